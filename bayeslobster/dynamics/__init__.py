@@ -1,0 +1,1 @@
+"""Numba kernels, their adjoints, and the PyTensor Ops around them."""

@@ -1,0 +1,55 @@
+"""The one exception for bad input, and help in wording it."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+_SHOWN = 25
+
+
+class InputError(ValueError):
+    """Bad input. Each of `problems` says where, what, and how to mend it."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = list(dict.fromkeys(problems))
+
+    def __str__(self) -> str:
+        hidden = len(self.problems) - _SHOWN
+        return "\n".join(self.problems[:_SHOWN] + ([f"... and {hidden} more."] if hidden > 0 else []))
+
+
+class Problems(list[str]):
+    """Gathers problems, so that they are reported together."""
+
+    @contextmanager
+    def gather(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.extend(error.problems)
+
+    def check(self) -> None:
+        if self:
+            raise InputError(*self)
+
+
+def fold(label: object) -> str:
+    """The form in which labels are compared: `a ` and `A` are one label."""
+    return " ".join(str(label).split()).casefold()
+
+
+def suggest(word: object, valid: Iterable[object]) -> str:
+    """A sentence that offers the nearest valid word, or else lists them."""
+    words = {fold(option): str(option) for option in valid}
+    if near := difflib.get_close_matches(fold(word), words, n=1):
+        return f'Did you mean "{words[near[0]]}"?'
+    return f"Use one of: {', '.join(words.values())}." if words else "There are none to choose from."
+
+
+def match(label: object, valid: Iterable[str], what: str, place: str) -> str:
+    """The member of `valid` that `label` names."""
+    words = {fold(option): option for option in valid}
+    if fold(label) not in words:
+        raise InputError(f'{place}: unknown {what} "{label}". {suggest(label, words.values())}')
+    return words[fold(label)]

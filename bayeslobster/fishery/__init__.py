@@ -1,0 +1,1 @@
+"""Plain NumPy facts: calendar, biology, regulations, prices and costs."""

@@ -1,0 +1,148 @@
+"""Growth, weight and egg production, and the lengths found in each class of a population model."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from typing import Annotated, Any
+
+import numpy as np
+import yaml
+from pydantic import Field, PositiveFloat
+
+from bayeslobster.arrays import Floats
+from bayeslobster.errors import InputError
+from bayeslobster.fishery.calendar import Day
+from bayeslobster.schema import ByZone, Section, every_zone
+
+SEXES = ("female", "male")
+FEMALE = 0
+_NODES = np.linspace(-4, 4, 81)
+
+
+class SexBiology(Section):
+    """Von Bertalanffy growth, and weight in kg as coefficient x length ^ exponent."""
+
+    asymptotic_length: ByZone[PositiveFloat]
+    growth_rate: ByZone[PositiveFloat]
+    weight_coefficient: ByZone[PositiveFloat]
+    weight_exponent: ByZone[PositiveFloat]
+
+
+class Berried(Section):
+    """The share of mature females that carry eggs on these days."""
+
+    from_day: Day
+    to_day: Day
+    share: Annotated[float, Field(ge=0, le=1)]
+
+
+class Biology(Section):
+    legal_size: ByZone[PositiveFloat]
+    entry_length: ByZone[PositiveFloat]
+    moult_increment: PositiveFloat
+    length_cv: Annotated[float, Field(gt=0, le=0.2)]
+    female: SexBiology
+    male: SexBiology
+    maturity_size: ByZone[PositiveFloat]
+    fecundity_coefficient: ByZone[PositiveFloat]
+    fecundity_exponent: ByZone[PositiveFloat]
+    broods: ByZone[PositiveFloat]
+    spawning_day: Day | None = None
+    berried: Berried | None = None
+
+
+@cache
+def default_biology() -> dict[str, Any]:
+    return dict(yaml.safe_load(files(__package__).joinpath("western_rock_lobster.yaml").read_text("utf-8")))
+
+
+def with_defaults(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    merged = {**defaults, **{key: value for key, value in given.items() if value is not None}}
+    for sex in SEXES:
+        if sex in defaults and isinstance(given.get(sex), Mapping):
+            merged[sex] = with_defaults(given[sex], defaults[sex])
+    return merged
+
+
+@dataclass(frozen=True)
+class Classes:
+    """The lengths within each class, as a fine histogram. Arrays broadcast to [zone, sex, class, node]."""
+
+    length: Floats
+    share: Floats  # of the class, at each node
+    width: Floats  # mm over which a node's animals are spread
+    entry_width: Floats  # the same, as a minimum size sees it
+    legal_size: Floats
+    mass: Floats  # tonnes per animal
+    mature: Floats  # share of the node that is mature and female
+    eggs: Floats
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.length.shape[:-1]
+
+    def above(self, limit: Floats | float, *, minimum: bool = False) -> Floats:
+        """The share of each node at or above a length. A limit that falls inside a node takes part of it."""
+        return _above(self.length, self.entry_width if minimum else self.width, limit)
+
+    @property
+    def legal(self) -> Floats:
+        return self.above(self.legal_size, minimum=True)
+
+    def mean(self, by_node: Floats) -> Floats:
+        return np.sum(by_node * self.share, axis=-1)
+
+
+def _above(length: Floats, width: Floats, limit: Floats | float) -> Floats:
+    return np.clip((length - limit) / width + 0.5, 0, 1)
+
+
+def age_classes(
+    biology: Biology, zones: Sequence[str], max_age: int, *, spread: bool, place: Callable[..., str]
+) -> Classes:
+    """Ages 0 to `max_age`, where animals reach `entry_length` at age 1.
+
+    With `spread`, lengths at an age are normal. Without, an age has one length, except that a minimum size sees it
+    spread evenly over one moult increment (Hall et al. 2000, equation 4.42).
+    """
+
+    def by_zone(*path: str) -> Floats:
+        value: Any = biology
+        for key in path:
+            value = getattr(value, key)
+        return np.array(every_zone(value, zones, place("biology", *path)))[:, None, None, None]
+
+    def by_sex(key: str) -> Floats:
+        return np.concatenate([by_zone(sex, key) for sex in SEXES], axis=1)
+
+    age = np.arange(max_age + 1)[:, None]
+    largest, entry = by_sex("asymptotic_length"), by_zone("entry_length")
+    mean = largest - (largest - entry) * np.exp(-by_sex("growth_rate") * (age - 1))
+    if np.any(largest <= entry) or np.any(mean <= 0):
+        raise InputError(
+            f"{place('biology')}: growth gives no rising, positive length at every age. Each asymptotic_length must "
+            "exceed entry_length, and growth_rate is per year."
+        )
+    if np.any(mean[:, :, -1:].max(axis=1, keepdims=True) <= by_zone("legal_size")):
+        raise InputError(f"{place('biology', 'legal_size')}: no animal grows to this size. Give all lengths in mm.")
+    if spread:
+        length, share = mean * (1 + biology.length_cv * _NODES), np.exp(-(_NODES**2) / 2)
+        width = entry_width = mean * biology.length_cv * (_NODES[1] - _NODES[0])
+    else:
+        length, share = mean, np.ones(1)
+        width, entry_width = np.array(1e-9), np.array(biology.moult_increment)
+    mature = _above(length, width, by_zone("maturity_size")) * (np.arange(2) == FEMALE)[:, None, None]
+    if np.any(mature.max(axis=(1, 2, 3)) == 0):
+        raise InputError(f"{place('biology', 'maturity_size')}: no female grows to this size. Give it in mm.")
+    fecundity = by_zone("broods") * by_zone("fecundity_coefficient") * length ** by_zone("fecundity_exponent")
+    return Classes(
+        length=length,
+        share=share / share.sum(),
+        width=width,
+        entry_width=entry_width,
+        legal_size=by_zone("legal_size"),
+        mass=by_sex("weight_coefficient") * length ** by_sex("weight_exponent") / 1000,
+        mature=mature,
+        eggs=mature * fecundity,
+    )

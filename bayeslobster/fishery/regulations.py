@@ -1,0 +1,184 @@
+"""Regulations as rows with a scope, and the retention and effort arrays that they compile to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from bayeslobster.arrays import Floats
+from bayeslobster.errors import fold, match
+from bayeslobster.fishery.biology import FEMALE, SEXES, Berried, Classes
+from bayeslobster.fishery.calendar import DAYS, Calendar, Day, day_of_year
+from bayeslobster.schema import OneOrMore, Season, Section
+
+FLEETS = ("commercial", "recreational")
+COMMERCIAL, RECREATIONAL = 0, 1
+_RULES = ("minimum_size", "maximum_size", "protect_setose", "protect_berried", "closed", "pot_usage")
+_NO_LIMIT = 1e6
+
+
+def _limit(value: Any) -> Any:
+    return _NO_LIMIT if fold(value) == "none" else value
+
+
+class Regulation(Section):
+    """One row. A scope that is left out means everywhere or always, and a later row overrides an earlier one."""
+
+    zone: OneOrMore[str] | None = None
+    sex: Literal["female", "male"] | None = None
+    fleet: Literal["commercial", "recreational"] | None = None
+    from_season: Season | None = None
+    to_season: Season | None = None
+    from_day: Day | None = None
+    to_day: Day | None = None
+
+    minimum_size: PositiveFloat | None = None
+    maximum_size: Annotated[float, Field(gt=0), BeforeValidator(_limit)] | None = None
+    protect_setose: bool | None = None
+    protect_berried: bool | None = None
+    closed: bool | None = None
+    pot_usage: Annotated[NonNegativeFloat, Field(le=5)] | None = None
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        if all(getattr(self, rule) is None for rule in _RULES):
+            raise ValueError(f"this row sets no rule. Add one of: {', '.join(_RULES)}.")
+        if self.from_season and self.to_season and self.from_season > self.to_season:
+            raise ValueError("from_season is after to_season. Swap them.")
+        if self.sex and (self.closed is not None or self.pot_usage is not None):
+            raise ValueError("closed and pot_usage apply to both sexes. Give them a row without `sex`.")
+        if self.sex == "male" and (self.protect_setose or self.protect_berried):
+            raise ValueError("only females are setose or berried. Leave `sex` out.")
+        return self
+
+    def in_force(self, season: int) -> bool:
+        return (self.from_season or season) <= season <= (self.to_season or season)
+
+    def boundaries(self) -> list[int]:
+        """The days of the year on which the row comes into force or has just lapsed."""
+        return [day_of_year(day) + shift for day, shift in ((self.from_day, 0), (self.to_day, 1)) if day]
+
+
+@dataclass(frozen=True)
+class Retention:
+    """What happens to an animal that meets a pot, averaged over a step's fishing days.
+
+    Arrays are [term, era, step, fleet, zone, sex, class]. The setose share is a parameter, so a quantity is its first
+    term plus the setose share times its second.
+    """
+
+    caught: Floats  # share that comes aboard; animals under both the base and the current minimum size escape
+    kept: Floats  # share landed
+    landed: Floats  # tonnes
+    setose: Floats  # tonnes released as setose
+    oversize: Floats  # tonnes of females released for their size alone
+
+
+@dataclass(frozen=True)
+class Rulebook:
+    """The regulations in force over some seasons. An era is a set of seasons with the same rows."""
+
+    rows: Sequence[Regulation]
+    seasons: Sequence[int]
+    zones: Sequence[str]
+    calendar: Calendar
+    classes: Classes
+    berried: Berried | None
+
+    @cached_property
+    def _eras(self) -> tuple[Any, Any]:
+        in_force = np.array([[True, *(row.in_force(season) for row in self.rows)] for season in self.seasons])
+        eras, era_of_season = np.unique(in_force, axis=0, return_inverse=True)
+        return eras[:, 1:], era_of_season.ravel()
+
+    @property
+    def era_of_season(self) -> Any:
+        return self._eras[1]
+
+    @cached_property
+    def daily(self) -> dict[str, Floats]:
+        """Each rule over [era, day, fleet, zone, sex]."""
+        defaults = {"minimum_size": self.classes.legal_size[:, :, 0, 0], "maximum_size": _NO_LIMIT, "pot_usage": 1.0}
+        shape = (len(self._eras[0]), DAYS, len(FLEETS), len(self.zones), len(SEXES))
+        daily = {rule: np.zeros(shape) + defaults.get(rule, 0.0) for rule in _RULES}
+        for row, eras in zip(self.rows, self._eras[0].T, strict=True):
+            zones = [match(zone, self.zones, "zone", "regulations") for zone in row.zone or self.zones]
+            scope = np.ix_(
+                eras,
+                self.calendar.window(row.from_day, row.to_day),
+                [row.fleet in (None, fleet) for fleet in FLEETS],
+                np.isin(self.zones, zones),
+                [row.sex in (None, sex) for sex in SEXES],
+            )
+            for rule in _RULES:
+                if (value := getattr(row, rule)) is not None:
+                    daily[rule][scope] = value
+        return daily
+
+    @cached_property
+    def _fishing_by_day(self) -> Floats:
+        return ((1 - self.daily["closed"]) * self.daily["pot_usage"])[..., 0]
+
+    @cached_property
+    def _fishing_by_step(self) -> Floats:
+        return np.add.reduceat(self._fishing_by_day, self.calendar.step_starts, axis=1)
+
+    @property
+    def open_days(self) -> Floats:
+        """Days of fishing at full pot usage, over [season, step, zone, fleet]."""
+        return self._fishing_by_step[self.era_of_season].swapaxes(2, 3)
+
+    def retention(self) -> Retention:
+        caught, kept, setose, oversize = self._fates()
+        mass = self.classes.mass
+        return Retention(*map(self._by_step, (caught, kept, kept * mass, setose * mass, oversize * mass)))
+
+    def landed_by_month(self, by_node: Floats) -> Floats:
+        """Like `Retention.landed`, for any amount per animal that is given over [month, zone, sex, class, node]."""
+        kept = self._fates()[1]
+        return np.sum(
+            [self._by_step(kept * by_node[month], self.calendar.month_of_day == month) for month in range(12)], 0
+        )
+
+    @cached_property
+    def _states(self) -> tuple[Floats, Any]:
+        """The few distinct sets of rules, as [state, rule], and which holds on [era, day, fleet, zone, sex]."""
+        berried = np.zeros(DAYS)
+        if self.berried:
+            berried = self.berried.share * self.calendar.window(self.berried.from_day, self.berried.to_day)
+        rules = [self.daily[rule] for rule in _RULES[:3]]
+        rules.append(self.daily["protect_berried"] * berried[:, None, None, None])
+        states, state_of = np.unique(np.stack(rules, axis=-1).reshape(-1, 4), axis=0, return_inverse=True)
+        return states, state_of.reshape(rules[0].shape)
+
+    def _fates(self) -> list[Floats]:
+        """Shares caught, kept, released as setose and released as oversize, over [term, state, zone, sex, class, node]."""
+        classes = self.classes
+        minimum, maximum, setose_rule, berried = (rule[:, None, None, None, None] for rule in self._states[0].T)
+        female = (np.arange(len(SEXES)) == FEMALE)[:, None, None]
+        large_enough = classes.above(minimum, minimum=True)
+        too_large = np.minimum(classes.above(maximum), large_enough)
+        clear = 1 - berried * classes.mature
+        kept, setose, oversize = (large_enough - too_large) * clear, setose_rule * female, too_large * clear * female
+        none = np.zeros_like(kept)
+        return [
+            np.stack([np.maximum(large_enough, classes.legal), none]),
+            np.stack([kept, -setose * kept]),
+            np.stack([none, setose * large_enough * clear]),
+            np.stack([oversize, -setose * oversize]),
+        ]
+
+    def _by_step(self, by_node: Floats, days: Any = True) -> Floats:
+        """Average over lengths, then over each step's days in proportion to the fishing allowed on them."""
+        by_state = self.classes.mean(by_node)
+        open_days = self._fishing_by_step[:, self.calendar.step_of_day]
+        # A closed step takes the plain mean, so that a catch rate can still be predicted for it.
+        weight = np.where(open_days > 0, self._fishing_by_day, 1.0)
+        weight /= np.add.reduceat(weight, self.calendar.step_starts, axis=1)[:, self.calendar.step_of_day]
+        weight *= np.reshape(days, (-1, 1, 1))
+        holds = self._states[1][..., None] == np.arange(by_state.shape[1])
+        share = np.add.reduceat(holds * weight[..., None, None], self.calendar.step_starts, axis=1)
+        return np.einsum("esfzxk,tkzxc->tesfzxc", share, by_state)

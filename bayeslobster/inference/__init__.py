@@ -1,0 +1,1 @@
+"""Sampling, the Fit object, saving and loading."""

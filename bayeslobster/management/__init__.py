@@ -1,0 +1,1 @@
+"""Projection, risk and value."""

@@ -1,0 +1,109 @@
+"""Index tables as observed data sets, with each row located in a population model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayeslobster.errors import InputError, Problems, match
+from bayeslobster.models.observations import DEFAULT_CV, Observed
+from bayeslobster.models.removals import outside
+from bayeslobster.tables.reader import Data
+
+_MAX_CV = 3
+_MAX_LEAD = 50
+
+
+def index_rows(data: Data, column: str, seasons: Sequence[int] | None) -> pd.DataFrame:
+    """The rows that have a value, with their cv and a label for their series."""
+    frame = data.frame[data.frame[column].notna()]
+    if frame.empty:
+        raise InputError(
+            f'{data.origin}, column "{data.headers[column]}": every cell is empty. Fill some, or leave the table out.'
+        )
+    value = frame[column]
+    cv = frame.get("cv", pd.Series(np.nan, frame.index))
+    if "sd" in frame:
+        cv = cv.fillna(frame["sd"] / value.where(value > 0))
+    problems = Problems(
+        f"{data.place(row, 'cv' if 'cv' in frame else 'sd')}: {'0 is no error' if error == 0 else 'is too large'}. "
+        "A cv is a proportion, as 0.2 for 20%. Leave the cell empty if it is unknown."
+        for row, error in cv[(cv == 0) | (frame.get("cv", 0) > _MAX_CV)].items()
+    )
+    if seasons is not None:
+        problems.extend(outside(data, row, seasons) for row in frame.index[~frame["season"].isin(seasons)])
+
+    words = {"area": "area {}", "step": "step {}"}
+    keys = [key for key in ("zone", "series", "area", "sex", "category", "step") if key in frame]
+    label = [
+        ", ".join(words.get(key, "{}").format(part) for key, part in zip(keys, parts, strict=True) if part != "")
+        for _, *parts in frame[keys].itertuples(name=None)
+    ]
+    rows = frame.assign(value=value, cv=cv.fillna(DEFAULT_CV), label=[text or "all zones" for text in label])
+    for name, series in rows.groupby("label"):
+        if not series["value"].any():
+            problems.append(
+                f'{data.place(series.index.min(), column)}: every value of series "{name}" is 0, which gives it no '
+                "scale. Leave its cells empty."
+            )
+    problems.check()
+    return rows.sort_values(["label", "season"], kind="stable")
+
+
+@dataclass(frozen=True)
+class Settlement:
+    """Puerulus series, each observed once however many zones it feeds."""
+
+    observed: Observed
+    series_of_zone: list[int]
+    seasons: range  # every season whose settlement is observed or gives a modelled recruitment
+    label_of_row: pd.Series  # the series that each row of the table belongs to, or repeats
+
+
+def settlement(data: Data, zones: Sequence[str], needed: range, chosen: Mapping[str, str], place: str) -> Settlement:
+    """Match series to zones: as `chosen` says, or by the table's zone column, or all zones to a lone series."""
+    rows = index_rows(data, "index", None)
+    far = rows.index[(rows["season"] < needed.start - _MAX_LEAD) | (rows["season"] > needed.stop + _MAX_LEAD)]
+    Problems(
+        f"{data.place(row, 'season')}: is far from every season of the catch. Mend or remove it." for row in far
+    ).check()
+    rows["label"] = rows.get("series", rows["label"])
+    labels = list(dict.fromkeys(rows["label"]))
+
+    problems, feeds = Problems(), dict[str, list[str]]()
+    if "zone" in rows:
+        feeds = {str(zone): list(dict.fromkeys(part["label"])) for zone, part in rows.groupby("zone")}
+    elif len(labels) == 1:
+        feeds = dict.fromkeys(zones, labels)
+    for zone, label in chosen.items():
+        with problems.gather():
+            feeds[match(zone, zones, "zone", place)] = [match(label, labels, "puerulus series", place)]
+    for zone in zones:
+        if len(feeds.setdefault(zone, [label for label in labels if label.casefold() == zone.casefold()])) != 1:
+            problems.append(
+                f"{data.origin}: zone {zone} needs exactly one of the series {', '.join(labels)}. "
+                f"Choose it under `options`, as `puerulus_series: {{{zone}: {labels[-1]}}}`."
+            )
+    problems.check()
+
+    # A series that is written out once for each zone it feeds is still one set of observations.
+    written, rows = rows["label"], rows.drop_duplicates(["label", "season", "value", "cv"])
+    first_with: dict[bytes, str] = {}
+    same_as = {
+        str(label): first_with.setdefault(part[["season", "value"]].to_numpy(float).tobytes(), str(label))
+        for label, part in rows.groupby("label")
+    }
+    used = {zone: same_as[feeds[zone][0]] for zone in zones}
+    for label in labels:
+        if same_as[label] not in used.values():
+            problems.append(f'{data.origin}: series "{label}" feeds no zone. Use it, or leave it out with `where`.')
+    rows = rows[rows["label"].isin(used.values())]
+    problems.extend(
+        f"{data.place(row, 'index')}: the same series has another value for this season. Keep one."
+        for row in rows.index[rows.duplicated(["label", "season"])]
+    )
+    problems.check()
+    observed = Observed("puerulus", "Puerulus settlement", "index", rows)
+    seasons = range(min(needed.start, rows["season"].min()), max(needed.stop, rows["season"].max() + 1))
+    return Settlement(observed, [observed.labels.index(used[zone]) for zone in zones], seasons, written.map(same_as))

@@ -1,0 +1,156 @@
+"""A model's parameters, and the prior that each ends up with."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayeslobster.arrays import Floats
+from bayeslobster.errors import InputError, Problems, suggest
+from bayeslobster.schema import match_zones
+from bayeslobster.spec.priors import Distribution, Prior
+from bayeslobster.spec.spec import Spec
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The values that a parameter can take. A fixed value may lie on an end only where that is allowed."""
+
+    lower: float
+    upper: float
+    words: str
+    ends: tuple[float, ...] = ()
+
+    def holds(self, value: float) -> bool:
+        return self.lower < value < self.upper or value in self.ends
+
+
+REAL = Domain(-math.inf, math.inf, "any number")
+POSITIVE = Domain(0, math.inf, "above 0")
+NOT_NEGATIVE = Domain(0, math.inf, "0 or more", (0,))
+SHARE = Domain(0, 1, "from 0 to 1", (0, 1))
+CORRELATION = Domain(0, 1, "at least 0 and below 1", (0,))
+
+
+@dataclass(frozen=True)
+class Parameter:
+    meaning: str
+    domain: Domain
+    default: Prior | Sequence[Prior]  # one, or one for each label
+    dim: str | None = None
+    labels: Sequence[str] = ("",)
+    zones: Sequence[str] | None = None  # the zone of each label, where labels are not themselves zones
+    pooled: bool = False  # whether zones that have one prior learn from each other
+    scales_index: bool = False  # whether it is the catchability of an index
+
+
+_SIMILARITY = Parameter("Correlation between zones' parameters", SHARE, Prior(distribution="beta", alpha=4, beta=4))
+
+
+def lognormal(median: float, cv: float) -> Prior:
+    return Prior(distribution="lognormal", median=median, cv=cv)
+
+
+def fixed(value: float) -> Prior:
+    return Prior(distribution="fixed", value=value)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A parameter with a prior for each of its labels."""
+
+    parameter: Parameter
+    priors: list[Prior]
+    pooled: bool
+    is_default: bool
+
+    @cached_property
+    def distributions(self) -> list[Distribution]:
+        domain = self.parameter.domain
+        resolved = [prior.resolve() for prior in self.priors]
+        return [replace(d, lower=max(d.lower, domain.lower), upper=min(d.upper, domain.upper)) for d in resolved]
+
+    @property
+    def free(self) -> list[bool]:
+        return [not distribution.fixed for distribution in self.distributions]
+
+    @property
+    def anchored(self) -> bool:
+        """Whether it is sampled through `variables.add_level`."""
+        return self.parameter.scales_index and all(d.family == "lognormal" for d in self.distributions)
+
+    def shaped(self, values: Sequence[float]) -> Floats:
+        return np.array(values, float).reshape(-1 if self.parameter.dim else ())
+
+    @property
+    def median(self) -> Floats:
+        return self.shaped([distribution.quantile(0.5) for distribution in self.distributions])
+
+    def as_written(self) -> dict[str, Any]:
+        """The prior as a spec would state it, with nothing left to a default."""
+        written = [prior.model_dump(exclude_none=True) for prior in self.priors]
+        if self.pooled or self.parameter.dim is None:
+            return written[0]
+        return {"by_zone": dict(zip(self.parameter.labels, written, strict=True))}
+
+
+def resolve(parameters: Mapping[str, Parameter], spec: Spec) -> dict[str, Setting]:
+    """Apply a spec's priors. Pooled parameters bring `zone_similarity`, which `NAME.similarity` overrides for one."""
+    problems, settings = Problems(), dict[str, Setting]()
+
+    def settle(name: str, parameter: Parameter) -> None:
+        with problems.gather():
+            settings[name] = apply_prior(parameter, spec.priors.get(name), spec.place("priors", name))
+
+    for name, parameter in parameters.items():
+        settle(name, parameter)
+    for name in [name for name, setting in settings.items() if setting.pooled]:
+        settle(f"{name}.similarity" if spec.priors.get(f"{name}.similarity") else "zone_similarity", _SIMILARITY)
+    valid = [*parameters, "zone_similarity", *(f"{name}.similarity" for name in parameters if parameters[name].pooled)]
+    problems.extend(
+        f'{spec.place("priors", name)}: unknown prior "{name}" for this model, these tables and these options. '
+        f"{suggest(name, valid)}"
+        for name, prior in spec.priors.items()
+        if prior is not None and name not in valid
+    )
+    problems.check()
+    return settings
+
+
+def similarity_of(name: str, settings: Mapping[str, Setting]) -> str:
+    return f"{name}.similarity" if f"{name}.similarity" in settings else "zone_similarity"
+
+
+def apply_prior(parameter: Parameter, given: Prior | None, place: str) -> Setting:
+    labels, default = parameter.labels, parameter.default
+    priors = [default] * len(labels) if isinstance(default, Prior) else list(default)
+    if given and given.distribution:
+        priors = [given.model_copy(update={"by_zone": None})] * len(labels)
+    if given and given.by_zone is not None:
+        if parameter.dim is None:
+            raise InputError(f"{place}: this parameter does not differ by zone. Remove `by_zone`.")
+        zones = parameter.zones or labels
+        own = match_zones(given.by_zone, list(dict.fromkeys([*zones, *labels])), place)
+        priors = [
+            own.get(label) or own.get(zone) or prior for label, zone, prior in zip(labels, zones, priors, strict=True)
+        ]
+    for prior in priors:
+        _check_domain(prior, parameter.domain, place)
+    shared = len(labels) > 1 and not (given and given.by_zone is not None) and priors[0].distribution != "fixed"
+    return Setting(parameter, priors, parameter.pooled and shared, given is None)
+
+
+def _check_domain(prior: Prior, domain: Domain, place: str) -> None:
+    distribution = prior.resolve()
+    if distribution.family in ("fixed", "normal"):
+        centre = distribution.arguments[0]
+        if not (domain.holds(centre) if distribution.fixed else domain.lower <= centre <= domain.upper):
+            raise InputError(f"{place}: {centre:g} is impossible. This parameter must be {domain.words}.")
+    elif distribution.lower < domain.lower or distribution.upper > domain.upper:
+        raise InputError(
+            f"{place}: {prior} allows impossible values. This parameter must be {domain.words}. "
+            "Use a beta, a normal (which is cut off at the limits), or a uniform inside them."
+        )

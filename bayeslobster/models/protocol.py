@@ -1,0 +1,119 @@
+"""What every model offers. Importing and preparing a model needs no PyMC."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayeslobster.arrays import Floats
+from bayeslobster.errors import InputError
+from bayeslobster.fishery.regulations import Regulation, Rulebook
+from bayeslobster.models.observations import Observed
+from bayeslobster.models.parameters import Setting
+from bayeslobster.schema import Section
+from bayeslobster.spec.spec import Spec
+from bayeslobster.tables.reader import Data
+from bayeslobster.tables.source import Table
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+WHOLE_STOCK, ANY = "all", "any"
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A headline quantity, over [zone, season]. The whole stock's is named with the prefix `stock_`."""
+
+    title: str
+    unit: str
+
+
+@dataclass(frozen=True)
+class Derived:
+    """What follows from parameter draws. Each has the dimensions chain and draw first."""
+
+    quantities: "xr.Dataset"  # joins the posterior
+    expected: "xr.Dataset"  # the median of each observation
+    state: "xr.Dataset"  # what a projection resumes from
+
+
+class Assessment(ABC):
+    """A spec and its tables, checked against a model."""
+
+    Options: ClassVar[type[Section]]
+    schemas: ClassVar[Mapping[str, Table]]
+    headline: ClassVar[Mapping[str, Quantity]]
+
+    coords: dict[str, Sequence[Any]]
+    settings: dict[str, Setting]  # each parameter and its prior
+    observed: dict[str, Observed]
+
+    def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
+        self.spec, self.options, self.tables = spec, options, tables
+        self.notes: list[str] = []  # how the input was understood
+        self.cautions: list[str] = []  # what a reader of the results must know
+
+    @abstractmethod
+    def build(self) -> "pm.Model": ...
+
+    @abstractmethod
+    def derive(self, posterior: "xr.Dataset") -> Derived: ...
+
+    @abstractmethod
+    def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
+        """The random states that lie between parameters and data, each as (dimensions, values)."""
+
+    @abstractmethod
+    def tables_with(
+        self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
+    ) -> dict[str, pd.DataFrame]:
+        """The model's tables, with these observations in place of their own."""
+
+    def stock(self) -> "Stock":
+        raise InputError(f"{self.spec.place('management')}: this model cannot be projected. Remove `management`.")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One strategy, in a form that a population model can run."""
+
+    rulebook: Rulebook
+    by_catch: NDArray[np.bool_]  # [zone] whether the commercial fleet takes a catch or exerts an effort
+    catch: Floats  # [season, step, zone, fleet] tonnes
+    effort: Floats  # [season, step, zone, earlier step] weights on the draw's status quo effort
+    status_quo: Floats  # [fitted season, zone] weights that define status quo
+    worth: Floats | None  # [measure, term, era, step, fleet, zone, sex, class] money for an animal that meets a pot
+
+
+class Stock(ABC):
+    """What management needs to know about a model that can be projected."""
+
+    zones: list[str]
+    seasons: list[int]
+    by_catch: bool  # how the commercial fleet was conditioned
+    recorded_catch: Floats  # [season, step, zone, fleet] tonnes; NaN where unknown
+    recorded_effort: Floats | None  # [season, step, zone]
+
+    @abstractmethod
+    def rulebook(self, seasons: Sequence[int], changes: Sequence[Regulation] = ()) -> Rulebook: ...
+
+    @abstractmethod
+    def forecast(self, tree: "xr.DataTree", seasons: Sequence[int], rng: np.random.Generator) -> "Forecast": ...
+
+
+class Forecast(ABC):
+    """One future for each posterior draw. Every plan meets the same futures."""
+
+    effort: Floats  # [sample, fitted season, step, zone] commercial F at the first season's efficiency
+    timing: Floats  # [fitted season, step, zone] posterior mean commercial landings
+    unfished: dict[str, Floats]  # [sample, season, zone] egg production that each egg ratio is relative to
+
+    @abstractmethod
+    def run(self, plan: Plan) -> dict[str, Floats]:
+        """eggs, legal_biomass, recruits, catch, recreational_catch, effort and worth, over [sample, season, zone]."""

@@ -1,0 +1,1 @@
+"""Statements, figures and the HTML report."""

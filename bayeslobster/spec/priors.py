@@ -1,0 +1,171 @@
+"""Priors as data: how they are written, and the distribution that each stands for."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
+
+from bayeslobster.schema import Section
+
+type Family = Literal["fixed", "normal", "lognormal", "halfnormal", "beta", "gamma", "uniform"]
+
+_INTERVAL = ("lower", "upper")
+_FORMS: dict[str, list[tuple[str, ...]]] = {
+    "fixed": [("value",)],
+    "normal": [("mean", "sd"), _INTERVAL],
+    "lognormal": [("median", "cv"), _INTERVAL],
+    "halfnormal": [("sd",)],
+    "beta": [("mean", "sd"), ("alpha", "beta"), _INTERVAL],
+    "gamma": [("mean", "cv"), ("mean", "sd"), _INTERVAL],
+    "uniform": [_INTERVAL],
+}
+_SUPPORT = {"lognormal": (0, math.inf), "halfnormal": (0, math.inf), "gamma": (0, math.inf), "beta": (0, 1)}
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """A family and its arguments in PyMC's order. A normal is cut off at `lower` and `upper`."""
+
+    family: Family
+    arguments: tuple[float, ...]
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    @property
+    def fixed(self) -> bool:
+        return self.family == "fixed"
+
+    def scipy(self) -> Any:
+        from scipy import stats
+
+        first, second = self.arguments[0], self.arguments[-1]
+        match self.family:
+            case "normal":
+                return stats.truncnorm((self.lower - first) / second, (self.upper - first) / second, first, second)
+            case "lognormal":
+                return stats.lognorm(second, scale=math.exp(first))
+            case "halfnormal":
+                return stats.halfnorm(scale=first)
+            case "beta":
+                return stats.beta(first, second)
+            case "gamma":
+                return stats.gamma(first, scale=1 / second)
+            case "uniform":
+                return stats.uniform(first, second - first)
+        raise ValueError("A fixed value has no density.")
+
+    def quantile(self, probability: Any) -> Any:
+        return np.full(np.shape(probability), self.arguments[0]) if self.fixed else self.scipy().ppf(probability)
+
+
+def _shorthand(given: Any) -> Any:
+    if isinstance(given, Mapping | Prior):
+        return given
+    if isinstance(given, bool | list):
+        raise ValueError("a prior is a number, or a `distribution` with its parameters.")
+    return {"distribution": "fixed", "value": given}
+
+
+class Prior(Section):
+    """A distribution by its natural parameters or by a central interval, or one for each zone."""
+
+    distribution: Family | None = None
+    value: float | None = None
+    mean: float | None = None
+    median: PositiveFloat | None = None
+    sd: PositiveFloat | None = None
+    cv: PositiveFloat | None = None
+    alpha: PositiveFloat | None = None
+    beta: PositiveFloat | None = None
+    lower: float | None = None
+    upper: float | None = None
+    mass: Annotated[float, Field(gt=0, lt=1)] | None = None
+    by_zone: "dict[str, WrittenPrior | None] | None" = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        given = {key for key, value in self if value is not None} - {"distribution", "by_zone"}
+        if any(prior and prior.by_zone for prior in (self.by_zone or {}).values()):
+            raise ValueError("`by_zone` cannot hold another `by_zone`. Remove the inner one.")
+        if self.distribution is None:
+            if given or self.by_zone is None:
+                raise ValueError(f"the prior needs a `distribution` ({', '.join(_FORMS)}), or else `by_zone`.")
+            return self
+        forms = _FORMS[self.distribution]
+        if "lower" in given and self.distribution != "uniform":
+            given.discard("mass")
+        if given not in map(set, forms):
+            ways = ", or ".join(" and ".join(form) for form in forms)
+            raise ValueError(
+                f"a {self.distribution} prior takes {ways}. This one has {', '.join(sorted(given)) or 'none'}."
+            )
+        self.resolve()
+        return self
+
+    def resolve(self) -> Distribution:
+        assert self.distribution is not None
+        given = {key: value for key, value in self if isinstance(value, float)}
+        low, high = _SUPPORT.get(self.distribution, (-math.inf, math.inf))
+        for key in ("mean", *_INTERVAL):
+            if key in given and not low < given[key] < high:
+                raise ValueError(
+                    f"the {key} of a {self.distribution} prior must be between {low} and {high}, ends excluded."
+                )
+        if "lower" not in given:
+            return Distribution(self.distribution, _from_moments(self.distribution, given), low, high)
+        if given["lower"] >= given["upper"]:
+            raise ValueError("`lower` must be below `upper`. To fix a parameter, write one number.")
+        if self.distribution == "uniform":
+            return Distribution("uniform", (given["lower"], given["upper"]), given["lower"], given["upper"])
+        arguments = _from_interval(self.distribution, given["lower"], given["upper"], given.get("mass", 0.95))
+        return Distribution(self.distribution, arguments, low, high)
+
+    def __str__(self) -> str:
+        if self.distribution == "fixed":
+            return f"fixed at {self.value:.4g}"
+        return f"{self.distribution}({', '.join(f'{k} {v:.4g}' for k, v in self if isinstance(v, float))})"
+
+
+type WrittenPrior = Annotated[Prior, BeforeValidator(_shorthand)]
+Prior.model_rebuild()
+
+
+def _from_moments(family: Family, given: dict[str, float]) -> tuple[float, ...]:
+    match family:
+        case "lognormal":
+            return math.log(given["median"]), math.sqrt(math.log1p(given["cv"] ** 2))
+        case "gamma":
+            shape = (given.get("cv") or given["sd"] / given["mean"]) ** -2
+            return shape, shape / given["mean"]
+        case "beta" if "mean" in given:
+            mean = given["mean"]
+            if (size := mean * (1 - mean) / given["sd"] ** 2 - 1) <= 0:
+                raise ValueError(f"a beta prior with this mean needs an sd under {math.sqrt(mean * (1 - mean)):.3g}.")
+            return mean * size, (1 - mean) * size
+    return tuple(given[key] for form in _FORMS[family] if set(form) == given.keys() for key in form)
+
+
+def _from_interval(family: Family, lower: float, upper: float, mass: float) -> tuple[float, ...]:
+    """The arguments that put `mass` between the bounds, and equal shares outside them."""
+    tails = np.array([1 - mass, 1 + mass]) / 2
+    width = 2 * NormalDist().inv_cdf(tails[1])
+    if family in ("normal", "lognormal"):
+        low, high = np.log([lower, upper]).tolist() if family == "lognormal" else (lower, upper)
+        return (low + high) / 2, (high - low) / width
+
+    from scipy import optimize, special
+
+    def misfit(log_arguments: Any) -> Any:
+        cdf = Distribution(family, tuple(np.exp(log_arguments))).scipy().cdf([lower, upper])
+        return special.ndtri(np.clip(cdf, 1e-300, 1 - 1e-16)) - special.ndtri(tails)
+
+    mean = (lower + upper) / 2
+    sd = min((upper - lower) / width, 0.9 * math.sqrt(mean * (1 - mean)) if family == "beta" else mean)
+    solved = optimize.least_squares(misfit, np.log(_from_moments(family, {"mean": mean, "sd": sd})), xtol=1e-13)
+    if solved.cost > 1e-10:
+        raise ValueError(f"no {family} distribution fits this interval. Give its mean and sd instead.")
+    return tuple(np.exp(solved.x).tolist())

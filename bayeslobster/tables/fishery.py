@@ -1,0 +1,67 @@
+"""The long fishery tables that population models share, and their place in a calendar."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from bayeslobster.errors import InputError, Problems
+from bayeslobster.fishery.biology import SEXES
+from bayeslobster.fishery.calendar import DAYS, Calendar, day_of_year, mid_month
+from bayeslobster.fishery.regulations import FLEETS
+from bayeslobster.tables.reader import Data
+from bayeslobster.tables.source import Column, Table
+
+_LABEL, _OPTIONAL_LABEL = Column("label"), Column("label", blank=True)
+_AMOUNT, _MASS = Column("amount", required=True, blank=True), Column("mass", required=True, blank=True)
+_WHEN = {"season": Column("season"), "period": Column("period"), "step": Column("step")}
+_SEASON = {"season": Column("season", required=True)}
+_SERIES = {"zone": _LABEL, "area": _OPTIONAL_LABEL, "series": _OPTIONAL_LABEL}
+_FLEET = {"fleet": Column("label", choices=FLEETS)}
+_CV = {"cv": Column("amount", blank=True)}
+_ERROR = {**_CV, "sd": Column("amount", blank=True)}
+DISCARDS = ("setose", "oversize")
+
+TABLES = {
+    "catch": Table({"zone": _LABEL, "area": _OPTIONAL_LABEL, **_FLEET, **_WHEN, "catch": _MASS}, required=True),
+    "effort": Table({"zone": _LABEL, "area": _OPTIONAL_LABEL, **_FLEET, **_WHEN, "effort": _AMOUNT}),
+    "puerulus": Table({"zone": _LABEL, "series": _LABEL, **_SEASON, "index": _AMOUNT, **_ERROR}),
+    "cpue": Table({**_SERIES, **_WHEN, "cpue": _AMOUNT, **_ERROR}),
+    "egg_index": Table({**_SERIES, **_SEASON, "index": _AMOUNT, **_ERROR}),
+    "survey": Table(
+        {**_SERIES, "sex": Column("label", blank=True, choices=SEXES), **_WHEN, "index": _AMOUNT, **_ERROR}
+    ),
+    "discards": Table(
+        {"zone": _LABEL, "category": Column("label", required=True, choices=DISCARDS), **_SEASON, "catch": _MASS, **_CV}
+    ),
+}
+
+
+def in_calendar(data: Data, calendar: Calendar, own_start: str | None, *, steps_given: bool) -> Data:
+    """Give every row the calendar's season and, if the table says when in the season, its step (from 1).
+
+    A month goes to the step that holds its 15th. A table with its own season start is moved to the season that holds
+    the row's step or, failing that, the middle of the row's year.
+    """
+    frame = data.frame
+    if "period" in frame:
+        dates = [(int(period[:4]), mid_month(int(period[5:]))) for period in frame["period"]]
+        placed = pd.DataFrame([calendar.place(*date) for date in dates], frame.index, ["season", "step"])
+        return replace(data, frame=frame.assign(season=placed["season"], step=placed["step"] + 1))
+    if "step" in frame:
+        if not steps_given:
+            raise InputError(
+                f'{data.origin}, column "{data.headers["step"]}": the spec does not say when steps begin. '
+                "Add their first days, as `steps: [1 Jul, 15 Nov]`."
+            )
+        Problems(
+            f"{data.place(row, 'step')}: step {step} is past the spec's {calendar.steps} `steps`. Mend the row or the list."
+            for row, step in frame.loc[frame["step"] > calendar.steps, "step"].items()
+        ).check()
+    if own_start is None:
+        return data
+    start = day_of_year(own_start)
+    days_in = [DAYS // 2] * len(frame)
+    if "step" in frame:
+        days_in = [(calendar.start + calendar.step_starts[step - 1] - start) % DAYS for step in frame["step"]]
+    seasons = [calendar.place(year, start + days)[0] for year, days in zip(frame["season"], days_in, strict=True)]
+    return replace(data, frame=frame.assign(season=seasons))

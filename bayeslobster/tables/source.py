@@ -1,0 +1,57 @@
+"""Where a table comes from, and what a model expects of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, PlainSerializer, PlainValidator
+
+from bayeslobster.fishery.calendar import Day
+from bayeslobster.schema import OneOrMore, Section
+
+TONNES = {"t": 1.0, "kg": 1000.0}
+"""How many of each unit make a tonne."""
+
+
+def _file(value: Any) -> Any:
+    if isinstance(value, str | PathLike):
+        return str(value)
+    if hasattr(value, "columns"):
+        return value
+    raise ValueError("this must be the name of a file.")
+
+
+class Source(Section):
+    """A file or DataFrame, and how to adapt it."""
+
+    file: Annotated[Any, PlainValidator(_file), PlainSerializer(lambda f: f if isinstance(f, str) else "DataFrame")]
+    sheet: str | None = None
+    columns: dict[str, str] = {}
+    where: dict[str, OneOrMore[str]] = {}
+    unit: Literal["t", "kg"] | None = None
+    decimal: Literal[".", ","] | None = None
+    season_start: Day | None = None
+
+
+type TableSource = Annotated[Source, BeforeValidator(lambda v: v if isinstance(v, Mapping | Source) else {"file": v})]
+
+
+@dataclass(frozen=True)
+class Column:
+    kind: Literal["season", "period", "step", "month", "label", "amount", "mass"]
+    required: bool = False
+    blank: bool = False  # whether a cell may be empty, meaning unknown
+    choices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table's columns. No two rows may agree in all the columns that are not numbers."""
+
+    columns: Mapping[str, Column]
+    required: bool = False
+
+    @property
+    def keys(self) -> list[str]:
+        return [name for name, column in self.columns.items() if column.kind not in ("amount", "mass")]

@@ -1,0 +1,88 @@
+# The age-structured model on the real western rock lobster series, 1975-2022.
+# The series are not part of this project. They are read from a `shared` folder beside the checkout.
+model: age_structured
+title: Western rock lobster, 1975-2022
+notes:
+  - >-
+    This is a software check, not an assessment of the fishery. The data are by the Department of Primary Industries
+    and Regional Development, Western Australia, from a development run of IMuLT (de Lestang and Punt), and are not an
+    official release.
+  - >-
+    Regulations after 2000 are assumed. The 1993/94 package stays in force throughout, and no day is declared closed,
+    because the catch table gives the timing of the catch and the old closed season is now fished.
+  - >-
+    Berried females are assumed to be half of the mature females from October to January. Growth and maturity are
+    those of Hall et al. (2000) in every season.
+
+data:
+  catch:
+    file: ../../shared/data/wrl_assessment_1975_2022/catch.csv
+    columns: {fleet: source, step: time_step}
+  # The effort in by_zone.csv is catch divided by this CPUE, so it is not used.
+  cpue:
+    file: ../../shared/data/wrl_puerulus_catch_by_zone/by_zone.csv
+    columns: {cpue: cpue_kg_per_potlift}
+  puerulus:
+    file: ../../shared/data/wrl_puerulus_catch_by_zone/by_zone.csv
+    columns: {index: puerulus_index, sd: puerulus_sd}
+    where: {zone: [B, C]}
+  # The breeding-stock survey counts animals by sex, so it is a survey and not an egg index.
+  survey:
+    file: ../../shared/data/wrl_assessment_1975_2022/survey_indices.csv
+    columns: {series: source, step: time_step}
+    where: {source: ibss}
+
+season_start: 1 Jul
+steps: [1 Jul, 15 Nov, 15 Dec, 15 Jan, 1 Mar, 1 May]
+
+options:
+  conditioning: catch
+  puerulus_series: {A: B}
+
+biology: # Hall et al. (2000), section 4.6, except length_cv and berried, which are assumed
+  legal_size: 76
+  entry_length: 78
+  moult_increment: 4
+  length_cv: 0.06
+  female: {asymptotic_length: 122.5, growth_rate: 0.240, weight_coefficient: 2.5053e-6, weight_exponent: 2.778}
+  male: {asymptotic_length: 141.4, growth_rate: 0.236, weight_coefficient: 1.6068e-6, weight_exponent: 2.8682}
+  maturity_size: {A: 65, B: 90, C: 95}
+  fecundity_coefficient: 1.92
+  fecundity_exponent: 2.69
+  broods: 2
+  spawning_day: 15 Nov
+  berried: {from_day: 1 Oct, to_day: 31 Jan, share: 0.5}
+
+regulations:
+  - {protect_berried: true}
+  - {from_season: 1992, sex: female, maximum_size: 115}
+  - {from_season: 1992, to_season: 1992, zone: [B, C], from_day: 15 Nov, to_day: 28 Feb, protect_setose: true}
+  - {from_season: 1993, protect_setose: true}
+  - {from_season: 1993, zone: [A, B], sex: female, maximum_size: 105}
+  - {from_season: 1993, zone: [B, C], from_day: 15 Nov, to_day: 31 Jan, minimum_size: 77}
+
+management:
+  horizon: 5
+  acceptable_risk: 0.2
+  references:
+    limit: 0.14
+    target: {egg_ratio: {A: 0.22, B: 0.08, C: 0.24, all: 0.17}}
+    early 1980s: {seasons: [1980, 1984]}
+  strategies:
+    Status quo: {}
+    Quota down 20%: {quota_multiplier: 0.8}
+    Quota up 50%: {quota_multiplier: 1.5}
+    Quota doubled: {quota_multiplier: 2}
+    Constant effort: {effort_multiplier: 1}
+    No female protection:
+      regulations: [{protect_setose: false, maximum_size: none}]
+  economics:
+    prices: prices_all_year.csv
+    costs: ../data/rock_lobster/costs.csv
+    cost_season: 1998
+    crew_share: 0.2
+    grades: {A: 76, B: 79, C: 86, D: 93, E: 101, F: 107, G: 118}
+    currency: A$
+    note: >-
+      Prices and costs are those of 1998/99 (Hall et al. 2000), not today's. Grade boundaries and the prices for May
+      and for July to October are assumed.
