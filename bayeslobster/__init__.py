@@ -1,0 +1,21 @@
+"""Bayesian stock assessment for rock lobster fisheries. The names below are public, and nothing else is."""
+
+from bayeslobster.api import build_model, fit, load_fit, project, simulate, validate, write_results
+from bayeslobster.errors import InputError
+from bayeslobster.inference.fit import Fit
+from bayeslobster.management.projection import Projection
+from bayeslobster.spec.spec import load_spec
+
+__all__ = [
+    "Fit",
+    "InputError",
+    "Projection",
+    "build_model",
+    "fit",
+    "load_fit",
+    "load_spec",
+    "project",
+    "simulate",
+    "validate",
+    "write_results",
+]

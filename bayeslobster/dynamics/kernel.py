@@ -12,7 +12,7 @@ A cell is one area, sex and class, in that order, and the areas of a zone are ad
 
 The first tallies belong to the fleets, so that a fleet lands F x its tally (Baranov's equation). A fleet is given
 either F or a catch. Newton's method finds the F that takes a catch, and the adjoint differentiates that solution
-implicitly.
+implicitly. Recruits are given either as a number or through the stock that they join (see `top_up`).
 
 Letters: t time, s step of the season, r regime, z zone, f and g fleets or tallies, i cell.
 """
@@ -24,12 +24,14 @@ import numpy as np
 from numba import uint64
 from numpy.typing import NDArray
 
+from bayeslobster.arrays import Array
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 # A catch that needs more than this in one step (99.3% of the fully vulnerable animals) is taken only in part.
 MAX_FISHING = 5.0
-_TOLERANCE = 1e-11
+_TOLERANCE = 1e-9
 _MAX_ITERATIONS = 80
 _SERIES = np.array([1 / math.factorial(n + 2) for n in range(16)])  # of (1 - h(Z)) / Z, in powers of -Z
 
@@ -37,9 +39,9 @@ _SERIES = np.array([1 / math.factorial(n + 2) for n in range(16)])  # of (1 - h(
 _FLAGS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
 _inlined = numba.njit(inline="always", **_FLAGS)
 
-FLOAT_RANKS = (1, 2, 2, 2, 3, 3, 3, 3, 3)
-INT_RANKS = (1, 3, 1, 1, 1, 2, 1, 1)
-OUTPUT_RANKS = (3, 3, 2, 2)
+FLOAT_RANKS = (1, 2, 2, 2, 3, 3, 3, 3, 3, 2)
+INT_RANKS = (1, 3, 1, 1, 1, 1, 2, 1, 1)
+OUTPUT_RANKS = (3, 3, 2, 2, 2)
 
 
 def _arrays(kind: numba.types.Type, ranks: tuple[int, ...]) -> tuple[numba.types.Array, ...]:
@@ -48,6 +50,19 @@ def _arrays(kind: numba.types.Type, ranks: tuple[int, ...]) -> tuple[numba.types
 
 
 _INPUTS = _arrays(numba.float64, FLOAT_RANKS) + _arrays(numba.int64, INT_RANKS)
+
+
+def top_up(product: Array, surplus: Array) -> tuple[Array, Array]:
+    """The positive R for which R x (R + surplus) = product, and its slope in the product.
+
+    With R an area's recruits and `surplus` its other animals less a reserve, the product fixes a blend of recruitment
+    and stock size. Samplers move more easily in that than in recruitment alone.
+    """
+    root = (surplus**2 + 4 * product) ** 0.5
+    return (root - surplus) / 2, 1 / root
+
+
+_top_up = _inlined(top_up)
 
 
 @_inlined
@@ -105,10 +120,10 @@ def _grow(
 @numba.njit(_INPUTS, **_FLAGS)
 def forward(
     initial: Floats, recruits: Floats, entry: Floats, natural: Floats, kill: Floats, weight: Floats,
-    control: Floats, growth: Floats, movement: Floats,
-    regime: Ints, by_catch: Ints, at_start: Ints, growth_of: Ints, movement_of: Ints, routes: Ints,
-    zone_edges: Ints, shape: Ints,
-) -> tuple[Floats, Floats, Floats, Floats]:  # fmt: skip
+    control: Floats, growth: Floats, movement: Floats, reserve: Floats,
+    regime: Ints, by_catch: Ints, at_start: Ints, growth_of: Ints, movement_of: Ints, tops_up: Ints,
+    routes: Ints, zone_edges: Ints, shape: Ints,
+) -> tuple[Floats, ...]:  # fmt: skip
     """Run the stock forward. `engine.Rates`, `engine.Layout` and `engine.History` define the arrays."""
     times, zones, fleets = control.shape
     cells, per_area = initial.size, shape[1] * shape[2]
@@ -116,6 +131,7 @@ def forward(
     tallies = np.empty((times, zones, at_start.size))
     numbers = np.empty((times + 1, cells))
     mortality = np.empty((times, cells))
+    surplus = np.zeros(recruits.shape)
     state, grown = initial.copy(), np.empty(cells)
     decay = np.empty((3, cells))
     jacobian, change, free = np.empty((fleets, fleets)), np.empty(fleets), np.empty(fleets, np.bool_)
@@ -123,8 +139,13 @@ def forward(
     for t in range(times):
         s, r = t % natural.shape[0], regime[t]
         for area in range(shape[0]):
-            added = recruits[t, area]
-            for i in range(uint64(area * per_area), uint64((area + 1) * per_area)):
+            added, low, high = recruits[t, area], uint64(area * per_area), uint64((area + 1) * per_area)
+            if tops_up[t]:
+                surplus[t, area] = -reserve[t, area]
+                for i in range(low, high):
+                    surplus[t, area] += state[i]
+                added = _top_up(added, surplus[t, area])[0]
+            for i in range(low, high):
                 numbers[t, i] = state[i] + added * entry[s, i]
 
         for z in range(zones):
@@ -205,19 +226,19 @@ def forward(
 
     for i in range(cells):
         numbers[times, i] = state[i]
-    return fishing, tallies, numbers, mortality
+    return fishing, tallies, numbers, mortality, surplus
 
 
 @numba.njit(_INPUTS + _arrays(numba.float64, OUTPUT_RANKS * 2), **_FLAGS)
 def adjoint(
     initial: Floats, recruits: Floats, entry: Floats, natural: Floats, kill: Floats, weight: Floats,
-    control: Floats, growth: Floats, movement: Floats,
-    regime: Ints, by_catch: Ints, at_start: Ints, growth_of: Ints, movement_of: Ints, routes: Ints,
-    zone_edges: Ints, shape: Ints,
-    fishing: Floats, tallies: Floats, numbers: Floats, mortality: Floats,
-    d_fishing: Floats, d_tallies: Floats, d_numbers: Floats, d_mortality: Floats,
-) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats, Floats, Floats, Floats]:  # fmt: skip
-    """Carry the derivatives of a loss from the outputs of `forward` back to its nine real inputs.
+    control: Floats, growth: Floats, movement: Floats, reserve: Floats,
+    regime: Ints, by_catch: Ints, at_start: Ints, growth_of: Ints, movement_of: Ints, tops_up: Ints,
+    routes: Ints, zone_edges: Ints, shape: Ints,
+    fishing: Floats, tallies: Floats, numbers: Floats, mortality: Floats, surplus: Floats,
+    d_fishing: Floats, d_tallies: Floats, d_numbers: Floats, d_mortality: Floats, d_surplus: Floats,
+) -> tuple[Floats, ...]:  # fmt: skip
+    """Carry the derivatives of a loss from the outputs of `forward` back to its ten real inputs.
 
     `d_numbers` and `d_mortality` are empty when the loss does not use them. A catch of zero, or one that could not be
     taken in full, gets a derivative of zero.
@@ -226,7 +247,7 @@ def adjoint(
     cells, classes, per_area = initial.size, shape[2], shape[1] * shape[2]
     d_recruits, d_entry, d_natural = np.zeros(recruits.shape), np.zeros(entry.shape), np.zeros(natural.shape)
     d_kill, d_weight, d_control = np.zeros(kill.shape), np.zeros(weight.shape), np.zeros(control.shape)
-    d_growth, d_movement = np.zeros(growth.shape), np.zeros(movement.shape)
+    d_growth, d_movement, d_reserve = np.zeros(growth.shape), np.zeros(movement.shape), np.zeros(reserve.shape)
     decay, slope = np.empty((3, cells)), np.empty(cells)
     survivors, grown, d_after, d_total = np.empty(cells), np.empty(cells), np.empty(cells), np.empty(cells)
     jacobian, multiplier, free = np.empty((fleets, fleets)), np.empty(fleets), np.empty(fleets, np.bool_)
@@ -327,11 +348,17 @@ def adjoint(
             for i in range(uint64(cells)):
                 carried[i] += d_numbers[t, i]
         for area in range(shape[0]):
-            total, added = 0.0, recruits[t, area]
-            for i in range(uint64(area * per_area), uint64((area + 1) * per_area)):
+            total, low, high = 0.0, uint64(area * per_area), uint64((area + 1) * per_area)
+            added, rise = _top_up(recruits[t, area], surplus[t, area]) if tops_up[t] else (recruits[t, area], 1.0)
+            for i in range(low, high):
                 d_natural[s, i] += d_total[i]
                 d_entry[s, i] += carried[i] * added
                 total += carried[i] * entry[s, i]
-            d_recruits[t, area] = total
+            d_recruits[t, area] = total * rise
+            if tops_up[t]:
+                total = d_surplus[t, area] - total * rise * added
+                d_reserve[t, area] = -total
+                for i in range(low, high):
+                    carried[i] += total
 
-    return carried, d_recruits, d_entry, d_natural, d_kill, d_weight, d_control, d_growth, d_movement
+    return carried, d_recruits, d_entry, d_natural, d_kill, d_weight, d_control, d_growth, d_movement, d_reserve

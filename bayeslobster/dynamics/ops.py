@@ -29,6 +29,7 @@ class Population(Op):
         (cells,), (times, zones, fleets) = inputs[0].type.shape, inputs[_REALS + 1].type.shape
         (tallies,) = inputs[_REALS + 2].type.shape
         shapes = [(times, zones, fleets), (times, zones, tallies), (times and times + 1, cells), (times, cells)]
+        shapes.append((times, inputs[1].type.shape[1]))
         return Apply(self, inputs, [pt.tensor(dtype="float64", shape=shape) for shape in shapes])
 
     def perform(self, node: Apply, inputs: Sequence[Any], output_storage: list[list[Any]]) -> None:
@@ -39,7 +40,7 @@ class Population(Op):
 
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
         # The two outputs by cell are large, so the kernel skips them when the loss does not use them.
-        unused = [pt.zeros_like(outputs[0]), pt.zeros_like(outputs[1]), *[pt.as_tensor(np.zeros((0, 0)))] * 2]
+        unused = [pt.as_tensor(np.zeros((0, 0))) if n in (2, 3) else pt.zeros_like(x) for n, x in enumerate(outputs)]
         given = [u if isinstance(c.type, DisconnectedType) else c for c, u in zip(cotangents, unused, strict=True)]
         gradients = PopulationAdjoint()(*inputs, *outputs, *given, return_list=True)
         return [*gradients, *(disconnected_type() for _ in inputs[_REALS:])]

@@ -131,6 +131,11 @@ class Rulebook:
         """Days of fishing at full pot usage, over [season, step, zone, fleet]."""
         return self._fishing_by_step[self.era_of_season].swapaxes(2, 3)
 
+    @property
+    def open_by_day(self) -> Floats:
+        """Pot usage, which is 0 when closed, over [season, day, zone, fleet]."""
+        return self._fishing_by_day[self.era_of_season].swapaxes(2, 3)
+
     def retention(self) -> Retention:
         caught, kept, setose, oversize = self._fates()
         mass = self.classes.mass

@@ -14,7 +14,6 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
-from nutpie.compiled_pyfunc import from_pyfunc
 from pymc.model.transform.optimization import freeze_dims_and_data
 from pymc.pytensorf import rewrite_pregrad
 from pytensor.graph import graph_replace, vectorize_graph
@@ -22,7 +21,7 @@ from pytensor.graph import graph_replace, vectorize_graph
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError
 
-_JITTER = 0.3
+_BATCH = 100
 
 
 @contextmanager
@@ -85,49 +84,37 @@ class Density:
                 self(self.start)
 
     def __call__(self, position: Floats) -> tuple[float, Floats]:
-        position = position.copy()
-        parts = [position[part].reshape(shape) for part, shape in zip(self.slices, self.shapes, strict=True)]
         try:
-            logp, *gradients = self._function(*parts, *self.data)
+            logp, *gradients = self._function(*self._split(position.copy()), *self.data)
         except ZeroDivisionError:
             return -np.inf, np.zeros(position.size)
         return float(logp), np.concatenate(gradients, axis=None)
 
-    def for_nutpie(self) -> Any:
-        return from_pyfunc(
-            ndim=self.start.size,
-            make_logp_fn=lambda: self,
-            make_expand_fn=lambda *_: lambda position: {"position": position},
-            expanded_dtypes=[np.dtype(float)],
-            expanded_shapes=[self.start.shape],
-            expanded_names=["position"],
-            make_initial_point_fn=lambda seed: (
-                self.start + np.random.default_rng(seed).uniform(-_JITTER, _JITTER, self.start.size)
-            ),
-        )
-
     def constrain(self, positions: Floats) -> xr.Dataset:
         """The model's variables at each position of [chain, draw, value]."""
-        model, lead = self.model, positions.shape[:2]
-        flat = positions.reshape(-1, self.start.size)
-        batches = [
-            pt.as_tensor(flat[:, part].reshape(-1, *shape))
-            for part, shape in zip(self.slices, self.shapes, strict=True)
-        ]
+        model, lead, flat = self.model, positions.shape[:2], positions.reshape(-1, self.start.size)
         names = [variable.name for variable in model.unobserved_RVs]
+        batches = [pt.tensor(shape=(None, *shape)) for shape in self.shapes]
         outputs = model.replace_rvs_by_values(model.unobserved_RVs)
         batched = vectorize_graph(outputs, dict(zip(model.value_vars, batches, strict=True)))
         with interpreted():
-            arrays = pytensor.function([], batched)()
+            function = pytensor.function(batches, batched, on_unused_input="ignore")
+            # A variable may depend on the population engine, whose whole history is kept for each draw of a batch.
+            found = [function(*self._split(flat[n : n + _BATCH])) for n in range(0, len(flat), _BATCH)]
         dims = {name: model.named_vars_to_dims.get(name, ()) for name in names}
-        coords = {dim: list(model.coords[dim]) for name in names for dim in dims[name]}
         return xr.Dataset(
             {
-                name: (("chain", "draw", *dims[name]), np.array(array).reshape(*lead, *array.shape[1:]))
-                for name, array in zip(names, arrays, strict=True)
+                name: (("chain", "draw", *dims[name]), np.concatenate(arrays).reshape(*lead, *arrays[0].shape[1:]))
+                for name, *arrays in zip(names, *found, strict=True)
             },
-            {"chain": np.arange(lead[0]), "draw": np.arange(lead[1]), **coords},
+            {dim: list(model.coords[dim]) for name in names for dim in dims[name]},
         )
+
+    def _split(self, flat: Floats) -> list[Floats]:
+        return [
+            flat[..., part].reshape(flat.shape[:-1] + shape)
+            for part, shape in zip(self.slices, self.shapes, strict=True)
+        ]
 
 
 @contextmanager

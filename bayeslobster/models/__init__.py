@@ -1,11 +1,14 @@
 """The assessments. Everything outside this package knows them only through `protocol.Assessment`."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
 from bayeslobster.errors import Problems, match, suggest
 from bayeslobster.models.age_structured import AgeStructured
 from bayeslobster.models.protocol import Assessment
+from bayeslobster.spec.management import Management
 from bayeslobster.spec.spec import Spec
+from bayeslobster.tables import economics
 from bayeslobster.tables.reader import Data, read_table
 
 MODELS: dict[str, type[Assessment]] = {
@@ -32,5 +35,19 @@ def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
             for name, schema in model.schemas.items()
             if schema.required and not spec.data.get(name)
         )
+        with problems.gather():
+            tables |= read_economics(spec.management, spec.document.folder)
     problems.check()
-    return model(spec, options, dict(tables))
+    assessment = model(spec, options, {name: tables[name] for name in model.schemas if name in tables})
+    assessment.economics_tables = {name: tables[name] for name in economics.TABLES if name in tables}
+    return assessment
+
+
+def read_economics(management: Management | None, folder: Path) -> dict[str, Data]:
+    problems, tables = Problems(), {}
+    for name, schema in economics.TABLES.items():
+        if source := management and management.economics and getattr(management.economics, name):
+            with problems.gather():
+                tables[name] = read_table(name, schema, source, folder)
+    problems.check()
+    return tables

@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from bayeslobster.arrays import Array, Floats
+from bayeslobster.arrays import Array, Floats, namespace
+
+
+def log_density(value: Array, mean: Array, sd: Array, correlation: Array) -> Array:
+    """Of each series. `sd` and `correlation` have a last axis of length 1."""
+    xp, anomaly, kept = namespace(value, mean), value - mean, 1 - correlation**2
+    shocks = anomaly[..., 1:] - correlation * anomaly[..., :-1]
+    squares = xp.sum(anomaly[..., :1] ** 2, axis=-1) + xp.sum(shocks**2 / kept, axis=-1)
+    length, sd, kept = value.shape[-1], sd[..., 0], kept[..., 0]
+    return -squares / (2 * sd**2) - length * xp.log(sd * np.sqrt(2 * np.pi)) - (length - 1) * xp.log(kept) / 2
 
 
 def autoregressive(
@@ -10,22 +19,13 @@ def autoregressive(
 ) -> Array:
     """Add series to the current model. `sd` and `correlation` hold one value, or one for each series."""
     import pymc as pm
-    import pytensor.tensor as pt
-
-    def logp(value: Array, mean: Array, sd: Array, correlation: Array) -> Array:
-        anomaly = value - mean
-        kept = 1 - correlation**2
-        shocks = anomaly[..., 1:] - correlation * anomaly[..., :-1]
-        squares = pt.sum(anomaly[..., :1] ** 2, axis=-1) + pt.sum(shocks**2 / kept, axis=-1)
-        length, sd, kept = start.shape[-1], sd[..., 0], kept[..., 0]
-        return -squares / (2 * sd**2) - length * pt.log(sd * np.sqrt(2 * np.pi)) - (length - 1) * pt.log(kept) / 2
 
     def random(mean: Floats, sd: Floats, correlation: Floats, rng: np.random.Generator, size: Array) -> Floats:
         return draw(mean, sd, correlation, rng.standard_normal((*(size or start.shape[:-1]), start.shape[-1])))
 
     arguments = mean + np.zeros(start.shape[-1]), sd[..., None], correlation[..., None]
     return pm.CustomDist(
-        name, *arguments, logp=logp, random=random, signature="(n),(a),(b)->(n)", dims=dims, initval=start
+        name, *arguments, logp=log_density, random=random, signature="(n),(a),(b)->(n)", dims=dims, initval=start
     )
 
 

@@ -89,6 +89,14 @@ class Setting:
     def median(self) -> Floats:
         return self.shaped([distribution.quantile(0.5) for distribution in self.distributions])
 
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return (self.parameter.dim,) if self.parameter.dim else ()
+
+    def as_fixed(self) -> Parameter:
+        """The parameter, with the medians of these priors as its default values."""
+        return replace(self.parameter, default=[fixed(value) for value in self.median.ravel()])
+
     def as_written(self) -> dict[str, Any]:
         """The prior as a spec would state it, with nothing left to a default."""
         written = [prior.model_dump(exclude_none=True) for prior in self.priors]

@@ -56,11 +56,13 @@ class Assessment(ABC):
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         self.spec, self.options, self.tables = spec, options, tables
+        self.economics_tables: dict[str, Data] = {}  # the prices and costs of the spec's `management`
         self.notes: list[str] = []  # how the input was understood
         self.cautions: list[str] = []  # what a reader of the results must know
 
     @abstractmethod
-    def build(self) -> "pm.Model": ...
+    def build(self, *, for_sampling: bool = False) -> "pm.Model":
+        """The generative model or, `for_sampling`, one with the same posterior in coordinates that suit NUTS."""
 
     @abstractmethod
     def derive(self, posterior: "xr.Dataset") -> Derived: ...
@@ -88,7 +90,8 @@ class Plan:
     catch: Floats  # [season, step, zone, fleet] tonnes
     effort: Floats  # [season, step, zone, earlier step] weights on the draw's status quo effort
     status_quo: Floats  # [fitted season, zone] weights that define status quo
-    worth: Floats | None  # [measure, term, era, step, fleet, zone, sex, class] money for an animal that meets a pot
+    # [value or its sd, term, era, step, fleet, zone, sex, class] money for an animal that meets a pot
+    worth: Floats | None = None
 
 
 class Stock(ABC):
@@ -98,7 +101,7 @@ class Stock(ABC):
     seasons: list[int]
     by_catch: bool  # how the commercial fleet was conditioned
     recorded_catch: Floats  # [season, step, zone, fleet] tonnes; NaN where unknown
-    recorded_effort: Floats | None  # [season, step, zone]
+    driver: Floats  # [season, step, zone] the commercial catch or effort that the model is conditioned on
 
     @abstractmethod
     def rulebook(self, seasons: Sequence[int], changes: Sequence[Regulation] = ()) -> Rulebook: ...
@@ -116,4 +119,4 @@ class Forecast(ABC):
 
     @abstractmethod
     def run(self, plan: Plan) -> dict[str, Floats]:
-        """eggs, legal_biomass, recruits, catch, recreational_catch, effort and worth, over [sample, season, zone]."""
+        """eggs, legal_biomass, recruits, catch, recreational_catch, effort and any value, over [sample, season, zone]."""

@@ -27,11 +27,11 @@ class Sampling(Section):
     seed: Seed = 1
     draws: Draws | None = None
     max_draws: Draws | None = None
-    tune: Annotated[int, Field(ge=10, le=100_000)] = 600
+    tune: Annotated[int, Field(ge=10, le=100_000)] = 400
     chains: Annotated[int, Field(ge=1, le=64)] = 4
-    target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.85
+    target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.9
     sampler: Literal["nutpie", "pymc"] = "nutpie"
-    adaptation: Literal["low_rank", "diag"] = "low_rank"
+    adaptation: Literal["hessian", "low_rank", "diag"] = "hessian"
 
     @property
     def draw_range(self) -> tuple[int, int]:
@@ -96,24 +96,19 @@ def load_spec(source: str | Path | Mapping[str, Any] | Spec, overrides: Override
         document = Document(Document.load(known.content).content, known.name, known.folder, dict(known.places))
     else:
         document = Document.load(source)
-    _override(document, overrides)
+    for assignment in overrides.items() if isinstance(overrides, Mapping) else overrides:
+        document.set(assignment)
     spec = document.validate(Spec, document.content)
     spec._document = document
     return spec
 
 
-def load_management(source: str | Path | Mapping[str, Any], overrides: Overrides = ()) -> tuple[Management, Document]:
+def load_management(source: str | Path | Mapping[str, Any] | Spec) -> tuple[Management, Document]:
     """Read a `management` section, from a whole spec or from a document that holds only its keys."""
-    document = Document.load(source)
+    document = source.document if isinstance(source, Spec) else Document.load(source)
     if "management" not in document.content:
         if "model" in document.content:
             raise InputError(f"{document.name}: this spec has no `management` section. Add one.")
         document.content = {"management": document.content}
         document.places = {("management", *keys): at for keys, at in document.places.items()}
-    _override(document, overrides)
     return document.validate(Management, document.content["management"], "management"), document
-
-
-def _override(document: Document, overrides: Overrides) -> None:
-    for assignment in overrides.items() if isinstance(overrides, Mapping) else overrides:
-        document.set(assignment)

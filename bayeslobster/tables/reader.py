@@ -185,13 +185,14 @@ def _one_spelling(labels: pd.Series) -> pd.Series:
 
 def _refuse_repeats(data: Data, keys: list[str]) -> None:
     frame, problems = data.frame, Problems()
-    first = frame.index.to_series().groupby([frame[key] for key in keys], dropna=False).transform("first")
+    groups = [frame[key] for key in keys] or [pd.Series(0, frame.index)]
+    first = frame.index.to_series().groupby(groups, dropna=False).transform("first")
     for row, earlier in first[first != first.index].items():
         if frame.loc[row].equals(frame.loc[earlier]):
             problems.append(f"{data.place(row)}: is a duplicate of row {earlier}. Delete one, or filter with `where`.")
         else:
             problems.append(
-                f"{data.place(row)}: has the same {', '.join(keys)} as row {earlier}. Merge them, filter with `where`, "
+                f"{data.place(row)}: has the same {', '.join(keys) or 'scope'} as row {earlier}. Merge them, filter with `where`, "
                 "or name the column that tells them apart under `columns`."
             )
     problems.check()

@@ -55,10 +55,10 @@ class AgeStructured(Assessment):
         self.notes = remarks.notes(fishery)
         self.cautions = remarks.cautions(self.observations, self.settings)
 
-    def build(self) -> "pm.Model":
+    def build(self, *, for_sampling: bool = False) -> "pm.Model":
         from bayeslobster.models.age_structured.builder import build
 
-        return build(self)
+        return build(self, through_stock=for_sampling and self.fishery.by_catch)
 
     def derive(self, posterior: "xr.Dataset") -> Derived:
         from bayeslobster.models.age_structured.derived import derive

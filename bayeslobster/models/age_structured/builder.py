@@ -6,14 +6,18 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayeslobster.models.autoregression import autoregressive
+from bayeslobster.arrays import Array
+from bayeslobster.dynamics.kernel import top_up
+from bayeslobster.models.age_structured.equations import Course, Values
+from bayeslobster.models.age_structured.fishery import LEAD
+from bayeslobster.models.autoregression import autoregressive, log_density
 from bayeslobster.models.variables import add_level, add_parameters
 
 if TYPE_CHECKING:
     from bayeslobster.models.age_structured import AgeStructured
 
 
-def build(assessment: "AgeStructured") -> pm.Model:
+def build(assessment: "AgeStructured", *, through_stock: bool) -> pm.Model:
     """Settlement drives recruitment, the engine carries recruits through the fishery, and each data set observes it.
 
     Egg ratios and the other reported quantities are left out of the graph, which would otherwise compile and sample
@@ -24,31 +28,64 @@ def build(assessment: "AgeStructured") -> pm.Model:
         values = add_parameters(assessment.settings)
         log_settlement = None
         if (settlement := fishery.settlement) is not None:
-            start = np.log(settlement.observed.level())[:, None] * np.ones(len(settlement.seasons))
             log_settlement = autoregressive(
                 "log_settlement",
                 pt.log(values["median_settlement"])[:, None],
                 values["settlement_sd"],
                 values["settlement_autocorrelation"],
                 dims=("puerulus_series", "settlement_season"),
-                start=start,
+                start=np.log(settlement.observed.level())[:, None] * np.ones(len(settlement.seasons)),
             )
-        # The data inform recruitment itself, so it is sampled directly and not as a deviation from its expectation.
-        log_recruits = autoregressive(
-            "log_recruits",
-            fishery.expected_log_recruits(values, log_settlement, fishery.cohorts),
-            values["recruitment_sd"],
-            values["recruitment_autocorrelation"],
-            dims=("zone", "cohort"),
-            start=np.log(assessment.settings["median_recruits"].median)[:, None] + np.zeros(len(fishery.cohorts)),
-        )
+        expected = fishery.expected_log_recruits(values, log_settlement, fishery.cohorts)
         driver = pm.Data("conditioned_on", fishery.driver, dims=("season", "step", "zone"))
-        course = fishery.run(fishery.population(observations.tallies()), values, pt.exp(log_recruits), driver)
+        course = (_run_from_stock if through_stock else _run_from_recruits)(assessment, values, expected, driver)
         for name, measured in observations.measured(course, values, log_settlement).items():
             observed, setting = observations.sets[name], assessment.settings.get(f"{name}.catchability")
             if setting and setting.anchored:
-                values[f"{name}.level"] = add_level(
-                    f"{name}.level", setting, observed.anchor(measured), observed.level()
-                )
+                anchor = observed.anchor(measured)
+                values[f"{name}.level"] = add_level(f"{name}.level", setting, anchor, observed.level())
             observed.observe(observed.expected(measured, values), values)
     return model
+
+
+def _run_from_recruits(assessment: "AgeStructured", values: Values, expected: Array, driver: Array) -> Course:
+    """The data inform recruitment itself, so it is sampled directly and not as a deviation from its expectation."""
+    fishery = assessment.fishery
+    log_recruits = autoregressive(
+        "log_recruits",
+        expected,
+        values["recruitment_sd"],
+        values["recruitment_autocorrelation"],
+        dims=("zone", "cohort"),
+        start=np.log(assessment.settings["median_recruits"].median)[:, None] + np.zeros(len(fishery.cohorts)),
+    )
+    return fishery.run(fishery.population(assessment.observations.tallies()), values, pt.exp(log_recruits), driver)
+
+
+def _run_from_stock(assessment: "AgeStructured", values: Values, expected: Array, driver: Array) -> Course:
+    """The same prior on recruitment, sampled through the mean of log recruitment and log stock size.
+
+    With catches given, a small stock is the small difference of large recruitments and large catches. So the data pin
+    recruitments down ever more tightly as the stock shrinks, and NUTS diverges in that funnel.
+
+    Given the earlier ones, each `cohort_score` maps one-to-one to a recruitment, so the Jacobian is triangular. The
+    constants below affect the sampler's speed and not the posterior.
+    """
+    fishery, classes = assessment.fishery, assessment.fishery.classes
+    tonnes = np.pad(fishery.recorded_catch.sum(axis=(1, 3)), [(LEAD, 1), (0, 0)], "edge").T
+    animals = tonnes / classes.mean(classes.mass)[:, :, 1].mean(axis=1, keepdims=True)
+    score = pm.Flat("cohort_score", dims=("zone", "cohort"), initval=np.ones_like(animals[:, 1:]))
+    product = animals.mean(axis=1, keepdims=True) ** 2 * pt.exp(2 * score)
+    # Animals that will be caught by the middle of next season, with an allowance for those that die first, are left
+    # out of the stock. That reserve fades as the score falls, so that every positive recruitment has a score.
+    fade = pt.sigmoid(2 * score + 4)
+    reserve = (1.4 * animals[:, :-1] + 0.7 * animals[:, 1:]) * fade
+    population = fishery.population(assessment.observations.tallies(), topped_up=True)
+    course = fishery.run(population, values, product, driver, reserve)
+
+    recruits, rise = top_up(product, course.history.surplus[:: fishery.calendar.steps].T)
+    log_recruits = pm.Deterministic("log_recruits", pt.log(recruits), dims=("zone", "cohort"))
+    sd, correlation = values["recruitment_sd"][..., None], values["recruitment_autocorrelation"][..., None]
+    log_jacobian = pt.log(2 * rise * (product / recruits + reserve * (1 - fade)))
+    pm.Potential("recruitment_prior", log_density(log_recruits, expected, sd, correlation).sum() + log_jacobian.sum())
+    return course

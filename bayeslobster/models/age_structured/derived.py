@@ -39,7 +39,6 @@ def derive(assessment: "AgeStructured", posterior: xr.Dataset) -> Derived:
     unfished = fishery.population(census(fishery.history))
     draws, found = flatten(posterior), defaultdict[str, list[Floats]](list)
     draws["recruits"] = np.exp(draws["log_recruits"])
-    timing = np.zeros(fishery.driver.shape)
     for values in each_draw(draws):
         course = fishery.run(population, values, values["recruits"], fishery.driver)
         results = {
@@ -48,13 +47,13 @@ def derive(assessment: "AgeStructured", posterior: xr.Dataset) -> Derived:
             "legal_biomass": course.count("legal_biomass", 0)[LEAD:],
             "landed": course.landings[LEAD:].sum(axis=(1, 3)),
             "fishing": course.fishing[LEAD:, ..., COMMERCIAL].astype(np.float32),
+            "landings": course.landings[LEAD:, ..., COMMERCIAL].astype(np.float32),
             "numbers": course.final,
         }
         for name, measured in observations.measured(course, values, values.get("log_settlement")).items():
             results[f"expected {name}"] = observations.sets[name].expected(measured, values)
             if f"{name}.level" in values:
                 results[f"{name}.catchability"] = observations.sets[name].catchability(measured, values)
-        timing += course.landings[LEAD:, ..., COMMERCIAL]
         for name, result in results.items():
             found[name].append(result.copy())  # a view would keep the draw's whole history alive
 
@@ -85,7 +84,7 @@ def derive(assessment: "AgeStructured", posterior: xr.Dataset) -> Derived:
         "unfished_numbers": labelled("unfished_numbers", *_STATE),
         "equilibrium_eggs": amounts["equilibrium_eggs"],
         "fishing": labelled("fishing", "season", "step", "zone"),
-        "mean_landings": (("season", "step", "zone"), timing / np.prod(shape)),
+        "landings": labelled("landings", "season", "step", "zone"),
     }
     expected = {name: labelled(f"expected {name}", observed.dim) for name, observed in observations.sets.items()}
     return Derived(quantities, xr.Dataset(expected), xr.Dataset(state))

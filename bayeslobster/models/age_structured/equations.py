@@ -63,6 +63,7 @@ class Population:
     options: Options
     by_catch: Array  # [season, zone, fleet]
     tallies: Mapping[str, Tally]
+    topped_up: bool = False  # whether recruits are given through `kernel.top_up`
 
     @cached_property
     def _gear(self) -> tuple[Floats, Floats, Floats, Array]:
@@ -94,6 +95,7 @@ class Population:
             at_start=np.array([False] * len(FLEETS) + [tally.at_start for tally in self.tallies.values()]),
             growth_of=np.array([-1] * (steps - 1) + [0]),
             movement_of=np.full(steps, -1),
+            tops_up=np.tile(np.arange(steps) == 0, len(self.by_catch)) & self.topped_up,
         )
 
     @cached_property
@@ -137,15 +139,26 @@ class Population:
         return values["median_recruits"][:, None, None] / len(SEXES) * survivors
 
     def run(
-        self, values: Values, gear: tuple[Array, Array], initial: Array, recruits: Array, control: Array
+        self,
+        values: Values,
+        gear: tuple[Array, Array],
+        initial: Array,
+        recruits: Array,
+        control: Array,
+        reserve: Array = None,
     ) -> "Course":
-        """`recruits` is [zone, season], and `control` is [season, step, zone, fleet]."""
+        """`recruits` and any `reserve` are [zone, season], and `control` is [season, step, zone, fleet]."""
         calendar, (zones, sexes, ages) = self.rulebook.calendar, self.rulebook.classes.shape
         times, cells, regimes = len(self.layout.regime), zones * sexes * ages, self._gear[0].shape[1]
         natural = calendar.durations[:, None, None] * values["natural_mortality"][:, None] * np.ones(sexes * ages)
+
+        def by_time(by_season: Array) -> Array:
+            return (by_season.T[:, None] * np.ones((calendar.steps, 1))).reshape((times, zones))
+
         rates = Rates(
             initial=initial.reshape((cells,)),
-            recruits=(recruits.T[:, None] * np.ones((calendar.steps, 1))).reshape((times, zones)),
+            recruits=by_time(recruits),
+            reserve=by_time(reserve) if self.topped_up else np.zeros((times, zones)),
             natural=natural.reshape((calendar.steps, cells)),
             kill=gear[0].reshape((regimes, len(FLEETS), cells)),
             weight=gear[1].reshape((regimes, len(FLEETS) + len(self.tallies), cells)),

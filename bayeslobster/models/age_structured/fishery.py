@@ -76,7 +76,6 @@ class Fishery(Stock):
                         "Leave its effort out, with `where: {fleet: commercial}`."
                     )
         problems.check()
-        # [season, step, zone] what drives the commercial fleet
         self.driver = self.recorded_catch[..., COMMERCIAL] if self.recorded_effort is None else self.recorded_effort
         for z, zone in enumerate(self.zones):
             if not (self.recorded_catch[:, :, z, COMMERCIAL] > 0).any():
@@ -96,11 +95,12 @@ class Fishery(Stock):
 
         return AgeForecast(self, tree, seasons, rng)
 
-    def population(self, tallies: dict[str, Tally]) -> Population:
+    def population(self, tallies: dict[str, Tally], *, topped_up: bool = False) -> Population:
         """The stock over the lead-in and the fitted seasons."""
         by_catch = np.ones((len(self.cohorts), len(self.zones), len(FLEETS)), bool)
         by_catch[: LEAD if self.by_catch else None, :, COMMERCIAL] = False
-        return Population(self.rulebook([self.seasons[0]] * LEAD + self.seasons), self.options, by_catch, tallies)
+        rulebook = self.rulebook([self.seasons[0]] * LEAD + self.seasons)
+        return Population(rulebook, self.options, by_catch, tallies, topped_up)
 
     def expected_log_recruits(self, values: Values, log_settlement: Array | None, cohorts: range) -> Array:
         """[zone, cohort], from settlement series that begin in the first of `settlement.seasons`."""
@@ -115,7 +115,9 @@ class Fishery(Stock):
     def efficiency(self, values: Values) -> Array:
         return equations.efficiency(values, self.seasons, self.creep_from)
 
-    def run(self, population: Population, values: Values, recruits: Array, driver: Array) -> Course:
+    def run(
+        self, population: Population, values: Values, recruits: Array, driver: Array, reserve: Array = None
+    ) -> Course:
         """Start from equilibrium with the first season's fishing, and apply the recorded catch or effort."""
         xp = namespace(recruits)
         if self.by_catch:
@@ -129,4 +131,4 @@ class Fishery(Stock):
         others = np.pad(self.recorded_catch, [(LEAD, 0), (0, 0), (0, 0), (0, 0)])
         control = xp.where(np.arange(len(FLEETS)) == COMMERCIAL, commercial[..., None], np.nan_to_num(others))
         gear = population.gear(values)
-        return population.run(values, gear, population.equilibrium(values, gear[0], first), recruits, control)
+        return population.run(values, gear, population.equilibrium(values, gear[0], first), recruits, control, reserve)

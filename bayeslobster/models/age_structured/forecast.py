@@ -22,7 +22,7 @@ class AgeForecast(Forecast):
         self.fishery = fishery
         draws, state = flatten(tree["posterior"].to_dataset()), flatten(tree["state"].to_dataset())
         self.effort = state["fishing"] / fishery.efficiency(draws)[:, :, None]
-        self.timing = tree["state"]["mean_landings"].to_numpy()
+        self.timing = state["landings"].mean(axis=0, dtype=float)
         self.draws = {name: draws[name] for name in _NEEDED} | {
             "numbers": state["numbers"],
             "unfished_numbers": state["unfished_numbers"],

@@ -1,0 +1,3 @@
+from bayeslobster.cli import app
+
+app(prog_name="bayeslobster")

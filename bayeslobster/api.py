@@ -1,0 +1,96 @@
+"""The public functions. Each imports what it needs, so that checking a spec never loads PyMC."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayeslobster.errors import InputError
+from bayeslobster.inference import fit as fitting
+from bayeslobster.inference import simulation, storage
+from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.simulation import Simulation
+from bayeslobster.management import projection as projecting
+from bayeslobster.management.decision import Decision, own_decision
+from bayeslobster.management.projection import Projection
+from bayeslobster.models import prepare, read_economics
+from bayeslobster.models.protocol import Assessment
+from bayeslobster.progress import Progress
+from bayeslobster.report.inputs import describe
+from bayeslobster.spec.spec import Spec, load_management, load_spec
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+type SpecSource = Spec | str | Path | Mapping[str, Any]
+
+
+def _prepared(spec: SpecSource) -> Assessment:
+    assessment = prepare(load_spec(spec))
+    own_decision(assessment)
+    return assessment
+
+
+def validate(spec: SpecSource) -> str:
+    """Check a spec and its tables, and say what was read. Raises `InputError` with every problem found."""
+    return describe(_prepared(spec))
+
+
+def build_model(spec: SpecSource) -> "pm.Model":
+    """The assessment as a PyMC model, to inspect or to draw from."""
+    return prepare(load_spec(spec)).build()
+
+
+def fit(
+    spec: SpecSource,
+    *,
+    seed: int | None = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Sample the posterior with NUTS. Arguments override the spec's `sampling`. Check `converged` on the result."""
+    given = {"seed": seed, "draws": draws, "tune": tune, "chains": chains}
+    overrides = {f"sampling.{key}": value for key, value in given.items() if value is not None}
+    return fitting.fit(_prepared(load_spec(spec, overrides)), Progress(progress))
+
+
+def load_fit(path: str | Path) -> Fit:
+    """Read a `fit.nc`. No other file is needed."""
+    return Fit(*storage.read(Path(path)))
+
+
+def project(fit: Fit | str | Path, management: SpecSource | None = None) -> Projection:
+    """Project every draw under every strategy.
+
+    `management` is a spec or only its `management` section, and by default is the fit's own. If it has no
+    `economics`, those of the fit apply.
+    """
+    fit = fit if isinstance(fit, Fit) else load_fit(fit)
+    assessment, own = fit._assessment, fit.spec.management
+    if management is None:
+        if (decision := own_decision(assessment)) is None:
+            raise InputError(f"{fit.spec.place()}: the spec has no `management` section. Pass one to `project`.")
+        return projecting.project(fit, decision)
+    section, document = load_management(management)
+    tables = read_economics(section, document.folder)
+    if section.economics is None and own is not None:
+        section, tables = section.model_copy(update={"economics": own.economics}), assessment.economics_tables
+    return projecting.project(fit, Decision(assessment, section, document, tables))
+
+
+def simulate(spec: SpecSource) -> Simulation:
+    """Draw new tables, shaped like the spec's own, from the parameter values in its `simulation` section."""
+    return simulation.simulate(_prepared(spec))
+
+
+def write_results(result: Fit | Projection, folder: str | Path, *, with_fit: bool = True) -> list[str]:
+    """Write the report and tables of a fit, or of a projection and its fit, and give the report's statements.
+
+    Without `with_fit`, the fit's own files (`fit.nc`, `summary.csv` and `checks.json`) are left out.
+    """
+    from bayeslobster.report import results
+
+    if isinstance(result, Fit):
+        return results.write(result, None, Path(folder), with_fit=with_fit)
+    return results.write(result._fit, result, Path(folder), with_fit=with_fit)

@@ -1,0 +1,44 @@
+"""Could the fitted model have produced each series?"""
+
+import numpy as np
+import pandas as pd
+
+from bayeslobster.arrays import Floats
+from bayeslobster.checks.record import Check
+from bayeslobster.inference.fit import Fit
+from bayeslobster.models.observations import Observed
+
+_RARE = 0.01
+_LEAST_ROWS = 5
+
+
+def predictions(fit: Fit) -> Check:
+    """Hold the size and the runs of each series' log residuals against those of series drawn from the model."""
+    table = []
+    for name, observed in fit._assessment.observed.items():
+        drawn = fit.tree["posterior_predictive"][name].to_numpy().reshape(-1, len(observed.values))
+        table += _series(observed, drawn)
+    faults = pd.DataFrame(table).query("fault != ''")
+    if faults.empty:
+        return Check("predictions", "pass", "No series strays from its predictions more than chance allows.", table)
+    named = "; ".join(f"{row['data']} ({row['series']}) {row['fault']}" for _, row in faults.iterrows())
+    summary = f"The model does not fully describe some series, so its intervals may be too narrow: {named}."
+    return Check("predictions", "warn", summary, table)
+
+
+def _series(observed: Observed, drawn: Floats) -> list[dict[str, object]]:
+    # The data are the first row, and the draws follow.
+    logs = np.log(np.maximum(np.vstack([observed.values, drawn]), np.maximum(observed.limit, 1e-30)))
+    scores = (logs - logs[1:].mean(axis=0)) / np.maximum(logs[1:].std(axis=0), 1e-9)
+    rows = []
+    for n, label in enumerate(observed.labels):
+        own = scores[:, observed.series == n]
+        squares = np.sum(own**2, axis=1)
+        runs = np.sum(own[:, 1:] * own[:, :-1], axis=1) / np.maximum(squares, 1e-300)
+        p_size = float(np.mean(squares[1:] >= squares[0]))
+        p_runs = None if observed.exact or own.shape[1] < _LEAST_ROWS else float(np.mean(runs[1:] >= runs[0]))
+        fault = "is far from its predictions" if p_size < _RARE else ""
+        if p_runs is not None and p_runs < _RARE:
+            fault = fault or "runs above and below its predictions for seasons at a time"
+        rows.append({"data": observed.name, "series": label, "p_size": p_size, "p_runs": p_runs, "fault": fault})
+    return rows

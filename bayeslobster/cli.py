@@ -1,0 +1,117 @@
+"""The command line: it parses, calls the API and prints."""
+
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bayeslobster import api
+from bayeslobster.errors import InputError
+from bayeslobster.output import check_writable
+from bayeslobster.progress import Progress
+from bayeslobster.spec.spec import load_spec
+from bayeslobster.worked_examples import copy_example
+
+BAD_INPUT, NOT_CONVERGED = 2, 3
+
+app = typer.Typer(
+    help="Bayesian stock assessment for rock lobster fisheries. Exit status: 0 done, 2 bad input, 3 not converged.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+SpecPath = Annotated[Path, typer.Argument(metavar="SPEC", help="A YAML spec.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the spec, as priors.natural_mortality=0.2."),
+]
+
+
+def _say(text: object, *, error: bool = False) -> None:
+    """Users' text cannot steer the terminal, or fail in its encoding."""
+    stream = sys.stderr if error else sys.stdout
+    printable = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", str(text))
+    print(printable.encode(stream.encoding or "utf-8", "replace").decode(stream.encoding or "utf-8"), file=stream)
+
+
+@contextmanager
+def _bad_input_exits() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        _say(error, error=True)
+        raise typer.Exit(BAD_INPUT) from None
+
+
+def _conclude(lines: list[str], out: Path, *, converged: bool) -> None:
+    _say("\n\n".join([*lines, f"The report is {out / 'report.html'}"]))
+    raise typer.Exit(0 if converged else NOT_CONVERGED)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    example: Annotated[str, typer.Option(metavar="NAME", help="Which worked example.")] = "rock_lobster",
+) -> None:
+    """Copy a worked spec and its data."""
+    with _bad_input_exits():
+        _say(f"Copied the example, whose data are simulated. Next: bayeslobster run {copy_example(example, folder)}")
+
+
+@app.command()
+def validate(spec: SpecPath, overrides: Overrides = None) -> None:
+    """Say what was read and what is wrong, without fitting."""
+    with _bad_input_exits():
+        _say(api.validate(load_spec(spec, overrides or ())))
+
+
+@app.command()
+def run(
+    spec: SpecPath,
+    out: Out = Path("results"),
+    seed: Annotated[int | None, typer.Option(help="The seed of every random number.")] = None,
+    draws: Annotated[int | None, typer.Option(help="Draws in each chain.")] = None,
+    tune: Annotated[int | None, typer.Option(help="Warm-up iterations in each chain.")] = None,
+    chains: Annotated[int | None, typer.Option(help="How many chains.")] = None,
+    overrides: Overrides = None,
+) -> None:
+    """Fit the model, project the spec's strategies, and write the report."""
+    with _bad_input_exits():
+        loaded = load_spec(spec, overrides or ())
+        check_writable(out)
+        fit = api.fit(loaded, seed=seed, draws=draws, tune=tune, chains=chains)
+        with Progress(shown=True).task("Projecting and reporting" if loaded.management else "Reporting"):
+            lines = api.write_results(api.project(fit) if loaded.management else fit, out)
+    _conclude(lines, out, converged=fit.converged)
+
+
+@app.command()
+def simulate(spec: SpecPath, out: Out, overrides: Overrides = None) -> None:
+    """Write tables and a spec from known parameter values."""
+    with _bad_input_exits():
+        api.simulate(load_spec(spec, overrides or ())).save(out)
+    _say(f"Wrote simulated tables and their truth. Next: bayeslobster run {out / 'spec.yaml'}")
+
+
+@app.command()
+def project(
+    fit: Annotated[Path, typer.Argument(metavar="FIT", help="A fit.nc.")],
+    management: Annotated[Path, typer.Argument(metavar="MANAGEMENT", help="A spec, or its management section.")],
+    out: Out,
+) -> None:
+    """Project a saved fit under other strategies."""
+    with _bad_input_exits():
+        check_writable(out)
+        loaded = api.load_fit(fit)
+        if (beside := out / "fit.nc").exists() and not beside.samefile(fit):
+            raise InputError(
+                f"{out}: holds the results of another fit, and these would be mixed with them. Choose another."
+            )
+        lines = api.write_results(api.project(loaded, management), out, with_fit=False)
+    _conclude(lines, out, converged=loaded.converged)

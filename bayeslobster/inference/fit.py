@@ -1,0 +1,104 @@
+"""Fitting an assessment, and the result."""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayeslobster.inference import storage
+from bayeslobster.inference.convergence import Convergence, summarise
+from bayeslobster.inference.seeds import generator
+from bayeslobster.models.protocol import Assessment, Derived
+from bayeslobster.output import write_together
+from bayeslobster.progress import Progress
+from bayeslobster.spec.spec import Spec
+
+
+class Fit:
+    """A fitted assessment. `tree` is an ArviZ DataTree that holds all of it."""
+
+    def __init__(self, tree: xr.DataTree, assessment: Assessment) -> None:
+        self.tree, self._assessment = tree, assessment
+
+    @property
+    def spec(self) -> Spec:
+        return self._assessment.spec
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        return self.tree["posterior"].to_dataset()
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """The mean, sd, median, 90% interval and diagnostics of every parameter and quantity."""
+        return storage.summary_of(self.tree)
+
+    @property
+    def converged(self) -> bool:
+        """R-hat is at most 1.01, bulk and tail ESS are at least 400, and no transition diverged."""
+        return self._convergence.converged
+
+    @cached_property
+    def _convergence(self) -> Convergence:
+        return Convergence.of(self.summary, int(self.tree["sample_stats"]["diverging"].sum()))
+
+    def save(self, path: str | Path) -> None:
+        """Write the fit to one netCDF file, which `load_fit` reads."""
+        write_together(Path(path).parent, {Path(path).name: lambda target: storage.write(self.tree, target)})
+
+    def __repr__(self) -> str:
+        sizes, verdict = self.posterior.sizes, "converged" if self.converged else "NOT CONVERGED"
+        label = " of simulated data" if self.spec.simulated else ""
+        return f"<Fit{label}: {self.spec.model}, {sizes['chain']} chains of {sizes['draw']} draws, {verdict}>"
+
+
+def fit(assessment: Assessment, progress: Progress) -> Fit:
+    """Sample until the fit converges, or fails for a cause other than too few draws, or reaches its limit."""
+    from bayeslobster.inference.sampling import sample
+
+    groups: dict[str, xr.Dataset] = {}
+    rng = generator(assessment.spec.sampling.seed, "predictions")
+    for parameters, stats in sample(assessment, progress):
+        with progress.task("Deriving quantities and checking convergence"):
+            posterior = with_fixed(assessment, parameters)
+            derived = assessment.derive(posterior)
+            new = {
+                "posterior": posterior.merge(derived.quantities),
+                "sample_stats": stats,
+                "posterior_predictive": predict(assessment, posterior, derived, rng).astype(np.float32),
+                "state": derived.state,
+            }
+            groups = {name: _joined(groups.get(name), group) for name, group in new.items()}
+            summary = summarise(groups["posterior"])
+        convergence = Convergence.of(summary, int(groups["sample_stats"]["diverging"].sum()))
+        if not convergence.only_short_of_draws:
+            break
+    return Fit(storage.assemble(assessment, groups, summary, converged=convergence.converged), assessment)
+
+
+def with_fixed(assessment: Assessment, draws: xr.Dataset) -> xr.Dataset:
+    """Add the parameters that were fixed, so that the posterior has the same variables whatever the priors."""
+    lead, constants = (draws.sizes["chain"], draws.sizes["draw"]), {}
+    for name, setting in assessment.settings.items():
+        if not any(setting.free):
+            coords = {dim: list(assessment.coords[dim]) for dim in setting.dims}
+            constants[name] = xr.DataArray(
+                np.ones(lead + setting.median.shape) * setting.median, coords, ("chain", "draw", *setting.dims)
+            )
+    return _joined(None, draws.assign(constants))
+
+
+def predict(assessment: Assessment, posterior: xr.Dataset, derived: Derived, rng: np.random.Generator) -> xr.Dataset:
+    """New observations, one set for each draw."""
+    values = {str(name): array.to_numpy() for name, array in posterior.items()}
+    expected = derived.expected
+    drawn = {name: data.draw(expected[name].to_numpy(), values, rng) for name, data in assessment.observed.items()}
+    return expected.copy(data=drawn)
+
+
+def _joined(earlier: xr.Dataset | None, later: xr.Dataset) -> xr.Dataset:
+    first = 0 if earlier is None else earlier.sizes["draw"]
+    later = later.assign_coords(chain=np.arange(later.sizes["chain"]), draw=first + np.arange(later.sizes["draw"]))
+    return later if earlier is None else xr.concat([earlier, later], "draw")

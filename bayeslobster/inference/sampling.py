@@ -1,0 +1,169 @@
+"""NUTS, by nutpie or by PyMC."""
+
+import logging
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import nutpie
+import pymc as pm
+import xarray as xr
+from nutpie.compiled_pyfunc import from_pyfunc
+from threadpoolctl import threadpool_limits
+
+from bayeslobster.arrays import Floats
+from bayeslobster.inference import metric
+from bayeslobster.inference.density import Density, starting_point
+from bayeslobster.inference.seeds import generator
+from bayeslobster.models.protocol import Assessment
+from bayeslobster.progress import Progress
+from bayeslobster.spec.spec import Sampling
+
+type Draws = tuple[xr.Dataset, xr.Dataset]  # the model's variables, and the sampler's statistics
+
+_JITTER = 0.2
+_STATS = {"diverging": "diverging", "energy": "energy", "logp": "lp", "n_steps": "n_steps", "step_size": "step_size"}
+# Each early stage of warm-up: its share of `tune`, its greatest tree depth, and the Hessians taken before it.
+_STAGES = ((0.05, 5, 2), (0.05, 5, 2), (0.1, 6, 4), (0.35, 7, 6))
+_FINAL_HESSIANS = 16
+_MAX_DENSE = 2000
+
+
+def sample(assessment: Assessment, progress: Progress) -> Iterator[Draws]:
+    """The draws asked for and then, for as long as the caller wants more, further draws from the same chains."""
+    settings = assessment.spec.sampling
+    with progress.task("Compiling the model"):
+        model = assessment.build(for_sampling=True)
+        sampler = (_Nutpie if settings.sampler == "nutpie" else _PyMC)(model, settings)
+    more, limit = settings.draw_range
+    done = 0
+    while more > 0:
+        title = f"Extending to {done + more} draws a chain" if done else "Sampling"
+        total = settings.chains * (more + sampler.tuning)
+        # One thread for linear algebra, since chains have the cores and since rounding would depend on the count.
+        with progress.task(title, total) as advance, threadpool_limits(1):
+            drawn = sampler.draw(more, advance)
+        yield drawn
+        done += more
+        more = min(done, limit - done)
+
+
+class _Nutpie:
+    """Each chain is a run of its own with its own seed, so the number of cores does not change the draws."""
+
+    def __init__(self, model: pm.Model, settings: Sampling) -> None:
+        self.density, self.settings = Density(model), settings
+        self.rng = generator(settings.seed, "sampling")
+        jitter = self.rng.uniform(-_JITTER, _JITTER, (settings.chains, 1, self.density.start.size))
+        finite = [[[np.isfinite(self.density(self.density.start + shift[0])[0])]] for shift in jitter]
+        self.latest = self.density.start + jitter * finite  # [chain, draw, value]
+        self.dense = settings.adaptation == "hessian" and self.density.start.size <= _MAX_DENSE
+        self.stages = [(max(round(s * settings.tune), 4), *rest) for s, *rest in _STAGES] if self.dense else []
+        self.final_tune = max(settings.tune - sum(stage[0] for stage in self.stages), 10)
+        self.stop = threading.Event()
+
+    @property
+    def tuning(self) -> int:
+        return self.final_tune + sum(stage[0] for stage in self.stages)
+
+    def draw(self, draws: int, advance: Callable[[], None]) -> Draws:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        pool = ThreadPoolExecutor(cores)
+        try:
+            for length, depth, hessians in self.stages:
+                tune = max(length // 3, min(15, length - 2))
+                self._run(pool, hessians, advance, tune=tune, draws=length - tune, maxdepth=depth, adaptation="diag")
+            self.stages = []
+            own = "draw_diag" if self.dense else "diag" if self.settings.adaptation == "diag" else "low_rank"
+            options = {"tune": self.final_tune, "adaptation": own, "target_accept": self.settings.target_accept}
+            stats = self._run(pool, _FINAL_HESSIANS, advance, draws=draws, **options)
+        except BaseException:
+            self.stop.set()
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return self.density.constrain(self.latest), stats
+
+    def _run(self, pool: ThreadPoolExecutor, hessians: int, advance: Callable[[], None], **options: Any) -> xr.Dataset:
+        """Carry every chain on from where it is."""
+        density: metric.LogDensity = self.density
+        starts = self.latest[:, -1]
+        if self.dense:
+            frame = metric.estimate(density, self.latest.reshape(-1, starts.shape[1]), hessians, pool)
+            density, starts = frame.apply(density), frame.from_position(starts)
+        seeds = self.rng.integers(1, 2**32, len(starts)).tolist()
+        traces = list(pool.map(lambda start, seed: self._chain(density, start, seed, advance, options), starts, seeds))
+        positions = np.concatenate([trace["posterior"]["position"].to_numpy() for trace in traces])
+        self.latest = frame.to_position(positions) if self.dense else positions
+        return xr.Dataset(
+            {
+                name: (("chain", "draw"), np.concatenate([trace["sample_stats"][own].to_numpy() for trace in traces]))
+                for own, name in _STATS.items()
+            }
+        )
+
+    def _chain(
+        self, density: metric.LogDensity, start: Floats, seed: int, advance: Callable[[], None], options: Any
+    ) -> Any:
+        def record(position: Floats) -> dict[str, Floats]:
+            advance()
+            return {"position": position}
+
+        compiled = from_pyfunc(
+            ndim=start.size,
+            make_logp_fn=lambda: density,
+            make_expand_fn=lambda *_: record,
+            expanded_dtypes=[np.dtype(float)],
+            expanded_shapes=[start.shape],
+            expanded_names=["position"],
+            make_initial_point_fn=lambda _: np.ascontiguousarray(start),
+        )
+        running = nutpie.sample(
+            compiled, chains=1, seed=seed, progress_bar=False, save_warmup=False, blocking=False, **options
+        )
+        while not self.stop.is_set():
+            try:
+                return running.wait(timeout=0.2)
+            except TimeoutError:
+                continue
+        return running.cancel()
+
+
+class _PyMC:
+    """PyMC's own NUTS, as a check on nutpie. Chains run in turn in this process, so no script needs a main guard."""
+
+    def __init__(self, model: pm.Model, settings: Sampling) -> None:
+        starting_point(model)
+        self.model, self.settings, self.tuning = model, settings, settings.tune
+        self.rng = generator(settings.seed, "sampling")
+        self.latest: list[dict[str, Floats]] | None = None
+
+    def draw(self, draws: int, advance: Callable[[], None]) -> Draws:
+        settings = self.settings
+        logging.getLogger("pymc").setLevel(logging.ERROR)
+        tree = pm.sample(
+            draws,
+            tune=settings.tune,
+            chains=settings.chains,
+            cores=1,
+            nuts_sampler="pymc",
+            init="jitter+adapt_diag",
+            target_accept=settings.target_accept,
+            initvals=self.latest,
+            random_seed=self.rng,
+            progressbar=False,
+            compute_convergence_checks=False,
+            callback=lambda **_: advance(),
+            model=self.model,
+        )
+        posterior = tree["posterior"].to_dataset().drop_attrs()
+        if (posterior.sizes["chain"], posterior.sizes["draw"]) != (settings.chains, draws):
+            raise KeyboardInterrupt  # PyMC answers Ctrl-C by returning what it has
+        last = posterior.isel(draw=-1)
+        self.latest = [
+            {rv.name: last[rv.name].to_numpy()[chain] for rv in self.model.free_RVs} for chain in range(settings.chains)
+        ]
+        return posterior, tree["sample_stats"].to_dataset()[list(_STATS.values())].drop_attrs()

@@ -1,0 +1,99 @@
+"""A fishery's tables, simulated from known parameter values."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+import yaml
+
+from bayeslobster.arrays import Floats
+from bayeslobster.errors import Problems, suggest
+from bayeslobster.inference.convergence import summarise
+from bayeslobster.inference.fit import predict
+from bayeslobster.inference.seeds import generator
+from bayeslobster.models.parameters import apply_prior
+from bayeslobster.models.protocol import Assessment
+from bayeslobster.output import csv_writer, text_writer, write_new
+from bayeslobster.tables import economics
+from bayeslobster.tables.source import Table
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Simulated `tables`, the `truth` behind them, and a `spec` that fits them and that `fit` accepts."""
+
+    tables: dict[str, pd.DataFrame]
+    truth: pd.DataFrame
+    spec: dict[str, Any]
+
+    def save(self, folder: str | Path) -> None:
+        """Write `spec.yaml`, its tables and `truth.csv`. No file is replaced."""
+        spec = _pointing_to(self.spec, {name: f"{name}.csv" for name in self.tables})
+        text = "# A simulated fishery. truth.csv holds the values behind its tables.\n"
+        text += yaml.safe_dump(spec, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
+        tables = {
+            f"{name}.csv": csv_writer(frame, digits=9) for name, frame in (self.tables | {"truth": self.truth}).items()
+        }
+        write_new(Path(folder), {"spec.yaml": text_writer(text), **tables})
+
+
+def simulate(assessment: Assessment) -> Simulation:
+    """The assessment's own tables give the design: which seasons and series exist, and what drives the fishery."""
+    spec, rng = assessment.spec, generator(assessment.spec.simulation.seed, "simulation")
+    values = true_values(assessment)
+    variables = {name: (setting.dims, values[name]) for name, setting in assessment.settings.items()}
+    point = xr.Dataset(variables | assessment.draw_latent(values, rng)).expand_dims(chain=[0], draw=[0])
+    point = point.assign_coords({dim: list(labels) for dim, labels in assessment.coords.items() if dim in point.dims})
+    derived = assessment.derive(point)
+    drawn, expected = (
+        {str(name): array.to_numpy()[0, 0] for name, array in group.items()}
+        for group in (predict(assessment, point, derived, rng), derived.expected)
+    )
+    tables = {
+        name: _for_file(frame, assessment.schemas[name]).assign(source="simulated")
+        for name, frame in assessment.tables_with(drawn, expected).items()
+    }
+    tables |= {
+        name: _for_file(data.frame, economics.TABLES[name]) for name, data in assessment.economics_tables.items()
+    }
+    truth = summarise(point.merge(derived.quantities)).rename(columns={"mean": "value"})
+    truth = truth[["variable", "zone", "season", "label", "value"]].assign(source="simulated")
+    title = spec.title if "simulated" in spec.title.casefold() else f"{spec.title or spec.model} (simulated)"
+    content = spec.document.content | {"title": title, "simulated": True}
+    return Simulation(tables, truth, _pointing_to(content, dict(tables)))
+
+
+def true_values(assessment: Assessment) -> dict[str, Floats]:
+    """The values under `simulation`, and the median of its prior for any other parameter."""
+    spec, settings, problems = assessment.spec, assessment.settings, Problems()
+    values = {name: setting.median for name, setting in settings.items()}
+    for name, given in spec.simulation.values.items():
+        place = spec.place("simulation", "values", name)
+        if name not in settings:
+            problems.append(f'{place}: unknown parameter "{name}". {suggest(name, settings)}')
+            continue
+        with problems.gather():
+            stated = apply_prior(settings[name].as_fixed(), given, place)
+            if any(stated.free):
+                problems.append(f"{place}: a true value is a number, or numbers under `by_zone`. Write one.")
+            values[name] = np.asarray(stated.median)
+    problems.check()
+    return values
+
+
+def _for_file(frame: pd.DataFrame, schema: Table) -> pd.DataFrame:
+    masses = {name: f"{name}_t" for name, column in schema.columns.items() if column.kind == "mass"}
+    return frame.rename(columns=masses).reset_index(drop=True)
+
+
+def _pointing_to(content: dict[str, Any], sources: dict[str, Any]) -> dict[str, Any]:
+    """A spec's content with other sources for its tables."""
+    money = {name: sources.pop(name) for name in economics.TABLES if name in sources}
+    content = content | {"data": sources}
+    if money:
+        management = content["management"]
+        content["management"] = management | {"economics": management["economics"] | money}
+    return content

@@ -1,0 +1,108 @@
+"""The layout of `fit.nc`: plain arrays and JSON text, which xarray opens alone."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayeslobster.errors import InputError
+from bayeslobster.models import prepare
+from bayeslobster.models.protocol import Assessment
+from bayeslobster.spec.spec import load_spec
+from bayeslobster.tables.reader import Data
+
+FORMAT_VERSION = 1
+_PACKAGES = ("bayeslobster", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "pandas", "xarray")
+
+
+def resolved_spec(assessment: Assessment) -> dict[str, Any]:
+    """The spec with every default written out, so that it means the same if a later release changes one."""
+    spec = assessment.spec.model_dump(mode="json", exclude_none=True)
+    spec["options"] = assessment.options.model_dump(mode="json", exclude_none=True)
+    spec["priors"] = {name: setting.as_written() for name, setting in assessment.settings.items()}
+    return spec
+
+
+def assemble(
+    assessment: Assessment, groups: Mapping[str, xr.Dataset], summary: pd.DataFrame, *, converged: bool
+) -> xr.DataTree:
+    spec = assessment.spec
+    attrs = {
+        "format": "bayeslobster fit",
+        "format_version": FORMAT_VERSION,
+        "model": spec.model,
+        "data": "simulated" if spec.simulated else "real",
+        "converged": "yes" if converged else "no",
+        "seed": spec.sampling.seed,
+        "spec": json.dumps(resolved_spec(assessment)),
+        "default_priors": json.dumps([name for name, setting in assessment.settings.items() if setting.is_default]),
+        "cautions": json.dumps(assessment.cautions),
+        "versions": json.dumps({package: version(package) for package in _PACKAGES}),
+    }
+    tables = {
+        f"tables/{name}": _table_node(data) for name, data in (assessment.tables | assessment.economics_tables).items()
+    }
+    observed = xr.Dataset()
+    for name, data in assessment.observed.items():
+        where = {f"{name}_{key}": (data.dim, data.rows[key].tolist()) for key in ("label", "season")}
+        observed[name] = xr.DataArray(data.values, {data.dim: np.arange(len(data.values)), **where}, data.dim)
+    own = {
+        "/": xr.Dataset(attrs=attrs),
+        "observed_data": observed,
+        "summary": _columns(summary.astype({"season": str})),
+    }
+    return xr.DataTree.from_dict({**own, **groups, **tables})
+
+
+def summary_of(tree: xr.DataTree) -> pd.DataFrame:
+    table = tree["summary"].to_dataset().to_dataframe().reset_index(drop=True)
+    return table.assign(season=pd.Series([int(text) if text else "" for text in table["season"]], dtype=object))
+
+
+def _columns(frame: pd.DataFrame) -> xr.Dataset:
+    columns = {name: column.to_numpy(None if column.dtype.kind in "if" else object) for name, column in frame.items()}
+    return xr.Dataset({name: ("row", column) for name, column in columns.items()}, {"row": frame.index.to_numpy()})
+
+
+def _table_node(data: Data) -> xr.Dataset:
+    return _columns(data.frame).assign_attrs(
+        origin=data.origin, headers=json.dumps(data.headers), ignored=json.dumps(data.ignored)
+    )
+
+
+def _table(node: xr.Dataset) -> Data:
+    attrs = node.attrs
+    return Data(node.to_dataframe(), attrs["origin"], json.loads(attrs["headers"]), tuple(json.loads(attrs["ignored"])))
+
+
+def write(tree: xr.DataTree | xr.Dataset, path: Path) -> None:
+    # HDF5 can crash the interpreter when a write fails, so Python does the writing.
+    path.write_bytes(tree.to_netcdf(engine="h5netcdf"))
+
+
+def read(path: Path) -> tuple[xr.DataTree, Assessment]:
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. Give the fit.nc that `run` wrote.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", phony_dims="access") as stored:
+            tree = stored.load() if stored.attrs.get("format") == "bayeslobster fit" else None
+    except (OSError, ValueError, KeyError, RuntimeError):
+        raise InputError(f"{path}: this is damaged, or is not netCDF. Give the fit.nc that `run` wrote.") from None
+    if tree is None:
+        raise InputError(f"{path}: this is not a bayeslobster fit. Give the fit.nc that `run` wrote.")
+    if tree.attrs["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{path}: a later release wrote this, in format {tree.attrs['format_version']}. Upgrade.")
+
+    spec = load_spec(json.loads(tree.attrs["spec"]))
+    spec.document.name = str(path)
+    assessment = prepare(spec, {name: _table(node.to_dataset()) for name, node in tree["tables"].children.items()})
+    assessment.cautions = json.loads(tree.attrs["cautions"])
+    for name in json.loads(tree.attrs["default_priors"]):
+        assessment.settings[name] = replace(assessment.settings[name], is_default=True)
+    return tree, assessment

@@ -1,0 +1,64 @@
+"""A `management` section checked against a model. This needs no fit, so mistakes show before sampling starts."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayeslobster.arrays import Floats
+from bayeslobster.errors import Problems
+from bayeslobster.management.plans import plan_for
+from bayeslobster.management.status_quo import StatusQuo, fished_weights, season_weights
+from bayeslobster.management.valuation import Valuation
+from bayeslobster.models.protocol import WHOLE_STOCK, Assessment, Plan
+from bayeslobster.schema import match_zones
+from bayeslobster.spec.document import Document
+from bayeslobster.spec.management import Management
+from bayeslobster.tables.reader import Data
+
+
+class Decision:
+    """Strategies to compare, and the levels to compare them by."""
+
+    def __init__(
+        self, assessment: Assessment, management: Management, document: Document, tables: Mapping[str, Data]
+    ) -> None:
+        self.management, self.document, self.tables = management, document, dict(tables)
+        self.stock = stock = assessment.stock()
+        self.seasons = range(stock.seasons[-1] + 1, stock.seasons[-1] + 1 + management.horizon)
+        self.closing_season = self.seasons.stop
+        self.weights = fished_weights(stock, management.status_quo, document.place("management", "status_quo"))
+        self.levels: dict[str, dict[str, float]] = {}  # reference: zone: egg ratio
+        self.baselines: dict[str, Floats] = {}  # reference: weights on the fitted seasons' egg production
+        self.valuation = None
+
+        problems = Problems()
+        for name, reference in management.references.items():
+            place = document.place("management", "references", name)
+            with problems.gather():
+                if reference.seasons:
+                    self.baselines[name] = season_weights(stock, reference.seasons, place) * (reference.fraction or 1)
+                elif reference.egg_ratio:
+                    self.levels[name] = match_zones(reference.egg_ratio, [*stock.zones, WHOLE_STOCK], place)
+        if management.economics:
+            with problems.gather():
+                self.valuation = Valuation(management.economics, tables, stock, self.weights, document)
+        with problems.gather():
+            self.plans(StatusQuo(stock, self.weights, np.asarray(stock.driver)))
+        problems.check()
+
+    def plans(self, usual: StatusQuo) -> dict[str, Plan]:
+        problems, plans = Problems(), {}
+        for name, strategy in self.management.strategies.items():
+            with problems.gather():
+                plan = plan_for(
+                    name, strategy, usual, range(self.seasons.start, self.closing_season + 1), self.document
+                )
+                plans[name] = self.valuation.priced(plan) if self.valuation else plan
+        problems.check()
+        return plans
+
+
+def own_decision(assessment: Assessment) -> Decision | None:
+    """The decision that the assessment's own spec poses."""
+    spec = assessment.spec
+    return spec.management and Decision(assessment, spec.management, spec.document, assessment.economics_tables)

@@ -1,0 +1,114 @@
+"""Strategies, turned into the arrays that a population model runs."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayeslobster.arrays import Floats
+from bayeslobster.errors import InputError, Problems
+from bayeslobster.fishery.regulations import COMMERCIAL, RECREATIONAL, Rulebook
+from bayeslobster.management.status_quo import StatusQuo
+from bayeslobster.models.protocol import Plan
+from bayeslobster.models.removals import check_regulations
+from bayeslobster.schema import EVERY, match_zones
+from bayeslobster.spec.document import Document
+from bayeslobster.spec.management import CONTROLS, Strategy
+
+
+def plan_for(name: str, strategy: Strategy, usual: StatusQuo, seasons: range, document: Document) -> Plan:
+    """`seasons` runs one past the horizon, to count the eggs that the last season's fishing leaves."""
+    keys, stock = ("management", "strategies", name), usual.stock
+    rulebook = _rulebook(strategy, usual, seasons, document, keys)
+    controls = _controls(strategy, usual, seasons, document, keys)
+    timing, carried = usual.timing(rulebook.open_days), usual.carried(rulebook.open_days)[..., COMMERCIAL, :]
+    totals = np.ones((len(seasons), 1, 1)) * usual.catch.sum(axis=0)
+
+    place = document.place(*keys, "recreational_multiplier")
+    for zone, amounts in match_zones(strategy.recreational_multiplier, stock.zones, place).items():
+        totals[:, stock.zones.index(zone), RECREATIONAL] *= _by_season(amounts, seasons, place)
+
+    problems = Problems()
+    for z, (control, amounts) in enumerate(controls):
+        closed = ~rulebook.open_days[:, :, z, COMMERCIAL].any(axis=1)
+        if not control.endswith("multiplier") and (clash := (closed & (amounts > 0))[:-1]).any():
+            problems.append(
+                f"{document.place(*keys, control)}: zone {stock.zones[z]} is closed throughout "
+                f"{seasons[int(clash.argmax())]}. Give it 0 then, or open it with `regulations: [{{closed: false}}]`."
+            )
+        match control:
+            case "quota_t":
+                totals[:, z, COMMERCIAL] = amounts
+            case "quota_multiplier":
+                totals[:, z, COMMERCIAL] *= amounts
+            case "effort_multiplier":
+                carried[:, :, z] *= amounts[:, None, None]
+            case "effort":
+                spread = np.broadcast_to(timing[:, :, z, COMMERCIAL, None], carried[:, :, z].shape)
+                exerted = (carried[:, :, z] @ usual.driver[:, z]).any(axis=1)
+                weights = np.where(exerted[:, None, None], carried[:, :, z], spread)
+                total = np.maximum((weights @ usual.driver[:, z]).sum(axis=1), 1e-30)
+                carried[:, :, z] = weights * (amounts / total)[:, None, None]
+    problems.check()
+    by_catch = np.array([control.startswith("quota") for control, _ in controls])
+    totals[:, ~by_catch, COMMERCIAL] = 0
+    carried[:, :, by_catch] = 0
+    return Plan(rulebook, by_catch, timing * totals[:, None], carried, usual.weights)
+
+
+def _rulebook(
+    strategy: Strategy, usual: StatusQuo, seasons: range, document: Document, keys: tuple[str, ...]
+) -> Rulebook:
+    rulebook = usual.stock.rulebook(seasons, strategy.regulations)
+    Problems(
+        f"{document.place(*keys, 'regulations', n)}: this applies in none of the projected seasons, "
+        f"{seasons[0]} to {seasons[-2]}. Mend its seasons, or leave them out."
+        for n, row in enumerate(strategy.regulations)
+        if not any(map(row.in_force, seasons[:-1]))
+    ).check()
+    check_regulations(strategy.regulations, rulebook, document, *keys, "regulations")
+    return rulebook
+
+
+def _by_season(amounts: list[float], seasons: range, place: str) -> Floats:
+    if len(amounts) not in (1, len(seasons) - 1):
+        raise InputError(
+            f"{place}: has {len(amounts)} values for a horizon of {len(seasons) - 1}. "
+            "Give one for each season, or one for all."
+        )
+    return np.pad(np.array(amounts), (0, len(seasons) - len(amounts)), "edge")
+
+
+def _controls(
+    strategy: Strategy, usual: StatusQuo, seasons: range, document: Document, keys: tuple[str, ...]
+) -> list[tuple[str, Floats]]:
+    """Each zone's control and its value by season. One that names the zone overrides one that names none."""
+    stock, problems = usual.stock, Problems()
+    if strategy.effort and stock.by_catch:
+        problems.append(
+            f"{document.place(*keys, 'effort')}: a fit conditioned on catch has no unit of effort. Use effort_multiplier."
+        )
+    named, blanket = dict[str, tuple[str, Floats]](), list[tuple[str, Floats]]()
+    for control in CONTROLS:
+        place = document.place(*keys, control)
+        schedule: Mapping[str, list[float]] = getattr(strategy, control)
+        with problems.gather():
+            if EVERY in schedule:
+                blanket.append((control, _by_season(schedule[EVERY], seasons, place)))
+            own = {zone: amounts for zone, amounts in schedule.items() if zone != EVERY}
+            for zone, amounts in match_zones(own, stock.zones, place).items():
+                if zone in named:
+                    problems.append(f"{place}: zone {zone} already has a {named[zone][0]}. Keep one control.")
+                named[zone] = control, _by_season(amounts, seasons, place)
+    if len(blanket) > 1:
+        problems.append(
+            f"{document.place(*keys)}: {blanket[0][0]} and {blanket[1][0]} both cover every zone. Keep one."
+        )
+    problems.check()
+
+    default = "quota_multiplier" if stock.by_catch else "effort_multiplier", np.ones(len(seasons))
+    control, total = blanket[0] if blanket else default
+    # An amount that names no zone is a total, shared as at status quo.
+    size = (usual.driver if control == "effort" else usual.catch[..., COMMERCIAL]).sum(axis=0)
+    size = size * [zone not in named for zone in stock.zones]
+    shares = np.ones(len(size)) if control.endswith("multiplier") else size / max(size.sum(), 1e-300)
+    return [named.get(zone, (control, total * share)) for zone, share in zip(stock.zones, shares, strict=True)]

@@ -1,0 +1,70 @@
+"""What status quo means for each zone, and how its fishing moves when days open or close."""
+
+import numpy as np
+
+from bayeslobster.arrays import Floats
+from bayeslobster.errors import InputError
+from bayeslobster.fishery.regulations import COMMERCIAL
+from bayeslobster.models.protocol import Stock
+
+
+def season_weights(stock: Stock, span: tuple[int, int], place: str) -> Floats:
+    """Weights over the fitted seasons that give the mean of a span."""
+    if span[0] < stock.seasons[0] or span[1] > stock.seasons[-1]:
+        raise InputError(f"{place}: choose seasons among the fitted ones, {stock.seasons[0]} to {stock.seasons[-1]}.")
+    inside = np.isin(stock.seasons, range(span[0], span[1] + 1))
+    return inside / inside.sum()
+
+
+def fished_weights(stock: Stock, span: tuple[int, int] | None, place: str) -> Floats:
+    """Weights over [season, zone]: the span's mean, or else each zone's last season with commercial fishing."""
+    fished = stock.driver.sum(axis=1) > 0
+    if span is None:
+        last = len(fished) - 1 - np.argmax(fished[::-1], axis=0)
+        return np.eye(len(fished))[last].T
+    weights = season_weights(stock, span, place)[:, None] * np.ones(len(stock.zones))
+    if idle := [zone for zone, used in zip(stock.zones, (weights * fished).any(axis=0), strict=True) if not used]:
+        raise InputError(f"{place}: zone {', '.join(idle)} was not fished then. Choose seasons with fishing.")
+    return weights
+
+
+class StatusQuo:
+    """The fishing that strategies are multiples of. `landings` is commercial, over [fitted season, step, zone]."""
+
+    def __init__(self, stock: Stock, weights: Floats, landings: Floats) -> None:
+        self.stock, self.weights = stock, weights
+        # Recorded totals stand where they are known. Their timing is the model's, since a total has none.
+        recorded, modelled = stock.recorded_catch[..., COMMERCIAL].sum(axis=1), landings.sum(axis=1)
+        scale = np.where(np.isnan(recorded), 1.0, recorded / np.maximum(modelled, 1e-300))
+        catch = stock.recorded_catch.copy()
+        catch[..., COMMERCIAL] = landings * scale[:, None]
+        self.catch = np.einsum("tszf,tz->szf", catch, weights)
+        self.driver = np.einsum("tsz,tz->sz", stock.driver, weights)
+        self.open_days = np.einsum("tszf,tz->szf", stock.rulebook(stock.seasons).open_days, weights)
+
+    def carried(self, open_days: Floats) -> Floats:
+        """Weights [season, step, zone, fleet, status quo step] that keep the fishing on each open day as it was.
+
+        A step that was closed gets the mean over the days that were open.
+        """
+        was_open = self.open_days > 0
+        own = np.eye(len(was_open))[:, None, None] / np.where(was_open, self.open_days, 1)[..., None]
+        mean = 1 / np.maximum(self.open_days.sum(axis=0), 1e-300)[..., None]
+        return open_days[..., None] * np.where(was_open[..., None], own, mean)
+
+    def timing(self, open_days: Floats) -> Floats:
+        """The share of a season's catch in each step, over [season, step, zone, fleet]. A closed season has none."""
+        usual = np.einsum("tszfe,ezf->tszf", self.carried(open_days), self.catch)
+        shares = np.where(usual.any(axis=1, keepdims=True), usual, open_days)
+        return shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
+
+    def describe(self) -> str:
+        stock, bases = self.stock, []
+        for z, zone in enumerate(stock.zones):
+            seasons = np.array(stock.seasons)[self.weights[:, z] > 0]
+            when = str(seasons[0]) if len(seasons) == 1 else f"the mean of {seasons[0]} to {seasons[-1]}"
+            bases.append(f"zone {zone} as in {when} ({self.catch[:, z, COMMERCIAL].sum():,.0f} t)")
+        return (
+            f"Status quo keeps commercial {'catch' if stock.by_catch else 'effort'} and recreational catch: "
+            f"{'; '.join(bases)}. Regulations with no last season stay in force."
+        )

@@ -1,0 +1,99 @@
+"""What all figures share: their look, their bands, and their form in a page."""
+
+import base64
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from bayeslobster.arrays import Floats
+
+# Okabe and Ito's colours, which people with colour blindness can tell apart.
+BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#999999"
+WIDTH = 10.5
+_STYLE: Any = {
+    "text.parse_math": False,  # a user's $ stays a $
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    question: str
+    png: str  # base64
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def grid(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(WIDTH, 1.1 + rows * height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def panels(count: int, height: float, columns: int = 3) -> tuple[Figure, list[Axes]]:
+    columns = 2 if count == 4 else min(columns, count)
+    figure, axes = grid(math.ceil(count / columns), columns, height)
+    for spare in axes.flat[count:]:
+        spare.remove()
+    return figure, list(axes.flat[:count])
+
+
+def short(text: str, width: int) -> str:
+    return textwrap.fill(text, width, max_lines=3, placeholder="...")
+
+
+def fan(axes: Axes, seasons: Any, draws: Floats, colour: str, label: str = "") -> None:
+    """The median, and 50% and 90% bands, of [draw, season]."""
+    quantiles, seasons = np.quantile(draws, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0), np.asarray(seasons, float)
+    if len(seasons) == 1:
+        quantiles, seasons = quantiles.repeat(2, axis=1), seasons + np.array([-0.3, 0.3])
+    for low, high, alpha, name in ((0, 4, 0.18, "90% interval"), (1, 3, 0.3, "50% interval")):
+        axes.fill_between(seasons, *quantiles[[low, high]], color=colour, alpha=alpha, lw=0, label=f"{label}{name}")
+    axes.plot(seasons, quantiles[2], color=colour, lw=1.4, label=f"{label}median")
+
+
+def season_axis(axes: Axes, ticks: int = 4) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+def compact(axis: Any) -> None:
+    """Tick labels with no offset or shared exponent to overlook."""
+
+    def label(value: float, _: Any) -> str:
+        return f"{value / 1e6:g}M" if 1e6 <= abs(value) < 1e10 else f"{value:,g}"
+
+    axis.set_major_formatter(FuncFormatter(label))
+
+
+def finish(figure: Figure, question: str, mark: str) -> Picture:
+    """The mark is drawn in, so that it stays with a figure that is copied out of the report."""
+    figure.suptitle(f"{question}  [{mark}]" if mark else question, fontsize=11.5, fontweight="bold", x=0.01, ha="left")
+    entries = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 4))
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
+    return Picture(question, base64.b64encode(buffer.getvalue()).decode())

@@ -1,0 +1,86 @@
+"""Figures for a reviewer: predictions against data, priors against posteriors, and the chains."""
+
+from itertools import batched, cycle
+
+import numpy as np
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+
+from bayeslobster.inference.convergence import MAX_R_HAT, MIN_ESS, name_of
+from bayeslobster.inference.fit import Fit
+from bayeslobster.report import drawing
+from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Picture, short
+
+_PANELS_IN_A_FIGURE = 24
+
+
+def predictions(fit: Fit, mark: str) -> list[Picture]:
+    pictures = []
+    for name, observed in fit._assessment.observed.items():
+        if observed.exact:
+            continue
+        drawn = fit.tree["posterior_predictive"][name].to_numpy().reshape(-1, len(observed.values))
+        for labels in batched(observed.labels, _PANELS_IN_A_FIGURE):
+            figure, axes = drawing.panels(len(labels), 1.9)
+            for panel, label in zip(axes, labels, strict=True):
+                own = (observed.rows["label"] == label).to_numpy()
+                seasons = observed.rows["season"].to_numpy()[own]
+                # A band is drawn only over seasons that have data.
+                for run in np.split(np.arange(len(seasons)), np.flatnonzero(np.diff(seasons) > 1) + 1):
+                    drawing.fan(panel, seasons[run], drawn[:, own][:, run], BLUE, "Predicted: ")
+                panel.plot(seasons, observed.values[own], "o", color="black", ms=2.8, label="Observed")
+                panel.set(title=short(label, 40), xlabel="Season", ylim=(0, None))
+                if panel.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+                    panel.set_ylabel(short(observed.unit, 20))
+                drawing.season_axis(panel, 5)
+                drawing.compact(panel.yaxis)
+            pictures.append(drawing.finish(figure, f"{observed.title}: does the model predict the data?", mark))
+    return pictures
+
+
+def priors(fit: Fit, mark: str) -> list[Picture]:
+    free = {name: setting for name, setting in fit._assessment.settings.items() if any(setting.free)}
+    if not free:
+        return []
+    most = max(len(setting.priors) for setting in free.values())
+    figure, axes = drawing.panels(len(free), 0.9 + 0.1 * most, columns=3)
+    ends = [0.05, 0.5, 0.95]
+    for panel, (name, setting) in zip(axes, free.items(), strict=True):
+        prior = np.array([distribution.quantile(ends) for distribution in setting.distributions]).T
+        posterior = np.quantile(fit.posterior[name].to_numpy().reshape(-1, len(setting.priors)), ends, axis=0)
+        places = np.arange(len(setting.priors))
+        for (low, median, high), shift, colour, shape, label in (
+            (prior, -0.17, GREY, "s", "Prior"),
+            (posterior, 0.17, BLUE, "o", "Posterior"),
+        ):
+            panel.errorbar(
+                median, places + shift, xerr=[median - low, high - median],
+                fmt=shape, ms=3.5, color=colour, label=f"{label}: median and 90% interval",
+            )  # fmt: skip
+        least, greatest = min(prior.min(), posterior.min()), max(prior.max(), posterior.max())
+        if logarithmic := 0 < 50 * least < greatest:
+            panel.set_xscale("log")
+            panel.xaxis.set_minor_locator(NullLocator())
+        panel.xaxis.set_major_locator(LogLocator(numticks=4) if logarithmic else MaxNLocator(4))
+        panel.set(title=name, ylim=(len(places) - 0.4, -0.6))
+        panel.set_yticks(places, [label[:24] for label in setting.parameter.labels], fontsize=7.5)
+        drawing.compact(panel.xaxis)
+    return [drawing.finish(figure, "How far did the data move each prior?", mark)]
+
+
+def chains(fit: Fit, mark: str) -> Picture:
+    varying = fit.summary[fit.summary["sd"] > 0]
+    slowest = varying.loc[varying["ess_bulk"].fillna(0).idxmin()]
+    element = fit.summary.index[fit.summary["variable"] == slowest["variable"]].get_loc(slowest.name)
+    draws = fit.posterior[slowest["variable"]].to_numpy()
+    figure, ((trace, spread),) = drawing.grid(1, 2, 2.4)
+    for chain, colour in zip(draws.reshape(*draws.shape[:2], -1)[..., element], cycle((BLUE, ORANGE, GREEN, PURPLE))):
+        trace.plot(chain, color=colour, lw=0.5, alpha=0.7)
+    trace.set(title=short(f"The slowest quantity, by chain: {name_of(slowest)}", 60), xlabel="Draw", ylabel="Value")
+    drawing.compact(trace.yaxis)
+    spread.plot(varying[["ess_bulk", "ess_tail"]].min(axis=1), varying["r_hat"], ".", color=BLUE, ms=3, alpha=0.5)
+    spread.axhline(MAX_R_HAT, color=RED, ls="--", label=f"Greatest R-hat allowed, {MAX_R_HAT}")
+    spread.axvline(MIN_ESS, color=RED, ls=":", label=f"Least ESS allowed, {MIN_ESS}")
+    spread.set(
+        title="Every quantity", xlabel="Effective sample size (bulk or tail, if less)", ylabel="R-hat", xlim=(0, None)
+    )
+    return drawing.finish(figure, "Have the chains converged?", mark)

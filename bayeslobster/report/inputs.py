@@ -1,0 +1,34 @@
+"""What was read from a spec and its tables, as text."""
+
+from bayeslobster.models.protocol import Assessment
+
+
+def describe(assessment: Assessment) -> str:
+    spec = assessment.spec
+    lines = [
+        f"{spec.title or spec.place()}: model {spec.model}" + (", SIMULATED DATA" if spec.simulated else ""),
+        "",
+        "Tables",
+    ]
+    for name, data in (assessment.tables | assessment.economics_tables).items():
+        frame = data.frame
+        facts = [f"{len(frame)} rows of {data.origin}"]
+        if "season" in frame:
+            facts.append(f"seasons {frame['season'].min()} to {frame['season'].max()}")
+        if "catch" in frame:
+            facts.append(f"{frame['catch'].sum():,.0f} t in all")
+        facts += [f"{count} unknown in {column}" for column, count in frame.isna().sum().items() if count]
+        if data.ignored:
+            facts.append(f"columns not used: {', '.join(data.ignored)}")
+        lines.append(f"  {name}: {'; '.join(facts)}")
+    lines += ["", "Priors"]
+    for name, setting in assessment.settings.items():
+        priors = dict(zip(setting.parameter.labels, map(str, setting.priors), strict=True))
+        distinct = set(priors.values())
+        text = (
+            distinct.pop() if len(distinct) == 1 else "; ".join(f"{label}: {prior}" for label, prior in priors.items())
+        )
+        lines.append(f"  {name}: {text}" + ", pooled" * setting.pooled + " (default)" * setting.is_default)
+    if spec.management:
+        lines += ["", f"Strategies over {spec.management.horizon} seasons: {'; '.join(spec.management.strategies)}"]
+    return "\n".join([*lines, "", *assessment.notes, *(f"Caution: {text}" for text in assessment.cautions)])

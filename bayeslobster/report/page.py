@@ -1,0 +1,118 @@
+"""The report: one HTML file that needs no network."""
+
+import json
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import yaml
+
+from bayeslobster.checks.record import Check
+from bayeslobster.inference.fit import Fit
+from bayeslobster.management.projection import Projection
+from bayeslobster.models.protocol import ANY, WHOLE_STOCK
+from bayeslobster.report import drawing, fit_figures, stock_figures, wording
+from bayeslobster.report.statements import Outcome, marks, outcomes, statements
+
+type Rows = list[dict[str, str]]
+
+_MEASURES = {
+    "egg_ratio": "egg ratio",
+    "egg_ratio_equilibrium": "egg ratio at mean recruitment",
+    "eggs": "egg production",
+}
+
+
+def render(fit: Fit, projection: Projection | None, checks: list[Check]) -> str:
+    assessment, attrs = fit._assessment, fit.tree.attrs
+    judged = outcomes(projection) if projection else []
+    mark = "; ".join(text.partition(":")[0] for text in marks(fit))
+    with drawing.style():
+        figures = {
+            "trade_off": [stock_figures.trade_off(judged, mark)] if judged else [],
+            "eggs": stock_figures.egg_ratios(fit, projection, mark),
+            "history": [stock_figures.history(fit, mark)],
+            "predictions": fit_figures.predictions(fit, mark),
+            "priors": fit_figures.priors(fit, mark),
+            "chains": [fit_figures.chains(fit, mark)],
+        }
+    spec = json.loads(attrs["spec"])
+    if projection:
+        spec["management"] = json.loads(projection.draws.attrs["management"])
+    tables = assessment.tables | (projection._decision.tables if projection else {})
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    return environment.from_string(files(__package__).joinpath("report.html.jinja").read_text("utf-8")).render(
+        title=fit.spec.title or "Stock assessment",
+        marks=marks(fit),
+        mark=mark,
+        statements=statements(fit, projection, checks),
+        decision=[_decision_row(outcome, converged=fit.converged) for outcome in judged],
+        risks=_risk_rows(projection) if projection else [],
+        checks=checks,
+        assumptions=assumptions(fit, projection),
+        figures=figures,
+        parameters=_parameter_rows(fit),
+        sources=[{"Table": name, "Source": data.origin, "Rows": len(data.frame)} for name, data in tables.items()],
+        sampling=f"{fit.posterior.sizes['chain']} chains of {fit.posterior.sizes['draw']} draws from seed {attrs['seed']}",
+        versions=", ".join(f"{package} {number}" for package, number in json.loads(attrs["versions"]).items()),
+        spec=yaml.safe_dump(spec, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110),
+    )
+
+
+def assumptions(fit: Fit, projection: Projection | None) -> list[str]:
+    projected = projection.draws.attrs["assumptions"].splitlines() if projection else []
+    return [*fit.spec.notes, *fit._assessment.notes, *projected]
+
+
+def _decision_row(outcome: Outcome, *, converged: bool) -> dict[str, str]:
+    decision, value = outcome.projection._decision, outcome.value
+    closing = outcome.projection.draws["closing_egg_ratio"].sel(strategy=outcome.strategy, zone=WHOLE_STOCK).to_numpy()
+    verdict = {"within": "Yes", "above": "No"}.get(outcome.verdict(), "Too close to call")
+    row = {
+        "Strategy": outcome.strategy,
+        "Risk acceptable?": verdict if converged else "Not converged",
+        "Risk, whole stock": outcome.chance(WHOLE_STOCK),
+        "Risk, at least one zone": outcome.chance(ANY) if len(decision.stock.zones) > 1 or outcome.zone == ANY else "",
+        f"Egg ratio in {decision.closing_season} (90% interval)": wording.interval(closing, wording.ratio),
+        "Mean catch a season": f"{wording.number(value['catch'])} t",
+        "Chance of a shortfall": wording.with_error(value["probability_shortfall"], value["mcse"]),
+        "Mean net value a season (90% interval)": outcome.net_value,
+    }
+    return {
+        title: cell.replace("90% interval ", "") if title != "Strategy" else cell for title, cell in row.items() if cell
+    }
+
+
+def _risk_rows(projection: Projection) -> Rows:
+    rows: dict[Any, dict[str, str]] = {}
+    zones = [WHOLE_STOCK, *projection._decision.stock.zones, ANY]
+    for each in projection.risk[projection.risk["season"] == ANY].to_dict("records"):
+        key = each["reference"], each["quantity"], each["strategy"]
+        names = {"Reference": f"{key[0]} ({_MEASURES[key[1]]})", "Strategy": key[2]}
+        row = rows.setdefault(key, names | {wording.capital(wording.zone_name(zone)): "no level" for zone in zones})
+        row[wording.capital(wording.zone_name(each["zone"]))] = wording.with_error(
+            each["probability_below"], each["mcse"]
+        )
+    order = list(dict.fromkeys(key[:2] for key in rows))
+    return [rows[key] for key in sorted(rows, key=lambda key: order.index(key[:2]))]
+
+
+def _parameter_rows(fit: Fit) -> Rows:
+    rows = []
+    for name, setting in fit._assessment.settings.items():
+        draws = fit.posterior[name].to_numpy().reshape(-1, len(setting.priors))
+        notes = ", default" * setting.is_default + ", pooled" * setting.pooled
+        for n, (label, prior, free) in enumerate(
+            zip(setting.parameter.labels, setting.priors, setting.free, strict=True)
+        ):
+            rows.append(
+                {
+                    "Parameter": f"{name}[{label}]" if label else name,
+                    "Meaning": "" if n else setting.parameter.meaning,
+                    "Prior": f"{prior}{notes}",
+                    "Posterior median (90% interval)": wording.interval(draws[:, n]).replace("90% interval ", "")
+                    if free
+                    else "",
+                }
+            )
+    return rows

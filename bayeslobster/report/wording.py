@@ -1,0 +1,48 @@
+"""Numbers as a manager reads them."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from bayeslobster.arrays import Floats
+from bayeslobster.models.protocol import ANY, WHOLE_STOCK
+
+
+def number(value: float, digits: int = 3) -> str:
+    if value == 0 or not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    places = digits - 1 - math.floor(math.log10(abs(value)))
+    return f"{round(value, places):,.{max(places, 0)}f}"
+
+
+def ratio(value: float) -> str:
+    return number(value, 2)
+
+
+def percent(probability: float) -> str:
+    """Draws cannot show that something is impossible or certain."""
+    return "under 1%" if probability < 0.01 else "over 99%" if probability > 0.99 else f"{probability:.0%}"
+
+
+def with_error(probability: float, mcse: float) -> str:
+    return f"{percent(probability)} (± {max(mcse, 0.001):.1%})"
+
+
+def interval(draws: Floats, word: Callable[[float], str] = number, unit: str = "") -> str:
+    low, median, high = np.quantile(draws, [0.05, 0.5, 0.95])
+    return f"{word(median)}{unit} (90% interval {word(low)} to {word(high)})"
+
+
+def money(mean: float, low: float, high: float, currency: str) -> str:
+    scale, word = (1e6, " million") if max(abs(low), abs(high)) >= 1e6 else (1.0, "")
+    sign = "minus " if mean < 0 else ""
+    return f"{sign}{currency}{number(abs(mean) / scale)}{word} (90% interval {number(low / scale)} to {number(high / scale)})"
+
+
+def zone_name(zone: str) -> str:
+    return {WHOLE_STOCK: "the whole stock", ANY: "at least one zone"}.get(zone, f"zone {zone}")
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]

@@ -1,0 +1,21 @@
+"""The worked specs and their data, as they ship in the wheel or lie in a checkout."""
+
+import shutil
+from functools import partial
+from pathlib import Path
+
+from bayeslobster.errors import match
+from bayeslobster.output import text_writer, write_new
+
+_PACKAGE = Path(__file__).parent
+_ROOT = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent
+
+
+def copy_example(name: str, folder: Path) -> Path:
+    """Put an example's spec and tables side by side in a folder, and give the spec's path."""
+    specs = {path.stem: path for path in sorted((_ROOT / "model_specs").glob("*.yaml"))}
+    name = match(name, specs, "example", "--example")
+    text = specs[name].read_text("utf-8").replace(f"../data/{name}/", "").replace(f"data/{name}/", "")
+    tables = {path.name: partial(shutil.copyfile, path) for path in sorted((_ROOT / "data" / name).iterdir())}
+    write_new(folder, {"spec.yaml": text_writer(text), **tables})
+    return folder / "spec.yaml"
