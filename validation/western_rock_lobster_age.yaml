@@ -61,6 +61,10 @@ regulations:
   - {from_season: 1993, zone: [A, B], sex: female, maximum_size: 105}
   - {from_season: 1993, zone: [B, C], from_day: 15 Nov, to_day: 31 Jan, minimum_size: 77}
 
+sampling:
+  seed: 1
+  target_accept: 0.96 # the posterior curves sharply where the early stock is small
+
 management:
   horizon: 5
   acceptable_risk: 0.2

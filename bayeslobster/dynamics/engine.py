@@ -57,8 +57,8 @@ class Layout:
         """The kernel's integer arguments."""
         if np.any(np.diff(self.zone_of_area) < 0):
             raise ValueError("The areas of a zone must be adjacent, with zones in rising order.")
-        if np.any(self.at_start[: self.by_catch.shape[2]]):
-            raise ValueError("A fleet's tally counts mean numbers, so cannot be `at_start`.")
+        if self.by_catch.shape[2] != 2 or list(self.at_start[:2]) != [False, False]:
+            raise ValueError("There are two fleets, and their tallies count mean numbers, so cannot be `at_start`.")
         edges = np.concatenate([[0], np.cumsum(np.bincount(self.zone_of_area))]) * self.sexes * self.classes
         shape = [len(self.zone_of_area), self.sexes, self.classes]
         parts = (self.regime, self.by_catch, self.at_start, self.growth_of, self.movement_of, self.tops_up)

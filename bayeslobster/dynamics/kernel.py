@@ -10,11 +10,12 @@ A cell is one area, sex and class, in that order, and the areas of a zone are ad
     tally = sum over a zone's cells of weight x (mean numbers, or N)
     N  = move(grow(N exp(-Z)))
 
-The first tallies belong to the fleets, so that a fleet lands F x its tally (Baranov's equation). A fleet is given
+Two fleets kill, and the first two tallies are theirs, so that a fleet lands F x its tally (Baranov's equation). A fleet is given
 either F or a catch. Newton's method finds the F that takes a catch, and the adjoint differentiates that solution
 implicitly. Recruits are given either as a number or through the stock that they join (see `top_up`).
 
-Letters: t time, s step of the season, r regime, z zone, f and g fleets or tallies, i cell.
+Letters: t time, s step of the season, r regime, z zone, f fleet, g tally, i cell; u and v are the
+fleets' F, U and V their tallies, and Uv the slope of U in v.
 """
 
 import math
@@ -88,19 +89,11 @@ def _decay(total: Floats, t: int, low: int, high: int, out: Floats) -> None:
 
 
 @_inlined
-def _solve(matrix: Floats, vector: Floats) -> None:
-    """Gaussian elimination in place. The catch equations have a dominant positive diagonal, so need no pivots."""
-    size = vector.size
-    for f in range(size):
-        for g in range(f + 1, size):
-            ratio = matrix[g, f] / matrix[f, f]
-            vector[g] -= ratio * vector[f]
-            for k in range(f + 1, size):
-                matrix[g, k] -= ratio * matrix[f, k]
-    for f in range(size - 1, -1, -1):
-        for g in range(f + 1, size):
-            vector[f] -= matrix[f, g] * vector[g]
-        vector[f] /= matrix[f, f]
+def _solve(a: float, b: float, c: float, d: float, x: float, y: float, use_x: bool, use_y: bool) -> tuple[float, float]:
+    """Solve [[a, b], [c, d]] @ answer = (x, y). An equation that is not used has the answer 0."""
+    if use_x and use_y:
+        return (d * x - b * y) / (a * d - b * c), (a * y - c * x) / (a * d - b * c)
+    return x / a if use_x else 0.0, y / d if use_y else 0.0
 
 
 @_inlined
@@ -134,7 +127,6 @@ def forward(
     surplus = np.zeros(recruits.shape)
     state, grown = initial.copy(), np.empty(cells)
     decay = np.empty((3, cells))
-    jacobian, change, free = np.empty((fleets, fleets)), np.empty(fleets), np.empty(fleets, np.bool_)
 
     for t in range(times):
         s, r = t % natural.shape[0], regime[t]
@@ -150,54 +142,41 @@ def forward(
 
         for z in range(zones):
             low, high = uint64(zone_edges[z]), uint64(zone_edges[z + 1])
-            for f in range(fleets):
-                if not by_catch[t, z, f]:
-                    fishing[t, z, f] = control[t, z, f]
-                elif control[t, z, f] > 0:
-                    available, depleted = 1e-300, 0.0
-                    for i in range(low, high):
-                        part = numbers[t, i] * weight[r, f, i] / (1 + 0.5 * natural[s, i])
-                        available += part
-                        depleted += part * kill[r, f, i]
-                    guess = min(control[t, z, f] / available, MAX_FISHING)
-                    fishing[t, z, f] = min(guess / max(1 - 0.5 * guess * depleted / available, 0.6), MAX_FISHING)
+            u, v = control[t, z, 0], control[t, z, 1]
+            take_u, take_v = u if by_catch[t, z, 0] else 0.0, v if by_catch[t, z, 1] else 0.0
+            if take_u > 0 or take_v > 0:
+                # Start from Pope's approximation, in which h(Z) = 1 / (1 + Z / 2).
+                U, V, Uu = 1e-300, 1e-300, 0.0
+                for i in range(low, high):
+                    present = numbers[t, i] / (1 + 0.5 * natural[s, i])
+                    U, V = U + present * weight[r, 0, i], V + present * weight[r, 1, i]
+                    Uu += present * weight[r, 0, i] * kill[r, 0, i]
+                if take_u > 0:
+                    u = min(take_u / max(U - 0.5 * take_u * Uu / U, 0.6 * U), MAX_FISHING)
+                if take_v > 0:
+                    v = min(take_v / V * (1 + 0.5 * u * Uu / U), MAX_FISHING)
 
             for iteration in range(_MAX_ITERATIONS):
                 for i in range(low, high):
-                    mortality[t, i] = natural[s, i]
-                for f in range(fleets):
-                    rate = fishing[t, z, f]
-                    if rate != 0:
-                        for i in range(low, high):
-                            mortality[t, i] += rate * kill[r, f, i]
+                    mortality[t, i] = natural[s, i] + u * kill[r, 0, i] + v * kill[r, 1, i]
                 _decay(mortality, t, low, high, decay)
-
-                solved = True
-                for f in range(fleets):
-                    tally = 0.0
-                    for i in range(low, high):
-                        tally += numbers[t, i] * decay[1, i] * weight[r, f, i]
-                    tallies[t, z, f] = tally
-                    missing = control[t, z, f] - fishing[t, z, f] * tally
-                    capped = fishing[t, z, f] >= MAX_FISHING and missing > 0
-                    free[f] = by_catch[t, z, f] and control[t, z, f] > 0 and not capped
-                    change[f] = missing if free[f] else 0.0
-                    if abs(change[f]) > _TOLERANCE * control[t, z, f]:
-                        solved = False
-                if solved or iteration == _MAX_ITERATIONS - 1:
+                U, V, Uu, Uv, Vu, Vv = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+                for i in range(low, high):
+                    in_U, in_V = numbers[t, i] * weight[r, 0, i], numbers[t, i] * weight[r, 1, i]
+                    by_u, by_v = decay[2, i] * kill[r, 0, i], decay[2, i] * kill[r, 1, i]
+                    U, V = U + in_U * decay[1, i], V + in_V * decay[1, i]
+                    Uu, Uv, Vu, Vv = Uu + in_U * by_u, Uv + in_U * by_v, Vu + in_V * by_u, Vv + in_V * by_v
+                short_u, short_v = take_u - u * U, take_v - v * V
+                free_u = take_u > 0 and not (u >= MAX_FISHING and short_u > 0)
+                free_v = take_v > 0 and not (v >= MAX_FISHING and short_v > 0)
+                missed_u = free_u and abs(short_u) > _TOLERANCE * take_u
+                missed_v = free_v and abs(short_v) > _TOLERANCE * take_v
+                if not (missed_u or missed_v) or iteration == _MAX_ITERATIONS - 1:
                     break
-                for f in range(fleets):
-                    for g in range(fleets):
-                        total = 0.0
-                        if free[f] and free[g]:
-                            for i in range(low, high):
-                                total += numbers[t, i] * decay[2, i] * weight[r, f, i] * kill[r, g, i]
-                        jacobian[f, g] = fishing[t, z, f] * total
-                    jacobian[f, f] += tallies[t, z, f] if free[f] else 1.0
-                _solve(jacobian, change)
-                for f in range(fleets):
-                    if free[f]:
-                        fishing[t, z, f] = min(max(fishing[t, z, f] + change[f], fishing[t, z, f] / 2), MAX_FISHING)
+                du, dv = _solve(U + u * Uu, u * Uv, v * Vu, V + v * Vv, short_u, short_v, free_u, free_v)
+                u = min(max(u + du, u / 2), MAX_FISHING) if free_u else u
+                v = min(max(v + dv, v / 2), MAX_FISHING) if free_v else v
+            fishing[t, z, 0], fishing[t, z, 1], tallies[t, z, 0], tallies[t, z, 1] = u, v, U, V
 
             for g in range(fleets, at_start.size):
                 tally = 0.0
@@ -250,7 +229,6 @@ def adjoint(
     d_growth, d_movement, d_reserve = np.zeros(growth.shape), np.zeros(movement.shape), np.zeros(reserve.shape)
     decay, slope = np.empty((3, cells)), np.empty(cells)
     survivors, grown, d_after, d_total = np.empty(cells), np.empty(cells), np.empty(cells), np.empty(cells)
-    jacobian, multiplier, free = np.empty((fleets, fleets)), np.empty(fleets), np.empty(fleets, np.bool_)
     carried = np.zeros(cells)
     if d_numbers.size:
         for i in range(cells):
@@ -294,7 +272,7 @@ def adjoint(
 
         for z in range(zones):
             low, high = uint64(zone_edges[z]), uint64(zone_edges[z + 1])
-            for g in range(at_start.size):
+            for g in range(fleets, at_start.size):
                 d_tally = d_tallies[t, z, g]
                 if d_tally != 0 and at_start[g]:
                     for i in range(low, high):
@@ -306,42 +284,32 @@ def adjoint(
                         d_total[i] += d_tally * weight[r, g, i] * slope[i]
                         d_weight[r, g, i] += d_tally * numbers[t, i] * decay[1, i]
 
-            # F x tally = catch holds for the free fleets, so each passes its derivative on through a multiplier.
-            for f in range(fleets):
-                free[f] = by_catch[t, z, f] and control[t, z, f] > 0 and fishing[t, z, f] < MAX_FISHING
-            for g in range(fleets):
-                total = 0.0
-                if free[g]:
-                    total = d_fishing[t, z, g]
-                    for i in range(low, high):
-                        total += d_total[i] * kill[r, g, i]
-                multiplier[g] = total
-                for f in range(fleets):
-                    total = 0.0
-                    if free[f] and free[g]:
-                        for i in range(low, high):
-                            total += slope[i] * weight[r, f, i] * kill[r, g, i]
-                    jacobian[g, f] = fishing[t, z, f] * total
-                jacobian[g, g] += tallies[t, z, g] if free[g] else 1.0
-            _solve(jacobian, multiplier)
-            for f in range(fleets):
-                if free[f]:
-                    d_control[t, z, f] = multiplier[f]
-                    d_tally = -multiplier[f] * fishing[t, z, f]
-                    for i in range(low, high):
-                        carried[i] += d_tally * weight[r, f, i] * decay[1, i]
-                        d_total[i] += d_tally * weight[r, f, i] * slope[i]
-                        d_weight[r, f, i] += d_tally * numbers[t, i] * decay[1, i]
+            u, v = fishing[t, z, 0], fishing[t, z, 1]
+            d_u, d_v, Uu, Uv, Vu, Vv = d_fishing[t, z, 0], d_fishing[t, z, 1], 0.0, 0.0, 0.0, 0.0
+            for i in range(low, high):
+                by_u, by_v = kill[r, 0, i], kill[r, 1, i]
+                in_U, in_V = slope[i] * weight[r, 0, i], slope[i] * weight[r, 1, i]
+                d_u, d_v = d_u + d_total[i] * by_u, d_v + d_total[i] * by_v
+                Uu, Uv, Vu, Vv = Uu + in_U * by_u, Uv + in_U * by_v, Vu + in_V * by_u, Vv + in_V * by_v
+            d_U, d_V = d_tallies[t, z, 0], d_tallies[t, z, 1]
+            d_u, d_v = d_u + d_U * Uu + d_V * Vu, d_v + d_U * Uv + d_V * Vv
 
-            for f in range(fleets):
-                rate = fishing[t, z, f]
-                if not by_catch[t, z, f]:
-                    total = d_fishing[t, z, f]
+            # F x tally = catch holds for a free fleet, so it passes its derivative on to its tally.
+            free_u = by_catch[t, z, 0] != 0 and 0 < u < MAX_FISHING
+            free_v = by_catch[t, z, 1] != 0 and 0 < v < MAX_FISHING
+            U, V = tallies[t, z, 0], tallies[t, z, 1]
+            d_take_u, d_take_v = _solve(U + u * Uu, v * Vu, u * Uv, V + v * Vv, d_u, d_v, free_u, free_v)
+            d_U, d_V = d_U - d_take_u * u, d_V - d_take_v * v
+            d_control[t, z, 0] = d_take_u if by_catch[t, z, 0] else d_u - d_take_v * v * Vu
+            d_control[t, z, 1] = d_take_v if by_catch[t, z, 1] else d_v - d_take_u * u * Uv
+            for i in range(low, high):
+                d_mean = d_U * weight[r, 0, i] + d_V * weight[r, 1, i]
+                carried[i] += d_mean * decay[1, i]
+                d_total[i] += d_mean * slope[i]
+            for f, (d_tally, rate) in enumerate(((d_U, u), (d_V, v))):
+                if d_tally != 0 or rate != 0:
                     for i in range(low, high):
-                        total += d_total[i] * kill[r, f, i]
-                    d_control[t, z, f] = total
-                if rate != 0:
-                    for i in range(low, high):
+                        d_weight[r, f, i] += d_tally * numbers[t, i] * decay[1, i]
                         d_kill[r, f, i] += d_total[i] * rate
 
         if d_numbers.size:

@@ -77,7 +77,7 @@ class _Nutpie:
                 tune = max(length // 3, min(15, length - 2))
                 self._run(pool, hessians, advance, tune=tune, draws=length - tune, maxdepth=depth, adaptation="diag")
             self.stages = []
-            own = "draw_diag" if self.dense else "diag" if self.settings.adaptation == "diag" else "low_rank"
+            own = "diag" if self.dense or self.settings.adaptation == "diag" else "low_rank"
             options = {"tune": self.final_tune, "adaptation": own, "target_accept": self.settings.target_accept}
             stats = self._run(pool, _FINAL_HESSIANS, advance, draws=draws, **options)
         except BaseException:

@@ -58,7 +58,7 @@ class AgeStructured(Assessment):
     def build(self, *, for_sampling: bool = False) -> "pm.Model":
         from bayeslobster.models.age_structured.builder import build
 
-        return build(self, through_stock=for_sampling and self.fishery.by_catch)
+        return build(self, for_sampling=for_sampling)
 
     def derive(self, posterior: "xr.Dataset") -> Derived:
         from bayeslobster.models.age_structured.derived import derive

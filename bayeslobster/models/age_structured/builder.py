@@ -11,13 +11,14 @@ from bayeslobster.dynamics.kernel import top_up
 from bayeslobster.models.age_structured.equations import Course, Values
 from bayeslobster.models.age_structured.fishery import LEAD
 from bayeslobster.models.autoregression import autoregressive, log_density
+from bayeslobster.models.indices import Settlement
 from bayeslobster.models.variables import add_level, add_parameters
 
 if TYPE_CHECKING:
     from bayeslobster.models.age_structured import AgeStructured
 
 
-def build(assessment: "AgeStructured", *, through_stock: bool) -> pm.Model:
+def build(assessment: "AgeStructured", *, for_sampling: bool) -> pm.Model:
     """Settlement drives recruitment, the engine carries recruits through the fishery, and each data set observes it.
 
     Egg ratios and the other reported quantities are left out of the graph, which would otherwise compile and sample
@@ -26,19 +27,11 @@ def build(assessment: "AgeStructured", *, through_stock: bool) -> pm.Model:
     fishery, observations = assessment.fishery, assessment.observations
     with pm.Model(coords=assessment.coords) as model:
         values = add_parameters(assessment.settings)
-        log_settlement = None
-        if (settlement := fishery.settlement) is not None:
-            log_settlement = autoregressive(
-                "log_settlement",
-                pt.log(values["median_settlement"])[:, None],
-                values["settlement_sd"],
-                values["settlement_autocorrelation"],
-                dims=("puerulus_series", "settlement_season"),
-                start=np.log(settlement.observed.level())[:, None] * np.ones(len(settlement.seasons)),
-            )
+        log_settlement = fishery.settlement and _settlement(fishery.settlement, values, around_data=for_sampling)
         expected = fishery.expected_log_recruits(values, log_settlement, fishery.cohorts)
         driver = pm.Data("conditioned_on", fishery.driver, dims=("season", "step", "zone"))
-        course = (_run_from_stock if through_stock else _run_from_recruits)(assessment, values, expected, driver)
+        run = _run_from_stock if for_sampling and fishery.by_catch else _run_from_recruits
+        course = run(assessment, values, expected, driver)
         for name, measured in observations.measured(course, values, log_settlement).items():
             observed, setting = observations.sets[name], assessment.settings.get(f"{name}.catchability")
             if setting and setting.anchored:
@@ -46,6 +39,31 @@ def build(assessment: "AgeStructured", *, through_stock: bool) -> pm.Model:
                 values[f"{name}.level"] = add_level(f"{name}.level", setting, anchor, observed.level())
             observed.observe(observed.expected(measured, values), values)
     return model
+
+
+def _settlement(settlement: Settlement, values: Values, *, around_data: bool) -> Array:
+    """True log settlement. `around_data` gives it the same prior, sampled as errors from the index.
+
+    The smaller the index's error, the closer settlement must lie to it. Scaling by that error removes the funnel.
+    """
+    observed, dims = settlement.observed, ("puerulus_series", "settlement_season")
+    mean = pt.log(values["median_settlement"])[:, None]
+    sd, correlation = values["settlement_sd"], values["settlement_autocorrelation"]
+    level = np.log(observed.level())[:, None] * np.ones(len(settlement.seasons))
+    if not around_data:
+        return autoregressive("log_settlement", mean, sd, correlation, dims=dims, start=level)
+    anomaly, own_variance = np.zeros(level.shape), np.full(level.shape, 1e3)
+    rows = observed.rows[observed.values > 0]
+    cells = observed.series[observed.values > 0], rows["season"].to_numpy() - settlement.seasons.start
+    anomaly[cells], own_variance[cells] = np.log(rows["value"]) - level[cells], np.log1p(rows["cv"] ** 2)
+    # Roughly the posterior of each season, had its prior a variance of 1/4.
+    trust = 1 / (1 + 4 * (own_variance + values["puerulus.error"] ** 2))
+    scale = pt.sqrt(1 - trust) / 2
+    score = pm.Flat("settlement_score", dims=dims)
+    log_settlement = pm.Deterministic("log_settlement", level + trust * anomaly + scale * score, dims=dims)
+    prior = log_density(log_settlement, mean, sd[..., None], correlation[..., None])
+    pm.Potential("settlement_prior", prior.sum() + pt.log(scale).sum())
+    return log_settlement
 
 
 def _run_from_recruits(assessment: "AgeStructured", values: Values, expected: Array, driver: Array) -> Course:

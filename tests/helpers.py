@@ -1,0 +1,72 @@
+"""Small simulated fisheries, and fits that need no sampling."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import bayeslobster as bl
+from bayeslobster.inference import storage
+from bayeslobster.inference.convergence import summarise
+from bayeslobster.inference.fit import predict
+from bayeslobster.inference.simulation import true_values
+from bayeslobster.models import prepare
+
+ROOT = Path(__file__).parent.parent
+EXAMPLE = ROOT / "model_specs" / "rock_lobster.yaml"
+MANAGEMENT = {"acceptable_risk": 0.2, "horizon": 3, "references": {"limit": 0.2}, "strategies": {"same": {}}}
+
+
+def table(first=2000, **columns):
+    frame = pd.DataFrame(columns)
+    return frame.assign(season=first + np.arange(len(frame)))
+
+
+def zoned(**tables):
+    return pd.concat([frame.assign(zone=zone) for zone, frame in tables.items()], ignore_index=True)
+
+
+def spec_of(catch=(100, 110, 90, 100), **sections):
+    """One zone, conditioned on catch, unless the sections say otherwise. Tables go under `data`."""
+    catch = catch if isinstance(catch, pd.DataFrame | dict | str) else table(catch_t=catch)
+    return {"model": "age_structured", **sections, "data": {"catch": catch, **sections.get("data", {})}}
+
+
+def assess(spec):
+    return prepare(bl.load_spec(spec))
+
+
+def known_fit(spec, draws=4, **changes):
+    """A fit whose every draw has the spec's `simulation` values. Only the latent series differ between draws."""
+    assessment, rng = assess(spec), np.random.default_rng(0)
+    values = true_values(assessment)
+    values |= {name: np.zeros_like(values[name]) + value for name, value in changes.items()}
+    variables = {name: (setting.dims, values[name]) for name, setting in assessment.settings.items()}
+    points = [xr.Dataset(variables | assessment.draw_latent(values, rng)) for _ in range(draws)]
+    posterior = xr.concat(points, "draw").expand_dims(chain=[0]).assign_coords(draw=range(draws))
+    posterior = posterior.assign_coords({d: list(c) for d, c in assessment.coords.items() if d in posterior.dims})
+    derived = assessment.derive(posterior)
+    groups = {
+        "posterior": posterior.merge(derived.quantities),
+        "posterior_predictive": predict(assessment, posterior, derived, rng),
+        "sample_stats": xr.Dataset({"diverging": (("chain", "draw"), np.zeros((1, draws), bool))}),
+        "state": derived.state,
+    }
+    fit = bl.Fit(storage.assemble(assessment, groups, summarise(groups["posterior"]), converged=False), assessment)
+    fit.expected = derived.expected.isel(chain=0, draw=0)
+    return fit
+
+
+def steady(spec, **changes):
+    """The same, with constant recruitment."""
+    return known_fit(spec, recruitment_sd=1e-12, **changes)
+
+
+def command(*arguments, cwd=None):
+    arguments = [sys.executable, "-m", "bayeslobster", *map(str, arguments)]
+    environment = os.environ | {"PYTHONUTF8": "1"}
+    return subprocess.run(arguments, capture_output=True, encoding="utf-8", cwd=cwd, env=environment, check=False)

@@ -1,0 +1,53 @@
+import json
+
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayeslobster as bl
+from bayeslobster.inference import storage
+from tests.helpers import EXAMPLE, command, known_fit
+
+
+def test_fit_nc_opens_with_xarray_alone(example):
+    with xr.open_datatree(example.out / "fit.nc") as tree:
+        for name in ("egg_ratio", "harvest_rate", "legal_biomass", "recruits"):
+            assert tree["posterior"][name].dims == ("chain", "draw", "zone", "season")
+        assert tree["posterior"]["stock_egg_ratio"].dims == ("chain", "draw", "season")
+        assert (tree.attrs["format_version"], tree.attrs["seed"], tree.attrs["data"]) == (1, 1, "simulated")
+        assert json.loads(tree.attrs["spec"])["priors"]["setose_large"]["distribution"] == "beta"
+        assert set(tree["observed_data"].data_vars) == set(tree["posterior_predictive"].data_vars)
+
+
+def test_saving_and_projecting_in_a_new_process_changes_nothing(small, tmp_path):
+    """The spec has a per-zone prior and a null."""
+    process = command("project", small.out / "fit.nc", small.spec, "--out", tmp_path)
+    assert process.returncode == 3
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["projection.nc", "report.html", "risk.csv", "value.csv"]
+    xr.testing.assert_identical(*(xr.load_dataset(folder / "projection.nc") for folder in (tmp_path, small.out)))
+    assert (tmp_path / "report.html").read_text("utf-8") == (small.out / "report.html").read_text("utf-8")
+
+
+def test_a_saved_fit_holds_its_prices_priors_and_summary(tmp_path):
+    fit = known_fit(bl.load_spec(EXAMPLE, ["priors.setose_large.by_zone.A=1", "priors.catchability=null"]))
+    fit.save(tmp_path / "fit.nc")
+    loaded = bl.load_fit(tmp_path / "fit.nc")
+    xr.testing.assert_equal(bl.project(loaded).draws, bl.project(fit).draws)
+    pd.testing.assert_frame_equal(loaded.summary, fit.summary)
+    assert loaded._assessment.settings == fit._assessment.settings
+
+
+def test_a_file_that_is_no_usable_fit_is_refused(small, tmp_path):
+    (tmp_path / "cut.nc").write_bytes((small.out / "fit.nc").read_bytes()[:50_000])
+    later = small.fit.tree.copy()
+    later.attrs = later.attrs | {"format_version": storage.FORMAT_VERSION + 1}
+    storage.write(later, tmp_path / "later.nc")
+    cases = {
+        tmp_path / "cut.nc": "damaged",
+        tmp_path / "later.nc": "a later release",
+        tmp_path / "none.nc": "no such file",
+        small.out / "projection.nc": "not a bayeslobster fit",
+    }
+    for path, message in cases.items():
+        with pytest.raises(bl.InputError, match=message):
+            bl.load_fit(path)

@@ -1,0 +1,97 @@
+"""The PyMC graphs, evaluated without compiling them."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+
+import bayeslobster as bl
+from bayeslobster.inference.density import interpreted, starting_point
+from bayeslobster.models import autoregression
+from tests.helpers import assess, spec_of, table, zoned
+
+
+@pytest.fixture(autouse=True)
+def _no_compiling():
+    with interpreted():
+        yield
+
+
+def small_spec(**sections):
+    data = {"cpue": table(cpue=[1.0, None, 1.2, 0.9]), "puerulus": table(index=[45, 0, 12], cv=[0.2, None, 0.3])}
+    return spec_of(data=data, **sections)
+
+
+def test_sampling_coordinates_leave_the_posterior_as_it_is():
+    """Their density is the generative model's, times a Jacobian that is found here by finite differences."""
+    assessment = assess(small_spec())
+    generative, sampled = assessment.build(), assessment.build(for_sampling=True)
+    scores, latent = ("cohort_score", "settlement_score"), ("log_recruits", "log_settlement")
+    outputs = sampled.replace_rvs_by_values([sampled[name] for name in latent])
+    to_latent = sampled.compile_fn(outputs, inputs=sampled.value_vars, on_unused_input="ignore")
+    terms, rng = [model.compile_logp(sum=False) for model in (sampled, generative)], np.random.default_rng(0)
+    for lowered in (0, 3):  # the second is where the reserve fades
+        point = {name: x + rng.normal(0, 0.3, x.shape) for name, x in sampled.initial_point().items()}
+        point["cohort_score"][0, -1] -= lowered
+        columns = []
+        for name in scores:
+            for step in 1e-6 * np.eye(point[name].size):
+                up, down = (
+                    np.concatenate(to_latent(point | {name: point[name] + s}), axis=None) for s in (step, -step)
+                )
+                columns.append((up - down) / 2e-6)
+        plain = {name: x for name, x in point.items() if name not in scores}
+        plain |= dict(zip(latent, to_latent(point), strict=True))
+        wanted = sum(map(np.sum, terms[1](plain))) + np.linalg.slogdet(np.array(columns))[1]
+        assert sum(map(np.sum, terms[0](point))) == pytest.approx(wanted, abs=1e-4)
+
+
+def test_an_index_has_lognormal_errors_and_a_zero_is_censored():
+    model = bl.build_model(small_spec(priors={"puerulus.error": 0.1}))
+    point = model.initial_point()
+    seasons = list(model.coords["settlement_season"])
+    point["log_settlement"][0, seasons.index(2000) :][:3] = np.log([40, 1.5, 15])
+    sd = np.sqrt(np.log1p(np.array([0.2, 0.05, 0.3]) ** 2) + 0.1**2)
+    wanted = stats.lognorm.logpdf([45, 1, 12], sd, scale=[40, 1.5, 15])
+    wanted[1] = stats.lognorm.logcdf((45 + 12) / 2 / 20, sd[1], scale=1.5)
+    np.testing.assert_allclose(model.compile_logp(model["puerulus"], sum=False)(point)[0], wanted)
+
+
+def test_the_autoregression_is_a_stationary_normal():
+    lags = np.abs(np.subtract.outer(range(5), range(5)))
+    series, covariance = np.array([0.3, -0.1, 0.8, 1.1, 0.2]), 0.5**2 * 0.6**lags
+    found = autoregression.log_density(series, 0.2, np.array([0.5]), np.array([0.6]))
+    assert found == pytest.approx(stats.multivariate_normal([0.2] * 5, covariance).logpdf(series))
+    drawn = autoregression.draw(0.2, 0.5, 0.6, np.random.default_rng(0).standard_normal((100_000, 5)))
+    np.testing.assert_allclose(np.cov(drawn.T), covariance, atol=0.005)
+
+
+def test_pooling_correlates_zones_and_leaves_each_its_prior():
+    catch = zoned(A=table(catch_t=[10, 12]), B=table(catch_t=[30, 20]))
+    priors = {"natural_mortality": {"distribution": "lognormal", "lower": 0.1, "upper": 0.4}, "zone_similarity": 0.6}
+    model = bl.build_model(spec_of(catch, priors=priors))
+    draws = np.log(pm.draw(model["natural_mortality"], 3000, random_seed=1))
+    np.testing.assert_allclose(draws.mean(axis=0), np.log(0.2), atol=0.02)
+    np.testing.assert_allclose(draws.std(axis=0), np.log(2) / 1.96, rtol=0.05)
+    assert np.corrcoef(draws.T)[0, 1] == pytest.approx(0.6, abs=0.04)
+
+
+def test_an_index_s_level_gives_its_catchability_the_stated_prior():
+    assessment = assess(
+        small_spec(priors={"cpue.catchability": {"distribution": "lognormal", "median": 0.01, "cv": 0.3}})
+    )
+    with assessment.build():
+        tree = pm.sample_prior_predictive(400, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"})
+    assert (tree["prior_predictive"]["cpue"] > 0).all()
+    prior = tree["prior"].to_dataset()
+    derived = assessment.derive(prior.assign(discard_mortality=0 * prior["cpue.error"]))
+    draws = np.log(derived.quantities["cpue.catchability"].values)
+    assert draws.mean() == pytest.approx(np.log(0.01), abs=0.05)
+    assert draws.std() == pytest.approx(np.sqrt(np.log(1.09)), rel=0.12)
+
+
+def test_a_start_with_no_finite_density_names_the_term():
+    catch = table(catch_t=[100, 110])
+    spec = spec_of(catch, data={"effort": table(effort=[5, 5])}, regulations=[{"minimum_size": 500}])
+    with pytest.raises(bl.InputError, match=r'"catch" is not finite.*leaves nothing to catch'):
+        starting_point(bl.build_model(spec))

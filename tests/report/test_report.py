@@ -1,0 +1,76 @@
+import html
+import re
+
+import pandas as pd
+import pytest
+
+import bayeslobster as bl
+from bayeslobster.report.statements import outcomes, statements
+from tests.helpers import MANAGEMENT, known_fit, spec_of, table, zoned
+
+
+def test_the_report_is_offline_and_says_what_the_terminal_says(example):
+    page = (example.out / "report.html").read_text("utf-8")
+    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    *said, _ = example.process.stdout.split("\n\n")
+    assert sum(line.startswith("Under") for line in said) == 4
+    for line in said:
+        assert line.removeprefix("Note: ") in html.unescape(page)
+    assert said[0].startswith("SIMULATED")
+
+
+def test_a_statement_quotes_the_tables(example):
+    risk = pd.read_csv(example.out / "risk.csv").set_index(["strategy", "quantity", "zone", "season", "reference"])
+    value = pd.read_csv(example.out / "value.csv").set_index(["strategy", "zone", "season"])
+    (line,) = [line for line in example.process.stdout.splitlines() if line.startswith('Under "Rules of 1991"')]
+    stated = float(re.search(r"the risk is (\d+)%", line)[1]) / 100
+    assert stated == pytest.approx(
+        risk.loc["Rules of 1991", "egg_ratio", "all", "any", "limit"]["probability_below"], abs=0.005
+    )
+    millions = float(re.search(r"A\$(\d+) million", line)[1])
+    assert millions == pytest.approx(value.loc["Rules of 1991", "all", "mean"]["net_value"] / 1e6, abs=0.5)
+
+
+def test_a_risk_within_two_errors_of_the_acceptable_one_is_not_called(example):
+    management = MANAGEMENT | {"references": {"limit": 0.23}}
+    projection = bl.project(example.fit, management)
+    row = outcomes(projection)[0].risk("all")
+    for errors, verdict in ((-3, "above"), (1, "too close to call against"), (3, "within")):
+        acceptable = row["probability_below"] + errors * row["mcse"]
+        projection._decision.management = projection._decision.management.model_copy(
+            update={"acceptable_risk": acceptable}
+        )
+        assert outcomes(projection)[0].verdict() == verdict
+
+
+def test_a_last_season_that_empties_the_stock_is_not_passed_in_silence(example):
+    management = MANAGEMENT | {"references": {"limit": 0.14}, "strategies": {"raid": {"quota_t": [0, 0, 1e6]}}}
+    *_, line = statements(example.fit, bl.project(example.fit, management), [])
+    assert "After the last season's fishing, in 2002, the risk is" in line
+    assert "cannot be taken in full is over 99%" in line
+
+
+def test_users_text_stays_text(tmp_path):
+    text = r"=1+1 <b>$\nosuchcommand$</b>"
+    management = MANAGEMENT | {"strategies": {text: {}}, "references": {text: 0.2}}
+    fit = known_fit(spec_of(zoned(**{text: table(catch_t=[5, 6])}), title=text, notes=[text], management=management))
+    bl.write_results(bl.project(fit), tmp_path)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "<b>" not in page
+    assert html.escape(text) in page
+    for name, column in (("risk", "strategy"), ("risk", "reference"), ("value", "zone"), ("summary", "zone")):
+        assert pd.read_csv(tmp_path / f"{name}.csv")[column].dropna().iloc[0] == f"'{text}"
+
+
+def test_results_without_a_projection_remove_the_earlier_one(tmp_path):
+    fit = known_fit(spec_of(management=MANAGEMENT))
+    (tmp_path / "mine.txt").write_text("kept")
+    bl.write_results(bl.project(fit), tmp_path)
+    bl.write_results(fit, tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "fit.nc",
+        "summary.csv",
+        "checks.json",
+        "report.html",
+        "mine.txt",
+    }

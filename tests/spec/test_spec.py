@@ -1,0 +1,73 @@
+import pytest
+
+import bayeslobster as bl
+from bayeslobster.spec.priors import Prior
+from tests.helpers import EXAMPLE, MANAGEMENT, assess, spec_of
+
+
+@pytest.mark.parametrize("family", ["normal", "lognormal", "beta", "gamma"])
+def test_a_prior_by_interval_has_that_interval(family):
+    prior = Prior(distribution=family, lower=0.37, upper=0.59, mass=0.9).resolve().scipy()
+    assert prior.cdf([0.37, 0.59]) == pytest.approx([0.05, 0.95])
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        {"distribution": "beta", "mean": 0.3, "sd": 0.06},
+        {"distribution": "gamma", "mean": 0.3, "cv": 0.2},
+        {"distribution": "lognormal", "median": 0.3 / 1.04**0.5, "cv": 0.2},
+    ],
+)
+def test_a_prior_by_natural_parameters_has_those_moments(written):
+    prior = Prior(**written).resolve().scipy()
+    assert (prior.mean(), prior.std()) == pytest.approx((0.3, 0.06))
+
+
+def test_set_overrides_any_key():
+    overrides = [
+        "priors.natural_mortality.median=0.3",
+        "priors.egg_index.error=0.2",
+        "priors.setose_large.by_zone.b=0.5",
+        "regulations.2.maximum_size=110",
+        "management.strategies.Status quo.effort_multiplier=[1, 1, 0.5, 1, 1]",
+    ]
+    assessment = assess(bl.load_spec(EXAMPLE, overrides))
+    assert assessment.settings["natural_mortality"].median == pytest.approx([0.3] * 3)
+    assert assessment.settings["egg_index.error"].free == [False]
+    assert assessment.settings["setose_large"].free == [True, False, True]
+    assert assessment.spec.regulations[2].maximum_size == 110
+    assert assessment.spec.management.strategies["Status quo"].effort_multiplier["*"][2] == 0.5
+
+
+@pytest.mark.parametrize(
+    ("sections", "message"),
+    [
+        ({"priors": {"natural_mortalty": 0.2}}, 'Did you mean "natural_mortality"?'),
+        ({"optoins": {}}, 'Did you mean "options"?'),
+        ({"options": {"conditioning": "cacth"}}, 'Did you mean "catch"?'),
+        ({"priors": {"setose_large": 1.5}}, "must be from 0 to 1"),
+        ({"priors": {"natural_mortality": {"distribution": "lognormal", "mean": 0.2}}}, "takes median and cv"),
+        ({"priors": {"natural_mortality": {"by_zone": {"Z": 0.2}}}}, 'unknown zone "Z"'),
+        ({"management": MANAGEMENT | {"horizon": 0}}, "management.horizon: 0 is not allowed"),
+        ({"management": MANAGEMENT | {"strategies": {}}}, "management.strategies: this is empty"),
+    ],
+)
+def test_a_mistake_is_named_with_its_remedy(sections, message):
+    with pytest.raises(bl.InputError) as caught:
+        bl.validate(spec_of(**sections))
+    assert message in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("model: age_structured\ndata: {}\nsampling:\n  sed: 3\n", "line 4, sampling.sed: unknown key"),
+        ("model: a\nmodel: b\n", 'line 2: "model" is given twice'),
+        ("model: !!python/name:math.pi ''\n", "not valid YAML"),
+    ],
+)
+def test_a_yaml_mistake_gives_its_line(tmp_path, text, message):
+    (tmp_path / "spec.yaml").write_text(text)
+    with pytest.raises(bl.InputError, match=message):
+        bl.load_spec(tmp_path / "spec.yaml")

@@ -1,0 +1,55 @@
+import json
+import subprocess
+import sys
+
+from tests.helpers import EXAMPLE, command
+
+FILES = {"fit.nc", "summary.csv", "checks.json", "report.html", "projection.nc", "risk.csv", "value.csv"}
+
+
+def test_the_readme_s_run_converges_and_writes_every_file(example):
+    assert example.process.returncode == 0, example.process.stdout
+    assert {path.name for path in example.out.iterdir()} == FILES
+    checks = {check["name"]: check for check in json.loads((example.out / "checks.json").read_text())}
+    assert checks["convergence"]["verdict"] == "pass"
+    for name in ("summary.csv", "value.csv", "report.html"):
+        assert "SIMULATED" in (example.out / name).read_text("utf-8")
+
+
+def test_an_unconverged_run_exits_3_with_every_output_marked(small):
+    assert small.process.returncode == 3
+    assert {path.name for path in small.out.iterdir()} == FILES
+    for name in ("summary.csv", "risk.csv", "value.csv", "report.html"):
+        assert "NOT CONVERGED" in (small.out / name).read_text("utf-8")
+    assert json.loads((small.out / "checks.json").read_text())[0]["verdict"] == "fail"
+    assert small.fit.tree.attrs["converged"] == "no"
+    assert "No statement of risk is made" in small.process.stdout
+    assert "the risk is" not in small.process.stdout
+
+
+def test_bad_input_exits_2_and_touches_no_output(tmp_path):
+    (tmp_path / "spec.yaml").write_text("model: age_structured\ndata: {catch: catch.csv}\n")
+    (tmp_path / "catch.csv").write_text("season,catch_t\n2000,5\n2001,-999\n")
+    process = command("run", "spec.yaml", cwd=tmp_path)
+    assert process.returncode == 2
+    assert process.stderr.startswith('catch.csv, row 3, column "catch_t": -999 is negative. Leave the cell empty')
+    assert not (tmp_path / "results").exists()
+
+
+def test_an_output_folder_that_cannot_be_made_is_refused_before_sampling():
+    process = command("run", EXAMPLE, "--out", EXAMPLE / "results")
+    assert (process.returncode, "Compiling" in process.stderr) == (2, False)
+
+
+def test_init_copies_a_spec_that_validates_and_never_overwrites(tmp_path):
+    assert command("init", tmp_path).returncode == 0
+    assert "catch: 95 rows of catch.csv" in command("validate", tmp_path / "spec.yaml").stdout
+    (tmp_path / "catch.csv").write_text("mine")
+    assert command("init", tmp_path).returncode == 2
+    assert (tmp_path / "catch.csv").read_text() == "mine"
+
+
+def test_validate_does_not_import_pymc():
+    code = f"import sys, bayeslobster.cli; bayeslobster.validate({str(EXAMPLE)!r}); print(*sys.modules)"
+    modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert not {"pymc", "pytensor", "numba"} & set(modules)
