@@ -60,7 +60,7 @@ def net_values() -> pd.DataFrame:
 
     # One class of 1 kg animals in the middle of each grade.
     length, one = np.broadcast_to(bounds[:, None] + 1.5, (3, 1, 7, 1)), np.ones(1)
-    classes = Classes(length, one, one / 10, one / 10, 76 * one, one / 1000, 0 * one, 0 * one)
+    classes = Classes(length, one, one / 10, one / 10, 76 * one, 4, one / 1000, 0 * one, 0 * one)
     each = economics.by_length(price, classes)[month, zone, 0, :, 0]
     value = (each * printed[[f"implied_kg_{grade}" for grade in GRADES]].to_numpy()).sum(axis=1)
     return printed[["zone", "month", "value", "net_value"]].assign(

@@ -10,9 +10,9 @@ A cell is one area, sex and class, in that order, and the areas of a zone are ad
     tally = sum over a zone's cells of weight x (mean numbers, or N)
     N  = move(grow(N exp(-Z)))
 
-Two fleets kill, and the first two tallies are theirs, so that a fleet lands F x its tally (Baranov's equation). A fleet is given
-either F or a catch. Newton's method finds the F that takes a catch, and the adjoint differentiates that solution
-implicitly. Recruits are given either as a number or through the stock that they join (see `top_up`).
+Two fleets kill, and the first two tallies are theirs, so that a fleet lands F x its tally (Baranov's equation). A
+fleet is given either F or a catch. Newton's method finds the F that takes a catch, and the adjoint differentiates
+that solution implicitly. Recruits are given either as a number or through the stock that they join (see `top_up`).
 
 Letters: t time, s step of the season, r regime, z zone, f fleet, g tally, i cell; u and v are the
 fleets' F, U and V their tallies, and Uv the slope of U in v.
@@ -68,7 +68,7 @@ _top_up = _inlined(top_up)
 
 @_inlined
 def _decay(total: Floats, t: int, low: int, high: int, out: Floats) -> None:
-    """Fill the rows of `out` with exp(-Z), h(Z) and h'(Z). Up to Z = 1 a series does it, since `exp` is not vectorised."""
+    """Fill the rows of `out` with exp(-Z), h(Z) and h'(Z). A series serves up to Z = 1, as `exp` is not vectorised."""
     beyond = 0
     for i in range(low, high):
         x = total[t, i]

@@ -74,6 +74,7 @@ class Classes:
     width: Floats  # mm over which a node's animals are spread
     entry_width: Floats  # the same, as a minimum size sees it
     legal_size: Floats
+    moult_increment: float
     mass: Floats  # tonnes per animal
     mature: Floats  # share of the node that is mature and female
     eggs: Floats
@@ -142,6 +143,7 @@ def age_classes(
         width=width,
         entry_width=entry_width,
         legal_size=by_zone("legal_size"),
+        moult_increment=biology.moult_increment,
         mass=by_sex("weight_coefficient") * length ** by_sex("weight_exponent") / 1000,
         mature=mature,
         eggs=mature * fecundity,

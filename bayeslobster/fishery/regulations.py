@@ -101,7 +101,11 @@ class Rulebook:
     @cached_property
     def daily(self) -> dict[str, Floats]:
         """Each rule over [era, day, fleet, zone, sex]."""
-        defaults = {"minimum_size": self.classes.legal_size[:, :, 0, 0], "maximum_size": _NO_LIMIT, "pot_usage": 1.0}
+        defaults: dict[str, Any] = {
+            "minimum_size": self.classes.legal_size[:, :, 0, 0],
+            "maximum_size": _NO_LIMIT,
+            "pot_usage": 1.0,
+        }
         shape = (len(self._eras[0]), DAYS, len(FLEETS), len(self.zones), len(SEXES))
         daily = {rule: np.zeros(shape) + defaults.get(rule, 0.0) for rule in _RULES}
         for row, eras in zip(self.rows, self._eras[0].T, strict=True):
@@ -151,7 +155,7 @@ class Rulebook:
     @cached_property
     def _states(self) -> tuple[Floats, Any]:
         """The few distinct sets of rules, as [state, rule], and which holds on [era, day, fleet, zone, sex]."""
-        berried = np.zeros(DAYS)
+        berried: Floats = np.zeros(DAYS)
         if self.berried:
             berried = self.berried.share * self.calendar.window(self.berried.from_day, self.berried.to_day)
         rules = [self.daily[rule] for rule in _RULES[:3]]
@@ -160,7 +164,7 @@ class Rulebook:
         return states, state_of.reshape(rules[0].shape)
 
     def _fates(self) -> list[Floats]:
-        """Shares caught, kept, released as setose and released as oversize, over [term, state, zone, sex, class, node]."""
+        """Shares caught, kept, and released as setose or oversize, over [term, state, zone, sex, class, node]."""
         classes = self.classes
         minimum, maximum, setose_rule, berried = (rule[:, None, None, None, None] for rule in self._states[0].T)
         female = (np.arange(len(SEXES)) == FEMALE)[:, None, None]

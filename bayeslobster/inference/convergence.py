@@ -31,7 +31,8 @@ class Convergence:
         # A diagnostic that could not be computed counts as failed.
         ess = varying[["ess_bulk", "ess_tail"]].fillna(0)
         slowest = varying.loc[ess["ess_bulk"].idxmin()]
-        return cls(varying["r_hat"].fillna(np.inf).max(), *ess.min(), divergences, name_of(slowest))
+        bulk, tail = ess.min().tolist()
+        return cls(float(varying["r_hat"].fillna(np.inf).max()), bulk, tail, divergences, name_of(slowest))
 
     @property
     def faults(self) -> list[str]:

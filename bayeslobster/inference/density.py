@@ -5,9 +5,9 @@ sampling does. This calls PyTensor's own compiled function, which loads from its
 """
 
 import gc
+import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -62,7 +62,7 @@ class Density:
         self.shapes = [point[value.name].shape for value in model.value_vars]
         self.start = np.concatenate([point[value.name].ravel() for value in model.value_vars])
         edges = np.cumsum([0, *(int(np.prod(shape)) for shape in self.shapes)])
-        self.slices = [slice(low, high) for low, high in zip(edges[:-1], edges[1:], strict=True)]
+        self.slices = [slice(low, high) for low, high in itertools.pairwise(edges)]
 
         with _fewer_collections():
             with interpreted():

@@ -33,7 +33,8 @@ class Metric:
     def apply(self, density: LogDensity) -> LogDensity:
         def in_new_coordinates(z: Floats) -> tuple[float, Floats]:
             logp, gradient = density(self.to_position(z))
-            return logp, gradient @ self.axes
+            with np.errstate(all="ignore"):  # the sampler rejects a point that is not finite
+                return logp, gradient @ self.axes
 
         return in_new_coordinates
 
@@ -54,5 +55,6 @@ def estimate(density: LogDensity, draws: Floats, hessians: int, pool: Executor) 
 def _curvature(density: LogDensity, position: Floats) -> Floats:
     """Minus the Hessian, by forward differences of the gradient."""
     gradient = density(position)[1]
-    rows = np.array([gradient - density(position + step)[1] for step in _STEP * np.eye(position.size)]) / _STEP
-    return (rows + rows.T) / 2
+    with np.errstate(all="ignore"):
+        rows = np.array([gradient - density(position + step)[1] for step in _STEP * np.eye(position.size)]) / _STEP
+        return (rows + rows.T) / 2

@@ -30,6 +30,7 @@ _STATS = {"diverging": "diverging", "energy": "energy", "logp": "lp", "n_steps":
 _STAGES = ((0.05, 5, 2), (0.05, 5, 2), (0.1, 6, 4), (0.35, 7, 6))
 _FINAL_HESSIANS = 16
 _MAX_DENSE = 2000
+_LEAST_MORE = 250
 
 
 def sample(assessment: Assessment, progress: Progress) -> Iterator[Draws]:
@@ -48,7 +49,7 @@ def sample(assessment: Assessment, progress: Progress) -> Iterator[Draws]:
             drawn = sampler.draw(more, advance)
         yield drawn
         done += more
-        more = min(done, limit - done)
+        more = min(max(done // 2, _LEAST_MORE), limit - done)
 
 
 class _Nutpie:

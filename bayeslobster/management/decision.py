@@ -41,7 +41,7 @@ class Decision:
                     self.levels[name] = match_zones(reference.egg_ratio, [*stock.zones, WHOLE_STOCK], place)
         if management.economics:
             with problems.gather():
-                self.valuation = Valuation(management.economics, tables, stock, self.weights, document)
+                self.valuation = Valuation(management.economics, tables, stock, document)
         with problems.gather():
             self.plans(StatusQuo(stock, self.weights, np.asarray(stock.driver)))
         problems.check()
@@ -61,4 +61,6 @@ class Decision:
 def own_decision(assessment: Assessment) -> Decision | None:
     """The decision that the assessment's own spec poses."""
     spec = assessment.spec
-    return spec.management and Decision(assessment, spec.management, spec.document, assessment.economics_tables)
+    if spec.management is None:
+        return None
+    return Decision(assessment, spec.management, spec.document, assessment.economics_tables)

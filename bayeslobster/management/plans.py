@@ -24,10 +24,16 @@ def plan_for(name: str, strategy: Strategy, usual: StatusQuo, seasons: range, do
     totals = np.ones((len(seasons), 1, 1)) * usual.catch.sum(axis=0)
 
     place = document.place(*keys, "recreational_multiplier")
-    for zone, amounts in match_zones(strategy.recreational_multiplier, stock.zones, place).items():
-        totals[:, stock.zones.index(zone), RECREATIONAL] *= _by_season(amounts, seasons, place)
+    multipliers = match_zones(strategy.recreational_multiplier, stock.zones, place)
+    for zone, listed in multipliers.items():
+        totals[:, stock.zones.index(zone), RECREATIONAL] *= _by_season(listed, seasons, place)
 
     problems = Problems()
+    named = [stock.zones.index(zone) for zone in multipliers]
+    if named and not usual.catch[:, named, RECREATIONAL].any():
+        problems.append(
+            f"{place}: there is no recreational catch at status quo to multiply. Add it to the catch table."
+        )
     for z, (control, amounts) in enumerate(controls):
         closed = ~rulebook.open_days[:, :, z, COMMERCIAL].any(axis=1)
         if not control.endswith("multiplier") and (clash := (closed & (amounts > 0))[:-1]).any():
@@ -53,6 +59,26 @@ def plan_for(name: str, strategy: Strategy, usual: StatusQuo, seasons: range, do
     totals[:, ~by_catch, COMMERCIAL] = 0
     carried[:, :, by_catch] = 0
     return Plan(rulebook, by_catch, timing * totals[:, None], carried, usual.weights)
+
+
+def remarks(name: str, strategy: Strategy, plan: Plan) -> list[str]:
+    """Where a strategy may not do what its author expects."""
+    zones, said = np.array(plan.rulebook.zones), []
+    if (closed := ~plan.rulebook.open_days[:-1, ..., COMMERCIAL].any(axis=(0, 1))).any():
+        said.append(f"zone {', '.join(zones[closed])} stays closed")
+    on_days = [row for row in strategy.regulations if row.closed is not None or row.pot_usage is not None]
+    if (plan.by_catch & ~closed).any() and any(row.fleet != "recreational" for row in on_days):
+        said.append(
+            "closures and pot usage change when a quota is taken and not its size, unless a season is closed "
+            "throughout. To let them cut the catch, add `effort_multiplier: 1`"
+        )
+    if plan.catch[..., RECREATIONAL].any() and any(row.fleet != "commercial" for row in on_days):
+        said.append("recreational catch keeps its size while any day is open. `recreational_multiplier` changes it")
+    if EVERY in strategy.quota_t and len(zones) > 1:
+        quotas = zip(zones, plan.catch[0, ..., COMMERCIAL].sum(axis=0), plan.by_catch, strict=True)
+        listed = ", ".join(f"{quota:,.0f} t in zone {zone}" for zone, quota, by_catch in quotas if by_catch)
+        said.append(f"the first season's quotas are {listed}")
+    return [f'In "{name}", {text}.' for text in said]
 
 
 def _rulebook(
@@ -85,7 +111,8 @@ def _controls(
     stock, problems = usual.stock, Problems()
     if strategy.effort and stock.by_catch:
         problems.append(
-            f"{document.place(*keys, 'effort')}: a fit conditioned on catch has no unit of effort. Use effort_multiplier."
+            f"{document.place(*keys, 'effort')}: a fit conditioned on catch has no unit of effort. "
+            "Use effort_multiplier."
         )
     named, blanket = dict[str, tuple[str, Floats]](), list[tuple[str, Floats]]()
     for control in CONTROLS:

@@ -14,6 +14,7 @@ from bayeslobster.inference.fit import Fit
 from bayeslobster.inference.seeds import generator
 from bayeslobster.management import risk
 from bayeslobster.management.decision import Decision
+from bayeslobster.management.plans import remarks
 from bayeslobster.management.status_quo import StatusQuo
 from bayeslobster.models.protocol import WHOLE_STOCK
 
@@ -53,7 +54,7 @@ def project(fit: Fit, decision: Decision) -> Projection:
     usual = StatusQuo(stock, decision.weights, forecast.timing)
     shocks = generator(seed, "prices").standard_normal((len(seasons), len(forecast.effort))).T
 
-    outcomes, assumptions = [], [usual.describe()]
+    outcomes, assumptions = [], [usual.describe(seasons)]
     for name, plan in decision.plans(usual).items():
         course = forecast.run(plan)
         quota = plan.catch[..., COMMERCIAL].sum(axis=1)
@@ -63,9 +64,7 @@ def project(fit: Fit, decision: Decision) -> Projection:
         if valuation:
             amounts |= valuation.accounts(course, forecast.effort, shocks)
         outcomes.append(_with_ratios(amounts, forecast.unfished))
-        closed = ~plan.rulebook.open_days[:-1, ..., COMMERCIAL].any(axis=(0, 1))
-        if closed.any():
-            assumptions.append(f'Under "{name}", zone {", ".join(np.array(stock.zones)[closed])} stays closed.')
+        assumptions += remarks(name, decision.management.strategies[name], plan)
     if valuation:
         assumptions.append(valuation.describe())
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError
-from bayeslobster.fishery.regulations import COMMERCIAL
+from bayeslobster.fishery.regulations import COMMERCIAL, RECREATIONAL
 from bayeslobster.models.protocol import Stock
 
 
@@ -58,13 +58,22 @@ class StatusQuo:
         shares = np.where(usual.any(axis=1, keepdims=True), usual, open_days)
         return shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
 
-    def describe(self) -> str:
+    def describe(self, seasons: range) -> str:
         stock, bases = self.stock, []
+        carried = self.carried(stock.rulebook(seasons[:1]).open_days)[0, :, :, COMMERCIAL]
+        change = np.einsum("sze,ez->z", carried, self.driver) / self.driver.sum(axis=0)
         for z, zone in enumerate(stock.zones):
-            seasons = np.array(stock.seasons)[self.weights[:, z] > 0]
-            when = str(seasons[0]) if len(seasons) == 1 else f"the mean of {seasons[0]} to {seasons[-1]}"
-            bases.append(f"zone {zone} as in {when} ({self.catch[:, z, COMMERCIAL].sum():,.0f} t)")
+            used = np.array(stock.seasons)[self.weights[:, z] > 0]
+            when = str(used[0]) if len(used) == 1 else f"the mean of {used[0]} to {used[-1]}"
+            commercial, recreational = self.catch[:, z].sum(axis=0)
+            amounts = f"{commercial:,.0f} t"
+            if stock.recorded_catch[..., RECREATIONAL].any():
+                amounts += f", and {recreational:,.0f} t recreational"
+            if not stock.by_catch and abs(change[z] - 1) > 0.005:
+                amounts += f"; the regulations of {seasons[0]} multiply that season's effort by {change[z]:.2f}"
+            bases.append(f"zone {zone} as in {when} ({amounts})")
+        kept = "catch" if stock.by_catch else "effort on each open day, scaled by pot usage,"
         return (
-            f"Status quo keeps commercial {'catch' if stock.by_catch else 'effort'} and recreational catch: "
-            f"{'; '.join(bases)}. Regulations with no last season stay in force."
+            f"Status quo keeps commercial {kept} and recreational catch: {'; '.join(bases)}. "
+            "Regulations with no last season stay in force."
         )

@@ -26,7 +26,6 @@ class Valuation:
         section: EconomicsSection,
         tables: Mapping[str, Data],
         stock: Stock,
-        status_quo: Floats,
         document: Document,
     ) -> None:
         self.section, self.zones, self.origin = section, stock.zones, tables["prices"].origin
@@ -37,6 +36,8 @@ class Valuation:
         self.unpriced = np.isnan(price)
         vessels = cost = np.zeros((len(self.zones), 12))
         if costs := tables.get("costs"):
+            if "zone" not in costs.frame and len(self.zones) > 1:
+                raise InputError(f'{costs.origin}: no column "zone". Add one, to say where the vessels fish.')
             vessels, *parts = (on_grid(costs, column, self.zones)[..., 0] for column in ("vessels", *COSTS))
             Problems(
                 f"{costs.origin}: no row gives the costs of zone {zone}. Add one for each month in which it is fished."
@@ -45,12 +46,10 @@ class Valuation:
             ).check()
             cost = np.sum(parts, axis=0)
         lengths = np.array([section.grades.get(grade, 0.0) for grade in self.grades])
-        self.economics = Economics(
-            lengths, *map(np.nan_to_num, (price, sd, vessels, cost)), crew_share=section.crew_share
-        )
-        self.cost_weights = status_quo
-        if season := section.cost_season:
-            self.cost_weights = fished_weights(stock, (season, season), document.place(*_KEYS, "cost_season"))
+        price, sd, vessels, cost = map(np.nan_to_num, (price, sd, vessels, cost))
+        self.economics = Economics(lengths, price, sd, vessels, cost, section.crew_share)
+        span = (section.cost_season, section.cost_season) if section.cost_season else None
+        self.cost_weights = fished_weights(stock, span, document.place(*_KEYS, "cost_season"))
 
     def priced(self, plan: Plan) -> Plan:
         """The plan with the worth of each animal. Every month in which it lands any must have a price."""
@@ -83,9 +82,13 @@ class Valuation:
 
     def describe(self) -> str:
         section = self.section
-        costs = (
-            "bait, fuel and gear in proportion to effort" if section.costs else "no running costs, since none are given"
-        )
+        costs = "no running costs, since none are given"
+        if section.costs:
+            total = f"{section.currency}{self.economics.operating_cost.sum():,.0f}"
+            costs = (
+                f"bait, fuel and gear. These cost {total} a season at the effort of "
+                f"{section.cost_season or 'the last season fished'}, and change in proportion to effort"
+            )
         return (
             f"Net value is the commercial landings' price, less a crew share of {section.crew_share:.0%} and {costs}. "
             f"It is not discounted. {section.note}"

@@ -119,4 +119,7 @@ class Forecast(ABC):
 
     @abstractmethod
     def run(self, plan: Plan) -> dict[str, Floats]:
-        """eggs, legal_biomass, recruits, catch, recreational_catch, effort and any value, over [sample, season, zone]."""
+        """Gives eggs, legal_biomass, recruits, catch, recreational_catch and effort, over [sample, season, zone].
+
+        A plan with `worth` also gives value and value_sd.
+        """

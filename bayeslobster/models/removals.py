@@ -1,14 +1,15 @@
 """Zones, seasons, and catch and effort by step: the frame that a population model runs on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError, Problems, fold, match
-from bayeslobster.fishery.calendar import Calendar, day_of_year
+from bayeslobster.fishery.calendar import DAYS, Calendar, day_of_year, mid_month
 from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, Regulation, Rulebook
 from bayeslobster.models.protocol import ANY, WHOLE_STOCK
 from bayeslobster.spec.document import Document
@@ -18,19 +19,23 @@ from bayeslobster.tables.reader import Data
 
 _ONE_ZONE = "fishery"
 _MAX_SEASONS = 300
+_NEGLIGIBLE = 0.02
 
 
-def calendar_of(spec: Spec) -> Calendar:
-    """The spec's steps or, without them, a step for each period that the regulations and spawning define."""
+def calendar_of(spec: Spec, tables: Mapping[str, Data]) -> Calendar:
+    """The spec's steps or, without them, the periods that regulations, spawning and any monthly fishing define."""
     start = day_of_year(spec.season_start)
     if spec.steps is None:
-        spawning = [day_of_year(spec.biology.spawning_day)] if spec.biology.spawning_day else []
-        return Calendar.cut_at(start, spawning + [day for row in spec.regulations for day in row.boundaries()])
+        days = [day for row in spec.regulations for day in row.boundaries()]
+        days += [day_of_year(spec.biology.spawning_day)] if spec.biology.spawning_day else []
+        if any("period" in tables[name].frame for name in ("catch", "effort") if name in tables):
+            days += [mid_month(month) - 14 for month in range(1, 13)]
+        return Calendar.cut_at(start, days)
     calendar = Calendar.cut_at(start, map(day_of_year, spec.steps))
     if calendar.step_names != spec.steps:
         raise InputError(
             f"{spec.place('steps')}: list each step's first day once and in order, from the season_start of "
-            f"{spec.season_start}: [{', '.join(calendar.step_names)}]. Or set `season_start: {(spec.steps or ['1 Jul'])[0]}`."
+            f"{spec.season_start}: [{', '.join(calendar.step_names)}]. Or change `season_start`."
         )
     return calendar
 
@@ -49,7 +54,9 @@ def align(spec: Spec, tables: Mapping[str, Data], calendar: Calendar) -> tuple[l
     for name, data in tables.items():
         with problems.gather():
             source = spec.data[name]
-            data = in_calendar(data, calendar, source and source.season_start, steps_given=spec.steps is not None)
+            data = in_calendar(
+                data, calendar, source.season_start if source else None, steps_given=spec.steps is not None
+            )
             if "zone" in data.frame:
                 data = data.relabel("zone", zones)
             elif name != "puerulus":
@@ -97,33 +104,33 @@ def check_regulations(rows: Sequence[Regulation], rulebook: Rulebook, document: 
 def by_step(data: Data, column: str, rulebook: Rulebook, *, must_be_known: Sequence[str]) -> Floats:
     """Catch or effort over [season, step, zone, fleet], summed over areas.
 
-    A season's total is spread over its open days in proportion to pot usage. A step with no row has none, and so
-    has a recreational season. An empty cell is unknown, and gives NaN.
+    A row's amount is spread over its open days in proportion to pot usage. A step or month with no row has none, and
+    so has a recreational season. An empty cell is unknown, and gives NaN.
     """
     frame = data.frame if "fleet" in data.frame else data.frame.assign(fleet=FLEETS[COMMERCIAL])
-    seasons, zones, open_days = rulebook.seasons, rulebook.zones, rulebook.open_days
-    amounts, problems = np.zeros(open_days.shape), Problems()
-    steps = frame["step"] - 1 if "step" in frame else pd.Series(slice(None), frame.index)
-    for row, season, step, zone, fleet, amount in zip(
-        frame.index, frame["season"], steps, frame["zone"], frame["fleet"], frame[column], strict=True
+    seasons, zones, open_days, usage = rulebook.seasons, rulebook.zones, rulebook.open_days, rulebook.open_by_day
+    amounts, problems, covered = np.zeros(open_days.shape), Problems(), _days_covered(frame, rulebook.calendar)
+    for row, season, days, zone, fleet, amount in zip(
+        frame.index, frame["season"], covered, frame["zone"], frame["fleet"], frame[column], strict=True
     ):
         if season not in seasons:
             problems.append(outside(data, row, seasons))
             continue
-        where = season - seasons[0], step, zones.index(zone), FLEETS.index(fleet)
-        days = open_days[where]
+        where = season - seasons[0], slice(None), zones.index(zone), FLEETS.index(fleet)
+        fishing = np.add.reduceat(usage[where] * days, rulebook.calendar.step_starts)
         if np.isnan(amount) and fleet in must_be_known:
             problems.append(
                 f"{data.place(row, column)}: the {fleet} {column} of zone {zone} in {season} is unknown, and the model "
                 "is conditioned on it. Write 0 if there was none, or else your best estimate."
             )
-        elif days.sum() > 0:
-            amounts[where] += amount * (days / days.sum())
+        elif fishing.any():
+            amounts[where] += np.where(fishing > 0, amount * (fishing / fishing.sum()), 0)
         elif amount > 0:
             problems.append(
                 f"{data.place(row, column)}: zone {zone} has {fleet} {column} in a part of {season} that the "
                 "regulations close. Mend the row, or limit the closure with from_season and to_season."
             )
+    problems.extend(_part_seasons(data, column, covered, rulebook))
 
     commercial = frame[frame["fleet"] == FLEETS[COMMERCIAL]]
     for z, zone in enumerate(zones):
@@ -132,15 +139,44 @@ def by_step(data: Data, column: str, rulebook: Rulebook, *, must_be_known: Seque
         amounts[np.array(missing, int) - seasons[0], :, z, COMMERCIAL] = np.nan
         if missing and FLEETS[COMMERCIAL] in must_be_known:
             problems.append(
-                f"{data.origin}: no row gives the commercial {column} of zone {zone} in {', '.join(map(str, missing))}, "
-                "and the model is conditioned on it. Add rows, with 0 if there was none."
+                f"{data.origin}: no row gives the commercial {column} of zone {zone} in "
+                f"{', '.join(map(str, missing))}, and the model is conditioned on it. Add rows, with 0 for none."
             )
     problems.check()
     return amounts
 
 
+def _days_covered(frame: pd.DataFrame, calendar: Calendar) -> NDArray[np.bool_]:
+    """[row, day of the season]"""
+    if "period" in frame:
+        middles = (np.array([mid_month(int(period[5:])) for period in frame["period"]]) - calendar.start) % DAYS
+        # The month in which the season turns has days at both of its ends, and belongs to the end with its 15th.
+        near = np.abs(np.arange(DAYS) - middles[:, None]) <= 16
+        return np.asarray(near & (calendar.month_of_day == calendar.month_of_day[middles, None]))
+    if "step" in frame:
+        return np.asarray(calendar.step_of_day == frame["step"].to_numpy()[:, None] - 1)
+    return np.ones((len(frame), DAYS), bool)
+
+
+def _part_seasons(data: Data, column: str, covered: NDArray[np.bool_], rulebook: Rulebook) -> Iterator[str]:
+    """The first season sets the starting state and the last sets status quo, so neither may be cut short."""
+    season, amount = data.frame["season"].to_numpy(), data.frame[column].fillna(0).to_numpy()
+    open_days = rulebook.open_by_day[..., COMMERCIAL].any(axis=-1)
+    for end, inward, words in ((0, 1, "begins after"), (-1, -1, "ends before")):
+        own, neighbour = season == rulebook.seasons[end], season == rulebook.seasons[end] + inward
+        uncovered = ~np.logical_or.accumulate(covered[own].any(axis=0)[::inward])[::inward] & open_days[end]
+        missed = amount[neighbour & (covered & uncovered).any(axis=1)].sum()
+        if own.any() and missed > _NEGLIGIBLE * amount[neighbour].sum():
+            yield (
+                f"{data.origin}: season {rulebook.seasons[end]} {words} the time that holds "
+                f"{missed / amount[neighbour].sum():.0%} of the {column} in {rulebook.seasons[end] + inward}. "
+                "Remove the part season, or add the missing rows, with 0 if there was no fishing."
+            )
+
+
 def outside(data: Data, row: object, seasons: Sequence[int]) -> str:
+    place = data.place(row, "period" if "period" in data.headers else "season")
     return (
-        f"{data.place(row, 'period' if 'period' in data.headers else 'season')}: {data.frame.loc[row, 'season']} is outside "
-        f"the catch table's seasons, {seasons[0]} to {seasons[-1]}. Extend the catch table, or remove the row."
+        f"{place}: season {data.frame.loc[row, 'season']} is outside the catch table's seasons, {seasons[0]} to "
+        f"{seasons[-1]}. Extend the catch table, or remove the row."
     )

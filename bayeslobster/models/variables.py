@@ -23,7 +23,7 @@ _FAMILIES = {
 
 
 def add_parameters(settings: Mapping[str, Setting]) -> dict[str, Array]:
-    """Add every parameter to the current model. A fixed one is a constant, and an anchored one waits for `add_level`."""
+    """Add every parameter to the current model. A fixed one is a constant; an anchored one waits for `add_level`."""
     values = {
         name: _independent(name, setting)
         for name, setting in settings.items()

@@ -88,12 +88,12 @@ def compact(axis: Any) -> None:
 def finish(figure: Figure, question: str, mark: str) -> Picture:
     """The mark is drawn in, so that it stays with a figure that is copied out of the report."""
     figure.suptitle(f"{question}  [{mark}]" if mark else question, fontsize=11.5, fontweight="bold", x=0.01, ha="left")
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 4))
+        figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=min(len(entries), 4))
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
     return Picture(question, base64.b64encode(buffer.getvalue()).decode())

@@ -42,7 +42,8 @@ def priors(fit: Fit, mark: str) -> list[Picture]:
     if not free:
         return []
     most = max(len(setting.priors) for setting in free.values())
-    figure, axes = drawing.panels(len(free), 0.9 + 0.1 * most, columns=3)
+    figure, axes = drawing.panels(len(free), 1.0 + 0.1 * most, columns=3)
+    figure.set_layout_engine("constrained", h_pad=0.1)
     ends = [0.05, 0.5, 0.95]
     for panel, (name, setting) in zip(axes, free.items(), strict=True):
         prior = np.array([distribution.quantile(ends) for distribution in setting.distributions]).T
@@ -61,8 +62,9 @@ def priors(fit: Fit, mark: str) -> list[Picture]:
             panel.set_xscale("log")
             panel.xaxis.set_minor_locator(NullLocator())
         panel.xaxis.set_major_locator(LogLocator(numticks=4) if logarithmic else MaxNLocator(4))
-        panel.set(title=name, ylim=(len(places) - 0.4, -0.6))
-        panel.set_yticks(places, [label[:24] for label in setting.parameter.labels], fontsize=7.5)
+        panel.set_title(name, fontweight="bold", pad=2)
+        panel.set_ylim(len(places) - 0.4, -0.6)
+        panel.set_yticks(places, [label[:36] for label in setting.parameter.labels], fontsize=7.5)
         drawing.compact(panel.xaxis)
     return [drawing.finish(figure, "How far did the data move each prior?", mark)]
 

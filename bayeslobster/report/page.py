@@ -1,6 +1,7 @@
 """The report: one HTML file that needs no network."""
 
 import json
+import re
 from importlib.resources import files
 from typing import Any
 
@@ -53,7 +54,7 @@ def render(fit: Fit, projection: Projection | None, checks: list[Check]) -> str:
         figures=figures,
         parameters=_parameter_rows(fit),
         sources=[{"Table": name, "Source": data.origin, "Rows": len(data.frame)} for name, data in tables.items()],
-        sampling=f"{fit.posterior.sizes['chain']} chains of {fit.posterior.sizes['draw']} draws from seed {attrs['seed']}",
+        sampling="{chain} chains of {draw} draws from seed {seed}".format_map({**fit.posterior.sizes, **attrs}),
         versions=", ".join(f"{package} {number}" for package, number in json.loads(attrs["versions"]).items()),
         spec=yaml.safe_dump(spec, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110),
     )
@@ -68,19 +69,26 @@ def _decision_row(outcome: Outcome, *, converged: bool) -> dict[str, str]:
     decision, value = outcome.projection._decision, outcome.value
     closing = outcome.projection.draws["closing_egg_ratio"].sel(strategy=outcome.strategy, zone=WHOLE_STOCK).to_numpy()
     verdict = {"within": "Yes", "above": "No"}.get(outcome.verdict(), "Too close to call")
+    failed = [words.rstrip(",") for words, view in outcome.other_views.items() if outcome.verdict(*view) == "above"]
+    if failed and verdict != "No":
+        verdict += f", but no {'; no '.join(failed)}"
+    short = outcome.projection.value["probability_shortfall"].any()
     row = {
-        "Strategy": outcome.strategy,
         "Risk acceptable?": verdict if converged else "Not converged",
         "Risk, whole stock": outcome.chance(WHOLE_STOCK),
         "Risk, at least one zone": outcome.chance(ANY) if len(decision.stock.zones) > 1 or outcome.zone == ANY else "",
+        f"Risk in {decision.closing_season}": outcome.chance(outcome.zone, f"closing_{outcome.quantity}"),
         f"Egg ratio in {decision.closing_season} (90% interval)": wording.interval(closing, wording.ratio),
         "Mean catch a season": f"{wording.number(value['catch'])} t",
-        "Chance of a shortfall": wording.with_error(value["probability_shortfall"], value["mcse"]),
+        "Chance of a shortfall": wording.with_error(value["probability_shortfall"], value["mcse"]) if short else "",
         "Mean net value a season (90% interval)": outcome.net_value,
     }
-    return {
-        title: cell.replace("90% interval ", "") if title != "Strategy" else cell for title, cell in row.items() if cell
-    }
+    return {"Strategy": outcome.strategy} | {title: _cell(text) for title, text in row.items() if text}
+
+
+def _cell(text: str) -> str:
+    """A table's heading names the interval, and what is in brackets stays on one line."""
+    return re.sub(r"\(.*\)", lambda found: found[0].replace("90% interval ", "").replace(" ", "\u00a0"), text)
 
 
 def _risk_rows(projection: Projection) -> Rows:
@@ -110,9 +118,7 @@ def _parameter_rows(fit: Fit) -> Rows:
                     "Parameter": f"{name}[{label}]" if label else name,
                     "Meaning": "" if n else setting.parameter.meaning,
                     "Prior": f"{prior}{notes}",
-                    "Posterior median (90% interval)": wording.interval(draws[:, n]).replace("90% interval ", "")
-                    if free
-                    else "",
+                    "Posterior median (90% interval)": _cell(wording.interval(draws[:, n])) if free else "",
                 }
             )
     return rows

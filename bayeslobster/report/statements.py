@@ -1,6 +1,7 @@
 """The results in plain sentences. The report and the terminal show the same ones."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from bayeslobster.checks.record import Check
@@ -35,16 +36,20 @@ class Outcome:
     def quantity(self) -> str:
         return "egg_ratio" if self.reference in self.projection._decision.levels else "eggs"
 
-    @property
+    @cached_property
     def zone(self) -> str:
         return WHOLE_STOCK if self.risk(WHOLE_STOCK) else ANY
 
     def risk(self, zone: str, quantity: str | None = None) -> dict[str, Any]:
         """The row of the risk table for being below in at least one season. It is empty if there is no such level."""
-        table, quantity = self.projection.risk, quantity or self.quantity
-        own = (table["strategy"] == self.strategy) & (table["reference"] == self.reference) & (table["zone"] == zone)
-        rows = table[own & (table["quantity"] == quantity)]
-        return dict(rows.iloc[-1]) if len(rows) else {}
+        return self._rows.get((zone, quantity or self.quantity), {})
+
+    @cached_property
+    def _rows(self) -> dict[tuple[str, str], dict[str, Any]]:
+        table = self.projection.risk
+        own = (table["strategy"] == self.strategy) & (table["reference"] == self.reference)
+        own &= table["season"].isin([ANY, self.projection._decision.closing_season])
+        return {(row["zone"], row["quantity"]): row for row in table[own].to_dict("records")}
 
     def chance(self, zone: str, quantity: str | None = None) -> str:
         row = self.risk(zone, quantity)
@@ -55,6 +60,19 @@ class Outcome:
         if abs(row["probability_below"] - acceptable) < 2 * row["mcse"]:
             return "too close to call against"
         return "within" if row["probability_below"] <= acceptable else "above"
+
+    @property
+    def other_views(self) -> dict[str, tuple[str, str]]:
+        """A verdict must not hide one zone, the last season's fishing, or poor recruitment. Gives zone and quantity."""
+        decision = self.projection._decision
+        views = {
+            f"in {decision.closing_season}, after the last season's fishing,": (self.zone, f"closing_{self.quantity}"),
+            "against an unfished stock at mean recruitment": (self.zone, "egg_ratio_equilibrium"),
+        }
+        if self.zone != ANY and len(decision.stock.zones) > 1:
+            judged = len(decision.levels.get(self.reference, ())) in (0, len(decision.stock.zones) + 1)
+            views = {"for at least one zone" + ("" if judged else " that has a level"): (ANY, self.quantity), **views}
+        return {words: view for words, view in views.items() if self.risk(*view)}
 
     @property
     def value(self) -> dict[str, Any]:
@@ -92,7 +110,8 @@ def _status(fit: Fit) -> str:
 
     return (
         f"In {last['season'].item()} the whole stock's egg ratio was {interval(stock('egg_ratio'), wording.ratio)}. "
-        f"Against an unfished stock at mean recruitment it was {interval(stock('egg_ratio_equilibrium'), wording.ratio)}. "
+        f"Against an unfished stock at mean recruitment it was "
+        f"{interval(stock('egg_ratio_equilibrium'), wording.ratio)}. "
         f"Legal biomass was {interval(stock('legal_biomass'), unit=' t')}, and the harvest rate was "
         f"{interval(stock('harvest_rate'), wording.ratio)}."
     )
@@ -111,32 +130,35 @@ def _question(outcome: Outcome) -> str:
     when = (
         f"at least one of the {len(seasons)} seasons {seasons[0]} to {seasons[-1]}" if len(seasons) > 1 else seasons[0]
     )
+    acceptable = 100 * decision.management.acceptable_risk
     return (
         f'Risk is the probability that, for {zone_name(outcome.zone)}, {level} ("{outcome.reference}") in {when}. '
-        f"The acceptable risk is {100 * decision.management.acceptable_risk:g}%. Each ± is a Monte Carlo standard error."
+        f"The acceptable risk is {acceptable:g}%. {_zone_levels(outcome)}Each ± is a Monte Carlo standard error."
     )
 
 
+def _zone_levels(outcome: Outcome) -> str:
+    """What "at least one zone" covers, unless every zone has the whole stock's level."""
+    decision = outcome.projection._decision
+    levels, zones = decision.levels.get(outcome.reference, {}), decision.stock.zones
+    if not outcome.risk(ANY) or {levels.get(zone) for zone in zones} == {levels.get(WHOLE_STOCK)}:
+        return ""
+    each = [f"{zone} {levels[zone]:g}" if zone in levels else f"{zone} none, so it is not judged" for zone in zones]
+    return f"The zones' levels are: {'; '.join(each)}. "
+
+
 def _answer(outcome: Outcome) -> str:
-    zone, value, decision = outcome.zone, outcome.value, outcome.projection._decision
-    said = [
-        f'Under "{outcome.strategy}" the risk is {outcome.chance(zone)}, which is {outcome.verdict()} the acceptable risk.'
-    ]
-    if zone != ANY and len(decision.stock.zones) > 1 and outcome.risk(ANY):
-        said.append(f"The chance that at least one zone falls below is {outcome.chance(ANY)}.")
-    # A pass must not hide what the last season's fishing, or poor recruitment, does to the eggs.
-    others = {
-        f"closing_{outcome.quantity}": f"After the last season's fishing, in {decision.closing_season}, the risk is",
-        "egg_ratio_equilibrium": "Against an unfished stock at mean recruitment the risk is",
-    }
-    for quantity, words in others.items():
-        if outcome.verdict() != "above" and outcome.risk(zone, quantity) and outcome.verdict(zone, quantity) == "above":
-            said.append(f"{words} {outcome.chance(zone, quantity)}, which is above it.")
+    value, verdict = outcome.value, outcome.verdict()
+    said = [f'Under "{outcome.strategy}" the risk is {outcome.chance(outcome.zone)}, {verdict} the acceptable risk.']
+    for words, (zone, quantity) in outcome.other_views.items():
+        if (own := outcome.verdict(zone, quantity)) != verdict:
+            said.append(f"{wording.capital(words)} it is {outcome.chance(zone, quantity)}, {own} the acceptable risk.")
     worth = f", and mean net value is {outcome.net_value}" if outcome.net_value else ""
     said.append(f"Mean commercial catch is {number(value['catch'])} t a season{worth}.")
     if value["probability_shortfall"] >= 0.01:
         said.append(
-            f"The chance that a quota cannot be taken in full is {with_error(value['probability_shortfall'], value['mcse'])}, "
-            f"and the mean shortfall is {number(value['shortfall'])} t a season."
+            "The chance that a quota cannot be taken in full is "
+            f"{with_error(value['probability_shortfall'], value['mcse'])}, and the mean shortfall is "
+            f"{number(value['shortfall'])} t a season."
         )
     return " ".join(said)

@@ -17,7 +17,7 @@ from bayeslobster.report.wording import capital, zone_name
 
 _EGG_QUESTIONS = {
     "egg_ratio": "How much of unfished egg production remains?",
-    "egg_ratio_equilibrium": "And against an unfished stock at mean recruitment?",
+    "egg_ratio_equilibrium": "How much remains, against an unfished stock at mean recruitment?",
 }
 _LINES = ((RED, "--"), (GREEN, ":"), (PURPLE, "-."), ("black", (0, (6, 2, 1, 2, 1, 2))))
 _STRATEGIES_IN_A_ROW = 6
@@ -61,7 +61,9 @@ def _egg_ratio(fit: Fit, projection: Projection | None, name: str, strategies: t
         row[0].set_ylim(bottom=0)
     for n, title in enumerate(["History", *strategies]):
         axes[0, n].set_title(short(title, 14 if len(strategies) > 3 else 22))
-        season_axis(axes[-1, n], 2 if n else 6)
+        if n and projection:
+            axes[-1, n].set_xticks(np.unique(projection.draws["season"].values[[0, -1]]))
+    season_axis(axes[-1, 0], 6)
     axes[-1, 0].set_xlabel("Season")
     return drawing.finish(figure, _EGG_QUESTIONS[name], mark)
 

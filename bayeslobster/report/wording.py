@@ -37,7 +37,8 @@ def interval(draws: Floats, word: Callable[[float], str] = number, unit: str = "
 def money(mean: float, low: float, high: float, currency: str) -> str:
     scale, word = (1e6, " million") if max(abs(low), abs(high)) >= 1e6 else (1.0, "")
     sign = "minus " if mean < 0 else ""
-    return f"{sign}{currency}{number(abs(mean) / scale)}{word} (90% interval {number(low / scale)} to {number(high / scale)})"
+    ends = f"{number(low / scale)} to {number(high / scale)}"
+    return f"{sign}{currency}{number(abs(mean) / scale)}{word} (90% interval {ends})"
 
 
 def zone_name(zone: str) -> str:

@@ -64,7 +64,7 @@ class Document:
             path.append(name)
             if isinstance(holder, list) and not (name.isdecimal() and int(name) < len(holder)):
                 raise InputError(f'--set {key}: "{name}" is no item of a list of {len(holder)}. Items count from 0.')
-            slot = int(name) if isinstance(holder, list) else name
+            slot: Any = int(name) if isinstance(holder, list) else name
             if not parts:
                 holder[slot] = value
                 break

@@ -63,7 +63,7 @@ class Spec(Section):
     data: dict[str, TableSource | None]
     season_start: Day = "1 Jan"
     steps: list[Day] | None = None
-    biology: Biology = Field(default={}, validate_default=True)  # type: ignore[assignment]
+    biology: Biology = Field(default={}, validate_default=True)
     regulations: list[Regulation] = []
     options: dict[str, Any] = {}
     priors: dict[str, WrittenPrior | None] = {}

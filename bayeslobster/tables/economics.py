@@ -27,7 +27,7 @@ def on_grid(data: Data, column: str, zones: Sequence[str], grades: Sequence[str]
     if "grade" in data.frame:
         if list(grades) == [""]:
             raise InputError(
-                f'{data.origin}, column "{data.headers["grade"]}": the spec does not say which sizes are in each grade. '
+                f'{data.origin}, column "{data.headers["grade"]}": the spec does not give the sizes in each grade. '
                 "Give their smallest lengths under `economics`, as `grades: {A: 76, B: 79}`."
             )
         data = data.relabel("grade", list(grades))

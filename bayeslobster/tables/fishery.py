@@ -54,7 +54,8 @@ def in_calendar(data: Data, calendar: Calendar, own_start: str | None, *, steps_
                 "Add their first days, as `steps: [1 Jul, 15 Nov]`."
             )
         Problems(
-            f"{data.place(row, 'step')}: step {step} is past the spec's {calendar.steps} `steps`. Mend the row or the list."
+            f"{data.place(row, 'step')}: step {step} is past the spec's {calendar.steps} `steps`. "
+            "Mend the row or the list."
             for row, step in frame.loc[frame["step"] > calendar.steps, "step"].items()
         ).check()
     if own_start is None:

@@ -138,8 +138,9 @@ def _find_columns(
             if len(stated) == 1:
                 units[name] = stated.pop()
             else:
+                fault = "given two ways" if stated else "not stated"
                 problems.append(
-                    f'{origin}, column "{header[found[0]]}": the unit is {"given two ways" if stated else "not stated"}. '
+                    f'{origin}, column "{header[found[0]]}": the unit is {fault}. '
                     "End the title in _t or _kg, or else give the table `unit: t` or `unit: kg` in the spec."
                 )
     if "period" in table.columns and not positions.keys() & {"season", "period"}:
@@ -192,7 +193,7 @@ def _refuse_repeats(data: Data, keys: list[str]) -> None:
             problems.append(f"{data.place(row)}: is a duplicate of row {earlier}. Delete one, or filter with `where`.")
         else:
             problems.append(
-                f"{data.place(row)}: has the same {', '.join(keys) or 'scope'} as row {earlier}. Merge them, filter with `where`, "
-                "or name the column that tells them apart under `columns`."
+                f"{data.place(row)}: has the same {', '.join(keys) or 'scope'} as row {earlier}. Merge them, "
+                "filter with `where`, or name the column that tells them apart under `columns`."
             )
     problems.check()

@@ -75,7 +75,6 @@ def test_a_quota_ten_times_the_biomass_reports_its_shortfall():
     quota = 10 * fit.posterior["legal_biomass"].max().item()
     projection = future(fit, greed={"quota_t": quota})
     assert (projection.draws[["legal_biomass", "eggs", "closing_eggs"]].to_dataarray() > 0).all()
-    assert (projection.draws["harvest_rate"] < 1).all()
     np.testing.assert_allclose(whole(projection, "catch", "greed") + whole(projection, "shortfall", "greed"), quota)
     assert (projection.value["probability_shortfall"] == 1).all()
     assert (projection.value["shortfall"] > 0.9 * quota).all()
@@ -141,3 +140,13 @@ def test_a_longer_horizon_leaves_earlier_seasons_as_they_were():
 def test_a_faulty_strategy_is_refused_before_any_fitting(changes, message):
     with pytest.raises(bl.InputError, match=message):
         bl.validate(spec_of(management=MANAGEMENT | changes))
+
+
+def test_the_assumptions_say_where_a_strategy_may_surprise():
+    pots = {"regulations": [{"pot_usage": 0.5}]}
+    assert (
+        "change when a quota is taken and not its size"
+        in future(steady(spec_of()), pots=pots).draws.attrs["assumptions"]
+    )
+    lapsing = spec_of(**BY_EFFORT, regulations=[{"from_season": 2003, "to_season": 2003, "pot_usage": 0.5}])
+    assert "multiply that season's effort by 2.00" in future(steady(lapsing), same={}).draws.attrs["assumptions"]

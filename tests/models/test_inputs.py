@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayeslobster as bl
-from tests.helpers import assess, known_fit, spec_of, steady, table, zoned
+from tests.helpers import MANAGEMENT, assess, known_fit, spec_of, steady, table, zoned
 
 TWO_ZONES = zoned(A=table(catch_t=[10, 12, 11]), B=table(catch_t=[30, 20, 25]))
 
@@ -44,7 +44,7 @@ def test_gaps_in_an_index_leave_other_seasons_aligned():
 def test_zones_match_across_case_and_spaces_and_an_unknown_one_is_an_error():
     cpue = zoned(**{"a ": table(cpue=[1, 2]), "B": table(cpue=[1, 3])})
     assert assess(spec_of(TWO_ZONES, data={"cpue": cpue})).observed["cpue"].labels == ["A", "B"]
-    with pytest.raises(bl.InputError, match='row 2, column "zone": unknown zone "BB". Did you mean "B"'):
+    with pytest.raises(bl.InputError, match=r'row 2, column "zone": unknown zone "BB". Did you mean "B"'):
         bl.validate(spec_of(TWO_ZONES, data={"cpue": cpue.replace("B", "BB")}))
 
 
@@ -95,3 +95,39 @@ def test_a_survey_counts_legal_animals_of_its_sex():
 def test_default_priors_do_not_depend_on_the_unit_of_catch():
     tonnes, kilograms = (assess(spec_of(t)) for t in (table(catch_t=[1.1, 2.3]), table(catch_kg=[1100, 2300])))
     assert tonnes.settings["median_recruits"].priors == kilograms.settings["median_recruits"].priors
+
+
+def monthly(first, last, amount):
+    months = pd.period_range(first, last, freq="M")
+    return pd.DataFrame({"period": months.astype(str), "catch_t": [amount(month.month) for month in months]})
+
+
+def test_monthly_catch_keeps_its_timing_and_its_closures():
+    catch = monthly("2000-01", "2002-12", lambda month: 50 * (month in (3, 4)))
+    prices = pd.DataFrame({"month": range(1, 13), "price": [30, 30, 15, 15] + [30] * 8})
+    projection = bl.project(steady(spec_of(catch)), MANAGEMENT | {"economics": {"prices": prices}})
+    np.testing.assert_allclose(projection.draws["net_value"], 100_000 * 15)
+    closure = {"from_day": "1 Apr", "to_day": "30 Apr", "closed": True}
+    with pytest.raises(bl.InputError, match=r"row 3, .*the regulations close"):
+        bl.validate(spec_of(catch, steps=["1 Jan"], regulations=[closure]))
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "message"),
+    [("2000-07", "2003-08", "2003 ends before"), ("2001-03", "2003-06", "2000 begins after")],
+)
+def test_a_part_season_at_either_end_is_refused(first, last, message):
+    with pytest.raises(bl.InputError, match=message):
+        bl.validate(spec_of(monthly(first, last, lambda _: 10), season_start="1 Jul"))
+
+
+def test_steady_effort_and_recreational_catch_start_near_their_equilibrium():
+    def fitted(commercial):
+        catch = pd.concat(
+            [table(catch_t=[commercial] * 25, fleet="commercial"), table(catch_t=[40] * 25, fleet="recreational")]
+        )
+        spec = spec_of(catch, data={"effort": table(effort=[5] * 25)})
+        return steady(spec, efficiency_creep=0, median_recruits=5e5, catchability=0.1)
+
+    ratio = fitted(fitted(100).expected["catch"][-1].item() - 40).posterior["egg_ratio"].values[0, 0, 0]
+    assert ratio[0] == pytest.approx(ratio[-1], rel=0.02)

@@ -46,7 +46,7 @@ def test_a_risk_within_two_errors_of_the_acceptable_one_is_not_called(example):
 def test_a_last_season_that_empties_the_stock_is_not_passed_in_silence(example):
     management = MANAGEMENT | {"references": {"limit": 0.14}, "strategies": {"raid": {"quota_t": [0, 0, 1e6]}}}
     *_, line = statements(example.fit, bl.project(example.fit, management), [])
-    assert "After the last season's fishing, in 2002, the risk is" in line
+    assert re.search(r"In 2002, after the last season's fishing, it is .*, above the acceptable risk", line)
     assert "cannot be taken in full is over 99%" in line
 
 
@@ -74,3 +74,9 @@ def test_results_without_a_projection_remove_the_earlier_one(tmp_path):
         "report.html",
         "mine.txt",
     }
+
+
+def test_a_zone_with_no_level_is_said_to_be_unjudged(example):
+    management = MANAGEMENT | {"references": {"limit": {"egg_ratio": {"A": 0.1, "all": 0.1}}}}
+    _, question, _ = statements(example.fit, bl.project(example.fit, management), [])
+    assert "A 0.1; B none, so it is not judged" in question

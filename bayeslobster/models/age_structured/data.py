@@ -55,7 +55,8 @@ class Observations:
         fished = fishery.driver.sum(axis=1).T.ravel() > 0
         landed = fishery.recorded_catch[..., COMMERCIAL].sum(axis=1).T.ravel() > 0
         Problems(
-            f"{fishery.tables['effort'].origin}: zone {zone} has commercial catch in {season} but no effort. Mend one of them."
+            f"{fishery.tables['effort'].origin}: zone {zone} has commercial catch in {season} but no effort. "
+            "Mend one of them."
             for zone, season in index[landed & ~fished]
         ).check()
         kept = rows["value"].notna() & (fished | (rows["value"] > 0))
@@ -81,7 +82,8 @@ class Observations:
                 ever = (released & (fishery.driver > 0)).any(axis=1)[rows["t"], rows["z"]]
                 possible &= ever | (rows["category"] != category).to_numpy()
         Problems(
-            f"{data.place(row, column)}: in this zone and season {cause}. Leave the cell empty, or mend the other input."
+            f"{data.place(row, column)}: in this zone and season {cause}. "
+            "Leave the cell empty, or mend the other input."
             for row in rows.index[~possible & (rows["value"] > 0)]
         ).check()
         return rows[possible]
@@ -126,7 +128,7 @@ class Observations:
     @cached_property
     def _cells(self) -> dict[str, Array]:
         """Where each row is in the array that `measured` takes it from."""
-        fishery, cells = self.fishery, {}
+        fishery, cells = self.fishery, dict[str, Array]()
         names = ["commercial", "recreational", *self.tallies()]
         for name, observed in self.sets.items():
             rows = observed.rows
@@ -152,9 +154,9 @@ class Observations:
                     cells[name] = (season, zone)
         return cells
 
-    def measured(self, course: Course, values: Values, log_settlement: Array | None) -> dict[str, Array]:
+    def measured(self, course: Course, values: Values, log_settlement: Array) -> dict[str, Array]:
         """What each observation measures, before its catchability. `course` must count `tallies()` first."""
-        xp, measured = namespace(course.fishing), {}
+        xp, measured = namespace(course.fishing), dict[str, Array]()
         landed = course.landings.sum(axis=(1, 3))
         for name, observed in self.sets.items():
             cell = self._cells[name]

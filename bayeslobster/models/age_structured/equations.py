@@ -29,8 +29,8 @@ class Tally:
 
 def census(rulebook: Rulebook) -> dict[str, Tally]:
     classes, term = rulebook.classes, np.array([1, 0]).reshape(2, 1, 1, 1, 1, 1)
-    # Animals grow only between seasons here, so an age that is mostly legal stands in for those that grow in.
-    legal = np.where(classes.mean(classes.legal)[..., None] >= 0.5, 1.0, classes.legal)
+    # Animals grow only between seasons here, so those within one moult of the legal size stand for what grows in.
+    legal = classes.above(classes.legal_size - classes.moult_increment, minimum=True)
     return {
         "eggs": Tally(term * classes.mean(classes.eggs), at_start=True),
         "legal_biomass": Tally(term * classes.mean(legal * classes.mass), at_start=True),

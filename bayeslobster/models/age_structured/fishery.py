@@ -1,11 +1,12 @@
 """One fishery's history, arranged for the age-structured model."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayeslobster.arrays import Array, namespace
+from bayeslobster.arrays import Array, Floats, namespace
 from bayeslobster.errors import InputError, Problems
 from bayeslobster.fishery.biology import age_classes
 from bayeslobster.fishery.calendar import day_of_year
@@ -28,7 +29,7 @@ LEAD = 3
 class Fishery(Stock):
     def __init__(self, spec: Spec, options: Options, tables: dict[str, Data]) -> None:
         self.spec, self.options = spec, options
-        self.calendar = removals.calendar_of(spec)
+        self.calendar = removals.calendar_of(spec, tables)
         self.zones, self.tables = removals.align(spec, tables, self.calendar)
         self.seasons = removals.seasons_of(self.tables["catch"])
         self.cohorts = range(self.seasons[0] - LEAD, self.seasons[-1] + 1)
@@ -115,6 +116,13 @@ class Fishery(Stock):
     def efficiency(self, values: Values) -> Array:
         return equations.efficiency(values, self.seasons, self.creep_from)
 
+    @cached_property
+    def _all_fleets(self) -> Floats:
+        """[zone] total over commercial catch at the start. Before the first season, one F stands for both fleets."""
+        catch = self.recorded_catch.sum(axis=1)
+        first_known = np.argmax(catch[..., COMMERCIAL] > 0, axis=0)
+        return 1 + catch[0, :, RECREATIONAL] / catch[first_known, np.arange(len(self.zones)), COMMERCIAL]
+
     def run(
         self, population: Population, values: Values, recruits: Array, driver: Array, reserve: Array = None
     ) -> Course:
@@ -126,7 +134,7 @@ class Fishery(Stock):
             first = values.get("initial_fishing", 0.0) * timing * self.starts_fished
         else:
             commercial = values["catchability"] * self.efficiency(values)[:, None] * driver
-            first = commercial[0] * self.starts_fished
+            first = commercial[0] * (self.starts_fished * self._all_fleets)
         commercial = xp.concatenate([first * np.ones((LEAD, 1, 1)), commercial])
         others = np.pad(self.recorded_catch, [(LEAD, 0), (0, 0), (0, 0), (0, 0)])
         control = xp.where(np.arange(len(FLEETS)) == COMMERCIAL, commercial[..., None], np.nan_to_num(others))

@@ -59,6 +59,9 @@ def cautions(observations: Observations, settings: Mapping[str, Setting]) -> lis
         )
     released = "discards" in sets and (sets["discards"].rows["category"] == "setose").any()
     estimated = any(settings["setose_small"].free + settings["setose_large"].free)
-    if estimated and not released and fishery.history.daily["protect_setose"].any():
+    proposed = (
+        [row for each in spec.management.strategies.values() for row in each.regulations] if spec.management else []
+    )
+    if estimated and not released and any(row.protect_setose for row in (*spec.regulations, *proposed)):
         said.append("There are no data on released setose females, so the setose share rests largely on its prior.")
     return said

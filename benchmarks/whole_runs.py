@@ -1,0 +1,53 @@
+"""Wall time and peak memory of whole commands, with empty and then full compiler caches. Run it on an idle machine."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import xarray as xr
+
+ROOT = Path(__file__).parent.parent
+SPECS = {
+    "example": ROOT / "model_specs" / "rock_lobster.yaml",
+    "real": ROOT / "validation" / "western_rock_lobster_age.yaml",
+}
+
+
+def measure(spec: Path, caches: Path, out: Path) -> str:
+    environment = os.environ | {
+        "NUMBA_CACHE_DIR": str(caches / "numba"),
+        "PYTENSOR_FLAGS": f"base_compiledir={caches / 'pytensor'}",
+        "MPLCONFIGDIR": str(caches / "matplotlib"),
+    }
+    command = [sys.executable, "-m", "bayeslobster", "run", str(spec), "--out", str(out)]
+    start = time.perf_counter()
+    process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    seconds, code = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
+    if code not in (0, 3):
+        sys.exit(f"{spec} could not be run.")
+    gigabytes = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    return f"{seconds:4.0f} s, {gigabytes:.2f} GB, {'converged' if code == 0 else 'NOT CONVERGED'}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=SPECS)
+    only = parser.parse_args().only
+    for name in [only] if only else SPECS:
+        with tempfile.TemporaryDirectory() as temporary:
+            folder = Path(temporary)
+            for state in ("cold", "warm"):
+                print(f"{name}, {state}: {measure(SPECS[name], folder, folder / state)}", flush=True)
+            cold, warm = (xr.load_dataset(folder / state / "fit.nc", group="posterior") for state in ("cold", "warm"))
+            print(
+                f"{name}: {cold.sizes['draw']} draws a chain, {'the same' if cold.equals(warm) else 'DIFFERENT'} both times"
+            )
+
+
+if __name__ == "__main__":
+    main()
