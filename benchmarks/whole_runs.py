@@ -44,9 +44,8 @@ def main() -> None:
             for state in ("cold", "warm"):
                 print(f"{name}, {state}: {measure(SPECS[name], folder, folder / state)}", flush=True)
             cold, warm = (xr.load_dataset(folder / state / "fit.nc", group="posterior") for state in ("cold", "warm"))
-            print(
-                f"{name}: {cold.sizes['draw']} draws a chain, {'the same' if cold.equals(warm) else 'DIFFERENT'} both times"
-            )
+            verdict = "the same" if cold.equals(warm) else "DIFFERENT"
+            print(f"{name}: {cold.sizes['draw']} draws a chain, {verdict} both times")
 
 
 if __name__ == "__main__":

@@ -155,7 +155,7 @@ class Rulebook:
     @cached_property
     def _states(self) -> tuple[Floats, Any]:
         """The few distinct sets of rules, as [state, rule], and which holds on [era, day, fleet, zone, sex]."""
-        berried: Floats = np.zeros(DAYS)
+        berried: Any = np.zeros(DAYS)
         if self.berried:
             berried = self.berried.share * self.calendar.window(self.berried.from_day, self.berried.to_day)
         rules = [self.daily[rule] for rule in _RULES[:3]]

@@ -5,6 +5,7 @@ sampling does. This calls PyTensor's own compiled function, which loads from its
 """
 
 import gc
+import threading
 import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -57,7 +58,7 @@ class Density:
     """The posterior density over one flat vector of unconstrained values."""
 
     def __init__(self, model: pm.Model) -> None:
-        self.model = model
+        self.model, self._threads = model, threading.local()
         point = starting_point(model)
         self.shapes = [point[value.name].shape for value in model.value_vars]
         self.start = np.concatenate([point[value.name].ravel() for value in model.value_vars])
@@ -84,8 +85,14 @@ class Density:
                 self(self.start)
 
     def __call__(self, position: Floats) -> tuple[float, Floats]:
+        # Chains take turns in the interpreter, so each thread cuts its buffer into arguments only once.
+        own = self._threads
+        if not hasattr(own, "buffer"):
+            own.buffer = np.empty(self.start.size)
+            own.parts = self._split(own.buffer)
+        own.buffer[:] = position
         try:
-            logp, *gradients = self._function(*self._split(position.copy()), *self.data)
+            logp, *gradients = self._function(*own.parts, *self.data)
         except ZeroDivisionError:
             return -np.inf, np.zeros(position.size)
         return float(logp), np.concatenate(gradients, axis=None)

@@ -14,6 +14,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayeslobster.arrays import Floats
@@ -46,7 +47,7 @@ def style() -> Iterator[None]:
 
 
 def grid(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(WIDTH, 1.1 + rows * height), layout="constrained")
+    figure = Figure(figsize=(WIDTH, 1.1 + rows * height))
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
@@ -85,7 +86,7 @@ def compact(axis: Any) -> None:
     axis.set_major_formatter(FuncFormatter(label))
 
 
-def finish(figure: Figure, question: str, mark: str) -> Picture:
+def finish(figure: Figure, question: str, mark: str, padding: float = 0.04) -> Picture:
     """The mark is drawn in, so that it stays with a figure that is copied out of the report."""
     figure.suptitle(f"{question}  [{mark}]" if mark else question, fontsize=11.5, fontweight="bold", x=0.01, ha="left")
     entries: dict[str, Any] = {}
@@ -94,6 +95,8 @@ def finish(figure: Figure, question: str, mark: str) -> Picture:
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
         figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=min(len(entries), 4))
+    # Laying out once here spares `savefig` a trial drawing.
+    ConstrainedLayoutEngine(h_pad=padding).execute(figure)
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
     return Picture(question, base64.b64encode(buffer.getvalue()).decode())

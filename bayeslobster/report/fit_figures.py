@@ -43,7 +43,6 @@ def priors(fit: Fit, mark: str) -> list[Picture]:
         return []
     most = max(len(setting.priors) for setting in free.values())
     figure, axes = drawing.panels(len(free), 1.0 + 0.1 * most, columns=3)
-    figure.set_layout_engine("constrained", h_pad=0.1)
     ends = [0.05, 0.5, 0.95]
     for panel, (name, setting) in zip(axes, free.items(), strict=True):
         prior = np.array([distribution.quantile(ends) for distribution in setting.distributions]).T
@@ -66,7 +65,7 @@ def priors(fit: Fit, mark: str) -> list[Picture]:
         panel.set_ylim(len(places) - 0.4, -0.6)
         panel.set_yticks(places, [label[:36] for label in setting.parameter.labels], fontsize=7.5)
         drawing.compact(panel.xaxis)
-    return [drawing.finish(figure, "How far did the data move each prior?", mark)]
+    return [drawing.finish(figure, "How far did the data move each prior?", mark, padding=0.1)]
 
 
 def chains(fit: Fit, mark: str) -> Picture:

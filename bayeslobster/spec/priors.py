@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import NormalDist
 from typing import Annotated, Any, Literal, Self
 
@@ -39,6 +40,7 @@ class Distribution:
     def fixed(self) -> bool:
         return self.family == "fixed"
 
+    @cached_property
     def scipy(self) -> Any:
         from scipy import stats
 
@@ -59,7 +61,7 @@ class Distribution:
         raise ValueError("A fixed value has no density.")
 
     def quantile(self, probability: Any) -> Any:
-        return np.full(np.shape(probability), self.arguments[0]) if self.fixed else self.scipy().ppf(probability)
+        return np.full(np.shape(probability), self.arguments[0]) if self.fixed else self.scipy.ppf(probability)
 
 
 def _shorthand(given: Any) -> Any:
@@ -160,7 +162,7 @@ def _from_interval(family: Family, lower: float, upper: float, mass: float) -> t
     from scipy import optimize, special
 
     def misfit(log_arguments: Any) -> Any:
-        cdf = Distribution(family, tuple(np.exp(log_arguments))).scipy().cdf([lower, upper])
+        cdf = Distribution(family, tuple(np.exp(log_arguments))).scipy.cdf([lower, upper])
         return special.ndtri(np.clip(cdf, 1e-300, 1 - 1e-16)) - special.ndtri(tails)
 
     mean = (lower + upper) / 2

@@ -7,7 +7,7 @@ from tests.helpers import EXAMPLE, MANAGEMENT, assess, spec_of
 
 @pytest.mark.parametrize("family", ["normal", "lognormal", "beta", "gamma"])
 def test_a_prior_by_interval_has_that_interval(family):
-    prior = Prior(distribution=family, lower=0.37, upper=0.59, mass=0.9).resolve().scipy()
+    prior = Prior(distribution=family, lower=0.37, upper=0.59, mass=0.9).resolve().scipy
     assert prior.cdf([0.37, 0.59]) == pytest.approx([0.05, 0.95])
 
 
@@ -20,7 +20,7 @@ def test_a_prior_by_interval_has_that_interval(family):
     ],
 )
 def test_a_prior_by_natural_parameters_has_those_moments(written):
-    prior = Prior(**written).resolve().scipy()
+    prior = Prior(**written).resolve().scipy
     assert (prior.mean(), prior.std()) == pytest.approx((0.3, 0.06))
 
 
