@@ -87,8 +87,8 @@ class Plan:
 
     rulebook: Rulebook
     by_catch: NDArray[np.bool_]  # [zone] whether the commercial fleet takes a catch or exerts an effort
-    catch: Floats  # [season, step, zone, fleet] tonnes
-    effort: Floats  # [season, step, zone, earlier step] weights on the draw's status quo effort
+    catch: Floats  # [season, step, zone, fleet] tonnes, and 0 for a fleet that exerts an effort
+    effort: Floats  # [season, step, zone, earlier step] weights on the draw's status quo effort, and 0 under a quota
     status_quo: Floats  # [fitted season, zone] weights that define status quo
     # [value or its sd, term, era, step, fleet, zone, sex, class] money for an animal that meets a pot
     worth: Floats | None = None

@@ -59,13 +59,21 @@ def efficiency(values: Values, seasons: Sequence[int], creep_from: int) -> Array
 
 @dataclass(frozen=True)
 class Population:
-    """The stock over a rulebook's seasons. Animals are a year older at the start of each season."""
+    """The stock over a rulebook's seasons. Animals are a year older at the start of each season.
+
+    `by_catch` may repeat the zones, to run several draws side by side as if they were further zones.
+    """
 
     rulebook: Rulebook
     options: Options
     by_catch: Array  # [season, zone, fleet]
     tallies: Mapping[str, Tally]
     topped_up: bool = False  # whether recruits are given through `kernel.top_up`
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """[zone, sex, age]"""
+        return self.by_catch.shape[1], *self.rulebook.classes.shape[1:]
 
     @cached_property
     def _gear(self) -> tuple[Floats, Floats, Floats, Array]:
@@ -80,14 +88,13 @@ class Population:
         same = [seen.setdefault(stacked[:, n].round(14).tobytes(), n) for n in range(stacked.shape[1])]
         distinct, regime = np.unique(same, return_inverse=True)
         regime = regime.reshape(one[1:3])[self.rulebook.era_of_season].ravel()
-        kept, released, weight = map(
-            np.ascontiguousarray, np.split(stacked[:, distinct], [len(FLEETS), 2 * len(FLEETS)], 2)
-        )
+        stacked = np.tile(stacked[:, distinct], (self.shape[0] // len(self.rulebook.zones), 1, 1))
+        kept, released, weight = map(np.ascontiguousarray, np.split(stacked, [len(FLEETS), 2 * len(FLEETS)], 2))
         return kept, released, weight, regime
 
     @cached_property
     def layout(self) -> Layout:
-        steps, (zones, sexes, ages) = self.rulebook.calendar.steps, self.rulebook.classes.shape
+        steps, (zones, sexes, ages) = self.rulebook.calendar.steps, self.shape
         return Layout(
             zone_of_area=np.arange(zones),
             sexes=sexes,
@@ -102,7 +109,7 @@ class Population:
 
     @cached_property
     def _constants(self) -> dict[str, Floats]:
-        steps, shape = self.rulebook.calendar.steps, self.rulebook.classes.shape
+        steps, shape = self.rulebook.calendar.steps, self.shape
         entry, growth = np.zeros((steps, *shape)), np.zeros((1, 2, *shape))
         entry[0, :, :, 0] = 1 / len(SEXES)
         growth[:, 1] = 1
@@ -121,11 +128,11 @@ class Population:
         def relative(tally: Tally) -> Array:
             if tally.survey is not None:
                 return values["survey.large_vulnerability"][np.array(tally.survey)]
-            return np.ones(len(self.rulebook.zones)) if tally.at_start else values["large_vulnerability"]
+            return np.ones(self.shape[0]) if tally.at_start else values["large_vulnerability"]
 
         ratios = xp.stack([values["large_vulnerability"]] * len(FLEETS) + list(map(relative, self.tallies.values())))
         vulnerable = xp.where(large, ratios[:, :, None, None], 1.0)
-        dying = values["discard_mortality"]
+        dying = values["discard_mortality"][..., None, None]
         kill = kept[0] + dying * released[0] + setose * (kept[1] + dying * released[1])
         return vulnerable[0] * kill, vulnerable * (weight[0] + setose * weight[1])
 
@@ -150,7 +157,7 @@ class Population:
         reserve: Array = None,
     ) -> "Course":
         """`recruits` and any `reserve` are [zone, season], and `control` is [season, step, zone, fleet]."""
-        calendar, (zones, sexes, ages) = self.rulebook.calendar, self.rulebook.classes.shape
+        calendar, (zones, sexes, ages) = self.rulebook.calendar, self.shape
         times, cells, regimes = len(self.layout.regime), zones * sexes * ages, self._gear[0].shape[1]
         natural = calendar.durations[:, None, None] * values["natural_mortality"][:, None] * np.ones(sexes * ages)
 
@@ -179,7 +186,7 @@ class Course:
 
     def _by_season(self, array: Array, last: int) -> Array:
         rulebook = self.population.rulebook
-        return array.reshape((len(rulebook.seasons), rulebook.calendar.steps, len(rulebook.zones), last))
+        return array.reshape((len(rulebook.seasons), rulebook.calendar.steps, self.population.shape[0], last))
 
     @cached_property
     def fishing(self) -> Array:
@@ -210,4 +217,4 @@ class Course:
 
     @property
     def final(self) -> Array:
-        return self.history.numbers[-1].reshape(self.population.rulebook.classes.shape)
+        return self.history.numbers[-1].reshape(self.population.shape)

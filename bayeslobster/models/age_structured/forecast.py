@@ -1,20 +1,21 @@
 """The age-structured model carried on from the end of its fit."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
 
 from bayeslobster.arrays import Floats
 from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, RECREATIONAL
-from bayeslobster.models.age_structured.derived import each_draw, flatten
-from bayeslobster.models.age_structured.equations import Population, Tally, census, efficiency
+from bayeslobster.models.age_structured.derived import flatten
+from bayeslobster.models.age_structured.equations import Population, Tally, Values, census, efficiency
 from bayeslobster.models.age_structured.fishery import Fishery
 from bayeslobster.models.autoregression import continue_series
 from bayeslobster.models.protocol import Forecast, Plan
 
-_NEEDED = ("natural_mortality", "large_vulnerability", "setose_small", "setose_large", "discard_mortality")
+_NEEDED = ("natural_mortality", "large_vulnerability", "setose_small", "setose_large")
+_BATCH = 16
 
 
 class AgeForecast(Forecast):
@@ -24,9 +25,10 @@ class AgeForecast(Forecast):
         self.effort = state["fishing"] / fishery.efficiency(draws)[:, :, None]
         self.timing = state["landings"].mean(axis=0, dtype=float)
         self.draws = {name: draws[name] for name in _NEEDED} | {
+            "discard_mortality": draws["discard_mortality"][:, None] * np.ones(len(fishery.zones)),
             "numbers": state["numbers"],
             "unfished_numbers": state["unfished_numbers"],
-            "efficiency": efficiency(draws, seasons, fishery.creep_from),
+            "efficiency": efficiency(draws, seasons, fishery.creep_from).swapaxes(1, 2),
             "recruits": self._recruits(draws, range(seasons[0], seasons[-1] + 1), rng),
         }
         equilibrium = np.repeat(state["equilibrium_eggs"][:, None], len(seasons), axis=1)
@@ -54,42 +56,52 @@ class AgeForecast(Forecast):
 
     def _never_fished(self, seasons: Sequence[int]) -> Floats:
         fishery, rulebook = self.fishery, self.fishery.rulebook(seasons)
-        by_catch = np.zeros((len(seasons), len(fishery.zones), len(FLEETS)), bool)
+        by_catch = np.zeros((len(seasons), _BATCH * len(fishery.zones), len(FLEETS)), bool)
         population = Population(rulebook, fishery.options, by_catch, census(rulebook))
         none = np.zeros(population.layout.by_catch.shape)
-        courses = (
-            population.run(values, population.gear(values), values["unfished_numbers"], values["recruits"], none)
-            for values in each_draw(self.draws)
-        )
-        return np.stack([course.count("eggs", fishery.spawning_step) for course in courses])
+
+        def eggs(values: Values) -> dict[str, Floats]:
+            course = population.run(
+                values, population.gear(values), values["unfished_numbers"], values["recruits"], none
+            )
+            return {"eggs": course.count("eggs", fishery.spawning_step)}
+
+        return _in_batches(eggs, self.draws)["eggs"]
 
     def run(self, plan: Plan) -> dict[str, Floats]:
-        fishery, tallies = self.fishery, census(plan.rulebook)
+        fishery, tallies, money = self.fishery, census(plan.rulebook), ("value", "value_sd")
         if plan.worth is not None:
-            tallies |= {
-                name: Tally(worth[:, :, :, COMMERCIAL])
-                for name, worth in zip(("value", "value_sd"), plan.worth, strict=True)
-            }
-        by_catch = np.ones((len(plan.rulebook.seasons), len(fishery.zones), len(FLEETS)), bool)
-        by_catch[..., COMMERCIAL] = plan.by_catch
+            tallies |= {name: Tally(worth[:, :, :, COMMERCIAL]) for name, worth in zip(money, plan.worth, strict=True)}
+        by_catch = np.ones((len(plan.rulebook.seasons), _BATCH * len(fishery.zones), len(FLEETS)), bool)
+        by_catch[..., COMMERCIAL] = np.tile(plan.by_catch, _BATCH)
         population = Population(plan.rulebook, fishery.options, by_catch, tallies)
-        usual = np.einsum("ntsz,tz->nzs", self.effort, plan.status_quo)
+        catch, carried = np.tile(plan.catch, (_BATCH, 1)), np.tile(plan.effort, (_BATCH, 1))
 
-        found = defaultdict[str, list[Floats]](list)
-        for values, effort in zip(each_draw(self.draws), usual, strict=True):
-            control = plan.catch.copy()
-            fishing = (plan.effort * effort).sum(axis=-1) * values["efficiency"][:, None]
-            control[..., COMMERCIAL] = np.where(plan.by_catch, control[..., COMMERCIAL], fishing)
+        def outcome(values: Values) -> dict[str, Floats]:
+            control, power = catch.copy(), values["efficiency"].T
+            control[..., COMMERCIAL] += (carried * values["usual_effort"]).sum(axis=-1) * power[:, None]
             course = population.run(values, population.gear(values), values["numbers"], values["recruits"], control)
             landed = course.landings.sum(axis=1)
-            found["eggs"].append(course.count("eggs", fishery.spawning_step))
-            found["legal_biomass"].append(course.count("legal_biomass", 0))
-            found["catch"].append(landed[..., COMMERCIAL])
-            found["recreational_catch"].append(landed[..., RECREATIONAL])
-            found["effort"].append(course.fishing[..., COMMERCIAL].sum(axis=1) / values["efficiency"])
-            if plan.worth is not None:
-                for name in ("value", "value_sd"):
-                    found[name].append(course.taken[..., course.index(name)])
-        return {name: np.stack(arrays) for name, arrays in found.items()} | {
-            "recruits": self.draws["recruits"].swapaxes(1, 2)
-        }
+            return {
+                "eggs": course.count("eggs", fishery.spawning_step),
+                "legal_biomass": course.count("legal_biomass", 0),
+                "recruits": values["recruits"].T,
+                "catch": landed[..., COMMERCIAL],
+                "recreational_catch": landed[..., RECREATIONAL],
+                "effort": course.fishing[..., COMMERCIAL].sum(axis=1) / power,
+            } | {name: course.taken[..., course.index(name)] for name in money if name in tallies}
+
+        return _in_batches(
+            outcome, self.draws | {"usual_effort": np.einsum("ntsz,tz->nzs", self.effort, plan.status_quo)}
+        )
+
+
+def _in_batches(function: Callable[[Values], dict[str, Floats]], draws: Values) -> dict[str, Floats]:
+    """Run draws of [sample, zone, ...] side by side, which spares the interpreter. Gives [sample, season, zone]."""
+    samples, found = len(draws["recruits"]), defaultdict[str, list[Floats]](list)
+    for first in range(0, samples, _BATCH):
+        batch = np.minimum(np.arange(first, first + _BATCH), samples - 1)
+        values = {name: array[batch].reshape(-1, *array.shape[2:]) for name, array in draws.items()}
+        for name, array in function(values).items():
+            found[name].append(array.reshape(len(array), _BATCH, -1).swapaxes(0, 1).copy())
+    return {name: np.concatenate(arrays)[:samples] for name, arrays in found.items()}
