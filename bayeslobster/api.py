@@ -10,7 +10,7 @@ from bayeslobster.inference import simulation, storage
 from bayeslobster.inference.fit import Fit
 from bayeslobster.inference.simulation import Simulation
 from bayeslobster.management import projection as projecting
-from bayeslobster.management.decision import Decision, own_decision
+from bayeslobster.management.decision import Decision, own_decision, unused_changes
 from bayeslobster.management.projection import Projection
 from bayeslobster.models import prepare, read_economics
 from bayeslobster.models.protocol import Assessment
@@ -76,7 +76,9 @@ def project(fit: Fit | str | Path, management: SpecSource | None = None) -> Proj
     tables = read_economics(section, document.folder)
     if section.economics is None and own is not None:
         section, tables = section.model_copy(update={"economics": own.economics}), assessment.economics_tables
-    return projecting.project(fit, Decision(assessment, section, document, tables))
+    decision = Decision(assessment, section, document, tables)
+    decision.cautions = unused_changes(assessment, document)
+    return projecting.project(fit, decision)
 
 
 def simulate(spec: SpecSource) -> Simulation:

@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated
 
@@ -47,6 +48,22 @@ def _bad_input_exits() -> Iterator[None]:
     except InputError as error:
         _say(error, error=True)
         raise typer.Exit(BAD_INPUT) from None
+    except KeyboardInterrupt:
+        _say("Interrupted. No set of results was left half written.", error=True)
+        raise
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        _say(version("bayeslobster"))
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    _: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
+) -> None:
+    pass
 
 
 def _conclude(lines: list[str], out: Path, *, converged: bool) -> None:
@@ -101,7 +118,7 @@ def simulate(spec: SpecPath, out: Out, overrides: Overrides = None) -> None:
 
 @app.command()
 def project(
-    fit: Annotated[Path, typer.Argument(metavar="FIT", help="A fit.nc.")],
+    fit: Annotated[Path, typer.Argument(metavar="FIT", help="A fit.nc, or its folder.")],
     management: Annotated[Path, typer.Argument(metavar="MANAGEMENT", help="A spec, or its management section.")],
     out: Out,
 ) -> None:
@@ -109,9 +126,10 @@ def project(
     with _bad_input_exits():
         check_writable(out)
         loaded = api.load_fit(fit)
-        if (beside := out / "fit.nc").exists() and not beside.samefile(fit):
+        if (beside := out / "fit.nc").exists() and not beside.samefile(fit / "fit.nc" if fit.is_dir() else fit):
             raise InputError(
                 f"{out}: holds the results of another fit, and these would be mixed with them. Choose another."
             )
-        lines = api.write_results(api.project(loaded, management), out, with_fit=False)
+        with Progress(shown=True).task("Projecting and reporting"):
+            lines = api.write_results(api.project(loaded, management), out, with_fit=False)
     _conclude(lines, out, converged=loaded.converged)

@@ -48,8 +48,8 @@ class Regulation(Section):
             raise ValueError(f"this row sets no rule. Add one of: {', '.join(_RULES)}.")
         if self.from_season and self.to_season and self.from_season > self.to_season:
             raise ValueError("from_season is after to_season. Swap them.")
-        if self.sex and (self.closed is not None or self.pot_usage is not None):
-            raise ValueError("closed and pot_usage apply to both sexes. Give them a row without `sex`.")
+        if self.sex and self.pot_usage is not None:
+            raise ValueError("pot_usage applies to both sexes. Give it a row without `sex`.")
         if self.sex == "male" and (self.protect_setose or self.protect_berried):
             raise ValueError("only females are setose or berried. Leave `sex` out.")
         return self
@@ -124,7 +124,7 @@ class Rulebook:
 
     @cached_property
     def _fishing_by_day(self) -> Floats:
-        return ((1 - self.daily["closed"]) * self.daily["pot_usage"])[..., 0]
+        return np.asarray((1 - self.daily["closed"].min(axis=-1)) * self.daily["pot_usage"][..., 0])
 
     @cached_property
     def _fishing_by_step(self) -> Floats:
@@ -160,17 +160,19 @@ class Rulebook:
             berried = self.berried.share * self.calendar.window(self.berried.from_day, self.berried.to_day)
         rules = [self.daily[rule] for rule in _RULES[:3]]
         rules.append(self.daily["protect_berried"] * berried[:, None, None, None])
-        states, state_of = np.unique(np.stack(rules, axis=-1).reshape(-1, 4), axis=0, return_inverse=True)
+        # A closure for one sex means releasing it. One for both means no fishing, which `open_days` covers.
+        rules.append(self.daily["closed"] - self.daily["closed"].min(axis=-1, keepdims=True))
+        states, state_of = np.unique(np.stack(rules, axis=-1).reshape(-1, len(rules)), axis=0, return_inverse=True)
         return states, state_of.reshape(rules[0].shape)
 
     def _fates(self) -> list[Floats]:
         """Shares caught, kept, and released as setose or oversize, over [term, state, zone, sex, class, node]."""
         classes = self.classes
-        minimum, maximum, setose_rule, berried = (rule[:, None, None, None, None] for rule in self._states[0].T)
+        minimum, maximum, setose_rule, berried, barred = (rule[:, None, None, None, None] for rule in self._states[0].T)
         female = (np.arange(len(SEXES)) == FEMALE)[:, None, None]
         large_enough = classes.above(minimum, minimum=True)
         too_large = np.minimum(classes.above(maximum), large_enough)
-        clear = 1 - berried * classes.mature
+        clear = (1 - berried * classes.mature) * (1 - barred)
         kept, setose, oversize = (large_enough - too_large) * clear, setose_rule * female, too_large * clear * female
         none = np.zeros_like(kept)
         return [

@@ -5,8 +5,8 @@ sampling does. This calls PyTensor's own compiled function, which loads from its
 """
 
 import gc
-import threading
 import itertools
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 

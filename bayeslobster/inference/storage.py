@@ -87,6 +87,7 @@ def write(tree: xr.DataTree | xr.Dataset, path: Path) -> None:
 
 
 def read(path: Path) -> tuple[xr.DataTree, Assessment]:
+    path = path / "fit.nc" if path.is_dir() else path
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Give the fit.nc that `run` wrote.")
     try:

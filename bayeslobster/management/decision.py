@@ -5,15 +5,20 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayeslobster.arrays import Floats
-from bayeslobster.errors import Problems
+from bayeslobster.errors import InputError, Problems
+from bayeslobster.inference.storage import resolved_spec
 from bayeslobster.management.plans import plan_for
 from bayeslobster.management.status_quo import StatusQuo, fished_weights, season_weights
 from bayeslobster.management.valuation import Valuation
+from bayeslobster.models import prepare
 from bayeslobster.models.protocol import WHOLE_STOCK, Assessment, Plan
 from bayeslobster.schema import match_zones
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.management import Management
+from bayeslobster.spec.spec import load_spec
 from bayeslobster.tables.reader import Data
+
+_FITTED = ("model", "data", "season_start", "steps", "biology", "regulations", "options", "priors")
 
 
 class Decision:
@@ -30,6 +35,7 @@ class Decision:
         self.levels: dict[str, dict[str, float]] = {}  # reference: zone: egg ratio
         self.baselines: dict[str, Floats] = {}  # reference: weights on the fitted seasons' egg production
         self.valuation = None
+        self.cautions: list[str] = []
 
         problems = Problems()
         for name, reference in management.references.items():
@@ -56,6 +62,24 @@ class Decision:
                 plans[name] = self.valuation.priced(plan) if self.valuation else plan
         problems.check()
         return plans
+
+
+def unused_changes(assessment: Assessment, document: Document) -> list[str]:
+    """Cautions for a whole spec that is given as management, where it differs from the spec that was fitted."""
+    if "model" not in document.content:
+        return []
+    fitted = resolved_spec(assessment)
+    try:
+        given = resolved_spec(prepare(load_spec(document.content), assessment.tables))
+        changed = ", ".join(key for key in _FITTED if given.get(key) != fitted.get(key))
+    except (InputError, KeyError):
+        changed = "other sections"
+    if not changed:
+        return []
+    return [
+        f"{document.name} differs from the fitted spec in its {changed}, and only its management section is used. "
+        "Run it to apply the rest, or put a new regulation inside a strategy."
+    ]
 
 
 def own_decision(assessment: Assessment) -> Decision | None:

@@ -1,6 +1,6 @@
 """Strategies, turned into the arrays that a population model runs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -19,7 +19,7 @@ def plan_for(name: str, strategy: Strategy, usual: StatusQuo, seasons: range, do
     """`seasons` runs one past the horizon, to count the eggs that the last season's fishing leaves."""
     keys, stock = ("management", "strategies", name), usual.stock
     rulebook = _rulebook(strategy, usual, seasons, document, keys)
-    controls = _controls(strategy, usual, seasons, document, keys)
+    controls = _controls(strategy, usual, rulebook, document, keys)
     timing, carried = usual.timing(rulebook.open_days), usual.carried(rulebook.open_days)[..., COMMERCIAL, :]
     totals = np.ones((len(seasons), 1, 1)) * usual.catch.sum(axis=0)
 
@@ -66,7 +66,7 @@ def remarks(name: str, strategy: Strategy, plan: Plan) -> list[str]:
     zones, said = np.array(plan.rulebook.zones), []
     if (closed := ~plan.rulebook.open_days[:-1, ..., COMMERCIAL].any(axis=(0, 1))).any():
         said.append(f"zone {', '.join(zones[closed])} stays closed")
-    on_days = [row for row in strategy.regulations if row.closed is not None or row.pot_usage is not None]
+    on_days = [row for row in strategy.regulations if not row.sex and (row.closed, row.pot_usage) != (None, None)]
     if (plan.by_catch & ~closed).any() and any(row.fleet != "recreational" for row in on_days):
         said.append(
             "closures and pot usage change when a quota is taken and not its size, unless a season is closed "
@@ -74,6 +74,9 @@ def remarks(name: str, strategy: Strategy, plan: Plan) -> list[str]:
         )
     if plan.catch[..., RECREATIONAL].any() and any(row.fleet != "commercial" for row in on_days):
         said.append("recreational catch keeps its size while any day is open. `recreational_multiplier` changes it")
+    protecting = [row for row in plan.rulebook.rows if row.protect_setose]
+    if protecting and len(protecting) == sum(bool(row.protect_setose) for row in strategy.regulations):
+        said.append("the effect of protecting setose females rests on the priors of their share, since it is untried")
     if EVERY in strategy.quota_t and len(zones) > 1:
         quotas = zip(zones, plan.catch[0, ..., COMMERCIAL].sum(axis=0), plan.by_catch, strict=True)
         listed = ", ".join(f"{quota:,.0f} t in zone {zone}" for zone, quota, by_catch in quotas if by_catch)
@@ -95,7 +98,7 @@ def _rulebook(
     return rulebook
 
 
-def _by_season(amounts: list[float], seasons: range, place: str) -> Floats:
+def _by_season(amounts: list[float], seasons: Sequence[int], place: str) -> Floats:
     if len(amounts) not in (1, len(seasons) - 1):
         raise InputError(
             f"{place}: has {len(amounts)} values for a horizon of {len(seasons) - 1}. "
@@ -105,10 +108,10 @@ def _by_season(amounts: list[float], seasons: range, place: str) -> Floats:
 
 
 def _controls(
-    strategy: Strategy, usual: StatusQuo, seasons: range, document: Document, keys: tuple[str, ...]
+    strategy: Strategy, usual: StatusQuo, rulebook: Rulebook, document: Document, keys: tuple[str, ...]
 ) -> list[tuple[str, Floats]]:
     """Each zone's control and its value by season. One that names the zone overrides one that names none."""
-    stock, problems = usual.stock, Problems()
+    stock, seasons, problems = usual.stock, rulebook.seasons, Problems()
     if strategy.effort and stock.by_catch:
         problems.append(
             f"{document.place(*keys, 'effort')}: a fit conditioned on catch has no unit of effort. "
@@ -134,8 +137,14 @@ def _controls(
 
     default = "quota_multiplier" if stock.by_catch else "effort_multiplier", np.ones(len(seasons))
     control, total = blanket[0] if blanket else default
-    # An amount that names no zone is a total, shared as at status quo.
+    # An amount that names no zone is a total, shared among the open zones as at status quo.
     size = (usual.driver if control == "effort" else usual.catch[..., COMMERCIAL]).sum(axis=0)
     size = size * [zone not in named for zone in stock.zones]
-    shares = np.ones(len(size)) if control.endswith("multiplier") else size / max(size.sum(), 1e-300)
-    return [named.get(zone, (control, total * share)) for zone, share in zip(stock.zones, shares, strict=True)]
+    open_size = size * rulebook.open_days[..., COMMERCIAL].any(axis=1)
+    size = np.where(open_size.any(axis=1, keepdims=True), open_size, size)
+    shares = (
+        np.ones(size.shape)
+        if control.endswith("multiplier")
+        else size / np.maximum(size.sum(axis=1, keepdims=True), 1e-300)
+    )
+    return [named.get(zone, (control, total * share)) for zone, share in zip(stock.zones, shares.T, strict=True)]

@@ -46,7 +46,7 @@ def align(spec: Spec, tables: Mapping[str, Data], calendar: Calendar) -> tuple[l
     zones = sorted(set(catch.frame["zone"])) if "zone" in catch.frame else [_ONE_ZONE]
     problems, aligned = Problems(), {}
     for zone in zones:
-        if fold(zone) in (WHOLE_STOCK, ANY):
+        if fold(zone) in (WHOLE_STOCK, ANY, "total", "totals", "all zones", "sum"):
             row = catch.frame.index[catch.frame["zone"] == zone].min()
             problems.append(
                 f'{catch.place(row, "zone")}: "{zone}" stands for the whole stock. Rename or remove these rows.'
@@ -140,7 +140,8 @@ def by_step(data: Data, column: str, rulebook: Rulebook, *, must_be_known: Seque
         if missing and FLEETS[COMMERCIAL] in must_be_known:
             problems.append(
                 f"{data.origin}: no row gives the commercial {column} of zone {zone} in "
-                f"{', '.join(map(str, missing))}, and the model is conditioned on it. Add rows, with 0 for none."
+                f"{', '.join(map(str, missing))}, and the model is conditioned on it. Check the zone's spelling, "
+                "or add rows, with 0 for none."
             )
     problems.check()
     return amounts

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from bayeslobster.checks import run_checks
+from bayeslobster.checks.record import Check
 from bayeslobster.inference import storage
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.projection import Projection
@@ -22,6 +23,8 @@ FILES = ("fit.nc", "summary.csv", "checks.json", "report.html", *PROJECTION_FILE
 def write(fit: Fit, projection: Projection | None, folder: Path, *, with_fit: bool) -> list[str]:
     """Replace the folder's results as one set, and give the report's opening lines."""
     checks, mark = run_checks(fit), " ".join(marks(fit))
+    if projection is not None:
+        checks += [Check("management", "warn", text) for text in projection._decision.cautions]
 
     def marked(table: pd.DataFrame, note: str) -> Writer:
         return csv_writer(table.assign(note=note) if note else table)

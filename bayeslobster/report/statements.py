@@ -133,7 +133,21 @@ def _question(outcome: Outcome) -> str:
     acceptable = 100 * decision.management.acceptable_risk
     return (
         f'Risk is the probability that, for {zone_name(outcome.zone)}, {level} ("{outcome.reference}") in {when}. '
-        f"The acceptable risk is {acceptable:g}%. {_zone_levels(outcome)}Each ± is a Monte Carlo standard error."
+        f"The acceptable risk is {acceptable:g}%. {_zone_levels(outcome)}{_incurred(outcome)}"
+        "Each ± is a Monte Carlo standard error."
+    )
+
+
+def _incurred(outcome: Outcome) -> str:
+    """The part of the risk that no strategy can change."""
+    decision, table = outcome.projection._decision, outcome.projection.risk
+    own = (table["reference"] == outcome.reference) & (table["quantity"] == outcome.quantity)
+    first = table[own & (table["zone"] == outcome.zone) & (table["season"] == decision.seasons[0])].iloc[0]
+    if decision.stock.spawning_step > 0 or first["probability_below"] < 0.01:
+        return ""
+    return (
+        f"A risk of {wording.percent(first['probability_below'])} is already incurred, whatever the strategy, because "
+        f"the eggs of {decision.seasons[0]} are counted before its fishing. "
     )
 
 

@@ -35,9 +35,7 @@ class Document:
         document = cls({}, str(source), Path(source).parent)
         content = document._parse(read_text(Path(source)), str(source))
         if not isinstance(content, dict):
-            raise InputError(
-                f"{source}: this is not a spec. It must hold keys with values, as `model: age_structured`."
-            )
+            raise InputError(f"{source}: this holds no keys with values. Write a line for each, as `key: value`.")
         document.content = content
         return document
 

@@ -32,10 +32,9 @@ class Data:
         spelling = {fold(label): label for label in valid}
         labels = self.frame[column].map(lambda label: spelling.get(fold(label)))
         unknown = self.frame.loc[labels.isna(), column].sort_index().drop_duplicates()
-        advice = "Or leave such rows out with `where`."
+        advice = f"Use one of: {', '.join(valid)}. Or leave such rows out with `where`."
         Problems(
-            f'{self.place(row, column)}: unknown {column} "{label}". {suggest(label, valid)} {advice}'
-            for row, label in unknown.items()
+            f'{self.place(row, column)}: unknown {column} "{label}". {advice}' for row, label in unknown.items()
         ).check()
         return replace(self, frame=self.frame.assign(**{column: labels}))
 

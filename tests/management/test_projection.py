@@ -150,3 +150,24 @@ def test_the_assumptions_say_where_a_strategy_may_surprise():
     )
     lapsing = spec_of(**BY_EFFORT, regulations=[{"from_season": 2003, "to_season": 2003, "pot_usage": 0.5}])
     assert "multiply that season's effort by 2.00" in future(steady(lapsing), same={}).draws.attrs["assumptions"]
+
+
+def test_a_total_quota_goes_to_the_zones_that_are_open():
+    strategy = {"quota_t": 200, "regulations": [{"zone": "A", "to_season": 2003, "closed": True}]}
+    catch = future(steady(spec_of(TWO_ZONES)), shut=strategy).draws["catch"].isel(strategy=0, sample=0)
+    np.testing.assert_allclose(catch[:2], [[0, 50, 50], [200, 150, 150]])
+
+
+def test_a_closure_for_females_leaves_their_eggs_as_with_no_fishing():
+    strategies = {"males only": {"regulations": [{"sex": "female", "closed": True}]}, "none": {"effort_multiplier": 0}}
+    projection = future(steady(spec_of(**BY_EFFORT)), **strategies)
+    np.testing.assert_allclose(whole(projection, "eggs", "males only"), whole(projection, "eggs", "none"))
+    assert (whole(projection, "catch", "males only") > 10).all()
+
+
+def test_changes_outside_management_are_said_to_be_unused(tmp_path):
+    spec = spec_of(management=MANAGEMENT)
+    fit = known_fit(spec)
+    assert bl.project(fit, spec)._decision.cautions == []
+    changed = bl.project(fit, spec | {"regulations": [{"minimum_size": 90}], "priors": {"natural_mortality": 0.3}})
+    assert any("in its regulations, priors, and only" in line for line in bl.write_results(changed, tmp_path))

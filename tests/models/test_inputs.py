@@ -44,7 +44,7 @@ def test_gaps_in_an_index_leave_other_seasons_aligned():
 def test_zones_match_across_case_and_spaces_and_an_unknown_one_is_an_error():
     cpue = zoned(**{"a ": table(cpue=[1, 2]), "B": table(cpue=[1, 3])})
     assert assess(spec_of(TWO_ZONES, data={"cpue": cpue})).observed["cpue"].labels == ["A", "B"]
-    with pytest.raises(bl.InputError, match=r'row 2, column "zone": unknown zone "BB". Did you mean "B"'):
+    with pytest.raises(bl.InputError, match=r'row 2, column "zone": unknown zone "BB". Use one of: A, B'):
         bl.validate(spec_of(TWO_ZONES, data={"cpue": cpue.replace("B", "BB")}))
 
 

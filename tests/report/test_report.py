@@ -80,3 +80,9 @@ def test_a_zone_with_no_level_is_said_to_be_unjudged(example):
     management = MANAGEMENT | {"references": {"limit": {"egg_ratio": {"A": 0.1, "all": 0.1}}}}
     _, question, _ = statements(example.fit, bl.project(example.fit, management), [])
     assert "A 0.1; B none, so it is not judged" in question
+
+
+def test_risk_that_no_strategy_can_change_is_pointed_out(example):
+    projection = bl.project(example.fit, MANAGEMENT | {"references": {"limit": 0.25}})
+    share = (projection.draws["egg_ratio"].sel(zone="all", season=1999) < 0.25).mean().item()
+    assert f"A risk of {share:.0%} is already incurred" in statements(example.fit, projection, [])[1]

@@ -1,0 +1,43 @@
+"""Values that look like slips of the hand: a wrong unit, an extra zero, a code for missing."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayeslobster.tables.reader import Data
+
+_FACTOR = 5
+_NEIGHBOURS = 4
+# Settlement is left out, because it really does vary this much.
+_VALUES = {"catch": "catch", "effort": "effort", "cpue": "cpue", "survey": "index", "egg_index": "index"}
+_SERIES = ("area", "series", "sex", "step")
+
+
+def outliers(tables: Mapping[str, Data]) -> list[str]:
+    """A caution for each table with seasons far from the median of the nearest others."""
+    said = []
+    for name, column in _VALUES.items():
+        if (data := tables.get(name)) is None:
+            continue
+        frame, removals, found = data.frame.dropna(subset=column).reset_index(), name in ("catch", "effort"), []
+        keys = ["zone", *(key for key in (("fleet",) if removals else _SERIES) if key in frame)]
+        for (zone, *_), rows in frame.groupby(keys):
+            series = rows.groupby("season")[column].agg("sum" if removals else "mean")
+            for season, ratio in _far(series[series > 0] if removals else series).items():
+                first = rows.loc[rows["season"] == season, "row"].min()
+                found.append(f"zone {zone} in {season} (row {first}) is {ratio:.2g} times its neighbours")
+        if found:
+            more = f", and {len(found) - 5} more" if len(found) > 5 else ""
+            said.append(f"Check the {column} in {data.origin} for a slip: {'; '.join(found[:5])}{more}.")
+    return said
+
+
+def _far(series: pd.Series) -> dict[int, float]:
+    far, seasons, values = {}, series.index.to_numpy(), series.to_numpy()
+    for season, value in zip(seasons, values, strict=True):
+        nearest = np.argsort(np.abs(seasons - season), kind="stable")[1 : _NEIGHBOURS + 1]
+        usual = np.median(values[nearest]) if len(nearest) > 2 else 0
+        if usual > 0 and not 1 / _FACTOR <= value / usual <= _FACTOR:
+            far[season] = value / usual
+    return far
