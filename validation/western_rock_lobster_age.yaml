@@ -13,6 +13,9 @@ notes:
   - >-
     Berried females are assumed to be half of the mature females from October to January. Growth and maturity are
     those of Hall et al. (2000) in every season.
+  - >-
+    Egg ratios depend strongly on efficiency creep and on the vulnerability of large animals, more than the intervals
+    here show. docs/validation.md compares three sets of assumptions.
 
 data:
   catch:
