@@ -21,8 +21,9 @@ def predictions(fit: Fit) -> Check:
     faults = pd.DataFrame(table).query("fault != ''")
     if faults.empty:
         return Check("predictions", "pass", "No series strays from its predictions more than chance allows.", table)
-    named = "; ".join(f"{row['data']} ({row['series']}) {row['fault']}" for _, row in faults.iterrows())
-    summary = f"The model does not fully describe some series, so its intervals may be too narrow: {named}."
+    names = (faults["data"] + " (" + faults["series"] + ")").groupby(faults["fault"]).agg("; ".join)
+    summary = "The model does not fully describe some series, so its intervals may be too narrow."
+    summary += "".join(f" These {fault}: {listed}." for fault, listed in names.items())
     return Check("predictions", "warn", summary, table)
 
 
@@ -37,8 +38,8 @@ def _series(observed: Observed, drawn: Floats) -> list[dict[str, object]]:
         runs = np.sum(own[:, 1:] * own[:, :-1], axis=1) / np.maximum(squares, 1e-300)
         p_size = float(np.mean(squares[1:] >= squares[0]))
         p_runs = None if observed.exact or own.shape[1] < _LEAST_ROWS else float(np.mean(runs[1:] >= runs[0]))
-        fault = "is far from its predictions" if p_size < _RARE else ""
+        fault = "are far from their predictions" if p_size < _RARE else ""
         if p_runs is not None and p_runs < _RARE:
-            fault = fault or "runs above and below its predictions for seasons at a time"
+            fault = fault or "stay above or below their predictions for seasons at a time"
         rows.append({"data": observed.name, "series": label, "p_size": p_size, "p_runs": p_runs, "fault": fault})
     return rows

@@ -71,7 +71,7 @@ def _decision_row(outcome: Outcome, *, converged: bool) -> dict[str, str]:
     verdict = {"within": "Yes", "above": "No"}.get(outcome.verdict(), "Too close to call")
     failed = [words.rstrip(",") for words, view in outcome.other_views.items() if outcome.verdict(*view) == "above"]
     if failed and verdict != "No":
-        verdict += f", but no {'; no '.join(failed)}"
+        verdict += f", but exceeded {' and '.join(failed)}"
     short = outcome.projection.value["probability_shortfall"].any()
     row = {
         "Risk acceptable?": verdict if converged else "Not converged",

@@ -60,7 +60,7 @@ def _egg_ratio(fit: Fit, projection: Projection | None, name: str, strategies: t
                     panel.axhline(levels[zone], color=colour, ls=dashes, lw=1.2, label=f"Level: {short(reference, 30)}")
         row[0].set_ylim(bottom=0)
     for n, title in enumerate(["History", *strategies]):
-        axes[0, n].set_title(short(title, 14 if len(strategies) > 3 else 22))
+        axes[0, n].set_title(short(title, max(11, 60 // max(len(strategies), 1))))
         if n and projection:
             axes[-1, n].set_xticks(np.unique(projection.draws["season"].values[[0, -1]]))
     season_axis(axes[-1, 0], 6)
