@@ -47,9 +47,9 @@ def test_a_script_with_no_main_guard_gets_the_command_line_s_draws(small, tmp_pa
 
 
 def test_a_fit_short_of_draws_is_extended_to_its_limit_and_another_seed_differs(small):
-    spec = bl.load_spec(small.spec, {"sampling.draws": 100, "sampling.max_draws": 170, "sampling.target_accept": 0.99})
+    spec = bl.load_spec(small.spec, {"sampling.draws": 300, "sampling.max_draws": 370, "sampling.target_accept": 0.99})
     fit = bl.fit(spec, seed=8, tune=200, progress=False)
-    assert fit.posterior["draw"].values.tolist() == list(range(170))
+    assert fit.posterior["draw"].values.tolist() == list(range(370))
     assert not np.isin(fit.posterior["cpue.error"], small.fit.posterior["cpue.error"]).any()
 
 
