@@ -12,6 +12,7 @@ import typer
 
 from bayeslobster import api
 from bayeslobster.errors import InputError
+from bayeslobster.inference.storage import fit_file
 from bayeslobster.output import check_writable
 from bayeslobster.progress import Progress
 from bayeslobster.spec.spec import load_spec
@@ -126,7 +127,7 @@ def project(
     with _bad_input_exits():
         check_writable(out)
         loaded = api.load_fit(fit)
-        if (beside := out / "fit.nc").exists() and not beside.samefile(fit / "fit.nc" if fit.is_dir() else fit):
+        if (beside := out / "fit.nc").exists() and not beside.samefile(fit_file(fit)):
             raise InputError(
                 f"{out}: holds the results of another fit, and these would be mixed with them. Choose another."
             )

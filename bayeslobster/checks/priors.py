@@ -24,8 +24,12 @@ def _scores(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["parameter", "shift", "spread"])
 
 
-def prior_conflict(fit: Fit) -> Check:
+def priors(fit: Fit) -> list[Check]:
     scores = _scores(fit)
+    return [_conflict(scores), _influence(scores)]
+
+
+def _conflict(scores: pd.DataFrame) -> Check:
     far = scores[scores["shift"].abs() > _FAR]
     if far.empty:
         return Check("prior_conflict", "pass", "Every posterior is centred inside the central 99% of its prior.")
@@ -36,8 +40,7 @@ def prior_conflict(fit: Fit) -> Check:
     return Check("prior_conflict", "warn", summary, far.to_dict("records"))
 
 
-def prior_influence(fit: Fit) -> Check:
-    scores = _scores(fit)
+def _influence(scores: pd.DataFrame) -> Check:
     unmoved = scores.loc[(scores["spread"] > _NARROWED) & (scores["shift"].abs() < _SHIFTED), "parameter"]
     summary = "The data narrowed or moved every prior."
     if len(unmoved):

@@ -27,10 +27,9 @@ class Convergence:
 
     @classmethod
     def of(cls, summary: pd.DataFrame, divergences: int) -> "Convergence":
-        varying = summary[summary["sd"] != 0]
+        varying, slowest = varying_and_slowest(summary)
         # A diagnostic that could not be computed counts as failed.
         ess = varying[["ess_bulk", "ess_tail"]].fillna(0)
-        slowest = varying.loc[ess["ess_bulk"].idxmin()]
         bulk, tail = ess.min().tolist()
         return cls(float(varying["r_hat"].fillna(np.inf).max()), bulk, tail, divergences, name_of(slowest))
 
@@ -52,6 +51,12 @@ class Convergence:
     def only_short_of_draws(self) -> bool:
         """Chains that disagree widely, or that diverge, will not be mended by running longer."""
         return not self.converged and self.divergences == 0 and self.r_hat < 1.1
+
+
+def varying_and_slowest(summary: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
+    """The rows that are not constants, and the one of them with the least bulk ESS."""
+    varying = summary[summary["sd"] != 0]
+    return varying, varying.loc[varying["ess_bulk"].fillna(0).idxmin()]
 
 
 def name_of(row: pd.Series) -> str:

@@ -86,8 +86,13 @@ def write(tree: xr.DataTree | xr.Dataset, path: Path) -> None:
     path.write_bytes(tree.to_netcdf(engine="h5netcdf"))
 
 
+def fit_file(path: Path) -> Path:
+    """A results folder stands for the fit in it."""
+    return path / "fit.nc" if path.is_dir() else path
+
+
 def read(path: Path) -> tuple[xr.DataTree, Assessment]:
-    path = path / "fit.nc" if path.is_dir() else path
+    path = fit_file(path)
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Give the fit.nc that `run` wrote.")
     try:

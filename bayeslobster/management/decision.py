@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError, Problems
 from bayeslobster.inference.storage import resolved_spec
@@ -31,6 +29,7 @@ class Decision:
         self.stock = stock = assessment.stock()
         self.seasons = range(stock.seasons[-1] + 1, stock.seasons[-1] + 1 + management.horizon)
         self.closing_season = self.seasons.stop
+        self.run_seasons = range(self.seasons.start, self.closing_season + 1)
         self.weights = fished_weights(stock, management.status_quo, document.place("management", "status_quo"))
         self.levels: dict[str, dict[str, float]] = {}  # reference: zone: egg ratio
         self.baselines: dict[str, Floats] = {}  # reference: weights on the fitted seasons' egg production
@@ -49,17 +48,16 @@ class Decision:
             with problems.gather():
                 self.valuation = Valuation(management.economics, tables, stock, document)
         with problems.gather():
-            self.plans(StatusQuo(stock, self.weights, np.asarray(stock.driver)))
+            self.plans(StatusQuo(stock, self.weights, stock.driver))
         problems.check()
 
     def plans(self, usual: StatusQuo) -> dict[str, Plan]:
         problems, plans = Problems(), {}
         for name, strategy in self.management.strategies.items():
             with problems.gather():
-                plan = plan_for(
-                    name, strategy, usual, range(self.seasons.start, self.closing_season + 1), self.document
-                )
-                plans[name] = self.valuation.priced(plan) if self.valuation else plan
+                plans[name] = plan_for(name, strategy, usual, self.run_seasons, self.document)
+                if self.valuation:
+                    self.valuation.check_prices(plans[name])
         problems.check()
         return plans
 

@@ -49,14 +49,14 @@ class Projection:
 def project(fit: Fit, decision: Decision) -> Projection:
     """All strategies meet the same recruitments and prices, so that they differ by the strategy alone."""
     stock, valuation, seed = decision.stock, decision.valuation, fit.spec.sampling.seed
-    seasons = range(decision.seasons.start, decision.closing_season + 1)
+    seasons = decision.run_seasons
     forecast = stock.forecast(fit.tree, seasons, generator(seed, "recruitment"))
     usual = StatusQuo(stock, decision.weights, forecast.timing)
     shocks = generator(seed, "prices").standard_normal((len(seasons), len(forecast.effort))).T
 
     outcomes, assumptions = [], [usual.describe(seasons)]
     for name, plan in decision.plans(usual).items():
-        course = forecast.run(plan)
+        course = forecast.run(valuation.priced(plan) if valuation else plan)
         quota = plan.catch[..., COMMERCIAL].sum(axis=1)
         missing = quota - course["catch"]
         amounts = {key: course[key] for key in ("eggs", "legal_biomass", "recruits", "catch", "recreational_catch")}

@@ -52,9 +52,10 @@ def _comparisons(posterior: xr.Dataset, decision: Decision) -> Iterator[tuple[st
 
 def risk_table(draws: xr.Dataset, posterior: xr.Dataset, decision: Decision) -> pd.DataFrame:
     rows, chains = [], posterior.sizes["chain"]
+    comparisons = list(_comparisons(posterior, decision))
     for strategy in draws["strategy"].values.tolist():
         own = draws.sel(strategy=strategy)
-        for reference, quantity, levels in _comparisons(posterior, decision):
+        for reference, quantity, levels in comparisons:
             closing = own[f"closing_{quantity}"].expand_dims(season=[decision.closing_season], axis=-1)
             for name, array in ((quantity, own[quantity]), (f"closing_{quantity}", closing)):
                 margins = {zone: array.sel(zone=zone).to_numpy() / level - 1 for zone, level in levels.items()}

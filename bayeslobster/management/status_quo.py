@@ -40,7 +40,7 @@ class StatusQuo:
         catch[..., COMMERCIAL] = landings * scale[:, None]
         self.catch = np.einsum("tszf,tz->szf", catch, weights)
         self.driver = np.einsum("tsz,tz->sz", stock.driver, weights)
-        self.open_days = np.einsum("tszf,tz->szf", stock.rulebook(stock.seasons).open_days, weights)
+        self.open_days = np.einsum("tszf,tz->szf", stock.history.open_days, weights)
 
     def carried(self, open_days: Floats) -> Floats:
         """Weights [season, step, zone, fleet, status quo step] that keep the fishing on each open day as it was.

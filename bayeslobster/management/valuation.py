@@ -51,8 +51,8 @@ class Valuation:
         span = (section.cost_season, section.cost_season) if section.cost_season else None
         self.cost_weights = fished_weights(stock, span, document.place(*_KEYS, "cost_season"))
 
-    def priced(self, plan: Plan) -> Plan:
-        """The plan with the worth of each animal. Every month in which it lands any must have a price."""
+    def check_prices(self, plan: Plan) -> None:
+        """Every month in which the plan lands anything must have a price."""
         rulebook, problems = plan.rulebook, Problems()
         fished = (plan.catch[..., COMMERCIAL] > 0) | plan.effort.any(axis=-1)
         days = fished[:, rulebook.calendar.step_of_day] & (rulebook.open_by_day[..., COMMERCIAL] > 0)
@@ -65,7 +65,10 @@ class Valuation:
                         f"{zone} is fished. Add one, or close those days in `regulations`."
                     )
         problems.check()
-        economics = self.economics
+
+    def priced(self, plan: Plan) -> Plan:
+        """The plan with the worth of each animal."""
+        economics, rulebook = self.economics, plan.rulebook
         by_animal = (economics.by_length(per_kg, rulebook.classes) for per_kg in (economics.price, economics.price_sd))
         return replace(plan, worth=np.stack([rulebook.landed_by_month(amount) for amount in by_animal]))
 

@@ -99,6 +99,7 @@ class Stock(ABC):
 
     zones: list[str]
     seasons: list[int]
+    history: Rulebook  # the regulations of the fitted seasons
     spawning_step: int  # at whose start eggs are counted
     by_catch: bool  # how the commercial fleet was conditioned
     recorded_catch: Floats  # [season, step, zone, fleet] tonnes; NaN where unknown

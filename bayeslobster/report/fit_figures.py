@@ -5,7 +5,7 @@ from itertools import batched, cycle
 import numpy as np
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from bayeslobster.inference.convergence import MAX_R_HAT, MIN_ESS, name_of
+from bayeslobster.inference.convergence import MAX_R_HAT, MIN_ESS, name_of, varying_and_slowest
 from bayeslobster.inference.fit import Fit
 from bayeslobster.report import drawing
 from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Picture, short
@@ -69,8 +69,7 @@ def priors(fit: Fit, mark: str) -> list[Picture]:
 
 
 def chains(fit: Fit, mark: str) -> Picture:
-    varying = fit.summary[fit.summary["sd"] > 0]
-    slowest = varying.loc[varying["ess_bulk"].fillna(0).idxmin()]
+    varying, slowest = varying_and_slowest(fit.summary)
     element = fit.summary.index[fit.summary["variable"] == slowest["variable"]].get_loc(slowest.name)
     draws = fit.posterior[slowest["variable"]].to_numpy()
     figure, ((trace, spread),) = drawing.grid(1, 2, 2.4)

@@ -17,7 +17,6 @@ from bayeslobster.report.page import assumptions, render
 from bayeslobster.report.statements import UNCONVERGED, marks, statements
 
 PROJECTION_FILES = ("projection.nc", "risk.csv", "value.csv")
-FILES = ("fit.nc", "summary.csv", "checks.json", "report.html", *PROJECTION_FILES)
 
 
 def write(fit: Fit, projection: Projection | None, folder: Path, *, with_fit: bool) -> list[str]:
