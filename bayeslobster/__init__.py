@@ -1,19 +1,22 @@
 """Bayesian stock assessment for rock lobster fisheries. The names below are public, and nothing else is."""
 
-from bayeslobster.api import build_model, fit, load_fit, project, simulate, validate, write_results
+from bayeslobster.api import build_model, fit, load_fit, prepare, project, simulate, validate, write_results
 from bayeslobster.errors import InputError
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.projection import Projection
+from bayeslobster.preparation.result import Preparation
 from bayeslobster.spec.spec import load_spec
 
 __all__ = [
     "Fit",
     "InputError",
+    "Preparation",
     "Projection",
     "build_model",
     "fit",
     "load_fit",
     "load_spec",
+    "prepare",
     "project",
     "simulate",
     "validate",

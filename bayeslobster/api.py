@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayeslobster.errors import InputError
+from bayeslobster import models
+from bayeslobster.errors import InputError, match
 from bayeslobster.inference import fit as fitting
 from bayeslobster.inference import simulation, storage
 from bayeslobster.inference.fit import Fit
@@ -12,11 +13,12 @@ from bayeslobster.inference.simulation import Simulation
 from bayeslobster.management import projection as projecting
 from bayeslobster.management.decision import Decision, own_decision, unused_changes
 from bayeslobster.management.projection import Projection
-from bayeslobster.models import prepare, read_economics
 from bayeslobster.models.protocol import Assessment
+from bayeslobster.preparation import KINDS
+from bayeslobster.preparation.result import Preparation
 from bayeslobster.progress import Progress
 from bayeslobster.report.inputs import describe
-from bayeslobster.spec.spec import Spec, load_management, load_spec
+from bayeslobster.spec.spec import FisherySpec, Overrides, Spec, load_management, load_spec
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -25,9 +27,15 @@ type SpecSource = Spec | str | Path | Mapping[str, Any]
 
 
 def _prepared(spec: SpecSource) -> Assessment:
-    assessment = prepare(load_spec(spec))
+    assessment = models.prepare(load_spec(spec))
     own_decision(assessment)
     return assessment
+
+
+def _bayesian(spec: SpecSource) -> Spec:
+    """With its priors, which `method: mode` would leave out."""
+    loaded = load_spec(spec)
+    return load_spec(loaded, {"sampling.method": "nuts"}) if loaded.sampling.method == "mode" else loaded
 
 
 def validate(spec: SpecSource) -> str:
@@ -37,7 +45,7 @@ def validate(spec: SpecSource) -> str:
 
 def build_model(spec: SpecSource) -> "pm.Model":
     """The assessment as a PyMC model, to inspect or to draw from."""
-    return prepare(load_spec(spec)).build()
+    return models.prepare(_bayesian(spec)).build()
 
 
 def fit(
@@ -49,7 +57,10 @@ def fit(
     chains: int | None = None,
     progress: bool = True,
 ) -> Fit:
-    """Sample the posterior with NUTS. Arguments override the spec's `sampling`. Check `converged` on the result."""
+    """Sample the posterior with NUTS. Arguments override the spec's `sampling`.
+
+    Check `converged` and `failed_assumptions` on the result.
+    """
     given = {"seed": seed, "draws": draws, "tune": tune, "chains": chains}
     overrides = {f"sampling.{key}": value for key, value in given.items() if value is not None}
     return fitting.fit(_prepared(load_spec(spec, overrides)), Progress(progress))
@@ -73,7 +84,7 @@ def project(fit: Fit | str | Path, management: SpecSource | None = None) -> Proj
             raise InputError(f"{fit.spec.place()}: the spec has no `management` section. Pass one to `project`.")
         return projecting.project(fit, decision)
     section, document = load_management(management)
-    tables = read_economics(section, document.folder)
+    tables = models.read_economics(section, document.folder)
     if section.economics is None and own is not None:
         section, tables = section.model_copy(update={"economics": own.economics}), assessment.economics_tables
     decision = Decision(assessment, section, document, tables)
@@ -83,16 +94,23 @@ def project(fit: Fit | str | Path, management: SpecSource | None = None) -> Proj
 
 def simulate(spec: SpecSource) -> Simulation:
     """Draw new tables, shaped like the spec's own, from the parameter values in its `simulation` section."""
-    return simulation.simulate(_prepared(spec))
+    return simulation.simulate(_prepared(_bayesian(spec)))
 
 
-def write_results(result: Fit | Projection, folder: str | Path, *, with_fit: bool = True) -> list[str]:
-    """Write the report and tables of a fit, or of a projection and its fit, and give the report's statements.
+def prepare(kind: str, spec: str | Path | Mapping[str, Any], overrides: Overrides = ()) -> Preparation:
+    """Turn raw records into a model's tables. The one `kind` is `logbook`. `overrides` are as for `load_spec`."""
+    return KINDS[match(kind, KINDS, "kind", "prepare")](FisherySpec.load(spec, overrides))
+
+
+def write_results(result: Fit | Projection | Preparation, folder: str | Path, *, with_fit: bool = True) -> list[str]:
+    """Write the report and tables of a fit, a projection and its fit, or a preparation, and give its statements.
 
     Without `with_fit`, the fit's own files (`fit.nc`, `summary.csv` and `checks.json`) are left out.
     """
-    from bayeslobster.report import results
+    from bayeslobster.report import preparation, results
 
+    if isinstance(result, Preparation):
+        return preparation.write(result, Path(folder))
     if isinstance(result, Fit):
         return results.write(result, None, Path(folder), with_fit=with_fit)
     return results.write(result._fit, result, Path(folder), with_fit=with_fit)

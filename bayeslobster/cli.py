@@ -79,7 +79,7 @@ def init(
 ) -> None:
     """Copy a worked spec and its data."""
     with _bad_input_exits():
-        _say(f"Copied the example, whose data are simulated. Next: bayeslobster run {copy_example(example, folder)}")
+        _say(copy_example(example, folder))
 
 
 @app.command()
@@ -87,6 +87,20 @@ def validate(spec: SpecPath, overrides: Overrides = None) -> None:
     """Say what was read and what is wrong, without fitting."""
     with _bad_input_exits():
         _say(api.validate(load_spec(spec, overrides or ())))
+
+
+@app.command()
+def prepare(
+    kind: Annotated[str, typer.Argument(metavar="KIND", help="What to prepare: logbook.")],
+    spec: SpecPath,
+    out: Out,
+    overrides: Overrides = None,
+) -> None:
+    """Turn raw records into a model's tables, with a report on each step."""
+    with _bad_input_exits():
+        check_writable(out)
+        lines = api.write_results(api.prepare(kind, spec, overrides or ()), out)
+    _conclude(lines, out, converged=True)
 
 
 @app.command()

@@ -4,6 +4,8 @@ import shutil
 from functools import partial
 from pathlib import Path
 
+import yaml
+
 from bayeslobster.errors import match
 from bayeslobster.output import text_writer, write_new
 
@@ -11,11 +13,14 @@ _PACKAGE = Path(__file__).parent
 _ROOT = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent
 
 
-def copy_example(name: str, folder: Path) -> Path:
-    """Put an example's spec and tables side by side in a folder, and give the spec's path."""
+def copy_example(name: str, folder: Path) -> str:
+    """Put an example's spec and tables side by side in a folder, and say what to do next."""
     specs = {path.stem: path for path in sorted((_ROOT / "model_specs").glob("*.yaml"))}
     name = match(name, specs, "example", "--example")
     text = specs[name].read_text("utf-8").replace(f"../data/{name}/", "").replace(f"data/{name}/", "")
     tables = {path.name: partial(shutil.copyfile, path) for path in sorted((_ROOT / "data" / name).iterdir())}
     write_new(folder, {"spec.yaml": text_writer(text), **tables})
-    return folder / "spec.yaml"
+    content, spec = yaml.safe_load(text), folder / "spec.yaml"
+    command = f"run {spec}" if "model" in content else f"prepare {name} {spec} --out {folder / 'prepared'}"
+    kind = "simulated" if content.get("simulated") else "real"
+    return f"Copied the example, whose data are {kind}. Next: bayeslobster {command}"

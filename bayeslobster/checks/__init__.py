@@ -3,12 +3,16 @@
 from bayeslobster.checks.convergence import convergence
 from bayeslobster.checks.predictions import predictions
 from bayeslobster.checks.priors import priors
-from bayeslobster.checks.record import Check
 from bayeslobster.inference.fit import Fit
+from bayeslobster.record import Check
 
 
 def run_checks(fit: Fit) -> list[Check]:
-    checks = [convergence(fit), predictions(fit), *priors(fit)]
+    checks = [convergence(fit), *fit._own_checks]
+    if "posterior_predictive" in fit.tree:
+        checks.append(predictions(fit))
+    if not fit._by_mode:
+        checks += priors(fit)
     if cautions := fit._assessment.cautions:
         checks.append(Check("inputs", "warn", " ".join(cautions)))
     if fit.spec.simulated:

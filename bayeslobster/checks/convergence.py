@@ -1,13 +1,29 @@
-"""Did the sampler explore the posterior?"""
+"""Did the sampler explore the posterior, or the search find the maximum?"""
 
 import math
 from dataclasses import asdict
 
-from bayeslobster.checks.record import Check
 from bayeslobster.inference.fit import Fit
+from bayeslobster.record import Check
 
 
 def convergence(fit: Fit) -> Check:
+    return _maximum(fit) if fit._by_mode else _chains(fit)
+
+
+def _maximum(fit: Fit) -> Check:
+    height = fit.tree["sample_stats"]["lp"].item()
+    table = [{"log_likelihood": height}]
+    if fit.converged:
+        return Check("convergence", "pass", f"Converged: the log likelihood is at its maximum, {height:.4f}.", table)
+    summary = (
+        "Not converged: the likelihood has no single maximum. It is flat in some direction, or rises towards an "
+        "impossible value, such as an infinite stock. Fix a parameter, or remove `method: mode` and use NUTS."
+    )
+    return Check("convergence", "fail", summary, table)
+
+
+def _chains(fit: Fit) -> Check:
     found = fit._convergence
     table = [{key: None if value == math.inf else value for key, value in asdict(found).items()}]
     if found.converged:

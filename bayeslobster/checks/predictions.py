@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bayeslobster.arrays import Floats
-from bayeslobster.checks.record import Check
 from bayeslobster.inference.fit import Fit
 from bayeslobster.models.observations import Observed
+from bayeslobster.record import Check
 
 _RARE = 0.01
 _LEAST_ROWS = 5
@@ -29,7 +29,7 @@ def predictions(fit: Fit) -> Check:
 
 def _series(observed: Observed, drawn: Floats) -> list[dict[str, object]]:
     # The data are the first row, and the draws follow.
-    logs = np.log(np.maximum(np.vstack([observed.values, drawn]), np.maximum(observed.limit, 1e-30)))
+    logs = observed.logs(np.vstack([observed.values, drawn]))
     scores = (logs - logs[1:].mean(axis=0)) / np.maximum(logs[1:].std(axis=0), 1e-9)
     rows = []
     for n, label in enumerate(observed.labels):
@@ -40,6 +40,6 @@ def _series(observed: Observed, drawn: Floats) -> list[dict[str, object]]:
         p_runs = None if observed.exact or own.shape[1] < _LEAST_ROWS else float(np.mean(runs[1:] >= runs[0]))
         fault = "are far from their predictions" if p_size < _RARE else ""
         if p_runs is not None and p_runs < _RARE:
-            fault = fault or "stay above or below their predictions for seasons at a time"
+            fault = fault or "stay above or below their predictions for long stretches"
         rows.append({"data": observed.name, "series": label, "p_size": p_size, "p_runs": p_runs, "fault": fault})
     return rows

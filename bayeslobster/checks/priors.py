@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayeslobster.checks.record import Check
 from bayeslobster.inference.fit import Fit
+from bayeslobster.record import Check
 
 _FAR = 2.58  # outside the prior's central 99%
 _NARROWED, _SHIFTED = 0.8, 0.5

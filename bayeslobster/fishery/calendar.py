@@ -1,5 +1,6 @@
 """Days, steps and months within a season. Every year has 365 days."""
 
+import datetime
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -55,6 +56,11 @@ def day_of_year(text: object) -> int:
 def day_name(day: int) -> str:
     month = _MONTH_OF_DAY[day % DAYS]
     return f"{day % DAYS - int(np.argmax(month == _MONTH_OF_DAY)) + 1} {_MONTHS[month][:3].title()}"
+
+
+def first_date(season: int, start: str) -> datetime.date:
+    """The real date of a season's day 1, for records that are dated to the day."""
+    return (datetime.date(2001, 1, 1) + datetime.timedelta(day_of_year(start))).replace(year=season)
 
 
 type Day = Annotated[str, BeforeValidator(lambda text: day_name(day_of_year(text)))]

@@ -62,6 +62,27 @@ class Regulation(Section):
         return [day_of_year(day) + shift for day, shift in ((self.from_day, 0), (self.to_day, 1)) if day]
 
 
+def rules_by_day(
+    rows: Sequence[Regulation], in_force: Any, zones: Sequence[str], calendar: Calendar, legal_size: Floats | float
+) -> dict[str, Floats]:
+    """Each rule over [era, day, fleet, zone, sex], given whether each of [era, row] is in force."""
+    defaults: dict[str, Any] = {"minimum_size": legal_size, "maximum_size": _NO_LIMIT, "pot_usage": 1.0}
+    shape = (len(in_force), DAYS, len(FLEETS), len(zones), len(SEXES))
+    daily = {rule: np.zeros(shape) + defaults.get(rule, 0.0) for rule in _RULES}
+    for row, eras in zip(rows, in_force.T, strict=True):
+        scope = np.ix_(
+            eras,
+            calendar.window(row.from_day, row.to_day),
+            [row.fleet in (None, fleet) for fleet in FLEETS],
+            np.isin(zones, [match(zone, zones, "zone", "regulations") for zone in row.zone or zones]),
+            [row.sex in (None, sex) for sex in SEXES],
+        )
+        for rule in _RULES:
+            if (value := getattr(row, rule)) is not None:
+                daily[rule][scope] = value
+    return daily
+
+
 @dataclass(frozen=True)
 class Retention:
     """What happens to an animal that meets a pot, averaged over a step's fishing days.
@@ -101,26 +122,7 @@ class Rulebook:
     @cached_property
     def daily(self) -> dict[str, Floats]:
         """Each rule over [era, day, fleet, zone, sex]."""
-        defaults: dict[str, Any] = {
-            "minimum_size": self.classes.legal_size[:, :, 0, 0],
-            "maximum_size": _NO_LIMIT,
-            "pot_usage": 1.0,
-        }
-        shape = (len(self._eras[0]), DAYS, len(FLEETS), len(self.zones), len(SEXES))
-        daily = {rule: np.zeros(shape) + defaults.get(rule, 0.0) for rule in _RULES}
-        for row, eras in zip(self.rows, self._eras[0].T, strict=True):
-            zones = [match(zone, self.zones, "zone", "regulations") for zone in row.zone or self.zones]
-            scope = np.ix_(
-                eras,
-                self.calendar.window(row.from_day, row.to_day),
-                [row.fleet in (None, fleet) for fleet in FLEETS],
-                np.isin(self.zones, zones),
-                [row.sex in (None, sex) for sex in SEXES],
-            )
-            for rule in _RULES:
-                if (value := getattr(row, rule)) is not None:
-                    daily[rule][scope] = value
-        return daily
+        return rules_by_day(self.rows, self._eras[0], self.zones, self.calendar, self.classes.legal_size[:, :, 0, 0])
 
     @cached_property
     def _fishing_by_day(self) -> Floats:

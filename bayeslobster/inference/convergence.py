@@ -65,7 +65,7 @@ def name_of(row: pd.Series) -> str:
 
 
 def summarise(posterior: xr.Dataset) -> pd.DataFrame:
-    """One row for each element of each variable."""
+    """One row for each element of each variable. One with the attribute `has_gaps` may lack some elements."""
     parts = []
     for name, array in posterior.items():
         dims = [str(dim) for dim in array.dims[2:]]
@@ -74,7 +74,8 @@ def summarise(posterior: xr.Dataset) -> pd.DataFrame:
         labels["label"] = [", ".join(map(str, cell.values())) for cell in cells]
         draws = np.moveaxis(array.to_numpy().reshape(*array.shape[:2], -1), -1, 0)
         blocks = [_statistics(draws[n : n + _BLOCK]) for n in range(0, len(draws), _BLOCK)]
-        parts.append(pd.DataFrame({"variable": name, **labels}).join(pd.concat(blocks, ignore_index=True)))
+        part = pd.DataFrame({"variable": name, **labels}).join(pd.concat(blocks, ignore_index=True))
+        parts.append(part[~np.isnan(draws).all(axis=(1, 2))] if array.attrs.get("has_gaps") else part)
     return pd.concat(parts, ignore_index=True)
 
 

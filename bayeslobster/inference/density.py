@@ -6,9 +6,11 @@ sampling does. This calls PyTensor's own compiled function, which loads from its
 
 import gc
 import itertools
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -17,10 +19,15 @@ import pytensor.tensor as pt
 import xarray as xr
 from pymc.model.transform.optimization import freeze_dims_and_data
 from pymc.pytensorf import rewrite_pregrad
+from pytensor.compile import SharedVariable
 from pytensor.graph import graph_replace, vectorize_graph
+from pytensor.graph.basic import equal_computations
+from pytensor.graph.traversal import graph_inputs
 
-from bayeslobster.arrays import Floats
+from bayeslobster.arrays import Array, Floats
 from bayeslobster.errors import InputError
+from bayeslobster.inference.metric import Metric
+from bayeslobster.inference.native import Chain
 
 _BATCH = 100
 
@@ -54,60 +61,123 @@ def starting_point(model: pm.Model) -> dict[str, Floats]:
     return point
 
 
-class Density:
-    """The posterior density over one flat vector of unconstrained values."""
+class _Functions:
+    """What is compiled from a model. Its data are arguments, so other data need no compiling."""
 
-    def __init__(self, model: pm.Model) -> None:
-        self.model, self._threads = model, threading.local()
-        point = starting_point(model)
-        self.shapes = [point[value.name].shape for value in model.value_vars]
-        self.start = np.concatenate([point[value.name].ravel() for value in model.value_vars])
-        edges = np.cumsum([0, *(int(np.prod(shape)) for shape in self.shapes)])
-        self.slices = [slice(low, high) for low, high in itertools.pairwise(edges)]
-
+    def __init__(self, model: pm.Model, *, any_size: bool) -> None:
+        self.model = model
         with _fewer_collections():
             with interpreted():
-                frozen = freeze_dims_and_data(model, data=[])
+                own = model if any_size else freeze_dims_and_data(model, data=[])
             # Priors are checked when the spec is read, and each check left in the graph adds to compile time.
-            frozen.check_bounds = False
-            logp = rewrite_pregrad(frozen.logp())
-            values = [next(value for value in frozen.value_vars if value.name == own.name) for own in model.value_vars]
-            # Data stay arguments, so that a refit to other data of the same shape needs no compiling.
-            self.data = [variable.get_value() for variable in frozen.data_vars]
-            inputs = [pt.tensor(dtype=array.dtype, shape=array.shape) for array in self.data]
-            logp = graph_replace(logp, dict(zip(frozen.data_vars, inputs, strict=True)), strict=False)
+            own.check_bounds = False
+            values = [own.rvs_to_values[own[variable.name]] for variable in model.free_RVs]
+            data = [own[variable.name] for variable in model.data_vars]
+            inputs = [pt.tensor(dtype=each.dtype, shape=_shape(each, any_size=any_size)) for each in data]
+            logp = graph_replace(rewrite_pregrad(own.logp()), dict(zip(data, inputs, strict=True)), strict=False)
             # Without fast-math, the result cannot depend on which parts of the graph came from the cache.
-            with frozen, pytensor.config.change_flags(numba__fastmath=False):
-                outputs = [logp, *pt.grad(logp, values)]
+            with own, pytensor.config.change_flags(numba__fastmath=False):
+                outputs = [pt.concatenate([each.ravel() for each in (logp, *pt.grad(logp, values))])]
                 function = pm.compile([*values, *inputs], outputs, mode="NUMBA", on_unused_input="ignore")
-                self._function = function.vm.jit_fn
-                self._function.targetoptions["nogil"] = True
-                self(self.start)
+        self.density = function.vm.jit_fn
+        self.density.targetoptions["nogil"] = True
+
+    def serves(self, model: pm.Model) -> bool:
+        """Whether another model differs from this one only in its data and the sizes of its dimensions."""
+        if list(model.named_vars) != list(self.model.named_vars):
+            return False
+        graphs = [
+            [
+                *each.unobserved_RVs,
+                *each.observed_RVs,
+                *each.potentials,
+                *map(each.rvs_to_values.get, each.observed_RVs),
+            ]
+            for each in (self.model, model)
+        ]
+        ours, theirs = ([each for each in graph_inputs(graph) if isinstance(each, SharedVariable)] for graph in graphs)
+        return [each.name for each in ours] == [each.name for each in theirs] and equal_computations(
+            *graphs, ours, theirs
+        )
+
+    @cached_property
+    def start(self) -> Callable[..., list[Floats]]:
+        """From each variable's value to the sampler's scale."""
+        model = self.model
+        given = {rv: rv.type() for rv in model.free_RVs}
+        outputs = [
+            transform.forward(given[rv], *rv.owner.inputs) if (transform := model.rvs_to_transforms[rv]) else given[rv]
+            for rv in model.free_RVs
+        ]
+        return self._interpret(list(given.values()), outputs)
+
+    @cached_property
+    def constrain(self) -> Callable[..., list[Floats]]:
+        """From batches on the sampler's scale to every variable."""
+        model = self.model
+        batches = [pt.tensor(shape=(None, *value.type.shape)) for value in model.value_vars]
+        outputs = model.replace_rvs_by_values(model.unobserved_RVs)
+        return self._interpret(batches, vectorize_graph(outputs, dict(zip(model.value_vars, batches, strict=True))))
+
+    def _interpret(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> Any:
+        data = {variable: variable.type() for variable in self.model.data_vars}
+        with interpreted():
+            return pytensor.function([*inputs, *data.values()], outputs, givens=data, on_unused_input="ignore")
+
+
+def _shape(data: SharedVariable, *, any_size: bool) -> tuple[int | None, ...]:
+    return data.type.shape if any_size else data.get_value().shape
+
+
+_recent: deque[_Functions] = deque(maxlen=8)
+
+
+class Density:
+    """The posterior density over one flat vector of unconstrained values.
+
+    With `any_size`, the graph must take its sizes from its data, and every variable needs an `initval`. A process then
+    compiles once for any number of fits.
+    """
+
+    def __init__(self, model: pm.Model, *, any_size: bool = False) -> None:
+        self.model = model
+        self.data = [np.array(variable.get_value(), order="C") for variable in model.data_vars]
+        if known := next((each for each in list(_recent) if any_size and each.serves(model)), None):
+            self._functions = known
+        else:
+            point = {} if any_size else starting_point(model)
+            self._functions = _Functions(model, any_size=any_size)
+        if any_size:
+            parts = self._functions.start(*(model.rvs_to_initial_values[rv] for rv in model.free_RVs), *self.data)
+        else:
+            parts = [point[value.name] for value in model.value_vars]
+        self.shapes, self.start = [part.shape for part in parts], np.concatenate(parts, axis=None)
+        edges = np.cumsum([0, *(part.size for part in parts)])
+        self.slices = [slice(low, high) for low, high in itertools.pairwise(edges)]
+        with _fewer_collections() if not known else nullcontext():
+            if not np.isfinite(self(self.start)[0]):
+                starting_point(model)
+        if any_size and not known:
+            _recent.append(self._functions)
 
     def __call__(self, position: Floats) -> tuple[float, Floats]:
-        # Chains take turns in the interpreter, so each thread cuts its buffer into arguments only once.
-        own = self._threads
-        if not hasattr(own, "buffer"):
-            own.buffer = np.empty(self.start.size)
-            own.parts = self._split(own.buffer)
-        own.buffer[:] = position
         try:
-            logp, *gradients = self._function(*own.parts, *self.data)
+            (result,) = self._functions.density(*self._split(np.array(position)), *self.data)
         except ZeroDivisionError:
             return -np.inf, np.zeros(position.size)
-        return float(logp), np.concatenate(gradients, axis=None)
+        return float(result[0]), result[1:]
+
+    def chain(self, metric: Metric | None) -> Chain:
+        position = np.empty(self.start.size)
+        return Chain(self._functions.density, [*self._split(position), *self.data], position, metric)
 
     def constrain(self, positions: Floats) -> xr.Dataset:
         """The model's variables at each position of [chain, draw, value]."""
         model, lead, flat = self.model, positions.shape[:2], positions.reshape(-1, self.start.size)
-        names = [variable.name for variable in model.unobserved_RVs]
-        batches = [pt.tensor(shape=(None, *shape)) for shape in self.shapes]
-        outputs = model.replace_rvs_by_values(model.unobserved_RVs)
-        batched = vectorize_graph(outputs, dict(zip(model.value_vars, batches, strict=True)))
-        with interpreted():
-            function = pytensor.function(batches, batched, on_unused_input="ignore")
+        names, function = [variable.name for variable in model.unobserved_RVs], self._functions.constrain
+        with np.errstate(all="ignore"):
             # A variable may depend on the population engine, whose whole history is kept for each draw of a batch.
-            found = [function(*self._split(flat[n : n + _BATCH])) for n in range(0, len(flat), _BATCH)]
+            found = [function(*self._split(flat[n : n + _BATCH]), *self.data) for n in range(0, len(flat), _BATCH)]
         dims = {name: model.named_vars_to_dims.get(name, ()) for name in names}
         return xr.Dataset(
             {

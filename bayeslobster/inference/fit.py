@@ -1,5 +1,6 @@
 """Fitting an assessment, and the result."""
 
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -9,11 +10,15 @@ import xarray as xr
 
 from bayeslobster.inference import storage
 from bayeslobster.inference.convergence import Convergence, summarise
+from bayeslobster.inference.mode import maximise, summarise_mode
 from bayeslobster.inference.seeds import generator
 from bayeslobster.models.protocol import Assessment, Derived
 from bayeslobster.output import write_together
 from bayeslobster.progress import Progress
+from bayeslobster.record import Check
 from bayeslobster.spec.spec import Spec
+
+_PREDICTIONS_AT_MODE = 1000
 
 
 class Fit:
@@ -37,8 +42,24 @@ class Fit:
 
     @property
     def converged(self) -> bool:
-        """R-hat is at most 1.01, bulk and tail ESS are at least 400, and no transition diverged."""
-        return self._convergence.converged
+        """R-hat is at most 1.01, bulk and tail ESS are at least 400, and no transition diverged.
+
+        For `method: mode`, the likelihood has one strict maximum and the search found it.
+        """
+        return self.tree.attrs["converged"] == "yes" if self._by_mode else self._convergence.converged
+
+    @property
+    def failed_assumptions(self) -> list[str]:
+        """Each way in which the data contradict the method. An estimate that one of these names is no result."""
+        return [check.summary for check in self._own_checks if check.verdict == "fail"]
+
+    @cached_property
+    def _own_checks(self) -> list[Check]:
+        return self._assessment.checks(self.posterior)
+
+    @property
+    def _by_mode(self) -> bool:
+        return self._assessment.by_mode
 
     @cached_property
     def _convergence(self) -> Convergence:
@@ -51,10 +72,34 @@ class Fit:
     def __repr__(self) -> str:
         sizes, verdict = self.posterior.sizes, "converged" if self.converged else "NOT CONVERGED"
         label = " of simulated data" if self.spec.simulated else ""
-        return f"<Fit{label}: {self.spec.model}, {sizes['chain']} chains of {sizes['draw']} draws, {verdict}>"
+        method = "maximum likelihood" if self._by_mode else f"{sizes['chain']} chains of {sizes['draw']} draws"
+        verdict += ", ASSUMPTION FAILED" if self.failed_assumptions else ""
+        return f"<Fit{label}: {self.spec.model}, {method}, {verdict}>"
 
 
 def fit(assessment: Assessment, progress: Progress) -> Fit:
+    return _maximise(assessment) if assessment.by_mode else _sample(assessment, progress)
+
+
+def _maximise(assessment: Assessment) -> Fit:
+    """The posterior is one point. Predictions are many, all drawn from that point."""
+    mode = maximise(assessment)
+    point = mode.draws_at(mode.coordinates[None])
+    with np.errstate(all="ignore"):
+        derived = assessment.derive(point)
+        groups = {
+            "posterior": point.merge(derived.quantities),
+            "sample_stats": xr.Dataset({"lp": (("chain", "draw"), [[mode.log_likelihood]])}),
+        }
+        summary = summarise_mode(assessment, mode, groups["posterior"])
+    if converged := mode.covariance is not None:
+        again = replace(derived, expected=derived.expected.isel(draw=[0] * _PREDICTIONS_AT_MODE))
+        rng = generator(assessment.spec.sampling.seed, "predictions")
+        groups["posterior_predictive"] = _joined(None, predict(assessment, point, again, rng))
+    return Fit(storage.assemble(assessment, groups, summary, converged=converged), assessment)
+
+
+def _sample(assessment: Assessment, progress: Progress) -> Fit:
     """Sample until the fit converges, or fails for a cause other than too few draws, or reaches its limit."""
     from bayeslobster.inference.sampling import sample
 
@@ -68,7 +113,7 @@ def fit(assessment: Assessment, progress: Progress) -> Fit:
                 "posterior": posterior.merge(derived.quantities),
                 "sample_stats": stats,
                 "posterior_predictive": predict(assessment, posterior, derived, rng).astype(np.float32),
-                "state": derived.state,
+                **({"state": derived.state} if derived.state else {}),
             }
             groups = {name: _joined(groups.get(name), group) for name, group in new.items()}
             summary = summarise(groups["posterior"])

@@ -30,14 +30,6 @@ class Metric:
     def from_position(self, position: Floats) -> Floats:
         return np.linalg.solve(self.axes, (position - self.centre).T).T
 
-    def apply(self, density: LogDensity) -> LogDensity:
-        def in_new_coordinates(z: Floats) -> tuple[float, Floats]:
-            logp, gradient = density(self.to_position(z))
-            with np.errstate(all="ignore"):  # the sampler rejects a point that is not finite
-                return logp, gradient @ self.axes
-
-        return in_new_coordinates
-
 
 def estimate(density: LogDensity, draws: Floats, hessians: int, pool: Executor) -> Metric:
     """From the mean curvature at some of `draws`, which is [draw, value]."""

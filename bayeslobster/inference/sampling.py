@@ -3,23 +3,24 @@
 import logging
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
 import nutpie
 import pymc as pm
 import xarray as xr
-from nutpie.compiled_pyfunc import from_pyfunc
 from threadpoolctl import threadpool_limits
 
 from bayeslobster.arrays import Floats
 from bayeslobster.inference import metric
 from bayeslobster.inference.density import Density, starting_point
+from bayeslobster.inference.native import Chain
 from bayeslobster.inference.seeds import generator
 from bayeslobster.models.protocol import Assessment
-from bayeslobster.progress import Progress
+from bayeslobster.progress import Advance, Progress
 from bayeslobster.spec.spec import Sampling
 
 type Draws = tuple[xr.Dataset, xr.Dataset]  # the model's variables, and the sampler's statistics
@@ -38,7 +39,11 @@ def sample(assessment: Assessment, progress: Progress) -> Iterator[Draws]:
     settings = assessment.spec.sampling
     with progress.task("Compiling the model"):
         model = assessment.build(for_sampling=True)
-        sampler = (_Nutpie if settings.sampler == "nutpie" else _PyMC)(model, settings)
+        sampler: _Nutpie | _PyMC
+        if settings.sampler == "nutpie":
+            sampler = _Nutpie(Density(model, any_size=assessment.any_size), settings)
+        else:
+            sampler = _PyMC(model, settings)
     more, limit = settings.draw_range
     done = 0
     while more > 0:
@@ -55,8 +60,8 @@ def sample(assessment: Assessment, progress: Progress) -> Iterator[Draws]:
 class _Nutpie:
     """Each chain is a run of its own with its own seed, so the number of cores does not change the draws."""
 
-    def __init__(self, model: pm.Model, settings: Sampling) -> None:
-        self.density, self.settings = Density(model), settings
+    def __init__(self, density: Density, settings: Sampling) -> None:
+        self.density, self.settings = density, settings
         self.rng = generator(settings.seed, "sampling")
         jitter = self.rng.uniform(-_JITTER, _JITTER, (settings.chains, 1, self.density.start.size))
         finite = [[[np.isfinite(self.density(self.density.start + shift[0])[0])]] for shift in jitter]
@@ -70,7 +75,7 @@ class _Nutpie:
     def tuning(self) -> int:
         return self.final_tune + sum(stage[0] for stage in self.stages)
 
-    def draw(self, draws: int, advance: Callable[[], None]) -> Draws:
+    def draw(self, draws: int, advance: Advance) -> Draws:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         pool = ThreadPoolExecutor(cores)
         try:
@@ -88,49 +93,40 @@ class _Nutpie:
             pool.shutdown(cancel_futures=True)
         return self.density.constrain(self.latest), stats
 
-    def _run(self, pool: ThreadPoolExecutor, hessians: int, advance: Callable[[], None], **options: Any) -> xr.Dataset:
+    def _run(self, pool: ThreadPoolExecutor, hessians: int, advance: Advance, **options: Any) -> xr.Dataset:
         """Carry every chain on from where it is."""
-        density: metric.LogDensity = self.density
-        starts = self.latest[:, -1]
+        starts, frame = self.latest[:, -1], None
         if self.dense:
-            frame = metric.estimate(density, self.latest.reshape(-1, starts.shape[1]), hessians, pool)
-            density, starts = frame.apply(density), frame.from_position(starts)
-        seeds = self.rng.integers(1, 2**32, len(starts)).tolist()
-        traces = list(pool.map(lambda start, seed: self._chain(density, start, seed, advance, options), starts, seeds))
-        positions = np.concatenate([trace["posterior"]["position"].to_numpy() for trace in traces])
-        self.latest = frame.to_position(positions) if self.dense else positions
-        return xr.Dataset(
-            {
-                name: (("chain", "draw"), np.concatenate([trace["sample_stats"][own].to_numpy() for trace in traces]))
-                for own, name in _STATS.items()
-            }
-        )
+            frame = metric.estimate(self.density, self.latest.reshape(-1, starts.shape[1]), hessians, pool)
+            starts = frame.from_position(starts)
+        chains, seeds = [self.density.chain(frame) for _ in starts], self.rng.integers(1, 2**32, len(starts)).tolist()
+        traces = list(pool.map(partial(self._chain, advance=advance, options=options), chains, starts, seeds))
+        found = {name: np.array([trace[name] for trace in traces]) for name in traces[0]}
+        positions = found["position"].reshape(len(starts), -1, starts.shape[1])
+        self.latest = frame.to_position(positions) if frame else positions
+        return xr.Dataset({name: (("chain", "draw"), found[own]) for own, name in _STATS.items()})
 
-    def _chain(
-        self, density: metric.LogDensity, start: Floats, seed: int, advance: Callable[[], None], options: Any
-    ) -> Any:
-        def record(position: Floats) -> dict[str, Floats]:
-            advance()
-            return {"position": position}
-
-        compiled = from_pyfunc(
-            ndim=start.size,
-            make_logp_fn=lambda: density,
-            make_expand_fn=lambda *_: record,
-            expanded_dtypes=[np.dtype(float)],
-            expanded_shapes=[start.shape],
-            expanded_names=["position"],
-            make_initial_point_fn=lambda _: np.ascontiguousarray(start),
-        )
-        running = nutpie.sample(
-            compiled, chains=1, seed=seed, progress_bar=False, save_warmup=False, blocking=False, **options
-        )
+    def _chain(self, chain: Chain, start: Floats, seed: int, advance: Advance, options: Any) -> Any:
+        # Making a DataTree of each stage of each chain would take longer than sampling a small model does.
+        fixed = {"chains": 1, "progress_bar": False, "blocking": False, "return_raw_trace": True}
+        running = nutpie.sample(chain.for_nutpie(start), seed=seed, **fixed, **options)
+        shown = 0
         while not self.stop.is_set():
             try:
-                return running.wait(timeout=0.2)
+                return _after_tuning(running.wait(timeout=0.2))
             except TimeoutError:
                 continue
+            finally:
+                advance((made := chain.draws_made) - shown)
+                shown = made
         return running.cancel()
+
+
+def _after_tuning(trace: Any) -> dict[str, Any]:
+    (draws,), (stats,) = trace.get_arrow_trace()
+    tuning = int(stats["tuning"].to_numpy().sum())
+    found = {name: stats[name].to_numpy()[tuning:] for name in _STATS}
+    return found | {"position": draws["position"].slice(tuning).to_pylist()}
 
 
 class _PyMC:
@@ -142,7 +138,7 @@ class _PyMC:
         self.rng = generator(settings.seed, "sampling")
         self.latest: list[dict[str, Floats]] | None = None
 
-    def draw(self, draws: int, advance: Callable[[], None]) -> Draws:
+    def draw(self, draws: int, advance: Advance) -> Draws:
         settings = self.settings
         logging.getLogger("pymc").setLevel(logging.ERROR)
         tree = pm.sample(
@@ -157,7 +153,7 @@ class _PyMC:
             random_seed=self.rng,
             progressbar=False,
             compute_convergence_checks=False,
-            callback=lambda **_: advance(),
+            callback=lambda **_: advance(1),
             model=self.model,
         )
         posterior = tree["posterior"].to_dataset().drop_attrs()

@@ -12,7 +12,6 @@ import yaml
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import Problems, suggest
 from bayeslobster.inference.convergence import summarise
-from bayeslobster.inference.fit import predict
 from bayeslobster.inference.seeds import generator
 from bayeslobster.models.parameters import apply_prior
 from bayeslobster.models.protocol import Assessment
@@ -48,12 +47,12 @@ def simulate(assessment: Assessment) -> Simulation:
     point = xr.Dataset(variables | assessment.draw_latent(values, rng)).expand_dims(chain=[0], draw=[0])
     point = point.assign_coords({dim: list(labels) for dim, labels in assessment.coords.items() if dim in point.dims})
     derived = assessment.derive(point)
-    drawn, expected = (
-        {str(name): array.to_numpy()[0, 0] for name, array in group.items()}
-        for group in (predict(assessment, point, derived, rng), derived.expected)
-    )
+    expected = {str(name): array.to_numpy()[0, 0] for name, array in derived.expected.items()}
+    drawn: dict[str, Floats] = {}
+    for name, data in assessment.observed.items():
+        drawn[name] = data.given(drawn).draw(expected[name], values, rng)
     tables = {
-        name: _for_file(frame, assessment.schemas[name]).assign(source="simulated")
+        name: _for_file(frame, assessment.schemas(assessment.options)[name]).assign(source="simulated")
         for name, frame in assessment.tables_with(drawn, expected).items()
     }
     tables |= {

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from bayeslobster.errors import InputError
-from bayeslobster.models import prepare
+from bayeslobster.models import STOCK_SECTIONS, prepare
 from bayeslobster.models.protocol import Assessment
 from bayeslobster.spec.spec import load_spec
 from bayeslobster.tables.reader import Data
@@ -24,6 +24,8 @@ _PACKAGES = ("bayeslobster", "pymc", "pytensor", "nutpie", "numba", "arviz", "nu
 def resolved_spec(assessment: Assessment) -> dict[str, Any]:
     """The spec with every default written out, so that it means the same if a later release changes one."""
     spec = assessment.spec.model_dump(mode="json", exclude_none=True)
+    if not assessment.has_stock:
+        spec = {key: value for key, value in spec.items() if key not in STOCK_SECTIONS}
     spec["options"] = assessment.options.model_dump(mode="json", exclude_none=True)
     spec["priors"] = {name: setting.as_written() for name, setting in assessment.settings.items()}
     return spec
@@ -45,12 +47,14 @@ def assemble(
         "cautions": json.dumps(assessment.cautions),
         "versions": json.dumps({package: version(package) for package in _PACKAGES}),
     }
+    if own_checks := assessment.checks(groups["posterior"]):
+        attrs["assumptions"] = "failed" if any(check.verdict == "fail" for check in own_checks) else "not failed"
     tables = {
         f"tables/{name}": _table_node(data) for name, data in (assessment.tables | assessment.economics_tables).items()
     }
     observed = xr.Dataset()
     for name, data in assessment.observed.items():
-        where = {f"{name}_{key}": (data.dim, data.rows[key].tolist()) for key in ("label", "season")}
+        where = {f"{name}_{key}": (data.dim, data.rows[key].tolist()) for key in ("label", data.along)}
         observed[name] = xr.DataArray(data.values, {data.dim: np.arange(len(data.values)), **where}, data.dim)
     own = {
         "/": xr.Dataset(attrs=attrs),
@@ -71,14 +75,14 @@ def _columns(frame: pd.DataFrame) -> xr.Dataset:
 
 
 def _table_node(data: Data) -> xr.Dataset:
-    return _columns(data.frame).assign_attrs(
-        origin=data.origin, headers=json.dumps(data.headers), ignored=json.dumps(data.ignored)
-    )
+    lists = {key: json.dumps(getattr(data, key)) for key in ("headers", "ignored", "masses")}
+    return _columns(data.frame).assign_attrs(origin=data.origin, **lists)
 
 
 def _table(node: xr.Dataset) -> Data:
     attrs = node.attrs
-    return Data(node.to_dataframe(), attrs["origin"], json.loads(attrs["headers"]), tuple(json.loads(attrs["ignored"])))
+    ignored, masses = (tuple(json.loads(attrs.get(key, "[]"))) for key in ("ignored", "masses"))
+    return Data(node.to_dataframe(), attrs["origin"], json.loads(attrs["headers"]), ignored, masses)
 
 
 def write(tree: xr.DataTree | xr.Dataset, path: Path) -> None:

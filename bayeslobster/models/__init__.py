@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from bayeslobster.errors import Problems, match, suggest
+from bayeslobster.errors import Problems, match
 from bayeslobster.models.age_structured import AgeStructured
+from bayeslobster.models.change_in_ratio import ChangeInRatio
+from bayeslobster.models.index_removal import IndexRemoval
 from bayeslobster.models.protocol import Assessment
 from bayeslobster.spec.management import Management
 from bayeslobster.spec.spec import Spec
@@ -13,33 +15,38 @@ from bayeslobster.tables.reader import Data, read_table
 
 MODELS: dict[str, type[Assessment]] = {
     "age_structured": AgeStructured,
+    "index_removal": IndexRemoval,
+    "change_in_ratio": ChangeInRatio,
 }
+STOCK_SECTIONS = ("steps", "biology", "regulations")
 
 
 def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
     """Check a spec against its model and its tables, reading the tables unless they are given."""
     model = MODELS[match(spec.model, MODELS, "model", spec.place("model"))]
-    problems = Problems()
+    problems = Problems(
+        f"{spec.place(key)}: the {spec.model} model has no use for `{key}`. Remove it."
+        for key in STOCK_SECTIONS
+        if key in spec.model_fields_set and not model.has_stock
+    )
+    options = model.Options()
     with problems.gather():
         options = spec.document.validate(model.Options, spec.options, "options")
+    schemas = model.schemas(options)
     if tables is None:
         tables = {}
-        for name, source in spec.data.items():
-            if name not in model.schemas:
-                problems.append(f'{spec.place("data", name)}: unknown table "{name}". {suggest(name, model.schemas)}')
-            elif source is not None:
-                with problems.gather():
-                    tables[name] = read_table(name, model.schemas[name], source, spec.document.folder)
-        problems.extend(
-            f'{spec.place("data")}: this model needs the table "{name}". Add it, as `{name}: {name}.csv`.'
-            for name, schema in model.schemas.items()
-            if schema.required and not spec.data.get(name)
-        )
+        with problems.gather():
+            tables |= spec.read_tables(schemas)
         with problems.gather():
             tables |= read_economics(spec.management, spec.document.folder)
     problems.check()
-    assessment = model(spec, options, {name: tables[name] for name in model.schemas if name in tables})
+    if model.target_accept and "target_accept" not in spec.sampling.model_fields_set:
+        sampling = spec.sampling.model_copy(update={"target_accept": model.target_accept})
+        spec = spec.model_copy(update={"sampling": sampling})
+    assessment = model(spec, options, {name: tables[name] for name in schemas if name in tables})
     assessment.economics_tables = {name: tables[name] for name in economics.TABLES if name in tables}
+    if assessment.by_mode:
+        assessment.likelihood()  # refuses a model that has none
     return assessment
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayeslobster.errors import InputError, Problems, match
-from bayeslobster.models.observations import DEFAULT_CV, Observed
+from bayeslobster.models.observations import DEFAULT_CV, Lognormal
 from bayeslobster.models.removals import outside
 from bayeslobster.tables.reader import Data
 
@@ -55,7 +55,7 @@ def index_rows(data: Data, column: str, seasons: Sequence[int] | None) -> pd.Dat
 class Settlement:
     """Puerulus series, each observed once however many zones it feeds."""
 
-    observed: Observed
+    observed: Lognormal
     series_of_zone: list[int]
     seasons: range  # every season whose settlement is observed or gives a modelled recruitment
     label_of_row: pd.Series  # the series that each row of the table belongs to, or repeats
@@ -104,6 +104,6 @@ def settlement(data: Data, zones: Sequence[str], needed: range, chosen: Mapping[
         for row in rows.index[rows.duplicated(["label", "season"])]
     )
     problems.check()
-    observed = Observed("puerulus", "Puerulus settlement", "index", rows)
+    observed = Lognormal("puerulus", "Puerulus settlement", "index", rows)
     seasons = range(min(needed.start, rows["season"].min()), max(needed.stop, rows["season"].max() + 1))
     return Settlement(observed, [observed.labels.index(used[zone]) for zone in zones], seasons, written.map(same_as))

@@ -1,11 +1,14 @@
-"""A data set of positive amounts with lognormal errors: its likelihood and its random generator."""
+"""A data set with its likelihood and its random generator, and the lognormal kind."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayeslobster.arrays import Array, Floats, namespace
 
@@ -14,18 +17,16 @@ DEFAULT_CV = 0.05
 
 
 @dataclass(frozen=True)
-class Observed:
-    """log value ~ Normal(log expected, sqrt(own ^ 2 + error ^ 2)).
-
-    `own` comes from the row's cv, and `error` is the parameter `NAME.error`, if the model has one. A zero is a value
-    somewhere below `limit`.
-    """
+class Observed(ABC):
+    """In each method, rows are the last dimension of an array, and any before it are draws."""
 
     name: str
     title: str
-    unit: str
-    rows: pd.DataFrame  # season, zone, label (of the series), value, cv, and whatever locates the row in the model
+    unit: str  # of `shown`
+    rows: pd.DataFrame  # label (of the series), value, the column `along`, and whatever else the model needs
     exact: bool = False  # whether the model is made to match these values, so that they cannot test it
+    along: str = "season"  # what each series runs along, in order
+    along_title: str = "Season"
 
     @property
     def dim(self) -> str:
@@ -43,6 +44,43 @@ class Observed:
     def series(self) -> Array:
         return pd.Index(self.labels).get_indexer(self.rows["label"])
 
+    def shown(self, values: Floats) -> Floats:
+        """Values as a figure shows them, comparable between rows."""
+        return values
+
+    def given(self, drawn: Mapping[str, Floats]) -> Self:
+        """This data set, had those before it come out as drawn."""
+        return self
+
+    @abstractmethod
+    def logs(self, values: Floats) -> Floats:
+        """Values on a log scale, on which their errors are about symmetric. A zero stays finite."""
+
+    @property
+    @abstractmethod
+    def log_variance(self) -> Floats:
+        """Roughly the variance of each row's `logs`, before any error that the model estimates."""
+
+    @abstractmethod
+    def observe(self, expected: Array, values: Mapping[str, Array]) -> None:
+        """Add the data to the current model."""
+
+    @abstractmethod
+    def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
+        """Of each row, outside any graph."""
+
+    @abstractmethod
+    def draw(self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Lognormal(Observed):
+    """log value ~ Normal(log expected, sqrt(own ^ 2 + error ^ 2)).
+
+    `own` comes from the column cv, and `error` is the parameter `NAME.error`, if the model has one. A zero is a value
+    somewhere below `limit`.
+    """
+
     @cached_property
     def limit(self) -> Floats:
         """0 in a series without zeros. Otherwise half its least positive value, or 5% of its mean if that is less."""
@@ -51,10 +89,16 @@ class Observed:
         limit = np.minimum(positive.transform("min") / 2, positive.transform("mean") / 20)
         return np.where((value == 0).groupby(self.rows["label"]).transform("any"), limit, 0.0)
 
+    def logs(self, values: Floats) -> Floats:
+        return np.log(np.maximum(values, np.maximum(self.limit, 1e-30)))
+
+    @property
+    def log_variance(self) -> Floats:
+        return np.log1p(self.rows["cv"].to_numpy(float) ** 2)
+
     def level(self) -> Floats:
         """The geometric mean of each series."""
-        logs = np.log(np.maximum(self.values, self.limit))
-        return np.exp(np.bincount(self.series, logs) / np.bincount(self.series))
+        return np.exp(np.bincount(self.series, self.logs(self.values)) / np.bincount(self.series))
 
     def anchor(self, measured: Array) -> Array:
         """The mean log of what each series measures."""
@@ -72,12 +116,10 @@ class Observed:
         return measured if catchability is None else catchability[self.series] * measured
 
     def sd(self, values: Mapping[str, Array]) -> Array:
-        own = np.log1p(self.rows["cv"].to_numpy(float) ** 2)
         error = values.get(f"{self.name}.error", np.zeros(()))
-        return namespace(error).sqrt(own + error[..., None] ** 2)
+        return namespace(error).sqrt(self.log_variance + error[..., None] ** 2)
 
     def observe(self, expected: Array, values: Mapping[str, Array]) -> None:
-        """Add the data to the current model."""
         import pymc as pm
         import pytensor.tensor as pt
 
@@ -87,6 +129,13 @@ class Observed:
             pm.Censored(self.name, pm.LogNormal.dist(*arguments), self.limit, None, observed=data, dims=self.dim)
         else:
             pm.LogNormal(self.name, *arguments, observed=data, dims=self.dim)
+
+    def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
+        logs, sd = self.logs(self.values), self.sd(values)
+        score = (logs - np.log(expected)) / sd
+        return np.where(
+            self.values > 0, -(score**2) / 2 - np.log(sd * np.sqrt(2 * np.pi)) - logs, special.log_ndtr(score)
+        )
 
     def draw(self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator) -> Floats:
         drawn = expected * np.exp(self.sd(values) * rng.standard_normal(expected.shape))

@@ -32,7 +32,7 @@ REAL = Domain(-math.inf, math.inf, "any number")
 POSITIVE = Domain(0, math.inf, "above 0")
 NOT_NEGATIVE = Domain(0, math.inf, "0 or more", (0,))
 SHARE = Domain(0, 1, "from 0 to 1", (0, 1))
-CORRELATION = Domain(0, 1, "at least 0 and below 1", (0,))
+BELOW_ONE = Domain(0, 1, "at least 0 and below 1", (0,))
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,10 @@ _SIMILARITY = Parameter("Correlation between zones' parameters", SHARE, Prior(di
 
 def lognormal(median: float, cv: float) -> Prior:
     return Prior(distribution="lognormal", median=median, cv=cv)
+
+
+def halfnormal(sd: float) -> Prior:
+    return Prior(distribution="halfnormal", sd=sd)
 
 
 def fixed(value: float) -> Prior:
@@ -76,6 +80,10 @@ class Setting:
     @property
     def free(self) -> list[bool]:
         return [not distribution.fixed for distribution in self.distributions]
+
+    @property
+    def is_zero(self) -> bool:
+        return not any(self.free) and not self.median.any()
 
     @property
     def anchored(self) -> bool:

@@ -1,7 +1,7 @@
 """What every model offers. Importing and preparing a model needs no PyMC."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -14,6 +14,7 @@ from bayeslobster.errors import InputError
 from bayeslobster.fishery.regulations import Regulation, Rulebook
 from bayeslobster.models.observations import Observed
 from bayeslobster.models.parameters import Setting
+from bayeslobster.record import Check
 from bayeslobster.schema import Section
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
@@ -28,7 +29,7 @@ WHOLE_STOCK, ANY = "all", "any"
 
 @dataclass(frozen=True)
 class Quantity:
-    """A headline quantity, over [zone, season]. The whole stock's is named with the prefix `stock_`."""
+    """A headline quantity. In a population model it is over [zone, season], and the whole stock's is `stock_NAME`."""
 
     title: str
     unit: str
@@ -39,26 +40,59 @@ class Derived:
     """What follows from parameter draws. Each has the dimensions chain and draw first."""
 
     quantities: "xr.Dataset"  # joins the posterior
-    expected: "xr.Dataset"  # the median of each observation
-    state: "xr.Dataset"  # what a projection resumes from
+    expected: "xr.Dataset"  # what each observation's likelihood is centred on
+    state: "xr.Dataset | None" = None  # what a projection resumes from
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """Something that `method: mode` estimates, and the values that it may take."""
+
+    dims: tuple[str, ...]
+    start: Floats
+    lower: Floats | float
+    upper: Floats | float
+    ends: tuple[float, ...] = ()  # the limits on which an estimate may lie
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Setting]) -> dict[str, "Unknown"]:
+        """The parameters that are not fixed. Their priors only say where the search starts."""
+        found = {}
+        for name, setting in settings.items():
+            if any(setting.free):
+                domain, free, start = setting.parameter.domain, setting.shaped(setting.free) > 0, setting.median
+                limits = np.where(free, domain.lower, start), np.where(free, domain.upper, start)
+                found[name] = cls(setting.dims, start, *limits, domain.ends)
+        return found
 
 
 class Assessment(ABC):
     """A spec and its tables, checked against a model."""
 
     Options: ClassVar[type[Section]]
-    schemas: ClassVar[Mapping[str, Table]]
-    headline: ClassVar[Mapping[str, Quantity]]
+    has_stock: ClassVar[bool] = False  # whether it follows a population, with biology and regulations, and projects
+    any_size: ClassVar[bool] = False  # whether one compiled graph serves tables of any size and priors of any value
+    target_accept: ClassVar[float | None] = None  # in place of the spec's default
 
+    headline: Mapping[str, Quantity]
     coords: dict[str, Sequence[Any]]
     settings: dict[str, Setting]  # each parameter and its prior
-    observed: dict[str, Observed]
+    observed: Mapping[str, Observed]
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         self.spec, self.options, self.tables = spec, options, tables
         self.economics_tables: dict[str, Data] = {}  # the prices and costs of the spec's `management`
         self.notes: list[str] = []  # how the input was understood
         self.cautions: list[str] = []  # what a reader of the results must know
+
+    @property
+    def by_mode(self) -> bool:
+        return self.spec.sampling.method == "mode"
+
+    @staticmethod
+    @abstractmethod
+    def schemas(options: Any) -> Mapping[str, Table]:
+        """The tables that the model reads under these options."""
 
     @abstractmethod
     def build(self, *, for_sampling: bool = False) -> "pm.Model":
@@ -77,8 +111,26 @@ class Assessment(ABC):
     ) -> dict[str, pd.DataFrame]:
         """The model's tables, with these observations in place of their own."""
 
+    def checks(self, posterior: "xr.Dataset") -> list[Check]:
+        """Tests of the model's own assumptions. A failed row of a check's table names the estimates that it voids."""
+        return []
+
+    def likelihood(self) -> "Likelihood":
+        raise InputError(
+            f"{self.spec.place('sampling', 'method')}: this model's states have no meaning without their priors, so it "
+            "has no maximum-likelihood fit. Remove `method`."
+        )
+
     def stock(self) -> "Stock":
         raise InputError(f"{self.spec.place('management')}: this model cannot be projected. Remove `management`.")
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """A model without its priors, for `method: mode`."""
+
+    unknowns: dict[str, Unknown]
+    expected: Callable[[Mapping[str, Floats]], dict[str, Floats]]  # of each data set, from draws of every parameter
 
 
 @dataclass(frozen=True)

@@ -22,10 +22,13 @@ _FAMILIES = {
 }
 
 
-def add_parameters(settings: Mapping[str, Setting]) -> dict[str, Array]:
-    """Add every parameter to the current model. A fixed one is a constant; an anchored one waits for `add_level`."""
+def add_parameters(settings: Mapping[str, Setting], *, as_data: bool = False) -> dict[str, Array]:
+    """Add every parameter to the current model. A fixed one is a constant; an anchored one waits for `add_level`.
+
+    `as_data` keeps the numbers of unpooled priors out of the graph, so that other numbers need no compiling.
+    """
     values = {
-        name: _independent(name, setting)
+        name: _independent(name, setting, as_data=as_data)
         for name, setting in settings.items()
         if not (setting.pooled or setting.anchored)
     }
@@ -43,19 +46,27 @@ def add_parameters(settings: Mapping[str, Setting]) -> dict[str, Array]:
     return values | (_pool(pooled, values, similarities) if pooled else {})
 
 
-def add_level(name: str, setting: Setting, anchor: Array, start: Array) -> Array:
+def add_level(name: str, setting: Setting, anchor: Array, start: Array, *, as_data: bool = False) -> Array:
     """Add log(catchability) + anchor, the mean log of a predicted index, under the catchability's lognormal prior.
 
     The model is the same as with catchability itself. But the data fix this sum whatever the stock's size, whereas
     catchability and size lie on a curved ridge that NUTS crosses slowly.
     """
-    mu, sigma = np.array([d.arguments for d in setting.distributions]).T
+    mu, sigma = _arguments(name, setting.distributions, vector=bool(setting.dims), as_data=as_data)
     return pm.Normal(name, mu + anchor, sigma, dims=setting.parameter.dim, initval=np.log(start))
 
 
-def _variable(name: str, distributions: Sequence[Distribution], *, vector: bool, dims: str | None = None) -> Array:
-    first = distributions[0]
-    arguments = np.array([d.arguments for d in distributions]).T if vector else np.array(first.arguments)
+def _arguments(name: str, distributions: Sequence[Distribution], *, vector: bool, as_data: bool) -> Array:
+    arguments = np.array([d.arguments for d in distributions]).T if vector else np.array(distributions[0].arguments)
+    return (
+        [pm.Data(f"{name}.argument_{n}", np.array(each)) for n, each in enumerate(arguments)] if as_data else arguments
+    )
+
+
+def _variable(
+    name: str, distributions: Sequence[Distribution], *, vector: bool, dims: str | None = None, as_data: bool = False
+) -> Array:
+    first, arguments = distributions[0], _arguments(name, distributions, vector=vector, as_data=as_data)
     start = np.array([d.quantile(0.5) for d in distributions]).reshape(-1 if vector else ())
     if first.family == "normal" and math.isfinite(first.lower):
         upper = first.upper if math.isfinite(first.upper) else None
@@ -63,12 +74,12 @@ def _variable(name: str, distributions: Sequence[Distribution], *, vector: bool,
     return _FAMILIES[first.family](name, *arguments, dims=dims, initval=start)
 
 
-def _independent(name: str, setting: Setting) -> Array:
+def _independent(name: str, setting: Setting, *, as_data: bool) -> Array:
     distributions, dim = setting.distributions, setting.parameter.dim
     if not any(setting.free):
-        return pt.as_tensor(setting.median)
+        return pm.Data(f"{name}.value", setting.median) if as_data else pt.as_tensor(setting.median)
     if len({d.family for d in distributions}) == 1:
-        return _variable(name, distributions, vector=dim is not None, dims=dim)
+        return _variable(name, distributions, vector=dim is not None, dims=dim, as_data=as_data)
     parts = [
         d.arguments[0] if d.fixed else _variable(f"{name}.{n}", [d], vector=False) for n, d in enumerate(distributions)
     ]
@@ -90,7 +101,13 @@ def _pool(settings: Mapping[str, Setting], shared: Mapping[str, Array], similari
     similarity = pt.stack(similarities)[owner]
     labels = [f"{name}[{label}]" for name, setting in settings.items() for label in setting.parameter.labels]
     pm.modelcontext(None).add_coord("pooled", labels)
-    score = pm.Normal("zone_score", pt.sqrt(similarity) * centre[owner], pt.sqrt(1 - similarity), dims="pooled")
+    score = pm.Normal(
+        "zone_score",
+        pt.sqrt(similarity) * centre[owner],
+        pt.sqrt(1 - similarity),
+        dims="pooled",
+        initval=np.zeros(owner.size),
+    )
 
     linked = mean[owner] + sd[owner] * score
     lower, upper = np.array([(prior.lower, prior.upper) for prior in priors.values()])[owner].T

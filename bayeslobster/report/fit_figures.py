@@ -7,6 +7,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from bayeslobster.inference.convergence import MAX_R_HAT, MIN_ESS, name_of, varying_and_slowest
 from bayeslobster.inference.fit import Fit
+from bayeslobster.models.protocol import WHOLE_STOCK
 from bayeslobster.report import drawing
 from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Picture, short
 
@@ -16,22 +17,28 @@ _PANELS_IN_A_FIGURE = 24
 def predictions(fit: Fit, mark: str) -> list[Picture]:
     pictures = []
     for name, observed in fit._assessment.observed.items():
-        if observed.exact:
+        if observed.exact or "posterior_predictive" not in fit.tree:
             continue
         drawn = fit.tree["posterior_predictive"][name].to_numpy().reshape(-1, len(observed.values))
+        drawn, seen = observed.shown(drawn), observed.shown(observed.values)
         for labels in batched(observed.labels, _PANELS_IN_A_FIGURE):
             figure, axes = drawing.panels(len(labels), 1.9)
             for panel, label in zip(axes, labels, strict=True):
                 own = (observed.rows["label"] == label).to_numpy()
-                seasons = observed.rows["season"].to_numpy()[own]
+                along, by_season = observed.rows[observed.along].to_numpy()[own], observed.along == "season"
                 # A band is drawn only over seasons that have data.
-                for run in np.split(np.arange(len(seasons)), np.flatnonzero(np.diff(seasons) > 1) + 1):
-                    drawing.fan(panel, seasons[run], drawn[:, own][:, run], BLUE, "Predicted: ")
-                panel.plot(seasons, observed.values[own], "o", color="black", ms=2.8, label="Observed")
-                panel.set(title=short(label, 40), xlabel="Season", ylim=(0, None))
+                for run in np.split(np.arange(len(along)), np.flatnonzero(by_season * np.diff(along) > 1) + 1):
+                    drawing.fan(panel, along[run], drawn[:, own][:, run], BLUE, "Predicted: ")
+                panel.plot(along, seen[own], "o", color="black", ms=2.8, label="Observed")
+                title = "" if observed.labels == [WHOLE_STOCK] else short(label, 40)
+                panel.set(title=title, xlabel=observed.along_title, ylim=(0, None))
                 if panel.get_subplotspec().is_first_col():  # type: ignore[union-attr]
                     panel.set_ylabel(short(observed.unit, 20))
-                drawing.season_axis(panel, 5)
+                if by_season:
+                    drawing.season_axis(panel, 5)
+                else:
+                    panel.xaxis.set_major_locator(MaxNLocator(5))
+                    drawing.compact(panel.xaxis)
                 drawing.compact(panel.yaxis)
             pictures.append(drawing.finish(figure, f"{observed.title}: does the model predict the data?", mark))
     return pictures

@@ -21,7 +21,7 @@ def describe(assessment: Assessment) -> str:
         if data.ignored:
             facts.append(f"columns not used: {', '.join(data.ignored)}")
         lines.append(f"  {name}: {'; '.join(facts)}")
-    lines += ["", "Priors"]
+    lines += ["", "Parameters (a prior only says where the search starts)" if assessment.by_mode else "Priors"]
     for name, setting in assessment.settings.items():
         priors = dict(zip(setting.parameter.labels, map(str, setting.priors), strict=True))
         distinct = set(priors.values())

@@ -2,18 +2,17 @@
 
 import json
 import re
-from importlib.resources import files
 from typing import Any
 
-import jinja2
 import yaml
 
-from bayeslobster.checks.record import Check
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.projection import Projection
 from bayeslobster.models.protocol import ANY, WHOLE_STOCK
-from bayeslobster.report import drawing, fit_figures, stock_figures, wording
-from bayeslobster.report.statements import Outcome, marks, outcomes, statements
+from bayeslobster.record import Check
+from bayeslobster.report import drawing, estimates, fit_figures, stock_figures, wording
+from bayeslobster.report.html import fill
+from bayeslobster.report.statements import Outcome, heading, marks, outcomes, statements
 
 type Rows = list[dict[str, str]]
 
@@ -27,34 +26,40 @@ _MEASURES = {
 def render(fit: Fit, projection: Projection | None, checks: list[Check]) -> str:
     assessment, attrs = fit._assessment, fit.tree.attrs
     judged = outcomes(projection) if projection else []
-    mark = "; ".join(text.partition(":")[0] for text in marks(fit))
+    mark = heading(marks(fit))
     with drawing.style():
-        figures = {
-            "trade_off": [stock_figures.trade_off(judged, mark)] if judged else [],
-            "eggs": stock_figures.egg_ratios(fit, projection, mark),
-            "history": [stock_figures.history(fit, mark)],
-            "predictions": fit_figures.predictions(fit, mark),
-            "priors": fit_figures.priors(fit, mark),
-            "chains": [fit_figures.chains(fit, mark)],
-        }
+        figures = {"predictions": fit_figures.predictions(fit, mark)}
+        if assessment.has_stock:
+            figures["opening"] = [stock_figures.trade_off(judged, mark)] if judged else []
+            figures["eggs"] = stock_figures.egg_ratios(fit, projection, mark)
+            figures["history"] = [stock_figures.history(fit, mark)]
+        else:
+            figures["opening"] = estimates.figures(fit, mark)
+        if not fit._by_mode:
+            figures |= {"priors": fit_figures.priors(fit, mark), "chains": [fit_figures.chains(fit, mark)]}
     spec = json.loads(attrs["spec"])
     if projection:
         spec["management"] = json.loads(projection.draws.attrs["management"])
     tables = assessment.tables | (projection._decision.tables if projection else {})
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    return environment.from_string(files(__package__).joinpath("report.html.jinja").read_text("utf-8")).render(
+    method = "NUTS drew {chain} chains of {draw} draws from seed {seed}".format_map({**fit.posterior.sizes, **attrs})
+    return fill(
+        "report",
         title=fit.spec.title or "Stock assessment",
         marks=marks(fit),
         mark=mark,
         statements=statements(fit, projection, checks),
         decision=[_decision_row(outcome, converged=fit.converged) for outcome in judged],
+        has_stock=assessment.has_stock,
+        estimates=[]
+        if assessment.has_stock
+        else [{k: _cell(v) for k, v in row.items()} for row in estimates.table(fit)],
         risks=_risk_rows(projection) if projection else [],
         checks=checks,
         assumptions=assumptions(fit, projection),
         figures=figures,
         parameters=_parameter_rows(fit),
         sources=[{"Table": name, "Source": data.origin, "Rows": len(data.frame)} for name, data in tables.items()],
-        sampling="{chain} chains of {draw} draws from seed {seed}".format_map({**fit.posterior.sizes, **attrs}),
+        method="The likelihood was maximised" if fit._by_mode else method,
         versions=", ".join(f"{package} {number}" for package, number in json.loads(attrs["versions"]).items()),
         spec=yaml.safe_dump(spec, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110),
     )
@@ -108,7 +113,7 @@ def _risk_rows(projection: Projection) -> Rows:
 def _parameter_rows(fit: Fit) -> Rows:
     rows = []
     for name, setting in fit._assessment.settings.items():
-        draws = fit.posterior[name].to_numpy().reshape(-1, len(setting.priors))
+        found = fit.summary.loc[fit.summary["variable"] == name, ["median", "q05", "q95"]].to_numpy()
         notes = ", default" * setting.is_default + ", pooled" * setting.pooled
         for n, (label, prior, free) in enumerate(
             zip(setting.parameter.labels, setting.priors, setting.free, strict=True)
@@ -117,8 +122,8 @@ def _parameter_rows(fit: Fit) -> Rows:
                 {
                     "Parameter": f"{name}[{label}]" if label else name,
                     "Meaning": "" if n else setting.parameter.meaning,
-                    "Prior": f"{prior}{notes}",
-                    "Posterior median (90% interval)": _cell(wording.interval(draws[:, n])) if free else "",
+                    "Prior": "none" if fit._by_mode and free else f"{prior}{notes}",
+                    "Estimate (90% interval)": _cell(wording.with_interval(*found[n])) if free else "",
                 }
             )
     return rows

@@ -8,11 +8,11 @@ from pathlib import Path
 import pandas as pd
 
 from bayeslobster.checks import run_checks
-from bayeslobster.checks.record import Check
 from bayeslobster.inference import storage
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.projection import Projection
 from bayeslobster.output import Writer, csv_writer, text_writer, write_together
+from bayeslobster.record import Check
 from bayeslobster.report.page import assumptions, render
 from bayeslobster.report.statements import UNCONVERGED, marks, statements
 

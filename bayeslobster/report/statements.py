@@ -4,21 +4,34 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from bayeslobster.checks.record import Check
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.projection import Projection
 from bayeslobster.management.risk import MEAN
 from bayeslobster.models.protocol import ANY, WHOLE_STOCK
-from bayeslobster.report import wording
+from bayeslobster.record import Check
+from bayeslobster.report import estimates, wording
 from bayeslobster.report.wording import interval, number, with_error, zone_name
 
 SIMULATED = "SIMULATED DATA: these results describe no real fishery."
 UNCONVERGED = "NOT CONVERGED: these numbers are not results. Do not base advice on them."
+CONTRADICTED = "ASSUMPTION FAILED: the data contradict the method, and the estimates that this touches are not results."
+BY_MODE = "MAXIMUM LIKELIHOOD: no prior or pooling is used, and intervals are only a large-sample approximation."
 
 
 def marks(fit: Fit) -> list[str]:
     """What must stand beside every number."""
-    return [SIMULATED] * fit.spec.simulated + [UNCONVERGED] * (not fit.converged)
+    found = {
+        SIMULATED: fit.spec.simulated,
+        UNCONVERGED: not fit.converged,
+        CONTRADICTED: fit.failed_assumptions,
+        BY_MODE: fit._by_mode,
+    }
+    return [text for text, holds in found.items() if holds]
+
+
+def heading(marks: list[str]) -> str:
+    """The marks in short, for a title."""
+    return "; ".join(text.partition(":")[0] for text in marks)
 
 
 @dataclass(frozen=True)
@@ -94,7 +107,10 @@ def outcomes(projection: Projection) -> list[Outcome]:
 
 def statements(fit: Fit, projection: Projection | None, checks: list[Check]) -> list[str]:
     if not fit.converged:
-        return [f"No statement of risk is made. {checks[0].summary}"]
+        nothing = "No statement of risk is made" if fit._assessment.has_stock else "No estimate is given"
+        return [*fit.failed_assumptions, f"{nothing}. {checks[0].summary}"]
+    if not fit._assessment.has_stock:
+        return [*fit.failed_assumptions, *estimates.statements(fit)]
     said = [_status(fit)]
     if projection is not None:
         judged = outcomes(projection)

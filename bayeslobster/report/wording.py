@@ -31,7 +31,11 @@ def with_error(probability: float, mcse: float) -> str:
 
 def interval(draws: Floats, word: Callable[[float], str] = number, unit: str = "") -> str:
     low, median, high = np.quantile(draws, [0.05, 0.5, 0.95])
-    return f"{word(median)}{unit} (90% interval {word(low)} to {word(high)})"
+    return with_interval(median, low, high, word, unit)
+
+
+def with_interval(centre: float, low: float, high: float, word: Callable[[float], str] = number, unit: str = "") -> str:
+    return f"{word(centre)}{unit} (90% interval {word(low)} to {word(high)})"
 
 
 def money(mean: float, low: float, high: float, currency: str) -> str:

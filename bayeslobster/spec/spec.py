@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from bayeslobster.errors import InputError
+from bayeslobster.errors import InputError, Problems, suggest
 from bayeslobster.fishery.biology import Biology, default_biology, with_defaults
 from bayeslobster.fishery.calendar import Day
 from bayeslobster.fishery.regulations import Regulation
@@ -14,7 +14,8 @@ from bayeslobster.schema import Section
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.management import Management
 from bayeslobster.spec.priors import WrittenPrior
-from bayeslobster.tables.source import TableSource
+from bayeslobster.tables.reader import Data, read_table
+from bayeslobster.tables.source import Table, TableSource
 
 type Overrides = Iterable[str | tuple[str, Any]] | Mapping[str, Any]
 type Draws = Annotated[int, Field(ge=4, le=100_000)]
@@ -24,6 +25,7 @@ _DRAWS, _MAX_DRAWS = 1000, 4000
 
 
 class Sampling(Section):
+    method: Literal["nuts", "mode"] = "nuts"
     seed: Seed = 1
     draws: Draws | None = None
     max_draws: Draws | None = None
@@ -53,23 +55,17 @@ class Simulation(Section):
     values: dict[str, WrittenPrior] = {}
 
 
-class Spec(Section):
-    """A validated spec. `load_spec` makes one."""
+class FisherySpec(Section):
+    """The keys that an assessment and a preparation of data share."""
 
-    model: str
     title: str = ""
     simulated: bool = False
     notes: list[str] = []
     data: dict[str, TableSource | None]
     season_start: Day = "1 Jan"
-    steps: list[Day] | None = None
     biology: Biology = Field(default={}, validate_default=True)
     regulations: list[Regulation] = []
     options: dict[str, Any] = {}
-    priors: dict[str, WrittenPrior | None] = {}
-    sampling: Sampling = Sampling()
-    simulation: Simulation = Simulation()
-    management: Management | None = None
 
     _document: Document = PrivateAttr(default_factory=lambda: Document({}))
 
@@ -78,6 +74,19 @@ class Spec(Section):
     def _fill_biology(cls, given: Any) -> Any:
         return with_defaults(given, default_biology()) if isinstance(given, Mapping) else given
 
+    @classmethod
+    def load(cls, source: "str | Path | Mapping[str, Any] | FisherySpec", overrides: Overrides = ()) -> Self:
+        if isinstance(source, FisherySpec):
+            known = source.document
+            document = Document(Document.load(known.content).content, known.name, known.folder, dict(known.places))
+        else:
+            document = Document.load(source)
+        for assignment in overrides.items() if isinstance(overrides, Mapping) else overrides:
+            document.set(assignment)
+        spec = document.validate(cls, document.content)
+        spec._document = document
+        return spec
+
     @property
     def document(self) -> Document:
         return self._document
@@ -85,22 +94,40 @@ class Spec(Section):
     def place(self, *keys: object) -> str:
         return self._document.place(*keys)
 
+    def read_tables(self, schemas: Mapping[str, Table]) -> dict[str, Data]:
+        problems, tables = Problems(), {}
+        for name, source in self.data.items():
+            if name not in schemas:
+                problems.append(f'{self.place("data", name)}: unknown table "{name}". {suggest(name, schemas)}')
+            elif source is not None:
+                with problems.gather():
+                    tables[name] = read_table(name, schemas[name], source, self.document.folder)
+        problems.extend(
+            f'{self.place("data")}: this needs the table "{name}". Add it, as `{name}: {name}.csv`.'
+            for name, schema in schemas.items()
+            if schema.required and not self.data.get(name)
+        )
+        problems.check()
+        return tables
+
+
+class Spec(FisherySpec):
+    """A validated spec. `load_spec` makes one."""
+
+    model: str
+    steps: list[Day] | None = None
+    priors: dict[str, WrittenPrior | None] = {}
+    sampling: Sampling = Sampling()
+    simulation: Simulation = Simulation()
+    management: Management | None = None
+
 
 def load_spec(source: str | Path | Mapping[str, Any] | Spec, overrides: Overrides = ()) -> Spec:
     """Read a spec from a YAML file or a mapping. In a mapping, a DataFrame can stand wherever a file does.
 
     `overrides` maps dotted keys to values, or lists them as `KEY=VALUE`.
     """
-    if isinstance(source, Spec):
-        known = source.document
-        document = Document(Document.load(known.content).content, known.name, known.folder, dict(known.places))
-    else:
-        document = Document.load(source)
-    for assignment in overrides.items() if isinstance(overrides, Mapping) else overrides:
-        document.set(assignment)
-    spec = document.validate(Spec, document.content)
-    spec._document = document
-    return spec
+    return Spec.load(source, overrides)
 
 
 def load_management(source: str | Path | Mapping[str, Any] | Spec) -> tuple[Management, Document]:

@@ -1,5 +1,6 @@
 """The text of one cell as a value. Each parser raises a ValueError that says how to mend the cell."""
 
+import datetime
 import math
 import re
 from collections.abc import Iterable
@@ -44,7 +45,7 @@ def _read(text: str, decimal: str) -> float | None:
         return None
 
 
-def parse_amount(text: str, decimal: str | None) -> float:
+def parse_number(text: str, decimal: str | None) -> float:
     readings = {_read(text.replace("\u2212", "-"), mark) for mark in decimal or ".,"}
     numbers = {number for number in readings if number is not None and math.isfinite(number)}
     if not numbers:
@@ -53,9 +54,17 @@ def parse_amount(text: str, decimal: str | None) -> float:
         raise ValueError(
             f'"{text}" can be read in two ways. Give the table `decimal: "."` or `decimal: ","` in the spec.'
         )
-    if (number := numbers.pop()) < 0:
-        raise ValueError(f"{text} is negative. Leave the cell empty if the value is unknown.")
-    return number
+    return numbers.pop()
+
+
+def parse_date(text: str) -> str:
+    """In ISO form, without any time of day."""
+    try:
+        if found := re.fullmatch(r"(\d{4})[-/](\d\d?)[-/](\d\d?)([ T]\d\d:[\d:.]+)?", text):
+            return datetime.date(*map(int, found.groups()[:3])).isoformat()
+    except ValueError:
+        pass
+    raise ValueError(f'"{text}" is not a date. Write the year first, as 2001-01-31.')
 
 
 def parse(text: str, column: Column, decimal: str | None) -> object:
@@ -76,10 +85,18 @@ def parse(text: str, column: Column, decimal: str | None) -> object:
             if not re.fullmatch(r"0*[1-9]\d{0,2}(\.0+)?", text):
                 raise ValueError(f'"{text}" is not a step. Number the steps of a season from 1.')
             return int(float(text))
+        case "date":
+            return parse_date(text)
+        case "day":
+            if not re.fullmatch(r"\d{1,7}(\.0+)?", text):
+                raise ValueError(f'"{text}" is not a day. Count whole days, with the first of the season as 1.')
+            return int(float(text))
         case "label" if column.choices:
             if (word := _ABBREVIATIONS.get(fold(text), fold(text))) not in column.choices:
                 raise ValueError(f'"{text}" is not known. {suggest(text, column.choices)}')
             return word
         case "label":
             return text
-    return parse_amount(text, decimal)
+    if (number := parse_number(text, decimal)) < 0 and column.kind != "number":
+        raise ValueError(f"{text} is negative. Leave the cell empty if the value is unknown.")
+    return number

@@ -23,6 +23,7 @@ class Data:
     origin: str
     headers: dict[str, str]  # the source's own name for each column
     ignored: tuple[str, ...] = ()
+    masses: tuple[str, ...] = ()  # the columns that are in tonnes
 
     def place(self, row: object, column: str | None = None) -> str:
         return f"{self.origin}, row {row}" + (f', column "{self.headers.get(column, column)}"' if column else "")
@@ -49,7 +50,7 @@ def read_table(name: str, table: Table, source: Source, folder: Path) -> Data:
     positions, units = _find_columns(header, table, source, origin)
     rows = _select(rows, header, source, origin)
     ignored = tuple(title for n, title in enumerate(header) if title and n not in positions.values())
-    data = Data(pd.DataFrame(), origin, {column: header[n] for column, n in positions.items()}, ignored)
+    data = Data(pd.DataFrame(), origin, {column: header[n] for column, n in positions.items()}, ignored, tuple(units))
 
     numeric = [n for column, n in positions.items() if column not in table.keys]
     decimal = source.decimal or cells.decimal_mark((row[n] for _, row in rows for n in numeric), grid.separator)
@@ -71,19 +72,20 @@ def read_table(name: str, table: Table, source: Source, folder: Path) -> Data:
         elif table.columns[column].kind == "label":
             frame[column] = _one_spelling(frame[column])
     keys = [key for key in table.keys if key in frame]
-    _refuse_repeats(replace(data, frame=frame), keys)
+    if not table.records:
+        _refuse_repeats(replace(data, frame=frame), keys)
     return replace(data, frame=frame.sort_values(keys, kind="stable"))
 
 
-def _title(text: str) -> str:
+def title_of(text: str) -> str:
     """`Catch (t)` and `catch_t` are one title."""
     return re.sub(r"[\W_]+", "_", text.casefold()).strip("_") or text
 
 
 def _titles(column: str, table: Table, source: Source) -> list[str]:
     if column in source.columns:
-        return [_title(source.columns[column])]
-    return [column, *(f"{column}_{unit}" for unit in TONNES if table.columns[column].kind == "mass")]
+        return [title_of(source.columns[column])]
+    return [column, *(f"{column}_{unit}" for unit in TONNES if table.columns[column].may_be_mass)]
 
 
 def _split_header(
@@ -93,7 +95,7 @@ def _split_header(
     if not grid.rows:
         raise InputError(f"{origin}: the file is empty. It needs a header and at least one row.")
     wanted = {title for column in table.columns for title in _titles(column, table, source)}
-    scores = [len(wanted & set(map(_title, row))) for _, row in grid.rows[:_HEADER_SEARCH]]
+    scores = [len(wanted & set(map(title_of, row))) for _, row in grid.rows[:_HEADER_SEARCH]]
     (_, header), *rows = grid.rows[scores.index(max(scores)) :]
     if not rows:
         raise InputError(f"{origin}: there are no rows under the header. Add some, or leave the table out.")
@@ -116,10 +118,10 @@ def _find_columns(
         if column not in table.columns
     )
     positions, units = {}, {}
-    claimed = {_title(title) for title in source.columns.values()}
+    claimed = {title_of(title) for title in source.columns.values()}
     for name, column in table.columns.items():
         titles = set(_titles(name, table, source)) - (set() if name in source.columns else claimed)
-        found = [n for n, title in enumerate(header) if _title(title) in titles]
+        found = [n for n, title in enumerate(header) if title_of(title) in titles]
         if len(found) > 1:
             both = " and ".join(f'"{header[n]}"' for n in found)
             problems.append(f"{origin}: columns {both} both give {name}. Rename one, or choose with `columns`.")
@@ -131,21 +133,22 @@ def _find_columns(
                 f'{origin}: no column "{sought}" among {", ".join(filter(None, header))}. '
                 f"Name the one that holds it in the spec, as `columns: {{{name}: its title}}`."
             )
-        if name in positions and column.kind == "mass":
-            suffix = _title(header[found[0]]).rpartition("_")[2]
+        if name in positions and column.may_be_mass:
+            suffix = title_of(header[found[0]]).rpartition("_")[2]
             stated = {unit for unit in (suffix, source.unit) if unit in TONNES}
             if len(stated) == 1:
                 units[name] = stated.pop()
-            else:
+            elif stated or column.kind == "mass":
                 fault = "given two ways" if stated else "not stated"
                 problems.append(
                     f'{origin}, column "{header[found[0]]}": the unit is {fault}. '
                     "End the title in _t or _kg, or else give the table `unit: t` or `unit: kg` in the spec."
                 )
-    if "period" in table.columns and not positions.keys() & {"season", "period"}:
+    usual = "date" if "date" in table.columns else "season"
+    if "period" in table.columns and not positions.keys() & {usual, "period"}:
         problems.append(
-            f'{origin}: no column "season" or "period" among {", ".join(filter(None, header))}. '
-            "Name the one that holds it in the spec, as `columns: {season: its title}`."
+            f'{origin}: no column "{usual}" or "period" among {", ".join(filter(None, header))}. '
+            f"Name the one that holds it in the spec, as `columns: {{{usual}: its title}}`."
         )
     problems.check()
     return positions, units
@@ -155,10 +158,10 @@ def _select(
     rows: list[tuple[int, list[str]]], header: list[str], source: Source, origin: str
 ) -> list[tuple[int, list[str]]]:
     """Apply `where`, which may call a column by the file's title or by the table's name for it."""
-    titles = [_title(title) for title in header]
+    titles = [title_of(title) for title in header]
     selected = rows
     for column, values in source.where.items():
-        title = _title(source.columns.get(column, column))
+        title = title_of(source.columns.get(column, column))
         if title not in titles:
             raise InputError(f'{origin}: `where` names no column "{column}". {suggest(column, filter(None, header))}')
         n = titles.index(title)

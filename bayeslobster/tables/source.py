@@ -39,19 +39,28 @@ type TableSource = Annotated[Source, BeforeValidator(lambda v: v if isinstance(v
 
 @dataclass(frozen=True)
 class Column:
-    kind: Literal["season", "period", "step", "month", "label", "amount", "mass"]
+    """An amount is 0 or more, and a number has any sign. Animals are a mass if a unit is stated, or else a count."""
+
+    kind: Literal["season", "period", "step", "month", "date", "day", "label", "amount", "number", "mass", "animals"]
     required: bool = False
     blank: bool = False  # whether a cell may be empty, meaning unknown
     choices: tuple[str, ...] = ()
 
+    @property
+    def may_be_mass(self) -> bool:
+        return self.kind in ("mass", "animals")
+
 
 @dataclass(frozen=True)
 class Table:
-    """A table's columns. No two rows may agree in all the columns that are not numbers."""
+    """A table's columns. No two rows may agree in all the columns that say when, where or what, unless `records`."""
 
     columns: Mapping[str, Column]
     required: bool = False
+    records: bool = False  # whether rows are single records, of which several can look alike
 
     @property
     def keys(self) -> list[str]:
-        return [name for name, column in self.columns.items() if column.kind not in ("amount", "mass")]
+        return [
+            name for name, column in self.columns.items() if column.kind not in ("amount", "number", "mass", "animals")
+        ]

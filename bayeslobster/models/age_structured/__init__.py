@@ -1,7 +1,7 @@
 """The state-space age- and sex-structured model."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from bayeslobster.models.protocol import Assessment, Derived, Quantity, Stock
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.fishery import TABLES
 from bayeslobster.tables.reader import Data
+from bayeslobster.tables.source import Table
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -26,8 +27,8 @@ if TYPE_CHECKING:
 
 class AgeStructured(Assessment):
     Options = Options
-    schemas = TABLES
-    headline: ClassVar = {
+    has_stock = True
+    headline = {
         "egg_ratio": Quantity("Egg ratio", "share of unfished"),
         "egg_ratio_equilibrium": Quantity("Egg ratio at mean recruitment", "share of unfished"),
         "legal_biomass": Quantity("Legal biomass", "t"),
@@ -54,6 +55,10 @@ class AgeStructured(Assessment):
         }
         self.notes = remarks.notes(fishery)
         self.cautions = remarks.cautions(self.observations, self.settings)
+
+    @staticmethod
+    def schemas(options: Any) -> Mapping[str, Table]:
+        return TABLES
 
     def build(self, *, for_sampling: bool = False) -> "pm.Model":
         from bayeslobster.models.age_structured.builder import build

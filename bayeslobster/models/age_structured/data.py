@@ -12,7 +12,7 @@ from bayeslobster.fishery.regulations import COMMERCIAL
 from bayeslobster.models.age_structured.equations import Course, Tally, Values, census
 from bayeslobster.models.age_structured.fishery import LEAD, Fishery
 from bayeslobster.models.indices import index_rows
-from bayeslobster.models.observations import DEFAULT_CV, Observed
+from bayeslobster.models.observations import DEFAULT_CV, Lognormal
 
 _INDICES = {
     "cpue": ("cpue", "Commercial catch rate", "catch per unit of effort"),
@@ -29,7 +29,7 @@ _TRACE = 1e-9
 class Observations:
     def __init__(self, fishery: Fishery) -> None:
         self.fishery = fishery
-        self.sets: dict[str, Observed] = {}
+        self.sets: dict[str, Lognormal] = {}
         problems = Problems()
         with problems.gather():
             self._add_catch()
@@ -39,7 +39,7 @@ class Observations:
             if name in fishery.tables:
                 with problems.gather():
                     rows = index_rows(fishery.tables[name], column, fishery.seasons)
-                    self.sets[name] = Observed(name, title, unit, self._possible(name, column, self._locate(rows)))
+                    self.sets[name] = Lognormal(name, title, unit, self._possible(name, column, self._locate(rows)))
         problems.check()
 
     def _locate(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -61,10 +61,10 @@ class Observations:
         ).check()
         kept = rows["value"].notna() & (fished | (rows["value"] > 0))
         cv = _CONDITIONED_CV if fishery.by_catch else DEFAULT_CV
-        self.sets["catch"] = Observed("catch", "Landed catch", "t", rows[kept].assign(cv=cv), exact=fishery.by_catch)
+        self.sets["catch"] = Lognormal("catch", "Landed catch", "t", rows[kept].assign(cv=cv), exact=fishery.by_catch)
         if fishery.by_catch and fishery.starts_fished.any():
             first = rows[rows["t"] == 0][fishery.starts_fished].assign(cv=fishery.options.initial_catch_cv)
-            self.sets["initial_catch"] = Observed(
+            self.sets["initial_catch"] = Lognormal(
                 "initial_catch", "Catch before the first season", "t", first, exact=True
             )
 

@@ -8,7 +8,7 @@ import numpy as np
 from bayeslobster.fishery.regulations import COMMERCIAL
 from bayeslobster.models.age_structured.data import Observations
 from bayeslobster.models.parameters import (
-    CORRELATION,
+    BELOW_ONE,
     NOT_NEGATIVE,
     POSITIVE,
     SHARE,
@@ -47,9 +47,7 @@ def parameters(observations: Observations) -> dict[str, Parameter]:
             POSITIVE,
             lognormal(0.2 if "puerulus" in sets else 0.35, 0.4),
         ),
-        "recruitment_autocorrelation": Parameter(
-            "Its correlation from one season to the next", CORRELATION, _beta(2, 3)
-        ),
+        "recruitment_autocorrelation": Parameter("Its correlation from one season to the next", BELOW_ONE, _beta(2, 3)),
         "large_vulnerability": by_zone(
             "Catchability of large animals relative to small", POSITIVE, lognormal(0.45, 0.8)
         ),
@@ -79,7 +77,7 @@ def parameters(observations: Observations) -> dict[str, Parameter]:
                 "Sd of log settlement", POSITIVE, lognormal(0.6, 0.4), "puerulus_series", series, pooled=True
             ),
             "settlement_autocorrelation": Parameter(
-                "Its correlation from one season to the next", CORRELATION, _beta(2, 3)
+                "Its correlation from one season to the next", BELOW_ONE, _beta(2, 3)
             ),
         }
 

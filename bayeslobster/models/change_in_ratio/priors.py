@@ -1,0 +1,77 @@
+"""The parameters of change-in-ratio that it does not share with index-removal, and their default priors."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayeslobster.models.change_in_ratio.equations import CATCHABILITY, RATIO, TREND
+from bayeslobster.models.change_in_ratio.samples import NAME, TOTALS
+from bayeslobster.models.depletion.assessment import around, overdispersion
+from bayeslobster.models.parameters import BELOW_ONE, POSITIVE, REAL, Domain, Parameter, lognormal
+from bayeslobster.spec.priors import Prior
+
+if TYPE_CHECKING:
+    from bayeslobster.models.change_in_ratio import ChangeInRatio
+
+
+def _normal(sd: float) -> Prior:
+    return Prior(distribution="normal", mean=0, sd=sd)
+
+
+def parameters(assessment: "ChangeInRatio") -> dict[str, Parameter]:
+    samples, cells = assessment.samples, assessment.cells
+    sums = samples.rows.groupby("cell")[["exploited", "reference", *["effort"] * samples.with_effort]].sum()
+
+    def by_cell(meaning: str, domain: Domain, default: Prior | Sequence[Prior], *, scales: bool = False) -> Parameter:
+        return Parameter(meaning, domain, default, "cell", cells.labels, scales_index=scales)
+
+    def by_term(of: str, sd: float) -> Parameter:
+        return Parameter(f"Change in log {of} for each unit of a term", REAL, _normal(sd), "term", list(samples.terms))
+
+    ratios = [around(ratio) for ratio in sums["exploited"] / sums["reference"]]
+    declared = {
+        RATIO: by_cell("Abundance of the exploited class, in units of the reference", POSITIVE, ratios, scales=True),
+        f"{NAME}.overdispersion": overdispersion("the ratio"),
+    }
+    if assessment.options.moult:
+        days = samples.rows.groupby("cell")["day"].agg(["min", "max"]).to_numpy(float)
+        span = samples.frame["day"].min(), samples.frame["day"].max()
+        declared |= {
+            "moult_day": by_cell(
+                "The day by which half have moulted",
+                Domain(*span, "within the days of the samples, from {} to {}".format(*span)),
+                [Prior(distribution="uniform", lower=first, upper=last) for first, last in days],
+            ),
+            "moult_duration": Parameter("Days in which the middle 90% moult", POSITIVE, lognormal(20, 0.5)),
+            "moult_share": by_cell(
+                "Share of the exploited class that is new, just after the moult",
+                BELOW_ONE,
+                Prior(distribution="beta", alpha=2, beta=2),
+            ),
+            "moult_reference": by_cell("Reference class after the moult, over before", POSITIVE, lognormal(1, 0.5)),
+        }
+    if samples.terms:
+        declared[f"{NAME}.ratio_effect"] = by_term("ratio", 0.2)
+    if not samples.with_effort:
+        return declared
+
+    rates = (sums["exploited"] / sums["effort"]).to_numpy()
+    if samples.removals:
+        guess = around(math.exp(np.log(rates / (1.5 * samples.removals.scale)).mean()))
+        meaning = "Catch rate per unit of the exploited class, in the first season"
+        declared[CATCHABILITY] = Parameter(meaning, POSITIVE, guess, "area", cells.areas, scales_index=True)
+        if len(cells) > 1:
+            declared["efficiency_creep"] = Parameter(
+                "Yearly rise in catchability", Domain(-1, math.inf, "above -1"), _normal(0.1)
+            )
+    else:
+        guesses = [around(rate) for rate in rates]
+        declared[CATCHABILITY] = by_cell("Catch rate had nothing been removed", POSITIVE, guesses, scales=True)
+    if samples.terms:
+        declared[f"{NAME}.catchability_effect"] = by_term("catchability of both classes", 0.5)
+    return declared | {
+        TREND: by_cell("Change in log catchability of both classes, from first sample to last", REAL, _normal(1)),
+        f"{TOTALS}.overdispersion": overdispersion("catchability"),
+    }

@@ -1,0 +1,143 @@
+"""Exploitation and abundance from the fall in survey catch rates as known removals are taken."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayeslobster.arrays import Floats
+from bayeslobster.models.depletion import checks
+from bayeslobster.models.depletion.assessment import EXPLOITATION, Depletion, Values, around, overdispersion
+from bayeslobster.models.index_removal.equations import CATCHABILITY, RELATIVE, log_catch_rate
+from bayeslobster.models.index_removal.surveys import NAME, TABLE, Options, Surveys
+from bayeslobster.models.parameters import NOT_NEGATIVE, POSITIVE, Parameter, lognormal
+from bayeslobster.record import Check
+from bayeslobster.spec.priors import Prior
+from bayeslobster.spec.spec import Spec
+from bayeslobster.tables.reader import Data
+from bayeslobster.tables.source import Table
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_ASSUMED = {
+    "by_survey": "Each survey has its own catchability, in the same proportion to the others in every season.",
+    "constant": "Catchability is the same in every survey. If it falls in the season, exploitation is overstated.",
+    "by_season": "Catchability is the same throughout a season. If it falls, exploitation is overstated.",
+}
+
+
+class IndexRemoval(Depletion):
+    Options = Options
+    table = NAME
+
+    def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
+        super().__init__(spec, options, tables)
+        self.surveys = surveys = Surveys(spec, options, tables[NAME])
+        self.cells, self.removals, self.observed = surveys.cells, surveys.removals, {NAME: surveys.observed}
+        self.by_season = options.catchability == "by_season"
+        self.later_surveys = surveys.labels[1:] if options.catchability == "by_survey" else []
+        later = pd.Index(self.later_surveys).get_indexer(surveys.rows["survey"])
+        self.known = {
+            "cell": surveys.rows["cell"].to_numpy(),
+            "progress": surveys.rows["progress"].to_numpy(),
+            "log_scale": np.log(surveys.removals.scale),
+            "catchability_of_cell": np.arange(len(self.cells)) if self.by_season else self.cells.area,
+            "later_survey": np.maximum(later, 0),
+            "is_later": (later >= 0).astype(float),
+        }
+        self.notes = [
+            "Within a season the stock changes only by the removals: no animal recruits, migrates or dies otherwise. "
+            "Exploitation is the season's removals over the abundance before them.",
+            _ASSUMED[options.catchability],
+            *surveys.notes,
+        ]
+        self.cautions = list(surveys.cautions)
+        self.declare(self._parameters(), {"survey": surveys.labels}, catchability_varies=not self.by_season)
+
+    @staticmethod
+    def schemas(options: Any) -> Mapping[str, Table]:
+        return {NAME: TABLE}
+
+    def _parameters(self) -> dict[str, Parameter]:
+        cells, known, observed = self.cells, self.known, self.surveys.observed
+        series = known["catchability_of_cell"][known["cell"]]
+        per_animal = observed.logs(observed.values) - log_catch_rate({EXPLOITATION: np.full(len(cells), 0.5)}, known)
+        guesses = np.exp(np.bincount(series, per_animal) / np.bincount(series))
+        declared = {
+            CATCHABILITY: Parameter(
+                "Catch rate per unit of stock" + f", in the survey {self.surveys.labels[0]}" * bool(self.later_surveys),
+                POSITIVE,
+                [around(guess) for guess in guesses],
+                "cell" if self.by_season else "area",
+                cells.labels if self.by_season else cells.areas,
+                scales_index=True,
+            )
+        }
+        if self.later_surveys:
+            declared[RELATIVE] = Parameter(
+                "Catchability in a later survey, relative to the first",
+                POSITIVE,
+                Prior(distribution="lognormal", lower=0.05, upper=20),
+                "later_survey",
+                self.later_surveys,
+                scales_index=True,
+            )
+        if self.options.observation == "negative_binomial":
+            declared[f"{NAME}.overdispersion"] = overdispersion("catchability")
+        if self.options.observation == "lognormal":
+            meaning = "Log sd of a catch rate beyond its stated cv"
+            declared[f"{NAME}.error"] = Parameter(meaning, NOT_NEGATIVE, lognormal(0.2, 0.6))
+        return declared
+
+    def build(self, *, for_sampling: bool = False) -> "pm.Model":
+        from bayeslobster.models.index_removal.builder import build
+
+        return build(self)
+
+    def expected(self, values: Values) -> dict[str, Floats]:
+        return {NAME: np.exp(log_catch_rate(values, self.known))}
+
+    def catchability(self, values: Values) -> xr.DataArray:
+        if self.by_season:
+            return self.cells.on_grid(values[CATCHABILITY])
+        found = xr.DataArray(values[CATCHABILITY], {"area": self.cells.areas}, ("chain", "draw", "area"))
+        if self.options.catchability == "by_survey":
+            first = np.ones((*found.shape[:2], 1))
+            relative = np.concatenate([first, values.get(RELATIVE, first[..., :0])], axis=-1)
+            found = found * xr.DataArray(relative, {"survey": self.surveys.labels}, ("chain", "draw", "survey"))
+        return found if "area" in self.cells.dims else found.squeeze("area", drop=True)
+
+    def greatest_exploitation(self) -> Floats:
+        """Abundance need only exceed what had been removed by the last survey that is fitted."""
+        return (1 / self.surveys.rows.groupby("cell")["progress"].max()).to_numpy()
+
+    def tables_with(
+        self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
+    ) -> dict[str, pd.DataFrame]:
+        column = "catch_rate" if self.options.observation == "lognormal" else "count"
+        frame = self.cells.data.frame.drop(columns=["count", "catch_rate"], errors="ignore")
+        return self.as_file(frame.assign(**{column: pd.Series(observations[NAME], self.surveys.rows.index)}))
+
+    def checks(self, posterior: xr.Dataset) -> list[Check]:
+        found, observed = [], self.surveys.observed
+        if self.options.catchability != "by_survey":
+            series = checks.Series(observed.logs(observed.values), observed.log_variance)
+            rows = observed.rows.assign(time="survey " + observed.rows["survey"])
+            advice = (
+                "So animals recruited, or catchability rose. Fit a period without that or, with several seasons, use "
+                "`catchability: by_survey`."
+            )
+            found.append(checks.direction(self.cells, "catch_rate_assumption", "catch rate", series, rows, advice))
+        if not self.by_mode:
+            advice, hopeless = "More survey effort, or larger removals, would help.", False
+            if self.later_surveys:
+                advice = (
+                    "With a catchability for each survey, seasons must differ clearly in exploitation. If catchability "
+                    "is known to be steady, use `catchability: constant`."
+                )
+                hopeless = len(self.cells) == 1 and self.settings[RELATIVE].is_default
+            found.append(checks.identifiability(self, posterior, advice, hopeless=hopeless))
+        return found

@@ -1,0 +1,186 @@
+"""Logbooks and length samples in; daily series, and the samples that change-in-ratio fits, out."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, model_validator
+
+from bayeslobster.errors import InputError, Problems, fold
+from bayeslobster.fishery.calendar import first_date
+from bayeslobster.preparation import lengths, remarks, series
+from bayeslobster.preparation.result import Ledger, Preparation
+from bayeslobster.schema import Section
+from bayeslobster.spec.spec import FisherySpec
+from bayeslobster.tables.logbook import TABLES
+from bayeslobster.tables.reader import Data
+
+
+def _rising(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] > ends[1]:
+        raise ValueError("the least value comes first. Swap them.")
+    return ends
+
+
+def _odd(days: int) -> int:
+    if days % 2 == 0:
+        raise ValueError("a centred average needs an odd number of days. Add or take away one.")
+    return days
+
+
+type Range = Annotated[
+    tuple[NonNegativeFloat, NonNegativeFloat],
+    BeforeValidator(lambda given: given if isinstance(given, list | tuple) else (given, given)),
+    AfterValidator(_rising),
+]
+type Days = Annotated[int, Field(ge=1, le=181), AfterValidator(_odd)]
+
+
+class Options(Section):
+    soak_days: Range | None = None  # 1, if the logbook gives it
+    depth: Range | None = None
+    coverage: Annotated[float, Field(gt=0, le=1)] | None = None  # the logbooks' share of the landings
+    window: Days = 29
+    missing_days: NonNegativeInt = 0  # that a moving average may lack
+    smoothing: Days = 5
+    bin_width: Annotated[float, Field(ge=0.5)] = 4
+
+    @model_validator(mode="after")
+    def _enough_days(self) -> Self:
+        if 2 * self.missing_days > self.window:
+            raise ValueError("missing_days is over half of the window. Lower it.")
+        return self
+
+
+def prepare_logbook(spec: FisherySpec) -> Preparation:
+    options, tables, ledger = (
+        spec.document.validate(Options, spec.options, "options"),
+        spec.read_tables(TABLES),
+        Ledger(),
+    )
+    Problems(_faults(spec, options, tables)).check()
+    logbook, animals = (_dated(tables[name].frame, spec.season_start) for name in TABLES)
+    logbook, animals = logbook.assign(catch_kg=1000 * logbook["catch"]), animals.assign(count=animals.get("count", 1))
+
+    landings = _at_depth(logbook, options, ledger, "logbook records")
+    animals = _at_depth(animals, options, ledger, "measured animals")
+    records = landings
+    if "soak_days" in records:
+        least, most = options.soak_days or (1, 1)
+        reason = f"had a soak other than {_words(least, most)} day{'s' * (most != 1)}, or gave none"
+        records = ledger.drop(
+            records, "soak time", "logbook records", reason, ~records["soak_days"].between(least, most)
+        )
+    complete = (records["effort"] > 0) & records[["catch", "undersize"]].notna().all(axis=1)
+    records = ledger.drop(records, "completeness", "logbook records", "lacked effort, catch or undersize", ~complete)
+    _need(animals, tables["length_samples"], ledger)
+
+    animals = lengths.classify(animals, spec)
+    masses = lengths.mean_mass(animals, ledger)
+    records = records.assign(
+        legal=records["catch_kg"] / records["period"].map(masses.set_index("period")["mean_mass_kg"])
+    )
+    reason = "were in a month with no mean mass"
+    records = ledger.drop(records, "kg to numbers", "logbook records", reason, records["legal"].isna())
+    _need(records, tables["logbook"], ledger)
+
+    daily = series.daily(records, options.window, options.missing_days, ledger)
+    found = {
+        "records": logbook.assign(kept=logbook.index.isin(records.index))
+        .groupby(["season", "day"], as_index=False)
+        .agg(records=("kept", "size"), kept=("kept", "sum")),
+        "mean_mass": masses,
+        "daily": daily,
+        "autocorrelation": series.autocorrelation(daily, ledger),
+        "exploitation": series.exploitation(daily, options.window, options.smoothing, ledger),
+        "length_differences": lengths.differences(animals, options.bin_width, ledger),
+        "ratio_samples": _ratio_samples(daily, landings, masses, options.coverage),
+        "dropped": ledger.table,
+    }
+    to_fit = {
+        "model": "change_in_ratio",
+        **spec.model_dump(include={"title", "simulated", "notes", "season_start"}),
+        "data": {"ratio_samples": found["ratio_samples"]},
+        "options": {"moult": False, "lunar": False},
+    }
+    cautions = remarks.cautions(spec, tables, found, landings if options.coverage else None)
+    return Preparation(found, to_fit, remarks.statements(found, options.window), cautions, spec)
+
+
+def _faults(spec: FisherySpec, options: Options, tables: dict[str, Data]) -> Iterator[str]:
+    for key in ("depth", "soak_days"):
+        if getattr(options, key) and key not in tables["logbook"].frame:
+            yield (
+                f'{spec.place("options", key)}: {tables["logbook"].origin} has no column "{key}". Name it under '
+                "`columns`, or remove this option."
+            )
+    for key in ("zone", "area"):
+        holders = [data for data in tables.values() if key in data.frame]
+        if len(places := {fold(label): label for data in holders for label in data.frame[key]}) > 1:
+            yield (
+                f"{' and '.join(data.origin for data in holders)}: there are several of {key} "
+                f"({', '.join(places.values())}), and a depletion is of one stock. Choose one with `where`."
+            )
+    data = tables["length_samples"]
+    for row, length in data.frame["length"][~data.frame["length"].between(10, 600)].items():
+        yield f"{data.place(row, 'length')}: {length:g} is no lobster's length in mm. Mend it, or remove the row."
+    for data in tables.values():
+        column = "date" if "date" in data.frame else "period"
+        for row, date in data.frame[column][~data.frame[column].between("1850", "2200")].items():
+            yield f"{data.place(row, column)}: {date} is in no plausible year. Mend it, or remove the row."
+
+
+def _dated(frame: pd.DataFrame, season_start: str) -> pd.DataFrame:
+    """Add the season, its day (from 1) and the month. A sample with only a month is put on the 15th."""
+    date = pd.to_datetime(frame["date"] if "date" in frame else frame["period"] + "-15")
+
+    def start(seasons: pd.Series) -> pd.Series:
+        return pd.to_datetime(seasons.map({season: first_date(season, season_start) for season in seasons.unique()}))
+
+    season = date.dt.year.astype(int) - (date < start(date.dt.year))
+    return frame.assign(
+        date=date, season=season, day=(date - start(season)).dt.days + 1, period=date.dt.strftime("%Y-%m")
+    )
+
+
+def _words(least: float, most: float) -> str:
+    return f"{least:g}" if least == most else f"{least:g} to {most:g}"
+
+
+def _at_depth(frame: pd.DataFrame, options: Options, ledger: Ledger, what: str) -> pd.DataFrame:
+    if options.depth is None or "depth" not in frame:
+        return frame
+    deepest = frame.get("depth_to", frame["depth"]).fillna(frame["depth"])
+    inside = frame["depth"].between(*options.depth) & deepest.between(*options.depth)
+    return ledger.drop(frame, "depth", what, f"were not wholly at depths of {_words(*options.depth)}", ~inside)
+
+
+def _need(frame: pd.DataFrame, data: Data, ledger: Ledger) -> None:
+    if frame.empty:
+        raise InputError(
+            f"{data.origin}: no row is left. {' '.join(remarks.losses(ledger.table))} Check the options, the units, "
+            "and that the two tables cover the same months."
+        )
+
+
+def _ratio_samples(daily: pd.DataFrame, landings: pd.DataFrame, masses: pd.DataFrame, coverage: Any) -> pd.DataFrame:
+    """Removals count every record at the depth, whatever its soak, up to the middle of each day's fishing.
+
+    A month with no mean mass takes the nearest. A last row, with no sample, gives the season's total.
+    """
+    days = daily.dropna(subset="effort")
+    samples = days[["season", "day"]].assign(
+        exploited=days["legal"].round(), reference=days["undersize"].round(), effort=days["effort"]
+    )
+    if coverage is None:
+        return samples.reset_index(drop=True)
+    middles = pd.DatetimeIndex(masses["period"] + "-15")
+    nearest = middles.get_indexer(pd.DatetimeIndex(landings["period"] + "-15"), method="nearest")
+    animals = landings["catch_kg"].fillna(0) / masses["mean_mass_kg"].to_numpy()[nearest] / coverage
+    taken = animals.groupby([landings["season"], landings["day"]]).sum().rename("removals")
+    so_far = taken.groupby("season").cumsum()
+    ends = so_far.reset_index().groupby("season", as_index=False).last()
+    ends = ends[np.isin(ends["season"], samples["season"])].assign(day=lambda last: last["day"] + 1)
+    samples = samples.merge((so_far - taken / 2).reset_index())
+    return pd.concat([samples, ends]).round({"removals": 0}).sort_values(["season", "day"], ignore_index=True)

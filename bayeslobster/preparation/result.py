@@ -1,0 +1,37 @@
+"""What a preparation gives, and its account of what each step dropped."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from bayeslobster.spec.spec import FisherySpec
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """`tables` holds each step's result by name, and `dropped` among them. `spec` fits them, and `fit` accepts it."""
+
+    tables: dict[str, pd.DataFrame]
+    spec: dict[str, Any]
+    statements: list[str]
+    cautions: list[str]
+    _source: FisherySpec = field(repr=False)
+
+
+class Ledger:
+    def __init__(self) -> None:
+        self.rows: list[dict[str, Any]] = []
+
+    def record(self, step: str, what: str, reason: str, dropped: pd.Series, weight: Any = 1) -> None:
+        """`dropped` is true or false for each thing that reached the step."""
+        counts = {"dropped": round((dropped * weight).sum()), "of": round(((dropped | True) * weight).sum())}
+        self.rows.append({"step": step, **counts, "what": what, "reason": reason})
+
+    def drop(self, frame: pd.DataFrame, step: str, what: str, reason: str, dropped: pd.Series) -> pd.DataFrame:
+        self.record(step, what, reason, dropped, frame.get("count", 1))
+        return frame[~dropped]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.rows)

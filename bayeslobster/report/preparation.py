@@ -1,0 +1,56 @@
+"""The files of a prepared folder."""
+
+import os
+from pathlib import Path
+
+import yaml
+
+from bayeslobster.errors import InputError
+from bayeslobster.output import Writer, csv_writer, text_writer, write_together
+from bayeslobster.preparation.remarks import losses
+from bayeslobster.preparation.result import Preparation
+from bayeslobster.report import drawing, logbook_figures
+from bayeslobster.report.html import fill
+from bayeslobster.report.statements import SIMULATED, heading
+
+
+def write(prepared: Preparation, folder: Path) -> list[str]:
+    """Replace the folder's tables and report. The spec is the user's to edit, so one that is there stays."""
+    source, to_fit = prepared._source, folder / f"{prepared.spec['model']}.yaml"
+    marks, label = ([SIMULATED], {"source": "simulated"}) if source.simulated else ([], {})
+    writers: dict[str, Writer] = {
+        f"{name}.csv": csv_writer(table.assign(**label), digits=9) for name, table in prepared.tables.items()
+    }
+    inputs = [
+        source.document.folder / each.file for each in source.data.values() if each and isinstance(each.file, str)
+    ]
+    for path in inputs:
+        if any((folder / name).exists() and (folder / name).samefile(path) for name in writers):
+            raise InputError(f"{path}: this input would be replaced by an output. Choose another folder.")
+    if (folder / "fit.nc").exists():
+        raise InputError(f"{folder}: holds the results of a fit, whose report would be replaced. Choose another.")
+    with drawing.style():
+        figures = logbook_figures.figures(prepared.tables, heading(marks))
+    dropped = prepared.tables["dropped"].rename(columns=str.capitalize).to_dict("records")
+    page = fill(
+        "preparation",
+        title=source.title or "Prepared records",
+        marks=marks,
+        mark=heading(marks),
+        prepared=prepared,
+        dropped=dropped,
+        figures=figures,
+    )
+    writers["report.html"] = text_writer(page)
+    kept = os.path.lexists(to_fit)
+    if not kept:
+        spec = prepared.spec | {"data": {name: f"{name}.csv" for name in prepared.spec["data"]}}
+        writers[to_fit.name] = text_writer(yaml.safe_dump(spec, sort_keys=False, allow_unicode=True, width=120))
+    write_together(folder, writers)
+    return [
+        *marks,
+        "\n".join(losses(prepared.tables["dropped"])),
+        *prepared.statements,
+        *(f"Caution: {text}" for text in prepared.cautions),
+        f"{'The spec that was there is unchanged. ' * kept}Next: bayeslobster run {to_fit}",
+    ]

@@ -1,0 +1,95 @@
+"""Bias, RMSE, unusable share and coverage of index-removal, on simulated surveys of Ihde et al.'s (2008) designs.
+
+Every season starts with a million animals and has two Poisson surveys. The Bayesian fit has the default priors and
+likelihood, and two chains. One compiled graph serves every cell. Writes index_removal_study.csv beside this file.
+"""
+
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayeslobster as bl
+from bayeslobster.inference import density
+
+ABUNDANCE = 1e6
+# Exploitation by season, and catchability x effort in the two surveys.
+CELLS = [
+    *(((0.2, 0.6), (1e-4, ratio * 1e-4)) for ratio in (0.1, 0.5, 1, 3)),
+    *(((0.1, second), (2e-4, 1e-4)) for second in (0.1, 0.2, 0.3, 0.4, 0.6, 0.8)),
+    *(((0.2, 0.6, *[0.3] * more), (1e-4, 0.5e-4)) for more in (1, 3)),
+]
+ESTIMATORS = {"Bayesian": {"sampling": {"chains": 2}}} | {
+    f"{name} maximum": {"options": {"catchability": form, "observation": "poisson"}, "sampling": {"method": "mode"}}
+    for name, form in {"2qIR": "by_survey", "1qIR": "constant", "annual": "by_season"}.items()
+}
+
+
+def replicate(task: tuple[int, int]) -> pd.DataFrame:
+    (exploitation, catchability), rng = CELLS[task[0]], np.random.default_rng(task)
+    surveys = pd.DataFrame(
+        {
+            "season": 2001 + n,
+            "survey": survey,
+            "effort": 1,
+            "removals": gone,
+            "count": rng.poisson(q * (ABUNDANCE - gone)),
+        }
+        for n, share in enumerate(exploitation)
+        for survey, q, gone in zip(("before", "after"), catchability, (0, share * ABUNDANCE), strict=True)
+    )
+    found = []
+    for estimator, sections in ESTIMATORS.items():
+        spec = {"model": "index_removal", "simulated": True, "data": {"depletion_surveys": surveys}, **sections}
+        fit = bl.fit(spec, seed=task[1], progress=False)
+        rows = fit.summary.query("variable == 'exploitation'")[["median", "q05", "q95"]]
+        warned = any(check.name == "identifiability" and check.verdict == "warn" for check in fit._own_checks)
+        found.append(rows.assign(estimator=estimator, truth=exploitation, usable=fit.converged, warned=warned))
+    assert len(density._recent) == 1, "the model was compiled again"
+    return pd.concat(found).assign(cell=task[0], replicate=task[1])
+
+
+def measures(rows: pd.DataFrame) -> pd.Series:
+    """Errors are over the seasons of usable fits. A replicate's seasons share one error, so it counts once in `se`."""
+    usable = rows[rows["usable"]]
+    error, relative = usable["median"] - usable["truth"], usable["truth"] / usable["median"] - 1
+    covered = usable["truth"].between(usable["q05"], usable["q95"]).groupby(usable["replicate"]).mean()
+    return pd.Series(
+        {
+            "unusable": 1 - rows["usable"].mean(),
+            "exploitation_bias": error.mean(),
+            "exploitation_rmse": np.sqrt((error**2).mean()),
+            "abundance_relative_bias": relative.mean(),
+            "abundance_relative_rmse": np.sqrt((relative**2).mean()),
+            "coverage": covered.mean(),
+            "coverage_se": covered.sem(),
+            "prior_deciding": rows["warned"].mean(),
+        }
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replicates", type=int, default=200)
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--out", type=Path, default=Path(__file__).with_suffix(".csv"))
+    arguments = parser.parse_args()
+    first, *tasks = [(cell, n) for cell in range(len(CELLS)) for n in range(arguments.replicates)]
+    results = [replicate(first)]  # fills the compiler's cache for the workers
+    with ProcessPoolExecutor(arguments.workers, get_context("spawn")) as pool:
+        results += pool.map(replicate, tasks, chunksize=10)
+    table = (
+        pd.concat(results, ignore_index=True).groupby(["cell", "estimator"], sort=False).apply(measures).reset_index()
+    )
+    cells = [CELLS[n] for n in table.pop("cell")]
+    table.insert(0, "exploitation", [" ".join(map(str, shares)) for shares, _ in cells])
+    table.insert(1, "catchability_ratio", [after / before for _, (before, after) in cells])
+    table.assign(replicates=arguments.replicates, source="simulated").round(3).to_csv(arguments.out, index=False)
+    print(table.round(3).to_string(index=False))
+
+
+if __name__ == "__main__":
+    main()
