@@ -1,4 +1,4 @@
-"""The two models that the tests compile and sample. Every test that needs real draws shares them."""
+"""The two population models that the tests compile and sample. Every test that needs real draws shares them."""
 
 from types import SimpleNamespace
 

@@ -7,9 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 
 import bayeslobster as bl
+from bayeslobster.checks import run_checks
 from bayeslobster.inference import storage
 from bayeslobster.inference.convergence import summarise
 from bayeslobster.inference.fit import predict
@@ -18,6 +20,8 @@ from bayeslobster.models import prepare
 
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "model_specs" / "rock_lobster.yaml"
+TASMANIA = ROOT / "model_specs" / "tasmania_index_removal.yaml"
+LOGBOOK = ROOT / "model_specs" / "logbook.yaml"
 MANAGEMENT = {"acceptable_risk": 0.2, "horizon": 3, "references": {"limit": 0.2}, "strategies": {"same": {}}}
 
 
@@ -70,3 +74,45 @@ def command(*arguments, cwd=None):
     arguments = [sys.executable, "-m", "bayeslobster", *map(str, arguments)]
     environment = os.environ | {"PYTHONUTF8": "1"}
     return subprocess.run(arguments, capture_output=True, encoding="utf-8", cwd=cwd, env=environment, check=False)
+
+
+def shared(*parts):
+    """A file of third-party data that lies beside the clone, and is not part of it."""
+    path = ROOT.parent.joinpath("shared", "data", *parts)
+    if not path.exists():
+        pytest.skip(f"../shared/data/{'/'.join(parts)} is not here")
+    return path
+
+
+def surveys(counts, removed, **columns):
+    """Two surveys a season, from a pair of counts and the removals between them."""
+    rows = [
+        {"season": 2001 + n, "survey": survey, "effort": 1, "count": count, "removals": gone}
+        for n, (pair, total) in enumerate(zip(counts, removed, strict=True))
+        for survey, count, gone in zip(("before", "after"), pair, (0, total), strict=True)
+    ]
+    return pd.DataFrame(rows).assign(**columns)
+
+
+def index_removal(frame, priors=None, method="nuts", **options):
+    sections = {"options": options, "priors": priors, "sampling": {"method": method}}
+    return {"model": "index_removal", "data": {"depletion_surveys": frame}, **sections}
+
+
+def change_in_ratio(frame, priors=None, method="nuts", **options):
+    return index_removal(None, priors, method, **options) | {
+        "model": "change_in_ratio",
+        "data": {"ratio_samples": frame},
+    }
+
+
+def fitted(spec):
+    return bl.fit(spec, progress=False)
+
+
+def verdicts(fit):
+    return {check.name: check for check in run_checks(fit)}
+
+
+def recovers(draws, truth):
+    return bool(np.all(np.abs(draws.mean(("chain", "draw")) - truth) < 3 * draws.std(("chain", "draw"))))

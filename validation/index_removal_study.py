@@ -1,7 +1,8 @@
 """Bias, RMSE, unusable share and coverage of index-removal, on simulated surveys of Ihde et al.'s (2008) designs.
 
-Every season starts with a million animals and has two Poisson surveys. The Bayesian fit has the default priors and
-likelihood, and two chains. One compiled graph serves every cell. Writes index_removal_study.csv beside this file.
+Every season starts with a million animals and has two Poisson surveys. One Bayesian fit has the defaults, and the other
+is told that counting is the only error, as the maxima are. Each has two chains, and one compiled graph for all cells.
+Writes index_removal_study.csv beside this file.
 """
 
 import argparse
@@ -22,7 +23,9 @@ CELLS = [
     *(((0.1, second), (2e-4, 1e-4)) for second in (0.1, 0.2, 0.3, 0.4, 0.6, 0.8)),
     *(((0.2, 0.6, *[0.3] * more), (1e-4, 0.5e-4)) for more in (1, 3)),
 ]
-ESTIMATORS = {"Bayesian": {"sampling": {"chains": 2}}} | {
+_POISSON = {"options": {"observation": "poisson"}, "priors": {"depletion_surveys.catchability_sd": 0}}
+BAYESIAN = {"Bayesian": {"sampling": {"chains": 2}}, "Bayesian Poisson": {"sampling": {"chains": 2}, **_POISSON}}
+ESTIMATORS = BAYESIAN | {
     f"{name} maximum": {"options": {"catchability": form, "observation": "poisson"}, "sampling": {"method": "mode"}}
     for name, form in {"2qIR": "by_survey", "1qIR": "constant", "annual": "by_season"}.items()
 }
@@ -46,9 +49,9 @@ def replicate(task: tuple[int, int]) -> pd.DataFrame:
         spec = {"model": "index_removal", "simulated": True, "data": {"depletion_surveys": surveys}, **sections}
         fit = bl.fit(spec, seed=task[1], progress=False)
         rows = fit.summary.query("variable == 'exploitation'")[["median", "q05", "q95"]]
-        warned = any(check.name == "identifiability" and check.verdict == "warn" for check in fit._own_checks)
+        warned = any("prior is deciding" in check.summary for check in fit._own_checks)
         found.append(rows.assign(estimator=estimator, truth=exploitation, usable=fit.converged, warned=warned))
-    assert len(density._recent) == 1, "the model was compiled again"
+    assert len(density._recent) == len(BAYESIAN), "a model was compiled again"
     return pd.concat(found).assign(cell=task[0], replicate=task[1])
 
 

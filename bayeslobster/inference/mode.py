@@ -14,8 +14,8 @@ from bayeslobster.models.protocol import Assessment
 
 _GRADIENT_STEP, _HESSIAN_STEP = 1e-5, 1e-3
 _SETTLED = 1e-4  # the greatest Newton step that may remain, on the log or logit scale
-_FLAT, _RESOLVED = 1e-3, 2e-6  # the least curvature that counts, and the least share of the greatest that can be seen
-_NO_LOSS = 1e-6
+_FLAT, _RESOLVED = 1e-3, 2e-6  # the least curvature that counts, and the least that can be seen in standard form
+_NO_LOSS = 1e-3
 _Z90 = 1.6448536
 
 
@@ -110,8 +110,9 @@ def maximise(assessment: Assessment) -> Mode:
     x, covariance = surface.coordinates(), None
     for _ in range(4 if np.isfinite(x).all() else 0):
         curvature = surface.curvature(x)
-        strengths = np.linalg.eigvalsh(curvature)
-        if strengths[0] < max(_FLAT, _RESOLVED * strengths[-1]):
+        if np.linalg.eigvalsh(curvature)[0] < _FLAT:
+            break
+        if np.linalg.eigvalsh(curvature / np.sqrt(np.outer(*[curvature.diagonal()] * 2)))[0] < _RESOLVED:
             break
         if np.abs(step := np.linalg.solve(curvature, surface.slope(x)[1])).max() > 0.5:
             break

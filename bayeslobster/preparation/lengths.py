@@ -40,7 +40,7 @@ def classify(animals: pd.DataFrame, spec: FisherySpec) -> pd.DataFrame:
     season, seasons = pd.factorize(animals["season"])
     in_force = np.array([[row.in_force(each) for row in spec.regulations] for each in seasons], bool)
     calendar, date = Calendar.cut_at(day_of_year(spec.season_start), ()), animals["date"].dt
-    day = (date.dayofyear - 1 - (date.is_leap_year & (date.dayofyear > 59)) - calendar.start) % DAYS
+    day = (date.day_of_year - 1 - (date.is_leap_year & (date.day_of_year > 59)) - calendar.start) % DAYS
     rules = {
         name: rule[season, day, COMMERCIAL, 0, sex]
         for name, rule in rules_by_day(spec.regulations, in_force, [""], calendar, size).items()

@@ -74,13 +74,13 @@ def prepare_logbook(spec: FisherySpec) -> Preparation:
         )
     complete = (records["effort"] > 0) & records[["catch", "undersize"]].notna().all(axis=1)
     records = ledger.drop(records, "completeness", "logbook records", "lacked effort, catch or undersize", ~complete)
+    _need(records, tables["logbook"], ledger)
     _need(animals, tables["length_samples"], ledger)
 
     animals = lengths.classify(animals, spec)
     masses = lengths.mean_mass(animals, ledger)
-    records = records.assign(
-        legal=records["catch_kg"] / records["period"].map(masses.set_index("period")["mean_mass_kg"])
-    )
+    mass = records["period"].map(masses.set_index("period")["mean_mass_kg"]).astype(float)
+    records = records.assign(legal=records["catch_kg"] / mass)
     reason = "were in a month with no mean mass"
     records = ledger.drop(records, "kg to numbers", "logbook records", reason, records["legal"].isna())
     _need(records, tables["logbook"], ledger)

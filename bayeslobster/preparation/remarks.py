@@ -33,9 +33,10 @@ def statements(tables: Mapping[str, pd.DataFrame], window: int) -> list[str]:
             text += f"{(estimates < 0).sum()} of {estimates.count()} starting days."
             if (positive := estimates.between(0, 1, "neither")).any():
                 run = max((each for _, each in estimates[positive].groupby((~positive).cumsum())), key=len)
+                mean = run.mean()
                 text += (
-                    f" Over its longest positive run, days {run.index[0]} to {run.index[-1]}, it averages "
-                    f"{run.mean():.3f} in {window} days, or a mortality of {annual_rate(run.mean(), window):.2f} a year."
+                    f" Over its longest positive run, days {run.index[0]} to {run.index[-1]}, it averages {mean:.3f} "
+                    f"in {window} days, or a mortality of {annual_rate(mean, window):.2f} a year."
                 )
             said.append(text)
     said.append("Do not act on these averages, which pick the positive part of a series. Fit the samples instead.")

@@ -48,7 +48,7 @@ def statements(fit: Fit) -> list[str]:
 def table(fit: Fit) -> list[dict[str, str]]:
     rows = _headline(fit).query("place != ''")
     return [
-        {"Where": str(place)}
+        {"Season" if (rows["label"] == "").all() else "Area and season": str(place)}
         | {
             fit._assessment.headline[row.variable].title: WITHHELD if row.void else _words(fit, row)
             for row in own.itertuples()

@@ -21,7 +21,10 @@ def figures(tables: Mapping[str, pd.DataFrame], mark: str) -> list[Picture]:
             figure, axes = drawing.panels(len(some), 2.0, columns=2 if key == "season" else 3)
             for panel, (title, own) in zip(axes, some, strict=True):
                 draw(panel, own)
-                panel.set_title(str(title))
+                panel.set_title(f"Season {title}" if key == "season" else str(title))
+            ends = [end for panel in axes for end in panel.get_ylim()]
+            for panel in axes:
+                panel.set_ylim(min(ends), max(ends))
             yield drawing.finish(figure, question, mark)
 
     return [

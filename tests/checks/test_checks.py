@@ -1,11 +1,6 @@
 import numpy as np
 
-from bayeslobster.checks import run_checks
-from tests.helpers import known_fit, spec_of, table
-
-
-def verdicts(fit):
-    return {check.name: check for check in run_checks(fit)}
+from tests.helpers import known_fit, spec_of, table, verdicts
 
 
 def test_the_example_raises_no_false_alarm(example):

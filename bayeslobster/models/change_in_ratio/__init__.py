@@ -63,7 +63,7 @@ class ChangeInRatio(Depletion):
             "sample": np.flatnonzero(samples.is_sample),
             # Over the samples.
             "cell": rows["cell"].to_numpy(),
-            "time": from_0_to_1(rows["day"], rows["cell"]).to_numpy() - 0.5,
+            "time": from_0_to_1(rows["day"], 0 * rows["cell"]).to_numpy() - 0.5,  # alike in every season, for creep
             "with_ratio": np.flatnonzero(samples.has_ratio),
             # Over the cells.
             "years": seasons - seasons[0],

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayeslobster.models.change_in_ratio.equations import TREND, log_exploited_rate, log_ratio
+from bayeslobster.models.change_in_ratio.samples import TOTALS
 from bayeslobster.models.depletion.assessment import EXPLOITATION, Values
-from bayeslobster.models.depletion.checks import Series, direction, percent_change, worst
+from bayeslobster.models.depletion.checks import Series, direction, percent_change, prior_variance, worst
 from bayeslobster.record import Check
 
 if TYPE_CHECKING:
@@ -19,18 +20,17 @@ def ratio_falls(assessment: "ChangeInRatio", values: Values) -> Check:
     """The ratio must fall, once the model's moult and catchability terms are taken out of it."""
     known, split, options = assessment.known, assessment.samples.split, assessment.options
     fishing = np.log1p(-values[EXPLOITATION][..., known["cell"]] * known["progress_of_day"][known["sample"]])
-    modelled = np.median(log_ratio(values, known) - fishing, axis=(0, 1))[known["with_ratio"]]
-    series = Series(split.logs(split.values) - modelled, split.log_variance)
+    modelled = (log_ratio(values, known) - fishing)[..., known["with_ratio"]]
     terms = ", ".join(f"`{key}`" for key in ("moult", "lunar", "covariates") if not getattr(options, key))
     advice = (
         "So animals moulted or moved, or the classes' catchabilities changed unequally. Fit a period without that"
         + (f", or model it with one of these options: {terms}." if terms else ".")
     )
+    advice += " A pause in fishing looks the same, unless the table gives `removals`." * (assessment.removals is None)
     subject = "ratio of exploited to reference animals"
     if options.moult or assessment.samples.terms:
         subject += ", net of the modelled terms,"
-    rows = split.rows.assign(time="day " + split.rows["day"].astype(str))
-    return direction(assessment.cells, "ratio_assumption", subject, series, rows, advice)
+    return direction(assessment, "ratio_assumption", subject, split, advice, modelled)
 
 
 def equal_catchability(assessment: "ChangeInRatio", values: Values) -> Check:
@@ -45,7 +45,8 @@ def equal_catchability(assessment: "ChangeInRatio", values: Values) -> Check:
     logs, table, changes = np.log(count / rows["effort"].to_numpy()) - np.median(modelled, axis=(0, 1)), [], []
     for cell, (place, free) in enumerate(zip(cells.places, assessment.settings[TREND].free, strict=True)):
         own = known["cell"] == cell
-        change, score = Series(logs[own], 1 / count[own]).change(known["time"][own], modelled[..., own])
+        series = Series(logs[own], 1 / count[own], prior_variance(assessment, TOTALS))
+        change, score = series.change(known["time"][own], modelled[..., own])
         verdict = "pass" if abs(score) < _CLEAR else "warn" if free else "fail"
         table.append({**place, "verdict": verdict, "change": np.expm1(change), "score": score})
         if verdict != "pass":

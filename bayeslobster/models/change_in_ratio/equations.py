@@ -40,7 +40,7 @@ def log_ratio(values: Values, known: Values) -> Array:
 
 
 def log_catchability(values: Values, known: Values) -> Array:
-    """Of the exploited class in each cell, at the middle of its samples."""
+    """Of the exploited class in each cell, on the day midway through all seasons' samples."""
     found = 0 * values[EXPLOITATION]
     xp = namespace(found)
     if CATCHABILITY in values:

@@ -72,6 +72,6 @@ def parameters(assessment: "ChangeInRatio") -> dict[str, Parameter]:
     if samples.terms:
         declared[f"{NAME}.catchability_effect"] = by_term("catchability of both classes", 0.5)
     return declared | {
-        TREND: by_cell("Change in log catchability of both classes, from first sample to last", REAL, _normal(1)),
+        TREND: by_cell("Change in log catchability of both classes, over all the days sampled", REAL, _normal(1)),
         f"{TOTALS}.overdispersion": overdispersion("catchability"),
     }

@@ -35,6 +35,7 @@ _COLUMNS = {
 }
 _OWN_COLUMNS = ("row", "area", "cell", "total", "label", "progress", "lunar_cosine", "lunar_sine")
 _LUNAR_MONTH, _NEW_MOON = 29.530589, datetime.date(2000, 1, 6).toordinal() + 0.76
+_LONG_GAP = 0.1  # of the days sampled
 _TIMINGS = {
     "catch": "There are no removals, so fishing is taken to follow the samples' own catch of the exploited class.",
     "steady": "There are no removals, so the same number is taken to be removed each day.",
@@ -89,6 +90,13 @@ class Samples:
             days = frame.groupby("cell")["day"]
             daily = days.size().min() > 2 and (2 * days.size() > days.max() - days.min()).all()
             timing = options.timing or ("catch" if daily else "steady")
+            gap = days.diff() / (days.transform("max") - days.transform("min"))
+            if timing == "catch" and not options.timing and gap.max() > _LONG_GAP and days.diff()[gap.idxmax()] > 7:
+                self.cautions.append(
+                    f"No sample was taken in the {days.diff()[gap.idxmax()] - 1:.0f} days before "
+                    f"{data.place(gap.idxmax())}, and they count as unfished. If they were fished, the estimate is "
+                    "biased: give `removals`, or state `timing`."
+                )
             done = frame.groupby("cell")["exploited"].cumsum() if timing == "catch" else frame["day"]
             self.frame = frame.assign(progress=from_0_to_1(done, frame["cell"]))
             self.notes.append(f"{_TIMINGS[timing]} Exploitation is from the first sample to the last.")

@@ -124,13 +124,11 @@ class IndexRemoval(Depletion):
     def checks(self, posterior: xr.Dataset) -> list[Check]:
         found, observed = [], self.surveys.observed
         if self.options.catchability != "by_survey":
-            series = checks.Series(observed.logs(observed.values), observed.log_variance)
-            rows = observed.rows.assign(time="survey " + observed.rows["survey"])
             advice = (
                 "So animals recruited, or catchability rose. Fit a period without that or, with several seasons, use "
                 "`catchability: by_survey`."
             )
-            found.append(checks.direction(self.cells, "catch_rate_assumption", "catch rate", series, rows, advice))
+            found.append(checks.direction(self, "catch_rate_assumption", "catch rate", observed, advice))
         if not self.by_mode:
             advice, hopeless = "More survey effort, or larger removals, would help.", False
             if self.later_surveys:
