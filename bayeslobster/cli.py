@@ -12,10 +12,10 @@ import typer
 
 from bayeslobster import api
 from bayeslobster.errors import InputError
-from bayeslobster.inference.storage import fit_file
 from bayeslobster.output import check_writable
 from bayeslobster.progress import Progress
 from bayeslobster.spec.spec import load_spec
+from bayeslobster.tables.fit_file import fit_file
 from bayeslobster.worked_examples import copy_example
 
 BAD_INPUT, NOT_CONVERGED = 2, 3

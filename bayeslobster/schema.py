@@ -35,6 +35,16 @@ def parse_season(text: object) -> int:
     return int(found[1])
 
 
+def parse_span(text: object) -> str:
+    """A month as `2015-03`, or else a season as `1960`."""
+    if found := re.fullmatch(r"(\d{4}-(?:0[1-9]|1[0-2]))(?:-01(?: 00:00:00)?)?", str(text).strip()):
+        return found[1]
+    try:
+        return str(parse_season(text))
+    except ValueError:
+        raise ValueError(f'"{text}" is not a period. Write a month as 2015-03, or a season as 1960.') from None
+
+
 def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 

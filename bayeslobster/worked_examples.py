@@ -1,5 +1,6 @@
 """The worked specs and their data, as they ship in the wheel or lie in a checkout."""
 
+import re
 import shutil
 from functools import partial
 from pathlib import Path
@@ -17,8 +18,10 @@ def copy_example(name: str, folder: Path) -> str:
     """Put an example's spec and tables side by side in a folder, and say what to do next."""
     specs = {path.stem: path for path in sorted((_ROOT / "model_specs").glob("*.yaml"))}
     name = match(name, specs, "example", "--example")
-    text = specs[name].read_text("utf-8").replace(f"../data/{name}/", "").replace(f"data/{name}/", "")
-    tables = {path.name: partial(shutil.copyfile, path) for path in sorted((_ROOT / "data" / name).iterdir())}
+    text = specs[name].read_text("utf-8")
+    (data,) = set(re.findall(r"\.\./(data/\w+/)", text))
+    text = text.replace(f"../{data}", "").replace(data, "")
+    tables = {path.name: partial(shutil.copyfile, path) for path in sorted((_ROOT / data).iterdir())}
     write_new(folder, {"spec.yaml": text_writer(text), **tables})
     content, spec = yaml.safe_load(text), folder / "spec.yaml"
     command = f"run {spec}" if "model" in content else f"prepare {name} {spec} --out {folder / 'prepared'}"

@@ -8,8 +8,8 @@ from bayeslobster.record import Check
 
 
 def run_checks(fit: Fit) -> list[Check]:
-    checks = [convergence(fit), *fit._own_checks]
-    if "posterior_predictive" in fit.tree:
+    checks = [convergence(fit), *fit._own_checks, *fit._assessment.input_checks()]
+    if fit._predictions:
         checks.append(predictions(fit))
     if not fit._by_mode:
         checks += priors(fit)

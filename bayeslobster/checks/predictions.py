@@ -8,23 +8,21 @@ from bayeslobster.inference.fit import Fit
 from bayeslobster.models.observations import Observed
 from bayeslobster.record import Check
 
-_RARE = 0.01
+_RARE, _VERY_RARE = 0.01, 0.001
 _LEAST_ROWS = 5
 
 
 def predictions(fit: Fit) -> Check:
     """Hold the size and the runs of each series' log residuals against those of series drawn from the model."""
-    table = []
-    for name, observed in fit._assessment.observed.items():
-        drawn = fit.tree["posterior_predictive"][name].to_numpy().reshape(-1, len(observed.values))
-        table += _series(observed, drawn)
+    table = [row for view in fit._predictions for row in _series(*view)]
     faults = pd.DataFrame(table).query("fault != ''")
     if faults.empty:
         return Check("predictions", "pass", "No series strays from its predictions more than chance allows.", table)
     names = (faults["data"] + " (" + faults["series"] + ")").groupby(faults["fault"]).agg("; ".join)
     summary = "The model does not fully describe some series, so its intervals may be too narrow."
     summary += "".join(f" These {fault}: {listed}." for fault, listed in names.items())
-    return Check("predictions", "warn", summary, table)
+    least = faults[["p_size", "p_runs"]].astype(float).min(axis=None)
+    return Check("predictions", "fail" if least < _VERY_RARE else "warn", summary, table)
 
 
 def _series(observed: Observed, drawn: Floats) -> list[dict[str, object]]:

@@ -1,8 +1,6 @@
 """How far did the data move each prior?"""
 
-import numpy as np
 import pandas as pd
-from scipy import special
 
 from bayeslobster.inference.fit import Fit
 from bayeslobster.record import Check
@@ -18,7 +16,7 @@ def _scores(fit: Fit) -> pd.DataFrame:
         draws = posterior[name].to_numpy().reshape(-1, len(setting.priors))
         for label, prior, own in zip(setting.parameter.labels, setting.distributions, draws.T, strict=True):
             if not prior.fixed:
-                score = special.ndtri(np.clip(prior.scipy.cdf(own), 1e-15, 1 - 1e-15))
+                score = prior.score(own)
                 full_name = f"{name}[{label}]" if label else name
                 rows.append({"parameter": full_name, "shift": float(score.mean()), "spread": float(score.std())})
     return pd.DataFrame(rows, columns=["parameter", "shift", "spread"])

@@ -19,6 +19,8 @@ SEXES = ("female", "male")
 FEMALE = 0
 _NODES = np.linspace(-4, 4, 81)
 
+type Place = Callable[..., str]  # where a key of the spec is
+
 
 class SexBiology(Section):
     """Von Bertalanffy growth, and weight in kg as coefficient x length ^ exponent."""
@@ -99,24 +101,14 @@ def _above(length: Floats, width: Floats, limit: Floats | float) -> Floats:
     return np.clip((length - limit) / width + 0.5, 0, 1)
 
 
-def age_classes(
-    biology: Biology, zones: Sequence[str], max_age: int, *, spread: bool, place: Callable[..., str]
-) -> Classes:
+def age_classes(biology: Biology, zones: Sequence[str], max_age: int, *, spread: bool, place: Place) -> Classes:
     """Ages 0 to `max_age`, where animals reach `entry_length` at age 1.
 
     With `spread`, lengths at an age are normal. Without, an age has one length, except that a minimum size sees it
     spread evenly over one moult increment (Hall et al. 2000, equation 4.42).
     """
 
-    def by_zone(*path: str) -> Floats:
-        value: Any = biology
-        for key in path:
-            value = getattr(value, key)
-        return np.array(every_zone(value, zones, place("biology", *path)))[:, None, None, None]
-
-    def by_sex(key: str) -> Floats:
-        return np.concatenate([by_zone(sex, key) for sex in SEXES], axis=1)
-
+    by_zone, by_sex = _readers(biology, zones, place)
     age = np.arange(max_age + 1)[:, None]
     largest, entry = by_sex("asymptotic_length"), by_zone("entry_length")
     mean = largest - (largest - entry) * np.exp(-by_sex("growth_rate") * (age - 1))
@@ -133,13 +125,45 @@ def age_classes(
     else:
         length, share = mean, np.ones(1)
         width, entry_width = np.array(1e-9), np.array(biology.moult_increment)
-    mature = _above(length, width, by_zone("maturity_size")) * (np.arange(2) == FEMALE)[:, None, None]
-    if np.any(mature.max(axis=(1, 2, 3)) == 0):
+    classes = _classes(biology, zones, place, length, share / share.sum(), width, entry_width)
+    if np.any(classes.mature.max(axis=(1, 2, 3)) == 0):
         raise InputError(f"{place('biology', 'maturity_size')}: no female grows to this size. Give it in mm.")
+    return classes
+
+
+def length_classes(biology: Biology, zones: Sequence[str], midpoints: Floats, width: float, place: Place) -> Classes:
+    """Bins, within which lengths are spread evenly."""
+    length, spread = midpoints[:, None] + np.zeros((len(zones), len(SEXES), 1, 1)), np.array(float(width))
+    return _classes(biology, zones, place, length, np.ones(1), spread, spread)
+
+
+def _readers(biology: Biology, zones: Sequence[str], place: Place) -> tuple[Callable[..., Floats], ...]:
+    """Functions that give a key's values by zone, and by zone and sex."""
+
+    def by_zone(*path: str) -> Floats:
+        value: Any = biology
+        for key in path:
+            value = getattr(value, key)
+        return np.array(every_zone(value, zones, place("biology", *path)))[:, None, None, None]
+
+    return by_zone, lambda key: np.concatenate([by_zone(sex, key) for sex in SEXES], axis=1)
+
+
+def _classes(
+    biology: Biology,
+    zones: Sequence[str],
+    place: Place,
+    length: Floats,
+    share: Floats,
+    width: Floats,
+    entry_width: Floats,
+) -> Classes:
+    by_zone, by_sex = _readers(biology, zones, place)
+    mature = _above(length, width, by_zone("maturity_size")) * (np.arange(2) == FEMALE)[:, None, None]
     fecundity = by_zone("broods") * by_zone("fecundity_coefficient") * length ** by_zone("fecundity_exponent")
     return Classes(
         length=length,
-        share=share / share.sum(),
+        share=share,
         width=width,
         entry_width=entry_width,
         legal_size=by_zone("legal_size"),

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,6 +63,26 @@ def first_date(season: int, start: str) -> datetime.date:
     return (datetime.date(2001, 1, 1) + datetime.timedelta(day_of_year(start))).replace(year=season)
 
 
+def month_days(months: Any) -> Any:
+    """The day of the year on which each month, from 0, begins. Month 12 begins on day 365."""
+    return np.searchsorted(_MONTH_OF_DAY, months)
+
+
+def day_numbers(dates: Any) -> Floats:
+    """Days since the year 0, from ISO dates. A blank gives NaN, and 29 February counts as the 28th."""
+    days = np.asarray(dates, "datetime64[D]")
+    months = days.astype("datetime64[M]")
+    years, month = np.divmod(months.astype(int), 12)
+    within = np.minimum(month_days(month) + (days - months).astype(int), month_days(month + 1) - 1)
+    return np.where(np.isnat(days), np.nan, (1970.0 + years) * DAYS + within)
+
+
+def date_names(days: Any) -> list[str]:
+    years, within = np.divmod(np.asarray(days, int), DAYS)
+    month = _MONTH_OF_DAY[within]
+    return [f"{y}-{m + 1:02}-{d + 1:02}" for y, m, d in zip(years, month, within - month_days(month), strict=True)]
+
+
 type Day = Annotated[str, BeforeValidator(lambda text: day_name(day_of_year(text)))]
 
 
@@ -116,4 +136,4 @@ class Calendar:
 
 def mid_month(month: int) -> int:
     """The day of the year of the 15th."""
-    return int(np.argmax(month - 1 == _MONTH_OF_DAY)) + 14
+    return int(month_days(month - 1)) + 14

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayeslobster.arrays import Floats
 from bayeslobster.inference import storage
 from bayeslobster.inference.convergence import Convergence, summarise
 from bayeslobster.inference.mode import maximise, summarise_mode
 from bayeslobster.inference.seeds import generator
+from bayeslobster.models.observations import Observed
 from bayeslobster.models.protocol import Assessment, Derived
 from bayeslobster.output import write_together
 from bayeslobster.progress import Progress
@@ -53,9 +55,25 @@ class Fit:
         """Each way in which the data contradict the method. An estimate that one of these names is no result."""
         return [check.summary for check in self._own_checks if check.verdict == "fail"]
 
+    @property
+    def excluded(self) -> pd.DataFrame | None:
+        """Each tag record that was set aside, with its reason and treatment. None if no single records were read."""
+        return self._assessment.excluded
+
     @cached_property
     def _own_checks(self) -> list[Check]:
         return self._assessment.checks(self.posterior)
+
+    @cached_property
+    def _predictions(self) -> list[tuple[Observed, Floats]]:
+        """Each data set as it is shown and checked, with its predictions over [draw, row]."""
+        drawn = self.tree.children.get("posterior_predictive", xr.DataTree())
+        return [
+            view
+            for name, observed in self._assessment.observed.items()
+            if name in drawn
+            for view in observed.views(drawn[name].to_numpy().reshape(-1, len(observed.values)))
+        ]
 
     @property
     def _by_mode(self) -> bool:

@@ -48,12 +48,9 @@ def simulate(assessment: Assessment) -> Simulation:
     point = point.assign_coords({dim: list(labels) for dim, labels in assessment.coords.items() if dim in point.dims})
     derived = assessment.derive(point)
     expected = {str(name): array.to_numpy()[0, 0] for name, array in derived.expected.items()}
-    drawn: dict[str, Floats] = {}
-    for name, data in assessment.observed.items():
-        drawn[name] = data.given(drawn).draw(expected[name], values, rng)
     tables = {
         name: _for_file(frame, assessment.schemas(assessment.options)[name]).assign(source="simulated")
-        for name, frame in assessment.tables_with(drawn, expected).items()
+        for name, frame in assessment.simulate(point, expected, rng).items()
     }
     tables |= {
         name: _for_file(data.frame, economics.TABLES[name]) for name, data in assessment.economics_tables.items()
@@ -62,6 +59,9 @@ def simulate(assessment: Assessment) -> Simulation:
     truth = truth[["variable", "zone", "season", "label", "value"]].assign(source="simulated")
     title = spec.title if "simulated" in spec.title.casefold() else f"{spec.title or spec.model} (simulated)"
     content = spec.document.content | {"title": title, "simulated": True}
+    # The new spec will lie in another folder, so a prior from a fit is written out.
+    fitted = {n: each.as_written() for n, each in assessment.settings.items() if any(p.from_fit for p in each.priors)}
+    content |= {"priors": spec.document.content["priors"] | fitted} if fitted else {}
     return Simulation(tables, truth, _pointing_to(content, dict(tables)))
 
 

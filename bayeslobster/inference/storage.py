@@ -11,21 +11,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster.errors import InputError
-from bayeslobster.models import STOCK_SECTIONS, prepare
-from bayeslobster.models.protocol import Assessment
+from bayeslobster.models import prepare
+from bayeslobster.models.protocol import FISHERY_SECTIONS, Assessment
 from bayeslobster.spec.spec import load_spec
+from bayeslobster.tables.fit_file import FORMAT, FORMAT_VERSION, fit_file, open_fit
 from bayeslobster.tables.reader import Data
 
-FORMAT_VERSION = 1
 _PACKAGES = ("bayeslobster", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "pandas", "xarray")
 
 
 def resolved_spec(assessment: Assessment) -> dict[str, Any]:
     """The spec with every default written out, so that it means the same if a later release changes one."""
     spec = assessment.spec.model_dump(mode="json", exclude_none=True)
-    if not assessment.has_stock:
-        spec = {key: value for key, value in spec.items() if key not in STOCK_SECTIONS}
+    spec = {key: value for key, value in spec.items() if key not in FISHERY_SECTIONS or key in assessment.sections}
     spec["options"] = assessment.options.model_dump(mode="json", exclude_none=True)
     spec["priors"] = {name: setting.as_written() for name, setting in assessment.settings.items()}
     return spec
@@ -36,7 +34,7 @@ def assemble(
 ) -> xr.DataTree:
     spec = assessment.spec
     attrs = {
-        "format": "bayeslobster fit",
+        "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "model": spec.model,
         "data": "simulated" if spec.simulated else "real",
@@ -90,25 +88,8 @@ def write(tree: xr.DataTree | xr.Dataset, path: Path) -> None:
     path.write_bytes(tree.to_netcdf(engine="h5netcdf"))
 
 
-def fit_file(path: Path) -> Path:
-    """A results folder stands for the fit in it."""
-    return path / "fit.nc" if path.is_dir() else path
-
-
 def read(path: Path) -> tuple[xr.DataTree, Assessment]:
-    path = fit_file(path)
-    if not path.is_file():
-        raise InputError(f"{path}: there is no such file. Give the fit.nc that `run` wrote.")
-    try:
-        with xr.open_datatree(path, engine="h5netcdf", phony_dims="access") as stored:
-            tree = stored.load() if stored.attrs.get("format") == "bayeslobster fit" else None
-    except (OSError, ValueError, KeyError, RuntimeError):
-        raise InputError(f"{path}: this is damaged, or is not netCDF. Give the fit.nc that `run` wrote.") from None
-    if tree is None:
-        raise InputError(f"{path}: this is not a bayeslobster fit. Give the fit.nc that `run` wrote.")
-    if tree.attrs["format_version"] > FORMAT_VERSION:
-        raise InputError(f"{path}: a later release wrote this, in format {tree.attrs['format_version']}. Upgrade.")
-
+    tree = open_fit(path := fit_file(path))
     spec = load_spec(json.loads(tree.attrs["spec"]))
     spec.document.name = str(path)
     assessment = prepare(spec, {name: _table(node.to_dataset()) for name, node in tree["tables"].children.items()})

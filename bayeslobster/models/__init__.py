@@ -5,9 +5,12 @@ from pathlib import Path
 
 from bayeslobster.errors import Problems, match
 from bayeslobster.models.age_structured import AgeStructured
+from bayeslobster.models.brownie import Brownie
 from bayeslobster.models.change_in_ratio import ChangeInRatio
 from bayeslobster.models.index_removal import IndexRemoval
-from bayeslobster.models.protocol import Assessment
+from bayeslobster.models.protocol import FISHERY_SECTIONS, Assessment
+from bayeslobster.models.tag_ibm import TagIbm
+from bayeslobster.models.tag_loss import TagLoss
 from bayeslobster.spec.management import Management
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables import economics
@@ -17,8 +20,10 @@ MODELS: dict[str, type[Assessment]] = {
     "age_structured": AgeStructured,
     "index_removal": IndexRemoval,
     "change_in_ratio": ChangeInRatio,
+    "tag_loss": TagLoss,
+    "brownie": Brownie,
+    "tag_ibm": TagIbm,
 }
-STOCK_SECTIONS = ("steps", "biology", "regulations")
 
 
 def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
@@ -26,8 +31,8 @@ def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
     model = MODELS[match(spec.model, MODELS, "model", spec.place("model"))]
     problems = Problems(
         f"{spec.place(key)}: the {spec.model} model has no use for `{key}`. Remove it."
-        for key in STOCK_SECTIONS
-        if key in spec.model_fields_set and not model.has_stock
+        for key in FISHERY_SECTIONS
+        if key in spec.model_fields_set and key not in model.sections
     )
     options = model.Options()
     with problems.gather():

@@ -61,7 +61,7 @@ class Counts(_Overdispersed):
         """The gamma function stands for the factorial, so a count may be fractional."""
         count, mean, (shape, overdispersed) = self.values, expected * self.effort, self._shape(values)
         common = special.xlogy(count, mean) - special.gammaln(count + 1)
-        mixed = _log_rising(shape, count) - (shape + count) * np.log1p(mean / shape)
+        mixed = log_rising(shape, count) - (shape + count) * np.log1p(mean / shape)
         return common + np.where(overdispersed, mixed, -mean)
 
     def draw(self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator) -> Floats:
@@ -113,7 +113,7 @@ class Split(_Overdispersed):
         own, total, (shape, overdispersed) = self.values, self.total, self._shape(values)
         ways = special.gammaln(total + 1) - special.gammaln(own + 1) - special.gammaln(total - own + 1)
         alpha, beta = _beta(expected, shape)
-        mixed = _log_rising(alpha, own) + _log_rising(beta, total - own) - _log_rising(alpha + beta, total)
+        mixed = log_rising(alpha, own) + log_rising(beta, total - own) - log_rising(alpha + beta, total)
         return ways + special.xlogy(own, expected) - total * np.log1p(expected) + np.where(overdispersed, mixed, 0)
 
     def draw(self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator) -> Floats:
@@ -125,7 +125,7 @@ def _beta(ratio: Array, shape: Array) -> tuple[Array, Array]:
     return shape * (1 + ratio), shape * (1 + 1 / ratio)
 
 
-def _log_rising(base: Floats, count: Floats) -> Floats:
+def log_rising(base: Floats, count: Floats) -> Floats:
     """log(base (base + 1) ... (base + count - 1) / base ^ count). Stirling's form keeps the digits of a large base."""
     direct = special.gammaln(base + count) - special.gammaln(base) - count * np.log(base)
     stirling = (base + count - 0.5) * np.log1p(count / base) - count + (1 / (base + count) - 1 / base) / 12

@@ -48,6 +48,10 @@ class Observed(ABC):
         """Values as a figure shows them, comparable between rows."""
         return values
 
+    def views(self, drawn: Floats) -> list[tuple["Observed", Floats]]:
+        """The series that figures and checks show, each with its own form of these [draw, row]."""
+        return [(self, drawn)]
+
     def given(self, drawn: Mapping[str, Floats]) -> Self:
         """This data set, had those before it come out as drawn."""
         return self

@@ -11,6 +11,7 @@ import numpy as np
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError, Problems, suggest
 from bayeslobster.schema import match_zones
+from bayeslobster.spec.from_fit import take_from_fits
 from bayeslobster.spec.priors import Distribution, Prior
 from bayeslobster.spec.spec import Spec
 
@@ -32,6 +33,7 @@ REAL = Domain(-math.inf, math.inf, "any number")
 POSITIVE = Domain(0, math.inf, "above 0")
 NOT_NEGATIVE = Domain(0, math.inf, "0 or more", (0,))
 SHARE = Domain(0, 1, "from 0 to 1", (0, 1))
+ABOVE_0_TO_1 = Domain(0, 1, "above 0 and at most 1", (1,))
 BELOW_ONE = Domain(0, 1, "at least 0 and below 1", (0,))
 
 
@@ -60,6 +62,10 @@ def halfnormal(sd: float) -> Prior:
 
 def fixed(value: float) -> Prior:
     return Prior(distribution="fixed", value=value)
+
+
+def overdispersion(of: str) -> Parameter:
+    return Parameter(f"CV of {of} between samples, beyond counting error", NOT_NEGATIVE, halfnormal(0.2))
 
 
 @dataclass(frozen=True)
@@ -116,10 +122,11 @@ class Setting:
 def resolve(parameters: Mapping[str, Parameter], spec: Spec) -> dict[str, Setting]:
     """Apply a spec's priors. Pooled parameters bring `zone_similarity`, which `NAME.similarity` overrides for one."""
     problems, settings = Problems(), dict[str, Setting]()
+    given = take_from_fits(spec, {name: parameter.labels for name, parameter in parameters.items()})
 
     def settle(name: str, parameter: Parameter) -> None:
         with problems.gather():
-            settings[name] = apply_prior(parameter, spec.priors.get(name), spec.place("priors", name))
+            settings[name] = apply_prior(parameter, given.get(name), spec.place("priors", name))
 
     for name, parameter in parameters.items():
         settle(name, parameter)
@@ -143,7 +150,7 @@ def similarity_of(name: str, settings: Mapping[str, Setting]) -> str:
 def apply_prior(parameter: Parameter, given: Prior | None, place: str) -> Setting:
     labels, default = parameter.labels, parameter.default
     priors = [default] * len(labels) if isinstance(default, Prior) else list(default)
-    if given and given.distribution:
+    if given and (given.distribution or given.by_zone is None):
         priors = [given.model_copy(update={"by_zone": None})] * len(labels)
     if given and given.by_zone is not None:
         if parameter.dim is None:
@@ -155,13 +162,22 @@ def apply_prior(parameter: Parameter, given: Prior | None, place: str) -> Settin
         ]
     for prior in priors:
         _check_domain(prior, parameter.domain, place)
-    shared = len(labels) > 1 and not (given and given.by_zone is not None) and priors[0].distribution != "fixed"
+    shared = (
+        len(labels) > 1
+        and not (given and given.by_zone is not None)
+        and priors[0].distribution not in ("fixed", "empirical")
+    )
     return Setting(parameter, priors, parameter.pooled and shared, given is None)
 
 
 def _check_domain(prior: Prior, domain: Domain, place: str) -> None:
+    if prior.distribution is None:
+        raise InputError(f"{place}: `from_fit` cannot be used here. Write a distribution or a number.")
     distribution = prior.resolve()
-    if distribution.family in ("fixed", "normal"):
+    if distribution.family == "empirical":
+        if not domain.lower < min(distribution.arguments) < max(distribution.arguments) < domain.upper:
+            raise InputError(f"{place}: {prior} allows impossible values. This parameter must be {domain.words}.")
+    elif distribution.family in ("fixed", "normal"):
         centre = distribution.arguments[0]
         if not (domain.holds(centre) if distribution.fixed else domain.lower <= centre <= domain.upper):
             raise InputError(f"{place}: {centre:g} is impossible. This parameter must be {domain.words}.")

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 WHOLE_STOCK, ANY = "all", "any"
+FISHERY_SECTIONS = ("steps", "biology", "regulations")
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,35 @@ class Quantity:
 
     title: str
     unit: str
+    reference: float | None = None  # a level whose chance of being exceeded is stated
+    digits: int | None = None  # significant ones, where the usual two or three would not do
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure that a model declares and the report draws.
+
+    The table has `x`, and `panel` and `series` if there are several. It has points `y`, a band of `low`, `median` and
+    `high`, or both; or else a `residual` to draw as a bubble at each point.
+    """
+
+    question: str
+    x_title: str  # if blank, each panel's name
+    y_title: str
+    table: pd.DataFrame
+    level: float | None = None  # a line to compare with
+    root: bool = False  # whether y has a square-root scale
+
+    @staticmethod
+    def bands(draws: "xr.DataArray", **columns: str) -> pd.DataFrame:
+        """The median and 90% interval. Each keyword names a column, and the dimension that it holds."""
+        ends = draws.quantile([0.05, 0.5, 0.95], ("chain", "draw")).assign_coords(quantile=["low", "median", "high"])
+        table = ends.to_dataset("quantile").to_dataframe().reset_index()
+        return table.rename(columns={dim: column for column, dim in columns.items()})
+
+
+def draws_of(posterior: "xr.Dataset") -> dict[str, Floats]:
+    return {str(name): array.to_numpy() for name, array in posterior.items()}
 
 
 @dataclass(frozen=True)
@@ -70,7 +100,8 @@ class Assessment(ABC):
     """A spec and its tables, checked against a model."""
 
     Options: ClassVar[type[Section]]
-    has_stock: ClassVar[bool] = False  # whether it follows a population, with biology and regulations, and projects
+    has_stock: ClassVar[bool] = False  # whether it follows a population, and projects
+    sections: ClassVar[tuple[str, ...]] = ()  # those of `FISHERY_SECTIONS` that it uses
     any_size: ClassVar[bool] = False  # whether one compiled graph serves tables of any size and priors of any value
     target_accept: ClassVar[float | None] = None  # in place of the spec's default
 
@@ -110,6 +141,26 @@ class Assessment(ABC):
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
         """The model's tables, with these observations in place of their own."""
+
+    def simulate(
+        self, point: "xr.Dataset", expected: Mapping[str, Floats], rng: np.random.Generator
+    ) -> dict[str, pd.DataFrame]:
+        """New tables from one draw."""
+        values, drawn = {name: each[0, 0] for name, each in draws_of(point).items()}, dict[str, Floats]()
+        for name, data in self.observed.items():
+            drawn[name] = data.given(drawn).draw(expected[name], values, rng)
+        return self.tables_with(drawn, expected)
+
+    @property
+    def excluded(self) -> pd.DataFrame | None:
+        """Each record that was set aside, and why, if the model reads single records."""
+        return None
+
+    def input_checks(self) -> list[Check]:
+        return []
+
+    def charts(self, tree: "xr.DataTree") -> list[Chart]:
+        return []
 
     def checks(self, posterior: "xr.Dataset") -> list[Check]:
         """Tests of the model's own assumptions. A failed row of a check's table names the estimates that it voids."""

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from scipy import special
 
-from bayeslobster.arrays import Array, namespace
+from bayeslobster.arrays import Array
 from bayeslobster.models.parameters import Setting, similarity_of
-from bayeslobster.spec.priors import Distribution
+from bayeslobster.spec.empirical import at_score, link
+from bayeslobster.spec.priors import Distribution, Prior
 
 _FAMILIES = {
     "normal": pm.Normal,
@@ -27,8 +29,9 @@ def add_parameters(settings: Mapping[str, Setting], *, as_data: bool = False) ->
 
     `as_data` keeps the numbers of unpooled priors out of the graph, so that other numbers need no compiling.
     """
+    scores = _fitted_scores([prior for setting in settings.values() for prior in setting.priors if prior.from_fit])
     values = {
-        name: _independent(name, setting, as_data=as_data)
+        name: _independent(name, setting, scores, as_data=as_data)
         for name, setting in settings.items()
         if not (setting.pooled or setting.anchored)
     }
@@ -44,6 +47,25 @@ def add_parameters(settings: Mapping[str, Setting], *, as_data: bool = False) ->
                 pooled[name] = setting
     similarities = [values[similarity_of(name, settings)] for name in pooled]
     return values | (_pool(pooled, values, similarities) if pooled else {})
+
+
+def without_zero_sds(settings: Mapping[str, Setting]) -> dict[str, Setting]:
+    """An sd of 0 takes its term out of the model."""
+    spreads = ("_sd", "error", "overdispersion")
+    return {name: setting for name, setting in settings.items() if not (setting.is_zero and name.endswith(spreads))}
+
+
+def _fitted_scores(priors: Sequence[Prior]) -> dict[tuple[str | None, str | None], Array]:
+    """The normal score of each value that is taken from a fit. Those from one fit are correlated as they were there."""
+    own = {(prior.from_fit, prior.source): prior.correlations or {} for prior in priors}
+    if not own:
+        return {}
+    matrix = np.array([[own[a].get(b[1] or "", 1.0 * (a == b)) * (a[0] == b[0]) for b in own] for a in own])
+    strengths, directions = np.linalg.eigh((matrix + matrix.T) / 2)
+    root = pm.Data("fitted_correlation_root", directions * np.sqrt(np.maximum(strengths, 0)) @ directions.T)
+    pm.modelcontext(None).add_coord("fitted", [f"{source} of {file}" for file, source in own])
+    scores = root @ pm.Normal("fitted_score", dims="fitted", initval=np.zeros(len(own)))
+    return {key: scores[n] for n, key in enumerate(own)}
 
 
 def add_level(name: str, setting: Setting, anchor: Array, start: Array, *, as_data: bool = False) -> Array:
@@ -74,16 +96,25 @@ def _variable(
     return _FAMILIES[first.family](name, *arguments, dims=dims, initval=start)
 
 
-def _independent(name: str, setting: Setting, *, as_data: bool) -> Array:
+def _independent(name: str, setting: Setting, scores: Mapping[Any, Array], *, as_data: bool) -> Array:
     distributions, dim = setting.distributions, setting.parameter.dim
     if not any(setting.free):
         return pm.Data(f"{name}.value", setting.median) if as_data else pt.as_tensor(setting.median)
-    if len({d.family for d in distributions}) == 1:
+    if len(families := {d.family for d in distributions}) == 1 and "empirical" not in families:
         return _variable(name, distributions, vector=dim is not None, dims=dim, as_data=as_data)
-    parts = [
-        d.arguments[0] if d.fixed else _variable(f"{name}.{n}", [d], vector=False) for n, d in enumerate(distributions)
-    ]
-    return pm.Deterministic(name, pt.stack([pt.as_tensor(part, dtype="float64") for part in parts]), dims=dim)
+
+    def part(n: int, prior: Prior, d: Distribution) -> Array:
+        if d.family != "empirical":
+            return (
+                pt.as_tensor(d.arguments[0], dtype="float64")
+                if d.fixed
+                else _variable(f"{name}.{n}", [d], vector=False)
+            )
+        score = scores[prior.from_fit, prior.source] if prior.from_fit else pm.Normal(f"{name}.{n}", initval=0.0)
+        return at_score(score, pm.Data(f"{name}.knots_{n}", d.knots), d.lower, d.upper)
+
+    parts = [part(n, *pair) for n, pair in enumerate(zip(setting.priors, distributions, strict=True))]
+    return pm.Deterministic(name, pt.stack(parts) if dim else parts[0], dims=dim)
 
 
 def _pool(settings: Mapping[str, Setting], shared: Mapping[str, Array], similarities: list[Array]) -> dict[str, Array]:
@@ -97,7 +128,7 @@ def _pool(settings: Mapping[str, Setting], shared: Mapping[str, Array], similari
     priors = {name: setting.distributions[0] for name, setting in settings.items()}
     mean, sd = np.array([_moments(prior) for prior in priors.values()]).T
     owner = np.repeat(np.arange(len(settings)), [len(setting.priors) for setting in settings.values()])
-    centre = (pt.stack([_link(shared[name], prior) for name, prior in priors.items()]) - mean) / sd
+    centre = (pt.stack([link(shared[name], prior.lower, prior.upper) for name, prior in priors.items()]) - mean) / sd
     similarity = pt.stack(similarities)[owner]
     labels = [f"{name}[{label}]" for name, setting in settings.items() for label in setting.parameter.labels]
     pm.modelcontext(None).add_coord("pooled", labels)
@@ -120,18 +151,10 @@ def _pool(settings: Mapping[str, Setting], shared: Mapping[str, Array], similari
     }
 
 
-def _link(value: Array, prior: Distribution) -> Array:
-    xp = namespace(value)
-    if math.isinf(prior.lower):
-        return value
-    above = xp.log(value - prior.lower)
-    return above if math.isinf(prior.upper) else above - xp.log(prior.upper - value)
-
-
 def _moments(prior: Distribution) -> tuple[float, float]:
     """The prior's mean and sd on the linked scale, by Gauss-Hermite quadrature."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(11)
     inside = np.nextafter([prior.lower, prior.upper], [prior.upper, prior.lower])
-    linked = _link(np.clip(prior.quantile(special.ndtr(nodes)), *inside), prior)
+    linked = link(np.clip(prior.quantile(special.ndtr(nodes)), *inside), prior.lower, prior.upper)
     mean = np.average(linked, weights=weights)
     return mean, np.sqrt(np.average((linked - mean) ** 2, weights=weights))

@@ -8,7 +8,7 @@ from scipy import special
 
 from bayeslobster.errors import Problems
 from bayeslobster.fishery.biology import SEXES
-from bayeslobster.fishery.calendar import DAYS, Calendar, day_of_year
+from bayeslobster.fishery.calendar import DAYS, Calendar, day_numbers, day_of_year
 from bayeslobster.fishery.regulations import COMMERCIAL, rules_by_day
 from bayeslobster.preparation.result import Ledger
 from bayeslobster.schema import EVERY
@@ -39,8 +39,8 @@ def classify(animals: pd.DataFrame, spec: FisherySpec) -> pd.DataFrame:
 
     season, seasons = pd.factorize(animals["season"])
     in_force = np.array([[row.in_force(each) for row in spec.regulations] for each in seasons], bool)
-    calendar, date = Calendar.cut_at(day_of_year(spec.season_start), ()), animals["date"].dt
-    day = (date.day_of_year - 1 - (date.is_leap_year & (date.day_of_year > 59)) - calendar.start) % DAYS
+    calendar = Calendar.cut_at(day_of_year(spec.season_start), ())
+    day = (day_numbers(animals["date"]).astype(int) - calendar.start) % DAYS
     rules = {
         name: rule[season, day, COMMERCIAL, 0, sex]
         for name, rule in rules_by_day(spec.regulations, in_force, [""], calendar, size).items()

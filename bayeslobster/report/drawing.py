@@ -77,11 +77,11 @@ def season_axis(axes: Axes, ticks: int = 4) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
-def compact(axis: Any) -> None:
+def compact(axis: Any, *, commas: bool = True) -> None:
     """Tick labels with no offset or shared exponent to overlook."""
 
     def label(value: float, _: Any) -> str:
-        return f"{value / 1e6:g}M" if 1e6 <= abs(value) < 1e10 else f"{value:,g}"
+        return f"{value / 1e6:g}M" if 1e6 <= abs(value) < 1e10 else format(value, ",g" if commas else "g")
 
     axis.set_major_formatter(FuncFormatter(label))
 

@@ -16,11 +16,10 @@ _PANELS_IN_A_FIGURE = 24
 
 def predictions(fit: Fit, mark: str) -> list[Picture]:
     pictures = []
-    for name, observed in fit._assessment.observed.items():
-        if observed.exact or "posterior_predictive" not in fit.tree:
+    for observed, predicted in fit._predictions:
+        if observed.exact:
             continue
-        drawn = fit.tree["posterior_predictive"][name].to_numpy().reshape(-1, len(observed.values))
-        drawn, seen = observed.shown(drawn), observed.shown(observed.values)
+        drawn, seen = observed.shown(predicted), observed.shown(observed.values)
         for labels in batched(observed.labels, _PANELS_IN_A_FIGURE):
             figure, axes = drawing.panels(len(labels), 1.9)
             for panel, label in zip(axes, labels, strict=True):
@@ -38,7 +37,7 @@ def predictions(fit: Fit, mark: str) -> list[Picture]:
                     drawing.season_axis(panel, 5)
                 else:
                     panel.xaxis.set_major_locator(MaxNLocator(5))
-                    drawing.compact(panel.xaxis)
+                    drawing.compact(panel.xaxis, commas=along.max() > 3000)
                 drawing.compact(panel.yaxis)
             pictures.append(drawing.finish(figure, f"{observed.title}: does the model predict the data?", mark))
     return pictures

@@ -31,4 +31,5 @@ def describe(assessment: Assessment) -> str:
         lines.append(f"  {name}: {text}" + ", pooled" * setting.pooled + " (default)" * setting.is_default)
     if spec.management:
         lines += ["", f"Strategies over {spec.management.horizon} seasons: {'; '.join(spec.management.strategies)}"]
-    return "\n".join([*lines, "", *assessment.notes, *(f"Caution: {text}" for text in assessment.cautions)])
+    lines += ["", *assessment.notes, *(f"Caution: {text}" for text in assessment.cautions)]
+    return "\n".join([*lines, *(check.summary for check in assessment.input_checks())])

@@ -10,9 +10,9 @@ from bayeslobster.inference.fit import Fit
 from bayeslobster.management.projection import Projection
 from bayeslobster.models.protocol import ANY, WHOLE_STOCK
 from bayeslobster.record import Check
-from bayeslobster.report import drawing, estimates, fit_figures, stock_figures, wording
+from bayeslobster.report import charts, drawing, estimates, fit_figures, stock_figures, wording
 from bayeslobster.report.html import fill
-from bayeslobster.report.statements import Outcome, heading, marks, outcomes, statements
+from bayeslobster.report.statements import Outcome, cautions, heading, marks, outcomes, statements
 
 type Rows = list[dict[str, str]]
 
@@ -35,6 +35,7 @@ def render(fit: Fit, projection: Projection | None, checks: list[Check]) -> str:
             figures["history"] = [stock_figures.history(fit, mark)]
         else:
             figures["opening"] = estimates.figures(fit, mark)
+        figures["own"] = [each for chart in assessment.charts(fit.tree) for each in charts.draw(chart, mark)]
         if not fit._by_mode:
             figures |= {"priors": fit_figures.priors(fit, mark), "chains": [fit_figures.chains(fit, mark)]}
     spec = json.loads(attrs["spec"])
@@ -55,6 +56,7 @@ def render(fit: Fit, projection: Projection | None, checks: list[Check]) -> str:
         else [{k: _cell(v) for k, v in row.items()} for row in estimates.table(fit)],
         risks=_risk_rows(projection) if projection else [],
         checks=checks,
+        cautions=cautions(checks),
         assumptions=assumptions(fit, projection),
         figures=figures,
         parameters=_parameter_rows(fit),

@@ -13,10 +13,12 @@ from bayeslobster.inference.fit import Fit
 from bayeslobster.management.projection import Projection
 from bayeslobster.output import Writer, csv_writer, text_writer, write_together
 from bayeslobster.record import Check
+from bayeslobster.report.estimates import exceedance
 from bayeslobster.report.page import assumptions, render
-from bayeslobster.report.statements import UNCONVERGED, marks, statements
+from bayeslobster.report.statements import UNCONVERGED, cautions, marks, statements
 
 PROJECTION_FILES = ("projection.nc", "risk.csv", "value.csv")
+_OCCASIONAL = ("excluded.csv", "exceedance.csv")
 
 
 def write(fit: Fit, projection: Projection | None, folder: Path, *, with_fit: bool) -> list[str]:
@@ -33,14 +35,16 @@ def write(fit: Fit, projection: Projection | None, folder: Path, *, with_fit: bo
         writers["fit.nc"] = partial(storage.write, fit.tree)
         writers["summary.csv"] = marked(fit.summary, mark)
         writers["checks.json"] = text_writer(json.dumps(list(map(asdict, checks)), indent=1, allow_nan=False) + "\n")
+        lists = {"excluded.csv": fit.excluded, "exceedance.csv": None if fit._assessment.has_stock else exceedance(fit)}
+        writers |= {name: marked(table, mark) for name, table in lists.items() if table is not None}
     if projection is not None:
         writers["projection.nc"] = partial(storage.write, projection.draws)
         writers["risk.csv"] = marked(projection.risk, "" if fit.converged else UNCONVERGED)
         writers["value.csv"] = marked(projection.value, mark)
-    write_together(folder, writers, outdated=PROJECTION_FILES)
+    write_together(folder, writers, outdated=PROJECTION_FILES + _OCCASIONAL * with_fit)
     return [
         *marks(fit),
         *statements(fit, projection, checks),
-        *(f"Caution: {check.summary}" for check in checks if check.verdict == "warn"),
+        *(f"Caution: {text}" for text in cautions(checks)),
         *(f"Note: {text}" for text in assumptions(fit, projection)),
     ]

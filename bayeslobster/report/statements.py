@@ -29,6 +29,11 @@ def marks(fit: Fit) -> list[str]:
     return [text for text, holds in found.items() if holds]
 
 
+def cautions(checks: list[Check]) -> list[str]:
+    """Any other failure has a mark of its own."""
+    return [c.summary for c in checks if c.verdict == "warn" or (c.verdict == "fail" and c.name == "predictions")]
+
+
 def heading(marks: list[str]) -> str:
     """The marks in short, for a title."""
     return "; ".join(text.partition(":")[0] for text in marks)

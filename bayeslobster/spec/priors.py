@@ -4,15 +4,18 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from os import PathLike
 from statistics import NormalDist
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
+from scipy import special
 
 from bayeslobster.schema import Section
+from bayeslobster.spec import empirical
 
-type Family = Literal["fixed", "normal", "lognormal", "halfnormal", "beta", "gamma", "uniform"]
+type Family = Literal["fixed", "normal", "lognormal", "halfnormal", "beta", "gamma", "uniform", "empirical"]
 
 _INTERVAL = ("lower", "upper")
 _FORMS: dict[str, list[tuple[str, ...]]] = {
@@ -23,13 +26,17 @@ _FORMS: dict[str, list[tuple[str, ...]]] = {
     "beta": [("mean", "sd"), ("alpha", "beta"), _INTERVAL],
     "gamma": [("mean", "cv"), ("mean", "sd"), _INTERVAL],
     "uniform": [_INTERVAL],
+    "empirical": [("quantiles",)],
 }
 _SUPPORT = {"lognormal": (0, math.inf), "halfnormal": (0, math.inf), "gamma": (0, math.inf), "beta": (0, 1)}
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """A family and its arguments in PyMC's order. A normal is cut off at `lower` and `upper`."""
+    """A family and its arguments in PyMC's order. A normal is cut off at `lower` and `upper`.
+
+    The arguments of an empirical distribution are its quantiles, and it is bounded as its parameter is.
+    """
 
     family: Family
     arguments: tuple[float, ...]
@@ -60,8 +67,20 @@ class Distribution:
                 return stats.uniform(first, second - first)
         raise ValueError("A fixed value has no density.")
 
+    @property
+    def knots(self) -> Any:
+        return empirical.link(np.array(self.arguments), self.lower, self.upper)
+
     def quantile(self, probability: Any) -> Any:
+        if self.family == "empirical":
+            return empirical.at_score(np.asarray(special.ndtri(probability)), self.knots, self.lower, self.upper)
         return np.full(np.shape(probability), self.arguments[0]) if self.fixed else self.scipy.ppf(probability)
+
+    def score(self, value: Any) -> Any:
+        """On the scale on which this distribution is a standard normal."""
+        if self.family == "empirical":
+            return empirical.score_of(value, self.knots, self.lower, self.upper)
+        return special.ndtri(np.clip(self.scipy.cdf(value), 1e-15, 1 - 1e-15))
 
 
 def _shorthand(given: Any) -> Any:
@@ -87,6 +106,13 @@ class Prior(Section):
     upper: float | None = None
     mass: Annotated[float, Field(gt=0, lt=1)] | None = None
     by_zone: "dict[str, WrittenPrior | None] | None" = None
+    from_fit: Annotated[str, BeforeValidator(lambda path: str(path) if isinstance(path, PathLike) else path)] | None = (
+        None
+    )
+    # What is taken from that fit: the parameter's name there, its quantiles, and its correlations with others.
+    source: str | None = None
+    quantiles: list[float] | None = None
+    correlations: dict[str, Annotated[float, Field(ge=-1, le=1)]] | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -94,9 +120,14 @@ class Prior(Section):
         if any(prior and prior.by_zone for prior in (self.by_zone or {}).values()):
             raise ValueError("`by_zone` cannot hold another `by_zone`. Remove the inner one.")
         if self.distribution is None:
-            if given or self.by_zone is None:
-                raise ValueError(f"the prior needs a `distribution` ({', '.join(_FORMS)}), or else `by_zone`.")
+            if given - {"from_fit"} or not (given or self.by_zone is not None):
+                families = ", ".join(list(_FORMS)[:-1])
+                raise ValueError(
+                    f"the prior needs a `distribution` ({families}), or else `from_fit` or `by_zone` alone."
+                )
             return self
+        if self.distribution == "empirical":
+            given -= {"from_fit", "source", "correlations"}
         forms = _FORMS[self.distribution]
         if "lower" in given and self.distribution != "uniform":
             given.discard("mass")
@@ -110,6 +141,10 @@ class Prior(Section):
 
     def resolve(self) -> Distribution:
         assert self.distribution is not None
+        if self.quantiles is not None:
+            if len(self.quantiles) != len(empirical.SCORES) or np.diff(self.quantiles).min() <= 0:
+                raise ValueError(f"this needs {len(empirical.SCORES)} rising quantiles. Use `from_fit` to make them.")
+            return Distribution("empirical", tuple(self.quantiles))
         given = {key: value for key, value in self if isinstance(value, float)}
         low, high = _SUPPORT.get(self.distribution, (-math.inf, math.inf))
         for key in ("mean", *_INTERVAL):
@@ -127,6 +162,8 @@ class Prior(Section):
         return Distribution(self.distribution, arguments, low, high)
 
     def __str__(self) -> str:
+        if self.quantiles:
+            return f"from {self.from_fit or 'quantiles'} (median {np.median(self.quantiles):.4g})"
         if self.distribution == "fixed":
             return f"fixed at {self.value:.4g}"
         return f"{self.distribution}({', '.join(f'{k} {v:.4g}' for k, v in self if isinstance(v, float))})"
@@ -159,7 +196,7 @@ def _from_interval(family: Family, lower: float, upper: float, mass: float) -> t
         low, high = np.log([lower, upper]).tolist() if family == "lognormal" else (lower, upper)
         return (low + high) / 2, (high - low) / width
 
-    from scipy import optimize, special
+    from scipy import optimize
 
     def misfit(log_arguments: Any) -> Any:
         cdf = Distribution(family, tuple(np.exp(log_arguments))).scipy.cdf([lower, upper])

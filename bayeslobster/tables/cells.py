@@ -7,16 +7,16 @@ from collections.abc import Iterable
 
 from bayeslobster.errors import fold, suggest
 from bayeslobster.fishery.calendar import parse_month
-from bayeslobster.schema import parse_season
+from bayeslobster.schema import parse_season, parse_span
 from bayeslobster.tables.source import Column
 
 _BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "-", "."}
-_ABBREVIATIONS = {"f": "female", "m": "male"}
+_ABBREVIATIONS = {"f": "female", "m": "male", "u": "unknown", "y": "yes", "n": "no"}
 
 
 def is_blank(text: str, column: Column) -> bool:
     # NA can be a zone's name.
-    return not text if column.kind == "label" else text.casefold() in _BLANK
+    return not text if column.kind == "label" and not column.choices else text.casefold() in _BLANK
 
 
 def decimal_mark(cells: Iterable[str], separator: str) -> str | None:
@@ -70,11 +70,13 @@ def parse_date(text: str) -> str:
 def parse(text: str, column: Column, decimal: str | None) -> object:
     if is_blank(text, column):
         if column.blank:
-            return "" if column.kind == "label" else math.nan
+            return "" if column.kind in ("label", "date") else math.nan
         raise ValueError("the cell is empty. Fill it in, or remove the row.")
     match column.kind:
         case "season":
             return parse_season(text)
+        case "span":
+            return parse_span(text)
         case "month":
             return parse_month(text)
         case "period":
@@ -99,4 +101,6 @@ def parse(text: str, column: Column, decimal: str | None) -> object:
             return text
     if (number := parse_number(text, decimal)) < 0 and column.kind != "number":
         raise ValueError(f"{text} is negative. Leave the cell empty if the value is unknown.")
+    if column.kind == "count" and (number % 1 or number > 2e9):
+        raise ValueError(f"{text} is not a whole number of animals. Give the count itself, not a share or a rate.")
     return number

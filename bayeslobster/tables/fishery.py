@@ -36,6 +36,18 @@ TABLES = {
 }
 
 
+def check_steps(data: Data, calendar: Calendar, *, steps_given: bool) -> None:
+    if not steps_given:
+        raise InputError(
+            f'{data.origin}, column "{data.headers["step"]}": the spec does not say when steps begin. '
+            "Add their first days, as `steps: [1 Jul, 15 Nov]`."
+        )
+    Problems(
+        f"{data.place(row, 'step')}: step {step} is past the spec's {calendar.steps} `steps`. Mend the row or the list."
+        for row, step in data.frame.loc[data.frame["step"] > calendar.steps, "step"].items()
+    ).check()
+
+
 def in_calendar(data: Data, calendar: Calendar, own_start: str | None, *, steps_given: bool) -> Data:
     """Give every row the calendar's season and, if the table says when in the season, its step (from 1).
 
@@ -48,16 +60,7 @@ def in_calendar(data: Data, calendar: Calendar, own_start: str | None, *, steps_
         placed = pd.DataFrame([calendar.place(*date) for date in dates], frame.index, ["season", "step"])
         return replace(data, frame=frame.assign(season=placed["season"], step=placed["step"] + 1))
     if "step" in frame:
-        if not steps_given:
-            raise InputError(
-                f'{data.origin}, column "{data.headers["step"]}": the spec does not say when steps begin. '
-                "Add their first days, as `steps: [1 Jul, 15 Nov]`."
-            )
-        Problems(
-            f"{data.place(row, 'step')}: step {step} is past the spec's {calendar.steps} `steps`. "
-            "Mend the row or the list."
-            for row, step in frame.loc[frame["step"] > calendar.steps, "step"].items()
-        ).check()
+        check_steps(data, calendar, steps_given=steps_given)
     if own_start is None:
         return data
     start = day_of_year(own_start)

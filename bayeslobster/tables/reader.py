@@ -145,7 +145,7 @@ def _find_columns(
                     "End the title in _t or _kg, or else give the table `unit: t` or `unit: kg` in the spec."
                 )
     usual = "date" if "date" in table.columns else "season"
-    if "period" in table.columns and not positions.keys() & {usual, "period"}:
+    if {usual, "period"} <= table.columns.keys() and not positions.keys() & {usual, "period"}:
         problems.append(
             f'{origin}: no column "{usual}" or "period" among {", ".join(filter(None, header))}. '
             f"Name the one that holds it in the spec, as `columns: {{{usual}: its title}}`."

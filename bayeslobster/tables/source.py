@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, PlainSerializer, PlainValidator
 
@@ -37,11 +37,15 @@ class Source(Section):
 type TableSource = Annotated[Source, BeforeValidator(lambda v: v if isinstance(v, Mapping | Source) else {"file": v})]
 
 
+Key = Literal["season", "period", "span", "step", "month", "date", "day", "label"]  # a span is a season or a month
+Value = Literal["amount", "count", "number", "mass", "animals"]
+
+
 @dataclass(frozen=True)
 class Column:
     """An amount is 0 or more, and a number has any sign. Animals are a mass if a unit is stated, or else a count."""
 
-    kind: Literal["season", "period", "step", "month", "date", "day", "label", "amount", "number", "mass", "animals"]
+    kind: Key | Value
     required: bool = False
     blank: bool = False  # whether a cell may be empty, meaning unknown
     choices: tuple[str, ...] = ()
@@ -61,6 +65,4 @@ class Table:
 
     @property
     def keys(self) -> list[str]:
-        return [
-            name for name, column in self.columns.items() if column.kind not in ("amount", "number", "mass", "animals")
-        ]
+        return [name for name, column in self.columns.items() if column.kind in get_args(Key)]

@@ -14,7 +14,7 @@ from bayeslobster.models.age_structured.data import Observations
 from bayeslobster.models.age_structured.fishery import Fishery
 from bayeslobster.models.age_structured.options import Options
 from bayeslobster.models.parameters import resolve
-from bayeslobster.models.protocol import Assessment, Derived, Quantity, Stock
+from bayeslobster.models.protocol import FISHERY_SECTIONS, Assessment, Derived, Quantity, Stock
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.fishery import TABLES
 from bayeslobster.tables.reader import Data
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 class AgeStructured(Assessment):
     Options = Options
-    has_stock = True
+    has_stock, sections = True, FISHERY_SECTIONS
     headline = {
         "egg_ratio": Quantity("Egg ratio", "share of unfished"),
         "egg_ratio_equilibrium": Quantity("Egg ratio at mean recruitment", "share of unfished"),

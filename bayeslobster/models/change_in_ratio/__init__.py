@@ -11,9 +11,9 @@ from bayeslobster.arrays import Array, Floats
 from bayeslobster.models.change_in_ratio import assumptions, priors
 from bayeslobster.models.change_in_ratio.equations import log_catchability, log_ratio, log_total_rate
 from bayeslobster.models.change_in_ratio.samples import NAME, TOTALS, Options, Samples, from_0_to_1, table
-from bayeslobster.models.depletion.assessment import Depletion, Values, draws_of
+from bayeslobster.models.depletion.assessment import Depletion, Values
 from bayeslobster.models.depletion.checks import identifiability
-from bayeslobster.models.protocol import Quantity
+from bayeslobster.models.protocol import Quantity, draws_of
 from bayeslobster.record import Check
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data

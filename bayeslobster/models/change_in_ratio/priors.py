@@ -8,8 +8,8 @@ import numpy as np
 
 from bayeslobster.models.change_in_ratio.equations import CATCHABILITY, RATIO, TREND
 from bayeslobster.models.change_in_ratio.samples import NAME, TOTALS
-from bayeslobster.models.depletion.assessment import around, overdispersion
-from bayeslobster.models.parameters import BELOW_ONE, POSITIVE, REAL, Domain, Parameter, lognormal
+from bayeslobster.models.depletion.assessment import around
+from bayeslobster.models.parameters import BELOW_ONE, POSITIVE, REAL, Domain, Parameter, lognormal, overdispersion
 from bayeslobster.spec.priors import Prior
 
 if TYPE_CHECKING:

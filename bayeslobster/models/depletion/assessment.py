@@ -20,7 +20,7 @@ from bayeslobster.models.parameters import (
     lognormal,
     resolve,
 )
-from bayeslobster.models.protocol import Assessment, Derived, Likelihood, Quantity, Unknown
+from bayeslobster.models.protocol import Assessment, Derived, Likelihood, Quantity, Unknown, draws_of
 from bayeslobster.spec.priors import Prior
 
 if TYPE_CHECKING:
@@ -36,10 +36,6 @@ _NEAR_UNIFORM = 1.7  # the sd of a normal logit whose share is most nearly unifo
 def around(guess: float) -> Prior:
     """A prior that takes its unit from the data and says nothing else."""
     return Prior(distribution="lognormal", lower=guess / 1000, upper=guess * 1000)
-
-
-def overdispersion(of: str) -> Parameter:
-    return Parameter(f"CV of {of} between samples, beyond counting error", NOT_NEGATIVE, halfnormal(0.2))
 
 
 def log_abundance(values: Values, known: Values) -> Array:
@@ -138,7 +134,3 @@ class Depletion(Assessment):
 
     def as_file(self, frame: "pd.DataFrame") -> dict[str, "pd.DataFrame"]:
         return {self.table: frame.rename(columns={name: f"{name}_t" for name in self.cells.data.masses})}
-
-
-def draws_of(posterior: xr.Dataset) -> dict[str, Floats]:
-    return {str(name): array.to_numpy() for name, array in posterior.items()}

@@ -11,8 +11,7 @@ import pytensor.tensor as pt
 from bayeslobster.arrays import Array, Floats
 from bayeslobster.models.depletion.assessment import EXPLOITATION, Depletion
 from bayeslobster.models.observations import Observed
-from bayeslobster.models.parameters import NOT_NEGATIVE
-from bayeslobster.models.variables import add_level, add_parameters
+from bayeslobster.models.variables import add_level, add_parameters, without_zero_sds
 
 _USUAL_VARIANCE = 0.04  # of a log catch rate beyond counting error; it affects the sampler's speed alone
 _TIGHT = 0.3  # a prior with a smaller log sd fixes a parameter better than the data fix its level
@@ -21,13 +20,7 @@ _TIGHT = 0.3  # a prior with a smaller log sd fixes a parameter better than the 
 def begin(assessment: Depletion) -> tuple[dict[str, Array], dict[str, Array]]:
     """Add the design, the priors, and each cell's exploitation. Gives the parameters and the design."""
     known = {name: pm.Data(f"{assessment.table}_{name}", array) for name, array in assessment.known.items()}
-    # An sd of 0 takes its term out of the model.
-    absent = [
-        name
-        for name, setting in assessment.settings.items()
-        if setting.is_zero and setting.parameter.domain is NOT_NEGATIVE
-    ]
-    values = add_parameters({n: each for n, each in assessment.settings.items() if n not in absent}, as_data=True)
+    values = add_parameters(without_zero_sds(assessment.settings), as_data=True)
     centre = pm.math.logit(values["median_exploitation"])[pm.Data("area_of_cell", assessment.cells.area)]
     zeros = np.zeros(len(assessment.cells))
     logit = pm.Normal("logit_exploitation", centre, values["exploitation_sd"], dims="cell", initval=zeros)

@@ -9,10 +9,10 @@ import xarray as xr
 
 from bayeslobster.arrays import Floats
 from bayeslobster.models.depletion import checks
-from bayeslobster.models.depletion.assessment import EXPLOITATION, Depletion, Values, around, overdispersion
+from bayeslobster.models.depletion.assessment import EXPLOITATION, Depletion, Values, around
 from bayeslobster.models.index_removal.equations import CATCHABILITY, RELATIVE, log_catch_rate
 from bayeslobster.models.index_removal.surveys import NAME, TABLE, Options, Surveys
-from bayeslobster.models.parameters import NOT_NEGATIVE, POSITIVE, Parameter, lognormal
+from bayeslobster.models.parameters import NOT_NEGATIVE, POSITIVE, Parameter, lognormal, overdispersion
 from bayeslobster.record import Check
 from bayeslobster.spec.priors import Prior
 from bayeslobster.spec.spec import Spec

@@ -1,0 +1,292 @@
+"""The chances of a tag's fates, and their adjoint. Both live in one file, since Numba's cache watches this file only.
+
+A cell is one area, sex and length class, in that order. In each step a tag moves, grows, is reported or survives, and
+moves again. Every one of those stages is a sum of products,
+
+    out[j] += sum over b of C[c + b dc + j] x W[w + b dw + j]
+
+where C holds all the coefficients and W every state so far. Each is written on a tape as it is done, and one routine
+replays the tape backwards for the gradient. States are spaced by zeros and growth never passes the last class, so a
+window may overrun a state, and all run in blocks of four.
+
+Letters: t time, v variant (the last is for a tag's first step), a area, k link, i tag or group, n a window's length.
+"""
+
+import math
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import uint64
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+_FLAGS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
+# These allocate nothing, and counting references to their arguments would take longer than their sums do.
+_helper = numba.njit(_nrt=False, forceinline=True, **_FLAGS)
+_NEGLIGIBLE = 1e-7  # share of an area's chance, in its longest classes, that a recaptured tag's path may leave out
+_STUDENT = 6 * math.sqrt(3) / math.pi
+
+
+def _arrays(kind: numba.types.Type, *ranks: int) -> tuple[numba.types.Array, ...]:
+    return tuple(numba.types.Array(kind, rank, "C", readonly=True) for rank in ranks)
+
+
+@intrinsic
+def _add_four(_: Any, out: Any, o: Any, x: Any, i: Any, di: Any, y: Any, k: Any, dk: Any, terms: Any) -> Any:
+    """`_add` for four values, as one vector. Numba vectorises only long loops, and these windows are short."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        four = ir.VectorType(ir.DoubleType(), 4)
+
+        def at(n: int, offset: Any) -> Any:
+            data = context.make_array(signature.args[n])(context, builder, arguments[n]).data
+            return builder.bitcast(builder.gep(data, [offset]), four.as_pointer())
+
+        target = at(0, arguments[1])
+        total = cgutils.alloca_once_value(builder, builder.load(target, align=8))
+        with cgutils.for_range(builder, arguments[8]) as loop:
+            places = (at(n, builder.add(arguments[n + 1], builder.mul(loop.index, arguments[n + 2]))) for n in (2, 5))
+            product = builder.fmul(*(builder.load(place, align=8) for place in places), flags=["contract"])
+            builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
+        builder.store(builder.load(total), target, align=8)
+
+    whole = numba.int64
+    return numba.void(out, whole, x, whole, whole, y, whole, whole, whole), emit
+
+
+@_helper
+def _add(out: Floats, o: int, x: Floats, i: int, di: int, y: Floats, k: int, dk: int, terms: int, n: int) -> None:
+    """out[o + j] += sum over b < terms of x[i + b di + j] y[k + b dk + j], for j < n."""
+    for j in range(0, n, 4):
+        _add_four(out, o + j, x, i + j, di, y, k + j, dk, terms)
+
+
+@_helper
+def _do(
+    tape: Ints, done: int, states: Floats, coefficients: Floats,
+    out: int, c: int, dc: int, w: int, dw: int, terms: int, n: int,
+) -> int:  # fmt: skip
+    _add(states, out, coefficients, c, dc, states, w, dw, terms, n)
+    row = uint64(done)
+    tape[row, 0], tape[row, 1], tape[row, 2], tape[row, 3] = out, c, dc, w
+    tape[row, 4], tape[row, 5], tape[row, 6] = dw, terms, n
+    return done + 1
+
+
+@_helper
+def _replay(tape: Ints, done: int, states: Floats, coefficients: Floats, d_states: Floats, slopes: Floats) -> None:
+    for r in range(done - 1, -1, -1):
+        row = uint64(r)
+        out, c, dc, w = tape[row, 0], tape[row, 1], tape[row, 2], tape[row, 3]
+        dw, terms, n = tape[row, 4], tape[row, 5], tape[row, 6]
+        _add(d_states, w, coefficients, c, dc - dw, d_states, out, -dw, terms, n)
+        for b in range(terms):
+            _add(slopes, c + b * dc, states, w + b * dw, 0, d_states, out, 0, 1, n)
+
+
+@numba.njit(**_FLAGS)
+def _joined(survive: Floats, growth: Floats, movement: Floats, gap: int) -> tuple[Floats, int, int]:
+    """All coefficients, and where growth and movement begin among them. Survival begins at `gap`."""
+    edge = np.zeros(gap)
+    coefficients = np.concatenate((edge, survive.ravel(), growth.ravel(), movement.ravel(), edge))
+    return coefficients, gap + survive.size, gap + survive.size + growth.size
+
+
+@numba.njit(**_FLAGS)
+def _parted(slopes: Floats, survive: Floats, growth: Floats, movement: Floats, gap: int) -> tuple[Floats, ...]:
+    middle = gap + survive.size
+    return (
+        slopes[gap:middle].reshape(survive.shape),
+        slopes[middle : middle + growth.size].reshape(growth.shape),
+        slopes[middle + growth.size : -gap].reshape(movement.shape),
+    )
+
+
+@numba.njit(_arrays(numba.float64, 3, 3, 2, 3, 1, 1) + _arrays(numba.int64, 2, 2, 2), **_FLAGS)
+def ever_reported(
+    survive: Floats, growth: Floats, movement: Floats, report: Floats, late: Floats, weights: Floats,
+    steps: Ints, links: Ints, groups: Ints,
+) -> tuple[Floats, ...]:  # fmt: skip
+    """The chance that a tag of each group is ever reported, found for all cells at once, backwards in time.
+
+    If there are `weights`, it also gives the gradient of the weighted sum in each of the first four arguments.
+    """
+    (variants, times, cells), bands, classes = survive.shape, growth.shape[1], movement.shape[1]
+    gap = bands + 4
+    coefficients, at_growth, at_movement = _joined(survive, growth, movement, gap)
+    size, free, done = cells + gap, gap + cells + gap, 0
+    states = np.zeros(free + times * (1 + 3 * variants) * size)
+    tape = np.empty((times * (1 + variants) * (2 * len(links) + 2), 7), np.int64)
+    at_start, at_report = np.full((variants, times + 1), gap), np.empty((variants, times), np.int64)
+    for t in range(times - 1, -1, -1):
+        matrix, first, last = steps[t]
+        after = at_start[0, t + 1]
+        for v in range(-1, variants):
+            source = after
+            if v >= 0:
+                at_report[v, t] = free
+                for j in range(cells):
+                    states[free + j] = report[v, t, j]
+                c = gap + (v * times + t) * cells
+                done = _do(tape, done, states, coefficients, free, c, 0, after, 0, 1, cells)
+                c, source = at_growth + matrix * bands * cells, free + size
+                done = _do(tape, done, states, coefficients, source, c, cells, free, 1, bands, cells)
+                free += 2 * size
+            if last > first:
+                for k in range(first, last):
+                    for sex in range(2):
+                        out, w = free + (2 * links[k, 0] + sex) * classes, source + (2 * links[k, 1] + sex) * classes
+                        done = _do(
+                            tape, done, states, coefficients, out, at_movement + k * classes, 0, w, 0, 1, classes
+                        )
+                source, free = free, free + size
+            if v >= 0:
+                at_start[v, t] = source
+            else:
+                after = source
+
+    chances, d_states = np.empty(len(groups)), np.zeros(states.size if weights.size else 0)
+    for i in range(len(groups)):
+        now, then = at_start[-1, groups[i, 0]] + groups[i, 1], at_start[0, groups[i, 0] + 1] + groups[i, 1]
+        chances[i] = (1 - late[i]) * states[now] + late[i] * states[then]
+        if weights.size:
+            d_states[now] += (1 - late[i]) * weights[i]
+            d_states[then] += late[i] * weights[i]
+    slopes, d_report = np.zeros(coefficients.size), np.zeros(report.shape)
+    if weights.size:
+        _replay(tape, done, states, coefficients, d_states, slopes)
+        for v in range(variants):
+            for t in range(times):
+                for j in range(cells):
+                    d_report[v, t, j] = d_states[at_report[v, t] + j]
+    d_survive, d_growth, d_movement = _parted(slopes, survive, growth, movement, gap)
+    return chances, d_survive, d_growth, d_movement, d_report
+
+
+@_helper
+def _clear(states: Floats, d_states: Floats, start: int, size: int) -> int:
+    for j in range(size):
+        states[uint64(start + j)], d_states[uint64(start + j)] = 0.0, 0.0
+    return start + size
+
+
+@_helper
+def _ends_empty(states: Floats, where: Ints, n: int) -> bool:
+    """Whether the longest four classes hold nothing of note in any area."""
+    for w in where:
+        if w >= 0:
+            head = tail = 0.0
+            for j in range(4):
+                head, tail = head + states[uint64(w + j)], tail + states[uint64(w + n - 4 + j)]
+            if tail > _NEGLIGIBLE * max(head, states[uint64(w + n // 2)]):
+                return False
+    return True
+
+
+@numba.njit(_arrays(numba.float64, 3, 3, 2, 5, 1, 1, 1, 2) + _arrays(numba.int64, 2, 2, 2, 1, 2), **_FLAGS)
+def recaptured(
+    survive: Floats, growth: Floats, movement: Floats, report: Floats, rate: Floats, error: Floats,
+    lengths: Floats, measures: Floats, steps: Ints, links: Ints, leads: Ints, kind_of: Ints, tags: Ints,
+) -> tuple[Floats, ...]:  # fmt: skip
+    """The summed log chance of the recaptures, with a Student-t density (3 degrees of freedom) for each length.
+
+    Also gives the mean and sd of each length, and the gradient of the sum in each of the first six arguments. A tag is
+    followed only through the areas that lead to its recapture, and the classes that it can have reached.
+    """
+    (variants, times, cells), bands, classes = survive.shape, growth.shape[1], movement.shape[1]
+    areas, gap, scale = len(leads), bands + 4, error[0]
+    coefficients, at_growth, at_movement = _joined(survive, growth, movement, gap)
+    in_use = np.ones((len(growth), 2 * areas), np.int64)  # bands
+    for matrix in range(len(growth)):
+        for b in range(1, bands):
+            for j in range(cells):
+                if growth[matrix, b, j] != 0:
+                    in_use[matrix, j // classes] = b + 1
+    states = np.empty(gap + (4 * times + 1) * (areas + 1) * (classes + gap))
+    d_states, tape = np.empty(states.size), np.empty((2 * times * (len(links) + areas), 7), np.int64)
+    slopes, d_report, d_rate = np.zeros(coefficients.size), np.zeros(report.shape), np.zeros(cells)
+    total, moments, d_error = np.zeros(1), np.empty((2, len(tags))), np.zeros(1)
+    where, moved = np.empty(areas, np.int64), np.empty(areas, np.int64)
+    for i in range(len(tags)):
+        start, cell, end, place, fleet = tags[i]
+        late, overgrown, length = measures[i]
+        home, sex, low = cell // (2 * classes), cell // classes % 2, cell % classes
+        n, most, done = 4, (classes - low + 3) // 4 * 4, 0
+        free = _clear(states, d_states, 0, gap + n + gap)
+        where[:] = -1
+        where[home], states[gap] = gap, 1 - late
+        v = variants - 1
+        for t in range(start, end + 1):
+            matrix, first, last = steps[t, 0], steps[t, 1], steps[t, 2]
+            for half in range(2):
+                if last > first:
+                    moved[:] = -1
+                    for k in range(first, last):
+                        w, a = where[links[k, 0]], links[k, 1]
+                        if w >= 0 and (place < 0 or leads[a, place]):
+                            if moved[a] < 0:
+                                moved[a], free = free, _clear(states, d_states, free, n + gap)
+                            c = at_movement + k * classes + low
+                            done = _do(tape, done, states, coefficients, moved[a], c, 0, w, 0, 1, n)
+                    for a in range(areas):
+                        where[a] = moved[a]
+                if half:
+                    break
+                widest = 1
+                for a in range(areas):
+                    widest = max(widest, in_use[matrix, 2 * a + sex] if where[a] >= 0 else 1)
+                n = min((n + widest + 2) // 4 * 4, most)
+                for a in range(areas):
+                    if where[a] >= 0:
+                        w, where[a], free = where[a], free, _clear(states, d_states, free, n + gap)
+                        c = at_growth + matrix * bands * cells + (2 * a + sex) * classes + low
+                        terms = in_use[matrix, 2 * a + sex]
+                        done = _do(tape, done, states, coefficients, where[a], c, cells - 1, w, -1, terms, n)
+                if t == end:
+                    break
+                while n > 4 and _ends_empty(states, where, n):
+                    n -= 4
+                for a in range(areas):
+                    if where[a] >= 0:
+                        w, where[a], free = where[a], free, _clear(states, d_states, free, n + gap)
+                        c = gap + (v * times + t) * cells + (2 * a + sex) * classes + low
+                        done = _do(tape, done, states, coefficients, where[a], c, 0, w, 0, 1, n)
+            if t == start and t < end:
+                states[where[home]] += late
+                v = 0
+
+        chance = caught = first_moment = second_moment = 0.0
+        for backwards in range(2):
+            for a in range(areas):
+                if where[a] < 0 or 0 <= place != a:
+                    continue
+                for j in range(min(n, classes - low)):
+                    own, kind = (2 * a + sex) * classes + low + j, kind_of[sex * classes + low + j]
+                    there, seen = states[where[a] + j], report[v, end, fleet, a, kind]
+                    centre, density, pull = lengths[low + j] - rate[own] * overgrown, 1.0, 0.0
+                    z = (length - centre) / scale
+                    if length >= 0:
+                        spread = 1 / (3 + z * z)
+                        density, pull = _STUDENT * spread**2 / scale, 4 * z * spread / scale
+                    if not backwards:
+                        chance, caught = chance + there * seen * density, caught + there * seen
+                        first_moment += there * seen * centre
+                        second_moment += there * seen * centre**2
+                        continue
+                    d_states[where[a] + j] = seen * density / chance
+                    d_report[v, end, fleet, a, kind] += there * density / chance
+                    if length >= 0:
+                        share = there * seen * density / chance
+                        d_rate[own] -= share * pull * overgrown
+                        d_error[0] += share * (pull * z - 1 / scale)
+        total[0], moments[0, i] = total[0] + math.log(chance), first_moment / caught
+        moments[1, i] = math.sqrt(max(second_moment / caught - moments[0, i] ** 2, 0) + 3 * scale**2)
+        _replay(tape, done, states, coefficients, d_states, slopes)
+    d_survive, d_growth, d_movement = _parted(slopes, survive, growth, movement, gap)
+    return total, moments, d_survive, d_growth, d_movement, d_report, d_rate, d_error

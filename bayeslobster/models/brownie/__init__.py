@@ -1,0 +1,194 @@
+"""Mortality and harvest rate from the recoveries of successive releases, with the fishery as one stock."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import Field
+
+from bayeslobster.arrays import Floats
+from bayeslobster.errors import InputError
+from bayeslobster.fishery.calendar import Calendar, day_of_year
+from bayeslobster.models.brownie import cohorts, equations
+from bayeslobster.models.brownie.cohorts import NAME, Cohorts
+from bayeslobster.models.brownie.separation import separation
+from bayeslobster.models.parameters import NOT_NEGATIVE, POSITIVE, Parameter, fixed, halfnormal, lognormal
+from bayeslobster.models.protocol import Chart, Likelihood, Unknown, draws_of
+from bayeslobster.models.tagging import loss, recovery
+from bayeslobster.models.tagging.assessment import Values
+from bayeslobster.models.tagging.fleets import (
+    COMMERCIAL,
+    EFFORT_TABLES,
+    OBSERVED,
+    RECREATIONAL,
+    Effort,
+    Fleets,
+    landings,
+)
+from bayeslobster.models.tagging.records import Records
+from bayeslobster.models.tagging.recovery import LEVEL, SD, STEP_SD, Recovery
+from bayeslobster.models.tagging.timeline import monthly
+from bayeslobster.record import Check
+from bayeslobster.schema import every_zone
+from bayeslobster.spec.spec import Spec
+from bayeslobster.tables import tags
+from bayeslobster.tables.reader import Data
+from bayeslobster.tables.source import Table
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class Options(recovery.Options):
+    periods: Literal["months", "seasons"] = "months"  # into which single records are sorted
+    mixing_periods: Annotated[int, Field(ge=0, le=24)] = 0
+
+
+class Brownie(Recovery):
+    Options = Options
+    sections = ("biology",)
+
+    def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
+        super().__init__(spec, options, tables)
+        self.fleets = Fleets(options.fleets, spec.place("options", "fleets"))
+        self.has_effort = any(name in tables for name in EFFORT_TABLES)
+        self._place_in_time()
+        timeline, self.known = self.timeline, self.known | self._fishing()
+        if self.records:
+            self.cohorts = Cohorts.of_records(self.records, timeline, self.known["effort"])
+            self.notes += self.records.notes
+        else:
+            self.cohorts = Cohorts.of_counts(tables, timeline, self.known["effort"])
+            self.notes.append("Tags are released at the start of their period, and a cell with no row had no recovery.")
+        self.observed[NAME] = self.recoveries = self.cohorts.observed
+        self.known |= self.cohorts.known | {"step": timeline.step, "years": timeline.years}
+        self.catch = None
+        if "catch" in tables and timeline.whole_seasons:
+            (self.catch,), said = landings(spec, tables["catch"], timeline, None, (COMMERCIAL, RECREATIONAL))
+            self.cautions += said
+        self.headline = self.harvest_headline(with_biomass=self.catch is not None)
+        coords = {"period": timeline.labels, "step": timeline.calendar.step_names, "season": timeline.whole_seasons}
+        self.declare(self._parameters(), coords)
+        if self.by_mode:
+            self.settings = {name: each for name, each in self.settings.items() if name not in (LEVEL, STEP_SD, SD)}
+
+    @staticmethod
+    def schemas(options: Any) -> Mapping[str, Table]:
+        return tags.COUNTS | tags.RECORDS | tags.FISHING | {loss.NAME: tags.DOUBLE_TAGS}
+
+    def _place_in_time(self) -> None:
+        spec, tables = self.spec, self.tables
+        counts, records = tables.keys() & tags.COUNTS, tables.keys() & tags.RECORDS
+        if len(counts) != (0 if records else 2):
+            raise InputError(
+                f"{spec.place('data')}: this needs both tag_releases and tag_recoveries, or else single records as "
+                "`tags` or `tag_captures`. Give one or the other."
+            )
+        for name in counts:
+            if (source := spec.data[name]) and source.season_start:
+                raise InputError(f"{spec.place('data', name, 'season_start')}: move this to the top of the spec.")
+        start = day_of_year(spec.season_start)
+        by_month = self.options.periods == "months" if records else cohorts.is_monthly(tables)
+        calendar = monthly(start) if by_month else Calendar(start, (0,))
+        if records:
+            self.records = Records(tables, self.fleets)
+            (legal_size,) = every_zone(spec.biology.legal_size, ["fishery"], spec.place("biology", "legal_size"))
+            cohorts.keep_fishery_tags(self.records, legal_size)
+            first, last, data = self.records.spells["start"].min(), self.records.spells["end"].max(), self.records.data
+        else:
+            first = cohorts.first_days(tables["tag_releases"], "period", calendar).min()
+            last = cohorts.first_days(data := tables[NAME], "period", calendar).max()
+        self.timeline = self.study_period(calendar, first, last, data.origin)
+
+    def _fishing(self) -> dict[str, Floats]:
+        """With no effort, each period's length stands for it."""
+        years = self.timeline.years
+        if not self.has_effort:
+            return {"effort": years, "graded": 0 * years, "unstated": np.ones(len(years))}
+        effort = Effort(self.spec, self.tables, self.fleets, self.timeline, None)
+        amount, graded, unstated = (
+            x[:, [COMMERCIAL, OBSERVED], 0] for x in (effort.amount, effort.graded, effort.unstated)
+        )
+        if not amount.any():
+            raise InputError(
+                f"{self.spec.place('data')}: there is no commercial effort in the study. Check its periods."
+            )
+        self.notes.append("Fishing mortality is commercial effort times a catchability for each step of the season.")
+        weight = amount / np.maximum(amount.sum(axis=1, keepdims=True), 1e-300)
+        return {"effort": amount.sum(1), "graded": (weight * graded).sum(1), "unstated": (weight * unstated).sum(1)}
+
+    def _parameters(self) -> dict[str, Parameter]:
+        declared = self.shared_parameters(self.known["effort"].sum() / self.timeline.years.sum())
+        if not self.has_effort:
+            declared[LEVEL] = replace(declared[LEVEL], meaning="Fishing mortality in a typical period, per year")
+        spread = fixed(0) if self.has_effort else lognormal(0.5, 0.6)
+        declared[SD] = Parameter("Sd of log fishing mortality in single periods", NOT_NEGATIVE, spread)
+        declared[f"{NAME}.overdispersion"] = Parameter(
+            "Extra variance, over the multinomial's", NOT_NEGATIVE, halfnormal(1)
+        )
+        if count := self.options.mixing_periods:
+            lag = self.recoveries.rows["lag"].to_numpy()
+            if not self.recoveries.values[lag >= count].any():
+                raise InputError(
+                    f"{self.spec.place('options', 'mixing_periods')}: no tag came back after this. Lower it."
+                )
+            self.known |= {"unmixed": (lag < count).astype(float), "mixing_lag": np.minimum(lag, count - 1)}
+            meaning, lags = "Capture of tags that have not mixed, relative to others", list(map(str, range(count)))
+            declared["mixing_catchability"] = Parameter(meaning, POSITIVE, lognormal(1, 2), "lag", lags)
+        return declared
+
+    def build(self, *, for_sampling: bool = False) -> "pm.Model":
+        from bayeslobster.models.brownie.builder import build
+
+        return build(self)
+
+    def likelihood(self) -> Likelihood:
+        """Catchability is free in each step or, with no effort, fishing mortality in each period."""
+        timeline, effort = self.timeline, self.known["effort"]
+        name, dim, fished = "period_factor", "period", effort > 0
+        if self.has_effort:
+            name, dim, fished = "catchability", "step", np.bincount(timeline.step, effort, timeline.calendar.steps) > 0
+        guess = 0.4 * timeline.years.sum() / effort.sum()
+        rates = Unknown((dim,), guess * fished, 0.0, np.where(fished, np.inf, 0), (0,))
+        return Likelihood({name: rates, **Unknown.of(self.settings)}, self.expected)
+
+    def expected(self, values: Values) -> dict[str, Floats]:
+        return super().expected(values) | {NAME: equations.recovery_chances(values, self.known)}
+
+    def quantities(self, values: Values) -> dict[str, xr.DataArray]:
+        found = {"fishing_mortality": self.over(equations.fishing_mortality(values, self.known), "period")}
+        if self.timeline.whole_seasons:
+            rate = equations.harvest_rate(values, self.known, self.timeline.periods_of_seasons)
+            found["harvest_rate"] = self.over(rate, "season")
+            if self.catch is not None:
+                found["legal_biomass"] = self.over(self.catch / np.where(rate > 0, rate, np.nan), "season")
+        return found
+
+    def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
+        factor = np.exp(values[SD] * rng.standard_normal(self.timeline.count))
+        return self.draw_steps(values, rng) | {"period_factor": (("period",), factor)}
+
+    def tables_with(
+        self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
+    ) -> dict[str, pd.DataFrame]:
+        own = self.cohorts.tables_with(observations[NAME])
+        return super().tables_with(observations, expected) | own | self.fishing_tables()
+
+    def checks(self, posterior: xr.Dataset) -> list[Check]:
+        return [separation(self, draws_of(posterior)), *super().checks(posterior)]
+
+    def charts(self, tree: xr.DataTree) -> list[Chart]:
+        posterior, rows = tree["posterior"].to_dataset(), self.recoveries.rows
+        bands = Chart.bands(posterior["fishing_mortality"]).assign(x=self.timeline.times)
+        found = [Chart("What was fishing mortality in each period?", "Period", "Over the period", bands)]
+        found += self.catchability_chart(posterior) if self.has_effort else []
+        if "posterior_predictive" in tree:
+            drawn = tree["posterior_predictive"][NAME].to_numpy()
+            score = (rows["value"] - drawn.mean(axis=(0, 1))) / np.maximum(drawn.std(axis=(0, 1)), 0.1)
+            bubbles = pd.DataFrame({"x": rows["recovery_time"], "y": rows["release_time"], "residual": score})
+            question = "Do any releases or periods have too many or too few recoveries?"
+            found.append(Chart(question, "Period of recovery", "Period of release", bubbles))
+        return found + super().charts(tree)

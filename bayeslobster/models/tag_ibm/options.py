@@ -1,0 +1,23 @@
+"""The individual-based model's options."""
+
+from typing import Annotated
+
+from pydantic import Field, NonNegativeInt, PositiveInt
+
+from bayeslobster.models.tagging import recovery
+from bayeslobster.schema import OneOrMore, Section
+
+
+class Move(Section):
+    from_area: str
+    to_area: Annotated[OneOrMore[str], Field(min_length=1)]
+    step: OneOrMore[PositiveInt] | None = None  # every step
+    group: str = "all"  # moves in a group share the spread of their migrants' lengths
+
+
+class Options(recovery.Options):
+    areas: list[str] | None = None  # those that the tables name
+    moves: list[Move] = []
+    mixing: bool = False  # whether tags have a catchability of their own in the step of their release
+    bin_width: Annotated[float, Field(ge=1, le=5)] = 2
+    growth_after_days: NonNegativeInt = 90  # the least time at liberty for which a recapture's length is used

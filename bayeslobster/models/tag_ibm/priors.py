@@ -1,0 +1,108 @@
+"""The parameters of the individual-based model that Brownie's lacks, and their default priors."""
+
+from dataclasses import replace
+
+from bayeslobster.fishery.biology import SEXES
+from bayeslobster.models.parameters import (
+    ABOVE_0_TO_1,
+    NOT_NEGATIVE,
+    POSITIVE,
+    REAL,
+    SHARE,
+    Domain,
+    Parameter,
+    halfnormal,
+    lognormal,
+)
+from bayeslobster.models.tag_ibm.study import Study
+from bayeslobster.models.tagging.recovery import SD, fishing_prior
+from bayeslobster.spec.priors import Prior
+
+
+def annual_effort(study: Study, gear: int) -> float:
+    """Of a typical area that the gear fishes."""
+    by_area = study.known["amount"][:, study.known["gear"] == gear].sum(axis=(0, 1))
+    return float(by_area[by_area > 0].mean() / study.timeline.years.sum())
+
+
+def parameters(study: Study, shared: dict[str, Parameter]) -> dict[str, Parameter]:
+    declared = shared | _fishing(study) | _growth(study) | _migration(study)
+    if "commercial" not in study.gears:
+        meaning = "Loss from all causes but the modelled fleets, per year"
+        declared["natural_mortality"] = replace(
+            declared["natural_mortality"], meaning=meaning, default=lognormal(0.5, 1.5)
+        )
+        del declared["high_grading"]
+    return declared
+
+
+def _by_area(study: Study, meaning: str, domain: Domain, prior: Prior) -> Parameter:
+    return Parameter(meaning, domain, prior, "area", study.areas, pooled=True)
+
+
+def _fishing(study: Study) -> dict[str, Parameter]:
+    def by_gear(meaning: str, domain: Domain, prior: Prior) -> Parameter:
+        return Parameter(meaning, domain, prior, "gear", study.gears)
+
+    decline = Prior(distribution="normal", mean=0.05, sd=0.1)
+    declared = {
+        SD: Parameter("Sd of log catchability between areas' seasons", NOT_NEGATIVE, halfnormal(0.15)),
+        "undersize_catchability": by_gear(
+            "Just under the legal size, relative to above it", POSITIVE, lognormal(0.7, 0.7)
+        ),
+        "undersize_decline": by_gear("Fall in its log for each mm shorter", REAL, decline),
+    }
+    if len(study.areas) > 1:
+        meaning = "Each area's catchability, relative to the typical"
+        declared["area_catchability"] = Parameter(meaning, POSITIVE, lognormal(1, 1), "area", study.areas)
+    for n, gear in enumerate(study.gears[1:], 1):
+        # These gears may take far fewer than a commercial fleet does.
+        prior = fishing_prior(annual_effort(study, n), least=0.001)
+        declared[f"{gear}.catchability"] = _by_area(study, f"Of {gear} effort, in a typical step", POSITIVE, prior)
+    if "recreational" in study.gears:
+        meaning, prior = "Share of their caught tags that they report", Prior(distribution="beta", alpha=2, beta=2)
+        declared["recreational_reporting_rate"] = Parameter(meaning, ABOVE_0_TO_1, prior)
+    if study.options.mixing:
+        meaning = "Capture in the step of release, relative to later"
+        declared["mixing_catchability"] = Parameter(meaning, POSITIVE, lognormal(1, 2))
+    return declared
+
+
+def _growth(study: Study) -> dict[str, Parameter]:
+    legal, declared = float(study.legal_size.mean()), {}
+    for sex in SEXES:
+        declared[f"{sex}.growth_maximum"] = _by_area(study, "Of small animals, mm a year", POSITIVE, lognormal(15, 0.4))
+        declared[f"{sex}.growth_inflection"] = _by_area(
+            study, "Length at which growth has half slowed", POSITIVE, lognormal(1.1 * legal, 0.15)
+        )
+    least = Prior(distribution="beta", alpha=2, beta=8)
+    return declared | {
+        "growth_minimum": Parameter("Growth of large animals, as a share of the maximum", SHARE, least, "sex", SEXES),
+        "growth_width": Parameter("Scale, in mm, over which growth slows", POSITIVE, lognormal(8, 0.4), "sex", SEXES),
+        "growth_cv": Parameter("CV of a year's growth between animals", NOT_NEGATIVE, lognormal(0.3, 0.4)),
+        "length_error": Parameter("Scale of the error in a measured increment, mm", NOT_NEGATIVE, halfnormal(2)),
+    }
+
+
+def _migration(study: Study) -> dict[str, Parameter]:
+    routes = study.routes
+    if not routes.moves:
+        return {}
+
+    def by_move(meaning: str, domain: Domain, prior: Prior) -> Parameter:
+        return Parameter(meaning, domain, prior, "move", routes.moves, routes.sources, pooled=True)
+
+    declared = {
+        "migration": by_move(
+            "Share that leaves in a step, at the peak", SHARE, Prior(distribution="beta", alpha=1, beta=3)
+        ),
+        "migration_length": by_move("Length of that peak", POSITIVE, lognormal(float(study.legal_size.mean()), 0.12)),
+        "migration_length_sd": Parameter("Its spread, mm", POSITIVE, lognormal(10, 0.4), "group", routes.groups),
+    }
+    if routes.is_choice.any():
+        choices = [label for label, choice in zip(routes.labels, routes.is_choice, strict=True) if choice]
+        weight = Prior(distribution="gamma", mean=1, cv=1)
+        declared["destination_weight"] = Parameter(
+            "Migrants divide in these proportions", POSITIVE, weight, "choice", choices
+        )
+    return declared

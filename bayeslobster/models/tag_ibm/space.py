@@ -1,0 +1,101 @@
+"""Areas, the moves that are permitted between them, and length classes."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayeslobster.arrays import Array, Floats
+from bayeslobster.errors import InputError, Problems, fold, match
+from bayeslobster.fishery.calendar import Calendar
+from bayeslobster.models.protocol import WHOLE_STOCK
+from bayeslobster.models.tag_ibm.options import Options
+from bayeslobster.spec.spec import Spec
+from bayeslobster.tables.reader import Data
+
+_MOST_AREAS, _ROOM = 40, 20  # mm above the longest release
+ONLY_AREA = "fishery"
+
+
+def area_names(spec: Spec, options: Options, tables: Mapping[str, Data]) -> list[str]:
+    """By default, every area with a release or some effort. One named only by a recapture is likely a slip."""
+    named = [data.frame[key] for data in tables.values() for key in ("release_area", "area") if key in data.frame]
+    labels = options.areas or sorted({label for column in named for label in column.unique() if label}, key=_natural)
+    areas = list({fold(label): label for label in labels}.values()) or [ONLY_AREA]
+    if len(areas) > _MOST_AREAS or WHOLE_STOCK in map(fold, areas):
+        raise InputError(
+            f'{spec.place("options", "areas")}: there may be {_MOST_AREAS} areas, and none called "{WHOLE_STOCK}". '
+            f"These are: {', '.join(areas[:50])}. Merge or rename them."
+        )
+    return areas
+
+
+def _natural(label: str) -> tuple[int, str]:
+    return len(label) if label.isdecimal() else 1000, label
+
+
+class Routes:
+    """A move leaves one area by one or more routes. A link is a route, or staying, in the steps of one pattern."""
+
+    def __init__(self, spec: Spec, options: Options, areas: list[str], calendar: Calendar) -> None:
+        problems, rows, self.moves = Problems(), list[tuple[int, int, int, str]](), list[str]()
+        active = np.zeros((calendar.steps, len(options.moves)), bool)
+        for n, move in enumerate(options.moves):
+            place = spec.place("options", "moves", n)
+            with problems.gather():
+                source, *ends = (match(label, areas, "area", place) for label in (move.from_area, *move.to_area))
+                if len({source, *ends}) <= len(ends):
+                    raise InputError(f"{place}: an area is named twice. Animals that do not move stay, without a row.")
+                if max(move.step or [1]) > calendar.steps:
+                    raise InputError(f"{place}: the season has {calendar.steps} steps. Mend `step` or `steps`.")
+                active[[step - 1 for step in move.step] if move.step else slice(None), n] = True
+                again = any(row[1] == areas.index(source) for row in rows)
+                when = f" in step {', '.join(map(str, move.step or []))}" * again
+                self.moves.append(f"{source} to {', '.join(ends)}{when}")
+                rows += [(n, areas.index(source), areas.index(end), f"{source} to {end}{when}") for end in ends]
+        problems.check()
+        table = pd.DataFrame(rows, columns=["move", "source", "end", "label"])
+        self.labels, self.groups = table["label"].tolist(), list(dict.fromkeys(move.group for move in options.moves))
+        self.move, source, end = (table[name].to_numpy(int) for name in ("move", "source", "end"))
+        self.group = np.array([self.groups.index(move.group) for move in options.moves], int)
+        self.is_choice = np.bincount(self.move)[self.move] > 1
+        self.sources = [areas[n] for n in table.groupby("move")["source"].first()]
+        Problems(
+            f"{spec.place('options', 'moves')}: two moves leave area {area} in one step. Make them one, with a list as "
+            "its `to_area`."
+            for area in areas
+            if (active[:, [each == area for each in self.sources]].sum(axis=1) > 1).any()
+        ).check()
+
+        count, links, signs = len(areas), list[tuple[int, int]](), list[Floats]()
+        self.links_of_step, self.hops = (
+            np.zeros((calendar.steps, 2), int),
+            np.tile(np.eye(count), (calendar.steps, 1, 1)),
+        )
+        for pattern in np.unique(active[active.any(axis=1)], axis=0):
+            own, steps, first = np.flatnonzero(pattern[self.move]), (active == pattern).all(axis=1), len(links)
+            links += [*((a, a) for a in range(count)), *zip(source[own], end[own], strict=True)]
+            signs += [*(-1.0 * (pattern[self.move] & (source == a)) for a in range(count)), *np.eye(len(source))[own]]
+            self.links_of_step[steps] = first, len(links)
+            self.hops[np.flatnonzero(steps)[:, None], source[own], end[own]] = 1
+        self.links = np.array(links, int).reshape(-1, 2)
+        self.signs = np.reshape(signs, (len(links), len(source)))  # [link, route] how each route adds to each link
+        self.leads = (np.linalg.matrix_power(self.hops.max(axis=0), count) > 0).astype(int)
+
+    def reachable(self, steps: Array) -> Array:
+        """[release time, recapture time, from, to] whether a tag can be there, half-way through that step's moves."""
+        times, count = len(steps), len(self.leads)
+        found, at_start = np.zeros((times, times, count, count), bool), np.zeros((times, count, count))
+        for t, step in enumerate(steps):
+            at_start[t] = np.eye(count)
+            found[:, t] = at_start @ self.hops[step] > 0
+            at_start = (found[:, t] @ self.hops[step] > 0).astype(float)
+        return found
+
+
+def midpoints(released: pd.Series, legal_size: float, width: float) -> Floats:
+    """Of length classes, with an edge at the legal size. The kernel needs a multiple of four."""
+    first, last = (math.floor((length - legal_size) / width) for length in (released.min(), released.max() + _ROOM))
+    count = math.ceil((max(last, 0) - first + 1) / 4) * 4
+    return legal_size + width * (first + np.arange(count) + 0.5)

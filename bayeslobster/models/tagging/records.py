@@ -1,0 +1,154 @@
+"""Tag records as spells at liberty, each from a release to the first reported recapture, and what was set aside."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayeslobster.errors import InputError
+from bayeslobster.fishery.calendar import day_numbers
+from bayeslobster.models.tagging.fleets import RESEARCH, Fleets
+from bayeslobster.models.tagging.timeline import Timeline
+from bayeslobster.record import Check
+from bayeslobster.tables.reader import Data
+from bayeslobster.tables.tags import NO, RECORDS, YES
+
+LEFT_OUT, UNSEEN = "left out", "recapture ignored"
+_RECAPTURE = {"end": np.nan, "recapture_area": "", "recapture_length": np.nan, "fleet": -1, "recapture_row": -1}
+_LEAST, _GREATEST = 10, 600  # mm
+
+
+class Records:
+    """`spells` is in order of animal and time. `start` and `end` are days, and `end` is NaN if it was never reported.
+
+    A spell is `again` if its tag had already been at liberty, and so had passed the risk of initial loss.
+    """
+
+    def __init__(self, tables: Mapping[str, Data], fleets: Fleets) -> None:
+        if "tags" in tables and "tag_captures" in tables:
+            raise InputError(f"{tables['tags'].origin}: `tags` and `tag_captures` hold the same records. Keep one.")
+        name = "tags" if "tags" in tables else "tag_captures"
+        self.data, self._listed, self.notes = tables[name], list[pd.DataFrame](), list[str]()
+        frame = self.data.frame.sort_index()
+        for column, kind in RECORDS[name].columns.items():
+            frame[column] = frame.get(column, np.nan if kind.kind == "amount" else "")
+        frame["fleet"] = fleets.kinds(self.data, "recapture_fleet" if name == "tags" else "fleet")
+        frame["row"] = frame.index
+        self.spells = self._from_releases(frame) if name == "tags" else self._from_captures(frame)
+        self._screen()
+
+    def _from_releases(self, frame: pd.DataFrame) -> pd.DataFrame:
+        # A row with no tag number is an animal of its own.
+        animal = frame["tag"].where(frame["tag"] != "", " " + frame["row"].astype(str))
+        start, end = day_numbers(frame["release_date"]), day_numbers(frame["recapture_date"])
+        spells = frame.assign(animal=animal, start=start, end=end, recapture_row=frame["row"])
+        spells = spells.sort_values(["animal", "start", "end"], kind="stable").reset_index(drop=True)
+        repeated = spells.duplicated(["animal", "start"])
+        self._list(spells[repeated], "repeats a release, of which only the first recapture counts", LEFT_OUT)
+        spells = spells[~repeated]
+        return spells.assign(again=spells["animal"].duplicated())
+
+    def _from_captures(self, frame: pd.DataFrame) -> pd.DataFrame:
+        if untagged := (frame["tag"] == "").sum():
+            self.notes.append(f"{untagged:,} rows of {self.data.origin} have no tag, and are not tag records.")
+        frame = frame[frame["tag"] != ""]
+        frame = frame.assign(
+            start=day_numbers(frame["date"]), animal=frame["tag"], known=frame["is_recapture"].isin(YES)
+        )
+        frame = frame.sort_values(["animal", "start", "known"], kind="stable").reset_index(drop=True)
+        repeated = frame.duplicated(["animal", "start", "known"])
+        self._list(frame[repeated], "repeats a capture on the same day", LEFT_OUT)
+        frame = frame[~repeated]
+        again = frame["known"] | (frame["animal"].duplicated() & ~frame["is_recapture"].isin(NO))
+        usually = ~again | (frame["fleet"] == RESEARCH)
+        freed = ((frame["retention"] == "released") | ((frame["retention"] == "") & usually)) & ~frame["dead"].isin(YES)
+        was_free = freed.groupby(frame["animal"]).shift(fill_value=False)
+        self._list(frame[~again & ~freed], "was not released alive", LEFT_OUT)
+        self._list(frame[again & ~was_free], "is a recapture with no release before it", UNSEEN)
+        after = frame.assign(again=again).groupby("animal").shift(-1)
+        after = after[after["again"].eq(True)].reindex(frame.index)
+        return frame.assign(
+            again=again,
+            release_area=frame["area"],
+            release_length=frame["length"],
+            end=after["start"],
+            recapture_area=after["area"].fillna(""),
+            recapture_sex=after["sex"].fillna(""),
+            recapture_length=after["length"],
+            fleet=after["fleet"].fillna(-1).astype(int),
+            recapture_row=after["row"].fillna(-1).astype(int),
+        )[freed]
+
+    def _screen(self) -> None:
+        """Records that cannot be true, whatever the model."""
+        spells = self.spells
+        told = (spells[["recapture_area", "recapture_sex"]] != "").any(axis=1) | spells["recapture_length"].notna()
+        if "recapture_fleet" in spells:
+            told |= spells["recapture_fleet"] != ""
+        self.leave_out(told & spells["end"].isna(), "is a recapture with no date")
+        self.leave_out(self.spells["end"] < self.spells["start"], "was recaptured before its release")
+        spells = self.spells
+        seen = {sex: (spells[["sex", "recapture_sex"]] == sex).any(axis=1) for sex in ("female", "male")}
+        female, male = (each.groupby(spells["animal"]).transform("any") for each in seen.values())
+        self.spells = spells.assign(sex=np.select([female, male], ["female", "male"], ""))
+        self.leave_out(female & male, "changed sex")
+        spells = self.spells
+        overlaps = spells.groupby("animal")["start"].shift(-1) < spells["end"].fillna(np.inf)
+        twice = overlaps.groupby(spells["animal"]).transform("any")
+        self.leave_out(twice, "has a tag that was released again while still at liberty")
+        for column in ("release_length", "recapture_length"):
+            odd = ~self.spells[column].between(_LEAST, _GREATEST) & self.spells[column].notna()
+            self.forget(odd, column, f"has a length outside {_LEAST} to {_GREATEST} mm")
+        self.ignore(self.spells["end"] == self.spells["start"], "was recaptured on the day of its release", fault=False)
+
+    def _list(self, spells: pd.DataFrame, reason: str, treatment: str, row: str = "row", *, fault: bool = True) -> None:
+        """A record with no `fault` is sound, and only outside what the model describes."""
+        found = {"row": spells[row], "tag": spells["tag"], "reason": reason, "treatment": treatment, "fault": fault}
+        self._listed.append(pd.DataFrame(found))
+
+    def leave_out(self, chosen: pd.Series, reason: str, *, fault: bool = True) -> None:
+        """Drop the release, and any recapture with it."""
+        self._list(self.spells[chosen], reason, LEFT_OUT, fault=fault)
+        self.spells = self.spells[~chosen]
+
+    def forget(self, chosen: pd.Series, column: str, reason: str) -> None:
+        row = "recapture_row" if column in _RECAPTURE else "row"
+        self._list(self.spells[chosen], reason, f"{column.replace('_', ' ')} taken as unknown", row)
+        self.spells = self.spells.assign(**{column: self.spells[column].mask(chosen, _RECAPTURE.get(column, np.nan))})
+
+    def ignore(self, chosen: pd.Series, reason: str, *, fault: bool = True) -> None:
+        """Carry on as if these recaptures had not been reported. A spell that began with one joins the one before."""
+        spells = self.spells
+        chosen = chosen & spells["end"].notna()
+        self._list(spells[chosen], reason, UNSEEN, "recapture_row", fault=fault)
+        follows = chosen.groupby(spells["animal"]).shift(fill_value=False) & spells["again"]
+        last = spells.assign(**{name: spells[name].mask(chosen, blank) for name, blank in _RECAPTURE.items()})
+        last = last[~follows.shift(-1, fill_value=False)]
+        self.spells = spells[~follows].assign(**{name: last[name].to_numpy() for name in _RECAPTURE})
+
+    def keep_within(self, timeline: Timeline) -> None:
+        self.leave_out(self.spells["start"] >= timeline.edges[-1], "was released after the last period", fault=False)
+        self.ignore(self.spells["end"] >= timeline.edges[-1], "was recaptured after the last period", fault=False)
+
+    @property
+    def excluded(self) -> pd.DataFrame:
+        listed = pd.concat(self._listed, ignore_index=True).sort_values("row", kind="stable", ignore_index=True)
+        return listed.assign(file=self.data.origin)[["file", "row", "tag", "reason", "treatment"]]
+
+    def check(self) -> Check:
+        counts = pd.concat(self._listed).groupby(["reason", "treatment", "fault"], sort=False, as_index=False).size()
+        used = f"{len(self.spells):,} releases and {self.spells['end'].count():,} recaptures are used."
+        if counts.empty:
+            return Check("tag_records", "pass", f"No record was set aside. {used}")
+        reasons = "; ".join(f"{row.reason} ({row.size:,}, {row.treatment})" for row in counts.itertuples())
+        summary = f"{used} excluded.csv lists each record of {self.data.origin} that: {reasons}."
+        if faulty := counts["fault"].any():
+            summary += " Mend those that you can, since each real recapture that is lost makes fishing look lighter."
+        table = counts.rename(columns={"size": "records"}).to_dict("records")
+        return Check("tag_records", "warn" if faulty else "info", summary, table)
+
+    def need(self) -> None:
+        if not self.spells["end"].count():
+            raise InputError(
+                f"{self.data.origin}: no usable recapture is left. {self.check().summary} Check the columns."
+            )

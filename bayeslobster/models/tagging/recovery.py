@@ -1,0 +1,154 @@
+"""What the models that recover tags from a fishery share: options, parameters, reporting and catchability."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import BeforeValidator, Field, field_validator
+
+from bayeslobster.arrays import Array, Floats
+from bayeslobster.errors import InputError
+from bayeslobster.fishery.calendar import Calendar
+from bayeslobster.models.parameters import (
+    ABOVE_0_TO_1,
+    BELOW_ONE,
+    NOT_NEGATIVE,
+    POSITIVE,
+    SHARE,
+    Parameter,
+    fixed,
+    lognormal,
+)
+from bayeslobster.models.protocol import Chart, Quantity
+from bayeslobster.models.tagging import loss
+from bayeslobster.models.tagging.assessment import Tagging, Values
+from bayeslobster.models.tagging.fleets import EFFORT_TABLES, Kind
+from bayeslobster.models.tagging.records import Records
+from bayeslobster.models.tagging.timeline import Timeline, span_days
+from bayeslobster.record import Check
+from bayeslobster.schema import OneOrMore, as_list, parse_span
+from bayeslobster.spec.priors import Prior
+
+LEVEL, STEP_SD, SD = "tags.catchability", "tags.catchability_step_sd", "tags.catchability_sd"
+_PATTERNS = ("constant", "by_season", "by_period")
+
+type Span = Annotated[str, BeforeValidator(parse_span)]
+
+
+class Options(loss.Options):
+    reporting: str | list[str] = "constant"  # one of `_PATTERNS`, or the periods in which it changes
+    last_period: Span | None = None
+    fleets: dict[Kind, OneOrMore[str]] = {}
+    reference_harvest_rate: Annotated[float, Field(gt=0, lt=1)] | None = None
+
+    @field_validator("reporting", mode="before")
+    @classmethod
+    def _pattern_or_changes(cls, given: Any) -> Any:
+        try:
+            return given if given in _PATTERNS else sorted({parse_span(each) for each in as_list(given)})
+        except ValueError:
+            raise ValueError(f"write {', '.join(_PATTERNS)}, or the periods when it changed, as [2016-07].") from None
+
+
+def reporting(values: Values, known: Values) -> Array:
+    """Over the periods."""
+    rate = values["reporting_rate"]
+    return rate[..., known["reporting_period"]] if "reporting_period" in known else rate[..., None]
+
+
+def fishing_prior(effort: float, least: float = 0.02) -> Prior:
+    """For a catchability, given a year's effort: fishing mortality from `least` to 4."""
+    return Prior(distribution="lognormal", lower=least / effort, upper=4 / effort)
+
+
+class Recovery(Tagging):
+    """Log catchability in each step of the season is Normal(log tags.catchability, tags.catchability_step_sd)."""
+
+    timeline: Timeline
+    records: Records | None = None
+
+    def study_period(self, calendar: Calendar, first_day: int, last_day: int, origin: str) -> Timeline:
+        if self.options.last_period:
+            last_day = span_days(pd.Series([self.options.last_period]), calendar.start)[1][0] - 1
+        timeline = Timeline.over(calendar, int(first_day), int(last_day), origin)
+        said = f"The study runs from the period of {timeline.labels[0]} to that of {timeline.labels[-1]}"
+        advice = ", the last in the tag data. If tags were sought for longer, state `last_period`"
+        self.notes.append(f"{said}{'' if self.options.last_period else advice}.")
+        return timeline
+
+    def shared_parameters(self, annual_effort: float, *, commercial: bool = True) -> dict[str, Parameter]:
+        declared = {
+            "natural_mortality": Parameter("Natural mortality, per year", NOT_NEGATIVE, lognormal(0.2, 0.6)),
+            LEVEL: Parameter(
+                "Fishing mortality for each unit of effort, in a typical step",
+                POSITIVE,
+                fishing_prior(annual_effort),
+                scales_index=True,
+            ),
+        }
+        if self.timeline.calendar.steps > 1:
+            declared[STEP_SD] = Parameter("Sd of log catchability between steps", NOT_NEGATIVE, lognormal(0.5, 0.6))
+        declared["discard_mortality"] = Parameter("Share of released animals that die", SHARE, fixed(0))
+        declared["high_grading"] = Parameter("Share of the commercial catch put back by choice", BELOW_ONE, fixed(0))
+        if commercial:
+            labels, prior = self._reporting_periods(), Prior(distribution="beta", alpha=2, beta=2)
+            over: Any = {"dim": "reporting_period", "labels": labels, "pooled": True} if labels else {}
+            declared["reporting_rate"] = Parameter(
+                "Share of caught tags that are reported", ABOVE_0_TO_1, prior, **over
+            )
+        return declared
+
+    def _reporting_periods(self) -> list[str]:
+        """Each is named for its first period or its season."""
+        timeline, pattern = self.timeline, self.options.reporting
+        if pattern == "constant":
+            return []
+        names = np.array(timeline.season if pattern == "by_season" else timeline.labels, str)
+        firsts = np.sort(np.unique(names, return_index=True)[1])
+        if isinstance(pattern, list):
+            firsts = np.append(0, timeline.index(span_days(pd.Series(pattern, dtype=str), timeline.calendar.start)[0]))
+            if (np.diff(np.append(firsts, timeline.count)) <= 0).any():
+                raise InputError(
+                    f"{self.spec.place('options', 'reporting')}: each change must fall in a period of its own, after "
+                    f"{names[0]} and up to {names[-1]}. Mend the list."
+                )
+        self.known["reporting_period"] = np.searchsorted(firsts, np.arange(timeline.count), "right") - 1
+        return list(names[firsts].tolist())
+
+    def harvest_headline(self, *, with_biomass: bool) -> dict[str, Quantity]:
+        timeline = self.timeline
+        if partial := sorted(set(timeline.season.tolist()) - set(timeline.whole_seasons)):
+            remarks = self.notes if timeline.whole_seasons else self.cautions
+            remarks.append(
+                f"No harvest rate is given for {' or '.join(map(str, partial))}, which the study only partly covers."
+            )
+        if not timeline.whole_seasons:
+            return {"natural_mortality": Quantity("Natural mortality", "a year")}
+        self.notes.append(
+            "Tagged animals are taken to be fished as untagged ones are. The harvest rate is the share landed of those "
+            "that are of legal size all season" + ", and legal biomass is the catch divided by it" * with_biomass + "."
+        )
+        headline = {"harvest_rate": Quantity("Harvest rate", "", reference=self.options.reference_harvest_rate)}
+        return headline | ({"legal_biomass": Quantity("Legal biomass", "t")} if with_biomass else {})
+
+    def draw_steps(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
+        scatter = values.get(STEP_SD, 0) * rng.standard_normal(self.timeline.calendar.steps)
+        return {"catchability": (("step",), values[LEVEL] * np.exp(scatter))}
+
+    def fishing_tables(self) -> dict[str, pd.DataFrame]:
+        return {name: self.tables[name].frame for name in (*EFFORT_TABLES, "catch") if name in self.tables}
+
+    @property
+    def excluded(self) -> pd.DataFrame | None:
+        return self.records.excluded if self.records else None
+
+    def input_checks(self) -> list[Check]:
+        return [self.records.check()] if self.records else []
+
+    def catchability_chart(self, posterior: xr.Dataset) -> list[Chart]:
+        if "catchability" not in posterior or self.timeline.calendar.steps == 1:
+            return []
+        bands = Chart.bands(posterior["catchability"], x="step")
+        return [Chart("How does catchability vary through the season?", "Step beginning", "Per unit of effort", bands)]

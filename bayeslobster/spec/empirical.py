@@ -1,0 +1,39 @@
+"""A distribution given by its quantiles, which is how a posterior becomes a prior."""
+
+import numpy as np
+from scipy import special
+
+from bayeslobster.arrays import Array, Floats, namespace
+
+SCORES = np.linspace(-2.5, 2.5, 11)
+"""The standard normal scores at which the quantiles are taken."""
+
+
+def link(value: Array, lower: float, upper: float) -> Array:
+    """The log or logit of a bounded value."""
+    xp = namespace(value)
+    if np.isinf(lower):
+        return value
+    above = xp.log(value - lower)
+    return above if np.isinf(upper) else above - xp.log(upper - value)
+
+
+def at_score(score: Array, knots: Array, lower: float, upper: float) -> Array:
+    """The value at a normal score. `knots` are the linked quantiles, which straight lines join and extend."""
+    xp, spacing = namespace(score, knots), SCORES[1] - SCORES[0]
+    least, most = np.zeros(len(SCORES) - 1), np.ones(len(SCORES) - 1)
+    least[0], most[-1] = -np.inf, np.inf
+    linked = knots[0] + (xp.clip((score[..., None] - SCORES[:-1]) / spacing, least, most) * xp.diff(knots)).sum(axis=-1)
+    if np.isinf(lower):
+        return linked
+    return lower + (xp.exp(linked) if np.isinf(upper) else (upper - lower) / (1 + xp.exp(-linked)))
+
+
+def score_of(value: Floats, knots: Floats, lower: float, upper: float) -> Floats:
+    far = 10 * (knots[[0, -1]] - knots[[1, -2]]) + knots[[0, -1]]
+    ends = 10 * (SCORES[[0, -1]] - SCORES[[1, -2]]) + SCORES[[0, -1]]
+    return np.interp(link(value, lower, upper), [far[0], *knots, far[1]], [ends[0], *SCORES, ends[1]])
+
+
+def quantiles(draws: Floats) -> list[float]:
+    return list(np.quantile(draws, special.ndtr(SCORES)).tolist())

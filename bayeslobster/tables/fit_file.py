@@ -1,0 +1,30 @@
+"""Opens a `fit.nc`, and refuses any other file."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from bayeslobster.errors import InputError
+
+FORMAT, FORMAT_VERSION = "bayeslobster fit", 1
+
+
+def fit_file(path: Path) -> Path:
+    """A results folder stands for the fit in it."""
+    return path / "fit.nc" if path.is_dir() else path
+
+
+def open_fit(path: Path) -> xr.DataTree:
+    path = fit_file(path)
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. Give the fit.nc that `run` wrote.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", phony_dims="access") as stored:
+            tree = stored.load() if stored.attrs.get("format") == FORMAT else None
+    except (OSError, ValueError, KeyError, RuntimeError):
+        raise InputError(f"{path}: this is damaged, or is not netCDF. Give the fit.nc that `run` wrote.") from None
+    if tree is None:
+        raise InputError(f"{path}: this is not a bayeslobster fit. Give the fit.nc that `run` wrote.")
+    if tree.attrs["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{path}: a later release wrote this, in format {tree.attrs['format_version']}. Upgrade.")
+    return tree

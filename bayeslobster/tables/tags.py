@@ -1,0 +1,81 @@
+"""Tags released and recovered, as counts or as single records, and the fishing that recovered them."""
+
+from bayeslobster.fishery.biology import SEXES
+from bayeslobster.fishery.regulations import FLEETS
+from bayeslobster.tables.source import Column, Table
+
+DESIGNS = ("double_tag", "tag_and_mark")
+YES, NO = ("yes", "true", "1"), ("no", "false", "0")
+_LABEL, _MAYBE, _AMOUNT = Column("label"), Column("label", blank=True), Column("amount", blank=True)
+_COUNT, _SPAN = Column("count", required=True), Column("span", required=True)
+_SEX, _FLAG = Column("label", blank=True, choices=(*SEXES, "unknown")), Column("label", blank=True, choices=YES + NO)
+_WHEN = {"season": Column("season"), "period": Column("span")}
+
+DOUBLE_TAGS = Table(
+    {
+        "design": Column("label", choices=DESIGNS),
+        "months_at_liberty": Column("amount", required=True),
+        "both_marks": _COUNT,
+        "one_mark": _COUNT,
+    },
+    records=True,
+)
+COUNTS = {
+    "tag_releases": Table({"period": _SPAN, "released": _COUNT}),
+    "tag_recoveries": Table({"release_period": _SPAN, "period": _SPAN, "recovered": _COUNT}),
+}
+RECORDS = {
+    "tags": Table(
+        {
+            "tag": _MAYBE,
+            "release_date": Column("date", required=True),
+            "release_area": _MAYBE,
+            "sex": _SEX,
+            "release_length": _AMOUNT,
+            "recapture_date": Column("date", required=True, blank=True),
+            "recapture_area": _MAYBE,
+            "recapture_sex": _SEX,
+            "recapture_length": _AMOUNT,
+            "recapture_fleet": _MAYBE,
+        },
+        records=True,
+    ),
+    "tag_captures": Table(
+        {
+            "tag": Column("label", required=True, blank=True),
+            "date": Column("date", required=True),
+            "area": _MAYBE,
+            "sex": _SEX,
+            "length": _AMOUNT,
+            "fleet": _MAYBE,
+            "is_recapture": _FLAG,
+            "retention": Column("label", blank=True, choices=("released", "retained", "kept")),
+            "dead": _FLAG,
+        },
+        records=True,
+    ),
+}
+FISHING = {
+    "effort": Table(
+        {
+            **dict.fromkeys(("zone", "area", "fleet"), _LABEL),
+            **_WHEN,
+            "step": Column("step"),
+            "effort": Column("amount", required=True),
+            "high_grading": _AMOUNT,
+        }
+    ),
+    "pot_lifts": Table(
+        {"area": _LABEL, "fleet": _LABEL, "date": Column("date", required=True), "effort": Column("amount")},
+        records=True,
+    ),
+    "catch": Table(
+        {
+            **dict.fromkeys(("zone", "area"), _LABEL),
+            "fleet": Column("label", choices=FLEETS),
+            **_WHEN,
+            "step": Column("step"),
+            "catch": Column("mass", required=True, blank=True),
+        }
+    ),
+}
