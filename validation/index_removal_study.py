@@ -5,13 +5,11 @@ is told that counting is the only error, as the maxima are. Each has two chains,
 Writes index_removal_study.csv beside this file.
 """
 
-import argparse
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import replicates
 
 import bayeslobster as bl
 from bayeslobster.inference import density
@@ -75,23 +73,18 @@ def measures(rows: pd.DataFrame) -> pd.Series:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = replicates.parser(__doc__)
     parser.add_argument("--replicates", type=int, default=200)
-    parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--out", type=Path, default=Path(__file__).with_suffix(".csv"))
     arguments = parser.parse_args()
-    first, *tasks = [(cell, n) for cell in range(len(CELLS)) for n in range(arguments.replicates)]
-    results = [replicate(first)]  # fills the compiler's cache for the workers
-    with ProcessPoolExecutor(arguments.workers, get_context("spawn")) as pool:
-        results += pool.map(replicate, tasks, chunksize=10)
-    table = (
-        pd.concat(results, ignore_index=True).groupby(["cell", "estimator"], sort=False).apply(measures).reset_index()
-    )
+    tasks = [(cell, n) for n in range(arguments.replicates) for cell in range(len(CELLS))]
+    rows = replicates.run(replicate, tasks, arguments)
+    table = rows.groupby(["cell", "estimator"], sort=False).apply(measures).reset_index()
     cells = [CELLS[n] for n in table.pop("cell")]
     table.insert(0, "exploitation", [" ".join(map(str, shares)) for shares, _ in cells])
     table.insert(1, "catchability_ratio", [after / before for _, (before, after) in cells])
-    table.assign(replicates=arguments.replicates, source="simulated").round(3).to_csv(arguments.out, index=False)
-    print(table.round(3).to_string(index=False))
+    table = table.assign(replicates=arguments.replicates, source="simulated").round(3)
+    table.to_csv(Path(__file__).with_suffix(".csv"), index=False)
+    print(table.to_string(index=False))
 
 
 if __name__ == "__main__":

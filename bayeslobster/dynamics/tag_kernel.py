@@ -170,23 +170,78 @@ def ever_reported(
 
 
 @_helper
-def _clear(states: Floats, d_states: Floats, start: int, size: int) -> int:
+def _clear(states: Floats, size: int) -> None:
     for j in range(size):
-        states[uint64(start + j)], d_states[uint64(start + j)] = 0.0, 0.0
-    return start + size
+        states[uint64(j)] = 0.0
 
 
 @_helper
-def _ends_empty(states: Floats, where: Ints, n: int) -> bool:
+def _ends_empty(states: Floats, start: int, held: int, size: int, n: int) -> bool:
     """Whether the longest four classes hold nothing of note in any area."""
-    for w in where:
-        if w >= 0:
-            head = tail = 0.0
-            for j in range(4):
-                head, tail = head + states[uint64(w + j)], tail + states[uint64(w + n - 4 + j)]
-            if tail > _NEGLIGIBLE * max(head, states[uint64(w + n // 2)]):
-                return False
+    for h in range(held):
+        w, head, tail = start + h * size, 0.0, 0.0
+        for j in range(4):
+            head, tail = head + states[uint64(w + j)], tail + states[uint64(w + n - 4 + j)]
+        if tail > _NEGLIGIBLE * max(head, states[uint64(w + n // 2)]):
+            return False
     return True
+
+
+@numba.njit(_nrt=False, **_FLAGS)
+def _follow(
+    tape: Ints, states: Floats, coefficients: Floats, areas: Ints, in_use: Ints, steps: Ints, links: Ints, leads: Ints,
+    shape: tuple[int, ...], tag: tuple[int, ...], late: float,
+) -> tuple[int, ...]:  # fmt: skip
+    """One tag, from its release to the fishing that recaptures it, through only the areas that lead there.
+
+    It may be in `held` areas, which `areas` lists, and the first of which is that of its release.
+    Their states lie `size` apart from `w`, and each has n classes from that of its release. Gives those four, and the
+    length of the tape.
+    """
+    (variants, times, cells, bands, classes, gap, at_growth, at_movement), (start, cell, end, place) = shape, tag
+    sex, low, v = cell // classes % 2, cell % classes, variants - 1
+    held, w, size, n, most, done = 1, gap, 4 + gap, 4, (classes - low + 3) // 4 * 4, 0
+    areas[0], states[w] = cell // (2 * classes), 1 - late
+    for t in range(start, end + 1):
+        matrix, first, last = steps[t, 0], steps[t, 1], steps[t, 2]
+        for half in range(2):
+            if last > first:
+                out, before = w + held * size, held
+                for h in range(before):
+                    for k in range(first, last):
+                        a = links[k, 1]
+                        if links[k, 0] == areas[h] and (place < 0 or leads[a, place]):
+                            slot = 0
+                            while slot < held and areas[slot] != a:
+                                slot += 1
+                            areas[slot], held, c = a, max(held, slot + 1), at_movement + k * classes + low
+                            done = _do(tape, done, states, coefficients, out + slot * size, c, 0, w + h * size, 0, 1, n)
+                w = out
+            if half:
+                break
+            widest = 1
+            for h in range(held):
+                widest = max(widest, in_use[matrix, 2 * areas[h] + sex])
+            out, n = w + held * size, min((n + widest + 2) // 4 * 4, most)
+            for h in range(held):
+                row = 2 * areas[h] + sex
+                c, terms = at_growth + matrix * bands * cells + row * classes + low, in_use[matrix, row]
+                done = _do(
+                    tape, done, states, coefficients, out + h * (n + gap), c, cells - 1, w + h * size, -1, terms, n
+                )
+            w, size = out, n + gap
+            if t == end:
+                break
+            while n > 4 and _ends_empty(states, w, held, size, n):
+                n -= 4
+            for h in range(held):
+                c = gap + (v * times + t) * cells + (2 * areas[h] + sex) * classes + low
+                done = _do(tape, done, states, coefficients, w + (held + h) * size, c, 0, w + h * size, 0, 1, n)
+            w += held * size
+        if t == start and t < end:
+            states[w] += late
+            v = 0
+    return held, w, size, n, done
 
 
 @numba.njit(_arrays(numba.float64, 3, 3, 2, 5, 1, 1, 1, 2) + _arrays(numba.int64, 2, 2, 2, 1, 2), **_FLAGS)
@@ -196,97 +251,60 @@ def recaptured(
 ) -> tuple[Floats, ...]:  # fmt: skip
     """The summed log chance of the recaptures, with a Student-t density (3 degrees of freedom) for each length.
 
-    Also gives the mean and sd of each length, and the gradient of the sum in each of the first six arguments. A tag is
-    followed only through the areas that lead to its recapture, and the classes that it can have reached.
+    Also gives the mean and sd of each length, and the gradient of the sum in each of the first six arguments.
     """
     (variants, times, cells), bands, classes = survive.shape, growth.shape[1], movement.shape[1]
-    areas, gap, scale = len(leads), bands + 4, error[0]
+    count, gap, inverse = len(leads), bands + 4, 1 / error[0]
     coefficients, at_growth, at_movement = _joined(survive, growth, movement, gap)
-    in_use = np.ones((len(growth), 2 * areas), np.int64)  # bands
+    shape = variants, times, cells, bands, classes, gap, at_growth, at_movement
+    in_use = np.ones((len(growth), 2 * count), np.int64)  # bands
     for matrix in range(len(growth)):
-        for b in range(1, bands):
-            for j in range(cells):
-                if growth[matrix, b, j] != 0:
-                    in_use[matrix, j // classes] = b + 1
-    states = np.empty(gap + (4 * times + 1) * (areas + 1) * (classes + gap))
-    d_states, tape = np.empty(states.size), np.empty((2 * times * (len(links) + areas), 7), np.int64)
+        for row in range(2 * count):
+            for b in range(1, bands):
+                if growth[matrix, b, row * classes : (row + 1) * classes].any():
+                    in_use[matrix, row] = b + 1
+    states = np.zeros(gap + (4 * times + 2) * count * (classes + gap))
+    d_states, tape = np.zeros(states.size), np.empty((2 * times * (len(links) + count), 7), np.int64)
     slopes, d_report, d_rate = np.zeros(coefficients.size), np.zeros(report.shape), np.zeros(cells)
     total, moments, d_error = np.zeros(1), np.empty((2, len(tags))), np.zeros(1)
-    where, moved = np.empty(areas, np.int64), np.empty(areas, np.int64)
+    areas = np.empty(count, np.int64)
     for i in range(len(tags)):
-        start, cell, end, place, fleet = tags[i]
-        late, overgrown, length = measures[i]
-        home, sex, low = cell // (2 * classes), cell // classes % 2, cell % classes
-        n, most, done = 4, (classes - low + 3) // 4 * 4, 0
-        free = _clear(states, d_states, 0, gap + n + gap)
-        where[:] = -1
-        where[home], states[gap] = gap, 1 - late
-        v = variants - 1
-        for t in range(start, end + 1):
-            matrix, first, last = steps[t, 0], steps[t, 1], steps[t, 2]
-            for half in range(2):
-                if last > first:
-                    moved[:] = -1
-                    for k in range(first, last):
-                        w, a = where[links[k, 0]], links[k, 1]
-                        if w >= 0 and (place < 0 or leads[a, place]):
-                            if moved[a] < 0:
-                                moved[a], free = free, _clear(states, d_states, free, n + gap)
-                            c = at_movement + k * classes + low
-                            done = _do(tape, done, states, coefficients, moved[a], c, 0, w, 0, 1, n)
-                    for a in range(areas):
-                        where[a] = moved[a]
-                if half:
-                    break
-                widest = 1
-                for a in range(areas):
-                    widest = max(widest, in_use[matrix, 2 * a + sex] if where[a] >= 0 else 1)
-                n = min((n + widest + 2) // 4 * 4, most)
-                for a in range(areas):
-                    if where[a] >= 0:
-                        w, where[a], free = where[a], free, _clear(states, d_states, free, n + gap)
-                        c = at_growth + matrix * bands * cells + (2 * a + sex) * classes + low
-                        terms = in_use[matrix, 2 * a + sex]
-                        done = _do(tape, done, states, coefficients, where[a], c, cells - 1, w, -1, terms, n)
-                if t == end:
-                    break
-                while n > 4 and _ends_empty(states, where, n):
-                    n -= 4
-                for a in range(areas):
-                    if where[a] >= 0:
-                        w, where[a], free = where[a], free, _clear(states, d_states, free, n + gap)
-                        c = gap + (v * times + t) * cells + (2 * a + sex) * classes + low
-                        done = _do(tape, done, states, coefficients, where[a], c, 0, w, 0, 1, n)
-            if t == start and t < end:
-                states[where[home]] += late
-                v = 0
-
-        chance = caught = first_moment = second_moment = 0.0
+        cell, end, place, fleet = tags[i, 1], tags[i, 2], tags[i, 3], tags[i, 4]
+        tag, overgrown, length = (tags[i, 0], cell, end, place), measures[i, 1], measures[i, 2]
+        held, w, size, n, done = _follow(
+            tape, states, coefficients, areas, in_use, steps, links, leads, shape, tag, measures[i, 0]
+        )
+        within, low, v = cell % (2 * classes), cell % classes, variants - 1 if tags[i, 0] == end else 0
+        chance = caught = first_moment = second_moment = weight = 0.0
         for backwards in range(2):
-            for a in range(areas):
-                if where[a] < 0 or 0 <= place != a:
+            for h in range(held):
+                a = areas[h]
+                if 0 <= place != a:
                     continue
                 for j in range(min(n, classes - low)):
-                    own, kind = (2 * a + sex) * classes + low + j, kind_of[sex * classes + low + j]
-                    there, seen = states[where[a] + j], report[v, end, fleet, a, kind]
-                    centre, density, pull = lengths[low + j] - rate[own] * overgrown, 1.0, 0.0
-                    z = (length - centre) / scale
+                    own, kind = uint64(2 * a * classes + within + j), uint64(kind_of[uint64(within + j)])
+                    there, seen = states[uint64(w + h * size + j)], report[v, end, fleet, a, kind]
+                    centre, density, pull = lengths[uint64(low + j)] - rate[own] * overgrown, 1.0, 0.0
+                    z = (length - centre) * inverse
                     if length >= 0:
                         spread = 1 / (3 + z * z)
-                        density, pull = _STUDENT * spread**2 / scale, 4 * z * spread / scale
+                        density, pull = _STUDENT * spread**2 * inverse, 4 * z * spread * inverse
                     if not backwards:
                         chance, caught = chance + there * seen * density, caught + there * seen
                         first_moment += there * seen * centre
                         second_moment += there * seen * centre**2
                         continue
-                    d_states[where[a] + j] = seen * density / chance
-                    d_report[v, end, fleet, a, kind] += there * density / chance
+                    d_states[uint64(w + h * size + j)] = seen * density * weight
+                    d_report[v, end, fleet, a, kind] += there * density * weight
                     if length >= 0:
-                        share = there * seen * density / chance
+                        share = there * seen * density * weight
                         d_rate[own] -= share * pull * overgrown
-                        d_error[0] += share * (pull * z - 1 / scale)
+                        d_error[0] += share * (pull * z - inverse)
+            weight = 1 / chance
         total[0], moments[0, i] = total[0] + math.log(chance), first_moment / caught
-        moments[1, i] = math.sqrt(max(second_moment / caught - moments[0, i] ** 2, 0) + 3 * scale**2)
+        moments[1, i] = math.sqrt(max(second_moment / caught - moments[0, i] ** 2, 0) + 3 * error[0] ** 2)
         _replay(tape, done, states, coefficients, d_states, slopes)
+        _clear(states, w + held * size)
+        _clear(d_states, w + held * size)
     d_survive, d_growth, d_movement = _parted(slopes, survive, growth, movement, gap)
     return total, moments, d_survive, d_growth, d_movement, d_report, d_rate, d_error

@@ -16,7 +16,7 @@ _GRADIENT_STEP, _HESSIAN_STEP = 1e-5, 1e-3
 _SETTLED = 1e-4  # the greatest Newton step that may remain, on the log or logit scale
 _FLAT, _RESOLVED = 1e-3, 2e-6  # the least curvature that counts, and the least that can be seen in standard form
 _NO_LOSS = 1e-3
-_Z90 = 1.6448536
+_Z90, _WIDEST = 1.6448536, 1e4
 
 
 class _Surface:
@@ -150,4 +150,6 @@ def summarise_mode(assessment: Assessment, mode: Mode, posterior: xr.Dataset) ->
     sd = np.sqrt(np.sum(gradients @ mode.covariance * gradients, axis=1))
     reach = _Z90 * gradients @ mode.covariance / np.where(sd > 0, sd, 1)[:, None]
     low, high = (np.diag(each) for each in np.split(elements(np.vstack([x - reach, x + reach])), 2))
-    return summary.assign(sd=sd, q05=low, q95=high)
+    # The approximation says nothing on a limit, and nothing of use close to one.
+    holds = (sd > 0) & ~((low > 0) & (high > _WIDEST * low))
+    return summary.assign(sd=sd, q05=np.where(holds, low, np.nan), q95=np.where(holds, high, np.nan))

@@ -35,7 +35,8 @@ def interval(draws: Floats, word: Callable[[float], str] = number, unit: str = "
 
 
 def with_interval(centre: float, low: float, high: float, word: Callable[[float], str] = number, unit: str = "") -> str:
-    return f"{word(centre)}{unit} (90% interval {word(low)} to {word(high)})"
+    span = f"90% interval {word(low)} to {word(high)}" if low <= high else "no interval: fixed, or near a limit"
+    return f"{word(centre)}{unit} ({span})"
 
 
 def money(mean: float, low: float, high: float, currency: str) -> str:

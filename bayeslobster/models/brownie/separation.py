@@ -56,9 +56,13 @@ def separation(assessment: "Brownie", draws: Values) -> Check:
     basis = "; ".join(
         f"{name}: {settings[name].priors[0]}" + ", a default" * settings[name].is_default
         for name in ("reporting_rate", "natural_mortality")
+        if not (assessment.by_mode and any(settings[name].free))
     )
+    found += f", or to {words(given)} were natural mortality known."
     summary = (
-        f"Reporting and fishing mortality are separated only by the prior. {found}, or to {words(given)} were natural "
-        f"mortality known. So the harvest rate rests on what was assumed ({basis})."
+        f"Reporting and fishing mortality are separated only by the prior. {found} So the harvest rate rests on what "
+        f"was assumed ({basis})."
+        if basis
+        else f"Reporting and fishing mortality are hardly separated. {found} Fix one of those two."
     )
     return Check("separation", "warn", summary, table)

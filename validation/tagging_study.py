@@ -1,0 +1,80 @@
+"""Coverage of the tagging models, on studies of the paper's size from `simulated_tags`. Seeds are 1, 2, 3 and so on.
+
+Writes tagging_study_MODEL.csv beside this file.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import simulated_tags as simulated
+
+import bayeslobster as bl
+
+SPECS = Path(__file__).parent.parent / "model_specs"
+KEYS = ["variable", "season", "label"]
+_TRIAL = 80  # tags; this makes the prior for reporting about as wide as the paper's interval
+
+
+def spec(model: str, tables: dict[str, pd.DataFrame], seed: int):
+    """The shipped spec, on other tables. Brownie's prior for reporting is from a new trial with planted tags."""
+    changes = {f"data.{name}": tables[name] for name in ("tags", "double_tags", "effort", "catch")}
+    if model == "brownie":
+        rate = simulated.REPORTING + (1 - simulated.REPORTING) * simulated.OBSERVED_SHARE
+        reported = int(np.random.default_rng([seed, 1]).binomial(_TRIAL, rate))
+        changes |= {
+            "data.effort": tables["monthly_effort"],
+            "priors.reporting_rate": {"distribution": "beta", "alpha": 1 + reported, "beta": 1 + _TRIAL - reported},
+            "priors.high_grading": simulated.share_put_back(simulated.PAPER),
+        }
+    return bl.load_spec(SPECS / f"{model}.yaml", changes | {"sampling.seed": seed})
+
+
+def replicate(model: str, seed: int) -> pd.DataFrame:
+    fit, truth = (
+        bl.fit(spec(model, simulated.study(simulated.PAPER, seed), seed), progress=False),
+        simulated.truth(simulated.PAPER),
+    )
+    if model == "brownie":  # its reporting rate is assumed, and it knows only the whole stock
+        truth = truth[~truth["variable"].isin(["harvest_rate", "reporting_rate"])]
+        truth = truth.assign(variable=truth["variable"].str.removeprefix("stock_"))
+    print(seed, fit, flush=True)
+    return fit.summary.astype({"season": str}).merge(truth, on=KEYS).assign(seed=seed, converged=fit.converged)
+
+
+def measures(rows: pd.DataFrame) -> pd.Series:
+    """Over every fit, converged or not. A replicate's elements share errors, so it counts once in `coverage_se`."""
+    error = rows["median"] / rows["value"] - 1
+    covered = rows["value"].between(rows["q05"], rows["q95"]).groupby(rows["seed"]).mean()
+    return pd.Series(
+        {
+            "replicates": len(covered),
+            "converged": rows["converged"].mean(),
+            "relative_bias": error.mean(),
+            "relative_rmse": np.sqrt((error**2).mean()),
+            "coverage": covered.mean(),
+            "coverage_se": covered.sem(),
+            "within_3_sd": ((rows["mean"] - rows["value"]).abs() < 3 * rows["sd"]).mean(),
+        }
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("model", choices=["brownie", "tag_ibm"])
+    parser.add_argument("--replicates", type=int, help="by default 100 for brownie and 10 for tag_ibm")
+    parser.add_argument("--rows", type=Path, help="a file for every estimate of every replicate")
+    arguments = parser.parse_args()
+    rows = pd.DataFrame()
+    for seed in range(1, 1 + (arguments.replicates or {"brownie": 100, "tag_ibm": 10}[arguments.model])):
+        rows = pd.concat([rows, replicate(arguments.model, seed)], ignore_index=True).assign(source="simulated")
+        if arguments.rows:
+            rows.to_csv(arguments.rows, index=False)
+    table = rows.groupby("variable").apply(measures).round(3).assign(source="simulated")
+    table.to_csv(Path(__file__).with_name(f"tagging_study_{arguments.model}.csv"))
+    print(table.to_string())
+
+
+if __name__ == "__main__":
+    main()
