@@ -3,11 +3,12 @@
 Writes tagging_study_MODEL.csv beside this file.
 """
 
-import argparse
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import replicates
 import simulated_tags as simulated
 
 import bayeslobster as bl
@@ -28,7 +29,7 @@ def spec(model: str, tables: dict[str, pd.DataFrame], seed: int):
             "priors.reporting_rate": {"distribution": "beta", "alpha": 1 + reported, "beta": 1 + _TRIAL - reported},
             "priors.high_grading": simulated.share_put_back(simulated.PAPER),
         }
-    return bl.load_spec(SPECS / f"{model}.yaml", changes | {"sampling.seed": seed})
+    return bl.load_spec(SPECS / f"{model}.yaml", changes | {"sampling.seed": seed, "sampling.chains": 2})
 
 
 def replicate(model: str, seed: int) -> pd.DataFrame:
@@ -61,16 +62,12 @@ def measures(rows: pd.DataFrame) -> pd.Series:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = replicates.parser(__doc__)
     parser.add_argument("model", choices=["brownie", "tag_ibm"])
     parser.add_argument("--replicates", type=int, help="by default 100 for brownie and 10 for tag_ibm")
-    parser.add_argument("--rows", type=Path, help="a file for every estimate of every replicate")
     arguments = parser.parse_args()
-    rows = pd.DataFrame()
-    for seed in range(1, 1 + (arguments.replicates or {"brownie": 100, "tag_ibm": 10}[arguments.model])):
-        rows = pd.concat([rows, replicate(arguments.model, seed)], ignore_index=True).assign(source="simulated")
-        if arguments.rows:
-            rows.to_csv(arguments.rows, index=False)
+    seeds = range(1, 1 + (arguments.replicates or {"brownie": 100, "tag_ibm": 10}[arguments.model]))
+    rows = replicates.run(partial(replicate, arguments.model), seeds, arguments)
     table = rows.groupby("variable").apply(measures).round(3).assign(source="simulated")
     table.to_csv(Path(__file__).with_name(f"tagging_study_{arguments.model}.csv"))
     print(table.to_string())

@@ -44,7 +44,7 @@ def sample(assessment: Assessment, progress: Progress) -> Iterator[Draws]:
             sampler = _Nutpie(Density(model, any_size=assessment.any_size), settings)
         else:
             sampler = _PyMC(model, settings)
-    more, limit = settings.draw_range
+    more, limit = settings.draw_range(assessment.first_draws)
     done = 0
     while more > 0:
         title = f"Extending to {done + more} draws a chain" if done else "Sampling"

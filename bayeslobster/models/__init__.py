@@ -45,9 +45,10 @@ def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
         with problems.gather():
             tables |= read_economics(spec.management, spec.document.folder)
     problems.check()
-    if model.target_accept and "target_accept" not in spec.sampling.model_fields_set:
-        sampling = spec.sampling.model_copy(update={"target_accept": model.target_accept})
-        spec = spec.model_copy(update={"sampling": sampling})
+    unstated = {
+        key: value for key, value in model.sampling_defaults.items() if key not in spec.sampling.model_fields_set
+    }
+    spec = spec.model_copy(update={"sampling": spec.sampling.model_copy(update=unstated)})
     assessment = model(spec, options, {name: tables[name] for name in schemas if name in tables})
     assessment.economics_tables = {name: tables[name] for name in economics.TABLES if name in tables}
     if assessment.by_mode:

@@ -47,6 +47,7 @@ class Parameter:
     zones: Sequence[str] | None = None  # the zone of each label, where labels are not themselves zones
     pooled: bool = False  # whether zones that have one prior learn from each other
     scales_index: bool = False  # whether it is the catchability of an index
+    similarity: str = "zone_similarity"  # the parameter that says how strongly it is pooled
 
 
 _SIMILARITY = Parameter("Correlation between zones' parameters", SHARE, Prior(distribution="beta", alpha=4, beta=4))
@@ -120,7 +121,7 @@ class Setting:
 
 
 def resolve(parameters: Mapping[str, Parameter], spec: Spec) -> dict[str, Setting]:
-    """Apply a spec's priors. Pooled parameters bring `zone_similarity`, which `NAME.similarity` overrides for one."""
+    """Apply a spec's priors. Pooled parameters bring their similarity, which `NAME.similarity` overrides for one."""
     problems, settings = Problems(), dict[str, Setting]()
     given = take_from_fits(spec, {name: parameter.labels for name, parameter in parameters.items()})
 
@@ -131,8 +132,12 @@ def resolve(parameters: Mapping[str, Parameter], spec: Spec) -> dict[str, Settin
     for name, parameter in parameters.items():
         settle(name, parameter)
     for name in [name for name, setting in settings.items() if setting.pooled]:
-        settle(f"{name}.similarity" if spec.priors.get(f"{name}.similarity") else "zone_similarity", _SIMILARITY)
-    valid = [*parameters, "zone_similarity", *(f"{name}.similarity" for name in parameters if parameters[name].pooled)]
+        own = f"{name}.similarity"
+        settle(own if spec.priors.get(own) else parameters[name].similarity, _SIMILARITY)
+    valid = [*parameters, "zone_similarity"]
+    valid += [
+        key for name, each in parameters.items() if each.pooled for key in (f"{name}.similarity", each.similarity)
+    ]
     problems.extend(
         f'{spec.place("priors", name)}: unknown prior "{name}" for this model, these tables and these options. '
         f"{suggest(name, valid)}"
@@ -144,7 +149,7 @@ def resolve(parameters: Mapping[str, Parameter], spec: Spec) -> dict[str, Settin
 
 
 def similarity_of(name: str, settings: Mapping[str, Setting]) -> str:
-    return f"{name}.similarity" if f"{name}.similarity" in settings else "zone_similarity"
+    return f"{name}.similarity" if f"{name}.similarity" in settings else settings[name].parameter.similarity
 
 
 def apply_prior(parameter: Parameter, given: Prior | None, place: str) -> Setting:

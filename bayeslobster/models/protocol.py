@@ -103,7 +103,8 @@ class Assessment(ABC):
     has_stock: ClassVar[bool] = False  # whether it follows a population, and projects
     sections: ClassVar[tuple[str, ...]] = ()  # those of `FISHERY_SECTIONS` that it uses
     any_size: ClassVar[bool] = False  # whether one compiled graph serves tables of any size and priors of any value
-    target_accept: ClassVar[float | None] = None  # in place of the spec's default
+    sampling_defaults: ClassVar[Mapping[str, float]] = {}  # in place of the spec's
+    first_draws: ClassVar[int] = 1000  # a chain, before any extension, unless the spec says
 
     headline: Mapping[str, Quantity]
     coords: dict[str, Sequence[Any]]

@@ -24,10 +24,11 @@ _FAMILIES = {
 }
 
 
-def add_parameters(settings: Mapping[str, Setting], *, as_data: bool = False) -> dict[str, Array]:
+def add_parameters(settings: Mapping[str, Setting], *, as_data: bool = False, centred: bool = True) -> dict[str, Array]:
     """Add every parameter to the current model. A fixed one is a constant; an anchored one waits for `add_level`.
 
-    `as_data` keeps the numbers of unpooled priors out of the graph, so that other numbers need no compiling.
+    `as_data` keeps the numbers of unpooled priors out of the graph, so that other numbers need no compiling. Without
+    `centred`, pooled zones are non-centred, which NUTS prefers where the data say little about many of them.
     """
     scores = _fitted_scores([prior for setting in settings.values() for prior in setting.priors if prior.from_fit])
     values = {
@@ -46,7 +47,7 @@ def add_parameters(settings: Mapping[str, Setting], *, as_data: bool = False) ->
             else:
                 pooled[name] = setting
     similarities = [values[similarity_of(name, settings)] for name in pooled]
-    return values | (_pool(pooled, values, similarities) if pooled else {})
+    return values | (_pool(pooled, values, similarities, centred=centred) if pooled else {})
 
 
 def without_zero_sds(settings: Mapping[str, Setting]) -> dict[str, Setting]:
@@ -117,7 +118,9 @@ def _independent(name: str, setting: Setting, scores: Mapping[Any, Array], *, as
     return pm.Deterministic(name, pt.stack(parts) if dim else parts[0], dims=dim)
 
 
-def _pool(settings: Mapping[str, Setting], shared: Mapping[str, Array], similarities: list[Array]) -> dict[str, Array]:
+def _pool(
+    settings: Mapping[str, Setting], shared: Mapping[str, Array], similarities: list[Array], *, centred: bool
+) -> dict[str, Array]:
     """Zones scatter round a shared value, on the log or logit scale if the parameter is bounded.
 
     In standard scores of the prior on that scale, with r the similarity,
@@ -132,13 +135,11 @@ def _pool(settings: Mapping[str, Setting], shared: Mapping[str, Array], similari
     similarity = pt.stack(similarities)[owner]
     labels = [f"{name}[{label}]" for name, setting in settings.items() for label in setting.parameter.labels]
     pm.modelcontext(None).add_coord("pooled", labels)
-    score = pm.Normal(
-        "zone_score",
-        pt.sqrt(similarity) * centre[owner],
-        pt.sqrt(1 - similarity),
-        dims="pooled",
-        initval=np.zeros(owner.size),
-    )
+    expected, start = pt.sqrt(similarity) * centre[owner], np.zeros(owner.size)
+    if centred:
+        score = pm.Normal("zone_score", expected, pt.sqrt(1 - similarity), dims="pooled", initval=start)
+    else:
+        score = expected + pt.sqrt(1 - similarity) * pm.Normal("zone_scatter", dims="pooled", initval=start)
 
     linked = mean[owner] + sd[owner] * score
     lower, upper = np.array([(prior.lower, prior.upper) for prior in priors.values()])[owner].T

@@ -21,7 +21,7 @@ type Overrides = Iterable[str | tuple[str, Any]] | Mapping[str, Any]
 type Draws = Annotated[int, Field(ge=4, le=100_000)]
 type Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
-_DRAWS, _MAX_DRAWS = 1000, 4000
+_MAX_DRAWS = 4000
 
 
 class Sampling(Section):
@@ -35,10 +35,9 @@ class Sampling(Section):
     sampler: Literal["nutpie", "pymc"] = "nutpie"
     adaptation: Literal["hessian", "low_rank", "diag"] = "hessian"
 
-    @property
-    def draw_range(self) -> tuple[int, int]:
+    def draw_range(self, usual: int) -> tuple[int, int]:
         """Draws per chain at first and at most. A stated number is extended only if a limit is stated too."""
-        first = self.draws or min(_DRAWS, self.max_draws or _DRAWS)
+        first = self.draws or min(usual, self.max_draws or usual)
         return first, self.max_draws or self.draws or _MAX_DRAWS
 
     @model_validator(mode="after")

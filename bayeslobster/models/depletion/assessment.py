@@ -50,7 +50,7 @@ class Depletion(Assessment):
     """Exploitation is pooled across seasons: its logit is Normal(logit(median_exploitation), exploitation_sd)."""
 
     any_size = True
-    target_accept = 0.99  # these models are small, so short steps cost little
+    sampling_defaults = {"target_accept": 0.99}  # these models are small, so short steps cost little
 
     table: str
     cells: Cells

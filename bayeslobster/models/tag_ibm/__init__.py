@@ -40,6 +40,7 @@ BY_FLEET, BY_AREA = "recaptures_by_fleet", "recaptures_by_area"
 class TagIbm(Recovery):
     Options = Options
     sections = ("steps", "biology", "regulations")
+    sampling_defaults, first_draws = {"tune": 300}, 700  # a gradient takes milliseconds
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)

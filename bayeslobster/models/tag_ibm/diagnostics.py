@@ -127,7 +127,8 @@ class Diagnostics:
         if study.routes.moves:
             coords: Any = {"move": study.routes.moves, "length": study.lengths}
             shares = xr.DataArray(equations.migrating(values, known), coords, ("chain", "draw", *coords))
-            bands = Chart.bands(shares, x="length", panel="move")
+            released = shares.sel(length=slice(study.tags["release_length"].quantile(0.99)))
+            bands = Chart.bands(released, x="length", panel="move")
             found.append(Chart("Which lengths migrate?", "Length, mm", "Share in a step", bands))
             table = self.movement().rename(columns={"recapture_area": "x", "observed": "y"})
             table = table.assign(panel="Released in " + table["release_area"], **_poisson_band(table["expected"]))

@@ -36,8 +36,8 @@ def parameters(study: Study, shared: dict[str, Parameter]) -> dict[str, Paramete
     return declared
 
 
-def _by_area(study: Study, meaning: str, domain: Domain, prior: Prior) -> Parameter:
-    return Parameter(meaning, domain, prior, "area", study.areas, pooled=True)
+def _by_area(study: Study, meaning: str, prior: Prior, similarity: str = "growth_similarity") -> Parameter:
+    return Parameter(meaning, POSITIVE, prior, "area", study.areas, pooled=True, similarity=similarity)
 
 
 def _fishing(study: Study) -> dict[str, Parameter]:
@@ -58,7 +58,9 @@ def _fishing(study: Study) -> dict[str, Parameter]:
     for n, gear in enumerate(study.gears[1:], 1):
         # These gears may take far fewer than a commercial fleet does.
         prior = fishing_prior(annual_effort(study, n), least=0.001)
-        declared[f"{gear}.catchability"] = _by_area(study, f"Of {gear} effort, in a typical step", POSITIVE, prior)
+        declared[f"{gear}.catchability"] = _by_area(
+            study, f"Of {gear} effort, in a typical step", prior, "zone_similarity"
+        )
     if "recreational" in study.gears:
         meaning, prior = "Share of their caught tags that they report", Prior(distribution="beta", alpha=2, beta=2)
         declared["recreational_reporting_rate"] = Parameter(meaning, ABOVE_0_TO_1, prior)
@@ -71,9 +73,9 @@ def _fishing(study: Study) -> dict[str, Parameter]:
 def _growth(study: Study) -> dict[str, Parameter]:
     legal, declared = float(study.legal_size.mean()), {}
     for sex in SEXES:
-        declared[f"{sex}.growth_maximum"] = _by_area(study, "Of small animals, mm a year", POSITIVE, lognormal(15, 0.4))
+        declared[f"{sex}.growth_maximum"] = _by_area(study, "Of small animals, mm a year", lognormal(15, 0.4))
         declared[f"{sex}.growth_inflection"] = _by_area(
-            study, "Length at which growth has half slowed", POSITIVE, lognormal(1.1 * legal, 0.15)
+            study, "Length at which growth has half slowed", lognormal(1.1 * legal, 0.15)
         )
     least = Prior(distribution="beta", alpha=2, beta=8)
     return declared | {
@@ -90,7 +92,9 @@ def _migration(study: Study) -> dict[str, Parameter]:
         return {}
 
     def by_move(meaning: str, domain: Domain, prior: Prior) -> Parameter:
-        return Parameter(meaning, domain, prior, "move", routes.moves, routes.sources, pooled=True)
+        return Parameter(
+            meaning, domain, prior, "move", routes.moves, routes.sources, pooled=True, similarity="migration_similarity"
+        )
 
     declared = {
         "migration": by_move(

@@ -22,7 +22,7 @@ type Values = Mapping[str, Array]
 
 class Tagging(Assessment):
     any_size = True
-    target_accept = 0.95
+    sampling_defaults = {"target_accept": 0.95}
 
     observed: dict[str, Observed]
 

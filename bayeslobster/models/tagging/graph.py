@@ -14,7 +14,7 @@ def begin(assessment: Tagging) -> tuple[pm.Model, dict[str, Array], dict[str, Ar
     """A model with the design, the priors and any tag-loss trials. Also gives the parameters and the design."""
     with pm.Model(coords=assessment.coords) as model:
         known = {name: pm.Data(f"tags_{name}", array) for name, array in assessment.known.items()}
-        values = add_parameters(without_zero_sds(assessment.settings), as_data=True)
+        values = add_parameters(without_zero_sds(assessment.settings), as_data=True, centred=False)
         if trials := assessment.trials:
             trials.observed.observe(trials.odds(values, known), values)
     return model, values, known

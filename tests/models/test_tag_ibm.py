@@ -1,0 +1,130 @@
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+
+import bayeslobster as bl
+from bayeslobster.inference.density import interpreted
+from bayeslobster.models.tag_ibm import equations
+from tests.helpers import ROOT, assess, fitted, known_fit, verdicts
+from validation import simulated_tags
+
+EXAMPLE = ROOT / "model_specs" / "tag_ibm.yaml"
+TAGS = pd.read_csv(ROOT / "data" / "tagging" / "tags.csv")
+
+
+@pytest.fixture(scope="module")
+def brief():
+    """Too short to converge, but long enough to find the posterior."""
+    return fitted(bl.load_spec(EXAMPLE, {"sampling": {"chains": 2, "tune": 100, "draws": 100}}))
+
+
+def test_single_lobsters_give_back_harvest_reporting_loss_growth_and_movement(brief):
+    keys = ["variable", "season", "label"]
+    truth = pd.read_csv(ROOT / "data" / "tagging" / "truth.csv", dtype=dict.fromkeys(keys, str), keep_default_na=False)
+    rows = brief.summary.astype({"season": str}).merge(truth, on=keys)
+    assert len(rows) == len(truth)
+    assert ((rows["mean"] - rows["value"]).abs() < 3 * rows["sd"]).all()
+    assert (rows["sd"] / rows["value"]).groupby(rows["variable"]).median().max() < 0.5
+    assert {verdicts(brief)[name].verdict for name in ("movement", "time_at_liberty", "separation")} == {"pass"}
+
+
+def test_the_fit_opens_again_and_has_its_figures(brief, tmp_path):
+    brief.save(tmp_path / "saved.nc")
+    bl.write_results(bl.load_fit(tmp_path / "saved.nc"), tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    for words in ("tag-loss residuals", "stray from the growth curves", "recaptured where the model expects"):
+        assert words in page
+
+
+def test_with_one_area_and_no_growth_the_likelihood_is_brownie_s():
+    """Each month's tags go out on its first day. Brownie's counts add a multinomial coefficient, which is constant."""
+    rng, months = np.random.default_rng(0), pd.period_range("2015-01", periods=14, freq="M")
+    start = rng.integers(0, 6, 400)
+    end = start + rng.geometric(0.05, 400) - 1
+    days = months.to_timestamp()
+    tags = pd.DataFrame({"release_date": days[start], "sex": "male", "release_length": rng.uniform(80, 100, 400)})
+    tags["recapture_date"] = (days[np.minimum(end, 13)] + pd.Timedelta(days=9)).where(end < 14)
+    cells = pd.DataFrame({"release_period": months[start[end < 14]], "period": months[end[end < 14]]}).astype(str)
+    counts = {
+        "tag_releases": pd.Series(months[start].astype(str), name="period").value_counts().reset_index(name="released"),
+        "tag_recoveries": cells.value_counts().reset_index(name="recovered"),
+    }
+    effort = {"effort": pd.DataFrame({"period": months.astype(str), "effort": rng.uniform(50, 150, 14)})}
+    fates = [counts["tag_recoveries"]["recovered"], np.bincount(start[end >= 14])]
+    own = {"male.growth_maximum": 1e-9, "tags.catchability_sd": 0}
+    for catchability, reporting, graded in ((1e-3, 0.6, 0), (4e-4, 0.9, 0.3)):
+        priors = {"tags.catchability": catchability, "reporting_rate": reporting, "high_grading": graded}
+        priors |= {"natural_mortality": 0.3, "initial_retention": 0.9, "shedding_rate": 0.01}
+        priors |= {"tags.catchability_step_sd": 0}
+        single = assess({"model": "tag_ibm", "data": {"tags": tags} | effort, "priors": priors | own})
+        priors |= {"tag_recoveries.overdispersion": 0}
+        cohorts = assess({"model": "brownie", "data": counts | effort, "priors": priors})
+        with interpreted():
+            found = [m.compile_logp(m.observed_RVs)(m.initial_point()) for m in (single.build(), cohorts.build())]
+        ways = [
+            log_factorials(single.known["released"])
+            - log_factorials(single.known["reported"], single.known["released"] - single.known["reported"]),
+            log_factorials(np.bincount(start)) - log_factorials(*fates),
+        ]
+        assert found[0] - ways[0] == pytest.approx(found[1] - ways[1], abs=1e-6)
+
+
+def log_factorials(*counts):
+    return sum(np.log(np.arange(1, count + 1)).sum() for count in np.concatenate(counts))
+
+
+def test_the_whole_gradient_matches_finite_differences():
+    model, rng = bl.build_model(bl.load_spec(EXAMPLE, {"options.mixing": True})), np.random.default_rng(0)
+    with interpreted():
+        point = {name: x + rng.normal(0, 0.1, x.shape) for name, x in model.initial_point().items()}
+        logp, slope = model.compile_logp(), model.compile_dlogp()(point)
+        slopes = np.split(slope, np.cumsum([point[each.name].size for each in model.value_vars]))
+        for variable, own in zip(model.value_vars, slopes, strict=False):
+            name, step = variable.name, 1e-5 * rng.normal(size=point[variable.name].shape)
+            up, down = (logp(point | {name: point[name] + s}) for s in (step, -step))
+            assert own @ step.ravel() == pytest.approx((up - down) / 2, rel=1e-4, abs=1e-9), name
+
+
+def test_tags_that_never_came_back_add_nothing_to_the_work():
+    never = TAGS[TAGS["recapture_date"].isna() & ~TAGS["tag"].duplicated(keep=False)].assign(tag=None)
+    more = pd.concat([TAGS, *[never] * 9], ignore_index=True)
+    before, after = (assess(bl.load_spec(EXAMPLE, {"data.tags": each})).known for each in (TAGS, more))
+    assert after["released"].sum() == len(more)
+    assert {name: np.shape(x) for name, x in before.items()} == {name: np.shape(x) for name, x in after.items()}
+
+
+def test_the_growth_matrix_has_the_mean_and_cv_that_are_asked_for():
+    assessment = assess(bl.load_spec(EXAMPLE, {"options.bin_width": 1}))
+    values = {name: setting.median for name, setting in assessment.settings.items()}
+    values |= {"growth_minimum": np.ones(2), "growth_cv": 0.3}  # 15 mm a year, at every length
+    year, matrices = np.ones(1), equations.growth_matrices(values, assessment.known)
+    np.testing.assert_allclose(matrices.sum(axis=1), 1)
+    assert matrices.min() > -1e-12
+    for matrix in assessment.known["steps"][:7, 0]:
+        year = np.convolve(year, matrices[matrix, :, 0])
+    increment = np.arange(len(year))
+    assert (year @ increment, np.sqrt(year @ (increment - 15) ** 2) / 15) == pytest.approx((15, 0.3), rel=0.02)
+
+
+def test_non_centred_pooling_leaves_each_area_its_prior():
+    model = bl.build_model(bl.load_spec(EXAMPLE, {"priors.growth_similarity": 0.6}))
+    with interpreted():
+        draws = np.log(pm.draw(model["male.growth_maximum"], 1500, random_seed=1, mode="FAST_COMPILE"))
+    np.testing.assert_allclose(draws.std(axis=0), np.sqrt(np.log(1.16)), rtol=0.07)
+    assert np.corrcoef(draws.T)[0, 1] == pytest.approx(0.6, abs=0.05)
+
+
+def test_simulated_tags_agree_with_the_likelihood_s_expectations(tmp_path):
+    values = {"tags.catchability": 3e-7, "tags.catchability_sd": 0, "tags.catchability_step_sd": 0}
+    many = pd.concat([TAGS.assign(tag=None)] * 5, ignore_index=True)
+    bl.simulate(bl.load_spec(EXAMPLE, {"simulation.values": values, "data.tags": many})).save(tmp_path)
+    fit = known_fit(bl.load_spec(tmp_path / "spec.yaml", {"simulation.values": values}), draws=100)
+    assert {verdicts(fit)[name].verdict for name in ("movement", "time_at_liberty")} == {"pass"}
+    wrong = known_fit(bl.load_spec(tmp_path / "spec.yaml", {"simulation.values": values}), migration=0.01)
+    assert verdicts(wrong)["movement"].verdict == "warn"
+
+
+def test_the_shipped_study_is_the_simulator_s():
+    made = simulated_tags.tags(simulated_tags.SHIPPED, np.random.default_rng(1))
+    np.testing.assert_allclose(made["recapture_length"], TAGS["recapture_length"])

@@ -1,0 +1,109 @@
+import io
+
+import pandas as pd
+import pytest
+
+import bayeslobster as bl
+from tests.helpers import ROOT, assess, shared
+
+TAGS = """tag,release_date,release_area,sex,release_length,\
+recapture_date,recapture_area,recapture_sex,recapture_length,recapture_fleet
+sound,2015-01-10,north,male,80,2015-09-01,north,male,88,commercial
+never,2015-01-10,north,male,80,,,,,
+vague,2015-01-10,north,male,80,2015-09-01,,,,
+twice,2015-01-10,north,male,80,2015-03-01,north,,81,research
+twice,2015-03-01,north,male,81,2015-12-20,north,,90,commercial
+early,2015-05-10,north,male,80,2015-02-01,north,,80,commercial
+sex,2015-01-10,north,male,80,2015-09-01,north,female,85,commercial
+undated,2015-01-10,north,male,80,,north,,85,commercial
+giant,2015-01-10,north,male,80,2015-09-01,north,,880,commercial
+strayed,2015-01-10,north,male,80,2015-09-01,south,,85,commercial
+sport,2015-01-10,north,male,80,2015-09-01,north,,85,recreational
+unsexed,2015-01-10,north,,80,,,,,
+small,2015-01-10,south,female,70,,,,,
+"""
+EFFORT = pd.DataFrame(
+    [(2015, area, fleet, 100) for area in ("north", "south") for fleet in ("commercial", "research")],
+    columns=["season", "area", "fleet", "effort"],
+)
+
+
+def table(text=TAGS):
+    return pd.read_csv(io.StringIO(text))
+
+
+def spec(model="tag_ibm", **data):
+    return {"model": model, "data": {"effort": EFFORT} | (data or {"tags": table()})}
+
+
+def test_every_record_is_used_or_listed_with_its_reason():
+    assessment = assess(spec())
+    listed = assessment.excluded.set_index("tag")
+    assert (listed["reason"] + ": " + listed["treatment"]).to_dict() == {
+        "early": "was recaptured before its release: left out",
+        "sex": "changed sex: left out",
+        "undated": "is a recapture with no date: left out",
+        "giant": "has a length outside 10 to 600 mm: recapture length taken as unknown",
+        "strayed": "was recaptured where no permitted move leads by then: recapture area taken as unknown",
+        "sport": "was recaptured by the recreational fleet, which has no effort: recapture ignored",
+        "unsexed": "has no sex: left out",
+    }
+    assert listed["row"].tolist() == list(range(5, 12))
+    assert sorted(assessment.study.recaptures["tag"]) == ["giant", "sound", "strayed", "twice", "twice", "vague"]
+    known = assessment.known
+    assert (known["released"].sum(), known["released"] @ known["new"]) == (9, 8)
+
+
+def test_brownie_follows_a_tag_through_a_research_recapture_and_leaves_out_the_undersized():
+    assessment = assess(spec("brownie"))
+    twice = assessment.records.spells.query("tag == 'twice'")
+    assert (twice["end"] - twice["start"]).tolist() == [344]
+    assert assessment.excluded.set_index("tag").loc["small", "reason"] == "was released under 76 mm"
+    assert (assessment.recoveries.released.sum(), assessment.recoveries.values.sum()) == (8, 6)
+
+
+def test_captures_and_releases_are_two_forms_of_the_same_records():
+    captures = """tag,date,area,sex,length,fleet
+twice,2015-12-20,north,male,90,commercial
+sound,2015-01-10,north,male,80,research
+never,2015-01-10,north,male,80,research
+,2015-01-10,north,male,60,research
+twice,2015-01-10,north,male,80,research
+twice,2015-03-01,north,male,81,research
+sound,2015-09-01,north,male,88,commercial
+"""
+    one, other = (
+        assess(spec(**data)).known for data in ({"tag_captures": table(captures)}, {"tags": table().iloc[[0, 1, 3, 4]]})
+    )
+    for name in ("groups", "released", "reported", "new", "recapture_design", "recapture_fates"):
+        assert one[name].tolist() == other[name].tolist()
+
+
+def test_every_tagged_row_from_dongara_is_used_or_listed():
+    captures = pd.read_csv(shared("wrl_dongara_tagging_2017_2019", "captures.csv"), dtype=str)
+    assessment = assess(ROOT / "validation" / "dongara_tags.yaml")
+    spells, left_out = assessment.records.spells, assessment.excluded
+    rows = set(captures.index[captures["tag"].notna()] + 2)
+    unlisted = rows - {*spells["row"], *spells["recapture_row"], *left_out["row"]}
+    # What remains are the recaptures that went with a listed release.
+    assert set(captures["tag"].str.strip()[[row - 2 for row in unlisted]]) <= set(left_out["tag"])
+    assert len(spells) > 11_000
+    assert "harvest_rate" not in assessment.headline
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"data.tags": table().assign(recapture_fleet="boat")}, 'unknown fleet "boat"'),
+        ({"data.tags": table().iloc[[1, 6]]}, "no usable recapture is left"),
+        ({"data.tags": table().assign(recapture_area="nort")}, 'unknown recapture_area "nort"'),
+        ({"data.effort": EFFORT.assign(season=1990)}, "no effort falls within the study"),
+        ({"data.effort": EFFORT.assign(high_grading=25)}, "25 is no share"),
+        ({"options.moves": [{"from_area": "north", "to_area": "north"}]}, "an area is named twice"),
+        ({"options.moves": [{"from_area": "north", "to_area": "south", "step": 13}]}, "the season has 12 steps"),
+        ({"sampling.method": "mode"}, "no maximum-likelihood fit"),
+    ],
+)
+def test_bad_input_is_named(changes, words):
+    with pytest.raises(bl.InputError, match=words):
+        bl.validate(bl.load_spec(spec(), changes))
