@@ -10,11 +10,24 @@ from pathlib import Path
 
 import xarray as xr
 
+from validation import simulated_tags
+
 ROOT = Path(__file__).parent.parent
 SPECS = {
     "example": ROOT / "model_specs" / "rock_lobster.yaml",
     "real": ROOT / "validation" / "western_rock_lobster_age.yaml",
+    "tasmania": ROOT / "model_specs" / "tasmania_index_removal.yaml",
+    "brownie": ROOT / "model_specs" / "brownie.yaml",
+    "tag_ibm": ROOT / "model_specs" / "tag_ibm.yaml",
 }
+
+
+def at_full_size(spec: Path, folder: Path) -> Path:
+    """A tagging spec, on a simulated study of the paper's size."""
+    for name, table in simulated_tags.study(simulated_tags.PAPER, seed=1).items():
+        table.to_csv(folder / f"{name}.csv", index=False)
+    (folder / spec.name).write_text(spec.read_text().replace("../data/tagging/", ""))
+    return folder / spec.name
 
 
 def measure(spec: Path, caches: Path, out: Path) -> str:
@@ -36,13 +49,13 @@ def measure(spec: Path, caches: Path, out: Path) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=SPECS)
-    only = parser.parse_args().only
-    for name in [only] if only else SPECS:
+    parser.add_argument("--only", choices=SPECS, nargs="+", default=SPECS)
+    for name in parser.parse_args().only:
         with tempfile.TemporaryDirectory() as temporary:
             folder = Path(temporary)
+            spec = at_full_size(SPECS[name], folder) if name in ("brownie", "tag_ibm") else SPECS[name]
             for state in ("cold", "warm"):
-                print(f"{name}, {state}: {measure(SPECS[name], folder, folder / state)}", flush=True)
+                print(f"{name}, {state}: {measure(spec, folder, folder / state)}", flush=True)
             cold, warm = (xr.load_dataset(folder / state / "fit.nc", group="posterior") for state in ("cold", "warm"))
             verdict = "the same" if cold.equals(warm) else "DIFFERENT"
             print(f"{name}: {cold.sizes['draw']} draws a chain, {verdict} both times")

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import replicates
 
 import bayeslobster as bl
 from bayeslobster.inference import density
+from validation import replicates
 
 ABUNDANCE = 1e6
 # Exploitation by season, and catchability x effort in the two surveys.

@@ -220,12 +220,12 @@ def study(design: Design, seed: int) -> dict[str, pd.DataFrame]:
     # The study begins part of the way through its first step, and a row stands for the whole of one.
     first = (by_step["season"] == SEASON[0]) & (by_step["step"] == STEP[0] + 1)
     by_step.loc[first, "effort"] *= STEP_DAYS[STEP[0]] / np.argmax(STEP[0] != STEP)
-    by_month = days.query("fleet != 'research' and period < '2019'").groupby("period", as_index=False)["effort"].sum()
+    by_month = days.query("fleet != 'research' and period < '2019'").groupby(["fleet", "period"])["effort"].sum()
     return {
         "tags": tags(design, rng),
         "double_tags": double_tags(rng),
         "effort": by_step.round(),
-        "monthly_effort": by_month.round(),
+        "monthly_effort": by_month.round().reset_index(),
         "catch": untagged(design)[["area", "season", "catch_t"]].round(1),
     }
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import replicates
-import simulated_tags as simulated
 
 import bayeslobster as bl
+from validation import replicates
+from validation import simulated_tags as simulated
 
 SPECS = Path(__file__).parent.parent / "model_specs"
 KEYS = ["variable", "season", "label"]
@@ -22,21 +22,18 @@ def spec(model: str, tables: dict[str, pd.DataFrame], seed: int):
     """The shipped spec, on other tables. Brownie's prior for reporting is from a new trial with planted tags."""
     changes = {f"data.{name}": tables[name] for name in ("tags", "double_tags", "effort", "catch")}
     if model == "brownie":
-        rate = simulated.REPORTING + (1 - simulated.REPORTING) * simulated.OBSERVED_SHARE
-        reported = int(np.random.default_rng([seed, 1]).binomial(_TRIAL, rate))
+        reported = int(np.random.default_rng([seed, 1]).binomial(_TRIAL, simulated.REPORTING))
         changes |= {
             "data.effort": tables["monthly_effort"],
             "priors.reporting_rate": {"distribution": "beta", "alpha": 1 + reported, "beta": 1 + _TRIAL - reported},
             "priors.high_grading": simulated.share_put_back(simulated.PAPER),
         }
-    return bl.load_spec(SPECS / f"{model}.yaml", changes | {"sampling.seed": seed, "sampling.chains": 2})
+    return bl.load_spec(SPECS / f"{model}.yaml", changes)
 
 
 def replicate(model: str, seed: int) -> pd.DataFrame:
-    fit, truth = (
-        bl.fit(spec(model, simulated.study(simulated.PAPER, seed), seed), progress=False),
-        simulated.truth(simulated.PAPER),
-    )
+    given = spec(model, simulated.study(simulated.PAPER, seed), seed)
+    fit, truth = bl.fit(given, seed=seed, chains=2, progress=False), simulated.truth(simulated.PAPER)
     if model == "brownie":  # its reporting rate is assumed, and it knows only the whole stock
         truth = truth[~truth["variable"].isin(["harvest_rate", "reporting_rate"])]
         truth = truth.assign(variable=truth["variable"].str.removeprefix("stock_"))

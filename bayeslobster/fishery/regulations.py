@@ -83,6 +83,11 @@ def rules_by_day(
     return daily
 
 
+def fishing_by_day(rules: dict[str, Floats]) -> Floats:
+    """Pot usage, which is 0 when closed, over [era, day, fleet, zone]."""
+    return np.asarray((1 - rules["closed"].min(axis=-1)) * rules["pot_usage"][..., 0])
+
+
 @dataclass(frozen=True)
 class Retention:
     """What happens to an animal that meets a pot, averaged over a step's fishing days.
@@ -126,7 +131,7 @@ class Rulebook:
 
     @cached_property
     def _fishing_by_day(self) -> Floats:
-        return np.asarray((1 - self.daily["closed"].min(axis=-1)) * self.daily["pot_usage"][..., 0])
+        return fishing_by_day(self.daily)
 
     @cached_property
     def _fishing_by_step(self) -> Floats:

@@ -28,7 +28,7 @@ def add_parameters(settings: Mapping[str, Setting], *, as_data: bool = False, ce
     """Add every parameter to the current model. A fixed one is a constant; an anchored one waits for `add_level`.
 
     `as_data` keeps the numbers of unpooled priors out of the graph, so that other numbers need no compiling. Without
-    `centred`, pooled zones are non-centred, which NUTS prefers where the data say little about many of them.
+    `centred`, pooled zones are half centred, which NUTS prefers where the data fix some and say little of others.
     """
     scores = _fitted_scores([prior for setting in settings.values() for prior in setting.priors if prior.from_fit])
     values = {
@@ -139,7 +139,8 @@ def _pool(
     if centred:
         score = pm.Normal("zone_score", expected, pt.sqrt(1 - similarity), dims="pooled", initval=start)
     else:
-        score = expected + pt.sqrt(1 - similarity) * pm.Normal("zone_scatter", dims="pooled", initval=start)
+        scale = (1 - similarity) ** 0.25
+        score = expected + scale * pm.Normal("zone_scatter", 0, scale, dims="pooled", initval=start)
 
     linked = mean[owner] + sd[owner] * score
     lower, upper = np.array([(prior.lower, prior.upper) for prior in priors.values()])[owner].T

@@ -59,7 +59,7 @@ def test_brownie_follows_a_tag_through_a_research_recapture_and_leaves_out_the_u
     twice = assessment.records.spells.query("tag == 'twice'")
     assert (twice["end"] - twice["start"]).tolist() == [344]
     assert assessment.excluded.set_index("tag").loc["small", "reason"] == "was released under 76 mm"
-    assert (assessment.recoveries.released.sum(), assessment.recoveries.values.sum()) == (8, 6)
+    assert (assessment.recoveries.released.sum(), assessment.recoveries.values.sum()) == (8, 5)
 
 
 def test_captures_and_releases_are_two_forms_of_the_same_records():

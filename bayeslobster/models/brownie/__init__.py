@@ -19,15 +19,8 @@ from bayeslobster.models.parameters import NOT_NEGATIVE, POSITIVE, Parameter, fi
 from bayeslobster.models.protocol import Chart, Likelihood, Unknown, draws_of
 from bayeslobster.models.tagging import loss, recovery
 from bayeslobster.models.tagging.assessment import Values
-from bayeslobster.models.tagging.fleets import (
-    COMMERCIAL,
-    EFFORT_TABLES,
-    OBSERVED,
-    RECREATIONAL,
-    Effort,
-    Fleets,
-    landings,
-)
+from bayeslobster.models.tagging.fishing import EFFORT_TABLES, Fishing
+from bayeslobster.models.tagging.fleets import COMMERCIAL, OBSERVED, Fleets
 from bayeslobster.models.tagging.records import Records
 from bayeslobster.models.tagging.recovery import LEVEL, SD, STEP_SD, Recovery
 from bayeslobster.models.tagging.timeline import monthly
@@ -56,20 +49,23 @@ class Brownie(Recovery):
         self.fleets = Fleets(options.fleets, spec.place("options", "fleets"))
         self.has_effort = any(name in tables for name in EFFORT_TABLES)
         self._place_in_time()
-        timeline, self.known = self.timeline, self.known | self._fishing()
+        timeline, self.fishing = self.timeline, Fishing(spec, tables, self.fleets, self.timeline, None)
+        self.known |= self._effort()
         if self.records:
-            self.cohorts = Cohorts.of_records(self.records, timeline, self.known["effort"])
+            self.cohorts = Cohorts.of_records(self.records, self.fishing, self.known["effort"])
             self.notes += self.records.notes
+            self.check_timing(self.records, mixing=options.mixing_periods > 0)
+            if (self.records.spells["fleet"] == OBSERVED).any() and not self.known["observed"].any():
+                self.cautions.append(
+                    "Some tags came from observed trips, which have no effort of their own. So reporting_rate must be "
+                    "the share over all trips, observed or not. Otherwise give their effort, as the fleet observed."
+                )
         else:
             self.cohorts = Cohorts.of_counts(tables, timeline, self.known["effort"])
             self.notes.append("Tags are released at the start of their period, and a cell with no row had no recovery.")
         self.observed[NAME] = self.recoveries = self.cohorts.observed
         self.known |= self.cohorts.known | {"step": timeline.step, "years": timeline.years}
-        self.catch = None
-        if "catch" in tables and timeline.whole_seasons:
-            (self.catch,), said = landings(spec, tables["catch"], timeline, None, (COMMERCIAL, RECREATIONAL))
-            self.cautions += said
-        self.headline = self.harvest_headline(with_biomass=self.catch is not None)
+        self.headline = self.harvest_headline()
         coords = {"period": timeline.labels, "step": timeline.calendar.step_names, "season": timeline.whole_seasons}
         self.declare(self._parameters(), coords)
         if self.by_mode:
@@ -103,14 +99,13 @@ class Brownie(Recovery):
             last = cohorts.first_days(data := tables[NAME], "period", calendar).max()
         self.timeline = self.study_period(calendar, first, last, data.origin)
 
-    def _fishing(self) -> dict[str, Floats]:
+    def _effort(self) -> dict[str, Floats]:
         """With no effort, each period's length stands for it."""
-        years = self.timeline.years
+        years, fishing = self.timeline.years, self.fishing
         if not self.has_effort:
-            return {"effort": years, "graded": 0 * years, "unstated": np.ones(len(years))}
-        effort = Effort(self.spec, self.tables, self.fleets, self.timeline, None)
+            return {"effort": years, "graded": 0 * years, "unstated": np.ones(len(years)), "observed": 0 * years}
         amount, graded, unstated = (
-            x[:, [COMMERCIAL, OBSERVED], 0] for x in (effort.amount, effort.graded, effort.unstated)
+            x[:, [COMMERCIAL, OBSERVED], 0] for x in (fishing.amount, fishing.graded, fishing.unstated)
         )
         if not amount.any():
             raise InputError(
@@ -118,7 +113,8 @@ class Brownie(Recovery):
             )
         self.notes.append("Fishing mortality is commercial effort times a catchability for each step of the season.")
         weight = amount / np.maximum(amount.sum(axis=1, keepdims=True), 1e-300)
-        return {"effort": amount.sum(1), "graded": (weight * graded).sum(1), "unstated": (weight * unstated).sum(1)}
+        shares = {"graded": (weight * graded).sum(1), "unstated": (weight * unstated).sum(1), "observed": weight[:, 1]}
+        return {"effort": amount.sum(1), **shares}
 
     def _parameters(self) -> dict[str, Parameter]:
         declared = self.shared_parameters(self.known["effort"].sum() / self.timeline.years.sum())
@@ -160,11 +156,12 @@ class Brownie(Recovery):
 
     def quantities(self, values: Values) -> dict[str, xr.DataArray]:
         found = {"fishing_mortality": self.over(equations.fishing_mortality(values, self.known), "period")}
-        if self.timeline.whole_seasons:
+        if "harvest_rate" in self.headline:
             rate = equations.harvest_rate(values, self.known, self.timeline.periods_of_seasons)
+            rate = np.where(self.fishing.covered[0], rate, np.nan)
             found["harvest_rate"] = self.over(rate, "season")
-            if self.catch is not None:
-                found["legal_biomass"] = self.over(self.catch / np.where(rate > 0, rate, np.nan), "season")
+            if self.fishing.catch is not None:
+                found["legal_biomass"] = self.over(self.fishing.catch[0] / np.where(rate > 0, rate, np.nan), "season")
         return found
 
     def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:

@@ -8,7 +8,8 @@ import pandas as pd
 from bayeslobster.arrays import Array, Floats
 from bayeslobster.errors import InputError, Problems
 from bayeslobster.fishery.calendar import Calendar
-from bayeslobster.models.tagging.fleets import RESEARCH
+from bayeslobster.models.tagging.fishing import Fishing
+from bayeslobster.models.tagging.fleets import RECREATIONAL, RESEARCH
 from bayeslobster.models.tagging.records import Records
 from bayeslobster.models.tagging.recoveries import Recoveries
 from bayeslobster.models.tagging.timeline import Timeline, span_days
@@ -36,7 +37,10 @@ def first_days(data: Data, column: str, calendar: Calendar) -> Array:
 
 
 class Cohorts:
-    """`releases` has a row for each period with any: its `released`, and the shares that are `new` and `exposed`."""
+    """`releases` has a row for each period with any: its `released`, and the share of them that is `new`.
+
+    `exposed` and `time` are the mean shares of that period's fishing and of its days that follow a release.
+    """
 
     def __init__(self, timeline: Timeline, releases: pd.DataFrame, recovered: pd.Series, origin: str) -> None:
         cohort, period = np.nonzero(releases.index.to_numpy()[:, None] <= np.arange(timeline.count))
@@ -56,12 +60,12 @@ class Cohorts:
         released = releases["released"].to_numpy(int)
         self.observed = Recoveries(NAME, "Recoveries", "tags", rows, along="period", released=released)
         self.labels = labels[releases.index]
-        exposed = np.where(period == start, own["exposed"], 1.0)
+        exposed, time = (np.where(period == start, own[name], 1.0) for name in ("exposed", "time"))
         self.known = {
             "period": period,
             "first_cell": np.searchsorted(cohort, cohort),
             "exposed": exposed,
-            "years_exposed": exposed * timeline.years[period],
+            "years_exposed": time * timeline.years[period],
             "new": own["new"].to_numpy(float),
         }
 
@@ -90,20 +94,22 @@ class Cohorts:
         ).check()
         if not (some & inside).any():
             raise InputError(f"{back.origin}: no tag was recovered in the study, so there is nothing to fit. Check it.")
-        releases = pd.DataFrame({"released": released, "new": 1.0, "exposed": 1.0})
+        releases = pd.DataFrame({"released": released, "new": 1.0, "exposed": 1.0, "time": 1.0})
         releases = releases[(releases["released"] > 0) & (releases.index < timeline.count)].sort_index()
         return cls(timeline, releases, rows.set_index(["start", "end"])["recovered"], back.origin)
 
     @classmethod
-    def of_records(cls, records: Records, timeline: Timeline, fished: Floats) -> "Cohorts":
-        records.keep_within(timeline)
+    def of_records(cls, records: Records, fishing: Fishing, fished: Floats) -> "Cohorts":
+        records.keep_within(timeline := fishing.timeline)
         end = timeline.index(records.spells["end"].fillna(timeline.edges[0]))
         records.ignore(pd.Series(fished[end] == 0, records.spells.index), "was recaptured in a period with no effort")
         records.need()
         spells = records.spells
         start, back = timeline.index(spells["start"]), spells["end"].notna().to_numpy()
-        left = (timeline.edges[start + 1] - spells["start"] - 0.5) / np.diff(timeline.edges)[start]
-        releases = pd.DataFrame({"new": ~spells["again"], "exposed": left}).groupby(start)
+        time = (timeline.edges[start + 1] - spells["start"] - 0.5) / np.diff(timeline.edges)[start]
+        # The floor keeps a recapture possible where the effort is dated too early.
+        exposed = np.maximum(1 - fishing.share_gone(spells["start"]), 1e-3)
+        releases = pd.DataFrame({"new": ~spells["again"], "exposed": exposed, "time": time}).groupby(start)
         recovered = pd.Series(1, [start[back], timeline.index(spells["end"][back])]).groupby(level=[0, 1]).sum()
         return cls(timeline, releases.mean().assign(released=releases.size()), recovered, records.data.origin)
 
@@ -116,10 +122,12 @@ class Cohorts:
 
 
 def keep_fishery_tags(records: Records, legal_size: float) -> None:
-    """One rate of capture must serve every tag, and research potting removes none."""
-    records.ignore(
-        records.spells["fleet"] == RESEARCH, "was recaptured by research potting, which returns it", fault=False
-    )
+    """One rate of capture and one of reporting must serve every tag, so the model is of the commercial fishery."""
+    for kind, reason in (
+        (RESEARCH, "was recaptured by research potting, which returns it"),
+        (RECREATIONAL, "was recaptured by the recreational fleet, whose catch counts as natural mortality"),
+    ):
+        records.ignore(records.spells["fleet"] == kind, reason, fault=False)
     if {"release_length", "length"} & set(records.data.frame):
         records.leave_out(records.spells["release_length"].isna(), "has no release length")
         records.leave_out(

@@ -24,6 +24,7 @@ def recovery_chances(values: Values, known: Values) -> Array:
     Capture, death and shedding compete within a period. `exposed` is the share of it that follows the release.
     """
     fishing, rate, period = fishing_mortality(values, known), reporting(values, known), known["period"]
+    rate = rate + (1 - rate) * known["observed"]
     xp, other = namespace(fishing), values["natural_mortality"] + mortality.MONTHS * values["shedding_rate"]
     exposure = known["exposed"]
     if "mixing_catchability" in values:

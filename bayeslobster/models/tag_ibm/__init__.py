@@ -20,7 +20,8 @@ from bayeslobster.models.tag_ibm.space import area_names
 from bayeslobster.models.tag_ibm.study import Study, place_releases
 from bayeslobster.models.tagging import loss
 from bayeslobster.models.tagging.assessment import Values
-from bayeslobster.models.tagging.fleets import COMMERCIAL, KINDS, OBSERVED, Effort, Fleets, landings
+from bayeslobster.models.tagging.fishing import Fishing
+from bayeslobster.models.tagging.fleets import COMMERCIAL, KINDS, OBSERVED, Fleets
 from bayeslobster.models.tagging.records import Records
 from bayeslobster.models.tagging.recoveries import tally
 from bayeslobster.models.tagging.recovery import SD, Recovery
@@ -53,11 +54,11 @@ class TagIbm(Recovery):
         calendar = Calendar.cut_at(start, map(day_of_year, spec.steps)) if spec.steps else monthly(start)
         first, last = records.spells["start"].min(), records.spells["end"].max()
         self.timeline = timeline = self.study_period(calendar, first, last, records.data.origin)
-        effort = Effort(spec, tables, fleets, timeline, areas)
-        self.study = study = Study(spec, options, records, timeline, areas, effort)
+        self.fishing = Fishing(spec, tables, fleets, timeline, areas)
+        self.study = study = Study(spec, options, records, timeline, areas, self.fishing)
         self.known |= study.known
         self.notes += records.notes
-        self.catch: Floats | None = None
+        self.check_timing(records, mixing=options.mixing)
         self._choose_headline()
         self._tally()
         shared = self.shared_parameters(priors.annual_effort(study, 0), commercial=COMMERCIAL in study.fleets)
@@ -78,19 +79,16 @@ class TagIbm(Recovery):
         return tags.RECORDS | tags.FISHING | {loss.NAME: tags.DOUBLE_TAGS}
 
     def _choose_headline(self) -> None:
-        study, timeline = self.study, self.timeline
+        study = self.study
         if "commercial" not in study.gears:
-            self.headline = {"natural_mortality": Quantity("The rate of loss from all causes", "a year")}
+            self.headline = {"apparent_mortality": Quantity("The rate of loss from all causes", "a year")}
             self.notes.append(
-                "There is no commercial effort, so there is no harvest rate. The parameter natural_mortality holds "
+                "There is no commercial effort, so there is no harvest rate. The parameter apparent_mortality holds "
                 "every loss that is not modelled: fishing, natural deaths, and leaving the areas that were sampled."
             )
             return
-        if "catch" in self.tables and timeline.whole_seasons:
-            self.catch, said = landings(self.spec, self.tables["catch"], timeline, study.areas, (COMMERCIAL,))
-            self.cautions += said
-        self.headline = self.harvest_headline(with_biomass=self.catch is not None)
-        if len(study.areas) > 1 and self.catch is None:
+        self.headline = self.harvest_headline()
+        if len(study.areas) > 1 and "catch" not in self.tables:
             self.notes.append("The whole stock's harvest rate needs the table catch, to weigh the areas.")
         if bare := [area for area, mix in zip(study.areas, study.legal_mix, strict=True) if np.isnan(mix).any()]:
             self.cautions.append(
@@ -144,13 +142,14 @@ class TagIbm(Recovery):
 
     def _harvest(self, values: Values) -> dict[str, xr.DataArray]:
         """An area's biomass is its commercial catch over the share that this is. The stock is the sum of the areas."""
-        study = self.study
+        study, catch = self.study, self.fishing.catch
         arguments = self.known, study.gears, self.timeline.periods_of_seasons, study.legal_mix
         by_fleet = self._by_draw(values, lambda each: equations.landed_by_fleet(each, *arguments))
+        by_fleet = np.where(self.fishing.covered, by_fleet, np.nan)
         rate, commercial = by_fleet.sum(axis=2), by_fleet[:, :, np.array(study.fleets) <= OBSERVED].sum(axis=2)
         found = {"harvest_rate": self.over(rate, "area", "season")}
-        if self.catch is not None:
-            biomass = self.catch / np.where(commercial > 0, commercial, np.nan)
+        if catch is not None:
+            biomass = catch / np.where(commercial > 0, commercial, np.nan)
             found["legal_biomass"] = self.over(biomass, "area", "season")
             found["stock_legal_biomass"] = self.over(biomass.sum(axis=2), "season")
             found["stock_harvest_rate"] = self.over((rate * biomass).sum(axis=2) / biomass.sum(axis=2), "season")

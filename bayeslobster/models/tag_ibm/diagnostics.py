@@ -87,9 +87,7 @@ class Diagnostics:
     def _separation(self) -> Check:
         setting = self.assessment.settings["reporting_rate"]
         prior, draws = setting.distributions[0], self.posterior["reporting_rate"].to_numpy()
-        weight = (
-            1.0 if prior.fixed else min(1.0, float(prior.score(draws.reshape(-1, len(setting.priors))[:, 0]).var()))
-        )
+        weight = 1.0 if prior.fixed else min(1.0, float(prior.score(draws).var(axis=(0, 1)).max()))
         seen = int((self.study.recaptures["fleet"] == KINDS.index("observed")).sum())
         summary = f"Observed trips gave {seen:,} recaptures, and the prior has {weight:.0%} of the weight in reporting."
         table = [{"observed_recaptures": seen, "prior_weight": weight}]

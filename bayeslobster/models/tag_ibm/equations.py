@@ -102,7 +102,8 @@ def course(values: Values, known: Values, gears: list[str]) -> Course:
         rate = rate - known["is_commercial"] * (1 - reporting(values, known)[:, None])
     rate = rate[..., None, None]
     dying = mortality.killed(landed_share(values, known), values["discard_mortality"])
-    other = (values["natural_mortality"] + mortality.MONTHS * values["shedding_rate"]) * known["years"]
+    deaths = values["natural_mortality" if "commercial" in gears else "apparent_mortality"]
+    other = (deaths + mortality.MONTHS * values["shedding_rate"]) * known["years"]
     total = (fishing * mortality.ended(rate, dying)).sum(axis=2) + other[:, None, None]
     return Course(
         survive=xp.exp(-total),

@@ -1,7 +1,5 @@
 """The parameters of the individual-based model that Brownie's lacks, and their default priors."""
 
-from dataclasses import replace
-
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.models.parameters import (
     ABOVE_0_TO_1,
@@ -29,10 +27,8 @@ def parameters(study: Study, shared: dict[str, Parameter]) -> dict[str, Paramete
     declared = shared | _fishing(study) | _growth(study) | _migration(study)
     if "commercial" not in study.gears:
         meaning = "Loss from all causes but the modelled fleets, per year"
-        declared["natural_mortality"] = replace(
-            declared["natural_mortality"], meaning=meaning, default=lognormal(0.5, 1.5)
-        )
-        del declared["high_grading"]
+        declared["apparent_mortality"] = Parameter(meaning, NOT_NEGATIVE, lognormal(0.5, 1.5))
+        del declared["natural_mortality"], declared["high_grading"]
     return declared
 
 

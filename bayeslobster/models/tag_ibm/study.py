@@ -13,13 +13,14 @@ from bayeslobster.fishery.calendar import DAYS
 from bayeslobster.fishery.regulations import Rulebook
 from bayeslobster.models.tag_ibm.options import Options
 from bayeslobster.models.tag_ibm.space import Routes, midpoints
-from bayeslobster.models.tagging.fleets import COMMERCIAL, KINDS, OBSERVED, RECREATIONAL, RESEARCH, Effort
+from bayeslobster.models.tagging.fishing import Fishing
+from bayeslobster.models.tagging.fleets import COMMERCIAL, KINDS, OBSERVED, RECREATIONAL, RESEARCH
 from bayeslobster.models.tagging.records import Records
 from bayeslobster.models.tagging.timeline import Timeline
 from bayeslobster.schema import every_zone
 from bayeslobster.spec.spec import Spec
 
-_PHASES = 4  # a release is placed to the nearest of this many parts of its step
+_PHASES = 4  # a release is placed to the nearest of this many parts of its step's fishing, short of the very end
 _FASTEST, _LONGEST_WAIT = 40, 0.15  # mm a year, and years of growth in one moult, which the bands must hold
 _FAR_UNDERSIZE = 24  # mm; all shorter animals are fished alike
 
@@ -46,7 +47,7 @@ class Study:
     """`tags` has a row for each spell, and `known` is what the equations take."""
 
     def __init__(
-        self, spec: Spec, options: Options, records: Records, timeline: Timeline, areas: list[str], effort: Effort
+        self, spec: Spec, options: Options, records: Records, timeline: Timeline, areas: list[str], effort: Fishing
     ) -> None:
         self.spec, self.options, self.records, self.timeline, self.areas = spec, options, records, timeline, areas
         self.fleets = [kind for kind in range(len(KINDS)) if effort.amount[:, kind].any()]
@@ -58,7 +59,7 @@ class Study:
         self._screen(effort.amount)
         self.legal_size = np.array(every_zone(spec.biology.legal_size, areas, spec.place("biology", "legal_size")))
         self.lengths = midpoints(records.spells["release_length"], self.legal_size.min(), options.bin_width)
-        self.tags = self._tags()
+        self.tags = self._tags(effort)
         self.seasons = np.unique(timeline.season)
         kinds = np.array(self.fleets)
         self.known = self._fishing() | self._life() | self.observations(self.tags)
@@ -76,6 +77,11 @@ class Study:
         records, timeline = self.records, self.timeline
         for kind, name in enumerate(KINDS):
             if kind not in self.fleets:
+                if kind <= OBSERVED and "commercial" in self.gears and (records.spells["fleet"] == kind).any():
+                    raise InputError(
+                        f"{records.data.origin}: tags were recaptured by the {name} fleet, which has no effort of its "
+                        "own. Split the effort between commercial and observed, or give both one kind under `fleets`."
+                    )
                 reason = f"was recaptured by the {name} fleet, which has no effort"
                 records.ignore(records.spells["fleet"] == kind, reason, fault=False)
         records.keep_within(timeline)
@@ -104,17 +110,17 @@ class Study:
             records.forget(pd.Series(wrong.any(axis=1), records.spells.index), "recapture_area", reason)
         records.need()
 
-    def _tags(self) -> pd.DataFrame:
+    def _tags(self, effort: Fishing) -> pd.DataFrame:
         spells, timeline, width = self.records.spells, self.timeline, self.options.bin_width
         start, area = timeline.index(spells["start"]), pd.Index(self.areas).get_indexer(spells["release_area"])
-        gone = (spells["start"] - timeline.edges[start]) / np.diff(timeline.edges)[start]
+        gone = effort.share_gone(spells["start"], area)
         own = ((spells["release_length"] - self.lengths[0]) / width + 0.5 + 1e-9).astype(int)
         back, sex = spells["end"].notna(), pd.Index(SEXES).get_indexer(spells["sex"])
         return spells.assign(
             time=start,
             area=area,
             cell=(2 * area + sex) * len(self.lengths) + own,
-            late=np.minimum((gone * _PHASES).round(), _PHASES - 1) / _PHASES,
+            late=np.minimum((gone * _PHASES).round(), _PHASES - 0.25) / _PHASES,
             offset=spells["release_length"] - self.lengths[own],
             end_time=np.where(back, timeline.index(spells["end"].fillna(spells["start"])), -1),
             place=pd.Index(self.areas).get_indexer(spells["recapture_area"]),

@@ -86,6 +86,7 @@ class Records:
         if "recapture_fleet" in spells:
             told |= spells["recapture_fleet"] != ""
         self.leave_out(told & spells["end"].isna(), "is a recapture with no date")
+        self._all_returned = self.spells["end"].notna().all()
         self.leave_out(self.spells["end"] < self.spells["start"], "was recaptured before its release")
         spells = self.spells
         seen = {sex: (spells[["sex", "recapture_sex"]] == sex).any(axis=1) for sex in ("female", "male")}
@@ -148,7 +149,13 @@ class Records:
         return Check("tag_records", "warn" if faulty else "info", summary, table)
 
     def need(self) -> None:
+        """Rates of capture need both tags that came back and tags that did not."""
         if not self.spells["end"].count():
             raise InputError(
                 f"{self.data.origin}: no usable recapture is left. {self.check().summary} Check the columns."
+            )
+        if self._all_returned:
+            raise InputError(
+                f"{self.data.origin}: every tag was recaptured. Add the releases that were not, with all of their "
+                "recapture columns blank."
             )

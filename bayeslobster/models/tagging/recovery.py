@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from bayeslobster.arrays import Array, Floats
 from bayeslobster.errors import InputError
-from bayeslobster.fishery.calendar import Calendar
+from bayeslobster.fishery.calendar import Calendar, date_names
 from bayeslobster.models.parameters import (
     ABOVE_0_TO_1,
     BELOW_ONE,
@@ -24,7 +24,8 @@ from bayeslobster.models.parameters import (
 from bayeslobster.models.protocol import Chart, Quantity
 from bayeslobster.models.tagging import loss
 from bayeslobster.models.tagging.assessment import Tagging, Values
-from bayeslobster.models.tagging.fleets import EFFORT_TABLES, Kind
+from bayeslobster.models.tagging.fishing import EFFORT_TABLES, Fishing
+from bayeslobster.models.tagging.fleets import Kind
 from bayeslobster.models.tagging.records import Records
 from bayeslobster.models.tagging.timeline import Timeline, span_days
 from bayeslobster.record import Check
@@ -33,6 +34,7 @@ from bayeslobster.spec.priors import Prior
 
 LEVEL, STEP_SD, SD = "tags.catchability", "tags.catchability_step_sd", "tags.catchability_sd"
 _PATTERNS = ("constant", "by_season", "by_period")
+_MOST_OF, _RARE = 0.9, 0.001
 
 type Span = Annotated[str, BeforeValidator(parse_span)]
 
@@ -67,16 +69,35 @@ class Recovery(Tagging):
     """Log catchability in each step of the season is Normal(log tags.catchability, tags.catchability_step_sd)."""
 
     timeline: Timeline
+    fishing: Fishing
     records: Records | None = None
 
     def study_period(self, calendar: Calendar, first_day: int, last_day: int, origin: str) -> Timeline:
         if self.options.last_period:
             last_day = span_days(pd.Series([self.options.last_period]), calendar.start)[1][0] - 1
-        timeline = Timeline.over(calendar, int(first_day), int(last_day), origin)
+        timeline = Timeline.over(calendar, int(first_day), int(last_day), origin, whole=bool(self.options.last_period))
         said = f"The study runs from the period of {timeline.labels[0]} to that of {timeline.labels[-1]}"
         advice = ", the last in the tag data. If tags were sought for longer, state `last_period`"
         self.notes.append(f"{said}{'' if self.options.last_period else advice}.")
         return timeline
+
+    def check_timing(self, records: Records, *, mixing: bool) -> None:
+        """Caution if records are taken to have met more of their first or last period's fishing than they did."""
+        timeline, ends = self.timeline, records.spells["end"].dropna()
+        if timeline.years.max() > 0.5 and self.fishing.is_seasonal and not mixing:
+            self.cautions.append(
+                "Fishing is taken to be even through the season, so a tag's first exposure goes by its date. If it is "
+                "not even, give effort by month, or give the period of release a catchability of its own, for mixing."
+            )
+        final = ends[timeline.index(ends) == timeline.count - 1]
+        if self.options.last_period or final.empty:
+            return
+        gone = max(self.fishing.share_gone([final.max()], area)[0] for area in range(len(self.fishing.covered)))
+        if gone < _MOST_OF and gone ** len(final) < _RARE:
+            self.cautions.append(
+                f"Recaptures stop on {date_names([final.max()])[0]}, with {1 - gone:.0%} of the last period's fishing "
+                "to come. If the records stop there too, that period's fishing looks too light. State `last_period`."
+            )
 
     def shared_parameters(self, annual_effort: float, *, commercial: bool = True) -> dict[str, Parameter]:
         declared = {
@@ -117,14 +138,15 @@ class Recovery(Tagging):
         self.known["reporting_period"] = np.searchsorted(firsts, np.arange(timeline.count), "right") - 1
         return list(names[firsts].tolist())
 
-    def harvest_headline(self, *, with_biomass: bool) -> dict[str, Quantity]:
-        timeline = self.timeline
+    def harvest_headline(self) -> dict[str, Quantity]:
+        timeline, with_biomass = self.timeline, self.fishing.catch is not None
+        self.cautions += self.fishing.cautions
         if partial := sorted(set(timeline.season.tolist()) - set(timeline.whole_seasons)):
             remarks = self.notes if timeline.whole_seasons else self.cautions
             remarks.append(
                 f"No harvest rate is given for {' or '.join(map(str, partial))}, which the study only partly covers."
             )
-        if not timeline.whole_seasons:
+        if not self.fishing.covered.any():
             return {"natural_mortality": Quantity("Natural mortality", "a year")}
         self.notes.append(
             "Tagged animals are taken to be fished as untagged ones are. The harvest rate is the share landed of those "

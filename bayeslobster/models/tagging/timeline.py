@@ -1,4 +1,4 @@
-"""The periods of a tagging study, and the tables that are shared out among them. Days count from the year 0."""
+"""The periods of a tagging study, and the days of its tables' rows. Days count from the year 0."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -44,8 +44,9 @@ class Timeline:
     count: int
 
     @classmethod
-    def over(cls, calendar: Calendar, first_day: int, last_day: int, origin: str) -> "Timeline":
-        first, last = period_of(calendar, [first_day, last_day]).tolist()
+    def over(cls, calendar: Calendar, first_day: int, last_day: int, origin: str, *, whole: bool) -> "Timeline":
+        """With `whole`, a period that runs past the last day is left off."""
+        first, last = (period_of(calendar, [first_day, last_day + whole]) - [0, whole]).tolist()
         if not 0 <= last - first < MOST_PERIODS:
             raise InputError(
                 f"{origin}: the study would run from {first_day // DAYS} to {last_day // DAYS}, which is not from 1 to "
@@ -97,10 +98,6 @@ class Timeline:
 
     def index(self, days: Array) -> Array:
         return period_of(self.calendar, days) - self.first
-
-    def shares(self, first: Array, after: Array) -> Floats:
-        """[row, period] the share of each row's days that lies in each period."""
-        return np.diff(np.clip((self.edges - first[:, None]) / (after - first)[:, None], 0, 1))
 
 
 def row_days(name: str, data: Data, spec: Spec, calendar: Calendar) -> tuple[Array, Array]:
