@@ -1,6 +1,16 @@
 """Bayesian stock assessment for rock lobster fisheries. The names below are public, and nothing else is."""
 
-from bayeslobster.api import build_model, fit, load_fit, prepare, project, simulate, validate, write_results
+from bayeslobster.api import (
+    build_model,
+    fit,
+    load_fit,
+    prepare,
+    project,
+    simulate,
+    transition_matrices,
+    validate,
+    write_results,
+)
 from bayeslobster.errors import InputError
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.projection import Projection
@@ -19,6 +29,7 @@ __all__ = [
     "prepare",
     "project",
     "simulate",
+    "transition_matrices",
     "validate",
     "write_results",
 ]

@@ -1,6 +1,6 @@
 """The public functions. Each imports what it needs, so that checking a spec never loads PyMC."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from bayeslobster.inference.simulation import Simulation
 from bayeslobster.management import projection as projecting
 from bayeslobster.management.decision import Decision, own_decision, unused_changes
 from bayeslobster.management.projection import Projection
+from bayeslobster.models.growth import Growth
 from bayeslobster.models.protocol import Assessment
 from bayeslobster.preparation import KINDS
 from bayeslobster.preparation.result import Preparation
@@ -21,6 +22,7 @@ from bayeslobster.report.inputs import describe
 from bayeslobster.spec.spec import FisherySpec, Overrides, Spec, load_management, load_spec
 
 if TYPE_CHECKING:
+    import pandas as pd
     import pymc as pm
 
 type SpecSource = Spec | str | Path | Mapping[str, Any]
@@ -100,6 +102,16 @@ def simulate(spec: SpecSource) -> Simulation:
 def prepare(kind: str, spec: str | Path | Mapping[str, Any], overrides: Overrides = ()) -> Preparation:
     """Turn raw records into a model's tables. The one `kind` is `logbook`. `overrides` are as for `load_spec`."""
     return KINDS[match(kind, KINDS, "kind", "prepare")](FisherySpec.load(spec, overrides))
+
+
+def transition_matrices(
+    fit: Fit | str | Path, *, steps: Sequence[str] | None = None, bin_width: float | None = None
+) -> "pd.DataFrame":
+    """A growth fit's `transitions.csv`, for other `steps` of the season (as `["1 Jan", "1 Jul"]`) or another width."""
+    fit = fit if isinstance(fit, Fit) else load_fit(fit)
+    if not isinstance(assessment := fit._assessment, Growth):
+        raise InputError(f"{fit.spec.place()}: this is a fit of {fit.spec.model}. Pass one of the growth model.")
+    return assessment.transitions(fit.posterior, steps, bin_width)
 
 
 def write_results(result: Fit | Projection | Preparation, folder: str | Path, *, with_fit: bool = True) -> list[str]:

@@ -23,12 +23,9 @@ import math
 import numba
 import numpy as np
 from numba import uint64
-from numpy.typing import NDArray
 
 from bayeslobster.arrays import Array
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+from bayeslobster.dynamics.signatures import FLAGS, Floats, Ints, arrays
 
 # A catch that needs more than this in one step (99.3% of the fully vulnerable animals) is taken only in part.
 MAX_FISHING = 5.0
@@ -36,21 +33,12 @@ _TOLERANCE = 1e-9
 _MAX_ITERATIONS = 80
 _SERIES = np.array([1 / math.factorial(n + 2) for n in range(16)])  # of (1 - h(Z)) / Z, in powers of -Z
 
-# NaN and infinity keep their meaning, so that the sampler can reject a point that produces them.
-_FLAGS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
-_inlined = numba.njit(inline="always", **_FLAGS)
+_inlined = numba.njit(inline="always", **FLAGS)
 
 FLOAT_RANKS = (1, 2, 2, 2, 3, 3, 3, 3, 3, 2)
 INT_RANKS = (1, 3, 1, 1, 1, 1, 2, 1, 1)
 OUTPUT_RANKS = (3, 3, 2, 2, 2)
-
-
-def _arrays(kind: numba.types.Type, ranks: tuple[int, ...]) -> tuple[numba.types.Array, ...]:
-    # One read-only signature serves every caller, so each kernel is compiled once.
-    return tuple(numba.types.Array(kind, rank, "C", readonly=True) for rank in ranks)
-
-
-_INPUTS = _arrays(numba.float64, FLOAT_RANKS) + _arrays(numba.int64, INT_RANKS)
+_INPUTS = arrays(numba.float64, *FLOAT_RANKS) + arrays(numba.int64, *INT_RANKS)
 
 
 def top_up(product: Array, surplus: Array) -> tuple[Array, Array]:
@@ -110,7 +98,7 @@ def _grow(
                 )
 
 
-@numba.njit(_INPUTS, **_FLAGS)
+@numba.njit(_INPUTS, **FLAGS)
 def forward(
     initial: Floats, recruits: Floats, entry: Floats, natural: Floats, kill: Floats, weight: Floats,
     control: Floats, growth: Floats, movement: Floats, reserve: Floats,
@@ -208,7 +196,7 @@ def forward(
     return fishing, tallies, numbers, mortality, surplus
 
 
-@numba.njit(_INPUTS + _arrays(numba.float64, OUTPUT_RANKS * 2), **_FLAGS)
+@numba.njit(_INPUTS + arrays(numba.float64, *OUTPUT_RANKS * 2), **FLAGS)
 def adjoint(
     initial: Floats, recruits: Floats, entry: Floats, natural: Floats, kill: Floats, weight: Floats,
     control: Floats, growth: Floats, movement: Floats, reserve: Floats,

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 from llvmlite import binding as llvm
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -26,6 +27,23 @@ class KernelOp(Op):
     def perform(self, node: Apply, inputs: Sequence[Any], output_storage: list[list[Any]]) -> None:
         for cell, result in zip(output_storage, self.kernel(*map(np.ascontiguousarray, inputs)), strict=True):
             cell[0] = result
+
+
+class FirstOutputOp(KernelOp):
+    """Only the first output has a gradient, and only in the first `varying` inputs."""
+
+    varying: int
+    ranks: tuple[int, ...]  # of the outputs
+    gives_gradients = False  # whether arrays shaped like those inputs follow them
+
+    def make_node(self, *arguments: Any) -> Apply:
+        (signature,) = self.kernel.signatures
+        inputs = [pt.as_tensor(x).astype(str(kind.dtype)) for x, kind in zip(arguments, signature, strict=True)]
+        outputs = [pt.tensor(dtype="float64", shape=(None,) * rank) for rank in self.ranks]
+        return Apply(self, inputs, outputs + [x.type() for x in inputs[: self.varying * self.gives_gradients]])
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[n < self.varying and m == 0 for m in range(len(node.outputs))] for n in range(len(node.inputs))]
 
 
 def _register(op_type: type[Op], function: Any) -> None:

@@ -21,20 +21,11 @@ from llvmlite import ir
 from numba import uint64
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+from bayeslobster.dynamics.signatures import FLAGS, Floats, Ints, arrays, helper
 
-_FLAGS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
-# These allocate nothing, and counting references to their arguments would take longer than their sums do.
-_helper = numba.njit(_nrt=False, forceinline=True, **_FLAGS)
 _NEGLIGIBLE = 1e-7  # share of an area's chance, in its longest classes, that a recaptured tag's path may leave out
 _STUDENT = 6 * math.sqrt(3) / math.pi
-
-
-def _arrays(kind: numba.types.Type, *ranks: int) -> tuple[numba.types.Array, ...]:
-    return tuple(numba.types.Array(kind, rank, "C", readonly=True) for rank in ranks)
 
 
 @intrinsic
@@ -60,14 +51,14 @@ def _add_four(_: Any, out: Any, o: Any, x: Any, i: Any, di: Any, y: Any, k: Any,
     return numba.void(out, whole, x, whole, whole, y, whole, whole, whole), emit
 
 
-@_helper
+@helper
 def _add(out: Floats, o: int, x: Floats, i: int, di: int, y: Floats, k: int, dk: int, terms: int, n: int) -> None:
     """out[o + j] += sum over b < terms of x[i + b di + j] y[k + b dk + j], for j < n."""
     for j in range(0, n, 4):
         _add_four(out, o + j, x, i + j, di, y, k + j, dk, terms)
 
 
-@_helper
+@helper
 def _do(
     tape: Ints, done: int, states: Floats, coefficients: Floats,
     out: int, c: int, dc: int, w: int, dw: int, terms: int, n: int,
@@ -79,7 +70,7 @@ def _do(
     return done + 1
 
 
-@_helper
+@helper
 def _replay(tape: Ints, done: int, states: Floats, coefficients: Floats, d_states: Floats, slopes: Floats) -> None:
     for r in range(done - 1, -1, -1):
         row = uint64(r)
@@ -90,7 +81,7 @@ def _replay(tape: Ints, done: int, states: Floats, coefficients: Floats, d_state
             _add(slopes, c + b * dc, states, w + b * dw, 0, d_states, out, 0, 1, n)
 
 
-@numba.njit(**_FLAGS)
+@numba.njit(**FLAGS)
 def _joined(survive: Floats, growth: Floats, movement: Floats, gap: int) -> tuple[Floats, int, int]:
     """All coefficients, and where growth and movement begin among them. Survival begins at `gap`."""
     edge = np.zeros(gap)
@@ -98,7 +89,7 @@ def _joined(survive: Floats, growth: Floats, movement: Floats, gap: int) -> tupl
     return coefficients, gap + survive.size, gap + survive.size + growth.size
 
 
-@numba.njit(**_FLAGS)
+@numba.njit(**FLAGS)
 def _parted(slopes: Floats, survive: Floats, growth: Floats, movement: Floats, gap: int) -> tuple[Floats, ...]:
     middle = gap + survive.size
     return (
@@ -108,7 +99,7 @@ def _parted(slopes: Floats, survive: Floats, growth: Floats, movement: Floats, g
     )
 
 
-@numba.njit(_arrays(numba.float64, 3, 3, 2, 3, 1, 1) + _arrays(numba.int64, 2, 2, 2), **_FLAGS)
+@numba.njit(arrays(numba.float64, 3, 3, 2, 3, 1, 1) + arrays(numba.int64, 2, 2, 2), **FLAGS)
 def ever_reported(
     survive: Floats, growth: Floats, movement: Floats, report: Floats, late: Floats, weights: Floats,
     steps: Ints, links: Ints, groups: Ints,
@@ -169,13 +160,13 @@ def ever_reported(
     return chances, d_survive, d_growth, d_movement, d_report
 
 
-@_helper
+@helper
 def _clear(states: Floats, size: int) -> None:
     for j in range(size):
         states[uint64(j)] = 0.0
 
 
-@_helper
+@helper
 def _ends_empty(states: Floats, start: int, held: int, size: int, n: int) -> bool:
     """Whether the longest four classes hold nothing of note in any area."""
     for h in range(held):
@@ -187,7 +178,7 @@ def _ends_empty(states: Floats, start: int, held: int, size: int, n: int) -> boo
     return True
 
 
-@numba.njit(_nrt=False, **_FLAGS)
+@numba.njit(_nrt=False, **FLAGS)
 def _follow(
     tape: Ints, states: Floats, coefficients: Floats, areas: Ints, in_use: Ints, steps: Ints, links: Ints, leads: Ints,
     shape: tuple[int, ...], tag: tuple[int, ...], late: float,
@@ -244,7 +235,7 @@ def _follow(
     return held, w, size, n, done
 
 
-@numba.njit(_arrays(numba.float64, 3, 3, 2, 5, 1, 1, 1, 2) + _arrays(numba.int64, 2, 2, 2, 1, 2), **_FLAGS)
+@numba.njit(arrays(numba.float64, 3, 3, 2, 5, 1, 1, 1, 2) + arrays(numba.int64, 2, 2, 2, 1, 2), **FLAGS)
 def recaptured(
     survive: Floats, growth: Floats, movement: Floats, report: Floats, rate: Floats, error: Floats,
     lengths: Floats, measures: Floats, steps: Ints, links: Ints, leads: Ints, kind_of: Ints, tags: Ints,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster.dynamics.calls import call
 
 
 class Course(NamedTuple):
@@ -41,30 +42,19 @@ def _backward_inputs(course: Course, grid: Grid) -> list[Array]:
     return [_by_cell(course.survive, grid), course.growth, course.movement, _by_cell(course.report.sum(axis=2), grid)]
 
 
-def _call(name: str, reals: list[Array], integers: list[Array]) -> Array:
-    if namespace(*reals) is not np:
-        from bayeslobster.dynamics.tag_ops import OPS
-
-        return OPS[name](*reals, *integers)
-    from bayeslobster.dynamics import tag_kernel
-
-    arguments = [np.ascontiguousarray(x, float) for x in reals] + [np.ascontiguousarray(x, np.int64) for x in integers]
-    return getattr(tag_kernel, name)(*arguments)
-
-
 def ever_reported(course: Course, grid: Grid, groups: Array, late: Array) -> Array:
     """The chance that a tag is ever reported, for each of [group, (time, cell)].
 
     A tag released a share `late` of the way through a step joins at its end with that chance, and else at its start.
     """
     reals = [*_backward_inputs(course, grid), late, np.zeros(0)]
-    return _call("ever_reported", reals, [grid.steps, grid.links, groups])[0]
+    return call("tag", "ever_reported", reals, [grid.steps, grid.links, groups])[0]
 
 
 def expected_reports(course: Course, grid: Grid, groups: Array, late: Floats, released: Floats) -> Floats:
     """Over [time, fleet, area]. The adjoint of the chance of being reported is the number of tags that are there."""
     reals = [*_backward_inputs(course, grid), late, released]
-    there = _call("ever_reported", reals, [grid.steps, grid.links, groups])[4]
+    there = call("tag", "ever_reported", reals, [grid.steps, grid.links, groups])[4]
     by_kind = there.reshape(*course.survive.shape[:3], -1) @ grid.is_kind.T
     return np.einsum("vtak,vtfak->tfa", by_kind, course.report)
 
@@ -80,5 +70,5 @@ def recaptured(course: Course, grid: Grid, design: Array, fates: Array) -> tuple
     measures = xp.concatenate([design[:, 2:], fates[:, 3:]], axis=1)
     reals = [_by_cell(course.survive, grid), course.growth, course.movement, course.report, course.rate, course.error]
     integers = [grid.steps, grid.links, grid.leads, grid.kind_of, tags]
-    total, moments, *_ = _call("recaptured", [*reals, grid.lengths, measures], integers)
+    total, moments, *_ = call("tag", "recaptured", [*reals, grid.lengths, measures], integers)
     return total.sum(), moments

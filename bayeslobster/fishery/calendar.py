@@ -68,6 +68,12 @@ def month_days(months: Any) -> Any:
     return np.searchsorted(_MONTH_OF_DAY, months)
 
 
+def month_positions(days: Any) -> Floats:
+    """Days since the year 0 as months since then, with a fraction."""
+    years, within = np.divmod(days, DAYS)
+    return np.asarray(12 * years + np.interp(within, month_days(np.arange(13)), np.arange(13)))
+
+
 def day_numbers(dates: Any) -> Floats:
     """Days since the year 0, from ISO dates. A blank gives NaN, and 29 February counts as the 28th."""
     days = np.asarray(dates, "datetime64[D]")

@@ -7,6 +7,7 @@ from bayeslobster.errors import Problems, match
 from bayeslobster.models.age_structured import AgeStructured
 from bayeslobster.models.brownie import Brownie
 from bayeslobster.models.change_in_ratio import ChangeInRatio
+from bayeslobster.models.growth import Growth
 from bayeslobster.models.index_removal import IndexRemoval
 from bayeslobster.models.protocol import FISHERY_SECTIONS, Assessment
 from bayeslobster.models.tag_ibm import TagIbm
@@ -23,6 +24,7 @@ MODELS: dict[str, type[Assessment]] = {
     "tag_loss": TagLoss,
     "brownie": Brownie,
     "tag_ibm": TagIbm,
+    "growth": Growth,
 }
 
 

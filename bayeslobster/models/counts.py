@@ -69,6 +69,11 @@ class Counts(_Overdispersed):
         return rng.poisson(expected * self.effort * rng.gamma(shape, 1 / shape, expected.shape)).astype(float)
 
 
+def tally(name: str, title: str, rows: pd.DataFrame, along_title: str, unit: str = "tags") -> Counts:
+    """Sums to hold predictions against. `rows` has label, x, value and, for a mean, the `effort` that divides it."""
+    return Counts(name, title, unit, rows.assign(effort=rows.get("effort", 1.0)), along="x", along_title=along_title)
+
+
 @dataclass(frozen=True)
 class Split(_Overdispersed):
     """value ~ BetaBinomial(total), or binomial with no overdispersion, for one of two classes in a sample.

@@ -104,6 +104,7 @@ class Assessment(ABC):
     sections: ClassVar[tuple[str, ...]] = ()  # those of `FISHERY_SECTIONS` that it uses
     any_size: ClassVar[bool] = False  # whether one compiled graph serves tables of any size and priors of any value
     sampling_defaults: ClassVar[Mapping[str, float]] = {}  # in place of the spec's
+    place: ClassVar[str] = "area"  # what a headline quantity differs by, beside the season
     first_draws: ClassVar[int] = 1000  # a chain, before any extension, unless the spec says
 
     headline: Mapping[str, Quantity]
@@ -156,6 +157,10 @@ class Assessment(ABC):
     def excluded(self) -> pd.DataFrame | None:
         """Each record that was set aside, and why, if the model reads single records."""
         return None
+
+    def result_tables(self, posterior: "xr.Dataset") -> dict[str, pd.DataFrame]:
+        """Further files of a results folder, by name."""
+        return {}
 
     def input_checks(self) -> list[Check]:
         return []

@@ -17,7 +17,7 @@ from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.fishery import in_calendar
 from bayeslobster.tables.reader import Data
 
-_ONE_ZONE = "fishery"
+ONLY_ZONE = "fishery"
 _MAX_SEASONS = 300
 _NEGLIGIBLE = 0.02
 
@@ -43,7 +43,7 @@ def calendar_of(spec: Spec, tables: Mapping[str, Data]) -> Calendar:
 def align(spec: Spec, tables: Mapping[str, Data], calendar: Calendar) -> tuple[list[str], dict[str, Data]]:
     """The catch table's zones, and every table with those zones and the calendar's seasons."""
     catch = tables["catch"]
-    zones = sorted(set(catch.frame["zone"])) if "zone" in catch.frame else [_ONE_ZONE]
+    zones = sorted(set(catch.frame["zone"])) if "zone" in catch.frame else [ONLY_ZONE]
     problems, aligned = Problems(), {}
     for zone in zones:
         if fold(zone) in (WHOLE_STOCK, ANY, "total", "totals", "all zones", "sum"):

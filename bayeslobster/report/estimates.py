@@ -28,7 +28,9 @@ def _headline(fit: Fit) -> pd.DataFrame:
         rows = rows.assign(shown="")
     else:
         whole = whole.assign(variable=whole["variable"].str.removeprefix("stock_"), label=WHOLE_STOCK, shown=_WHOLE)
-        rows = pd.concat([whole, rows.assign(shown=("area " + rows["label"]).where(rows["label"] != "", ""))])
+        rows = pd.concat(
+            [whole, rows.assign(shown=(f"{fit._assessment.place} " + rows["label"]).where(rows["label"] != "", ""))]
+        )
     void = pd.Series(False, rows.index)
     for check in fit._own_checks:
         for failed in (row for row in check.table if row.get("verdict") == "fail"):
@@ -97,7 +99,8 @@ def table(fit: Fit) -> list[dict[str, str]]:
         cells.setdefault(quantity.title, {})[row.place] = WITHHELD if row.void else _words(fit, row)
         if found := _above(fit, row):
             cells.setdefault(f"Probability above {quantity.reference:g}", {})[row.place] = wording.with_error(*found)
-    first = "Season and area" if rows["shown"].any() else "Season"
+    parts = {"season": (rows["season"] != "").any(), fit._assessment.place: rows["shown"].any()}
+    first = " and ".join(word for word, there in parts.items() if there).capitalize()
     return [
         {first: place} | {title: column.get(place, WITHHELD) for title, column in cells.items()}
         for place in (rows["place"].unique() if cells else ())

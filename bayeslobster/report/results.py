@@ -18,7 +18,7 @@ from bayeslobster.report.page import assumptions, render
 from bayeslobster.report.statements import UNCONVERGED, cautions, marks, statements
 
 PROJECTION_FILES = ("projection.nc", "risk.csv", "value.csv")
-_OCCASIONAL = ("excluded.csv", "exceedance.csv")
+_OCCASIONAL = ("excluded.csv", "exceedance.csv", "transitions.csv")
 
 
 def write(fit: Fit, projection: Projection | None, folder: Path, *, with_fit: bool) -> list[str]:
@@ -36,6 +36,7 @@ def write(fit: Fit, projection: Projection | None, folder: Path, *, with_fit: bo
         writers["summary.csv"] = marked(fit.summary, mark)
         writers["checks.json"] = text_writer(json.dumps(list(map(asdict, checks)), indent=1, allow_nan=False) + "\n")
         lists = {"excluded.csv": fit.excluded, "exceedance.csv": None if fit._assessment.has_stock else exceedance(fit)}
+        lists |= fit._assessment.result_tables(fit.posterior)
         writers |= {name: marked(table, mark) for name, table in lists.items() if table is not None}
     if projection is not None:
         writers["projection.nc"] = partial(storage.write, projection.draws)

@@ -1,5 +1,7 @@
 """Tags released and recovered, as counts or as single records, and the fishing that recovered them."""
 
+from dataclasses import replace
+
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.regulations import FLEETS
 from bayeslobster.tables.source import Column, Table
@@ -18,6 +20,17 @@ DOUBLE_TAGS = Table(
         "both_marks": _COUNT,
         "one_mark": _COUNT,
     },
+    records=True,
+)
+GROWTH_INCREMENTS = Table(
+    {
+        **dict.fromkeys(("tag", "region"), _MAYBE),
+        "sex": replace(_SEX, required=True),
+        **dict.fromkeys(("release_length", "recapture_length"), replace(_AMOUNT, required=True)),
+        **dict.fromkeys(("release_date", "recapture_date"), Column("date", blank=True)),
+        "years_at_liberty": _AMOUNT,
+    },
+    required=True,
     records=True,
 )
 COUNTS = {

@@ -17,6 +17,7 @@ from bayeslobster.models.brownie.cohorts import NAME, Cohorts
 from bayeslobster.models.brownie.separation import separation
 from bayeslobster.models.parameters import NOT_NEGATIVE, POSITIVE, Parameter, fixed, halfnormal, lognormal
 from bayeslobster.models.protocol import Chart, Likelihood, Unknown, draws_of
+from bayeslobster.models.removals import ONLY_ZONE
 from bayeslobster.models.tagging import loss, recovery
 from bayeslobster.models.tagging.assessment import Values
 from bayeslobster.models.tagging.fishing import EFFORT_TABLES, Fishing
@@ -91,7 +92,7 @@ class Brownie(Recovery):
         calendar = monthly(start) if by_month else Calendar(start, (0,))
         if records:
             self.records = Records(tables, self.fleets)
-            (legal_size,) = every_zone(spec.biology.legal_size, ["fishery"], spec.place("biology", "legal_size"))
+            (legal_size,) = every_zone(spec.biology.legal_size, [ONLY_ZONE], spec.place("biology", "legal_size"))
             cohorts.keep_fishery_tags(self.records, legal_size)
             first, last, data = self.records.spells["start"].min(), self.records.spells["end"].max(), self.records.data
         else:

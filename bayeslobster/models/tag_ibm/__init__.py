@@ -11,6 +11,8 @@ from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.calendar import Calendar, day_of_year
+from bayeslobster.models.counts import tally
+from bayeslobster.models.growth.curves import logistic_curves, logistic_growth
 from bayeslobster.models.protocol import Chart, Quantity
 from bayeslobster.models.tag_ibm import equations, priors
 from bayeslobster.models.tag_ibm.diagnostics import Diagnostics, expected_reports
@@ -23,7 +25,6 @@ from bayeslobster.models.tagging.assessment import Values
 from bayeslobster.models.tagging.fishing import Fishing
 from bayeslobster.models.tagging.fleets import COMMERCIAL, KINDS, OBSERVED, Fleets
 from bayeslobster.models.tagging.records import Records
-from bayeslobster.models.tagging.recoveries import tally
 from bayeslobster.models.tagging.recovery import SD, Recovery
 from bayeslobster.models.tagging.timeline import monthly
 from bayeslobster.record import Check
@@ -130,10 +131,10 @@ class TagIbm(Recovery):
         return super().expected(values) | {n: sums[n][..., time, own] for n, (own, time) in self._cells.items()}
 
     def quantities(self, values: Values) -> dict[str, xr.DataArray]:
-        curves, start = equations.growth_curves(values), np.array(self.coords["length"], float)
+        curves, start = logistic_curves(values), np.array(self.coords["length"], float)
         length = start
         for _ in range(4):
-            length = length + equations.mean_growth(curves, length, 1 / 4)
+            length = length + logistic_growth(curves, length, 1 / 4)
         found = {"annual_increment": self.over(length - start, "area", "sex", "length")}
         if self.study.routes.moves:
             peak = values["migration"][..., self.known["move"]]

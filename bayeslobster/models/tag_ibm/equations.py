@@ -4,30 +4,10 @@ import numpy as np
 
 from bayeslobster.arrays import Array, Floats, namespace
 from bayeslobster.dynamics.tags import Course, Grid
-from bayeslobster.fishery.biology import SEXES
+from bayeslobster.models.growth.curves import logistic_curves, logistic_growth, logistic_rate
 from bayeslobster.models.tagging import mortality
 from bayeslobster.models.tagging.assessment import Values
 from bayeslobster.models.tagging.recovery import reporting
-
-GROWTH = ("growth_maximum", "growth_inflection", "growth_minimum", "growth_width")
-
-
-def growth_curves(values: Values) -> list[Array]:
-    """The four parameters, each over [..., area or 1, sex, 1]. These may have draws before them."""
-    xp = namespace(values["growth_minimum"])
-    by_area = [xp.stack([values[f"{sex}.{name}"] for sex in SEXES], axis=-1)[..., None] for name in GROWTH[:2]]
-    return by_area + [values[name][..., None, :, None] for name in GROWTH[2:]]
-
-
-def growth_rate(curves: list[Array], length: Array) -> Array:
-    """Inverse-logistic, in mm a year: from its maximum in small animals to the share `growth_minimum` of that."""
-    maximum, inflection, minimum, width = curves
-    return maximum * (minimum + (1 - minimum) / (1 + namespace(maximum).exp((length - inflection) / width)))
-
-
-def mean_growth(curves: list[Array], length: Array, years: Array) -> Array:
-    """Over a short time, by the midpoint rule."""
-    return years * growth_rate(curves, length + years / 2 * growth_rate(curves, length))
 
 
 def growth_matrices(values: Values, known: Values) -> Array:
@@ -36,7 +16,7 @@ def growth_matrices(values: Values, known: Values) -> Array:
     A quadratic spline shares the moult's increment among bands, so the mean is exact and the matrix is smooth.
     """
     years = known["durations"][:, None, None]
-    mean = mean_growth(growth_curves(values), known["lengths"], years[..., None])
+    mean = logistic_growth(logistic_curves(values), known["lengths"], years[..., None])
     xp, moults = namespace(mean), years / (years + values["growth_cv"] ** 2)
     classes = mean.reshape((years.shape[0], -1))[:, None] / moults / known["width"]
 
@@ -110,7 +90,7 @@ def course(values: Values, known: Values, gears: list[str]) -> Course:
         report=fishing * rate * mortality.mean_present(total)[:, :, None],
         growth=growth_matrices(values, known),
         movement=movement_links(values, known),
-        rate=growth_rate(growth_curves(values), known["lengths"]).reshape((-1,)),
+        rate=logistic_rate(logistic_curves(values), known["lengths"]).reshape((-1,)),
         # Half a class is the least error for which a sum over classes is smooth.
         error=xp.sqrt(values["length_error"] ** 2 + known["width"] ** 2 / 4)[None],
     )

@@ -1,6 +1,6 @@
 """The parameters of the individual-based model that Brownie's lacks, and their default priors."""
 
-from bayeslobster.fishery.biology import SEXES
+from bayeslobster.models.growth import curves
 from bayeslobster.models.parameters import (
     ABOVE_0_TO_1,
     NOT_NEGATIVE,
@@ -32,10 +32,6 @@ def parameters(study: Study, shared: dict[str, Parameter]) -> dict[str, Paramete
     return declared
 
 
-def _by_area(study: Study, meaning: str, prior: Prior, similarity: str = "growth_similarity") -> Parameter:
-    return Parameter(meaning, POSITIVE, prior, "area", study.areas, pooled=True, similarity=similarity)
-
-
 def _fishing(study: Study) -> dict[str, Parameter]:
     def by_gear(meaning: str, domain: Domain, prior: Prior) -> Parameter:
         return Parameter(meaning, domain, prior, "gear", study.gears)
@@ -54,9 +50,8 @@ def _fishing(study: Study) -> dict[str, Parameter]:
     for n, gear in enumerate(study.gears[1:], 1):
         # These gears may take far fewer than a commercial fleet does.
         prior = fishing_prior(annual_effort(study, n), least=0.001)
-        declared[f"{gear}.catchability"] = _by_area(
-            study, f"Of {gear} effort, in a typical step", prior, "zone_similarity"
-        )
+        meaning = f"Of {gear} effort, in a typical step"
+        declared[f"{gear}.catchability"] = Parameter(meaning, POSITIVE, prior, "area", study.areas, pooled=True)
     if "recreational" in study.gears:
         meaning, prior = "Share of their caught tags that they report", Prior(distribution="beta", alpha=2, beta=2)
         declared["recreational_reporting_rate"] = Parameter(meaning, ABOVE_0_TO_1, prior)
@@ -67,16 +62,7 @@ def _fishing(study: Study) -> dict[str, Parameter]:
 
 
 def _growth(study: Study) -> dict[str, Parameter]:
-    legal, declared = float(study.legal_size.mean()), {}
-    for sex in SEXES:
-        declared[f"{sex}.growth_maximum"] = _by_area(study, "Of small animals, mm a year", lognormal(15, 0.4))
-        declared[f"{sex}.growth_inflection"] = _by_area(
-            study, "Length at which growth has half slowed", lognormal(1.1 * legal, 0.15)
-        )
-    least = Prior(distribution="beta", alpha=2, beta=8)
-    return declared | {
-        "growth_minimum": Parameter("Growth of large animals, as a share of the maximum", SHARE, least, "sex", SEXES),
-        "growth_width": Parameter("Scale, in mm, over which growth slows", POSITIVE, lognormal(8, 0.4), "sex", SEXES),
+    return curves.parameters("inverse_logistic", float(study.legal_size.mean()), "area", study.areas) | {
         "growth_cv": Parameter("CV of a year's growth between animals", NOT_NEGATIVE, lognormal(0.3, 0.4)),
         "length_error": Parameter("Scale of the error in a measured increment, mm", NOT_NEGATIVE, halfnormal(2)),
     }

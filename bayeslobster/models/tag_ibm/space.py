@@ -10,19 +10,19 @@ from bayeslobster.arrays import Array, Floats
 from bayeslobster.errors import InputError, Problems, fold, match
 from bayeslobster.fishery.calendar import Calendar
 from bayeslobster.models.protocol import WHOLE_STOCK
+from bayeslobster.models.removals import ONLY_ZONE
 from bayeslobster.models.tag_ibm.options import Options
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
 
 _MOST_AREAS, _ROOM = 40, 20  # mm above the longest release
-ONLY_AREA = "fishery"
 
 
 def area_names(spec: Spec, options: Options, tables: Mapping[str, Data]) -> list[str]:
     """By default, every area with a release or some effort. One named only by a recapture is likely a slip."""
     named = [data.frame[key] for data in tables.values() for key in ("release_area", "area") if key in data.frame]
     labels = options.areas or sorted({label for column in named for label in column.unique() if label}, key=_natural)
-    areas = list({fold(label): label for label in labels}.values()) or [ONLY_AREA]
+    areas = list({fold(label): label for label in labels}.values()) or [ONLY_ZONE]
     if len(areas) > _MOST_AREAS or WHOLE_STOCK in map(fold, areas):
         raise InputError(
             f'{spec.place("options", "areas")}: there may be {_MOST_AREAS} areas, and none called "{WHOLE_STOCK}". '

@@ -7,15 +7,15 @@ import pandas as pd
 
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.calendar import day_numbers
+from bayeslobster.models.exclusions import LEFT_OUT, LENGTHS, Exclusions
 from bayeslobster.models.tagging.fleets import RESEARCH, Fleets
 from bayeslobster.models.tagging.timeline import Timeline
 from bayeslobster.record import Check
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.tags import NO, RECORDS, YES
 
-LEFT_OUT, UNSEEN = "left out", "recapture ignored"
+UNSEEN = "recapture ignored"
 _RECAPTURE = {"end": np.nan, "recapture_area": "", "recapture_length": np.nan, "fleet": -1, "recapture_row": -1}
-_LEAST, _GREATEST = 10, 600  # mm
 
 
 class Records:
@@ -28,7 +28,7 @@ class Records:
         if "tags" in tables and "tag_captures" in tables:
             raise InputError(f"{tables['tags'].origin}: `tags` and `tag_captures` hold the same records. Keep one.")
         name = "tags" if "tags" in tables else "tag_captures"
-        self.data, self._listed, self.notes = tables[name], list[pd.DataFrame](), list[str]()
+        self.data, self.exclusions, self.notes = tables[name], Exclusions(tables[name]), list[str]()
         frame = self.data.frame.sort_index()
         for column, kind in RECORDS[name].columns.items():
             frame[column] = frame.get(column, np.nan if kind.kind == "amount" else "")
@@ -44,7 +44,7 @@ class Records:
         spells = frame.assign(animal=animal, start=start, end=end, recapture_row=frame["row"])
         spells = spells.sort_values(["animal", "start", "end"], kind="stable").reset_index(drop=True)
         repeated = spells.duplicated(["animal", "start"])
-        self._list(spells[repeated], "repeats a release, of which only the first recapture counts", LEFT_OUT)
+        self.exclusions.add(spells[repeated], "repeats a release, of which only the first recapture counts", LEFT_OUT)
         spells = spells[~repeated]
         return spells.assign(again=spells["animal"].duplicated())
 
@@ -57,14 +57,14 @@ class Records:
         )
         frame = frame.sort_values(["animal", "start", "known"], kind="stable").reset_index(drop=True)
         repeated = frame.duplicated(["animal", "start", "known"])
-        self._list(frame[repeated], "repeats a capture on the same day", LEFT_OUT)
+        self.exclusions.add(frame[repeated], "repeats a capture on the same day", LEFT_OUT)
         frame = frame[~repeated]
         again = frame["known"] | (frame["animal"].duplicated() & ~frame["is_recapture"].isin(NO))
         usually = ~again | (frame["fleet"] == RESEARCH)
         freed = ((frame["retention"] == "released") | ((frame["retention"] == "") & usually)) & ~frame["dead"].isin(YES)
         was_free = freed.groupby(frame["animal"]).shift(fill_value=False)
-        self._list(frame[~again & ~freed], "was not released alive", LEFT_OUT)
-        self._list(frame[again & ~was_free], "is a recapture with no release before it", UNSEEN)
+        self.exclusions.add(frame[~again & ~freed], "was not released alive", LEFT_OUT)
+        self.exclusions.add(frame[again & ~was_free], "is a recapture with no release before it", UNSEEN)
         after = frame.assign(again=again).groupby("animal").shift(-1)
         after = after[after["again"].eq(True)].reindex(frame.index)
         return frame.assign(
@@ -98,30 +98,25 @@ class Records:
         twice = overlaps.groupby(spells["animal"]).transform("any")
         self.leave_out(twice, "has a tag that was released again while still at liberty")
         for column in ("release_length", "recapture_length"):
-            odd = ~self.spells[column].between(_LEAST, _GREATEST) & self.spells[column].notna()
-            self.forget(odd, column, f"has a length outside {_LEAST} to {_GREATEST} mm")
+            odd = ~self.spells[column].between(*LENGTHS) & self.spells[column].notna()
+            self.forget(odd, column, "has a length outside {} to {} mm".format(*LENGTHS))
         self.ignore(self.spells["end"] == self.spells["start"], "was recaptured on the day of its release", fault=False)
-
-    def _list(self, spells: pd.DataFrame, reason: str, treatment: str, row: str = "row", *, fault: bool = True) -> None:
-        """A record with no `fault` is sound, and only outside what the model describes."""
-        found = {"row": spells[row], "tag": spells["tag"], "reason": reason, "treatment": treatment, "fault": fault}
-        self._listed.append(pd.DataFrame(found))
 
     def leave_out(self, chosen: pd.Series, reason: str, *, fault: bool = True) -> None:
         """Drop the release, and any recapture with it."""
-        self._list(self.spells[chosen], reason, LEFT_OUT, fault=fault)
+        self.exclusions.add(self.spells[chosen], reason, LEFT_OUT, fault=fault)
         self.spells = self.spells[~chosen]
 
     def forget(self, chosen: pd.Series, column: str, reason: str) -> None:
         row = "recapture_row" if column in _RECAPTURE else "row"
-        self._list(self.spells[chosen], reason, f"{column.replace('_', ' ')} taken as unknown", row)
+        self.exclusions.add(self.spells[chosen], reason, f"{column.replace('_', ' ')} taken as unknown", row)
         self.spells = self.spells.assign(**{column: self.spells[column].mask(chosen, _RECAPTURE.get(column, np.nan))})
 
     def ignore(self, chosen: pd.Series, reason: str, *, fault: bool = True) -> None:
         """Carry on as if these recaptures had not been reported. A spell that began with one joins the one before."""
         spells = self.spells
         chosen = chosen & spells["end"].notna()
-        self._list(spells[chosen], reason, UNSEEN, "recapture_row", fault=fault)
+        self.exclusions.add(spells[chosen], reason, UNSEEN, "recapture_row", fault=fault)
         follows = chosen.groupby(spells["animal"]).shift(fill_value=False) & spells["again"]
         last = spells.assign(**{name: spells[name].mask(chosen, blank) for name, blank in _RECAPTURE.items()})
         last = last[~follows.shift(-1, fill_value=False)]
@@ -131,28 +126,16 @@ class Records:
         self.leave_out(self.spells["start"] >= timeline.edges[-1], "was released after the last period", fault=False)
         self.ignore(self.spells["end"] >= timeline.edges[-1], "was recaptured after the last period", fault=False)
 
-    @property
-    def excluded(self) -> pd.DataFrame:
-        listed = pd.concat(self._listed, ignore_index=True).sort_values("row", kind="stable", ignore_index=True)
-        return listed.assign(file=self.data.origin)[["file", "row", "tag", "reason", "treatment"]]
-
     def check(self) -> Check:
-        counts = pd.concat(self._listed).groupby(["reason", "treatment", "fault"], sort=False, as_index=False).size()
         used = f"{len(self.spells):,} releases and {self.spells['end'].count():,} recaptures are used."
-        if counts.empty:
-            return Check("tag_records", "pass", f"No record was set aside. {used}")
-        reasons = "; ".join(f"{row.reason} ({row.size:,}, {row.treatment})" for row in counts.itertuples())
-        summary = f"{used} excluded.csv lists each record of {self.data.origin} that: {reasons}."
-        if faulty := counts["fault"].any():
-            summary += " Mend those that you can, since each real recapture that is lost makes fishing look lighter."
-        table = counts.rename(columns={"size": "records"}).to_dict("records")
-        return Check("tag_records", "warn" if faulty else "info", summary, table)
+        advice = " Mend those that you can, since each real recapture that is lost makes fishing look lighter."
+        return self.exclusions.check(used, advice)
 
     def need(self) -> None:
         """Rates of capture need both tags that came back and tags that did not."""
         if not self.spells["end"].count():
             raise InputError(
-                f"{self.data.origin}: no usable recapture is left. {self.check().summary} Check the columns."
+                f"{self.data.origin}: no usable recapture is left. {self.exclusions.reasons} Check the columns."
             )
         if self._all_returned:
             raise InputError(

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from bayeslobster.arrays import Array, Floats
-from bayeslobster.models.counts import Counts, log_rising
+from bayeslobster.models.counts import log_rising, tally
 from bayeslobster.models.observations import Observed
 
 
@@ -33,11 +33,6 @@ def draw_recoveries(chance: Floats, cohort: Array, released: Array, extra: Float
         shares = rng.gamma(shares * concentration(released, extra[..., None])[..., None]) + 1e-300 * shares
         shares /= shares.sum(axis=-1, keepdims=True)
     return rng.multinomial(released, shares)[..., cohort, np.arange(len(cohort)) - np.searchsorted(cohort, cohort)]
-
-
-def tally(name: str, title: str, rows: pd.DataFrame, along_title: str) -> Counts:
-    """Sums of tags to hold predictions against. `rows` has label, x and value."""
-    return Counts(name, title, "tags", rows.assign(effort=1.0), along="x", along_title=along_title)
 
 
 @dataclass(frozen=True)

@@ -164,7 +164,7 @@ class Recovery(Tagging):
 
     @property
     def excluded(self) -> pd.DataFrame | None:
-        return self.records.excluded if self.records else None
+        return self.records.exclusions.table if self.records else None
 
     def input_checks(self) -> list[Check]:
         return [self.records.check()] if self.records else []

@@ -1,0 +1,31 @@
+"""The growth kernels as PyTensor Ops."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pytensor.gradient import disconnected_type
+
+from bayeslobster.dynamics import growth_kernel
+from bayeslobster.dynamics.linking import FirstOutputOp
+
+
+class Moments(FirstOutputOp):
+    kernel, varying, ranks = staticmethod(growth_kernel.moments), 2, (2, 2)
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
+        return [*MomentsAdjoint()(*inputs, outputs[1], cotangents[0]), disconnected_type(), disconnected_type()]
+
+
+class MomentsAdjoint(FirstOutputOp):
+    kernel, varying, ranks, gives_gradients = staticmethod(growth_kernel.moments_adjoint), 2, (), True
+
+
+class Measured(FirstOutputOp):
+    kernel, varying, ranks = staticmethod(growth_kernel.measured), 2, (1, 2)
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
+        slopes = outputs[1] * cotangents[0]
+        return [slopes[:2], slopes[2:].sum(axis=1), disconnected_type(), disconnected_type()]
+
+
+OPS = {"moments": Moments(), "measured": Measured()}

@@ -1,0 +1,188 @@
+"""Growth from the increments of tagged animals (Hall et al. 2000, section 4.1)."""
+
+import calendar
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayeslobster.arrays import Floats
+from bayeslobster.dynamics import growth
+from bayeslobster.errors import InputError
+from bayeslobster.fishery.biology import SEXES
+from bayeslobster.fishery.calendar import DAYS, Calendar, date_names, day_of_year, month_positions
+from bayeslobster.models.growth import curves, remarks
+from bayeslobster.models.growth.animals import Animals
+from bayeslobster.models.growth.increments import NAME, Increments
+from bayeslobster.models.growth.options import Options
+from bayeslobster.models.growth.transitions import transition_table
+from bayeslobster.models.parameters import BELOW_ONE, NOT_NEGATIVE, POSITIVE, Parameter, halfnormal, lognormal, resolve
+from bayeslobster.models.protocol import Assessment, Chart, Derived, Quantity, draws_of
+from bayeslobster.record import Check
+from bayeslobster.schema import every_zone
+from bayeslobster.spec.priors import Prior
+from bayeslobster.spec.spec import Spec
+from bayeslobster.tables.reader import Data
+from bayeslobster.tables.source import Table
+from bayeslobster.tables.tags import GROWTH_INCREMENTS
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+ENOUGH_FOR_MONTHS = 500
+_MOST_REGIONS, _ROOM = 40, 40  # mm above the longest animal
+
+
+class Growth(Assessment):
+    Options = Options
+    sections, any_size, place = ("steps", "biology"), True, "region"
+    sampling_defaults, first_draws = {"tune": 300}, 600
+    headline = {f"{sex}_increment": Quantity(f"A legal-sized {sex}'s growth", "mm a year") for sex in SEXES}
+
+    def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
+        super().__init__(spec, options, tables)
+        self.animals = animals = Animals(tables[NAME], options)
+        self.form = self._choose_form()
+        self.regions = regions = sorted(set(animals.rows["region"]))
+        if len(regions) > _MOST_REGIONS:
+            raise InputError(f"{animals.data.origin}: has over {_MOST_REGIONS} regions. Merge some.")
+        sizes = {
+            key: np.array(every_zone(getattr(spec.biology, key), regions, spec.place("biology", key)))
+            for key in ("legal_size", "maturity_size")
+        }
+        rows = animals.rows.assign(months=growth.MONTHS * animals.years)
+        seen = np.append(rows["release_length"], sizes["legal_size"])
+        lengths = growth.table_lengths(seen.min() - 10, seen.max() + _ROOM)
+        when = month_positions(rows[["start", "end"]].to_numpy().T) if self.form == "monthly" else (0, rows["months"])
+        self.known = sizes | {
+            "lengths": lengths,
+            "growing": 1.0 * ~np.isin(np.arange(growth.MONTHS) + 1, options.no_growth_months),
+            "animals": growth.journeys(lengths, rows["release_length"].to_numpy(), *when),
+            "group": 2 * pd.Index(regions).get_indexer(rows["region"]) + pd.Index(SEXES).get_indexer(rows["sex"]),
+        }
+        moments = partial(curves.moments, self.form, known=self.known)
+        self.increments = Increments(
+            NAME, "Increments", "mm", rows, along="release_length", selectivity=options.selectivity, moments=moments
+        )
+        self.observed, self.settings = {NAME: self.increments}, resolve(self._parameters(), spec)
+        self.coords = {
+            "region": regions,
+            "sex": SEXES,
+            "length": range(int(seen.min() // 5 * 5), int(seen.max()) + 5, 5),
+            "phase": curves.PHASES,
+            "month": list(calendar.month_abbr)[1:],
+            self.increments.dim: range(len(rows)),
+        }
+        self.notes += [*animals.notes, *remarks.notes(self)]
+        self.cautions += remarks.cautions(self)
+
+    @staticmethod
+    def schemas(options: Any) -> Mapping[str, Table]:
+        return {NAME: GROWTH_INCREMENTS}
+
+    def _choose_form(self) -> curves.Form:
+        options, dated, count = self.options, self.animals.dated, len(self.animals.rows)
+        asked = options.curve or ("monthly" if options.no_growth_months else None)
+        if asked == "monthly" and not dated:
+            raise InputError(
+                f"{self.spec.place('options')}: monthly growth needs both dates. Add them, or use a curve."
+            )
+        if options.no_growth_months and (asked != "monthly" or len(set(options.no_growth_months)) == growth.MONTHS):
+            raise InputError(
+                f"{self.spec.place('options', 'no_growth_months')}: this needs `curve: monthly`, and some months that "
+                "do have growth. Remove it."
+            )
+        return asked or ("monthly" if dated and count >= ENOUGH_FOR_MONTHS else "von_bertalanffy")
+
+    def _parameters(self) -> dict[str, Parameter]:
+        scale, rare = lognormal(2, 0.7), Prior(distribution="beta", alpha=1, beta=49)
+        return curves.parameters(self.form, self.known["legal_size"].mean(), "region", self.regions) | {
+            "growth_scale": Parameter(
+                "Variance of a month's increment over its mean, mm", POSITIVE, scale, "sex", SEXES
+            ),
+            "length_error": Parameter("Sd of the error in a measured increment, mm", NOT_NEGATIVE, halfnormal(2)),
+            "outlier_share": Parameter("Share of increments that are simply wrong", BELOW_ONE, rare),
+        }
+
+    def shape(self, dims: Sequence[str]) -> list[int]:
+        return [len(self.coords[dim]) for dim in dims]
+
+    def build(self, *, for_sampling: bool = False) -> "pm.Model":
+        from bayeslobster.models.growth.builder import build
+
+        return build(self)
+
+    def moments_over(self, posterior: xr.Dataset, length: Floats, first: Floats, last: Floats) -> Iterator[Floats]:
+        """For each draw, [(mean, variance), region, sex, ...] of animals that grow between two days.
+
+        The arguments broadcast to [region, sex, ...].
+        """
+        group = np.arange(2 * len(self.regions)).reshape(-1, 2, *[1] * (np.ndim(length) - 2))
+        months = month_positions if self.form == "monthly" else lambda days: days * growth.MONTHS / DAYS
+        group, *journey = np.broadcast_arrays(group, length, months(first), months(last))
+        known = self.known | {"animals": growth.journeys(self.known["lengths"], *journey), "group": group.ravel()}
+        values = draws_of(posterior)
+        for at in np.ndindex(posterior.sizes["chain"], posterior.sizes["draw"]):
+            yield curves.moments(self.form, {n: x[at] for n, x in values.items()}, known).reshape(2, *group.shape)
+
+    def derive(self, posterior: xr.Dataset) -> Derived:
+        """A year's growth is from the first day of the season."""
+        lengths = np.array([[[*self.coords["length"], legal]] for legal in self.known["legal_size"]])
+        start, lead = np.array(day_of_year(self.spec.season_start)), ("chain", "draw")
+        means = np.array([each[0] for each in self.moments_over(posterior, lengths, start, start + DAYS)])
+        means = means.reshape(*(posterior.sizes[dim] for dim in lead), *means.shape[1:])
+        found = {f"{sex}_increment": ((*lead, "region"), means[..., n, -1]) for n, sex in enumerate(SEXES)}
+        found["annual_increment"] = (*lead, "region", "sex", "length"), means[..., :-1]
+        quantities = xr.Dataset(found, {dim: list(self.coords[dim]) for dim in ("region", "sex", "length")})
+        expected = self.increments.by_draw(draws_of(posterior), lambda moments, *_: moments[0].astype(np.float32))
+        return Derived(quantities, xr.Dataset({NAME: ((*lead, self.increments.dim), expected)}))
+
+    def transitions(
+        self, posterior: xr.Dataset, steps: Sequence[str] | None = None, bin_width: float | None = None
+    ) -> pd.DataFrame:
+        start = day_of_year(self.spec.season_start)
+        cuts = Calendar.cut_at(start, map(day_of_year, (self.spec.steps or ()) if steps is None else steps))
+        return transition_table(self, posterior, cuts, bin_width or self.options.bin_width)
+
+    def result_tables(self, posterior: xr.Dataset) -> dict[str, pd.DataFrame]:
+        return {"transitions.csv": self.transitions(posterior)}
+
+    def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
+        if self.form != "monthly":
+            return {}
+        scores = {name: rng.standard_normal(self.shape(dims)) for name, dims in curves.TIMING_SCORES.items()}
+        return {
+            "growth_timing": (curves.TIMING, curves.timing(scores, values["growth_timing_sd"], self.known["growing"]))
+        }
+
+    def tables_with(
+        self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
+    ) -> dict[str, pd.DataFrame]:
+        rows, when = self.increments.rows, {"years_at_liberty": self.animals.years}
+        if self.animals.dated:
+            when = {"release_date": date_names(rows["start"]), "recapture_date": date_names(rows["end"])}
+        length = np.maximum(rows["release_length"] + observations[NAME], 0).round(1)
+        return {NAME: rows[["tag", "region", "sex", "release_length"]].assign(recapture_length=length, **when)}
+
+    @property
+    def excluded(self) -> pd.DataFrame:
+        return self.animals.exclusions.table
+
+    def input_checks(self) -> list[Check]:
+        return [self.animals.exclusions.check(f"{len(self.animals.rows):,} animals are used.")]
+
+    def checks(self, posterior: xr.Dataset) -> list[Check]:
+        return [remarks.outliers(posterior)]
+
+    def charts(self, tree: xr.DataTree) -> list[Chart]:
+        posterior = tree["posterior"].to_dataset()
+        bands = Chart.bands(posterior["annual_increment"], x="length", panel="region", series="sex")
+        found = [Chart("How much does an animal grow in a year?", "Length, mm", "Increment, mm", bands)]
+        if self.form == "monthly":
+            timing = posterior["growth_timing"].assign_coords(month=range(1, growth.MONTHS + 1))
+            bands = Chart.bands(timing, x="month", panel="region", series="phase")
+            found.append(Chart("When do animals grow?", "Month", "Share of the year's growth", bands))
+        return found

@@ -1,0 +1,27 @@
+"""The growth model in PyMC."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pymc as pm
+
+from bayeslobster.models.growth import curves
+from bayeslobster.models.variables import add_parameters
+
+if TYPE_CHECKING:
+    from bayeslobster.models.growth import Growth
+
+
+def build(assessment: "Growth") -> pm.Model:
+    with pm.Model(coords=assessment.coords) as model:
+        known = {name: pm.Data(f"growth_{name}", array) for name, array in assessment.known.items()}
+        values = add_parameters(assessment.settings, as_data=True, centred=False)
+        if assessment.form == "monthly":
+            scores = {
+                name: pm.Normal(f"{name}_timing_score", dims=dims, initval=np.zeros(assessment.shape(dims)))
+                for name, dims in curves.TIMING_SCORES.items()
+            }
+            timing = curves.timing(scores, values["growth_timing_sd"], known["growing"])
+            values["growth_timing"] = pm.Deterministic("growth_timing", timing, dims=curves.TIMING)
+        assessment.increments.observe(curves.moments(assessment.form, values, known), values)
+    return model

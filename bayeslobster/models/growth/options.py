@@ -1,0 +1,32 @@
+"""The growth model's options."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat
+
+from bayeslobster.arrays import Array
+from bayeslobster.fishery.calendar import parse_month
+from bayeslobster.models.growth.curves import Form
+from bayeslobster.schema import OneOrMore, Section
+
+type BinWidth = Annotated[float, Field(ge=0.5, le=20)]
+
+
+class Selectivity(Section):
+    """The chance that a pot holds an animal is 1 / (1 + exp(-(its length - `length`) / `width`))."""
+
+    length: PositiveFloat
+    width: Annotated[float, Field(ge=0.5)]
+
+    def odds(self, length: Array) -> Array:
+        """Against capture."""
+        return np.exp(np.minimum((self.length - length) / self.width, 100))
+
+
+class Options(Section):
+    curve: Form | None = None  # by the columns and the number of animals
+    no_growth_months: OneOrMore[Annotated[int, BeforeValidator(parse_month)]] = []
+    selectivity: Selectivity | None = None
+    growth_after_days: NonNegativeInt = 61
+    bin_width: BinWidth = 2  # of transitions.csv
