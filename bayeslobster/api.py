@@ -100,7 +100,7 @@ def simulate(spec: SpecSource) -> Simulation:
 
 
 def prepare(kind: str, spec: str | Path | Mapping[str, Any], overrides: Overrides = ()) -> Preparation:
-    """Turn raw records into a model's tables. The one `kind` is `logbook`. `overrides` are as for `load_spec`."""
+    """Turn raw records into tables. A `kind` is `logbook` or `concentration`. `overrides` are `load_spec`'s."""
     return KINDS[match(kind, KINDS, "kind", "prepare")](FisherySpec.load(spec, overrides))
 
 

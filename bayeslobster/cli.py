@@ -91,7 +91,7 @@ def validate(spec: SpecPath, overrides: Overrides = None) -> None:
 
 @app.command()
 def prepare(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help="What to prepare: logbook.")],
+    kind: Annotated[str, typer.Argument(metavar="KIND", help="What to prepare: logbook or concentration.")],
     spec: SpecPath,
     out: Out,
     overrides: Overrides = None,

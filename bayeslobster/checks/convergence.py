@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict
 
 from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.mode import on_limits
 from bayeslobster.record import Check
 
 
@@ -14,6 +15,12 @@ def convergence(fit: Fit) -> Check:
 def _maximum(fit: Fit) -> Check:
     height = fit.tree["sample_stats"]["lp"].item()
     table = [{"log_likelihood": height}]
+    if fit.converged and (names := on_limits(fit._assessment, fit.posterior)):
+        summary = (
+            f"The likelihood is greatest, at {height:.4f}, with {' and '.join(names)} on a limit. The other estimates "
+            "take that as known, so they may be far out, and have no intervals. Fix it at a sound value, or use NUTS."
+        )
+        return Check("convergence", "warn", summary, table)
     if fit.converged:
         return Check("convergence", "pass", f"Converged: the log likelihood is at its maximum, {height:.4f}.", table)
     summary = (

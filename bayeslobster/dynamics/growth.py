@@ -33,7 +33,7 @@ def moments(table: Array, scale: Array, animals: Array, group: Array) -> Array:
 
 def quadrature(greatest: float, selection_width: float) -> Floats:
     """Increments 1 mm apart, which close up towards 0, where a gamma's density may be infinite."""
-    steps = np.arange(-4.0, np.ceil(greatest) + 1)
+    steps = np.arange(-6.0, np.ceil(greatest) + 1)
     x = np.logaddexp(0, steps)
     return np.stack([x, np.log(x), special.expit(steps) / x, np.exp(-x / selection_width)])
 

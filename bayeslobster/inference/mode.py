@@ -10,6 +10,7 @@ from scipy import optimize, special
 
 from bayeslobster.arrays import Floats
 from bayeslobster.inference.convergence import summarise
+from bayeslobster.models.parameters import SPREADS
 from bayeslobster.models.protocol import Assessment
 
 _GRADIENT_STEP, _HESSIAN_STEP = 1e-5, 1e-3
@@ -132,6 +133,16 @@ def maximise(assessment: Assessment) -> Mode:
     return Mode(x, covariance, float(surface.at(surface.flat(x))), draws_at)
 
 
+def on_limits(assessment: Assessment, posterior: xr.Dataset) -> list[str]:
+    """The estimated parameters that lie on a limit, other than spreads of 0."""
+    return [
+        name
+        for name, setting in assessment.settings.items()
+        if not name.endswith(SPREADS)
+        and np.any(setting.free & np.isin(posterior[name], setting.parameter.domain.ends).ravel())
+    ]
+
+
 def summarise_mode(assessment: Assessment, mode: Mode, posterior: xr.Dataset) -> pd.DataFrame:
     """Standard errors by the delta method. Each interval is a Wald interval in the coordinates, so it obeys limits."""
     summary = summarise(posterior).assign(sd=np.nan, q05=np.nan, q95=np.nan)
@@ -151,5 +162,5 @@ def summarise_mode(assessment: Assessment, mode: Mode, posterior: xr.Dataset) ->
     reach = _Z90 * gradients @ mode.covariance / np.where(sd > 0, sd, 1)[:, None]
     low, high = (np.diag(each) for each in np.split(elements(np.vstack([x - reach, x + reach])), 2))
     # The approximation says nothing on a limit, and nothing of use close to one.
-    holds = (sd > 0) & ~((low > 0) & (high > _WIDEST * low))
+    holds = (sd > 0) & ~((low > 0) & (high > _WIDEST * low)) & (not on_limits(assessment, posterior))
     return summary.assign(sd=sd, q05=np.where(holds, low, np.nan), q95=np.where(holds, high, np.nan))

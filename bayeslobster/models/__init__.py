@@ -9,6 +9,7 @@ from bayeslobster.models.brownie import Brownie
 from bayeslobster.models.change_in_ratio import ChangeInRatio
 from bayeslobster.models.growth import Growth
 from bayeslobster.models.index_removal import IndexRemoval
+from bayeslobster.models.outliers import unread_groupings
 from bayeslobster.models.protocol import FISHERY_SECTIONS, Assessment
 from bayeslobster.models.tag_ibm import TagIbm
 from bayeslobster.models.tag_loss import TagLoss
@@ -53,6 +54,7 @@ def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
     spec = spec.model_copy(update={"sampling": spec.sampling.model_copy(update=unstated)})
     assessment = model(spec, options, {name: tables[name] for name in schemas if name in tables})
     assessment.economics_tables = {name: tables[name] for name in economics.TABLES if name in tables}
+    assessment.cautions += unread_groupings(assessment.tables)
     if assessment.by_mode:
         assessment.likelihood()  # refuses a model that has none
     return assessment

@@ -2,11 +2,21 @@
 
 import pandas as pd
 
+from bayeslobster.errors import InputError
 from bayeslobster.record import Check
 from bayeslobster.tables.reader import Data
 
 LEFT_OUT = "left out"
 LENGTHS = 10, 600  # mm, beyond which a length is a slip
+
+
+def refuse_shrinking(records: pd.DataFrame, data: Data) -> None:
+    gained = (records["recapture_length"] - records["release_length"]).dropna()
+    if len(gained) >= 10 and gained.median() < -1:
+        raise InputError(
+            f"{data.origin}: most animals shrank between release and recapture, typically by {-gained.median():.3g} "
+            "mm. Check that the two lengths are not swapped, and that both are the same measure in mm."
+        )
 
 
 class Exclusions:

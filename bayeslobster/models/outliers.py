@@ -1,16 +1,20 @@
-"""Values that look like slips of the hand: a wrong unit, an extra zero, a code for missing."""
+"""Values that look like slips of the hand: a wrong unit, an extra zero, a code for missing, an unread column."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from bayeslobster.tables.reader import Data
+from bayeslobster.tables.reader import Data, title_of
 
 _FACTOR = 5
 _NEIGHBOURS = 4
 # Settlement is left out, because it really does vary this much.
 _VALUES = {"catch": "catch", "effort": "effort", "cpue": "cpue", "survey": "index", "egg_index": "index"}
+_GROUPINGS = {
+    ("year", "season"): ("season", "period", "date", "at_liberty"),
+    ("area", "zone", "region"): ("area", "zone", "region", "series"),
+}
 _SERIES = ("area", "series", "sex", "step")
 
 
@@ -24,7 +28,7 @@ def outliers(tables: Mapping[str, Data]) -> list[str]:
         keys = ["zone", *(key for key in (("fleet",) if removals else _SERIES) if key in frame)]
         for (zone, *_), rows in frame.groupby(keys):
             series = rows.groupby("season")[column].agg("sum" if removals else "mean")
-            for season, ratio in _far(series[series > 0] if removals else series).items():
+            for season, ratio in far(series[series > 0] if removals else series).items():
                 first = rows.loc[rows["season"] == season, "row"].min()
                 found.append(f"zone {zone} in {season} (row {first}) is {ratio:.2g} times its neighbours")
         if found:
@@ -33,11 +37,25 @@ def outliers(tables: Mapping[str, Data]) -> list[str]:
     return said
 
 
-def _far(series: pd.Series) -> dict[int, float]:
-    far, seasons, values = {}, series.index.to_numpy(), series.to_numpy()
+def unread_groupings(tables: Mapping[str, Data]) -> list[str]:
+    """A caution for each unused column that seems to say when or where, in a table with no other that does."""
+    return [
+        f'The column "{title}" of {data.origin} is not used, so its rows are all taken together. Choose some '
+        "of them with `where`, or name it under `columns`."
+        for data in tables.values()
+        for words, read in _GROUPINGS.items()
+        if not any(column.endswith(read) for column in data.frame)
+        for title in data.ignored
+        if title_of(title) in words and title not in data.chosen
+    ]
+
+
+def far(series: pd.Series) -> dict[int, float]:
+    """Each season that is far from the median of the nearest others, and its ratio to that."""
+    found, seasons, values = {}, series.index.to_numpy(), series.to_numpy()
     for season, value in zip(seasons, values, strict=True):
         nearest = np.argsort(np.abs(seasons - season), kind="stable")[1 : _NEIGHBOURS + 1]
         usual = np.median(values[nearest]) if len(nearest) > 2 else 0
         if usual > 0 and not 1 / _FACTOR <= value / usual <= _FACTOR:
-            far[season] = value / usual
-    return far
+            found[season] = value / usual
+    return found

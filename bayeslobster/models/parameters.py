@@ -50,6 +50,7 @@ class Parameter:
     similarity: str = "zone_similarity"  # the parameter that says how strongly it is pooled
 
 
+SPREADS = ("_sd", "error", "overdispersion")  # how the names of sds end
 _SIMILARITY = Parameter("Correlation between zones' parameters", SHARE, Prior(distribution="beta", alpha=4, beta=4))
 
 

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from scipy import special
 
 from bayeslobster.arrays import Array
-from bayeslobster.models.parameters import Setting, similarity_of
+from bayeslobster.models.parameters import SPREADS, Setting, similarity_of
 from bayeslobster.spec.empirical import at_score, link
 from bayeslobster.spec.priors import Distribution, Prior
 
@@ -52,8 +52,7 @@ def add_parameters(settings: Mapping[str, Setting], *, as_data: bool = False, ce
 
 def without_zero_sds(settings: Mapping[str, Setting]) -> dict[str, Setting]:
     """An sd of 0 takes its term out of the model."""
-    spreads = ("_sd", "error", "overdispersion")
-    return {name: setting for name, setting in settings.items() if not (setting.is_zero and name.endswith(spreads))}
+    return {name: setting for name, setting in settings.items() if not (setting.is_zero and name.endswith(SPREADS))}
 
 
 def _fitted_scores(priors: Sequence[Prior]) -> dict[tuple[str | None, str | None], Array]:

@@ -16,7 +16,7 @@ from bayeslobster.spec.spec import FisherySpec
 from bayeslobster.tables.logbook import NOT_PROTECTED
 
 LEAST_ANIMALS = 20
-_ONE_ZONE = "a logbook is prepared for one zone at a time. Keep only what applies to it, with no zone named."
+_ONE_ZONE = "records are prepared for one zone at a time. Keep only what applies to it, with no zone named."
 
 
 def classify(animals: pd.DataFrame, spec: FisherySpec) -> pd.DataFrame:

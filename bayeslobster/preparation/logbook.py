@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, model_validator
 
-from bayeslobster.errors import InputError, Problems, fold
-from bayeslobster.fishery.calendar import first_date
+from bayeslobster.errors import Problems
 from bayeslobster.preparation import lengths, remarks, series
+from bayeslobster.preparation.records import dated, faults, need
 from bayeslobster.preparation.result import Ledger, Preparation
 from bayeslobster.schema import Section
 from bayeslobster.spec.spec import FisherySpec
@@ -60,7 +60,7 @@ def prepare_logbook(spec: FisherySpec) -> Preparation:
         Ledger(),
     )
     Problems(_faults(spec, options, tables)).check()
-    logbook, animals = (_dated(tables[name].frame, spec.season_start) for name in TABLES)
+    logbook, animals = (dated(tables[name].frame, spec.season_start) for name in TABLES)
     logbook, animals = logbook.assign(catch_kg=1000 * logbook["catch"]), animals.assign(count=animals.get("count", 1))
 
     landings = _at_depth(logbook, options, ledger, "logbook records")
@@ -74,8 +74,8 @@ def prepare_logbook(spec: FisherySpec) -> Preparation:
         )
     complete = (records["effort"] > 0) & records[["catch", "undersize"]].notna().all(axis=1)
     records = ledger.drop(records, "completeness", "logbook records", "lacked effort, catch or undersize", ~complete)
-    _need(records, tables["logbook"], ledger)
-    _need(animals, tables["length_samples"], ledger)
+    need(records, tables["logbook"], ledger)
+    need(animals, tables["length_samples"], ledger)
 
     animals = lengths.classify(animals, spec)
     masses = lengths.mean_mass(animals, ledger)
@@ -83,7 +83,7 @@ def prepare_logbook(spec: FisherySpec) -> Preparation:
     records = records.assign(legal=records["catch_kg"] / mass)
     reason = "were in a month with no mean mass"
     records = ledger.drop(records, "kg to numbers", "logbook records", reason, records["legal"].isna())
-    _need(records, tables["logbook"], ledger)
+    need(records, tables["logbook"], ledger)
 
     daily = series.daily(records, options.window, options.missing_days, ledger)
     found = {
@@ -115,33 +115,7 @@ def _faults(spec: FisherySpec, options: Options, tables: dict[str, Data]) -> Ite
                 f'{spec.place("options", key)}: {tables["logbook"].origin} has no column "{key}". Name it under '
                 "`columns`, or remove this option."
             )
-    for key in ("zone", "area"):
-        holders = [data for data in tables.values() if key in data.frame]
-        if len(places := {fold(label): label for data in holders for label in data.frame[key]}) > 1:
-            yield (
-                f"{' and '.join(data.origin for data in holders)}: there are several of {key} "
-                f"({', '.join(places.values())}), and a depletion is of one stock. Choose one with `where`."
-            )
-    data = tables["length_samples"]
-    for row, length in data.frame["length"][~data.frame["length"].between(10, 600)].items():
-        yield f"{data.place(row, 'length')}: {length:g} is no lobster's length in mm. Mend it, or remove the row."
-    for data in tables.values():
-        column = "date" if "date" in data.frame else "period"
-        for row, date in data.frame[column][~data.frame[column].between("1850", "2200")].items():
-            yield f"{data.place(row, column)}: {date} is in no plausible year. Mend it, or remove the row."
-
-
-def _dated(frame: pd.DataFrame, season_start: str) -> pd.DataFrame:
-    """Add the season, its day (from 1) and the month. A sample with only a month is put on the 15th."""
-    date = pd.to_datetime(frame["date"] if "date" in frame else frame["period"] + "-15")
-
-    def start(seasons: pd.Series) -> pd.Series:
-        return pd.to_datetime(seasons.map({season: first_date(season, season_start) for season in seasons.unique()}))
-
-    season = date.dt.year.astype(int) - (date < start(date.dt.year))
-    return frame.assign(
-        date=date, season=season, day=(date - start(season)).dt.days + 1, period=date.dt.strftime("%Y-%m")
-    )
+    yield from faults(tables)
 
 
 def _words(least: float, most: float) -> str:
@@ -154,14 +128,6 @@ def _at_depth(frame: pd.DataFrame, options: Options, ledger: Ledger, what: str) 
     deepest = frame.get("depth_to", frame["depth"]).fillna(frame["depth"])
     inside = frame["depth"].between(*options.depth) & deepest.between(*options.depth)
     return ledger.drop(frame, "depth", what, f"were not wholly at depths of {_words(*options.depth)}", ~inside)
-
-
-def _need(frame: pd.DataFrame, data: Data, ledger: Ledger) -> None:
-    if frame.empty:
-        raise InputError(
-            f"{data.origin}: no row is left. {' '.join(remarks.losses(ledger.table))} Check the options, the units, "
-            "and that the two tables cover the same months."
-        )
 
 
 def _ratio_samples(daily: pd.DataFrame, landings: pd.DataFrame, masses: pd.DataFrame, coverage: Any) -> pd.DataFrame:

@@ -10,15 +10,8 @@ from bayeslobster.spec.spec import FisherySpec
 from bayeslobster.tables.reader import Data
 
 _RARE = 0.001  # small, because animals from one pot are alike, which the test does not allow for
-_FAR = 10
-
-
-def losses(dropped: pd.DataFrame) -> list[str]:
-    return [
-        f"{row.step.capitalize()}: dropped {row.dropped:,} of {row.of:,} {row.what}, which {row.reason}."
-        for row in dropped.itertuples()
-        if row.dropped
-    ]
+_FAR, _MOST_IN_A_POT, _LONG_GAP = 10, 100, 14
+_LIGHTEST, _HEAVIEST = 0.02, 10  # kg
 
 
 def statements(tables: Mapping[str, pd.DataFrame], window: int) -> list[str]:
@@ -66,6 +59,10 @@ def cautions(
                 f"Check {logbook.place(far.min(), column)} for a slip. It is one of {len(far)} whose catch rate is "
                 f"over {_FAR} times that of a good day."
             )
+    if not (mass := found["mean_mass"]["mean_mass_kg"].median()) < _HEAVIEST or mass < _LIGHTEST:
+        said.append(f"A legal animal weighs {mass:.3g} kg. Check that weight_coefficient gives kg from a length in mm.")
+    if (rate := found["daily"]["legal"].sum() / found["daily"]["effort"].sum()) > _MOST_IN_A_POT:
+        said.append(f"A unit of effort takes {rate:,.0f} legal animals. If it is a pot lift, check the catch's unit.")
     if "soak_days" not in logbook.frame:
         said.append(f"{logbook.origin} gives no soak_days, so all soak times are mixed.")
     if spec.options.get("depth") is not None and "depth" not in samples.frame:
@@ -81,6 +78,11 @@ def cautions(
             "no abundance. State it as `coverage` under `options`."
         )
         return said
+    days = removals.drop_duplicates("date").sort_values("date")
+    for row in days[days.groupby("season")["day"].diff() > _LONG_GAP].itertuples():
+        said.append(
+            f"There is no record for over {_LONG_GAP} days before {row.date:%Y-%m-%d}, so they count as unfished."
+        )
     if blank := removals["catch"].isna().sum():
         said.append(f"{blank} records have no catch. Removals leave them out, so `coverage` must too.")
     if lacking := sorted(set(removals["period"]) - set(found["mean_mass"]["period"])):

@@ -10,10 +10,10 @@ from bayeslobster.spec.spec import FisherySpec
 
 @dataclass(frozen=True)
 class Preparation:
-    """`tables` holds each step's result by name, and `dropped` among them. `spec` fits them, and `fit` accepts it."""
+    """`tables` holds each step's result by name, and `dropped` among them. Any `spec` is one to `fit` them."""
 
     tables: dict[str, pd.DataFrame]
-    spec: dict[str, Any]
+    spec: dict[str, Any] | None
     statements: list[str]
     cautions: list[str]
     _source: FisherySpec = field(repr=False)
@@ -35,3 +35,11 @@ class Ledger:
     @property
     def table(self) -> pd.DataFrame:
         return pd.DataFrame(self.rows)
+
+
+def losses(dropped: pd.DataFrame) -> list[str]:
+    return [
+        f"{row.step.capitalize()}: dropped {row.dropped:,} of {row.of:,} {row.what}, which {row.reason}."
+        for row in dropped.itertuples()
+        if row.dropped
+    ]

@@ -60,7 +60,10 @@ def render(fit: Fit, projection: Projection | None, checks: list[Check]) -> str:
         assumptions=assumptions(fit, projection),
         figures=figures,
         parameters=_parameter_rows(fit),
-        sources=[{"Table": name, "Source": data.origin, "Rows": len(data.frame)} for name, data in tables.items()],
+        sources=[
+            {"Table": name, "Source": data.origin, "Rows": len(data.frame), "Columns not used": ", ".join(data.ignored)}
+            for name, data in tables.items()
+        ],
         method="The likelihood was maximised" if fit._by_mode else method,
         versions=", ".join(f"{package} {number}" for package, number in json.loads(attrs["versions"]).items()),
         spec=yaml.safe_dump(spec, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110),

@@ -1,22 +1,24 @@
 """The files of a prepared folder."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
+import pandas as pd
 import yaml
 
 from bayeslobster.errors import InputError
+from bayeslobster.models.protocol import Chart
 from bayeslobster.output import Writer, csv_writer, text_writer, write_together
-from bayeslobster.preparation.remarks import losses
-from bayeslobster.preparation.result import Preparation
-from bayeslobster.report import drawing, logbook_figures
+from bayeslobster.preparation.result import Preparation, losses
+from bayeslobster.report import charts, drawing, logbook_figures
 from bayeslobster.report.html import fill
 from bayeslobster.report.statements import SIMULATED, heading
 
 
 def write(prepared: Preparation, folder: Path) -> list[str]:
     """Replace the folder's tables and report. The spec is the user's to edit, so one that is there stays."""
-    source, to_fit = prepared._source, folder / f"{prepared.spec['model']}.yaml"
+    source, ending = prepared._source, []
     marks, label = ([SIMULATED], {"source": "simulated"}) if source.simulated else ([], {})
     writers: dict[str, Writer] = {
         f"{name}.csv": csv_writer(table.assign(**label), digits=9) for name, table in prepared.tables.items()
@@ -30,7 +32,7 @@ def write(prepared: Preparation, folder: Path) -> list[str]:
     if (folder / "fit.nc").exists():
         raise InputError(f"{folder}: holds the results of a fit, whose report would be replaced. Choose another.")
     with drawing.style():
-        figures = logbook_figures.figures(prepared.tables, heading(marks))
+        figures = _figures(prepared.tables, heading(marks))
     dropped = prepared.tables["dropped"].rename(columns=str.capitalize).to_dict("records")
     page = fill(
         "preparation",
@@ -42,15 +44,24 @@ def write(prepared: Preparation, folder: Path) -> list[str]:
         figures=figures,
     )
     writers["report.html"] = text_writer(page)
-    kept = os.path.lexists(to_fit)
-    if not kept:
-        spec = prepared.spec | {"data": {name: f"{name}.csv" for name in prepared.spec["data"]}}
-        writers[to_fit.name] = text_writer(yaml.safe_dump(spec, sort_keys=False, allow_unicode=True, width=120))
+    if prepared.spec:
+        if not (kept := os.path.lexists(to_fit := folder / f"{prepared.spec['model']}.yaml")):
+            spec = prepared.spec | {"data": {name: f"{name}.csv" for name in prepared.spec["data"]}}
+            writers[to_fit.name] = text_writer(yaml.safe_dump(spec, sort_keys=False, allow_unicode=True, width=120))
+        ending = [f"{'The spec that was there is unchanged. ' * kept}Next: bayeslobster run {to_fit}"]
     write_together(folder, writers)
     return [
         *marks,
         "\n".join(losses(prepared.tables["dropped"])),
         *prepared.statements,
         *(f"Caution: {text}" for text in prepared.cautions),
-        f"{'The spec that was there is unchanged. ' * kept}Next: bayeslobster run {to_fit}",
+        *ending,
     ]
+
+
+def _figures(tables: Mapping[str, pd.DataFrame], mark: str) -> list[drawing.Picture]:
+    if (table := tables.get("concentration")) is None:
+        return logbook_figures.figures(tables, mark)
+    names = {"length": "x", "sex": "series", "concentration": "median", "q05": "low", "q95": "high"}
+    table = table.rename(columns=names).assign(panel=table["season"].astype(str) + ", " + table["part"])
+    return charts.draw(Chart("On which lengths is fishing concentrated?", "Length, mm", "Index", table, level=1), mark)

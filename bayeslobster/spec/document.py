@@ -21,6 +21,9 @@ _MAX_DEPTH = 20
 _NEEDS = {"model_type": "keys with values", "dict_type": "keys with values", "list_type": "a list"}
 
 
+_PREPARE = ", or if these are raw records, use `prepare`"
+
+
 @dataclass
 class Document:
     content: dict[str, Any]
@@ -85,7 +88,7 @@ class Document:
         if kind == "extra_forbidden":
             return f'{self.place(*keys)}: unknown key "{keys[-1]}". {given}'
         if kind == "missing":
-            return f'{self.place(*keys[:-1])}: "{keys[-1]}" is missing. Add it.'
+            return f'{self.place(*keys[:-1])}: "{keys[-1]}" is missing. Add it{_PREPARE * (keys == ("model",))}.'
         if kind == "literal_error":
             valid = re.findall(r"'([^']*)'", detail["ctx"]["expected"])
             return f'{self.place(*keys)}: unknown value "{given}". {suggest(given, valid)}'

@@ -98,7 +98,7 @@ def parse(text: str, column: Column, decimal: str | None) -> object:
                 raise ValueError(f'"{text}" is not known. {suggest(text, column.choices)}')
             return word
         case "label":
-            return text
+            return text.removesuffix(".0") if re.fullmatch(r"\d+\.0", text) else text  # as pandas writes 1 among blanks
     if (number := parse_number(text, decimal)) < 0 and column.kind != "number":
         raise ValueError(f"{text} is negative. Leave the cell empty if the value is unknown.")
     if column.kind == "count" and (number % 1 or number > 2e9):

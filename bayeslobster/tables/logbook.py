@@ -1,5 +1,7 @@
 """Fishers' daily records, and the lengths measured from their catches."""
 
+from dataclasses import replace
+
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.tables.source import Column, Table
 
@@ -39,4 +41,23 @@ TABLES = {
         required=True,
         records=True,
     ),
+}
+
+_NEEDED = Column("amount", required=True)
+BY_DEPTH = {
+    "catch_by_depth": Table(
+        {
+            **_WHERE,
+            "date": Column("date"),
+            "period": Column("period"),
+            "effort": _NEEDED,
+            "catch": Column("mass", required=True),
+            **_DEPTHS,
+            "depth": _AMOUNT,
+        },
+        required=True,
+        records=True,
+    ),
+    "length_samples": replace(TABLES["length_samples"], columns={**TABLES["length_samples"].columns, "depth": _AMOUNT}),
+    "seabed": Table(dict.fromkeys(("depth", "depth_to", "extent"), _NEEDED), required=True, records=True),
 }

@@ -24,6 +24,7 @@ class Data:
     headers: dict[str, str]  # the source's own name for each column
     ignored: tuple[str, ...] = ()
     masses: tuple[str, ...] = ()  # the columns that are in tonnes
+    chosen: tuple[str, ...] = ()  # the source's columns that have one value in all the rows read
 
     def place(self, row: object, column: str | None = None) -> str:
         return f"{self.origin}, row {row}" + (f', column "{self.headers.get(column, column)}"' if column else "")
@@ -50,7 +51,10 @@ def read_table(name: str, table: Table, source: Source, folder: Path) -> Data:
     positions, units = _find_columns(header, table, source, origin)
     rows = _select(rows, header, source, origin)
     ignored = tuple(title for n, title in enumerate(header) if title and n not in positions.values())
-    data = Data(pd.DataFrame(), origin, {column: header[n] for column, n in positions.items()}, ignored, tuple(units))
+    chosen = tuple(title for n, title in enumerate(header) if len({fold(row[n]) for _, row in rows}) == 1)
+    data = Data(
+        pd.DataFrame(), origin, {name: header[n] for name, n in positions.items()}, ignored, tuple(units), chosen
+    )
 
     numeric = [n for column, n in positions.items() if column not in table.keys]
     decimal = source.decimal or cells.decimal_mark((row[n] for _, row in rows for n in numeric), grid.separator)

@@ -156,3 +156,17 @@ def changed(**columns):
 def test_bad_input_is_named(given, words):
     with pytest.raises(bl.InputError, match=words):
         bl.validate(given)
+
+
+@pytest.mark.parametrize(("table", "column"), [("effort", "effort"), ("catch", "catch_t")])
+def test_a_season_in_another_unit_gets_a_caution(table, column):
+    data = with_effort(SMALL) | {"catch": pd.DataFrame({"season": range(2001, 2006), "catch_t": 50.0})}
+    assert "slip" not in bl.validate(spec(data))
+    data[table].loc[2, column] *= 1000
+    assert f"Check the {table} for a slip: 2003 has" in bl.validate(spec(data))
+
+
+def test_a_maximum_with_no_natural_deaths_is_named_and_has_no_intervals():
+    fit = fitted(spec(single_tags(20_000, mortality=1e-9), {"reporting_rate": 0.45}))
+    assert "natural_mortality on a limit" in verdicts(fit)["convergence"].summary
+    assert fit.summary["q05"].isna().all()

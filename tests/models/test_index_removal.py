@@ -155,3 +155,18 @@ def test_simulated_surveys_keep_the_design_and_give_back_their_truth(observation
 def test_bad_input_is_named(spec, words):
     with pytest.raises(bl.InputError, match=words):
         bl.validate(spec)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda f: f.assign(removals=f.groupby("season")["removals"].diff().fillna(0)), "which is not their order"),
+        (lambda f: f.assign(removals=f["removals"] + 1000 * (f["season"] - 2001)), "carry on from the last season's"),
+        (lambda f: f.assign(zone=["north", "south"] * 3), 'The column "zone" of DataFrame depletion_surveys is not'),
+    ],
+)
+def test_doubtful_tables_get_a_caution(change, words):
+    table = {"season": [2001] * 3 + [2002] * 3, "survey": ["pre", "mid", "post"] * 2, "removals": [0, 700, 1000] * 2}
+    frame = pd.DataFrame(table).assign(effort=1, count=[90, 50, 40] * 2, zone="north")
+    assert "Caution" not in bl.validate(index_removal(frame))
+    assert words in bl.validate(index_removal(change(frame)))

@@ -13,7 +13,7 @@ CATCH = EFFORT.rename(columns={"effort": "catch_t"})
 HARVEST = 0.4 / (0.4 + 0.2 * 120 / 365) * -np.expm1(-0.4 - 0.2 * 120 / 365)  # F is 0.4 over 120 days, and M is 0.2
 
 
-def records(count=400, observed=0.0, mortality=0.2):
+def records(count=2500, observed=0.0, mortality=0.2):
     """Single tags, released on 1 April of each year. Each tosses a coin daily, and fishers report half."""
     rng, days = np.random.default_rng(0), pd.date_range("2015-01-01", "2017-12-31")
     start = days.get_indexer(pd.to_datetime([f"{year}-04-01" for year in rng.integers(2015, 2018, count)]))
@@ -93,6 +93,8 @@ def test_a_period_that_runs_past_the_last_is_left_off():
         ({"data.tags": TAGS.mask(TAGS["recapture_date"] > "2017-02-01").dropna(how="all")}, "Recaptures stop on 2017"),
         ({"data.effort": pd.DataFrame({"season": [2015, 2016, 2017], "effort": 1})}, "taken to be even"),
         ({"data.tags": TAGS.replace("commercial", "observed")}, "must be the share over all trips"),
+        ({"data.tags": TAGS[TAGS["recapture_date"].dt.year != 2016]}, "No tag was recovered in 2016"),
+        ({"data.catch": pd.concat([CATCH.assign(area=1), CATCH[:24].assign(area=2)])}, "all that was fished in 2017"),
     ],
 )
 def test_doubtful_timing_or_reporting_gets_a_caution(changes, words):
@@ -108,6 +110,12 @@ def test_doubtful_timing_or_reporting_gets_a_caution(changes, words):
             spec("tag_ibm", tags=TAGS.replace("commercial", "observed")),
             "observed fleet, which has no effort of its own",
         ),
+        (
+            spec(effort=EFFORT.query("period != '2016-02'")),
+            "recaptured from 2016-02-01 to 2016-02-28, which has no row",
+        ),
+        (spec("tag_ibm", effort=EFFORT.query("period != '2016-02'")), "no row of commercial effort in area fishery"),
+        (spec("tag_ibm", tags=TAGS.assign(recapture_length=TAGS["recapture_date"].dt.day)), "most animals shrank"),
         (spec(tags=TAGS.dropna()), "every tag was recaptured"),
         (spec(tags=TAGS.assign(recapture_fleet="commercial")), "every tag was recaptured"),
         (spec(effort=EFFORT.replace("2016-01", "2016")), "its days overlap those of another row"),

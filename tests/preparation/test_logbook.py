@@ -138,3 +138,18 @@ def test_the_shipped_tables_are_what_the_simulator_draws():
 def test_bad_input_is_named(arguments, words):
     with pytest.raises(bl.InputError, match=words):
         prepared(**arguments)
+
+
+@pytest.mark.parametrize(
+    ("records", "changes", "words"),
+    [
+        (logbook(100_000), {}, "takes 1,000 legal animals"),
+        (logbook(), {"biology.male.weight_coefficient": 1.6e-3}, "A legal animal weighs 460 kg"),
+        (logbook().drop(range(30, 60)), {}, "days before 2001-01-14, so they count as unfished"),
+    ],
+)
+def test_a_wrong_unit_or_a_missing_month_gets_a_caution(records, changes, words):
+    spec = {"season_start": "15 Nov", "data": {"logbook": logbook(), "length_samples": LENGTHS}}
+    spec |= {"options": {"coverage": 1}}
+    assert words not in " ".join(bl.prepare("logbook", spec).cautions)
+    assert words in " ".join(bl.prepare("logbook", spec, changes | {"data.logbook": records}).cautions)

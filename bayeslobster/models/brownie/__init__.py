@@ -36,6 +36,9 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
+_MANY = 20
+
+
 class Options(recovery.Options):
     periods: Literal["months", "seasons"] = "months"  # into which single records are sorted
     mixing_periods: Annotated[int, Field(ge=0, le=24)] = 0
@@ -67,6 +70,7 @@ class Brownie(Recovery):
         self.observed[NAME] = self.recoveries = self.cohorts.observed
         self.known |= self.cohorts.known | {"step": timeline.step, "years": timeline.years}
         self.headline = self.harvest_headline()
+        self._doubt_empty_seasons()
         coords = {"period": timeline.labels, "step": timeline.calendar.step_names, "season": timeline.whole_seasons}
         self.declare(self._parameters(), coords)
         if self.by_mode:
@@ -116,6 +120,17 @@ class Brownie(Recovery):
         weight = amount / np.maximum(amount.sum(axis=1, keepdims=True), 1e-300)
         shares = {"graded": (weight * graded).sum(1), "unstated": (weight * unstated).sum(1), "observed": weight[:, 1]}
         return {"effort": amount.sum(1), **shares}
+
+    def _doubt_empty_seasons(self) -> None:
+        """Recoveries dwindle, but do not stop for a season and then resume."""
+        season = self.timeline.season - self.timeline.season[0]
+        counts = np.bincount(season[self.known["period"]], self.recoveries.values)
+        for n in np.flatnonzero((counts == 0) & (np.bincount(season, self.known["effort"]) > 0)):
+            if min(counts[:n].sum(), counts[n:].sum()) >= _MANY:
+                self.cautions.append(
+                    f"No tag was recovered in {self.timeline.season[0] + n}, though many were before and after. If "
+                    "its recoveries are missing, every season's fishing looks too light."
+                )
 
     def _parameters(self) -> dict[str, Parameter]:
         declared = self.shared_parameters(self.known["effort"].sum() / self.timeline.years.sum())

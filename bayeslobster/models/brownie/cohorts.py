@@ -101,6 +101,7 @@ class Cohorts:
     @classmethod
     def of_records(cls, records: Records, fishing: Fishing, fished: Floats) -> "Cohorts":
         records.keep_within(timeline := fishing.timeline)
+        fishing.refuse_skipped(records.spells["end"].dropna(), 0, records.data.origin)
         end = timeline.index(records.spells["end"].fillna(timeline.edges[0]))
         records.ignore(pd.Series(fished[end] == 0, records.spells.index), "was recaptured in a period with no effort")
         records.need()

@@ -77,6 +77,12 @@ class Removals:
             f"{self.scale[cell] / typical[cell]:.2g} times a typical season's."
             for cell in far.tolist()
         ]
+        later = np.flatnonzero(np.diff(cells.area) == 0) + 1
+        first, last = removed.groupby(cells.of_row).min().to_numpy()[later], self.total[later - 1]
+        if len(later) and np.all((first >= last) & (last > 0)):
+            self.cautions.append(
+                f"In {data.origin} each season's removals carry on from the last season's. Each should start from 0."
+            )
 
     @property
     def note(self) -> str:

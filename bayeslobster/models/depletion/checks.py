@@ -85,6 +85,8 @@ class Series:
 
 
 def percent_change(log_change: float) -> str:
+    if log_change > np.log(1000):
+        return "rises over a thousandfold"
     return f"{'rises' if log_change > 0 else 'falls'} by {abs(np.expm1(log_change)):.0%}"
 
 

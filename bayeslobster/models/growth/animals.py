@@ -6,7 +6,7 @@ import pandas as pd
 from bayeslobster.errors import InputError, Problems
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.calendar import DAYS, day_numbers
-from bayeslobster.models.exclusions import LEFT_OUT, LENGTHS, Exclusions
+from bayeslobster.models.exclusions import LEFT_OUT, LENGTHS, Exclusions, refuse_shrinking
 from bayeslobster.models.growth.options import Options
 from bayeslobster.models.removals import ONLY_ZONE
 from bayeslobster.tables.reader import Data
@@ -39,6 +39,7 @@ class Animals:
         self.notes = [f"{never.sum():,} rows of {data.origin} have no recapture."] * bool(never.any())
         self.rows = rows[~never]
         self._screen()
+        refuse_shrinking(self.rows, data)
         self._join()
         rows, least = self.rows, options.growth_after_days
         self._leave_out(

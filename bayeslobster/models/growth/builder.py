@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 def build(assessment: "Growth") -> pm.Model:
     with pm.Model(coords=assessment.coords) as model:
         known = {name: pm.Data(f"growth_{name}", array) for name, array in assessment.known.items()}
-        values = add_parameters(assessment.settings, as_data=True, centred=False)
+        values = add_parameters(assessment.settings, as_data=True)
         if assessment.form == "monthly":
             scores = {
                 name: pm.Normal(f"{name}_timing_score", dims=dims, initval=np.zeros(assessment.shape(dims)))

@@ -19,6 +19,8 @@ PHASES = ("immature female", "male", "mature female")
 TIMING = ("region", "phase", "month")
 TIMING_SCORES = {"month": ("month",), "phase": ("phase", "month"), "region": ("region", "month")}
 _LOGISTIC = ("growth_maximum", "growth_inflection", "growth_minimum", "growth_width")
+# A moult lasts more than a month. This keeps each month's variance, and correlates neighbours by about a half.
+_NEIGHBOURS = sum(np.roll(np.eye(MONTHS), n, 0) * share for n, share in ((-1, 1), (0, 3), (1, 1))) / np.sqrt(11)
 _BEND, _MATURING = 0.5, 1.0  # mm a year at which a line bends to stay positive; mm over which the phase changes
 
 
@@ -74,14 +76,14 @@ def moments(form: Form, values: Values, known: Values) -> Array:
 
 def timing(scores: Values, sd: Array, growing: Array) -> Array:
     """[region, phase, month] shares of the year's growth. All share a pattern, from which phases and regions stray."""
-    logs = 1.5 * scores["month"] + scores["phase"] + sd * scores["region"][:, None]
-    weight = namespace(logs).exp(logs) * growing
+    logs = 1.2 * scores["month"] + 0.8 * scores["phase"] + sd * scores["region"][:, None]
+    weight = namespace(logs).exp(logs @ _NEIGHBOURS) * growing
     return weight / weight.sum(axis=-1, keepdims=True)
 
 
 def parameters(form: Form, legal_size: float, dim: str, labels: Sequence[str]) -> dict[str, Parameter]:
-    def pooled(meaning: str, prior: Prior) -> Parameter:
-        return Parameter(meaning, POSITIVE, prior, dim, labels, pooled=True, similarity="growth_similarity")
+    def pooled(meaning: str, prior: Prior, group: str = "growth") -> Parameter:
+        return Parameter(meaning, POSITIVE, prior, dim, labels, pooled=True, similarity=f"{group}_similarity")
 
     if form == "inverse_logistic":
         declared, least = {}, Prior(distribution="beta", alpha=2, beta=8)
@@ -100,14 +102,14 @@ def parameters(form: Form, legal_size: float, dim: str, labels: Sequence[str]) -
         }
     declared = {
         "growth_at_legal_size": pooled("Of females, mm a year", lognormal(0.1 * legal_size, 0.8)),
-        "growth_rate": pooled("Von Bertalanffy's K for females, per year", lognormal(0.2, 0.7)),
-        "male.growth_at_legal_size_ratio": pooled("Males' over females'", lognormal(1.1, 0.3)),
-        "male.growth_rate_ratio": pooled("Males' over females'", lognormal(1, 0.5)),
+        "growth_rate": pooled("Von Bertalanffy's K for females, per year", lognormal(0.2, 0.7), "growth_rate"),
+        "male.growth_at_legal_size_ratio": pooled("Males' over females'", lognormal(1.1, 0.3), "male_growth"),
+        "male.growth_rate_ratio": pooled("Males' over females'", lognormal(1, 0.5), "male_growth"),
     }
     if form == "monthly":
         declared |= {
             "mature.growth_at_maturity": pooled("Of mature females, mm a year", lognormal(0.06 * legal_size, 0.8)),
-            "mature.growth_rate": pooled("Their K, per year", lognormal(0.15, 0.7)),
+            "mature.growth_rate": pooled("Their K, per year", lognormal(0.15, 0.7), "growth_rate"),
             "growth_timing_sd": Parameter(
                 "Sd of a month's log share between regions", NOT_NEGATIVE, lognormal(0.3, 0.5)
             ),

@@ -65,6 +65,14 @@ class Surveys:
         self.rows = rows.sort_values(["cell", "progress", "rank"], kind="stable")
         self.labels = sorted(set(rows["survey"]), key=rank.__getitem__)
         self.observed = self._observed(options)
+        falls = data.frame.sort_index()["removals"].groupby(cells.of_row).diff().groupby(cells.of_row)
+        if ((falls.min() < 0) & (falls.max() > 0)).all() and pd.to_numeric(
+            rows["survey"], errors="coerce"
+        ).isna().all():
+            self.cautions.append(
+                f"By their removals the surveys run {', '.join(list(rank)[:6])}, which is not their order in "
+                f"{data.origin}. If that is wrong, give all that had been removed by each, not what was since the last."
+            )
 
     def _values(self, data: Data, options: Options) -> pd.Series:
         """Counts, or for the lognormal catch rates, whichever of the two each row gives."""

@@ -56,7 +56,7 @@ class Study:
         gear = [KINDS[COMMERCIAL if kind == OBSERVED else kind] for kind in self.fleets]
         self.gears = list(dict.fromkeys(gear))
         self.routes = Routes(spec, options, areas, timeline.calendar)
-        self._screen(effort.amount)
+        self._screen(effort)
         self.legal_size = np.array(every_zone(spec.biology.legal_size, areas, spec.place("biology", "legal_size")))
         self.lengths = midpoints(records.spells["release_length"], self.legal_size.min(), options.bin_width)
         self.tags = self._tags(effort)
@@ -72,12 +72,16 @@ class Study:
             **{f"is_{name}": 1.0 * (kinds == kind) for kind, name in enumerate(KINDS)},
         }
 
-    def _screen(self, effort: Floats) -> None:
+    def _screen(self, fishing: Fishing) -> None:
         """A recapture that the model cannot produce would make every parameter value impossible."""
         records, timeline = self.records, self.timeline
         for kind, name in enumerate(KINDS):
             if kind not in self.fleets:
-                if kind <= OBSERVED and "commercial" in self.gears and (records.spells["fleet"] == kind).any():
+                if (
+                    kind <= OBSERVED
+                    and "commercial" in self.gears
+                    and records.spells["end"][records.spells["fleet"] == kind].any()
+                ):
                     raise InputError(
                         f"{records.data.origin}: tags were recaptured by the {name} fleet, which has no effort of its "
                         "own. Split the effort between commercial and observed, or give both one kind under `fleets`."
@@ -85,6 +89,13 @@ class Study:
                 reason = f"was recaptured by the {name} fleet, which has no effort"
                 records.ignore(records.spells["fleet"] == kind, reason, fault=False)
         records.keep_within(timeline)
+        back, effort = (
+            records.spells[records.spells["end"].notna() & (records.spells["fleet"] <= OBSERVED)],
+            fishing.amount,
+        )
+        fishing.refuse_skipped(
+            back["end"], pd.Index(self.areas).get_indexer(back["recapture_area"]), records.data.origin
+        )
         reachable = self.routes.reachable(timeline.step)
 
         def possible() -> tuple[Array, Array, Array]:

@@ -9,6 +9,7 @@ from bayeslobster.arrays import Array, Floats
 from bayeslobster.errors import InputError, Problems
 from bayeslobster.fishery.calendar import DAYS, date_names
 from bayeslobster.fishery.regulations import fishing_by_day, rules_by_day
+from bayeslobster.models.outliers import far
 from bayeslobster.models.tagging.fleets import COMMERCIAL, KINDS, OBSERVED, RECREATIONAL, RESEARCH, Fleets, area_of
 from bayeslobster.models.tagging.timeline import Timeline, row_days
 from bayeslobster.spec.spec import Spec
@@ -16,6 +17,7 @@ from bayeslobster.tables.reader import Data
 
 EFFORT_TABLES = ("effort", "pot_lifts")
 _PARTS = ["unstated", "stated", "graded"]
+_WEEK, _NO_SLIP = 7, 3  # the second is so many recaptures that their dates are not to blame
 
 
 class Fishing:
@@ -46,8 +48,11 @@ class Fishing:
         if data := tables.get("catch"):
             catch = self._by_day("catch", data, Fleets({}, "").kinds(data), amount=data.frame["catch"])
             catch = catch[catch["kind"] == COMMERCIAL]
+        self._skipped = np.zeros(self._shape, bool)
         if len(effort):
-            self._cover(self._gaps(effort, catch, fished))
+            self._cover(gaps := self._gaps(effort, catch, fished))
+            self._skipped = fished & ~gaps & (self._sums(effort, ["days"])[..., 0] == 0)
+            self._compare_seasons(self._sums(effort, ["amount"])[..., 0], "effort", self.covered)
             fished = self._daily[:, : OBSERVED + 1].any(axis=1)
         if data and self.covered.any():
             self._land(catch, self._gaps(catch, effort, fished), data.origin)
@@ -67,6 +72,7 @@ class Fishing:
         """Each row's amounts, spread over its open days or, if it has none, over all of them."""
         first, after = row_days(name, data, self.spec, self.timeline.calendar)
         rows = pd.DataFrame({"kind": kinds, "area": area_of(data, self.areas), "days": after - first, **amounts})
+        rows["part"] = data.frame.get("zone", "") + "\n" + data.frame.get("area", "")
         rows = rows.assign(day=first - self.timeline.edges[0]).loc[rows.index.repeat(rows["days"])]
         rows["day"] += rows.groupby(level=0).cumcount()
         if "date" not in data.frame:
@@ -100,7 +106,9 @@ class Fishing:
             amount = frame.get("effort", 1.0)
             parts = {"unstated": graded.isna(), "stated": graded.notna(), "graded": graded.fillna(0), "amount": 1.0}
             found.append(self._by_day(name, data, kinds, **{key: amount * each for key, each in parts.items()}))
-        none = pd.DataFrame(columns=["kind", "area", "days", "day", "row", "table", "amount", *_PARTS], dtype=int)
+        none = pd.DataFrame(
+            columns=["kind", "area", "days", "day", "row", "table", "part", "amount", *_PARTS], dtype=int
+        )
         return pd.concat(found or [none], ignore_index=True)
 
     def _inside(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -115,12 +123,15 @@ class Fishing:
     def _gaps(self, own: pd.DataFrame, other: pd.DataFrame, fished: Array) -> Array:
         """[day, area] where a table may lack fishing that took place.
 
-        That is before an area's first row or after its last, in a season with no row, and where only `other` has one.
+        That is before an area's first row or after its last, where only `other` has a row, and in a season with no row
+        for one of the table's own zones or areas.
         """
         day, stated = np.arange(self._shape[0])[:, None], self._sums(own, ["days"])[..., 0] > 0
         first, last = own.groupby("area")["day"].agg(["min", "max"]).reindex(range(self._shape[1])).to_numpy().T
-        in_season = pd.DataFrame(stated).groupby(self._season_of_day).transform("any").to_numpy()
-        gaps = fished & ~(in_season & (first <= day) & (day <= last))
+        gaps = fished & ~((first <= day) & (day <= last))
+        for (area, _), days in own.groupby(["area", "part"])["day"]:
+            seasons = self._season_of_day[days[days.between(0, len(day) - 1)]]
+            gaps[:, area] |= fished[:, area] & ~np.isin(self._season_of_day, seasons)
         other = self._inside(other[other["amount"] > 0])
         met = other.assign(met=stated[other["day"], other["area"]]).groupby(["table", "row"])["met"].transform("any")
         gaps[other["day"][~met], other["area"][~met]] = True
@@ -147,11 +158,34 @@ class Fishing:
     def _land(self, catch: pd.DataFrame, gaps: Array, origin: str) -> None:
         tonnes = self._by_season(self._sums(catch, ["amount"])[..., 0])
         self.catch = np.where((self._by_season(gaps) == 0) & (tonnes > 0), tonnes, np.nan)
+        self._compare_seasons(self._sums(catch, ["amount"])[..., 0], "catch", ~np.isnan(self.catch))
         if lacking := np.array(self.timeline.whole_seasons)[(np.isnan(self.catch) & self.covered).any(axis=0)].tolist():
             self.cautions.append(
                 f"{origin} has a blank, no catch, or not all that was fished in {', '.join(map(str, lacking))}, so "
-                "some legal biomass is not given. If some months were closed, add rows of 0."
+                "some legal biomass is not given. Every area needs rows, of 0 where it was closed."
             )
+
+    def _compare_seasons(self, daily: Floats, name: str, whole: Array) -> None:
+        for area, totals, own in zip(self.areas or [""], self._by_season(daily), whole, strict=True):
+            self.cautions += [
+                f"Check the {name} for a slip: {f'in area {area}, ' * bool(area)}{season} has {ratio:.2g} times that "
+                "of its neighbours."
+                for season, ratio in far(pd.Series(totals, self.timeline.whole_seasons)[own & (totals > 0)]).items()
+            ]
+
+    def refuse_skipped(self, days: Array, area: Array, origin: str) -> None:
+        """Commercial recaptures between rows of effort show that some is missing."""
+        problems, day = Problems(), np.asarray(days, int) - self.timeline.edges[0]
+        for n, skipped in enumerate(self._skipped.T):
+            for first, after in np.flatnonzero(np.diff(skipped, prepend=False, append=False)).reshape(-1, 2):
+                count = np.sum((first <= day) & (day < after) & (area == n))
+                if after - first >= _WEEK and count >= _NO_SLIP:
+                    dates = " to ".join(date_names(self.timeline.edges[0] + np.array([first, after - 1])))
+                    problems.append(
+                        f"{origin}: {count} tags were recaptured from {dates}, which has no row of commercial effort"
+                        f"{f' in area {self.areas[n]}' if self.areas else ''}. Add that effort, even if it is 0."
+                    )
+        problems.check()
 
     def share_gone(self, days: Array, area: Array = 0) -> Floats:
         """Of each day's period, by the end of that day: of commercial effort, or else of any, or else of time."""

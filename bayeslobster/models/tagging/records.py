@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.calendar import day_numbers
-from bayeslobster.models.exclusions import LEFT_OUT, LENGTHS, Exclusions
+from bayeslobster.models.exclusions import LEFT_OUT, LENGTHS, Exclusions, refuse_shrinking
 from bayeslobster.models.tagging.fleets import RESEARCH, Fleets
 from bayeslobster.models.tagging.timeline import Timeline
 from bayeslobster.record import Check
@@ -100,6 +100,7 @@ class Records:
         for column in ("release_length", "recapture_length"):
             odd = ~self.spells[column].between(*LENGTHS) & self.spells[column].notna()
             self.forget(odd, column, "has a length outside {} to {} mm".format(*LENGTHS))
+        refuse_shrinking(self.spells, self.data)
         self.ignore(self.spells["end"] == self.spells["start"], "was recaptured on the day of its release", fault=False)
 
     def leave_out(self, chosen: pd.Series, reason: str, *, fault: bool = True) -> None:
