@@ -19,6 +19,9 @@ SPECS = {
     "tasmania": ROOT / "model_specs" / "tasmania_index_removal.yaml",
     "brownie": ROOT / "model_specs" / "brownie.yaml",
     "tag_ibm": ROOT / "model_specs" / "tag_ibm.yaml",
+    "growth": ROOT / "model_specs" / "growth.yaml",
+    "five_regions": ROOT / "model_specs" / "five_regions.yaml",
+    "real_sizes": ROOT / "validation" / "western_rock_lobster_size.yaml",
 }
 
 

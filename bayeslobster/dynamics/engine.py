@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayeslobster.arrays import Array
+from bayeslobster.dynamics.calls import call
 
 Ints = NDArray[np.int64]
 
@@ -96,3 +97,9 @@ def run(rates: Rates, layout: Layout) -> History:
     history = Population()(*rates, *layout.arrays)
     layout.check([rate.type.shape for rate in history[0].owner.inputs[: len(rates)]])
     return History(*history)
+
+
+def equilibrium(survival: Array, entering: Array, growth: Array, movement: Array, layout: Layout) -> Array:
+    """`Rates.initial` after endless seasons with this survival and these recruits, each over [step, cell]."""
+    integers = [layout.growth_of, layout.movement_of, layout.routes, layout.arrays[-1]]
+    return call("equilibrium", "equilibrium", [survival, entering, growth, movement], integers)[0]

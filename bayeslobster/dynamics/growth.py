@@ -1,5 +1,7 @@
 """Gamma growth, month after month, on NumPy arrays or as nodes of a PyTensor graph. Lengths are in mm."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import special
 
@@ -7,6 +9,7 @@ from bayeslobster.arrays import Array, Floats, namespace
 from bayeslobster.dynamics.calls import call
 
 MONTHS, SPACING = 12, 2.0  # the second is between the lengths of a table
+_TAIL = 8  # mm of increments that are summed beyond the last band
 _TRACE = 1e-4  # mm, so that an animal that cannot grow still has a gamma
 
 
@@ -55,3 +58,35 @@ def transitions(found: Floats, width: float, bands: int) -> Floats:
     x = edges * mean / variance
     excess = mean * special.gammaincc(shape + 1, x) - edges * special.gammaincc(shape, x)
     return np.maximum(-np.diff(-np.diff(excess) / width, prepend=1, append=0), 0)
+
+
+@dataclass(frozen=True)
+class Bands:
+    """Like `transitions`, for a graph and for classes of any widths.
+
+    Animals start at their class's midpoint, and are shared between the two midpoints that they end between.
+    """
+
+    nodes: Floats
+    upper: Floats
+    band: Array
+
+    @classmethod
+    def reaching(cls, reach: float, midpoints: Floats, copies: int) -> "Bands":
+        """The last band takes increments beyond `reach`. The cells are some `copies` of the classes."""
+        spacing = min(1.0, np.diff(midpoints).min())
+        x = spacing * quadrature((reach + _TAIL) / spacing, 1.0)[0]
+        nodes = np.stack([x, np.log(x), -np.expm1(-x / spacing) / x])
+        onward = np.append(midpoints, midpoints[-1] + (midpoints[-1] - midpoints[-2]) * np.arange(1, len(x)))
+        place = np.interp(midpoints + np.append(0, x[1:])[:, None], onward, np.arange(len(onward)))
+        moved = place - np.arange(len(midpoints))
+        most = max(np.ceil(moved[x <= reach].max(initial=0) - 1e-3), 1)
+        moved = np.tile(np.minimum(moved, most), copies)
+        band = np.minimum(moved.astype(int), int(most) - 1)
+        return cls(nodes, moved - band, band)
+
+    def matrices(self, found: Array) -> Array:
+        """[matrix, band, cell] from the moments of [matrix, cell]."""
+        mean, variance = (found[n].reshape((-1, self.band.shape[1])) for n in range(2))
+        reals = [mean**2 / variance, mean / variance, self.nodes, self.upper]
+        return call("growth", "matrices", reals, [self.band])[0]

@@ -1,4 +1,4 @@
-"""Growth over many months, and the density of a measured increment, with their gradients.
+"""Growth over many months, the density of a measured increment, and transition matrices, with their gradients.
 
 Letters: i animal, g its group, k a month at liberty or a node, w the share of a month, m and v the mean and variance of
 the increment so far, and s its sd.
@@ -146,3 +146,60 @@ def measured(found: Floats, noise: Floats, animals: Floats, nodes: Floats) -> tu
         slopes[0, i], slopes[1, i] = (2 * d_shape * m + d_rate) / v, -(d_shape * shape + d_rate * rate) / v
         slopes[2, i], slopes[3, i] = trust * (near_square / near - 1) / error, (animals[i, 2] - sound) / density
     return logs, slopes
+
+
+_MATRIX_INPUTS = arrays(numba.float64, 2, 2, 2, 2) + arrays(numba.int64, 2)
+
+
+@numba.njit(_MATRIX_INPUTS, **FLAGS)
+def matrices(shape: Floats, rate: Floats, nodes: Floats, upper: Floats, band: Ints) -> tuple[Floats, ...]:
+    """[matrix, band, cell] from gammas over [matrix, cell], and for the adjoint [matrix, node, cell] their weights.
+
+    A gamma is summed over `nodes`, as in `measured`. `band` and `upper` are [node, cell]: an animal that grows by a
+    node's increment moves up that many classes or, for that share, one more.
+    """
+    (count, cells), last = shape.shape, nodes.shape[1]
+    found, tape = np.zeros((count, band.max() + 2, cells)), np.empty((count, last, cells))
+    for m in range(count):
+        peak, total = shape[m] * (np.log(shape[m] / rate[m]) - 1), np.zeros(cells)
+        for k in range(last):
+            x, log, weight = nodes[0, k], nodes[1, k], nodes[2, k]
+            for i in range(cells):
+                tape[m, k, i] = _exp(shape[m, i] * log - rate[m, i] * x - peak[i]) * weight
+            if k == 0:
+                for i in range(cells):
+                    tape[m, 0, i] /= -math.expm1(-shape[m, i])
+            for i in range(cells):
+                total[i] += tape[m, k, i]
+        for k in range(last):
+            for i in range(cells):
+                tape[m, k, i] /= total[i]
+            for i in range(cells):
+                b, above = uint64(band[k, i]), tape[m, k, i] * upper[k, i]
+                found[m, b, i] += tape[m, k, i] - above
+                found[m, b + uint64(1), i] += above
+    return found, tape
+
+
+@numba.njit(_MATRIX_INPUTS + arrays(numba.float64, 3, 3), **FLAGS)
+def matrices_adjoint(
+    shape: Floats, rate: Floats, nodes: Floats, upper: Floats, band: Ints, tape: Floats, d_found: Floats
+) -> tuple[Floats, ...]:
+    count, last, cells = tape.shape
+    d_shape, d_rate, d_weight = np.zeros(shape.shape), np.zeros(shape.shape), np.empty((last, cells))
+    for m in range(count):
+        mean = np.zeros(cells)
+        for k in range(last):
+            for i in range(cells):
+                below, above = d_found[m, uint64(band[k, i]), i], d_found[m, uint64(band[k, i] + 1), i]
+                d_weight[k, i] = below + upper[k, i] * (above - below)
+                mean[i] += tape[m, k, i] * d_weight[k, i]
+        for k in range(last):
+            x, log = nodes[0, k], nodes[1, k]
+            for i in range(cells):
+                d_log = tape[m, k, i] * (d_weight[k, i] - mean[i])
+                d_shape[m, i] += d_log * log
+                d_rate[m, i] -= d_log * x
+        for i in range(cells):
+            d_shape[m, i] -= tape[m, 0, i] * (d_weight[0, i] - mean[i]) / math.expm1(shape[m, i])
+    return d_shape, d_rate

@@ -6,18 +6,23 @@ from typing import Any
 from pytensor.gradient import disconnected_type
 
 from bayeslobster.dynamics import growth_kernel
-from bayeslobster.dynamics.linking import FirstOutputOp
-
-
-class Moments(FirstOutputOp):
-    kernel, varying, ranks = staticmethod(growth_kernel.moments), 2, (2, 2)
-
-    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
-        return [*MomentsAdjoint()(*inputs, outputs[1], cotangents[0]), disconnected_type(), disconnected_type()]
+from bayeslobster.dynamics.linking import FirstOutputOp, TapedOp
 
 
 class MomentsAdjoint(FirstOutputOp):
     kernel, varying, ranks, gives_gradients = staticmethod(growth_kernel.moments_adjoint), 2, (), True
+
+
+class Moments(TapedOp):
+    kernel, varying, ranks, adjoint = staticmethod(growth_kernel.moments), 2, (2, 2), MomentsAdjoint
+
+
+class MatricesAdjoint(FirstOutputOp):
+    kernel, varying, ranks, gives_gradients = staticmethod(growth_kernel.matrices_adjoint), 2, (), True
+
+
+class Matrices(TapedOp):
+    kernel, varying, ranks, adjoint = staticmethod(growth_kernel.matrices), 2, (3, 3), MatricesAdjoint
 
 
 class Measured(FirstOutputOp):
@@ -28,4 +33,4 @@ class Measured(FirstOutputOp):
         return [slopes[:2], slopes[2:].sum(axis=1), disconnected_type(), disconnected_type()]
 
 
-OPS = {"moments": Moments(), "measured": Measured()}
+OPS = {"moments": Moments(), "measured": Measured(), "matrices": Matrices()}

@@ -85,17 +85,25 @@ def _solve(a: float, b: float, c: float, d: float, x: float, y: float, use_x: bo
 
 
 @_inlined
-def _grow(
-    source: Floats, target: Floats, growth: Floats, k: int, classes: int
-) -> None:  # fmt: skip
-    """Move a share of each class up b classes. What would pass the last class stays in it."""
+def _folded(growth: Floats, classes: int) -> Floats:
+    """What would pass the last class stays in it. Then no share leaves its area and sex, so cells make one loop."""
+    folded = growth.copy()
+    for k in range(len(growth)):
+        for b in range(1, growth.shape[1]):
+            for last in range(classes - 1, growth.shape[2], classes):
+                for room in range(min(b, classes)):
+                    folded[k, room, last - room] += folded[k, b, last - room]
+                    folded[k, b, last - room] = 0.0
+    return folded
+
+
+@_inlined
+def _grow(source: Floats, target: Floats, folded: Floats, k: int) -> None:
+    """Move a share of each class up b classes."""
     target[:] = 0.0
-    for first in range(0, source.size, classes):
-        for b in range(growth.shape[1]):
-            for c in range(classes):
-                target[uint64(first + min(c + b, classes - 1))] += (
-                    source[uint64(first + c)] * growth[k, b, uint64(first + c)]
-                )
+    for b in range(folded.shape[1]):
+        for i in range(source.size - b):
+            target[uint64(i + b)] += source[uint64(i)] * folded[k, b, uint64(i)]
 
 
 @numba.njit(_INPUTS, **FLAGS)
@@ -114,7 +122,7 @@ def forward(
     mortality = np.empty((times, cells))
     surplus = np.zeros(recruits.shape)
     state, grown = initial.copy(), np.empty(cells)
-    decay = np.empty((3, cells))
+    decay, folded = np.empty((3, cells)), _folded(growth, shape[2])
 
     for t in range(times):
         s, r = t % natural.shape[0], regime[t]
@@ -179,7 +187,7 @@ def forward(
         for i in range(uint64(cells)):
             state[i] = numbers[t, i] * decay[0, i]
         if growth_of[s] >= 0:
-            _grow(state, grown, growth, growth_of[s], shape[2])
+            _grow(state, grown, folded, growth_of[s])
             for i in range(cells):
                 state[i] = grown[i]
         if movement_of[s] >= 0:
@@ -217,7 +225,7 @@ def adjoint(
     d_growth, d_movement, d_reserve = np.zeros(growth.shape), np.zeros(movement.shape), np.zeros(reserve.shape)
     decay, slope = np.empty((3, cells)), np.empty(cells)
     survivors, grown, d_after, d_total = np.empty(cells), np.empty(cells), np.empty(cells), np.empty(cells)
-    carried = np.zeros(cells)
+    carried, folded = np.zeros(cells), _folded(growth, classes)
     if d_numbers.size:
         for i in range(cells):
             carried[i] = d_numbers[times, i]
@@ -233,7 +241,7 @@ def adjoint(
             for i in range(cells):
                 grown[i], d_after[i] = survivors[i], carried[i]
             if growth_of[s] >= 0:
-                _grow(survivors, grown, growth, growth_of[s], classes)
+                _grow(survivors, grown, folded, growth_of[s])
             for route in range(routes.shape[0]):
                 for i in range(per_area):
                     source = routes[route, 0] * per_area + i
@@ -244,12 +252,11 @@ def adjoint(
             k = growth_of[s]
             for i in range(cells):
                 d_after[i], carried[i] = carried[i], 0.0
-            for first in range(0, cells, classes):
-                for b in range(growth.shape[1]):
-                    for c in range(classes):
-                        here, arrived = uint64(first + c), d_after[uint64(first + min(c + b, classes - 1))]
-                        carried[here] += arrived * growth[k, b, here]
-                        d_growth[k, b, here] += arrived * survivors[here]
+            for b in range(growth.shape[1]):
+                for i in range(cells - b):
+                    here, arrived = uint64(i), d_after[uint64(i + b)]
+                    carried[here] += arrived * folded[k, b, here]
+                    d_growth[k, b, here] += arrived * survivors[here]
 
         for i in range(uint64(cells)):
             d_total[i] = -carried[i] * survivors[i]
@@ -317,4 +324,9 @@ def adjoint(
                 for i in range(low, high):
                     carried[i] += total
 
+    for k in range(len(growth)):
+        for b in range(1, growth.shape[1]):
+            for last in range(classes - 1, cells, classes):
+                for room in range(min(b, classes)):
+                    d_growth[k, b, last - room] = d_growth[k, room, last - room]
     return carried, d_recruits, d_entry, d_natural, d_kill, d_weight, d_control, d_growth, d_movement, d_reserve

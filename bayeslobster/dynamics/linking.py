@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from llvmlite import binding as llvm
 from numba.core import cgutils
 from numba.extending import intrinsic
+from pytensor.gradient import disconnected_type
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
@@ -44,6 +45,16 @@ class FirstOutputOp(KernelOp):
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[n < self.varying and m == 0 for m in range(len(node.outputs))] for n in range(len(node.inputs))]
+
+
+class TapedOp(FirstOutputOp):
+    """Its `adjoint` takes its inputs, its second output and the cotangent of its first."""
+
+    adjoint: type[FirstOutputOp]
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
+        gradients = self.adjoint()(*inputs, outputs[1], cotangents[0])
+        return [*gradients, *(disconnected_type() for _ in inputs[self.varying :])]
 
 
 def _register(op_type: type[Op], function: Any) -> None:

@@ -1,16 +1,17 @@
 """Growth, weight and egg production, and the lengths found in each class of a population model."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
 from typing import Annotated, Any
 
 import numpy as np
 import yaml
+from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat
 
-from bayeslobster.arrays import Floats
+from bayeslobster.arrays import Array, Floats, namespace
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.calendar import Day
 from bayeslobster.schema import ByZone, Section, every_zone
@@ -39,6 +40,13 @@ class Berried(Section):
     share: Annotated[float, Field(ge=0, le=1)]
 
 
+class RepeatSpawning(Section):
+    """Broods rise from 1 to `broods` on a logistic curve of length."""
+
+    length: ByZone[PositiveFloat]
+    width: ByZone[PositiveFloat]
+
+
 class Biology(Section):
     legal_size: ByZone[PositiveFloat]
     entry_length: ByZone[PositiveFloat]
@@ -47,9 +55,11 @@ class Biology(Section):
     female: SexBiology
     male: SexBiology
     maturity_size: ByZone[PositiveFloat]
+    maturity_width: ByZone[PositiveFloat] | None = None
     fecundity_coefficient: ByZone[PositiveFloat]
     fecundity_exponent: ByZone[PositiveFloat]
     broods: ByZone[PositiveFloat]
+    repeat_spawning: RepeatSpawning | None = None
     spawning_day: Day | None = None
     berried: Berried | None = None
 
@@ -96,9 +106,18 @@ class Classes:
     def mean(self, by_node: Floats) -> Floats:
         return np.sum(by_node * self.share, axis=-1)
 
+    def of_zones(self, zones: NDArray[np.intp]) -> "Classes":
+        """Of bins, whose widths are alike in every zone."""
+        names = ("length", "legal_size", "mass", "mature", "eggs")
+        return replace(self, **{name: getattr(self, name)[zones] for name in names})
+
 
 def _above(length: Floats, width: Floats, limit: Floats | float) -> Floats:
     return np.clip((length - limit) / width + 0.5, 0, 1)
+
+
+def logistic(length: Array, middle: Array, width: Array) -> Array:
+    return (1 + namespace(middle, width).tanh((length - middle) / (2 * width))) / 2
 
 
 def age_classes(biology: Biology, zones: Sequence[str], max_age: int, *, spread: bool, place: Place) -> Classes:
@@ -131,9 +150,11 @@ def age_classes(biology: Biology, zones: Sequence[str], max_age: int, *, spread:
     return classes
 
 
-def length_classes(biology: Biology, zones: Sequence[str], midpoints: Floats, width: float, place: Place) -> Classes:
+def length_classes(
+    biology: Biology, zones: Sequence[str], midpoints: Floats, width: Floats | float, place: Place
+) -> Classes:
     """Bins, within which lengths are spread evenly."""
-    length, spread = midpoints[:, None] + np.zeros((len(zones), len(SEXES), 1, 1)), np.array(float(width))
+    length, spread = midpoints[:, None] + np.zeros((len(zones), len(SEXES), 1, 1)), np.array(width, float)[..., None]
     return _classes(biology, zones, place, length, np.ones(1), spread, spread)
 
 
@@ -159,8 +180,13 @@ def _classes(
     entry_width: Floats,
 ) -> Classes:
     by_zone, by_sex = _readers(biology, zones, place)
-    mature = _above(length, width, by_zone("maturity_size")) * (np.arange(2) == FEMALE)[:, None, None]
-    fecundity = by_zone("broods") * by_zone("fecundity_coefficient") * length ** by_zone("fecundity_exponent")
+    mature, broods = _above(length, width, by_zone("maturity_size")), by_zone("broods")
+    if biology.maturity_width:
+        mature = logistic(length, by_zone("maturity_size"), by_zone("maturity_width"))
+    if biology.repeat_spawning:
+        broods = 1 + (broods - 1) * logistic(length, *(by_zone("repeat_spawning", key) for key in ("length", "width")))
+    mature = mature * (np.arange(2) == FEMALE)[:, None, None]
+    fecundity = broods * by_zone("fecundity_coefficient") * length ** by_zone("fecundity_exponent")
     return Classes(
         length=length,
         share=share,

@@ -14,7 +14,7 @@ from bayeslobster.inference.convergence import Convergence, summarise
 from bayeslobster.inference.mode import maximise, summarise_mode
 from bayeslobster.inference.seeds import generator
 from bayeslobster.models.observations import Observed
-from bayeslobster.models.protocol import Assessment, Derived
+from bayeslobster.models.protocol import THINNED, Assessment, Derived, draws_of
 from bayeslobster.output import write_together
 from bayeslobster.progress import Progress
 from bayeslobster.record import Check
@@ -154,14 +154,19 @@ def with_fixed(assessment: Assessment, draws: xr.Dataset) -> xr.Dataset:
 
 
 def predict(assessment: Assessment, posterior: xr.Dataset, derived: Derived, rng: np.random.Generator) -> xr.Dataset:
-    """New observations, one set for each draw."""
-    values = {str(name): array.to_numpy() for name, array in posterior.items()}
-    expected = derived.expected
-    drawn = {name: data.draw(expected[name].to_numpy(), values, rng) for name, data in assessment.observed.items()}
+    """New observations, one set for each draw that has an expectation."""
+    expected, drawn = derived.expected, {}
+    for name, data in assessment.observed.items():
+        own = posterior.sel(draw=expected[THINNED].to_numpy()) if data.thinned else posterior
+        drawn[name] = data.draw(expected[name].to_numpy(), draws_of(own), rng)
     return expected.copy(data=drawn)
 
 
 def _joined(earlier: xr.Dataset | None, later: xr.Dataset) -> xr.Dataset:
     first = 0 if earlier is None else earlier.sizes["draw"]
     later = later.assign_coords(chain=np.arange(later.sizes["chain"]), draw=first + np.arange(later.sizes["draw"]))
-    return later if earlier is None else xr.concat([earlier, later], "draw")
+    if earlier is None:
+        return later
+    if THINNED in later.dims:
+        later = later.assign_coords({THINNED: first + later[THINNED]})
+    return xr.Dataset({name: xr.concat([earlier[name], each], each.dims[1]) for name, each in later.items()})

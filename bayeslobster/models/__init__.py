@@ -11,6 +11,7 @@ from bayeslobster.models.growth import Growth
 from bayeslobster.models.index_removal import IndexRemoval
 from bayeslobster.models.outliers import unread_groupings
 from bayeslobster.models.protocol import FISHERY_SECTIONS, Assessment
+from bayeslobster.models.size_structured import SizeStructured
 from bayeslobster.models.tag_ibm import TagIbm
 from bayeslobster.models.tag_loss import TagLoss
 from bayeslobster.spec.management import Management
@@ -20,6 +21,7 @@ from bayeslobster.tables.reader import Data, read_table
 
 MODELS: dict[str, type[Assessment]] = {
     "age_structured": AgeStructured,
+    "size_structured": SizeStructured,
     "index_removal": IndexRemoval,
     "change_in_ratio": ChangeInRatio,
     "tag_loss": TagLoss,
@@ -44,7 +46,7 @@ def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
     if tables is None:
         tables = {}
         with problems.gather():
-            tables |= spec.read_tables(schemas)
+            tables |= model.read_tables(spec, schemas)
         with problems.gather():
             tables |= read_economics(spec.management, spec.document.folder)
     problems.check()

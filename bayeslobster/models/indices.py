@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayeslobster.errors import InputError, Problems, match
+from bayeslobster.errors import InputError, Problems, fold, match
 from bayeslobster.models.observations import DEFAULT_CV, Lognormal
 from bayeslobster.models.removals import outside
 from bayeslobster.tables.reader import Data
@@ -36,6 +36,8 @@ def index_rows(data: Data, column: str, seasons: Sequence[int] | None) -> pd.Dat
 
     words = {"area": "area {}", "step": "step {}"}
     keys = [key for key in ("zone", "series", "area", "sex", "category", "step") if key in frame]
+    if "length" in frame:  # lengths and sexes share one catchability, or they could not tell of sizes
+        keys = [key for key in keys if key != "sex"]
     label = [
         ", ".join(words.get(key, "{}").format(part) for key, part in zip(keys, parts, strict=True) if part != "")
         for _, *parts in frame[keys].itertuples(name=None)
@@ -56,13 +58,15 @@ class Settlement:
     """Puerulus series, each observed once however many zones it feeds."""
 
     observed: Lognormal
-    series_of_zone: list[int]
+    series_of_area: list[int]
     seasons: range  # every season whose settlement is observed or gives a modelled recruitment
     label_of_row: pd.Series  # the series that each row of the table belongs to, or repeats
 
 
-def settlement(data: Data, zones: Sequence[str], needed: range, chosen: Mapping[str, str], place: str) -> Settlement:
-    """Match series to zones: as `chosen` says, or by the table's zone column, or all zones to a lone series."""
+def settlement(
+    data: Data, zone_of: Mapping[str, str], needed: range, chosen: Mapping[str, str], place: str
+) -> Settlement:
+    """Match series to areas: as `chosen` says, by name, by the table's zone column, or all to a lone series."""
     rows = index_rows(data, "index", None)
     far = rows.index[(rows["season"] < needed.start - _MAX_LEAD) | (rows["season"] > needed.stop + _MAX_LEAD)]
     Problems(
@@ -71,19 +75,22 @@ def settlement(data: Data, zones: Sequence[str], needed: range, chosen: Mapping[
     rows["label"] = rows.get("series", rows["label"])
     labels = list(dict.fromkeys(rows["label"]))
 
-    problems, feeds = Problems(), dict[str, list[str]]()
+    problems, named, offered = Problems(), dict[str, str](), dict.fromkeys(zone_of.values(), labels)
     if "zone" in rows:
-        feeds = {str(zone): list(dict.fromkeys(part["label"])) for zone, part in rows.groupby("zone")}
-    elif len(labels) == 1:
-        feeds = dict.fromkeys(zones, labels)
-    for zone, label in chosen.items():
+        offered = {zone: list(dict.fromkeys(rows.loc[rows["zone"] == zone, "label"])) for zone in offered}
+    for name, label in chosen.items():
         with problems.gather():
-            feeds[match(zone, zones, "zone", place)] = [match(label, labels, "puerulus series", place)]
-    for zone in zones:
-        if len(feeds.setdefault(zone, [label for label in labels if label.casefold() == zone.casefold()])) != 1:
+            named[match(name, [*offered, *zone_of], "zone", place)] = match(label, labels, "puerulus series", place)
+    feeds = {}
+    for area, zone in zone_of.items():
+        alike = [label for name in (area, zone) for label in offered[zone] or labels if fold(label) == fold(name)]
+        feeds[area] = named.get(area) or named.get(zone) or next(iter(alike), "")
+        if not feeds[area] and len(offered[zone]) == 1:
+            feeds[area] = offered[zone][0]
+        elif not feeds[area]:
             problems.append(
-                f"{data.origin}: zone {zone} needs exactly one of the series {', '.join(labels)}. "
-                f"Choose it under `options`, as `puerulus_series: {{{zone}: {labels[-1]}}}`."
+                f"{data.origin}: {'zone' if area == zone else 'area'} {area} needs exactly one of the series "
+                f"{', '.join(labels)}. Choose it under `options`, as `puerulus_series: {{{area}: {labels[-1]}}}`."
             )
     problems.check()
 
@@ -94,7 +101,7 @@ def settlement(data: Data, zones: Sequence[str], needed: range, chosen: Mapping[
         str(label): first_with.setdefault(part[["season", "value"]].to_numpy(float).tobytes(), str(label))
         for label, part in rows.groupby("label")
     }
-    used = {zone: same_as[feeds[zone][0]] for zone in zones}
+    used = {area: same_as[label] for area, label in feeds.items()}
     for label in labels:
         if same_as[label] not in used.values():
             problems.append(f'{data.origin}: series "{label}" feeds no zone. Use it, or leave it out with `where`.')
@@ -106,4 +113,4 @@ def settlement(data: Data, zones: Sequence[str], needed: range, chosen: Mapping[
     problems.check()
     observed = Lognormal("puerulus", "Puerulus settlement", "index", rows)
     seasons = range(min(needed.start, rows["season"].min()), max(needed.stop, rows["season"].max() + 1))
-    return Settlement(observed, [observed.labels.index(used[zone]) for zone in zones], seasons, written.map(same_as))
+    return Settlement(observed, list(map(observed.labels.index, used.values())), seasons, written.map(same_as))

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,8 @@ class Observed(ABC):
     exact: bool = False  # whether the model is made to match these values, so that they cannot test it
     along: str = "season"  # what each series runs along, in order
     along_title: str = "Season"
+    from_zero: bool = True  # whether a figure's scale starts at 0
+    thinned: ClassVar[bool] = False  # whether it is so large that only some draws predict it
 
     @property
     def dim(self) -> str:
@@ -43,6 +45,10 @@ class Observed(ABC):
     @cached_property
     def series(self) -> Array:
         return pd.Index(self.labels).get_indexer(self.rows["label"])
+
+    def expected(self, measured: Array, values: Mapping[str, Array]) -> Array:
+        """What the likelihood is centred on, given what the rows measure."""
+        return measured
 
     def shown(self, values: Floats) -> Floats:
         """Values as a figure shows them, comparable between rows."""

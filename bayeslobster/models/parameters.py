@@ -62,6 +62,10 @@ def halfnormal(sd: float) -> Prior:
     return Prior(distribution="halfnormal", sd=sd)
 
 
+def beta(alpha: float, beta: float) -> Prior:
+    return Prior(distribution="beta", alpha=alpha, beta=beta)
+
+
 def fixed(value: float) -> Prior:
     return Prior(distribution="fixed", value=value)
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 WHOLE_STOCK, ANY = "all", "any"
+THINNED = "thinned_draw"  # the dimension, in place of draw, of the predictions of a large data set
 FISHERY_SECTIONS = ("steps", "biology", "regulations")
 
 
@@ -127,6 +128,10 @@ class Assessment(ABC):
     def schemas(options: Any) -> Mapping[str, Table]:
         """The tables that the model reads under these options."""
 
+    @classmethod
+    def read_tables(cls, spec: Spec, schemas: Mapping[str, Table]) -> dict[str, Data]:
+        return spec.read_tables(schemas)
+
     @abstractmethod
     def build(self, *, for_sampling: bool = False) -> "pm.Model":
         """The generative model or, `for_sampling`, one with the same posterior in coordinates that suit NUTS."""
@@ -224,7 +229,7 @@ class Stock(ABC):
 class Forecast(ABC):
     """One future for each posterior draw. Every plan meets the same futures."""
 
-    effort: Floats  # [sample, fitted season, step, zone] commercial F at the first season's efficiency
+    effort: Floats  # [sample, fitted season, step, zone] commercial effort, in some unit of each zone's own
     timing: Floats  # [fitted season, step, zone] posterior mean commercial landings
     unfished: dict[str, Floats]  # [sample, season, zone] egg production that each egg ratio is relative to
 

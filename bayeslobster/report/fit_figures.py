@@ -30,7 +30,7 @@ def predictions(fit: Fit, mark: str) -> list[Picture]:
                     drawing.fan(panel, along[run], drawn[:, own][:, run], BLUE, "Predicted: ")
                 panel.plot(along, seen[own], "o", color="black", ms=2.8, label="Observed")
                 title = "" if observed.labels == [WHOLE_STOCK] else short(label, 40)
-                panel.set(title=title, xlabel=observed.along_title, ylim=(0, None))
+                panel.set(title=title, xlabel=observed.along_title, ylim=(0 if observed.from_zero else None, None))
                 if panel.get_subplotspec().is_first_col():  # type: ignore[union-attr]
                     panel.set_ylabel(short(observed.unit, 20))
                 if by_season:

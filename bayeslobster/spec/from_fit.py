@@ -31,9 +31,9 @@ def take_from_fits(spec: Spec, labels: Mapping[str, Sequence[str]]) -> dict[str,
                     wanted.setdefault(path, []).append((name, label, chosen.from_fit))
 
     problems, filled = Problems(), dict[str, dict[str, Prior]]()
-    for path, elements in wanted.items():
+    for elements in wanted.values():
         with problems.gather():
-            for (name, label, _), taken in zip(elements, _take(spec, path, elements), strict=True):
+            for (name, label, _), taken in zip(elements, _take(spec, elements), strict=True):
                 filled.setdefault(name, {})[label] = taken
     problems.check()
     priors = dict(spec.priors)
@@ -45,10 +45,10 @@ def take_from_fits(spec: Spec, labels: Mapping[str, Sequence[str]]) -> dict[str,
     return priors
 
 
-def _take(spec: Spec, path: Path, elements: list[tuple[str, str, str]]) -> list[Prior]:
-    place, written = spec.place("priors", elements[0][0]), elements[0][2]
+def usable_fit(spec: Spec, written: str, place: str) -> xr.DataTree:
+    """A fit whose posterior another model may build on."""
     try:
-        tree = open_fit(path)
+        tree = open_fit(spec.document.folder / written)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     posterior = tree["posterior"].to_dataset()
@@ -61,6 +61,12 @@ def _take(spec: Spec, path: Path, elements: list[tuple[str, str, str]]) -> list[
         ),
     }
     Problems([f"{place}: {written} {fault}." for fault, holds in faults.items() if holds][:1]).check()
+    return tree
+
+
+def _take(spec: Spec, elements: list[tuple[str, str, str]]) -> list[Prior]:
+    written = elements[0][2]
+    posterior = usable_fit(spec, written, spec.place("priors", elements[0][0]))["posterior"].to_dataset()
     sources = [
         _source(posterior, name, label, f"{spec.place('priors', name)}: {written}") for name, label, _ in elements
     ]

@@ -34,6 +34,34 @@ TABLES = {
         {"zone": _LABEL, "category": Column("label", required=True, choices=DISCARDS), **_SEASON, "catch": _MASS, **_CV}
     ),
 }
+_SEX, _LENGTH = {"sex": Column("label", blank=True, choices=SEXES)}, Column("size", required=True)
+_COUNT = Column("count", required=True)
+RECORDS = TABLES | {
+    "cpue": Table({**_SERIES, **_SEX, **_WHEN, "length": Column("size"), "cpue": _AMOUNT, **_ERROR}),
+    "sizes": Table({**_SERIES, **_SEX, **_WHEN, "length": _LENGTH, "count": _COUNT}),
+}
+"""Those tables, and what a model of sizes can observe too."""
+
+GROWTH = {
+    "transitions": Table(
+        {
+            "region": _LABEL,
+            **_SEX,
+            "step": Column("step"),
+            "length": _LENGTH,
+            "to_length": _LENGTH,
+            "share": Column("amount", required=True),
+            "note": _OPTIONAL_LABEL,
+        }
+    ),
+    "growth": Table(
+        {
+            **dict.fromkeys(("parameter", "region", "label", "component"), Column("label", required=True, blank=True)),
+            "value": Column("number", required=True),
+            "note": _OPTIONAL_LABEL,
+        }
+    ),
+}
 
 
 def check_steps(data: Data, calendar: Calendar, *, steps_given: bool) -> None:

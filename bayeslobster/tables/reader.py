@@ -56,7 +56,7 @@ def read_table(name: str, table: Table, source: Source, folder: Path) -> Data:
         pd.DataFrame(), origin, {name: header[n] for name, n in positions.items()}, ignored, tuple(units), chosen
     )
 
-    numeric = [n for column, n in positions.items() if column not in table.keys]
+    numeric = [n for column, n in positions.items() if column not in table.keys or table.columns[column].kind == "size"]
     decimal = source.decimal or cells.decimal_mark((row[n] for _, row in rows for n in numeric), grid.separator)
     problems, records = Problems(), {}
     for number, row in rows:

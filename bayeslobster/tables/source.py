@@ -37,7 +37,7 @@ class Source(Section):
 type TableSource = Annotated[Source, BeforeValidator(lambda v: v if isinstance(v, Mapping | Source) else {"file": v})]
 
 
-Key = Literal["season", "period", "span", "step", "month", "date", "day", "label"]  # a span is a season or a month
+Key = Literal["season", "period", "span", "step", "month", "date", "day", "size", "label"]  # a span: season or month
 Value = Literal["amount", "count", "number", "mass", "animals"]
 
 

@@ -58,6 +58,34 @@ def test_the_matrices_of_a_season_s_steps_multiply_to_its_own(brief):
     assert np.abs(np.linalg.multi_dot(parts).cumsum(axis=1) - whole.cumsum(axis=1))[:60].max() < 0.02
 
 
+def test_its_table_gives_a_size_model_the_same_growth_and_uncertainty(brief, tmp_path):
+    brief.save(tmp_path / "unconverged.nc")
+    trusted = brief.tree.copy()
+    trusted.attrs = brief.tree.attrs | {"converged": "yes"}
+    trusted.to_netcdf(tmp_path / "fit.nc", engine="h5netcdf")
+    regions = ROOT / "model_specs" / "five_regions.yaml"
+    with pytest.raises(bl.InputError, match="did not converge"):
+        bl.validate(bl.load_spec(regions, {"data.growth": str(tmp_path / "unconverged.nc")}))
+    curves, rng = (
+        assess(bl.load_spec(regions, {"data.growth": str(tmp_path)})).fishery.structure.growth.fitted,
+        np.random.default_rng(0),
+    )
+    drawn = [curves.values(rng.standard_normal(len(curves.components))) for _ in range(4000)]
+    own = brief.posterior.sel(region=["Abrolhos", "Dongara", "Fremantle", "Jurien", "Lancelin"])
+    names = ("growth_at_legal_size", "growth_rate", "male.growth_at_legal_size_ratio", "growth_scale")
+    found = np.log([np.concatenate([each[name] for name in names]) for each in drawn])
+    wanted = np.log(np.concatenate([own[name] for name in names], axis=-1)).reshape(-1, found.shape[1])
+    np.testing.assert_allclose(found.std(axis=0), wanted.std(axis=0), rtol=0.06)
+    np.testing.assert_allclose(np.corrcoef(found.T), np.corrcoef(wanted.T), atol=0.07)
+    shares = np.mean([each["growth_timing"] for each in drawn], axis=0)
+    np.testing.assert_allclose(shares, own["growth_timing"].mean(("chain", "draw")), atol=0.015)
+
+
+def test_matrices_are_refused_for_impossible_steps_or_widths(brief):
+    with pytest.raises(bl.InputError, match=r"(?s)not a day of the year.*bin_width"):
+        bl.transition_matrices(brief, steps=["31 Feb"], bin_width=0)
+
+
 def test_continuous_growth_is_von_bertalanffy_s():
     values = {"growth_at_legal_size": 0.24 * (122.5 - 76), "growth_rate": 0.24}
     found = known_fit(spec(UNDATED) | {"priors": values}).posterior["annual_increment"].sel(sex="female")[0, 0, 0]

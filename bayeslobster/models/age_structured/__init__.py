@@ -1,93 +1,10 @@
 """The state-space age- and sex-structured model."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
-import pandas as pd
-
-from bayeslobster.arrays import Floats
-from bayeslobster.fishery.biology import SEXES
-from bayeslobster.models import autoregression
-from bayeslobster.models.age_structured import priors, remarks, simulation
-from bayeslobster.models.age_structured.data import Observations
-from bayeslobster.models.age_structured.fishery import Fishery
+from bayeslobster.models.age_structured.ages import Ages
 from bayeslobster.models.age_structured.options import Options
-from bayeslobster.models.parameters import resolve
-from bayeslobster.models.protocol import FISHERY_SECTIONS, Assessment, Derived, Quantity, Stock
-from bayeslobster.spec.spec import Spec
-from bayeslobster.tables.fishery import TABLES
-from bayeslobster.tables.reader import Data
-from bayeslobster.tables.source import Table
-
-if TYPE_CHECKING:
-    import pymc as pm
-    import xarray as xr
+from bayeslobster.models.population.assessment import PopulationModel, headline
 
 
-class AgeStructured(Assessment):
-    Options = Options
-    has_stock, sections = True, FISHERY_SECTIONS
-    headline = {
-        "egg_ratio": Quantity("Egg ratio", "share of unfished"),
-        "egg_ratio_equilibrium": Quantity("Egg ratio at mean recruitment", "share of unfished"),
-        "legal_biomass": Quantity("Legal biomass", "t"),
-        "harvest_rate": Quantity("Harvest rate", "share of legal biomass"),
-        "recruits": Quantity("Recruitment", "animals at age 0"),
-    }
-
-    def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
-        super().__init__(spec, options, tables)
-        self.fishery = fishery = Fishery(spec, options, tables)
-        self.observations = Observations(fishery)
-        self.observed = self.observations.sets
-        declared = priors.parameters(self.observations)
-        self.settings = resolve(declared, spec)
-        self.coords = {
-            "season": fishery.seasons,
-            "step": fishery.calendar.step_names,
-            "cohort": fishery.cohorts,
-            "sex": SEXES,
-            "age": range(options.max_age + 1),
-            **({"settlement_season": fishery.settlement.seasons} if fishery.settlement else {}),
-            **{parameter.dim: parameter.labels for parameter in declared.values() if parameter.dim},
-            **{observed.dim: range(len(observed.rows)) for observed in self.observed.values()},
-        }
-        self.notes = remarks.notes(fishery)
-        self.cautions = remarks.cautions(self.observations, self.settings)
-
-    @staticmethod
-    def schemas(options: Any) -> Mapping[str, Table]:
-        return TABLES
-
-    def build(self, *, for_sampling: bool = False) -> "pm.Model":
-        from bayeslobster.models.age_structured.builder import build
-
-        return build(self, for_sampling=for_sampling)
-
-    def derive(self, posterior: "xr.Dataset") -> Derived:
-        from bayeslobster.models.age_structured.derived import derive
-
-        return derive(self, posterior)
-
-    def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
-        def series(dims: tuple[str, str], mean: Any, prefix: str) -> Any:
-            shocks = rng.standard_normal([len(self.coords[dim]) for dim in dims])
-            sd, correlation = values[f"{prefix}_sd"][:, None], values[f"{prefix}_autocorrelation"]
-            return dims, autoregression.draw(mean, sd, correlation, shocks)
-
-        fishery, latent, log_settlement = self.fishery, {}, None
-        if fishery.settlement:
-            mean = np.log(values["median_settlement"])[:, None]
-            latent["log_settlement"] = series(("puerulus_series", "settlement_season"), mean, "settlement")
-            log_settlement = latent["log_settlement"][1]
-        mean = fishery.expected_log_recruits(values, log_settlement, fishery.cohorts)
-        return latent | {"log_recruits": series(("zone", "cohort"), mean, "recruitment")}
-
-    def tables_with(
-        self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
-    ) -> dict[str, pd.DataFrame]:
-        return simulation.tables_with(self.observations, observations, expected)
-
-    def stock(self) -> Stock:
-        return self.fishery
+class AgeStructured(PopulationModel):
+    Options, Structure = Options, Ages
+    headline = headline("animals at age 0")

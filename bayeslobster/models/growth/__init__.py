@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster.arrays import Floats
+from bayeslobster.arrays import Array, Floats
 from bayeslobster.dynamics import growth
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.biology import SEXES
@@ -17,12 +17,14 @@ from bayeslobster.fishery.calendar import DAYS, Calendar, date_names, day_of_yea
 from bayeslobster.models.growth import curves, remarks
 from bayeslobster.models.growth.animals import Animals
 from bayeslobster.models.growth.increments import NAME, Increments
-from bayeslobster.models.growth.options import Options
+from bayeslobster.models.growth.options import Cuts, Options
+from bayeslobster.models.growth.posterior import as_table
 from bayeslobster.models.growth.transitions import transition_table
 from bayeslobster.models.parameters import BELOW_ONE, NOT_NEGATIVE, POSITIVE, Parameter, halfnormal, lognormal, resolve
 from bayeslobster.models.protocol import Assessment, Chart, Derived, Quantity, draws_of
 from bayeslobster.record import Check
 from bayeslobster.schema import every_zone
+from bayeslobster.spec.document import Document
 from bayeslobster.spec.priors import Prior
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
@@ -57,7 +59,7 @@ class Growth(Assessment):
         seen = np.append(rows["release_length"], sizes["legal_size"])
         lengths = growth.table_lengths(seen.min() - 10, seen.max() + _ROOM)
         when = month_positions(rows[["start", "end"]].to_numpy().T) if self.form == "monthly" else (0, rows["months"])
-        self.known = sizes | {
+        self.known: dict[str, Array] = sizes | {
             "lengths": lengths,
             "growing": 1.0 * ~np.isin(np.arange(growth.MONTHS) + 1, options.no_growth_months),
             "animals": growth.journeys(lengths, rows["release_length"].to_numpy(), *when),
@@ -85,7 +87,7 @@ class Growth(Assessment):
 
     def _choose_form(self) -> curves.Form:
         options, dated, count = self.options, self.animals.dated, len(self.animals.rows)
-        asked = options.curve or ("monthly" if options.no_growth_months else None)
+        asked: curves.Form | None = options.curve or ("monthly" if options.no_growth_months else None)
         if asked == "monthly" and not dated:
             raise InputError(
                 f"{self.spec.place('options')}: monthly growth needs both dates. Add them, or use a curve."
@@ -134,7 +136,9 @@ class Growth(Assessment):
         start, lead = np.array(day_of_year(self.spec.season_start)), ("chain", "draw")
         means = np.array([each[0] for each in self.moments_over(posterior, lengths, start, start + DAYS)])
         means = means.reshape(*(posterior.sizes[dim] for dim in lead), *means.shape[1:])
-        found = {f"{sex}_increment": ((*lead, "region"), means[..., n, -1]) for n, sex in enumerate(SEXES)}
+        found: dict[str, Any] = {
+            f"{sex}_increment": ((*lead, "region"), means[..., n, -1]) for n, sex in enumerate(SEXES)
+        }
         found["annual_increment"] = (*lead, "region", "sex", "length"), means[..., :-1]
         quantities = xr.Dataset(found, {dim: list(self.coords[dim]) for dim in ("region", "sex", "length")})
         expected = self.increments.by_draw(draws_of(posterior), lambda moments, *_: moments[0].astype(np.float32))
@@ -143,12 +147,13 @@ class Growth(Assessment):
     def transitions(
         self, posterior: xr.Dataset, steps: Sequence[str] | None = None, bin_width: float | None = None
     ) -> pd.DataFrame:
-        start = day_of_year(self.spec.season_start)
-        cuts = Calendar.cut_at(start, map(day_of_year, (self.spec.steps or ()) if steps is None else steps))
-        return transition_table(self, posterior, cuts, bin_width or self.options.bin_width)
+        given = {"steps": self.spec.steps if steps is None else steps, "bin_width": bin_width}
+        asked = Document({}, "transition_matrices").validate(Cuts, given)
+        cuts = Calendar.cut_at(day_of_year(self.spec.season_start), map(day_of_year, asked.steps))
+        return transition_table(self, posterior, cuts, asked.bin_width or self.options.bin_width)
 
     def result_tables(self, posterior: xr.Dataset) -> dict[str, pd.DataFrame]:
-        return {"transitions.csv": self.transitions(posterior)}
+        return {"transitions.csv": self.transitions(posterior), "growth.csv": as_table(posterior, self.known)}
 
     def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
         if self.form != "monthly":

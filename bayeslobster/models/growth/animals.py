@@ -23,7 +23,7 @@ class Animals:
         if self.dated:
             start, end = (day_numbers(frame[column]) for column in _DATES)
         elif "years_at_liberty" in frame:
-            start, end = 0.0, DAYS * frame["years_at_liberty"]
+            start, end = np.zeros(len(frame)), DAYS * frame["years_at_liberty"]
         else:
             raise InputError(
                 f"{data.origin}: this needs the columns release_date and recapture_date, or else years_at_liberty. "

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -82,10 +82,10 @@ class Increments(Observed):
         return np.reshape(found, (*lead, -1))
 
     def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
-        return self.by_draw(values, lambda *given: log_density(self.values, *given, self.odds, self.nodes))
+        return self.by_draw(values, partial(log_density, self.values, odds=self.odds, nodes=self.nodes))
 
     def draw(self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator) -> Floats:
-        return self.by_draw(values, lambda *given: draw_increments(*given, self.odds, self.width, rng))
+        return self.by_draw(values, partial(draw_increments, odds=self.odds, width=self.width, rng=rng))
 
     def views(self, drawn: Floats) -> list[tuple[Observed, Floats]]:
         """Histograms by sex, and means by region and sex. Each row of `both` is the data or a prediction."""

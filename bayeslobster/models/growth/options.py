@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat
 
 from bayeslobster.arrays import Array
-from bayeslobster.fishery.calendar import parse_month
+from bayeslobster.fishery.calendar import Day, parse_month
 from bayeslobster.models.growth.curves import Form
 from bayeslobster.schema import OneOrMore, Section
 
@@ -22,6 +22,13 @@ class Selectivity(Section):
     def odds(self, length: Array) -> Array:
         """Against capture."""
         return np.exp(np.minimum((self.length - length) / self.width, 100))
+
+
+class Cuts(Section):
+    """The arguments of `transition_matrices`."""
+
+    steps: OneOrMore[Day] = []
+    bin_width: BinWidth | None = None
 
 
 class Options(Section):

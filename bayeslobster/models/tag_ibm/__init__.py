@@ -13,6 +13,7 @@ from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.calendar import Calendar, day_of_year
 from bayeslobster.models.counts import tally
 from bayeslobster.models.growth.curves import logistic_curves, logistic_growth
+from bayeslobster.models.migration import destinations
 from bayeslobster.models.protocol import Chart, Quantity
 from bayeslobster.models.tag_ibm import equations, priors
 from bayeslobster.models.tag_ibm.diagnostics import Diagnostics, expected_reports
@@ -138,7 +139,7 @@ class TagIbm(Recovery):
         found = {"annual_increment": self.over(length - start, "area", "sex", "length")}
         if self.study.routes.moves:
             peak = values["migration"][..., self.known["move"]]
-            found["movement"] = self.over(peak * equations.destinations(values, self.known), "route")
+            found["movement"] = self.over(peak * destinations(values, self.known), "route")
         return found | (self._harvest(values) if "harvest_rate" in self.headline else {})
 
     def _harvest(self, values: Values) -> dict[str, xr.DataArray]:

@@ -11,6 +11,7 @@ from scipy import special
 from bayeslobster.arrays import Array, Floats
 from bayeslobster.dynamics import tags
 from bayeslobster.fishery.calendar import DAYS
+from bayeslobster.models.migration import migrating
 from bayeslobster.models.protocol import Chart, draws_of
 from bayeslobster.models.tag_ibm import equations
 from bayeslobster.models.tagging.assessment import Values
@@ -124,7 +125,7 @@ class Diagnostics:
             found.append(Chart(question, "", "Residual, in sd", pd.concat(parts), level=0))
         if study.routes.moves:
             coords: Any = {"move": study.routes.moves, "length": study.lengths}
-            shares = xr.DataArray(equations.migrating(values, known), coords, ("chain", "draw", *coords))
+            shares = xr.DataArray(migrating(values, known), coords, ("chain", "draw", *coords))
             released = shares.sel(length=slice(study.tags["release_length"].quantile(0.99)))
             bands = Chart.bands(released, x="length", panel="move")
             found.append(Chart("Which lengths migrate?", "Length, mm", "Share in a step", bands))

@@ -5,6 +5,7 @@ import numpy as np
 from bayeslobster.arrays import Array, Floats, namespace
 from bayeslobster.dynamics.tags import Course, Grid
 from bayeslobster.models.growth.curves import logistic_curves, logistic_growth, logistic_rate
+from bayeslobster.models.migration import destinations, migrating
 from bayeslobster.models.tagging import mortality
 from bayeslobster.models.tagging.assessment import Values
 from bayeslobster.models.tagging.recovery import reporting
@@ -29,22 +30,6 @@ def growth_matrices(values: Values, known: Values) -> Array:
     at_least = moults * known["fits"] * (xp.where(band > 1, beyond(band - 1), classes) - beyond(band))
     nothing = xp.zeros_like(at_least[:, :1])
     return xp.concatenate([nothing + 1, at_least], axis=1) - xp.concatenate([at_least, nothing], axis=1)
-
-
-def destinations(values: Values, known: Values) -> Array:
-    """Each route's share of its move's migrants."""
-    if "is_choice" not in known:
-        return namespace(values["migration"]).ones_like(values["migration"])
-    weight = 1 + (values["destination_weight"] - 1) @ known["is_choice"]
-    return weight / (weight @ known["same_move"])
-
-
-def migrating(values: Values, known: Values) -> Array:
-    """[..., move, class] the share that leaves in a step: a normal curve of length, whose peak is `migration`."""
-    sd = values["migration_length_sd"][..., known["move_group"], None]
-    score = (known["lengths"] - values["migration_length"][..., None]) / sd
-    # The floor keeps one far-fetched recapture from being impossible.
-    return values["migration"][..., None] * (1e-6 + (1 - 2e-6) * namespace(score).exp(-(score**2) / 2))
 
 
 def movement_links(values: Values, known: Values) -> Array:

@@ -2,17 +2,10 @@
 
 from typing import Annotated
 
-from pydantic import Field, NonNegativeInt, PositiveInt
+from pydantic import Field, NonNegativeInt
 
+from bayeslobster.models.migration import Move
 from bayeslobster.models.tagging import recovery
-from bayeslobster.schema import OneOrMore, Section
-
-
-class Move(Section):
-    from_area: str
-    to_area: Annotated[OneOrMore[str], Field(min_length=1)]
-    step: OneOrMore[PositiveInt] | None = None  # every step
-    group: str = "all"  # moves in a group share the spread of their migrants' lengths
 
 
 class Options(recovery.Options):

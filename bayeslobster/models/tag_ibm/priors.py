@@ -1,12 +1,12 @@
 """The parameters of the individual-based model that Brownie's lacks, and their default priors."""
 
+from bayeslobster.models import migration
 from bayeslobster.models.growth import curves
 from bayeslobster.models.parameters import (
     ABOVE_0_TO_1,
     NOT_NEGATIVE,
     POSITIVE,
     REAL,
-    SHARE,
     Domain,
     Parameter,
     halfnormal,
@@ -24,7 +24,8 @@ def annual_effort(study: Study, gear: int) -> float:
 
 
 def parameters(study: Study, shared: dict[str, Parameter]) -> dict[str, Parameter]:
-    declared = shared | _fishing(study) | _growth(study) | _migration(study)
+    declared = shared | _fishing(study) | _growth(study)
+    declared |= migration.parameters(study.routes, float(study.legal_size.mean()))
     if "commercial" not in study.gears:
         meaning = "Loss from all causes but the modelled fleets, per year"
         declared["apparent_mortality"] = Parameter(meaning, NOT_NEGATIVE, lognormal(0.5, 1.5))
@@ -66,29 +67,3 @@ def _growth(study: Study) -> dict[str, Parameter]:
         "growth_cv": Parameter("CV of a year's growth between animals", NOT_NEGATIVE, lognormal(0.3, 0.4)),
         "length_error": Parameter("Scale of the error in a measured increment, mm", NOT_NEGATIVE, halfnormal(2)),
     }
-
-
-def _migration(study: Study) -> dict[str, Parameter]:
-    routes = study.routes
-    if not routes.moves:
-        return {}
-
-    def by_move(meaning: str, domain: Domain, prior: Prior) -> Parameter:
-        return Parameter(
-            meaning, domain, prior, "move", routes.moves, routes.sources, pooled=True, similarity="migration_similarity"
-        )
-
-    declared = {
-        "migration": by_move(
-            "Share that leaves in a step, at the peak", SHARE, Prior(distribution="beta", alpha=1, beta=3)
-        ),
-        "migration_length": by_move("Length of that peak", POSITIVE, lognormal(float(study.legal_size.mean()), 0.12)),
-        "migration_length_sd": Parameter("Its spread, mm", POSITIVE, lognormal(10, 0.4), "group", routes.groups),
-    }
-    if routes.is_choice.any():
-        choices = [label for label, choice in zip(routes.labels, routes.is_choice, strict=True) if choice]
-        weight = Prior(distribution="gamma", mean=1, cv=1)
-        declared["destination_weight"] = Parameter(
-            "Migrants divide in these proportions", POSITIVE, weight, "choice", choices
-        )
-    return declared

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayeslobster.arrays import Array, Floats
-from bayeslobster.errors import InputError, Problems, fold, match
+from bayeslobster.errors import InputError, fold
 from bayeslobster.fishery.calendar import Calendar
+from bayeslobster.models.migration import Routes
 from bayeslobster.models.protocol import WHOLE_STOCK
 from bayeslobster.models.removals import ONLY_ZONE
 from bayeslobster.models.tag_ibm.options import Options
@@ -35,39 +36,12 @@ def _natural(label: str) -> tuple[int, str]:
     return len(label) if label.isdecimal() else 1000, label
 
 
-class Routes:
-    """A move leaves one area by one or more routes. A link is a route, or staying, in the steps of one pattern."""
+class Links(Routes):
+    """A link is a route, or staying, in the steps of one pattern."""
 
     def __init__(self, spec: Spec, options: Options, areas: list[str], calendar: Calendar) -> None:
-        problems, rows, self.moves = Problems(), list[tuple[int, int, int, str]](), list[str]()
-        active = np.zeros((calendar.steps, len(options.moves)), bool)
-        for n, move in enumerate(options.moves):
-            place = spec.place("options", "moves", n)
-            with problems.gather():
-                source, *ends = (match(label, areas, "area", place) for label in (move.from_area, *move.to_area))
-                if len({source, *ends}) <= len(ends):
-                    raise InputError(f"{place}: an area is named twice. Animals that do not move stay, without a row.")
-                if max(move.step or [1]) > calendar.steps:
-                    raise InputError(f"{place}: the season has {calendar.steps} steps. Mend `step` or `steps`.")
-                active[[step - 1 for step in move.step] if move.step else slice(None), n] = True
-                again = any(row[1] == areas.index(source) for row in rows)
-                when = f" in step {', '.join(map(str, move.step or []))}" * again
-                self.moves.append(f"{source} to {', '.join(ends)}{when}")
-                rows += [(n, areas.index(source), areas.index(end), f"{source} to {end}{when}") for end in ends]
-        problems.check()
-        table = pd.DataFrame(rows, columns=["move", "source", "end", "label"])
-        self.labels, self.groups = table["label"].tolist(), list(dict.fromkeys(move.group for move in options.moves))
-        self.move, source, end = (table[name].to_numpy(int) for name in ("move", "source", "end"))
-        self.group = np.array([self.groups.index(move.group) for move in options.moves], int)
-        self.is_choice = np.bincount(self.move)[self.move] > 1
-        self.sources = [areas[n] for n in table.groupby("move")["source"].first()]
-        Problems(
-            f"{spec.place('options', 'moves')}: two moves leave area {area} in one step. Make them one, with a list as "
-            "its `to_area`."
-            for area in areas
-            if (active[:, [each == area for each in self.sources]].sum(axis=1) > 1).any()
-        ).check()
-
+        super().__init__(spec, options.moves, areas, calendar)
+        active, source, end = self.active, self.source, self.end
         count, links, signs = len(areas), list[tuple[int, int]](), list[Floats]()
         self.links_of_step, self.hops = (
             np.zeros((calendar.steps, 2), int),
@@ -94,8 +68,12 @@ class Routes:
         return found
 
 
-def midpoints(released: pd.Series, legal_size: float, width: float) -> Floats:
-    """Of length classes, with an edge at the legal size. The kernel needs a multiple of four."""
-    first, last = (math.floor((length - legal_size) / width) for length in (released.min(), released.max() + _ROOM))
+def midpoints(released: pd.Series, back: pd.Series, legal_size: float, width: float) -> Floats:
+    """Of length classes, with an edge at the legal size. The kernel needs a multiple of four.
+
+    Every class costs time, so a rare giant that never came `back` adds none, and is put in the last.
+    """
+    longest = np.fmax(released.quantile(0.999, "higher"), released[back].max())
+    first, last = (math.floor((length - legal_size) / width) for length in (released.min(), longest + _ROOM))
     count = math.ceil((max(last, 0) - first + 1) / 4) * 4
     return legal_size + width * (first + np.arange(count) + 0.5)

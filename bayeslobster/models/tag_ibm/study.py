@@ -12,7 +12,7 @@ from bayeslobster.fishery.biology import SEXES, length_classes
 from bayeslobster.fishery.calendar import DAYS
 from bayeslobster.fishery.regulations import Rulebook
 from bayeslobster.models.tag_ibm.options import Options
-from bayeslobster.models.tag_ibm.space import Routes, midpoints
+from bayeslobster.models.tag_ibm.space import Links, midpoints
 from bayeslobster.models.tagging.fishing import Fishing
 from bayeslobster.models.tagging.fleets import COMMERCIAL, KINDS, OBSERVED, RECREATIONAL, RESEARCH
 from bayeslobster.models.tagging.records import Records
@@ -55,10 +55,13 @@ class Study:
             raise InputError(f"{spec.place('data')}: no effort falls within the study. Give `effort` or `pot_lifts`.")
         gear = [KINDS[COMMERCIAL if kind == OBSERVED else kind] for kind in self.fleets]
         self.gears = list(dict.fromkeys(gear))
-        self.routes = Routes(spec, options, areas, timeline.calendar)
+        self.routes = Links(spec, options, areas, timeline.calendar)
         self._screen(effort)
         self.legal_size = np.array(every_zone(spec.biology.legal_size, areas, spec.place("biology", "legal_size")))
-        self.lengths = midpoints(records.spells["release_length"], self.legal_size.min(), options.bin_width)
+        spells = records.spells
+        self.lengths = midpoints(
+            spells["release_length"], spells["end"].notna(), self.legal_size.min(), options.bin_width
+        )
         self.tags = self._tags(effort)
         self.seasons = np.unique(timeline.season)
         kinds = np.array(self.fleets)
@@ -126,6 +129,7 @@ class Study:
         start, area = timeline.index(spells["start"]), pd.Index(self.areas).get_indexer(spells["release_area"])
         gone = effort.share_gone(spells["start"], area)
         own = ((spells["release_length"] - self.lengths[0]) / width + 0.5 + 1e-9).astype(int)
+        own = own.clip(upper=len(self.lengths) - 1)
         back, sex = spells["end"].notna(), pd.Index(SEXES).get_indexer(spells["sex"])
         return spells.assign(
             time=start,
@@ -208,9 +212,5 @@ class Study:
             "fits": 1.0 * (np.tile(np.arange(count), 2 * len(self.areas)) + bands[:, None] < count),
         }
         if routes.moves:
-            found |= {"move": routes.move, "move_group": routes.group, "signs": routes.signs}
-            found |= {"stays": 1.0 * (routes.links[:, 0] == routes.links[:, 1])}
-        if routes.is_choice.any():
-            found["is_choice"] = np.eye(len(routes.move))[routes.is_choice]
-            found["same_move"] = 1.0 * (routes.move == routes.move[:, None])
-        return found
+            found |= {"signs": routes.signs, "stays": 1.0 * (routes.links[:, 0] == routes.links[:, 1])}
+        return found | routes.known

@@ -1,4 +1,4 @@
-"""The age-structured model's tables, refilled with simulated observations."""
+"""A population model's tables, refilled with simulated observations."""
 
 from collections.abc import Mapping
 
@@ -8,7 +8,7 @@ import pandas as pd
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import Problems
 from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, RECREATIONAL
-from bayeslobster.models.age_structured.data import Observations
+from bayeslobster.models.population.data import Observations
 
 _VALUE_COLUMNS = ("index", "cpue", "catch")
 
@@ -22,7 +22,7 @@ def tables_with(
         frame = data.frame.drop(columns=["season", "step"]) if "period" in data.frame else data.frame.copy()
         if name == "catch":
             frame["catch"] = _catch(observations, drawn[name], expected[name])
-        elif name in drawn:
+        elif name in observations.sets:
             rows = observations.sets[name].rows
             column = next(column for column in _VALUE_COLUMNS if column in frame)
             values = pd.DataFrame({column: drawn[name], "cv": rows["cv"]}, rows.index)
@@ -47,20 +47,21 @@ def _for_every_zone(observations: Observations, values: pd.DataFrame) -> pd.Data
 
 def _catch(observations: Observations, drawn: Floats, expected: Floats) -> pd.Series:
     fishery, rows = observations.fishery, observations.sets["catch"].rows
-    frame = fishery.tables["catch"].frame
+    frame = fishery.located["catch"].frame
     if fishery.by_catch:
         short = rows[expected < 0.999 * rows["value"]].drop_duplicates("zone")
         Problems(
-            f"{fishery.spec.place('simulation')}: this stock cannot supply the catch of zone {zone} in {season}. "
-            "Raise median_recruits."
+            f"{fishery.spec.place('simulation')}: this stock cannot supply the catch of {fishery.areas.dim} {zone} in "
+            f"{season}. Raise median_recruits."
             for zone, season in zip(short["zone"], short["season"], strict=True)
         ).check()
         return frame["catch"]
-    # Only a season's total is observed, so its commercial rows keep their proportions.
-    recreational = fishery.recorded_catch[..., RECREATIONAL].sum(axis=1)[rows["t"], rows["z"]]
-    totals = pd.Series(np.maximum(drawn - recreational, 0), pd.MultiIndex.from_frame(rows[["zone", "season"]]))
+    # Only a total is observed, so its commercial rows keep their proportions.
+    keys = [key for key in ("zone", "season", "step") if key in rows]
+    recreational = fishery.area_catch[..., RECREATIONAL].sum(axis=1)[rows["t"], rows["z"]] * ("step" not in rows)
+    totals = pd.Series(np.maximum(drawn - recreational, 0), pd.MultiIndex.from_frame(rows[keys]))
     commercial = frame[frame["fleet"] == FLEETS[COMMERCIAL]] if "fleet" in frame else frame
-    groups = commercial.groupby(["zone", "season"])["catch"]
+    groups = commercial.groupby(keys)["catch"]
     share = (commercial["catch"] / groups.transform("sum")).fillna(1 / groups.transform("size"))
-    total = totals.reindex(pd.MultiIndex.from_frame(commercial[["zone", "season"]])).to_numpy()
+    total = totals.reindex(pd.MultiIndex.from_frame(commercial[keys])).to_numpy()
     return (share * total).reindex(frame.index).fillna(frame["catch"])

@@ -1,5 +1,6 @@
-"""What the age-structured model observes, and what it expects each observation to be."""
+"""What a population model observes, and what it expects each observation to be."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -9,10 +10,12 @@ from bayeslobster.arrays import Array, namespace
 from bayeslobster.errors import Problems
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.regulations import COMMERCIAL
-from bayeslobster.models.age_structured.equations import Course, Tally, Values, census
-from bayeslobster.models.age_structured.fishery import LEAD, Fishery
 from bayeslobster.models.indices import index_rows
-from bayeslobster.models.observations import DEFAULT_CV, Lognormal
+from bayeslobster.models.observations import DEFAULT_CV, Lognormal, Observed
+from bayeslobster.models.parameters import Parameter
+from bayeslobster.models.population.equations import Course, Tally, census
+from bayeslobster.models.population.fishery import LEAD, Fishery
+from bayeslobster.models.population.structure import Values
 
 _INDICES = {
     "cpue": ("cpue", "Commercial catch rate", "catch per unit of effort"),
@@ -38,30 +41,46 @@ class Observations:
         for name, (column, title, unit) in _INDICES.items():
             if name in fishery.tables:
                 with problems.gather():
-                    rows = index_rows(fishery.tables[name], column, fishery.seasons)
+                    rows = index_rows(fishery.located[name], column, fishery.seasons)
                     self.sets[name] = Lognormal(name, title, unit, self._possible(name, column, self._locate(rows)))
         problems.check()
 
+    @property
+    def observed(self) -> Mapping[str, Observed]:
+        return self.sets
+
+    def parameters(self) -> dict[str, Parameter]:
+        """Of any data sets beyond `sets`."""
+        return {}
+
     def _locate(self, rows: pd.DataFrame) -> pd.DataFrame:
-        zone = pd.Index(self.fishery.zones).get_indexer(rows["zone"])
+        zone = pd.Index(self.fishery.areas.names).get_indexer(rows["zone"])
         return rows.assign(t=rows["season"] - self.fishery.seasons[0], z=zone)
 
     def _add_catch(self) -> None:
-        fishery = self.fishery
-        total = fishery.recorded_catch.sum(axis=(1, 3))
-        index = pd.MultiIndex.from_product([fishery.zones, fishery.seasons], names=["zone", "season"])
-        rows = self._locate(pd.DataFrame({"value": total.T.ravel()}, index).reset_index())
-        rows["label"] = rows["zone"]
-        fished = fishery.driver.sum(axis=1).T.ravel() > 0
-        landed = fishery.recorded_catch[..., COMMERCIAL].sum(axis=1).T.ravel() > 0
+        """A season's landings by both fleets or, where catchability differs by step, a step's commercial ones."""
+        fishery, catch, driver = self.fishery, self.fishery.area_catch, self.fishery.area_driver
+        levels = {"zone": fishery.areas.names, "season": fishery.seasons}
+        if fishery.catch_by_step:
+            levels["step"], total = range(1, fishery.calendar.steps + 1), catch[..., COMMERCIAL]
+        else:
+            catch, driver = catch.sum(axis=1, keepdims=True), driver.sum(axis=1, keepdims=True)
+            total = catch.sum(axis=-1)
+        index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
+        value, *amounts = (np.moveaxis(each, -1, 0).ravel() for each in (total, driver, catch[..., COMMERCIAL]))
+        fished, landed = np.array(amounts) > 0
+        rows = self._locate(pd.DataFrame({"value": value}, index).reset_index())
+        rows["label"] = rows["zone"] + (", step " + rows["step"].astype(str) if "step" in rows else "")
         Problems(
-            f"{fishery.tables['effort'].origin}: zone {zone} has commercial catch in {season} but no effort. "
-            "Mend one of them."
-            for zone, season in index[landed & ~fished]
+            f"{fishery.tables['effort'].origin}: {fishery.areas.dim} {label} has commercial catch in {season} but no "
+            "effort. Mend one of them."
+            for label, season in rows.loc[landed & ~fished, ["label", "season"]].itertuples(index=False)
         ).check()
-        kept = rows["value"].notna() & (fished | (rows["value"] > 0))
+        kept = rows[rows["value"].notna() & (fished | (rows["value"] > 0))]
+        if "step" in rows:
+            kept = kept[kept.groupby("label")["value"].transform("any")].sort_values(["z", "step"], kind="stable")
         cv = _CONDITIONED_CV if fishery.by_catch else DEFAULT_CV
-        self.sets["catch"] = Lognormal("catch", "Landed catch", "t", rows[kept].assign(cv=cv), exact=fishery.by_catch)
+        self.sets["catch"] = Lognormal("catch", "Landed catch", "t", kept.assign(cv=cv), exact=fishery.by_catch)
         if fishery.by_catch and fishery.starts_fished.any():
             first = rows[rows["t"] == 0][fishery.starts_fished].assign(cv=fishery.options.initial_catch_cv)
             self.sets["initial_catch"] = Lognormal(
@@ -73,13 +92,13 @@ class Observations:
         fishery, data = self.fishery, self.fishery.tables[name]
         if name not in ("cpue", "discards"):
             return rows
-        possible = fishery.driver.sum(axis=1)[rows["t"], rows["z"]] > 0
+        possible = fishery.area_driver.sum(axis=1)[rows["t"], rows["z"]] > 0
         cause = "there was no commercial fishing"
         if name == "discards":
             cause += ", or no regulation made fishers release these animals"
             for category in set(rows["category"]):
-                released = self.tallies_for_discards[category].weight.any(axis=(0, 4, 5))[fishery.history.era_of_season]
-                ever = (released & (fishery.driver > 0)).any(axis=1)[rows["t"], rows["z"]]
+                released = self.tallies_for_discards[category].weight.any(axis=(0, 4, 5))[fishery.rules.era_of_season]
+                ever = (released & (fishery.area_driver > 0)).any(axis=1)[rows["t"], rows["z"]]
                 possible &= ever | (rows["category"] != category).to_numpy()
         Problems(
             f"{data.place(row, column)}: in this zone and season {cause}. "
@@ -90,7 +109,7 @@ class Observations:
 
     @cached_property
     def tallies_for_discards(self) -> dict[str, Tally]:
-        retention = self.fishery.history.retention()
+        retention = self.fishery.rules.retention()
         return {name: Tally(getattr(retention, name)[:, :, :, COMMERCIAL]) for name in ("setose", "oversize")}
 
     @cached_property
@@ -105,25 +124,30 @@ class Observations:
     @property
     def survey_gears(self) -> dict[str, str]:
         """The zone of each survey selectivity."""
-        return dict(zip(self._survey_keys["gear"], self._survey_keys["zone"], strict=True))
+        zones = self._survey_keys["zone"].map(self.fishery.areas.zone_of)
+        return dict(zip(self._survey_keys["gear"], zones, strict=True))
 
     def tallies(self) -> dict[str, Tally]:
         """What the engine must count for the likelihood."""
         fishery, tallies = self.fishery, {}
         if "egg_index" in self.sets:
-            tallies["eggs"] = census(fishery.history)["eggs"]
+            tallies["eggs"] = census(fishery.rules, fishery.structure)["eggs"]
         if "discards" in self.sets:
             tallies |= self.tallies_for_discards
         if "survey" in self.sets:
-            legal, gears = fishery.classes.mean(fishery.classes.legal), list(self.survey_gears)
+            legal = fishery.rules.classes.mean(fishery.rules.classes.legal)
             for name, keys in self._survey_keys.groupby("tally"):
                 counted = np.array([keys["sex"].iloc[0] in ("", sex) for sex in SEXES])[:, None]
-                gear_of = dict(zip(keys["zone"], keys["gear"], strict=True))
-                weight = np.stack([legal * counted, 0 * legal])[:, None, None]
-                tallies[str(name)] = Tally(
-                    weight, survey=[gears.index(gear_of.get(zone, gears[0])) for zone in fishery.zones]
-                )
+                tallies[str(name)] = Tally.of(legal * counted, survey=self._gears_by_area(keys))
         return tallies
+
+    def _gears_by_area(self, keys: pd.DataFrame) -> tuple[int, ...]:
+        gears, gear_of = list(self.survey_gears), dict(zip(keys["zone"], keys["gear"], strict=True))
+        return tuple(gears.index(gear_of.get(area, gears[0])) for area in self.fishery.areas.names)
+
+    def samples(self) -> dict[str, Tally]:
+        """What the likelihood counts for itself, class by class."""
+        return {}
 
     @cached_property
     def _cells(self) -> dict[str, Array]:
@@ -148,7 +172,7 @@ class Observations:
                     cells[name] = (season, step, zone, np.full(len(rows), names.index("eggs")))
                 case "discards":
                     cells[name] = (season, zone, pd.Index(names).get_indexer(rows["category"]))
-                case "cpue" if "step" in rows:
+                case "cpue" | "catch" if "step" in rows:
                     cells[name] = (season, step, zone, np.full(len(rows), COMMERCIAL))
                 case _:
                     cells[name] = (season, zone)
@@ -156,23 +180,23 @@ class Observations:
 
     def measured(self, course: Course, values: Values, log_settlement: Array) -> dict[str, Array]:
         """What each observation measures, before its catchability. `course` must count `tallies()` first."""
-        xp, measured = namespace(course.fishing), dict[str, Array]()
-        landed = course.landings.sum(axis=(1, 3))
-        for name, observed in self.sets.items():
-            cell = self._cells[name]
-            match name:
-                case "catch" | "initial_catch":
-                    measured[name] = landed[cell]
-                case "puerulus":
-                    measured[name] = xp.exp(log_settlement[cell])
-                case "discards":
-                    measured[name] = course.taken[cell] + _TRACE
-                case "cpue" if len(cell) == 2:
-                    # A season's catch over its effort: biomass open to the fleet, weighted by when it fished.
-                    effort = course.fishing[..., COMMERCIAL].sum(axis=1)
-                    measured[name] = course.taken[..., COMMERCIAL][cell] / effort[cell]
-                case _:
-                    measured[name] = course.tallies[cell]
-            if name == "cpue":
-                measured[name] *= self.fishery.efficiency(values)[cell[0] - LEAD, observed.rows["z"].to_numpy()]
+        measured = {name: self._measure(name, course, values) for name in self.observed if name != "puerulus"}
+        if "puerulus" in self.sets:
+            measured["puerulus"] = namespace(log_settlement).exp(log_settlement[self._cells["puerulus"]])
+        if "cpue" in self.sets:
+            rows = self.sets["cpue"].rows
+            measured["cpue"] *= self.fishery.efficiency(values)[rows["t"].to_numpy(), rows["z"].to_numpy()]
         return measured
+
+    def _measure(self, name: str, course: Course, values: Values) -> Array:
+        cell = self._cells[name]
+        match name:
+            case "catch" | "initial_catch":
+                return (course.landings.sum(axis=(1, 3)) if len(cell) == 2 else course.landings)[cell]
+            case "discards":
+                return course.taken[cell] + _TRACE
+            case "cpue" if len(cell) == 2:
+                # A season's catch over its effort: biomass open to the fleet, weighted by when it fished.
+                effort = (course.fishing[..., COMMERCIAL] / self.fishery.step_catchability(values)).sum(axis=1)
+                return course.taken[..., COMMERCIAL][cell] / effort[cell]
+        return course.tallies[cell]

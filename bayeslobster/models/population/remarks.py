@@ -1,4 +1,4 @@
-"""What the age-structured model tells its user about the input, before any fitting."""
+"""What a population model tells its user about the input, before any fitting."""
 
 from collections.abc import Iterator, Mapping
 
@@ -6,29 +6,32 @@ import numpy as np
 
 from bayeslobster.fishery.biology import FEMALE, SEXES, default_biology
 from bayeslobster.fishery.regulations import RECREATIONAL
-from bayeslobster.models.age_structured.data import Observations
-from bayeslobster.models.age_structured.fishery import Fishery
 from bayeslobster.models.outliers import outliers
 from bayeslobster.models.parameters import Setting
+from bayeslobster.models.population.data import Observations
+from bayeslobster.models.population.fishery import Fishery
 
 
 def notes(fishery: Fishery) -> list[str]:
-    steps = fishery.calendar.step_names
+    steps, areas = fishery.calendar.step_names, fishery.areas
     said = [
         f"Zones: {', '.join(fishery.zones)}. Seasons: {fishery.seasons[0]} to {fishery.seasons[-1]}, "
         f"in steps that begin on {', '.join(steps)}.",
         f"The commercial fleet is conditioned on {'catch' if fishery.by_catch else 'effort'}. "
         f"Eggs are counted on {steps[fishery.spawning_step]}.",
     ]
+    if areas.dim == "area":
+        listed = ", ".join(f"{area} (zone {zone})" for area, zone in areas.zone_of.items())
+        said.append(f"Areas: {listed}. A projection shares a zone's catch among its areas as at status quo.")
+    said += fishery.structure.notes()
     if fishery.settlement is not None:
         for n, label in enumerate(fishery.settlement.observed.labels):
             zones = [
-                zone
-                for zone, series in zip(fishery.zones, fishery.settlement.series_of_zone, strict=True)
-                if series == n
+                zone for zone, series in zip(areas.names, fishery.settlement.series_of_area, strict=True) if series == n
             ]
             if len(zones) > 1:
-                said.append(f'Zones {" and ".join(zones)} share the puerulus series "{label}", which is observed once.')
+                sharing = f"{areas.dim.title()}s {' and '.join(zones)}"
+                said.append(f'{sharing} share the puerulus series "{label}", which is observed once.')
     recreational = fishery.recorded_catch[..., RECREATIONAL].sum(axis=1) > 0
     for zone, recorded in zip(fishery.zones, recreational.T, strict=True):
         if recorded.any() and not recorded.all():
@@ -41,32 +44,27 @@ def cautions(observations: Observations, settings: Mapping[str, Setting]) -> lis
     return [
         *outliers(fishery.tables),
         *_biology(fishery),
+        *fishery.structure.cautions(settings),
         *_extreme_priors(settings),
         *_evidence(observations, settings),
     ]
 
 
 def _biology(fishery: Fishery) -> Iterator[str]:
-    given, classes = fishery.spec.document.content.get("biology") or {}, fishery.classes
+    given, classes = fishery.spec.document.content.get("biology") or {}, fishery.structure.classes
     defaults = [key for key in default_biology() if given.get(key) is None]
     for sex in filter(given.get, SEXES):
         defaults += [f"{sex}.{key}" for key in default_biology()[sex] if given[sex].get(key) is None]
-    if defaults:
+    if defaults := [key for key in defaults if not key.endswith(fishery.structure.unused_biology)]:
         yield f"The spec leaves part of the biology to the western rock lobster's values: {', '.join(defaults)}."
-    legal = classes.mean(classes.legal).mean(axis=1)
-    if legal[:, 0].max() > 0.9 or legal[:, 1].min() < 0.1:
-        yield (
-            "Animals should reach legal size at about age 1, and here they do not. Check that legal_size and "
-            "entry_length are in mm, and close to each other."
-        )
-    kilograms = 1000 * classes.mean(classes.mass)[:, :, 1]
+    kilograms = 1000 * fishery.structure.landed_mass
     if kilograms.min() < 0.02 or kilograms.max() > 10:
         yield (
-            f"An animal of age 1 weighs {kilograms.min():.3g} to {kilograms.max():.3g} kg. Check that "
+            f"An animal of about legal size weighs {kilograms.min():.3g} to {kilograms.max():.3g} kg. Check that "
             "weight_coefficient gives kg from a length in mm."
         )
     if classes.mean(classes.mature)[:, FEMALE, -1].min() < 0.5:
-        yield "Most of the oldest females are immature. Check maturity_size against their asymptotic_length."
+        yield "Most females of the last class are immature. Check maturity_size against the size that they reach."
 
 
 def _extreme_priors(settings: Mapping[str, Setting]) -> Iterator[str]:
@@ -81,12 +79,12 @@ def _evidence(observations: Observations, settings: Mapping[str, Setting]) -> It
     fishery, sets = observations.fishery, observations.sets
     indices = sets.keys() & {"cpue", "survey", "egg_index", "discards"}
     measured = {zone for name in indices for zone in sets[name].rows["zone"]}
-    if fishery.by_catch and (blind := [zone for zone in fishery.zones if zone not in measured]):
-        where = f" in zone {', '.join(blind)}" if measured else ""
+    if fishery.by_catch and (blind := [zone for zone in fishery.areas.names if zone not in measured]):
+        where = f" in {fishery.areas.dim} {', '.join(blind)}" if measured else ""
         yield f"No table measures abundance{where}, so its stock size, egg ratio and every risk come from the priors."
     if not fishery.by_catch and "cpue" in sets:
         yield "Catch, effort and CPUE are all fitted. If the CPUE is that catch over that effort, it counts twice."
     released = "discards" in sets and (sets["discards"].rows["category"] == "setose").any()
-    estimated = any(settings["setose_small"].free + settings["setose_large"].free)
+    estimated = any(any(setting.free) for name, setting in settings.items() if name.startswith("setose"))
     if estimated and not released and fishery.history.daily["protect_setose"].any():
         yield "There are no data on released setose females, so the setose share rests largely on its prior."

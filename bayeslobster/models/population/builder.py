@@ -1,4 +1,4 @@
-"""The age-structured assessment as a PyMC model."""
+"""A population model as a PyMC model."""
 
 from typing import TYPE_CHECKING
 
@@ -8,17 +8,18 @@ import pytensor.tensor as pt
 
 from bayeslobster.arrays import Array
 from bayeslobster.dynamics.kernel import top_up
-from bayeslobster.models.age_structured.equations import Course, Values
-from bayeslobster.models.age_structured.fishery import LEAD
 from bayeslobster.models.autoregression import autoregressive, log_density
 from bayeslobster.models.indices import Settlement
+from bayeslobster.models.population.equations import Course
+from bayeslobster.models.population.fishery import LEAD
+from bayeslobster.models.population.structure import Values
 from bayeslobster.models.variables import add_level, add_parameters
 
 if TYPE_CHECKING:
-    from bayeslobster.models.age_structured import AgeStructured
+    from bayeslobster.models.population.assessment import PopulationModel
 
 
-def build(assessment: "AgeStructured", *, for_sampling: bool) -> pm.Model:
+def build(assessment: "PopulationModel", *, for_sampling: bool) -> pm.Model:
     """Settlement drives recruitment, the engine carries recruits through the fishery, and each data set observes it.
 
     Egg ratios and the other reported quantities are left out of the graph, which would otherwise compile and sample
@@ -29,14 +30,15 @@ def build(assessment: "AgeStructured", *, for_sampling: bool) -> pm.Model:
         values = add_parameters(assessment.settings)
         log_settlement = fishery.settlement and _settlement(fishery.settlement, values, around_data=for_sampling)
         expected = fishery.expected_log_recruits(values, log_settlement, fishery.cohorts)
-        driver = pm.Data("conditioned_on", fishery.driver, dims=("season", "step", "zone"))
-        run = _run_from_stock if for_sampling and fishery.by_catch else _run_from_recruits
+        driver = pm.Data("conditioned_on", fishery.area_driver, dims=("season", "step", fishery.areas.dim))
+        through_stock = for_sampling and fishery.by_catch and fishery.structure.enters_fishery
+        run = _run_from_stock if through_stock else _run_from_recruits
         course = run(assessment, values, expected, driver)
         for name, measured in observations.measured(course, values, log_settlement).items():
-            observed, setting = observations.sets[name], assessment.settings.get(f"{name}.catchability")
+            observed, setting = observations.observed[name], assessment.settings.get(f"{name}.catchability")
             if setting and setting.anchored:
-                anchor = observed.anchor(measured)
-                values[f"{name}.level"] = add_level(f"{name}.level", setting, anchor, observed.level())
+                index = observations.sets[name]
+                values[f"{name}.level"] = add_level(f"{name}.level", setting, index.anchor(measured), index.level())
             observed.observe(observed.expected(measured, values), values)
     return model
 
@@ -66,21 +68,22 @@ def _settlement(settlement: Settlement, values: Values, *, around_data: bool) ->
     return log_settlement
 
 
-def _run_from_recruits(assessment: "AgeStructured", values: Values, expected: Array, driver: Array) -> Course:
+def _run_from_recruits(assessment: "PopulationModel", values: Values, expected: Array, driver: Array) -> Course:
     """The data inform recruitment itself, so it is sampled directly and not as a deviation from its expectation."""
-    fishery = assessment.fishery
+    fishery, observations = assessment.fishery, assessment.observations
     log_recruits = autoregressive(
         "log_recruits",
         expected,
         values["recruitment_sd"],
         values["recruitment_autocorrelation"],
-        dims=("zone", "cohort"),
+        dims=(fishery.areas.dim, "cohort"),
         start=np.log(assessment.settings["median_recruits"].median)[:, None] + np.zeros(len(fishery.cohorts)),
     )
-    return fishery.run(fishery.population(assessment.observations.tallies()), values, pt.exp(log_recruits), driver)
+    population = fishery.population(observations.tallies(), observations.samples())
+    return fishery.run(population, values, pt.exp(log_recruits), driver)
 
 
-def _run_from_stock(assessment: "AgeStructured", values: Values, expected: Array, driver: Array) -> Course:
+def _run_from_stock(assessment: "PopulationModel", values: Values, expected: Array, driver: Array) -> Course:
     """The same prior on recruitment, sampled through the mean of log recruitment and log stock size.
 
     With catches given, a small stock is the small difference of large recruitments and large catches. So the data pin
@@ -89,16 +92,16 @@ def _run_from_stock(assessment: "AgeStructured", values: Values, expected: Array
     Given the earlier ones, each `cohort_score` maps one-to-one to a recruitment, so the Jacobian is triangular. The
     constants below affect the sampler's speed and not the posterior.
     """
-    fishery, classes = assessment.fishery, assessment.fishery.classes
+    fishery, observations = assessment.fishery, assessment.observations
     tonnes = np.pad(fishery.recorded_catch.sum(axis=(1, 3)), [(LEAD, 1), (0, 0)], "edge").T
-    animals = tonnes / classes.mean(classes.mass)[:, :, 1].mean(axis=1, keepdims=True)
+    animals = tonnes / fishery.structure.landed_mass[:, None]
     score = pm.Flat("cohort_score", dims=("zone", "cohort"), initval=np.ones_like(animals[:, 1:]))
     product = animals.mean(axis=1, keepdims=True) ** 2 * pt.exp(2 * score)
     # Animals that will be caught by the middle of next season, with an allowance for those that die first, are left
     # out of the stock. That reserve fades as the score falls, so that every positive recruitment has a score.
     fade = pt.sigmoid(2 * score + 4)
     reserve = (1.4 * animals[:, :-1] + 0.7 * animals[:, 1:]) * fade
-    population = fishery.population(assessment.observations.tallies(), topped_up=True)
+    population = fishery.population(observations.tallies(), observations.samples(), topped_up=True)
     course = fishery.run(population, values, product, driver, reserve)
 
     recruits, rise = top_up(product, course.history.surplus[:: fishery.calendar.steps].T)

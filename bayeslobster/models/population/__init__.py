@@ -1,0 +1,1 @@
+"""What the age- and size-structured models share: all but their `structure`."""

@@ -1,0 +1,97 @@
+"""A state-space population model, as an assessment."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayeslobster.arrays import Floats
+from bayeslobster.fishery.biology import SEXES
+from bayeslobster.models import autoregression
+from bayeslobster.models.parameters import resolve
+from bayeslobster.models.population import data, priors, remarks, simulation, structure
+from bayeslobster.models.population.fishery import Fishery
+from bayeslobster.models.protocol import FISHERY_SECTIONS, Assessment, Derived, Quantity, Stock
+from bayeslobster.spec.spec import Spec
+from bayeslobster.tables.fishery import TABLES
+from bayeslobster.tables.reader import Data
+from bayeslobster.tables.source import Table
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+
+def headline(recruits: str) -> dict[str, Quantity]:
+    return {
+        "egg_ratio": Quantity("Egg ratio", "share of unfished"),
+        "egg_ratio_equilibrium": Quantity("Egg ratio at mean recruitment", "share of unfished"),
+        "legal_biomass": Quantity("Legal biomass", "t"),
+        "harvest_rate": Quantity("Harvest rate", "share of legal biomass"),
+        "recruits": Quantity("Recruitment", recruits),
+    }
+
+
+class PopulationModel(Assessment):
+    Structure: ClassVar[type[structure.Structure]]
+    Observations: ClassVar[type[data.Observations]] = data.Observations
+    has_stock, sections = True, FISHERY_SECTIONS
+
+    def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
+        super().__init__(spec, options, tables)
+        self.fishery = fishery = Fishery(spec, options, tables, self.Structure)
+        self.observations = self.Observations(fishery)
+        self.observed = self.observations.observed
+        declared = priors.parameters(self.observations)
+        self.settings = resolve(declared, spec)
+        fishery.structure.settle(self.settings)
+        self.coords = {
+            "season": fishery.seasons,
+            "step": fishery.calendar.step_names,
+            "cohort": fishery.cohorts,
+            "sex": SEXES,
+            "zone": fishery.zones,
+            fishery.structure.dim: fishery.structure.labels,
+            **({"settlement_season": fishery.settlement.seasons} if fishery.settlement else {}),
+            **{parameter.dim: parameter.labels for parameter in declared.values() if parameter.dim},
+            **{observed.dim: range(len(observed.rows)) for observed in self.observed.values()},
+        }
+        self.notes = remarks.notes(fishery)
+        self.cautions = remarks.cautions(self.observations, self.settings)
+
+    @staticmethod
+    def schemas(options: Any) -> Mapping[str, Table]:
+        return TABLES
+
+    def build(self, *, for_sampling: bool = False) -> "pm.Model":
+        from bayeslobster.models.population.builder import build
+
+        return build(self, for_sampling=for_sampling)
+
+    def derive(self, posterior: "xr.Dataset") -> Derived:
+        from bayeslobster.models.population.derived import derive
+
+        return derive(self, posterior)
+
+    def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
+        def series(dims: tuple[str, str], mean: Any, prefix: str) -> Any:
+            shocks = rng.standard_normal([len(self.coords[dim]) for dim in dims])
+            sd, correlation = values[f"{prefix}_sd"][:, None], values[f"{prefix}_autocorrelation"]
+            return dims, autoregression.draw(mean, sd, correlation, shocks)
+
+        fishery, latent, log_settlement = self.fishery, {}, None
+        if fishery.settlement:
+            mean = np.log(values["median_settlement"])[:, None]
+            latent["log_settlement"] = series(("puerulus_series", "settlement_season"), mean, "settlement")
+            log_settlement = latent["log_settlement"][1]
+        mean = fishery.expected_log_recruits(values, log_settlement, fishery.cohorts)
+        return latent | {"log_recruits": series((fishery.areas.dim, "cohort"), mean, "recruitment")}
+
+    def tables_with(
+        self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
+    ) -> dict[str, pd.DataFrame]:
+        return simulation.tables_with(self.observations, observations, expected)
+
+    def stock(self) -> Stock:
+        return self.fishery

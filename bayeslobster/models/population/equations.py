@@ -1,0 +1,220 @@
+"""The equations round the population engine (Hall et al. 2000, sections 4.2 and 4.6).
+
+They work on NumPy arrays and on PyTensor variables alike, so fitting, simulation and projection share them.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster.dynamics import engine
+from bayeslobster.dynamics.engine import History, Layout, Rates
+from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, Rulebook
+from bayeslobster.models.population.structure import Life, Structure, Values
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Something to count in every step, beside the fleets' landings."""
+
+    weight: Floats  # broadcasts to [term, era, step, area, sex, class], like a fleet's slice of `Retention`
+    at_start: bool = False  # counts the whole stock at the start of a step, not what a pot would meet during it
+    survey: tuple[int, ...] | None = None  # [area] which survey's gear is used, if not the fleets'
+
+    @classmethod
+    def of(cls, weight: Floats, *, at_start: bool = False, survey: tuple[int, ...] | None = None) -> "Tally":
+        """From [area, sex, class], whatever the regulations."""
+        return cls(np.array([1, 0]).reshape(2, 1, 1, 1, 1, 1) * weight, at_start, survey)
+
+
+def census(rules: Rulebook, structure: Structure) -> dict[str, Tally]:
+    weights = {"eggs": rules.classes.mean(rules.classes.eggs), "legal_biomass": structure.legal_mass(rules.classes)}
+    return {name: Tally.of(weight, at_start=True) for name, weight in weights.items()}
+
+
+def expected_log_recruits(values: Values, log_settlement: Array, lags: Sequence[int]) -> Array:
+    """[area, season] from a power of mean settlement at the lags or, with `puerulus_weight`, from a weighted mean.
+
+    `log_settlement` is each area's series relative to its median. It begins max(lags) seasons before the first
+    recruitment, and ends min(lags) seasons before the last.
+    """
+    xp = namespace(log_settlement)
+    settlement = xp.exp(log_settlement)
+    lagged = [settlement[..., max(lags) - lag : (min(lags) - lag) or None] for lag in lags]
+    if "puerulus_exponent" in values:
+        effect = values["puerulus_exponent"][..., None] * xp.log(sum(lagged) / len(lags))
+    else:
+        weight = values["puerulus_weight"] / values["puerulus_weight"].sum(axis=-1, keepdims=True)
+        effect = xp.log(sum(weight[..., n, None, None] * each for n, each in enumerate(lagged)))
+    return xp.log(values["median_recruits"])[..., None] + effect
+
+
+def efficiency(values: Values, seasons: Sequence[int], creep_from: int) -> Array:
+    """Fishing power relative to that of `creep_from`, over [season, area]."""
+    years = np.maximum(np.array(seasons, float) - creep_from, 0)[:, None]
+    creep = values["efficiency_creep"]
+    xp = namespace(creep)
+    return xp.exp(years * xp.log1p(creep)[..., None, :])
+
+
+class Gear(NamedTuple):
+    """Each is [regime, fleet or tally, area, sex, class]."""
+
+    kill: Array  # deaths per unit of F
+    weight: Array  # of the fleets' landings, the tallies and the samples
+
+
+@dataclass(frozen=True)
+class Population:
+    """The stock over the seasons of a rulebook by area.
+
+    `by_catch` may repeat the areas, to run several draws side by side as if they were further areas.
+    """
+
+    rules: Rulebook
+    structure: Structure
+    by_catch: Array  # [season, area, fleet]
+    tallies: Mapping[str, Tally]
+    samples: Mapping[str, Tally] = field(default_factory=dict)  # weighed like tallies, but left to the caller to count
+    topped_up: bool = False  # whether recruits are given through `kernel.top_up`
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """[area, sex, class]"""
+        return self.by_catch.shape[1], *self.rules.classes.shape[1:]
+
+    @cached_property
+    def _gear(self) -> tuple[Floats, Floats, Floats, Array]:
+        """Shares kept and released, and weights, as [term, regime, fleet or tally, area, sex, class]."""
+        retention = self.rules.retention()
+        one = retention.landed[:, :, :, COMMERCIAL].shape
+        others = [np.broadcast_to(each.weight, one)[:, :, :, None] for each in self._counted]
+        caught = np.array([1, 0]).reshape(2, *[1] * len(one)) if self.structure.selective else retention.caught
+        stacked = np.concatenate([retention.kept, caught - retention.kept, retention.landed, *others], axis=3)
+        stacked = stacked.reshape(2, -1, *stacked.shape[3:])
+        # Most steps of most eras are alike, and each distinct one costs time in every gradient.
+        seen: dict[bytes, int] = {}
+        same = [seen.setdefault((stacked[:, n].round(12) + 0).tobytes(), n) for n in range(stacked.shape[1])]
+        distinct, regime = np.unique(same, return_inverse=True)
+        regime = regime.reshape(one[1:3])[self.rules.era_of_season].ravel()
+        stacked = np.tile(stacked[:, distinct], (self.shape[0] // len(self.rules.zones), 1, 1))
+        kept, released, weight = map(np.ascontiguousarray, np.split(stacked, [len(FLEETS), 2 * len(FLEETS)], 2))
+        return kept, released, weight, regime
+
+    @property
+    def _counted(self) -> list[Tally]:
+        return [*self.tallies.values(), *self.samples.values()]
+
+    @cached_property
+    def layout(self) -> Layout:
+        steps, (areas, sexes, classes), structure = self.rules.calendar.steps, self.shape, self.structure
+        return Layout(
+            zone_of_area=np.arange(areas),  # each area has its own fishing
+            sexes=sexes,
+            classes=classes,
+            regime=self._gear[3],
+            by_catch=np.repeat(self.by_catch, steps, axis=0),
+            at_start=np.array([False] * len(FLEETS) + [tally.at_start for tally in self.tallies.values()]),
+            growth_of=structure.growth_of,
+            movement_of=structure.movement_of,
+            tops_up=np.tile(np.arange(steps) == 0, len(self.by_catch)) & self.topped_up,
+            routes=structure.routes,
+        )
+
+    def gear(self, values: Values) -> Gear:
+        kept, released, weight, _ = self._gear
+        setose, ones = self.structure.setose(values), np.ones(self.shape)
+        surveys = dict.fromkeys([None, *(tally.survey for tally in self._counted)])
+        by_gear = {survey: self.structure.vulnerability(values, survey) * ones for survey in surveys}
+        each = [by_gear[None]] * len(FLEETS) + [ones if one.at_start else by_gear[one.survey] for one in self._counted]
+        dying = values["discard_mortality"][..., None, None]
+        kill = kept[0] + dying * released[0] + setose * (kept[1] + dying * released[1])
+        return Gear(by_gear[None] * kill, namespace(*each).stack(each) * (weight[0] + setose * weight[1]))
+
+    def equilibrium(self, life: Life, recruits: Array, deaths: Array = 0.0) -> Array:
+        """[cell] before recruitment, after endless seasons of these recruits [area] and fishing deaths [step, cell]."""
+        steps, areas = self.rules.calendar.steps, self.shape[0]
+        entering = (life.entry.reshape((steps, areas, -1)) * recruits[:, None]).reshape((steps, -1))
+        survival = namespace(recruits).exp(-life.natural - deaths)
+        return engine.equilibrium(survival, entering, life.growth, life.movement, self.layout)
+
+    def first_deaths(self, gear: Gear, fishing: Array) -> Array:
+        """[step, cell] from commercial F [step, area] under the first season's rules."""
+        steps = self.rules.calendar.steps
+        return (fishing[:, :, None, None] * gear.kill[self.layout.regime[:steps], COMMERCIAL]).reshape((steps, -1))
+
+    def run(
+        self, life: Life, gear: Gear, initial: Array, recruits: Array, control: Array = None, reserve: Array = None
+    ) -> "Course":
+        """`recruits` and any `reserve` are [area, season], and any `control` is [season, step, area, fleet]."""
+        steps, areas, counted = self.rules.calendar.steps, self.shape[0], len(self.layout.at_start)
+        times, cells, regimes = len(self.layout.regime), int(np.prod(self.shape)), self._gear[0].shape[1]
+
+        def by_time(by_season: Array) -> Array:
+            return (by_season.T[:, None] * np.ones((steps, 1))).reshape((times, areas))
+
+        rates = Rates(
+            initial=initial.reshape((cells,)),
+            recruits=by_time(recruits),
+            reserve=by_time(reserve) if self.topped_up else np.zeros((times, areas)),
+            kill=gear.kill.reshape((regimes, len(FLEETS), cells)),
+            weight=(gear.weight[:, :counted] if self.samples else gear.weight).reshape((regimes, counted, cells)),
+            control=np.zeros((times, areas, len(FLEETS))) if control is None else control.reshape((times, areas, 2)),
+            **life._asdict(),
+        )
+        return Course(self, life, gear, engine.run(rates, self.layout))
+
+
+@dataclass(frozen=True)
+class Course:
+    """The engine's output by season and step."""
+
+    population: Population
+    life: Life
+    gear: Gear
+    history: History
+
+    def _by_season(self, array: Array, last: int) -> Array:
+        rules = self.population.rules
+        return array.reshape((len(rules.seasons), rules.calendar.steps, self.population.shape[0], last))
+
+    @cached_property
+    def fishing(self) -> Array:
+        """[season, step, area, fleet]"""
+        return self._by_season(self.history.fishing, len(FLEETS))
+
+    @cached_property
+    def tallies(self) -> Array:
+        """[season, step, area, tally]"""
+        return self._by_season(self.history.tallies, len(FLEETS) + len(self.population.tallies))
+
+    @cached_property
+    def taken(self) -> Array:
+        """[season, area, tally] each tally times commercial F, summed over the season."""
+        return (self.fishing[..., COMMERCIAL, None] * self.tallies).sum(axis=1)
+
+    @cached_property
+    def landings(self) -> Array:
+        """[season, step, area, fleet] tonnes"""
+        return self.fishing * self.tallies[..., : len(FLEETS)]
+
+    def index(self, tally: str) -> int:
+        return len(FLEETS) + list(self.population.tallies).index(tally)
+
+    def count(self, tally: str, step: int) -> Array:
+        """[season, area]"""
+        return self.tallies[:, step, :, self.index(tally)]
+
+    @property
+    def legal_biomass(self) -> Array:
+        """[season, area], where the tallies include the census."""
+        numbers = self._by_season(self.history.numbers[:-1], -1)
+        return self.count("legal_biomass", 0) + self.population.structure.grown_in(self.life, numbers)
+
+    @property
+    def final(self) -> Array:
+        return self.history.numbers[-1].reshape(self.population.shape)

@@ -1,0 +1,203 @@
+"""What the size-structured model observes by size."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayeslobster.arrays import Array, Floats
+from bayeslobster.errors import InputError, Problems, fold, match
+from bayeslobster.fishery.regulations import COMMERCIAL
+from bayeslobster.models.observations import Observed
+from bayeslobster.models.parameters import POSITIVE, Parameter, lognormal
+from bayeslobster.models.population.data import Observations
+from bayeslobster.models.population.equations import Course, Tally
+from bayeslobster.models.population.fishery import Fishery
+from bayeslobster.models.population.structure import Values
+from bayeslobster.models.removals import outside
+from bayeslobster.models.size_structured.compositions import EFFECTIVE, Compositions, RatesBySize
+from bayeslobster.models.size_structured.sampling import Sampler, over_steps
+from bayeslobster.models.size_structured.sizes import Sizes
+from bayeslobster.schema import EVERY
+from bayeslobster.tables.reader import Data
+
+_STRAY = 1e-3  # of a sample is spread evenly over its bins, so that no one animal is impossible
+_WORDS = {"caught": "all that came up in commercial pots", "landed": "the landings", "survey": "that survey's catch"}
+_SAMPLE = ["series", "zone", "sex", "season", "step"]
+
+
+class SizeObservations(Observations):
+    def __init__(self, fishery: Fishery) -> None:
+        super().__init__(fishery)
+        assert isinstance(fishery.structure, Sizes)
+        self.edges, self.measure = fishery.structure.edges, fishery.structure.options.size_measure.capitalize()
+        self.samplers, self.sizes = dict[str, Sampler](), dict[str, Compositions]()
+        self.notes, self.cautions, self._samples = list[str](), list[str](), dict[str, Tally]()
+        problems = Problems()
+        if "cpue" in self.sets:
+            with problems.gather():
+                self._add_rates(fishery.located["cpue"])
+        if "sizes" in fishery.tables:
+            with problems.gather():
+                self._add_sizes(fishery.located["sizes"])
+        elif fishery.structure.options.sizes_of:
+            problems.append(f"{fishery.spec.place('options', 'sizes_of')}: there is no table of sizes. Remove it.")
+        problems.check()
+
+    @property
+    def observed(self) -> Mapping[str, Observed]:
+        return {**self.sets, **self.sizes}
+
+    def samples(self) -> dict[str, Tally]:
+        return self._samples
+
+    def parameters(self) -> dict[str, Parameter]:
+        if not self.sizes:
+            return {}
+        labels = [name or "all" for name in self.sizes["sizes"].rows["series"].unique()]
+        meaning = "The most independent animals that one sample can be worth"
+        return {EFFECTIVE: Parameter(meaning, POSITIVE, lognormal(200, 1.5), "sizes_series", labels)}
+
+    def _measure(self, name: str, course: Course, values: Values) -> Array:
+        if name not in self.samplers:
+            return super()._measure(name, course, values)
+        counted = self.samplers[name].count(course)
+        return (1 - _STRAY) * counted + self._stray if name == "sizes" else counted + 1e-9
+
+    def _counts(self, kind: str, series: str = "") -> str:
+        """Declare what a kind of sample counts, and give its name."""
+        name, ones = f"{kind} {series}" if kind == "survey" else kind, np.ones(self.fishery.rules.classes.shape)
+        if kind == "landed":
+            self._samples[name] = Tally(self.fishery.rules.retention().kept[:, :, :, COMMERCIAL])
+        else:
+            gears = self._gears_by_area(self._surveyed(series)) if kind == "survey" else None
+            self._samples[name] = Tally.of(ones, survey=gears)
+        return name
+
+    def _surveyed(self, series: str) -> pd.DataFrame:
+        """The survey table's rows of that name, or all of them if it names none."""
+        if "survey" not in self.sets:
+            return pd.DataFrame(columns=["zone", "gear", "series"])
+        return self._survey_keys[self._survey_keys["series"].map(fold).isin([fold(series), ""])]
+
+    def _add_rates(self, data: Data) -> None:
+        """The report's catch rates by size, which are of landed numbers."""
+        whole = self.sets["cpue"]
+        if "length" not in whole.rows:
+            if "sex" in whole.rows and whole.rows["sex"].any():
+                raise InputError(f"{data.origin}: catch rates by sex need a column `length`. Add it, or sum the sexes.")
+            return
+        rows = whole.rows.assign(sex=whole.rows.get("sex", ""), series=whole.rows["label"])
+        kept = self.fishery.rules.retention().kept[0, :, :, COMMERCIAL].max(axis=(0, 1, 2, 3))
+        lowest = self.edges[np.argmax(kept > 0)]
+        upper = rows.groupby("series")["length"].transform(
+            lambda x: np.append(np.unique(x), np.inf)[np.unique(x, return_inverse=True)[1] + 1]
+        )
+        Problems(
+            f"{data.place(row, 'length')}: the model lands no animal of this size. Its landings run from {lowest:g} mm "
+            f"to a last class at {self.edges[-2]:g}. Leave the row out or merge it, or mend `size_range`."
+            for row in rows.index[(upper <= lowest) | (rows["length"] > self.edges[-2])][:3]
+        ).check()
+        keys = ["label", "sex", "season"]
+        rows["pool"] = rows.groupby(keys).ngroup()
+        parts = rows.drop_duplicates("pool").assign(share=1.0, counts=self._counts("landed"))
+        self.samplers["cpue"] = Sampler(over_steps(self.fishery, parts), rows, self.edges, scaled=False)
+        self.sets["cpue"] = RatesBySize("cpue", whole.title, "animals per unit of effort", rows, measure=self.measure)
+
+    def _add_sizes(self, data: Data) -> None:
+        fishery, frame = self.fishery, data.frame
+        Problems(
+            outside(data, row, fishery.seasons) for row in frame.index[~frame["season"].isin(fishery.seasons)]
+        ).check()
+        frame = self._in_bins(replace(data, frame=frame.assign(**{k: frame.get(k, "") for k in ("series", "sex")})))
+        keys = [key for key in _SAMPLE if key in frame]
+        pooled = keys[:4] if fishery.structure.options.pool_sizes else keys
+        parts = frame.groupby(keys)["count"].sum().loc[lambda count: count > 0].reset_index()
+        if parts.empty:
+            raise InputError(
+                f"{data.origin}: no animal is as large as the model's first class, of {self.edges[0]:g} mm. "
+                "Give lengths in mm, or leave the table out."
+            )
+        pools = parts.groupby(pooled)
+        parts = parts.assign(pool=pools.ngroup(), share=parts["count"] / pools["count"].transform("sum"))
+        kinds = {str(name): self._kind(data, str(name), own) for name, own in frame.groupby("series")}
+        self.parts = parts = self._locate(parts).assign(counts=parts["series"].map(kinds))
+
+        rows = parts.drop_duplicates("pool")[[*pooled, "pool"]].merge(frame[["series", "length"]].drop_duplicates())
+        rows = rows.join(frame.groupby([*pooled, "length"])["count"].sum().rename("value"), [*pooled, "length"])
+        rows = rows.fillna({"value": 0}).sort_values(["pool", "length"], ignore_index=True)
+        width = rows.groupby("pool")["length"].diff(-1).abs().groupby(rows["pool"]).ffill().fillna(1)
+        label = [", ".join(filter(None, each)) for each in rows[["zone", "series", "sex"]].itertuples(index=False)]
+        rows = rows.assign(
+            label=label, sample=rows["pool"], kind=pd.factorize(rows["series"])[0], middle=rows["length"] + width / 2
+        )
+        self._stray = _STRAY / rows.groupby("pool")["pool"].transform("size").to_numpy()
+        self.samplers["sizes"] = Sampler(over_steps(fishery, parts), rows, self.edges, scaled=True)
+        self.sizes["sizes"] = Compositions("sizes", "Sizes", "animals", rows, measure=self.measure)
+        together = "the areas of a zone and " * ("area" in frame) + "the steps of a season" * (pooled != keys)
+        self.notes.append(
+            f"{rows['value'].sum():,.0f} measured animals make {pools.ngroups:,} samples of sizes"
+            + f", in which {together.removesuffix(' and ')} are pooled." * bool(together)
+            + "." * (not together)
+        )
+
+    def _in_bins(self, data: Data) -> pd.DataFrame:
+        """Bins that begin below the classes are left out, and those in or beyond the last class are made one."""
+        frame, edges = data.frame, self.edges
+        if (small := frame["length"] < edges[0] - 1e-6).any() and (count := frame.loc[small, "count"].sum()):
+            self.notes.append(f"{count:,.0f} animals in bins that begin below {edges[0]:g} mm are not used.")
+        frame = frame[~small]
+        last = frame["length"].where(frame["length"] <= edges[-2] + 1e-6).groupby(frame["series"]).transform("max")
+        if last.isna().any() or frame["count"][frame["length"] > edges[-1]].sum() > 0.1 * frame["count"].sum():
+            raise InputError(
+                f"{data.origin}: many animals are larger than the last class, which ends at {edges[-1]:g} mm. "
+                "Check the unit of `length`, or raise `size_range`."
+            )
+        return frame.assign(length=np.minimum(frame["length"], last))
+
+    def _kind(self, data: Data, series: str, rows: pd.DataFrame) -> str:
+        """As `sizes_of` says, or a survey of that name, or else `caught` only if some animals are undersized."""
+        fishery, place = self.fishery, self.fishery.spec.place("options", "sizes_of")
+        names = data.frame["series"].unique() if "series" in data.frame else []
+        given = fishery.structure.options.sizes_of
+        stated = {key if key == EVERY else match(key, names, "series", place): kind for key, kind in given.items()}
+        surveyed, lengths = self._surveyed(series), np.unique(rows["length"])
+        least = fishery.rules.daily["minimum_size"][:, :, COMMERCIAL].min()
+        undersized = (
+            rows.loc[rows["length"].isin(lengths[:-1][lengths[1:] <= least]), "count"].sum() / rows["count"].sum()
+        )
+        guess = "survey" if surveyed["series"].any() else "caught" if undersized > 0.01 else "landed"
+        kind = stated.get(series) or stated.get(EVERY) or guess
+        subject = f'Sizes in the series "{series}"' if series else "Sizes"
+        if kind == "survey" and (lacking := set(rows["zone"]) - set(surveyed["zone"])):
+            raise InputError(
+                f"{data.origin}: {subject} are from a survey, and the table survey has no index of that name in "
+                f"{', '.join(sorted(lacking))}. Add one, or leave those rows out with `where`."
+            )
+        if kind == "landed" and undersized > 0.02:
+            raise InputError(f"{place}: {undersized:.0%} of these sizes are too small to land. Write `caught`.")
+        if series in stated or EVERY in stated or kind == "survey":
+            self.notes.append(f"{subject} are of {_WORDS[kind]}.")
+        else:
+            self.cautions.append(
+                f"{subject} are taken to be of {_WORDS[kind]}. Confirm or change that with `sizes_of`."
+            )
+        return self._counts(kind, series)
+
+    def sizes_table(self, drawn: Floats) -> pd.DataFrame:
+        """Drawn samples as a table. A pool's animals are dealt among its steps, which keep their totals."""
+        rows, tables, rng = self.sizes["sizes"].rows.assign(count=drawn.astype(int)), [], np.random.default_rng(0)
+        for (_, own), (_, parts) in zip(rows.groupby("pool"), self.parts.groupby("pool"), strict=True):
+            left = own["count"].to_numpy().copy()
+            for part in parts.to_dict("records"):
+                left -= (taken := rng.multivariate_hypergeometric(left, int(part["count"])))
+                keys = {key: part[key] for key in _SAMPLE if key in part}
+                tables.append(pd.DataFrame(keys | {"length": own["length"], "count": taken}))
+        table, areas = pd.concat(tables), self.fishery.areas
+        if areas.written:
+            frame = self.fishery.tables["catch"].frame
+            labels = dict(zip(self.fishery.located["catch"].frame["zone"], frame["area"], strict=True))
+            table.insert(2, "area", table["zone"].map(labels))
+            table["zone"] = table["zone"].map(areas.zone_of)
+        return table.drop(columns=[key for key in ("series", "sex") if not table[key].any()])

@@ -1,0 +1,47 @@
+"""The options of the size-structured model."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PositiveFloat, model_validator
+
+from bayeslobster.fishery.calendar import Day
+from bayeslobster.models.migration import Move
+from bayeslobster.models.population import options
+from bayeslobster.schema import ByZone, Section
+
+type Span = Annotated[list[PositiveFloat], Field(min_length=2, max_length=2)]
+type Sampled = Literal["caught", "landed", "survey"]
+
+
+class Window(Section):
+    from_day: Day
+    to_day: Day
+
+
+class Options(options.Options):
+    """A length that is left out is set from the legal size."""
+
+    by_area: bool = True
+    size_measure: Annotated[str, Field(max_length=40)] = "carapace length"
+    size_range: Span | None = None
+    bin_width: Annotated[float, Field(ge=0.25, le=50)] = 2
+    bin_edges: Annotated[list[PositiveFloat], Field(min_length=4)] | None = None  # in place of those two
+    recruit_sizes: Span | None = None
+    recruit_shares: dict[Day, PositiveFloat] = {}  # all on the season's first day
+    seasonal_mortality: Window | None = None
+    large_between: Span | None = None
+    moves: list[Move] = []
+    curve: Literal["von_bertalanffy", "inverse_logistic"] | None = None
+    growth_regions: dict[str, str] = {}
+    sizes_of: ByZone[Sampled] = {}  # by series
+    pool_sizes: bool = True
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        for name in ("size_range", "bin_edges", "recruit_sizes", "large_between"):
+            if any(low >= high for low, high in pairwise(getattr(self, name) or [])):
+                raise ValueError(f"the lengths of {name} must rise. Put them in order.")
+        if self.bin_edges and self.size_range:
+            raise ValueError("bin_edges and size_range both give the classes. Keep one.")
+        return self

@@ -1,0 +1,67 @@
+"""Where the rows of a table by size lie in the model: their bins, their steps, and the animals that they count."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayeslobster.arrays import Array, Floats
+from bayeslobster.dynamics.calls import call
+from bayeslobster.fishery.biology import SEXES
+from bayeslobster.models.population.equations import Course
+from bayeslobster.models.population.fishery import LEAD, Fishery
+
+
+def overlap(lower: Floats, edges: Floats) -> Floats:
+    """[class, bin] the share of each class in bins that begin at `lower`. The last of each has no upper limit."""
+    bounds = np.clip(np.append(lower, np.inf), edges[:-1, None], edges[1:, None])
+    return np.diff(bounds, axis=1) / np.diff(edges)[:, None]
+
+
+def over_steps(fishery: Fishery, parts: pd.DataFrame) -> pd.DataFrame:
+    """Give a step to parts that have none: a survey that of spawning, and a fleet each in proportion to its fishing."""
+    if "step" in parts:
+        return parts
+    shares = fishery.area_driver[parts["t"], :, parts["z"]]
+    shares[parts["counts"].str.startswith("survey") | ~shares.any(axis=1)] = (
+        np.arange(fishery.calendar.steps) == fishery.spawning_step
+    )
+    row, step = np.nonzero(shares)
+    own = parts.iloc[row]
+    return own.assign(step=step + 1, share=own["share"] * shares[row, step] / shares.sum(axis=1)[row])
+
+
+class Sampler:
+    """Counts the model's animals as a table's rows did.
+
+    `parts` has t, step, z, sex, series, share, pool, and `counts`, the name of one of `Population.samples`. `rows` has
+    pool, series and length. With `scaled`, each part is a composition, and otherwise a catch rate.
+    """
+
+    def __init__(self, parts: pd.DataFrame, rows: pd.DataFrame, edges: Floats, *, scaled: bool) -> None:
+        bins: Mapping[str, Floats] = {str(name): np.unique(own) for name, own in rows.groupby("series")["length"]}
+        overlaps = [overlap(lower, edges) for lower in bins.values()]
+        self.overlap, self.counted = np.hstack(overlaps), np.array([each.sum(axis=1) for each in overlaps])
+        columns = pd.MultiIndex.from_tuples([(name, length) for name, lower in bins.items() for length in lower])
+        column = columns.get_indexer(pd.MultiIndex.from_frame(rows[["series", "length"]]))
+        self.cell = rows["pool"].to_numpy() * len(columns) + column
+        self.parts, self.scale = parts, np.where(scaled, pd.Index(list(bins)).get_indexer(parts["series"]), -1)
+        self._indices: dict[int, Array] = {}
+
+    def _index(self, course: Course) -> Array:
+        population, parts = course.population, self.parts
+        (_, sexes, classes), tallies = population.shape, len(population.layout.at_start)
+        time = ((parts["t"] + LEAD) * population.rules.calendar.steps + parts["step"] - 1).to_numpy()
+        own = tallies + pd.Index(list(population.samples)).get_indexer(parts["counts"])
+        row = population.layout.regime[time] * (tallies + len(population.samples)) + own
+        sex = pd.Index(SEXES).get_indexer(parts["sex"])
+        first = (parts["z"] * sexes + np.maximum(sex, 0)) * classes
+        return np.column_stack([time, row, first, np.where(sex < 0, sexes, 1), self.scale, parts["pool"]])
+
+    def count(self, course: Course) -> Array:
+        """[row]"""
+        if (key := len(course.population.tallies)) not in self._indices:
+            self._indices[key] = self._index(course)
+        history, weight = course.history, course.gear.weight.reshape((-1, int(np.prod(course.population.shape))))
+        reals = [history.numbers, history.mortality, weight, self.parts["share"].to_numpy(float), self.counted]
+        return (call("sample", "pools", reals, [self._indices[key]])[0] @ self.overlap).ravel()[self.cell]

@@ -1,0 +1,220 @@
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor
+import pytest
+from scipy import stats
+
+import bayeslobster as bl
+from bayeslobster.inference.density import interpreted
+from bayeslobster.inference.simulation import true_values
+from tests.helpers import MANAGEMENT, ROOT, assess, known_fit, steady, table
+
+FIVE_REGIONS, TAIL_WIDTH = (ROOT / "model_specs" / f"{name}.yaml" for name in ("five_regions", "tail_width"))
+GROWTH = str(ROOT / "data" / "five_regions" / "growth.csv")
+
+
+def grid(**levels):
+    return pd.MultiIndex.from_product(list(levels.values()), names=list(levels)).to_frame(index=False)
+
+
+CATCH = grid(season=[2000, 2001], step=[1, 2], area=["in", "out", "north"]).assign(
+    zone=lambda rows: np.where(rows["area"] == "north", "N", "S"), catch_t=np.arange(12) + 20.0
+)
+SIZES = grid(season=[2000, 2001], step=[1, 2], sex=["female", "male"], length=[70, 76, 80, 90]).assign(
+    zone="S", area="in", count=np.arange(32) % 7 * 5
+)
+MOVES = [{"step": 1, "from_area": "in", "to_area": ["out", "north"]}]
+
+
+def small(data=(), sections=(), **options):
+    options = {"size_range": [60, 112], "bin_width": 4, "moves": MOVES} | options
+    data = {"catch": CATCH, "sizes": SIZES} | dict(data)
+    return {"model": "size_structured", "steps": ["1 Jan", "1 May"], "data": data, "options": options, **dict(sections)}
+
+
+def shift(lengths, width):
+    return pd.DataFrame({"length": lengths, "to_length": lengths + width, "share": 1.0})
+
+
+@pytest.mark.parametrize("conditioning", ["catch", "effort"])
+def test_with_a_shift_for_growth_the_size_and_age_models_agree(conditioning):
+    """Lengths at age are 72, 80, 88 and so on, which are the midpoints of the classes."""
+    data = {"catch": table(catch_t=[100, 140, 90, 120]), "cpue": table(cpue=[1.0, 0.9, 0.8, 1.1])}
+    data |= {"effort": table(effort=[5, 8, 4, 6])} if conditioning == "effort" else {}
+    straight = {"asymptotic_length": 80 + 8e6, "growth_rate": 1e-6}
+    common = {
+        "biology": {
+            "entry_length": 80,
+            "moult_increment": 8,
+            "maturity_size": 92,
+            "female": straight,
+            "male": straight,
+        },
+        "regulations": [
+            {"from_season": 2002, "sex": "female", "maximum_size": 108},
+            {"from_day": "1 Sep", "closed": True},
+        ],
+        "management": MANAGEMENT | {"strategies": {"more": {"effort_multiplier": 1.5}, "quota": {"quota_t": 80}}},
+    }
+    values = {"median_recruits": 6e5, "large_vulnerability": 0.4, "cpue.catchability": 0.01}
+    by_age = {"model": "age_structured", "data": data, "options": {"lengths": "single", "max_age": 7}}
+    by_size = {
+        "model": "size_structured",
+        "data": data | {"transitions": shift(np.arange(68, 132, 8), 8)},
+        "options": {"size_range": [68, 132], "bin_width": 8, "large_between": [91, 93]},
+    }
+    age, size = known_fit(by_age | common, **values), known_fit(by_size | common, selectivity_length=1, **values)
+    assert age.posterior["recruits"].std() > 1e4
+    np.testing.assert_allclose(size.expected["cpue"], age.expected["cpue"], rtol=1e-4)
+    for name in ("eggs", "egg_ratio", "egg_ratio_equilibrium"):
+        np.testing.assert_allclose(size.posterior[name], age.posterior[name], rtol=1e-4)
+    for name in ("catch", "egg_ratio"):
+        np.testing.assert_allclose(bl.project(size).draws[name], bl.project(age).draws[name], rtol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_numbers_are_conserved_and_never_negative(seed):
+    """At random values from the priors, under catches that the stock cannot supply."""
+    assessment, rng = assess(small()), np.random.default_rng(seed)
+    fishery = assessment.fishery
+    values = {
+        name: setting.shaped([each.quantile(rng.random()) for each in setting.distributions])
+        for name, setting in assessment.settings.items()
+    }
+    recruits = rng.uniform(1e4, 1e6, (3, len(fishery.cohorts)))
+    history = fishery.run(fishery.population({}, {}), values, recruits, 10**seed * fishery.area_driver).history
+    assert history.numbers.min() >= 0
+    survivors = (history.numbers[:-1] * np.exp(-history.mortality)).sum(axis=1)
+    entering = np.column_stack([recruits.sum(axis=0), np.zeros(len(fishery.cohorts))]).ravel()
+    np.testing.assert_allclose(history.numbers[1:].sum(axis=1), survivors + np.append(entering[1:], 0), rtol=1e-12)
+
+
+@pytest.mark.parametrize("growth", ["priors", "fit"])
+def test_the_whole_gradient_matches_finite_differences(growth):
+    regions = {"growth_regions": {"S": "Fremantle", "N": "Dongara"}}
+    fitted = small({"growth": GROWTH, "effort": CATCH.assign(effort=9)}, {"simulated": True}, **regions)
+    rng = np.random.default_rng(0)
+    model = bl.build_model(fitted if growth == "fit" else small())
+    with interpreted():
+        point = {name: x + rng.normal(0, 0.05, x.shape) for name, x in model.initial_point().items()}
+    density, plain = model.logp(), {"mode": pytensor.Mode("py", None), "on_unused_input": "ignore"}
+    logp = pytensor.function(model.value_vars, density, **plain)
+    slopes = pytensor.function(model.value_vars, pytensor.grad(density, model.value_vars), **plain)(**point)
+    for variable, slope in zip(model.value_vars, slopes, strict=True):
+        name, step = variable.name, 1e-5 * rng.normal(size=slope.shape)
+        up, down = (logp(**point | {name: point[name] + each}) for each in (step, -step))
+        assert (slope * step).sum() == pytest.approx((up - down) / 2, rel=1e-3, abs=1e-8), name
+
+
+def test_sizes_are_dirichlet_multinomial():
+    sizes, rng = assess(small()).observed["sizes"], np.random.default_rng(0)
+    shares, values = rng.dirichlet(np.full(4, 5), 4), {"sizes.effective_size": np.array([30.0])}
+    counts = SIZES.groupby(["sex", "season", "length"])["count"].sum().to_numpy().reshape(4, 4)
+    truth = stats.dirichlet_multinomial(30 * shares, counts.sum(axis=1))
+    found = sizes.log_likelihood(shares.ravel(), values).reshape(4, 4).sum(axis=1)
+    np.testing.assert_allclose(found, truth.logpmf(counts))
+    with interpreted(), pm.Model(coords={sizes.dim: range(16)}) as model:
+        sizes.observe(shares.ravel(), values)
+        assert model.compile_logp()({}) == pytest.approx(found.sum())
+    drawn = sizes.draw(np.tile(shares.ravel(), (20_000, 1)), values, rng)
+    np.testing.assert_allclose(drawn.var(axis=0), truth.var().ravel(), rtol=0.06)
+
+
+def test_a_pooled_sample_expects_what_its_steps_do_together():
+    pooled, apart = (steady(small(pool_sizes=pool)).expected["sizes"].values[0] for pool in (True, False))
+    totals = SIZES.groupby(["sex", "season", "step"])["count"].sum().to_numpy().reshape(4, 2, 1)
+    np.testing.assert_allclose(pooled, ((apart.reshape(4, 2, 4) * totals).sum(axis=1) / totals.sum(axis=1)).ravel())
+
+
+def test_a_simulated_table_of_sizes_keeps_its_design():
+    again = bl.simulate(small(sections={"simulation": {"values": {"median_recruits": 1e6}}}))
+    keys = ["zone", "area", "sex", "season", "step"]
+    pd.testing.assert_series_equal(*(each.groupby(keys)["count"].sum() for each in (again.tables["sizes"], SIZES)))
+    assert "4 samples of sizes" in bl.validate(again.spec)
+
+
+def test_status_quo_keeps_each_area_s_fishing_and_so_an_equilibrium():
+    same = CATCH.assign(catch_t=np.tile(CATCH["catch_t"][:6], 2), effort=np.tile([1, 2, 3, 3, 1, 2], 2))
+    fit = steady(small({"catch": same, "effort": same}, {"management": MANAGEMENT}), efficiency_creep=0)
+    last = fit.posterior.isel(chain=0, draw=0, season=-1)
+    quota = dict(zip(last["zone"].values, (last["harvest_rate"] * last["legal_biomass"]).values, strict=True))
+    future = bl.project(fit, MANAGEMENT | {"strategies": {"same": {}, "quota": {"quota_t": quota}}}).draws
+    for name in ("egg_ratio", "legal_biomass", "harvest_rate"):
+        found = future[name].sel(zone=["N", "S"]).isel(sample=0, season=-1)
+        np.testing.assert_allclose(found, np.tile(last[name], (2, 1)), rtol=1e-5)
+
+
+def test_the_three_strategies_differ_as_the_report_found():
+    fit = known_fit(bl.load_spec(FIVE_REGIONS), draws=2)
+    final = bl.project(fit).draws.sel(zone="all").isel(season=-1).mean("sample")
+    order = ["Original rules", "Setose protection alone", "1993/94 package"]
+    assert np.all(np.diff(final["egg_ratio"].sel(strategy=order)) > 0.02)
+    assert (final["net_value"] > 0).all()
+
+
+def test_linear_recruitment_is_a_weighted_mean_of_settlement():
+    spec = small({"puerulus": table(1994, index=np.arange(8) + 5.0)}, recruitment="linear", puerulus_lags=[2, 4])
+    found = steady(spec, puerulus_weight=np.array([3, 1]), median_settlement=10).posterior.isel(chain=0, draw=0)
+    settled = np.exp(found["log_settlement"][0].sel(settlement_season=[1999, 1997]))
+    wanted = found["median_recruits"] * (settled.values @ [0.75, 0.25]) / 10
+    np.testing.assert_allclose(found["area_recruits"].sel(season=2001), wanted)
+
+
+def test_growth_from_a_fit_varies_with_its_scores():
+    assessment = assess(bl.load_spec(FIVE_REGIONS))
+    structure, values = assessment.fishery.structure, true_values(assessment)
+    assert list(np.flatnonzero(structure.growth_of < 0)) == [8, 9, 10]  # July to September
+    moved = structure.life(values | {"growth_score": values["growth_score"] + 1}).growth
+    assert np.abs(moved - structure.life(values).growth).max() > 0.01
+
+
+def test_the_small_example_runs_from_its_spec_and_recovers_its_truth(tmp_path):
+    fit = bl.fit(bl.load_spec(TAIL_WIDTH, {"sampling": {"chains": 2, "draws": 150, "tune": 200}}), progress=False)
+    truth = pd.read_csv(ROOT / "data" / "tail_width" / "truth.csv", keep_default_na=False, dtype={"season": str})
+    rows = fit.summary.astype({"season": str}).merge(truth).query("sd > 0")
+    assert {"stock_egg_ratio", "stock_legal_biomass", "growth_rate"} <= set(rows["variable"])
+    assert ((rows["mean"] - rows["value"]).abs() < 3 * rows["sd"]).all()
+    fit.save(tmp_path / "saved.nc")
+    bl.write_results(bl.project(tmp_path / "saved.nc"), tmp_path)
+    assert "Commercial catch rate by length: does the model" in (tmp_path / "report.html").read_text()
+
+
+def test_the_report_shows_the_sizes_and_their_residuals(tmp_path):
+    fit = known_fit(small(), draws=900)
+    assert fit.tree["posterior_predictive"].sizes["thinned_draw"] == 450
+    bl.write_results(fit, tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert all(words in page for words in ("Sizes in all seasons", "Which sizes does the model miss", "migrate"))
+
+
+@pytest.mark.parametrize(
+    ("spec", "words"),
+    [
+        (small({"sizes": SIZES.assign(length=SIZES["length"] / 10)}), "Give lengths in mm"),
+        (small({"sizes": SIZES.assign(length=SIZES["length"] * 10)}), "larger than the last class"),
+        (small({"sizes": SIZES.drop(columns="area")}), "zone S has several areas, and this row names none"),
+        (small({"sizes": SIZES.assign(area="inn")}), 'Did you mean "in"'),
+        (small({"sizes": SIZES.assign(season=SIZES["season"] + 1)}), "outside the catch table's seasons"),
+        (small(sizes_of="landed"), "too small to land"),
+        (small(sizes_of="survey"), "the table survey has no index"),
+        (small(size_range=[80, 120]), "must begin at or below the legal size"),
+        (small(recruit_sizes=[40, 50]), "outside the classes"),
+        (small({"transitions": shift(np.arange(60, 112, 2), 2)}), "not growth from the lower edge"),
+        (small({"transitions": shift(np.arange(64, 112, 4), 4)}), "shares from length 60 sum to 0"),
+        (small({"transitions": shift(np.arange(60, 112, 4), 4).assign(step=1)}), "has 1 steps, and the model 2"),
+        (small({"growth": GROWTH}), "SIMULATED"),
+        (small({"growth": GROWTH}, {"simulated": True}), "growth_regions"),
+        (small({"growth": "none/fit.nc"}), "there is no such file"),
+        (small({"growth": GROWTH}, curve="von_bertalanffy"), "each give the growth"),
+        (small({"cpue": SIZES.rename(columns={"count": "cpue"})}), "lands no animal of this size"),
+    ],
+)
+def test_bad_input_is_refused_with_its_remedy(spec, words):
+    with pytest.raises(bl.InputError, match=words):
+        bl.validate(spec)
+
+
+def test_what_samples_count_is_guessed_aloud():
+    assert "Caution: Sizes are taken to be of all that came up" in bl.validate(small())
+    assert "Caution: Sizes are taken to be of the landings" in bl.validate(small({"sizes": SIZES.query("length > 70")}))

@@ -1,0 +1,106 @@
+# The size-structured model on the real western rock lobster series, 1975-2022.
+# The series are not part of this project. They are read from a `shared` folder beside the checkout.
+model: size_structured
+title: Western rock lobster by size, 1975-2022
+notes:
+  - >-
+    This is a software check, not an assessment of the fishery. The data are by the Department of Primary Industries
+    and Regional Development, Western Australia, from a development run of IMuLT (de Lestang and Punt), and are not an
+    official release.
+  - >-
+    Regulations, maturity and fecundity are assumed as in the age model's spec. Each zone is taken whole, so the
+    vulnerability of large animals stands for their move to deep water too.
+  - >-
+    The priors of growth are centred on the reference fit's growth. Samples of sizes are not in proportion to the catch
+    of each depth. docs/validation.md sets the results beside other estimates.
+
+data:
+  catch:
+    file: ../../shared/data/wrl_assessment_1975_2022/catch.csv
+    columns: {fleet: source, step: time_step}
+  cpue:
+    file: ../../shared/data/wrl_assessment_1975_2022/commercial_cpue.csv
+    columns: {cpue: cpue_kg_per_potlift, step: time_step}
+    # Step 1 was hardly fished before the quota era, and its early rates are as low as 0.01.
+    where: {step: [2, 3, 4, 5, 6]}
+  puerulus: # the other areas repeat these series, but for the small areas 7 and 8
+    file: ../../shared/data/wrl_assessment_1975_2022/puerulus.csv
+    where: {area: [1, 3]}
+  survey:
+    file: ../../shared/data/wrl_assessment_1975_2022/survey_indices.csv
+    columns: {series: source, step: time_step}
+    where: {source: ibss}
+  sizes:
+    file: ../../shared/data/wrl_assessment_1975_2022/length_frequencies.csv
+    columns: {series: source, step: time_step, length: cl_lower_mm}
+    where: {source: [commercial_monitoring, ibss]}
+
+season_start: 1 Jul
+steps: [1 Jul, 15 Nov, 15 Dec, 15 Jan, 1 Mar, 1 May]
+
+options:
+  conditioning: catch
+  by_area: false
+  size_range: [61, 131]
+  bin_width: 2
+  recruit_sizes: [61, 67]
+  recruit_shares: {15 Nov: 0.5, 1 Mar: 0.5}
+  seasonal_mortality: {from_day: 1 Nov, to_day: 31 Jan}
+  large_between: [80, 100]
+  curve: inverse_logistic
+  puerulus_series: {A: B}
+  sizes_of: {commercial_monitoring: caught, ibss: survey}
+
+biology: # Hall et al. (2000), section 4.6, except berried, which is assumed
+  legal_size: 76
+  female: {weight_coefficient: 2.5053e-6, weight_exponent: 2.778}
+  male: {weight_coefficient: 1.6068e-6, weight_exponent: 2.8682}
+  maturity_size: {A: 65, B: 90, C: 95}
+  fecundity_coefficient: 1.92
+  fecundity_exponent: 2.69
+  broods: 2
+  spawning_day: 15 Nov
+  berried: {from_day: 1 Oct, to_day: 31 Jan, share: 0.5}
+
+regulations:
+  - {protect_berried: true}
+  - {from_season: 1992, sex: female, maximum_size: 115}
+  - {from_season: 1992, to_season: 1992, zone: [B, C], from_day: 15 Nov, to_day: 28 Feb, protect_setose: true}
+  - {from_season: 1993, protect_setose: true}
+  - {from_season: 1993, zone: [A, B], sex: female, maximum_size: 105}
+  - {from_season: 1993, zone: [B, C], from_day: 15 Nov, to_day: 31 Jan, minimum_size: 77}
+
+priors: # small animals grow 12 mm a year there, and large ones 2 (females) or 4 (males)
+  female.growth_maximum: {distribution: lognormal, median: 12.5, cv: 0.1}
+  male.growth_maximum: {distribution: lognormal, median: 12.5, cv: 0.1}
+  female.growth_inflection: {distribution: lognormal, median: 76, cv: 0.05}
+  male.growth_inflection: {distribution: lognormal, median: 82, cv: 0.05}
+  growth_minimum:
+    by_zone:
+      female: {distribution: beta, mean: 0.16, sd: 0.03}
+      male: {distribution: beta, mean: 0.32, sd: 0.05}
+  growth_width: {distribution: lognormal, median: 5, cv: 0.2}
+
+sampling:
+  seed: 1
+
+management:
+  horizon: 5
+  acceptable_risk: 0.2
+  references:
+    limit: 0.14
+  strategies:
+    Status quo: {}
+    Quota doubled: {quota_multiplier: 2}
+    No female protection:
+      regulations: [{protect_setose: false, maximum_size: none}]
+  economics:
+    prices: prices_all_year.csv
+    costs: ../data/rock_lobster/costs.csv
+    cost_season: 1998
+    crew_share: 0.2
+    grades: {A: 76, B: 79, C: 86, D: 93, E: 101, F: 107, G: 118}
+    currency: A$
+    note: >-
+      Prices and costs are those of 1998/99 (Hall et al. 2000), not today's. Grade boundaries and the prices for May
+      and for July to October are assumed.
