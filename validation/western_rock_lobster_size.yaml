@@ -11,8 +11,8 @@ notes:
     Regulations, maturity and fecundity are assumed as in the age model's spec. Each zone is taken whole, so the
     vulnerability of large animals stands for their move to deep water too.
   - >-
-    The priors of growth are centred on the reference fit's growth. Samples of sizes are not in proportion to the catch
-    of each depth. docs/validation.md sets the results beside other estimates.
+    Mean growth is fixed near the reference fit's, so its uncertainty is left out. Samples of sizes are not in
+    proportion to the catch of each depth. docs/validation.md sets the results beside other estimates.
 
 data:
   catch:
@@ -33,7 +33,9 @@ data:
   sizes:
     file: ../../shared/data/wrl_assessment_1975_2022/length_frequencies.csv
     columns: {series: source, step: time_step, length: cl_lower_mm}
-    where: {source: [commercial_monitoring, ibss]}
+    where: # The bin at 75 mm is left out. It has half the animals of the next, as if measuring began at 76.
+      source: [commercial_monitoring, ibss]
+      length: [77, 79, 81, 83, 85, 87, 89, 91, 93, 95, 97, 99, 101, 103, 105, 107, 109, 111, 113, 115, 117, 119, 121]
 
 season_start: 1 Jul
 steps: [1 Jul, 15 Nov, 15 Dec, 15 Jan, 1 Mar, 1 May]
@@ -70,16 +72,13 @@ regulations:
   - {from_season: 1993, zone: [A, B], sex: female, maximum_size: 105}
   - {from_season: 1993, zone: [B, C], from_day: 15 Nov, to_day: 31 Jan, minimum_size: 77}
 
-priors: # small animals grow 12 mm a year there, and large ones 2 (females) or 4 (males)
-  female.growth_maximum: {distribution: lognormal, median: 12.5, cv: 0.1}
-  male.growth_maximum: {distribution: lognormal, median: 12.5, cv: 0.1}
-  female.growth_inflection: {distribution: lognormal, median: 76, cv: 0.05}
-  male.growth_inflection: {distribution: lognormal, median: 82, cv: 0.05}
-  growth_minimum:
-    by_zone:
-      female: {distribution: beta, mean: 0.16, sd: 0.03}
-      male: {distribution: beta, mean: 0.32, sd: 0.05}
-  growth_width: {distribution: lognormal, median: 5, cv: 0.2}
+priors: # Least squares on the reference fit's mean lengths in shallow water, which these give to 1.7 mm.
+  female.growth_maximum: 11.2
+  male.growth_maximum: 10.3
+  female.growth_inflection: {by_zone: {A: 71.7, B: 76.1, C: 78.3}}
+  male.growth_inflection: {by_zone: {A: 80.0, B: 85.4, C: 88.9}}
+  growth_minimum: {by_zone: {female: 0.17, male: 0.42}}
+  growth_width: {by_zone: {female: 3.6, male: 4.0}}
 
 sampling:
   seed: 1
