@@ -103,4 +103,5 @@ simulation: # used by `bayeslobster simulate` alone. Mortality and selectivity a
     setose_share: {by_zone: {A: 0.2, B: 0.7, C: 0.6}}
     migration: {by_zone: {Dongara: 0.06, Fremantle: 0.12, Lancelin: 0.1, Jurien: 0.08}}
     catch.error: 0.08
-    sizes.effective_size: 300
+    sizes.effective_size: 150
+    sizes.effective_size_within: 500

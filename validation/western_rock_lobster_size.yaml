@@ -11,7 +11,7 @@ notes:
     Regulations, maturity and fecundity are assumed as in the age model's spec. Each zone is taken whole, so the
     vulnerability of large animals stands for their move to deep water too.
   - >-
-    Mean growth is fixed near the reference fit's, so its uncertainty is left out. Samples of sizes are not in
+    Growth is fixed near the reference fit's, so its uncertainty is left out. Samples of sizes are not in
     proportion to the catch of each depth. docs/validation.md sets the results beside other estimates.
 
 data:
@@ -79,6 +79,10 @@ priors: # Least squares on the reference fit's mean lengths in shallow water, wh
   male.growth_inflection: {by_zone: {A: 80.0, B: 85.4, C: 88.9}}
   growth_minimum: {by_zone: {female: 0.17, male: 0.42}}
   growth_width: {by_zone: {female: 3.6, male: 4.0}}
+  growth_scale: 1.8 # its variance over its mean, in the first year
+  # No animal under 77 mm is measured, so pots' selectivity is that of Hall et al. (2000).
+  selectivity_length: 67.8
+  selectivity_width: 2.64
 
 sampling:
   seed: 1

@@ -12,6 +12,7 @@ from bayeslobster.report import drawing
 from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, Picture
 
 _PANELS_IN_A_FIGURE, _CROWD, _GREATEST_RESIDUAL = 16, 300, 5
+_HEIGHTS = {(False, False): 2.4, (False, True): 1.9, (True, False): 6.0, (True, True): 2.3}  # by bubbles, and several
 
 
 def draw(chart: Chart, mark: str) -> list[Picture]:
@@ -19,8 +20,8 @@ def draw(chart: Chart, mark: str) -> list[Picture]:
     colours = dict(zip(sorted(table["series"].unique()), cycle((BLUE, ORANGE, GREEN, PURPLE))))
     pictures = []
     for names in batched(table["panel"].unique(), _PANELS_IN_A_FIGURE):
-        height = 6.0 if "residual" in table else 1.9 if len(names) > 2 else 2.4
-        figure, axes = drawing.panels(len(names), height, 4)
+        bubbles, several = "residual" in table, len(names) > 2
+        figure, axes = drawing.panels(len(names), _HEIGHTS[bubbles, several], 2 if bubbles else 4)
         for panel, name in zip(axes, names, strict=True):
             own = table[table["panel"] == name].infer_objects()
             if named := own["x"].dtype.kind not in "if":
@@ -71,7 +72,8 @@ def _series(panel: Axes, rows: pd.DataFrame, colour: str, name: str, *, named: b
 
 def _bubbles(panel: Axes, rows: pd.DataFrame) -> None:
     """Area is in proportion to the residual."""
-    unit = min(300, (280 / max(rows["x"].nunique(), rows["y"].nunique())) ** 2)
+    points = 0.65 * 72 * panel.get_position().size * panel.figure.get_size_inches()  # type: ignore[union-attr]
+    unit = min(300, min(points / [rows["x"].nunique(), rows["y"].nunique()]) ** 2)
     for sign, words, style in (
         (1, "above", {"color": ORANGE}),
         (-1, "below", {"facecolors": "none", "edgecolors": BLUE}),

@@ -11,7 +11,7 @@ from bayeslobster.models.protocol import WHOLE_STOCK
 from bayeslobster.report import drawing
 from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Picture, short
 
-_PANELS_IN_A_FIGURE = 24
+_PANELS_IN_A_FIGURE, _LABELS_IN_A_PANEL = 24, 10
 
 
 def predictions(fit: Fit, mark: str) -> list[Picture]:
@@ -47,7 +47,7 @@ def priors(fit: Fit, mark: str) -> list[Picture]:
     free = {name: setting for name, setting in fit._assessment.settings.items() if any(setting.free)}
     if not free:
         return []
-    most = max(len(setting.priors) for setting in free.values())
+    most = min(max(len(setting.priors) for setting in free.values()), _LABELS_IN_A_PANEL)
     figure, axes = drawing.panels(len(free), 1.0 + 0.1 * most, columns=3)
     ends = [0.05, 0.5, 0.95]
     for panel, (name, setting) in zip(axes, free.items(), strict=True):
@@ -60,7 +60,8 @@ def priors(fit: Fit, mark: str) -> list[Picture]:
         ):
             panel.errorbar(
                 median, places + shift, xerr=[median - low, high - median],
-                fmt=shape, ms=3.5, color=colour, label=f"{label}: median and 90% interval",
+                fmt=shape, ms=min(3.5, 50 / len(places)), lw=min(1.5, 20 / len(places)),
+                color=colour, label=f"{label}: median and 90% interval",
             )  # fmt: skip
         least, greatest = min(prior.min(), posterior.min()), max(prior.max(), posterior.max())
         if logarithmic := 0 < 50 * least < greatest:
@@ -69,7 +70,8 @@ def priors(fit: Fit, mark: str) -> list[Picture]:
         panel.xaxis.set_major_locator(LogLocator(numticks=4) if logarithmic else MaxNLocator(4))
         panel.set_title(name, fontweight="bold", pad=2)
         panel.set_ylim(len(places) - 0.4, -0.6)
-        panel.set_yticks(places, [label[:36] for label in setting.parameter.labels], fontsize=7.5)
+        some = slice(None, None, -(-len(places) // _LABELS_IN_A_PANEL))
+        panel.set_yticks(places[some], [label[:36] for label in setting.parameter.labels[some]], fontsize=7.5)
         drawing.compact(panel.xaxis)
     return [drawing.finish(figure, "How far did the data move each prior?", mark, padding=0.1)]
 

@@ -107,18 +107,37 @@ def test_the_whole_gradient_matches_finite_differences(growth):
         assert (slope * step).sum() == pytest.approx((up - down) / 2, rel=1e-3, abs=1e-8), name
 
 
-def test_sizes_are_dirichlet_multinomial():
-    sizes, rng = assess(small()).observed["sizes"], np.random.default_rng(0)
-    shares, values = rng.dirichlet(np.full(4, 5), 4), {"sizes.effective_size": np.array([30.0])}
-    counts = SIZES.groupby(["sex", "season", "length"])["count"].sum().to_numpy().reshape(4, 4)
-    truth = stats.dirichlet_multinomial(30 * shares, counts.sum(axis=1))
-    found = sizes.log_likelihood(shares.ravel(), values).reshape(4, 4).sum(axis=1)
-    np.testing.assert_allclose(found, truth.logpmf(counts))
-    with interpreted(), pm.Model(coords={sizes.dim: range(16)}) as model:
-        sizes.observe(shares.ravel(), values)
+FINE = grid(season=[2000, 2001], length=range(72, 96, 2)).assign(zone="S", area="in", count=np.arange(24) % 7 * 5)
+
+
+@pytest.mark.parametrize("within", [30.0, 300.0])
+def test_sizes_are_dirichlet_multinomial_at_two_levels(within):
+    sizes, rng = assess(small({"sizes": FINE})).observed["sizes"], np.random.default_rng(0)
+    shares, counts = rng.dirichlet(np.full(12, 5), 2), FINE["count"].to_numpy().reshape(2, 12)
+    values = {"sizes.effective_size": np.array([30.0]), "sizes.effective_size_within": np.array([within])}
+    found = sizes.log_likelihood(shares.ravel(), values).reshape(2, 12).sum(axis=1)
+    with interpreted(), pm.Model(coords={sizes.dim: range(24)}) as model:
+        sizes.observe(pytensor.tensor.as_tensor(shares.ravel()), values)
         assert model.compile_logp()({}) == pytest.approx(found.sum())
-    drawn = sizes.draw(np.tile(shares.ravel(), (20_000, 1)), values, rng)
-    np.testing.assert_allclose(drawn.var(axis=0), truth.var().ravel(), rtol=0.06)
+        drawn = pm.draw(pytensor.tensor.as_tensor(model["sizes"]), 3, random_seed=1)
+    assert (drawn.reshape(3, 2, 12).sum(axis=-1) == counts.sum(axis=1)).all()
+
+    drawn, plain = sizes.draw(np.tile(shares.ravel(), (20_000, 1)), values, rng), stats.dirichlet_multinomial
+    np.testing.assert_allclose(drawn.mean(axis=0), plain(30 * shares, counts.sum(axis=1)).mean().ravel(), rtol=0.03)
+    if within == 30:
+        np.testing.assert_allclose(found, plain(30 * shares, counts.sum(axis=1)).logpmf(counts))
+        np.testing.assert_allclose(drawn.var(axis=0), plain(30 * shares, counts.sum(axis=1)).var().ravel(), rtol=0.08)
+    else:
+        assert np.corrcoef(drawn[:, :2].T)[0, 1] > 0.1
+
+
+def test_a_lasting_bias_tilts_every_season_s_shares_alike():
+    spec = small({"sizes": FINE})
+    plain, tilted = (steady(spec, **{"sizes.bias": np.array([b, 0, 0])}).expected["sizes"].values[0] for b in (0, 0.3))
+    slopes = np.diff(np.log(tilted / plain).reshape(2, 12))
+    assert (slopes < 0).all()
+    np.testing.assert_allclose(slopes[0], slopes[1], atol=0.005)
+    np.testing.assert_allclose(tilted.reshape(2, 12).sum(axis=1), 1)
 
 
 def test_a_pooled_sample_expects_what_its_steps_do_together():

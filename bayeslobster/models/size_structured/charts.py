@@ -8,7 +8,7 @@ import xarray as xr
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.models import migration
 from bayeslobster.models.population.derived import each_draw, flatten
-from bayeslobster.models.protocol import Chart
+from bayeslobster.models.protocol import Chart, draws_of
 from bayeslobster.models.size_structured.data import SizeObservations
 from bayeslobster.models.size_structured.sizes import Sizes
 
@@ -19,6 +19,11 @@ def residuals(observations: SizeObservations, tree: xr.DataTree) -> Iterator[Cha
     for name, sizes in observations.sizes.items():
         table = sizes.residuals(tree["posterior_predictive"][name].to_numpy().reshape(-1, len(sizes.values)))
         yield Chart("Which sizes does the model miss, and when?", "Season", f"{sizes.measure}, mm", table)
+        rows, factors = sizes.bias(draws_of(tree["posterior"].to_dataset()))
+        table = Chart.bands(xr.DataArray(factors, dims=("chain", "draw", "row")))
+        table = table.assign(panel=rows["label"].to_numpy(), x=rows["middle"].to_numpy())
+        question = "How far do the samples differ from the model in every season?"
+        yield Chart(question, f"{sizes.measure}, mm", "Factor", table, level=1)
 
 
 def curves(sizes: Sizes, tree: xr.DataTree) -> Iterator[Chart]:

@@ -8,18 +8,34 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayeslobster.arrays import Array, Floats
+from bayeslobster.arrays import Array, Floats, namespace
 from bayeslobster.models.counts import tally
 from bayeslobster.models.observations import Lognormal, Observed
 
-EFFECTIVE = "sizes.effective_size"
+EFFECTIVE, WITHIN, BIAS = "sizes.effective_size", "sizes.effective_size_within", "sizes.bias"
+WAVES = ("slope", "bend", "twist")
+_GROUPS = 4
+_STRAY = 1e-3  # of a sample is spread evenly over its bins, so that no one animal is impossible
 
 
-def draw_counts(weight: Floats, sample: Array, totals: Array, rng: np.random.Generator) -> Array:
-    """Dirichlet-multinomial, where the rows of each sample are adjacent."""
-    shares, edges = rng.gamma(weight) + 1e-300, np.flatnonzero(np.diff(sample)) + 1
-    parts = zip(totals, np.split(shares, edges, axis=-1), strict=True)
-    return np.concatenate([rng.multinomial(n, own / own.sum(axis=-1, keepdims=True)) for n, own in parts], axis=-1)
+def _dealt(weight: Floats, parent: Array, totals: Array, rng: np.random.Generator) -> Array:
+    """Dirichlet-multinomial. The elements with one parent are adjacent."""
+    shares = np.split(rng.gamma(weight) + 1e-300, np.flatnonzero(np.diff(parent)) + 1, axis=-1)
+    dealt = [rng.multinomial(totals[..., n], own / own.sum(axis=-1, keepdims=True)) for n, own in enumerate(shares)]
+    return np.concatenate(dealt, axis=-1)
+
+
+def draw_counts(
+    between: Floats, within: Floats, sample: Array, group: Array, totals: Array, rng: np.random.Generator
+) -> Array:
+    """Samples are dealt among their groups, and groups among their bins."""
+    return _dealt(within, group, _dealt(between, sample, totals, rng), rng)
+
+
+def _total(amounts: Array, parent: Array) -> Array:
+    if (xp := namespace(amounts)) is np:
+        return np.add.reduceat(amounts, np.unique(parent, return_index=True)[1], axis=-1)
+    return xp.zeros(parent[-1] + 1)[parent].inc(amounts)
 
 
 def _sums(rows: pd.DataFrame, along: str, drawn: Floats) -> tuple[pd.DataFrame, Floats]:
@@ -32,25 +48,52 @@ def _sums(rows: pd.DataFrame, along: str, drawn: Floats) -> tuple[pd.DataFrame, 
 
 @dataclass(frozen=True)
 class Compositions(Observed):
-    """Each sample is Dirichlet-multinomial, and what is expected is each bin's share of it.
+    """Each sample is Dirichlet-multinomial over a few groups of bins, and again within each group.
 
-    With s its series' `sizes.effective_size`, n animals tell as much as n (1 + s) / (n + s) independent ones would.
-    Rows have the columns `sample` and `kind`, the place of their series, and `middle`, the middle of their bin.
+    Neighbouring bins err together, so a sample says less of its broad shape than its smoothness suggests, and the two
+    levels have an effective size each. If those are equal, it is one Dirichlet-multinomial. What is expected is each
+    bin's share. Rows have the columns `sample`, `kind` (the place of their series) and `middle` (of their bin).
     """
 
     thinned = True
     measure: str = field(kw_only=True)
 
     @cached_property
-    def sample(self) -> Array:
-        return self.rows["sample"].to_numpy()
+    def _place(self) -> Floats:
+        """From 0 to 1 along its label's bins, which are as wide as the root of their count in all seasons."""
+        roots = np.sqrt(self.rows.groupby(["label", "length"])["value"].sum() + 0.5)
+        place = (roots.groupby("label").cumsum() - roots / 2) / roots.groupby("label").transform("sum")
+        return np.asarray(self.rows.join(place.rename("place"), ["label", "length"])["place"])
 
     @cached_property
-    def totals(self) -> Array:
-        return np.bincount(self.sample, self.values).astype(int)
+    def _design(self) -> tuple[Array, ...]:
+        """Each group's sample, each row's group, and each sample's total."""
+        sample = self.rows["sample"].to_numpy()
+        keys, group = np.unique(_GROUPS * sample + (_GROUPS * self._place).astype(int), return_inverse=True)
+        return keys // _GROUPS, group, np.bincount(sample, self.values).astype(int)
 
-    def _weight(self, expected: Array, values: Mapping[str, Array]) -> Array:
-        return expected * values[EFFECTIVE][..., self.rows["kind"].to_numpy()]
+    @cached_property
+    def _bins(self) -> tuple[Array, Array, Floats]:
+        """The first row with each label and bin, which of those each row has, and their [label and wave, bin]."""
+        _, first, own = np.unique(self.rows.groupby(["label", "length"]).ngroup(), True, True)
+        waves = np.cos(np.pi * np.arange(1, len(WAVES) + 1)[:, None] * self._place[first])
+        member = np.arange(len(self.labels))[:, None, None] == self.series[first]
+        return first, own, (member * waves).reshape(-1, len(first))
+
+    def bias(self, values: Mapping[str, Array]) -> tuple[pd.DataFrame, Array]:
+        """The label and bin of each factor, by which samples differ from the model in every season."""
+        first, _, waves = self._bins
+        return self.rows.iloc[first], namespace(values[BIAS]).exp(values[BIAS] @ waves)
+
+    def expected(self, measured: Array, values: Mapping[str, Array]) -> Array:
+        sample = self.rows["sample"].to_numpy()
+        biased = measured * self.bias(values)[1][self._bins[1]]
+        return biased * ((1 - _STRAY) / _total(biased, sample))[sample] + _STRAY / np.bincount(sample)[sample]
+
+    def _weights(self, expected: Array, values: Mapping[str, Array]) -> tuple[Array, Array]:
+        kind, group = self.rows["kind"].to_numpy(), self._design[1]
+        between = _total(expected, group) * values[EFFECTIVE][..., kind[np.unique(group, return_index=True)[1]]]
+        return between, expected * values[WITHIN][..., kind]
 
     def logs(self, values: Floats) -> Floats:
         return np.log(values + 0.5)
@@ -65,20 +108,24 @@ class Compositions(Observed):
         from bayeslobster.models.size_structured.distribution import Sampled
 
         data = pm.Data(f"{self.name}_data", self.values.astype(int), dims=self.dim)
-        Sampled(self.name, self._weight(expected, values), self.sample, self.totals, observed=data, dims=self.dim)
+        Sampled(self.name, *self._weights(expected, values), *self._design, observed=data, dims=self.dim)
 
     def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
-        """Only the sum over a sample has a meaning. What its rows have in common is shared evenly among them."""
-        weight, firsts = self._weight(expected, values), np.unique(self.sample, return_index=True)[1]
+        """Only the sum over a sample has a meaning. What rows have in common is shared evenly among them."""
 
-        def ways(size: Floats, count: Array) -> Floats:
-            return np.asarray(special.gammaln(size + count) - special.gammaln(size) - special.gammaln(count + 1))
+        def level(weight: Floats, count: Array, parent: Array) -> Floats:
+            own, whole = (
+                special.gammaln(size + n) - special.gammaln(size) - special.gammaln(n + 1)
+                for size, n in ((weight, count), (_total(weight, parent), _total(count, parent)))
+            )
+            return np.asarray(own - (whole / np.bincount(parent))[..., parent])
 
-        common = ways(np.add.reduceat(weight, firsts, axis=-1), self.totals) / np.bincount(self.sample)
-        return ways(weight, self.values) - common[..., self.sample]
+        (between, within), (sample, group, _) = self._weights(expected, values), self._design
+        of_groups = level(between, _total(self.values, group), sample) / np.bincount(group)
+        return level(within, self.values, group) + of_groups[..., group]
 
     def draw(self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator) -> Floats:
-        return np.asarray(draw_counts(self._weight(expected, values), self.sample, self.totals, rng), float)
+        return np.asarray(draw_counts(*self._weights(expected, values), *self._design, rng), float)
 
     def views(self, drawn: Floats) -> list[tuple[Observed, Floats]]:
         """All seasons together, and the mean size in each."""

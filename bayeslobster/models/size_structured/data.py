@@ -10,19 +10,19 @@ from bayeslobster.arrays import Array, Floats
 from bayeslobster.errors import InputError, Problems, fold, match
 from bayeslobster.fishery.regulations import COMMERCIAL
 from bayeslobster.models.observations import Observed
-from bayeslobster.models.parameters import POSITIVE, Parameter, lognormal
+from bayeslobster.models.parameters import POSITIVE, REAL, Parameter, lognormal
 from bayeslobster.models.population.data import Observations
 from bayeslobster.models.population.equations import Course, Tally
 from bayeslobster.models.population.fishery import Fishery
 from bayeslobster.models.population.structure import Values
 from bayeslobster.models.removals import outside
-from bayeslobster.models.size_structured.compositions import EFFECTIVE, Compositions, RatesBySize
+from bayeslobster.models.size_structured.compositions import BIAS, EFFECTIVE, WAVES, WITHIN, Compositions, RatesBySize
 from bayeslobster.models.size_structured.sampling import Sampler, over_steps
 from bayeslobster.models.size_structured.sizes import Sizes
 from bayeslobster.schema import EVERY
+from bayeslobster.spec.priors import Prior
 from bayeslobster.tables.reader import Data
 
-_STRAY = 1e-3  # of a sample is spread evenly over its bins, so that no one animal is impossible
 _WORDS = {"caught": "all that came up in commercial pots", "landed": "the landings", "survey": "that survey's catch"}
 _SAMPLE = ["series", "zone", "sex", "season", "step"]
 
@@ -55,15 +55,24 @@ class SizeObservations(Observations):
     def parameters(self) -> dict[str, Parameter]:
         if not self.sizes:
             return {}
-        labels = [name or "all" for name in self.sizes["sizes"].rows["series"].unique()]
-        meaning = "The most independent animals that one sample can be worth"
-        return {EFFECTIVE: Parameter(meaning, POSITIVE, lognormal(200, 1.5), "sizes_series", labels)}
+        sizes, prior = self.sizes["sizes"], Prior(distribution="normal", mean=0, sd=0.2)
+        series = "sizes_series", [name or "all" for name in sizes.rows["series"].unique()]
+        meaning, waves = (
+            "Lasting difference of the samples' log shares",
+            [f"{a}, {b}" for a in sizes.labels for b in WAVES],
+        )
+        return {
+            EFFECTIVE: Parameter(
+                "The most animals that a sample's shape is worth", POSITIVE, lognormal(100, 1.5), *series
+            ),
+            WITHIN: Parameter("The same, within its groups of bins", POSITIVE, lognormal(300, 1.5), *series),
+            BIAS: Parameter(meaning, REAL, prior, "sizes_wave", waves),
+        }
 
     def _measure(self, name: str, course: Course, values: Values) -> Array:
         if name not in self.samplers:
             return super()._measure(name, course, values)
-        counted = self.samplers[name].count(course)
-        return (1 - _STRAY) * counted + self._stray if name == "sizes" else counted + 1e-9
+        return self.samplers[name].count(course) + 1e-9
 
     def _counts(self, kind: str, series: str = "") -> str:
         """Declare what a kind of sample counts, and give its name."""
@@ -132,7 +141,6 @@ class SizeObservations(Observations):
         rows = rows.assign(
             label=label, sample=rows["pool"], kind=pd.factorize(rows["series"])[0], middle=rows["length"] + width / 2
         )
-        self._stray = _STRAY / rows.groupby("pool")["pool"].transform("size").to_numpy()
         self.samplers["sizes"] = Sampler(over_steps(fishery, parts), rows, self.edges, scaled=True)
         self.sizes["sizes"] = Compositions("sizes", "Sizes", "animals", rows, measure=self.measure)
         together = "the areas of a zone and " * ("area" in frame) + "the steps of a season" * (pooled != keys)

@@ -12,16 +12,23 @@ from bayeslobster.models.size_structured.compositions import draw_counts
 
 
 class _SampledRV(RandomVariable):
-    name, signature, dtype = "sampled", "(n),(n),(s)->(n)", "int64"
+    name, signature, dtype = "sampled", "(g),(n),(g),(n),(s)->(n)", "int64"
 
     @classmethod
-    def rng_fn(cls, rng: np.random.Generator, weight: Array, sample: Array, totals: Array, size: Any) -> Array:
-        weight = np.broadcast_to(weight, (*(size or weight.shape[:-1]), weight.shape[-1]))
-        return draw_counts(weight, sample.ravel(), totals.ravel(), rng)
+    def rng_fn(cls, rng: np.random.Generator, between: Array, within: Array, *others: Any) -> Array:
+        (sample, group, totals), size = map(np.ravel, others[:3]), others[3] or within.shape[:-1]
+        between, within = (np.broadcast_to(each, (*size, each.shape[-1])) for each in (between, within))
+        return draw_counts(between, within, sample, group, totals, rng)
+
+
+def _level(weight: Array, count: Array, parent: Array, totals: Array) -> Array:
+    size = pt.zeros(totals.shape)[parent].inc(weight)
+    parts = pt.gammaln(weight + count) - pt.gammaln(weight) - pt.gammaln(count + 1)
+    return parts.sum() - (pt.gammaln(size + totals) - pt.gammaln(size) - pt.gammaln(totals + 1)).sum()
 
 
 class Sampled(pm.Discrete):
-    """Dirichlet-multinomial samples with any numbers of bins, end to end."""
+    """Nested Dirichlet-multinomial samples, end to end. The parameters are those of `draw_counts`."""
 
     rv_op = _SampledRV()
 
@@ -29,7 +36,6 @@ class Sampled(pm.Discrete):
     def dist(cls, *parameters: Array, **options: Any) -> Array:
         return super().dist([pt.as_tensor(each) for each in parameters], **options)
 
-    def logp(value: Array, weight: Array, sample: Array, totals: Array) -> Array:
-        size = pt.zeros(totals.shape)[sample].inc(weight)
-        bins = pt.gammaln(weight + value) - pt.gammaln(weight) - pt.gammaln(value + 1)
-        return bins.sum() - (pt.gammaln(size + totals) - pt.gammaln(size) - pt.gammaln(totals + 1)).sum()
+    def logp(value: Array, between: Array, within: Array, sample: Array, group: Array, totals: Array) -> Array:
+        grouped = pt.zeros(sample.shape)[group].inc(value)
+        return _level(between, grouped, sample, totals) + _level(within, value, group, grouped)
