@@ -15,7 +15,7 @@ season_start: 1 Nov
 steps: [1 Nov, 1 Dec, 1 Jan, 1 Feb, 1 Mar, 1 Apr, 1 May, 1 Jun, 1 Jul, 1 Aug, 1 Sep, 1 Oct]
 
 options:
-  size_range: [60, 130]
+  size_range: [60, 126]
   bin_width: 1
   recruit_sizes: [60, 64]
   recruit_shares: {1 Nov: 0.5, 1 Feb: 0.5}

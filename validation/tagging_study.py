@@ -16,6 +16,8 @@ from validation import simulated_tags as simulated
 SPECS = Path(__file__).parent.parent / "model_specs"
 KEYS = ["variable", "season", "label"]
 _TRIAL = 80  # tags; this makes the prior for reporting about as wide as the paper's interval
+# The individual-based model's are too few to count as converged, but place a 90% interval in a third of the time.
+_DRAWS = {"brownie": None, "tag_ibm": 500}
 
 
 def spec(model: str, tables: dict[str, pd.DataFrame], seed: int):
@@ -33,7 +35,8 @@ def spec(model: str, tables: dict[str, pd.DataFrame], seed: int):
 
 def replicate(model: str, seed: int) -> pd.DataFrame:
     given = spec(model, simulated.study(simulated.PAPER, seed), seed)
-    fit, truth = bl.fit(given, seed=seed, chains=2, progress=False), simulated.truth(simulated.PAPER)
+    fit = bl.fit(given, seed=seed, chains=2, draws=_DRAWS[model], progress=False)
+    truth = simulated.truth(simulated.PAPER)
     if model == "brownie":  # its reporting rate is assumed, and it knows only the whole stock
         truth = truth[~truth["variable"].isin(["harvest_rate", "reporting_rate"])]
         truth = truth.assign(variable=truth["variable"].str.removeprefix("stock_"))
@@ -49,6 +52,8 @@ def measures(rows: pd.DataFrame) -> pd.Series:
         {
             "replicates": len(covered),
             "converged": rows["converged"].mean(),
+            "least_ess": rows["ess_bulk"].min().round(),
+            "greatest_r_hat": rows["r_hat"].max(),
             "relative_bias": error.mean(),
             "relative_rmse": np.sqrt((error**2).mean()),
             "coverage": covered.mean(),

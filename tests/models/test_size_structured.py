@@ -8,10 +8,11 @@ from scipy import stats
 import bayeslobster as bl
 from bayeslobster.inference.density import interpreted
 from bayeslobster.inference.simulation import true_values
-from tests.helpers import MANAGEMENT, ROOT, assess, known_fit, steady, table
+from tests.helpers import MANAGEMENT, ROOT, assess, known_fit, steady, table, verdicts
 
 FIVE_REGIONS, TAIL_WIDTH = (ROOT / "model_specs" / f"{name}.yaml" for name in ("five_regions", "tail_width"))
 GROWTH = str(ROOT / "data" / "five_regions" / "growth.csv")
+PLAIN = {"mode": pytensor.Mode("py", None), "on_unused_input": "ignore"}
 
 
 def grid(**levels):
@@ -98,13 +99,27 @@ def test_the_whole_gradient_matches_finite_differences(growth):
     model = bl.build_model(fitted if growth == "fit" else small())
     with interpreted():
         point = {name: x + rng.normal(0, 0.05, x.shape) for name, x in model.initial_point().items()}
-    density, plain = model.logp(), {"mode": pytensor.Mode("py", None), "on_unused_input": "ignore"}
-    logp = pytensor.function(model.value_vars, density, **plain)
-    slopes = pytensor.function(model.value_vars, pytensor.grad(density, model.value_vars), **plain)(**point)
+    density = model.logp()
+    logp = pytensor.function(model.value_vars, density, **PLAIN)
+    slopes = pytensor.function(model.value_vars, pytensor.grad(density, model.value_vars), **PLAIN)(**point)
     for variable, slope in zip(model.value_vars, slopes, strict=True):
         name, step = variable.name, 1e-5 * rng.normal(size=slope.shape)
         up, down = (logp(**point | {name: point[name] + each}) for each in (step, -step))
         assert (slope * step).sum() == pytest.approx((up - down) / 2, rel=1e-3, abs=1e-8), name
+
+
+def test_sampling_coordinates_leave_the_posterior_as_it_is():
+    """Each score moves its own log recruitment alone, so the Jacobian is the product of those slopes."""
+    assessment, rng = assess(small()), np.random.default_rng(0)
+    sampled, generative = assessment.build(for_sampling=True), assessment.build()
+    with interpreted():
+        point = {name: x + rng.normal(0, 0.2, x.shape) for name, x in sampled.initial_point().items()}
+    outputs = [sampled.logp(), *sampled.replace_rvs_by_values([sampled["log_recruits"]])]
+    function = pytensor.function(sampled.value_vars, outputs, **PLAIN)
+    (found, recruits), (_, higher) = function(**point), function(**point | {"cohort_score": point["cohort_score"] + 1})
+    del point["cohort_score"]
+    wanted = pytensor.function(generative.value_vars, generative.logp(), **PLAIN)(**point, log_recruits=recruits)
+    assert found == pytest.approx(wanted + np.log(higher - recruits).sum(), abs=1e-6)
 
 
 FINE = grid(season=[2000, 2001], length=range(72, 96, 2)).assign(zone="S", area="in", count=np.arange(24) % 7 * 5)
@@ -138,6 +153,12 @@ def test_a_lasting_bias_tilts_every_season_s_shares_alike():
     assert (slopes < 0).all()
     np.testing.assert_allclose(slopes[0], slopes[1], atol=0.005)
     np.testing.assert_allclose(tilted.reshape(2, 12).sum(axis=1), 1)
+
+
+@pytest.mark.parametrize(("slope", "verdict"), [(0.2, "pass"), (-0.8, "warn")])
+def test_a_great_bias_draws_a_warning(slope, verdict):
+    fit = known_fit(small({"sizes": FINE}), **{"sizes.bias": np.array([slope, 0, 0])})
+    assert verdicts(fit)["size_bias"].verdict == verdict
 
 
 def test_a_pooled_sample_expects_what_its_steps_do_together():

@@ -18,6 +18,8 @@ from bayeslobster.models.variables import add_level, add_parameters
 if TYPE_CHECKING:
     from bayeslobster.models.population.assessment import PopulationModel
 
+_BLUR = 0.15  # roughly the sd to which sizes fix a log recruitment; it affects the sampler's speed alone
+
 
 def build(assessment: "PopulationModel", *, for_sampling: bool) -> pm.Model:
     """Settlement drives recruitment, the engine carries recruits through the fishery, and each data set observes it.
@@ -31,8 +33,11 @@ def build(assessment: "PopulationModel", *, for_sampling: bool) -> pm.Model:
         log_settlement = fishery.settlement and _settlement(fishery.settlement, values, around_data=for_sampling)
         expected = fishery.expected_log_recruits(values, log_settlement, fishery.cohorts)
         driver = pm.Data("conditioned_on", fishery.area_driver, dims=("season", "step", fishery.areas.dim))
-        through_stock = for_sampling and fishery.by_catch and fishery.structure.enters_fishery
-        run = _run_from_stock if through_stock else _run_from_recruits
+        run = _run_from_recruits
+        if for_sampling and not fishery.structure.enters_fishery:
+            run = _run_from_scores
+        elif for_sampling and fishery.by_catch:
+            run = _run_from_stock
         course = run(assessment, values, expected, driver)
         for name, measured in observations.measured(course, values, log_settlement).items():
             observed, setting = observations.observed[name], assessment.settings.get(f"{name}.catchability")
@@ -79,6 +84,23 @@ def _run_from_recruits(assessment: "PopulationModel", values: Values, expected: 
         dims=(fishery.areas.dim, "cohort"),
         start=np.log(assessment.settings["median_recruits"].median)[:, None] + np.zeros(len(fishery.cohorts)),
     )
+    population = fishery.population(observations.tallies(), observations.samples())
+    return fishery.run(population, values, pt.exp(log_recruits), driver)
+
+
+def _run_from_scores(assessment: "PopulationModel", values: Values, expected: Array, driver: Array) -> Course:
+    """The same prior on recruitment, sampled in scores of a rough posterior.
+
+    Cohorts blur as they grow, so the data fix each only loosely, and a small `recruitment_sd` would make a funnel.
+    """
+    fishery, observations = assessment.fishery, assessment.observations
+    sd, correlation = values["recruitment_sd"][..., None], values["recruitment_autocorrelation"][..., None]
+    trust, level = 1 / (1 + (sd / _BLUR) ** 2), pt.log(values["median_recruits"])[:, None]
+    dims, scale = (fishery.areas.dim, "cohort"), pt.sqrt(trust) * sd
+    log_recruits = level + trust * (expected - level) + scale * pm.Flat("cohort_score", dims=dims)
+    log_recruits = pm.Deterministic("log_recruits", log_recruits, dims=dims)
+    prior = log_density(log_recruits, expected, sd, correlation)
+    pm.Potential("recruitment_prior", prior.sum() + len(fishery.cohorts) * pt.log(scale).sum())
     population = fishery.population(observations.tallies(), observations.samples())
     return fishery.run(population, values, pt.exp(log_recruits), driver)
 

@@ -13,11 +13,12 @@ from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError
 from bayeslobster.models.growth import posterior
 from bayeslobster.models.population.assessment import PopulationModel, headline
-from bayeslobster.models.protocol import Chart
+from bayeslobster.models.protocol import Chart, draws_of
 from bayeslobster.models.size_structured import charts
 from bayeslobster.models.size_structured.data import SizeObservations
 from bayeslobster.models.size_structured.options import Options
 from bayeslobster.models.size_structured.sizes import Sizes
+from bayeslobster.record import Check
 from bayeslobster.schema import every_zone
 from bayeslobster.spec.from_fit import usable_fit
 from bayeslobster.spec.spec import Spec
@@ -67,6 +68,9 @@ class SizeStructured(PopulationModel):
         if "sizes" in observations:
             tables["sizes"] = self.observations.sizes_table(observations["sizes"])
         return tables | {name: data.frame for name, data in self.tables.items() if name in GROWTH}
+
+    def checks(self, posterior: xr.Dataset) -> list[Check]:
+        return [sizes.bias_check(draws_of(posterior)) for sizes in self.observations.sizes.values()]
 
     def charts(self, tree: xr.DataTree) -> list[Chart]:
         assert isinstance(self.fishery.structure, Sizes)

@@ -11,10 +11,11 @@ from scipy import special
 from bayeslobster.arrays import Array, Floats, namespace
 from bayeslobster.models.counts import tally
 from bayeslobster.models.observations import Lognormal, Observed
+from bayeslobster.record import Check
 
 EFFECTIVE, WITHIN, BIAS = "sizes.effective_size", "sizes.effective_size_within", "sizes.bias"
 WAVES = ("slope", "bend", "twist")
-_GROUPS = 4
+_GROUPS, _GREAT_BIAS = 4, 2.5
 _STRAY = 1e-3  # of a sample is spread evenly over its bins, so that no one animal is impossible
 
 
@@ -84,6 +85,23 @@ class Compositions(Observed):
         """The label and bin of each factor, by which samples differ from the model in every season."""
         first, _, waves = self._bins
         return self.rows.iloc[first], namespace(values[BIAS]).exp(values[BIAS] @ waves)
+
+    def bias_check(self, draws: Mapping[str, Floats]) -> Check:
+        rows, factors = self.bias({BIAS: draws[BIAS].mean(axis=(0, 1))})
+        by_label = pd.Series(factors).groupby(rows["label"].to_numpy())
+        spread = (by_label.max() / by_label.min()).sort_values(ascending=False)
+        table = [{"series": label, "factor": factor} for label, factor in spread.items()]
+        summary = (
+            f"Over all seasons, the ratio of one size to another in the samples differs from the model's by up to "
+            f"{spread.iloc[0]:.2g} times ({spread.index[0]})."
+        )
+        if spread.iloc[0] < _GREAT_BIAS:
+            return Check("size_bias", "pass", summary, table)
+        summary += (
+            " So growth, mortality or vulnerability is wrong, or the samples are not of the whole catch. Biomass and "
+            "egg production may be far outside their intervals."
+        )
+        return Check("size_bias", "warn", summary, table)
 
     def expected(self, measured: Array, values: Mapping[str, Array]) -> Array:
         sample = self.rows["sample"].to_numpy()

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from bayeslobster.models.size_structured.sizes import Sizes
 
 SCORE = "growth_score"
-_TRIALS, _HELD, _NONE = 40, 0.998, 0.002  # draws of the priors; of increments that the bands hold; mm
+_TRIALS, _HELD, _NONE = 40, 0.995, 0.002  # draws of the priors; of increments that the bands hold; mm
 
 
 def growth_for(sizes: "Sizes", tables: Mapping[str, Data]) -> "Tabled | Curved":
