@@ -51,7 +51,9 @@ regulations: # a later row overrides an earlier one
   - {from_season: 1993, zone: [A, B], sex: female, maximum_size: 105}
   - {from_season: 1993, zone: [B, C], from_day: 15 Nov, to_day: 31 Jan, minimum_size: 77}
 
-priors: # as a tagging study might give them
+priors:
+  puerulus.error: 0 # the table states the whole cv
+  # Movement, as a tagging study might give it.
   migration: {distribution: beta, mean: 0.1, sd: 0.04}
   migration_length: {distribution: lognormal, median: 78, cv: 0.03}
   migration_length_sd: {distribution: lognormal, median: 7, cv: 0.2}

@@ -90,6 +90,7 @@ class Classes:
     mass: Floats  # tonnes per animal
     mature: Floats  # share of the node that is mature and female
     eggs: Floats
+    open_from: float = np.inf  # the length above which animals are not told apart
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -17,11 +17,11 @@ from bayeslobster.schema import OneOrMore, Season, Section
 FLEETS = ("commercial", "recreational")
 COMMERCIAL, RECREATIONAL = 0, 1
 _RULES = ("minimum_size", "maximum_size", "protect_setose", "protect_berried", "closed", "pot_usage")
-_NO_LIMIT = 1e6
+NO_LIMIT = 1e6
 
 
 def _limit(value: Any) -> Any:
-    return _NO_LIMIT if fold(value) == "none" else value
+    return NO_LIMIT if fold(value) == "none" else value
 
 
 class Regulation(Section):
@@ -66,7 +66,7 @@ def rules_by_day(
     rows: Sequence[Regulation], in_force: Any, zones: Sequence[str], calendar: Calendar, legal_size: Floats | float
 ) -> dict[str, Floats]:
     """Each rule over [era, day, fleet, zone, sex], given whether each of [era, row] is in force."""
-    defaults: dict[str, Any] = {"minimum_size": legal_size, "maximum_size": _NO_LIMIT, "pot_usage": 1.0}
+    defaults: dict[str, Any] = {"minimum_size": legal_size, "maximum_size": NO_LIMIT, "pot_usage": 1.0}
     shape = (len(in_force), DAYS, len(FLEETS), len(zones), len(SEXES))
     daily = {rule: np.zeros(shape) + defaults.get(rule, 0.0) for rule in _RULES}
     for row, eras in zip(rows, in_force.T, strict=True):

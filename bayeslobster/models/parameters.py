@@ -58,6 +58,11 @@ def lognormal(median: float, cv: float) -> Prior:
     return Prior(distribution="lognormal", median=median, cv=cv)
 
 
+def lognormals(medians: Floats, cv: float) -> Prior | list[Prior]:
+    """One for each label, or just one if they are alike."""
+    return [lognormal(median, cv) for median in medians] if np.ptp(medians) else lognormal(medians[0], cv)
+
+
 def halfnormal(sd: float) -> Prior:
     return Prior(distribution="halfnormal", sd=sd)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError, Problems, fold, match
 from bayeslobster.fishery.calendar import DAYS, Calendar, day_of_year, mid_month
-from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, Regulation, Rulebook
+from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, NO_LIMIT, Regulation, Rulebook
 from bayeslobster.models.protocol import ANY, WHOLE_STOCK
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.spec import Spec
@@ -18,6 +18,7 @@ from bayeslobster.tables.fishery import in_calendar
 from bayeslobster.tables.reader import Data
 
 ONLY_ZONE = "fishery"
+_TOTALS = ("total", "totals", "all zones", "all areas", "sum")
 _MAX_SEASONS = 300
 _NEGLIGIBLE = 0.02
 
@@ -45,12 +46,12 @@ def align(spec: Spec, tables: Mapping[str, Data], calendar: Calendar) -> tuple[l
     catch = tables["catch"]
     zones = sorted(set(catch.frame["zone"])) if "zone" in catch.frame else [ONLY_ZONE]
     problems, aligned = Problems(), {}
-    for zone in zones:
-        if fold(zone) in (WHOLE_STOCK, ANY, "total", "totals", "all zones", "sum"):
-            row = catch.frame.index[catch.frame["zone"] == zone].min()
-            problems.append(
-                f'{catch.place(row, "zone")}: "{zone}" stands for the whole stock. Rename or remove these rows.'
-            )
+    for column, sums in (("zone", (WHOLE_STOCK, ANY, *_TOTALS)), ("area", _TOTALS)):
+        problems.extend(
+            f'{catch.place(row, column)}: "{label}" stands for the whole stock. Rename or remove these rows.'
+            for row, label in catch.frame.get(column, pd.Series()).sort_index().drop_duplicates().items()
+            if fold(label) in sums
+        )
     for name, data in tables.items():
         with problems.gather():
             source = spec.data[name]
@@ -93,6 +94,11 @@ def check_regulations(rows: Sequence[Regulation], rulebook: Rulebook, document: 
             problems.append(f"{place}: the spec does not say when females are berried. Add `biology.berried`.")
         if min(row.minimum_size or np.inf, row.maximum_size or np.inf) < lengths.min() / 3:
             problems.append(f"{place}: this size is far below that of any animal in the model. Give it in mm.")
+        if any(rulebook.classes.open_from < (size or 0) < NO_LIMIT for size in (row.minimum_size, row.maximum_size)):
+            problems.append(
+                f"{place}: the model cannot tell animals over {rulebook.classes.open_from:g} mm apart. Raise its "
+                "`size_range`, or write `none` for no limit."
+            )
     problems.check()
     if np.any((rulebook.daily["maximum_size"] <= rulebook.daily["minimum_size"]).all(axis=-1)):
         raise InputError(

@@ -72,7 +72,7 @@ def _series(panel: Axes, rows: pd.DataFrame, colour: str, name: str, *, named: b
 
 def _bubbles(panel: Axes, rows: pd.DataFrame) -> None:
     """Area is in proportion to the residual."""
-    points = 0.65 * 72 * panel.get_position().size * panel.figure.get_size_inches()  # type: ignore[union-attr]
+    points = 0.65 * 72 * np.array(panel.get_position().size) * panel.figure.get_size_inches()  # type: ignore[union-attr]
     unit = min(300, min(points / [rows["x"].nunique(), rows["y"].nunique()]) ** 2)
     for sign, words, style in (
         (1, "above", {"color": ORANGE}),

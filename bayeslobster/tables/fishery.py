@@ -38,6 +38,7 @@ _SEX, _LENGTH = {"sex": Column("label", blank=True, choices=SEXES)}, Column("siz
 _COUNT = Column("count", required=True)
 RECORDS = TABLES | {
     "cpue": Table({**_SERIES, **_SEX, **_WHEN, "length": Column("size"), "cpue": _AMOUNT, **_ERROR}),
+    "discards": Table({**TABLES["discards"].columns, "area": _OPTIONAL_LABEL}),
     "sizes": Table({**_SERIES, **_SEX, **_WHEN, "length": _LENGTH, "count": _COUNT}),
 }
 """Those tables, and what a model of sizes can observe too."""

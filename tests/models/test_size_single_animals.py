@@ -72,7 +72,7 @@ def both():
             "catch": rows,
             "effort": rows,
             "sizes": pd.DataFrame({**where, "length": BINS, "count": 9}),
-            "cpue": pd.DataFrame({**where, "length": BINS[2:], "cpue": 1.0}),
+            "cpue": pd.DataFrame({**where, "length": BINS[2:], "cpue": [1, 1, 1, 1, 0]}),
         },
         "options": {
             "size_range": [60, 150],

@@ -25,6 +25,8 @@ CATCH = grid(season=[2000, 2001], step=[1, 2], area=["in", "out", "north"]).assi
 SIZES = grid(season=[2000, 2001], step=[1, 2], sex=["female", "male"], length=[70, 76, 80, 90]).assign(
     zone="S", area="in", count=np.arange(32) % 7 * 5
 )
+LEGAL = SIZES.query("length > 70")
+RATES = LEGAL.drop(columns="count").assign(cpue=1.0)
 MOVES = [{"step": 1, "from_area": "in", "to_area": ["out", "north"]}]
 
 
@@ -99,7 +101,7 @@ def test_the_whole_gradient_matches_finite_differences(growth):
     model = bl.build_model(fitted if growth == "fit" else small())
     with interpreted():
         point = {name: x + rng.normal(0, 0.05, x.shape) for name, x in model.initial_point().items()}
-    density = model.logp()
+    density = sum(term.sum() for term in model.logp(sum=False))
     logp = pytensor.function(model.value_vars, density, **PLAIN)
     slopes = pytensor.function(model.value_vars, pytensor.grad(density, model.value_vars), **PLAIN)(**point)
     for variable, slope in zip(model.value_vars, slopes, strict=True):
@@ -114,12 +116,17 @@ def test_sampling_coordinates_leave_the_posterior_as_it_is():
     sampled, generative = assessment.build(for_sampling=True), assessment.build()
     with interpreted():
         point = {name: x + rng.normal(0, 0.2, x.shape) for name, x in sampled.initial_point().items()}
-    outputs = [sampled.logp(), *sampled.replace_rvs_by_values([sampled["log_recruits"]])]
+    outputs = [
+        sum(term.sum() for term in sampled.logp(sum=False)),
+        *sampled.replace_rvs_by_values([sampled["log_recruits"]]),
+    ]
     function = pytensor.function(sampled.value_vars, outputs, **PLAIN)
     (found, recruits), (_, higher) = function(**point), function(**point | {"cohort_score": point["cohort_score"] + 1})
     del point["cohort_score"]
-    wanted = pytensor.function(generative.value_vars, generative.logp(), **PLAIN)(**point, log_recruits=recruits)
-    assert found == pytest.approx(wanted + np.log(higher - recruits).sum(), abs=1e-6)
+    wanted = pytensor.function(generative.value_vars, generative.logp(sum=False), **PLAIN)(
+        **point, log_recruits=recruits
+    )
+    assert found == pytest.approx(sum(map(np.sum, wanted)) + np.log(higher - recruits).sum(), abs=1e-6)
 
 
 FINE = grid(season=[2000, 2001], length=range(72, 96, 2)).assign(zone="S", area="in", count=np.arange(24) % 7 * 5)
@@ -172,6 +179,11 @@ def test_a_simulated_table_of_sizes_keeps_its_design():
     keys = ["zone", "area", "sex", "season", "step"]
     pd.testing.assert_series_equal(*(each.groupby(keys)["count"].sum() for each in (again.tables["sizes"], SIZES)))
     assert "4 samples of sizes" in bl.validate(again.spec)
+    monthly = (
+        SIZES.query("step == 1").drop(columns="step").assign(period=lambda rows: rows.pop("season").astype(str) + "-03")
+    )
+    spec = small({"sizes": monthly, "catch": CATCH.query("step == 1").drop(columns="step")}, {"steps": None})
+    assert "4 samples of sizes" in bl.validate(bl.simulate(spec).spec)
 
 
 def test_status_quo_keeps_each_area_s_fishing_and_so_an_equilibrium():
@@ -236,7 +248,14 @@ def test_the_report_shows_the_sizes_and_their_residuals(tmp_path):
         (small({"sizes": SIZES.drop(columns="area")}), "zone S has several areas, and this row names none"),
         (small({"sizes": SIZES.assign(area="inn")}), 'Did you mean "in"'),
         (small({"sizes": SIZES.assign(season=SIZES["season"] + 1)}), "outside the catch table's seasons"),
-        (small(sizes_of="landed"), "too small to land"),
+        (small(sizes_of="landed"), "could not be landed"),
+        (
+            small({"sizes": LEGAL}, {"regulations": [{"sex": "female", "maximum_size": 80}]}, sizes_of="landed"),
+            "in, female could not be landed",
+        ),
+        (small({"cpue": RATES}, {"regulations": [{"sex": "female", "minimum_size": 80}]}), "row 0, .* lands no animal"),
+        (small(sections={"regulations": [{"maximum_size": 115}]}), "cannot tell animals over 108 mm apart"),
+        (small({"catch": CATCH.replace("out", "Total")}), "stands for the whole stock"),
         (small(sizes_of="survey"), "the table survey has no index"),
         (small(size_range=[80, 120]), "must begin at or below the legal size"),
         (small(recruit_sizes=[40, 50]), "outside the classes"),
@@ -257,4 +276,45 @@ def test_bad_input_is_refused_with_its_remedy(spec, words):
 
 def test_what_samples_count_is_guessed_aloud():
     assert "Caution: Sizes are taken to be of all that came up" in bl.validate(small())
-    assert "Caution: Sizes are taken to be of the landings" in bl.validate(small({"sizes": SIZES.query("length > 70")}))
+    assert "Caution: Sizes are taken to be of the landings" in bl.validate(small({"sizes": LEGAL}))
+
+
+def test_a_blank_catch_rate_leaves_the_other_bins_as_they_were():
+    whole, gapped = (steady(small({"cpue": rates})) for rates in (RATES, RATES.assign(cpue=[1, None, 1] * 8)))
+    kept = whole._assessment.observed["cpue"].rows["length"] != 80
+    np.testing.assert_allclose(gapped.expected["cpue"].values[0], whole.expected["cpue"].values[0][kept])
+
+
+def test_each_area_has_its_own_bins_and_a_season_with_others_draws_a_caution():
+    coarse = FINE.query("length in [72, 84]").assign(count=100)
+    rows = assess(small({"sizes": pd.concat([FINE, coarse.assign(area="out")])})).observed["sizes"].rows
+    assert rows.query("zone == 'out'")["value"].tolist() == [100] * 4
+    mixed = pd.concat([FINE.query("season == 2000"), coarse.query("season == 2001")])
+    assert "The sizes of in in 2001 have no row at 74 mm" in bl.validate(small({"sizes": mixed}))
+
+
+def test_a_survey_s_sizes_are_of_its_own_step():
+    survey = table(index=[1.0, 2.0], zone="S", area="in", series="pots", step=2)
+    tables = FINE.assign(series="pots"), FINE.assign(series="pots", step=2), FINE.assign(series="pots", step=1)
+    unstated, second, first = (steady(small({"survey": survey, "sizes": each})).expected["sizes"] for each in tables)
+    np.testing.assert_allclose(unstated, second)
+    assert not np.allclose(unstated, first, rtol=0.01)
+
+
+def test_default_growth_follows_each_zone_s_biology():
+    biology = {"female": {"asymptotic_length": {"N": 100, "S": 160}, "growth_rate": {"N": 0.1, "S": 0.3}}}
+    settings = assess(small(sections={"biology": biology})).settings
+    np.testing.assert_allclose(settings["growth_at_legal_size"].median, [2.4, 25.2, 25.2])
+
+
+def test_discards_are_by_area():
+    released = grid(season=[2000], area=["in", "out"]).assign(zone="S", category="setose", catch_t=1)
+    sections = {"regulations": [{"protect_setose": True}]}
+    assert len(set(steady(small({"discards": released}, sections)).expected["discards"].values)) == 2
+    with pytest.raises(bl.InputError, match="Sum each one's areas"):
+        bl.validate(small({"discards": released}, sections, by_area=False, moves=[]))
+
+
+@pytest.mark.parametrize(("largest", "verdict"), [(100, "warn"), (140, "pass")])
+def test_a_crowded_last_class_draws_a_warning(largest, verdict):
+    assert verdicts(known_fit(small(size_range=[60, largest])))["last_class"].verdict == verdict

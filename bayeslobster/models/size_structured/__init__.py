@@ -27,6 +27,8 @@ from bayeslobster.tables.fit_file import fit_file
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Table
 
+_CROWDED = 0.15
+
 
 class SizeStructured(PopulationModel):
     Options, Structure, Observations = Options, Sizes, SizeObservations
@@ -70,7 +72,20 @@ class SizeStructured(PopulationModel):
         return tables | {name: data.frame for name, data in self.tables.items() if name in GROWTH}
 
     def checks(self, posterior: xr.Dataset) -> list[Check]:
-        return [sizes.bias_check(draws_of(posterior)) for sizes in self.observations.sizes.values()]
+        draws = draws_of(posterior)
+        medians = {name: np.median(draws[name], axis=(0, 1)) for name in self.settings}
+        return [*(sizes.bias_check(draws) for sizes in self.observations.sizes.values()), self._last_class(medians)]
+
+    def _last_class(self, values: Mapping[str, Floats]) -> Check:
+        population, classes = self.fishery.population({}, {}), self.fishery.rules.classes
+        numbers = population.equilibrium(self.fishery.structure.life(values), values["median_recruits"])
+        eggs = (numbers.reshape(population.shape) * classes.mean(classes.eggs)).sum(axis=(0, 1))
+        summary = f"The last size class would give {eggs[-1] / eggs.sum():.0%} of an unfished stock's eggs."
+        if eggs[-1] < _CROWDED * eggs.sum():
+            return Check("last_class", "pass", summary)
+        return Check(
+            "last_class", "warn", f"{summary} They grow no more, so egg ratios are too high. Raise `size_range`."
+        )
 
     def charts(self, tree: xr.DataTree) -> list[Chart]:
         assert isinstance(self.fishery.structure, Sizes)

@@ -143,7 +143,8 @@ class Compositions(Observed):
         return level(within, self.values, group) + of_groups[..., group]
 
     def draw(self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator) -> Floats:
-        return np.asarray(draw_counts(*self._weights(expected, values), *self._design, rng), float)
+        sample, group, totals = self._design
+        return np.asarray(draw_counts(*self._weights(expected, values), sample, group, totals, rng), np.float64)
 
     def views(self, drawn: Floats) -> list[tuple[Observed, Floats]]:
         """All seasons together, and the mean size in each."""

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayeslobster.arrays import Array
+from bayeslobster.arrays import Array, Floats
 from bayeslobster.dynamics import growth
 from bayeslobster.errors import InputError, Problems, fold, match
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.calendar import DAYS, month_positions
 from bayeslobster.models.growth import curves, posterior
-from bayeslobster.models.parameters import POSITIVE, REAL, Parameter, Setting, lognormal
+from bayeslobster.models.parameters import POSITIVE, REAL, Parameter, Setting, lognormal, lognormals
 from bayeslobster.models.population.structure import Values
 from bayeslobster.schema import every_zone
 from bayeslobster.spec.priors import Prior
@@ -48,6 +48,8 @@ def _regions(sizes: "Sizes", data: Data) -> list[str]:
     """Of each area: as `growth_regions` says, or the one with its name or its zone's, or the only one."""
     areas, place = sizes.areas, sizes.spec.place("options", "growth_regions")
     regions = {fold(region): region for region in data.frame.get("region", []) if region} or {"": ""}
+    if sizes.options.growth_regions and "" in regions:
+        raise InputError(f"{place}: {data.origin} has no regions. Remove it.")
     named = {
         match(name, [*areas.zones, *areas.names], "area", place): match(region, regions.values(), "region", place)
         for name, region in sizes.options.growth_regions.items()
@@ -109,8 +111,8 @@ class Tabled:
     def _placed(data: Data, lower: Array) -> pd.DataFrame:
         """The rows that start in a class but the last, with that class and how many they move up."""
         frame = data.frame[data.frame["length"].between(lower[0] - 1e-6, lower[-1] - 1e-6)]
-        if frame.empty:
-            raise InputError(f"{data.origin}: no length is among the model's classes. Check that both are in mm.")
+        if not (frame["to_length"] > frame["length"]).any():
+            raise InputError(f"{data.origin}: has no growth among the model's classes. Check that both are in mm.")
         start, end = (np.searchsorted(lower, frame[key] + 1e-6) - 1 for key in ("length", "to_length"))
         off = np.abs(frame["length"] - lower[start]) + np.abs(np.minimum(frame["to_length"], lower[-1]) - lower[end])
         Problems(
@@ -170,20 +172,20 @@ class Curved:
             name: replace(each, zones=list(areas.zone_of.values()) if each.dim == areas.dim else None)
             for name, each in curves.parameters(self.form, legal, areas.dim, areas.names).items()
         }
-        for name, median in self._from_biology(legal).items() if self.form == "von_bertalanffy" else ():
-            declared[name] = replace(declared[name], default=lognormal(median, 0.2))
+        for name, medians in self._from_biology().items() if self.form == "von_bertalanffy" else ():
+            declared[name] = replace(declared[name], default=lognormals(medians, 0.2), pooled=np.ptp(medians) == 0)
         meaning = "Variance of a month's increment over its mean, mm"
         return declared | {"growth_scale": Parameter(meaning, POSITIVE, lognormal(legal / 38, 0.3), "sex", SEXES)}
 
-    def _from_biology(self, legal: float) -> dict[str, float]:
-        spec, zones = self.sizes.spec, self.sizes.areas.zones
-        rate, largest = (
-            np.mean(
-                [every_zone(getattr(getattr(spec.biology, sex), key), zones, spec.place("biology")) for sex in SEXES], 1
-            )
-            for key in ("growth_rate", "asymptotic_length")
-        )
-        if largest.min() <= legal:
+    def _from_biology(self) -> dict[str, Floats]:
+        spec, areas, legal = self.sizes.spec, self.sizes.areas, self.sizes.legal_size
+
+        def by_sex(key: str) -> Floats:
+            given = {sex: getattr(getattr(spec.biology, sex), key) for sex in SEXES}
+            return np.array([every_zone(given[sex], areas.zones, spec.place("biology", sex, key)) for sex in SEXES])
+
+        rate, largest = by_sex("growth_rate")[:, areas.zone], by_sex("asymptotic_length")[:, areas.zone]
+        if (largest <= legal).any():
             raise InputError(f"{spec.place('biology')}: an asymptotic_length is below the legal size. Give both in mm.")
         level = rate * (largest - legal)
         names = ("growth_at_legal_size", "male.growth_at_legal_size_ratio", "growth_rate", "male.growth_rate_ratio")

@@ -1,6 +1,6 @@
 """Where the rows of a table by size lie in the model: their bins, their steps, and the animals that they count."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from bayeslobster.arrays import Array, Floats
 from bayeslobster.dynamics.calls import call
 from bayeslobster.fishery.biology import SEXES
+from bayeslobster.fishery.regulations import COMMERCIAL
 from bayeslobster.models.population.equations import Course
 from bayeslobster.models.population.fishery import LEAD, Fishery
 
@@ -19,13 +20,13 @@ def overlap(lower: Floats, edges: Floats) -> Floats:
 
 
 def over_steps(fishery: Fishery, parts: pd.DataFrame) -> pd.DataFrame:
-    """Give a step to parts that have none: a survey that of spawning, and a fleet each in proportion to its fishing."""
+    """Give a step to parts that have none: any `survey_step`, or else each step in proportion to its fishing."""
     if "step" in parts:
         return parts
     shares = fishery.area_driver[parts["t"], :, parts["z"]]
-    shares[parts["counts"].str.startswith("survey") | ~shares.any(axis=1)] = (
-        np.arange(fishery.calendar.steps) == fishery.spawning_step
-    )
+    stated = parts.get("survey_step", pd.Series(np.nan, parts.index)).to_numpy(float)
+    single = ~np.isnan(stated) | ~shares.any(axis=1)
+    shares[single] = np.arange(shares.shape[1]) == np.nan_to_num(stated - 1, nan=fishery.spawning_step)[single, None]
     row, step = np.nonzero(shares)
     own = parts.iloc[row]
     return own.assign(step=step + 1, share=own["share"] * shares[row, step] / shares.sum(axis=1)[row])
@@ -34,19 +35,29 @@ def over_steps(fishery: Fishery, parts: pd.DataFrame) -> pd.DataFrame:
 class Sampler:
     """Counts the model's animals as a table's rows did.
 
-    `parts` has t, step, z, sex, series, share, pool, and `counts`, the name of one of `Population.samples`. `rows` has
-    pool, series and length. With `scaled`, each part is a composition, and otherwise a catch rate.
+    `parts` has t, step, z, sex, share, pool, and `counts`, the name of one of `Population.samples`. `rows` has pool and
+    length, and `bins` are the lower edges of each pool's. With `scaled`, a part is a composition, or else a catch rate.
     """
 
-    def __init__(self, parts: pd.DataFrame, rows: pd.DataFrame, edges: Floats, *, scaled: bool) -> None:
-        bins: Mapping[str, Floats] = {str(name): np.unique(own) for name, own in rows.groupby("series")["length"]}
-        overlaps = [overlap(lower, edges) for lower in bins.values()]
+    def __init__(
+        self, parts: pd.DataFrame, rows: pd.DataFrame, bins: Sequence[tuple[float, ...]], edges: Floats, *, scaled: bool
+    ) -> None:
+        distinct = {lower: n for n, lower in enumerate(dict.fromkeys(bins))}
+        overlaps, own = [overlap(np.array(lower), edges) for lower in distinct], np.array([distinct[x] for x in bins])
         self.overlap, self.counted = np.hstack(overlaps), np.array([each.sum(axis=1) for each in overlaps])
-        columns = pd.MultiIndex.from_tuples([(name, length) for name, lower in bins.items() for length in lower])
-        column = columns.get_indexer(pd.MultiIndex.from_frame(rows[["series", "length"]]))
+        columns = pd.MultiIndex.from_tuples([(n, length) for lower, n in distinct.items() for length in lower])
+        column = columns.get_indexer(pd.MultiIndex.from_arrays([own[rows["pool"]], rows["length"]]))
         self.cell = rows["pool"].to_numpy() * len(columns) + column
-        self.parts, self.scale = parts, np.where(scaled, pd.Index(list(bins)).get_indexer(parts["series"]), -1)
+        self.parts, self.scale = parts, np.where(scaled, own[parts["pool"]], -1)
         self._indices: dict[int, Array] = {}
+
+    def can_land(self, fishery: Fishery) -> Array:
+        """[row] whether the regulations let any of its animals be landed."""
+        parts, rules = self.parts, fishery.rules
+        kept = rules.retention().kept[0, rules.era_of_season[parts["t"]], parts["step"] - 1, COMMERCIAL, parts["z"]]
+        sexes = parts["sex"].to_numpy()[:, None] != np.array(SEXES[::-1])
+        pools = pd.DataFrame((kept * sexes[..., None]).sum(axis=1)).groupby(parts["pool"].to_numpy()).sum()
+        return (pools.to_numpy() @ self.overlap).ravel()[self.cell] > 0
 
     def _index(self, course: Course) -> Array:
         population, parts = course.population, self.parts

@@ -1,6 +1,7 @@
 """Bins of size as the classes of a population model (Hall et al. 2000, section 4.2)."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,7 @@ from bayeslobster.errors import InputError
 from bayeslobster.fishery.biology import FEMALE, SEXES, Classes, length_classes, logistic
 from bayeslobster.fishery.calendar import Calendar, day_of_year
 from bayeslobster.models import migration
-from bayeslobster.models.parameters import POSITIVE, SHARE, Parameter, Setting, beta, lognormal
+from bayeslobster.models.parameters import POSITIVE, SHARE, Parameter, Setting, beta, lognormal, lognormals
 from bayeslobster.models.population.areas import Areas
 from bayeslobster.models.population.structure import Life, Structure, Values
 from bayeslobster.models.size_structured.growing import growth_for
@@ -41,7 +42,8 @@ class Sizes(Structure):
         self.legal_size, self.unit = np.array(legal)[areas.zone], float(min(legal))
         self.edges = edges = self._edges()
         self.labels, self.midpoints = edges[:-1].tolist(), (edges[:-1] + edges[1:]) / 2
-        self.classes = length_classes(spec.biology, areas.zones, self.midpoints, np.diff(edges), spec.place)
+        classes = length_classes(spec.biology, areas.zones, self.midpoints, np.diff(edges), spec.place)
+        self.classes = replace(classes, open_from=edges[-2])
         self.own = own = self.classes.of_zones(areas.zone)
         if not own.eggs.any(axis=(1, 2, 3)).all():
             raise InputError(f"{spec.place('biology', 'maturity_size')}: is above the largest class. Give it in mm.")
@@ -94,7 +96,9 @@ class Sizes(Structure):
         declared = {
             "male.large_vulnerability_ratio": Parameter("Males' over females'", POSITIVE, lognormal(1, 0.3)),
             "selectivity_length": by_area(
-                "Size at which pots hold half of the animals", POSITIVE, lognormal(_HALF_SELECTED * self.unit, 0.06)
+                "Size at which pots hold half of the animals",
+                POSITIVE,
+                lognormals(_HALF_SELECTED * self.legal_size, 0.06),
             ),
             "selectivity_width": Parameter(
                 "Scale, in mm, of that logistic curve", POSITIVE, lognormal(_SELECTION * self.unit, 0.3)
