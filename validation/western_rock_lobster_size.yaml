@@ -83,9 +83,12 @@ priors: # Least squares on the reference fit's mean lengths in shallow water, wh
   # No animal under 77 mm is measured, so pots' selectivity is that of Hall et al. (2000).
   selectivity_length: 67.8
   selectivity_width: 2.64
+  survey.selectivity_length: {by_zone: {A: 67.8, C: 67.8}} # zone B's survey is in water too deep for small animals
+  survey.selectivity_width: 2.64
 
 sampling:
   seed: 1
+  target_accept: 0.95
 
 management:
   horizon: 5
