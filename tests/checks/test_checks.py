@@ -11,7 +11,7 @@ def test_a_series_that_the_model_cannot_follow_is_named():
     wave = np.exp(0.6 * np.sin(np.arange(30) / 4))
     spec = spec_of([100] * 30, data={"cpue": table(cpue=wave)})
     check = verdicts(known_fit(spec, draws=200, recruitment_sd=0.01))["predictions"]
-    assert check.verdict == "warn"
+    assert check.verdict == "fail"
     assert "cpue (fishery)" in check.summary
 
 

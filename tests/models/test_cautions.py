@@ -15,7 +15,7 @@ from tests.helpers import EXAMPLE, spec_of, table, zoned
         (spec_of(biology={"legal_size": 10.5}), "reach legal size at about age 1"),
         (spec_of(biology={"legal_size": 105}), "reach legal size at about age 1"),
         (spec_of(biology={"female": {"weight_coefficient": 0.0025}}), "weight_coefficient gives kg"),
-        (spec_of(biology={"maturity_size": 135}), "oldest females are immature"),
+        (spec_of(biology={"maturity_size": 135}), "females of the last class are immature"),
         (spec_of(priors={"natural_mortality": 10}), "far above any lobster's"),
         (spec_of(priors={"natural_mortality": {"distribution": "lognormal", "median": 0.2, "cv": 20}}), "a cv of 20"),
         (

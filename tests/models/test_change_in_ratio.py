@@ -50,7 +50,7 @@ def test_a_rising_ratio_is_reported_in_place_of_a_number(source, tmp_path):
         assert "moves the wrong way" in text
         assert "xploitation was" not in text
     checks = json.loads((out / "checks.json").read_text())
-    assert [check["name"] for check in checks if check["verdict"] == "fail"] == ["ratio_assumption"]
+    assert [check["name"] for check in checks if check["verdict"] == "fail"] == ["ratio_assumption", "predictions"]
     assert pd.read_csv(out / "summary.csv")["note"].str.startswith("ASSUMPTION FAILED").all()
     assert "ASSUMPTION FAILED" in repr(bl.load_fit(out))
 
