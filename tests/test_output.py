@@ -49,6 +49,7 @@ def test_a_file_that_cannot_be_replaced_undoes_the_others(folder, monkeypatch):
 
 
 def test_ctrl_c_waits_until_the_whole_set_is_in_place(folder, monkeypatch):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
     replace = Path.replace
     monkeypatch.setattr(Path, "replace", lambda *paths: (signal.raise_signal(signal.SIGINT), replace(*paths)))
     with pytest.raises(KeyboardInterrupt):

@@ -22,3 +22,4 @@ options:
   fleets:
     research: [uwa_2017, uwa_2018_19, dpird_seven_mile]
     commercial: [fisher_return_via_dpird, fisher_return_direct]
+sampling: {target_accept: 0.95}

@@ -74,7 +74,12 @@ class _Functions:
             values = [own.rvs_to_values[own[variable.name]] for variable in model.free_RVs]
             data = [own[variable.name] for variable in model.data_vars]
             inputs = [pt.tensor(dtype=each.dtype, shape=_shape(each, any_size=any_size)) for each in data]
-            logp = graph_replace(rewrite_pregrad(own.logp()), dict(zip(data, inputs, strict=True)), strict=False)
+            given = dict(zip(data, inputs, strict=True))
+            # Inferring a shape can leave a dimension's length in the graph, where it would be a hidden argument.
+            for variable, value in zip(model.free_RVs, values, strict=True) if any_size else ():
+                dims = model.named_vars_to_dims.get(variable.name, ())
+                given |= {model.dim_lengths[dim]: value.shape[axis] for axis, dim in enumerate(dims)}
+            logp = graph_replace(rewrite_pregrad(own.logp()), given, strict=False)
             # Without fast-math, the result cannot depend on which parts of the graph came from the cache.
             with own, pytensor.config.change_flags(numba__fastmath=False):
                 outputs = [pt.concatenate([each.ravel() for each in (logp, *pt.grad(logp, values))])]

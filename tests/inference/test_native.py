@@ -1,6 +1,7 @@
 import ctypes
 
 import numpy as np
+import pymc as pm
 from scipy import optimize
 
 import bayeslobster as bl
@@ -35,3 +36,11 @@ def test_what_nutpie_calls_is_the_model_s_own_density_for_tables_of_any_size():
     np.testing.assert_allclose(gradient, optimize.approx_fprime(point, lambda z: call(chain, z)[1], 1e-6), atol=1e-3)
     np.testing.assert_allclose(call(density.chain(None), metric.to_position(point))[1], logp)
     assert call(chain, point * 1e6)[0] > 0
+
+
+def test_a_dimension_s_length_in_a_graph_is_no_hidden_argument():
+    with pm.Model(coords={"area": range(3)}) as model:
+        level = pm.Normal("level", dims="area", initval=np.ones(3))
+        pm.Potential("scaled", -level.sum() * model.dim_lengths["area"])
+    density = Density(model, any_size=True)
+    np.testing.assert_allclose(density(density.start)[1], -4)

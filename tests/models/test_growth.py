@@ -51,7 +51,8 @@ def test_the_fit_opens_again_with_its_figures_and_matrices(brief, tmp_path):
 def test_the_matrices_of_a_season_s_steps_multiply_to_its_own(brief):
     def matrices(steps):
         table = bl.transition_matrices(brief, steps=steps, bin_width=1).query("region == 'Dongara' and sex == 'male'")
-        return table.set_index(["step", "length", "to_length"])["share"].to_xarray().fillna(0).to_numpy()
+        shares = table.set_index(["step", "length", "to_length"])["share"].to_xarray()
+        return shares.reindex(to_length=shares["length"].values).fillna(0).to_numpy()
 
     (whole,), parts = matrices([]), matrices(["1 Mar", "15 Oct"])
     np.testing.assert_allclose(parts.sum(axis=-1), 1)

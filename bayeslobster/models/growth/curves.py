@@ -9,7 +9,7 @@ from bayeslobster.arrays import Array, namespace
 from bayeslobster.dynamics import growth
 from bayeslobster.dynamics.growth import MONTHS
 from bayeslobster.fishery.biology import SEXES
-from bayeslobster.models.parameters import NOT_NEGATIVE, POSITIVE, SHARE, Parameter, lognormal
+from bayeslobster.models.parameters import NOT_NEGATIVE, POSITIVE, SHARE, Parameter, fixed, lognormal
 from bayeslobster.spec.priors import Prior
 
 type Values = Mapping[str, Array]
@@ -111,7 +111,9 @@ def parameters(form: Form, legal_size: float, dim: str, labels: Sequence[str]) -
             "mature.growth_at_maturity": pooled("Of mature females, mm a year", lognormal(0.06 * legal_size, 0.8)),
             "mature.growth_rate": pooled("Their K, per year", lognormal(0.15, 0.7), "growth_rate"),
             "growth_timing_sd": Parameter(
-                "Sd of a month's log share between regions", NOT_NEGATIVE, lognormal(0.3, 0.5)
+                "Sd of a month's log share between regions",
+                NOT_NEGATIVE,
+                lognormal(0.3, 0.5) if len(labels) > 1 else fixed(0),
             ),
         }
     return declared
