@@ -55,13 +55,11 @@ priors:
   puerulus.error: 0 # the table states the whole cv
   # Movement, as a tagging study might give it.
   migration: {distribution: beta, mean: 0.1, sd: 0.04}
-  migration_similarity: 0
   migration_length: {distribution: lognormal, median: 78, cv: 0.03}
   migration_length_sd: {distribution: lognormal, median: 7, cv: 0.2}
 
 sampling:
   seed: 1
-  tune: 320
 
 management:
   horizon: 5
