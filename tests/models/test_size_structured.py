@@ -318,3 +318,10 @@ def test_discards_are_by_area():
 @pytest.mark.parametrize(("largest", "verdict"), [(100, "warn"), (140, "pass")])
 def test_a_crowded_last_class_draws_a_warning(largest, verdict):
     assert verdicts(known_fit(small(size_range=[60, largest])))["last_class"].verdict == verdict
+
+
+def test_results_written_beside_a_table_of_growth_leave_it_there(tmp_path):
+    for name in ("growth.csv", "transitions.csv"):
+        (tmp_path / name).write_text("an input")
+    bl.write_results(known_fit(small()), tmp_path)
+    assert [(tmp_path / name).read_text() for name in ("growth.csv", "transitions.csv")] == ["an input"] * 2
