@@ -92,15 +92,20 @@ def _run_from_scores(assessment: "PopulationModel", values: Values, expected: Ar
     """The same prior on recruitment, sampled in scores of a rough posterior.
 
     Cohorts blur as they grow, so the data fix each only loosely, and a small `recruitment_sd` would make a funnel.
+    But they fix tightly how many reach the fishery on average, so an area's mean score stands for that, unscaled.
     """
-    fishery, observations = assessment.fishery, assessment.observations
+    fishery, observations, settings = assessment.fishery, assessment.observations, assessment.settings
     sd, correlation = values["recruitment_sd"][..., None], values["recruitment_autocorrelation"][..., None]
-    trust, level = 1 / (1 + (sd / _BLUR) ** 2), pt.log(values["median_recruits"])[:, None]
-    dims, scale = (fishery.areas.dim, "cohort"), pt.sqrt(trust) * sd
-    log_recruits = level + trust * (expected - level) + scale * pm.Flat("cohort_score", dims=dims)
-    log_recruits = pm.Deterministic("log_recruits", log_recruits, dims=dims)
+    trust, dims = 1 / (1 + (sd / _BLUR) ** 2), (fishery.areas.dim, "cohort")
+    scale, score = pt.sqrt(trust) * sd, pm.Flat("cohort_score", dims=dims)
+    deaths = (values["natural_mortality"] - settings["natural_mortality"].median) * (fishery.structure.entry_years + 1)
+    level, shape = (
+        np.log(settings["median_recruits"].median) + deaths + score.mean(axis=1),
+        trust * expected + scale * score,
+    )
+    log_recruits = pm.Deterministic("log_recruits", shape + (level - shape.mean(axis=1))[:, None], dims=dims)
     prior = log_density(log_recruits, expected, sd, correlation)
-    pm.Potential("recruitment_prior", prior.sum() + len(fishery.cohorts) * pt.log(scale).sum())
+    pm.Potential("recruitment_prior", prior.sum() + (len(fishery.cohorts) - 1) * pt.log(scale).sum())
     population = fishery.population(observations.tallies(), observations.samples())
     return fishery.run(population, values, pt.exp(log_recruits), driver)
 
