@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayeslobster import models
+from bayeslobster.checks import run_checks
 from bayeslobster.errors import InputError, match
 from bayeslobster.inference import fit as fitting
 from bayeslobster.inference import simulation, storage
@@ -99,9 +100,22 @@ def simulate(spec: SpecSource) -> Simulation:
     return simulation.simulate(_prepared(_bayesian(spec)))
 
 
-def prepare(kind: str, spec: str | Path | Mapping[str, Any], overrides: Overrides = ()) -> Preparation:
-    """Turn raw records into tables. A `kind` is `logbook` or `concentration`. `overrides` are `load_spec`'s."""
-    return KINDS[match(kind, KINDS, "kind", "prepare")](FisherySpec.load(spec, overrides))
+def prepare(
+    kind: str, spec: str | Path | Mapping[str, Any], overrides: Overrides = (), *, progress: bool = True
+) -> Preparation:
+    """Turn raw records into tables. A `kind` is `logbook`, `settlement` or `concentration`.
+
+    `overrides` are `load_spec`'s. A hierarchical settlement index is a fit, so check `converged` on the result.
+    """
+    if (kind := match(kind, [*KINDS, "settlement"], "kind", "prepare")) in KINDS:
+        return KINDS[kind](FisherySpec.load(spec, overrides))
+    assignments = overrides.items() if isinstance(overrides, Mapping) else overrides
+    assessment: Any = _prepared(load_spec(spec, [*assignments, ("model", kind)]))
+    if assessment.options.method != "hierarchical":
+        return assessment.prepared(None, [], converged=True)
+    found = fitting.fit(assessment, Progress(progress))
+    warnings = [check.summary for check in run_checks(found) if check.verdict in ("warn", "fail")]
+    return assessment.prepared(found.posterior, warnings, converged=found.converged)
 
 
 def transition_matrices(

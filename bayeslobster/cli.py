@@ -91,7 +91,7 @@ def validate(spec: SpecPath, overrides: Overrides = None) -> None:
 
 @app.command()
 def prepare(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help="What to prepare: logbook or concentration.")],
+    kind: Annotated[str, typer.Argument(metavar="KIND", help="What to prepare: logbook, settlement or concentration.")],
     spec: SpecPath,
     out: Out,
     overrides: Overrides = None,
@@ -99,8 +99,9 @@ def prepare(
     """Turn raw records into a model's tables, with a report on each step."""
     with _bad_input_exits():
         check_writable(out)
-        lines = api.write_results(api.prepare(kind, spec, overrides or ()), out)
-    _conclude(lines, out, converged=True)
+        prepared = api.prepare(kind, spec, overrides or ())
+        lines = api.write_results(prepared, out)
+    _conclude(lines, out, converged=prepared.converged)
 
 
 @app.command()

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bayeslobster.arrays import Floats
-from bayeslobster.models.protocol import ANY, WHOLE_STOCK
+from bayeslobster.schema import ANY, WHOLE_STOCK
 
 
 def number(value: float, digits: int = 3) -> str:

@@ -10,6 +10,7 @@ import yaml
 from bayeslobster.errors import match
 from bayeslobster.output import text_writer, write_new
 
+_PREPARED = ("logbook", "settlement", "concentration")
 _PACKAGE = Path(__file__).parent
 _ROOT = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent
 
@@ -24,6 +25,10 @@ def copy_example(name: str, folder: Path) -> str:
     tables = {path.name: partial(shutil.copyfile, path) for path in sorted((_ROOT / data).iterdir())}
     write_new(folder, {"spec.yaml": text_writer(text), **tables})
     content, spec = yaml.safe_load(text), folder / "spec.yaml"
-    command = f"run {spec}" if "model" in content else f"prepare {name} {spec} --out {folder / 'prepared'}"
+    command = (
+        f"run {spec}"
+        if content.get("model", name) not in _PREPARED
+        else f"prepare {name} {spec} --out {folder / 'prepared'}"
+    )
     kind = "simulated" if content.get("simulated") else "real"
     return f"Copied the example, whose data are {kind}. Next: bayeslobster {command}"

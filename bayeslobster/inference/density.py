@@ -4,10 +4,11 @@
 sampling does. This calls PyTensor's own compiled function, which loads from its disk cache and releases the GIL.
 """
 
+import copy
 import gc
 import itertools
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import cached_property
 from typing import Any
@@ -171,6 +172,15 @@ class Density:
         except ZeroDivisionError:
             return -np.inf, np.zeros(position.size)
         return float(result[0]), result[1:]
+
+    def with_data(self, changes: Mapping[str, Floats]) -> "Density":
+        """The density with other values, of the same shapes, in some of the model's data."""
+        changed = copy.copy(self)
+        changed.data = [
+            np.array(changes.get(variable.name, own), own.dtype).reshape(own.shape)
+            for variable, own in zip(self.model.data_vars, self.data, strict=True)
+        ]
+        return changed
 
     def chain(self, metric: Metric | None) -> Chain:
         position = np.empty(self.start.size)

@@ -1,7 +1,7 @@
 """Fitting an assessment, and the result."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,7 @@ from bayeslobster.inference.convergence import Convergence, summarise
 from bayeslobster.inference.mode import maximise, summarise_mode
 from bayeslobster.inference.seeds import generator
 from bayeslobster.models.observations import Observed
-from bayeslobster.models.protocol import THINNED, Assessment, Derived, draws_of
+from bayeslobster.models.protocol import THINNED, Assessment, Derived, Findings, draws_of
 from bayeslobster.output import write_together
 from bayeslobster.progress import Progress
 from bayeslobster.record import Check
@@ -63,6 +63,10 @@ class Fit:
     @cached_property
     def _own_checks(self) -> list[Check]:
         return self._assessment.checks(self.posterior)
+
+    @cached_property
+    def _findings(self) -> Findings | None:
+        return self._assessment.findings(self.posterior)
 
     @cached_property
     def _predictions(self) -> list[tuple[Observed, Floats]]:
@@ -119,8 +123,9 @@ def _maximise(assessment: Assessment) -> Fit:
 
 def _sample(assessment: Assessment, progress: Progress) -> Fit:
     """Sample until the fit converges, or fails for a cause other than too few draws, or reaches its limit."""
-    from bayeslobster.inference.sampling import sample
+    from bayeslobster.inference.sampling import refit, sample
 
+    assessment = assessment.rehearsed(partial(refit, progress=progress))
     groups: dict[str, xr.Dataset] = {}
     rng = generator(assessment.spec.sampling.seed, "predictions")
     for parameters, stats in sample(assessment, progress):

@@ -3,7 +3,7 @@
 import logging
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 from bayeslobster.arrays import Floats
 from bayeslobster.inference import metric
 from bayeslobster.inference.density import Density, starting_point
+from bayeslobster.inference.fit import with_fixed
 from bayeslobster.inference.native import Chain
 from bayeslobster.inference.seeds import generator
 from bayeslobster.models.protocol import Assessment
@@ -32,6 +33,7 @@ _STAGES = ((0.05, 5, 2), (0.05, 5, 2), (0.1, 6, 4), (0.35, 7, 6))
 _FINAL_HESSIANS = 16
 _MAX_DENSE = 2000
 _LEAST_MORE = 250
+_BRIEF = {"chains": 2, "tune": 150, "adaptation": "diag", "target_accept": 0.9}
 
 
 def sample(assessment: Assessment, progress: Progress) -> Iterator[Draws]:
@@ -55,6 +57,22 @@ def sample(assessment: Assessment, progress: Progress) -> Iterator[Draws]:
         yield drawn
         done += more
         more = min(max(done // 2, _LEAST_MORE), limit - done)
+
+
+def refit(
+    assessments: Sequence[Assessment], changes: Sequence[Mapping[str, Floats]], draws: int, progress: Progress
+) -> Iterator[list[tuple[xr.Dataset, int]]]:
+    """A `protocol.Refit`. Its fits are too short for Hessians to repay their cost."""
+    with progress.task("Fitting earlier seasons", len(assessments) * len(changes)) as advance:
+        for assessment in assessments:
+            density, found = Density(assessment.build(for_sampling=True), any_size=assessment.any_size), []
+            for change in changes:
+                settings = assessment.spec.sampling.model_copy(update=_BRIEF)
+                with threadpool_limits(1):
+                    posterior, stats = _Nutpie(density.with_data(change), settings).draw(draws, lambda _: None)
+                found.append((with_fixed(assessment, posterior), int(stats["diverging"].sum())))
+                advance(1)
+            yield found
 
 
 class _Nutpie:

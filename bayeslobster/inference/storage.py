@@ -59,6 +59,8 @@ def assemble(
         "observed_data": observed,
         "summary": _columns(summary.astype({"season": str})),
     }
+    if assessment.hindcast is not None:
+        own["hindcast"] = _columns(assessment.hindcast)
     return xr.DataTree.from_dict({**own, **groups, **tables})
 
 
@@ -94,6 +96,8 @@ def read(path: Path) -> tuple[xr.DataTree, Assessment]:
     spec.document.name = str(path)
     assessment = prepare(spec, {name: _table(node.to_dataset()) for name, node in tree["tables"].children.items()})
     assessment.cautions = json.loads(tree.attrs["cautions"])
+    if "hindcast" in tree:
+        assessment.hindcast = tree["hindcast"].to_dataset().to_dataframe().reset_index(drop=True)
     for name in json.loads(tree.attrs["default_priors"]):
         assessment.settings[name] = replace(assessment.settings[name], is_default=True)
     return tree, assessment

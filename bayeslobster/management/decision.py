@@ -9,8 +9,8 @@ from bayeslobster.management.plans import plan_for
 from bayeslobster.management.status_quo import StatusQuo, fished_weights, season_weights
 from bayeslobster.management.valuation import Valuation
 from bayeslobster.models import prepare
-from bayeslobster.models.protocol import WHOLE_STOCK, Assessment, Plan
-from bayeslobster.schema import match_zones
+from bayeslobster.models.protocol import Assessment, Plan
+from bayeslobster.schema import WHOLE_STOCK, match_zones
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.management import Management
 from bayeslobster.spec.spec import load_spec

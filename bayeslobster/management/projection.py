@@ -16,7 +16,7 @@ from bayeslobster.management import risk
 from bayeslobster.management.decision import Decision
 from bayeslobster.management.plans import remarks
 from bayeslobster.management.status_quo import StatusQuo
-from bayeslobster.models.protocol import WHOLE_STOCK
+from bayeslobster.schema import WHOLE_STOCK
 
 FORMAT_VERSION = 1
 _DIMS = ("strategy", "sample", "zone", "season")

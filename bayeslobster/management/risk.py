@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayeslobster.arrays import Floats
 from bayeslobster.management.decision import Decision
-from bayeslobster.models.protocol import ANY, WHOLE_STOCK
+from bayeslobster.schema import ANY, WHOLE_STOCK
 
 MEAN = "mean"
 _RISK_COLUMNS = ["strategy", "quantity", "zone", "season", "reference", "level", "probability_below", "mcse"]

@@ -6,11 +6,13 @@ from pathlib import Path
 from bayeslobster.errors import Problems, match
 from bayeslobster.models.age_structured import AgeStructured
 from bayeslobster.models.brownie import Brownie
+from bayeslobster.models.catch_forecast import CatchForecast
 from bayeslobster.models.change_in_ratio import ChangeInRatio
 from bayeslobster.models.growth import Growth
 from bayeslobster.models.index_removal import IndexRemoval
 from bayeslobster.models.outliers import unread_groupings
 from bayeslobster.models.protocol import FISHERY_SECTIONS, Assessment
+from bayeslobster.models.settlement import SettlementIndex
 from bayeslobster.models.size_structured import SizeStructured
 from bayeslobster.models.tag_ibm import TagIbm
 from bayeslobster.models.tag_loss import TagLoss
@@ -28,6 +30,8 @@ MODELS: dict[str, type[Assessment]] = {
     "brownie": Brownie,
     "tag_ibm": TagIbm,
     "growth": Growth,
+    "settlement": SettlementIndex,
+    "catch_forecast": CatchForecast,
 }
 
 

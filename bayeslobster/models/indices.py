@@ -53,6 +53,11 @@ def index_rows(data: Data, column: str, seasons: Sequence[int] | None) -> pd.Dat
     return rows.sort_values(["label", "season"], kind="stable")
 
 
+def refuse_unconverged(data: Data) -> None:
+    if any("NOT CONVERGED" in note for note in data.frame.get("note", [])):
+        raise InputError(f"{data.origin}: is marked as not converged. Prepare it again, with more draws.")
+
+
 @dataclass(frozen=True)
 class Settlement:
     """Puerulus series, each observed once however many zones it feeds."""
@@ -67,6 +72,7 @@ def settlement(
     data: Data, zone_of: Mapping[str, str], needed: range, chosen: Mapping[str, str], place: str
 ) -> Settlement:
     """Match series to areas: as `chosen` says, by name, by the table's zone column, or all to a lone series."""
+    refuse_unconverged(data)
     rows = index_rows(data, "index", None)
     far = rows.index[(rows["season"] < needed.start - _MAX_LEAD) | (rows["season"] > needed.stop + _MAX_LEAD)]
     Problems(

@@ -63,6 +63,10 @@ def lognormals(medians: Floats, cv: float) -> Prior | list[Prior]:
     return [lognormal(median, cv) for median in medians] if np.ptp(medians) else lognormal(medians[0], cv)
 
 
+def normal(mean: float, sd: float) -> Prior:
+    return Prior(distribution="normal", mean=mean, sd=sd)
+
+
 def halfnormal(sd: float) -> Prior:
     return Prior(distribution="halfnormal", sd=sd)
 

@@ -1,9 +1,9 @@
 """What every model offers. Importing and preparing a model needs no PyMC."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -24,9 +24,14 @@ if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
 
-WHOLE_STOCK, ANY = "all", "any"
 THINNED = "thinned_draw"  # the dimension, in place of draw, of the predictions of a large data set
 FISHERY_SECTIONS = ("steps", "biology", "regulations")
+
+type Labelled = Mapping[str, tuple[tuple[str, ...], Floats]]  # arrays, each with its dimensions after the draw
+type Refit = Callable[
+    [Sequence[Assessment], Sequence[Mapping[str, Floats]], int], Iterator[list[tuple[xr.Dataset, int]]]
+]
+"""Short fits of each assessment, under each change to its graph's data. Each gives its draws and its divergences."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,37 @@ class Chart:
 
 def draws_of(posterior: "xr.Dataset") -> dict[str, Floats]:
     return {str(name): array.to_numpy() for name, array in posterior.items()}
+
+
+def flatten(draws: "xr.Dataset") -> dict[str, Floats]:
+    """Arrays with chain and draw merged into their first axis."""
+    return {
+        str(name): array.to_numpy().reshape(-1, *array.shape[2:])
+        for name, array in draws.items()
+        if "draw" in array.dims
+    }
+
+
+def by_chain(flat: Labelled, like: "xr.Dataset", coords: Mapping[str, Sequence[Any]]) -> "xr.Dataset":
+    """The reverse of `flatten`, for draws that follow from those of `like`."""
+    import xarray as xr
+
+    lead = like.sizes["chain"], like.sizes["draw"]
+    return xr.Dataset(
+        {name: (("chain", "draw", *dims), each.reshape(*lead, *each.shape[1:])) for name, (dims, each) in flat.items()},
+        {"chain": like["chain"], "draw": like["draw"]}
+        | {dim: list(coords[dim]) for dims, _ in flat.values() for dim in dims},
+    )
+
+
+@dataclass(frozen=True)
+class Findings:
+    """How a report opens, for a model whose results are more than estimates by season."""
+
+    heading: str
+    statements: list[str]
+    table: list[dict[str, str]]
+    charts: list[Chart]
 
 
 @dataclass(frozen=True)
@@ -118,6 +154,7 @@ class Assessment(ABC):
         self.economics_tables: dict[str, Data] = {}  # the prices and costs of the spec's `management`
         self.notes: list[str] = []  # how the input was understood
         self.cautions: list[str] = []  # what a reader of the results must know
+        self.hindcast: pd.DataFrame | None = None  # forecasts as if from earlier seasons, which the fit keeps
 
     @property
     def by_mode(self) -> bool:
@@ -131,6 +168,10 @@ class Assessment(ABC):
     @classmethod
     def read_tables(cls, spec: Spec, schemas: Mapping[str, Table]) -> dict[str, Data]:
         return spec.read_tables(schemas)
+
+    def rehearsed(self, refit: Refit) -> Self:
+        """The assessment to fit, once any earlier fits have settled what the spec leaves open."""
+        return self
 
     @abstractmethod
     def build(self, *, for_sampling: bool = False) -> "pm.Model":
@@ -166,6 +207,9 @@ class Assessment(ABC):
     def result_tables(self, posterior: "xr.Dataset") -> dict[str, pd.DataFrame]:
         """Further files of a results folder, by name."""
         return {}
+
+    def findings(self, posterior: "xr.Dataset") -> Findings | None:
+        return None
 
     def input_checks(self) -> list[Check]:
         return []

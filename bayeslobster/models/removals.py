@@ -11,7 +11,7 @@ from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError, Problems, fold, match
 from bayeslobster.fishery.calendar import DAYS, Calendar, day_of_year, mid_month
 from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, NO_LIMIT, Regulation, Rulebook
-from bayeslobster.models.protocol import ANY, WHOLE_STOCK
+from bayeslobster.schema import ANY, WHOLE_STOCK
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.fishery import in_calendar
@@ -41,9 +41,11 @@ def calendar_of(spec: Spec, tables: Mapping[str, Data]) -> Calendar:
     return calendar
 
 
-def align(spec: Spec, tables: Mapping[str, Data], calendar: Calendar) -> tuple[list[str], dict[str, Data]]:
-    """The catch table's zones, and every table with those zones and the calendar's seasons."""
-    catch = tables["catch"]
+def align(
+    spec: Spec, tables: Mapping[str, Data], calendar: Calendar, main: str = "catch"
+) -> tuple[list[str], dict[str, Data]]:
+    """The main table's zones, and every table with those zones and the calendar's seasons."""
+    catch = tables[main]
     zones = sorted(set(catch.frame["zone"])) if "zone" in catch.frame else [ONLY_ZONE]
     problems, aligned = Problems(), {}
     for column, sums in (("zone", (WHOLE_STOCK, ANY, *_TOTALS)), ("area", _TOTALS)):
@@ -63,7 +65,7 @@ def align(spec: Spec, tables: Mapping[str, Data], calendar: Calendar) -> tuple[l
             elif name != "puerulus":
                 if len(zones) > 1:
                     raise InputError(
-                        f'{data.origin}: no column "zone", though the catch has zones {", ".join(zones)}. '
+                        f'{data.origin}: no column "zone", though the {main} has zones {", ".join(zones)}. '
                         "Add one, or name it as `columns: {zone: its title}`."
                     )
                 data = replace(data, frame=data.frame.assign(zone=zones[0]))

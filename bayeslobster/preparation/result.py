@@ -1,5 +1,6 @@
 """What a preparation gives, and its account of what each step dropped."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,6 +18,8 @@ class Preparation:
     statements: list[str]
     cautions: list[str]
     _source: FisherySpec = field(repr=False)
+    _charts: Sequence[Any] = field(default=(), repr=False)  # of one that a model made
+    converged: bool = True  # of any fit behind it
 
 
 class Ledger:

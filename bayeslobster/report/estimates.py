@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayeslobster import wording
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.risk import probability_negative
-from bayeslobster.models.protocol import WHOLE_STOCK
-from bayeslobster.report import drawing, wording
+from bayeslobster.report import drawing
 from bayeslobster.report.drawing import BLUE, RED, Picture
+from bayeslobster.schema import WHOLE_STOCK
 
 WITHHELD = "no estimate"
 _MOST_SAID, _WHOLE = 12, wording.zone_name(WHOLE_STOCK)
@@ -94,7 +95,7 @@ def statements(fit: Fit) -> list[str]:
 
 def table(fit: Fit) -> list[dict[str, str]]:
     rows, cells = _headline(fit).query("place != ''"), dict[str, dict[str, str]]()
-    for row in rows.itertuples() if fit.converged else ():
+    for row in rows.itertuples():
         quantity = fit._assessment.headline[row.variable]
         cells.setdefault(quantity.title, {})[row.place] = WITHHELD if row.void else _words(fit, row)
         if found := _above(fit, row):

@@ -7,9 +7,9 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from bayeslobster.inference.convergence import MAX_R_HAT, MIN_ESS, name_of, varying_and_slowest
 from bayeslobster.inference.fit import Fit
-from bayeslobster.models.protocol import WHOLE_STOCK
 from bayeslobster.report import drawing
 from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Picture, short
+from bayeslobster.schema import WHOLE_STOCK
 
 _PANELS_IN_A_FIGURE, _LABELS_IN_A_PANEL = 24, 10
 

@@ -6,13 +6,14 @@ from typing import Any
 
 import yaml
 
+from bayeslobster import wording
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.projection import Projection
-from bayeslobster.models.protocol import ANY, WHOLE_STOCK
 from bayeslobster.record import Check
-from bayeslobster.report import charts, drawing, estimates, fit_figures, stock_figures, wording
+from bayeslobster.report import charts, drawing, estimates, fit_figures, stock_figures
 from bayeslobster.report.html import fill
 from bayeslobster.report.statements import Outcome, cautions, heading, marks, outcomes, statements
+from bayeslobster.schema import ANY, WHOLE_STOCK
 
 type Rows = list[dict[str, str]]
 
@@ -33,6 +34,8 @@ def render(fit: Fit, projection: Projection | None, checks: list[Check]) -> str:
             figures["opening"] = [stock_figures.trade_off(judged, mark)] if judged else []
             figures["eggs"] = stock_figures.egg_ratios(fit, projection, mark)
             figures["history"] = [stock_figures.history(fit, mark)]
+        elif fit._findings:
+            figures["opening"] = [each for chart in fit._findings.charts for each in charts.draw(chart, mark)]
         else:
             figures["opening"] = estimates.figures(fit, mark)
         figures["own"] = [each for chart in assessment.charts(fit.tree) for each in charts.draw(chart, mark)]
@@ -51,9 +54,8 @@ def render(fit: Fit, projection: Projection | None, checks: list[Check]) -> str:
         statements=statements(fit, projection, checks),
         decision=[_decision_row(outcome, converged=fit.converged) for outcome in judged],
         has_stock=assessment.has_stock,
-        estimates=[]
-        if assessment.has_stock
-        else [{k: _cell(v) for k, v in row.items()} for row in estimates.table(fit)],
+        heading=fit._findings.heading if fit._findings else "Estimates",
+        estimates=[{title: _cell(text) for title, text in row.items()} for row in _estimates(fit)],
         risks=_risk_rows(projection) if projection else [],
         checks=checks,
         cautions=cautions(checks),
@@ -68,6 +70,12 @@ def render(fit: Fit, projection: Projection | None, checks: list[Check]) -> str:
         versions=", ".join(f"{package} {number}" for package, number in json.loads(attrs["versions"]).items()),
         spec=yaml.safe_dump(spec, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110),
     )
+
+
+def _estimates(fit: Fit) -> Rows:
+    if fit._assessment.has_stock or not fit.converged:
+        return []
+    return fit._findings.table if fit._findings else estimates.table(fit)
 
 
 def assumptions(fit: Fit, projection: Projection | None) -> list[str]:

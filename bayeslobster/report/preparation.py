@@ -1,10 +1,8 @@
 """The files of a prepared folder."""
 
 import os
-from collections.abc import Mapping
 from pathlib import Path
 
-import pandas as pd
 import yaml
 
 from bayeslobster.errors import InputError
@@ -13,13 +11,15 @@ from bayeslobster.output import Writer, csv_writer, text_writer, write_together
 from bayeslobster.preparation.result import Preparation, losses
 from bayeslobster.report import charts, drawing, logbook_figures
 from bayeslobster.report.html import fill
-from bayeslobster.report.statements import SIMULATED, heading
+from bayeslobster.report.statements import SIMULATED, UNCONVERGED, heading
 
 
 def write(prepared: Preparation, folder: Path) -> list[str]:
     """Replace the folder's tables and report. The spec is the user's to edit, so one that is there stays."""
     source, ending = prepared._source, []
     marks, label = ([SIMULATED], {"source": "simulated"}) if source.simulated else ([], {})
+    if not prepared.converged:
+        marks, label = [*marks, UNCONVERGED], label | {"note": UNCONVERGED}
     writers: dict[str, Writer] = {
         f"{name}.csv": csv_writer(table.assign(**label), digits=9) for name, table in prepared.tables.items()
     }
@@ -32,7 +32,7 @@ def write(prepared: Preparation, folder: Path) -> list[str]:
     if (folder / "fit.nc").exists():
         raise InputError(f"{folder}: holds the results of a fit, whose report would be replaced. Choose another.")
     with drawing.style():
-        figures = _figures(prepared.tables, heading(marks))
+        figures = _figures(prepared, heading(marks))
     dropped = prepared.tables["dropped"].rename(columns=str.capitalize).to_dict("records")
     page = fill(
         "preparation",
@@ -59,9 +59,11 @@ def write(prepared: Preparation, folder: Path) -> list[str]:
     ]
 
 
-def _figures(tables: Mapping[str, pd.DataFrame], mark: str) -> list[drawing.Picture]:
-    if (table := tables.get("concentration")) is None:
-        return logbook_figures.figures(tables, mark)
+def _figures(prepared: Preparation, mark: str) -> list[drawing.Picture]:
+    if prepared._charts:
+        return [each for chart in prepared._charts for each in charts.draw(chart, mark)]
+    if (table := prepared.tables.get("concentration")) is None:
+        return logbook_figures.figures(prepared.tables, mark)
     names = {"length": "x", "sex": "series", "concentration": "median", "q05": "low", "q95": "high"}
     table = table.rename(columns=names).assign(panel=table["season"].astype(str) + ", " + table["part"])
     return charts.draw(Chart("On which lengths is fishing concentrated?", "Length, mm", "Index", table, level=1), mark)

@@ -18,7 +18,8 @@ from bayeslobster.report.page import assumptions, render
 from bayeslobster.report.statements import UNCONVERGED, cautions, marks, statements
 
 PROJECTION_FILES = ("projection.nc", "risk.csv", "value.csv")
-_OCCASIONAL = ("excluded.csv", "exceedance.csv")  # not a growth fit's tables, which may be another model's input
+# Not the tables of a growth or settlement fit, which may be another model's input.
+_OCCASIONAL = ("excluded.csv", "exceedance.csv", "forecast.csv", "hindcast.csv", "skill.csv")
 
 
 def write(fit: Fit, projection: Projection | None, folder: Path, *, with_fit: bool) -> list[str]:

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from bayeslobster import wording
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.projection import Projection
 from bayeslobster.management.risk import MEAN
-from bayeslobster.models.protocol import ANY, WHOLE_STOCK
 from bayeslobster.record import Check
-from bayeslobster.report import estimates, wording
-from bayeslobster.report.wording import interval, number, with_error, zone_name
+from bayeslobster.report import estimates
+from bayeslobster.schema import ANY, WHOLE_STOCK
+from bayeslobster.wording import interval, number, with_error, zone_name
 
 SIMULATED = "SIMULATED DATA: these results describe no real fishery."
 UNCONVERGED = "NOT CONVERGED: these numbers are not results. Do not base advice on them."
@@ -115,7 +116,7 @@ def statements(fit: Fit, projection: Projection | None, checks: list[Check]) -> 
         nothing = "No statement of risk is made" if fit._assessment.has_stock else "No estimate is given"
         return [*fit.failed_assumptions, f"{nothing}. {checks[0].summary}"]
     if not fit._assessment.has_stock:
-        return [*fit.failed_assumptions, *estimates.statements(fit)]
+        return [*fit.failed_assumptions, *(fit._findings.statements if fit._findings else estimates.statements(fit))]
     said = [_status(fit)]
     if projection is not None:
         judged = outcomes(projection)

@@ -9,11 +9,11 @@ from matplotlib.ticker import PercentFormatter
 from bayeslobster.arrays import Floats
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.projection import Projection
-from bayeslobster.models.protocol import WHOLE_STOCK
 from bayeslobster.report import drawing
 from bayeslobster.report.drawing import BLUE, GREEN, ORANGE, PURPLE, RED, Picture, fan, season_axis, short
 from bayeslobster.report.statements import Outcome
-from bayeslobster.report.wording import capital, zone_name
+from bayeslobster.schema import WHOLE_STOCK
+from bayeslobster.wording import capital, zone_name
 
 _EGG_QUESTIONS = {
     "egg_ratio": "How much of unfished egg production remains?",

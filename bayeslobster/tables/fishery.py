@@ -24,7 +24,9 @@ DISCARDS = ("setose", "oversize")
 TABLES = {
     "catch": Table({"zone": _LABEL, "area": _OPTIONAL_LABEL, **_FLEET, **_WHEN, "catch": _MASS}, required=True),
     "effort": Table({"zone": _LABEL, "area": _OPTIONAL_LABEL, **_FLEET, **_WHEN, "effort": _AMOUNT}),
-    "puerulus": Table({"zone": _LABEL, "series": _LABEL, **_SEASON, "index": _AMOUNT, **_ERROR}),
+    "puerulus": Table(
+        {"zone": _LABEL, "series": _LABEL, **_SEASON, "index": _AMOUNT, **_ERROR, "note": _OPTIONAL_LABEL}
+    ),
     "cpue": Table({**_SERIES, **_WHEN, "cpue": _AMOUNT, **_ERROR}),
     "egg_index": Table({**_SERIES, **_SEASON, "index": _AMOUNT, **_ERROR}),
     "survey": Table(

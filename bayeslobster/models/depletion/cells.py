@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError, Problems
-from bayeslobster.models.protocol import WHOLE_STOCK
+from bayeslobster.schema import WHOLE_STOCK
 from bayeslobster.tables.reader import Data
 
 _FAR = 20

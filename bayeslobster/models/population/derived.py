@@ -13,21 +13,12 @@ from bayeslobster.fishery.regulations import COMMERCIAL
 from bayeslobster.models.population.equations import Gear, census
 from bayeslobster.models.population.fishery import LEAD
 from bayeslobster.models.population.structure import Values
-from bayeslobster.models.protocol import THINNED, Derived
+from bayeslobster.models.protocol import THINNED, Derived, flatten
 
 if TYPE_CHECKING:
     from bayeslobster.models.population.assessment import PopulationModel
 
 _THINNED = 400  # about how many draws predict a large data set
-
-
-def flatten(draws: xr.Dataset) -> dict[str, Floats]:
-    """Arrays with chain and draw merged into their first axis."""
-    return {
-        str(name): array.to_numpy().reshape(-1, *array.shape[2:])
-        for name, array in draws.items()
-        if "draw" in array.dims
-    }
 
 
 def each_draw(draws: Mapping[str, Floats]) -> Iterator[dict[str, Floats]]:

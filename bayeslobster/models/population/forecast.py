@@ -9,11 +9,11 @@ import xarray as xr
 from bayeslobster.arrays import Floats
 from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, RECREATIONAL
 from bayeslobster.models.autoregression import continue_series
-from bayeslobster.models.population.derived import each_draw, flatten
+from bayeslobster.models.population.derived import each_draw
 from bayeslobster.models.population.equations import Population, Tally, census
 from bayeslobster.models.population.fishery import Fishery
 from bayeslobster.models.population.structure import Values
-from bayeslobster.models.protocol import Forecast, Plan
+from bayeslobster.models.protocol import Forecast, Plan, flatten
 
 
 class PopulationForecast(Forecast):

@@ -10,9 +10,9 @@ from bayeslobster.arrays import Array, Floats
 from bayeslobster.errors import InputError, fold
 from bayeslobster.fishery.calendar import Calendar
 from bayeslobster.models.migration import Routes
-from bayeslobster.models.protocol import WHOLE_STOCK
 from bayeslobster.models.removals import ONLY_ZONE
 from bayeslobster.models.tag_ibm.options import Options
+from bayeslobster.schema import WHOLE_STOCK
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
 

@@ -1,0 +1,26 @@
+"""The catches as an observed data set."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from bayeslobster.arrays import Array
+from bayeslobster.models.catch_forecast.equations import shock_sizes
+from bayeslobster.models.observations import Lognormal
+
+
+@dataclass(frozen=True)
+class Catches(Lognormal):
+    """Each row is lognormal given those above it. `rows` has its `series` and the number of its `peers`."""
+
+    def sd(self, values: Mapping[str, Array]) -> Array:
+        return shock_sizes(values, self.rows["series"].to_numpy(), self.rows["peers"].to_numpy())[2]
+
+    def observe(self, expected: Array, values: Mapping[str, Array]) -> None:
+        import pymc as pm
+
+        series, peers, data = (
+            pm.Data(f"{self.name}_{name}", self.rows[column].to_numpy(), dims=self.dim)
+            for name, column in (("of_series", "series"), ("peers", "peers"), ("data", "value"))
+        )
+        sd = shock_sizes(values, series, peers)[2]
+        pm.LogNormal(self.name, pm.math.log(expected), sd, observed=data, dims=self.dim)

@@ -1,0 +1,52 @@
+"""Have the last few seasons left the relationship that the earlier ones followed?"""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayeslobster.arrays import Floats
+from bayeslobster.record import Check
+
+_RECENT, _LEAST_EARLY, _RARE = 3, 6, 0.02
+
+
+def _variance_of_mean(count: int, correlation: float) -> float:
+    return float((correlation ** np.abs(np.subtract.outer(np.arange(count), np.arange(count)))).mean())
+
+
+def shift(residuals: Floats) -> tuple[float, float]:
+    """The mean of the last few less that of the first three fifths, and its two-sided p under a first-order process.
+
+    The earlier seasons alone give the spread, since a change that has lasted for years would inflate it.
+    """
+    early = residuals[: min(max(round(0.6 * len(residuals)), _LEAST_EARLY), len(residuals) - _RECENT)]
+    anomaly, count, gap = early - early.mean(), len(early), residuals[-_RECENT:].mean() - early.mean()
+    correlation = anomaly[1:] @ anomaly[:-1] / (anomaly @ anomaly + 1e-300)
+    correlation = float(np.clip(correlation + (1 + 3 * correlation) / count, 0, 0.8))  # less its bias
+    of_early, of_recent = (_variance_of_mean(n, correlation) for n in (count, _RECENT))
+    variance = max(np.mean(anomaly**2) / (1 - of_early), 1e-12) * (of_early + of_recent)
+    freedom = max(count * (1 - correlation**2) / (1 + correlation**2) - 1, 2)
+    return float(gap), float(2 * special.stdtr(freedom, -abs(gap) / np.sqrt(variance)))
+
+
+def check(residuals: pd.DataFrame, what: str) -> Check:
+    """`residuals` has the zone, season and log `residual` of each fitted row, before its ARMA error is predicted."""
+    by_season = residuals.groupby(["zone", "season"])["residual"].mean()
+    table = []
+    for zone, own in by_season.groupby("zone"):
+        gap, chance = shift(own.to_numpy())
+        table.append({"zone": zone, "change": float(np.expm1(gap)), "p": chance})
+    if not (left := [row for row in table if row["p"] < _RARE / len(table)]):
+        return Check(
+            "departure", "pass", f"The last {_RECENT} seasons follow the relationship of the earlier ones.", table
+        )
+    each = [
+        f"{abs(row['change']):.0%} {'above' if row['change'] > 0 else 'below'} it in zone {row['zone']}" for row in left
+    ]
+    advice = "Under a quota, use `target: cpue`. Otherwise add" if what == "catch" else "Add"
+    summary = (
+        f"The recent {what} has left the relationship of the earlier seasons: the last {_RECENT} are "
+        f"{', and '.join(each)}. So the forecasts may be wrong by more than their intervals. {advice} an intervention, "
+        "or fit later `seasons`."
+    )
+    return Check("departure", "warn", summary, table)

@@ -1,0 +1,85 @@
+"""The rows of a catch, effort or cpue table, gathered into the phases of each zone's seasons."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayeslobster.errors import InputError, Problems, fold
+from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS
+from bayeslobster.tables.reader import Data
+
+WHOLE_SEASON, KEYS = "", ["season", "phase", "zone"]
+_USUAL = ("whites", "reds")
+_NEGLIGIBLE = 0.02
+
+
+def phases_of(data: Data, given: Mapping[str, list[str]], place: str) -> dict[str, list[str]]:
+    """Each phase in order, and the categories or steps that it holds."""
+    if given:
+        members = [fold(member) for listed in given.values() for member in listed]
+        if len(set(members)) < len(members):
+            raise InputError(f"{place}: a category or step is in two phases. Keep one.")
+        return dict(given)
+    if "category" not in data.frame:
+        return {WHOLE_SEASON: []}
+    found = sorted(set(data.frame["category"]))
+    if len(found) > 1 and not set(map(fold, found)) <= set(_USUAL):
+        raise InputError(
+            f'{data.origin}, column "{data.headers["category"]}": the spec does not say in which order these are '
+            f"fished. List them under `options`, as `phases: [{', '.join(found)}]`."
+        )
+    return {name: [name] for name in sorted(found, key=fold, reverse=True)}
+
+
+def gather(data: Data, column: str, phases: Mapping[str, list[str]]) -> pd.Series:
+    """The commercial total by season, phase (from 0) and zone. It is unknown if any of its rows is."""
+    frame = data.frame
+    if "fleet" in frame:
+        frame = frame[frame["fleet"] == FLEETS[COMMERCIAL]]
+    if frame[column].isna().all():
+        raise InputError(f"{data.origin}: has no commercial {column} in the seasons that are fitted. Check the rows.")
+    frame = frame.assign(phase=_phase(data, phases))
+    if column == "cpue":
+        Problems(
+            f"{data.place(row)}: is a second catch rate for its zone and season, and rates cannot be added up. "
+            "Choose one series with `where`, or tell them apart with the option `phases`."
+            for row in frame.index[frame.duplicated(KEYS)][:3]
+        ).check()
+    elif "step" in frame:
+        _refuse_part_phases(data, frame, column)
+    return frame.groupby(KEYS)[column].sum(skipna=False)
+
+
+def _phase(data: Data, phases: Mapping[str, list[str]]) -> pd.Series:
+    frame, number = data.frame, {fold(member): n for n, members in enumerate(phases.values()) for member in members}
+    if not number:
+        return pd.Series(0, frame.index)
+    column = "step" if all(map(str.isdecimal, number)) and "step" in frame else "category"
+    if column not in frame:
+        if len(phases) == 1:
+            return pd.Series(0, frame.index)
+        raise InputError(
+            f'{data.origin}: no column "category" or "step" tells {" from ".join(phases)}. Add one, or join them '
+            "in one phase with the option `phases`."
+        )
+    found = frame[column].map(lambda label: number.get(fold(label), np.nan))
+    Problems(
+        f'{data.place(row, column)}: {column} "{label}" is in no phase. Add it to the option `phases`, or leave it '
+        "out with `where`."
+        for row, label in frame.loc[found.isna(), column].drop_duplicates().items()
+    ).check()
+    return found.astype(int)
+
+
+def _refuse_part_phases(data: Data, frame: pd.DataFrame, column: str) -> None:
+    """A step with no row has nothing, so a table that stops partway through a phase would understate it."""
+    last = frame["season"].max()
+    reached = frame[frame["season"] == last].sort_values("step").iloc[-1]
+    before = frame[(frame["season"] == last - 1) & (frame["phase"] == reached["phase"])]
+    missed = before.loc[before["step"] > reached["step"], column].sum()
+    if missed > _NEGLIGIBLE * before[column].sum():
+        raise InputError(
+            f"{data.origin}: season {last} ends before the time that holds {missed / before[column].sum():.0%} of the "
+            f"{column} in {last - 1}. Remove the part season, or add the missing rows, with 0 if there was no fishing."
+        )

@@ -1,0 +1,50 @@
+"""The parameters of a catch forecast, and their default priors."""
+
+from collections.abc import Sequence
+
+from bayeslobster.models.catch_forecast.equations import AR, LAG_SHARE, MA
+from bayeslobster.models.catch_forecast.series import Series
+from bayeslobster.models.parameters import (
+    BELOW_ONE,
+    POSITIVE,
+    REAL,
+    SHARE,
+    Domain,
+    Parameter,
+    beta,
+    lognormal,
+    normal,
+)
+from bayeslobster.spec.priors import Prior
+
+
+def parameters(series: Series, effects: Sequence[str]) -> dict[str, Parameter]:
+    options, zones = series.options, series.pairs["zone"].tolist()
+
+    def by_series(meaning: str, domain: Domain, prior: Prior | list[Prior]) -> Parameter:
+        return Parameter(meaning, domain, prior, "series", series.labels, zones, pooled=isinstance(prior, Prior))
+
+    meaning = f"Median {options.target} at the usual settlement and effort, before any intervention"
+    declared = {"median_catch": by_series(meaning, POSITIVE, [lognormal(level, 1) for level in series.usual])}
+    if options.relation == "log_log":
+        declared["settlement_exponent"] = by_series("Power of mean settlement", REAL, normal(0.25, 0.25))
+    if options.relation == "saturating":
+        meaning = "Catch at the usual settlement, as a share of the most that settlement can give"
+        declared["saturation"] = by_series(meaning, SHARE, beta(4, 1.5))
+        lags = sorted(set(options.puerulus_lags))
+        for n, lag in enumerate(lags[:-1]):
+            meaning = f"Weight of settlement {lag} seasons earlier, as a share of this and the longer lags"
+            declared[f"{LAG_SHARE}{lag}"] = by_series(meaning, SHARE, beta(2, 2 * (len(lags) - 1 - n)))
+    if options.depletion:
+        declared["effort_depletion"] = by_series("F at the usual effort", POSITIVE, lognormal(0.6, 0.8))
+    if effects:
+        meaning = "Log of the factor by which it multiplies the median"
+        declared["intervention_effect"] = Parameter(meaning, REAL, normal(0, 0.25), "effect", effects)
+    declared["forecast_error"] = by_series("Log sd of a shock", POSITIVE, lognormal(0.12, 0.7))
+    if len(series.zones) > 1:
+        declared["shock_correlation"] = Parameter("Correlation between zones' shocks", BELOW_ONE, beta(2, 2))
+    for name in AR + MA:
+        prior = normal(0.3, 0.5) if name == AR[0] else normal(0, 0.4)
+        meaning = "Inverse tanh of the partial autocorrelation"
+        declared[name] = Parameter(meaning, REAL, prior, "zone", series.zones, pooled=True)
+    return declared
