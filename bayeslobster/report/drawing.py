@@ -94,7 +94,8 @@ def finish(figure: Figure, question: str, mark: str, padding: float = 0.04) -> P
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=min(len(entries), 4))
+        columns = int(np.clip(160 // (max(map(len, entries)) + 8), 1, 4))
+        figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
     # Laying out once here spares `savefig` a trial drawing.
     ConstrainedLayoutEngine(h_pad=padding).execute(figure)
     buffer = io.BytesIO()

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 JOINT, BASELINE, NAIVE = "this model", "no covariates", "last season"
 _BASELINE_ORDER = Order(2, 0, 1)
-_LEAST_COVERAGE, _GREATEST_R_HAT = 0.7, 1.1
+_LEAST_COVERAGE, _GREATEST_R_HAT, _LEAST_SCORED = 0.7, 1.1, 3
 
 
 def crps(draws: Floats, observed: Floats) -> Floats:
@@ -84,10 +84,17 @@ def run(assessment: "CatchForecast", refit: Refit) -> pd.DataFrame | None:
 
 
 def best_order(table: pd.DataFrame, orders: list[Order], by: float = np.inf) -> Order:
-    """The one with the least relative CRPS among the forecasts whose outcome was known by then, or else the first."""
+    """The one with the least relative CRPS, among the forecasts whose outcome was known by then.
+
+    A few seasons rank the orders poorly, so the first is kept unless another beats it by a standard error.
+    """
     known = table[table["season"] <= by]
-    scores = (known["crps"] / known["scale"]).groupby(known["model"]).mean()
-    return min(orders, key=lambda order: scores.get(str(order), 0))
+    scores = (known["crps"] / known["scale"]).groupby([known["season"], known["model"]]).mean().unstack()
+    if len(scores) < _LEAST_SCORED:
+        return orders[0]
+    gains = scores.rsub(scores[str(orders[0])], axis=0)
+    clear = gains.mean().where(gains.mean() > gains.sem(), 0)
+    return max(orders, key=lambda order: clear[str(order)])
 
 
 def skill(table: pd.DataFrame) -> pd.DataFrame:
