@@ -4,6 +4,7 @@ from bayeslobster.api import (
     build_model,
     fit,
     load_fit,
+    optimise,
     prepare,
     project,
     simulate,
@@ -13,6 +14,7 @@ from bayeslobster.api import (
 )
 from bayeslobster.errors import InputError
 from bayeslobster.inference.fit import Fit
+from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
 from bayeslobster.preparation.result import Preparation
 from bayeslobster.spec.spec import load_spec
@@ -20,12 +22,14 @@ from bayeslobster.spec.spec import load_spec
 __all__ = [
     "Fit",
     "InputError",
+    "Optimum",
     "Preparation",
     "Projection",
     "build_model",
     "fit",
     "load_fit",
     "load_spec",
+    "optimise",
     "prepare",
     "project",
     "simulate",

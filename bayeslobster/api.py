@@ -11,8 +11,11 @@ from bayeslobster.inference import fit as fitting
 from bayeslobster.inference import simulation, storage
 from bayeslobster.inference.fit import Fit
 from bayeslobster.inference.simulation import Simulation
+from bayeslobster.management import optimum as optimising
 from bayeslobster.management import projection as projecting
 from bayeslobster.management.decision import Decision, own_decision, unused_changes
+from bayeslobster.management.futures import Pool
+from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
 from bayeslobster.models.growth import Growth
 from bayeslobster.models.protocol import Assessment
@@ -74,25 +77,46 @@ def load_fit(path: str | Path) -> Fit:
     return Fit(*storage.read(Path(path)))
 
 
-def project(fit: Fit | str | Path, management: SpecSource | None = None) -> Projection:
+def _pool(fit: Fit | str | Path, management: SpecSource | None, overrides: Overrides) -> Pool:
+    fit = fit if isinstance(fit, Fit) else load_fit(fit)
+    assessment, own = fit._assessment, fit.spec.management
+    if management is None and own is None:
+        raise InputError(f"{fit.spec.place()}: the spec has no `management` section. Pass one.")
+    section, document = load_management(fit.spec if management is None else management, overrides)
+    if own is not None and section.economics is None:
+        section = section.model_copy(update={"economics": own.economics})
+    sources = [
+        (each.economics.prices, each.economics.costs) if each and each.economics else () for each in (own, section)
+    ]
+    # The fit keeps its own prices and costs, whose files may be gone.
+    kept = repr(sources[0]) == repr(sources[1]) and (
+        management is None or "economics" not in document.content["management"]
+    )
+    decision = Decision(
+        assessment,
+        section,
+        document,
+        assessment.economics_tables if kept else models.read_economics(section, document.folder),
+    )
+    decision.cautions = [] if management is None else unused_changes(assessment, document)
+    return Pool.of(fit, decision, [(load_fit(document.folder / path), weight) for path, weight in section.pool.items()])
+
+
+def project(fit: Fit | str | Path, management: SpecSource | None = None, overrides: Overrides = ()) -> Projection:
     """Project every draw under every strategy.
 
     `management` is a spec or only its `management` section, and by default is the fit's own. If it has no
-    `economics`, those of the fit apply.
+    `economics`, those of the fit apply. `overrides` are `load_spec`'s, with keys inside that section.
     """
-    fit = fit if isinstance(fit, Fit) else load_fit(fit)
-    assessment, own = fit._assessment, fit.spec.management
-    if management is None:
-        if (decision := own_decision(assessment)) is None:
-            raise InputError(f"{fit.spec.place()}: the spec has no `management` section. Pass one to `project`.")
-        return projecting.project(fit, decision)
-    section, document = load_management(management)
-    tables = models.read_economics(section, document.folder)
-    if section.economics is None and own is not None:
-        section, tables = section.model_copy(update={"economics": own.economics}), assessment.economics_tables
-    decision = Decision(assessment, section, document, tables)
-    decision.cautions = unused_changes(assessment, document)
-    return projecting.project(fit, decision)
+    pool = _pool(fit, management, overrides)
+    return projecting.project(pool, pool.decision.management.strategies)
+
+
+def optimise(
+    fit: Fit | str | Path, management: SpecSource | None = None, overrides: Overrides = (), *, progress: bool = True
+) -> Optimum:
+    """Find the free controls with the greatest expected net present value. The arguments are `project`'s."""
+    return optimising.optimise(_pool(fit, management, overrides), Progress(progress))
 
 
 def simulate(spec: SpecSource) -> Simulation:
@@ -128,8 +152,10 @@ def transition_matrices(
     return assessment.transitions(fit.posterior, steps, bin_width)
 
 
-def write_results(result: Fit | Projection | Preparation, folder: str | Path, *, with_fit: bool = True) -> list[str]:
-    """Write the report and tables of a fit, a projection and its fit, or a preparation, and give its statements.
+def write_results(
+    result: Fit | Projection | Optimum | Preparation, folder: str | Path, *, with_fit: bool = True
+) -> list[str]:
+    """Write the report and tables of a result and of any fit behind it, and give its statements.
 
     Without `with_fit`, the fit's own files (`fit.nc`, `summary.csv` and `checks.json`) are left out.
     """
@@ -137,6 +163,8 @@ def write_results(result: Fit | Projection | Preparation, folder: str | Path, *,
 
     if isinstance(result, Preparation):
         return preparation.write(result, Path(folder))
+    if isinstance(result, Optimum):
+        return results.write(result.projection._fit, result.projection, Path(folder), with_fit=with_fit, optimum=result)
     if isinstance(result, Fit):
         return results.write(result, None, Path(folder), with_fit=with_fit)
     return results.write(result._fit, result, Path(folder), with_fit=with_fit)

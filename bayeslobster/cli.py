@@ -12,6 +12,7 @@ import typer
 
 from bayeslobster import api
 from bayeslobster.errors import InputError
+from bayeslobster.inference.fit import Fit
 from bayeslobster.output import check_writable
 from bayeslobster.progress import Progress
 from bayeslobster.spec.spec import load_spec
@@ -28,6 +29,8 @@ app = typer.Typer(
 )
 
 SpecPath = Annotated[Path, typer.Argument(metavar="SPEC", help="A YAML spec.")]
+FitPath = Annotated[Path, typer.Argument(metavar="FIT", help="A fit.nc, or its folder.")]
+ManagementPath = Annotated[Path, typer.Argument(metavar="MANAGEMENT", help="A spec, or its management section.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
 Overrides = Annotated[
     list[str] | None,
@@ -132,20 +135,36 @@ def simulate(spec: SpecPath, out: Out, overrides: Overrides = None) -> None:
     _say(f"Wrote simulated tables and their truth. Next: bayeslobster run {out / 'spec.yaml'}")
 
 
+def _beside(fit: Path, out: Path) -> Fit:
+    """The fit, if the folder can take results that follow from it."""
+    check_writable(out)
+    loaded = api.load_fit(fit)
+    if (beside := out / "fit.nc").exists() and not beside.samefile(fit_file(fit)):
+        raise InputError(
+            f"{out}: holds the results of another fit, and these would be mixed with them. Choose another."
+        )
+    return loaded
+
+
 @app.command()
-def project(
-    fit: Annotated[Path, typer.Argument(metavar="FIT", help="A fit.nc, or its folder.")],
-    management: Annotated[Path, typer.Argument(metavar="MANAGEMENT", help="A spec, or its management section.")],
-    out: Out,
-) -> None:
+def project(fit: FitPath, management: ManagementPath, out: Out, overrides: Overrides = None) -> None:
     """Project a saved fit under other strategies."""
     with _bad_input_exits():
-        check_writable(out)
-        loaded = api.load_fit(fit)
-        if (beside := out / "fit.nc").exists() and not beside.samefile(fit_file(fit)):
-            raise InputError(
-                f"{out}: holds the results of another fit, and these would be mixed with them. Choose another."
-            )
+        loaded = _beside(fit, out)
         with Progress(shown=True).task("Projecting and reporting"):
-            lines = api.write_results(api.project(loaded, management), out, with_fit=False)
+            lines = api.write_results(api.project(loaded, management, overrides or ()), out, with_fit=False)
+    _conclude(lines, out, converged=loaded.converged)
+
+
+@app.command()
+def optimise(fit: FitPath, management: ManagementPath, out: Out, overrides: Overrides = None) -> None:
+    """Find the controls with the greatest expected net present value at an acceptable risk."""
+    from bayeslobster.report.results import refuse_to_replace_management
+
+    with _bad_input_exits():
+        loaded = _beside(fit, out)
+        refuse_to_replace_management(out)
+        found = api.optimise(loaded, management, overrides or ())
+        with Progress(shown=True).task("Reporting"):
+            lines = api.write_results(found, out, with_fit=False)
     _conclude(lines, out, converged=loaded.converged)

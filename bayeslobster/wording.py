@@ -39,11 +39,16 @@ def with_interval(centre: float, low: float, high: float, word: Callable[[float]
     return f"{word(centre)}{unit} ({span})"
 
 
+def amount(value: float, currency: str, size: float | None = None) -> str:
+    """In millions if it, or else `size`, is as large."""
+    scale, word = (1e6, " million") if abs(size or value) >= 1e6 else (1.0, "")
+    return f"{'minus ' if value < 0 else ''}{currency}{number(abs(value) / scale)}{word}"
+
+
 def money(mean: float, low: float, high: float, currency: str) -> str:
-    scale, word = (1e6, " million") if max(abs(low), abs(high)) >= 1e6 else (1.0, "")
-    sign = "minus " if mean < 0 else ""
-    ends = f"{number(low / scale)} to {number(high / scale)}"
-    return f"{sign}{currency}{number(abs(mean) / scale)}{word} (90% interval {ends})"
+    size = max(abs(low), abs(high), 1)
+    ends = " to ".join(number(end / (1e6 if size >= 1e6 else 1)) for end in (low, high))
+    return f"{amount(mean, currency, size)} (90% interval {ends})"
 
 
 def zone_name(zone: str) -> str:

@@ -20,6 +20,10 @@ def copy_example(name: str, folder: Path) -> str:
     specs = {path.stem: path for path in sorted((_ROOT / "model_specs").glob("*.yaml"))}
     name = match(name, specs, "example", "--example")
     text = specs[name].read_text("utf-8")
+    if "data" not in yaml.safe_load(text):
+        write_new(folder, {specs[name].name: text_writer(text)})
+        command = "optimise" if "optimise" in yaml.safe_load(text) else "project"
+        return f"Copied the example. Next: bayeslobster {command} FIT {folder / specs[name].name} --out DIR"
     (data,) = set(re.findall(r"\.\./(data/\w+/)", text))
     text = text.replace(f"../{data}", "").replace(data, "")
     tables = {path.name: partial(shutil.copyfile, path) for path in sorted((_ROOT / data).iterdir())}

@@ -31,16 +31,16 @@ biology: # Hall et al. (2000), section 4.6, except length_cv, which is assumed
   broods: 2
 
 regulations: # a later row overrides an earlier one
-  - {from_day: 1 Jul, to_day: 14 Nov, closed: true}
-  - {zone: A, from_day: 15 Nov, to_day: 14 Mar, closed: true}
-  - {from_season: 1992, sex: female, maximum_size: 115}
-  - {from_season: 1992, to_season: 1992, zone: [B, C], from_day: 15 Nov, to_day: 28 Feb, protect_setose: true}
-  - {from_season: 1992, to_season: 1992, zone: B, from_day: 15 Nov, to_day: 9 Jan, pot_usage: 0.9}
-  - {from_season: 1992, to_season: 1992, zone: B, from_day: 10 Jan, to_day: 9 Feb, closed: true}
-  - {from_season: 1993, protect_setose: true}
-  - {from_season: 1993, fleet: commercial, pot_usage: 0.82}
-  - {from_season: 1993, zone: [A, B], sex: female, maximum_size: 105}
-  - {from_season: 1993, zone: [B, C], from_day: 15 Nov, to_day: 31 Jan, minimum_size: 77}
+  - {name: Closed season, from_day: 1 Jul, to_day: 14 Nov, closed: true}
+  - {name: Closed season, zone: A, from_day: 15 Nov, to_day: 14 Mar, closed: true}
+  - {name: Maximum size, from_season: 1992, sex: female, maximum_size: 115}
+  - {name: Setose, from_season: 1992, to_season: 1992, zone: [B, C], to_day: 28 Feb, protect_setose: true}
+  - {name: Zone B in 1992, from_season: 1992, to_season: 1992, zone: B, to_day: 9 Jan, pot_usage: 0.9}
+  - {name: Zone B in 1992, from_season: 1992, to_season: 1992, zone: B, from_day: 10 Jan, to_day: 9 Feb, closed: true}
+  - {name: Setose, from_season: 1993, protect_setose: true}
+  - {name: Fewer pots, from_season: 1993, fleet: commercial, pot_usage: 0.82}
+  - {name: Maximum size, from_season: 1993, zone: [A, B], sex: female, maximum_size: 105}
+  - {name: Larger whites, from_season: 1993, zone: [B, C], to_day: 31 Jan, minimum_size: 77}
 
 priors: # `bayeslobster validate` lists the others, which keep their defaults
   natural_mortality: {distribution: lognormal, median: 0.226, cv: 0.2}
@@ -59,6 +59,8 @@ management:
     Status quo: {}
     Effort down 20%: {effort_multiplier: 0.8}
     Quota of 14,000 t: {quota_t: 14000} # for all zones together
+    Egg ramp: # sets each zone's quota every season, from an estimate of its stock
+      rule: {kind: ramp, rate: 0.3, limit: 0.1, target: 0.2, max_increase: 0.15, max_decrease: 0.15}
     Rules of 1991:
       regulations: [{protect_setose: false, maximum_size: none, minimum_size: 76, pot_usage: 1}]
   economics:

@@ -1,6 +1,7 @@
 """Hall et al. (2000), FRDC project 97/104: its egg ratios from its parameters, and the arithmetic of its Table 16."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,9 +19,9 @@ EGG_RATIOS = {"A": (0.191, 0.227), "B": (0.045, 0.133), "C": (0.153, 0.272)}
 PRINTED = {"A": (0.191, 0.225), "B": (0.04, 0.11), "C": (0.16, 0.27)}
 
 
-def egg_ratios() -> pd.DataFrame:
+def baseline(last: int) -> Any:
     """The example's true values are the report's baseline estimates, so only the history and the lengths change."""
-    seasons = [(zone, season) for zone in ZONES for season in range(1991, 2000)]
+    seasons = [(zone, season) for zone in ZONES for season in range(1991, last + 1)]
     frame = pd.DataFrame(seasons, columns=["zone", "season"])
     values = bl.load_spec(HERE.parent / "model_specs" / "rock_lobster.yaml").document.content["simulation"]["values"]
     kept = ("natural_mortality", "efficiency_creep", "median_recruits", "catchability", "large_vulnerability")
@@ -34,8 +35,24 @@ def egg_ratios() -> pd.DataFrame:
         "simulation.values.recruitment_sd": 1e-12,
         "management": None,
     }
-    truth = bl.simulate(bl.load_spec(HERE.parent / "model_specs" / "rock_lobster.yaml", changes)).truth
-    found = truth[truth["variable"] == "egg_ratio"].set_index(["zone", "season"])["value"]
+    return bl.load_spec(HERE.parent / "model_specs" / "rock_lobster.yaml", changes)
+
+
+def _egg_ratios(spec: Any) -> pd.Series:
+    truth = bl.simulate(spec).truth.replace({"variable": {"stock_egg_ratio": "egg_ratio"}, "zone": {"": "all"}})
+    return truth[truth["variable"] == "egg_ratio"].set_index(["zone", "season"])["value"]
+
+
+def relaxation() -> pd.DataFrame:
+    """The egg ratio of 2002, with the setose and maximum-size rules kept, and dropped for 2001."""
+    spec = baseline(2002)
+    row = {"from_season": 2001, "to_season": 2001, "protect_setose": False, "maximum_size": "none"}
+    dropped = bl.load_spec(spec, {"regulations": [*spec.document.content["regulations"], row]})
+    return pd.DataFrame({"kept": _egg_ratios(spec), "dropped": _egg_ratios(dropped)}).xs(2002, level="season")
+
+
+def egg_ratios() -> pd.DataFrame:
+    found = _egg_ratios(baseline(1999))
     rows = [
         (zone, season, found[zone, season], EGG_RATIOS[zone][n], PRINTED[zone][n])
         for zone in ZONES
@@ -72,6 +89,7 @@ def net_values() -> pd.DataFrame:
 
 if __name__ == "__main__":
     print(egg_ratios().round(4).to_string(index=False))
+    print(relaxation().round(4))
     table = net_values()
     print(f"\nLargest error in a month's value: ${(table['our_value'] - table['value']).abs().max():.0f}")
     print(f"In its net value: ${(table['with_printed_total_cost'] - table['net_value']).abs().max():.0f}")

@@ -1,6 +1,6 @@
-"""The population engine's time loop and its adjoint.
+"""The population engine's time loop, its adjoint, and its loop over draws.
 
-Both live in one file because Numba's disk cache notices edits to this file only.
+All live in one file because Numba's disk cache notices edits to this file only.
 
 A cell is one area, sex and class, in that order, and the areas of a zone are adjacent. In each step
 
@@ -330,3 +330,60 @@ def adjoint(
                 for room in range(min(b, classes)):
                     d_growth[k, b, last - room] = d_growth[k, room, last - room]
     return carried, d_recruits, d_entry, d_natural, d_kill, d_weight, d_control, d_growth, d_movement, d_reserve
+
+
+@numba.njit(**FLAGS)
+def one_season(
+    state: Floats, found: Floats, recruits: Floats, scale: Floats, usual: Floats, power: Floats,
+    natural: Floats, growth: Floats, movement: Floats, growing_in: Floats,
+    vulnerability: Floats, setose: Floats, dying: Floats,
+    entry: Floats, census: Floats, kept: Floats, released: Floats, weight: Floats, catch: Floats, carried: Floats,
+    regime: Ints, by_catch: Ints, growth_of: Ints, movement_of: Ints, routes: Ints, edges: Ints, shape: Ints,
+    spawning_step: int,
+) -> None:  # fmt: skip
+    """Carry each draw d of `state` through a season by `forward`, and add its outcomes to `found`. Each area is a zone.
+
+    Commercial fishing is `scale` [d, area] times the sum of the catch, and of an effort carried from `usual`
+    [d, area, step] times `power` [d, step, area]. `seasons` defines the rest.
+    """
+    (steps, areas, fleets), (regimes, tallied, cells) = catch.shape, weight.shape[1:]
+    own_kill, own_weight = np.empty((regimes, fleets, cells)), np.empty((regimes, tallied, cells))
+    control, entering, none = catch.copy(), np.zeros((steps, areas)), np.zeros((steps, areas))
+    never = np.zeros(max(steps, tallied), np.int64)
+    for d in range(len(state)):
+        for r in range(regimes):
+            for f in range(fleets):
+                for i in range(cells):
+                    dies = kept[0, r, f, i] + dying[d] * released[0, r, f, i]
+                    dies += setose[d, i] * (kept[1, r, f, i] + dying[d] * released[1, r, f, i])
+                    own_kill[r, f, i] = vulnerability[d, i] * dies
+            for g in range(tallied):
+                for i in range(cells):
+                    own_weight[r, g, i] = vulnerability[d, i] * (weight[0, r, g, i] + setose[d, i] * weight[1, r, g, i])
+        for s in range(steps):
+            for a in range(areas):
+                effort = 0.0
+                for earlier in range(steps):
+                    effort += carried[s, a, earlier] * usual[d, a, earlier]
+                control[s, a, 0], entering[s, a] = (
+                    scale[d, a] * (catch[s, a, 0] + effort * power[d, s, a]),
+                    recruits[d, a],
+                )
+        fishing, tallies, numbers, _, _ = forward(
+            state[d], entering, entry, natural[d], own_kill, own_weight, control, growth[d], movement[d], none,
+            regime, by_catch, never[:tallied], growth_of, movement_of, never[:steps], routes, edges, shape,
+        )  # fmt: skip
+        for a in range(areas):
+            eggs, legal, low, high = 0.0, 0.0, uint64(edges[a]), uint64(edges[a + 1])
+            for i in range(low, high):
+                eggs, legal = eggs + numbers[spawning_step, i] * census[0, i], legal + numbers[0, i] * census[1, i]
+            for s in range(growing_in.shape[1]):
+                for i in range(low, high):
+                    legal += numbers[s, i] * growing_in[d, s, i]
+            found[d, a, 0], found[d, a, 1] = eggs, legal
+            for s in range(steps):
+                found[d, a, 2] += fishing[s, a, 0] / power[d, s, a]
+                for g in range(tallied):
+                    found[d, a, 3 + g] += fishing[s, a, g if g < fleets else 0] * tallies[s, a, g]
+        for i in range(cells):
+            state[d, i] = numbers[steps, i]

@@ -10,7 +10,7 @@ from bayeslobster.fishery.biology import Classes
 
 @dataclass(frozen=True)
 class Economics:
-    """Money is in one currency throughout, and is not discounted."""
+    """Money is in one currency throughout."""
 
     grade_from: Floats  # [grade] smallest length, rising; the first grade also takes anything smaller
     price: Floats  # [zone, month, grade] per kg

@@ -16,7 +16,8 @@ from bayeslobster.schema import OneOrMore, Season, Section
 
 FLEETS = ("commercial", "recreational")
 COMMERCIAL, RECREATIONAL = 0, 1
-_RULES = ("minimum_size", "maximum_size", "protect_setose", "protect_berried", "closed", "pot_usage")
+_RULES = ("minimum_size", "maximum_size", "protect_setose", "protect_berried", "closed", "pot_usage", "high_grading")
+_GRADED = ("graded_from", "graded_to")
 NO_LIMIT = 1e6
 
 
@@ -27,6 +28,7 @@ def _limit(value: Any) -> Any:
 class Regulation(Section):
     """One row. A scope that is left out means everywhere or always, and a later row overrides an earlier one."""
 
+    name: str | None = None
     zone: OneOrMore[str] | None = None
     sex: Literal["female", "male"] | None = None
     fleet: Literal["commercial", "recreational"] | None = None
@@ -41,6 +43,8 @@ class Regulation(Section):
     protect_berried: bool | None = None
     closed: bool | None = None
     pot_usage: Annotated[NonNegativeFloat, Field(le=5)] | None = None
+    high_grading: Annotated[float, Field(ge=0, le=1)] | None = None  # the share of legal animals that is put back
+    high_grading_sizes: tuple[NonNegativeFloat, Annotated[float, BeforeValidator(_limit)]] | None = None
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
@@ -52,7 +56,27 @@ class Regulation(Section):
             raise ValueError("pot_usage applies to both sexes. Give it a row without `sex`.")
         if self.sex == "male" and (self.protect_setose or self.protect_berried):
             raise ValueError("only females are setose or berried. Leave `sex` out.")
+        if (sizes := self.high_grading_sizes) and (self.high_grading is None or sizes[0] >= sizes[1]):
+            raise ValueError(
+                "high_grading_sizes are the least and greatest that `high_grading` puts back. Give both keys."
+            )
         return self
+
+    def __str__(self) -> str:
+        stated = self.model_dump(exclude_none=True)
+        words = {
+            key: " and ".join(map(str, each)) if isinstance(each, list | tuple) else each
+            for key, each in stated.items()
+        }
+        order = sorted(words, key=lambda key: key not in _RULES)
+        return ", ".join(
+            f"{key} {'none' if words[key] == NO_LIMIT else str(words[key]).removesuffix('.0')}" for key in order
+        )
+
+    @property
+    def selects(self) -> bool:
+        """Whether it tells some animals from others."""
+        return bool(self.sex) or any(getattr(self, rule) is not None for rule in set(_RULES) - {"closed", "pot_usage"})
 
     def in_force(self, season: int) -> bool:
         return (self.from_season or season) <= season <= (self.to_season or season)
@@ -68,7 +92,7 @@ def rules_by_day(
     """Each rule over [era, day, fleet, zone, sex], given whether each of [era, row] is in force."""
     defaults: dict[str, Any] = {"minimum_size": legal_size, "maximum_size": NO_LIMIT, "pot_usage": 1.0}
     shape = (len(in_force), DAYS, len(FLEETS), len(zones), len(SEXES))
-    daily = {rule: np.zeros(shape) + defaults.get(rule, 0.0) for rule in _RULES}
+    daily = {rule: np.zeros(shape) + defaults.get(rule, 0.0) for rule in _RULES + _GRADED}
     for row, eras in zip(rows, in_force.T, strict=True):
         scope = np.ix_(
             eras,
@@ -80,6 +104,8 @@ def rules_by_day(
         for rule in _RULES:
             if (value := getattr(row, rule)) is not None:
                 daily[rule][scope] = value
+        if row.high_grading is not None:
+            daily[_GRADED[0]][scope], daily[_GRADED[1]][scope] = row.high_grading_sizes or (0, NO_LIMIT)
     return daily
 
 
@@ -148,16 +174,16 @@ class Rulebook:
         return self._fishing_by_day[self.era_of_season].swapaxes(2, 3)
 
     def retention(self) -> Retention:
-        caught, kept, setose, oversize = self._fates()
+        caught, kept, setose, oversize = self._fates
         mass = self.classes.mass
         return Retention(*map(self._by_step, (caught, kept, kept * mass, setose * mass, oversize * mass)))
 
     def landed_by_month(self, by_node: Floats) -> Floats:
-        """Like `Retention.landed`, for any amount per animal that is given over [month, zone, sex, class, node]."""
-        kept = self._fates()[1]
-        return np.sum(
-            [self._by_step(kept * by_node[month], self.calendar.month_of_day == month) for month in range(12)], 0
-        )
+        """Like the commercial `Retention.landed`, for any amount an animal over [month, zone, sex, class, node]."""
+        by_state = np.einsum("tkzxcn,mzxcn->tmkzxc", self._fates[1] * self.classes.share, by_node)
+        days = np.eye(self.calendar.steps * 12)[self.calendar.step_of_day * 12 + self.calendar.month_of_day]
+        share = np.tensordot(days.reshape(DAYS, -1, 12), self._state_shares[:, :, COMMERCIAL], (0, 1))
+        return np.einsum("smezxk,tmkzxc->teszxc", share, by_state, optimize=True)
 
     @cached_property
     def _states(self) -> tuple[Floats, Any]:
@@ -169,19 +195,28 @@ class Rulebook:
         rules.append(self.daily["protect_berried"] * berried[:, None, None, None])
         # A closure for one sex means releasing it. One for both means no fishing, which `open_days` covers.
         rules.append(self.daily["closed"] - self.daily["closed"].min(axis=-1, keepdims=True))
-        states, state_of = np.unique(np.stack(rules, axis=-1).reshape(-1, len(rules)), axis=0, return_inverse=True)
-        return states, state_of.reshape(rules[0].shape)
+        rules += [self.daily[rule] for rule in ("high_grading", *_GRADED)]
+        table = np.stack(rules, axis=-1).reshape(-1, len(rules))
+        codes = np.ravel_multi_index(
+            [np.unique(each, return_inverse=True)[1] for each in table.T], [len(np.unique(each)) for each in table.T]
+        )
+        _, first, state_of = np.unique(codes, return_index=True, return_inverse=True)
+        return table[first], state_of.reshape(rules[0].shape)
 
+    @cached_property
     def _fates(self) -> list[Floats]:
         """Shares caught, kept, and released as setose or oversize, over [term, state, zone, sex, class, node]."""
         classes = self.classes
-        minimum, maximum, setose_rule, berried, barred = (rule[:, None, None, None, None] for rule in self._states[0].T)
+        minimum, maximum, setose_rule, berried, barred, graded, least, most = (
+            rule[:, None, None, None, None] for rule in self._states[0].T
+        )
         female = (np.arange(len(SEXES)) == FEMALE)[:, None, None]
         large_enough = classes.above(minimum, minimum=True)
         too_large = np.minimum(classes.above(maximum), large_enough)
         clear = (1 - berried * classes.mature) * (1 - barred)
         kept, setose, oversize = (large_enough - too_large) * clear, setose_rule * female, too_large * clear * female
-        none = np.zeros_like(kept)
+        unwanted = np.minimum(classes.above(least), large_enough) - np.maximum(classes.above(most), too_large)
+        kept, none = kept - graded * np.maximum(unwanted, 0) * clear, np.zeros_like(kept)
         return [
             np.stack([np.maximum(large_enough, classes.legal), none]),
             np.stack([kept, -setose * kept]),
@@ -189,14 +224,16 @@ class Rulebook:
             np.stack([oversize, -setose * oversize]),
         ]
 
-    def _by_step(self, by_node: Floats, days: Any = True) -> Floats:
-        """Average over lengths, then over each step's days in proportion to the fishing allowed on them."""
-        by_state = self.classes.mean(by_node)
+    @cached_property
+    def _state_shares(self) -> Floats:
+        """[era, day, fleet, zone, sex, state] of its step's fishing, in proportion to what is allowed on the day."""
         open_days = self._fishing_by_step[:, self.calendar.step_of_day]
         # A closed step takes the plain mean, so that a catch rate can still be predicted for it.
         weight = np.where(open_days > 0, self._fishing_by_day, 1.0)
         weight /= np.add.reduceat(weight, self.calendar.step_starts, axis=1)[:, self.calendar.step_of_day]
-        weight *= np.reshape(days, (-1, 1, 1))
-        holds = self._states[1][..., None] == np.arange(by_state.shape[1])
-        share = np.add.reduceat(holds * weight[..., None, None], self.calendar.step_starts, axis=1)
-        return np.einsum("esfzxk,tkzxc->tesfzxc", share, by_state)
+        return (self._states[1][..., None] == np.arange(len(self._states[0]))) * weight[..., None, None]
+
+    def _by_step(self, by_node: Floats) -> Floats:
+        """Average over lengths, then over each step's days."""
+        share = np.add.reduceat(self._state_shares, self.calendar.step_starts, axis=1)
+        return np.einsum("esfzxk,tkzxc->tesfzxc", share, self.classes.mean(by_node))

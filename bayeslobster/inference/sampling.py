@@ -1,7 +1,6 @@
 """NUTS, by nutpie or by PyMC."""
 
 import logging
-import os
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +14,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from bayeslobster.arrays import Floats
+from bayeslobster.dynamics.seasons import cores
 from bayeslobster.inference import metric
 from bayeslobster.inference.density import Density, starting_point
 from bayeslobster.inference.fit import with_fixed
@@ -94,8 +94,7 @@ class _Nutpie:
         return self.final_tune + sum(stage[0] for stage in self.stages)
 
     def draw(self, draws: int, advance: Advance) -> Draws:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        pool = ThreadPoolExecutor(cores)
+        pool = ThreadPoolExecutor(cores())
         try:
             for length, depth, hessians in self.stages:
                 tune = max(length // 3, min(15, length - 2))

@@ -5,18 +5,27 @@ from collections.abc import Mapping
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError, Problems
 from bayeslobster.inference.storage import resolved_spec
-from bayeslobster.management.plans import plan_for
+from bayeslobster.management import rules
+from bayeslobster.management.controls import Controls
+from bayeslobster.management.plans import Keys, Planner
+from bayeslobster.management.risk import Criterion
 from bayeslobster.management.status_quo import StatusQuo, fished_weights, season_weights
 from bayeslobster.management.valuation import Valuation
 from bayeslobster.models import prepare
-from bayeslobster.models.protocol import Assessment, Plan
-from bayeslobster.schema import WHOLE_STOCK, match_zones
+from bayeslobster.models.protocol import Assessment
+from bayeslobster.schema import ANY, WHOLE_STOCK, match_zones
 from bayeslobster.spec.document import Document
-from bayeslobster.spec.management import Management
+from bayeslobster.spec.management import Management, Reference
 from bayeslobster.spec.spec import load_spec
+from bayeslobster.spec.strategy import Strategy
+from bayeslobster.tables.fit_file import fit_file
 from bayeslobster.tables.reader import Data
 
 _FITTED = ("model", "data", "season_start", "steps", "biology", "regulations", "options", "priors")
+
+
+def keys_of(name: str) -> Keys:
+    return "management", "strategies", name
 
 
 class Decision:
@@ -31,35 +40,67 @@ class Decision:
         self.closing_season = self.seasons.stop
         self.run_seasons = range(self.seasons.start, self.closing_season + 1)
         self.weights = fished_weights(stock, management.status_quo, document.place("management", "status_quo"))
-        self.levels: dict[str, dict[str, float]] = {}  # reference: zone: egg ratio
-        self.baselines: dict[str, Floats] = {}  # reference: weights on the fitted seasons' egg production
+        self.quantities: dict[str, tuple[str, ...]] = {}  # reference: what is held against it
+        self.levels: dict[str, dict[str, float]] = {}  # reference: zone: level of a ratio
+        self.baselines: dict[str, Floats] = {}  # reference: weights on the fitted seasons' amounts
         self.valuation = None
         self.cautions: list[str] = []
 
         problems = Problems()
         for name, reference in management.references.items():
-            place = document.place("management", "references", name)
             with problems.gather():
-                if reference.seasons:
-                    self.baselines[name] = season_weights(stock, reference.seasons, place) * (reference.fraction or 1)
-                elif reference.egg_ratio:
-                    self.levels[name] = match_zones(reference.egg_ratio, [*stock.zones, WHOLE_STOCK], place)
+                self._add_reference(name, reference)
+        with problems.gather():
+            self.scenario = stock.describe(management.settlement, document.place("management", "settlement"))
         if management.economics:
             with problems.gather():
                 self.valuation = Valuation(management.economics, tables, stock, document)
-        with problems.gather():
-            self.plans(StatusQuo(stock, self.weights, stock.driver))
-        problems.check()
-
-    def plans(self, usual: StatusQuo) -> dict[str, Plan]:
-        problems, plans = Problems(), {}
-        for name, strategy in self.management.strategies.items():
+        if management.attribution and not stock.history.rows:
+            problems.append(f"{document.place('management', 'attribution')}: the fit has no regulations. Remove it.")
+        planner = self.planner(stock.driver)
+        for name, strategy in [("", Strategy()), *management.strategies.items()]:
             with problems.gather():
-                plans[name] = plan_for(name, strategy, usual, self.run_seasons, self.document)
-                if self.valuation:
-                    self.valuation.check_prices(plans[name])
+                planner.plan(strategy, keys_of(name))
+                if strategy.rule:
+                    rules.settings_of(strategy.rule, stock, document.place(*keys_of(name), "rule"))
         problems.check()
-        return plans
+        self.criterion = self._criterion()
+        self.controls = Controls(management, planner) if management.optimise else None
+
+    def planner(self, landings: Floats) -> Planner:
+        """`landings` give the timing of status quo's catch, over [fitted season, step, zone]."""
+        return Planner(StatusQuo(self.stock, self.weights, landings), self.run_seasons, self.document, self.valuation)
+
+    def _add_reference(self, name: str, reference: Reference) -> None:
+        stock, place = self.stock, self.document.place("management", "references", name)
+        if reference.seasons:
+            self.baselines[name] = season_weights(stock, reference.seasons, place) * (reference.fraction or 1)
+            self.quantities[name] = (stock.amount,)
+        elif (ratio := str(reference.ratio)) in stock.ratios:
+            self.levels[name] = match_zones(getattr(reference, ratio), [*stock.zones, WHOLE_STOCK], place)
+            self.quantities[name] = stock.ratios[ratio]
+        else:
+            raise InputError(f"{place}: this model has no {ratio}. Write it as `{{{next(iter(stock.ratios))}: 0.4}}`.")
+
+    def _criterion(self) -> Criterion:
+        management, place = self.management, self.document.place("management", "risk_rule")
+        rule, reference = management.risk_rule, next(iter(management.references))
+        judged = list(self.levels.get(reference, [*self.stock.zones, WHOLE_STOCK]))
+        zones = rule.zones or ("whole stock" if WHOLE_STOCK in judged else "every")
+        if lacking := [
+            zone
+            for zone in (self.stock.zones if rule.zones == "every" else [WHOLE_STOCK] * (zones != "every"))
+            if zone not in judged
+        ]:
+            raise InputError(
+                f'{place}: the first reference, "{reference}", has no level for zone {", ".join(lacking)}. Add one.'
+            )
+        if rule.unfished == "equilibrium" and len(self.quantities[reference]) == 1:
+            raise InputError(f"{place}: `unfished` applies only to an egg ratio. Remove it.")
+        quantity = self.quantities[reference][rule.unfished == "equilibrium"]
+        return Criterion(
+            reference, quantity, ANY if zones == "every" else WHOLE_STOCK, rule.seasons, management.acceptable_risk
+        )
 
 
 def unused_changes(assessment: Assessment, document: Document) -> list[str]:
@@ -85,4 +126,9 @@ def own_decision(assessment: Assessment) -> Decision | None:
     spec = assessment.spec
     if spec.management is None:
         return None
+    Problems(
+        f"{spec.place('management', 'pool', path)}: there is no such fit. Run it first, or mend the path."
+        for path in spec.management.pool
+        if not fit_file(spec.document.folder / path).is_file()
+    ).check()
     return Decision(assessment, spec.management, spec.document, assessment.economics_tables)

@@ -1,64 +1,207 @@
-"""Strategies, turned into the arrays that a population model runs."""
+"""Strategies, turned into the arrays that a model runs."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from bayeslobster.arrays import Floats
-from bayeslobster.errors import InputError, Problems
-from bayeslobster.fishery.regulations import COMMERCIAL, RECREATIONAL, Rulebook
+from bayeslobster.errors import InputError, Problems, match
+from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, RECREATIONAL, Regulation, Rulebook
 from bayeslobster.management.status_quo import StatusQuo
-from bayeslobster.models.protocol import Plan
+from bayeslobster.management.valuation import Valuation
 from bayeslobster.models.removals import check_regulations
+from bayeslobster.models.stock import Plan
 from bayeslobster.schema import EVERY, match_zones
 from bayeslobster.spec.document import Document
-from bayeslobster.spec.management import CONTROLS, Strategy
+from bayeslobster.spec.strategy import CONTROLS, Strategy, Timing
+
+type Keys = tuple[str, ...]  # of a strategy in its document
+
+_RULEBOOKS_KEPT = 64
 
 
-def plan_for(name: str, strategy: Strategy, usual: StatusQuo, seasons: range, document: Document) -> Plan:
-    """`seasons` runs one past the horizon, to count the eggs that the last season's fishing leaves."""
-    keys, stock = ("management", "strategies", name), usual.stock
-    rulebook = _rulebook(strategy, usual, seasons, document, keys)
-    controls = _controls(strategy, usual, rulebook, document, keys)
-    timing, carried = usual.timing(rulebook.open_days), usual.carried(rulebook.open_days)[..., COMMERCIAL, :]
-    totals = np.ones((len(seasons), 1, 1)) * usual.catch.sum(axis=0)
+class Planner:
+    """`seasons` runs one past the horizon, to count what the last season's fishing leaves."""
 
-    place = document.place(*keys, "recreational_multiplier")
-    multipliers = match_zones(strategy.recreational_multiplier, stock.zones, place)
-    for zone, listed in multipliers.items():
-        totals[:, stock.zones.index(zone), RECREATIONAL] *= _by_season(listed, seasons, place)
+    def __init__(self, usual: StatusQuo, seasons: range, document: Document, valuation: Valuation | None) -> None:
+        self.usual, self.stock, self.seasons, self.document = usual, usual.stock, seasons, document
+        self.valuation, self._rulebooks = valuation, dict[str, tuple[Rulebook, dict[str, Floats]]]()
 
-    problems = Problems()
-    named = [stock.zones.index(zone) for zone in multipliers]
-    if named and not usual.catch[:, named, RECREATIONAL].any():
-        problems.append(
-            f"{place}: there is no recreational catch at status quo to multiply. Add it to the catch table."
-        )
-    for z, (control, amounts) in enumerate(controls):
-        closed = ~rulebook.open_days[:, :, z, COMMERCIAL].any(axis=1)
-        if not control.endswith("multiplier") and (clash := (closed & (amounts > 0))[:-1]).any():
-            problems.append(
-                f"{document.place(*keys, control)}: zone {stock.zones[z]} is closed throughout "
-                f"{seasons[int(clash.argmax())]}. Give it 0 then, or open it with `regulations: [{{closed: false}}]`."
+    def plan(self, strategy: Strategy, keys: Keys) -> Plan:
+        usual, stock, seasons = self.usual, self.stock, self.seasons
+        rulebook, worth = self._rulebook(strategy.regulations, keys)
+        controls = self._controls(strategy, rulebook, keys)
+        timing, carried = usual.timing(rulebook.open_days), usual.carried(rulebook.open_days)[..., COMMERCIAL, :]
+        totals = np.ones((len(seasons), 1, 1)) * usual.catch.sum(axis=0)
+        totals[..., RECREATIONAL] = self._recreational(strategy, totals[..., RECREATIONAL], keys)
+
+        problems = Problems()
+        for z, (control, amounts) in enumerate(controls):
+            closed = ~rulebook.open_days[:, :, z, COMMERCIAL].any(axis=1)
+            if not control.endswith("multiplier") and (clash := (closed & (amounts > 0))[:-1]).any():
+                problems.append(
+                    f"{self.document.place(*keys, control)}: zone {stock.zones[z]} is closed throughout "
+                    f"{seasons[int(clash.argmax())]}. Give it 0 then, or open it with `regulations: "
+                    f"[{{closed: false}}]`."
+                )
+            match control:
+                case "quota_t":
+                    totals[:, z, COMMERCIAL] = amounts
+                case "quota_multiplier":
+                    totals[:, z, COMMERCIAL] *= amounts
+                case "effort_multiplier":
+                    carried[:, :, z] *= amounts[:, None, None]
+                case "effort":
+                    spread = np.broadcast_to(timing[:, :, z, COMMERCIAL, None], carried[:, :, z].shape)
+                    exerted = (carried[:, :, z] @ usual.driver[:, z]).any(axis=1)
+                    weights = np.where(exerted[:, None, None], carried[:, :, z], spread)
+                    total = np.maximum((weights @ usual.driver[:, z]).sum(axis=1), 1e-30)
+                    carried[:, :, z] = weights * (amounts / total)[:, None, None]
+        problems.check()
+        by_catch = np.array([control.startswith("quota") for control, _ in controls])
+        totals[:, ~by_catch, COMMERCIAL] = 0
+        carried[:, :, by_catch] = 0
+        if strategy.timing:
+            timing = self._retimed(timing, strategy.timing, rulebook, by_catch, keys)
+        plan = Plan(rulebook, by_catch, timing * totals[:, None], carried, usual.weights[None], worth)
+        if self.valuation:
+            self.valuation.check_prices(plan)
+        return plan
+
+    def _rulebook(self, rows: Sequence[Regulation], keys: Keys) -> tuple[Rulebook, dict[str, Floats]]:
+        """With the worth of an animal under it. Compiling these takes longer than running a strategy does."""
+        if (key := repr(rows)) in self._rulebooks:
+            return self._rulebooks[key]
+        rulebook, seasons, problems = self.stock.rulebook(self.seasons, rows), self.seasons, Problems()
+        for n, row in enumerate(rows):
+            place = self.document.place(*keys, "regulations", n)
+            if not any(map(row.in_force, seasons[:-1])):
+                problems.append(
+                    f"{place}: this applies in none of the projected seasons, {seasons[0]} to {seasons[-2]}. "
+                    "Mend its seasons, or leave them out."
+                )
+            if not self.stock.has_sizes and row.selects:
+                problems.append(f"{place}: this model has no sizes or sexes. It takes only `closed` and `pot_usage`.")
+        problems.check()
+        check_regulations(rows, rulebook, self.document, *keys, "regulations")
+        self._rulebooks = dict(list(self._rulebooks.items())[-_RULEBOOKS_KEPT:])
+        self._rulebooks[key] = rulebook, self.valuation.worth(rulebook) if self.valuation else {}
+        return self._rulebooks[key]
+
+    def _by_season(self, amounts: list[float], place: str) -> Floats:
+        if len(amounts) not in (1, len(self.seasons) - 1):
+            raise InputError(
+                f"{place}: has {len(amounts)} values for a horizon of {len(self.seasons) - 1}. "
+                "Give one for each season, or one for all."
             )
-        match control:
-            case "quota_t":
-                totals[:, z, COMMERCIAL] = amounts
-            case "quota_multiplier":
-                totals[:, z, COMMERCIAL] *= amounts
-            case "effort_multiplier":
-                carried[:, :, z] *= amounts[:, None, None]
-            case "effort":
-                spread = np.broadcast_to(timing[:, :, z, COMMERCIAL, None], carried[:, :, z].shape)
-                exerted = (carried[:, :, z] @ usual.driver[:, z]).any(axis=1)
-                weights = np.where(exerted[:, None, None], carried[:, :, z], spread)
-                total = np.maximum((weights @ usual.driver[:, z]).sum(axis=1), 1e-30)
-                carried[:, :, z] = weights * (amounts / total)[:, None, None]
-    problems.check()
-    by_catch = np.array([control.startswith("quota") for control, _ in controls])
-    totals[:, ~by_catch, COMMERCIAL] = 0
-    carried[:, :, by_catch] = 0
-    return Plan(rulebook, by_catch, timing * totals[:, None], carried, usual.weights)
+        return np.array(amounts + amounts[-1:] * (len(self.seasons) - len(amounts)))
+
+    def _recreational(self, strategy: Strategy, usual: Floats, keys: Keys) -> Floats:
+        """[season, zone] tonnes. Those that name no zone are a total, shared as at status quo among the other zones."""
+        key = "recreational_t" if strategy.recreational_t else "recreational_multiplier"
+        schedule, place, zones, found = (
+            getattr(strategy, key),
+            self.document.place(*keys, key),
+            self.stock.zones,
+            usual.copy(),
+        )
+        listed = match_zones(schedule, zones, place)
+        named = match_zones({zone: each for zone, each in schedule.items() if zone != EVERY}, zones, place)
+        size = usual[0] * [zone in listed and (zone not in named or key != "recreational_t") for zone in zones]
+        if (len(named) < len(listed) or (listed and key != "recreational_t")) and not size.any():
+            if key != "recreational_t" or len(zones) > 1:
+                raise InputError(
+                    f"{place}: there is no recreational catch at status quo to go by. Give `recreational_t` by zone."
+                )
+            size = np.ones(1)
+        for zone, amounts in listed.items():
+            z = zones.index(zone)
+            unit = size[z] if key != "recreational_t" else 1 if zone in named else size[z] / size.sum()
+            found[:, z] = unit * self._by_season(amounts, place)
+        return found
+
+    def _controls(self, strategy: Strategy, rulebook: Rulebook, keys: Keys) -> list[tuple[str, Floats]]:
+        """Each zone's control and its value by season. One that names the zone overrides one that names none."""
+        usual, stock, problems = self.usual, self.stock, Problems()
+        if strategy.effort and stock.by_catch:
+            problems.append(
+                f"{self.document.place(*keys, 'effort')}: a fit conditioned on catch has no unit of effort. "
+                "Use effort_multiplier."
+            )
+        named, blanket = dict[str, tuple[str, Floats]](), list[tuple[str, Floats]]()
+        for control in CONTROLS:
+            place = self.document.place(*keys, control)
+            schedule: Mapping[str, list[float]] = getattr(strategy, control)
+            with problems.gather():
+                if EVERY in schedule:
+                    blanket.append((control, self._by_season(schedule[EVERY], place)))
+                own = {zone: amounts for zone, amounts in schedule.items() if zone != EVERY}
+                for zone, amounts in match_zones(own, stock.zones, place).items():
+                    if zone in named:
+                        problems.append(f"{place}: zone {zone} already has a {named[zone][0]}. Keep one control.")
+                    named[zone] = control, self._by_season(amounts, place)
+        if len(blanket) > 1:
+            problems.append(
+                f"{self.document.place(*keys)}: {blanket[0][0]} and {blanket[1][0]} both cover every zone. Keep one."
+            )
+        problems.check()
+
+        by_catch = (
+            strategy.rule.control == "quota_t"
+            if strategy.rule
+            else stock.by_catch or (strategy.largest_quota and not named)
+        )
+        default = "quota_multiplier" if by_catch else "effort_multiplier", np.ones(len(self.seasons))
+        control, total = blanket[0] if blanket else default
+        # An amount that names no zone is a total, shared among the open zones as at status quo.
+        size = (usual.driver if control == "effort" else usual.catch[..., COMMERCIAL]).sum(axis=0)
+        size = size * [zone not in named for zone in stock.zones]
+        open_size = size * rulebook.open_days[..., COMMERCIAL].any(axis=1)
+        size = np.where(open_size.any(axis=1, keepdims=True), open_size, size)
+        shares = (
+            np.ones(size.shape)
+            if control.endswith("multiplier")
+            else size / np.maximum(size.sum(axis=1, keepdims=True), 1e-300)
+        )
+        return [named.get(zone, (control, total * share)) for zone, share in zip(stock.zones, shares.T, strict=True)]
+
+    def _retimed(
+        self, timing: Floats, rows: Sequence[Timing], rulebook: Rulebook, by_catch: Floats, keys: Keys
+    ) -> Floats:
+        """[season, step, zone, fleet] shares, moved day by day."""
+        calendar, zones, is_open = rulebook.calendar, self.stock.zones, rulebook.open_by_day
+        usual = (timing / np.maximum(rulebook.open_days, 1e-300))[:, calendar.step_of_day] * is_open + 1e-12 * is_open
+        stated, free = np.zeros(usual.shape), np.ones(usual.shape, bool)
+        for n, row in enumerate(rows):
+            place, fleet = self.document.place(*keys, "timing", n), FLEETS.index(row.fleet)
+            named = np.isin(zones, [match(zone, zones, "zone", place) for zone in row.zone or zones])
+            if fleet == COMMERCIAL and not by_catch[named].all():
+                raise InputError(f"{place}: this times a quota, and a zone has none. Give it one, or use `pot_usage`.")
+            seasons = [
+                (row.from_season or each) <= min(each, self.seasons[-2]) <= (row.to_season or each)
+                for each in self.seasons
+            ]
+            scope = np.zeros(usual.shape, bool)
+            scope[np.ix_(seasons, calendar.window(row.from_day, row.to_day), named, [fleet])] = True
+            inside = (usual * scope).sum(axis=1, keepdims=True)
+            if (
+                not scope.any()
+                or (scope & ~free).any()
+                or (row.share and (scope.any(axis=1) & (inside[:, 0] == 0) & timing.any(axis=1)).any())
+            ):
+                raise InputError(
+                    f"{place}: this period is closed, is never reached, or overlaps another. Mend its days, zones or "
+                    f"seasons."
+                )
+            stated, free = stated + row.share * scope * usual / np.maximum(inside, 1e-300), free & ~scope
+        left, rest = 1 - stated.sum(axis=1, keepdims=True), (usual * free).sum(axis=1, keepdims=True)
+        if (left < -1e-9).any() or ((left > 1e-9) & (rest == 0) & timing.any(axis=1, keepdims=True)).any():
+            raise InputError(
+                f"{self.document.place(*keys, 'timing')}: a season's shares exceed 1, or leave some with no open day. "
+                f"Mend them."
+            )
+        by_day = stated + np.maximum(left, 0) * usual * free / np.maximum(rest, 1e-300)
+        return np.add.reduceat(by_day, calendar.step_starts, axis=1)
 
 
 def remarks(name: str, strategy: Strategy, plan: Plan) -> list[str]:
@@ -81,70 +224,10 @@ def remarks(name: str, strategy: Strategy, plan: Plan) -> list[str]:
         quotas = zip(zones, plan.catch[0, ..., COMMERCIAL].sum(axis=0), plan.by_catch, strict=True)
         listed = ", ".join(f"{quota:,.0f} t in zone {zone}" for zone, quota, by_catch in quotas if by_catch)
         said.append(f"the first season's quotas are {listed}")
+    if rule := strategy.rule:
+        said.append(
+            f"the rule sees each season with a cv of {rule.observation_cv:g}, its estimates keep the fit's present "
+            f"error, "
+            f"and it is carried out with a cv of {rule.implementation_cv:g}"
+        )
     return [f'In "{name}", {text}.' for text in said]
-
-
-def _rulebook(
-    strategy: Strategy, usual: StatusQuo, seasons: range, document: Document, keys: tuple[str, ...]
-) -> Rulebook:
-    rulebook = usual.stock.rulebook(seasons, strategy.regulations)
-    Problems(
-        f"{document.place(*keys, 'regulations', n)}: this applies in none of the projected seasons, "
-        f"{seasons[0]} to {seasons[-2]}. Mend its seasons, or leave them out."
-        for n, row in enumerate(strategy.regulations)
-        if not any(map(row.in_force, seasons[:-1]))
-    ).check()
-    check_regulations(strategy.regulations, rulebook, document, *keys, "regulations")
-    return rulebook
-
-
-def _by_season(amounts: list[float], seasons: Sequence[int], place: str) -> Floats:
-    if len(amounts) not in (1, len(seasons) - 1):
-        raise InputError(
-            f"{place}: has {len(amounts)} values for a horizon of {len(seasons) - 1}. "
-            "Give one for each season, or one for all."
-        )
-    return np.pad(np.array(amounts), (0, len(seasons) - len(amounts)), "edge")
-
-
-def _controls(
-    strategy: Strategy, usual: StatusQuo, rulebook: Rulebook, document: Document, keys: tuple[str, ...]
-) -> list[tuple[str, Floats]]:
-    """Each zone's control and its value by season. One that names the zone overrides one that names none."""
-    stock, seasons, problems = usual.stock, rulebook.seasons, Problems()
-    if strategy.effort and stock.by_catch:
-        problems.append(
-            f"{document.place(*keys, 'effort')}: a fit conditioned on catch has no unit of effort. "
-            "Use effort_multiplier."
-        )
-    named, blanket = dict[str, tuple[str, Floats]](), list[tuple[str, Floats]]()
-    for control in CONTROLS:
-        place = document.place(*keys, control)
-        schedule: Mapping[str, list[float]] = getattr(strategy, control)
-        with problems.gather():
-            if EVERY in schedule:
-                blanket.append((control, _by_season(schedule[EVERY], seasons, place)))
-            own = {zone: amounts for zone, amounts in schedule.items() if zone != EVERY}
-            for zone, amounts in match_zones(own, stock.zones, place).items():
-                if zone in named:
-                    problems.append(f"{place}: zone {zone} already has a {named[zone][0]}. Keep one control.")
-                named[zone] = control, _by_season(amounts, seasons, place)
-    if len(blanket) > 1:
-        problems.append(
-            f"{document.place(*keys)}: {blanket[0][0]} and {blanket[1][0]} both cover every zone. Keep one."
-        )
-    problems.check()
-
-    default = "quota_multiplier" if stock.by_catch else "effort_multiplier", np.ones(len(seasons))
-    control, total = blanket[0] if blanket else default
-    # An amount that names no zone is a total, shared among the open zones as at status quo.
-    size = (usual.driver if control == "effort" else usual.catch[..., COMMERCIAL]).sum(axis=0)
-    size = size * [zone not in named for zone in stock.zones]
-    open_size = size * rulebook.open_days[..., COMMERCIAL].any(axis=1)
-    size = np.where(open_size.any(axis=1, keepdims=True), open_size, size)
-    shares = (
-        np.ones(size.shape)
-        if control.endswith("multiplier")
-        else size / np.maximum(size.sum(axis=1, keepdims=True), 1e-300)
-    )
-    return [named.get(zone, (control, total * share)) for zone, share in zip(stock.zones, shares.T, strict=True)]

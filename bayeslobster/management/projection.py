@@ -1,7 +1,7 @@
 """Every posterior draw, carried forward under every strategy."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,17 +11,21 @@ import xarray as xr
 from bayeslobster.arrays import Floats
 from bayeslobster.fishery.regulations import COMMERCIAL
 from bayeslobster.inference.fit import Fit
-from bayeslobster.inference.seeds import generator
-from bayeslobster.management import risk
-from bayeslobster.management.decision import Decision
+from bayeslobster.management import quotas, summaries
+from bayeslobster.management.attribution import attribution
+from bayeslobster.management.decision import Decision, keys_of
+from bayeslobster.management.equilibrium import Equilibrium, equilibrium
+from bayeslobster.management.futures import Pool, with_total
 from bayeslobster.management.plans import remarks
-from bayeslobster.management.status_quo import StatusQuo
+from bayeslobster.management.risk import risk_table
 from bayeslobster.schema import WHOLE_STOCK
+from bayeslobster.spec.strategy import Strategy
 
 FORMAT_VERSION = 1
 _DIMS = ("strategy", "sample", "zone", "season")
-_TONNES = ("legal_biomass", "catch", "recreational_catch", "shortfall")
-_MONEY = ("landed_value", "operating_cost", "net_value")
+_TONNES = ("biomass", "legal_biomass", "catch", "recreational_catch", "quota", "shortfall")
+_MONEY = ("landed_value", "operating_cost", "net_value", "net_present_value")
+_GRADED_DRAWS = 200
 
 
 @dataclass(frozen=True)
@@ -29,78 +33,134 @@ class Projection:
     """The futures of a fit. `draws` is over (strategy, sample, zone, season), and the whole stock is zone `all`."""
 
     draws: xr.Dataset
-    _fit: Fit
-    _decision: Decision
+    _pool: Pool
+    _strategies: Mapping[str, Strategy]  # with any largest quota solved
+    _solved: Mapping[str, str]  # a sentence on each of those
+
+    @property
+    def _fit(self) -> Fit:
+        return self._pool.members[0][0].fit
+
+    @property
+    def _decision(self) -> Decision:
+        return self._pool.decision
 
     @cached_property
     def risk(self) -> pd.DataFrame:
         """The probability of being below each reference level, with its Monte Carlo error."""
-        return risk.risk_table(self.draws, self._fit.posterior, self._decision)
+        return risk_table(self.draws, self._decision.quantities, self._pool.strata)
 
     @cached_property
     def value(self) -> pd.DataFrame:
         """Catch, shortfall and money: means and 90% intervals, by season and as the mean of the seasons."""
-        return risk.value_table(self.draws, self._fit.posterior.sizes["chain"])
+        return summaries.value_table(self.draws, self._pool.strata)
+
+    @cached_property
+    def comparison(self) -> pd.DataFrame:
+        """Each strategy's risk under the risk rule, its catch and present value, and its gain over status quo."""
+        same = [name for name, strategy in self._strategies.items() if strategy == Strategy()]
+        usual = self.draws.sel(strategy=same[:1]) if same else _draws(self._pool, {"": Strategy()})
+        return summaries.comparison(self.draws, usual, self.risk, self._decision.criterion, self._pool.strata)
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`quota_grid`, `equilibrium`, `optima`, and any `catch_by_grade` and `attribution`. They need new runs."""
+        found = {
+            "quota_grid": quotas.grid(self._pool),
+            "equilibrium": self._equilibrium.curves,
+            "optima": self._equilibrium.optima,
+        }
+        if (valuation := self._decision.valuation) and valuation.section.grades:
+            found["catch_by_grade"] = _by_grade(self._pool.thinned(_GRADED_DRAWS), self._strategies)
+        if hold := self._decision.management.attribution:
+            found["attribution"] = attribution(self._pool.members[0][0], hold)
+        return found
+
+    @cached_property
+    def _equilibrium(self) -> Equilibrium:
+        return equilibrium(self._pool)
 
     def __repr__(self) -> str:
         return f"<Projection: {', '.join(f'{self.draws.sizes[dim]} x {dim}' for dim in _DIMS)}>"
 
 
-def project(fit: Fit, decision: Decision) -> Projection:
-    """All strategies meet the same recruitments and prices, so that they differ by the strategy alone."""
-    stock, valuation, seed = decision.stock, decision.valuation, fit.spec.sampling.seed
-    seasons = decision.run_seasons
-    forecast = stock.forecast(fit.tree, seasons, generator(seed, "recruitment"))
-    usual = StatusQuo(stock, decision.weights, forecast.timing)
-    shocks = generator(seed, "prices").standard_normal((len(seasons), len(forecast.effort))).T
+def project(pool: Pool, strategies: Mapping[str, Strategy]) -> Projection:
+    decision, (futures, _), solved = pool.decision, pool.members[0], {}
+    strategies, management, planner = dict(strategies), decision.management, futures.planner
+    assumptions = [planner.usual.describe(decision.run_seasons), decision.scenario]
+    for name, strategy in strategies.items():
+        if strategy.largest_quota:
+            strategies[name], solved[name] = quotas.largest(pool, name, strategy, keys_of(name))
+        assumptions += remarks(name, strategies[name], planner.plan(strategies[name], keys_of(name)))
+    if decision.valuation:
+        assumptions.append(decision.valuation.describe())
+    if management.pool:
+        shares = [
+            f"{count / sum(pool.strata):.0%} from {name}"
+            for name, count in zip(management.pool, pool.strata[1:], strict=True)
+        ]
+        assumptions.append(
+            f"Of the futures, {' and '.join(shares)} are pooled with this fit's. The history shown is this fit's alone."
+        )
+    draws = _draws(pool, strategies).assign_attrs(
+        {key: futures.fit.tree.attrs[key] for key in ("data", "converged", "seed", "versions")},
+        format="bayeslobster projection",
+        format_version=FORMAT_VERSION,
+        management=management.model_copy(update={"strategies": strategies}).model_dump_json(exclude_none=True),
+        assumptions="\n".join(assumptions),
+        status_quo_catch=planner.usual.catch[..., COMMERCIAL].sum(),
+    )
+    return Projection(draws, pool, strategies, solved)
 
-    outcomes, assumptions = [], [usual.describe(seasons)]
-    for name, plan in decision.plans(usual).items():
-        course = forecast.run(valuation.priced(plan) if valuation else plan)
-        quota = plan.catch[..., COMMERCIAL].sum(axis=1)
-        missing = quota - course["catch"]
-        amounts = {key: course[key] for key in ("eggs", "legal_biomass", "recruits", "catch", "recreational_catch")}
-        amounts["shortfall"] = np.where(missing > 1e-6 * quota, missing, 0.0)
+
+def _draws(pool: Pool, strategies: Mapping[str, Strategy]) -> xr.Dataset:
+    """Single precision halves the memory, and loses far less than Monte Carlo error does."""
+    decision, stored = pool.decision, dict[str, Floats]()
+    stock, valuation = decision.stock, decision.valuation
+    closing = [stock.amount, "legal_biomass", *(name for names in stock.ratios.values() for name in names)]
+    for n, samples, outcome in pool.run([(strategy, keys_of(name)) for name, strategy in strategies.items()]):
+        found = {name: each[:, :-1].swapaxes(1, 2) for name, each in outcome.items()}
+        found |= {f"closing_{name}": outcome[name][:, -1] for name in closing}
         if valuation:
-            amounts |= valuation.accounts(course, forecast.effort, shocks)
-        outcomes.append(_with_ratios(amounts, forecast.unfished))
-        assumptions += remarks(name, decision.management.strategies[name], plan)
-    if valuation:
-        assumptions.append(valuation.describe())
-
-    stacked = {key: np.stack([outcome[key] for outcome in outcomes]).swapaxes(2, 3) for key in outcomes[0]}
-    draws = xr.Dataset(
-        {key: (_DIMS, array[..., :-1]) for key, array in stacked.items()}
-        | {f"closing_{key}": (_DIMS[:-1], stacked[key][..., -1]) for key in ("eggs", *forecast.unfished)},
+            found["net_present_value"] = valuation.present_value(outcome["net_value"][:, :-1])
+        for name, each in found.items():
+            if name not in stored:
+                stored[name] = np.empty((len(strategies), sum(pool.strata), *each.shape[1:]), np.float32)
+            stored[name][n, samples] = each
+    units = dict.fromkeys(_TONNES, "t") | (dict.fromkeys(_MONEY, valuation.section.currency) if valuation else {})
+    return xr.Dataset(
+        {
+            name: (_DIMS[: each.ndim], each, {"units": units[name]} if name in units else {})
+            for name, each in stored.items()
+        }
+        | {"reference_level": (("reference", "sample", "zone"), np.stack(list(pool.levels.values())))},
         coords={
-            "strategy": list(decision.management.strategies),
-            "sample": np.arange(len(shocks)),
+            "strategy": list(strategies),
+            "sample": np.arange(sum(pool.strata)),
             "zone": [*stock.zones, WHOLE_STOCK],
             "season": list(decision.seasons),
-        },
-        attrs={
-            **{key: fit.tree.attrs[key] for key in ("data", "converged", "seed", "versions")},
-            "format": "bayeslobster projection",
-            "format_version": FORMAT_VERSION,
-            "chains": fit.posterior.sizes["chain"],
-            "management": decision.management.model_dump_json(exclude_none=True),
-            "assumptions": "\n".join(assumptions),
+            "reference": list(pool.levels),
+            "fit": ("sample", np.repeat(np.arange(len(pool.strata)), pool.strata)),
+            "fit_sample": ("sample", np.concatenate([samples for _, samples in pool.members])),
         },
     )
-    units = dict.fromkeys(_TONNES, "t") | (dict.fromkeys(_MONEY, valuation.section.currency) if valuation else {})
-    for key, unit in units.items():
-        draws[key].attrs["units"] = unit
-    return Projection(draws, fit, decision)
 
 
-def _with_ratios(amounts: Mapping[str, Floats], unfished: Mapping[str, Floats]) -> dict[str, Floats]:
-    """Add the whole stock as a last zone, and then the ratios, which cannot be summed."""
-
-    def with_total(array: Floats) -> Floats:
-        return np.concatenate([array, array.sum(axis=-1, keepdims=True)], axis=-1)
-
-    totals = {key: with_total(array) for key, array in amounts.items()}
-    ratios = {key: totals["eggs"] / with_total(array) for key, array in unfished.items()}
-    return (
-        ratios | totals | {"harvest_rate": (totals["catch"] + totals["recreational_catch"]) / totals["legal_biomass"]}
-    )
+def _by_grade(pool: Pool, strategies: Mapping[str, Strategy]) -> pd.DataFrame:
+    """Commercial tonnes."""
+    decision, found = pool.decision, dict[str, list[Floats]]((name, []) for name in strategies)
+    weights: dict[int, tuple[object, dict[str, Floats]]] = {}
+    for futures, samples, batch in pool.pieces():
+        assert futures.decision.valuation
+        for name, strategy in strategies.items():
+            plan = futures.planner.plan(strategy, keys_of(name))
+            if id(plan.rulebook) not in weights:
+                weights[id(plan.rulebook)] = plan.rulebook, futures.decision.valuation.tonnes_by_grade(plan.rulebook)
+            plan = replace(plan, worth=weights[id(plan.rulebook)][1])
+            amounts = futures.amounts(batch, samples, strategy, keys_of(name), plan, futures.forecast.prepare(plan))
+            found[name].append(np.stack([with_total(amounts[grade][:, :-1]) for grade in plan.worth], axis=1))
+        grades = futures.decision.valuation.grades
+    labels = [list(strategies), [*decision.stock.zones, WHOLE_STOCK], decision.seasons, grades]
+    cells = pd.MultiIndex.from_product(labels, names=["strategy", "zone", "season", "grade"])
+    draws = np.stack([np.concatenate(parts).T for parts in found.values()]).reshape(len(cells), -1)
+    return pd.DataFrame(summaries.spread("catch", draws), cells).reset_index()

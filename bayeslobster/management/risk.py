@@ -1,98 +1,98 @@
-"""Probabilities and their Monte Carlo errors, and the tables of risk and value."""
+"""Probabilities and their Monte Carlo errors, the risk rule, and the table of risks."""
 
-import warnings
-from collections.abc import Iterator
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayeslobster.arrays import Floats
-from bayeslobster.management.decision import Decision
-from bayeslobster.schema import ANY, WHOLE_STOCK
+from bayeslobster.schema import ANY
 
-MEAN = "mean"
-_RISK_COLUMNS = ["strategy", "quantity", "zone", "season", "reference", "level", "probability_below", "mcse"]
-_VALUES = ("catch", "shortfall", "landed_value", "operating_cost", "net_value")
+_COLUMNS = ["strategy", "quantity", "zone", "season", "reference", "level", "probability_below", "mcse"]
+_BATCHES, _LEAST_BATCH = 48, 4
 
 
-def probability_negative(margin: Floats, chains: int) -> tuple[float, float]:
-    """The share of draws below 0, and its Monte Carlo standard error, allowing for autocorrelation in the chains.
+def effective_size(series: Floats, strata: Sequence[int] = ()) -> Floats:
+    """Of each [..., sample] series' mean, by batch means. `strata` are the lengths of its parts, if it pools fits."""
+    count, inverse = series.shape[-1], 0.0
+    for part in np.split(series, np.cumsum(strata)[:-1], axis=-1) if len(strata) > 1 else [series]:
+        length = max(part.shape[-1] // _BATCHES, _LEAST_BATCH)
+        batches, slowness = part.shape[-1] // length, np.ones(series.shape[:-1])
+        if batches > 1:
+            means = part[..., : batches * length].reshape(*part.shape[:-1], batches, length).mean(axis=-1)
+            slowness = np.maximum(length * means.var(axis=-1, ddof=1) / np.maximum(part.var(axis=-1), 1e-30), 1)
+        inverse = inverse + part.shape[-1] * slowness / count**2
+    return np.asarray(1 / inverse)
+
+
+def probability_negative(margin: Floats, strata: Sequence[int] = ()) -> tuple[Floats, Floats]:
+    """The share of each [..., sample] below 0, and its Monte Carlo standard error, allowing for autocorrelation.
 
     The error counts one more draw on each side, so an event that was never drawn is not reported as impossible.
     """
-    from arviz_stats.base import array_stats
-
     below = margin < 0
-    share = float(below.mean())
-    series = (below if 0 < share < 1 else margin).reshape(chains, -1).astype(float)
-    with warnings.catch_warnings(action="ignore"):
-        effective = float(np.fmin(array_stats.ess(series, method="mean"), margin.size))
+    share = below.mean(axis=-1)
+    effective = effective_size(np.where(((share > 0) & (share < 1))[..., None], below, margin), strata)
     smoothed = (share * effective + 1) / (effective + 2)
-    return share, float(np.sqrt(smoothed * (1 - smoothed) / effective))
+    return share, np.sqrt(smoothed * (1 - smoothed) / effective)
 
 
-def reference_eggs(posterior: xr.Dataset, weights: Floats) -> Floats:
-    """Each draw's own egg production in the reference seasons, over [sample, zone] with the whole stock last."""
-    by_zone = posterior["eggs"].to_numpy() @ weights
-    by_zone = by_zone.reshape(-1, by_zone.shape[-1])
-    return np.column_stack([by_zone, by_zone.sum(axis=1)])
+def margins(values: Floats, levels: Floats) -> dict[int | str, Floats]:
+    """[season, sample] how far above its level each zone is, by its place, and under `ANY` the least of them.
+
+    `values` is [sample, season, zone] and `levels` [sample, zone], with the whole stock last and NaN for no level.
+    """
+    found: dict[int | str, Floats] = {
+        z: (values[..., z] / levels[:, None, z] - 1).T for z in np.flatnonzero(np.isfinite(levels[0])).tolist()
+    }
+    if zones := [margin for z, margin in found.items() if z != values.shape[-1] - 1]:
+        found[ANY] = np.min(zones, axis=0)
+    return found
 
 
-def _comparisons(posterior: xr.Dataset, decision: Decision) -> Iterator[tuple[str, str, dict[str, Floats | float]]]:
-    """Each reference, a quantity that is held against it, and its level in each zone."""
-    for name in decision.management.references:
-        if name in decision.levels:
-            for quantity in ("egg_ratio", "egg_ratio_equilibrium"):
-                yield name, quantity, dict(decision.levels[name])
-        else:
-            eggs = reference_eggs(posterior, decision.baselines[name]).T[..., None]
-            yield name, "eggs", dict(zip([*decision.stock.zones, WHOLE_STOCK], eggs, strict=True))
+@dataclass(frozen=True)
+class Criterion:
+    """The risk rule. Outcomes are over [sample, season, zone], and end with the closing season and the whole stock."""
+
+    reference: str
+    quantity: str
+    zone: str  # the whole stock, or any
+    seasons: str  # as in `RiskRule`
+    acceptable: float
+
+    def margins(self, outcome: Mapping[str, Floats], levels: Mapping[str, Floats], seasons: str = "") -> Floats:
+        """[event, sample]. The risk is the greatest of the events' chances of being below 0."""
+        values = outcome[self.quantity]
+        margin = margins(values, levels[self.reference])[ANY if self.zone == ANY else values.shape[-1] - 1]
+        return {"throughout": margin[:-1].min(axis=0, keepdims=True), "each": margin[:-1], "closing": margin[-1:]}[
+            seasons or self.seasons
+        ]
+
+    def row(self, table: pd.DataFrame, zone: str, quantity: str, seasons: str = "") -> dict[str, float]:
+        """From one strategy's rows of the risk table. It is empty if there is no such level."""
+        seasons = seasons or self.seasons
+        quantity = f"closing_{quantity}" if seasons == "closing" else quantity
+        own = table[(table["reference"] == self.reference) & (table["zone"] == zone) & (table["quantity"] == quantity)]
+        own = own[(own["season"] == ANY) == (seasons == "throughout")]
+        return dict(own.loc[own["probability_below"].idxmax()]) if len(own) else {}
 
 
-def risk_table(draws: xr.Dataset, posterior: xr.Dataset, decision: Decision) -> pd.DataFrame:
-    rows, chains = [], posterior.sizes["chain"]
-    comparisons = list(_comparisons(posterior, decision))
-    for strategy in draws["strategy"].values.tolist():
-        own = draws.sel(strategy=strategy)
-        for reference, quantity, levels in comparisons:
-            closing = own[f"closing_{quantity}"].expand_dims(season=[decision.closing_season], axis=-1)
-            for name, array in ((quantity, own[quantity]), (f"closing_{quantity}", closing)):
-                margins = {zone: array.sel(zone=zone).to_numpy() / level - 1 for zone, level in levels.items()}
-                stated = {zone: level if isinstance(level, float) else np.nan for zone, level in levels.items()}
-                if zones := [zone for zone in levels if zone != WHOLE_STOCK]:
-                    margins[ANY] = np.min([margins[zone] for zone in zones], axis=0)
-                    stated[ANY] = stated[zones[0]] if len({stated[zone] for zone in zones}) == 1 else np.nan
-                for zone, margin in margins.items():
-                    by_season = dict(zip(array["season"].values.tolist(), margin.T, strict=True))
-                    if name == quantity:
-                        by_season[ANY] = margin.min(axis=1)
-                    for season, series in by_season.items():
-                        rows.append(
-                            (
-                                strategy,
-                                name,
-                                zone,
-                                season,
-                                reference,
-                                stated[zone],
-                                *probability_negative(series, chains),
-                            )
-                        )
-    return pd.DataFrame(rows, columns=_RISK_COLUMNS)
-
-
-def value_table(draws: xr.Dataset, chains: int) -> pd.DataFrame:
-    """In the row for the mean of the seasons, `probability_shortfall` is that of a shortfall in at least one."""
-    amounts = draws[[name for name in _VALUES if name in draws]]
-    amounts = amounts.assign_coords(season=amounts["season"].astype(object))
-    amounts = xr.concat([amounts, amounts.mean("season").expand_dims(season=np.array([MEAN], object))], "season")
-    amounts = amounts.transpose("strategy", "zone", "season", "sample")
-    table = amounts.mean("sample").to_dataframe(["strategy", "zone", "season"])[[]]
-    for name, array in amounts.items():
-        flat = array.to_numpy().reshape(len(table), -1)
-        table[name] = flat.mean(axis=1)
-        table[[f"{name}_q05", f"{name}_q95"]] = np.quantile(flat, [0.05, 0.95], axis=1).T
-        if name == "shortfall":
-            table[["probability_shortfall", "mcse"]] = [probability_negative(-series, chains) for series in flat]
-    return table.reset_index()
+def risk_table(draws: xr.Dataset, quantities: Mapping[str, Sequence[str]], strata: Sequence[int]) -> pd.DataFrame:
+    """`quantities` are those that are held against each reference."""
+    rows, zones, seasons = list[tuple[object, ...]](), draws["zone"].values.tolist(), draws["season"].values.tolist()
+    cells = [*(("", season) for season in (*seasons, ANY)), ("closing_", seasons[-1] + 1)]
+    for n, strategy in enumerate(draws["strategy"].values.tolist()):
+        for levels, (reference, names) in zip(draws["reference_level"].to_numpy(), quantities.items(), strict=True):
+            alike = np.where(np.ptp(levels, axis=0) == 0, levels[0], np.nan)
+            of_zones = set(alike[:-1][np.isfinite(levels[0, :-1])].tolist())
+            stated = dict(enumerate(alike)) | {ANY: of_zones.pop() if len(of_zones) == 1 else np.nan}
+            for name in names:
+                values = np.dstack([draws[name].to_numpy()[n], draws[f"closing_{name}"].to_numpy()[n]]).swapaxes(1, 2)
+                for z, margin in margins(values, levels.astype(values.dtype)).items():
+                    events = np.vstack([margin[:-1], margin[:-1].min(axis=0), margin[-1]])
+                    zone = z if z == ANY else zones[int(z)]
+                    for (prefix, season), *found in zip(cells, *probability_negative(events, strata), strict=True):
+                        rows.append((strategy, prefix + name, zone, season, reference, stated[z], *map(float, found)))
+    return pd.DataFrame(rows, columns=_COLUMNS)

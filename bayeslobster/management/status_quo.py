@@ -5,7 +5,7 @@ import numpy as np
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.regulations import COMMERCIAL, RECREATIONAL
-from bayeslobster.models.protocol import Stock
+from bayeslobster.models.stock import Stock
 
 
 def season_weights(stock: Stock, span: tuple[int, int], place: str) -> Floats:

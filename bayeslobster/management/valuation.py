@@ -2,16 +2,16 @@
 
 import calendar
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError, Problems
 from bayeslobster.fishery.economics import Economics
-from bayeslobster.fishery.regulations import COMMERCIAL
+from bayeslobster.fishery.regulations import COMMERCIAL, Rulebook
 from bayeslobster.management.status_quo import fished_weights
-from bayeslobster.models.protocol import Plan, Stock
+from bayeslobster.models.stock import Amounts, Plan, Stock
+from bayeslobster.schema import every_zone
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.management import EconomicsSection
 from bayeslobster.tables.economics import COSTS, on_grid
@@ -21,17 +21,13 @@ _KEYS = ("management", "economics")
 
 
 class Valuation:
-    def __init__(
-        self,
-        section: EconomicsSection,
-        tables: Mapping[str, Data],
-        stock: Stock,
-        document: Document,
-    ) -> None:
+    def __init__(self, section: EconomicsSection, tables: Mapping[str, Data], stock: Stock, document: Document) -> None:
         self.section, self.zones, self.origin = section, stock.zones, tables["prices"].origin
         self.grades = sorted(section.grades, key=section.grades.__getitem__) or [""]
         if len(set(section.grades.values())) < len(section.grades):
             raise InputError(f"{document.place(*_KEYS, 'grades')}: two grades begin at one length. Mend or merge them.")
+        if section.grades and not stock.has_sizes:
+            raise InputError(f"{document.place(*_KEYS, 'grades')}: this model has no sizes. Give one price for all.")
         price, sd = (on_grid(tables["prices"], column, self.zones, self.grades) for column in ("price", "sd"))
         self.unpriced = np.isnan(price)
         vessels = cost = np.zeros((len(self.zones), 12))
@@ -51,8 +47,28 @@ class Valuation:
         span = (section.cost_season, section.cost_season) if section.cost_season else None
         self.cost_weights = fished_weights(stock, span, document.place(*_KEYS, "cost_season"))
 
+        def by_zone(key: str, *, total: bool = False) -> Floats:
+            given, place = getattr(section, key) or dict.fromkeys(self.zones, 0), document.place(*_KEYS, key)
+            if total and len(given) < len(self.zones):
+                raise InputError(f"{place}: give these for each zone, as `{{{self.zones[0]}: 100, ...}}`.")
+            return np.array(every_zone(given, self.zones, place))
+
+        if section.cost_per_pot_lift and stock.by_catch and not section.pot_lifts:
+            raise InputError(
+                f"{document.place(*_KEYS)}: the fit has no effort. Give the `pot_lifts` of the cost season."
+            )
+        lifts = (
+            by_zone("pot_lifts", total=True)
+            if section.pot_lifts
+            else np.einsum("tsz,tz->z", stock.driver, self.cost_weights)
+        )
+        self.running = self.economics.operating_cost.sum(axis=1) + by_zone("cost_per_pot_lift") * lifts
+        self.standing = by_zone("cost_per_vessel") * by_zone("vessels", total=True)
+
     def check_prices(self, plan: Plan) -> None:
         """Every month in which the plan lands anything must have a price."""
+        if not self.unpriced.any():
+            return
         rulebook, problems = plan.rulebook, Problems()
         fished = (plan.catch[..., COMMERCIAL] > 0) | plan.effort.any(axis=-1)
         days = fished[:, rulebook.calendar.step_of_day] & (rulebook.open_by_day[..., COMMERCIAL] > 0)
@@ -66,33 +82,69 @@ class Valuation:
                     )
         problems.check()
 
-    def priced(self, plan: Plan) -> Plan:
-        """The plan with the worth of each animal."""
-        economics, rulebook = self.economics, plan.rulebook
-        by_animal = (economics.by_length(per_kg, rulebook.classes) for per_kg in (economics.price, economics.price_sd))
-        return replace(plan, worth=np.stack([rulebook.landed_by_month(amount) for amount in by_animal]))
+    def worth(self, rulebook: Rulebook) -> dict[str, Floats]:
+        """A plan's `worth`."""
+        economics, prices = self.economics, {"value": self.economics.price, "value_sd": self.economics.price_sd}
+        return {
+            name: rulebook.landed_by_month(economics.by_length(per_kg, rulebook.classes))
+            for name, per_kg in prices.items()
+        }
 
-    def accounts(self, course: Mapping[str, Floats], past_effort: Floats, shocks: Floats) -> dict[str, Floats]:
-        """Money over [sample, season, zone], given a standard normal price shock for each [sample, season].
+    def tonnes_by_grade(self, rulebook: Rulebook) -> dict[str, Floats]:
+        """Likewise, to weigh each grade in place of pricing it."""
+        alone = np.eye(len(self.grades))[:, None, None] * np.ones(self.economics.price.shape) / 1000
+        by_animal = (self.economics.by_length(each, rulebook.classes) for each in alone)
+        return {
+            f"grade {grade}": rulebook.landed_by_month(each) for grade, each in zip(self.grades, by_animal, strict=True)
+        }
 
-        One shock moves all of a season's prices, and keeps their means. Costs are in proportion to effort.
+    def at_cost_season(self, past: Amounts) -> dict[str, Floats]:
+        """[sample, 1, zone] the catch that the prices were paid for, and the effort that the costs paid for."""
+        return {name: np.einsum("ntz,tz->nz", past[name], self.cost_weights)[:, None] for name in ("catch", "effort")}
+
+    def accounts(self, amounts: Amounts, usual: Mapping[str, Floats], shocks: Floats | None) -> Amounts:
+        """Money, given a standard normal price shock for each [sample, season], or else at mean prices.
+
+        One shock moves all of a season's prices, and keeps their means. Running costs are in proportion to effort.
         """
-        log_sd = np.sqrt(np.log1p((course["value_sd"] / np.maximum(course["value"], 1e-300)) ** 2))
-        landed = course["value"] * np.exp(log_sd * shocks[..., None] - log_sd**2 / 2)
-        costed_effort = np.einsum("ntsz,tz->nz", past_effort, self.cost_weights)
-        cost = self.economics.operating_cost.sum(axis=1) * course["effort"] / costed_effort[:, None]
+        section, landed = self.section, amounts["value"]
+        if shocks is not None:
+            variance = np.log1p((amounts["value_sd"] / np.maximum(landed, 1e-300)) ** 2) + np.log1p(section.price_cv**2)
+            landed = landed * np.exp(np.sqrt(variance) * shocks[..., None] - variance / 2)
+        if section.price_flexibility:
+            supply = amounts["catch"].sum(axis=-1, keepdims=True) / usual["catch"].sum(axis=-1, keepdims=True)
+            landed = landed * np.maximum(supply, 1e-12) ** -section.price_flexibility
+        cost = self.running * amounts["effort"] / usual["effort"] + self.standing
         return {"landed_value": landed, "operating_cost": cost, "net_value": self.economics.net_value(landed, cost)}
 
+    def present_value(self, net_value: Floats) -> Floats:
+        """[sample, zone] from [sample, season, zone], as at the first season."""
+        return np.einsum(
+            "ntz,t->nz", net_value, (1 + self.section.discount_rate) ** -np.arange(float(net_value.shape[1]))
+        )
+
     def describe(self) -> str:
-        section = self.section
-        costs = "no running costs, since none are given"
-        if section.costs:
-            total = f"{section.currency}{self.economics.operating_cost.sum():,.0f}"
-            costs = (
-                f"bait, fuel and gear. These cost {total} a season at the effort of "
-                f"{section.cost_season or 'the last season fished'}, and change in proportion to effort"
+        section, when = self.section, self.section.cost_season or "the last season fished"
+        said = [
+            f"Net value is the commercial landings' price, less a crew share of {section.crew_share:.0%} and costs."
+        ]
+        if self.running.any():
+            said.append(
+                f"Running costs are {section.currency}{self.running.sum():,.0f} a season at the effort of {when}, and "
+                f"change in proportion to effort."
             )
-        return (
-            f"Net value is the commercial landings' price, less a crew share of {section.crew_share:.0%} and {costs}. "
-            f"It is not discounted. {section.note}"
+        else:
+            said.append("No running costs are given.")
+        if self.standing.any():
+            said.append(
+                f"The vessels cost {section.currency}{self.standing.sum():,.0f} a season, however much they fish."
+            )
+        if section.price_flexibility:
+            said.append(
+                f"Prices fall {section.price_flexibility:g}% for each 1% that the whole catch is above that of {when}."
+            )
+        else:
+            said.append("Prices do not respond to supply.")
+        return " ".join(
+            [*said, f"Present values are discounted at {100 * section.discount_rate:g}% a year.", section.note]
         ).strip()

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from bayeslobster.errors import Problems, match
 from bayeslobster.models.age_structured import AgeStructured
+from bayeslobster.models.biomass_dynamics import BiomassDynamics
 from bayeslobster.models.brownie import Brownie
 from bayeslobster.models.catch_forecast import CatchForecast
 from bayeslobster.models.change_in_ratio import ChangeInRatio
@@ -32,6 +33,7 @@ MODELS: dict[str, type[Assessment]] = {
     "growth": Growth,
     "settlement": SettlementIndex,
     "catch_forecast": CatchForecast,
+    "biomass_dynamics": BiomassDynamics,
 }
 
 
@@ -42,6 +44,12 @@ def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
         f"{spec.place(key)}: the {spec.model} model has no use for `{key}`. Remove it."
         for key in FISHERY_SECTIONS
         if key in spec.model_fields_set and key not in model.sections
+    )
+    problems.extend(
+        f"{spec.place('regulations', n)}: this model takes high-grading from its catch table or its prior. Move it "
+        f"there."
+        for n, row in enumerate(spec.regulations)
+        if row.high_grading is not None and not model.has_stock
     )
     options = model.Options()
     with problems.gather():

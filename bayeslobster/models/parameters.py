@@ -35,6 +35,7 @@ NOT_NEGATIVE = Domain(0, math.inf, "0 or more", (0,))
 SHARE = Domain(0, 1, "from 0 to 1", (0, 1))
 ABOVE_0_TO_1 = Domain(0, 1, "above 0 and at most 1", (1,))
 BELOW_ONE = Domain(0, 1, "at least 0 and below 1", (0,))
+CREEP = Domain(-0.5, 0.5, "a yearly proportion, as 0.01 for 1%")
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError
-from bayeslobster.fishery.regulations import Regulation, Rulebook
 from bayeslobster.models.observations import Observed
 from bayeslobster.models.parameters import Setting
+from bayeslobster.models.stock import Stock
 from bayeslobster.record import Check
 from bayeslobster.schema import Section
 from bayeslobster.spec.spec import Spec
@@ -227,7 +226,11 @@ class Assessment(ABC):
             "has no maximum-likelihood fit. Remove `method`."
         )
 
-    def stock(self) -> "Stock":
+    def status(self, posterior: "xr.Dataset") -> str:
+        """Of a model that has a stock, its state in the last season."""
+        return ""
+
+    def stock(self) -> Stock:
         raise InputError(f"{self.spec.place('management')}: this model cannot be projected. Remove `management`.")
 
 
@@ -237,49 +240,3 @@ class Likelihood:
 
     unknowns: dict[str, Unknown]
     expected: Callable[[Mapping[str, Floats]], dict[str, Floats]]  # of each data set, from draws of every parameter
-
-
-@dataclass(frozen=True)
-class Plan:
-    """One strategy, in a form that a population model can run."""
-
-    rulebook: Rulebook
-    by_catch: NDArray[np.bool_]  # [zone] whether the commercial fleet takes a catch or exerts an effort
-    catch: Floats  # [season, step, zone, fleet] tonnes, and 0 for a fleet that exerts an effort
-    effort: Floats  # [season, step, zone, earlier step] weights on the draw's status quo effort, and 0 under a quota
-    status_quo: Floats  # [fitted season, zone] weights that define status quo
-    # [value or its sd, term, era, step, fleet, zone, sex, class] money for an animal that meets a pot
-    worth: Floats | None = None
-
-
-class Stock(ABC):
-    """What management needs to know about a model that can be projected."""
-
-    zones: list[str]
-    seasons: list[int]
-    history: Rulebook  # the regulations of the fitted seasons
-    spawning_step: int  # at whose start eggs are counted
-    by_catch: bool  # how the commercial fleet was conditioned
-    recorded_catch: Floats  # [season, step, zone, fleet] tonnes; NaN where unknown
-    driver: Floats  # [season, step, zone] the commercial catch or effort that the model is conditioned on
-
-    @abstractmethod
-    def rulebook(self, seasons: Sequence[int], changes: Sequence[Regulation] = ()) -> Rulebook: ...
-
-    @abstractmethod
-    def forecast(self, tree: "xr.DataTree", seasons: Sequence[int], rng: np.random.Generator) -> "Forecast": ...
-
-
-class Forecast(ABC):
-    """One future for each posterior draw. Every plan meets the same futures."""
-
-    effort: Floats  # [sample, fitted season, step, zone] commercial effort, in some unit of each zone's own
-    timing: Floats  # [fitted season, step, zone] posterior mean commercial landings
-    unfished: dict[str, Floats]  # [sample, season, zone] egg production that each egg ratio is relative to
-
-    @abstractmethod
-    def run(self, plan: Plan) -> dict[str, Floats]:
-        """Gives eggs, legal_biomass, recruits, catch, recreational_catch and effort, over [sample, season, zone].
-
-        A plan with `worth` also gives value and value_sd.
-        """

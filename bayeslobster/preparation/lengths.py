@@ -25,6 +25,12 @@ def classify(animals: pd.DataFrame, spec: FisherySpec) -> pd.DataFrame:
         f"{spec.place('regulations', n, 'zone')}: {_ONE_ZONE}" for n, row in enumerate(spec.regulations) if row.zone
     )
 
+    problems.extend(
+        f"{spec.place('regulations', n)}: samples cannot be corrected for high-grading. Remove it."
+        for n, row in enumerate(spec.regulations)
+        if row.high_grading
+    )
+
     def biology(*path: str) -> float:
         value: Any = spec.biology
         for key in path:

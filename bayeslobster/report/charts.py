@@ -38,7 +38,7 @@ def draw(chart: Chart, mark: str) -> list[Picture]:
             if chart.root:
                 panel.set_yscale("function", functions=(lambda y: np.sqrt(np.maximum(y, 0)), np.square))
             if "median" in own:
-                panel.set_ylim(0, None)
+                panel.set_ylim(None if (own["low"] < 0).any() else 0, None)
                 drawing.compact(panel.yaxis)
             panel.set(title=drawing.short(name, 36) if chart.x_title else "", xlabel=chart.x_title or name)
             if panel.get_subplotspec().is_first_col():  # type: ignore[union-attr]

@@ -52,7 +52,8 @@ def _above(fit: Fit, row: Any) -> tuple[float, float] | None:
         return None
     draws, at = fit.posterior[row.stored], {"season": row.season, "area": row.label}
     draws = draws.sel({dim: label for dim, label in at.items() if dim in draws.dims})
-    return probability_negative(level - draws.to_numpy(), draws.sizes["chain"])
+    share, error = probability_negative(level - draws.to_numpy().ravel())
+    return float(share), float(error)
 
 
 def exceedance(fit: Fit) -> pd.DataFrame | None:

@@ -1,28 +1,50 @@
 """The files of a results folder."""
 
 import json
+import os
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
+import yaml
 
 from bayeslobster.checks import run_checks
+from bayeslobster.errors import InputError
 from bayeslobster.inference import storage
 from bayeslobster.inference.fit import Fit
+from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
 from bayeslobster.output import Writer, csv_writer, text_writer, write_together
 from bayeslobster.record import Check
 from bayeslobster.report.estimates import exceedance
 from bayeslobster.report.page import assumptions, render
 from bayeslobster.report.statements import UNCONVERGED, cautions, marks, statements
+from bayeslobster.tables import economics
 
-PROJECTION_FILES = ("projection.nc", "risk.csv", "value.csv")
+_TABLES = (
+    "risk",
+    "value",
+    "comparison",
+    "quota_grid",
+    "equilibrium",
+    "optima",
+    "catch_by_grade",
+    "attribution",
+    "optimum",
+)
+_PROJECTION_FILES = ("projection.nc", *(f"{name}.csv" for name in _TABLES))
 # Not the tables of a growth or settlement fit, which may be another model's input.
 _OCCASIONAL = ("excluded.csv", "exceedance.csv", "forecast.csv", "hindcast.csv", "skill.csv")
+FOUND, _FOUND_HEADING = (
+    "management.yaml",
+    "# Strategies that `bayeslobster optimise` found. It replaces this file, so copy it to edit it.\n",
+)
 
 
-def write(fit: Fit, projection: Projection | None, folder: Path, *, with_fit: bool) -> list[str]:
+def write(
+    fit: Fit, projection: Projection | None, folder: Path, *, with_fit: bool, optimum: Optimum | None = None
+) -> list[str]:
     """Replace the folder's results as one set, and give the report's opening lines."""
     checks, mark = run_checks(fit), " ".join(marks(fit))
     if projection is not None:
@@ -31,7 +53,7 @@ def write(fit: Fit, projection: Projection | None, folder: Path, *, with_fit: bo
     def marked(table: pd.DataFrame, note: str) -> Writer:
         return csv_writer(table.assign(note=note) if note else table)
 
-    writers: dict[str, Writer] = {"report.html": text_writer(render(fit, projection, checks))}
+    writers: dict[str, Writer] = {"report.html": text_writer(render(fit, projection, checks, optimum))}
     if with_fit:
         writers["fit.nc"] = partial(storage.write, fit.tree)
         writers["summary.csv"] = marked(fit.summary, mark)
@@ -40,13 +62,39 @@ def write(fit: Fit, projection: Projection | None, folder: Path, *, with_fit: bo
         lists |= fit._assessment.result_tables(fit.posterior)
         writers |= {name: marked(table, mark) for name, table in lists.items() if table is not None}
     if projection is not None:
+        tables = {"value": projection.value, "comparison": projection.comparison, **projection.tables}
         writers["projection.nc"] = partial(storage.write, projection.draws)
         writers["risk.csv"] = marked(projection.risk, "" if fit.converged else UNCONVERGED)
-        writers["value.csv"] = marked(projection.value, mark)
-    write_together(folder, writers, outdated=PROJECTION_FILES + _OCCASIONAL * with_fit)
+        writers |= {f"{name}.csv": marked(table, mark) for name, table in tables.items()}
+    if optimum is not None:
+        writers["optimum.csv"] = marked(optimum.table, "" if fit.converged else UNCONVERGED)
+        writers |= _management_files(optimum, folder, mark)
+    write_together(folder, writers, outdated=_PROJECTION_FILES + _OCCASIONAL * with_fit)
     return [
         *marks(fit),
-        *statements(fit, projection, checks),
+        *statements(fit, projection, checks, optimum),
         *(f"Caution: {text}" for text in cautions(checks)),
         *(f"Note: {text}" for text in assumptions(fit, projection)),
     ]
+
+
+def refuse_to_replace_management(folder: Path) -> None:
+    if (path := folder / FOUND).is_file() and not path.read_bytes().startswith(_FOUND_HEADING.strip().encode()):
+        raise InputError(
+            f"{path}: is your own file, and the strategies that are found go there. Choose another folder."
+        )
+
+
+def _management_files(optimum: Optimum, folder: Path, mark: str) -> dict[str, Writer]:
+    """The strategies, with the prices and costs that they were found under."""
+    refuse_to_replace_management(folder)
+    decision, content = optimum.projection._decision, dict(optimum.management)
+    tables = {name: f"management_{name}.csv" for name in economics.TABLES if name in decision.tables}
+    content["economics"] = content["economics"] | tables
+    if pool := decision.management.pool:
+        content["pool"] = {
+            os.path.relpath(decision.document.folder / path, folder): weight for path, weight in pool.items()
+        }
+    text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
+    writers = {file: csv_writer(decision.tables[name].frame, digits=12) for name, file in tables.items()}
+    return writers | {FOUND: text_writer(_FOUND_HEADING + f"# {mark}\n" * bool(mark) + text)}

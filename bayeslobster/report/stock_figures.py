@@ -4,59 +4,59 @@ from itertools import batched, cycle
 
 import numpy as np
 import xarray as xr
-from matplotlib.ticker import PercentFormatter
 
 from bayeslobster.arrays import Floats
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.projection import Projection
 from bayeslobster.report import drawing
 from bayeslobster.report.drawing import BLUE, GREEN, ORANGE, PURPLE, RED, Picture, fan, season_axis, short
-from bayeslobster.report.statements import Outcome
 from bayeslobster.schema import WHOLE_STOCK
-from bayeslobster.wording import capital, zone_name
+from bayeslobster.wording import capital, percent, zone_name
 
-_EGG_QUESTIONS = {
+_QUESTIONS = {
     "egg_ratio": "How much of unfished egg production remains?",
     "egg_ratio_equilibrium": "How much remains, against an unfished stock at mean recruitment?",
+    "b_over_bmsy": "How does biomass compare with that at MSY?",
+    "b_over_k": "How much of the unfished biomass remains?",
 }
 _LINES = ((RED, "--"), (GREEN, ":"), (PURPLE, "-."), ("black", (0, (6, 2, 1, 2, 1, 2))))
-_STRATEGIES_IN_A_ROW = 6
+_STRATEGIES_IN_A_ROW, _MOST_DRAWN = 6, 18
 
 
 def _zones(posterior: xr.Dataset) -> list[str]:
-    zones = posterior["zone"].values.tolist()
+    zones = posterior["zone"].values.tolist() if "zone" in posterior.dims else []
     return [WHOLE_STOCK, *zones] if len(zones) > 1 else [WHOLE_STOCK]
 
 
 def _past(posterior: xr.Dataset, name: str, zone: str) -> Floats:
-    array = posterior[f"stock_{name}"] if zone == WHOLE_STOCK else posterior[name].sel(zone=zone)
+    array = posterior.get(f"stock_{name}", posterior[name]) if zone == WHOLE_STOCK else posterior[name].sel(zone=zone)
     return array.to_numpy().reshape(-1, posterior.sizes["season"])
 
 
-def egg_ratios(fit: Fit, projection: Projection | None, mark: str) -> list[Picture]:
-    strategies = projection.draws["strategy"].values.tolist() if projection else []
+def ratios(fit: Fit, projection: Projection | None, mark: str) -> list[Picture]:
+    strategies = projection.draws["strategy"].values.tolist()[:_MOST_DRAWN] if projection else []
     return [
-        _egg_ratio(fit, projection, name, some, mark)
-        for name in _EGG_QUESTIONS
+        _ratio(fit, projection, name, some, mark)
+        for name in filter(fit.posterior.__contains__, _QUESTIONS)
         for some in list(batched(strategies, _STRATEGIES_IN_A_ROW)) or [()]
     ]
 
 
-def _egg_ratio(fit: Fit, projection: Projection | None, name: str, strategies: tuple[str, ...], mark: str) -> Picture:
+def _ratio(fit: Fit, projection: Projection | None, name: str, strategies: tuple[str, ...], mark: str) -> Picture:
     posterior, zones = fit.posterior, _zones(fit.posterior)
     seasons, widths = posterior["season"].values, [3.5] + [1] * len(strategies)
     figure, axes = drawing.grid(len(zones), len(widths), 1.75, sharey="row", sharex="col", width_ratios=widths)
     for row, zone in zip(axes, zones, strict=True):
         past = _past(posterior, name, zone)
         fan(row[0], seasons, past, BLUE, "Fitted: ")
-        row[0].set_ylabel(f"{short(capital(zone_name(zone)), 20)}\n(share of unfished)")
+        row[0].set_ylabel(f"{short(capital(zone_name(zone)), 20)}\n({fit._assessment.headline[name].unit})")
         if projection:
             for panel, strategy in zip(row[1:], strategies, strict=True):
                 future = projection.draws[name].sel(strategy=strategy, zone=zone)
-                joined = np.column_stack([past[:, -1], future.to_numpy()])
+                joined = np.column_stack([np.quantile(past[:, -1], np.linspace(0, 1, len(future))), future.to_numpy()])
                 fan(panel, [seasons[-1], *future["season"].values], joined, ORANGE, "Projected: ")
             for (reference, levels), (colour, dashes) in zip(projection._decision.levels.items(), cycle(_LINES)):
-                for panel in row if zone in levels else ():
+                for panel in row if zone in levels and name in projection._decision.quantities[reference] else ():
                     panel.axhline(levels[zone], color=colour, ls=dashes, lw=1.2, label=f"Level: {short(reference, 30)}")
         row[0].set_ylim(bottom=0)
     for n, title in enumerate(["History", *strategies]):
@@ -65,12 +65,12 @@ def _egg_ratio(fit: Fit, projection: Projection | None, name: str, strategies: t
             axes[-1, n].set_xticks(np.unique(projection.draws["season"].values[[0, -1]]))
     season_axis(axes[-1, 0], 6)
     axes[-1, 0].set_xlabel("Season")
-    return drawing.finish(figure, _EGG_QUESTIONS[name], mark)
+    return drawing.finish(figure, _QUESTIONS[name], mark)
 
 
 def history(fit: Fit, mark: str) -> Picture:
     posterior, zones = fit.posterior, _zones(fit.posterior)
-    quantities = {name: each for name, each in fit._assessment.headline.items() if name not in _EGG_QUESTIONS}
+    quantities = {name: each for name, each in fit._assessment.headline.items() if name not in _QUESTIONS}
     figure, axes = drawing.grid(len(zones), len(quantities), 1.6, sharex=True)
     for row, zone in zip(axes, zones, strict=True):
         for panel, name in zip(row, quantities, strict=True):
@@ -85,25 +85,38 @@ def history(fit: Fit, mark: str) -> Picture:
     return drawing.finish(figure, "How large has the stock been, and how hard was it fished?", mark)
 
 
-def trade_off(judged: list[Outcome], mark: str) -> Picture:
-    management = judged[0].projection._decision.management
-    figure, ((risk, worth),) = drawing.grid(1, 2, 0.8 + 0.3 * len(judged), sharey=True)
-    name, places = "net_value" if management.economics else "catch", np.arange(len(judged))
-    rows, values = [each.risk(each.zone) for each in judged], [each.value for each in judged]
-    risk.errorbar(
-        [row["probability_below"] for row in rows], places, xerr=[2 * row["mcse"] for row in rows],
-        fmt="s", color=ORANGE, label="Risk, with two Monte Carlo errors",
-    )  # fmt: skip
-    risk.axvline(management.acceptable_risk, color=RED, ls="--", label="Acceptable risk")
-    risk.set(xlim=(-0.02, 1.02), ylim=(len(judged) - 0.5, -0.5))
-    risk.set_xlabel(short(f'Risk of falling below "{judged[0].reference}" ({zone_name(judged[0].zone)})', 70))
-    risk.set_yticks(places, [short(each.strategy, 28) for each in judged])
-    risk.xaxis.set_major_formatter(PercentFormatter(1))
-    worth.hlines(
-        places, *([value[f"{name}_{end}"] for value in values] for end in ("q05", "q95")), BLUE, label="90% interval"
+def kobe(fit: Fit, mark: str) -> list[Picture]:
+    """Of a model that has reference points at MSY."""
+    if "harvest_over_msy" not in fit.posterior:
+        return []
+    biomass, harvest = (_past(fit.posterior, name, WHOLE_STOCK) for name in ("b_over_bmsy", "harvest_over_msy"))
+    path, seasons = np.median([biomass, harvest], axis=1), fit.posterior["season"].values
+    right, top = 1.15 * np.maximum(
+        np.maximum(path.max(axis=1), np.quantile([biomass[:, -1], harvest[:, -1]], 0.97, axis=1)), 1.5
     )
-    worth.plot([value[name] for value in values], places, "o", color=BLUE, label="Mean")
-    unit = management.economics.currency if management.economics else "t"
-    worth.set_xlabel(f"{capital(name.replace('_', ' '))} a season ({unit})")
-    drawing.compact(worth.xaxis)
-    return drawing.finish(figure, "What does each strategy risk, and what does it yield?", mark)
+    figure, ((panel,),) = drawing.grid(1, 1, 4)
+    for low, hard, colour in ((True, True, RED), (True, False, ORANGE), (False, True, ORANGE), (False, False, GREEN)):
+        panel.fill_between(
+            (0, 1) if low else (1, right), *((1, top) if hard else (0, 1)), color=colour, alpha=0.13, lw=0
+        )
+        share = np.mean(((biomass[:, -1] < 1) == low) & ((harvest[:, -1] > 1) == hard))
+        words = (
+            f"{'Below' if low else 'Above'} Bmsy, fished {'above' if hard else 'below'} the MSY rate: {percent(share)}"
+        )
+        corner = {"ha": "left" if low else "right", "va": "top" if hard else "bottom", "transform": panel.transAxes}
+        panel.text(0.01 if low else 0.99, 0.98 if hard else 0.02, words, **corner)
+    some = slice(None, None, -(-len(biomass) // 600))
+    panel.plot(
+        biomass[some, -1],
+        harvest[some, -1],
+        ".",
+        color=BLUE,
+        ms=3,
+        alpha=0.4,
+        label=f"Draws for {seasons[-1]}, which the shares count",
+    )
+    panel.plot(*path, ".-", color="black", lw=1, label="The median of each season")
+    for end in (0, -1):
+        panel.annotate(str(seasons[end]), path[:, end], (5, 5), textcoords="offset points", fontweight="bold")
+    panel.set(xlabel="Biomass over Bmsy", ylabel="Harvest rate over that at MSY", xlim=(0, right), ylim=(0, top))
+    return [drawing.finish(figure, "Is the stock below Bmsy, and is it fished too hard?", mark)]

@@ -42,6 +42,9 @@ class Document:
         document.content = content
         return document
 
+    def copy(self) -> "Document":
+        return Document(_copy(self.content), self.name, self.folder, dict(self.places))
+
     def place(self, *keys: object) -> str:
         """Where a key is, or the nearest key above it that the user wrote."""
         path = tuple(str(key) for key in keys if key != EVERY)

@@ -75,11 +75,7 @@ class FisherySpec(Section):
 
     @classmethod
     def load(cls, source: "str | Path | Mapping[str, Any] | FisherySpec", overrides: Overrides = ()) -> Self:
-        if isinstance(source, FisherySpec):
-            known = source.document
-            document = Document(Document.load(known.content).content, known.name, known.folder, dict(known.places))
-        else:
-            document = Document.load(source)
+        document = source.document.copy() if isinstance(source, FisherySpec) else Document.load(source)
         for assignment in overrides.items() if isinstance(overrides, Mapping) else overrides:
             document.set(assignment)
         spec = document.validate(cls, document.content)
@@ -129,12 +125,17 @@ def load_spec(source: str | Path | Mapping[str, Any] | Spec, overrides: Override
     return Spec.load(source, overrides)
 
 
-def load_management(source: str | Path | Mapping[str, Any] | Spec) -> tuple[Management, Document]:
+def load_management(
+    source: str | Path | Mapping[str, Any] | Spec, overrides: Overrides = ()
+) -> tuple[Management, Document]:
     """Read a `management` section, from a whole spec or from a document that holds only its keys."""
-    document = source.document if isinstance(source, Spec) else Document.load(source)
+    document = source.document.copy() if isinstance(source, Spec) else Document.load(source)
     if "management" not in document.content:
         if "model" in document.content:
             raise InputError(f"{document.name}: this spec has no `management` section. Add one.")
         document.content = {"management": document.content}
         document.places = {("management", *keys): at for keys, at in document.places.items()}
+    for each in overrides.items() if isinstance(overrides, Mapping) else overrides:
+        key = (each if isinstance(each, str) else each[0]).removeprefix("management.")
+        document.set(f"management.{key}" if isinstance(each, str) else (f"management.{key}", each[1]))
     return document.validate(Management, document.content["management"], "management"), document

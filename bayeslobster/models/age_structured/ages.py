@@ -14,7 +14,7 @@ from bayeslobster.models.population.structure import Life, Structure, Values
 class Ages(Structure):
     """Animals enter at age 0, a year before legal size, and are a year older at the start of each season."""
 
-    dim, side_by_side, enters_fishery, entry_years = "age", 16, True, 1.0
+    dim, enters_fishery, entry_years = "age", True, 1.0
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -33,7 +33,7 @@ class Ages(Structure):
 
     def life(self, values: Values) -> Life:
         mortality, steps = values["natural_mortality"], self.calendar.steps
-        shape = mortality.shape[0] if namespace(mortality) is np else len(self.areas.names), *self.classes.shape[1:]
+        shape = len(self.areas.names), *self.classes.shape[1:]
         entry, growth = np.zeros((steps, *shape)), np.zeros((1, 2, *shape))
         entry[0, :, :, 0] = 1 / len(SEXES)
         growth[:, 1] = 1

@@ -21,8 +21,8 @@ def shift(residuals: Floats) -> tuple[float, float]:
     """
     early = residuals[: min(max(round(0.6 * len(residuals)), _LEAST_EARLY), len(residuals) - _RECENT)]
     anomaly, count, gap = early - early.mean(), len(early), residuals[-_RECENT:].mean() - early.mean()
-    correlation = anomaly[1:] @ anomaly[:-1] / (anomaly @ anomaly + 1e-300)
-    correlation = float(np.clip(correlation + (1 + 3 * correlation) / count, 0, 0.8))  # less its bias
+    raw = anomaly[1:] @ anomaly[:-1] / (anomaly @ anomaly + 1e-300)
+    correlation = float(np.clip(raw + (1 + 3 * raw) / count, 0, 0.8))  # less its bias
     of_early, of_recent = (_variance_of_mean(n, correlation) for n in (count, _RECENT))
     variance = max(np.mean(anomaly**2) / (1 - of_early), 1e-12) * (of_early + of_recent)
     freedom = max(count * (1 - correlation**2) / (1 + correlation**2) - 1, 2)

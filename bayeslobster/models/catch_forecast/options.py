@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import BeforeValidator, Field
 
 from bayeslobster.schema import OneOrMore, Season, Section
-from bayeslobster.spec.management import Schedule, Span
+from bayeslobster.spec.management import Span
+from bayeslobster.spec.strategy import Schedule
 
 MOST_AR, MOST_MA = 3, 2
 

@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from bayeslobster import wording
 from bayeslobster.arrays import Floats
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.models import autoregression
 from bayeslobster.models.parameters import resolve
 from bayeslobster.models.population import data, priors, remarks, simulation, structure
 from bayeslobster.models.population.fishery import Fishery
-from bayeslobster.models.protocol import FISHERY_SECTIONS, Assessment, Derived, Quantity, Stock
+from bayeslobster.models.protocol import FISHERY_SECTIONS, Assessment, Derived, Quantity
+from bayeslobster.models.stock import Stock
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.fishery import TABLES
 from bayeslobster.tables.reader import Data
@@ -92,6 +94,18 @@ class PopulationModel(Assessment):
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
         return simulation.tables_with(self.observations, observations, expected)
+
+    def status(self, posterior: "xr.Dataset") -> str:
+        last = posterior.isel(season=-1)
+        ratio, steady, rate = (
+            wording.interval(last[f"stock_{name}"].to_numpy(), wording.ratio)
+            for name in ("egg_ratio", "egg_ratio_equilibrium", "harvest_rate")
+        )
+        return (
+            f"In {last['season'].item()} the whole stock's egg ratio was {ratio}. Against an unfished stock at mean "
+            f"recruitment it was {steady}. Legal biomass was "
+            f"{wording.interval(last['stock_legal_biomass'].to_numpy(), unit=' t')}, and the harvest rate was {rate}."
+        )
 
     def stock(self) -> Stock:
         return self.fishery

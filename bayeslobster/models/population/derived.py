@@ -58,7 +58,10 @@ def derive(assessment: "PopulationModel", posterior: xr.Dataset) -> Derived:
             results[prefix + name] = totals[name]
     for name in filter(found.__contains__, assessment.settings):
         results[name] = labelled(name, str(assessment.settings[name].parameter.dim))
-    state = {name: labelled(name, areas.dim, "sex", fishery.structure.dim) for name in ("numbers", "unfished_numbers")}
+    state = {
+        name: labelled(name, areas.dim, "sex", fishery.structure.dim)
+        for name in ("first_numbers", "numbers", "unfished_numbers")
+    }
     state |= {name: labelled(name, "season", "step", areas.dim) for name in ("fishing", "landings")}
     state["equilibrium_eggs"] = scales[""]["equilibrium_eggs"]
     expected = {
@@ -91,6 +94,8 @@ class _Quantities:
         start = self.unfished.equilibrium(life, values["median_recruits"])
         never = self.unfished.run(life, self.gears[0], start, recruits)
         steady = self.one_season.run(life, self.gears[1], self.unfished.equilibrium(life, mean), mean[:, None])
+        shape = self.fished.shape
+        entered = life.entry[0].reshape(shape) * recruits[:, LEAD, None, None]
         results = {
             "eggs": course.count("eggs", step)[LEAD:],
             "unfished_eggs": never.count("eggs", step)[LEAD:],
@@ -100,6 +105,7 @@ class _Quantities:
             "landed": course.landings[LEAD:].sum(axis=(1, 3)),
             "fishing": course.fishing[LEAD:, ..., COMMERCIAL].astype(np.float32),
             "landings": course.landings[LEAD:, ..., COMMERCIAL].astype(np.float32),
+            "first_numbers": np.maximum(course.history.numbers[LEAD * len(life.entry)].reshape(shape) - entered, 0),
             "numbers": course.final,
             "unfished_numbers": never.final,
         }

@@ -70,10 +70,7 @@ class Gear(NamedTuple):
 
 @dataclass(frozen=True)
 class Population:
-    """The stock over the seasons of a rulebook by area.
-
-    `by_catch` may repeat the areas, to run several draws side by side as if they were further areas.
-    """
+    """The stock over the seasons of a rulebook by area."""
 
     rules: Rulebook
     structure: Structure
@@ -88,8 +85,8 @@ class Population:
         return self.by_catch.shape[1], *self.rules.classes.shape[1:]
 
     @cached_property
-    def _gear(self) -> tuple[Floats, Floats, Floats, Array]:
-        """Shares kept and released, and weights, as [term, regime, fleet or tally, area, sex, class]."""
+    def shares(self) -> tuple[Floats, Floats, Floats, Array]:
+        """Shares kept and released and weights, as [term, regime, fleet or tally, area, sex, class]; the regimes."""
         retention = self.rules.retention()
         one = retention.landed[:, :, :, COMMERCIAL].shape
         others = [np.broadcast_to(each.weight, one)[:, :, :, None] for each in self._counted]
@@ -101,7 +98,7 @@ class Population:
         same = [seen.setdefault((stacked[:, n].round(12) + 0).tobytes(), n) for n in range(stacked.shape[1])]
         distinct, regime = np.unique(same, return_inverse=True)
         regime = regime.reshape(one[1:3])[self.rules.era_of_season].ravel()
-        stacked = np.tile(stacked[:, distinct], (self.shape[0] // len(self.rules.zones), 1, 1))
+        stacked = stacked[:, distinct]
         kept, released, weight = map(np.ascontiguousarray, np.split(stacked, [len(FLEETS), 2 * len(FLEETS)], 2))
         return kept, released, weight, regime
 
@@ -116,7 +113,7 @@ class Population:
             zone_of_area=np.arange(areas),  # each area has its own fishing
             sexes=sexes,
             classes=classes,
-            regime=self._gear[3],
+            regime=self.shares[3],
             by_catch=np.repeat(self.by_catch, steps, axis=0),
             at_start=np.array([False] * len(FLEETS) + [tally.at_start for tally in self.tallies.values()]),
             growth_of=structure.growth_of,
@@ -126,7 +123,7 @@ class Population:
         )
 
     def gear(self, values: Values) -> Gear:
-        kept, released, weight, _ = self._gear
+        kept, released, weight, _ = self.shares
         setose, ones = self.structure.setose(values), np.ones(self.shape)
         surveys = dict.fromkeys([None, *(tally.survey for tally in self._counted)])
         by_gear = {survey: self.structure.vulnerability(values, survey) * ones for survey in surveys}
@@ -152,7 +149,7 @@ class Population:
     ) -> "Course":
         """`recruits` and any `reserve` are [area, season], and any `control` is [season, step, area, fleet]."""
         steps, areas, counted = self.rules.calendar.steps, self.shape[0], len(self.layout.at_start)
-        times, cells, regimes = len(self.layout.regime), int(np.prod(self.shape)), self._gear[0].shape[1]
+        times, cells, regimes = len(self.layout.regime), int(np.prod(self.shape)), self.shares[0].shape[1]
 
         def by_time(by_season: Array) -> Array:
             return (by_season.T[:, None] * np.ones((steps, 1))).reshape((times, areas))
@@ -211,9 +208,10 @@ class Course:
 
     @property
     def legal_biomass(self) -> Array:
-        """[season, area], where the tallies include the census."""
-        numbers = self._by_season(self.history.numbers[:-1], -1)
-        return self.count("legal_biomass", 0) + self.population.structure.grown_in(self.life, numbers)
+        """[season, area], on NumPy arrays, where the tallies include the census."""
+        at_start, growing = self.count("legal_biomass", 0), self.population.structure.growing_in(self.life)
+        numbers = self._by_season(self.history.numbers[:-1], -1)[:, : len(growing)]
+        return at_start + (numbers * growing.reshape(numbers.shape[1:])).sum(axis=(1, 3))
 
     @property
     def final(self) -> Array:

@@ -11,13 +11,14 @@ from bayeslobster.arrays import Array, Floats, namespace
 from bayeslobster.errors import InputError, Problems
 from bayeslobster.fishery.calendar import day_of_year
 from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, RECREATIONAL, Regulation, Rulebook
-from bayeslobster.models import indices, removals
+from bayeslobster.models import indices, removals, scenarios
 from bayeslobster.models.population import equations
 from bayeslobster.models.population.areas import Areas
 from bayeslobster.models.population.equations import Course, Population, Tally
 from bayeslobster.models.population.options import Options
 from bayeslobster.models.population.structure import Structure, Values
-from bayeslobster.models.protocol import Forecast, Stock
+from bayeslobster.models.stock import Forecast, Stock
+from bayeslobster.spec.management import Scenario
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.fishery import RECORDS
 from bayeslobster.tables.reader import Data
@@ -31,6 +32,13 @@ LEAD = 3
 
 class Fishery(Stock):
     """What `Stock` declares is by zone. `rules`, `located`, `area_catch` and `area_driver` are the same by area."""
+
+    amount, ratios = "eggs", {"egg_ratio": ("egg_ratio", "egg_ratio_equilibrium")}
+    words = {
+        "eggs": "egg production",
+        "egg_ratio": "egg ratio",
+        "egg_ratio_equilibrium": "egg ratio at mean recruitment",
+    }
 
     def __init__(self, spec: Spec, options: Options, tables: dict[str, Data], structure: type[Structure]) -> None:
         self.spec, self.options = spec, options
@@ -56,7 +64,7 @@ class Fishery(Stock):
         self._read_removals()
         self.recorded_catch, self.driver = areas.total(self.area_catch, 2), areas.total(self.area_driver, 2)
 
-        self.settlement = None
+        self.settlement, self.has_settlement = None, "puerulus" in tables
         if "puerulus" in tables:
             needed = range(
                 self.cohorts.start - max(options.puerulus_lags), self.cohorts.stop - min(options.puerulus_lags)
@@ -105,10 +113,19 @@ class Fishery(Stock):
         rows = [*self.spec.regulations, *changes]
         return Rulebook(rows, seasons, self.zones, self.calendar, self.structure.classes, self.spec.biology.berried)
 
-    def forecast(self, tree: "xr.DataTree", seasons: Sequence[int], rng: np.random.Generator) -> Forecast:
+    def describe(self, scenario: Scenario, place: str) -> str:
+        if self.settlement is None:
+            return scenarios.describe(scenario, "recruitment", self.cohorts, place)
+        delay = min(self.options.puerulus_lags) + int(np.ceil(self.structure.entry_years))
+        said = scenarios.describe(scenario, "settlement", self.settlement.seasons, place)
+        return said + f" It first reaches the catch in about {self.settlement.seasons.stop + delay}." * (
+            scenario != Scenario()
+        )
+
+    def forecast(self, tree: "xr.DataTree", seasons: range, scenario: Scenario, rng: np.random.Generator) -> Forecast:
         from bayeslobster.models.population.forecast import PopulationForecast
 
-        return PopulationForecast(self, tree, seasons, rng)
+        return PopulationForecast(self, tree, seasons, scenario, rng)
 
     def population(
         self, tallies: Mapping[str, Tally], samples: Mapping[str, Tally], *, topped_up: bool = False

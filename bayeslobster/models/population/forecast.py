@@ -1,128 +1,232 @@
-"""A population model carried on from the end of its fit."""
+"""A population model carried on from the end of its fit, or run again from its start."""
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from bayeslobster.arrays import Floats
+from bayeslobster.dynamics import engine
+from bayeslobster.dynamics.engine import Layout
+from bayeslobster.dynamics.seasons import EFFORT, EGGS, LANDINGS, LEGAL, Draws, Season, advance, in_threads
 from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, RECREATIONAL
-from bayeslobster.models.autoregression import continue_series
-from bayeslobster.models.population.derived import each_draw
 from bayeslobster.models.population.equations import Population, Tally, census
-from bayeslobster.models.population.fishery import Fishery
-from bayeslobster.models.population.structure import Values
-from bayeslobster.models.protocol import Forecast, Plan, flatten
+from bayeslobster.models.population.fishery import LEAD, Fishery
+from bayeslobster.models.population.recruitment import Recruitment
+from bayeslobster.models.protocol import flatten
+from bayeslobster.models.stock import Amounts, Batch, Forecast, Plan, Steer, base_of
+from bayeslobster.spec.management import Scenario
+
+_DYNAMIC, _STEADY = base_of("egg_ratio"), base_of("egg_ratio_equilibrium")
+_GEARS_KEPT = 64
+
+
+@dataclass(frozen=True)
+class _Prepared:
+    plan: Plan
+    seasons: list[Season]
+    layout: Layout
 
 
 class PopulationForecast(Forecast):
-    def __init__(self, fishery: Fishery, tree: xr.DataTree, seasons: Sequence[int], rng: np.random.Generator) -> None:
-        self.fishery, self.batch, areas = fishery, fishery.structure.side_by_side, fishery.areas
-        draws, state = flatten(tree["posterior"].to_dataset()), flatten(tree["state"].to_dataset())
+    def __init__(
+        self, fishery: Fishery, tree: xr.DataTree, seasons: range, scenario: Scenario, rng: np.random.Generator
+    ) -> None:
+        self.fishery, self.seasons, areas = fishery, seasons, fishery.areas
+        self.draws, self.state = draws, state = (
+            flatten(tree["posterior"].to_dataset()),
+            flatten(tree["state"].to_dataset()),
+        )
+        self.replays, self.recruitment = (
+            seasons.start in fishery.seasons,
+            Recruitment(fishery, draws, seasons, scenario, rng),
+        )
         self.area_effort = state["fishing"] / fishery.power(draws, fishery.seasons)
         # Areas' efforts add up in the unit that the fit was conditioned on.
         self.unit = fishery.area_driver.sum(axis=(0, 1)) / self.area_effort.sum(axis=(1, 2))
-        self.effort = areas.total(self.area_effort * self.unit[:, None, None], -1)
         self.area_timing = state["landings"].mean(axis=0, dtype=float)
         self.timing = areas.total(self.area_timing, -1)
 
-        if self.batch > 1:
-            by_area = {name for name, array in tree["posterior"].items() if array.dims[2:] == (areas.dim,)}
-            self.draws = {name: draws[str(name)] for name in by_area}
-            self.draws["discard_mortality"] = draws["discard_mortality"][:, None] * np.ones(len(areas.names))
-        else:
-            self.draws = dict(draws)
-        self.draws |= {
-            "numbers": state["numbers"],
-            "unfished_numbers": state["unfished_numbers"],
-            "power": np.moveaxis(fishery.power(draws, seasons), -1, 1),
-            "recruits": self._recruits(draws, range(seasons[0], seasons[-1] + 1), rng),
+        self.past = {name: draws[name].swapaxes(1, 2) for name in ("eggs", "legal_biomass", "recruits")}
+        self.past |= {
+            "catch": areas.total(state["landings"].sum(axis=2, dtype=float), -1),
+            "effort": areas.total(self.area_effort.sum(axis=2) * self.unit[:, None], -1),
+            _DYNAMIC: (draws["eggs"] / draws["egg_ratio"]).swapaxes(1, 2),
+            _STEADY: state["equilibrium_eggs"][:, None].repeat(len(fishery.seasons), axis=1),
         }
-        equilibrium = np.repeat(state["equilibrium_eggs"][:, None], len(seasons), axis=1)
-        dynamic = fishery.options.unfished == "dynamic"
-        self.unfished = {
-            "egg_ratio": self._never_fished(seasons) if dynamic else equilibrium,
-            "egg_ratio_equilibrium": equilibrium,
-        }
+        if fishery.settlement:
+            fitted = Recruitment(fishery, draws, range(fishery.seasons[0], fishery.seasons[-1] + 1), Scenario(), rng)
+            self.past["settlement"] = self.mean_by_zone(fitted.of(np.arange(len(self.unit)))["settlement"])
+        self.bytes_a_sample = 2 * sum(each.nbytes for each in self.of_draw(0))
+        self._gears: dict[Any, tuple[Any, Population]] = {}
 
-    def _recruits(self, draws: dict[str, Floats], cohorts: range, rng: np.random.Generator) -> Floats:
-        """Settlement that has been observed drives the next recruits, and later settlement is simulated."""
+    def mean_by_zone(self, by_area: Floats) -> Floats:
+        return self.fishery.areas.total(by_area, -1) / np.bincount(self.fishery.areas.zone)
 
-        def onward(past: Floats, mean: Floats | float, prefix: str, generator: np.random.Generator) -> Floats:
-            sd, correlation = draws[f"{prefix}_sd"][..., None], draws[f"{prefix}_autocorrelation"][:, None, None]
-            return continue_series(past, mean, sd, correlation, len(cohorts), generator)
+    def of_draw(self, n: int) -> Draws:
+        structure, values = self.fishery.structure, {name: array[n, ...] for name, array in self.draws.items()}
+        life, ones = structure.life(values), np.ones(self.state["numbers"].shape[1:])
+        gear = (structure.vulnerability(values, None) * ones).ravel(), (structure.setose(values) * ones).ravel()
+        return Draws(
+            life.natural, life.growth, life.movement, structure.growing_in(life), *gear, values["discard_mortality"]
+        )
 
-        fishery, log_settlement = self.fishery, draws.get("log_settlement")
-        for_deviation, for_settlement = rng.spawn(2)
-        deviation = draws["log_recruits"] - fishery.expected_log_recruits(draws, log_settlement, fishery.cohorts)
-        if log_settlement is not None:
-            later = onward(log_settlement, np.log(draws["median_settlement"])[..., None], "settlement", for_settlement)
-            log_settlement = np.concatenate([log_settlement, later], axis=-1)
-        expected: Floats = fishery.expected_log_recruits(draws, log_settlement, cohorts)
-        return np.exp(expected + onward(deviation, 0.0, "recruitment", for_deviation))
+    @cached_property
+    def _fixed(self) -> tuple[Floats, Floats]:
+        """The engine's `entry`, and over [(eggs, legal mass), cell] the census."""
+        fishery, values = self.fishery, {name: array[0, ...] for name, array in self.draws.items()}
+        counts = [tally.weight[0].ravel() for tally in census(fishery.rules, fishery.structure).values()]
+        return fishery.structure.life(values).entry, np.stack(counts)
 
-    def _never_fished(self, seasons: Sequence[int]) -> Floats:
-        fishery, structure = self.fishery, self.fishery.structure
-        rules = fishery.areas.rules(fishery.rulebook(seasons))
-        by_catch = np.zeros((len(seasons), self.batch * len(rules.zones), len(FLEETS)), bool)
-        population = Population(rules, structure, by_catch, census(rules, structure))
-
-        def eggs(values: Values) -> dict[str, Floats]:
-            life, gear = structure.life(values), population.gear(values)
-            course = population.run(life, gear, values["unfished_numbers"], values["recruits"])
-            return {"eggs": course.count("eggs", fishery.spawning_step)}
-
-        return fishery.areas.total(_in_batches(eggs, self.draws, self.batch)["eggs"], -1)
+    def _population(self, plan: Plan) -> Population:
+        """Strategies that differ only in how much is fished share one."""
+        fishery, key = self.fishery, (id(plan.rulebook), tuple(plan.worth))
+        if key not in self._gears:
+            rules, zone = fishery.areas.rules(plan.rulebook), fishery.areas.zone
+            tallies = {name: Tally(worth[..., zone, :, :]) for name, worth in plan.worth.items()}
+            by_catch = np.ones((len(rules.seasons), len(zone), len(FLEETS)), bool)
+            self._gears = dict(list(self._gears.items())[-_GEARS_KEPT:])
+            self._gears[key] = plan.rulebook, Population(rules, fishery.structure, by_catch, tallies)
+        return self._gears[key][1]
 
     def _shares(self, plan: Plan) -> Floats:
-        """[step, area, fleet] of its zone's catch: as at status quo in that step, or else in that season or in all."""
+        """[season, step, area, fleet] of its zone's catch: as usual in that step, or else in that season or in all."""
         areas, catch = self.fishery.areas, self.fishery.area_catch.copy()
         catch[..., COMMERCIAL] = self.area_timing
-        usual = np.einsum("tsaf,ta->saf", catch, plan.status_quo[:, areas.zone])
-        weight = usual + 1e-9 * usual.sum(axis=0) + 1e-18 * self.area_timing.sum(axis=(0, 1))[:, None]
-        return weight / areas.total(weight, 1)[:, areas.zone]
+        usual = np.einsum("tsaf,uta->usaf", catch, plan.usual[..., areas.zone])
+        weight = usual + 1e-9 * usual.sum(axis=1, keepdims=True) + 1e-18 * self.area_timing.sum(axis=(0, 1))[:, None]
+        return weight / areas.total(weight, 2)[:, :, areas.zone]
 
-    def run(self, plan: Plan) -> dict[str, Floats]:
-        fishery, structure, zone, batch = self.fishery, self.fishery.structure, self.fishery.areas.zone, self.batch
-        rules, money = fishery.areas.rules(plan.rulebook), ("value", "value_sd")
-        tallies = census(rules, structure)
-        if plan.worth is not None:
-            worth = plan.worth[:, :, :, :, COMMERCIAL][..., zone, :, :]
-            tallies |= dict(zip(money, map(Tally, worth), strict=True))
-        by_catch = np.ones((len(rules.seasons), batch * len(zone), len(FLEETS)), bool)
-        by_catch[..., COMMERCIAL] = np.tile(plan.by_catch[zone], batch)
-        population = Population(rules, structure, by_catch, tallies)
-        catch = np.tile(plan.catch[:, :, zone] * self._shares(plan), (batch, 1))
-        carried = np.tile(plan.effort[:, :, zone], (batch, 1))
+    def prepare(self, plan: Plan) -> _Prepared:
+        population, zone, steps = self._population(plan), self.fishery.areas.zone, self.fishery.calendar.steps
+        *shares, regime = population.shares
+        catch, by_catch, seasons = (
+            plan.catch[:, :, zone] * self._shares(plan),
+            np.ones((steps, len(zone), len(FLEETS))),
+            [],
+        )
+        by_catch[..., COMMERCIAL] = plan.by_catch[zone]
+        for t, regimes in enumerate(regime.reshape(-1, steps)):
+            used, own = np.unique(regimes, return_inverse=True)
+            gear = (each[:, used].reshape(2, len(used), each.shape[2], -1) for each in shares)
+            seasons.append(Season.of(*self._fixed, *gear, catch[t], plan.effort[t][:, zone], own, by_catch))
+        return _Prepared(plan, seasons, population.layout)
 
-        def outcome(values: Values) -> dict[str, Floats]:
-            control, power = catch.copy(), np.moveaxis(values["power"], 0, -1)
-            control[..., COMMERCIAL] += (carried * values["usual_effort"]).sum(axis=-1) * power
-            life, gear = structure.life(values), population.gear(values)
-            course = population.run(life, gear, values["numbers"], values["recruits"], control)
-            landed = course.landings.sum(axis=1)
-            return {
-                "eggs": course.count("eggs", fishery.spawning_step),
-                "legal_biomass": course.legal_biomass,
-                "recruits": values["recruits"].T,
-                "catch": landed[..., COMMERCIAL],
-                "recreational_catch": landed[..., RECREATIONAL],
-                "effort": (course.fishing[..., COMMERCIAL] / power).sum(axis=1),
-            } | {name: course.taken[..., course.index(name)] for name in money if name in tallies}
-
-        usual = np.einsum("ntsa,ta->nas", self.area_effort, plan.status_quo[:, zone])
-        found = _in_batches(outcome, self.draws | {"usual_effort": usual}, batch)
-        found["effort"] *= self.unit[:, None]
-        return {name: fishery.areas.total(array, -1) for name, array in found.items()}
+    def batch(self, samples: NDArray[np.intp]) -> Batch:
+        return _Batch(self, samples)
 
 
-def _in_batches(function: Callable[[Values], dict[str, Floats]], draws: Values, size: int) -> dict[str, Floats]:
-    """Run draws of [sample, area, ...] side by side, which spares the interpreter. Gives [sample, season, area]."""
-    samples, found = len(draws["recruits"]), defaultdict[str, list[Floats]](list)
-    batches = np.minimum(np.arange(0, samples, size)[:, None] + np.arange(size), samples - 1)
-    merged = ({name: array[n].reshape(-1, *array.shape[2:]) for name, array in draws.items()} for n in batches)
-    for values in merged if size > 1 else each_draw(draws):
-        for name, array in function(values).items():
-            found[name].append(array.reshape(len(array), size, -1).swapaxes(0, 1).copy())
-    return {name: np.concatenate(arrays)[:samples] for name, arrays in found.items()}
+class _Batch(Batch):
+    def __init__(self, forecast: PopulationForecast, samples: NDArray[np.intp]) -> None:
+        self.forecast, self.samples, self.fishery = forecast, samples, forecast.fishery
+        big = forecast.bytes_a_sample > 100_000  # small draws would only contend for the interpreter
+        each = in_threads(forecast.of_draw, samples) if big else map(forecast.of_draw, samples)
+        self.draws = Draws(*map(np.stack, zip(*each, strict=True)))
+        creep: dict[str, Floats] = {
+            name: forecast.draws[name][samples]
+            for name in ("efficiency_creep", "step_catchability")
+            if name in forecast.draws
+        }
+        self.power = np.ascontiguousarray(self.fishery.power(creep, forecast.seasons).swapaxes(0, 1))
+        self.coming, self._usual, self._unfished = (
+            forecast.recruitment.of(samples),
+            dict[bytes, Floats](),
+            list[Floats](),
+        )
+
+    def _start(self, name: str) -> Floats:
+        return self.forecast.state[name][self.samples].reshape(len(self.samples), -1)
+
+    def _usual_effort(self, plan: Plan) -> Floats:
+        """[season, sample, area, step]"""
+        if (key := plan.usual.tobytes()) not in self._usual:
+            effort, weights = self.forecast.area_effort[self.samples], plan.usual[..., self.fishery.areas.zone]
+            self._usual[key] = np.ascontiguousarray(np.einsum("ntsa,uta->unas", effort, weights))
+        return np.broadcast_to(self._usual[key], (len(self.power), *self._usual[key].shape[1:]))
+
+    def _season(self, prepared: _Prepared, t: int, numbers: Floats, recruits: Floats, scale: Floats | None) -> Floats:
+        """[sample, area, outcome]. With no `scale` there is no fishing."""
+        season = prepared.seasons[t]
+        if scale is None:
+            season, scale = season._replace(catch=0 * season.catch), np.zeros(recruits.shape)
+        fishing = scale, self._usual_effort(prepared.plan)[t], self.power[t]
+        return advance(numbers, recruits, *fishing, self.draws, season, prepared.layout, self.fishery.spawning_step)
+
+    def _amounts(self, prepared: _Prepared, found: Floats, recruits: Floats) -> Amounts:
+        """From [sample, season, area, outcome]."""
+        names = {
+            "eggs": EGGS,
+            "legal_biomass": LEGAL,
+            "catch": LANDINGS + COMMERCIAL,
+            "recreational_catch": LANDINGS + RECREATIONAL,
+        }
+        names |= {name: LANDINGS + len(FLEETS) + n for n, name in enumerate(prepared.plan.worth)}
+        by_area = {name: found[..., n] for name, n in names.items()} | {"recruits": recruits}
+        by_area["effort"] = found[..., EFFORT] * self.forecast.unit[self.samples, None]
+        amounts = {name: self.fishery.areas.total(each, -1) for name, each in by_area.items()}
+        steady = np.broadcast_to(self.forecast.state["equilibrium_eggs"][self.samples, None], amounts["eggs"].shape)
+        return amounts | {_DYNAMIC: steady, _STEADY: steady}
+
+    def run(self, prepared: _Prepared, steer: Steer | None = None) -> Amounts:
+        forecast, fishery, samples, coming = self.forecast, self.fishery, self.samples, self.coming
+        numbers, never = (
+            self._start("first_numbers" if forecast.replays else "numbers"),
+            self._start("unfished_numbers"),
+        )
+        responds, scale = bool(forecast.recruitment.steepness), np.ones(coming["recruits"][:, 0].shape)
+        dynamic = fishery.options.unfished == "dynamic" and not forecast.replays
+        # Unless recruitment responds to fishing, every plan has the same unfished stock.
+        unfished, width = [] if responds else self._unfished, LANDINGS + len(FLEETS) + len(prepared.plan.worth)
+        found = np.empty((len(samples), len(prepared.seasons), scale.shape[1], width))
+
+        def so_far(t: int) -> Amounts:
+            amounts = self._amounts(prepared, found[:, :t], coming["recruits"][:, :t])
+            if forecast.replays:
+                amounts[_DYNAMIC] = forecast.past[_DYNAMIC][samples, :t]
+            elif dynamic and t:
+                amounts[_DYNAMIC] = np.stack(unfished[:t], axis=1)
+            if "settlement" in coming:
+                amounts["settlement"] = forecast.mean_by_zone(coming["settlement"][:, :t])
+            return amounts
+
+        for t in range(len(prepared.seasons)):
+            if responds:
+                steady = forecast.state["equilibrium_eggs"][samples].sum(axis=-1, keepdims=True)
+                coming = forecast.recruitment.of(samples, found[:, :t, :, EGGS].sum(axis=-1) / steady)
+            if steer:
+                scale = steer(t, so_far(t))[:, fishery.areas.zone]
+            found[:, t] = self._season(prepared, t, numbers, coming["recruits"][:, t], scale)
+            if dynamic and len(unfished) == t:
+                eggs = self._season(prepared, t, never, coming["recruits"][:, t], None)[..., EGGS]
+                unfished.append(fishery.areas.total(eggs, -1))
+        return so_far(len(prepared.seasons))
+
+    def steady(self, prepared: _Prepared, multiples: Floats) -> Amounts:
+        """At each draw's mean recruitment, unless that responds to fishing."""
+        forecast, season, draws, layout = self.forecast, prepared.seasons[0], self.draws, prepared.layout
+        recruits = np.exp(forecast.draws["log_recruits"][self.samples][..., LEAD:]).mean(axis=-1)
+        per_area, numbers = (
+            draws.setose.shape[1] // recruits.shape[1],
+            np.empty((*multiples.T.shape, draws.setose.shape[1])),
+        )
+        fishing = np.einsum("sae,nae->nsa", season.carried, self._usual_effort(prepared.plan)[0]) * self.power[0]
+        for n in range(len(self.samples)):
+            kept, released = (each[0] + draws.setose[n] * each[1] for each in (season.kept, season.released))
+            kill = (draws.vulnerability[n] * (kept + draws.dying[n] * released))[season.regime, COMMERCIAL]
+            deaths, entering = kill * fishing[n].repeat(per_area, axis=-1), season.entry * recruits[n].repeat(per_area)
+            for level, multiple in enumerate(multiples[n]):
+                survival = np.exp(-draws.natural[n] - multiple * deaths)
+                numbers[level, n] = engine.equilibrium(survival, entering, draws.growth[n], draws.movement[n], layout)
+        scales = multiples.T[..., None] * np.ones(recruits.shape[1])
+        found = np.stack(
+            [self._season(prepared, 0, own, recruits, scale) for own, scale in zip(numbers, scales, strict=True)], 1
+        )
+        amounts = self._amounts(prepared, found, recruits[:, None].repeat(multiples.shape[1], axis=1))
+        lasting = forecast.recruitment.sustained(self.samples, amounts["eggs"].sum(-1) / amounts[_STEADY].sum(-1))
+        return {
+            name: each if name in ("effort", _DYNAMIC, _STEADY) else each * lasting[..., None]
+            for name, each in amounts.items()
+        }

@@ -10,19 +10,19 @@ import numpy as np
 from bayeslobster.fishery.regulations import COMMERCIAL
 from bayeslobster.models.parameters import (
     BELOW_ONE,
+    CREEP,
     NOT_NEGATIVE,
     POSITIVE,
     SHARE,
-    Domain,
     Parameter,
     beta,
     fixed,
     lognormal,
+    normal,
 )
 from bayeslobster.models.population.data import Observations
 from bayeslobster.spec.priors import Prior
 
-_CREEP = Domain(-0.5, 0.5, "a yearly proportion, as 0.01 for 1%")
 _ERRORS = {"catch": 0.05, "puerulus": 0.15, "cpue": 0.1, "egg_index": 0.15, "survey": 0.15, "discards": 0.2}
 
 
@@ -46,9 +46,7 @@ def parameters(observations: Observations) -> dict[str, Parameter]:
             "Catchability of large animals relative to small", POSITIVE, lognormal(0.45, 0.8)
         ),
         **structure.parameters(),
-        "efficiency_creep": by_area(
-            "Yearly rise in fishing power", _CREEP, Prior(distribution="normal", mean=0.01, sd=0.005)
-        ),
+        "efficiency_creep": by_area("Yearly rise in fishing power", CREEP, normal(0.01, 0.005)),
         "discard_mortality": Parameter("Share of released animals that die", SHARE, fixed(0)),
     }
     if fishery.recorded_effort is not None:

@@ -29,7 +29,6 @@ class Life(NamedTuple):
 
 class Structure(ABC):
     dim: ClassVar[str]  # of the classes
-    side_by_side: ClassVar[int] = 1  # how many draws a forecast can run at once, as if they were further areas
     by_step: ClassVar[bool] = False  # whether catchability differs by step, where the catch is recorded by step
     selective: ClassVar[bool] = False  # whether `vulnerability` says which undersized animals come aboard
     enters_fishery: ClassVar[bool] = False  # whether recruits enter at a season's start, to be fished in the next
@@ -71,9 +70,9 @@ class Structure(ABC):
     def legal_mass(self, classes: Classes) -> Floats:
         """[area, sex, class] what an animal adds to legal biomass at the start of a season."""
 
-    def grown_in(self, life: Life, numbers: Array) -> Array:
-        """[season, area] what is added during it, from numbers over [season, step, area, sex and class]."""
-        return 0.0
+    def growing_in(self, life: Life) -> Array:
+        """[step, cell] what an animal at the start of a step adds by growing. With no such growth, no steps."""
+        return life.natural[:0]
 
     def notes(self) -> Iterable[str]:
         return ()

@@ -32,7 +32,7 @@ _CROWDED = 0.15
 
 class SizeStructured(PopulationModel):
     Options, Structure, Observations = Options, Sizes, SizeObservations
-    headline, first_draws = headline("animals"), 800
+    headline = headline("animals")
     observations: SizeObservations
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:

@@ -163,13 +163,11 @@ class Sizes(Structure):
         ends = np.minimum(np.arange(self.growth.band_count)[:, None] + np.arange(count), count - 1)
         return np.moveaxis((legal[..., ends] - legal[..., None, :]) * mass[..., ends], 2, 0).reshape(len(ends), -1)
 
-    def grown_in(self, life: Life, numbers: Array) -> Array:
+    def growing_in(self, life: Life) -> Array:
         """Growth at the end of the last step belongs to the next season. Only natural deaths touch the undersized."""
-        xp, shape = namespace(numbers), (self.calendar.steps, len(self.areas.names), -1)
         by_matrix = (life.growth * self._crossing).sum(axis=1)
         within = (self.growth_of >= 0) & (np.arange(self.calendar.steps) < self.calendar.steps - 1)
-        weight = by_matrix[self.growth_of] * within[:, None] * xp.exp(-life.natural)
-        return (numbers * weight.reshape(shape)).sum(axis=(1, 3))
+        return by_matrix[self.growth_of] * within[:, None] * namespace(life.natural).exp(-life.natural)
 
     def notes(self) -> Iterator[str]:
         (low, high), (small, large) = self.recruit_sizes, self.large_between

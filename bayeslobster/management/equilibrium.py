@@ -1,0 +1,64 @@
+"""The yield and value that last at each harvest rate, and the rates at which they are greatest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import PchipInterpolator
+
+from bayeslobster.arrays import Floats
+from bayeslobster.management.futures import Outcome, Pool, joined
+from bayeslobster.management.summaries import spread
+from bayeslobster.schema import EVERY
+from bayeslobster.spec.strategy import Strategy
+
+_DRAWS, _F = 200, np.geomspace(0.01, 6, 24)  # roughly, over a season
+_RATES = np.linspace(0, 0.95, 39)
+_OPTIMA = {"msy": "catch", "mey": "net_value"}
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """`optima` has each draw's harvest rate and amount at MSY and MEY, and whether the curve was still rising there."""
+
+    curves: pd.DataFrame
+    optima: pd.DataFrame
+
+
+def equilibrium(pool: Pool) -> Equilibrium:
+    """All fishing is commercial, and spread over zones and steps as status quo's effort is, under its regulations."""
+    pool, strategy, parts = pool.thinned(_DRAWS), Strategy(effort_multiplier={EVERY: [1.0]}), []
+    for futures, samples, batch in pool.pieces():
+        plan = futures.planner.plan(strategy, ("management",))
+        plan.catch[:] = 0
+        prepared = futures.forecast.prepare(plan)
+        usual = futures.outcome(batch.steady(prepared, np.full((len(samples), 1), 0.01)), samples, at_mean_prices=True)
+        multiples = np.append(0, _F) * 0.01 / np.maximum(usual["harvest_rate"][..., -1], 1e-12)
+        parts.append(futures.outcome(batch.steady(prepared, multiples), samples, at_mean_prices=True))
+    found: Outcome = {name: each[..., -1] for name, each in joined(parts).items()}
+    names = [name for name in ("catch", "net_value", *pool.decision.stock.ratios) if name in found]
+    curves, optima = np.empty((len(names), len(_RATES), len(found["catch"]))), []
+    for n, rates in enumerate(found["harvest_rate"]):
+        rising = np.append(True, np.diff(np.maximum.accumulate(rates)) > 1e-9)
+        curve = PchipInterpolator(rates[rising], np.array([found[name][n, rising] for name in names]), axis=1)
+        curves[..., n] = curve(np.minimum(_RATES, rates.max()))
+        optima.append({
+            key: each
+            for optimum, name in _OPTIMA.items() if name in names
+            for key, each in _peak(optimum, rates[rising], found[name][n, rising]).items()
+        })  # fmt: skip
+    columns = {
+        key: each for name, draws in zip(names, curves, strict=True) for key, each in spread(name, draws).items()
+    }
+    table = pd.DataFrame({"harvest_rate": _RATES, **columns})
+    return Equilibrium(table[np.quantile(found["harvest_rate"].max(axis=1), 0.05) >= _RATES], pd.DataFrame(optima))
+
+
+def _peak(name: str, rates: Floats, amounts: Floats) -> dict[str, float]:
+    """By a parabola through the greatest point and its neighbours."""
+    best = int(amounts.argmax())
+    rate, amount = rates[best], amounts[best]
+    if 0 < best < len(rates) - 1:
+        parabola = np.polynomial.Polynomial.fit(rates[best - 1 : best + 2], amounts[best - 1 : best + 2], 2)
+        amount = parabola(rate := parabola.deriv().roots()[0])
+    return {f"{name}_harvest_rate": rate, name: amount, f"{name}_unreached": 1.0 * (best == len(rates) - 1)}

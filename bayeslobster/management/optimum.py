@@ -1,0 +1,158 @@
+"""The controls that give the greatest expected net present value at an acceptable risk."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeslobster.arrays import Floats
+from bayeslobster.errors import InputError
+from bayeslobster.inference.seeds import generator
+from bayeslobster.management.controls import KEYS, Controls
+from bayeslobster.management.futures import Pool
+from bayeslobster.management.projection import Projection, project
+from bayeslobster.management.search import Point, Search
+from bayeslobster.progress import Progress
+from bayeslobster.spec.strategy import Strategy
+
+BEST, STATUS_QUO = "Best", "Status quo"
+_ROUGH_DRAWS, _CLOSE_DRAWS, _DIGITS, _TIGHT = 250, 2000, 4, 0.004
+_FRONTIER = (0.25, 0.5, 1.5, 2)  # multiples of the acceptable risk
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """`projection` runs the strategies that were found, and status quo, on draws that the search did not use."""
+
+    projection: Projection
+    _limits: dict[str, float]  # the acceptable risk under which each strategy was sought
+    _binding: list[str]  # the conditions that the best one is up against, or fails
+    _feasible: bool
+    _searched: int  # draws
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The best strategy, its alternatives, and then the best at other acceptable risks."""
+        rows = self.projection.comparison.set_index("strategy").loc[
+            list(self._limits), ["net_present_value", "risk", "mcse"]
+        ]
+        return rows.assign(acceptable_risk=list(self._limits.values())).reset_index()
+
+    @cached_property
+    def management(self) -> dict[str, Any]:
+        """A management section with those strategies, which `project` accepts."""
+        found = {name: self.projection._strategies[name] for name in self._limits}
+        section = self.projection._decision.management.model_copy(update={"strategies": found, "optimise": None})
+        return section.model_dump(mode="json", exclude_defaults=True)
+
+
+def _quantile(margins: Floats, share: float) -> Floats:
+    """Of each [event, sample]. A mean of neighbouring ranks moves smoothly, as a climb by slopes needs."""
+    count = margins.shape[1]
+    weights = np.maximum(
+        1 - np.abs(np.arange(count) + 0.5 - share * count) / max(0.1 * min(share, 1 - share) * count, 1), 0
+    )
+    return np.sort(margins, axis=1) @ weights / weights.sum()
+
+
+class _Problem:
+    """Value is relative to status quo's landed value."""
+
+    def __init__(self, pool: Pool, controls: Controls) -> None:
+        self.pool, self.controls, decision = pool, controls, pool.decision
+        usual, final, stock = pool.outcome(Strategy(), KEYS), controls.section.final_state, decision.stock
+        self.scale, self.kept = usual["landed_value"][:, :-1, -1].sum(axis=1).mean(), (stock.amount, "legal_biomass")
+        ends = [usual[name][:, -1, :-1] for name in self.kept]
+        if final.of == "last season":
+            ends = [
+                np.concatenate([each.forecast.past[name][own, -1] for each, own in pool.members]) for name in self.kept
+            ]
+        self.ends = np.mean(ends, axis=1)
+        events = len(decision.criterion.margins(usual, pool.levels))
+        self.conditions = ["the risk rule"] * events + [f"the risk in {decision.closing_season}"]
+        self.conditions += [
+            f"the final {stock.words.get(name, 'legal biomass')} of zone {zone}"
+            for name in self.kept
+            for zone in stock.zones
+        ]
+
+    def under(self, acceptable: float) -> Callable[[Floats], tuple[float, Floats]]:
+        pool, criterion, valuation = self.pool, self.pool.decision.criterion, self.pool.decision.valuation
+        assert valuation
+
+        def evaluate(place: Floats) -> tuple[float, Floats]:
+            try:
+                outcome = pool.outcome(self.controls.strategy(place), KEYS)
+            except InputError:  # controls that contradict each other
+                return 0.0, np.full(len(self.conditions), -10.0)
+            margins = np.vstack([criterion.margins(outcome, pool.levels, seasons) for seasons in ("", "closing")])
+            left = np.array([outcome[name][:, -1, :-1].mean(axis=0) for name in self.kept]) / self.ends
+            room = np.append(_quantile(margins, acceptable), left - self.controls.section.final_state.share)
+            return valuation.present_value(outcome["net_value"][:, :-1])[:, -1].mean() / self.scale, room
+
+        return evaluate
+
+
+def optimise(pool: Pool, progress: Progress) -> Optimum:
+    """A few draws find the peaks, half of them find each peak's top, and the other half measure it."""
+    decision, (searched, held_out) = pool.decision, pool.halves()
+    if (controls := decision.controls) is None:
+        raise InputError(
+            f"{decision.document.place('management')}: has no `optimise`. Add it, with the controls that are `free`."
+        )
+    section, acceptable, searched = (
+        controls.section,
+        decision.criterion.acceptable,
+        searched.thinned(_CLOSE_DRAWS * controls.section.thoroughness).affordable(),
+    )
+    rough, exact = (
+        _Problem(searched.thinned(_ROUGH_DRAWS * section.thoroughness), controls),
+        _Problem(searched, controls),
+    )
+    wide, close = (Search(problem.under(acceptable), controls.choices) for problem in (rough, exact))
+    with progress.task("Searching for peaks"):
+        starts = wide.starts(
+            round(5 * section.thoroughness) + 1, section.thoroughness, generator(pool.members[0][0].seed, "search")
+        )
+        peaks = wide.distinct([wide.polish(start.place) for start in starts], len(starts))
+        peaks += [point for peak in peaks[: 1 if wide.smooth.any() else None] for point in wide.climb(peak)]
+    with progress.task("Climbing each on more draws"):
+        found = [close.polish(peak.place) for peak in wide.distinct(peaks, section.alternatives + 2)]
+        if not close.smooth.any():
+            found = [point for peak in found for point in close.climb(peak)]
+        best, *others = close.distinct(found, len(found))
+    near = [each for each in others if each.feasible and each.value >= best.value - section.within * abs(best.value)]
+    points = {BEST: (best, acceptable)} | {
+        f"Alternative {n + 1}": (each, acceptable) for n, each in enumerate(near[: section.alternatives])
+    }
+    with progress.task("Tracing the frontier"):
+        levels = (
+            [each * acceptable for each in _FRONTIER if each * acceptable < 0.8]
+            if section.frontier is None
+            else section.frontier
+        )
+        for level in sorted(set(levels) - {acceptable}):
+            if (point := _best_under(level, [best, *others[:2]], rough, exact)).feasible:
+                points[f"Best at {100 * level:.3g}% risk"] = point, level
+
+    strategies = {name: controls.strategy(point.place, _DIGITS) for name, (point, _) in points.items()}
+    binding = [
+        name
+        for name, room in zip(exact.conditions, best.room, strict=True)
+        if room < (_TIGHT if best.feasible else -_TIGHT / 4)
+    ]
+    limits = {name: level for name, (_, level) in points.items()}
+    projection = project(held_out, strategies | {STATUS_QUO: Strategy()})
+    return Optimum(projection, limits, list(dict.fromkeys(binding)), best.feasible, sum(searched.strata))
+
+
+def _best_under(level: float, peaks: list[Point], rough: _Problem, exact: _Problem) -> Point:
+    """The peaks under the stated risk are where the search starts."""
+    wide, close = (Search(problem.under(level), problem.controls.choices) for problem in (rough, exact))
+    if not close.smooth.any():
+        return max((close.climb(close.at(peak.place))[0] for peak in peaks), key=lambda point: point.rank)
+    start = max((wide.polish(peak.place, steps=10) for peak in peaks), key=lambda point: point.rank)
+    return close.polish(start.place)

@@ -1,0 +1,95 @@
+"""The largest quota that meets the risk rule, and risk and value over a grid of quotas."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from bayeslobster import wording
+from bayeslobster.arrays import Floats
+from bayeslobster.fishery.regulations import COMMERCIAL
+from bayeslobster.management.futures import Pool, joined
+from bayeslobster.management.plans import Keys
+from bayeslobster.management.risk import probability_negative
+from bayeslobster.management.summaries import spread
+from bayeslobster.schema import EVERY
+from bayeslobster.spec.strategy import Strategy
+
+_MOST, _GRID, _GRID_BYTES = 64, 21, 1e9  # the first is a multiple of the strategy's own quota
+
+
+def scaled(strategy: Strategy, factor: float) -> Strategy:
+    """With every quota multiplied. One that states none has status quo's catch as its quota."""
+    stated = {key: getattr(strategy, key) for key in ("quota_t", "quota_multiplier") if getattr(strategy, key)}
+    changed = {
+        key: {zone: [factor * amount for amount in amounts] for zone, amounts in schedule.items()}
+        for key, schedule in (stated or {"quota_multiplier": {EVERY: [1.0]}}).items()
+    }
+    return strategy.model_copy(update=changed | {"largest_quota": False})
+
+
+def _tonnes(pool: Pool, strategy: Strategy, keys: Keys) -> float:
+    """The mean quota of a season."""
+    return float(pool.members[0][0].planner.plan(strategy, keys).catch[:-1, ..., COMMERCIAL].sum(axis=(1, 2)).mean())
+
+
+def largest(pool: Pool, name: str, strategy: Strategy, keys: Keys) -> tuple[Strategy, str]:
+    """The strategy at that quota, and a sentence on it. More catch never lowers risk, so there is one."""
+    criterion = pool.decision.criterion
+
+    @cache
+    def margins(factor: float) -> Floats:
+        return criterion.margins(pool.outcome(scaled(strategy, factor), keys), pool.levels)
+
+    def room(factor: float, risk: float = criterion.acceptable) -> float:
+        """It is 0 or more just where no more than that share of the draws is below the level."""
+        ordered = np.sort(margins(factor), axis=-1)
+        return float(ordered[:, int(np.clip(risk * ordered.shape[1] + 1e-9, 0, ordered.shape[1] - 1))].min())
+
+    if room(0) < 0:
+        return scaled(strategy, 0), f'No quota meets the risk rule, not even 0, so "{name}" has none.'
+    if (high := next((factor for factor in 2.0 ** np.arange(7) if room(factor) < 0), None)) is None:
+        return scaled(
+            strategy, _MOST
+        ), f'Even {_MOST} times the quota of "{name}" meets the risk rule, so that rule does not limit the catch.'
+    factor = optimize.brentq(room, high / 2 if high > 1 else 0, high, rtol=2e-4, xtol=1e-9)
+    while room(factor) < 0:
+        factor = max(factor * 0.9995 - 1e-9, 0)
+    error, lower = probability_negative(margins(factor), pool.strata)[1].max(), 0.95 * factor
+    slope = (room(lower) - room(factor)) / max(factor - lower, 1e-300)
+    doubt = (
+        (room(factor, criterion.acceptable + error) - room(factor, criterion.acceptable - error))
+        / 2
+        / max(slope, 1e-12)
+    )
+    unit = _tonnes(pool, scaled(strategy, 1), keys)
+    amount = f"{wording.number(factor * unit)} t a season (± {wording.number(doubt * unit, 2)})"
+    return scaled(strategy, factor), f'"{name}" has the largest quota that meets the risk rule: {amount}.'
+
+
+def grid(pool: Pool) -> pd.DataFrame:
+    """Constant quotas under status quo's regulations, shared among zones as its catch is, up to one that is unsafe."""
+    pool, criterion, keys = pool.affordable(_GRID_BYTES), pool.decision.criterion, ("management",)
+    trial, valuation = pool.thinned(100), pool.decision.valuation
+
+    def risk(factor: float) -> float:
+        return float(
+            (criterion.margins(trial.outcome(scaled(Strategy(), factor), keys), trial.levels) < 0).mean(axis=1).max()
+        )
+
+    top = next((factor for factor in (1.25, 2, 2.5, 4, 5) if risk(factor) > 0.8), 10)
+    strategies = [(scaled(Strategy(), factor), keys) for factor in np.linspace(0, top, _GRID).tolist()]
+    parts: list[list[dict[str, Floats]]] = [[] for _ in strategies]
+    for n, own, outcome in pool.run(strategies):
+        found = {"margins": criterion.margins(outcome, {name: each[own] for name, each in pool.levels.items()}).T}
+        found |= {name: outcome[name][:, :-1, -1].mean(axis=1) for name in ("catch", "shortfall")}
+        if valuation:
+            found["net_present_value"] = valuation.present_value(outcome["net_value"][:, :-1])[:, -1]
+        parts[n].append(found)
+    rows = []
+    for (strategy, _), found in zip(strategies, map(joined, parts), strict=True):
+        chances, errors = probability_negative(found.pop("margins").T, pool.strata)
+        row = {"quota_t": _tonnes(pool, strategy, keys), "risk": chances.max(), "mcse": errors[chances.argmax()]}
+        rows.append(row | {key: each for name, draws in found.items() for key, each in spread(name, draws).items()})
+    return pd.DataFrame(rows).assign(draws=sum(pool.strata))

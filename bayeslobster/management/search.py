@@ -1,0 +1,137 @@
+"""The best points of a constrained function over a box with some whole-numbered sides.
+
+SciPy's differential evolution explores, and its SLSQP climbs from the points that have no better one near them.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize
+from scipy.stats import qmc
+
+from bayeslobster.arrays import Floats
+
+_TOLERANCE, _PENALTY, _STEP, _APART = 1e-3, 20, 1e-3, 0.2
+
+
+@dataclass(frozen=True)
+class Point:
+    """`value` is of the order of 1, and each of `room` is 0 or more where its constraint holds."""
+
+    place: Floats
+    value: float
+    room: Floats
+
+    @property
+    def feasible(self) -> bool:
+        return bool(self.room.min() >= -_TOLERANCE)
+
+    @property
+    def merit(self) -> float:
+        return self.value + _PENALTY * float(np.minimum(self.room, 0).sum())
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        return self.feasible, self.merit
+
+
+class Search:
+    """`choices` is the number of values of each whole-numbered side, and 0 for a side that runs from 0 to 1."""
+
+    def __init__(self, function: Callable[[Floats], tuple[float, Floats]], choices: NDArray[np.intp]) -> None:
+        self.function, self.choices, self.smooth = function, choices, choices == 0
+        self.seen: dict[bytes, Point] = {}
+
+    def at(self, place: Floats) -> Point:
+        place = np.where(self.smooth, np.clip(place, 0, 1), np.round(place)) + 0.0
+        if (key := place.tobytes()) not in self.seen:
+            self.seen[key] = Point(place, *self.function(place))
+        return self.seen[key]
+
+    def distance(self, first: Floats, second: Floats) -> Floats:
+        """The greatest difference on any side, as a share of that side. Other choices are wholly apart."""
+        return np.asarray(np.minimum(np.abs(first - second), 1).max(axis=-1))
+
+    def starts(self, count: int, thoroughness: float, rng: np.random.Generator) -> list[Point]:
+        """Good points, each as far as can be from any better one (nearest-better clustering, Preuss 2010)."""
+        upper, size = np.maximum(self.choices - 1, 1), 32 if len(self.choices) < 8 else 64
+        spread = qmc.Sobol(len(upper), rng=rng).random(size)
+        optimize.differential_evolution(
+            lambda place: -self.at(place).merit,
+            list(zip(0 * upper, upper, strict=True)),
+            strategy="rand1bin",
+            init=np.where(self.smooth, spread, np.floor(spread * self.choices)),
+            maxiter=round(thoroughness * (8 if self.smooth.any() else 30)),
+            integrality=~self.smooth,
+            tol=0,
+            polish=False,
+            rng=rng,
+        )
+        ranked = sorted(self.seen.values(), key=lambda point: point.merit, reverse=True)
+        ranked = ranked[: max(round(0.7 * len(ranked)), 2)]
+        places = np.array([point.place for point in ranked])
+        gaps = [np.inf, *(self.distance(places[:n], places[n]).min() for n in range(1, len(ranked)))]
+        return [ranked[n] for n in np.argsort(np.negative(gaps), kind="stable")[:count] if gaps[n] > _APART / 2]
+
+    def polish(self, start: Floats, steps: int = 30) -> Point:
+        """The best point near the start that has its choices."""
+        if not self.smooth.any():
+            return self.at(start)
+        path = [self.at(start)]
+
+        def at(smooth: Floats) -> Point:
+            place = path[0].place.copy()
+            place[self.smooth] = smooth
+            return self.at(place)
+
+        result = optimize.minimize(
+            lambda smooth: -at(smooth).value * self.smooth.sum(),  # so that each side's slope is of the order of 1
+            path[0].place[self.smooth],
+            method="SLSQP",
+            bounds=[(0, 1)] * self.smooth.sum(),
+            constraints={"type": "ineq", "fun": lambda smooth: at(smooth).room},
+            callback=lambda smooth: path.append(at(smooth)),
+            options={"eps": _STEP, "ftol": 3e-4, "maxiter": steps},
+        )
+        return max([*path, at(result.x)], key=lambda point: point.rank)
+
+    def _moves(self, place: Floats) -> Iterator[Floats]:
+        """One choice changed or, where no smooth side can make up for that, two moved a step each."""
+        sides, unit = np.flatnonzero(~self.smooth), np.eye(len(place))
+        for side in sides:
+            reach = self.choices[side] if self.choices[side] <= 4 or not self.smooth.any() else 2
+            yield from (place + step * unit[side] for step in range(1 - reach, reach) if step)
+        for pair in () if self.smooth.any() else combinations(sides, 2):
+            yield from (place + np.array(steps) @ unit[list(pair)] for steps in product((-1, 1), repeat=2))
+
+    def climb(self, start: Point) -> list[Point]:
+        """Every point that was tried on the way to one that no change of choice improves, best first."""
+        best, tried = start, {start.place[~self.smooth].tobytes(): start}
+        while True:
+            moves = (
+                each
+                for each in self._moves(best.place)
+                if ((each >= 0) & (each <= np.maximum(self.choices - 1, 1))).all()
+            )
+            for place in moves:
+                if (key := place[~self.smooth].tobytes()) not in tried:
+                    tried[key] = self.polish(place, steps=6)
+                    if tried[key].rank > best.rank:
+                        best = tried[key]
+                        break
+            else:
+                return sorted(tried.values(), key=lambda point: point.rank, reverse=True)
+
+    def distinct(self, points: Sequence[Point], count: int) -> list[Point]:
+        """The best first, without any that is near a better one, or has the same outcome."""
+        kept: list[Point] = []
+        for point in sorted(points, key=lambda point: point.rank, reverse=True):
+            near = (
+                self.distance(point.place, each.place) < _APART or abs(point.value - each.value) < 1e-9 for each in kept
+            )
+            if len(kept) < count and not any(near):
+                kept.append(point)
+        return kept

@@ -1,0 +1,85 @@
+"""The part of a report that compares strategies."""
+
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from bayeslobster import wording
+from bayeslobster.management.attribution import TOTAL
+from bayeslobster.management.optimum import Optimum
+from bayeslobster.management.projection import Projection
+from bayeslobster.report import advice, strategy_figures
+from bayeslobster.report.explorer import explorer
+from bayeslobster.schema import ANY, WHOLE_STOCK
+
+type Rows = list[dict[str, str]]
+
+
+def section(projection: Projection, optimum: Optimum | None, mark: str) -> dict[str, Any]:
+    judged, sound, hold = (
+        advice.outcomes(projection),
+        projection._fit.converged,
+        projection._decision.management.attribution,
+    )
+    return {
+        "table": list(map(advice.decision_row, judged)),
+        "gains": list(map(advice.gain_row, judged)),
+        "found": optimum
+        and yaml.safe_dump(
+            optimum.management["strategies"], sort_keys=False, default_flow_style=None, allow_unicode=True
+        ),
+        "risks": _risk_rows(projection),
+        "explorer": explorer(projection) if sound else None,
+        "long_run": advice.long_run(projection) if sound else [],
+        "hold": hold,
+        "attribution": _attribution_rows(projection) if hold else [],
+        "figures": {
+            "opening": [strategy_figures.trade_off(judged, mark)],
+            "risk": [
+                strategy_figures.frontier(projection, optimum, mark),
+                *strategy_figures.risk_over_time(judged, mark),
+            ],
+            "long_run": [strategy_figures.equilibrium(projection, mark)],
+            "attribution": strategy_figures.attribution(projection, mark) if hold else [],
+        },
+    }
+
+
+def _risk_rows(projection: Projection) -> Rows:
+    rows: dict[Any, dict[str, str]] = {}
+    stock = projection._decision.stock
+    titles = {zone: wording.capital(wording.zone_name(zone)) for zone in (WHOLE_STOCK, *stock.zones, ANY)}
+    for each in projection.risk[projection.risk["season"] == ANY].to_dict("records"):
+        key = each["reference"], each["quantity"], each["strategy"]
+        names = {"Reference": f"{key[0]} ({stock.words[key[1]]})", "Strategy": key[2]}
+        row = rows.setdefault(key, names | dict.fromkeys(titles.values(), "no level"))
+        row[titles[each["zone"]]] = wording.with_error(each["probability_below"], each["mcse"])
+    order = list(dict.fromkeys(key[:2] for key in rows))
+    return [rows[key] for key in sorted(rows, key=lambda key: order.index(key[:2]))]
+
+
+def _attribution_rows(projection: Projection) -> Rows:
+    table, decision = projection.tables["attribution"], projection._decision
+    cells, last = (
+        table[table["zone"] == WHOLE_STOCK].set_index(["regulation", "quantity", "season"]),
+        decision.stock.seasons[-1],
+    )
+
+    def ends(row: pd.Series, name: str) -> tuple[float, float, float]:
+        return row[name], row[f"{name}_q05"], row[f"{name}_q95"]
+
+    rows = []
+    for name in table["regulation"].unique():
+        eggs = wording.with_interval(*ends(cells.loc[name, "eggs", last], "share"), lambda share: f"{share:+.1%}")
+        catch = wording.with_interval(*ends(cells.loc[name, "catch", TOTAL], "effect"), unit=" t")
+        rows.append({"Regulation": name, f"Egg production in {last}": eggs, "Catch, all seasons": catch})
+        if economics := decision.management.economics:
+            priced = (name, "net_value", TOTAL) in cells.index
+            value = (
+                wording.money(*ends(cells.loc[name, "net_value", TOTAL], "effect"), economics.currency)
+                if priced
+                else "no price for some months"
+            )
+            rows[-1]["Net value, all seasons"] = value
+    return rows

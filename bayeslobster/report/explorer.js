@@ -1,0 +1,26 @@
+"use strict";
+// Moves a quota and an acceptable risk over a grid that the projection has already run.
+const root = document.getElementById("explorer");
+const rows = JSON.parse(root.dataset.rows);
+const part = (name) => document.getElementById(`explorer-${name}`);
+const verdict = (row, limit) =>
+  Math.abs(row.risk - limit) < 2 * row.mcse ? "too close to call" : row.risk <= limit ? "acceptable" : "not acceptable";
+
+function show() {
+  const chosen = Number(part("quota").value), limit = Number(part("limit").value) / 100, row = rows[chosen];
+  const safe = rows.filter((each) => verdict(each, limit) === "acceptable").pop();
+  part("quota-text").textContent = row.quota;
+  part("limit-text").textContent = `${part("limit").value}%`;
+  part("risk").textContent = `${row.chance}: ${verdict(row, limit)}`;
+  part("catch").textContent = row.catch;
+  part("value").textContent = row.value;
+  part("largest").textContent = safe ? `${safe.quota}, with a risk of ${safe.chance}` : "none";
+  part("line").setAttribute("y", 100 * (1 - limit));
+  part("bars").querySelectorAll("rect").forEach((bar, n) => {
+    bar.setAttribute("class", `${verdict(rows[n], limit).replaceAll(" ", "-")}${n === chosen ? " chosen" : ""}`);
+  });
+}
+
+root.addEventListener("input", show);
+root.hidden = false;
+show();

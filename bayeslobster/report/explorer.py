@@ -1,0 +1,38 @@
+"""The part of a report in which a manager moves a quota and the acceptable risk."""
+
+import base64
+import hashlib
+from importlib.resources import files
+from typing import Any
+
+from bayeslobster import wording
+from bayeslobster.management.projection import Projection
+
+
+def explorer(projection: Projection) -> dict[str, Any]:
+    """The page's policy lets no script run but the one with this `digest`."""
+    grid, management = projection.tables["quota_grid"], projection._decision.management
+    script, economics = files(__package__).joinpath("explorer.js").read_text("utf-8"), management.economics
+    rows = [
+        {
+            "risk": row.risk,
+            "mcse": row.mcse,
+            "quota": f"{wording.number(row.quota_t)} t",
+            "chance": wording.with_error(row.risk, row.mcse),
+            "catch": f"{wording.number(row.catch)} t",
+            "value": wording.money(
+                row.net_present_value, row.net_present_value_q05, row.net_present_value_q95, economics.currency
+            )
+            if economics
+            else "no prices are given",
+        }
+        for row in grid.itertuples()
+    ]
+    return {
+        "rows": rows,
+        "start": int((grid["quota_t"] - projection.draws.attrs["status_quo_catch"]).abs().argmin()),
+        "limit": round(100 * management.acceptable_risk, 1),
+        "draws": f"{grid['draws'].iloc[0]:,}",
+        "script": script,
+        "digest": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    }

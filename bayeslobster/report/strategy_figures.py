@@ -1,0 +1,155 @@
+"""Figures that compare strategies."""
+
+from itertools import batched, cycle
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import PercentFormatter
+
+from bayeslobster.management.attribution import TOTAL
+from bayeslobster.management.optimum import Optimum
+from bayeslobster.management.projection import Projection
+from bayeslobster.models.protocol import Chart
+from bayeslobster.report import charts, drawing
+from bayeslobster.report.advice import Outcome
+from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Picture, short
+from bayeslobster.schema import ANY, WHOLE_STOCK
+from bayeslobster.wording import capital, zone_name
+
+_STYLES = list(zip(cycle((BLUE, ORANGE, GREEN, PURPLE, "black")), "osD^v<>PX*", strict=False))
+
+
+def _merit(projection: Projection) -> tuple[str, str]:
+    """The column of the comparison that strategies are ranked by, and its axis."""
+    economics = projection._decision.management.economics
+    return (
+        ("net_present_value", f"Net present value ({economics.currency})")
+        if economics
+        else ("catch", "Catch a season (t)")
+    )
+
+
+def trade_off(judged: list[Outcome], mark: str) -> Picture:
+    criterion, (name, title) = judged[0].criterion, _merit(judged[0].projection)
+    figure, ((risk, worth),) = drawing.grid(1, 2, 0.8 + 0.3 * len(judged), sharey=True)
+    table, places = judged[0].projection.comparison, np.arange(len(judged))
+    risk.errorbar(
+        table["risk"], places, xerr=2 * table["mcse"], fmt="s", color=ORANGE, label="Risk, with two Monte Carlo errors"
+    )
+    risk.axvline(criterion.acceptable, color=RED, ls="--", label="Acceptable risk")
+    risk.set(xlim=(-0.02, 1.02), ylim=(len(judged) - 0.5, -0.5))
+    risk.set_xlabel(short(f'Risk of falling below "{criterion.reference}" ({zone_name(criterion.zone)})', 70))
+    risk.set_yticks(places, [short(each.strategy, 28) for each in judged])
+    risk.xaxis.set_major_formatter(PercentFormatter(1))
+    worth.hlines(places, table[f"{name}_q05"], table[f"{name}_q95"], BLUE, label="90% interval")
+    worth.plot(table[name], places, "o", color=BLUE, label="Mean")
+    worth.set_xlabel(title)
+    drawing.compact(worth.xaxis)
+    return drawing.finish(figure, "What does each strategy risk, and what does it yield?", mark)
+
+
+def frontier(projection: Projection, optimum: Optimum | None, mark: str) -> Picture:
+    (name, title), grid, table = _merit(projection), projection.tables["quota_grid"], projection.comparison
+    figure, ((panel,),) = drawing.grid(1, 1, 3.4)
+    shown = grid[
+        grid["risk"].shift(fill_value=0) <= max(2.5 * projection._decision.criterion.acceptable, table["risk"].max())
+    ]
+    panel.plot(shown["risk"], shown[name], ".-", color=GREY, label="Constant quotas")
+    if optimum:
+        best = optimum.table[~optimum.table["strategy"].str.startswith("Alternative")].sort_values("acceptable_risk")
+        panel.plot(best["risk"], best[name], color=BLUE, alpha=0.5, label="The best found at each acceptable risk")
+    for row, (colour, shape) in zip(table.itertuples(), cycle(_STYLES)):
+        label = row.strategy[:36] if len(table) <= len(_STYLES) else None
+        panel.errorbar(
+            row.risk, getattr(row, name), xerr=2 * row.mcse, fmt=shape, color=colour, label=label and f" {label}"
+        )
+    panel.axvline(projection._decision.criterion.acceptable, color=RED, ls="--", label="Acceptable risk")
+    panel.set(xlabel="Risk, with two Monte Carlo errors", ylabel=f"Mean {title[0].lower()}{title[1:]}")
+    panel.xaxis.set_major_formatter(PercentFormatter(1, 0))
+    drawing.compact(panel.yaxis)
+    return drawing.finish(figure, "How much does more risk buy?", mark)
+
+
+def risk_over_time(judged: list[Outcome], mark: str) -> list[Picture]:
+    criterion, pictures = judged[0].criterion, []
+    for some in batched(judged, len(_STYLES)):
+        table = pd.concat([each.risks for each in some])
+        table = table[table["quantity"].str.removeprefix("closing_") == criterion.quantity]
+        table = table[(table["reference"] == criterion.reference) & (table["season"] != ANY)]
+        zones = [zone for zone in table["zone"].unique() if zone != ANY]
+        zones = sorted(zones, key=lambda zone: zone != WHOLE_STOCK)[
+            : 1 if len(judged[0].projection._decision.stock.zones) == 1 else None
+        ]
+        figure, axes = drawing.panels(len(zones), 2.2, 4)
+        for panel, zone in zip(axes, zones, strict=True):
+            for (name, own), (colour, shape) in zip(
+                table[table["zone"] == zone].groupby("strategy", sort=False), _STYLES, strict=False
+            ):
+                panel.plot(
+                    own["season"].astype(int),
+                    own["probability_below"],
+                    marker=shape,
+                    ms=4,
+                    color=colour,
+                    label=f" {name[:36]}",
+                    clip_on=False,
+                )
+            panel.axhline(criterion.acceptable, color=RED, ls="--", label="Acceptable risk")
+            panel.set(
+                title=short(capital(zone_name(zone)), 36),
+                xlabel="Season",
+                ylabel="Risk in that season",
+                ylim=(0, min(panel.get_ylim()[1], 1)),
+            )
+            panel.yaxis.set_major_formatter(PercentFormatter(1, 0))
+            drawing.season_axis(panel, 6)
+        pictures.append(drawing.finish(figure, "When does the risk come?", mark))
+    return pictures
+
+
+def _bands(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    return table.assign(median=table[name], low=table[f"{name}_q05"], high=table[f"{name}_q95"])
+
+
+def equilibrium(projection: Projection, mark: str) -> Picture:
+    table, optima, decision = projection.tables["equilibrium"], projection.tables["optima"], projection._decision
+    ratio, economics = next(iter(decision.stock.ratios)), decision.management.economics
+    titles = {"catch": "Yield (t a season)"} | (
+        {"net_value": f"Net value ({economics.currency} a season)"} if economics else {}
+    )
+    figure, axes = drawing.panels(len(titles) + 1, 2.4)
+    for panel, (name, title) in zip(
+        axes, (titles | {ratio: capital(decision.stock.words[ratio])}).items(), strict=True
+    ):
+        panel.fill_between(
+            table["harvest_rate"],
+            table[f"{name}_q05"],
+            table[f"{name}_q95"],
+            color=BLUE,
+            alpha=0.2,
+            lw=0,
+            label="90% interval",
+        )
+        panel.plot(table["harvest_rate"], table[name], color=BLUE, label="Mean")
+        for optimum, colour, dashes in (("msy", ORANGE, "--"), ("mey", GREEN, ":")):
+            if optimum in optima and optima[f"{optimum}_unreached"].mean() <= 0.05:
+                panel.axvline(
+                    optima[f"{optimum}_harvest_rate"].median(),
+                    color=colour,
+                    ls=dashes,
+                    label=f"Median rate at {optimum.upper()}",
+                )
+        panel.set(title=title, xlabel="Harvest rate")
+        drawing.compact(panel.yaxis)
+    return drawing.finish(figure, "What lasts at each harvest rate?", mark)
+
+
+def attribution(projection: Projection, mark: str) -> list[Picture]:
+    table = projection.tables["attribution"].query(
+        "zone == @WHOLE_STOCK and season != @TOTAL", local_dict={"WHOLE_STOCK": WHOLE_STOCK, "TOTAL": TOTAL}
+    )
+    table = _bands(table[table["quantity"] != "net_value"], "share").rename(
+        columns={"season": "x", "regulation": "panel", "quantity": "series"}
+    )
+    table[["low", "median", "high"]] *= 100
+    return charts.draw(Chart("What difference has each regulation made?", "Season", "Change, %", table, level=0), mark)

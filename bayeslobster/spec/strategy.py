@@ -1,0 +1,120 @@
+"""A strategy: its controls, and any rule that sets them season by season."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PlainSerializer, PositiveFloat, model_validator
+
+from bayeslobster.fishery.calendar import Day
+from bayeslobster.fishery.regulations import Regulation
+from bayeslobster.schema import ByZone, OneOrMore, Season, Section, as_list, as_mapping
+
+CONTROLS = ("quota_t", "quota_multiplier", "effort", "effort_multiplier")
+_KEYS = {  # of each kind of rule: those that it needs, and those that it may have
+    "constant_catch": (("quota_t",), ()),
+    "constant_effort": (("effort_multiplier",), ()),
+    "harvest_rate": (("rate",), ()),
+    "ramp": (("rate", "limit", "target"), ()),
+    "cpue": ((), ("target", "gain", "lags")),
+    "puerulus": ((), ("target", "gain", "lags")),
+    "function": (("function",), ("sets",)),
+}
+
+
+def _by_zone_and_season(value: Any) -> Any:
+    """A number holds for every season, and a list has one for each."""
+    return {zone: as_list(amounts) for zone, amounts in as_mapping(value).items()}
+
+
+def _named(function: Any) -> str | None:
+    """A stored spec keeps a function's name alone."""
+    return function if function is None or isinstance(function, str) else getattr(function, "__name__", "function")
+
+
+type Schedule = Annotated[dict[str, list[NonNegativeFloat]], BeforeValidator(_by_zone_and_season)]
+type Cv = Annotated[float, Field(ge=0, le=2)]
+
+
+class Rule(Section):
+    kind: Literal["constant_catch", "constant_effort", "harvest_rate", "ramp", "cpue", "puerulus", "function"]
+    quota_t: ByZone[NonNegativeFloat] | None = None
+    effort_multiplier: ByZone[NonNegativeFloat] | None = None
+    rate: ByZone[Annotated[float, Field(ge=0, lt=1)]] | None = None
+    limit: ByZone[NonNegativeFloat] | None = None
+    target: ByZone[PositiveFloat] | None = None
+    gain: Annotated[float, Field(ge=0, le=10)] | None = None
+    lags: Annotated[OneOrMore[Annotated[int, Field(ge=1, le=20)]], Field(min_length=1)] | None = None
+    function: Annotated[Any, PlainSerializer(_named)] = None
+    sets: Literal["quota_t", "effort_multiplier"] | None = None
+
+    whole_stock: bool = False
+    max_increase: NonNegativeFloat | None = None
+    max_decrease: Annotated[float, Field(ge=0, le=1)] | None = None
+    observation_cv: Cv = 0.15
+    observation_autocorrelation: Annotated[float, Field(ge=0, lt=1)] = 0.5
+    implementation_cv: Cv = 0.05
+
+    @model_validator(mode="before")
+    @classmethod
+    def _shorthand(cls, given: Any) -> Any:
+        given = {"function": given} if callable(given) else given
+        return {"kind": "function", **given} if isinstance(given, Mapping) and given.get("function") else given
+
+    @model_validator(mode="after")
+    def _keys_of_its_kind(self) -> Self:
+        needed, allowed = _KEYS[self.kind]
+        given = {key for pair in _KEYS.values() for keys in pair for key in keys if getattr(self, key) is not None}
+        if missing := [key for key in needed if key not in given]:
+            raise ValueError(f"a {self.kind} rule needs `{'`, `'.join(missing)}`. Add what is missing.")
+        if unused := sorted(given - {*needed, *allowed}):
+            raise ValueError(f"a {self.kind} rule has no use for `{unused[0]}`. Remove it.")
+        return self
+
+    @property
+    def control(self) -> str:
+        return self.sets or ("effort_multiplier" if self.kind == "constant_effort" else "quota_t")
+
+
+class Timing(Section):
+    """The share of a season's catch that is taken in a period. The rest keeps its usual timing."""
+
+    share: Annotated[float, Field(ge=0, le=1)]
+    from_day: Day | None = None
+    to_day: Day | None = None
+    zone: OneOrMore[str] | None = None
+    fleet: Literal["commercial", "recreational"] = "commercial"
+    from_season: Season | None = None
+    to_season: Season | None = None
+
+
+class Strategy(Section):
+    """A zone with no control stays at status quo. Multipliers are of status quo."""
+
+    quota_t: Schedule = {}
+    quota_multiplier: Schedule = {}
+    effort: Schedule = {}
+    effort_multiplier: Schedule = {}
+    recreational_t: Schedule = {}
+    recreational_multiplier: Schedule = {}
+    timing: list[Timing] = []
+    regulations: list[Regulation] = []
+    rule: Rule | None = None
+    largest_quota: bool = False
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        stated = [name for name in (*CONTROLS, "largest_quota") if getattr(self, name)]
+        if self.rule and stated:
+            raise ValueError(f"a rule sets the commercial fishing of every zone. Remove it, or `{stated[0]}`.")
+        if self.recreational_t and self.recreational_multiplier:
+            raise ValueError("recreational_t and recreational_multiplier both set the recreational catch. Keep one.")
+        if (
+            self.largest_quota
+            and (self.effort or self.effort_multiplier)
+            and not (self.quota_t or self.quota_multiplier)
+        ):
+            raise ValueError("there is no quota to make the largest. Remove the control on effort.")
+        return self
+
+
+type WrittenStrategy = Annotated[Strategy, BeforeValidator(lambda given: {} if given is None else given)]

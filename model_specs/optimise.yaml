@@ -1,0 +1,15 @@
+# The most valuable five seasons for a fit with prices, such as the README's:
+#   bayeslobster optimise results model_specs/optimise.yaml --out results/optimum
+horizon: 5
+acceptable_risk: 0.2
+references:
+  limit: 0.14
+risk_rule: {zones: whole stock, seasons: throughout}
+
+optimise:
+  free:
+    - {control: quota_multiplier, between: [0.3, 2.5], by: [zone, season]} # of status quo's catch
+    - {control: protect_setose}
+    - {control: maximum_size, sex: female, choices: [105, 115, none]}
+  final_state: {share: 0.8, of: status quo}
+  within: 0.05
