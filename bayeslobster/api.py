@@ -14,7 +14,7 @@ from bayeslobster.inference.simulation import Simulation
 from bayeslobster.management import optimum as optimising
 from bayeslobster.management import projection as projecting
 from bayeslobster.management.decision import Decision, own_decision, unused_changes
-from bayeslobster.management.futures import Pool
+from bayeslobster.management.futures import Pool, check_alike
 from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
 from bayeslobster.models.growth import Growth
@@ -34,7 +34,13 @@ type SpecSource = Spec | str | Path | Mapping[str, Any]
 
 def _prepared(spec: SpecSource) -> Assessment:
     assessment = models.prepare(load_spec(spec))
-    own_decision(assessment)
+    if decision := own_decision(assessment):
+        for path in decision.management.pool:
+            check_alike(
+                assessment,
+                load_fit(decision.document.folder / path),
+                decision.document.place("management", "pool", path),
+            )
     return assessment
 
 

@@ -1,7 +1,7 @@
 """Numbers as a manager reads them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -53,6 +53,10 @@ def money(mean: float, low: float, high: float, currency: str) -> str:
 
 def zone_name(zone: str) -> str:
     return {WHOLE_STOCK: "the whole stock", ANY: "at least one zone"}.get(zone, f"zone {zone}")
+
+
+def listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def capital(text: str) -> str:

@@ -2,7 +2,7 @@
 
     uv run python -m benchmarks.projection FIT
 
-FIT is a fit of the three-zone age model with at least 4,000 draws, such as the README's. Each case runs in a new process.
+FIT is of the three-zone age model, with 4,000 draws or more, such as the README's. Each case has its own process.
 """
 
 import resource

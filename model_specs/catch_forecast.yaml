@@ -14,6 +14,7 @@ options:
   effort_zones: [B, C]
   interventions:
     1993/94 package: {from_season: 1993}
+  intervention_form: added # as in the paper
   scenarios: # multiples of the last season's effort
     Same effort: 1
     Effort down 15%: 0.85

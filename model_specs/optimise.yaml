@@ -4,11 +4,11 @@ horizon: 5
 acceptable_risk: 0.2
 references:
   limit: 0.14
-risk_rule: {zones: whole stock, seasons: throughout}
+risk_rule: {zones: every, seasons: throughout}
 
 optimise:
   free:
-    - {control: quota_multiplier, between: [0.3, 2.5], by: [zone, season]} # of status quo's catch
+    - {control: quota_multiplier, between: [0.3, 2.5], by: [zone, season], max_change: 0.2} # of status quo's catch
     - {control: protect_setose}
     - {control: maximum_size, sex: female, choices: [105, 115, none]}
   final_state: {share: 0.8, of: status quo}

@@ -58,8 +58,7 @@ def known_fit(spec, draws=4, **changes):
         "posterior": posterior.merge(derived.quantities),
         "posterior_predictive": predict(assessment, posterior, derived, rng),
         "sample_stats": xr.Dataset({"diverging": (("chain", "draw"), np.zeros((1, draws), bool))}),
-        "state": derived.state,
-    }
+    } | ({"state": derived.state} if derived.state else {})
     fit = bl.Fit(storage.assemble(assessment, groups, summarise(groups["posterior"]), converged=False), assessment)
     fit.expected = derived.expected.isel(chain=0, draw=0)
     return fit
@@ -68,6 +67,14 @@ def known_fit(spec, draws=4, **changes):
 def steady(spec, **changes):
     """The same, with constant recruitment."""
     return known_fit(spec, recruitment_sd=1e-12, **changes)
+
+
+def future(fit, management=(), **strategies):
+    return bl.project(fit, MANAGEMENT | dict(management) | {"strategies": strategies})
+
+
+def whole(projection, name, strategy):
+    return projection.draws[name].sel(strategy=strategy, zone="all").values
 
 
 def command(*arguments, cwd=None):

@@ -5,11 +5,12 @@ import sys
 from tests.helpers import EXAMPLE, command
 
 FILES = {"fit.nc", "summary.csv", "checks.json", "report.html", "projection.nc", "risk.csv", "value.csv"}
+FILES |= {"comparison.csv", "quota_grid.csv", "equilibrium.csv", "optima.csv"}
 
 
 def test_the_readme_s_run_converges_and_writes_every_file(example):
     assert example.process.returncode == 0, example.process.stdout
-    assert {path.name for path in example.out.iterdir()} == FILES
+    assert {path.name for path in example.out.iterdir()} == FILES | {"catch_by_grade.csv"}
     checks = {check["name"]: check for check in json.loads((example.out / "checks.json").read_text())}
     assert checks["convergence"]["verdict"] == "pass"
     for name in ("summary.csv", "value.csv", "report.html"):

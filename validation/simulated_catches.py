@@ -48,14 +48,12 @@ def simulate(seed: int, first: int = 1972, last: int = 1999) -> tuple[dict[str, 
         usual = np.exp(np.log((three + four) / 2).mean())
         truth.append({"weight": weight, "saturation": row.b * usual / (1 + row.b * usual)})
 
-    rows = pd.concat(parts, keys=range(len(parts)), names=["series", None]).reset_index("series")
-    rows = rows.sort_values(["zone", "season", "phase"], ignore_index=True)
+    rows = pd.concat(parts).sort_values(["zone", "season", "phase"], ignore_index=True)
     shared = rng.normal(size=(len(seasons), 2))[rows["season"] - first, rows["phase"]]
     shocks = pd.Series(SHOCK_CORRELATION**0.5 * shared + (1 - SHOCK_CORRELATION) ** 0.5 * rng.normal(size=len(rows)))
     errors = shocks.groupby(rows["zone"]).transform(lambda own: signal.lfilter(*ERRORS[own.name][::-1], SHOCK_SD * own))
     mean = rows.groupby("zone")["regression"].transform("mean")
     rows["catch_t"] = rows["regression"] + mean * (rows["step"] + errors)
-    effect = np.log1p(mean * rows["step"] / rows["regression"])[rows["season"] >= 1993].groupby(rows["series"]).mean()
 
     keys = ["zone", "category", "season"]
     puerulus = (
@@ -69,7 +67,7 @@ def simulate(seed: int, first: int = 1972, last: int = 1999) -> tuple[dict[str, 
         "effort": rows[[*keys, "effort"]].round(),
         "puerulus": puerulus.round(1),
     }
-    truths = PUBLISHED[["zone", "category"]].join(pd.DataFrame(truth)).assign(effect=effect)
+    truths = PUBLISHED[["zone", "category"]].join(pd.DataFrame(truth)).assign(effect=PUBLISHED["intervention"])
     return {name: table.assign(source="simulated") for name, table in tables.items()}, truths
 
 

@@ -24,6 +24,17 @@ class _Variable:
     zones: list[str]  # or none, for all
     season: int | None
 
+    def value(self, at: float, before: Any, digits: int) -> Any:
+        """A limit on change narrows the range round the last season's value, which for a multiplier starts at 1."""
+        free = self.free
+        if free.between is None:
+            return (free.options or [])[round(at)]
+        ends = np.array(free.between)
+        before = 1.0 if before is None and free.control.endswith("multiplier") else before
+        if free.max_change and before is not None:
+            ends = np.clip(before * (1 + np.array([-1, 1]) * free.max_change), *free.between)
+        return float(f"{np.interp(at, (0, 1), ends):.{digits}g}")
+
 
 class Controls:
     """A continuous control runs from 0 to 1 between its limits, and a discrete one is the place of its choice."""
@@ -67,15 +78,10 @@ class Controls:
         content = self.section.base.model_dump(exclude_defaults=True)
         if self.section.base.rule:
             content["rule"] |= {"function": function} if (function := self.section.base.rule.function) else {}
-        rows: list[dict[str, Any]] = []
+        rows, value = list[dict[str, Any]](), None
         for each, at in zip(self.variables, point, strict=True):
             free, season = each.free, each.season
-            low, high = free.between or (0, 0)
-            value = (
-                free.options[round(at)]
-                if free.options
-                else float(f"{low + (high - low) * min(max(at, 0), 1):.{digits}g}")
-            )
+            value = each.value(at, None if season == self.seasons[0] else value, digits)
             if free.control in AMOUNTS:
                 for zone in each.zones or [EVERY]:
                     earlier = (
@@ -87,7 +93,7 @@ class Controls:
                 continue
             row = {free.control: value, **({"zone": each.zones} if each.zones else {}), **free.scope}
             if season and season > self.seasons[0]:
-                if row == {key: value for key, value in rows[-1].items() if key != "from_season"}:
+                if row == {key: own for key, own in rows[-1].items() if key != "from_season"}:
                     continue
                 row["from_season"] = season
             rows.append(row)

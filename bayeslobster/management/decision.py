@@ -18,7 +18,6 @@ from bayeslobster.spec.document import Document
 from bayeslobster.spec.management import Management, Reference
 from bayeslobster.spec.spec import load_spec
 from bayeslobster.spec.strategy import Strategy
-from bayeslobster.tables.fit_file import fit_file
 from bayeslobster.tables.reader import Data
 
 _FITTED = ("model", "data", "season_start", "steps", "biology", "regulations", "options", "priors")
@@ -126,9 +125,4 @@ def own_decision(assessment: Assessment) -> Decision | None:
     spec = assessment.spec
     if spec.management is None:
         return None
-    Problems(
-        f"{spec.place('management', 'pool', path)}: there is no such fit. Run it first, or mend the path."
-        for path in spec.management.pool
-        if not fit_file(spec.document.folder / path).is_file()
-    ).check()
     return Decision(assessment, spec.management, spec.document, assessment.economics_tables)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import PchipInterpolator
 
 from bayeslobster.arrays import Floats
 from bayeslobster.management.futures import Outcome, Pool, joined
@@ -27,6 +26,8 @@ class Equilibrium:
 
 def equilibrium(pool: Pool) -> Equilibrium:
     """All fishing is commercial, and spread over zones and steps as status quo's effort is, under its regulations."""
+    from scipy.interpolate import PchipInterpolator
+
     pool, strategy, parts = pool.thinned(_DRAWS), Strategy(effort_multiplier={EVERY: [1.0]}), []
     for futures, samples, batch in pool.pieces():
         plan = futures.planner.plan(strategy, ("management",))

@@ -17,6 +17,7 @@ from bayeslobster.management.decision import Decision
 from bayeslobster.management.plans import Keys
 from bayeslobster.management.rules import NOISES, Evidence, Manager
 from bayeslobster.models import autoregression
+from bayeslobster.models.protocol import Assessment
 from bayeslobster.models.stock import Amounts, Batch, Plan, base_of
 from bayeslobster.schema import WHOLE_STOCK
 from bayeslobster.spec.strategy import Strategy
@@ -116,7 +117,7 @@ class Pool:
     def of(cls, fit: Fit, decision: Decision, others: Sequence[tuple[Fit, float]] = ()) -> "Pool":
         futures = [Futures(fit, decision)]
         for (other, _), name in zip(others, decision.management.pool, strict=True):
-            _check_alike(fit, other, decision.document.place("management", "pool", name))
+            check_alike(fit._assessment, other, decision.document.place("management", "pool", name))
             futures.append(
                 Futures(other, Decision(other._assessment, decision.management, decision.document, decision.tables))
             )
@@ -200,11 +201,11 @@ def _evenly(samples: Samples, count: float) -> Samples:
     return samples[np.linspace(0, len(samples) - 1, min(max(round(count), 2), len(samples))).round().astype(int)]
 
 
-def _check_alike(fit: Fit, other: Fit, place: str) -> None:
-    ours, theirs = fit._assessment.stock(), other._assessment.stock()
+def check_alike(assessment: Assessment, other: Fit, place: str) -> None:
+    ours, theirs = assessment.stock(), other._assessment.stock()
     faults = {
-        "has not converged": fit.converged and not other.converged,
-        "is of simulated data, and the projected fit is not": other.spec.simulated and not fit.spec.simulated,
+        "has not converged": other.tree.attrs["converged"] != "yes",
+        "is of simulated data, and the projected fit is not": other.spec.simulated and not assessment.spec.simulated,
         "measures the stock in another way": ours.amount != theirs.amount,
         f"has other zones than {', '.join(ours.zones)}": ours.zones != theirs.zones,
         f"does not end in {ours.seasons[-1]}": ours.seasons[-1] != theirs.seasons[-1],

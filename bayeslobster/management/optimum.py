@@ -10,16 +10,18 @@ import pandas as pd
 
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError
+from bayeslobster.fishery.regulations import NO_LIMIT
 from bayeslobster.inference.seeds import generator
 from bayeslobster.management.controls import KEYS, Controls
 from bayeslobster.management.futures import Pool
 from bayeslobster.management.projection import Projection, project
 from bayeslobster.management.search import Point, Search
 from bayeslobster.progress import Progress
+from bayeslobster.schema import EVERY
 from bayeslobster.spec.strategy import Strategy
 
-BEST, STATUS_QUO = "Best", "Status quo"
-_ROUGH_DRAWS, _CLOSE_DRAWS, _DIGITS, _TIGHT = 250, 2000, 4, 0.004
+BEST, ALTERNATIVE, STATUS_QUO = "Best", "Alternative", "Status quo"
+_ROUGH_DRAWS, _CLOSE_DRAWS, _DIGITS, _TIGHT, _SAME = 250, 2000, 4, 0.004, 3e-4
 _FRONTIER = (0.25, 0.5, 1.5, 2)  # multiples of the acceptable risk
 
 
@@ -46,7 +48,18 @@ class Optimum:
         """A management section with those strategies, which `project` accepts."""
         found = {name: self.projection._strategies[name] for name in self._limits}
         section = self.projection._decision.management.model_copy(update={"strategies": found, "optimise": None})
-        return section.model_dump(mode="json", exclude_defaults=True)
+        return _as_written(section.model_dump(mode="json", exclude_defaults=True))
+
+
+def _as_written(content: Any, key: str = "") -> Any:
+    """With the shorthands that a person would use."""
+    if isinstance(content, list):
+        return [_as_written(each) for each in content]
+    if not isinstance(content, dict):
+        return "none" if key == "maximum_size" and content == NO_LIMIT else content
+    if list(content) == [EVERY] and key not in ("strategies", "references"):
+        return content[EVERY]
+    return {name: _as_written(each, name) for name, each in content.items()}
 
 
 def _quantile(margins: Floats, share: float) -> Floats:
@@ -73,6 +86,7 @@ class _Problem:
         self.ends = np.mean(ends, axis=1)
         events = len(decision.criterion.margins(usual, pool.levels))
         self.conditions = ["the risk rule"] * events + [f"the risk in {decision.closing_season}"]
+        self.risks = len(self.conditions)
         self.conditions += [
             f"the final {stock.words.get(name, 'legal biomass')} of zone {zone}"
             for name in self.kept
@@ -117,26 +131,29 @@ def optimise(pool: Pool, progress: Progress) -> Optimum:
         starts = wide.starts(
             round(5 * section.thoroughness) + 1, section.thoroughness, generator(pool.members[0][0].seed, "search")
         )
-        peaks = wide.distinct([wide.polish(start.place) for start in starts], len(starts))
+        peaks = wide.distinct(list(map(wide.peak, starts)), len(starts))
         peaks += [point for peak in peaks[: 1 if wide.smooth.any() else None] for point in wide.climb(peak)]
     with progress.task("Climbing each on more draws"):
-        found = [close.polish(peak.place) for peak in wide.distinct(peaks, section.alternatives + 2)]
+        found = [close.peak(close.at(peak.place)) for peak in wide.distinct(peaks, section.alternatives + 2)]
         if not close.smooth.any():
             found = [point for peak in found for point in close.climb(peak)]
         best, *others = close.distinct(found, len(found))
-    near = [each for each in others if each.feasible and each.value >= best.value - section.within * abs(best.value)]
-    points = {BEST: (best, acceptable)} | {
-        f"Alternative {n + 1}": (each, acceptable) for n, each in enumerate(near[: section.alternatives])
-    }
     with progress.task("Tracing the frontier"):
-        levels = (
-            [each * acceptable for each in _FRONTIER if each * acceptable < 0.8]
-            if section.frontier is None
-            else section.frontier
-        )
-        for level in sorted(set(levels) - {acceptable}):
-            if (point := _best_under(level, [best, *others[:2]], rough, exact)).feasible:
-                points[f"Best at {100 * level:.3g}% risk"] = point, level
+        levels = section.frontier or [
+            each * acceptable for each in _FRONTIER if each * acceptable < 0.8 and section.frontier is None
+        ]
+        frontier = {
+            level: _best_under(level, [best, *others[:2]], rough, exact) for level in sorted(set(levels) - {acceptable})
+        }
+    best, *others = close.distinct(
+        [best, *others, *(close.at(each.place) for each in frontier.values())], len(found) + len(levels)
+    )
+    near = [each for each in others if each.feasible and each.value >= best.value - section.within * abs(best.value)]
+    points = {BEST: (best, acceptable)}
+    points |= {f"{ALTERNATIVE} {n + 1}": (each, acceptable) for n, each in enumerate(near[: section.alternatives])}
+    for level, point in frontier.items():
+        if point.feasible and (section.frontier or abs(point.value - best.value) > _SAME):
+            points[f"{BEST} at {100 * level:.3g}% risk"] = point, level
 
     strategies = {name: controls.strategy(point.place, _DIGITS) for name, (point, _) in points.items()}
     binding = [
@@ -152,6 +169,10 @@ def optimise(pool: Pool, progress: Progress) -> Optimum:
 def _best_under(level: float, peaks: list[Point], rough: _Problem, exact: _Problem) -> Point:
     """The peaks under the stated risk are where the search starts."""
     wide, close = (Search(problem.under(level), problem.controls.choices) for problem in (rough, exact))
+    if (best := close.at(peaks[0].place)).feasible and min(
+        best.room[: exact.risks].min(), peaks[0].room[: exact.risks].min()
+    ) > _TIGHT:
+        return best  # risk does not hold it back at either level
     if not close.smooth.any():
         return max((close.climb(close.at(peak.place))[0] for peak in peaks), key=lambda point: point.rank)
     start = max((wide.polish(peak.place, steps=10) for peak in peaks), key=lambda point: point.rank)

@@ -4,7 +4,6 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
 
 from bayeslobster import wording
 from bayeslobster.arrays import Floats
@@ -36,6 +35,8 @@ def _tonnes(pool: Pool, strategy: Strategy, keys: Keys) -> float:
 
 def largest(pool: Pool, name: str, strategy: Strategy, keys: Keys) -> tuple[Strategy, str]:
     """The strategy at that quota, and a sentence on it. More catch never lowers risk, so there is one."""
+    from scipy import optimize
+
     criterion = pool.decision.criterion
 
     @cache

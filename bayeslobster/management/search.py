@@ -9,8 +9,6 @@ from itertools import combinations, product
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import optimize
-from scipy.stats import qmc
 
 from bayeslobster.arrays import Floats
 
@@ -57,6 +55,9 @@ class Search:
 
     def starts(self, count: int, thoroughness: float, rng: np.random.Generator) -> list[Point]:
         """Good points, each as far as can be from any better one (nearest-better clustering, Preuss 2010)."""
+        from scipy import optimize
+        from scipy.stats import qmc
+
         upper, size = np.maximum(self.choices - 1, 1), 32 if len(self.choices) < 8 else 64
         spread = qmc.Sobol(len(upper), rng=rng).random(size)
         optimize.differential_evolution(
@@ -70,14 +71,21 @@ class Search:
             polish=False,
             rng=rng,
         )
-        ranked = sorted(self.seen.values(), key=lambda point: point.merit, reverse=True)
-        ranked = ranked[: max(round(0.7 * len(ranked)), 2)]
+        floor = np.quantile([point.merit for point in self.seen.values()][:size], 0.2)
+        ranked = sorted((each for each in self.seen.values() if each.merit >= floor), key=lambda each: -each.merit)
         places = np.array([point.place for point in ranked])
         gaps = [np.inf, *(self.distance(places[:n], places[n]).min() for n in range(1, len(ranked)))]
         return [ranked[n] for n in np.argsort(np.negative(gaps), kind="stable")[:count] if gaps[n] > _APART / 2]
 
-    def polish(self, start: Floats, steps: int = 30) -> Point:
-        """The best point near the start that has its choices."""
+    def peak(self, start: Point) -> Point:
+        """The top of the start's own hill. It looks close by first, since a long step could land on a higher one."""
+        near = self.polish(start.place, steps=8, reach=_APART)
+        return self.polish(near.place) if self.distance(near.place, start.place) > 0.99 * _APART else near
+
+    def polish(self, start: Floats, steps: int = 30, reach: float = 1) -> Point:
+        """The best point within `reach` of the start that has its choices."""
+        from scipy import optimize
+
         if not self.smooth.any():
             return self.at(start)
         path = [self.at(start)]
@@ -91,7 +99,7 @@ class Search:
             lambda smooth: -at(smooth).value * self.smooth.sum(),  # so that each side's slope is of the order of 1
             path[0].place[self.smooth],
             method="SLSQP",
-            bounds=[(0, 1)] * self.smooth.sum(),
+            bounds=np.clip(path[0].place[self.smooth, None] + [-reach, reach], 0, 1),
             constraints={"type": "ineq", "fun": lambda smooth: at(smooth).room},
             callback=lambda smooth: path.append(at(smooth)),
             options={"eps": _STEP, "ftol": 3e-4, "maxiter": steps},

@@ -16,7 +16,10 @@ _WORST = 0.1
 
 def spread(name: str, draws: Floats) -> dict[str, Floats]:
     """The mean and 90% interval of [..., sample]."""
-    low, high = np.quantile(draws, [0.05, 0.95], axis=-1).astype(float)
+    # NumPy sorts several times faster than it finds quantiles.
+    ordered, (part, rank) = np.sort(draws), np.modf(np.array([0.05, 0.95]) * (draws.shape[-1] - 1))
+    below, above = ordered[..., rank.astype(int)], ordered[..., np.ceil(rank + part).astype(int)]
+    low, high = np.moveaxis(below + part * (above - below), -1, 0)
     return {name: draws.mean(axis=-1, dtype=float), f"{name}_q05": low, f"{name}_q95": high}
 
 

@@ -7,12 +7,14 @@ from typing import Any
 import pandas as pd
 
 from bayeslobster import wording
-from bayeslobster.management.optimum import BEST, Optimum
+from bayeslobster.management.optimum import ALTERNATIVE, BEST, Optimum
 from bayeslobster.management.projection import Projection
 from bayeslobster.management.risk import Criterion
 from bayeslobster.management.summaries import MEAN
 from bayeslobster.schema import ANY, WHOLE_STOCK
 from bayeslobster.wording import number, with_error, zone_name
+
+_PULSING = 0.3
 
 type View = tuple[str, str, str]  # a zone, a quantity and seasons, as in the risk rule
 
@@ -154,7 +156,7 @@ def answer(outcome: Outcome) -> str:
 def search(optimum: Optimum) -> list[str]:
     projection, section = optimum.projection, optimum.projection._decision.management.optimise
     assert section
-    best, limits, final = Outcome(projection, BEST), " and ".join(optimum._binding), section.final_state
+    best, limits, final = Outcome(projection, BEST), wording.listed(optimum._binding), section.final_state
     if optimum._feasible:
         said = [
             f'"{BEST}" has the greatest expected net present value that was found: {best.money("net_present_value")}. '
@@ -172,7 +174,12 @@ def search(optimum: Optimum) -> list[str]:
             f'NO STRATEGY WAS FOUND THAT MEETS THE CONDITIONS. "{BEST}" comes nearest, and fails on {limits}. Free '
             f"more controls."
         ]
-    count = sum(name.startswith("Alternative") for name in optimum._limits)
+    if best.value["catch_variability"] > _PULSING:
+        said.append(
+            f"Its catch changes by {best.value['catch_variability']:.0%} between seasons, which no price or cost here "
+            f"penalises. To steady it, give the free controls a `max_change`, or prices a `price_flexibility`."
+        )
+    count = sum(name.startswith(ALTERNATIVE) for name in optimum._limits)
     return [
         *said,
         f"The search found {count or 'no'} distinct alternative{'s' * (count != 1)} within {100 * section.within:g}% "

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.ticker import PercentFormatter
 
 from bayeslobster.management.attribution import TOTAL
-from bayeslobster.management.optimum import Optimum
+from bayeslobster.management.optimum import ALTERNATIVE, Optimum
 from bayeslobster.management.projection import Projection
 from bayeslobster.models.protocol import Chart
 from bayeslobster.report import charts, drawing
@@ -56,7 +56,7 @@ def frontier(projection: Projection, optimum: Optimum | None, mark: str) -> Pict
     ]
     panel.plot(shown["risk"], shown[name], ".-", color=GREY, label="Constant quotas")
     if optimum:
-        best = optimum.table[~optimum.table["strategy"].str.startswith("Alternative")].sort_values("acceptable_risk")
+        best = optimum.table[~optimum.table["strategy"].str.startswith(ALTERNATIVE)].sort_values("acceptable_risk")
         panel.plot(best["risk"], best[name], color=BLUE, alpha=0.5, label="The best found at each acceptable risk")
     for row, (colour, shape) in zip(table.itertuples(), cycle(_STYLES)):
         label = row.strategy[:36] if len(table) <= len(_STYLES) else None

@@ -23,6 +23,7 @@ class Free(Section):
     between: tuple[NonNegativeFloat, NonNegativeFloat] | None = None
     choices: Annotated[list[Any], Field(min_length=2, max_length=100)] | None = None
     by: OneOrMore[Literal["zone", "season"]] = []
+    max_change: Annotated[float, Field(gt=0, le=1)] | None = None  # as a share of the last season's value
     zone: OneOrMore[str] | None = None
     sex: Literal["female", "male"] | None = None
     fleet: Literal["commercial", "recreational"] | None = None
@@ -38,6 +39,8 @@ class Free(Section):
             raise ValueError("give either `between: [least, most]` or `choices: [...]`.")
         if self.between and self.between[0] >= self.between[1]:
             raise ValueError("`between` must rise. Give the least, and then the most.")
+        if self.max_change and not (self.between and "season" in self.by):
+            raise ValueError("max_change limits a control that is free `between` limits and `by: season`. Add those.")
         if self.control in AMOUNTS and self.scope:
             raise ValueError(f"{self.control} holds for a whole zone and season. Remove `{next(iter(self.scope))}`.")
         return self

@@ -4,18 +4,10 @@ import pytest
 import xarray as xr
 
 import bayeslobster as bl
-from tests.helpers import MANAGEMENT, known_fit, spec_of, steady, table, zoned
+from tests.helpers import MANAGEMENT, future, known_fit, spec_of, steady, table, whole, zoned
 
 BY_EFFORT = {"data": {"effort": table(effort=[5, 5, 5, 5])}}
 TWO_ZONES = zoned(A=table(catch_t=[100, 120, 100]), B=table(catch_t=[300, 200, 300]))
-
-
-def future(fit, management=(), **strategies):
-    return bl.project(fit, MANAGEMENT | dict(management) | {"strategies": strategies})
-
-
-def whole(projection, name, strategy):
-    return projection.draws[name].sel(strategy=strategy, zone="all").values
 
 
 @pytest.mark.parametrize("rules", [[], [{"from_season": 2005, "protect_setose": True, "minimum_size": 80}]])

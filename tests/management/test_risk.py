@@ -9,12 +9,12 @@ from bayeslobster.management.risk import probability_negative
 
 def test_the_monte_carlo_error_matches_the_scatter_of_repeated_autocorrelated_runs():
     runs = lfilter([0.6], [1, -0.8], np.random.default_rng(0).standard_normal((300, 2000)))
-    shares, errors = np.array([probability_negative(run + 0.8, chains=4) for run in runs]).T
+    shares, errors = np.array([probability_negative(run + 0.8) for run in runs]).T
     assert errors.mean() == pytest.approx(shares.std(), rel=0.12)
 
 
 def test_an_event_that_was_never_drawn_still_has_an_error():
-    share, error = probability_negative(np.random.default_rng(0).uniform(1, 2, 1000), chains=4)
+    share, error = probability_negative(np.random.default_rng(0).uniform(1, 2, 1000))
     assert share == 0
     assert error == pytest.approx(1 / 1000, rel=0.3)
 

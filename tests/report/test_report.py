@@ -1,11 +1,13 @@
 import html
 import re
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 
 import bayeslobster as bl
-from bayeslobster.report.statements import outcomes, statements
+from bayeslobster.report.advice import outcomes
+from bayeslobster.report.statements import statements
 from tests.helpers import MANAGEMENT, known_fit, spec_of, table, zoned
 
 
@@ -13,7 +15,7 @@ def test_the_report_is_offline_and_says_what_the_terminal_says(example):
     page = (example.out / "report.html").read_text("utf-8")
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
     *said, _ = example.process.stdout.split("\n\n")
-    assert sum(line.startswith("Under") for line in said) == 4
+    assert sum(line.startswith("Under") for line in said) == 5
     for line in said:
         assert line.removeprefix("Note: ") in html.unescape(page)
     assert said[0].startswith("SIMULATED")
@@ -37,9 +39,7 @@ def test_a_risk_within_two_errors_of_the_acceptable_one_is_not_called(example):
     row = outcomes(projection)[0].risk("all")
     for errors, verdict in ((-3, "above"), (1, "too close to call against"), (3, "within")):
         acceptable = row["probability_below"] + errors * row["mcse"]
-        projection._decision.management = projection._decision.management.model_copy(
-            update={"acceptable_risk": acceptable}
-        )
+        projection._decision.criterion = replace(projection._decision.criterion, acceptable=acceptable)
         assert outcomes(projection)[0].verdict() == verdict
 
 

@@ -121,8 +121,9 @@ class BiomassDynamics(Assessment):
         for name, measured in self.measured(values, values["log_biomass"]).items():
             index, scale = self.indices[name], f"{name}.catchability"
             catchability = index.catchability(measured[:, None], {key: each[:, None] for key, each in values.items()})
-            found[scale] = (f"{name}_series",), np.asarray(catchability)[:, 0]
-            expected[name] = (index.dim,), found[scale][1][:, index.series] * measured
+            expected[name] = (index.dim,), np.asarray(catchability)[:, 0, index.series] * measured
+            if scale not in values:
+                found[scale] = (f"{name}_series",), np.asarray(catchability)[:, 0]
         return Derived(by_chain(found, posterior, self.coords), by_chain(expected, posterior, self.coords))
 
     def draw_biomass(self, values: Values, rng: np.random.Generator, *, tries: int) -> Floats:

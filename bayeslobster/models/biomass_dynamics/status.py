@@ -39,7 +39,8 @@ def separation(posterior: xr.Dataset, settings: Mapping[str, Setting]) -> Check:
         )
     draws = [posterior[name].to_numpy().ravel() for name in names]
     kept = float(settings[names[0]].distributions[0].score(draws[0]).std())
-    correlation = float(np.nan_to_num(np.corrcoef(np.log(draws))[0, 1]))
+    with np.errstate(invalid="ignore"):
+        correlation = float(np.nan_to_num(np.corrcoef(np.log(draws))[0, 1]))
     facts = (
         f"The growth rate keeps {kept:.0%} of its prior's spread, and its correlation with capacity is "
         f"{correlation:.2f}."

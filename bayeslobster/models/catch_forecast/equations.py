@@ -51,9 +51,19 @@ def log_relation(values: Values, known: Values, effort: Array, *, per_effort: bo
     if "saturation" in values:
         mixed = sum(weight[..., series] * known["lagged"][:, n] for n, weight in enumerate(lag_weights(values)))
         effect = effect - xp.log(1 / mixed + values["saturation"][..., series] * (1 - 1 / mixed))
+    level = xp.log(values["median_catch"])[..., series]
     if "intervention_effect" in values:
-        effect = effect + (values["intervention_effect"][..., None, :] * known["in_force"]).sum(axis=-1)
-    return xp.log(values["median_catch"])[..., series] + known["covariates"] * effect
+        change = (values["intervention_effect"][..., None, :] * known["in_force"]).sum(axis=-1)
+        effect = effect + (
+            log_added(change * known["zone_mean"] / xp.exp(level + effect)) if "zone_mean" in known else change
+        )
+    return level + known["covariates"] * effect
+
+
+def log_added(share: Array) -> Array:
+    """log(1 + share). A cut of more than half fades exponentially, so that no catch is negative."""
+    xp = namespace(share)
+    return xp.log1p(xp.maximum(share, -0.5)) + 2 * xp.minimum(share + 0.5, 0)
 
 
 def from_partials(partials: Sequence[Array]) -> list[Array]:

@@ -56,5 +56,6 @@ class Options(Section):
         Order(0, 1, 1),
     ]
     interventions: dict[str, Intervention] = {}
+    intervention_form: Literal["multiplied", "added"] = "multiplied"
     scenarios: dict[str, Schedule] = {}
     hindcast: Hindcast = Hindcast()

@@ -102,7 +102,10 @@ def _effects(series: Series, effects: pd.DataFrame, values: Values) -> Mapping[s
     """Each intervention alone and in full, at the usual settlement and effort."""
     names, before = list(series.options.interventions), values["median_catch"][:, None]
     after = before.repeat(len(names), axis=1)
-    after[:, pd.Index(names).get_indexer(effects["name"]), effects["series"]] *= np.exp(values["intervention_effect"])
+    own, change = effects["series"].to_numpy(), values["intervention_effect"]
+    if series.options.intervention_form == "added":
+        change = equations.log_added(change * series.zone_mean[own] / before[:, 0, own])
+    after[:, pd.Index(names).get_indexer(effects["name"]), own] *= np.exp(change)
     totals = by_zone(series, before, 2), by_zone(series, after, 2)
     found = {"intervention_change": totals[1] / totals[0] - 1}
     if len(series.phases) > 1 and series.options.target == "catch":

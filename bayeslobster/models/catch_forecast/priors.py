@@ -39,6 +39,8 @@ def parameters(series: Series, effects: Sequence[str]) -> dict[str, Parameter]:
         declared["effort_depletion"] = by_series("F at the usual effort", POSITIVE, lognormal(0.6, 0.8))
     if effects:
         meaning = "Log of the factor by which it multiplies the median"
+        if options.intervention_form == "added":
+            meaning = "What it adds to the median, as a share of the mean of the zone's series"
         declared["intervention_effect"] = Parameter(meaning, REAL, normal(0, 0.25), "effect", effects)
     declared["forecast_error"] = by_series("Log sd of a shock", POSITIVE, lognormal(0.12, 0.7))
     if len(series.zones) > 1:

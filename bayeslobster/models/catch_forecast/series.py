@@ -53,6 +53,8 @@ class Series:
         self.series, self.future = rows["series"].to_numpy(), rows["season"].isin(self.ahead).to_numpy()
         self.usual_settlement = self._usual(np.log(lagged[rows.index].mean(axis=1)))
         self.lagged = np.nan_to_num(lagged[rows.index] / self.usual_settlement[self.series, None], nan=1.0)
+        self.usual = self._usual(np.log(rows["value"].where(self.seen)))
+        self.zone_mean = rows[self.seen].groupby("z")["value"].mean().to_numpy()[self.pairs["z"]]  # [series]
         self._scale_effort()
 
     def _cut(self, name: str, data: Data, later_effort: bool) -> Data:
@@ -134,7 +136,6 @@ class Series:
     def _scale_effort(self) -> None:
         """Effort that is not recorded is the last that was, and `stale` counts the seasons since."""
         rows, exerted = self.rows, self.rows["effort"].where(self.rows["effort"] > 0)
-        self.usual = self._usual(np.log(rows["value"].where(self.seen)))
         relative = exerted / self._usual(np.log(exerted))[self.series]
         self.effort = relative.groupby(self.series).ffill().fillna(1).to_numpy()
         self.stale = (rows["season"] - rows["season"].where(exerted.notna()).groupby(self.series).ffill()).fillna(0)
