@@ -85,25 +85,11 @@ def load_fit(path: str | Path) -> Fit:
 
 def _pool(fit: Fit | str | Path, management: SpecSource | None, overrides: Overrides) -> Pool:
     fit = fit if isinstance(fit, Fit) else load_fit(fit)
-    assessment, own = fit._assessment, fit.spec.management
-    if management is None and own is None:
-        raise InputError(f"{fit.spec.place()}: the spec has no `management` section. Pass one.")
-    section, document = load_management(fit.spec if management is None else management, overrides)
-    if own is not None and section.economics is None:
-        section = section.model_copy(update={"economics": own.economics})
-    sources = [
-        (each.economics.prices, each.economics.costs) if each and each.economics else () for each in (own, section)
-    ]
+    assessment = fit._assessment
+    section, document, kept = load_management(fit.spec if management is None else management, overrides, fit.spec)
     # The fit keeps its own prices and costs, whose files may be gone.
-    kept = repr(sources[0]) == repr(sources[1]) and (
-        management is None or "economics" not in document.content["management"]
-    )
-    decision = Decision(
-        assessment,
-        section,
-        document,
-        assessment.economics_tables if kept else models.read_economics(section, document.folder),
-    )
+    own = {name: data for name, data in assessment.economics_tables.items() if name in kept}
+    decision = Decision(assessment, section, document, models.read_economics(section, document.folder, own))
     decision.cautions = [] if management is None else unused_changes(assessment, document)
     return Pool.of(fit, decision, [(load_fit(document.folder / path), weight) for path, weight in section.pool.items()])
 

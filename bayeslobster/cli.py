@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated
@@ -54,6 +54,18 @@ def _bad_input_exits() -> Iterator[None]:
         raise typer.Exit(BAD_INPUT) from None
     except KeyboardInterrupt:
         _say("Interrupted. No set of results was left half written.", error=True)
+        raise
+
+
+@contextmanager
+def _keeping(fit: Fit, out: Path) -> Iterator[None]:
+    """Sampling can take hours, so a failure after it must not lose the draws."""
+    try:
+        yield
+    except Exception:
+        with suppress(InputError):
+            fit.save(kept := out / "unreported_fit.nc")
+            _say(f"The results could not be written, but the fit is in {kept}.", error=True)
         raise
 
 
@@ -122,7 +134,10 @@ def run(
         loaded = load_spec(spec, overrides or ())
         check_writable(out)
         fit = api.fit(loaded, seed=seed, draws=draws, tune=tune, chains=chains)
-        with Progress(shown=True).task("Projecting and reporting" if loaded.management else "Reporting"):
+        with (
+            _keeping(fit, out),
+            Progress(shown=True).task("Projecting and reporting" if loaded.management else "Reporting"),
+        ):
             lines = api.write_results(api.project(fit) if loaded.management else fit, out)
     _conclude(lines, out, converged=fit.converged)
 

@@ -30,6 +30,14 @@ management:
 }
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One process runs all the tests of a shared fit, or else of a file, so that nothing is compiled twice."""
+    for item in items:
+        shares_a_fit = {"example", "small"} & set(item.fixturenames)
+        item.add_marker(pytest.mark.xdist_group("shared" if shares_a_fit else item.path.stem))
+
+
 @pytest.fixture(scope="session")
 def example(tmp_path_factory):
     """The README's run."""

@@ -2,6 +2,10 @@ import json
 import subprocess
 import sys
 
+from typer.testing import CliRunner
+
+from bayeslobster import api
+from bayeslobster.cli import app
 from tests.helpers import EXAMPLE, command
 
 FILES = {"fit.nc", "summary.csv", "checks.json", "report.html", "projection.nc", "risk.csv", "value.csv"}
@@ -40,6 +44,13 @@ def test_bad_input_exits_2_and_touches_no_output(tmp_path):
 def test_an_output_folder_that_cannot_be_made_is_refused_before_sampling():
     process = command("run", EXAMPLE, "--out", EXAMPLE / "results")
     assert (process.returncode, "Compiling" in process.stderr) == (2, False)
+
+
+def test_a_failure_after_sampling_keeps_the_draws(small, tmp_path, monkeypatch):
+    monkeypatch.setattr(api, "fit", lambda *_, **__: small.fit)
+    monkeypatch.setattr(api, "project", lambda _: 1 / 0)
+    assert CliRunner().invoke(app, ["run", str(small.spec), "--out", str(tmp_path)]).exit_code == 1
+    assert api.load_fit(tmp_path / "unreported_fit.nc").posterior.equals(small.fit.posterior)
 
 
 def test_init_copies_a_spec_that_validates_and_never_overwrites(tmp_path):

@@ -363,7 +363,7 @@ def one_season(
         for s in range(steps):
             for a in range(areas):
                 effort = 0.0
-                for earlier in range(steps):
+                for earlier in range(carried.shape[2]):
                     effort += carried[s, a, earlier] * usual[d, a, earlier]
                 control[s, a, 0], entering[s, a] = (
                     scale[d, a] * (catch[s, a, 0] + effort * power[d, s, a]),

@@ -45,6 +45,9 @@ class Season(NamedTuple):
     def of(cls, *arrays: Any) -> "Season":
         return cls(*(np.ascontiguousarray(each, float if n < 7 else np.int64) for n, each in enumerate(arrays)))
 
+    def until(self, steps: int) -> "Season":
+        return self._replace(**{name: getattr(self, name)[:steps] for name in self._fields[5:]})
+
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

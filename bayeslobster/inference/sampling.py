@@ -43,7 +43,7 @@ def sample(assessment: Assessment, progress: Progress) -> Iterator[Draws]:
         model = assessment.build(for_sampling=True)
         sampler: _Nutpie | _PyMC
         if settings.sampler == "nutpie":
-            sampler = _Nutpie(Density(model, any_size=assessment.any_size), settings)
+            sampler = _Nutpie(Density(model, any_size=assessment.any_size), settings, assessment.paths)
         else:
             sampler = _PyMC(model, settings)
     more, limit = settings.draw_range(assessment.first_draws)
@@ -78,8 +78,8 @@ def refit(
 class _Nutpie:
     """Each chain is a run of its own with its own seed, so the number of cores does not change the draws."""
 
-    def __init__(self, density: Density, settings: Sampling) -> None:
-        self.density, self.settings = density, settings
+    def __init__(self, density: Density, settings: Sampling, paths: Mapping[str, float] | None = None) -> None:
+        self.density, self.settings, self.paths = density, settings, paths or {}
         self.rng = generator(settings.seed, "sampling")
         jitter = self.rng.uniform(-_JITTER, _JITTER, (settings.chains, 1, self.density.start.size))
         finite = [[[np.isfinite(self.density(self.density.start + shift[0])[0])]] for shift in jitter]
@@ -102,7 +102,9 @@ class _Nutpie:
             self.stages = []
             own = "diag" if self.dense or self.settings.adaptation == "diag" else "low_rank"
             options = {"tune": self.final_tune, "adaptation": own, "target_accept": self.settings.target_accept}
-            stats = self._run(pool, _FINAL_HESSIANS, advance, draws=draws, **options)
+            stats = self._run(
+                pool, _FINAL_HESSIANS, advance, draws=draws, **options, **(self.paths if self.dense else {})
+            )
         except BaseException:
             self.stop.set()
             raise

@@ -24,7 +24,11 @@ _DRAWS, _AT_ONCE = 1000, 100
 
 def replay_plan(futures: Futures, rulebook: Rulebook, hold: str) -> Plan:
     """Each fitted season's own fishing, under other rules. It holds effort by open day, or catch by season."""
-    stock, seasons = futures.stock, np.eye(len(futures.stock.seasons))[..., None] * np.ones(len(futures.stock.zones))
+    stock, times = futures.stock, np.arange(len(futures.stock.seasons))
+    # A season that was closed throughout has no fishing of its own, and takes that of the nearest that was open.
+    was_open = stock.history.open_days[..., COMMERCIAL].any(axis=1)
+    nearest = np.where(was_open, np.abs(times - times[:, None])[..., None], np.inf).argmin(axis=1)
+    seasons = 1.0 * (times[:, None] == nearest[:, None])
     catch, effort = [], []
     for weights, open_days in zip(seasons, rulebook.open_days[:, None], strict=True):
         usual = StatusQuo(stock, weights, futures.forecast.timing)

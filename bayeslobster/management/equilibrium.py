@@ -1,7 +1,5 @@
 """The yield and value that last at each harvest rate, and the rates at which they are greatest."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
@@ -16,16 +14,11 @@ _RATES = np.linspace(0, 0.95, 39)
 _OPTIMA = {"msy": "catch", "mey": "net_value"}
 
 
-@dataclass(frozen=True)
-class Equilibrium:
-    """`optima` has each draw's harvest rate and amount at MSY and MEY, and whether the curve was still rising there."""
+def equilibrium(pool: Pool) -> dict[str, pd.DataFrame]:
+    """The curves, and each draw's `optima`: the harvest rate and amount at MSY and MEY, and whether that was reached.
 
-    curves: pd.DataFrame
-    optima: pd.DataFrame
-
-
-def equilibrium(pool: Pool) -> Equilibrium:
-    """All fishing is commercial, and spread over zones and steps as status quo's effort is, under its regulations."""
+    All fishing is commercial, and spread over zones and steps as status quo's effort is, under its regulations.
+    """
     from scipy.interpolate import PchipInterpolator
 
     pool, strategy, parts = pool.thinned(_DRAWS), Strategy(effort_multiplier={EVERY: [1.0]}), []
@@ -52,7 +45,8 @@ def equilibrium(pool: Pool) -> Equilibrium:
         key: each for name, draws in zip(names, curves, strict=True) for key, each in spread(name, draws).items()
     }
     table = pd.DataFrame({"harvest_rate": _RATES, **columns})
-    return Equilibrium(table[np.quantile(found["harvest_rate"].max(axis=1), 0.05) >= _RATES], pd.DataFrame(optima))
+    reached = np.quantile(found["harvest_rate"].max(axis=1), 0.05) >= _RATES
+    return {"equilibrium": table[reached], "optima": pd.DataFrame(optima)}
 
 
 def _peak(name: str, rates: Floats, amounts: Floats) -> dict[str, float]:

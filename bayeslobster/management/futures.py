@@ -36,12 +36,15 @@ def with_total(array: Floats) -> Floats:
 class Futures:
     """All strategies meet the same recruitments, prices and errors, so that they differ by the strategy alone."""
 
-    def __init__(self, fit: Fit, decision: Decision) -> None:
+    def __init__(self, fit: Fit, decision: Decision, main: "Futures | None" = None) -> None:
         self.fit, self.decision, self.stock, self.seed = fit, decision, decision.stock, fit.spec.sampling.seed
         scenario, rng = decision.management.settlement, generator(self.seed, "recruitment")
         self.forecast = forecast = self.stock.forecast(fit.tree, decision.run_seasons, scenario, rng)
         self.planner, self.count = decision.planner(forecast.timing), len(forecast.past["catch"])
-        self.evidence = [Evidence(self.stock, forecast.past, decision.weights, whole) for whole in (False, True)]
+        self.evidence: list[Evidence] = [
+            Evidence(self.stock, forecast.past, decision.weights, whole, main.evidence[whole] if main else None)
+            for whole in (False, True)
+        ]
         if valuation := decision.valuation:
             self.costed, shocks = valuation.at_cost_season(forecast.past), self._normals("prices", 1)[..., 0]
             self.price_shocks = autoregression.draw(0.0, 1.0, valuation.section.price_autocorrelation, shocks)
@@ -118,9 +121,8 @@ class Pool:
         futures = [Futures(fit, decision)]
         for (other, _), name in zip(others, decision.management.pool, strict=True):
             check_alike(fit._assessment, other, decision.document.place("management", "pool", name))
-            futures.append(
-                Futures(other, Decision(other._assessment, decision.management, decision.document, decision.tables))
-            )
+            own = Decision(other._assessment, decision.management, decision.document, decision.tables)
+            futures.append(Futures(other, own, futures[0]))
         weights = [1 - sum(weight for _, weight in others), *(weight for _, weight in others)]
         total = min(each.count / weight for each, weight in zip(futures, weights, strict=True))
         return cls(
@@ -207,6 +209,7 @@ def check_alike(assessment: Assessment, other: Fit, place: str) -> None:
         "has not converged": other.tree.attrs["converged"] != "yes",
         "is of simulated data, and the projected fit is not": other.spec.simulated and not assessment.spec.simulated,
         "measures the stock in another way": ours.amount != theirs.amount,
+        "is conditioned differently, which changes what status quo means": ours.by_catch != theirs.by_catch,
         f"has other zones than {', '.join(ours.zones)}": ours.zones != theirs.zones,
         f"does not end in {ours.seasons[-1]}": ours.seasons[-1] != theirs.seasons[-1],
     }

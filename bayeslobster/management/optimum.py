@@ -72,12 +72,18 @@ def _quantile(margins: Floats, share: float) -> Floats:
 
 
 class _Problem:
-    """Value is relative to status quo's landed value."""
+    """Value is relative to that of status quo's catch at the highest price."""
 
     def __init__(self, pool: Pool, controls: Controls) -> None:
         self.pool, self.controls, decision = pool, controls, pool.decision
         usual, final, stock = pool.outcome(Strategy(), KEYS), controls.section.final_state, decision.stock
-        self.scale, self.kept = usual["landed_value"][:, :-1, -1].sum(axis=1).mean(), (stock.amount, "legal_biomass")
+        assert decision.valuation
+        tonnes = pool.members[0][0].planner.usual.catch.sum() * len(decision.seasons)
+        self.scale, self.kept = (
+            1000 * tonnes * decision.valuation.economics.price.max(),
+            (stock.amount, "legal_biomass"),
+        )
+        self.refusals: list[str] = []
         ends = [usual[name][:, -1, :-1] for name in self.kept]
         if final.of == "last season":
             ends = [
@@ -100,7 +106,8 @@ class _Problem:
         def evaluate(place: Floats) -> tuple[float, Floats]:
             try:
                 outcome = pool.outcome(self.controls.strategy(place), KEYS)
-            except InputError:  # controls that contradict each other
+            except InputError as error:
+                self.refusals.append(error.problems[0])
                 return 0.0, np.full(len(self.conditions), -10.0)
             margins = np.vstack([criterion.margins(outcome, pool.levels, seasons) for seasons in ("", "closing")])
             left = np.array([outcome[name][:, -1, :-1].mean(axis=0) for name in self.kept]) / self.ends
@@ -117,15 +124,10 @@ def optimise(pool: Pool, progress: Progress) -> Optimum:
         raise InputError(
             f"{decision.document.place('management')}: has no `optimise`. Add it, with the controls that are `free`."
         )
-    section, acceptable, searched = (
-        controls.section,
-        decision.criterion.acceptable,
-        searched.thinned(_CLOSE_DRAWS * controls.section.thoroughness).affordable(),
-    )
-    rough, exact = (
-        _Problem(searched.thinned(_ROUGH_DRAWS * section.thoroughness), controls),
-        _Problem(searched, controls),
-    )
+    section, acceptable = controls.section, decision.criterion.acceptable
+    searched = searched.thinned(_CLOSE_DRAWS * section.thoroughness).affordable()
+    rough = _Problem(searched.thinned(_ROUGH_DRAWS * section.thoroughness), controls)
+    exact = _Problem(searched, controls)
     wide, close = (Search(problem.under(acceptable), controls.choices) for problem in (rough, exact))
     with progress.task("Searching for peaks"):
         starts = wide.starts(
@@ -162,6 +164,11 @@ def optimise(pool: Pool, progress: Progress) -> Optimum:
         if room < (_TIGHT if best.feasible else -_TIGHT / 4)
     ]
     limits = {name: level for name, (_, level) in points.items()}
+    if rough.refusals:
+        decision.cautions.append(
+            "Some combinations of the free controls cannot be run, and were passed over. The first: "
+            f"{rough.refusals[0]}"
+        )
     projection = project(held_out, strategies | {STATUS_QUO: Strategy()})
     return Optimum(projection, limits, list(dict.fromkeys(binding)), best.feasible, sum(searched.strata))
 

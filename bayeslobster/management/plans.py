@@ -166,42 +166,44 @@ class Planner:
         return [named.get(zone, (control, total * share)) for zone, share in zip(stock.zones, shares.T, strict=True)]
 
     def _retimed(
-        self, timing: Floats, rows: Sequence[Timing], rulebook: Rulebook, by_catch: Floats, keys: Keys
+        self, usual: Floats, rows: Sequence[Timing], rulebook: Rulebook, by_catch: Floats, keys: Keys
     ) -> Floats:
-        """[season, step, zone, fleet] shares, moved day by day."""
-        calendar, zones, is_open = rulebook.calendar, self.stock.zones, rulebook.open_by_day
-        usual = (timing / np.maximum(rulebook.open_days, 1e-300))[:, calendar.step_of_day] * is_open + 1e-12 * is_open
-        stated, free = np.zeros(usual.shape), np.ones(usual.shape, bool)
+        """[season, step, zone, fleet] shares. Fishing is even within a step, so a period must hold whole ones."""
+        calendar, zones, open_days = rulebook.calendar, self.stock.zones, rulebook.open_days
+        usual, stated, free = usual + 1e-12 * open_days, np.zeros(usual.shape), open_days > 0
+        seasons = np.minimum(self.seasons, self.seasons[-2])
         for n, row in enumerate(rows):
             place, fleet = self.document.place(*keys, "timing", n), FLEETS.index(row.fleet)
             named = np.isin(zones, [match(zone, zones, "zone", place) for zone in row.zone or zones])
             if fleet == COMMERCIAL and not by_catch[named].all():
                 raise InputError(f"{place}: this times a quota, and a zone has none. Give it one, or use `pot_usage`.")
-            seasons = [
-                (row.from_season or each) <= min(each, self.seasons[-2]) <= (row.to_season or each)
-                for each in self.seasons
-            ]
-            scope = np.zeros(usual.shape, bool)
-            scope[np.ix_(seasons, calendar.window(row.from_day, row.to_day), named, [fleet])] = True
-            inside = (usual * scope).sum(axis=1, keepdims=True)
-            if (
-                not scope.any()
-                or (scope & ~free).any()
-                or (row.share and (scope.any(axis=1) & (inside[:, 0] == 0) & timing.any(axis=1)).any())
-            ):
+            during = (seasons >= (row.from_season or 0)) & (seasons <= (row.to_season or np.inf))
+            applies = during[:, None, None, None] & named[:, None] & (np.arange(len(FLEETS)) == fleet)
+            days = rulebook.open_by_day * calendar.window(row.from_day, row.to_day)[:, None, None] * applies
+            inside = np.add.reduceat(days, calendar.step_starts, axis=1)
+            if not np.allclose(inside[scope := inside > 0], open_days[scope]):
+                raise InputError(
+                    f"{place}: this period splits a step, and the fit's steps begin on "
+                    f"{', '.join(calendar.step_names)}. Use those days, or fit again with more `steps`."
+                )
+            closed = applies[:, 0] & ~scope.any(axis=1) & open_days.any(axis=1)
+            if not during.any() or (scope & ~free).any() or (row.share and closed.any()):
                 raise InputError(
                     f"{place}: this period is closed, is never reached, or overlaps another. Mend its days, zones or "
-                    f"seasons."
+                    "seasons."
                 )
-            stated, free = stated + row.share * scope * usual / np.maximum(inside, 1e-300), free & ~scope
-        left, rest = 1 - stated.sum(axis=1, keepdims=True), (usual * free).sum(axis=1, keepdims=True)
-        if (left < -1e-9).any() or ((left > 1e-9) & (rest == 0) & timing.any(axis=1, keepdims=True)).any():
+            stated, free = stated + row.share * _shares(usual * scope), free & ~scope
+        left = (1 - stated.sum(axis=1)) * open_days.any(axis=1)
+        if (left < -1e-9).any() or (left[~free.any(axis=1)] > 1e-9).any():
             raise InputError(
                 f"{self.document.place(*keys, 'timing')}: a season's shares exceed 1, or leave some with no open day. "
-                f"Mend them."
+                "Mend them."
             )
-        by_day = stated + np.maximum(left, 0) * usual * free / np.maximum(rest, 1e-300)
-        return np.add.reduceat(by_day, calendar.step_starts, axis=1)
+        return stated + np.maximum(left, 0)[:, None] * _shares(usual * free)
+
+
+def _shares(by_step: Floats) -> Floats:
+    return by_step / np.maximum(by_step.sum(axis=1, keepdims=True), 1e-300)
 
 
 def remarks(name: str, strategy: Strategy, plan: Plan) -> list[str]:
@@ -227,7 +229,6 @@ def remarks(name: str, strategy: Strategy, plan: Plan) -> list[str]:
     if rule := strategy.rule:
         said.append(
             f"the rule sees each season with a cv of {rule.observation_cv:g}, its estimates keep the fit's present "
-            f"error, "
-            f"and it is carried out with a cv of {rule.implementation_cv:g}"
+            f"error, and it is carried out with a cv of {rule.implementation_cv:g}"
         )
     return [f'In "{name}", {text}.' for text in said]

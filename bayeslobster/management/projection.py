@@ -14,7 +14,7 @@ from bayeslobster.inference.fit import Fit
 from bayeslobster.management import quotas, summaries
 from bayeslobster.management.attribution import attribution
 from bayeslobster.management.decision import Decision, keys_of
-from bayeslobster.management.equilibrium import Equilibrium, equilibrium
+from bayeslobster.management.equilibrium import equilibrium
 from bayeslobster.management.futures import Pool, with_total
 from bayeslobster.management.plans import remarks
 from bayeslobster.management.risk import risk_table
@@ -64,21 +64,15 @@ class Projection:
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """`quota_grid`, `equilibrium`, `optima`, and any `catch_by_grade` and `attribution`. They need new runs."""
-        found = {
-            "quota_grid": quotas.grid(self._pool),
-            "equilibrium": self._equilibrium.curves,
-            "optima": self._equilibrium.optima,
-        }
+        """`quota_grid`, `equilibrium` and `optima` unless all is closed, and any `catch_by_grade` and `attribution`."""
+        found = {}
+        if self._decision.stock.rulebook(self._decision.seasons[:1]).open_days[..., COMMERCIAL].any():
+            found = {"quota_grid": quotas.grid(self._pool), **equilibrium(self._pool)}
         if (valuation := self._decision.valuation) and valuation.section.grades:
             found["catch_by_grade"] = _by_grade(self._pool.thinned(_GRADED_DRAWS), self._strategies)
         if hold := self._decision.management.attribution:
             found["attribution"] = attribution(self._pool.members[0][0], hold)
         return found
-
-    @cached_property
-    def _equilibrium(self) -> Equilibrium:
-        return equilibrium(self._pool)
 
     def __repr__(self) -> str:
         return f"<Projection: {', '.join(f'{self.draws.sizes[dim]} x {dim}' for dim in _DIMS)}>"

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayeslobster import wording
 from bayeslobster.arrays import Floats
+from bayeslobster.errors import InputError
 from bayeslobster.fishery.regulations import COMMERCIAL
 from bayeslobster.management.futures import Pool, joined
 from bayeslobster.management.plans import Keys
@@ -15,7 +16,7 @@ from bayeslobster.management.summaries import spread
 from bayeslobster.schema import EVERY
 from bayeslobster.spec.strategy import Strategy
 
-_MOST, _GRID, _GRID_BYTES = 64, 21, 1e9  # the first is a multiple of the strategy's own quota
+_DOUBLINGS, _GRID, _GRID_BYTES = 6, 21, 1e9
 
 
 def scaled(strategy: Strategy, factor: float) -> Strategy:
@@ -48,24 +49,24 @@ def largest(pool: Pool, name: str, strategy: Strategy, keys: Keys) -> tuple[Stra
         ordered = np.sort(margins(factor), axis=-1)
         return float(ordered[:, int(np.clip(risk * ordered.shape[1] + 1e-9, 0, ordered.shape[1] - 1))].min())
 
+    others, (futures, _) = _tonnes(pool, scaled(strategy, 0), keys), pool.members[0]
+    if (unit := _tonnes(pool, scaled(strategy, 1), keys) - others) <= 0:
+        raise InputError(f"{pool.decision.document.place(*keys)}: there is no quota to scale. Give one above 0.")
     if room(0) < 0:
         return scaled(strategy, 0), f'No quota meets the risk rule, not even 0, so "{name}" has none.'
-    if (high := next((factor for factor in 2.0 ** np.arange(7) if room(factor) < 0), None)) is None:
-        return scaled(
-            strategy, _MOST
-        ), f'Even {_MOST} times the quota of "{name}" meets the risk rule, so that rule does not limit the catch.'
-    factor = optimize.brentq(room, high / 2 if high > 1 else 0, high, rtol=2e-4, xtol=1e-9)
+    tried = futures.planner.usual.catch[..., COMMERCIAL].sum() / unit * 2.0 ** np.arange(_DOUBLINGS + 1)
+    if (high := next((factor for factor in tried.tolist() if room(factor) < 0), None)) is None:
+        said = f"Even {2**_DOUBLINGS} times status quo's catch meets the risk rule, which so does not limit the quota."
+        return scaled(strategy, float(tried[-1])), said
+    factor = optimize.brentq(room, high / 2 if high > tried[0] else 0, high, rtol=2e-4, xtol=1e-9 * high)
     while room(factor) < 0:
-        factor = max(factor * 0.9995 - 1e-9, 0)
-    error, lower = probability_negative(margins(factor), pool.strata)[1].max(), 0.95 * factor
-    slope = (room(lower) - room(factor)) / max(factor - lower, 1e-300)
-    doubt = (
-        (room(factor, criterion.acceptable + error) - room(factor, criterion.acceptable - error))
-        / 2
-        / max(slope, 1e-12)
-    )
-    unit = _tonnes(pool, scaled(strategy, 1), keys)
-    amount = f"{wording.number(factor * unit)} t a season (± {wording.number(doubt * unit, 2)})"
+        factor = max(factor * 0.9995 - 1e-9 * high, 0)
+    error = probability_negative(margins(factor), pool.strata)[1].max()
+    slope = (room(0.95 * factor) - room(factor)) / max(0.05 * factor, 1e-300)
+    span = room(factor, criterion.acceptable + error) - room(factor, criterion.acceptable - error)
+    amount = f"{wording.number(factor * unit)} t a season (± {wording.number(unit * span / 2 / max(slope, 1e-12), 2)})"
+    if EVERY not in (named := strategy.quota_t | strategy.quota_multiplier) and named:
+        amount += f" in zone {wording.listed(list(named))}"
     return scaled(strategy, factor), f'"{name}" has the largest quota that meets the risk rule: {amount}.'
 
 

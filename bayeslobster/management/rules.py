@@ -45,6 +45,7 @@ class Evidence:
     past: Amounts
     usual: Floats  # [fitted season, zone] weights that define status quo
     whole: bool
+    adopted: "Evidence | None" = None  # of the assessment that managers go by, if that is another fit
 
     @property
     def ratio(self) -> str:
@@ -78,7 +79,11 @@ class Evidence:
     def assessed(self) -> tuple[dict[str, Floats], dict[str, Floats]]:
         """The fitted seasons' medians, which all draws share, and each draw's last estimates over its own truth."""
         truth = self.truth(self.past, slice(None))
-        medians = {name: np.median(each, axis=0) for name, each in truth.items()}
+        medians = (
+            self.adopted.assessed[0]
+            if self.adopted
+            else {name: np.median(each, axis=0) for name, each in truth.items()}
+        )
         return medians, {name: medians[name][-1] / truth[name][:, -1:] for name in NOISES[:2]}
 
 
@@ -158,12 +163,12 @@ class Manager:
     def _ask(self, t: int, seen: Mapping[str, Floats]) -> Floats:
         """The user's function gets copies, so nothing that it is given leads to the true state."""
         stock, history, observed = self.evidence.stock, self.evidence.assessed[0], {}
-        for name, each in seen.items():
+        for name, each in ((name, seen[name]) for name in seen if name in history):
             earlier = np.broadcast_to(history[name], (len(each), *history[name].shape))
             title = self.evidence.ratio if name == "ratio" else name
             observed[title] = ("sample", "season", "zone"), np.concatenate([earlier, each], axis=1)
         coords = {
-            "season": range(stock.seasons[0], self.first + t),
+            "season": range(self.first - len(history["catch"]), self.first + t),
             "zone": [WHOLE_STOCK] if self.rule.whole_stock else stock.zones,
         }
         given = xr.Dataset(observed | {"last_decision": (("sample", "zone"), self.last.copy())}, coords)
@@ -181,6 +186,6 @@ class Manager:
         if not (np.isfinite(answer) & (answer >= 0)).all():
             raise InputError(
                 f"{self.place}: for {self.first + t} the function gave a negative or missing value. Give 0 for no "
-                f"fishing."
+                "fishing."
             )
         return answer

@@ -23,6 +23,7 @@ _KEYS = ("management", "economics")
 class Valuation:
     def __init__(self, section: EconomicsSection, tables: Mapping[str, Data], stock: Stock, document: Document) -> None:
         self.section, self.zones, self.origin = section, stock.zones, tables["prices"].origin
+        self.driver = stock.driver
         self.grades = sorted(section.grades, key=section.grades.__getitem__) or [""]
         if len(set(section.grades.values())) < len(section.grades):
             raise InputError(f"{document.place(*_KEYS, 'grades')}: two grades begin at one length. Mend or merge them.")
@@ -70,7 +71,9 @@ class Valuation:
         if not self.unpriced.any():
             return
         rulebook, problems = plan.rulebook, Problems()
-        fished = (plan.catch[..., COMMERCIAL] > 0) | plan.effort.any(axis=-1)
+        fished = (plan.catch[..., COMMERCIAL] > 0) | (
+            np.einsum("tsze,fez,tfz->tsz", plan.effort, self.driver, plan.usual, optimize=True) > 0
+        )
         days = fished[:, rulebook.calendar.step_of_day] & (rulebook.open_by_day[..., COMMERCIAL] > 0)
         for z, zone in enumerate(self.zones):
             for month in np.unique(rulebook.calendar.month_of_day[days[..., z].any(axis=0)]):
@@ -131,7 +134,7 @@ class Valuation:
         if self.running.any():
             said.append(
                 f"Running costs are {section.currency}{self.running.sum():,.0f} a season at the effort of {when}, and "
-                f"change in proportion to effort."
+                "change in proportion to effort."
             )
         else:
             said.append("No running costs are given.")

@@ -47,7 +47,7 @@ def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
     )
     problems.extend(
         f"{spec.place('regulations', n)}: this model takes high-grading from its catch table or its prior. Move it "
-        f"there."
+        "there."
         for n, row in enumerate(spec.regulations)
         if row.high_grading is not None and not model.has_stock
     )
@@ -74,10 +74,14 @@ def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
     return assessment
 
 
-def read_economics(management: Management | None, folder: Path) -> dict[str, Data]:
-    problems, tables = Problems(), {}
+def read_economics(
+    management: Management | None, folder: Path, known: Mapping[str, Data] | None = None
+) -> dict[str, Data]:
+    problems, tables = Problems(), dict(known or {})
     for name, schema in economics.TABLES.items():
-        if source := management and management.economics and getattr(management.economics, name):
+        if name not in tables and (
+            source := management and management.economics and getattr(management.economics, name)
+        ):
             with problems.gather():
                 tables[name] = read_table(name, schema, source, folder)
     problems.check()

@@ -142,6 +142,7 @@ class Assessment(ABC):
     sampling_defaults: ClassVar[Mapping[str, float]] = {}  # in place of the spec's
     place: ClassVar[str] = "area"  # what a headline quantity differs by, beside the season
     first_draws: ClassVar[int] = 1000  # a chain, before any extension, unless the spec says
+    paths: ClassVar[Mapping[str, float]] = {}  # nutpie's limits on their length, once Hessians have set the scale
 
     headline: Mapping[str, Quantity]
     coords: dict[str, Sequence[Any]]

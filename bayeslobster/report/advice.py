@@ -160,8 +160,7 @@ def search(optimum: Optimum) -> list[str]:
     if optimum._feasible:
         said = [
             f'"{BEST}" has the greatest expected net present value that was found: {best.money("net_present_value")}. '
-            f"Its gain over "
-            f"status quo is {best.money('gain')}, and the chance that it is the better is "
+            f"Its gain over status quo is {best.money('gain')}, and the chance that it is the better is "
             f"{with_error(best.value['probability_better'], best.value['probability_better_mcse'])}. "
             + (
                 f"It is held back by {limits}."
@@ -170,25 +169,25 @@ def search(optimum: Optimum) -> list[str]:
             )
         ]
     else:
-        said = [
-            f'NO STRATEGY WAS FOUND THAT MEETS THE CONDITIONS. "{BEST}" comes nearest, and fails on {limits}. Free '
-            f"more controls."
-        ]
+        said = [f'NO STRATEGY WAS FOUND THAT MEETS THE CONDITIONS. "{BEST}" comes nearest, and fails on {limits}.']
     if best.value["catch_variability"] > _PULSING:
         said.append(
             f"Its catch changes by {best.value['catch_variability']:.0%} between seasons, which no price or cost here "
-            f"penalises. To steady it, give the free controls a `max_change`, or prices a `price_flexibility`."
+            "penalises. To steady it, give the free controls a `max_change`, or prices a `price_flexibility`."
         )
-    count = sum(name.startswith(ALTERNATIVE) for name in optimum._limits)
+    if section.alternatives:
+        count = sum(name.startswith(ALTERNATIVE) for name in optimum._limits)
+        found = f"{'At least ' * (count == section.alternatives)}{count or 'No'}"
+        said.append(
+            f"{found} other strateg{'y' if count == 1 else 'ies'} of another kind came within "
+            f"{100 * section.within:g}% of its value."
+        )
     return [
         *said,
-        f"The search found {count or 'no'} distinct alternative{'s' * (count != 1)} within {100 * section.within:g}% "
-        f"of its value. Each "
-        f"strategy must leave, in every zone, {final.share:.0%} of the mean stock of "
-        f"{final.of.replace('last', 'the last')}, and "
-        f"meet its risk in {projection._decision.closing_season} too. The search used {optimum._searched:,} draws, "
-        f"and every "
-        f"figure is from {projection.draws.sizes['sample']:,} others. management.yaml holds the strategies.",
+        f"Each strategy must leave, in every zone, {final.share:.0%} of the mean stock of "
+        f"{final.of.replace('last', 'the last')}, and meet its risk in {projection._decision.closing_season} too. The "
+        f"search used {optimum._searched:,} draws, and every figure is from {projection.draws.sizes['sample']:,} "
+        "others. management.yaml holds the strategies.",
     ]
 
 

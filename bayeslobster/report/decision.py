@@ -22,6 +22,7 @@ def section(projection: Projection, optimum: Optimum | None, mark: str) -> dict[
         projection._fit.converged,
         projection._decision.management.attribution,
     )
+    is_open = "quota_grid" in projection.tables
     return {
         "table": list(map(advice.decision_row, judged)),
         "gains": list(map(advice.gain_row, judged)),
@@ -30,8 +31,8 @@ def section(projection: Projection, optimum: Optimum | None, mark: str) -> dict[
             optimum.management["strategies"], sort_keys=False, default_flow_style=None, allow_unicode=True
         ),
         "risks": _risk_rows(projection),
-        "explorer": explorer(projection) if sound else None,
-        "long_run": advice.long_run(projection) if sound else [],
+        "explorer": explorer(projection) if sound and is_open else None,
+        "long_run": advice.long_run(projection) if sound and is_open else [],
         "hold": hold,
         "attribution": _attribution_rows(projection) if hold else [],
         "figures": {
@@ -40,7 +41,7 @@ def section(projection: Projection, optimum: Optimum | None, mark: str) -> dict[
                 strategy_figures.frontier(projection, optimum, mark),
                 *strategy_figures.risk_over_time(judged, mark),
             ],
-            "long_run": [strategy_figures.equilibrium(projection, mark)],
+            "long_run": [strategy_figures.equilibrium(projection, mark)] if is_open else [],
             "attribution": strategy_figures.attribution(projection, mark) if hold else [],
         },
     }

@@ -49,12 +49,12 @@ def trade_off(judged: list[Outcome], mark: str) -> Picture:
 
 
 def frontier(projection: Projection, optimum: Optimum | None, mark: str) -> Picture:
-    (name, title), grid, table = _merit(projection), projection.tables["quota_grid"], projection.comparison
+    (name, title), table = _merit(projection), projection.comparison
     figure, ((panel,),) = drawing.grid(1, 1, 3.4)
-    shown = grid[
-        grid["risk"].shift(fill_value=0) <= max(2.5 * projection._decision.criterion.acceptable, table["risk"].max())
-    ]
-    panel.plot(shown["risk"], shown[name], ".-", color=GREY, label="Constant quotas")
+    if (grid := projection.tables.get("quota_grid")) is not None:
+        most = max(2.5 * projection._decision.criterion.acceptable, table["risk"].max())
+        grid = grid[grid["risk"].shift(fill_value=0) <= most]
+        panel.plot(grid["risk"], grid[name], ".-", color=GREY, label="Constant quotas")
     if optimum:
         best = optimum.table[~optimum.table["strategy"].str.startswith(ALTERNATIVE)].sort_values("acceptable_risk")
         panel.plot(best["risk"], best[name], color=BLUE, alpha=0.5, label="The best found at each acceptable risk")

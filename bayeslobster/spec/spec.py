@@ -126,16 +126,24 @@ def load_spec(source: str | Path | Mapping[str, Any] | Spec, overrides: Override
 
 
 def load_management(
-    source: str | Path | Mapping[str, Any] | Spec, overrides: Overrides = ()
-) -> tuple[Management, Document]:
-    """Read a `management` section, from a whole spec or from a document that holds only its keys."""
+    source: str | Path | Mapping[str, Any] | Spec, overrides: Overrides, fitted: Spec
+) -> tuple[Management, Document, list[str]]:
+    """Read a `management` section, from a whole spec or from a document that holds only its keys.
+
+    Without `economics` it takes the fitted spec's. The list names the tables that are still that spec's.
+    """
     document = source.document.copy() if isinstance(source, Spec) else Document.load(source)
     if "management" not in document.content:
         if "model" in document.content:
             raise InputError(f"{document.name}: this spec has no `management` section. Add one.")
         document.content = {"management": document.content}
         document.places = {("management", *keys): at for keys, at in document.places.items()}
+    section, kept = document.content["management"], []
+    if isinstance(section, dict) and (source is fitted or not section.get("economics")) and fitted.management:
+        section["economics"], kept = fitted.document.copy().content["management"].get("economics"), ["prices", "costs"]
     for each in overrides.items() if isinstance(overrides, Mapping) else overrides:
-        key = (each if isinstance(each, str) else each[0]).removeprefix("management.")
-        document.set(f"management.{key}" if isinstance(each, str) else (f"management.{key}", each[1]))
-    return document.validate(Management, document.content["management"], "management"), document
+        key = "management." + (each if isinstance(each, str) else each[0]).removeprefix("management.")
+        document.set(key if isinstance(each, str) else (key, each[1]))
+        path = key.partition("=")[0].strip().split(".")[1:3]
+        kept = [name for name in kept if path != ["economics", name][: len(path)]]
+    return document.validate(Management, document.content["management"], "management"), document, kept

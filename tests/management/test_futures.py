@@ -1,11 +1,14 @@
 """Controls, settlement scenarios, risk rules, pooling, replays and the long run."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize
 
 import bayeslobster as bl
+from bayeslobster import wording
 from bayeslobster.management.attribution import replay, replay_plan
 from tests.helpers import MANAGEMENT, ROOT, future, known_fit, spec_of, steady, table, whole, zoned
 from validation import hall2000
@@ -230,3 +233,66 @@ def test_pooled_fits_give_the_weighted_risk(varied, tmp_path):
     assert pooled.draws["fit"].mean() == 0.2
     with pytest.raises(bl.InputError, match="has other zones"):
         bl.validate(spec_of(management=MANAGEMENT | {"pool": {str(tmp_path): 0.2}}))
+
+
+def test_the_largest_quota_of_one_zone_is_the_one_that_was_run_however_small_it_was_written(varied):
+    management = {"references": {"limit": {"egg_ratio": {"A": 0.15}}}}
+    projection = future(varied, management, most={"largest_quota": True, "quota_t": {"A": 0.01}})
+    quota = projection.draws["quota"].values[0, 0, :, 0]
+    assert quota[1] == 350
+    assert re.search(rf": {wording.number(quota[0])} t a season \(± [\d.]+\) in zone A", projection._solved["most"])
+    assert projection.comparison["risk"][0] == pytest.approx(0.2, abs=0.01)
+
+
+def test_a_rule_does_not_know_which_pooled_fit_is_true(varied, tmp_path):
+    other = known_fit(spec_of(TWO_ZONES), draws=20, median_recruits=4e6)
+    other.tree.attrs["converged"] = "yes"
+    other.save(tmp_path / "fit.nc")
+    draws = future(varied, {"pool": {str(tmp_path): 0.5}}, rule={"rule": {"kind": "harvest_rate", "rate": 0.2}}).draws
+    first = draws.sel(zone="all", season=2004).groupby("fit").mean().isel(strategy=0)
+    assert first["legal_biomass"][1] > 2 * first["legal_biomass"][0]
+    np.testing.assert_allclose(first["quota"][1], first["quota"][0], rtol=1e-6)
+
+
+def test_a_replay_reopens_a_closed_season_with_the_fishing_of_the_nearest():
+    rows = [{"from_season": 2002, "to_season": 2002, "closed": True}]
+    fit = steady(spec_of([100, 100, 0, 100], regulations=rows))
+    found = future(fit, {"attribution": "catch"}, same={}).tables["attribution"]
+    np.testing.assert_allclose(
+        found.query("zone == 'all' and quantity == 'catch'")["effect"], [0, 0, -100, 0, -100], atol=1e-3
+    )
+
+
+def test_a_closed_fishery_that_a_strategy_reopens_is_reported(tmp_path):
+    fit = known_fit(spec_of(regulations=[{"from_season": 2004, "closed": True}]))
+    projection = future(fit, {"economics": PRICE}, reopen={"regulations": [{"closed": False}]})
+    bl.write_results(projection, tmp_path)
+    assert pd.read_csv(tmp_path / "comparison.csv")["probability_better"][0] == 1
+
+
+def test_months_that_were_never_fished_need_no_price_and_overrides_reach_the_fit_s_economics():
+    prices = pd.DataFrame({"month": [1, 2, 3], "price": 20})
+    spec = spec_of(
+        table(catch_t=[100] * 4, step=1),
+        steps=["1 Jan", "1 Apr"],
+        management=MANAGEMENT | {"economics": {"prices": prices}},
+    )
+    fit = steady(spec)
+    assert bl.project(fit).tables["equilibrium"]["net_value"].max() > 0
+    for changes, value in (({"economics.crew_share": 0.5}, 1e6), ({"economics.prices": prices.assign(price=30)}, 3e6)):
+        np.testing.assert_allclose(whole(bl.project(fit, MANAGEMENT, changes), "net_value", "same"), value, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("timing", "message"),
+    [
+        ([{"to_day": "28 Feb", "share": 0.5}], "splits a step"),
+        ([{"to_day": "31 Mar", "share": 0.7}, {"from_day": "1 Apr", "share": 0.7}], "exceed 1"),
+        ([{"to_day": "31 Mar", "share": 0.2}, {"share": 0.7}], "overlaps another"),
+    ],
+)
+def test_timing_that_cannot_be_followed_is_refused(timing, message):
+    with pytest.raises(bl.InputError, match=message):
+        bl.validate(
+            spec_of(steps=["1 Jan", "1 Apr"], management=MANAGEMENT | {"strategies": {"s": {"timing": timing}}})
+        )

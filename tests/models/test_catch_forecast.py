@@ -13,6 +13,10 @@ from validation.simulated_catches import simulate
 EXAMPLE = ROOT / "model_specs" / "catch_forecast.yaml"
 BRIEF = {"options.hindcast": {"origins": 4, "draws": 100}, "options.orders": [[2, 0, 1], [0, 1, 1]]}
 SETTLED = table(1996, index=[20, 45, 80, 30, 60, 15, 90, 50, 35, 70, 25, 55, 40, 100])
+PART_SEASON = zoned(
+    A=pd.concat([table(catch_t=[1] * 10, step=1), table(catch_t=[1] * 10, step=2)]),
+    B=pd.concat([table(catch_t=[1] * 10, step=1), table(catch_t=[1] * 9, step=2)]),
+)
 
 
 def spec_of(catch=None, priors=None, data=(), **options):
@@ -105,6 +109,12 @@ def test_a_forecast_is_the_paper_s_curve_times_the_decaying_last_error():
     np.testing.assert_allclose(forecast[0, 0, 0], expected, rtol=1e-6)
 
 
+def test_a_planned_closure_has_no_catch():
+    spec = spec_of(data={"effort": table(effort=[1] * 11 + [0, 1])}, scenarios={"shut": [0, 1, 1]})
+    forecast = known_fit(spec).posterior["catch_forecast"][0, 0, :, 0]
+    assert (forecast > 0).values.tolist() == [[True, False, True], [False, False, True]]
+
+
 def test_a_hindcast_sees_nothing_later():
     tables = simulate(seed=1)[0]
     spoilt = {
@@ -169,6 +179,8 @@ def test_catch_rates_are_forecast_with_no_catch_table_and_simulated_tables_read_
     [
         (spec_of(table(catch_t=[1, 2, 3])), "a forecast needs 8"),
         (spec_of(data={"puerulus": SETTLED[:-3]}), "nothing can be forecast"),
+        (spec_of(zoned(A=table(catch_t=[1] * 10), B=table(catch_t=[1] * 8))), "B ends in 2007"),
+        (spec_of(PART_SEASON) | {"steps": ["1 Jan", "1 Jul"]}, "in zone B, season 2009 ends before"),
         (spec_of(scenarios={"less": 0.8}), "needs an effort table"),
         (spec_of(orders=[4, 0, 0]), "less than or equal to 3"),
         (spec_of(interventions={"old": {"from_season": 1980}}), "in force in every fitted season"),

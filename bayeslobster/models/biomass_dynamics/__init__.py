@@ -143,7 +143,7 @@ class BiomassDynamics(Assessment):
         if np.isnan(logs := self.draw_biomass(values, rng, tries=1000)).any():
             raise InputError(
                 f"{self.spec.place('simulation')}: this stock cannot yield the catches. Raise its capacity or "
-                f"intrinsic_growth."
+                "intrinsic_growth."
             )
         return {"log_biomass": ("boundary", logs)}
 

@@ -49,7 +49,7 @@ class History(Stock):
         if np.count_nonzero(self.driver.sum(axis=(1, 2))) < _LEAST_SEASONS:
             raise InputError(
                 f"{tables['catch'].origin}: this model needs commercial catches in {_LEAST_SEASONS} seasons or more. "
-                f"Add them."
+                "Add them."
             )
         self.creep_from, self.has_settlement = options.creep_from or self.seasons[0], "puerulus" in tables
         self.settlement = self._settlement(tables["puerulus"]) if self.has_settlement else pd.Series(0.0, self.seasons)
@@ -57,7 +57,7 @@ class History(Stock):
         if self.has_settlement and np.isfinite(anomaly).sum() < _LEAST_SEASONS:
             raise InputError(
                 f"{tables['puerulus'].origin}: at the lags, covers under {_LEAST_SEASONS} of the catch's seasons. Add "
-                f"more, or leave it out."
+                "more, or leave it out."
             )
         anomaly = anomaly if self.has_settlement else np.zeros(len(anomaly))
         self.centre, self.variance = float(np.nanmean(anomaly)), float(np.nanvar(anomaly))

@@ -13,7 +13,7 @@ from bayeslobster.models.parameters import Setting
 from bayeslobster.models.protocol import Chart, flatten
 from bayeslobster.record import Check
 
-_BARELY_NARROWED = 0.6
+_BARELY_NARROWED, _WIDE = 0.6, 0.4  # the second is a log sd
 
 
 def in_words(posterior: xr.Dataset) -> str:
@@ -24,9 +24,9 @@ def in_words(posterior: xr.Dataset) -> str:
         f"{wording.interval(last['b_over_bmsy'], wording.ratio)} of Bmsy. The harvest rate was "
         f"{wording.interval(last['harvest_rate'], wording.ratio)}, and that at MSY is "
         f"{wording.interval(last['msy_harvest_rate'], wording.ratio)}. MSY is "
-        f"{wording.interval(last['msy'], unit=' t')}. "
-        f"The probability that biomass was below Bmsy is {wording.percent(low.mean())}, and that the harvest rate was "
-        f"above that at MSY, {wording.percent(hard.mean())}."
+        f"{wording.interval(last['msy'], unit=' t')}. The probability that biomass was below Bmsy is "
+        f"{wording.percent(low.mean())}, and that the harvest rate was above that at MSY, "
+        f"{wording.percent(hard.mean())}."
     )
 
 
@@ -46,7 +46,7 @@ def separation(posterior: xr.Dataset, settings: Mapping[str, Setting]) -> Check:
         f"{correlation:.2f}."
     )
     table = [{"spread_kept": kept, "correlation": correlation}]
-    if kept < _BARELY_NARROWED:
+    if kept < _BARELY_NARROWED and np.log(draws[0]).std() < _WIDE:
         return Check("separation", "pass", f"The data tell growth rate from capacity. {facts}", table)
     summary = (
         f"The data barely separate growth rate from capacity. {facts} So biomass, MSY and risk rest on the priors of "

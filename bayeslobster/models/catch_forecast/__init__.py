@@ -183,7 +183,8 @@ class CatchForecast(Assessment):
         known, seen = self.known | self.switches, self.series.seen
         relation = equations.log_relation(values, known, self.series.effort, per_effort=self.per_effort)
         residuals = self.catches.rows.assign(residual=(known["log_value"] - relation)[seen])
-        return [departure.check(residuals, self.what), hindcast.check(self.hindcast, self.what)]
+        saw_effort = self.options.hindcast.effort == "recorded" and bool(self.series.effort_zones)
+        return [departure.check(residuals, self.what), hindcast.check(self.hindcast, self.what, saw_effort=saw_effort)]
 
     def findings(self, posterior: xr.Dataset) -> Findings:
         return findings.findings(self, posterior)

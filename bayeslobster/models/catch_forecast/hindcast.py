@@ -114,7 +114,7 @@ def skill(table: pd.DataFrame) -> pd.DataFrame:
     return means[["forecasts", "mase", "crps", "coverage"]].reset_index()
 
 
-def check(table: pd.DataFrame | None, what: str) -> Check:
+def check(table: pd.DataFrame | None, what: str, *, saw_effort: bool) -> Check:
     if table is None:
         return Check("hindcast", "warn", "No hindcast was made, so the skill of these forecasts is untested.")
     scores = skill(table).query("ahead == 'all'").drop(columns="ahead")
@@ -123,6 +123,8 @@ def check(table: pd.DataFrame | None, what: str) -> Check:
     said = [
         f"Forecasts made as if in each of {used['origin'].min()} to {used['origin'].max()} score: {'; '.join(each)}. "
         "A MASE under 1 beats repeating the last season, and coverage should be near 90%."
+        + " These forecasts were given the effort that followed."
+        * saw_effort
     ]
     if poor := ", ".join(own.loc[own["mase"] >= 1, "zone"]):
         said.append(f"In zone {poor} the last season's {what} would have done as well.")

@@ -26,14 +26,14 @@ def scenarios(series: Series) -> dict[str, Floats]:
     found, rows = {first: np.ones(len(series.rows))}, series.rows
     for name, schedule in series.options.scenarios.items():
         place = series.spec.place("options", "scenarios", name)
-        if name in (DRIFTING, PLANNED):
+        if name in (DRIFTING, PLANNED, NO_EFFORT):
             raise InputError(f"{place}: the forecast that is always made has this name. Choose another.")
         found[name] = np.ones(len(rows))
         for zone, listed in match_zones(schedule, series.effort_zones, place).items():
-            if len(listed) not in (1, len(series.ahead)) or min(listed) <= 0:
+            if len(listed) not in (1, len(series.ahead)):
                 raise InputError(
                     f"{place}: give one multiple of effort, or one for each of the {len(series.ahead)} seasons "
-                    f"{series.ahead[0]} to {series.ahead[-1]}. Each must be above 0."
+                    f"{series.ahead[0]} to {series.ahead[-1]}."
                 )
             own = series.future & ~series.seen & (rows["zone"] == zone).to_numpy()
             found[name][own] = np.resize(listed, len(series.ahead))[rows["season"][own] - series.ahead[0]]
@@ -59,12 +59,13 @@ def carry_on(
     def relation(effort: Floats) -> Floats:
         return equations.log_relation(values, known, effort, per_effort=assessment.per_effort)
 
-    usual = relation(series.effort)
+    usual, planned = relation(series.effort), series.effort * (series.rows["effort"] != 0).to_numpy()
     centre, spread = equations.errors(values, known, usual, shocks)
     rows, found = series.rows[series.future], []
     for name, multiple in assessment.scenarios.items():
-        effort = series.effort * (_drift(series, draws, rng) if name == DRIFTING else multiple)
-        drawn = np.exp(relation(effort) + centre + spread * shocks)[:, series.future]
+        effort = planned * (_drift(series, draws, rng) if name == DRIFTING else multiple)
+        drawn = np.exp(relation(np.maximum(effort, 1e-12)) + centre + spread * shocks)
+        drawn = (drawn * ((effort > 0) | assessment.per_effort))[:, series.future]
         found.append(np.empty((draws, len(series.labels), len(series.ahead))))
         found[-1][:, rows["series"], rows["season"] - series.ahead[0]] = np.where(
             rows["value"] >= 0, rows["value"], drawn

@@ -1,6 +1,7 @@
 """The rows of a catch, effort or cpue table, gathered into the phases of each zone's seasons."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,7 @@ def gather(data: Data, column: str, phases: Mapping[str, list[str]]) -> pd.Serie
             for row in frame.index[frame.duplicated(KEYS)][:3]
         ).check()
     elif "step" in frame:
-        _refuse_part_phases(data, frame, column)
+        Problems(_part_phases(data, frame, column)).check()
     return frame.groupby(KEYS)[column].sum(skipna=False)
 
 
@@ -72,14 +73,15 @@ def _phase(data: Data, phases: Mapping[str, list[str]]) -> pd.Series:
     return found.astype(int)
 
 
-def _refuse_part_phases(data: Data, frame: pd.DataFrame, column: str) -> None:
-    """A step with no row has nothing, so a table that stops partway through a phase would understate it."""
-    last = frame["season"].max()
-    reached = frame[frame["season"] == last].sort_values("step").iloc[-1]
-    before = frame[(frame["season"] == last - 1) & (frame["phase"] == reached["phase"])]
-    missed = before.loc[before["step"] > reached["step"], column].sum()
-    if missed > _NEGLIGIBLE * before[column].sum():
-        raise InputError(
-            f"{data.origin}: season {last} ends before the time that holds {missed / before[column].sum():.0%} of the "
-            f"{column} in {last - 1}. Remove the part season, or add the missing rows, with 0 if there was no fishing."
-        )
+def _part_phases(data: Data, frame: pd.DataFrame, column: str) -> Iterator[str]:
+    """A step with no row has nothing, so a zone that starts or stops partway through a phase would understate it."""
+    for (zone, own), (sign, words) in product(frame.groupby("zone"), ((1, "ends before"), (-1, "begins after"))):
+        end = own.sort_values(["season", "step"], ascending=sign > 0).iloc[-1]
+        other = own[(own["season"] == end["season"] - sign) & (own["phase"] == end["phase"])]
+        missed = other.loc[sign * other["step"] > sign * end["step"], column].sum()
+        if missed > _NEGLIGIBLE * other[column].sum():
+            yield (
+                f"{data.origin}: in zone {zone}, season {end['season']} {words} the time that holds "
+                f"{missed / other[column].sum():.0%} of the {column} in {end['season'] - sign}. Remove the part "
+                "season, or add the missing rows, with 0 if there was no fishing."
+            )

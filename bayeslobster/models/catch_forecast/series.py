@@ -111,6 +111,12 @@ class Series:
         ).check()
         recorded = rows[rows["value"].notna()]
         self.fitted = range(rows.loc[rows["seen"], "season"].min(), recorded["season"].max() + 1)
+        ends = recorded.groupby("series")["season"].max()
+        Problems(
+            f"{origin}: {self.labels[n]} ends in {end}, and others in {self.fitted[-1]}. Add its later seasons, or "
+            "leave it out with `where`."
+            for n, end in ends[ends < self.fitted[-1] - 1].items()
+        ).check()
         under_way = (recorded["season"] == self.fitted[-1]).sum() < len(self.labels)
         first, driven = self.fitted.stop - under_way, rows.groupby("season")["driven"].all()
         stop = self.fitted.stop + _BLIND_HORIZON if self.options.relation == "none" else driven.loc[first:].idxmin()
@@ -120,6 +126,9 @@ class Series:
                 f"{self.tables['puerulus'].origin}: lacks settlement that the {target} of {first} needs, so "
                 "nothing can be forecast. Add the later seasons, or fill a gap with `bayeslobster prepare settlement`."
             )
+        if under_way:
+            lacking = ", ".join(self.labels[n] for n in ends.index[ends < first])
+            self.cautions.append(f"No {target} is given for {lacking} in {first}, so that is forecast too.")
         lost = recorded[~recorded["seen"] & (recorded["season"] >= self.fitted[0])]
         if len(lost):
             self.cautions.append(

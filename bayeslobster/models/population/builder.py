@@ -29,7 +29,7 @@ def build(assessment: "PopulationModel", *, for_sampling: bool) -> pm.Model:
     """
     fishery, observations = assessment.fishery, assessment.observations
     with pm.Model(coords=assessment.coords) as model:
-        values = add_parameters(assessment.settings, centred=fishery.structure.enters_fishery)
+        values = add_parameters(assessment.settings)
         log_settlement = fishery.settlement and _settlement(fishery.settlement, values, around_data=for_sampling)
         expected = fishery.expected_log_recruits(values, log_settlement, fishery.cohorts)
         driver = pm.Data("conditioned_on", fishery.area_driver, dims=("season", "step", fishery.areas.dim))

@@ -60,7 +60,8 @@ class PopulationForecast(Forecast):
         if fishery.settlement:
             fitted = Recruitment(fishery, draws, range(fishery.seasons[0], fishery.seasons[-1] + 1), Scenario(), rng)
             self.past["settlement"] = self.mean_by_zone(fitted.of(np.arange(len(self.unit)))["settlement"])
-        self.bytes_a_sample = 2 * sum(each.nbytes for each in self.of_draw(0))
+        self._sample = self.of_draw(0)
+        self.bytes_a_sample = 2 * sum(each.nbytes for each in self._sample)
         self._gears: dict[Any, tuple[Any, Population]] = {}
 
     def mean_by_zone(self, by_area: Floats) -> Floats:
@@ -113,6 +114,8 @@ class PopulationForecast(Forecast):
             used, own = np.unique(regimes, return_inverse=True)
             gear = (each[:, used].reshape(2, len(used), each.shape[2], -1) for each in shares)
             seasons.append(Season.of(*self._fixed, *gear, catch[t], plan.effort[t][:, zone], own, by_catch))
+        if not (self.replays or self._sample.growing_in.size):  # the closing season is then wanted for its eggs alone
+            seasons[-1] = seasons[-1].until(self.fishery.spawning_step + 1)
         return _Prepared(plan, seasons, population.layout)
 
     def batch(self, samples: NDArray[np.intp]) -> Batch:

@@ -32,7 +32,8 @@ _CROWDED = 0.15
 
 class SizeStructured(PopulationModel):
     Options, Structure, Observations = Options, Sizes, SizeObservations
-    headline = headline("animals")
+    headline, first_draws = headline("animals"), 600
+    paths = {"mindepth": 5}  # a few directions are far wider than their curvature, and NUTS would turn back too soon
     observations: SizeObservations
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
