@@ -60,6 +60,9 @@ priors:
 
 sampling:
   seed: 1
+  tree_depth: 5 # twice the path that NUTS would take, which migration needs
+  draws: 600
+  max_draws: 4000
 
 management:
   horizon: 5

@@ -79,12 +79,15 @@ class _Nutpie:
     """Each chain is a run of its own with its own seed, so the number of cores does not change the draws."""
 
     def __init__(self, density: Density, settings: Sampling, paths: Mapping[str, float] | None = None) -> None:
-        self.density, self.settings, self.paths = density, settings, paths or {}
+        self.density, self.settings = density, settings
         self.rng = generator(settings.seed, "sampling")
         jitter = self.rng.uniform(-_JITTER, _JITTER, (settings.chains, 1, self.density.start.size))
         finite = [[[np.isfinite(self.density(self.density.start + shift[0])[0])]] for shift in jitter]
         self.latest = self.density.start + jitter * finite  # [chain, draw, value]
         self.dense = settings.adaptation == "hessian" and self.density.start.size <= _MAX_DENSE
+        self.paths = dict(paths or {}) if self.dense else {}
+        if settings.tree_depth:
+            self.paths = dict.fromkeys(("mindepth", "maxdepth"), settings.tree_depth)
         self.stages = [(max(round(s * settings.tune), 4), *rest) for s, *rest in _STAGES] if self.dense else []
         self.final_tune = max(settings.tune - sum(stage[0] for stage in self.stages), 10)
         self.stop = threading.Event()
@@ -102,9 +105,7 @@ class _Nutpie:
             self.stages = []
             own = "diag" if self.dense or self.settings.adaptation == "diag" else "low_rank"
             options = {"tune": self.final_tune, "adaptation": own, "target_accept": self.settings.target_accept}
-            stats = self._run(
-                pool, _FINAL_HESSIANS, advance, draws=draws, **options, **(self.paths if self.dense else {})
-            )
+            stats = self._run(pool, _FINAL_HESSIANS, advance, draws=draws, **options, **self.paths)
         except BaseException:
             self.stop.set()
             raise

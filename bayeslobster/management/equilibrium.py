@@ -46,6 +46,7 @@ def equilibrium(pool: Pool) -> dict[str, pd.DataFrame]:
     }
     table = pd.DataFrame({"harvest_rate": _RATES, **columns})
     reached = np.quantile(found["harvest_rate"].max(axis=1), 0.05) >= _RATES
+    reached &= (table["catch_q95"] > 1e-6 * table["catch"].max()).shift(fill_value=True) | (_RATES[1] >= _RATES)
     return {"equilibrium": table[reached], "optima": pd.DataFrame(optima)}
 
 

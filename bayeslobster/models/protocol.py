@@ -57,6 +57,7 @@ class Chart:
     table: pd.DataFrame
     level: float | None = None  # a line to compare with
     root: bool = False  # whether y has a square-root scale
+    centre: str = "median"  # what the column `median` holds
 
     @staticmethod
     def bands(draws: "xr.DataArray", **columns: str) -> pd.DataFrame:

@@ -32,7 +32,7 @@ def draw(chart: Chart, mark: str) -> list[Picture]:
                 )
                 panel.set_xlim(-0.6, len(labels) - 0.4)
             for series, rows in own.groupby("series"):
-                _series(panel, rows, colours[series], series, named=named)
+                _series(panel, rows, colours[series], series, chart.centre, named=named)
             if chart.level is not None:
                 panel.axhline(chart.level, color=GREY, lw=1, zorder=0)
             if chart.root:
@@ -47,12 +47,12 @@ def draw(chart: Chart, mark: str) -> list[Picture]:
     return pictures
 
 
-def _series(panel: Axes, rows: pd.DataFrame, colour: str, name: str, *, named: bool) -> None:
+def _series(panel: Axes, rows: pd.DataFrame, colour: str, name: str, centre: str, *, named: bool) -> None:
     x = rows["x"].to_numpy(float)
     if "residual" in rows:
         return _bubbles(panel, rows)
     if "median" in rows:
-        label = f"{name or ('Predicted' if 'y' in rows else 'Estimate')}: median and 90% interval"
+        label = f"{name or ('Predicted' if 'y' in rows else 'Estimate')}: {centre} and 90% interval"
         if named:
             errors = rows["median"] - rows["low"], rows["high"] - rows["median"]
             panel.errorbar(x, rows["median"], errors, fmt="_", ms=12, lw=3, color=colour, alpha=0.7, label=label)

@@ -152,4 +152,6 @@ def attribution(projection: Projection, mark: str) -> list[Picture]:
         columns={"season": "x", "regulation": "panel", "quantity": "series"}
     )
     table[["low", "median", "high"]] *= 100
-    return charts.draw(Chart("What difference has each regulation made?", "Season", "Change, %", table, level=0), mark)
+    return charts.draw(
+        Chart("What difference has each regulation made?", "Season", "Change, %", table, level=0, centre="mean"), mark
+    )

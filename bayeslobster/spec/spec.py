@@ -32,6 +32,7 @@ class Sampling(Section):
     tune: Annotated[int, Field(ge=10, le=100_000)] = 400
     chains: Annotated[int, Field(ge=1, le=64)] = 4
     target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.9
+    tree_depth: Annotated[int, Field(ge=1, le=10)] | None = None
     sampler: Literal["nutpie", "pymc"] = "nutpie"
     adaptation: Literal["hessian", "low_rank", "diag"] = "hessian"
 

@@ -32,9 +32,7 @@ _CROWDED = 0.15
 
 class SizeStructured(PopulationModel):
     Options, Structure, Observations = Options, Sizes, SizeObservations
-    headline, first_draws = headline("animals"), 600
-    paths = {"mindepth": 5}  # a few directions are far wider than their curvature, and NUTS would turn back too soon
-    observations: SizeObservations
+    headline, first_draws = headline("animals"), 800
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)
