@@ -2,6 +2,7 @@
 
 from bayeslobster.api import (
     build_model,
+    compare,
     fit,
     load_fit,
     optimise,
@@ -12,6 +13,7 @@ from bayeslobster.api import (
     validate,
     write_results,
 )
+from bayeslobster.checks.comparison import Comparison
 from bayeslobster.errors import InputError
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.optimum import Optimum
@@ -20,12 +22,14 @@ from bayeslobster.preparation.result import Preparation
 from bayeslobster.spec.spec import load_spec
 
 __all__ = [
+    "Comparison",
     "Fit",
     "InputError",
     "Optimum",
     "Preparation",
     "Projection",
     "build_model",
+    "compare",
     "fit",
     "load_fit",
     "load_spec",

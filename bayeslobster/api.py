@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayeslobster import models
+from bayeslobster.checks import comparison as comparing
 from bayeslobster.checks import run_checks
+from bayeslobster.checks.comparison import Comparison
 from bayeslobster.errors import InputError, match
 from bayeslobster.inference import fit as fitting
 from bayeslobster.inference import simulation, storage
@@ -111,6 +113,16 @@ def optimise(
     return optimising.optimise(_pool(fit, management, overrides), Progress(progress))
 
 
+def compare(fits: Mapping[str, Fit | str | Path] | Sequence[Fit | str | Path]) -> Comparison:
+    """Rank fits of the same data by how well they predict it, and set any fits' shared quantities side by side."""
+    if not isinstance(fits, Mapping):
+        names = [f"fit {n + 1}" if isinstance(each, Fit) else str(each) for n, each in enumerate(fits)]
+        fits = dict(zip(names, fits, strict=True))
+    if len(fits) < 2:
+        raise InputError("compare: this needs two or more different fits. Add one.")
+    return comparing.compare({name: each if isinstance(each, Fit) else load_fit(each) for name, each in fits.items()})
+
+
 def simulate(spec: SpecSource) -> Simulation:
     """Draw new tables, shaped like the spec's own, from the parameter values in its `simulation` section."""
     return simulation.simulate(_prepared(_bayesian(spec)))
@@ -145,16 +157,18 @@ def transition_matrices(
 
 
 def write_results(
-    result: Fit | Projection | Optimum | Preparation, folder: str | Path, *, with_fit: bool = True
+    result: Fit | Projection | Optimum | Preparation | Comparison, folder: str | Path, *, with_fit: bool = True
 ) -> list[str]:
     """Write the report and tables of a result and of any fit behind it, and give its statements.
 
     Without `with_fit`, the fit's own files (`fit.nc`, `summary.csv` and `checks.json`) are left out.
     """
-    from bayeslobster.report import preparation, results
+    from bayeslobster.report import comparison, preparation, results
 
     if isinstance(result, Preparation):
         return preparation.write(result, Path(folder))
+    if isinstance(result, Comparison):
+        return comparison.write(result, Path(folder))
     if isinstance(result, Optimum):
         return results.write(result.projection._fit, result.projection, Path(folder), with_fit=with_fit, optimum=result)
     if isinstance(result, Fit):

@@ -183,3 +183,16 @@ def optimise(fit: FitPath, management: ManagementPath, out: Out, overrides: Over
         with Progress(shown=True).task("Reporting"):
             lines = api.write_results(found, out, with_fit=False)
     _conclude(lines, out, converged=loaded.converged)
+
+
+@app.command()
+def compare(
+    fits: Annotated[list[Path], typer.Argument(metavar="FIT FIT...", help="Each a fit.nc, or its folder.")],
+    out: Out = Path("comparison"),
+) -> None:
+    """Rank fits of the same data, and overlay what any fits share."""
+    with _bad_input_exits():
+        check_writable(out)
+        compared = api.compare(fits)
+        lines = api.write_results(compared, out)
+    _conclude(lines, out, converged=compared.converged)

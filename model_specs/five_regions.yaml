@@ -61,7 +61,8 @@ priors:
 sampling:
   seed: 1
   tree_depth: 5 # twice the path that NUTS would take, which migration needs
-  draws: 600
+  tune: 320
+  draws: 740
   max_draws: 4000
 
 management:

@@ -14,7 +14,7 @@ import bayeslobster as bl
 from bayeslobster.checks import run_checks
 from bayeslobster.inference import storage
 from bayeslobster.inference.convergence import summarise
-from bayeslobster.inference.fit import predict
+from bayeslobster.inference.fit import log_likelihood, predict
 from bayeslobster.inference.simulation import true_values
 from bayeslobster.models import prepare
 
@@ -57,6 +57,7 @@ def known_fit(spec, draws=4, **changes):
     groups = {
         "posterior": posterior.merge(derived.quantities),
         "posterior_predictive": predict(assessment, posterior, derived, rng),
+        "log_likelihood": log_likelihood(assessment, posterior, derived),
         "sample_stats": xr.Dataset({"diverging": (("chain", "draw"), np.zeros((1, draws), bool))}),
     } | ({"state": derived.state} if derived.state else {})
     fit = bl.Fit(storage.assemble(assessment, groups, summarise(groups["posterior"]), converged=False), assessment)
@@ -117,8 +118,8 @@ def fitted(spec):
     return bl.fit(spec, progress=False)
 
 
-def verdicts(fit):
-    return {check.name: check for check in run_checks(fit)}
+def verdicts(fit, projection=None):
+    return {check.name: check for check in run_checks(fit, projection)}
 
 
 def recovers(draws, truth):

@@ -1,18 +1,22 @@
 """One file per check, all returning the same record."""
 
+from bayeslobster.checks.calibration import calibration
 from bayeslobster.checks.convergence import convergence
 from bayeslobster.checks.predictions import predictions
+from bayeslobster.checks.prior_predictions import prior_predictions
 from bayeslobster.checks.priors import priors
+from bayeslobster.checks.sensitivity import sensitivity
 from bayeslobster.inference.fit import Fit
+from bayeslobster.management.projection import Projection
 from bayeslobster.record import Check
 
 
-def run_checks(fit: Fit) -> list[Check]:
+def run_checks(fit: Fit, projection: Projection | None = None) -> list[Check]:
     checks = [convergence(fit), *fit._own_checks, *fit._assessment.input_checks()]
     if fit._predictions:
         checks.append(predictions(fit))
     if not fit._by_mode:
-        checks += priors(fit)
+        checks += [*calibration(fit), *prior_predictions(fit), *priors(fit), *sensitivity(fit, projection)]
     if cautions := fit._assessment.cautions:
         checks.append(Check("inputs", "warn", " ".join(cautions)))
     if fit.spec.simulated:

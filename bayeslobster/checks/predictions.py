@@ -2,42 +2,65 @@
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayeslobster.arrays import Floats
 from bayeslobster.inference.fit import Fit
 from bayeslobster.models.observations import Observed
 from bayeslobster.record import Check
 
-_RARE, _VERY_RARE = 0.01, 0.001
-_LEAST_ROWS = 5
+_RARE, _VERY_RARE = 0.1, 0.005  # of any statistic of any series being as extreme
+_LEAST_ROWS, _COUNTABLE = 5, 5
+_FAULTS = {
+    "p_size": "are far from their predictions",
+    "p_trend": "drift away from their predictions",
+    "p_runs": "stay above or below their predictions for long stretches",
+    "p_zeros": "have more zeros than predicted",
+}
 
 
 def predictions(fit: Fit) -> Check:
-    """Hold the size and the runs of each series' log residuals against those of series drawn from the model."""
+    """Hold statistics of each series' log residuals against those of series drawn from the model.
+
+    Each data set chooses its series, such as mean size by season or returns by time at liberty.
+    """
     table = [row for view in fit._predictions for row in _series(*view)]
+    chances = pd.DataFrame(table)[list(_FAULTS)].astype(float)
+    chances *= chances.notna().sum(axis=None)  # Bonferroni's correction
+    for row, (_, own) in zip(table, chances.iterrows(), strict=True):
+        row["fault"] = _FAULTS[own.idxmin()] if own.min() < _RARE else ""
     faults = pd.DataFrame(table).query("fault != ''")
     if faults.empty:
         return Check("predictions", "pass", "No series strays from its predictions more than chance allows.", table)
-    names = (faults["data"] + " (" + faults["series"] + ")").groupby(faults["fault"]).agg("; ".join)
+    names = (faults["data"] + " (" + faults["series"] + ")").groupby(faults["fault"]).unique().map("; ".join)
     summary = "The model does not fully describe some series, so its intervals may be too narrow."
     summary += "".join(f" These {fault}: {listed}." for fault, listed in names.items())
-    least = faults[["p_size", "p_runs"]].astype(float).min(axis=None)
-    return Check("predictions", "fail" if least < _VERY_RARE else "warn", summary, table)
+    return Check("predictions", "fail" if chances.min(axis=None) < _VERY_RARE else "warn", summary, table)
+
+
+def upper_tail(statistic: Floats) -> float:
+    """The chance that a draw's reaches the data's, which is first. Where too few do, a normal tail gives it."""
+    seen, drawn = statistic[0], statistic[1:]
+    if (reached := np.count_nonzero(drawn >= seen)) >= min(_COUNTABLE, len(drawn)):
+        return reached / len(drawn)
+    normal = special.ndtr((drawn.mean() - seen) / max(drawn.std(), 1e-12))
+    return float(np.clip(normal, reached / len(drawn), (reached + 1) / len(drawn)))
 
 
 def _series(observed: Observed, drawn: Floats) -> list[dict[str, object]]:
-    # The data are the first row, and the draws follow.
-    logs = observed.logs(np.vstack([observed.values, drawn]))
+    values = np.vstack([observed.values, drawn])
+    logs = observed.logs(values)
     scores = (logs - logs[1:].mean(axis=0)) / np.maximum(logs[1:].std(axis=0), 1e-9)
-    rows = []
+    rows: list[dict[str, object]] = []
     for n, label in enumerate(observed.labels):
-        own = scores[:, observed.series == n]
-        squares = np.sum(own**2, axis=1)
-        runs = np.sum(own[:, 1:] * own[:, :-1], axis=1) / np.maximum(squares, 1e-300)
-        p_size = float(np.mean(squares[1:] >= squares[0]))
-        p_runs = None if observed.exact or own.shape[1] < _LEAST_ROWS else float(np.mean(runs[1:] >= runs[0]))
-        fault = "are far from their predictions" if p_size < _RARE else ""
-        if p_runs is not None and p_runs < _RARE:
-            fault = fault or "stay above or below their predictions for long stretches"
-        rows.append({"data": observed.name, "series": label, "p_size": p_size, "p_runs": p_runs, "fault": fault})
+        own, zeros = scores[:, observed.series == n], np.sum(values[:, observed.series == n] == 0, axis=1)
+        squares = np.maximum(np.sum(own**2, axis=1), 1e-300)
+        found: dict[str, float | None] = dict.fromkeys(_FAULTS) | {"p_size": upper_tail(np.cbrt(squares))}
+        if not observed.exact and own.shape[1] >= _LEAST_ROWS:
+            along = observed.rows[observed.along].to_numpy(float)[observed.series == n]
+            slope = own @ (along - along.mean())
+            found["p_trend"] = min(2 * upper_tail(slope), 2 * upper_tail(-slope), 1)
+            found["p_runs"] = upper_tail(np.sum(own[:, 1:] * own[:, :-1], axis=1) / squares)
+            found["p_zeros"] = upper_tail(np.sqrt(zeros + 0.5)) if zeros[0] and zeros[1:].any() else None
+        rows.append({"data": observed.name, "series": label, **found})
     return rows

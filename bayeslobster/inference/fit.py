@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from bayeslobster.arrays import Floats
 from bayeslobster.inference import storage
@@ -79,6 +80,15 @@ class Fit:
             for view in observed.views(drawn[name].to_numpy().reshape(-1, len(observed.values)))
         ]
 
+    @cached_property
+    def _log_likelihood(self) -> dict[str, tuple[Floats, NDArray[np.intp]]]:
+        """Of each data set, over [sample, unit], and which samples those are."""
+        found, every = {}, np.arange(self.posterior.sizes["chain"] * self.posterior.sizes["draw"])
+        for name, terms in self.tree.children.get("log_likelihood", xr.DataTree()).data_vars.items():
+            samples = every.reshape(len(terms), -1)[:, terms[terms.dims[1]].to_numpy()].ravel()
+            found[str(name)] = terms.to_numpy().reshape(len(samples), -1).astype(float), samples
+        return found
+
     @property
     def _by_mode(self) -> bool:
         return self._assessment.by_mode
@@ -136,6 +146,7 @@ def _sample(assessment: Assessment, progress: Progress) -> Fit:
                 "posterior": posterior.merge(derived.quantities),
                 "sample_stats": stats,
                 "posterior_predictive": predict(assessment, posterior, derived, rng).astype(np.float32),
+                "log_likelihood": log_likelihood(assessment, posterior, derived),
                 **({"state": derived.state} if derived.state else {}),
             }
             groups = {name: _joined(groups.get(name), group) for name, group in new.items()}
@@ -167,6 +178,18 @@ def predict(assessment: Assessment, posterior: xr.Dataset, derived: Derived, rng
     return expected.copy(data=drawn)
 
 
+def log_likelihood(assessment: Assessment, posterior: xr.Dataset, derived: Derived) -> xr.Dataset:
+    found = xr.Dataset(coords={dim: posterior[dim] for dim in ("chain", "draw")})
+    for name, data in assessment.observed.items():
+        expected = derived.expected[name]
+        own = posterior.sel(draw=expected[THINNED].to_numpy()) if data.thinned else posterior
+        if data.fitted:
+            terms = data.pointwise(expected.to_numpy(), draws_of(own)).astype(np.float32)
+            dims = *expected.dims[:2], data.dim if terms.shape == expected.shape else f"{name}_unit"
+            found[name] = xr.DataArray(terms, {THINNED: expected[THINNED]} if data.thinned else {}, dims)
+    return found
+
+
 def _joined(earlier: xr.Dataset | None, later: xr.Dataset) -> xr.Dataset:
     first = 0 if earlier is None else earlier.sizes["draw"]
     later = later.assign_coords(chain=np.arange(later.sizes["chain"]), draw=first + np.arange(later.sizes["draw"]))
@@ -174,4 +197,5 @@ def _joined(earlier: xr.Dataset | None, later: xr.Dataset) -> xr.Dataset:
         return later
     if THINNED in later.dims:
         later = later.assign_coords({THINNED: first + later[THINNED]})
-    return xr.Dataset({name: xr.concat([earlier[name], each], each.dims[1]) for name, each in later.items()})
+    joined = {name: xr.concat([earlier[name], each], each.dims[1]) for name, each in later.items()}
+    return xr.Dataset(joined, {"chain": later["chain"], "draw": np.arange(first + later.sizes["draw"])})

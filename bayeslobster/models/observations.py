@@ -28,6 +28,7 @@ class Observed(ABC):
     along: str = "season"  # what each series runs along, in order
     along_title: str = "Season"
     from_zero: bool = True  # whether a figure's scale starts at 0
+    fitted: bool = True  # whether it is in the likelihood, or only sums what is
     thinned: ClassVar[bool] = False  # whether it is so large that only some draws predict it
 
     @property
@@ -78,6 +79,15 @@ class Observed(ABC):
     @abstractmethod
     def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
         """Of each row, outside any graph."""
+
+    @property
+    def units(self) -> pd.Series:
+        """The label of each term of `pointwise`."""
+        return self.rows["label"]
+
+    def pointwise(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
+        """The log likelihood of each of the least parts that could be left out alone."""
+        return self.log_likelihood(expected, values)
 
     @abstractmethod
     def draw(self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator) -> Floats: ...

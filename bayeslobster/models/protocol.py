@@ -13,7 +13,7 @@ from bayeslobster.errors import InputError
 from bayeslobster.models.observations import Observed
 from bayeslobster.models.parameters import Setting
 from bayeslobster.models.stock import Stock
-from bayeslobster.record import Check
+from bayeslobster.record import Chart, Check
 from bayeslobster.schema import Section
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
@@ -41,30 +41,6 @@ class Quantity:
     unit: str
     reference: float | None = None  # a level whose chance of being exceeded is stated
     digits: int | None = None  # significant ones, where the usual two or three would not do
-
-
-@dataclass(frozen=True)
-class Chart:
-    """A figure that a model declares and the report draws.
-
-    The table has `x`, and `panel` and `series` if there are several. It has points `y`, a band of `low`, `median` and
-    `high`, or both; or else a `residual` to draw as a bubble at each point.
-    """
-
-    question: str
-    x_title: str  # if blank, each panel's name
-    y_title: str
-    table: pd.DataFrame
-    level: float | None = None  # a line to compare with
-    root: bool = False  # whether y has a square-root scale
-    centre: str = "median"  # what the column `median` holds
-
-    @staticmethod
-    def bands(draws: "xr.DataArray", **columns: str) -> pd.DataFrame:
-        """The median and 90% interval. Each keyword names a column, and the dimension that it holds."""
-        ends = draws.quantile([0.05, 0.5, 0.95], ("chain", "draw")).assign_coords(quantile=["low", "median", "high"])
-        table = ends.to_dataset("quantile").to_dataframe().reset_index()
-        return table.rename(columns={dim: column for column, dim in columns.items()})
 
 
 def draws_of(posterior: "xr.Dataset") -> dict[str, Floats]:
@@ -143,7 +119,7 @@ class Assessment(ABC):
     sampling_defaults: ClassVar[Mapping[str, float]] = {}  # in place of the spec's
     place: ClassVar[str] = "area"  # what a headline quantity differs by, beside the season
     first_draws: ClassVar[int] = 1000  # a chain, before any extension, unless the spec says
-    paths: ClassVar[Mapping[str, float]] = {}  # nutpie's limits on their length, once Hessians have set the scale
+    near_normal: ClassVar[bool] = False  # whether the posterior usually is, so that short paths serve best
 
     headline: Mapping[str, Quantity]
     coords: dict[str, Sequence[Any]]

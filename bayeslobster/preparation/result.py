@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayeslobster.record import Chart
 from bayeslobster.spec.spec import FisherySpec
 
 
@@ -18,7 +19,7 @@ class Preparation:
     statements: list[str]
     cautions: list[str]
     _source: FisherySpec = field(repr=False)
-    _charts: Sequence[Any] = field(default=(), repr=False)  # of one that a model made
+    _charts: Sequence[Chart] = field(default=(), repr=False)  # of one that a model made
     converged: bool = True  # of any fit behind it
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bayeslobster.models.protocol import Chart
+from bayeslobster.record import Chart
 from bayeslobster.report import drawing
 from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, Picture
 
@@ -17,6 +17,8 @@ _HEIGHTS = {(False, False): 2.4, (False, True): 1.9, (True, False): 6.0, (True, 
 
 def draw(chart: Chart, mark: str) -> list[Picture]:
     table = chart.table.assign(panel=chart.table.get("panel", ""), series=chart.table.get("series", ""))
+    if "bar" in table:
+        return [_bars(chart, table, mark)]
     colours = dict(zip(sorted(table["series"].unique()), cycle((BLUE, ORANGE, GREEN, PURPLE))))
     pictures = []
     for names in batched(table["panel"].unique(), _PANELS_IN_A_FIGURE):
@@ -68,6 +70,22 @@ def _series(panel: Axes, rows: pd.DataFrame, colour: str, name: str, centre: str
         x + spread, rows["y"], "o", color=colour, ms=1.8 if crowded else 4, alpha=0.5 if crowded else 1, label=name
     )
     return None
+
+
+def _bars(chart: Chart, table: pd.DataFrame, mark: str) -> Picture:
+    """Every panel has the same names, in the table's order."""
+    names, panels = pd.Index(table["x"].unique()), table["panel"].unique()
+    figure, (axes,) = drawing.grid(1, len(panels), 0.8 + 0.22 * len(names), sharey=True)
+    for panel, name in zip(axes, panels, strict=True):
+        for colour, (series, rows) in zip(cycle((BLUE, ORANGE)), table[table["panel"] == name].groupby("series")):
+            panel.barh(names.get_indexer(rows["x"]), rows["bar"], color=colour, label=series)
+        panel.axvline(0, color=GREY, lw=1)
+        panel.set(
+            title=drawing.short(name, 100 // len(panels)), xlabel=drawing.short(chart.y_title, 100 // len(panels))
+        )
+    axes[0].set_yticks(range(len(names)), [name[:40] for name in names])
+    axes[0].invert_yaxis()
+    return drawing.finish(figure, chart.question, mark)
 
 
 def _bubbles(panel: Axes, rows: pd.DataFrame) -> None:

@@ -31,6 +31,7 @@ def render(fit: Fit, projection: Projection | None, checks: list[Check], optimum
         else:
             figures["opening"] = estimates.figures(fit, mark)
         figures["own"] = [each for chart in assessment.charts(fit.tree) for each in charts.draw(chart, mark)]
+        figures["checks"] = [each for check in checks for chart in check.charts for each in charts.draw(chart, mark)]
         if not fit._by_mode:
             figures |= {"priors": fit_figures.priors(fit, mark), "chains": [fit_figures.chains(fit, mark)]}
     spec = json.loads(attrs["spec"])

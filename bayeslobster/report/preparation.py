@@ -6,9 +6,9 @@ from pathlib import Path
 import yaml
 
 from bayeslobster.errors import InputError
-from bayeslobster.models.protocol import Chart
 from bayeslobster.output import Writer, csv_writer, text_writer, write_together
 from bayeslobster.preparation.result import Preparation, losses
+from bayeslobster.record import Chart
 from bayeslobster.report import charts, drawing, logbook_figures
 from bayeslobster.report.html import fill
 from bayeslobster.report.statements import SIMULATED, UNCONVERGED, heading

@@ -2,7 +2,6 @@
 
 import json
 import os
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
@@ -46,7 +45,7 @@ def write(
     fit: Fit, projection: Projection | None, folder: Path, *, with_fit: bool, optimum: Optimum | None = None
 ) -> list[str]:
     """Replace the folder's results as one set, and give the report's opening lines."""
-    checks, mark = run_checks(fit), " ".join(marks(fit))
+    checks, mark = run_checks(fit, projection), " ".join(marks(fit))
     if projection is not None:
         checks += [Check("management", "warn", text) for text in projection._decision.cautions]
 
@@ -57,7 +56,9 @@ def write(
     if with_fit:
         writers["fit.nc"] = partial(storage.write, fit.tree)
         writers["summary.csv"] = marked(fit.summary, mark)
-        writers["checks.json"] = text_writer(json.dumps(list(map(asdict, checks)), indent=1, allow_nan=False) + "\n")
+        writers["checks.json"] = text_writer(
+            json.dumps([check.as_json() for check in checks], indent=1, allow_nan=False) + "\n"
+        )
         lists = {"excluded.csv": fit.excluded, "exceedance.csv": None if fit._assessment.has_stock else exceedance(fit)}
         lists |= fit._assessment.result_tables(fit.posterior)
         writers |= {name: marked(table, mark) for name, table in lists.items() if table is not None}

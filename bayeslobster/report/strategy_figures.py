@@ -9,7 +9,7 @@ from matplotlib.ticker import PercentFormatter
 from bayeslobster.management.attribution import TOTAL
 from bayeslobster.management.optimum import ALTERNATIVE, Optimum
 from bayeslobster.management.projection import Projection
-from bayeslobster.models.protocol import Chart
+from bayeslobster.record import Chart
 from bayeslobster.report import charts, drawing
 from bayeslobster.report.advice import Outcome
 from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Picture, short

@@ -25,7 +25,10 @@ def test_the_example_recovers_its_stock_and_reports_risk(tmp_path):
     assert fit.converged
     assert recovers(fit.posterior["biomass"], truth.simulate(seed=1)[1])
     assert recovers(fit.posterior["msy"], truth.GROWTH * truth.CAPACITY / 4)
-    assert verdicts(fit)["separation"].verdict == "pass"
+    assert recovers(fit.posterior["cpue.catchability"], 1e-4)
+    index = fit.posterior["cpue.catchability"] * fit.posterior["biomass"].mean("season")
+    assert index.std() < 0.1 * index.mean()  # the data fix the product, and neither factor
+    assert {name for name, check in verdicts(fit).items() if check.verdict in ("warn", "fail")} == set()
     fit.save(tmp_path / "fit.nc")
     said = "\n".join(bl.write_results(bl.project(tmp_path, EXAMPLE, {"horizon": 4}), tmp_path))
     assert "the biomass over Bmsy falls below 0.8" in said

@@ -16,9 +16,9 @@ from bayeslobster.models.indices import index_rows
 from bayeslobster.models.observations import Lognormal
 from bayeslobster.models.outliers import outliers
 from bayeslobster.models.parameters import resolve
-from bayeslobster.models.protocol import Assessment, Chart, Derived, Quantity, by_chain, flatten
+from bayeslobster.models.protocol import Assessment, Derived, Quantity, by_chain, flatten
 from bayeslobster.models.stock import Stock
-from bayeslobster.record import Check
+from bayeslobster.record import Chart, Check
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.fishery import TABLES, in_calendar
 from bayeslobster.tables.reader import Data
@@ -120,10 +120,10 @@ class BiomassDynamics(Assessment):
         expected = {}
         for name, measured in self.measured(values, values["log_biomass"]).items():
             index, scale = self.indices[name], f"{name}.catchability"
-            catchability = index.catchability(measured[:, None], {key: each[:, None] for key, each in values.items()})
-            expected[name] = (index.dim,), np.asarray(catchability)[:, 0, index.series] * measured
+            catchability = np.asarray(index.catchability(measured[:, None], values))
+            expected[name] = (index.dim,), catchability[:, index.series] * measured
             if scale not in values:
-                found[scale] = (f"{name}_series",), np.asarray(catchability)[:, 0]
+                found[scale] = (f"{name}_series",), catchability
         return Derived(by_chain(found, posterior, self.coords), by_chain(expected, posterior, self.coords))
 
     def draw_biomass(self, values: Values, rng: np.random.Generator, *, tries: int) -> Floats:

@@ -10,8 +10,8 @@ from bayeslobster import wording
 from bayeslobster.arrays import Floats
 from bayeslobster.models.biomass_dynamics import equations
 from bayeslobster.models.parameters import Setting
-from bayeslobster.models.protocol import Chart, flatten
-from bayeslobster.record import Check
+from bayeslobster.models.protocol import flatten
+from bayeslobster.record import Chart, Check
 
 _BARELY_NARROWED, _WIDE = 0.6, 0.4  # the second is a log sd
 

@@ -16,7 +16,7 @@ from bayeslobster.models.brownie import cohorts, equations
 from bayeslobster.models.brownie.cohorts import NAME, Cohorts
 from bayeslobster.models.brownie.separation import separation
 from bayeslobster.models.parameters import NOT_NEGATIVE, POSITIVE, Parameter, fixed, halfnormal, lognormal
-from bayeslobster.models.protocol import Chart, Likelihood, Unknown, draws_of
+from bayeslobster.models.protocol import Likelihood, Unknown, draws_of
 from bayeslobster.models.removals import ONLY_ZONE
 from bayeslobster.models.tagging import loss, recovery
 from bayeslobster.models.tagging.assessment import Values
@@ -25,7 +25,7 @@ from bayeslobster.models.tagging.fleets import COMMERCIAL, OBSERVED, Fleets
 from bayeslobster.models.tagging.records import Records
 from bayeslobster.models.tagging.recovery import LEVEL, SD, STEP_SD, Recovery
 from bayeslobster.models.tagging.timeline import monthly
-from bayeslobster.record import Check
+from bayeslobster.record import Chart, Check
 from bayeslobster.schema import every_zone
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables import tags

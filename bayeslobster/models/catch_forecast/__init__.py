@@ -15,18 +15,8 @@ from bayeslobster.models.catch_forecast.options import Options
 from bayeslobster.models.catch_forecast.series import Series
 from bayeslobster.models.outliers import outliers
 from bayeslobster.models.parameters import Setting, fixed, resolve
-from bayeslobster.models.protocol import (
-    Assessment,
-    Chart,
-    Derived,
-    Findings,
-    Quantity,
-    Refit,
-    by_chain,
-    draws_of,
-    flatten,
-)
-from bayeslobster.record import Check
+from bayeslobster.models.protocol import Assessment, Derived, Findings, Quantity, Refit, by_chain, draws_of, flatten
+from bayeslobster.record import Chart, Check
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.fishery import TABLES
 from bayeslobster.tables.reader import Data

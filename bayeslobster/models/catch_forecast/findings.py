@@ -9,7 +9,8 @@ import xarray as xr
 
 from bayeslobster import wording
 from bayeslobster.models.catch_forecast import equations, hindcast, outlook
-from bayeslobster.models.protocol import Chart, Findings, flatten
+from bayeslobster.models.protocol import Findings, flatten
+from bayeslobster.record import Chart
 from bayeslobster.schema import WHOLE_STOCK
 
 if TYPE_CHECKING:

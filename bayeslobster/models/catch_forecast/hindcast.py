@@ -73,6 +73,10 @@ def run(assessment: "CatchForecast", refit: Refit) -> pd.DataFrame | None:
             table = cells.assign(model=name, origin=origin, observed=observed, crps=crps(draws, observed))
             table[["q05", "median", "q95"]] = np.quantile(draws, [0.05, 0.5, 0.95], axis=0).T
             table["naive"], table["scale"] = table["zone"].map(past.ffill().iloc[-1]), table["zone"].map(past.mean())
+            logs = np.log(np.maximum(draws, 1e-300))
+            with np.errstate(all="ignore"):
+                scores = (np.log(observed) - logs.mean(axis=0)) / logs.std(axis=0)
+                table["log_score"] = -(scores**2) / 2 - np.log(np.sqrt(2 * np.pi) * logs.std(axis=0) * observed)
             table["r_hat"] = array_stats.rhat(draws.T.reshape(len(table), posterior.sizes["chain"], -1))
             parts.append(table.assign(divergences=divergences)[observed > 0])
     if not sum(map(len, parts)):

@@ -21,8 +21,8 @@ from bayeslobster.models.growth.options import Cuts, Options
 from bayeslobster.models.growth.posterior import as_table
 from bayeslobster.models.growth.transitions import transition_table
 from bayeslobster.models.parameters import BELOW_ONE, NOT_NEGATIVE, POSITIVE, Parameter, halfnormal, lognormal, resolve
-from bayeslobster.models.protocol import Assessment, Chart, Derived, Quantity, draws_of
-from bayeslobster.record import Check
+from bayeslobster.models.protocol import Assessment, Derived, Quantity, draws_of
+from bayeslobster.record import Chart, Check
 from bayeslobster.schema import every_zone
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.priors import Prior
@@ -42,8 +42,7 @@ class Growth(Assessment):
     Options = Options
     sections, any_size, place = ("steps", "biology"), True, "region"
     sampling_defaults, first_draws = {"tune": 300}, 800
-    # The posterior is nearly normal, so a full path ends opposite its start, and the spread of the draws mixes slowly.
-    paths = {"target_integration_time": 1.8}
+    near_normal = True
     headline = {f"{sex}_increment": Quantity(f"A legal-sized {sex}'s growth", "mm a year") for sex in SEXES}
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:

@@ -5,8 +5,9 @@ import pandas as pd
 import xarray as xr
 
 from bayeslobster import wording
-from bayeslobster.models.protocol import Chart, Findings
+from bayeslobster.models.protocol import Findings
 from bayeslobster.models.settlement.collectors import Collectors, Options
+from bayeslobster.record import Chart
 
 _WORDS = {"hierarchical": "the hierarchical model's", "mean": "the plain mean", "winsorized": "the Winsorized mean"}
 

@@ -13,12 +13,12 @@ from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError
 from bayeslobster.models.growth import posterior
 from bayeslobster.models.population.assessment import PopulationModel, headline
-from bayeslobster.models.protocol import Chart, draws_of
+from bayeslobster.models.protocol import draws_of
 from bayeslobster.models.size_structured import charts
 from bayeslobster.models.size_structured.data import SizeObservations
 from bayeslobster.models.size_structured.options import Options
 from bayeslobster.models.size_structured.sizes import Sizes
-from bayeslobster.record import Check
+from bayeslobster.record import Chart, Check
 from bayeslobster.schema import every_zone
 from bayeslobster.spec.from_fit import usable_fit
 from bayeslobster.spec.spec import Spec
@@ -33,6 +33,7 @@ _CROWDED = 0.15
 class SizeStructured(PopulationModel):
     Options, Structure, Observations = Options, Sizes, SizeObservations
     headline, first_draws = headline("animals"), 800
+    observations: SizeObservations
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)

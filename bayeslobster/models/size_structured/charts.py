@@ -8,9 +8,10 @@ import xarray as xr
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.models import migration
 from bayeslobster.models.population.derived import each_draw
-from bayeslobster.models.protocol import Chart, draws_of, flatten
+from bayeslobster.models.protocol import draws_of, flatten
 from bayeslobster.models.size_structured.data import SizeObservations
 from bayeslobster.models.size_structured.sizes import Sizes
+from bayeslobster.record import Chart
 
 _DRAWS = 50  # a chain
 

@@ -92,7 +92,7 @@ class Compositions(Observed):
         spread = (by_label.max() / by_label.min()).sort_values(ascending=False)
         table = [{"series": label, "factor": factor} for label, factor in spread.items()]
         summary = (
-            f"Over all seasons, the ratio of one size to another in the samples differs from the model's by up to "
+            "Over all seasons, the ratio of one size to another in the samples differs from the model's by up to "
             f"{spread.iloc[0]:.2g} times ({spread.index[0]})."
         )
         if spread.iloc[0] < _GREAT_BIAS:
@@ -141,6 +141,13 @@ class Compositions(Observed):
         (between, within), (sample, group, _) = self._weights(expected, values), self._design
         of_groups = level(between, _total(self.values, group), sample) / np.bincount(group)
         return level(within, self.values, group) + of_groups[..., group]
+
+    @property
+    def units(self) -> pd.Series:
+        return self.rows.groupby("sample")["label"].first()
+
+    def pointwise(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
+        return _total(self.log_likelihood(expected, values), self.rows["sample"].to_numpy())
 
     def draw(self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator) -> Floats:
         sample, group, totals = self._design

@@ -1,6 +1,7 @@
 """Harvest rate, reporting, growth and movement from tags followed one by one through areas and lengths."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from bayeslobster.fishery.calendar import Calendar, day_of_year
 from bayeslobster.models.counts import tally
 from bayeslobster.models.growth.curves import logistic_curves, logistic_growth
 from bayeslobster.models.migration import destinations
-from bayeslobster.models.protocol import Chart, Quantity
+from bayeslobster.models.protocol import Quantity
 from bayeslobster.models.tag_ibm import equations, priors
 from bayeslobster.models.tag_ibm.diagnostics import Diagnostics, expected_reports
 from bayeslobster.models.tag_ibm.options import Options
@@ -28,7 +29,7 @@ from bayeslobster.models.tagging.fleets import COMMERCIAL, KINDS, OBSERVED, Flee
 from bayeslobster.models.tagging.records import Records
 from bayeslobster.models.tagging.recovery import SD, Recovery
 from bayeslobster.models.tagging.timeline import monthly
-from bayeslobster.record import Check
+from bayeslobster.record import Chart, Check
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables import tags
 from bayeslobster.tables.reader import Data
@@ -111,7 +112,9 @@ class TagIbm(Recovery):
         for name, (words, labels, values, _) in sets.items():
             series, time = self._cells[name]
             rows = {"label": np.array(labels)[series], "x": self.timeline.times[time], "value": values[time, series]}
-            self.observed[name] = tally(name, f"Recaptures by {words}", pd.DataFrame(rows), "Year")
+            self.observed[name] = replace(
+                tally(name, f"Recaptures by {words}", pd.DataFrame(rows), "Year"), fitted=False
+            )
 
     def build(self, *, for_sampling: bool = False) -> "pm.Model":
         from bayeslobster.models.tag_ibm.builder import build

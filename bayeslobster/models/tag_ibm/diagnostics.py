@@ -12,11 +12,11 @@ from bayeslobster.arrays import Array, Floats
 from bayeslobster.dynamics import tags
 from bayeslobster.fishery.calendar import DAYS
 from bayeslobster.models.migration import migrating
-from bayeslobster.models.protocol import Chart, draws_of
+from bayeslobster.models.protocol import draws_of
 from bayeslobster.models.tag_ibm import equations
 from bayeslobster.models.tagging.assessment import Values
 from bayeslobster.models.tagging.fleets import KINDS
-from bayeslobster.record import Check
+from bayeslobster.record import Chart, Check
 
 if TYPE_CHECKING:
     from bayeslobster.models.tag_ibm import TagIbm

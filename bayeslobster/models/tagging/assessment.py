@@ -11,9 +11,9 @@ import xarray as xr
 from bayeslobster.arrays import Array, Floats
 from bayeslobster.models.observations import Observed
 from bayeslobster.models.parameters import Parameter, fixed, resolve
-from bayeslobster.models.protocol import Assessment, Chart, Derived, draws_of
+from bayeslobster.models.protocol import Assessment, Derived, draws_of
 from bayeslobster.models.tagging import loss
-from bayeslobster.record import Check
+from bayeslobster.record import Chart, Check
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
 

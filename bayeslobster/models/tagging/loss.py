@@ -12,8 +12,8 @@ from bayeslobster.arrays import Array, Floats, namespace
 from bayeslobster.errors import InputError
 from bayeslobster.models.counts import Split
 from bayeslobster.models.parameters import ABOVE_0_TO_1, NOT_NEGATIVE, Parameter, fixed, halfnormal, overdispersion
-from bayeslobster.models.protocol import Chart, draws_of
-from bayeslobster.record import Check
+from bayeslobster.models.protocol import draws_of
+from bayeslobster.record import Chart, Check
 from bayeslobster.schema import Section
 from bayeslobster.spec.priors import Prior
 from bayeslobster.tables.reader import Data

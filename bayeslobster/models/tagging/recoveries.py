@@ -94,5 +94,9 @@ class Recoveries(Observed):
         mixed = log_rising(np.where(counts > 0, size[..., None] * shares, 1), counts).sum(axis=-1)
         return plain + np.where(extra > 0, mixed - log_rising(size, self.released), 0)
 
+    @property
+    def units(self) -> pd.Series:
+        return pd.Series(["all releases"] * len(self.released))
+
     def draw(self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator) -> Floats:
         return np.asarray(draw_recoveries(expected, self.cohort, self.released, self._extra(values), rng), float)

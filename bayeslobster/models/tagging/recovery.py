@@ -21,14 +21,14 @@ from bayeslobster.models.parameters import (
     fixed,
     lognormal,
 )
-from bayeslobster.models.protocol import Chart, Quantity
+from bayeslobster.models.protocol import Quantity
 from bayeslobster.models.tagging import loss
 from bayeslobster.models.tagging.assessment import Tagging, Values
 from bayeslobster.models.tagging.fishing import EFFORT_TABLES, Fishing
 from bayeslobster.models.tagging.fleets import Kind
 from bayeslobster.models.tagging.records import Records
 from bayeslobster.models.tagging.timeline import Timeline, span_days
-from bayeslobster.record import Check
+from bayeslobster.record import Chart, Check
 from bayeslobster.schema import OneOrMore, as_list, parse_span
 from bayeslobster.spec.priors import Prior
 

@@ -1,0 +1,143 @@
+"""Several fits side by side: which predicts best, and what each says of the quantities that they share."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayeslobster import wording
+from bayeslobster.arrays import Floats
+from bayeslobster.checks.calibration import RELIABLE_K, smoothed_weights
+from bayeslobster.inference.fit import Fit
+from bayeslobster.models.observations import Lognormal
+from bayeslobster.record import Chart
+
+_ALIKE = {"exploitation": "harvest_rate"}  # a depletion model's name for it
+_CLEAR = 4  # a smaller difference of elpd is too small for its standard error to mean much
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`ranking` is best first, and None where the fits cannot be ranked. `statements` then say why."""
+
+    ranking: pd.DataFrame | None
+    shared: pd.DataFrame
+    statements: list[str]
+    _fits: Mapping[str, Fit] = field(repr=False)
+
+    @property
+    def converged(self) -> bool:
+        return all(fit.converged for fit in self._fits.values())
+
+
+def compare(fits: Mapping[str, Fit]) -> Comparison:
+    shared = _shared(fits)
+    said = [] if len(shared) else ["These fits share no quantity by season to overlay."]
+    if reason := _unrankable(fits):
+        return Comparison(None, shared, [f"These fits are not ranked, because {reason}.", *said], fits)
+    if (ahead := _left_future_out(fits)) is not None:
+        method, terms, doubtful = "the log score of each hindcast one season ahead", ahead, np.zeros(len(fits), int)
+    else:
+        found = [_left_one_out(fit) for fit in fits.values()]
+        method, terms = "leave-one-out cross-validation", np.array([each for each, _ in found])
+        doubtful = np.array([np.sum(pareto_k > RELIABLE_K) for _, pareto_k in found])
+    gaps = terms - terms[terms.sum(axis=1).argmax()]
+    columns = {
+        "elpd": terms.sum(axis=1),
+        "difference": gaps.sum(axis=1),
+        "difference_se": gaps.std(axis=1) * gaps.shape[1] ** 0.5,
+    }
+    ranking = pd.DataFrame({"fit": list(fits), **columns, "stacking_weight": stacking(terms), "unreliable": doubtful})
+    ranking = ranking.assign(terms=terms.shape[1]).sort_values("elpd", ascending=False, ignore_index=True)
+    return Comparison(ranking, shared, [*_verdict(ranking, method), *said], fits)
+
+
+def _unrankable(fits: Mapping[str, Fit]) -> str:
+    (first, one), *_ = fits.items()
+    for name, fit in fits.items():
+        ours, theirs = one._assessment.observed, fit._assessment.observed
+        if not fit.converged or fit._by_mode:
+            return f"{name} is no converged posterior"
+        if set(fit._log_likelihood) != set(theirs):
+            return f"the {fit.spec.model} model keeps no likelihood for each of its observations"
+        if lone := sorted(set(ours) ^ set(theirs)):
+            return f"they are of different data: only one of {first} and {name} fits {wording.listed(lone)}"
+        for key, data in ours.items():
+            other = theirs[key]
+            same_kind = isinstance(data, Lognormal) == isinstance(other, Lognormal) and len(data.units) == len(
+                other.units
+            )
+            if not (same_kind and np.array_equal(data.values, other.values)):
+                return f"they are of different data: {first} and {name} differ in {key}, or in whether it is counted"
+    return ""
+
+
+def _left_one_out(fit: Fit) -> tuple[Floats, Floats]:
+    terms, found = [fit._log_likelihood[name][0].T for name in sorted(fit._log_likelihood)], []
+    with warnings.catch_warnings(action="ignore"):
+        for own, (logs, pareto_k) in zip(terms, map(smoothed_weights, terms), strict=True):
+            found.append((special.logsumexp(own + logs, axis=1), pareto_k))
+    elpd, pareto_k = map(np.concatenate, zip(*found, strict=True))
+    return elpd, pareto_k
+
+
+def _left_future_out(fits: Mapping[str, Fit]) -> Floats | None:
+    """[fit, forecast], if all have hindcasts that were told as much."""
+    scores, told = {}, set()
+    for name, fit in fits.items():
+        if (table := fit._assessment.hindcast) is None:
+            return None
+        own = table[(table["chosen"] == 1) & (table["season"] == table["origin"] + 1)]
+        scores[name] = own.set_index(["zone", "season"])["log_score"]
+        told.add(fit._assessment.options.hindcast.effort)
+    both = pd.DataFrame(scores).dropna()
+    return both.to_numpy().T if len(both) and len(told) == 1 else None
+
+
+def stacking(terms: Floats) -> Floats:
+    """The weights whose mixture has the best score over [fit, term] (Yao et al. 2018), by expectation-maximisation."""
+    densities, weights = np.exp(terms - terms.max(axis=0)), np.full(len(terms), 1 / len(terms))
+    for _ in range(5000):
+        weights = weights * (densities / (weights @ densities)).mean(axis=1)
+    return weights.round(4)
+
+
+def _verdict(ranking: pd.DataFrame, method: str) -> list[str]:
+    best, *others = ranking.itertuples()
+    said = [f"By {method}, {best.fit} predicts best."]
+    for row in others:
+        clear = -row.difference > max(2 * row.difference_se, _CLEAR)
+        said.append(
+            f"{row.fit} is {-row.difference:.1f} (± {row.difference_se:.1f}) lower in log score, which is "
+            f"{'a clear difference' if clear else 'too little to tell them apart'}."
+        )
+    if worst := ranking["unreliable"].max():
+        said.append(
+            f"Up to {worst} of the {best.terms} terms have a Pareto k above {RELIABLE_K}, so the ranking may be "
+            "wrong. That is usual where each season has a state of its own."
+        )
+    return [*said, "Predicting the data well does not show that a fit has the stock's size right."]
+
+
+def _shared(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """The median and 90% interval by season of each quantity that two fits have, for the whole stock or by area."""
+    parts = []
+    for name, fit in fits.items():
+        for key in {*fit._assessment.headline, "legal_biomass"} if fit.converged and not fit.failed_assumptions else ():
+            array = fit.posterior.get(f"stock_{key}", fit.posterior.get(key))
+            if array is not None and "season" in array.dims:
+                with warnings.catch_warnings(action="ignore"):
+                    table = Chart.bands(array).dropna()
+                places = [table[dim].astype(str) for dim in array.dims[2:] if dim != "season" and array.sizes[dim] > 1]
+                part = table[["season", "median", "low", "high"]].assign(fit=name, quantity=_ALIKE.get(key, key))
+                parts.append(part.assign(part=pd.concat(places, axis=1).agg(" ".join, axis=1) if places else ""))
+    columns = ["quantity", "fit", "part", "season", "median", "q05", "q95"]
+    table = (
+        pd.concat(parts).rename(columns={"low": "q05", "high": "q95"})[columns]
+        if parts
+        else pd.DataFrame(columns=columns)
+    )
+    return table[table.groupby("quantity")["fit"].transform("nunique") > 1].sort_values(columns[:4], ignore_index=True)

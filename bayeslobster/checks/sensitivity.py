@@ -1,0 +1,227 @@
+"""Which prior or data set does each result rest on, and which of them disagree?
+
+Raising one's density to a power gives it more or less weight (Kallioinen et al. 2024). To first order, doubling it
+moves a mean by log(2) times that quantity's covariance with its log density, so no refit is needed.
+"""
+
+import warnings
+from dataclasses import dataclass
+from itertools import islice, product
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import special
+
+from bayeslobster import wording
+from bayeslobster.arrays import Floats
+from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.prior import log_priors
+from bayeslobster.management.projection import Projection
+from bayeslobster.management.risk import effective_size
+from bayeslobster.models.protocol import flatten
+from bayeslobster.record import Chart, Check
+
+PRIOR, DATA = "prior", "data"
+_LEAST_DRAWS, _MOST_ELEMENTS, _SHOWN, _MOST_PANELS = 200, 4, 12, 4
+_SENSITIVE, _STEP = 0.05, 1.01  # ArviZ's usual threshold and power
+_RARE, _LEAST_SHARE, _TELLING = 0.01, 0.2, 0.1
+
+
+@dataclass(frozen=True)
+class _Source:
+    kind: str
+    name: str
+    log_density: Floats
+    samples: NDArray[np.intp]
+
+    def __str__(self) -> str:
+        return f"the prior of {self.name}" if self.kind == PRIOR else self.name
+
+    def slope(self, draws: Floats) -> tuple[float, float]:
+        """Of the mean of these in the log of this source's power, and its Monte Carlo error."""
+        own = draws[self.samples]
+        products = (own - own.mean()) * (self.log_density - self.log_density.mean())
+        return float(products.mean()), float(products.std() / np.sqrt(effective_size(products)))
+
+
+def sensitivity(fit: Fit, projection: Projection | None) -> list[Check]:
+    draws, quantities = flatten(fit.posterior), _quantities(fit)
+    if not quantities or len(every := np.arange(len(next(iter(quantities.values()))))) < _LEAST_DRAWS:
+        return []
+    settings = {
+        name: each for name, each in fit._assessment.settings.items() if not each.pooled or f"{name}.shared" in draws
+    }
+    priors = [_Source(PRIOR, name, each, every) for name, each in log_priors(settings, draws).items()]
+    data, series = [], []
+    for name, (terms, samples) in fit._log_likelihood.items():
+        data.append(_Source(DATA, name, terms.sum(axis=1), samples))
+        labels = fit._assessment.observed[name].units.to_numpy()
+        for label in dict.fromkeys(labels) if len(set(labels)) > 1 else ():
+            series.append(_Source(DATA, f"{name} ({label})", terms[:, labels == label].sum(axis=1), samples))
+    sources = [
+        each for each in priors + data if np.isfinite(each.log_density).all() and np.ptp(each.log_density) > 1e-6
+    ]
+    if not sources:
+        return []
+    checks = [_of_quantities(quantities, sources), _conflict(quantities, sources + series)]
+    if projection is not None and len(projection._pool.members) == 1:
+        checks += _of_risks(projection, sources)
+    return checks
+
+
+def _quantities(fit: Fit) -> dict[str, Floats]:
+    """[sample] each headline quantity in the last season that has it, for the whole stock if that is known."""
+    found = {}
+    for name, quantity in fit._assessment.headline.items():
+        array = fit.posterior.get(f"stock_{name}", fit.posterior[name])
+        array, when = array.dropna("season", how="all") if "season" in array.dims else array, ""
+        if array.sizes.get("season"):
+            array, when = array.isel(season=-1), f" in {array['season'][-1].item()}"
+        cells = product(*(array[dim].values.tolist() for dim in array.dims[2:]))
+        for cell, draws in islice(
+            zip(cells, array.to_numpy().reshape(np.prod(array.shape[:2]), -1).T, strict=True), _MOST_ELEMENTS
+        ):
+            if np.isfinite(draws).all() and np.ptp(draws) > 1e-9 * abs(draws[0]):
+                where = f" ({', '.join(map(str, cell))})" if array[0, 0].size > 1 else ""
+                found[f"{quantity.title.lower()}{when}{where}"] = draws
+    return found
+
+
+def _scores(draws: Floats) -> Floats:
+    """Normal scores of the ranks, which make any quantity's shifts comparable and tame its tails."""
+    return np.asarray(special.ndtri((draws.argsort().argsort() + 0.5) / len(draws)))
+
+
+def _bars(table: pd.DataFrame, panel: str, bar: str, question: str, unit: str) -> Chart:
+    largest = table[bar].abs().groupby(table["source"]).max().nlargest(_SHOWN).index
+    shown = table.set_index("source").loc[largest].reset_index()
+    shown = shown[shown[panel].isin(table[panel].unique()[:_MOST_PANELS])]
+    shown = shown.assign(
+        x=shown["source"].str.removeprefix("the prior of "), panel=shown[panel].map(wording.capital), bar=shown[bar]
+    )
+    return Chart(question, "", unit, shown.assign(series=shown["kind"].map({PRIOR: "A prior", DATA: "A data set"})))
+
+
+def _of_quantities(quantities: dict[str, Floats], sources: list[_Source]) -> Check:
+    from arviz_stats.base import array_stats
+
+    rows, powers, scores = [], (1 / _STEP, _STEP), {name: _scores(each) for name, each in quantities.items()}
+    for source in sources:
+        # So small a change of power leaves weights that need no smoothing.
+        weights = [np.exp((power - 1) * (source.log_density - source.log_density.mean()))[None] for power in powers]
+        for name, own in scores.items():
+            with warnings.catch_warnings(action="ignore"):
+                distance = float(array_stats.power_scale_sense(own[None, source.samples], *weights, *powers))
+            (shift, error), (narrowing, doubt) = np.log(2) * np.array(source.slope(own)), source.slope(own**2)
+            rows.append(
+                {
+                    "quantity": name,
+                    "source": str(source),
+                    "kind": source.kind,
+                    "sensitivity": distance,
+                    "shift": shift,
+                    "mcse": error,
+                    "share": -narrowing,
+                    "share_mcse": doubt,
+                }
+            )
+    table = pd.DataFrame(rows)
+    telling = (table["sensitivity"] > _SENSITIVE) | (table["share"] - 2 * table["share_mcse"] > _TELLING)
+    leaning = table[(table["kind"] == PRIOR) & telling].sort_values("sensitivity", ascending=False)
+    said = [
+        f"{wording.capital(name)} rests on the prior of "
+        f"{wording.listed(own['source'].str.removeprefix('the prior of ').tolist()[:3])}."
+        for name, own in leaning.groupby("quantity", sort=False)
+    ]
+    chart = _bars(
+        table,
+        "quantity",
+        "shift",
+        "What would twice the weight on each prior or data set do?",
+        "Shift, in posterior sds",
+    )
+    summary = " ".join(said) or "No headline quantity is sensitive to the weight of any one prior."
+    return Check("sensitivity", "info", summary, table.to_dict("records"), [chart])
+
+
+def _conflict(quantities: dict[str, Floats], sources: list[_Source]) -> Check:
+    """If a source holds a share w of the information, and agrees with the rest, its pull has variance w (1 - w)."""
+    rows = []
+    for (name, draws), source in product(quantities.items(), sources):
+        scores = _scores(draws)
+        (pull, error), share = source.slope(scores), np.clip(-source.slope(scores**2)[0], _LEAST_SHARE, 0.5)
+        rows.append({"quantity": name, "source": str(source), "score": pull / np.sqrt(share * (1 - share) + error**2)})
+    table = pd.DataFrame(rows)
+    far = table[2 * special.ndtr(-table["score"].abs()) < _RARE / len(sources)]
+    if far.empty:
+        return Check(
+            "conflict",
+            "pass",
+            "No prior or data set pulls a headline quantity against the rest more than chance allows.",
+        )
+    name = far.loc[far["score"].abs().idxmax(), "quantity"]
+    own = table[table["quantity"] == name].set_index("source")["score"]
+    summary = (
+        f"The evidence disagrees on {name}: {own.idxmax()} pulls it up, and {own.idxmin()} pulls it down, more than "
+        "chance allows. The estimate is a compromise, so fit without each in turn."
+    )
+    return Check("conflict", "warn", summary, far.to_dict("records"))
+
+
+def _of_risks(projection: Projection, sources: list[_Source]) -> list[Check]:
+    """Only where the projection has every draw."""
+    criterion, draws, rows = projection._decision.criterion, projection.draws, []
+    if draws.sizes["sample"] != projection._pool.members[0][0].count:
+        return []
+    values = np.concatenate(
+        [draws[criterion.quantity], draws[f"closing_{criterion.quantity}"].to_numpy()[..., None]], -1
+    )
+    for strategy, own in zip(projection._strategies, values.swapaxes(2, 3), strict=True):
+        below = 1.0 * (criterion.margins({criterion.quantity: own}, projection._pool.levels) < 0)
+        below = below[below.mean(axis=1).argmax()]
+        for source in sources:
+            change, error = np.log(2) * np.array(source.slope(below))
+            rows.append(
+                {
+                    "strategy": strategy,
+                    "risk": below.mean(),
+                    "source": str(source),
+                    "kind": source.kind,
+                    "change": change,
+                    "mcse": error,
+                }
+            )
+    table = pd.DataFrame(rows)
+    table = table.assign(
+        clear=table["change"].abs() - 2 * table["mcse"], room=(table["risk"] - criterion.acceptable).abs()
+    )
+    records = table.drop(columns=["clear", "room"]).to_dict("records")
+    if (priors := table[(table["kind"] == PRIOR) & (table["clear"] > 0.002)]).empty:
+        return [
+            Check(
+                "risk_sensitivity",
+                "pass",
+                "Twice or half the weight on any one prior would barely change any risk.",
+                records,
+            )
+        ]
+    turning = priors[(priors["clear"] > priors["room"]) & ~priors["strategy"].isin(list(projection._solved))]
+    top = (turning if len(turning) else priors).sort_values("clear").iloc[-1]
+    summary = (
+        f'The advice rests most on {top["source"]}. Twice its weight would take the risk of "{top["strategy"]}" from '
+        f"{wording.percent(top['risk'])} to about {wording.percent(top['risk'] + top['change'])}, and half to about "
+        f"{wording.percent(top['risk'] - top['change'])}."
+    )
+    summary += " That crosses the acceptable risk, so the verdict depends on this prior." * bool(len(turning))
+    moved = table[
+        table["strategy"].isin(priors.sort_values("clear", ascending=False)["strategy"].unique()[:_MOST_PANELS])
+    ]
+    chart = _bars(
+        moved.assign(change=100 * moved["change"]),
+        "strategy",
+        "change",
+        "What would twice the weight do to each risk?",
+        "Change, in points of risk",
+    )
+    return [Check("risk_sensitivity", "warn" if len(turning) else "info", summary, records, [chart])]

@@ -1,0 +1,46 @@
+"""The files of a comparison of fits."""
+
+from pathlib import Path
+
+from bayeslobster import wording
+from bayeslobster.checks.comparison import Comparison
+from bayeslobster.errors import InputError
+from bayeslobster.output import csv_writer, text_writer, write_together
+from bayeslobster.record import Chart
+from bayeslobster.report import charts, drawing
+from bayeslobster.report.html import fill
+from bayeslobster.report.statements import heading, marks
+
+
+def write(compared: Comparison, folder: Path) -> list[str]:
+    if any((folder / name).exists() for name in ("fit.nc", "projection.nc")):
+        raise InputError(f"{folder}: holds other results, whose report would be replaced. Choose another.")
+    found = [(name, text) for name, fit in compared._fits.items() for text in marks(fit)]
+    warnings, mark = (
+        [f"{name}: {text}" for name, text in found],
+        heading(list(dict.fromkeys(text for _, text in found))),
+    )
+    figures = []
+    with drawing.style():
+        for quantity, own in compared.shared.groupby("quantity"):
+            own = own.rename(columns={"season": "x", "q05": "low", "q95": "high"})
+            own, words = own.assign(series=(own["fit"] + " " + own["part"]).str.strip()), quantity.replace("_", " ")
+            figures += charts.draw(Chart(f"Do the fits agree on {words}?", "Season", wording.capital(words), own), mark)
+    ranking = [] if compared.ranking is None else compared.ranking.round(2).to_dict("records")
+    page = fill(
+        "comparison",
+        title="A comparison of fits",
+        marks=warnings,
+        mark=mark,
+        said=compared.statements,
+        ranking=ranking,
+        figures=figures,
+    )
+    tables = {"ranking.csv": compared.ranking, "shared.csv": compared.shared}
+    writers = {
+        name: csv_writer(table.assign(note=mark) if mark else table)
+        for name, table in tables.items()
+        if table is not None
+    }
+    write_together(folder, writers | {"report.html": text_writer(page)}, outdated=tables)
+    return [*warnings, *compared.statements]

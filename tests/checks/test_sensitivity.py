@@ -1,0 +1,137 @@
+"""Checks on exact draws of a posterior with a closed form: log catchability is normal, and all else is fixed."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import stats
+
+import bayeslobster as bl
+from bayeslobster.checks.comparison import stacking
+from bayeslobster.inference import storage
+from bayeslobster.inference.convergence import summarise
+from bayeslobster.inference.fit import log_likelihood, predict, with_fixed
+from bayeslobster.inference.prior import draw_prior
+from bayeslobster.models.protocol import Quantity
+from tests.helpers import assess, future, known_fit, spec_of, table, verdicts
+
+SEASONS, SD = 30, 0.2
+STEADY = {"capacity": 1000, "intrinsic_growth": 0.4, "initial_b_over_k": 0.5, "process_sd": 0.1, "efficiency_creep": 0}
+
+
+def noise(seed=0, sd=SD, count=SEASONS):
+    return sd * np.random.default_rng(seed).standard_normal(count)
+
+
+def exact(logs, prior=(0.0, 1.0), sd=SD):
+    """A stock that stays at 500 t, with an index of 500 x exp(logs). Gives the fit, and the posterior's moments."""
+    own = {"distribution": "lognormal", "median": np.exp(prior[0]), "cv": np.sqrt(np.expm1(prior[1] ** 2))}
+    data = {
+        "catch": table(catch_t=[100] * len(logs)),
+        "cpue": table(cpue=500 * np.exp(logs), cv=np.sqrt(np.expm1(sd**2))),
+    }
+    assessment = assess(
+        {"model": "biomass_dynamics", "data": data, "priors": STEADY | {"cpue.error": 0, "cpue.catchability": own}}
+    )
+    assessment.headline = {"cpue.catchability": Quantity("Catchability", "")}
+    precision, rng = len(logs) / sd**2 + prior[1] ** -2, np.random.default_rng(1)
+    mean = (logs.sum() / sd**2 + prior[0] / prior[1] ** 2) / precision
+    draws = {
+        "cpue.catchability": (("chain", "draw", "cpue_series"), rng.lognormal(mean, precision**-0.5, (4, 1000, 1))),
+        "log_biomass": (("chain", "draw", "boundary"), np.full((4, 1000, len(logs) + 1), np.log(500))),
+    }
+    posterior = with_fixed(assessment, xr.Dataset(draws, {"cpue_series": ["all zones"]}))
+    derived = assessment.derive(posterior)
+    groups = {
+        "posterior": posterior.merge(derived.quantities),
+        "posterior_predictive": predict(assessment, posterior, derived, rng),
+        "log_likelihood": log_likelihood(assessment, posterior, derived),
+        "sample_stats": xr.Dataset({"diverging": (("chain", "draw"), np.zeros((4, 1000), bool))}),
+    }
+    tree = storage.assemble(assessment, groups, summarise(groups["posterior"]), converged=True)
+    return bl.Fit(tree, assessment), mean, precision**-0.5
+
+
+def alarms(fit):
+    return {name for name, check in verdicts(fit).items() if check.verdict in ("warn", "fail")}
+
+
+def test_a_sound_fit_raises_no_alarm_and_rests_on_no_prior():
+    fit = exact(noise())[0]
+    assert alarms(fit) == set()
+    assert verdicts(fit)["sensitivity"].summary.startswith("No headline quantity is sensitive")
+
+
+def test_the_shift_is_the_slope_of_the_closed_form():
+    fit, mean, sd = exact(noise(), prior=(0.04, 0.04))
+    check = verdicts(fit)["sensitivity"]
+    shifts = pd.DataFrame(check.table).set_index("kind")["shift"]
+    expected = np.log(2) * sd * (0.04 - mean) / 0.04**2
+    assert shifts.to_dict() == pytest.approx({"prior": expected, "data": -expected}, abs=0.04)
+    assert check.table[0]["share"] == pytest.approx(sd**2 / 0.04**2, abs=0.1)
+    assert check.summary == "Catchability rests on the prior of cpue.catchability."
+
+
+@pytest.mark.parametrize(
+    ("logs", "prior", "alarm", "words"),
+    [
+        (noise(), (0.3, 0.04), "conflict", "the prior of cpue.catchability pulls it up, and cpue pulls it down"),
+        (noise(), (3.0, 0.1), "prior_predictions", "far below them"),
+        (noise(sd=2 * SD), (0.0, 1.0), "calibration", "outside their 90% intervals"),
+        (noise(sd=SD / 4), (0.0, 1.0), "calibration", "0% outside"),
+        (noise() + 0.02 * np.arange(SEASONS), (0.0, 1.0), "predictions", "drift away"),
+    ],
+)
+def test_a_planted_fault_is_named(logs, prior, alarm, words):
+    check = verdicts(exact(logs, prior)[0])[alarm]
+    assert check.verdict in ("warn", "fail")
+    assert words in check.summary
+
+
+def test_leave_one_out_matches_its_closed_form_and_prefers_the_true_error(tmp_path):
+    logs = noise()
+    compared = bl.compare({"narrow": exact(logs, sd=SD / 2)[0], "true": exact(logs)[0]})
+    precision = (SEASONS - 1) / SD**2 + 1
+    without = stats.norm((logs.sum() - logs) / SD**2 / precision, np.sqrt(SD**2 + 1 / precision))
+    best = compared.ranking.iloc[0]
+    assert (best["fit"], best["unreliable"]) == ("true", 0)
+    assert best["elpd"] == pytest.approx(np.sum(without.logpdf(logs) - logs - np.log(500)), abs=0.1)
+    bl.write_results(compared, tmp_path)
+    assert pd.read_csv(tmp_path / "ranking.csv")["stacking_weight"].sum() == pytest.approx(1)
+
+
+def test_stacking_finds_the_weights_of_a_mixture():
+    rng = np.random.default_rng(0)
+    seen = rng.normal(np.where(rng.random(4000) < 0.3, -2, 2))
+    np.testing.assert_allclose(stacking(stats.norm.logpdf(seen, [[-2], [2], [9]])), [0.3, 0.7, 0], atol=0.02)
+
+
+def test_fits_of_different_data_are_overlaid_and_not_ranked(example, tmp_path):
+    fits = [exact(noise(seed))[0] for seed in (0, 1)]
+    assert "differ in cpue" in bl.compare(fits).statements[0]
+    fits[0].save(tmp_path / "fit.nc")
+    compared = bl.compare([tmp_path, example.fit])
+    assert compared.ranking is None
+    assert set(compared.shared["quantity"]) == {"harvest_rate", "legal_biomass"}
+    bl.write_results(compared, tmp_path / "both")
+    assert "Do the fits agree on harvest rate?" in (tmp_path / "both" / "report.html").read_text("utf-8")
+
+
+def test_a_risk_s_sensitivity_is_what_reweighting_gives_and_a_turning_verdict_warns(example):
+    projection = future(example.fit, {"references": {"limit": 0.23}}, same={})
+    risk = projection.comparison["risk"][0]
+    rows = pd.DataFrame(verdicts(example.fit, projection)["risk_sensitivity"].table).set_index("source")
+    below = (projection.draws["egg_ratio"].sel(zone="all").min("season") < 0.23).values[0]
+    weights = np.exp(0.01 * example.fit.tree["log_likelihood"]["egg_index"].sum("egg_index_row").values.ravel())
+    assert rows.loc["egg_index", "change"] == pytest.approx(
+        np.log(2) * (np.average(below, weights=weights) - risk) / 0.01, abs=0.005
+    )
+    close = future(example.fit, {"references": {"limit": 0.23}, "acceptable_risk": risk + 0.005}, same={})
+    assert "the verdict depends on this prior" in verdicts(example.fit, close)["risk_sensitivity"].summary
+
+
+def test_prior_draws_have_the_stated_spread_and_pooling():
+    catch = pd.concat([table(catch_t=[100, 90], zone=zone) for zone in "AB"])
+    fit = known_fit(spec_of(catch, priors={"zone_similarity": 0.6}))
+    logs = np.log(draw_prior(fit._assessment, 2000, np.random.default_rng(0))["natural_mortality"].values[0])
+    assert (np.exp(logs.mean()), logs.std(), np.corrcoef(logs.T)[0, 1]) == pytest.approx((0.226, 0.198, 0.6), rel=0.06)
