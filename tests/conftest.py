@@ -1,11 +1,15 @@
 """The two population models that the tests compile and sample. Every test that needs real draws shares them."""
 
+import os
 from types import SimpleNamespace
 
 import pytest
 
 import bayeslobster as bl
 from tests.helpers import EXAMPLE, command
+
+# The workers inherit this. Each has a core, and idle BLAS threads would spin on the other one.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 # Simulated. One zone and one index, with a season of no catch, a settlement of zero, and gaps in both series.
 SMALL = {

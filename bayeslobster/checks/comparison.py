@@ -98,7 +98,7 @@ def _left_future_out(fits: Mapping[str, Fit]) -> Floats | None:
 
 
 def stacking(terms: Floats) -> Floats:
-    """The weights whose mixture has the best score over [fit, term] (Yao et al. 2018), by expectation-maximisation."""
+    """The weights whose mixture has the best score over [fit, term], by expectation-maximisation."""
     densities, weights = np.exp(terms - terms.max(axis=0)), np.full(len(terms), 1 / len(terms))
     for _ in range(5000):
         weights = weights * (densities / (weights @ densities)).mean(axis=1)

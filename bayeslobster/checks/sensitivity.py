@@ -1,6 +1,6 @@
 """Which prior or data set does each result rest on, and which of them disagree?
 
-Raising one's density to a power gives it more or less weight (Kallioinen et al. 2024). To first order, doubling it
+Raising one's density to a power gives it more or less weight. To first order, doubling it
 moves a mean by log(2) times that quantity's covariance with its log density, so no refit is needed.
 """
 

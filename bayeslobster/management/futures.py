@@ -64,7 +64,11 @@ class Futures:
     @cached_property
     def levels(self) -> dict[str, Floats]:
         """[sample, zone] of each reference, with NaN where it has none."""
-        decision, past, found = self.decision, with_total(self.forecast.past[self.stock.amount]), {}
+        decision, past, found = (
+            self.decision,
+            with_total(np.ascontiguousarray(self.forecast.past[self.stock.amount])),
+            {},
+        )
         for name in decision.quantities:
             if name in decision.baselines:
                 found[name] = np.einsum("ntz,t->nz", past, decision.baselines[name])

@@ -127,7 +127,12 @@ def _draws(pool: Pool, strategies: Mapping[str, Strategy]) -> xr.Dataset:
             name: (_DIMS[: each.ndim], each, {"units": units[name]} if name in units else {})
             for name, each in stored.items()
         }
-        | {"reference_level": (("reference", "sample", "zone"), np.stack(list(pool.levels.values())))},
+        | {
+            "reference_level": (
+                ("reference", "sample", "zone"),
+                np.stack(list(pool.levels.values())).astype(np.float32),
+            )
+        },
         coords={
             "strategy": list(strategies),
             "sample": np.arange(sum(pool.strata)),

@@ -85,12 +85,12 @@ def risk_table(draws: xr.Dataset, quantities: Mapping[str, Sequence[str]], strat
     cells = [*(("", season) for season in (*seasons, ANY)), ("closing_", seasons[-1] + 1)]
     for n, strategy in enumerate(draws["strategy"].values.tolist()):
         for levels, (reference, names) in zip(draws["reference_level"].to_numpy(), quantities.items(), strict=True):
-            alike = np.where(np.ptp(levels, axis=0) == 0, levels[0], np.nan)
+            alike = np.where(np.ptp(levels, axis=0) == 0, levels[0].astype(str).astype(float), np.nan)  # as written
             of_zones = set(alike[:-1][np.isfinite(levels[0, :-1])].tolist())
             stated = dict(enumerate(alike)) | {ANY: of_zones.pop() if len(of_zones) == 1 else np.nan}
             for name in names:
                 values = np.dstack([draws[name].to_numpy()[n], draws[f"closing_{name}"].to_numpy()[n]]).swapaxes(1, 2)
-                for z, margin in margins(values, levels.astype(values.dtype)).items():
+                for z, margin in margins(values, levels).items():
                     events = np.vstack([margin[:-1], margin[:-1].min(axis=0), margin[-1]])
                     zone = z if z == ANY else zones[int(z)]
                     for (prefix, season), *found in zip(cells, *probability_negative(events, strata), strict=True):

@@ -54,7 +54,7 @@ class Search:
         return np.asarray(np.minimum(np.abs(first - second), 1).max(axis=-1))
 
     def starts(self, count: int, thoroughness: float, rng: np.random.Generator) -> list[Point]:
-        """Good points, each as far as can be from any better one (nearest-better clustering, Preuss 2010)."""
+        """Good points, each as far as can be from any better one (nearest-better clustering)."""
         from scipy import optimize
         from scipy.stats import qmc
 

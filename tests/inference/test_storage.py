@@ -23,7 +23,8 @@ def test_saving_and_projecting_in_a_new_process_changes_nothing(small, tmp_path)
     """The spec has a per-zone prior and a null."""
     process = command("project", small.out / "fit.nc", small.spec, "--out", tmp_path)
     assert process.returncode == 3
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["projection.nc", "report.html", "risk.csv", "value.csv"]
+    written, whole = ({path.name for path in folder.iterdir()} for folder in (tmp_path, small.out))
+    assert written == whole - {"fit.nc", "summary.csv", "checks.json"}
     xr.testing.assert_identical(*(xr.load_dataset(folder / "projection.nc") for folder in (tmp_path, small.out)))
     assert (tmp_path / "report.html").read_text("utf-8") == (small.out / "report.html").read_text("utf-8")
 

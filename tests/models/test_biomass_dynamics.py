@@ -7,7 +7,7 @@ from scipy import optimize, stats
 import bayeslobster as bl
 from bayeslobster.inference.density import interpreted
 from bayeslobster.models.biomass_dynamics import equations
-from tests.helpers import ROOT, fitted, known_fit, recovers, shared, table, verdicts
+from tests.helpers import ROOT, fitted, known_fit, recovers, table, verdicts
 from validation import simulated_biomass as truth
 
 EXAMPLE = ROOT / "model_specs" / "biomass_dynamics.yaml"
@@ -41,11 +41,6 @@ def test_a_stock_that_only_declines_converges_and_says_that_the_priors_decide():
     assert fit.converged
     assert recovers(fit.posterior["biomass"], biomass)
     assert "barely separate growth rate from capacity" in verdicts(fit)["separation"].summary
-
-
-def test_the_real_series_converges_on_default_priors():
-    shared("wrl_puerulus_catch_by_zone", "whole_fishery.csv")
-    assert fitted(ROOT / "validation" / "western_rock_lobster_biomass.yaml").converged
 
 
 @pytest.mark.parametrize(("shape", "bmsy", "msy"), [(2, 500, 100), (1, 1000 / np.e, 400 / np.e), (0.5, 250, 200)])

@@ -111,7 +111,7 @@ def test_the_whole_gradient_matches_finite_differences(growth):
 
 
 def test_sampling_coordinates_leave_the_posterior_as_it_is():
-    """Each score moves its own log recruitment alone, so the Jacobian is the product of those slopes."""
+    """Log recruitments are linear in their scores, so unit steps give the Jacobian."""
     assessment, rng = assess(small()), np.random.default_rng(0)
     sampled, generative = assessment.build(for_sampling=True), assessment.build()
     with interpreted():
@@ -121,12 +121,13 @@ def test_sampling_coordinates_leave_the_posterior_as_it_is():
         *sampled.replace_rvs_by_values([sampled["log_recruits"]]),
     ]
     function = pytensor.function(sampled.value_vars, outputs, **PLAIN)
-    (found, recruits), (_, higher) = function(**point), function(**point | {"cohort_score": point["cohort_score"] + 1})
-    del point["cohort_score"]
+    (found, recruits), scores = function(**point), point.pop("cohort_score")
+    steps = np.eye(scores.size).reshape(-1, *scores.shape)
+    slopes = [(function(**point, cohort_score=scores + step)[1] - recruits).ravel() for step in steps]
     wanted = pytensor.function(generative.value_vars, generative.logp(sum=False), **PLAIN)(
         **point, log_recruits=recruits
     )
-    assert found == pytest.approx(sum(map(np.sum, wanted)) + np.log(higher - recruits).sum(), abs=1e-6)
+    assert found == pytest.approx(sum(map(np.sum, wanted)) + np.linalg.slogdet(slopes)[1], abs=1e-6)
 
 
 FINE = grid(season=[2000, 2001], length=range(72, 96, 2)).assign(zone="S", area="in", count=np.arange(24) % 7 * 5)

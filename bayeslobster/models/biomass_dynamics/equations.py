@@ -1,4 +1,4 @@
-"""Surplus production (Pella and Tomlinson 1969), on NumPy arrays with draws first or on PyTensor variables.
+"""Pella-Tomlinson surplus production, on NumPy arrays with draws first or on PyTensor variables.
 
 legal biomass = (biomass + production) x exp(settlement effect + shock),    next biomass = legal biomass - catch
 """

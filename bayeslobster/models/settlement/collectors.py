@@ -84,7 +84,7 @@ class Collectors:
 
 
 def _visit(rows: pd.DataFrame, winsorize: int) -> pd.Series:
-    """The variance of a Winsorized mean is Tukey and McLaughlin's (1963)."""
+    """Only the collectors that keep their own counts are degrees of freedom."""
     rates, weights, count = rows["rate"].to_numpy(), rows["effort"].to_numpy(), len(rows)
     ends, ordered = min(winsorize, max(count // 2 - 1, 0)), np.sort(rates)
     rates = np.clip(rates, ordered[ends], ordered[-1 - ends])
