@@ -22,6 +22,7 @@ SPECS = {
     "growth": ROOT / "model_specs" / "growth.yaml",
     "five_regions": ROOT / "model_specs" / "five_regions.yaml",
     "real_sizes": ROOT / "validation" / "western_rock_lobster_size.yaml",
+    **{name: ROOT / "model_specs" / f"{name}.yaml" for name in ("settlement", "catch_forecast", "biomass_dynamics")},
 }
 
 

@@ -62,7 +62,7 @@ def _unrankable(fits: Mapping[str, Fit]) -> str:
         if not fit.converged or fit._by_mode:
             return f"{name} is no converged posterior"
         if set(fit._log_likelihood) != set(theirs):
-            return f"the {fit.spec.model} model keeps no likelihood for each of its observations"
+            return f"{name} keeps no likelihood for each of its observations"
         if lone := sorted(set(ours) ^ set(theirs)):
             return f"they are of different data: only one of {first} and {name} fits {wording.listed(lone)}"
         for key, data in ours.items():

@@ -32,7 +32,7 @@ _STATS = {"diverging": "diverging", "energy": "energy", "logp": "lp", "n_steps":
 _STAGES = ((0.05, 5, 2), (0.05, 5, 2), (0.1, 6, 4), (0.35, 7, 6))
 _FINAL_HESSIANS = 16
 _MAX_DENSE = 2000
-_LEAST_MORE, _LONG_STEP = 250, 0.28
+_LEAST_MORE = 250
 _BRIEF = {"chains": 2, "tune": 150, "adaptation": "diag", "target_accept": 0.9}
 
 
@@ -43,7 +43,7 @@ def sample(assessment: Assessment, progress: Progress) -> Iterator[Draws]:
         model = assessment.build(for_sampling=True)
         sampler: _Nutpie | _PyMC
         if settings.sampler == "nutpie":
-            sampler = _Nutpie(Density(model, any_size=assessment.any_size), settings, short=assessment.near_normal)
+            sampler = _Nutpie(Density(model, any_size=assessment.any_size), settings)
         else:
             sampler = _PyMC(model, settings)
     more, limit = settings.draw_range(assessment.first_draws)
@@ -78,8 +78,8 @@ def refit(
 class _Nutpie:
     """Each chain is a run of its own with its own seed, so the number of cores does not change the draws."""
 
-    def __init__(self, density: Density, settings: Sampling, *, short: bool = False) -> None:
-        self.density, self.settings, self.short = density, settings, short
+    def __init__(self, density: Density, settings: Sampling) -> None:
+        self.density, self.settings = density, settings
         self.rng = generator(settings.seed, "sampling")
         jitter = self.rng.uniform(-_JITTER, _JITTER, (settings.chains, 1, self.density.start.size))
         finite = [[[np.isfinite(self.density(self.density.start + shift[0])[0])]] for shift in jitter]
@@ -96,32 +96,21 @@ class _Nutpie:
     def draw(self, draws: int, advance: Advance) -> Draws:
         pool = ThreadPoolExecutor(cores())
         try:
-            step = 0.0
             for length, depth, hessians in self.stages:
                 tune = max(length // 3, min(15, length - 2))
-                stats = self._run(
-                    pool, hessians, advance, tune=tune, draws=length - tune, maxdepth=depth, adaptation="diag"
-                )
-                step = float(stats["step_size"].median())
+                self._run(pool, hessians, advance, tune=tune, draws=length - tune, maxdepth=depth, adaptation="diag")
             self.stages = []
             own = "diag" if self.dense or self.settings.adaptation == "diag" else "low_rank"
             options = {"tune": self.final_tune, "adaptation": own, "target_accept": self.settings.target_accept}
-            stats = self._run(pool, _FINAL_HESSIANS, advance, draws=draws, **options, **self._depths(step))
+            if depth := self.settings.tree_depth:
+                options |= {"mindepth": depth, "maxdepth": depth}
+            stats = self._run(pool, _FINAL_HESSIANS, advance, draws=draws, **options)
         except BaseException:
             self.stop.set()
             raise
         finally:
             pool.shutdown(cancel_futures=True)
         return self.density.constrain(self.latest), stats
-
-    def _depths(self, step: float) -> dict[str, int]:
-        """In a normal posterior a full path ends opposite its start, so the spread of the draws mixes slowly.
-
-        Long steps in warm-up confirm that it is one. An extension has no such steps to go by, and takes full paths.
-        """
-        if depth := self.settings.tree_depth:
-            return {"mindepth": depth, "maxdepth": depth}
-        return {"maxdepth": 3} if self.short and step > _LONG_STEP else {}
 
     def _run(self, pool: ThreadPoolExecutor, hessians: int, advance: Advance, **options: Any) -> xr.Dataset:
         """Carry every chain on from where it is."""

@@ -119,7 +119,6 @@ class Assessment(ABC):
     sampling_defaults: ClassVar[Mapping[str, float]] = {}  # in place of the spec's
     place: ClassVar[str] = "area"  # what a headline quantity differs by, beside the season
     first_draws: ClassVar[int] = 1000  # a chain, before any extension, unless the spec says
-    near_normal: ClassVar[bool] = False  # whether the posterior usually is, so that short paths serve best
 
     headline: Mapping[str, Quantity]
     coords: dict[str, Sequence[Any]]

@@ -41,8 +41,7 @@ _MOST_REGIONS, _ROOM = 40, 40  # mm above the longest animal
 class Growth(Assessment):
     Options = Options
     sections, any_size, place = ("steps", "biology"), True, "region"
-    sampling_defaults, first_draws = {"tune": 300}, 800
-    near_normal = True
+    sampling_defaults, first_draws = {"tune": 300}, 600
     headline = {f"{sex}_increment": Quantity(f"A legal-sized {sex}'s growth", "mm a year") for sex in SEXES}
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
