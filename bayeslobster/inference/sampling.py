@@ -102,8 +102,8 @@ class _Nutpie:
             self.stages = []
             own = "diag" if self.dense or self.settings.adaptation == "diag" else "low_rank"
             options = {"tune": self.final_tune, "adaptation": own, "target_accept": self.settings.target_accept}
-            if depth := self.settings.tree_depth:
-                options |= {"mindepth": depth, "maxdepth": depth}
+            if fixed := self.settings.tree_depth:
+                options |= {"mindepth": fixed, "maxdepth": fixed}
             stats = self._run(pool, _FINAL_HESSIANS, advance, draws=draws, **options)
         except BaseException:
             self.stop.set()
