@@ -118,9 +118,7 @@ def test_conditions_that_nothing_meets_are_said_to_fail(example, tmp_path):
 
 
 def test_the_shipped_search_works_on_the_readme_s_fit_and_project_reads_what_it_writes(example, tmp_path):
-    brief = [
-        f"--set=optimise.{each}" for each in ("free.0.by=season", "thoroughness=0.2", "alternatives=1", "frontier=[]")
-    ]
+    brief = [f"--set=optimise.{each}" for each in ("thoroughness=0.2", "alternatives=1", "frontier=[]")]
     process = command("optimise", example.out, ROOT / "model_specs" / "optimise.yaml", "--out", tmp_path, *brief)
     assert process.returncode == 0, process.stderr
     assert "Its gain over status quo is A$" in process.stdout
