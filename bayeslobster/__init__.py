@@ -2,6 +2,7 @@
 
 from bayeslobster.api import (
     build_model,
+    check,
     compare,
     fit,
     load_fit,
@@ -9,6 +10,7 @@ from bayeslobster.api import (
     prepare,
     project,
     simulate,
+    study,
     transition_matrices,
     validate,
     write_results,
@@ -20,6 +22,8 @@ from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
 from bayeslobster.preparation.result import Preparation
 from bayeslobster.spec.spec import load_spec
+from bayeslobster.studies.result import Study
+from bayeslobster.studies.review import Review
 
 __all__ = [
     "Comparison",
@@ -28,7 +32,10 @@ __all__ = [
     "Optimum",
     "Preparation",
     "Projection",
+    "Review",
+    "Study",
     "build_model",
+    "check",
     "compare",
     "fit",
     "load_fit",
@@ -37,6 +44,7 @@ __all__ = [
     "prepare",
     "project",
     "simulate",
+    "study",
     "transition_matrices",
     "validate",
     "write_results",

@@ -1,14 +1,16 @@
 """The public functions. Each imports what it needs, so that checking a spec never loads PyMC."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from bayeslobster import models
 from bayeslobster.checks import comparison as comparing
 from bayeslobster.checks import run_checks
 from bayeslobster.checks.comparison import Comparison
-from bayeslobster.errors import InputError, match
+from bayeslobster.errors import InputError, Problems, match
 from bayeslobster.inference import fit as fitting
 from bayeslobster.inference import simulation, storage
 from bayeslobster.inference.fit import Fit
@@ -25,7 +27,15 @@ from bayeslobster.preparation import KINDS
 from bayeslobster.preparation.result import Preparation
 from bayeslobster.progress import Progress
 from bayeslobster.report.inputs import describe
-from bayeslobster.spec.spec import FisherySpec, Overrides, Spec, load_management, load_spec
+from bayeslobster.spec.document import Document
+from bayeslobster.spec.spec import FisherySpec, Overrides, Spec, assignments, load_management, load_spec
+from bayeslobster.spec.study import BASE, StudyFile
+from bayeslobster.studies import calibration, review, sensitivity
+from bayeslobster.studies import simulation as replicating
+from bayeslobster.studies.cluster import Place
+from bayeslobster.studies.result import Study
+from bayeslobster.studies.review import Review
+from bayeslobster.studies.runner import Runner
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -123,6 +133,70 @@ def compare(fits: Mapping[str, Fit | str | Path] | Sequence[Fit | str | Path]) -
     return comparing.compare({name: each if isinstance(each, Fit) else load_fit(each) for name, each in fits.items()})
 
 
+def check(
+    fit: Fit | str | Path,
+    only: str | Sequence[str] = (),
+    *,
+    peels: int | None = None,
+    profile: str | Mapping[str, Sequence[float]] | None = None,
+    overrides: Overrides = (),
+    folder: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Review:
+    """Make a run's checks, and those that refit: `retrospective`, `hindcast`, `leave_out` and `profile`.
+
+    `overrides` are `load_spec`'s, of the refits' `sampling`. The last four arguments are `study`'s.
+    """
+    fit, overrides = fit if isinstance(fit, Fit) else load_fit(fit), list(assignments(overrides))
+    if others := [
+        each for each in overrides if not (each if isinstance(each, str) else each[0]).startswith("sampling.")
+    ]:
+        raise InputError(
+            f"--set {others[0]}: only keys under `sampling` can differ in a check. For others, use `study`."
+        )
+    wanted = review.plans(fit, [only] if isinstance(only, str) else only, peels, profile)
+    runner = Runner(None if folder is None else Path(folder), Place(workers, scheduler), Progress(progress))
+    refitted, results = review.run(fit, wanted, runner, overrides)
+    projection = project(fit) if fit.spec.management and not fit.spec.management.pool else None
+    names = [each.name for each in refitted] + [each.name for each in fit._own_checks if each.name in review.REFITTING]
+    checks = run_checks(fit, projection) + refitted
+    return Review(checks, results.fits, fit.converged and results.all_converged, names, fit, projection)
+
+
+def study(
+    source: str | Path | Mapping[str, Any],
+    overrides: Overrides = (),
+    *,
+    folder: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Study:
+    """Run a sensitivity, simulation or calibration study. `overrides` are of the study's own keys.
+
+    Each fit is saved in any `folder` as it ends, and a later call resumes from there. Fits run on `workers` local
+    processes, by default one a core, or on the Dask `scheduler` at that address.
+    """
+    document, place = Document.load(source), Place(workers, scheduler)
+    for assignment in assignments(overrides):
+        document.set(assignment)
+    file, problems, assessments = StudyFile(document), Problems(), dict[str, Assessment]()
+    for name, spec in file.specs.items():
+        with problems.gather():
+            assessments[name] = models.prepare(spec)
+            own_decision(assessments[name])
+    problems.check()
+    with TemporaryDirectory(prefix="bayeslobster-") if folder is None else nullcontext(folder) as kept:
+        runner = Runner(Path(kept), place, Progress(progress))
+        if file.design.study == "sensitivity":
+            return sensitivity.run(file.design, assessments, runner)
+        if file.design.study == "calibration":
+            return calibration.run(file.design, assessments[BASE], runner)
+        return replicating.run(file.design, assessments, file.changes, runner)
+
+
 def simulate(spec: SpecSource) -> Simulation:
     """Draw new tables, shaped like the spec's own, from the parameter values in its `simulation` section."""
     return simulation.simulate(_prepared(_bayesian(spec)))
@@ -137,8 +211,7 @@ def prepare(
     """
     if (kind := match(kind, [*KINDS, "settlement"], "kind", "prepare")) in KINDS:
         return KINDS[kind](FisherySpec.load(spec, overrides))
-    assignments = overrides.items() if isinstance(overrides, Mapping) else overrides
-    assessment: Any = _prepared(load_spec(spec, [*assignments, ("model", kind)]))
+    assessment: Any = _prepared(load_spec(spec, [*assignments(overrides), ("model", kind)]))
     if assessment.options.method != "hierarchical":
         return assessment.prepared(None, [], converged=True)
     found = fitting.fit(assessment, Progress(progress))
@@ -157,14 +230,22 @@ def transition_matrices(
 
 
 def write_results(
-    result: Fit | Projection | Optimum | Preparation | Comparison, folder: str | Path, *, with_fit: bool = True
+    result: Fit | Projection | Optimum | Preparation | Comparison | Review | Study,
+    folder: str | Path,
+    *,
+    with_fit: bool = True,
 ) -> list[str]:
     """Write the report and tables of a result and of any fit behind it, and give its statements.
 
     Without `with_fit`, the fit's own files (`fit.nc`, `summary.csv` and `checks.json`) are left out.
     """
     from bayeslobster.report import comparison, preparation, results
+    from bayeslobster.report.study import write_review, write_study
 
+    if isinstance(result, Review):
+        return write_review(result, Path(folder))
+    if isinstance(result, Study):
+        return write_study(result, Path(folder))
     if isinstance(result, Preparation):
         return preparation.write(result, Path(folder))
     if isinstance(result, Comparison):

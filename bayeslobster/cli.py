@@ -36,6 +36,8 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the spec, as priors.natural_mortality=0.2."),
 ]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Local processes. By default one a core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, on a trusted network.")]
 
 
 def _say(text: object, *, error: bool = False) -> None:
@@ -196,3 +198,61 @@ def compare(
         compared = api.compare(fits)
         lines = api.write_results(compared, out)
     _conclude(lines, out, converged=compared.converged)
+
+
+@app.command()
+def check(
+    fit: FitPath,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="retrospective, hindcast, leave_out or profile.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default `review`, beside the fit.")] = None,
+    peels: Annotated[int | None, typer.Option(metavar="N", help="Seasons to peel back. By default 5.")] = None,
+    profile: Annotated[
+        str | None, typer.Option(metavar="NAME[=V,V,...]", help="The parameter to fix, and its values.")
+    ] = None,
+    overrides: Annotated[
+        list[str] | None, typer.Option("--set", metavar="sampling.KEY=VALUE", help="For the refits.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Refit with peels, without each data set, and over a profile, and write the reviewer's report."""
+    from bayeslobster.report.study import check_folder
+
+    with _bad_input_exits():
+        loaded, out = api.load_fit(fit), out or fit_file(fit).parent / "review"
+        check_folder(out, review=True)
+        found = api.check(
+            loaded,
+            only or (),
+            peels=peels,
+            profile=profile,
+            overrides=overrides or (),
+            folder=out,
+            workers=workers,
+            scheduler=scheduler,
+        )
+        lines = api.write_results(found, out)
+    _conclude(lines, out, converged=found.converged)
+
+
+@app.command()
+def study(
+    file: Annotated[Path, typer.Argument(metavar="STUDY", help="A YAML study.")],
+    out: Out = Path("study"),
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the study, as replicates=20."),
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a sensitivity, simulation or calibration study. Run it again to resume."""
+    from bayeslobster.report.study import check_folder
+
+    with _bad_input_exits():
+        check_folder(out, review=False)
+        found = api.study(file, overrides or (), folder=out, workers=workers, scheduler=scheduler)
+        lines = api.write_results(found, out)
+    _conclude(lines, out, converged=found.converged)

@@ -15,7 +15,8 @@ class Chart:
     """A figure that a model or a check declares and the report draws.
 
     The table has `x`, and `panel` and `series` if there are several. It has points `y`, a band of `low`, `median` and
-    `high`, or both; or else a `residual` to draw as a bubble at each point, or a `bar` for each name in `x`.
+    `high`, or both; or else a `residual` to draw as a bubble at each point, or a `bar` for each name in `x`. A band
+    whose ends are blank is a line.
     """
 
     question: str

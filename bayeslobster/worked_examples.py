@@ -8,7 +8,7 @@ from pathlib import Path
 import yaml
 
 from bayeslobster.errors import match
-from bayeslobster.output import text_writer, write_new
+from bayeslobster.output import Writer, text_writer, write_new
 
 _PREPARED = ("logbook", "settlement", "concentration")
 _PACKAGE = Path(__file__).parent
@@ -20,15 +20,16 @@ def copy_example(name: str, folder: Path) -> str:
     specs = {path.stem: path for path in sorted((_ROOT / "model_specs").glob("*.yaml"))}
     name = match(name, specs, "example", "--example")
     text = specs[name].read_text("utf-8")
-    if "data" not in yaml.safe_load(text):
+    if "study" in (content := yaml.safe_load(text)):
+        text = text.replace(content["spec"], "spec.yaml")
+        write_new(folder, _files(specs[Path(content["spec"]).stem]) | {"study.yaml": text_writer(text)})
+        return f"Copied the example, whose data are simulated. Next: bayeslobster study {folder / 'study.yaml'}"
+    if "data" not in content:
         write_new(folder, {specs[name].name: text_writer(text)})
-        command = "optimise" if "optimise" in yaml.safe_load(text) else "project"
+        command = "optimise" if "optimise" in content else "project"
         return f"Copied the example. Next: bayeslobster {command} FIT {folder / specs[name].name} --out DIR"
-    (data,) = set(re.findall(r"\.\./(data/\w+/)", text))
-    text = text.replace(f"../{data}", "").replace(data, "")
-    tables = {path.name: partial(shutil.copyfile, path) for path in sorted((_ROOT / data).iterdir())}
-    write_new(folder, {"spec.yaml": text_writer(text), **tables})
-    content, spec = yaml.safe_load(text), folder / "spec.yaml"
+    write_new(folder, _files(specs[name]))
+    spec = folder / "spec.yaml"
     command = (
         f"run {spec}"
         if content.get("model", name) not in _PREPARED
@@ -36,3 +37,10 @@ def copy_example(name: str, folder: Path) -> str:
     )
     kind = "simulated" if content.get("simulated") else "real"
     return f"Copied the example, whose data are {kind}. Next: bayeslobster {command}"
+
+
+def _files(spec: Path) -> dict[str, Writer]:
+    text = spec.read_text("utf-8")
+    (data,) = set(re.findall(r"\.\./(data/\w+/)", text))
+    tables = {path.name: partial(shutil.copyfile, path) for path in sorted((_ROOT / data).iterdir())}
+    return {"spec.yaml": text_writer(text.replace(f"../{data}", "").replace(data, "")), **tables}

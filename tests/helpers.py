@@ -124,3 +124,11 @@ def verdicts(fit, projection=None):
 
 def recovers(draws, truth):
     return bool(np.all(np.abs(draws.mean(("chain", "draw")) - truth) < 3 * draws.std(("chain", "draw"))))
+
+
+def trial(kept, lost, alpha=4, beta=1, **sections):
+    """A tag-loss trial whose posterior of retention is Beta(alpha + kept, beta + lost)."""
+    rows = pd.DataFrame({"design": ["tag_and_mark"], "months_at_liberty": 1, "both_marks": kept, "one_mark": lost})
+    retention = {"distribution": "beta", "alpha": alpha, "beta": beta}
+    priors = {"initial_retention": retention, "shedding_rate": 0, "double_tags.overdispersion": 0}
+    return {"model": "tag_loss", "data": {"double_tags": rows}, "priors": priors, **sections}

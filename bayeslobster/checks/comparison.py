@@ -11,6 +11,7 @@ from scipy import special
 from bayeslobster import wording
 from bayeslobster.arrays import Floats
 from bayeslobster.checks.calibration import RELIABLE_K, smoothed_weights
+from bayeslobster.checks.quantities import whole
 from bayeslobster.inference.fit import Fit
 from bayeslobster.models.observations import Lognormal
 from bayeslobster.record import Chart
@@ -127,7 +128,7 @@ def _shared(fits: Mapping[str, Fit]) -> pd.DataFrame:
     parts = []
     for name, fit in fits.items():
         for key in {*fit._assessment.headline, "legal_biomass"} if fit.converged and not fit.failed_assumptions else ():
-            array = fit.posterior.get(f"stock_{key}", fit.posterior.get(key))
+            array = whole(fit.posterior, key)
             if array is not None and "season" in array.dims:
                 with warnings.catch_warnings(action="ignore"):
                     table = Chart.bands(array).dropna()

@@ -6,7 +6,6 @@ moves a mean by log(2) times that quantity's covariance with its log density, so
 
 import warnings
 from dataclasses import dataclass
-from itertools import islice, product
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from scipy import special
 
 from bayeslobster import wording
 from bayeslobster.arrays import Floats
+from bayeslobster.checks.quantities import latest
 from bayeslobster.inference.fit import Fit
 from bayeslobster.inference.prior import log_priors
 from bayeslobster.management.projection import Projection
@@ -23,7 +23,7 @@ from bayeslobster.models.protocol import flatten
 from bayeslobster.record import Chart, Check
 
 PRIOR, DATA = "prior", "data"
-_LEAST_DRAWS, _MOST_ELEMENTS, _SHOWN, _MOST_PANELS = 200, 4, 12, 4
+_LEAST_DRAWS, _SHOWN, _MOST_PANELS = 200, 12, 4
 _SENSITIVE, _STEP = 0.05, 1.01  # ArviZ's usual threshold and power
 _RARE, _LEAST_SHARE, _TELLING = 0.01, 0.2, 0.1
 
@@ -46,7 +46,7 @@ class _Source:
 
 
 def sensitivity(fit: Fit, projection: Projection | None) -> list[Check]:
-    draws, quantities = flatten(fit.posterior), _quantities(fit)
+    draws, quantities = flatten(fit.posterior), latest(fit)
     if not quantities or len(every := np.arange(len(next(iter(quantities.values()))))) < _LEAST_DRAWS:
         return []
     settings = {
@@ -64,28 +64,10 @@ def sensitivity(fit: Fit, projection: Projection | None) -> list[Check]:
     ]
     if not sources:
         return []
-    checks = [_of_quantities(quantities, sources), _conflict(quantities, sources + series)]
+    checks = [_of_quantities(quantities, sources), _conflict(quantities, sources, series)]
     if projection is not None and len(projection._pool.members) == 1:
         checks += _of_risks(projection, sources)
     return checks
-
-
-def _quantities(fit: Fit) -> dict[str, Floats]:
-    """[sample] each headline quantity in the last season that has it, for the whole stock if that is known."""
-    found = {}
-    for name, quantity in fit._assessment.headline.items():
-        array = fit.posterior.get(f"stock_{name}", fit.posterior[name])
-        array, when = array.dropna("season", how="all") if "season" in array.dims else array, ""
-        if array.sizes.get("season"):
-            array, when = array.isel(season=-1), f" in {array['season'][-1].item()}"
-        cells = product(*(array[dim].values.tolist() for dim in array.dims[2:]))
-        for cell, draws in islice(
-            zip(cells, array.to_numpy().reshape(np.prod(array.shape[:2]), -1).T, strict=True), _MOST_ELEMENTS
-        ):
-            if np.isfinite(draws).all() and np.ptp(draws) > 1e-9 * abs(draws[0]):
-                where = f" ({', '.join(map(str, cell))})" if array[0, 0].size > 1 else ""
-                found[f"{quantity.title.lower()}{when}{where}"] = draws
-    return found
 
 
 def _scores(draws: Floats) -> Floats:
@@ -145,15 +127,23 @@ def _of_quantities(quantities: dict[str, Floats], sources: list[_Source]) -> Che
     return Check("sensitivity", "info", summary, table.to_dict("records"), [chart])
 
 
-def _conflict(quantities: dict[str, Floats], sources: list[_Source]) -> Check:
-    """If a source holds a share w of the information, and agrees with the rest, its pull has variance w (1 - w)."""
-    rows = []
-    for (name, draws), source in product(quantities.items(), sources):
+def _conflict(quantities: dict[str, Floats], sources: list[_Source], parts: list[_Source]) -> Check:
+    """If a source holds a share w of the information, and agrees with the rest, its pull has variance w (1 - w).
+
+    A data set also pulls against the latent states' own priors, even in a sound fit. So a pull counts only as far as
+    the other sources pull back. `parts` are the series within the data sets.
+    """
+    rows, every = [], sources + parts
+    for name, draws in quantities.items():
         scores = _scores(draws)
-        (pull, error), share = source.slope(scores), np.clip(-source.slope(scores**2)[0], _LEAST_SHARE, 0.5)
-        rows.append({"quantity": name, "source": str(source), "score": pull / np.sqrt(share * (1 - share) + error**2)})
+        slopes = [source.slope(scores) for source in every]
+        total = sum(pull for pull, _ in slopes[: len(sources)])
+        for source, (pull, error) in zip(every, slopes, strict=True):
+            met, share = np.median([pull, pull - total, 0]), np.clip(-source.slope(scores**2)[0], _LEAST_SHARE, 0.5)
+            spread = np.sqrt(share * (1 - share) + error**2)
+            rows.append({"quantity": name, "source": str(source), "score": met / spread})
     table = pd.DataFrame(rows)
-    far = table[2 * special.ndtr(-table["score"].abs()) < _RARE / len(sources)]
+    far = table[2 * special.ndtr(-table["score"].abs()) < _RARE / len(every)]
     if far.empty:
         return Check(
             "conflict",

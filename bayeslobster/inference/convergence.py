@@ -1,5 +1,6 @@
 """Posterior summaries, and whether the draws behind them can be trusted."""
 
+import hashlib
 import warnings
 from dataclasses import dataclass
 from itertools import product
@@ -64,19 +65,32 @@ def name_of(row: pd.Series) -> str:
     return f"{row['variable']}[{labels}]" if labels else str(row["variable"])
 
 
+def elements(array: xr.DataArray) -> pd.DataFrame:
+    """The variable, zone, season and label of each element of [chain, draw, ...]."""
+    dims = [str(dim) for dim in array.dims[2:]]
+    cells = [dict(zip(dims, cell, strict=True)) for cell in product(*(array[dim].values.tolist() for dim in dims))]
+    labels = {key: [cell.pop(key, "") for cell in cells] for key in _LABELS}
+    return pd.DataFrame(
+        {"variable": array.name, **labels, "label": [", ".join(map(str, cell.values())) for cell in cells]}
+    )
+
+
 def summarise(posterior: xr.Dataset) -> pd.DataFrame:
     """One row for each element of each variable. One with the attribute `has_gaps` may lack some elements."""
+    arrays = list(posterior.values())
+    draws = [np.moveaxis(array.to_numpy().reshape(*array.shape[:2], -1), -1, 0) for array in arrays]
+    # Where there is one zone, each of the whole stock's quantities is a copy, and diagnostics are slow.
+    keys = [(each.shape, hashlib.sha1(each.tobytes()).digest()) for each in draws]
+    found = {key: _in_blocks(each) for key, each in dict(zip(keys, draws, strict=True)).items()}
     parts = []
-    for name, array in posterior.items():
-        dims = [str(dim) for dim in array.dims[2:]]
-        cells = [dict(zip(dims, cell, strict=True)) for cell in product(*(array[dim].values.tolist() for dim in dims))]
-        labels = {key: [cell.pop(key, "") for cell in cells] for key in _LABELS}
-        labels["label"] = [", ".join(map(str, cell.values())) for cell in cells]
-        draws = np.moveaxis(array.to_numpy().reshape(*array.shape[:2], -1), -1, 0)
-        blocks = [_statistics(draws[n : n + _BLOCK]) for n in range(0, len(draws), _BLOCK)]
-        part = pd.DataFrame({"variable": name, **labels}).join(pd.concat(blocks, ignore_index=True))
-        parts.append(part[~np.isnan(draws).all(axis=(1, 2))] if array.attrs.get("has_gaps") else part)
+    for array, own, key in zip(arrays, draws, keys, strict=True):
+        part = elements(array).join(found[key])
+        parts.append(part[~np.isnan(own).all(axis=(1, 2))] if array.attrs.get("has_gaps") else part)
     return pd.concat(parts, ignore_index=True)
+
+
+def _in_blocks(draws: Floats) -> pd.DataFrame:
+    return pd.concat([_statistics(draws[n : n + _BLOCK]) for n in range(0, len(draws), _BLOCK)], ignore_index=True)
 
 
 def _statistics(draws: Floats) -> pd.DataFrame:
@@ -86,12 +100,12 @@ def _statistics(draws: Floats) -> pd.DataFrame:
     flat = draws.reshape(len(draws), -1)
     # Rounding makes a constant differ in its last digits, which is no variation to diagnose.
     varies = ~(np.ptp(flat, axis=1) <= 1e-9 * np.abs(flat[:, 0]))
-    table = pd.DataFrame({"mean": flat.mean(axis=1), "sd": np.where(varies, flat.std(axis=1), 0)})
-    table[["q05", "median", "q95"]] = np.quantile(flat, [0.05, 0.5, 0.95], axis=1).T
-    table[["ess_bulk", "ess_tail", "r_hat"]] = np.nan
+    table = {"mean": flat.mean(axis=1), "sd": np.where(varies, flat.std(axis=1), 0)}
+    table |= dict(zip(("q05", "median", "q95"), np.quantile(flat, [0.05, 0.5, 0.95], axis=1), strict=True))
+    table |= {name: np.full(len(flat), np.nan) for name in ("ess_bulk", "ess_tail", "r_hat")}
     if varies.any():
         with warnings.catch_warnings(action="ignore"):
-            table.loc[varies, "ess_bulk"] = array_stats.ess(draws[varies], method="bulk")
-            table.loc[varies, "ess_tail"] = array_stats.ess(draws[varies], method="tail", prob=(0.05, 0.95))
-            table.loc[varies, "r_hat"] = array_stats.rhat(draws[varies])
-    return table
+            table["ess_bulk"][varies] = array_stats.ess(draws[varies], method="bulk")
+            table["ess_tail"][varies] = array_stats.ess(draws[varies], method="tail", prob=(0.05, 0.95))
+            table["r_hat"][varies] = array_stats.rhat(draws[varies])
+    return pd.DataFrame(table)

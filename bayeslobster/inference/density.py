@@ -1,15 +1,10 @@
-"""A model's log density and gradient, compiled for nutpie.
-
-`nutpie.compile_pymc_model` links and optimises the whole graph again in every process, which takes longer than
-sampling does. This calls PyTensor's own compiled function, which loads from its disk cache and releases the GIL.
-"""
+"""A model's posterior density, over one flat vector of unconstrained values."""
 
 import copy
-import gc
 import itertools
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -18,33 +13,22 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
-from pymc.model.transform.optimization import freeze_dims_and_data
-from pymc.pytensorf import rewrite_pregrad
-from pytensor.compile import SharedVariable
-from pytensor.graph import graph_replace, vectorize_graph
-from pytensor.graph.basic import equal_computations
-from pytensor.graph.traversal import graph_inputs
+from pytensor.graph import vectorize_graph
 
 from bayeslobster.arrays import Array, Floats
 from bayeslobster.errors import InputError
+from bayeslobster.inference import compiled
+from bayeslobster.inference.compiled import interpreted
 from bayeslobster.inference.metric import Metric
 from bayeslobster.inference.native import Chain
 
 _BATCH = 100
 
 
-@contextmanager
-def interpreted() -> Iterator[None]:
-    """Evaluate graphs with NumPy. For a graph that runs once, compiling would take far longer."""
-    with pytensor.config.change_flags(mode="FAST_COMPILE"), np.errstate(all="ignore"):
-        yield
-
-
-def starting_point(model: pm.Model) -> dict[str, Floats]:
-    """The medians of the priors, on the sampler's scale. The density must be finite there."""
+def check_start(model: pm.Model) -> None:
+    """The density must be finite at the medians of the priors."""
     with interpreted():
-        point = model.initial_point()
-        terms = model.point_logps(point)
+        terms = model.point_logps(model.initial_point())
     observed = {variable.name for variable in model.observed_RVs}
     if broken := [name for name, value in terms.items() if not np.isfinite(value)]:
         raise InputError(
@@ -59,7 +43,6 @@ def starting_point(model: pm.Model) -> dict[str, Floats]:
                 for name in broken
             )
         )
-    return point
 
 
 class _Functions:
@@ -67,44 +50,7 @@ class _Functions:
 
     def __init__(self, model: pm.Model, *, any_size: bool) -> None:
         self.model = model
-        with _fewer_collections():
-            with interpreted():
-                own = model if any_size else freeze_dims_and_data(model, data=[])
-            # Priors are checked when the spec is read, and each check left in the graph adds to compile time.
-            own.check_bounds = False
-            values = [own.rvs_to_values[own[variable.name]] for variable in model.free_RVs]
-            data = [own[variable.name] for variable in model.data_vars]
-            inputs = [pt.tensor(dtype=each.dtype, shape=_shape(each, any_size=any_size)) for each in data]
-            given = dict(zip(data, inputs, strict=True))
-            # Inferring a shape can leave a dimension's length in the graph, where it would be a hidden argument.
-            for variable, value in zip(model.free_RVs, values, strict=True) if any_size else ():
-                dims = model.named_vars_to_dims.get(variable.name, ())
-                given |= {model.dim_lengths[dim]: value.shape[axis] for axis, dim in enumerate(dims)}
-            logp = graph_replace(rewrite_pregrad(own.logp()), given, strict=False)
-            # Without fast-math, the result cannot depend on which parts of the graph came from the cache.
-            with own, pytensor.config.change_flags(numba__fastmath=False):
-                outputs = [pt.concatenate([each.ravel() for each in (logp, *pt.grad(logp, values))])]
-                function = pm.compile([*values, *inputs], outputs, mode="NUMBA", on_unused_input="ignore")
-        self.density = function.vm.jit_fn
-        self.density.targetoptions["nogil"] = True
-
-    def serves(self, model: pm.Model) -> bool:
-        """Whether another model differs from this one only in its data and the sizes of its dimensions."""
-        if list(model.named_vars) != list(self.model.named_vars):
-            return False
-        graphs = [
-            [
-                *each.unobserved_RVs,
-                *each.observed_RVs,
-                *each.potentials,
-                *map(each.rvs_to_values.get, each.observed_RVs),
-            ]
-            for each in (self.model, model)
-        ]
-        ours, theirs = ([each for each in graph_inputs(graph) if isinstance(each, SharedVariable)] for graph in graphs)
-        return [each.name for each in ours] == [each.name for each in theirs] and equal_computations(
-            *graphs, ours, theirs
-        )
+        self.density, self.numbers = compiled.log_density(model, any_size=any_size)
 
     @cached_property
     def start(self) -> Callable[..., list[Floats]]:
@@ -131,60 +77,59 @@ class _Functions:
             return pytensor.function([*inputs, *data.values()], outputs, givens=data, on_unused_input="ignore")
 
 
-def _shape(data: SharedVariable, *, any_size: bool) -> tuple[int | None, ...]:
-    return data.type.shape if any_size else data.get_value().shape
-
-
 _recent: deque[_Functions] = deque(maxlen=8)
 
 
 class Density:
-    """The posterior density over one flat vector of unconstrained values.
+    """With `any_size`, the graph must take its sizes from its data, and every variable needs an `initval`.
 
-    With `any_size`, the graph must take its sizes from its data, and every variable needs an `initval`. A process then
-    compiles once for any number of fits.
+    A process then compiles once for tables of any size. Otherwise it compiles once for each design.
     """
 
     def __init__(self, model: pm.Model, *, any_size: bool = False) -> None:
-        self.model = model
-        self.data = [np.array(variable.get_value(), order="C") for variable in model.data_vars]
-        if known := next((each for each in list(_recent) if any_size and each.serves(model)), None):
-            self._functions = known
-        else:
-            point = {} if any_size else starting_point(model)
-            self._functions = _Functions(model, any_size=any_size)
+        self.model, self.data = model, compiled.arguments(model)
+        known = next((each for each in list(_recent) if any_size and compiled.alike(each.model, model)), None)
+        self._functions = known or _Functions(model, any_size=any_size)
         if any_size:
-            parts = self._functions.start(*(model.rvs_to_initial_values[rv] for rv in model.free_RVs), *self.data)
+            parts = self._functions.start(*(model.rvs_to_initial_values[rv] for rv in model.free_RVs), *self._own_data)
         else:
+            with interpreted():
+                point = model.initial_point()
             parts = [point[value.name] for value in model.value_vars]
         self.shapes, self.start = [part.shape for part in parts], np.concatenate(parts, axis=None)
         edges = np.cumsum([0, *(part.size for part in parts)])
         self.slices = [slice(low, high) for low, high in itertools.pairwise(edges)]
-        with _fewer_collections() if not known else nullcontext():
+        with nullcontext() if self._functions.density.overloads else compiled.fewer_collections():
             if not np.isfinite(self(self.start)[0]):
-                starting_point(model)
+                check_start(model)
         if any_size and not known:
             _recent.append(self._functions)
 
+    @property
+    def _own_data(self) -> list[Floats]:
+        return [self.data[variable.name] for variable in self.model.data_vars]
+
+    def _arguments(self, position: Floats) -> list[Floats]:
+        return [*self._split(position), *self.data.values(), *self._functions.numbers]
+
     def __call__(self, position: Floats) -> tuple[float, Floats]:
         try:
-            (result,) = self._functions.density(*self._split(np.array(position)), *self.data)
+            (result,) = self._functions.density(*self._arguments(np.array(position)))
         except ZeroDivisionError:
             return -np.inf, np.zeros(position.size)
         return float(result[0]), result[1:]
 
     def with_data(self, changes: Mapping[str, Floats]) -> "Density":
-        """The density with other values, of the same shapes, in some of the model's data."""
+        """The density with other values, of the same shapes, in some of `compiled.arguments`."""
         changed = copy.copy(self)
-        changed.data = [
-            np.array(changes.get(variable.name, own), own.dtype).reshape(own.shape)
-            for variable, own in zip(self.model.data_vars, self.data, strict=True)
-        ]
+        changed.data = self.data | {
+            name: np.full(self.data[name].shape, each, self.data[name].dtype) for name, each in changes.items()
+        }
         return changed
 
     def chain(self, metric: Metric | None) -> Chain:
         position = np.empty(self.start.size)
-        return Chain(self._functions.density, [*self._split(position), *self.data], position, metric)
+        return Chain(self._functions.density, self._arguments(position), position, metric)
 
     def constrain(self, positions: Floats) -> xr.Dataset:
         """The model's variables at each position of [chain, draw, value]."""
@@ -192,7 +137,7 @@ class Density:
         names, function = [variable.name for variable in model.unobserved_RVs], self._functions.constrain
         with np.errstate(all="ignore"):
             # A variable may depend on the population engine, whose whole history is kept for each draw of a batch.
-            found = [function(*self._split(flat[n : n + _BATCH]), *self.data) for n in range(0, len(flat), _BATCH)]
+            found = [function(*self._split(flat[n : n + _BATCH]), *self._own_data) for n in range(0, len(flat), _BATCH)]
         dims = {name: model.named_vars_to_dims.get(name, ()) for name in names}
         return xr.Dataset(
             {
@@ -207,15 +152,3 @@ class Density:
             flat[..., part].reshape(flat.shape[:-1] + shape)
             for part, shape in zip(self.slices, self.shapes, strict=True)
         ]
-
-
-@contextmanager
-def _fewer_collections() -> Iterator[None]:
-    """Compilers make millions of objects, and collecting at the usual rate takes a quarter of their time."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(200_000, 10, 10)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
-        gc.collect()

@@ -14,7 +14,7 @@ from bayeslobster.inference import storage
 from bayeslobster.inference.convergence import Convergence, summarise
 from bayeslobster.inference.mode import maximise, summarise_mode
 from bayeslobster.inference.seeds import generator
-from bayeslobster.models.observations import Observed
+from bayeslobster.models.observations import Hidden, Observed
 from bayeslobster.models.protocol import THINNED, Assessment, Derived, Findings, draws_of
 from bayeslobster.output import write_together
 from bayeslobster.progress import Progress
@@ -109,8 +109,9 @@ class Fit:
         return f"<Fit{label}: {self.spec.model}, {method}, {verdict}>"
 
 
-def fit(assessment: Assessment, progress: Progress) -> Fit:
-    return _maximise(assessment) if assessment.by_mode else _sample(assessment, progress)
+def fit(assessment: Assessment, progress: Progress, hidden: Hidden | None = None) -> Fit:
+    """`hidden` rows are predicted, and not fitted. A fit does not record them, so such a one must not be saved."""
+    return _maximise(assessment) if assessment.by_mode else _sample(assessment, progress, hidden)
 
 
 def _maximise(assessment: Assessment) -> Fit:
@@ -131,14 +132,14 @@ def _maximise(assessment: Assessment) -> Fit:
     return Fit(storage.assemble(assessment, groups, summary, converged=converged), assessment)
 
 
-def _sample(assessment: Assessment, progress: Progress) -> Fit:
+def _sample(assessment: Assessment, progress: Progress, hidden: Hidden | None) -> Fit:
     """Sample until the fit converges, or fails for a cause other than too few draws, or reaches its limit."""
     from bayeslobster.inference.sampling import refit, sample
 
     assessment = assessment.rehearsed(partial(refit, progress=progress))
-    groups: dict[str, xr.Dataset] = {}
+    groups, (_, limit) = dict[str, xr.Dataset](), assessment.spec.sampling.draw_range(assessment.first_draws)
     rng = generator(assessment.spec.sampling.seed, "predictions")
-    for parameters, stats in sample(assessment, progress):
+    for parameters, stats in sample(assessment, progress, hidden):
         with progress.task("Deriving quantities and checking convergence"):
             posterior = with_fixed(assessment, parameters)
             derived = assessment.derive(posterior)
@@ -150,8 +151,14 @@ def _sample(assessment: Assessment, progress: Progress) -> Fit:
                 **({"state": derived.state} if derived.state else {}),
             }
             groups = {name: _joined(groups.get(name), group) for name, group in new.items()}
-            summary = summarise(groups["posterior"])
-        convergence = Convergence.of(summary, int(groups["sample_stats"]["diverging"].sum()))
+            divergences, sampled = int(groups["sample_stats"]["diverging"].sum()), list(posterior)
+            summary = summarise(groups["posterior"][sampled])
+            # The many quantities need no diagnostics yet if the parameters alone call for more draws.
+            if groups["posterior"].sizes["draw"] < limit and Convergence.of(summary, divergences).only_short_of_draws:
+                continue
+            if rest := groups["posterior"].drop_vars(sampled):
+                summary = pd.concat([summary, summarise(rest)], ignore_index=True)
+        convergence = Convergence.of(summary, divergences)
         if not convergence.only_short_of_draws:
             break
     return Fit(storage.assemble(assessment, groups, summary, converged=convergence.converged), assessment)
@@ -171,20 +178,23 @@ def with_fixed(assessment: Assessment, draws: xr.Dataset) -> xr.Dataset:
 
 def predict(assessment: Assessment, posterior: xr.Dataset, derived: Derived, rng: np.random.Generator) -> xr.Dataset:
     """New observations, one set for each draw that has an expectation."""
-    expected, drawn = derived.expected, {}
-    for name, data in assessment.observed.items():
-        own = posterior.sel(draw=expected[THINNED].to_numpy()) if data.thinned else posterior
-        drawn[name] = data.draw(expected[name].to_numpy(), draws_of(own), rng)
-    return expected.copy(data=drawn)
+    drawn = {
+        name: data.draw(derived.expected[name].to_numpy(), _behind(derived.expected[name], posterior), rng)
+        for name, data in assessment.observed.items()
+    }
+    return derived.expected.copy(data=drawn)
+
+
+def _behind(expected: xr.DataArray, posterior: xr.Dataset) -> dict[str, Floats]:
+    return draws_of(posterior.sel(draw=expected[THINNED].to_numpy()) if THINNED in expected.dims else posterior)
 
 
 def log_likelihood(assessment: Assessment, posterior: xr.Dataset, derived: Derived) -> xr.Dataset:
     found = xr.Dataset(coords={dim: posterior[dim] for dim in ("chain", "draw")})
     for name, data in assessment.observed.items():
         expected = derived.expected[name]
-        own = posterior.sel(draw=expected[THINNED].to_numpy()) if data.thinned else posterior
         if data.fitted:
-            terms = data.pointwise(expected.to_numpy(), draws_of(own)).astype(np.float32)
+            terms = data.pointwise(expected.to_numpy(), _behind(expected, posterior)).astype(np.float32)
             dims = *expected.dims[:2], data.dim if terms.shape == expected.shape else f"{name}_unit"
             found[name] = xr.DataArray(terms, {THINNED: expected[THINNED]} if data.thinned else {}, dims)
     return found

@@ -1,6 +1,7 @@
 """Parameters in the scores of their priors, and draws from those priors."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 import xarray as xr
@@ -9,7 +10,8 @@ from scipy import special
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError
 from bayeslobster.models.parameters import Setting, similarity_of
-from bayeslobster.models.protocol import Assessment
+from bayeslobster.models.protocol import Assessment, by_chain
+from bayeslobster.spec.empirical import unlink
 
 
 def log_priors(settings: Mapping[str, Setting], draws: Mapping[str, Floats]) -> dict[str, Floats]:
@@ -35,33 +37,45 @@ def log_priors(settings: Mapping[str, Setting], draws: Mapping[str, Floats]) -> 
     return found
 
 
-def draw_prior(assessment: Assessment, count: int, rng: np.random.Generator) -> xr.Dataset | None:
-    """One chain of parameters and latent states. Those that could not have given what the model takes as known are
-    left out, so there may be fewer or none.
+def log_density(name: str, settings: Mapping[str, Setting], draws: Mapping[str, Floats]) -> Floats:
+    """[sample] of one parameter's prior, up to terms that depend only on its values and its bounds."""
+    setting, own = settings[name], draws[name].reshape(len(draws[name]), -1).T
+    if not setting.pooled:
+        pairs = zip(setting.distributions, own, strict=True)
+        return np.sum([prior.scipy.logpdf(each) for prior, each in pairs if not prior.fixed], axis=0)
+    prior, shared, similarity = setting.distributions[0], draws[f"{name}.shared"], draws[similarity_of(name, settings)]
+    if np.all(similarity == 1):
+        return np.asarray(prior.scipy.logpdf(shared))
+    scatter = prior.linked_score(own) - similarity**0.5 * prior.linked_score(shared)
+    zones = -(scatter**2) / (2 * (1 - similarity)) - np.log(prior.linked_moments[1])
+    return np.asarray(prior.scipy.logpdf(shared) + zones.sum(axis=0))
 
-    Zones are pooled in their priors' normal scores, and priors from one fit are drawn independently.
+
+def draw_prior(assessment: Assessment, count: int, rng: np.random.Generator) -> xr.Dataset | None:
+    """One chain of parameters and latent states.
+
+    Those that could not have given what the model takes as known are left out, so there may be fewer or none. Priors
+    from one fit are drawn independently.
     """
     settings, values, kept = assessment.settings, dict[str, Floats](), []
     for name, setting in sorted(settings.items(), key=lambda item: item[1].pooled):
-        scores = rng.standard_normal((len(setting.priors), count))
+        scores, priors = rng.standard_normal((len(setting.priors), count)), setting.distributions
         if setting.pooled:
-            similarity = values[similarity_of(name, settings)]
-            scores = similarity**0.5 * rng.standard_normal(count) + (1 - similarity) ** 0.5 * scores
-        drawn = [prior.quantile(special.ndtr(each)) for prior, each in zip(setting.distributions, scores, strict=True)]
+            prior, similarity = priors[0], values[similarity_of(name, settings)]
+            (mean, sd), shared = prior.linked_moments, prior.linked_score(prior.quantile(rng.random(count)))
+            drawn = unlink(
+                mean + sd * (similarity**0.5 * shared + (1 - similarity) ** 0.5 * scores), prior.lower, prior.upper
+            )
+        else:
+            drawn = [prior.quantile(special.ndtr(each)) for prior, each in zip(priors, scores, strict=True)]
         values[name] = np.transpose(drawn).reshape(count, *setting.median.shape)
     for n in range(count):
         own = {name: each[n, ...] for name, each in values.items()}
-        try:
+        with suppress(InputError):
             kept.append(
-                {name: (settings[name].dims, each) for name, each in own.items()} | assessment.draw_latent(own, rng)
+                {name: (settings[name].dims, each) for name, each in own.items()} | assessment.attempt_latent(own, rng)
             )
-        except InputError:
-            continue
     if not kept:
         return None
-    dims = {name: (dims,) if isinstance(dims, str) else dims for name, (dims, _) in kept[0].items()}
-    coords = {dim: list(assessment.coords[dim]) for each in dims.values() for dim in each}
-    return xr.Dataset(
-        {name: (("chain", "draw", *own), np.array([[each[name][1] for each in kept]])) for name, own in dims.items()},
-        coords | {"chain": [0], "draw": range(len(kept))},
-    )
+    flat = {name: (dims, np.array([each[name][1] for each in kept])) for name, (dims, _) in kept[0].items()}
+    return by_chain(flat, xr.Dataset(coords={"chain": [0], "draw": range(len(kept))}), assessment.coords)

@@ -16,10 +16,11 @@ from threadpoolctl import threadpool_limits
 from bayeslobster.arrays import Floats
 from bayeslobster.dynamics.seasons import cores
 from bayeslobster.inference import metric
-from bayeslobster.inference.density import Density, starting_point
+from bayeslobster.inference.density import Density, check_start
 from bayeslobster.inference.fit import with_fixed
 from bayeslobster.inference.native import Chain
 from bayeslobster.inference.seeds import generator
+from bayeslobster.models.observations import Hidden
 from bayeslobster.models.protocol import Assessment
 from bayeslobster.progress import Advance, Progress
 from bayeslobster.spec.spec import Sampling
@@ -36,14 +37,14 @@ _LEAST_MORE = 250
 _BRIEF = {"chains": 2, "tune": 150, "adaptation": "diag", "target_accept": 0.9}
 
 
-def sample(assessment: Assessment, progress: Progress) -> Iterator[Draws]:
+def sample(assessment: Assessment, progress: Progress, hidden: Hidden | None = None) -> Iterator[Draws]:
     """The draws asked for and then, for as long as the caller wants more, further draws from the same chains."""
-    settings = assessment.spec.sampling
+    settings, changes = assessment.spec.sampling, assessment.hiding(hidden or {})
     with progress.task("Compiling the model"):
         model = assessment.build(for_sampling=True)
         sampler: _Nutpie | _PyMC
-        if settings.sampler == "nutpie":
-            sampler = _Nutpie(Density(model, any_size=assessment.any_size), settings)
+        if settings.sampler == "nutpie" or changes:
+            sampler = _Nutpie(Density(model, any_size=assessment.any_size).with_data(changes), settings)
         else:
             sampler = _PyMC(model, settings)
     more, limit = settings.draw_range(assessment.first_draws)
@@ -152,7 +153,7 @@ class _PyMC:
     """PyMC's own NUTS, as a check on nutpie. Chains run in turn in this process, so no script needs a main guard."""
 
     def __init__(self, model: pm.Model, settings: Sampling) -> None:
-        starting_point(model)
+        check_start(model)
         self.model, self.settings, self.tuning = model, settings, settings.tune
         self.rng = generator(settings.seed, "sampling")
         self.latest: list[dict[str, Floats]] | None = None

@@ -13,9 +13,11 @@ from bayeslobster.arrays import Floats
 from bayeslobster.errors import Problems, suggest
 from bayeslobster.inference.convergence import summarise
 from bayeslobster.inference.seeds import generator
+from bayeslobster.models import prepare
 from bayeslobster.models.parameters import apply_prior
-from bayeslobster.models.protocol import Assessment
+from bayeslobster.models.protocol import Assessment, Derived
 from bayeslobster.output import csv_writer, text_writer, write_new
+from bayeslobster.spec.spec import load_spec
 from bayeslobster.tables import economics
 from bayeslobster.tables.source import Table
 
@@ -41,13 +43,35 @@ class Simulation:
 
 def simulate(assessment: Assessment) -> Simulation:
     """The assessment's own tables give the design: which seasons and series exist, and what drives the fishery."""
-    spec, rng = assessment.spec, generator(assessment.spec.simulation.seed, "simulation")
+    rng = generator(assessment.spec.simulation.seed, "simulation")
+    point = true_point(assessment, rng)
+    derived = assessment.derive(point)
+    tables, spec = draw_tables(assessment, point, derived, rng)
+    truth = summarise(
+        truth_of(prepare(load_spec(spec)), point) if assessment.forecasts else point.merge(derived.quantities)
+    )
+    truth = truth.rename(columns={"mean": "value"})[["variable", "zone", "season", "label", "value"]]
+    return Simulation(tables, truth.assign(source="simulated"), spec)
+
+
+def true_point(assessment: Assessment, rng: np.random.Generator) -> xr.Dataset:
+    """One draw, of the true values and of latent states that follow from them."""
     values = true_values(assessment)
     variables = {name: (setting.dims, values[name]) for name, setting in assessment.settings.items()}
     point = xr.Dataset(variables | assessment.draw_latent(values, rng)).expand_dims(chain=[0], draw=[0])
-    point = point.assign_coords({dim: list(labels) for dim, labels in assessment.coords.items() if dim in point.dims})
-    derived = assessment.derive(point)
-    expected = {str(name): array.to_numpy()[0, 0] for name, array in derived.expected.items()}
+    return point.assign_coords({dim: list(labels) for dim, labels in assessment.coords.items() if dim in point.dims})
+
+
+def truth_of(assessment: Assessment, point: xr.Dataset) -> xr.Dataset:
+    """The point with its quantities, for an assessment of the tables that were drawn from it."""
+    return point.merge(assessment.derive(point).quantities)
+
+
+def draw_tables(
+    assessment: Assessment, point: xr.Dataset, derived: Derived, rng: np.random.Generator
+) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    """New tables from one draw, and the content of a spec that fits them."""
+    spec, expected = assessment.spec, {str(name): array.to_numpy()[0, 0] for name, array in derived.expected.items()}
     tables = {
         name: _for_file(frame, assessment.schemas(assessment.options)[name]).assign(source="simulated")
         for name, frame in assessment.simulate(point, expected, rng).items()
@@ -55,14 +79,12 @@ def simulate(assessment: Assessment) -> Simulation:
     tables |= {
         name: _for_file(data.frame, economics.TABLES[name]) for name, data in assessment.economics_tables.items()
     }
-    truth = summarise(point.merge(derived.quantities)).rename(columns={"mean": "value"})
-    truth = truth[["variable", "zone", "season", "label", "value"]].assign(source="simulated")
     title = spec.title if "simulated" in spec.title.casefold() else f"{spec.title or spec.model} (simulated)"
     content = spec.document.content | {"title": title, "simulated": True}
     # The new spec will lie in another folder, so a prior from a fit is written out.
     fitted = {n: each.as_written() for n, each in assessment.settings.items() if any(p.from_fit for p in each.priors)}
     content |= {"priors": spec.document.content["priors"] | fitted} if fitted else {}
-    return Simulation(tables, truth, _pointing_to(content, dict(tables)))
+    return tables, _pointing_to(content, dict(tables))
 
 
 def true_values(assessment: Assessment) -> dict[str, Floats]:

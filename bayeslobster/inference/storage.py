@@ -17,7 +17,7 @@ from bayeslobster.spec.spec import load_spec
 from bayeslobster.tables.fit_file import FORMAT, FORMAT_VERSION, fit_file, open_fit
 from bayeslobster.tables.reader import Data
 
-_PACKAGES = ("bayeslobster", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "pandas", "xarray")
+PACKAGES = ("bayeslobster", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "pandas", "xarray")
 
 
 def resolved_spec(assessment: Assessment) -> dict[str, Any]:
@@ -43,7 +43,7 @@ def assemble(
         "spec": json.dumps(resolved_spec(assessment)),
         "default_priors": json.dumps([name for name, setting in assessment.settings.items() if setting.is_default]),
         "cautions": json.dumps(assessment.cautions),
-        "versions": json.dumps({package: version(package) for package in _PACKAGES}),
+        "versions": json.dumps({package: version(package) for package in PACKAGES}),
     }
     if own_checks := assessment.checks(groups["posterior"]):
         attrs["assumptions"] = "failed" if any(check.verdict == "fail" for check in own_checks) else "not failed"

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError, Problems, fold, match
 from bayeslobster.models.observations import DEFAULT_CV, Lognormal
 from bayeslobster.models.removals import outside
@@ -66,6 +68,16 @@ class Settlement:
     series_of_area: list[int]
     seasons: range  # every season whose settlement is observed or gives a modelled recruitment
     label_of_row: pd.Series  # the series that each row of the table belongs to, or repeats
+
+    def on_grid(self, values: Floats, used: NDArray[np.bool_], fill: float) -> Floats:
+        """[series, season] from the `used` rows."""
+        grid, observed = np.full((len(self.observed.labels), len(self.seasons)), fill), self.observed
+        grid[observed.series[used], observed.rows["season"].to_numpy()[used] - self.seasons.start] = values[used]
+        return grid
+
+    def variances(self, hidden: NDArray[np.bool_] | np.bool_ = np.False_) -> Floats:
+        """Of each log index, and vast where there is none or it is 0."""
+        return self.on_grid(self.observed.log_variance, (self.observed.values > 0) & ~hidden, 1e3)
 
 
 def settlement(

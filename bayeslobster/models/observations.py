@@ -8,12 +8,15 @@ from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import special
 
 from bayeslobster.arrays import Array, Floats, namespace
 
 DEFAULT_CV = 0.05
 """The least error of a row that states none. Without a floor, process error can absorb all of it and stall NUTS."""
+
+type Hidden = Mapping[str, NDArray[np.bool_]]  # the rows of each data set that a refit leaves out
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,10 @@ class Observed(ABC):
     @abstractmethod
     def observe(self, expected: Array, values: Mapping[str, Array]) -> None:
         """Add the data to the current model."""
+
+    def hiding(self, rows: NDArray[np.bool_]) -> dict[str, Floats]:
+        """The changes to the compiled density's arguments that take these rows out of the likelihood."""
+        return {f"{self.name}_weight": np.array(0 if rows.all() else ~rows, float)}
 
     @abstractmethod
     def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError
-from bayeslobster.models.observations import Observed
+from bayeslobster.models.observations import Hidden, Observed
 from bayeslobster.models.parameters import Setting
 from bayeslobster.models.stock import Stock
 from bayeslobster.record import Chart, Check
@@ -118,6 +118,8 @@ class Assessment(ABC):
     any_size: ClassVar[bool] = False  # whether one compiled graph serves tables of any size and priors of any value
     sampling_defaults: ClassVar[Mapping[str, float]] = {}  # in place of the spec's
     place: ClassVar[str] = "area"  # what a headline quantity differs by, beside the season
+    forecasts: ClassVar[bool] = False  # whether its quantities depend on the observations, as well as on a draw
+    profiled: ClassVar[str | None] = None  # the parameter that `check` fixes at other values, unless told another
     first_draws: ClassVar[int] = 1000  # a chain, before any extension, unless the spec says
 
     headline: Mapping[str, Quantity]
@@ -153,12 +155,20 @@ class Assessment(ABC):
     def build(self, *, for_sampling: bool = False) -> "pm.Model":
         """The generative model or, `for_sampling`, one with the same posterior in coordinates that suit NUTS."""
 
+    def hiding(self, hidden: Hidden) -> dict[str, Floats]:
+        """The changes to the sampled density's arguments that take these rows out of the likelihood."""
+        return {key: each for name, rows in hidden.items() for key, each in self.observed[name].hiding(rows).items()}
+
     @abstractmethod
     def derive(self, posterior: "xr.Dataset") -> Derived: ...
 
     @abstractmethod
     def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
         """The random states that lie between parameters and data, each as (dimensions, values)."""
+
+    def attempt_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
+        """The same, but with no second try if they could not have given what the model takes as known."""
+        return self.draw_latent(values, rng)
 
     @abstractmethod
     def tables_with(

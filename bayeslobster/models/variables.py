@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from scipy import special
 
 from bayeslobster.arrays import Array
 from bayeslobster.models.parameters import SPREADS, Setting, similarity_of
@@ -128,7 +127,7 @@ def _pool(
     The scores of all parameters make one variable, since a variable each would double the time to compile.
     """
     priors = {name: setting.distributions[0] for name, setting in settings.items()}
-    mean, sd = np.array([_moments(prior) for prior in priors.values()]).T
+    mean, sd = np.array([prior.linked_moments for prior in priors.values()]).T
     owner = np.repeat(np.arange(len(settings)), [len(setting.priors) for setting in settings.values()])
     centre = (pt.stack([link(shared[name], prior.lower, prior.upper) for name, prior in priors.items()]) - mean) / sd
     similarity = pt.stack(similarities)[owner]
@@ -150,12 +149,3 @@ def _pool(
         name: pm.Deterministic(name, part, dims=setting.parameter.dim)
         for (name, setting), part in zip(settings.items(), parts if len(settings) > 1 else [parts], strict=True)
     }
-
-
-def _moments(prior: Distribution) -> tuple[float, float]:
-    """The prior's mean and sd on the linked scale, by Gauss-Hermite quadrature."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(11)
-    inside = np.nextafter([prior.lower, prior.upper], [prior.upper, prior.lower])
-    linked = link(np.clip(prior.quantile(special.ndtr(nodes)), *inside), prior.lower, prior.upper)
-    mean = np.average(linked, weights=weights)
-    return mean, np.sqrt(np.average((linked - mean) ** 2, weights=weights))

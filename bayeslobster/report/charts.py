@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bayeslobster.record import Chart
 from bayeslobster.report import drawing
-from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, Picture
+from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Picture
 
 _PANELS_IN_A_FIGURE, _CROWD, _GREATEST_RESIDUAL = 16, 300, 5
 _HEIGHTS = {(False, False): 2.4, (False, True): 1.9, (True, False): 6.0, (True, True): 2.3}  # by bubbles, and several
@@ -17,9 +17,9 @@ _HEIGHTS = {(False, False): 2.4, (False, True): 1.9, (True, False): 6.0, (True, 
 
 def draw(chart: Chart, mark: str) -> list[Picture]:
     table = chart.table.assign(panel=chart.table.get("panel", ""), series=chart.table.get("series", ""))
+    colours = dict(zip(sorted(table["series"].unique()), cycle((BLUE, ORANGE, GREEN, PURPLE, RED, SKY, "black"))))
     if "bar" in table:
-        return [_bars(chart, table, mark)]
-    colours = dict(zip(sorted(table["series"].unique()), cycle((BLUE, ORANGE, GREEN, PURPLE))))
+        return [_bars(chart, table, colours, mark)]
     pictures = []
     for names in batched(table["panel"].unique(), _PANELS_IN_A_FIGURE):
         bubbles, several = "residual" in table, len(names) > 2
@@ -55,7 +55,9 @@ def _series(panel: Axes, rows: pd.DataFrame, colour: str, name: str, centre: str
         return _bubbles(panel, rows)
     if "median" in rows:
         label = f"{name or ('Predicted' if 'y' in rows else 'Estimate')}: {centre} and 90% interval"
-        if named:
+        if rows["low"].isna().all():
+            panel.plot(x, rows["median"], color=colour, lw=1.1, marker="o", ms=4, markevery=[-1], label=name)
+        elif named:
             errors = rows["median"] - rows["low"], rows["high"] - rows["median"]
             panel.errorbar(x, rows["median"], errors, fmt="_", ms=12, lw=3, color=colour, alpha=0.7, label=label)
         else:
@@ -72,18 +74,18 @@ def _series(panel: Axes, rows: pd.DataFrame, colour: str, name: str, centre: str
     return None
 
 
-def _bars(chart: Chart, table: pd.DataFrame, mark: str) -> Picture:
+def _bars(chart: Chart, table: pd.DataFrame, colours: dict[str, str], mark: str) -> Picture:
     """Every panel has the same names, in the table's order."""
     names, panels = pd.Index(table["x"].unique()), table["panel"].unique()
     figure, (axes,) = drawing.grid(1, len(panels), 0.8 + 0.22 * len(names), sharey=True)
     for panel, name in zip(axes, panels, strict=True):
-        for colour, (series, rows) in zip(cycle((BLUE, ORANGE)), table[table["panel"] == name].groupby("series")):
-            panel.barh(names.get_indexer(rows["x"]), rows["bar"], color=colour, label=series)
-        panel.axvline(0, color=GREY, lw=1)
+        for series, rows in table[table["panel"] == name].groupby("series"):
+            panel.barh(names.get_indexer(rows["x"]), rows["bar"], color=colours[series], label=series)
+        panel.axvline(chart.level or 0, color=GREY, lw=1)
         panel.set(
             title=drawing.short(name, 100 // len(panels)), xlabel=drawing.short(chart.y_title, 100 // len(panels))
         )
-    axes[0].set_yticks(range(len(names)), [name[:40] for name in names])
+    axes[0].set_yticks(range(len(names)), [name[:70] for name in names])
     axes[0].invert_yaxis()
     return drawing.finish(figure, chart.question, mark)
 

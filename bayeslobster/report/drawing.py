@@ -21,6 +21,7 @@ from bayeslobster.arrays import Floats
 
 # Okabe and Ito's colours, which people with colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#999999"
+SKY = "#56b4e9"
 WIDTH = 10.5
 _STYLE: Any = {
     "text.parse_math": False,  # a user's $ stays a $

@@ -4,11 +4,30 @@ import re
 from typing import Any
 
 import jinja2
+import pandas as pd
+
+from bayeslobster import wording
+
+_MOST_ROWS = 300
 
 
 def _cell(text: object) -> str:
     """A table's heading names the interval, and what is in brackets stays on one line."""
     return re.sub(r"\((90% interval |(?=±))(.*?)\)", lambda found: f"({found[2]})".replace(" ", "\u00a0"), str(text))
+
+
+def rows_of(table: pd.DataFrame) -> list[dict[str, str]]:
+    """A table of any columns as a page shows it. A long one is cut short, and says so."""
+
+    def text(value: Any) -> str:
+        if pd.isna(value):
+            return ""
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        return wording.number(value) if isinstance(value, float) else str(value)
+
+    rows = [{str(key): text(value) for key, value in row.items()} for row in table.head(_MOST_ROWS).to_dict("records")]
+    return rows + [{"": f"and {len(table) - _MOST_ROWS:,} more rows"}] * (len(table) > _MOST_ROWS)
 
 
 def fill(template: str, **values: Any) -> str:

@@ -2,6 +2,7 @@
 
 import json
 
+import pandas as pd
 import yaml
 
 from bayeslobster import wording
@@ -10,13 +11,20 @@ from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
 from bayeslobster.record import Check
 from bayeslobster.report import charts, decision, drawing, estimates, fit_figures, stock_figures
-from bayeslobster.report.html import fill
+from bayeslobster.report.html import fill, rows_of
 from bayeslobster.report.statements import cautions, heading, marks, statements
 
 type Rows = list[dict[str, str]]
 
 
-def render(fit: Fit, projection: Projection | None, checks: list[Check], optimum: Optimum | None = None) -> str:
+def render(
+    fit: Fit,
+    projection: Projection | None,
+    checks: list[Check],
+    optimum: Optimum | None = None,
+    *,
+    for_review: bool = False,
+) -> str:
     assessment, attrs = fit._assessment, fit.tree.attrs
     mark = heading(marks(fit))
     with drawing.style():
@@ -52,6 +60,7 @@ def render(fit: Fit, projection: Projection | None, checks: list[Check], optimum
         heading=fit._findings.heading if fit._findings else "Estimates",
         estimates=_estimates(fit),
         checks=checks,
+        evidence={each.name: rows_of(pd.DataFrame(each.table)) for each in checks if each.table and for_review},
         cautions=cautions(checks),
         assumptions=assumptions(fit, projection),
         figures=figures,

@@ -56,9 +56,7 @@ def write(
     if with_fit:
         writers["fit.nc"] = partial(storage.write, fit.tree)
         writers["summary.csv"] = marked(fit.summary, mark)
-        writers["checks.json"] = text_writer(
-            json.dumps([check.as_json() for check in checks], indent=1, allow_nan=False) + "\n"
-        )
+        writers["checks.json"] = checks_writer(checks)
         lists = {"excluded.csv": fit.excluded, "exceedance.csv": None if fit._assessment.has_stock else exceedance(fit)}
         lists |= fit._assessment.result_tables(fit.posterior)
         writers |= {name: marked(table, mark) for name, table in lists.items() if table is not None}
@@ -77,6 +75,10 @@ def write(
         *(f"Caution: {text}" for text in cautions(checks)),
         *(f"Note: {text}" for text in assumptions(fit, projection)),
     ]
+
+
+def checks_writer(checks: list[Check]) -> Writer:
+    return text_writer(json.dumps([check.as_json() for check in checks], indent=1, allow_nan=False) + "\n")
 
 
 def refuse_to_replace_management(folder: Path) -> None:

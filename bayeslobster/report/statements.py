@@ -25,7 +25,11 @@ def marks(fit: Fit) -> list[str]:
 
 def cautions(checks: list[Check]) -> list[str]:
     """Any other failure has a mark of its own."""
-    return [c.summary for c in checks if c.verdict == "warn" or (c.verdict == "fail" and c.name == "predictions")]
+    return [
+        c.summary
+        for c in checks
+        if c.verdict == "warn" or (c.verdict == "fail" and c.name in ("predictions", "refits"))
+    ]
 
 
 def heading(marks: list[str]) -> str:

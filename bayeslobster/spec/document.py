@@ -32,7 +32,9 @@ class Document:
     places: dict[Keys, str] = field(default_factory=dict)
 
     @classmethod
-    def load(cls, source: str | Path | Mapping[str, Any]) -> "Document":
+    def load(cls, source: "str | Path | Mapping[str, Any] | Document") -> "Document":
+        if isinstance(source, Document):
+            return source.copy()
         if isinstance(source, Mapping):
             return cls(_copy(source))
         document = cls({}, str(source), Path(source).parent)
@@ -51,8 +53,8 @@ class Document:
         found = next((self.places[path[:n]] for n in range(len(path), 0, -1) if path[:n] in self.places), self.name)
         return f"{found}, {'.'.join(path)}" if path else found
 
-    def set(self, assignment: str | tuple[str, Any]) -> None:
-        """Override a key, given as `priors.natural_mortality.median=0.2` or as (key, value)."""
+    def set(self, assignment: str | tuple[str, Any], at: str = "--set") -> None:
+        """Override a key, given as `priors.natural_mortality.median=0.2` or as (key, value), which was written `at`."""
         if isinstance(assignment, str):
             key, equals, text = assignment.partition("=")
             if not equals or not key.strip():
@@ -67,7 +69,7 @@ class Document:
             name, parts = ".".join(parts[:length]), parts[length:]
             path.append(name)
             if isinstance(holder, list) and not (name.isdecimal() and int(name) < len(holder)):
-                raise InputError(f'--set {key}: "{name}" is no item of a list of {len(holder)}. Items count from 0.')
+                raise InputError(f'{at} {key}: "{name}" is no item of a list of {len(holder)}. Items count from 0.')
             slot: Any = int(name) if isinstance(holder, list) else name
             if not parts:
                 holder[slot] = value
@@ -76,9 +78,9 @@ class Document:
             if not isinstance(current, dict | list):
                 holder[slot] = {"file": current} if path[0] == "data" and len(path) == 2 and current is not None else {}
             holder = holder[slot]
-        self.places = {keys: at for keys, at in self.places.items() if keys[: len(path)] != tuple(path)}
+        self.places = {keys: was for keys, was in self.places.items() if keys[: len(path)] != tuple(path)}
         for n in range(1, len(path) + 1):
-            self.places.setdefault(tuple(path[:n]), "--set")
+            self.places.setdefault(tuple(path[:n]), at)
 
     def validate[T: BaseModel](self, schema: type[T], content: Any, *prefix: str) -> T:
         try:
@@ -138,6 +140,8 @@ class Document:
 
 def _key_length(holder: Iterable[Any], parts: list[str], path: Keys) -> int:
     """How many dotted parts make the next key. Names of parameters and strategies can hold dots."""
+    if path == ("set",):  # of a study, whose keys are themselves dotted
+        return len(parts)
     if path in (("priors",), ("simulation", "values")):
         return 2 if parts[1:] and parts[1] not in Prior.model_fields else 1
     return next((n for n in range(len(parts), 1, -1) if ".".join(parts[:n]) in holder), 1)

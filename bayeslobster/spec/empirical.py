@@ -18,15 +18,20 @@ def link(value: Array, lower: float, upper: float) -> Array:
     return above if np.isinf(upper) else above - xp.log(upper - value)
 
 
+def unlink(linked: Array, lower: float, upper: float) -> Array:
+    xp = namespace(linked)
+    if np.isinf(lower):
+        return linked
+    return lower + (xp.exp(linked) if np.isinf(upper) else (upper - lower) / (1 + xp.exp(-linked)))
+
+
 def at_score(score: Array, knots: Array, lower: float, upper: float) -> Array:
     """The value at a normal score. `knots` are the linked quantiles, which straight lines join and extend."""
     xp, spacing = namespace(score, knots), SCORES[1] - SCORES[0]
     least, most = np.zeros(len(SCORES) - 1), np.ones(len(SCORES) - 1)
     least[0], most[-1] = -np.inf, np.inf
     linked = knots[0] + (xp.clip((score[..., None] - SCORES[:-1]) / spacing, least, most) * xp.diff(knots)).sum(axis=-1)
-    if np.isinf(lower):
-        return linked
-    return lower + (xp.exp(linked) if np.isinf(upper) else (upper - lower) / (1 + xp.exp(-linked)))
+    return unlink(linked, lower, upper)
 
 
 def score_of(value: Floats, knots: Floats, lower: float, upper: float) -> Floats:

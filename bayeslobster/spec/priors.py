@@ -76,6 +76,20 @@ class Distribution:
             return empirical.at_score(np.asarray(special.ndtri(probability)), self.knots, self.lower, self.upper)
         return np.full(np.shape(probability), self.arguments[0]) if self.fixed else self.scipy.ppf(probability)
 
+    @cached_property
+    def linked_moments(self) -> tuple[float, float]:
+        """The mean and sd of the log or logit of a bounded value, by Gauss-Hermite quadrature."""
+        nodes, weights = np.polynomial.hermite_e.hermegauss(11)
+        inside = np.nextafter([self.lower, self.upper], [self.upper, self.lower])
+        linked = empirical.link(np.clip(self.quantile(special.ndtr(nodes)), *inside), self.lower, self.upper)
+        mean = np.average(linked, weights=weights)
+        return mean, np.sqrt(np.average((linked - mean) ** 2, weights=weights))
+
+    def linked_score(self, value: Any) -> Any:
+        """In standard scores on that scale, on which zones are pooled."""
+        mean, sd = self.linked_moments
+        return (empirical.link(value, self.lower, self.upper) - mean) / sd
+
     def score(self, value: Any) -> Any:
         """On the scale on which this distribution is a standard normal."""
         if self.family == "empirical":

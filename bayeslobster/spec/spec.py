@@ -24,6 +24,10 @@ type Seed = Annotated[int, Field(ge=0, lt=2**63)]
 _MAX_DRAWS = 4000
 
 
+def assignments(overrides: Overrides) -> Iterable[str | tuple[str, Any]]:
+    return overrides.items() if isinstance(overrides, Mapping) else overrides
+
+
 class Sampling(Section):
     method: Literal["nuts", "mode"] = "nuts"
     seed: Seed = 1
@@ -75,9 +79,9 @@ class FisherySpec(Section):
         return with_defaults(given, default_biology()) if isinstance(given, Mapping) else given
 
     @classmethod
-    def load(cls, source: "str | Path | Mapping[str, Any] | FisherySpec", overrides: Overrides = ()) -> Self:
-        document = source.document.copy() if isinstance(source, FisherySpec) else Document.load(source)
-        for assignment in overrides.items() if isinstance(overrides, Mapping) else overrides:
+    def load(cls, source: "str | Path | Mapping[str, Any] | Document | FisherySpec", overrides: Overrides = ()) -> Self:
+        document = Document.load(source.document if isinstance(source, FisherySpec) else source)
+        for assignment in assignments(overrides):
             document.set(assignment)
         spec = document.validate(cls, document.content)
         spec._document = document
@@ -142,7 +146,7 @@ def load_management(
     section, kept = document.content["management"], []
     if isinstance(section, dict) and (source is fitted or not section.get("economics")) and fitted.management:
         section["economics"], kept = fitted.document.copy().content["management"].get("economics"), ["prices", "costs"]
-    for each in overrides.items() if isinstance(overrides, Mapping) else overrides:
+    for each in assignments(overrides):
         key = "management." + (each if isinstance(each, str) else each[0]).removeprefix("management.")
         document.set(key if isinstance(each, str) else (key, each[1]))
         path = key.partition("=")[0].strip().split(".")[1:3]

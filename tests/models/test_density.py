@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 import bayeslobster as bl
-from bayeslobster.inference.density import interpreted, starting_point
+from bayeslobster.inference.compiled import interpreted
+from bayeslobster.inference.density import check_start
 from bayeslobster.models import autoregression
 from tests.helpers import assess, spec_of, table, zoned
 
@@ -94,4 +95,4 @@ def test_a_start_with_no_finite_density_names_the_term():
     catch = table(catch_t=[100, 110])
     spec = spec_of(catch, data={"effort": table(effort=[5, 5])}, regulations=[{"minimum_size": 500}])
     with pytest.raises(bl.InputError, match=r'"catch" is not finite.*leaves nothing to catch'):
-        starting_point(bl.build_model(spec))
+        check_start(bl.build_model(spec))

@@ -4,7 +4,8 @@ import pymc as pm
 import pytest
 
 import bayeslobster as bl
-from bayeslobster.inference.density import Density, interpreted
+from bayeslobster.inference.compiled import interpreted
+from bayeslobster.inference.density import Density
 from bayeslobster.models.tag_ibm import equations
 from tests.helpers import ROOT, assess, fitted, known_fit, verdicts
 from validation import simulated_tags

@@ -41,6 +41,7 @@ class BiomassDynamics(Assessment):
         "settlement_effect",
     )
     has_stock, sections, sampling_defaults = True, ("steps",), {"target_accept": 0.98}
+    profiled = "intrinsic_growth"
     headline = {
         "b_over_bmsy": Quantity("Biomass over Bmsy", "ratio"),
         "b_over_k": Quantity("Biomass over capacity", "ratio"),
@@ -140,12 +141,18 @@ class BiomassDynamics(Assessment):
         return np.array(logs)[:, np.isfinite(logs[-1]).argmax()]
 
     def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
-        if np.isnan(logs := self.draw_biomass(values, rng, tries=1000)).any():
+        return self._latent(self.draw_biomass(values, rng, tries=1000))
+
+    def attempt_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
+        return self._latent(self.draw_biomass(values, rng, tries=1))
+
+    def _latent(self, logs: Floats) -> dict[str, Any]:
+        if np.isnan(logs).any():
             raise InputError(
                 f"{self.spec.place('simulation')}: this stock cannot yield the catches. Raise its capacity or "
                 "intrinsic_growth."
             )
-        return {"log_biomass": ("boundary", logs)}
+        return {"log_biomass": (("boundary",), logs)}
 
     def tables_with(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]

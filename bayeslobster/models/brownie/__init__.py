@@ -46,7 +46,7 @@ class Options(recovery.Options):
 
 class Brownie(Recovery):
     Options = Options
-    sections = ("biology",)
+    sections, profiled = ("biology",), "natural_mortality"
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)

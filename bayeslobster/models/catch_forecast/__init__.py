@@ -30,7 +30,7 @@ class CatchForecast(Assessment):
     """Until a hindcast has chosen among `options.orders`, the first is used."""
 
     Options = Options
-    sections, any_size = ("steps",), True
+    sections, any_size, forecasts = ("steps",), True, True
     sampling_defaults = {"target_accept": 0.95}
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data], *, in_hindcast: bool = False) -> None:
@@ -144,7 +144,7 @@ class CatchForecast(Assessment):
         return Derived(*(by_chain(each, posterior, self.coords) for each in found))
 
     def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
-        return {"unseen_shock": ("unseen", rng.standard_normal(len(self.coords["unseen"])))}
+        return {"unseen_shock": (("unseen",), rng.standard_normal(len(self.coords["unseen"])))}
 
     def simulate(
         self, point: xr.Dataset, expected: Mapping[str, Floats], rng: np.random.Generator

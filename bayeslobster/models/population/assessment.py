@@ -10,6 +10,7 @@ from bayeslobster import wording
 from bayeslobster.arrays import Floats
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.models import autoregression
+from bayeslobster.models.observations import Hidden
 from bayeslobster.models.parameters import resolve
 from bayeslobster.models.population import data, priors, remarks, simulation, structure
 from bayeslobster.models.population.fishery import Fishery
@@ -38,7 +39,7 @@ def headline(recruits: str) -> dict[str, Quantity]:
 class PopulationModel(Assessment):
     Structure: ClassVar[type[structure.Structure]]
     Observations: ClassVar[type[data.Observations]] = data.Observations
-    has_stock, sections = True, FISHERY_SECTIONS
+    has_stock, sections, profiled = True, FISHERY_SECTIONS, "natural_mortality"
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)
@@ -70,6 +71,12 @@ class PopulationModel(Assessment):
         from bayeslobster.models.population.builder import build
 
         return build(self, for_sampling=for_sampling)
+
+    def hiding(self, hidden: Hidden) -> dict[str, Floats]:
+        changes, settlement = super().hiding(hidden), self.fishery.settlement
+        if settlement and "puerulus" in hidden:
+            changes["settlement_variance"] = settlement.variances(hidden["puerulus"])
+        return changes
 
     def derive(self, posterior: "xr.Dataset") -> Derived:
         from bayeslobster.models.population.derived import derive

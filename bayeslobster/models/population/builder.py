@@ -59,10 +59,9 @@ def _settlement(settlement: Settlement, values: Values, *, around_data: bool) ->
     level = np.log(observed.level())[:, None] * np.ones(len(settlement.seasons))
     if not around_data:
         return autoregressive("log_settlement", mean, sd, correlation, dims=dims, start=level)
-    anomaly, own_variance = np.zeros(level.shape), np.full(level.shape, 1e3)
-    rows = observed.rows[observed.values > 0]
-    cells = observed.series[observed.values > 0], rows["season"].to_numpy() - settlement.seasons.start
-    anomaly[cells], own_variance[cells] = np.log(rows["value"]) - level[cells], np.log1p(rows["cv"] ** 2)
+    above = observed.logs(observed.values) - np.log(observed.level())[observed.series]
+    anomaly = settlement.on_grid(above, observed.values > 0, 0.0)
+    own_variance = pm.Data("settlement_variance", settlement.variances(), dims=dims)
     # Roughly the posterior of each season, had its prior a variance of 1/4.
     trust = 1 / (1 + 4 * (own_variance + values["puerulus.error"] ** 2))
     scale = pt.sqrt(1 - trust) / 2

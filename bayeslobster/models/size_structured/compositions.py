@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import special
 
 from bayeslobster.arrays import Array, Floats, namespace
@@ -126,7 +127,13 @@ class Compositions(Observed):
         from bayeslobster.models.size_structured.distribution import Sampled
 
         data = pm.Data(f"{self.name}_data", self.values.astype(int), dims=self.dim)
-        Sampled(self.name, *self._weights(expected, values), *self._design, observed=data, dims=self.dim)
+        design = *self._design[:2], pm.Data(f"{self.name}_totals", self._design[2])
+        Sampled(self.name, *self._weights(expected, values), *design, observed=data, dims=self.dim)
+
+    def hiding(self, rows: NDArray[np.bool_]) -> dict[str, Floats]:
+        """A sample of no animals has a likelihood of 1."""
+        kept = self.values * ~rows
+        return {f"{self.name}_data": kept, f"{self.name}_totals": np.bincount(self.rows["sample"], kept)}
 
     def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
         """Only the sum over a sample has a meaning. What rows have in common is shared evenly among them."""

@@ -1,0 +1,51 @@
+"""What would the results be without each data set?"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayeslobster import wording
+from bayeslobster.checks.quantities import amount
+from bayeslobster.checks.refitting import Evidence, Plan, Trial, testable
+from bayeslobster.inference.fit import Fit
+from bayeslobster.record import Chart, Check
+
+NAME = "leave_out"
+_RARE, _LEAST_SHARE = 0.02, 0.3
+
+
+def plan(fit: Fit) -> Plan:
+    if sum(not data.exact for data in fit._assessment.observed.values()) < 2 or not (sets := testable(fit)):
+        return Plan.impossible(NAME, "no data set could be left out and leave another")
+    return Plan(
+        NAME, [Trial(f"Without {name}", {name: np.ones(len(data.rows), bool)}) for name, data in sets.items()], judge
+    )
+
+
+def judge(full: Evidence, others: Sequence[tuple[Trial, Evidence]]) -> Check:
+    """If a data set agrees with the rest, the shift that it makes has the variance that it removes.
+
+    That holds for a normal posterior, so quantities are logged, and the variance has a floor.
+    """
+    own = pd.concat(each["latest"].assign(left_out=next(iter(trial.hidden))) for trial, each in others)
+    table = own.merge(full["latest"], on="quantity", suffixes=("", "_full"))
+    ends = table[["median", "q05", "q95", "median_full", "q05_full", "q95_full"]]
+    scaled = ends.mask((ends > 0).all(axis=1), np.log(ends.where(ends > 0)), axis=0)
+    rest, both = (((scaled[f"q95{end}"] - scaled[f"q05{end}"]) / 3.29) ** 2 for end in ("", "_full"))
+    spread = np.sqrt(np.maximum(rest - both, _LEAST_SHARE * np.maximum(rest, both)))
+    table["score"] = (scaled["median"] - scaled["median_full"]) / spread
+    records = table[["left_out", "quantity", "median", "q05", "q95", "median_full", "score"]].to_dict("records")
+    shown = pd.concat([full["latest"].assign(x="none"), own.assign(x=own["left_out"])])
+    shown = shown.assign(low=shown["q05"], high=shown["q95"], panel=shown["quantity"].map(wording.capital))
+    charts = [Chart("What are the results without each data set?", "Data set left out", "Estimate", shown)]
+    worst = table.loc[table["score"].abs().idxmax()]
+    summary = (
+        f"Leaving out {worst['left_out']} does most: it takes {worst['quantity']} from "
+        f"{amount(*worst[['median_full', 'unit']])} to {wording.with_interval(*worst[['median', 'q05', 'q95']])}."
+    )
+    if 2 * special.ndtr(-abs(worst["score"])) >= _RARE / len(table):
+        return Check(NAME, "pass", f"{summary} That is within what chance allows.", records, charts)
+    summary += " That is more than chance allows, so it disagrees with the rest, and the estimate is a compromise."
+    return Check(NAME, "warn", summary, records, charts)

@@ -1,0 +1,89 @@
+"""What the checks that refit share: the fits that each asks for, and what is kept of them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bayeslobster.checks.quantities import latest_table, whole
+from bayeslobster.inference.fit import Fit
+from bayeslobster.management.risk import effective_size
+from bayeslobster.models.observations import Hidden, Observed
+from bayeslobster.record import Chart, Check
+
+type Evidence = Mapping[str, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The same assessment, with some rows left out or a parameter fixed."""
+
+    name: str
+    hidden: Hidden = field(default_factory=dict)
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    last_season: int | None = None  # of the observations, if it is a peel
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`judge` takes the evidence of the fit itself, and then that of each trial that ran."""
+
+    name: str
+    trials: Sequence[Trial]
+    judge: Callable[[Evidence, Sequence[tuple[Trial, Evidence]]], Check]
+
+    @classmethod
+    def impossible(cls, name: str, reason: str) -> "Plan":
+        return cls(name, [], lambda *_: Check(name, "info", f"Not made, because {reason}."))
+
+
+def testable(fit: Fit) -> dict[str, Observed]:
+    """The data sets that can be left out."""
+    return {name: data for name, data in fit._assessment.observed.items() if data.fitted and not data.exact}
+
+
+def evidence(fit: Fit, trial: Trial | None = None) -> Evidence:
+    found = {"latest": latest_table(fit), "likelihood": _likelihood(fit)}
+    if fit._assessment.has_stock:
+        found["series"] = _series(fit)
+    if trial and trial.last_season is not None:
+        found["forecasts"] = _forecasts(fit, trial.last_season + 1)
+    return found
+
+
+def _series(fit: Fit) -> pd.DataFrame:
+    """The stock's size and each headline quantity, by season."""
+    parts = []
+    for name in dict.fromkeys([fit._assessment.stock().amount, *fit._assessment.headline]):
+        array = whole(fit.posterior, name)
+        assert array is not None
+        parts.append(Chart.bands(array).assign(quantity=name))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _likelihood(fit: Fit) -> pd.DataFrame:
+    """Each data set's posterior mean log likelihood."""
+    totals = {name: fit._log_likelihood[name][0].sum(axis=1) for name in testable(fit) if name in fit._log_likelihood}
+    rows = [(name, each.mean(), each.std() / np.sqrt(effective_size(each))) for name, each in totals.items()]
+    return pd.DataFrame(rows, columns=["data", "log_likelihood", "mcse"])
+
+
+def _forecasts(fit: Fit, season: int) -> pd.DataFrame:
+    """Of each data set, summed over its series: absolute log errors in that season, and those of the naive forecast.
+
+    `usual` and `variance` are the moments of the error, were the data drawn from the prediction.
+    """
+    rows = []
+    for view, drawn in fit._predictions:
+        if view.name in testable(fit) and view.along == "season":
+            seasons, logs = view.rows["season"].to_numpy(), view.logs(view.values)
+            earlier = pd.Series(logs).iloc[np.argsort(seasons, kind="stable")]
+            naive = earlier.groupby(view.series[earlier.index]).shift().sort_index().to_numpy()
+            if (scored := (seasons == season) & np.isfinite(naive)).any():
+                predicted = view.logs(drawn.astype(float))[:, scored]
+                centre = np.median(predicted, axis=0)
+                usual = np.abs(predicted - centre).sum(axis=1)
+                errors = (np.abs(logs[scored] - each).sum() for each in (centre, naive[scored]))
+                rows.append((view.name, int(scored.sum()), *errors, usual.mean(), usual.var()))
+    return pd.DataFrame(rows, columns=["data", "forecasts", "error", "naive_error", "usual", "variance"])

@@ -1,0 +1,137 @@
+"""Compiles a model's log density and gradient, once for all models that differ only in their numbers.
+
+`nutpie.compile_pymc_model` links and optimises the whole graph again in every process, which takes longer than
+sampling does. This uses PyTensor's own compiled function, which loads from its disk cache and releases the GIL.
+"""
+
+import gc
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.model.transform.optimization import freeze_dims_and_data
+from pymc.pytensorf import rewrite_pregrad
+from pytensor.compile import SharedVariable
+from pytensor.graph import Constant, graph_replace
+from pytensor.graph.basic import equal_computations
+from pytensor.graph.traversal import graph_inputs, toposort
+from pytensor.tensor import TensorConstant
+
+from bayeslobster.arrays import Array, Floats
+
+_PLAIN = (0, 0.5, -0.5, 1, -1, 2, np.inf, -np.inf)  # these belong to the algebra, which the compiler simplifies
+
+_recent: deque[tuple[object, Any]] = deque(maxlen=16)
+
+
+@contextmanager
+def interpreted() -> Iterator[None]:
+    """Evaluate graphs with NumPy. For a graph that runs once, compiling would take far longer."""
+    with pytensor.config.change_flags(mode="FAST_COMPILE"), np.errstate(all="ignore"):
+        yield
+
+
+@contextmanager
+def fewer_collections() -> Iterator[None]:
+    """Compilers make millions of objects, and collecting at the usual rate takes a quarter of their time."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000, 10, 10)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+        gc.collect()
+
+
+def arguments(model: pm.Model) -> dict[str, Floats]:
+    """The model's data, and `NAME_weight`, which multiplies a data set's log likelihood, row by row if it can."""
+    found = {variable.name: np.array(variable.get_value(), order="C") for variable in model.data_vars}
+    for variable in model.observed_RVs:
+        dims = model.named_vars_to_dims.get(variable.name, ()) if variable.owner.op.ndim_supp == 0 else ()
+        found[f"{variable.name}_weight"] = np.ones([len(model.coords[dim]) for dim in dims])
+    return found
+
+
+def log_density(model: pm.Model, *, any_size: bool) -> tuple[Any, list[Floats]]:
+    """`function(*values, *arguments, *numbers) -> ([log density, *gradient],)`, and those numbers.
+
+    With `any_size` the graph takes all from its data, and there are none. Otherwise they are its constants.
+    """
+    with interpreted():
+        own = model if any_size else freeze_dims_and_data(model, data=[])
+    # Priors are checked when the spec is read, and each check left in the graph adds to compile time.
+    own.check_bounds = False
+    values = [own.rvs_to_values[own[variable.name]] for variable in model.free_RVs]
+    inputs = {
+        name: pt.tensor(dtype=each.dtype.name, shape=(None,) * each.ndim if any_size else each.shape)
+        for name, each in arguments(model).items()
+    }
+    given = {own[variable.name]: inputs[variable.name] for variable in model.data_vars}
+    # Inferring a shape can leave a dimension's length in the graph, where it would be a hidden argument.
+    for variable, value in zip(model.free_RVs, values, strict=True) if any_size else ():
+        dims = model.named_vars_to_dims.get(variable.name, ())
+        given |= {model.dim_lengths[dim]: value.shape[axis] for axis, dim in enumerate(dims)}
+    terms = [*own.free_RVs, *own.observed_RVs, *own.potentials]
+    logp = pt.add(
+        *(
+            (each * inputs[f"{term.name}_weight"] if term in own.observed_RVs else each).sum()
+            for term, each in zip(terms, own.logp(terms, sum=False), strict=True)
+        )
+    )
+    if any_size:
+        return _compile(graph_replace(rewrite_pregrad(logp), given, strict=False), values, [*inputs.values()], own), []
+    logp, lifted, form = _lift(logp, given, [*values, *inputs.values()])
+    function = next((function for known, function in list(_recent) if known == form), None)
+    if function is None:
+        function = _compile(rewrite_pregrad(logp), values, [*inputs.values(), *lifted], own)
+        _recent.append((form, function))
+    return function, list(lifted.values())
+
+
+def _lift(logp: Array, given: dict[Array, Array], inputs: Sequence[Array]) -> tuple[Array, dict[Array, Floats], object]:
+    """The graph with an input for each constant, their values, and a form that is equal for graphs that are alike."""
+    new, lifted, steps = dict(given), dict[Array, Floats](), list[object]()
+    place: dict[Array, object] = {variable: n for n, variable in enumerate(inputs)}
+    for node in toposort([logp]):
+        for old in node.inputs:
+            if old in new or not isinstance(old, Constant):
+                continue
+            if not isinstance(old, TensorConstant):
+                place[old] = repr(old.data)
+            elif old.data.dtype.kind == "f" and not np.isin(old.data, _PLAIN).all():
+                new[old] = old.type()
+                lifted[new[old]], place[new[old]] = np.array(old.data, order="C"), ("lifted", len(lifted), old.type)
+            else:
+                place[old] = old.type, old.data.tobytes()
+        own = [new.get(old, old) for old in node.inputs]
+        steps.append((node.op, [place[each] for each in own]))
+        made = node.clone_with_new_inputs(own, strict=False).outputs
+        new |= dict(zip(node.outputs, made, strict=True))
+        place |= {each: (len(steps), n) for n, each in enumerate(made)}
+    return new[logp], lifted, ([each.type for each in inputs], steps)
+
+
+def _compile(logp: Array, values: Sequence[Array], others: Sequence[Array], model: pm.Model) -> Any:
+    # Without fast-math, the result cannot depend on which parts of the graph came from the cache.
+    with fewer_collections(), model, pytensor.config.change_flags(numba__fastmath=False):
+        outputs = [pt.concatenate([each.ravel() for each in (logp, *pt.grad(logp, values))])]
+        function = pm.compile([*values, *others], outputs, mode="NUMBA", on_unused_input="ignore").vm.jit_fn
+    function.targetoptions["nogil"] = True
+    return function
+
+
+def alike(model: pm.Model, other: pm.Model) -> bool:
+    """Whether two models differ only in their data and the sizes of their dimensions."""
+    if list(model.named_vars) != list(other.named_vars):
+        return False
+    graphs = [
+        [*each.unobserved_RVs, *each.observed_RVs, *each.potentials, *map(each.rvs_to_values.get, each.observed_RVs)]
+        for each in (model, other)
+    ]
+    ours, theirs = ([each for each in graph_inputs(graph) if isinstance(each, SharedVariable)] for graph in graphs)
+    return [each.name for each in ours] == [each.name for each in theirs] and equal_computations(*graphs, ours, theirs)

@@ -1,0 +1,66 @@
+"""The files of a study, and of a fit's review."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from bayeslobster.errors import InputError
+from bayeslobster.output import Writer, check_writable, csv_writer, text_writer, write_together
+from bayeslobster.report import charts, drawing
+from bayeslobster.report.html import fill, rows_of
+from bayeslobster.report.page import render
+from bayeslobster.report.results import checks_writer
+from bayeslobster.report.statements import SIMULATED, heading, marks
+from bayeslobster.studies.result import Study
+from bayeslobster.studies.review import REFITTING, Review
+from bayeslobster.studies.runner import CONVERGED
+
+_OF_A_STUDY = ("fits", "quantities", "risks", "preferred", "estimates", "performance", "alarms", "ranks", "calibration")
+_OF_A_REVIEW = (*REFITTING, "refits")
+_INCOMPLETE = "NOT ALL CONVERGED: some fits failed or did not converge, and each is listed with its cause."
+
+
+def check_folder(folder: Path, *, review: bool) -> None:
+    """Refuse a folder whose report is of something else, before any time is spent."""
+    check_writable(folder)
+    own = (folder / ("refits.csv" if review else "fits.csv")).exists()
+    if not own and any((folder / name).exists() for name in ("report.html", "fit.nc", "checks.json")):
+        raise InputError(f"{folder}: holds other results, whose report would be replaced. Choose another.")
+
+
+def _csv(tables: Mapping[str, pd.DataFrame], mark: str) -> dict[str, Writer]:
+    return {f"{name}.csv": csv_writer(table.assign(note=mark) if mark else table) for name, table in tables.items()}
+
+
+def write_study(study: Study, folder: Path) -> list[str]:
+    check_folder(folder, review=False)
+    warnings = [SIMULATED] * study._simulated + [_INCOMPLETE] * (not study.converged)
+    mark, fits = heading(warnings), study.tables["fits"]
+    with drawing.style():
+        figures = [each for chart in study._charts for each in charts.draw(chart, mark)]
+    shown = {caption: study.tables[name] for name, caption in study._captions.items() if name in study.tables}
+    shown["Each fit, with those that are not sound first"] = fits.sort_values(
+        "status", key=lambda each: each == CONVERGED, kind="stable"
+    )
+    tables = {caption: rows_of(table) for caption, table in shown.items()}
+    page = fill(
+        "study", title=study._title, marks=warnings, mark=mark, said=study.statements, figures=figures, tables=tables
+    )
+    writers = _csv(study.tables, SIMULATED * study._simulated) | {"report.html": text_writer(page)}
+    write_together(folder, writers, outdated=[f"{name}.csv" for name in _OF_A_STUDY])
+    return [*warnings, *study.statements]
+
+
+def write_review(review: Review, folder: Path) -> list[str]:
+    check_folder(folder, review=True)
+    fit, own = review._fit, [check for check in review.checks if check.name in review._refitted]
+    tables = {check.name: pd.DataFrame(check.table) for check in own if check.table} | {"refits": review.fits}
+    page = render(fit, review._projection, review.checks, for_review=True)
+    writers = _csv(tables, " ".join(marks(fit))) | {
+        "report.html": text_writer(page),
+        "checks.json": checks_writer(review.checks),
+    }
+    write_together(folder, writers, outdated=[f"{name}.csv" for name in _OF_A_REVIEW])
+    said = [check for check in review.checks if check in own or check.verdict in ("warn", "fail")]
+    return [*marks(fit), *(f"{check.name}: {check.verdict}. {check.summary}" for check in said)]

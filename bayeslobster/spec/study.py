@@ -1,0 +1,104 @@
+"""A study file: one spec, and the ways in which it is to be varied or repeated."""
+
+import json
+import math
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from bayeslobster.errors import InputError
+from bayeslobster.schema import Section
+from bayeslobster.spec.document import Document
+from bayeslobster.spec.spec import Seed, Spec
+
+BASE = "Base"
+_MOST_FITS = 100_000
+_USED_BY = {
+    "replicates": ("simulation", "calibration"),
+    "seed": ("simulation", "calibration"),
+    "keep_fits": ("simulation", "calibration"),
+    "checks": ("simulation", "calibration"),
+    "reweight": ("sensitivity",),
+    **dict.fromkeys(("alternatives", "vary", "grid"), ("sensitivity", "simulation")),
+}
+
+type Changes = dict[str, Any]  # dotted keys of the spec, and their values
+type Levels = dict[str, Annotated[list[Any], Field(min_length=1)]]
+
+
+def _spec(value: Any) -> Any:
+    if isinstance(value, str | Path | dict | Spec):
+        return value
+    raise ValueError("this must be the name of a spec's file, or the spec's own keys.")
+
+
+class Design(Section):
+    study: Literal["sensitivity", "simulation", "calibration"]
+    title: str = ""
+    spec: Annotated[Any, PlainValidator(_spec)]
+    set: Changes = {}
+    alternatives: dict[str, Changes | None] = {}
+    vary: Levels = {}  # one key at a time
+    grid: Levels = {}  # every combination
+    reweight: bool = True
+    replicates: Annotated[int, Field(ge=2, le=_MOST_FITS)] = 200
+    seed: Seed = 1
+    checks: Literal["none", "cheap", "all"] = "none"
+    keep_fits: bool = False
+
+    @model_validator(mode="after")
+    def _suits_its_kind(self) -> Self:
+        if unused := [
+            key for key, kinds in _USED_BY.items() if key in self.model_fields_set and self.study not in kinds
+        ]:
+            raise ValueError(f"a {self.study} study has no use for `{unused[0]}`. Remove it.")
+        count = len(self.alternatives) + sum(map(len, self.vary.values()))
+        count += math.prod(map(len, self.grid.values())) * bool(self.grid)
+        if self.study == "sensitivity" and not count:
+            raise ValueError("a sensitivity study needs `alternatives`, `vary` or `grid`. Add one.")
+        if BASE in self.alternatives:
+            raise ValueError(f'"{BASE}" is the name of the spec as it stands. Rename that alternative.')
+        if count * (1 if self.study == "sensitivity" else self.replicates) > _MOST_FITS:
+            raise ValueError(f"this makes over {_MOST_FITS:,} fits. List fewer values, or split the study.")
+        return self
+
+
+def _words(key: str, value: Any) -> str:
+    return f"{key.removeprefix('priors.').removeprefix('options.')} {json.dumps(value, default=str).replace('"', '')}"
+
+
+class StudyFile:
+    """`specs` holds the base and each alternative, and `changes` what each alters."""
+
+    def __init__(self, document: Document) -> None:
+        self.document, self.design = document, document.validate(Design, document.content)
+        design, source = self.design, self.design.spec
+        if isinstance(source, dict):
+            places = {keys[1:]: at for keys, at in document.places.items() if keys[0] == "spec" and keys[1:]}
+            inner = Document(source, document.name, document.folder, places)
+        else:
+            inner = source.document if isinstance(source, Spec) else Document.load(document.folder / source)
+        base = self._changed(inner, design.set, "set")
+        listed: list[tuple[str, Changes, tuple[str, ...]]]
+        listed = [(name, each or {}, ("alternatives", name)) for name, each in design.alternatives.items()]
+        listed += [
+            (_words(key, each), {key: each}, ("vary", key)) for key, levels in design.vary.items() for each in levels
+        ]
+        for values in product(*design.grid.values()) if design.grid else ():
+            changes = dict(zip(design.grid, values, strict=True))
+            listed.append((", ".join(_words(*pair) for pair in changes.items()), changes, ("grid",)))
+        self.specs, self.changes = {BASE: Spec.load(base)}, {BASE: dict[str, Any]()}
+        for name, changes, keys in listed:
+            if name in self.specs:
+                raise InputError(f'{document.place(*keys)}: "{name}" is listed twice. Keep one.')
+            self.specs[name], self.changes[name] = Spec.load(self._changed(base, changes, *keys)), changes
+
+    def _changed(self, spec: Document, changes: Changes, *keys: str) -> Document:
+        """A fault in a change is reported at its line of the study."""
+        changed, written = spec.copy(), tuple(keys)
+        for key, value in changes.items():
+            at = self.document.places.get((*written, key)) or self.document.places.get(written) or self.document.name
+            changed.set((key, value), at)
+        return changed

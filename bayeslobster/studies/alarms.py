@@ -1,0 +1,45 @@
+"""How often each check raises an alarm, over the replicates of a study."""
+
+import pandas as pd
+
+from bayeslobster import wording
+from bayeslobster.checks import run_checks
+from bayeslobster.inference.fit import Fit
+from bayeslobster.studies import review
+from bayeslobster.studies.cluster import Place
+from bayeslobster.studies.runner import Runner
+
+ANY = "any"
+# These say that the sampler, the spec or the data fall short, which can be true of a model that is right.
+_NO_ALARMS = ("convergence", "refits", "inputs", "identifiability", "separation")
+CAPTION = f'How often each check warned or failed. "{ANY}" leaves out {wording.listed(_NO_ALARMS)}'
+
+
+def verdicts(fit: Fit, checks: str) -> pd.DataFrame:
+    found = [] if checks == "none" else run_checks(fit)
+    if checks == "all":
+        found += review.run(fit, review.plans(fit), Runner(place=Place(workers=1)))[0]
+    return pd.DataFrame([(each.name, each.verdict) for each in found], columns=["check", "verdict"])
+
+
+def rates(verdicts: pd.DataFrame) -> pd.DataFrame:
+    """The share of each alternative's fits in which a check warned or failed, with its exact 90% interval."""
+    from scipy import stats
+
+    raised = verdicts.assign(alarm=verdicts["verdict"].isin(["warn", "fail"]))
+    either = raised.assign(alarm=raised["alarm"] & ~raised["check"].isin(_NO_ALARMS), check=ANY)
+    by_fit = pd.concat([either, raised]).groupby(["alternative", "check", "replicate"], sort=False)["alarm"].any()
+    table = by_fit.groupby(["alternative", "check"], sort=False).sum().rename("alarms").reset_index()
+    table["fits"] = table["alternative"].map(verdicts.groupby("alternative")["replicate"].nunique())
+    ends = [stats.binomtest(k, n).proportion_ci(0.9) for k, n in zip(table["alarms"], table["fits"], strict=True)]
+    return table.assign(
+        rate=table["alarms"] / table["fits"], low=[end.low for end in ends], high=[end.high for end in ends]
+    )
+
+
+def statements(table: pd.DataFrame) -> list[str]:
+    return [
+        f"{row.alternative}: some check raised an alarm in {row.alarms} of {row.fits} fits, or {row.rate:.0%} "
+        f"(90% interval {row.low:.0%} to {row.high:.0%})."
+        for row in table[table["check"] == ANY].itertuples()
+    ]

@@ -1,0 +1,91 @@
+"""Where jobs run: in this process, in local workers, or on a Dask scheduler that the user started."""
+
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from bayeslobster.dynamics.seasons import cores
+from bayeslobster.errors import InputError
+
+_LOOPBACK, _PATIENCE, _MOST_WORKERS = "127.0.0.1", 120, 1024  # patience is in seconds
+
+
+@dataclass(frozen=True)
+class Place:
+    """By default there is a local worker for each core. One worker is this process itself."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and not 1 <= self.workers <= _MOST_WORKERS:
+            raise InputError(f"--workers: {self.workers} is not allowed. Give a number from 1 to {_MOST_WORKERS}.")
+        if self.workers is not None and self.scheduler is not None:
+            raise InputError("--workers: a scheduler has its own workers. Give --workers or --scheduler, not both.")
+
+    @contextmanager
+    def client(self, jobs: int) -> Iterator[Any]:
+        """A Dask client, or None if the jobs are to run here."""
+        if self.scheduler is not None and jobs:
+            with _connected(self.scheduler) as client:
+                yield client
+        elif (count := min(self.workers or cores(), jobs)) > 1:
+            with _local(count) as client:
+                yield client
+        else:
+            yield None
+
+
+def _connected(address: str) -> Any:
+    from distributed import Client
+
+    try:
+        return Client(address, set_as_default=False, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f'--scheduler: no Dask scheduler answers at "{address}" ({error}). Give the address that it printed, as '
+            "tcp://HOST:8786."
+        ) from None
+
+
+@contextmanager
+def _local(count: int) -> Iterator[Any]:
+    """Workers start as a command, since Dask's own way would run a script that has no main guard again."""
+    from distributed import Client, LocalCluster
+
+    quiet = {"host": _LOOPBACK, "dashboard_address": f"{_LOOPBACK}:0", "silence_logs": logging.CRITICAL}
+    with (
+        LocalCluster(n_workers=0, processes=True, scheduler_kwargs={"dashboard": False}, **quiet) as cluster,
+        Client(cluster, set_as_default=False) as client,
+        tempfile.TemporaryDirectory(prefix="bayeslobster-", ignore_cleanup_errors=True) as scratch,
+    ):
+        command = [sys.executable, "-P", "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        command += [f"--nworkers={count}", "--nthreads=1", "--memory-limit=0", f"--local-directory={scratch}"]
+        command += [f"--host={_LOOPBACK}", "--no-dashboard", f"--dashboard-address={_LOOPBACK}:0", "--death-timeout=30"]
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+        workers = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        try:
+            try:
+                client.wait_for_workers(1, timeout=_PATIENCE)
+            except TimeoutError:
+                raise InputError("--workers: no local worker started. Use --workers 1, which needs none.") from None
+            yield client
+        finally:
+            _end(workers)
+
+
+def _end(process: "subprocess.Popen[bytes]") -> None:
+    """All that the workers finished is saved by now, and a fit in progress would not heed a request to stop."""
+    import psutil
+
+    with suppress(psutil.NoSuchProcess):
+        for each in [parent := psutil.Process(process.pid), *parent.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                each.kill()
+    process.wait()

@@ -1,0 +1,20 @@
+"""What a study gives."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from bayeslobster.record import Chart
+
+
+@dataclass(frozen=True)
+class Study:
+    """`tables` are by name, and `tables["fits"]` has a row for every fit, however it ended."""
+
+    statements: list[str]
+    tables: dict[str, pd.DataFrame] = field(repr=False)
+    converged: bool  # whether every fit did
+    _title: str = field(repr=False)
+    _simulated: bool = field(repr=False)
+    _captions: dict[str, str] = field(repr=False)  # of the tables that the report shows
+    _charts: list[Chart] = field(repr=False)

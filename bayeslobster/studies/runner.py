@@ -1,0 +1,214 @@
+"""Runs jobs wherever they are to run, saves each as it ends, and resumes from what is saved."""
+
+import hashlib
+import json
+import re
+import threading
+from asyncio import CancelledError
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, is_dataclass
+from functools import cache, cached_property, partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+import pandas as pd
+
+from bayeslobster.errors import InputError
+from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.storage import PACKAGES
+from bayeslobster.output import Writer, text_writer, write_together
+from bayeslobster.progress import Progress
+from bayeslobster.studies.cluster import Place
+
+CONVERGED, UNCONVERGED, CONTRADICTED, FAILED = "converged", "not converged", "assumption failed", "failed"
+FITS = "fits"  # the folder, inside a study's, of what each job gave
+_ONE_AT_A_TIME = threading.Lock()  # PyTensor's settings belong to the process, and a worker may have many threads
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a job gives. `fit` is the content of a fit.nc, if that is to be kept."""
+
+    status: str
+    note: str = ""
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    fit: bytes | None = None
+
+    @classmethod
+    def of(cls, fit: Fit, tables: Mapping[str, pd.DataFrame], *, keep: bool = False) -> "Outcome":
+        kept = bytes(fit.tree.to_netcdf(engine="h5netcdf")) if keep else None
+        if not fit.converged:
+            return cls(
+                UNCONVERGED, "no single maximum" if fit._by_mode else "; ".join(fit._convergence.faults), tables, kept
+            )
+        return cls(
+            CONTRADICTED if fit.failed_assumptions else CONVERGED, " ".join(fit.failed_assumptions), tables, kept
+        )
+
+    def as_json(self) -> str:
+        tables = {name: table.to_dict("list") for name, table in self.tables.items()}
+        return json.dumps({"status": self.status, "note": self.note, "has_fit": bool(self.fit), "tables": tables})
+
+    @classmethod
+    def from_json(cls, text: str) -> "Outcome":
+        content = json.loads(text)
+        return cls(content["status"], content["note"], {k: pd.DataFrame(v) for k, v in content["tables"].items()})
+
+
+@dataclass(frozen=True)
+class Job:
+    """`function(*arguments)` must depend on nothing else, so that neither the worker nor the order matters."""
+
+    labels: Mapping[str, Any]  # what tells it from the study's other jobs
+    function: Callable[..., Outcome]
+    arguments: tuple[Any, ...]
+
+    @cached_property
+    def stem(self) -> str:
+        """Of its files. Any change to its inputs, or to the software, gives another, so nothing stale is resumed."""
+        text = json.dumps([software(), self.function.__qualname__, self.labels, self.arguments], default=_plain)
+        words = re.sub(r"[^a-z0-9]+", "-", " ".join(map(str, self.labels.values())).lower())[:48].strip("-")
+        return f"{words or 'fit'}-{hashlib.sha256(text.encode()).hexdigest()[:12]}"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return value.to_csv()
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if is_dataclass(value):
+        return vars(value)
+    raise TypeError(f"A job's argument cannot be a {type(value).__name__}.")
+
+
+@cache
+def software() -> str:
+    """A fingerprint of this package's source, and of the versions of those that it computes with."""
+    root, digest = Path(__file__).parent.parent, hashlib.sha256(" ".join(map(version, PACKAGES)).encode())
+    for path in sorted(root.rglob("*.py"), key=lambda path: path.parts):
+        digest.update(path.read_text("utf-8").encode())
+    return digest.hexdigest()
+
+
+def attempt(job: Job, expected_software: str | None = None) -> Outcome:
+    """One fit's failure is a result of the study, and must not end it."""
+    from threadpoolctl import threadpool_limits
+
+    if expected_software not in (None, software()):
+        return Outcome(FAILED, "The worker has other versions of bayeslobster or its dependencies. Install the same.")
+    try:
+        with threadpool_limits(1):
+            return job.function(*job.arguments)
+    except InputError as error:
+        return Outcome(FAILED, " ".join(error.problems[:3]))
+    except Exception as error:
+        return Outcome(FAILED, f"{type(error).__name__}: {error}")
+
+
+def _on_worker(job: Job, expected_software: str) -> Outcome:
+    with _ONE_AT_A_TIME:
+        return attempt(job, expected_software)
+
+
+@dataclass(frozen=True)
+class Results:
+    """Jobs and their outcomes, in the jobs' order."""
+
+    jobs: Sequence[Job]
+    outcomes: Sequence[Outcome]
+
+    def __add__(self, other: "Results") -> "Results":
+        return Results([*self.jobs, *other.jobs], [*self.outcomes, *other.outcomes])
+
+    @cached_property
+    def fits(self) -> pd.DataFrame:
+        """A row for every job, however it ended."""
+        pairs = zip(self.jobs, self.outcomes, strict=True)
+        return pd.DataFrame([{**job.labels, "status": each.status, "cause": each.note} for job, each in pairs])
+
+    def table(self, name: str) -> pd.DataFrame:
+        """The tables of this name, end to end, after each job's labels and status."""
+        parts = [
+            pd.DataFrame({**job.labels, "status": each.status}, each.tables[name].index).join(each.tables[name])
+            for job, each in zip(self.jobs, self.outcomes, strict=True)
+            if len(each.tables.get(name, ()))
+        ]
+        return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+
+    @property
+    def all_converged(self) -> bool:
+        return all(each.status in (CONVERGED, CONTRADICTED) for each in self.outcomes)
+
+    @property
+    def tally(self) -> str:
+        counts = pd.Series([each.status for each in self.outcomes]).value_counts()
+        words = {UNCONVERGED: "did not converge", CONTRADICTED: "failed a test of assumptions", FAILED: "failed to run"}
+        others = "".join(f", {counts[status]:,} {text}" for status, text in words.items() if status in counts)
+        said = f"Of {len(self.outcomes):,} fits, {counts.get(CONVERGED, 0):,} converged{others}."
+        causes = [each.note for each in self.outcomes if each.status == FAILED]
+        return f"{said} The first failure: {causes[0]}" if causes else said
+
+
+@dataclass(frozen=True)
+class Runner:
+    folder: Path | None = None  # of the study; without one, nothing is saved
+    place: Place = field(default_factory=Place)
+    progress: Progress = field(default_factory=lambda: Progress(shown=False))
+
+    def file(self, job: Job, suffix: str) -> Path:
+        assert self.folder is not None
+        return self.folder / FITS / f"{job.stem}{suffix}"
+
+    def run(self, jobs: Sequence[Job]) -> Results:
+        """A job that failed is tried again on resuming, as the cause may have passed."""
+        done = {n: saved for n, job in enumerate(jobs) if (saved := self._saved(job))}
+        left = {n: job for n, job in enumerate(jobs) if n not in done}
+        title = f"Running {len(left):,} fits" + f", after {len(done):,} that were saved" * bool(done)
+        with self.place.client(len(left)) as client, self.progress.task(title, len(left)) as advance:
+            for n, outcome in _ended(client, left):
+                done[n] = self._save(jobs[n], outcome)
+                advance(1)
+        return Results(jobs, [done[n] for n in range(len(jobs))])
+
+    def _saved(self, job: Job) -> Outcome | None:
+        if self.folder is None:
+            return None
+        try:
+            text = self.file(job, ".json").read_text("utf-8")
+            outcome, lost = Outcome.from_json(text), json.loads(text)["has_fit"] and not self.file(job, ".nc").is_file()
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            return None
+        return None if lost or outcome.status == FAILED else outcome
+
+    def _save(self, job: Job, outcome: Outcome) -> Outcome:
+        """Gives the outcome as it would be read back, so that a resumed study is the same as an unbroken one."""
+        text, content = outcome.as_json(), outcome.fit
+        if self.folder is not None:
+            writers: dict[str, Writer] = {f"{job.stem}.nc": lambda path: path.write_bytes(content)} if content else {}
+            write_together(self.folder / FITS, writers | {f"{job.stem}.json": text_writer(text)})
+        return Outcome.from_json(text)
+
+
+def _ended(client: Any, jobs: Mapping[int, Job]) -> Iterator[tuple[int, Outcome]]:
+    if client is None:
+        yield from ((n, attempt(job)) for n, job in jobs.items())
+        return
+    from distributed import KilledWorker, as_completed
+
+    # Dask takes a dataclass apart in search of futures, but leaves a function whole.
+    futures = {
+        client.submit(partial(_on_worker, job, software()), key=f"fit-{uuid4().hex}", priority=-n): n
+        for n, job in jobs.items()
+    }
+    for future in as_completed(futures, loop=client.loop):
+        try:
+            outcome = future.result()
+        except KilledWorker:
+            outcome = Outcome(FAILED, "Each worker that tried it died. It may need more memory.")
+        except (Exception, CancelledError) as error:
+            outcome = Outcome(FAILED, f"The cluster gave no result ({type(error).__name__}: {error}).")
+        yield futures.pop(future), outcome
+        future.release()

@@ -1,0 +1,155 @@
+"""A study of many fits to data simulated from known values: their bias, their coverage, and what the checks say."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayeslobster import wording
+from bayeslobster.inference import fit as fitting
+from bayeslobster.inference.convergence import elements
+from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.seeds import generator
+from bayeslobster.inference.simulation import draw_tables, true_point, true_values, truth_of
+from bayeslobster.models import prepare
+from bayeslobster.models.protocol import Assessment
+from bayeslobster.progress import Progress
+from bayeslobster.record import Chart
+from bayeslobster.spec.spec import load_spec
+from bayeslobster.spec.study import BASE, Design
+from bayeslobster.studies import alarms
+from bayeslobster.studies.parcel import Parcel
+from bayeslobster.studies.result import Study
+from bayeslobster.studies.runner import CONVERGED, Job, Outcome, Results, Runner
+
+KEYS = ["variable", "zone", "season", "label"]
+
+
+def followed(assessment: Assessment, draws: xr.Dataset) -> list[str]:
+    """The headline quantities, with the whole stock's first, and then the parameters."""
+    names = [f"{prefix}{name}" for prefix in ("stock_", "") for name in assessment.headline]
+    return [name for name in dict.fromkeys([*names, *assessment.settings]) if name in draws]
+
+
+def against(fit: Fit, truth: pd.DataFrame) -> pd.DataFrame:
+    """The estimate of each `truth` that the fit does not take as fixed. Any of `KEYS` may say which it is."""
+    summary = fit.summary[fit.summary["sd"] != 0].astype({"season": str})
+    truth = truth.dropna(subset="truth").astype({"season": str} if "season" in truth else {})
+    return truth.merge(summary[[*KEYS, "median", "sd", "q05", "q95"]], on=[key for key in KEYS if key in truth])
+
+
+def replicate(parcel: Parcel, changes: Mapping[str, Any], seed: int, number: int, checks: str, keep: bool) -> Outcome:
+    """Changes under `simulation` are to the truth, and all others to the fit. One number gives the same luck to all."""
+    rng, of_truth = (
+        generator(seed, f"replicate {number}"),
+        {k: v for k, v in changes.items() if k.startswith("simulation")},
+    )
+    design = parcel.open(of_truth)
+    point = true_point(design, rng)
+    derived = design.derive(point)
+    _, content = draw_tables(design, point, derived, rng)
+    known = truth_of(prepare(load_spec(content)), point) if design.forecasts else point.merge(derived.quantities)
+    truth = pd.concat(
+        elements(known[name]).assign(truth=known[name].to_numpy().ravel()) for name in followed(design, known)
+    )
+    of_fit = {key: value for key, value in changes.items() if key not in of_truth}
+    fit = fitting.fit(
+        prepare(load_spec(content, of_fit | {"sampling.seed": int(rng.integers(2**32))})), Progress(shown=False)
+    )
+    return Outcome.of(fit, {"estimates": against(fit, truth), "verdicts": alarms.verdicts(fit, checks)}, keep=keep)
+
+
+def measures(rows: pd.DataFrame) -> pd.Series:
+    """Of medians and 90% intervals. A replicate's elements share their errors, so it counts once in each `se`."""
+    error, bounded = rows["median"] - rows["truth"], rows.dropna(subset=["q05", "q95"])
+    relative = error / rows["truth"].where(rows["truth"] > 0)
+    covered = bounded["truth"].between(bounded["q05"], bounded["q95"]).groupby(bounded["replicate"]).mean()
+    return pd.Series(
+        {
+            "replicates": rows["replicate"].nunique(),
+            "bias": error.mean(),
+            "bias_se": error.groupby(rows["replicate"]).mean().sem(),
+            "rmse": np.sqrt((error**2).mean()),
+            "relative_bias": relative.mean(),
+            "relative_rmse": np.sqrt((relative**2).mean()),
+            "coverage": covered.mean(),
+            "coverage_se": covered.sem(),
+        }
+    )
+
+
+def run(
+    design: Design, assessments: Mapping[str, Assessment], changes: Mapping[str, Mapping[str, Any]], runner: Runner
+) -> Study:
+    for each in assessments.values():
+        true_values(each)
+    parcel = Parcel.of(assessments[BASE])
+    jobs = [
+        Job(
+            {"alternative": name, "replicate": n},
+            replicate,
+            (parcel, own, design.seed, n, design.checks, design.keep_fits),
+        )
+        for n in range(1, design.replicates + 1)
+        for name, own in changes.items()
+    ]
+    return _study(design, assessments[BASE], runner.run(jobs))
+
+
+def _study(design: Design, base: Assessment, results: Results) -> Study:
+    tables, said, charts = {"fits": results.fits}, [results.tally], []
+    if not results.all_converged:
+        said.append("The figures are over every fit that ran, converged or not. Those that failed to run have none.")
+    if len(estimates := results.table("estimates")):
+        performance = estimates.groupby(["alternative", "variable"], sort=False).apply(measures).reset_index()
+        tables |= {"estimates": estimates, "performance": performance.astype({"replicates": int})}
+        main = performance[performance["variable"] == performance["variable"].iloc[0]]
+        for row in main.itertuples():
+            own = results.fits.loc[results.fits["alternative"] == row.alternative, "status"]
+            said.append(
+                f"{row.alternative}: {row.variable} has a bias of {wording.ratio(row.bias)} "
+                f"(± {wording.ratio(row.bias_se)}) and an RMSE of {wording.ratio(row.rmse)}. Its 90% intervals cover "
+                f"the truth {row.coverage:.0%} (± {row.coverage_se:.0%}) of the time. {(own == CONVERGED).sum()} of "
+                f"{len(own)} fits are sound."
+            )
+        charts += _charts(estimates[estimates["variable"] == main["variable"].iloc[0]], performance)
+    if len(verdicts := results.table("verdicts")):
+        tables["alarms"] = alarms.rates(verdicts)
+        said += alarms.statements(tables["alarms"])
+    captions = {
+        "performance": "Errors of the medians, and coverage of the 90% intervals, over all elements of each variable",
+        "alarms": alarms.CAPTION,
+    }
+    return Study(
+        said,
+        tables,
+        results.all_converged,
+        design.title or f"A simulation study of {base.spec.model}",
+        True,
+        captions,
+        charts,
+    )
+
+
+def _charts(main: pd.DataFrame, performance: pd.DataFrame) -> list[Chart]:
+    errors = (
+        (main["median"] - main["truth"])
+        .groupby(main["alternative"], sort=False)
+        .quantile(np.array([0.05, 0.5, 0.95]))
+        .unstack()
+    )
+    spread = errors.set_axis(["low", "median", "high"], axis=1).rename_axis("x").reset_index().assign(series="Error")
+    shown = performance[performance["alternative"].isin(performance["alternative"].unique()[:4])]
+    bars = pd.DataFrame({"x": shown["variable"], "panel": shown["alternative"], "bar": 100 * shown["coverage"]})
+    return [
+        Chart(
+            f"How far is {main['variable'].iloc[0]} from its truth?",
+            "Alternative",
+            "Estimate less truth",
+            spread,
+            level=0,
+        ),
+        Chart("How often do 90% intervals cover the truth?", "", "Coverage, %", bars, level=90),
+    ]

@@ -1,0 +1,4 @@
+study: calibration
+replicates: 60
+checks: cheap
+spec: ../small_fishery.yaml
