@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from bayeslobster import wording
-from bayeslobster.arrays import Floats
+from bayeslobster.arrays import Array, Floats
 from bayeslobster.checks.calibration import RELIABLE_K, smoothed_weights
 from bayeslobster.checks.quantities import whole
 from bayeslobster.inference.fit import Fit
@@ -42,7 +42,7 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
     if (ahead := _left_future_out(fits)) is not None:
         method, terms, doubtful = "the log score of each hindcast one season ahead", ahead, np.zeros(len(fits), int)
     else:
-        found = [_left_one_out(fit) for fit in fits.values()]
+        found = [np.hstack([left_one_out(fit, name) for name in sorted(fit._log_likelihood)]) for fit in fits.values()]
         method, terms = "leave-one-out cross-validation", np.array([each for each, _ in found])
         doubtful = np.array([np.sum(pareto_k > RELIABLE_K) for _, pareto_k in found])
     gaps = terms - terms[terms.sum(axis=1).argmax()]
@@ -76,13 +76,17 @@ def _unrankable(fits: Mapping[str, Fit]) -> str:
     return ""
 
 
-def _left_one_out(fit: Fit) -> tuple[Floats, Floats]:
-    terms, found = [fit._log_likelihood[name][0].T for name in sorted(fit._log_likelihood)], []
+def left_one_out(fit: Fit, name: str) -> tuple[Floats, Floats]:
+    """The log score of each of a data set's terms, and its Pareto k."""
+    terms = fit._log_likelihood[name][0].T
     with warnings.catch_warnings(action="ignore"):
-        for own, (logs, pareto_k) in zip(terms, map(smoothed_weights, terms), strict=True):
-            found.append((special.logsumexp(own + logs, axis=1), pareto_k))
-    elpd, pareto_k = map(np.concatenate, zip(*found, strict=True))
-    return elpd, pareto_k
+        logs, pareto_k = smoothed_weights(terms)
+    return special.logsumexp(terms + logs, axis=1), pareto_k
+
+
+def is_clear(fall: Array, error: Array) -> Array:
+    """Whether a fall in log score, with this standard error, tells two fits apart."""
+    return fall > np.maximum(2 * error, _CLEAR)
 
 
 def _left_future_out(fits: Mapping[str, Fit]) -> Floats | None:
@@ -110,7 +114,7 @@ def _verdict(ranking: pd.DataFrame, method: str) -> list[str]:
     best, *others = ranking.itertuples()
     said = [f"By {method}, {best.fit} predicts best."]
     for row in others:
-        clear = -row.difference > max(2 * row.difference_se, _CLEAR)
+        clear = is_clear(-row.difference, row.difference_se)
         said.append(
             f"{row.fit} is {-row.difference:.1f} (± {row.difference_se:.1f}) lower in log score, which is "
             f"{'a clear difference' if clear else 'too little to tell them apart'}."

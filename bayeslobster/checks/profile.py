@@ -1,4 +1,4 @@
-"""What does each data set make of a parameter that is fixed at several values, and what hangs on it?"""
+"""What do the data make of a parameter that is fixed at several values, and what hangs on it?"""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayeslobster import wording
+from bayeslobster.checks.comparison import is_clear
 from bayeslobster.checks.refitting import Evidence, Plan, Trial
 from bayeslobster.errors import InputError, match
 from bayeslobster.inference.fit import Fit
@@ -14,7 +15,8 @@ from bayeslobster.models.parameters import Setting
 from bayeslobster.record import Chart, Check
 
 NAME = "profile"
-_QUANTILES, _MULTIPLES, _MOST_VALUES = (0.025, 0.16, 0.5, 0.84, 0.975), (0.5, 0.7, 1, 1.4, 2), 100
+_QUANTILES, _MULTIPLES, _MOST_VALUES = (0.025, 0.16, 0.5, 0.84, 0.975), (0.5, 0.7, 1.4, 2), 100
+_TOGETHER = "all data"
 _CLEAR = 3.3  # of log likelihood: a likelihood-ratio test at 1%
 
 type Asked = str | Mapping[str, Sequence[float]] | None
@@ -26,13 +28,17 @@ def plan(fit: Fit, asked: Asked) -> Plan:
     if not name:
         return Plan.impossible(NAME, "this model has no usual parameter to profile. Name one, with --profile")
     setting = settings[name := match(name, settings, "parameter", "--profile")]
-    values, domain = sorted(set(values or _usual(setting))), setting.parameter.domain
+    own = None if any(setting.free) or np.ptp(setting.median) else float(setting.median.flat[0])
+    values, domain = (
+        sorted({*(values or _usual(setting, own)), *([] if own is None else [own])}),
+        setting.parameter.domain,
+    )
     if impossible := [value for value in values if not domain.holds(value)]:
         raise InputError(f"--profile: {impossible[0]:g} is impossible. {name} must be {domain.words}.")
     if not 2 <= len(values) <= _MOST_VALUES:
         raise InputError(f"--profile: this needs from 2 to {_MOST_VALUES} values. Give them, as {name}=0.1,0.2,0.3.")
-    trials = [Trial(f"{name} at {value:g}", fixed={name: value}) for value in values]
-    return Plan(NAME, trials, partial(judge, name, is_fixed=not any(setting.free)))
+    trials = [Trial(f"{name} at {value}", fixed={name: value}) for value in values]
+    return Plan(NAME, trials, partial(judge, name, own))
 
 
 def _parse(asked: str | Mapping[str, Sequence[float]]) -> tuple[str, list[float]]:
@@ -48,54 +54,70 @@ def _parse(asked: str | Mapping[str, Sequence[float]]) -> tuple[str, list[float]
         ) from None
 
 
-def _usual(setting: Setting) -> list[float]:
+def _usual(setting: Setting, own: float | None) -> list[float]:
     """Across its prior, or from half to twice a fixed value."""
     if any(setting.free):
         values = setting.distributions[setting.free.index(True)].quantile(np.array(_QUANTILES))
     else:
-        values = setting.median.mean() * np.array(_MULTIPLES)
+        values = setting.median.mean() * np.array([*_MULTIPLES, *[1] * (own is None)])
     return [float(f"{value:.3g}") for value in values if setting.parameter.domain.holds(value)]
 
 
-def judge(name: str, full: Evidence, others: Sequence[tuple[Trial, Evidence]], *, is_fixed: bool) -> Check:
-    """Each data set is scored by its posterior mean log likelihood, less its best."""
-    scores, results = (
+def judge(name: str, own: float | None, _: Evidence, others: Sequence[tuple[Trial, Evidence]]) -> Check:
+    """`own` is the value at which the fit itself fixes the parameter, if it does.
+
+    Process error can absorb a wrong value and fit the data more closely, so the likelihood at the fitted states would
+    mislead. The data together are scored by the marginal likelihood, and each set by leave-one-out prediction.
+    """
+    scores, results, marginal = (
         pd.concat([each[key].assign(value=trial.fixed[name]) for trial, each in others], ignore_index=True)
-        for key in ("likelihood", "latest")
+        for key in ("scores", "latest", "marginal")
     )
-    first = results[results["quantity"] == results["quantity"].iloc[0]]
-    (low, at_low), (high, at_high) = first[["value", "median"]].iloc[[0, -1]].to_numpy()
-    summary = (
-        f"As {name} goes from {low:g} to {high:g}, {first['quantity'].iloc[0]} goes from {wording.number(at_low)} to "
-        f"{wording.number(at_high)}."
-    )
-    bands = results.assign(
-        x=results["value"], low=results["q05"], high=results["q95"], panel=results["quantity"].map(wording.capital)
-    )
-    charts = [Chart(f"What hangs on {name}?", name, "Estimate", bands)]
-    table = results.pivot(index="value", columns="quantity", values="median")[results["quantity"].unique()]
-    if scores.empty:
-        return Check(NAME, "info", summary, table.reset_index().to_dict("records"), charts)
-    means, errors = (scores.pivot(index="value", columns="data", values=key) for key in ("log_likelihood", "mcse"))
-    loss = means.max() - means
-    lines = loss.unstack().rename("median").reset_index().rename(columns={"value": "x", "data": "series"})
-    question = f"Which values of {name} does each data set favour?"
-    charts.insert(
-        0, Chart(question, name, "Fall in log likelihood", lines.assign(low=np.nan, high=np.nan), level=_CLEAR)
-    )
-    refused, total = loss - 2 * errors > _CLEAR, means.sum(axis=1)
-    gain = total.max() - full["likelihood"]["log_likelihood"].sum()
-    faults = []
-    if refused.any(axis=1).all():
-        wishes = [f"{data} favours {loss[data].idxmin():g}" for data in loss if refused[data].any()]
+    heights, errors = (marginal.set_index("value")[key] for key in ("log_marginal_likelihood", "mcse"))
+    falls = pd.DataFrame({_TOGETHER: heights.max() - heights})
+    refused = falls.sub(2 * np.hypot(errors, errors[heights.idxmax()]), axis=0) > _CLEAR
+    for data, rows in scores.groupby("data", sort=False) if scores["data"].nunique() > 1 else ():
+        terms = rows.pivot(index="term", columns="value", values="score")
+        gaps = terms.rsub(terms[terms.sum().idxmax()], axis=0)
+        falls[data], refused[data] = gaps.sum(), is_clear(gaps.sum(), gaps.std(ddof=0) * len(gaps) ** 0.5)
+
+    said, faults, apart = _span(name, results), [], refused.drop(columns=_TOGETHER)
+    if allowed := [f"{value:g}" for value in refused.index[~refused[_TOGETHER]]]:
+        told = f"Together the data favour {heights.idxmax():g}, and allow {wording.listed(allowed)}."
+        said.append(told if refused[_TOGETHER].any() else "Together the data cannot tell these values apart.")
+    if own is not None and refused[_TOGETHER].get(own):
+        faults.append(f"They reject the fixed value of {own:g}, by {falls[_TOGETHER][own]:.1f} in log likelihood.")
+    if apart.any(axis=1).all():
+        wishes = [f"{data} favours {falls[data].idxmin():g}" for data in apart if apart[data].any()]
         faults.append(f"No value suits every data set: {wording.listed(wishes)}.")
-    if is_fixed and gain - 2 * np.sqrt((errors**2).sum(axis=1).max()) > _CLEAR:
-        faults.append(
-            f"The data clearly favour {total.idxmax():g} over the fixed value, by {gain:.1f} in log likelihood."
-        )
-    allowed = ", ".join(f"{value:g}" for value in refused.index[~refused.any(axis=1)])
-    otherwise = (
-        f"Every data set allows {allowed}." if refused.any(axis=None) else "No data set tells these values apart."
+    table = (
+        falls.add_prefix("fall for ")
+        .assign(mcse=errors)
+        .join(results.pivot(index="value", columns="quantity", values="median"))
     )
-    records = table.join(loss.add_prefix("loss of ")).reset_index().dropna(axis=1).to_dict("records")
-    return Check(NAME, "warn" if faults else "pass", " ".join([summary, *(faults or [otherwise])]), records, charts)
+    records = table.reset_index().dropna(axis=1).to_dict("records")
+    return Check(NAME, "warn" if faults else "pass", " ".join(said + faults), records, _charts(name, falls, results))
+
+
+def _span(name: str, results: pd.DataFrame) -> list[str]:
+    """Of the first quantity that is not the parameter itself."""
+    return [
+        f"As {name} goes from {rows['value'].iloc[0]:g} to {rows['value'].iloc[-1]:g}, {quantity} goes from "
+        f"{wording.number(rows['median'].iloc[0])} to {wording.number(rows['median'].iloc[-1])}."
+        for quantity, rows in list(results.groupby("quantity", sort=False))[:1]
+    ]
+
+
+def _charts(name: str, falls: pd.DataFrame, results: pd.DataFrame) -> list[Chart]:
+    lines = falls.rename_axis("x").reset_index().melt("x", var_name="series", value_name="median")
+    bands = results.rename(columns={"value": "x", "q05": "low", "q95": "high"})
+    return [
+        Chart(
+            f"Which values of {name} do the data favour?",
+            name,
+            "Fall in log score",
+            lines.assign(low=np.nan, high=np.nan),
+            level=_CLEAR,
+        ),
+        Chart(f"What hangs on {name}?", name, "Estimate", bands.assign(panel=bands["quantity"].map(wording.capital))),
+    ]

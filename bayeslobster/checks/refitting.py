@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from bayeslobster.checks.comparison import left_one_out
 from bayeslobster.checks.quantities import latest_table, whole
 from bayeslobster.inference.fit import Fit
-from bayeslobster.management.risk import effective_size
+from bayeslobster.inference.marginal import bridge
+from bayeslobster.inference.seeds import generator
 from bayeslobster.models.observations import Hidden, Observed
 from bayeslobster.record import Chart, Check
 
@@ -44,7 +46,9 @@ def testable(fit: Fit) -> dict[str, Observed]:
 
 
 def evidence(fit: Fit, trial: Trial | None = None) -> Evidence:
-    found = {"latest": latest_table(fit), "likelihood": _likelihood(fit)}
+    found = {"latest": latest_table(fit)}
+    if trial and trial.fixed:
+        found |= {"scores": _scores(fit), "marginal": _marginal(fit)}
     if fit._assessment.has_stock:
         found["series"] = _series(fit)
     if trial and trial.last_season is not None:
@@ -62,11 +66,20 @@ def _series(fit: Fit) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def _likelihood(fit: Fit) -> pd.DataFrame:
-    """Each data set's posterior mean log likelihood."""
-    totals = {name: fit._log_likelihood[name][0].sum(axis=1) for name in testable(fit) if name in fit._log_likelihood}
-    rows = [(name, each.mean(), each.std() / np.sqrt(effective_size(each))) for name, each in totals.items()]
-    return pd.DataFrame(rows, columns=["data", "log_likelihood", "mcse"])
+def _scores(fit: Fit) -> pd.DataFrame:
+    """The leave-one-out log score of each term of each data set."""
+    found = {name: left_one_out(fit, name)[0] for name in testable(fit) if name in fit._log_likelihood}
+    rows = [(name, term, score) for name, scores in found.items() for term, score in enumerate(scores)]
+    return pd.DataFrame(rows, columns=["data", "term", "score"])
+
+
+def _marginal(fit: Fit) -> pd.DataFrame:
+    from bayeslobster.inference.density import Density
+
+    density = Density(fit._assessment.build(for_sampling=True), any_size=fit._assessment.any_size)
+    with np.errstate(all="ignore"):
+        found = bridge(density, density.positions(fit.posterior), generator(fit.spec.sampling.seed, "bridge"))
+    return pd.DataFrame([found], columns=["log_marginal_likelihood", "mcse"])
 
 
 def _forecasts(fit: Fit, season: int) -> pd.DataFrame:

@@ -21,6 +21,7 @@ from bayeslobster.inference import compiled
 from bayeslobster.inference.compiled import interpreted
 from bayeslobster.inference.metric import Metric
 from bayeslobster.inference.native import Chain
+from bayeslobster.models.protocol import flatten
 
 _BATCH = 100
 
@@ -53,15 +54,14 @@ class _Functions:
         self.density, self.numbers = compiled.log_density(model, any_size=any_size)
 
     @cached_property
-    def start(self) -> Callable[..., list[Floats]]:
-        """From each variable's value to the sampler's scale."""
-        model = self.model
-        given = {rv: rv.type() for rv in model.free_RVs}
+    def unconstrain(self) -> Callable[..., list[Floats]]:
+        """From batches of each variable's values to the sampler's scale."""
+        model, batches = self.model, {rv: pt.tensor(shape=(None, *rv.type.shape)) for rv in self.model.free_RVs}
         outputs = [
-            transform.forward(given[rv], *rv.owner.inputs) if (transform := model.rvs_to_transforms[rv]) else given[rv]
+            transform.forward(rv, *rv.owner.inputs) if (transform := model.rvs_to_transforms[rv]) else rv
             for rv in model.free_RVs
         ]
-        return self._interpret(list(given.values()), outputs)
+        return self._interpret(list(batches.values()), vectorize_graph(outputs, batches))
 
     @cached_property
     def constrain(self) -> Callable[..., list[Floats]]:
@@ -91,7 +91,8 @@ class Density:
         known = next((each for each in list(_recent) if any_size and compiled.alike(each.model, model)), None)
         self._functions = known or _Functions(model, any_size=any_size)
         if any_size:
-            parts = self._functions.start(*(model.rvs_to_initial_values[rv] for rv in model.free_RVs), *self._own_data)
+            initial = (np.array(model.rvs_to_initial_values[rv], float)[None] for rv in model.free_RVs)
+            parts = [each[0] for each in self._functions.unconstrain(*initial, *self._own_data)]
         else:
             with interpreted():
                 point = model.initial_point()
@@ -146,6 +147,12 @@ class Density:
             },
             {dim: list(model.coords[dim]) for name in names for dim in dims[name]},
         )
+
+    def positions(self, posterior: xr.Dataset) -> Floats:
+        """The reverse of `constrain`."""
+        lead, draws = (posterior.sizes["chain"], posterior.sizes["draw"], -1), flatten(posterior)
+        parts = self._functions.unconstrain(*(draws[rv.name] for rv in self.model.free_RVs), *self._own_data)
+        return np.concatenate([part.reshape(lead) for part in parts], axis=-1)
 
     def _split(self, flat: Floats) -> list[Floats]:
         return [

@@ -11,7 +11,7 @@ from bayeslobster.record import Chart
 from bayeslobster.report import drawing
 from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Picture
 
-_PANELS_IN_A_FIGURE, _CROWD, _GREATEST_RESIDUAL = 16, 300, 5
+_PANELS_IN_A_FIGURE, _FEW, _CROWD, _GREATEST_RESIDUAL = 16, 9, 300, 5
 _HEIGHTS = {(False, False): 2.4, (False, True): 1.9, (True, False): 6.0, (True, True): 2.3}  # by bubbles, and several
 
 
@@ -56,7 +56,8 @@ def _series(panel: Axes, rows: pd.DataFrame, colour: str, name: str, centre: str
     if "median" in rows:
         label = f"{name or ('Predicted' if 'y' in rows else 'Estimate')}: {centre} and 90% interval"
         if rows["low"].isna().all():
-            panel.plot(x, rows["median"], color=colour, lw=1.1, marker="o", ms=4, markevery=[-1], label=name)
+            marked = [-1] if len(x) > _FEW else None
+            panel.plot(x, rows["median"], color=colour, lw=1.1, marker="o", ms=4, markevery=marked, label=name)
         elif named:
             errors = rows["median"] - rows["low"], rows["high"] - rows["median"]
             panel.errorbar(x, rows["median"], errors, fmt="_", ms=12, lw=3, color=colour, alpha=0.7, label=label)

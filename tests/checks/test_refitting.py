@@ -73,9 +73,9 @@ def test_two_indices_that_disagree_are_caught_by_leaving_one_out():
 
 
 def test_a_profile_finds_the_true_value_of_a_wrongly_fixed_parameter():
-    check = checked(fishery(cpue=1.03 ** np.arange(20)), "profile", profile={"efficiency_creep": [0, 0.03, 0.06]})
+    check = checked(fishery(cpue=1.03 ** np.arange(20)), "profile", profile={"efficiency_creep": [0.03, 0.06]})
     assert check["profile"].verdict == "warn"
-    assert "clearly favour 0.03 over the fixed value" in check["profile"].summary
+    assert "favour 0.03, and allow 0.03. They reject the fixed value of 0," in check["profile"].summary
 
 
 def test_a_refit_that_does_not_converge_cannot_pass():

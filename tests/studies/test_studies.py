@@ -149,3 +149,15 @@ def test_the_shipped_grid_has_every_combination():
 @pytest.mark.parametrize("path", sorted((ROOT / "validation").glob("*/*.yaml")), ids=lambda path: path.stem)
 def test_every_validation_study_loads(path):
     assert all(prepare(spec).observed for spec in StudyFile(Document.load(path)).specs.values())
+
+
+def test_a_profile_s_marginal_likelihood_is_the_integral_over_the_other_parameter():
+    fit, rates = bl.fit(trial(80, 20, alpha=40, beta=10), progress=False), [0, 0.1, 0.3]
+    (check,) = (
+        c for c in bl.check(fit, "profile", profile={"shedding_rate": rates}, workers=1).checks if c.name == "profile"
+    )
+    grid = np.linspace(0, 1, 2001)[:, None]
+    exact = np.log(
+        np.sum(stats.beta.pdf(grid, 40, 10) * stats.binom.pmf(80, 100, grid * np.exp(np.negative(rates))), 0)
+    )
+    assert [row["fall for all data"] for row in check.table] == pytest.approx(exact.max() - exact, abs=0.05)
