@@ -1,4 +1,4 @@
-"""How well are hidden site-years of the Gulf collectors filled? Each tenth of them is hidden in turn.
+"""How well are hidden site-years of the Gulf collectors filled? Each replicate hides another tenth of them.
 
 uv run python -m validation.hidden_sites
 """
@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 import bayeslobster as bl
+from bayeslobster.studies.runner import Job, Outcome
+from validation import replicates
 
-HERE, AREA, FOLDS = Path(__file__).parent, 0.557, 10
+HERE, AREA = Path(__file__).parent, 0.557
 
 
 def substituted(seen: pd.DataFrame, site: str, season: int) -> float:
@@ -31,35 +33,32 @@ def substituted(seen: pd.DataFrame, site: str, season: int) -> float:
     return seen.loc[season, best] * shared[best][site].mean() / shared[best][best].mean()
 
 
-def main() -> None:
+def filled(fold: int, folds: int) -> Outcome:
     spec = bl.load_spec(HERE / "gulf_settlement.yaml")
     rows = pd.read_csv(HERE / spec.data["collectors"].file).query("condition == 'OK' and deep == 0")
     index = rows.groupby(["site", "year"])["n_young_of_year"].mean() / AREA
     # A site with one year has nothing to scale by once that is hidden.
     cells = index.index[index.groupby("site").transform("size") > 1]
-    fold, rng, found = np.random.default_rng(1).permutation(len(cells)) % FOLDS, np.random.default_rng(2), []
-    for hidden in (cells[fold == n] for n in range(FOLDS)):
-        gone = rows.set_index(["site", "year"]).index.isin(hidden)
-        fit = bl.fit(bl.load_spec(spec, {"data.collectors.file": rows[~gone]}), progress=False)
-        shape = fit.posterior["collectors.overdispersion"].to_numpy().ravel() ** -2
-        for site, season in hidden:
-            draws = fit.posterior["settlement_index"].sel(site=site, season=season).to_numpy().ravel()
-            count = ((rows["site"] == site) & (rows["year"] == season)).sum()
-            low, high = np.quantile(
-                rng.poisson(rng.gamma(count * shape, draws * AREA / shape)) / count / AREA, [0.05, 0.95]
-            )
-            neighbour = substituted(index.drop(hidden).unstack("site"), site, season)
-            found.append(
-                (
-                    index[site, season],
-                    np.median(draws),
-                    neighbour,
-                    low - 1e-9 <= index[site, season] <= high + 1e-9,
-                    fit.converged,
-                )
-            )
-        print(fit, flush=True)
-    table = pd.DataFrame(found, columns=["observed", "hierarchical", "neighbour", "covered", "converged"]).dropna()
+    hidden = cells[np.random.default_rng(1).permutation(len(cells)) % folds == fold]
+    gone, rng, found = rows.set_index(["site", "year"]).index.isin(hidden), np.random.default_rng([2, fold]), []
+    fit = bl.fit(bl.load_spec(spec, {"data.collectors.file": rows[~gone]}), progress=False)
+    shape = fit.posterior["collectors.overdispersion"].to_numpy().ravel() ** -2
+    for site, season in hidden:
+        draws = fit.posterior["settlement_index"].sel(site=site, season=season).to_numpy().ravel()
+        count = ((rows["site"] == site) & (rows["year"] == season)).sum()
+        means = rng.poisson(rng.gamma(count * shape, draws * AREA / shape)) / count / AREA
+        (low, high), seen = np.quantile(means, [0.05, 0.95]), index[site, season]
+        neighbour = substituted(index.drop(hidden).unstack("site"), site, season)
+        found.append((seen, np.median(draws), neighbour, low - 1e-9 <= seen <= high + 1e-9))
+    return Outcome.of(
+        fit, {"estimates": pd.DataFrame(found, columns=["observed", "hierarchical", "neighbour", "covered"])}
+    )
+
+
+def main() -> None:
+    arguments = replicates.parser(__doc__, 10).parse_args()
+    jobs = [Job({"fold": n}, filled, (n, arguments.replicates)) for n in range(arguments.replicates)]
+    table = replicates.run(jobs, arguments).dropna()
     both, observed = table[["hierarchical", "neighbour"]], table["observed"]
     errors = both.sub(observed, axis=0), np.log(both + 0.1).sub(np.log(observed + 0.1), axis=0)
     scores = pd.DataFrame(

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import bayeslobster as bl
-from bayeslobster.inference import density
+from bayeslobster.studies.runner import Job, Outcome
 from validation import replicates
 
 ABUNDANCE = 1e6
@@ -29,8 +29,8 @@ ESTIMATORS = BAYESIAN | {
 }
 
 
-def replicate(task: tuple[int, int]) -> pd.DataFrame:
-    (exploitation, catchability), rng = CELLS[task[0]], np.random.default_rng(task)
+def replicate(cell: int, seed: int, sections: dict) -> Outcome:
+    (exploitation, catchability), rng = CELLS[cell], np.random.default_rng([cell, seed])
     surveys = pd.DataFrame(
         {
             "season": 2001 + n,
@@ -42,25 +42,21 @@ def replicate(task: tuple[int, int]) -> pd.DataFrame:
         for n, share in enumerate(exploitation)
         for survey, q, gone in zip(("before", "after"), catchability, (0, share * ABUNDANCE), strict=True)
     )
-    found = []
-    for estimator, sections in ESTIMATORS.items():
-        spec = {"model": "index_removal", "simulated": True, "data": {"depletion_surveys": surveys}, **sections}
-        fit = bl.fit(spec, seed=task[1], progress=False)
-        rows = fit.summary.query("variable == 'exploitation'")[["median", "q05", "q95"]]
-        warned = any("prior is deciding" in check.summary for check in fit._own_checks)
-        found.append(rows.assign(estimator=estimator, truth=exploitation, usable=fit.converged, warned=warned))
-    assert len(density._recent) == len(BAYESIAN), "a model was compiled again"
-    return pd.concat(found).assign(cell=task[0], replicate=task[1])
+    spec = {"model": "index_removal", "simulated": True, "data": {"depletion_surveys": surveys}, **sections}
+    fit = bl.fit(spec, seed=seed, progress=False)
+    rows = fit.summary.query("variable == 'exploitation'")[["median", "q05", "q95"]]
+    warned = any("prior is deciding" in check.summary for check in fit._own_checks)
+    return Outcome.of(fit, {"estimates": rows.assign(truth=exploitation, warned=warned)})
 
 
 def measures(rows: pd.DataFrame) -> pd.Series:
     """Errors are over the seasons of usable fits. A replicate's seasons share one error, so it counts once in `se`."""
-    usable = rows[rows["usable"]]
+    usable = rows[rows["converged"]]
     error, relative = usable["median"] - usable["truth"], usable["truth"] / usable["median"] - 1
     covered = usable["truth"].between(usable["q05"], usable["q95"]).groupby(usable["replicate"]).mean()
     return pd.Series(
         {
-            "unusable": 1 - rows["usable"].mean(),
+            "unusable": 1 - rows["converged"].mean(),
             "exploitation_bias": error.mean(),
             "exploitation_rmse": np.sqrt((error**2).mean()),
             "abundance_relative_bias": relative.mean(),
@@ -73,11 +69,14 @@ def measures(rows: pd.DataFrame) -> pd.Series:
 
 
 def main() -> None:
-    parser = replicates.parser(__doc__)
-    parser.add_argument("--replicates", type=int, default=200)
-    arguments = parser.parse_args()
-    tasks = [(cell, n) for n in range(arguments.replicates) for cell in range(len(CELLS))]
-    rows = replicates.run(replicate, tasks, arguments)
+    arguments = replicates.parser(__doc__, 200).parse_args()
+    jobs = [
+        Job({"cell": cell, "estimator": name, "replicate": n}, replicate, (cell, n, sections))
+        for n in range(arguments.replicates)
+        for cell in range(len(CELLS))
+        for name, sections in ESTIMATORS.items()
+    ]
+    rows = replicates.run(jobs, arguments)
     table = rows.groupby(["cell", "estimator"], sort=False).apply(measures).reset_index()
     cells = [CELLS[n] for n in table.pop("cell")]
     table.insert(0, "exploitation", [" ".join(map(str, shares)) for shares, _ in cells])

@@ -1,37 +1,30 @@
-"""Running a study's replicates side by side, in a way that survives an interruption."""
+"""The command line of the studies whose data come from simulators of their own, which run on the package's runner."""
 
 import argparse
-from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
+from bayeslobster.progress import Progress
+from bayeslobster.studies.cluster import Place
+from bayeslobster.studies.runner import FAILED, UNCONVERGED, Job, Runner
 
-def parser(description: str | None) -> argparse.ArgumentParser:
+
+def parser(description: str | None, replicates: int | None) -> argparse.ArgumentParser:
     made = argparse.ArgumentParser(description=description)
-    made.add_argument("--workers", type=int, default=2)
-    made.add_argument("--rows", type=Path, help="a file for every estimate; a study resumes from what it holds")
+    made.add_argument("--replicates", type=int, default=replicates)
+    made.add_argument("--workers", type=int)
+    made.add_argument("--scheduler", help="the address of a Dask scheduler, whose workers can import `validation`")
+    made.add_argument("--out", type=Path, help="a folder for every fit's estimates, from which a study resumes")
     return made
 
 
-def run[Task](
-    replicate: Callable[[Task], pd.DataFrame], tasks: Sequence[Task], arguments: argparse.Namespace
-) -> pd.DataFrame:
-    """The rows of every task, with its text in the column `task`."""
-    found = [pd.read_csv(arguments.rows, dtype={"task": str})] if arguments.rows and arguments.rows.exists() else []
-    done = set(found[0]["task"]) if found else set()
-    left = [task for task in tasks if str(task) not in done]
-
-    def keep(task: Task, rows: pd.DataFrame) -> None:
-        found.append(rows.assign(task=str(task)))
-        if arguments.rows:
-            found[-1].to_csv(arguments.rows, mode="a", header=len(found) == 1, index=False)
-
-    for task in left[:1]:  # fills the compiler's cache for the workers
-        keep(task, replicate(task))
-    with ProcessPoolExecutor(arguments.workers, get_context("spawn")) as pool:
-        for task, rows in zip(left[1:], pool.map(replicate, left[1:]), strict=True):
-            keep(task, rows)
-    return pd.concat(found, ignore_index=True)
+def run(jobs: Sequence[Job], arguments: argparse.Namespace) -> pd.DataFrame:
+    """Every job's table `estimates`, with its labels and whether it `converged`. No fit may be missing from it."""
+    results = Runner(arguments.out, Place(arguments.workers, arguments.scheduler), Progress(shown=True)).run(jobs)
+    if (results.fits["status"] == FAILED).any():
+        raise SystemExit(results.tally)
+    print(results.tally)
+    rows = results.table("estimates")
+    return rows.assign(converged=rows.pop("status") != UNCONVERGED)

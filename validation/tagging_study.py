@@ -3,13 +3,13 @@
 Writes tagging_study_MODEL.csv beside this file.
 """
 
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import bayeslobster as bl
+from bayeslobster.studies.runner import Job, Outcome
 from validation import replicates
 from validation import simulated_tags as simulated
 
@@ -33,15 +33,14 @@ def spec(model: str, tables: dict[str, pd.DataFrame], seed: int):
     return bl.load_spec(SPECS / f"{model}.yaml", changes)
 
 
-def replicate(model: str, seed: int) -> pd.DataFrame:
+def replicate(model: str, seed: int) -> Outcome:
     given = spec(model, simulated.study(simulated.PAPER, seed), seed)
     fit = bl.fit(given, seed=seed, chains=2, draws=_DRAWS[model], progress=False)
     truth = simulated.truth(simulated.PAPER)
     if model == "brownie":  # its reporting rate is assumed, and it knows only the whole stock
         truth = truth[~truth["variable"].isin(["harvest_rate", "reporting_rate"])]
         truth = truth.assign(variable=truth["variable"].str.removeprefix("stock_"))
-    print(seed, fit, flush=True)
-    return fit.summary.astype({"season": str}).merge(truth, on=KEYS).assign(seed=seed, converged=fit.converged)
+    return Outcome.of(fit, {"estimates": fit.summary.astype({"season": str}).merge(truth, on=KEYS)})
 
 
 def measures(rows: pd.DataFrame) -> pd.Series:
@@ -64,12 +63,11 @@ def measures(rows: pd.DataFrame) -> pd.Series:
 
 
 def main() -> None:
-    parser = replicates.parser(__doc__)
+    parser = replicates.parser(__doc__, None)
     parser.add_argument("model", choices=["brownie", "tag_ibm"])
-    parser.add_argument("--replicates", type=int, help="by default 100 for brownie and 10 for tag_ibm")
     arguments = parser.parse_args()
     seeds = range(1, 1 + (arguments.replicates or {"brownie": 100, "tag_ibm": 10}[arguments.model]))
-    rows = replicates.run(partial(replicate, arguments.model), seeds, arguments)
+    rows = replicates.run([Job({"seed": n}, replicate, (arguments.model, n)) for n in seeds], arguments)
     table = rows.groupby("variable").apply(measures).round(3).assign(source="simulated")
     table.to_csv(Path(__file__).with_name(f"tagging_study_{arguments.model}.csv"))
     print(table.to_string())

@@ -31,6 +31,8 @@ def judge(full: Evidence, others: Sequence[tuple[Trial, Evidence]]) -> Check:
     """
     own = pd.concat(each["latest"].assign(left_out=next(iter(trial.hidden))) for trial, each in others)
     table = own.merge(full["latest"], on="quantity", suffixes=("", "_full"))
+    if table.empty:
+        return Check(NAME, "info", "No result, because no headline quantity is uncertain.")
     ends = table[["median", "q05", "q95", "median_full", "q05_full", "q95_full"]]
     scaled = ends.mask((ends > 0).all(axis=1), np.log(ends.where(ends > 0)), axis=0)
     rest, both = (((scaled[f"q95{end}"] - scaled[f"q05{end}"]) / 3.29) ** 2 for end in ("", "_full"))

@@ -16,7 +16,7 @@ from bayeslobster.record import Chart, Check
 
 NAME = "profile"
 _QUANTILES, _MULTIPLES, _MOST_VALUES = (0.025, 0.16, 0.5, 0.84, 0.975), (0.5, 0.7, 1.4, 2), 100
-_TOGETHER = "all data"
+_TOGETHER, _GREATEST_ERROR = "all data", 0.75
 _CLEAR = 3.3  # of log likelihood: a likelihood-ratio test at 1%
 
 type Asked = str | Mapping[str, Sequence[float]] | None
@@ -74,18 +74,24 @@ def judge(name: str, own: float | None, _: Evidence, others: Sequence[tuple[Tria
         for key in ("scores", "latest", "marginal")
     )
     heights, errors = (marginal.set_index("value")[key] for key in ("log_marginal_likelihood", "mcse"))
-    falls = pd.DataFrame({_TOGETHER: heights.max() - heights})
-    refused = falls.sub(2 * np.hypot(errors, errors[heights.idxmax()]), axis=0) > _CLEAR
+    falls, refused = pd.DataFrame(index=heights.index), pd.DataFrame(index=heights.index)
+    if known := bool((errors < _GREATEST_ERROR).all()):
+        falls[_TOGETHER] = heights.max() - heights
+        refused[_TOGETHER] = falls[_TOGETHER] - 2 * np.hypot(errors, errors[heights.idxmax()]) > _CLEAR
     for data, rows in scores.groupby("data", sort=False) if scores["data"].nunique() > 1 else ():
         terms = rows.pivot(index="term", columns="value", values="score")
         gaps = terms.rsub(terms[terms.sum().idxmax()], axis=0)
         falls[data], refused[data] = gaps.sum(), is_clear(gaps.sum(), gaps.std(ddof=0) * len(gaps) ** 0.5)
 
-    said, faults, apart = _span(name, results), [], refused.drop(columns=_TOGETHER)
-    if allowed := [f"{value:g}" for value in refused.index[~refused[_TOGETHER]]]:
-        told = f"Together the data favour {heights.idxmax():g}, and allow {wording.listed(allowed)}."
-        said.append(told if refused[_TOGETHER].any() else "Together the data cannot tell these values apart.")
-    if own is not None and refused[_TOGETHER].get(own):
+    said, faults, apart = _span(name, results), [], refused.drop(columns=_TOGETHER, errors="ignore")
+    if not known:
+        said.append("The marginal likelihood is too uncertain to say what the data favour together. More draws may do.")
+    elif refused[_TOGETHER].any():
+        allowed = wording.listed([f"{value:g}" for value in refused.index[~refused[_TOGETHER]]])
+        said.append(f"Together the data favour {heights.idxmax():g}, and allow {allowed}.")
+    else:
+        said.append("Together the data cannot tell these values apart.")
+    if known and own is not None and refused[_TOGETHER].get(own):
         faults.append(f"They reject the fixed value of {own:g}, by {falls[_TOGETHER][own]:.1f} in log likelihood.")
     if apart.any(axis=1).all():
         wishes = [f"{data} favours {falls[data].idxmin():g}" for data in apart if apart[data].any()]
@@ -95,8 +101,14 @@ def judge(name: str, own: float | None, _: Evidence, others: Sequence[tuple[Tria
         .assign(mcse=errors)
         .join(results.pivot(index="value", columns="quantity", values="median"))
     )
-    records = table.reset_index().dropna(axis=1).to_dict("records")
-    return Check(NAME, "warn" if faults else "pass", " ".join(said + faults), records, _charts(name, falls, results))
+    records = table.reset_index().replace(np.inf, np.nan).dropna(axis=1).to_dict("records")
+    return Check(
+        NAME,
+        "warn" if faults else "pass" if known else "info",
+        " ".join(said + faults),
+        records,
+        _charts(name, falls, results),
+    )
 
 
 def _span(name: str, results: pd.DataFrame) -> list[str]:
@@ -111,7 +123,7 @@ def _span(name: str, results: pd.DataFrame) -> list[str]:
 def _charts(name: str, falls: pd.DataFrame, results: pd.DataFrame) -> list[Chart]:
     lines = falls.rename_axis("x").reset_index().melt("x", var_name="series", value_name="median")
     bands = results.rename(columns={"value": "x", "q05": "low", "q95": "high"})
-    return [
+    charts = [
         Chart(
             f"Which values of {name} do the data favour?",
             name,
@@ -121,3 +133,4 @@ def _charts(name: str, falls: pd.DataFrame, results: pd.DataFrame) -> list[Chart
         ),
         Chart(f"What hangs on {name}?", name, "Estimate", bands.assign(panel=bands["quantity"].map(wording.capital))),
     ]
+    return [chart for chart in charts if len(chart.table)]

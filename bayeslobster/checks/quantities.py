@@ -1,7 +1,7 @@
 """The headline quantities of a fit, as checks and studies follow them."""
 
 from collections.abc import Iterator
-from itertools import islice, product
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,6 @@ import xarray as xr
 from bayeslobster import wording
 from bayeslobster.arrays import Floats
 from bayeslobster.inference.fit import Fit
-
-_MOST_ELEMENTS = 4
 
 
 def whole(posterior: xr.Dataset, name: str) -> xr.DataArray | None:
@@ -33,7 +31,7 @@ def _latest(fit: Fit) -> Iterator[tuple[str, str, Floats]]:
             array, when = array.isel(season=-1), f" in {array['season'][-1].item()}"
         cells = product(*(array[dim].values.tolist() for dim in array.dims[2:]))
         elements = array.to_numpy().reshape(np.prod(array.shape[:2]), -1).T
-        for cell, draws in islice(zip(cells, elements, strict=True), _MOST_ELEMENTS):
+        for cell, draws in zip(cells, elements, strict=True):
             if np.isfinite(draws).all() and np.ptp(draws) > 1e-9 * abs(draws[0]):
                 where = f" ({', '.join(map(str, cell))})" if len(elements) > 1 else ""
                 yield f"{wording.uncapital(quantity.title)}{when}{where}", quantity.unit, draws

@@ -70,6 +70,7 @@ def judge(titles: dict[str, str], full: Evidence, peeled: Sequence[tuple[Trial, 
             f"{'down' if rho > 0 else 'up'} on average, so today's may be too {'high' if rho > 0 else 'low'}. The full "
             f"fit lies inside the 90% interval of {inside:.0f} of them."
         )
+    summary += " A peel drops observations, and keeps the later catch or effort that the model is conditioned on."
     shown = pd.concat([full["series"].assign(series="All data"), own.assign(low=np.nan, high=np.nan)])
     shown = shown.assign(x=shown["season"], panel=shown["quantity"].map(titles).map(wording.capital))
     chart = Chart("Do later data revise the estimates in one direction?", "Season", "Estimate", shown)

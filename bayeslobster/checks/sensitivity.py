@@ -26,6 +26,7 @@ PRIOR, DATA = "prior", "data"
 _LEAST_DRAWS, _SHOWN, _MOST_PANELS = 200, 12, 4
 _SENSITIVE, _STEP = 0.05, 1.01  # ArviZ's usual threshold and power
 _RARE, _LEAST_SHARE, _TELLING = 0.01, 0.2, 0.1
+_USUAL_COUNT = 5  # of headline quantities, which are so alike that they make one test
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,8 @@ def _of_quantities(quantities: dict[str, Floats], sources: list[_Source]) -> Che
         f"{wording.listed(own['source'].str.removeprefix('the prior of ').tolist()[:3])}."
         for name, own in leaning.groupby("quantity", sort=False)
     ]
+    if len(said) > _USUAL_COUNT + 1:
+        said[_USUAL_COUNT:] = [f"So do {len(said) - _USUAL_COUNT} more, which the table lists."]
     chart = _bars(
         table,
         "quantity",
@@ -143,7 +146,7 @@ def _conflict(quantities: dict[str, Floats], sources: list[_Source], parts: list
             spread = np.sqrt(share * (1 - share) + error**2)
             rows.append({"quantity": name, "source": str(source), "score": met / spread})
     table = pd.DataFrame(rows)
-    far = table[2 * special.ndtr(-table["score"].abs()) < _RARE / len(every)]
+    far = table[2 * special.ndtr(-table["score"].abs()) < _RARE / len(every) / np.ceil(len(quantities) / _USUAL_COUNT)]
     if far.empty:
         return Check(
             "conflict",

@@ -3,20 +3,21 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from bayeslobster.arrays import Floats
 from bayeslobster.inference import metric
 from bayeslobster.inference.metric import LogDensity
 
-_HESSIANS, _MOST_DRAWS, _ROUNDS = 8, 2000, 200
+_HESSIANS, _MOST_DRAWS, _MARGIN = 8, 2000, 50
 
 
 def bridge(density: LogDensity, draws: Floats, rng: np.random.Generator) -> tuple[float, float]:
     """The log of the density's integral and its Monte Carlo error, from its draws over [chain, draw, value].
 
     The bridge is to a normal distribution. A third of the draws set its axes and another its scales, since a sample's
-    own principal components exaggerate its shape. The last third are the draws that it is bridged to.
+    own principal components exaggerate its shape. The last third are the draws that it is bridged to. An error
+    near 1 means that the two barely overlap, and that the estimate may be much further out.
     """
     from arviz_stats.base import array_stats
 
@@ -35,9 +36,21 @@ def bridge(density: LogDensity, draws: Floats, rng: np.random.Generator) -> tupl
         return np.where(np.isfinite(heights), heights, -np.inf) + np.sum(z**2, axis=1) / 2 + constant
 
     of_draws, of_normal = log_ratio(own), log_ratio(rng.standard_normal(own.shape))
-    found = float(np.median(of_draws))
-    for _ in range(_ROUNDS):
-        up, down = special.expit(of_normal - found), special.expit(found - of_draws)
-        found += np.log(up.mean() / down.mean())
+
+    def excess(guess: float) -> float:
+        return float(
+            special.logsumexp(special.log_expit(of_normal - guess))
+            - special.logsumexp(special.log_expit(guess - of_draws))
+        )
+
+    if not (np.isfinite(of_draws).all() and np.isfinite(of_normal).any()):
+        return np.nan, np.inf
+    both = np.concatenate([of_draws, of_normal[np.isfinite(of_normal)]])
+    found = optimize.brentq(excess, both.min() - _MARGIN, both.max() + _MARGIN)
+    up, down = (
+        special.softmax(special.log_expit(of_normal - found)),
+        special.softmax(special.log_expit(found - of_draws)),
+    )
+    up, down = up / up.mean(), down / down.mean()
     effective = array_stats.ess(down.reshape(third.shape[:2]), method="mean")
-    return found, float(np.sqrt(up.var() / up.mean() ** 2 / len(up) + down.var() / down.mean() ** 2 / effective))
+    return found, float(np.sqrt(up.var() / len(up) + down.var() / effective))

@@ -12,6 +12,7 @@ from bayeslobster.errors import InputError
 from bayeslobster.models.parameters import Setting, similarity_of
 from bayeslobster.models.protocol import Assessment, by_chain
 from bayeslobster.spec.empirical import unlink
+from bayeslobster.spec.from_fit import correlation_root
 
 
 def log_priors(settings: Mapping[str, Setting], draws: Mapping[str, Floats]) -> dict[str, Floats]:
@@ -54,10 +55,13 @@ def log_density(name: str, settings: Mapping[str, Setting], draws: Mapping[str, 
 def draw_prior(assessment: Assessment, count: int, rng: np.random.Generator) -> xr.Dataset | None:
     """One chain of parameters and latent states.
 
-    Those that could not have given what the model takes as known are left out, so there may be fewer or none. Priors
-    from one fit are drawn independently.
+    Those that could not have given what the model takes as known are left out, so there may be fewer or none.
     """
     settings, values, kept = assessment.settings, dict[str, Floats](), []
+    sources, root = correlation_root(
+        [each for setting in settings.values() for each in setting.priors if each.from_fit]
+    )
+    fitted = dict(zip(sources, root @ rng.standard_normal((len(sources), count)), strict=True))
     for name, setting in sorted(settings.items(), key=lambda item: item[1].pooled):
         scores, priors = rng.standard_normal((len(setting.priors), count)), setting.distributions
         if setting.pooled:
@@ -67,6 +71,9 @@ def draw_prior(assessment: Assessment, count: int, rng: np.random.Generator) -> 
                 mean + sd * (similarity**0.5 * shared + (1 - similarity) ** 0.5 * scores), prior.lower, prior.upper
             )
         else:
+            scores = np.array(
+                [fitted.get((p.from_fit, p.source), own) for p, own in zip(setting.priors, scores, strict=True)]
+            )
             drawn = [prior.quantile(special.ndtr(each)) for prior, each in zip(priors, scores, strict=True)]
         values[name] = np.transpose(drawn).reshape(count, *setting.median.shape)
     for n in range(count):

@@ -81,10 +81,14 @@ def draw_tables(
     }
     title = spec.title if "simulated" in spec.title.casefold() else f"{spec.title or spec.model} (simulated)"
     content = spec.document.content | {"title": title, "simulated": True}
-    # The new spec will lie in another folder, so a prior from a fit is written out.
-    fitted = {n: each.as_written() for n, each in assessment.settings.items() if any(p.from_fit for p in each.priors)}
+    fitted = fitted_priors(assessment)  # the new spec will lie in another folder
     content |= {"priors": spec.document.content["priors"] | fitted} if fitted else {}
     return tables, _pointing_to(content, dict(tables))
+
+
+def fitted_priors(assessment: Assessment) -> dict[str, Any]:
+    """The priors that come from other fits, written out so that they need no file."""
+    return {n: each.as_written() for n, each in assessment.settings.items() if any(p.from_fit for p in each.priors)}
 
 
 def true_values(assessment: Assessment) -> dict[str, Floats]:

@@ -147,6 +147,11 @@ class Assessment(ABC):
     def read_tables(cls, spec: Spec, schemas: Mapping[str, Table]) -> dict[str, Data]:
         return spec.read_tables(schemas)
 
+    @property
+    def undecided(self) -> str | None:
+        """Any option that leaves the model itself to be chosen by `rehearsed`."""
+        return None
+
     def rehearsed(self, refit: Refit) -> Self:
         """The assessment to fit, once any earlier fits have settled what the spec leaves open."""
         return self

@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 from bayeslobster.arrays import Array
 from bayeslobster.models.parameters import SPREADS, Setting, similarity_of
 from bayeslobster.spec.empirical import at_score, link
+from bayeslobster.spec.from_fit import correlation_root
 from bayeslobster.spec.priors import Distribution, Prior
 
 _FAMILIES = {
@@ -56,12 +57,10 @@ def without_zero_sds(settings: Mapping[str, Setting]) -> dict[str, Setting]:
 
 def _fitted_scores(priors: Sequence[Prior]) -> dict[tuple[str | None, str | None], Array]:
     """The normal score of each value that is taken from a fit. Those from one fit are correlated as they were there."""
-    own = {(prior.from_fit, prior.source): prior.correlations or {} for prior in priors}
-    if not own:
+    if not priors:
         return {}
-    matrix = np.array([[own[a].get(b[1] or "", 1.0 * (a == b)) * (a[0] == b[0]) for b in own] for a in own])
-    strengths, directions = np.linalg.eigh((matrix + matrix.T) / 2)
-    root = pm.Data("fitted_correlation_root", directions * np.sqrt(np.maximum(strengths, 0)) @ directions.T)
+    own, matrix = correlation_root(priors)
+    root = pm.Data("fitted_correlation_root", matrix)
     pm.modelcontext(None).add_coord("fitted", [f"{source} of {file}" for file, source in own])
     scores = root @ pm.Normal("fitted_score", dims="fitted", initval=np.zeros(len(own)))
     return {key: scores[n] for n, key in enumerate(own)}

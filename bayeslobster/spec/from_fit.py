@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
+from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError, Problems, fold, suggest
 from bayeslobster.spec import empirical
 from bayeslobster.spec.priors import Prior
@@ -43,6 +44,15 @@ def take_from_fits(spec: Spec, labels: Mapping[str, Sequence[str]]) -> dict[str,
         others = {key: each for key, each in (given.by_zone or {}).items() if fold(key) not in map(fold, by_label)}
         priors[name] = by_label.get("") or given.model_copy(update={"by_zone": others | by_label})
     return priors
+
+
+def correlation_root(priors: Sequence[Prior]) -> tuple[list[tuple[str | None, str | None]], Floats]:
+    """The distinct fits and sources of these priors, and the matrix that correlates their normal scores."""
+    own = {(prior.from_fit, prior.source): prior.correlations or {} for prior in priors}
+    matrix = [[own[a].get(b[1] or "", 1.0 * (a == b)) * (a[0] == b[0]) for b in own] for a in own]
+    square = np.reshape(matrix, (len(own), len(own)))
+    strengths, directions = np.linalg.eigh((square + square.T) / 2)
+    return list(own), directions * np.sqrt(np.maximum(strengths, 0)) @ directions.T
 
 
 def usable_fit(spec: Spec, written: str, place: str) -> xr.DataTree:

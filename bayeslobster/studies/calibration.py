@@ -128,6 +128,8 @@ def uniformity(rows: pd.DataFrame) -> pd.Series:
 def run(design: Design, base: Assessment, runner: Runner) -> Study:
     if base.by_mode:
         raise InputError(f"{base.spec.place('sampling', 'method')}: calibration tests a posterior. Remove it.")
+    if option := base.undecided:
+        raise InputError(f"{base.spec.place('options', option)}: calibration tests one model. Give just one.")
     parcel, numbers = Parcel.of(base, pinned=True), range(1, design.replicates + 1)
     results = runner.run(
         [Job({"replicate": n}, replicate, (parcel, design.seed, n, design.checks, design.keep_fits)) for n in numbers]

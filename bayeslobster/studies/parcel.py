@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from bayeslobster.inference.simulation import fitted_priors
 from bayeslobster.inference.storage import resolved_spec
 from bayeslobster.models import prepare
 from bayeslobster.models.protocol import Assessment
@@ -17,11 +18,10 @@ class Parcel:
 
     @classmethod
     def of(cls, assessment: Assessment, *, pinned: bool = False, managed: bool = False) -> "Parcel":
-        """Default priors are set from the tables again, unless `pinned`. `management` goes, unless `managed`."""
-        spec, settings = resolved_spec(assessment), assessment.settings
-        spec["priors"] = {
-            name: prior for name, prior in spec["priors"].items() if pinned or not settings[name].is_default
-        }
+        """The spec is as written or, if `pinned`, has every default written out. Only `managed` keeps management."""
+        spec = assessment.spec.model_dump(mode="json", exclude_unset=True)
+        spec["priors"] = spec.get("priors", {}) | fitted_priors(assessment)
+        spec = resolved_spec(assessment) if pinned else spec
         if not managed:
             spec.pop("management", None)
         return cls(spec, assessment.tables | (assessment.economics_tables if managed else {}))

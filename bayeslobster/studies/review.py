@@ -59,8 +59,9 @@ def refit(parcel: Parcel, trial: Trial) -> Outcome:
 
 def run(fit: Fit, wanted: Sequence[Plan], runner: Runner, sampling: Overrides = ()) -> tuple[list[Check], Results]:
     """A check with a fit that did not converge, or did not run, can warn but cannot pass."""
-    parcel = Parcel.of(fit._assessment, pinned=True)
-    parcel = Parcel.of(parcel.open(sampling), pinned=True) if sampling else parcel
+    if (changed := Parcel.of(fit._assessment, pinned=True).open(sampling)).by_mode:
+        raise InputError(f"{changed.spec.place('sampling', 'method')}: these checks need posteriors. Remove it.")
+    parcel = Parcel.of(changed, pinned=True)
     trials = {trial.name: trial for plan in wanted for trial in plan.trials}
     results = runner.run([Job({"refit": name}, refit, (parcel, trial)) for name, trial in trials.items()])
     outcomes, full, checks = dict(zip(trials, results.outcomes, strict=True)), evidence(fit), []

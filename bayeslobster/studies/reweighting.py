@@ -33,7 +33,7 @@ def changed_priors(base: Assessment, other: Assessment) -> list[str] | None:
     same_tables = base.tables.keys() == other.tables.keys() and all(
         data.frame.equals(other.tables[name].frame) for name, data in base.tables.items()
     )
-    if ours != theirs or not same_tables or base.settings.keys() != other.settings.keys() or base.by_mode:
+    if ours != theirs or not same_tables or base.settings.keys() != other.settings.keys() or base.undecided:
         return None
     pairs = {name: (setting, other.settings[name]) for name, setting in base.settings.items()}
     changed = [name for name, (old, new) in pairs.items() if (old.priors, old.pooled) != (new.priors, new.pooled)]

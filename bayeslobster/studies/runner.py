@@ -79,6 +79,8 @@ def _plain(value: Any) -> Any:
         return value.to_csv()
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, Path):
+        return str(value)
     if is_dataclass(value):
         return vars(value)
     raise TypeError(f"A job's argument cannot be a {type(value).__name__}.")
@@ -132,7 +134,7 @@ class Results:
     def table(self, name: str) -> pd.DataFrame:
         """The tables of this name, end to end, after each job's labels and status."""
         parts = [
-            pd.DataFrame({**job.labels, "status": each.status}, each.tables[name].index).join(each.tables[name])
+            pd.DataFrame({**job.labels, "status": each.status, **each.tables[name]})
             for job, each in zip(self.jobs, self.outcomes, strict=True)
             if len(each.tables.get(name, ()))
         ]

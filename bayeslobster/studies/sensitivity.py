@@ -121,6 +121,7 @@ def _study(design: Design, results: Results, fits: pd.DataFrame, *, simulated: b
         said.append("The base fit is no result, so nothing is compared with it.")
     else:
         usable = {name: table[table["alternative"].isin(sound)] for name, table in tables.items()}
+        said += _not_compared(usable, list(sound))
         said += [*_advice(usable.get("preferred")), *_ranges(usable.get("quantities"), usable.get("risks"))]
         charts += _tornado(
             usable.get("quantities"), "quantity", "What moves each estimate most?", "Change from the base, %"
@@ -140,8 +141,17 @@ def _some(names: list[str]) -> str:
     return "; ".join(names[:_NAMED]) + f"; and {len(names) - _NAMED} more" * (len(names) > _NAMED)
 
 
+def _not_compared(tables: Mapping[str, pd.DataFrame], sound: list[str]) -> list[str]:
+    said = []
+    for name in filter(tables.__contains__, ("quantities", "risks")):
+        counts = tables[name].groupby("alternative")["change"].count().reindex(sound, fill_value=0)
+        if short := list(counts.index[counts < counts[BASE]]):
+            said.append(f"These lack some of the base fit's {name}, and are compared only in the rest: {_some(short)}.")
+    return said
+
+
 def _advice(table: pd.DataFrame | None) -> list[str]:
-    if table is None or BASE not in set(table["alternative"]):
+    if table is None or BASE not in set(table["alternative"]) or len(table) < 2:
         return []
     usual = table.set_index("alternative")["preferred"][BASE]
     words = {
@@ -167,8 +177,10 @@ def _ranges(quantities: pd.DataFrame | None, risks: pd.DataFrame | None) -> list
                 partial(amount, unit=own["unit"].iloc[0]) if "unit" in own else wording.percent
             )
             start = f"{wording.capital(subject.format(name))} is {word(values[BASE])} in the base fit"
-            if word(values.min()) == word(values.max()):
-                said.append(f"{start}, and in every other.")
+            if len(values) < 2:
+                said.append(f"{start}, and no other has it.")
+            elif word(values.min()) == word(values.max()):
+                said.append(f"{start}, and in every other that has it.")
             else:
                 said.append(
                     f"{start}. It runs from {word(values.min())} ({values.idxmin()}) "

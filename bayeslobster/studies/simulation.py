@@ -8,11 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from bayeslobster import wording
+from bayeslobster.errors import InputError
 from bayeslobster.inference import fit as fitting
 from bayeslobster.inference.convergence import elements
 from bayeslobster.inference.fit import Fit
 from bayeslobster.inference.seeds import generator
-from bayeslobster.inference.simulation import draw_tables, true_point, true_values, truth_of
+from bayeslobster.inference.simulation import draw_tables, fitted_priors, true_point, true_values, truth_of
 from bayeslobster.models import prepare
 from bayeslobster.models.protocol import Assessment
 from bayeslobster.progress import Progress
@@ -40,12 +41,24 @@ def against(fit: Fit, truth: pd.DataFrame) -> pd.DataFrame:
     return truth.merge(summary[[*KEYS, "median", "sd", "q05", "q95"]], on=[key for key in KEYS if key in truth])
 
 
+def _of_truth(changes: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in changes.items() if key.partition(".")[0] == "simulation"}
+
+
+def _portable(changes: Mapping[str, Any], assessment: Assessment) -> dict[str, Any]:
+    """Changes that name no file, since a worker has none."""
+    for key, value in changes.items():
+        if key.partition(".")[0] == "data" and value is not None and key.split(".")[2:3] != ["where"]:
+            raise InputError(
+                f"{assessment.spec.place(*key.split('.'))}: an alternative fits the simulated tables. It can drop one, "
+                "with null, or choose its rows, with `where`."
+            )
+    return dict(changes) | {f"priors.{name}": prior for name, prior in fitted_priors(assessment).items()}
+
+
 def replicate(parcel: Parcel, changes: Mapping[str, Any], seed: int, number: int, checks: str, keep: bool) -> Outcome:
     """Changes under `simulation` are to the truth, and all others to the fit. One number gives the same luck to all."""
-    rng, of_truth = (
-        generator(seed, f"replicate {number}"),
-        {k: v for k, v in changes.items() if k.startswith("simulation")},
-    )
+    rng, of_truth = generator(seed, f"replicate {number}"), _of_truth(changes)
     design = parcel.open(of_truth)
     point = true_point(design, rng)
     derived = design.derive(point)
@@ -83,9 +96,10 @@ def measures(rows: pd.DataFrame) -> pd.Series:
 def run(
     design: Design, assessments: Mapping[str, Assessment], changes: Mapping[str, Mapping[str, Any]], runner: Runner
 ) -> Study:
-    for each in assessments.values():
-        true_values(each)
     parcel = Parcel.of(assessments[BASE])
+    changes = {name: _portable(own, assessments[name]) for name, own in changes.items()}
+    for own in changes.values():
+        true_values(parcel.open(_of_truth(own)))
     jobs = [
         Job(
             {"alternative": name, "replicate": n},

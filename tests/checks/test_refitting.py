@@ -139,6 +139,7 @@ def test_peels_go_by_season_where_an_index_ends_early_or_skips():
         ({"profile": "natural_mortalty"}, 'Did you mean "natural_mortality"'),
         ({"profile": "natural_mortality=-1,0.2"}, "-1 is impossible"),
         ({"profile": "natural_mortality=low"}, "one parameter and numbers"),
+        ({"overrides": ["sampling.method=mode"]}, "no maximum-likelihood fit"),
         ({"overrides": ["priors.natural_mortality=0.2"]}, "only keys under `sampling`"),
     ],
 )

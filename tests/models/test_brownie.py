@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import bayeslobster as bl
-from bayeslobster.inference.density import interpreted
+from bayeslobster.inference.compiled import interpreted
 from tests.helpers import ROOT, assess, command, fitted, known_fit, recovers, shared, verdicts
 
 NO_LOSS = {"initial_retention": 1, "shedding_rate": 0}

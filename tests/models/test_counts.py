@@ -4,7 +4,7 @@ import pymc as pm
 import pytest
 from scipy import stats
 
-from bayeslobster.inference.density import interpreted
+from bayeslobster.inference.compiled import interpreted
 from bayeslobster.models.counts import Counts, Split
 from bayeslobster.models.observations import Lognormal
 

@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 import bayeslobster as bl
-from bayeslobster.inference.density import interpreted
+from bayeslobster.checks.refitting import Trial, evidence
+from bayeslobster.inference.compiled import interpreted
 from bayeslobster.inference.simulation import true_values
 from tests.helpers import MANAGEMENT, ROOT, assess, known_fit, steady, table, verdicts
 
@@ -152,6 +153,19 @@ def test_sizes_are_dirichlet_multinomial_at_two_levels(within):
         np.testing.assert_allclose(drawn.var(axis=0), plain(30 * shares, counts.sum(axis=1)).var().ravel(), rtol=0.08)
     else:
         assert np.corrcoef(drawn[:, :2].T)[0, 1] > 0.1
+
+
+def test_a_peel_leaves_later_samples_out_of_the_density_and_forecasts_their_mean_size():
+    fit = known_fit(small(), draws=20)
+    sizes, values = fit._assessment.observed["sizes"], {name: each.values[0, 0] for name, each in fit.posterior.items()}
+    later, expected = sizes.rows["season"].to_numpy() > 2000, fit.expected["sizes"].values[0]
+    with pm.Model(coords=fit._assessment.coords) as model, interpreted():
+        sizes.observe(expected, values)
+        pm.set_data({name: each.astype(int) for name, each in sizes.hiding(later).items()})
+        assert model.compile_logp()({}) == pytest.approx(sizes.log_likelihood(expected, values)[~later].sum())
+    assert evidence(fit, Trial("", last_season=2000))["forecasts"][["data", "forecasts"]].values.tolist() == [
+        ["sizes", 2]
+    ]
 
 
 def test_a_lasting_bias_tilts_every_season_s_shares_alike():

@@ -15,6 +15,7 @@ from bayeslobster.models.protocol import flatten
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.study import StudyFile
 from bayeslobster.studies import reweighting, sensitivity
+from bayeslobster.studies.parcel import Parcel
 from tests.helpers import ROOT, assess, command, spec_of, table, trial, zoned
 
 BRIEF = {"chains": 2, "draws": 200, "tune": 60, "adaptation": "diag"}
@@ -127,6 +128,7 @@ def test_the_command_marks_an_unconverged_alternative_and_keeps_users_text_as_te
         ("study: sensitivity\nvary:\n  priors.shedding_rat: [0.1]\n", r'line 4, priors.shedding_rat.*"shedding_rate"'),
         ("study: sensitivity\nvary: {priors.shedding_rate: [0.1, 0.1]}\n", "is listed twice"),
         ("study: simulation\nalternatives: {a: {simulation.values.rate: 1}}\n", 'unknown parameter "rate"'),
+        (f"study: simulation\nvary: {{data.double_tags: [{ROOT}/data/tagging/double_tags.csv]}}\n", "simulated tables"),
         (f"study: sensitivity\ngrid: { {key: list(range(50)) for key in 'abc'} }\n", "over 100,000 fits"),
     ],
 )
@@ -161,3 +163,35 @@ def test_a_profile_s_marginal_likelihood_is_the_integral_over_the_other_paramete
         np.sum(stats.beta.pdf(grid, 40, 10) * stats.binom.pmf(80, 100, grid * np.exp(np.negative(rates))), 0)
     )
     assert [row["fall for all data"] for row in check.table] == pytest.approx(exact.max() - exact, abs=0.05)
+
+
+def test_an_alternative_that_has_other_quantities_is_not_said_to_agree():
+    fixed = {"priors.initial_retention": 0.9, "priors.shedding_rate": {"distribution": "halfnormal", "sd": 0.1}}
+    said = " ".join(run("sensitivity", trial(80, 20), alternatives={"fixed": fixed}).statements)
+    assert "lack some of the base fit's quantities, and are compared only in the rest: fixed." in said
+    assert "in the base fit, and no other has it." in said
+
+
+def test_a_parcel_keeps_priors_that_only_a_later_choice_of_order_would_use():
+    spec = bl.load_spec(ROOT / "model_specs" / "catch_forecast.yaml", {"priors.moving_average_1": 0.4})
+    assert Parcel.of(assessment := prepare(spec)).open().all_terms["moving_average_1"].median[0] == 0.4
+    assert reweighting.changed_priors(assessment, assessment) is None
+
+
+def test_an_index_with_its_own_season_start_is_simulated_into_the_same_seasons():
+    cpue = {"file": table(cpue=[1.0] * 6), "season_start": "15 Nov"}
+    spec = {"model": "biomass_dynamics", "data": {"catch": table(catch_t=[100] * 8), "cpue": cpue}}
+    assert list(assess(bl.simulate(spec).spec).observed["cpue"].rows["season"]) == list(range(2001, 2007))
+
+
+def test_priors_from_one_fit_are_drawn_with_its_correlation(tmp_path):
+    spec = ROOT / "model_specs" / "tag_loss.yaml"
+    (fit := bl.fit(spec, progress=False)).save(tmp_path / "fit.nc")
+    names = ["initial_retention", "shedding_rate"]
+    again = prepare(bl.load_spec(spec, {f"priors.{name}": {"from_fit": tmp_path / "fit.nc"} for name in names}))
+    ours, theirs = (
+        each[names].to_dataframe().corr("spearman").iloc[0, 1]
+        for each in (draw_prior(again, 2000, np.random.default_rng(0)), fit.posterior)
+    )
+    assert theirs > 0.4
+    assert ours == pytest.approx(theirs, abs=0.06)

@@ -158,6 +158,11 @@ class BiomassDynamics(Assessment):
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
         tables = {name: data.frame for name, data in self.tables.items()}
+        for name, placed in (
+            {"catch": self.history.catch_table.frame} | {n: i.rows for n, i in self.indices.items()}
+        ).items():
+            if "period" not in tables[name]:  # the new table has no season start of its own
+                tables[name] = tables[name].loc[placed.index].assign(season=placed["season"])
         for name, index in self.indices.items():
             frame = tables[name].drop(columns="sd", errors="ignore").loc[index.rows.index]
             tables[name] = frame.assign(**{_INDICES[name][0]: observations[name], "cv": index.rows["cv"]})

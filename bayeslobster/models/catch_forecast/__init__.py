@@ -119,6 +119,10 @@ class CatchForecast(Assessment):
         options = self.options.model_copy(update={"seasons": span, "scenarios": {}})
         return type(self)(self.spec, options, self.tables, in_hindcast=True)
 
+    @property
+    def undecided(self) -> str | None:
+        return "orders" if len(self.options.orders) > 1 else None
+
     def rehearsed(self, refit: Refit) -> Self:
         if (table := hindcast.run(self, refit)) is None:
             order = self.options.orders[0]
