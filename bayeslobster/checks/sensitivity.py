@@ -165,7 +165,7 @@ def _conflict(quantities: dict[str, Floats], sources: list[_Source], parts: list
 def _of_risks(projection: Projection, sources: list[_Source]) -> list[Check]:
     """Only where the projection has every draw."""
     criterion, draws, rows = projection._decision.criterion, projection.draws, []
-    if draws.sizes["sample"] != projection._pool.members[0][0].count:
+    if draws.sizes["sample"] != projection._pool.main.count:
         return []
     values = np.concatenate(
         [draws[criterion.quantity], draws[f"closing_{criterion.quantity}"].to_numpy()[..., None]], -1

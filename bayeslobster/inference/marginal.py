@@ -1,4 +1,4 @@
-"""The marginal likelihood of a fit, by bridge sampling (Meng and Wong 1996)."""
+"""The marginal likelihood of a fit, by bridge sampling."""
 
 from concurrent.futures import ThreadPoolExecutor
 

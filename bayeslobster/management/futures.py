@@ -137,8 +137,13 @@ class Pool:
         )
 
     @property
+    def main(self) -> Futures:
+        """Of the fit that the others are pooled with."""
+        return self.members[0][0]
+
+    @property
     def decision(self) -> Decision:
-        return self.members[0][0].decision
+        return self.main.decision
 
     @property
     def strata(self) -> list[int]:

@@ -78,7 +78,7 @@ class _Problem:
         self.pool, self.controls, decision = pool, controls, pool.decision
         usual, final, stock = pool.outcome(Strategy(), KEYS), controls.section.final_state, decision.stock
         assert decision.valuation
-        tonnes = pool.members[0][0].planner.usual.catch.sum() * len(decision.seasons)
+        tonnes = pool.main.planner.usual.catch.sum() * len(decision.seasons)
         self.scale, self.kept = (
             1000 * tonnes * decision.valuation.economics.price.max(),
             (stock.amount, "legal_biomass"),
@@ -131,7 +131,7 @@ def optimise(pool: Pool, progress: Progress) -> Optimum:
     wide, close = (Search(problem.under(acceptable), controls.choices) for problem in (rough, exact))
     with progress.task("Searching for peaks"):
         starts = wide.starts(
-            round(5 * section.thoroughness) + 1, section.thoroughness, generator(pool.members[0][0].seed, "search")
+            round(5 * section.thoroughness) + 1, section.thoroughness, generator(pool.main.seed, "search")
         )
         peaks = wide.distinct(list(map(wide.peak, starts)), len(starts))
         peaks += [point for peak in peaks[: 1 if wide.smooth.any() else None] for point in wide.climb(peak)]

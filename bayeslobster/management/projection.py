@@ -39,7 +39,7 @@ class Projection:
 
     @property
     def _fit(self) -> Fit:
-        return self._pool.members[0][0].fit
+        return self._pool.main.fit
 
     @property
     def _decision(self) -> Decision:
@@ -71,7 +71,7 @@ class Projection:
         if (valuation := self._decision.valuation) and valuation.section.grades:
             found["catch_by_grade"] = _by_grade(self._pool.thinned(_GRADED_DRAWS), self._strategies)
         if hold := self._decision.management.attribution:
-            found["attribution"] = attribution(self._pool.members[0][0], hold)
+            found["attribution"] = attribution(self._pool.main, hold)
         return found
 
     def __repr__(self) -> str:
@@ -79,7 +79,7 @@ class Projection:
 
 
 def project(pool: Pool, strategies: Mapping[str, Strategy]) -> Projection:
-    decision, (futures, _), solved = pool.decision, pool.members[0], {}
+    decision, futures, solved = pool.decision, pool.main, {}
     strategies, management, planner = dict(strategies), decision.management, futures.planner
     assumptions = [planner.usual.describe(decision.run_seasons), decision.scenario]
     for name, strategy in strategies.items():

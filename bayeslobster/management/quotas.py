@@ -31,7 +31,7 @@ def scaled(strategy: Strategy, factor: float) -> Strategy:
 
 def _tonnes(pool: Pool, strategy: Strategy, keys: Keys) -> float:
     """The mean quota of a season."""
-    return float(pool.members[0][0].planner.plan(strategy, keys).catch[:-1, ..., COMMERCIAL].sum(axis=(1, 2)).mean())
+    return float(pool.main.planner.plan(strategy, keys).catch[:-1, ..., COMMERCIAL].sum(axis=(1, 2)).mean())
 
 
 def largest(pool: Pool, name: str, strategy: Strategy, keys: Keys) -> tuple[Strategy, str]:

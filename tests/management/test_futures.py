@@ -27,7 +27,7 @@ def varied():
 @pytest.mark.parametrize("hold", ["effort", "catch"])
 def test_projecting_the_historical_controls_returns_the_fitted_history(example, hold):
     fit = known_fit(ROOT / "model_specs" / f"{example}.yaml", draws=1)
-    futures = bl.project(fit, MANAGEMENT)._pool.members[0][0]
+    futures = bl.project(fit, MANAGEMENT)._pool.main
     futures.stock.recorded_catch[..., 0] = np.nan  # so that the catch to hold is the fitted one, without its error
     forecast = replay(futures)
     amounts = forecast.batch(np.arange(1)).run(forecast.prepare(replay_plan(futures, futures.stock.history, hold)))

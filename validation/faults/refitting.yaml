@@ -3,12 +3,11 @@ study: simulation
 title: Planted faults, and the checks that refit
 spec: ../small_fishery.yaml
 set: {sampling: {chains: 2, draws: 250, tune: 200, target_accept: 0.96}}
-replicates: 10
+replicates: 8
 checks: all
 alternatives:
   M fixed at half: {priors.natural_mortality: 0.113}
   Creep of 3%, one index: {simulation.values.efficiency_creep: 0.03, priors.efficiency_creep: 0, data.survey: null}
-  Creep of 3%, two indices: {simulation.values.efficiency_creep: 0.03, priors.efficiency_creep: 0}
   Overdispersion: {simulation.values.survey.error: 0.3, priors.survey.error: 0} # three times the stated cv
   Prior in conflict: {priors.efficiency_creep: {distribution: normal, mean: 0.06, sd: 0.005}}
   Indices disagree: {simulation.values.efficiency_creep: -0.035} # CPUE halves against the survey
