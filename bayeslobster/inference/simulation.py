@@ -81,8 +81,9 @@ def draw_tables(
     }
     title = spec.title if "simulated" in spec.title.casefold() else f"{spec.title or spec.model} (simulated)"
     content = spec.document.content | {"title": title, "simulated": True}
-    fitted = fitted_priors(assessment)  # the new spec will lie in another folder
-    content |= {"priors": spec.document.content["priors"] | fitted} if fitted else {}
+    units = {name: each.as_written() for name, each in assessment.settings.items() if each.parameter.is_unit}
+    written = fitted_priors(assessment) | units
+    content |= {"priors": (content.get("priors") or {}) | written} if written else {}
     return tables, _pointing_to(content, dict(tables))
 
 

@@ -48,6 +48,7 @@ class Parameter:
     zones: Sequence[str] | None = None  # the zone of each label, where labels are not themselves zones
     pooled: bool = False  # whether zones that have one prior learn from each other
     scales_index: bool = False  # whether it is the catchability of an index
+    is_unit: bool = False  # whether it is taken from the data and gives another its meaning, so a simulation keeps it
     similarity: str = "zone_similarity"  # the parameter that says how strongly it is pooled
 
 

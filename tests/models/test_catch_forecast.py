@@ -191,3 +191,10 @@ def test_catch_rates_are_forecast_with_no_catch_table_and_simulated_tables_read_
 def test_bad_input_is_refused(spec, message):
     with pytest.raises(bl.InputError, match=message):
         bl.validate(spec)
+
+
+def test_simulated_catches_keep_the_unit_of_their_added_effects():
+    spec = bl.load_spec(ROOT / "model_specs" / "catch_forecast.yaml", {"simulation.values.median_catch": 100})
+    ours, again = assess(spec), assess(bl.simulate(spec).spec)
+    assert again.series.zone_mean.max() < 200 < ours.series.zone_mean.min()
+    np.testing.assert_array_equal(again.settings["intervention_unit"].median, ours.series.zone_mean)

@@ -50,8 +50,6 @@ class CatchForecast(Assessment):
             "in_force": in_force,
             "log_value": np.log(series.rows["value"].where(series.seen, 1).to_numpy()),
         }
-        if options.intervention_form == "added":
-            self.known["zone_mean"] = series.zone_mean[series.series]
         rows = series.rows.assign(
             label=np.array(series.labels)[series.series], peers=self.known["layout"][:, 2], cv=0.0
         )

@@ -15,7 +15,7 @@ type Values = Mapping[str, Array]
 
 AR = [f"autoregression_{lag + 1}" for lag in range(MOST_AR)]
 MA = [f"moving_average_{lag + 1}" for lag in range(MOST_MA)]
-LAG_SHARE = "settlement_share_"
+LAG_SHARE, UNIT = "settlement_share_", "intervention_unit"
 
 
 def switches(order: Order, *, covariates: bool = True) -> dict[str, Array]:
@@ -55,7 +55,7 @@ def log_relation(values: Values, known: Values, effort: Array, *, per_effort: bo
     if "intervention_effect" in values:
         change = (values["intervention_effect"][..., None, :] * known["in_force"]).sum(axis=-1)
         effect = effect + (
-            log_added(change * known["zone_mean"] / xp.exp(level + effect)) if "zone_mean" in known else change
+            log_added(change * values[UNIT][..., series] / xp.exp(level + effect)) if UNIT in values else change
         )
     return level + known["covariates"] * effect
 

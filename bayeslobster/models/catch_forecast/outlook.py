@@ -105,7 +105,7 @@ def _effects(series: Series, effects: pd.DataFrame, values: Values) -> Mapping[s
     after = before.repeat(len(names), axis=1)
     own, change = effects["series"].to_numpy(), values["intervention_effect"]
     if series.options.intervention_form == "added":
-        change = equations.log_added(change * series.zone_mean[own] / before[:, 0, own])
+        change = equations.log_added(change * values[equations.UNIT][:, own] / before[:, 0, own])
     after[:, pd.Index(names).get_indexer(effects["name"]), own] *= np.exp(change)
     totals = by_zone(series, before, 2), by_zone(series, after, 2)
     found = {"intervention_change": totals[1] / totals[0] - 1}

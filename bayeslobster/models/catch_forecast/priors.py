@@ -1,8 +1,9 @@
 """The parameters of a catch forecast, and their default priors."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from bayeslobster.models.catch_forecast.equations import AR, LAG_SHARE, MA
+from bayeslobster.models.catch_forecast.equations import AR, LAG_SHARE, MA, UNIT
 from bayeslobster.models.catch_forecast.series import Series
 from bayeslobster.models.parameters import (
     BELOW_ONE,
@@ -12,6 +13,7 @@ from bayeslobster.models.parameters import (
     Domain,
     Parameter,
     beta,
+    fixed,
     lognormal,
     normal,
 )
@@ -40,7 +42,9 @@ def parameters(series: Series, effects: Sequence[str]) -> dict[str, Parameter]:
     if effects:
         meaning = "Log of the factor by which it multiplies the median"
         if options.intervention_form == "added":
-            meaning = "What it adds to the median, as a share of the mean of the zone's series"
+            meaning = "What it adds to the median, as a share of the unit"
+            unit = by_series("The mean of the zone's series", POSITIVE, [fixed(mean) for mean in series.zone_mean])
+            declared[UNIT] = replace(unit, is_unit=True)
         declared["intervention_effect"] = Parameter(meaning, REAL, normal(0, 0.25), "effect", effects)
     declared["forecast_error"] = by_series("Log sd of a shock", POSITIVE, lognormal(0.12, 0.7))
     if len(series.zones) > 1:
