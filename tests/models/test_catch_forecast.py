@@ -5,8 +5,10 @@ from scipy import signal, stats
 
 import bayeslobster as bl
 from bayeslobster.inference.density import Density
+from bayeslobster.inference.simulation import draw_tables, true_point
 from bayeslobster.models.catch_forecast import departure, equations, hindcast
 from bayeslobster.models.catch_forecast.options import Order
+from bayeslobster.models.protocol import draws_of
 from tests.helpers import ROOT, assess, known_fit, recovers, table, verdicts, zoned
 from validation.simulated_catches import simulate
 
@@ -198,3 +200,15 @@ def test_simulated_catches_keep_the_unit_of_their_added_effects():
     ours, again = assess(spec), assess(bl.simulate(spec).spec)
     assert again.series.zone_mean.max() < 200 < ours.series.zone_mean.min()
     np.testing.assert_array_equal(again.settings["intervention_unit"].median, ours.series.zone_mean)
+
+
+def test_simulated_catches_follow_the_true_shocks_of_the_seasons_before_them():
+    """A strong autoregression carries those shocks into the first catches, whose errors are then standard normal."""
+    truth = {"options.orders": [1, 0, 0], "simulation.values.autoregression_1": 2}
+    design, scores = assess(bl.load_spec(ROOT / "model_specs" / "catch_forecast.yaml", truth)), []
+    for rng in map(np.random.default_rng, range(4)):
+        point = true_point(design, rng)
+        again = assess(draw_tables(design, point, design.derive(point), rng)[1])
+        expected = again.derive(point).expected["catch"].values
+        scores.append(np.log(again.catches.values / expected) / again.catches.sd(draws_of(point)))
+    assert np.abs(scores).max() < 4

@@ -1,5 +1,16 @@
 study: calibration
 replicates: 20
 checks: cheap
-spec: ../../model_specs/rock_lobster.yaml
-set: {sampling: {chains: 2, draws: 700, max_draws: 1600}, options.max_age: 8}
+spec: # Zone C of the README's fishery, with fewer ages and rules.
+  model: age_structured
+  data:
+    catch: {file: ../../data/rock_lobster/catch.csv, where: {zone: C}}
+    effort: {file: ../../data/rock_lobster/effort.csv, where: {zone: C}}
+    puerulus: {file: ../../data/rock_lobster/puerulus.csv, where: {zone: C}}
+    egg_index: {file: ../../data/rock_lobster/egg_index.csv, where: {zone: C}}
+    discards: {file: ../../data/rock_lobster/discards.csv, where: {zone: C}}
+  season_start: 15 Nov
+  options: {max_age: 8}
+  regulations: [{from_season: 1992, protect_setose: true}, {from_season: 1992, sex: female, maximum_size: 115}]
+set:
+  sampling: {chains: 2, draws: 700, max_draws: 1600}

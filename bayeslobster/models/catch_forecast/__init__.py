@@ -154,6 +154,7 @@ class CatchForecast(Assessment):
         """Each catch depends on those drawn before it, so the whole series is drawn as if none had been seen."""
         values = {name: each[0, 0] for name, each in draws_of(point).items()}
         known, shocks = self.known | self.switches, rng.standard_normal(len(self.series.rows))
+        shocks[self.series.past & ~self.series.seen] = values["unseen_shock"]
         known["layout"] = known["layout"] * (np.arange(known["layout"].shape[1]) != 1)
         relation = equations.log_relation(values, known, self.series.effort, per_effort=self.per_effort)
         centre, spread = equations.errors(values, known, relation, shocks)
