@@ -1,7 +1,9 @@
 """Where jobs run: in this process, in local workers, or on a Dask scheduler that the user started."""
 
+import ctypes
 import logging
 import os
+import platform
 import subprocess
 import sys
 import tempfile
@@ -14,6 +16,7 @@ from bayeslobster.dynamics.seasons import cores
 from bayeslobster.errors import InputError
 
 _LOOPBACK, _PATIENCE, _MOST_WORKERS = "127.0.0.1", 120, 1024  # patience is in seconds
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's numbers for these settings
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,14 @@ class Place:
                 yield client
         else:
             yield None
+
+
+def keep_freed_memory() -> None:
+    """Dask's workers hand freed memory back at once, which can take a third of each gradient's time."""
+    if platform.libc_ver()[0] == "glibc":
+        library = ctypes.CDLL(None)
+        library.mallopt(_TRIM_THRESHOLD, 2**28)
+        library.mallopt(_MMAP_THRESHOLD, 2**25)
 
 
 def _connected(address: str) -> Any:

@@ -21,7 +21,7 @@ from bayeslobster.inference.fit import Fit
 from bayeslobster.inference.storage import PACKAGES
 from bayeslobster.output import Writer, text_writer, write_together
 from bayeslobster.progress import Progress
-from bayeslobster.studies.cluster import Place
+from bayeslobster.studies.cluster import Place, keep_freed_memory
 
 CONVERGED, UNCONVERGED, CONTRADICTED, FAILED = "converged", "not converged", "assumption failed", "failed"
 FITS = "fits"  # the folder, inside a study's, of what each job gave
@@ -112,6 +112,7 @@ def attempt(job: Job, expected_software: str | None = None) -> Outcome:
 
 def _on_worker(job: Job, expected_software: str) -> Outcome:
     with _ONE_AT_A_TIME:
+        keep_freed_memory()
         return attempt(job, expected_software)
 
 
