@@ -6,11 +6,12 @@ from scipy import special
 
 from bayeslobster.arrays import Floats
 from bayeslobster.inference.fit import Fit
-from bayeslobster.models.observations import Observed
+from bayeslobster.models.observations import Lognormal, Observed
+from bayeslobster.models.protocol import flatten
 from bayeslobster.record import Check
 
 _RARE, _VERY_RARE = 0.1, 0.005  # of any statistic of any series being as extreme
-_LEAST_ROWS, _COUNTABLE = 5, 5
+_LEAST_ROWS, _COUNTABLE, _LEAST_LEFT = 5, 5, 0.2
 _FAULTS = {
     "p_size": "are far from their predictions",
     "p_trend": "drift away from their predictions",
@@ -24,7 +25,7 @@ def predictions(fit: Fit) -> Check:
 
     Each data set chooses its series, such as mean size by season or returns by time at liberty.
     """
-    table = [row for view in fit._predictions for row in _series(*view)]
+    table = [row for view, drawn in fit._predictions for row in _series(view, drawn, _noise(fit, view))]
     chances = pd.DataFrame(table)[list(_FAULTS)].astype(float)
     chances *= chances.notna().sum(axis=None)  # Bonferroni's correction
     for row, (_, own) in zip(table, chances.iterrows(), strict=True):
@@ -47,10 +48,30 @@ def upper_tail(statistic: Floats) -> float:
     return float(np.clip(normal, reached / len(drawn), (reached + 1) / len(drawn)))
 
 
-def _series(observed: Observed, drawn: Floats) -> list[dict[str, object]]:
+def _noise(fit: Fit, view: Observed) -> Floats | None:
+    """The variance of each row's log about its expectation, where the likelihood states it."""
+    if not isinstance(view, Lognormal) or view is not fit._assessment.observed.get(view.name) or view.limit.any():
+        return None
+    return np.atleast_2d(view.sd(flatten(fit.posterior)) ** 2).mean(axis=0)
+
+
+def _drift(slope: Floats, noise: float | None) -> float:
+    """The chance of a residual slope as steep as the data's, which is first. `noise` is its variance given the states.
+
+    A drawn series scatters by the noise plus the posterior's variance, but the fitted one by the noise less that, as
+    the fit has followed it. Held against the draws, it would hide most of a disagreement between two indices.
+    """
+    if noise is None:
+        return min(2 * upper_tail(slope), 2 * upper_tail(-slope), 1)
+    left = np.clip(2 * noise - slope[1:].var(), _LEAST_LEFT * noise, noise)
+    return float(2 * special.ndtr(-abs(slope[0]) / np.sqrt(left)))
+
+
+def _series(observed: Observed, drawn: Floats, noise: Floats | None) -> list[dict[str, object]]:
     values = np.vstack([observed.values, drawn])
     logs = observed.logs(values)
-    scores = (logs - logs[1:].mean(axis=0)) / np.maximum(logs[1:].std(axis=0), 1e-9)
+    spread = np.maximum(logs[1:].std(axis=0), 1e-9)
+    scores = (logs - logs[1:].mean(axis=0)) / spread
     rows: list[dict[str, object]] = []
     for n, label in enumerate(observed.labels):
         own, zeros = scores[:, observed.series == n], np.sum(values[:, observed.series == n] == 0, axis=1)
@@ -58,8 +79,9 @@ def _series(observed: Observed, drawn: Floats) -> list[dict[str, object]]:
         found: dict[str, float | None] = dict.fromkeys(_FAULTS) | {"p_size": upper_tail(np.cbrt(squares))}
         if not observed.exact and own.shape[1] >= _LEAST_ROWS:
             along = observed.rows[observed.along].to_numpy(float)[observed.series == n]
-            slope = own @ (along - along.mean())
-            found["p_trend"] = min(2 * upper_tail(slope), 2 * upper_tail(-slope), 1)
+            lever = along - along.mean()
+            variance = None if noise is None else (noise / spread**2)[observed.series == n] @ lever**2
+            found["p_trend"] = _drift(own @ lever, variance or None)
             found["p_runs"] = upper_tail(np.sum(own[:, 1:] * own[:, :-1], axis=1) / squares)
             found["p_zeros"] = upper_tail(np.sqrt(zeros + 0.5)) if zeros[0] and zeros[1:].any() else None
         rows.append({"data": observed.name, "series": label, **found})

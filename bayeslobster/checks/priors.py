@@ -1,11 +1,13 @@
 """How far did the data move each prior?"""
 
+import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayeslobster.inference.fit import Fit
 from bayeslobster.record import Check
 
-_FAR = 2.58  # outside the prior's central 99%
+_RARE, _LEAST_SHARE = 0.02, 0.2
 _NARROWED, _SHIFTED = 0.8, 0.5
 
 
@@ -28,12 +30,15 @@ def priors(fit: Fit) -> list[Check]:
 
 
 def _conflict(scores: pd.DataFrame) -> Check:
-    far = scores[scores["shift"].abs() > _FAR]
+    """If a prior is right, the shift has the variance that the data remove. So weak data conflict by a small one."""
+    removed = np.maximum(1 - scores["spread"].to_numpy(float) ** 2, _LEAST_SHARE)
+    scores = scores.assign(p=2 * special.ndtr(-np.abs(scores["shift"].to_numpy(float)) / np.sqrt(removed)))
+    far = scores[scores["p"] * len(scores) < _RARE]
     if far.empty:
-        return Check("prior_conflict", "pass", "Every posterior is centred inside the central 99% of its prior.")
+        return Check("prior_conflict", "pass", "The data pull no parameter further than its prior allows.")
     summary = (
-        f"The data pull {', '.join(far['parameter'])} outside the central 99% of the prior. Either that prior is "
-        "wrong, or the parameter is standing in for something that the model lacks."
+        f"The data pull {', '.join(far['parameter'])} further than the prior allows. Either that prior is wrong, or "
+        "the parameter is standing in for something that the model lacks."
     )
     return Check("prior_conflict", "warn", summary, far.to_dict("records"))
 

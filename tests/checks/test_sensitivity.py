@@ -8,6 +8,7 @@ from scipy import stats
 
 import bayeslobster as bl
 from bayeslobster.checks.comparison import stacking
+from bayeslobster.checks.predictions import _drift
 from bayeslobster.inference import storage
 from bayeslobster.inference.convergence import summarise
 from bayeslobster.inference.fit import log_likelihood, predict, with_fixed
@@ -76,6 +77,7 @@ def test_the_shift_is_the_slope_of_the_closed_form():
     ("logs", "prior", "alarm", "words"),
     [
         (noise(), (0.3, 0.04), "conflict", "the prior of cpue.catchability pulls it up, and cpue pulls it down"),
+        (noise(), (0.13, 0.02), "prior_conflict", "cpue.catchability"),  # which moves by under 2 of its prior's sd
         (noise(), (3.0, 0.1), "prior_predictions", "far below them"),
         (noise(sd=2 * SD), (0.0, 1.0), "calibration", "outside their 90% intervals"),
         (noise(sd=SD / 4), (0.0, 1.0), "calibration", "0% outside"),
@@ -86,6 +88,19 @@ def test_a_planted_fault_is_named(logs, prior, alarm, words):
     check = verdicts(exact(logs, prior)[0])[alarm]
     assert check.verdict in ("warn", "fail")
     assert words in check.summary
+
+
+def test_a_conflict_s_chance_is_that_of_the_data_s_mean_under_the_prior():
+    (row,) = verdicts(exact(logs := noise(), (0.13, 0.03))[0])["prior_conflict"].table
+    expected = (0.13 - logs.mean()) / np.sqrt(0.03**2 + SD**2 / SEASONS)
+    assert stats.norm.isf(row["p"] / 2) == pytest.approx(expected, rel=0.05)
+
+
+def test_the_chance_of_a_drift_is_even_where_the_fit_has_followed_half_of_it():
+    rng = np.random.default_rng(0)
+    slopes = rng.normal(size=2000) + rng.normal(size=2000)  # a true slope from its prior, and noise
+    drawn = rng.normal(scale=np.sqrt(1 + 0.5), size=4000)  # noise, and the posterior's variance
+    assert stats.kstest([_drift(np.r_[slope / 2, drawn], 1.0) for slope in slopes], "uniform").pvalue > 0.01
 
 
 def test_leave_one_out_matches_its_closed_form_and_prefers_the_true_error(tmp_path):
