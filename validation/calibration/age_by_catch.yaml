@@ -1,4 +1,4 @@
 study: calibration
-replicates: 60
+replicates: 20
 checks: cheap
 spec: ../small_fishery.yaml

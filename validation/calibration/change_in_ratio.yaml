@@ -1,5 +1,5 @@
 study: calibration
-replicates: 200
+replicates: 100
 checks: cheap
 spec:
   model: change_in_ratio

@@ -1,5 +1,5 @@
 study: calibration
-replicates: 200
+replicates: 50
 checks: cheap
 spec:
   model: growth

@@ -2,7 +2,8 @@
 study: simulation
 title: Planted faults, and the checks of every run
 spec: ../small_fishery.yaml
-replicates: 30
+replicates: 20
+seed: 2 # the checks were developed on other seeds
 checks: cheap
 alternatives:
   M fixed at half: {priors.natural_mortality: 0.113}

@@ -4,6 +4,7 @@ title: Planted faults, and the checks that refit
 spec: ../small_fishery.yaml
 set: {sampling: {chains: 2, draws: 250, tune: 200, target_accept: 0.96}}
 replicates: 6
+seed: 2
 checks: all
 alternatives:
   M fixed at half: {priors.natural_mortality: 0.113}
