@@ -1,6 +1,7 @@
 """The PyMC graphs, evaluated without compiling them."""
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 from scipy import stats
@@ -23,20 +24,41 @@ def small_spec(**sections):
     return spec_of(data=data, **sections)
 
 
-def test_sampling_coordinates_leave_the_posterior_as_it_is():
+def collectors_spec():
+    """Three sites in two zones, with two months, a zero and a gap."""
+    cells = [(site, season, month) for site in "abc" for season in (2000, 2001, 2002) for month in (8, 9)][:-2]
+    frame = pd.DataFrame(cells, columns=["site", "season", "month"]).assign(count=np.arange(len(cells)) * 7 % 11)
+    return {"model": "settlement", "data": {"collectors": frame.assign(zone=frame["site"] == "a")}}
+
+
+@pytest.mark.parametrize(
+    ("spec", "latent_of"),
+    [
+        (small_spec, {"cohort_score": "log_recruits", "settlement_score": "log_settlement"}),
+        (
+            collectors_spec,
+            {
+                "coast_layer_score": "coast_anomaly",
+                "zone_layer_score": "zone_anomaly",
+                "site_layer_score": "log_site_settlement",
+            },
+        ),
+    ],
+)
+def test_sampling_coordinates_leave_the_posterior_as_it_is(spec, latent_of):
     """Their density is the generative model's, times a Jacobian that is found here by finite differences."""
-    assessment = assess(small_spec())
+    assessment = assess(spec())
     generative, sampled = assessment.build(), assessment.build(for_sampling=True)
-    scores, latent = ("cohort_score", "settlement_score"), ("log_recruits", "log_settlement")
+    scores, latent = list(latent_of), list(latent_of.values())
     outputs = sampled.replace_rvs_by_values([sampled[name] for name in latent])
     to_latent = sampled.compile_fn(outputs, inputs=sampled.value_vars, on_unused_input="ignore")
     terms, rng = [model.compile_logp(sum=False) for model in (sampled, generative)], np.random.default_rng(0)
-    for lowered in (0, 3):  # the second is where the reserve fades
+    for lowered in (0, 3):  # the second is where a cohort's reserve fades
         point = {name: x + rng.normal(0, 0.3, x.shape) for name, x in sampled.initial_point().items()}
-        point["cohort_score"][0, -1] -= lowered
+        point[scores[0]][0, -1] -= lowered
         columns = []
         for name in scores:
-            for step in 1e-6 * np.eye(point[name].size):
+            for step in 1e-6 * np.eye(point[name].size).reshape(-1, *point[name].shape):
                 up, down = (
                     np.concatenate(to_latent(point | {name: point[name] + s}), axis=None) for s in (step, -step)
                 )

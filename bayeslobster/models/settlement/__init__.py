@@ -135,7 +135,7 @@ class SettlementIndex(Assessment):
     def build(self, *, for_sampling: bool = False) -> "pm.Model":
         from bayeslobster.models.settlement.builder import build
 
-        return build(self)
+        return build(self, for_sampling=for_sampling)
 
     def derive(self, posterior: xr.Dataset) -> Derived:
         values = flatten(posterior)
