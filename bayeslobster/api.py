@@ -145,7 +145,7 @@ def check(
     scheduler: str | None = None,
     progress: bool = True,
 ) -> Review:
-    """Make a run's checks, and those that refit: `retrospective`, `hindcast`, `leave_out` and `profile`.
+    """Make a run's checks, and those that refit: `retrospective`, `hindcast`, `leave_out`, `profile` and `scale`.
 
     `overrides` are `load_spec`'s, of the refits' `sampling`. The last four arguments are `study`'s.
     """

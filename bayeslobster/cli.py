@@ -204,7 +204,7 @@ def compare(
 def check(
     fit: FitPath,
     only: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="retrospective, hindcast, leave_out or profile.")
+        list[str] | None, typer.Option(metavar="NAME", help="retrospective, hindcast, leave_out, profile or scale.")
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default `review`, beside the fit.")] = None,
     peels: Annotated[int | None, typer.Option(metavar="N", help="Seasons to peel back. By default 5.")] = None,

@@ -51,6 +51,9 @@ def evidence(fit: Fit, trial: Trial | None = None) -> Evidence:
         found |= {"scores": _scores(fit), "marginal": _marginal(fit)}
     if fit._assessment.has_stock:
         found["series"] = _series(fit)
+    if fit._assessment.on_scale:
+        mean = fit.posterior["stock_legal_biomass"].mean("season")
+        found["scale"] = pd.DataFrame([np.quantile(mean, [0.5, 0.05, 0.95])], columns=["median", "q05", "q95"])
     if trial and trial.last_season is not None:
         found["forecasts"] = _forecasts(fit, trial.last_season + 1)
     return found

@@ -30,7 +30,10 @@ def peels(fit: Fit, count: int | None) -> list[Trial]:
     found = [
         Trial(
             f"Data to {last}",
-            {name: data.rows["season"].to_numpy() > last for name, data in testable(fit).items()},
+            {
+                name: data.rows.reindex(columns=["season"])["season"].to_numpy() > last
+                for name, data in testable(fit).items()
+            },
             last_season=last,
         )
         for last in seasons[::-1][1 : 1 + (count or min(_USUAL_PEELS, most))]

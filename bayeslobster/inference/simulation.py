@@ -80,7 +80,7 @@ def draw_tables(
         name: _for_file(data.frame, economics.TABLES[name]) for name, data in assessment.economics_tables.items()
     }
     title = spec.title if "simulated" in spec.title.casefold() else f"{spec.title or spec.model} (simulated)"
-    content = spec.document.content | {"title": title, "simulated": True}
+    content: dict[str, Any] = spec.document.content | {"title": title, "simulated": True}
     units = {name: each.as_written() for name, each in assessment.settings.items() if each.parameter.is_unit}
     written = fitted_priors(assessment) | units
     content |= {"priors": (content.get("priors") or {}) | written} if written else {}

@@ -13,6 +13,7 @@ from bayeslobster.models.growth import Growth
 from bayeslobster.models.index_removal import IndexRemoval
 from bayeslobster.models.outliers import unread_groupings
 from bayeslobster.models.protocol import FISHERY_SECTIONS, Assessment
+from bayeslobster.models.repeats import counted_twice
 from bayeslobster.models.settlement import SettlementIndex
 from bayeslobster.models.size_structured import SizeStructured
 from bayeslobster.models.tag_ibm import TagIbm
@@ -55,6 +56,7 @@ def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
     with problems.gather():
         options = spec.document.validate(model.Options, spec.options, "options")
     schemas = model.schemas(options)
+    from_files = tables is None
     if tables is None:
         tables = {}
         with problems.gather():
@@ -69,6 +71,7 @@ def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
     assessment = model(spec, options, {name: tables[name] for name in schemas if name in tables})
     assessment.economics_tables = {name: tables[name] for name in economics.TABLES if name in tables}
     assessment.cautions += unread_groupings(assessment.tables)
+    assessment.cautions += counted_twice(assessment) if from_files else []
     if assessment.by_mode:
         assessment.likelihood()  # refuses a model that has none
     return assessment

@@ -81,7 +81,7 @@ class Observed(ABC):
 
     def hiding(self, rows: NDArray[np.bool_]) -> dict[str, Floats]:
         """The changes to the compiled density's arguments that take these rows out of the likelihood."""
-        return {f"{self.name}_weight": np.array(0 if rows.all() else ~rows, float)}
+        return {f"{self.name}_weight": np.array(0 if rows.all() else ~rows, float)} if rows.any() else {}
 
     @abstractmethod
     def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:

@@ -126,6 +126,7 @@ class Assessment(ABC):
     coords: dict[str, Sequence[Any]]
     settings: dict[str, Setting]  # each parameter and its prior
     observed: Mapping[str, Observed]
+    on_scale: Sequence[str] = ()  # those of them that measure the size of a stock, beyond its trend
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         self.spec, self.options, self.tables = spec, options, tables

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from bayeslobster.checks import hindcast, leave_out, profile, retrospective
+from bayeslobster.checks import hindcast, leave_out, profile, retrospective, scale
 from bayeslobster.checks.refitting import Plan, Trial, evidence
 from bayeslobster.errors import InputError, match
 from bayeslobster.inference import fit as fitting
@@ -17,7 +17,7 @@ from bayeslobster.spec.spec import Overrides
 from bayeslobster.studies.parcel import Parcel
 from bayeslobster.studies.runner import FAILED, UNCONVERGED, Job, Outcome, Results, Runner
 
-REFITTING = (retrospective.NAME, hindcast.NAME, leave_out.NAME, profile.NAME)
+REFITTING = (retrospective.NAME, hindcast.NAME, leave_out.NAME, profile.NAME, scale.NAME)
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,10 @@ def plans(fit: Fit, only: Sequence[str] = (), peels: int | None = None, profiled
         hindcast.NAME: lambda: hindcast.plan(fit, peels),
         leave_out.NAME: lambda: leave_out.plan(fit),
         profile.NAME: lambda: profile.plan(fit, profiled),
+        scale.NAME: lambda: scale.plan(fit),
     }
     wanted = {match(name, makers, "check", "--only") for name in only} or set(makers)
+    wanted -= set() if only or fit._assessment.on_scale else {scale.NAME}
     if profiled and profile.NAME not in wanted:
         raise InputError("--profile: `--only` leaves the profile out. Add `--only profile`, or remove this.")
     # A model that makes its own hindcast in every run needs no other.

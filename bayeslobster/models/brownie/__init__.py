@@ -15,7 +15,7 @@ from bayeslobster.fishery.calendar import Calendar, day_of_year
 from bayeslobster.models.brownie import cohorts, equations
 from bayeslobster.models.brownie.cohorts import NAME, Cohorts
 from bayeslobster.models.brownie.separation import separation
-from bayeslobster.models.parameters import NOT_NEGATIVE, POSITIVE, Parameter, fixed, halfnormal, lognormal
+from bayeslobster.models.parameters import NOT_NEGATIVE, Parameter, fixed, lognormal
 from bayeslobster.models.protocol import Likelihood, Unknown, draws_of
 from bayeslobster.models.removals import ONLY_ZONE
 from bayeslobster.models.tagging import loss, recovery
@@ -82,15 +82,7 @@ class Brownie(Recovery):
 
     def _place_in_time(self) -> None:
         spec, tables = self.spec, self.tables
-        counts, records = tables.keys() & tags.COUNTS, tables.keys() & tags.RECORDS
-        if len(counts) != (0 if records else 2):
-            raise InputError(
-                f"{spec.place('data')}: this needs both tag_releases and tag_recoveries, or else single records as "
-                "`tags` or `tag_captures`. Give one or the other."
-            )
-        for name in counts:
-            if (source := spec.data[name]) and source.season_start:
-                raise InputError(f"{spec.place('data', name, 'season_start')}: move this to the top of the spec.")
+        records = cohorts.are_records(spec, tables)
         start = day_of_year(spec.season_start)
         by_month = self.options.periods == "months" if records else cohorts.is_monthly(tables)
         calendar = monthly(start) if by_month else Calendar(start, (0,))
@@ -138,9 +130,7 @@ class Brownie(Recovery):
             declared[LEVEL] = replace(declared[LEVEL], meaning="Fishing mortality in a typical period, per year")
         spread = fixed(0) if self.has_effort else lognormal(0.5, 0.6)
         declared[SD] = Parameter("Sd of log fishing mortality in single periods", NOT_NEGATIVE, spread)
-        declared[f"{NAME}.overdispersion"] = Parameter(
-            "Extra variance, over the multinomial's", NOT_NEGATIVE, halfnormal(1)
-        )
+        declared[f"{NAME}.overdispersion"] = recovery.OVERDISPERSION
         if count := self.options.mixing_periods:
             lag = self.recoveries.rows["lag"].to_numpy()
             if not self.recoveries.values[lag >= count].any():
@@ -148,8 +138,7 @@ class Brownie(Recovery):
                     f"{self.spec.place('options', 'mixing_periods')}: no tag came back after this. Lower it."
                 )
             self.known |= {"unmixed": (lag < count).astype(float), "mixing_lag": np.minimum(lag, count - 1)}
-            meaning, lags = "Capture of tags that have not mixed, relative to others", list(map(str, range(count)))
-            declared["mixing_catchability"] = Parameter(meaning, POSITIVE, lognormal(1, 2), "lag", lags)
+            declared["mixing_catchability"] = recovery.mixing(count)
         return declared
 
     def build(self, *, for_sampling: bool = False) -> "pm.Model":

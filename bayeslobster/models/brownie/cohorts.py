@@ -13,6 +13,8 @@ from bayeslobster.models.tagging.fleets import RECREATIONAL, RESEARCH
 from bayeslobster.models.tagging.records import Records
 from bayeslobster.models.tagging.recoveries import Recoveries
 from bayeslobster.models.tagging.timeline import Timeline, span_days
+from bayeslobster.spec.spec import Spec
+from bayeslobster.tables import tags
 from bayeslobster.tables.reader import Data
 
 NAME = "tag_recoveries"
@@ -30,6 +32,38 @@ def is_monthly(tables: Mapping[str, Data]) -> bool:
         if ("-" in span) != monthly
     ).check()
     return monthly
+
+
+def are_records(spec: Spec, tables: Mapping[str, Data]) -> bool:
+    """Whether the tags are single records, and not counts."""
+    counts, records = tables.keys() & tags.COUNTS, tables.keys() & tags.RECORDS
+    if len(counts) != (0 if records else 2):
+        raise InputError(
+            f"{spec.place('data')}: this needs both tag_releases and tag_recoveries, or else single records as "
+            "`tags` or `tag_captures`. Give one or the other."
+        )
+    for name in counts:
+        if (source := spec.data[name]) and source.season_start:
+            raise InputError(f"{spec.place('data', name, 'season_start')}: move this to the top of the spec.")
+    return bool(records)
+
+
+def refuse_impossible(out: Data, back: Data, rows: pd.DataFrame, unfished: Array, when: str) -> None:
+    """Each of the recoveries' `rows` has its `release`, that one's `start` and number `released`, and its own `end`."""
+    some, early = rows["recovered"] > 0, rows["end"] < rows["start"]
+    faults = {
+        "recovers tags before their release. Mend its periods": early,
+        f"has a release_period that {out.origin} lacks. Add that release": rows["released"].isna(),
+        f"recovers tags {when}": unfished & ~early & rows["released"].notna(),
+        "brings its release's recoveries above the number released. Mend one of the tables": (
+            rows.groupby("release")["recovered"].cumsum() > rows["released"]
+        ),
+    }
+    Problems(
+        f"{back.place(row)}: {fault}, or leave it out with `where`."
+        for fault, found in faults.items()
+        for row in rows.index[some & found]
+    ).check()
 
 
 def first_days(data: Data, column: str, calendar: Calendar) -> Array:
@@ -77,21 +111,8 @@ class Cohorts:
         start, end = (timeline.index(first_days(back, key, calendar)) for key in ("release_period", "period"))
         rows = back.frame.assign(start=start, end=end, released=released.reindex(start).to_numpy())
         some, inside = rows["recovered"] > 0, rows["end"] < timeline.count
-        faults = {
-            "recovers tags before their release. Mend its periods": some & (rows["end"] < rows["start"]),
-            f"has a release_period that {out.origin} lacks. Add that release": some & rows["released"].isna(),
-            "recovers tags in a period with no effort. Add its effort": (
-                some & inside & ~np.isin(end, np.flatnonzero(fished)) & (end >= start)
-            ),
-            "brings its release's recoveries above the number released. Mend one of the tables": (
-                some & (rows.groupby("start")["recovered"].cumsum() > rows["released"])
-            ),
-        }
-        Problems(
-            f"{back.place(row)}: {fault}, or leave it out with `where`."
-            for fault, found in faults.items()
-            for row in rows.index[found]
-        ).check()
+        unfished = inside & ~np.isin(end, np.flatnonzero(fished))
+        refuse_impossible(out, back, rows.assign(release=start), unfished, "in a period with no effort. Add its effort")
         if not (some & inside).any():
             raise InputError(f"{back.origin}: no tag was recovered in the study, so there is nothing to fit. Check it.")
         releases = pd.DataFrame({"released": released, "new": 1.0, "exposed": 1.0, "time": 1.0})
@@ -100,7 +121,7 @@ class Cohorts:
 
     @classmethod
     def of_records(cls, records: Records, fishing: Fishing, fished: Floats) -> "Cohorts":
-        records.keep_within(timeline := fishing.timeline)
+        records.keep_before((timeline := fishing.timeline).edges[-1])
         fishing.refuse_skipped(records.spells["end"].dropna(), 0, records.data.origin)
         end = timeline.index(records.spells["end"].fillna(timeline.edges[0]))
         records.ignore(pd.Series(fished[end] == 0, records.spells.index), "was recaptured in a period with no effort")

@@ -88,11 +88,7 @@ class ChangeInRatio(Depletion):
     def tables_with(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
-        split = self.samples.split.given(observations)
-        frame = self.cells.data.frame.copy()
-        frame.loc[split.rows.index, "exploited"] = observations[NAME]
-        frame.loc[split.rows.index, "reference"] = split.total - observations[NAME]
-        return self.as_file(frame)
+        return {NAME: self.samples.table_with(observations)}
 
     def checks(self, posterior: xr.Dataset) -> list[Check]:
         values = draws_of(posterior.isel(draw=slice(None, None, max(1, posterior.sizes["draw"] // 100))))

@@ -35,7 +35,7 @@ def log_classes(values: Values, known: Values) -> tuple[Array, Array]:
 def log_ratio(values: Values, known: Values) -> Array:
     """Exploited animals for each reference animal in a sample."""
     exploited, reference = log_classes(values, known)
-    found = exploited - reference + _effect("ratio_effect", values, known)
+    found = exploited - reference + effect("ratio_effect", values, known)
     return found + namespace(found).log(values[RATIO])[..., known["cell"]] if RATIO in values else found
 
 
@@ -57,7 +57,7 @@ def log_exploited_rate(values: Values, known: Values) -> Array:
     of_cell, cell = log_catchability(values, known), known["cell"]
     if "log_scale" in known:
         of_cell = of_cell + log_abundance(values, known)
-    effects = _effect("catchability_effect", values, known) + _effect("ratio_effect", values, known)
+    effects = effect("catchability_effect", values, known) + effect("ratio_effect", values, known)
     return of_cell[..., cell] + log_classes(values, known)[0] + effects + values[TREND][..., cell] * known["time"]
 
 
@@ -67,6 +67,6 @@ def log_total_rate(values: Values, known: Values) -> Array:
     return log_exploited_rate(values, known) + xp.log1p(xp.exp(-ratio))
 
 
-def _effect(name: str, values: Values, known: Values) -> Array:
-    effect = values.get(f"{NAME}.{name}")
-    return 0.0 if effect is None else (effect[..., None, :] * known["terms"]).sum(axis=-1)
+def effect(name: str, values: Values, known: Values) -> Array:
+    slopes = values.get(f"{NAME}.{name}")
+    return 0.0 if slopes is None else (slopes[..., None, :] * known["terms"]).sum(axis=-1)

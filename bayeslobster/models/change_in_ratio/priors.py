@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayeslobster.models.change_in_ratio.equations import CATCHABILITY, RATIO, TREND
-from bayeslobster.models.change_in_ratio.samples import NAME, TOTALS
+from bayeslobster.models.change_in_ratio.samples import NAME, TOTALS, Samples
 from bayeslobster.models.depletion.assessment import around
 from bayeslobster.models.parameters import BELOW_ONE, POSITIVE, REAL, Domain, Parameter, lognormal, overdispersion
 from bayeslobster.spec.priors import Prior
@@ -20,21 +20,29 @@ def _normal(sd: float) -> Prior:
     return Prior(distribution="normal", mean=0, sd=sd)
 
 
+def _by_term(samples: Samples, of: str, sd: float) -> Parameter:
+    return Parameter(f"Change in log {of} for each unit of a term", REAL, _normal(sd), "term", list(samples.terms))
+
+
+def of_ratio(samples: Samples) -> dict[str, Parameter]:
+    sums = samples.rows.groupby("cell")[["exploited", "reference"]].sum()
+    meaning, ratios = (
+        "Abundance of the exploited class, in units of the reference",
+        sums["exploited"] / sums["reference"],
+    )
+    return {
+        RATIO: Parameter(meaning, POSITIVE, list(map(around, ratios)), "cell", samples.cells.labels, scales_index=True),
+        f"{NAME}.overdispersion": overdispersion("the ratio"),
+    } | ({f"{NAME}.ratio_effect": _by_term(samples, "ratio", 0.2)} if samples.terms else {})
+
+
 def parameters(assessment: "ChangeInRatio") -> dict[str, Parameter]:
     samples, cells = assessment.samples, assessment.cells
-    sums = samples.rows.groupby("cell")[["exploited", "reference", *["effort"] * samples.with_effort]].sum()
 
     def by_cell(meaning: str, domain: Domain, default: Prior | Sequence[Prior], *, scales: bool = False) -> Parameter:
         return Parameter(meaning, domain, default, "cell", cells.labels, scales_index=scales)
 
-    def by_term(of: str, sd: float) -> Parameter:
-        return Parameter(f"Change in log {of} for each unit of a term", REAL, _normal(sd), "term", list(samples.terms))
-
-    ratios = [around(ratio) for ratio in sums["exploited"] / sums["reference"]]
-    declared = {
-        RATIO: by_cell("Abundance of the exploited class, in units of the reference", POSITIVE, ratios, scales=True),
-        f"{NAME}.overdispersion": overdispersion("the ratio"),
-    }
+    declared = of_ratio(samples)
     if assessment.options.moult:
         days = samples.rows.groupby("cell")["day"].agg(["min", "max"]).to_numpy(float)
         span = samples.frame["day"].min(), samples.frame["day"].max()
@@ -52,11 +60,10 @@ def parameters(assessment: "ChangeInRatio") -> dict[str, Parameter]:
             ),
             "moult_reference": by_cell("Reference class after the moult, over before", POSITIVE, lognormal(1, 0.5)),
         }
-    if samples.terms:
-        declared[f"{NAME}.ratio_effect"] = by_term("ratio", 0.2)
     if not samples.with_effort:
         return declared
 
+    sums = samples.rows.groupby("cell")[["exploited", "effort"]].sum()
     rates = (sums["exploited"] / sums["effort"]).to_numpy()
     if samples.removals:
         guess = around(math.exp(np.log(rates / (1.5 * samples.removals.scale)).mean()))
@@ -70,7 +77,7 @@ def parameters(assessment: "ChangeInRatio") -> dict[str, Parameter]:
         guesses = [around(rate) for rate in rates]
         declared[CATCHABILITY] = by_cell("Catch rate had nothing been removed", POSITIVE, guesses, scales=True)
     if samples.terms:
-        declared[f"{NAME}.catchability_effect"] = by_term("catchability of both classes", 0.5)
+        declared[f"{NAME}.catchability_effect"] = _by_term(samples, "catchability of both classes", 0.5)
     return declared | {
         TREND: by_cell("Change in log catchability of both classes, over all the days sampled", REAL, _normal(1)),
         f"{TOTALS}.overdispersion": overdispersion("catchability"),

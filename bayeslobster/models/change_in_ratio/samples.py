@@ -1,6 +1,7 @@
 """The table of samples of two classes, and the options that say how to read it."""
 
 import datetime
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
@@ -42,12 +43,9 @@ _TIMINGS = {
 }
 
 
-class Options(Section):
-    timing: Literal["catch", "steady"] | None = None  # of removals that the table does not give
-    moult: bool = False
+class Terms(Section):
     lunar: bool = False
     covariates: OneOrMore[str] = []
-    hierarchical: bool = True
 
     @field_validator("covariates")
     @classmethod
@@ -60,7 +58,13 @@ class Options(Section):
         return names
 
 
-def table(options: Options) -> Table:
+class Options(Terms):
+    timing: Literal["catch", "steady"] | None = None  # of removals that the table does not give
+    moult: bool = False
+    hierarchical: bool = True
+
+
+def table(options: Terms) -> Table:
     covariates = dict.fromkeys(map(title_of, options.covariates), Column("number", required=True, blank=True))
     return Table(_COLUMNS | covariates, required=True)
 
@@ -111,6 +115,12 @@ class Samples:
             self.totals = Counts(*words, rows.assign(value=rows["total"]), along="day", along_title="Day")
         words, split = (NAME, "The exploited class", "share of the sample"), rows.assign(value=rows["exploited"])
         self.split = Split(*words, split[self.has_ratio], along="day", along_title="Day", totals=self.totals)
+
+    def table_with(self, observations: Mapping[str, Floats]) -> pd.DataFrame:
+        split, frame = self.split.given(observations), self.cells.data.frame.copy()
+        frame.loc[split.rows.index, "exploited"] = observations[NAME]
+        frame.loc[split.rows.index, "reference"] = split.total - observations[NAME]
+        return self.cells.as_file(frame)
 
     def _terms(self, spec: Spec, options: Options) -> dict[str, Floats]:
         """What catchability may follow, for each sample. A covariate is in standard deviations from its mean."""

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -23,9 +23,6 @@ from bayeslobster.models.parameters import (
 from bayeslobster.models.protocol import Assessment, Derived, Likelihood, Quantity, Unknown, draws_of
 from bayeslobster.spec.priors import Prior
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 type Values = Mapping[str, Array]
 
 EXPLOITATION = "cell_exploitation"
@@ -36,6 +33,11 @@ _NEAR_UNIFORM = 1.7  # the sd of a normal logit whose share is most nearly unifo
 def around(guess: float) -> Prior:
     """A prior that takes its unit from the data and says nothing else."""
     return Prior(distribution="lognormal", lower=guess / 1000, upper=guess * 1000)
+
+
+def catchability_sd(*, pooled: bool) -> Parameter:
+    prior = halfnormal(0.15) if pooled else fixed(0)
+    return Parameter("Sd of log catchability between seasons", NOT_NEGATIVE, prior)
 
 
 def log_abundance(values: Values, known: Values) -> Array:
@@ -79,9 +81,7 @@ class Depletion(Assessment):
             "exploitation_sd": Parameter("Sd of logit exploitation between seasons", POSITIVE, spread),
         }
         if catchability_varies:
-            shared[f"{self.table}.catchability_sd"] = Parameter(
-                "Sd of log catchability between seasons", NOT_NEGATIVE, halfnormal(0.15) if pooled else fixed(0)
-            )
+            shared[f"{self.table}.catchability_sd"] = catchability_sd(pooled=pooled)
         self.headline = {"exploitation": Quantity("Exploitation", "")}
         if self.removals:
             shared["removals_error"] = Parameter("Log sd of a season's true removals", NOT_NEGATIVE, fixed(0))
@@ -131,6 +131,3 @@ class Depletion(Assessment):
     def greatest_exploitation(self) -> Floats:
         """Of each cell, by maximum likelihood."""
         return np.ones(len(self.cells))
-
-    def as_file(self, frame: "pd.DataFrame") -> dict[str, "pd.DataFrame"]:
-        return {self.table: frame.rename(columns={name: f"{name}_t" for name in self.cells.data.masses})}

@@ -40,6 +40,9 @@ class Cells:
     def within(self, cell: int) -> str:
         return f" in {self.labels[cell]}" if self.dims else ""
 
+    def as_file(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return frame.rename(columns={name: f"{name}_t" for name in self.data.masses})
+
     def on_grid(self, values: Floats) -> xr.DataArray:
         """[chain, draw, cell] as [chain, draw, area, season], with only the dimensions that the table has."""
         coords = {dim: list(self.coords[dim]) for dim in self.dims}

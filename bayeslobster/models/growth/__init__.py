@@ -13,19 +13,18 @@ from bayeslobster.arrays import Array, Floats
 from bayeslobster.dynamics import growth
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.biology import SEXES
-from bayeslobster.fishery.calendar import DAYS, Calendar, date_names, day_of_year, month_positions
-from bayeslobster.models.growth import curves, remarks
+from bayeslobster.fishery.calendar import DAYS, Calendar, day_of_year, month_positions
+from bayeslobster.models.growth import curves, increments, remarks
 from bayeslobster.models.growth.animals import Animals
 from bayeslobster.models.growth.increments import NAME, Increments
 from bayeslobster.models.growth.options import Cuts, Options
 from bayeslobster.models.growth.posterior import as_table
 from bayeslobster.models.growth.transitions import transition_table
-from bayeslobster.models.parameters import BELOW_ONE, NOT_NEGATIVE, POSITIVE, Parameter, halfnormal, lognormal, resolve
+from bayeslobster.models.parameters import POSITIVE, Parameter, lognormal, resolve
 from bayeslobster.models.protocol import Assessment, Derived, Quantity, draws_of
 from bayeslobster.record import Chart, Check
 from bayeslobster.schema import every_zone
 from bayeslobster.spec.document import Document
-from bayeslobster.spec.priors import Prior
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Table
@@ -35,7 +34,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 ENOUGH_FOR_MONTHS = 500
-_MOST_REGIONS, _ROOM = 40, 40  # mm above the longest animal
+_MOST_REGIONS = 40
 
 
 class Growth(Assessment):
@@ -57,7 +56,7 @@ class Growth(Assessment):
         }
         rows = animals.rows.assign(months=growth.MONTHS * animals.years)
         seen = np.append(rows["release_length"], sizes["legal_size"])
-        lengths = growth.table_lengths(seen.min() - 10, seen.max() + _ROOM)
+        lengths = increments.table_lengths(seen)
         when = month_positions(rows[["start", "end"]].to_numpy().T) if self.form == "monthly" else (0, rows["months"])
         self.known: dict[str, Array] = sizes | {
             "lengths": lengths,
@@ -66,9 +65,7 @@ class Growth(Assessment):
             "group": 2 * pd.Index(regions).get_indexer(rows["region"]) + pd.Index(SEXES).get_indexer(rows["sex"]),
         }
         moments = partial(curves.moments, self.form, known=self.known)
-        self.increments = Increments(
-            NAME, "Increments", "mm", rows, along="release_length", selectivity=options.selectivity, moments=moments
-        )
+        self.increments = Increments.of(rows, options.selectivity, moments)
         self.observed, self.settings = {NAME: self.increments}, resolve(self._parameters(), spec)
         self.coords = {
             "region": regions,
@@ -100,14 +97,11 @@ class Growth(Assessment):
         return asked or ("monthly" if dated and count >= ENOUGH_FOR_MONTHS else "von_bertalanffy")
 
     def _parameters(self) -> dict[str, Parameter]:
-        scale, rare = lognormal(2, 0.7), Prior(distribution="beta", alpha=1, beta=49)
-        return curves.parameters(self.form, self.known["legal_size"].mean(), "region", self.regions) | {
-            "growth_scale": Parameter(
-                "Variance of a month's increment over its mean, mm", POSITIVE, scale, "sex", SEXES
-            ),
-            "length_error": Parameter("Sd of the error in a measured increment, mm", NOT_NEGATIVE, halfnormal(2)),
-            "outlier_share": Parameter("Share of increments that are simply wrong", BELOW_ONE, rare),
-        }
+        scale = Parameter(
+            "Variance of a month's increment over its mean, mm", POSITIVE, lognormal(2, 0.7), "sex", SEXES
+        )
+        of_curves = curves.parameters(self.form, self.known["legal_size"].mean(), "region", self.regions)
+        return of_curves | {"growth_scale": scale} | increments.parameters()
 
     def shape(self, dims: Sequence[str]) -> list[int]:
         return [len(self.coords[dim]) for dim in dims]
@@ -166,11 +160,7 @@ class Growth(Assessment):
     def tables_with(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
-        rows, when = self.increments.rows, {"years_at_liberty": self.animals.years}
-        if self.animals.dated:
-            when = {"release_date": date_names(rows["start"]), "recapture_date": date_names(rows["end"])}
-        length = np.maximum(rows["release_length"] + observations[NAME], 0).round(1)
-        return {NAME: rows[["tag", "region", "sex", "release_length"]].assign(recapture_length=length, **when)}
+        return {NAME: self.animals.table_with(observations[NAME])}
 
     @property
     def excluded(self) -> pd.DataFrame:

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError, Problems
 from bayeslobster.fishery.biology import SEXES
-from bayeslobster.fishery.calendar import DAYS, day_numbers
+from bayeslobster.fishery.calendar import DAYS, date_names, day_numbers
 from bayeslobster.models.exclusions import LEFT_OUT, LENGTHS, Exclusions, refuse_shrinking
-from bayeslobster.models.growth.options import Options
+from bayeslobster.models.growth.options import Reading
 from bayeslobster.models.removals import ONLY_ZONE
 from bayeslobster.tables.reader import Data
 
@@ -17,7 +18,7 @@ _DATES, _LONGEST, _RARELY_CAUGHT = ["release_date", "recapture_date"], 40, 0.01 
 class Animals:
     """`rows` has each one's region, sex, release_length, increment `value`, and `start` and `end` in days."""
 
-    def __init__(self, data: Data, options: Options) -> None:
+    def __init__(self, data: Data, options: Reading) -> None:
         self.data, self.exclusions, frame = data, Exclusions(data), data.frame.sort_index()
         self.dated = set(_DATES) <= set(frame)
         if self.dated:
@@ -86,6 +87,13 @@ class Animals:
         self.rows = rows.assign(**ends)[~again].sort_index()
         if "tag" not in self.data.frame:
             self.notes.append(f"{self.data.origin} has no column tag, so each row counts as another animal.")
+
+    def table_with(self, increments: Floats) -> pd.DataFrame:
+        rows, when = self.rows, {"years_at_liberty": self.years}
+        if self.dated:
+            when = {"release_date": date_names(rows["start"]), "recapture_date": date_names(rows["end"])}
+        length = np.maximum(rows["release_length"] + increments, 0).round(1)
+        return rows[["tag", "region", "sex", "release_length"]].assign(recapture_length=length, **when)
 
     @property
     def years(self) -> pd.Series:

@@ -12,9 +12,22 @@ from bayeslobster.dynamics import growth
 from bayeslobster.models.counts import tally
 from bayeslobster.models.growth.options import Selectivity
 from bayeslobster.models.observations import Observed
+from bayeslobster.models.parameters import BELOW_ONE, NOT_NEGATIVE, Parameter, beta, halfnormal
 
 NAME = "growth_increments"
 _OUTLIER_SCALE, _ROOM, _GROUPS, _LEAST = 15.0, 40, 10, 10  # the first two are mm
+
+
+def parameters() -> dict[str, Parameter]:
+    return {
+        "length_error": Parameter("Sd of the error in a measured increment, mm", NOT_NEGATIVE, halfnormal(2)),
+        "outlier_share": Parameter("Share of increments that are simply wrong", BELOW_ONE, beta(1, 49)),
+    }
+
+
+def table_lengths(seen: Floats) -> Floats:
+    """At which growth is tabled, for animals released at these."""
+    return growth.table_lengths(seen.min() - 10, seen.max() + _ROOM)
 
 
 def error_sd(values: Mapping[str, Array]) -> Array:
@@ -42,6 +55,10 @@ class Increments(Observed):
 
     selectivity: Selectivity | None = field(kw_only=True)
     moments: Callable[[Mapping[str, Floats]], Floats] = field(kw_only=True)
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, selectivity: Selectivity | None, moments: Callable[..., Floats]) -> "Increments":
+        return cls(NAME, "Increments", "mm", rows, along="release_length", selectivity=selectivity, moments=moments)
 
     @cached_property
     def odds(self) -> Floats:

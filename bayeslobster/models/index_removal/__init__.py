@@ -9,24 +9,18 @@ import xarray as xr
 
 from bayeslobster.arrays import Floats
 from bayeslobster.models.depletion import checks
-from bayeslobster.models.depletion.assessment import EXPLOITATION, Depletion, Values, around
+from bayeslobster.models.depletion.assessment import EXPLOITATION, Depletion, Values
+from bayeslobster.models.index_removal import priors
 from bayeslobster.models.index_removal.equations import CATCHABILITY, RELATIVE, log_catch_rate
-from bayeslobster.models.index_removal.surveys import NAME, TABLE, Options, Surveys
-from bayeslobster.models.parameters import NOT_NEGATIVE, POSITIVE, Parameter, lognormal, overdispersion
+from bayeslobster.models.index_removal.surveys import ASSUMED, NAME, TABLE, Options, Surveys
+from bayeslobster.models.parameters import Parameter
 from bayeslobster.record import Check
-from bayeslobster.spec.priors import Prior
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Table
 
 if TYPE_CHECKING:
     import pymc as pm
-
-_ASSUMED = {
-    "by_survey": "Each survey has its own catchability, in the same proportion to the others in every season.",
-    "constant": "Catchability is the same in every survey. If it falls in the season, exploitation is overstated.",
-    "by_season": "Catchability is the same throughout a season. If it falls, exploitation is overstated.",
-}
 
 
 class IndexRemoval(Depletion):
@@ -35,23 +29,22 @@ class IndexRemoval(Depletion):
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)
-        self.surveys = surveys = Surveys(spec, options, tables[NAME])
+        self.surveys = surveys = Surveys(options, tables[NAME], spec.place("options", "surveys"), by_mode=self.by_mode)
         self.cells, self.removals, self.observed = surveys.cells, surveys.removals, {NAME: surveys.observed}
         self.by_season = options.catchability == "by_season"
-        self.later_surveys = surveys.labels[1:] if options.catchability == "by_survey" else []
-        later = pd.Index(self.later_surveys).get_indexer(surveys.rows["survey"])
+        self.later_surveys, later = surveys.later_surveys, surveys.later
         self.known = {
             "cell": surveys.rows["cell"].to_numpy(),
             "progress": surveys.rows["progress"].to_numpy(),
             "log_scale": np.log(surveys.removals.scale),
-            "catchability_of_cell": np.arange(len(self.cells)) if self.by_season else self.cells.area,
+            "catchability_of_cell": surveys.catchability_of_cell,
             "later_survey": np.maximum(later, 0),
             "is_later": (later >= 0).astype(float),
         }
         self.notes = [
             "Within a season the stock changes only by the removals: no animal recruits, migrates or dies otherwise. "
             "Exploitation is the season's removals over the abundance before them.",
-            _ASSUMED[options.catchability],
+            ASSUMED[options.catchability],
             *surveys.notes,
         ]
         self.cautions = list(surveys.cautions)
@@ -65,32 +58,7 @@ class IndexRemoval(Depletion):
         cells, known, observed = self.cells, self.known, self.surveys.observed
         series = known["catchability_of_cell"][known["cell"]]
         per_animal = observed.logs(observed.values) - log_catch_rate({EXPLOITATION: np.full(len(cells), 0.5)}, known)
-        guesses = np.exp(np.bincount(series, per_animal) / np.bincount(series))
-        declared = {
-            CATCHABILITY: Parameter(
-                "Catch rate per unit of stock" + f", in the survey {self.surveys.labels[0]}" * bool(self.later_surveys),
-                POSITIVE,
-                [around(guess) for guess in guesses],
-                "cell" if self.by_season else "area",
-                cells.labels if self.by_season else cells.areas,
-                scales_index=True,
-            )
-        }
-        if self.later_surveys:
-            declared[RELATIVE] = Parameter(
-                "Catchability in a later survey, relative to the first",
-                POSITIVE,
-                Prior(distribution="lognormal", lower=0.05, upper=20),
-                "later_survey",
-                self.later_surveys,
-                scales_index=True,
-            )
-        if self.options.observation == "negative_binomial":
-            declared[f"{NAME}.overdispersion"] = overdispersion("catchability")
-        if self.options.observation == "lognormal":
-            meaning = "Log sd of a catch rate beyond its stated cv"
-            declared[f"{NAME}.error"] = Parameter(meaning, NOT_NEGATIVE, lognormal(0.2, 0.6))
-        return declared
+        return priors.parameters(self.surveys, np.exp(np.bincount(series, per_animal) / np.bincount(series)))
 
     def build(self, *, for_sampling: bool = False) -> "pm.Model":
         from bayeslobster.models.index_removal.builder import build
@@ -117,9 +85,7 @@ class IndexRemoval(Depletion):
     def tables_with(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
-        column = "catch_rate" if self.options.observation == "lognormal" else "count"
-        frame = self.cells.data.frame.drop(columns=["count", "catch_rate"], errors="ignore")
-        return self.as_file(frame.assign(**{column: pd.Series(observations[NAME], self.surveys.rows.index)}))
+        return {NAME: self.surveys.table_with(observations[NAME])}
 
     def checks(self, posterior: xr.Dataset) -> list[Check]:
         found, observed = [], self.surveys.observed

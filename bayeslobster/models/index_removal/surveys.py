@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError, Problems, match
 from bayeslobster.models.counts import Counts
 from bayeslobster.models.depletion.cells import (
@@ -18,7 +19,6 @@ from bayeslobster.models.depletion.cells import (
 )
 from bayeslobster.models.observations import DEFAULT_CV, Lognormal, Observed
 from bayeslobster.schema import OneOrMore, Section
-from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Column, Table
 
@@ -37,24 +37,32 @@ TABLE = Table(
     },
     required=True,
 )
+ASSUMED = {
+    "by_survey": "Each survey has its own catchability, in the same proportion to the others in every season.",
+    "constant": "Catchability is the same in every survey. If it falls in the season, exploitation is overstated.",
+    "by_season": "Catchability is the same throughout a season. If it falls, exploitation is overstated.",
+}
 
 
-class Options(Section):
+class Reading(Section):
     catchability: Literal["by_survey", "constant", "by_season"] = "by_survey"
     observation: Literal["negative_binomial", "poisson", "lognormal"] = "negative_binomial"
-    hierarchical: bool = True
     surveys: OneOrMore[str] | None = None  # the only ones to fit; the rest give removals alone
 
 
-class Surveys:
-    """`rows` are the surveys that are fitted, by cell and then in time order."""
+class Options(Reading):
+    hierarchical: bool = True
 
-    def __init__(self, spec: Spec, options: Options, data: Data) -> None:
-        self.fractional = spec.sampling.method == "mode" and options.observation == "poisson"
+
+class Surveys:
+    """`rows` are the surveys that are fitted, by cell and then in time order. `place` is the option `surveys`."""
+
+    def __init__(self, options: Reading, data: Data, place: str, *, by_mode: bool = False) -> None:
+        self.options, self.fractional = options, by_mode and options.observation == "poisson"
         self.notes: list[str] = []
         value = self._values(data, options)
         if options.surveys is not None:
-            place, labels = spec.place("options", "surveys"), data.frame["survey"]
+            labels = data.frame["survey"]
             value = value.where(labels.isin([match(label, labels, "survey", place) for label in options.surveys]))
         data, self.cautions = sampled_only(data, value.notna() & (value > 0).any())
         self.cells = cells = Cells(data)
@@ -65,6 +73,9 @@ class Surveys:
         self.rows = rows.sort_values(["cell", "progress", "rank"], kind="stable")
         self.labels = sorted(set(rows["survey"]), key=rank.__getitem__)
         self.observed = self._observed(options)
+        self.later_surveys = self.labels[1:] if options.catchability == "by_survey" else []
+        self.later = pd.Index(self.later_surveys).get_indexer(self.rows["survey"])
+        self.catchability_of_cell = np.arange(len(cells)) if options.catchability == "by_season" else cells.area
         falls = data.frame.sort_index()["removals"].groupby(cells.of_row).diff().groupby(cells.of_row)
         if ((falls.min() < 0) & (falls.max() > 0)).all() and pd.to_numeric(
             rows["survey"], errors="coerce"
@@ -74,7 +85,12 @@ class Surveys:
                 f"{data.origin}. If that is wrong, give all that had been removed by each, not what was since the last."
             )
 
-    def _values(self, data: Data, options: Options) -> pd.Series:
+    def table_with(self, observations: Floats) -> pd.DataFrame:
+        column = "catch_rate" if self.options.observation == "lognormal" else "count"
+        frame = self.cells.data.frame.drop(columns=["count", "catch_rate"], errors="ignore")
+        return self.cells.as_file(frame.assign(**{column: pd.Series(observations, self.rows.index)}))
+
+    def _values(self, data: Data, options: Reading) -> pd.Series:
         """Counts, or for the lognormal catch rates, whichever of the two each row gives."""
         if not {"count", "catch_rate"} & set(data.frame):
             raise InputError(
@@ -99,7 +115,7 @@ class Surveys:
             )
         return count.fillna(rate * effort if self.fractional else (rate * effort).round())
 
-    def _observed(self, options: Options) -> Observed:
+    def _observed(self, options: Reading) -> Observed:
         """A series runs through a season if there are more surveys than seasons, and otherwise through the seasons."""
         cells, rows = self.cells, self.rows
         if len(self.labels) >= len(cells.coords.get("season", [0])):

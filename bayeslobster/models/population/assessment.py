@@ -10,12 +10,15 @@ from bayeslobster import wording
 from bayeslobster.arrays import Floats
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.models import autoregression
+from bayeslobster.models.integrated import components
+from bayeslobster.models.integrated import remarks as integrated
 from bayeslobster.models.observations import Hidden
 from bayeslobster.models.parameters import resolve
 from bayeslobster.models.population import data, priors, remarks, simulation, structure
 from bayeslobster.models.population.fishery import Fishery
 from bayeslobster.models.protocol import FISHERY_SECTIONS, Assessment, Derived, Quantity
 from bayeslobster.models.stock import Stock
+from bayeslobster.record import Check
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.fishery import TABLES
 from bayeslobster.tables.reader import Data
@@ -44,8 +47,9 @@ class PopulationModel(Assessment):
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)
         self.fishery = fishery = Fishery(spec, options, tables, self.Structure)
-        self.observations = self.Observations(fishery)
-        self.observed = self.observations.observed
+        self.observations = self.Observations(fishery, tables)
+        self.observed, self.components = self.observations.observed, list(self.observations.components.values())
+        self.on_scale = [each.observed.name for each in self.components if each.on_scale]
         declared = priors.parameters(self.observations)
         self.settings = resolve(declared, spec)
         fishery.structure.settle(self.settings)
@@ -60,12 +64,14 @@ class PopulationModel(Assessment):
             **{parameter.dim: parameter.labels for parameter in declared.values() if parameter.dim},
             **{observed.dim: range(len(observed.rows)) for observed in self.observed.values()},
         }
-        self.notes = remarks.notes(fishery)
+        self.notes = remarks.notes(fishery) + [note for each in self.components for note in each.notes]
         self.cautions = remarks.cautions(self.observations, self.settings)
+        self.cautions += [caution for each in self.components for caution in each.cautions]
+        self.cautions += integrated.cautions(self.observed, self.settings)
 
     @staticmethod
     def schemas(options: Any) -> Mapping[str, Table]:
-        return TABLES
+        return TABLES | components.schemas(options)
 
     def build(self, *, for_sampling: bool = False) -> "pm.Model":
         from bayeslobster.models.population.builder import build
@@ -100,7 +106,21 @@ class PopulationModel(Assessment):
     def tables_with(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
-        return simulation.tables_with(self.observations, observations, expected)
+        tables = simulation.tables_with(self.observations, observations, expected)
+        for each in self.components:
+            tables |= each.tables_with(observations[each.observed.name])
+        return tables
+
+    @property
+    def excluded(self) -> pd.DataFrame | None:
+        listed = [each.exclusions.table for each in self.components if each.exclusions]
+        return pd.concat(listed, ignore_index=True) if listed else None
+
+    def input_checks(self) -> list[Check]:
+        return [check for each in self.components for check in each.input_checks()]
+
+    def checks(self, posterior: "xr.Dataset") -> list[Check]:
+        return [check for each in self.components for check in each.checks(posterior)]
 
     def status(self, posterior: "xr.Dataset") -> str:
         last = posterior.isel(season=-1)

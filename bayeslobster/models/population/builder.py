@@ -10,6 +10,7 @@ from bayeslobster.arrays import Array
 from bayeslobster.dynamics.kernel import top_up
 from bayeslobster.models.autoregression import autoregressive, log_density
 from bayeslobster.models.indices import Settlement
+from bayeslobster.models.parameters import Setting
 from bayeslobster.models.population.equations import Course
 from bayeslobster.models.population.fishery import LEAD
 from bayeslobster.models.population.structure import Values
@@ -29,7 +30,7 @@ def build(assessment: "PopulationModel", *, for_sampling: bool) -> pm.Model:
     """
     fishery, observations = assessment.fishery, assessment.observations
     with pm.Model(coords=assessment.coords) as model:
-        values = add_parameters(assessment.settings)
+        values = add_parameters(_without_zero_spread(assessment))
         log_settlement = fishery.settlement and _settlement(fishery.settlement, values, around_data=for_sampling)
         expected = fishery.expected_log_recruits(values, log_settlement, fishery.cohorts)
         driver = pm.Data("conditioned_on", fishery.area_driver, dims=("season", "step", fishery.areas.dim))
@@ -41,11 +42,21 @@ def build(assessment: "PopulationModel", *, for_sampling: bool) -> pm.Model:
         course = run(assessment, values, expected, driver)
         for name, measured in observations.measured(course, values, log_settlement).items():
             observed, setting = observations.observed[name], assessment.settings.get(f"{name}.catchability")
-            if setting and setting.anchored:
+            if name in observations.sets and setting and setting.anchored:
                 index = observations.sets[name]
                 values[f"{name}.level"] = add_level(f"{name}.level", setting, index.anchor(measured), index.level())
+            for factor in observations.factors(name):
+                if (setting := assessment.settings[factor.name]).anchored:
+                    level = f"{factor.name}.level"
+                    values[level] = add_level(level, setting, factor.anchor(measured), factor.start)
+                measured = factor.applied(measured, factor.value(measured, values))
             observed.observe(observed.expected(measured, values), values)
     return model
+
+
+def _without_zero_spread(assessment: "PopulationModel") -> dict[str, Setting]:
+    """An overdispersion of 0 takes its term out of the model."""
+    return {n: each for n, each in assessment.settings.items() if not (each.is_zero and n.endswith("overdispersion"))}
 
 
 def _settlement(settlement: Settlement, values: Values, *, around_data: bool) -> Array:

@@ -1,6 +1,6 @@
 """What a population model observes, and what it expects each observation to be."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,11 +11,14 @@ from bayeslobster.errors import Problems
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.regulations import COMMERCIAL
 from bayeslobster.models.indices import index_rows
+from bayeslobster.models.integrated.component import Factor
+from bayeslobster.models.integrated.components import components
 from bayeslobster.models.observations import DEFAULT_CV, Lognormal, Observed
 from bayeslobster.models.parameters import Parameter
 from bayeslobster.models.population.equations import Course, Tally, census
 from bayeslobster.models.population.fishery import LEAD, Fishery
 from bayeslobster.models.population.structure import Values
+from bayeslobster.tables.reader import Data
 
 _INDICES = {
     "cpue": ("cpue", "Commercial catch rate", "catch per unit of effort"),
@@ -30,10 +33,14 @@ _TRACE = 1e-9
 
 
 class Observations:
-    def __init__(self, fishery: Fishery) -> None:
+    """`sets` are the fishery's own lognormal series, and `components` the data that other assessments also fit."""
+
+    def __init__(self, fishery: Fishery, tables: Mapping[str, Data]) -> None:
         self.fishery = fishery
         self.sets: dict[str, Lognormal] = {}
         problems = Problems()
+        with problems.gather():
+            self.components = components(fishery, tables)
         with problems.gather():
             self._add_catch()
         if fishery.settlement is not None:
@@ -47,11 +54,11 @@ class Observations:
 
     @property
     def observed(self) -> Mapping[str, Observed]:
-        return self.sets
+        return {**self.sets, **{name: each.observed for name, each in self.components.items()}}
 
     def parameters(self) -> dict[str, Parameter]:
         """Of any data sets beyond `sets`."""
-        return {}
+        return {name: own for each in self.components.values() for name, own in each.parameters().items()}
 
     def _locate(self, rows: pd.DataFrame) -> pd.DataFrame:
         zone = pd.Index(self.fishery.areas.names).get_indexer(rows["zone"])
@@ -139,7 +146,7 @@ class Observations:
             for name, keys in self._survey_keys.groupby("tally"):
                 counted = np.array([keys["sex"].iloc[0] in ("", sex) for sex in SEXES])[:, None]
                 tallies[str(name)] = Tally.of(legal * counted, survey=self._gears_by_area(keys))
-        return tallies
+        return tallies | {name: own for each in self.components.values() for name, own in each.tallies.items()}
 
     def _gears_by_area(self, keys: pd.DataFrame) -> tuple[int, ...]:
         gears, gear_of = list(self.survey_gears), dict(zip(keys["zone"], keys["gear"], strict=True))
@@ -147,7 +154,7 @@ class Observations:
 
     def samples(self) -> dict[str, Tally]:
         """What the likelihood counts for itself, class by class."""
-        return {}
+        return {name: own for each in self.components.values() for name, own in each.samples.items()}
 
     @cached_property
     def _cells(self) -> dict[str, Array]:
@@ -188,7 +195,12 @@ class Observations:
             measured["cpue"] *= self.fishery.efficiency(values)[rows["t"].to_numpy(), rows["z"].to_numpy()]
         return measured
 
+    def factors(self, name: str) -> Sequence[Factor]:
+        return self.components[name].factors if name in self.components else ()
+
     def _measure(self, name: str, course: Course, values: Values) -> Array:
+        if name in self.components:
+            return self.components[name].measure(course, values)
         cell = self._cells[name]
         match name:
             case "catch" | "initial_catch":

@@ -111,6 +111,10 @@ class _Quantities:
         }
         for name, measured in observations.measured(course, values, values.get("log_settlement")).items():
             observed = observations.observed[name]
+            for factor in observations.factors(name):
+                value = factor.value(measured, values)
+                results |= {factor.name: value} if f"{factor.name}.level" in values else {}
+                measured = factor.applied(measured, value)
             if thinned or not observed.thinned:
                 results[f"expected {name}"] = observed.expected(measured, values)
             if f"{name}.level" in values:

@@ -206,12 +206,26 @@ class Course:
         """[season, area]"""
         return self.tallies[:, step, :, self.index(tally)]
 
+    def at(self, by_cell: Array, time: Array, area: Array) -> Array:
+        """[row, sex and class] from the history's [time, cell]."""
+        areas, sexes, classes = self.population.shape
+        return by_cell.reshape((-1, sexes * classes))[time * areas + area]
+
+    def sample_weight(self, sample: str, time: Array, area: Array) -> Array:
+        """[row, sex and class]"""
+        population = self.population
+        own = len(population.layout.at_start) + list(population.samples).index(sample)
+        return self.at(self.gear.weight[:, own], population.layout.regime[time], area)
+
     @property
     def legal_biomass(self) -> Array:
-        """[season, area], on NumPy arrays, where the tallies include the census."""
-        at_start, growing = self.count("legal_biomass", 0), self.population.structure.growing_in(self.life)
-        numbers = self._by_season(self.history.numbers[:-1], -1)[:, : len(growing)]
-        return at_start + (numbers * growing.reshape(numbers.shape[1:])).sum(axis=(1, 3))
+        """[season, area], where the tallies include the census."""
+        at_start, structure = self.count("legal_biomass", 0), self.population.structure
+        if (structure.growth_of[:-1] < 0).all():
+            return at_start
+        numbers = self._by_season(self.history.numbers[:-1], int(np.prod(self.population.shape[1:])))
+        growing = structure.growing_in(self.life).reshape((len(structure.growth_of), self.population.shape[0], -1))
+        return at_start + (numbers * growing).sum(axis=(1, 3))
 
     @property
     def final(self) -> Array:

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, PositiveFloat
 
+from bayeslobster.models.integrated import options
 from bayeslobster.schema import OneOrMore, Season, Section
 
 
@@ -16,3 +17,6 @@ class Options(Section):
     start: Literal["fished", "unfished"] = "fished"
     initial_catch_cv: PositiveFloat = 0.2
     unfished: Literal["dynamic", "equilibrium"] = "dynamic"
+    tags: options.Tags = options.Tags()
+    depletion_surveys: options.DepletionSurveys = options.DepletionSurveys()
+    ratio_samples: options.RatioSamples = options.RatioSamples()

@@ -79,7 +79,11 @@ def _evidence(observations: Observations, settings: Mapping[str, Setting]) -> It
     fishery, sets = observations.fishery, observations.sets
     indices = sets.keys() & {"cpue", "survey", "egg_index", "discards"}
     measured = {zone for name in indices for zone in sets[name].rows["zone"]}
-    if fishery.by_catch and (blind := [zone for zone in fishery.areas.names if zone not in measured]):
+    if (
+        fishery.by_catch
+        and not any(each.on_scale for each in observations.components.values())
+        and (blind := [zone for zone in fishery.areas.names if zone not in measured])
+    ):
         where = f" in {fishery.areas.dim} {', '.join(blind)}" if measured else ""
         yield f"No table measures abundance{where}, so its stock size, egg ratio and every risk come from the priors."
     if not fishery.by_catch and "cpue" in sets:

@@ -39,6 +39,8 @@ class Structure(ABC):
     growth_of: Ints
     movement_of: Ints
     routes: Ints = np.zeros((0, 2), np.int64)
+    patterns: Array  # [matrix, route] whether it is taken
+    edges: Any = None  # of the classes, if they are lengths
     landed_mass: Floats  # [area] tonnes, of an animal that has lately reached legal size
     entry_years: float  # roughly, from recruitment to legal size
 

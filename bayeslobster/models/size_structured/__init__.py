@@ -12,6 +12,8 @@ import xarray as xr
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError
 from bayeslobster.models.growth import posterior
+from bayeslobster.models.growth.increments import NAME
+from bayeslobster.models.integrated import components
 from bayeslobster.models.population.assessment import PopulationModel, headline
 from bayeslobster.models.protocol import draws_of
 from bayeslobster.models.size_structured import charts
@@ -26,6 +28,7 @@ from bayeslobster.tables.fishery import GROWTH, RECORDS
 from bayeslobster.tables.fit_file import fit_file
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Table
+from bayeslobster.tables.tags import GROWTH_INCREMENTS
 
 _CROWDED = 0.15
 
@@ -42,7 +45,7 @@ class SizeStructured(PopulationModel):
 
     @staticmethod
     def schemas(options: Any) -> Mapping[str, Table]:
-        return RECORDS | GROWTH
+        return RECORDS | GROWTH | components.schemas(options) | {NAME: replace(GROWTH_INCREMENTS, required=False)}
 
     @classmethod
     def read_tables(cls, spec: Spec, schemas: Mapping[str, Table]) -> dict[str, Data]:
@@ -74,7 +77,8 @@ class SizeStructured(PopulationModel):
     def checks(self, posterior: xr.Dataset) -> list[Check]:
         draws = draws_of(posterior)
         medians = {name: np.median(draws[name], axis=(0, 1)) for name in self.settings}
-        return [*(sizes.bias_check(draws) for sizes in self.observations.sizes.values()), self._last_class(medians)]
+        biases = [sizes.bias_check(draws) for sizes in self.observations.sizes.values()]
+        return [*biases, self._last_class(medians), *super().checks(posterior)]
 
     def _last_class(self, values: Mapping[str, Floats]) -> Check:
         population, classes = self.fishery.population({}, {}), self.fishery.rules.classes

@@ -29,8 +29,8 @@ _SAMPLE = ["series", "zone", "sex", "season", "step"]
 
 
 class SizeObservations(Observations):
-    def __init__(self, fishery: Fishery) -> None:
-        super().__init__(fishery)
+    def __init__(self, fishery: Fishery, tables: Mapping[str, Data]) -> None:
+        super().__init__(fishery, tables)
         assert isinstance(fishery.structure, Sizes)
         self.edges, self.options = fishery.structure.edges, fishery.structure.options
         self.measure = self.options.size_measure.capitalize()
@@ -51,21 +51,21 @@ class SizeObservations(Observations):
 
     @property
     def observed(self) -> Mapping[str, Observed]:
-        return {**self.sets, **self.sizes}
+        return {**super().observed, **self.sizes}
 
     def samples(self) -> dict[str, Tally]:
-        return self._samples
+        return self._samples | super().samples()
 
     def parameters(self) -> dict[str, Parameter]:
         if not self.sizes:
-            return {}
+            return super().parameters()
         sizes, prior = self.sizes["sizes"], Prior(distribution="normal", mean=0, sd=0.2)
         series = "sizes_series", [name or "all" for name in sizes.rows["series"].unique()]
         meaning, waves = (
             "Lasting difference of the samples' log shares",
             [f"{a}, {b}" for a in sizes.labels for b in WAVES],
         )
-        return {
+        return super().parameters() | {
             EFFECTIVE: Parameter(
                 "The most animals that a sample's shape is worth", POSITIVE, lognormal(100, 1.5), *series
             ),

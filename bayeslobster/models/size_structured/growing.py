@@ -29,15 +29,14 @@ _TRIALS, _HELD, _NONE = 40, 0.995, 0.002  # draws of the priors; of increments t
 
 def growth_for(sizes: "Sizes", tables: Mapping[str, Data]) -> "Tabled | Curved":
     spec, options = sizes.spec, sizes.options
-    given = [f"the table {name}" for name in ("growth", "transitions") if name in tables] + ["`curve`"] * bool(
-        options.curve
-    )
+    given = [f"the table {name}" for name in ("growth", "transitions", "growth_increments") if name in tables]
+    given += ["`curve`"] * bool(options.curve and "growth_increments" not in tables)
     if len(given) > 1:
         raise InputError(f"{spec.place('data')}: {' and '.join(given)} each give the growth. Keep one.")
     if (data := tables.get("growth") or tables.get("transitions")) is None:
         if options.growth_regions:
             raise InputError(f"{spec.place('options', 'growth_regions')}: there is no table of growth. Remove it.")
-        return Curved(sizes, None)
+        return Curved(sizes, None, measured="growth_increments" in tables)
     for note in set(data.frame.get("note", [])):
         if "NOT CONVERGED" in note or ("SIMULATED" in note and not spec.simulated):
             raise InputError(f'{data.origin}: is marked "{note}" Use a converged fit of real data.')
@@ -138,10 +137,10 @@ class Tabled:
 class Curved:
     """Gamma increments over each step, with the growth model's curves."""
 
-    def __init__(self, sizes: "Sizes", data: Data | None) -> None:
-        self.sizes, self.fitted, areas = sizes, None, sizes.areas
+    def __init__(self, sizes: "Sizes", data: Data | None, *, measured: bool = False) -> None:
+        self.sizes, self.fitted, self.measured, areas = sizes, None, measured, sizes.areas
         self.form: curves.Form = sizes.options.curve or "von_bertalanffy"
-        self.note = f"Growth is on the {self.form} curve, with priors that the sizes may move."
+        self.note = f"Growth is on the {self.form} curve, with priors that the data may move."
         self.known: dict[str, Array] = {"legal_size": sizes.legal_size}
         if data is not None:
             regions = _regions(sizes, data)
@@ -217,7 +216,7 @@ class Curved:
         return self.bands.matrices(self._moments(values))
 
     def cautions(self, settings: Mapping[str, Setting]) -> Iterator[str]:
-        if not self.fitted and all(settings[name].is_default for name in self.parameters()):
+        if not (self.fitted or self.measured) and all(settings[name].is_default for name in self.parameters()):
             yield (
                 "No table or prior gives the growth. Sizes cannot tell slow growth from heavy fishing, so the results "
                 "lean on the default growth. Give a growth fit under `data`."

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, PositiveFloat, model_validator
 
 from bayeslobster.fishery.calendar import Day
+from bayeslobster.models.growth.options import Reading
 from bayeslobster.models.migration import Move
 from bayeslobster.models.population import options
 from bayeslobster.schema import ByZone, Section
@@ -36,6 +37,7 @@ class Options(options.Options):
     growth_regions: dict[str, str] = {}
     sizes_of: ByZone[Sampled] = {}  # by series
     pool_sizes: bool = True
+    growth_increments: Reading = Reading()
 
     @model_validator(mode="after")
     def _rising(self) -> Self:

@@ -91,7 +91,7 @@ class Study:
                     )
                 reason = f"was recaptured by the {name} fleet, which has no effort"
                 records.ignore(records.spells["fleet"] == kind, reason, fault=False)
-        records.keep_within(timeline)
+        records.keep_before(timeline.edges[-1])
         back, effort = (
             records.spells[records.spells["end"].notna() & (records.spells["fleet"] <= OBSERVED)],
             fishing.amount,

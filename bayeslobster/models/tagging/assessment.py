@@ -47,15 +47,7 @@ class Tagging(Assessment):
             **{observed.dim: range(len(observed.rows)) for observed in self.observed.values()},
             **coords,
         }
-        rates = [self.settings[name] for name in loss.parameters(trials=False)]
-        if not self.trials and any(setting.is_default for setting in rates):
-            names = " or ".join(name for name in loss.parameters(trials=False) if self.settings[name].is_default)
-            self.cautions.append(
-                f"There is no table double_tags and no prior for {names}, so no tag is taken to be lost that way. Any "
-                "that are make fishing look lighter, or natural mortality higher."
-            )
-        if self.trials and any(prior.from_fit for setting in rates for prior in setting.priors):
-            self.cautions.append("Tag loss has both trials and a prior from a fit. If they are the same, remove one.")
+        self.cautions += loss.cautions(self.settings, trials=self.trials is not None)
 
     def expected(self, values: Values) -> dict[str, Floats]:
         """What each data set's likelihood is centred on."""

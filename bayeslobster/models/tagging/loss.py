@@ -11,7 +11,15 @@ from scipy import special
 from bayeslobster.arrays import Array, Floats, namespace
 from bayeslobster.errors import InputError
 from bayeslobster.models.counts import Split
-from bayeslobster.models.parameters import ABOVE_0_TO_1, NOT_NEGATIVE, Parameter, fixed, halfnormal, overdispersion
+from bayeslobster.models.parameters import (
+    ABOVE_0_TO_1,
+    NOT_NEGATIVE,
+    Parameter,
+    Setting,
+    fixed,
+    halfnormal,
+    overdispersion,
+)
 from bayeslobster.models.protocol import draws_of
 from bayeslobster.record import Chart, Check
 from bayeslobster.schema import Section
@@ -33,6 +41,14 @@ def parameters(*, trials: bool) -> dict[str, Parameter]:
         "shedding_rate": Parameter("Later loss, per month", NOT_NEGATIVE, halfnormal(0.03) if trials else fixed(0)),
     }
     return declared | ({f"{NAME}.overdispersion": overdispersion("the odds of loss")} if trials else {})
+
+
+def cautions(settings: Mapping[str, Setting], *, trials: bool) -> list[str]:
+    unstated = [name for name in parameters(trials=False) if settings[name].is_default]
+    return [
+        f"There is no table double_tags and no prior for {' or '.join(unstated)}, so no tag is taken to be lost that "
+        "way. Any that are make fishing look lighter, or natural mortality higher."
+    ] * bool(unstated and not trials)
 
 
 class Trials:

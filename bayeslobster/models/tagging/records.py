@@ -9,7 +9,6 @@ from bayeslobster.errors import InputError
 from bayeslobster.fishery.calendar import day_numbers
 from bayeslobster.models.exclusions import LEFT_OUT, LENGTHS, Exclusions, refuse_shrinking
 from bayeslobster.models.tagging.fleets import RESEARCH, Fleets
-from bayeslobster.models.tagging.timeline import Timeline
 from bayeslobster.record import Check
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.tags import NO, RECORDS, YES
@@ -123,9 +122,9 @@ class Records:
         last = last[~follows.shift(-1, fill_value=False)]
         self.spells = spells[~follows].assign(**{name: last[name].to_numpy() for name in _RECAPTURE})
 
-    def keep_within(self, timeline: Timeline) -> None:
-        self.leave_out(self.spells["start"] >= timeline.edges[-1], "was released after the last period", fault=False)
-        self.ignore(self.spells["end"] >= timeline.edges[-1], "was recaptured after the last period", fault=False)
+    def keep_before(self, day: int) -> None:
+        self.leave_out(self.spells["start"] >= day, "was released after the last period", fault=False)
+        self.ignore(self.spells["end"] >= day, "was recaptured after the last period", fault=False)
 
     def check(self) -> Check:
         used = f"{len(self.spells):,} releases and {self.spells['end'].count():,} recaptures are used."

@@ -1,6 +1,7 @@
 """What the models that recover tags from a fishery share: options, parameters, reporting and catchability."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -18,7 +19,9 @@ from bayeslobster.models.parameters import (
     POSITIVE,
     SHARE,
     Parameter,
+    beta,
     fixed,
+    halfnormal,
     lognormal,
 )
 from bayeslobster.models.protocol import Quantity
@@ -35,14 +38,19 @@ from bayeslobster.spec.priors import Prior
 LEVEL, STEP_SD, SD = "tags.catchability", "tags.catchability_step_sd", "tags.catchability_sd"
 _PATTERNS = ("constant", "by_season", "by_period")
 _MOST_OF, _RARE = 0.9, 0.001
+REPORTING = Parameter("Share of caught tags that are reported", ABOVE_0_TO_1, beta(2, 2))
+OVERDISPERSION = Parameter("Extra variance, over the multinomial's", NOT_NEGATIVE, halfnormal(1))
 
 type Span = Annotated[str, BeforeValidator(parse_span)]
 
 
-class Options(loss.Options):
-    reporting: str | list[str] = "constant"  # one of `_PATTERNS`, or the periods in which it changes
+class Reading(loss.Options):
     last_period: Span | None = None
     fleets: dict[Kind, OneOrMore[str]] = {}
+
+
+class Options(Reading):
+    reporting: str | list[str] = "constant"  # one of `_PATTERNS`, or the periods in which it changes
     reference_harvest_rate: Annotated[float, Field(gt=0, lt=1)] | None = None
 
     @field_validator("reporting", mode="before")
@@ -58,6 +66,11 @@ def reporting(values: Values, known: Values) -> Array:
     """Over the periods."""
     rate = values["reporting_rate"]
     return rate[..., known["reporting_period"]] if "reporting_period" in known else rate[..., None]
+
+
+def mixing(periods: int) -> Parameter:
+    meaning = "Capture of tags that have not mixed, relative to others"
+    return Parameter(meaning, POSITIVE, lognormal(1, 2), "lag", list(map(str, range(periods))))
 
 
 def fishing_prior(effort: float, least: float = 0.02) -> Prior:
@@ -114,11 +127,9 @@ class Recovery(Tagging):
         declared["discard_mortality"] = Parameter("Share of released animals that die", SHARE, fixed(0))
         declared["high_grading"] = Parameter("Share of the commercial catch put back by choice", BELOW_ONE, fixed(0))
         if commercial:
-            labels, prior = self._reporting_periods(), Prior(distribution="beta", alpha=2, beta=2)
+            labels = self._reporting_periods()
             over: Any = {"dim": "reporting_period", "labels": labels, "pooled": True} if labels else {}
-            declared["reporting_rate"] = Parameter(
-                "Share of caught tags that are reported", ABOVE_0_TO_1, prior, **over
-            )
+            declared["reporting_rate"] = replace(REPORTING, **over)
         return declared
 
     def _reporting_periods(self) -> list[str]:

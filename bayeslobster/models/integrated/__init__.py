@@ -1,0 +1,1 @@
+"""The other assessments' tables, as data sets of a population model."""

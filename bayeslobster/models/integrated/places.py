@@ -1,0 +1,104 @@
+"""Where and when, in a population model, the rows of another assessment's table were observed."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster.errors import InputError, Problems, fold, suggest
+from bayeslobster.fishery.regulations import COMMERCIAL
+from bayeslobster.models.depletion.cells import Cells, Removals
+from bayeslobster.models.population.equations import Course
+from bayeslobster.models.population.fishery import LEAD, Fishery
+from bayeslobster.models.removals import outside
+from bayeslobster.tables.reader import Data
+
+_SLACK, _MOST_OF, _FAR = 1.1, 0.8, 3
+
+
+def areas_of(fishery: Fishery, data: Data, column: str, labels: pd.Series | None = None) -> Array:
+    """The model's area for each label, by default those of the column. A blank gives -1."""
+    areas, labels = fishery.areas, data.frame.get(column) if labels is None else labels
+    if labels is None:
+        return np.full(len(data.frame), 0 if len(areas.names) == 1 else -1)
+    if len(areas.names) == 1:
+        return np.zeros(len(labels), int)
+    # An area also answers to its label in the catch table, or to its zone's name, where no other does.
+    others = [(label, name) for (_, label), name in areas.written.items()]
+    others += [(fold(zone), name) for name, zone in areas.zone_of.items()]
+    count = Counter(label for label, _ in set(others))
+    known = {label: name for label, name in others if count[label] == 1} | {fold(name): name for name in areas.names}
+    index = {label: areas.names.index(name) for label, name in known.items()} | {"": -1}
+    Problems(
+        f'{data.place(row, column)}: the model has no {areas.dim} "{label}". {suggest(label, areas.names)}'
+        for row, label in labels.drop_duplicates().items()
+        if fold(label) not in index
+    ).check()
+    return labels.map(lambda label: index[fold(label)]).to_numpy(int)
+
+
+def located(fishery: Fishery, data: Data) -> pd.DataFrame:
+    """Each row's season `t` and area `z`, counted from 0."""
+    frame, area = data.frame, areas_of(fishery, data, "area")
+    if "season" not in frame or (area < 0).any():
+        lacking = "area" if "season" in frame else "season"
+        raise InputError(
+            f'{data.origin}: a population model needs each row\'s {lacking}. Add a column "{lacking}", or name the one '
+            f"that holds it in the spec, as `columns: {{{lacking}: its title}}`."
+        )
+    strays = frame[~frame["season"].isin(fishery.seasons)].drop_duplicates("season")
+    Problems(outside(data, row, fishery.seasons) for row in strays.index).check()
+    return pd.DataFrame({"t": frame["season"] - fishery.seasons[0], "z": area})
+
+
+def catch_taken(fishery: Fishery, where: pd.DataFrame) -> Floats:
+    """[row, step + 1] the share of its season's catch taken before each step. Effort stands for an unknown catch."""
+    catch, driver = (each[where["t"], :, where["z"]] for each in (fishery.area_catch.sum(axis=-1), fishery.area_driver))
+    amount = np.where((catch.sum(axis=1) > 0)[:, None], catch, driver)
+    taken = np.pad(amount.cumsum(axis=1), [(0, 0), (1, 0)])
+    return np.asarray(taken / np.maximum(taken[:, -1:], 1e-300))
+
+
+def share_removed(fishery: Fishery, cells: Cells, removals: Removals) -> tuple[pd.Series, list[str]]:
+    """Each row's removals as a share of the catch of its season and area, and any doubt that they are that catch."""
+    data, where = cells.data, located(fishery, cells.data)
+    catch = pd.Series(fishery.area_catch.sum(axis=(1, 3))[where["t"], where["z"]], where.index)
+    by_mass = removals.unit == "t"
+    share = data.frame["removals"] * (1 if by_mass else fishery.structure.landed_mass[where["z"]]) / catch
+    most = share.groupby(cells.of_row).idxmax() if share.notna().all() else share.dropna().index
+    Problems(
+        f"{data.place(row, 'removals')}: is {'about ' * (not by_mass)}{share[row]:.2g} times the catch of that season "
+        f"and {fishery.areas.dim}. Give those of the same place, and end the title in _t or _kg for a mass."
+        for row in most
+        if share[row] > (_SLACK if by_mass else _FAR)
+    ).check()
+    doubts = [
+        f"The removals of {data.origin} never reach {share.max():.0%} of a season's catch. They are taken to be those "
+        f"of the whole {fishery.areas.dim}. If they are of part of it, its depletion is misread: leave the table out."
+    ] * bool(share.max() < (_MOST_OF if by_mass else 1 / _FAR))
+    return (share.clip(upper=1).fillna(removals.progress) if by_mass else removals.progress), doubts
+
+
+def days_fished(fishery: Fishery) -> Floats:
+    """[area, day + 1] commercial days at full pot usage, from the first day of the first season."""
+    usage = fishery.rules.open_by_day[..., COMMERCIAL].reshape(-1, len(fishery.areas.names))
+    return np.pad(usage.cumsum(axis=0), [(1, 0), (0, 0)]).T
+
+
+class Moments:
+    """Rows that each count the stock when a `share` of the catch of a `step` has been taken.
+
+    Within a step, deaths keep pace with the catch. So the count falls in a line from its start to its end.
+    """
+
+    def __init__(self, fishery: Fishery, where: pd.DataFrame, step: Array, share: Floats) -> None:
+        time = (where["t"].to_numpy() + LEAD) * fishery.calendar.steps + step
+        distinct, self.of_row = np.unique(np.column_stack([time, where["z"]]), axis=0, return_inverse=True)
+        (self.time, self.area), self.share = distinct.T, np.clip(share, 0, 1)
+
+    def count(self, course: Course, sample: str) -> Array:
+        numbers, mortality = (course.at(each, self.time, self.area) for each in course.history[2:4])
+        counted = numbers * course.sample_weight(sample, self.time, self.area)
+        dead = (-counted * namespace(mortality).expm1(-mortality)).sum(axis=1)
+        return counted.sum(axis=1)[self.of_row] - self.share * dead[self.of_row]
