@@ -138,6 +138,56 @@ def test_in_the_age_model_a_tag_of_legal_size_meets_the_whole_fishing_mortality(
     np.testing.assert_allclose(fit.expected["tag_recoveries"], wanted, rtol=1e-6)
 
 
+CLOSED = {"season_start": "15 Nov", "regulations": [{"from_day": "1 Jul", "to_day": "14 Nov", "closed": True}]}
+
+
+def recorded(*groups, **sections):
+    """Each group is a number of tags, and their tag, release date and recapture date."""
+    rows = [each for count, *each in groups for _ in range(count)]
+    tags = pd.DataFrame(rows, columns=["tag", "release_date", "recapture_date"])
+    return spec_of(data={"tags": tags}, **CLOSED | sections)
+
+
+def test_releases_at_several_sites_of_one_area_are_one_cohort():
+    sites = {"release_area": ["north", "south"]}
+    out = pd.DataFrame(sites | {"period": 2001, "released": [20, 200]})
+    back = pd.DataFrame(sites | {"release_period": 2001, "period": 2001, "recovered": [6, 60]})
+    observed = assess(spec_of(data={"tag_releases": out, "tag_recoveries": back})).observed["tag_recoveries"]
+    assert (observed.released.tolist(), observed.values.tolist()) == ([220], [66])
+
+
+def test_a_counted_season_that_runs_past_the_last_period_is_left_off():
+    spec = counted([(2001, 100)], [(2001, 2001, 30), (2001, 2002, 12)], options={"tags": {"last_period": "2002-06"}})
+    assert assess(spec).observed["tag_recoveries"].values.tolist() == [30]
+
+
+def test_a_recapture_in_the_closed_season_joins_its_two_spells():
+    again = (1, "x", "2001-12-01", "2002-09-01"), (1, "x", "2002-09-01", "2003-01-10")
+    spec = recorded((30, "", "2001-12-01", ""), (10, "", "2001-12-01", "2002-02-01"), *again)
+    observed = assess(spec).observed["tag_recoveries"]
+    assert (observed.released.tolist(), observed.values.tolist()) == ([41], [10, 1])
+
+
+def test_a_cohort_meets_the_mean_of_the_fishing_that_its_tags_meet():
+    def first_returns(*late):
+        groups = (75, "", "2001-12-01", ""), (25, "", "2001-12-01", "2002-03-01"), *late
+        spec = recorded(*groups, steps=["15 Nov"], options={"tags": {"last_period": 2001}})
+        fit = steady(spec, median_recruits=3e7, natural_mortality=1e-6)
+        observed = fit._assessment.observed["tag_recoveries"]
+        return observed.values[0], fit.expected["tag_recoveries"].item() * observed.released[0]
+
+    assert first_returns((300, "", "2002-10-15", "")) == pytest.approx(first_returns(), rel=0.01)
+
+
+def test_effort_times_a_survey_where_the_catch_is_only_annual():
+    effort = pd.DataFrame({"season": np.repeat(range(2000, 2004), 2), "step": [1, 2] * 4, "effort": [9, 1] * 4})
+    rows = pd.DataFrame({"season": 2001, "survey": [1, 2, 3], "effort": 1, "count": 50, "removals_t": [0, 55, 110]})
+    spec = spec_of(data={"effort": effort, "depletion_surveys": rows}, season_start="1 Jan", steps=["1 Jan", "1 Jul"])
+    spec["options"] = {"depletion_surveys": {"catchability": "constant"}}
+    first, middle, last = steady(spec, natural_mortality=1e-6, catchability=0.01).expected["depletion_surveys"].values
+    assert (first - middle) / (first - last) == pytest.approx(0.5, abs=0.01)
+
+
 def estimates(**columns):
     rows = {"quantity": "harvest_rate", "season": [2001, 2002], "estimate": 0.3, "cv": 0.2} | columns
     return pd.DataFrame({name: each for name, each in rows.items() if each is not None})
@@ -233,7 +283,10 @@ def test_a_prior_from_a_fit_of_the_same_data_is_named(tmp_path):
         (spec_of(data={"estimates": estimates(cv=None)}), "needs its error"),
         (spec_of(data={"estimates": estimates(season=[2001, 2009])}), "within the catch table's 2000 to 2003"),
         (spec_of(data={"estimates": estimates(zone="north")}), 'unknown zone "north"'),
-        (spec_of(data={"depletion_surveys": depletion(removals_t=[0, 9e4] * 3)}), "times the catch of that season"),
+        (
+            spec_of(data={"depletion_surveys": depletion(removals_t=[0, 9e4] * 3)}),
+            "the catch of that season and zone is 110 t",
+        ),
         (spec_of(data={"depletion_surveys": depletion().drop(columns="season")[:2]}), "needs each row's season"),
         (spec_of(data={"growth_increments": table(sex=["male"])}), 'unknown table "growth_increments"'),
         (counted([(1990, 100)], [(1990, 2001, 5)]), "before the catch table's first season"),

@@ -147,7 +147,7 @@ def keep_fishery_tags(records: Records, legal_size: float) -> None:
     """One rate of capture and one of reporting must serve every tag, so the model is of the commercial fishery."""
     for kind, reason in (
         (RESEARCH, "was recaptured by research potting, which returns it"),
-        (RECREATIONAL, "was recaptured by the recreational fleet, whose catch counts as natural mortality"),
+        (RECREATIONAL, "was recaptured by the recreational fleet, whose reports are not modelled"),
     ):
         records.ignore(records.spells["fleet"] == kind, reason, fault=False)
     if {"release_length", "length"} & set(records.data.frame):

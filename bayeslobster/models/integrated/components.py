@@ -31,8 +31,10 @@ _OF_ONE_TABLE: dict[str, Callable[[Fishery, Data], Component]] = {
 def schemas(options: Any) -> dict[str, Table]:
     return releases.TABLES | {
         loss.NAME: DOUBLE_TAGS,
-        surveys.NAME: Table({**surveys.TABLE.columns, "step": Column("step")}),
-        samples.NAME: Table({"area": Column("label"), **samples.table(options.ratio_samples).columns}),
+        surveys.NAME: Table({"zone": Column("label"), **surveys.TABLE.columns, "step": Column("step")}),
+        samples.NAME: Table(
+            {"zone": Column("label"), "area": Column("label"), **samples.table(options.ratio_samples).columns}
+        ),
         estimates.NAME: estimates.TABLE,
     }
 

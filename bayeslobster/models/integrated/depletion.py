@@ -28,7 +28,7 @@ from bayeslobster.tables.reader import Data
 
 _SD, _DEVIATION = f"{surveys.NAME}.catchability_sd", f"{surveys.NAME}.catchability_deviation"
 _LEGAL, _LANDABLE, _UNDERSIZED = "legal", "landable", "undersized"
-_ROUNDING = 0.002  # of a season's catch
+_ROUNDING, _ASTRAY = 0.002, 0.1  # of a season's catch
 
 
 def _landable(fishery: Fishery) -> Tally:
@@ -50,7 +50,7 @@ class DepletionSurveys(Component):
     def __init__(self, fishery: Fishery, data: Data) -> None:
         super().__init__()
         options, place = fishery.options.depletion_surveys, fishery.spec.place("options", surveys.NAME, "surveys")
-        places.located(fishery, data)
+        places.located(fishery, data := places.with_areas(fishery, data))
         self.surveys = read = surveys.Surveys(options, data, place)
         self.observed, self.counts, rows = read.observed, options.counts, read.rows
         self.samples[self.counts] = _landable(fishery) if self.counts == _LANDABLE else Tally.of(_legal(fishery))
@@ -75,7 +75,8 @@ class DepletionSurveys(Component):
         counted = "animals that may be landed" if self.counts == _LANDABLE else "animals of legal size"
         self.notes = [
             f"The surveys of {data.origin} count {counted}, as commercial pots meet them. Each is placed in its season "
-            f"by its removals. {surveys.ASSUMED[options.catchability]}",
+            f"by its removals{', of which the last are the whole catch' * (read.removals.unit != 't')}. "
+            f"{surveys.ASSUMED[options.catchability]}",
             *read.notes,
         ]
         self.cautions = [*read.cautions, *read.removals.cautions, *doubts]
@@ -102,7 +103,7 @@ class RatioSamples(Component):
 
     def __init__(self, fishery: Fishery, data: Data) -> None:
         super().__init__()
-        places.located(fishery, data)
+        places.located(fishery, data := places.with_areas(fishery, data))
         Problems(
             f"{data.place(row, 'day')}: day {day:g} is not in the season. Count from 1 on {fishery.spec.season_start}."
             for row, day in data.frame["day"].drop_duplicates().items()
@@ -129,6 +130,10 @@ class RatioSamples(Component):
             now, taken = share[rows.index].to_numpy(), places.catch_taken(fishery, where)
             before, after = (taken[np.arange(len(step)), step + n] for n in (0, 1))
             self.cautions += [*read.removals.cautions, *doubts]
+            self.cautions += [
+                f"By their days, the removals of {data.origin} run well ahead of or behind the model's catch, so its "
+                "depletion is misread. Give the catch by month or by step."
+            ] * bool((np.maximum(before - now, now - after) > _ASTRAY).any())
         else:
             edges, fished = np.array([*fishery.calendar.step_starts, DAYS]), places.days_fished(fishery)
             before, now, after = (

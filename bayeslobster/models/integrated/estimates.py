@@ -72,13 +72,14 @@ class Estimates(Component):
         self.cautions += list(self._repeats())[:1]
 
     def _refuse_wrong_units(self, fishery: Fishery) -> None:
-        rows, catch = self.observed.rows, np.nan_to_num(fishery.area_catch).sum(axis=(1, 3))
-        catch = (self.over_areas @ catch.T * self.over_seasons).sum(axis=1)
+        rows, catch = self.observed.rows, fishery.area_catch.sum(axis=(1, 3))
+        weight = self.over_seasons[:, :, None] * self.over_areas[:, None]
+        catch = np.where(weight > 0, weight * catch, 0).sum(axis=(1, 2))  # an unknown one passes every test
         value, place = rows["value"].to_numpy(), self.data.place
         faults = {
             "a harvest rate is a proportion, as 0.3 for 30%": self.is_rate & ((value > 1) | (value == 0)),
             "there was no catch then, so the harvest rate is 0. Remove the row": self.is_rate & (catch == 0),
-            "this biomass is below the catch. Give it in t": ~self.is_rate & (value <= catch),
+            "this biomass is below the catch. Give it in t": ~self.is_rate & ((value <= catch) | (value == 0)),
             f"this biomass is over {1 / _LEAST_RATE:.0f} times the catch. Give it in t": (
                 ~self.is_rate & (catch > 0) & (_LEAST_RATE * value > catch)
             ),

@@ -1,10 +1,12 @@
 """Where and when, in a population model, the rows of another assessment's table were observed."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from bayeslobster import wording
 from bayeslobster.arrays import Array, Floats, namespace
 from bayeslobster.errors import InputError, Problems, fold, suggest
 from bayeslobster.fishery.regulations import COMMERCIAL
@@ -15,6 +17,7 @@ from bayeslobster.models.removals import outside
 from bayeslobster.tables.reader import Data
 
 _SLACK, _MOST_OF, _FAR = 1.1, 0.8, 3
+_SMALLEST = 0.65  # roughly, the mass of an animal of just legal size over that of the mean one landed
 
 
 def areas_of(fishery: Fishery, data: Data, column: str, labels: pd.Series | None = None) -> Array:
@@ -53,31 +56,53 @@ def located(fishery: Fishery, data: Data) -> pd.DataFrame:
 
 
 def catch_taken(fishery: Fishery, where: pd.DataFrame) -> Floats:
-    """[row, step + 1] the share of its season's catch taken before each step. Effort stands for an unknown catch."""
+    """[row, step + 1] the share of its season's catch taken before each step. Effort stands in if that is unknown."""
     catch, driver = (each[where["t"], :, where["z"]] for each in (fishery.area_catch.sum(axis=-1), fishery.area_driver))
-    amount = np.where((catch.sum(axis=1) > 0)[:, None], catch, driver)
+    timed = fishery.by_catch or "step" in fishery.tables["catch"].frame
+    amount = np.where((catch.sum(axis=1) > 0)[:, None] & timed, catch, driver)
     taken = np.pad(amount.cumsum(axis=1), [(0, 0), (1, 0)])
     return np.asarray(taken / np.maximum(taken[:, -1:], 1e-300))
 
 
 def share_removed(fishery: Fishery, cells: Cells, removals: Removals) -> tuple[pd.Series, list[str]]:
     """Each row's removals as a share of the catch of its season and area, and any doubt that they are that catch."""
-    data, where = cells.data, located(fishery, cells.data)
+    data, where, by_mass = cells.data, located(fishery, cells.data), removals.unit == "t"
     catch = pd.Series(fishery.area_catch.sum(axis=(1, 3))[where["t"], where["z"]], where.index)
-    by_mass = removals.unit == "t"
-    share = data.frame["removals"] * (1 if by_mass else fishery.structure.landed_mass[where["z"]]) / catch
-    most = share.groupby(cells.of_row).idxmax() if share.notna().all() else share.dropna().index
+    tonnes = data.frame["removals"] * (1 if by_mass else fishery.structure.landed_mass[where["z"]])
     Problems(
-        f"{data.place(row, 'removals')}: is {'about ' * (not by_mass)}{share[row]:.2g} times the catch of that season "
-        f"and {fishery.areas.dim}. Give those of the same place, and end the title in _t or _kg for a mass."
-        for row in most
-        if share[row] > (_SLACK if by_mass else _FAR)
+        f"{data.place(row, 'removals')}: is {'about ' * (not by_mass)}{wording.number(tonnes[row])} t, and the catch "
+        f"of that season and {fishery.areas.dim} is {wording.number(catch[row])} t. Give those of the same place, and "
+        "end the title in _t or _kg for a mass."
+        for row in tonnes[tonnes > catch * (_SLACK if by_mass else _FAR)].groupby(cells.of_row).idxmax()
     ).check()
-    doubts = [
-        f"The removals of {data.origin} never reach {share.max():.0%} of a season's catch. They are taken to be those "
-        f"of the whole {fishery.areas.dim}. If they are of part of it, its depletion is misread: leave the table out."
-    ] * bool(share.max() < (_MOST_OF if by_mass else 1 / _FAR))
+    share, doubts = tonnes / catch.where(catch > 0), []
+    if share.max() < _MOST_OF * (1 if by_mass else _SMALLEST):
+        taken = "the catch so far" if by_mass else "the whole catch by each season's last row"
+        doubts.append(
+            f"The removals of {data.origin} reach at most {'about ' * (not by_mass)}{share.max():.0%} of a season's "
+            f"catch, and are taken to be {taken} in the whole {fishery.areas.dim}. If not, its depletion is misread."
+        )
+    if by_mass and catch.isna().any():
+        doubts.append(
+            f"Where a season's catch is unknown, its last removals in {data.origin} are taken to be all of it."
+        )
     return (share.clip(upper=1).fillna(removals.progress) if by_mass else removals.progress), doubts
+
+
+def pooling(fishery: Fishery, data: Data, labels: pd.Series | None) -> list[str]:
+    own = sorted(set(() if labels is None else labels) - {""})
+    said = f"The model has one {fishery.areas.dim}, so it holds all {len(own)} areas of {data.origin}."
+    return [said] * (len(fishery.areas.names) == 1 < len(own))
+
+
+def with_areas(fishery: Fishery, data: Data) -> Data:
+    """The table with any column `zone` folded into `area`."""
+    if "zone" not in (frame := data.frame):
+        return data
+    pairs = zip(frame["zone"], frame.get("area", frame["zone"]), strict=True)
+    area = [fishery.areas.written.get((zone, fold(label)), label) for zone, label in pairs]
+    headers = {"area": data.headers["zone"], **data.headers}
+    return replace(data, frame=frame.drop(columns="zone").assign(area=area), headers=headers)
 
 
 def days_fished(fishery: Fishery) -> Floats:

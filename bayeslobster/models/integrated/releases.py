@@ -1,4 +1,4 @@
-"""Tags in a population model's time and space: their cohorts, and the fates that each can meet."""
+"""Tags as a population model reads them, from two tables of counts or from single records."""
 
 from collections.abc import Mapping
 
@@ -7,11 +7,11 @@ import pandas as pd
 
 from bayeslobster.arrays import Array, Floats
 from bayeslobster.errors import InputError, Problems
-from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.calendar import DAYS, date_names, mid_month, month_days
 from bayeslobster.models.brownie import cohorts
 from bayeslobster.models.brownie.cohorts import NAME
 from bayeslobster.models.integrated import places
+from bayeslobster.models.integrated.fates import ANYWHERE, FATE, Fates
 from bayeslobster.models.population.fishery import Fishery
 from bayeslobster.models.tagging.fleets import Fleets
 from bayeslobster.models.tagging.records import Records
@@ -22,225 +22,137 @@ from bayeslobster.tables.source import Column, Table
 
 _AREA = {"release_area": Column("label")}
 TABLES = tags.RECORDS | {
-    "tag_releases": Table(tags.COUNTS["tag_releases"].columns | _AREA),  # type: ignore[operator]
+    "tag_releases": Table({**tags.COUNTS["tag_releases"].columns, **_AREA}),
     NAME: Table({**tags.COUNTS[NAME].columns, **_AREA, "recapture_area": Column("label")}),
 }
-_FATE = ["cohort", "period", "place"]
-_MOST_CELLS = 20_000_000
-ANYWHERE = -1
+_MOST_BLANK = 0.1  # of recaptures' areas
 
 
-class Releases:
-    """Days count from the first of the catch's first season, and so do times, which are steps.
-
-    `cohorts` has each one's mean `day`, its `time`, its `area`, the number `released`, and the share that is `new`.
-    `pairs` has each area that a cohort can be in. `terms` has the `weight` of a pair's reports in a step that goes to
-    each fate, and `fates` has the number that met each.
-    """
+class Counted(Fates):
+    """Months whose middles lie in one step make one period. A month's tags are released on its first day in that."""
 
     def __init__(self, fishery: Fishery, tables: Mapping[str, Data]) -> None:
-        self.fishery, self.options, calendar = fishery, fishery.options.tags, fishery.calendar
-        self.origin, self.days = fishery.seasons[0] * DAYS + calendar.start, len(fishery.seasons) * DAYS
-        self.step_edges = np.append(np.arange(0, self.days, DAYS)[:, None] + calendar.step_starts, self.days)
-        self.fished, self.notes, self.cautions = places.days_fished(fishery), list[str](), list[str]()
-        self.records: Records | None = None
-        if cohorts.are_records(fishery.spec, tables):
-            self._read_records(tables)
-        else:
-            self._read_counts(tables["tag_releases"], tables[NAME], monthly=cohorts.is_monthly(tables))
-        returned = self.fates["value"].sum()
-        if not returned:
-            raise InputError(f"{self.data.origin}: no tag was recovered in the catch table's seasons. Check its dates.")
-        first, last = date_names(self.origin + self.edges[[0, -1]] - [0, 1])
-        self.notes.append(
-            f"{self.cohorts['released'].sum():,} tags are followed from {first} to {last}, and {returned:,.0f} came "
-            "back." + " If they were sought for longer, state `last_period`." * (not self.options.last_period)
-        )
-
-    def _read_counts(self, out: Data, back: Data, *, monthly: bool) -> None:
-        """Months whose middles lie in one step make one period. Tags are released at the start of their month."""
-        fishery, start, self.data = self.fishery, self.fishery.calendar.start, back
+        out, back, self.monthly = tables["tag_releases"], tables[NAME], cohorts.is_monthly(tables)
+        super().__init__(fishery, back.origin)
         if ("release_area" in out.frame) != ("release_area" in back.frame):
             raise InputError(f'{back.origin}: it and {out.origin} must both have "release_area", or neither. Mend one.')
-        day, (first, _), (begin, end) = (
-            span_days(out.frame["period"], start)[0] - self.origin,
-            *(np.array(span_days(back.frame[key], start)) - self.origin for key in ("release_period", "period")),
+        Problems(
+            f"{out.place(row, 'period')}: this is before the catch table's first season, {fishery.seasons[0]}. Extend "
+            "the catch table, or leave the release out with `where`."
+            for row in out.frame.index[self._released_on(out.frame["period"]) < 0]
+        ).check()
+        own, wanted = (
+            pd.DataFrame({"label": data.frame[key], "area": places.areas_of(fishery, data, "release_area")})
+            for data, key in ((out, "period"), (back, "release_period"))
         )
-        cuts = np.arange(0, self.days + 1, DAYS)
-        if monthly:
-            years = np.arange(fishery.seasons[0], fishery.seasons[-1] + 2)[:, None] * DAYS - self.origin
-            cuts, middles = (years + month_days(np.arange(12))).ravel(), years + list(map(mid_month, range(1, 13)))
-            turns = np.diff(self._time(middles.ravel()), prepend=-2) > 0
-            cuts, self.days = cuts[turns], cuts[cuts <= self.days].max()
-        area, of_back = (places.areas_of(fishery, data, "release_area") for data in (out, back))
-        found = pd.DataFrame({"day": day, "area": area, "released": out.frame["released"], "new": 1.0})
-        found["label"], self.monthly = out.frame["period"], monthly
-        Problems(self._too_early(out, row) for row in found.index[day < 0]).check()
-        self._follow(found, cuts, end.max(), by_place="recapture_area" in back.frame)
-
-        number = pd.Series(np.arange(len(self.cohorts)), pd.MultiIndex.from_frame(self.cohorts[["day", "area"]]))
-        cohort = number.groupby(level=[0, 1]).first().reindex(list(zip(first, of_back, strict=True))).to_numpy()
-        place = places.areas_of(fishery, back, "recapture_area") if self.by_place else ANYWHERE
-        rows = back.frame.assign(cohort=cohort, period=self._period(begin), place=place, start=first, end=begin)
-        released = found.groupby(["day", "area"])["released"].sum().reindex(list(zip(first, of_back, strict=True)))
-        inside = end <= self.edges[-1]
-        cohorts.refuse_impossible(
-            out,
-            back,
-            rows.assign(released=released.to_numpy(), release=list(zip(first, of_back, strict=True))),
-            inside & ~self._possible(rows),
-            "when and where the model has no commercial fishing, or no move that could have brought them. Add that",
+        released, wanted = (
+            own.assign(n=out.frame["released"]).groupby(list(own))["n"].sum(),
+            wanted.set_index(list(own)),
         )
-        self._count(rows[inside & (rows["recovered"] > 0)].groupby(_FATE)["recovered"].sum())
+        found = released.rename("released").reset_index()
+        day, (begin, end) = self._released_on(found["label"]), self._days(back.frame["period"])
+        units, cuts = self._cuts()
+        last = units[units <= self._last_day(end.max())].max(initial=0)
+        found = found.assign(day=day, fished_from=day, new=1.0)
+        self._follow(found, cuts, last, by_place="recapture_area" in back.frame)
 
-    def _read_records(self, tables: Mapping[str, Data]) -> None:
-        fishery, edges = self.fishery, self.fishery.structure.edges
-        self.records = records = Records(tables, Fleets(self.options.fleets, fishery.spec.place("options", "tags")))
-        least = fishery.rules.classes.legal_size.max() if edges is None else edges[0]
-        cohorts.keep_fishery_tags(records, float(least))
-        self.data = data = records.data
-        column = {"tags": "release_area"}.get("tags" if "tags" in tables else "", "area")
-        if len(fishery.areas.names) > 1 and column in data.frame:
+        rows = back.frame.assign(
+            cohort=self.cohorts.set_index(list(own)).index.get_indexer(wanted.index),
+            period=self._period(begin),
+            place=places.areas_of(fishery, back, "recapture_area") if self.by_place else ANYWHERE,
+            release=released.index.get_indexer(wanted.index),
+            released=released.reindex(wanted.index).to_numpy(),
+            start=self._days(back.frame["release_period"])[0],
+            end=begin,
+        )
+        when = "when and where the model has no commercial fishing, or no move that could have brought them. Add that"
+        cohorts.refuse_impossible(out, back, rows, (end <= last) & ~self._possible(rows), when)
+        self._count(rows[end <= last].groupby(FATE)["recovered"].sum())
+        self.notes += places.pooling(fishery, out, out.frame.get("release_area"))
+
+    def _days(self, spans: pd.Series) -> Array:
+        return np.array(span_days(spans, self.fishery.calendar.start)) - self.origin
+
+    def _released_on(self, spans: pd.Series) -> Array:
+        first = self._days(spans)[0]
+        if not self.monthly:
+            return first
+        return np.where(first + 14 < 0, first, np.maximum(first, self.step_edges[self._time(np.abs(first + 14))]))
+
+    def _cuts(self) -> tuple[Array, Array]:
+        """The first days of the table's months or seasons, and of the periods."""
+        if not self.monthly:
+            return (seasons := np.arange(0, self.days + 1, DAYS)), seasons
+        years = np.arange(self.fishery.seasons[0], self.fishery.seasons[-1] + 2)[:, None] * DAYS - self.origin
+        firsts, middles = (years + month_days(np.arange(12))).ravel(), years + list(map(mid_month, range(1, 13)))
+        return firsts, firsts[np.diff(self._time(middles.ravel()), prepend=-2) > 0]
+
+    def tables_with(self, recovered: Floats) -> dict[str, pd.DataFrame]:
+        """The last month of a period stands for it, so that the study ends where it did."""
+        names, fates, own = np.array(self.fishery.areas.names), self.fates, self.cohorts.iloc[self.fates["cohort"]]
+        days = self.origin + self.edges[fates["period"] + 1] - (1 if self.monthly else DAYS)
+        periods = [date[: 7 if self.monthly else 4] for date in date_names(days)]
+        out = pd.DataFrame({"period": self.cohorts["label"], "released": self.cohorts["released"]})
+        back = pd.DataFrame({"release_period": own["label"].to_numpy(), "period": periods})
+        if self.placed:
+            out["release_area"], back["release_area"] = names[self.cohorts["area"]], names[own["area"]]
+        if self.by_place:
+            back["recapture_area"] = names[fates["place"]]
+        return {"tag_releases": out, NAME: back.assign(recovered=recovered.astype(int))}
+
+
+class Recorded(Fates):
+    """The records of one step and area make a cohort. `spells` are those that met any fishing."""
+
+    def __init__(self, fishery: Fishery, tables: Mapping[str, Data]) -> None:
+        self.records = records = Records(tables, Fleets(fishery.options.tags.fleets, fishery.spec.place("options")))
+        super().__init__(fishery, records.data.origin)
+        edges = fishery.structure.edges
+        cohorts.keep_fishery_tags(records, float(fishery.rules.classes.legal_size.max() if edges is None else edges[0]))
+        if len(fishery.areas.names) > 1 and (records.spells["release_area"] != "").any():
             records.leave_out(records.spells["release_area"] == "", "has no release area")
         records.leave_out(records.spells["start"] < self.origin, "was released before the first season", fault=False)
         records.need()
         last = date_names([records.spells["end"].max()])[0][:7]
         end = self._last_day(span_days(pd.Series([last]), 0)[1][0] - self.origin)
         records.keep_before(self.origin + end)
-        records.need()
-
-        def located(name: str, row: str) -> Array:
-            return places.areas_of(fishery, data, name, records.spells.set_index(row)[name])
-
-        spells = records.spells
-        day, area = spells["start"] - self.origin + 0.5, located("release_area", "row")
-        groups = pd.DataFrame({"day": day, "area": area, "new": ~spells["again"]}).groupby([self._time(day), area])
-        found = groups.mean().assign(released=groups.size(), number=range(groups.ngroups)).reset_index(drop=True)
-        self._follow(
-            found.astype({"area": int}), self.step_edges, end, by_place=bool((spells["recapture_area"] != "").any())
-        )
-        cohort = pd.Index(self.cohorts["number"]).get_indexer(groups.ngroup())
-        place = located("recapture_area", "recapture_row") if self.by_place else ANYWHERE
-        period = self._period(spells["end"].fillna(0) - self.origin)
-        rows, back = spells.assign(cohort=cohort, period=period, place=place), spells["end"].notna()
-        if self.by_place and (strayed := back & ~self._possible(rows)).any():
-            rows["place"] = rows["place"].mask(strayed, area)
-            reason = "has no recapture area, or one where the model's moves and fishing could not have found it"
-            records.exclusions.add(spells[strayed], reason, "counted in its release area", "recapture_row")
-        if (unfished := back & ~self._possible(rows)).any():
+        # To ignore a recapture may join two spells, and so change the cohorts.
+        while (unfished := (rows := self._sorted(end))["end"].notna() & ~self._possible(rows)).any():
             records.ignore(unfished, "was recaptured when the model has no commercial fishing")
-            rows = rows.loc[records.spells.index].assign(end=records.spells["end"])
-            # A spell that began with such a recapture has joined the one before, and is no release.
-            rows["period"] = self._period(rows["end"].fillna(0) - self.origin)
-            self.cohorts["released"] = np.bincount(rows["cohort"][rows["cohort"] >= 0], minlength=len(self.cohorts))
+        reason = "has no recapture area, or one where the model's moves and fishing could not have found it"
+        records.exclusions.add(rows[rows["strayed"]], reason, "counted in its release area", "recapture_row")
+        records.leave_out(rows["cohort"] < 0, "met no fishing after its release", fault=False)
         self.spells = rows[rows["cohort"] >= 0]
-        self._count(self.spells[self.spells["end"].notna()].groupby(_FATE).size())
-        self.notes += records.notes
+        self._count(self.spells[self.spells["end"].notna()].groupby(FATE).size())
+        self.notes += [*records.notes, *places.pooling(fishery, records.data, self.spells["release_area"])]
 
-    def _too_early(self, data: Data, row: object) -> str:
-        return (
-            f"{data.place(row, 'period')}: this begins before the catch table's first season, "
-            f"{self.fishery.seasons[0]}. Extend the catch table, or leave the release out with `where`."
-        )
+    def _sorted(self, end: int) -> pd.DataFrame:
+        """Settle the cohorts, and give each spell its fate."""
+        self.records.need()
+        spells, fishery, data = self.records.spells, self.fishery, self.records.data
+        back, day = spells["end"].notna(), spells["start"] - self.origin + 0.5
+        area = places.areas_of(fishery, data, "release_area", spells.set_index("row")["release_area"])
+        own = pd.DataFrame({"day": day, "area": area, "new": ~spells["again"]})
+        groups = own.assign(gone=self.open_days(np.maximum(area, 0), 0, day)).groupby([self._time(day), area])
+        found = groups.mean().astype({"area": int}).assign(released=groups.size(), number=range(groups.ngroups))
+        # The day by which as much fishing had gone as, on average, by each release.
+        equal = [np.interp(x.gone, self.fished[max(x.area, 0)], range(self.days + 1)) for x in found.itertuples()]
+        found["fished_from"] = np.clip(equal, groups["day"].min(), groups["day"].max())
+        told = (spells["recapture_area"][back] == "").mean() <= _MOST_BLANK
+        self._follow(found.reset_index(drop=True), self.step_edges, end, by_place=bool(told))
 
-    def _last_day(self, seen: int) -> int:
-        if stated := self.options.last_period:
-            seen = span_days(pd.Series([stated]), self.fishery.calendar.start)[1][0] - self.origin
-        return int(min(seen, self.days))
-
-    def _time(self, days: Array) -> Array:
-        return np.searchsorted(self.step_edges, days, "right") - 1
-
-    def _period(self, days: Array) -> Array:
-        return np.searchsorted(self.edges, days, "right") - 1
-
-    def open_days(self, area: Array, first: Array, last: Array) -> Floats:
-        """Between two days, which may be fractions."""
-        flat, shift = self.fished.ravel(), np.asarray(area) * self.fished.shape[1]
-        before, after = (np.interp(shift + days, np.arange(flat.size), flat) for days in (first, last))
-        return np.asarray(np.maximum(after - before, 0))
-
-    def _follow(self, found: pd.DataFrame, cuts: Array, seen: int, *, by_place: bool) -> None:
-        """Settle the periods, and all that can befall these cohorts in them."""
-        fishery, end = self.fishery, self._last_day(seen)
-        found = found[(found["released"] > 0) & (found["day"] < end)].sort_values(["day", "area"], kind="stable")
-        if found.empty:
-            raise InputError(f"{self.data.origin}: no tag was released before the study ends. Check `last_period`.")
-        first = cuts[cuts <= found["day"].min()].max(initial=0)
-        self.edges = np.unique([first, *cuts[(cuts > first) & (cuts < end)], end])
-        self.by_place = by_place and len(fishery.structure.routes) > 0 and bool((found["area"] >= 0).all())
-        found = found.assign(time=self._time(found["day"]))
-        self.cohorts = found.reset_index(drop=True)
-        self._find_fates()
-        if len(fished := self.fates["cohort"].unique()) < len(found):
-            if not len(fished):
-                raise InputError(f"{self.data.origin}: the model has no fishing after any release. Check the dates.")
-            self.cohorts = found.iloc[fished].reset_index(drop=True)
-            self._find_fates()
-
-    def _find_fates(self) -> None:
-        fishery, own, steps = self.fishery, self.cohorts, self.fishery.calendar.steps
-        self.times = np.arange(own["time"].min() // steps * steps, self._time(self.edges[-1] - 1) + 1)
-        catch = np.nan_to_num(fishery.area_catch.sum(axis=(1, 3)))[own["time"] // steps] + 1e-9
-        named = own[["area"]].to_numpy() == np.arange(catch.shape[1])
-        share = np.where(named.any(axis=1, keepdims=True), named, catch / catch.sum(axis=1, keepdims=True))
-        present = self._present(share > 0)
-        cohort, area = np.nonzero(present.any(axis=0))
-        self.pairs = pd.DataFrame({"cohort": cohort, "area": area, "share": share[cohort, area]})
-        if len(area) * len(self.times) * len(SEXES) * len(fishery.structure.labels) > _MOST_CELLS:
-            raise InputError(
-                f"{self.data.origin}: {len(own):,} releases over {len(self.times)} steps are too many to follow. Use "
-                "fewer `steps`, or fewer years of tags."
+        cohort, place = pd.Index(self.cohorts["number"]).get_indexer(groups.ngroup()), np.full(len(area), ANYWHERE)
+        if self.by_place:
+            place = places.areas_of(
+                fishery, data, "recapture_area", spells.set_index("recapture_row")["recapture_area"]
             )
-
-        cuts = np.union1d(self.edges, self.step_edges[(self.step_edges > self.edges[0])]).clip(0, self.edges[-1])
-        first, last = np.unique(cuts)[:-1], np.unique(cuts)[1:]
-        spans = pd.DataFrame({"first": first, "last": last, "time": self._time(first), "period": self._period(first)})
-        terms = self.pairs.reset_index(names="pair").merge(spans[spans["time"] >= self.times[0]], how="cross")
-        day, time, area = own["day"].to_numpy()[terms["cohort"]], terms["time"].to_numpy(), terms["area"].to_numpy()
-        part = self.open_days(area, np.maximum(terms["first"], day), terms["last"])
-        whole = self.open_days(area, np.maximum(self.step_edges[time], day), self.step_edges[time + 1])
-        fished = fishery.area_driver.reshape(-1, catch.shape[1])[time, area] > 0
-        terms = terms.assign(weight=part / np.maximum(whole, 1e-9), place=area if self.by_place else ANYWHERE)
-        self.terms = terms[(part > 0) & fished & present[time - self.times[0], terms["cohort"], area]]
-        self.fates = self.terms[_FATE].drop_duplicates().sort_values(_FATE, ignore_index=True)
-
-    def _present(self, released: Array) -> Array:
-        """[time, cohort, area] whether any of its tags can be there."""
-        structure, found, now = self.fishery.structure, [], np.zeros_like(released)
-        for time in self.times:
-            found.append(now := now | (released & (self.cohorts[["time"]].to_numpy() == time)))
-            if (matrix := structure.movement_of[time % self.fishery.calendar.steps]) >= 0:
-                now = now.copy()
-                for source, end in structure.routes[structure.patterns[matrix]]:
-                    now[:, end] |= found[-1][:, source]
-        return np.array(found)
-
-    def _possible(self, rows: pd.DataFrame) -> Array:
-        return pd.MultiIndex.from_frame(rows[_FATE]).isin(pd.MultiIndex.from_frame(self.fates[_FATE]))
-
-    def _count(self, recovered: pd.Series) -> None:
-        self.fates["value"] = recovered.reindex(pd.MultiIndex.from_frame(self.fates), fill_value=0).to_numpy()
+        rows = spells.assign(cohort=cohort, period=self._period(spells["end"].fillna(0) - self.origin), place=place)
+        strayed = back & self.by_place & ~self._possible(rows)
+        return rows.assign(place=rows["place"].mask(strayed, area), strayed=strayed)
 
     def tables_with(self, recovered: Floats) -> dict[str, pd.DataFrame]:
-        names, fates = np.array([*self.fishery.areas.names, ""]), self.fates.assign(recovered=recovered.astype(int))
-        placed, own = len(names) > 2 and bool((self.cohorts["area"] >= 0).all()), self.cohorts.iloc[fates["cohort"]]
-        if self.records:
-            return {"tags": self._records_with(fates, names, placed=placed)}
-        # The last month of a period stands for it, so that the study ends where it did.
-        days = self.origin + self.edges[fates["period"] + 1] - (1 if self.monthly else DAYS)
-        periods = [date[: 7 if self.monthly else 4] for date in date_names(days)]
-        out = pd.DataFrame({"period": self.cohorts["label"], "released": self.cohorts["released"]})
-        back = pd.DataFrame({"release_period": own["label"].to_numpy(), "period": periods})
-        if placed:
-            out["release_area"], back["release_area"] = names[self.cohorts["area"]], names[own["area"]]
-        if self.by_place:
-            back["recapture_area"] = names[fates["place"]]
-        back = back.assign(recovered=fates["recovered"]).groupby(list(back), as_index=False).sum()
-        return {"tag_releases": out.groupby(list(out.columns.drop("released")), as_index=False).sum(), NAME: back}
-
-    def _records_with(self, fates: pd.DataFrame, names: Array, *, placed: bool) -> pd.DataFrame:
         """Each cohort's fates go to its first animals, on the last days of their periods."""
+        names, fates = np.array([*self.fishery.areas.names, ""]), self.fates.assign(recovered=recovered.astype(int))
         spells, met = self.spells.sort_values("start"), fates.loc[fates.index.repeat(fates["recovered"])]
         met = met.set_index(["cohort", met.groupby("cohort").cumcount()])
         met = met.reindex(list(zip(spells["cohort"], spells.groupby("cohort").cumcount(), strict=True)), fill_value=-1)
@@ -249,6 +161,6 @@ class Releases:
         table["sex"] = spells["sex"].to_numpy()
         if spells["release_length"].notna().all():
             table["release_length"] = spells["release_length"].to_numpy()
-        if placed:
+        if self.placed:
             table["release_area"] = names[self.cohorts["area"].to_numpy()[spells["cohort"]]]
-        return table.assign(recapture_area=names[met["place"]]) if self.by_place else table
+        return {"tags": table.assign(recapture_area=names[met["place"]]) if self.by_place else table}

@@ -15,9 +15,9 @@ from bayeslobster.dynamics.engine import Layout, Rates
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.calendar import DAYS
 from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, RECREATIONAL
-from bayeslobster.models.brownie.cohorts import NAME
+from bayeslobster.models.brownie.cohorts import NAME, are_records
 from bayeslobster.models.integrated.component import Component
-from bayeslobster.models.integrated.releases import Releases
+from bayeslobster.models.integrated.releases import Counted, Recorded
 from bayeslobster.models.parameters import Parameter
 from bayeslobster.models.population.equations import Course, Population
 from bayeslobster.models.population.fishery import LEAD, Fishery
@@ -73,8 +73,9 @@ class Tags(Component):
     def __init__(self, fishery: Fishery, tables: Mapping[str, Data]) -> None:
         super().__init__()
         self.fishery, self.has_trials = fishery, loss.NAME in tables
-        self.releases = releases = Releases(fishery, tables)
-        self.exclusions = releases.records.exclusions if releases.records else None
+        self.releases = releases = (Recorded if are_records(fishery.spec, tables) else Counted)(fishery, tables)
+        self.records = releases.records if isinstance(releases, Recorded) else None
+        self.exclusions = self.records.exclusions if self.records else None
         cohorts, fates, pairs = releases.cohorts, releases.fates, releases.pairs
         own, year = cohorts.iloc[fates["cohort"]], (releases.origin + releases.edges) / DAYS
         begun = np.searchsorted(releases.edges, own["day"], "right") - 1
@@ -89,9 +90,9 @@ class Tags(Component):
         self.observed = _Recoveries(NAME, "Recoveries", "tags", rows, along="recovery_time", released=released)
 
         self.area, self.cohort = pairs["area"].to_numpy(), pairs["cohort"].to_numpy()
-        day, self.time = (cohorts[key].to_numpy()[self.cohort] for key in ("day", "time"))
+        day, since, self.time = (cohorts[key].to_numpy()[self.cohort] for key in ("day", "fished_from", "time"))
         first, last = releases.step_edges[self.time], releases.step_edges[self.time + 1]
-        left = releases.open_days(self.area, day, last) / np.maximum(releases.open_days(self.area, first, last), 1e-9)
+        left = releases.open_days(self.area, since, last) / np.maximum(releases.open_days(self.area, first, last), 1e-9)
         self.lag = releases.times[:, None] - self.time
         self.exposed, self.missed = np.where(self.lag == 0, left, 1.0), (day - first) / (last - first)
         self.recorded, self.by_sex = self._recorded()
@@ -107,7 +108,7 @@ class Tags(Component):
     def _recorded(self) -> tuple[Floats | None, Floats]:
         """[pair, sex, class] the shares at release, if lengths give them, and [pair, (female, male, unknown)]."""
         releases, edges, count = self.releases, self.fishery.structure.edges, len(self.releases.cohorts)
-        if releases.records is None:
+        if not isinstance(releases, Recorded):
             return None, np.tile([0.0, 0.0, 1.0], (len(self.area), 1))
         spells = releases.spells
         measured = edges is not None and spells["release_length"].notna().all()
@@ -130,7 +131,7 @@ class Tags(Component):
         if (releases.cohorts["area"] < 0).any():
             self.notes.append(f"Releases have no {fishery.areas.dim}, so they are spread as their season's catch was.")
         if len(fishery.structure.routes) and not releases.by_place:
-            self.notes.append("The tags do not give both areas, so they say little of movement.")
+            self.notes.append("Too few tags give both areas, so they say little of movement.")
         if long_wait and not releases.options.mixing_periods:
             self.cautions.append(
                 "Some tags were released within a step of over half a year, through which fishing counts as even. "
@@ -225,4 +226,4 @@ class Tags(Component):
         return self.releases.tables_with(drawn)
 
     def input_checks(self) -> list[Check]:
-        return [self.releases.records.check()] if self.releases.records else []
+        return [self.records.check()] if self.records else []
