@@ -1,5 +1,7 @@
 """The command line: it parses, calls the API and prints."""
 
+import atexit
+import gc
 import re
 import sys
 from collections.abc import Iterator
@@ -10,13 +12,10 @@ from typing import Annotated
 
 import typer
 
-from bayeslobster import api
+import bayeslobster as bl
 from bayeslobster.errors import InputError
-from bayeslobster.inference.fit import Fit
-from bayeslobster.output import check_writable
+from bayeslobster.output import check_writable, fit_file
 from bayeslobster.progress import Progress
-from bayeslobster.spec.spec import load_spec
-from bayeslobster.tables.fit_file import fit_file
 from bayeslobster.worked_examples import copy_example
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
@@ -60,7 +59,7 @@ def _bad_input_exits() -> Iterator[None]:
 
 
 @contextmanager
-def _keeping(fit: Fit, out: Path) -> Iterator[None]:
+def _keeping(fit: "bl.Fit", out: Path) -> Iterator[None]:
     """Sampling can take hours, so a failure after it must not lose the draws."""
     try:
         yield
@@ -81,7 +80,9 @@ def _version(asked: bool) -> None:
 def _main(
     _: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
 ) -> None:
-    pass
+    # Importing makes millions of objects that last, and the collector would search them again and again.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def _conclude(lines: list[str], out: Path, *, converged: bool) -> None:
@@ -103,7 +104,7 @@ def init(
 def validate(spec: SpecPath, overrides: Overrides = None) -> None:
     """Say what was read and what is wrong, without fitting."""
     with _bad_input_exits():
-        _say(api.validate(load_spec(spec, overrides or ())))
+        _say(bl.validate(bl.load_spec(spec, overrides or ())))
 
 
 @app.command()
@@ -116,8 +117,8 @@ def prepare(
     """Turn raw records into a model's tables, with a report on each step."""
     with _bad_input_exits():
         check_writable(out)
-        prepared = api.prepare(kind, spec, overrides or ())
-        lines = api.write_results(prepared, out)
+        prepared = bl.prepare(kind, spec, overrides or ())
+        lines = bl.write_results(prepared, out)
     _conclude(lines, out, converged=prepared.converged)
 
 
@@ -133,14 +134,14 @@ def run(
 ) -> None:
     """Fit the model, project the spec's strategies, and write the report."""
     with _bad_input_exits():
-        loaded = load_spec(spec, overrides or ())
+        loaded = bl.load_spec(spec, overrides or ())
         check_writable(out)
-        fit = api.fit(loaded, seed=seed, draws=draws, tune=tune, chains=chains)
+        fit = bl.fit(loaded, seed=seed, draws=draws, tune=tune, chains=chains)
         with (
             _keeping(fit, out),
             Progress(shown=True).task("Projecting and reporting" if loaded.management else "Reporting"),
         ):
-            lines = api.write_results(api.project(fit) if loaded.management else fit, out)
+            lines = bl.write_results(bl.project(fit) if loaded.management else fit, out)
     _conclude(lines, out, converged=fit.converged)
 
 
@@ -148,14 +149,14 @@ def run(
 def simulate(spec: SpecPath, out: Out, overrides: Overrides = None) -> None:
     """Write tables and a spec from known parameter values."""
     with _bad_input_exits():
-        api.simulate(load_spec(spec, overrides or ())).save(out)
+        bl.simulate(bl.load_spec(spec, overrides or ())).save(out)
     _say(f"Wrote simulated tables and their truth. Next: bayeslobster run {out / 'spec.yaml'}")
 
 
-def _beside(fit: Path, out: Path) -> Fit:
+def _beside(fit: Path, out: Path) -> "bl.Fit":
     """The fit, if the folder can take results that follow from it."""
     check_writable(out)
-    loaded = api.load_fit(fit)
+    loaded = bl.load_fit(fit)
     if (beside := out / "fit.nc").exists() and not beside.samefile(fit_file(fit)):
         raise InputError(
             f"{out}: holds the results of another fit, and these would be mixed with them. Choose another."
@@ -169,7 +170,7 @@ def project(fit: FitPath, management: ManagementPath, out: Out, overrides: Overr
     with _bad_input_exits():
         loaded = _beside(fit, out)
         with Progress(shown=True).task("Projecting and reporting"):
-            lines = api.write_results(api.project(loaded, management, overrides or ()), out, with_fit=False)
+            lines = bl.write_results(bl.project(loaded, management, overrides or ()), out, with_fit=False)
     _conclude(lines, out, converged=loaded.converged)
 
 
@@ -181,9 +182,9 @@ def optimise(fit: FitPath, management: ManagementPath, out: Out, overrides: Over
     with _bad_input_exits():
         loaded = _beside(fit, out)
         refuse_to_replace_management(out)
-        found = api.optimise(loaded, management, overrides or ())
+        found = bl.optimise(loaded, management, overrides or ())
         with Progress(shown=True).task("Reporting"):
-            lines = api.write_results(found, out, with_fit=False)
+            lines = bl.write_results(found, out, with_fit=False)
     _conclude(lines, out, converged=loaded.converged)
 
 
@@ -195,8 +196,8 @@ def compare(
     """Rank fits of the same data, and overlay what any fits share."""
     with _bad_input_exits():
         check_writable(out)
-        compared = api.compare(fits)
-        lines = api.write_results(compared, out)
+        compared = bl.compare(fits)
+        lines = bl.write_results(compared, out)
     _conclude(lines, out, converged=compared.converged)
 
 
@@ -221,9 +222,9 @@ def check(
     from bayeslobster.report.study import check_folder
 
     with _bad_input_exits():
-        loaded, out = api.load_fit(fit), out or fit_file(fit).parent / "review"
+        loaded, out = bl.load_fit(fit), out or fit_file(fit).parent / "review"
         check_folder(out, review=True)
-        found = api.check(
+        found = bl.check(
             loaded,
             only or (),
             peels=peels,
@@ -233,7 +234,7 @@ def check(
             workers=workers,
             scheduler=scheduler,
         )
-        lines = api.write_results(found, out)
+        lines = bl.write_results(found, out)
     _conclude(lines, out, converged=found.converged)
 
 
@@ -253,6 +254,6 @@ def study(
 
     with _bad_input_exits():
         check_folder(out, review=False)
-        found = api.study(file, overrides or (), folder=out, workers=workers, scheduler=scheduler)
-        lines = api.write_results(found, out)
+        found = bl.study(file, overrides or (), folder=out, workers=workers, scheduler=scheduler)
+        lines = bl.write_results(found, out)
     _conclude(lines, out, converged=found.converged)

@@ -8,15 +8,21 @@ import threading
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from bayeslobster.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 type Writer = Callable[[Path], object]
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def fit_file(path: Path) -> Path:
+    """A results folder stands for the fit in it."""
+    return path / "fit.nc" if path.is_dir() else path
 
 
 def check_writable(folder: Path, names: Collection[str] = ()) -> None:
@@ -98,7 +104,7 @@ def text_writer(text: str) -> Writer:
     return lambda path: path.write_text(text, "utf-8")
 
 
-def csv_writer(frame: pd.DataFrame, digits: int = 6) -> Writer:
+def csv_writer(frame: "pd.DataFrame", digits: int = 6) -> Writer:
     """A label that a spreadsheet would run as a formula gets a leading apostrophe, which keeps it text."""
 
     def as_text(cell: Any) -> Any:

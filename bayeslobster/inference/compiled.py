@@ -1,13 +1,13 @@
 """Compiles a model's log density and gradient, once for all models that differ only in their numbers.
 
 `nutpie.compile_pymc_model` links and optimises the whole graph again in every process, which takes longer than
-sampling does. This uses PyTensor's own compiled function, which loads from its disk cache and releases the GIL.
+sampling does. This uses PyTensor's own compiled function, which releases the GIL, and which `recall` finds again.
 """
 
 import gc
-from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,16 +17,15 @@ import pytensor.tensor as pt
 from pymc.model.transform.optimization import freeze_dims_and_data
 from pymc.pytensorf import rewrite_pregrad
 from pytensor.compile import SharedVariable
-from pytensor.graph import Constant, graph_replace
+from pytensor.graph import graph_replace
 from pytensor.graph.basic import equal_computations
 from pytensor.graph.traversal import graph_inputs, toposort
 from pytensor.tensor import TensorConstant
 
 from bayeslobster.arrays import Array, Floats
+from bayeslobster.inference import recall
 
 _PLAIN = (0, 0.5, -0.5, 1, -1, 2, np.inf, -np.inf)  # these belong to the algebra, which the compiler simplifies
-
-_recent: deque[tuple[object, Any]] = deque(maxlen=16)
 
 
 @contextmanager
@@ -57,8 +56,31 @@ def arguments(model: pm.Model) -> dict[str, Floats]:
     return found
 
 
-def log_density(model: pm.Model, *, any_size: bool) -> tuple[Any, list[Floats]]:
-    """`function(*values, *arguments, *numbers) -> ([log density, *gradient],)`, and those numbers.
+@dataclass(frozen=True)
+class Graph:
+    logp: Array
+    values: Sequence[Array]
+    others: Sequence[Array]
+    model: pm.Model
+
+    def function(self, example: Sequence[Floats]) -> Any:
+        """A Numba `function(*values, *others) -> ([log density, *gradient],)`, ready for arguments like these."""
+        key = recall.key(self.logp, self.values, self.others)
+        if (function := recall.find(key, example)) is None:
+            # Without fast-math, the result cannot depend on which parts of the graph came from the cache.
+            with fewer_collections(), self.model, pytensor.config.change_flags(numba__fastmath=False):
+                logp, inputs = rewrite_pregrad(self.logp), [*self.values, *self.others]
+                outputs = [pt.concatenate([each.ravel() for each in (logp, *pt.grad(logp, self.values))])]
+                function = pm.compile(inputs, outputs, mode="NUMBA", on_unused_input="ignore").vm.jit_fn
+                function.targetoptions["nogil"] = True
+                with suppress(ZeroDivisionError):
+                    function(*example)
+            recall.keep(key, function)
+        return function
+
+
+def log_density(model: pm.Model, *, any_size: bool) -> tuple[Graph, list[Floats]]:
+    """A graph of `(*values, *arguments, *numbers)`, and those numbers.
 
     With `any_size` the graph takes all from its data, and there are none. Otherwise they are its constants.
     """
@@ -83,46 +105,22 @@ def log_density(model: pm.Model, *, any_size: bool) -> tuple[Any, list[Floats]]:
             for term, each in zip(terms, own.logp(terms, sum=False), strict=True)
         )
     )
-    if any_size:
-        return _compile(graph_replace(rewrite_pregrad(logp), given, strict=False), values, [*inputs.values()], own), []
-    logp, lifted, form = _lift(logp, given, [*values, *inputs.values()])
-    function = next((function for known, function in list(_recent) if known == form), None)
-    if function is None:
-        function = _compile(rewrite_pregrad(logp), values, [*inputs.values(), *lifted], own)
-        _recent.append((form, function))
-    return function, list(lifted.values())
+    logp, lifted = (graph_replace(logp, given, strict=False), {}) if any_size else _lift(logp, given)
+    return Graph(logp, values, [*inputs.values(), *lifted], own), list(lifted.values())
 
 
-def _lift(logp: Array, given: dict[Array, Array], inputs: Sequence[Array]) -> tuple[Array, dict[Array, Floats], object]:
-    """The graph with an input for each constant, their values, and a form that is equal for graphs that are alike."""
-    new, lifted, steps = dict(given), dict[Array, Floats](), list[object]()
-    place: dict[Array, object] = {variable: n for n, variable in enumerate(inputs)}
+def _lift(logp: Array, given: dict[Array, Array]) -> tuple[Array, dict[Array, Floats]]:
+    """The graph with an input for each constant, and their values."""
+    new, lifted = dict(given), dict[Array, Floats]()
     for node in toposort([logp]):
         for old in node.inputs:
-            if old in new or not isinstance(old, Constant):
-                continue
-            if not isinstance(old, TensorConstant):
-                place[old] = repr(old.data)
-            elif old.data.dtype.kind == "f" and not np.isin(old.data, _PLAIN).all():
+            real = isinstance(old, TensorConstant) and old.data.dtype.kind == "f"
+            if real and old not in new and not np.isin(old.data, _PLAIN).all():
                 new[old] = old.type()
-                lifted[new[old]], place[new[old]] = np.array(old.data, order="C"), ("lifted", len(lifted), old.type)
-            else:
-                place[old] = old.type, old.data.tobytes()
-        own = [new.get(old, old) for old in node.inputs]
-        steps.append((node.op, [place[each] for each in own]))
-        made = node.clone_with_new_inputs(own, strict=False).outputs
+                lifted[new[old]] = np.array(old.data, order="C")
+        made = node.clone_with_new_inputs([new.get(old, old) for old in node.inputs], strict=False).outputs
         new |= dict(zip(node.outputs, made, strict=True))
-        place |= {each: (len(steps), n) for n, each in enumerate(made)}
-    return new[logp], lifted, ([each.type for each in inputs], steps)
-
-
-def _compile(logp: Array, values: Sequence[Array], others: Sequence[Array], model: pm.Model) -> Any:
-    # Without fast-math, the result cannot depend on which parts of the graph came from the cache.
-    with fewer_collections(), model, pytensor.config.change_flags(numba__fastmath=False):
-        outputs = [pt.concatenate([each.ravel() for each in (logp, *pt.grad(logp, values))])]
-        function = pm.compile([*values, *others], outputs, mode="NUMBA", on_unused_input="ignore").vm.jit_fn
-    function.targetoptions["nogil"] = True
-    return function
+    return new[logp], lifted
 
 
 def alike(model: pm.Model, other: pm.Model) -> bool:

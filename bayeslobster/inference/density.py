@@ -4,7 +4,6 @@ import copy
 import itertools
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -51,7 +50,8 @@ class _Functions:
 
     def __init__(self, model: pm.Model, *, any_size: bool) -> None:
         self.model = model
-        self.density, self.numbers = compiled.log_density(model, any_size=any_size)
+        self.graph, self.numbers = compiled.log_density(model, any_size=any_size)
+        self.density: Any = None  # compiled once there are arguments for it
 
     @cached_property
     def unconstrain(self) -> Callable[..., list[Floats]]:
@@ -100,9 +100,10 @@ class Density:
         self.shapes, self.start = [part.shape for part in parts], np.concatenate(parts, axis=None)
         edges = np.cumsum([0, *(part.size for part in parts)])
         self.slices = [slice(low, high) for low, high in itertools.pairwise(edges)]
-        with nullcontext() if self._functions.density.overloads else compiled.fewer_collections():
-            if not np.isfinite(self(self.start)[0]):
-                check_start(model)
+        if not known:
+            self._functions.density = self._functions.graph.function(self._arguments(self.start.copy()))
+        if not np.isfinite(self(self.start)[0]):
+            check_start(model)
         if any_size and not known:
             _recent.append(self._functions)
 

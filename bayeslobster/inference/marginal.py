@@ -3,7 +3,8 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from bayeslobster.arrays import Floats
 from bayeslobster.inference import metric
@@ -46,7 +47,7 @@ def bridge(density: LogDensity, draws: Floats, rng: np.random.Generator) -> tupl
     if not (np.isfinite(of_draws).all() and np.isfinite(of_normal).any()):
         return np.nan, np.inf
     both = np.concatenate([of_draws, of_normal[np.isfinite(of_normal)]])
-    found = optimize.brentq(excess, both.min() - _MARGIN, both.max() + _MARGIN)
+    found = scipy.optimize.brentq(excess, both.min() - _MARGIN, both.max() + _MARGIN)
     up, down = (
         special.softmax(special.log_expit(of_normal - found)),
         special.softmax(special.log_expit(found - of_draws)),

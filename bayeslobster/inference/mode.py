@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
-from scipy import optimize, special
+from scipy import special
 
 from bayeslobster.arrays import Floats
 from bayeslobster.inference.convergence import summarise
@@ -79,7 +80,7 @@ class _Surface:
             return -height, -gradient
 
         with np.errstate(all="ignore"):
-            self.pinned = self.flat(optimize.minimize(downhill, self.coordinates(), jac=True, method="BFGS").x)
+            self.pinned = self.flat(scipy.optimize.minimize(downhill, self.coordinates(), jac=True, method="BFGS").x)
 
     def pin_ends(self) -> bool:
         """Fix each value that is no worse on a limit where it may lie, such as an overdispersion of 0."""

@@ -146,7 +146,7 @@ def _after_tuning(trace: Any) -> dict[str, Any]:
     (draws,), (stats,) = trace.get_arrow_trace()
     tuning = int(stats["tuning"].to_numpy().sum())
     found = {name: stats[name].to_numpy()[tuning:] for name in _STATS}
-    return found | {"position": draws["position"].slice(tuning).to_pylist()}
+    return found | {"position": draws["position"].slice(tuning).flatten().to_numpy()}
 
 
 class _PyMC:

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping
 from dataclasses import replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +12,11 @@ import xarray as xr
 
 from bayeslobster.models import prepare
 from bayeslobster.models.protocol import FISHERY_SECTIONS, Assessment
+from bayeslobster.output import fit_file
+from bayeslobster.software import versions
 from bayeslobster.spec.spec import load_spec
-from bayeslobster.tables.fit_file import FORMAT, FORMAT_VERSION, fit_file, open_fit
+from bayeslobster.tables.fit_file import FORMAT, FORMAT_VERSION, open_fit
 from bayeslobster.tables.reader import Data
-
-PACKAGES = ("bayeslobster", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "pandas", "xarray")
 
 
 def resolved_spec(assessment: Assessment) -> dict[str, Any]:
@@ -43,7 +42,7 @@ def assemble(
         "spec": json.dumps(resolved_spec(assessment)),
         "default_priors": json.dumps([name for name, setting in assessment.settings.items() if setting.is_default]),
         "cautions": json.dumps(assessment.cautions),
-        "versions": json.dumps({package: version(package) for package in PACKAGES}),
+        "versions": json.dumps(versions()),
     }
     if own_checks := assessment.checks(groups["posterior"]):
         attrs["assumptions"] = "failed" if any(check.verdict == "fail" for check in own_checks) else "not failed"

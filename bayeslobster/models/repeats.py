@@ -7,7 +7,8 @@ import pandas as pd
 
 from bayeslobster import wording
 from bayeslobster.models.protocol import Assessment
-from bayeslobster.tables.fit_file import fit_file, open_fit
+from bayeslobster.output import fit_file
+from bayeslobster.tables.fit_file import open_fit
 
 type Frames = Mapping[str, pd.DataFrame]
 

@@ -13,10 +13,11 @@ from scipy import special
 
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError, Problems, fold, suggest
+from bayeslobster.output import fit_file
 from bayeslobster.spec import empirical
 from bayeslobster.spec.priors import Prior
 from bayeslobster.spec.spec import Spec
-from bayeslobster.tables.fit_file import fit_file, open_fit
+from bayeslobster.tables.fit_file import open_fit
 
 
 def take_from_fits(spec: Spec, labels: Mapping[str, Sequence[str]]) -> dict[str, Prior | None]:

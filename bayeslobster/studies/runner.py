@@ -7,8 +7,7 @@ import threading
 from asyncio import CancelledError
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, is_dataclass
-from functools import cache, cached_property, partial
-from importlib.metadata import version
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -18,9 +17,9 @@ import pandas as pd
 
 from bayeslobster.errors import InputError
 from bayeslobster.inference.fit import Fit
-from bayeslobster.inference.storage import PACKAGES
 from bayeslobster.output import Writer, text_writer, write_together
 from bayeslobster.progress import Progress
+from bayeslobster.software import software
 from bayeslobster.studies.cluster import Place, keep_freed_memory
 
 CONVERGED, UNCONVERGED, CONTRADICTED, FAILED = "converged", "not converged", "assumption failed", "failed"
@@ -84,15 +83,6 @@ def _plain(value: Any) -> Any:
     if is_dataclass(value):
         return vars(value)
     raise TypeError(f"A job's argument cannot be a {type(value).__name__}.")
-
-
-@cache
-def software() -> str:
-    """A fingerprint of this package's source, and of the versions of those that it computes with."""
-    root, digest = Path(__file__).parent.parent, hashlib.sha256(" ".join(map(version, PACKAGES)).encode())
-    for path in sorted(root.rglob("*.py"), key=lambda path: path.parts):
-        digest.update(path.read_text("utf-8").encode())
-    return digest.hexdigest()
 
 
 def attempt(job: Job, expected_software: str | None = None) -> Outcome:

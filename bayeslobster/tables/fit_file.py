@@ -5,13 +5,9 @@ from pathlib import Path
 import xarray as xr
 
 from bayeslobster.errors import InputError
+from bayeslobster.output import fit_file
 
 FORMAT, FORMAT_VERSION = "bayeslobster fit", 1
-
-
-def fit_file(path: Path) -> Path:
-    """A results folder stands for the fit in it."""
-    return path / "fit.nc" if path.is_dir() else path
 
 
 def open_fit(path: Path) -> xr.DataTree:

@@ -5,8 +5,9 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy import optimize, special
+from scipy import special
 
 from bayeslobster.arrays import Floats
 from bayeslobster.models.depletion.assessment import EXPLOITATION, Depletion
@@ -40,7 +41,7 @@ class Series:
             return self.counting + self.assumed
         if excess(0) <= 0:
             return self.counting
-        return self.counting + optimize.brentq(excess, 0, steps.max())
+        return self.counting + scipy.optimize.brentq(excess, 0, steps.max())
 
     def change(self, along: Floats, taken_out: Floats | None = None) -> tuple[float, float]:
         """The log change from first to last on a straight line, and that in standard errors.

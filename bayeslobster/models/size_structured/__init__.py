@@ -20,12 +20,12 @@ from bayeslobster.models.size_structured import charts
 from bayeslobster.models.size_structured.data import SizeObservations
 from bayeslobster.models.size_structured.options import Options
 from bayeslobster.models.size_structured.sizes import Sizes
+from bayeslobster.output import fit_file
 from bayeslobster.record import Chart, Check
 from bayeslobster.schema import every_zone
 from bayeslobster.spec.from_fit import usable_fit
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.fishery import GROWTH, RECORDS
-from bayeslobster.tables.fit_file import fit_file
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Table
 from bayeslobster.tables.tags import GROWTH_INCREMENTS

@@ -1,0 +1,1 @@
+"""Each case has a `measure` that checks that both sides agree, and then times them."""
