@@ -16,6 +16,8 @@ from validation import simulated_fishery as simulated
 
 SPEC = Path(__file__).parent.parent / "model_specs" / "integrated.yaml"
 _NO_TAGS = dict.fromkeys(["data.tags", "data.double_tags", "priors.reporting_rate"])
+# Too few draws to count as converged, but enough to place a 90% interval.
+_SAMPLING = {"chains": 2, "tune": 300, "draws": 350}
 FITS = {
     "Every table": {},
     "Without tags": _NO_TAGS,
@@ -29,9 +31,9 @@ def replicate(name: str, seed: int) -> Outcome:
     fishery = simulated.Fishery(seed)
     planted, reported = fishery.planted
     changes = {f"data.{table}": frame for table, frame in fishery.tables.items()}
-    changes |= {"options.moves": None, "management": None, "sampling.max_draws": 2000}
+    changes |= {"options.moves": None, "management": None, "sampling": _SAMPLING}
     changes["priors.reporting_rate"] = {"distribution": "beta", "alpha": 1 + reported, "beta": 1 + planted - reported}
-    fit = bl.fit(bl.load_spec(SPEC, changes | FITS[name]), seed=seed, chains=2, progress=False)
+    fit = bl.fit(bl.load_spec(SPEC, changes | FITS[name]), seed=seed, progress=False)
     truth = fishery.truth[["legal_biomass", "egg_ratio"]].add_prefix("stock_").reset_index()
     estimates = against(fit, truth.melt("season", var_name="variable", value_name="truth"))
     alarms = {check.name: check.verdict != "pass" for check in run_checks(fit) if check.name.endswith("conflict")}

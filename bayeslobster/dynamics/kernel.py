@@ -1,6 +1,6 @@
 """The population engine's time loop, its adjoint, and its loop over draws.
 
-All live in one file because Numba's disk cache notices edits to this file only.
+All live in one file because Numba's disk cache of a caller would not notice an edit to another.
 
 A cell is one area, sex and class, in that order, and the areas of a zone are adjacent. In each step
 
@@ -25,13 +25,16 @@ import numpy as np
 from numba import uint64
 
 from bayeslobster.arrays import Array
-from bayeslobster.dynamics.signatures import FLAGS, Floats, Ints, arrays
+from bayeslobster.dynamics.signatures import FLAGS, Floats, Ints, arrays, helper
+from bayeslobster.dynamics.windows import BLOCK, add_long
 
 # A catch that needs more than this in one step (99.3% of the fully vulnerable animals) is taken only in part.
 MAX_FISHING = 5.0
 _TOLERANCE = 1e-9
 _MAX_ITERATIONS = 80
+_HELD = 6  # steps whose slopes in a growth matrix are summed at once, which spares most writes to them
 _SERIES = np.array([1 / math.factorial(n + 2) for n in range(16)])  # of (1 - h(Z)) / Z, in powers of -Z
+_SMALL = 0.15  # the greatest Z for which half of that series is right to 1e-13
 
 _inlined = numba.njit(inline="always", **FLAGS)
 
@@ -54,19 +57,31 @@ def top_up(product: Array, surplus: Array) -> tuple[Array, Array]:
 _top_up = _inlined(top_up)
 
 
-@_inlined
-def _decay(total: Floats, t: int, low: int, high: int, out: Floats) -> None:
-    """Fill the rows of `out` with exp(-Z), h(Z) and h'(Z). A series serves up to Z = 1, as `exp` is not vectorised."""
-    beyond = 0
+@helper
+def _decay_by_series(total: Floats, t: int, low: int, high: int, out: Floats, terms: int) -> None:
     for i in range(low, high):
         x = total[t, i]
         square, even, odd = x * x, 0.0, 0.0
-        for n in range(14, -1, -2):
+        for n in range(terms - 2, -1, -2):
             even, odd = even * square + _SERIES[n], odd * square + _SERIES[n + 1]
         g = even - x * odd
         h = 1 - x * g
         out[0, i], out[1, i], out[2, i] = 1 - x * h, h, g - h
-        beyond += x > 1
+
+
+@helper
+def _decay(total: Floats, t: int, low: int, high: int, out: Floats) -> None:
+    """Fill the rows of `out` with exp(-Z), h(Z) and h'(Z). A series serves up to Z = 1, as `exp` is not vectorised."""
+    large = 0
+    for i in range(low, high):
+        large += total[t, i] > _SMALL
+    if not large:
+        _decay_by_series(total, t, low, high, out, 8)
+        return
+    _decay_by_series(total, t, low, high, out, 16)
+    beyond = 0
+    for i in range(low, high):
+        beyond += total[t, i] > 1
     if beyond:
         for i in range(low, high):
             x = total[t, i]
@@ -86,10 +101,15 @@ def _solve(a: float, b: float, c: float, d: float, x: float, y: float, use_x: bo
 
 @_inlined
 def _folded(growth: Floats, classes: int) -> Floats:
-    """What would pass the last class stays in it. Then no share leaves its area and sex, so cells make one loop."""
-    folded = growth.copy()
+    """What would pass the last class stays in it. Then no share leaves its area and sex, so cells make one window.
+
+    A matrix of zeros follows, for windows to overrun.
+    """
+    folded = np.zeros((len(growth) + 1, growth.shape[1], growth.shape[2]))
     for k in range(len(growth)):
-        for b in range(1, growth.shape[1]):
+        for b in range(growth.shape[1]):
+            for i in range(uint64(growth.shape[2])):
+                folded[k, b, i] = growth[k, b, i]
             for last in range(classes - 1, growth.shape[2], classes):
                 for room in range(min(b, classes)):
                     folded[k, room, last - room] += folded[k, b, last - room]
@@ -97,13 +117,36 @@ def _folded(growth: Floats, classes: int) -> Floats:
     return folded
 
 
-@_inlined
-def _grow(source: Floats, target: Floats, folded: Floats, k: int) -> None:
-    """Move a share of each class up b classes."""
-    target[:] = 0.0
-    for b in range(folded.shape[1]):
-        for i in range(source.size - b):
-            target[uint64(i + b)] += source[uint64(i)] * folded[k, b, uint64(i)]
+@helper
+def _grow(source: Floats, first: int, target: Floats, folded: Floats, k: int) -> None:
+    """Move a share of each class up b classes. The cells of `source` begin at `first`, and lie among zeros."""
+    _, bands, cells = folded.shape
+    for i in range(uint64(target.size)):
+        target[i] = 0.0
+    add_long(target, 0, folded, k * bands * cells, cells - 1, source, first, -1, bands, cells)
+
+
+@helper
+def _add_row(total: Floats, rows: Floats, t: int) -> None:
+    for i in range(uint64(rows.shape[1])):
+        total[i] += rows[uint64(t), i]
+
+
+@helper
+def _back_through_deaths(carried: Floats, d_total: Floats, decay: Floats, numbers: Floats, t: int) -> None:
+    for i in range(uint64(d_total.size)):
+        carried[i] *= decay[0, i]
+    for i in range(uint64(d_total.size)):
+        d_total[i] = -carried[i] * numbers[uint64(t), i]
+
+
+@helper
+def _add_growth_slopes(d_growth: Floats, k: int, before: Floats, d_after: Floats, held: int) -> None:
+    """From some steps' numbers before growth and slopes after it, which are [matrix, step, cell among zeros]."""
+    (_, bands, cells), size = d_growth.shape, before.shape[2]
+    first = k * _HELD * size + bands
+    for b in range(bands):
+        add_long(d_growth, (k * bands + b) * cells, before, first, size, d_after, first + b, size, held, cells)
 
 
 @numba.njit(_INPUTS, **FLAGS)
@@ -121,8 +164,9 @@ def forward(
     numbers = np.empty((times + 1, cells))
     mortality = np.empty((times, cells))
     surplus = np.zeros(recruits.shape)
-    state, grown = initial.copy(), np.empty(cells)
-    decay, folded = np.empty((3, cells)), _folded(growth, shape[2])
+    decay, folded, bands = np.empty((3, cells)), _folded(growth, shape[2]), growth.shape[1]
+    state, survivors, grown = np.zeros(cells + BLOCK), np.zeros(bands + cells + BLOCK), np.empty(cells)
+    state[:cells] = initial
 
     for t in range(times):
         s, r = t % natural.shape[0], regime[t]
@@ -157,6 +201,11 @@ def forward(
                     mortality[t, i] = natural[s, i] + u * kill[r, 0, i] + v * kill[r, 1, i]
                 _decay(mortality, t, low, high, decay)
                 U, V, Uu, Uv, Vu, Vv = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+                if not (take_u > 0 or take_v > 0):
+                    for i in range(low, high):
+                        mean = numbers[t, i] * decay[1, i]
+                        U, V = U + mean * weight[r, 0, i], V + mean * weight[r, 1, i]
+                    break
                 for i in range(low, high):
                     in_U, in_V = numbers[t, i] * weight[r, 0, i], numbers[t, i] * weight[r, 1, i]
                     by_u, by_v = decay[2, i] * kill[r, 0, i], decay[2, i] * kill[r, 1, i]
@@ -184,20 +233,22 @@ def forward(
                         tally += numbers[t, i] * decay[1, i] * weight[r, g, i]
                 tallies[t, z, g] = tally
 
-        for i in range(uint64(cells)):
-            state[i] = numbers[t, i] * decay[0, i]
         if growth_of[s] >= 0:
-            _grow(state, grown, folded, growth_of[s])
-            for i in range(cells):
-                state[i] = grown[i]
+            for i in range(uint64(cells)):
+                survivors[uint64(bands) + i] = numbers[t, i] * decay[0, i]
+            _grow(survivors, bands, state, folded, growth_of[s])
+        else:
+            for i in range(uint64(cells)):
+                state[i] = numbers[t, i] * decay[0, i]
         if movement_of[s] >= 0:
             for i in range(cells):
                 grown[i] = state[i]
             for route in range(routes.shape[0]):
-                for i in range(per_area):
-                    moved = grown[routes[route, 0] * per_area + i] * movement[movement_of[s], route, i]
-                    state[routes[route, 0] * per_area + i] -= moved
-                    state[routes[route, 1] * per_area + i] += moved
+                origin, end = uint64(routes[route, 0] * per_area), uint64(routes[route, 1] * per_area)
+                for i in range(uint64(per_area)):
+                    state[origin + i] -= grown[origin + i] * movement[movement_of[s], route, i]
+                for i in range(uint64(per_area)):
+                    state[end + i] += grown[origin + i] * movement[movement_of[s], route, i]
 
     for i in range(cells):
         numbers[times, i] = state[i]
@@ -222,48 +273,48 @@ def adjoint(
     cells, classes, per_area = initial.size, shape[2], shape[1] * shape[2]
     d_recruits, d_entry, d_natural = np.zeros(recruits.shape), np.zeros(entry.shape), np.zeros(natural.shape)
     d_kill, d_weight, d_control = np.zeros(kill.shape), np.zeros(weight.shape), np.zeros(control.shape)
-    d_growth, d_movement, d_reserve = np.zeros(growth.shape), np.zeros(movement.shape), np.zeros(reserve.shape)
-    decay, slope = np.empty((3, cells)), np.empty(cells)
-    survivors, grown, d_after, d_total = np.empty(cells), np.empty(cells), np.empty(cells), np.empty(cells)
-    carried, folded = np.zeros(cells), _folded(growth, classes)
+    d_movement, d_reserve = np.zeros(movement.shape), np.zeros(reserve.shape)
+    folded, bands = _folded(growth, classes), growth.shape[1]
+    d_growth, held = np.zeros(folded.shape), np.zeros(len(growth), np.int64)
+    before = np.zeros((len(growth), _HELD, bands + cells + bands + BLOCK))
+    d_after, decay, d_total, d_moved = np.zeros(before.shape), np.empty((3, cells)), np.empty(cells), np.empty(cells)
+    carried, grown, gap = np.zeros(cells + BLOCK), np.zeros(cells + BLOCK), uint64(bands)
     if d_numbers.size:
-        for i in range(cells):
-            carried[i] = d_numbers[times, i]
+        _add_row(carried, d_numbers, times)
 
     for t in range(times - 1, -1, -1):
         s, r = t % natural.shape[0], regime[t]
+        k, first = growth_of[s], 0
         _decay(mortality, t, uint64(0), uint64(cells), decay)
-        for i in range(uint64(cells)):
-            slope[i] = numbers[t, i] * decay[2, i]
-            survivors[i] = numbers[t, i] * decay[0, i]
+        if k >= 0:
+            slot = held[k]
+            first = (k * _HELD + slot) * before.shape[2] + bands
+            for i in range(uint64(cells)):
+                before[k, slot, gap + i] = numbers[t, i] * decay[0, i]
 
         if movement_of[s] >= 0:
-            for i in range(cells):
-                grown[i], d_after[i] = survivors[i], carried[i]
-            if growth_of[s] >= 0:
-                _grow(survivors, grown, folded, growth_of[s])
-            for route in range(routes.shape[0]):
-                for i in range(per_area):
-                    source = routes[route, 0] * per_area + i
-                    gain = d_after[routes[route, 1] * per_area + i] - d_after[source]
-                    d_movement[movement_of[s], route, i] += gain * grown[source]
-                    carried[source] += gain * movement[movement_of[s], route, i]
-        if growth_of[s] >= 0:
-            k = growth_of[s]
-            for i in range(cells):
-                d_after[i], carried[i] = carried[i], 0.0
-            for b in range(growth.shape[1]):
-                for i in range(cells - b):
-                    here, arrived = uint64(i), d_after[uint64(i + b)]
-                    carried[here] += arrived * folded[k, b, here]
-                    d_growth[k, b, here] += arrived * survivors[here]
-
-        for i in range(uint64(cells)):
-            d_total[i] = -carried[i] * survivors[i]
-            carried[i] *= decay[0, i]
-        if d_mortality.size:
             for i in range(uint64(cells)):
-                d_total[i] += d_mortality[t, i]
+                grown[i], d_moved[i] = numbers[t, i] * decay[0, i], carried[i]
+            if k >= 0:
+                _grow(before, first, grown, folded, k)
+            for route in range(routes.shape[0]):
+                origin, end = uint64(routes[route, 0] * per_area), uint64(routes[route, 1] * per_area)
+                for i in range(uint64(per_area)):
+                    gain = d_moved[end + i] - d_moved[origin + i]
+                    d_movement[movement_of[s], route, i] += gain * grown[origin + i]
+                    carried[origin + i] += gain * movement[movement_of[s], route, i]
+        if k >= 0:
+            slot = held[k]
+            for i in range(uint64(cells)):
+                d_after[k, slot, gap + i], carried[i] = carried[i], 0.0
+            add_long(carried, 0, folded, k * bands * cells, cells, d_after, first, 1, bands, cells)
+            held[k] = (slot + 1) % _HELD
+            if held[k] == 0:
+                _add_growth_slopes(d_growth, k, before, d_after, _HELD)
+
+        _back_through_deaths(carried, d_total, decay, numbers, t)
+        if d_mortality.size:
+            _add_row(d_total, d_mortality, t)
 
         for z in range(zones):
             low, high = uint64(zone_edges[z]), uint64(zone_edges[z + 1])
@@ -276,40 +327,43 @@ def adjoint(
                 elif d_tally != 0:
                     for i in range(low, high):
                         carried[i] += d_tally * weight[r, g, i] * decay[1, i]
-                        d_total[i] += d_tally * weight[r, g, i] * slope[i]
+                        d_total[i] += d_tally * weight[r, g, i] * numbers[t, i] * decay[2, i]
                         d_weight[r, g, i] += d_tally * numbers[t, i] * decay[1, i]
 
-            u, v = fishing[t, z, 0], fishing[t, z, 1]
-            d_u, d_v, Uu, Uv, Vu, Vv = d_fishing[t, z, 0], d_fishing[t, z, 1], 0.0, 0.0, 0.0, 0.0
-            for i in range(low, high):
-                by_u, by_v = kill[r, 0, i], kill[r, 1, i]
-                in_U, in_V = slope[i] * weight[r, 0, i], slope[i] * weight[r, 1, i]
-                d_u, d_v = d_u + d_total[i] * by_u, d_v + d_total[i] * by_v
-                Uu, Uv, Vu, Vv = Uu + in_U * by_u, Uv + in_U * by_v, Vu + in_V * by_u, Vv + in_V * by_v
-            d_U, d_V = d_tallies[t, z, 0], d_tallies[t, z, 1]
-            d_u, d_v = d_u + d_U * Uu + d_V * Vu, d_v + d_U * Uv + d_V * Vv
-
-            # F x tally = catch holds for a free fleet, so it passes its derivative on to its tally.
+            u, v, d_U, d_V = fishing[t, z, 0], fishing[t, z, 1], d_tallies[t, z, 0], d_tallies[t, z, 1]
             free_u = by_catch[t, z, 0] != 0 and 0 < u < MAX_FISHING
             free_v = by_catch[t, z, 1] != 0 and 0 < v < MAX_FISHING
-            U, V = tallies[t, z, 0], tallies[t, z, 1]
-            d_take_u, d_take_v = _solve(U + u * Uu, v * Vu, u * Uv, V + v * Vv, d_u, d_v, free_u, free_v)
-            d_U, d_V = d_U - d_take_u * u, d_V - d_take_v * v
-            d_control[t, z, 0] = d_take_u if by_catch[t, z, 0] else d_u - d_take_v * v * Vu
-            d_control[t, z, 1] = d_take_v if by_catch[t, z, 1] else d_v - d_take_u * u * Uv
-            for i in range(low, high):
-                d_mean = d_U * weight[r, 0, i] + d_V * weight[r, 1, i]
-                carried[i] += d_mean * decay[1, i]
-                d_total[i] += d_mean * slope[i]
-            for f, (d_tally, rate) in enumerate(((d_U, u), (d_V, v))):
+            if free_u or free_v:
+                # F x tally = catch holds for a free fleet, so it passes its derivative on to its tally.
+                d_u, d_v, Uu, Uv, Vu, Vv = d_fishing[t, z, 0], d_fishing[t, z, 1], 0.0, 0.0, 0.0, 0.0
+                for i in range(low, high):
+                    by_u, by_v, slope = kill[r, 0, i], kill[r, 1, i], numbers[t, i] * decay[2, i]
+                    in_U, in_V = slope * weight[r, 0, i], slope * weight[r, 1, i]
+                    d_u, d_v = d_u + d_total[i] * by_u, d_v + d_total[i] * by_v
+                    Uu, Uv, Vu, Vv = Uu + in_U * by_u, Uv + in_U * by_v, Vu + in_V * by_u, Vv + in_V * by_v
+                d_u, d_v = d_u + d_U * Uu + d_V * Vu, d_v + d_U * Uv + d_V * Vv
+                U, V = tallies[t, z, 0], tallies[t, z, 1]
+                d_take_u, d_take_v = _solve(U + u * Uu, v * Vu, u * Uv, V + v * Vv, d_u, d_v, free_u, free_v)
+                d_U, d_V = d_U - d_take_u * u, d_V - d_take_v * v
+                d_control[t, z, 0], d_control[t, z, 1] = d_take_u, d_take_v
+            if d_U != 0 or d_V != 0:
+                for i in range(low, high):
+                    d_mean = d_U * weight[r, 0, i] + d_V * weight[r, 1, i]
+                    carried[i] += d_mean * decay[1, i]
+                    d_total[i] += d_mean * numbers[t, i] * decay[2, i]
+            for f in range(fleets):
+                d_tally, rate, d_rate = d_V if f else d_U, fishing[t, z, f], d_fishing[t, z, f]
                 if d_tally != 0 or rate != 0:
                     for i in range(low, high):
                         d_weight[r, f, i] += d_tally * numbers[t, i] * decay[1, i]
                         d_kill[r, f, i] += d_total[i] * rate
+                if not by_catch[t, z, f]:
+                    for i in range(low, high):
+                        d_rate += d_total[i] * kill[r, f, i]
+                    d_control[t, z, f] = d_rate
 
         if d_numbers.size:
-            for i in range(uint64(cells)):
-                carried[i] += d_numbers[t, i]
+            _add_row(carried, d_numbers, t)
         for area in range(shape[0]):
             total, low, high = 0.0, uint64(area * per_area), uint64((area + 1) * per_area)
             added, rise = _top_up(recruits[t, area], surplus[t, area]) if tops_up[t] else (recruits[t, area], 1.0)
@@ -325,11 +379,13 @@ def adjoint(
                     carried[i] += total
 
     for k in range(len(growth)):
-        for b in range(1, growth.shape[1]):
+        _add_growth_slopes(d_growth, k, before, d_after, held[k])
+        for b in range(1, bands):
             for last in range(classes - 1, cells, classes):
                 for room in range(min(b, classes)):
                     d_growth[k, b, last - room] = d_growth[k, room, last - room]
-    return carried, d_recruits, d_entry, d_natural, d_kill, d_weight, d_control, d_growth, d_movement, d_reserve
+    d_initial, d_growth = carried[:cells], d_growth[:-1]
+    return d_initial, d_recruits, d_entry, d_natural, d_kill, d_weight, d_control, d_growth, d_movement, d_reserve
 
 
 @numba.njit(**FLAGS)

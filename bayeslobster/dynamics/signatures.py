@@ -1,7 +1,12 @@
-"""How kernels are compiled. Numba's cache does not notice an edit here, so delete `__pycache__` after one."""
+"""How kernels are compiled and cached."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
 
 import numba
 import numpy as np
+from numba.core import caching
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -16,3 +21,24 @@ helper = numba.njit(_nrt=False, forceinline=True, **FLAGS)
 def arrays(kind: numba.types.Type, *ranks: int) -> tuple[numba.types.Array, ...]:
     """One read-only signature serves every caller, so each kernel is compiled once."""
     return tuple(numba.types.Array(kind, rank, "C", readonly=True) for rank in ranks)
+
+
+def _watching_shared_files(locator: Any) -> type:
+    """Numba's cache notices an edit only to a function's own file, and kernels also hold code from these."""
+    folder = Path(__file__).parent
+    shared = hashlib.sha256(b"".join((folder / name).read_bytes() for name in ("signatures.py", "windows.py")))
+
+    class Watching(locator):
+        @classmethod
+        def from_function(cls, function: Any, file: str) -> Any:
+            return super().from_function(function, file) if Path(file).parent == folder else None
+
+        def get_source_stamp(self) -> Any:
+            return super().get_source_stamp(), shared.hexdigest()
+
+    return Watching
+
+
+caching.CacheImpl._locator_classes[:0] = map(
+    _watching_shared_files, (caching.UserProvidedCacheLocator, caching.InTreeCacheLocator, caching.UserWideCacheLocator)
+)

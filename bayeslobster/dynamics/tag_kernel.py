@@ -1,4 +1,4 @@
-"""The chances of a tag's fates, and their adjoint. Both live in one file, since Numba's cache watches this file only.
+"""The chances of a tag's fates, and their adjoint.
 
 A cell is one area, sex and length class, in that order. In each step a tag moves, grows, is reported or survives, and
 moves again. Every one of those stages is a sum of products,
@@ -13,49 +13,16 @@ Letters: t time, v variant (the last is for a tag's first step), a area, k link,
 """
 
 import math
-from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba import uint64
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from bayeslobster.dynamics.signatures import FLAGS, Floats, Ints, arrays, helper
+from bayeslobster.dynamics.windows import add
 
 _NEGLIGIBLE = 1e-7  # share of an area's chance, in its longest classes, that a recaptured tag's path may leave out
 _STUDENT = 6 * math.sqrt(3) / math.pi
-
-
-@intrinsic
-def _add_four(_: Any, out: Any, o: Any, x: Any, i: Any, di: Any, y: Any, k: Any, dk: Any, terms: Any) -> Any:
-    """`_add` for four values, as one vector. Numba vectorises only long loops, and these windows are short."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        four = ir.VectorType(ir.DoubleType(), 4)
-
-        def at(n: int, offset: Any) -> Any:
-            data = context.make_array(signature.args[n])(context, builder, arguments[n]).data
-            return builder.bitcast(builder.gep(data, [offset]), four.as_pointer())
-
-        target = at(0, arguments[1])
-        total = cgutils.alloca_once_value(builder, builder.load(target, align=8))
-        with cgutils.for_range(builder, arguments[8]) as loop:
-            places = (at(n, builder.add(arguments[n + 1], builder.mul(loop.index, arguments[n + 2]))) for n in (2, 5))
-            product = builder.fmul(*(builder.load(place, align=8) for place in places), flags=["contract"])
-            builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
-        builder.store(builder.load(total), target, align=8)
-
-    whole = numba.int64
-    return numba.void(out, whole, x, whole, whole, y, whole, whole, whole), emit
-
-
-@helper
-def _add(out: Floats, o: int, x: Floats, i: int, di: int, y: Floats, k: int, dk: int, terms: int, n: int) -> None:
-    """out[o + j] += sum over b < terms of x[i + b di + j] y[k + b dk + j], for j < n."""
-    for j in range(0, n, 4):
-        _add_four(out, o + j, x, i + j, di, y, k + j, dk, terms)
 
 
 @helper
@@ -63,7 +30,7 @@ def _do(
     tape: Ints, done: int, states: Floats, coefficients: Floats,
     out: int, c: int, dc: int, w: int, dw: int, terms: int, n: int,
 ) -> int:  # fmt: skip
-    _add(states, out, coefficients, c, dc, states, w, dw, terms, n)
+    add(states, out, coefficients, c, dc, states, w, dw, terms, n)
     row = uint64(done)
     tape[row, 0], tape[row, 1], tape[row, 2], tape[row, 3] = out, c, dc, w
     tape[row, 4], tape[row, 5], tape[row, 6] = dw, terms, n
@@ -76,9 +43,9 @@ def _replay(tape: Ints, done: int, states: Floats, coefficients: Floats, d_state
         row = uint64(r)
         out, c, dc, w = tape[row, 0], tape[row, 1], tape[row, 2], tape[row, 3]
         dw, terms, n = tape[row, 4], tape[row, 5], tape[row, 6]
-        _add(d_states, w, coefficients, c, dc - dw, d_states, out, -dw, terms, n)
+        add(d_states, w, coefficients, c, dc - dw, d_states, out, -dw, terms, n)
         for b in range(terms):
-            _add(slopes, c + b * dc, states, w + b * dw, 0, d_states, out, 0, 1, n)
+            add(slopes, c + b * dc, states, w + b * dw, 0, d_states, out, 0, 1, n)
 
 
 @numba.njit(**FLAGS)

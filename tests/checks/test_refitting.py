@@ -53,7 +53,7 @@ def test_the_command_passes_a_sound_fit_writes_the_report_and_resumes(tmp_path):
     assert checks["hindcast"] in ("pass", "info")
     page = (tmp_path / "review" / "report.html").read_text("utf-8")
     assert all(words in page for words in ("revise the estimates", "without each data set", "What hangs on"))
-    assert "Running 0 fits, after 7 that were saved" in command(*arguments).stderr
+    assert "Running 0 fits, after 8 that were saved" in command(*arguments).stderr  # the profile adds its own value
     refused = command("check", tmp_path, "--out", tmp_path)
     assert (refused.returncode, "holds other results" in refused.stderr) == (2, True)
 

@@ -8,8 +8,8 @@ import pytest
 from bayeslobster.dynamics.engine import Layout, Rates, run
 from tests.dynamics.twin import twin
 
-TIMES, STEPS, AREAS, ZONES, CELLS = 6, 3, 3, 2, 24
-CASES = ["effort", "catch", "mixed", "heavy", "topped up"]
+TIMES, STEPS, AREAS, ZONES, CELLS = 21, 3, 3, 2, 24
+CASES = ["effort", "catch", "mixed", "heavy", "light", "topped up"]
 
 
 def random_stock(case, seed=0):
@@ -21,6 +21,7 @@ def random_stock(case, seed=0):
     control = rng.uniform(0.2, 1, by_catch.shape) * np.where(by_catch, 20, 0.6)
     if case == "heavy":  # mortality beyond the series' range, and catches that cannot be taken
         control *= 6
+    light = 0.1 if case == "light" else 1  # mortality within the short series' range
     kill = rng.uniform(0.2, 1, (2, 2, CELLS))
     weight = rng.uniform(0.3, 1, (2, 4, CELLS))
     weight[:, :2] *= kill
@@ -28,10 +29,10 @@ def random_stock(case, seed=0):
         initial=rng.uniform(10, 50, CELLS),
         recruits=rng.uniform(30, 90, (TIMES, AREAS)) * (100 if case == "topped up" else 1),
         entry=rng.uniform(0, 0.3, (STEPS, CELLS)),
-        natural=rng.uniform(0.02, 0.2, (STEPS, CELLS)),
+        natural=light * rng.uniform(0.02, 0.2, (STEPS, CELLS)),
         kill=kill,
         weight=weight,
-        control=control,
+        control=light * control,
         growth=rng.dirichlet(np.ones(3), (2, CELLS)).swapaxes(1, 2),
         movement=rng.uniform(0, 0.3, (1, 3, CELLS // AREAS)),
         reserve=rng.uniform(0, 300, (TIMES, AREAS)),
@@ -40,7 +41,7 @@ def random_stock(case, seed=0):
         zone_of_area=np.array([0, 0, 1]),
         sexes=2,
         classes=4,
-        regime=np.array([0, 0, 1, 1, 0, 1]),
+        regime=np.resize([0, 0, 1, 1, 0, 1], TIMES),
         by_catch=by_catch,
         at_start=np.array([False, False, True, False]),
         growth_of=np.array([0, -1, 1]),
@@ -100,7 +101,7 @@ def test_recruitment_over_one_step_or_two_has_the_same_annual_total(shares):
     rates, layout = random_stock("effort")
     entry = np.outer(shares, np.arange(CELLS) % 4 == 0) / 2
     numbers = run(still(rates, entry=entry, recruits=np.full((TIMES, AREAS), 100.0)), layout).numbers
-    assert numbers[-1].sum() - rates.initial.sum() == pytest.approx(2 * AREAS * 100)
+    assert numbers[-1].sum() - rates.initial.sum() == pytest.approx(TIMES / STEPS * AREAS * 100)
 
 
 def test_a_catch_is_taken_exactly_and_an_impossible_one_leaves_the_stock_positive():

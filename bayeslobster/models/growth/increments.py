@@ -71,7 +71,8 @@ class Increments(Observed):
 
     @cached_property
     def nodes(self) -> Floats:
-        return growth.quadrature(max(self.rows["value"].quantile(0.99), 0) + _ROOM, self.width)
+        """Their number is rounded up, so that data of one design can share a compiled model."""
+        return growth.quadrature(16 * np.ceil((max(self.rows["value"].quantile(0.99), 0) + _ROOM) / 16), self.width)
 
     def logs(self, values: Floats) -> Floats:
         return np.arcsinh(values)

@@ -38,7 +38,7 @@ class GrowthIncrements(Component):
                 '"region", or name the one that holds it in the spec, as `columns: {region: its title}`.'
             )
         area, release = places.areas_of(fishery, data, "region", rows["region"]), rows["release_length"].to_numpy()
-        lengths = increments.table_lengths(release)
+        lengths = increments.table_lengths(np.append(release, fishery.structure.labels))
         known = {
             "legal_size": fishery.rules.classes.legal_size[:, 0, 0, 0],
             "lengths": lengths,
