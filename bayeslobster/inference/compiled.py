@@ -26,6 +26,7 @@ from bayeslobster.arrays import Array, Floats
 from bayeslobster.inference import recall
 
 _PLAIN = (0, 0.5, -0.5, 1, -1, 2, np.inf, -np.inf)  # these belong to the algebra, which the compiler simplifies
+_LONG = 64  # so many whole numbers are a table's indices, and not a shape
 
 
 @contextmanager
@@ -109,13 +110,18 @@ def log_density(model: pm.Model, *, any_size: bool) -> tuple[Graph, list[Floats]
     return Graph(logp, values, [*inputs.values(), *lifted], own), list(lifted.values())
 
 
+def _is_data(constant: Array) -> bool:
+    if constant.dtype.kind == "i":
+        return bool(constant.size >= _LONG)
+    return constant.dtype.kind == "f" and not np.isin(constant, _PLAIN).all()
+
+
 def _lift(logp: Array, given: dict[Array, Array]) -> tuple[Array, dict[Array, Floats]]:
-    """The graph with an input for each constant, and their values."""
+    """The graph with an input for each constant that is data, and their values."""
     new, lifted = dict(given), dict[Array, Floats]()
     for node in toposort([logp]):
         for old in node.inputs:
-            real = isinstance(old, TensorConstant) and old.data.dtype.kind == "f"
-            if real and old not in new and not np.isin(old.data, _PLAIN).all():
+            if isinstance(old, TensorConstant) and old not in new and _is_data(old.data):
                 new[old] = old.type()
                 lifted[new[old]] = np.array(old.data, order="C")
         made = node.clone_with_new_inputs([new.get(old, old) for old in node.inputs], strict=False).outputs

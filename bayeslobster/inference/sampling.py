@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import nutpie
+import pyarrow
 import pymc as pm
 import xarray as xr
 from threadpoolctl import threadpool_limits
@@ -146,7 +147,7 @@ def _after_tuning(trace: Any) -> dict[str, Any]:
     (draws,), (stats,) = trace.get_arrow_trace()
     tuning = int(stats["tuning"].to_numpy().sum())
     found = {name: stats[name].to_numpy()[tuning:] for name in _STATS}
-    return found | {"position": draws["position"].slice(tuning).flatten().to_numpy()}
+    return found | {"position": pyarrow.array(draws["position"]).slice(tuning).flatten().to_numpy()}
 
 
 class _PyMC:

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayeslobster.tables.reader import Data, title_of
+from bayeslobster.tables.layout import title_of
+from bayeslobster.tables.reader import Data
 
 _FACTOR = 5
 _NEIGHBOURS = 4

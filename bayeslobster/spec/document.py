@@ -16,8 +16,7 @@ from bayeslobster.tables.files import read_text
 
 type Keys = tuple[str, ...]
 
-_MAX_VALUES = 100_000
-_MAX_DEPTH = 20
+_MAX_BYTES, _MAX_VALUES, _MAX_DEPTH = 2_000_000, 100_000, 20
 _NEEDS = {"model_type": "keys with values", "dict_type": "keys with values", "list_type": "a list"}
 
 
@@ -38,7 +37,7 @@ class Document:
         if isinstance(source, Mapping):
             return cls(_copy(source))
         document = cls({}, str(source), Path(source).parent)
-        content = document._parse(read_text(Path(source)), str(source))
+        content = document._parse(read_text(Path(source), _MAX_BYTES), str(source))
         if not isinstance(content, dict):
             raise InputError(f"{source}: this holds no keys with values. Write a line for each, as `key: value`.")
         document.content = content
@@ -104,6 +103,7 @@ class Document:
 
     def _parse(self, text: str, name: str) -> Any:
         try:
+            _check_size(text, name)
             loader = yaml.SafeLoader(text)
             node = loader.get_single_node()
             return None if node is None else self._construct(loader, node, (), name)
@@ -116,8 +116,6 @@ class Document:
 
     def _construct(self, loader: yaml.SafeLoader, node: yaml.Node, path: Keys, name: str) -> Any:
         """Like a safe load, except that keys stay text (a zone may be called NO or 1) and may not repeat."""
-        if len(path) > _MAX_DEPTH or len(self.places) > _MAX_VALUES:
-            raise InputError(f"{name}: is nested too deeply or is too large for a spec. Check its aliases.")
         if isinstance(node, yaml.ScalarNode) or not node.tag.endswith((":seq", ":map")):
             return node.value if node.tag.endswith(":timestamp") else loader.construct_object(node)
         if isinstance(node, yaml.MappingNode):
@@ -136,6 +134,28 @@ class Document:
             self.places[*path, key] = f"{name}, line {marked.start_mark.line + 1}"
             built[key] = self._construct(loader, value, (*path, key), name)
         return built if isinstance(node, yaml.MappingNode) else list(built.values())
+
+
+def _check_size(text: str, name: str) -> None:
+    """Count values and depth as they would be with every alias written out, before anything is built."""
+    values, opened, anchors = 0, list[list[Any]](), dict[str, tuple[int, int]]()  # each anchor's values and depth
+    for event in yaml.parse(text, yaml.SafeLoader):
+        own, depth, anchor = 1, 0, getattr(event, "anchor", None)
+        if isinstance(event, yaml.CollectionEndEvent):
+            anchor, before, depth = opened.pop()
+            own, anchors[anchor] = 0, (values - before, depth)
+        elif isinstance(event, yaml.AliasEvent):
+            endless = any(anchor == each[0] for each in opened)
+            own, depth = (_MAX_VALUES, 0) if endless else anchors.get(anchor or "", (1, 0))
+        if opened:
+            opened[-1][2] = max(opened[-1][2], depth + 1)
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append([anchor, values, 1])
+        if (values := values + own) > _MAX_VALUES or len(opened) + depth > _MAX_DEPTH:
+            raise InputError(
+                f"{name}, line {event.start_mark.line + 1 if event.start_mark else 1}: a spec may hold {_MAX_VALUES:,} "
+                f"values, {_MAX_DEPTH} deep, with its aliases written out. Check its aliases and its indents."
+            )
 
 
 def _key_length(holder: Iterable[Any], parts: list[str], path: Keys) -> int:

@@ -101,7 +101,9 @@ class FisherySpec(Section):
                 problems.append(f'{self.place("data", name)}: unknown table "{name}". {suggest(name, schemas)}')
             elif source is not None:
                 with problems.gather():
-                    tables[name] = read_table(name, schemas[name], source, self.document.folder)
+                    # Draws from a wide prior can look like slips.
+                    drawn = self.simulated and not isinstance(source.file, str)
+                    tables[name] = read_table(name, schemas[name], source, self.document.folder, screened=not drawn)
         problems.extend(
             f'{self.place("data")}: this needs the table "{name}". Add it, as `{name}: {name}.csv`.'
             for name, schema in schemas.items()

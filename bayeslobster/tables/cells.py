@@ -1,27 +1,49 @@
 """The text of one cell as a value. Each parser raises a ValueError that says how to mend the cell."""
 
-import datetime
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from bayeslobster.errors import fold, suggest
 from bayeslobster.fishery.calendar import parse_month
-from bayeslobster.schema import parse_season, parse_span
+from bayeslobster.schema import parse_span
+from bayeslobster.tables import dates
+from bayeslobster.tables.dates import Ambiguous
 from bayeslobster.tables.source import Column
 
-_BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "-", "."}
-_ABBREVIATIONS = {"f": "female", "m": "male", "u": "unknown", "y": "yes", "n": "no"}
+_BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "\\n", "-", "\u2013", "\u2014", "."}
+_ABBREVIATIONS = {"f": "female", "m": "male", "u": "unknown", "y": "yes", "n": "no", "1.0": "1", "0.0": "0"}
+_GROUPS = {".": "[ ,'\u2019]", ",": "[ .'\u2019]"}  # what may part the thousands, with each decimal mark
 
 
-def is_blank(text: str, column: Column) -> bool:
-    # NA can be a zone's name.
-    return not text if column.kind == "label" and not column.choices else text.casefold() in _BLANK
+class Style(NamedTuple):
+    """How one table is written. None stands for what its cells do not settle."""
+
+    decimal: str | None
+    order: dates.Order | None
+    seasons_from_dates: bool
+    missing: Sequence[str]
+
+
+def is_missing(text: str) -> bool:
+    return text.casefold() in _BLANK
+
+
+def _is_blank(text: str, column: Column, style: Style) -> bool:
+    if column.kind == "label" and not column.choices and not column.is_number:
+        return not text  # NA can be a zone's name
+    if is_missing(text) or not style.missing:
+        return is_missing(text)
+    number = _read(text, style.decimal or ".")  # -999.0 is the code -999
+    return any(
+        fold(text) == fold(code) or (number is not None and number == _read(code, ".")) for code in style.missing
+    )
 
 
 def decimal_mark(cells: Iterable[str], separator: str) -> str | None:
     """The decimal mark that a file's numbers show, or None if `1,234` could be read both ways."""
-    numbers = [cell for cell in cells if re.fullmatch(r"[\d., ]+", cell)]
+    numbers = [cell for cell in cells if re.fullmatch(r"[+-]?[\d., '\u2019]*\d[.,]?([eE][+-]?\d+)?", cell)]
     fits = [mark for mark in ".," if all(_is_number(number, mark) for number in numbers)]
     if len(fits) == 1:
         return fits[0]
@@ -31,7 +53,7 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str | None:
 
 
 def _is_number(text: str, decimal: str) -> bool:
-    point, group = re.escape(decimal), "[ ,]" if decimal == "." else "[ .]"
+    point, group = re.escape(decimal), _GROUPS[decimal]
     whole = rf"(\d*|[1-9]\d{{0,2}}({group}\d{{3}})+)"
     return bool(re.search(r"\d", text) and re.fullmatch(rf"[+-]?{whole}({point}\d*)?([eE][+-]?\d+)?", text))
 
@@ -40,7 +62,7 @@ def _read(text: str, decimal: str) -> float | None:
     if not _is_number(text, decimal):
         return None
     try:
-        return float(re.sub("[ ,]" if decimal == "." else "[ .]", "", text).replace(",", "."))
+        return float(re.sub(_GROUPS[decimal], "", text).replace(",", "."))
     except ValueError:
         return None
 
@@ -51,56 +73,50 @@ def parse_number(text: str, decimal: str | None) -> float:
     if not numbers:
         raise ValueError(f'"{text}" is not a number. Write digits only, or leave the cell empty if it is unknown.')
     if len(numbers) > 1:
-        raise ValueError(
+        raise Ambiguous(
             f'"{text}" can be read in two ways. Give the table `decimal: "."` or `decimal: ","` in the spec.'
         )
     return numbers.pop()
 
 
-def parse_date(text: str) -> str:
-    """In ISO form, without any time of day."""
-    try:
-        if found := re.fullmatch(r"(\d{4})[-/](\d\d?)[-/](\d\d?)([ T]\d\d:[\d:.]+)?", text):
-            return datetime.date(*map(int, found.groups()[:3])).isoformat()
-    except ValueError:
-        pass
-    raise ValueError(f'"{text}" is not a date. Write the year first, as 2001-01-31.')
-
-
-def parse(text: str, column: Column, decimal: str | None) -> object:
-    if is_blank(text, column):
+def parse(text: str, column: Column, style: Style) -> object:
+    if _is_blank(text, column, style):
         if column.blank:
             return "" if column.kind in ("label", "date") else math.nan
         raise ValueError("the cell is empty. Fill it in, or remove the row.")
+    # A spreadsheet's format can give a year decimals, or part its thousands.
+    year = "".join(found.groups()) if (found := re.fullmatch(r"(\d)[ ,.']?(\d{3})(?:[.,]0+)?", text)) else text
     match column.kind:
         case "season":
-            return parse_season(text)
+            return dates.season_of(year, from_dates=style.seasons_from_dates)
         case "span":
-            return parse_span(text)
+            return dates.month_of(text) or parse_span(year)
         case "month":
             return parse_month(text)
         case "period":
-            if not (found := re.fullmatch(r"(\d{4})-(0[1-9]|1[0-2])", text)):
+            if not (month := dates.month_of(text)):
                 raise ValueError(f'"{text}" is not a month. Write it as 2015-03, or use a `season` column.')
-            return found[0]
+            return month
         case "step":
-            if not re.fullmatch(r"0*[1-9]\d{0,2}(\.0+)?", text):
+            if not re.fullmatch(r"0*[1-9]\d{0,2}", step := re.sub(r"[.,]0+$", "", text)):
                 raise ValueError(f'"{text}" is not a step. Number the steps of a season from 1.')
-            return int(float(text))
+            return int(step)
         case "date":
-            return parse_date(text)
+            return dates.parse_date(text, style.order)
         case "day":
-            if not re.fullmatch(r"\d{1,7}(\.0+)?", text):
+            day = parse_number(text, style.decimal) if re.fullmatch(r"\d[\d., ]{0,9}", text) else 0.5
+            if day % 1:
                 raise ValueError(f'"{text}" is not a day. Count whole days, with the first of the season as 1.')
-            return int(float(text))
+            return int(day)
         case "label" if column.choices:
             if (word := _ABBREVIATIONS.get(fold(text), fold(text))) not in column.choices:
                 raise ValueError(f'"{text}" is not known. {suggest(text, column.choices)}')
             return word
         case "label":
+            text = text.replace(" ", "") if column.is_number else text
             return text.removesuffix(".0") if re.fullmatch(r"\d+\.0", text) else text  # as pandas writes 1 among blanks
-    if (number := parse_number(text, decimal)) < 0 and column.kind != "number":
-        raise ValueError(f"{text} is negative. Leave the cell empty if the value is unknown.")
+    if (number := parse_number(text, style.decimal)) < 0 and column.kind != "number":
+        raise ValueError(f"{text} is negative. If it means unknown, empty the cell, or list it under `missing`.")
     if column.kind == "count" and (number % 1 or number > 2e9):
         raise ValueError(f"{text} is not a whole number of animals. Give the count itself, not a share or a rate.")
     return number

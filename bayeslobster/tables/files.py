@@ -1,9 +1,13 @@
-"""A file or DataFrame as a grid of text, whatever its encoding and separator."""
+"""A file or DataFrame as a grid of text, whatever its format, encoding and separator."""
 
 import codecs
 import csv
 import io
 import math
+import re
+import unicodedata
+import zipfile
+import zlib
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,52 +15,83 @@ from typing import Any
 
 import pandas as pd
 
-from bayeslobster.errors import InputError, match
+from bayeslobster.errors import InputError, fold, match
 
-_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
-_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
+MOST_BYTES, MOST_CELLS = 500_000_000, 50_000_000
+_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF16_LE: "utf-16"}
+_MARKS |= {codecs.BOM_UTF16_BE: "utf-16", codecs.BOM_UTF8: "utf-8-sig"}
+_ZIP, _OLD_EXCEL, _PARQUET = b"PK\3\4", b"\xd0\xcf\x11\xe0", b"PAR1"
+_FILLED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^/>]*>')
+_TOO_LARGE = "Keep only the rows and columns that the model needs."
 
 
 @dataclass(frozen=True)
 class Grid:
     rows: list[tuple[int, list[str]]]  # (row number as the user sees it, cells), without the empty rows
     separator: str = ""  # none for a workbook or DataFrame
+    sheet: str = ""  # if the workbook has several
 
 
-def read_text(path: Path) -> str:
-    """Text in UTF-8, in the encoding that a byte-order mark names, or else in Windows-1252."""
+def _read_bytes(path: Path, most: int) -> bytes:
     try:
-        data = path.read_bytes()
+        if (size := path.stat().st_size) > most or not path.is_file():
+            fault = f"is {size / 1e6:,.0f} MB, and the limit is {most / 1e6:,.0f}" if size > most else "is not a file"
+            raise InputError(f"{path}: {fault}. Check the path{', or split the file' * (size > most)}.")
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)] or ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    return _decode(_read_bytes(path, most_bytes), path, None)
+
+
+def _decode(data: bytes, path: Path, stated: str | None) -> str:
+    """By its byte-order mark, as stated, as UTF-16 if every other byte is 0, as UTF-8, or else as Windows-1252."""
+    marked = [encoding for mark, encoding in _MARKS.items() if data.startswith(mark)]
+    wide = [name for n, name in enumerate(("utf-16-be", "utf-16-le")) if data[n:200:2].count(0) > len(data[:200]) / 4]
+    for encoding in marked[:1] or ([stated] if stated else wide or ["utf-8", "cp1252"]):
         try:
             if "\0" not in (text := data.decode(encoding)):
-                return text
-        except UnicodeDecodeError:
+                return text.removesuffix("\x1a")  # the mark with which DOS ended a file
+        except UnicodeError:
             continue
-    raise InputError(f"{path}: this is not text in a known encoding. Save it as UTF-8.")
+    raise InputError(
+        f"{path}: this is not text in {stated or 'a known encoding'}. Save it as UTF-8 or, if it is a table, name its "
+        "code page in the spec, as `encoding: cp1250`."
+    )
 
 
-def read_grid(path: Path, sheet: str | None) -> Grid:
-    if path.suffix.casefold() in _WORKBOOKS:
-        return _grid(_read_sheet(path, sheet))
+def read_grid(path: Path, table: str, sheet: str | None = None, encoding: str | None = None) -> Grid:
+    """The content gives the format. Of a workbook's several sheets, the one named for the `table` is the default."""
+    data = _read_bytes(path, MOST_BYTES)
+    if data.startswith((_ZIP, _OLD_EXCEL)):
+        return _read_sheet(data, path, table, sheet)
     if sheet is not None:
         raise InputError(f"{path}: only a workbook has sheets. Remove `sheet` from the spec.")
-    text = read_text(path)
+    if data.startswith(_PARQUET):
+        return _read_parquet(data, path)
+    text = _decode(data, path, encoding)
     try:
         separator = max(",;\t|", key=lambda candidate: _columns_found(text, candidate))
-        return _grid(list(_split(text, separator)), separator)
+        _check_cells(text.count(separator) + text.count("\n"), path)
+        return _grid(_split(text, separator), separator)
     except csv.Error as error:
-        raise InputError(f"{path}: this is not a table ({error}). Save it as CSV.") from None
+        raise InputError(f"{path}: this is not a table ({error}). Look for an unclosed quote.") from None
 
 
-def frame_grid(frame: pd.DataFrame) -> Grid:
-    """Rows are numbered by position, from 0."""
+def frame_grid(frame: pd.DataFrame, first: int = 0) -> Grid:
+    """Rows are numbered by position."""
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
-    return _grid([list(frame.columns), *frame.astype(object).to_numpy().tolist()], first=-1)
+    short = frame.select_dtypes("float32")  # as doubles, these would gain digits that nobody wrote
+    frame = frame.astype(dict.fromkeys(short, str)) if short.shape[1] else frame
+    return _grid([list(frame.columns), *frame.astype(object).to_numpy().tolist()], first=first - 1)
+
+
+def _check_cells(count: int, path: Path, remedy: str = _TOO_LARGE) -> None:
+    if count > MOST_CELLS:
+        raise InputError(f"{path}: has {count:,} cells, and the limit is {MOST_CELLS:,}. {remedy}")
 
 
 def _split(text: str, separator: str) -> Any:
@@ -69,27 +104,61 @@ def _columns_found(text: str, separator: str) -> tuple[int, int]:
     return max(((count, width) for width, count in widths.items()), default=(0, 0))
 
 
-def _read_sheet(path: Path, sheet: str | None) -> list[list[Any]]:
+def _read_parquet(data: bytes, path: Path) -> Grid:
+    import pyarrow
+    from pyarrow import parquet
+
+    try:
+        file = parquet.ParquetFile(io.BytesIO(data))
+        _check_cells(file.metadata.num_rows * file.metadata.num_columns, path)
+        return frame_grid(file.read().to_pandas(), first=1)
+    except (pyarrow.ArrowException, OSError) as error:
+        raise InputError(f"{path}: cannot be read as Parquet ({error}). Export it again.") from None
+
+
+def _read_sheet(data: bytes, path: Path, table: str, sheet: str | None) -> Grid:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        book = CalamineWorkbook.from_path(path)
-        if sheet is None and len(book.sheet_names) > 1:
-            raise InputError(f"{path}: has several sheets. Name one with `sheet`: {', '.join(book.sheet_names)}.")
-        name = match(sheet or book.sheet_names[0], book.sheet_names, "sheet", str(path))
-        return book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    except (CalamineError, OSError) as error:
-        raise InputError(f"{path}: cannot be read as a workbook ({error}). Check the path and the format.") from None
+        if data.startswith(_ZIP):
+            _check_workbook(zipfile.ZipFile(io.BytesIO(data)), path)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = book.sheet_names
+        own = [name for name in names if fold(name).replace(" ", "_") == table or len(names) == 1]
+        if sheet is None and not own:
+            raise InputError(f'{path}: has no sheet "{table}". Name one with `sheet`: {", ".join(names)}.')
+        name = match(sheet or own[0], names, "sheet", str(path))
+        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    except (CalamineError, OSError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path}: cannot be read as a workbook ({error}). Save it again, with no password.") from None
+    return Grid(_grid(rows).rows, sheet=name * (len(names) > 1))
 
 
-def _grid(rows: list[list[Any]], separator: str = "", first: int = 1) -> Grid:
+def _check_workbook(archive: zipfile.ZipFile, path: Path) -> None:
+    """A sheet is read as a full rectangle, so one stray cell far from the rest can take all the memory there is."""
+    if (size := sum(each.file_size for each in archive.infolist())) > 2 * MOST_BYTES:
+        raise InputError(f"{path}: unpacks to {size / 1e6:,.0f} MB, which is past the limit. {_TOO_LARGE}")
+    for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
+        rows = columns = 0
+        for letters, row in (each.groups() for each in _FILLED_CELL.finditer(archive.read(name))):
+            rows = max(rows, int(row))
+            columns = max(columns, sum((letter - 64) * 26**n for n, letter in enumerate(reversed(letters))))
+        _check_cells(rows * columns, path, f"Look for a stray cell as far out as row {rows:,} or column {columns:,}.")
+
+
+def _grid(rows: Any, separator: str = "", first: int = 1) -> Grid:
     text = ((number, [_text(cell) for cell in row]) for number, row in enumerate(rows, first))
     return Grid([(number, cells) for number, cells in text if any(cells)], separator)
 
 
 def _text(cell: Any) -> str:
     if isinstance(cell, str):
-        return " ".join(cell.split())
-    if pd.isna(cell):
+        return " ".join((cell if cell.isascii() else _visible(cell)).split())
+    if pd.isna(cell) is True:
         return ""
     return str(int(cell)) if isinstance(cell, float) and math.isfinite(cell) and cell.is_integer() else str(cell)
+
+
+def _visible(text: str) -> str:
+    """Without the characters of no width that pasting leaves, and with one form for each accented letter."""
+    return unicodedata.normalize("NFC", re.sub("[\u200b\u200e\u200f\u2060\ufeff]", "", text))

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BeforeValidator, PlainSerializer, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, PlainSerializer, PlainValidator
 
 from bayeslobster.fishery.calendar import Day
 from bayeslobster.schema import OneOrMore, Section
+from bayeslobster.tables.dates import Order
 
 TONNES = {"t": 1.0, "kg": 1000.0}
 """How many of each unit make a tonne."""
+UNIT_WORDS = {"t": "t", "tonnes": "t", "kg": "kg", "kgs": "kg"}
+MILLIMETRES = {"mm": 1.0, "cm": 10.0, "in": 25.4}
 
 
 def _file(value: Any) -> Any:
@@ -22,16 +25,42 @@ def _file(value: Any) -> Any:
     raise ValueError("this must be the name of a file.")
 
 
+def _title(value: Any) -> str | list[str]:
+    if isinstance(value, list | tuple) and len(value) == 3:
+        return list(map(str, value))
+    if not isinstance(value, str | int):
+        raise ValueError("this must be a column's title or, for a date, a list of its year, month and day.")
+    return str(value)
+
+
+def _encoding(name: str) -> str:
+    try:
+        b"a".decode(name, "ignore")
+    except LookupError:
+        raise ValueError(f'"{name}" is not an encoding. Give a code page, as cp1250.') from None
+    return name
+
+
 class Source(Section):
     """A file or DataFrame, and how to adapt it."""
 
     file: Annotated[Any, PlainValidator(_file), PlainSerializer(lambda f: f if isinstance(f, str) else "DataFrame")]
     sheet: str | None = None
-    columns: dict[str, str] = {}
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    columns: dict[str, Annotated[Any, AfterValidator(_title)]] = {}
     where: dict[str, OneOrMore[str]] = {}
     unit: Literal["t", "kg"] | None = None
     decimal: Literal[".", ","] | None = None
+    length_unit: Literal["mm", "cm", "in"] | None = None
+    dates: Order | None = None
+    seasons_from_dates: bool = False
+    missing: OneOrMore[str] | None = None  # codes that mean unknown; if any list is given, no others are suspected
     season_start: Day | None = None
+
+    @property
+    def titles(self) -> dict[str, str]:
+        """Of the columns that the spec names one by one."""
+        return {name: title for name, title in self.columns.items() if isinstance(title, str)}
 
 
 type TableSource = Annotated[Source, BeforeValidator(lambda v: v if isinstance(v, Mapping | Source) else {"file": v})]
@@ -49,6 +78,7 @@ class Column:
     required: bool = False
     blank: bool = False  # whether a cell may be empty, meaning unknown
     choices: tuple[str, ...] = ()
+    is_number: bool = False  # a label such as a tag's, in which spaces mean nothing and NA means none
 
     @property
     def may_be_mass(self) -> bool:

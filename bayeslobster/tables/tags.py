@@ -11,6 +11,7 @@ YES, NO = ("yes", "true", "1"), ("no", "false", "0")
 _LABEL, _MAYBE, _AMOUNT = Column("label"), Column("label", blank=True), Column("amount", blank=True)
 _COUNT, _SPAN = Column("count", required=True), Column("span", required=True)
 _SEX, _FLAG = Column("label", blank=True, choices=(*SEXES, "unknown")), Column("label", blank=True, choices=YES + NO)
+_TAG = Column("label", blank=True, is_number=True)
 _WHEN = {"season": Column("season"), "period": Column("span")}
 
 DOUBLE_TAGS = Table(
@@ -24,7 +25,8 @@ DOUBLE_TAGS = Table(
 )
 GROWTH_INCREMENTS = Table(
     {
-        **dict.fromkeys(("tag", "region"), _MAYBE),
+        "tag": _TAG,
+        "region": _MAYBE,
         "sex": replace(_SEX, required=True),
         **dict.fromkeys(("release_length", "recapture_length"), replace(_AMOUNT, required=True)),
         **dict.fromkeys(("release_date", "recapture_date"), Column("date", blank=True)),
@@ -40,7 +42,7 @@ COUNTS = {
 RECORDS = {
     "tags": Table(
         {
-            "tag": _MAYBE,
+            "tag": _TAG,
             "release_date": Column("date", required=True),
             "release_area": _MAYBE,
             "sex": _SEX,
@@ -55,14 +57,14 @@ RECORDS = {
     ),
     "tag_captures": Table(
         {
-            "tag": Column("label", required=True, blank=True),
+            "tag": replace(_TAG, required=True),
             "date": Column("date", required=True),
             "area": _MAYBE,
             "sex": _SEX,
             "length": _AMOUNT,
             "fleet": _MAYBE,
             "is_recapture": _FLAG,
-            "retention": Column("label", blank=True, choices=("released", "retained", "kept")),
+            "retention": Column("label", blank=True, choices=("released", "returned", "retained", "kept")),
             "dead": _FLAG,
         },
         records=True,

@@ -39,12 +39,12 @@ def test_the_long_form_adapts_a_file(tmp_path):
 
 def test_every_problem_in_a_file_is_reported_with_its_place_and_remedy(tmp_path):
     with pytest.raises(bl.InputError) as caught:
-        read(tmp_path, "season,catch_t\n1993,-999\nTotal,5\n1995,lots\n")
+        read(tmp_path, "season,catch_t\n1993,-999\n93,5\n1995,lots\n")
     places, problems = zip(*(problem.split(": ", 1) for problem in caught.value.problems), strict=True)
     assert places == tuple(
         f'catch.csv, row {row}, column "{column}"' for row, column in ((2, "catch_t"), (3, "season"), (4, "catch_t"))
     )
-    assert problems[0] == "-999 is negative. Leave the cell empty if the value is unknown."
+    assert problems[0] == "-999 is negative. If it means unknown, empty the cell, or list it under `missing`."
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,8 @@ from bayeslobster.models.depletion.cells import (
 )
 from bayeslobster.schema import OneOrMore, Section
 from bayeslobster.spec.spec import Spec
-from bayeslobster.tables.reader import Data, title_of
+from bayeslobster.tables.layout import title_of
+from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Column, Table
 
 NAME, TOTALS = "ratio_samples", "ratio_totals"

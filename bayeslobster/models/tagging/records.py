@@ -60,7 +60,9 @@ class Records:
         frame = frame[~repeated]
         again = frame["known"] | (frame["animal"].duplicated() & ~frame["is_recapture"].isin(NO))
         usually = ~again | (frame["fleet"] == RESEARCH)
-        freed = ((frame["retention"] == "released") | ((frame["retention"] == "") & usually)) & ~frame["dead"].isin(YES)
+        freed = (frame["retention"].isin(["released", "returned"]) | ((frame["retention"] == "") & usually)) & ~frame[
+            "dead"
+        ].isin(YES)
         was_free = freed.groupby(frame["animal"]).shift(fill_value=False)
         self.exclusions.add(frame[~again & ~freed], "was not released alive", LEFT_OUT)
         self.exclusions.add(frame[again & ~was_free], "is a recapture with no release before it", UNSEEN)

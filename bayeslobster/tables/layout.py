@@ -1,0 +1,141 @@
+"""Where a table lies in a grid: its header, its columns, and the rows that the spec chooses."""
+
+import re
+
+from bayeslobster.errors import InputError, Problems, fold, suggest
+from bayeslobster.tables.cells import is_missing
+from bayeslobster.tables.dates import full_year
+from bayeslobster.tables.files import Grid
+from bayeslobster.tables.source import UNIT_WORDS, Source, Table
+
+type Rows = list[tuple[int, list[str]]]
+
+_HEADER_SEARCH = 30
+_DATE_PARTS = ("year", "month", "day"), ("y", "m", "d")
+
+
+def title_of(text: str) -> str:
+    """`Catch (t)` and `catch_t` are one title."""
+    return re.sub(r"[\W_]+", "_", text.casefold()).strip("_") or text
+
+
+def _titles(column: str, table: Table, source: Source) -> list[str]:
+    if column in source.titles:
+        return [title_of(source.titles[column])]
+    return [column, *(f"{column}_{unit}" for unit in UNIT_WORDS if table.columns[column].may_be_mass)]
+
+
+def _date_parts(column: str, table: Table, source: Source) -> list[list[str]]:
+    """The titles of a year, month and day that could stand for a column. `release_year` serves `release_date`."""
+    if isinstance(named := source.columns.get(column), list):
+        return [list(map(title_of, named))]
+    usual = table.columns[column].kind == "date" and named is None
+    return [[column.removesuffix("date") + part for part in parts] for parts in _DATE_PARTS if usual]
+
+
+def join_dates(header: list[str], rows: Rows, table: Table, source: Source, origin: str) -> list[int]:
+    """Add a column for each date that is written in three. Gives the places of the parts."""
+    titles, used = list(map(title_of, header)), []
+    for column in table.columns:
+        stated = isinstance(source.columns.get(column), list)
+        found = [parts for parts in _date_parts(column, table, source) if set(parts) <= set(titles)]
+        if stated and not (found and table.columns[column].kind == "date"):
+            raise InputError(
+                f"{origin}: `columns` gives {column} as {', '.join(source.columns[column])}. A list must name the "
+                f"year, month and day of a date, among {', '.join(filter(None, header))}."
+            )
+        if found and (stated or column not in titles):
+            used += (places := list(map(titles.index, found[0])))
+            header[:] = ["" if title_of(title) == column else title for title in header] + [column]
+            for _, row in rows:
+                year, *others = parts = [row[n].removesuffix(".0") for n in places]
+                year = str(full_year(year)) if re.fullmatch(r"\d\d", year) else year
+                row.append("" if all(map(is_missing, parts)) else "-".join([year, *others]))
+    return used
+
+
+def split_header(grid: Grid, table: Table, source: Source, origin: str) -> tuple[list[str], Rows]:
+    """The header is the early row that names most columns, so a title above it does no harm."""
+    if not grid.rows:
+        raise InputError(f"{origin}: the file is empty. It needs a header and at least one row.")
+    wanted = {title for column in table.columns for title in _titles(column, table, source)}
+    wanted |= {title for column in table.columns for parts in _date_parts(column, table, source) for title in parts}
+    scores = [len(wanted & set(map(title_of, row))) for _, row in grid.rows[:_HEADER_SEARCH]]
+    (_, header), *rows = grid.rows[scores.index(max(scores)) :]
+    if not rows:
+        raise InputError(f"{origin}: there are no rows under the header. Add some, or leave the table out.")
+    width = max(n for n, title in enumerate(header, 1) if title)
+    Problems(
+        f"{origin}, row {number}: has more cells than the header. Put quotes round a value that holds the separator."
+        for number, row in rows
+        if any(row[width:])
+    ).check()
+    # Files that were joined end to end repeat their header.
+    return header[:width], [(number, (row + [""] * width)[:width]) for number, row in rows if row != header]
+
+
+def find_columns(header: list[str], table: Table, source: Source, origin: str) -> tuple[dict[str, int], dict[str, str]]:
+    """Where each column is, and the unit of each mass."""
+    problems = Problems(
+        f'{origin}: `columns` names "{column}", which this table does not have. {suggest(column, table.columns)}'
+        for column in source.columns
+        if column not in table.columns
+    )
+    positions, units = {}, {}
+    claimed = {title_of(title) for title in source.titles.values()}
+    for name, column in table.columns.items():
+        titles = set(_titles(name, table, source)) - (set() if name in source.titles else claimed)
+        found = [n for n, title in enumerate(header) if title_of(title) in titles]
+        if len(found) > 1:
+            both = " and ".join(f'"{header[n]}"' for n in found)
+            problems.append(f"{origin}: columns {both} both give {name}. Rename one, or choose with `columns`.")
+        elif found:
+            positions[name] = found[0]
+        elif column.required or name in source.columns:
+            sought = source.titles.get(name, name)
+            problems.append(
+                f'{origin}: no column "{sought}" among {", ".join(filter(None, header))}. '
+                f"Name the one that holds it in the spec, as `columns: {{{name}: its title}}`."
+            )
+        if name in positions and column.may_be_mass:
+            suffix = title_of(header[found[0]]).rpartition("_")[2]
+            stated = {UNIT_WORDS[unit] for unit in (suffix, source.unit) if unit in UNIT_WORDS}
+            if len(stated) == 1:
+                units[name] = stated.pop()
+            elif stated or column.kind == "mass":
+                fault = "given two ways" if stated else "not stated"
+                problems.append(
+                    f'{origin}, column "{header[found[0]]}": the unit is {fault}. '
+                    "End the title in _t or _kg, or else give the table `unit: t` or `unit: kg` in the spec."
+                )
+    usual = "date" if "date" in table.columns else "season"
+    if {usual, "period"} <= table.columns.keys() and not positions.keys() & {usual, "period"}:
+        problems.append(
+            f'{origin}: no column "{usual}" or "period" among {", ".join(filter(None, header))}. '
+            f"Name the one that holds it in the spec, as `columns: {{{usual}: its title}}`."
+        )
+    problems.check()
+    return positions, units
+
+
+def select(rows: Rows, header: list[str], source: Source, origin: str) -> Rows:
+    """Apply `where`, which may call a column by the file's title or by the table's name for it."""
+    titles = [title_of(title) for title in header]
+    selected = rows
+    for column, values in source.where.items():
+        title = title_of(source.titles.get(column, column))
+        if title not in titles:
+            raise InputError(f'{origin}: `where` names no column "{column}". {suggest(column, filter(None, header))}')
+        n = titles.index(title)
+        present = {fold(row[n]): row[n] for _, row in rows}
+        Problems(
+            f'{origin}, column "{header[n]}": `where` asks for "{value}", which no row has. '
+            f"{suggest(value, present.values())}"
+            for value in values
+            if fold(value) not in present
+        ).check()
+        wanted = set(map(fold, values))
+        selected = [(number, row) for number, row in selected if fold(row[n]) in wanted]
+    if not selected:
+        raise InputError(f"{origin}: no row meets every condition of `where`. Remove one.")
+    return selected

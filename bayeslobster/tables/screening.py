@@ -1,0 +1,56 @@
+"""Cells that read as numbers and are no data: totals, codes for missing, and values in another unit."""
+
+import re
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayeslobster.tables.source import Source, Table
+
+if TYPE_CHECKING:
+    from bayeslobster.tables.reader import Data
+
+TOTAL = re.compile(r"((grand|sub)[ -]?)?totals?:?|sum:?|\w+ total|total (for )?\w+", re.IGNORECASE)
+_CODES = [float("9" * digits + decimals) for digits in range(2, 10) for decimals in ("", ".9", ".99")]
+_APART = 3  # a code is at least so many times the size of any other value in its column
+_MOST_TONNES = 500_000  # more than the world's yearly catch of all lobsters
+_MILLIMETRES = 25  # nearly every set of lobsters has one longer than this, and none has one of so many cm
+
+
+def suspects(data: "Data", table: Table, source: Source) -> Iterator[str]:
+    frame = data.frame
+    values = frame[[name for name in frame if name not in table.keys]]
+    for name, column in values.items():
+        code = column.abs().isin(_CODES)
+        if source.missing is None and code.any() and (others := column[~code].abs()).max() > 0:
+            for row, value in column[code & (column.abs() > _APART * others.max())].drop_duplicates().items():
+                yield (
+                    f"{data.place(row, name)}: {value:.12g} looks like a code for a missing value. If it is, give the "
+                    f"table `missing: [{value:.12g}]` in the spec. If it is real, give it `missing: []`."
+                )
+    # One column can end in the sum of the others by chance, so it takes two.
+    added = values.iloc[:-1].sum()
+    summed = np.isclose(values.iloc[-1], added, rtol=1e-6) & ((values.iloc[:-1] > 0).sum() >= 3)
+    if summed.sum() >= 2:
+        yield f"{data.place(frame.index[-1])}: is the total of the rows above. Delete it, or filter with `where`."
+    for name in lengths(frame) if source.length_unit is None else ():
+        if 0 < frame[name].max() < _MILLIMETRES:
+            yield (
+                f'{data.origin}, column "{data.headers[name]}": no length is above {frame[name].max():g}, so they do '
+                "not seem to be in mm. Give the table `length_unit: cm`, `in` or `mm` in the spec."
+            )
+
+
+def too_heavy(data: "Data") -> Iterator[str]:
+    for name in data.masses:
+        if (most := data.frame[name].max()) > _MOST_TONNES:
+            yield (
+                f"{data.place(data.frame[name].idxmax(), name)}: {most:,.0f} t is more than the world's catch of "
+                "lobsters. If the column is in kg, end its title in _kg, or give the table `unit: kg` in the spec."
+            )
+
+
+def lengths(frame: pd.DataFrame) -> list[str]:
+    return [name for name in frame if name.endswith("length")]
