@@ -1,7 +1,11 @@
-"""Wall time and peak memory of whole commands, with empty and then full compiler caches. Run it on an idle machine."""
+"""Waiting, wall time and peak memory of whole commands on the shipped specs. Run it on an idle machine.
+
+Each spec is run once with empty caches, and then again until it starts to sample.
+"""
 
 import argparse
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -10,59 +14,59 @@ from pathlib import Path
 
 import xarray as xr
 
-from validation import simulated_tags
-
-ROOT = Path(__file__).parent.parent
 SPECS = {
-    "example": ROOT / "model_specs" / "rock_lobster.yaml",
-    "real": ROOT / "validation" / "western_rock_lobster_age.yaml",
-    "tasmania": ROOT / "model_specs" / "tasmania_index_removal.yaml",
-    "brownie": ROOT / "model_specs" / "brownie.yaml",
-    "tag_ibm": ROOT / "model_specs" / "tag_ibm.yaml",
-    "growth": ROOT / "model_specs" / "growth.yaml",
-    "five_regions": ROOT / "model_specs" / "five_regions.yaml",
-    "real_sizes": ROOT / "validation" / "western_rock_lobster_size.yaml",
-    **{name: ROOT / "model_specs" / f"{name}.yaml" for name in ("settlement", "catch_forecast", "biomass_dynamics")},
+    path.stem: path
+    for path in sorted((Path(__file__).parent.parent / "model_specs").glob("*.yaml"))
+    if "\nmodel: " in path.read_text("utf-8")
 }
+_COMMAND = [sys.executable, "-m", "bayeslobster"]
 
 
-def at_full_size(spec: Path, folder: Path) -> Path:
-    """A tagging spec, on a simulated study of the paper's size."""
-    for name, table in simulated_tags.study(simulated_tags.PAPER, seed=1).items():
-        table.to_csv(folder / f"{name}.csv", index=False)
-    (folder / spec.name).write_text(spec.read_text().replace("../data/tagging/", ""))
-    return folder / spec.name
+def answer_time(*arguments: object) -> float:
+    def once() -> float:
+        start = time.perf_counter()
+        subprocess.run([*_COMMAND, *map(str, arguments)], stdout=subprocess.DEVNULL, check=True)
+        return time.perf_counter() - start
+
+    return statistics.median(once() for _ in range(3))
 
 
-def measure(spec: Path, caches: Path, out: Path) -> str:
-    environment = os.environ | {
-        "NUMBA_CACHE_DIR": str(caches / "numba"),
-        "PYTENSOR_FLAGS": f"base_compiledir={caches / 'pytensor'}",
-        "MPLCONFIGDIR": str(caches / "matplotlib"),
-    }
-    command = [sys.executable, "-m", "bayeslobster", "run", str(spec), "--out", str(out)]
+def start_run(spec: Path, folder: Path) -> tuple["subprocess.Popen[str]", float]:
+    """The process, and the seconds before it began to sample."""
+    caches = {"NUMBA_CACHE_DIR": f"{folder / 'numba'}", "PYTENSOR_FLAGS": f"base_compiledir={folder / 'pytensor'}"}
+    command, start = [*_COMMAND, "run", str(spec), "--out", str(folder)], time.perf_counter()
+    streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    process = subprocess.Popen(command, env=os.environ | caches, **streams)
+    if not any(line.startswith("Sampling") for line in process.stderr):
+        sys.exit(f"{spec} could not be run.")
+    return process, time.perf_counter() - start
+
+
+def measure(spec: Path, folder: Path) -> str:
+    process, cold = start_run(spec, folder)
     start = time.perf_counter()
-    process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
-    seconds, code = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
+    rest, code = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
     if code not in (0, 3):
         sys.exit(f"{spec} could not be run.")
+    sizes = xr.load_dataset(folder / "fit.nc", group="sample_stats").sizes
+    process, warm = start_run(spec, folder)
+    process.kill()
+    process.wait()
     gigabytes = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
-    return f"{seconds:4.0f} s, {gigabytes:.2f} GB, {'converged' if code == 0 else 'NOT CONVERGED'}"
+    draws = f"{sizes['chain']} x {sizes['draw']:,}" + ", NOT CONVERGED" * (code == 3)
+    return f"{answer_time('validate', spec):.1f} | {cold:.0f} | {warm:.1f} | {rest:.0f} | {gigabytes:.1f} | {draws}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=SPECS, nargs="+", default=SPECS)
-    for name in parser.parse_args().only:
-        with tempfile.TemporaryDirectory() as temporary:
-            folder = Path(temporary)
-            spec = at_full_size(SPECS[name], folder) if name in ("brownie", "tag_ibm") else SPECS[name]
-            for state in ("cold", "warm"):
-                print(f"{name}, {state}: {measure(spec, folder, folder / state)}", flush=True)
-            cold, warm = (xr.load_dataset(folder / state / "fit.nc", group="posterior") for state in ("cold", "warm"))
-            verdict = "the same" if cold.equals(warm) else "DIFFERENT"
-            print(f"{name}: {cold.sizes['draw']} draws a chain, {verdict} both times")
+    names = parser.parse_args().only
+    print(f"--help takes {answer_time('--help'):.2f} s")
+    print("| Spec | `validate`, s | To sampling, cold, s | Warm, s | From then to the end, s | Peak, GB | Draws |")
+    for name in names:
+        with tempfile.TemporaryDirectory() as folder:
+            print(f"| `{name}` | {measure(SPECS[name], Path(folder))} |", flush=True)
 
 
 if __name__ == "__main__":

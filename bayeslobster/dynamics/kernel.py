@@ -255,24 +255,26 @@ def forward(
     return fishing, tallies, numbers, mortality, surplus
 
 
-@numba.njit(_INPUTS + arrays(numba.float64, *OUTPUT_RANKS * 2), **FLAGS)
+@numba.njit(_INPUTS + arrays(numba.float64, *OUTPUT_RANKS * 2) + arrays(numba.int64, 1), **FLAGS)
 def adjoint(
     initial: Floats, recruits: Floats, entry: Floats, natural: Floats, kill: Floats, weight: Floats,
     control: Floats, growth: Floats, movement: Floats, reserve: Floats,
     regime: Ints, by_catch: Ints, at_start: Ints, growth_of: Ints, movement_of: Ints, tops_up: Ints,
     routes: Ints, zone_edges: Ints, shape: Ints,
     fishing: Floats, tallies: Floats, numbers: Floats, mortality: Floats, surplus: Floats,
-    d_fishing: Floats, d_tallies: Floats, d_numbers: Floats, d_mortality: Floats, d_surplus: Floats,
+    d_fishing: Floats, d_tallies: Floats, d_numbers: Floats, d_mortality: Floats, d_surplus: Floats, wanted: Ints,
 ) -> tuple[Floats, ...]:  # fmt: skip
     """Carry the derivatives of a loss from the outputs of `forward` back to its ten real inputs.
 
-    `d_numbers` and `d_mortality` are empty when the loss does not use them. A catch of zero, or one that could not be
-    taken in full, gets a derivative of zero.
+    `d_numbers` and `d_mortality` are empty when the loss does not use them. `wanted` says whether the derivatives in
+    `entry`, `growth` and `movement` are used, and they are meaningless if not. A catch of zero, or one that could not
+    be taken in full, gets a derivative of zero.
     """
     times, zones, fleets = control.shape
     cells, classes, per_area = initial.size, shape[2], shape[1] * shape[2]
     d_recruits, d_entry, d_natural = np.zeros(recruits.shape), np.zeros(entry.shape), np.zeros(natural.shape)
     d_kill, d_weight, d_control = np.zeros(kill.shape), np.zeros(weight.shape), np.zeros(control.shape)
+    of_entry, of_growth, of_movement = wanted[0], wanted[1], wanted[2]
     d_movement, d_reserve = np.zeros(movement.shape), np.zeros(reserve.shape)
     folded, bands = _folded(growth, classes), growth.shape[1]
     d_growth, held = np.zeros(folded.shape), np.zeros(len(growth), np.int64)
@@ -287,15 +289,16 @@ def adjoint(
         k, first = growth_of[s], 0
         _decay(mortality, t, uint64(0), uint64(cells), decay)
         if k >= 0:
+            first = (k * _HELD + held[k]) * before.shape[2] + bands
+        if k >= 0 and (of_growth or (of_movement and movement_of[s] >= 0)):
             slot = held[k]
-            first = (k * _HELD + slot) * before.shape[2] + bands
             for i in range(uint64(cells)):
                 before[k, slot, gap + i] = numbers[t, i] * decay[0, i]
 
         if movement_of[s] >= 0:
             for i in range(uint64(cells)):
                 grown[i], d_moved[i] = numbers[t, i] * decay[0, i], carried[i]
-            if k >= 0:
+            if k >= 0 and of_movement:
                 _grow(before, first, grown, folded, k)
             for route in range(routes.shape[0]):
                 origin, end = uint64(routes[route, 0] * per_area), uint64(routes[route, 1] * per_area)
@@ -308,9 +311,10 @@ def adjoint(
             for i in range(uint64(cells)):
                 d_after[k, slot, gap + i], carried[i] = carried[i], 0.0
             add_long(carried, 0, folded, k * bands * cells, cells, d_after, first, 1, bands, cells)
-            held[k] = (slot + 1) % _HELD
-            if held[k] == 0:
+            held[k] += of_growth
+            if held[k] == _HELD:
                 _add_growth_slopes(d_growth, k, before, d_after, _HELD)
+                held[k] = 0
 
         _back_through_deaths(carried, d_total, decay, numbers, t)
         if d_mortality.size:
@@ -369,8 +373,10 @@ def adjoint(
             added, rise = _top_up(recruits[t, area], surplus[t, area]) if tops_up[t] else (recruits[t, area], 1.0)
             for i in range(low, high):
                 d_natural[s, i] += d_total[i]
-                d_entry[s, i] += carried[i] * added
                 total += carried[i] * entry[s, i]
+            if of_entry:
+                for i in range(low, high):
+                    d_entry[s, i] += carried[i] * added
             d_recruits[t, area] = total * rise
             if tops_up[t]:
                 total = d_surplus[t, area] - total * rise * added

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, disconnected_type
-from pytensor.graph import Apply
+from pytensor.graph import Apply, FunctionGraph, node_rewriter
+from pytensor.tensor.rewriting.basic import register_specialize
 
 from bayeslobster.dynamics import kernel
+from bayeslobster.dynamics.engine import Rates
 from bayeslobster.dynamics.linking import KernelOp
 
 _REALS = len(kernel.FLOAT_RANKS)
@@ -34,14 +36,25 @@ class Population(KernelOp):
         # The two outputs by cell are large, so the kernel skips them when the loss does not use them.
         unused = [pt.as_tensor(np.zeros((0, 0))) if n in (2, 3) else pt.zeros_like(x) for n, x in enumerate(outputs)]
         given = [u if isinstance(c.type, DisconnectedType) else c for c, u in zip(cotangents, unused, strict=True)]
-        gradients = PopulationAdjoint()(*inputs, *outputs, *given, return_list=True)
+        gradients = PopulationAdjoint()(*inputs, *outputs, *given, pt.as_tensor(np.ones(3, np.int64)), return_list=True)
         return [*gradients, *(disconnected_type() for _ in inputs[_REALS:])]
 
 
 class PopulationAdjoint(KernelOp):
-    """Inputs are those of `Population`, its outputs and their cotangents."""
+    """Inputs are those of `Population`, its outputs, their cotangents, and which of three gradients are wanted."""
 
     kernel = staticmethod(kernel.adjoint)
 
     def make_node(self, *inputs: Any) -> Apply:
         return Apply(self, list(inputs), [x.type() for x in inputs[:_REALS]])
+
+
+@register_specialize
+@node_rewriter([PopulationAdjoint])
+def _skip_unused_gradients(graph: FunctionGraph, node: Apply) -> list[Any] | None:
+    """Fixed growth, entry or movement needs no gradient. Only the whole graph shows whether one is used."""
+    outputs = Rates(*node.outputs)
+    used = np.array([bool(graph.clients[each]) for each in (outputs.entry, outputs.growth, outputs.movement)], np.int64)
+    if np.array_equal(used, getattr(node.inputs[-1], "data", used)):
+        return None
+    return node.op.make_node(*node.inputs[:-1], pt.as_tensor(used)).outputs

@@ -113,7 +113,7 @@ def parse(text: str, column: Column, style: Style) -> object:
                 raise ValueError(f'"{text}" is not known. {suggest(text, column.choices)}')
             return word
         case "label":
-            text = text.replace(" ", "") if column.is_number else text
+            text = re.sub(r" |(?<=\d)[,.'](?=\d{3}\b)", "", text) if column.is_number else text
             return text.removesuffix(".0") if re.fullmatch(r"\d+\.0", text) else text  # as pandas writes 1 among blanks
     if (number := parse_number(text, style.decimal)) < 0 and column.kind != "number":
         raise ValueError(f"{text} is negative. If it means unknown, empty the cell, or list it under `missing`.")

@@ -22,6 +22,7 @@ _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.B
 _MARKS |= {codecs.BOM_UTF16_BE: "utf-16", codecs.BOM_UTF8: "utf-8-sig"}
 _ZIP, _OLD_EXCEL, _PARQUET = b"PK\3\4", b"\xd0\xcf\x11\xe0", b"PAR1"
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^/>]*>')
+_PLAIN = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF], "") | {0xFEE0 + n: chr(n) for n in range(33, 127)}
 _TOO_LARGE = "Keep only the rows and columns that the model needs."
 
 
@@ -160,5 +161,5 @@ def _text(cell: Any) -> str:
 
 
 def _visible(text: str) -> str:
-    """Without the characters of no width that pasting leaves, and with one form for each accented letter."""
-    return unicodedata.normalize("NFC", re.sub("[\u200b\u200e\u200f\u2060\ufeff]", "", text))
+    """Without the characters of no width that pasting leaves, and with one form for each letter and digit."""
+    return unicodedata.normalize("NFC", text.translate(_PLAIN))

@@ -78,7 +78,7 @@ class Column:
     required: bool = False
     blank: bool = False  # whether a cell may be empty, meaning unknown
     choices: tuple[str, ...] = ()
-    is_number: bool = False  # a label such as a tag's, in which spaces mean nothing and NA means none
+    is_number: bool = False  # a label such as a tag's, in which spaces and thousands marks mean nothing, and NA is none
 
     @property
     def may_be_mass(self) -> bool:

@@ -4,8 +4,10 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from pytensor.compile.mode import Mode
 
 from bayeslobster.dynamics.engine import Layout, Rates, run
+from bayeslobster.dynamics.ops import PopulationAdjoint
 from tests.dynamics.twin import twin
 
 TIMES, STEPS, AREAS, ZONES, CELLS = 21, 3, 3, 2, 24
@@ -127,3 +129,14 @@ def test_rates_of_the_wrong_shape_are_refused():
     rates, layout = random_stock("effort")
     with pytest.raises(ValueError, match="`kill` has shape"):
         run(rates._replace(kill=rates.kill[:1]), layout)
+
+
+@pytest.mark.parametrize("varying", ["natural", "entry", "growth", "movement"])
+def test_skipping_the_gradients_of_constants_leaves_the_others_as_they_were(varying):
+    rates, layout = random_stock("mixed")
+    symbol = pt.tensor(shape=getattr(rates, varying).shape)
+    slope = pt.grad((run(rates._replace(**{varying: symbol}), layout).tallies ** 2).sum(), symbol)
+    plain, rewritten = (pytensor.function([symbol], slope, mode=Mode("py", each)) for each in (None, "fast_run"))
+    (adjoint,) = (node for node in rewritten.maker.fgraph.apply_nodes if isinstance(node.op, PopulationAdjoint))
+    assert adjoint.inputs[-1].data.tolist() == [name == varying for name in ("entry", "growth", "movement")]
+    np.testing.assert_allclose(rewritten(getattr(rates, varying)), plain(getattr(rates, varying)), rtol=1e-12)
