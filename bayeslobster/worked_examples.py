@@ -11,7 +11,7 @@ from bayeslobster.errors import match
 from bayeslobster.output import Writer, text_writer, write_new
 
 _PREPARED = ("logbook", "settlement", "concentration")
-_PACKAGE = Path(__file__).parent
+_PACKAGE, _SCHEMA = Path(__file__).parent, "spec.schema.json"
 _ROOT = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent
 
 
@@ -43,4 +43,7 @@ def _files(spec: Path) -> dict[str, Writer]:
     text = spec.read_text("utf-8")
     (data,) = set(re.findall(r"\.\./(data/\w+/)", text))
     tables = {path.name: partial(shutil.copyfile, path) for path in sorted((_ROOT / data).iterdir())}
+    if "\nmodel: " in text:
+        text = f"# yaml-language-server: $schema={_SCHEMA}\n{text}"
+        tables[_SCHEMA] = partial(shutil.copyfile, _PACKAGE / _SCHEMA)
     return {"spec.yaml": text_writer(text.replace(f"../{data}", "").replace(data, "")), **tables}

@@ -1,5 +1,6 @@
 """Every posterior draw, carried forward under every strategy."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayeslobster.arrays import Floats
+from bayeslobster.errors import InputError
 from bayeslobster.fishery.regulations import COMMERCIAL
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management import quotas, summaries
@@ -25,7 +27,7 @@ FORMAT_VERSION = 1
 _DIMS = ("strategy", "sample", "zone", "season")
 _TONNES = ("biomass", "legal_biomass", "catch", "recreational_catch", "quota", "shortfall")
 _MONEY = ("landed_value", "operating_cost", "net_value", "net_present_value")
-_GRADED_DRAWS = 200
+_GRADED_DRAWS, _MOST_RESULTS = 200, 400_000_000
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,12 @@ class Projection:
 def project(pool: Pool, strategies: Mapping[str, Strategy]) -> Projection:
     decision, futures, solved = pool.decision, pool.main, {}
     strategies, management, planner = dict(strategies), decision.management, futures.planner
+    sizes = len(strategies), sum(pool.strata), len(decision.stock.zones), management.horizon
+    if math.prod(sizes) > _MOST_RESULTS:
+        raise InputError(
+            f"{decision.document.place('management')}: {' x '.join(map(str, sizes))} strategies, draws, zones and "
+            f"seasons are past the limit of {_MOST_RESULTS:,}. Project fewer strategies at a time."
+        )
     assumptions = [planner.usual.describe(decision.run_seasons), decision.scenario]
     for name, strategy in strategies.items():
         if strategy.largest_quota:

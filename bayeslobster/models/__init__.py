@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from bayeslobster.errors import Problems, match
+from bayeslobster.errors import InputError, Problems, match
 from bayeslobster.models.age_structured import AgeStructured
 from bayeslobster.models.biomass_dynamics import BiomassDynamics
 from bayeslobster.models.brownie import Brownie
@@ -36,6 +36,7 @@ MODELS: dict[str, type[Assessment]] = {
     "catch_forecast": CatchForecast,
     "biomass_dynamics": BiomassDynamics,
 }
+_MOST_PREDICTIONS = 10**9
 
 
 def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
@@ -74,7 +75,22 @@ def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
     assessment.cautions += counted_twice(assessment) if from_files else []
     if assessment.by_mode:
         assessment.likelihood()  # refuses a model that has none
+    else:
+        _check_size(assessment)
     return assessment
+
+
+def _check_size(assessment: Assessment) -> None:
+    sampling, rows = (
+        assessment.spec.sampling,
+        sum(len(each.rows) for each in assessment.observed.values() if not each.thinned),
+    )
+    draws = sampling.chains * (sampling.max_draws or sampling.draws or assessment.first_draws)
+    if draws * rows > _MOST_PREDICTIONS:
+        raise InputError(
+            f"{assessment.spec.place('sampling')}: {draws:,} draws of {rows:,} observations are past the limit of "
+            f"{_MOST_PREDICTIONS:,} predictions. Ask for fewer draws, or group the rows."
+        )
 
 
 def read_economics(

@@ -21,7 +21,7 @@ type Overrides = Iterable[str | tuple[str, Any]] | Mapping[str, Any]
 type Draws = Annotated[int, Field(ge=4, le=100_000)]
 type Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
-_MAX_DRAWS = 4000
+_MAX_DRAWS, _MOST_IN_ALL = 4000, 1_000_000
 
 
 def assignments(overrides: Overrides) -> Iterable[str | tuple[str, Any]]:
@@ -49,6 +49,8 @@ class Sampling(Section):
     def _ordered(self) -> Self:
         if self.draws and self.max_draws and self.max_draws < self.draws:
             raise ValueError("max_draws is below draws. Raise it, or leave it out.")
+        if self.chains * (self.max_draws or self.draws or 0) > _MOST_IN_ALL:
+            raise ValueError(f"the chains may hold {_MOST_IN_ALL:,} draws in all. Ask for fewer.")
         return self
 
 

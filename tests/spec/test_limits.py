@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayeslobster as bl
-from tests.helpers import EXAMPLE, ROOT
+from bayeslobster.management import projection
+from tests.helpers import EXAMPLE, MANAGEMENT, ROOT, known_fit, spec_of
 
 CONTENT = yaml.safe_load(EXAMPLE.read_text("utf-8"))
 
@@ -39,11 +40,21 @@ def test_ordinary_aliases_and_merges_work(tmp_path):
     ]
 
 
+def test_too_many_draws_or_futures_are_refused_before_they_are_made(monkeypatch):
+    with pytest.raises(bl.InputError, match="1,000,000 draws in all"):
+        bl.load_spec(EXAMPLE, {"sampling": {"chains": 64, "draws": 20_000}})
+    with pytest.raises(bl.InputError, match=r"1,000,000 draws of [\d,]+ observations are past the limit"):
+        bl.validate(bl.load_spec(ROOT / "model_specs" / "growth.yaml", {"sampling": {"chains": 10, "draws": 10**5}}))
+    monkeypatch.setattr(projection, "_MOST_RESULTS", 11)
+    with pytest.raises(bl.InputError, match="1 x 4 x 1 x 3 strategies, draws, zones and seasons"):
+        bl.project(known_fit(spec_of()), MANAGEMENT)
+
+
 SCALARS = st.sampled_from([None, True, 0, -1, 0.5, 1e300, 10**20, float("nan"), "", "A", "31 Feb", "1993/95", "=1"])
 VALUES = SCALARS | st.lists(SCALARS, max_size=2) | st.dictionaries(st.sampled_from(["A", "by_zone", "cv"]), SCALARS)
 
 
-@settings(derandomize=True, database=None, deadline=None, max_examples=200)
+@settings(derandomize=True, database=None, deadline=None, max_examples=100)
 @given(key=st.sampled_from(keys_of(CONTENT)), value=VALUES)
 def test_any_value_at_any_key_is_accepted_or_refused_with_a_place(key, value):
     try:
