@@ -12,8 +12,7 @@ from contextlib import suppress
 from typing import Any
 
 import pytensor
-from pytensor.graph import Constant, Op
-from pytensor.graph.op import HasInnerGraph
+from pytensor.graph import Constant
 from pytensor.graph.traversal import toposort
 from pytensor.link.numba import cache as disk
 from pytensor.link.numba.dispatch.basic import numba_njit
@@ -47,16 +46,11 @@ def _form(inputs: Sequence[Array], outputs: Sequence[Array]) -> object:
 
     steps: list[object] = [repr(each.type) for each in inputs]
     for node in toposort(outputs):
-        steps.append((_operation(node.op), [*map(of, node.inputs)], [repr(each.type) for each in node.outputs]))
+        steps.append(
+            (disk.hash_from_pickle_dump(node.op), [*map(of, node.inputs)], [repr(each.type) for each in node.outputs])
+        )
         place |= {each: (len(steps), n) for n, each in enumerate(node.outputs)}
     return steps, [*map(of, outputs)]
-
-
-def _operation(op: Op) -> object:
-    if isinstance(op, HasInnerGraph):
-        own = disk.hash_from_pickle_dump((type(op), op._props() if hasattr(op, "_props") else ()))
-        return own, _form(op.inner_inputs, op.inner_outputs)
-    return disk.hash_from_pickle_dump(op)
 
 
 def find(key: str | None, example: Sequence[Floats]) -> Any:

@@ -58,7 +58,7 @@ class Document:
             key, equals, text = assignment.partition("=")
             if not equals or not key.strip():
                 raise InputError(f'--set "{assignment}": write it as KEY=VALUE, such as sampling.seed=2.')
-            key, value = key.strip(), Document({})._parse(text, f"--set {key}")
+            key, value = key.strip(), Document({})._parse(text, f"--set {key}", tuple(key.strip().split(".")))
         else:
             key, value = assignment[0], _copy(assignment[1])
         parts, path = key.split("."), list[str]()
@@ -101,13 +101,13 @@ class Document:
         wanted = f"It should be {_NEEDS[kind]}" if kind in _NEEDS else detail["msg"].replace("Input", "It", 1)
         return f"{self.place(*keys)}: {str(given)[:60]} is not allowed. {wanted}."
 
-    def _parse(self, text: str, name: str) -> Any:
+    def _parse(self, text: str, name: str, path: Keys = ()) -> Any:
         try:
             _check_size(text, name)
             loader = yaml.SafeLoader(text)
             node = loader.get_single_node()
-            return None if node is None else self._construct(loader, node, (), name)
-        except (yaml.YAMLError, ValueError, RecursionError) as error:
+            return None if node is None else self._construct(loader, node, path, name)
+        except (yaml.YAMLError, ValueError, KeyError, AttributeError) as error:
             if isinstance(error, InputError):
                 raise
             mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or error
@@ -117,7 +117,10 @@ class Document:
     def _construct(self, loader: yaml.SafeLoader, node: yaml.Node, path: Keys, name: str) -> Any:
         """Like a safe load, except that keys stay text (a zone may be called NO or 1) and may not repeat."""
         if isinstance(node, yaml.ScalarNode) or not node.tag.endswith((":seq", ":map")):
-            return node.value if node.tag.endswith(":timestamp") else loader.construct_object(node)
+            # A label in a table is text: area 010 is not the octal 8, and NO is not false.
+            is_label = bool({"where", "columns", "sheet", "missing"} & set(path[-3:]))
+            as_written = node.tag.endswith((":int", ":float", ":bool") * is_label + (":timestamp",))
+            return node.value if as_written else loader.construct_object(node)
         if isinstance(node, yaml.MappingNode):
             seen: set[str] = set()
             for key, _ in node.value:

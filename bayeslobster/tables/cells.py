@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 from bayeslobster.errors import fold, suggest
 from bayeslobster.fishery.calendar import parse_month
-from bayeslobster.schema import parse_span
 from bayeslobster.tables import dates
 from bayeslobster.tables.dates import Ambiguous
+from bayeslobster.tables.files import TYPED
 from bayeslobster.tables.source import Column
+from bayeslobster.tables.workbooks import UNCALCULATED
 
 _BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "\\n", "-", "\u2013", "\u2014", "."}
+_FORMULA_ERRORS = {"#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", UNCALCULATED}
 _ABBREVIATIONS = {"f": "female", "m": "male", "u": "unknown", "y": "yes", "n": "no", "1.0": "1", "0.0": "0"}
 _GROUPS = {".": "[ ,'\u2019]", ",": "[ .'\u2019]"}  # what may part the thousands, with each decimal mark
 
@@ -32,8 +34,8 @@ def is_missing(text: str) -> bool:
 
 def _is_blank(text: str, column: Column, style: Style) -> bool:
     if column.kind == "label" and not column.choices and not column.is_number:
-        return not text  # NA can be a zone's name
-    if is_missing(text) or not style.missing:
+        return not text or (column.blank and text in style.missing)  # NA can be a zone's name
+    if is_missing(text) or not style.missing or column.is_number:
         return is_missing(text)
     number = _read(text, style.decimal or ".")  # -999.0 is the code -999
     return any(
@@ -80,6 +82,10 @@ def parse_number(text: str, decimal: str | None) -> float:
 
 
 def parse(text: str, column: Column, style: Style) -> object:
+    if text.endswith(TYPED):
+        text, style = text.removesuffix(TYPED), style._replace(decimal=".")
+    if text in _FORMULA_ERRORS:
+        raise ValueError(f"a formula gave {text}. Mend it, or empty the cell, and save the file from a spreadsheet.")
     if _is_blank(text, column, style):
         if column.blank:
             return "" if column.kind in ("label", "date") else math.nan
@@ -90,11 +96,11 @@ def parse(text: str, column: Column, style: Style) -> object:
         case "season":
             return dates.season_of(year, from_dates=style.seasons_from_dates)
         case "span":
-            return dates.month_of(text) or parse_span(year)
+            return dates.span_of(year, style.order)
         case "month":
             return parse_month(text)
         case "period":
-            if not (month := dates.month_of(text)):
+            if not (month := dates.month_of(text, style.order)):
                 raise ValueError(f'"{text}" is not a month. Write it as 2015-03, or use a `season` column.')
             return month
         case "step":

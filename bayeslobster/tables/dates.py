@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from typing import Literal
 
 from bayeslobster.fishery.calendar import parse_month
-from bayeslobster.schema import parse_season
+from bayeslobster.schema import parse_season, parse_span
 
-type Order = Literal["day_first", "month_first"]
+type Order = Literal["day_first", "month_first", "year_first"]
 
-_TIME = re.compile(r"[ T]\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$", re.IGNORECASE)
+_TIME = re.compile(r"[ T:]\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d(:?\d\d)?)?$", re.IGNORECASE)
 _EITHER = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d\d|\d{4})")
-_SERIAL_ZERO, _SERIALS = datetime.date(1899, 12, 30), range(10_000, 80_000)  # 1927 to 2118
+_SERIAL_ZERO, _SERIALS = datetime.date(1899, 12, 30), range(18_264, 54_789)  # 1950 to 2049
 _LAST_SHORT_YEAR = 49  # is 2049, and 50 is 1950
 
 
@@ -22,6 +22,7 @@ class Ambiguous(ValueError):
 
 def order_of(cells: Iterable[str]) -> Order | None:
     """The order that some day above 12 shows, if all such days show the same."""
+    cells = [cell for cell in cells if not re.match(r"\d\d-\d\d-\d\d\b", cell)]  # these may have the year first
     pairs = [(int(found[1]), int(found[2])) for cell in cells if (found := _EITHER.fullmatch(_TIME.sub("", cell)))]
     day_first, month_first = (any(pair[n] > 12 >= pair[1 - n] for pair in pairs) for n in (0, 1))
     return None if day_first == month_first else "day_first" if day_first else "month_first"
@@ -39,12 +40,16 @@ def _date(text: str, order: Order | None) -> datetime.date:
         year, month, day = found.groups()
     elif found := _EITHER.fullmatch(text):
         day, month, year = found.groups()
-        if order is None and int(day) != int(month):
+        short = re.fullmatch(r"\d\d-\d\d-\d\d", text)
+        if order is None and (int(day) != int(month) or short):
             raise Ambiguous(
-                f'"{text}" may have its day or its month first, and the other dates do not settle which. Give the '
-                "table `dates: day_first` or `dates: month_first` in the spec."
+                f'"{text}" can be read in several ways, and the other dates do not settle which. Give the table '
+                f"`dates: day_first` or `dates: month_first`{' or `dates: year_first`' * bool(short)} in the spec."
             )
-        day, month = (month, day) if order == "month_first" else (day, month)
+        if order == "month_first":
+            day, month = month, day
+        elif order == "year_first":
+            day, year = year, day
     elif found := re.fullmatch(r"(\d\d?)(?:st|nd|rd|th)?[-/. ]*([A-Za-z]{3,9})[-/., ]*(\d\d|\d{4})", text):
         day, month, year = found.groups()
     elif found := re.fullmatch(r"([A-Za-z]{3,9})\.? (\d\d?)(?:st|nd|rd|th)?,? (\d{4})", text):
@@ -67,17 +72,26 @@ def parse_date(text: str, order: Order | None) -> str:
         raise ValueError(f'"{text}" is not a date{like}. Write it as 2001-01-31.') from None
 
 
-def month_of(text: str) -> str | None:
-    """As `2015-03`, from that, from `Mar-15`, or from the first of the month, which is what a spreadsheet makes it."""
+def month_of(text: str, order: Order | None = None) -> str | None:
+    """As `2015-03`. A spreadsheet makes a month a date, so its first or last day will do."""
     try:
-        if found := re.fullmatch(r"(\d{4})-(\d\d)", text):
+        if found := re.fullmatch(r"(\d{4})[-/](\d\d?)", text) or re.fullmatch(r"(19\d\d|20\d\d)(\d\d)", text):
             return f"{found[1]}-{parse_month(found[2]):02}"
-        if found := re.fullmatch(r"([A-Za-z]{3,9})[-/ ](\d\d|\d{4})", text):
+        if found := re.fullmatch(r"([A-Za-z]{3,9})[-/ ](\d\d|\d{4})", text) or re.fullmatch(
+            r"(\d\d?)[-/](\d{4})", text
+        ):
             return f"{full_year(found[2])}-{parse_month(found[1]):02}"
-        first = _date(text, "day_first" if re.match(r"0?1\D", text) else "month_first")
+        day = _date(text, order or order_of([text]) or ("day_first" if re.match(r"0?1\D", text) else "month_first"))
     except ValueError:
         return None
-    return first.isoformat()[:7] if first.day == 1 else None
+    return day.isoformat()[:7] if 1 in (day.day, (day + datetime.timedelta(1)).day) else None
+
+
+def span_of(text: str, order: Order | None) -> str:
+    """A month, or a season. `2001/02` is a season and `2001-02` a month."""
+    if re.fullmatch(r"\d{4}/\d\d", text) and int(text[5:]) == (int(text[:4]) + 1) % 100:
+        return text[:4]
+    return month_of(text, order) or parse_span(text)
 
 
 def season_of(text: str, *, from_dates: bool) -> int:

@@ -4,26 +4,24 @@ import codecs
 import csv
 import io
 import math
-import re
 import unicodedata
-import zipfile
-import zlib
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bayeslobster.errors import InputError, fold, match
+from bayeslobster.errors import InputError
+from bayeslobster.tables.workbooks import read_sheet
 
 MOST_BYTES, MOST_CELLS = 500_000_000, 50_000_000
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF16_LE: "utf-16"}
 _MARKS |= {codecs.BOM_UTF16_BE: "utf-16", codecs.BOM_UTF8: "utf-8-sig"}
 _ZIP, _OLD_EXCEL, _PARQUET = b"PK\3\4", b"\xd0\xcf\x11\xe0", b"PAR1"
-_FILLED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^/>]*>')
 _PLAIN = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF], "") | {0xFEE0 + n: chr(n) for n in range(33, 127)}
-_TOO_LARGE = "Keep only the rows and columns that the model needs."
+TYPED = "\u2060"  # ends the text of a fraction that was stored as a number, and so has a point whatever the locale
 
 
 @dataclass(frozen=True)
@@ -64,35 +62,50 @@ def _decode(data: bytes, path: Path, stated: str | None) -> str:
 
 
 def read_grid(path: Path, table: str, sheet: str | None = None, encoding: str | None = None) -> Grid:
-    """The content gives the format. Of a workbook's several sheets, the one named for the `table` is the default."""
+    """The content gives the format."""
     data = _read_bytes(path, MOST_BYTES)
     if data.startswith((_ZIP, _OLD_EXCEL)):
-        return _read_sheet(data, path, table, sheet)
+        rows, name = read_sheet(data, path, table, sheet, 2 * MOST_BYTES, MOST_CELLS)
+        return Grid(_grid(rows).rows, sheet=name)
     if sheet is not None:
         raise InputError(f"{path}: only a workbook has sheets. Remove `sheet` from the spec.")
     if data.startswith(_PARQUET):
         return _read_parquet(data, path)
     text = _decode(data, path, encoding)
     try:
-        separator = max(",;\t|", key=lambda candidate: _columns_found(text, candidate))
+        separator = max(";\t|,", key=lambda candidate: _columns_found(text, candidate))
+        separator = separator if separator in text else ","
         _check_cells(text.count(separator) + text.count("\n"), path)
-        return _grid(_split(text, separator), separator)
+        return _grid(_whole_rows(text, separator, path), separator)
     except csv.Error as error:
         raise InputError(f"{path}: this is not a table ({error}). Look for an unclosed quote.") from None
 
 
 def frame_grid(frame: pd.DataFrame, first: int = 0) -> Grid:
     """Rows are numbered by position."""
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index()
-    short = frame.select_dtypes("float32")  # as doubles, these would gain digits that nobody wrote
-    frame = frame.astype(dict.fromkeys(short, str)) if short.shape[1] else frame
+    if levels := [name for name in frame.index.names if name is not None and name not in frame.columns]:
+        frame = frame.reset_index(levels)
+    if len(short := frame.select_dtypes("float32").columns):  # as doubles, these would gain digits that nobody wrote
+        frame = frame.astype(dict.fromkeys(short, str)).astype(dict.fromkeys(short, float))
     return _grid([list(frame.columns), *frame.astype(object).to_numpy().tolist()], first=first - 1)
 
 
-def _check_cells(count: int, path: Path, remedy: str = _TOO_LARGE) -> None:
+def _check_cells(count: int, path: Path) -> None:
     if count > MOST_CELLS:
-        raise InputError(f"{path}: has {count:,} cells, and the limit is {MOST_CELLS:,}. {remedy}")
+        raise InputError(
+            f"{path}: has {count:,} cells, and the limit is {MOST_CELLS:,}. Keep only those that are needed."
+        )
+
+
+def _whole_rows(text: str, separator: str, path: Path) -> Iterator[list[str]]:
+    """A stray quote makes one cell of the rows that follow it."""
+    for number, row in enumerate(_split(text, separator), 1):
+        for cell in row:
+            if any(line.count(separator) >= len(row) - 1 for line in cell.splitlines()[1:]):
+                raise InputError(
+                    f"{path}, row {number}: a quote opens here, and takes in later rows. Remove or close it."
+                )
+        yield row
 
 
 def _split(text: str, separator: str) -> Any:
@@ -112,39 +125,11 @@ def _read_parquet(data: bytes, path: Path) -> Grid:
     try:
         file = parquet.ParquetFile(io.BytesIO(data))
         _check_cells(file.metadata.num_rows * file.metadata.num_columns, path)
-        return frame_grid(file.read().to_pandas(), first=1)
-    except (pyarrow.ArrowException, OSError) as error:
+        return frame_grid(file.read().to_pandas(integer_object_nulls=True), first=1)
+    except InputError:
+        raise
+    except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
         raise InputError(f"{path}: cannot be read as Parquet ({error}). Export it again.") from None
-
-
-def _read_sheet(data: bytes, path: Path, table: str, sheet: str | None) -> Grid:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if data.startswith(_ZIP):
-            _check_workbook(zipfile.ZipFile(io.BytesIO(data)), path)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = book.sheet_names
-        own = [name for name in names if fold(name).replace(" ", "_") == table or len(names) == 1]
-        if sheet is None and not own:
-            raise InputError(f'{path}: has no sheet "{table}". Name one with `sheet`: {", ".join(names)}.')
-        name = match(sheet or own[0], names, "sheet", str(path))
-        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    except (CalamineError, OSError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path}: cannot be read as a workbook ({error}). Save it again, with no password.") from None
-    return Grid(_grid(rows).rows, sheet=name * (len(names) > 1))
-
-
-def _check_workbook(archive: zipfile.ZipFile, path: Path) -> None:
-    """A sheet is read as a full rectangle, so one stray cell far from the rest can take all the memory there is."""
-    if (size := sum(each.file_size for each in archive.infolist())) > 2 * MOST_BYTES:
-        raise InputError(f"{path}: unpacks to {size / 1e6:,.0f} MB, which is past the limit. {_TOO_LARGE}")
-    for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
-        rows = columns = 0
-        for letters, row in (each.groups() for each in _FILLED_CELL.finditer(archive.read(name))):
-            rows = max(rows, int(row))
-            columns = max(columns, sum((letter - 64) * 26**n for n, letter in enumerate(reversed(letters))))
-        _check_cells(rows * columns, path, f"Look for a stray cell as far out as row {rows:,} or column {columns:,}.")
 
 
 def _grid(rows: Any, separator: str = "", first: int = 1) -> Grid:
@@ -157,7 +142,9 @@ def _text(cell: Any) -> str:
         return " ".join((cell if cell.isascii() else _visible(cell)).split())
     if pd.isna(cell) is True:
         return ""
-    return str(int(cell)) if isinstance(cell, float) and math.isfinite(cell) and cell.is_integer() else str(cell)
+    if isinstance(cell, float) and math.isfinite(cell):
+        return str(int(cell)) if cell.is_integer() else f"{cell}{TYPED}"
+    return str(cell)
 
 
 def _visible(text: str) -> str:

@@ -5,12 +5,13 @@ import re
 from bayeslobster.errors import InputError, Problems, fold, suggest
 from bayeslobster.tables.cells import is_missing
 from bayeslobster.tables.dates import full_year
-from bayeslobster.tables.files import Grid
-from bayeslobster.tables.source import UNIT_WORDS, Source, Table
+from bayeslobster.tables.files import TYPED, Grid
+from bayeslobster.tables.source import MILLIMETRES, UNIT_WORDS, Source, Table
 
 type Rows = list[tuple[int, list[str]]]
 
-_HEADER_SEARCH = 30
+_HEADER_SEARCH = 31
+_FOOTNOTE = re.compile(r"(sources?|notes?) ?:|\*", re.IGNORECASE)
 _DATE_PARTS = ("year", "month", "day"), ("y", "m", "d")
 
 
@@ -22,7 +23,8 @@ def title_of(text: str) -> str:
 def _titles(column: str, table: Table, source: Source) -> list[str]:
     if column in source.titles:
         return [title_of(source.titles[column])]
-    return [column, *(f"{column}_{unit}" for unit in UNIT_WORDS if table.columns[column].may_be_mass)]
+    units = UNIT_WORDS if table.columns[column].may_be_mass else MILLIMETRES if column.endswith("length") else {}
+    return [column, *(f"{column}_{unit}" for unit in units)]
 
 
 def _date_parts(column: str, table: Table, source: Source) -> list[list[str]]:
@@ -61,21 +63,28 @@ def split_header(grid: Grid, table: Table, source: Source, origin: str) -> tuple
     wanted = {title for column in table.columns for title in _titles(column, table, source)}
     wanted |= {title for column in table.columns for parts in _date_parts(column, table, source) for title in parts}
     scores = [len(wanted & set(map(title_of, row))) for _, row in grid.rows[:_HEADER_SEARCH]]
-    (_, header), *rows = grid.rows[scores.index(max(scores)) :]
-    if not rows:
-        raise InputError(f"{origin}: there are no rows under the header. Add some, or leave the table out.")
+    best = scores.index(max(scores))
+    (at, header), *rows = grid.rows[best:]
+    if earlier := [
+        number for (number, _), score in zip(grid.rows[: max(best - 1, 0)], scores, strict=False) if score > 1
+    ]:
+        raise InputError(f"{origin}: rows {earlier[0]} and {at} are different headers. Put all the rows under one.")
+    while rows and _FOOTNOTE.match(rows[-1][1][0]):
+        rows.pop()
     width = max(n for n, title in enumerate(header, 1) if title)
     Problems(
         f"{origin}, row {number}: has more cells than the header. Put quotes round a value that holds the separator."
         for number, row in rows
-        if any(row[width:])
+        if any(row[width:]) and grid.separator
     ).check()
     # Files that were joined end to end repeat their header.
-    return header[:width], [(number, (row + [""] * width)[:width]) for number, row in rows if row != header]
+    return header[:width], [
+        (number, (row + [""] * width)[:width]) for number, row in rows if row != header and any(row[:width])
+    ]
 
 
 def find_columns(header: list[str], table: Table, source: Source, origin: str) -> tuple[dict[str, int], dict[str, str]]:
-    """Where each column is, and the unit of each mass."""
+    """Where each column is, and the unit of each mass and of each length that states one."""
     problems = Problems(
         f'{origin}: `columns` names "{column}", which this table does not have. {suggest(column, table.columns)}'
         for column in source.columns
@@ -100,7 +109,9 @@ def find_columns(header: list[str], table: Table, source: Source, origin: str) -
         if name in positions and column.may_be_mass:
             suffix = title_of(header[found[0]]).rpartition("_")[2]
             stated = {UNIT_WORDS[unit] for unit in (suffix, source.unit) if unit in UNIT_WORDS}
-            if len(stated) == 1:
+            if re.search(r"000|thousand|_(lbs?|g)$", title_of(header[found[0]])):
+                problems.append(f'{origin}, column "{header[found[0]]}": a mass must be in t or kg. Convert it.')
+            elif len(stated) == 1:
                 units[name] = stated.pop()
             elif stated or column.kind == "mass":
                 fault = "given two ways" if stated else "not stated"
@@ -108,6 +119,12 @@ def find_columns(header: list[str], table: Table, source: Source, origin: str) -
                     f'{origin}, column "{header[found[0]]}": the unit is {fault}. '
                     "End the title in _t or _kg, or else give the table `unit: t` or `unit: kg` in the spec."
                 )
+        if name in positions and name.endswith("length"):
+            suffix = title_of(header[found[0]]).rpartition("_")[2]
+            if unit := suffix if suffix in MILLIMETRES else source.length_unit:
+                units[name] = unit
+            if source.length_unit not in (None, unit):
+                problems.append(f'{origin}, column "{header[found[0]]}": `length_unit` says otherwise. Remove it.')
     usual = "date" if "date" in table.columns else "season"
     if {usual, "period"} <= table.columns.keys() and not positions.keys() & {usual, "period"}:
         problems.append(
@@ -116,6 +133,10 @@ def find_columns(header: list[str], table: Table, source: Source, origin: str) -
         )
     problems.check()
     return positions, units
+
+
+def _label(text: str) -> str:
+    return fold(text.removesuffix(TYPED)).removesuffix(".0")
 
 
 def select(rows: Rows, header: list[str], source: Source, origin: str) -> Rows:
@@ -127,15 +148,15 @@ def select(rows: Rows, header: list[str], source: Source, origin: str) -> Rows:
         if title not in titles:
             raise InputError(f'{origin}: `where` names no column "{column}". {suggest(column, filter(None, header))}')
         n = titles.index(title)
-        present = {fold(row[n]): row[n] for _, row in rows}
+        present = {_label(row[n]): row[n] for _, row in rows}
         Problems(
             f'{origin}, column "{header[n]}": `where` asks for "{value}", which no row has. '
             f"{suggest(value, present.values())}"
             for value in values
-            if fold(value) not in present
+            if _label(value) not in present
         ).check()
-        wanted = set(map(fold, values))
-        selected = [(number, row) for number, row in selected if fold(row[n]) in wanted]
+        wanted = set(map(_label, values))
+        selected = [(number, row) for number, row in selected if _label(row[n]) in wanted]
     if not selected:
         raise InputError(f"{origin}: no row meets every condition of `where`. Remove one.")
     return selected

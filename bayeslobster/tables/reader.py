@@ -7,7 +7,7 @@ from typing import get_args
 
 import pandas as pd
 
-from bayeslobster.errors import Problems, fold
+from bayeslobster.errors import InputError, Problems, fold
 from bayeslobster.tables import cells, dates, layout, screening
 from bayeslobster.tables.files import frame_grid, read_grid
 from bayeslobster.tables.source import MILLIMETRES, TONNES, Source, Table, Value
@@ -46,13 +46,17 @@ def read_table(name: str, table: Table, source: Source, folder: Path, *, screene
     else:
         grid, origin = frame_grid(source.file), f"DataFrame {name}"
     header, every = layout.split_header(grid, table, source, origin)
+    if not every:
+        raise InputError(f"{origin}: there are no rows under the header. Add some, or leave the table out.")
     parts = layout.join_dates(header, every, table, source, origin)
     positions, units = layout.find_columns(header, table, source, origin)
     rows = layout.select(every, header, source, origin)
     ignored = tuple(title for n, title in enumerate(header) if title and n not in [*positions.values(), *parts])
     chosen = tuple(title for n, title in enumerate(header) if len(set(map(fold, {row[n] for _, row in rows}))) == 1)
     headers, index = {name: header[n] for name, n in positions.items()}, pd.Index([n for n, _ in rows], name="row")
-    data = Data(pd.DataFrame(), origin, headers, ignored, tuple(units), chosen)
+    data = Data(
+        pd.DataFrame(), origin, headers, ignored, tuple(name for name in units if units[name] in TONNES), chosen
+    )
 
     def texts(chosen: layout.Rows, *kinds: str) -> set[str]:
         return {row[n] for column, n in positions.items() if table.columns[column].kind in kinds for _, row in chosen}
@@ -65,13 +69,12 @@ def read_table(name: str, table: Table, source: Source, folder: Path, *, screene
     )
     wanted = {fold(value) for values in source.where.values() for value in values}
     text = pd.DataFrame({column: [row[n] for _, row in rows] for column, n in positions.items()}, index, dtype=object)
-    data = replace(data, frame=_parsed(replace(data, frame=text), table, style, wanted))
-    problems, frame = Problems(screening.suspects(data, table, source) if screened else ()), data.frame
+    totals = screening.totals(rows, {n for column, n in positions.items() if column != "note"}, wanted)
+    data = replace(data, frame=_parsed(replace(data, frame=text), table, style, totals))
+    problems, frame = Problems(screening.suspects(data, table, source, units) if screened else ()), data.frame
     # Rounding makes a value the same number in any unit.
-    for column in units:
-        frame[column] = (frame[column] / TONNES[units[column]]).round(9)
-    for column in screening.lengths(frame) if source.length_unit else ():
-        frame[column] = (frame[column] * MILLIMETRES[source.length_unit or "mm"]).round(9)
+    for column, unit in units.items():
+        frame[column] = (frame[column] / TONNES[unit] if unit in TONNES else frame[column] * MILLIMETRES[unit]).round(9)
     problems.extend(screening.too_heavy(data) if screened else ())
     problems.check()
     keys = [key for key in table.keys if key in frame]
@@ -80,14 +83,12 @@ def read_table(name: str, table: Table, source: Source, folder: Path, *, screene
     return replace(data, frame=frame.sort_values(keys, kind="stable"))
 
 
-def _parsed(data: Data, table: Table, style: cells.Style, wanted: set[str]) -> pd.DataFrame:
-    """Each distinct text of a column is read once. A label that `where` asks for is `wanted`, even if it says total."""
-    faults, columns, totals = list[tuple[int, str]](), dict[str, pd.Series](), set[int]()
+def _parsed(data: Data, table: Table, style: cells.Style, totals: set[int]) -> pd.DataFrame:
+    """Each distinct text of a column is read once."""
+    faults, columns = list[tuple[int, str]](), dict[str, pd.Series]()
     for name, texts in data.frame.items():
         read, unclear = {}, False
         for text, rows in texts.groupby(texts, sort=False).indices.items():
-            if screening.TOTAL.fullmatch(text) and fold(text) not in wanted and name != "note":
-                totals |= set(texts.index[rows])
             try:
                 read[text] = cells.parse(text, table.columns[name], style)
             except cells.Ambiguous as error:
@@ -96,6 +97,9 @@ def _parsed(data: Data, table: Table, style: cells.Style, wanted: set[str]) -> p
             except ValueError as error:
                 faults += [(row, f"{data.place(row, name)}: {error}") for row in texts.index[rows]]
         columns[name] = pd.Series([read.get(text) for text in texts], texts.index)
+        if table.columns[name].kind == "span" and len({len(str(read[each])) for each in read if each[4:5] == "-"}) > 1:
+            words = "some of these read as months and some as seasons. Write a season as 2010/11."
+            faults.append((texts.index[0], f"{data.place(texts.index[0], name)}: {words}"))
     faults = [(row, words) for row, words in faults if row not in totals]
     remedy = "Delete it, or choose the others with `where`."
     faults += [(row, f"{data.place(row)}: is a row of totals. {remedy}") for row in totals]

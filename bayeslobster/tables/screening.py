@@ -1,28 +1,41 @@
 """Cells that read as numbers and are no data: totals, codes for missing, and values in another unit."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
+from bayeslobster.errors import fold
+from bayeslobster.tables.layout import Rows
 from bayeslobster.tables.source import Source, Table
 
 if TYPE_CHECKING:
     from bayeslobster.tables.reader import Data
 
-TOTAL = re.compile(r"((grand|sub)[ -]?)?totals?:?|sum:?|\w+ total|total (for )?\w+", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand |sub[ -]?)?totals?:?|sum:?", re.IGNORECASE)
+_SAYS_TOTAL = re.compile(r"\b(sub)?totals?\b|^sum:?$", re.IGNORECASE)
 _CODES = [float("9" * digits + decimals) for digits in range(2, 10) for decimals in ("", ".9", ".99")]
 _APART = 3  # a code is at least so many times the size of any other value in its column
 _MOST_TONNES = 500_000  # more than the world's yearly catch of all lobsters
 _MILLIMETRES = 25  # nearly every set of lobsters has one longer than this, and none has one of so many cm
 
 
-def suspects(data: "Data", table: Table, source: Source) -> Iterator[str]:
+def totals(rows: Rows, used: set[int], wanted: set[str]) -> set[int]:
+    """The rows that say that they are totals. A label that `where` asks for is `wanted`, whatever it says."""
+    found = set[int]()
+    for n in range(len(rows[0][1])):
+        texts = {row[n] for _, row in rows}
+        says = _SAYS_TOTAL.search if n in used else _TOTAL.fullmatch
+        if len(texts) > 1 and (marks := {text for text in texts if says(text) and fold(text) not in wanted}):
+            found |= {number for number, row in rows if row[n] in marks}
+    return found
+
+
+def suspects(data: "Data", table: Table, source: Source, units: Mapping[str, str]) -> Iterator[str]:
     frame = data.frame
     values = frame[[name for name in frame if name not in table.keys]]
-    for name, column in values.items():
+    for name, column in frame[[*values, *(key for key in frame if table.columns[key].kind == "size")]].items():
         code = column.abs().isin(_CODES)
         if source.missing is None and code.any() and (others := column[~code].abs()).max() > 0:
             for row, value in column[code & (column.abs() > _APART * others.max())].drop_duplicates().items():
@@ -35,8 +48,8 @@ def suspects(data: "Data", table: Table, source: Source) -> Iterator[str]:
     summed = np.isclose(values.iloc[-1], added, rtol=1e-6) & ((values.iloc[:-1] > 0).sum() >= 3)
     if summed.sum() >= 2:
         yield f"{data.place(frame.index[-1])}: is the total of the rows above. Delete it, or filter with `where`."
-    for name in lengths(frame) if source.length_unit is None else ():
-        if 0 < frame[name].max() < _MILLIMETRES:
+    for name in frame:
+        if name.endswith("length") and name not in units and 0 < frame[name].max() < _MILLIMETRES:
             yield (
                 f'{data.origin}, column "{data.headers[name]}": no length is above {frame[name].max():g}, so they do '
                 "not seem to be in mm. Give the table `length_unit: cm`, `in` or `mm` in the spec."
@@ -50,7 +63,3 @@ def too_heavy(data: "Data") -> Iterator[str]:
                 f"{data.place(data.frame[name].idxmax(), name)}: {most:,.0f} t is more than the world's catch of "
                 "lobsters. If the column is in kg, end its title in _kg, or give the table `unit: kg` in the spec."
             )
-
-
-def lengths(frame: pd.DataFrame) -> list[str]:
-    return [name for name in frame if name.endswith("length")]

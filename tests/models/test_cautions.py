@@ -10,7 +10,7 @@ from tests.helpers import EXAMPLE, spec_of, table, zoned
     ("spec", "caution"),
     [
         (spec_of([360, 350, 370, 355, 0.36]), "zone fishery in 2004 (row 4) is 0.001 times its neighbours"),
-        (spec_of(data={"cpue": table(cpue=[1.1, 999, 1.3, 1.2])}), "Check the cpue"),
+        (spec_of(data={"cpue": table(cpue=[1.1, 120, 1.3, 1.2])}), "Check the cpue"),
         (spec_of(data={"cpue": table(cpue=[1.1, 1.0, 1.3, 0])}), "(row 3) is 0 times"),
         (spec_of(biology={"legal_size": 10.5}), "reach legal size at about age 1"),
         (spec_of(biology={"legal_size": 105}), "reach legal size at about age 1"),
@@ -32,6 +32,7 @@ def test_sound_input_draws_none():
     assert "Caution" not in bl.validate(EXAMPLE)
 
 
-def test_a_row_of_totals_is_not_a_zone():
-    with pytest.raises(bl.InputError, match='"Total" stands for the whole stock'):
-        bl.validate(spec_of(zoned(N=table(catch_t=[5]), Total=table(catch_t=[5]))))
+@pytest.mark.parametrize(("label", "message"), [("Total", "is a row of totals"), ("All", "stands for the whole stock")])
+def test_a_row_of_totals_is_not_a_zone(label, message):
+    with pytest.raises(bl.InputError, match=message):
+        bl.validate(spec_of(zoned(N=table(catch_t=[5]), **{label: table(catch_t=[5])})))

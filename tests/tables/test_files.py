@@ -17,7 +17,7 @@ from bayeslobster.tables.reader import read_table
 from bayeslobster.tables.source import Column, Source, Table
 from tests.helpers import shared
 
-TABLES = fishery.TABLES | tags.RECORDS | {"double_tags": tags.DOUBLE_TAGS}
+TABLES = fishery.TABLES | tags.RECORDS | {"double_tags": tags.DOUBLE_TAGS, "effort": tags.FISHING["effort"]}
 TABLES["log"] = Table({"date": Column("date", required=True), "value": Column("number")}, records=True)
 CATCH = pd.DataFrame({"zone": ["Łeba", "Łeba"], "season": [2001, 2002], "catch_t": [1200.5, 80.1]})
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
@@ -145,8 +145,20 @@ def test_a_date_may_be_three_columns_or_a_workbooks_own(tmp_path):
         ("log", "date,value\n2019-01-06,-999\n2019-01-07,20\n", "`missing: [-999]`"),
         ("catch", "season,catch_t\n2001,11000000\n", "If the column is in kg"),
         ("tag_captures", "tag,date,length\n1,2019-01-06,7.6\n", "`length_unit: cm`"),
+        ("catch", 'season,catch_t,gear\n2001,5,"6 inch\n2002,6,pot\n', "row 2: a quote opens here"),
+        ("catch", "season,catch_t\n2001,5\nseason,catch_t,zone\n2002,6,A\n", "rows 1 and 3 are different headers"),
+        (
+            "catch",
+            workbook(a=[["season", "catch_t"], [2001, "#REF!"]]),
+            'row 2, column "catch_t": a formula gave #REF!',
+        ),
+        ("catch", workbook(a=[["season", "catch_t"], [2001, "=2+3"]]), "a formula gave #UNCALCULATED"),
+        ("catch", "area,season,catch_t\nA,2001,5\nTotal (all areas),2001,5\n", "row 3: is a row of totals"),
+        ("log", "boat,date,value\nA,2019-01-06,5\nTotal,2019-01-06,5\n", "row 3: is a row of totals"),
+        ("log", "date\n19-01-31\n", "`dates: year_first`"),
+        ("effort", "period,effort\n2011-12,5\n2012-13,5\n", "some of these read as months and some as seasons"),
     ],
-    ids=range(11),
+    ids=range(19),
 )
 def test_what_is_ambiguous_or_no_data_is_refused_by_its_cause(tmp_path, name, content, message):
     assert message in refusal(tmp_path, content, name)
@@ -159,6 +171,33 @@ def test_the_spec_settles_codes_and_units(tmp_path):
     assert read(tmp_path, "season,catch_t\n2001,8000\n2002,9999\n")["catch"].tolist() == [8000, 9999]
     found = read(tmp_path, "tag,date,length\nK 12,2019-01-06,7.6\n", "tag_captures", length_unit="cm")
     assert found.values.tolist() == [["K12", "2019-01-06", 76]]
+
+
+def test_stored_numbers_and_labels_keep_their_meaning(tmp_path):
+    mixed = workbook(a=[["season", "catch_t"], [2001, 1.234], [2002, "0,98", None, "a note"], ["Source: us"]])
+    assert read(tmp_path, mixed)["catch"].tolist() == [1.234, 0.98]
+    long = pd.DataFrame({"tag": pd.array([900123456789012345, None], object), "date": "19-01-31", "Length (cm)": 28})
+    found = read(tmp_path, long.to_parquet(), "tag_captures", dates="year_first")
+    assert found.values.tolist() == [["", "2019-01-31", 280], ["900123456789012345", "2019-01-31", 280]]
+    assert "must be in t or kg" in refusal(
+        tmp_path, "season,Kilos (000)\n2001,5", columns={"catch": "Kilos (000)"}, unit="kg"
+    )
+    book, content = (
+        openpyxl.load_workbook(
+            io.BytesIO(workbook(a=[["area", "season", "catch_t"], ["A", 2001, 5], [None, 2002, 6]]))
+        ),
+        io.BytesIO(),
+    )
+    book.active.merge_cells("A2:A3")
+    book.save(content)
+    assert read(tmp_path, content.getvalue())["area"].tolist() == ["A", "A"]
+
+
+def test_where_takes_a_label_as_it_is_written(tmp_path):
+    (tmp_path / "spec.yaml").write_text("model: a\ndata: {catch: {file: x, where: {area: [010, 4.10, NO]}}}")
+    where = bl.load_spec(tmp_path / "spec.yaml", ["data.catch.where.zone=007"]).data["catch"].where
+    assert where == {"area": ["010", "4.10", "NO"], "zone": ["007"]}
+    assert len(read(tmp_path, "zone,season,catch_t\n1,2001,5\n1.0,2002,6\n2,2001,7\n", where={"zone": 1})) == 2
 
 
 def test_a_file_past_the_limits_is_refused_before_it_is_read(tmp_path, monkeypatch):
