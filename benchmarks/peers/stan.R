@@ -1,7 +1,8 @@
 # Samples age.stan on a core a chain. Compiling is not timed.
 suppressMessages(library(rstan))
 given <- jsonlite::fromJSON("given.json")
-writeLines(paste0("CXX", c("14", "17"), "FLAGS = -O3 -march=native -w"), "Makevars")
+# With -march=native, Eigen aligns memory otherwise than in Debian's rstan, and chains crash.
+writeLines(paste0("CXX", c("14", "17"), "FLAGS = -O3 -w"), "Makevars")
 Sys.setenv(R_MAKEVARS_USER = normalizePath("Makevars"))
 model <- stan_model("age.stan", boost_lib = "/usr/include")
 seconds <- system.time(

@@ -1,5 +1,5 @@
 study: calibration
-replicates: 40
+replicates: 60
 checks: cheap
 spec:
   model: settlement

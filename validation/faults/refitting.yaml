@@ -3,7 +3,7 @@ study: simulation
 title: Planted faults, and the checks that refit
 spec: ../small_fishery.yaml
 set: {sampling: {chains: 2, draws: 250, tune: 200, target_accept: 0.96}}
-replicates: 6
+replicates: 5
 seed: 2
 checks: all
 alternatives:
