@@ -37,7 +37,7 @@ def test_bad_input_exits_2_and_touches_no_output(tmp_path):
     (tmp_path / "catch.csv").write_text("season,catch_t\n2000,5\n2001,-999\n")
     process = command("run", "spec.yaml", cwd=tmp_path)
     assert process.returncode == 2
-    assert process.stderr.startswith('catch.csv, row 3, column "catch_t": -999 is negative. Leave the cell empty')
+    assert process.stderr.startswith('catch.csv, row 3, column "catch_t": -999 is negative. If it means unknown')
     assert not (tmp_path / "results").exists()
 
 

@@ -202,8 +202,8 @@ def _of_risks(projection: Projection, sources: list[_Source]) -> list[Check]:
     turning = priors[(priors["clear"] > priors["room"]) & ~priors["strategy"].isin(list(projection._solved))]
     top = (turning if len(turning) else priors).sort_values("clear").iloc[-1]
     summary = (
-        f'The advice rests most on {top["source"]}. Roughly, twice its weight takes the risk of "{top["strategy"]}" from '
-        f"{wording.percent(top['risk'])} to {wording.percent(top['risk'] + top['change'])}, and half to "
+        f'The advice rests most on {top["source"]}. Twice its weight would take the risk of "{top["strategy"]}" '
+        f"roughly from {wording.percent(top['risk'])} to {wording.percent(top['risk'] + top['change'])}, and half to "
         f"{wording.percent(top['risk'] - top['change'])}."
     )
     summary += " That crosses the acceptable risk, so the verdict depends on this prior." * bool(len(turning))

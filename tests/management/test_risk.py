@@ -31,11 +31,13 @@ def test_every_probability_in_risk_csv_is_a_count_of_projected_draws(example):
     }
     for row in risk.itertuples():
         level = xr.DataArray(levels[row.reference], dims=("sample", "zone")[-np.ndim(levels[row.reference]) :])
-        below = draws[row.quantity].sel(strategy=row.strategy) < level
+        # Draws are stored in single precision, so one that is within rounding of its level may fall on either side.
+        below = draws[row.quantity].sel(strategy=row.strategy) < level * xr.DataArray([1 - 2e-7, 1 + 2e-7], dims="end")
         below = below.sel(zone=["A", "B", "C"]).any("zone") if row.zone == "any" else below.sel(zone=row.zone)
         if "season" in below.dims:
             below = below.any("season") if row.season == "any" else below.sel(season=int(row.season))
-        assert row.probability_below == pytest.approx(below.mean().item(), abs=1e-6)
+        least, most = below.mean("sample").values
+        assert least - 1e-6 <= row.probability_below <= most + 1e-6
     assert risk.query("reference == 'early 1980s'")["level"].isna().all()
     assert risk["probability_below"].between(0.1, 0.9).any()
     assert (risk["mcse"] > 0).all()

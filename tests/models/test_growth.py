@@ -156,7 +156,8 @@ def test_the_shipped_recaptures_are_the_simulator_s():
         (spec(UNDATED.assign(years_at_liberty=365)), "give years and not days"),
         (spec(UNDATED, curve="monthly"), "needs both dates"),
         (spec(curve="von_bertalanffy", no_growth_months="Jul"), "this needs `curve: monthly`"),
-        (spec(FEW.assign(release_length=7.6)), "no usable recapture is left"),
+        (spec(FEW.assign(release_length=7.6)), "do not seem to be in mm"),
+        (spec(FEW.assign(release_length=760)), "no usable recapture is left"),
         (spec(FEW.assign(recapture_length=50)), "most animals shrank"),
     ],
 )

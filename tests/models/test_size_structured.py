@@ -258,7 +258,7 @@ def test_the_report_shows_the_sizes_and_their_residuals(tmp_path):
 @pytest.mark.parametrize(
     ("spec", "words"),
     [
-        (small({"sizes": SIZES.assign(length=SIZES["length"] / 10)}), "Give lengths in mm"),
+        (small({"sizes": SIZES.assign(length=SIZES["length"] / 2)}), "Give lengths in mm"),
         (small({"sizes": SIZES.assign(length=SIZES["length"] * 10)}), "larger than the last class"),
         (small({"sizes": SIZES.drop(columns="area")}), "zone S has several areas, and this row names none"),
         (small({"sizes": SIZES.assign(area="inn")}), 'Did you mean "in"'),
@@ -270,7 +270,7 @@ def test_the_report_shows_the_sizes_and_their_residuals(tmp_path):
         ),
         (small({"cpue": RATES}, {"regulations": [{"sex": "female", "minimum_size": 80}]}), "row 0, .* lands no animal"),
         (small(sections={"regulations": [{"maximum_size": 115}]}), "cannot tell animals over 108 mm apart"),
-        (small({"catch": CATCH.replace("out", "Total")}), "stands for the whole stock"),
+        (small({"catch": CATCH.replace("out", "Total")}), "is a row of totals"),
         (small(sizes_of="survey"), "the table survey has no index"),
         (small(size_range=[80, 120]), "must begin at or below the legal size"),
         (small(recruit_sizes=[40, 50]), "outside the classes"),

@@ -125,12 +125,12 @@ def test_the_shipped_tables_are_what_the_simulator_draws():
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ({"records": logbook(date="31/01/2001")}, 'row 0, column "date": "31/01/2001" is not a date'),
-        ({"records": logbook(date="0201-01-31")}, "no plausible year"),
+        ({"records": logbook(date="31/02/2001")}, 'row 0, column "date": "31/02/2001" is not a date'),
+        ({"records": logbook(date="1801-01-31")}, "no plausible year"),
         ({"records": logbook(), "depth": [0, 10]}, 'has no column "depth"'),
         ({"records": logbook(soak_days=24)}, "no row is left. Soak time: dropped 120 of 120"),
         ({"records": logbook(area=["a", "b"] * 60)}, "several of area"),
-        ({"records": logbook(), "lengths": LENGTHS.assign(length=7.6)}, "no lobster's length in mm"),
+        ({"records": logbook(), "lengths": LENGTHS.assign(length=760)}, "no lobster's length in mm"),
         ({"records": logbook(), "window": 28}, "odd number of days"),
         ({"records": logbook(), "regulations": [{"zone": "A", "minimum_size": 77}]}, "one zone at a time"),
     ],

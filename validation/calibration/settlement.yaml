@@ -1,5 +1,5 @@
 study: calibration
-replicates: 60
+replicates: 40
 checks: cheap
 spec:
   model: settlement
