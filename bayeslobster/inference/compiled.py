@@ -5,6 +5,7 @@ sampling does. This uses PyTensor's own compiled function, which releases the GI
 """
 
 import gc
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -72,7 +73,10 @@ class Graph:
             with fewer_collections(), self.model, pytensor.config.change_flags(numba__fastmath=False):
                 logp, inputs = rewrite_pregrad(self.logp), [*self.values, *self.others]
                 outputs = [pt.concatenate([each.ravel() for each in (logp, *pt.grad(logp, self.values))])]
-                function = pm.compile(inputs, outputs, mode="NUMBA", on_unused_input="ignore").vm.jit_fn
+                with warnings.catch_warnings():
+                    # With no C compiler PyTensor fuses fewer loops, which is nothing for a user to mend.
+                    warnings.filterwarnings("ignore", "Loop fusion failed")
+                    function = pm.compile(inputs, outputs, mode="NUMBA", on_unused_input="ignore").vm.jit_fn
                 function.targetoptions["nogil"] = True
                 with suppress(ZeroDivisionError):
                     function(*example)
