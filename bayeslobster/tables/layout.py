@@ -69,7 +69,7 @@ def split_header(grid: Grid, table: Table, source: Source, origin: str) -> tuple
         number for (number, _), score in zip(grid.rows[: max(best - 1, 0)], scores, strict=False) if score > 1
     ]:
         raise InputError(f"{origin}: rows {earlier[0]} and {at} are different headers. Put all the rows under one.")
-    while rows and _FOOTNOTE.match(rows[-1][1][0]):
+    while rows and _FOOTNOTE.match(rows[-1][1][0]) and not any(rows[-1][1][1:]):
         rows.pop()
     width = max(n for n, title in enumerate(header, 1) if title)
     Problems(

@@ -193,6 +193,11 @@ def test_stored_numbers_and_labels_keep_their_meaning(tmp_path):
     assert read(tmp_path, content.getvalue())["area"].tolist() == ["A", "A"]
 
 
+def test_a_last_row_that_only_begins_like_a_footnote_is_kept(tmp_path):
+    content = "area,season,catch_t\nA,2001,5\n*B,2001,6\n* provisional,,\n"
+    assert read(tmp_path, content)["area"].tolist() == ["*B", "A"]
+
+
 def test_where_takes_a_label_as_it_is_written(tmp_path):
     (tmp_path / "spec.yaml").write_text("model: a\ndata: {catch: {file: x, where: {area: [010, 4.10, NO]}}}")
     where = bl.load_spec(tmp_path / "spec.yaml", ["data.catch.where.zone=007"]).data["catch"].where
