@@ -1,5 +1,6 @@
 """Lets one piece of model code compute on NumPy arrays and build a PyTensor graph."""
 
+from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
@@ -8,6 +9,8 @@ from numpy.typing import NDArray
 
 type Array = Any
 type Floats = NDArray[np.float64]
+type Ints = NDArray[np.int64]
+type Values = Mapping[str, Array]  # of parameters, or of a design, by name
 
 
 def namespace(*arrays: Array) -> ModuleType:

@@ -104,8 +104,9 @@ def text_writer(text: str) -> Writer:
     return lambda path: path.write_text(text, "utf-8")
 
 
-def csv_writer(frame: "pd.DataFrame", digits: int = 6) -> Writer:
-    """A label that a spreadsheet would run as a formula gets a leading apostrophe, which keeps it text."""
+def csv_writer(frame: "pd.DataFrame", note: str = "", digits: int = 6) -> Writer:
+    """Any note goes in every row. A label that a spreadsheet would run as a formula gets a leading apostrophe."""
+    frame = frame.assign(note=note) if note else frame
 
     def as_text(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell

@@ -3,6 +3,8 @@
 import json
 import re
 import shlex
+import shutil
+from functools import partial
 
 import jsonschema
 import pytest
@@ -29,6 +31,21 @@ def test_the_first_assessment_runs_as_written(tmp_path):
         statuses.append(command(*arguments, *few, cwd=tmp_path).returncode)
     assert statuses == [0, 0, 3, 3]
     assert "2006" in (tmp_path / "my_fishery" / "longer" / "risk.csv").read_text()
+
+
+@pytest.mark.usefixtures("example")
+def test_the_python_of_the_manual_runs_as_written(tmp_path, monkeypatch):
+    """With few draws. The block for SLURM needs a cluster."""
+    shutil.copytree(ROOT / "model_specs", tmp_path / "model_specs")
+    shutil.copytree(ROOT / "data" / "rock_lobster", tmp_path / "data" / "rock_lobster")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(bl, "fit", partial(bl.fit, chains=2, tune=40, draws=20, progress=False))
+    names = {}
+    for page in ("commands.md", "management.md"):
+        (block,) = blocks("python", PAGES[ROOT / "docs" / page])
+        exec(block, names)
+    assert names["fit"].spec.sampling.seed == 2
+    assert (tmp_path / "results" / "risk.csv").exists()
 
 
 def test_every_command_and_flag_that_is_shown_exists():

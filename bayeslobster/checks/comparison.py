@@ -39,12 +39,15 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
     said = [] if len(shared) else ["These fits share no quantity by season to overlay."]
     if reason := _unrankable(fits):
         return Comparison(None, shared, [f"These fits are not ranked, because {reason}.", *said], fits)
+    by_data: dict[str, Floats] = {}
     if (ahead := _left_future_out(fits)) is not None:
         method, terms, doubtful = "the log score of each hindcast one season ahead", ahead, np.zeros(len(fits), int)
     else:
-        found = [np.hstack([left_one_out(fit, name) for name in sorted(fit._log_likelihood)]) for fit in fits.values()]
-        method, terms = "leave-one-out cross-validation", np.array([each for each, _ in found])
-        doubtful = np.array([np.sum(pareto_k > RELIABLE_K) for _, pareto_k in found])
+        names = sorted(next(iter(fits.values()))._log_likelihood)
+        found = {name: np.array([left_one_out(fit, name) for fit in fits.values()]) for name in names}
+        method, (terms, pareto_k) = "leave-one-out cross-validation", np.dstack(list(found.values())).swapaxes(0, 1)
+        doubtful = np.sum(pareto_k > RELIABLE_K, axis=1)
+        by_data = {f"elpd_{name}": each[:, 0].sum(axis=1) for name, each in found.items()}
     gaps = terms - terms[terms.sum(axis=1).argmax()]
     columns = {
         "elpd": terms.sum(axis=1),
@@ -52,7 +55,7 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
         "difference_se": gaps.std(axis=1) * gaps.shape[1] ** 0.5,
     }
     ranking = pd.DataFrame({"fit": list(fits), **columns, "stacking_weight": stacking(terms), "unreliable": doubtful})
-    ranking = ranking.assign(terms=terms.shape[1]).sort_values("elpd", ascending=False, ignore_index=True)
+    ranking = ranking.assign(terms=terms.shape[1], **by_data).sort_values("elpd", ascending=False, ignore_index=True)
     return Comparison(ranking, shared, [*_verdict(ranking, method), *said], fits)
 
 

@@ -7,10 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bayeslobster.arrays import Array
+from bayeslobster.arrays import Array, Ints
 from bayeslobster.dynamics.calls import call
-
-Ints = NDArray[np.int64]
 
 
 class Rates(NamedTuple):

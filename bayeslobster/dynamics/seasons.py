@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslobster.arrays import Floats
-from bayeslobster.dynamics.engine import Ints, Layout
+from bayeslobster.arrays import Floats, Ints
+from bayeslobster.dynamics.engine import Layout
 
 EGGS, LEGAL, EFFORT, LANDINGS = range(4)  # the outcomes; each fleet's landings are followed by the other tallies'
 _LEAST_IN_A_THREAD = 20_000  # draws x cells x steps

@@ -18,6 +18,7 @@ from bayeslobster.schema import ByZone, Section, every_zone
 
 SEXES = ("female", "male")
 FEMALE = 0
+LENGTHS = 10, 600  # mm, beyond which a length is a slip
 _NODES = np.linspace(-4, 4, 81)
 
 type Place = Callable[..., str]  # where a key of the spec is

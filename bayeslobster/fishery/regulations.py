@@ -173,6 +173,7 @@ class Rulebook:
         """Pot usage, which is 0 when closed, over [season, day, zone, fleet]."""
         return self._fishing_by_day[self.era_of_season].swapaxes(2, 3)
 
+    @cached_property
     def retention(self) -> Retention:
         caught, kept, setose, oversize = self._fates
         mass = self.classes.mass

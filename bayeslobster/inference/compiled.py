@@ -25,6 +25,7 @@ from pytensor.tensor import TensorConstant
 
 from bayeslobster.arrays import Array, Floats
 from bayeslobster.inference import recall
+from bayeslobster.inference.assembly import in_one_piece
 
 _PLAIN = (0, 0.5, -0.5, 1, -1, 2, np.inf, -np.inf)  # these belong to the algebra, which the compiler simplifies
 _LONG = 64  # so many whole numbers are a table's indices, and not a shape
@@ -70,14 +71,14 @@ class Graph:
         key = recall.key(self.logp, self.values, self.others)
         if (function := recall.find(key, example)) is None:
             # Without fast-math, the result cannot depend on which parts of the graph came from the cache.
-            with fewer_collections(), self.model, pytensor.config.change_flags(numba__fastmath=False):
+            with fewer_collections(), in_one_piece(), self.model, pytensor.config.change_flags(numba__fastmath=False):
                 logp, inputs = rewrite_pregrad(self.logp), [*self.values, *self.others]
                 outputs = [pt.concatenate([each.ravel() for each in (logp, *pt.grad(logp, self.values))])]
                 with warnings.catch_warnings():
                     # With no C compiler PyTensor fuses fewer loops, which is nothing for a user to mend.
                     warnings.filterwarnings("ignore", "Loop fusion failed")
                     function = pm.compile(inputs, outputs, mode="NUMBA", on_unused_input="ignore").vm.jit_fn
-                function.targetoptions["nogil"] = True
+                function.targetoptions |= {"nogil": True, "no_cfunc_wrapper": True}
                 with suppress(ZeroDivisionError):
                     function(*example)
             recall.keep(key, function)

@@ -77,7 +77,7 @@ class _Functions:
             return pytensor.function([*inputs, *data.values()], outputs, givens=data, on_unused_input="ignore")
 
 
-_recent: deque[_Functions] = deque(maxlen=8)
+_recent: deque[_Functions] = deque(maxlen=8)  # spares a study's small fits even the writing of their graphs
 
 
 class Density:

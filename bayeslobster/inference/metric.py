@@ -24,6 +24,10 @@ class Metric:
     centre: Floats
     axes: Floats
 
+    def __post_init__(self) -> None:
+        # A chain keeps the axes in single precision, and its draws must be turned back by the very same.
+        object.__setattr__(self, "axes", self.axes.astype(np.float32).astype(float))
+
     def to_position(self, z: Floats) -> Floats:
         return self.centre + z @ self.axes.T
 

@@ -21,7 +21,7 @@ from nutpie.compile_pymc import CompiledPyMCModel, address_as_void_pointer
 from bayeslobster.arrays import Floats
 from bayeslobster.inference.metric import Metric
 
-_ENTRY, _ARGUMENTS, _POSITION, _RESULT, _CENTRE, _AXES, _AXES_T, _DRAWS, _PLAN = range(9)
+_ENTRY, _ARGUMENTS, _POSITION, _RESULT, _CENTRE, _AXES, _DRAWS, _PLAN = range(8)
 _WORD, _DOUBLES = ir.IntType(64), types.CPointer(types.float64)
 _ENTRY_TYPE = ir.FunctionType(_WORD, [_WORD, _WORD])
 _REJECT = 1  # nutpie takes a positive status as a divergence, and carries on
@@ -35,7 +35,7 @@ class Chain:
 
     def __init__(self, function: Any, arguments: Sequence[Any], position: Floats, metric: Metric | None) -> None:
         table = [word for array in arguments for word in (array.ctypes.data, *array.shape, *array.strides)]
-        frame = [metric.centre, metric.axes, metric.axes.T] if metric else []
+        frame = [metric.centre, metric.axes.astype(np.float32)] if metric else []
         arrays = [np.array(table, np.int64), position, np.empty(position.size + 1), *map(np.ascontiguousarray, frame)]
         self.size, self._plan, self._kept = position.size, np.zeros(_PLAN, np.int64), (arguments, arrays)
         self._plan[_ENTRY] = _entry(function, tuple(map(numba.typeof, arguments)))
@@ -123,34 +123,47 @@ def _at(address: int, size: int) -> Any:
     return carray(address_as_void_pointer(address), size, np.float64)
 
 
-@numba.njit(cache=True)
-def _add_product(total: Floats, weights: Floats, matrix: Floats) -> None:
-    """total += weights @ matrix, row by row, which vectorises without reordering any sum."""
-    for i in range(weights.size):
-        weight, row = weights[i], matrix[i * total.size : (i + 1) * total.size]
-        for j in range(total.size):
-            total[j] += weight * row[j]
+@numba.njit(cache=True, fastmath={"reassoc", "contract"})
+def _turn(position: Floats, centre: Floats, axes: Any, z: Floats) -> None:
+    """position = centre + axes @ z. BLAS would need the axes in double precision, which is twice as much to fetch."""
+    for i in range(z.size):
+        total = 0.0
+        for j in range(z.size):
+            total += axes[i, j] * z[j]
+        position[i] = centre[i] + total
+
+
+@numba.njit(cache=True, fastmath={"contract"})
+def _turn_back(slope: Floats, gradient: Floats, axes: Any) -> None:
+    """slope = gradient @ axes, from the last row, which is the likeliest to be in the processor's cache."""
+    slope[:] = 0.0
+    for i in range(slope.size - 1, -1, -1):
+        weight, row = gradient[i], axes[i]
+        for j in range(slope.size):
+            slope[j] += weight * row[j]
 
 
 @numba.cfunc(types.int64(types.int64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr), cache=True)
 def _log_density(size: int, point: Any, gradient: Any, logp: Any, plan_pointer: Any) -> int:
     plan, z, slope = carray(plan_pointer, _PLAN, np.int64), carray(point, size), carray(gradient, size)
     position, result, framed = _at(plan[_POSITION], size), _at(plan[_RESULT], size + 1), plan[_AXES] != 0
-    origin = _at(plan[_CENTRE], size) if framed else z
-    for n in range(size):
-        position[n] = origin[n]
+    axes = carray(address_as_void_pointer(plan[_AXES]), (size, size), np.float32)
     if framed:
-        _add_product(position, z, _at(plan[_AXES_T], size * size))
+        _turn(position, _at(plan[_CENTRE], size), axes, z)
+    else:
+        for n in range(size):
+            position[n] = z[n]
     if _call(plan[_ENTRY], plan[_ARGUMENTS], plan[_RESULT]):
         return _REJECT
     for value in result:
         if not np.isfinite(value):
             return _REJECT
     logp[0] = result[0]
-    for n in range(size):
-        slope[n] = 0.0 if framed else result[n + 1]
     if framed:
-        _add_product(slope, result[1:], _at(plan[_AXES], size * size))
+        _turn_back(slope, result[1:], axes)
+    else:
+        for n in range(size):
+            slope[n] = result[n + 1]
     return 0
 
 

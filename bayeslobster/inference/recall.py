@@ -24,7 +24,7 @@ _FOLDER = pytensor.config.base_compiledir / "bayeslobster"
 _NAME = "numba_funcified_fgraph"
 _SOURCE = f"def {_NAME}(*args): return jitable_func(*args)"  # PyTensor's; nothing can compile it but PyTensor
 
-_loaded: dict[str, Any] = {}
+_loaded: dict[str, Any] = {}  # unbounded, as LLVM never frees machine code, and loading it again would only add more
 
 
 def key(logp: Array, values: Sequence[Array], others: Sequence[Array]) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayeslobster.arrays import Array, Floats
+from bayeslobster.arrays import Array, Floats, Values
 from bayeslobster.models.observations import Observed
 
 
@@ -47,7 +47,7 @@ class Counts(_Overdispersed):
     def log_variance(self) -> Floats:
         return 1 / (self.values + 0.5)
 
-    def observe(self, expected: Array, values: Mapping[str, Array]) -> None:
+    def observe(self, expected: Array, values: Values) -> None:
         import pymc as pm
 
         mean = expected * pm.Data(f"{self.name}_effort", self.effort, dims=self.dim)
@@ -103,7 +103,7 @@ class Split(_Overdispersed):
     def log_variance(self) -> Floats:
         return 1 / (self.values + 0.5) + 1 / (self.total - self.values + 0.5)
 
-    def observe(self, expected: Array, values: Mapping[str, Array]) -> None:
+    def observe(self, expected: Array, values: Values) -> None:
         import pymc as pm
 
         total = pm.Data(f"{self.name}_total", self.total, dims=self.dim)

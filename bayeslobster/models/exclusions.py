@@ -7,7 +7,6 @@ from bayeslobster.record import Check
 from bayeslobster.tables.reader import Data
 
 LEFT_OUT = "left out"
-LENGTHS = 10, 600  # mm, beyond which a length is a slip
 
 
 def refuse_shrinking(records: pd.DataFrame, data: Data) -> None:

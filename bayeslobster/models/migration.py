@@ -1,21 +1,19 @@
 """The moves that are permitted between areas, and the share of each length that makes them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveInt
 
-from bayeslobster.arrays import Array, namespace
+from bayeslobster.arrays import Array, Values, namespace
 from bayeslobster.errors import InputError, Problems, match
 from bayeslobster.fishery.calendar import Calendar
 from bayeslobster.models.parameters import POSITIVE, SHARE, Domain, Parameter, beta, lognormal
 from bayeslobster.schema import OneOrMore, Section
 from bayeslobster.spec.priors import Prior
 from bayeslobster.spec.spec import Spec
-
-type Values = Mapping[str, Array]
 
 
 class Move(Section):

@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
-from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster.arrays import Array, Floats, Values, namespace
 
 DEFAULT_CV = 0.05
 """The least error of a row that states none. Without a floor, process error can absorb all of it and stall NUTS."""
@@ -32,7 +32,11 @@ class Observed(ABC):
     along_title: str = "Season"
     from_zero: bool = True  # whether a figure's scale starts at 0
     fitted: bool = True  # whether it is in the likelihood, or only sums what is
-    thinned: ClassVar[bool] = False  # whether it is so large that only some draws predict it
+
+    @property
+    def thinned(self) -> bool:
+        """Whether it is so large that only some draws predict it."""
+        return False
 
     @property
     def dim(self) -> str:
@@ -50,7 +54,7 @@ class Observed(ABC):
     def series(self) -> Array:
         return pd.Index(self.labels).get_indexer(self.rows["label"])
 
-    def expected(self, measured: Array, values: Mapping[str, Array]) -> Array:
+    def expected(self, measured: Array, values: Values) -> Array:
         """What the likelihood is centred on, given what the rows measure."""
         return measured
 
@@ -75,8 +79,13 @@ class Observed(ABC):
     def log_variance(self) -> Floats:
         """Roughly the variance of each row's `logs`, before any error that the model estimates."""
 
+    @property
+    def precision(self) -> Floats:
+        """The same with a usual such error, inverted. It affects the sampler's speed alone."""
+        return 1 / (self.log_variance + 0.04)
+
     @abstractmethod
-    def observe(self, expected: Array, values: Mapping[str, Array]) -> None:
+    def observe(self, expected: Array, values: Values) -> None:
         """Add the data to the current model."""
 
     def hiding(self, rows: NDArray[np.bool_]) -> dict[str, Floats]:
@@ -132,21 +141,21 @@ class Lognormal(Observed):
         member = self.series == np.arange(len(self.labels))[:, None]
         return (namespace(measured).log(measured) * (member / member.sum(axis=1, keepdims=True))).sum(axis=-1)
 
-    def catchability(self, measured: Array, values: Mapping[str, Array]) -> Array | None:
+    def catchability(self, measured: Array, values: Values) -> Array | None:
         if (level := values.get(f"{self.name}.level")) is not None:
             return namespace(level).exp(level - self.anchor(measured))
         return values.get(f"{self.name}.catchability")
 
-    def expected(self, measured: Array, values: Mapping[str, Array]) -> Array:
+    def expected(self, measured: Array, values: Values) -> Array:
         """The median of each observation."""
         catchability = self.catchability(measured, values)
         return measured if catchability is None else catchability[self.series] * measured
 
-    def sd(self, values: Mapping[str, Array]) -> Array:
+    def sd(self, values: Values) -> Array:
         error = values.get(f"{self.name}.error", np.zeros(()))
         return namespace(error).sqrt(self.log_variance + error[..., None] ** 2)
 
-    def observe(self, expected: Array, values: Mapping[str, Array]) -> None:
+    def observe(self, expected: Array, values: Values) -> None:
         import pymc as pm
         import pytensor.tensor as pt
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 THINNED = "thinned_draw"  # the dimension, in place of draw, of the predictions of a large data set
+_THINNED_VALUES = 10**7  # draws x rows, for each run of the sampler
 FISHERY_SECTIONS = ("steps", "biology", "regulations")
 
 type Labelled = Mapping[str, tuple[tuple[str, ...], Floats]]  # arrays, each with its dimensions after the draw
@@ -45,6 +46,13 @@ class Quantity:
 
 def draws_of(posterior: "xr.Dataset") -> dict[str, Floats]:
     return {str(name): array.to_numpy() for name, array in posterior.items()}
+
+
+def thinning(posterior: "xr.Dataset", observed: Mapping[str, Observed]) -> slice:
+    """The draws of each chain that predict the large data sets."""
+    rows = sum(len(each.rows) for each in observed.values() if each.thinned)
+    wanted = np.clip(_THINNED_VALUES // max(rows, 1), 100, 400)
+    return slice(None, None, max(1, posterior.sizes["chain"] * posterior.sizes["draw"] // int(wanted)))
 
 
 def flatten(draws: "xr.Dataset") -> dict[str, Floats]:

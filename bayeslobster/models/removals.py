@@ -18,7 +18,6 @@ from bayeslobster.tables.fishery import in_calendar
 from bayeslobster.tables.reader import Data
 
 ONLY_ZONE = "fishery"
-_TOTALS = ("total", "totals", "all zones", "all areas", "sum")
 _MAX_SEASONS = 300
 _NEGLIGIBLE = 0.02
 
@@ -48,12 +47,11 @@ def align(
     catch = tables[main]
     zones = sorted(set(catch.frame["zone"])) if "zone" in catch.frame else [ONLY_ZONE]
     problems, aligned = Problems(), {}
-    for column, sums in (("zone", (WHOLE_STOCK, ANY, *_TOTALS)), ("area", _TOTALS)):
-        problems.extend(
-            f'{catch.place(row, column)}: "{label}" stands for the whole stock. Rename or remove these rows.'
-            for row, label in catch.frame.get(column, pd.Series()).sort_index().drop_duplicates().items()
-            if fold(label) in sums
-        )
+    problems.extend(
+        f'{catch.place(row, "zone")}: "{label}" stands for the whole stock. Rename or remove these rows.'
+        for row, label in catch.frame.get("zone", pd.Series()).sort_index().drop_duplicates().items()
+        if fold(label) in (WHOLE_STOCK, ANY)
+    )
     for name, data in tables.items():
         with problems.gather():
             source = spec.data[name]

@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayeslobster.arrays import Array
+from bayeslobster.arrays import Array, Values
 from bayeslobster.models.parameters import SPREADS, Setting, similarity_of
 from bayeslobster.spec.empirical import at_score, link
 from bayeslobster.spec.from_fit import correlation_root
@@ -22,6 +22,14 @@ _FAMILIES = {
     "gamma": pm.Gamma,
     "uniform": pm.Uniform,
 }
+
+
+class OfTensors:
+    """Goes before a PyMC distribution's base class, where the parameters need no checks or other names."""
+
+    @classmethod
+    def dist(cls, *parameters: Array, **options: Any) -> Array:
+        return super().dist([pt.as_tensor(each) for each in parameters], **options)  # type: ignore[misc]
 
 
 def add_parameters(settings: Mapping[str, Setting], *, as_data: bool = False, centred: bool = True) -> dict[str, Array]:
@@ -116,7 +124,7 @@ def _independent(name: str, setting: Setting, scores: Mapping[Any, Array], *, as
 
 
 def _pool(
-    settings: Mapping[str, Setting], shared: Mapping[str, Array], similarities: list[Array], *, centred: bool
+    settings: Mapping[str, Setting], shared: Values, similarities: list[Array], *, centred: bool
 ) -> dict[str, Array]:
     """Zones scatter round a shared value, on the log or logit scale if the parameter is bounded.
 

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import Problems
-from bayeslobster.fishery.calendar import day_of_year, parse_month
+from bayeslobster.fishery.calendar import first_date, parse_month
 from bayeslobster.preparation import lengths, records
 from bayeslobster.preparation.result import Ledger, Preparation
 from bayeslobster.schema import OneOrMore, Section
@@ -115,7 +115,7 @@ def _strata(
 
 def _parts(strata: pd.DataFrame, options: Options, spec: FisherySpec) -> pd.Series:
     """Each is named for its first fished month."""
-    first = pd.Timestamp(2001, 1, 1) + pd.Timedelta(days=day_of_year(spec.season_start))
+    first = first_date(2001, spec.season_start)
     months = pd.to_datetime(strata["period"] + "-15")
     cuts = np.sort((np.array(options.parts, int) - first.month) % 12)
     part = np.searchsorted(cuts, (months.dt.month - first.month) % 12, "right")

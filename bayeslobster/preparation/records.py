@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from bayeslobster.errors import InputError, fold
+from bayeslobster.fishery.biology import LENGTHS
 from bayeslobster.fishery.calendar import first_date
 from bayeslobster.preparation.result import Ledger, losses
 from bayeslobster.tables.reader import Data
@@ -19,7 +20,7 @@ def faults(tables: Mapping[str, Data]) -> Iterator[str]:
                 f"({', '.join(places.values())}), and each is prepared alone. Choose one with `where`."
             )
     data = tables["length_samples"]
-    for row, length in data.frame["length"][~data.frame["length"].between(10, 600)].items():
+    for row, length in data.frame["length"][~data.frame["length"].between(*LENGTHS)].items():
         yield f"{data.place(row, 'length')}: {length:g} is no lobster's length in mm. Mend it, or remove the row."
     for data in tables.values():
         column = "date" if "date" in data.frame else "period"

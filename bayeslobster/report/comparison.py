@@ -37,10 +37,6 @@ def write(compared: Comparison, folder: Path) -> list[str]:
         figures=figures,
     )
     tables = {"ranking.csv": compared.ranking, "shared.csv": compared.shared}
-    writers = {
-        name: csv_writer(table.assign(note=mark) if mark else table)
-        for name, table in tables.items()
-        if table is not None
-    }
+    writers = {name: csv_writer(table, mark) for name, table in tables.items() if table is not None}
     write_together(folder, writers | {"report.html": text_writer(page)}, outdated=tables)
     return [*warnings, *compared.statements]

@@ -5,7 +5,6 @@ import os
 from functools import partial
 from pathlib import Path
 
-import pandas as pd
 import yaml
 
 from bayeslobster.checks import run_checks
@@ -49,24 +48,21 @@ def write(
     if projection is not None:
         checks += [Check("management", "warn", text) for text in projection._decision.cautions]
 
-    def marked(table: pd.DataFrame, note: str) -> Writer:
-        return csv_writer(table.assign(note=note) if note else table)
-
     writers: dict[str, Writer] = {"report.html": text_writer(render(fit, projection, checks, optimum))}
     if with_fit:
         writers["fit.nc"] = partial(storage.write, fit.tree)
-        writers["summary.csv"] = marked(fit.summary, mark)
+        writers["summary.csv"] = csv_writer(fit.summary, mark)
         writers["checks.json"] = checks_writer(checks)
         lists = {"excluded.csv": fit.excluded, "exceedance.csv": None if fit._assessment.has_stock else exceedance(fit)}
         lists |= fit._assessment.result_tables(fit.posterior)
-        writers |= {name: marked(table, mark) for name, table in lists.items() if table is not None}
+        writers |= {name: csv_writer(table, mark) for name, table in lists.items() if table is not None}
     if projection is not None:
         tables = {"value": projection.value, "comparison": projection.comparison, **projection.tables}
         writers["projection.nc"] = partial(storage.write, projection.draws)
-        writers["risk.csv"] = marked(projection.risk, "" if fit.converged else UNCONVERGED)
-        writers |= {f"{name}.csv": marked(table, mark) for name, table in tables.items()}
+        writers["risk.csv"] = csv_writer(projection.risk, "" if fit.converged else UNCONVERGED)
+        writers |= {f"{name}.csv": csv_writer(table, mark) for name, table in tables.items()}
     if optimum is not None:
-        writers["optimum.csv"] = marked(optimum.table, "" if fit.converged else UNCONVERGED)
+        writers["optimum.csv"] = csv_writer(optimum.table, "" if fit.converged else UNCONVERGED)
         writers |= _management_files(optimum, folder, mark)
     write_together(folder, writers, outdated=_PROJECTION_FILES + _OCCASIONAL * with_fit)
     return [
@@ -95,9 +91,14 @@ def _management_files(optimum: Optimum, folder: Path, mark: str) -> dict[str, Wr
     tables = {name: f"management_{name}.csv" for name in economics.TABLES if name in decision.tables}
     content["economics"] = content["economics"] | tables
     if pool := decision.management.pool:
-        content["pool"] = {
-            os.path.relpath(decision.document.folder / path, folder): weight for path, weight in pool.items()
-        }
+        content["pool"] = {_seen_from(folder, decision.document.folder / path): weight for path, weight in pool.items()}
     text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
     writers = {file: csv_writer(decision.tables[name].frame, digits=12) for name, file in tables.items()}
     return writers | {FOUND: text_writer(_FOUND_HEADING + f"# {mark}\n" * bool(mark) + text)}
+
+
+def _seen_from(folder: Path, path: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on Windows, no relative path leads to another drive
+        return path.resolve().as_posix()

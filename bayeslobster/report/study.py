@@ -30,7 +30,7 @@ def check_folder(folder: Path, *, review: bool) -> None:
 
 
 def _csv(tables: Mapping[str, pd.DataFrame], mark: str) -> dict[str, Writer]:
-    return {f"{name}.csv": csv_writer(table.assign(note=mark) if mark else table) for name, table in tables.items()}
+    return {f"{name}.csv": csv_writer(table, mark) for name, table in tables.items()}
 
 
 def write_study(study: Study, folder: Path) -> list[str]:

@@ -72,9 +72,23 @@ class Distribution:
         return empirical.link(np.array(self.arguments), self.lower, self.upper)
 
     def quantile(self, probability: Any) -> Any:
-        if self.family == "empirical":
-            return empirical.at_score(np.asarray(special.ndtri(probability)), self.knots, self.lower, self.upper)
-        return np.full(np.shape(probability), self.arguments[0]) if self.fixed else self.scipy.ppf(probability)
+        """Without `scipy.stats`, whose import would take a third of the time of `validate`."""
+        share, first, second = np.asarray(probability, float), self.arguments[0], self.arguments[-1]
+        match self.family:
+            case "normal":
+                below, above = special.ndtr((np.array([self.lower, self.upper]) - first) / second)
+                return first + second * special.ndtri(below + share * (above - below))
+            case "lognormal":
+                return np.exp(first + second * special.ndtri(share))
+            case "halfnormal":
+                return first * math.sqrt(2) * special.erfinv(share)
+            case "beta":
+                return special.betaincinv(first, second, share)
+            case "gamma":
+                return special.gammaincinv(first, share) / second
+            case "empirical":
+                return empirical.at_score(np.asarray(special.ndtri(share)), self.knots, self.lower, self.upper)
+        return first + share * (second - first)  # uniform, or fixed
 
     @cached_property
     def linked_moments(self) -> tuple[float, float]:

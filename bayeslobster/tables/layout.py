@@ -6,7 +6,7 @@ from bayeslobster.errors import InputError, Problems, fold, suggest
 from bayeslobster.tables.cells import is_missing
 from bayeslobster.tables.dates import full_year
 from bayeslobster.tables.files import TYPED, Grid
-from bayeslobster.tables.source import MILLIMETRES, UNIT_WORDS, Source, Table
+from bayeslobster.tables.source import MILLIMETRES, UNIT_WORDS, Column, Source, Table
 
 type Rows = list[tuple[int, list[str]]]
 
@@ -35,8 +35,10 @@ def _date_parts(column: str, table: Table, source: Source) -> list[list[str]]:
     return [[column.removesuffix("date") + part for part in parts] for parts in _DATE_PARTS if usual]
 
 
-def join_dates(header: list[str], rows: Rows, table: Table, source: Source, origin: str) -> list[int]:
-    """Add a column for each date that is written in three. Gives the places of the parts."""
+def join_dates(
+    header: list[str], rows: Rows, table: Table, source: Source, origin: str
+) -> tuple[list[str], Rows, list[int]]:
+    """The header and rows with a column for each date that is written in three, and the places of the parts."""
     titles, used = list(map(title_of, header)), []
     for column in table.columns:
         stated = isinstance(source.columns.get(column), list)
@@ -48,12 +50,14 @@ def join_dates(header: list[str], rows: Rows, table: Table, source: Source, orig
             )
         if found and (stated or column not in titles):
             used += (places := list(map(titles.index, found[0])))
-            header[:] = ["" if title_of(title) == column else title for title in header] + [column]
-            for _, row in rows:
-                year, *others = parts = [row[n].removesuffix(".0") for n in places]
-                year = str(full_year(year)) if re.fullmatch(r"\d\d", year) else year
-                row.append("" if all(map(is_missing, parts)) else "-".join([year, *others]))
-    return used
+            header = ["" if title_of(title) == column else title for title in header] + [column]
+            rows = [(number, [*row, _joined([row[n].removesuffix(".0") for n in places])]) for number, row in rows]
+    return header, rows, used
+
+
+def _joined(parts: list[str]) -> str:
+    year = str(full_year(parts[0])) if re.fullmatch(r"\d\d", parts[0]) else parts[0]
+    return "" if all(map(is_missing, parts)) else "-".join([year, *parts[1:]])
 
 
 def split_header(grid: Grid, table: Table, source: Source, origin: str) -> tuple[list[str], Rows]:
@@ -106,25 +110,9 @@ def find_columns(header: list[str], table: Table, source: Source, origin: str) -
                 f'{origin}: no column "{sought}" among {", ".join(filter(None, header))}. '
                 f"Name the one that holds it in the spec, as `columns: {{{name}: its title}}`."
             )
-        if name in positions and column.may_be_mass:
-            suffix = title_of(header[found[0]]).rpartition("_")[2]
-            stated = {UNIT_WORDS[unit] for unit in (suffix, source.unit) if unit in UNIT_WORDS}
-            if re.search(r"000|thousand|_(lbs?|g)$", title_of(header[found[0]])):
-                problems.append(f'{origin}, column "{header[found[0]]}": a mass must be in t or kg. Convert it.')
-            elif len(stated) == 1:
-                units[name] = stated.pop()
-            elif stated or column.kind == "mass":
-                fault = "given two ways" if stated else "not stated"
-                problems.append(
-                    f'{origin}, column "{header[found[0]]}": the unit is {fault}. '
-                    "End the title in _t or _kg, or else give the table `unit: t` or `unit: kg` in the spec."
-                )
-        if name in positions and name.endswith("length"):
-            suffix = title_of(header[found[0]]).rpartition("_")[2]
-            if unit := suffix if suffix in MILLIMETRES else source.length_unit:
+        with problems.gather():
+            if name in positions and (unit := _unit(name, column, header[found[0]], source, origin)):
                 units[name] = unit
-            if source.length_unit not in (None, unit):
-                problems.append(f'{origin}, column "{header[found[0]]}": `length_unit` says otherwise. Remove it.')
     usual = "date" if "date" in table.columns else "season"
     if {usual, "period"} <= table.columns.keys() and not positions.keys() & {usual, "period"}:
         problems.append(
@@ -133,6 +121,26 @@ def find_columns(header: list[str], table: Table, source: Source, origin: str) -
         )
     problems.check()
     return positions, units
+
+
+def _unit(name: str, column: Column, title: str, source: Source, origin: str) -> str | None:
+    suffix, place = title_of(title).rpartition("_")[2], f'{origin}, column "{title}"'
+    if name.endswith("length"):
+        unit = suffix if suffix in MILLIMETRES else source.length_unit
+        if source.length_unit not in (None, unit):
+            raise InputError(f"{place}: `length_unit` says otherwise. Remove it.")
+        return unit
+    if not column.may_be_mass:
+        return None
+    if re.search(r"000|thousand|_(lbs?|g)$", title_of(title)):
+        raise InputError(f"{place}: a mass must be in t or kg. Convert it.")
+    stated = {UNIT_WORDS[unit] for unit in (suffix, source.unit) if unit in UNIT_WORDS}
+    if len(stated) > 1 or (column.kind == "mass" and not stated):
+        raise InputError(
+            f"{place}: the unit is {'given two ways' if stated else 'not stated'}. "
+            "End the title in _t or _kg, or else give the table `unit: t` or `unit: kg` in the spec."
+        )
+    return next(iter(stated), None)
 
 
 def _label(text: str) -> str:

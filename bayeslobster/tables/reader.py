@@ -48,7 +48,7 @@ def read_table(name: str, table: Table, source: Source, folder: Path, *, screene
     header, every = layout.split_header(grid, table, source, origin)
     if not every:
         raise InputError(f"{origin}: there are no rows under the header. Add some, or leave the table out.")
-    parts = layout.join_dates(header, every, table, source, origin)
+    header, every, parts = layout.join_dates(header, every, table, source, origin)
     positions, units = layout.find_columns(header, table, source, origin)
     rows = layout.select(every, header, source, origin)
     ignored = tuple(title for n, title in enumerate(header) if title and n not in [*positions.values(), *parts])

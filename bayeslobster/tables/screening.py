@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from bayeslobster.tables.reader import Data
 
 _TOTAL = re.compile(r"(grand |sub[ -]?)?totals?:?|sum:?", re.IGNORECASE)
-_SAYS_TOTAL = re.compile(r"\b(sub)?totals?\b|^sum:?$", re.IGNORECASE)
+_SAYS_TOTAL = re.compile(r"\b(sub)?totals?\b|^(sum:?|all (zones|areas))$", re.IGNORECASE)
 _CODES = [float("9" * digits + decimals) for digits in range(2, 10) for decimals in ("", ".9", ".99")]
 _APART = 3  # a code is at least so many times the size of any other value in its column
 _MOST_TONNES = 500_000  # more than the world's yearly catch of all lobsters

@@ -1,5 +1,6 @@
 """Checks on exact draws of a posterior with a closed form: log catchability is normal, and all else is fixed."""
 
+import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,16 +25,18 @@ def noise(seed=0, sd=SD, count=SEASONS):
     return sd * np.random.default_rng(seed).standard_normal(count)
 
 
-def exact(logs, prior=(0.0, 1.0), sd=SD):
+def exact(logs, prior=(0.0, 1.0), sd=SD, survey=None):
     """A stock that stays at 500 t, with an index of 500 x exp(logs). Gives the fit, and the posterior's moments."""
     own = {"distribution": "lognormal", "median": np.exp(prior[0]), "cv": np.sqrt(np.expm1(prior[1] ** 2))}
     data = {
         "catch": table(catch_t=[100] * len(logs)),
         "cpue": table(cpue=500 * np.exp(logs), cv=np.sqrt(np.expm1(sd**2))),
     }
-    assessment = assess(
-        {"model": "biomass_dynamics", "data": data, "priors": STEADY | {"cpue.error": 0, "cpue.catchability": own}}
-    )
+    priors = STEADY | {"cpue.error": 0, "cpue.catchability": own}
+    if survey is not None:
+        data["survey"] = table(index=500 * np.exp(survey), cv=np.sqrt(np.expm1(SD**2)))
+        priors |= {"survey.error": 0, "survey.catchability": 1}
+    assessment = assess({"model": "biomass_dynamics", "data": data, "priors": priors})
     assessment.headline = {"cpue.catchability": Quantity("Catchability", "")}
     precision, rng = len(logs) / sd**2 + prior[1] ** -2, np.random.default_rng(1)
     mean = (logs.sum() / sd**2 + prior[0] / prior[1] ** 2) / precision
@@ -113,6 +116,16 @@ def test_leave_one_out_matches_its_closed_form_and_prefers_the_true_error(tmp_pa
     assert best["elpd"] == pytest.approx(np.sum(without.logpdf(logs) - logs - np.log(500)), abs=0.1)
     bl.write_results(compared, tmp_path)
     assert pd.read_csv(tmp_path / "ranking.csv")["stacking_weight"].sum() == pytest.approx(1)
+
+
+def test_leave_one_out_is_given_for_each_data_set_and_in_total():
+    fits = {name: exact(noise(), sd=sd, survey=noise(1))[0] for name, sd in (("narrow", SD / 2), ("true", SD))}
+    ranking = bl.compare(fits).ranking.set_index("fit")
+    known = np.sum(stats.norm.logpdf(noise(1), 0, SD) - noise(1) - np.log(500))  # no parameter touches the survey
+    np.testing.assert_allclose(ranking["elpd_survey"], known, atol=1e-3)
+    for name, fit in fits.items():
+        assert ranking.loc[name, "elpd_cpue"] == pytest.approx(az.loo(fit.tree, var_name="cpue").elpd, abs=0.05)
+    np.testing.assert_allclose(ranking["elpd"], ranking["elpd_cpue"] + known, atol=1e-3)
 
 
 def test_stacking_finds_the_weights_of_a_mixture():

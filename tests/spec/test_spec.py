@@ -1,7 +1,7 @@
 import pytest
 
 import bayeslobster as bl
-from bayeslobster.spec.priors import Prior
+from bayeslobster.spec.priors import Distribution, Prior
 from tests.helpers import EXAMPLE, MANAGEMENT, assess, spec_of
 
 
@@ -22,6 +22,23 @@ def test_a_prior_by_interval_has_that_interval(family):
 def test_a_prior_by_natural_parameters_has_those_moments(written):
     prior = Prior(**written).resolve().scipy
     assert (prior.mean(), prior.std()) == pytest.approx((0.3, 0.06))
+
+
+@pytest.mark.parametrize(
+    "distribution",
+    [
+        Distribution("normal", (0.01, 0.05), -0.02, 0.5),
+        Distribution("normal", (3, 2)),
+        Distribution("lognormal", (-1, 0.7)),
+        Distribution("halfnormal", (0.2,)),
+        Distribution("beta", (0.6, 4)),
+        Distribution("gamma", (3, 20)),
+        Distribution("uniform", (2, 5)),
+    ],
+)
+def test_quantiles_are_scipy_s(distribution):
+    shares = [1e-7, 0.05, 0.5, 0.95, 1 - 1e-7]
+    assert distribution.quantile(shares) == pytest.approx(distribution.scipy.ppf(shares))
 
 
 def test_set_overrides_any_key():

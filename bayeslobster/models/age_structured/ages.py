@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster.arrays import Array, Floats, Values, namespace
 from bayeslobster.fishery.biology import SEXES, Classes, age_classes
 from bayeslobster.models.parameters import SHARE, Parameter, Setting, beta
-from bayeslobster.models.population.structure import Life, Structure, Values
+from bayeslobster.models.population.structure import Life, Structure
 
 
 class Ages(Structure):

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster.arrays import Array, Floats, Values, namespace
 from bayeslobster.errors import InputError
 from bayeslobster.models.biomass_dynamics import equations, priors, status
-from bayeslobster.models.biomass_dynamics.equations import Values
 from bayeslobster.models.biomass_dynamics.history import History, Options
 from bayeslobster.models.indices import index_rows
 from bayeslobster.models.observations import Lognormal

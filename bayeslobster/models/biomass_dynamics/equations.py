@@ -3,13 +3,9 @@
 legal biomass = (biomass + production) x exp(settlement effect + shock),    next biomass = legal biomass - catch
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from bayeslobster.arrays import Array, namespace
-
-type Values = Mapping[str, Array]
+from bayeslobster.arrays import Array, Values, namespace
 
 
 def _ratio(function: str, x: Array) -> Array:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from bayeslobster.arrays import Floats
+from bayeslobster.arrays import Floats, Values
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.calendar import Calendar, day_of_year
 from bayeslobster.models.brownie import cohorts, equations
@@ -19,7 +19,6 @@ from bayeslobster.models.parameters import NOT_NEGATIVE, Parameter, fixed, logno
 from bayeslobster.models.protocol import Likelihood, Unknown, draws_of
 from bayeslobster.models.removals import ONLY_ZONE
 from bayeslobster.models.tagging import loss, recovery
-from bayeslobster.models.tagging.assessment import Values
 from bayeslobster.models.tagging.fishing import EFFORT_TABLES, Fishing
 from bayeslobster.models.tagging.fleets import COMMERCIAL, OBSERVED, Fleets
 from bayeslobster.models.tagging.records import Records

@@ -1,8 +1,7 @@
 """Brownie et al.'s recovery model with instantaneous rates (Hoenig et al. 1998; de Lestang et al. 2022)."""
 
-from bayeslobster.arrays import Array, namespace
+from bayeslobster.arrays import Array, Values, namespace
 from bayeslobster.models.tagging import mortality
-from bayeslobster.models.tagging.assessment import Values
 from bayeslobster.models.tagging.recovery import reporting
 
 

@@ -4,10 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayeslobster.arrays import Floats
+from bayeslobster.arrays import Floats, Values
 from bayeslobster.models.brownie.cohorts import NAME
 from bayeslobster.models.brownie.equations import recovery_chances
-from bayeslobster.models.tagging.assessment import Values
 from bayeslobster.record import Check
 
 if TYPE_CHECKING:

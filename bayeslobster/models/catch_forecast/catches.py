@@ -1,9 +1,8 @@
 """The catches as an observed data set."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
-from bayeslobster.arrays import Array
+from bayeslobster.arrays import Array, Values
 from bayeslobster.models.catch_forecast.equations import shock_sizes
 from bayeslobster.models.observations import Lognormal
 
@@ -12,10 +11,10 @@ from bayeslobster.models.observations import Lognormal
 class Catches(Lognormal):
     """Each row is lognormal given those above it. `rows` has its `series` and the number of its `peers`."""
 
-    def sd(self, values: Mapping[str, Array]) -> Array:
+    def sd(self, values: Values) -> Array:
         return shock_sizes(values, self.rows["series"].to_numpy(), self.rows["peers"].to_numpy())[2]
 
-    def observe(self, expected: Array, values: Mapping[str, Array]) -> None:
+    def observe(self, expected: Array, values: Values) -> None:
         import pymc as pm
 
         series, peers, data = (

@@ -3,15 +3,13 @@
 They work on NumPy arrays, with draws first, and on PyTensor variables. `known` holds the rows' covariates.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from bayeslobster.arrays import Array, namespace
+from bayeslobster.arrays import Array, Values, namespace
 from bayeslobster.dynamics.calls import call
 from bayeslobster.models.catch_forecast.options import MOST_AR, MOST_MA, Order
-
-type Values = Mapping[str, Array]
 
 AR = [f"autoregression_{lag + 1}" for lag in range(MOST_AR)]
 MA = [f"moving_average_{lag + 1}" for lag in range(MOST_MA)]

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayeslobster.arrays import Floats
+from bayeslobster.arrays import Floats, Values
 from bayeslobster.errors import InputError
 from bayeslobster.models.catch_forecast import equations
-from bayeslobster.models.catch_forecast.equations import Values
 from bayeslobster.models.catch_forecast.series import Series
 from bayeslobster.schema import match_zones
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster.arrays import Array, Floats
+from bayeslobster.arrays import Array, Floats, Values
 from bayeslobster.models.change_in_ratio import assumptions, priors
 from bayeslobster.models.change_in_ratio.equations import log_catchability, log_ratio, log_total_rate
 from bayeslobster.models.change_in_ratio.samples import NAME, TOTALS, Options, Samples, from_0_to_1, table
-from bayeslobster.models.depletion.assessment import Depletion, Values
+from bayeslobster.models.depletion.assessment import Depletion
 from bayeslobster.models.depletion.checks import identifiability
 from bayeslobster.models.protocol import Quantity, draws_of
 from bayeslobster.record import Check

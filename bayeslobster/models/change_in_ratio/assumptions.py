@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayeslobster.arrays import Values
 from bayeslobster.models.change_in_ratio.equations import TREND, log_exploited_rate, log_ratio
 from bayeslobster.models.change_in_ratio.samples import TOTALS
-from bayeslobster.models.depletion.assessment import EXPLOITATION, Values
+from bayeslobster.models.depletion.assessment import EXPLOITATION
 from bayeslobster.models.depletion.checks import Series, direction, percent_change, prior_variance, worst
 from bayeslobster.record import Check
 

@@ -5,9 +5,9 @@ Each function gives a value for each sample. A term whose parameter is not among
 
 import math
 
-from bayeslobster.arrays import Array, namespace
+from bayeslobster.arrays import Array, Values, namespace
 from bayeslobster.models.change_in_ratio.samples import NAME
-from bayeslobster.models.depletion.assessment import EXPLOITATION, Values, log_abundance
+from bayeslobster.models.depletion.assessment import EXPLOITATION, log_abundance
 
 RATIO, CATCHABILITY, TREND = f"{NAME}.ratio", f"{NAME}.catchability", f"{NAME}.catchability_trend"
 _MIDDLE_90 = 2 * math.log(19)  # logits from 5% to 95%

@@ -9,19 +9,25 @@ import numpy as np
 from bayeslobster.models.change_in_ratio.equations import CATCHABILITY, RATIO, TREND
 from bayeslobster.models.change_in_ratio.samples import NAME, TOTALS, Samples
 from bayeslobster.models.depletion.assessment import around
-from bayeslobster.models.parameters import BELOW_ONE, POSITIVE, REAL, Domain, Parameter, lognormal, overdispersion
+from bayeslobster.models.parameters import (
+    BELOW_ONE,
+    POSITIVE,
+    REAL,
+    Domain,
+    Parameter,
+    beta,
+    lognormal,
+    normal,
+    overdispersion,
+)
 from bayeslobster.spec.priors import Prior
 
 if TYPE_CHECKING:
     from bayeslobster.models.change_in_ratio import ChangeInRatio
 
 
-def _normal(sd: float) -> Prior:
-    return Prior(distribution="normal", mean=0, sd=sd)
-
-
 def _by_term(samples: Samples, of: str, sd: float) -> Parameter:
-    return Parameter(f"Change in log {of} for each unit of a term", REAL, _normal(sd), "term", list(samples.terms))
+    return Parameter(f"Change in log {of} for each unit of a term", REAL, normal(0, sd), "term", list(samples.terms))
 
 
 def of_ratio(samples: Samples) -> dict[str, Parameter]:
@@ -56,7 +62,7 @@ def parameters(assessment: "ChangeInRatio") -> dict[str, Parameter]:
             "moult_share": by_cell(
                 "Share of the exploited class that is new, just after the moult",
                 BELOW_ONE,
-                Prior(distribution="beta", alpha=2, beta=2),
+                beta(2, 2),
             ),
             "moult_reference": by_cell("Reference class after the moult, over before", POSITIVE, lognormal(1, 0.5)),
         }
@@ -71,7 +77,7 @@ def parameters(assessment: "ChangeInRatio") -> dict[str, Parameter]:
         declared[CATCHABILITY] = Parameter(meaning, POSITIVE, guess, "area", cells.areas, scales_index=True)
         if len(cells) > 1:
             declared["efficiency_creep"] = Parameter(
-                "Yearly rise in catchability", Domain(-1, math.inf, "above -1"), _normal(0.1)
+                "Yearly rise in catchability", Domain(-1, math.inf, "above -1"), normal(0, 0.1)
             )
     else:
         guesses = [around(rate) for rate in rates]
@@ -79,6 +85,6 @@ def parameters(assessment: "ChangeInRatio") -> dict[str, Parameter]:
     if samples.terms:
         declared[f"{NAME}.catchability_effect"] = _by_term(samples, "catchability of both classes", 0.5)
     return declared | {
-        TREND: by_cell("Change in log catchability of both classes, over all the days sampled", REAL, _normal(1)),
+        TREND: by_cell("Change in log catchability of both classes, over all the days sampled", REAL, normal(0, 1)),
         f"{TOTALS}.overdispersion": overdispersion("catchability"),
     }

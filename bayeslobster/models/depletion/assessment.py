@@ -8,13 +8,14 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster.arrays import Array, Floats, Values, namespace
 from bayeslobster.models.depletion.cells import Cells, Removals
 from bayeslobster.models.parameters import (
     NOT_NEGATIVE,
     POSITIVE,
     Domain,
     Parameter,
+    beta,
     fixed,
     halfnormal,
     lognormal,
@@ -22,8 +23,6 @@ from bayeslobster.models.parameters import (
 )
 from bayeslobster.models.protocol import Assessment, Derived, Likelihood, Quantity, Unknown, draws_of
 from bayeslobster.spec.priors import Prior
-
-type Values = Mapping[str, Array]
 
 EXPLOITATION = "cell_exploitation"
 _OPEN_SHARE = Domain(0, 1, "above 0 and below 1")
@@ -72,7 +71,7 @@ class Depletion(Assessment):
     def declare(self, own: dict[str, Parameter], coords: Mapping[str, Any], *, catchability_varies: bool) -> None:
         """Settle the priors, coordinates and headline, given the model's own parameters."""
         cells, pooled = self.cells, self.pooled
-        median = Prior(distribution="beta", alpha=2, beta=2) if pooled else fixed(0.5)
+        median = beta(2, 2) if pooled else fixed(0.5)
         spread = lognormal(0.7, 0.6) if pooled else fixed(_NEAR_UNIFORM)
         shared = {
             "median_exploitation": Parameter(

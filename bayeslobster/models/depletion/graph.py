@@ -13,7 +13,6 @@ from bayeslobster.models.depletion.assessment import EXPLOITATION, Depletion
 from bayeslobster.models.observations import Observed
 from bayeslobster.models.variables import add_level, add_parameters, without_zero_sds
 
-_USUAL_VARIANCE = 0.04  # of a log catch rate beyond counting error; it affects the sampler's speed alone
 _TIGHT = 0.3  # a prior with a smaller log sd fixes a parameter better than the data fix its level
 
 
@@ -77,7 +76,7 @@ def add_deviation(
 
 def _weights(observed: Observed, group: Array, used: Array) -> Floats:
     """Precisions that sum to 1 in each group."""
-    precision = used / (observed.log_variance + _USUAL_VARIANCE)
+    precision = used * observed.precision
     return precision / np.bincount(group, precision)[group]
 
 

@@ -21,7 +21,7 @@ from bayeslobster.models.growth.options import Cuts, Options
 from bayeslobster.models.growth.posterior import as_table
 from bayeslobster.models.growth.transitions import transition_table
 from bayeslobster.models.parameters import POSITIVE, Parameter, lognormal, resolve
-from bayeslobster.models.protocol import Assessment, Derived, Quantity, draws_of
+from bayeslobster.models.protocol import THINNED, Assessment, Derived, Quantity, draws_of, thinning
 from bayeslobster.record import Chart, Check
 from bayeslobster.schema import every_zone
 from bayeslobster.spec.document import Document
@@ -135,8 +135,11 @@ class Growth(Assessment):
         }
         found["annual_increment"] = (*lead, "region", "sex", "length"), means[..., :-1]
         quantities = xr.Dataset(found, {dim: list(self.coords[dim]) for dim in ("region", "sex", "length")})
+        if self.increments.thinned:
+            posterior, lead = posterior.isel(draw=thinning(posterior, self.observed)), ("chain", THINNED)
         expected = self.increments.by_draw(draws_of(posterior), lambda moments, *_: moments[0].astype(np.float32))
-        return Derived(quantities, xr.Dataset({NAME: ((*lead, self.increments.dim), expected)}))
+        coords = {THINNED: posterior["draw"].to_numpy()} if self.increments.thinned else {}
+        return Derived(quantities, xr.Dataset({NAME: ((*lead, self.increments.dim), expected)}, coords))
 
     def transitions(
         self, posterior: xr.Dataset, steps: Sequence[str] | None = None, bin_width: float | None = None

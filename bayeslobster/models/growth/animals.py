@@ -5,9 +5,9 @@ import pandas as pd
 
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError, Problems
-from bayeslobster.fishery.biology import SEXES
+from bayeslobster.fishery.biology import LENGTHS, SEXES
 from bayeslobster.fishery.calendar import DAYS, date_names, day_numbers
-from bayeslobster.models.exclusions import LEFT_OUT, LENGTHS, Exclusions, refuse_shrinking
+from bayeslobster.models.exclusions import LEFT_OUT, Exclusions, refuse_shrinking
 from bayeslobster.models.growth.options import Reading
 from bayeslobster.models.removals import ONLY_ZONE
 from bayeslobster.tables.reader import Data

@@ -1,18 +1,17 @@
 """How fast animals of each sex and length grow, in each of the three forms, and the default priors of those."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
-from bayeslobster.arrays import Array, namespace
+from bayeslobster.arrays import Array, Values, namespace
 from bayeslobster.dynamics import growth
 from bayeslobster.dynamics.growth import MONTHS
 from bayeslobster.fishery.biology import SEXES
-from bayeslobster.models.parameters import NOT_NEGATIVE, POSITIVE, SHARE, Parameter, fixed, lognormal
+from bayeslobster.models.parameters import NOT_NEGATIVE, POSITIVE, SHARE, Parameter, beta, fixed, lognormal
 from bayeslobster.spec.priors import Prior
 
-type Values = Mapping[str, Array]
 type Form = Literal["monthly", "von_bertalanffy", "inverse_logistic"]
 
 PHASES = ("immature female", "male", "mature female")
@@ -86,7 +85,7 @@ def parameters(form: Form, legal_size: float, dim: str, labels: Sequence[str]) -
         return Parameter(meaning, POSITIVE, prior, dim, labels, pooled=True, similarity=f"{group}_similarity")
 
     if form == "inverse_logistic":
-        declared, least = {}, Prior(distribution="beta", alpha=2, beta=8)
+        declared, least = {}, beta(2, 8)
         for sex in SEXES:
             declared[f"{sex}.growth_maximum"] = pooled("Of small animals, mm a year", lognormal(15, 0.4))
             declared[f"{sex}.growth_inflection"] = pooled(

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 from pytensor.tensor.random.op import RandomVariable
 
 from bayeslobster.arrays import Array
 from bayeslobster.models.growth.increments import draw_increments, log_density
+from bayeslobster.models.variables import OfTensors
 
 
 class _MeasuredRV(RandomVariable):
@@ -19,14 +19,10 @@ class _MeasuredRV(RandomVariable):
         return draw_increments(*parameters[:5], rng)  # type: ignore[call-arg]
 
 
-class Measured(pm.Continuous):
+class Measured(OfTensors, pm.Continuous):
     """The parameters are those of `draw_increments`, and then the nodes of the sum."""
 
     rv_op = _MeasuredRV()
-
-    @classmethod
-    def dist(cls, *parameters: Array, **options: Any) -> Array:
-        return super().dist([pt.as_tensor(each) for each in parameters], **options)
 
     def logp(value: Array, found: Array, error: Array, outliers: Array, odds: Array, _: Array, nodes: Array) -> Array:
         return log_density(value, found, error, outliers, odds, nodes).sum()

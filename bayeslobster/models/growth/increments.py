@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster.arrays import Array, Floats, Values, namespace
 from bayeslobster.dynamics import growth
 from bayeslobster.models.counts import tally
 from bayeslobster.models.growth.options import Selectivity
@@ -16,6 +16,7 @@ from bayeslobster.models.parameters import BELOW_ONE, NOT_NEGATIVE, Parameter, b
 
 NAME = "growth_increments"
 _OUTLIER_SCALE, _ROOM, _GROUPS, _LEAST = 15.0, 40, 10, 10  # the first two are mm
+_MANY = 5000  # animals
 
 
 def parameters() -> dict[str, Parameter]:
@@ -30,7 +31,7 @@ def table_lengths(seen: Floats) -> Floats:
     return growth.table_lengths(seen.min() - 10, seen.max() + _ROOM)
 
 
-def error_sd(values: Mapping[str, Array]) -> Array:
+def error_sd(values: Values) -> Array:
     """Half a millimetre is the least error for which a sum over increments 1 mm apart is smooth."""
     return namespace(error := values.get("length_error", 0.0)).sqrt(error**2 + 0.25)
 
@@ -60,6 +61,10 @@ class Increments(Observed):
     def of(cls, rows: pd.DataFrame, selectivity: Selectivity | None, moments: Callable[..., Floats]) -> "Increments":
         return cls(NAME, "Increments", "mm", rows, along="release_length", selectivity=selectivity, moments=moments)
 
+    @property
+    def thinned(self) -> bool:
+        return len(self.rows) > _MANY
+
     @cached_property
     def odds(self) -> Floats:
         length = self.rows["release_length"].to_numpy()
@@ -81,7 +86,7 @@ class Increments(Observed):
     def log_variance(self) -> Floats:
         return np.ones(len(self.rows))
 
-    def observe(self, expected: Array, values: Mapping[str, Array]) -> None:
+    def observe(self, expected: Array, values: Values) -> None:
         """Here `expected` is both moments."""
         import pymc as pm
 
@@ -107,7 +112,7 @@ class Increments(Observed):
 
     def views(self, drawn: Floats) -> list[tuple[Observed, Floats]]:
         """Histograms by sex, and means by region and sex. Each row of `both` is the data or a prediction."""
-        rows, both = self.rows, np.vstack([self.values, drawn[:: max(1, len(drawn) // 1000)]])
+        rows, both = self.rows, np.vstack([self.values, drawn[:: max(1, len(drawn) // 1000, drawn.size // 10**7)]])
         lengths = rows["release_length"].to_numpy() + both
         return [
             self._histogram("Increments", both, 2),

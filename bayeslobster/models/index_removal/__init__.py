@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster.arrays import Floats
+from bayeslobster.arrays import Floats, Values
 from bayeslobster.models.depletion import checks
-from bayeslobster.models.depletion.assessment import EXPLOITATION, Depletion, Values
+from bayeslobster.models.depletion.assessment import EXPLOITATION, Depletion
 from bayeslobster.models.index_removal import priors
 from bayeslobster.models.index_removal.equations import CATCHABILITY, RELATIVE, log_catch_rate
 from bayeslobster.models.index_removal.surveys import ASSUMED, NAME, TABLE, Options, Surveys

@@ -1,7 +1,7 @@
 """Survey catch rates fall in step with the stock (Ihde, Hoenig and Frusher 2008)."""
 
-from bayeslobster.arrays import Array, namespace
-from bayeslobster.models.depletion.assessment import EXPLOITATION, Values, log_abundance
+from bayeslobster.arrays import Array, Values, namespace
+from bayeslobster.models.depletion.assessment import EXPLOITATION, log_abundance
 from bayeslobster.models.index_removal.surveys import NAME
 
 CATCHABILITY, RELATIVE = f"{NAME}.catchability", f"{NAME}.relative_catchability"

@@ -10,15 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster.arrays import Array, Floats, Values, namespace
 from bayeslobster.models.exclusions import Exclusions
 from bayeslobster.models.observations import Observed
 from bayeslobster.models.parameters import Parameter
 from bayeslobster.models.population.equations import Course, Tally
-from bayeslobster.models.population.structure import Values
 from bayeslobster.record import Check
-
-_USUAL_VARIANCE = 0.04  # of a log value beyond counting error; it affects the sampler's speed alone
 
 
 @dataclass(frozen=True)
@@ -36,7 +33,7 @@ class Factor:
 
     @cached_property
     def _weight(self) -> Floats:
-        precision = self._member * self.anchors / (self.observed.log_variance + _USUAL_VARIANCE)
+        precision = self._member * self.anchors * self.observed.precision
         return np.asarray(precision / precision.sum(axis=1, keepdims=True))
 
     @property

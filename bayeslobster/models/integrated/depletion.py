@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster.arrays import Array, Floats, Values, namespace
 from bayeslobster.errors import Problems
 from bayeslobster.fishery.calendar import DAYS
 from bayeslobster.fishery.regulations import COMMERCIAL
@@ -22,7 +22,6 @@ from bayeslobster.models.integrated.component import Component, Factor
 from bayeslobster.models.parameters import REAL, Parameter, normal
 from bayeslobster.models.population.equations import Course, Tally
 from bayeslobster.models.population.fishery import Fishery
-from bayeslobster.models.population.structure import Values
 from bayeslobster.tables.fishery import check_steps
 from bayeslobster.tables.reader import Data
 
@@ -32,7 +31,7 @@ _ROUNDING, _ASTRAY = 0.002, 0.1  # of a season's catch
 
 
 def _landable(fishery: Fishery) -> Tally:
-    return Tally(fishery.rules.retention().kept[:, :, :, COMMERCIAL])
+    return Tally(fishery.rules.retention.kept[:, :, :, COMMERCIAL])
 
 
 def _legal(fishery: Fishery) -> Floats:

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster.arrays import Array, Floats, Values, namespace
 from bayeslobster.errors import Problems, fold
 from bayeslobster.fishery.calendar import DAYS, day_of_year
 from bayeslobster.models.integrated.component import Component
@@ -14,7 +14,6 @@ from bayeslobster.models.observations import DEFAULT_CV, Lognormal
 from bayeslobster.models.parameters import NOT_NEGATIVE, REAL, Parameter, lognormal, normal
 from bayeslobster.models.population.equations import Course, census
 from bayeslobster.models.population.fishery import LEAD, Fishery
-from bayeslobster.models.population.structure import Values
 from bayeslobster.schema import WHOLE_STOCK
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Column, Table

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster.arrays import Array, Floats, Values, namespace
 from bayeslobster.dynamics import growth
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.biology import SEXES
@@ -17,7 +17,6 @@ from bayeslobster.models.integrated.component import Component
 from bayeslobster.models.parameters import Parameter
 from bayeslobster.models.population.equations import Course
 from bayeslobster.models.population.fishery import Fishery
-from bayeslobster.models.population.structure import Values
 from bayeslobster.record import Check
 from bayeslobster.tables.reader import Data
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster.arrays import Array, Floats, Values, namespace
 from bayeslobster.dynamics import engine
 from bayeslobster.dynamics.engine import Layout, Rates
 from bayeslobster.fishery.biology import SEXES
@@ -21,7 +21,6 @@ from bayeslobster.models.integrated.releases import Counted, Recorded
 from bayeslobster.models.parameters import Parameter
 from bayeslobster.models.population.equations import Course, Population
 from bayeslobster.models.population.fishery import LEAD, Fishery
-from bayeslobster.models.population.structure import Values
 from bayeslobster.models.tagging import loss, mortality, recovery
 from bayeslobster.models.tagging.recoveries import Recoveries
 from bayeslobster.record import Check
@@ -51,7 +50,7 @@ class DoubleTags(Component):
 
 @dataclass(frozen=True)
 class _Recoveries(Recoveries):
-    def observe(self, expected: Array, values: Mapping[str, Array]) -> None:
+    def observe(self, expected: Array, values: Values) -> None:
         import pymc as pm
 
         super().observe(expected * pm.Data(f"{self.name}_sought", np.ones(len(self.rows)), dims=self.dim), values)

@@ -6,14 +6,13 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayeslobster.arrays import Array
+from bayeslobster.arrays import Array, Values
 from bayeslobster.dynamics.kernel import top_up
 from bayeslobster.models.autoregression import autoregressive, log_density
 from bayeslobster.models.indices import Settlement
 from bayeslobster.models.parameters import Setting
 from bayeslobster.models.population.equations import Course
 from bayeslobster.models.population.fishery import LEAD
-from bayeslobster.models.population.structure import Values
 from bayeslobster.models.variables import add_level, add_parameters
 
 if TYPE_CHECKING:

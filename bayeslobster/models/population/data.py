@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayeslobster.arrays import Array, namespace
+from bayeslobster.arrays import Array, Values, namespace
 from bayeslobster.errors import Problems
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.regulations import COMMERCIAL
@@ -17,7 +17,6 @@ from bayeslobster.models.observations import DEFAULT_CV, Lognormal, Observed
 from bayeslobster.models.parameters import Parameter
 from bayeslobster.models.population.equations import Course, Tally, census
 from bayeslobster.models.population.fishery import LEAD, Fishery
-from bayeslobster.models.population.structure import Values
 from bayeslobster.tables.reader import Data
 
 _INDICES = {
@@ -116,7 +115,7 @@ class Observations:
 
     @cached_property
     def tallies_for_discards(self) -> dict[str, Tally]:
-        retention = self.fishery.rules.retention()
+        retention = self.fishery.rules.retention
         return {name: Tally(getattr(retention, name)[:, :, :, COMMERCIAL]) for name in ("setose", "oversize")}
 
     @cached_property

@@ -8,17 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from bayeslobster.arrays import Floats
+from bayeslobster.arrays import Floats, Values
 from bayeslobster.fishery.regulations import COMMERCIAL
 from bayeslobster.models.population.equations import Gear, census
 from bayeslobster.models.population.fishery import LEAD
-from bayeslobster.models.population.structure import Values
-from bayeslobster.models.protocol import THINNED, Derived, flatten
+from bayeslobster.models.protocol import THINNED, Derived, flatten, thinning
 
 if TYPE_CHECKING:
     from bayeslobster.models.population.assessment import PopulationModel
-
-_THINNED = 400  # about how many draws predict a large data set
 
 
 def each_draw(draws: Mapping[str, Floats]) -> Iterator[dict[str, Floats]]:
@@ -29,7 +26,7 @@ def each_draw(draws: Mapping[str, Floats]) -> Iterator[dict[str, Floats]]:
 def derive(assessment: "PopulationModel", posterior: xr.Dataset) -> Derived:
     fishery, areas, observed = assessment.fishery, assessment.fishery.areas, assessment.observed
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
-    thinned = slice(None, None, max(1, chains * draws // _THINNED))
+    thinned = thinning(posterior, observed)
     quantities, found = _Quantities(assessment), defaultdict[str, list[Floats]](list)
     for n, values in enumerate(each_draw(flatten(posterior))):
         for name, result in quantities.of(values, thinned=n % draws % thinned.step == 0).items():

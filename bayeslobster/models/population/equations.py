@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster.arrays import Array, Floats, Values, namespace
 from bayeslobster.dynamics import engine
 from bayeslobster.dynamics.engine import History, Layout, Rates
 from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, Rulebook
-from bayeslobster.models.population.structure import Life, Structure, Values
+from bayeslobster.models.population.structure import Life, Structure
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class Population:
     @cached_property
     def shares(self) -> tuple[Floats, Floats, Floats, Array]:
         """Shares kept and released and weights, as [term, regime, fleet or tally, area, sex, class]; the regimes."""
-        retention = self.rules.retention()
+        retention = self.rules.retention
         one = retention.landed[:, :, :, COMMERCIAL].shape
         others = [np.broadcast_to(each.weight, one)[:, :, :, None] for each in self._counted]
         caught = np.array([1, 0]).reshape(2, *[1] * len(one)) if self.structure.selective else retention.caught

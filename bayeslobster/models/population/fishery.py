@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster.arrays import Array, Floats, Values, namespace
 from bayeslobster.errors import InputError, Problems
 from bayeslobster.fishery.calendar import day_of_year
 from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, RECREATIONAL, Regulation, Rulebook
@@ -16,7 +16,7 @@ from bayeslobster.models.population import equations
 from bayeslobster.models.population.areas import Areas
 from bayeslobster.models.population.equations import Course, Population, Tally
 from bayeslobster.models.population.options import Options
-from bayeslobster.models.population.structure import Structure, Values
+from bayeslobster.models.population.structure import Structure
 from bayeslobster.models.stock import Forecast, Stock
 from bayeslobster.spec.management import Scenario
 from bayeslobster.spec.spec import Spec

@@ -6,16 +6,13 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from bayeslobster.arrays import Array, Floats
-from bayeslobster.dynamics.engine import Ints
+from bayeslobster.arrays import Array, Floats, Ints, Values
 from bayeslobster.fishery.biology import Classes
 from bayeslobster.fishery.calendar import Calendar
 from bayeslobster.models.parameters import Parameter, Setting
 from bayeslobster.models.population.areas import Areas
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
-
-type Values = Mapping[str, Array]
 
 
 class Life(NamedTuple):

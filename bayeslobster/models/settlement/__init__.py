@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster.arrays import Array, Floats, Values, namespace
 from bayeslobster.models import autoregression
 from bayeslobster.models.counts import Counts
 from bayeslobster.models.observations import Observed
@@ -117,14 +117,14 @@ class SettlementIndex(Assessment):
             )
         return declared
 
-    def centre(self, layer: str, values: Mapping[str, Array]) -> Array:
+    def centre(self, layer: str, values: Values) -> Array:
         """The mean of a layer, given those above it. It broadcasts to [series, season]."""
         if layer != _SITE:
             return np.zeros((len(self.coords["coast" if layer == _COAST else "zone"]), 1))
         level = namespace(values["site_settlement"]).log(values["site_settlement"])[:, None]
         return level + values.get(_COAST, 0) + (values[_ZONE][self.zone] if _ZONE in values else 0)
 
-    def expected(self, values: Mapping[str, Array]) -> Array:
+    def expected(self, values: Values) -> Array:
         """Each row's count for a unit of effort."""
         logs = values[_SITE]
         rate = namespace(logs).exp(logs.reshape((*([len(logs)] if logs.ndim > 2 else []), -1)))[..., self.cell]

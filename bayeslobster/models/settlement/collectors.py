@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field, PositiveFloat
 
 from bayeslobster.errors import InputError, Problems
-from bayeslobster.fishery.calendar import day_of_year
+from bayeslobster.fishery.calendar import first_date
 from bayeslobster.models.removals import seasons_of
 from bayeslobster.preparation import records
 from bayeslobster.preparation.result import Ledger
@@ -61,7 +61,7 @@ class Collectors:
             raise InputError(
                 f"{data.origin}: has over {_MOST_CELLS} site-seasons. Merge sites, or choose some with `where`."
             )
-        first = pd.Timestamp(2001, 1, 1) + pd.Timedelta(days=day_of_year(spec.season_start))
+        first = first_date(2001, spec.season_start)
         self.months = sorted(set(rows["month"]), key=lambda month: (month - first.month) % 12)
         self.zone_of = rows.groupby("site")["zone"].first() if "zone" in rows else None
 

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
-from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster.arrays import Array, Floats, Values, namespace
 from bayeslobster.models.counts import tally
 from bayeslobster.models.observations import Lognormal, Observed
 from bayeslobster.record import Check
@@ -57,7 +58,7 @@ class Compositions(Observed):
     bin's share. Rows have the columns `sample`, `kind` (the place of their series) and `middle` (of their bin).
     """
 
-    thinned = True
+    thinned: ClassVar[bool] = True
     measure: str = field(kw_only=True)
 
     @cached_property
@@ -82,7 +83,7 @@ class Compositions(Observed):
         member = np.arange(len(self.labels))[:, None, None] == self.series[first]
         return first, own, (member * waves).reshape(-1, len(first))
 
-    def bias(self, values: Mapping[str, Array]) -> tuple[pd.DataFrame, Array]:
+    def bias(self, values: Values) -> tuple[pd.DataFrame, Array]:
         """The label and bin of each factor, by which samples differ from the model in every season."""
         first, _, waves = self._bins
         return self.rows.iloc[first], namespace(values[BIAS]).exp(values[BIAS] @ waves)
@@ -104,12 +105,12 @@ class Compositions(Observed):
         )
         return Check("size_bias", "warn", summary, table)
 
-    def expected(self, measured: Array, values: Mapping[str, Array]) -> Array:
+    def expected(self, measured: Array, values: Values) -> Array:
         sample = self.rows["sample"].to_numpy()
         biased = measured * self.bias(values)[1][self._bins[1]]
         return biased * ((1 - _STRAY) / _total(biased, sample))[sample] + _STRAY / np.bincount(sample)[sample]
 
-    def _weights(self, expected: Array, values: Mapping[str, Array]) -> tuple[Array, Array]:
+    def _weights(self, expected: Array, values: Values) -> tuple[Array, Array]:
         kind, group = self.rows["kind"].to_numpy(), self._design[1]
         between = _total(expected, group) * values[EFFECTIVE][..., kind[np.unique(group, return_index=True)[1]]]
         return between, expected * values[WITHIN][..., kind]
@@ -121,7 +122,7 @@ class Compositions(Observed):
     def log_variance(self) -> Floats:
         return 1 / (self.values + 0.5)
 
-    def observe(self, expected: Array, values: Mapping[str, Array]) -> None:
+    def observe(self, expected: Array, values: Values) -> None:
         import pymc as pm
 
         from bayeslobster.models.size_structured.distribution import Sampled
@@ -194,7 +195,7 @@ class Compositions(Observed):
 class RatesBySize(Lognormal):
     """A series has a row for each season, sex and bin."""
 
-    thinned = True
+    thinned: ClassVar[bool] = True
     measure: str = field(kw_only=True)
 
     def views(self, drawn: Floats) -> list[tuple[Observed, Floats]]:

@@ -6,21 +6,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayeslobster.arrays import Array, Floats
+from bayeslobster.arrays import Array, Floats, Values
 from bayeslobster.errors import InputError, Problems, fold, match
 from bayeslobster.fishery.regulations import COMMERCIAL
 from bayeslobster.models.observations import Observed
-from bayeslobster.models.parameters import POSITIVE, REAL, Parameter, lognormal
+from bayeslobster.models.parameters import POSITIVE, REAL, Parameter, lognormal, normal
 from bayeslobster.models.population.data import Observations
 from bayeslobster.models.population.equations import Course, Tally
 from bayeslobster.models.population.fishery import Fishery
-from bayeslobster.models.population.structure import Values
 from bayeslobster.models.removals import outside
 from bayeslobster.models.size_structured.compositions import BIAS, EFFECTIVE, WAVES, WITHIN, Compositions, RatesBySize
 from bayeslobster.models.size_structured.sampling import Sampler, over_steps
 from bayeslobster.models.size_structured.sizes import Sizes
 from bayeslobster.schema import EVERY
-from bayeslobster.spec.priors import Prior
 from bayeslobster.tables.reader import Data
 
 _WORDS = {"caught": "all that came up in commercial pots", "landed": "the landings", "survey": "that survey's catch"}
@@ -59,7 +57,7 @@ class SizeObservations(Observations):
     def parameters(self) -> dict[str, Parameter]:
         if not self.sizes:
             return super().parameters()
-        sizes, prior = self.sizes["sizes"], Prior(distribution="normal", mean=0, sd=0.2)
+        sizes, prior = self.sizes["sizes"], normal(0, 0.2)
         series = "sizes_series", [name or "all" for name in sizes.rows["series"].unique()]
         meaning, waves = (
             "Lasting difference of the samples' log shares",
@@ -84,7 +82,7 @@ class SizeObservations(Observations):
         if name in self._samples:
             return name
         if kind == "landed":
-            self._samples[name] = Tally(self.fishery.rules.retention().kept[:, :, :, COMMERCIAL])
+            self._samples[name] = Tally(self.fishery.rules.retention.kept[:, :, :, COMMERCIAL])
         else:
             gears = self._gears_by_area(self._surveyed(series)) if kind == "survey" else None
             self._samples[name] = Tally.of(ones, survey=gears)

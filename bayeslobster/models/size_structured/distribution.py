@@ -9,6 +9,7 @@ from pytensor.tensor.random.op import RandomVariable
 
 from bayeslobster.arrays import Array
 from bayeslobster.models.size_structured.compositions import draw_counts
+from bayeslobster.models.variables import OfTensors
 
 
 class _SampledRV(RandomVariable):
@@ -27,14 +28,10 @@ def _level(weight: Array, count: Array, parent: Array, totals: Array) -> Array:
     return parts.sum() - (pt.gammaln(size + totals) - pt.gammaln(size) - pt.gammaln(totals + 1)).sum()
 
 
-class Sampled(pm.Discrete):
+class Sampled(OfTensors, pm.Discrete):
     """Nested Dirichlet-multinomial samples, end to end. The parameters are those of `draw_counts`."""
 
     rv_op = _SampledRV()
-
-    @classmethod
-    def dist(cls, *parameters: Array, **options: Any) -> Array:
-        return super().dist([pt.as_tensor(each) for each in parameters], **options)
 
     def logp(value: Array, between: Array, within: Array, sample: Array, group: Array, totals: Array) -> Array:
         grouped = pt.zeros(sample.shape)[group].inc(value)

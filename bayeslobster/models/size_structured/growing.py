@@ -2,22 +2,21 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayeslobster.arrays import Array, Floats
+from bayeslobster.arrays import Array, Floats, Values
 from bayeslobster.dynamics import growth
 from bayeslobster.errors import InputError, Problems, fold, match
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.calendar import DAYS, month_positions
 from bayeslobster.models.growth import curves, posterior
-from bayeslobster.models.parameters import POSITIVE, REAL, Parameter, Setting, lognormal, lognormals
-from bayeslobster.models.population.structure import Values
+from bayeslobster.models.parameters import POSITIVE, REAL, Parameter, Setting, lognormal, lognormals, normal
 from bayeslobster.schema import every_zone
-from bayeslobster.spec.priors import Prior
 from bayeslobster.tables.reader import Data
 
 if TYPE_CHECKING:
@@ -148,24 +147,19 @@ class Curved:
             self.form, self.known = self.fitted.form, dict(self.fitted.sizes)
             self.note += ", with its uncertainty."
         self.known["lengths"] = growth.table_lengths(sizes.edges[0], sizes.edges[-1])
-        self._journeys(np.arange(sizes.calendar.steps))
 
-    def _journeys(self, steps: Array) -> None:
+    def _journeys(self, steps: Array) -> Values:
         sizes, calendar = self.sizes, self.sizes.calendar
         days = calendar.start + np.array([*calendar.step_starts, DAYS])
         months = (month_positions(days) if self.form == "monthly" else (days - days[0]) * 12 / DAYS)[:, None, None]
         group = np.arange(len(SEXES) * len(sizes.areas.names))[:, None]
         group, *journey = np.broadcast_arrays(group, sizes.midpoints, months[steps], months[steps + 1])
-        self.known |= {"animals": growth.journeys(self.known["lengths"], *journey), "group": group.ravel()}
-        self.of_step = np.where(
-            np.isin(range(calendar.steps), steps), np.searchsorted(steps, range(calendar.steps)), -1
-        )
+        return self.known | {"animals": growth.journeys(self.known["lengths"], *journey), "group": group.ravel()}
 
     def parameters(self) -> dict[str, Parameter]:
         if self.fitted:
-            meaning, normal = "Departure from the growth fit, in its sds", Prior(distribution="normal", mean=0, sd=1)
-            components = self.fitted.components
-            return {SCORE: Parameter(meaning, REAL, normal, "growth_component", components)} if components else {}
+            meaning, components = "Departure from the growth fit, in its sds", self.fitted.components
+            return {SCORE: Parameter(meaning, REAL, normal(0, 1), "growth_component", components)} if components else {}
         areas, legal = self.sizes.areas, float(self.sizes.legal_size.mean())
         declared = {
             name: replace(each, zones=list(areas.zone_of.values()) if each.dim == areas.dim else None)
@@ -190,30 +184,43 @@ class Curved:
         names = ("growth_at_legal_size", "male.growth_at_legal_size_ratio", "growth_rate", "male.growth_rate_ratio")
         return dict(zip(names, (level[0], level[1] / level[0], rate[0], rate[1] / rate[0]), strict=True))
 
-    def _moments(self, values: Values) -> Array:
+    def _moments(self, values: Values, known: Values) -> Array:
         own = self.fitted.values(values.get(SCORE, np.zeros(0))) if self.fitted else values
-        return curves.moments(self.form, own, self.known)
+        return curves.moments(self.form, own, known)
 
     def settle(self, settings: Mapping[str, Setting]) -> None:
+        self._settings = {name: settings[name] for name in self.parameters()}
+
+    @cached_property
+    def _plan(self) -> tuple[Array, Values, growth.Bands]:
         """Only steps with growth get a matrix, and its bands hold the fastest growth that the priors make likely."""
-        sizes, rng = self.sizes, np.random.default_rng(0)
-        trials = [
-            {
-                name: settings[name].shaped([d.quantile(rng.uniform(0.02, 0.98)) for d in settings[name].distributions])
-                for name in self.parameters()
+        sizes, rng, every = self.sizes, np.random.default_rng(0), np.arange(self.sizes.calendar.steps)
+
+        def trial() -> Values:
+            return {
+                name: setting.shaped([each.quantile(rng.uniform(0.02, 0.98)) for each in setting.distributions])
+                for name, setting in self._settings.items()
             }
-            for _ in range(_TRIALS)
-        ]
-        mean, variance = np.mean(found := np.array([self._moments(trial) for trial in trials]), axis=0)
-        self._journeys(np.flatnonzero(mean.reshape(sizes.calendar.steps, -1).max(axis=1) > _NONE))
-        mean, variance = np.moveaxis(found, 1, 0)
+
+        known = self._journeys(every)
+        mean, variance = np.stack([self._moments(trial(), known) for _ in range(_TRIALS)], axis=1)
+        grows = mean.mean(axis=0).reshape(len(every), -1).max(axis=1) > _NONE
         reach = special.gammaincinv(mean**2 / variance, _HELD) * variance / mean
         reach = min(np.quantile(reach.max(axis=1), 0.75), sizes.edges[-1] - sizes.edges[0])
-        self.bands = growth.Bands.reaching(float(reach), sizes.midpoints, len(SEXES) * len(sizes.areas.names))
-        self.band_count = int(self.bands.band.max()) + 2
+        bands = growth.Bands.reaching(float(reach), sizes.midpoints, len(SEXES) * len(sizes.areas.names))
+        return np.where(grows, grows.cumsum() - 1, -1), self._journeys(every[grows]), bands
+
+    @property
+    def of_step(self) -> Array:
+        return self._plan[0]
+
+    @property
+    def band_count(self) -> int:
+        return int(self._plan[2].band.max()) + 2
 
     def matrices(self, values: Values) -> Array:
-        return self.bands.matrices(self._moments(values))
+        _, known, bands = self._plan
+        return bands.matrices(self._moments(values, known))
 
     def cautions(self, settings: Mapping[str, Setting]) -> Iterator[str]:
         if not (self.fitted or self.measured) and all(settings[name].is_default for name in self.parameters()):

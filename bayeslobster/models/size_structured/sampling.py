@@ -54,7 +54,7 @@ class Sampler:
     def can_land(self, fishery: Fishery) -> Array:
         """[row] whether the regulations let any of its animals be landed."""
         parts, rules = self.parts, fishery.rules
-        kept = rules.retention().kept[0, rules.era_of_season[parts["t"]], parts["step"] - 1, COMMERCIAL, parts["z"]]
+        kept = rules.retention.kept[0, rules.era_of_season[parts["t"]], parts["step"] - 1, COMMERCIAL, parts["z"]]
         sexes = parts["sex"].to_numpy()[:, None] != np.array(SEXES[::-1])
         pools = pd.DataFrame((kept * sexes[..., None]).sum(axis=1)).groupby(parts["pool"].to_numpy()).sum()
         return (pools.to_numpy() @ self.overlap).ravel()[self.cell] > 0

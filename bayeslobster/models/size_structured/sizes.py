@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster.arrays import Array, Floats, Ints, Values, namespace
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.biology import FEMALE, SEXES, Classes, length_classes, logistic
 from bayeslobster.fishery.calendar import Calendar, day_of_year
 from bayeslobster.models import migration
 from bayeslobster.models.parameters import POSITIVE, SHARE, Parameter, Setting, beta, lognormal, lognormals
 from bayeslobster.models.population.areas import Areas
-from bayeslobster.models.population.structure import Life, Structure, Values
+from bayeslobster.models.population.structure import Life, Structure
 from bayeslobster.models.size_structured.growing import growth_for
 from bayeslobster.schema import every_zone
 from bayeslobster.spec.spec import Spec
@@ -117,7 +117,10 @@ class Sizes(Structure):
 
     def settle(self, settings: Mapping[str, Setting]) -> None:
         self.growth.settle(settings)
-        self.growth_of = self.growth.of_step
+
+    @cached_property
+    def growth_of(self) -> Ints:  # type: ignore[override]
+        return self.growth.of_step
 
     @cached_property
     def _special_years(self) -> Floats:

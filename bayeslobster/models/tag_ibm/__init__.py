@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster.arrays import Floats
+from bayeslobster.arrays import Floats, Values
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.calendar import Calendar, day_of_year
@@ -23,7 +23,6 @@ from bayeslobster.models.tag_ibm.simulation import simulate_tags
 from bayeslobster.models.tag_ibm.space import area_names
 from bayeslobster.models.tag_ibm.study import Study, place_releases
 from bayeslobster.models.tagging import loss
-from bayeslobster.models.tagging.assessment import Values
 from bayeslobster.models.tagging.fishing import Fishing
 from bayeslobster.models.tagging.fleets import COMMERCIAL, KINDS, OBSERVED, Fleets
 from bayeslobster.models.tagging.records import Records

@@ -15,6 +15,7 @@ from bayeslobster.models.tag_ibm.fates import draw_recaptures
 from bayeslobster.models.tagging.distributions import Binomials
 from bayeslobster.models.tagging.graph import add_catchability, begin
 from bayeslobster.models.tagging.recovery import SD
+from bayeslobster.models.variables import OfTensors
 
 if TYPE_CHECKING:
     from bayeslobster.models.tag_ibm import TagIbm
@@ -51,17 +52,13 @@ class _RecapturesRV(RandomVariable):
         return draw_recaptures(*_unpack(others[:-1]), design, rng)
 
 
-class Recaptures(pm.Continuous):
+class Recaptures(OfTensors, pm.Continuous):
     """The time, area, fleet and length of each recapture, given that it was reported, which has this `chance`.
 
     `design` is each one's time, cell and lateness of release, and its excess of growth.
     """
 
     rv_op = _RecapturesRV()
-
-    @classmethod
-    def dist(cls, *parameters: Array, **options: Any) -> Array:
-        return super().dist(list(parameters), **options)
 
     def logp(value: Array, design: Array, chance: Array, *others: Array) -> Array:
         return tags.recaptured(*_unpack(others), design, value)[0] - pt.log(chance).sum()

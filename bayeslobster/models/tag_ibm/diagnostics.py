@@ -8,13 +8,12 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from bayeslobster.arrays import Array, Floats
+from bayeslobster.arrays import Array, Floats, Values
 from bayeslobster.dynamics import tags
 from bayeslobster.fishery.calendar import DAYS
 from bayeslobster.models.migration import migrating
 from bayeslobster.models.protocol import draws_of
 from bayeslobster.models.tag_ibm import equations
-from bayeslobster.models.tagging.assessment import Values
 from bayeslobster.models.tagging.fleets import KINDS
 from bayeslobster.record import Chart, Check
 

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster.arrays import Array, Floats, Values, namespace
 from bayeslobster.dynamics.tags import Course, Grid
 from bayeslobster.models.growth.curves import logistic_curves, logistic_growth, logistic_rate
 from bayeslobster.models.migration import destinations, migrating
 from bayeslobster.models.tagging import mortality
-from bayeslobster.models.tagging.assessment import Values
 from bayeslobster.models.tagging.recovery import reporting
 
 

@@ -9,8 +9,10 @@ from bayeslobster.models.parameters import (
     REAL,
     Domain,
     Parameter,
+    beta,
     halfnormal,
     lognormal,
+    normal,
 )
 from bayeslobster.models.tag_ibm.study import Study
 from bayeslobster.models.tagging.recovery import SD, fishing_prior
@@ -37,7 +39,7 @@ def _fishing(study: Study) -> dict[str, Parameter]:
     def by_gear(meaning: str, domain: Domain, prior: Prior) -> Parameter:
         return Parameter(meaning, domain, prior, "gear", study.gears)
 
-    decline = Prior(distribution="normal", mean=0.05, sd=0.1)
+    decline = normal(0.05, 0.1)
     declared = {
         SD: Parameter("Sd of log catchability between areas' seasons", NOT_NEGATIVE, halfnormal(0.15)),
         "undersize_catchability": by_gear(
@@ -54,7 +56,7 @@ def _fishing(study: Study) -> dict[str, Parameter]:
         meaning = f"Of {gear} effort, in a typical step"
         declared[f"{gear}.catchability"] = Parameter(meaning, POSITIVE, prior, "area", study.areas, pooled=True)
     if "recreational" in study.gears:
-        meaning, prior = "Share of their caught tags that they report", Prior(distribution="beta", alpha=2, beta=2)
+        meaning, prior = "Share of their caught tags that they report", beta(2, 2)
         declared["recreational_reporting_rate"] = Parameter(meaning, ABOVE_0_TO_1, prior)
     if study.options.mixing:
         meaning = "Capture in the step of release, relative to later"

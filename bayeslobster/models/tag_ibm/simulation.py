@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from bayeslobster.arrays import Values
 from bayeslobster.fishery.calendar import date_names
 from bayeslobster.models.tag_ibm import equations
 from bayeslobster.models.tag_ibm.fates import draw_fates, draw_lengths
 from bayeslobster.models.tag_ibm.study import Study
-from bayeslobster.models.tagging.assessment import Values
 from bayeslobster.models.tagging.fleets import KINDS
 
 

@@ -174,9 +174,7 @@ class Study:
         rules = Rulebook(
             spec.regulations, self.seasons.tolist(), self.areas, timeline.calendar, classes, spec.biology.berried
         )
-        base, by_setose = rules.retention().kept[
-            :, rules.era_of_season[timeline.season - self.seasons[0]], timeline.step
-        ]
+        base, by_setose = rules.retention.kept[:, rules.era_of_season[timeline.season - self.seasons[0]], timeline.step]
         kept = (base + classes.mean(classes.mature) * by_setose)[:, [int(kind == RECREATIONAL) for kind in self.fleets]]
         kept = kept * (np.array(self.fleets) != RESEARCH)[:, None, None, None]
         count = 2 * len(self.lengths)

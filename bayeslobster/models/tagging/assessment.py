@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster.arrays import Array, Floats
+from bayeslobster.arrays import Array, Floats, Values
 from bayeslobster.models.observations import Observed
 from bayeslobster.models.parameters import Parameter, fixed, resolve
 from bayeslobster.models.protocol import Assessment, Derived, draws_of
@@ -16,8 +16,6 @@ from bayeslobster.models.tagging import loss
 from bayeslobster.record import Chart, Check
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
-
-type Values = Mapping[str, Array]
 
 
 class Tagging(Assessment):

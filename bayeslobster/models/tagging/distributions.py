@@ -9,12 +9,7 @@ from pytensor.tensor.random.op import RandomVariable
 
 from bayeslobster.arrays import Array
 from bayeslobster.models.tagging.recoveries import concentration, draw_recoveries
-
-
-class _Observation(pm.Discrete):
-    @classmethod
-    def dist(cls, *parameters: Array, **options: Any) -> Array:
-        return super().dist([pt.as_tensor(each) for each in parameters], **options)
+from bayeslobster.models.variables import OfTensors
 
 
 class _RecoveriesRV(RandomVariable):
@@ -28,7 +23,7 @@ class _RecoveriesRV(RandomVariable):
         return draw_recoveries(chance, cohort.ravel(), released.ravel(), extra, rng)
 
 
-class DirichletMultinomial(_Observation):
+class DirichletMultinomial(OfTensors, pm.Discrete):
     """Each cohort's recoveries by period, where those that never come back make up the rest."""
 
     rv_op = _RecoveriesRV()
@@ -45,7 +40,7 @@ class _PlainRecoveriesRV(_RecoveriesRV):
     name = "plain_recoveries"
 
 
-class Multinomial(_Observation):
+class Multinomial(OfTensors, pm.Discrete):
     """The same without overdispersion, so `extra` is 0."""
 
     rv_op = _PlainRecoveriesRV()
@@ -65,7 +60,7 @@ class _ReportedRV(RandomVariable):
         return rng.binomial(released, chance, size and (*size, chance.shape[-1]))
 
 
-class Binomials(_Observation):
+class Binomials(OfTensors, pm.Discrete):
     """How many of each group of tags are ever reported."""
 
     rv_op = _ReportedRV()

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster.arrays import Array, Floats, Values, namespace
 from bayeslobster.errors import InputError
 from bayeslobster.models.counts import Split
 from bayeslobster.models.parameters import (
@@ -16,6 +16,7 @@ from bayeslobster.models.parameters import (
     NOT_NEGATIVE,
     Parameter,
     Setting,
+    beta,
     fixed,
     halfnormal,
     overdispersion,
@@ -23,7 +24,6 @@ from bayeslobster.models.parameters import (
 from bayeslobster.models.protocol import draws_of
 from bayeslobster.record import Chart, Check
 from bayeslobster.schema import Section
-from bayeslobster.spec.priors import Prior
 from bayeslobster.tables.reader import Data
 
 NAME = "double_tags"
@@ -35,7 +35,7 @@ class Options(Section):
 
 
 def parameters(*, trials: bool) -> dict[str, Parameter]:
-    retention = Prior(distribution="beta", alpha=4, beta=1) if trials else fixed(1)
+    retention = beta(4, 1) if trials else fixed(1)
     declared = {
         "initial_retention": Parameter("Share of tags that are not lost at once", ABOVE_0_TO_1, retention),
         "shedding_rate": Parameter("Later loss, per month", NOT_NEGATIVE, halfnormal(0.03) if trials else fixed(0)),
@@ -79,7 +79,7 @@ class Trials:
         self.cautions = [f"{data.place(row)} repeats another exactly, and both are used." for row in repeats[:5]]
 
     @staticmethod
-    def odds(values: Mapping[str, Array], known: Mapping[str, Array]) -> Array:
+    def odds(values: Values, known: Values) -> Array:
         retention, shedding = values["initial_retention"][..., None], values["shedding_rate"][..., None]
         xp = namespace(retention, shedding)
         return known["trial_tags"] * xp.expm1(shedding * known["trial_months"] - xp.log(retention)) + 1e-12

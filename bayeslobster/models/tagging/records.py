@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayeslobster.errors import InputError
+from bayeslobster.fishery.biology import LENGTHS
 from bayeslobster.fishery.calendar import day_numbers
-from bayeslobster.models.exclusions import LEFT_OUT, LENGTHS, Exclusions, refuse_shrinking
+from bayeslobster.models.exclusions import LEFT_OUT, Exclusions, refuse_shrinking
 from bayeslobster.models.tagging.fleets import RESEARCH, Fleets
 from bayeslobster.record import Check
 from bayeslobster.tables.reader import Data

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayeslobster.arrays import Array, Floats
+from bayeslobster.arrays import Array, Floats, Values
 from bayeslobster.models.counts import log_rising, tally
 from bayeslobster.models.observations import Observed
 
@@ -71,7 +71,7 @@ class Recoveries(Observed):
             found.append((tally(self.name, f"Recoveries by {words}", rows, axis), sums))
         return found
 
-    def observe(self, expected: Array, values: Mapping[str, Array]) -> None:
+    def observe(self, expected: Array, values: Values) -> None:
         import pymc as pm
 
         from bayeslobster.models.tagging.distributions import DirichletMultinomial, Multinomial

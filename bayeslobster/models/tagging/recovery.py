@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import BeforeValidator, Field, field_validator
 
-from bayeslobster.arrays import Array, Floats
+from bayeslobster.arrays import Array, Floats, Values
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.calendar import Calendar, date_names
 from bayeslobster.models.parameters import (
@@ -26,7 +26,7 @@ from bayeslobster.models.parameters import (
 )
 from bayeslobster.models.protocol import Quantity
 from bayeslobster.models.tagging import loss
-from bayeslobster.models.tagging.assessment import Tagging, Values
+from bayeslobster.models.tagging.assessment import Tagging
 from bayeslobster.models.tagging.fishing import EFFORT_TABLES, Fishing
 from bayeslobster.models.tagging.fleets import Kind
 from bayeslobster.models.tagging.records import Records
