@@ -5,6 +5,7 @@ Each spec is run once with empty caches, and then again until it starts to sampl
 
 import argparse
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -61,12 +62,15 @@ def measure(spec: Path, folder: Path) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=SPECS, nargs="+", default=SPECS)
-    names = parser.parse_args().only
+    parser.add_argument("--reports", type=Path, metavar="DIR", help="An existing folder, to keep each report in.")
+    arguments = parser.parse_args()
     print(f"--help takes {answer_time('--help'):.2f} s")
     print("| Spec | `validate`, s | To sampling, cold, s | Warm, s | From then to the end, s | Peak, GB | Draws |")
-    for name in names:
+    for name in arguments.only:
         with tempfile.TemporaryDirectory() as folder:
             print(f"| `{name}` | {measure(SPECS[name], Path(folder))} |", flush=True)
+            if arguments.reports:
+                shutil.copy(Path(folder) / "report.html", arguments.reports / f"{name}.html")
 
 
 if __name__ == "__main__":

@@ -21,7 +21,9 @@ from bayeslobster.progress import Progress
 from benchmarks.cases.measuring import RATE, ROOT, Row, in_r, least_ess, same_posterior
 from benchmarks.peers import age_numpyro
 
-_SEASONS, _CHAINS, _TUNE, _DRAWS = range(1951, 1999), 2, 400, 600
+_SEASONS, _CHAINS, _TUNE, _DRAWS = range(1951, 1999), 2, 400, 3000
+# Warm-up and draws. NumPyro needs the longer warm-up for its metric, and Stan would take half an hour over as many.
+_LENGTHS = {"NumPyro": (1000, _DRAWS), "Stan": (400, 600)}
 _LOGS = "natural_mortality", "median_recruits", "recruitment_sd", "large_vulnerability", "catchability"
 _LOGS += "puerulus_exponent", "median_settlement", "settlement_sd"
 _ERRORS = "catch.error", "puerulus.error", "egg_index.error"
@@ -118,11 +120,12 @@ def measure() -> list[Row]:
 
     def rate(name: str, run: dict[str, Any]) -> float:
         ess, words = least_ess(run["draws"]), "{seconds:.0f} s, {steps:.0f} steps a draw, {divergences} divergences"
-        print(f"  {name}: ESS {ess:.0f} in {words.format(**run)}", flush=True)
+        slowest = min(run["draws"], key=lambda key: least_ess({key: run["draws"][key]}))
+        print(f"  {name}: ESS {ess:.0f}, of {slowest}, in {words.format(**run)}", flush=True)
         return ess / float(run["seconds"])
 
     own, data, rows = rate("bayeslobster", ours), _for_peers(assessment), []
     for peer, run in {"NumPyro": age_numpyro.sample, "Stan": _stan}.items():
-        rows.append(Row(peer, own, rate(peer, theirs := run(data, start, _CHAINS, _TUNE, _DRAWS)), RATE))
+        rows.append(Row(peer, own, rate(peer, theirs := run(data, start, _CHAINS, *_LENGTHS[peer])), RATE))
         same_posterior(peer, ours["draws"], theirs["draws"])
     return rows
