@@ -14,7 +14,9 @@ import llvmlite.binding as llvm
 import numba
 import numpy as np
 import pymc as pm
+import pytensor
 from numba.core.codegen import CPUCodeLibrary
+from pytensor.compile.mode import Mode
 from threadpoolctl import threadpool_limits
 
 import bayeslobster as bl
@@ -46,7 +48,9 @@ def calls(model: pm.Model) -> dict[Any, list[Any]]:
         perform(op, node, inputs, outputs)
 
     with patch.object(KernelOp, "perform", record), interpreted():
-        model.compile_dlogp()(model.initial_point())
+        # PyTensor's interpreter adds at most 32 terms at once, so they are added in pairs and not rewritten.
+        gradient = pytensor.grad(sum(term.sum() for term in model.logp(sum=False)), model.value_vars)
+        pytensor.function(model.value_vars, gradient, mode=Mode("py", None))(**model.initial_point())
     return found
 
 

@@ -61,13 +61,14 @@ def test_a_settlement_of_zero_is_very_low_and_a_missing_one_is_estimated(small):
 
 @pytest.mark.parametrize("options", [{}, {"adaptation": "low_rank"}, {"adaptation": "diag"}, {"sampler": "pymc"}])
 def test_every_sampler_finds_a_known_posterior(options):
-    assessment = assess(spec_of(sampling={"draws": 400, "max_draws": 800, "tune": 300, "chains": 2, **options}))
+    """The extension has about 1,400 effective draws, which are this far from their law once in 2,000 times."""
+    assessment = assess(spec_of(sampling={"draws": 4000, "max_draws": 6000, "tune": 300, "chains": 2, **options}))
     with pm.Model() as model:
         rate = pm.Gamma("rate", 2, 1)
         pm.Poisson("count", rate, observed=[3, 5, 4])
     assessment.build = lambda **_: model
     for posterior, _ in sample(assessment, Progress(shown=False)):
-        assert stats.kstest(posterior["rate"].values.ravel(), stats.gamma(14, scale=1 / 4).cdf).statistic < 0.09
+        assert stats.kstest(posterior["rate"].values.ravel(), stats.gamma(14, scale=1 / 4).cdf).statistic < 0.055
 
 
 def test_the_convergence_verdict():
