@@ -12,7 +12,7 @@ from bayeslobster.schema import ANY, WHOLE_STOCK
 def number(value: float, digits: int = 3) -> str:
     if value == 0 or not 1e-4 <= abs(value) < 1e12:
         return f"{value:.{digits}g}"
-    places = digits - 1 - math.floor(math.log10(abs(value)))
+    places = digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
     return f"{round(value, places):,.{max(places, 0)}f}"
 
 

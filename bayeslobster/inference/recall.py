@@ -42,6 +42,8 @@ def _form(inputs: Sequence[Array], outputs: Sequence[Array]) -> object:
     def of(variable: Array) -> object:
         if not isinstance(variable, Constant):
             return place.setdefault(variable, (len(place), repr(variable.type)))  # rewriting drops any that is new
+        if variable.data is None:
+            return None  # whose type prints as an address, which differs between processes
         return repr(variable.type), disk.hash_from_pickle_dump(variable.data)
 
     steps: list[object] = [repr(each.type) for each in inputs]

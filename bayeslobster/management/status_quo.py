@@ -71,7 +71,7 @@ class StatusQuo:
                 amounts += f", and {recreational:,.0f} t recreational"
             if not stock.by_catch and abs(change[z] - 1) > 0.005:
                 amounts += f"; the regulations of {seasons[0]} multiply that season's effort by {change[z]:.2f}"
-            bases.append(f"zone {zone} as in {when} ({amounts})")
+            bases.append(f"zone {zone} " * (len(stock.zones) > 1) + f"as in {when} ({amounts})")
         kept = "catch" if stock.by_catch else "effort on each open day, scaled by pot usage,"
         return (
             f"Status quo keeps commercial {kept} and recreational catch: {'; '.join(bases)}. "

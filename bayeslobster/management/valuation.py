@@ -16,6 +16,7 @@ from bayeslobster.spec.document import Document
 from bayeslobster.spec.management import EconomicsSection
 from bayeslobster.tables.economics import COSTS, on_grid
 from bayeslobster.tables.reader import Data
+from bayeslobster.wording import amount
 
 _KEYS = ("management", "economics")
 
@@ -133,14 +134,14 @@ class Valuation:
         ]
         if self.running.any():
             said.append(
-                f"Running costs are {section.currency}{self.running.sum():,.0f} a season at the effort of {when}, and "
-                "change in proportion to effort."
+                f"Running costs are {amount(self.running.sum(), section.currency)} a season at the effort of {when}, "
+                "and change in proportion to effort."
             )
         else:
             said.append("No running costs are given.")
         if self.standing.any():
             said.append(
-                f"The vessels cost {section.currency}{self.standing.sum():,.0f} a season, however much they fish."
+                f"The vessels cost {amount(self.standing.sum(), section.currency)} a season, however much they fish."
             )
         if section.price_flexibility:
             said.append(

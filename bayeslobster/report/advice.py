@@ -198,9 +198,12 @@ def decision_row(outcome: Outcome) -> dict[str, str]:
     verdict = {"within": "Yes", "above": "No"}.get(
         outcome.verdict(), "At the limit" if outcome.strategy in projection._solved else "Too close to call"
     )
-    failed = [words.rstrip(",") for words, view in outcome.other_views.items() if outcome.verdict(*view) == "above"]
+    others = {words.rstrip(","): outcome.verdict(*view) for words, view in outcome.other_views.items()}
+    failed = [f"exceeded {words}" for words, own in others.items() if own == "above"]
+    if verdict == "Yes":
+        failed += [f"too close to call {words}" for words, own in others.items() if own.startswith("too close")]
     if failed and verdict != "No":
-        verdict += f", but exceeded {' and '.join(failed)}"
+        verdict += f", but {' and '.join(failed)}"
     short = with_error(value["probability_shortfall"], value["mcse"])
     row = {
         "Risk acceptable?": verdict if projection._fit.converged else "Not converged",
@@ -208,7 +211,7 @@ def decision_row(outcome: Outcome) -> dict[str, str]:
         "Risk, at least one zone": outcome.chance(ANY)
         if len(decision.stock.zones) > 1 or outcome.criterion.zone == ANY
         else "",
-        f"Risk in {decision.closing_season}": outcome.chance("", "", "closing"),
+        f"Risk at the end, in {decision.closing_season}": outcome.chance("", "", "closing"),
         f"{wording.capital(decision.stock.words[ratio])} in {decision.closing_season} (90% interval)": wording.interval(
             closing, wording.ratio
         ),

@@ -11,6 +11,7 @@ from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
 from bayeslobster.record import Check
 from bayeslobster.report import charts, decision, drawing, estimates, fit_figures, stock_figures
+from bayeslobster.report.glossary import terms_in
 from bayeslobster.report.html import fill, rows_of
 from bayeslobster.report.statements import cautions, heading, marks, statements
 
@@ -47,12 +48,14 @@ def render(
         spec["management"] = json.loads(projection.draws.attrs["management"])
     tables = assessment.tables | (projection._decision.tables if projection else {})
     method = "NUTS drew {chain} chains of {draw} draws from seed {seed}".format_map({**fit.posterior.sizes, **attrs})
+    said, assumed = statements(fit, projection, checks, optimum), assumptions(fit, projection)
+    titles = [*decided["table"][0], *decided["gains"][0]] if decided else []
     return fill(
         "report",
         title=fit.spec.title or "Stock assessment",
         marks=marks(fit),
         mark=mark,
-        statements=statements(fit, projection, checks, optimum),
+        statements=said,
         decision=decided,
         script=decided and decided["explorer"] and decided["explorer"]["digest"],
         counts_eggs="egg_ratio" in assessment.headline,
@@ -62,7 +65,8 @@ def render(
         checks=checks,
         evidence={each.name: rows_of(pd.DataFrame(each.table)) for each in checks if each.table and for_review},
         cautions=cautions(checks),
-        assumptions=assumptions(fit, projection),
+        assumptions=assumed,
+        terms=terms_in([*said, *cautions(checks), *assumed, *titles]),
         figures=figures,
         parameters=_parameter_rows(fit),
         sources=[

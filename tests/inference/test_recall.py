@@ -2,6 +2,7 @@
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
 from scipy import stats
 
@@ -44,6 +45,13 @@ def test_any_change_to_the_graph_or_the_software_changes_the_key(monkeypatch):
     assert keys[0] == key(model()) == key(model(sd=0.9))
     monkeypatch.setattr(recall, "software", lambda: "another")
     assert len({None, *keys, key(model())}) == 6
+
+
+def test_a_key_holds_no_address_that_another_process_would_not_share():
+    x = pt.matrix()
+    forms = [recall._form([x], [pt.specify_shape(x, shape).sum()]) for shape in ((2, None), (None, 2))]
+    assert forms[0] != forms[1]
+    assert " at 0x" not in repr(forms)
 
 
 def test_a_known_graph_loads_without_compiling_and_takes_its_own_numbers(forget, monkeypatch):

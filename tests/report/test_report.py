@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 
 import bayeslobster as bl
-from bayeslobster.report.advice import outcomes
+from bayeslobster.report.advice import decision_row, outcomes
 from bayeslobster.report.statements import statements
+from bayeslobster.wording import number
 from tests.helpers import MANAGEMENT, known_fit, spec_of, table, zoned
 
 
@@ -41,6 +42,24 @@ def test_a_risk_within_two_errors_of_the_acceptable_one_is_not_called(example):
         acceptable = row["probability_below"] + errors * row["mcse"]
         projection._decision.criterion = replace(projection._decision.criterion, acceptable=acceptable)
         assert outcomes(projection)[0].verdict() == verdict
+
+
+def test_the_table_does_not_say_a_plain_yes_when_a_zone_is_too_close_to_call(example):
+    projection = bl.project(example.fit, MANAGEMENT | {"references": {"limit": 0.14}})
+    acceptable = outcomes(projection)[0].risk("any")["probability_below"]
+    projection._decision.criterion = replace(projection._decision.criterion, acceptable=acceptable)
+    verdict = decision_row(outcomes(projection)[0])["Risk acceptable?"]
+    assert verdict == "Yes, but too close to call for at least one zone"
+
+
+def test_the_first_page_explains_its_own_terms_and_no_others(example):
+    terms = re.findall(r"<li><strong>([^:<]*)\.</strong>", (example.out / "report.html").read_text("utf-8"))
+    assert {"Egg ratio", "90% interval", "Net present value"} <= set(terms)
+    assert "Bmsy" not in terms
+
+
+def test_rounding_up_to_a_power_of_ten_adds_no_digit():
+    assert [number(0.0998, 2), number(9.996), number(999.7), number(0.0994, 2)] == ["0.10", "10.0", "1,000", "0.099"]
 
 
 def test_a_last_season_that_empties_the_stock_is_not_passed_in_silence(example):

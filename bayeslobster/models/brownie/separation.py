@@ -42,13 +42,13 @@ def separation(assessment: "Brownie", draws: Values) -> Check:
         return float(np.exp(min(_Z90 / max(left, 1e-9), np.log(_UNBOUNDED) + 1)))
 
     def words(found: float) -> str:
-        return f"a factor of {found:.1f}" if found < _UNBOUNDED else f"a factor of over {_UNBOUNDED:.0f}"
+        return f"{found:.1f}" if found < _UNBOUNDED else f"over {_UNBOUNDED:.0f}"
 
     fishing = scores("period_factor" if "period_factor" in values else "catchability")
     fishing += scores("mixing_catchability") if "mixing_catchability" in values else []
     alone, given = factor(fishing + scores("natural_mortality")), factor(fishing)
     table = [{"factor": alone, "factor_given_natural_mortality": given}]
-    found = f"The recoveries alone fix the reporting rate to {words(alone)} (90%)"
+    found = f"The recoveries alone leave the reporting rate uncertain by a factor of {words(alone)} (90% interval)"
     if alone < _LOOSE:
         return Check("separation", "pass", f"{found}, so they separate it from fishing mortality.", table)
     settings = assessment.settings
@@ -57,7 +57,7 @@ def separation(assessment: "Brownie", draws: Values) -> Check:
         for name in ("reporting_rate", "natural_mortality")
         if not (assessment.by_mode and any(settings[name].free))
     )
-    found += f", or to {words(given)} were natural mortality known."
+    found += f", or of {words(given)} if natural mortality were known."
     summary = (
         f"Reporting and fishing mortality are separated only by the prior. {found} So the harvest rate rests on what "
         f"was assumed ({basis})."

@@ -102,8 +102,8 @@ class CatchForecast(Assessment):
             notes.append(f"Each zone's {' and '.join(series.phases)} make one series, in that order.")
         if series.effort_zones:
             notes.append(
-                f"The {self.what} of zone {', '.join(series.effort_zones)} follows effort. A scenario multiplies the "
-                "table's effort, or its last, and takes the result as certain."
+                f"The {self.what} follows effort only in these zones: {', '.join(series.effort_zones)}. A scenario "
+                "multiplies the table's effort there, or its last, and takes the result as certain."
             )
         elif not self.per_effort:
             notes.append(

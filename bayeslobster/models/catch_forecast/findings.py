@@ -58,7 +58,7 @@ def findings(assessment: "CatchForecast", posterior: xr.Dataset) -> Findings:
 
 def _interventions(assessment: "CatchForecast", posterior: xr.Dataset) -> list[str]:
     said, series = [], assessment.series
-    share = partial(wording.interval, word=lambda value: f"{value:+.0%}")
+    share = partial(wording.interval, word=lambda value: f"{value:+z.0%}")
     for (name, zone), own in assessment.effects.groupby(["name", "zone"], sort=False):
         at = {"intervention": name, "zone": zone}
         change = share(posterior["intervention_change"].sel(at).to_numpy())

@@ -54,7 +54,10 @@ def findings(collectors: Collectors, options: Options, posterior: xr.Dataset | N
             else wording.number(last["index"])
         )
         filled = " No site of it was sampled then." * int(last["sites_sampled"] == 0)
-        said.append(f"In {last['season']}, {name} had {found}, against a median of {wording.number(usual)}.{filled}")
+        said.append(
+            f"In {last['season']}, the index for {name} was {found}, against a "
+            f"median of {wording.number(usual)} over all seasons.{filled}"
+        )
     if gaps := sites["mean"].isna().sum():
         fate = (
             "filled by the model"
