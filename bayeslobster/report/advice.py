@@ -226,6 +226,8 @@ def gain_row(outcome: Outcome) -> dict[str, str]:
     value, economics = outcome.value, outcome.projection._decision.management.economics
     row, same = {"Strategy": outcome.strategy}, "the same" * outcome.is_status_quo
     gain = wording.with_interval(value["gain"], value["gain_q05"], value["gain_q95"], unit=" t a season")
+    if number(value["gain_q05"]) == number(value["gain_q95"]):  # as between two quotas that are nearly always taken
+        gain = f"{number(value['gain'])} t a season"
     if economics:
         gain, row["Net present value (90% interval)"] = outcome.money("gain"), outcome.money("net_present_value")
         row["Its mean in the worst tenth of futures"] = wording.amount(value["downside"], economics.currency)

@@ -13,15 +13,15 @@ from bayeslobster.models.population.fishery import Fishery
 
 
 def notes(fishery: Fishery) -> list[str]:
-    steps, areas = fishery.calendar.step_names, fishery.areas
+    steps, areas, zoned = fishery.calendar.step_names, fishery.areas, len(fishery.zones) > 1
     said = [
-        f"Zones: {', '.join(fishery.zones)}. Seasons: {fishery.seasons[0]} to {fishery.seasons[-1]}, "
-        f"in steps that begin on {', '.join(steps)}.",
+        f"Zones: {', '.join(fishery.zones)}. " * zoned
+        + f"Seasons: {fishery.seasons[0]} to {fishery.seasons[-1]}, in steps that begin on {', '.join(steps)}.",
         f"The commercial fleet is conditioned on {'catch' if fishery.by_catch else 'effort'}. "
         f"Eggs are counted on {steps[fishery.spawning_step]}.",
     ]
     if areas.dim == "area":
-        listed = ", ".join(f"{area} (zone {zone})" for area, zone in areas.zone_of.items())
+        listed = ", ".join(area + f" (zone {zone})" * zoned for area, zone in areas.zone_of.items())
         said.append(f"Areas: {listed}. A projection shares a zone's catch among its areas as at status quo.")
     said += fishery.structure.notes()
     if fishery.settlement is not None:
