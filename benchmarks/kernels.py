@@ -6,7 +6,6 @@ The limit is the rate at which BLAS multiplies large matrices.
 
 import re
 from itertools import count
-from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
@@ -23,9 +22,9 @@ import bayeslobster as bl
 from bayeslobster.dynamics.linking import KernelOp
 from bayeslobster.dynamics.signatures import FLAGS
 from bayeslobster.inference.compiled import interpreted
-from benchmarks.cases.measuring import milliseconds
+from benchmarks.cases.measuring import ROOT, milliseconds
 
-SPECS = Path(__file__).parent.parent / "model_specs"
+SPECS = ROOT / "model_specs"
 KERNELS = {
     "rock_lobster": "forward adjoint",
     "five_regions": "forward adjoint equilibrium equilibrium_adjoint matrices matrices_adjoint pools pools_adjoint",

@@ -49,6 +49,7 @@ def render(
     tables = assessment.tables | (projection._decision.tables if projection else {})
     method = "NUTS drew {chain} chains of {draw} draws from seed {seed}".format_map({**fit.posterior.sizes, **attrs})
     said, assumed = statements(fit, projection, checks, optimum), assumptions(fit, projection)
+    warned = cautions(checks)
     titles = [*decided["table"][0], *decided["gains"][0]] if decided else []
     return fill(
         "report",
@@ -64,9 +65,9 @@ def render(
         estimates=_estimates(fit),
         checks=checks,
         evidence={each.name: rows_of(pd.DataFrame(each.table)) for each in checks if each.table and for_review},
-        cautions=cautions(checks),
+        cautions=warned,
         assumptions=assumed,
-        terms=terms_in([*said, *cautions(checks), *assumed, *titles]),
+        terms=terms_in([*said, *warned, *assumed, *titles]),
         figures=figures,
         parameters=_parameter_rows(fit),
         sources=[
