@@ -18,9 +18,13 @@ type Keys = tuple[str, ...]
 
 _MAX_BYTES, _MAX_VALUES, _MAX_DEPTH = 2_000_000, 100_000, 20
 _NEEDS = {"model_type": "keys with values", "dict_type": "keys with values", "list_type": "a list"}
-
-
 _PREPARE = ", or if these are raw records, use `prepare`"
+# The key that marks each kind of file, and where such a file goes.
+_KINDS = {
+    "study": "a study. Give it to `study`",
+    "model": "an assessment's spec. Give it to `run`, or name it as a study's `spec`",
+    "acceptable_risk": "a management section. Give it to `project` or `optimise`, after a fit",
+}
 
 
 @dataclass
@@ -80,6 +84,12 @@ class Document:
         self.places = {keys: was for keys, was in self.places.items() if keys[: len(path)] != tuple(path)}
         for n in range(1, len(path) + 1):
             self.places.setdefault(tuple(path[:n]), at)
+
+    def refuse_other_kinds(self, schema: type[BaseModel]) -> None:
+        """A file that is meant for another command gets one message, and not one for each of its keys."""
+        marks = [key for key in _KINDS if key in self.content]
+        if marks and not set(marks) & set(schema.model_fields):
+            raise InputError(f"{self.place(marks[0])}: this key makes the file {_KINDS[marks[0]]}.")
 
     def validate[T: BaseModel](self, schema: type[T], content: Any, *prefix: str) -> T:
         try:

@@ -85,6 +85,7 @@ class FisherySpec(Section):
         document = Document.load(source.document if isinstance(source, FisherySpec) else source)
         for assignment in assignments(overrides):
             document.set(assignment)
+        document.refuse_other_kinds(cls)
         spec = document.validate(cls, document.content)
         spec._document = document
         return spec
@@ -145,6 +146,7 @@ def load_management(
     if "management" not in document.content:
         if "model" in document.content:
             raise InputError(f"{document.name}: this spec has no `management` section. Add one.")
+        document.refuse_other_kinds(Management)
         document.content = {"management": document.content}
         document.places = {("management", *keys): at for keys, at in document.places.items()}
     section, kept = document.content["management"], []

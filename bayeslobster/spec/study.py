@@ -73,6 +73,7 @@ class StudyFile:
     """`specs` holds the base and each alternative, and `changes` what each alters."""
 
     def __init__(self, document: Document) -> None:
+        document.refuse_other_kinds(Design)
         self.document, self.design = document, document.validate(Design, document.content)
         design, source = self.design, self.design.spec
         if isinstance(source, dict):

@@ -2,7 +2,7 @@ import pytest
 
 import bayeslobster as bl
 from bayeslobster.spec.priors import Distribution, Prior
-from tests.helpers import EXAMPLE, MANAGEMENT, assess, spec_of
+from tests.helpers import EXAMPLE, MANAGEMENT, ROOT, assess, known_fit, spec_of
 
 
 @pytest.mark.parametrize("family", ["normal", "lognormal", "beta", "gamma"])
@@ -88,3 +88,24 @@ def test_a_yaml_mistake_gives_its_line(tmp_path, text, message):
     (tmp_path / "spec.yaml").write_text(text)
     with pytest.raises(bl.InputError, match=message):
         bl.load_spec(tmp_path / "spec.yaml")
+
+
+@pytest.mark.parametrize(
+    ("use", "name", "words"),
+    [
+        (bl.load_spec, "sensitivity", "line 3, study: .* Give it to `study`"),
+        (bl.load_spec, "optimise", "Give it to `project` or `optimise`"),
+        (bl.study, "tag_loss", "Give it to `run`"),
+        (lambda file: bl.prepare("logbook", file), "tag_loss", "Give it to `run`"),
+        (lambda file: bl.project(known_fit(spec_of()), file), "sensitivity", "Give it to `study`"),
+    ],
+)
+def test_a_file_for_another_command_gets_one_message_that_names_it(use, name, words):
+    with pytest.raises(bl.InputError, match=words) as raised:
+        use(ROOT / "model_specs" / f"{name}.yaml")
+    assert len(raised.value.problems) == 1
+
+
+def test_a_stray_key_does_not_make_a_spec_another_kind_of_file():
+    with pytest.raises(bl.InputError, match='unknown key "acceptable_risk"'):
+        bl.load_spec(spec_of(acceptable_risk=0.2))
