@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,7 +14,7 @@ import typer
 import bayeslobster as bl
 from bayeslobster.errors import InputError
 from bayeslobster.output import check_writable, fit_file
-from bayeslobster.progress import Progress
+from bayeslobster.progress import Progress, printable
 from bayeslobster.worked_examples import copy_example
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
@@ -40,10 +39,10 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask s
 
 
 def _say(text: object, *, error: bool = False) -> None:
-    """Users' text cannot steer the terminal, or fail in its encoding."""
+    """Users' text cannot fail in the terminal's encoding."""
     stream = sys.stderr if error else sys.stdout
-    printable = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", str(text))
-    print(printable.encode(stream.encoding or "utf-8", "replace").decode(stream.encoding or "utf-8"), file=stream)
+    encoding = stream.encoding or "utf-8"
+    print(printable(text).encode(encoding, "replace").decode(encoding), file=stream)
 
 
 @contextmanager

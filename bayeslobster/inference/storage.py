@@ -84,9 +84,17 @@ def _table(node: xr.Dataset) -> Data:
     return Data(node.to_dataframe(), attrs["origin"], json.loads(attrs["headers"]), ignored, masses)
 
 
+def encode(tree: xr.DataTree | xr.Dataset) -> memoryview:
+    """On a Dask worker, or beside a client, xarray would ask the cluster to lock a file in memory, which fails."""
+    import dask
+
+    with dask.config.set(scheduler="synchronous"):
+        return tree.to_netcdf(engine="h5netcdf")
+
+
 def write(tree: xr.DataTree | xr.Dataset, path: Path) -> None:
     # HDF5 can crash the interpreter when a write fails, so Python does the writing.
-    path.write_bytes(tree.to_netcdf(engine="h5netcdf"))
+    path.write_bytes(encode(tree))
 
 
 def read(path: Path) -> tuple[xr.DataTree, Assessment]:

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from bayeslobster.errors import InputError
+from bayeslobster.inference import storage
 from bayeslobster.inference.fit import Fit
 from bayeslobster.output import Writer, text_writer, write_together
 from bayeslobster.progress import Progress
@@ -38,7 +39,7 @@ class Outcome:
 
     @classmethod
     def of(cls, fit: Fit, tables: Mapping[str, pd.DataFrame], *, keep: bool = False) -> "Outcome":
-        kept = bytes(fit.tree.to_netcdf(engine="h5netcdf")) if keep else None
+        kept = bytes(storage.encode(fit.tree)) if keep else None
         if not fit.converged:
             return cls(
                 UNCONVERGED, "no single maximum" if fit._by_mode else "; ".join(fit._convergence.faults), tables, kept
@@ -162,6 +163,8 @@ class Runner:
         title = f"Running {len(left):,} fits" + f", after {len(done):,} that were saved" * bool(done)
         with self.place.client(len(left)) as client, self.progress.task(title, len(left)) as advance:
             for n, outcome in _ended(client, left):
+                if outcome.status == FAILED and not any(each.status == FAILED for each in done.values()):
+                    self.progress.say(f"A fit failed to run, and the others go on. {outcome.note}")
                 done[n] = self._save(jobs[n], outcome)
                 advance(1)
         return Results(jobs, [done[n] for n in range(len(jobs))])

@@ -3,17 +3,18 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import contextmanager
 
 import pandas as pd
 import pytest
 from distributed import Client
 
 import bayeslobster as bl
+from bayeslobster.progress import Progress
 from bayeslobster.studies import runner
 from bayeslobster.studies.cluster import Place
 from bayeslobster.studies.runner import Job, Outcome, Runner
-from tests.helpers import ROOT, trial
+from tests.helpers import ROOT, fitted, trial
 
 STUDY = {"study": "simulation", "replicates": 12, "spec": trial(80, 20, sampling={"chains": 2, "draws": 800})}
 ran = []
@@ -45,36 +46,84 @@ def until(condition):
     return found
 
 
-def test_a_worker_killed_in_mid_fit_changes_no_result(serial, tmp_path):
-    with ExitStack() as stack:
+@contextmanager
+def started(kind, *options):
+    quiet = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    command = [sys.executable, "-m", f"distributed.cli.dask_{kind}", *quiet, *options]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
-        def start(kind, *options):
-            quiet = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-            command = [sys.executable, "-m", f"distributed.cli.dask_{kind}", *quiet, *options]
-            process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
-            stack.callback(process.kill)
-            return process
 
-        file = tmp_path / "scheduler.json"
-        start("scheduler", "--port=0", f"--scheduler-file={file}")
+def worker(address, name, folder):
+    return started("worker", address, f"--name={name}", "--no-nanny", "--nthreads=1", f"--local-directory={folder}")
+
+
+@pytest.fixture(scope="module")
+def address(tmp_path_factory):
+    """Of a scheduler with one worker."""
+    file = tmp_path_factory.mktemp("cluster") / "scheduler.json"
+    with started("scheduler", "--port=0", f"--scheduler-file={file}"):
         until(lambda: file.exists() and file.read_text().endswith("}"))
-        address = json.loads(file.read_text())["address"]
-        options = "--no-nanny", "--nthreads=1", f"--local-directory={tmp_path}"
-        doomed, _ = (start("worker", address, f"--name={name}", *options) for name in ("doomed", "spared"))
-        client = stack.enter_context(Client(address, set_as_default=False))
+        with worker(found := json.loads(file.read_text())["address"], "spared", file.parent):
+            yield found
+
+
+def assert_alike(found, wanted):
+    assert found.statements == wanted.statements
+    for name, table in wanted.tables.items():
+        pd.testing.assert_frame_equal(found.tables[name], table, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"study": "sensitivity", "vary": {"priors.initial_retention.alpha": [5], "sampling.seed": [2]}},
+        {"study": "calibration", "replicates": 2, "keep_fits": True, "checks": "all"},
+    ],
+    ids=lambda keys: keys["study"],
+)
+def test_a_cluster_gives_the_serial_result_and_sends_back_the_fits(keys, address, tmp_path):
+    study = {"spec": STUDY["spec"], **keys}
+    found = bl.study(study, folder=tmp_path / "far", scheduler=address, progress=False)
+    assert found.converged, found.statements
+    assert_alike(found, bl.study(study, folder=tmp_path / "near", workers=1, progress=False))
+    names = [path.name for path in (tmp_path / "near" / "fits").glob("*.nc")]
+    assert len(names) == 2
+    for name in names:
+        far, near = (bl.load_fit(tmp_path / place / "fits" / name) for place in ("far", "near"))
+        assert far.posterior.identical(near.posterior)
+
+
+def test_a_cluster_gives_the_serial_review(address):
+    fit, asked = fitted(STUDY["spec"]), {"profile": {"shedding_rate": [0.1]}, "progress": False}
+    far, near = (bl.check(fit, **asked, **where) for where in ({"scheduler": address}, {"workers": 1}))
+    assert [status != runner.FAILED for status in far.fits["status"]] == [True, True]
+    pd.testing.assert_frame_equal(far.fits, near.fits)
+    assert [check.summary for check in far.checks] == [check.summary for check in near.checks]
+
+
+def test_a_fit_is_saved_beside_a_user_s_own_client(address, tmp_path):
+    fit = bl.load_fit(ROOT / "tests" / "fixtures" / "format_1")
+    with Client(address):
+        fit.save(tmp_path / "fit.nc")
+        assert bl.load_fit(tmp_path).posterior.identical(fit.posterior)
+
+
+def test_a_worker_killed_in_mid_fit_changes_no_result(serial, address, tmp_path):
+    with worker(address, "doomed", tmp_path) as doomed, Client(address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=120)
         (place,) = (key for key, each in client.scheduler_info()["workers"].items() if each["name"] == "doomed")
-
         running = ThreadPoolExecutor(1).submit(bl.study, STUDY, folder=tmp_path, scheduler=address, progress=False)
         until(lambda: running.done() or (list(tmp_path.glob("fits/*.json")) and client.processing()[place]))
         assert not running.done(), running.result()
         doomed.kill()
         found = running.result(timeout=300)
         assert len(client.scheduler_info()["workers"]) == 1
-
-    assert (found.statements, len(found.tables["estimates"])) == (serial.statements, 12)
-    for name, table in serial.tables.items():
-        pd.testing.assert_frame_equal(found.tables[name], table, check_exact=True)
+    assert len(found.tables["estimates"]) == 12
+    assert_alike(found, serial)
 
 
 def test_local_workers_need_no_main_guard_and_give_the_serial_result(serial, tmp_path):
@@ -95,6 +144,15 @@ def test_failed_and_unconverged_fits_are_counted_and_listed(tmp_path):
         "Of 3 fits, 1 converged, 1 did not converge, 1 failed to run. The first failure: ArithmeticError: no root"
     )
     assert (list(results.table("found")["n"]), results.all_converged) == ([0, 2], False)
+
+
+def test_the_first_failure_is_told_before_the_next_fit_starts(capsys):
+    def heard(_):
+        return Outcome(runner.CONVERGED, capsys.readouterr().err)
+
+    jobs = [Job({"n": n}, *call) for n, call in enumerate([(square, (-1,)), (square, (-2,)), (heard, (0,))])]
+    said = Runner(None, Place(workers=1), Progress(shown=True)).run(jobs).outcomes[-1].note
+    assert said.count("ArithmeticError: no root") == 1
 
 
 def test_resuming_runs_only_what_failed_changed_or_was_lost(tmp_path):
