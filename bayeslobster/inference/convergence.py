@@ -37,7 +37,7 @@ class Convergence:
     @property
     def faults(self) -> list[str]:
         found = {
-            f"{self.divergences} divergent transitions": self.divergences > 0,
+            f"{self.divergences} divergent transition{'s' * (self.divergences > 1)}": self.divergences > 0,
             f"R-hat {self.r_hat:.4f} is above {MAX_R_HAT}": self.r_hat > MAX_R_HAT,
             f"bulk ESS {int(self.ess_bulk)} is below {MIN_ESS}": self.ess_bulk < MIN_ESS,
             f"tail ESS {int(self.ess_tail)} is below {MIN_ESS}": self.ess_tail < MIN_ESS,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from bayeslobster import wording
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError, Problems
 from bayeslobster.inference.storage import resolved_spec
@@ -65,6 +66,25 @@ class Decision:
         problems.check()
         self.criterion = self._criterion()
         self.controls = Controls(management, planner) if management.optimise else None
+
+    @property
+    def question(self) -> str:
+        """The risk rule, in words."""
+        criterion, seasons, quantity = self.criterion, self.seasons, self.stock.words[self.criterion.quantity]
+        if (reference := self.management.references[criterion.reference]).seasons:
+            first, last = reference.seasons
+            level = f"{quantity} falls below {100 * (reference.fraction or 1):g}% of its mean in {first} to {last}"
+        else:
+            levels = self.levels[criterion.reference]
+            stated = {levels[zone] for zone in levels if (zone == WHOLE_STOCK) == (criterion.zone == WHOLE_STOCK)}
+            level = f"the {quantity} falls below {f'{stated.pop():g}' if len(stated) == 1 else 'its level'}"
+        span = f"the {len(seasons)} seasons {seasons[0]} to {seasons[-1]}"
+        when = {"throughout": f"at least one of {span}", "each": f"the riskiest of {span}"} if len(seasons) > 1 else {}
+        when["closing"] = f"{self.closing_season}, after the last season's fishing"
+        return (
+            f'Risk is the probability that, for {wording.zone_name(criterion.zone)}, {level} ("{criterion.reference}") '
+            f"in {when.get(criterion.seasons, seasons[0])}. The acceptable risk is {100 * criterion.acceptable:g}%."
+        )
 
     def planner(self, landings: Floats) -> Planner:
         """`landings` give the timing of status quo's catch, over [fitted season, step, zone]."""

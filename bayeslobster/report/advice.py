@@ -12,7 +12,7 @@ from bayeslobster.management.projection import Projection
 from bayeslobster.management.risk import Criterion
 from bayeslobster.management.summaries import MEAN
 from bayeslobster.schema import ANY, WHOLE_STOCK
-from bayeslobster.wording import number, with_error, zone_name
+from bayeslobster.wording import number, with_error
 
 _PULSING = 0.3
 
@@ -81,32 +81,8 @@ def outcomes(projection: Projection) -> list[Outcome]:
 
 
 def question(outcome: Outcome) -> str:
-    decision, criterion = outcome.projection._decision, outcome.criterion
-    reference, seasons, words = (
-        decision.management.references[criterion.reference],
-        decision.seasons,
-        decision.stock.words,
-    )
-    if reference.seasons:
-        first, last = reference.seasons
-        level = (
-            f"{words[criterion.quantity]} falls below {100 * (reference.fraction or 1):g}% of its mean in {first} to "
-            f"{last}"
-        )
-    else:
-        levels = decision.levels[criterion.reference]
-        stated = {levels[zone] for zone in levels if (zone == WHOLE_STOCK) == (criterion.zone == WHOLE_STOCK)}
-        level = (
-            f"the {words[criterion.quantity]} falls below {f'{stated.pop():g}' if len(stated) == 1 else 'its level'}"
-        )
-    span = f"the {len(seasons)} seasons {seasons[0]} to {seasons[-1]}"
-    when = {"throughout": f"at least one of {span}", "each": f"the riskiest of {span}"} if len(seasons) > 1 else {}
-    when["closing"] = f"{decision.closing_season}, after the last season's fishing"
-    return (
-        f'Risk is the probability that, for {zone_name(criterion.zone)}, {level} ("{criterion.reference}") in '
-        f"{when.get(criterion.seasons, seasons[0])}. The acceptable risk is {100 * criterion.acceptable:g}%. "
-        f"{_zone_levels(outcome)}{_incurred(outcome)}Each ± is a Monte Carlo standard error."
-    )
+    asked = outcome.projection._decision.question
+    return f"{asked} {_zone_levels(outcome)}{_incurred(outcome)}Each ± is a Monte Carlo standard error."
 
 
 def _incurred(outcome: Outcome) -> str:

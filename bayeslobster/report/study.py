@@ -40,8 +40,10 @@ def write_study(study: Study, folder: Path) -> list[str]:
     with drawing.style():
         figures = [each for chart in study._charts for each in charts.draw(chart, mark)]
     shown = {caption: study.tables[name] for name, caption in study._captions.items() if name in study.tables}
-    shown["Each fit, with those that are not sound first"] = fits.sort_values(
-        "status", key=lambda each: each == CONVERGED, kind="stable"
+    shown["Each fit, with those that are not sound first"] = (
+        fits.sort_values("status", key=lambda each: each == CONVERGED, kind="stable")
+        .drop(columns="file", errors="ignore")
+        .dropna(axis=1, how="all")
     )
     tables = {caption: rows_of(table) for caption, table in shown.items()}
     page = fill(

@@ -64,8 +64,14 @@ class Design(Section):
             raise ValueError(f"this makes over {_MOST_FITS:,} fits. List fewer values, or split the study.")
         return self
 
+    @property
+    def cells(self) -> list[tuple[str, Changes]]:
+        """Each combination of the grid, with its name."""
+        rows = [dict(zip(self.grid, values, strict=True)) for values in product(*self.grid.values()) if values]
+        return [(", ".join(in_words(*pair) for pair in row.items()), row) for row in rows]
 
-def _words(key: str, value: Any) -> str:
+
+def in_words(key: str, value: Any) -> str:
     return f"{key.removeprefix('priors.').removeprefix('options.')} {json.dumps(value, default=str).replace('"', '')}"
 
 
@@ -85,11 +91,9 @@ class StudyFile:
         listed: list[tuple[str, Changes, tuple[str, ...]]]
         listed = [(name, each or {}, ("alternatives", name)) for name, each in design.alternatives.items()]
         listed += [
-            (_words(key, each), {key: each}, ("vary", key)) for key, levels in design.vary.items() for each in levels
+            (in_words(key, each), {key: each}, ("vary", key)) for key, levels in design.vary.items() for each in levels
         ]
-        for values in product(*design.grid.values()) if design.grid else ():
-            changes = dict(zip(design.grid, values, strict=True))
-            listed.append((", ".join(_words(*pair) for pair in changes.items()), changes, ("grid",)))
+        listed += [(name, changes, ("grid",)) for name, changes in design.cells]
         self.specs, self.changes = {BASE: Spec.load(base)}, {BASE: dict[str, Any]()}
         for name, changes, keys in listed:
             if name in self.specs:

@@ -1,14 +1,11 @@
 """A study of other priors, options or data: what each does to the estimates, the risks and the advice."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from bayeslobster import wording
-from bayeslobster.checks.quantities import amount, latest_table
+from bayeslobster.checks.quantities import latest_table
 from bayeslobster.errors import InputError
 from bayeslobster.inference import fit as fitting
 from bayeslobster.inference import storage
@@ -18,15 +15,12 @@ from bayeslobster.management.futures import Pool
 from bayeslobster.management.projection import project
 from bayeslobster.models.protocol import Assessment
 from bayeslobster.progress import Progress
-from bayeslobster.record import Chart
 from bayeslobster.spec.study import BASE, Design
 from bayeslobster.studies import reweighting
+from bayeslobster.studies.findings import NONE, Findings
 from bayeslobster.studies.parcel import Parcel
 from bayeslobster.studies.result import Study
 from bayeslobster.studies.runner import CONVERGED, FITS, Job, Outcome, Results, Runner
-
-NONE = "none"
-_SHOWN, _PANELS, _NAMED = 30, 3, 6
 
 
 def _tables(fit: Fit) -> dict[str, pd.DataFrame]:
@@ -84,9 +78,7 @@ def run(design: Design, assessments: Mapping[str, Assessment], runner: Runner) -
     how = pd.DataFrame([methods[name] for name in jobs]).reindex(
         columns=["method", "pareto_k", "effective_draws", "file"]
     )
-    return _study(
-        design, results, results.fits.join(how), simulated=any(each.spec.simulated for each in assessments.values())
-    )
+    return _study(design, results, results.fits.join(how), assessments)
 
 
 def preferred(risks: pd.DataFrame) -> pd.Series:
@@ -102,13 +94,8 @@ def preferred(risks: pd.DataFrame) -> pd.Series:
     return pd.Series({"preferred": best(0), "too_close_to_call": best(2) != best(-2)})
 
 
-def _study(design: Design, results: Results, fits: pd.DataFrame, *, simulated: bool) -> Study:
-    tables, charts = {"fits": fits}, []
-    count = (fits["method"] == "reweighted").sum()
-    said = [results.tally + f" Reweighting the base fit gave {count} of them." * bool(count)]
-    sound = fits.loc[fits["status"] == CONVERGED, "alternative"]
-    if left_out := list(fits["alternative"].drop(sound.index)):
-        said.append(f"These are not results, and stand only in the tables: {_some(left_out)}.")
+def _study(design: Design, results: Results, fits: pd.DataFrame, assessments: Mapping[str, Assessment]) -> Study:
+    tables = {"fits": fits}
     for name, key, value in (("quantities", "quantity", "median"), ("risks", "strategy", "risk")):
         if len(table := results.table(name)):
             base = table[table["alternative"] == BASE].set_index(key)[value].reindex(table[key]).to_numpy()
@@ -117,90 +104,13 @@ def _study(design: Design, results: Results, fits: pd.DataFrame, *, simulated: b
         tables["preferred"] = (
             tables["risks"].groupby(["alternative", "status"], sort=False).apply(preferred).reset_index()
         )
-    if BASE not in set(sound):
-        said.append("The base fit is no result, so nothing is compared with it.")
-    else:
-        usable = {name: table[table["alternative"].isin(sound)] for name, table in tables.items()}
-        said += _not_compared(usable, list(sound))
-        said += [*_advice(usable.get("preferred")), *_ranges(usable.get("quantities"), usable.get("risks"))]
-        charts += _tornado(
-            usable.get("quantities"), "quantity", "What moves each estimate most?", "Change from the base, %"
-        )
-        charts += _tornado(usable.get("risks"), "strategy", "What moves each risk most?", "Change, in points of risk")
+    decisions = {name: decision for name, each in assessments.items() if (decision := own_decision(each))}
+    found, count = Findings(design, tables, decisions), (fits["method"] == "reweighted").sum()
+    said = [results.tally + f" Reweighting the base fit gave {count} of them." * bool(count), *found.statements]
     captions = {
         "preferred": "The most valuable strategy whose risk is acceptable",
         "quantities": "Medians and 90% intervals, and the proportional change from the base",
         "risks": "Each strategy's risk, with its Monte Carlo error and its change from the base",
     }
-    return Study(
-        said, tables, results.all_converged, design.title or "A sensitivity study", simulated, captions, charts
-    )
-
-
-def _some(names: list[str]) -> str:
-    return "; ".join(names[:_NAMED]) + f"; and {len(names) - _NAMED} more" * (len(names) > _NAMED)
-
-
-def _not_compared(tables: Mapping[str, pd.DataFrame], sound: list[str]) -> list[str]:
-    said = []
-    for name in filter(tables.__contains__, ("quantities", "risks")):
-        counts = tables[name].groupby("alternative")["change"].count().reindex(sound, fill_value=0)
-        if short := list(counts.index[counts < counts[BASE]]):
-            said.append(f"These lack some of the base fit's {name}, and are compared only in the rest: {_some(short)}.")
-    return said
-
-
-def _advice(table: pd.DataFrame | None) -> list[str]:
-    if table is None or BASE not in set(table["alternative"]) or len(table) < 2:
-        return []
-    usual = table.set_index("alternative")["preferred"][BASE]
-    words = {
-        name: "no strategy is acceptable" if name == NONE else f'"{name}" is preferred' for name in table["preferred"]
-    }
-    others = table[table["preferred"] != usual].groupby("preferred", sort=False)["alternative"].agg(list)
-    said = f"The preferred strategy {'CHANGES' if len(others) else 'does not change'}. In the base fit {words[usual]}."
-    said += "".join(f" Instead {words[name]} with: {_some(own)}." for name, own in others.items())
-    if close := list(table.loc[table["too_close_to_call"].astype(bool), "alternative"]):
-        said += f" Monte Carlo error could turn the choice with: {_some(close)}."
-    return [said]
-
-
-def _ranges(quantities: pd.DataFrame | None, risks: pd.DataFrame | None) -> list[str]:
-    said = []
-    for table, key, value, subject in (
-        (quantities, "quantity", "median", "{}"),
-        (risks, "strategy", "risk", 'the risk of "{}"'),
-    ):
-        for name, own in () if table is None else table.dropna(subset="change").groupby(key, sort=False):
-            values = own.set_index("alternative")[value]
-            word: Callable[[float], str] = (
-                partial(amount, unit=own["unit"].iloc[0]) if "unit" in own else wording.percent
-            )
-            start = f"{wording.capital(subject.format(name))} is {word(values[BASE])} in the base fit"
-            if len(values) < 2:
-                said.append(f"{start}, and no other has it.")
-            elif word(values.min()) == word(values.max()):
-                said.append(f"{start}, and in every other that has it.")
-            else:
-                said.append(
-                    f"{start}. It runs from {word(values.min())} ({values.idxmin()}) "
-                    f"to {word(values.max())} ({values.idxmax()})."
-                )
-    return said
-
-
-def _tornado(table: pd.DataFrame | None, key: str, question: str, unit: str) -> list[Chart]:
-    """The alternatives that change most are on top."""
-    if table is None or (table := table[table["alternative"] != BASE].dropna(subset="change")).empty:
-        return []
-    panels = table[key].unique()
-    charts = []
-    for names in np.array_split(panels, -(-len(panels) // _PANELS)):
-        own = table[table[key].isin(names)]
-        order = own["change"].abs().groupby(own["alternative"]).max().nlargest(_SHOWN).index
-        own = own.set_index("alternative").loc[order].reset_index()
-        bars = {"x": own["alternative"], "panel": own[key].map(wording.capital), "bar": 100 * own["change"]}
-        charts.append(
-            Chart(question, "", unit, pd.DataFrame(bars).assign(series=np.where(bars["bar"] > 0, "Higher", "Lower")))
-        )
-    return charts
+    title, simulated = design.title or "A sensitivity study", any(each.spec.simulated for each in assessments.values())
+    return Study(said, tables, results.all_converged, title, simulated, captions, found.charts)
