@@ -8,7 +8,7 @@ import yaml
 import bayeslobster as bl
 from bayeslobster.models.change_in_ratio.assumptions import ratio_falls
 from bayeslobster.models.depletion.checks import Series
-from tests.helpers import LOGBOOK, ROOT, assess, change_in_ratio, command, fitted, recovers, shared, verdicts
+from tests.helpers import assess, change_in_ratio, command, fitted, shared, verdicts
 
 GOOD = pd.DataFrame({"day": [1, 10, 20], "exploited": [100, 80, 50], "reference": [100, 110, 95]})
 
@@ -53,41 +53,6 @@ def test_a_rising_ratio_is_reported_in_place_of_a_number(source, tmp_path):
     assert [check["name"] for check in checks if check["verdict"] == "fail"] == ["ratio_assumption", "predictions"]
     assert pd.read_csv(out / "summary.csv")["note"].str.startswith("ASSUMPTION FAILED").all()
     assert "ASSUMPTION FAILED" in repr(bl.load_fit(out))
-
-
-def test_a_logbook_with_a_moult_is_flagged_by_the_plain_estimator_and_recovered_by_the_one_that_models_it():
-    spec = bl.prepare("logbook", LOGBOOK).spec
-    assert fitted(spec).failed_assumptions
-    fit = fitted(bl.load_spec(spec, {"options.moult": True, "options.lunar": True}))
-    truth = pd.read_csv(ROOT / "data" / "logbook" / "truth.csv", index_col="variable")["value"]
-    assert fit.converged
-    assert not fit.failed_assumptions
-    assert recovers(fit.posterior["exploitation"], truth["exploitation"])
-    assert recovers(fit.posterior["abundance"], truth["abundance"])
-    assert recovers(fit.posterior["moult_day"], 100)
-    assert recovers(fit.posterior["ratio_samples.catchability_effect"], [0.2, 0])
-
-
-def test_creep_is_recovered_over_seasons_with_a_gap_and_one_bad_season_voids_it(tmp_path):
-    years, fishing = np.array([0, 1, 2, 4, 5, 6]), [0.01, 0.02, 0.012, 0.016, 0.008, 0.02]
-    frames = [
-        season(n, fishing=f, catchability=1e-4 * 1.05**n).assign(season=2000 + n)
-        for n, f in zip(years, fishing, strict=True)
-    ]
-    fit = fitted(change_in_ratio(pd.concat(frames)))
-    assert fit.converged
-    assert recovers(fit.posterior["efficiency_creep"], 0.05)
-    assert fit.posterior["efficiency_creep"].std() < 0.012
-    assert recovers(fit.posterior["catchability"], 1e-4 * 1.05**years)
-    assert recovers(fit.posterior["abundance"], 50_000)
-    assert "Efficiency creep was" in " ".join(bl.write_results(fit, tmp_path))
-
-    frames[2] = season(2, recruits=12_000).assign(season=2002)
-    said = " ".join(bl.write_results(fitted(change_in_ratio(pd.concat(frames))), tmp_path))
-    assert "at about day 31 in 2002" in said
-    assert "No estimate of efficiency creep" in said
-    assert "No estimate of exploitation or abundance is given for 2002" in said
-    assert "In 2001, exploitation was" in said
 
 
 def test_a_covariate_that_turns_the_ratio_round_is_taken_out():

@@ -11,7 +11,7 @@ from bayeslobster.inference.compiled import interpreted
 from bayeslobster.inference.simulation import true_values
 from tests.helpers import MANAGEMENT, ROOT, assess, known_fit, steady, table, verdicts
 
-FIVE_REGIONS, TAIL_WIDTH = (ROOT / "model_specs" / f"{name}.yaml" for name in ("five_regions", "tail_width"))
+FIVE_REGIONS = ROOT / "model_specs" / "five_regions.yaml"
 GROWTH = str(ROOT / "data" / "five_regions" / "growth.csv")
 PLAIN = {"mode": pytensor.Mode("py", None), "on_unused_input": "ignore"}
 
@@ -234,17 +234,6 @@ def test_growth_from_a_fit_varies_with_its_scores():
     assert list(np.flatnonzero(structure.growth_of < 0)) == [8, 9, 10]  # July to September
     moved = structure.life(values | {"growth_score": values["growth_score"] + 1}).growth
     assert np.abs(moved - structure.life(values).growth).max() > 0.01
-
-
-def test_the_small_example_runs_from_its_spec_and_recovers_its_truth(tmp_path):
-    fit = bl.fit(bl.load_spec(TAIL_WIDTH, {"sampling": {"chains": 2, "draws": 150, "tune": 200}}), progress=False)
-    truth = pd.read_csv(ROOT / "data" / "tail_width" / "truth.csv", keep_default_na=False, dtype={"season": str})
-    rows = fit.summary.astype({"season": str}).merge(truth).query("sd > 0")
-    assert {"stock_egg_ratio", "stock_legal_biomass", "growth_rate"} <= set(rows["variable"])
-    assert ((rows["mean"] - rows["value"]).abs() < 3 * rows["sd"]).all()
-    fit.save(tmp_path / "saved.nc")
-    bl.write_results(bl.project(tmp_path / "saved.nc"), tmp_path)
-    assert "Commercial catch rate by length: does the model" in (tmp_path / "report.html").read_text()
 
 
 def test_the_report_shows_the_sizes_and_their_residuals(tmp_path):

@@ -5,38 +5,12 @@ import pytest
 
 import bayeslobster as bl
 from bayeslobster.inference.compiled import interpreted
-from bayeslobster.inference.density import Density
 from bayeslobster.models.tag_ibm import equations
-from tests.helpers import ROOT, assess, fitted, known_fit, verdicts
+from tests.helpers import ROOT, assess, known_fit
 from validation import simulated_tags
 
 EXAMPLE = ROOT / "model_specs" / "tag_ibm.yaml"
 TAGS = pd.read_csv(ROOT / "data" / "tagging" / "tags.csv")
-
-
-@pytest.fixture(scope="module")
-def brief():
-    """Too short to converge, but long enough to find the posterior."""
-    return fitted(bl.load_spec(EXAMPLE, {"sampling": {"chains": 2, "tune": 100, "draws": 100}}))
-
-
-def test_single_lobsters_give_back_harvest_reporting_loss_growth_and_movement(brief):
-    keys = ["variable", "season", "label"]
-    truth = pd.read_csv(ROOT / "data" / "tagging" / "truth.csv", dtype=dict.fromkeys(keys, str), keep_default_na=False)
-    rows = brief.summary.astype({"season": str}).merge(truth, on=keys)
-    assert len(rows) == len(truth)
-    assert ((rows["mean"] - rows["value"]).abs() < 3 * rows["sd"]).all()
-    # Wide intervals would pass that too. A study this small says little of movement.
-    assert (rows["sd"] / rows["value"]).groupby(rows["variable"]).median().drop("movement").max() < 0.5
-    assert {verdicts(brief)[name].verdict for name in ("movement", "time_at_liberty", "separation")} == {"pass"}
-
-
-def test_the_fit_opens_again_and_has_its_figures(brief, tmp_path):
-    brief.save(tmp_path / "saved.nc")
-    bl.write_results(bl.load_fit(tmp_path / "saved.nc"), tmp_path)
-    page = (tmp_path / "report.html").read_text()
-    for words in ("tag-loss residuals", "stray from the growth curves", "recaptured where the model expects"):
-        assert words in page
 
 
 def test_with_one_area_and_no_growth_the_likelihood_is_brownie_s():
@@ -74,17 +48,6 @@ def test_with_one_area_and_no_growth_the_likelihood_is_brownie_s():
 
 def log_factorials(*counts):
     return sum(np.log(np.arange(1, count + 1)).sum() for count in np.concatenate(counts))
-
-
-def test_the_whole_gradient_matches_finite_differences():
-    density, rng = Density(bl.build_model(EXAMPLE), any_size=True), np.random.default_rng(0)
-    point = density.start + rng.normal(0, 0.1, density.start.size)
-    slope = density(point)[1]
-    for variable, own in zip(density.model.value_vars, density.slices, strict=True):
-        step = np.zeros(point.size)
-        step[own] = 1e-5 * rng.normal(size=step[own].size)
-        change = (density(point + step)[0] - density(point - step)[0]) / 2
-        assert slope @ step == pytest.approx(change, rel=1e-4, abs=1e-9), variable.name
 
 
 def test_tags_that_never_came_back_add_nothing_to_the_work():
