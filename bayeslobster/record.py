@@ -28,6 +28,11 @@ class Chart:
     centre: str = "median"  # what the column `median` holds
 
     @staticmethod
+    def either(second: pd.Series, *names: str) -> pd.Categorical:
+        """One of two series for each row. Each keeps its colour in a chart that lacks the other."""
+        return pd.Categorical.from_codes(second.to_numpy(int), names)
+
+    @staticmethod
     def bands(draws: "xr.DataArray", **columns: str) -> pd.DataFrame:
         """The median and 90% interval. Each keyword names a column, and the dimension that it holds."""
         ends = draws.quantile([0.05, 0.5, 0.95], ("chain", "draw")).assign_coords(quantile=["low", "median", "high"])

@@ -34,11 +34,18 @@ class Comparison:
         return all(fit.converged for fit in self._fits.values())
 
 
-def compare(fits: Mapping[str, Fit]) -> Comparison:
-    shared = _shared(fits)
-    said = [] if len(shared) else ["These fits share no quantity by season to overlay."]
+def compare(given: Mapping[str, Fit]) -> Comparison:
+    fits, first = {name: fit for name, fit in given.items() if fit.converged}, []
+    if unconverged := [name for name in given if name not in fits]:
+        first.append(f"These did not converge, and are left out: {wording.listed(unconverged)}.")
+    if contradicted := [name for name, fit in fits.items() if fit.failed_assumptions]:
+        first.append(f"These failed a test of assumptions, and are not overlaid: {wording.listed(contradicted)}.")
+    shared = _shared({name: fit for name, fit in fits.items() if name not in contradicted})
+    if len(fits) < 2:
+        return Comparison(None, shared, [*first, "That leaves too few fits to compare."], given)
+    said = [] if len(shared) else [f"{'The rest' if first else 'These fits'} share no quantity by season to overlay."]
     if reason := _unrankable(fits):
-        return Comparison(None, shared, [f"These fits are not ranked, because {reason}.", *said], fits)
+        return Comparison(None, shared, [*first, f"These fits are not ranked, because {reason}.", *said], given)
     by_data: dict[str, Floats] = {}
     if (ahead := _left_future_out(fits)) is not None:
         method, terms, doubtful = "the log score of each hindcast one season ahead", ahead, np.zeros(len(fits), int)
@@ -56,15 +63,15 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
     }
     ranking = pd.DataFrame({"fit": list(fits), **columns, "stacking_weight": stacking(terms), "unreliable": doubtful})
     ranking = ranking.assign(terms=terms.shape[1], **by_data).sort_values("elpd", ascending=False, ignore_index=True)
-    return Comparison(ranking, shared, [*_verdict(ranking, method), *said], fits)
+    return Comparison(ranking, shared, [*first, *_verdict(ranking, method), *said], given)
 
 
 def _unrankable(fits: Mapping[str, Fit]) -> str:
     (first, one), *_ = fits.items()
     for name, fit in fits.items():
         ours, theirs = one._assessment.observed, fit._assessment.observed
-        if not fit.converged or fit._by_mode:
-            return f"{name} is no converged posterior"
+        if fit._by_mode:
+            return f"{name} is no posterior"
         if set(fit._log_likelihood) != set(theirs):
             return f"{name} keeps no likelihood for each of its observations"
         if lone := sorted(set(ours) ^ set(theirs)):
@@ -115,11 +122,11 @@ def stacking(terms: Floats) -> Floats:
 
 def _verdict(ranking: pd.DataFrame, method: str) -> list[str]:
     best, *others = ranking.itertuples()
-    said = [f"By {method}, {best.fit} predicts best."]
+    said = [f"By {method}, {best.fit} scores highest."]
     for row in others:
         clear = is_clear(-row.difference, row.difference_se)
         said.append(
-            f"{row.fit} is {-row.difference:.1f} (± {row.difference_se:.1f}) lower in log score, which is "
+            f"{row.fit} is {abs(row.difference):.1f} (± {row.difference_se:.1f}) lower in log score, which is "
             f"{'a clear difference' if clear else 'too little to tell them apart'}."
         )
     if worst := ranking["unreliable"].max():
@@ -134,7 +141,7 @@ def _shared(fits: Mapping[str, Fit]) -> pd.DataFrame:
     """The median and 90% interval by season of each quantity that two fits have, for the whole stock or by area."""
     parts = []
     for name, fit in fits.items():
-        for key in {*fit._assessment.headline, "legal_biomass"} if fit.converged and not fit.failed_assumptions else ():
+        for key in {*fit._assessment.headline, "legal_biomass"}:
             array = whole(fit.posterior, key)
             if array is not None and "season" in array.dims:
                 with warnings.catch_warnings(action="ignore"):

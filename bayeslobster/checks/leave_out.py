@@ -43,11 +43,18 @@ def judge(full: Evidence, others: Sequence[tuple[Trial, Evidence]]) -> Check:
     shown = shown.assign(low=shown["q05"], high=shown["q95"], panel=shown["quantity"].map(wording.capital))
     charts = [Chart("What are the results without each data set?", "Data set left out", "Estimate", shown)]
     worst = table.loc[table["score"].abs().idxmax()]
-    summary = (
-        f"Leaving out {worst['left_out']} does most: it takes {worst['quantity']} from "
-        f"{amount(*worst[['median_full', 'unit']])} to {wording.with_interval(*worst[['median', 'q05', 'q95']])}."
-    )
+    summary = f"For the precision that it adds, {worst['left_out']} is furthest from the rest. {_shift(worst)}"
+    alike = table[table["quantity"] == worst["quantity"]]
+    largest = alike.loc[(alike["median"] - alike["median_full"]).abs().idxmax()]
+    beside = f" Another shift is larger, though less surprising. {_shift(largest)}" * (largest.name != worst.name)
     if 2 * special.ndtr(-abs(worst["score"])) >= _RARE / len(table):
-        return Check(NAME, "pass", f"{summary} That is within what chance allows.", records, charts)
+        return Check(NAME, "pass", f"{summary} That is within what chance allows.{beside}", records, charts)
     summary += " That is more than chance allows, so it disagrees with the rest, and the estimate is a compromise."
-    return Check(NAME, "warn", summary, records, charts)
+    return Check(NAME, "warn", summary + beside, records, charts)
+
+
+def _shift(row: pd.Series) -> str:
+    return (
+        f"Leaving out {row['left_out']} takes {row['quantity']} from {amount(*row[['median_full', 'unit']])} to "
+        f"{wording.with_interval(*row[['median', 'q05', 'q95']])}."
+    )

@@ -88,7 +88,7 @@ def judge(name: str, own: float | None, _: Evidence, others: Sequence[tuple[Tria
         said.append("The marginal likelihood is too uncertain to say what the data favour together. More draws may do.")
     elif refused[_TOGETHER].any():
         allowed = wording.listed([f"{value:g}" for value in refused.index[~refused[_TOGETHER]]])
-        said.append(f"Together the data favour {heights.idxmax():g}, and allow {allowed}.")
+        said.append(f"Of the values tried, the data together favour {heights.idxmax():g}, and allow {allowed}.")
     else:
         said.append("Together the data cannot tell these values apart.")
     if known and own is not None and refused[_TOGETHER].get(own):

@@ -83,7 +83,7 @@ def _bars(table: pd.DataFrame, panel: str, bar: str, question: str, unit: str) -
     shown = shown.assign(
         x=shown["source"].str.removeprefix("the prior of "), panel=shown[panel].map(wording.capital), bar=shown[bar]
     )
-    return Chart(question, "", unit, shown.assign(series=shown["kind"].map({PRIOR: "A prior", DATA: "A data set"})))
+    return Chart(question, "", unit, shown.assign(series=Chart.either(shown["kind"] == PRIOR, "A data set", "A prior")))
 
 
 def _of_quantities(quantities: dict[str, Floats], sources: list[_Source]) -> Check:

@@ -29,7 +29,7 @@ def scaled(strategy: Strategy, factor: float) -> Strategy:
     return strategy.model_copy(update=changed | {"largest_quota": False})
 
 
-def _tonnes(pool: Pool, strategy: Strategy, keys: Keys) -> float:
+def tonnes(pool: Pool, strategy: Strategy, keys: Keys) -> float:
     """The mean quota of a season."""
     return float(pool.main.planner.plan(strategy, keys).catch[:-1, ..., COMMERCIAL].sum(axis=(1, 2)).mean())
 
@@ -49,8 +49,8 @@ def largest(pool: Pool, name: str, strategy: Strategy, keys: Keys) -> tuple[Stra
         ordered = np.sort(margins(factor), axis=-1)
         return float(ordered[:, int(np.clip(risk * ordered.shape[1] + 1e-9, 0, ordered.shape[1] - 1))].min())
 
-    others, (futures, _) = _tonnes(pool, scaled(strategy, 0), keys), pool.members[0]
-    if (unit := _tonnes(pool, scaled(strategy, 1), keys) - others) <= 0:
+    others, (futures, _) = tonnes(pool, scaled(strategy, 0), keys), pool.members[0]
+    if (unit := tonnes(pool, scaled(strategy, 1), keys) - others) <= 0:
         raise InputError(f"{pool.decision.document.place(*keys)}: there is no quota to scale. Give one above 0.")
     if room(0) < 0:
         return scaled(strategy, 0), f'No quota meets the risk rule, not even 0, so "{name}" has none.'
@@ -92,6 +92,6 @@ def grid(pool: Pool) -> pd.DataFrame:
     rows = []
     for (strategy, _), found in zip(strategies, map(joined, parts), strict=True):
         chances, errors = probability_negative(found.pop("margins").T, pool.strata)
-        row = {"quota_t": _tonnes(pool, strategy, keys), "risk": chances.max(), "mcse": errors[chances.argmax()]}
+        row = {"quota_t": tonnes(pool, strategy, keys), "risk": chances.max(), "mcse": errors[chances.argmax()]}
         rows.append(row | {key: each for name, draws in found.items() for key, each in spread(name, draws).items()})
     return pd.DataFrame(rows).assign(draws=sum(pool.strata))

@@ -17,7 +17,9 @@ _HEIGHTS = {(False, False): 2.4, (False, True): 1.9, (True, False): 6.0, (True, 
 
 def draw(chart: Chart, mark: str) -> list[Picture]:
     table = chart.table.assign(panel=chart.table.get("panel", ""), series=chart.table.get("series", ""))
-    colours = dict(zip(sorted(table["series"].unique()), cycle((BLUE, ORANGE, GREEN, PURPLE, RED, SKY, "black"))))
+    colours = dict(
+        zip(pd.Categorical(table["series"]).categories, cycle((BLUE, ORANGE, GREEN, PURPLE, RED, SKY, "black")))
+    )
     if "bar" in table:
         return [_bars(chart, table, colours, mark)]
     pictures = []

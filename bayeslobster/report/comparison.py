@@ -16,10 +16,9 @@ def write(compared: Comparison, folder: Path) -> list[str]:
     if any((folder / name).exists() for name in ("fit.nc", "projection.nc")):
         raise InputError(f"{folder}: holds other results, whose report would be replaced. Choose another.")
     found = [(name, text) for name, fit in compared._fits.items() for text in marks(fit)]
-    warnings, mark = (
-        [f"{name}: {text}" for name, text in found],
-        heading(list(dict.fromkeys(text for _, text in found))),
-    )
+    warnings = [f"{name}: {text}" for name, text in found]
+    used = {*compared.shared["fit"], *(() if compared.ranking is None else compared.ranking["fit"])}
+    mark = heading(list(dict.fromkeys(text for name, text in found if name in used)))
     figures = []
     with drawing.style():
         for quantity, own in compared.shared.groupby("quantity"):

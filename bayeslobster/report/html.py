@@ -26,7 +26,10 @@ def rows_of(table: pd.DataFrame) -> list[dict[str, str]]:
             return "yes" if value else "no"
         return wording.number(value) if isinstance(value, float) else str(value)
 
-    rows = [{str(key): text(value) for key, value in row.items()} for row in table.head(_MOST_ROWS).to_dict("records")]
+    rows = [
+        {str(key).replace("_", " "): text(value) for key, value in row.items()}  # so that a wide table's titles wrap
+        for row in table.head(_MOST_ROWS).to_dict("records")
+    ]
     return rows + [{"": f"and {len(table) - _MOST_ROWS:,} more rows"}] * (len(table) > _MOST_ROWS)
 
 

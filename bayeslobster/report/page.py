@@ -24,10 +24,12 @@ def render(
     checks: list[Check],
     optimum: Optimum | None = None,
     *,
-    for_review: bool = False,
+    review_marks: list[str] | None = None,
 ) -> str:
+    """A reviewer's report has marks of its own, and each check's table."""
     assessment, attrs = fit._assessment, fit.tree.attrs
-    mark = heading(marks(fit))
+    for_review, warnings = review_marks is not None, review_marks or marks(fit)
+    mark = heading(warnings)
     with drawing.style():
         figures = {"predictions": fit_figures.predictions(fit, mark)}
         decided = projection and decision.section(projection, optimum, mark)
@@ -54,7 +56,7 @@ def render(
     return fill(
         "report",
         title=fit.spec.title or "Stock assessment",
-        marks=marks(fit),
+        marks=warnings,
         mark=mark,
         statements=said,
         decision=decided,

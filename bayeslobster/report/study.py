@@ -58,11 +58,12 @@ def write_review(review: Review, folder: Path) -> list[str]:
     check_folder(folder, review=True)
     fit, own = review._fit, [check for check in review.checks if check.name in review._refitted]
     tables = {check.name: pd.DataFrame(check.table) for check in own if check.table} | {"refits": review.fits}
-    page = render(fit, review._projection, review.checks, for_review=True)
-    writers = _csv(tables, " ".join(marks(fit))) | {
+    warnings = marks(fit) + [_INCOMPLETE] * (fit.converged and not review.converged)
+    page = render(fit, review._projection, review.checks, review_marks=warnings)
+    writers = _csv(tables, " ".join(warnings)) | {
         "report.html": text_writer(page),
         "checks.json": checks_writer(review.checks),
     }
     write_together(folder, writers, outdated=[f"{name}.csv" for name in _OF_A_REVIEW])
     said = [check for check in review.checks if check in own or check.verdict in ("warn", "fail")]
-    return [*marks(fit), *(f"{check.name}: {check.verdict}. {check.summary}" for check in said)]
+    return [*warnings, *(f"{check.name}: {check.verdict}. {check.summary}" for check in said)]

@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 from pydantic import BaseModel, ValidationError
 
-from bayeslobster.errors import InputError, suggest
+from bayeslobster.errors import InputError, match, suggest
 from bayeslobster.schema import EVERY
 from bayeslobster.spec.priors import Prior
 from bayeslobster.tables.files import read_text
@@ -74,6 +74,10 @@ class Document:
             if isinstance(holder, list) and not (name.isdecimal() and int(name) < len(holder)):
                 raise InputError(f'{at} {key}: "{name}" is no item of a list of {len(holder)}. Items count from 0.')
             slot: Any = int(name) if isinstance(holder, list) else name
+            if not parts and value is None and path[:-1] == ["management", "strategies"] and isinstance(holder, dict):
+                # In a file, a name with no keys is status quo. As an override it would pass for the old strategy.
+                del holder[match(name, holder, "strategy", f"{at} {key}")]
+                break
             if not parts:
                 holder[slot] = value
                 break

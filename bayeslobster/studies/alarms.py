@@ -38,8 +38,12 @@ def rates(verdicts: pd.DataFrame) -> pd.DataFrame:
 
 
 def statements(table: pd.DataFrame) -> list[str]:
-    return [
-        f"{row.alternative}: some check raised an alarm in {row.alarms} of {row.fits} fits, or {row.rate:.0%} "
-        f"(90% interval {row.low:.0%} to {row.high:.0%})."
-        for row in table[table["check"] == ANY].itertuples()
-    ]
+    said, unconverged = [], table[table["check"] == "convergence"].set_index("alternative")["alarms"]
+    for row in table[table["check"] == ANY].itertuples():
+        said.append(
+            f"{row.alternative}: some check of the model raised an alarm in {row.alarms} of {row.fits} fits, or "
+            f"{row.rate:.0%} (90% interval {row.low:.0%} to {row.high:.0%})."
+        )
+        if count := unconverged.get(row.alternative):
+            said[-1] += f" That does not count a failure to converge, which left {count} of the fits with fewer checks."
+    return said

@@ -17,7 +17,8 @@ from bayeslobster.schema import WHOLE_STOCK
 from bayeslobster.spec.study import BASE, Design, in_words
 from bayeslobster.studies.runner import CONVERGED
 
-NONE = "none"
+NONE = "no acceptable strategy"
+_KEYS = {"quantities": "quantity", "risks": "strategy"}
 _SHOWN, _PANELS, _NAMED = 30, 3, 6
 
 
@@ -50,17 +51,16 @@ class Findings:
     def statements(self) -> list[str]:
         said = []
         if left_out := list(self._rows("fits", sound=False)["alternative"]):
-            said.append(
-                f"These are not results, and stand only in the tables: {self._named(left_out)}. "
-                "What follows rests on the sound fits alone, so it may understate how much the answer can change."
-            )
+            said.append(f"These are not results, and stand only in the tables: {self._named(left_out)}.")
         if BASE not in self._sound:
             return [*said, "The base fit is no result, so nothing is compared with it."]
+        if left_out:
+            said[0] += " What follows rests on the sound fits alone, so it may understate how much the answer changes."
         said += self._not_compared()
         if "risks" in self._compared:
-            said += [*self._advice(), self._question(), *self._ranges("risks", "strategy", "risk", 'the risk of "{}"')]
+            said += [*self._advice(), self._question(), *self._ranges("risks", "risk", 'the risk of "{}"')]
         if "quantities" in self._compared:
-            said += self._ranges("quantities", "quantity", "median", "{}")
+            said += self._ranges("quantities", "median", "{}")
         return said
 
     @cached_property
@@ -82,12 +82,29 @@ class Findings:
         said += left
         return "; ".join(said[:_NAMED]) + f"; and {len(said) - _NAMED} more" * (len(said) > _NAMED)
 
+    def _shared(self, name: str) -> pd.DataFrame:
+        """The sound rows that the base has too, less the risks that are at the limit by design."""
+        rows, key = self._rows(name), _KEYS[name]
+        rows = rows[rows[key].isin(rows.loc[rows["alternative"] == BASE, key])]
+        return rows[~rows[key].isin(rows.loc[rows["largest_quota"], key])] if name == "risks" else rows
+
     def _not_compared(self) -> Iterator[str]:
-        for name in filter(self._compared.__contains__, ("quantities", "risks")):
-            counts = self._rows(name).groupby("alternative")["change"].count().reindex(self._sound, fill_value=0)
-            if short := list(counts.index[counts < counts[BASE]]):
-                named = self._named(short)
-                yield f"These lack some of the base fit's {name}, and are compared only in the rest: {named}."
+        for name in filter(self.tables.__contains__, _KEYS):
+            rows = self._rows(name)
+            has = {each: set(rows.loc[rows["alternative"] == each, _KEYS[name]]) for each in self._sound}
+            base, shared = has[BASE], {each: own & has[BASE] for each, own in has.items()}
+            found = {
+                f"lack some of the base fit's {name}, and are compared only in the rest": [
+                    each for each, own in shared.items() if own and own != base
+                ],
+                f"have none of the base fit's {name}, and are not compared in them": [
+                    each for each, own in shared.items() if base and not own
+                ],
+                f"have {name} that the base fit lacks, which stand only in the tables": [
+                    each for each, own in has.items() if own - base
+                ],
+            }
+            yield from (f"These {words}: {self._named(names)}." for words, names in found.items() if names)
 
     def _advice(self) -> Iterator[str]:
         def words(name: str) -> str:
@@ -99,6 +116,7 @@ class Findings:
         usual = table.set_index("alternative")["preferred"][BASE]
         others = table[table["preferred"] != usual].groupby("preferred", sort=False)["alternative"].agg(list)
         change = "CHANGES" if len(others) else "does not change" + " among the sound fits" * self._some_unsound
+        change = change if len(table) > 1 else "is not tested, as no other sound fit has one"
         said = f"The preferred strategy {change}. In the base fit {words(usual)}."
         said += "".join(f" Instead {words(name)} with: {self._named(own)}." for name, own in others.items())
         if close := list(table.loc[table["too_close_to_call"].astype(bool), "alternative"]):
@@ -106,6 +124,12 @@ class Findings:
         for name, own in rough[~rough["preferred"].isin(table["preferred"])].groupby("preferred", sort=False):
             said += f" Fits that are not sound suggest that {words(name)} with: {self._named(own['alternative'])}."
         yield said
+        risks = self._rows("risks")
+        for name in risks.loc[risks["largest_quota"], "strategy"].unique():
+            yield (
+                f'"{name}" is another quota in each fit: the largest that is safe there. The base fit\'s quota is NOT '
+                "safe in any fit whose own is smaller."
+            )
 
     def _question(self) -> str:
         base = self.decisions[BASE]
@@ -116,9 +140,9 @@ class Findings:
             said += f" That rule differs with: {self._named(others)}."
         return said
 
-    def _ranges(self, name: str, key: str, value: str, subject: str) -> Iterator[str]:
-        rough = self._rows(name, sound=False)
-        for label, own in self._rows(name).dropna(subset="change").groupby(key, sort=False):
+    def _ranges(self, name: str, value: str, subject: str) -> Iterator[str]:
+        rough, key = self._rows(name, sound=False), _KEYS[name]
+        for label, own in self._shared(name).groupby(key, sort=False):
             values, beside = own.set_index("alternative")[value], rough[rough[key] == label]
             word: Callable[[float], str] = (
                 partial(amount, unit=own["unit"].iloc[0]) if "unit" in own else wording.percent
@@ -145,15 +169,15 @@ class Findings:
     def charts(self) -> list[Chart]:
         charts, among = list[Chart](), ", among the sound fits" * self._some_unsound
         if "risks" in self._compared:
-            rows, level = self._rows("risks"), 100 * self.decisions[BASE].criterion.acceptable
-            series = np.where(_above(rows), "Over the acceptable risk", "At or under the acceptable risk")
+            rows, level = self._shared("risks"), 100 * self.decisions[BASE].criterion.acceptable
+            series = Chart.either(_above(rows), "At or under the acceptable risk", "Over the acceptable risk")
             bars = rows.assign(panel=rows["strategy"], bar=100 * rows["risk"], series=series)
             charts += _tornado(
-                bars, f"What moves each risk most{among}?", f"Risk, %. The line is the acceptable {level:g}%", level
+                bars, f"What moves each risk most{among}?", f"Risk, %. The base accepts {level:g}%, at the line", level
             )
         if "quantities" in self._compared:
             rows = self._rows("quantities").loc[lambda table: table["alternative"] != BASE]
-            series = np.where(rows["change"] > 0, "Higher", "Lower")
+            series = Chart.either(rows["change"] < 0, "Higher", "Lower")
             bars = rows.assign(panel=rows["quantity"].map(wording.capital), bar=100 * rows["change"], series=series)
             charts += _tornado(bars, f"What moves each estimate most{among}?", "Change from the base, %")
         return charts

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayeslobster.checks.quantities import latest_table
@@ -10,7 +11,8 @@ from bayeslobster.errors import InputError
 from bayeslobster.inference import fit as fitting
 from bayeslobster.inference import storage
 from bayeslobster.inference.fit import Fit
-from bayeslobster.management.decision import own_decision
+from bayeslobster.management import quotas
+from bayeslobster.management.decision import keys_of, own_decision
 from bayeslobster.management.futures import Pool
 from bayeslobster.management.projection import project
 from bayeslobster.models.protocol import Assessment
@@ -24,12 +26,22 @@ from bayeslobster.studies.runner import CONVERGED, FITS, Job, Outcome, Results, 
 
 
 def _tables(fit: Fit) -> dict[str, pd.DataFrame]:
-    tables = {"quantities": latest_table(fit)}
-    if decision := own_decision(fit._assessment):
-        compared = project(Pool.of(fit, decision), decision.management.strategies).comparison
-        columns = ["strategy", "risk", "mcse", "catch", "net_present_value"]
-        tables["risks"] = compared.filter(columns).assign(acceptable_risk=decision.criterion.acceptable)
-    return tables
+    """A largest quota is solved again in each fit, so it is an estimate, and its risk tells nothing."""
+    quantities = latest_table(fit)
+    if not (decision := own_decision(fit._assessment)):
+        return {"quantities": quantities}
+    found = project(pool := Pool.of(fit, decision), decision.management.strategies)
+    risks = found.comparison.filter(["strategy", "risk", "mcse", "catch", "net_present_value"])
+    solved = [
+        (f'the quota of "{name}"', "t", quotas.tonnes(pool, found._strategies[name], keys_of(name)), np.nan, np.nan)
+        for name in found._solved
+    ]
+    return {
+        "quantities": pd.DataFrame([*solved, *quantities.itertuples(index=False)], columns=quantities.columns),
+        "risks": risks.assign(
+            acceptable_risk=decision.criterion.acceptable, largest_quota=risks["strategy"].isin(found._solved)
+        ),
+    }
 
 
 def alternative(parcel: Parcel) -> Outcome:
@@ -88,7 +100,7 @@ def preferred(risks: pd.DataFrame) -> pd.Series:
     ]
 
     def best(errors: float) -> str:
-        safe = merit[risks["risk"] + errors * risks["mcse"] <= risks["acceptable_risk"]]
+        safe = merit[risks["risk"] + errors * risks["mcse"] * ~risks["largest_quota"] <= risks["acceptable_risk"]]
         return str(risks.loc[safe.idxmax(), "strategy"]) if len(safe) else NONE
 
     return pd.Series({"preferred": best(0), "too_close_to_call": best(2) != best(-2)})
@@ -99,7 +111,8 @@ def _study(design: Design, results: Results, fits: pd.DataFrame, assessments: Ma
     for name, key, value in (("quantities", "quantity", "median"), ("risks", "strategy", "risk")):
         if len(table := results.table(name)):
             base = table[table["alternative"] == BASE].set_index(key)[value].reindex(table[key]).to_numpy()
-            tables[name] = table.assign(change=table[value] - base if name == "risks" else table[value] / base - 1)
+            change = table[value] - base if name == "risks" else table[value] / np.where(base == 0, np.nan, base) - 1
+            tables[name] = table.assign(change=change)
     if "risks" in tables:
         tables["preferred"] = (
             tables["risks"].groupby(["alternative", "status"], sort=False).apply(preferred).reset_index()

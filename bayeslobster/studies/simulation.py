@@ -48,6 +48,10 @@ def _of_truth(changes: Mapping[str, Any]) -> dict[str, Any]:
 def _portable(changes: Mapping[str, Any], assessment: Assessment) -> dict[str, Any]:
     """Changes that name no file, since a worker has none."""
     for key, value in changes.items():
+        if key.partition(".")[0] == "management":
+            raise InputError(
+                f"{assessment.spec.place(*key.split('.'))}: a simulation study projects nothing. Remove it."
+            )
         if key.partition(".")[0] == "data" and value is not None and key.split(".")[2:3] != ["where"]:
             raise InputError(
                 f"{assessment.spec.place(*key.split('.'))}: an alternative fits the simulated tables. It can drop one, "
@@ -119,16 +123,11 @@ def _study(design: Design, base: Assessment, results: Results) -> Study:
     if len(estimates := results.table("estimates")):
         performance = estimates.groupby(["alternative", "variable"], sort=False).apply(measures).reset_index()
         tables |= {"estimates": estimates, "performance": performance.astype({"replicates": int})}
-        main = performance[performance["variable"] == performance["variable"].iloc[0]]
-        for row in main.itertuples():
-            own = results.fits.loc[results.fits["alternative"] == row.alternative, "status"]
-            said.append(
-                f"{row.alternative}: {row.variable} has a bias of {wording.ratio(row.bias)} "
-                f"(± {wording.ratio(row.bias_se)}) and an RMSE of {wording.ratio(row.rmse)}. Its 90% intervals cover "
-                f"the truth {row.coverage:.0%} (± {row.coverage_se:.0%}) of the time. {(own == CONVERGED).sum()} of "
-                f"{len(own)} fits are sound."
-            )
-        charts += _charts(estimates[estimates["variable"] == main["variable"].iloc[0]], performance)
+        main = estimates[estimates["variable"] == estimates["variable"].iloc[0]]
+        for name, rows in main.groupby("alternative", sort=False):
+            own = results.fits.loc[results.fits["alternative"] == name, "status"]
+            said.append(f"{name}: {_errors(rows)} {(own == CONVERGED).sum()} of {len(own)} fits are sound.")
+        charts += _charts(main, performance)
     if len(verdicts := results.table("verdicts")):
         tables["alarms"] = alarms.rates(verdicts)
         said += alarms.statements(tables["alarms"])
@@ -145,6 +144,24 @@ def _study(design: Design, base: Assessment, results: Results) -> Study:
         captions,
         charts,
     )
+
+
+def _errors(rows: pd.DataFrame) -> str:
+    """Advice rests on the last season, whose bias can be opposite to the whole history's."""
+
+    def bias(found: pd.Series) -> str:
+        return f"{wording.ratio(found['bias'])} (± {wording.ratio(found['bias_se'])})"
+
+    found, seasons = measures(rows), sorted({int(each) for each in rows["season"] if each != ""})
+    said = "over all seasons, " * (len(seasons) > 1) + (
+        f"{rows['variable'].iloc[0]} has a bias of {bias(found)} and an RMSE "
+        f"of {wording.ratio(found['rmse'])}. Its 90% intervals cover the truth {found['coverage']:.0%} "
+        f"(± {found['coverage_se']:.0%}) of the time."
+    )
+    if len(seasons) > 1:
+        last = measures(rows[rows["season"] == str(seasons[-1])])
+        said += f" In {seasons[-1]} alone the bias is {bias(last)}, and the coverage {last['coverage']:.0%}."
+    return said
 
 
 def _charts(main: pd.DataFrame, performance: pd.DataFrame) -> list[Chart]:

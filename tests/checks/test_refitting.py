@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayeslobster as bl
-from bayeslobster.checks import retrospective
+from bayeslobster.checks import leave_out, retrospective
 from bayeslobster.checks.refitting import Trial, evidence
 from bayeslobster.inference.compiled import interpreted
 from bayeslobster.inference.density import Density
@@ -78,8 +78,12 @@ def test_a_profile_finds_the_true_value_of_a_wrongly_fixed_parameter():
     assert "favour 0.03, and allow 0.03. They reject the fixed value of 0," in check["profile"].summary
 
 
-def test_a_refit_that_does_not_converge_cannot_pass():
-    checks = checked(fishery(), "leave_out", overrides={"sampling.draws": 30, "sampling.max_draws": 30})
+def test_a_refit_that_does_not_converge_cannot_pass_and_marks_the_report(tmp_path):
+    few = {"sampling.draws": 30, "sampling.max_draws": 30}
+    review = bl.check(fitted(fishery()), "leave_out", overrides=few, workers=1, progress=False)
+    bl.write_results(review, tmp_path)
+    assert all("NOT ALL CONVERGED" in (tmp_path / name).read_text("utf-8") for name in ("report.html", "leave_out.csv"))
+    checks = {check.name: check for check in review.checks}
     assert (checks["leave_out"].verdict, checks["refits"].verdict) == ("info", "fail")
     assert "did not converge: Without cpue; Without survey" in checks["leave_out"].summary
 
@@ -108,6 +112,32 @@ def test_the_preferred_strategy_changes_with_a_slower_growth():
     found = bl.study({"study": "sensitivity", "spec": spec, "alternatives": alternatives}, workers=1, progress=False)
     assert list(found.tables["preferred"]["preferred"]) == ["high", "low", "high"]
     assert 'CHANGES. In the base fit "high" is preferred. Instead "low" is preferred with: slow.' in found.statements[1]
+
+
+def test_a_largest_quota_is_compared_in_tonnes_and_not_by_its_risk():
+    strategies = {"most": {"largest_quota": True}, "none": {"quota_t": 0}}
+    management = {"horizon": 10, "acceptable_risk": 0.2, "references": {"limit": {"b_over_k": 0.55}}}
+    spec, slow = fishery() | {"management": management | {"strategies": strategies}}, {"priors.intrinsic_growth": 0.2}
+    alternatives = {"slow": slow, "shut": {"management.strategies.most": None}}
+    found = bl.study({"study": "sensitivity", "spec": spec, "alternatives": alternatives}, workers=1, progress=False)
+    quotas = found.tables["quantities"].query("quantity.str.contains('most')").set_index("alternative")["median"]
+    catches = found.tables["risks"].query("strategy == 'most'").set_index("alternative")["catch"]
+    assert quotas.to_dict() == pytest.approx(catches.to_dict(), rel=0.01)
+    assert (list(quotas.index), quotas["slow"] < 0.8 * quotas["Base"]) == (["Base", "slow"], True)
+    said = " ".join(found.statements)
+    assert ('The quota of "most" is' in said, 'The risk of "most"' in said) == (True, False)
+    assert 'Instead "none" is preferred with: shut.' in said
+
+
+def test_leaving_out_names_the_largest_shift_if_another_is_more_surprising():
+    def latest(median, half):
+        row = {"quantity": ["biomass"], "unit": "t", "median": median, "q05": median / half, "q95": median * half}
+        return {"latest": pd.DataFrame(row)}
+
+    others = [(Trial("", {"vague": []}), latest(105, 1.1)), (Trial("", {"sharp": []}), latest(150, 9))]
+    summary = leave_out.judge(latest(100, 1.1), others).summary
+    assert "vague is furthest from the rest" in summary
+    assert "less surprising. Leaving out sharp takes biomass from 100 t to 150" in summary
 
 
 def test_a_constructed_rho_of_a_tenth_is_positive_where_peels_are_too_high():

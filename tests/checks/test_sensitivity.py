@@ -145,6 +145,15 @@ def test_fits_of_different_data_are_overlaid_and_not_ranked(example, tmp_path):
     assert "Do the fits agree on harvest rate?" in (tmp_path / "both" / "report.html").read_text("utf-8")
 
 
+def test_an_unconverged_fit_is_left_out_of_a_comparison_and_marks_no_table(small, tmp_path):
+    fits = {name: exact(noise(), sd=sd)[0] for name, sd in (("narrow", SD / 2), ("true", SD))}
+    said = bl.write_results(bl.compare(fits | {"short": small.fit}), tmp_path)
+    assert "These did not converge, and are left out: short." in said
+    ranking = pd.read_csv(tmp_path / "ranking.csv")
+    assert (list(ranking["fit"]), "note" in ranking) == (["true", "narrow"], False)
+    assert bl.compare([fits["true"], small.fit]).statements[-1] == "That leaves too few fits to compare."
+
+
 def test_a_risk_s_sensitivity_is_what_reweighting_gives_and_a_turning_verdict_warns(example):
     projection = future(example.fit, {"references": {"limit": 0.23}}, same={})
     risk = projection.comparison["risk"][0]

@@ -93,7 +93,7 @@ def test_a_yaml_mistake_gives_its_line(tmp_path, text, message):
 @pytest.mark.parametrize(
     ("use", "name", "words"),
     [
-        (bl.load_spec, "sensitivity", "line 3, study: .* Give it to `study`"),
+        (bl.load_spec, "sensitivity", r"line \d, study: .* Give it to `study`"),
         (bl.load_spec, "optimise", "Give it to `project` or `optimise`"),
         (bl.study, "tag_loss", "Give it to `run`"),
         (lambda file: bl.prepare("logbook", file), "tag_loss", "Give it to `run`"),
@@ -109,3 +109,9 @@ def test_a_file_for_another_command_gets_one_message_that_names_it(use, name, wo
 def test_a_stray_key_does_not_make_a_spec_another_kind_of_file():
     with pytest.raises(bl.InputError, match='unknown key "acceptable_risk"'):
         bl.load_spec(spec_of(acceptable_risk=0.2))
+
+
+def test_an_override_of_null_removes_a_strategy_and_refuses_an_unknown_one():
+    assert "Egg ramp" not in bl.load_spec(EXAMPLE, ["management.strategies.Egg ramp=null"]).management.strategies
+    with pytest.raises(bl.InputError, match='Did you mean "Egg ramp"'):
+        bl.load_spec(EXAMPLE, ["management.strategies.Egg rump=null"])

@@ -1,7 +1,9 @@
 """What a sensitivity study says, given made-up outcomes of its fits."""
 
 import pandas as pd
+from matplotlib.colors import to_hex
 
+from bayeslobster.report import charts, drawing
 from bayeslobster.spec.study import BASE, Design
 from bayeslobster.studies import sensitivity
 from bayeslobster.studies.runner import CONVERGED, FAILED, UNCONVERGED, Job, Outcome, Results
@@ -16,7 +18,7 @@ def study(status, risk):
     for name, cell in [(BASE, {}), *GRID.cells]:
         risks = {"strategy": ["same"], "risk": risk(cell), "mcse": 0.001, "catch": 1, "acceptable_risk": 0.2}
         quantities = {"quantity": ["egg ratio"], "unit": "", "median": 0.5 - risk(cell)}
-        tables = {"risks": pd.DataFrame(risks), "quantities": pd.DataFrame(quantities)}
+        tables = {"risks": pd.DataFrame(risks).assign(largest_quota=False), "quantities": pd.DataFrame(quantities)}
         jobs.append(Job({"alternative": name}, print, ()))
         outcomes.append(Outcome(status(cell), "", {} if status(cell) == FAILED else tables))
     results = Results(jobs, outcomes)
@@ -61,3 +63,19 @@ def test_cells_are_named_together_only_if_all_of_them_belong():
     assert found.statements[1].endswith(
         "no strategy is acceptable with: every combination with m 2; m 1, age 4, creep 0."
     )
+
+
+def test_a_base_that_is_the_only_sound_fit_is_not_said_to_be_robust():
+    found = study(lambda cell: UNCONVERGED if cell else CONVERGED, lambda _: 0.1)
+    assert found.statements[2].startswith("The preferred strategy is not tested")
+
+
+def test_a_base_estimate_of_zero_still_has_its_range():
+    found = study(lambda _: CONVERGED, lambda cell: 0.1 if cell else 0.5)
+    assert found.statements[-1].startswith("Egg ratio is 0 in the base fit. It runs from 0 (Base) to 0.400")
+
+
+def test_a_risk_over_the_limit_is_orange_even_where_every_risk_is(monkeypatch):
+    monkeypatch.setattr(drawing, "finish", lambda figure, *_: figure)
+    (figure,) = charts.draw(study(lambda _: CONVERGED, lambda _: 0.4)._charts[0], "")
+    assert {to_hex(bar.get_facecolor()) for bar in figure.axes[0].patches} == {drawing.ORANGE}

@@ -14,9 +14,9 @@ from bayeslobster.models import prepare
 from bayeslobster.models.protocol import flatten
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.study import StudyFile
-from bayeslobster.studies import reweighting, sensitivity
+from bayeslobster.studies import alarms, reweighting, sensitivity, simulation
 from bayeslobster.studies.parcel import Parcel
-from tests.helpers import ROOT, assess, command, spec_of, table, trial, zoned
+from tests.helpers import MANAGEMENT, ROOT, assess, command, spec_of, table, trial, zoned
 
 BRIEF = {"chains": 2, "draws": 200, "tune": 60, "adaptation": "diag"}
 
@@ -80,8 +80,9 @@ def test_the_ratio_of_two_pooled_priors_is_pymc_s():
 
 def test_the_preferred_strategy_is_the_most_valuable_safe_one():
     risks = pd.DataFrame({"strategy": list("abc"), "risk": [0.02, 0.15, 0.4], "catch": [1, 2, 3], "mcse": 0.01})
-    chosen = [tuple(sensitivity.preferred(risks.assign(acceptable_risk=limit))) for limit in (0.2, 0.14, -0.1)]
-    assert chosen == [("b", False), ("a", True), ("none", False)]
+    cases = (0.2, False), (0.14, False), (-0.1, False), (0.15, True)
+    chosen = [tuple(sensitivity.preferred(risks.assign(acceptable_risk=a, largest_quota=q))) for a, q in cases]
+    assert chosen == [("b", False), ("a", True), ("no acceptable strategy", False), ("b", False)]
 
 
 def test_a_simulation_shows_the_bias_and_the_alarms_of_a_wrong_prior():
@@ -90,8 +91,18 @@ def test_a_simulation_shows_the_bias_and_the_alarms_of_a_wrong_prior():
     performance = found.tables["performance"].set_index("alternative")
     assert list(performance["bias"]) == pytest.approx([164 / 205 - 0.8, 260 / 400 - 0.8], abs=3 * 0.028 / 12**0.5)
     assert performance.loc["wrong", "coverage"] == 0 < 0.6 < performance.loc["Base", "coverage"]
-    alarms = found.tables["alarms"].query("check == 'conflict'").set_index("alternative")["rate"]
-    assert alarms.to_dict() == {"Base": 0, "wrong": 1}
+    rates = found.tables["alarms"].query("check == 'conflict'").set_index("alternative")["rate"]
+    assert rates.to_dict() == {"Base": 0, "wrong": 1}
+
+
+def test_a_simulation_gives_the_last_season_s_bias_and_says_which_fits_had_fewer_checks():
+    rows = pd.DataFrame({"replicate": [1, 1, 2, 2], "season": ["999", "1000"] * 2, "median": [0.1, 1.1, 0.3, 1.3]})
+    said = simulation._errors(rows.assign(variable="depletion", truth=1.0, q05=0.9, q95=1.4))
+    assert said.startswith("over all seasons, depletion has a bias of -0.30 (± 0.10)")
+    assert "In 1000 alone the bias is 0.20 (± 0.10)" in said
+    verdicts = pd.DataFrame({"replicate": [1, 2], "check": "convergence", "verdict": ["fail", "pass"]})
+    (said,) = alarms.statements(alarms.rates(verdicts.assign(alternative="Base")))
+    assert ("in 0 of 2 fits" in said, "left 1 of the fits with fewer checks" in said) == (True, True)
 
 
 def test_calibration_passes_a_sound_model_and_catches_one_that_ignores_its_data(monkeypatch, tmp_path):
@@ -139,6 +150,11 @@ def test_a_bad_study_is_refused_before_any_fit(text, words, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+def test_a_simulation_refuses_a_change_to_management_before_any_fit():
+    with pytest.raises(bl.InputError, match="projects nothing"):
+        run("simulation", spec_of(management=MANAGEMENT), vary={"management.acceptable_risk": [0.3]})
+
+
 def test_the_shipped_grid_has_every_combination():
     specs = StudyFile(Document.load(ROOT / "model_specs" / "sensitivity.yaml")).specs
     cells = {
@@ -168,7 +184,8 @@ def test_a_profile_s_marginal_likelihood_is_the_integral_over_the_other_paramete
 def test_an_alternative_that_has_other_quantities_is_not_said_to_agree():
     fixed = {"priors.initial_retention": 0.9, "priors.shedding_rate": {"distribution": "halfnormal", "sd": 0.1}}
     said = " ".join(run("sensitivity", trial(80, 20), alternatives={"fixed": fixed}).statements)
-    assert "lack some of the base fit's quantities, and are compared only in the rest: fixed." in said
+    assert "have none of the base fit's quantities, and are not compared in them: fixed." in said
+    assert "have quantities that the base fit lacks, which stand only in the tables: fixed." in said
     assert "in the base fit, and no other has it." in said
 
 
