@@ -177,6 +177,7 @@ class Findings:
             )
         if "quantities" in self._compared:
             rows = self._rows("quantities").loc[lambda table: table["alternative"] != BASE]
+            rows = rows[rows["change"].abs().groupby(rows["quantity"]).transform("max") > 0]
             series = Chart.either(rows["change"] < 0, "Higher", "Lower")
             bars = rows.assign(panel=rows["quantity"].map(wording.capital), bar=100 * rows["change"], series=series)
             charts += _tornado(bars, f"What moves each estimate most{among}?", "Change from the base, %")
