@@ -10,6 +10,8 @@ from tests.helpers import EXAMPLE, command
 
 # The workers inherit this. Each has a core, and idle BLAS threads would spin on the other one.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# Where this is set, every command that a test runs would compile the package's source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 # Simulated. One zone and one index, with a season of no catch, a settlement of zero, and gaps in both series.
 SMALL = {
@@ -39,7 +41,8 @@ def pytest_collection_modifyitems(items):
     """One process runs all the tests of a shared fit, or else of a file, so that nothing is compiled twice."""
     for item in items:
         shares_a_fit = {"example", "small"} & set(item.fixturenames)
-        item.add_marker(pytest.mark.xdist_group("shared" if shares_a_fit else item.path.stem))
+        file = item.path.stem.replace("test_notebooks", "test_biomass_dynamics")  # they fit that model's example
+        item.add_marker(pytest.mark.xdist_group("shared" if shares_a_fit else file))
 
 
 @pytest.fixture(scope="session")
