@@ -1,6 +1,7 @@
 """The report: one HTML file that needs no network."""
 
 import json
+from collections.abc import Sequence
 
 import pandas as pd
 import yaml
@@ -24,11 +25,11 @@ def render(
     checks: list[Check],
     optimum: Optimum | None = None,
     *,
-    review_marks: list[str] | None = None,
+    for_review: bool = False,
+    more_marks: Sequence[str] = (),
 ) -> str:
-    """A reviewer's report has marks of its own, and each check's table."""
     assessment, attrs = fit._assessment, fit.tree.attrs
-    for_review, warnings = review_marks is not None, review_marks or marks(fit)
+    warnings = [*marks(fit), *more_marks]
     mark = heading(warnings)
     with drawing.style():
         figures = {"predictions": fit_figures.predictions(fit, mark)}

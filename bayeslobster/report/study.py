@@ -58,8 +58,9 @@ def write_review(review: Review, folder: Path) -> list[str]:
     check_folder(folder, review=True)
     fit, own = review._fit, [check for check in review.checks if check.name in review._refitted]
     tables = {check.name: pd.DataFrame(check.table) for check in own if check.table} | {"refits": review.fits}
-    warnings = marks(fit) + [_INCOMPLETE] * (fit.converged and not review.converged)
-    page = render(fit, review._projection, review.checks, review_marks=warnings)
+    incomplete = [_INCOMPLETE] * (fit.converged and not review.converged)
+    warnings = marks(fit) + incomplete
+    page = render(fit, review._projection, review.checks, for_review=True, more_marks=incomplete)
     writers = _csv(tables, " ".join(warnings)) | {
         "report.html": text_writer(page),
         "checks.json": checks_writer(review.checks),

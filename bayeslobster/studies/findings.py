@@ -18,12 +18,12 @@ from bayeslobster.spec.study import BASE, Design, in_words
 from bayeslobster.studies.runner import CONVERGED
 
 NONE = "no acceptable strategy"
-_KEYS = {"quantities": "quantity", "risks": "strategy"}
+COLUMNS = {"quantities": ("quantity", "median"), "risks": ("strategy", "risk")}  # each table's label and value
 _SHOWN, _PANELS, _NAMED = 30, 3, 6
 
 
 @dataclass(frozen=True)
-class Findings:
+class StudyFindings:
     """Only sound fits give numbers. The others are often the most extreme, so each statement says if they are."""
 
     design: Design
@@ -58,9 +58,9 @@ class Findings:
             said[0] += " What follows rests on the sound fits alone, so it may understate how much the answer changes."
         said += self._not_compared()
         if "risks" in self._compared:
-            said += [*self._advice(), self._question(), *self._ranges("risks", "risk", 'the risk of "{}"')]
+            said += [*self._advice(), self._question(), *self._ranges("risks", 'the risk of "{}"')]
         if "quantities" in self._compared:
-            said += self._ranges("quantities", "median", "{}")
+            said += self._ranges("quantities", "{}")
         return said
 
     @cached_property
@@ -84,14 +84,14 @@ class Findings:
 
     def _shared(self, name: str) -> pd.DataFrame:
         """The sound rows that the base has too, less the risks that are at the limit by design."""
-        rows, key = self._rows(name), _KEYS[name]
+        rows, (key, _) = self._rows(name), COLUMNS[name]
         rows = rows[rows[key].isin(rows.loc[rows["alternative"] == BASE, key])]
         return rows[~rows[key].isin(rows.loc[rows["largest_quota"], key])] if name == "risks" else rows
 
     def _not_compared(self) -> Iterator[str]:
-        for name in filter(self.tables.__contains__, _KEYS):
-            rows = self._rows(name)
-            has = {each: set(rows.loc[rows["alternative"] == each, _KEYS[name]]) for each in self._sound}
+        for name in filter(self.tables.__contains__, COLUMNS):
+            labels = self._rows(name).groupby("alternative")[COLUMNS[name][0]].unique()
+            has = {each: set(labels.get(each, ())) for each in self._sound}
             base, shared = has[BASE], {each: own & has[BASE] for each, own in has.items()}
             found = {
                 f"lack some of the base fit's {name}, and are compared only in the rest": [
@@ -140,8 +140,8 @@ class Findings:
             said += f" That rule differs with: {self._named(others)}."
         return said
 
-    def _ranges(self, name: str, value: str, subject: str) -> Iterator[str]:
-        rough, key = self._rows(name, sound=False), _KEYS[name]
+    def _ranges(self, name: str, subject: str) -> Iterator[str]:
+        rough, (key, value) = self._rows(name, sound=False), COLUMNS[name]
         for label, own in self._shared(name).groupby(key, sort=False):
             values, beside = own.set_index("alternative")[value], rough[rough[key] == label]
             word: Callable[[float], str] = (

@@ -19,7 +19,7 @@ from bayeslobster.models.protocol import Assessment
 from bayeslobster.progress import Progress
 from bayeslobster.spec.study import BASE, Design
 from bayeslobster.studies import reweighting
-from bayeslobster.studies.findings import NONE, Findings
+from bayeslobster.studies.findings import COLUMNS, NONE, StudyFindings
 from bayeslobster.studies.parcel import Parcel
 from bayeslobster.studies.result import Study
 from bayeslobster.studies.runner import CONVERGED, FITS, Job, Outcome, Results, Runner
@@ -108,7 +108,7 @@ def preferred(risks: pd.DataFrame) -> pd.Series:
 
 def _study(design: Design, results: Results, fits: pd.DataFrame, assessments: Mapping[str, Assessment]) -> Study:
     tables = {"fits": fits}
-    for name, key, value in (("quantities", "quantity", "median"), ("risks", "strategy", "risk")):
+    for name, (key, value) in COLUMNS.items():
         if len(table := results.table(name)):
             base = table[table["alternative"] == BASE].set_index(key)[value].reindex(table[key]).to_numpy()
             change = table[value] - base if name == "risks" else table[value] / np.where(base == 0, np.nan, base) - 1
@@ -118,7 +118,7 @@ def _study(design: Design, results: Results, fits: pd.DataFrame, assessments: Ma
             tables["risks"].groupby(["alternative", "status"], sort=False).apply(preferred).reset_index()
         )
     decisions = {name: decision for name, each in assessments.items() if (decision := own_decision(each))}
-    found, count = Findings(design, tables, decisions), (fits["method"] == "reweighted").sum()
+    found, count = StudyFindings(design, tables, decisions), (fits["method"] == "reweighted").sum()
     said = [results.tally + f" Reweighting the base fit gave {count} of them." * bool(count), *found.statements]
     captions = {
         "preferred": "The most valuable strategy whose risk is acceptable",

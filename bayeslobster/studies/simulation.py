@@ -46,7 +46,7 @@ def _of_truth(changes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _portable(changes: Mapping[str, Any], assessment: Assessment) -> dict[str, Any]:
-    """Changes that name no file, since a worker has none."""
+    """Changes that a replicate can use: it has no files and no management."""
     for key, value in changes.items():
         if key.partition(".")[0] == "management":
             raise InputError(

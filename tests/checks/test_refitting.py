@@ -127,6 +127,7 @@ def test_a_largest_quota_is_compared_in_tonnes_and_not_by_its_risk():
     said = " ".join(found.statements)
     assert ('The quota of "most" is' in said, 'The risk of "most"' in said) == (True, False)
     assert 'Instead "none" is preferred with: shut.' in said
+    assert "lack some of the base fit's risks, and are compared only in the rest: shut." in said
 
 
 def test_leaving_out_names_the_largest_shift_if_another_is_more_surprising():

@@ -93,7 +93,7 @@ def test_a_yaml_mistake_gives_its_line(tmp_path, text, message):
 @pytest.mark.parametrize(
     ("use", "name", "words"),
     [
-        (bl.load_spec, "sensitivity", r"line \d, study: .* Give it to `study`"),
+        (bl.load_spec, "sensitivity", "line 4, study: .* Give it to `study`"),
         (bl.load_spec, "optimise", "Give it to `project` or `optimise`"),
         (bl.study, "tag_loss", "Give it to `run`"),
         (lambda file: bl.prepare("logbook", file), "tag_loss", "Give it to `run`"),
