@@ -3,8 +3,10 @@
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 _SHOWN = 25
+_OBJECTIONS: ContextVar[list[str] | None] = ContextVar("objections", default=None)
 
 
 class InputError(ValueError):
@@ -20,7 +22,13 @@ class InputError(ValueError):
 
 
 class Problems(list[str]):
-    """Gathers problems, so that they are reported together."""
+    """Gathers problems, so that they are reported together.
+
+    A rule that is stricter than a released one must add its problem here and carry on, and not raise. A stored fit
+    that breaks such a rule can then still be opened, under `already_accepted`.
+    """
+
+    _interrupted = False  # whether a problem cut some work short
 
     @contextmanager
     def gather(self) -> Iterator[None]:
@@ -28,10 +36,25 @@ class Problems(list[str]):
             yield
         except InputError as error:
             self.extend(error.problems)
+            self._interrupted = True
 
     def check(self) -> None:
+        objections = _OBJECTIONS.get()
+        if objections is not None and not self._interrupted:
+            objections.extend(self)
+            self.clear()
         if self:
             raise InputError(*self)
+
+
+@contextmanager
+def already_accepted() -> Iterator[list[str]]:
+    """For input that a release has accepted and fitted. Today's objections to it are listed, and not raised."""
+    token = _OBJECTIONS.set(objections := list[str]())
+    try:
+        yield objections
+    finally:
+        _OBJECTIONS.reset(token)
 
 
 def fold(label: object) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayeslobster.errors import already_accepted
 from bayeslobster.models import prepare
 from bayeslobster.models.protocol import FISHERY_SECTIONS, Assessment
 from bayeslobster.output import fit_file
@@ -98,11 +99,21 @@ def write(tree: xr.DataTree | xr.Dataset, path: Path) -> None:
 
 
 def read(path: Path) -> tuple[xr.DataTree, Assessment]:
+    """A stored fit opens even if today's rules would refuse its input. Each such objection becomes a caution."""
     tree = open_fit(path := fit_file(path))
-    spec = load_spec(json.loads(tree.attrs["spec"]))
-    spec.document.name = str(path)
-    assessment = prepare(spec, {name: _table(node.to_dataset()) for name, node in tree["tables"].children.items()})
-    assessment.cautions = json.loads(tree.attrs["cautions"])
+    tables = {name: _table(node.to_dataset()) for name, node in tree["tables"].children.items()}
+    with already_accepted() as objections:
+        spec = load_spec(json.loads(tree.attrs["spec"]))
+        spec.document.name = str(path)
+        assessment = prepare(spec, tables)
+    assessment.objections = list(dict.fromkeys(objections))
+    assessment.cautions = [
+        *(
+            f"This release would refuse the fit's input, so its results may be wrong. {text}"
+            for text in assessment.objections
+        ),
+        *json.loads(tree.attrs["cautions"]),
+    ]
     if "hindcast" in tree:
         assessment.hindcast = tree["hindcast"].to_dataset().to_dataframe().reset_index(drop=True)
     for name in json.loads(tree.attrs["default_priors"]):

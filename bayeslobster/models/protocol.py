@@ -141,6 +141,7 @@ class Assessment(ABC):
         self.economics_tables: dict[str, Data] = {}  # the prices and costs of the spec's `management`
         self.notes: list[str] = []  # how the input was understood
         self.cautions: list[str] = []  # what a reader of the results must know
+        self.objections: list[str] = []  # of a stored fit: why today's rules would refuse its input
         self.hindcast: pd.DataFrame | None = None  # forecasts as if from earlier seasons, which the fit keeps
 
     @property

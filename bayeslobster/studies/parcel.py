@@ -1,8 +1,10 @@
 """An assessment in a form that a worker can rebuild without any file."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
+from bayeslobster.errors import already_accepted
 from bayeslobster.inference.simulation import fitted_priors
 from bayeslobster.inference.storage import resolved_spec
 from bayeslobster.models import prepare
@@ -15,6 +17,7 @@ from bayeslobster.tables.reader import Data
 class Parcel:
     spec: dict[str, Any]
     tables: dict[str, Data]
+    accepted_earlier: bool = False  # whether it is of a stored fit whose input today's rules would refuse
 
     @classmethod
     def of(cls, assessment: Assessment, *, pinned: bool = False, managed: bool = False) -> "Parcel":
@@ -24,7 +27,11 @@ class Parcel:
         spec = resolved_spec(assessment) if pinned else spec
         if not managed:
             spec.pop("management", None)
-        return cls(spec, assessment.tables | (assessment.economics_tables if managed else {}))
+        tables = assessment.tables | (assessment.economics_tables if managed else {})
+        return cls(spec, tables, accepted_earlier=bool(assessment.objections))
 
     def open(self, overrides: Overrides = ()) -> Assessment:
-        return prepare(load_spec(self.spec, overrides), self.tables)
+        with already_accepted() if self.accepted_earlier else nullcontext(list[str]()) as objections:
+            assessment = prepare(load_spec(self.spec, overrides), self.tables)
+        assessment.objections = objections
+        return assessment

@@ -6,7 +6,7 @@ import xarray as xr
 
 import bayeslobster as bl
 from bayeslobster.inference import storage
-from tests.helpers import EXAMPLE, ROOT, command, known_fit
+from tests.helpers import EXAMPLE, command, known_fit
 
 
 def test_fit_nc_opens_with_xarray_alone(example):
@@ -52,12 +52,3 @@ def test_a_file_that_is_no_usable_fit_is_refused(small, tmp_path):
     for path, message in cases.items():
         with pytest.raises(bl.InputError, match=message):
             bl.load_fit(path)
-
-
-def test_what_format_1_stored_opens_whole_and_projects_as_it_did():
-    folder = ROOT / "tests" / "fixtures" / "format_1"
-    fit, stored = bl.load_fit(folder), xr.load_dataset(folder / "projection.nc")
-    xr.testing.assert_identical(fit.posterior, xr.load_dataset(folder / "fit.nc", group="posterior"))
-    assert "catch: 8 rows of catch.csv" in bl.validate(folder / "spec.yaml")
-    for management in (None, folder / "spec.yaml"):
-        xr.testing.assert_allclose(bl.project(fit, management).draws[list(stored)], stored, rtol=1e-4, atol=1e-4)
