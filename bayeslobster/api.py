@@ -26,7 +26,7 @@ from bayeslobster.models.protocol import Assessment
 from bayeslobster.preparation import KINDS
 from bayeslobster.preparation.result import Preparation
 from bayeslobster.progress import Progress
-from bayeslobster.report.inputs import describe
+from bayeslobster.report.inputs import describe, input_cautions
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.spec import FisherySpec, Overrides, Spec, assignments, load_management, load_spec
 from bayeslobster.spec.study import BASE, StudyFile
@@ -87,7 +87,11 @@ def fit(
     """
     given = {"seed": seed, "draws": draws, "tune": tune, "chains": chains}
     overrides = {f"sampling.{key}": value for key, value in given.items() if value is not None}
-    return fitting.fit(_prepared(load_spec(spec, overrides)), Progress(progress))
+    assessment = _prepared(load_spec(spec, overrides))
+    shown = Progress(progress)
+    for caution in input_cautions(assessment):  # while there is still time to stop and mend the input
+        shown.say(f"Check the input: {caution}")
+    return fitting.fit(assessment, shown)
 
 
 def load_fit(path: str | Path) -> Fit:
@@ -102,7 +106,8 @@ def _pool(fit: Fit | str | Path, management: SpecSource | None, overrides: Overr
     # The fit keeps its own prices and costs, whose files may be gone.
     own = {name: data for name, data in assessment.economics_tables.items() if name in kept}
     decision = Decision(assessment, section, document, models.read_economics(section, document.folder, own))
-    decision.cautions = [] if management is None else unused_changes(assessment, document)
+    if management is not None:
+        decision.cautions += unused_changes(assessment, document)
     return Pool.of(fit, decision, [(load_fit(document.folder / path), weight) for path, weight in section.pool.items()])
 
 
@@ -250,8 +255,4 @@ def write_results(
         return preparation.write(result, Path(folder))
     if isinstance(result, Comparison):
         return comparison.write(result, Path(folder))
-    if isinstance(result, Optimum):
-        return results.write(result.projection._fit, result.projection, Path(folder), with_fit=with_fit, optimum=result)
-    if isinstance(result, Fit):
-        return results.write(result, None, Path(folder), with_fit=with_fit)
-    return results.write(result._fit, result, Path(folder), with_fit=with_fit)
+    return results.write(result, Path(folder), with_fit=with_fit).statements

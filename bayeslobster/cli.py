@@ -84,6 +84,13 @@ def _main(
     atexit.register(gc.freeze)
 
 
+def _report(result: "bl.Fit | bl.Projection | bl.Optimum", out: Path, *, with_fit: bool) -> list[str]:
+    """As `write_results`, but it gives only what a terminal has room for."""
+    from bayeslobster.report import results
+
+    return results.write(result, out, with_fit=with_fit).brief
+
+
 def _conclude(lines: list[str], out: Path, *, converged: bool) -> None:
     _say("\n\n".join([*lines, f"The report is {out / 'report.html'}"]))
     raise typer.Exit(0 if converged else NOT_CONVERGED)
@@ -140,7 +147,7 @@ def run(
             _keeping(fit, out),
             Progress(shown=True).task("Projecting and reporting" if loaded.management else "Reporting"),
         ):
-            lines = bl.write_results(bl.project(fit) if loaded.management else fit, out)
+            lines = _report(bl.project(fit) if loaded.management else fit, out, with_fit=True)
     _conclude(lines, out, converged=fit.converged)
 
 
@@ -169,7 +176,7 @@ def project(fit: FitPath, management: ManagementPath, out: Out, overrides: Overr
     with _bad_input_exits():
         loaded = _beside(fit, out)
         with Progress(shown=True).task("Projecting and reporting"):
-            lines = bl.write_results(bl.project(loaded, management, overrides or ()), out, with_fit=False)
+            lines = _report(bl.project(loaded, management, overrides or ()), out, with_fit=False)
     _conclude(lines, out, converged=loaded.converged)
 
 
@@ -183,7 +190,7 @@ def optimise(fit: FitPath, management: ManagementPath, out: Out, overrides: Over
         refuse_to_replace_management(out)
         found = bl.optimise(loaded, management, overrides or ())
         with Progress(shown=True).task("Reporting"):
-            lines = bl.write_results(found, out, with_fit=False)
+            lines = _report(found, out, with_fit=False)
     _conclude(lines, out, converged=loaded.converged)
 
 

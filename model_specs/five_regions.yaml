@@ -1,5 +1,6 @@
 # A SIMULATED fishery with the set-up of the size model of Hall et al. (2000), FRDC project 97/104: monthly steps, 1 mm
 # classes, two sexes, and five regions in three zones. Its tables were drawn from the values under `simulation`.
+# Large animals are less vulnerable all year here, and in the report in five months only.
 model: size_structured
 title: Simulated five-region rock lobster fishery, by size
 simulated: true
@@ -69,7 +70,8 @@ management:
   horizon: 5
   acceptable_risk: 0.2
   references:
-    limit: 0.14
+    # Assumed: 0.14 for the whole stock, and for each zone the same share of its target in Hall et al. (2000).
+    limit: {egg_ratio: {A: 0.18, B: 0.066, C: 0.20, all: 0.14}}
   strategies: # the three of the report's section 4.3
     1993/94 package: {}
     Original rules:

@@ -3,7 +3,7 @@
 horizon: 5
 acceptable_risk: 0.2
 references:
-  limit: 0.14
+  limit: {egg_ratio: {A: 0.18, B: 0.066, C: 0.20, all: 0.14}} # as in rock_lobster.yaml
 risk_rule: {zones: every, seasons: throughout}
 
 optimise:

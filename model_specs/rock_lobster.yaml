@@ -52,7 +52,8 @@ management:
   horizon: 5
   acceptable_risk: 0.2 # of falling below the first reference
   references:
-    limit: 0.14
+    # Assumed: 0.14 for the whole stock, and for each zone the same share of its target in Hall et al. (2000).
+    limit: {egg_ratio: {A: 0.18, B: 0.066, C: 0.20, all: 0.14}}
     target: {egg_ratio: {A: 0.22, B: 0.08, C: 0.24, all: 0.17}}
     early 1980s: {seasons: [1980, 1984]}
   strategies:
@@ -60,7 +61,13 @@ management:
     Effort down 20%: {effort_multiplier: 0.8}
     Quota of 14,000 t: {quota_t: 14000} # for all zones together
     Egg ramp: # sets each zone's quota every season, from an estimate of its stock
-      rule: {kind: ramp, rate: 0.3, limit: 0.1, target: 0.2, max_increase: 0.15, max_decrease: 0.15}
+      rule:
+        kind: ramp
+        rate: 0.3
+        limit: {A: 0.11, B: 0.04, C: 0.12} # fishing stops at half of the target
+        target: {A: 0.22, B: 0.08, C: 0.24}
+        max_increase: 0.15
+        max_decrease: 0.15
     Rules of 1991:
       regulations: [{protect_setose: false, maximum_size: none, minimum_size: 76, pot_usage: 1}]
   economics:

@@ -13,7 +13,7 @@ import xarray as xr
 import bayeslobster as bl
 from bayeslobster.checks import run_checks
 from bayeslobster.inference import storage
-from bayeslobster.inference.convergence import summarise
+from bayeslobster.inference.convergence import Convergence, summarise
 from bayeslobster.inference.fit import log_likelihood, predict
 from bayeslobster.inference.simulation import true_values
 from bayeslobster.models import prepare
@@ -62,6 +62,12 @@ def known_fit(spec, draws=4, **changes):
     } | ({"state": derived.state} if derived.state else {})
     fit = bl.Fit(storage.assemble(assessment, groups, summarise(groups["posterior"]), converged=False), assessment)
     fit.expected = derived.expected.isel(chain=0, draw=0)
+    return fit
+
+
+def as_converged(fit):
+    """A known fit that is reported as a result. Its draws are independent, so no sampler could have failed."""
+    fit._convergence = Convergence(r_hat=1.0, ess_bulk=400, ess_tail=400, divergences=0, slowest="")
     return fit
 
 

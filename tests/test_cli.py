@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -9,12 +10,16 @@ from bayeslobster.cli import app
 from tests.helpers import EXAMPLE, command
 
 FILES = {"fit.nc", "summary.csv", "checks.json", "report.html", "projection.nc", "risk.csv", "value.csv"}
-FILES |= {"comparison.csv", "quota_grid.csv", "equilibrium.csv", "optima.csv"}
+FILES |= {"comparison.csv", "quota_grid.csv", "equilibrium.csv", "optima.csv", "status.csv", "longer_horizon.csv"}
 
 
 def test_the_readme_s_run_converges_and_writes_every_file(example):
     assert example.process.returncode == 0, example.process.stdout
-    assert {path.name for path in example.out.iterdir()} == FILES | {"catch_by_grade.csv"}
+    assert {path.name for path in example.out.iterdir()} == FILES | {
+        "catch_by_grade.csv",
+        "longer_horizon.csv",
+        "risk_by_parameter.csv",
+    }
     checks = {check["name"]: check for check in json.loads((example.out / "checks.json").read_text())}
     assert checks["convergence"]["verdict"] == "pass"
     for name in ("summary.csv", "value.csv", "report.html"):
@@ -29,7 +34,14 @@ def test_an_unconverged_run_exits_3_with_every_output_marked(small):
     assert json.loads((small.out / "checks.json").read_text())[0]["verdict"] == "fail"
     assert small.fit.tree.attrs["converged"] == "no"
     assert "No statement of risk is made" in small.process.stdout
-    assert "the risk is" not in small.process.stdout
+
+
+def test_an_unconverged_run_shows_no_risk(small):
+    page = (small.out / "report.html").read_text("utf-8")
+    for text in (small.process.stdout, page, (small.out / "checks.json").read_text()):
+        assert "±" not in text
+        assert "the risk is" not in text
+    assert not [question for question in re.findall(r'<img alt="([^"]*)"', page) if "risk" in question]
 
 
 def test_bad_input_exits_2_and_touches_no_output(tmp_path):

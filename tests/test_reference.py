@@ -25,7 +25,12 @@ def test_the_schema_accepts_every_shipped_spec():
 
 @pytest.mark.parametrize(
     ("right", "wrong"),
-    [("conditioning:", "condition:"), ("median: 0.226", "mode: 0.226"), ("seed: 1", "seed: -1"), ("ramp,", "slope,")],
+    [
+        ("conditioning:", "condition:"),
+        ("median: 0.226", "mode: 0.226"),
+        ("seed: 1", "seed: -1"),
+        ("kind: ramp", "kind: slope"),
+    ],
 )
 def test_the_schema_marks_a_slip(right, wrong):
     assert not SCHEMA.is_valid(yaml.safe_load(EXAMPLE.read_text("utf-8").replace(right, wrong)))

@@ -1,7 +1,7 @@
 # The age-structured model on the real western rock lobster series, 1975-2022.
 # The series are not part of this project. They are read from a `shared` folder beside the checkout.
 model: age_structured
-title: Western rock lobster, 1975-2022
+title: Western rock lobster, 1975-2022 (a software check, not an assessment)
 notes:
   - >-
     This is a software check, not an assessment of the fishery. The data are by the Department of Primary Industries
@@ -72,7 +72,8 @@ management:
   horizon: 5
   acceptable_risk: 0.2
   references:
-    limit: 0.14
+    # Assumed: 0.14 for the whole stock, and for each zone the same share of its target in Hall et al. (2000).
+    limit: {egg_ratio: {A: 0.18, B: 0.066, C: 0.20, all: 0.14}}
     target: {egg_ratio: {A: 0.22, B: 0.08, C: 0.24, all: 0.17}}
     early 1980s: {seasons: [1980, 1984]}
   strategies:

@@ -94,7 +94,8 @@ management:
   horizon: 5
   acceptable_risk: 0.2
   references:
-    limit: 0.14
+    # Assumed: 0.14 for the whole stock, and for each zone the same share of its target in Hall et al. (2000).
+    limit: {egg_ratio: {A: 0.18, B: 0.066, C: 0.20, all: 0.14}}
   strategies:
     Status quo: {}
     Quota doubled: {quota_multiplier: 2}

@@ -2,6 +2,7 @@
 
 from bayeslobster.checks.calibration import calibration
 from bayeslobster.checks.convergence import convergence
+from bayeslobster.checks.decision import decision_checks
 from bayeslobster.checks.predictions import predictions
 from bayeslobster.checks.prior_predictions import prior_predictions
 from bayeslobster.checks.priors import priors
@@ -16,7 +17,14 @@ def run_checks(fit: Fit, projection: Projection | None = None) -> list[Check]:
     if fit._predictions:
         checks.append(predictions(fit))
     if not fit._by_mode:
-        checks += [*calibration(fit), *prior_predictions(fit), *priors(fit), *sensitivity(fit, projection)]
+        checks += [
+            *calibration(fit),
+            *prior_predictions(fit),
+            *priors(fit),
+            *sensitivity(fit, projection if fit.converged else None),
+        ]
+    if projection is not None:
+        checks += decision_checks(projection)
     if cautions := fit._assessment.cautions:
         checks.append(Check("inputs", "warn", " ".join(cautions)))
     if fit.spec.simulated:

@@ -26,6 +26,7 @@ PRIOR, DATA = "prior", "data"
 _LEAST_DRAWS, _SHOWN, _MOST_PANELS = 200, 12, 4
 _SENSITIVE, _STEP = 0.05, 1.01  # ArviZ's usual threshold and power
 _RARE, _LEAST_SHARE, _TELLING = 0.01, 0.2, 0.1
+_WIDTH_ONLY = "A prior's weight changes its width and not its centre, which can matter far more."
 _USUAL_COUNT = 5  # of headline quantities, which are so alike that they make one test
 
 
@@ -167,12 +168,8 @@ def _of_risks(projection: Projection, sources: list[_Source]) -> list[Check]:
     criterion, draws, rows = projection._decision.criterion, projection.draws, []
     if draws.sizes["sample"] != projection._pool.main.count:
         return []
-    values = np.concatenate(
-        [draws[criterion.quantity], draws[f"closing_{criterion.quantity}"].to_numpy()[..., None]], -1
-    )
-    for strategy, own in zip(projection._strategies, values.swapaxes(2, 3), strict=True):
-        below = 1.0 * (criterion.margins({criterion.quantity: own}, projection._pool.levels) < 0)
-        below = below[below.mean(axis=1).argmax()]
+    for strategy, margin in projection._margins.items():
+        below = (margin < 0).astype(float)
         for source in sources:
             change, error = np.log(2) * np.array(source.slope(below))
             rows.append(
@@ -195,18 +192,19 @@ def _of_risks(projection: Projection, sources: list[_Source]) -> list[Check]:
             Check(
                 "risk_sensitivity",
                 "pass",
-                "Twice or half the weight on any one prior would barely change any risk.",
+                f"Twice or half the weight on any one prior would barely change any risk. {_WIDTH_ONLY}",
                 records,
             )
         ]
     turning = priors[(priors["clear"] > priors["room"]) & ~priors["strategy"].isin(list(projection._solved))]
     top = (turning if len(turning) else priors).sort_values("clear").iloc[-1]
     summary = (
-        f'The advice rests most on {top["source"]}. Twice its weight would take the risk of "{top["strategy"]}" '
+        f'The width of {top["source"]} matters most. Twice its weight would take the risk of "{top["strategy"]}" '
         f"roughly from {wording.percent(top['risk'])} to {wording.percent(top['risk'] + top['change'])}, and half to "
         f"{wording.percent(top['risk'] - top['change'])}."
     )
     summary += " That crosses the acceptable risk, so the verdict depends on this prior." * bool(len(turning))
+    summary += f" {_WIDTH_ONLY}"
     moved = table[
         table["strategy"].isin(priors.sort_values("clear", ascending=False)["strategy"].unique()[:_MOST_PANELS])
     ]

@@ -57,6 +57,8 @@ class Convergence:
 def varying_and_slowest(summary: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
     """The rows that are not constants, and the one of them with the least bulk ESS."""
     varying = summary[summary["sd"] != 0]
+    if varying.empty:  # chains that never moved have not converged
+        varying = summary
     return varying, varying.loc[varying["ess_bulk"].fillna(0).idxmin()]
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from bayeslobster import wording
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError, Problems
@@ -9,19 +11,21 @@ from bayeslobster.inference.storage import resolved_spec
 from bayeslobster.management import rules
 from bayeslobster.management.controls import Controls
 from bayeslobster.management.plans import Keys, Planner
+from bayeslobster.management.references import References
 from bayeslobster.management.risk import Criterion
-from bayeslobster.management.status_quo import StatusQuo, fished_weights, season_weights
+from bayeslobster.management.status_quo import StatusQuo, fished_weights
 from bayeslobster.management.valuation import Valuation
 from bayeslobster.models import prepare
 from bayeslobster.models.protocol import Assessment
 from bayeslobster.schema import ANY, WHOLE_STOCK, match_zones
 from bayeslobster.spec.document import Document
-from bayeslobster.spec.management import Management, Reference
+from bayeslobster.spec.management import Management, Scenario
 from bayeslobster.spec.spec import load_spec
 from bayeslobster.spec.strategy import Strategy
 from bayeslobster.tables.reader import Data
 
 _FITTED = ("model", "data", "season_start", "steps", "biology", "regulations", "options", "priors")
+_NO_CAP = 1e30  # for a zone that has none, beside others that do
 
 
 def keys_of(name: str) -> Keys:
@@ -40,16 +44,21 @@ class Decision:
         self.closing_season = self.seasons.stop
         self.run_seasons = range(self.seasons.start, self.closing_season + 1)
         self.weights = fished_weights(stock, management.status_quo, document.place("management", "status_quo"))
-        self.quantities: dict[str, tuple[str, ...]] = {}  # reference: what is held against it
-        self.levels: dict[str, dict[str, float]] = {}  # reference: zone: level of a ratio
-        self.baselines: dict[str, Floats] = {}  # reference: weights on the fitted seasons' amounts
+        self.ratios = dict(stock.ratios)  # the forms of each ratio that are projected
+        if management.settlement != Scenario():
+            self.ratios |= {ratio: (*stock.ratios[ratio], form) for ratio, form in stock.scenario_ratios.items()}
         self.valuation = None
+        self.effort_cap: Floats | None = None  # [zone] the most effort, over status quo's
         self.cautions: list[str] = []
 
         problems = Problems()
-        for name, reference in management.references.items():
+        with problems.gather():
+            self.references = References(management.references, stock, self.ratios, document)
+        if management.max_effort_multiplier:
             with problems.gather():
-                self._add_reference(name, reference)
+                place = document.place("management", "max_effort_multiplier")
+                caps = match_zones(management.max_effort_multiplier, stock.zones, place)
+                self.effort_cap = np.array([caps.get(zone, _NO_CAP) for zone in stock.zones])
         with problems.gather():
             self.scenario = stock.describe(management.settlement, document.place("management", "settlement"))
         if management.economics:
@@ -68,43 +77,47 @@ class Decision:
         self.controls = Controls(management, planner) if management.optimise else None
 
     @property
-    def question(self) -> str:
-        """The risk rule, in words."""
-        criterion, seasons, quantity = self.criterion, self.seasons, self.stock.words[self.criterion.quantity]
+    def counted_seasons(self) -> range:
+        """Those in which risk is judged."""
+        return self.run_seasons[-1 if self.criterion.seasons == "closing" else self.criterion.first_counted :]
+
+    @property
+    def event(self) -> str:
+        """What the risk is of, in words."""
+        criterion = self.criterion
+        quantity = self.stock.words[criterion.quantity]
         if (reference := self.management.references[criterion.reference]).seasons:
             first, last = reference.seasons
             level = f"{quantity} falls below {100 * (reference.fraction or 1):g}% of its mean in {first} to {last}"
         else:
-            levels = self.levels[criterion.reference]
+            levels = self.references.levels[criterion.reference]
             stated = {levels[zone] for zone in levels if (zone == WHOLE_STOCK) == (criterion.zone == WHOLE_STOCK)}
             level = f"the {quantity} falls below {f'{stated.pop():g}' if len(stated) == 1 else 'its level'}"
-        span = f"the {len(seasons)} seasons {seasons[0]} to {seasons[-1]}"
-        when = {"throughout": f"at least one of {span}", "each": f"the riskiest of {span}"} if len(seasons) > 1 else {}
-        when["closing"] = f"{self.closing_season}, after the last season's fishing"
+        seasons = self.counted_seasons
+        if len(seasons) == 1:
+            when = f"{self.closing_season}, after the last season's fishing"
+        else:
+            which = "at least one" if criterion.seasons == "throughout" else "the riskiest"
+            when = f"{which} of the {len(seasons)} seasons {seasons[0]} to {seasons[-1]}"
+        return f'for {wording.zone_name(criterion.zone)}, {level} ("{criterion.reference}") in {when}'
+
+    @property
+    def question(self) -> str:
+        """The risk rule, in words."""
         return (
-            f'Risk is the probability that, for {wording.zone_name(criterion.zone)}, {level} ("{criterion.reference}") '
-            f"in {when.get(criterion.seasons, seasons[0])}. The acceptable risk is {100 * criterion.acceptable:g}%."
+            f"Risk is the probability that, {self.event}. The acceptable risk is {100 * self.criterion.acceptable:g}%."
         )
 
     def planner(self, landings: Floats) -> Planner:
         """`landings` give the timing of status quo's catch, over [fitted season, step, zone]."""
-        return Planner(StatusQuo(self.stock, self.weights, landings), self.run_seasons, self.document, self.valuation)
-
-    def _add_reference(self, name: str, reference: Reference) -> None:
-        stock, place = self.stock, self.document.place("management", "references", name)
-        if reference.seasons:
-            self.baselines[name] = season_weights(stock, reference.seasons, place) * (reference.fraction or 1)
-            self.quantities[name] = (stock.amount,)
-        elif (ratio := str(reference.ratio)) in stock.ratios:
-            self.levels[name] = match_zones(getattr(reference, ratio), [*stock.zones, WHOLE_STOCK], place)
-            self.quantities[name] = stock.ratios[ratio]
-        else:
-            raise InputError(f"{place}: this model has no {ratio}. Write it as `{{{next(iter(stock.ratios))}: 0.4}}`.")
+        status_quo = StatusQuo(self.stock, self.weights, landings)
+        caps_effort = self.effort_cap is not None
+        return Planner(status_quo, self.run_seasons, self.document, self.valuation, caps_effort=caps_effort)
 
     def _criterion(self) -> Criterion:
         management, place = self.management, self.document.place("management", "risk_rule")
         rule, reference = management.risk_rule, next(iter(management.references))
-        judged = list(self.levels.get(reference, [*self.stock.zones, WHOLE_STOCK]))
+        judged = list(self.references.levels.get(reference, [*self.stock.zones, WHOLE_STOCK]))
         zones = rule.zones or ("whole stock" if WHOLE_STOCK in judged else "every")
         if lacking := [
             zone
@@ -114,11 +127,20 @@ class Decision:
             raise InputError(
                 f'{place}: the first reference, "{reference}", has no level for zone {", ".join(lacking)}. Add one.'
             )
-        if rule.unfished == "equilibrium" and len(self.quantities[reference]) == 1:
+        forms = self.references.quantities[reference]
+        if rule.unfished == "equilibrium" and len(forms) == 1:
             raise InputError(f"{place}: `unfished` applies only to an egg ratio. Remove it.")
-        quantity = self.quantities[reference][rule.unfished == "equilibrium"]
+        # The fitted egg ratio has the same recruits above and below the line, so it cannot see a scenario.
+        as_fitted = forms[-1] if forms[-1] in self.stock.scenario_ratios.values() else forms[0]
+        # With no open day before the stock is counted, the first season's count is settled before any strategy acts.
+        open_before_count = self.stock.rulebook(self.seasons[:1]).open_days[0, : self.stock.spawning_step].any()
         return Criterion(
-            reference, quantity, ANY if zones == "every" else WHOLE_STOCK, rule.seasons, management.acceptable_risk
+            reference=reference,
+            quantity=forms[1] if rule.unfished == "equilibrium" else as_fitted,
+            zone=ANY if zones == "every" else WHOLE_STOCK,
+            seasons=rule.seasons,
+            acceptable=management.acceptable_risk,
+            first_counted=0 if open_before_count else 1,
         )
 
 

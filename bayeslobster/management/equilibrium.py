@@ -18,6 +18,7 @@ def equilibrium(pool: Pool) -> dict[str, pd.DataFrame]:
     """The curves, and each draw's `optima`: the harvest rate and amount at MSY and MEY, and whether that was reached.
 
     All fishing is commercial, and spread over zones and steps as status quo's effort is, under its regulations.
+    Draws that have no equilibrium are left out, and there are no tables if that leaves fewer than two.
     """
     from scipy.interpolate import PchipInterpolator
 
@@ -27,9 +28,13 @@ def equilibrium(pool: Pool) -> dict[str, pd.DataFrame]:
         plan.catch[:] = 0
         prepared = futures.forecast.prepare(plan)
         usual = futures.outcome(batch.steady(prepared, np.full((len(samples), 1), 0.01)), samples, at_mean_prices=True)
-        multiples = np.append(0, _F) * 0.01 / np.maximum(usual["harvest_rate"][..., -1], 1e-12)
+        multiples = np.append(0, _F) * 0.01 / np.maximum(np.nan_to_num(usual["harvest_rate"][..., -1], nan=1), 1e-12)
         parts.append(futures.outcome(batch.steady(prepared, multiples), samples, at_mean_prices=True))
-    found: Outcome = {name: each[..., -1] for name, each in joined(parts).items()}
+    outcome = joined(parts)
+    settles = np.isfinite(outcome["catch"]).all(axis=(1, 2))
+    if settles.sum() < min(2, len(settles)):
+        return {}
+    found: Outcome = {name: each[settles, :, -1] for name, each in outcome.items()}
     names = [name for name in ("catch", "net_value", *pool.decision.stock.ratios) if name in found]
     curves, optima = np.empty((len(names), len(_RATES), len(found["catch"]))), []
     for n, rates in enumerate(found["harvest_rate"]):

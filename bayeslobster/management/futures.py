@@ -19,7 +19,6 @@ from bayeslobster.management.rules import NOISES, Evidence, Manager
 from bayeslobster.models import autoregression
 from bayeslobster.models.protocol import Assessment
 from bayeslobster.models.stock import Amounts, Batch, Plan, base_of
-from bayeslobster.schema import WHOLE_STOCK
 from bayeslobster.spec.strategy import Strategy
 
 type Samples = NDArray[np.intp]
@@ -41,6 +40,7 @@ class Futures:
         scenario, rng = decision.management.settlement, generator(self.seed, "recruitment")
         self.forecast = forecast = self.stock.forecast(fit.tree, decision.run_seasons, scenario, rng)
         self.planner, self.count = decision.planner(forecast.timing), len(forecast.past["catch"])
+        self.status_quo_effort = self.planner.usual.effort(forecast.effort_by_step, decision.run_seasons)
         self.evidence: list[Evidence] = [
             Evidence(self.stock, forecast.past, decision.weights, whole, main.evidence[whole] if main else None)
             for whole in (False, True)
@@ -64,18 +64,7 @@ class Futures:
     @cached_property
     def levels(self) -> dict[str, Floats]:
         """[sample, zone] of each reference, with NaN where it has none."""
-        decision, past, found = (
-            self.decision,
-            with_total(np.ascontiguousarray(self.forecast.past[self.stock.amount])),
-            {},
-        )
-        for name in decision.quantities:
-            if name in decision.baselines:
-                found[name] = np.einsum("ntz,t->nz", past, decision.baselines[name])
-            else:
-                stated = [decision.levels[name].get(zone, np.nan) for zone in (*self.stock.zones, WHOLE_STOCK)]
-                found[name] = np.tile(stated, (self.count, 1))
-        return found
+        return self.decision.references.levels_by_sample(with_total(self.forecast.past[self.stock.amount]))
 
     def amounts(
         self, batch: Batch, samples: Samples, strategy: Strategy, keys: Keys, plan: Plan, prepared: object
@@ -85,7 +74,8 @@ class Futures:
         if rule := strategy.rule:
             place = self.decision.document.place(*keys, "rule")
             manager = Manager(rule, plan, self.evidence[rule.whole_stock], samples, self._noise, place)
-        amounts = batch.run(prepared, manager)
+        cap = self.decision.effort_cap
+        amounts = batch.run(prepared, manager, None if cap is None else cap * self.status_quo_effort[samples])
         decided, sought = (quota * manager.decided, quota * manager.applied) if manager else (quota, quota)
         missing = sought - amounts["catch"]
         return amounts | {"quota": decided + 0 * missing, "shortfall": np.where(missing > 1e-6 * sought, missing, 0.0)}
@@ -102,16 +92,15 @@ class Futures:
             for name, each in amounts.items()
             if name not in ("settlement", "effort", "value", "value_sd")
         }
-        ratios = {
-            name: totals[self.stock.amount] / totals.pop(base_of(name))
-            for names in self.stock.ratios.values()
-            for name in names
-        }
-        return (
-            ratios
-            | totals
-            | {"harvest_rate": (totals["catch"] + totals["recreational_catch"]) / totals["legal_biomass"]}
-        )
+        names = [name for names in self.decision.ratios.values() for name in names if base_of(name) in totals]
+        ratios = {name: totals[self.stock.amount] / totals.pop(base_of(name)) for name in names}
+        harvest_rate = (totals["catch"] + totals["recreational_catch"]) / totals["legal_biomass"]
+        return ratios | totals | {"harvest_rate": harvest_rate}
+
+    def projected(self, amounts: Amounts, samples: Samples) -> Outcome:
+        """The outcome of a run over the decision's seasons, with the effort that it needs."""
+        effort = with_total(amounts["effort"]) / with_total(self.status_quo_effort[samples])
+        return self.outcome(amounts, samples) | {"effort_multiplier": effort}
 
 
 @dataclass(frozen=True)
@@ -153,7 +142,7 @@ class Pool:
     def levels(self) -> dict[str, Floats]:
         return {
             name: np.concatenate([futures.levels[name][samples] for futures, samples in self.members])
-            for name in self.decision.quantities
+            for name in self.decision.references.quantities
         }
 
     def thinned(self, most: float) -> "Pool":
@@ -197,7 +186,7 @@ class Pool:
                         plan = futures.planner.plan(strategy, keys)
                         ready[key] = plan, futures.forecast.prepare(plan)
                     amounts = futures.amounts(batch, samples, strategy, keys, *ready[key])
-                    yield n, slice(done, done + len(samples)), futures.outcome(amounts, samples)
+                    yield n, slice(done, done + len(samples)), futures.projected(amounts, samples)
                 done += len(samples)
 
     def outcome(self, strategy: Strategy, keys: Keys) -> Outcome:

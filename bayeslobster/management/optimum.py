@@ -13,8 +13,9 @@ from bayeslobster.errors import InputError
 from bayeslobster.fishery.regulations import NO_LIMIT
 from bayeslobster.inference.seeds import generator
 from bayeslobster.management.controls import KEYS, Controls
-from bayeslobster.management.futures import Pool
+from bayeslobster.management.futures import Outcome, Pool
 from bayeslobster.management.projection import Projection, project
+from bayeslobster.management.risk import USUALLY
 from bayeslobster.management.search import Point, Search
 from bayeslobster.progress import Progress
 from bayeslobster.schema import EVERY
@@ -71,6 +72,12 @@ def _quantile(margins: Floats, share: float) -> Floats:
     return np.sort(margins, axis=1) @ weights / weights.sum()
 
 
+def _chance_of_shortfall(outcome: Outcome) -> float:
+    """A shortfall counts in full once it is 1% of a zone's quota, so that this too moves smoothly."""
+    share_short = outcome["shortfall"][:, :-1] / np.maximum(outcome["quota"][:, :-1], 1e-300)
+    return float(np.minimum(share_short.max(axis=(1, 2)) / 0.01, 1).mean())
+
+
 class _Problem:
     """Value is relative to that of status quo's catch at the highest price."""
 
@@ -90,9 +97,8 @@ class _Problem:
                 np.concatenate([each.forecast.past[name][own, -1] for each, own in pool.members]) for name in self.kept
             ]
         self.ends = np.mean(ends, axis=1)
-        events = len(decision.criterion.margins(usual, pool.levels))
-        self.conditions = ["the risk rule"] * events + [f"the risk in {decision.closing_season}"]
-        self.risks = len(self.conditions)
+        self.risks = len(decision.criterion.margins(usual, pool.levels))
+        self.conditions = ["the risk rule"] * self.risks + ["the need for quotas that can be caught"]
         self.conditions += [
             f"the final {stock.words.get(name, 'legal biomass')} of zone {zone}"
             for name in self.kept
@@ -109,9 +115,10 @@ class _Problem:
             except InputError as error:
                 self.refusals.append(error.problems[0])
                 return 0.0, np.full(len(self.conditions), -10.0)
-            margins = np.vstack([criterion.margins(outcome, pool.levels, seasons) for seasons in ("", "closing")])
+            above_level = _quantile(criterion.margins(outcome, pool.levels), acceptable)
+            catchable = USUALLY - _chance_of_shortfall(outcome)
             left = np.array([outcome[name][:, -1, :-1].mean(axis=0) for name in self.kept]) / self.ends
-            room = np.append(_quantile(margins, acceptable), left - self.controls.section.final_state.share)
+            room = np.hstack([above_level, catchable, left.ravel() - self.controls.section.final_state.share])
             return valuation.present_value(outcome["net_value"][:, :-1])[:, -1].mean() / self.scale, room
 
         return evaluate

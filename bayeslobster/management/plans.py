@@ -23,7 +23,10 @@ _RULEBOOKS_KEPT = 64
 class Planner:
     """`seasons` runs one past the horizon, to count what the last season's fishing leaves."""
 
-    def __init__(self, usual: StatusQuo, seasons: range, document: Document, valuation: Valuation | None) -> None:
+    def __init__(
+        self, usual: StatusQuo, seasons: range, document: Document, valuation: Valuation | None, *, caps_effort: bool
+    ) -> None:
+        self.caps_effort = caps_effort
         self.usual, self.stock, self.seasons, self.document = usual, usual.stock, seasons, document
         self.valuation, self._rulebooks = valuation, dict[str, tuple[Rulebook, dict[str, Floats]]]()
 
@@ -63,7 +66,7 @@ class Planner:
         carried[:, :, by_catch] = 0
         if strategy.timing:
             timing = self._retimed(timing, strategy.timing, rulebook, by_catch, keys)
-        plan = Plan(rulebook, by_catch, timing * totals[:, None], carried, usual.weights[None], worth)
+        plan = Plan(rulebook, by_catch, timing * totals[:, None], carried, usual.weights[None], worth, self.caps_effort)
         if self.valuation:
             self.valuation.check_prices(plan)
         return plan

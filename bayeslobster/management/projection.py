@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayeslobster import wording
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.regulations import COMMERCIAL
@@ -18,9 +19,12 @@ from bayeslobster.management.attribution import attribution
 from bayeslobster.management.decision import Decision, keys_of
 from bayeslobster.management.equilibrium import equilibrium
 from bayeslobster.management.futures import Pool, with_total
+from bayeslobster.management.longer_horizon import longer_horizon
 from bayeslobster.management.plans import remarks
-from bayeslobster.management.risk import risk_table
-from bayeslobster.schema import WHOLE_STOCK
+from bayeslobster.management.risk import risk_table, with_closing
+from bayeslobster.management.risk_by_parameter import risk_by_parameter
+from bayeslobster.management.status import status_table
+from bayeslobster.schema import EVERY, WHOLE_STOCK
 from bayeslobster.spec.strategy import Strategy
 
 FORMAT_VERSION = 1
@@ -50,7 +54,9 @@ class Projection:
     @cached_property
     def risk(self) -> pd.DataFrame:
         """The probability of being below each reference level, with its Monte Carlo error."""
-        return risk_table(self.draws, self._decision.quantities, self._pool.strata)
+        return risk_table(
+            self.draws, self._decision.references.quantities, self._decision.criterion.first_counted, self._pool.strata
+        )
 
     @cached_property
     def value(self) -> pd.DataFrame:
@@ -65,16 +71,39 @@ class Projection:
         return summaries.comparison(self.draws, usual, self.risk, self._decision.criterion, self._pool.strata)
 
     @cached_property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """`quota_grid`, `equilibrium` and `optima` unless all is closed, and any `catch_by_grade` and `attribution`."""
+    def _margins(self) -> dict[str, Floats]:
+        """[sample] how far above the level each strategy stays, in the event whose probability is its risk."""
+        criterion = self._decision.criterion
         found = {}
+        for n, name in enumerate(self._strategies):
+            outcome = {criterion.quantity: with_closing(self.draws, criterion.quantity, n)}
+            events = criterion.margins(outcome, self._pool.levels)
+            found[name] = events[(events < 0).mean(axis=1).argmax()]
+        return found
+
+    @cached_property
+    def _longer_horizon(self) -> pd.DataFrame:
+        return longer_horizon(self._pool, self._strategies)
+
+    @cached_property
+    def _risk_by_parameter(self) -> pd.DataFrame:
+        return risk_by_parameter(self._pool, self._margins)
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The other result tables, by the names of their files. One that would have no rows is left out."""
+        found = {
+            "status": status_table(self._fit, self._decision.references),
+            "longer_horizon": self._longer_horizon,
+            "risk_by_parameter": self._risk_by_parameter,
+        }
         if self._decision.stock.rulebook(self._decision.seasons[:1]).open_days[..., COMMERCIAL].any():
-            found = {"quota_grid": quotas.grid(self._pool), **equilibrium(self._pool)}
+            found |= {"quota_grid": quotas.grid(self._pool), **equilibrium(self._pool)}
         if (valuation := self._decision.valuation) and valuation.section.grades:
             found["catch_by_grade"] = _by_grade(self._pool.thinned(_GRADED_DRAWS), self._strategies)
         if hold := self._decision.management.attribution:
             found["attribution"] = attribution(self._pool.main, hold)
-        return found
+        return {name: table for name, table in found.items() if len(table)}
 
     def __repr__(self) -> str:
         return f"<Projection: {', '.join(f'{self.draws.sizes[dim]} x {dim}' for dim in _DIMS)}>"
@@ -89,7 +118,18 @@ def project(pool: Pool, strategies: Mapping[str, Strategy]) -> Projection:
             f"{decision.document.place('management')}: {' x '.join(map(str, sizes))} strategies, draws, zones and "
             f"seasons are past the limit of {_MOST_RESULTS:,}. Project fewer strategies at a time."
         )
-    assumptions = [planner.usual.describe(decision.run_seasons), decision.scenario]
+    assumptions = [
+        planner.usual.describe(decision.run_seasons),
+        " ".join([decision.scenario, *futures.forecast.remarks]),
+    ]
+    if management.max_effort_multiplier:
+        caps = [
+            f"{cap:g}" + f" in zone {zone}" * (zone != EVERY) for zone, cap in management.max_effort_multiplier.items()
+        ]
+        assumptions.append(
+            f"A zone's effort in a season, over status quo's, is capped at {wording.listed(caps)}. What a quota would "
+            "need beyond that is shortfall."
+        )
     for name, strategy in strategies.items():
         if strategy.largest_quota:
             strategies[name], solved[name] = quotas.largest(pool, name, strategy, keys_of(name))
@@ -119,7 +159,7 @@ def _draws(pool: Pool, strategies: Mapping[str, Strategy]) -> xr.Dataset:
     """Single precision halves the memory, and loses far less than Monte Carlo error does."""
     decision, stored = pool.decision, dict[str, Floats]()
     stock, valuation = decision.stock, decision.valuation
-    closing = [stock.amount, "legal_biomass", *(name for names in stock.ratios.values() for name in names)]
+    closing = [stock.amount, "legal_biomass", *(name for names in decision.ratios.values() for name in names)]
     for n, samples, outcome in pool.run([(strategy, keys_of(name)) for name, strategy in strategies.items()]):
         found = {name: each[:, :-1].swapaxes(1, 2) for name, each in outcome.items()}
         found |= {f"closing_{name}": outcome[name][:, -1] for name in closing}

@@ -1,5 +1,6 @@
 """The largest quota that meets the risk rule, and risk and value over a grid of quotas."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -11,12 +12,13 @@ from bayeslobster.errors import InputError
 from bayeslobster.fishery.regulations import COMMERCIAL
 from bayeslobster.management.futures import Pool, joined
 from bayeslobster.management.plans import Keys
-from bayeslobster.management.risk import probability_negative
+from bayeslobster.management.risk import USUALLY, falls_short, probability_negative
 from bayeslobster.management.summaries import spread
 from bayeslobster.schema import EVERY
 from bayeslobster.spec.strategy import Strategy
 
 _DOUBLINGS, _GRID, _GRID_BYTES = 6, 21, 1e9
+_PRECISION = 2e-4  # of a largest quota, as a share of it
 
 
 def scaled(strategy: Strategy, factor: float) -> Strategy:
@@ -35,39 +37,71 @@ def tonnes(pool: Pool, strategy: Strategy, keys: Keys) -> float:
 
 
 def largest(pool: Pool, name: str, strategy: Strategy, keys: Keys) -> tuple[Strategy, str]:
-    """The strategy at that quota, and a sentence on it. More catch never lowers risk, so there is one."""
+    """The strategy at the largest quota that meets the risk rule and can be caught, and a sentence on it.
+
+    A quota can be caught if it is taken in full, in every zone and season, in at least half of the futures. More catch
+    lowers neither the risk nor the chance of a shortfall, so there is one such quota.
+    """
     from scipy import optimize
 
     criterion = pool.decision.criterion
 
     @cache
-    def margins(factor: float) -> Floats:
-        return criterion.margins(pool.outcome(scaled(strategy, factor), keys), pool.levels)
+    def run(factor: float) -> tuple[Floats, float]:
+        outcome = pool.outcome(scaled(strategy, factor), keys)
+        return criterion.margins(outcome, pool.levels), float(falls_short(outcome).mean())
 
     def room(factor: float, risk: float = criterion.acceptable) -> float:
         """It is 0 or more just where no more than that share of the draws is below the level."""
-        ordered = np.sort(margins(factor), axis=-1)
+        ordered = np.sort(run(factor)[0], axis=-1)
         return float(ordered[:, int(np.clip(risk * ordered.shape[1] + 1e-9, 0, ordered.shape[1] - 1))].min())
 
-    others, (futures, _) = tonnes(pool, scaled(strategy, 0), keys), pool.members[0]
-    if (unit := tonnes(pool, scaled(strategy, 1), keys) - others) <= 0:
+    def catchable(factor: float) -> bool:
+        return run(factor)[1] <= USUALLY
+
+    unit = tonnes(pool, scaled(strategy, 1), keys) - tonnes(pool, scaled(strategy, 0), keys)
+    if unit <= 0:
         raise InputError(f"{pool.decision.document.place(*keys)}: there is no quota to scale. Give one above 0.")
     if room(0) < 0:
         return scaled(strategy, 0), f'No quota meets the risk rule, not even 0, so "{name}" has none.'
-    tried = futures.planner.usual.catch[..., COMMERCIAL].sum() / unit * 2.0 ** np.arange(_DOUBLINGS + 1)
-    if (high := next((factor for factor in tried.tolist() if room(factor) < 0), None)) is None:
+    if not catchable(0):
+        return scaled(strategy, 0), f'The quotas of the other zones cannot be caught, so "{name}" adds none.'
+    zones = strategy.quota_t | strategy.quota_multiplier
+    where = f" in zone {wording.listed(list(zones))}" if zones and EVERY not in zones else ""
+
+    tried = pool.main.planner.usual.catch[..., COMMERCIAL].sum() / unit * 2.0 ** np.arange(_DOUBLINGS + 1)
+    factor = next((each for each in tried.tolist() if room(each) < 0 or not catchable(each)), None)
+    if factor is None:
         said = f"Even {2**_DOUBLINGS} times status quo's catch meets the risk rule, which so does not limit the quota."
         return scaled(strategy, float(tried[-1])), said
-    factor = optimize.brentq(room, high / 2 if high > tried[0] else 0, high, rtol=2e-4, xtol=1e-9 * high)
-    while room(factor) < 0:
-        factor = max(factor * 0.9995 - 1e-9 * high, 0)
-    error = probability_negative(margins(factor), pool.strata)[1].max()
+    low = factor / 2 if factor > tried[0] else 0.0
+    if room(high := factor) < 0:
+        factor = optimize.brentq(room, low, high, rtol=_PRECISION, xtol=1e-9 * high)
+        while room(factor) < 0:
+            factor = max(factor * 0.9995 - 1e-9 * high, 0)
+    if not catchable(factor):
+        factor = _last_true(catchable, low, factor)
+        return scaled(strategy, factor), (
+            f'"{name}" has the largest quota that can be caught: {wording.number(factor * unit)} t a season{where}. A '
+            "larger one would meet the risk rule, but would usually fall short."
+        )
+    error = probability_negative(run(factor)[0], pool.strata)[1].max()
     slope = (room(0.95 * factor) - room(factor)) / max(0.05 * factor, 1e-300)
     span = room(factor, criterion.acceptable + error) - room(factor, criterion.acceptable - error)
     amount = f"{wording.number(factor * unit)} t a season (± {wording.number(unit * span / 2 / max(slope, 1e-12), 2)})"
-    if EVERY not in (named := strategy.quota_t | strategy.quota_multiplier) and named:
-        amount += f" in zone {wording.listed(list(named))}"
-    return scaled(strategy, factor), f'"{name}" has the largest quota that meets the risk rule: {amount}.'
+    return scaled(strategy, factor), f'"{name}" has the largest quota that meets the risk rule: {amount}{where}.'
+
+
+def _last_true(holds: Callable[[float], bool], low: float, high: float) -> float:
+    """By bisection, between a value at which it holds and a greater one at which it does not."""
+    precision = _PRECISION * high
+    while high - low > precision:
+        middle = (low + high) / 2
+        if holds(middle):
+            low = middle
+        else:
+            high = middle
+    return low
 
 
 def grid(pool: Pool) -> pd.DataFrame:
@@ -85,7 +119,8 @@ def grid(pool: Pool) -> pd.DataFrame:
     parts: list[list[dict[str, Floats]]] = [[] for _ in strategies]
     for n, own, outcome in pool.run(strategies):
         found = {"margins": criterion.margins(outcome, {name: each[own] for name, each in pool.levels.items()}).T}
-        found |= {name: outcome[name][:, :-1, -1].mean(axis=1) for name in ("catch", "shortfall")}
+        found |= {name: outcome[name][:, :-1, -1].mean(axis=1) for name in ("catch", "shortfall", "effort_multiplier")}
+        found["falls_short"] = falls_short(outcome).astype(float)
         if valuation:
             found["net_present_value"] = valuation.present_value(outcome["net_value"][:, :-1])[:, -1]
         parts[n].append(found)
@@ -93,5 +128,7 @@ def grid(pool: Pool) -> pd.DataFrame:
     for (strategy, _), found in zip(strategies, map(joined, parts), strict=True):
         chances, errors = probability_negative(found.pop("margins").T, pool.strata)
         row = {"quota_t": tonnes(pool, strategy, keys), "risk": chances.max(), "mcse": errors[chances.argmax()]}
-        rows.append(row | {key: each for name, draws in found.items() for key, each in spread(name, draws).items()})
+        shortfall = {"probability_shortfall": found.pop("falls_short").mean()}
+        spreads = {key: each for name, draws in found.items() for key, each in spread(name, draws).items()}
+        rows.append(row | spreads | shortfall)
     return pd.DataFrame(rows).assign(draws=sum(pool.strata))

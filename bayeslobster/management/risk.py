@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from bayeslobster.arrays import Floats
 from bayeslobster.schema import ANY
 
 _COLUMNS = ["strategy", "quantity", "zone", "season", "reference", "level", "probability_below", "mcse"]
 _BATCHES, _LEAST_BATCH = 48, 4
+USUALLY = 0.5  # a quota that falls short more often than this is never advised
 
 
 def effective_size(series: Floats, strata: Sequence[int] = ()) -> Floats:
@@ -39,6 +41,11 @@ def probability_negative(margin: Floats, strata: Sequence[int] = ()) -> tuple[Fl
     return share, np.sqrt(smoothed * (1 - smoothed) / effective)
 
 
+def falls_short(outcome: Mapping[str, Floats]) -> NDArray[np.bool_]:
+    """[sample] whether some zone's quota is not taken in full, in some season before the closing one."""
+    return np.asarray(outcome["shortfall"][:, :-1, -1].any(axis=1))
+
+
 def margins(values: Floats, levels: Floats) -> dict[int | str, Floats]:
     """[season, sample] how far above its level each zone is, by its place, and under `ANY` the least of them.
 
@@ -61,26 +68,39 @@ class Criterion:
     zone: str  # the whole stock, or any
     seasons: str  # as in `RiskRule`
     acceptable: float
+    first_counted: int  # the place among the projected seasons of the first whose stock a strategy can change
 
     def margins(self, outcome: Mapping[str, Floats], levels: Mapping[str, Floats], seasons: str = "") -> Floats:
         """[event, sample]. The risk is the greatest of the events' chances of being below 0."""
         values = outcome[self.quantity]
         margin = margins(values, levels[self.reference])[ANY if self.zone == ANY else values.shape[-1] - 1]
-        return {"throughout": margin[:-1].min(axis=0, keepdims=True), "each": margin[:-1], "closing": margin[-1:]}[
-            seasons or self.seasons
-        ]
+        counted = margin[self.first_counted :]
+        events = {"throughout": counted.min(axis=0, keepdims=True), "each": counted, "closing": counted[-1:]}
+        return events[seasons or self.seasons]
 
     def row(self, table: pd.DataFrame, zone: str, quantity: str, seasons: str = "") -> dict[str, float]:
         """From one strategy's rows of the risk table. It is empty if there is no such level."""
         seasons = seasons or self.seasons
-        quantity = f"closing_{quantity}" if seasons == "closing" else quantity
-        own = table[(table["reference"] == self.reference) & (table["zone"] == zone) & (table["quantity"] == quantity)]
-        own = own[(own["season"] == ANY) == (seasons == "throughout")]
+        own = table[(table["reference"] == self.reference) & (table["zone"] == zone)]
+        own = own[own["quantity"].isin([quantity, f"closing_{quantity}"])]
+        by_season = own[own["season"] != ANY]
+        own = {
+            "throughout": own[own["season"] == ANY],
+            "each": by_season[self.first_counted :],
+            "closing": by_season[-1:],
+        }[seasons]
         return dict(own.loc[own["probability_below"].idxmax()]) if len(own) else {}
 
 
-def risk_table(draws: xr.Dataset, quantities: Mapping[str, Sequence[str]], strata: Sequence[int]) -> pd.DataFrame:
-    """`quantities` are those that are held against each reference."""
+def with_closing(draws: xr.Dataset, name: str, strategy: int) -> Floats:
+    """[sample, season, zone] of one strategy's stored draws, ending with the closing season."""
+    return np.dstack([draws[name].to_numpy()[strategy], draws[f"closing_{name}"].to_numpy()[strategy]]).swapaxes(1, 2)
+
+
+def risk_table(
+    draws: xr.Dataset, quantities: Mapping[str, Sequence[str]], first_counted: int, strata: Sequence[int]
+) -> pd.DataFrame:
+    """`quantities` are those held against each reference. Season `ANY` runs from `first_counted` to the close."""
     rows, zones, seasons = list[tuple[object, ...]](), draws["zone"].values.tolist(), draws["season"].values.tolist()
     cells = [*(("", season) for season in (*seasons, ANY)), ("closing_", seasons[-1] + 1)]
     for n, strategy in enumerate(draws["strategy"].values.tolist()):
@@ -89,9 +109,8 @@ def risk_table(draws: xr.Dataset, quantities: Mapping[str, Sequence[str]], strat
             of_zones = set(alike[:-1][np.isfinite(levels[0, :-1])].tolist())
             stated = dict(enumerate(alike)) | {ANY: of_zones.pop() if len(of_zones) == 1 else np.nan}
             for name in names:
-                values = np.dstack([draws[name].to_numpy()[n], draws[f"closing_{name}"].to_numpy()[n]]).swapaxes(1, 2)
-                for z, margin in margins(values, levels).items():
-                    events = np.vstack([margin[:-1], margin[:-1].min(axis=0), margin[-1]])
+                for z, margin in margins(with_closing(draws, name, n), levels).items():
+                    events = np.vstack([margin[:-1], margin[first_counted:].min(axis=0), margin[-1]])
                     zone = z if z == ANY else zones[int(z)]
                     for (prefix, season), *found in zip(cells, *probability_negative(events, strata), strict=True):
                         rows.append((strategy, prefix + name, zone, season, reference, stated[z], *map(float, found)))

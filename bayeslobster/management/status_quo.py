@@ -58,6 +58,16 @@ class StatusQuo:
         shares = np.where(usual.any(axis=1, keepdims=True), usual, open_days)
         return shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
 
+    def effort(self, fitted: Floats, seasons: range) -> Floats:
+        """[sample, season, zone] the effort that `effort_multiplier: 1` exerts, from [sample, season, step, zone].
+
+        In a season that is closed throughout it is that of status quo's own seasons, so that it is never 0.
+        """
+        by_step = np.einsum("ntsz,tz->nsz", fitted, self.weights)
+        carried = self.carried(self.stock.rulebook(seasons).open_days)[..., COMMERCIAL, :]
+        effort = np.einsum("tze,nez->ntz", carried.sum(axis=1), by_step)
+        return np.where(effort > 0, effort, by_step.sum(axis=1, keepdims=True))
+
     def describe(self, seasons: range) -> str:
         stock, bases = self.stock, []
         carried = self.carried(stock.rulebook(seasons[:1]).open_days)[0, :, :, COMMERCIAL]

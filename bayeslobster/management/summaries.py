@@ -10,7 +10,7 @@ from bayeslobster.arrays import Floats
 from bayeslobster.management.risk import Criterion, effective_size, probability_negative
 
 MEAN = "mean"
-_VALUES = ("catch", "shortfall", "landed_value", "operating_cost", "net_value")
+_VALUES = ("catch", "shortfall", "effort_multiplier", "landed_value", "operating_cost", "net_value")
 _WORST = 0.1
 
 
@@ -76,5 +76,7 @@ def comparison(
         gain[np.abs(gain) <= 1e-6 * np.abs(merit(usual))] = 0
         better, error = probability_negative(-gain, strata)
         row |= spread("gain", gain) | {"gain_mcse": gain.std() / np.sqrt(effective_size(gain, strata))}
-        rows.append(row | {"probability_better": float(better), "probability_better_mcse": float(error)})
+        row |= {"probability_better": float(better), "probability_better_mcse": float(error)}
+        row |= spread("effort_multiplier", own["effort_multiplier"].to_numpy().mean(axis=1))
+        rows.append(row | {"probability_shortfall": own["shortfall"].to_numpy().any(axis=1).mean()})
     return pd.DataFrame(rows)

@@ -18,13 +18,9 @@ def reshaped(
         drawn = rng.integers(first, last + 1, (later.shape[-1], len(later))).T
         later = np.take_along_axis(past, drawn[:, None], axis=-1)
     if collapse := scenario.collapse:
-        later = np.where(np.arange(later.shape[-1]) < collapse.seasons, np.log(collapse.share), later)
+        collapsed = np.arange(later.shape[-1]) < collapse.seasons
+        later = np.where(collapsed, np.minimum(later, np.log(collapse.share)), later)
     return later
-
-
-def beverton_holt(egg_ratio: Floats, steepness: float) -> Floats:
-    """Settlement as a share of the unfished stock's. It is `steepness` at a fifth of that stock's eggs."""
-    return 4 * steepness * egg_ratio / (1 - steepness + (5 * steepness - 1) * egg_ratio)
 
 
 def describe(scenario: Scenario, what: str, seasons: Sequence[int], place: str) -> str:
@@ -38,10 +34,23 @@ def describe(scenario: Scenario, what: str, seasons: Sequence[int], place: str) 
             )
         usual = f"repeats seasons drawn from {first} to {last}"
     if collapse := scenario.collapse:
-        usual = f"is {collapse.share:.0%} of its median for {collapse.seasons} seasons, and then {usual}"
-    eggs = "does not depend on egg production"
-    if scenario.steepness:
-        eggs = (
-            f"falls with the whole stock's egg production, on a Beverton-Holt curve of steepness {scenario.steepness:g}"
-        )
-    return f"After {seasons[-1]}, {what} {usual}. It {eggs}."
+        usual = f"is at most {collapse.share:.0%} of its median for {collapse.seasons} seasons, and then {usual}"
+    return f"After {seasons[-1]}, {what} {usual}."
+
+
+def effect(scenario: Scenario, what: str, changed: Floats, usual: Floats, seasons: Sequence[int]) -> list[str]:
+    """What `like` and `collapse` do to the mean of [sample, season, place] amounts, which end with the closing season.
+
+    Recruits follow a power of settlement, so they can fall far less than it does.
+    """
+    if not (scenario.like or scenario.collapse):
+        return []
+    share = (changed.sum(axis=-1).mean(axis=0) / usual.sum(axis=-1).mean(axis=0))[:-1]
+    altered = np.flatnonzero(np.abs(share - 1) > 1e-9)
+    if not altered.size:
+        return [f"The scenario changes no {what} before the horizon ends, so these results do not show it."]
+    furthest = int(np.abs(share - 1).argmax())
+    return [
+        f"The scenario first changes {what} in {seasons[altered[0]]}. It changes it most in {seasons[furthest]}, when "
+        f"its mean is {share[furthest]:.0%} of what it would otherwise be."
+    ]

@@ -38,11 +38,14 @@ class Plan:
     usual: Floats  # [season or 1, fitted season, zone] weights on the seasons whose fishing is usual
     # Money or mass for an animal that meets a commercial pot, over [term, era, step, zone, sex, class].
     worth: Mapping[str, Floats] = field(default_factory=dict)
+    caps_effort: bool = False  # whether it will be run with a `most_effort`
 
 
 class Stock(ABC):
     amount: ClassVar[str]  # what reference levels protect
     ratios: ClassVar[Mapping[str, tuple[str, ...]]]  # the quantities that each key of a reference is held against
+    # Of a ratio that cannot see a change in recruitment, the form that is judged under a scenario for settlement.
+    scenario_ratios: ClassVar[Mapping[str, str]] = {}
     words: ClassVar[Mapping[str, str]]  # for the amount, and each of those
     has_sizes: ClassVar[bool] = True
 
@@ -72,7 +75,10 @@ class Forecast(ABC):
 
     past: Amounts  # of the fitted seasons
     timing: Floats  # [fitted season, step, zone] posterior mean commercial landings
+    effort_by_step: Floats  # [sample, fitted season, step, zone] commercial, in the unit of `Amounts`
     bytes_a_sample: int  # that a batch holds
+    remarks: list[str]  # what the scenario does to these futures
+    cautions: Sequence[str] = ()  # where it could not be followed
 
     @abstractmethod
     def prepare(self, plan: Plan) -> Any:
@@ -86,8 +92,12 @@ class Batch(ABC):
     """Some of the futures, ready to run."""
 
     @abstractmethod
-    def run(self, prepared: Any, steer: Steer | None = None) -> Amounts: ...
+    def run(self, prepared: Any, steer: Steer | None = None, most_effort: Floats | None = None) -> Amounts:
+        """Commercial fishing stops short where it would need more than `most_effort`, over [sample, season, zone]."""
 
     @abstractmethod
     def steady(self, prepared: Any, multiples: Floats) -> Amounts:
-        """A season after endless ones at [sample, level] multiples of the plan's first effort, in place of seasons."""
+        """A season after endless ones at [sample, level] multiples of the plan's first effort, in place of seasons.
+
+        A sample that has no equilibrium is NaN.
+        """

@@ -1,125 +1,70 @@
-"""What each strategy risks and yields, in sentences and as the decision table."""
-
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
-
-import pandas as pd
+"""What each strategy risks and yields, in sentences."""
 
 from bayeslobster import wording
 from bayeslobster.management.optimum import ALTERNATIVE, BEST, Optimum
 from bayeslobster.management.projection import Projection
-from bayeslobster.management.risk import Criterion
-from bayeslobster.management.summaries import MEAN
-from bayeslobster.schema import ANY, WHOLE_STOCK
+from bayeslobster.report.verdicts import TOO_CLOSE, StrategySummary
+from bayeslobster.schema import WHOLE_STOCK
 from bayeslobster.wording import number, with_error
 
 _PULSING = 0.3
 
-type View = tuple[str, str, str]  # a zone, a quantity and seasons, as in the risk rule
+
+def question(summary: StrategySummary) -> str:
+    asked = summary.projection._decision.question
+    said = [asked, _zone_levels(summary), _under_scenario(summary), _first_season(summary)]
+    return " ".join([*filter(None, said), "Each ± is a Monte Carlo standard error."])
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """One strategy, judged by the risk rule."""
-
-    projection: Projection
-    strategy: str
-
-    @property
-    def criterion(self) -> Criterion:
-        return self.projection._decision.criterion
-
-    @cached_property
-    def risks(self) -> pd.DataFrame:
-        return self.projection.risk[self.projection.risk["strategy"] == self.strategy]
-
-    def risk(self, zone: str = "", quantity: str = "", seasons: str = "") -> dict[str, Any]:
-        """A row of the risk table: the rule's own, but for what is given. It is empty if there is no such level."""
-        return self.criterion.row(self.risks, zone or self.criterion.zone, quantity or self.criterion.quantity, seasons)
-
-    def chance(self, *view: str) -> str:
-        row = self.risk(*view)
-        return with_error(row["probability_below"], row["mcse"]) if row else ""
-
-    def verdict(self, *view: str) -> str:
-        row, acceptable = self.risk(*view), self.criterion.acceptable
-        if abs(row["probability_below"] - acceptable) < 2 * row["mcse"]:
-            return "too close to call against"
-        return "within" if row["probability_below"] <= acceptable else "above"
-
-    @property
-    def other_views(self) -> dict[str, View]:
-        """A verdict must not hide one zone, the last season's fishing, or poor recruitment."""
-        decision, criterion, views = self.projection._decision, self.criterion, dict[str, View]()
-        if criterion.zone != ANY and len(decision.stock.zones) > 1:
-            judged = len(decision.levels.get(criterion.reference, ())) in (0, len(decision.stock.zones) + 1)
-            views["for at least one zone" + ("" if judged else " that has a level")] = ANY, "", ""
-        views[f"in {decision.closing_season}, after the last season's fishing,"] = "", "", "closing"
-        views["against an unfished stock at mean recruitment"] = "", "egg_ratio_equilibrium", ""
-        return {words: view for words, view in views.items() if self.risk(*view)}
-
-    @cached_property
-    def value(self) -> dict[str, Any]:
-        """Its row of the comparison, and that of the value table for a mean season of the whole stock."""
-        table, compared = self.projection.value, self.projection.comparison.set_index("strategy")
-        own = (table["strategy"] == self.strategy) & (table["zone"] == WHOLE_STOCK) & (table["season"] == MEAN)
-        return dict(compared.loc[self.strategy]) | dict(table[own].iloc[0])
-
-    def money(self, name: str) -> str:
-        if (economics := self.projection._decision.management.economics) is None:
-            return ""
-        return wording.money(self.value[name], self.value[f"{name}_q05"], self.value[f"{name}_q95"], economics.currency)
-
-    @property
-    def is_status_quo(self) -> bool:
-        return not any(self.value[key] for key in ("gain", "gain_q05", "gain_q95"))
+def _under_scenario(summary: StrategySummary) -> str:
+    if summary.criterion.quantity not in summary.projection._decision.stock.scenario_ratios.values():
+        return ""
+    return "That ratio keeps the scenario out of the unfished stock, so that a loss of recruits lowers it."
 
 
-def outcomes(projection: Projection) -> list[Outcome]:
-    return [Outcome(projection, name) for name in projection._strategies]
-
-
-def question(outcome: Outcome) -> str:
-    asked = outcome.projection._decision.question
-    return f"{asked} {_zone_levels(outcome)}{_incurred(outcome)}Each ± is a Monte Carlo standard error."
-
-
-def _incurred(outcome: Outcome) -> str:
-    """The part of the risk that no strategy can change."""
-    decision, criterion, table = outcome.projection._decision, outcome.criterion, outcome.risks
-    own = (table["reference"] == criterion.reference) & (table["quantity"] == criterion.quantity)
-    first = table[own & (table["zone"] == criterion.zone) & (table["season"] == decision.seasons[0])].iloc[0]
-    if decision.stock.spawning_step > 0 or first["probability_below"] < 0.01 or criterion.seasons == "closing":
+def _first_season(summary: StrategySummary) -> str:
+    """Where the first season is left out of the risk, the chance that the stock is already below the level then."""
+    decision = summary.projection._decision
+    criterion = summary.criterion
+    of_rule = summary.risks.set_index(["reference", "quantity", "zone", "season"])["probability_below"].to_dict()
+    below = of_rule[criterion.reference, criterion.quantity, criterion.zone, decision.seasons[0]]
+    if not criterion.first_counted or below < 0.01:
         return ""
     return (
-        f"A risk of {wording.percent(first['probability_below'])} is already incurred, whatever the strategy, because "
-        f"the {decision.stock.words[decision.stock.amount]} of {decision.seasons[0]} is counted before its fishing. "
+        f"The {decision.stock.words[decision.stock.amount]} of {decision.seasons[0]} is counted before any strategy "
+        f"acts, so it is left out. The chance that it is already below the level is {wording.percent(below)}."
     )
 
 
-def _zone_levels(outcome: Outcome) -> str:
+def _zone_levels(summary: StrategySummary) -> str:
     """What "at least one zone" covers, unless every zone has the whole stock's level."""
-    decision = outcome.projection._decision
-    levels, zones = decision.levels.get(outcome.criterion.reference, {}), decision.stock.zones
-    if not outcome.risk(ANY) or {levels.get(zone) for zone in zones} == {levels.get(WHOLE_STOCK)}:
+    decision = summary.projection._decision
+    levels = decision.references.levels.get(summary.criterion.reference, {})
+    zones = decision.stock.zones
+    if not summary.zone_risks or {levels.get(zone) for zone in zones} == {levels.get(WHOLE_STOCK)}:
         return ""
     each = [f"{zone} {levels[zone]:g}" if zone in levels else f"{zone} none, so it is not judged" for zone in zones]
-    return f"The zones' levels are: {'; '.join(each)}. "
+    return f"The zones' levels are: {'; '.join(each)}."
 
 
-def answer(outcome: Outcome) -> str:
-    value, verdict, solved = outcome.value, outcome.verdict(), outcome.projection._solved.get(outcome.strategy)
-    at = "at" if solved and verdict.startswith("too close") else verdict
+def answer(summary: StrategySummary) -> str:
+    value = summary.value
+    acceptable = summary.criterion.acceptable
+    verdict = summary.risk.against(acceptable)
+    solved = summary.projection._solved.get(summary.strategy)
+    against = "at" if solved and verdict == TOO_CLOSE else verdict
     said = [
         *filter(None, [solved]),
-        f'Under "{outcome.strategy}" the risk is {outcome.chance()}, {at} the acceptable risk.',
+        f'Under "{summary.strategy}" the risk is {summary.risk}, {against} the acceptable risk.',
     ]
-    for words, view in outcome.other_views.items():
-        if (own := outcome.verdict(*view)) != verdict:
-            said.append(f"{wording.capital(words)} it is {outcome.chance(*view)}, {own} the acceptable risk.")
-    worth = f", and mean net value is {net}" if (net := outcome.money("net_value")) else ""
-    said.append(f"Mean commercial catch is {number(value['catch'])} t a season{worth}.")
+    for words, risk in summary.other_views.items():
+        if risk.against(acceptable) != verdict:
+            said.append(f"{wording.capital(words)} it is {risk}, {risk.against(acceptable)} the acceptable risk.")
+    worth = f", and mean net value is {net}" if (net := summary.money("net_value")) else ""
+    said.append(
+        f"Mean commercial catch is {number(value['catch'])} t a season, for {value['effort_multiplier']:.2f} times "
+        f"status quo's effort{worth}."
+    )
     if value["probability_shortfall"] >= 0.01:
         said.append(
             "The chance that a quota cannot be taken in full is "
@@ -132,7 +77,7 @@ def answer(outcome: Outcome) -> str:
 def search(optimum: Optimum) -> list[str]:
     projection, section = optimum.projection, optimum.projection._decision.management.optimise
     assert section
-    best, limits, final = Outcome(projection, BEST), wording.listed(optimum._binding), section.final_state
+    best, limits, final = StrategySummary(projection, BEST), wording.listed(optimum._binding), section.final_state
     if optimum._feasible:
         said = [
             f'"{BEST}" has the greatest expected net present value that was found: {best.money("net_present_value")}. '
@@ -161,58 +106,10 @@ def search(optimum: Optimum) -> list[str]:
     return [
         *said,
         f"Each strategy must leave, in every zone, {final.share:.0%} of the mean stock of "
-        f"{final.of.replace('last', 'the last')}, and meet its risk in {projection._decision.closing_season} too. The "
+        f"{final.of.replace('last', 'the last')}, and its quotas must be ones that can be caught. The "
         f"search used {optimum._searched:,} draws, and every figure is from {projection.draws.sizes['sample']:,} "
         "others. management.yaml holds the strategies.",
     ]
-
-
-def decision_row(outcome: Outcome) -> dict[str, str]:
-    projection, value = outcome.projection, outcome.value
-    decision, ratio = projection._decision, next(iter(projection._decision.stock.ratios))
-    closing = projection.draws[f"closing_{ratio}"].sel(strategy=outcome.strategy, zone=WHOLE_STOCK).to_numpy()
-    verdict = {"within": "Yes", "above": "No"}.get(
-        outcome.verdict(), "At the limit" if outcome.strategy in projection._solved else "Too close to call"
-    )
-    others = {words.rstrip(","): outcome.verdict(*view) for words, view in outcome.other_views.items()}
-    failed = [f"exceeded {words}" for words, own in others.items() if own == "above"]
-    if verdict == "Yes":
-        failed += [f"too close to call {words}" for words, own in others.items() if own.startswith("too close")]
-    if failed and verdict != "No":
-        verdict += f", but {' and '.join(failed)}"
-    short = with_error(value["probability_shortfall"], value["mcse"])
-    row = {
-        "Risk acceptable?": verdict if projection._fit.converged else "Not converged",
-        "Risk, whole stock": outcome.chance(WHOLE_STOCK),
-        "Risk, at least one zone": outcome.chance(ANY)
-        if len(decision.stock.zones) > 1 or outcome.criterion.zone == ANY
-        else "",
-        f"Risk at the end, in {decision.closing_season}": outcome.chance("", "", "closing"),
-        f"{wording.capital(decision.stock.words[ratio])} in {decision.closing_season} (90% interval)": wording.interval(
-            closing, wording.ratio
-        ),
-        "Mean catch a season": f"{number(value['catch'])} t",
-        "Chance of a shortfall": short if projection.value["probability_shortfall"].any() else "",
-        "Mean net value a season (90% interval)": outcome.money("net_value"),
-    }
-    return {"Strategy": outcome.strategy} | {title: text for title, text in row.items() if text}
-
-
-def gain_row(outcome: Outcome) -> dict[str, str]:
-    value, economics = outcome.value, outcome.projection._decision.management.economics
-    row, same = {"Strategy": outcome.strategy}, "the same" * outcome.is_status_quo
-    gain = wording.with_interval(value["gain"], value["gain_q05"], value["gain_q95"], unit=" t a season")
-    if number(value["gain_q05"]) == number(value["gain_q95"]):  # as between two quotas that are nearly always taken
-        gain = f"{number(value['gain'])} t a season"
-    if economics:
-        gain, row["Net present value (90% interval)"] = outcome.money("gain"), outcome.money("net_present_value")
-        row["Its mean in the worst tenth of futures"] = wording.amount(value["downside"], economics.currency)
-    return row | {
-        "Gain over status quo (90% interval)": same or gain,
-        "Chance of beating status quo": same
-        or with_error(value["probability_better"], value["probability_better_mcse"]),
-        "Mean change in catch between seasons": f"{value['catch_variability']:.0%}" if value["catch"] else "no catch",
-    }
 
 
 def long_run(projection: Projection) -> list[str]:
@@ -233,7 +130,14 @@ def long_run(projection: Projection) -> list[str]:
         said.append(
             f"Lasting {what} is greatest ({name.upper()}) at a harvest rate of {rate}, where it is {most} a season."
         )
-    if projection._decision.stock.has_sizes and not projection._decision.management.settlement.steepness:
+    if steepness := projection._decision.management.settlement.steepness:
+        said.append(
+            f"These rates follow from the steepness of {steepness:g}, which is assumed and not estimated. With a lower "
+            "one they would be lower, so they are no guide to what is safe unless it is right."
+        )
+        if any(futures.forecast.cautions for futures, _ in projection._pool.members):
+            said.append("The draws whose recruits are in proportion to eggs have no equilibrium, and are left out.")
+    elif projection._decision.stock.has_sizes:
         said.append(
             "Here recruitment does not fall with egg production, so these rates ignore that danger, and are no guide "
             "to what is safe."

@@ -9,30 +9,33 @@ from bayeslobster import wording
 from bayeslobster.management.attribution import TOTAL
 from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
-from bayeslobster.report import advice, strategy_figures
+from bayeslobster.management.risk_by_parameter import turning_points
+from bayeslobster.report import advice, decision_tables, strategy_figures
 from bayeslobster.report.explorer import explorer
+from bayeslobster.report.verdicts import summaries
 from bayeslobster.schema import ANY, WHOLE_STOCK
 
 type Rows = list[dict[str, str]]
 
 
 def section(projection: Projection, optimum: Optimum | None, mark: str) -> dict[str, Any]:
-    judged, sound, hold = (
-        advice.outcomes(projection),
-        projection._fit.converged,
-        projection._decision.management.attribution,
-    )
-    is_open = "quota_grid" in projection.tables
+    """Of a converged fit."""
+    judged = summaries(projection)
+    tables = projection.tables
+    hold = projection._decision.management.attribution
     return {
-        "table": list(map(advice.decision_row, judged)),
-        "gains": list(map(advice.gain_row, judged)),
+        "legend": decision_tables.legend(projection),
+        "table": list(map(decision_tables.decision_row, judged)),
+        "views": list(map(decision_tables.views_row, judged)),
+        "gains": list(map(decision_tables.gain_row, judged)),
         "found": optimum
         and yaml.safe_dump(
             optimum.management["strategies"], sort_keys=False, default_flow_style=None, allow_unicode=True
         ),
         "risks": _risk_rows(projection),
-        "explorer": explorer(projection) if sound and is_open else None,
-        "long_run": advice.long_run(projection) if sound and is_open else [],
+        "turning_points": _turning_rows(projection),
+        "explorer": explorer(projection) if "quota_grid" in tables else None,
+        "long_run": advice.long_run(projection) if "optima" in tables else [],
         "hold": hold,
         "attribution": _attribution_rows(projection) if hold else [],
         "figures": {
@@ -41,10 +44,29 @@ def section(projection: Projection, optimum: Optimum | None, mark: str) -> dict[
                 strategy_figures.frontier(projection, optimum, mark),
                 *strategy_figures.risk_over_time(judged, mark),
             ],
-            "long_run": [strategy_figures.equilibrium(projection, mark)] if is_open else [],
+            "parameters": strategy_figures.risk_by_parameter(projection, mark),
+            "long_run": [strategy_figures.equilibrium(projection, mark)] if "optima" in tables else [],
             "attribution": strategy_figures.attribution(projection, mark) if hold else [],
         },
     }
+
+
+def _turning_rows(projection: Projection) -> Rows:
+    if projection._risk_by_parameter.empty:
+        return []
+    points = turning_points(projection._risk_by_parameter, projection._decision.criterion.acceptable)
+    return [
+        {
+            "Parameter": point.parameter,
+            "Strategy": point.strategy,
+            "Risk in its lowest tenth": wording.percent(point.risk_in_lowest_tenth),
+            "Risk in its highest tenth": wording.percent(point.risk_in_highest_tenth),
+            "Unacceptable": f"{point.unsafe_side} {wording.number(point.turns_at)}",
+            "Draws that lie there": f"{point.share_unsafe:.0%}",
+            "Share of the prior's sd that the data leave": f"{point.prior_share:.0%}",
+        }
+        for point in points.dropna(subset="turns_at").itertuples()
+    ]
 
 
 def _risk_rows(projection: Projection) -> Rows:

@@ -3,8 +3,12 @@
 const root = document.getElementById("explorer");
 const rows = JSON.parse(root.dataset.rows);
 const part = (name) => document.getElementById(`explorer-${name}`);
-const verdict = (row, limit) =>
-  Math.abs(row.risk - limit) < 2 * row.mcse ? "too close to call" : row.risk <= limit ? "acceptable" : "not acceptable";
+function verdict(row, limit) {
+  const close = Math.abs(row.risk - limit) < 2 * row.mcse;
+  if (row.risk > limit && !close) return "not acceptable";
+  if (row.uncaught) return "usually not caught";
+  return close ? "too close to call" : "acceptable";
+}
 
 function show() {
   const chosen = Number(part("quota").value), limit = Number(part("limit").value) / 100, row = rows[chosen];
@@ -13,6 +17,7 @@ function show() {
   part("limit-text").textContent = `${part("limit").value}%`;
   part("risk").textContent = `${row.chance}: ${verdict(row, limit)}`;
   part("catch").textContent = row.catch;
+  part("effort").textContent = row.effort;
   part("value").textContent = row.value;
   part("largest").textContent = safe ? `${safe.quota}, with a risk of ${safe.chance}` : "none";
   part("line").setAttribute("y", 100 * (1 - limit));

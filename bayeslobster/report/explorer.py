@@ -7,6 +7,7 @@ from typing import Any
 
 from bayeslobster import wording
 from bayeslobster.management.projection import Projection
+from bayeslobster.management.risk import USUALLY
 
 
 def explorer(projection: Projection) -> dict[str, Any]:
@@ -17,6 +18,8 @@ def explorer(projection: Projection) -> dict[str, Any]:
         {
             "risk": row.risk,
             "mcse": row.mcse,
+            "uncaught": bool(row.probability_shortfall > USUALLY),
+            "effort": f"{row.effort_multiplier:.2f} times status quo's",
             "quota": f"{wording.number(row.quota_t)} t",
             "chance": wording.with_error(row.risk, row.mcse),
             "catch": f"{wording.number(row.catch)} t",

@@ -13,6 +13,8 @@ _TERMS = {
     "Catchability": "The share of the stock that one unit of effort catches.",
     "MSY": "Maximum sustainable yield: the greatest catch that could be taken season after season.",
     "Bmsy": "The biomass that produces the MSY.",
+    "Effort": "The amount of fishing, such as the number of pot lifts.",
+    "Steepness": "Recruitment at a fifth of unfished egg production, as a share of unfished recruitment.",
     "Net present value": "The sum of all the projected seasons' net values, with later ones discounted.",
     "Shortfall": "The part of a quota that the fleet cannot catch.",
     "90% interval": "The range that holds the true value with a chance of 9 in 10, if the model is right.",

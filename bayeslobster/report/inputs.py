@@ -1,6 +1,13 @@
 """What was read from a spec and its tables, as text."""
 
+from bayeslobster.management.decision import own_decision
 from bayeslobster.models.protocol import Assessment
+
+
+def input_cautions(assessment: Assessment) -> list[str]:
+    """Those that need no fit."""
+    decision = own_decision(assessment)
+    return [*assessment.cautions, *([*decision.cautions, *decision.references.misordered()] if decision else [])]
 
 
 def describe(assessment: Assessment) -> str:
@@ -31,5 +38,5 @@ def describe(assessment: Assessment) -> str:
         lines.append(f"  {name}: {text}" + ", pooled" * setting.pooled + " (default)" * setting.is_default)
     if spec.management:
         lines += ["", f"Strategies over {spec.management.horizon} seasons: {'; '.join(spec.management.strategies)}"]
-    lines += ["", *assessment.notes, *(f"Caution: {text}" for text in assessment.cautions)]
+    lines += ["", *assessment.notes, *(f"Caution: {text}" for text in input_cautions(assessment))]
     return "\n".join([*lines, *(check.summary for check in assessment.input_checks())])

@@ -2,16 +2,21 @@
 
 import json
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 import yaml
 
 from bayeslobster import wording
 from bayeslobster.inference.fit import Fit
+from bayeslobster.management.decision import own_decision
 from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
+from bayeslobster.management.references import References
+from bayeslobster.management.status import status_table
 from bayeslobster.record import Check
 from bayeslobster.report import charts, decision, drawing, estimates, fit_figures, stock_figures
+from bayeslobster.report.decision_tables import status_rows
 from bayeslobster.report.glossary import terms_in
 from bayeslobster.report.html import fill, rows_of
 from bayeslobster.report.statements import cautions, heading, marks, statements
@@ -33,7 +38,7 @@ def render(
     mark = heading(warnings)
     with drawing.style():
         figures = {"predictions": fit_figures.predictions(fit, mark)}
-        decided = projection and decision.section(projection, optimum, mark)
+        decided = decision.section(projection, optimum, mark) if projection and fit.converged else None
         if assessment.has_stock:
             figures["opening"] = decided["figures"]["opening"] if decided else []
             figures["ratios"] = stock_figures.ratios(fit, projection, mark)
@@ -53,7 +58,7 @@ def render(
     method = "NUTS drew {chain} chains of {draw} draws from seed {seed}".format_map({**fit.posterior.sizes, **attrs})
     said, assumed = statements(fit, projection, checks, optimum), assumptions(fit, projection)
     warned = cautions(checks)
-    titles = [*decided["table"][0], *decided["gains"][0]] if decided else []
+    titles = [*decided["table"][0], *decided["views"][0], *decided["gains"][0]] if decided else []
     return fill(
         "report",
         title=fit.spec.title or "Stock assessment",
@@ -61,6 +66,7 @@ def render(
         mark=mark,
         statements=said,
         decision=decided,
+        status=_status(fit, projection),
         script=decided and decided["explorer"] and decided["explorer"]["digest"],
         counts_eggs="egg_ratio" in assessment.headline,
         has_stock=assessment.has_stock,
@@ -81,6 +87,19 @@ def render(
         versions=", ".join(f"{package} {number}" for package, number in json.loads(attrs["versions"]).items()),
         spec=yaml.safe_dump(spec, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110),
     )
+
+
+def references_of(fit: Fit, projection: Projection | None) -> References | None:
+    """Those that were projected, or else those of the fit's own spec."""
+    decided = projection._decision if projection else own_decision(fit._assessment)
+    return decided.references if decided else None
+
+
+def _status(fit: Fit, projection: Projection | None) -> dict[str, Any] | None:
+    if not (fit.converged and (references := references_of(fit, projection))):
+        return None
+    stock = fit._assessment.stock()
+    return {"season": stock.seasons[-1], "rows": status_rows(status_table(fit, references), stock, references)}
 
 
 def _estimates(fit: Fit) -> Rows:

@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -13,11 +14,13 @@ from bayeslobster.inference import storage
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
+from bayeslobster.management.status import status_table
 from bayeslobster.output import Writer, csv_writer, text_writer, write_together
 from bayeslobster.record import Check
 from bayeslobster.report.estimates import exceedance
-from bayeslobster.report.page import assumptions, render
+from bayeslobster.report.page import assumptions, references_of, render
 from bayeslobster.report.statements import UNCONVERGED, cautions, marks, statements
+from bayeslobster.report.terminal import at_a_glance
 from bayeslobster.tables import economics
 
 _TABLES = (
@@ -30,6 +33,9 @@ _TABLES = (
     "catch_by_grade",
     "attribution",
     "optimum",
+    "status",
+    "longer_horizon",
+    "risk_by_parameter",
 )
 _PROJECTION_FILES = ("projection.nc", *(f"{name}.csv" for name in _TABLES))
 # Not the tables of a growth or settlement fit, which may be another model's input.
@@ -40,13 +46,23 @@ FOUND, _FOUND_HEADING = (
 )
 
 
-def write(
-    fit: Fit, projection: Projection | None, folder: Path, *, with_fit: bool, optimum: Optimum | None = None
-) -> list[str]:
-    """Replace the folder's results as one set, and give the report's opening lines."""
-    checks, mark = run_checks(fit, projection), " ".join(marks(fit))
-    if projection is not None:
-        checks += [Check("management", "warn", text) for text in projection._decision.cautions]
+@dataclass(frozen=True)
+class Account:
+    """What was found, as paragraphs."""
+
+    statements: list[str]  # all of the report's
+    brief: list[str]  # those that a command ends with
+
+
+def write(result: Fit | Projection | Optimum, folder: Path, *, with_fit: bool) -> Account:
+    """Replace the folder's results as one set."""
+    optimum = result if isinstance(result, Optimum) else None
+    result = result.projection if isinstance(result, Optimum) else result
+    projection = result if isinstance(result, Projection) else None
+    fit = result._fit if isinstance(result, Projection) else result
+    checks = run_checks(fit, projection)
+    mark = " ".join(marks(fit))
+    unconverged = "" if fit.converged else UNCONVERGED
 
     writers: dict[str, Writer] = {"report.html": text_writer(render(fit, projection, checks, optimum))}
     if with_fit:
@@ -59,18 +75,21 @@ def write(
     if projection is not None:
         tables = {"value": projection.value, "comparison": projection.comparison, **projection.tables}
         writers["projection.nc"] = partial(storage.write, projection.draws)
-        writers["risk.csv"] = csv_writer(projection.risk, "" if fit.converged else UNCONVERGED)
+        writers["risk.csv"] = csv_writer(projection.risk, unconverged)
         writers |= {f"{name}.csv": csv_writer(table, mark) for name, table in tables.items()}
+    if fit._assessment.has_stock:
+        writers["status.csv"] = csv_writer(status_table(fit, references_of(fit, projection)), unconverged)
     if optimum is not None:
-        writers["optimum.csv"] = csv_writer(optimum.table, "" if fit.converged else UNCONVERGED)
+        writers["optimum.csv"] = csv_writer(optimum.table, unconverged)
         writers |= _management_files(optimum, folder, mark)
     write_together(folder, writers, outdated=_PROJECTION_FILES + _OCCASIONAL * with_fit)
-    return [
+    said = [
         *marks(fit),
         *statements(fit, projection, checks, optimum),
         *(f"Caution: {text}" for text in cautions(checks)),
         *(f"Note: {text}" for text in assumptions(fit, projection)),
     ]
+    return Account(said, at_a_glance(fit, projection, checks, optimum) if projection else said)
 
 
 def checks_writer(checks: list[Check]) -> Writer:

@@ -1,15 +1,20 @@
-"""The results in plain sentences. The report and the terminal show the same ones."""
+"""The results in plain sentences."""
 
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
 from bayeslobster.record import Check
 from bayeslobster.report import advice, estimates
+from bayeslobster.report.verdicts import summaries
 
 SIMULATED = "SIMULATED DATA: these results describe no real fishery."
 UNCONVERGED = "NOT CONVERGED: these numbers are not results. Do not base advice on them."
 CONTRADICTED = "ASSUMPTION FAILED: the data contradict the method, and the estimates that this touches are not results."
 BY_MODE = "MAXIMUM LIKELIHOOD: no prior or pooling is used, and intervals are only a large-sample approximation."
+
+_FAILURES = ("predictions", "refits")
+# A fault in the question comes first, then a model that fails, then whatever could turn a verdict.
+_IMPORTANCE = ("management", *_FAILURES, "steepness", "effort", "horizon", "risk_parameters", "inputs")
 
 
 def marks(fit: Fit) -> list[str]:
@@ -24,12 +29,15 @@ def marks(fit: Fit) -> list[str]:
 
 
 def cautions(checks: list[Check]) -> list[str]:
-    """Any other failure has a mark of its own."""
-    return [
-        c.summary
-        for c in checks
-        if c.verdict == "warn" or (c.verdict == "fail" and c.name in ("predictions", "refits"))
-    ]
+    """Most important first. Any other failure has a mark of its own."""
+
+    def importance(check: Check) -> int:
+        if check.name in _IMPORTANCE and (check.verdict == "fail" or check.name not in _FAILURES):
+            return _IMPORTANCE.index(check.name)
+        return len(_IMPORTANCE)
+
+    warned = [c for c in checks if c.verdict == "warn" or (c.verdict == "fail" and c.name in _FAILURES)]
+    return [check.summary for check in sorted(warned, key=importance)]
 
 
 def heading(marks: list[str]) -> str:
@@ -47,6 +55,6 @@ def statements(
         return [*fit.failed_assumptions, *(fit._findings.statements if fit._findings else estimates.statements(fit))]
     said = [fit._assessment.status(fit.posterior)]
     if projection is not None:
-        judged = advice.outcomes(projection)
+        judged = summaries(projection)
         said += [advice.question(judged[0]), *(advice.search(optimum) if optimum else ()), *map(advice.answer, judged)]
     return said

@@ -51,12 +51,16 @@ def _ratio(fit: Fit, projection: Projection | None, name: str, strategies: tuple
         fan(row[0], seasons, past, BLUE, "Fitted: ")
         row[0].set_ylabel(f"{short(capital(zone_name(zone)), 20)}\n({fit._assessment.headline[name].unit})")
         if projection:
+            under_scenario = projection._decision.stock.scenario_ratios.get(name)
+            shown = under_scenario if under_scenario in projection.draws else name
+            label = "Projected: " if shown == name else "Projected, against usual recruitment: "
             for panel, strategy in zip(row[1:], strategies, strict=True):
-                future = projection.draws[name].sel(strategy=strategy, zone=zone)
+                future = projection.draws[shown].sel(strategy=strategy, zone=zone)
                 joined = np.column_stack([np.quantile(past[:, -1], np.linspace(0, 1, len(future))), future.to_numpy()])
-                fan(panel, [seasons[-1], *future["season"].values], joined, ORANGE, "Projected: ")
-            for (reference, levels), (colour, dashes) in zip(projection._decision.levels.items(), cycle(_LINES)):
-                for panel in row if zone in levels and name in projection._decision.quantities[reference] else ():
+                fan(panel, [seasons[-1], *future["season"].values], joined, ORANGE, label)
+            references = projection._decision.references
+            for (reference, levels), (colour, dashes) in zip(references.levels.items(), cycle(_LINES)):
+                for panel in row if zone in levels and name in references.quantities[reference] else ():
                     panel.axhline(levels[zone], color=colour, ls=dashes, lw=1.2, label=f"Level: {short(reference, 30)}")
         row[0].set_ylim(bottom=0)
     for n, title in enumerate(["History", *strategies]):
@@ -86,8 +90,8 @@ def history(fit: Fit, mark: str) -> Picture:
 
 
 def kobe(fit: Fit, mark: str) -> list[Picture]:
-    """Of a model that has reference points at MSY."""
-    if "harvest_over_msy" not in fit.posterior:
+    """Of a converged model that has reference points at MSY."""
+    if "harvest_over_msy" not in fit.posterior or not fit.converged:
         return []
     biomass, harvest = (_past(fit.posterior, name, WHOLE_STOCK) for name in ("b_over_bmsy", "harvest_over_msy"))
     path, seasons = np.median([biomass, harvest], axis=1), fit.posterior["season"].values

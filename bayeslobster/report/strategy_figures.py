@@ -11,12 +11,13 @@ from bayeslobster.management.optimum import ALTERNATIVE, Optimum
 from bayeslobster.management.projection import Projection
 from bayeslobster.record import Chart
 from bayeslobster.report import charts, drawing
-from bayeslobster.report.advice import Outcome
-from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Picture, short
+from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Picture, short
+from bayeslobster.report.verdicts import StrategySummary
 from bayeslobster.schema import ANY, WHOLE_STOCK
 from bayeslobster.wording import capital, zone_name
 
 _STYLES = list(zip(cycle((BLUE, ORANGE, GREEN, PURPLE, "black")), "osD^v<>PX*", strict=False))
+_WORTH_DRAWING = 0.02  # a risk
 
 
 def _merit(projection: Projection) -> tuple[str, str]:
@@ -29,23 +30,63 @@ def _merit(projection: Projection) -> tuple[str, str]:
     )
 
 
-def trade_off(judged: list[Outcome], mark: str) -> Picture:
-    criterion, (name, title) = judged[0].criterion, _merit(judged[0].projection)
-    figure, ((risk, worth),) = drawing.grid(1, 2, 0.8 + 0.3 * len(judged), sharey=True)
-    table, places = judged[0].projection.comparison, np.arange(len(judged))
-    risk.errorbar(
-        table["risk"], places, xerr=2 * table["mcse"], fmt="s", color=ORANGE, label="Risk, with two Monte Carlo errors"
-    )
+def trade_off(judged: list[StrategySummary], mark: str) -> Picture:
+    """Each strategy's risk for the whole stock and for each zone, beside its value."""
+    projection = judged[0].projection
+    criterion = judged[0].criterion
+    merit, merit_title = _merit(projection)
+    zones = list(judged[0].zone_risks)
+    row_height = 0.3 + 0.05 * min(len(zones), 8)
+    figure, ((risk, worth),) = drawing.grid(1, 2, 0.6 + row_height * len(judged), sharey=True, width_ratios=[3, 2])
+    places = np.arange(len(judged))
+
+    shown = [WHOLE_STOCK, *zones] if judged[0].risk_if(zone=WHOLE_STOCK) else zones
+    if criterion.zone == ANY and (len(zones) > 1 or not shown):
+        shown = [ANY, *shown]
+    risks = {zone: [summary.risk_if(zone=zone) for summary in judged] for zone in shown}
+    offsets = (np.arange(len(risks)) - (len(risks) - 1) / 2) * 0.8 / len(risks)
+    zone_styles = cycle(zip(cycle((ORANGE, GREEN, PURPLE, SKY, GREY)), "D^v<>PX*", strict=False))
+    for offset, (zone, found) in zip(offsets, risks.items(), strict=True):
+        colour, shape = {WHOLE_STOCK: ("black", "s"), ANY: (BLUE, "o")}.get(zone) or next(zone_styles)
+        probabilities, errors = np.array([(each.probability, each.mcse) for each in found if each]).T
+        size = 7 if zone == criterion.zone else 4.5
+        label = capital(zone_name(zone))[:36]
+        risk.errorbar(probabilities, places + offset, xerr=2 * errors, fmt=shape, color=colour, ms=size, label=label)
     risk.axvline(criterion.acceptable, color=RED, ls="--", label="Acceptable risk")
     risk.set(xlim=(-0.02, 1.02), ylim=(len(judged) - 0.5, -0.5))
-    risk.set_xlabel(short(f'Risk of falling below "{criterion.reference}" ({zone_name(criterion.zone)})', 70))
-    risk.set_yticks(places, [short(each.strategy, 28) for each in judged])
+    risk.set_xlabel(short(f'Risk of falling below "{criterion.reference}", with two Monte Carlo errors', 80))
+    risk.set_yticks(places, [short(summary.strategy, 28) for summary in judged])
     risk.xaxis.set_major_formatter(PercentFormatter(1))
-    worth.hlines(places, table[f"{name}_q05"], table[f"{name}_q95"], BLUE, label="90% interval")
-    worth.plot(table[name], places, "o", color=BLUE, label="Mean")
-    worth.set_xlabel(title)
+
+    table = projection.comparison
+    worth.hlines(places, table[f"{merit}_q05"], table[f"{merit}_q95"], BLUE)
+    worth.plot(table[merit], places, "o", color=BLUE)
+    worth.set_xlabel(f"{merit_title}: mean and 90% interval")
     drawing.compact(worth.xaxis)
+    for panel in (risk, worth):
+        for place in places[::2]:
+            panel.axhspan(place - 0.5, place + 0.5, color="black", alpha=0.04, lw=0)
     return drawing.finish(figure, "What does each strategy risk, and what does it yield?", mark)
+
+
+def risk_by_parameter(projection: Projection, mark: str) -> list[Picture]:
+    table = projection._risk_by_parameter
+    if table.empty or table["risk"].max() < _WORTH_DRAWING:
+        return []
+    pictures = []
+    for strategies in batched(table["strategy"].unique(), len(_STYLES)):
+        figure, axes = drawing.panels(table["parameter"].nunique(), 2.2)
+        for panel, (parameter, rows) in zip(axes, table.groupby("parameter", sort=False), strict=True):
+            for strategy, (colour, shape) in zip(strategies, _STYLES, strict=False):
+                tenths = rows[rows["strategy"] == strategy]
+                panel.plot(tenths["value"], tenths["risk"], marker=shape, ms=4, color=colour, label=f" {strategy[:36]}")
+            panel.axhline(projection._decision.criterion.acceptable, color=RED, ls="--", label="Acceptable risk")
+            panel.set(xlabel=short(parameter, 50), ylabel="Risk, given that value")
+            panel.yaxis.set_major_formatter(PercentFormatter(1, 0))
+            drawing.compact(panel.xaxis)
+            panel.locator_params("x", nbins=6)
+        pictures.append(drawing.finish(figure, "How does the risk depend on the most influential parameters?", mark))
+    return pictures
 
 
 def frontier(projection: Projection, optimum: Optimum | None, mark: str) -> Picture:
@@ -70,7 +111,7 @@ def frontier(projection: Projection, optimum: Optimum | None, mark: str) -> Pict
     return drawing.finish(figure, "How much does more risk buy?", mark)
 
 
-def risk_over_time(judged: list[Outcome], mark: str) -> list[Picture]:
+def risk_over_time(judged: list[StrategySummary], mark: str) -> list[Picture]:
     criterion, pictures = judged[0].criterion, []
     for some in batched(judged, len(_STYLES)):
         table = pd.concat([each.risks for each in some])

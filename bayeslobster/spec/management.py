@@ -63,7 +63,14 @@ class Scenario(Section):
 
     like: Span | None = None
     collapse: Annotated[Collapse, BeforeValidator(lambda given: {} if given is True else given)] | None = None
-    steepness: Annotated[float, Field(gt=0.2, le=1)] | None = None
+    steepness: Annotated[float, Field(gt=0.2, le=1)] | None = None  # recruits at 20% of unfished eggs, over unfished
+    recruitment_lag: Annotated[int, Field(ge=1, le=20)] | None = None  # seasons from eggs to recruits
+
+    @model_validator(mode="after")
+    def _lag_needs_a_curve(self) -> Self:
+        if self.recruitment_lag and not self.steepness:
+            raise ValueError("recruitment_lag has no use without steepness. Add that, or remove it.")
+        return self
 
 
 class EconomicsSection(Section):
@@ -101,6 +108,7 @@ class Management(Section):
     risk_rule: RiskRule = RiskRule()
     horizon: Annotated[int, Field(ge=1, le=100)] = 5
     status_quo: Span | None = None
+    max_effort_multiplier: ByZone[PositiveFloat] | None = None  # the most effort in a season, over status quo's
     settlement: Scenario = Scenario()
     economics: EconomicsSection | None = None
     pool: dict[str, Share] = {}

@@ -15,6 +15,7 @@ from bayeslobster.management import quotas
 from bayeslobster.management.decision import keys_of, own_decision
 from bayeslobster.management.futures import Pool
 from bayeslobster.management.projection import project
+from bayeslobster.management.risk import USUALLY
 from bayeslobster.models.protocol import Assessment
 from bayeslobster.progress import Progress
 from bayeslobster.spec.study import BASE, Design
@@ -31,7 +32,7 @@ def _tables(fit: Fit) -> dict[str, pd.DataFrame]:
     if not (decision := own_decision(fit._assessment)):
         return {"quantities": quantities}
     found = project(pool := Pool.of(fit, decision), decision.management.strategies)
-    risks = found.comparison.filter(["strategy", "risk", "mcse", "catch", "net_present_value"])
+    risks = found.comparison.filter(["strategy", "risk", "mcse", "catch", "net_present_value", "probability_shortfall"])
     solved = [
         (f'the quota of "{name}"', "t", quotas.tonnes(pool, found._strategies[name], keys_of(name)), np.nan, np.nan)
         for name in found._solved
@@ -94,7 +95,12 @@ def run(design: Design, assessments: Mapping[str, Assessment], runner: Runner) -
 
 
 def preferred(risks: pd.DataFrame) -> pd.Series:
-    """One fit's most valuable strategy with an acceptable risk, and whether Monte Carlo error could turn that."""
+    """One fit's most valuable strategy with an acceptable risk, and whether Monte Carlo error could turn that.
+
+    A strategy whose quota usually cannot be caught is never preferred.
+    """
+    if "probability_shortfall" in risks:
+        risks = risks[risks["probability_shortfall"] <= USUALLY]
     merit = risks[
         "net_present_value" if "net_present_value" in risks and risks["net_present_value"].notna().all() else "catch"
     ]

@@ -158,7 +158,8 @@ def test_a_risk_s_sensitivity_is_what_reweighting_gives_and_a_turning_verdict_wa
     projection = future(example.fit, {"references": {"limit": 0.23}}, same={})
     risk = projection.comparison["risk"][0]
     rows = pd.DataFrame(verdicts(example.fit, projection)["risk_sensitivity"].table).set_index("source")
-    below = (projection.draws["egg_ratio"].sel(zone="all").min("season") < 0.23).values[0]
+    draws = projection.draws.sel(zone="all", strategy="same")
+    below = ((draws["egg_ratio"][:, 1:].min("season") < 0.23) | (draws["closing_egg_ratio"] < 0.23)).values
     weights = np.exp(0.01 * example.fit.tree["log_likelihood"]["egg_index"].sum("egg_index_row").values.ravel())
     assert rows.loc["egg_index", "change"] == pytest.approx(
         np.log(2) * (np.average(below, weights=weights) - risk) / 0.01, abs=0.005

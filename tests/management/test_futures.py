@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import optimize
 
 import bayeslobster as bl
@@ -81,13 +82,16 @@ def test_the_largest_quota_just_meets_each_form_of_rule(varied, rule):
     draws = bl.project(
         varied, management | {"strategies": {"at": {"quota_t": 0.9999 * quota}, "over": {"quota_t": 1.01 * quota}}}
     ).draws
-    below = draws["closing_egg_ratio" if rule.get("seasons") == "closing" else "egg_ratio"] < 0.15
-    below = below.sel(zone=["A", "B"]).any("zone") if "zones" in rule else below.sel(zone="all")
-    risk = (
-        below.mean("sample").max("season")
-        if rule.get("seasons") == "each"
-        else below.any(set(below.dims) & {"season"}).mean("sample")
+    # No strategy can change the first season's eggs, and the closing season's show the last season's fishing.
+    below = (
+        xr.concat([draws["egg_ratio"][..., 1:], draws["closing_egg_ratio"].expand_dims(season=[2008])], "season") < 0.15
     )
+    below = below.sel(zone=["A", "B"]).any("zone") if "zones" in rule else below.sel(zone="all")
+    risk = {
+        "throughout": below.any("season").mean("sample"),
+        "each": below.mean("sample").max("season"),
+        "closing": below.sel(season=2008).mean("sample"),
+    }[rule.get("seasons", "throughout")]
     assert risk[0] <= 0.25 < risk[1]
     assert solved.comparison["risk"][0] == pytest.approx(0.25, abs=0.01)
 
@@ -171,24 +175,6 @@ def test_settlement_can_collapse_or_repeat_chosen_seasons():
     np.testing.assert_allclose(relative({"like": 2002})[:, 2:], chosen.values[0, :, 0].repeat(3, axis=1), rtol=1e-5)
 
 
-@pytest.mark.parametrize("data", [{}, SETTLED])
-def test_recruits_can_fall_with_the_eggs_of_three_seasons_before(data):
-    fit = steady(
-        spec_of([100] * 6, data=data, options={"puerulus_lags": 2}), **({"puerulus_exponent": 1} if data else {})
-    )
-    free, tied = (
-        future(fit, {"settlement": each, "horizon": 6}, hard={"quota_t": 160}) for each in ({}, {"steepness": 0.6})
-    )
-    usual, eggs = (
-        fit.posterior["stock_egg_ratio_equilibrium"].values[0].mean(axis=1),
-        whole(tied, "egg_ratio_equilibrium", "hard"),
-    )
-    expected = (eggs / (0.4 + 2 * eggs)) / (usual / (0.4 + 2 * usual))[:, None]
-    ratio = whole(tied, "recruits", "hard") / whole(free, "recruits", "hard")
-    np.testing.assert_allclose(ratio[:, 3:], expected[:, :3], rtol=1e-5)
-    np.testing.assert_allclose(ratio[:, :2], 1)
-
-
 @pytest.mark.parametrize("scenario", [{}, {"steepness": 0.7}])
 def test_the_equilibrium_curve_is_where_a_long_projection_ends(scenario):
     fit = steady(spec_of(data={"effort": table(effort=[5] * 4)}), efficiency_creep=0)
@@ -226,8 +212,8 @@ def test_pooled_fits_give_the_weighted_risk(varied, tmp_path):
         future(varied, {"pool": {str(tmp_path): 0.2}}, same={})
     other.tree.attrs["converged"] = "yes"
     other.save(tmp_path / "fit.nc")
-    alone = [future(fit, {"references": {"limit": 0.25}}, same={}).comparison["risk"][0] for fit in (varied, other)]
-    pooled = future(varied, {"references": {"limit": 0.25}, "pool": {str(tmp_path): 0.2}}, same={})
+    alone = [future(fit, {"references": {"limit": 0.3}}, same={}).comparison["risk"][0] for fit in (varied, other)]
+    pooled = future(varied, {"references": {"limit": 0.3}, "pool": {str(tmp_path): 0.2}}, same={})
     assert abs(alone[0] - alone[1]) > 0.3
     assert pooled.comparison["risk"][0] == pytest.approx(0.8 * alone[0] + 0.2 * alone[1])
     assert pooled.draws["fit"].mean() == 0.2

@@ -26,6 +26,7 @@ def test_moving_the_quota_and_the_acceptable_risk_changes_what_is_shown(example,
     page.goto((example.out / "report.html").as_uri())
     row = (grid["risk"] - 0.3).abs().idxmin()
     assert 0.1 < grid["risk"][row] < 0.48
+    assert grid["probability_shortfall"][row] > 0.5
 
     page.fill("#explorer-quota", str(row - 1))
     page.keyboard.press("ArrowRight")
@@ -34,9 +35,9 @@ def test_moving_the_quota_and_the_acceptable_risk_changes_what_is_shown(example,
     assert page.inner_text("#explorer-value").startswith(
         f"A${wording.number(grid['net_present_value'][row] / 1e6)} million"
     )
-    for limit, verdict in ((5, "not acceptable"), (50, "acceptable")):
+    for limit, verdict in ((5, "not acceptable"), (50, "usually not caught")):
         page.fill("#explorer-limit", str(limit))
-        safe = grid[grid["risk"] + 2 * grid["mcse"] <= limit / 100]
+        safe = grid[(grid["risk"] + 2 * grid["mcse"] <= limit / 100) & (grid["probability_shortfall"] <= 0.5)]
         assert page.inner_text("#explorer-risk").endswith(f": {verdict}")
         assert page.inner_text("#explorer-largest").startswith(wording.number(safe["quota_t"].max()))
         assert page.locator("#explorer-bars .acceptable").count() == len(safe)

@@ -1,55 +1,17 @@
 import html
 import re
-from dataclasses import replace
 
 import pandas as pd
-import pytest
 
 import bayeslobster as bl
-from bayeslobster.report.advice import decision_row, outcomes
 from bayeslobster.report.statements import statements
 from bayeslobster.wording import number
 from tests.helpers import MANAGEMENT, known_fit, spec_of, table, zoned
 
 
-def test_the_report_is_offline_and_says_what_the_terminal_says(example):
+def test_the_report_is_offline(example):
     page = (example.out / "report.html").read_text("utf-8")
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
-    *said, _ = example.process.stdout.split("\n\n")
-    assert sum(line.startswith("Under") for line in said) == 5
-    for line in said:
-        assert line.removeprefix("Note: ") in html.unescape(page)
-    assert said[0].startswith("SIMULATED")
-
-
-def test_a_statement_quotes_the_tables(example):
-    risk = pd.read_csv(example.out / "risk.csv").set_index(["strategy", "quantity", "zone", "season", "reference"])
-    value = pd.read_csv(example.out / "value.csv").set_index(["strategy", "zone", "season"])
-    (line,) = [line for line in example.process.stdout.splitlines() if line.startswith('Under "Rules of 1991"')]
-    stated = float(re.search(r"the risk is (\d+)%", line)[1]) / 100
-    assert stated == pytest.approx(
-        risk.loc["Rules of 1991", "egg_ratio", "all", "any", "limit"]["probability_below"], abs=0.005
-    )
-    millions = float(re.search(r"A\$(\d+) million", line)[1])
-    assert millions == pytest.approx(value.loc["Rules of 1991", "all", "mean"]["net_value"] / 1e6, abs=0.5)
-
-
-def test_a_risk_within_two_errors_of_the_acceptable_one_is_not_called(example):
-    management = MANAGEMENT | {"references": {"limit": 0.23}}
-    projection = bl.project(example.fit, management)
-    row = outcomes(projection)[0].risk("all")
-    for errors, verdict in ((-3, "above"), (1, "too close to call against"), (3, "within")):
-        acceptable = row["probability_below"] + errors * row["mcse"]
-        projection._decision.criterion = replace(projection._decision.criterion, acceptable=acceptable)
-        assert outcomes(projection)[0].verdict() == verdict
-
-
-def test_the_table_does_not_say_a_plain_yes_when_a_zone_is_too_close_to_call(example):
-    projection = bl.project(example.fit, MANAGEMENT | {"references": {"limit": 0.14}})
-    acceptable = outcomes(projection)[0].risk("any")["probability_below"]
-    projection._decision.criterion = replace(projection._decision.criterion, acceptable=acceptable)
-    verdict = decision_row(outcomes(projection)[0])["Risk acceptable?"]
-    assert verdict == "Yes, but too close to call for at least one zone"
 
 
 def test_the_first_page_explains_its_own_terms_and_no_others(example):
@@ -65,7 +27,7 @@ def test_rounding_up_to_a_power_of_ten_adds_no_digit():
 def test_a_last_season_that_empties_the_stock_is_not_passed_in_silence(example):
     management = MANAGEMENT | {"references": {"limit": 0.14}, "strategies": {"raid": {"quota_t": [0, 0, 1e6]}}}
     *_, line = statements(example.fit, bl.project(example.fit, management), [])
-    assert re.search(r"In 2002, after the last season's fishing, it is .*, above the acceptable risk", line)
+    assert re.search(r"the risk is [^,]*, above the acceptable risk", line)
     assert "cannot be taken in full is over 99%" in line
 
 
@@ -91,6 +53,7 @@ def test_results_without_a_projection_remove_the_earlier_one(tmp_path):
         "summary.csv",
         "checks.json",
         "report.html",
+        "status.csv",
         "mine.txt",
     }
 
@@ -104,4 +67,4 @@ def test_a_zone_with_no_level_is_said_to_be_unjudged(example):
 def test_risk_that_no_strategy_can_change_is_pointed_out(example):
     projection = bl.project(example.fit, MANAGEMENT | {"references": {"limit": 0.25}})
     share = (projection.draws["egg_ratio"].sel(zone="all", season=1999) < 0.25).mean().item()
-    assert f"A risk of {share:.0%} is already incurred" in statements(example.fit, projection, [])[1]
+    assert f"already below the level is {share:.0%}" in statements(example.fit, projection, [])[1]

@@ -39,7 +39,7 @@ def test_a_danger_that_only_unsound_fits_show_is_told_without_their_numbers():
     assert "stand only in the tables: every combination with m 1 and age 3. " in left_out
     assert "does not change among the sound fits" in advice
     assert advice.endswith("suggest that no strategy is acceptable with: every combination with m 1 and age 3.")
-    assert question.endswith("in at least one of the 3 seasons 2004 to 2006. The acceptable risk is 20%.")
+    assert question.endswith("in at least one of the 3 seasons 2005 to 2007. The acceptable risk is 20%.")
     assert risk.endswith("to 8% (m 1, age 4, creep 5). A fit that is not sound puts it ABOVE the acceptable risk.")
     assert estimate.endswith("It may be lower still, by the fits that are not sound.")
     assert not any(number in line for line in found.statements for number in ("37", "0.13"))

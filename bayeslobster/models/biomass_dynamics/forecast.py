@@ -1,6 +1,6 @@
 """A surplus-production model carried on from the end of its fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,7 @@ from bayeslobster.fishery.regulations import COMMERCIAL
 from bayeslobster.models import autoregression, scenarios
 from bayeslobster.models.biomass_dynamics import equations
 from bayeslobster.models.biomass_dynamics.history import History
+from bayeslobster.models.effort_cap import within_cap
 from bayeslobster.models.protocol import flatten
 from bayeslobster.models.stock import Amounts, Batch, Forecast, Plan, Steer, base_of
 from bayeslobster.spec.management import Scenario
@@ -32,29 +33,44 @@ class BiomassForecast(Forecast):
         self.power, commercial = history.efficiency(creep, seasons), history.driver.sum(axis=(1, 2))
         per_tonne = -np.log1p(-draws["harvest_rate"]) / np.maximum(history.catch, 1e-300)
         self.effort = (per_tonne / history.efficiency(creep, history.seasons))[..., None] * history.driver[..., 0]
+        self.effort_by_step = self.effort[..., None]
         past = {name: draws[name] for name in ("biomass", "legal_biomass")} | {"effort": self.effort.sum(axis=-1)}
         self.past = _amounts(draws, past | {"catch": commercial + np.zeros((count, 1))})
 
-        anomaly, self.settlement = np.zeros(len(seasons)), None
+        normals = for_shocks.standard_normal((len(seasons), count)).T
+        self.settlement = None
+        self.remarks = []
         if history.has_settlement:
-            logs = self._settlement(count, len(seasons), scenario, for_settlement)
-            anomaly, first = history.at_lags(logs, seasons) - history.centre, history.settlement.index[0]
-            self.past["settlement"], self.settlement = (
-                np.exp(logs[:, np.array(each) - first, None]) for each in (history.seasons, seasons)
-            )
-        mean, sd = equations.shock(draws, np.nan_to_num(anomaly), np.isnan(anomaly), history.variance)
-        self.shocks = mean + sd * for_shocks.standard_normal((len(seasons), count)).T
+            usual, logs = self._settlement(count, len(seasons), scenario, for_settlement)
+            first = history.settlement.index[0]
+            self.past["settlement"] = np.exp(logs[:, np.array(history.seasons) - first, None])
+            self.settlement = np.exp(logs[:, np.array(seasons) - first, None])
+            self.shocks = self._shocks(history.at_lags(logs, seasons) - history.centre, normals)
+            usual_shocks = self._shocks(history.at_lags(usual, seasons) - history.centre, normals)
+            growth, usual_growth = (np.exp(shocks)[..., None] for shocks in (self.shocks, usual_shocks))
+            self.remarks = scenarios.effect(scenario, "legal biomass per tonne of stock", growth, usual_growth, seasons)
+        else:
+            self.shocks = self._shocks(np.zeros(len(seasons)), normals)
 
-    def _settlement(self, count: int, length: int, scenario: Scenario, rng: np.random.Generator) -> Floats:
-        """[sample, season] the index, with gaps and later seasons drawn from its own sd and autocorrelation."""
+    def _shocks(self, anomaly: Floats, normals: Floats) -> Floats:
+        """[sample, season] log shocks to production, from the log settlement anomaly at the lags."""
+        mean, sd = equations.shock(self.draws, np.nan_to_num(anomaly), np.isnan(anomaly), self.history.variance)
+        return mean + sd * normals
+
+    def _settlement(
+        self, count: int, length: int, scenario: Scenario, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """[sample, season] the log index, without the scenario and with it.
+
+        Gaps and later seasons are drawn from the index's own sd and autocorrelation.
+        """
         logs, (for_gaps, for_later, for_scenario) = self.history.settlement, rng.spawn(3)
         sd, correlation = logs.std(), np.clip(np.nan_to_num(logs.autocorr()), 0, 0.9)
         past = np.where(logs.isna(), sd * for_gaps.standard_normal((count, 1, len(logs))), logs)
         shocks = for_later.standard_normal((length, 1, count)).T
         later = autoregression.draw(0.0, sd, correlation, shocks, last=past[..., -1:])
-        return np.concatenate([past, scenarios.reshaped(scenario, past, logs.index, later, for_scenario)], axis=-1)[
-            :, 0
-        ]
+        changed = scenarios.reshaped(scenario, past, logs.index, later, for_scenario)
+        return np.concatenate([past, later], axis=-1)[:, 0], np.concatenate([past, changed], axis=-1)[:, 0]
 
     def prepare(self, plan: Plan) -> Plan:
         return plan
@@ -67,6 +83,33 @@ def _amounts(draws: dict[str, Floats], found: dict[str, Floats]) -> Amounts:
     bases = {base_of("b_over_bmsy"): draws["bmsy"], base_of("b_over_k"): draws["capacity"]}
     found = found | {name: each[:, None] * np.ones(found["biomass"].shape) for name, each in bases.items()}
     return {name: each[..., None] for name, each in found.items()}
+
+
+@dataclass(frozen=True)
+class _Season:
+    """One season's legal biomass and planned fishing. Arrays are over [sample]."""
+
+    legal_biomass: Floats
+    quota: float
+    recreational: float
+    effort: Floats
+    power: Floats
+
+    def fished(self, scale: Floats) -> tuple[Floats, Floats, Floats]:
+        """Commercial catch, recreational catch and commercial effort, at multiples of the commercial plan."""
+        legal = self.legal_biomass
+        recreational_rate = np.minimum(self.recreational / legal, _GREATEST_HARVEST)
+        wanted = scale * self.quota + legal * _harvest(scale * self.effort * self.power, recreational_rate)
+        share_taken = np.minimum(1, _GREATEST_HARVEST * legal / np.maximum(wanted + self.recreational, 1e-300))
+        catch = share_taken * wanted
+        total = share_taken * (wanted + self.recreational)
+        fishing = -np.log1p(-total / legal) * catch / np.maximum(total, 1e-300)
+        return catch, share_taken * self.recreational, fishing / self.power
+
+    def effort_at(self, scale: Floats, rows: NDArray[np.intp]) -> Floats:
+        """[row, the one zone]"""
+        some = replace(self, legal_biomass=self.legal_biomass[rows], effort=self.effort[rows], power=self.power[rows])
+        return some.fished(scale[:, 0])[2][:, None]
 
 
 @dataclass(frozen=True)
@@ -88,7 +131,7 @@ class _Batch(Batch):
         by_tonne = {name: each[0, eras, :, 0, 0, 0] / classes.mass[0, 0, 0, 0] for name, each in plan.worth.items()}
         return {name: catch * (shares * each).sum(axis=-1) for name, each in by_tonne.items()}
 
-    def run(self, plan: Plan, steer: Steer | None = None) -> Amounts:
+    def run(self, plan: Plan, steer: Steer | None = None, most_effort: Floats | None = None) -> Amounts:
         forecast, samples, effort = self.forecast, self.samples, self._effort(plan)
         names = ("biomass", "legal_biomass", "catch", "recreational_catch", "effort")
         found, biomass = np.empty((len(names), *effort.shape[:2])), np.exp(self.draws["log_biomass"][:, -1])
@@ -100,17 +143,15 @@ class _Batch(Batch):
             return amounts | ({} if forecast.settlement is None else {"settlement": forecast.settlement[samples, :t]})
 
         for t, (quota, recreational) in enumerate(plan.catch.sum(axis=(1, 2))):
-            scale, power = steer(t, so_far(t))[:, 0] if steer else 1.0, forecast.power[samples, t]
-            legal = biomass * np.exp(
-                equations.log_growth(self.draws, np.log(biomass)[:, None])[:, 0] + forecast.shocks[samples, t]
-            )
-            fishing = scale * effort[:, t].sum(axis=-1) * power
-            wanted = scale * quota + legal * _harvest(fishing, np.minimum(recreational / legal, _GREATEST_HARVEST))
-            taken = np.minimum(1, _GREATEST_HARVEST * legal / np.maximum(wanted + recreational, 1e-300))
-            total = taken * (wanted + recreational)
-            fishing = -np.log1p(-total / legal) * taken * wanted / np.maximum(total, 1e-300)
-            found[..., t] = biomass, legal, taken * wanted, taken * recreational, fishing / power
-            biomass = np.maximum(legal - total, 1e-12 * self.draws["capacity"])
+            growth = equations.log_growth(self.draws, np.log(biomass)[:, None])[:, 0]
+            legal = biomass * np.exp(growth + forecast.shocks[samples, t])
+            season = _Season(legal, quota, recreational, effort[:, t].sum(axis=-1), forecast.power[samples, t])
+            scale = steer(t, so_far(t)) if steer else np.ones((len(samples), 1))
+            if most_effort is not None:
+                scale = within_cap(season.effort_at, scale, most_effort[:, t])
+            catch, recreational_catch, exerted = season.fished(scale[:, 0])
+            found[..., t] = biomass, legal, catch, recreational_catch, exerted
+            biomass = np.maximum(legal - catch - recreational_catch, 1e-12 * self.draws["capacity"])
         return so_far(len(plan.catch))
 
     def steady(self, plan: Plan, multiples: Floats) -> Amounts:

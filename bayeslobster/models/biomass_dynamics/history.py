@@ -92,7 +92,8 @@ class History(Stock):
         if scenario.steepness:
             raise InputError(f"{place}: in this model production already falls with biomass. Remove `steepness`.")
         if self.has_settlement:
-            return scenarios.describe(scenario, "settlement", self.settlement.index, place)
+            said = scenarios.describe(scenario, "settlement", self.settlement.index, place)
+            return f"{said} It does not depend on biomass."
         if scenario != Scenario():
             raise InputError(f"{place}: the fit has no puerulus table, so no settlement to change. Remove it.")
         return "Future shocks to production are as large as the fitted ones, and independent between seasons."

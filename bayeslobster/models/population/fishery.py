@@ -34,10 +34,12 @@ class Fishery(Stock):
     """What `Stock` declares is by zone. `rules`, `located`, `area_catch` and `area_driver` are the same by area."""
 
     amount, ratios = "eggs", {"egg_ratio": ("egg_ratio", "egg_ratio_equilibrium")}
+    scenario_ratios = {"egg_ratio": "egg_ratio_usual_recruitment"}
     words = {
         "eggs": "egg production",
         "egg_ratio": "egg ratio",
         "egg_ratio_equilibrium": "egg ratio at mean recruitment",
+        "egg_ratio_usual_recruitment": "egg ratio against usual recruitment",
     }
 
     def __init__(self, spec: Spec, options: Options, tables: dict[str, Data], structure: type[Structure]) -> None:
@@ -113,13 +115,24 @@ class Fishery(Stock):
         rows = [*self.spec.regulations, *changes]
         return Rulebook(rows, seasons, self.zones, self.calendar, self.structure.classes, self.spec.biology.berried)
 
+    def recruitment_lag(self, scenario: Scenario) -> int:
+        """Seasons from eggs to recruits. By default larvae settle after one, and recruit at the shortest lag."""
+        return scenario.recruitment_lag or 1 + min(self.options.puerulus_lags)
+
     def describe(self, scenario: Scenario, place: str) -> str:
         if self.settlement is None:
-            return scenarios.describe(scenario, "recruitment", self.cohorts, place)
-        delay = min(self.options.puerulus_lags) + int(np.ceil(self.structure.entry_years))
-        said = scenarios.describe(scenario, "settlement", self.settlement.seasons, place)
-        return said + f" It first reaches the catch in about {self.settlement.seasons.stop + delay}." * (
-            scenario != Scenario()
+            said = scenarios.describe(scenario, "recruitment", self.cohorts, place)
+        else:
+            said = scenarios.describe(scenario, "settlement", self.settlement.seasons, place)
+            if scenario.like or scenario.collapse:
+                delay = min(self.options.puerulus_lags) + int(np.ceil(self.structure.entry_years))
+                said += f" It first reaches the catch in about {self.settlement.seasons.stop + delay}."
+        if not scenario.steepness:
+            return f"{said} Recruitment does not depend on egg production."
+        return (
+            f"{said} Recruits follow the whole stock's egg production of {self.recruitment_lag(scenario)} seasons "
+            f"before, on a Beverton-Holt curve of steepness {scenario.steepness:g} that passes through each draw's "
+            "mean eggs and recruits of the fitted seasons."
         )
 
     def forecast(self, tree: "xr.DataTree", seasons: range, scenario: Scenario, rng: np.random.Generator) -> Forecast:

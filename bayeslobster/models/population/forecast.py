@@ -1,7 +1,7 @@
 """A population model carried on from the end of its fit, or run again from its start."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,18 @@ from bayeslobster.dynamics import engine
 from bayeslobster.dynamics.engine import Layout
 from bayeslobster.dynamics.seasons import EFFORT, EGGS, LANDINGS, LEGAL, Draws, Season, advance, in_threads
 from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, RECREATIONAL
+from bayeslobster.models.effort_cap import within_cap
 from bayeslobster.models.population.equations import Population, Tally, census
-from bayeslobster.models.population.fishery import LEAD, Fishery
+from bayeslobster.models.population.fishery import Fishery
 from bayeslobster.models.population.recruitment import Recruitment
 from bayeslobster.models.protocol import flatten
 from bayeslobster.models.stock import Amounts, Batch, Forecast, Plan, Steer, base_of
+from bayeslobster.models.stock_recruit import BevertonHolt
 from bayeslobster.spec.management import Scenario
 
-_DYNAMIC, _STEADY = base_of("egg_ratio"), base_of("egg_ratio_equilibrium")
+_DYNAMIC = base_of("egg_ratio")
+_STEADY = base_of("egg_ratio_equilibrium")
+_USUAL = base_of("egg_ratio_usual_recruitment")
 _GEARS_KEPT = 64
 
 
@@ -40,26 +44,28 @@ class PopulationForecast(Forecast):
             flatten(tree["posterior"].to_dataset()),
             flatten(tree["state"].to_dataset()),
         )
-        self.replays, self.recruitment = (
-            seasons.start in fishery.seasons,
-            Recruitment(fishery, draws, seasons, scenario, rng),
-        )
+        self.replays = seasons.start in fishery.seasons
+        self.has_scenario = scenario != Scenario()
+        self.recruitment = Recruitment(fishery, draws, seasons, scenario, rng)
+        self.remarks = self.recruitment.remarks
+        self.cautions = _proportional_draws(self.recruitment.curve)
         self.area_effort = state["fishing"] / fishery.power(draws, fishery.seasons)
         # Areas' efforts add up in the unit that the fit was conditioned on.
         self.unit = fishery.area_driver.sum(axis=(0, 1)) / self.area_effort.sum(axis=(1, 2))
+        self.effort_by_step = areas.total(self.area_effort * self.unit[:, None, None], -1)
         self.area_timing = state["landings"].mean(axis=0, dtype=float)
         self.timing = areas.total(self.area_timing, -1)
 
         self.past = {name: draws[name].swapaxes(1, 2) for name in ("eggs", "legal_biomass", "recruits")}
         self.past |= {
             "catch": areas.total(state["landings"].sum(axis=2, dtype=float), -1),
-            "effort": areas.total(self.area_effort.sum(axis=2) * self.unit[:, None], -1),
+            "effort": self.effort_by_step.sum(axis=2),
             _DYNAMIC: (draws["eggs"] / draws["egg_ratio"]).swapaxes(1, 2),
             _STEADY: state["equilibrium_eggs"][:, None].repeat(len(fishery.seasons), axis=1),
         }
-        if fishery.settlement:
-            fitted = Recruitment(fishery, draws, range(fishery.seasons[0], fishery.seasons[-1] + 1), Scenario(), rng)
-            self.past["settlement"] = self.mean_by_zone(fitted.of(np.arange(len(self.unit)))["settlement"])
+        fitted = Recruitment(fishery, draws, range(fishery.seasons[0], fishery.seasons[-1] + 1), Scenario(), rng)
+        if fitted.settlement is not None:
+            self.past["settlement"] = self.mean_by_zone(fitted.settlement)
         self._sample = self.of_draw(0)
         self.bytes_a_sample = 2 * sum(each.nbytes for each in self._sample)
         self._gears: dict[Any, tuple[Any, Population]] = {}
@@ -114,12 +120,25 @@ class PopulationForecast(Forecast):
             used, own = np.unique(regimes, return_inverse=True)
             gear = (each[:, used].reshape(2, len(used), each.shape[2], -1) for each in shares)
             seasons.append(Season.of(*self._fixed, *gear, catch[t], plan.effort[t][:, zone], own, by_catch))
-        if not (self.replays or self._sample.growing_in.size):  # the closing season is then wanted for its eggs alone
+        # The closing season may be wanted for its eggs alone.
+        if not (self.replays or self._sample.growing_in.size or plan.caps_effort):
             seasons[-1] = seasons[-1].until(self.fishery.spawning_step + 1)
         return _Prepared(plan, seasons, population.layout)
 
     def batch(self, samples: NDArray[np.intp]) -> Batch:
         return _Batch(self, samples)
+
+
+def _proportional_draws(curve: BevertonHolt | None) -> list[str]:
+    if curve is None or not curve.is_proportional.any():
+        return []
+    enough = 1 / (1 + 4 * np.quantile(curve.mean_egg_ratio, 0.05))
+    return [
+        f"In {curve.is_proportional.sum():,} of {curve.is_proportional.size:,} draws, a stock of steepness "
+        f"{curve.steepness:g} could not have lasted at the fitted egg production. There recruits are in proportion to "
+        "eggs, so the stock collapses under heavier fishing than the past's, and grows without limit under lighter. "
+        f"A steepness above {enough:.2f} suits 95% of the draws."
+    ]
 
 
 class _Batch(Batch):
@@ -134,11 +153,12 @@ class _Batch(Batch):
             if name in forecast.draws
         }
         self.power = np.ascontiguousarray(self.fishery.power(creep, forecast.seasons).swapaxes(0, 1))
-        self.coming, self._usual, self._unfished = (
-            forecast.recruitment.of(samples),
-            dict[bytes, Floats](),
-            list[Floats](),
-        )
+        recruitment = forecast.recruitment
+        self.recruits = recruitment.recruits[samples]
+        self.curve = recruitment.curve and recruitment.curve.of_samples(samples)
+        self.equilibrium_eggs = forecast.state["equilibrium_eggs"][samples]  # [sample, zone]
+        self._usual: dict[bytes, Floats] = {}
+        self._unfished: dict[str, Floats] = {}
 
     def _start(self, name: str) -> Floats:
         return self.forecast.state[name][self.samples].reshape(len(self.samples), -1)
@@ -170,47 +190,98 @@ class _Batch(Batch):
         by_area = {name: found[..., n] for name, n in names.items()} | {"recruits": recruits}
         by_area["effort"] = found[..., EFFORT] * self.forecast.unit[self.samples, None]
         amounts = {name: self.fishery.areas.total(each, -1) for name, each in by_area.items()}
-        steady = np.broadcast_to(self.forecast.state["equilibrium_eggs"][self.samples, None], amounts["eggs"].shape)
+        steady = np.broadcast_to(self.equilibrium_eggs[:, None], amounts["eggs"].shape)
         return amounts | {_DYNAMIC: steady, _STEADY: steady}
 
-    def run(self, prepared: _Prepared, steer: Steer | None = None) -> Amounts:
-        forecast, fishery, samples, coming = self.forecast, self.fishery, self.samples, self.coming
-        numbers, never = (
-            self._start("first_numbers" if forecast.replays else "numbers"),
-            self._start("unfished_numbers"),
-        )
-        responds, scale = bool(forecast.recruitment.steepness), np.ones(coming["recruits"][:, 0].shape)
-        dynamic = fishery.options.unfished == "dynamic" and not forecast.replays
-        # Unless recruitment responds to fishing, every plan has the same unfished stock.
-        unfished, width = [] if responds else self._unfished, LANDINGS + len(FLEETS) + len(prepared.plan.worth)
-        found = np.empty((len(samples), len(prepared.seasons), scale.shape[1], width))
+    def _response(self, eggs: Floats, t: int) -> Floats:
+        """[sample, 1] the curve's multiple for the eggs of projected season t, from [sample, season, area] eggs.
+
+        Season -1 is the last fitted one.
+        """
+        assert self.curve
+        if t < 0:
+            egg_ratio = self.forecast.draws["stock_egg_ratio_equilibrium"][self.samples, -1]
+        else:
+            egg_ratio = eggs[:, t].sum(axis=-1) / self.equilibrium_eggs.sum(axis=-1)
+        return self.curve.recruits(egg_ratio)[:, None]
+
+    def _recruits(self, eggs: Floats, t: int) -> Floats:
+        """[sample, area] in season t, of a stock whose earlier seasons had these [sample, season, area] eggs."""
+        recruitment = self.forecast.recruitment
+        if self.curve and recruitment.follows_eggs(t):
+            return self.recruits[:, t] * self._response(eggs, t - recruitment.lag)
+        return self.recruits[:, t]
+
+    def _unfished_eggs(self, prepared: _Prepared, *, under_scenario: bool) -> Floats:
+        """[sample, season, zone] of the stock that was never fished. Under a steepness it breeds from its own eggs."""
+        numbers = self._start("unfished_numbers")
+        usual = self.forecast.recruitment.usual[self.samples]
+        eggs = np.empty(usual.shape)
+        for t in range(len(prepared.seasons)):
+            recruits = self._recruits(eggs, t) if under_scenario else usual[:, t]
+            eggs[:, t] = self._season(prepared, t, numbers, recruits, None)[..., EGGS]
+        return self.fishery.areas.total(eggs, -1)
+
+    def _bases(self, prepared: _Prepared) -> dict[str, Floats]:
+        """[sample, season, zone] what eggs are divided by in each egg ratio, which is the same for every plan."""
+        forecast = self.forecast
+        if forecast.replays:
+            return {_DYNAMIC: forecast.past[_DYNAMIC][self.samples]}
+        if not self._unfished:
+            for base in (_DYNAMIC, _USUAL) if forecast.has_scenario else (_DYNAMIC,):
+                if self.fishery.options.unfished == "dynamic":
+                    self._unfished[base] = self._unfished_eggs(prepared, under_scenario=base == _DYNAMIC)
+                else:
+                    self._unfished[base] = self.equilibrium_eggs[:, None].repeat(len(prepared.seasons), axis=1)
+        return self._unfished
+
+    def _as_assessed(self, amounts: Amounts) -> Amounts:
+        """A control rule's levels are on the fit's scale, whose unfished stock does not breed from its own eggs."""
+        return amounts | {_DYNAMIC: amounts[_USUAL]} if self.curve else amounts
+
+    def _effort_at(
+        self, prepared: _Prepared, t: int, numbers: Floats, recruits: Floats, scale: Floats, rows: NDArray[np.intp]
+    ) -> Floats:
+        """[row, zone] that season t would need in some of this batch's samples, at multiples of the plan's fishing."""
+        areas = self.fishery.areas
+        fishing = scale[:, areas.zone], self._usual_effort(prepared.plan)[t, rows], self.power[t, rows]
+        draws = self.draws if len(rows) == len(numbers) else Draws(*(each[rows] for each in self.draws))
+        season = prepared.seasons[t], prepared.layout, self.fishery.spawning_step
+        found = advance(numbers[rows], recruits[rows], *fishing, draws, *season)
+        return areas.total(found[..., EFFORT] * self.forecast.unit[self.samples[rows]], -1)
+
+    def run(self, prepared: _Prepared, steer: Steer | None = None, most_effort: Floats | None = None) -> Amounts:
+        forecast = self.forecast
+        recruitment = forecast.recruitment
+        numbers = self._start("first_numbers" if forecast.replays else "numbers")
+        bases = self._bases(prepared)
+        recruits = np.empty(self.recruits.shape)
+        settlement = None if recruitment.settlement is None else recruitment.settlement[self.samples]
+        found = np.empty((*recruits.shape, LANDINGS + len(FLEETS) + len(prepared.plan.worth)))
+        eggs = found[..., EGGS]
 
         def so_far(t: int) -> Amounts:
-            amounts = self._amounts(prepared, found[:, :t], coming["recruits"][:, :t])
-            if forecast.replays:
-                amounts[_DYNAMIC] = forecast.past[_DYNAMIC][samples, :t]
-            elif dynamic and t:
-                amounts[_DYNAMIC] = np.stack(unfished[:t], axis=1)
-            if "settlement" in coming:
-                amounts["settlement"] = forecast.mean_by_zone(coming["settlement"][:, :t])
+            amounts = self._amounts(prepared, found[:, :t], recruits[:, :t])
+            amounts |= {name: base[:, :t] for name, base in bases.items()}
+            if settlement is not None:
+                amounts["settlement"] = forecast.mean_by_zone(settlement[:, :t])
             return amounts
 
-        for t in range(len(prepared.seasons)):
-            if responds:
-                steady = forecast.state["equilibrium_eggs"][samples].sum(axis=-1, keepdims=True)
-                coming = forecast.recruitment.of(samples, found[:, :t, :, EGGS].sum(axis=-1) / steady)
-            if steer:
-                scale = steer(t, so_far(t))[:, fishery.areas.zone]
-            found[:, t] = self._season(prepared, t, numbers, coming["recruits"][:, t], scale)
-            if dynamic and len(unfished) == t:
-                eggs = self._season(prepared, t, never, coming["recruits"][:, t], None)[..., EGGS]
-                unfished.append(fishery.areas.total(eggs, -1))
+        for t, season in enumerate(forecast.seasons):
+            recruits[:, t] = self._recruits(eggs, t)
+            if self.curve and settlement is not None and not recruitment.settlement_is_known(season):
+                settlement[:, t] *= self._response(eggs, t - 1)  # the index falls as the recruits will
+            scale = steer(t, self._as_assessed(so_far(t))) if steer else np.ones(self.equilibrium_eggs.shape)
+            if most_effort is not None:
+                effort_at = partial(self._effort_at, prepared, t, numbers, recruits[:, t])
+                scale = within_cap(effort_at, scale, most_effort[:, t])
+            found[:, t] = self._season(prepared, t, numbers, recruits[:, t], scale[:, self.fishery.areas.zone])
         return so_far(len(prepared.seasons))
 
     def steady(self, prepared: _Prepared, multiples: Floats) -> Amounts:
         """At each draw's mean recruitment, unless that responds to fishing."""
-        forecast, season, draws, layout = self.forecast, prepared.seasons[0], self.draws, prepared.layout
-        recruits = np.exp(forecast.draws["log_recruits"][self.samples][..., LEAD:]).mean(axis=-1)
+        season, draws, layout = prepared.seasons[0], self.draws, prepared.layout
+        recruits = self.forecast.recruitment.fitted_mean[self.samples]
         per_area, numbers = (
             draws.setose.shape[1] // recruits.shape[1],
             np.empty((*multiples.T.shape, draws.setose.shape[1])),
@@ -228,8 +299,14 @@ class _Batch(Batch):
             [self._season(prepared, 0, own, recruits, scale) for own, scale in zip(numbers, scales, strict=True)], 1
         )
         amounts = self._amounts(prepared, found, recruits[:, None].repeat(multiples.shape[1], axis=1))
-        lasting = forecast.recruitment.sustained(self.samples, amounts["eggs"].sum(-1) / amounts[_STEADY].sum(-1))
-        return {
-            name: each if name in ("effort", _DYNAMIC, _STEADY) else each * lasting[..., None]
-            for name, each in amounts.items()
+        if self.curve is None:
+            return amounts
+        spawning_potential = amounts["eggs"].sum(axis=-1) / amounts[_STEADY].sum(axis=-1)
+        fished = self.curve.equilibrium(spawning_potential)[..., None]
+        unfished = self.curve.equilibrium(np.ones(spawning_potential.shape))[..., None]
+        multiples_of = {
+            "effort": 1,
+            _STEADY: 1,
+            _DYNAMIC: unfished if self.fishery.options.unfished == "dynamic" else 1,
         }
+        return {name: amount * multiples_of.get(name, fished) for name, amount in amounts.items()}

@@ -4,23 +4,28 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bayeslobster import wording
 from bayeslobster.arrays import Floats
 from bayeslobster.models import scenarios
 from bayeslobster.models.autoregression import continue_series
+from bayeslobster.models.stock_recruit import BevertonHolt
 from bayeslobster.spec.management import Scenario
 
 if TYPE_CHECKING:
     from bayeslobster.models.population.fishery import Fishery
 
-_RELATION = ("median_recruits", "median_settlement", "puerulus_exponent", "puerulus_weight")
-
 
 class Recruitment:
     """Settlement that has been observed drives the next recruits, and later settlement is simulated.
 
-    A scenario acts on that later settlement or, in a model without any, on recruitment.
+    A scenario acts on that later settlement or, in a model without any, on recruitment. Arrays are over
+    [sample, season, area].
+
+    usual       recruits with no scenario
+    recruits    recruits under the scenario, if egg production were at its fitted mean
+    settlement  under the scenario, relative to its median, or None if the fit has no puerulus table
+    curve       how recruits follow egg production, or None if the scenario states no steepness
     """
 
     def __init__(
@@ -31,62 +36,93 @@ class Recruitment:
         scenario: Scenario,
         rng: np.random.Generator,
     ) -> None:
-        def onward(past: Floats, prefix: str, generator: np.random.Generator) -> Floats:
-            sd, correlation = draws[f"{prefix}_sd"][..., None], draws[f"{prefix}_autocorrelation"][:, None, None]
-            return continue_series(past, 0.0, sd, correlation, len(seasons), generator)
+        self.fishery = fishery
+        self.draws = draws
+        self.seasons = seasons
+        for_deviations, for_settlement, for_scenario = rng.spawn(3)
 
-        self.fishery, self.seasons, self.steepness = fishery, seasons, scenario.steepness
-        self.values = {name: draws[name] for name in _RELATION if name in draws}
-        self.usual_eggs = draws["stock_egg_ratio_equilibrium"].mean(axis=-1)
-        self.last_eggs = draws["stock_egg_ratio_equilibrium"][:, -1]
-        for_deviation, for_settlement, for_scenario = rng.spawn(3)
-        self.log_settlement = logs = draws.get("log_settlement")
-        past = draws["log_recruits"] - fishery.expected_log_recruits(draws, logs, fishery.cohorts)
-        self.deviation = onward(past, "recruitment", for_deviation)
-        if seasons.start in fishery.seasons:
-            self.deviation = past[..., -len(seasons) :]
-        elif fishery.settlement is None or logs is None:
-            self.deviation = scenarios.reshaped(scenario, past, fishery.cohorts, self.deviation, for_scenario)
+        log_settlement = draws.get("log_settlement")
+        past_deviations = draws["log_recruits"] - fishery.expected_log_recruits(draws, log_settlement, fishery.cohorts)
+        if seasons.start in fishery.seasons:  # a replay of history
+            self.usual = self.recruits = self._recruits(log_settlement, past_deviations[..., -len(seasons) :])
+        elif fishery.settlement is None:
+            deviations = self._continued(past_deviations, "recruitment", for_deviations)
+            changed = scenarios.reshaped(scenario, past_deviations, fishery.cohorts, deviations, for_scenario)
+            self.usual = self._recruits(None, deviations)
+            self.recruits = self._recruits(None, changed)
         else:
+            deviations = self._continued(past_deviations, "recruitment", for_deviations)
             median = np.log(draws["median_settlement"])[..., None]
-            later = onward(logs - median, "settlement", for_settlement)
-            later = scenarios.reshaped(scenario, logs - median, fishery.settlement.seasons, later, for_scenario)
-            self.log_settlement = np.concatenate([logs, median + later], axis=-1)
+            past = draws["log_settlement"] - median
+            later = self._continued(past, "settlement", for_settlement)
+            changed = scenarios.reshaped(scenario, past, fishery.settlement.seasons, later, for_scenario)
+            log_settlement = median + np.concatenate([past, changed], axis=-1)
+            self.usual = self._recruits(median + np.concatenate([past, later], axis=-1), deviations)
+            self.recruits = self._recruits(log_settlement, deviations)
+        self.settlement = self._relative_settlement(log_settlement)
+        self.remarks = scenarios.effect(scenario, "recruitment", self.recruits, self.usual, seasons)
 
-    def response(self, samples: NDArray[np.intp], egg_ratio: Floats) -> Floats:
-        """[sample, ...] the multiple of settlement that eggs give. It is 1 at the mean eggs of the fitted seasons."""
-        own, usual = (
-            scenarios.beverton_holt(each, self.steepness or 1) for each in (egg_ratio, self.usual_eggs[samples, None])
-        )
-        return np.maximum(own / usual, 1e-12)
+        self.fitted_mean = np.exp(draws["log_recruits"][..., -len(fishery.seasons) :]).mean(axis=-1)  # [sample, area]
+        self.lag = fishery.recruitment_lag(scenario)
+        self.curve = None
+        if scenario.steepness:
+            self.curve = BevertonHolt(scenario.steepness, draws["stock_egg_ratio_equilibrium"].mean(axis=-1))
+            # At the fitted mean eggs the curve gives the fitted mean recruits, which the long-run mean need not be.
+            to_fitted_mean = (self.fitted_mean / self._long_run_mean())[:, None]
+            follows = np.array([self.follows_eggs(t) for t in range(len(seasons))])
+            self.recruits = self.recruits * np.where(follows[:, None], to_fitted_mean, 1)
+            self.remarks += _unfished_recruitment(self.curve)
 
-    def of(self, samples: NDArray[np.intp], egg_ratio: Floats | None = None) -> dict[str, Floats]:
-        """`recruits` and any `settlement`, over [sample, season, area].
+    def settlement_is_known(self, season: int) -> bool:
+        return self.fishery.settlement is not None and season < self.fishery.settlement.seasons.stop
 
-        `egg_ratio` is the whole stock's at mean recruitment, in the seasons run so far. Eggs settle a season later.
+    def follows_eggs(self, t: int) -> bool:
+        """Whether the recruits of projected season t, from 0, are left to the curve.
+
+        Those that were spawned before the last fitted season are not, nor those whose settlement has been seen.
         """
-        fishery, settlement, seasons = self.fishery, self.fishery.settlement, self.seasons
-        values, deviation = {name: each[samples] for name, each in self.values.items()}, self.deviation[samples]
-        shift = np.zeros((len(samples), 1, len(seasons)))
-        if egg_ratio is not None:
-            known = np.column_stack([self.last_eggs[samples], egg_ratio])[:, : len(seasons)]
-            shift[:, 0, : known.shape[1]] = np.log(self.response(samples, known))
-        if settlement is None or self.log_settlement is None:
-            delayed = np.pad(shift, [(0, 0), (0, 0), (min(fishery.options.puerulus_lags), 0)])[..., : len(seasons)]
-            return {"recruits": (values["median_recruits"][..., None] * np.exp(deviation + delayed)).swapaxes(1, 2)}
-        logs, now = self.log_settlement[samples], seasons.start - settlement.seasons.start + np.arange(len(seasons))
-        now = np.minimum(now, logs.shape[-1] - 1)
-        logs[..., now] += shift * (np.array(seasons) >= settlement.seasons.stop)
-        recruits = np.exp(fishery.expected_log_recruits(values, logs, seasons) + deviation)
-        relative = (np.exp(logs[..., now]) / values["median_settlement"][..., None])[:, settlement.series_of_area]
-        return {"recruits": recruits.swapaxes(1, 2), "settlement": relative.swapaxes(1, 2)}
+        last_settled = self.seasons[t] - min(self.fishery.options.puerulus_lags)
+        return t - self.lag >= -1 and not self.settlement_is_known(last_settled)
 
-    def sustained(self, samples: NDArray[np.intp], egg_ratio: Floats) -> Floats:
-        """[sample, level] the multiple of mean recruitment that lasts, given the egg ratios at that mean."""
-        power, multiple = (
-            self.values.get("puerulus_exponent", np.ones((len(self.last_eggs), 1)))[samples],
-            np.ones(egg_ratio.shape),
-        )
-        for _ in range(200 if self.steepness else 0):
-            multiple = self.response(samples, egg_ratio * multiple) ** power.mean(axis=1, keepdims=True)
-        return multiple
+    def _continued(self, past: Floats, process: str, rng: np.random.Generator) -> Floats:
+        sd = self.draws[f"{process}_sd"][..., None]
+        correlation = self.draws[f"{process}_autocorrelation"][:, None, None]
+        return continue_series(past, 0.0, sd, correlation, len(self.seasons), rng)
+
+    def _recruits(self, log_settlement: Floats | None, deviations: Floats) -> Floats:
+        expected = self.fishery.expected_log_recruits(self.draws, log_settlement, self.seasons)
+        return np.exp(expected + deviations).swapaxes(1, 2)
+
+    def _relative_settlement(self, log_settlement: Floats | None) -> Floats | None:
+        series = self.fishery.settlement
+        if series is None or log_settlement is None:
+            return None
+        places = np.minimum(np.array(self.seasons) - series.seasons.start, log_settlement.shape[-1] - 1)
+        relative = np.exp(log_settlement[..., places]) / self.draws["median_settlement"][..., None]
+        return relative[:, series.series_of_area].swapaxes(1, 2)
+
+    def _long_run_mean(self) -> Floats:
+        """[sample, area] mean recruits with no scenario: the median, times the mean of each lognormal factor.
+
+        Mean settlement at the lags is taken to be lognormal, with its true mean and variance. That is exact for one
+        lag, and for recruits in proportion to settlement.
+        """
+        draws = self.draws
+        mean = draws["median_recruits"] * np.exp(draws["recruitment_sd"] ** 2 / 2)
+        if self.fishery.settlement is None:
+            return mean
+        variance = draws["settlement_sd"][:, self.fishery.settlement.series_of_area] ** 2
+        lags = self.fishery.options.puerulus_lags
+        correlations = draws["settlement_autocorrelation"][:, None] ** np.abs(np.subtract.outer(lags, lags)).ravel()
+        variance_of_mean = np.log(np.exp(variance[..., None] * correlations[:, None]).mean(axis=-1))
+        power = draws.get("puerulus_exponent", 1.0)
+        return mean * np.exp(power * (variance - variance_of_mean) / 2 + power**2 * variance_of_mean / 2)
+
+
+def _unfished_recruitment(curve: BevertonHolt) -> list[str]:
+    unfished = curve.equilibrium(np.ones((len(curve.mean_egg_ratio), 1)))[~curve.is_proportional]
+    if not unfished.size:
+        return []
+    return [
+        f"That curve puts unfished recruitment at {wording.interval(unfished, wording.ratio)} times the fitted mean."
+    ]

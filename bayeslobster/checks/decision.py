@@ -1,0 +1,130 @@
+"""What a manager must know beside each strategy's risk: the horizon, the priors' centres, effort and the levels."""
+
+import numpy as np
+import pandas as pd
+
+from bayeslobster import wording
+from bayeslobster.management.projection import Projection
+from bayeslobster.management.risk import USUALLY
+from bayeslobster.management.risk_by_parameter import turning_points
+from bayeslobster.management.status import levels_in_amounts
+from bayeslobster.record import Check
+from bayeslobster.schema import WHOLE_STOCK
+
+_MUCH_EFFORT = 1.5  # times status quo's
+_PRIOR_MATTERS = 0.5  # the share of a prior's sd that its posterior keeps
+
+
+def decision_checks(projection: Projection) -> list[Check]:
+    """Those that state a risk are made only of a converged fit."""
+    decision = projection._decision
+    misordered = decision.references.misordered(levels_in_amounts(projection._fit, decision.references))
+    checks = [Check("management", "warn", text) for text in [*decision.cautions, *misordered]]
+    steepness = [text for futures, _ in projection._pool.members for text in futures.forecast.cautions]
+    checks += [Check("steepness", "warn", text) for text in steepness]
+    if projection._fit.converged:
+        checks += [*horizon(projection), effort(projection), *parameters(projection)]
+    return checks
+
+
+def _acceptable(projection: Projection) -> list[str]:
+    """The strategies that are not clearly beyond the acceptable risk."""
+    table = projection.comparison
+    return list(table.loc[table["risk"] - 2 * table["mcse"] <= projection._decision.criterion.acceptable, "strategy"])
+
+
+def horizon(projection: Projection) -> list[Check]:
+    """Is a strategy acceptable only because the horizon is short?"""
+    longer = projection._longer_horizon
+    if longer.empty:
+        return []
+    seasons = longer["seasons"].iloc[0]
+    acceptable = _acceptable(projection)
+    later = longer[longer["strategy"].isin(acceptable)].set_index("strategy")
+    too_risky = later[later["risk"] - 2 * later["mcse"] > projection._decision.criterion.acceptable]
+    now_short = projection.comparison.set_index("strategy")["probability_shortfall"][later.index]
+    uncaught = later[(later["probability_shortfall"] > USUALLY) & (now_short <= USUALLY)]
+    findings = []
+    if len(too_risky):
+        risks = wording.listed([wording.percent(risk) for risk in too_risky["risk"]])
+        is_or_are, risk_is = ("is", "its risk is") if len(too_risky) == 1 else ("are", "their risks are")
+        findings.append(
+            f"{_quoted(list(too_risky.index))} {is_or_are} acceptable only because the horizon is short. "
+            f"Over {seasons} seasons {risk_is} {risks}."
+        )
+    if len(uncaught):
+        findings.append(
+            f"Within {seasons} seasons, the quota of {_quoted(list(uncaught.index))} usually cannot be caught."
+        )
+    untried = [name for name in acceptable if name not in later.index]
+    summary = (
+        " ".join(findings) or f"No acceptable strategy is clearly unacceptable when it is held for {seasons} seasons."
+    )
+    if untried:
+        summary += f" {_quoted(untried)} could not be run for so long."
+    return [Check("horizon", "warn" if findings or untried else "pass", summary, longer.to_dict("records"))]
+
+
+def effort(projection: Projection) -> Check:
+    """Could a fleet carry each strategy out?"""
+    by_season = projection.draws["effort_multiplier"].sel(zone=WHOLE_STOCK).median("sample")
+    table = projection.comparison[["strategy", "probability_shortfall"]].assign(most_effort=by_season.max("season"))
+    uncaught = table[table["probability_shortfall"] > USUALLY]
+    findings = [
+        f'The quota of "{row.strategy}" cannot be caught in full in {wording.percent(row.probability_shortfall)} of '
+        "futures, so it is no advice, whatever its risk."
+        for row in uncaught.itertuples()
+    ]
+    # A stated effort is the user's own choice, and so is a cap.
+    has_quota = projection.draws["quota"].any(["sample", "zone", "season"]).to_numpy()
+    heavy = table[has_quota & (table["most_effort"] > _MUCH_EFFORT) & table["strategy"].isin(_acceptable(projection))]
+    if len(heavy) and projection._decision.effort_cap is None:
+        needs = [f'{wording.ratio(row.most_effort)} times under "{row.strategy}"' for row in heavy.itertuples()]
+        findings.append(
+            f"In its heaviest season, effort is {wording.listed(needs)}, against status quo's. Nothing limits it here. "
+            "If the fleet cannot do that, set `max_effort_multiplier`."
+        )
+    summary = " ".join(findings) or "Every quota can usually be caught, and no acceptable one needs unlimited effort."
+    return Check("effort", "warn" if findings else "pass", summary, table.to_dict("records"))
+
+
+def parameters(projection: Projection) -> list[Check]:
+    """Does the advice flip within the range of a parameter that the data leave to its prior?"""
+    fixed = _fixed(projection)
+    if projection._risk_by_parameter.empty:
+        return [Check("risk_parameters", "warn", fixed)] if fixed else []
+    points = turning_points(projection._risk_by_parameter, projection._decision.criterion.acceptable)
+    records = points.astype(object).where(points.notna(), None).to_dict("records")
+    turning = points[points["turns_at"].notna() & (points["prior_share"] > _PRIOR_MATTERS)]
+    if turning.empty:
+        summary = fixed or "No verdict turns within the range of a parameter that the data leave largely to its prior."
+        return [Check("risk_parameters", "warn" if fixed else "pass", summary, records)]
+    # The parameters are in order of influence. Of its strategies, the one nearest to turning speaks for the rest.
+    first = turning[turning["parameter"] == turning["parameter"].iloc[0]]
+    nearest = first.loc[(first["share_unsafe"] - 0.5).abs().idxmin()]
+    summary = _turn(nearest)
+    if others := [name for name in turning["parameter"].unique() if name != nearest["parameter"]]:
+        summary += f" A verdict also turns with {wording.listed(others)}."
+    return [Check("risk_parameters", "warn", f"{summary} {fixed}".strip(), records)]
+
+
+def _turn(point: pd.Series) -> str:
+    return (
+        f'The advice depends on where the prior of {point["parameter"]} is centred. The risk of "{point["strategy"]}" '
+        f"is {wording.percent(point['risk_in_lowest_tenth'])} in the lowest tenth of its draws, and "
+        f"{wording.percent(point['risk_in_highest_tenth'])} in the highest. It is unacceptable {point['unsafe_side']} "
+        f"about {wording.number(point['turns_at'])}, where {point['share_unsafe']:.0%} of the draws lie."
+    )
+
+
+def _fixed(projection: Projection) -> str:
+    """The draws cannot show how risk depends on a parameter that was fixed."""
+    assessment = projection._fit._assessment
+    setting = assessment.settings[str(assessment.profiled)]
+    if np.any(setting.free):
+        return ""
+    return f"Every risk takes {assessment.profiled} as known, since it is fixed. Try other values in a `study`."
+
+
+def _quoted(names: list[str]) -> str:
+    return wording.listed([f'"{name}"' for name in names])

@@ -1,0 +1,110 @@
+"""The tables that a manager decides from, as rows of text under their titles."""
+
+import pandas as pd
+
+from bayeslobster import wording
+from bayeslobster.management.projection import Projection
+from bayeslobster.management.references import References
+from bayeslobster.models.stock import Stock
+from bayeslobster.report.verdicts import StrategySummary
+from bayeslobster.schema import ANY, WHOLE_STOCK
+from bayeslobster.wording import number, with_error
+
+type Row = dict[str, str]
+
+VERDICT = "Acceptable?"
+
+
+def _filled(row: Row) -> Row:
+    return {title: text for title, text in row.items() if text}
+
+
+def legend(projection: Projection) -> str:
+    """What the decision table's columns hold."""
+    decision = projection._decision
+    means = "Catch, effort and net value" if decision.valuation else "Catch and effort"
+    return f"{decision.question} {means} are commercial, and are means a season. Effort is a multiple of status quo's."
+
+
+def decision_row(summary: StrategySummary) -> Row:
+    economics = summary.projection._decision.management.economics
+    value = summary.value
+    reservations = wording.listed(summary.reservations)
+    worst_zone = "no level" * (len(summary.projection._decision.stock.zones) > 1)
+    if summary.zone_risks:
+        zone, risk = max(summary.zone_risks.items(), key=lambda pair: pair[1].probability)
+        worst_zone = f"{zone}: {wording.percent(risk.probability)}"
+    return {"Strategy": summary.strategy} | _filled(
+        {
+            "Risk": str(summary.risk),
+            VERDICT: summary.verdict + f", but {reservations}" * bool(reservations),
+            "Worst zone": worst_zone,
+            "Catch": f"{number(value['catch'])} t",
+            "Effort": f"{value['effort_multiplier']:.2f}",
+            "Net value": wording.amount(value["net_value"], economics.currency) if economics else "",
+        }
+    )
+
+
+def views_row(summary: StrategySummary) -> Row:
+    """The same risk by other zones and seasons, and what stands behind it."""
+    projection = summary.projection
+    decision = projection._decision
+    ratio = next(iter(decision.stock.ratios))
+    ratio = summary.criterion.quantity if summary.criterion.quantity in decision.ratios[ratio] else ratio
+    at_close = projection.draws[f"closing_{ratio}"].sel(strategy=summary.strategy, zone=WHOLE_STOCK).to_numpy()
+    row = {
+        "Risk, whole stock": str(summary.risk_if(zone=WHOLE_STOCK) or ""),
+        "Risk, at least one zone": str(summary.risk_if(zone=ANY)) if summary.zone_risks else "",
+        f"Risk at the end, in {decision.closing_season}": str(summary.risk_if(seasons="closing")),
+    }
+    for seasons in projection._longer_horizon["seasons"].unique():
+        row[f"Risk over {seasons} seasons"] = str(summary.longer_risk[1]) if summary.longer_risk else "not run"
+    title = f"{wording.capital(decision.stock.words[ratio])} in {decision.closing_season} (90% interval)"
+    row[title] = wording.interval(at_close, wording.ratio)
+    if projection.value["probability_shortfall"].any():
+        row["Chance of a shortfall"] = with_error(summary.value["probability_shortfall"], summary.value["mcse"])
+    return {"Strategy": summary.strategy} | _filled(row)
+
+
+def gain_row(summary: StrategySummary) -> Row:
+    value = summary.value
+    economics = summary.projection._decision.management.economics
+    mean, low, high = (value[f"effort_multiplier{end}"] for end in ("", "_q05", "_q95"))
+    row = {"Strategy": summary.strategy, "Effort (90% interval)": f"{mean:.2f} (90% interval {low:.2f} to {high:.2f})"}
+    gain = wording.with_interval(value["gain"], value["gain_q05"], value["gain_q95"], unit=" t a season")
+    if number(value["gain_q05"]) == number(value["gain_q95"]):  # as between two quotas that are nearly always taken
+        gain = f"{number(value['gain'])} t a season"
+    if economics:
+        gain = summary.money("gain")
+        row["Net present value (90% interval)"] = summary.money("net_present_value")
+        row["Its mean in the worst tenth of futures"] = wording.amount(value["downside"], economics.currency)
+    better = with_error(value["probability_better"], value["probability_better_mcse"])
+    return row | {
+        "Gain over status quo (90% interval)": "the same" if summary.is_status_quo else gain,
+        "Chance of beating status quo": "the same" if summary.is_status_quo else better,
+        "Mean change in catch between seasons": f"{value['catch_variability']:.0%}" if value["catch"] else "no catch",
+    }
+
+
+def status_rows(status: pd.DataFrame, stock: Stock, references: References) -> list[Row]:
+    """`status.csv` with a row for each zone: the ratios that have levels, and the chance of being below each level."""
+    cells = {(row.zone, row.quantity, row.reference): row for row in status.itertuples()}
+    rows = []
+    for zone in [WHOLE_STOCK, *stock.zones] if len(stock.zones) > 1 else [WHOLE_STOCK]:
+        estimates: Row = {}
+        chances: Row = {}
+        for reference, (quantity, *_) in references.quantities.items():
+            cell = cells.get((zone, quantity, reference))
+            if len(stock.zones) == 1:  # whose level may be under its own name
+                cell = cell or cells.get((stock.zones[0], quantity, reference))
+            chance = wording.percent(cell.probability_below) if cell else "no level"
+            if reference in references.levels:
+                title = f"{wording.capital(stock.words[quantity])} (90% interval)"
+                estimates.setdefault(title, "")
+                if cell:
+                    estimates[title] = wording.with_interval(cell.median, cell.lower, cell.upper, wording.ratio)
+                    chance += f" (level {references.levels[reference][cell.zone]:g})"
+            chances[f'Chance of being below "{reference}"'] = chance
+        rows.append({"Zone": "Whole stock" if zone == WHOLE_STOCK else zone} | estimates | chances)
+    return rows

@@ -1,0 +1,61 @@
+"""The decision at a glance, as a command ends with it."""
+
+import textwrap
+
+from rich.cells import cell_len
+
+from bayeslobster import wording
+from bayeslobster.inference.fit import Fit
+from bayeslobster.management.optimum import Optimum
+from bayeslobster.management.projection import Projection
+from bayeslobster.record import Check
+from bayeslobster.report import advice
+from bayeslobster.report.decision_tables import VERDICT, Row, decision_row, legend
+from bayeslobster.report.statements import cautions, marks, statements
+from bayeslobster.report.verdicts import summaries
+
+_MOST_CAUTIONS = 3
+_WIDTH = 110
+_NUMBERS = ("Catch", "Effort", "Net value")  # which line up on the right
+
+
+def at_a_glance(fit: Fit, projection: Projection, checks: list[Check], optimum: Optimum | None) -> list[str]:
+    """Paragraphs: the stock's status, the decision table, and the cautions that matter most."""
+    if not fit.converged:
+        return [*marks(fit), *statements(fit, projection, checks)]
+    judged = summaries(projection)
+    rows = [decision_row(summary) for summary in judged]
+    footnotes: list[str] = []
+    for row, summary in zip(rows, judged, strict=True):
+        if summary.reservations:
+            footnotes.append(_wrapped(f"[{len(footnotes) + 1}] {wording.capital('; '.join(summary.reservations))}."))
+            row[VERDICT] = f"{summary.verdict}, but [{len(footnotes)}]"
+    found = [*(advice.search(optimum) if optimum else ()), *projection._solved.values()]
+    warnings = cautions(checks)
+    shown = [f"Caution: {text}" for text in warnings[:_MOST_CAUTIONS]]
+    if len(warnings) > len(shown):
+        shown[-1] += f" (The report has {len(warnings) - len(shown)} more.)"
+    return [
+        *marks(fit),
+        *found,
+        _wrapped(fit._assessment.status(fit.posterior)),
+        _wrapped(legend(projection)),
+        "\n".join([*_lines(rows), *footnotes]),
+        *shown,
+    ]
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, _WIDTH, break_on_hyphens=False)
+
+
+def _lines(rows: list[Row]) -> list[str]:
+    """A row of the table is never wrapped, so that it can be searched for."""
+    columns = []
+    for title in rows[0]:
+        cells = [title, *(" ".join(row[title].split()) for row in rows)]
+        width = max(map(cell_len, cells))
+        cells.insert(1, "-" * width)
+        gaps = [" " * (width - cell_len(cell)) for cell in cells]
+        columns.append([gap + cell if title in _NUMBERS else cell + gap for cell, gap in zip(cells, gaps, strict=True)])
+    return ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]

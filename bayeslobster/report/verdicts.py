@@ -1,0 +1,145 @@
+"""Whether each strategy is acceptable, by the risk rule and by every other view of the same risk."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from bayeslobster import wording
+from bayeslobster.management.projection import Projection
+from bayeslobster.management.risk import USUALLY, Criterion
+from bayeslobster.management.summaries import MEAN
+from bayeslobster.schema import ANY, WHOLE_STOCK
+from bayeslobster.spec.management import Scenario
+
+WITHIN, ABOVE, TOO_CLOSE = "within", "above", "too close to call against"
+
+
+def _against(egg_ratio: str, scenario: Scenario) -> str:
+    """What the eggs are divided by, in one form of the egg ratio."""
+    recruitment = {
+        "egg_ratio": "that breeds on the same curve" if scenario.steepness else "with the same recruitment",
+        "egg_ratio_equilibrium": "at mean recruitment",
+        "egg_ratio_usual_recruitment": "with usual recruitment",
+    }
+    return f"against an unfished stock {recruitment[egg_ratio]}"
+
+
+@dataclass(frozen=True)
+class Risk:
+    probability: float
+    mcse: float
+
+    def __str__(self) -> str:
+        return wording.with_error(self.probability, self.mcse)
+
+    def against(self, acceptable: float) -> str:
+        if abs(self.probability - acceptable) < 2 * self.mcse:
+            return TOO_CLOSE
+        return WITHIN if self.probability <= acceptable else ABOVE
+
+
+@dataclass(frozen=True)
+class StrategySummary:
+    """One strategy, judged by the risk rule."""
+
+    projection: Projection
+    strategy: str
+
+    @property
+    def criterion(self) -> Criterion:
+        return self.projection._decision.criterion
+
+    @cached_property
+    def risks(self) -> pd.DataFrame:
+        return self.projection.risk[self.projection.risk["strategy"] == self.strategy]
+
+    def risk_if(self, *, zone: str = "", quantity: str = "", seasons: str = "") -> Risk | None:
+        """The rule's own risk, but for what is given. It is None if there is no such level."""
+        criterion = self.criterion
+        row = criterion.row(self.risks, zone or criterion.zone, quantity or criterion.quantity, seasons)
+        return Risk(row["probability_below"], row["mcse"]) if row else None
+
+    @cached_property
+    def risk(self) -> Risk:
+        return Risk(self.value["risk"], self.value["risk_mcse"])
+
+    @cached_property
+    def zone_risks(self) -> dict[str, Risk]:
+        """Of the zones that have a level, if there are several zones."""
+        zones = self.projection._decision.stock.zones
+        risks = {zone: self.risk_if(zone=zone) for zone in zones if len(zones) > 1}
+        return {zone: risk for zone, risk in risks.items() if risk}
+
+    @cached_property
+    def longer_risk(self) -> tuple[int, Risk] | None:
+        """The seasons of the longer horizon, and the risk over them."""
+        table = self.projection._longer_horizon
+        rows = table[table["strategy"] == self.strategy].itertuples()
+        return next(((row.seasons, Risk(row.risk, row.mcse)) for row in rows), None)
+
+    @cached_property
+    def other_views(self) -> dict[str, Risk]:
+        """A verdict must not hide one zone, one season, poor recruitment or a short horizon."""
+        decision = self.projection._decision
+        views: dict[str, Risk | None] = {}
+        if len(decision.stock.zones) > 1 and self.criterion.zone == ANY:
+            views["for the whole stock"] = self.risk_if(zone=WHOLE_STOCK)
+        elif self.zone_risks:
+            every_zone = len(self.zone_risks) == len(decision.stock.zones)
+            views["for at least one zone" + ("" if every_zone else " that has a level")] = self.risk_if(zone=ANY)
+        if self.criterion.seasons != "throughout":
+            views["for at least one season"] = self.risk_if(seasons="throughout")
+        for quantity in decision.references.quantities[self.criterion.reference]:
+            if quantity != self.criterion.quantity:
+                views[_against(quantity, decision.management.settlement)] = self.risk_if(quantity=quantity)
+        if self.longer_risk:
+            views[f"over {self.longer_risk[0]} seasons"] = self.longer_risk[1]
+        return {words: risk for words, risk in views.items() if risk}
+
+    @property
+    def verdict(self) -> str:
+        """By the risk rule alone."""
+        judged = self.risk.against(self.criterion.acceptable)
+        if judged == TOO_CLOSE:
+            return "At the limit" if self.strategy in self.projection._solved else "Too close to call"
+        return "Yes" if judged == WITHIN else "No"
+
+    @property
+    def reservations(self) -> list[str]:
+        """Each way in which a strategy that the rule does not reject still fails."""
+        if self.verdict == "No":
+            return []
+        judged = {words: risk.against(self.criterion.acceptable) for words, risk in self.other_views.items()}
+        found = [
+            f"exceeded {words} ({wording.percent(self.other_views[words].probability)})"
+            for words, verdict in judged.items()
+            if verdict == ABOVE
+        ]
+        if self.verdict == "Yes":
+            found += [f"too close to call {words}" for words, verdict in judged.items() if verdict == TOO_CLOSE]
+        if self.value["probability_shortfall"] > USUALLY:
+            found.append("its quota usually cannot be caught")
+        return found
+
+    @cached_property
+    def value(self) -> dict[str, Any]:
+        """Its row of the comparison, and that of the value table for a mean season of the whole stock."""
+        table = self.projection.value
+        mean_season = (table["strategy"] == self.strategy) & (table["zone"] == WHOLE_STOCK) & (table["season"] == MEAN)
+        compared = self.projection.comparison.set_index("strategy").loc[self.strategy].rename({"mcse": "risk_mcse"})
+        return dict(compared) | dict(table[mean_season].iloc[0])
+
+    def money(self, name: str) -> str:
+        if (economics := self.projection._decision.management.economics) is None:
+            return ""
+        return wording.money(self.value[name], self.value[f"{name}_q05"], self.value[f"{name}_q95"], economics.currency)
+
+    @property
+    def is_status_quo(self) -> bool:
+        return not any(self.value[key] for key in ("gain", "gain_q05", "gain_q95"))
+
+
+def summaries(projection: Projection) -> list[StrategySummary]:
+    return [StrategySummary(projection, name) for name in projection._strategies]
