@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from bayeslobster import models
+from bayeslobster.caches import give_pytensor_a_folder
 from bayeslobster.checks import comparison as comparing
 from bayeslobster.checks import run_checks
 from bayeslobster.checks.comparison import Comparison
@@ -41,12 +42,15 @@ if TYPE_CHECKING:
     import pandas as pd
     import pymc as pm
 
+give_pytensor_a_folder()
+
 type SpecSource = Spec | str | Path | Mapping[str, Any]
 
 
 def _prepared(spec: SpecSource) -> Assessment:
     assessment = models.prepare(load_spec(spec))
     if decision := own_decision(assessment):
+        Problems(decision.objections).check()
         for path in decision.management.pool:
             check_alike(
                 assessment,
@@ -106,6 +110,8 @@ def _pool(fit: Fit | str | Path, management: SpecSource | None, overrides: Overr
     # The fit keeps its own prices and costs, whose files may be gone.
     own = {name: data for name, data in assessment.economics_tables.items() if name in kept}
     decision = Decision(assessment, section, document, models.read_economics(section, document.folder, own))
+    if management is not None or overrides:
+        Problems(decision.objections).check()
     if management is not None:
         decision.cautions += unused_changes(assessment, document)
     return Pool.of(fit, decision, [(load_fit(document.folder / path), weight) for path, weight in section.pool.items()])
@@ -182,7 +188,7 @@ def study(
     """Run a sensitivity, simulation or calibration study. `overrides` are of the study's own keys.
 
     Each fit is saved in any `folder` as it ends, and a later call resumes from there. Fits run on `workers` local
-    processes, by default one a core, or on the Dask `scheduler` at that address.
+    processes, by default one a core if memory allows, or on the Dask `scheduler` at that address.
     """
     document, place = Document.load(source), Place(workers, scheduler)
     for assignment in assignments(overrides):
@@ -191,9 +197,16 @@ def study(
     for name, spec in file.specs.items():
         with problems.gather():
             assessments[name] = models.prepare(spec)
-            own_decision(assessments[name])
+            if decision := own_decision(assessments[name]):
+                problems.extend(decision.objections)
     problems.check()
-    with TemporaryDirectory(prefix="bayeslobster-") if folder is None else nullcontext(folder) as kept:
+    for caution in dict.fromkeys(text for each in assessments.values() for text in input_cautions(each)):
+        Progress(progress).say(f"Check the input: {caution}")
+    with (
+        TemporaryDirectory(prefix="bayeslobster-", ignore_cleanup_errors=True)
+        if folder is None
+        else nullcontext(folder) as kept
+    ):
         runner = Runner(Path(kept), place, Progress(progress))
         if file.design.study == "sensitivity":
             return sensitivity.run(file.design, assessments, runner)

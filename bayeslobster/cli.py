@@ -34,7 +34,9 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the spec, as priors.natural_mortality=0.2."),
 ]
-Workers = Annotated[int | None, typer.Option(metavar="N", help="Local processes. By default one a core.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Local processes. By default one a core, if memory allows.")
+]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, on a trusted network.")]
 
 
@@ -42,7 +44,8 @@ def _say(text: object, *, error: bool = False) -> None:
     """Users' text cannot fail in the terminal's encoding."""
     stream = sys.stderr if error else sys.stdout
     encoding = stream.encoding or "utf-8"
-    print(printable(text).encode(encoding, "replace").decode(encoding), file=stream)
+    shown = printable(text) if "±".encode(encoding, "ignore") else printable(text).replace("±", "+/-")
+    print(shown.encode(encoding, "replace").decode(encoding), file=stream)
 
 
 @contextmanager

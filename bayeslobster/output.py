@@ -3,14 +3,17 @@
 import os
 import shutil
 import signal
-import tempfile
 import threading
+import time
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayeslobster.errors import InputError
+from bayeslobster.labels import without_controls
+from bayeslobster.staging import sole_writer, staging_folder, unique_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,6 +21,8 @@ if TYPE_CHECKING:
 type Writer = Callable[[Path], object]
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_WAITS = (0.05, 0.2, 0.5, 1)
+_STOPS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")  # each system has three of these
 
 
 def fit_file(path: Path) -> Path:
@@ -33,7 +38,9 @@ def check_writable(folder: Path, names: Collection[str] = ()) -> None:
     if taken := [name for name in names if (folder / name).is_dir()]:
         raise InputError(f"{folder / taken[0]}: is a folder, and a file must go there. Move it, or write elsewhere.")
     try:
-        tempfile.TemporaryFile(dir=nearest).close()
+        # On Windows, `tempfile` takes a refusal for a name that is in use, and tries others for ever.
+        (probe := nearest / unique_name()).mkdir()
+        probe.rmdir()
     except OSError as error:
         raise InputError(f"{folder}: cannot be written to ({error.strerror}). Choose another folder.") from None
 
@@ -50,13 +57,12 @@ def write_together(folder: Path, writers: Mapping[str, Writer], outdated: Collec
     check_writable(folder, writers)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=folder) as name:
-            staging = Path(name)
+        with staging_folder(folder) as staging:
             for file, write in writers.items():
                 write(staging / file)
                 with (staging / file).open("r+b") as written:
                     os.fsync(written.fileno())
-            with _uninterrupted():
+            with sole_writer(folder), _uninterrupted():
                 _swap(folder, staging, list(dict.fromkeys([*writers, *outdated])))
     except OSError as error:
         raise InputError(
@@ -76,20 +82,34 @@ def _swap(folder: Path, staging: Path, names: list[str]) -> None:
         for name in names:
             target = folder / name
             if (staging / name).exists():
-                (staging / name).replace(target)
+                _patiently(partial((staging / name).replace, target))
             elif name in backups:
-                target.unlink()
+                _patiently(target.unlink)
             else:
                 continue
             undo.callback(*((backups[name].replace, target) if name in backups else (target.unlink,)))
         undo.pop_all()
 
 
+def _patiently(change: Callable[[], object]) -> None:
+    """Windows cannot replace or remove a file that is open, as a virus scanner or an indexer has it for a moment."""
+    for seconds in _WAITS:
+        with suppress(PermissionError):
+            change()
+            return
+        time.sleep(seconds)
+    change()
+
+
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C and a request to terminate until the block is over."""
+    """Hold back Ctrl-C, a closed terminal and a request to terminate until the block is over."""
     held: list[int] = []
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    names = _STOPS if threading.current_thread() is threading.main_thread() else ()
+    # A handler that was set outside Python reads as None, and could not be put back.
+    numbers = [
+        number for name in names if (number := getattr(signal, name, None)) and signal.getsignal(number) is not None
+    ]
     handlers = {number: signal.signal(number, lambda number, _: held.append(number)) for number in numbers}
     try:
         yield
@@ -101,7 +121,8 @@ def _uninterrupted() -> Iterator[None]:
 
 
 def text_writer(text: str) -> Writer:
-    return lambda path: path.write_text(text, "utf-8")
+    """The same bytes on every system. A control character in a name must not steer a terminal that shows the file."""
+    return lambda path: path.write_text(without_controls(text), "utf-8", newline="\n")
 
 
 def csv_writer(frame: "pd.DataFrame", note: str = "", digits: int = 6) -> Writer:

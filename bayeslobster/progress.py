@@ -1,6 +1,5 @@
 """Progress bars and messages on standard error."""
 
-import re
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -9,6 +8,8 @@ from contextlib import contextmanager
 from rich import progress
 from rich.console import Console
 
+from bayeslobster.labels import without_controls
+
 type Advance = Callable[[int], None]
 
 _SECONDS_BETWEEN_LINES = 60
@@ -16,7 +17,7 @@ _SECONDS_BETWEEN_LINES = 60
 
 def printable(text: object) -> str:
     """Users' text cannot steer the terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", str(text))
+    return without_controls(str(text)).replace("\r", "?")
 
 
 class Progress:

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import subprocess
 import sys
@@ -77,3 +78,11 @@ def test_validate_does_not_import_pymc():
     code = f"import sys, bayeslobster.cli; bayeslobster.validate({str(EXAMPLE)!r}); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"pymc", "pytensor", "numba"} & set(modules)
+
+
+def test_a_console_that_cannot_show_a_label_still_shows_the_rest(tmp_path):
+    (tmp_path / "spec.yaml").write_text("model: age_structured\ntitle: 伊勢 ± 1\ndata: {catch: catch.csv}\n", "utf-8")
+    (tmp_path / "catch.csv").write_text("season,catch_t\n2000,5\n2001,6\n")
+    arguments = [sys.executable, "-m", "bayeslobster", "validate", tmp_path / "spec.yaml"]
+    process = subprocess.run(arguments, capture_output=True, check=True, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert process.stdout.startswith(b"?? +/- 1: model age_structured")

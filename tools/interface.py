@@ -71,13 +71,13 @@ def commands() -> Iterator[str]:
                     yield f"{where} is {parameter.default} by default"
 
 
-def _inner_types(annotation: Any) -> Iterator[Any]:
+def inner_types(annotation: Any) -> Iterator[Any]:
     """The annotation, and every type that it is made of."""
     yield annotation
     if isinstance(annotation, typing.TypeAliasType):
-        yield from _inner_types(annotation.__value__)
+        yield from inner_types(annotation.__value__)
     for argument in typing.get_args(annotation):
-        yield from _inner_types(argument)
+        yield from inner_types(argument)
 
 
 def _keys(path: str, section: type[BaseModel]) -> Iterator[str]:
@@ -86,7 +86,7 @@ def _keys(path: str, section: type[BaseModel]) -> Iterator[str]:
         yield where
         if field.is_required():
             yield REQUIRES + where
-        for inner in _inner_types(field.annotation):
+        for inner in inner_types(field.annotation):
             if typing.get_origin(inner) is typing.Literal:
                 yield from (f"{where} takes {choice}" for choice in typing.get_args(inner))
             elif inspect.isclass(inner) and issubclass(inner, BaseModel):

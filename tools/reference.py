@@ -5,6 +5,7 @@ Run `uv run python -m tools.reference` after changing a key or a table. A test f
 
 import inspect
 import json
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from bayeslobster.models import MODELS
+from bayeslobster.spec import ranges
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables import economics
 from bayeslobster.tables.source import Column
@@ -26,6 +28,7 @@ _INTRODUCTION = """# Spec reference
 
 Every key and table, generated from the code by `python -m tools.reference`. [Specs](spec.md) and each model's page
 explain them. A key or column in bold is required. Where a key takes a list, or values by zone, one value will do.
+A number outside its usual range gets a caution, and one that is far outside is [refused](spec.md#slips).
 
 `init` puts `spec.schema.json` beside the spec, so an editor with YAML support completes keys and marks unknown ones.
 `validate` checks much more.
@@ -120,11 +123,26 @@ class _Page:
             default = "" if given in (None, [], "") or isinstance(given, dict) else f"`{json.dumps(given)}`"
             name = f"**`{key}`**" if key in node.get("required", ()) else f"`{key}`"
             kind = self.kind(each, key if title == "Top level" else f"{title}.{key}")
-            rows.append(f"| {name} | {kind} | {default} | {each.get('description', '')} |")
-        yield "\n".join([f"## {title}\n", "| Key | Value | Default | Note |", "|---|---|---|---|", *rows, ""])
+            plausible = _plausible((*title.replace("Options of ", "options.").split("."), key), kind)
+            rows.append(f"| {name} | {kind} | {plausible} | {default} | {each.get('description', '')} |")
+        heading = "| Key | Value | Unit, and usual range | Default | Note |"
+        yield "\n".join([f"## {title}\n", heading, "|---|---|---|---|---|", *rows, ""])
         while self.waiting:
             name = self.waiting.pop(0)
             yield from self.sections(self.definitions[name], self.titles[name])
+
+
+def _plausible(path: tuple[str, ...], kind: str) -> str:
+    names = tuple(part for part in path if part != "NAME" and part not in MODELS)
+    found = ranges.find(names, ranges.KEYS)
+    if found is None or "section" in kind:
+        return ""
+    low, high = found.usual
+    if found.scale == "seasons":
+        return f"season, from {low:g} before the data to {high:g} after the horizon"
+    if high == math.inf:
+        return found.unit
+    return f"{found.unit}, {low:g} to {high:g}" + f" x the {found.scale}" * bool(found.scale)
 
 
 def _tables(tables: Any) -> str:

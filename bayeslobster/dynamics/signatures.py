@@ -9,6 +9,9 @@ import numpy as np
 from numba.core import caching
 from numpy.typing import NDArray
 
+from bayeslobster.caches import NUMBA_SETTING, note_unwritable, scratch_folder
+from bayeslobster.dynamics import cache_files  # noqa: F401, for its effect
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
@@ -39,6 +42,13 @@ def _watching_shared_files(locator: Any) -> type:
     return Watching
 
 
-caching.CacheImpl._locator_classes[:0] = map(
-    _watching_shared_files, (caching.UserProvidedCacheLocator, caching.InTreeCacheLocator, caching.UserWideCacheLocator)
-)
+class _ScratchLocator(caching.InTreeCacheLocator):
+    """The last resort, without which Numba would refuse to compile."""
+
+    def get_cache_path(self) -> str:
+        note_unwritable("the package's folder or the user's cache", NUMBA_SETTING)
+        return str(scratch_folder())
+
+
+_LOCATORS = caching.UserProvidedCacheLocator, caching.InTreeCacheLocator, caching.UserWideCacheLocator, _ScratchLocator
+caching.CacheImpl._locator_classes[:0] = map(_watching_shared_files, _LOCATORS)

@@ -18,6 +18,7 @@ from pytensor.link.numba import cache as disk
 from pytensor.link.numba.dispatch.basic import numba_njit
 
 from bayeslobster.arrays import Array, Floats
+from bayeslobster.dynamics import cache_files  # noqa: F401, for its effect
 from bayeslobster.software import software
 
 _FOLDER = pytensor.config.base_compiledir / "bayeslobster"

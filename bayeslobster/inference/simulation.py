@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-import yaml
 
 from bayeslobster.arrays import Floats
 from bayeslobster.errors import Problems, suggest
@@ -17,6 +16,7 @@ from bayeslobster.models import prepare
 from bayeslobster.models.parameters import apply_prior
 from bayeslobster.models.protocol import Assessment, Derived
 from bayeslobster.output import csv_writer, text_writer, write_new
+from bayeslobster.spec import yaml_text
 from bayeslobster.spec.spec import load_spec
 from bayeslobster.tables import economics
 from bayeslobster.tables.source import Table
@@ -34,7 +34,7 @@ class Simulation:
         """Write `spec.yaml`, its tables and `truth.csv`. No file is replaced."""
         spec = _pointing_to(self.spec, {name: f"{name}.csv" for name in self.tables})
         text = "# A simulated fishery. truth.csv holds the values behind its tables.\n"
-        text += yaml.safe_dump(spec, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
+        text += yaml_text.dump(spec)
         tables = {
             f"{name}.csv": csv_writer(frame, digits=9) for name, frame in (self.tables | {"truth": self.truth}).items()
         }

@@ -75,14 +75,14 @@ def _columns(frame: pd.DataFrame) -> xr.Dataset:
 
 
 def _table_node(data: Data) -> xr.Dataset:
-    lists = {key: json.dumps(getattr(data, key)) for key in ("headers", "ignored", "masses")}
+    lists = {key: json.dumps(getattr(data, key)) for key in ("headers", "ignored", "masses", "across")}
     return _columns(data.frame).assign_attrs(origin=data.origin, **lists)
 
 
 def _table(node: xr.Dataset) -> Data:
     attrs = node.attrs
-    ignored, masses = (tuple(json.loads(attrs.get(key, "[]"))) for key in ("ignored", "masses"))
-    return Data(node.to_dataframe(), attrs["origin"], json.loads(attrs["headers"]), ignored, masses)
+    lists = {key: tuple(json.loads(attrs.get(key, "[]"))) for key in ("ignored", "masses", "across")}
+    return Data(node.to_dataframe(), attrs["origin"], json.loads(attrs["headers"]), **lists)
 
 
 def encode(tree: xr.DataTree | xr.Dataset) -> memoryview:

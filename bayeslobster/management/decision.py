@@ -20,6 +20,7 @@ from bayeslobster.models.protocol import Assessment
 from bayeslobster.schema import ANY, WHOLE_STOCK, match_zones
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.management import Management, Scenario
+from bayeslobster.spec.slips import Scales, Slips
 from bayeslobster.spec.spec import load_spec
 from bayeslobster.spec.strategy import Strategy
 from bayeslobster.tables.reader import Data
@@ -49,7 +50,10 @@ class Decision:
             self.ratios |= {ratio: (*stock.ratios[ratio], form) for ratio, form in stock.scenario_ratios.items()}
         self.valuation = None
         self.effort_cap: Floats | None = None  # [zone] the most effort, over status quo's
-        self.cautions: list[str] = []
+        slips = Slips(document, Scales.of(assessment.spec, assessment.tables, horizon=management.horizon))
+        slips.look_at(management, "management")
+        self.objections = slips.refusals  # which only a stored fit's own section is spared
+        self.cautions = [*slips.refusals, *document.cautions, *slips.cautions]
 
         problems = Problems()
         with problems.gather():

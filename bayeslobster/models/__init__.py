@@ -16,9 +16,12 @@ from bayeslobster.models.protocol import FISHERY_SECTIONS, Assessment
 from bayeslobster.models.repeats import counted_twice
 from bayeslobster.models.settlement import SettlementIndex
 from bayeslobster.models.size_structured import SizeStructured
+from bayeslobster.models.stated_errors import doubtful_errors
+from bayeslobster.models.summed_zones import summed_zones
 from bayeslobster.models.tag_ibm import TagIbm
 from bayeslobster.models.tag_loss import TagLoss
 from bayeslobster.spec.management import Management
+from bayeslobster.spec.slips import Scales, Slips
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables import economics
 from bayeslobster.tables.reader import Data, read_table
@@ -69,10 +72,28 @@ def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
         key: value for key, value in model.sampling_defaults.items() if key not in spec.sampling.model_fields_set
     }
     spec = spec.model_copy(update={"sampling": spec.sampling.model_copy(update=unstated)})
-    assessment = model(spec, options, {name: tables[name] for name in schemas if name in tables})
+    # The model's own objections are the more exact, so they come first.
+    with problems.gather():
+        assessment = model(spec, options, {name: tables[name] for name in schemas if name in tables})
+    slips = Slips(spec.document, Scales.of(spec, tables))
+    slips.look_at(spec, skip=("management",))
+    slips.look_at(options, "options")
+    problems.extend(slips.refusals)
+    sums = summed_zones(spec, tables, problems)
+    problems.check()
+    slips.look_at_priors(spec, {name: setting.parameter.default for name, setting in assessment.settings.items()})
+    Problems(slips.refusals).check()
+
     assessment.economics_tables = {name: tables[name] for name in economics.TABLES if name in tables}
-    assessment.cautions += unread_groupings(assessment.tables)
-    assessment.cautions += counted_twice(assessment) if from_files else []
+    assessment.cautions = [
+        *slips.cautions,
+        *sums,
+        *(caution for data in tables.values() for caution in data.cautions),
+        *doubtful_errors(tables),
+        *assessment.cautions,
+        *unread_groupings(assessment.tables),
+        *(counted_twice(assessment) if from_files else []),
+    ]
     if assessment.by_mode:
         assessment.likelihood()  # refuses a model that has none
     else:

@@ -13,8 +13,28 @@ from bayeslobster.models.observations import DEFAULT_CV, Lognormal
 from bayeslobster.models.removals import outside
 from bayeslobster.tables.reader import Data
 
+ERRORS = ["cv", "log_sd", "sd"]
 _MAX_CV = 3
 _MAX_LEAD = 50
+
+
+def stated_cvs(frame: pd.DataFrame, column: str) -> pd.DataFrame:
+    """The cv that each of a table's columns of error implies.
+
+    cv = sqrt(exp(log_sd^2) - 1) = sd / value
+    """
+    given = frame.reindex(columns=ERRORS)
+    implied = {
+        "cv": given["cv"],
+        "log_sd": np.sqrt(np.expm1(given["log_sd"].clip(upper=10) ** 2)),
+        "sd": given["sd"] / frame[column].where(frame[column] > 0),
+    }
+    return pd.DataFrame({name: cv for name, cv in implied.items() if name in frame}, frame.index)
+
+
+def first_cv(frame: pd.DataFrame, column: str) -> pd.Series:
+    """Each row's cv, from the first of `ERRORS` that it fills, or else NaN."""
+    return stated_cvs(frame, column).reindex(columns=ERRORS).bfill(axis=1)["cv"]
 
 
 def index_rows(data: Data, column: str, seasons: Sequence[int] | None) -> pd.DataFrame:
@@ -25,14 +45,19 @@ def index_rows(data: Data, column: str, seasons: Sequence[int] | None) -> pd.Dat
             f'{data.origin}, column "{data.headers[column]}": every cell is empty. Fill some, or leave the table out.'
         )
     value = frame[column]
-    cv = frame.get("cv", pd.Series(np.nan, frame.index))
-    if "sd" in frame:
-        cv = cv.fillna(frame["sd"] / value.where(value > 0))
+    cv = first_cv(frame, column)
     problems = Problems(
-        f"{data.place(row, 'cv' if 'cv' in frame else 'sd')}: {'0 is no error' if error == 0 else 'is too large'}. "
-        "A cv is a proportion, as 0.2 for 20%. Leave the cell empty if it is unknown."
-        for row, error in cv[(cv == 0) | (frame.get("cv", 0) > _MAX_CV)].items()
+        f"{data.place(row, name)}: {'0 is no error' if error == 0 else 'is too large'}. "
+        f"A {name} is a proportion, as 0.2 for 20%. Leave the cell empty if it is unknown."
+        for name in ("cv", "log_sd")
+        if name in frame
+        for row, error in frame.loc[(frame[name] == 0) | (frame[name] > _MAX_CV), name].items()
     )
+    if "sd" in frame:
+        problems.extend(
+            f"{data.place(row, 'sd')}: 0 is no error. Leave the cell empty if it is unknown."
+            for row in frame.index[(cv == 0) & (frame["sd"] == 0)]
+        )
     if seasons is not None:
         problems.extend(outside(data, row, seasons) for row in frame.index[~frame["season"].isin(seasons)])
 

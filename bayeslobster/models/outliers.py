@@ -31,7 +31,9 @@ def outliers(tables: Mapping[str, Data]) -> list[str]:
             series = rows.groupby("season")[column].agg("sum" if removals else "mean")
             for season, ratio in far(series[series > 0] if removals else series).items():
                 first = rows.loc[rows["season"] == season, "row"].min()
-                found.append(f"zone {zone} in {season} (row {first}) is {ratio:.2g} times its neighbours")
+                found.append(
+                    f"zone {zone} in {season} (row {data.row_number(first)}) is {ratio:.2g} times its neighbours"
+                )
         if found:
             more = f", and {len(found) - 5} more" if len(found) > 5 else ""
             said.append(f"Check the {column} in {data.origin} for a slip: {'; '.join(found[:5])}{more}.")

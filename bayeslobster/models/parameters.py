@@ -1,5 +1,6 @@
 """A model's parameters, and the prior that each ends up with."""
 
+import difflib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -52,6 +53,7 @@ class Parameter:
     similarity: str = "zone_similarity"  # the parameter that says how strongly it is pooled
 
 
+_ALIKE = 0.88  # the share of two names that matches, if one is a typing error for the other
 SPREADS = ("_sd", "error", "overdispersion")  # how the names of sds end
 _SIMILARITY = Parameter("Correlation between zones' parameters", SHARE, Prior(distribution="beta", alpha=4, beta=4))
 
@@ -154,11 +156,12 @@ def resolve(parameters: Mapping[str, Parameter], spec: Spec) -> dict[str, Settin
     valid += [
         key for name, each in parameters.items() if each.pooled for key in (f"{name}.similarity", each.similarity)
     ]
+    # A null may be left from a table or an option that was removed, and then does no harm.
     problems.extend(
         f'{spec.place("priors", name)}: unknown prior "{name}" for this model, these tables and these options. '
         f"{suggest(name, valid)}"
         for name, prior in spec.priors.items()
-        if prior is not None and name not in valid
+        if name not in valid and (prior is not None or difflib.get_close_matches(name, valid, cutoff=_ALIKE))
     )
     problems.check()
     return settings

@@ -75,7 +75,7 @@ def align(
 def seasons_of(catch: Data) -> list[int]:
     first, last = catch.frame["season"].min(), catch.frame["season"].max()
     if last - first >= _MAX_SEASONS:
-        rows = catch.frame["season"].idxmin(), catch.frame["season"].idxmax()
+        rows = [catch.row_number(row) for row in (catch.frame["season"].idxmin(), catch.frame["season"].idxmax())]
         raise InputError(
             f"{catch.origin}, rows {rows[0]} and {rows[1]}: seasons run from {first} to {last}. Mend the wrong one."
         )

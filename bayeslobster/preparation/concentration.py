@@ -13,6 +13,7 @@ from bayeslobster.fishery.calendar import first_date, parse_month
 from bayeslobster.preparation import lengths, records
 from bayeslobster.preparation.result import Ledger, Preparation
 from bayeslobster.schema import OneOrMore, Section
+from bayeslobster.spec.slips import check_options
 from bayeslobster.spec.spec import FisherySpec, Seed
 from bayeslobster.tables.logbook import BY_DEPTH
 from bayeslobster.tables.reader import Data
@@ -34,6 +35,7 @@ def prepare_concentration(spec: FisherySpec) -> Preparation:
     options, tables = spec.document.validate(Options, spec.options, "options"), spec.read_tables(BY_DEPTH)
     seabed, ledger = tables.pop("seabed"), Ledger()
     Problems([*records.faults(tables), *_seabed_faults(seabed)]).check()
+    of_input = check_options(spec, options, tables)
     bands = seabed.frame.sort_values("depth")
     fishing, animals = (_banded(tables[name], bands, spec, ledger, what) for name, what in _WHAT.items())
     fishing = ledger.drop(fishing, "effort", "fishing records", "had no effort", fishing["effort"] == 0)
@@ -65,7 +67,7 @@ def prepare_concentration(spec: FisherySpec) -> Preparation:
     )
     table = table.set_index(["season", "part"]).reset_index()
     said = _statements(table)
-    return Preparation({"concentration": table, "dropped": ledger.table}, None, said, cautions, spec)
+    return Preparation({"concentration": table, "dropped": ledger.table}, None, said, of_input + cautions, spec)
 
 
 def _seabed_faults(data: Data) -> Iterator[str]:

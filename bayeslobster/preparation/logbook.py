@@ -12,6 +12,7 @@ from bayeslobster.preparation import lengths, remarks, series
 from bayeslobster.preparation.records import dated, faults, need
 from bayeslobster.preparation.result import Ledger, Preparation
 from bayeslobster.schema import Section
+from bayeslobster.spec.slips import check_options
 from bayeslobster.spec.spec import FisherySpec
 from bayeslobster.tables.logbook import TABLES
 from bayeslobster.tables.reader import Data
@@ -60,6 +61,7 @@ def prepare_logbook(spec: FisherySpec) -> Preparation:
         Ledger(),
     )
     Problems(_faults(spec, options, tables)).check()
+    cautions = check_options(spec, options, tables)
     logbook, animals = (dated(tables[name].frame, spec.season_start) for name in TABLES)
     logbook, animals = logbook.assign(catch_kg=1000 * logbook["catch"]), animals.assign(count=animals.get("count", 1))
 
@@ -104,7 +106,7 @@ def prepare_logbook(spec: FisherySpec) -> Preparation:
         "data": {"ratio_samples": found["ratio_samples"]},
         "options": {"moult": False, "lunar": False},
     }
-    cautions = remarks.cautions(spec, tables, found, landings if options.coverage else None)
+    cautions += remarks.cautions(spec, tables, found, landings if options.coverage else None)
     return Preparation(found, to_fit, remarks.statements(found, options.window), cautions, spec)
 
 

@@ -3,7 +3,6 @@
 from typing import Any
 
 import pandas as pd
-import yaml
 
 from bayeslobster import wording
 from bayeslobster.management.attribution import TOTAL
@@ -14,6 +13,7 @@ from bayeslobster.report import advice, decision_tables, strategy_figures
 from bayeslobster.report.explorer import explorer
 from bayeslobster.report.verdicts import summaries
 from bayeslobster.schema import ANY, WHOLE_STOCK
+from bayeslobster.spec import yaml_text
 
 type Rows = list[dict[str, str]]
 
@@ -28,10 +28,7 @@ def section(projection: Projection, optimum: Optimum | None, mark: str) -> dict[
         "table": list(map(decision_tables.decision_row, judged)),
         "views": list(map(decision_tables.views_row, judged)),
         "gains": list(map(decision_tables.gain_row, judged)),
-        "found": optimum
-        and yaml.safe_dump(
-            optimum.management["strategies"], sort_keys=False, default_flow_style=None, allow_unicode=True
-        ),
+        "found": optimum and yaml_text.dump(optimum.management["strategies"]),
         "risks": _risk_rows(projection),
         "turning_points": _turning_rows(projection),
         "explorer": explorer(projection) if "quota_grid" in tables else None,

@@ -15,9 +15,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayeslobster.arrays import Floats
+from bayeslobster.labels import without_controls
+from bayeslobster.report.fonts import use_fonts_for
 
 # Okabe and Ito's colours, which people with colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#999999"
@@ -38,12 +41,13 @@ _STYLE: Any = {
 class Picture:
     question: str
     png: str  # base64
+    note: str = ""  # on any label that could not be drawn
 
 
 @contextmanager
 def style() -> Iterator[None]:
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # of which `finish` makes one note
         yield
 
 
@@ -97,8 +101,11 @@ def finish(figure: Figure, question: str, mark: str, padding: float = 0.04) -> P
     if entries:
         columns = int(np.clip(160 // (max(map(len, entries)) + 8), 1, 4))
         figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
+    for text in figure.findobj(Text):
+        text.set_text(without_controls(text.get_text()))
+    note = use_fonts_for(figure)
     # Laying out once here spares `savefig` a trial drawing.
     ConstrainedLayoutEngine(h_pad=padding).execute(figure)
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
-    return Picture(question, base64.b64encode(buffer.getvalue()).decode())
+    return Picture(question, base64.b64encode(buffer.getvalue()).decode(), note)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
-import yaml
 
 from bayeslobster import wording
 from bayeslobster.inference.fit import Fit
@@ -20,6 +19,7 @@ from bayeslobster.report.decision_tables import status_rows
 from bayeslobster.report.glossary import terms_in
 from bayeslobster.report.html import fill, rows_of
 from bayeslobster.report.statements import cautions, heading, marks, statements
+from bayeslobster.spec import yaml_text
 
 type Rows = list[dict[str, str]]
 
@@ -85,7 +85,7 @@ def render(
         ],
         method="The likelihood was maximised" if fit._by_mode else method,
         versions=", ".join(f"{package} {number}" for package, number in json.loads(attrs["versions"]).items()),
-        spec=yaml.safe_dump(spec, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110),
+        spec=yaml_text.dump(spec),
     )
 
 

@@ -3,8 +3,6 @@
 import os
 from pathlib import Path
 
-import yaml
-
 from bayeslobster.errors import InputError
 from bayeslobster.output import Writer, csv_writer, text_writer, write_together
 from bayeslobster.preparation.result import Preparation, losses
@@ -12,6 +10,7 @@ from bayeslobster.record import Chart
 from bayeslobster.report import charts, drawing, logbook_figures
 from bayeslobster.report.html import fill
 from bayeslobster.report.statements import SIMULATED, UNCONVERGED, heading
+from bayeslobster.spec import yaml_text
 
 
 def write(prepared: Preparation, folder: Path) -> list[str]:
@@ -47,7 +46,7 @@ def write(prepared: Preparation, folder: Path) -> list[str]:
     if prepared.spec:
         if not (kept := os.path.lexists(to_fit := folder / f"{prepared.spec['model']}.yaml")):
             spec = prepared.spec | {"data": {name: f"{name}.csv" for name in prepared.spec["data"]}}
-            writers[to_fit.name] = text_writer(yaml.safe_dump(spec, sort_keys=False, allow_unicode=True, width=120))
+            writers[to_fit.name] = text_writer(yaml_text.dump(spec))
         ending = [f"{'The spec that was there is unchanged. ' * kept}Next: bayeslobster run {to_fit}"]
     write_together(folder, writers)
     return [

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-import yaml
-
 from bayeslobster.checks import run_checks
 from bayeslobster.errors import InputError
 from bayeslobster.inference import storage
@@ -21,6 +19,7 @@ from bayeslobster.report.estimates import exceedance
 from bayeslobster.report.page import assumptions, references_of, render
 from bayeslobster.report.statements import UNCONVERGED, cautions, marks, statements
 from bayeslobster.report.terminal import at_a_glance
+from bayeslobster.spec import yaml_text
 from bayeslobster.tables import economics
 
 _TABLES = (
@@ -111,7 +110,7 @@ def _management_files(optimum: Optimum, folder: Path, mark: str) -> dict[str, Wr
     content["economics"] = content["economics"] | tables
     if pool := decision.management.pool:
         content["pool"] = {_seen_from(folder, decision.document.folder / path): weight for path, weight in pool.items()}
-    text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
+    text = yaml_text.dump(content)
     writers = {file: csv_writer(decision.tables[name].frame, digits=12) for name, file in tables.items()}
     return writers | {FOUND: text_writer(_FOUND_HEADING + f"# {mark}\n" * bool(mark) + text)}
 

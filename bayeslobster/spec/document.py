@@ -1,22 +1,24 @@
 """A YAML document that remembers its line numbers, takes overrides, and words its validation errors."""
 
+import difflib
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import yaml
 from pydantic import BaseModel, ValidationError
 
 from bayeslobster.errors import InputError, match, suggest
+from bayeslobster.labels import mistyped
 from bayeslobster.schema import EVERY
+from bayeslobster.spec import yaml_text
 from bayeslobster.spec.priors import Prior
+from bayeslobster.spec.yaml_text import Keys
 from bayeslobster.tables.files import read_text
 
-type Keys = tuple[str, ...]
-
-_MAX_BYTES, _MAX_VALUES, _MAX_DEPTH = 2_000_000, 100_000, 20
+_MAX_BYTES = 2_000_000
+_NAMED: dict[Keys, str] = {("management", "strategies"): "strategy", ("management", "references"): "reference"}
 _NEEDS = {"model_type": "keys with values", "dict_type": "keys with values", "list_type": "a list"}
 _PREPARE = ", or if these are raw records, use `prepare`"
 # The key that marks each kind of file, and where such a file goes.
@@ -33,6 +35,7 @@ class Document:
     name: str = "spec"
     folder: Path = Path()
     places: dict[Keys, str] = field(default_factory=dict)
+    cautions: list[str] = field(default_factory=list)  # about the overrides that were applied
 
     @classmethod
     def load(cls, source: "str | Path | Mapping[str, Any] | Document") -> "Document":
@@ -40,15 +43,13 @@ class Document:
             return source.copy()
         if isinstance(source, Mapping):
             return cls(_copy(source))
-        document = cls({}, str(source), Path(source).parent)
-        content = document._parse(read_text(Path(source), _MAX_BYTES), str(source))
+        content, places = yaml_text.parse(read_text(Path(source), _MAX_BYTES), str(source))
         if not isinstance(content, dict):
             raise InputError(f"{source}: this holds no keys with values. Write a line for each, as `key: value`.")
-        document.content = content
-        return document
+        return cls(content, str(source), Path(source).parent, places)
 
     def copy(self) -> "Document":
-        return Document(_copy(self.content), self.name, self.folder, dict(self.places))
+        return Document(_copy(self.content), self.name, self.folder, dict(self.places), list(self.cautions))
 
     def place(self, *keys: object) -> str:
         """Where a key is, or the nearest key above it that the user wrote."""
@@ -56,13 +57,21 @@ class Document:
         found = next((self.places[path[:n]] for n in range(len(path), 0, -1) if path[:n] in self.places), self.name)
         return f"{found}, {'.'.join(path)}" if path else found
 
+    def has(self, *keys: str) -> bool:
+        """Whether a value was written under these keys."""
+        value: Any = self.content
+        for key in keys:
+            value = value.get(key) if isinstance(value, dict) else None
+        return value is not None
+
     def set(self, assignment: str | tuple[str, Any], at: str = "--set") -> None:
         """Override a key, given as `priors.natural_mortality.median=0.2` or as (key, value), which was written `at`."""
         if isinstance(assignment, str):
             key, equals, text = assignment.partition("=")
             if not equals or not key.strip():
                 raise InputError(f'--set "{assignment}": write it as KEY=VALUE, such as sampling.seed=2.')
-            key, value = key.strip(), Document({})._parse(text, f"--set {key}", tuple(key.strip().split(".")))
+            key = key.strip()
+            value, _ = yaml_text.parse(text, f"--set {key}", tuple(key.split(".")))
         else:
             key, value = assignment[0], _copy(assignment[1])
         parts, path = key.split("."), list[str]()
@@ -78,6 +87,11 @@ class Document:
                 # In a file, a name with no keys is status quo. As an override it would pass for the old strategy.
                 del holder[match(name, holder, "strategy", f"{at} {key}")]
                 break
+            if (kind := _NAMED.get(tuple(path[:-1]))) and isinstance(holder, dict) and holder and name not in holder:
+                self._check_new_name(kind, name, holder, f"{at} {key}", is_whole=not parts)
+            if not parts and value is None and path[:-1] == ["priors"] and isinstance(holder, dict) and name in holder:
+                del holder[name]  # so that any null that is left names a prior that the spec never had
+                break
             if not parts:
                 holder[slot] = value
                 break
@@ -88,6 +102,18 @@ class Document:
         self.places = {keys: was for keys, was in self.places.items() if keys[: len(path)] != tuple(path)}
         for n in range(1, len(path) + 1):
             self.places.setdefault(tuple(path[:n]), at)
+
+    def _check_new_name(self, kind: str, name: str, known: Iterable[str], place: str, *, is_whole: bool) -> None:
+        """An override that is meant to change a strategy must not make another beside it."""
+        if meant := mistyped(name, known):
+            raise InputError(
+                f'{place}: there is no {kind} "{name}". Did you mean "{meant}"? To add another, give it a name that '
+                "is less alike."
+            )
+        # "Effort down 30%" beside "Effort down 20%" is meant.
+        same_numbers = [other for other in known if re.findall(r"\d", other) == re.findall(r"\d", name)]
+        if not is_whole or difflib.get_close_matches(name, same_numbers, cutoff=0.88):
+            self.cautions.append(f'{place}: there was no {kind} "{name}", so this adds one. {suggest(name, known)}')
 
     def refuse_other_kinds(self, schema: type[BaseModel]) -> None:
         """A file that is meant for another command gets one message, and not one for each of its keys."""
@@ -114,65 +140,6 @@ class Document:
             return f"{self.place(*keys)}: {detail['ctx']['error']}"
         wanted = f"It should be {_NEEDS[kind]}" if kind in _NEEDS else detail["msg"].replace("Input", "It", 1)
         return f"{self.place(*keys)}: {str(given)[:60]} is not allowed. {wanted}."
-
-    def _parse(self, text: str, name: str, path: Keys = ()) -> Any:
-        try:
-            _check_size(text, name)
-            loader = yaml.SafeLoader(text)
-            node = loader.get_single_node()
-            return None if node is None else self._construct(loader, node, path, name)
-        except (yaml.YAMLError, ValueError, KeyError, AttributeError) as error:
-            if isinstance(error, InputError):
-                raise
-            mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or error
-            line = f", line {mark.line + 1}" if mark else ""
-            raise InputError(f"{name}{line}: not valid YAML ({problem}). Check indents, colons and quotes.") from None
-
-    def _construct(self, loader: yaml.SafeLoader, node: yaml.Node, path: Keys, name: str) -> Any:
-        """Like a safe load, except that keys stay text (a zone may be called NO or 1) and may not repeat."""
-        if isinstance(node, yaml.ScalarNode) or not node.tag.endswith((":seq", ":map")):
-            # A label in a table is text: area 010 is not the octal 8, and NO is not false.
-            is_label = bool({"where", "columns", "sheet", "missing"} & set(path[-3:]))
-            as_written = node.tag.endswith((":int", ":float", ":bool") * is_label + (":timestamp",))
-            return node.value if as_written else loader.construct_object(node)
-        if isinstance(node, yaml.MappingNode):
-            seen: set[str] = set()
-            for key, _ in node.value:
-                if str(key.value) in seen:
-                    raise InputError(f'{name}, line {key.start_mark.line + 1}: "{key.value}" is given twice. Keep one.')
-                seen.add(str(key.value))
-            node = yaml.MappingNode(node.tag, list(node.value))
-            loader.flatten_mapping(node)
-            children = [(str(key.value), key, value) for key, value in node.value]
-        else:
-            children = [(str(n), value, value) for n, value in enumerate(node.value)]
-        built = {}
-        for key, marked, value in children:
-            self.places[*path, key] = f"{name}, line {marked.start_mark.line + 1}"
-            built[key] = self._construct(loader, value, (*path, key), name)
-        return built if isinstance(node, yaml.MappingNode) else list(built.values())
-
-
-def _check_size(text: str, name: str) -> None:
-    """Count values and depth as they would be with every alias written out, before anything is built."""
-    values, opened, anchors = 0, list[list[Any]](), dict[str, tuple[int, int]]()  # each anchor's values and depth
-    for event in yaml.parse(text, yaml.SafeLoader):
-        own, depth, anchor = 1, 0, getattr(event, "anchor", None)
-        if isinstance(event, yaml.CollectionEndEvent):
-            anchor, before, depth = opened.pop()
-            own, anchors[anchor] = 0, (values - before, depth)
-        elif isinstance(event, yaml.AliasEvent):
-            endless = any(anchor == each[0] for each in opened)
-            own, depth = (_MAX_VALUES, 0) if endless else anchors.get(anchor or "", (1, 0))
-        if opened:
-            opened[-1][2] = max(opened[-1][2], depth + 1)
-        if isinstance(event, yaml.CollectionStartEvent):
-            opened.append([anchor, values, 1])
-        if (values := values + own) > _MAX_VALUES or len(opened) + depth > _MAX_DEPTH:
-            raise InputError(
-                f"{name}, line {event.start_mark.line + 1 if event.start_mark else 1}: a spec may hold {_MAX_VALUES:,} "
-                f"values, {_MAX_DEPTH} deep, with its aliases written out. Check its aliases and its indents."
-            )
 
 
 def _key_length(holder: Iterable[Any], parts: list[str], path: Keys) -> int:

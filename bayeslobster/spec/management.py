@@ -58,11 +58,17 @@ class Collapse(Section):
     seasons: Annotated[int, Field(ge=1)] = 3
 
 
+def _switch(given: Any) -> Any:
+    """A section that may be turned on, with its defaults, or off."""
+    word = str(given).casefold() if isinstance(given, bool | str) else ""
+    return {} if word in ("true", "yes", "on") else None if word in ("false", "no", "off") else given
+
+
 class Scenario(Section):
     """Settlement that is still to be observed. With no key it is like the past."""
 
     like: Span | None = None
-    collapse: Annotated[Collapse, BeforeValidator(lambda given: {} if given is True else given)] | None = None
+    collapse: Annotated[Collapse | None, BeforeValidator(_switch)] = None
     steepness: Annotated[float, Field(gt=0.2, le=1)] | None = None  # recruits at 20% of unfished eggs, over unfished
     recruitment_lag: Annotated[int, Field(ge=1, le=20)] | None = None  # seasons from eggs to recruits
 

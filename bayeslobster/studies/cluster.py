@@ -16,12 +16,13 @@ from bayeslobster.dynamics.seasons import cores
 from bayeslobster.errors import InputError
 
 _LOOPBACK, _PATIENCE, _MOST_WORKERS = "127.0.0.1", 120, 1024  # patience is in seconds
+_BYTES_A_WORKER = 3e9  # about the peak of the largest example's fit
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's numbers for these settings
 
 
 @dataclass(frozen=True)
 class Place:
-    """By default there is a local worker for each core. One worker is this process itself."""
+    """One worker is this process itself."""
 
     workers: int | None = None
     scheduler: str | None = None
@@ -38,11 +39,22 @@ class Place:
         if self.scheduler is not None and jobs:
             with _connected(self.scheduler) as client:
                 yield client
-        elif (count := min(self.workers or cores(), jobs)) > 1:
+        elif (count := min(self.workers or usual_workers(), jobs)) > 1:
             with _local(count) as client:
                 yield client
         else:
             yield None
+
+
+def usual_workers() -> int:
+    """One for each physical core that this process may use, but no more than the free memory has room for."""
+    import psutil
+    from dask.system import CPU_COUNT  # these two heed a container's or a batch job's limits
+    from distributed.system import MEMORY_LIMIT
+
+    processors = min(cores(), CPU_COUNT, psutil.cpu_count(logical=False) or CPU_COUNT)
+    memory = min(psutil.virtual_memory().available, MEMORY_LIMIT)
+    return max(min(processors, int(memory // _BYTES_A_WORKER)), 1)
 
 
 def keep_freed_memory() -> None:

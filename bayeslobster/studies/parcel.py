@@ -23,6 +23,7 @@ class Parcel:
     def of(cls, assessment: Assessment, *, pinned: bool = False, managed: bool = False) -> "Parcel":
         """The spec is as written or, if `pinned`, has every default written out. Only `managed` keeps management."""
         spec = assessment.spec.model_dump(mode="json", exclude_unset=True)
+        spec["options"] = assessment.options.model_dump(mode="json", exclude_unset=True)  # whose labels are now text
         spec["priors"] = spec.get("priors", {}) | fitted_priors(assessment)
         spec = resolved_spec(assessment) if pinned else spec
         if not managed:

@@ -2,8 +2,12 @@
 
 import hashlib
 import json
+import logging
+import math
+import queue
 import re
 import threading
+import time
 from asyncio import CancelledError
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, is_dataclass
@@ -25,6 +29,10 @@ from bayeslobster.studies.cluster import Place, keep_freed_memory
 
 CONVERGED, UNCONVERGED, CONTRADICTED, FAILED = "converged", "not converged", "assumption failed", "failed"
 FITS = "fits"  # the folder, inside a study's, of what each job gave
+_SECONDS_BETWEEN_LOOKS = 3
+_SECONDS_BETWEEN_NOTES = 600
+_LOCAL_PATIENCE = 120  # seconds with no worker
+_QUEUE_PATIENCE = 12 * 3600
 _ONE_AT_A_TIME = threading.Lock()  # PyTensor's settings belong to the process, and a worker may have many threads
 
 
@@ -162,7 +170,9 @@ class Runner:
         left = {n: job for n, job in enumerate(jobs) if n not in done}
         title = f"Running {len(left):,} fits" + f", after {len(done):,} that were saved" * bool(done)
         with self.place.client(len(left)) as client, self.progress.task(title, len(left)) as advance:
-            for n, outcome in _ended(client, left):
+            for n, outcome in _ended(
+                client, left, _Watch(client, self.progress, is_local=self.place.scheduler is None)
+            ):
                 if outcome.status == FAILED and not any(each.status == FAILED for each in done.values()):
                     self.progress.say(f"A fit failed to run, and the others go on. {outcome.note}")
                 done[n] = self._save(jobs[n], outcome)
@@ -188,18 +198,55 @@ class Runner:
         return Outcome.from_json(text)
 
 
-def _ended(client: Any, jobs: Mapping[int, Job]) -> Iterator[tuple[int, Outcome]]:
+@dataclass
+class _Watch:
+    """Says when a scheduler has no worker, and in the end gives up. A batch queue may take hours to start one."""
+
+    client: Any
+    progress: Progress
+    is_local: bool
+    idle_since: float | None = None
+    said_at: float = -math.inf
+
+    def look(self) -> None:
+        now = time.monotonic()
+        if self.client.status != "running" or self.client.nthreads():  # a lost scheduler cancels every job itself
+            self.idle_since = None
+            return
+        self.idle_since = self.idle_since or now
+        if now - self.idle_since > (_LOCAL_PATIENCE if self.is_local else _QUEUE_PATIENCE):
+            raise InputError(
+                "The scheduler has had no worker for too long. Every finished fit is saved, if there is a folder. "
+                "Start some workers and run this again, or use --workers 1, which needs none."
+            )
+        if now - self.said_at > _SECONDS_BETWEEN_NOTES:
+            self.said_at = now
+            said = f"The scheduler at {self.client.scheduler.address} has no workers. Waiting for one, or for Ctrl-C."
+            if self.progress.console.quiet:
+                logging.getLogger("bayeslobster").warning(said)
+            self.progress.say(said)
+
+
+def _ended(client: Any, jobs: Mapping[int, Job], watch: _Watch) -> Iterator[tuple[int, Outcome]]:
     if client is None:
         yield from ((n, attempt(job)) for n, job in jobs.items())
         return
-    from distributed import KilledWorker, as_completed
+    from distributed import KilledWorker
 
     # Dask takes a dataclass apart in search of futures, but leaves a function whole.
     futures = {
         client.submit(partial(_on_worker, job, software()), key=f"fit-{uuid4().hex}", priority=-n): n
         for n, job in jobs.items()
     }
-    for future in as_completed(futures, loop=client.loop):
+    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(ended.put)
+    while futures:
+        try:
+            future = ended.get(timeout=_SECONDS_BETWEEN_LOOKS)
+        except queue.Empty:
+            watch.look()
+            continue
         try:
             outcome = future.result()
         except KilledWorker:

@@ -10,8 +10,8 @@ from bayeslobster.fishery.calendar import parse_month
 from bayeslobster.tables import dates
 from bayeslobster.tables.dates import Ambiguous
 from bayeslobster.tables.files import TYPED
+from bayeslobster.tables.hidden_cells import UNCALCULATED
 from bayeslobster.tables.source import Column
-from bayeslobster.tables.workbooks import UNCALCULATED
 
 _BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "\\n", "-", "\u2013", "\u2014", "."}
 _FORMULA_ERRORS = {"#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", UNCALCULATED}
@@ -81,6 +81,13 @@ def parse_number(text: str, decimal: str | None) -> float:
     return numbers.pop()
 
 
+def _without_exponent(text: str) -> str:
+    """A whole number that a program wrote as `1.985e+03`."""
+    if re.fullmatch(r"\d([.,]\d+)?[eE]\+0\d", text) and (number := float(text.replace(",", "."))).is_integer():
+        return str(int(number))
+    return text
+
+
 def parse(text: str, column: Column, style: Style) -> object:
     if text.endswith(TYPED):
         text, style = text.removesuffix(TYPED), style._replace(decimal=".")
@@ -90,6 +97,8 @@ def parse(text: str, column: Column, style: Style) -> object:
         if column.blank:
             return "" if column.kind in ("label", "date") else math.nan
         raise ValueError("the cell is empty. Fill it in, or remove the row.")
+    if column.kind in ("season", "span", "month", "step", "day", "label") and not column.is_number:
+        text = _without_exponent(text)
     # A spreadsheet's format can give a year decimals, or part its thousands.
     year = "".join(found.groups()) if (found := re.fullmatch(r"(\d)[ ,.']?(\d{3})(?:[.,]0+)?", text)) else text
     match column.kind:

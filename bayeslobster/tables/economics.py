@@ -13,9 +13,10 @@ from bayeslobster.tables.source import Column, Table
 COSTS = ("bait", "fuel", "gear")
 _SCOPE = {"zone": Column("label"), "month": Column("month")}
 _AMOUNT = Column("amount", required=True)
+_PRICE = Column("amount", required=True, is_rate=True)
 
 TABLES = {
-    "prices": Table({**_SCOPE, "grade": Column("label"), "price": _AMOUNT, "sd": Column("amount")}),
+    "prices": Table({**_SCOPE, "grade": Column("label"), "price": _PRICE, "sd": Column("amount", is_rate=True)}),
     "costs": Table(
         {**_SCOPE, "month": Column("month", required=True), "vessels": _AMOUNT} | dict.fromkeys(COSTS, _AMOUNT)
     ),

@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 from bayeslobster.errors import InputError
+from bayeslobster.labels import without_controls
 from bayeslobster.tables.workbooks import read_sheet
 
 MOST_BYTES, MOST_CELLS = 500_000_000, 50_000_000
@@ -29,6 +30,9 @@ class Grid:
     rows: list[tuple[int, list[str]]]  # (row number as the user sees it, cells), without the empty rows
     separator: str = ""  # none for a workbook or DataFrame
     sheet: str = ""  # if the workbook has several
+    merged: frozenset[tuple[int, int]] = (
+        frozenset()
+    )  # the row number and column of each cell that repeats the one above
 
 
 def _read_bytes(path: Path, most: int) -> bytes:
@@ -63,10 +67,13 @@ def _decode(data: bytes, path: Path, stated: str | None) -> str:
 
 def read_grid(path: Path, table: str, sheet: str | None = None, encoding: str | None = None) -> Grid:
     """The content gives the format."""
+    if not path.exists() and (as_on_windows := Path(str(path).replace("\\", "/"))).exists():
+        path = as_on_windows
     data = _read_bytes(path, MOST_BYTES)
     if data.startswith((_ZIP, _OLD_EXCEL)):
-        rows, name = read_sheet(data, path, table, sheet, 2 * MOST_BYTES, MOST_CELLS)
-        return Grid(_grid(rows).rows, sheet=name)
+        found = read_sheet(data, path, table, sheet, 2 * MOST_BYTES, MOST_CELLS)
+        merged = frozenset((row + 1, column) for row, column in found.filled)
+        return Grid(_grid(found.rows).rows, sheet=found.name, merged=merged)
     if sheet is not None:
         raise InputError(f"{path}: only a workbook has sheets. Remove `sheet` from the spec.")
     if data.startswith(_PARQUET):
@@ -139,7 +146,7 @@ def _grid(rows: Any, separator: str = "", first: int = 1) -> Grid:
 
 def _text(cell: Any) -> str:
     if isinstance(cell, str):
-        return " ".join((cell if cell.isascii() else _visible(cell)).split())
+        return " ".join((cell if cell.isascii() and cell.isprintable() else _visible(cell)).split())
     if pd.isna(cell) is True:
         return ""
     if isinstance(cell, float) and math.isfinite(cell):
@@ -148,5 +155,5 @@ def _text(cell: Any) -> str:
 
 
 def _visible(text: str) -> str:
-    """Without the characters of no width that pasting leaves, and with one form for each letter and digit."""
-    return unicodedata.normalize("NFC", text.translate(_PLAIN))
+    """Without the invisible characters that pasting leaves, and with one form for each letter and digit."""
+    return unicodedata.normalize("NFC", without_controls(" ".join(text.split()), "").translate(_PLAIN))

@@ -17,21 +17,18 @@ _WHEN = {"season": Column("season"), "period": Column("period"), "step": Column(
 _SEASON = {"season": Column("season", required=True)}
 _SERIES = {"zone": _LABEL, "area": _OPTIONAL_LABEL, "series": _OPTIONAL_LABEL}
 _FLEET = {"fleet": Column("label", choices=FLEETS)}
-_CV = {"cv": Column("amount", blank=True)}
-_ERROR = {**_CV, "sd": Column("amount", blank=True)}
+_RATE = Column("amount", required=True, blank=True, is_rate=True)
+_CV = dict.fromkeys(("cv", "log_sd"), Column("amount", blank=True, is_rate=True))
+_ERROR = {**_CV, "sd": _CV["cv"]}
 DISCARDS = ("setose", "oversize")
 
 TABLES = {
     "catch": Table({"zone": _LABEL, "area": _OPTIONAL_LABEL, **_FLEET, **_WHEN, "catch": _MASS}, required=True),
     "effort": Table({"zone": _LABEL, "area": _OPTIONAL_LABEL, **_FLEET, **_WHEN, "effort": _AMOUNT}),
-    "puerulus": Table(
-        {"zone": _LABEL, "series": _LABEL, **_SEASON, "index": _AMOUNT, **_ERROR, "note": _OPTIONAL_LABEL}
-    ),
-    "cpue": Table({**_SERIES, **_WHEN, "cpue": _AMOUNT, **_ERROR}),
-    "egg_index": Table({**_SERIES, **_SEASON, "index": _AMOUNT, **_ERROR}),
-    "survey": Table(
-        {**_SERIES, "sex": Column("label", blank=True, choices=SEXES), **_WHEN, "index": _AMOUNT, **_ERROR}
-    ),
+    "puerulus": Table({"zone": _LABEL, "series": _LABEL, **_SEASON, "index": _RATE, **_ERROR, "note": _OPTIONAL_LABEL}),
+    "cpue": Table({**_SERIES, **_WHEN, "cpue": _RATE, **_ERROR}),
+    "egg_index": Table({**_SERIES, **_SEASON, "index": _RATE, **_ERROR}),
+    "survey": Table({**_SERIES, "sex": Column("label", blank=True, choices=SEXES), **_WHEN, "index": _RATE, **_ERROR}),
     "discards": Table(
         {"zone": _LABEL, "category": Column("label", required=True, choices=DISCARDS), **_SEASON, "catch": _MASS, **_CV}
     ),
@@ -39,7 +36,7 @@ TABLES = {
 _SEX, _LENGTH = {"sex": Column("label", blank=True, choices=SEXES)}, Column("size", required=True)
 _COUNT = Column("count", required=True)
 RECORDS = TABLES | {
-    "cpue": Table({**_SERIES, **_SEX, **_WHEN, "length": Column("size"), "cpue": _AMOUNT, **_ERROR}),
+    "cpue": Table({**_SERIES, **_SEX, **_WHEN, "length": Column("size"), "cpue": _RATE, **_ERROR}),
     "discards": Table({**TABLES["discards"].columns, "area": _OPTIONAL_LABEL}),
     "sizes": Table({**_SERIES, **_SEX, **_WHEN, "length": _LENGTH, "count": _COUNT}),
 }

@@ -1,17 +1,28 @@
 """Where a table lies in a grid: its header, its columns, and the rows that the spec chooses."""
 
 import re
+from typing import get_args
 
 from bayeslobster.errors import InputError, Problems, fold, suggest
 from bayeslobster.tables.cells import is_missing
 from bayeslobster.tables.dates import full_year
 from bayeslobster.tables.files import TYPED, Grid
-from bayeslobster.tables.source import MILLIMETRES, UNIT_WORDS, Column, Source, Table
+from bayeslobster.tables.source import MILLIMETRES, UNIT_WORDS, Column, Source, Table, Value
 
 type Rows = list[tuple[int, list[str]]]
 
-_HEADER_SEARCH = 31
-_FOOTNOTE = re.compile(r"(sources?|notes?) ?:|\*", re.IGNORECASE)
+HEADER_SEARCH = 31
+_FOOTNOTE = re.compile(r"(data )?(sources?|notes?) ?:|[*\u2020]+ [^\W\d]|[*\u2020]+[^\W\d]+ [^\W\d]+ ", re.IGNORECASE)
+# Words of a title that make a mass something other than plain t or kg. In "m kg", m is for million.
+_OTHER_MASS = re.compile(
+    r"000|(^|_)(hundreds?|thousands?|millions?|billions?|mill?|mio|mln|k|m|mkg|kt|lbs?|pounds?|g|grams?|cwt)(_|$)"
+    r"|(^|_)(x_?)?(10_?[2369]|1e_?0?\d|100s?)(_|$)|10[\u00b2\u00b3\u2076]"
+)
+_SCALED = re.compile(
+    r"(thousand|million)s? (of )?(t|tonnes|kg|kilograms)\b|['(x] ?1?,?000s? ?(t|tonnes|kg)\b", re.IGNORECASE
+)
+_OTHER_TITLES = {"log_sd": ("sd_log", "log_se", "se_log", "logsd", "sdlog")}
+_IF_WIDE = " If the values are spread over several columns, say what their titles are, as `across: zone`."
 _DATE_PARTS = ("year", "month", "day"), ("y", "m", "d")
 
 
@@ -24,7 +35,12 @@ def _titles(column: str, table: Table, source: Source) -> list[str]:
     if column in source.titles:
         return [title_of(source.titles[column])]
     units = UNIT_WORDS if table.columns[column].may_be_mass else MILLIMETRES if column.endswith("length") else {}
-    return [column, *(f"{column}_{unit}" for unit in units)]
+    return [column, *(f"{column}_{unit}" for unit in units), *_OTHER_TITLES.get(column, ())]
+
+
+def column_of(title: str, table: Table, source: Source) -> str | None:
+    """The table's column that a title stands for."""
+    return next((column for column in table.columns if title_of(title) in _titles(column, table, source)), None)
 
 
 def _date_parts(column: str, table: Table, source: Source) -> list[list[str]]:
@@ -60,21 +76,36 @@ def _joined(parts: list[str]) -> str:
     return "" if all(map(is_missing, parts)) else "-".join([year, *parts[1:]])
 
 
-def split_header(grid: Grid, table: Table, source: Source, origin: str) -> tuple[list[str], Rows]:
-    """The header is the early row that names most columns, so a title above it does no harm."""
+def header_row(grid: Grid, table: Table, source: Source, origin: str) -> int | None:
+    """The place of the early row that names most columns, so that a title above it does no harm."""
     if not grid.rows:
         raise InputError(f"{origin}: the file is empty. It needs a header and at least one row.")
     wanted = {title for column in table.columns for title in _titles(column, table, source)}
     wanted |= {title for column in table.columns for parts in _date_parts(column, table, source) for title in parts}
-    scores = [len(wanted & set(map(title_of, row))) for _, row in grid.rows[:_HEADER_SEARCH]]
+    scores = [len(wanted & set(map(title_of, row))) for _, row in grid.rows[:HEADER_SEARCH]]
     best = scores.index(max(scores))
-    (at, header), *rows = grid.rows[best:]
-    if earlier := [
-        number for (number, _), score in zip(grid.rows[: max(best - 1, 0)], scores, strict=False) if score > 1
-    ]:
-        raise InputError(f"{origin}: rows {earlier[0]} and {at} are different headers. Put all the rows under one.")
-    while rows and _FOOTNOTE.match(rows[-1][1][0]) and not any(rows[-1][1][1:]):
-        rows.pop()
+    if earlier := [n for n in range(best - 1) if scores[n] > 1]:
+        first, second = grid.rows[earlier[0]][0], grid.rows[best][0]
+        raise InputError(f"{origin}: rows {first} and {second} are different headers. Put all the rows under one.")
+    return best if scores[best] else None
+
+
+def _without_footnotes(rows: Rows) -> Rows:
+    """A footnote runs to the end, and may hold the separator. Its later lines are text alone."""
+    end = len(rows)
+    for n in reversed(range(len(rows))):
+        first, *rest = (cell for cell in rows[n][1] if cell)
+        if _FOOTNOTE.match(first) or (first.startswith("*") and not rest):
+            end = n
+        elif rest or first[0].isdigit():
+            break
+    return rows[:end]
+
+
+def split_header(grid: Grid, place: int, origin: str) -> tuple[list[str], Rows]:
+    """The header at that place among the grid's rows, and the rows under it, all of one width."""
+    (_, header), *rows = grid.rows[place:]
+    rows = _without_footnotes(rows)
     width = max(n for n, title in enumerate(header, 1) if title)
     Problems(
         f"{origin}, row {number}: has more cells than the header. Put quotes round a value that holds the separator."
@@ -85,6 +116,11 @@ def split_header(grid: Grid, table: Table, source: Source, origin: str) -> tuple
     return header[:width], [
         (number, (row + [""] * width)[:width]) for number, row in rows if row != header and any(row[:width])
     ]
+
+
+def refuse_scaled_masses(text: str, origin: str) -> None:
+    if found := _SCALED.search(text):
+        raise InputError(f'{origin}: its heading says "{found[0]}", and a mass must be in t or kg. Convert it.')
 
 
 def find_columns(header: list[str], table: Table, source: Source, origin: str) -> tuple[dict[str, int], dict[str, str]]:
@@ -109,6 +145,8 @@ def find_columns(header: list[str], table: Table, source: Source, origin: str) -
             problems.append(
                 f'{origin}: no column "{sought}" among {", ".join(filter(None, header))}. '
                 f"Name the one that holds it in the spec, as `columns: {{{name}: its title}}`."
+                + _IF_WIDE
+                * (column.kind in get_args(Value) and "zone" in table.columns)
             )
         with problems.gather():
             if name in positions and (unit := _unit(name, column, header[found[0]], source, origin)):
@@ -132,7 +170,7 @@ def _unit(name: str, column: Column, title: str, source: Source, origin: str) ->
         return unit
     if not column.may_be_mass:
         return None
-    if re.search(r"000|thousand|_(lbs?|g)$", title_of(title)):
+    if _OTHER_MASS.search(title_of(title)):
         raise InputError(f"{place}: a mass must be in t or kg. Convert it.")
     stated = {UNIT_WORDS[unit] for unit in (suffix, source.unit) if unit in UNIT_WORDS}
     if len(stated) > 1 or (column.kind == "mass" and not stated):

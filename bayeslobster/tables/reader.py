@@ -1,15 +1,17 @@
 """A source and a table's declaration in, a validated DataFrame out."""
 
 from collections import Counter
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 import pandas as pd
 
 from bayeslobster.errors import InputError, Problems, fold
-from bayeslobster.tables import cells, dates, layout, screening
-from bayeslobster.tables.files import frame_grid, read_grid
+from bayeslobster.tables import cells, dates, layout, screening, split_numbers, wide
+from bayeslobster.tables.cells import is_missing
+from bayeslobster.tables.files import Grid, frame_grid, read_grid
 from bayeslobster.tables.source import MILLIMETRES, TONNES, Source, Table, Value
 
 
@@ -23,9 +25,16 @@ class Data:
     ignored: tuple[str, ...] = ()
     masses: tuple[str, ...] = ()  # the columns that are in tonnes
     chosen: tuple[str, ...] = ()  # the source's columns that have one value in all the rows read
+    across: tuple[str, ...] = ()  # of a wide source, the titles that became rows, as `wide.Long` numbers them
+    cautions: tuple[str, ...] = ()
 
-    def place(self, row: object, column: str | None = None) -> str:
-        return f"{self.origin}, row {row}" + (f', column "{self.headers.get(column, column)}"' if column else "")
+    def row_number(self, row: Any) -> Any:
+        """As the user sees it."""
+        return row // len(self.across) if self.across else row
+
+    def place(self, row: Any, column: str | None = None) -> str:
+        title = self.across[row % len(self.across)] if self.across else column and self.headers.get(column, column)
+        return f"{self.origin}, row {self.row_number(row)}" + (f', column "{title}"' if title else "")
 
     def relabel(self, column: str, valid: list[str]) -> "Data":
         """Spell a column's labels as `valid` does. A label that matches nothing is an error."""
@@ -45,18 +54,39 @@ def read_table(name: str, table: Table, source: Source, folder: Path, *, screene
         origin = source.file + f', sheet "{grid.sheet}"' * bool(grid.sheet)
     else:
         grid, origin = frame_grid(source.file), f"DataFrame {name}"
-    header, every = layout.split_header(grid, table, source, origin)
+    place = layout.header_row(grid, table, source, origin)
+    place = (wide.header_row(grid, table) or 0) if place is None else place
+    above = " ".join(cell for _, row in grid.rows[:place] for cell in row)
+    header, every = layout.split_header(grid, place, origin)
+    if long := every and wide.lengthen(above, header, every, table, source, origin):
+        _refuse_merged_values(grid, long.places, header, origin)
+        above = " ".join([above, *header])
+        header, every = long.header, long.rows
     if not every:
         raise InputError(f"{origin}: there are no rows under the header. Add some, or leave the table out.")
     header, every, parts = layout.join_dates(header, every, table, source, origin)
     positions, units = layout.find_columns(header, table, source, origin)
     rows = layout.select(every, header, source, origin)
-    ignored = tuple(title for n, title in enumerate(header) if title and n not in [*positions.values(), *parts])
-    chosen = tuple(title for n, title in enumerate(header) if len(set(map(fold, {row[n] for _, row in rows}))) == 1)
-    headers, index = {name: header[n] for name, n in positions.items()}, pd.Index([n for n, _ in rows], name="row")
     data = Data(
-        pd.DataFrame(), origin, headers, ignored, tuple(name for name in units if units[name] in TONNES), chosen
+        pd.DataFrame(),
+        origin,
+        headers={name: header[n] for name, n in positions.items()},
+        ignored=tuple(title for n, title in enumerate(header) if title and n not in [*positions.values(), *parts]),
+        masses=tuple(name for name in units if units[name] in TONNES),
+        chosen=tuple(title for n, title in enumerate(header) if len({fold(row[n]) for _, row in rows}) == 1),
+        across=long.across if long else (),
     )
+    index = pd.Index([n for n, _ in rows], name="row")
+    values = {name: n for name, n in positions.items() if table.columns[name].kind in get_args(Value)}
+    if data.masses:
+        layout.refuse_scaled_masses(above, origin)
+    if not long:
+        _refuse_merged_values(
+            grid, [n for name, n in values.items() if table.columns[name].is_additive], header, origin
+        )
+    if not long and grid.separator == "," and not source.decimal:
+        used = [n for name, n in positions.items() if name != "note"]
+        _refuse_split_numbers(data, grid, place, rows, values, used)
 
     def texts(chosen: layout.Rows, *kinds: str) -> set[str]:
         return {row[n] for column, n in positions.items() if table.columns[column].kind in kinds for _, row in chosen}
@@ -67,6 +97,8 @@ def read_table(name: str, table: Table, source: Source, folder: Path, *, screene
         source.seasons_from_dates,
         source.missing or (),
     )
+    if not source.decimal:
+        _refuse_points_for_thousands(data, rows, values)
     wanted = {fold(value) for values in source.where.values() for value in values}
     text = pd.DataFrame({column: [row[n] for _, row in rows] for column, n in positions.items()}, index, dtype=object)
     totals = screening.totals(rows, {n for column, n in positions.items() if column != "note"}, wanted)
@@ -76,11 +108,50 @@ def read_table(name: str, table: Table, source: Source, folder: Path, *, screene
     for column, unit in units.items():
         frame[column] = (frame[column] / TONNES[unit] if unit in TONNES else frame[column] * MILLIMETRES[unit]).round(9)
     problems.extend(screening.too_heavy(data) if screened else ())
+    problems.extend(screening.stray_punctuation(data, table, wanted))
     problems.check()
     keys = [key for key in table.keys if key in frame]
     if not table.records:
         _refuse_repeats(data, keys)
-    return replace(data, frame=frame.sort_values(keys, kind="stable"))
+    cautions = tuple(screening.similar_labels(data, table, wanted))
+    return replace(data, frame=frame.sort_values(keys, kind="stable"), cautions=cautions)
+
+
+def _refuse_merged_values(grid: Grid, places: Collection[int], header: list[str], origin: str) -> None:
+    """A season or a zone holds for every row that its cell is merged over. An amount might be their sum."""
+    cells = dict(grid.rows)
+    Problems(
+        f'{origin}, row {row}, column "{header[n]}": is merged with the cell above, so its amount could be each '
+        "row's, or their sum. Unmerge the cells, and give each row its own."
+        for row, n in sorted(grid.merged)
+        if n in places and row in cells and not is_missing(cells[row][n]) and cells[row][n] != header[n]
+    ).check()
+
+
+def _refuse_split_numbers(
+    data: Data, grid: Grid, header_place: int, rows: layout.Rows, values: Mapping[str, int], used: Collection[int]
+) -> None:
+    in_file = dict(grid.rows)
+    lengths = {number: len(in_file[number]) for number, _ in rows}
+    names = {n: name for name, n in values.items()}
+    found = split_numbers.split_by_a_comma(rows, lengths, len(grid.rows[header_place][1]), names, used)
+    Problems(
+        f'{data.place(row, names[n])}: "{text}" seems to be one number, which its comma has split in two. Put quotes '
+        'round it. If it is two, give the table `decimal: "."` in the spec.'
+        for row, n, text in found
+    ).check()
+
+
+def _refuse_points_for_thousands(data: Data, rows: layout.Rows, values: Mapping[str, int]) -> None:
+    problems = Problems()
+    for name, n in values.items():
+        if text := split_numbers.point_may_part_thousands([row[n] for _, row in rows]):
+            first = next(number for number, row in rows if row[n] == text)
+            problems.append(
+                f'{data.place(first, name)}: "{text}" can be read in two ways, and beside the whole numbers here it '
+                f'looks like {text.replace(".", "")}. Give the table `decimal: ","` if so, or else `decimal: "."`.'
+            )
+    problems.check()
 
 
 def _parsed(data: Data, table: Table, style: cells.Style, totals: set[int]) -> pd.DataFrame:
@@ -121,11 +192,12 @@ def _refuse_repeats(data: Data, keys: list[str]) -> None:
     groups = [frame[key] for key in keys] or [pd.Series(0, frame.index)]
     first = frame.index.to_series().groupby(groups, dropna=False).transform("first")
     for row, earlier in first[first != first.index].items():
+        number = data.row_number(earlier)
         if frame.loc[row].equals(frame.loc[earlier]):
-            problems.append(f"{data.place(row)}: is a duplicate of row {earlier}. Delete one, or filter with `where`.")
+            problems.append(f"{data.place(row)}: is a duplicate of row {number}. Delete one, or filter with `where`.")
         else:
             problems.append(
-                f"{data.place(row)}: has the same {', '.join(keys) or 'scope'} as row {earlier}. Merge them, "
+                f"{data.place(row)}: has the same {', '.join(keys) or 'scope'} as row {number}. Merge them, "
                 "filter with `where`, or name the column that tells them apart under `columns`."
             )
     problems.check()

@@ -1,12 +1,14 @@
-"""Cells that read as numbers and are no data: totals, codes for missing, and values in another unit."""
+"""Cells that can be read and are no data: totals, codes for missing, values in another unit, and mistyped labels."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayeslobster.errors import fold
+from bayeslobster.labels import differ_by_a_letter, differ_by_punctuation
 from bayeslobster.tables.layout import Rows
 from bayeslobster.tables.source import Source, Table
 
@@ -18,6 +20,7 @@ _SAYS_TOTAL = re.compile(r"\b(sub)?totals?\b|^(sum:?|all (zones|areas))$", re.IG
 _CODES = [float("9" * digits + decimals) for digits in range(2, 10) for decimals in ("", ".9", ".99")]
 _APART = 3  # a code is at least so many times the size of any other value in its column
 _MOST_TONNES = 500_000  # more than the world's yearly catch of all lobsters
+_MOST_LABELS = 200  # beyond which a column holds names of boats or trips, and some are alike by chance
 _MILLIMETRES = 25  # nearly every set of lobsters has one longer than this, and none has one of so many cm
 
 
@@ -54,6 +57,32 @@ def suspects(data: "Data", table: Table, source: Source, units: Mapping[str, str
                 f'{data.origin}, column "{data.headers[name]}": no length is above {frame[name].max():g}, so they do '
                 "not seem to be in mm. Give the table `length_unit: cm`, `in` or `mm` in the spec."
             )
+
+
+def _alike(
+    data: "Data", table: Table, wanted: set[str], differ: Callable[[str, str], bool]
+) -> Iterator[tuple[str, str, str]]:
+    """The place and text of the rarer of two such labels, and the other. Two that `where` asks for are meant."""
+    for name, labels in data.frame.items():
+        column = table.columns[name]
+        if column.kind != "label" or column.is_number or name == "note" or labels.nunique() > _MOST_LABELS:
+            continue
+        for usual, rare in combinations(labels.value_counts().index, 2):
+            if differ(usual, rare) and not {fold(usual), fold(rare)} <= wanted:
+                yield data.place(labels.index[labels == rare][0], name), rare, usual
+
+
+def stray_punctuation(data: "Data", table: Table, wanted: set[str]) -> Iterator[str]:
+    for place, rare, usual in _alike(data, table, wanted, differ_by_punctuation):
+        yield (
+            f'{place}: "{rare}" differs from "{usual}" only in its punctuation. Spell them alike or, if they are '
+            "really two, list both under `where`."
+        )
+
+
+def similar_labels(data: "Data", table: Table, wanted: set[str]) -> Iterator[str]:
+    for place, rare, usual in _alike(data, table, wanted, differ_by_a_letter):
+        yield f'Check {place}: "{rare}" is one letter from "{usual}", and is read as another label.'
 
 
 def too_heavy(data: "Data") -> Iterator[str]:

@@ -13,7 +13,7 @@ from bayeslobster.tables.dates import Order
 
 TONNES = {"t": 1.0, "kg": 1000.0}
 """How many of each unit make a tonne."""
-UNIT_WORDS = {"t": "t", "tonnes": "t", "kg": "kg", "kgs": "kg"}
+UNIT_WORDS = {"t": "t", "tonne": "t", "tonnes": "t", "kg": "kg", "kgs": "kg", "kilograms": "kg"}
 MILLIMETRES = {"mm": 1.0, "cm": 10.0, "in": 25.4}
 
 
@@ -49,6 +49,7 @@ class Source(Section):
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     columns: dict[str, Annotated[Any, AfterValidator(_title)]] = {}
     where: dict[str, OneOrMore[str]] = {}
+    across: str | None = None  # the column whose values are the titles of a wide table, unless seasons or sizes are
     unit: Literal["t", "kg"] | None = None
     decimal: Literal[".", ","] | None = None
     length_unit: Literal["mm", "cm", "in"] | None = None
@@ -79,6 +80,11 @@ class Column:
     blank: bool = False  # whether a cell may be empty, meaning unknown
     choices: tuple[str, ...] = ()
     is_number: bool = False  # a label such as a tag's, in which spaces and thousands marks mean nothing, and NA is none
+    is_rate: bool = False  # an index or an error, which cannot be the sum of several rows'
+
+    @property
+    def is_additive(self) -> bool:
+        return self.kind in ("amount", "count", "mass", "animals") and not self.is_rate
 
     @property
     def may_be_mass(self) -> bool:

@@ -4,9 +4,10 @@ import re
 import pandas as pd
 
 import bayeslobster as bl
+from bayeslobster.report import drawing
 from bayeslobster.report.statements import statements
 from bayeslobster.wording import number
-from tests.helpers import MANAGEMENT, known_fit, spec_of, table, zoned
+from tests.helpers import MANAGEMENT, as_converged, known_fit, spec_of, table, zoned
 
 
 def test_the_report_is_offline(example):
@@ -68,3 +69,27 @@ def test_risk_that_no_strategy_can_change_is_pointed_out(example):
     projection = bl.project(example.fit, MANAGEMENT | {"references": {"limit": 0.25}})
     share = (projection.draws["egg_ratio"].sel(zone="all", season=1999) < 0.25).mean().item()
     assert f"already below the level is {share:.0%}" in statements(example.fit, projection, [])[1]
+
+
+def test_control_characters_in_a_name_reach_no_file(tmp_path):
+    name = "red\x1b[31m\x07\u202e"
+    management = MANAGEMENT | {"strategies": {name: {}}, "references": {name: 0.2}}
+    fit = as_converged(known_fit(spec_of(zoned(**{name: table(catch_t=[5, 6])}), title=name, management=management)))
+    bl.write_results(bl.project(fit), tmp_path)
+    for path in [*tmp_path.glob("*.csv"), tmp_path / "report.html"]:
+        assert not set("\x1b\x07\u202e") & set(path.read_text("utf-8")), path.name
+
+
+def test_a_label_is_drawn_by_any_font_that_has_it_and_is_otherwise_spelled_out(caplog):
+    """matplotlib ships STIX, which has the first of these. No font has the second, which Unicode leaves unassigned."""
+
+    def drawn(label):
+        with drawing.style():
+            figure, (panel,) = drawing.panels(1, 1)
+            panel.set_yticks([0], [label])
+            return drawing.finish(figure, "Which?", "").note, panel.get_yticklabels()[0].get_fontfamily()
+
+    note, families = drawn("\u306e")
+    assert (note, len(families)) == ("", 2)
+    assert "zone \u0378" in drawn("zone \u0378")[0]
+    assert "boxes" in caplog.text

@@ -4,14 +4,15 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 
 import bayeslobster as bl
 from bayeslobster.progress import Progress
-from bayeslobster.studies import runner
+from bayeslobster.studies import cluster, runner
 from bayeslobster.studies.cluster import Place
 from bayeslobster.studies.runner import Job, Outcome, Runner
 from tests.helpers import ROOT, fitted, trial
@@ -183,3 +184,22 @@ def test_other_software_neither_resumes_nor_works_for_a_study(tmp_path, monkeypa
 def test_a_bad_place_is_refused(where, words):
     with pytest.raises(bl.InputError, match=words):
         bl.study(STUDY, **where)
+
+
+def test_a_scheduler_with_no_workers_is_said_to_have_none_and_is_not_waited_on_for_ever(monkeypatch, capsys):
+    monkeypatch.setattr(runner, "_SECONDS_BETWEEN_LOOKS", 0.1)
+    monkeypatch.setattr(runner, "_QUEUE_PATIENCE", 0.5)
+    quiet = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with LocalCluster(n_workers=0, processes=True, **quiet) as empty, pytest.raises(bl.InputError, match="no worker"):
+        bl.study(STUDY, scheduler=empty.scheduler_address)
+    assert capsys.readouterr().err.count("has no workers") == 1
+
+
+@pytest.mark.parametrize(("physical", "gigabytes", "workers"), [(8, 100, 8), (8, 10, 3), (8, 1, 1), (None, 100, 16)])
+def test_local_workers_are_limited_by_physical_cores_and_by_memory(monkeypatch, physical, gigabytes, workers):
+    monkeypatch.setattr(cluster, "cores", lambda: 16)
+    monkeypatch.setattr("dask.system.CPU_COUNT", 16)
+    monkeypatch.setattr("distributed.system.MEMORY_LIMIT", 1e12)
+    monkeypatch.setattr("psutil.cpu_count", lambda logical: physical)
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=1e9 * gigabytes))
+    assert cluster.usual_workers() == workers

@@ -1,6 +1,7 @@
 """A state-space surplus-production model, as a cross-check that needs only catch and an index."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from bayeslobster.models.outliers import outliers
 from bayeslobster.models.parameters import resolve
 from bayeslobster.models.protocol import Assessment, Derived, Quantity, by_chain, flatten
 from bayeslobster.models.stock import Stock
+from bayeslobster.models.timing import unused_timing
 from bayeslobster.record import Chart, Check
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.fishery import TABLES, in_calendar
@@ -61,9 +63,7 @@ class BiomassDynamics(Assessment):
                 steps_given=spec.steps is not None,
             )
             self.indices[name] = Lognormal(name, title, "index", index_rows(data, column, history.seasons))
-            placed[name] = Data(
-                data.frame.assign(zone=data.frame.get("zone", history.zones[0])), data.origin, data.headers
-            )
+            placed[name] = replace(data, frame=data.frame.assign(zone=data.frame.get("zone", history.zones[0])))
         if not self.indices:
             raise InputError(f"{spec.place('data')}: this needs an index of biomass. Add it, as `cpue: cpue.csv`.")
         self.observed, declared = self.indices, priors.parameters(history, self.indices)
@@ -83,7 +83,7 @@ class BiomassDynamics(Assessment):
             f"{added}Production is {options.production.replace('_', '-').title()}'s. Biomass is that at the start of a "
             "season, and legal biomass adds the season's production. An index follows the mean of its start and end."
         ]
-        self.cautions = outliers(placed)
+        self.cautions = outliers(placed) + unused_timing(placed, history.calendar, whole_season=True)
 
     @staticmethod
     def schemas(options: Any) -> Mapping[str, Table]:
@@ -163,7 +163,7 @@ class BiomassDynamics(Assessment):
             if "period" not in tables[name]:  # the new table has no season start of its own
                 tables[name] = tables[name].loc[placed.index].assign(season=placed["season"])
         for name, index in self.indices.items():
-            frame = tables[name].drop(columns="sd", errors="ignore").loc[index.rows.index]
+            frame = tables[name].drop(columns=["sd", "log_sd"], errors="ignore").loc[index.rows.index]
             tables[name] = frame.assign(**{_INDICES[name][0]: observations[name], "cv": index.rows["cv"]})
         return tables
 

@@ -1,6 +1,7 @@
 """Published estimates of harvest rate or legal biomass, for users who do not hold the data behind them."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from bayeslobster.arrays import Array, Floats, Values, namespace
 from bayeslobster.errors import Problems, fold
 from bayeslobster.fishery.calendar import DAYS, day_of_year
+from bayeslobster.models.indices import ERRORS, first_cv
 from bayeslobster.models.integrated.component import Component
 from bayeslobster.models.observations import DEFAULT_CV, Lognormal
 from bayeslobster.models.parameters import NOT_NEGATIVE, REAL, Parameter, lognormal, normal
@@ -27,7 +29,7 @@ TABLE = Table(
         **dict.fromkeys(("zone", "group"), _MAYBE),
         **dict.fromkeys(("season", "from_season", "to_season"), Column("season")),
         "estimate": Column("amount", required=True),
-        **dict.fromkeys(("cv", "sd", "lower", "upper"), _AMOUNT),
+        **dict.fromkeys((*ERRORS, "lower", "upper"), _AMOUNT),
     }
 )
 _MOST_CV, _LEAST_RATE = 3, 0.005
@@ -44,7 +46,7 @@ class Estimates(Component):
         super().__init__()
         self.data, frame = data, data.frame
         zones = frame.get("zone", pd.Series("", frame.index)).map(lambda zone: zone if fold(zone) else WHOLE_STOCK)
-        zones = Data(zones.to_frame("zone"), data.origin, data.headers).relabel("zone", [*fishery.zones, WHOLE_STOCK])
+        zones = replace(data, frame=zones.to_frame("zone")).relabel("zone", [*fishery.zones, WHOLE_STOCK])
         rows = frame.assign(zone=zones.frame["zone"], group=frame.get("group", ""), value=frame["estimate"])
         rows = rows.assign(**_seasons(fishery, data), cv=_stated_cv(data))
         rows["group"] = rows["group"].where(rows["group"].duplicated(keep=False), "")
@@ -93,7 +95,8 @@ class Estimates(Component):
         for a, b in combinations(range(len(rows)), 2):
             if meet[a, b] and not (rows["group"].iloc[a] == rows["group"].iloc[b] != ""):
                 yield (
-                    f"{self.data.place(rows.index[a])} and row {rows.index[b]} estimate the same stock in the same "
+                    f"{self.data.place(rows.index[a])} and row {self.data.row_number(rows.index[b])} estimate the same "
+                    "stock in the same "
                     "season, with independent errors. If they rest on the same data, those count twice: keep one, or "
                     "give them one `group`."
                 )
@@ -139,10 +142,10 @@ def _seasons(fishery: Fishery, data: Data) -> dict[str, pd.Series]:
 
 
 def _stated_cv(data: Data) -> pd.Series:
-    given, value = data.frame.reindex(columns=["cv", "sd", "lower", "upper"]), data.frame["estimate"]
+    given, value = data.frame.reindex(columns=["lower", "upper"]), data.frame["estimate"]
     holds = (given["lower"] > 0) & (given["lower"] <= value) & (value <= given["upper"])
     of_interval = np.expm1((np.log(given["upper"] / given["lower"].where(holds)) / 3.92) ** 2) ** 0.5
-    cv = given["cv"].fillna(given["sd"] / value).fillna(of_interval)
+    cv = first_cv(data.frame, "estimate").fillna(of_interval)
     Problems(
         f"{data.place(row)}: this needs its error, and a plausible one. Give a `cv`, as 0.2 for 20%, or an `sd`, or "
         "the `lower` and `upper` ends of a 95% interval round the estimate."

@@ -10,6 +10,7 @@ from bayeslobster.models.outliers import outliers
 from bayeslobster.models.parameters import Setting
 from bayeslobster.models.population.data import Observations
 from bayeslobster.models.population.fishery import Fishery
+from bayeslobster.models.timing import unused_timing
 
 
 def notes(fishery: Fishery) -> list[str]:
@@ -43,9 +44,9 @@ def cautions(observations: Observations, settings: Mapping[str, Setting]) -> lis
     fishery = observations.fishery
     return [
         *outliers(fishery.tables),
+        *unused_timing(fishery.tables, fishery.calendar),
         *_biology(fishery),
         *fishery.structure.cautions(settings),
-        *_extreme_priors(settings),
         *_evidence(observations, settings),
     ]
 
@@ -65,14 +66,6 @@ def _biology(fishery: Fishery) -> Iterator[str]:
         )
     if classes.mean(classes.mature)[:, FEMALE, -1].min() < 0.5:
         yield "Most females of the last class are immature. Check maturity_size against the size that they reach."
-
-
-def _extreme_priors(settings: Mapping[str, Setting]) -> Iterator[str]:
-    if (mortality := settings["natural_mortality"].median.max()) > 1.5:
-        yield f"Natural mortality of {mortality:.3g} a year is far above any lobster's. Check its prior."
-    for name, setting in settings.items():
-        if (cv := max(prior.cv or 0 for prior in setting.priors)) > 5:
-            yield f"The prior of {name} has a cv of {cv:g}. A cv is a proportion, as 0.2 for 20%."
 
 
 def _evidence(observations: Observations, settings: Mapping[str, Setting]) -> Iterator[str]:

@@ -30,7 +30,7 @@ def tables_with(
                 values = _for_every_zone(observations, values)
             frame[column] = values[column]
             if "sd" in frame:
-                frame = frame.drop(columns="sd").assign(cv=values["cv"])
+                frame = frame.drop(columns=["sd", "log_sd"], errors="ignore").assign(cv=values["cv"])
         tables[name] = frame
     return tables
 

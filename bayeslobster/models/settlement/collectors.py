@@ -1,5 +1,6 @@
 """Collector counts, and the plain and Winsorized means of them."""
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -56,7 +57,7 @@ class Collectors:
         self.rows = rows = frame[~unused]
         if not rows["count"].any():
             raise InputError(f"{data.origin}: no collector has any settlement, so there is no index. Check the counts.")
-        self.seasons, self.sites = seasons_of(Data(rows, data.origin, data.headers)), sorted(set(rows["site"]))
+        self.seasons, self.sites = seasons_of(replace(data, frame=rows)), sorted(set(rows["site"]))
         if len(self.seasons) * len(self.sites) > _MOST_CELLS:
             raise InputError(
                 f"{data.origin}: has over {_MOST_CELLS} site-seasons. Merge sites, or choose some with `where`."

@@ -88,17 +88,21 @@ class Tabled:
         for m, a, x in np.ndindex(len(own), len(self.regions), len(SEXES)):
             scope = {"region": self.regions[a], "sex": SEXES[x], "step": own[m]}
             scope = {key: value for key, value in scope.items() if key in frame}
-            rows = frame
+            rows, written = frame, data.frame
             for key, value in scope.items():
                 rows = rows[rows[key].isin([value, ""])]
+                written = written[written[key].isin([value, ""])]
             np.add.at(shares[m, :, a, x], (rows["band"], rows["start"]), rows["share"])
             shares[m, :, a, x, -1] = np.arange(shares.shape[1]) == 0
-            total = shares[m, :, a, x].sum(axis=0)
-            if (wrong := np.flatnonzero(np.abs(total - 1) > 0.01)).size:
+            totals = pd.Series(shares[m, :, a, x].sum(axis=0), sizes.edges[:-1])
+            # Animals stay in the last class whatever the table says, but a wrong sum there shows a fault in it.
+            last = written[written["length"] >= sizes.edges[-2] - 1e-6].groupby("length")["share"].sum()
+            totals = pd.concat([totals, last[last > 0]])
+            if len(wrong := totals[(totals - 1).abs() > 0.01]):
                 where = "".join(f", {key} {value}" for key, value in scope.items())
                 problems.append(
-                    f"{data.origin}: the shares from length {sizes.edges[wrong[0]]:g}{where} sum to "
-                    f"{total[wrong[0]]:.3g}, not 1. Mend or add them, or narrow `size_range`."
+                    f"{data.origin}: the shares from length {wrong.index[0]:g}{where} sum to {wrong.iloc[0]:.3g}, "
+                    "not 1. Mend or add them, or narrow `size_range`."
                 )
         problems.check()
         self._matrices = (shares / shares.sum(axis=1, keepdims=True)).reshape(*shares.shape[:2], -1)
@@ -109,6 +113,7 @@ class Tabled:
     def _placed(data: Data, lower: Array) -> pd.DataFrame:
         """The rows that start in a class but the last, with that class and how many they move up."""
         frame = data.frame[data.frame["length"].between(lower[0] - 1e-6, lower[-1] - 1e-6)]
+        frame = frame[(frame["share"] > 0) | (frame["to_length"] >= frame["length"])]  # a full matrix has zeros there
         if not (frame["to_length"] > frame["length"]).any():
             raise InputError(f"{data.origin}: has no growth among the model's classes. Check that both are in mm.")
         start, end = (np.searchsorted(lower, frame[key] + 1e-6) - 1 for key in ("length", "to_length"))

@@ -1,0 +1,54 @@
+"""Users' labels: which differ by no more than a typing error, and how to show them safely."""
+
+import re
+from collections.abc import Iterable
+
+from bayeslobster.errors import fold
+
+_LEAST_LETTERS = 4  # in a word that one wrong letter does not turn into another name
+# Control characters, but for the tab and the ends of lines, and those that reverse the direction of text.
+_CONTROLS = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def without_controls(text: str, replacement: str = "?") -> str:
+    return _CONTROLS.sub(replacement, text)
+
+
+def differ_by_punctuation(first: str, second: str) -> bool:
+    """As `preharvest.` and `pre-harvest` do from `preharvest`. In a number, only a mark at the end is stray."""
+
+    def bare(label: str) -> str:
+        return re.sub(r"(?<=[^\W\d])[-_. ]+|[-_. ]+(?=[^\W\d])", "", fold(label).rstrip(".,;:'\"` "))
+
+    return fold(first) != fold(second) and bare(first) == bare(second)
+
+
+def differ_by_a_letter(first: str, second: str) -> bool:
+    """By one letter that is dropped, added, changed or swapped with its neighbour, as `Logbok` does from `Logbook`.
+
+    Names that are told apart on purpose by one character, as `Zone A`, `SiteB` and `Pot2` are, do not count.
+    """
+    words = [
+        (one, other) for one, other in zip(first.split(), second.split(), strict=False) if fold(one) != fold(other)
+    ]
+    if len(first.split()) != len(second.split()) or len(words) != 1:
+        return False
+    one, other = words[0]
+    if max(len(one), len(other)) < _LEAST_LETTERS and (len(one) < 3 or sorted(one) != sorted(other)):
+        return False
+    while one and other and one[0].casefold() == other[0].casefold():
+        one, other = one[1:], other[1:]
+    while one and other and one[-1].casefold() == other[-1].casefold():
+        one, other = one[:-1], other[:-1]
+    one_edit = max(len(one), len(other)) == 1 or (len(one) == 2 and one == other[::-1])
+    return one_edit and (one + other).isalpha() and (one + other).islower()
+
+
+def mistyped(label: str, known: Iterable[str]) -> str | None:
+    """The known name that the label seems to be a typing error for."""
+    for name in known:
+        if label != name and (
+            fold(label) == fold(name) or differ_by_punctuation(label, name) or differ_by_a_letter(label, name)
+        ):
+            return name
+    return None

@@ -1,0 +1,166 @@
+"""A table with seasons, size classes or labels across its columns, turned into one with a row for each value."""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import get_args
+
+from bayeslobster.errors import InputError, suggest
+from bayeslobster.schema import parse_season
+from bayeslobster.tables import layout
+from bayeslobster.tables.cells import is_missing
+from bayeslobster.tables.files import TYPED, Grid
+from bayeslobster.tables.source import UNIT_WORDS, Source, Table, Value
+
+_NUMBER = r"\d+(?:[.,]\d+)?"
+# 76, 76-78, 120+, 76 mm, L76, or X76 as R writes it
+_SIZE_CLASS = re.compile(
+    rf"(?:[a-z]{{1,6}}[ _]?)?({_NUMBER}) ?(?:\+|(?:-|\u2013|to) ?<?{_NUMBER})? ?(mm|cm)?", re.IGNORECASE
+)
+_SAYS_TOTAL = re.compile(r"\b(sub)?totals?\b|^(sum|all)$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Long:
+    """Row k of the cells under the `across` titles in the file's row n is numbered n x len(across) + k."""
+
+    header: list[str]
+    rows: layout.Rows
+    across: tuple[str, ...]
+    places: list[int]  # of those titles among the file's columns
+
+
+def _season(title: str) -> str | None:
+    text = re.sub(r"^[xXyY](?=\d{4})", "", title)  # R begins a number's name with a letter
+    try:
+        return text if 1800 < parse_season(text) < 2200 else None
+    except ValueError:
+        return None
+
+
+def _size(title: str) -> str | None:
+    """The lower edge of the class."""
+    found = _SIZE_CLASS.fullmatch(title.removesuffix(TYPED))
+    return found[1].replace(",", ".") + TYPED if found and not _season(title) else None
+
+
+def _kinds(table: Table) -> list[str]:
+    """The columns that can be known across the top by their look."""
+    return [name for name in ("season", "length", "to_length") if name in table.columns]
+
+
+def _keys(header: list[str], column: str) -> dict[int, str]:
+    read = _season if column == "season" else _size
+    return {n: key for n, title in enumerate(header) if (key := read(title))}
+
+
+def _is_run(header: list[str], column: str) -> bool:
+    """Whether three or more titles follow each other evenly, as a row of data would not."""
+    keys = _keys(header, column).values()
+    numbers = [parse_season(key) if column == "season" else float(key.removesuffix(TYPED)) for key in keys]
+    gaps = {round(later - earlier, 6) for earlier, later in pairwise(numbers)}
+    return len(numbers) > 2 and (gaps in ({1}, {-1}) if column == "season" else len(gaps) == 1 and min(gaps) > 0)
+
+
+def header_row(grid: Grid, table: Table) -> int | None:
+    """The place of a header that names no column, and has only seasons or sizes."""
+    early = enumerate(grid.rows[: layout.HEADER_SEARCH])
+    return next((n for n, (_, row) in early if any(_is_run(row, column) for column in _kinds(table))), None)
+
+
+def lengthen(
+    above: str, header: list[str], rows: layout.Rows, table: Table, source: Source, origin: str
+) -> Long | None:
+    """None if the table is not wide. `above` is any text over the header, which may give the unit."""
+    values = [name for name, column in table.columns.items() if column.required and column.kind in get_args(Value)]
+    if source.across and (len(values) != 1 or source.across not in table.keys):
+        choices = (
+            suggest(source.across, table.keys) if len(values) == 1 else "This table must have a row for each value."
+        )
+        raise InputError(f'{origin}: "{source.across}" cannot run across the columns. {choices}')
+    if len(values) != 1:
+        return None
+    (value,) = values
+    named = {n: column for n, title in enumerate(header) if (column := layout.column_of(title, table, source))}
+    column, keys = _across(header, named, value, table, source)
+    if not keys:
+        return None
+
+    kept = {n: title for n, title in enumerate(header) if n not in keys}
+    hints = " ".join([above, *header])
+    # The corner may name what runs across, or what the cells hold, and not the labels under it.
+    if (
+        0 in kept
+        and named.get(0) in (column, value, None)
+        and layout.title_of(kept[0]) not in map(layout.title_of, source.where)
+    ):
+        is_corner = 0 in named or not kept[0]
+        labels = [row[0] for _, row in rows]
+        if is_corner and any(layout.column_of(label, table, source) == value for label in labels):
+            return _transposed(header, rows, keys, column, origin)
+        if is_corner:
+            kept[0] = _down_the_side(labels, column, set(named.values()), table)
+    titles = [*kept.values(), source.titles.get(column, column), _value_title(value, hints, table, source)]
+    if column != "season" and re.search(r"\d ?cm\b", hints, re.IGNORECASE):
+        titles[-2] += "_cm"
+    # A size class with nothing written had none. Elsewhere an empty cell is unknown, or else there was no sample.
+    empty = None if table.columns[value].blank else "0" if column.endswith("length") else ""
+    long_rows = []
+    for number, row in rows:
+        if empty is not None and all(is_missing(row[n]) for n in keys):
+            continue
+        for k, (n, key) in enumerate(keys.items()):
+            cell = empty if empty is not None and is_missing(row[n]) else row[n]
+            if cell or empty is None:
+                long_rows.append((number * len(keys) + k, [*(row[m] for m in kept), key, cell]))
+    return Long(titles, long_rows, tuple(header[n].removesuffix(TYPED) for n in keys), list(keys))
+
+
+def _across(
+    header: list[str], named: dict[int, str], value: str, table: Table, source: Source
+) -> tuple[str, dict[int, str]]:
+    """The column whose values are the titles, and the value that each of those stands for, by its place."""
+    if source.across and source.across not in _kinds(table):
+        chosen_by = set(map(layout.title_of, source.where))
+        others = {n: title for n, title in enumerate(header) if title and n not in named}
+        labels = {n: t for n, t in others.items() if not _SAYS_TOTAL.search(t) and layout.title_of(t) not in chosen_by}
+        return source.across, labels
+    if any(column == value for n, column in named.items() if n > 0):
+        return "", {}
+    for column in [source.across] if source.across else _kinds(table):
+        keys = {n: key for n, key in _keys(header, column).items() if n not in named}
+        # A matrix of transitions has `length` down its side, and an untitled corner.
+        is_down_the_side = any(name == column for n, name in named.items() if n > 0 or column == "length")
+        if column == "length" and "to_length" in table.columns:
+            continue
+        if len(keys) > 1 - bool(source.across) and not is_down_the_side:
+            return column, keys
+    return "", {}
+
+
+def _down_the_side(labels: list[str], across: str, named: set[str], table: Table) -> str:
+    """The column that the first one must be, if it has no title of its own."""
+    if across == "to_length":
+        return "length"
+    if across != "season" and "season" not in named and all(map(_season, labels)):
+        return "season"
+    if across == "season" and "length" in table.columns and table.columns["length"].required and "length" not in named:
+        return "length"
+    return "zone" if "zone" in table.columns and "zone" not in named and any(labels) else ""
+
+
+def _transposed(header: list[str], rows: layout.Rows, keys: dict[int, str], column: str, origin: str) -> Long:
+    """A long table on its side, with each column's title at the start of a row. Faults are placed in the first."""
+    titles = [header[0] or column, *(row[0] for _, row in rows)]
+    first = rows[0][0] * len(keys)
+    long_rows = [(first + k, [key, *(row[n] for _, row in rows)]) for k, (n, key) in enumerate(keys.items())]
+    return Long(titles, long_rows, tuple(header[n] for n in keys), list(keys))
+
+
+def _value_title(value: str, hints: str, table: Table, source: Source) -> str:
+    """With any unit that is written over the table or in its header."""
+    if value in source.titles or not table.columns[value].may_be_mass:
+        return source.titles.get(value, value)
+    words = layout.title_of(hints).split("_")
+    units = {UNIT_WORDS[word] for word in words if word in UNIT_WORDS}
+    return f"{value}_{units.pop()}" if len(units) == 1 else value
