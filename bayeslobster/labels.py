@@ -18,7 +18,7 @@ def differ_by_punctuation(first: str, second: str) -> bool:
     """As `preharvest.` and `pre-harvest` do from `preharvest`. In a number, only a mark at the end is stray."""
 
     def bare(label: str) -> str:
-        return re.sub(r"(?<=[^\W\d])[-_. ]+|[-_. ]+(?=[^\W\d])", "", fold(label).rstrip(".,;:'\"` "))
+        return re.sub(r"(?<=[^\W\d])[-_. ]+|[-_. ]+(?=[^\W\d])", "", fold(label).rstrip(".,;:").strip("*'\"` "))
 
     return fold(first) != fold(second) and bare(first) == bare(second)
 

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import math
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator
@@ -22,12 +23,13 @@ _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.B
 _MARKS |= {codecs.BOM_UTF16_BE: "utf-16", codecs.BOM_UTF8: "utf-8-sig"}
 _ZIP, _OLD_EXCEL, _PARQUET = b"PK\3\4", b"\xd0\xcf\x11\xe0", b"PAR1"
 _PLAIN = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF], "") | {0xFEE0 + n: chr(n) for n in range(33, 127)}
+_COLOURS = re.compile(r"\x1b\[[\d;]*m")  # of text that was copied from a terminal
 TYPED = "\u2060"  # ends the text of a fraction that was stored as a number, and so has a point whatever the locale
 
 
 @dataclass(frozen=True)
 class Grid:
-    rows: list[tuple[int, list[str]]]  # (row number as the user sees it, cells), without the empty rows
+    rows: list[tuple[int, list[str]]]  # (row number as the user sees it, cells), without empty rows and code fences
     separator: str = ""  # none for a workbook or DataFrame
     sheet: str = ""  # if the workbook has several
     merged: frozenset[tuple[int, int]] = (
@@ -141,7 +143,7 @@ def _read_parquet(data: bytes, path: Path) -> Grid:
 
 def _grid(rows: Any, separator: str = "", first: int = 1) -> Grid:
     text = ((number, [_text(cell) for cell in row]) for number, row in enumerate(rows, first))
-    return Grid([(number, cells) for number, cells in text if any(cells)], separator)
+    return Grid([(number, cells) for number, cells in text if any(cells) and not cells[0].startswith("```")], separator)
 
 
 def _text(cell: Any) -> str:
@@ -156,4 +158,6 @@ def _text(cell: Any) -> str:
 
 def _visible(text: str) -> str:
     """Without the invisible characters that pasting leaves, and with one form for each letter and digit."""
-    return unicodedata.normalize("NFC", without_controls(" ".join(text.split()), "").translate(_PLAIN))
+    return unicodedata.normalize(
+        "NFC", without_controls(_COLOURS.sub("", " ".join(text.split())), "").translate(_PLAIN)
+    )

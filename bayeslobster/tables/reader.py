@@ -67,6 +67,10 @@ def read_table(name: str, table: Table, source: Source, folder: Path, *, screene
     header, every, parts = layout.join_dates(header, every, table, source, origin)
     positions, units = layout.find_columns(header, table, source, origin)
     rows = layout.select(every, header, source, origin)
+    if table.records:  # a row with nothing in any column that is read is no record
+        rows = [
+            (number, row) for number, row in rows if not all(is_missing(row[n]) for n in positions.values())
+        ] or rows
     data = Data(
         pd.DataFrame(),
         origin,
