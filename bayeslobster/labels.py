@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import takewhile
 
 from bayeslobster.errors import fold
 
@@ -36,8 +37,10 @@ def differ_by_a_letter(first: str, second: str) -> bool:
     one, other = words[0]
     if max(len(one), len(other)) < _LEAST_LETTERS and (len(one) < 3 or sorted(one) != sorted(other)):
         return False
-    while one and other and one[0].casefold() == other[0].casefold():
-        one, other = one[1:], other[1:]
+    shared = len(list(takewhile(bool, map(str.__eq__, one.lower(), other.lower()))))  # letters at the start
+    if shared > 1 and not one[shared - 1].islower():  # a suffix to a code, as in LFA31a or VIIb
+        return False
+    one, other = one[shared:], other[shared:]
     while one and other and one[-1].casefold() == other[-1].casefold():
         one, other = one[:-1], other[:-1]
     one_edit = max(len(one), len(other)) == 1 or (len(one) == 2 and one == other[::-1])

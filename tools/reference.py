@@ -139,7 +139,7 @@ def _plausible(path: tuple[str, ...], kind: str) -> str:
         return ""
     low, high = found.usual
     if found.scale == "seasons":
-        return f"season, from {low:g} before the data to {high:g} after the horizon"
+        return f"season, from {low:g} before the data to {high:g} after {'them' if found.is_fitted else 'the horizon'}"
     if high == math.inf:
         return found.unit
     return f"{found.unit}, {low:g} to {high:g}" + f" x the {found.scale}" * bool(found.scale)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayeslobster import wording
 from bayeslobster.management.projection import Projection
@@ -84,8 +85,19 @@ def effort(projection: Projection) -> Check:
             f"In its heaviest season, effort is {wording.listed(needs)}, against status quo's. Nothing limits it here. "
             "If the fleet cannot do that, set `max_effort_multiplier`."
         )
+    if capped := _capped(projection, has_quota):
+        findings.append(f"The cap on effort holds {_quoted(capped)} at that limit, whatever more is asked for.")
     summary = " ".join(findings) or "Every quota can usually be caught, and no acceptable one needs unlimited effort."
     return Check("effort", "warn" if findings else "pass", summary, table.to_dict("records"))
+
+
+def _capped(projection: Projection, has_quota: NDArray[np.bool_]) -> list[str]:
+    """The strategies on effort that usually reach the cap, in some zone and season."""
+    cap = projection._decision.effort_cap
+    if cap is None:
+        return []
+    effort = projection.draws["effort_multiplier"].median("sample").max("season").to_numpy()[:, :-1]
+    return list(projection.draws["strategy"].values[(effort > 0.9999 * cap).any(axis=1) & ~has_quota])
 
 
 def parameters(projection: Projection) -> list[Check]:

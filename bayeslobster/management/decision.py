@@ -19,7 +19,7 @@ from bayeslobster.models import prepare
 from bayeslobster.models.protocol import Assessment
 from bayeslobster.schema import ANY, WHOLE_STOCK, match_zones
 from bayeslobster.spec.document import Document
-from bayeslobster.spec.management import Management, Scenario
+from bayeslobster.spec.management import Management
 from bayeslobster.spec.slips import Scales, Slips
 from bayeslobster.spec.spec import load_spec
 from bayeslobster.spec.strategy import Strategy
@@ -46,7 +46,7 @@ class Decision:
         self.run_seasons = range(self.seasons.start, self.closing_season + 1)
         self.weights = fished_weights(stock, management.status_quo, document.place("management", "status_quo"))
         self.ratios = dict(stock.ratios)  # the forms of each ratio that are projected
-        if management.settlement != Scenario():
+        if management.settlement.changes_settlement:
             self.ratios |= {ratio: (*stock.ratios[ratio], form) for ratio, form in stock.scenario_ratios.items()}
         self.valuation = None
         self.effort_cap: Floats | None = None  # [zone] the most effort, over status quo's
@@ -77,6 +77,7 @@ class Decision:
                 if strategy.rule:
                     rules.settings_of(strategy.rule, stock, document.place(*keys_of(name), "rule"))
         problems.check()
+        self.cautions += rules.ramps_beyond_reach(management.strategies, stock)
         self.criterion = self._criterion()
         self.controls = Controls(management, planner) if management.optimise else None
 

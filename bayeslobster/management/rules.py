@@ -14,7 +14,7 @@ from bayeslobster.fishery.regulations import COMMERCIAL, RECREATIONAL
 from bayeslobster.models import autoregression
 from bayeslobster.models.stock import Amounts, Plan, Stock, base_of
 from bayeslobster.schema import EVERY, WHOLE_STOCK, every_zone
-from bayeslobster.spec.strategy import Rule
+from bayeslobster.spec.strategy import Rule, Strategy
 
 NOISES = ("legal_biomass", "ratio", "cpue", "puerulus", "implementation")
 _LAGS = {"cpue": [1], "puerulus": [3, 4]}
@@ -35,6 +35,18 @@ def settings_of(rule: Rule, stock: Stock, place: str) -> dict[str, Floats]:
     if rule.kind == "ramp" and (found["limit"] >= found["target"]).any():
         raise InputError(f"{place}: the limit must be below the target. Mend them.")
     return found
+
+
+def ramps_beyond_reach(strategies: Mapping[str, Strategy], stock: Stock) -> list[str]:
+    """An egg ratio cannot pass 1, as biomass over Bmsy can."""
+    return [
+        f'The ramp of "{name}" has a target above 1, which an egg ratio never reaches. Check its limit and target.'
+        for name, strategy in strategies.items()
+        if "egg_ratio" in stock.ratios
+        and (rule := strategy.rule)
+        and rule.kind == "ramp"
+        and max((rule.target or {}).values()) > 1
+    ]
 
 
 @dataclass(frozen=True)

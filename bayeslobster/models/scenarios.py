@@ -43,7 +43,7 @@ def effect(scenario: Scenario, what: str, changed: Floats, usual: Floats, season
 
     Recruits follow a power of settlement, so they can fall far less than it does.
     """
-    if not (scenario.like or scenario.collapse):
+    if not scenario.changes_settlement:
         return []
     share = (changed.sum(axis=-1).mean(axis=0) / usual.sum(axis=-1).mean(axis=0))[:-1]
     altered = np.flatnonzero(np.abs(share - 1) > 1e-9)

@@ -15,6 +15,7 @@ _AMOUNTS = {"catch": "catch", "effort": "effort", "discards": "catch", "sizes": 
 _PLACES = ("zone", "area")
 _TIMES = ("season", "period")
 _MOST_FOR_SUBSETS = 10  # places, above which only the sum of all the others is tried
+_MOSTLY = 0.75
 _CONVINCING = 3  # distinct values. Fewer can agree by chance, or because quotas are round numbers
 
 
@@ -33,8 +34,8 @@ def summed_zones(spec: FisherySpec, tables: Mapping[str, Data], problems: Proble
                 first_row = data.frame.index[data.frame[place] == label].min()
                 said = (
                     f'{data.place(first_row, place)}: the {column} of "{label}" '
-                    f"is the sum of {wording.listed(parts)} in every season, so it would count twice. Delete its rows, "
-                    f"or choose the others with `where`. If it is a real {place}, list it under `where` too."
+                    f"is the sum of {wording.listed(parts)} season after season, so it would count twice. Delete its "
+                    f"rows, or choose the others with `where`. If it is a real {place}, list it under `where` too."
                 )
                 (problems if is_sure else cautions).append(said)
     return cautions
@@ -58,7 +59,11 @@ def _sums(frame: pd.DataFrame, place: str, column: str) -> Iterator[tuple[str, l
         values, whole = rows[others].to_numpy(), rows[label].to_numpy()
         for parts in (list(parts) for size in sizes for parts in combinations(range(len(others)), size)):
             allowed = np.minimum((len(parts) + 1) * rounding, 0.02 * whole) + 1e-3 * whole
-            if (np.abs(values[:, parts].sum(axis=1) - whole) <= allowed).all():
+            agrees = np.abs(values[:, parts].sum(axis=1) - whole) <= allowed
+            if not agrees.all() and agrees.mean() >= _MOSTLY and len(set(whole[agrees])) >= 2 * _CONVINCING:
+                yield str(label), [others[n] for n in parts], False  # as when one of its cells is mistyped
+                break
+            if agrees.all():
                 needed = _CONVINCING if len(parts) == len(others) else 2 * _CONVINCING
                 if len(set(whole)) >= needed or len(parts) == len(others):
                     yield str(label), [others[n] for n in parts], len(set(whole)) >= needed

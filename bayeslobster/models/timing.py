@@ -26,7 +26,7 @@ def unused_timing(tables: Mapping[str, Data], calendar: Calendar, *, whole_seaso
         data = tables[name]
         if "period" in data.frame:
             cautions += _months_lost(data, calendar, whole_season=whole_season)
-        elif "step" not in data.frame and name != "cpue":
+        elif "step" not in data.frame:
             cautions += [
                 f'The column "{title}" of {data.origin} is not used, so neither is the time of year of its rows. If '
                 "that has changed between seasons, give each timing a `series` of its own."

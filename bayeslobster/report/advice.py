@@ -17,9 +17,15 @@ def question(summary: StrategySummary) -> str:
 
 
 def _under_scenario(summary: StrategySummary) -> str:
-    if summary.criterion.quantity not in summary.projection._decision.stock.scenario_ratios.values():
-        return ""
-    return "That ratio keeps the scenario out of the unfished stock, so that a loss of recruits lowers it."
+    decision = summary.projection._decision
+    said = []
+    if summary.criterion.quantity in decision.stock.scenario_ratios.values():
+        said.append("That ratio keeps the scenario's settlement out of the unfished stock, so that a loss lowers it.")
+    if decision.management.settlement.steepness and summary.criterion.quantity not in ("eggs", "egg_ratio_equilibrium"):
+        said.append(
+            "The unfished stock breeds on the same curve, so the ratio can fall while egg production is steady."
+        )
+    return " ".join(said)
 
 
 def _first_season(summary: StrategySummary) -> str:

@@ -19,7 +19,7 @@ WITHIN, ABOVE, TOO_CLOSE = "within", "above", "too close to call against"
 def _against(egg_ratio: str, scenario: Scenario) -> str:
     """What the eggs are divided by, in one form of the egg ratio."""
     recruitment = {
-        "egg_ratio": "that breeds on the same curve" if scenario.steepness else "with the same recruitment",
+        "egg_ratio": "with the same settlement" if scenario.changes_settlement else "with the same recruitment",
         "egg_ratio_equilibrium": "at mean recruitment",
         "egg_ratio_usual_recruitment": "with usual recruitment",
     }
@@ -75,9 +75,12 @@ class StrategySummary:
     @cached_property
     def longer_risk(self) -> tuple[int, Risk] | None:
         """The seasons of the longer horizon, and the risk over them."""
+        return next(((row.seasons, Risk(row.risk, row.mcse)) for row in self._longer.itertuples()), None)
+
+    @property
+    def _longer(self) -> pd.DataFrame:
         table = self.projection._longer_horizon
-        rows = table[table["strategy"] == self.strategy].itertuples()
-        return next(((row.seasons, Risk(row.risk, row.mcse)) for row in rows), None)
+        return table[table["strategy"] == self.strategy]
 
     @cached_property
     def other_views(self) -> dict[str, Risk]:
@@ -121,6 +124,8 @@ class StrategySummary:
             found += [f"too close to call {words}" for words, verdict in judged.items() if verdict == TOO_CLOSE]
         if self.value["probability_shortfall"] > USUALLY:
             found.append("its quota usually cannot be caught")
+        elif len(later := self._longer[self._longer["probability_shortfall"] > USUALLY]):
+            found.append(f"its quota usually cannot be caught for {later['seasons'].item()} seasons")
         return found
 
     @cached_property

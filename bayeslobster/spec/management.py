@@ -72,6 +72,10 @@ class Scenario(Section):
     steepness: Annotated[float, Field(gt=0.2, le=1)] | None = None  # recruits at 20% of unfished eggs, over unfished
     recruitment_lag: Annotated[int, Field(ge=1, le=20)] | None = None  # seasons from eggs to recruits
 
+    @property
+    def changes_settlement(self) -> bool:
+        return bool(self.like or self.collapse)
+
     @model_validator(mode="after")
     def _lag_needs_a_curve(self) -> Self:
         if self.recruitment_lag and not self.steepness:

@@ -26,6 +26,7 @@ class Range:
     possible: Limits = _ANY
     scale: Scale | None = None
     remedy: str = ""
+    is_fitted: bool = False  # whether it is a season that usually lies among the data, and not in the horizon
 
 
 def _share(usual: Limits = _ANY, possible: Limits = _ANY) -> Range:
@@ -48,7 +49,7 @@ def _season(usual: Limits, possible: Limits = (math.inf, math.inf)) -> Range:
     return Range("season", usual, possible, "seasons", "Check the year.")
 
 
-_SIZE_LIMIT = _length((0.6, 2.5), (0.2, 6))
+_SIZE_LIMIT = _length((0.6, 2.5), (0.2, 8))
 _BODY_LENGTH = _length((0.4, 3), (0.2, 6))
 _CLASS_EDGE = _length((0.15, 4), (0, 9))
 _WIDTH = _length((0.005, 0.4))
@@ -78,15 +79,15 @@ KEYS: dict[str, Range] = {
     "repeat_spawning.width": _length((0.005, 1)),
     "berried.share": _share(),
     # Regulations
-    "from_season": _season((30, 10), (math.inf, 30)),
+    "from_season": _season((50, 10), (math.inf, 30)),
     "to_season": _season((0, 10)),
     "minimum_size": _SIZE_LIMIT,
-    "maximum_size": _SIZE_LIMIT,
+    "maximum_size": replace(_SIZE_LIMIT, possible=(0.2, math.inf)),  # 999 may be meant for none
     "pot_usage": _multiple("the usual pots", (0.1, 2)),
     "high_grading": _share(),
     "high_grading_sizes": _BODY_LENGTH,
     # Options
-    "creep_from": _season((1, 0), (60, 30)),
+    "creep_from": replace(_season((10, 0), (60, 30)), is_fitted=True),
     "puerulus_lags": _LAG,
     "initial_catch_cv": _cv(1),
     "max_age": Range("years", (4, 60)),
@@ -126,7 +127,7 @@ KEYS: dict[str, Range] = {
     "acceptable_risk": _share((0.005, 0.5)),
     "horizon": Range("seasons"),
     "status_quo": _FITTED_SEASON,
-    "max_effort_multiplier": _multiple("status quo", (0.2, 10), (0, 20)),
+    "max_effort_multiplier": _multiple("status quo", (1, 10), (0, 20)),
     "pool": _share(),
     "egg_ratio": _share((0.01, 0.95)),
     "b_over_bmsy": _multiple("Bmsy", (0.1, 2), (0, 5)),
@@ -188,6 +189,7 @@ PARAMETERS: dict[str, Range] = {
     "initial_fishing": Range("per year", (0, 4)),
     "intrinsic_growth": Range("per year", (0.02, 1.5), (0, 10), remedy="Write 40% as 0.4."),
     "capacity": Range("t", (1, 200), (0, 3000), "greatest catch", "Give it in tonnes."),
+    "median_recruits": Range("animals", (2, math.inf), scale="greatest catch", remedy="Give it in animals."),
     "large_vulnerability": _multiple("that of small animals", (0.02, 4), (0, 15)),
     "puerulus_exponent": Range("power", (0, 1.5), (0, 10)),
     "shedding_rate": Range("per year", (0, 1.5)),

@@ -52,7 +52,8 @@ class Scales:
         if plausible.scale is None:
             return limits
         if plausible.scale == "seasons":
-            return self.seasons and (self.seasons[0] - limits[0], self.seasons[1] + self.horizon + limits[1])
+            horizon = 0 if plausible.is_fitted else self.horizon
+            return self.seasons and (self.seasons[0] - limits[0], self.seasons[1] + horizon + limits[1])
         size = self.size(plausible)
         return (limits[0] * size, limits[1] * size) if size else None
 
@@ -119,7 +120,7 @@ class Slips:
         for name, prior in spec.priors.items():
             if prior is None and name not in defaults:
                 self.cautions.append(f"{self.document.place('priors', name)}: this fit has no such prior to unset.")
-        stated = [(("priors", name), prior) for name, prior in spec.priors.items()]
+        stated: list[tuple[Keys, Prior | None]] = [(("priors", name), prior) for name, prior in spec.priors.items()]
         stated += [(("simulation", "values", name), value) for name, value in spec.simulation.values.items()]
         for keys, prior in stated:
             if prior is None or keys[-1] not in defaults:
@@ -131,6 +132,11 @@ class Slips:
     def _judge_prior(self, keys: Keys, prior: Prior, default: Prior | Sequence[Prior]) -> bool:
         plausible = ranges.find(tuple(keys[-1].split(".")), ranges.PARAMETERS)
         if plausible and self._judge(keys, float(prior.resolve().quantile(0.5)), plausible):
+            return True
+        if plausible and prior.sd and prior.sd > 3 * (self.scales.limits(plausible, plausible.usual) or (0, np.inf))[1]:
+            self.cautions.append(
+                f"{self.document.place(*keys)}: an sd of {prior.sd:g} is far wider than any usual value."
+            )
             return True
         usual_cv = (default if isinstance(default, Prior) else default[0]).cv or 0
         if prior.cv and prior.cv > min(max(_WIDE_CV, 2 * usual_cv), max(_VAST_CV, usual_cv)):

@@ -13,13 +13,10 @@ type Rows = list[tuple[int, list[str]]]
 
 HEADER_SEARCH = 31
 _FOOTNOTE = re.compile(r"(data )?(sources?|notes?) ?:|[*\u2020]+ [^\W\d]|[*\u2020]+[^\W\d]+ [^\W\d]+ ", re.IGNORECASE)
-# Words of a title that make a mass something other than plain t or kg. In "m kg", m is for million.
+# Words of a title, with underscores between them, that make a mass something other than plain t or kg.
 _OTHER_MASS = re.compile(
-    r"000|(^|_)(hundreds?|thousands?|millions?|billions?|mill?|mio|mln|k|m|mkg|kt|lbs?|pounds?|g|grams?|cwt)(_|$)"
-    r"|(^|_)(x_?)?(10_?[2369]|1e_?0?\d|100s?)(_|$)|10[\u00b2\u00b3\u2076]"
-)
-_SCALED = re.compile(
-    r"(thousand|million)s? (of )?(t|tonnes|kg|kilograms)\b|['(x] ?1?,?000s? ?(t|tonnes|kg)\b", re.IGNORECASE
+    r"000|(^|_)(hundreds?|thousands?|millions?|billions?|mio|mln|mkg|kt|lbs?|pounds?|grams?|cwt)(_|$)|_g$"
+    r"|(^|_)(mill?|m(?=_kg)|k|100s?)_(t|kg|tonnes)(_|$)|(^|_)(x_?100|x?_?10_[2369]|1e_?0?\d)(_|$)|10[\u00b2\u00b3\u2076]"
 )
 _OTHER_TITLES = {"log_sd": ("sd_log", "log_se", "se_log", "logsd", "sdlog")}
 _IF_WIDE = " If the values are spread over several columns, say what their titles are, as `across: zone`."
@@ -76,18 +73,20 @@ def _joined(parts: list[str]) -> str:
     return "" if all(map(is_missing, parts)) else "-".join([year, *parts[1:]])
 
 
-def header_row(grid: Grid, table: Table, source: Source, origin: str) -> int | None:
-    """The place of the early row that names most columns, so that a title above it does no harm."""
+def header_row(grid: Grid, table: Table, source: Source, origin: str) -> tuple[int, int]:
+    """The place of the early row that names most columns, so that a title above it does no harm, and how many."""
     if not grid.rows:
         raise InputError(f"{origin}: the file is empty. It needs a header and at least one row.")
     wanted = {title for column in table.columns for title in _titles(column, table, source)}
     wanted |= {title for column in table.columns for parts in _date_parts(column, table, source) for title in parts}
-    scores = [len(wanted & set(map(title_of, row))) for _, row in grid.rows[:HEADER_SEARCH]]
+    early = [row for _, row in grid.rows[:HEADER_SEARCH]]
+    least_cells = min(max(sum(map(bool, row)) for row in early), 2)  # a lone "Catch (t)" is a title
+    scores = [len(wanted & set(map(title_of, row))) * (sum(map(bool, row)) >= least_cells) for row in early]
     best = scores.index(max(scores))
     if earlier := [n for n in range(best - 1) if scores[n] > 1]:
         first, second = grid.rows[earlier[0]][0], grid.rows[best][0]
         raise InputError(f"{origin}: rows {first} and {second} are different headers. Put all the rows under one.")
-    return best if scores[best] else None
+    return best, scores[best]
 
 
 def _without_footnotes(rows: Rows) -> Rows:
@@ -118,9 +117,14 @@ def split_header(grid: Grid, place: int, origin: str) -> tuple[list[str], Rows]:
     ]
 
 
-def refuse_scaled_masses(text: str, origin: str) -> None:
-    if found := _SCALED.search(text):
-        raise InputError(f'{origin}: its heading says "{found[0]}", and a mass must be in t or kg. Convert it.')
+def scaled_mass(heading: str) -> str | None:
+    """Any part of a heading, in brackets or after "in", that gives a mass in a multiple of t or kg, or in pounds."""
+    for found in re.finditer(r"\(([^)]*)\)|\bin ((?:\S+ ?){1,3})", heading):
+        words = found[1] or found[2]
+        # An amount, as in "(1,000 t TACC)" or "in 2000", is no unit.
+        if _OTHER_MASS.search(title_of(re.sub(r"\b(19|20)\d\d\b|\b[1-9][\d,]* ?(t|kg) \w+", "", words))):
+            return found[0].strip()
+    return None
 
 
 def find_columns(header: list[str], table: Table, source: Source, origin: str) -> tuple[dict[str, int], dict[str, str]]:

@@ -1,6 +1,6 @@
 """A source and a table's declaration in, a validated DataFrame out."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -54,13 +54,13 @@ def read_table(name: str, table: Table, source: Source, folder: Path, *, screene
         origin = source.file + f', sheet "{grid.sheet}"' * bool(grid.sheet)
     else:
         grid, origin = frame_grid(source.file), f"DataFrame {name}"
-    place = layout.header_row(grid, table, source, origin)
-    place = (wide.header_row(grid, table) or 0) if place is None else place
+    place, named = layout.header_row(grid, table, source, origin)
+    if (of_wide := wide.header_row(grid, table)) is not None and (not named or (named == 1 and of_wide < place)):
+        place = of_wide
     above = " ".join(cell for _, row in grid.rows[:place] for cell in row)
     header, every = layout.split_header(grid, place, origin)
     if long := every and wide.lengthen(above, header, every, table, source, origin):
         _refuse_merged_values(grid, long.places, header, origin)
-        above = " ".join([above, *header])
         header, every = long.header, long.rows
     if not every:
         raise InputError(f"{origin}: there are no rows under the header. Add some, or leave the table out.")
@@ -82,8 +82,6 @@ def read_table(name: str, table: Table, source: Source, folder: Path, *, screene
     )
     index = pd.Index([n for n, _ in rows], name="row")
     values = {name: n for name, n in positions.items() if table.columns[name].kind in get_args(Value)}
-    if data.masses:
-        layout.refuse_scaled_masses(above, origin)
     if not long:
         _refuse_merged_values(
             grid, [n for name, n in values.items() if table.columns[name].is_additive], header, origin
@@ -102,7 +100,8 @@ def read_table(name: str, table: Table, source: Source, folder: Path, *, screene
         source.missing or (),
     )
     if not source.decimal:
-        _refuse_points_for_thousands(data, rows, values)
+        labels = [n for name, n in positions.items() if table.columns[name].kind == "label" and name != "note"]
+        _refuse_points_for_thousands(data, rows, values, [] if table.records else labels)
     wanted = {fold(value) for values in source.where.values() for value in values}
     text = pd.DataFrame({column: [row[n] for _, row in rows] for column, n in positions.items()}, index, dtype=object)
     totals = screening.totals(rows, {n for column, n in positions.items() if column != "note"}, wanted)
@@ -118,6 +117,10 @@ def read_table(name: str, table: Table, source: Source, folder: Path, *, screene
     if not table.records:
         _refuse_repeats(data, keys)
     cautions = tuple(screening.similar_labels(data, table, wanted))
+    if data.masses and (scaled := layout.scaled_mass(above)):
+        cautions += (
+            f'The heading of {origin} says "{scaled}", and its masses are read as plain {units[data.masses[0]]}.',
+        )
     return replace(data, frame=frame.sort_values(keys, kind="stable"), cautions=cautions)
 
 
@@ -138,7 +141,7 @@ def _refuse_split_numbers(
     in_file = dict(grid.rows)
     lengths = {number: len(in_file[number]) for number, _ in rows}
     names = {n: name for name, n in values.items()}
-    found = split_numbers.split_by_a_comma(rows, lengths, len(grid.rows[header_place][1]), names, used)
+    found = split_numbers.split_by_a_comma(rows, lengths, grid.rows[header_place][1], names, used)
     Problems(
         f'{data.place(row, names[n])}: "{text}" seems to be one number, which its comma has split in two. Put quotes '
         'round it. If it is two, give the table `decimal: "."` in the spec.'
@@ -146,10 +149,15 @@ def _refuse_split_numbers(
     ).check()
 
 
-def _refuse_points_for_thousands(data: Data, rows: layout.Rows, values: Mapping[str, int]) -> None:
+def _refuse_points_for_thousands(data: Data, rows: layout.Rows, values: Mapping[str, int], labels: list[int]) -> None:
+    """Each series is judged alone, as a small fleet may be recorded to the kg beside a large one in whole tonnes."""
+    series = defaultdict[tuple[str, ...], list[list[str]]](list)
+    for _, row in rows:
+        series[tuple(fold(row[n]) for n in labels)].append(row)
     problems = Problems()
     for name, n in values.items():
-        if text := split_numbers.point_may_part_thousands([row[n] for _, row in rows]):
+        suspects = (split_numbers.point_may_part_thousands([row[n] for row in each]) for each in series.values())
+        if text := next(filter(None, suspects), None):
             first = next(number for number, row in rows if row[n] == text)
             problems.append(
                 f'{data.place(first, name)}: "{text}" can be read in two ways, and beside the whole numbers here it '

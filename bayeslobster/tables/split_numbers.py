@@ -11,6 +11,7 @@ from bayeslobster.tables.layout import Rows
 _WHOLE = re.compile(r"[1-9]\d*")
 _FIRST_GROUP = re.compile(r"[1-9]\d{0,2}")
 _LATER_GROUP = re.compile(r"\d{3}(\.\d+)?")
+_OF_TEXT = re.compile(r"^$|note|comment|remark|source|flag|status", re.IGNORECASE)  # titles of columns of no numbers
 _WITH_A_POINT = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 
 
@@ -31,14 +32,14 @@ def point_may_part_thousands(cells: Sequence[str]) -> str | None:
 
 
 def split_by_a_comma(
-    rows: Rows, lengths: Mapping[int, int], header_length: int, numbers: Collection[int], used: Collection[int]
+    rows: Rows, lengths: Mapping[int, int], header: Sequence[str], numbers: Collection[int], used: Collection[int]
 ) -> Iterator[tuple[int, int, str]]:
     """The row, the column and the text of each number that seems to have spilled into the next cell.
 
     `lengths` are the rows' counts of cells in the file, `numbers` the places of the columns of values, and `used` those
     of all the columns that are read.
     """
-    usual_length = max(min(lengths.values()), header_length)
+    usual_length = max(min(lengths.values()), len(header))
     for n in numbers:
         if n + 1 >= len(rows[0][1]):
             continue
@@ -52,7 +53,7 @@ def split_by_a_comma(
             too_long = lengths[number] > usual_length
             better_joined = is_group and bool(usual) and _nearer(float(row[n] + row[n + 1]), float(row[n]), usual)
             # If every row is one cell too long, each has spilled or else ends in a comma.
-            all_too_long = not others and n + 1 not in used and lengths[number] > header_length
+            all_too_long = not others and lengths[number] > len(header) and bool(_OF_TEXT.search(header[n + 1]))
             if (
                 (too_long and (next_is_spare or better_joined))
                 or (next_is_spare and better_joined)

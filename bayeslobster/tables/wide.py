@@ -13,10 +13,13 @@ from bayeslobster.tables.files import TYPED, Grid
 from bayeslobster.tables.source import UNIT_WORDS, Source, Table, Value
 
 _NUMBER = r"\d+(?:[.,]\d+)?"
-# 76, 76-78, 120+, 76 mm, L76, or X76 as R writes it
+# 76, 76-78, 120+, >=120, 76 mm, L76, or X76 as R writes it
 _SIZE_CLASS = re.compile(
-    rf"(?:[a-z]{{1,6}}[ _]?)?({_NUMBER}) ?(?:\+|(?:-|\u2013|to) ?<?{_NUMBER})? ?(mm|cm)?", re.IGNORECASE
+    rf"(?:(?:[lx]|cl|tw|len|length|size|bin)[ _]?|(?:>=?|\u2265) ?)?({_NUMBER})"
+    rf" ?(?:\+|plus|and over|(?:-|\u2013|to) ?<?{_NUMBER})? ?(mm|cm)?\+?",
+    re.IGNORECASE,
 )
+_NO_ZONE = re.compile(r"\b(tacc?|quotas?|limits?|allowances?|effort|cpue|values?|prices?)\b", re.IGNORECASE)
 _SAYS_TOTAL = re.compile(r"\b(sub)?totals?\b|^(sum|all)$", re.IGNORECASE)
 
 
@@ -32,6 +35,7 @@ class Long:
 
 def _season(title: str) -> str | None:
     text = re.sub(r"^[xXyY](?=\d{4})", "", title)  # R begins a number's name with a letter
+    text = re.sub(r" ?(\*+|\(\D*\))$", "", text)  # a mark, or a word such as (provisional)
     try:
         return text if 1800 < parse_season(text) < 2200 else None
     except ValueError:
@@ -40,6 +44,8 @@ def _season(title: str) -> str | None:
 
 def _size(title: str) -> str | None:
     """The lower edge of the class."""
+    if (in_r := re.fullmatch(r"X(\d+)\.(\d+)", title)) and int(in_r[1]) < int(in_r[2]):  # R's name for 76-77
+        return in_r[1] + TYPED
     found = _SIZE_CLASS.fullmatch(title.removesuffix(TYPED))
     return found[1].replace(",", ".") + TYPED if found and not _season(title) else None
 
@@ -87,20 +93,28 @@ def lengthen(
         return None
 
     kept = {n: title for n, title in enumerate(header) if n not in keys}
+    is_by_look = not source.across or source.across in _kinds(table)
+    if is_by_look and (
+        stray := [title for n, title in kept.items() if n not in named and re.match(r"[\d<>\u2264\u2265]", title)]
+    ):
+        example = "2001 or 2001/02" if column == "season" else "its lower edge, as 60 or 60-75"
+        raise InputError(
+            f'{origin}: column "{stray[0]}" is not read as the others are. Title it {example}, or delete it.'
+        )
     hints = " ".join([above, *header])
     # The corner may name what runs across, or what the cells hold, and not the labels under it.
-    if (
-        0 in kept
-        and named.get(0) in (column, value, None)
-        and layout.title_of(kept[0]) not in map(layout.title_of, source.where)
-    ):
-        is_corner = 0 in named or not kept[0]
+    corner = layout.title_of(kept.get(0, "?"))
+    is_corner = named.get(0) in (column, value) or corner in ("", "year" if column == "season" else "")
+    if is_corner and corner not in map(layout.title_of, source.where):
         labels = [row[0] for _, row in rows]
-        if is_corner and any(layout.column_of(label, table, source) == value for label in labels):
-            return _transposed(header, rows, keys, column, origin)
-        if is_corner:
-            kept[0] = _down_the_side(labels, column, set(named.values()), table)
-    titles = [*kept.values(), source.titles.get(column, column), _value_title(value, hints, table, source)]
+        if any(layout.column_of(label, table, source) == value for label in labels):
+            return _transposed(header, rows, keys, source.titles.get(column, column))
+        kept[0] = _down_the_side(labels, column, set(named.values()), table)
+        if kept[0] == "zone" and (other := next(filter(_NO_ZONE.search, labels), None)):
+            raise InputError(
+                f'{origin}: the row "{other}" would be read as a zone. Delete it, or title the first column.'
+            )
+    titles = [*kept.values(), source.titles.get(column, column), _value_title(value, hints, table, source, origin)]
     if column != "season" and re.search(r"\d ?cm\b", hints, re.IGNORECASE):
         titles[-2] += "_cm"
     # A size class with nothing written had none. Elsewhere an empty cell is unknown, or else there was no sample.
@@ -146,21 +160,26 @@ def _down_the_side(labels: list[str], across: str, named: set[str], table: Table
         return "season"
     if across == "season" and "length" in table.columns and table.columns["length"].required and "length" not in named:
         return "length"
+    if "fleet" in table.columns and {label.casefold() for label in labels} <= set(table.columns["fleet"].choices):
+        return "fleet"
     return "zone" if "zone" in table.columns and "zone" not in named and any(labels) else ""
 
 
-def _transposed(header: list[str], rows: layout.Rows, keys: dict[int, str], column: str, origin: str) -> Long:
+def _transposed(header: list[str], rows: layout.Rows, keys: dict[int, str], title: str) -> Long:
     """A long table on its side, with each column's title at the start of a row. Faults are placed in the first."""
-    titles = [header[0] or column, *(row[0] for _, row in rows)]
+    titles = [title, *(row[0] for _, row in rows)]
     first = rows[0][0] * len(keys)
     long_rows = [(first + k, [key, *(row[n] for _, row in rows)]) for k, (n, key) in enumerate(keys.items())]
     return Long(titles, long_rows, tuple(header[n] for n in keys), list(keys))
 
 
-def _value_title(value: str, hints: str, table: Table, source: Source) -> str:
+def _value_title(value: str, hints: str, table: Table, source: Source, origin: str) -> str:
     """With any unit that is written over the table or in its header."""
     if value in source.titles or not table.columns[value].may_be_mass:
         return source.titles.get(value, value)
-    words = layout.title_of(hints).split("_")
-    units = {UNIT_WORDS[word] for word in words if word in UNIT_WORDS}
-    return f"{value}_{units.pop()}" if len(units) == 1 else value
+    units = {UNIT_WORDS[word] for word in layout.title_of(hints).split("_") if word in UNIT_WORDS}
+    if len(units) > 1:
+        raise InputError(f"{origin}: its headings name both t and kg. Convert the table to one, and name only that.")
+    if scaled := layout.scaled_mass(hints):
+        raise InputError(f'{origin}: its heading says "{scaled}", and a mass must be in t or kg. Convert it.')
+    return f"{value}_{units.pop()}" if units else value

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 import bayeslobster as bl
+from bayeslobster.checks.decision import decision_checks
 from bayeslobster.studies.sensitivity import preferred
-from tests.helpers import MANAGEMENT, ROOT, future, known_fit, spec_of, steady, table, whole, zoned
+from tests.helpers import MANAGEMENT, ROOT, as_converged, future, known_fit, spec_of, steady, table, whole, zoned
 
 EFFORT = {"effort": table(effort=[5, 6, 4, 5])}
 TWO_ZONES = zoned(A=table(catch_t=[100, 120, 100, 90]), B=table(catch_t=[300, 200, 300, 350]))
@@ -54,6 +55,13 @@ def test_a_cap_limits_effort_and_leaves_the_rest_of_a_quota_as_shortfall(fit):
     np.testing.assert_array_equal(capped["catch"][2], free["catch"][2])
     at_cap = future(fit, section(fit), cap={"effort_multiplier": 1.2}).draws["catch"][0]
     np.testing.assert_allclose(capped["catch"][1], at_cap, rtol=1e-4)
+
+
+def test_a_cap_that_limits_a_stated_effort_is_cautioned_of():
+    fit = as_converged(known_fit(SPECS["by effort"]))
+    projection = future(fit, {"max_effort_multiplier": 1.1}, same={}, double={"effort_multiplier": 2})
+    said = next(check.summary for check in decision_checks(projection) if check.name == "effort")
+    assert ('"double"' in said, '"same"' in said) == (True, False)
 
 
 def test_a_cap_can_hold_for_one_zone():

@@ -115,6 +115,19 @@ def test_with_varying_settlement_the_curve_still_passes_through_each_draw_s_mean
     assert np.std(shares) < 0.17
 
 
+def test_a_lower_steepness_never_lowers_the_risk_of_a_stock_that_is_above_its_mean():
+    """Such a stock gains recruits from the curve, but the unfished one gains more."""
+    effort = table(effort=[9, 9, 9, 4, 3, 3])
+    fit = known_fit(spec_of([100] * 6, data={"effort": effort}), draws=100, recruitment_sd=0.2)
+    section = {"horizon": 12, "references": {"limit": fit.posterior["stock_egg_ratio"].isel(season=-1).median().item()}}
+    risks = [
+        future(fit, section | {"settlement": {"steepness": h}}, same={}).comparison["risk"][0]
+        for h in (1, 0.8, 0.6, 0.3)
+    ]
+    assert risks == sorted(risks)
+    assert risks[-1] > risks[0] + 0.5
+
+
 def test_a_lag_without_a_steepness_is_refused():
     with pytest.raises(bl.InputError, match="recruitment_lag"):
         bl.validate(spec_of(management=MANAGEMENT | {"settlement": {"recruitment_lag": 4}}))

@@ -124,7 +124,10 @@ def test_a_value_that_cannot_be_meant_is_refused_by_its_key(example, slip):
 @pytest.mark.parametrize(
     ("example", "unusual"),
     [
-        ("age", "options.creep_from=2010"),
+        ("age", "options.creep_from=2003"),
+        ("age", "priors.median_recruits=5.9"),
+        ("age", "priors.natural_mortality={distribution: normal, mean: 0.2, sd: 20}"),
+        ("age", "management.max_effort_multiplier=0.2"),
         ("age", "options.creep_from=1939"),
         ("age", "regulations.2.from_season=1892"),
         ("age", "regulations.3.to_season=2092"),
@@ -152,6 +155,10 @@ def test_a_value_that_is_only_unusual_works_and_is_cautioned_of_by_its_key(examp
 @pytest.mark.parametrize("example", SPECS)
 def test_the_examples_have_no_unusual_value(example):
     assert "Caution" not in bl.validate(SPECS[example])
+
+
+def test_a_ramp_that_an_egg_ratio_cannot_climb_is_cautioned_of():
+    assert "never reaches" in bl.validate(bl.load_spec(EXAMPLE, [f"{RAMP}.limit=0.8", f"{RAMP}.target=1.5"]))
 
 
 def test_a_preparation_s_spec_is_judged_too():
@@ -207,7 +214,18 @@ def test_a_new_strategy_can_still_be_added_and_a_prior_removed_with_its_table():
 
 
 @pytest.mark.parametrize(
-    "names", ["North South", "SiteA SiteB", "Pot1 Pot2", "Northeast Northwest", "1.1 11", "A A+", "II III"]
+    "names",
+    [
+        "North South",
+        "SiteA SiteB",
+        "Pot1 Pot2",
+        "Northeast Northwest",
+        "1.1 11",
+        "A A+",
+        "II III",
+        "LFA31a LFA31b",
+        "VIIa VIIb",
+    ],
 )
 def test_names_that_are_meant_to_differ_are_not_taken_for_slips(names):
     first, second = names.split()

@@ -170,7 +170,12 @@ def test_a_mass_in_a_multiple_of_a_unit_is_refused(tmp_path, title):
         ("season,catch_t,note\n1984,1,087,\n1985,1,118,\n", '"1,118"'),
         ("season,catch_t,note\n1984,98.5,\n1985,11,5,\n", '"11,5"'),
         ("season,catch_t,vessels,note\n1984,987,40,\n1985,1,118,42,\n", '"1,118"'),
-        ("Landings in millions of kg\nseason,catch_kg\n1984,9.8\n", "millions of kg"),
+        ("Landings in millions of kg\nzone,2001,2002\nA,5,6\n", "millions of kg"),
+        ("Catch (kg x 1000)\nzone,2001,2002\nA,5,6\n", "x 1000"),
+        ("Catch (10^3 kg)\nzone,2001,2002\nA,5,6\n", "must be in t or kg"),
+        ("Landings in pounds (1 t = 2205 lb)\nzone,2001,2002\nA,5,6\n", "in pounds"),
+        ("Catch (t),2001,2002\nLandings,5,6\nTACC,7,7\n", '"TACC" would be read as a zone'),
+        ("Catch (t),2001,2002,2003?\nA,5,6,7\n", 'column "2003\\?"'),
         ("zone,2001,2002\nA,5,6\n", "unit"),
         ("season,A,B\n2001,5,6\n", "`across: zone`"),
         ("Catch (t),2001,2002\nA,5,six\n", 'row 2, column "2002"'),
@@ -188,6 +193,12 @@ def test_what_could_be_misread_is_refused_with_the_key_that_settles_it(tmp_path,
         ("season\tcatch_t\n1984\t987\n1985\t1.118\n", {"decimal": "."}, [987, 1.118]),
         ("season\tcatch_t\n1984\t2\n1985\t1.118\n", {}, [2, 1.118]),
         ("season,catch_t,vessels\n1984,98,118\n1985,97,120\n", {}, [98, 97]),
+        ("season,catch_t,pots\n1984,210,305,\n1985,220,310,\n", {}, [210, 220]),
+        ("season,fleet,catch_t\n1984,commercial,987\n1984,recreational,20.412\n", {}, [987, 20.412]),
+        ("season,Catch (m.t.)\n1984,987\n", {"columns": {"catch": "Catch (m.t.)"}, "unit": "t"}, [987]),
+        ("season,Area 100 M+F (t)\n1984,987\n", {"columns": {"catch": "Area 100 M+F (t)"}}, [987]),
+        ("Year,2001,2002,2003\nCatch (t),987,1118,940\n", {}, [987, 1118, 940]),
+        ("Catch (t),2001,2002*\nCommercial,987,940\nRecreational,20,21\n", {}, [987, 940, 20, 21]),
         ("season,step,catch_t\n1984,1,118,\n1985,1,120,\n", {}, [118, 120]),
         ("season,catch_t\n1984,987\nSource: DPIRD, 2021\n", {}, [987]),
         (
@@ -210,6 +221,7 @@ def test_what_has_one_meaning_is_read(tmp_path, content, source, catches):
             "Landings, in tonnes\nZone,2003/04,2002/03,2001/02,Total\nA,1040.5,1118,987,3145.5\nB,640,0,12.25,652.25\n",
             {},
         ),
+        ("Catch (t)\nZone,2001,2002,2003 (provisional)\nA,987,1118,1040.5\nB,12.25,0,640\n", {}),
         ("Catch (kg),2001,2002,2003\nA,987000,1118000,1040500\nB,12250,0,640000\n", {}),
         ("Landings\n,X2001,X2002,X2003\nA,987,1118,1040.5\nB,12.25,0,640\n", {"unit": "t"}),
         (
@@ -218,10 +230,37 @@ def test_what_has_one_meaning_is_read(tmp_path, content, source, catches):
         ),
         (CATCH.pivot(index="zone", columns="season", values="catch").to_parquet(), {"unit": "t"}),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_wide_table_is_read(tmp_path, content, source):
     pd.testing.assert_frame_equal(read(tmp_path, content, **source), CATCH, check_dtype=False)
+
+
+def test_a_wide_table_with_two_units_or_an_open_first_class_is_refused(tmp_path):
+    with pytest.raises(bl.InputError, match="both t and kg"):
+        read(tmp_path, "season,A (t),B (kg)\n2001,5,6000\n", across="zone", unit="t")
+    with pytest.raises(bl.InputError, match='"<76"'):
+        read(tmp_path, "season,<76,76,78\n2001,5,6,7\n", "sizes")
+
+
+@pytest.mark.parametrize(
+    ("heading", "doubtful"),
+    [
+        ("Landings (kg x 1000)", True),
+        ("Landings in millions of kg", True),
+        ("CRA 8 (1,000 t TACC)", False),
+        ("Approx 1000 t a year, in 2000", False),
+    ],
+)
+def test_a_heading_that_contradicts_a_column_s_unit_is_cautioned_of(tmp_path, heading, doubtful):
+    (tmp_path / "catch.csv").write_text(f'"{heading}"\nseason,catch_kg\n2001,987\n2002,940\n')
+    assert ("The heading of" in bl.validate(spec_of(str(tmp_path / "catch.csv")))) == doubtful
+
+
+def test_a_zone_of_sums_with_one_mistyped_cell_is_cautioned_of():
+    summed = ZONES.groupby("season", as_index=False)["catch_t"].sum().assign(zone="Combined")
+    summed.loc[3, "catch_t"] += 900
+    assert '"Combined" is the sum' in bl.validate(spec_of(pd.concat([ZONES, summed])))
 
 
 def test_a_table_on_its_side_is_read(tmp_path):
@@ -234,6 +273,7 @@ def test_a_table_on_its_side_is_read(tmp_path):
     [
         "season,sex,76,78,80\n2001,F,5,,2\n2002,F,1,3,4\n2003,F,,,\n",
         "season,sex,76-77,78-79,80+,n\n2001,F,5,0,2,7\n2002,F,1,3,4,8\n",
+        "season,sex,X76.77,X78.79,>=80,Pots1\n2001,F,5,0,2,9\n2002,F,1,3,4,9\n",
         "season,sex,7.6 cm,7.8 cm,8 cm\n2001,F,5,0,2\n2002,F,1,3,4\n",
         "sex,length,2001,2002\nF,76,5,1\nF,78,0,3\nF,80,2,4\n",
     ],

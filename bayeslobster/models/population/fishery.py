@@ -124,7 +124,7 @@ class Fishery(Stock):
             said = scenarios.describe(scenario, "recruitment", self.cohorts, place)
         else:
             said = scenarios.describe(scenario, "settlement", self.settlement.seasons, place)
-            if scenario.like or scenario.collapse:
+            if scenario.changes_settlement:
                 delay = min(self.options.puerulus_lags) + int(np.ceil(self.structure.entry_years))
                 said += f" It first reaches the catch in about {self.settlement.seasons.stop + delay}."
         if not scenario.steepness:

@@ -45,7 +45,7 @@ class PopulationForecast(Forecast):
             flatten(tree["state"].to_dataset()),
         )
         self.replays = seasons.start in fishery.seasons
-        self.has_scenario = scenario != Scenario()
+        self.changes_settlement = scenario.changes_settlement
         self.recruitment = Recruitment(fishery, draws, seasons, scenario, rng)
         self.remarks = self.recruitment.remarks
         self.cautions = _proportional_draws(self.recruitment.curve)
@@ -136,7 +136,7 @@ def _proportional_draws(curve: BevertonHolt | None) -> list[str]:
     return [
         f"In {curve.is_proportional.sum():,} of {curve.is_proportional.size:,} draws, a stock of steepness "
         f"{curve.steepness:g} could not have lasted at the fitted egg production. There recruits are in proportion to "
-        "eggs, so the stock collapses under heavier fishing than the past's, and grows without limit under lighter. "
+        "eggs, so the stock collapses under heavier fishing than the past's, and the unfished one has no limit. "
         f"A steepness above {enough:.2f} suits 95% of the draws."
     ]
 
@@ -159,6 +159,7 @@ class _Batch(Batch):
         self.equilibrium_eggs = forecast.state["equilibrium_eggs"][samples]  # [sample, zone]
         self._usual: dict[bytes, Floats] = {}
         self._unfished: dict[str, Floats] = {}
+        self._assessed_base: Floats | None = None
 
     def _start(self, name: str) -> Floats:
         return self.forecast.state[name][self.samples].reshape(len(self.samples), -1)
@@ -205,21 +206,22 @@ class _Batch(Batch):
             egg_ratio = eggs[:, t].sum(axis=-1) / self.equilibrium_eggs.sum(axis=-1)
         return self.curve.recruits(egg_ratio)[:, None]
 
-    def _recruits(self, eggs: Floats, t: int) -> Floats:
+    def _recruits(self, at_mean_eggs: Floats, eggs: Floats, t: int) -> Floats:
         """[sample, area] in season t, of a stock whose earlier seasons had these [sample, season, area] eggs."""
         recruitment = self.forecast.recruitment
         if self.curve and recruitment.follows_eggs(t):
-            return self.recruits[:, t] * self._response(eggs, t - recruitment.lag)
-        return self.recruits[:, t]
+            return at_mean_eggs[:, t] * self._response(eggs, t - recruitment.lag)
+        return at_mean_eggs[:, t]
 
-    def _unfished_eggs(self, prepared: _Prepared, *, under_scenario: bool) -> Floats:
-        """[sample, season, zone] of the stock that was never fished. Under a steepness it breeds from its own eggs."""
+    def _unfished_eggs(self, prepared: _Prepared, recruits: Floats, *, breeds: bool) -> Floats:
+        """[sample, season, zone] of a stock that was never fished. If it `breeds`, any curve acts on its eggs."""
+        if self.fishery.options.unfished == "equilibrium":
+            return self.equilibrium_eggs[:, None].repeat(len(prepared.seasons), axis=1)
         numbers = self._start("unfished_numbers")
-        usual = self.forecast.recruitment.usual[self.samples]
-        eggs = np.empty(usual.shape)
+        eggs = np.empty(recruits.shape)
         for t in range(len(prepared.seasons)):
-            recruits = self._recruits(eggs, t) if under_scenario else usual[:, t]
-            eggs[:, t] = self._season(prepared, t, numbers, recruits, None)[..., EGGS]
+            entering = self._recruits(recruits, eggs, t) if breeds else recruits[:, t]
+            eggs[:, t] = self._season(prepared, t, numbers, entering, None)[..., EGGS]
         return self.fishery.areas.total(eggs, -1)
 
     def _bases(self, prepared: _Prepared) -> dict[str, Floats]:
@@ -228,16 +230,19 @@ class _Batch(Batch):
         if forecast.replays:
             return {_DYNAMIC: forecast.past[_DYNAMIC][self.samples]}
         if not self._unfished:
-            for base in (_DYNAMIC, _USUAL) if forecast.has_scenario else (_DYNAMIC,):
-                if self.fishery.options.unfished == "dynamic":
-                    self._unfished[base] = self._unfished_eggs(prepared, under_scenario=base == _DYNAMIC)
-                else:
-                    self._unfished[base] = self.equilibrium_eggs[:, None].repeat(len(prepared.seasons), axis=1)
+            self._unfished[_DYNAMIC] = self._unfished_eggs(prepared, self.recruits, breeds=True)
+            if forecast.changes_settlement:
+                usual = forecast.recruitment.usual[self.samples]
+                self._unfished[_USUAL] = self._unfished_eggs(prepared, usual, breeds=True)
         return self._unfished
 
-    def _as_assessed(self, amounts: Amounts) -> Amounts:
+    def _as_assessed(self, prepared: _Prepared, amounts: Amounts) -> Amounts:
         """A control rule's levels are on the fit's scale, whose unfished stock does not breed from its own eggs."""
-        return amounts | {_DYNAMIC: amounts[_USUAL]} if self.curve else amounts
+        if self.curve is None:
+            return amounts
+        if self._assessed_base is None:
+            self._assessed_base = self._unfished_eggs(prepared, self.recruits, breeds=False)
+        return amounts | {_DYNAMIC: self._assessed_base[:, : amounts["eggs"].shape[1]]}
 
     def _effort_at(
         self, prepared: _Prepared, t: int, numbers: Floats, recruits: Floats, scale: Floats, rows: NDArray[np.intp]
@@ -268,10 +273,10 @@ class _Batch(Batch):
             return amounts
 
         for t, season in enumerate(forecast.seasons):
-            recruits[:, t] = self._recruits(eggs, t)
+            recruits[:, t] = self._recruits(self.recruits, eggs, t)
             if self.curve and settlement is not None and not recruitment.settlement_is_known(season):
                 settlement[:, t] *= self._response(eggs, t - 1)  # the index falls as the recruits will
-            scale = steer(t, self._as_assessed(so_far(t))) if steer else np.ones(self.equilibrium_eggs.shape)
+            scale = steer(t, self._as_assessed(prepared, so_far(t))) if steer else np.ones(self.equilibrium_eggs.shape)
             if most_effort is not None:
                 effort_at = partial(self._effort_at, prepared, t, numbers, recruits[:, t])
                 scale = within_cap(effort_at, scale, most_effort[:, t])

@@ -22,8 +22,8 @@ class Recruitment:
     A scenario acts on that later settlement or, in a model without any, on recruitment. Arrays are over
     [sample, season, area].
 
-    usual       recruits with no scenario
-    recruits    recruits under the scenario, if egg production were at its fitted mean
+    recruits    under the scenario, if egg production were at its fitted mean
+    usual       the same, with settlement like the past's
     settlement  under the scenario, relative to its median, or None if the fit has no puerulus table
     curve       how recruits follow egg production, or None if the scenario states no steepness
     """
@@ -70,7 +70,9 @@ class Recruitment:
             # At the fitted mean eggs the curve gives the fitted mean recruits, which the long-run mean need not be.
             to_fitted_mean = (self.fitted_mean / self._long_run_mean())[:, None]
             follows = np.array([self.follows_eggs(t) for t in range(len(seasons))])
-            self.recruits = self.recruits * np.where(follows[:, None], to_fitted_mean, 1)
+            multiples = np.where(follows[:, None], to_fitted_mean, 1)
+            self.recruits = self.recruits * multiples
+            self.usual = self.usual * multiples
             self.remarks += _unfished_recruitment(self.curve)
 
     def settlement_is_known(self, season: int) -> bool:
@@ -121,8 +123,8 @@ class Recruitment:
 
 def _unfished_recruitment(curve: BevertonHolt) -> list[str]:
     unfished = curve.equilibrium(np.ones((len(curve.mean_egg_ratio), 1)))[~curve.is_proportional]
-    if not unfished.size:
+    if curve.is_proportional.mean() > 0.5:
         return []
-    return [
-        f"That curve puts unfished recruitment at {wording.interval(unfished, wording.ratio)} times the fitted mean."
-    ]
+    among = f", in the {unfished.size:,} draws that have one" if curve.is_proportional.any() else ""
+    multiple = wording.interval(unfished, wording.ratio)
+    return [f"That curve puts unfished recruitment at {multiple} times the fitted mean{among}."]
