@@ -6,11 +6,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
-from bayeslobster import models
-from bayeslobster.caches import give_pytensor_a_folder
+from bayeslobster._util.caches import give_pytensor_a_folder
+from bayeslobster._util.progress import Progress
 from bayeslobster.checks import comparison as comparing
-from bayeslobster.checks import run_checks
 from bayeslobster.checks.comparison import Comparison
+from bayeslobster.checks.registry import run_checks
 from bayeslobster.errors import InputError, Problems, match
 from bayeslobster.inference import fit as fitting
 from bayeslobster.inference import simulation, storage
@@ -18,15 +18,15 @@ from bayeslobster.inference.fit import Fit
 from bayeslobster.inference.simulation import Simulation
 from bayeslobster.management import optimum as optimising
 from bayeslobster.management import projection as projecting
-from bayeslobster.management.decision import Decision, own_decision, unused_changes
-from bayeslobster.management.futures import Pool, check_alike
+from bayeslobster.management.operating_model import Pool, check_alike
 from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
-from bayeslobster.models.growth import Growth
-from bayeslobster.models.protocol import Assessment
+from bayeslobster.management.setup import Decision, own_decision, unused_changes
+from bayeslobster.models import registry
+from bayeslobster.models.base import Assessment
+from bayeslobster.models.growth.model import Growth
 from bayeslobster.preparation import KINDS
 from bayeslobster.preparation.result import Preparation
-from bayeslobster.progress import Progress
 from bayeslobster.report.inputs import describe, input_cautions
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.spec import FisherySpec, Overrides, Spec, assignments, load_management, load_spec
@@ -48,7 +48,7 @@ type SpecSource = Spec | str | Path | Mapping[str, Any]
 
 
 def _prepared(spec: SpecSource) -> Assessment:
-    assessment = models.prepare(load_spec(spec))
+    assessment = registry.prepare(load_spec(spec))
     if decision := own_decision(assessment):
         Problems(decision.objections).check()
         for path in decision.management.pool:
@@ -73,7 +73,7 @@ def validate(spec: SpecSource) -> str:
 
 def build_model(spec: SpecSource) -> "pm.Model":
     """The assessment as a PyMC model, to inspect or to draw from."""
-    return models.prepare(_bayesian(spec)).build()
+    return registry.prepare(_bayesian(spec)).build()
 
 
 def fit(
@@ -109,7 +109,7 @@ def _pool(fit: Fit | str | Path, management: SpecSource | None, overrides: Overr
     section, document, kept = load_management(fit.spec if management is None else management, overrides, fit.spec)
     # The fit keeps its own prices and costs, whose files may be gone.
     own = {name: data for name, data in assessment.economics_tables.items() if name in kept}
-    decision = Decision(assessment, section, document, models.read_economics(section, document.folder, own))
+    decision = Decision(assessment, section, document, registry.read_economics(section, document.folder, own))
     if management is not None or overrides:
         Problems(decision.objections).check()
     if management is not None:
@@ -196,7 +196,7 @@ def study(
     file, problems, assessments = StudyFile(document), Problems(), dict[str, Assessment]()
     for name, spec in file.specs.items():
         with problems.gather():
-            assessments[name] = models.prepare(spec)
+            assessments[name] = registry.prepare(spec)
             if decision := own_decision(assessments[name]):
                 problems.extend(decision.objections)
     problems.check()

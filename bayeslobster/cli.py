@@ -12,9 +12,9 @@ from typing import Annotated
 import typer
 
 import bayeslobster as bl
+from bayeslobster._util.output import check_writable, fit_file
+from bayeslobster._util.progress import Progress, printable
 from bayeslobster.errors import InputError
-from bayeslobster.output import check_writable, fit_file
-from bayeslobster.progress import Progress, printable
 from bayeslobster.worked_examples import copy_example
 
 BAD_INPUT, NOT_CONVERGED = 2, 3

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import yaml
 
+from bayeslobster._util.output import Writer, text_writer, write_new
 from bayeslobster.errors import match
-from bayeslobster.output import Writer, text_writer, write_new
 
 _PREPARED = ("logbook", "settlement", "concentration")
 _PACKAGE, _SCHEMA = Path(__file__).parent, "spec.schema.json"

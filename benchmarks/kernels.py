@@ -19,9 +19,9 @@ from pytensor.compile.mode import Mode
 from threadpoolctl import threadpool_limits
 
 import bayeslobster as bl
-from bayeslobster.dynamics.linking import KernelOp
-from bayeslobster.dynamics.signatures import FLAGS
-from bayeslobster.inference.compiled import interpreted
+from bayeslobster.inference.interpreted import interpreted
+from bayeslobster.kernels._numba import FLAGS
+from bayeslobster.kernels._op import KernelOp
 from benchmarks.cases.measuring import ROOT, milliseconds
 
 SPECS = ROOT / "model_specs"

@@ -69,8 +69,8 @@ JOBS: dict[str, tuple[int, Callable[[int, Path], Callable[[], Any]]]] = {
 
 
 def compile_first(job: Any) -> None:
-    from bayeslobster.inference.density import Density
-    from bayeslobster.models import prepare
+    from bayeslobster.inference.log_density import Density
+    from bayeslobster.models.registry import prepare
 
     if job.func is assess:
         assessment = prepare(bl.load_spec(*job.args))

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayeslobster.inference.density import Density
-from bayeslobster.models import prepare
+from bayeslobster.inference.log_density import Density
+from bayeslobster.models.registry import prepare
 from validation import simulated_tags as simulated
 from validation import tagging_study
 

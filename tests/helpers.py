@@ -11,12 +11,12 @@ import pytest
 import xarray as xr
 
 import bayeslobster as bl
-from bayeslobster.checks import run_checks
+from bayeslobster.checks.registry import run_checks
 from bayeslobster.inference import storage
 from bayeslobster.inference.convergence import Convergence, summarise
 from bayeslobster.inference.fit import log_likelihood, predict
 from bayeslobster.inference.simulation import true_values
-from bayeslobster.models import prepare
+from bayeslobster.models.registry import prepare
 
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "model_specs" / "rock_lobster.yaml"

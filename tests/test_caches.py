@@ -8,7 +8,7 @@ import pytest
 
 KERNEL = """
 import numba
-import bayeslobster.dynamics.cache_files
+import bayeslobster.kernels._numba
 
 @numba.njit(cache=True)
 def double(x):
@@ -72,7 +72,7 @@ def refuse(self):
 
 for locator in (caching.InTreeCacheLocator, caching.UserWideCacheLocator):
     locator.get_cache_path = refuse
-from bayeslobster.dynamics import arma_kernel
+from bayeslobster.kernels import arma_numba
 print("compiled")
 """
     process = python("-c", code)

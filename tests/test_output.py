@@ -10,8 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from bayeslobster import InputError, staging
-from bayeslobster.output import check_writable, text_writer, write_together
+from bayeslobster import InputError
+from bayeslobster._util import staging
+from bayeslobster._util.output import check_writable, text_writer, write_together
 
 EARLIER = {"a": "old", "b": "old", "stale": "old"}
 NEW = {name: text_writer("new") for name in ("a", "added", "b")}
@@ -75,7 +76,7 @@ def test_two_writers_to_one_folder_never_leave_a_mixture(tmp_path, monkeypatch):
 def test_what_a_killed_run_left_is_removed_and_a_live_run_s_is_not(tmp_path, monkeypatch):
     code = f"""
 import os, pathlib
-from bayeslobster.output import write_together
+from bayeslobster._util.output import write_together
 write_together(pathlib.Path({str(tmp_path)!r}), {{"a": lambda path: os._exit(9)}})
 """
     subprocess.run([sys.executable, "-c", code], check=False)

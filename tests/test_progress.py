@@ -1,6 +1,6 @@
 from types import SimpleNamespace
 
-from bayeslobster import progress
+from bayeslobster._util import progress
 
 
 def test_a_log_hears_of_a_long_task_at_most_once_a_minute(monkeypatch, capsys):

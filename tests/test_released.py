@@ -6,11 +6,11 @@ import pytest
 import xarray as xr
 
 import bayeslobster as bl
-from bayeslobster import models
-from bayeslobster.checks import run_checks
+from bayeslobster.checks.registry import run_checks
 from bayeslobster.errors import Problems, already_accepted
 from bayeslobster.inference.fit import log_likelihood
-from bayeslobster.studies.parcel import Parcel
+from bayeslobster.models import registry
+from bayeslobster.studies.inputs import Parcel
 from tests.helpers import ROOT
 from tools.interface import REQUIRES, interface
 
@@ -44,7 +44,7 @@ def test_every_released_name_argument_flag_key_and_column_is_still_offered(snaps
 
 def test_every_model_has_a_stored_fit():
     stored = {xr.open_dataset(folder / "fit.nc").attrs["model"] for folder in STORED}
-    assert stored == set(models.MODELS)
+    assert stored == set(registry.MODELS)
 
 
 @pytest.mark.parametrize("folder", STORED, ids=name_of)
@@ -70,7 +70,7 @@ def test_a_stored_fit_s_draws_still_give_its_quantities_and_likelihood(folder):
 
 @pytest.mark.parametrize("folder", SOUND, ids=name_of)
 def test_a_stored_spec_reads_the_tables_that_were_fitted(folder):
-    today = models.prepare(bl.load_spec(folder / "spec.yaml"))
+    today = registry.prepare(bl.load_spec(folder / "spec.yaml"))
     for name, stored in bl.load_fit(folder)._assessment.tables.items():
         pd.testing.assert_frame_equal(
             today.tables[name].frame, stored.frame, check_dtype=False, check_names=False, check_index_type=False
@@ -92,7 +92,7 @@ def test_a_stored_fit_opens_and_can_be_refitted_when_a_rule_tightens(monkeypatch
     def stricter(assessment):
         Problems(["catch.csv: is too short."]).check()
 
-    monkeypatch.setattr(models, "_check_size", stricter)
+    monkeypatch.setattr(registry, "_check_size", stricter)
     with pytest.raises(bl.InputError, match="too short"):
         bl.validate(folder / "spec.yaml")
     fit = bl.load_fit(folder)

@@ -16,8 +16,8 @@ import xarray as xr
 import yaml
 
 import bayeslobster as bl
-from bayeslobster.arrays import Floats
-from bayeslobster.inference.compiled import interpreted
+from bayeslobster._util.arrays import Floats
+from bayeslobster.inference.interpreted import interpreted
 from tests.helpers import ROOT, assess, known_fit
 
 FOLDER = ROOT / "validation" / "long_tests" / "fixed_points"

@@ -19,7 +19,7 @@ from pydantic import BaseModel
 
 import bayeslobster as bl
 from bayeslobster.cli import app
-from bayeslobster.models import MODELS
+from bayeslobster.models.registry import MODELS
 from bayeslobster.preparation import concentration, logbook
 from bayeslobster.spec.spec import Spec
 from bayeslobster.spec.study import Design

@@ -13,7 +13,7 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from bayeslobster.models import MODELS
+from bayeslobster.models.registry import MODELS
 from bayeslobster.spec import ranges
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables import economics

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 import bayeslobster as bl
-from bayeslobster.checks import run_checks
+from bayeslobster.checks.registry import run_checks
 from bayeslobster.studies.runner import Job, Outcome
 from bayeslobster.studies.simulation import against, measures
 from validation import replicates

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayeslobster.progress import Progress
+from bayeslobster._util.progress import Progress
 from bayeslobster.studies.cluster import Place
 from bayeslobster.studies.runner import FAILED, UNCONVERGED, Job, Runner
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.results import Chart, Check
 from bayeslobster.inference.fit import Fit
 from bayeslobster.inference.seeds import generator
-from bayeslobster.record import Chart, Check
 
 RELIABLE_K = 0.7
 _DRAWS, _LEAST_DRAWS, _LEAST_ROWS, _MOST_LEFT_OUT, _RARE = 1000, 200, 10, 1000, 0.02

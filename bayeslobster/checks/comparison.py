@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayeslobster import wording
-from bayeslobster.arrays import Array, Floats
+from bayeslobster._util import wording
+from bayeslobster._util.arrays import Array, Floats
+from bayeslobster._util.results import Chart
 from bayeslobster.checks.calibration import RELIABLE_K, smoothed_weights
 from bayeslobster.checks.quantities import whole
 from bayeslobster.inference.fit import Fit
-from bayeslobster.models.observations import Lognormal
-from bayeslobster.record import Chart
+from bayeslobster.observations.lognormal import Lognormal
 
 _ALIKE = {"exploitation": "harvest_rate"}  # a depletion model's name for it
 _CLEAR = 4  # a smaller difference of elpd is too small for its standard error to mean much

@@ -3,9 +3,9 @@
 import math
 from dataclasses import asdict
 
+from bayeslobster._util.results import Check
 from bayeslobster.inference.fit import Fit
-from bayeslobster.inference.mode import on_limits
-from bayeslobster.record import Check
+from bayeslobster.inference.mle import on_limits
 
 
 def convergence(fit: Fit) -> Check:

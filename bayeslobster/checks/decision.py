@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayeslobster import wording
+from bayeslobster._util import wording
+from bayeslobster._util.results import Check
+from bayeslobster._util.schema import WHOLE_STOCK
 from bayeslobster.management.projection import Projection
 from bayeslobster.management.risk import USUALLY
 from bayeslobster.management.risk_by_parameter import turning_points
 from bayeslobster.management.status import levels_in_amounts
-from bayeslobster.record import Check
-from bayeslobster.schema import WHOLE_STOCK
 
 _MUCH_EFFORT = 1.5  # times status quo's
 _PRIOR_MATTERS = 0.5  # the share of a prior's sd that its posterior keeps

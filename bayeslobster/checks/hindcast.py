@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayeslobster import wording
+from bayeslobster._util import wording
+from bayeslobster._util.results import Chart, Check
 from bayeslobster.checks.refitting import Evidence, Plan, Trial
 from bayeslobster.checks.retrospective import NO_PEELS, peels
 from bayeslobster.inference.fit import Fit
-from bayeslobster.record import Chart, Check
 
 NAME = "hindcast"
 _RARE, _VERY_RARE = 0.02, 0.001

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayeslobster import wording
+from bayeslobster._util import wording
+from bayeslobster._util.results import Chart, Check
 from bayeslobster.checks.quantities import amount
 from bayeslobster.checks.refitting import Evidence, Plan, Trial, testable
 from bayeslobster.inference.fit import Fit
-from bayeslobster.record import Chart, Check
 
 NAME = "leave_out"
 _RARE, _LEAST_SHARE = 0.02, 0.3

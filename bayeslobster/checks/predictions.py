@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.draws import flatten
+from bayeslobster._util.results import Check
 from bayeslobster.inference.fit import Fit
-from bayeslobster.models.observations import Lognormal, Observed
-from bayeslobster.models.protocol import flatten
-from bayeslobster.record import Check
+from bayeslobster.observations.base import Observed
+from bayeslobster.observations.lognormal import Lognormal
 
 _RARE, _VERY_RARE = 0.1, 0.005  # of any statistic of any series being as extreme
 _LEAST_ROWS, _COUNTABLE, _LEAST_LEFT = 5, 5, 0.2

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayeslobster._util.results import Check
 from bayeslobster.inference.fit import Fit, predict
 from bayeslobster.inference.prior import draw_prior
 from bayeslobster.inference.seeds import generator
-from bayeslobster.record import Check
 
 NAME = "prior_predictions"
 _DRAWS, _LEAST, _RARE = 100, 20, 0.002

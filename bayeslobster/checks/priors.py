@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayeslobster._util.results import Check
 from bayeslobster.inference.fit import Fit
-from bayeslobster.record import Check
 
 _RARE, _LEAST_SHARE = 0.02, 0.2
 _NARROWED, _SHIFTED = 0.8, 0.5

@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bayeslobster import wording
+from bayeslobster._util import wording
+from bayeslobster._util.results import Chart, Check
 from bayeslobster.checks.comparison import is_clear
 from bayeslobster.checks.refitting import Evidence, Plan, Trial
 from bayeslobster.errors import InputError, match
 from bayeslobster.inference.fit import Fit
-from bayeslobster.models.parameters import Setting
-from bayeslobster.record import Chart, Check
+from bayeslobster.parameters.resolve import Setting
 
 NAME = "profile"
 _QUANTILES, _MULTIPLES, _MOST_VALUES = (0.025, 0.16, 0.5, 0.84, 0.975), (0.5, 0.7, 1.4, 2), 100

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster import wording
-from bayeslobster.arrays import Floats
+from bayeslobster._util import wording
+from bayeslobster._util.arrays import Floats
 from bayeslobster.inference.fit import Fit
 
 

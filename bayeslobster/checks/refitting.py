@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from bayeslobster._util.results import Chart, Check
 from bayeslobster.checks.comparison import left_one_out
 from bayeslobster.checks.quantities import latest_table, whole
+from bayeslobster.inference.bridge_sampling import bridge
 from bayeslobster.inference.fit import Fit
-from bayeslobster.inference.marginal import bridge
 from bayeslobster.inference.seeds import generator
-from bayeslobster.models.observations import Hidden, Observed
-from bayeslobster.record import Chart, Check
+from bayeslobster.observations.base import Hidden, Observed
 
 type Evidence = Mapping[str, pd.DataFrame]
 
@@ -77,7 +77,7 @@ def _scores(fit: Fit) -> pd.DataFrame:
 
 
 def _marginal(fit: Fit) -> pd.DataFrame:
-    from bayeslobster.inference.density import Density
+    from bayeslobster.inference.log_density import Density
 
     density = Density(fit._assessment.build(for_sampling=True), any_size=fit._assessment.any_size)
     with np.errstate(all="ignore"):

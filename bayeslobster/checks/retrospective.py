@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bayeslobster import wording
+from bayeslobster._util import wording
+from bayeslobster._util.results import Chart, Check
 from bayeslobster.checks.refitting import Evidence, Plan, Trial, testable
 from bayeslobster.errors import InputError
 from bayeslobster.inference.fit import Fit
-from bayeslobster.record import Chart, Check
 
 NAME = "retrospective"
 _USUAL_RANGE, _USUAL_PEELS, _LEAST_SEASONS = (-0.15, 0.2), 5, 5

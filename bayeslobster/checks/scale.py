@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayeslobster import wording
+from bayeslobster._util import wording
+from bayeslobster._util.results import Chart, Check
 from bayeslobster.checks.refitting import Evidence, Plan, Trial
 from bayeslobster.inference.fit import Fit
-from bayeslobster.record import Chart, Check
 
 NAME = "scale"
 _OWN, _ALL = "the fishery's own series", "all together"

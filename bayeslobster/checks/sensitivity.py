@@ -12,15 +12,15 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
-from bayeslobster import wording
-from bayeslobster.arrays import Floats
+from bayeslobster._util import wording
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.draws import flatten
+from bayeslobster._util.results import Chart, Check
 from bayeslobster.checks.quantities import latest
 from bayeslobster.inference.fit import Fit
 from bayeslobster.inference.prior import log_priors
 from bayeslobster.management.projection import Projection
 from bayeslobster.management.risk import effective_size
-from bayeslobster.models.protocol import flatten
-from bayeslobster.record import Chart, Check
 
 PRIOR, DATA = "prior", "data"
 _LEAST_DRAWS, _SHOWN, _MOST_PANELS = 200, 12, 4

@@ -11,10 +11,10 @@ import yaml
 from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat
 
-from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster._util.arrays import Array, Floats, namespace
+from bayeslobster._util.schema import ByZone, Section, every_zone
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.calendar import Day
-from bayeslobster.schema import ByZone, Section, every_zone
 
 SEXES = ("female", "male")
 FEMALE = 0

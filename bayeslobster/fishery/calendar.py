@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
 
 DAYS = 365
 _MONTHS = [

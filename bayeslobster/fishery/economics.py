@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
 from bayeslobster.fishery.biology import Classes
 
 

@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.schema import OneOrMore, Season, Section
 from bayeslobster.errors import fold, match
 from bayeslobster.fishery.biology import FEMALE, SEXES, Berried, Classes
 from bayeslobster.fishery.calendar import DAYS, Calendar, Day, day_of_year
-from bayeslobster.schema import OneOrMore, Season, Section
 
 FLEETS = ("commercial", "recreational")
 COMMERCIAL, RECREATIONAL = 0, 1

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
 
 MAX_R_HAT, MIN_ESS = 1.01, 400
 _LABELS = ("zone", "season")

@@ -9,16 +9,18 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.draws import draws_of
+from bayeslobster._util.output import write_together
+from bayeslobster._util.progress import Progress
+from bayeslobster._util.results import Check
 from bayeslobster.inference import storage
 from bayeslobster.inference.convergence import Convergence, summarise
-from bayeslobster.inference.mode import maximise, summarise_mode
+from bayeslobster.inference.draws import joined, with_fixed
+from bayeslobster.inference.mle import maximise, summarise_mode
 from bayeslobster.inference.seeds import generator
-from bayeslobster.models.observations import Hidden, Observed
-from bayeslobster.models.protocol import THINNED, Assessment, Derived, Findings, draws_of
-from bayeslobster.output import write_together
-from bayeslobster.progress import Progress
-from bayeslobster.record import Check
+from bayeslobster.models.base import THINNED, Assessment, Derived, Findings
+from bayeslobster.observations.base import Hidden, Observed
 from bayeslobster.spec.spec import Spec
 
 _PREDICTIONS_AT_MODE = 1000
@@ -128,13 +130,13 @@ def _maximise(assessment: Assessment) -> Fit:
     if converged := mode.covariance is not None:
         again = replace(derived, expected=derived.expected.isel(draw=[0] * _PREDICTIONS_AT_MODE))
         rng = generator(assessment.spec.sampling.seed, "predictions")
-        groups["posterior_predictive"] = _joined(None, predict(assessment, point, again, rng))
+        groups["posterior_predictive"] = joined(None, predict(assessment, point, again, rng))
     return Fit(storage.assemble(assessment, groups, summary, converged=converged), assessment)
 
 
 def _sample(assessment: Assessment, progress: Progress, hidden: Hidden | None) -> Fit:
     """Sample until the fit converges, or fails for a cause other than too few draws, or reaches its limit."""
-    from bayeslobster.inference.sampling import refit, sample
+    from bayeslobster.inference.nuts import refit, sample
 
     assessment = assessment.rehearsed(partial(refit, progress=progress))
     groups, (_, limit) = dict[str, xr.Dataset](), assessment.spec.sampling.draw_range(assessment.first_draws)
@@ -150,7 +152,7 @@ def _sample(assessment: Assessment, progress: Progress, hidden: Hidden | None) -
                 "log_likelihood": log_likelihood(assessment, posterior, derived),
                 **({"state": derived.state} if derived.state else {}),
             }
-            groups = {name: _joined(groups.get(name), group) for name, group in new.items()}
+            groups = {name: joined(groups.get(name), group) for name, group in new.items()}
             divergences, sampled = int(groups["sample_stats"]["diverging"].sum()), list(posterior)
             summary = summarise(groups["posterior"][sampled])
             # The many quantities need no diagnostics yet if the parameters alone call for more draws.
@@ -162,18 +164,6 @@ def _sample(assessment: Assessment, progress: Progress, hidden: Hidden | None) -
         if not convergence.only_short_of_draws:
             break
     return Fit(storage.assemble(assessment, groups, summary, converged=convergence.converged), assessment)
-
-
-def with_fixed(assessment: Assessment, draws: xr.Dataset) -> xr.Dataset:
-    """Add the parameters that were fixed, so that the posterior has the same variables whatever the priors."""
-    lead, constants = (draws.sizes["chain"], draws.sizes["draw"]), {}
-    for name, setting in assessment.settings.items():
-        if not any(setting.free):
-            coords = {dim: list(assessment.coords[dim]) for dim in setting.dims}
-            constants[name] = xr.DataArray(
-                np.ones(lead + setting.median.shape) * setting.median, coords, ("chain", "draw", *setting.dims)
-            )
-    return _joined(None, draws.assign(constants))
 
 
 def predict(assessment: Assessment, posterior: xr.Dataset, derived: Derived, rng: np.random.Generator) -> xr.Dataset:
@@ -198,14 +188,3 @@ def log_likelihood(assessment: Assessment, posterior: xr.Dataset, derived: Deriv
             dims = *expected.dims[:2], data.dim if terms.shape == expected.shape else f"{name}_unit"
             found[name] = xr.DataArray(terms, {THINNED: expected[THINNED]} if data.thinned else {}, dims)
     return found
-
-
-def _joined(earlier: xr.Dataset | None, later: xr.Dataset) -> xr.Dataset:
-    first = 0 if earlier is None else earlier.sizes["draw"]
-    later = later.assign_coords(chain=np.arange(later.sizes["chain"]), draw=first + np.arange(later.sizes["draw"]))
-    if earlier is None:
-        return later
-    if THINNED in later.dims:
-        later = later.assign_coords({THINNED: first + later[THINNED]})
-    joined = {name: xr.concat([earlier[name], each], each.dims[1]) for name, each in later.items()}
-    return xr.Dataset(joined, {"chain": later["chain"], "draw": np.arange(first + later.sizes["draw"])})

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
 from bayeslobster.errors import InputError
-from bayeslobster.models.parameters import Setting, similarity_of
-from bayeslobster.models.protocol import Assessment, by_chain
+from bayeslobster.models.base import Assessment, by_chain
+from bayeslobster.parameters.resolve import Setting, similarity_of
 from bayeslobster.spec.empirical import unlink
 from bayeslobster.spec.from_fit import correlation_root
 

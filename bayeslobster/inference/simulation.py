@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.output import csv_writer, text_writer, write_new
 from bayeslobster.errors import Problems, suggest
 from bayeslobster.inference.convergence import summarise
 from bayeslobster.inference.seeds import generator
-from bayeslobster.models import prepare
-from bayeslobster.models.parameters import apply_prior
-from bayeslobster.models.protocol import Assessment, Derived
-from bayeslobster.output import csv_writer, text_writer, write_new
+from bayeslobster.models.base import Assessment, Derived
+from bayeslobster.models.registry import prepare
+from bayeslobster.parameters.resolve import apply_prior
 from bayeslobster.spec import yaml_text
 from bayeslobster.spec.spec import load_spec
 from bayeslobster.tables import economics

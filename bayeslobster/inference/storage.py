@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayeslobster._util.output import fit_file
+from bayeslobster._util.version import versions
 from bayeslobster.errors import already_accepted
-from bayeslobster.models import prepare
-from bayeslobster.models.protocol import FISHERY_SECTIONS, Assessment
-from bayeslobster.output import fit_file
-from bayeslobster.software import versions
+from bayeslobster.models.base import FISHERY_SECTIONS, Assessment
+from bayeslobster.models.registry import prepare
 from bayeslobster.spec.spec import load_spec
 from bayeslobster.tables.fit_file import FORMAT, FORMAT_VERSION, open_fit
 from bayeslobster.tables.reader import Data

@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.schema import WHOLE_STOCK
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.regulations import COMMERCIAL, Regulation, Rulebook
 from bayeslobster.inference.seeds import generator
-from bayeslobster.management.futures import Futures, with_total
+from bayeslobster.management.operating_model import Futures, with_total
 from bayeslobster.management.status_quo import StatusQuo
 from bayeslobster.management.summaries import spread
-from bayeslobster.models.stock import Amounts, Forecast, Plan
-from bayeslobster.schema import WHOLE_STOCK
+from bayeslobster.population.stock import Amounts, Forecast, Plan
 from bayeslobster.spec.management import Scenario
 
 TOTAL = "total"

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.schema import EVERY
 from bayeslobster.errors import InputError, match
 from bayeslobster.management.plans import Planner
-from bayeslobster.schema import EVERY
 from bayeslobster.spec.management import Management
 from bayeslobster.spec.optimise import AMOUNTS, Free
 from bayeslobster.spec.strategy import Strategy

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bayeslobster.arrays import Floats
-from bayeslobster.management.futures import Outcome, Pool, joined
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.schema import EVERY
+from bayeslobster.management.operating_model import Outcome, Pool, joined
 from bayeslobster.management.summaries import spread
-from bayeslobster.schema import EVERY
 from bayeslobster.spec.strategy import Strategy
 
 _DRAWS, _F = 200, np.geomspace(0.01, 6, 24)  # roughly, over a season

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import pandas as pd
 
 from bayeslobster.errors import InputError
-from bayeslobster.management.decision import Decision, keys_of
-from bayeslobster.management.futures import Futures, Pool
+from bayeslobster.management.operating_model import Futures, Pool
 from bayeslobster.management.risk import falls_short, probability_negative
+from bayeslobster.management.setup import Decision, keys_of
 from bayeslobster.spec.optimise import AMOUNTS
 from bayeslobster.spec.strategy import Strategy
 

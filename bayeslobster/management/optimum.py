@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.progress import Progress
+from bayeslobster._util.schema import EVERY
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.regulations import NO_LIMIT
 from bayeslobster.inference.seeds import generator
 from bayeslobster.management.controls import KEYS, Controls
-from bayeslobster.management.futures import Outcome, Pool
+from bayeslobster.management.operating_model import Outcome, Pool
 from bayeslobster.management.projection import Projection, project
 from bayeslobster.management.risk import USUALLY
 from bayeslobster.management.search import Point, Search
-from bayeslobster.progress import Progress
-from bayeslobster.schema import EVERY
 from bayeslobster.spec.strategy import Strategy
 
 BEST, ALTERNATIVE, STATUS_QUO = "Best", "Alternative", "Status quo"

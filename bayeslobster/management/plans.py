@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.schema import EVERY, match_zones
 from bayeslobster.errors import InputError, Problems, match
 from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, RECREATIONAL, Regulation, Rulebook
 from bayeslobster.management.status_quo import StatusQuo
 from bayeslobster.management.valuation import Valuation
-from bayeslobster.models.removals import check_regulations
-from bayeslobster.models.stock import Plan
-from bayeslobster.schema import EVERY, match_zones
+from bayeslobster.observations.catch import check_regulations
+from bayeslobster.population.stock import Plan
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.strategy import CONTROLS, Strategy, Timing
 

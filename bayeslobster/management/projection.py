@@ -9,22 +9,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster import wording
-from bayeslobster.arrays import Floats
+from bayeslobster._util import wording
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.schema import EVERY, WHOLE_STOCK
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.regulations import COMMERCIAL
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management import quotas, summaries
 from bayeslobster.management.attribution import attribution
-from bayeslobster.management.decision import Decision, keys_of
 from bayeslobster.management.equilibrium import equilibrium
-from bayeslobster.management.futures import Pool, with_total
 from bayeslobster.management.longer_horizon import longer_horizon
+from bayeslobster.management.operating_model import Pool, with_total
 from bayeslobster.management.plans import remarks
 from bayeslobster.management.risk import risk_table, with_closing
 from bayeslobster.management.risk_by_parameter import risk_by_parameter
+from bayeslobster.management.setup import Decision, keys_of
 from bayeslobster.management.status import status_table
-from bayeslobster.schema import EVERY, WHOLE_STOCK
 from bayeslobster.spec.strategy import Strategy
 
 FORMAT_VERSION = 1

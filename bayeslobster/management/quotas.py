@@ -6,15 +6,15 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from bayeslobster import wording
-from bayeslobster.arrays import Floats
+from bayeslobster._util import wording
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.schema import EVERY
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.regulations import COMMERCIAL
-from bayeslobster.management.futures import Pool, joined
+from bayeslobster.management.operating_model import Pool, joined
 from bayeslobster.management.plans import Keys
 from bayeslobster.management.risk import USUALLY, falls_short, probability_negative
 from bayeslobster.management.summaries import spread
-from bayeslobster.schema import EVERY
 from bayeslobster.spec.strategy import Strategy
 
 _DOUBLINGS, _GRID, _GRID_BYTES = 6, 21, 1e9

@@ -6,12 +6,12 @@ from itertools import permutations
 
 import numpy as np
 
-from bayeslobster import wording
-from bayeslobster.arrays import Floats
+from bayeslobster._util import wording
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.schema import WHOLE_STOCK, match_zones
 from bayeslobster.errors import InputError, Problems
 from bayeslobster.management.status_quo import season_weights
-from bayeslobster.models.stock import Stock
-from bayeslobster.schema import WHOLE_STOCK, match_zones
+from bayeslobster.population.stock import Stock
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.management import Reference
 

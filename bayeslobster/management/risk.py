@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayeslobster.arrays import Floats
-from bayeslobster.schema import ANY
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.schema import ANY
 
 _COLUMNS = ["strategy", "quantity", "zone", "season", "reference", "level", "probability_below", "mcse"]
 _BATCHES, _LEAST_BATCH = 48, 4

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayeslobster.arrays import Floats
-from bayeslobster.management.futures import Pool
+from bayeslobster._util.arrays import Floats
+from bayeslobster.management.operating_model import Pool
 from bayeslobster.management.risk import probability_negative
-from bayeslobster.models.parameters import Setting
+from bayeslobster.parameters.resolve import Setting
 
 _GROUPS = 10  # of draws, of equal size, in order of the parameter's value
 _LEAST_DRAWS = 400

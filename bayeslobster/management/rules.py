@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.schema import EVERY, WHOLE_STOCK, every_zone
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.regulations import COMMERCIAL, RECREATIONAL
-from bayeslobster.models import autoregression
-from bayeslobster.models.stock import Amounts, Plan, Stock, base_of
-from bayeslobster.schema import EVERY, WHOLE_STOCK, every_zone
+from bayeslobster.parameters import ar1
+from bayeslobster.population.stock import Amounts, Plan, Stock, base_of
 from bayeslobster.spec.strategy import Rule, Strategy
 
 NOISES = ("legal_biomass", "ratio", "cpue", "puerulus", "implementation")
@@ -131,7 +131,7 @@ class Manager:
         for name in NOISES[:-1]:
             shocks = noise[name][samples, :, -1:] if rule.whole_stock else noise[name][samples, :, :-1]
             correlation = rule.observation_autocorrelation * (name in NOISES[:2])
-            logs = autoregression.draw(0.0, sd, correlation, shocks.swapaxes(1, 2)).swapaxes(1, 2)
+            logs = ar1.draw(0.0, sd, correlation, shocks.swapaxes(1, 2)).swapaxes(1, 2)
             self.errors[name] = (
                 np.exp(logs) * evidence.assessed[1].get(name, np.ones((samples.max() + 1, 1, 1)))[samples]
             )

@@ -10,7 +10,7 @@ from itertools import combinations, product
 import numpy as np
 from numpy.typing import NDArray
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
 
 _TOLERANCE, _PENALTY, _STEP, _APART = 1e-3, 20, 1e-3, 0.2
 

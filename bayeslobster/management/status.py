@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.draws import flatten
+from bayeslobster._util.schema import WHOLE_STOCK
 from bayeslobster.inference.fit import Fit
-from bayeslobster.management.futures import with_total
+from bayeslobster.management.operating_model import with_total
 from bayeslobster.management.references import References
-from bayeslobster.models.protocol import flatten
-from bayeslobster.schema import WHOLE_STOCK
 
 _COLUMNS = ["quantity", "zone", "season", "reference", "median", "lower", "upper", "probability_below"]
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.regulations import COMMERCIAL, RECREATIONAL
-from bayeslobster.models.stock import Stock
+from bayeslobster.population.stock import Stock
 
 
 def season_weights(stock: Stock, span: tuple[int, int], place: str) -> Floats:

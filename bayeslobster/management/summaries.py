@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
 from bayeslobster.management.risk import Criterion, effective_size, probability_negative
 
 MEAN = "mean"

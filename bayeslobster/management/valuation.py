@@ -5,18 +5,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.schema import every_zone
+from bayeslobster._util.wording import amount
 from bayeslobster.errors import InputError, Problems
 from bayeslobster.fishery.economics import Economics
 from bayeslobster.fishery.regulations import COMMERCIAL, Rulebook
 from bayeslobster.management.status_quo import fished_weights
-from bayeslobster.models.stock import Amounts, Plan, Stock
-from bayeslobster.schema import every_zone
+from bayeslobster.population.stock import Amounts, Plan, Stock
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.management import EconomicsSection
 from bayeslobster.tables.economics import COSTS, on_grid
 from bayeslobster.tables.reader import Data
-from bayeslobster.wording import amount
 
 _KEYS = ("management", "economics")
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.schema import OneOrMore, Section
 from bayeslobster.errors import Problems
 from bayeslobster.fishery.calendar import first_date, parse_month
 from bayeslobster.preparation import lengths, records
 from bayeslobster.preparation.result import Ledger, Preparation
-from bayeslobster.schema import OneOrMore, Section
 from bayeslobster.spec.slips import check_options
 from bayeslobster.spec.spec import FisherySpec, Seed
 from bayeslobster.tables.logbook import BY_DEPTH

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayeslobster._util.schema import EVERY
 from bayeslobster.errors import Problems
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.calendar import DAYS, Calendar, day_numbers, day_of_year
 from bayeslobster.fishery.regulations import COMMERCIAL, rules_by_day
 from bayeslobster.preparation.result import Ledger
-from bayeslobster.schema import EVERY
 from bayeslobster.spec.spec import FisherySpec
 from bayeslobster.tables.logbook import NOT_PROTECTED
 

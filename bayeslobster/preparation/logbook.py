@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, model_validator
 
+from bayeslobster._util.schema import Section
 from bayeslobster.errors import Problems
-from bayeslobster.preparation import lengths, remarks, series
+from bayeslobster.preparation import lengths, messages, series
 from bayeslobster.preparation.records import dated, faults, need
 from bayeslobster.preparation.result import Ledger, Preparation
-from bayeslobster.schema import Section
 from bayeslobster.spec.slips import check_options
 from bayeslobster.spec.spec import FisherySpec
 from bayeslobster.tables.logbook import TABLES
@@ -106,8 +106,8 @@ def prepare_logbook(spec: FisherySpec) -> Preparation:
         "data": {"ratio_samples": found["ratio_samples"]},
         "options": {"moult": False, "lunar": False},
     }
-    cautions += remarks.cautions(spec, tables, found, landings if options.coverage else None)
-    return Preparation(found, to_fit, remarks.statements(found, options.window), cautions, spec)
+    cautions += messages.cautions(spec, tables, found, landings if options.coverage else None)
+    return Preparation(found, to_fit, messages.statements(found, options.window), cautions, spec)
 
 
 def _faults(spec: FisherySpec, options: Options, tables: dict[str, Data]) -> Iterator[str]:

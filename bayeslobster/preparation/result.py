@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayeslobster.record import Chart
+from bayeslobster._util.results import Chart
 from bayeslobster.spec.spec import FisherySpec
 
 

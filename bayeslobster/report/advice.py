@@ -1,11 +1,11 @@
 """What each strategy risks and yields, in sentences."""
 
-from bayeslobster import wording
+from bayeslobster._util import wording
+from bayeslobster._util.schema import WHOLE_STOCK
+from bayeslobster._util.wording import number, with_error
 from bayeslobster.management.optimum import ALTERNATIVE, BEST, Optimum
 from bayeslobster.management.projection import Projection
 from bayeslobster.report.verdicts import TOO_CLOSE, StrategySummary
-from bayeslobster.schema import WHOLE_STOCK
-from bayeslobster.wording import number, with_error
 
 _PULSING = 0.3
 

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from bayeslobster import wording
+from bayeslobster._util import wording
+from bayeslobster._util.output import csv_writer, text_writer, write_together
+from bayeslobster._util.results import Chart
 from bayeslobster.checks.comparison import Comparison
 from bayeslobster.errors import InputError
-from bayeslobster.output import csv_writer, text_writer, write_together
-from bayeslobster.record import Chart
 from bayeslobster.report import charts, drawing
 from bayeslobster.report.html import fill
 from bayeslobster.report.statements import heading, marks

@@ -4,7 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayeslobster import wording
+from bayeslobster._util import wording
+from bayeslobster._util.schema import ANY, WHOLE_STOCK
 from bayeslobster.management.attribution import TOTAL
 from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
@@ -12,7 +13,6 @@ from bayeslobster.management.risk_by_parameter import turning_points
 from bayeslobster.report import advice, decision_tables, strategy_figures
 from bayeslobster.report.explorer import explorer
 from bayeslobster.report.verdicts import summaries
-from bayeslobster.schema import ANY, WHOLE_STOCK
 from bayeslobster.spec import yaml_text
 
 type Rows = list[dict[str, str]]

@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from bayeslobster import wording
+from bayeslobster._util import wording
+from bayeslobster._util.schema import ANY, WHOLE_STOCK
+from bayeslobster._util.wording import number, with_error
 from bayeslobster.management.projection import Projection
 from bayeslobster.management.references import References
-from bayeslobster.models.stock import Stock
+from bayeslobster.population.stock import Stock
 from bayeslobster.report.verdicts import StrategySummary
-from bayeslobster.schema import ANY, WHOLE_STOCK
-from bayeslobster.wording import number, with_error
 
 type Row = dict[str, str]
 

@@ -18,8 +18,8 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from bayeslobster.arrays import Floats
-from bayeslobster.labels import without_controls
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.labels import without_controls
 from bayeslobster.report.fonts import use_fonts_for
 
 # Okabe and Ito's colours, which people with colour blindness can tell apart.

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayeslobster import wording
+from bayeslobster._util import wording
+from bayeslobster._util.schema import WHOLE_STOCK
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.risk import probability_negative
 from bayeslobster.report import drawing
 from bayeslobster.report.drawing import BLUE, RED, Picture
-from bayeslobster.schema import WHOLE_STOCK
 
 WITHHELD = "no estimate"
 _MOST_SAID, _WHOLE = 12, wording.zone_name(WHOLE_STOCK)

@@ -5,7 +5,7 @@ import hashlib
 from importlib.resources import files
 from typing import Any
 
-from bayeslobster import wording
+from bayeslobster._util import wording
 from bayeslobster.management.projection import Projection
 from bayeslobster.management.risk import USUALLY
 

@@ -5,11 +5,11 @@ from itertools import batched, cycle
 import numpy as np
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
+from bayeslobster._util.schema import WHOLE_STOCK
 from bayeslobster.inference.convergence import MAX_R_HAT, MIN_ESS, name_of, varying_and_slowest
 from bayeslobster.inference.fit import Fit
 from bayeslobster.report import drawing
 from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Picture, short
-from bayeslobster.schema import WHOLE_STOCK
 
 _PANELS_IN_A_FIGURE, _LABELS_IN_A_PANEL = 24, 10
 

@@ -6,7 +6,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from bayeslobster import wording
+from bayeslobster._util import wording
 
 _MOST_ROWS = 300
 

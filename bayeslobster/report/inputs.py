@@ -1,7 +1,7 @@
 """What was read from a spec and its tables, as text."""
 
-from bayeslobster.management.decision import own_decision
-from bayeslobster.models.protocol import Assessment
+from bayeslobster.management.setup import own_decision
+from bayeslobster.models.base import Assessment
 
 
 def input_cautions(assessment: Assessment) -> list[str]:

@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from bayeslobster import wording
+from bayeslobster._util import wording
+from bayeslobster._util.results import Check
 from bayeslobster.inference.fit import Fit
-from bayeslobster.management.decision import own_decision
 from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
 from bayeslobster.management.references import References
+from bayeslobster.management.setup import own_decision
 from bayeslobster.management.status import status_table
-from bayeslobster.record import Check
 from bayeslobster.report import charts, decision, drawing, estimates, fit_figures, stock_figures
 from bayeslobster.report.decision_tables import status_rows
 from bayeslobster.report.glossary import terms_in

@@ -3,10 +3,10 @@
 import os
 from pathlib import Path
 
+from bayeslobster._util.output import Writer, csv_writer, text_writer, write_together
+from bayeslobster._util.results import Chart
 from bayeslobster.errors import InputError
-from bayeslobster.output import Writer, csv_writer, text_writer, write_together
 from bayeslobster.preparation.result import Preparation, losses
-from bayeslobster.record import Chart
 from bayeslobster.report import charts, drawing, logbook_figures
 from bayeslobster.report.html import fill
 from bayeslobster.report.statements import SIMULATED, UNCONVERGED, heading

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from bayeslobster.checks import run_checks
+from bayeslobster._util.output import Writer, csv_writer, text_writer, write_together
+from bayeslobster._util.results import Check
+from bayeslobster.checks.registry import run_checks
 from bayeslobster.errors import InputError
 from bayeslobster.inference import storage
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
 from bayeslobster.management.status import status_table
-from bayeslobster.output import Writer, csv_writer, text_writer, write_together
-from bayeslobster.record import Check
 from bayeslobster.report.estimates import exceedance
 from bayeslobster.report.page import assumptions, references_of, render
 from bayeslobster.report.statements import UNCONVERGED, cautions, marks, statements

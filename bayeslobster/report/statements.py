@@ -1,9 +1,9 @@
 """The results in plain sentences."""
 
+from bayeslobster._util.results import Check
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
-from bayeslobster.record import Check
 from bayeslobster.report import advice, estimates
 from bayeslobster.report.verdicts import summaries
 

@@ -5,13 +5,13 @@ from itertools import batched, cycle
 import numpy as np
 import xarray as xr
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.schema import WHOLE_STOCK
+from bayeslobster._util.wording import capital, percent, zone_name
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.projection import Projection
 from bayeslobster.report import drawing
 from bayeslobster.report.drawing import BLUE, GREEN, ORANGE, PURPLE, RED, Picture, fan, season_axis, short
-from bayeslobster.schema import WHOLE_STOCK
-from bayeslobster.wording import capital, percent, zone_name
 
 _QUESTIONS = {
     "egg_ratio": "How much of unfished egg production remains?",

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import PercentFormatter
 
+from bayeslobster._util.results import Chart
+from bayeslobster._util.schema import ANY, WHOLE_STOCK
+from bayeslobster._util.wording import capital, zone_name
 from bayeslobster.management.attribution import TOTAL
 from bayeslobster.management.optimum import ALTERNATIVE, Optimum
 from bayeslobster.management.projection import Projection
-from bayeslobster.record import Chart
 from bayeslobster.report import charts, drawing
 from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Picture, short
 from bayeslobster.report.verdicts import StrategySummary
-from bayeslobster.schema import ANY, WHOLE_STOCK
-from bayeslobster.wording import capital, zone_name
 
 _STYLES = list(zip(cycle((BLUE, ORANGE, GREEN, PURPLE, "black")), "osD^v<>PX*", strict=False))
 _WORTH_DRAWING = 0.02  # a risk

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from bayeslobster._util.output import Writer, check_writable, csv_writer, text_writer, write_together
 from bayeslobster.errors import InputError
-from bayeslobster.output import Writer, check_writable, csv_writer, text_writer, write_together
 from bayeslobster.report import charts, drawing
 from bayeslobster.report.html import fill, rows_of
 from bayeslobster.report.page import render

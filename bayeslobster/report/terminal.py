@@ -4,11 +4,11 @@ import textwrap
 
 from rich.cells import cell_len
 
-from bayeslobster import wording
+from bayeslobster._util import wording
+from bayeslobster._util.results import Check
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
-from bayeslobster.record import Check
 from bayeslobster.report import advice
 from bayeslobster.report.decision_tables import VERDICT, Row, decision_row, legend
 from bayeslobster.report.statements import cautions, marks, statements

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from bayeslobster import wording
+from bayeslobster._util import wording
+from bayeslobster._util.schema import ANY, WHOLE_STOCK
 from bayeslobster.management.projection import Projection
 from bayeslobster.management.risk import USUALLY, Criterion
 from bayeslobster.management.summaries import MEAN
-from bayeslobster.schema import ANY, WHOLE_STOCK
 from bayeslobster.spec.management import Scenario
 
 WITHIN, ABOVE, TOO_CLOSE = "within", "above", "too close to call against"

@@ -9,9 +9,9 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from bayeslobster._util.labels import mistyped
+from bayeslobster._util.schema import EVERY
 from bayeslobster.errors import InputError, match, suggest
-from bayeslobster.labels import mistyped
-from bayeslobster.schema import EVERY
 from bayeslobster.spec import yaml_text
 from bayeslobster.spec.priors import Prior
 from bayeslobster.spec.yaml_text import Keys

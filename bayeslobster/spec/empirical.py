@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from bayeslobster.arrays import Array, Floats, namespace
+from bayeslobster._util.arrays import Array, Floats, namespace
 
 SCORES = np.linspace(-2.5, 2.5, 11)
 """The standard normal scores at which the quantiles are taken."""

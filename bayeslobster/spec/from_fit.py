@@ -11,9 +11,9 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.output import fit_file
 from bayeslobster.errors import InputError, Problems, fold, suggest
-from bayeslobster.output import fit_file
 from bayeslobster.spec import empirical
 from bayeslobster.spec.priors import Prior
 from bayeslobster.spec.spec import Spec

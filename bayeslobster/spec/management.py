@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from bayeslobster.schema import EVERY, ByZone, Season, Section, as_list, parse_season
+from bayeslobster._util.schema import EVERY, ByZone, Season, Section, as_list, parse_season
 from bayeslobster.spec.optimise import Optimise
 from bayeslobster.spec.strategy import Cv, WrittenStrategy
 from bayeslobster.tables.source import TableSource

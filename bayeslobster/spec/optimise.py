@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
 
+from bayeslobster._util.schema import OneOrMore, Section
 from bayeslobster.fishery.calendar import Day
-from bayeslobster.schema import OneOrMore, Section
 from bayeslobster.spec.strategy import Strategy, WrittenStrategy
 
 AMOUNTS = ("quota_t", "quota_multiplier", "effort", "effort_multiplier", "recreational_t", "recreational_multiplier")

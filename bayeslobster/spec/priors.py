@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 from scipy import special
 
-from bayeslobster.schema import Section
+from bayeslobster._util.schema import Section
 from bayeslobster.spec import empirical
 
 type Family = Literal["fixed", "normal", "lognormal", "halfnormal", "beta", "gamma", "uniform", "empirical"]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from bayeslobster import wording
+from bayeslobster._util import wording
 from bayeslobster.errors import Problems
 from bayeslobster.fishery.regulations import NO_LIMIT
 from bayeslobster.spec import ranges

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
+from bayeslobster._util.schema import Section
 from bayeslobster.errors import InputError, Problems, suggest
 from bayeslobster.fishery.biology import Biology, default_biology, with_defaults
 from bayeslobster.fishery.calendar import Day
 from bayeslobster.fishery.regulations import Regulation
-from bayeslobster.schema import Section
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.management import Management
 from bayeslobster.spec.priors import WrittenPrior

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PlainSerializer, PositiveFloat, model_validator
 
+from bayeslobster._util.schema import ByZone, OneOrMore, Season, Section, as_list, as_mapping
 from bayeslobster.fishery.calendar import Day
 from bayeslobster.fishery.regulations import Regulation
-from bayeslobster.schema import ByZone, OneOrMore, Season, Section, as_list, as_mapping
 
 CONTROLS = ("quota_t", "quota_multiplier", "effort", "effort_multiplier")
 _KEYS = {  # of each kind of rule: those that it needs, and those that it may have

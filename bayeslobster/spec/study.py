@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from bayeslobster._util.schema import Section
 from bayeslobster.errors import InputError
-from bayeslobster.schema import Section
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.spec import Seed, Spec
 

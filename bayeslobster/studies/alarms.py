@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from bayeslobster import wording
-from bayeslobster.checks import run_checks
+from bayeslobster._util import wording
+from bayeslobster.checks.registry import run_checks
 from bayeslobster.inference.fit import Fit
 from bayeslobster.studies import review
 from bayeslobster.studies.cluster import Place

@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster import wording
-from bayeslobster.arrays import Floats
+from bayeslobster._util import wording
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.draws import draws_of
+from bayeslobster._util.progress import Progress
+from bayeslobster._util.results import Chart
 from bayeslobster.errors import InputError
 from bayeslobster.inference import fit as fitting
 from bayeslobster.inference.convergence import elements
@@ -15,14 +18,12 @@ from bayeslobster.inference.fit import Fit, log_likelihood
 from bayeslobster.inference.prior import draw_prior
 from bayeslobster.inference.seeds import generator
 from bayeslobster.inference.simulation import draw_tables
-from bayeslobster.models import prepare
-from bayeslobster.models.protocol import Assessment, Derived, draws_of
-from bayeslobster.progress import Progress
-from bayeslobster.record import Chart
+from bayeslobster.models.base import Assessment, Derived
+from bayeslobster.models.registry import prepare
 from bayeslobster.spec.spec import load_spec
 from bayeslobster.spec.study import BASE, Design
 from bayeslobster.studies import alarms
-from bayeslobster.studies.parcel import Parcel
+from bayeslobster.studies.inputs import Parcel
 from bayeslobster.studies.result import Study
 from bayeslobster.studies.runner import Job, Outcome, Results, Runner
 from bayeslobster.studies.simulation import followed

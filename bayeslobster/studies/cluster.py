@@ -12,8 +12,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from bayeslobster.dynamics.seasons import cores
 from bayeslobster.errors import InputError
+from bayeslobster.kernels.population_draws import cores
 
 _LOOPBACK, _PATIENCE, _MOST_WORKERS = "127.0.0.1", 120, 1024  # patience is in seconds
 _BYTES_A_WORKER = 3e9  # about the peak of the largest example's fit

@@ -9,11 +9,11 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from bayeslobster import wording
+from bayeslobster._util import wording
+from bayeslobster._util.results import Chart
+from bayeslobster._util.schema import WHOLE_STOCK
 from bayeslobster.checks.quantities import amount
-from bayeslobster.management.decision import Decision
-from bayeslobster.record import Chart
-from bayeslobster.schema import WHOLE_STOCK
+from bayeslobster.management.setup import Decision
 from bayeslobster.spec.study import BASE, Design, in_words
 from bayeslobster.studies.runner import CONVERGED
 

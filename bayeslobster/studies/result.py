@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from bayeslobster.record import Chart
+from bayeslobster._util.results import Chart
 
 
 @dataclass(frozen=True)

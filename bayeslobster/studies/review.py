@@ -5,16 +5,16 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
+from bayeslobster._util.progress import Progress
+from bayeslobster._util.results import Check
 from bayeslobster.checks import hindcast, leave_out, profile, retrospective, scale
 from bayeslobster.checks.refitting import Plan, Trial, evidence
 from bayeslobster.errors import InputError, match
 from bayeslobster.inference import fit as fitting
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.projection import Projection
-from bayeslobster.progress import Progress
-from bayeslobster.record import Check
 from bayeslobster.spec.spec import Overrides
-from bayeslobster.studies.parcel import Parcel
+from bayeslobster.studies.inputs import Parcel
 from bayeslobster.studies.runner import FAILED, UNCONVERGED, Job, Outcome, Results, Runner
 
 REFITTING = (retrospective.NAME, hindcast.NAME, leave_out.NAME, profile.NAME, scale.NAME)

@@ -7,13 +7,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from bayeslobster._util.draws import flatten
 from bayeslobster.checks.calibration import RELIABLE_K, smoothed_weights
 from bayeslobster.inference.convergence import MIN_ESS
 from bayeslobster.inference.fit import Fit
 from bayeslobster.inference.prior import log_density
 from bayeslobster.inference.storage import resolved_spec
-from bayeslobster.models.parameters import Setting
-from bayeslobster.models.protocol import Assessment, flatten
+from bayeslobster.models.base import Assessment
+from bayeslobster.parameters.resolve import Setting
 
 _FREE_TO_DIFFER = ("priors", "management", "title", "notes", "simulation")
 

@@ -19,12 +19,12 @@ from uuid import uuid4
 import numpy as np
 import pandas as pd
 
+from bayeslobster._util.output import Writer, text_writer, write_together
+from bayeslobster._util.progress import Progress
+from bayeslobster._util.version import software
 from bayeslobster.errors import InputError
 from bayeslobster.inference import storage
 from bayeslobster.inference.fit import Fit
-from bayeslobster.output import Writer, text_writer, write_together
-from bayeslobster.progress import Progress
-from bayeslobster.software import software
 from bayeslobster.studies.cluster import Place, keep_freed_memory
 
 CONVERGED, UNCONVERGED, CONTRADICTED, FAILED = "converged", "not converged", "assumption failed", "failed"

@@ -6,22 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayeslobster._util.progress import Progress
 from bayeslobster.checks.quantities import latest_table
 from bayeslobster.errors import InputError
 from bayeslobster.inference import fit as fitting
 from bayeslobster.inference import storage
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management import quotas
-from bayeslobster.management.decision import keys_of, own_decision
-from bayeslobster.management.futures import Pool
+from bayeslobster.management.operating_model import Pool
 from bayeslobster.management.projection import project
 from bayeslobster.management.risk import USUALLY
-from bayeslobster.models.protocol import Assessment
-from bayeslobster.progress import Progress
+from bayeslobster.management.setup import keys_of, own_decision
+from bayeslobster.models.base import Assessment
 from bayeslobster.spec.study import BASE, Design
 from bayeslobster.studies import reweighting
 from bayeslobster.studies.findings import COLUMNS, NONE, StudyFindings
-from bayeslobster.studies.parcel import Parcel
+from bayeslobster.studies.inputs import Parcel
 from bayeslobster.studies.result import Study
 from bayeslobster.studies.runner import CONVERGED, FITS, Job, Outcome, Results, Runner
 

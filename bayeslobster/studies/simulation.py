@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster import wording
+from bayeslobster._util import wording
+from bayeslobster._util.progress import Progress
+from bayeslobster._util.results import Chart
 from bayeslobster.errors import InputError
 from bayeslobster.inference import fit as fitting
 from bayeslobster.inference.convergence import elements
 from bayeslobster.inference.fit import Fit
 from bayeslobster.inference.seeds import generator
 from bayeslobster.inference.simulation import draw_tables, fitted_priors, true_point, true_values, truth_of
-from bayeslobster.models import prepare
-from bayeslobster.models.protocol import Assessment
-from bayeslobster.progress import Progress
-from bayeslobster.record import Chart
+from bayeslobster.models.base import Assessment
+from bayeslobster.models.registry import prepare
 from bayeslobster.spec.spec import load_spec
 from bayeslobster.spec.study import BASE, Design
 from bayeslobster.studies import alarms
-from bayeslobster.studies.parcel import Parcel
+from bayeslobster.studies.inputs import Parcel
 from bayeslobster.studies.result import Study
 from bayeslobster.studies.runner import CONVERGED, Job, Outcome, Results, Runner
 

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable
 from typing import Literal
 
+from bayeslobster._util.schema import parse_season, parse_span
 from bayeslobster.fishery.calendar import parse_month
-from bayeslobster.schema import parse_season, parse_span
 
 type Order = Literal["day_first", "month_first", "year_first"]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
 from bayeslobster.errors import InputError
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Column, Table

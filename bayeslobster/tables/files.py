@@ -14,8 +14,8 @@ from typing import Any
 
 import pandas as pd
 
+from bayeslobster._util.labels import without_controls
 from bayeslobster.errors import InputError
-from bayeslobster.labels import without_controls
 from bayeslobster.tables.workbooks import read_sheet
 
 MOST_BYTES, MOST_CELLS = 500_000_000, 50_000_000

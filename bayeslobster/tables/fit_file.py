@@ -4,8 +4,8 @@ from pathlib import Path
 
 import xarray as xr
 
+from bayeslobster._util.output import fit_file
 from bayeslobster.errors import InputError
-from bayeslobster.output import fit_file
 
 FORMAT, FORMAT_VERSION = "bayeslobster fit", 1
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayeslobster._util.labels import differ_by_a_letter, differ_by_punctuation
 from bayeslobster.errors import fold
-from bayeslobster.labels import differ_by_a_letter, differ_by_punctuation
 from bayeslobster.tables.layout import Rows
 from bayeslobster.tables.source import Source, Table
 

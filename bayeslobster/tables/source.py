@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, PlainSerializer, PlainValidator
 
+from bayeslobster._util.schema import OneOrMore, Section
 from bayeslobster.fishery.calendar import Day
-from bayeslobster.schema import OneOrMore, Section
 from bayeslobster.tables.dates import Order
 
 TONNES = {"t": 1.0, "kg": 1000.0}

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import get_args
 
+from bayeslobster._util.schema import parse_season
 from bayeslobster.errors import InputError, suggest
-from bayeslobster.schema import parse_season
 from bayeslobster.tables import layout
 from bayeslobster.tables.cells import is_missing
 from bayeslobster.tables.files import TYPED, Grid

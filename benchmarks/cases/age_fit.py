@@ -12,12 +12,12 @@ import pandas as pd
 import xarray as xr
 
 import bayeslobster as bl
-from bayeslobster.arrays import Floats
-from bayeslobster.inference.density import Density
-from bayeslobster.inference.sampling import sample
-from bayeslobster.models import prepare
-from bayeslobster.models.population.fishery import LEAD
-from bayeslobster.progress import Progress
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.progress import Progress
+from bayeslobster.inference.log_density import Density
+from bayeslobster.inference.nuts import sample
+from bayeslobster.models.registry import prepare
+from bayeslobster.population.fishery import LEAD
 from benchmarks.cases.measuring import RATE, ROOT, Row, in_r, least_ess, same_posterior
 from benchmarks.peers import age_numpyro
 

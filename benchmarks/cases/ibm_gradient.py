@@ -11,13 +11,13 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
-from bayeslobster.arrays import Floats
-from bayeslobster.dynamics import tags
-from bayeslobster.inference.compiled import interpreted
-from bayeslobster.inference.density import Density
-from bayeslobster.inference.fit import with_fixed
-from bayeslobster.models import prepare
-from bayeslobster.models.protocol import flatten
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.draws import flatten
+from bayeslobster.inference.draws import with_fixed
+from bayeslobster.inference.interpreted import interpreted
+from bayeslobster.inference.log_density import Density
+from bayeslobster.kernels import tags
+from bayeslobster.models.registry import prepare
 from bayeslobster.models.tag_ibm import equations
 from benchmarks.cases.measuring import Row, in_r, milliseconds, same_density
 from validation import simulated_tags, tagging_study

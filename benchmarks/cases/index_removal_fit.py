@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 import bayeslobster as bl
-from bayeslobster.arrays import Floats
-from bayeslobster.models import prepare
+from bayeslobster._util.arrays import Floats
+from bayeslobster.models.registry import prepare
 from benchmarks.cases.measuring import ROOT, Row, in_r, least_ess, same_posterior
 
 type Run = tuple[dict[str, Floats], float]  # draws and seconds

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import psutil
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
 
 ROOT = Path(__file__).parent.parent.parent
 PEERS = ROOT / "benchmarks" / "peers"

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from bayeslobster.arrays import Array, namespace
-from bayeslobster.dynamics import engine
-from bayeslobster.inference.density import Density
+from bayeslobster._util.arrays import Array, namespace
+from bayeslobster.inference.log_density import Density
+from bayeslobster.kernels import population
+from bayeslobster.kernels.population_arrays import Layout, Rates
 from benchmarks.cases.measuring import Row, in_r, milliseconds, same_density
 from benchmarks.peers import size_jax
 
@@ -19,7 +20,7 @@ MONTHS, CLASSES, BANDS, SAMPLED = 420, 100, 12, 3
 _CELLS, _LENGTHS = 2 * CLASSES, 50.5 + np.arange(CLASSES)
 # M, catchability, selectivity (2), spread of growth, growth by sex (4), the first stock, and each year's recruits.
 _SHARED = [np.log(0.226), np.log(0.06), 76, np.log(3), np.log(1.5), 1.8, 1.7, np.log(0.02), np.log(0.016), 0]
-_LAYOUT = engine.Layout(
+_LAYOUT = Layout(
     zone_of_area=np.zeros(1, int),
     sexes=2,
     classes=CLASSES,
@@ -39,7 +40,7 @@ def predictions(x: Array, data: dict[str, Any]) -> tuple[Array, Array]:
     share = xp.exp(-((np.arange(BANDS)[:, None] - mean) ** 2) / (2 * xp.exp(x[4]) ** 2))
     selected = 1 / (1 + xp.exp((x[2] - np.tile(_LENGTHS, 2)) / xp.exp(x[3])))
     fishing, kill = xp.exp(x[1]) * data["effort"], commercial[None, :, None] * selected
-    rates = engine.Rates(
+    rates = Rates(
         initial=data["initial"] * xp.exp(x[9]),
         recruits=(xp.exp(x[10:, None]) * np.ones(12)).reshape((MONTHS, 1)),
         entry=data["entry"][None],
@@ -51,7 +52,7 @@ def predictions(x: Array, data: dict[str, Any]) -> tuple[Array, Array]:
         movement=np.zeros((0, 0, _CELLS)),
         reserve=np.zeros((MONTHS, 1)),
     )
-    history = engine.run(rates, _LAYOUT)
+    history = population.run(rates, _LAYOUT)
     seen = history.numbers[SAMPLED:MONTHS:12] * selected
     return xp.log(fishing * history.tallies[:, 0, 0]), seen / seen.sum(axis=1, keepdims=True)
 

@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 
 import bayeslobster as bl
+from bayeslobster._util.draws import draws_of
 from bayeslobster.checks import leave_out, retrospective
 from bayeslobster.checks.refitting import Trial, evidence
-from bayeslobster.inference.compiled import interpreted
-from bayeslobster.inference.density import Density
-from bayeslobster.inference.fit import with_fixed
-from bayeslobster.models import prepare
-from bayeslobster.models.protocol import draws_of
+from bayeslobster.inference.draws import with_fixed
+from bayeslobster.inference.interpreted import interpreted
+from bayeslobster.inference.log_density import Density
+from bayeslobster.models.registry import prepare
 from tests.helpers import assess, command, fitted, known_fit, spec_of, table
 
 CATCH = np.interp(range(20), [0, 7, 11, 14, 19], [500, 1000, 1000, 600, 600])

@@ -12,9 +12,10 @@ from bayeslobster.checks.comparison import stacking
 from bayeslobster.checks.predictions import _drift
 from bayeslobster.inference import storage
 from bayeslobster.inference.convergence import summarise
-from bayeslobster.inference.fit import log_likelihood, predict, with_fixed
+from bayeslobster.inference.draws import with_fixed
+from bayeslobster.inference.fit import log_likelihood, predict
 from bayeslobster.inference.prior import draw_prior
-from bayeslobster.models.protocol import Quantity
+from bayeslobster.models.base import Quantity
 from tests.helpers import assess, future, known_fit, spec_of, table, verdicts
 
 SEASONS, SD = 30, 0.2

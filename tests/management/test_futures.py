@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import optimize
 
 import bayeslobster as bl
-from bayeslobster import wording
+from bayeslobster._util import wording
 from bayeslobster.management.attribution import replay, replay_plan
 from tests.helpers import MANAGEMENT, ROOT, future, known_fit, spec_of, steady, table, whole, zoned
 from validation import hall2000

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import bayeslobster as bl
-from bayeslobster.inference.compiled import interpreted
+from bayeslobster.inference.interpreted import interpreted
 from bayeslobster.models.biomass_dynamics import equations
 from tests.helpers import ROOT, fitted, known_fit, recovers, table, verdicts
 from validation import simulated_biomass as truth

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import bayeslobster as bl
-from bayeslobster.inference.compiled import interpreted
+from bayeslobster.inference.interpreted import interpreted
 from tests.helpers import ROOT, assess, fitted, known_fit, shared, verdicts
 
 NO_LOSS = {"initial_retention": 1, "shedding_rate": 0}

@@ -4,10 +4,10 @@ import pytest
 from scipy import signal, stats
 
 import bayeslobster as bl
+from bayeslobster._util.draws import draws_of
 from bayeslobster.inference.simulation import draw_tables, true_point
 from bayeslobster.models.catch_forecast import departure, equations, hindcast
 from bayeslobster.models.catch_forecast.options import Order
-from bayeslobster.models.protocol import draws_of
 from tests.helpers import ROOT, assess, known_fit, table, verdicts, zoned
 from validation.simulated_catches import simulate
 

@@ -6,8 +6,8 @@ import pytest
 import yaml
 
 import bayeslobster as bl
-from bayeslobster.models.change_in_ratio.assumptions import ratio_falls
-from bayeslobster.models.depletion.checks import Series
+from bayeslobster.models._shared.depletion_diagnostics import Series
+from bayeslobster.models.change_in_ratio.diagnostics import ratio_falls
 from tests.helpers import assess, change_in_ratio, command, fitted, shared, verdicts
 
 GOOD = pd.DataFrame({"day": [1, 10, 20], "exploited": [100, 80, 50], "reference": [100, 110, 95]})

@@ -4,9 +4,9 @@ import pymc as pm
 import pytest
 from scipy import stats
 
-from bayeslobster.inference.compiled import interpreted
-from bayeslobster.models.counts import Counts, Split
-from bayeslobster.models.observations import Lognormal
+from bayeslobster.inference.interpreted import interpreted
+from bayeslobster.observations.counts import Counts, Split
+from bayeslobster.observations.lognormal import Lognormal
 
 ROWS = pd.DataFrame({"label": "a", "value": [0.0, 7, 300], "effort": [1.0, 2, 50], "total": [4, 20, 900], "cv": 0.1})
 EXPECTED = np.array([0.4, 0.9, 0.7])

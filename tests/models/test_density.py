@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import bayeslobster as bl
-from bayeslobster.inference.compiled import interpreted
-from bayeslobster.inference.density import check_start
-from bayeslobster.models import autoregression
+from bayeslobster.inference.interpreted import interpreted
+from bayeslobster.inference.log_density import check_start
+from bayeslobster.parameters import ar1
 from tests.helpers import assess, spec_of, table, zoned
 
 
@@ -83,9 +83,9 @@ def test_an_index_has_lognormal_errors_and_a_zero_is_censored():
 def test_the_autoregression_is_a_stationary_normal():
     lags = np.abs(np.subtract.outer(range(5), range(5)))
     series, covariance = np.array([0.3, -0.1, 0.8, 1.1, 0.2]), 0.5**2 * 0.6**lags
-    found = autoregression.log_density(series, 0.2, np.array([0.5]), np.array([0.6]))
+    found = ar1.log_density(series, 0.2, np.array([0.5]), np.array([0.6]))
     assert found == pytest.approx(stats.multivariate_normal([0.2] * 5, covariance).logpdf(series))
-    drawn = autoregression.draw(0.2, 0.5, 0.6, np.random.default_rng(0).standard_normal((100_000, 5)))
+    drawn = ar1.draw(0.2, 0.5, 0.6, np.random.default_rng(0).standard_normal((100_000, 5)))
     np.testing.assert_allclose(np.cov(drawn.T), covariance, atol=0.005)
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import special, stats
 
 import bayeslobster as bl
-from bayeslobster.inference.compiled import interpreted
+from bayeslobster.inference.interpreted import interpreted
 from tests.helpers import ROOT, TASMANIA, assess, command, fitted, index_removal, recovers, surveys, verdicts
 
 REAL = pd.read_csv(ROOT / "data" / "tasmania_index_removal" / "surveys.csv")

@@ -9,10 +9,10 @@ import xarray as xr
 from scipy import stats
 
 import bayeslobster as bl
+from bayeslobster._util.draws import draws_of
 from bayeslobster.checks import retrospective
-from bayeslobster.inference.compiled import interpreted
-from bayeslobster.inference.fit import with_fixed
-from bayeslobster.models.protocol import draws_of
+from bayeslobster.inference.draws import with_fixed
+from bayeslobster.inference.interpreted import interpreted
 from tests.helpers import ROOT, assess, known_fit, spec_of, steady, table, trial
 from validation import simulated_fishery as simulated
 

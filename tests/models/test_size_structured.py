@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayeslobster as bl
 from bayeslobster.checks.refitting import Trial, evidence
-from bayeslobster.inference.compiled import interpreted
+from bayeslobster.inference.interpreted import interpreted
 from bayeslobster.inference.simulation import true_values
 from tests.helpers import MANAGEMENT, ROOT, assess, known_fit, steady, table, verdicts
 

@@ -4,7 +4,7 @@ import pymc as pm
 import pytest
 
 import bayeslobster as bl
-from bayeslobster.inference.compiled import interpreted
+from bayeslobster.inference.interpreted import interpreted
 from bayeslobster.models.tag_ibm import equations
 from tests.helpers import ROOT, assess, known_fit
 from validation import simulated_tags

@@ -10,9 +10,9 @@ import pytest
 from scipy import special
 
 import bayeslobster as bl
+from bayeslobster._util.results import Check
 from bayeslobster.checks.decision import decision_checks
 from bayeslobster.management.risk_by_parameter import risk_by_parameter, turning_points
-from bayeslobster.record import Check
 from bayeslobster.report.decision_tables import VERDICT, decision_row
 from bayeslobster.report.terminal import at_a_glance
 from bayeslobster.report.verdicts import summaries

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
-from bayeslobster import wording
+from bayeslobster._util import wording
 
 
 @pytest.fixture

@@ -4,9 +4,9 @@ import re
 import pandas as pd
 
 import bayeslobster as bl
+from bayeslobster._util.wording import number
 from bayeslobster.report import drawing
 from bayeslobster.report.statements import statements
-from bayeslobster.wording import number
 from tests.helpers import MANAGEMENT, as_converged, known_fit, spec_of, table, zoned
 
 

@@ -9,15 +9,15 @@ from hypothesis import strategies as st
 from pydantic import BaseModel
 
 import bayeslobster as bl
-from bayeslobster.labels import mistyped
-from bayeslobster.models import MODELS
+from bayeslobster._util.labels import mistyped
+from bayeslobster.models.registry import MODELS
 from bayeslobster.preparation import concentration, logbook
 from bayeslobster.spec import ranges, yaml_text
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.priors import Prior
 from bayeslobster.spec.spec import Spec
 from bayeslobster.spec.study import StudyFile
-from bayeslobster.studies.parcel import Parcel
+from bayeslobster.studies.inputs import Parcel
 from bayeslobster.tables.source import Source
 from tests.helpers import EXAMPLE, LOGBOOK, MANAGEMENT, ROOT, assess, known_fit, spec_of, verdicts
 from tools.interface import inner_types

@@ -11,7 +11,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import bayeslobster as bl
-from bayeslobster.progress import Progress
+from bayeslobster._util.progress import Progress
 from bayeslobster.studies import cluster, runner
 from bayeslobster.studies.cluster import Place
 from bayeslobster.studies.runner import Job, Outcome, Runner

@@ -7,15 +7,15 @@ import yaml
 from scipy import stats
 
 import bayeslobster as bl
+from bayeslobster._util.draws import flatten
 from bayeslobster.inference import fit as fitting
-from bayeslobster.inference.compiled import interpreted
+from bayeslobster.inference.interpreted import interpreted
 from bayeslobster.inference.prior import draw_prior, log_density
-from bayeslobster.models import prepare
-from bayeslobster.models.protocol import flatten
+from bayeslobster.models.registry import prepare
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.study import StudyFile
 from bayeslobster.studies import alarms, reweighting, sensitivity, simulation
-from bayeslobster.studies.parcel import Parcel
+from bayeslobster.studies.inputs import Parcel
 from tests.helpers import MANAGEMENT, ROOT, assess, command, spec_of, table, trial, zoned
 
 BRIEF = {"chains": 2, "draws": 200, "tune": 60, "adaptation": "diag"}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayeslobster as bl
-from bayeslobster.inference.density import Density
+from bayeslobster.inference.log_density import Density
 from tests.helpers import ROOT, fitted, verdicts
 
 EXAMPLE = ROOT / "model_specs" / "tag_ibm.yaml"

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from bayeslobster.models.population import options
+from bayeslobster.population import options
 
 
 class Options(options.Options):

@@ -5,7 +5,7 @@ legal biomass = (biomass + production) x exp(settlement effect + shock),    next
 
 import numpy as np
 
-from bayeslobster.arrays import Array, Values, namespace
+from bayeslobster._util.arrays import Array, Values, namespace
 
 
 def _ratio(function: str, x: Array) -> Array:

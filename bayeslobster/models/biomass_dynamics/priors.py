@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from bayeslobster.models.biomass_dynamics.history import History
-from bayeslobster.models.observations import Lognormal
-from bayeslobster.models.parameters import (
+from bayeslobster.models.biomass_dynamics.data import History
+from bayeslobster.observations.lognormal import Lognormal
+from bayeslobster.parameters.declaration import (
     CREEP,
     NOT_NEGATIVE,
     POSITIVE,

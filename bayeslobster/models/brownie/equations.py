@@ -1,8 +1,8 @@
 """Brownie et al.'s recovery model with instantaneous rates (Hoenig et al. 1998; de Lestang et al. 2022)."""
 
-from bayeslobster.arrays import Array, Values, namespace
-from bayeslobster.models.tagging import mortality
-from bayeslobster.models.tagging.recovery import reporting
+from bayeslobster._util.arrays import Array, Values, namespace
+from bayeslobster.observations.tags import mortality
+from bayeslobster.observations.tags.reporting import reporting
 
 
 def fishing_mortality(values: Values, known: Values) -> Array:

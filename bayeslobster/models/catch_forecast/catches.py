@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from bayeslobster.arrays import Array, Values
+from bayeslobster._util.arrays import Array, Values
 from bayeslobster.models.catch_forecast.equations import shock_sizes
-from bayeslobster.models.observations import Lognormal
+from bayeslobster.observations.lognormal import Lognormal
 
 
 @dataclass(frozen=True)

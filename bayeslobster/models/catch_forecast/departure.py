@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayeslobster.arrays import Floats
-from bayeslobster.record import Check
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.results import Check
 
 _RECENT, _LEAST_EARLY, _RARE = 3, 6, 0.02
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayeslobster.arrays import Array, Values, namespace
-from bayeslobster.dynamics.calls import call
+from bayeslobster._util.arrays import Array, Values, namespace
+from bayeslobster.kernels._calls import call
 from bayeslobster.models.catch_forecast.options import MOST_AR, MOST_MA, Order
 
 AR = [f"autoregression_{lag + 1}" for lag in range(MOST_AR)]

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster import wording
+from bayeslobster._util import wording
+from bayeslobster._util.draws import flatten
+from bayeslobster._util.results import Chart
+from bayeslobster._util.schema import WHOLE_STOCK
+from bayeslobster.models.base import Findings
 from bayeslobster.models.catch_forecast import equations, hindcast, outlook
-from bayeslobster.models.protocol import Findings, flatten
-from bayeslobster.record import Chart
-from bayeslobster.schema import WHOLE_STOCK
 
 if TYPE_CHECKING:
-    from bayeslobster.models.catch_forecast import CatchForecast
+    from bayeslobster.models.catch_forecast.model import CatchForecast
 
 _MOST_SAID = 4
 

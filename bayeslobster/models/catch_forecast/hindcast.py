@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayeslobster.arrays import Floats
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.draws import flatten
+from bayeslobster._util.results import Check
 from bayeslobster.errors import InputError
+from bayeslobster.models.base import Refit
 from bayeslobster.models.catch_forecast import outlook
 from bayeslobster.models.catch_forecast.equations import switches
 from bayeslobster.models.catch_forecast.options import Order
-from bayeslobster.models.protocol import Refit, flatten
-from bayeslobster.record import Check
 
 if TYPE_CHECKING:
-    from bayeslobster.models.catch_forecast import CatchForecast
+    from bayeslobster.models.catch_forecast.model import CatchForecast
 
 JOINT, BASELINE, NAIVE = "this model", "no covariates", "last season"
 _BASELINE_ORDER = Order(2, 0, 1)

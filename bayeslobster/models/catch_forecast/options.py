@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
-from bayeslobster.schema import OneOrMore, Season, Section
+from bayeslobster._util.schema import OneOrMore, Season, Section
 from bayeslobster.spec.management import Span
 from bayeslobster.spec.strategy import Schedule
 

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayeslobster.arrays import Floats, Values
+from bayeslobster._util.arrays import Floats, Values
+from bayeslobster._util.schema import match_zones
 from bayeslobster.errors import InputError
 from bayeslobster.models.catch_forecast import equations
 from bayeslobster.models.catch_forecast.series import Series
-from bayeslobster.schema import match_zones
 
 if TYPE_CHECKING:
-    from bayeslobster.models.catch_forecast import CatchForecast
+    from bayeslobster.models.catch_forecast.model import CatchForecast
 
 DRIFTING, PLANNED, NO_EFFORT = "effort unknown", "effort as given", "no change"
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from bayeslobster.models.catch_forecast.equations import AR, LAG_SHARE, MA, UNIT
 from bayeslobster.models.catch_forecast.series import Series
-from bayeslobster.models.parameters import (
+from bayeslobster.parameters.declaration import (
     BELOW_ONE,
     POSITIVE,
     REAL,

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayeslobster.arrays import Array, Floats
+from bayeslobster._util.arrays import Array, Floats
 from bayeslobster.errors import InputError, Problems, match
-from bayeslobster.models import indices, removals
 from bayeslobster.models.catch_forecast.options import MOST_AR, Options
 from bayeslobster.models.catch_forecast.phases import KEYS, gather, phases_of
+from bayeslobster.observations import catch, indices
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
 
@@ -27,7 +27,7 @@ class Series:
 
     def __init__(self, spec: Spec, options: Options, tables: Mapping[str, Data], *, later_effort: bool) -> None:
         self.spec, self.options, self.cautions, target = spec, options, list[str](), options.target
-        self.zones, aligned = removals.align(spec, tables, removals.calendar_of(spec, tables), main=target)
+        self.zones, aligned = catch.align(spec, tables, catch.calendar_of(spec, tables), main=target)
         self.tables = {name: self._cut(name, data, later_effort) for name, data in aligned.items()}
         self.phases = phases_of(self.tables[target], options.phases, spec.place("options", "phases"))
         self.values = values = gather(self.tables[target], target, self.phases)
@@ -39,7 +39,7 @@ class Series:
         self.pairs = pairs.assign(series=range(len(pairs)), z=pd.Index(self.zones).get_indexer(pairs["zone"]))
         self.labels = [f"{zone} {list(self.phases)[phase]}".strip() for zone, phase in pairs.to_numpy()]
 
-        known = removals.seasons_of(self.tables[target])
+        known = catch.seasons_of(self.tables[target])
         self.settlement = self._settlement(range(known[0], known[-1] + 1))
         reach = max(known[-1], self.settlement.index.max()) + max(options.puerulus_lags) + _BLIND_HORIZON
         rows = pd.DataFrame({"season": range(known[0] - _LEAD, reach + 1)}).merge(self.pairs, how="cross")

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster.dynamics import growth
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.calendar import DAYS, Calendar
+from bayeslobster.kernels import growth
 
 if TYPE_CHECKING:
-    from bayeslobster.models.growth import Growth
+    from bayeslobster.models.growth.model import Growth
 
 _DRAWS, _LEAST = 100, 1e-6
 

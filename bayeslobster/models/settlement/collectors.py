@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveFloat
 
+from bayeslobster._util.schema import Section
 from bayeslobster.errors import InputError, Problems
 from bayeslobster.fishery.calendar import first_date
-from bayeslobster.models.removals import seasons_of
+from bayeslobster.observations.catch import seasons_of
 from bayeslobster.preparation import records
 from bayeslobster.preparation.result import Ledger
-from bayeslobster.schema import Section
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Column, Table

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster import wording
-from bayeslobster.models.protocol import Findings
+from bayeslobster._util import wording
+from bayeslobster._util.results import Chart
+from bayeslobster.models.base import Findings
 from bayeslobster.models.settlement.collectors import Collectors, Options
-from bayeslobster.record import Chart
 
 _WORDS = {"hierarchical": "the hierarchical model's", "mean": "the plain mean", "winsorized": "the Winsorized mean"}
 

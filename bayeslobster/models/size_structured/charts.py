@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from bayeslobster._util.draws import draws_of, flatten
+from bayeslobster._util.results import Chart
 from bayeslobster.fishery.biology import SEXES
-from bayeslobster.models import migration
-from bayeslobster.models.population.derived import each_draw
-from bayeslobster.models.protocol import draws_of, flatten
-from bayeslobster.models.size_structured.data import SizeObservations
-from bayeslobster.models.size_structured.sizes import Sizes
-from bayeslobster.record import Chart
+from bayeslobster.models._shared.population_quantities import each_draw
+from bayeslobster.population.lengths import Sizes
+from bayeslobster.population.predictions.lengths import SizeObservations
+from bayeslobster.processes import movement
 
 _DRAWS = 50  # a chain
 
@@ -44,7 +44,7 @@ def curves(sizes: Sizes, tree: xr.DataTree) -> Iterator[Chart]:
     )
     if sizes.moves.moves:
         known = sizes.moves.known | {"lengths": sizes.midpoints}
-        moving = [migration.migrating(values, known) for values in draws]
+        moving = [movement.migrating(values, known) for values in draws]
         yield chart("Which sizes migrate?", "Share that leaves in a step", moving, panel=sizes.moves.moves)
 
 

@@ -5,11 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
+from bayeslobster._util.schema import ByZone, Section
 from bayeslobster.fishery.calendar import Day
-from bayeslobster.models.growth.options import Reading
-from bayeslobster.models.migration import Move
-from bayeslobster.models.population import options
-from bayeslobster.schema import ByZone, Section
+from bayeslobster.observations.growth_increments.options import Reading
+from bayeslobster.population import options
+from bayeslobster.processes.movement import Move
 
 type Span = Annotated[list[PositiveFloat], Field(min_length=2, max_length=2)]
 type Sampled = Literal["caught", "landed", "survey"]

@@ -8,17 +8,17 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from bayeslobster.arrays import Array, Floats, Values
-from bayeslobster.dynamics import tags
+from bayeslobster._util.arrays import Array, Floats, Values
+from bayeslobster._util.draws import draws_of
+from bayeslobster._util.results import Chart, Check
 from bayeslobster.fishery.calendar import DAYS
-from bayeslobster.models.migration import migrating
-from bayeslobster.models.protocol import draws_of
+from bayeslobster.kernels import tags
 from bayeslobster.models.tag_ibm import equations
-from bayeslobster.models.tagging.fleets import KINDS
-from bayeslobster.record import Chart, Check
+from bayeslobster.observations.tags.fleets import KINDS
+from bayeslobster.processes.movement import migrating
 
 if TYPE_CHECKING:
-    from bayeslobster.models.tag_ibm import TagIbm
+    from bayeslobster.models.tag_ibm.model import TagIbm
 
 _DRAWS, _RARE, _PRIOR_DECIDES = 20, 0.01, 0.5
 

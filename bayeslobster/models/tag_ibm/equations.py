@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from bayeslobster.arrays import Array, Floats, Values, namespace
-from bayeslobster.dynamics.tags import Course, Grid
-from bayeslobster.models.growth.curves import logistic_curves, logistic_growth, logistic_rate
-from bayeslobster.models.migration import destinations, migrating
-from bayeslobster.models.tagging import mortality
-from bayeslobster.models.tagging.recovery import reporting
+from bayeslobster._util.arrays import Array, Floats, Values, namespace
+from bayeslobster.kernels.tags import Course, Grid
+from bayeslobster.observations.tags import mortality
+from bayeslobster.observations.tags.reporting import reporting
+from bayeslobster.processes.growth import logistic_curves, logistic_growth, logistic_rate
+from bayeslobster.processes.movement import destinations, migrating
 
 
 def growth_matrices(values: Values, known: Values) -> Array:

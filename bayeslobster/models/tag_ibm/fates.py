@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bayeslobster.arrays import Array, Floats
-from bayeslobster.dynamics.tags import Course, Grid
+from bayeslobster._util.arrays import Array, Floats
+from bayeslobster.kernels.tags import Course, Grid
 
 
 def _pick(chances: Floats, rng: np.random.Generator) -> Array:

@@ -4,11 +4,11 @@ from typing import Annotated
 
 from pydantic import Field, NonNegativeInt
 
-from bayeslobster.models.migration import Move
-from bayeslobster.models.tagging import recovery
+from bayeslobster.observations.tags import reporting
+from bayeslobster.processes.movement import Move
 
 
-class Options(recovery.Options):
+class Options(reporting.Options):
     areas: list[str] | None = None  # those that the tables name
     moves: list[Move] = []
     mixing: bool = False  # whether tags have a catchability of their own in the step of their release

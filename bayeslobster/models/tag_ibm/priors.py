@@ -1,8 +1,8 @@
 """The parameters of the individual-based model that Brownie's lacks, and their default priors."""
 
-from bayeslobster.models import migration
-from bayeslobster.models.growth import curves
-from bayeslobster.models.parameters import (
+from bayeslobster.models.tag_ibm.study import Study
+from bayeslobster.observations.tags.reporting import SD, fishing_prior
+from bayeslobster.parameters.declaration import (
     ABOVE_0_TO_1,
     NOT_NEGATIVE,
     POSITIVE,
@@ -14,8 +14,7 @@ from bayeslobster.models.parameters import (
     lognormal,
     normal,
 )
-from bayeslobster.models.tag_ibm.study import Study
-from bayeslobster.models.tagging.recovery import SD, fishing_prior
+from bayeslobster.processes import growth, movement
 from bayeslobster.spec.priors import Prior
 
 
@@ -27,7 +26,7 @@ def annual_effort(study: Study, gear: int) -> float:
 
 def parameters(study: Study, shared: dict[str, Parameter]) -> dict[str, Parameter]:
     declared = shared | _fishing(study) | _growth(study)
-    declared |= migration.parameters(study.routes, float(study.legal_size.mean()))
+    declared |= movement.parameters(study.routes, float(study.legal_size.mean()))
     if "commercial" not in study.gears:
         meaning = "Loss from all causes but the modelled fleets, per year"
         declared["apparent_mortality"] = Parameter(meaning, NOT_NEGATIVE, lognormal(0.5, 1.5))
@@ -65,7 +64,7 @@ def _fishing(study: Study) -> dict[str, Parameter]:
 
 
 def _growth(study: Study) -> dict[str, Parameter]:
-    return curves.parameters("inverse_logistic", float(study.legal_size.mean()), "area", study.areas) | {
+    return growth.parameters("inverse_logistic", float(study.legal_size.mean()), "area", study.areas) | {
         "growth_cv": Parameter("CV of a year's growth between animals", NOT_NEGATIVE, lognormal(0.3, 0.4)),
         "length_error": Parameter("Scale of the error in a measured increment, mm", NOT_NEGATIVE, halfnormal(2)),
     }

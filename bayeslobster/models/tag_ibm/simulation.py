@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from bayeslobster.arrays import Values
+from bayeslobster._util.arrays import Values
 from bayeslobster.fishery.calendar import date_names
 from bayeslobster.models.tag_ibm import equations
 from bayeslobster.models.tag_ibm.fates import draw_fates, draw_lengths
 from bayeslobster.models.tag_ibm.study import Study
-from bayeslobster.models.tagging.fleets import KINDS
+from bayeslobster.observations.tags.fleets import KINDS
 
 
 def simulate_tags(study: Study, values: Values, rng: np.random.Generator) -> pd.DataFrame:

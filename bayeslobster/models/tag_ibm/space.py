@@ -6,13 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayeslobster.arrays import Array, Floats
+from bayeslobster._util.arrays import Array, Floats
+from bayeslobster._util.schema import WHOLE_STOCK
 from bayeslobster.errors import InputError, fold
 from bayeslobster.fishery.calendar import Calendar
-from bayeslobster.models.migration import Routes
-from bayeslobster.models.removals import ONLY_ZONE
 from bayeslobster.models.tag_ibm.options import Options
-from bayeslobster.schema import WHOLE_STOCK
+from bayeslobster.observations.catch import ONLY_ZONE
+from bayeslobster.processes.movement import Routes
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
 

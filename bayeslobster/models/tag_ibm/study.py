@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayeslobster.arrays import Array, Floats
+from bayeslobster._util.arrays import Array, Floats
+from bayeslobster._util.schema import every_zone
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.biology import SEXES, length_classes
 from bayeslobster.fishery.calendar import DAYS
 from bayeslobster.fishery.regulations import Rulebook
 from bayeslobster.models.tag_ibm.options import Options
 from bayeslobster.models.tag_ibm.space import Links, midpoints
-from bayeslobster.models.tagging.fishing import Fishing
-from bayeslobster.models.tagging.fleets import COMMERCIAL, KINDS, OBSERVED, RECREATIONAL, RESEARCH
-from bayeslobster.models.tagging.records import Records
-from bayeslobster.models.tagging.timeline import Timeline
-from bayeslobster.schema import every_zone
+from bayeslobster.observations.tags.fishing import Fishing
+from bayeslobster.observations.tags.fleets import COMMERCIAL, KINDS, OBSERVED, RECREATIONAL, RESEARCH
+from bayeslobster.observations.tags.records import Records
+from bayeslobster.observations.tags.timeline import Timeline
 from bayeslobster.spec.spec import Spec
 
 _PHASES = 4  # a release is placed to the nearest of this many parts of its step's fishing, short of the very end

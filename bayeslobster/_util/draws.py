@@ -1,0 +1,21 @@
+"""Posterior draws as plain arrays."""
+
+from typing import TYPE_CHECKING
+
+from bayeslobster._util.arrays import Floats
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def draws_of(posterior: "xr.Dataset") -> dict[str, Floats]:
+    return {str(name): array.to_numpy() for name, array in posterior.items()}
+
+
+def flatten(draws: "xr.Dataset") -> dict[str, Floats]:
+    """Arrays with chain and draw merged into their first axis."""
+    return {
+        str(name): array.to_numpy().reshape(-1, *array.shape[2:])
+        for name, array in draws.items()
+        if "draw" in array.dims
+    }

@@ -1,0 +1,32 @@
+"""The checks that every run makes."""
+
+from bayeslobster._util.results import Check
+from bayeslobster.checks.calibration import calibration
+from bayeslobster.checks.convergence import convergence
+from bayeslobster.checks.decision import decision_checks
+from bayeslobster.checks.predictions import predictions
+from bayeslobster.checks.prior_predictions import prior_predictions
+from bayeslobster.checks.priors import priors
+from bayeslobster.checks.sensitivity import sensitivity
+from bayeslobster.inference.fit import Fit
+from bayeslobster.management.projection import Projection
+
+
+def run_checks(fit: Fit, projection: Projection | None = None) -> list[Check]:
+    checks = [convergence(fit), *fit._own_checks, *fit._assessment.input_checks()]
+    if fit._predictions:
+        checks.append(predictions(fit))
+    if not fit._by_mode:
+        checks += [
+            *calibration(fit),
+            *prior_predictions(fit),
+            *priors(fit),
+            *sensitivity(fit, projection if fit.converged else None),
+        ]
+    if projection is not None:
+        checks += decision_checks(projection)
+    if cautions := fit._assessment.cautions:
+        checks.append(Check("inputs", "warn", " ".join(cautions)))
+    if fit.spec.simulated:
+        checks.append(Check("simulated", "info", "The data are simulated, and describe no real fishery."))
+    return checks

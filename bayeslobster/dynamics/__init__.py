@@ -1,1 +1,0 @@
-"""Numba kernels, their adjoints, and the PyTensor Ops around them."""

@@ -1,0 +1,78 @@
+"""Finds a graph's compiled gradient in PyTensor's disk cache, without differentiating and rewriting it again.
+
+PyTensor names what it caches after the rewritten graph, and rewriting takes most of a warm start. So a small file
+leads from the graph as it was written to that name. Its key holds every operation and constant, this package's source
+and its libraries' versions. If anything differs, or is missing or damaged, the graph is compiled in the usual way.
+"""
+
+import hashlib
+import pickle
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import pytensor
+from pytensor.graph import Constant
+from pytensor.graph.traversal import toposort
+from pytensor.link.numba import cache as disk
+from pytensor.link.numba.dispatch.basic import numba_njit
+
+from bayeslobster._util.arrays import Array, Floats
+from bayeslobster._util.version import software
+
+_FOLDER = pytensor.config.base_compiledir / "bayeslobster"
+_NAME = "numba_funcified_fgraph"
+_SOURCE = f"def {_NAME}(*args): return jitable_func(*args)"  # PyTensor's; nothing can compile it but PyTensor
+
+_loaded: dict[str, Any] = {}  # unbounded, as LLVM never frees machine code, and loading it again would only add more
+
+
+def key(logp: Array, values: Sequence[Array], others: Sequence[Array]) -> str | None:
+    """None for a graph with an operation that cannot be described."""
+    try:
+        form = software(), len(values), _form([*values, *others], [logp])
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return None
+    return hashlib.sha256(repr(form).encode()).hexdigest()
+
+
+def _form(inputs: Sequence[Array], outputs: Sequence[Array]) -> object:
+    place: dict[Array, object] = {variable: n for n, variable in enumerate(inputs)}
+
+    def of(variable: Array) -> object:
+        if not isinstance(variable, Constant):
+            return place.setdefault(variable, (len(place), repr(variable.type)))  # rewriting drops any that is new
+        if variable.data is None:
+            return None  # whose type prints as an address, which differs between processes
+        return repr(variable.type), disk.hash_from_pickle_dump(variable.data)
+
+    steps: list[object] = [repr(each.type) for each in inputs]
+    for node in toposort(outputs):
+        steps.append(
+            (disk.hash_from_pickle_dump(node.op), [*map(of, node.inputs)], [repr(each.type) for each in node.outputs])
+        )
+        place |= {each: (len(steps), n) for n, each in enumerate(node.outputs)}
+    return steps, [*map(of, outputs)]
+
+
+def find(key: str | None, example: Sequence[Floats]) -> Any:
+    """The function, once it has been called on these arguments, or else None."""
+    if key is None or key in _loaded:
+        return _loaded.get(key or "")
+    # Whatever goes wrong here, compiling mends it.
+    with suppress(Exception):
+        name = (_FOLDER / key).read_text("ascii")
+        source = disk.compile_numba_function_src(_SOURCE, _NAME, dict(vars(disk)), cache_key=name)
+        function = numba_njit(source, final_function=True, cache=True)
+        with suppress(ZeroDivisionError):
+            function(*example)
+        return _loaded.setdefault(key, function)
+    return None
+
+
+def keep(key: str | None, function: Any) -> None:
+    if key is not None:
+        _loaded[key] = function
+        with suppress(OSError, KeyError):
+            _FOLDER.mkdir(exist_ok=True)
+            (_FOLDER / key).write_text(disk.CACHED_SRC_FUNCTIONS[function.py_func], "ascii")

@@ -1,0 +1,57 @@
+"""The marginal likelihood of a fit, by bridge sampling."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import scipy
+from scipy import special
+
+from bayeslobster._util.arrays import Floats
+from bayeslobster.inference import preconditioner
+from bayeslobster.inference.preconditioner import LogDensity
+
+_HESSIANS, _MOST_DRAWS, _MARGIN = 8, 2000, 50
+
+
+def bridge(density: LogDensity, draws: Floats, rng: np.random.Generator) -> tuple[float, float]:
+    """The log of the density's integral and its Monte Carlo error, from its draws over [chain, draw, value].
+
+    The bridge is to a normal distribution. A third of the draws set its axes and another its scales, since a sample's
+    own principal components exaggerate its shape. The last third are the draws that it is bridged to. An error
+    near 1 means that the two barely overlap, and that the estimate may be much further out.
+    """
+    from arviz_stats.base import array_stats
+
+    size, (first, second, third) = draws.shape[-1], np.array_split(draws, 3, axis=1)
+    with ThreadPoolExecutor(1) as pool:
+        frame = preconditioner.estimate(density, first.reshape(-1, size), _HESSIANS, pool)
+    both = np.concatenate([first, second], axis=1)
+    scales = frame.from_position(second.reshape(-1, size)).std(axis=0)
+    frame = preconditioner.Metric(both.mean(axis=(0, 1)), frame.axes * scales)
+    third = third[:, :: -(-third[..., 0].size // _MOST_DRAWS)]
+    own = frame.from_position(third.reshape(-1, size))
+    constant = np.linalg.slogdet(frame.axes)[1] + size * np.log(2 * np.pi) / 2
+
+    def log_ratio(z: Floats) -> Floats:
+        heights = np.array([density(position)[0] for position in frame.to_position(z)])
+        return np.where(np.isfinite(heights), heights, -np.inf) + np.sum(z**2, axis=1) / 2 + constant
+
+    of_draws, of_normal = log_ratio(own), log_ratio(rng.standard_normal(own.shape))
+
+    def excess(guess: float) -> float:
+        return float(
+            special.logsumexp(special.log_expit(of_normal - guess))
+            - special.logsumexp(special.log_expit(guess - of_draws))
+        )
+
+    if not (np.isfinite(of_draws).all() and np.isfinite(of_normal).any()):
+        return np.nan, np.inf
+    both = np.concatenate([of_draws, of_normal[np.isfinite(of_normal)]])
+    found = scipy.optimize.brentq(excess, both.min() - _MARGIN, both.max() + _MARGIN)
+    up, down = (
+        special.softmax(special.log_expit(of_normal - found)),
+        special.softmax(special.log_expit(found - of_draws)),
+    )
+    up, down = up / up.mean(), down / down.mean()
+    effective = array_stats.ess(down.reshape(third.shape[:2]), method="mean")
+    return found, float(np.sqrt(up.var() / len(up) + down.var() / effective))

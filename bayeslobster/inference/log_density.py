@@ -1,0 +1,163 @@
+"""A model's posterior density, over one flat vector of unconstrained values."""
+
+import copy
+import itertools
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import xarray as xr
+from pytensor.graph import vectorize_graph
+
+from bayeslobster._util.arrays import Array, Floats
+from bayeslobster._util.draws import flatten
+from bayeslobster.errors import InputError
+from bayeslobster.inference._fast import compile
+from bayeslobster.inference._fast.nutpie_callback import Chain
+from bayeslobster.inference.interpreted import interpreted
+from bayeslobster.inference.preconditioner import Metric
+from bayeslobster.kernels import _numba  # noqa: F401, as it makes PyTensor's cache safe too
+
+_BATCH = 100
+
+
+def check_start(model: pm.Model) -> None:
+    """The density must be finite at the medians of the priors."""
+    with interpreted():
+        terms = model.point_logps(model.initial_point())
+    observed = {variable.name for variable in model.observed_RVs}
+    if broken := [name for name, value in terms.items() if not np.isfinite(value)]:
+        raise InputError(
+            *(
+                f'The density of "{name}" is not finite at the starting values, which are the medians of the priors. '
+                + (
+                    "The model predicts none of what was observed: look for a parameter fixed at 0 or 1, a regulation "
+                    "that leaves nothing to catch, or a prior in the wrong units."
+                    if name in observed
+                    else "Its prior, or one that it depends on, is too extreme: widen it, or fix the parameter."
+                )
+                for name in broken
+            )
+        )
+
+
+class _Functions:
+    """What is compiled from a model. Its data are arguments, so other data need no compiling."""
+
+    def __init__(self, model: pm.Model, *, any_size: bool) -> None:
+        self.model = model
+        self.graph, self.numbers = compile.log_density(model, any_size=any_size)
+        self.density: Any = None  # compiled once there are arguments for it
+
+    @cached_property
+    def unconstrain(self) -> Callable[..., list[Floats]]:
+        """From batches of each variable's values to the sampler's scale."""
+        model, batches = self.model, {rv: pt.tensor(shape=(None, *rv.type.shape)) for rv in self.model.free_RVs}
+        outputs = [
+            transform.forward(rv, *rv.owner.inputs) if (transform := model.rvs_to_transforms[rv]) else rv
+            for rv in model.free_RVs
+        ]
+        return self._interpret(list(batches.values()), vectorize_graph(outputs, batches))
+
+    @cached_property
+    def constrain(self) -> Callable[..., list[Floats]]:
+        """From batches on the sampler's scale to every variable."""
+        model = self.model
+        batches = [pt.tensor(shape=(None, *value.type.shape)) for value in model.value_vars]
+        outputs = model.replace_rvs_by_values(model.unobserved_RVs)
+        return self._interpret(batches, vectorize_graph(outputs, dict(zip(model.value_vars, batches, strict=True))))
+
+    def _interpret(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> Any:
+        data = {variable: variable.type() for variable in self.model.data_vars}
+        with interpreted():
+            return pytensor.function([*inputs, *data.values()], outputs, givens=data, on_unused_input="ignore")
+
+
+_recent: deque[_Functions] = deque(maxlen=8)  # spares a study's small fits even the writing of their graphs
+
+
+class Density:
+    """With `any_size`, the graph must take its sizes from its data, and every variable needs an `initval`.
+
+    A process then compiles once for tables of any size. Otherwise it compiles once for each design.
+    """
+
+    def __init__(self, model: pm.Model, *, any_size: bool = False) -> None:
+        self.model, self.data = model, compile.arguments(model)
+        known = next((each for each in list(_recent) if any_size and compile.alike(each.model, model)), None)
+        self._functions = known or _Functions(model, any_size=any_size)
+        if any_size:
+            initial = (np.array(model.rvs_to_initial_values[rv], float)[None] for rv in model.free_RVs)
+            parts = [each[0] for each in self._functions.unconstrain(*initial, *self._own_data)]
+        else:
+            with interpreted():
+                point = model.initial_point()
+            parts = [point[value.name] for value in model.value_vars]
+        self.shapes, self.start = [part.shape for part in parts], np.concatenate(parts, axis=None)
+        edges = np.cumsum([0, *(part.size for part in parts)])
+        self.slices = [slice(low, high) for low, high in itertools.pairwise(edges)]
+        if not known:
+            self._functions.density = self._functions.graph.function(self._arguments(self.start.copy()))
+        if not np.isfinite(self(self.start)[0]):
+            check_start(model)
+        if any_size and not known:
+            _recent.append(self._functions)
+
+    @property
+    def _own_data(self) -> list[Floats]:
+        return [self.data[variable.name] for variable in self.model.data_vars]
+
+    def _arguments(self, position: Floats) -> list[Floats]:
+        return [*self._split(position), *self.data.values(), *self._functions.numbers]
+
+    def __call__(self, position: Floats) -> tuple[float, Floats]:
+        try:
+            (result,) = self._functions.density(*self._arguments(np.array(position)))
+        except ZeroDivisionError:
+            return -np.inf, np.zeros(position.size)
+        return float(result[0]), result[1:]
+
+    def with_data(self, changes: Mapping[str, Floats]) -> "Density":
+        """The density with other values, of the same shapes, in some of `compiled.arguments`."""
+        changed = copy.copy(self)
+        changed.data = self.data | {
+            name: np.full(self.data[name].shape, each, self.data[name].dtype) for name, each in changes.items()
+        }
+        return changed
+
+    def chain(self, metric: Metric | None) -> Chain:
+        position = np.empty(self.start.size)
+        return Chain(self._functions.density, self._arguments(position), position, metric)
+
+    def constrain(self, positions: Floats) -> xr.Dataset:
+        """The model's variables at each position of [chain, draw, value]."""
+        model, lead, flat = self.model, positions.shape[:2], positions.reshape(-1, self.start.size)
+        names, function = [variable.name for variable in model.unobserved_RVs], self._functions.constrain
+        with np.errstate(all="ignore"):
+            # A variable may depend on the population engine, whose whole history is kept for each draw of a batch.
+            found = [function(*self._split(flat[n : n + _BATCH]), *self._own_data) for n in range(0, len(flat), _BATCH)]
+        dims = {name: model.named_vars_to_dims.get(name, ()) for name in names}
+        return xr.Dataset(
+            {
+                name: (("chain", "draw", *dims[name]), np.concatenate(arrays).reshape(*lead, *arrays[0].shape[1:]))
+                for name, *arrays in zip(names, *found, strict=True)
+            },
+            {dim: list(model.coords[dim]) for name in names for dim in dims[name]},
+        )
+
+    def positions(self, posterior: xr.Dataset) -> Floats:
+        """The reverse of `constrain`."""
+        lead, draws = (posterior.sizes["chain"], posterior.sizes["draw"], -1), flatten(posterior)
+        parts = self._functions.unconstrain(*(draws[rv.name] for rv in self.model.free_RVs), *self._own_data)
+        return np.concatenate([part.reshape(lead) for part in parts], axis=-1)
+
+    def _split(self, flat: Floats) -> list[Floats]:
+        return [
+            flat[..., part].reshape(flat.shape[:-1] + shape)
+            for part, shape in zip(self.slices, self.shapes, strict=True)
+        ]

@@ -1,0 +1,106 @@
+"""How kernels are compiled, and how Numba's disk cache is made safe to damage and to be without.
+
+Importing this changes that cache for the whole process. Numba hands a file's machine code to LLVM unchecked, and LLVM ends the process if it is damaged. Here each file ends
+with a checksum, which Numba's own reader ignores. A file that fails it counts as absent, and so is compiled again.
+"""
+
+import contextlib
+import hashlib
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import caching
+from numba.core.caching import Cache, IndexDataCacheFile
+from numpy.typing import NDArray
+
+from bayeslobster._util.caches import NUMBA_SETTING, PYTENSOR_SETTING, note_unwritable, scratch_folder
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+# NaN and infinity keep their meaning, so that the sampler can reject a point that produces them.
+FLAGS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
+# For a function that allocates nothing, counting references to its arguments would take longer than its sums do.
+helper = numba.njit(_nrt=False, forceinline=True, **FLAGS)
+
+
+def arrays(kind: numba.types.Type, *ranks: int) -> tuple[numba.types.Array, ...]:
+    """One read-only signature serves every caller, so each kernel is compiled once."""
+    return tuple(numba.types.Array(kind, rank, "C", readonly=True) for rank in ranks)
+
+
+def _watching_shared_files(locator: Any) -> type:
+    """Numba's cache notices an edit only to a function's own file, and kernels also hold code from these."""
+    folder = Path(__file__).parent
+    shared = hashlib.sha256(b"".join((folder / name).read_bytes() for name in ("_numba.py", "_simd.py")))
+
+    class Watching(locator):
+        @classmethod
+        def from_function(cls, function: Any, file: str) -> Any:
+            return super().from_function(function, file) if Path(file).parent == folder else None
+
+        def get_source_stamp(self) -> Any:
+            return super().get_source_stamp(), shared.hexdigest()
+
+    return Watching
+
+
+class _ScratchLocator(caching.InTreeCacheLocator):
+    """The last resort, without which Numba would refuse to compile."""
+
+    def get_cache_path(self) -> str:
+        note_unwritable("the package's folder or the user's cache", NUMBA_SETTING)
+        return str(scratch_folder())
+
+
+_LOCATORS = caching.UserProvidedCacheLocator, caching.InTreeCacheLocator, caching.UserWideCacheLocator, _ScratchLocator
+caching.CacheImpl._locator_classes[:0] = map(_watching_shared_files, _LOCATORS)
+
+
+_CHECKSUM_BYTES = 32
+_open_for_write = IndexDataCacheFile._open_for_write
+_load_index = IndexDataCacheFile._load_index
+_load_data = IndexDataCacheFile._load_data
+_save_overload = Cache.save_overload
+
+
+def _is_whole(path: str) -> bool:
+    try:
+        content = Path(path).read_bytes()
+    except OSError:
+        return False
+    return hashlib.sha256(content[:-_CHECKSUM_BYTES]).digest() == content[-_CHECKSUM_BYTES:]
+
+
+@contextlib.contextmanager
+def _open_with_checksum(self: Any, path: str) -> Iterator[io.BytesIO]:
+    yield (content := io.BytesIO())
+    with _open_for_write(self, path) as file:
+        file.write(content.getbuffer())
+        file.write(hashlib.sha256(content.getbuffer()).digest())
+
+
+def _load_whole_index(self: Any) -> Any:
+    return _load_index(self) if _is_whole(self._index_path) else {}
+
+
+def _load_whole_data(self: Any, name: str) -> Any:
+    return _load_data(self, name) if _is_whole(self._data_path(name)) else None
+
+
+def _save_if_possible(self: Any, signature: Any, compiled: Any) -> None:
+    try:
+        _save_overload(self, signature, compiled)
+    except OSError:
+        is_kernel = str(self._py_func.__module__).startswith(str(__package__))
+        note_unwritable(str(self.cache_path), NUMBA_SETTING if is_kernel else PYTENSOR_SETTING)
+
+
+IndexDataCacheFile._open_for_write = _open_with_checksum
+IndexDataCacheFile._load_index = _load_whole_index
+IndexDataCacheFile._load_data = _load_whole_data
+Cache.save_overload = _save_if_possible

@@ -1,0 +1,58 @@
+"""Sums of products over sliding windows, in vector registers. Numba vectorises only long loops, and these are short."""
+
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from bayeslobster.kernels._numba import Floats, helper
+
+BLOCK = 4  # a window may overrun by less than this
+
+
+def _adder(blocks: int) -> Any:
+    @intrinsic
+    def add(_: Any, out: Any, o: Any, x: Any, i: Any, di: Any, y: Any, k: Any, dk: Any, terms: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            vector = ir.VectorType(ir.DoubleType(), BLOCK)
+
+            def at(n: int, offset: Any) -> list[Any]:
+                data = context.make_array(signature.args[n])(context, builder, arguments[n]).data
+                first = builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
+                return [builder.gep(first, [offset.type(block)]) for block in range(blocks)]
+
+            targets = at(0, arguments[1])
+            totals = [cgutils.alloca_once_value(builder, builder.load(target, align=8)) for target in targets]
+            with cgutils.for_range(builder, arguments[8]) as loop:
+                offsets = (builder.add(arguments[n + 1], builder.mul(loop.index, arguments[n + 2])) for n in (2, 5))
+                for total, *places in zip(totals, *map(at, (2, 5), offsets), strict=True):
+                    product = builder.fmul(*(builder.load(place, align=8) for place in places), flags=["contract"])
+                    builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
+            for total, target in zip(totals, targets, strict=True):
+                builder.store(builder.load(total), target, align=8)
+
+        whole = numba.int64
+        return numba.void(out, whole, x, whole, whole, y, whole, whole, whole), emit
+
+    return add
+
+
+_add_block, _add_five_blocks = _adder(1), _adder(5)
+
+
+@helper
+def add(out: Floats, o: int, x: Floats, i: int, di: int, y: Floats, k: int, dk: int, terms: int, n: int) -> None:
+    """out[o + j] += sum over b < terms of x[i + b di + j] y[k + b dk + j], for j < n. Offsets are of flat arrays."""
+    for j in range(0, n, BLOCK):
+        _add_block(out, o + j, x, i + j, di, y, k + j, dk, terms)
+
+
+@helper
+def add_long(out: Floats, o: int, x: Floats, i: int, di: int, y: Floats, k: int, dk: int, terms: int, n: int) -> None:
+    """`add`, with enough separate sums to keep the processor's multipliers busy."""
+    done = n - n % (5 * BLOCK)
+    for j in range(0, done, 5 * BLOCK):
+        _add_five_blocks(out, o + j, x, i + j, di, y, k + j, dk, terms)
+    add(out, o + done, x, i + done, di, y, k + done, dk, terms, n - done)

@@ -1,0 +1,66 @@
+"""What samples of the catch hold, by class, and the adjoint of that.
+
+A part is one step's sample from one area, and a pool is a weighted sum of parts. `parts` is [part, (time, row of
+`weight`, first cell, number of sexes, row of `counted` or -1, pool)]. A part with a row of `counted`, the share of each
+class that is measured, is scaled to sum to 1 over those.
+"""
+
+import numba
+import numpy as np
+from numba import uint64
+
+from bayeslobster.kernels._numba import FLAGS, Floats, Ints, arrays, helper
+
+_INPUTS = arrays(numba.float64, 2, 2, 2, 1, 2) + arrays(numba.int64, 2)
+
+
+@helper
+def _present(total: float) -> tuple[float, float]:
+    """(1 - exp(-Z)) / Z by its continued fraction, within 0.03% up to Z = 2 and 2% up to 5, and that form's slope."""
+    under = 1 / (12 + total * total / 5)
+    mean = 1 / (1 + total / 2 + total * total * under)
+    return mean, -mean * mean * (0.5 + 24 * total * under * under)
+
+
+@numba.njit(_INPUTS, **FLAGS)
+def pools(
+    numbers: Floats, mortality: Floats, weight: Floats, share: Floats, counted: Floats, parts: Ints
+) -> tuple[Floats, ...]:
+    """[pool, class], and for the adjoint [part, class] the weighted mean numbers over the step."""
+    classes = counted.shape[1]
+    found, tape = np.zeros((parts[:, 5].max() + 1, classes)), np.zeros((len(parts), classes))
+    for p in range(len(parts)):
+        t, row, first, sexes, scaled, pool = parts[p]
+        for start in range(first, first + sexes * classes, classes):
+            for c in range(classes):
+                i = uint64(start + c)
+                tape[p, c] += numbers[t, i] * weight[row, i] * _present(mortality[t, i])[0]
+        total = 1e-300 if scaled >= 0 else 1.0
+        for c in range(classes if scaled >= 0 else 0):
+            total += tape[p, c] * counted[scaled, c]
+        for c in range(classes):
+            found[pool, c] += tape[p, c] / total * share[p]
+    return found, tape
+
+
+@numba.njit(_INPUTS + arrays(numba.float64, 2, 2), **FLAGS)
+def pools_adjoint(
+    numbers: Floats, mortality: Floats, weight: Floats, share: Floats, counted: Floats, parts: Ints,
+    tape: Floats, d_found: Floats,
+) -> tuple[Floats, ...]:  # fmt: skip
+    classes = counted.shape[1]
+    d_numbers, d_mortality, d_weight = np.zeros(numbers.shape), np.zeros(mortality.shape), np.zeros(weight.shape)
+    for p in range(len(parts)):
+        t, row, first, sexes, scaled, pool = parts[p]
+        total, d_mean = 1e-300 if scaled >= 0 else 1.0, 0.0
+        for c in range(classes if scaled >= 0 else 0):
+            total, d_mean = total + tape[p, c] * counted[scaled, c], d_mean + tape[p, c] * d_found[pool, c]
+        d_mean, scale = d_mean / total, share[p] / total
+        for start in range(first, first + sexes * classes, classes):
+            for c in range(classes):
+                i, d_part = uint64(start + c), scale * (d_found[pool, c] - d_mean * counted[scaled, c])
+                mean, slope = _present(mortality[t, i])
+                d_numbers[t, i] += d_part * weight[row, i] * mean
+                d_weight[row, i] += d_part * numbers[t, i] * mean
+                d_mortality[t, i] += d_part * numbers[t, i] * weight[row, i] * slope
+    return d_numbers, d_mortality, d_weight

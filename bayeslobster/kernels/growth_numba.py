@@ -1,0 +1,205 @@
+"""Growth over many months, the density of a measured increment, and transition matrices, with their gradients.
+
+Letters: i animal, g its group, k a month at liberty or a node, w the share of a month, m and v the mean and variance of
+the increment so far, and s its sd.
+"""
+
+import math
+
+import numba
+import numpy as np
+from numba import uint64
+
+from bayeslobster.kernels._numba import FLAGS, Floats, Ints, arrays, helper
+
+_LEAST_VARIANCE = 0.01  # keeps the two lengths at which a curve is read apart
+
+
+@helper
+def _locate(x: float, nodes: int) -> tuple[int, float, float]:
+    """The nearest node, the distance from it, and 0 beyond the ends, where a curve stays level."""
+    inside = min(max(x, 0.5), nodes - 1.501) if x == x else 0.5
+    node = int(inside + 0.5)
+    return node, inside - node, 1.0 * (inside == x)
+
+
+@helper
+def _spline(table: Floats, row: int, x: float) -> tuple[float, float]:
+    """A quadratic spline's value and slope."""
+    j, u, inside = _locate(x, table.shape[1])
+    a, b, c = table[uint64(row), uint64(j - 1)], table[uint64(row), uint64(j)], table[uint64(row), uint64(j + 1)]
+    return b + u * (c - a) / 2 + (u * u + 0.25) * (a - 2 * b + c) / 2, inside * ((c - a) / 2 + u * (a - 2 * b + c))
+
+
+@helper
+def _spread(table: Floats, row: int, x: float, amount: float) -> None:
+    """The adjoint of `_spline`'s value."""
+    j, u, _ = _locate(x, table.shape[1])
+    table[uint64(row), uint64(j - 1)] += amount * (u - 0.5) ** 2 / 2
+    table[uint64(row), uint64(j)] += amount * (0.75 - u * u)
+    table[uint64(row), uint64(j + 1)] += amount * (u + 0.5) ** 2 / 2
+
+
+@helper
+def _month(animals: Floats, group: Ints, i: int, k: int) -> tuple[int, float]:
+    """The row of the table for an animal's k-th month at liberty, and the share of that month, which is 0 after."""
+    month = int(animals[i, 1]) + k
+    return 12 * group[i] + month % 12, min(month + 1.0, animals[i, 2]) - max(1.0 * month, animals[i, 1])
+
+
+@helper
+def _months(animals: Floats) -> tuple[int, int]:
+    """The most months of one animal, and their total."""
+    most = total = 0
+    for i in range(len(animals)):
+        months = math.ceil(animals[i, 2]) - int(animals[i, 1])
+        most, total = max(most, months), total + months
+    return most, total
+
+
+@numba.njit(arrays(numba.float64, 2, 1, 2) + arrays(numba.int64, 1), **FLAGS)
+def moments(table: Floats, scale: Floats, animals: Floats, group: Ints) -> tuple[Floats, ...]:
+    """[(m, v), animal], and a tape for the adjoint. Every length is in units of the spacing of the table's nodes.
+
+    `table` is the mean increment over [group and month, node], and a month adds `scale` times its mean to the variance.
+    `animals` is [animal, (length, first and last moment in months)]. A curve is read at m - s and m + s, which gives
+    the exact moments if it is straight. Months are the outer loop, so that the processor overlaps animals.
+    """
+    most, total = _months(animals)
+    found, tape, at = np.zeros((2, len(group))), np.empty((total, 6)), 0
+    for k in range(most):
+        for i in range(len(group)):
+            row, w = _month(animals, group, i, k)
+            if w > 0:
+                x, v = animals[i, 0] + found[0, i], found[1, i]
+                s = math.sqrt(v + _LEAST_VARIANCE)
+                (up, up_slope), (down, down_slope) = _spline(table, row, x + s), _spline(table, row, x - s)
+                gain, ratio = w * (up + down) / 2, 1 + w * (up - down) / (2 * s)
+                found[0, i], found[1, i] = found[0, i] + gain, v * ratio**2 + scale[group[i]] * gain
+                tape[at, 0], tape[at, 1], tape[at, 2], tape[at, 3] = x, s, gain, ratio
+                tape[at, 4], tape[at, 5], at = up_slope, down_slope, at + 1
+    return found, tape[:at]
+
+
+@numba.njit(arrays(numba.float64, 2, 1, 2) + arrays(numba.int64, 1) + arrays(numba.float64, 2, 2), **FLAGS)
+def moments_adjoint(
+    table: Floats, scale: Floats, animals: Floats, group: Ints, tape: Floats, d_found: Floats
+) -> tuple[Floats, ...]:
+    d_table, d_scale, carried, at = np.zeros(table.shape), np.zeros(scale.shape), d_found.copy(), len(tape)
+    for k in range(_months(animals)[0] - 1, -1, -1):
+        for i in range(len(group) - 1, -1, -1):
+            row, w = _month(animals, group, i, k)
+            if w > 0:
+                at -= 1
+                x, s, gain, ratio, d_v = tape[at, 0], tape[at, 1], tape[at, 2], tape[at, 3], carried[1, i]
+                d_gain, d_gap = carried[0, i] + scale[group[i]] * d_v, 2 * (s * s - _LEAST_VARIANCE) * ratio * d_v / s
+                d_up, d_down = w * (d_gain + d_gap) / 2, w * (d_gain - d_gap) / 2
+                _spread(d_table, row, x + s, d_up)
+                _spread(d_table, row, x - s, d_down)
+                d_up, d_down = d_up * tape[at, 4], d_down * tape[at, 5]
+                carried[0, i] += d_up + d_down
+                carried[1, i] = d_v * ratio**2 + (d_up - d_down - d_gap * (ratio - 1)) / (2 * s)
+                d_scale[group[i]] += gain * d_v
+    return d_table, d_scale
+
+
+@helper
+def _exp(x: float) -> float:
+    """To about 1 part in 10^9 where it matters, and level below -100. The library's `exp` is not vectorised."""
+    u = max(x, -100.0) / 256
+    y = 1 + u * (1 + u * (1 / 2 + u * (1 / 6 + u * (1 / 24 + u * (1 / 120 + u * (1 / 720 + u / 5040))))))
+    for _ in range(8):
+        y *= y
+    return y
+
+
+@numba.njit(arrays(numba.float64, 2, 1, 2, 2), **FLAGS)
+def measured(found: Floats, noise: Floats, animals: Floats, nodes: Floats) -> tuple[Floats, ...]:
+    """Each animal's log density, and its slopes over [(m, v, error, outliers' share), animal].
+
+    The true increment is gamma, times the pots' selectivity, and is summed over `nodes`: [(x, log x, weight, odds), k].
+    `animals` is [animal, (measured increment, odds against capture at release, density as an outlier)].
+    """
+    error, share, count = noise[0], noise[1], nodes.shape[1]
+    logs, slopes, first = np.empty(len(animals)), np.empty((4, len(animals))), count - 1 - nodes[0, count - 1]
+    for i in range(len(animals)):
+        m, v, y, odds = found[0, i], found[1, i], animals[i, 0], animals[i, 1]
+        shape, rate = m * m / v, m / v
+        peak, reach = shape * (math.log(m) - 1), first + max(m + 5 * math.sqrt(v) + 14 / rate, y + 6 * error)
+        # The first node stands for all shorter increments too, whose weights are a geometric series.
+        tail = 1 / math.expm1(shape)
+        every = every_log = every_x = near = near_log = near_x = near_square = 0.0
+        for k in range(uint64(min(count, 8 * (int(reach) // 8 + 1)) if reach < count else count)):
+            x, log = nodes[0, k], nodes[1, k]
+            weight = _exp(shape * log - rate * x - peak) * nodes[2, k] / (1 + odds * nodes[3, k])
+            weight, log = (weight * (1 + tail), log - tail) if k == 0 else (weight, log)
+            square = ((y - x) / error) ** 2
+            seen = weight * _exp(-square / 2)
+            every, every_log, every_x = every + weight, every_log + weight * log, every_x + weight * x
+            near, near_log, near_x = near + seen, near_log + seen * log, near_x + seen * x
+            near_square += seen * square
+        sound = near / (every * error * math.sqrt(2 * math.pi))
+        density = (1 - share) * sound + share * animals[i, 2]
+        trust = (1 - share) * sound / density
+        d_shape, d_rate = trust * (near_log / near - every_log / every), trust * (every_x / every - near_x / near)
+        logs[i] = math.log(density)
+        slopes[0, i], slopes[1, i] = (2 * d_shape * m + d_rate) / v, -(d_shape * shape + d_rate * rate) / v
+        slopes[2, i], slopes[3, i] = trust * (near_square / near - 1) / error, (animals[i, 2] - sound) / density
+    return logs, slopes
+
+
+_MATRIX_INPUTS = arrays(numba.float64, 2, 2, 2, 2) + arrays(numba.int64, 2)
+
+
+@numba.njit(_MATRIX_INPUTS, **FLAGS)
+def matrices(shape: Floats, rate: Floats, nodes: Floats, upper: Floats, band: Ints) -> tuple[Floats, ...]:
+    """[matrix, band, cell] from gammas over [matrix, cell], and for the adjoint [matrix, node, cell] their weights.
+
+    A gamma is summed over `nodes`, as in `measured`. `band` and `upper` are [node, cell]: an animal that grows by a
+    node's increment moves up that many classes or, for that share, one more.
+    """
+    (count, cells), last = shape.shape, nodes.shape[1]
+    found, tape = np.zeros((count, band.max() + 2, cells)), np.empty((count, last, cells))
+    for m in range(count):
+        peak, total = shape[m] * (np.log(shape[m] / rate[m]) - 1), np.zeros(cells)
+        for k in range(last):
+            x, log, weight = nodes[0, k], nodes[1, k], nodes[2, k]
+            for i in range(cells):
+                tape[m, k, i] = _exp(shape[m, i] * log - rate[m, i] * x - peak[i]) * weight
+            if k == 0:
+                for i in range(cells):
+                    tape[m, 0, i] /= -math.expm1(-shape[m, i])
+            for i in range(cells):
+                total[i] += tape[m, k, i]
+        for k in range(last):
+            for i in range(cells):
+                tape[m, k, i] /= total[i]
+            for i in range(cells):
+                b, above = uint64(band[k, i]), tape[m, k, i] * upper[k, i]
+                found[m, b, i] += tape[m, k, i] - above
+                found[m, b + uint64(1), i] += above
+    return found, tape
+
+
+@numba.njit(_MATRIX_INPUTS + arrays(numba.float64, 3, 3), **FLAGS)
+def matrices_adjoint(
+    shape: Floats, rate: Floats, nodes: Floats, upper: Floats, band: Ints, tape: Floats, d_found: Floats
+) -> tuple[Floats, ...]:
+    count, last, cells = tape.shape
+    d_shape, d_rate, d_weight = np.zeros(shape.shape), np.zeros(shape.shape), np.empty((last, cells))
+    for m in range(count):
+        mean = np.zeros(cells)
+        for k in range(last):
+            for i in range(cells):
+                below, above = d_found[m, uint64(band[k, i]), i], d_found[m, uint64(band[k, i] + 1), i]
+                d_weight[k, i] = below + upper[k, i] * (above - below)
+                mean[i] += tape[m, k, i] * d_weight[k, i]
+        for k in range(last):
+            x, log = nodes[0, k], nodes[1, k]
+            for i in range(cells):
+                d_log = tape[m, k, i] * (d_weight[k, i] - mean[i])
+                d_shape[m, i] += d_log * log
+                d_rate[m, i] -= d_log * x
+        for i in range(cells):
+            d_shape[m, i] -= tape[m, 0, i] * (d_weight[0, i] - mean[i]) / math.expm1(shape[m, i])
+    return d_shape, d_rate

@@ -1,0 +1,28 @@
+"""The population engine's inputs and outputs. Fitting, simulation and projection all go through `run`."""
+
+import numpy as np
+
+from bayeslobster._util.arrays import Array
+from bayeslobster.kernels._calls import call
+from bayeslobster.kernels.population_arrays import History, Layout, Rates
+
+
+def run(rates: Rates, layout: Layout) -> History:
+    """Run the stock forward, on NumPy arrays or as a node of a PyTensor graph."""
+    if all(isinstance(rate, np.ndarray) for rate in rates):
+        from bayeslobster.kernels.population_numba import forward
+
+        layout.check([rate.shape for rate in rates])
+        return History(*forward(*(np.ascontiguousarray(rate, np.float64) for rate in rates), *layout.arrays))
+
+    from bayeslobster.kernels.population_ops import Population
+
+    history = Population()(*rates, *layout.arrays)
+    layout.check([rate.type.shape for rate in history[0].owner.inputs[: len(rates)]])
+    return History(*history)
+
+
+def equilibrium(survival: Array, entering: Array, growth: Array, movement: Array, layout: Layout) -> Array:
+    """`Rates.initial` after endless seasons with this survival and these recruits, each over [step, cell]."""
+    integers = [layout.growth_of, layout.movement_of, layout.routes, layout.arrays[-1]]
+    return call("equilibrium", "equilibrium", [survival, entering, growth, movement], integers)[0]

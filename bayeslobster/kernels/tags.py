@@ -1,0 +1,74 @@
+"""Follows tags through areas and lengths, on NumPy arrays or as nodes of a PyTensor graph."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayeslobster._util.arrays import Array, Floats, namespace
+from bayeslobster.kernels._calls import call
+
+
+class Course(NamedTuple):
+    """What a tag meets. A cell is one area, sex and class, and the classes number a multiple of four.
+
+    Growth and movement have the population engine's form. A `kind` is a set of sexes and classes that are fished alike.
+    """
+
+    survive: Array  # [variant, time, area, kind] stays at large with its tag; the last variant is for its first step
+    report: Array  # [variant, time, fleet, area, kind] is caught and reported
+    growth: Array  # [matrix, band, cell] moves up `band` classes, and 0 wherever that would pass the last
+    movement: Array  # [link, class] takes the link in half a step; a link from an area to itself is staying
+    rate: Array  # [cell] mean growth in mm a year
+    error: Array  # [1] scale of the error in a recapture's length
+
+
+class Grid(NamedTuple):
+    """What never depends on parameters."""
+
+    steps: Array  # [time, (growth matrix, first link, end of its links)]
+    links: Array  # [link, (from, to)]
+    leads: Array  # [area, area] 1 if any path joins them
+    kind_of: Array  # [sex and class]
+    is_kind: Array  # [kind, sex and class] the same, as 0 and 1
+    lengths: Array  # [class] midpoints
+
+
+def _by_cell(by_kind: Array, grid: Grid) -> Array:
+    shape = by_kind.shape
+    return (by_kind.reshape((-1, shape[3])) @ grid.is_kind).reshape((shape[0], shape[1], -1))
+
+
+def _backward_inputs(course: Course, grid: Grid) -> list[Array]:
+    return [_by_cell(course.survive, grid), course.growth, course.movement, _by_cell(course.report.sum(axis=2), grid)]
+
+
+def ever_reported(course: Course, grid: Grid, groups: Array, late: Array) -> Array:
+    """The chance that a tag is ever reported, for each of [group, (time, cell)].
+
+    A tag released a share `late` of the way through a step joins at its end with that chance, and else at its start.
+    """
+    reals = [*_backward_inputs(course, grid), late, np.zeros(0)]
+    return call("tags", "ever_reported", reals, [grid.steps, grid.links, groups])[0]
+
+
+def expected_reports(course: Course, grid: Grid, groups: Array, late: Floats, released: Floats) -> Floats:
+    """Over [time, fleet, area]. The adjoint of the chance of being reported is the number of tags that are there."""
+    reals = [*_backward_inputs(course, grid), late, released]
+    there = call("tags", "ever_reported", reals, [grid.steps, grid.links, groups])[4]
+    by_kind = there.reshape(*course.survive.shape[:3], -1) @ grid.is_kind.T
+    return np.einsum("vtak,vtfak->tfa", by_kind, course.report)
+
+
+def recaptured(course: Course, grid: Grid, design: Array, fates: Array) -> tuple[Array, Array]:
+    """The summed log chance of some recaptures, and the [(mean, sd), tag] of their lengths.
+
+    `design` is [tag, (time, cell and `late` of release, years by which the steps' growth exceeds its time at liberty)].
+    `fates` is [tag, (time, area or -1, fleet, length or -1)].
+    """
+    xp = namespace(design, fates)
+    tags = xp.concatenate([design[:, :2], fates[:, :3]], axis=1)
+    measures = xp.concatenate([design[:, 2:], fates[:, 3:]], axis=1)
+    reals = [_by_cell(course.survive, grid), course.growth, course.movement, course.report, course.rate, course.error]
+    integers = [grid.steps, grid.links, grid.leads, grid.kind_of, tags]
+    total, moments, *_ = call("tags", "recaptured", [*reals, grid.lengths, measures], integers)
+    return total.sum(), moments

@@ -1,0 +1,268 @@
+"""The chances of a tag's fates, and their adjoint.
+
+A cell is one area, sex and length class, in that order. In each step a tag moves, grows, is reported or survives, and
+moves again. Every one of those stages is a sum of products,
+
+    out[j] += sum over b of C[c + b dc + j] x W[w + b dw + j]
+
+where C holds all the coefficients and W every state so far. Each is written on a tape as it is done, and one routine
+replays the tape backwards for the gradient. States are spaced by zeros and growth never passes the last class, so a
+window may overrun a state, and all run in blocks of four.
+
+Letters: t time, v variant (the last is for a tag's first step), a area, k link, i tag or group, n a window's length.
+"""
+
+import math
+
+import numba
+import numpy as np
+from numba import uint64
+
+from bayeslobster.kernels._numba import FLAGS, Floats, Ints, arrays, helper
+from bayeslobster.kernels._simd import add
+
+_NEGLIGIBLE = 1e-7  # share of an area's chance, in its longest classes, that a recaptured tag's path may leave out
+_STUDENT = 6 * math.sqrt(3) / math.pi
+
+
+@helper
+def _do(
+    tape: Ints, done: int, states: Floats, coefficients: Floats,
+    out: int, c: int, dc: int, w: int, dw: int, terms: int, n: int,
+) -> int:  # fmt: skip
+    add(states, out, coefficients, c, dc, states, w, dw, terms, n)
+    row = uint64(done)
+    tape[row, 0], tape[row, 1], tape[row, 2], tape[row, 3] = out, c, dc, w
+    tape[row, 4], tape[row, 5], tape[row, 6] = dw, terms, n
+    return done + 1
+
+
+@helper
+def _replay(tape: Ints, done: int, states: Floats, coefficients: Floats, d_states: Floats, slopes: Floats) -> None:
+    for r in range(done - 1, -1, -1):
+        row = uint64(r)
+        out, c, dc, w = tape[row, 0], tape[row, 1], tape[row, 2], tape[row, 3]
+        dw, terms, n = tape[row, 4], tape[row, 5], tape[row, 6]
+        add(d_states, w, coefficients, c, dc - dw, d_states, out, -dw, terms, n)
+        for b in range(terms):
+            add(slopes, c + b * dc, states, w + b * dw, 0, d_states, out, 0, 1, n)
+
+
+@numba.njit(**FLAGS)
+def _joined(survive: Floats, growth: Floats, movement: Floats, gap: int) -> tuple[Floats, int, int]:
+    """All coefficients, and where growth and movement begin among them. Survival begins at `gap`."""
+    edge = np.zeros(gap)
+    coefficients = np.concatenate((edge, survive.ravel(), growth.ravel(), movement.ravel(), edge))
+    return coefficients, gap + survive.size, gap + survive.size + growth.size
+
+
+@numba.njit(**FLAGS)
+def _parted(slopes: Floats, survive: Floats, growth: Floats, movement: Floats, gap: int) -> tuple[Floats, ...]:
+    middle = gap + survive.size
+    return (
+        slopes[gap:middle].reshape(survive.shape),
+        slopes[middle : middle + growth.size].reshape(growth.shape),
+        slopes[middle + growth.size : -gap].reshape(movement.shape),
+    )
+
+
+@numba.njit(arrays(numba.float64, 3, 3, 2, 3, 1, 1) + arrays(numba.int64, 2, 2, 2), **FLAGS)
+def ever_reported(
+    survive: Floats, growth: Floats, movement: Floats, report: Floats, late: Floats, weights: Floats,
+    steps: Ints, links: Ints, groups: Ints,
+) -> tuple[Floats, ...]:  # fmt: skip
+    """The chance that a tag of each group is ever reported, found for all cells at once, backwards in time.
+
+    If there are `weights`, it also gives the gradient of the weighted sum in each of the first four arguments.
+    """
+    (variants, times, cells), bands, classes = survive.shape, growth.shape[1], movement.shape[1]
+    gap = bands + 4
+    coefficients, at_growth, at_movement = _joined(survive, growth, movement, gap)
+    size, free, done = cells + gap, gap + cells + gap, 0
+    states = np.zeros(free + times * (1 + 3 * variants) * size)
+    tape = np.empty((times * (1 + variants) * (2 * len(links) + 2), 7), np.int64)
+    at_start, at_report = np.full((variants, times + 1), gap), np.empty((variants, times), np.int64)
+    for t in range(times - 1, -1, -1):
+        matrix, first, last = steps[t]
+        after = at_start[0, t + 1]
+        for v in range(-1, variants):
+            source = after
+            if v >= 0:
+                at_report[v, t] = free
+                for j in range(cells):
+                    states[free + j] = report[v, t, j]
+                c = gap + (v * times + t) * cells
+                done = _do(tape, done, states, coefficients, free, c, 0, after, 0, 1, cells)
+                c, source = at_growth + matrix * bands * cells, free + size
+                done = _do(tape, done, states, coefficients, source, c, cells, free, 1, bands, cells)
+                free += 2 * size
+            if last > first:
+                for k in range(first, last):
+                    for sex in range(2):
+                        out, w = free + (2 * links[k, 0] + sex) * classes, source + (2 * links[k, 1] + sex) * classes
+                        done = _do(
+                            tape, done, states, coefficients, out, at_movement + k * classes, 0, w, 0, 1, classes
+                        )
+                source, free = free, free + size
+            if v >= 0:
+                at_start[v, t] = source
+            else:
+                after = source
+
+    chances, d_states = np.empty(len(groups)), np.zeros(states.size if weights.size else 0)
+    for i in range(len(groups)):
+        now, then = at_start[-1, groups[i, 0]] + groups[i, 1], at_start[0, groups[i, 0] + 1] + groups[i, 1]
+        chances[i] = (1 - late[i]) * states[now] + late[i] * states[then]
+        if weights.size:
+            d_states[now] += (1 - late[i]) * weights[i]
+            d_states[then] += late[i] * weights[i]
+    slopes, d_report = np.zeros(coefficients.size), np.zeros(report.shape)
+    if weights.size:
+        _replay(tape, done, states, coefficients, d_states, slopes)
+        for v in range(variants):
+            for t in range(times):
+                for j in range(cells):
+                    d_report[v, t, j] = d_states[at_report[v, t] + j]
+    d_survive, d_growth, d_movement = _parted(slopes, survive, growth, movement, gap)
+    return chances, d_survive, d_growth, d_movement, d_report
+
+
+@helper
+def _clear(states: Floats, size: int) -> None:
+    for j in range(size):
+        states[uint64(j)] = 0.0
+
+
+@helper
+def _ends_empty(states: Floats, start: int, held: int, size: int, n: int) -> bool:
+    """Whether the longest four classes hold nothing of note in any area."""
+    for h in range(held):
+        w, head, tail = start + h * size, 0.0, 0.0
+        for j in range(4):
+            head, tail = head + states[uint64(w + j)], tail + states[uint64(w + n - 4 + j)]
+        if tail > _NEGLIGIBLE * max(head, states[uint64(w + n // 2)]):
+            return False
+    return True
+
+
+@numba.njit(_nrt=False, **FLAGS)
+def _follow(
+    tape: Ints, states: Floats, coefficients: Floats, areas: Ints, in_use: Ints, steps: Ints, links: Ints, leads: Ints,
+    shape: tuple[int, ...], tag: tuple[int, ...], late: float,
+) -> tuple[int, ...]:  # fmt: skip
+    """One tag, from its release to the fishing that recaptures it, through only the areas that lead there.
+
+    It may be in `held` areas, which `areas` lists, and the first of which is that of its release.
+    Their states lie `size` apart from `w`, and each has n classes from that of its release. Gives those four, and the
+    length of the tape.
+    """
+    (variants, times, cells, bands, classes, gap, at_growth, at_movement), (start, cell, end, place) = shape, tag
+    sex, low, v = cell // classes % 2, cell % classes, variants - 1
+    held, w, size, n, most, done = 1, gap, 4 + gap, 4, (classes - low + 3) // 4 * 4, 0
+    areas[0], states[w] = cell // (2 * classes), 1 - late
+    for t in range(start, end + 1):
+        matrix, first, last = steps[t, 0], steps[t, 1], steps[t, 2]
+        for half in range(2):
+            if last > first:
+                out, before = w + held * size, held
+                for h in range(before):
+                    for k in range(first, last):
+                        a = links[k, 1]
+                        if links[k, 0] == areas[h] and (place < 0 or leads[a, place]):
+                            slot = 0
+                            while slot < held and areas[slot] != a:
+                                slot += 1
+                            areas[slot], held, c = a, max(held, slot + 1), at_movement + k * classes + low
+                            done = _do(tape, done, states, coefficients, out + slot * size, c, 0, w + h * size, 0, 1, n)
+                w = out
+            if half:
+                break
+            widest = 1
+            for h in range(held):
+                widest = max(widest, in_use[matrix, 2 * areas[h] + sex])
+            out, n = w + held * size, min((n + widest + 2) // 4 * 4, most)
+            for h in range(held):
+                row = 2 * areas[h] + sex
+                c, terms = at_growth + matrix * bands * cells + row * classes + low, in_use[matrix, row]
+                done = _do(
+                    tape, done, states, coefficients, out + h * (n + gap), c, cells - 1, w + h * size, -1, terms, n
+                )
+            w, size = out, n + gap
+            if t == end:
+                break
+            while n > 4 and _ends_empty(states, w, held, size, n):
+                n -= 4
+            for h in range(held):
+                c = gap + (v * times + t) * cells + (2 * areas[h] + sex) * classes + low
+                done = _do(tape, done, states, coefficients, w + (held + h) * size, c, 0, w + h * size, 0, 1, n)
+            w += held * size
+        if t == start and t < end:
+            states[w] += late
+            v = 0
+    return held, w, size, n, done
+
+
+@numba.njit(arrays(numba.float64, 3, 3, 2, 5, 1, 1, 1, 2) + arrays(numba.int64, 2, 2, 2, 1, 2), **FLAGS)
+def recaptured(
+    survive: Floats, growth: Floats, movement: Floats, report: Floats, rate: Floats, error: Floats,
+    lengths: Floats, measures: Floats, steps: Ints, links: Ints, leads: Ints, kind_of: Ints, tags: Ints,
+) -> tuple[Floats, ...]:  # fmt: skip
+    """The summed log chance of the recaptures, with a Student-t density (3 degrees of freedom) for each length.
+
+    Also gives the mean and sd of each length, and the gradient of the sum in each of the first six arguments.
+    """
+    (variants, times, cells), bands, classes = survive.shape, growth.shape[1], movement.shape[1]
+    count, gap, inverse = len(leads), bands + 4, 1 / error[0]
+    coefficients, at_growth, at_movement = _joined(survive, growth, movement, gap)
+    shape = variants, times, cells, bands, classes, gap, at_growth, at_movement
+    in_use = np.ones((len(growth), 2 * count), np.int64)  # bands
+    for matrix in range(len(growth)):
+        for row in range(2 * count):
+            for b in range(1, bands):
+                if growth[matrix, b, row * classes : (row + 1) * classes].any():
+                    in_use[matrix, row] = b + 1
+    states = np.zeros(gap + (4 * times + 2) * count * (classes + gap))
+    d_states, tape = np.zeros(states.size), np.empty((2 * times * (len(links) + count), 7), np.int64)
+    slopes, d_report, d_rate = np.zeros(coefficients.size), np.zeros(report.shape), np.zeros(cells)
+    total, moments, d_error = np.zeros(1), np.empty((2, len(tags))), np.zeros(1)
+    areas = np.empty(count, np.int64)
+    for i in range(len(tags)):
+        cell, end, place, fleet = tags[i, 1], tags[i, 2], tags[i, 3], tags[i, 4]
+        tag, overgrown, length = (tags[i, 0], cell, end, place), measures[i, 1], measures[i, 2]
+        held, w, size, n, done = _follow(
+            tape, states, coefficients, areas, in_use, steps, links, leads, shape, tag, measures[i, 0]
+        )
+        within, low, v = cell % (2 * classes), cell % classes, variants - 1 if tags[i, 0] == end else 0
+        chance = caught = first_moment = second_moment = weight = 0.0
+        for backwards in range(2):
+            for h in range(held):
+                a = areas[h]
+                if 0 <= place != a:
+                    continue
+                for j in range(min(n, classes - low)):
+                    own, kind = uint64(2 * a * classes + within + j), uint64(kind_of[uint64(within + j)])
+                    there, seen = states[uint64(w + h * size + j)], report[v, end, fleet, a, kind]
+                    centre, density, pull = lengths[uint64(low + j)] - rate[own] * overgrown, 1.0, 0.0
+                    z = (length - centre) * inverse
+                    if length >= 0:
+                        spread = 1 / (3 + z * z)
+                        density, pull = _STUDENT * spread**2 * inverse, 4 * z * spread * inverse
+                    if not backwards:
+                        chance, caught = chance + there * seen * density, caught + there * seen
+                        first_moment += there * seen * centre
+                        second_moment += there * seen * centre**2
+                        continue
+                    d_states[uint64(w + h * size + j)] = seen * density * weight
+                    d_report[v, end, fleet, a, kind] += there * density * weight
+                    if length >= 0:
+                        share = there * seen * density * weight
+                        d_rate[own] -= share * pull * overgrown
+                        d_error[0] += share * (pull * z - inverse)
+            weight = 1 / chance
+        total[0], moments[0, i] = total[0] + math.log(chance), first_moment / caught
+        moments[1, i] = math.sqrt(max(second_moment / caught - moments[0, i] ** 2, 0) + 3 * error[0] ** 2)
+        _replay(tape, done, states, coefficients, d_states, slopes)
+        _clear(states, w + held * size)
+        _clear(d_states, w + held * size)
+    d_survive, d_growth, d_movement = _parted(slopes, survive, growth, movement, gap)
+    return total, moments, d_survive, d_growth, d_movement, d_report, d_rate, d_error

@@ -1,0 +1,175 @@
+"""A `management` section checked against a model. This needs no fit, so mistakes show before sampling starts."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayeslobster._util import wording
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.schema import ANY, WHOLE_STOCK, match_zones
+from bayeslobster.errors import InputError, Problems
+from bayeslobster.inference.storage import resolved_spec
+from bayeslobster.management import rules
+from bayeslobster.management.controls import Controls
+from bayeslobster.management.plans import Keys, Planner
+from bayeslobster.management.references import References
+from bayeslobster.management.risk import Criterion
+from bayeslobster.management.status_quo import StatusQuo, fished_weights
+from bayeslobster.management.valuation import Valuation
+from bayeslobster.models.base import Assessment
+from bayeslobster.models.registry import prepare
+from bayeslobster.spec.document import Document
+from bayeslobster.spec.management import Management
+from bayeslobster.spec.slips import Scales, Slips
+from bayeslobster.spec.spec import load_spec
+from bayeslobster.spec.strategy import Strategy
+from bayeslobster.tables.reader import Data
+
+_FITTED = ("model", "data", "season_start", "steps", "biology", "regulations", "options", "priors")
+_NO_CAP = 1e30  # for a zone that has none, beside others that do
+
+
+def keys_of(name: str) -> Keys:
+    return "management", "strategies", name
+
+
+class Decision:
+    """Strategies to compare, and the levels to compare them by."""
+
+    def __init__(
+        self, assessment: Assessment, management: Management, document: Document, tables: Mapping[str, Data]
+    ) -> None:
+        self.management, self.document, self.tables = management, document, dict(tables)
+        self.stock = stock = assessment.stock()
+        self.seasons = range(stock.seasons[-1] + 1, stock.seasons[-1] + 1 + management.horizon)
+        self.closing_season = self.seasons.stop
+        self.run_seasons = range(self.seasons.start, self.closing_season + 1)
+        self.weights = fished_weights(stock, management.status_quo, document.place("management", "status_quo"))
+        self.ratios = dict(stock.ratios)  # the forms of each ratio that are projected
+        if management.settlement.changes_settlement:
+            self.ratios |= {ratio: (*stock.ratios[ratio], form) for ratio, form in stock.scenario_ratios.items()}
+        self.valuation = None
+        self.effort_cap: Floats | None = None  # [zone] the most effort, over status quo's
+        slips = Slips(document, Scales.of(assessment.spec, assessment.tables, horizon=management.horizon))
+        slips.look_at(management, "management")
+        self.objections = slips.refusals  # which only a stored fit's own section is spared
+        self.cautions = [*slips.refusals, *document.cautions, *slips.cautions]
+
+        problems = Problems()
+        with problems.gather():
+            self.references = References(management.references, stock, self.ratios, document)
+        if management.max_effort_multiplier:
+            with problems.gather():
+                place = document.place("management", "max_effort_multiplier")
+                caps = match_zones(management.max_effort_multiplier, stock.zones, place)
+                self.effort_cap = np.array([caps.get(zone, _NO_CAP) for zone in stock.zones])
+        with problems.gather():
+            self.scenario = stock.describe(management.settlement, document.place("management", "settlement"))
+        if management.economics:
+            with problems.gather():
+                self.valuation = Valuation(management.economics, tables, stock, document)
+        if management.attribution and not stock.history.rows:
+            problems.append(f"{document.place('management', 'attribution')}: the fit has no regulations. Remove it.")
+        planner = self.planner(stock.driver)
+        for name, strategy in [("", Strategy()), *management.strategies.items()]:
+            with problems.gather():
+                planner.plan(strategy, keys_of(name))
+                if strategy.rule:
+                    rules.settings_of(strategy.rule, stock, document.place(*keys_of(name), "rule"))
+        problems.check()
+        self.cautions += rules.ramps_beyond_reach(management.strategies, stock)
+        self.criterion = self._criterion()
+        self.controls = Controls(management, planner) if management.optimise else None
+
+    @property
+    def counted_seasons(self) -> range:
+        """Those in which risk is judged."""
+        return self.run_seasons[-1 if self.criterion.seasons == "closing" else self.criterion.first_counted :]
+
+    @property
+    def event(self) -> str:
+        """What the risk is of, in words."""
+        criterion = self.criterion
+        quantity = self.stock.words[criterion.quantity]
+        if (reference := self.management.references[criterion.reference]).seasons:
+            first, last = reference.seasons
+            level = f"{quantity} falls below {100 * (reference.fraction or 1):g}% of its mean in {first} to {last}"
+        else:
+            levels = self.references.levels[criterion.reference]
+            stated = {levels[zone] for zone in levels if (zone == WHOLE_STOCK) == (criterion.zone == WHOLE_STOCK)}
+            level = f"the {quantity} falls below {f'{stated.pop():g}' if len(stated) == 1 else 'its level'}"
+        seasons = self.counted_seasons
+        if len(seasons) == 1:
+            when = f"{self.closing_season}, after the last season's fishing"
+        else:
+            which = "at least one" if criterion.seasons == "throughout" else "the riskiest"
+            when = f"{which} of the {len(seasons)} seasons {seasons[0]} to {seasons[-1]}"
+        return f'for {wording.zone_name(criterion.zone)}, {level} ("{criterion.reference}") in {when}'
+
+    @property
+    def question(self) -> str:
+        """The risk rule, in words."""
+        return (
+            f"Risk is the probability that, {self.event}. The acceptable risk is {100 * self.criterion.acceptable:g}%."
+        )
+
+    def planner(self, landings: Floats) -> Planner:
+        """`landings` give the timing of status quo's catch, over [fitted season, step, zone]."""
+        status_quo = StatusQuo(self.stock, self.weights, landings)
+        caps_effort = self.effort_cap is not None
+        return Planner(status_quo, self.run_seasons, self.document, self.valuation, caps_effort=caps_effort)
+
+    def _criterion(self) -> Criterion:
+        management, place = self.management, self.document.place("management", "risk_rule")
+        rule, reference = management.risk_rule, next(iter(management.references))
+        judged = list(self.references.levels.get(reference, [*self.stock.zones, WHOLE_STOCK]))
+        zones = rule.zones or ("whole stock" if WHOLE_STOCK in judged else "every")
+        if lacking := [
+            zone
+            for zone in (self.stock.zones if rule.zones == "every" else [WHOLE_STOCK] * (zones != "every"))
+            if zone not in judged
+        ]:
+            raise InputError(
+                f'{place}: the first reference, "{reference}", has no level for zone {", ".join(lacking)}. Add one.'
+            )
+        forms = self.references.quantities[reference]
+        if rule.unfished == "equilibrium" and len(forms) == 1:
+            raise InputError(f"{place}: `unfished` applies only to an egg ratio. Remove it.")
+        # The fitted egg ratio has the same recruits above and below the line, so it cannot see a scenario.
+        as_fitted = forms[-1] if forms[-1] in self.stock.scenario_ratios.values() else forms[0]
+        # With no open day before the stock is counted, the first season's count is settled before any strategy acts.
+        open_before_count = self.stock.rulebook(self.seasons[:1]).open_days[0, : self.stock.spawning_step].any()
+        return Criterion(
+            reference=reference,
+            quantity=forms[1] if rule.unfished == "equilibrium" else as_fitted,
+            zone=ANY if zones == "every" else WHOLE_STOCK,
+            seasons=rule.seasons,
+            acceptable=management.acceptable_risk,
+            first_counted=0 if open_before_count else 1,
+        )
+
+
+def unused_changes(assessment: Assessment, document: Document) -> list[str]:
+    """Cautions for a whole spec that is given as management, where it differs from the spec that was fitted."""
+    if "model" not in document.content:
+        return []
+    fitted = resolved_spec(assessment)
+    try:
+        given = resolved_spec(prepare(load_spec(document.content), assessment.tables))
+        changed = ", ".join(key for key in _FITTED if given.get(key) != fitted.get(key))
+    except (InputError, KeyError):
+        changed = "other sections"
+    if not changed:
+        return []
+    return [
+        f"{document.name} differs from the fitted spec in its {changed}, and only its management section is used. "
+        "Run it to apply the rest, or put a new regulation inside a strategy."
+    ]
+
+
+def own_decision(assessment: Assessment) -> Decision | None:
+    """The decision that the assessment's own spec poses."""
+    spec = assessment.spec
+    if spec.management is None:
+        return None
+    return Decision(assessment, spec.management, spec.document, assessment.economics_tables)

@@ -1,0 +1,1 @@
+"""The base classes and graphs that several models share."""

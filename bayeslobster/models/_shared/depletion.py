@@ -1,0 +1,113 @@
+"""The part of the protocol that is the same for every depletion model."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from bayeslobster._util.arrays import Array, Floats, Values
+from bayeslobster._util.draws import draws_of
+from bayeslobster.models.base import Assessment, Derived, Likelihood, Quantity, Unknown
+from bayeslobster.observations.depletion.abundance import EXPLOITATION, catchability_sd, log_abundance
+from bayeslobster.observations.depletion.cells import Cells, Removals
+from bayeslobster.parameters.declaration import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    Domain,
+    Parameter,
+    beta,
+    fixed,
+    lognormal,
+)
+from bayeslobster.parameters.resolve import resolve
+
+_OPEN_SHARE = Domain(0, 1, "above 0 and below 1")
+_NEAR_UNIFORM = 1.7  # the sd of a normal logit whose share is most nearly uniform
+
+
+class Depletion(Assessment):
+    """Exploitation is pooled across seasons: its logit is Normal(logit(median_exploitation), exploitation_sd)."""
+
+    any_size = True
+    sampling_defaults = {"target_accept": 0.99}  # these models are small, so short steps cost little
+
+    table: str
+    cells: Cells
+    removals: Removals | None
+    known: dict[str, Array]  # the design, as the equations take it
+
+    @property
+    def pooled(self) -> bool:
+        return self.options.hierarchical and len(self.cells) > 1
+
+    @property
+    def deviations(self) -> dict[str, str]:
+        """The standard normal variables, one value for each cell, that the model has, and the sd that scales each."""
+        scales = {"removals_deviation": "removals_error", "catchability_deviation": f"{self.table}.catchability_sd"}
+        return {name: sd for name, sd in scales.items() if sd in self.settings and not self.settings[sd].is_zero}
+
+    def declare(self, own: dict[str, Parameter], coords: Mapping[str, Any], *, catchability_varies: bool) -> None:
+        """Settle the priors, coordinates and headline, given the model's own parameters."""
+        cells, pooled = self.cells, self.pooled
+        median = beta(2, 2) if pooled else fixed(0.5)
+        spread = lognormal(0.7, 0.6) if pooled else fixed(_NEAR_UNIFORM)
+        shared = {
+            "median_exploitation": Parameter(
+                "Exploitation in a typical season", _OPEN_SHARE, median, "area", cells.areas, pooled=True
+            ),
+            "exploitation_sd": Parameter("Sd of logit exploitation between seasons", POSITIVE, spread),
+        }
+        if catchability_varies:
+            shared[f"{self.table}.catchability_sd"] = catchability_sd(pooled=pooled)
+        self.headline = {"exploitation": Quantity("Exploitation", "")}
+        if self.removals:
+            shared["removals_error"] = Parameter("Log sd of a season's true removals", NOT_NEGATIVE, fixed(0))
+            self.headline |= {"abundance": Quantity("Abundance", self.removals.unit)}
+            self.notes.append(self.removals.note)
+            self.cautions += self.removals.cautions
+        self.settings = resolve(shared | own, self.spec)
+        if self.by_mode:
+            self.settings = {name: self.settings[name] for name in own}
+        self.coords = {
+            **{parameter.dim: parameter.labels for parameter in own.values() if parameter.dim},
+            **{observed.dim: range(len(observed.rows)) for observed in self.observed.values()},
+            **cells.coords,
+            **coords,
+        }
+
+    @abstractmethod
+    def expected(self, values: Values) -> dict[str, Floats]:
+        """What each data set's likelihood is centred on."""
+
+    @abstractmethod
+    def catchability(self, values: Values) -> xr.DataArray | None: ...
+
+    def derive(self, posterior: xr.Dataset) -> Derived:
+        values = draws_of(posterior)
+        fished = self.removals.total > 0 if self.removals else 1
+        quantities = {"exploitation": self.cells.on_grid(values[EXPLOITATION] * fished)}
+        if self.removals:
+            quantities["abundance"] = self.cells.on_grid(np.exp(log_abundance(values, self.known)))
+        if (catchability := self.catchability(values)) is not None:
+            quantities["catchability"] = catchability
+        expected = {
+            name: (("chain", "draw", self.observed[name].dim), each) for name, each in self.expected(values).items()
+        }
+        return Derived(xr.Dataset(quantities), xr.Dataset(expected))
+
+    def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
+        centre = special.logit(values["median_exploitation"])[self.cells.area]
+        latent = {EXPLOITATION: special.expit(rng.normal(centre, values["exploitation_sd"]))}
+        latent |= {name: rng.standard_normal(len(self.cells)) for name in self.deviations}
+        return {name: (("cell",), each) for name, each in latent.items()}
+
+    def likelihood(self) -> Likelihood:
+        exploitation = Unknown(("cell",), np.full(len(self.cells), 0.5), 0.0, self.greatest_exploitation())
+        return Likelihood({EXPLOITATION: exploitation, **Unknown.of(self.settings)}, self.expected)
+
+    def greatest_exploitation(self) -> Floats:
+        """Of each cell, by maximum likelihood."""
+        return np.ones(len(self.cells))

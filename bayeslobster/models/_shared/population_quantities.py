@@ -1,0 +1,120 @@
+"""Egg ratios, biomass, harvest rates and expected observations, for every draw."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from bayeslobster._util.arrays import Floats, Values
+from bayeslobster._util.draws import flatten
+from bayeslobster.fishery.regulations import COMMERCIAL
+from bayeslobster.models.base import THINNED, Derived, thinning
+from bayeslobster.population.dynamics import Gear, census
+from bayeslobster.population.fishery import LEAD
+
+if TYPE_CHECKING:
+    from bayeslobster.models._shared.population import PopulationModel
+
+
+def each_draw(draws: Mapping[str, Floats]) -> Iterator[dict[str, Floats]]:
+    for n in range(len(draws["natural_mortality"])):
+        yield {name: array[n, ...] for name, array in draws.items()}
+
+
+def derive(assessment: "PopulationModel", posterior: xr.Dataset) -> Derived:
+    fishery, areas, observed = assessment.fishery, assessment.fishery.areas, assessment.observed
+    chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
+    thinned = thinning(posterior, observed)
+    quantities, found = _Quantities(assessment), defaultdict[str, list[Floats]](list)
+    for n, values in enumerate(each_draw(flatten(posterior))):
+        for name, result in quantities.of(values, thinned=n % draws % thinned.step == 0).items():
+            found[name].append(result.copy())  # a view would keep the draw's whole history alive
+
+    def labelled(name: str, *dims: str, draw: str = "draw") -> xr.DataArray:
+        coords: dict[str, Any] = {dim: list(assessment.coords[dim]) for dim in dims}
+        coords |= {"chain": posterior["chain"], draw: posterior["draw"].values[thinned if draw == THINNED else ...]}
+        array = np.stack(found.pop(name))
+        return xr.DataArray(array.reshape(chains, -1, *array.shape[1:]), coords, ("chain", draw, *dims))
+
+    names = ("eggs", "unfished_eggs", "legal_biomass", "landed", "recruits")
+    amounts = xr.Dataset({name: labelled(name, "season", areas.dim) for name in names}).transpose(..., "season")
+    amounts["equilibrium_eggs"] = labelled("equilibrium_eggs", areas.dim)
+    scales = {"": amounts, "stock_": amounts.sum(areas.dim)}
+    if areas.dim == "area":
+        by_zone = amounts.groupby(xr.DataArray(list(areas.zone_of.values()), dims="area", name="zone")).sum()
+        scales |= {"": by_zone.transpose("chain", "draw", "zone", ...), "area_": amounts}
+    results = xr.Dataset()
+    for prefix, totals in scales.items():
+        baseline = "equilibrium_eggs" if fishery.options.unfished == "equilibrium" else "unfished_eggs"
+        results[f"{prefix}egg_ratio"] = totals["eggs"] / totals[baseline]
+        results[f"{prefix}egg_ratio_equilibrium"] = totals["eggs"] / totals["equilibrium_eggs"]
+        results[f"{prefix}harvest_rate"] = totals["landed"] / totals["legal_biomass"]
+        for name in ("eggs", "legal_biomass", "recruits"):
+            results[prefix + name] = totals[name]
+    for name in filter(found.__contains__, assessment.settings):
+        results[name] = labelled(name, str(assessment.settings[name].parameter.dim))
+    state = {
+        name: labelled(name, areas.dim, "sex", fishery.structure.dim)
+        for name in ("first_numbers", "numbers", "unfished_numbers")
+    }
+    state |= {name: labelled(name, "season", "step", areas.dim) for name in ("fishing", "landings")}
+    state["equilibrium_eggs"] = scales[""]["equilibrium_eggs"]
+    expected = {
+        name: labelled(f"expected {name}", data.dim, draw=THINNED if data.thinned else "draw")
+        for name, data in observed.items()
+    }
+    return Derived(results, xr.Dataset(expected), xr.Dataset(state))
+
+
+class _Quantities:
+    """Runs each draw three times: as fished, never fished, and for one season of the unfished equilibrium."""
+
+    def __init__(self, assessment: "PopulationModel") -> None:
+        self.fishery, self.observations = fishery, observations = assessment.fishery, assessment.observations
+        counts = census(fishery.rules, fishery.structure)
+        self.fished = fishery.population(observations.tallies() | counts, observations.samples())
+        self.unfished = replace(self.fished, by_catch=0 * self.fished.by_catch, tallies=counts, samples={})
+        first = replace(fishery.rules, seasons=fishery.seasons[:1])
+        counts = census(first, fishery.structure)
+        self.one_season = replace(self.unfished, rules=first, by_catch=self.unfished.by_catch[:1], tallies=counts)
+        self.gears: list[Gear] = []
+
+    def of(self, values: Values, *, thinned: bool) -> dict[str, Floats]:
+        fishery, observations, step = self.fishery, self.observations, self.fishery.spawning_step
+        recruits = np.exp(values["log_recruits"])
+        course = fishery.run(self.fished, values, recruits, fishery.area_driver)
+        # Without fishing, no parameter of the gear matters.
+        self.gears = self.gears or [each.gear(values) for each in (self.unfished, self.one_season)]
+        life, mean = course.life, recruits[:, LEAD:].mean(axis=1)
+        start = self.unfished.equilibrium(life, values["median_recruits"])
+        never = self.unfished.run(life, self.gears[0], start, recruits)
+        steady = self.one_season.run(life, self.gears[1], self.unfished.equilibrium(life, mean), mean[:, None])
+        shape = self.fished.shape
+        entered = life.entry[0].reshape(shape) * recruits[:, LEAD, None, None]
+        results = {
+            "eggs": course.count("eggs", step)[LEAD:],
+            "unfished_eggs": never.count("eggs", step)[LEAD:],
+            "equilibrium_eggs": steady.count("eggs", step)[0],
+            "legal_biomass": course.legal_biomass[LEAD:],
+            "recruits": recruits[:, LEAD:].T,
+            "landed": course.landings[LEAD:].sum(axis=(1, 3)),
+            "fishing": course.fishing[LEAD:, ..., COMMERCIAL].astype(np.float32),
+            "landings": course.landings[LEAD:, ..., COMMERCIAL].astype(np.float32),
+            "first_numbers": np.maximum(course.history.numbers[LEAD * len(life.entry)].reshape(shape) - entered, 0),
+            "numbers": course.final,
+            "unfished_numbers": never.final,
+        }
+        for name, measured in observations.measured(course, values, values.get("log_settlement")).items():
+            observed = observations.observed[name]
+            for factor in observations.factors(name):
+                value = factor.value(measured, values)
+                results |= {factor.name: value} if f"{factor.name}.level" in values else {}
+                measured = factor.applied(measured, value)
+            if thinned or not observed.thinned:
+                results[f"expected {name}"] = observed.expected(measured, values)
+            if f"{name}.level" in values:
+                results[f"{name}.catchability"] = observations.sets[name].catchability(measured, values)
+        return results

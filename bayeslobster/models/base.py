@@ -1,0 +1,232 @@
+"""What every model offers. Importing and preparing a model needs no PyMC."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.draws import draws_of
+from bayeslobster._util.results import Chart, Check
+from bayeslobster._util.schema import Section
+from bayeslobster.errors import InputError
+from bayeslobster.observations.base import Hidden, Observed
+from bayeslobster.parameters.resolve import Setting
+from bayeslobster.population.stock import Stock
+from bayeslobster.spec.spec import Spec
+from bayeslobster.tables.reader import Data
+from bayeslobster.tables.source import Table
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+THINNED = "thinned_draw"  # the dimension, in place of draw, of the predictions of a large data set
+_THINNED_VALUES = 10**7  # draws x rows, for each run of the sampler
+FISHERY_SECTIONS = ("steps", "biology", "regulations")
+
+type Labelled = Mapping[str, tuple[tuple[str, ...], Floats]]  # arrays, each with its dimensions after the draw
+type Refit = Callable[
+    [Sequence[Assessment], Sequence[Mapping[str, Floats]], int], Iterator[list[tuple[xr.Dataset, int]]]
+]
+"""Short fits of each assessment, under each change to its graph's data. Each gives its draws and its divergences."""
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A headline quantity. In a population model it is over [zone, season], and the whole stock's is `stock_NAME`."""
+
+    title: str
+    unit: str
+    reference: float | None = None  # a level whose chance of being exceeded is stated
+    digits: int | None = None  # significant ones, where the usual two or three would not do
+
+
+def thinning(posterior: "xr.Dataset", observed: Mapping[str, Observed]) -> slice:
+    """The draws of each chain that predict the large data sets."""
+    rows = sum(len(each.rows) for each in observed.values() if each.thinned)
+    wanted = np.clip(_THINNED_VALUES // max(rows, 1), 100, 400)
+    return slice(None, None, max(1, posterior.sizes["chain"] * posterior.sizes["draw"] // int(wanted)))
+
+
+def by_chain(flat: Labelled, like: "xr.Dataset", coords: Mapping[str, Sequence[Any]]) -> "xr.Dataset":
+    """The reverse of `flatten`, for draws that follow from those of `like`."""
+    import xarray as xr
+
+    lead = like.sizes["chain"], like.sizes["draw"]
+    return xr.Dataset(
+        {name: (("chain", "draw", *dims), each.reshape(*lead, *each.shape[1:])) for name, (dims, each) in flat.items()},
+        {"chain": like["chain"], "draw": like["draw"]}
+        | {dim: list(coords[dim]) for dims, _ in flat.values() for dim in dims},
+    )
+
+
+@dataclass(frozen=True)
+class Findings:
+    """How a report opens, for a model whose results are more than estimates by season."""
+
+    heading: str
+    statements: list[str]
+    table: list[dict[str, str]]
+    charts: list[Chart]
+
+
+@dataclass(frozen=True)
+class Derived:
+    """What follows from parameter draws. Each has the dimensions chain and draw first."""
+
+    quantities: "xr.Dataset"  # joins the posterior
+    expected: "xr.Dataset"  # what each observation's likelihood is centred on
+    state: "xr.Dataset | None" = None  # what a projection resumes from
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """Something that `method: mode` estimates, and the values that it may take."""
+
+    dims: tuple[str, ...]
+    start: Floats
+    lower: Floats | float
+    upper: Floats | float
+    ends: tuple[float, ...] = ()  # the limits on which an estimate may lie
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Setting]) -> dict[str, "Unknown"]:
+        """The parameters that are not fixed. Their priors only say where the search starts."""
+        found = {}
+        for name, setting in settings.items():
+            if any(setting.free):
+                domain, free, start = setting.parameter.domain, setting.shaped(setting.free) > 0, setting.median
+                limits = np.where(free, domain.lower, start), np.where(free, domain.upper, start)
+                found[name] = cls(setting.dims, start, *limits, domain.ends)
+        return found
+
+
+class Assessment(ABC):
+    """A spec and its tables, checked against a model."""
+
+    Options: ClassVar[type[Section]]
+    has_stock: ClassVar[bool] = False  # whether it follows a population, and projects
+    sections: ClassVar[tuple[str, ...]] = ()  # those of `FISHERY_SECTIONS` that it uses
+    any_size: ClassVar[bool] = False  # whether one compiled graph serves tables of any size and priors of any value
+    sampling_defaults: ClassVar[Mapping[str, float]] = {}  # in place of the spec's
+    place: ClassVar[str] = "area"  # what a headline quantity differs by, beside the season
+    forecasts: ClassVar[bool] = False  # whether its quantities depend on the observations, as well as on a draw
+    profiled: ClassVar[str | None] = None  # the parameter that `check` fixes at other values, unless told another
+    first_draws: ClassVar[int] = 1000  # a chain, before any extension, unless the spec says
+
+    headline: Mapping[str, Quantity]
+    coords: dict[str, Sequence[Any]]
+    settings: dict[str, Setting]  # each parameter and its prior
+    observed: Mapping[str, Observed]
+    on_scale: Sequence[str] = ()  # those of them that measure the size of a stock, beyond its trend
+
+    def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
+        self.spec, self.options, self.tables = spec, options, tables
+        self.economics_tables: dict[str, Data] = {}  # the prices and costs of the spec's `management`
+        self.notes: list[str] = []  # how the input was understood
+        self.cautions: list[str] = []  # what a reader of the results must know
+        self.objections: list[str] = []  # of a stored fit: why today's rules would refuse its input
+        self.hindcast: pd.DataFrame | None = None  # forecasts as if from earlier seasons, which the fit keeps
+
+    @property
+    def by_mode(self) -> bool:
+        return self.spec.sampling.method == "mode"
+
+    @staticmethod
+    @abstractmethod
+    def schemas(options: Any) -> Mapping[str, Table]:
+        """The tables that the model reads under these options."""
+
+    @classmethod
+    def read_tables(cls, spec: Spec, schemas: Mapping[str, Table]) -> dict[str, Data]:
+        return spec.read_tables(schemas)
+
+    @property
+    def undecided(self) -> str | None:
+        """Any option that leaves the model itself to be chosen by `rehearsed`."""
+        return None
+
+    def rehearsed(self, refit: Refit) -> Self:
+        """The assessment to fit, once any earlier fits have settled what the spec leaves open."""
+        return self
+
+    @abstractmethod
+    def build(self, *, for_sampling: bool = False) -> "pm.Model":
+        """The generative model or, `for_sampling`, one with the same posterior in coordinates that suit NUTS."""
+
+    def hiding(self, hidden: Hidden) -> dict[str, Floats]:
+        """The changes to the sampled density's arguments that take these rows out of the likelihood."""
+        return {key: each for name, rows in hidden.items() for key, each in self.observed[name].hiding(rows).items()}
+
+    @abstractmethod
+    def derive(self, posterior: "xr.Dataset") -> Derived: ...
+
+    @abstractmethod
+    def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
+        """The random states that lie between parameters and data, each as (dimensions, values)."""
+
+    def attempt_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
+        """The same, but with no second try if they could not have given what the model takes as known."""
+        return self.draw_latent(values, rng)
+
+    @abstractmethod
+    def tables_with(
+        self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
+    ) -> dict[str, pd.DataFrame]:
+        """The model's tables, with these observations in place of their own."""
+
+    def simulate(
+        self, point: "xr.Dataset", expected: Mapping[str, Floats], rng: np.random.Generator
+    ) -> dict[str, pd.DataFrame]:
+        """New tables from one draw."""
+        values, drawn = {name: each[0, 0] for name, each in draws_of(point).items()}, dict[str, Floats]()
+        for name, data in self.observed.items():
+            drawn[name] = data.given(drawn).draw(expected[name], values, rng)
+        return self.tables_with(drawn, expected)
+
+    @property
+    def excluded(self) -> pd.DataFrame | None:
+        """Each record that was set aside, and why, if the model reads single records."""
+        return None
+
+    def result_tables(self, posterior: "xr.Dataset") -> dict[str, pd.DataFrame]:
+        """Further files of a results folder, by name."""
+        return {}
+
+    def findings(self, posterior: "xr.Dataset") -> Findings | None:
+        return None
+
+    def input_checks(self) -> list[Check]:
+        return []
+
+    def charts(self, tree: "xr.DataTree") -> list[Chart]:
+        return []
+
+    def checks(self, posterior: "xr.Dataset") -> list[Check]:
+        """Tests of the model's own assumptions. A failed row of a check's table names the estimates that it voids."""
+        return []
+
+    def likelihood(self) -> "Likelihood":
+        raise InputError(
+            f"{self.spec.place('sampling', 'method')}: this model's states have no meaning without their priors, so it "
+            "has no maximum-likelihood fit. Remove `method`."
+        )
+
+    def status(self, posterior: "xr.Dataset") -> str:
+        """Of a model that has a stock, its state in the last season."""
+        return ""
+
+    def stock(self) -> Stock:
+        raise InputError(f"{self.spec.place('management')}: this model cannot be projected. Remove `management`.")
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """A model without its priors, for `method: mode`."""
+
+    unknowns: dict[str, Unknown]
+    expected: Callable[[Mapping[str, Floats]], dict[str, Floats]]  # of each data set, from draws of every parameter

@@ -1,0 +1,51 @@
+"""A surplus-production model as a PyMC model."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayeslobster._util.arrays import Array, Floats
+from bayeslobster.models.biomass_dynamics import equations
+from bayeslobster.parameters.variables import add_level, add_parameters
+
+if TYPE_CHECKING:
+    from bayeslobster.models.biomass_dynamics.model import BiomassDynamics
+
+
+def build(assessment: "BiomassDynamics") -> pm.Model:
+    """The states are the log biomass at each season's start, and after the last.
+
+    Each is what the catch left, so none can be negative. Their density is that of the shocks that they imply, which
+    leaves out the histories in which a recorded catch could not have been taken.
+    """
+    history = assessment.history
+    with pm.Model(coords=assessment.coords) as model:
+        values = add_parameters(assessment.settings)
+        names = [name for name in assessment.STATE_PARAMETERS if name in values]
+
+        # The first of `given` only tells PyMC how many states there are.
+        def log_density(logs: Array, *given: Array) -> Array:
+            own, legal = dict(zip(names, given[1:], strict=True)), pt.log(pt.exp(logs[1:]) + history.catch)
+            mean, sd = equations.shock(own, history.anomaly, history.unknown, history.variance)
+            first = pm.Normal.dist(pt.log(own["capacity"] * own["initial_b_over_k"]), own["process_sd"])
+            later = pm.Normal.dist(logs[:-1] + equations.log_growth(own, logs[:-1]) + mean, sd)
+            return pm.logp(first, logs[0]) + pt.sum(pm.logp(later, legal) + logs[1:] - legal)
+
+        def random(*given: Floats, rng: np.random.Generator, size: Array) -> Floats:
+            return assessment.draw_biomass(dict(zip(names, map(np.asarray, given[1:]), strict=True)), rng, tries=1)
+
+        start = np.log(assessment.settings["capacity"].median / 2) + np.zeros(len(history.seasons) + 1)
+        logs = pm.CustomDist(
+            "log_biomass", start, *(values[name] for name in names), logp=log_density, random=random,
+            signature=f"(n){',()' * len(names)}->(n)", dims="boundary", initval=start,
+        )  # fmt: skip
+        for name, measured in assessment.measured(values, logs).items():
+            observed, setting = assessment.indices[name], assessment.settings[f"{name}.catchability"]
+            if setting.anchored:
+                values[f"{name}.level"] = add_level(
+                    f"{name}.level", setting, observed.anchor(measured), observed.level()
+                )
+            observed.observe(observed.expected(measured, values), values)
+    return model

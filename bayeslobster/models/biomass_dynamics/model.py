@@ -1,0 +1,181 @@
+"""A state-space surplus-production model, as a cross-check that needs only catch and an index."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayeslobster._util.arrays import Array, Floats, Values, namespace
+from bayeslobster._util.draws import flatten
+from bayeslobster._util.results import Chart, Check
+from bayeslobster.errors import InputError
+from bayeslobster.models.base import Assessment, Derived, Quantity, by_chain
+from bayeslobster.models.biomass_dynamics import diagnostics, equations, priors
+from bayeslobster.models.biomass_dynamics.data import History, Options
+from bayeslobster.observations.indices import index_rows
+from bayeslobster.observations.lognormal import Lognormal
+from bayeslobster.observations.screening.outliers import outliers
+from bayeslobster.observations.screening.timing import unused_timing
+from bayeslobster.parameters.resolve import resolve
+from bayeslobster.population.stock import Stock
+from bayeslobster.spec.spec import Spec
+from bayeslobster.tables.fishery import TABLES, in_calendar
+from bayeslobster.tables.reader import Data
+from bayeslobster.tables.source import Table
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_INDICES = {"cpue": ("cpue", "Commercial catch rate"), "survey": ("index", "Survey index")}
+
+
+class BiomassDynamics(Assessment):
+    Options = Options
+    STATE_PARAMETERS = (
+        "capacity",
+        "intrinsic_growth",
+        "production_shape",
+        "initial_b_over_k",
+        "process_sd",
+        "settlement_effect",
+    )
+    has_stock, sections, sampling_defaults = True, ("steps",), {"target_accept": 0.98}
+    profiled = "intrinsic_growth"
+    headline = {
+        "b_over_bmsy": Quantity("Biomass over Bmsy", "ratio"),
+        "b_over_k": Quantity("Biomass over capacity", "ratio"),
+        "biomass": Quantity("Biomass", "t"),
+        "harvest_rate": Quantity("Harvest rate", "share of legal biomass"),
+    }
+
+    def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
+        super().__init__(spec, options, tables)
+        self.history = history = History(spec, options, tables)
+        self.indices, placed = dict[str, Lognormal](), {"catch": history.catch_table}
+        for name in filter(tables.__contains__, _INDICES):
+            source, (column, title) = spec.data[name], _INDICES[name]
+            data = in_calendar(
+                tables[name],
+                history.calendar,
+                source.season_start if source else None,
+                steps_given=spec.steps is not None,
+            )
+            self.indices[name] = Lognormal(name, title, "index", index_rows(data, column, history.seasons))
+            placed[name] = replace(data, frame=data.frame.assign(zone=data.frame.get("zone", history.zones[0])))
+        if not self.indices:
+            raise InputError(f"{spec.place('data')}: this needs an index of biomass. Add it, as `cpue: cpue.csv`.")
+        self.observed, declared = self.indices, priors.parameters(history, self.indices)
+        self.settings = resolve(declared, spec)
+        shape = self.settings["production_shape"]
+        if options.production in priors.SHAPES and (shape.free[0] or shape.median != priors.SHAPES[options.production]):
+            place = spec.place("priors", "production_shape")
+            raise InputError(f"{place}: needs the option `production: pella_tomlinson`. Add it.")
+        self.coords = {
+            "season": history.seasons,
+            "boundary": [*history.seasons, history.seasons[-1] + 1],
+            **{parameter.dim: parameter.labels for parameter in declared.values() if parameter.dim},
+            **{index.dim: range(len(index.rows)) for index in self.indices.values()},
+        }
+        added = f"Zones {', '.join(history.added)} are one stock. " * (len(history.added) > 1)
+        self.notes = [
+            f"{added}Production is {options.production.replace('_', '-').title()}'s. Biomass is that at the start of a "
+            "season, and legal biomass adds the season's production. An index follows the mean of its start and end."
+        ]
+        self.cautions = outliers(placed) + unused_timing(placed, history.calendar, whole_season=True)
+
+    @staticmethod
+    def schemas(options: Any) -> Mapping[str, Table]:
+        return {name: TABLES[name] for name in ("catch", *_INDICES, "puerulus")}
+
+    def measured(self, values: Values, log_biomass: Array) -> dict[str, Array]:
+        """What each index's rows are in proportion to."""
+        biomass, seasons = namespace(log_biomass).exp(log_biomass), self.history.seasons
+        mean, found = (biomass[..., 1:] + biomass[..., :-1]) / 2, {}
+        for name, index in self.indices.items():
+            own = mean * self.history.efficiency(values["efficiency_creep"], seasons) if name == "cpue" else mean
+            found[name] = own[..., index.rows["season"].to_numpy() - seasons[0]]
+        return found
+
+    def build(self, *, for_sampling: bool = False) -> "pm.Model":
+        from bayeslobster.models.biomass_dynamics.graph import build
+
+        return build(self)
+
+    def derive(self, posterior: xr.Dataset) -> Derived:
+        values = flatten(posterior)
+        biomass, points = np.exp(values["log_biomass"]), equations.reference_points(values)
+        legal, biomass = biomass[:, 1:] + self.history.catch, biomass[:, :-1]
+        by_season = {
+            "biomass": biomass,
+            "legal_biomass": legal,
+            "b_over_bmsy": biomass / points["bmsy"][:, None],
+            "b_over_k": biomass / values["capacity"][:, None],
+            "harvest_rate": self.history.catch / legal,
+            "harvest_over_msy": self.history.catch / legal / points["msy_harvest_rate"][:, None],
+        }
+        found: dict[str, Any] = {name: ((), each) for name, each in points.items()}
+        found |= {name: (("season",), each) for name, each in by_season.items()}
+        expected = {}
+        for name, measured in self.measured(values, values["log_biomass"]).items():
+            index, scale = self.indices[name], f"{name}.catchability"
+            catchability = np.asarray(index.catchability(measured[:, None], values))
+            expected[name] = (index.dim,), catchability[:, index.series] * measured
+            if scale not in values:
+                found[scale] = (f"{name}_series",), catchability
+        return Derived(by_chain(found, posterior, self.coords), by_chain(expected, posterior, self.coords))
+
+    def draw_biomass(self, values: Values, rng: np.random.Generator, *, tries: int) -> Floats:
+        """The log states of a history that could have yielded the catches. They end in NaN if no try did."""
+        history = self.history
+        mean, sd = equations.shock(values, history.anomaly, history.unknown, history.variance)
+        first = np.log(values["capacity"] * values["initial_b_over_k"]) + values["process_sd"] * rng.standard_normal(
+            tries
+        )
+        logs, shocks = [first], mean + sd * rng.standard_normal((tries, len(history.catch)))
+        with np.errstate(invalid="ignore"):
+            for catch, shock in zip(history.catch, shocks.T, strict=True):
+                logs.append(np.log(np.exp(logs[-1] + equations.log_growth(values, logs[-1]) + shock) - catch))
+        return np.array(logs)[:, np.isfinite(logs[-1]).argmax()]
+
+    def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
+        return self._latent(self.draw_biomass(values, rng, tries=1000))
+
+    def attempt_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
+        return self._latent(self.draw_biomass(values, rng, tries=1))
+
+    def _latent(self, logs: Floats) -> dict[str, Any]:
+        if np.isnan(logs).any():
+            raise InputError(
+                f"{self.spec.place('simulation')}: this stock cannot yield the catches. Raise its capacity or "
+                "intrinsic_growth."
+            )
+        return {"log_biomass": (("boundary",), logs)}
+
+    def tables_with(
+        self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
+    ) -> dict[str, pd.DataFrame]:
+        tables = {name: data.frame for name, data in self.tables.items()}
+        for name, placed in (
+            {"catch": self.history.catch_table.frame} | {n: i.rows for n, i in self.indices.items()}
+        ).items():
+            if "period" not in tables[name]:  # the new table has no season start of its own
+                tables[name] = tables[name].loc[placed.index].assign(season=placed["season"])
+        for name, index in self.indices.items():
+            frame = tables[name].drop(columns=["sd", "log_sd"], errors="ignore").loc[index.rows.index]
+            tables[name] = frame.assign(**{_INDICES[name][0]: observations[name], "cv": index.rows["cv"]})
+        return tables
+
+    def checks(self, posterior: xr.Dataset) -> list[Check]:
+        return [diagnostics.separation(posterior, self.settings)]
+
+    def status(self, posterior: xr.Dataset) -> str:
+        return diagnostics.in_words(posterior)
+
+    def charts(self, tree: xr.DataTree) -> list[Chart]:
+        return [diagnostics.production_chart(tree["posterior"].to_dataset(), self.history.catch)]
+
+    def stock(self) -> Stock:
+        return self.history

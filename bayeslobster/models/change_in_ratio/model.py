@@ -1,0 +1,109 @@
+"""Exploitation from the fall in the ratio of a fished class to an unfished one."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayeslobster._util.arrays import Array, Floats, Values
+from bayeslobster._util.draws import draws_of
+from bayeslobster._util.results import Check
+from bayeslobster.models._shared.depletion import Depletion
+from bayeslobster.models._shared.depletion_diagnostics import identifiability
+from bayeslobster.models.base import Quantity
+from bayeslobster.models.change_in_ratio import diagnostics
+from bayeslobster.observations.depletion.change_in_ratio import priors
+from bayeslobster.observations.depletion.change_in_ratio.equations import log_catchability, log_ratio, log_total_rate
+from bayeslobster.observations.depletion.change_in_ratio.samples import (
+    NAME,
+    TOTALS,
+    Options,
+    Samples,
+    from_0_to_1,
+    table,
+)
+from bayeslobster.spec.spec import Spec
+from bayeslobster.tables.reader import Data
+from bayeslobster.tables.source import Table
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class ChangeInRatio(Depletion):
+    Options = Options
+    table = NAME
+
+    def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
+        super().__init__(spec, options, tables)
+        self.samples = samples = Samples(spec, options, tables[NAME])
+        self.cells, self.removals, self.cautions = samples.cells, samples.removals, list(samples.cautions)
+        self.observed = {data.name: data for data in (samples.totals, samples.split) if data}
+        self.has_catchability = samples.with_effort and samples.removals is not None
+        self.known = self._design()
+        closed = "but for the removals and one moult a season" if options.moult else "but for the removals"
+        self.notes = [
+            f"Both classes are closed {closed}, and no reference animal is removed. Their catchabilities may differ "
+            "and may change, but only together" + " or with the modelled terms" * bool(samples.terms) + ".",
+            *["Abundance includes the animals that moult in, and exploitation is a share of it."] * options.moult,
+            *samples.notes,
+        ]
+        self.declare(priors.parameters(self), {}, catchability_varies=self.has_catchability)
+        if "efficiency_creep" in self.settings:
+            self.headline = {**self.headline, "efficiency_creep": Quantity("Efficiency creep", "a year")}
+
+    @staticmethod
+    def schemas(options: Any) -> Mapping[str, Table]:
+        return {NAME: table(options)}
+
+    def _design(self) -> dict[str, Array]:
+        samples, frame, rows = self.samples, self.samples.frame, self.samples.rows
+        lengths = frame.groupby("cell").size().to_numpy()[:, None]
+        seasons = np.array([place.get("season", 0) for place in self.cells.places], float)
+        known = {
+            # Over every row of the table, with or without a sample.
+            "cell_of_day": frame["cell"].to_numpy(),
+            "day": frame["day"].to_numpy(float),
+            "progress_of_day": frame["progress"].to_numpy(),
+            # [cell, n] its rows, with the last repeated to fill the line.
+            "days_of_cell": np.cumsum(lengths, 0) - lengths + np.minimum(np.arange(lengths.max()), lengths - 1),
+            "sample": np.flatnonzero(samples.is_sample),
+            # Over the samples.
+            "cell": rows["cell"].to_numpy(),
+            "time": from_0_to_1(rows["day"], 0 * rows["cell"]).to_numpy() - 0.5,  # alike in every season, for creep
+            "with_ratio": np.flatnonzero(samples.has_ratio),
+            # Over the cells.
+            "years": seasons - seasons[0],
+            "catchability_of_cell": self.cells.area if self.removals else np.arange(len(self.cells)),
+        }
+        if samples.terms:
+            known["terms"] = np.column_stack(list(samples.terms.values()))
+        return known | ({"log_scale": np.log(self.removals.scale)} if self.removals else {})
+
+    def build(self, *, for_sampling: bool = False) -> "pm.Model":
+        from bayeslobster.models.change_in_ratio.graph import build
+
+        return build(self)
+
+    def expected(self, values: Values) -> dict[str, Floats]:
+        totals = {TOTALS: np.exp(log_total_rate(values, self.known))} if self.samples.with_effort else {}
+        return totals | {NAME: np.exp(log_ratio(values, self.known)[..., self.known["with_ratio"]])}
+
+    def catchability(self, values: Values) -> xr.DataArray | None:
+        return self.cells.on_grid(np.exp(log_catchability(values, self.known))) if self.has_catchability else None
+
+    def tables_with(
+        self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
+    ) -> dict[str, pd.DataFrame]:
+        return {NAME: self.samples.table_with(observations)}
+
+    def checks(self, posterior: xr.Dataset) -> list[Check]:
+        values = draws_of(posterior.isel(draw=slice(None, None, max(1, posterior.sizes["draw"] // 100))))
+        found = [diagnostics.ratio_falls(self, values)]
+        if self.samples.with_effort:
+            found.append(diagnostics.equal_catchability(self, values))
+        if not self.by_mode:
+            found.append(identifiability(self, posterior, "More samples, over more of the season, would help."))
+        return found

@@ -1,0 +1,108 @@
+"""Exploitation and abundance from the fall in survey catch rates as known removals are taken."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayeslobster._util.arrays import Floats, Values
+from bayeslobster._util.results import Check
+from bayeslobster.models._shared import depletion_diagnostics
+from bayeslobster.models._shared.depletion import Depletion
+from bayeslobster.observations.depletion.abundance import EXPLOITATION
+from bayeslobster.observations.depletion.index_removal import priors
+from bayeslobster.observations.depletion.index_removal.equations import CATCHABILITY, RELATIVE, log_catch_rate
+from bayeslobster.observations.depletion.index_removal.surveys import ASSUMED, NAME, TABLE, Options, Surveys
+from bayeslobster.parameters.declaration import Parameter
+from bayeslobster.spec.spec import Spec
+from bayeslobster.tables.reader import Data
+from bayeslobster.tables.source import Table
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class IndexRemoval(Depletion):
+    Options = Options
+    table = NAME
+
+    def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
+        super().__init__(spec, options, tables)
+        self.surveys = surveys = Surveys(options, tables[NAME], spec.place("options", "surveys"), by_mode=self.by_mode)
+        self.cells, self.removals, self.observed = surveys.cells, surveys.removals, {NAME: surveys.observed}
+        self.by_season = options.catchability == "by_season"
+        self.later_surveys, later = surveys.later_surveys, surveys.later
+        self.known = {
+            "cell": surveys.rows["cell"].to_numpy(),
+            "progress": surveys.rows["progress"].to_numpy(),
+            "log_scale": np.log(surveys.removals.scale),
+            "catchability_of_cell": surveys.catchability_of_cell,
+            "later_survey": np.maximum(later, 0),
+            "is_later": (later >= 0).astype(float),
+        }
+        self.notes = [
+            "Within a season the stock changes only by the removals: no animal recruits, migrates or dies otherwise. "
+            "Exploitation is the season's removals over the abundance before them.",
+            ASSUMED[options.catchability],
+            *surveys.notes,
+        ]
+        self.cautions = list(surveys.cautions)
+        self.declare(self._parameters(), {"survey": surveys.labels}, catchability_varies=not self.by_season)
+
+    @staticmethod
+    def schemas(options: Any) -> Mapping[str, Table]:
+        return {NAME: TABLE}
+
+    def _parameters(self) -> dict[str, Parameter]:
+        cells, known, observed = self.cells, self.known, self.surveys.observed
+        series = known["catchability_of_cell"][known["cell"]]
+        per_animal = observed.logs(observed.values) - log_catch_rate({EXPLOITATION: np.full(len(cells), 0.5)}, known)
+        return priors.parameters(self.surveys, np.exp(np.bincount(series, per_animal) / np.bincount(series)))
+
+    def build(self, *, for_sampling: bool = False) -> "pm.Model":
+        from bayeslobster.models.index_removal.graph import build
+
+        return build(self)
+
+    def expected(self, values: Values) -> dict[str, Floats]:
+        return {NAME: np.exp(log_catch_rate(values, self.known))}
+
+    def catchability(self, values: Values) -> xr.DataArray:
+        if self.by_season:
+            return self.cells.on_grid(values[CATCHABILITY])
+        found = xr.DataArray(values[CATCHABILITY], {"area": self.cells.areas}, ("chain", "draw", "area"))
+        if self.options.catchability == "by_survey":
+            first = np.ones((*found.shape[:2], 1))
+            relative = np.concatenate([first, values.get(RELATIVE, first[..., :0])], axis=-1)
+            found = found * xr.DataArray(relative, {"survey": self.surveys.labels}, ("chain", "draw", "survey"))
+        return found if "area" in self.cells.dims else found.squeeze("area", drop=True)
+
+    def greatest_exploitation(self) -> Floats:
+        """Abundance need only exceed what had been removed by the last survey that is fitted."""
+        return (1 / self.surveys.rows.groupby("cell")["progress"].max()).to_numpy()
+
+    def tables_with(
+        self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
+    ) -> dict[str, pd.DataFrame]:
+        return {NAME: self.surveys.table_with(observations[NAME])}
+
+    def checks(self, posterior: xr.Dataset) -> list[Check]:
+        found, observed = [], self.surveys.observed
+        if self.options.catchability != "by_survey":
+            advice = (
+                "So animals recruited, or catchability rose. Fit a period without that or, with several seasons, use "
+                "`catchability: by_survey`."
+            )
+            found.append(depletion_diagnostics.direction(self, "catch_rate_assumption", "catch rate", observed, advice))
+        if not self.by_mode:
+            advice, hopeless = "More survey effort, or larger removals, would help.", False
+            if self.later_surveys:
+                advice = (
+                    "With a catchability for each survey, seasons must differ clearly in exploitation. If catchability "
+                    "is known to be steady, use `catchability: constant`."
+                )
+                hopeless = len(self.cells) == 1 and self.settings[RELATIVE].is_default
+            found.append(depletion_diagnostics.identifiability(self, posterior, advice, hopeless=hopeless))
+        return found

@@ -1,1 +1,0 @@
-"""The other assessments' tables, as data sets of a population model."""

@@ -1,1 +1,0 @@
-"""What the age- and size-structured models share: all but their `structure`."""

@@ -1,0 +1,96 @@
+"""The state-space size- and sex-structured model."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.draws import draws_of
+from bayeslobster._util.output import fit_file
+from bayeslobster._util.results import Chart, Check
+from bayeslobster._util.schema import every_zone
+from bayeslobster.errors import InputError
+from bayeslobster.models._shared.population import PopulationModel, headline
+from bayeslobster.models.size_structured import charts
+from bayeslobster.models.size_structured.options import Options
+from bayeslobster.observations.growth_increments.increments import NAME
+from bayeslobster.population.lengths import Sizes
+from bayeslobster.population.predictions import registry
+from bayeslobster.population.predictions.lengths import SizeObservations
+from bayeslobster.processes import growth_posterior as posterior
+from bayeslobster.spec.from_fit import usable_fit
+from bayeslobster.spec.spec import Spec
+from bayeslobster.tables.fishery import GROWTH, RECORDS
+from bayeslobster.tables.reader import Data
+from bayeslobster.tables.source import Table
+from bayeslobster.tables.tags import GROWTH_INCREMENTS
+
+_CROWDED = 0.15
+
+
+class SizeStructured(PopulationModel):
+    Options, Structure, Observations = Options, Sizes, SizeObservations
+    headline, first_draws = headline("animals"), 800
+    observations: SizeObservations
+
+    def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
+        super().__init__(spec, options, tables)
+        self.notes += self.observations.notes
+        self.cautions += self.observations.cautions
+
+    @staticmethod
+    def schemas(options: Any) -> Mapping[str, Table]:
+        return RECORDS | GROWTH | registry.schemas(options) | {NAME: replace(GROWTH_INCREMENTS, required=False)}
+
+    @classmethod
+    def read_tables(cls, spec: Spec, schemas: Mapping[str, Table]) -> dict[str, Data]:
+        """The table `growth` may be a growth fit, or its results folder."""
+        source, place = spec.data.get("growth"), spec.place("data", "growth")
+        if not (
+            source and isinstance(source.file, str) and fit_file(spec.document.folder / source.file).suffix == ".nc"
+        ):
+            return spec.read_tables(schemas)
+        tree = usable_fit(spec, source.file, place)
+        if tree.attrs["model"] != "growth":
+            raise InputError(f"{place}: {source.file} is a fit of {tree.attrs['model']}. Give one of the growth model.")
+        draws, biology = tree["posterior"].to_dataset(), json.loads(tree.attrs["spec"])["biology"]
+        sizes = {
+            key: np.array(every_zone(biology[key], draws["region"].values.tolist(), place)) for key in posterior.SIZES
+        }
+        data = spec.data | {"growth": source.model_copy(update={"file": posterior.as_table(draws, sizes)})}
+        tables = spec.model_copy(update={"data": data}).read_tables(schemas)
+        return tables | {"growth": replace(tables["growth"], origin=source.file)}
+
+    def tables_with(
+        self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
+    ) -> dict[str, pd.DataFrame]:
+        tables = super().tables_with(observations, expected)
+        if "sizes" in observations:
+            tables["sizes"] = self.observations.sizes_table(observations["sizes"])
+        return tables | {name: data.frame for name, data in self.tables.items() if name in GROWTH}
+
+    def checks(self, posterior: xr.Dataset) -> list[Check]:
+        draws = draws_of(posterior)
+        medians = {name: np.median(draws[name], axis=(0, 1)) for name in self.settings}
+        biases = [sizes.bias_check(draws) for sizes in self.observations.sizes.values()]
+        return [*biases, self._last_class(medians), *super().checks(posterior)]
+
+    def _last_class(self, values: Mapping[str, Floats]) -> Check:
+        population, classes = self.fishery.population({}, {}), self.fishery.rules.classes
+        numbers = population.equilibrium(self.fishery.structure.life(values), values["median_recruits"])
+        eggs = (numbers.reshape(population.shape) * classes.mean(classes.eggs)).sum(axis=(0, 1))
+        summary = f"The last size class would give {eggs[-1] / eggs.sum():.0%} of an unfished stock's eggs."
+        if eggs[-1] < _CROWDED * eggs.sum():
+            return Check("last_class", "pass", summary)
+        return Check(
+            "last_class", "warn", f"{summary} They grow no more, so egg ratios are too high. Raise `size_range`."
+        )
+
+    def charts(self, tree: xr.DataTree) -> list[Chart]:
+        assert isinstance(self.fishery.structure, Sizes)
+        return [*charts.residuals(self.observations, tree), *charts.curves(self.fishery.structure, tree)]

@@ -1,0 +1,105 @@
+"""A data set with its likelihood and its random generator, and the lognormal kind."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayeslobster._util.arrays import Array, Floats, Values
+
+type Hidden = Mapping[str, NDArray[np.bool_]]  # the rows of each data set that a refit leaves out
+
+
+@dataclass(frozen=True)
+class Observed(ABC):
+    """In each method, rows are the last dimension of an array, and any before it are draws."""
+
+    name: str
+    title: str
+    unit: str  # of `shown`
+    rows: pd.DataFrame  # label (of the series), value, the column `along`, and whatever else the model needs
+    exact: bool = False  # whether the model is made to match these values, so that they cannot test it
+    along: str = "season"  # what each series runs along, in order
+    along_title: str = "Season"
+    from_zero: bool = True  # whether a figure's scale starts at 0
+    fitted: bool = True  # whether it is in the likelihood, or only sums what is
+
+    @property
+    def thinned(self) -> bool:
+        """Whether it is so large that only some draws predict it."""
+        return False
+
+    @property
+    def dim(self) -> str:
+        return f"{self.name}_row"
+
+    @cached_property
+    def values(self) -> Floats:
+        return self.rows["value"].to_numpy(float)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return list(dict.fromkeys(self.rows["label"]))
+
+    @cached_property
+    def series(self) -> Array:
+        return pd.Index(self.labels).get_indexer(self.rows["label"])
+
+    def expected(self, measured: Array, values: Values) -> Array:
+        """What the likelihood is centred on, given what the rows measure."""
+        return measured
+
+    def shown(self, values: Floats) -> Floats:
+        """Values as a figure shows them, comparable between rows."""
+        return values
+
+    def views(self, drawn: Floats) -> list[tuple["Observed", Floats]]:
+        """The series that figures and checks show, each with its own form of these [draw, row]."""
+        return [(self, drawn)]
+
+    def given(self, drawn: Mapping[str, Floats]) -> Self:
+        """This data set, had those before it come out as drawn."""
+        return self
+
+    @abstractmethod
+    def logs(self, values: Floats) -> Floats:
+        """Values on a log scale, on which their errors are about symmetric. A zero stays finite."""
+
+    @property
+    @abstractmethod
+    def log_variance(self) -> Floats:
+        """Roughly the variance of each row's `logs`, before any error that the model estimates."""
+
+    @property
+    def precision(self) -> Floats:
+        """The same with a usual such error, inverted. It affects the sampler's speed alone."""
+        return 1 / (self.log_variance + 0.04)
+
+    @abstractmethod
+    def observe(self, expected: Array, values: Values) -> None:
+        """Add the data to the current model."""
+
+    def hiding(self, rows: NDArray[np.bool_]) -> dict[str, Floats]:
+        """The changes to the compiled density's arguments that take these rows out of the likelihood."""
+        return {f"{self.name}_weight": np.array(0 if rows.all() else ~rows, float)} if rows.any() else {}
+
+    @abstractmethod
+    def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
+        """Of each row, outside any graph."""
+
+    @property
+    def units(self) -> pd.Series:
+        """The label of each term of `pointwise`."""
+        return self.rows["label"]
+
+    def pointwise(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
+        """The log likelihood of each of the least parts that could be left out alone."""
+        return self.log_likelihood(expected, values)
+
+    @abstractmethod
+    def draw(self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator) -> Floats: ...

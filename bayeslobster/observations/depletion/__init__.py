@@ -1,0 +1,1 @@
+"""Catch rates that fall as a season's catch is removed."""

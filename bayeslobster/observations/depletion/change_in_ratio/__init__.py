@@ -1,0 +1,1 @@
+"""The ratio of legal to undersized animals through a season."""

@@ -1,0 +1,1 @@
+"""Surveys before and after known removals."""

@@ -1,0 +1,1 @@
+"""The growth of tagged animals between release and recapture."""

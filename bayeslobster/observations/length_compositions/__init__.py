@@ -1,0 +1,1 @@
+"""Counts and catch rates by length."""

@@ -1,0 +1,1 @@
+"""Input that can be fitted, and is probably not what its author meant."""

@@ -1,0 +1,52 @@
+"""Errors of an index that are absurd, or that are stated twice and disagree."""
+
+from collections.abc import Iterator, Mapping
+
+from bayeslobster._util import wording
+from bayeslobster.observations.indices import stated_cvs
+from bayeslobster.tables.reader import Data
+
+_VALUES = {
+    "cpue": "cpue",
+    "survey": "index",
+    "egg_index": "index",
+    "puerulus": "index",
+    "discards": "catch",
+    "estimates": "estimate",
+}
+_LEAST_CV = 0.005
+_MOST_CV = 1.0
+_DISAGREEMENT = 1.25  # a ratio, which is more than rounding to one digit usually gives
+
+
+def doubtful_errors(tables: Mapping[str, Data]) -> Iterator[str]:
+    for name, column in _VALUES.items():
+        if name not in tables or column not in tables[name].frame:
+            continue
+        data = tables[name]
+        implied = stated_cvs(data.frame, column).dropna(how="all")
+        if implied.empty:
+            continue
+        used = implied.notna().idxmax(axis=1)
+        for error, rows in used.groupby(used):
+            typical = implied.loc[rows.index, error].median()
+            if not _LEAST_CV <= typical <= _MOST_CV:
+                yield _absurd(data, str(error), typical)
+        if len(apart := implied.index[implied.max(axis=1) > _DISAGREEMENT * implied.min(axis=1)]):
+            unused = [error for error in implied.loc[apart[0]].dropna().index if error != used[apart[0]]]
+            yield (
+                f"In {len(apart)} rows of {data.origin}, from row {data.row_number(apart.min())}, the columns "
+                f"{wording.listed([used[apart[0]], *unused])} disagree. Only {used[apart[0]]} is used. "
+                "Keep the right one."
+            )
+
+
+def _absurd(data: Data, error: str, cv: float) -> str:
+    said = (
+        f'The column "{data.headers[error]}" of {data.origin} implies a typical cv of {wording.number(cv, 2)}, so the '
+    )
+    if cv > _MOST_CV:
+        return said + "values count for almost nothing. A cv is a proportion, and an sd has the value's own unit."
+    return (
+        said + "values are taken as almost exact. If it is the sd of their logs, give `columns: {log_sd: its title}`."
+    )

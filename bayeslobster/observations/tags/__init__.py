@@ -1,0 +1,1 @@
+"""Releases, recoveries, tag loss and the fishing that tags meet."""

@@ -1,0 +1,72 @@
+"""Distributions of tags' fates. Most fates befall no tag, so each density works only on those that did."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor.random.op import RandomVariable
+
+from bayeslobster._util.arrays import Array
+from bayeslobster.observations.tags.recovery_draws import concentration, draw_recoveries
+from bayeslobster.parameters.variables import OfTensors
+
+
+class _RecoveriesRV(RandomVariable):
+    name, signature, dtype = "recoveries", "(n),(n),(c),()->(n)", "int64"
+
+    @classmethod
+    def rng_fn(
+        cls, rng: np.random.Generator, chance: Array, cohort: Array, released: Array, extra: Array, size: Any
+    ) -> Array:
+        chance = np.broadcast_to(chance, (*(size or chance.shape[:-1]), chance.shape[-1]))
+        return draw_recoveries(chance, cohort.ravel(), released.ravel(), extra, rng)
+
+
+class DirichletMultinomial(OfTensors, pm.Discrete):
+    """Each cohort's recoveries by period, where those that never come back make up the rest."""
+
+    rv_op = _RecoveriesRV()
+
+    def logp(value: Array, chance: Array, cohort: Array, released: Array, extra: Array) -> Array:
+        some, zeros, size = value.nonzero()[0], pt.zeros(released.shape), concentration(released, extra)
+        count = pt.concatenate([value[some], released - zeros[cohort].inc(value)])
+        weight = pt.concatenate([size[cohort[some]] * chance[some], size * (1 - zeros[cohort].inc(chance))])
+        fates = pt.gammaln(weight + count) - pt.gammaln(weight) - pt.gammaln(count + 1)
+        return fates.sum() - (pt.gammaln(size + released) - pt.gammaln(size) - pt.gammaln(released + 1)).sum()
+
+
+class _PlainRecoveriesRV(_RecoveriesRV):
+    name = "plain_recoveries"
+
+
+class Multinomial(OfTensors, pm.Discrete):
+    """The same without overdispersion, so `extra` is 0."""
+
+    rv_op = _PlainRecoveriesRV()
+
+    def logp(value: Array, chance: Array, cohort: Array, released: Array, extra: Array) -> Array:
+        some, zeros = value.nonzero()[0], pt.zeros(released.shape)
+        count = pt.concatenate([value[some], released - zeros[cohort].inc(value)])
+        share = pt.concatenate([chance[some], 1 - zeros[cohort].inc(chance)])
+        return (count * pt.log(share) - pt.gammaln(count + 1)).sum() + pt.gammaln(released + 1).sum()
+
+
+class _ReportedRV(RandomVariable):
+    name, signature, dtype = "reported", "(n),(n)->(n)", "int64"
+
+    @classmethod
+    def rng_fn(cls, rng: np.random.Generator, released: Array, chance: Array, size: Any) -> Array:
+        return rng.binomial(released, chance, size and (*size, chance.shape[-1]))
+
+
+class Binomials(OfTensors, pm.Discrete):
+    """How many of each group of tags are ever reported."""
+
+    rv_op = _ReportedRV()
+
+    def logp(value: Array, released: Array, chance: Array) -> Array:
+        some = value.nonzero()[0]
+        count, size = value[some], released[some]
+        ways = pt.gammaln(size + 1) - pt.gammaln(count + 1) - pt.gammaln(size - count + 1)
+        return ((released - value) * pt.log1p(-chance)).sum() + (ways + count * pt.log(chance[some])).sum()

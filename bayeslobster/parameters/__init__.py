@@ -1,0 +1,1 @@
+"""A parameter's declaration and a prior in, a value out."""

@@ -1,0 +1,145 @@
+"""The prior that each parameter ends up with, from its default and the spec."""
+
+import difflib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.schema import match_zones
+from bayeslobster.errors import InputError, Problems, suggest
+from bayeslobster.parameters.declaration import SHARE, Domain, Parameter, fixed
+from bayeslobster.spec.from_fit import take_from_fits
+from bayeslobster.spec.priors import Distribution, Prior
+from bayeslobster.spec.spec import Spec
+
+_ALIKE = 0.88  # the share of two names that matches, if one is a typing error for the other
+_SIMILARITY = Parameter("Correlation between zones' parameters", SHARE, Prior(distribution="beta", alpha=4, beta=4))
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A parameter with a prior for each of its labels."""
+
+    parameter: Parameter
+    priors: list[Prior]
+    pooled: bool
+    is_default: bool
+
+    @cached_property
+    def distributions(self) -> list[Distribution]:
+        domain = self.parameter.domain
+        resolved = [prior.resolve() for prior in self.priors]
+        return [replace(d, lower=max(d.lower, domain.lower), upper=min(d.upper, domain.upper)) for d in resolved]
+
+    @property
+    def free(self) -> list[bool]:
+        return [not distribution.fixed for distribution in self.distributions]
+
+    @property
+    def is_zero(self) -> bool:
+        return not any(self.free) and not self.median.any()
+
+    @property
+    def anchored(self) -> bool:
+        """Whether it is sampled through `variables.add_level`."""
+        return self.parameter.scales_index and all(d.family == "lognormal" for d in self.distributions)
+
+    def shaped(self, values: Sequence[float]) -> Floats:
+        return np.array(values, float).reshape(-1 if self.parameter.dim else ())
+
+    @property
+    def median(self) -> Floats:
+        return self.shaped([distribution.quantile(0.5) for distribution in self.distributions])
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return (self.parameter.dim,) if self.parameter.dim else ()
+
+    def as_fixed(self) -> Parameter:
+        """The parameter, with the medians of these priors as its default values."""
+        return replace(self.parameter, default=[fixed(value) for value in self.median.ravel()])
+
+    def as_written(self) -> dict[str, Any]:
+        """The prior as a spec would state it, with nothing left to a default."""
+        written = [prior.model_dump(exclude_none=True) for prior in self.priors]
+        if self.pooled or self.parameter.dim is None:
+            return written[0]
+        return {"by_zone": dict(zip(self.parameter.labels, written, strict=True))}
+
+
+def resolve(parameters: Mapping[str, Parameter], spec: Spec) -> dict[str, Setting]:
+    """Apply a spec's priors. Pooled parameters bring their similarity, which `NAME.similarity` overrides for one."""
+    problems, settings = Problems(), dict[str, Setting]()
+    given = take_from_fits(spec, {name: parameter.labels for name, parameter in parameters.items()})
+
+    def settle(name: str, parameter: Parameter) -> None:
+        with problems.gather():
+            settings[name] = apply_prior(parameter, given.get(name), spec.place("priors", name))
+
+    for name, parameter in parameters.items():
+        settle(name, parameter)
+    for name in [name for name, setting in settings.items() if setting.pooled]:
+        own = f"{name}.similarity"
+        settle(own if spec.priors.get(own) else parameters[name].similarity, _SIMILARITY)
+    valid = [*parameters, "zone_similarity"]
+    valid += [
+        key for name, each in parameters.items() if each.pooled for key in (f"{name}.similarity", each.similarity)
+    ]
+    # A null may be left from a table or an option that was removed, and then does no harm.
+    problems.extend(
+        f'{spec.place("priors", name)}: unknown prior "{name}" for this model, these tables and these options. '
+        f"{suggest(name, valid)}"
+        for name, prior in spec.priors.items()
+        if name not in valid and (prior is not None or difflib.get_close_matches(name, valid, cutoff=_ALIKE))
+    )
+    problems.check()
+    return settings
+
+
+def similarity_of(name: str, settings: Mapping[str, Setting]) -> str:
+    return f"{name}.similarity" if f"{name}.similarity" in settings else settings[name].parameter.similarity
+
+
+def apply_prior(parameter: Parameter, given: Prior | None, place: str) -> Setting:
+    labels, default = parameter.labels, parameter.default
+    priors = [default] * len(labels) if isinstance(default, Prior) else list(default)
+    if given and (given.distribution or given.by_zone is None):
+        priors = [given.model_copy(update={"by_zone": None})] * len(labels)
+    if given and given.by_zone is not None:
+        if parameter.dim is None:
+            raise InputError(f"{place}: this parameter does not differ by zone. Remove `by_zone`.")
+        zones = parameter.zones or labels
+        own = match_zones(given.by_zone, list(dict.fromkeys([*zones, *labels])), place)
+        priors = [
+            own.get(label) or own.get(zone) or prior for label, zone, prior in zip(labels, zones, priors, strict=True)
+        ]
+    for prior in priors:
+        _check_domain(prior, parameter.domain, place)
+    shared = (
+        len(labels) > 1
+        and not (given and given.by_zone is not None)
+        and priors[0].distribution not in ("fixed", "empirical")
+    )
+    return Setting(parameter, priors, parameter.pooled and shared, given is None)
+
+
+def _check_domain(prior: Prior, domain: Domain, place: str) -> None:
+    if prior.distribution is None:
+        raise InputError(f"{place}: `from_fit` cannot be used here. Write a distribution or a number.")
+    distribution = prior.resolve()
+    if distribution.family == "empirical":
+        if not domain.lower < min(distribution.arguments) < max(distribution.arguments) < domain.upper:
+            raise InputError(f"{place}: {prior} allows impossible values. This parameter must be {domain.words}.")
+    elif distribution.family in ("fixed", "normal"):
+        centre = distribution.arguments[0]
+        if not (domain.holds(centre) if distribution.fixed else domain.lower <= centre <= domain.upper):
+            raise InputError(f"{place}: {centre:g} is impossible. This parameter must be {domain.words}.")
+    elif distribution.lower < domain.lower or distribution.upper > domain.upper:
+        raise InputError(
+            f"{place}: {prior} allows impossible values. This parameter must be {domain.words}. "
+            "Use a beta, a normal (which is cut off at the limits), or a uniform inside them."
+        )

@@ -1,0 +1,66 @@
+"""Ages as the classes of a population model (Hall et al. 2000, section 4.6)."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayeslobster._util.arrays import Array, Floats, Values, namespace
+from bayeslobster.fishery.biology import SEXES, Classes, age_classes
+from bayeslobster.parameters.declaration import SHARE, Parameter, beta
+from bayeslobster.parameters.resolve import Setting
+from bayeslobster.population.structure import Life, Structure
+
+
+class Ages(Structure):
+    """Animals enter at age 0, a year before legal size, and are a year older at the start of each season."""
+
+    dim, enters_fishery, entry_years = "age", True, 1.0
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        spec, options, steps = self.spec, self.options, self.calendar.steps
+        self.labels, spread = range(options.max_age + 1), options.lengths == "spread"
+        self.classes = age_classes(spec.biology, self.areas.zones, options.max_age, spread=spread, place=spec.place)
+        self.landed_mass = self.classes.mean(self.classes.mass)[:, :, 1].mean(axis=1)
+        self.growth_of, self.movement_of = np.array([-1] * (steps - 1) + [0]), np.full(steps, -1)
+        self.large = np.array(self.labels) >= options.large_from_age
+
+    def parameters(self) -> dict[str, Parameter]:
+        return {
+            "setose_small": self.areas.parameter("Share of small females that are setose", SHARE, beta(2, 14)),
+            "setose_large": self.areas.parameter("Share of large females that are setose", SHARE, beta(7, 3)),
+        }
+
+    def life(self, values: Values) -> Life:
+        mortality, steps = values["natural_mortality"], self.calendar.steps
+        shape = len(self.areas.names), *self.classes.shape[1:]
+        entry, growth = np.zeros((steps, *shape)), np.zeros((1, 2, *shape))
+        entry[0, :, :, 0] = 1 / len(SEXES)
+        growth[:, 1] = 1
+        growth[:, 1, ..., -1] = self.options.plus_group
+        natural = self.calendar.durations[:, None, None] * mortality[:, None] * np.ones(shape[1] * shape[2])
+        movement = np.zeros((0, 0, shape[1] * shape[2]))
+        return Life(
+            entry.reshape(steps, -1), natural.reshape((steps, entry[0].size)), growth.reshape(1, 2, -1), movement
+        )
+
+    def vulnerability(self, values: Values, survey: Sequence[int] | None) -> Array:
+        ratio = values["survey.large_vulnerability"][np.array(survey)] if survey else values["large_vulnerability"]
+        return namespace(ratio).where(self.large, ratio[:, None, None], 1.0)
+
+    def setose(self, values: Values) -> Array:
+        small, large = (values[name][:, None, None] for name in ("setose_small", "setose_large"))
+        return namespace(small, large).where(self.large, large, small)
+
+    def legal_mass(self, classes: Classes) -> Floats:
+        """Animals grow only between seasons, so those within one moult of the legal size stand for what grows in."""
+        return classes.mean(classes.above(classes.legal_size - classes.moult_increment, minimum=True) * classes.mass)
+
+    def cautions(self, settings: Mapping[str, Setting]) -> Iterator[str]:
+        legal = self.classes.mean(self.classes.legal).mean(axis=1)
+        if legal[:, 0].max() > 0.9 or legal[:, 1].min() < 0.1:
+            yield (
+                "Animals should reach legal size at about age 1, and here they do not. Check that legal_size and "
+                "entry_length are in mm, and close to each other."
+            )

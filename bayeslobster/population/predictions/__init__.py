@@ -1,0 +1,1 @@
+"""What a population implies for each kind of data."""

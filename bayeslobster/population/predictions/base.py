@@ -1,0 +1,83 @@
+"""What a population model needs of each further kind of data."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayeslobster._util.arrays import Array, Floats, Values, namespace
+from bayeslobster._util.results import Check
+from bayeslobster.observations.base import Observed
+from bayeslobster.observations.screening.exclusions import Exclusions
+from bayeslobster.parameters.declaration import Parameter
+from bayeslobster.population.dynamics import Course, Tally
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A parameter that multiplies some rows. NUTS samples the mean log that it gives them, `NAME.level`."""
+
+    name: str
+    observed: Observed
+    element: Array  # [row] which of its elements applies, or -1 for none
+    anchors: Array = True  # [row] whether it counts in that mean
+
+    @cached_property
+    def _member(self) -> Floats:
+        return np.asarray(self.element == np.arange(self.element.max() + 1)[:, None], float)
+
+    @cached_property
+    def _weight(self) -> Floats:
+        precision = self._member * self.anchors * self.observed.precision
+        return np.asarray(precision / precision.sum(axis=1, keepdims=True))
+
+    @property
+    def start(self) -> Floats:
+        return np.exp(self._weight @ self.observed.logs(self.observed.values))
+
+    def anchor(self, measured: Array) -> Array:
+        return self._weight @ namespace(measured).log(measured)
+
+    def value(self, measured: Array, values: Values) -> Array:
+        level = values.get(f"{self.name}.level")
+        return values[self.name] if level is None else namespace(level).exp(level - self.anchor(measured))
+
+    def applied(self, measured: Array, value: Array) -> Array:
+        xp = namespace(measured, value)
+        return measured * xp.exp(xp.log(value) @ self._member)
+
+
+class Component(ABC):
+    """One data set, read and observed as its own assessment does. Only what it is expected to be differs."""
+
+    on_scale: ClassVar[bool] = True  # whether it measures the size of the stock
+
+    observed: Observed
+    factors: Sequence[Factor] = ()
+    exclusions: Exclusions | None = None
+
+    def __init__(self) -> None:
+        self.notes, self.cautions = list[str](), list[str]()
+        self.tallies, self.samples = dict[str, Tally](), dict[str, Tally]()  # as `Population` takes them
+
+    @abstractmethod
+    def parameters(self) -> dict[str, Parameter]: ...
+
+    @abstractmethod
+    def measure(self, course: Course, values: Values) -> Array:
+        """What each row is expected to be, before any `factors`."""
+
+    @abstractmethod
+    def tables_with(self, drawn: Floats) -> Mapping[str, pd.DataFrame]:
+        """Its tables, with these observations in place of their own."""
+
+    def input_checks(self) -> list[Check]:
+        return []
+
+    def checks(self, posterior: xr.Dataset) -> list[Check]:
+        return []

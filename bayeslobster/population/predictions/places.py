@@ -1,0 +1,129 @@
+"""Where and when, in a population model, the rows of another assessment's table were observed."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayeslobster._util import wording
+from bayeslobster._util.arrays import Array, Floats, namespace
+from bayeslobster.errors import InputError, Problems, fold, suggest
+from bayeslobster.fishery.regulations import COMMERCIAL
+from bayeslobster.observations.catch import outside
+from bayeslobster.observations.depletion.cells import Cells, Removals
+from bayeslobster.population.dynamics import Course
+from bayeslobster.population.fishery import LEAD, Fishery
+from bayeslobster.tables.reader import Data
+
+_SLACK, _MOST_OF, _FAR = 1.1, 0.8, 3
+_SMALLEST = 0.65  # roughly, the mass of an animal of just legal size over that of the mean one landed
+
+
+def areas_of(fishery: Fishery, data: Data, column: str, labels: pd.Series | None = None) -> Array:
+    """The model's area for each label, by default those of the column. A blank gives -1."""
+    areas, labels = fishery.areas, data.frame.get(column) if labels is None else labels
+    if labels is None:
+        return np.full(len(data.frame), 0 if len(areas.names) == 1 else -1)
+    if len(areas.names) == 1:
+        return np.zeros(len(labels), int)
+    # An area also answers to its label in the catch table, or to its zone's name, where no other does.
+    others = [(label, name) for (_, label), name in areas.written.items()]
+    others += [(fold(zone), name) for name, zone in areas.zone_of.items()]
+    count = Counter(label for label, _ in set(others))
+    known = {label: name for label, name in others if count[label] == 1} | {fold(name): name for name in areas.names}
+    index = {label: areas.names.index(name) for label, name in known.items()} | {"": -1}
+    Problems(
+        f'{data.place(row, column)}: the model has no {areas.dim} "{label}". {suggest(label, areas.names)}'
+        for row, label in labels.drop_duplicates().items()
+        if fold(label) not in index
+    ).check()
+    return labels.map(lambda label: index[fold(label)]).to_numpy(int)
+
+
+def located(fishery: Fishery, data: Data) -> pd.DataFrame:
+    """Each row's season `t` and area `z`, counted from 0."""
+    frame, area = data.frame, areas_of(fishery, data, "area")
+    if "season" not in frame or (area < 0).any():
+        lacking = "area" if "season" in frame else "season"
+        raise InputError(
+            f'{data.origin}: a population model needs each row\'s {lacking}. Add a column "{lacking}", or name the one '
+            f"that holds it in the spec, as `columns: {{{lacking}: its title}}`."
+        )
+    strays = frame[~frame["season"].isin(fishery.seasons)].drop_duplicates("season")
+    Problems(outside(data, row, fishery.seasons) for row in strays.index).check()
+    return pd.DataFrame({"t": frame["season"] - fishery.seasons[0], "z": area})
+
+
+def catch_taken(fishery: Fishery, where: pd.DataFrame) -> Floats:
+    """[row, step + 1] the share of its season's catch taken before each step. Effort stands in if that is unknown."""
+    catch, driver = (each[where["t"], :, where["z"]] for each in (fishery.area_catch.sum(axis=-1), fishery.area_driver))
+    timed = fishery.by_catch or "step" in fishery.tables["catch"].frame
+    amount = np.where((catch.sum(axis=1) > 0)[:, None] & timed, catch, driver)
+    taken = np.pad(amount.cumsum(axis=1), [(0, 0), (1, 0)])
+    return np.asarray(taken / np.maximum(taken[:, -1:], 1e-300))
+
+
+def share_removed(fishery: Fishery, cells: Cells, removals: Removals) -> tuple[pd.Series, list[str]]:
+    """Each row's removals as a share of the catch of its season and area, and any doubt that they are that catch."""
+    data, where, by_mass = cells.data, located(fishery, cells.data), removals.unit == "t"
+    catch = pd.Series(fishery.area_catch.sum(axis=(1, 3))[where["t"], where["z"]], where.index)
+    tonnes = data.frame["removals"] * (1 if by_mass else fishery.structure.landed_mass[where["z"]])
+    Problems(
+        f"{data.place(row, 'removals')}: is {'about ' * (not by_mass)}{wording.number(tonnes[row])} t, and the catch "
+        f"of that season and {fishery.areas.dim} is {wording.number(catch[row])} t. Give those of the same place, and "
+        "end the title in _t or _kg for a mass."
+        for row in tonnes[tonnes > catch * (_SLACK if by_mass else _FAR)].groupby(cells.of_row).idxmax()
+    ).check()
+    share, doubts = tonnes / catch.where(catch > 0), []
+    if share.max() < _MOST_OF * (1 if by_mass else _SMALLEST):
+        taken = "the catch so far" if by_mass else "the whole catch by each season's last row"
+        doubts.append(
+            f"The removals of {data.origin} reach at most {'about ' * (not by_mass)}{share.max():.0%} of a season's "
+            f"catch, and are taken to be {taken} in the whole {fishery.areas.dim}. If not, its depletion is misread."
+        )
+    if by_mass and catch.isna().any():
+        doubts.append(
+            f"Where a season's catch is unknown, its last removals in {data.origin} are taken to be all of it."
+        )
+    return (share.clip(upper=1).fillna(removals.progress) if by_mass else removals.progress), doubts
+
+
+def pooling(fishery: Fishery, data: Data, labels: pd.Series | None) -> list[str]:
+    own = sorted(set(() if labels is None else labels) - {""})
+    said = f"The model has one {fishery.areas.dim}, so it holds all {len(own)} areas of {data.origin}."
+    return [said] * (len(fishery.areas.names) == 1 < len(own))
+
+
+def with_areas(fishery: Fishery, data: Data) -> Data:
+    """The table with any column `zone` folded into `area`."""
+    if "zone" not in (frame := data.frame):
+        return data
+    pairs = zip(frame["zone"], frame.get("area", frame["zone"]), strict=True)
+    area = [fishery.areas.written.get((zone, fold(label)), label) for zone, label in pairs]
+    headers = {"area": data.headers["zone"], **data.headers}
+    return replace(data, frame=frame.drop(columns="zone").assign(area=area), headers=headers)
+
+
+def days_fished(fishery: Fishery) -> Floats:
+    """[area, day + 1] commercial days at full pot usage, from the first day of the first season."""
+    usage = fishery.rules.open_by_day[..., COMMERCIAL].reshape(-1, len(fishery.areas.names))
+    return np.pad(usage.cumsum(axis=0), [(1, 0), (0, 0)]).T
+
+
+class Moments:
+    """Rows that each count the stock when a `share` of the catch of a `step` has been taken.
+
+    Within a step, deaths keep pace with the catch. So the count falls in a line from its start to its end.
+    """
+
+    def __init__(self, fishery: Fishery, where: pd.DataFrame, step: Array, share: Floats) -> None:
+        time = (where["t"].to_numpy() + LEAD) * fishery.calendar.steps + step
+        distinct, self.of_row = np.unique(np.column_stack([time, where["z"]]), axis=0, return_inverse=True)
+        (self.time, self.area), self.share = distinct.T, np.clip(share, 0, 1)
+
+    def count(self, course: Course, sample: str) -> Array:
+        numbers, mortality = (course.at(each, self.time, self.area) for each in course.history[2:4])
+        counted = numbers * course.sample_weight(sample, self.time, self.area)
+        dead = (-counted * namespace(mortality).expm1(-mortality)).sum(axis=1)
+        return counted.sum(axis=1)[self.of_row] - self.share * dead[self.of_row]

@@ -1,0 +1,67 @@
+"""A population model's tables, refilled with simulated observations."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayeslobster._util.arrays import Floats
+from bayeslobster.errors import Problems
+from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, RECREATIONAL
+from bayeslobster.population.predictions.series import Observations
+
+_VALUE_COLUMNS = ("index", "cpue", "catch")
+
+
+def tables_with(
+    observations: Observations, drawn: Mapping[str, Floats], expected: Mapping[str, Floats]
+) -> dict[str, pd.DataFrame]:
+    """Seasons, gaps, stated errors and whatever the model is conditioned on stay as they were."""
+    fishery, tables = observations.fishery, {}
+    for name, data in fishery.tables.items():
+        frame = data.frame.drop(columns=["season", "step"]) if "period" in data.frame else data.frame.copy()
+        if name == "catch":
+            frame["catch"] = _catch(observations, drawn[name], expected[name])
+        elif name in observations.sets:
+            rows = observations.sets[name].rows
+            column = next(column for column in _VALUE_COLUMNS if column in frame)
+            values = pd.DataFrame({column: drawn[name], "cv": rows["cv"]}, rows.index)
+            if name == "puerulus":
+                values = _for_every_zone(observations, values)
+            frame[column] = values[column]
+            if "sd" in frame:
+                frame = frame.drop(columns=["sd", "log_sd"], errors="ignore").assign(cv=values["cv"])
+        tables[name] = frame
+    return tables
+
+
+def _for_every_zone(observations: Observations, values: pd.DataFrame) -> pd.DataFrame:
+    """Fill the rows that repeat a shared series."""
+    settlement, frame = observations.fishery.settlement, observations.fishery.tables["puerulus"].frame
+    assert settlement is not None
+    rows = settlement.observed.rows
+    by_key = values.set_index([rows["label"], rows["season"]])
+    keys = pd.MultiIndex.from_arrays([settlement.label_of_row.reindex(frame.index), frame["season"]])
+    return by_key.reindex(keys).set_index(frame.index)
+
+
+def _catch(observations: Observations, drawn: Floats, expected: Floats) -> pd.Series:
+    fishery, rows = observations.fishery, observations.sets["catch"].rows
+    frame = fishery.located["catch"].frame
+    if fishery.by_catch:
+        short = rows[expected < 0.999 * rows["value"]].drop_duplicates("zone")
+        Problems(
+            f"{fishery.spec.place('simulation')}: this stock cannot supply the catch of {fishery.areas.dim} {zone} in "
+            f"{season}. Raise median_recruits."
+            for zone, season in zip(short["zone"], short["season"], strict=True)
+        ).check()
+        return frame["catch"]
+    # Only a total is observed, so its commercial rows keep their proportions.
+    keys = [key for key in ("zone", "season", "step") if key in rows]
+    recreational = fishery.area_catch[..., RECREATIONAL].sum(axis=1)[rows["t"], rows["z"]] * ("step" not in rows)
+    totals = pd.Series(np.maximum(drawn - recreational, 0), pd.MultiIndex.from_frame(rows[keys]))
+    commercial = frame[frame["fleet"] == FLEETS[COMMERCIAL]] if "fleet" in frame else frame
+    groups = commercial.groupby(keys)["catch"]
+    share = (commercial["catch"] / groups.transform("sum")).fillna(1 / groups.transform("size"))
+    total = totals.reindex(pd.MultiIndex.from_frame(commercial[keys])).to_numpy()
+    return (share * total).reindex(frame.index).fillna(frame["catch"])

@@ -1,0 +1,1 @@
+"""Parameter values in, rates out, on NumPy arrays or PyTensor variables alike."""

@@ -1,0 +1,46 @@
+import ctypes
+
+import numpy as np
+import pymc as pm
+from scipy import optimize
+
+import bayeslobster as bl
+from bayeslobster.inference._fast import nutpie_callback
+from bayeslobster.inference.log_density import Density
+from bayeslobster.inference.preconditioner import Metric
+from tests.helpers import TASMANIA, index_removal, surveys
+
+
+def call(chain, point):
+    gradient, logp = np.empty(point.size), np.empty(1)
+    pointers = [array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for array in (point, gradient, logp)]
+    status = nutpie_callback._log_density.ctypes(point.size, *pointers, chain._plan.ctypes.data)
+    return status, logp[0], gradient
+
+
+def test_what_nutpie_calls_is_the_model_s_own_density_for_tables_of_any_size():
+    rng, first = np.random.default_rng(0), Density(bl.build_model(TASMANIA), any_size=True)
+    model = bl.build_model(index_removal(surveys([(200, 90), (200, 40)], [1e5, 6e5])))
+    density = Density(model, any_size=True)
+    assert density._functions is first._functions
+    size = density.start.size
+    metric = Metric(density.start, 0.2 * rng.standard_normal((size, size)))
+    chain, point = density.chain(metric), rng.standard_normal(size)
+    status, logp, gradient = call(chain, point)
+
+    values = dict(
+        zip((value.name for value in model.value_vars), density._split(metric.to_position(point)), strict=True)
+    )
+    assert status == 0
+    np.testing.assert_allclose(logp, model.compile_logp(mode="FAST_COMPILE")(values))
+    np.testing.assert_allclose(gradient, optimize.approx_fprime(point, lambda z: call(chain, z)[1], 1e-6), atol=1e-3)
+    np.testing.assert_allclose(call(density.chain(None), metric.to_position(point))[1], logp)
+    assert call(chain, point * 1e6)[0] > 0
+
+
+def test_a_dimension_s_length_in_a_graph_is_no_hidden_argument():
+    with pm.Model(coords={"area": range(3)}) as model:
+        level = pm.Normal("level", dims="area", initval=np.ones(3))
+        pm.Potential("scaled", -level.sum() * model.dim_lengths["area"])
+    density = Density(model, any_size=True)
+    np.testing.assert_allclose(density(density.start)[1], -4)
