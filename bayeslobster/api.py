@@ -18,10 +18,10 @@ from bayeslobster.inference.fit import Fit
 from bayeslobster.inference.simulation import Simulation
 from bayeslobster.management import optimum as optimising
 from bayeslobster.management import projection as projecting
-from bayeslobster.management.operating_model import Pool, check_alike
+from bayeslobster.management.operating_model import Ensemble, check_alike
 from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
-from bayeslobster.management.setup import Decision, own_decision, unused_changes
+from bayeslobster.management.setup import ManagementSetup, own_setup, unused_changes
 from bayeslobster.models import registry
 from bayeslobster.models.base import Assessment
 from bayeslobster.models.growth.model import Growth
@@ -33,7 +33,7 @@ from bayeslobster.spec.spec import FisherySpec, Overrides, Spec, assignments, lo
 from bayeslobster.spec.study import BASE, StudyFile
 from bayeslobster.studies import calibration, review, sensitivity
 from bayeslobster.studies import simulation as replicating
-from bayeslobster.studies.cluster import Place
+from bayeslobster.studies.cluster import ClusterConfig
 from bayeslobster.studies.result import Study
 from bayeslobster.studies.review import Review
 from bayeslobster.studies.runner import Runner
@@ -49,7 +49,7 @@ type SpecSource = Spec | str | Path | Mapping[str, Any]
 
 def _prepared(spec: SpecSource) -> Assessment:
     assessment = registry.prepare(load_spec(spec))
-    if decision := own_decision(assessment):
+    if decision := own_setup(assessment):
         Problems(decision.objections).check()
         for path in decision.management.pool:
             check_alike(
@@ -103,18 +103,20 @@ def load_fit(path: str | Path) -> Fit:
     return Fit(*storage.read(Path(path)))
 
 
-def _pool(fit: Fit | str | Path, management: SpecSource | None, overrides: Overrides) -> Pool:
+def _pool(fit: Fit | str | Path, management: SpecSource | None, overrides: Overrides) -> Ensemble:
     fit = fit if isinstance(fit, Fit) else load_fit(fit)
     assessment = fit._assessment
     section, document, kept = load_management(fit.spec if management is None else management, overrides, fit.spec)
     # The fit keeps its own prices and costs, whose files may be gone.
     own = {name: data for name, data in assessment.economics_tables.items() if name in kept}
-    decision = Decision(assessment, section, document, registry.read_economics(section, document.folder, own))
+    decision = ManagementSetup(assessment, section, document, registry.read_economics(section, document.folder, own))
     if management is not None or overrides:
         Problems(decision.objections).check()
     if management is not None:
         decision.cautions += unused_changes(assessment, document)
-    return Pool.of(fit, decision, [(load_fit(document.folder / path), weight) for path, weight in section.pool.items()])
+    return Ensemble.of(
+        fit, decision, [(load_fit(document.folder / path), weight) for path, weight in section.pool.items()]
+    )
 
 
 def project(fit: Fit | str | Path, management: SpecSource | None = None, overrides: Overrides = ()) -> Projection:
@@ -168,7 +170,7 @@ def check(
             f"--set {others[0]}: only keys under `sampling` can differ in a check. For others, use `study`."
         )
     wanted = review.plans(fit, [only] if isinstance(only, str) else only, peels, profile)
-    runner = Runner(None if folder is None else Path(folder), Place(workers, scheduler), Progress(progress))
+    runner = Runner(None if folder is None else Path(folder), ClusterConfig(workers, scheduler), Progress(progress))
     refitted, results = review.run(fit, wanted, runner, overrides)
     projection = project(fit) if fit.spec.management and not fit.spec.management.pool else None
     names = [each.name for each in refitted] + [each.name for each in fit._own_checks if each.name in review.REFITTING]
@@ -190,14 +192,14 @@ def study(
     Each fit is saved in any `folder` as it ends, and a later call resumes from there. Fits run on `workers` local
     processes, by default one a core if memory allows, or on the Dask `scheduler` at that address.
     """
-    document, place = Document.load(source), Place(workers, scheduler)
+    document, place = Document.load(source), ClusterConfig(workers, scheduler)
     for assignment in assignments(overrides):
         document.set(assignment)
     file, problems, assessments = StudyFile(document), Problems(), dict[str, Assessment]()
     for name, spec in file.specs.items():
         with problems.gather():
             assessments[name] = registry.prepare(spec)
-            if decision := own_decision(assessments[name]):
+            if decision := own_setup(assessments[name]):
                 problems.extend(decision.objections)
     problems.check()
     for caution in dict.fromkeys(text for each in assessments.values() for text in input_cautions(each)):

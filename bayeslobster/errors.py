@@ -57,22 +57,22 @@ def already_accepted() -> Iterator[list[str]]:
         _OBJECTIONS.reset(token)
 
 
-def fold(label: object) -> str:
+def normalise_label(label: object) -> str:
     """The form in which labels are compared: `a ` and `A` are one label."""
     return " ".join(str(label).split()).casefold()
 
 
 def suggest(word: object, valid: Iterable[object]) -> str:
     """A sentence that offers the nearest valid word, or else lists them."""
-    words = {fold(option): str(option) for option in valid}
-    if near := difflib.get_close_matches(fold(word), words, n=1):
+    words = {normalise_label(option): str(option) for option in valid}
+    if near := difflib.get_close_matches(normalise_label(word), words, n=1):
         return f'Did you mean "{words[near[0]]}"?'
     return f"Use one of: {', '.join(words.values())}." if words else "There are none to choose from."
 
 
 def match(label: object, valid: Iterable[str], what: str, place: str) -> str:
     """The member of `valid` that `label` names."""
-    words = {fold(option): option for option in valid}
-    if fold(label) not in words:
+    words = {normalise_label(option): option for option in valid}
+    if normalise_label(label) not in words:
         raise InputError(f'{place}: unknown {what} "{label}". {suggest(label, words.values())}')
-    return words[fold(label)]
+    return words[normalise_label(label)]

@@ -74,7 +74,7 @@ def compile_first(job: Any) -> None:
 
     if job.func is assess:
         assessment = prepare(bl.load_spec(*job.args))
-        Density(assessment.build(for_sampling=True), any_size=assessment.any_size)
+        Density(assessment.build(reparameterised=True), shape_generic=assessment.shape_generic)
 
 
 def measure(job: Callable[[], Any], folder: Path) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from bayeslobster.checks.registry import run_checks
 from bayeslobster.errors import Problems, already_accepted
 from bayeslobster.inference.fit import log_likelihood
 from bayeslobster.models import registry
-from bayeslobster.studies.inputs import Parcel
+from bayeslobster.studies.inputs import AssessmentInputs
 from tests.helpers import ROOT
 from tools.interface import REQUIRES, interface
 
@@ -97,7 +97,7 @@ def test_a_stored_fit_opens_and_can_be_refitted_when_a_rule_tightens(monkeypatch
         bl.validate(folder / "spec.yaml")
     fit = bl.load_fit(folder)
     assert "too short" in next(check.summary for check in run_checks(fit) if check.name == "inputs")
-    refitted = Parcel.of(Parcel.of(fit._assessment, pinned=True).open()).open()
+    refitted = AssessmentInputs.of(AssessmentInputs.of(fit._assessment, pinned=True).open()).open()
     assert refitted.fishery.seasons == fit._assessment.fishery.seasons
 
 

@@ -32,7 +32,7 @@ _OFFSET = 0.05  # from the starting values, on the sampler's scale
 
 def _density(spec: Path) -> Iterator[tuple[str, Floats]]:
     """Of the model that is sampled, at a point where no term is at its mode."""
-    model = assess(spec).build(for_sampling=True)
+    model = assess(spec).build(reparameterised=True)
     with interpreted():
         start = model.initial_point()
         variables = sorted(model.value_vars, key=lambda variable: variable.name)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 import bayeslobster as bl
-from bayeslobster.studies.runner import Job, Outcome
+from bayeslobster.studies.runner import Job, JobResult
 from validation import replicates
 from validation.simulated_catches import simulate
 
@@ -16,7 +16,7 @@ HERE = Path(__file__).parent
 SETTINGS = {"options.hindcast.origins": 0, "options.orders": [2, 0, 2], "sampling.draws": 500}
 
 
-def replicate(seed: int) -> Outcome:
+def replicate(seed: int) -> JobResult:
     tables, truth = simulate(seed)
     spec = bl.load_spec(HERE.parent / "model_specs" / "catch_forecast.yaml", SETTINGS | {"data": tables})
     fit = bl.fit(spec, progress=False)
@@ -32,7 +32,7 @@ def replicate(seed: int) -> Outcome:
             "coverage": covered,
         }
         parts.append(truth[["zone", "category"]].assign(**found))
-    return Outcome.of(fit, {"estimates": pd.concat(parts)})
+    return JobResult.of(fit, {"estimates": pd.concat(parts)})
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import bayeslobster as bl
-from bayeslobster.studies.runner import Job, Outcome
+from bayeslobster.studies.runner import Job, JobResult
 from validation import replicates
 
 HERE, AREA = Path(__file__).parent, 0.557
@@ -33,7 +33,7 @@ def substituted(seen: pd.DataFrame, site: str, season: int) -> float:
     return seen.loc[season, best] * shared[best][site].mean() / shared[best][best].mean()
 
 
-def filled(fold: int, folds: int) -> Outcome:
+def filled(fold: int, folds: int) -> JobResult:
     spec = bl.load_spec(HERE / "gulf_settlement.yaml")
     rows = pd.read_csv(HERE / spec.data["collectors"].file).query("condition == 'OK' and deep == 0")
     index = rows.groupby(["site", "year"])["n_young_of_year"].mean() / AREA
@@ -50,7 +50,7 @@ def filled(fold: int, folds: int) -> Outcome:
         (low, high), seen = np.quantile(means, [0.05, 0.95]), index[site, season]
         neighbour = substituted(index.drop(hidden).unstack("site"), site, season)
         found.append((seen, np.median(draws), neighbour, low - 1e-9 <= seen <= high + 1e-9))
-    return Outcome.of(
+    return JobResult.of(
         fit, {"estimates": pd.DataFrame(found, columns=["observed", "hierarchical", "neighbour", "covered"])}
     )
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import bayeslobster as bl
-from bayeslobster.studies.runner import Job, Outcome
+from bayeslobster.studies.runner import Job, JobResult
 from validation import replicates
 
 ABUNDANCE = 1e6
@@ -29,7 +29,7 @@ ESTIMATORS = BAYESIAN | {
 }
 
 
-def replicate(cell: int, seed: int, sections: dict) -> Outcome:
+def replicate(cell: int, seed: int, sections: dict) -> JobResult:
     (exploitation, catchability), rng = CELLS[cell], np.random.default_rng([cell, seed])
     surveys = pd.DataFrame(
         {
@@ -46,7 +46,7 @@ def replicate(cell: int, seed: int, sections: dict) -> Outcome:
     fit = bl.fit(spec, seed=seed, progress=False)
     rows = fit.summary.query("variable == 'exploitation'")[["median", "q05", "q95"]]
     warned = any("prior is deciding" in check.summary for check in fit._own_checks)
-    return Outcome.of(fit, {"estimates": rows.assign(truth=exploitation, warned=warned)})
+    return JobResult.of(fit, {"estimates": rows.assign(truth=exploitation, warned=warned)})
 
 
 def measures(rows: pd.DataFrame) -> pd.Series:

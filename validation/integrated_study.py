@@ -9,7 +9,7 @@ import pandas as pd
 
 import bayeslobster as bl
 from bayeslobster.checks.registry import run_checks
-from bayeslobster.studies.runner import Job, Outcome
+from bayeslobster.studies.runner import Job, JobResult
 from bayeslobster.studies.simulation import against, measures
 from validation import replicates
 from validation import simulated_fishery as simulated
@@ -27,7 +27,7 @@ FITS = {
 }
 
 
-def replicate(name: str, seed: int) -> Outcome:
+def replicate(name: str, seed: int) -> JobResult:
     fishery = simulated.Fishery(seed)
     planted, reported = fishery.planted
     changes = {f"data.{table}": frame for table, frame in fishery.tables.items()}
@@ -37,7 +37,7 @@ def replicate(name: str, seed: int) -> Outcome:
     truth = fishery.truth[["legal_biomass", "egg_ratio"]].add_prefix("stock_").reset_index()
     estimates = against(fit, truth.melt("season", var_name="variable", value_name="truth"))
     alarms = {check.name: check.verdict != "pass" for check in run_checks(fit) if check.name.endswith("conflict")}
-    return Outcome.of(fit, {"estimates": estimates.assign(**alarms)})
+    return JobResult.of(fit, {"estimates": estimates.assign(**alarms)})
 
 
 def more_measures(rows: pd.DataFrame) -> pd.Series:

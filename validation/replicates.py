@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from bayeslobster._util.progress import Progress
-from bayeslobster.studies.cluster import Place
+from bayeslobster.studies.cluster import ClusterConfig
 from bayeslobster.studies.runner import FAILED, UNCONVERGED, Job, Runner
 
 
@@ -22,7 +22,9 @@ def parser(description: str | None, replicates: int | None) -> argparse.Argument
 
 def run(jobs: Sequence[Job], arguments: argparse.Namespace) -> pd.DataFrame:
     """Every job's table `estimates`, with its labels and whether it `converged`. No fit may be missing from it."""
-    results = Runner(arguments.out, Place(arguments.workers, arguments.scheduler), Progress(shown=True)).run(jobs)
+    results = Runner(arguments.out, ClusterConfig(arguments.workers, arguments.scheduler), Progress(shown=True)).run(
+        jobs
+    )
     if (results.fits["status"] == FAILED).any():
         raise SystemExit(results.tally)
     print(results.tally)

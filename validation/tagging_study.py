@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import bayeslobster as bl
-from bayeslobster.studies.runner import Job, Outcome
+from bayeslobster.studies.runner import Job, JobResult
 from validation import replicates
 from validation import simulated_tags as simulated
 
@@ -33,14 +33,14 @@ def spec(model: str, tables: dict[str, pd.DataFrame], seed: int):
     return bl.load_spec(SPECS / f"{model}.yaml", changes)
 
 
-def replicate(model: str, seed: int) -> Outcome:
+def replicate(model: str, seed: int) -> JobResult:
     given = spec(model, simulated.study(simulated.PAPER, seed), seed)
     fit = bl.fit(given, seed=seed, chains=2, draws=_DRAWS[model], progress=False)
     truth = simulated.truth(simulated.PAPER)
     if model == "brownie":  # its reporting rate is assumed, and it knows only the whole stock
         truth = truth[~truth["variable"].isin(["harvest_rate", "reporting_rate"])]
         truth = truth.assign(variable=truth["variable"].str.removeprefix("stock_"))
-    return Outcome.of(fit, {"estimates": fit.summary.astype({"season": str}).merge(truth, on=KEYS)})
+    return JobResult.of(fit, {"estimates": fit.summary.astype({"season": str}).merge(truth, on=KEYS)})
 
 
 def measures(rows: pd.DataFrame) -> pd.Series:

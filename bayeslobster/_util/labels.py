@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from itertools import takewhile
 
-from bayeslobster.errors import fold
+from bayeslobster.errors import normalise_label
 
 _LEAST_LETTERS = 4  # in a word that one wrong letter does not turn into another name
 # Control characters, but for the tab and the ends of lines, and those that reverse the direction of text.
@@ -19,9 +19,11 @@ def differ_by_punctuation(first: str, second: str) -> bool:
     """As `preharvest.` and `pre-harvest` do from `preharvest`. In a number, only a mark at the end is stray."""
 
     def bare(label: str) -> str:
-        return re.sub(r"(?<=[^\W\d])[-_. ]+|[-_. ]+(?=[^\W\d])", "", fold(label).rstrip(".,;:").strip("*'\"` "))
+        return re.sub(
+            r"(?<=[^\W\d])[-_. ]+|[-_. ]+(?=[^\W\d])", "", normalise_label(label).rstrip(".,;:").strip("*'\"` ")
+        )
 
-    return fold(first) != fold(second) and bare(first) == bare(second)
+    return normalise_label(first) != normalise_label(second) and bare(first) == bare(second)
 
 
 def differ_by_a_letter(first: str, second: str) -> bool:
@@ -30,7 +32,9 @@ def differ_by_a_letter(first: str, second: str) -> bool:
     Names that are told apart on purpose by one character, as `Zone A`, `SiteB` and `Pot2` are, do not count.
     """
     words = [
-        (one, other) for one, other in zip(first.split(), second.split(), strict=False) if fold(one) != fold(other)
+        (one, other)
+        for one, other in zip(first.split(), second.split(), strict=False)
+        if normalise_label(one) != normalise_label(other)
     ]
     if len(first.split()) != len(second.split()) or len(words) != 1:
         return False
@@ -51,7 +55,9 @@ def mistyped(label: str, known: Iterable[str]) -> str | None:
     """The known name that the label seems to be a typing error for."""
     for name in known:
         if label != name and (
-            fold(label) == fold(name) or differ_by_punctuation(label, name) or differ_by_a_letter(label, name)
+            normalise_label(label) == normalise_label(name)
+            or differ_by_punctuation(label, name)
+            or differ_by_a_letter(label, name)
         ):
             return name
     return None

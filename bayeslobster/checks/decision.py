@@ -21,7 +21,7 @@ def decision_checks(projection: Projection) -> list[Check]:
     decision = projection._decision
     misordered = decision.references.misordered(levels_in_amounts(projection._fit, decision.references))
     checks = [Check("management", "warn", text) for text in [*decision.cautions, *misordered]]
-    steepness = [text for futures, _ in projection._pool.members for text in futures.forecast.cautions]
+    steepness = [text for operating_model, _ in projection._pool.members for text in operating_model.forecast.cautions]
     checks += [Check("steepness", "warn", text) for text in steepness]
     if projection._fit.converged:
         checks += [*horizon(projection), effort(projection), *parameters(projection)]
@@ -114,13 +114,13 @@ def parameters(projection: Projection) -> list[Check]:
     # The parameters are in order of influence. Of its strategies, the one nearest to turning speaks for the rest.
     first = turning[turning["parameter"] == turning["parameter"].iloc[0]]
     nearest = first.loc[(first["share_unsafe"] - 0.5).abs().idxmin()]
-    summary = _turn(nearest)
+    summary = _unwhiten(nearest)
     if others := [name for name in turning["parameter"].unique() if name != nearest["parameter"]]:
         summary += f" A verdict also turns with {wording.listed(others)}."
     return [Check("risk_parameters", "warn", f"{summary} {fixed}".strip(), records)]
 
 
-def _turn(point: pd.Series) -> str:
+def _unwhiten(point: pd.Series) -> str:
     return (
         f'The advice depends on where the prior of {point["parameter"]} is centred. The risk of "{point["strategy"]}" '
         f"is {wording.percent(point['risk_in_lowest_tenth'])} in the lowest tenth of its draws, and "

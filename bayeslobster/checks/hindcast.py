@@ -8,7 +8,7 @@ from scipy import special
 
 from bayeslobster._util import wording
 from bayeslobster._util.results import Chart, Check
-from bayeslobster.checks.refitting import Evidence, Plan, Trial
+from bayeslobster.checks.refitting import Refit, RefitCheck, RefitSummary
 from bayeslobster.checks.retrospective import NO_PEELS, peels
 from bayeslobster.inference.fit import Fit
 
@@ -16,12 +16,12 @@ NAME = "hindcast"
 _RARE, _VERY_RARE = 0.02, 0.001
 
 
-def plan(fit: Fit, count: int | None) -> Plan:
+def plan(fit: Fit, count: int | None) -> RefitCheck:
     trials = peels(fit, count)
-    return Plan(NAME, trials, judge) if trials else Plan.impossible(NAME, NO_PEELS)
+    return RefitCheck(NAME, trials, judge) if trials else RefitCheck.impossible(NAME, NO_PEELS)
 
 
-def judge(_: Evidence, peeled: Sequence[tuple[Trial, Evidence]]) -> Check:
+def judge(_: RefitSummary, peeled: Sequence[tuple[Refit, RefitSummary]]) -> Check:
     """A sound model often loses to the naive forecast over a few seasons, so a warning needs rare errors."""
     if not (parts := [each["forecasts"] for _, each in peeled if len(each["forecasts"])]):
         return Check(NAME, "info", "Not made, because no series has an observation in the season after a peel.")

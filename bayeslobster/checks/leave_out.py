@@ -9,22 +9,22 @@ from scipy import special
 from bayeslobster._util import wording
 from bayeslobster._util.results import Chart, Check
 from bayeslobster.checks.quantities import amount
-from bayeslobster.checks.refitting import Evidence, Plan, Trial, testable
+from bayeslobster.checks.refitting import Refit, RefitCheck, RefitSummary, testable
 from bayeslobster.inference.fit import Fit
 
 NAME = "leave_out"
 _RARE, _LEAST_SHARE = 0.02, 0.3
 
 
-def plan(fit: Fit) -> Plan:
+def plan(fit: Fit) -> RefitCheck:
     if sum(not data.exact for data in fit._assessment.observed.values()) < 2 or not (sets := testable(fit)):
-        return Plan.impossible(NAME, "no data set could be left out and leave another")
-    return Plan(
-        NAME, [Trial(f"Without {name}", {name: np.ones(len(data.rows), bool)}) for name, data in sets.items()], judge
+        return RefitCheck.impossible(NAME, "no data set could be left out and leave another")
+    return RefitCheck(
+        NAME, [Refit(f"Without {name}", {name: np.ones(len(data.rows), bool)}) for name, data in sets.items()], judge
     )
 
 
-def judge(full: Evidence, others: Sequence[tuple[Trial, Evidence]]) -> Check:
+def judge(full: RefitSummary, others: Sequence[tuple[Refit, RefitSummary]]) -> Check:
     """If a data set agrees with the rest, the shift that it makes has the variance that it removes.
 
     That holds for a normal posterior, so quantities are logged, and the variance has a floor.

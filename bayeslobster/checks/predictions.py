@@ -8,7 +8,7 @@ from bayeslobster._util.arrays import Floats
 from bayeslobster._util.draws import flatten
 from bayeslobster._util.results import Check
 from bayeslobster.inference.fit import Fit
-from bayeslobster.observations.base import Observed
+from bayeslobster.observations.base import ObservationModel
 from bayeslobster.observations.lognormal import Lognormal
 
 _RARE, _VERY_RARE = 0.1, 0.005  # of any statistic of any series being as extreme
@@ -49,7 +49,7 @@ def upper_tail(statistic: Floats) -> float:
     return float(np.clip(normal, reached / len(drawn), (reached + 1) / len(drawn)))
 
 
-def _noise(fit: Fit, view: Observed) -> Floats | None:
+def _noise(fit: Fit, view: ObservationModel) -> Floats | None:
     """The variance of each row's log about its expectation, where the likelihood states it."""
     if not isinstance(view, Lognormal) or view is not fit._assessment.observed.get(view.name) or view.limit.any():
         return None
@@ -68,7 +68,7 @@ def _drift(slope: Floats, noise: float | None) -> float:
     return float(2 * special.ndtr(-abs(slope[0]) / np.sqrt(left)))
 
 
-def _series(observed: Observed, drawn: Floats, noise: Floats | None) -> list[dict[str, object]]:
+def _series(observed: ObservationModel, drawn: Floats, noise: Floats | None) -> list[dict[str, object]]:
     values = np.vstack([observed.values, drawn])
     logs = observed.logs(values)
     spread = np.maximum(logs[1:].std(axis=0), 1e-9)

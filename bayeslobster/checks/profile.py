@@ -9,10 +9,10 @@ import pandas as pd
 from bayeslobster._util import wording
 from bayeslobster._util.results import Chart, Check
 from bayeslobster.checks.comparison import is_clear
-from bayeslobster.checks.refitting import Evidence, Plan, Trial
+from bayeslobster.checks.refitting import Refit, RefitCheck, RefitSummary
 from bayeslobster.errors import InputError, match
 from bayeslobster.inference.fit import Fit
-from bayeslobster.parameters.resolve import Setting
+from bayeslobster.parameters.resolve import ResolvedPrior
 
 NAME = "profile"
 _QUANTILES, _MULTIPLES, _MOST_VALUES = (0.025, 0.16, 0.5, 0.84, 0.975), (0.5, 0.7, 1.4, 2), 100
@@ -22,11 +22,11 @@ _CLEAR = 3.3  # of log likelihood: a likelihood-ratio test at 1%
 type Asked = str | Mapping[str, Sequence[float]] | None
 
 
-def plan(fit: Fit, asked: Asked) -> Plan:
+def plan(fit: Fit, asked: Asked) -> RefitCheck:
     """`asked` is `NAME`, `NAME=VALUE,VALUE,...`, or a mapping of one name to its values."""
     settings, (name, values) = fit._assessment.settings, _parse(asked or fit._assessment.profiled or "")
     if not name:
-        return Plan.impossible(NAME, "this model has no usual parameter to profile. Name one, with --profile")
+        return RefitCheck.impossible(NAME, "this model has no usual parameter to profile. Name one, with --profile")
     setting = settings[name := match(name, settings, "parameter", "--profile")]
     own = None if any(setting.free) or np.ptp(setting.median) else float(setting.median.flat[0])
     values, domain = (
@@ -37,8 +37,8 @@ def plan(fit: Fit, asked: Asked) -> Plan:
         raise InputError(f"--profile: {impossible[0]:g} is impossible. {name} must be {domain.words}.")
     if not 2 <= len(values) <= _MOST_VALUES:
         raise InputError(f"--profile: this needs from 2 to {_MOST_VALUES} values. Give them, as {name}=0.1,0.2,0.3.")
-    trials = [Trial(f"{name} at {value}", fixed={name: value}) for value in values]
-    return Plan(NAME, trials, partial(judge, name, own))
+    trials = [Refit(f"{name} at {value}", fixed={name: value}) for value in values]
+    return RefitCheck(NAME, trials, partial(judge, name, own))
 
 
 def _parse(asked: str | Mapping[str, Sequence[float]]) -> tuple[str, list[float]]:
@@ -54,7 +54,7 @@ def _parse(asked: str | Mapping[str, Sequence[float]]) -> tuple[str, list[float]
         ) from None
 
 
-def _usual(setting: Setting, own: float | None) -> list[float]:
+def _usual(setting: ResolvedPrior, own: float | None) -> list[float]:
     """Across its prior, or from half to twice a fixed value."""
     if any(setting.free):
         values = setting.distributions[setting.free.index(True)].quantile(np.array(_QUANTILES))
@@ -63,7 +63,7 @@ def _usual(setting: Setting, own: float | None) -> list[float]:
     return [float(f"{value:.3g}") for value in values if setting.parameter.domain.holds(value)]
 
 
-def judge(name: str, own: float | None, _: Evidence, others: Sequence[tuple[Trial, Evidence]]) -> Check:
+def judge(name: str, own: float | None, _: RefitSummary, others: Sequence[tuple[Refit, RefitSummary]]) -> Check:
     """`own` is the value at which the fit itself fixes the parameter, if it does.
 
     Process error can absorb a wrong value and fit the data more closely, so the likelihood at the fitted states would

@@ -12,46 +12,46 @@ from bayeslobster.checks.quantities import latest_table, whole
 from bayeslobster.inference.bridge_sampling import bridge
 from bayeslobster.inference.fit import Fit
 from bayeslobster.inference.seeds import generator
-from bayeslobster.observations.base import Hidden, Observed
+from bayeslobster.observations.base import HeldOutRows, ObservationModel
 
-type Evidence = Mapping[str, pd.DataFrame]
+type RefitSummary = Mapping[str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
-class Trial:
+class Refit:
     """The same assessment, with some rows left out or a parameter fixed."""
 
     name: str
-    hidden: Hidden = field(default_factory=dict)
+    hidden: HeldOutRows = field(default_factory=dict)
     fixed: Mapping[str, float] = field(default_factory=dict)
     last_season: int | None = None  # of the observations, if it is a peel
 
 
 @dataclass(frozen=True)
-class Plan:
+class RefitCheck:
     """`judge` takes the evidence of the fit itself, and then that of each trial that ran."""
 
     name: str
-    trials: Sequence[Trial]
-    judge: Callable[[Evidence, Sequence[tuple[Trial, Evidence]]], Check]
+    trials: Sequence[Refit]
+    judge: Callable[[RefitSummary, Sequence[tuple[Refit, RefitSummary]]], Check]
 
     @classmethod
-    def impossible(cls, name: str, reason: str) -> "Plan":
+    def impossible(cls, name: str, reason: str) -> "RefitCheck":
         return cls(name, [], lambda *_: Check(name, "info", f"Not made, because {reason}."))
 
 
-def testable(fit: Fit) -> dict[str, Observed]:
+def testable(fit: Fit) -> dict[str, ObservationModel]:
     """The data sets that can be left out."""
     return {name: data for name, data in fit._assessment.observed.items() if data.fitted and not data.exact}
 
 
-def evidence(fit: Fit, trial: Trial | None = None) -> Evidence:
+def evidence(fit: Fit, trial: Refit | None = None) -> RefitSummary:
     found = {"latest": latest_table(fit)}
     if trial and trial.fixed:
         found |= {"scores": _scores(fit), "marginal": _marginal(fit)}
     if fit._assessment.has_stock:
         found["series"] = _series(fit)
-    if fit._assessment.on_scale:
+    if fit._assessment.informs_scale:
         mean = fit.posterior["stock_legal_biomass"].mean("season")
         found["scale"] = pd.DataFrame([np.quantile(mean, [0.5, 0.05, 0.95])], columns=["median", "q05", "q95"])
     if trial and trial.last_season is not None:
@@ -79,7 +79,7 @@ def _scores(fit: Fit) -> pd.DataFrame:
 def _marginal(fit: Fit) -> pd.DataFrame:
     from bayeslobster.inference.log_density import Density
 
-    density = Density(fit._assessment.build(for_sampling=True), any_size=fit._assessment.any_size)
+    density = Density(fit._assessment.build(reparameterised=True), shape_generic=fit._assessment.shape_generic)
     with np.errstate(all="ignore"):
         found = bridge(density, density.positions(fit.posterior), generator(fit.spec.sampling.seed, "bridge"))
     return pd.DataFrame([found], columns=["log_marginal_likelihood", "mcse"])

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayeslobster._util import wording
 from bayeslobster._util.results import Chart, Check
-from bayeslobster.checks.refitting import Evidence, Plan, Trial, testable
+from bayeslobster.checks.refitting import Refit, RefitCheck, RefitSummary, testable
 from bayeslobster.errors import InputError
 from bayeslobster.inference.fit import Fit
 
@@ -17,7 +17,7 @@ _USUAL_RANGE, _USUAL_PEELS, _LEAST_SEASONS = (-0.15, 0.2), 5, 5
 NO_PEELS = "it needs a model of a stock, with over five seasons and observations in its last ones"
 
 
-def peels(fit: Fit, count: int | None) -> list[Trial]:
+def peels(fit: Fit, count: int | None) -> list[Refit]:
     """Each leaves out the observations of one more season. What the model is conditioned on stays."""
     if not fit._assessment.has_stock:
         return []
@@ -28,7 +28,7 @@ def peels(fit: Fit, count: int | None) -> list[Trial]:
             f"--peels: {_LEAST_SEASONS} of the {len(seasons)} seasons must be left. Give from 1 to {most}."
         )
     found = [
-        Trial(
+        Refit(
             f"Data to {last}",
             {
                 name: data.rows.reindex(columns=["season"])["season"].to_numpy() > last
@@ -42,15 +42,15 @@ def peels(fit: Fit, count: int | None) -> list[Trial]:
     return [trial for trial in found if any(rows.any() for rows in trial.hidden.values())]
 
 
-def plan(fit: Fit, count: int | None) -> Plan:
+def plan(fit: Fit, count: int | None) -> RefitCheck:
     if not (trials := peels(fit, count)):
-        return Plan.impossible(NAME, NO_PEELS)
+        return RefitCheck.impossible(NAME, NO_PEELS)
     stock = fit._assessment.stock()
     titles = {name: wording.uncapital(each.title) for name, each in fit._assessment.headline.items()}
-    return Plan(NAME, trials, partial(judge, {stock.amount: stock.words[stock.amount]} | titles))
+    return RefitCheck(NAME, trials, partial(judge, {stock.amount: stock.words[stock.amount]} | titles))
 
 
-def judge(titles: dict[str, str], full: Evidence, peeled: Sequence[tuple[Trial, Evidence]]) -> Check:
+def judge(titles: dict[str, str], full: RefitSummary, peeled: Sequence[tuple[Refit, RefitSummary]]) -> Check:
     """Mohn's rho is the mean of (peel - full) / full in each peel's last season. The first title's is judged."""
     own = pd.concat(
         each["series"][each["series"]["season"] <= trial.last_season].assign(last=trial.last_season, series=trial.name)

@@ -10,7 +10,7 @@ from scipy import special
 
 from bayeslobster._util import wording
 from bayeslobster._util.results import Chart, Check
-from bayeslobster.checks.refitting import Evidence, Plan, Trial
+from bayeslobster.checks.refitting import Refit, RefitCheck, RefitSummary
 from bayeslobster.inference.fit import Fit
 
 NAME = "scale"
@@ -18,22 +18,22 @@ _OWN, _ALL = "the fishery's own series", "all together"
 _RARE, _LEAST_SHARE = 0.02, 0.3
 
 
-def plan(fit: Fit) -> Plan:
+def plan(fit: Fit) -> RefitCheck:
     """Each refit keeps one of the data sets that measure scale, or none, and all that do not."""
-    if not (names := list(fit._assessment.on_scale)):
-        return Plan.impossible(NAME, "no tags, depletion or published estimates measure the stock's size")
-    observed, hiding = (
+    if not (names := list(fit._assessment.informs_scale)):
+        return RefitCheck.impossible(NAME, "no tags, depletion or published estimates measure the stock's size")
+    observed, hold_out = (
         fit._assessment.observed,
         [[other for other in names if other != name] for name in [_OWN, *names]],
     )
     trials = [
-        Trial(f"Without {wording.listed(hidden)}", {name: np.ones(len(observed[name].rows), bool) for name in hidden})
-        for hidden in filter(None, hiding)
+        Refit(f"Without {wording.listed(hidden)}", {name: np.ones(len(observed[name].rows), bool) for name in hidden})
+        for hidden in filter(None, hold_out)
     ]
-    return Plan(NAME, trials, partial(judge, names))
+    return RefitCheck(NAME, trials, partial(judge, names))
 
 
-def judge(names: list[str], full: Evidence, others: Sequence[tuple[Trial, Evidence]]) -> Check:
+def judge(names: list[str], full: RefitSummary, others: Sequence[tuple[Refit, RefitSummary]]) -> Check:
     """Every refit holds the fishery's own series, so their information is taken out before two are compared.
 
     That takes log biomass to be normal. A data set that adds too little for the difference to be sure is not compared.

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, mo
 
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.schema import OneOrMore, Season, Section
-from bayeslobster.errors import fold, match
+from bayeslobster.errors import match, normalise_label
 from bayeslobster.fishery.biology import FEMALE, SEXES, Berried, Classes
 from bayeslobster.fishery.calendar import DAYS, Calendar, Day, day_of_year
 
@@ -22,7 +22,7 @@ NO_LIMIT = 1e6
 
 
 def _limit(value: Any) -> Any:
-    return NO_LIMIT if fold(value) == "none" else value
+    return NO_LIMIT if normalise_label(value) == "none" else value
 
 
 class Regulation(Section):
@@ -130,7 +130,7 @@ class Retention:
 
 
 @dataclass(frozen=True)
-class Rulebook:
+class RegulationSchedule:
     """The regulations in force over some seasons. An era is a set of seasons with the same rows."""
 
     rows: Sequence[Regulation]
@@ -143,11 +143,11 @@ class Rulebook:
     @cached_property
     def _eras(self) -> tuple[Any, Any]:
         in_force = np.array([[True, *(row.in_force(season) for row in self.rows)] for season in self.seasons])
-        eras, era_of_season = np.unique(in_force, axis=0, return_inverse=True)
-        return eras[:, 1:], era_of_season.ravel()
+        eras, block_of_season = np.unique(in_force, axis=0, return_inverse=True)
+        return eras[:, 1:], block_of_season.ravel()
 
     @property
-    def era_of_season(self) -> Any:
+    def block_of_season(self) -> Any:
         return self._eras[1]
 
     @cached_property
@@ -166,12 +166,12 @@ class Rulebook:
     @property
     def open_days(self) -> Floats:
         """Days of fishing at full pot usage, over [season, step, zone, fleet]."""
-        return self._fishing_by_step[self.era_of_season].swapaxes(2, 3)
+        return self._fishing_by_step[self.block_of_season].swapaxes(2, 3)
 
     @property
     def open_by_day(self) -> Floats:
         """Pot usage, which is 0 when closed, over [season, day, zone, fleet]."""
-        return self._fishing_by_day[self.era_of_season].swapaxes(2, 3)
+        return self._fishing_by_day[self.block_of_season].swapaxes(2, 3)
 
     @cached_property
     def retention(self) -> Retention:

@@ -27,7 +27,7 @@ def bridge(density: LogDensity, draws: Floats, rng: np.random.Generator) -> tupl
         frame = preconditioner.estimate(density, first.reshape(-1, size), _HESSIANS, pool)
     both = np.concatenate([first, second], axis=1)
     scales = frame.from_position(second.reshape(-1, size)).std(axis=0)
-    frame = preconditioner.Metric(both.mean(axis=(0, 1)), frame.axes * scales)
+    frame = preconditioner.Preconditioner(both.mean(axis=(0, 1)), frame.axes * scales)
     third = third[:, :: -(-third[..., 0].size // _MOST_DRAWS)]
     own = frame.from_position(third.reshape(-1, size))
     constant = np.linalg.slogdet(frame.axes)[1] + size * np.log(2 * np.pi) / 2

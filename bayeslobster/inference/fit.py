@@ -20,7 +20,7 @@ from bayeslobster.inference.draws import joined, with_fixed
 from bayeslobster.inference.mle import maximise, summarise_mode
 from bayeslobster.inference.seeds import generator
 from bayeslobster.models.base import THINNED, Assessment, Derived, Findings
-from bayeslobster.observations.base import Hidden, Observed
+from bayeslobster.observations.base import HeldOutRows, ObservationModel
 from bayeslobster.spec.spec import Spec
 
 _PREDICTIONS_AT_MODE = 1000
@@ -72,7 +72,7 @@ class Fit:
         return self._assessment.findings(self.posterior)
 
     @cached_property
-    def _predictions(self) -> list[tuple[Observed, Floats]]:
+    def _predictions(self) -> list[tuple[ObservationModel, Floats]]:
         """Each data set as it is shown and checked, with its predictions over [draw, row]."""
         drawn = self.tree.children.get("posterior_predictive", xr.DataTree())
         return [
@@ -111,7 +111,7 @@ class Fit:
         return f"<Fit{label}: {self.spec.model}, {method}, {verdict}>"
 
 
-def fit(assessment: Assessment, progress: Progress, hidden: Hidden | None = None) -> Fit:
+def fit(assessment: Assessment, progress: Progress, hidden: HeldOutRows | None = None) -> Fit:
     """`hidden` rows are predicted, and not fitted. A fit does not record them, so such a one must not be saved."""
     return _maximise(assessment) if assessment.by_mode else _sample(assessment, progress, hidden)
 
@@ -134,11 +134,11 @@ def _maximise(assessment: Assessment) -> Fit:
     return Fit(storage.assemble(assessment, groups, summary, converged=converged), assessment)
 
 
-def _sample(assessment: Assessment, progress: Progress, hidden: Hidden | None) -> Fit:
+def _sample(assessment: Assessment, progress: Progress, hidden: HeldOutRows | None) -> Fit:
     """Sample until the fit converges, or fails for a cause other than too few draws, or reaches its limit."""
     from bayeslobster.inference.nuts import refit, sample
 
-    assessment = assessment.rehearsed(partial(refit, progress=progress))
+    assessment = assessment.select_structure(partial(refit, progress=progress))
     groups, (_, limit) = dict[str, xr.Dataset](), assessment.spec.sampling.draw_range(assessment.first_draws)
     rng = generator(assessment.spec.sampling.seed, "predictions")
     for parameters, stats in sample(assessment, progress, hidden):

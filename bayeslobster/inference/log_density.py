@@ -18,9 +18,9 @@ from bayeslobster._util.arrays import Array, Floats
 from bayeslobster._util.draws import flatten
 from bayeslobster.errors import InputError
 from bayeslobster.inference._fast import compile
-from bayeslobster.inference._fast.nutpie_callback import Chain
+from bayeslobster.inference._fast.nutpie_callback import LogpCallback
 from bayeslobster.inference.interpreted import interpreted
-from bayeslobster.inference.preconditioner import Metric
+from bayeslobster.inference.preconditioner import Preconditioner
 from bayeslobster.kernels import _numba  # noqa: F401, as it makes PyTensor's cache safe too
 
 _BATCH = 100
@@ -49,9 +49,9 @@ def check_start(model: pm.Model) -> None:
 class _Functions:
     """What is compiled from a model. Its data are arguments, so other data need no compiling."""
 
-    def __init__(self, model: pm.Model, *, any_size: bool) -> None:
+    def __init__(self, model: pm.Model, *, shape_generic: bool) -> None:
         self.model = model
-        self.graph, self.numbers = compile.log_density(model, any_size=any_size)
+        self.graph, self.numbers = compile.log_density(model, shape_generic=shape_generic)
         self.density: Any = None  # compiled once there are arguments for it
 
     @cached_property
@@ -82,16 +82,16 @@ _recent: deque[_Functions] = deque(maxlen=8)  # spares a study's small fits even
 
 
 class Density:
-    """With `any_size`, the graph must take its sizes from its data, and every variable needs an `initval`.
+    """With `shape_generic`, the graph must take its sizes from its data, and every variable needs an `initval`.
 
     A process then compiles once for tables of any size. Otherwise it compiles once for each design.
     """
 
-    def __init__(self, model: pm.Model, *, any_size: bool = False) -> None:
+    def __init__(self, model: pm.Model, *, shape_generic: bool = False) -> None:
         self.model, self.data = model, compile.arguments(model)
-        known = next((each for each in list(_recent) if any_size and compile.alike(each.model, model)), None)
-        self._functions = known or _Functions(model, any_size=any_size)
-        if any_size:
+        known = next((each for each in list(_recent) if shape_generic and compile.alike(each.model, model)), None)
+        self._functions = known or _Functions(model, shape_generic=shape_generic)
+        if shape_generic:
             initial = (np.array(model.rvs_to_initial_values[rv], float)[None] for rv in model.free_RVs)
             parts = [each[0] for each in self._functions.unconstrain(*initial, *self._own_data)]
         else:
@@ -105,7 +105,7 @@ class Density:
             self._functions.density = self._functions.graph.function(self._arguments(self.start.copy()))
         if not np.isfinite(self(self.start)[0]):
             check_start(model)
-        if any_size and not known:
+        if shape_generic and not known:
             _recent.append(self._functions)
 
     @property
@@ -130,9 +130,9 @@ class Density:
         }
         return changed
 
-    def chain(self, metric: Metric | None) -> Chain:
+    def chain(self, metric: Preconditioner | None) -> LogpCallback:
         position = np.empty(self.start.size)
-        return Chain(self._functions.density, self._arguments(position), position, metric)
+        return LogpCallback(self._functions.density, self._arguments(position), position, metric)
 
     def constrain(self, positions: Floats) -> xr.Dataset:
         """The model's variables at each position of [chain, draw, value]."""

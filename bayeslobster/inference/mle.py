@@ -21,7 +21,7 @@ _NO_LOSS = 1e-3
 _Z90, _WIDEST = 1.6448536, 1e4
 
 
-class _Surface:
+class _LogLikelihood:
     """The log likelihood over [..., coordinate], where a coordinate is the log or logit of a bounded value."""
 
     def __init__(self, assessment: Assessment) -> None:
@@ -104,7 +104,7 @@ class Mode:
 
 
 def maximise(assessment: Assessment) -> Mode:
-    surface = _Surface(assessment)
+    surface = _LogLikelihood(assessment)
     surface.climb()
     while surface.pin_ends():
         surface.climb()

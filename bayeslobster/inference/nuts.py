@@ -17,13 +17,13 @@ from threadpoolctl import threadpool_limits
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.progress import Advance, Progress
 from bayeslobster.inference import preconditioner
-from bayeslobster.inference._fast.nutpie_callback import Chain
+from bayeslobster.inference._fast.nutpie_callback import LogpCallback
 from bayeslobster.inference.draws import with_fixed
 from bayeslobster.inference.log_density import Density, check_start
 from bayeslobster.inference.seeds import generator
 from bayeslobster.kernels.population_draws import cores
 from bayeslobster.models.base import Assessment
-from bayeslobster.observations.base import Hidden
+from bayeslobster.observations.base import HeldOutRows
 from bayeslobster.spec.spec import Sampling
 
 type Draws = tuple[xr.Dataset, xr.Dataset]  # the model's variables, and the sampler's statistics
@@ -38,14 +38,14 @@ _LEAST_MORE = 250
 _BRIEF = {"chains": 2, "tune": 150, "adaptation": "diag", "target_accept": 0.9}
 
 
-def sample(assessment: Assessment, progress: Progress, hidden: Hidden | None = None) -> Iterator[Draws]:
+def sample(assessment: Assessment, progress: Progress, hidden: HeldOutRows | None = None) -> Iterator[Draws]:
     """The draws asked for and then, for as long as the caller wants more, further draws from the same chains."""
-    settings, changes = assessment.spec.sampling, assessment.hiding(hidden or {})
+    settings, changes = assessment.spec.sampling, assessment.hold_out(hidden or {})
     with progress.task("Compiling the model"):
-        model = assessment.build(for_sampling=True)
+        model = assessment.build(reparameterised=True)
         sampler: _Nutpie | _PyMC
         if settings.sampler == "nutpie" or changes:
-            sampler = _Nutpie(Density(model, any_size=assessment.any_size).with_data(changes), settings)
+            sampler = _Nutpie(Density(model, shape_generic=assessment.shape_generic).with_data(changes), settings)
         else:
             sampler = _PyMC(model, settings)
     more, limit = settings.draw_range(assessment.first_draws)
@@ -67,7 +67,7 @@ def refit(
     """A `protocol.Refit`. Its fits are too short for Hessians to repay their cost."""
     with progress.task("Fitting earlier seasons", len(assessments) * len(changes)) as advance:
         for assessment in assessments:
-            density, found = Density(assessment.build(for_sampling=True), any_size=assessment.any_size), []
+            density, found = Density(assessment.build(reparameterised=True), shape_generic=assessment.shape_generic), []
             for change in changes:
                 settings = assessment.spec.sampling.model_copy(update=_BRIEF)
                 with threadpool_limits(1):
@@ -127,7 +127,7 @@ class _Nutpie:
         self.latest = frame.to_position(positions) if frame else positions
         return xr.Dataset({name: (("chain", "draw"), found[own]) for own, name in _STATS.items()})
 
-    def _chain(self, chain: Chain, start: Floats, seed: int, advance: Advance, options: Any) -> Any:
+    def _chain(self, chain: LogpCallback, start: Floats, seed: int, advance: Advance, options: Any) -> Any:
         # Making a DataTree of each stage of each chain would take longer than sampling a small model does.
         fixed = {"chains": 1, "progress_bar": False, "blocking": False, "return_raw_trace": True}
         running = nutpie.sample(chain.for_nutpie(start), seed=seed, **fixed, **options)

@@ -18,7 +18,7 @@ _STEP = 1e-5
 
 
 @dataclass(frozen=True)
-class Metric:
+class Preconditioner:
     """position = centre + axes @ z"""
 
     centre: Floats
@@ -35,17 +35,17 @@ class Metric:
         return np.linalg.solve(self.axes, (position - self.centre).T).T
 
 
-def estimate(density: LogDensity, draws: Floats, hessians: int, pool: Executor) -> Metric:
+def estimate(density: LogDensity, draws: Floats, hessians: int, pool: Executor) -> Preconditioner:
     """From the mean curvature at some of `draws`, which is [draw, value]."""
     chosen = draws[np.linspace(0, len(draws) - 1, min(hessians, len(draws))).astype(int)]
     found = [matrix for matrix in pool.map(lambda x: _curvature(density, x), chosen) if np.isfinite(matrix).all()]
     strengths, directions = np.linalg.eigh(np.mean(found, axis=0) if found else np.eye(draws.shape[1]))
     # Unconstrained parameters are logs and logits, so a flat or concave direction is given an sd of 1.
-    metric = Metric(draws.mean(axis=0), directions / np.sqrt(np.maximum(np.abs(strengths), 1)))
+    metric = Preconditioner(draws.mean(axis=0), directions / np.sqrt(np.maximum(np.abs(strengths), 1)))
     # Along a curved ridge the posterior is wider than its curvature says. Turning the axes to the draws' principal
     # components lets the sampler's own scaling of each axis find that.
     z = metric.from_position(draws)
-    return Metric(metric.centre, metric.axes @ np.linalg.eigh(z.T @ z)[1])
+    return Preconditioner(metric.centre, metric.axes @ np.linalg.eigh(z.T @ z)[1])
 
 
 def _curvature(density: LogDensity, position: Floats) -> Floats:

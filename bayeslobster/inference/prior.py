@@ -10,12 +10,12 @@ from scipy import special
 from bayeslobster._util.arrays import Floats
 from bayeslobster.errors import InputError
 from bayeslobster.models.base import Assessment, by_chain
-from bayeslobster.parameters.resolve import Setting, similarity_of
+from bayeslobster.parameters.resolve import ResolvedPrior, similarity_of
 from bayeslobster.spec.empirical import unlink
 from bayeslobster.spec.from_fit import correlation_root
 
 
-def log_priors(settings: Mapping[str, Setting], draws: Mapping[str, Floats]) -> dict[str, Floats]:
+def log_priors(settings: Mapping[str, ResolvedPrior], draws: Mapping[str, Floats]) -> dict[str, Floats]:
     """[sample] of each free parameter, up to a constant, on the scale on which its prior is normal.
 
     A power of this only narrows or widens the prior, whatever its family, and keeps its median and its pooling.
@@ -38,7 +38,7 @@ def log_priors(settings: Mapping[str, Setting], draws: Mapping[str, Floats]) -> 
     return found
 
 
-def log_density(name: str, settings: Mapping[str, Setting], draws: Mapping[str, Floats]) -> Floats:
+def log_density(name: str, settings: Mapping[str, ResolvedPrior], draws: Mapping[str, Floats]) -> Floats:
     """[sample] of one parameter's prior, up to terms that depend only on its values and its bounds."""
     setting, own = settings[name], draws[name].reshape(len(draws[name]), -1).T
     if not setting.pooled:

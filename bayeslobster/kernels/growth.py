@@ -17,7 +17,7 @@ def table_lengths(shortest: float, longest: float) -> Floats:
     return np.arange(shortest // SPACING - 2, longest // SPACING + 3) * SPACING
 
 
-def journeys(lengths: Floats, length: Array, first: Array, last: Array) -> Floats:
+def growth_intervals(lengths: Floats, length: Array, first: Array, last: Array) -> Floats:
     """Animals of some `length` that are at liberty between two moments, in months from any 1 January."""
     years = np.floor_divide(first, MONTHS) * MONTHS
     return np.stack(np.broadcast_arrays((length - lengths[0]) / SPACING, first - years, last - years), -1).reshape(

@@ -4,22 +4,22 @@ import numpy as np
 
 from bayeslobster._util.arrays import Array
 from bayeslobster.kernels._calls import call
-from bayeslobster.kernels.population_arrays import History, Layout, Rates
+from bayeslobster.kernels.population_arrays import KernelOutput, Layout, Rates
 
 
-def run(rates: Rates, layout: Layout) -> History:
+def run(rates: Rates, layout: Layout) -> KernelOutput:
     """Run the stock forward, on NumPy arrays or as a node of a PyTensor graph."""
     if all(isinstance(rate, np.ndarray) for rate in rates):
         from bayeslobster.kernels.population_numba import forward
 
         layout.check([rate.shape for rate in rates])
-        return History(*forward(*(np.ascontiguousarray(rate, np.float64) for rate in rates), *layout.arrays))
+        return KernelOutput(*forward(*(np.ascontiguousarray(rate, np.float64) for rate in rates), *layout.arrays))
 
     from bayeslobster.kernels.population_ops import Population
 
     history = Population()(*rates, *layout.arrays)
     layout.check([rate.type.shape for rate in history[0].owner.inputs[: len(rates)]])
-    return History(*history)
+    return KernelOutput(*history)
 
 
 def equilibrium(survival: Array, entering: Array, growth: Array, movement: Array, layout: Layout) -> Array:

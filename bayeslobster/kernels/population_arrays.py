@@ -14,18 +14,20 @@ class Rates(NamedTuple):
     """What may depend on parameters. A cell is one area, sex and class, in that order."""
 
     initial: Array  # [cell] numbers before the first step's recruits
-    recruits: Array  # [time, area] a number or, where the layout tops up, the product of `kernel.top_up`
+    recruits: (
+        Array  # [time, area] a number or, where the layout tops up, the product of `kernel.recruits_from_abundance`
+    )
     entry: Array  # [step, cell] share of an area's recruits that enters each cell
     natural: Array  # [step, cell] natural mortality over the step
-    kill: Array  # [regime, fleet, cell] deaths per unit of the fleet's F, discards included
+    dead_selectivity: Array  # [regime, fleet, cell] deaths per unit of the fleet's F, discards included
     weight: Array  # [regime, tally, cell] what an animal adds to a tally; fleets' landings come first
     control: Array  # [time, zone, fleet] F over the step, or the catch to take
     growth: Array  # [matrix, band, cell] share that moves up `band` classes
     movement: Array  # [matrix, route, sex and class] share that takes the route
-    reserve: Array  # [time, area] animals that `kernel.top_up` leaves out of the stock
+    reserve: Array  # [time, area] animals that `kernel.recruits_from_abundance` leaves out of the stock
 
 
-class History(NamedTuple):
+class KernelOutput(NamedTuple):
     """What the engine returns."""
 
     fishing: Array  # [time, zone, fleet] F over the step
@@ -42,12 +44,12 @@ class Layout:
     zone_of_area: Ints  # [area] in rising order
     sexes: int
     classes: int
-    regime: Ints  # [time] which row of `kill` and `weight` applies
-    by_catch: NDArray[np.bool_]  # [time, zone, fleet] whether the control is a catch
+    selectivity_index: Ints  # [time] which row of `dead_selectivity` and `weight` applies
+    catch_conditioned: NDArray[np.bool_]  # [time, zone, fleet] whether the control is a catch
     at_start: NDArray[np.bool_]  # [tally] counts numbers at the start of a step, not their mean over it
     growth_of: Ints  # [step] which growth matrix ends the step, or -1
     movement_of: Ints  # [step] which movement matrix ends the step, or -1
-    tops_up: NDArray[np.bool_]  # [time] whether recruits come from `kernel.top_up`
+    tops_up: NDArray[np.bool_]  # [time] whether recruits come from `kernel.recruits_from_abundance`
     routes: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))  # [route, (from, to)]
 
     @cached_property
@@ -55,16 +57,23 @@ class Layout:
         """The kernel's integer arguments."""
         if np.any(np.diff(self.zone_of_area) < 0):
             raise ValueError("The areas of a zone must be adjacent, with zones in rising order.")
-        if self.by_catch.shape[2] != 2 or list(self.at_start[:2]) != [False, False]:
+        if self.catch_conditioned.shape[2] != 2 or list(self.at_start[:2]) != [False, False]:
             raise ValueError("There are two fleets, and their tallies count mean numbers, so cannot be `at_start`.")
         edges = np.concatenate([[0], np.cumsum(np.bincount(self.zone_of_area))]) * self.sexes * self.classes
         shape = [len(self.zone_of_area), self.sexes, self.classes]
-        parts = (self.regime, self.by_catch, self.at_start, self.growth_of, self.movement_of, self.tops_up)
+        parts = (
+            self.selectivity_index,
+            self.catch_conditioned,
+            self.at_start,
+            self.growth_of,
+            self.movement_of,
+            self.tops_up,
+        )
         return tuple(np.ascontiguousarray(part, np.int64) for part in (*parts, self.routes, edges, shape))
 
     def check(self, shapes: list[tuple[Any, ...]]) -> None:
         """Refuse rates of the wrong shape: the kernel does not check bounds. `None` matches any length."""
-        areas, (times, zones, fleets) = len(self.zone_of_area), self.by_catch.shape
+        areas, (times, zones, fleets) = len(self.zone_of_area), self.catch_conditioned.shape
         cells, steps = areas * self.sexes * self.classes, len(self.growth_of)
         regimes, growths, moves = self._matrices
         wanted = [
@@ -78,4 +87,4 @@ class Layout:
 
     @cached_property
     def _matrices(self) -> tuple[int, ...]:
-        return tuple(int(index.max()) + 1 for index in (self.regime, self.growth_of, self.movement_of))
+        return tuple(int(index.max()) + 1 for index in (self.selectivity_index, self.growth_of, self.movement_of))

@@ -22,10 +22,10 @@ class Draws(NamedTuple):
     natural: Floats
     growth: Floats
     movement: Floats
-    growing_in: Floats  # [step, cell] the legal mass that an animal will add by growing
+    recruitment_to_legal: Floats  # [step, cell] the legal mass that an animal will add by growing
     vulnerability: Floats  # [cell]
     setose: Floats  # [cell] the share that is
-    dying: Floats  # the share of released animals that die
+    discard_mortality: Floats  # the share of released animals that die
 
 
 class Season(NamedTuple):
@@ -38,8 +38,8 @@ class Season(NamedTuple):
     weight: Floats  # [term, regime, tally, cell]
     catch: Floats  # [step, area, fleet]
     carried: Floats  # [step, area, earlier step] weights on a draw's usual effort
-    regime: Ints  # [step]
-    by_catch: Ints  # [step, area, fleet]
+    selectivity_index: Ints  # [step]
+    catch_conditioned: Ints  # [step, area, fleet]
 
     @classmethod
     def of(cls, *arrays: Any) -> "Season":

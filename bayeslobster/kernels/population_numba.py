@@ -12,7 +12,7 @@ A cell is one area, sex and class, in that order, and the areas of a zone are ad
 
 Two fleets kill, and the first two tallies are theirs, so that a fleet lands F x its tally (Baranov's equation). A
 fleet is given either F or a catch. Newton's method finds the F that takes a catch, and the adjoint differentiates
-that solution implicitly. Recruits are given either as a number or through the stock that they join (see `top_up`).
+that solution implicitly. Recruits are given either as a number or through the stock that they join (see `recruits_from_abundance`).
 
 Letters: t time, s step of the season, r regime, z zone, f fleet, g tally, i cell; u and v are the
 fleets' F, U and V their tallies, and Uv the slope of U in v.
@@ -44,7 +44,7 @@ OUTPUT_RANKS = (3, 3, 2, 2, 2)
 _INPUTS = arrays(numba.float64, *FLOAT_RANKS) + arrays(numba.int64, *INT_RANKS)
 
 
-def top_up(product: Array, surplus: Array) -> tuple[Array, Array]:
+def recruits_from_abundance(product: Array, surplus: Array) -> tuple[Array, Array]:
     """The positive R for which R x (R + surplus) = product, and its slope in the product.
 
     With R an area's recruits and `surplus` its other animals less a reserve, the product fixes a blend of recruitment
@@ -54,7 +54,7 @@ def top_up(product: Array, surplus: Array) -> tuple[Array, Array]:
     return (root - surplus) / 2, 1 / root
 
 
-_top_up = _inlined(top_up)
+_top_up = _inlined(recruits_from_abundance)
 
 
 @helper
@@ -151,9 +151,9 @@ def _add_growth_slopes(d_growth: Floats, k: int, before: Floats, d_after: Floats
 
 @numba.njit(_INPUTS, **FLAGS)
 def forward(
-    initial: Floats, recruits: Floats, entry: Floats, natural: Floats, kill: Floats, weight: Floats,
+    initial: Floats, recruits: Floats, entry: Floats, natural: Floats, dead_selectivity: Floats, weight: Floats,
     control: Floats, growth: Floats, movement: Floats, reserve: Floats,
-    regime: Ints, by_catch: Ints, at_start: Ints, growth_of: Ints, movement_of: Ints, tops_up: Ints,
+    selectivity_index: Ints, catch_conditioned: Ints, at_start: Ints, growth_of: Ints, movement_of: Ints, tops_up: Ints,
     routes: Ints, zone_edges: Ints, shape: Ints,
 ) -> tuple[Floats, ...]:  # fmt: skip
     """Run the stock forward. `engine.Rates`, `engine.Layout` and `engine.History` define the arrays."""
@@ -169,7 +169,7 @@ def forward(
     state[:cells] = initial
 
     for t in range(times):
-        s, r = t % natural.shape[0], regime[t]
+        s, r = t % natural.shape[0], selectivity_index[t]
         for area in range(shape[0]):
             added, low, high = recruits[t, area], uint64(area * per_area), uint64((area + 1) * per_area)
             if tops_up[t]:
@@ -183,14 +183,14 @@ def forward(
         for z in range(zones):
             low, high = uint64(zone_edges[z]), uint64(zone_edges[z + 1])
             u, v = control[t, z, 0], control[t, z, 1]
-            take_u, take_v = u if by_catch[t, z, 0] else 0.0, v if by_catch[t, z, 1] else 0.0
+            take_u, take_v = u if catch_conditioned[t, z, 0] else 0.0, v if catch_conditioned[t, z, 1] else 0.0
             if take_u > 0 or take_v > 0:
                 # Start from Pope's approximation, in which h(Z) = 1 / (1 + Z / 2).
                 U, V, Uu = 1e-300, 1e-300, 0.0
                 for i in range(low, high):
                     present = numbers[t, i] / (1 + 0.5 * natural[s, i])
                     U, V = U + present * weight[r, 0, i], V + present * weight[r, 1, i]
-                    Uu += present * weight[r, 0, i] * kill[r, 0, i]
+                    Uu += present * weight[r, 0, i] * dead_selectivity[r, 0, i]
                 if take_u > 0:
                     u = min(take_u / max(U - 0.5 * take_u * Uu / U, 0.6 * U), MAX_FISHING)
                 if take_v > 0:
@@ -198,7 +198,7 @@ def forward(
 
             for iteration in range(_MAX_ITERATIONS):
                 for i in range(low, high):
-                    mortality[t, i] = natural[s, i] + u * kill[r, 0, i] + v * kill[r, 1, i]
+                    mortality[t, i] = natural[s, i] + u * dead_selectivity[r, 0, i] + v * dead_selectivity[r, 1, i]
                 _decay(mortality, t, low, high, decay)
                 U, V, Uu, Uv, Vu, Vv = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
                 if not (take_u > 0 or take_v > 0):
@@ -208,7 +208,7 @@ def forward(
                     break
                 for i in range(low, high):
                     in_U, in_V = numbers[t, i] * weight[r, 0, i], numbers[t, i] * weight[r, 1, i]
-                    by_u, by_v = decay[2, i] * kill[r, 0, i], decay[2, i] * kill[r, 1, i]
+                    by_u, by_v = decay[2, i] * dead_selectivity[r, 0, i], decay[2, i] * dead_selectivity[r, 1, i]
                     U, V = U + in_U * decay[1, i], V + in_V * decay[1, i]
                     Uu, Uv, Vu, Vv = Uu + in_U * by_u, Uv + in_U * by_v, Vu + in_V * by_u, Vv + in_V * by_v
                 short_u, short_v = take_u - u * U, take_v - v * V
@@ -257,9 +257,9 @@ def forward(
 
 @numba.njit(_INPUTS + arrays(numba.float64, *OUTPUT_RANKS * 2) + arrays(numba.int64, 1), **FLAGS)
 def adjoint(
-    initial: Floats, recruits: Floats, entry: Floats, natural: Floats, kill: Floats, weight: Floats,
+    initial: Floats, recruits: Floats, entry: Floats, natural: Floats, dead_selectivity: Floats, weight: Floats,
     control: Floats, growth: Floats, movement: Floats, reserve: Floats,
-    regime: Ints, by_catch: Ints, at_start: Ints, growth_of: Ints, movement_of: Ints, tops_up: Ints,
+    selectivity_index: Ints, catch_conditioned: Ints, at_start: Ints, growth_of: Ints, movement_of: Ints, tops_up: Ints,
     routes: Ints, zone_edges: Ints, shape: Ints,
     fishing: Floats, tallies: Floats, numbers: Floats, mortality: Floats, surplus: Floats,
     d_fishing: Floats, d_tallies: Floats, d_numbers: Floats, d_mortality: Floats, d_surplus: Floats, wanted: Ints,
@@ -273,7 +273,7 @@ def adjoint(
     times, zones, fleets = control.shape
     cells, classes, per_area = initial.size, shape[2], shape[1] * shape[2]
     d_recruits, d_entry, d_natural = np.zeros(recruits.shape), np.zeros(entry.shape), np.zeros(natural.shape)
-    d_kill, d_weight, d_control = np.zeros(kill.shape), np.zeros(weight.shape), np.zeros(control.shape)
+    d_kill, d_weight, d_control = np.zeros(dead_selectivity.shape), np.zeros(weight.shape), np.zeros(control.shape)
     of_entry, of_growth, of_movement = wanted[0], wanted[1], wanted[2]
     d_movement, d_reserve = np.zeros(movement.shape), np.zeros(reserve.shape)
     folded, bands = _folded(growth, classes), growth.shape[1]
@@ -285,7 +285,7 @@ def adjoint(
         _add_row(carried, d_numbers, times)
 
     for t in range(times - 1, -1, -1):
-        s, r = t % natural.shape[0], regime[t]
+        s, r = t % natural.shape[0], selectivity_index[t]
         k, first = growth_of[s], 0
         _decay(mortality, t, uint64(0), uint64(cells), decay)
         if k >= 0:
@@ -335,13 +335,17 @@ def adjoint(
                         d_weight[r, g, i] += d_tally * numbers[t, i] * decay[1, i]
 
             u, v, d_U, d_V = fishing[t, z, 0], fishing[t, z, 1], d_tallies[t, z, 0], d_tallies[t, z, 1]
-            free_u = by_catch[t, z, 0] != 0 and 0 < u < MAX_FISHING
-            free_v = by_catch[t, z, 1] != 0 and 0 < v < MAX_FISHING
+            free_u = catch_conditioned[t, z, 0] != 0 and 0 < u < MAX_FISHING
+            free_v = catch_conditioned[t, z, 1] != 0 and 0 < v < MAX_FISHING
             if free_u or free_v:
                 # F x tally = catch holds for a free fleet, so it passes its derivative on to its tally.
                 d_u, d_v, Uu, Uv, Vu, Vv = d_fishing[t, z, 0], d_fishing[t, z, 1], 0.0, 0.0, 0.0, 0.0
                 for i in range(low, high):
-                    by_u, by_v, slope = kill[r, 0, i], kill[r, 1, i], numbers[t, i] * decay[2, i]
+                    by_u, by_v, slope = (
+                        dead_selectivity[r, 0, i],
+                        dead_selectivity[r, 1, i],
+                        numbers[t, i] * decay[2, i],
+                    )
                     in_U, in_V = slope * weight[r, 0, i], slope * weight[r, 1, i]
                     d_u, d_v = d_u + d_total[i] * by_u, d_v + d_total[i] * by_v
                     Uu, Uv, Vu, Vv = Uu + in_U * by_u, Uv + in_U * by_v, Vu + in_V * by_u, Vv + in_V * by_v
@@ -361,9 +365,9 @@ def adjoint(
                     for i in range(low, high):
                         d_weight[r, f, i] += d_tally * numbers[t, i] * decay[1, i]
                         d_kill[r, f, i] += d_total[i] * rate
-                if not by_catch[t, z, f]:
+                if not catch_conditioned[t, z, f]:
                     for i in range(low, high):
-                        d_rate += d_total[i] * kill[r, f, i]
+                        d_rate += d_total[i] * dead_selectivity[r, f, i]
                     d_control[t, z, f] = d_rate
 
         if d_numbers.size:
@@ -397,10 +401,10 @@ def adjoint(
 @numba.njit(**FLAGS)
 def one_season(
     state: Floats, found: Floats, recruits: Floats, scale: Floats, usual: Floats, power: Floats,
-    natural: Floats, growth: Floats, movement: Floats, growing_in: Floats,
-    vulnerability: Floats, setose: Floats, dying: Floats,
+    natural: Floats, growth: Floats, movement: Floats, recruitment_to_legal: Floats,
+    vulnerability: Floats, setose: Floats, discard_mortality: Floats,
     entry: Floats, census: Floats, kept: Floats, released: Floats, weight: Floats, catch: Floats, carried: Floats,
-    regime: Ints, by_catch: Ints, growth_of: Ints, movement_of: Ints, routes: Ints, edges: Ints, shape: Ints,
+    selectivity_index: Ints, catch_conditioned: Ints, growth_of: Ints, movement_of: Ints, routes: Ints, edges: Ints, shape: Ints,
     spawning_step: int,
 ) -> None:  # fmt: skip
     """Carry each draw d of `state` through a season by `forward`, and add its outcomes to `found`. Each area is a zone.
@@ -416,8 +420,8 @@ def one_season(
         for r in range(regimes):
             for f in range(fleets):
                 for i in range(cells):
-                    dies = kept[0, r, f, i] + dying[d] * released[0, r, f, i]
-                    dies += setose[d, i] * (kept[1, r, f, i] + dying[d] * released[1, r, f, i])
+                    dies = kept[0, r, f, i] + discard_mortality[d] * released[0, r, f, i]
+                    dies += setose[d, i] * (kept[1, r, f, i] + discard_mortality[d] * released[1, r, f, i])
                     own_kill[r, f, i] = vulnerability[d, i] * dies
             for g in range(tallied):
                 for i in range(cells):
@@ -433,15 +437,15 @@ def one_season(
                 )
         fishing, tallies, numbers, _, _ = forward(
             state[d], entering, entry, natural[d], own_kill, own_weight, control, growth[d], movement[d], none,
-            regime, by_catch, never[:tallied], growth_of, movement_of, never[:steps], routes, edges, shape,
+            selectivity_index, catch_conditioned, never[:tallied], growth_of, movement_of, never[:steps], routes, edges, shape,
         )  # fmt: skip
         for a in range(areas):
             eggs, legal, low, high = 0.0, 0.0, uint64(edges[a]), uint64(edges[a + 1])
             for i in range(low, high):
                 eggs, legal = eggs + numbers[spawning_step, i] * census[0, i], legal + numbers[0, i] * census[1, i]
-            for s in range(growing_in.shape[1]):
+            for s in range(recruitment_to_legal.shape[1]):
                 for i in range(low, high):
-                    legal += numbers[s, i] * growing_in[d, s, i]
+                    legal += numbers[s, i] * recruitment_to_legal[d, s, i]
             found[d, a, 0], found[d, a, 1] = eggs, legal
             for s in range(steps):
                 found[d, a, 2] += fishing[s, a, 0] / power[d, s, a]

@@ -8,7 +8,7 @@ from bayeslobster._util.arrays import Array, Floats, namespace
 from bayeslobster.kernels._calls import call
 
 
-class Course(NamedTuple):
+class TagRates(NamedTuple):
     """What a tag meets. A cell is one area, sex and class, and the classes number a multiple of four.
 
     Growth and movement have the population engine's form. A `kind` is a set of sexes and classes that are fished alike.
@@ -38,11 +38,11 @@ def _by_cell(by_kind: Array, grid: Grid) -> Array:
     return (by_kind.reshape((-1, shape[3])) @ grid.is_kind).reshape((shape[0], shape[1], -1))
 
 
-def _backward_inputs(course: Course, grid: Grid) -> list[Array]:
+def _backward_inputs(course: TagRates, grid: Grid) -> list[Array]:
     return [_by_cell(course.survive, grid), course.growth, course.movement, _by_cell(course.report.sum(axis=2), grid)]
 
 
-def ever_reported(course: Course, grid: Grid, groups: Array, late: Array) -> Array:
+def ever_reported(course: TagRates, grid: Grid, groups: Array, late: Array) -> Array:
     """The chance that a tag is ever reported, for each of [group, (time, cell)].
 
     A tag released a share `late` of the way through a step joins at its end with that chance, and else at its start.
@@ -51,7 +51,7 @@ def ever_reported(course: Course, grid: Grid, groups: Array, late: Array) -> Arr
     return call("tags", "ever_reported", reals, [grid.steps, grid.links, groups])[0]
 
 
-def expected_reports(course: Course, grid: Grid, groups: Array, late: Floats, released: Floats) -> Floats:
+def expected_reports(course: TagRates, grid: Grid, groups: Array, late: Floats, released: Floats) -> Floats:
     """Over [time, fleet, area]. The adjoint of the chance of being reported is the number of tags that are there."""
     reals = [*_backward_inputs(course, grid), late, released]
     there = call("tags", "ever_reported", reals, [grid.steps, grid.links, groups])[4]
@@ -59,7 +59,7 @@ def expected_reports(course: Course, grid: Grid, groups: Array, late: Floats, re
     return np.einsum("vtak,vtfak->tfa", by_kind, course.report)
 
 
-def recaptured(course: Course, grid: Grid, design: Array, fates: Array) -> tuple[Array, Array]:
+def recaptured(course: TagRates, grid: Grid, design: Array, fates: Array) -> tuple[Array, Array]:
     """The summed log chance of some recaptures, and the [(mean, sd), tag] of their lengths.
 
     `design` is [tag, (time, cell and `late` of release, years by which the steps' growth exceeds its time at liberty)].

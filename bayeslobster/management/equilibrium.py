@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.schema import EVERY
-from bayeslobster.management.operating_model import Outcome, Pool, joined
+from bayeslobster.management.operating_model import Ensemble, ProjectedQuantities, joined
 from bayeslobster.management.summaries import spread
 from bayeslobster.spec.strategy import Strategy
 
@@ -14,7 +14,7 @@ _RATES = np.linspace(0, 0.95, 39)
 _OPTIMA = {"msy": "catch", "mey": "net_value"}
 
 
-def equilibrium(pool: Pool) -> dict[str, pd.DataFrame]:
+def equilibrium(pool: Ensemble) -> dict[str, pd.DataFrame]:
     """The curves, and each draw's `optima`: the harvest rate and amount at MSY and MEY, and whether that was reached.
 
     All fishing is commercial, and spread over zones and steps as status quo's effort is, under its regulations.
@@ -23,18 +23,20 @@ def equilibrium(pool: Pool) -> dict[str, pd.DataFrame]:
     from scipy.interpolate import PchipInterpolator
 
     pool, strategy, parts = pool.thinned(_DRAWS), Strategy(effort_multiplier={EVERY: [1.0]}), []
-    for futures, samples, batch in pool.pieces():
-        plan = futures.planner.plan(strategy, ("management",))
+    for operating_model, samples, batch in pool.pieces():
+        plan = operating_model.planner.plan(strategy, ("management",))
         plan.catch[:] = 0
-        prepared = futures.forecast.prepare(plan)
-        usual = futures.outcome(batch.steady(prepared, np.full((len(samples), 1), 0.01)), samples, at_mean_prices=True)
+        prepared = operating_model.forecast.prepare(plan)
+        usual = operating_model.outcome(
+            batch.steady(prepared, np.full((len(samples), 1), 0.01)), samples, at_mean_prices=True
+        )
         multiples = np.append(0, _F) * 0.01 / np.maximum(np.nan_to_num(usual["harvest_rate"][..., -1], nan=1), 1e-12)
-        parts.append(futures.outcome(batch.steady(prepared, multiples), samples, at_mean_prices=True))
+        parts.append(operating_model.outcome(batch.steady(prepared, multiples), samples, at_mean_prices=True))
     outcome = joined(parts)
     settles = np.isfinite(outcome["catch"]).all(axis=(1, 2))
     if settles.sum() < min(2, len(settles)):
         return {}
-    found: Outcome = {name: each[settles, :, -1] for name, each in outcome.items()}
+    found: ProjectedQuantities = {name: each[settles, :, -1] for name, each in outcome.items()}
     names = [name for name in ("catch", "net_value", *pool.decision.stock.ratios) if name in found]
     curves, optima = np.empty((len(names), len(_RATES), len(found["catch"]))), []
     for n, rates in enumerate(found["harvest_rate"]):

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import pandas as pd
 
 from bayeslobster.errors import InputError
-from bayeslobster.management.operating_model import Futures, Pool
+from bayeslobster.management.operating_model import Ensemble, OperatingModel
 from bayeslobster.management.risk import falls_short, probability_negative
-from bayeslobster.management.setup import Decision, keys_of
+from bayeslobster.management.setup import ManagementSetup, keys_of
 from bayeslobster.spec.optimise import AMOUNTS
 from bayeslobster.spec.strategy import Strategy
 
@@ -17,7 +17,7 @@ _MOST_BYTES = 1e9  # a large size model uses fewer draws
 _COLUMNS = ["strategy", "seasons", "risk", "mcse", "probability_shortfall", "draws"]
 
 
-def longer_horizon(pool: Pool, strategies: Mapping[str, Strategy]) -> pd.DataFrame:
+def longer_horizon(pool: Ensemble, strategies: Mapping[str, Strategy]) -> pd.DataFrame:
     """The risk over three times the horizon, within 15 to 30 seasons, with each strategy's last controls held.
 
     The futures begin as the projection's own do. There are no rows if the horizon is already 30 seasons or more, and
@@ -42,15 +42,17 @@ def longer_horizon(pool: Pool, strategies: Mapping[str, Strategy]) -> pd.DataFra
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _over(pool: Pool, seasons: int) -> Pool:
+def _over(pool: Ensemble, seasons: int) -> Ensemble:
     """The same draws over another horizon. Money plays no part in risk."""
     unused: dict[str, object] = {"economics": None, "optimise": None, "attribution": None, "strategies": {}}
     management = pool.decision.management.model_copy(update={"horizon": seasons, **unused})
-    members: list[Futures] = []
-    for futures, _ in pool.members:
-        decision = Decision(futures.fit._assessment, management, pool.decision.document, {})
-        members.append(Futures(futures.fit, decision, members[0] if members else None))
-    return Pool([(futures, samples) for futures, (_, samples) in zip(members, pool.members, strict=True)])
+    members: list[OperatingModel] = []
+    for operating_model, _ in pool.members:
+        decision = ManagementSetup(operating_model.fit._assessment, management, pool.decision.document, {})
+        members.append(OperatingModel(operating_model.fit, decision, members[0] if members else None))
+    return Ensemble(
+        [(operating_model, samples) for operating_model, (_, samples) in zip(members, pool.members, strict=True)]
+    )
 
 
 def _held(strategy: Strategy, seasons: int) -> Strategy:

@@ -15,7 +15,7 @@ from bayeslobster.errors import InputError
 from bayeslobster.fishery.regulations import NO_LIMIT
 from bayeslobster.inference.seeds import generator
 from bayeslobster.management.controls import KEYS, Controls
-from bayeslobster.management.operating_model import Outcome, Pool
+from bayeslobster.management.operating_model import Ensemble, ProjectedQuantities
 from bayeslobster.management.projection import Projection, project
 from bayeslobster.management.risk import USUALLY
 from bayeslobster.management.search import Point, Search
@@ -72,7 +72,7 @@ def _quantile(margins: Floats, share: float) -> Floats:
     return np.sort(margins, axis=1) @ weights / weights.sum()
 
 
-def _chance_of_shortfall(outcome: Outcome) -> float:
+def _chance_of_shortfall(outcome: ProjectedQuantities) -> float:
     """A shortfall counts in full once it is 1% of a zone's quota, so that this too moves smoothly."""
     share_short = outcome["shortfall"][:, :-1] / np.maximum(outcome["quota"][:, :-1], 1e-300)
     return float(np.minimum(share_short.max(axis=(1, 2)) / 0.01, 1).mean())
@@ -81,7 +81,7 @@ def _chance_of_shortfall(outcome: Outcome) -> float:
 class _Problem:
     """Value is relative to that of status quo's catch at the highest price."""
 
-    def __init__(self, pool: Pool, controls: Controls) -> None:
+    def __init__(self, pool: Ensemble, controls: Controls) -> None:
         self.pool, self.controls, decision = pool, controls, pool.decision
         usual, final, stock = pool.outcome(Strategy(), KEYS), controls.section.final_state, decision.stock
         assert decision.valuation
@@ -124,7 +124,7 @@ class _Problem:
         return evaluate
 
 
-def optimise(pool: Pool, progress: Progress) -> Optimum:
+def optimise(pool: Ensemble, progress: Progress) -> Optimum:
     """A few draws find the peaks, half of them find each peak's top, and the other half measure it."""
     decision, (searched, held_out) = pool.decision, pool.halves()
     if (controls := decision.controls) is None:

@@ -7,11 +7,11 @@ import numpy as np
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.schema import EVERY, match_zones
 from bayeslobster.errors import InputError, Problems, match
-from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, RECREATIONAL, Regulation, Rulebook
+from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, RECREATIONAL, Regulation, RegulationSchedule
 from bayeslobster.management.status_quo import StatusQuo
 from bayeslobster.management.valuation import Valuation
 from bayeslobster.observations.catch import check_regulations
-from bayeslobster.population.stock import Plan
+from bayeslobster.population.stock import CompiledStrategy
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.strategy import CONTROLS, Strategy, Timing
 
@@ -28,9 +28,9 @@ class Planner:
     ) -> None:
         self.caps_effort = caps_effort
         self.usual, self.stock, self.seasons, self.document = usual, usual.stock, seasons, document
-        self.valuation, self._rulebooks = valuation, dict[str, tuple[Rulebook, dict[str, Floats]]]()
+        self.valuation, self._rulebooks = valuation, dict[str, tuple[RegulationSchedule, dict[str, Floats]]]()
 
-    def plan(self, strategy: Strategy, keys: Keys) -> Plan:
+    def plan(self, strategy: Strategy, keys: Keys) -> CompiledStrategy:
         usual, stock, seasons = self.usual, self.stock, self.seasons
         rulebook, worth = self._rulebook(strategy.regulations, keys)
         controls = self._controls(strategy, rulebook, keys)
@@ -56,22 +56,24 @@ class Planner:
                     carried[:, :, z] *= amounts[:, None, None]
                 case "effort":
                     spread = np.broadcast_to(timing[:, :, z, COMMERCIAL, None], carried[:, :, z].shape)
-                    exerted = (carried[:, :, z] @ usual.driver[:, z]).any(axis=1)
+                    exerted = (carried[:, :, z] @ usual.conditioning_series[:, z]).any(axis=1)
                     weights = np.where(exerted[:, None, None], carried[:, :, z], spread)
-                    total = np.maximum((weights @ usual.driver[:, z]).sum(axis=1), 1e-30)
+                    total = np.maximum((weights @ usual.conditioning_series[:, z]).sum(axis=1), 1e-30)
                     carried[:, :, z] = weights * (amounts / total)[:, None, None]
         problems.check()
-        by_catch = np.array([control.startswith("quota") for control, _ in controls])
-        totals[:, ~by_catch, COMMERCIAL] = 0
-        carried[:, :, by_catch] = 0
+        catch_conditioned = np.array([control.startswith("quota") for control, _ in controls])
+        totals[:, ~catch_conditioned, COMMERCIAL] = 0
+        carried[:, :, catch_conditioned] = 0
         if strategy.timing:
-            timing = self._retimed(timing, strategy.timing, rulebook, by_catch, keys)
-        plan = Plan(rulebook, by_catch, timing * totals[:, None], carried, usual.weights[None], worth, self.caps_effort)
+            timing = self._retimed(timing, strategy.timing, rulebook, catch_conditioned, keys)
+        plan = CompiledStrategy(
+            rulebook, catch_conditioned, timing * totals[:, None], carried, usual.weights[None], worth, self.caps_effort
+        )
         if self.valuation:
             self.valuation.check_prices(plan)
         return plan
 
-    def _rulebook(self, rows: Sequence[Regulation], keys: Keys) -> tuple[Rulebook, dict[str, Floats]]:
+    def _rulebook(self, rows: Sequence[Regulation], keys: Keys) -> tuple[RegulationSchedule, dict[str, Floats]]:
         """With the worth of an animal under it. Compiling these takes longer than running a strategy does."""
         if (key := repr(rows)) in self._rulebooks:
             return self._rulebooks[key]
@@ -123,10 +125,10 @@ class Planner:
             found[:, z] = unit * self._by_season(amounts, place)
         return found
 
-    def _controls(self, strategy: Strategy, rulebook: Rulebook, keys: Keys) -> list[tuple[str, Floats]]:
+    def _controls(self, strategy: Strategy, rulebook: RegulationSchedule, keys: Keys) -> list[tuple[str, Floats]]:
         """Each zone's control and its value by season. One that names the zone overrides one that names none."""
         usual, stock, problems = self.usual, self.stock, Problems()
-        if strategy.effort and stock.by_catch:
+        if strategy.effort and stock.catch_conditioned:
             problems.append(
                 f"{self.document.place(*keys, 'effort')}: a fit conditioned on catch has no unit of effort. "
                 "Use effort_multiplier."
@@ -149,15 +151,15 @@ class Planner:
             )
         problems.check()
 
-        by_catch = (
+        catch_conditioned = (
             strategy.rule.control == "quota_t"
             if strategy.rule
-            else stock.by_catch or (strategy.largest_quota and not named)
+            else stock.catch_conditioned or (strategy.largest_quota and not named)
         )
-        default = "quota_multiplier" if by_catch else "effort_multiplier", np.ones(len(self.seasons))
+        default = "quota_multiplier" if catch_conditioned else "effort_multiplier", np.ones(len(self.seasons))
         control, total = blanket[0] if blanket else default
         # An amount that names no zone is a total, shared among the open zones as at status quo.
-        size = (usual.driver if control == "effort" else usual.catch[..., COMMERCIAL]).sum(axis=0)
+        size = (usual.conditioning_series if control == "effort" else usual.catch[..., COMMERCIAL]).sum(axis=0)
         size = size * [zone not in named for zone in stock.zones]
         open_size = size * rulebook.open_days[..., COMMERCIAL].any(axis=1)
         size = np.where(open_size.any(axis=1, keepdims=True), open_size, size)
@@ -169,7 +171,7 @@ class Planner:
         return [named.get(zone, (control, total * share)) for zone, share in zip(stock.zones, shares.T, strict=True)]
 
     def _retimed(
-        self, usual: Floats, rows: Sequence[Timing], rulebook: Rulebook, by_catch: Floats, keys: Keys
+        self, usual: Floats, rows: Sequence[Timing], rulebook: RegulationSchedule, catch_conditioned: Floats, keys: Keys
     ) -> Floats:
         """[season, step, zone, fleet] shares. Fishing is even within a step, so a period must hold whole ones."""
         calendar, zones, open_days = rulebook.calendar, self.stock.zones, rulebook.open_days
@@ -178,7 +180,7 @@ class Planner:
         for n, row in enumerate(rows):
             place, fleet = self.document.place(*keys, "timing", n), FLEETS.index(row.fleet)
             named = np.isin(zones, [match(zone, zones, "zone", place) for zone in row.zone or zones])
-            if fleet == COMMERCIAL and not by_catch[named].all():
+            if fleet == COMMERCIAL and not catch_conditioned[named].all():
                 raise InputError(f"{place}: this times a quota, and a zone has none. Give it one, or use `pot_usage`.")
             during = (seasons >= (row.from_season or 0)) & (seasons <= (row.to_season or np.inf))
             applies = during[:, None, None, None] & named[:, None] & (np.arange(len(FLEETS)) == fleet)
@@ -209,13 +211,13 @@ def _shares(by_step: Floats) -> Floats:
     return by_step / np.maximum(by_step.sum(axis=1, keepdims=True), 1e-300)
 
 
-def remarks(name: str, strategy: Strategy, plan: Plan) -> list[str]:
+def remarks(name: str, strategy: Strategy, plan: CompiledStrategy) -> list[str]:
     """Where a strategy may not do what its author expects."""
     zones, said = np.array(plan.rulebook.zones), []
     if (closed := ~plan.rulebook.open_days[:-1, ..., COMMERCIAL].any(axis=(0, 1))).any():
         said.append(f"zone {', '.join(zones[closed])} stays closed")
     on_days = [row for row in strategy.regulations if not row.sex and (row.closed, row.pot_usage) != (None, None)]
-    if (plan.by_catch & ~closed).any() and any(row.fleet != "recreational" for row in on_days):
+    if (plan.catch_conditioned & ~closed).any() and any(row.fleet != "recreational" for row in on_days):
         said.append(
             "closures and pot usage change when a quota is taken and not its size, unless a season is closed "
             "throughout. To let them cut the catch, add `effort_multiplier: 1`"
@@ -226,8 +228,10 @@ def remarks(name: str, strategy: Strategy, plan: Plan) -> list[str]:
     if protecting and len(protecting) == sum(bool(row.protect_setose) for row in strategy.regulations):
         said.append("the effect of protecting setose females rests on the priors of their share, since it is untried")
     if EVERY in strategy.quota_t and len(zones) > 1:
-        quotas = zip(zones, plan.catch[0, ..., COMMERCIAL].sum(axis=0), plan.by_catch, strict=True)
-        listed = ", ".join(f"{quota:,.0f} t in zone {zone}" for zone, quota, by_catch in quotas if by_catch)
+        quotas = zip(zones, plan.catch[0, ..., COMMERCIAL].sum(axis=0), plan.catch_conditioned, strict=True)
+        listed = ", ".join(
+            f"{quota:,.0f} t in zone {zone}" for zone, quota, catch_conditioned in quotas if catch_conditioned
+        )
         said.append(f"the first season's quotas are {listed}")
     if rule := strategy.rule:
         said.append(

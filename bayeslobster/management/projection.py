@@ -19,11 +19,11 @@ from bayeslobster.management import quotas, summaries
 from bayeslobster.management.attribution import attribution
 from bayeslobster.management.equilibrium import equilibrium
 from bayeslobster.management.longer_horizon import longer_horizon
-from bayeslobster.management.operating_model import Pool, with_total
+from bayeslobster.management.operating_model import Ensemble, with_total
 from bayeslobster.management.plans import remarks
 from bayeslobster.management.risk import risk_table, with_closing
 from bayeslobster.management.risk_by_parameter import risk_by_parameter
-from bayeslobster.management.setup import Decision, keys_of
+from bayeslobster.management.setup import ManagementSetup, keys_of
 from bayeslobster.management.status import status_table
 from bayeslobster.spec.strategy import Strategy
 
@@ -39,7 +39,7 @@ class Projection:
     """The futures of a fit. `draws` is over (strategy, sample, zone, season), and the whole stock is zone `all`."""
 
     draws: xr.Dataset
-    _pool: Pool
+    _pool: Ensemble
     _strategies: Mapping[str, Strategy]  # with any largest quota solved
     _solved: Mapping[str, str]  # a sentence on each of those
 
@@ -48,7 +48,7 @@ class Projection:
         return self._pool.main.fit
 
     @property
-    def _decision(self) -> Decision:
+    def _decision(self) -> ManagementSetup:
         return self._pool.decision
 
     @cached_property
@@ -109,9 +109,9 @@ class Projection:
         return f"<Projection: {', '.join(f'{self.draws.sizes[dim]} x {dim}' for dim in _DIMS)}>"
 
 
-def project(pool: Pool, strategies: Mapping[str, Strategy]) -> Projection:
-    decision, futures, solved = pool.decision, pool.main, {}
-    strategies, management, planner = dict(strategies), decision.management, futures.planner
+def project(pool: Ensemble, strategies: Mapping[str, Strategy]) -> Projection:
+    decision, operating_model, solved = pool.decision, pool.main, {}
+    strategies, management, planner = dict(strategies), decision.management, operating_model.planner
     sizes = len(strategies), sum(pool.strata), len(decision.stock.zones), management.horizon
     if math.prod(sizes) > _MOST_RESULTS:
         raise InputError(
@@ -120,7 +120,7 @@ def project(pool: Pool, strategies: Mapping[str, Strategy]) -> Projection:
         )
     assumptions = [
         planner.usual.describe(decision.run_seasons),
-        " ".join([decision.scenario, *futures.forecast.remarks]),
+        " ".join([decision.scenario, *operating_model.forecast.remarks]),
     ]
     if management.max_effort_multiplier:
         caps = [
@@ -145,7 +145,7 @@ def project(pool: Pool, strategies: Mapping[str, Strategy]) -> Projection:
             f"Of the futures, {' and '.join(shares)} are pooled with this fit's. The history shown is this fit's alone."
         )
     draws = _draws(pool, strategies).assign_attrs(
-        {key: futures.fit.tree.attrs[key] for key in ("data", "converged", "seed", "versions")},
+        {key: operating_model.fit.tree.attrs[key] for key in ("data", "converged", "seed", "versions")},
         format="bayeslobster projection",
         format_version=FORMAT_VERSION,
         management=management.model_copy(update={"strategies": strategies}).model_dump_json(exclude_none=True),
@@ -155,7 +155,7 @@ def project(pool: Pool, strategies: Mapping[str, Strategy]) -> Projection:
     return Projection(draws, pool, strategies, solved)
 
 
-def _draws(pool: Pool, strategies: Mapping[str, Strategy]) -> xr.Dataset:
+def _draws(pool: Ensemble, strategies: Mapping[str, Strategy]) -> xr.Dataset:
     """Single precision halves the memory, and loses far less than Monte Carlo error does."""
     decision, stored = pool.decision, dict[str, Floats]()
     stock, valuation = decision.stock, decision.valuation
@@ -193,20 +193,25 @@ def _draws(pool: Pool, strategies: Mapping[str, Strategy]) -> xr.Dataset:
     )
 
 
-def _by_grade(pool: Pool, strategies: Mapping[str, Strategy]) -> pd.DataFrame:
+def _by_grade(pool: Ensemble, strategies: Mapping[str, Strategy]) -> pd.DataFrame:
     """Commercial tonnes."""
     decision, found = pool.decision, dict[str, list[Floats]]((name, []) for name in strategies)
     weights: dict[int, tuple[object, dict[str, Floats]]] = {}
-    for futures, samples, batch in pool.pieces():
-        assert futures.decision.valuation
+    for operating_model, samples, batch in pool.pieces():
+        assert operating_model.decision.valuation
         for name, strategy in strategies.items():
-            plan = futures.planner.plan(strategy, keys_of(name))
+            plan = operating_model.planner.plan(strategy, keys_of(name))
             if id(plan.rulebook) not in weights:
-                weights[id(plan.rulebook)] = plan.rulebook, futures.decision.valuation.tonnes_by_grade(plan.rulebook)
+                weights[id(plan.rulebook)] = (
+                    plan.rulebook,
+                    operating_model.decision.valuation.tonnes_by_grade(plan.rulebook),
+                )
             plan = replace(plan, worth=weights[id(plan.rulebook)][1])
-            amounts = futures.amounts(batch, samples, strategy, keys_of(name), plan, futures.forecast.prepare(plan))
+            amounts = operating_model.amounts(
+                batch, samples, strategy, keys_of(name), plan, operating_model.forecast.prepare(plan)
+            )
             found[name].append(np.stack([with_total(amounts[grade][:, :-1]) for grade in plan.worth], axis=1))
-        grades = futures.decision.valuation.grades
+        grades = operating_model.decision.valuation.grades
     labels = [list(strategies), [*decision.stock.zones, WHOLE_STOCK], decision.seasons, grades]
     cells = pd.MultiIndex.from_product(labels, names=["strategy", "zone", "season", "grade"])
     draws = np.stack([np.concatenate(parts).T for parts in found.values()]).reshape(len(cells), -1)

@@ -11,7 +11,7 @@ from bayeslobster._util.arrays import Floats
 from bayeslobster._util.schema import EVERY
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.regulations import COMMERCIAL
-from bayeslobster.management.operating_model import Pool, joined
+from bayeslobster.management.operating_model import Ensemble, joined
 from bayeslobster.management.plans import Keys
 from bayeslobster.management.risk import USUALLY, falls_short, probability_negative
 from bayeslobster.management.summaries import spread
@@ -31,12 +31,12 @@ def scaled(strategy: Strategy, factor: float) -> Strategy:
     return strategy.model_copy(update=changed | {"largest_quota": False})
 
 
-def tonnes(pool: Pool, strategy: Strategy, keys: Keys) -> float:
+def tonnes(pool: Ensemble, strategy: Strategy, keys: Keys) -> float:
     """The mean quota of a season."""
     return float(pool.main.planner.plan(strategy, keys).catch[:-1, ..., COMMERCIAL].sum(axis=(1, 2)).mean())
 
 
-def largest(pool: Pool, name: str, strategy: Strategy, keys: Keys) -> tuple[Strategy, str]:
+def largest(pool: Ensemble, name: str, strategy: Strategy, keys: Keys) -> tuple[Strategy, str]:
     """The strategy at the largest quota that meets the risk rule and can be caught, and a sentence on it.
 
     A quota can be caught if it is taken in full, in every zone and season, in at least half of the futures. More catch
@@ -104,7 +104,7 @@ def _last_true(holds: Callable[[float], bool], low: float, high: float) -> float
     return low
 
 
-def grid(pool: Pool) -> pd.DataFrame:
+def grid(pool: Ensemble) -> pd.DataFrame:
     """Constant quotas under status quo's regulations, shared among zones as its catch is, up to one that is unsafe."""
     pool, criterion, keys = pool.affordable(_GRID_BYTES), pool.decision.criterion, ("management",)
     trial, valuation = pool.thinned(100), pool.decision.valuation

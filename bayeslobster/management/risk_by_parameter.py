@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayeslobster._util.arrays import Floats
-from bayeslobster.management.operating_model import Pool
+from bayeslobster.management.operating_model import Ensemble
 from bayeslobster.management.risk import probability_negative
-from bayeslobster.parameters.resolve import Setting
+from bayeslobster.parameters.resolve import ResolvedPrior
 
 _GROUPS = 10  # of draws, of equal size, in order of the parameter's value
 _LEAST_DRAWS = 400
@@ -25,13 +25,13 @@ class _Parameter:
     prior_share: float  # the posterior's sd over the prior's, on the scale on which the prior is normal
 
 
-def risk_by_parameter(pool: Pool, margins: Mapping[str, Floats]) -> pd.DataFrame:
+def risk_by_parameter(pool: Ensemble, margins: Mapping[str, Floats]) -> pd.DataFrame:
     """The risk within each tenth of each influential parameter's draws. `value` is that tenth's median.
 
     `margins` are each strategy's [sample] distances above the level. A parameter is influential if its rank
     correlation with one of them is at least 0.2. Of pooled fits, only the projected fit's draws are used.
     """
-    futures, samples = pool.members[0]
+    operating_model, samples = pool.members[0]
     if len(samples) < _LEAST_DRAWS:
         return pd.DataFrame(columns=_COLUMNS)
     margins = {strategy: margin[: len(samples)] for strategy, margin in margins.items()}
@@ -41,15 +41,15 @@ def risk_by_parameter(pool: Pool, margins: Mapping[str, Floats]) -> pd.DataFrame
         return float(np.abs(margin_ranks.reshape(-1, len(samples)) @ _ranks(parameter.draws)).max(initial=0))
 
     strongest = []
-    for name, setting in futures.fit._assessment.settings.items():
-        draws = futures.fit.posterior[name].to_numpy().reshape(futures.count, -1)[samples]
+    for name, setting in operating_model.fit._assessment.settings.items():
+        draws = operating_model.fit.posterior[name].to_numpy().reshape(operating_model.count, -1)[samples]
         if forms := list(_forms(name, setting, draws)):
             strongest.append(max(forms, key=influence))
     influential = [each for each in strongest if influence(each) >= _LEAST_CORRELATION]
     # Those that the data leave to their priors come first. Many of the others only restate the stock's size.
     influential.sort(key=lambda each: -influence(each) * each.prior_share)
     # Natural mortality, or its like, is what a reviewer asks about first.
-    influential.sort(key=lambda each: not each.name.startswith(str(futures.fit._assessment.profiled)))
+    influential.sort(key=lambda each: not each.name.startswith(str(operating_model.fit._assessment.profiled)))
 
     rows = []
     for parameter in influential[:_MOST_PARAMETERS]:
@@ -69,7 +69,7 @@ def _ranks(draws: Floats) -> Floats:
     return np.asarray(ranks / np.linalg.norm(ranks))
 
 
-def _forms(name: str, setting: Setting, draws: Floats) -> Iterator[_Parameter]:
+def _forms(name: str, setting: ResolvedPrior, draws: Floats) -> Iterator[_Parameter]:
     """Each of a parameter's [sample, label] values that varies, and their mean if there are several."""
     free = [n for n, is_free in enumerate(setting.free) if is_free and np.ptp(draws[:, n]) > 0]
     shares = [float(setting.distributions[n].score(draws[:, n]).std()) for n in free]

@@ -13,7 +13,7 @@ from bayeslobster._util.schema import EVERY, WHOLE_STOCK, every_zone
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.regulations import COMMERCIAL, RECREATIONAL
 from bayeslobster.parameters import ar1
-from bayeslobster.population.stock import Amounts, Plan, Stock, base_of
+from bayeslobster.population.stock import Amounts, CompiledStrategy, Stock, base_of
 from bayeslobster.spec.strategy import Rule, Strategy
 
 NOISES = ("legal_biomass", "ratio", "cpue", "puerulus", "implementation")
@@ -50,14 +50,14 @@ def ramps_beyond_reach(strategies: Mapping[str, Strategy], stock: Stock) -> list
 
 
 @dataclass(frozen=True)
-class Evidence:
+class SimulatedObservations:
     """What can be observed of a fit's stock, for each zone or for the whole of it."""
 
     stock: Stock
     past: Amounts
     usual: Floats  # [fitted season, zone] weights that define status quo
     whole: bool
-    adopted: "Evidence | None" = None  # of the assessment that managers go by, if that is another fit
+    adopted: "SimulatedObservations | None" = None  # of the assessment that managers go by, if that is another fit
 
     @property
     def ratio(self) -> str:
@@ -99,7 +99,7 @@ class Evidence:
         return medians, {name: medians[name][-1] / truth[name][:, -1:] for name in NOISES[:2]}
 
 
-class Manager:
+class ManagementProcedure:
     """A `stock.Steer` for some samples. `decided` and `applied` gather its multiples, without and with error.
 
     `noise` holds standard normals over [sample, season, zone], with the whole stock's last.
@@ -108,8 +108,8 @@ class Manager:
     def __init__(
         self,
         rule: Rule,
-        plan: Plan,
-        evidence: Evidence,
+        plan: CompiledStrategy,
+        evidence: SimulatedObservations,
         samples: NDArray[np.intp],
         noise: Mapping[str, Floats],
         place: str,

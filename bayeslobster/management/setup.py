@@ -33,7 +33,7 @@ def keys_of(name: str) -> Keys:
     return "management", "strategies", name
 
 
-class Decision:
+class ManagementSetup:
     """Strategies to compare, and the levels to compare them by."""
 
     def __init__(
@@ -70,7 +70,7 @@ class Decision:
                 self.valuation = Valuation(management.economics, tables, stock, document)
         if management.attribution and not stock.history.rows:
             problems.append(f"{document.place('management', 'attribution')}: the fit has no regulations. Remove it.")
-        planner = self.planner(stock.driver)
+        planner = self.planner(stock.conditioning_series)
         for name, strategy in [("", Strategy()), *management.strategies.items()]:
             with problems.gather():
                 planner.plan(strategy, keys_of(name))
@@ -167,9 +167,9 @@ def unused_changes(assessment: Assessment, document: Document) -> list[str]:
     ]
 
 
-def own_decision(assessment: Assessment) -> Decision | None:
+def own_setup(assessment: Assessment) -> ManagementSetup | None:
     """The decision that the assessment's own spec poses."""
     spec = assessment.spec
     if spec.management is None:
         return None
-    return Decision(assessment, spec.management, spec.document, assessment.economics_tables)
+    return ManagementSetup(assessment, spec.management, spec.document, assessment.economics_tables)

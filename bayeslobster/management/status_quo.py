@@ -18,7 +18,7 @@ def season_weights(stock: Stock, span: tuple[int, int], place: str) -> Floats:
 
 def fished_weights(stock: Stock, span: tuple[int, int] | None, place: str) -> Floats:
     """Weights over [season, zone]: the span's mean, or else each zone's last season with commercial fishing."""
-    fished = stock.driver.sum(axis=1) > 0
+    fished = stock.conditioning_series.sum(axis=1) > 0
     if span is None:
         last = len(fished) - 1 - np.argmax(fished[::-1], axis=0)
         return np.eye(len(fished))[last].T
@@ -39,7 +39,7 @@ class StatusQuo:
         catch = stock.recorded_catch.copy()
         catch[..., COMMERCIAL] = landings * scale[:, None]
         self.catch = np.einsum("tszf,tz->szf", catch, weights)
-        self.driver = np.einsum("tsz,tz->sz", stock.driver, weights)
+        self.conditioning_series = np.einsum("tsz,tz->sz", stock.conditioning_series, weights)
         self.open_days = np.einsum("tszf,tz->szf", stock.history.open_days, weights)
 
     def carried(self, open_days: Floats) -> Floats:
@@ -71,7 +71,7 @@ class StatusQuo:
     def describe(self, seasons: range) -> str:
         stock, bases = self.stock, []
         carried = self.carried(stock.rulebook(seasons[:1]).open_days)[0, :, :, COMMERCIAL]
-        change = np.einsum("sze,ez->z", carried, self.driver) / self.driver.sum(axis=0)
+        change = np.einsum("sze,ez->z", carried, self.conditioning_series) / self.conditioning_series.sum(axis=0)
         for z, zone in enumerate(stock.zones):
             used = np.array(stock.seasons)[self.weights[:, z] > 0]
             when = str(used[0]) if len(used) == 1 else f"the mean of {used[0]} to {used[-1]}"
@@ -79,10 +79,10 @@ class StatusQuo:
             amounts = f"{commercial:,.0f} t"
             if stock.recorded_catch[..., RECREATIONAL].any():
                 amounts += f", and {recreational:,.0f} t recreational"
-            if not stock.by_catch and abs(change[z] - 1) > 0.005:
+            if not stock.catch_conditioned and abs(change[z] - 1) > 0.005:
                 amounts += f"; the regulations of {seasons[0]} multiply that season's effort by {change[z]:.2f}"
             bases.append(f"zone {zone} " * (len(stock.zones) > 1) + f"as in {when} ({amounts})")
-        kept = "catch" if stock.by_catch else "effort on each open day, scaled by pot usage,"
+        kept = "catch" if stock.catch_conditioned else "effort on each open day, scaled by pot usage,"
         return (
             f"Status quo keeps commercial {kept} and recreational catch: {'; '.join(bases)}. "
             "Regulations with no last season stay in force."

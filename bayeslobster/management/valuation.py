@@ -10,9 +10,9 @@ from bayeslobster._util.schema import every_zone
 from bayeslobster._util.wording import amount
 from bayeslobster.errors import InputError, Problems
 from bayeslobster.fishery.economics import Economics
-from bayeslobster.fishery.regulations import COMMERCIAL, Rulebook
+from bayeslobster.fishery.regulations import COMMERCIAL, RegulationSchedule
 from bayeslobster.management.status_quo import fished_weights
-from bayeslobster.population.stock import Amounts, Plan, Stock
+from bayeslobster.population.stock import Amounts, CompiledStrategy, Stock
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.management import EconomicsSection
 from bayeslobster.tables.economics import COSTS, on_grid
@@ -24,7 +24,7 @@ _KEYS = ("management", "economics")
 class Valuation:
     def __init__(self, section: EconomicsSection, tables: Mapping[str, Data], stock: Stock, document: Document) -> None:
         self.section, self.zones, self.origin = section, stock.zones, tables["prices"].origin
-        self.driver = stock.driver
+        self.conditioning_series = stock.conditioning_series
         self.grades = sorted(section.grades, key=section.grades.__getitem__) or [""]
         if len(set(section.grades.values())) < len(section.grades):
             raise InputError(f"{document.place(*_KEYS, 'grades')}: two grades begin at one length. Mend or merge them.")
@@ -55,25 +55,25 @@ class Valuation:
                 raise InputError(f"{place}: give these for each zone, as `{{{self.zones[0]}: 100, ...}}`.")
             return np.array(every_zone(given, self.zones, place))
 
-        if section.cost_per_pot_lift and stock.by_catch and not section.pot_lifts:
+        if section.cost_per_pot_lift and stock.catch_conditioned and not section.pot_lifts:
             raise InputError(
                 f"{document.place(*_KEYS)}: the fit has no effort. Give the `pot_lifts` of the cost season."
             )
         lifts = (
             by_zone("pot_lifts", total=True)
             if section.pot_lifts
-            else np.einsum("tsz,tz->z", stock.driver, self.cost_weights)
+            else np.einsum("tsz,tz->z", stock.conditioning_series, self.cost_weights)
         )
         self.running = self.economics.operating_cost.sum(axis=1) + by_zone("cost_per_pot_lift") * lifts
         self.standing = by_zone("cost_per_vessel") * by_zone("vessels", total=True)
 
-    def check_prices(self, plan: Plan) -> None:
+    def check_prices(self, plan: CompiledStrategy) -> None:
         """Every month in which the plan lands anything must have a price."""
         if not self.unpriced.any():
             return
         rulebook, problems = plan.rulebook, Problems()
         fished = (plan.catch[..., COMMERCIAL] > 0) | (
-            np.einsum("tsze,fez,tfz->tsz", plan.effort, self.driver, plan.usual, optimize=True) > 0
+            np.einsum("tsze,fez,tfz->tsz", plan.effort, self.conditioning_series, plan.usual, optimize=True) > 0
         )
         days = fished[:, rulebook.calendar.step_of_day] & (rulebook.open_by_day[..., COMMERCIAL] > 0)
         for z, zone in enumerate(self.zones):
@@ -86,7 +86,7 @@ class Valuation:
                     )
         problems.check()
 
-    def worth(self, rulebook: Rulebook) -> dict[str, Floats]:
+    def worth(self, rulebook: RegulationSchedule) -> dict[str, Floats]:
         """A plan's `worth`."""
         economics, prices = self.economics, {"value": self.economics.price, "value_sd": self.economics.price_sd}
         return {
@@ -94,7 +94,7 @@ class Valuation:
             for name, per_kg in prices.items()
         }
 
-    def tonnes_by_grade(self, rulebook: Rulebook) -> dict[str, Floats]:
+    def tonnes_by_grade(self, rulebook: RegulationSchedule) -> dict[str, Floats]:
         """Likewise, to weigh each grade in place of pricing it."""
         alone = np.eye(len(self.grades))[:, None, None] * np.ones(self.economics.price.shape) / 1000
         by_animal = (self.economics.by_length(each, rulebook.classes) for each in alone)

@@ -13,8 +13,8 @@ from bayeslobster._util.draws import draws_of
 from bayeslobster._util.results import Chart, Check
 from bayeslobster._util.schema import Section
 from bayeslobster.errors import InputError
-from bayeslobster.observations.base import Hidden, Observed
-from bayeslobster.parameters.resolve import Setting
+from bayeslobster.observations.base import HeldOutRows, ObservationModel
+from bayeslobster.parameters.resolve import ResolvedPrior
 from bayeslobster.population.stock import Stock
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
@@ -45,7 +45,7 @@ class Quantity:
     digits: int | None = None  # significant ones, where the usual two or three would not do
 
 
-def thinning(posterior: "xr.Dataset", observed: Mapping[str, Observed]) -> slice:
+def thinning(posterior: "xr.Dataset", observed: Mapping[str, ObservationModel]) -> slice:
     """The draws of each chain that predict the large data sets."""
     rows = sum(len(each.rows) for each in observed.values() if each.thinned)
     wanted = np.clip(_THINNED_VALUES // max(rows, 1), 100, 400)
@@ -84,7 +84,7 @@ class Derived:
 
 
 @dataclass(frozen=True)
-class Unknown:
+class FreeParameter:
     """Something that `method: mode` estimates, and the values that it may take."""
 
     dims: tuple[str, ...]
@@ -94,7 +94,7 @@ class Unknown:
     ends: tuple[float, ...] = ()  # the limits on which an estimate may lie
 
     @classmethod
-    def of(cls, settings: Mapping[str, Setting]) -> dict[str, "Unknown"]:
+    def of(cls, settings: Mapping[str, ResolvedPrior]) -> dict[str, "FreeParameter"]:
         """The parameters that are not fixed. Their priors only say where the search starts."""
         found = {}
         for name, setting in settings.items():
@@ -111,7 +111,9 @@ class Assessment(ABC):
     Options: ClassVar[type[Section]]
     has_stock: ClassVar[bool] = False  # whether it follows a population, and projects
     sections: ClassVar[tuple[str, ...]] = ()  # those of `FISHERY_SECTIONS` that it uses
-    any_size: ClassVar[bool] = False  # whether one compiled graph serves tables of any size and priors of any value
+    shape_generic: ClassVar[bool] = (
+        False  # whether one compiled graph serves tables of any size and priors of any value
+    )
     sampling_defaults: ClassVar[Mapping[str, float]] = {}  # in place of the spec's
     place: ClassVar[str] = "area"  # what a headline quantity differs by, beside the season
     forecasts: ClassVar[bool] = False  # whether its quantities depend on the observations, as well as on a draw
@@ -120,9 +122,9 @@ class Assessment(ABC):
 
     headline: Mapping[str, Quantity]
     coords: dict[str, Sequence[Any]]
-    settings: dict[str, Setting]  # each parameter and its prior
-    observed: Mapping[str, Observed]
-    on_scale: Sequence[str] = ()  # those of them that measure the size of a stock, beyond its trend
+    settings: dict[str, ResolvedPrior]  # each parameter and its prior
+    observed: Mapping[str, ObservationModel]
+    informs_scale: Sequence[str] = ()  # those of them that measure the size of a stock, beyond its trend
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         self.spec, self.options, self.tables = spec, options, tables
@@ -146,21 +148,21 @@ class Assessment(ABC):
         return spec.read_tables(schemas)
 
     @property
-    def undecided(self) -> str | None:
-        """Any option that leaves the model itself to be chosen by `rehearsed`."""
+    def pending_selection(self) -> str | None:
+        """Any option that leaves the model itself to be chosen by `select_structure`."""
         return None
 
-    def rehearsed(self, refit: Refit) -> Self:
+    def select_structure(self, refit: Refit) -> Self:
         """The assessment to fit, once any earlier fits have settled what the spec leaves open."""
         return self
 
     @abstractmethod
-    def build(self, *, for_sampling: bool = False) -> "pm.Model":
-        """The generative model or, `for_sampling`, one with the same posterior in coordinates that suit NUTS."""
+    def build(self, *, reparameterised: bool = False) -> "pm.Model":
+        """The generative model or, `reparameterised`, one with the same posterior in coordinates that suit NUTS."""
 
-    def hiding(self, hidden: Hidden) -> dict[str, Floats]:
+    def hold_out(self, hidden: HeldOutRows) -> dict[str, Floats]:
         """The changes to the sampled density's arguments that take these rows out of the likelihood."""
-        return {key: each for name, rows in hidden.items() for key, each in self.observed[name].hiding(rows).items()}
+        return {key: each for name, rows in hidden.items() for key, each in self.observed[name].hold_out(rows).items()}
 
     @abstractmethod
     def derive(self, posterior: "xr.Dataset") -> Derived: ...
@@ -174,7 +176,7 @@ class Assessment(ABC):
         return self.draw_latent(values, rng)
 
     @abstractmethod
-    def tables_with(
+    def simulated_tables(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
         """The model's tables, with these observations in place of their own."""
@@ -186,7 +188,7 @@ class Assessment(ABC):
         values, drawn = {name: each[0, 0] for name, each in draws_of(point).items()}, dict[str, Floats]()
         for name, data in self.observed.items():
             drawn[name] = data.given(drawn).draw(expected[name], values, rng)
-        return self.tables_with(drawn, expected)
+        return self.simulated_tables(drawn, expected)
 
     @property
     def excluded(self) -> pd.DataFrame | None:
@@ -228,5 +230,5 @@ class Assessment(ABC):
 class Likelihood:
     """A model without its priors, for `method: mode`."""
 
-    unknowns: dict[str, Unknown]
+    unknowns: dict[str, FreeParameter]
     expected: Callable[[Mapping[str, Floats]], dict[str, Floats]]  # of each data set, from draws of every parameter

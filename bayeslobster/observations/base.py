@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from bayeslobster._util.arrays import Array, Floats, Values
 
-type Hidden = Mapping[str, NDArray[np.bool_]]  # the rows of each data set that a refit leaves out
+type HeldOutRows = Mapping[str, NDArray[np.bool_]]  # the rows of each data set that a refit leaves out
 
 
 @dataclass(frozen=True)
-class Observed(ABC):
+class ObservationModel(ABC):
     """In each method, rows are the last dimension of an array, and any before it are draws."""
 
     name: str
@@ -58,7 +58,7 @@ class Observed(ABC):
         """Values as a figure shows them, comparable between rows."""
         return values
 
-    def views(self, drawn: Floats) -> list[tuple["Observed", Floats]]:
+    def views(self, drawn: Floats) -> list[tuple["ObservationModel", Floats]]:
         """The series that figures and checks show, each with its own form of these [draw, row]."""
         return [(self, drawn)]
 
@@ -84,7 +84,7 @@ class Observed(ABC):
     def observe(self, expected: Array, values: Values) -> None:
         """Add the data to the current model."""
 
-    def hiding(self, rows: NDArray[np.bool_]) -> dict[str, Floats]:
+    def hold_out(self, rows: NDArray[np.bool_]) -> dict[str, Floats]:
         """The changes to the compiled density's arguments that take these rows out of the likelihood."""
         return {f"{self.name}_weight": np.array(0 if rows.all() else ~rows, float)} if rows.any() else {}
 

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.schema import ANY, WHOLE_STOCK
-from bayeslobster.errors import InputError, Problems, fold, match
+from bayeslobster.errors import InputError, Problems, match, normalise_label
 from bayeslobster.fishery.calendar import DAYS, Calendar, day_of_year, mid_month
-from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, NO_LIMIT, Regulation, Rulebook
+from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, NO_LIMIT, Regulation, RegulationSchedule
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.fishery import in_calendar
@@ -50,7 +50,7 @@ def align(
     problems.extend(
         f'{catch.place(row, "zone")}: "{label}" stands for the whole stock. Rename or remove these rows.'
         for row, label in catch.frame.get("zone", pd.Series()).sort_index().drop_duplicates().items()
-        if fold(label) in (WHOLE_STOCK, ANY)
+        if normalise_label(label) in (WHOLE_STOCK, ANY)
     )
     for name, data in tables.items():
         with problems.gather():
@@ -82,7 +82,7 @@ def seasons_of(catch: Data) -> list[int]:
     return list(range(first, last + 1))
 
 
-def check_regulations(rows: Sequence[Regulation], rulebook: Rulebook, document: Document, *keys: str) -> None:
+def check_regulations(rows: Sequence[Regulation], rulebook: RegulationSchedule, document: Document, *keys: str) -> None:
     """Refuse rows that name no zone or cannot mean what they say."""
     problems, lengths = Problems(), rulebook.classes.length
     for n, row in enumerate(rows):
@@ -107,7 +107,7 @@ def check_regulations(rows: Sequence[Regulation], rulebook: Rulebook, document: 
         )
 
 
-def by_step(data: Data, column: str, rulebook: Rulebook, *, must_be_known: Sequence[str]) -> Floats:
+def by_step(data: Data, column: str, rulebook: RegulationSchedule, *, must_be_known: Sequence[str]) -> Floats:
     """Catch or effort over [season, step, zone, fleet], summed over areas.
 
     A row's amount is spread over its open days in proportion to pot usage. A step or month with no row has none, and
@@ -165,7 +165,7 @@ def _days_covered(frame: pd.DataFrame, calendar: Calendar) -> NDArray[np.bool_]:
     return np.ones((len(frame), DAYS), bool)
 
 
-def _part_seasons(data: Data, column: str, covered: NDArray[np.bool_], rulebook: Rulebook) -> Iterator[str]:
+def _part_seasons(data: Data, column: str, covered: NDArray[np.bool_], rulebook: RegulationSchedule) -> Iterator[str]:
     """The first season sets the starting state and the last sets status quo, so neither may be cut short."""
     season, amount = data.frame["season"].to_numpy(), data.frame[column].fillna(0).to_numpy()
     open_days = rulebook.open_by_day[..., COMMERCIAL].any(axis=-1)

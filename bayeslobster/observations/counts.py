@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from bayeslobster._util.arrays import Array, Floats, Values
-from bayeslobster.observations.base import Observed
+from bayeslobster.observations.base import ObservationModel
 
 
 def _gamma_shape(cv: Array) -> Array:
@@ -19,7 +19,7 @@ def _gamma_shape(cv: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class _Overdispersed(Observed):
+class _Overdispersed(ObservationModel):
     def _shape(self, values: Mapping[str, Floats]) -> tuple[Floats, Array]:
         """The gamma shape that gives the overdispersion, and whether there is any."""
         cv = np.asarray(values.get(f"{self.name}.overdispersion", 0.0))[..., None]
@@ -69,7 +69,7 @@ class Counts(_Overdispersed):
         return rng.poisson(expected * self.effort * rng.gamma(shape, 1 / shape, expected.shape)).astype(float)
 
 
-def tally(name: str, title: str, rows: pd.DataFrame, along_title: str, unit: str = "tags") -> Counts:
+def aggregate_counts(name: str, title: str, rows: pd.DataFrame, along_title: str, unit: str = "tags") -> Counts:
     """Sums to hold predictions against. `rows` has label, x, value and, for a mean, the `effort` that divides it."""
     return Counts(name, title, unit, rows.assign(effort=rows.get("effort", 1.0)), along="x", along_title=along_title)
 

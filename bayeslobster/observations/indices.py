@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayeslobster._util.arrays import Floats
-from bayeslobster.errors import InputError, Problems, fold, match
+from bayeslobster.errors import InputError, Problems, match, normalise_label
 from bayeslobster.observations.catch import outside
 from bayeslobster.observations.lognormal import DEFAULT_CV, Lognormal
 from bayeslobster.tables.reader import Data
@@ -126,7 +126,12 @@ def settlement(
             named[match(name, [*offered, *zone_of], "zone", place)] = match(label, labels, "puerulus series", place)
     feeds = {}
     for area, zone in zone_of.items():
-        alike = [label for name in (area, zone) for label in offered[zone] or labels if fold(label) == fold(name)]
+        alike = [
+            label
+            for name in (area, zone)
+            for label in offered[zone] or labels
+            if normalise_label(label) == normalise_label(name)
+        ]
         feeds[area] = named.get(area) or named.get(zone) or next(iter(alike), "")
         if not feeds[area] and len(offered[zone]) == 1:
             feeds[area] = offered[zone][0]

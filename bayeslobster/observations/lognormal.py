@@ -8,14 +8,14 @@ import numpy as np
 from scipy import special
 
 from bayeslobster._util.arrays import Array, Floats, Values, namespace
-from bayeslobster.observations.base import Observed
+from bayeslobster.observations.base import ObservationModel
 
 DEFAULT_CV = 0.05
 """The least error of a row that states none. Without a floor, process error can absorb all of it and stall NUTS."""
 
 
 @dataclass(frozen=True)
-class Lognormal(Observed):
+class Lognormal(ObservationModel):
     """log value ~ Normal(log expected, sqrt(own ^ 2 + error ^ 2)).
 
     `own` comes from the column cv, and `error` is the parameter `NAME.error`, if the model has one. A zero is a value

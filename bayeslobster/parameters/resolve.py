@@ -21,7 +21,7 @@ _SIMILARITY = Parameter("Correlation between zones' parameters", SHARE, Prior(di
 
 
 @dataclass(frozen=True)
-class Setting:
+class ResolvedPrior:
     """A parameter with a prior for each of its labels."""
 
     parameter: Parameter
@@ -44,7 +44,7 @@ class Setting:
         return not any(self.free) and not self.median.any()
 
     @property
-    def anchored(self) -> bool:
+    def centred_on_index(self) -> bool:
         """Whether it is sampled through `variables.add_level`."""
         return self.parameter.scales_index and all(d.family == "lognormal" for d in self.distributions)
 
@@ -71,9 +71,9 @@ class Setting:
         return {"by_zone": dict(zip(self.parameter.labels, written, strict=True))}
 
 
-def resolve(parameters: Mapping[str, Parameter], spec: Spec) -> dict[str, Setting]:
+def resolve(parameters: Mapping[str, Parameter], spec: Spec) -> dict[str, ResolvedPrior]:
     """Apply a spec's priors. Pooled parameters bring their similarity, which `NAME.similarity` overrides for one."""
-    problems, settings = Problems(), dict[str, Setting]()
+    problems, settings = Problems(), dict[str, ResolvedPrior]()
     given = take_from_fits(spec, {name: parameter.labels for name, parameter in parameters.items()})
 
     def settle(name: str, parameter: Parameter) -> None:
@@ -100,11 +100,11 @@ def resolve(parameters: Mapping[str, Parameter], spec: Spec) -> dict[str, Settin
     return settings
 
 
-def similarity_of(name: str, settings: Mapping[str, Setting]) -> str:
+def similarity_of(name: str, settings: Mapping[str, ResolvedPrior]) -> str:
     return f"{name}.similarity" if f"{name}.similarity" in settings else settings[name].parameter.similarity
 
 
-def apply_prior(parameter: Parameter, given: Prior | None, place: str) -> Setting:
+def apply_prior(parameter: Parameter, given: Prior | None, place: str) -> ResolvedPrior:
     labels, default = parameter.labels, parameter.default
     priors = [default] * len(labels) if isinstance(default, Prior) else list(default)
     if given and (given.distribution or given.by_zone is None):
@@ -124,7 +124,7 @@ def apply_prior(parameter: Parameter, given: Prior | None, place: str) -> Settin
         and not (given and given.by_zone is not None)
         and priors[0].distribution not in ("fixed", "empirical")
     )
-    return Setting(parameter, priors, parameter.pooled and shared, given is None)
+    return ResolvedPrior(parameter, priors, parameter.pooled and shared, given is None)
 
 
 def _check_domain(prior: Prior, domain: Domain, place: str) -> None:

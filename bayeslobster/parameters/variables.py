@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 
 from bayeslobster._util.arrays import Array, Values
 from bayeslobster.parameters.declaration import SPREADS
-from bayeslobster.parameters.resolve import Setting, similarity_of
+from bayeslobster.parameters.resolve import ResolvedPrior, similarity_of
 from bayeslobster.spec.empirical import at_score, link
 from bayeslobster.spec.from_fit import correlation_root
 from bayeslobster.spec.priors import Distribution, Prior
@@ -33,8 +33,10 @@ class OfTensors:
         return super().dist([pt.as_tensor(each) for each in parameters], **options)  # type: ignore[misc]
 
 
-def add_parameters(settings: Mapping[str, Setting], *, as_data: bool = False, centred: bool = True) -> dict[str, Array]:
-    """Add every parameter to the current model. A fixed one is a constant; an anchored one waits for `add_level`.
+def add_parameters(
+    settings: Mapping[str, ResolvedPrior], *, as_data: bool = False, centred: bool = True
+) -> dict[str, Array]:
+    """Add every parameter to the current model. A fixed one is a constant; an anchored one waits for `add_centred_catchability`.
 
     `as_data` keeps the numbers of unpooled priors out of the graph, so that other numbers need no compiling. Without
     `centred`, pooled zones are half centred, which NUTS prefers where the data fix some and say little of others.
@@ -43,7 +45,7 @@ def add_parameters(settings: Mapping[str, Setting], *, as_data: bool = False, ce
     values = {
         name: _independent(name, setting, scores, as_data=as_data)
         for name, setting in settings.items()
-        if not (setting.pooled or setting.anchored)
+        if not (setting.pooled or setting.centred_on_index)
     }
     pooled = {}
     for name, setting in settings.items():
@@ -59,7 +61,7 @@ def add_parameters(settings: Mapping[str, Setting], *, as_data: bool = False, ce
     return values | (_pool(pooled, values, similarities, centred=centred) if pooled else {})
 
 
-def without_zero_sds(settings: Mapping[str, Setting]) -> dict[str, Setting]:
+def without_zero_sds(settings: Mapping[str, ResolvedPrior]) -> dict[str, ResolvedPrior]:
     """An sd of 0 takes its term out of the model."""
     return {name: setting for name, setting in settings.items() if not (setting.is_zero and name.endswith(SPREADS))}
 
@@ -75,7 +77,9 @@ def _fitted_scores(priors: Sequence[Prior]) -> dict[tuple[str | None, str | None
     return {key: scores[n] for n, key in enumerate(own)}
 
 
-def add_level(name: str, setting: Setting, anchor: Array, start: Array, *, as_data: bool = False) -> Array:
+def add_centred_catchability(
+    name: str, setting: ResolvedPrior, anchor: Array, start: Array, *, as_data: bool = False
+) -> Array:
     """Add log(catchability) + anchor, the mean log of a predicted index, under the catchability's lognormal prior.
 
     The model is the same as with catchability itself. But the data fix this sum whatever the stock's size, whereas
@@ -103,7 +107,7 @@ def _variable(
     return _FAMILIES[first.family](name, *arguments, dims=dims, initval=start)
 
 
-def _independent(name: str, setting: Setting, scores: Mapping[Any, Array], *, as_data: bool) -> Array:
+def _independent(name: str, setting: ResolvedPrior, scores: Mapping[Any, Array], *, as_data: bool) -> Array:
     distributions, dim = setting.distributions, setting.parameter.dim
     if not any(setting.free):
         return pm.Data(f"{name}.value", setting.median) if as_data else pt.as_tensor(setting.median)
@@ -125,7 +129,7 @@ def _independent(name: str, setting: Setting, scores: Mapping[Any, Array], *, as
 
 
 def _pool(
-    settings: Mapping[str, Setting], shared: Values, similarities: list[Array], *, centred: bool
+    settings: Mapping[str, ResolvedPrior], shared: Values, similarities: list[Array], *, centred: bool
 ) -> dict[str, Array]:
     """Zones scatter round a shared value, on the log or logit scale if the parameter is bounded.
 

@@ -8,8 +8,8 @@ import numpy as np
 from bayeslobster._util.arrays import Array, Floats, Values, namespace
 from bayeslobster.fishery.biology import SEXES, Classes, age_classes
 from bayeslobster.parameters.declaration import SHARE, Parameter, beta
-from bayeslobster.parameters.resolve import Setting
-from bayeslobster.population.structure import Life, Structure
+from bayeslobster.parameters.resolve import ResolvedPrior
+from bayeslobster.population.structure import Structure, VitalRates
 
 
 class Ages(Structure):
@@ -32,7 +32,7 @@ class Ages(Structure):
             "setose_large": self.areas.parameter("Share of large females that are setose", SHARE, beta(7, 3)),
         }
 
-    def life(self, values: Values) -> Life:
+    def life(self, values: Values) -> VitalRates:
         mortality, steps = values["natural_mortality"], self.calendar.steps
         shape = len(self.areas.names), *self.classes.shape[1:]
         entry, growth = np.zeros((steps, *shape)), np.zeros((1, 2, *shape))
@@ -41,7 +41,7 @@ class Ages(Structure):
         growth[:, 1, ..., -1] = self.options.plus_group
         natural = self.calendar.durations[:, None, None] * mortality[:, None] * np.ones(shape[1] * shape[2])
         movement = np.zeros((0, 0, shape[1] * shape[2]))
-        return Life(
+        return VitalRates(
             entry.reshape(steps, -1), natural.reshape((steps, entry[0].size)), growth.reshape(1, 2, -1), movement
         )
 
@@ -57,7 +57,7 @@ class Ages(Structure):
         """Animals grow only between seasons, so those within one moult of the legal size stand for what grows in."""
         return classes.mean(classes.above(classes.legal_size - classes.moult_increment, minimum=True) * classes.mass)
 
-    def cautions(self, settings: Mapping[str, Setting]) -> Iterator[str]:
+    def cautions(self, settings: Mapping[str, ResolvedPrior]) -> Iterator[str]:
         legal = self.classes.mean(self.classes.legal).mean(axis=1)
         if legal[:, 0].max() > 0.9 or legal[:, 1].min() < 0.1:
             yield (

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayeslobster._util.arrays import Array, Floats
-from bayeslobster.errors import InputError, Problems, fold, suggest
-from bayeslobster.fishery.regulations import Regulation, Rulebook
+from bayeslobster.errors import InputError, Problems, normalise_label, suggest
+from bayeslobster.fishery.regulations import Regulation, RegulationSchedule
 from bayeslobster.parameters.declaration import Domain, Parameter
 from bayeslobster.spec.priors import Prior
 from bayeslobster.tables.reader import Data
@@ -34,10 +34,10 @@ class Areas:
         pairs = pairs[(pairs["area"] != "") | ~pairs["zone"].duplicated(keep=False)]
         if len(pairs) > _MOST:
             raise InputError(f"{catch.origin}: has over {_MOST} areas. Merge some, or add the option `by_area: false`.")
-        labels, written = pairs["area"].map(fold), {}
+        labels, written = pairs["area"].map(normalise_label), {}
         for zone, label, shared in zip(pairs["zone"], pairs["area"], labels.duplicated(keep=False), strict=True):
-            unclear = shared or fold(label) in {fold(other) for other in zones if other != zone}
-            written[zone, fold(label)] = f"{zone} {label}".strip() if unclear or not label else label
+            unclear = shared or normalise_label(label) in {normalise_label(other) for other in zones if other != zone}
+            written[zone, normalise_label(label)] = f"{zone} {label}".strip() if unclear or not label else label
         return cls(zones, {name: zone for (zone, _), name in written.items()}, written)
 
     @cached_property
@@ -68,7 +68,7 @@ class Areas:
         frame, problems, names = data.frame, Problems(), []
         for row, zone, label in zip(frame.index, frame["zone"], frame.get("area", [""] * len(frame)), strict=True):
             own = {key[1]: name for key, name in self.written.items() if key[0] == zone}
-            names.append(own.get(fold(label)) if label or len(own) > 1 else next(iter(own.values())))
+            names.append(own.get(normalise_label(label)) if label or len(own) > 1 else next(iter(own.values())))
             if names[-1] is None and len(problems) < 5:
                 fault = f'no catch in an area "{label}"' if label else "several areas, and this row names none"
                 problems.append(
@@ -78,14 +78,16 @@ class Areas:
         problems.check()
         return replace(data, frame=frame.assign(zone=names).drop(columns="area", errors="ignore"))
 
-    def rules(self, rulebook: Rulebook) -> Rulebook:
+    def rules(self, rulebook: RegulationSchedule) -> RegulationSchedule:
         """A rulebook by zone, as one by area."""
         if self.dim == "zone":
             return rulebook
 
         def by_area(row: Regulation) -> Regulation:
-            named = set(map(fold, row.zone or self.zones))
-            return row.model_copy(update={"zone": [name for name, zone in self.zone_of.items() if fold(zone) in named]})
+            named = set(map(normalise_label, row.zone or self.zones))
+            return row.model_copy(
+                update={"zone": [name for name, zone in self.zone_of.items() if normalise_label(zone) in named]}
+            )
 
         rows, classes = list(map(by_area, rulebook.rows)), rulebook.classes.of_zones(self.zone)
         return replace(rulebook, rows=rows, zones=self.names, classes=classes)

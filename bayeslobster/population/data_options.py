@@ -9,11 +9,11 @@ from bayeslobster.observations.depletion.index_removal import surveys
 from bayeslobster.observations.tags import reporting
 
 
-class Tags(reporting.Reading):
+class Tags(reporting.TagOptions):
     mixing_periods: Annotated[int, Field(ge=0, le=24)] = 0  # steps
 
 
-class DepletionSurveys(surveys.Reading):
+class DepletionSurveys(surveys.SurveyOptions):
     counts: Literal["legal", "landable"] = "legal"
 
 

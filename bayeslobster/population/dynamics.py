@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeslobster._util.arrays import Array, Floats, Values, namespace
-from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, Rulebook
+from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, RegulationSchedule
 from bayeslobster.kernels import population as engine
-from bayeslobster.kernels.population_arrays import History, Layout, Rates
-from bayeslobster.population.structure import Life, Structure
+from bayeslobster.kernels.population_arrays import KernelOutput, Layout, Rates
+from bayeslobster.population.structure import Structure, VitalRates
 
 
 @dataclass(frozen=True)
-class Tally:
+class StockSummary:
     """Something to count in every step, beside the fleets' landings."""
 
     weight: Floats  # broadcasts to [term, era, step, area, sex, class], like a fleet's slice of `Retention`
@@ -26,20 +26,20 @@ class Tally:
     survey: tuple[int, ...] | None = None  # [area] which survey's gear is used, if not the fleets'
 
     @classmethod
-    def of(cls, weight: Floats, *, at_start: bool = False, survey: tuple[int, ...] | None = None) -> "Tally":
+    def of(cls, weight: Floats, *, at_start: bool = False, survey: tuple[int, ...] | None = None) -> "StockSummary":
         """From [area, sex, class], whatever the regulations."""
         return cls(np.array([1, 0]).reshape(2, 1, 1, 1, 1, 1) * weight, at_start, survey)
 
 
-def census(rules: Rulebook, structure: Structure) -> dict[str, Tally]:
+def status_summaries(rules: RegulationSchedule, structure: Structure) -> dict[str, StockSummary]:
     weights = {"eggs": rules.classes.mean(rules.classes.eggs), "legal_biomass": structure.legal_mass(rules.classes)}
-    return {name: Tally.of(weight, at_start=True) for name, weight in weights.items()}
+    return {name: StockSummary.of(weight, at_start=True) for name, weight in weights.items()}
 
 
-class Gear(NamedTuple):
+class FleetSelectivity(NamedTuple):
     """Each is [regime, fleet or tally, area, sex, class]."""
 
-    kill: Array  # deaths per unit of F
+    dead_selectivity: Array  # deaths per unit of F
     weight: Array  # of the fleets' landings, the tallies and the samples
 
 
@@ -47,17 +47,19 @@ class Gear(NamedTuple):
 class Population:
     """The stock over the seasons of a rulebook by area."""
 
-    rules: Rulebook
+    rules: RegulationSchedule
     structure: Structure
-    by_catch: Array  # [season, area, fleet]
-    tallies: Mapping[str, Tally]
-    samples: Mapping[str, Tally] = field(default_factory=dict)  # weighed like tallies, but left to the caller to count
-    topped_up: bool = False  # whether recruits are given through `kernel.top_up`
+    catch_conditioned: Array  # [season, area, fleet]
+    tallies: Mapping[str, StockSummary]
+    samples: Mapping[str, StockSummary] = field(
+        default_factory=dict
+    )  # weighed like tallies, but left to the caller to count
+    topped_up: bool = False  # whether recruits are given through `kernel.recruits_from_abundance`
 
     @property
     def shape(self) -> tuple[int, ...]:
         """[area, sex, class]"""
-        return self.by_catch.shape[1], *self.rules.classes.shape[1:]
+        return self.catch_conditioned.shape[1], *self.rules.classes.shape[1:]
 
     @cached_property
     def shares(self) -> tuple[Floats, Floats, Floats, Array]:
@@ -71,14 +73,14 @@ class Population:
         # Most steps of most eras are alike, and each distinct one costs time in every gradient.
         seen: dict[bytes, int] = {}
         same = [seen.setdefault((stacked[:, n].round(12) + 0).tobytes(), n) for n in range(stacked.shape[1])]
-        distinct, regime = np.unique(same, return_inverse=True)
-        regime = regime.reshape(one[1:3])[self.rules.era_of_season].ravel()
+        distinct, selectivity_index = np.unique(same, return_inverse=True)
+        selectivity_index = selectivity_index.reshape(one[1:3])[self.rules.block_of_season].ravel()
         stacked = stacked[:, distinct]
         kept, released, weight = map(np.ascontiguousarray, np.split(stacked, [len(FLEETS), 2 * len(FLEETS)], 2))
-        return kept, released, weight, regime
+        return kept, released, weight, selectivity_index
 
     @property
-    def _counted(self) -> list[Tally]:
+    def _counted(self) -> list[StockSummary]:
         return [*self.tallies.values(), *self.samples.values()]
 
     @cached_property
@@ -88,43 +90,55 @@ class Population:
             zone_of_area=np.arange(areas),  # each area has its own fishing
             sexes=sexes,
             classes=classes,
-            regime=self.shares[3],
-            by_catch=np.repeat(self.by_catch, steps, axis=0),
+            selectivity_index=self.shares[3],
+            catch_conditioned=np.repeat(self.catch_conditioned, steps, axis=0),
             at_start=np.array([False] * len(FLEETS) + [tally.at_start for tally in self.tallies.values()]),
             growth_of=structure.growth_of,
             movement_of=structure.movement_of,
-            tops_up=np.tile(np.arange(steps) == 0, len(self.by_catch)) & self.topped_up,
+            tops_up=np.tile(np.arange(steps) == 0, len(self.catch_conditioned)) & self.topped_up,
             routes=structure.routes,
         )
 
-    def gear(self, values: Values) -> Gear:
+    def gear(self, values: Values) -> FleetSelectivity:
         kept, released, weight, _ = self.shares
         setose, ones = self.structure.setose(values), np.ones(self.shape)
         surveys = dict.fromkeys([None, *(tally.survey for tally in self._counted)])
         by_gear = {survey: self.structure.vulnerability(values, survey) * ones for survey in surveys}
         each = [by_gear[None]] * len(FLEETS) + [ones if one.at_start else by_gear[one.survey] for one in self._counted]
-        dying = values["discard_mortality"][..., None, None]
-        kill = kept[0] + dying * released[0] + setose * (kept[1] + dying * released[1])
-        return Gear(by_gear[None] * kill, namespace(*each).stack(each) * (weight[0] + setose * weight[1]))
+        discard_mortality = values["discard_mortality"][..., None, None]
+        dead_selectivity = (
+            kept[0] + discard_mortality * released[0] + setose * (kept[1] + discard_mortality * released[1])
+        )
+        return FleetSelectivity(
+            by_gear[None] * dead_selectivity, namespace(*each).stack(each) * (weight[0] + setose * weight[1])
+        )
 
-    def equilibrium(self, life: Life, recruits: Array, deaths: Array = 0.0) -> Array:
+    def equilibrium(self, life: VitalRates, recruits: Array, deaths: Array = 0.0) -> Array:
         """[cell] before recruitment, after endless seasons of these recruits [area] and fishing deaths [step, cell]."""
         steps, areas = self.rules.calendar.steps, self.shape[0]
         entering = (life.entry.reshape((steps, areas, -1)) * recruits[:, None]).reshape((steps, -1))
         survival = namespace(recruits).exp(-life.natural - deaths)
         return engine.equilibrium(survival, entering, life.growth, life.movement, self.layout)
 
-    def first_deaths(self, gear: Gear, fishing: Array) -> Array:
+    def first_deaths(self, gear: FleetSelectivity, fishing: Array) -> Array:
         """[step, cell] from commercial F [step, area] under the first season's rules."""
         steps = self.rules.calendar.steps
-        return (fishing[:, :, None, None] * gear.kill[self.layout.regime[:steps], COMMERCIAL]).reshape((steps, -1))
+        return (
+            fishing[:, :, None, None] * gear.dead_selectivity[self.layout.selectivity_index[:steps], COMMERCIAL]
+        ).reshape((steps, -1))
 
     def run(
-        self, life: Life, gear: Gear, initial: Array, recruits: Array, control: Array = None, reserve: Array = None
-    ) -> "Course":
+        self,
+        life: VitalRates,
+        gear: FleetSelectivity,
+        initial: Array,
+        recruits: Array,
+        control: Array = None,
+        reserve: Array = None,
+    ) -> "Trajectory":
         """`recruits` and any `reserve` are [area, season], and any `control` is [season, step, area, fleet]."""
         steps, areas, counted = self.rules.calendar.steps, self.shape[0], len(self.layout.at_start)
-        times, cells, regimes = len(self.layout.regime), int(np.prod(self.shape)), self.shares[0].shape[1]
+        times, cells, regimes = len(self.layout.selectivity_index), int(np.prod(self.shape)), self.shares[0].shape[1]
 
         def by_time(by_season: Array) -> Array:
             return (by_season.T[:, None] * np.ones((steps, 1))).reshape((times, areas))
@@ -133,22 +147,22 @@ class Population:
             initial=initial.reshape((cells,)),
             recruits=by_time(recruits),
             reserve=by_time(reserve) if self.topped_up else np.zeros((times, areas)),
-            kill=gear.kill.reshape((regimes, len(FLEETS), cells)),
+            dead_selectivity=gear.dead_selectivity.reshape((regimes, len(FLEETS), cells)),
             weight=(gear.weight[:, :counted] if self.samples else gear.weight).reshape((regimes, counted, cells)),
             control=np.zeros((times, areas, len(FLEETS))) if control is None else control.reshape((times, areas, 2)),
             **life._asdict(),
         )
-        return Course(self, life, gear, engine.run(rates, self.layout))
+        return Trajectory(self, life, gear, engine.run(rates, self.layout))
 
 
 @dataclass(frozen=True)
-class Course:
+class Trajectory:
     """The engine's output by season and step."""
 
     population: Population
-    life: Life
-    gear: Gear
-    history: History
+    life: VitalRates
+    gear: FleetSelectivity
+    history: KernelOutput
 
     def _by_season(self, array: Array, last: int) -> Array:
         rules = self.population.rules
@@ -190,7 +204,7 @@ class Course:
         """[row, sex and class]"""
         population = self.population
         own = len(population.layout.at_start) + list(population.samples).index(sample)
-        return self.at(self.gear.weight[:, own], population.layout.regime[time], area)
+        return self.at(self.gear.weight[:, own], population.layout.selectivity_index[time], area)
 
     @property
     def legal_biomass(self) -> Array:
@@ -199,7 +213,9 @@ class Course:
         if (structure.growth_of[:-1] < 0).all():
             return at_start
         numbers = self._by_season(self.history.numbers[:-1], int(np.prod(self.population.shape[1:])))
-        growing = structure.growing_in(self.life).reshape((len(structure.growth_of), self.population.shape[0], -1))
+        growing = structure.recruitment_to_legal(self.life).reshape(
+            (len(structure.growth_of), self.population.shape[0], -1)
+        )
         return at_start + (numbers * growing).sum(axis=(1, 3))
 
     @property

@@ -10,13 +10,13 @@ import numpy as np
 from bayeslobster._util.arrays import Array, Floats, Values, namespace
 from bayeslobster.errors import InputError, Problems
 from bayeslobster.fishery.calendar import day_of_year
-from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, RECREATIONAL, Regulation, Rulebook
+from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, RECREATIONAL, Regulation, RegulationSchedule
 from bayeslobster.observations import catch as removals
 from bayeslobster.observations import indices
 from bayeslobster.population.areas import Areas
-from bayeslobster.population.dynamics import Course, Population, Tally
+from bayeslobster.population.dynamics import Population, StockSummary, Trajectory
 from bayeslobster.population.options import Options
-from bayeslobster.population.stock import Forecast, Stock
+from bayeslobster.population.stock import Projector, Stock
 from bayeslobster.population.structure import Structure
 from bayeslobster.processes import settlement_scenarios
 from bayeslobster.processes.catchability import efficiency
@@ -29,12 +29,12 @@ from bayeslobster.tables.reader import Data
 if TYPE_CHECKING:
     import xarray as xr
 
-LEAD = 3
+SPIN_UP_SEASONS = 3
 """Seasons run before the first, at its fishing, so that the youngest animals start with their own recruitments."""
 
 
 class Fishery(Stock):
-    """What `Stock` declares is by zone. `rules`, `located`, `area_catch` and `area_driver` are the same by area."""
+    """What `Stock` declares is by zone. `rules`, `located`, `area_catch` and `area_conditioning_series` are the same by area."""
 
     amount, ratios = "eggs", {"egg_ratio": ("egg_ratio", "egg_ratio_equilibrium")}
     scenario_ratios = {"egg_ratio": "egg_ratio_usual_recruitment"}
@@ -57,17 +57,20 @@ class Fishery(Stock):
                 self.located[name] = data if name == "puerulus" else areas.locate(data)
         problems.check()
         self.seasons = removals.seasons_of(self.tables["catch"])
-        self.cohorts = range(self.seasons[0] - LEAD, self.seasons[-1] + 1)
+        self.cohorts = range(self.seasons[0] - SPIN_UP_SEASONS, self.seasons[-1] + 1)
         self.creep_from = options.creep_from or self.seasons[0]
         self.spawning_step = self.calendar.step_of(day_of_year(spec.biology.spawning_day or spec.season_start))
         self.structure = structure(spec, options, tables, self.calendar, areas)
         self.history = self.rulebook(self.seasons)
         removals.check_regulations(spec.regulations, self.history, spec.document, "regulations")
         self.rules = areas.rules(self.history)
-        self.by_catch = (options.conditioning or ("effort" if "effort" in tables else "catch")) == "catch"
-        self.catch_by_step = structure.by_step and not self.by_catch and "step" in self.tables["catch"].frame
+        self.catch_conditioned = (options.conditioning or ("effort" if "effort" in tables else "catch")) == "catch"
+        self.catch_by_step = structure.by_step and not self.catch_conditioned and "step" in self.tables["catch"].frame
         self._read_removals()
-        self.recorded_catch, self.driver = areas.total(self.area_catch, 2), areas.total(self.area_driver, 2)
+        self.recorded_catch, self.conditioning_series = (
+            areas.total(self.area_catch, 2),
+            areas.total(self.area_conditioning_series, 2),
+        )
 
         self.settlement, self.has_settlement = None, "puerulus" in tables
         if "puerulus" in tables:
@@ -81,17 +84,17 @@ class Fishery(Stock):
 
     def _read_removals(self) -> None:
         problems, effort = Problems(), self.located.get("effort")
-        if not self.by_catch and effort is None:
+        if not self.catch_conditioned and effort is None:
             problems.append(
                 f"{self.spec.place('options', 'conditioning')}: there is no effort table. Add one, or use catch."
             )
-        if self.by_catch and effort is not None:
+        if self.catch_conditioned and effort is not None:
             problems.append(
                 f"{self.spec.place('data', 'effort')}: a model conditioned on catch does not use effort. "
                 "Remove the table, and give catch per unit of effort as `cpue`."
             )
         with problems.gather():
-            known = FLEETS if self.by_catch else [FLEETS[RECREATIONAL]]
+            known = FLEETS if self.catch_conditioned else [FLEETS[RECREATIONAL]]
             self.area_catch = removals.by_step(self.located["catch"], "catch", self.rules, must_be_known=known)
         self.recorded_effort = None
         if effort is not None:
@@ -104,7 +107,9 @@ class Fishery(Stock):
                         "Leave its effort out, with `where: {fleet: commercial}`."
                     )
         problems.check()
-        self.area_driver = self.area_catch[..., COMMERCIAL] if self.recorded_effort is None else self.recorded_effort
+        self.area_conditioning_series = (
+            self.area_catch[..., COMMERCIAL] if self.recorded_effort is None else self.recorded_effort
+        )
         for n, name in enumerate(self.areas.names):
             if not (self.area_catch[:, :, n, COMMERCIAL] > 0).any():
                 problems.append(
@@ -112,11 +117,13 @@ class Fishery(Stock):
                     "so nothing gives it a scale. Check its spelling, or leave it out with `where`."
                 )
         problems.check()
-        self.starts_fished = (self.area_driver[0].sum(axis=0) > 0) & (self.options.start == "fished")
+        self.starts_fished = (self.area_conditioning_series[0].sum(axis=0) > 0) & (self.options.start == "fished")
 
-    def rulebook(self, seasons: Sequence[int], changes: Sequence[Regulation] = ()) -> Rulebook:
+    def rulebook(self, seasons: Sequence[int], changes: Sequence[Regulation] = ()) -> RegulationSchedule:
         rows = [*self.spec.regulations, *changes]
-        return Rulebook(rows, seasons, self.zones, self.calendar, self.structure.classes, self.spec.biology.berried)
+        return RegulationSchedule(
+            rows, seasons, self.zones, self.calendar, self.structure.classes, self.spec.biology.berried
+        )
 
     def recruitment_lag(self, scenario: Scenario) -> int:
         """Seasons from eggs to recruits. By default larvae settle after one, and recruit at the shortest lag."""
@@ -138,19 +145,19 @@ class Fishery(Stock):
             "mean eggs and recruits of the fitted seasons."
         )
 
-    def forecast(self, tree: "xr.DataTree", seasons: range, scenario: Scenario, rng: np.random.Generator) -> Forecast:
-        from bayeslobster.population.projection import PopulationForecast
+    def forecast(self, tree: "xr.DataTree", seasons: range, scenario: Scenario, rng: np.random.Generator) -> Projector:
+        from bayeslobster.population.projection import PopulationProjector
 
-        return PopulationForecast(self, tree, seasons, scenario, rng)
+        return PopulationProjector(self, tree, seasons, scenario, rng)
 
     def population(
-        self, tallies: Mapping[str, Tally], samples: Mapping[str, Tally], *, topped_up: bool = False
+        self, tallies: Mapping[str, StockSummary], samples: Mapping[str, StockSummary], *, topped_up: bool = False
     ) -> Population:
         """The stock over the lead-in and the fitted seasons."""
-        by_catch = np.ones((len(self.cohorts), len(self.areas.names), len(FLEETS)), bool)
-        by_catch[: LEAD if self.by_catch else None, :, COMMERCIAL] = False
-        rules = replace(self.rules, seasons=[self.seasons[0]] * LEAD + self.seasons)
-        return Population(rules, self.structure, by_catch, tallies, samples, topped_up)
+        catch_conditioned = np.ones((len(self.cohorts), len(self.areas.names), len(FLEETS)), bool)
+        catch_conditioned[: SPIN_UP_SEASONS if self.catch_conditioned else None, :, COMMERCIAL] = False
+        rules = replace(self.rules, seasons=[self.seasons[0]] * SPIN_UP_SEASONS + self.seasons)
+        return Population(rules, self.structure, catch_conditioned, tallies, samples, topped_up)
 
     def expected_log_recruits(self, values: Values, log_settlement: Array | None, cohorts: range) -> Array:
         """[area, cohort], from settlement series that begin in the first of `settlement.seasons`."""
@@ -168,12 +175,12 @@ class Fishery(Stock):
     @cached_property
     def own_catchability(self) -> Array:
         """[(area, step)] for each `step_catchability`."""
-        fished = self.area_driver.any(axis=0).T
+        fished = self.area_conditioning_series.any(axis=0).T
         return np.argwhere(fished & self.catch_by_step & (fished.sum(axis=1, keepdims=True) > 1))
 
     def step_catchability(self, values: Values) -> Array:
         """[step, area]. It is 1 in a step that was never fished."""
-        shape, (area, step) = self.area_driver.shape[1:], self.own_catchability.T
+        shape, (area, step) = self.area_conditioning_series.shape[1:], self.own_catchability.T
         if (own := values.get("step_catchability")) is None:
             return np.ones(shape)
         spread = (own - 1) @ np.eye(shape[0] * shape[1])[step * shape[1] + area]
@@ -192,19 +199,19 @@ class Fishery(Stock):
         return 1 + catch[0, :, RECREATIONAL] / catch[first_known, np.arange(catch.shape[1]), COMMERCIAL]
 
     def run(
-        self, population: Population, values: Values, recruits: Array, driver: Array, reserve: Array = None
-    ) -> Course:
+        self, population: Population, values: Values, recruits: Array, conditioning_series: Array, reserve: Array = None
+    ) -> Trajectory:
         """Start from equilibrium with the first season's fishing, and apply the recorded catch or effort."""
         xp = namespace(recruits)
-        if self.by_catch:
-            commercial = driver
-            timing = self.area_driver[0] / np.maximum(self.area_driver[0].sum(axis=0), 1e-300)
+        if self.catch_conditioned:
+            commercial = conditioning_series
+            timing = self.area_conditioning_series[0] / np.maximum(self.area_conditioning_series[0].sum(axis=0), 1e-300)
             first = values.get("initial_fishing", 0.0) * timing * self.starts_fished
         else:
-            commercial = values["catchability"] * self.power(values, self.seasons) * driver
+            commercial = values["catchability"] * self.power(values, self.seasons) * conditioning_series
             first = commercial[0] * (self.starts_fished * np.nan_to_num(self._all_fleets, nan=1))
-        commercial = xp.concatenate([first * np.ones((LEAD, 1, 1)), commercial])
-        others = np.pad(self.area_catch, [(LEAD, 0), (0, 0), (0, 0), (0, 0)])
+        commercial = xp.concatenate([first * np.ones((SPIN_UP_SEASONS, 1, 1)), commercial])
+        others = np.pad(self.area_catch, [(SPIN_UP_SEASONS, 0), (0, 0), (0, 0), (0, 0)])
         control = xp.where(np.arange(len(FLEETS)) == COMMERCIAL, commercial[..., None], np.nan_to_num(others))
         life, gear = self.structure.life(values), population.gear(values)
         initial = population.equilibrium(life, values["median_recruits"], population.first_deaths(gear, first))

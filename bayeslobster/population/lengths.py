@@ -13,9 +13,9 @@ from bayeslobster.errors import InputError
 from bayeslobster.fishery.biology import FEMALE, SEXES, Classes, length_classes, logistic
 from bayeslobster.fishery.calendar import Calendar, day_of_year
 from bayeslobster.parameters.declaration import POSITIVE, SHARE, Parameter, beta, lognormal, lognormals
-from bayeslobster.parameters.resolve import Setting
+from bayeslobster.parameters.resolve import ResolvedPrior
 from bayeslobster.population.areas import Areas
-from bayeslobster.population.structure import Life, Structure
+from bayeslobster.population.structure import Structure, VitalRates
 from bayeslobster.population.transitions import growth_for
 from bayeslobster.processes import movement as migration
 from bayeslobster.spec.spec import Spec
@@ -116,7 +116,7 @@ class Sizes(Structure):
         width = Parameter("Scale, in mm, of that curve", POSITIVE, lognormal(_SELECTION * self.unit, 0.4))
         return {"survey.selectivity_length": Parameter(meaning, POSITIVE, prior), "survey.selectivity_width": width}
 
-    def settle(self, settings: Mapping[str, Setting]) -> None:
+    def settle(self, settings: Mapping[str, ResolvedPrior]) -> None:
         self.growth.settle(settings)
 
     @cached_property
@@ -129,7 +129,7 @@ class Sizes(Structure):
         days = self.calendar.window(window.from_day, window.to_day)
         return np.bincount(self.calendar.step_of_day, days) / len(days)
 
-    def life(self, values: Values) -> Life:
+    def life(self, values: Values) -> VitalRates:
         """Seasonal mortality keeps the year's total."""
         years, per_area = self.calendar.durations, len(SEXES) * len(self.labels)
         if (ratio := values.get("seasonal_mortality_ratio")) is not None:
@@ -142,7 +142,7 @@ class Sizes(Structure):
                 migration.migrating(values, known)[self.moves.move] * migration.destinations(values, known)[:, None]
             )
             movement = self.patterns[..., None] * shares
-        return Life(self.entry, natural.reshape(self.entry.shape), self.growth.matrices(values), movement)
+        return VitalRates(self.entry, natural.reshape(self.entry.shape), self.growth.matrices(values), movement)
 
     def vulnerability(self, values: Values, survey: Sequence[int] | None) -> Array:
         """Logistic selectivity, times a share that goes in a line from 1 to `large_vulnerability`."""
@@ -167,7 +167,7 @@ class Sizes(Structure):
         ends = np.minimum(np.arange(self.growth.band_count)[:, None] + np.arange(count), count - 1)
         return np.moveaxis((legal[..., ends] - legal[..., None, :]) * mass[..., ends], 2, 0).reshape(len(ends), -1)
 
-    def growing_in(self, life: Life) -> Array:
+    def recruitment_to_legal(self, life: VitalRates) -> Array:
         """Growth at the end of the last step belongs to the next season. Only natural deaths touch the undersized."""
         by_matrix = (life.growth * self._crossing).sum(axis=1)
         within = (self.growth_of >= 0) & (np.arange(self.calendar.steps) < self.calendar.steps - 1)
@@ -182,7 +182,7 @@ class Sizes(Structure):
         )
         yield self.growth.note
 
-    def cautions(self, settings: Mapping[str, Setting]) -> Iterator[str]:
+    def cautions(self, settings: Mapping[str, ResolvedPrior]) -> Iterator[str]:
         yield from self.growth.cautions(settings)
         if self.recruit_sizes[1] > self.unit:
             yield "Some recruits enter above the legal size, and legal biomass may miss them in their first season."

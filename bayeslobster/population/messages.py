@@ -8,7 +8,7 @@ from bayeslobster.fishery.biology import FEMALE, SEXES, default_biology
 from bayeslobster.fishery.regulations import RECREATIONAL
 from bayeslobster.observations.screening.outliers import outliers
 from bayeslobster.observations.screening.timing import unused_timing
-from bayeslobster.parameters.resolve import Setting
+from bayeslobster.parameters.resolve import ResolvedPrior
 from bayeslobster.population.fishery import Fishery
 from bayeslobster.population.predictions.series import Observations
 
@@ -18,7 +18,7 @@ def notes(fishery: Fishery) -> list[str]:
     said = [
         f"Zones: {', '.join(fishery.zones)}. " * zoned
         + f"Seasons: {fishery.seasons[0]} to {fishery.seasons[-1]}, in steps that begin on {', '.join(steps)}.",
-        f"The commercial fleet is conditioned on {'catch' if fishery.by_catch else 'effort'}. "
+        f"The commercial fleet is conditioned on {'catch' if fishery.catch_conditioned else 'effort'}. "
         f"Eggs are counted on {steps[fishery.spawning_step]}.",
     ]
     if areas.dim == "area":
@@ -40,7 +40,7 @@ def notes(fishery: Fishery) -> list[str]:
     return said
 
 
-def cautions(observations: Observations, settings: Mapping[str, Setting]) -> list[str]:
+def cautions(observations: Observations, settings: Mapping[str, ResolvedPrior]) -> list[str]:
     fishery = observations.fishery
     return [
         *outliers(fishery.tables),
@@ -68,18 +68,18 @@ def _biology(fishery: Fishery) -> Iterator[str]:
         yield "Most females of the last class are immature. Check maturity_size against the size that they reach."
 
 
-def _evidence(observations: Observations, settings: Mapping[str, Setting]) -> Iterator[str]:
+def _evidence(observations: Observations, settings: Mapping[str, ResolvedPrior]) -> Iterator[str]:
     fishery, sets = observations.fishery, observations.sets
     indices = sets.keys() & {"cpue", "survey", "egg_index", "discards"}
     measured = {zone for name in indices for zone in sets[name].rows["zone"]}
     if (
-        fishery.by_catch
-        and not any(each.on_scale for each in observations.components.values())
+        fishery.catch_conditioned
+        and not any(each.informs_scale for each in observations.components.values())
         and (blind := [zone for zone in fishery.areas.names if zone not in measured])
     ):
         where = f" in {fishery.areas.dim} {', '.join(blind)}" if measured else ""
         yield f"No table measures abundance{where}, so its stock size, egg ratio and every risk come from the priors."
-    if not fishery.by_catch and "cpue" in sets:
+    if not fishery.catch_conditioned and "cpue" in sets:
         yield "Catch, effort and CPUE are all fitted. If the CPUE is that catch over that effort, it counts twice."
     released = "discards" in sets and (sets["discards"].rows["category"] == "setose").any()
     estimated = any(any(setting.free) for name, setting in settings.items() if name.startswith("setose"))

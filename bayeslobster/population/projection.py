@@ -14,10 +14,10 @@ from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, RECREATIONAL
 from bayeslobster.kernels import population as engine
 from bayeslobster.kernels.population_arrays import Layout
 from bayeslobster.kernels.population_draws import EFFORT, EGGS, LANDINGS, LEGAL, Draws, Season, advance, in_threads
-from bayeslobster.population.dynamics import Population, Tally, census
+from bayeslobster.population.dynamics import Population, StockSummary, status_summaries
 from bayeslobster.population.effort_cap import within_cap
 from bayeslobster.population.recruitment import Recruitment
-from bayeslobster.population.stock import Amounts, Batch, Forecast, Plan, Steer, base_of
+from bayeslobster.population.stock import Amounts, Batch, CompiledStrategy, ControlRule, Projector, base_of
 from bayeslobster.processes.recruitment import BevertonHolt
 from bayeslobster.spec.management import Scenario
 
@@ -32,12 +32,12 @@ _GEARS_KEPT = 64
 
 @dataclass(frozen=True)
 class _Prepared:
-    plan: Plan
+    plan: CompiledStrategy
     seasons: list[Season]
     layout: Layout
 
 
-class PopulationForecast(Forecast):
+class PopulationProjector(Projector):
     def __init__(
         self, fishery: "Fishery", tree: xr.DataTree, seasons: range, scenario: Scenario, rng: np.random.Generator
     ) -> None:
@@ -53,7 +53,7 @@ class PopulationForecast(Forecast):
         self.cautions = _proportional_draws(self.recruitment.curve)
         self.area_effort = state["fishing"] / fishery.power(draws, fishery.seasons)
         # Areas' efforts add up in the unit that the fit was conditioned on.
-        self.unit = fishery.area_driver.sum(axis=(0, 1)) / self.area_effort.sum(axis=(1, 2))
+        self.unit = fishery.area_conditioning_series.sum(axis=(0, 1)) / self.area_effort.sum(axis=(1, 2))
         self.effort_by_step = areas.total(self.area_effort * self.unit[:, None, None], -1)
         self.area_timing = state["landings"].mean(axis=0, dtype=float)
         self.timing = areas.total(self.area_timing, -1)
@@ -80,28 +80,33 @@ class PopulationForecast(Forecast):
         life, ones = structure.life(values), np.ones(self.state["numbers"].shape[1:])
         gear = (structure.vulnerability(values, None) * ones).ravel(), (structure.setose(values) * ones).ravel()
         return Draws(
-            life.natural, life.growth, life.movement, structure.growing_in(life), *gear, values["discard_mortality"]
+            life.natural,
+            life.growth,
+            life.movement,
+            structure.recruitment_to_legal(life),
+            *gear,
+            values["discard_mortality"],
         )
 
     @cached_property
     def _fixed(self) -> tuple[Floats, Floats]:
         """The engine's `entry`, and over [(eggs, legal mass), cell] the census."""
         fishery, values = self.fishery, {name: array[0, ...] for name, array in self.draws.items()}
-        counts = [tally.weight[0].ravel() for tally in census(fishery.rules, fishery.structure).values()]
+        counts = [tally.weight[0].ravel() for tally in status_summaries(fishery.rules, fishery.structure).values()]
         return fishery.structure.life(values).entry, np.stack(counts)
 
-    def _population(self, plan: Plan) -> Population:
+    def _population(self, plan: CompiledStrategy) -> Population:
         """Strategies that differ only in how much is fished share one."""
         fishery, key = self.fishery, (id(plan.rulebook), tuple(plan.worth))
         if key not in self._gears:
             rules, zone = fishery.areas.rules(plan.rulebook), fishery.areas.zone
-            tallies = {name: Tally(worth[..., zone, :, :]) for name, worth in plan.worth.items()}
-            by_catch = np.ones((len(rules.seasons), len(zone), len(FLEETS)), bool)
+            tallies = {name: StockSummary(worth[..., zone, :, :]) for name, worth in plan.worth.items()}
+            catch_conditioned = np.ones((len(rules.seasons), len(zone), len(FLEETS)), bool)
             self._gears = dict(list(self._gears.items())[-_GEARS_KEPT:])
-            self._gears[key] = plan.rulebook, Population(rules, fishery.structure, by_catch, tallies)
+            self._gears[key] = plan.rulebook, Population(rules, fishery.structure, catch_conditioned, tallies)
         return self._gears[key][1]
 
-    def _shares(self, plan: Plan) -> Floats:
+    def _shares(self, plan: CompiledStrategy) -> Floats:
         """[season, step, area, fleet] of its zone's catch: as usual in that step, or else in that season or in all."""
         areas, catch = self.fishery.areas, self.fishery.area_catch.copy()
         catch[..., COMMERCIAL] = self.area_timing
@@ -109,21 +114,21 @@ class PopulationForecast(Forecast):
         weight = usual + 1e-9 * usual.sum(axis=1, keepdims=True) + 1e-18 * self.area_timing.sum(axis=(0, 1))[:, None]
         return weight / areas.total(weight, 2)[:, :, areas.zone]
 
-    def prepare(self, plan: Plan) -> _Prepared:
+    def prepare(self, plan: CompiledStrategy) -> _Prepared:
         population, zone, steps = self._population(plan), self.fishery.areas.zone, self.fishery.calendar.steps
-        *shares, regime = population.shares
-        catch, by_catch, seasons = (
+        *shares, selectivity_index = population.shares
+        catch, catch_conditioned, seasons = (
             plan.catch[:, :, zone] * self._shares(plan),
             np.ones((steps, len(zone), len(FLEETS))),
             [],
         )
-        by_catch[..., COMMERCIAL] = plan.by_catch[zone]
-        for t, regimes in enumerate(regime.reshape(-1, steps)):
+        catch_conditioned[..., COMMERCIAL] = plan.catch_conditioned[zone]
+        for t, regimes in enumerate(selectivity_index.reshape(-1, steps)):
             used, own = np.unique(regimes, return_inverse=True)
             gear = (each[:, used].reshape(2, len(used), each.shape[2], -1) for each in shares)
-            seasons.append(Season.of(*self._fixed, *gear, catch[t], plan.effort[t][:, zone], own, by_catch))
+            seasons.append(Season.of(*self._fixed, *gear, catch[t], plan.effort[t][:, zone], own, catch_conditioned))
         # The closing season may be wanted for its eggs alone.
-        if not (self.replays or self._sample.growing_in.size or plan.caps_effort):
+        if not (self.replays or self._sample.recruitment_to_legal.size or plan.caps_effort):
             seasons[-1] = seasons[-1].until(self.fishery.spawning_step + 1)
         return _Prepared(plan, seasons, population.layout)
 
@@ -144,7 +149,7 @@ def _proportional_draws(curve: BevertonHolt | None) -> list[str]:
 
 
 class _Batch(Batch):
-    def __init__(self, forecast: PopulationForecast, samples: NDArray[np.intp]) -> None:
+    def __init__(self, forecast: PopulationProjector, samples: NDArray[np.intp]) -> None:
         self.forecast, self.samples, self.fishery = forecast, samples, forecast.fishery
         big = forecast.bytes_a_sample > 100_000  # small draws would only contend for the interpreter
         each = in_threads(forecast.of_draw, samples) if big else map(forecast.of_draw, samples)
@@ -166,7 +171,7 @@ class _Batch(Batch):
     def _start(self, name: str) -> Floats:
         return self.forecast.state[name][self.samples].reshape(len(self.samples), -1)
 
-    def _usual_effort(self, plan: Plan) -> Floats:
+    def _usual_effort(self, plan: CompiledStrategy) -> Floats:
         """[season, sample, area, step]"""
         if (key := plan.usual.tobytes()) not in self._usual:
             effort, weights = self.forecast.area_effort[self.samples], plan.usual[..., self.fishery.areas.zone]
@@ -257,7 +262,7 @@ class _Batch(Batch):
         found = advance(numbers[rows], recruits[rows], *fishing, draws, *season)
         return areas.total(found[..., EFFORT] * self.forecast.unit[self.samples[rows]], -1)
 
-    def run(self, prepared: _Prepared, steer: Steer | None = None, most_effort: Floats | None = None) -> Amounts:
+    def run(self, prepared: _Prepared, steer: ControlRule | None = None, most_effort: Floats | None = None) -> Amounts:
         forecast = self.forecast
         recruitment = forecast.recruitment
         numbers = self._start("first_numbers" if forecast.replays else "numbers")
@@ -296,8 +301,13 @@ class _Batch(Batch):
         fishing = np.einsum("sae,nae->nsa", season.carried, self._usual_effort(prepared.plan)[0]) * self.power[0]
         for n in range(len(self.samples)):
             kept, released = (each[0] + draws.setose[n] * each[1] for each in (season.kept, season.released))
-            kill = (draws.vulnerability[n] * (kept + draws.dying[n] * released))[season.regime, COMMERCIAL]
-            deaths, entering = kill * fishing[n].repeat(per_area, axis=-1), season.entry * recruits[n].repeat(per_area)
+            dead_selectivity = (draws.vulnerability[n] * (kept + draws.discard_mortality[n] * released))[
+                season.selectivity_index, COMMERCIAL
+            ]
+            deaths, entering = (
+                dead_selectivity * fishing[n].repeat(per_area, axis=-1),
+                season.entry * recruits[n].repeat(per_area),
+            )
             for level, multiple in enumerate(multiples[n]):
                 survival = np.exp(-draws.natural[n] - multiple * deaths)
                 numbers[level, n] = engine.equilibrium(survival, entering, draws.growth[n], draws.movement[n], layout)

@@ -13,7 +13,7 @@ from bayeslobster.population.predictions.series import Observations
 _VALUE_COLUMNS = ("index", "cpue", "catch")
 
 
-def tables_with(
+def simulated_tables(
     observations: Observations, drawn: Mapping[str, Floats], expected: Mapping[str, Floats]
 ) -> dict[str, pd.DataFrame]:
     """Seasons, gaps, stated errors and whatever the model is conditioned on stay as they were."""
@@ -48,7 +48,7 @@ def _for_every_zone(observations: Observations, values: pd.DataFrame) -> pd.Data
 def _catch(observations: Observations, drawn: Floats, expected: Floats) -> pd.Series:
     fishery, rows = observations.fishery, observations.sets["catch"].rows
     frame = fishery.located["catch"].frame
-    if fishery.by_catch:
+    if fishery.catch_conditioned:
         short = rows[expected < 0.999 * rows["value"]].drop_duplicates("zone")
         Problems(
             f"{fishery.spec.place('simulation')}: this stock cannot supply the catch of {fishery.areas.dim} {zone} in "

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayeslobster._util.arrays import Floats
-from bayeslobster.fishery.regulations import Regulation, Rulebook
+from bayeslobster.fishery.regulations import Regulation, RegulationSchedule
 from bayeslobster.spec.management import Scenario
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ type Amounts = dict[str, Floats]
 """Over [sample, season, zone]: the stock's `amount`, `legal_biomass`, `catch`, `recreational_catch` and `effort`, and
 under `base_of(ratio)` what the amount is divided by to give each ratio. A model may add `recruits`, `settlement`
 relative to its median, and the total of each of a plan's `worth`."""
-type Steer = Callable[[int, Amounts], Floats]
+type ControlRule = Callable[[int, Amounts], Floats]
 """[sample, zone] multiples of a plan's commercial fishing in a season, from 0, given the amounts of those before."""
 
 
@@ -28,11 +28,11 @@ def base_of(ratio: str) -> str:
 
 
 @dataclass(frozen=True)
-class Plan:
+class CompiledStrategy:
     """One strategy, in a form that a model can run."""
 
-    rulebook: Rulebook
-    by_catch: NDArray[np.bool_]  # [zone] whether the commercial fleet takes a catch or exerts an effort
+    rulebook: RegulationSchedule
+    catch_conditioned: NDArray[np.bool_]  # [zone] whether the commercial fleet takes a catch or exerts an effort
     catch: Floats  # [season, step, zone, fleet] tonnes, and 0 for a fleet that exerts an effort
     effort: Floats  # [season, step, zone, earlier step] weights on the draw's usual effort, and 0 under a quota
     usual: Floats  # [season or 1, fitted season, zone] weights on the seasons whose fishing is usual
@@ -51,26 +51,28 @@ class Stock(ABC):
 
     zones: list[str]
     seasons: list[int]
-    history: Rulebook  # the regulations of the fitted seasons
+    history: RegulationSchedule  # the regulations of the fitted seasons
     spawning_step: int  # at whose start the amount is counted
-    by_catch: bool  # how the commercial fleet was conditioned
+    catch_conditioned: bool  # how the commercial fleet was conditioned
     has_settlement: bool
     recorded_catch: Floats  # [season, step, zone, fleet] tonnes; NaN where unknown
-    driver: Floats  # [season, step, zone] the commercial catch or effort that the model is conditioned on
+    conditioning_series: Floats  # [season, step, zone] the commercial catch or effort that the model is conditioned on
 
     @abstractmethod
-    def rulebook(self, seasons: Sequence[int], changes: Sequence[Regulation] = ()) -> Rulebook: ...
+    def rulebook(self, seasons: Sequence[int], changes: Sequence[Regulation] = ()) -> RegulationSchedule: ...
 
     @abstractmethod
     def describe(self, scenario: Scenario, place: str) -> str:
         """The scenario in a sentence. One that this model cannot run is an error."""
 
     @abstractmethod
-    def forecast(self, tree: "xr.DataTree", seasons: range, scenario: Scenario, rng: np.random.Generator) -> "Forecast":
+    def forecast(
+        self, tree: "xr.DataTree", seasons: range, scenario: Scenario, rng: np.random.Generator
+    ) -> "Projector":
         """Over the seasons that follow the fit or else, to replay them, over the fitted ones."""
 
 
-class Forecast(ABC):
+class Projector(ABC):
     """One future for each posterior draw. Every plan meets the same futures."""
 
     past: Amounts  # of the fitted seasons
@@ -81,7 +83,7 @@ class Forecast(ABC):
     cautions: Sequence[str] = ()  # where it could not be followed
 
     @abstractmethod
-    def prepare(self, plan: Plan) -> Any:
+    def prepare(self, plan: CompiledStrategy) -> Any:
         """Whatever a batch needs of a plan."""
 
     @abstractmethod
@@ -92,7 +94,7 @@ class Batch(ABC):
     """Some of the futures, ready to run."""
 
     @abstractmethod
-    def run(self, prepared: Any, steer: Steer | None = None, most_effort: Floats | None = None) -> Amounts:
+    def run(self, prepared: Any, steer: ControlRule | None = None, most_effort: Floats | None = None) -> Amounts:
         """Commercial fishing stops short where it would need more than `most_effort`, over [sample, season, zone]."""
 
     @abstractmethod

@@ -10,13 +10,13 @@ from bayeslobster._util.arrays import Array, Floats, Ints, Values
 from bayeslobster.fishery.biology import Classes
 from bayeslobster.fishery.calendar import Calendar
 from bayeslobster.parameters.declaration import Parameter
-from bayeslobster.parameters.resolve import Setting
+from bayeslobster.parameters.resolve import ResolvedPrior
 from bayeslobster.population.areas import Areas
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
 
 
-class Life(NamedTuple):
+class VitalRates(NamedTuple):
     """The engine's `Rates` of these names, which fishing does not touch."""
 
     entry: Array
@@ -52,11 +52,11 @@ class Structure(ABC):
         """Those that each survey's gear has, beside `survey.large_vulnerability`."""
         return {}
 
-    def settle(self, settings: Mapping[str, Setting]) -> None:  # noqa: B027
+    def settle(self, settings: Mapping[str, ResolvedPrior]) -> None:  # noqa: B027
         """Finish whatever depends on the priors."""
 
     @abstractmethod
-    def life(self, values: Values) -> Life: ...
+    def life(self, values: Values) -> VitalRates: ...
 
     @abstractmethod
     def vulnerability(self, values: Values, survey: Sequence[int] | None) -> Array:
@@ -70,12 +70,12 @@ class Structure(ABC):
     def legal_mass(self, classes: Classes) -> Floats:
         """[area, sex, class] what an animal adds to legal biomass at the start of a season."""
 
-    def growing_in(self, life: Life) -> Array:
+    def recruitment_to_legal(self, life: VitalRates) -> Array:
         """[step, cell] what an animal at the start of a step adds by growing. With no such growth, no steps."""
         return life.natural[:0]
 
     def notes(self) -> Iterable[str]:
         return ()
 
-    def cautions(self, settings: Mapping[str, Setting]) -> Iterable[str]:
+    def cautions(self, settings: Mapping[str, ResolvedPrior]) -> Iterable[str]:
         return ()

@@ -11,12 +11,12 @@ from scipy import special
 
 from bayeslobster._util.arrays import Array, Floats, Values
 from bayeslobster._util.schema import every_zone
-from bayeslobster.errors import InputError, Problems, fold, match
+from bayeslobster.errors import InputError, Problems, match, normalise_label
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.calendar import DAYS, month_positions
 from bayeslobster.kernels import growth
 from bayeslobster.parameters.declaration import POSITIVE, REAL, Parameter, lognormal, lognormals, normal
-from bayeslobster.parameters.resolve import Setting
+from bayeslobster.parameters.resolve import ResolvedPrior
 from bayeslobster.processes import growth as curves
 from bayeslobster.processes import growth_posterior
 from bayeslobster.tables.reader import Data
@@ -28,7 +28,7 @@ SCORE = "growth_score"
 _TRIALS, _HELD, _NONE = 40, 0.995, 0.002  # draws of the priors; of increments that the bands hold; mm
 
 
-def growth_for(sizes: "Sizes", tables: Mapping[str, Data]) -> "Tabled | Curved":
+def growth_for(sizes: "Sizes", tables: Mapping[str, Data]) -> "FixedTransitions | ParametricGrowth":
     spec, options = sizes.spec, sizes.options
     given = [f"the table {name}" for name in ("growth", "transitions", "growth_increments") if name in tables]
     given += ["`curve`"] * bool(options.curve and "growth_increments" not in tables)
@@ -37,17 +37,17 @@ def growth_for(sizes: "Sizes", tables: Mapping[str, Data]) -> "Tabled | Curved":
     if (data := tables.get("growth") or tables.get("transitions")) is None:
         if options.growth_regions:
             raise InputError(f"{spec.place('options', 'growth_regions')}: there is no table of growth. Remove it.")
-        return Curved(sizes, None, measured="growth_increments" in tables)
+        return ParametricGrowth(sizes, None, measured="growth_increments" in tables)
     for note in set(data.frame.get("note", [])):
         if "NOT CONVERGED" in note or ("SIMULATED" in note and not spec.simulated):
             raise InputError(f'{data.origin}: is marked "{note}" Use a converged fit of real data.')
-    return Tabled(sizes, data) if "transitions" in tables else Curved(sizes, data)
+    return FixedTransitions(sizes, data) if "transitions" in tables else ParametricGrowth(sizes, data)
 
 
 def _regions(sizes: "Sizes", data: Data) -> list[str]:
     """Of each area: as `growth_regions` says, or the one with its name or its zone's, or the only one."""
     areas, place = sizes.areas, sizes.spec.place("options", "growth_regions")
-    regions = {fold(region): region for region in data.frame.get("region", []) if region} or {"": ""}
+    regions = {normalise_label(region): region for region in data.frame.get("region", []) if region} or {"": ""}
     if sizes.options.growth_regions and "" in regions:
         raise InputError(f"{place}: {data.origin} has no regions. Remove it.")
     named = {
@@ -55,7 +55,7 @@ def _regions(sizes: "Sizes", data: Data) -> list[str]:
         for name, region in sizes.options.growth_regions.items()
     }
     found = [
-        named.get(area) or named.get(zone) or regions.get(fold(area)) or regions.get(fold(zone))
+        named.get(area) or named.get(zone) or regions.get(normalise_label(area)) or regions.get(normalise_label(zone))
         for area, zone in areas.zone_of.items()
     ]
     Problems(
@@ -72,7 +72,7 @@ def _source(data: Data, areas: list[str], regions: list[str]) -> str:
     return f"Growth is that of {data.origin}" + f", where {', '.join(borrowed)}" * (any(regions) and any(borrowed))
 
 
-class Tabled:
+class FixedTransitions:
     """Fixed shares. Without a column `step`, they are a year's, and apply at the end of the season."""
 
     def __init__(self, sizes: "Sizes", data: Data) -> None:
@@ -130,17 +130,17 @@ class Tabled:
     def parameters(self) -> dict[str, Parameter]:
         return {}
 
-    def settle(self, settings: Mapping[str, Setting]) -> None:
+    def settle(self, settings: Mapping[str, ResolvedPrior]) -> None:
         """Nothing depends on a prior."""
 
     def matrices(self, values: Values) -> Array:
         return self._matrices
 
-    def cautions(self, settings: Mapping[str, Setting]) -> Iterator[str]:
+    def cautions(self, settings: Mapping[str, ResolvedPrior]) -> Iterator[str]:
         yield from ()
 
 
-class Curved:
+class ParametricGrowth:
     """Gamma increments over each step, with the growth model's curves."""
 
     def __init__(self, sizes: "Sizes", data: Data | None, *, measured: bool = False) -> None:
@@ -161,7 +161,10 @@ class Curved:
         months = (month_positions(days) if self.form == "monthly" else (days - days[0]) * 12 / DAYS)[:, None, None]
         group = np.arange(len(SEXES) * len(sizes.areas.names))[:, None]
         group, *journey = np.broadcast_arrays(group, sizes.midpoints, months[steps], months[steps + 1])
-        return self.known | {"animals": growth.journeys(self.known["lengths"], *journey), "group": group.ravel()}
+        return self.known | {
+            "animals": growth.growth_intervals(self.known["lengths"], *journey),
+            "group": group.ravel(),
+        }
 
     def parameters(self) -> dict[str, Parameter]:
         if self.fitted:
@@ -195,7 +198,7 @@ class Curved:
         own = self.fitted.values(values.get(SCORE, np.zeros(0))) if self.fitted else values
         return curves.moments(self.form, own, known)
 
-    def settle(self, settings: Mapping[str, Setting]) -> None:
+    def settle(self, settings: Mapping[str, ResolvedPrior]) -> None:
         self._settings = {name: settings[name] for name in self.parameters()}
 
     @cached_property
@@ -229,7 +232,7 @@ class Curved:
         _, known, bands = self._plan
         return bands.matrices(self._moments(values, known))
 
-    def cautions(self, settings: Mapping[str, Setting]) -> Iterator[str]:
+    def cautions(self, settings: Mapping[str, ResolvedPrior]) -> Iterator[str]:
         if not (self.fitted or self.measured) and all(settings[name].is_default for name in self.parameters()):
             yield (
                 "No table or prior gives the growth. Sizes cannot tell slow growth from heavy fishing, so the results "

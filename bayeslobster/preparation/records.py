@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from bayeslobster.errors import InputError, fold
+from bayeslobster.errors import InputError, normalise_label
 from bayeslobster.fishery.biology import LENGTHS
 from bayeslobster.fishery.calendar import first_date
 from bayeslobster.preparation.result import Ledger, losses
@@ -14,7 +14,7 @@ from bayeslobster.tables.reader import Data
 def faults(tables: Mapping[str, Data]) -> Iterator[str]:
     for key in ("zone", "area"):
         holders = [data for data in tables.values() if key in data.frame]
-        if len(places := {fold(label): label for data in holders for label in data.frame[key]}) > 1:
+        if len(places := {normalise_label(label): label for data in holders for label in data.frame[key]}) > 1:
             yield (
                 f"{' and '.join(data.origin for data in holders)}: there are several of {key} "
                 f"({', '.join(places.values())}), and each is prepared alone. Choose one with `where`."

@@ -141,7 +141,7 @@ def long_run(projection: Projection) -> list[str]:
             f"These rates follow from the steepness of {steepness:g}, which is assumed and not estimated. With a lower "
             "one they would be lower, so they are no guide to what is safe unless it is right."
         )
-        if any(futures.forecast.cautions for futures, _ in projection._pool.members):
+        if any(operating_model.forecast.cautions for operating_model, _ in projection._pool.members):
             said.append("The draws whose recruits are in proportion to eggs have no equilibrium, and are left out.")
     elif projection._decision.stock.has_sizes:
         said.append(

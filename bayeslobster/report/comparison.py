@@ -9,13 +9,13 @@ from bayeslobster.checks.comparison import Comparison
 from bayeslobster.errors import InputError
 from bayeslobster.report import charts, drawing
 from bayeslobster.report.html import fill
-from bayeslobster.report.statements import heading, marks
+from bayeslobster.report.statements import banners, heading
 
 
 def write(compared: Comparison, folder: Path) -> list[str]:
     if any((folder / name).exists() for name in ("fit.nc", "projection.nc")):
         raise InputError(f"{folder}: holds other results, whose report would be replaced. Choose another.")
-    found = [(name, text) for name, fit in compared._fits.items() for text in marks(fit)]
+    found = [(name, text) for name, fit in compared._fits.items() for text in banners(fit)]
     warnings = [f"{name}: {text}" for name, text in found]
     used = {*compared.shared["fit"], *(() if compared.ranking is None else compared.ranking["fit"])}
     mark = heading(list(dict.fromkeys(text for name, text in found if name in used)))
@@ -29,7 +29,7 @@ def write(compared: Comparison, folder: Path) -> list[str]:
     page = fill(
         "comparison",
         title="A comparison of fits",
-        marks=warnings,
+        banners=warnings,
         mark=mark,
         said=compared.statements,
         ranking=ranking,

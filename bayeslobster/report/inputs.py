@@ -1,12 +1,12 @@
 """What was read from a spec and its tables, as text."""
 
-from bayeslobster.management.setup import own_decision
+from bayeslobster.management.setup import own_setup
 from bayeslobster.models.base import Assessment
 
 
 def input_cautions(assessment: Assessment) -> list[str]:
     """Those that need no fit."""
-    decision = own_decision(assessment)
+    decision = own_setup(assessment)
     return [*assessment.cautions, *([*decision.cautions, *decision.references.misordered()] if decision else [])]
 
 

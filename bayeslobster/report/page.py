@@ -12,13 +12,13 @@ from bayeslobster.inference.fit import Fit
 from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
 from bayeslobster.management.references import References
-from bayeslobster.management.setup import own_decision
+from bayeslobster.management.setup import own_setup
 from bayeslobster.management.status import status_table
 from bayeslobster.report import charts, decision, drawing, estimates, fit_figures, stock_figures
 from bayeslobster.report.decision_tables import status_rows
 from bayeslobster.report.glossary import terms_in
 from bayeslobster.report.html import fill, rows_of
-from bayeslobster.report.statements import cautions, heading, marks, statements
+from bayeslobster.report.statements import banners, cautions, heading, statements
 from bayeslobster.spec import yaml_text
 
 type Rows = list[dict[str, str]]
@@ -34,7 +34,7 @@ def render(
     more_marks: Sequence[str] = (),
 ) -> str:
     assessment, attrs = fit._assessment, fit.tree.attrs
-    warnings = [*marks(fit), *more_marks]
+    warnings = [*banners(fit), *more_marks]
     mark = heading(warnings)
     with drawing.style():
         figures = {"predictions": fit_figures.predictions(fit, mark)}
@@ -62,7 +62,7 @@ def render(
     return fill(
         "report",
         title=fit.spec.title or "Stock assessment",
-        marks=warnings,
+        banners=warnings,
         mark=mark,
         statements=said,
         decision=decided,
@@ -91,7 +91,7 @@ def render(
 
 def references_of(fit: Fit, projection: Projection | None) -> References | None:
     """Those that were projected, or else those of the fit's own spec."""
-    decided = projection._decision if projection else own_decision(fit._assessment)
+    decided = projection._decision if projection else own_setup(fit._assessment)
     return decided.references if decided else None
 
 

@@ -36,7 +36,7 @@ def write(prepared: Preparation, folder: Path) -> list[str]:
     page = fill(
         "preparation",
         title=source.title or "Prepared records",
-        marks=marks,
+        banners=marks,
         mark=heading(marks),
         prepared=prepared,
         dropped=dropped,

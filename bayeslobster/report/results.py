@@ -17,7 +17,7 @@ from bayeslobster.management.projection import Projection
 from bayeslobster.management.status import status_table
 from bayeslobster.report.estimates import exceedance
 from bayeslobster.report.page import assumptions, references_of, render
-from bayeslobster.report.statements import UNCONVERGED, cautions, marks, statements
+from bayeslobster.report.statements import UNCONVERGED, banners, cautions, statements
 from bayeslobster.report.terminal import at_a_glance
 from bayeslobster.spec import yaml_text
 from bayeslobster.tables import economics
@@ -60,7 +60,7 @@ def write(result: Fit | Projection | Optimum, folder: Path, *, with_fit: bool) -
     projection = result if isinstance(result, Projection) else None
     fit = result._fit if isinstance(result, Projection) else result
     checks = run_checks(fit, projection)
-    mark = " ".join(marks(fit))
+    mark = " ".join(banners(fit))
     unconverged = "" if fit.converged else UNCONVERGED
 
     writers: dict[str, Writer] = {"report.html": text_writer(render(fit, projection, checks, optimum))}
@@ -83,7 +83,7 @@ def write(result: Fit | Projection | Optimum, folder: Path, *, with_fit: bool) -
         writers |= _management_files(optimum, folder, mark)
     write_together(folder, writers, outdated=_PROJECTION_FILES + _OCCASIONAL * with_fit)
     said = [
-        *marks(fit),
+        *banners(fit),
         *statements(fit, projection, checks, optimum),
         *(f"Caution: {text}" for text in cautions(checks)),
         *(f"Note: {text}" for text in assumptions(fit, projection)),

@@ -17,7 +17,7 @@ _FAILURES = ("predictions", "refits")
 _IMPORTANCE = ("management", *_FAILURES, "steepness", "effort", "horizon", "risk_parameters", "inputs")
 
 
-def marks(fit: Fit) -> list[str]:
+def banners(fit: Fit) -> list[str]:
     """What must stand beside every number."""
     found = {
         SIMULATED: fit.spec.simulated,
@@ -40,9 +40,9 @@ def cautions(checks: list[Check]) -> list[str]:
     return [check.summary for check in sorted(warned, key=importance)]
 
 
-def heading(marks: list[str]) -> str:
+def heading(banners: list[str]) -> str:
     """The marks in short, for a title."""
-    return "; ".join(text.partition(":")[0] for text in marks)
+    return "; ".join(text.partition(":")[0] for text in banners)
 
 
 def statements(

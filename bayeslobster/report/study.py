@@ -11,7 +11,7 @@ from bayeslobster.report import charts, drawing
 from bayeslobster.report.html import fill, rows_of
 from bayeslobster.report.page import render
 from bayeslobster.report.results import checks_writer
-from bayeslobster.report.statements import SIMULATED, heading, marks
+from bayeslobster.report.statements import SIMULATED, banners, heading
 from bayeslobster.studies.result import Study
 from bayeslobster.studies.review import REFITTING, Review
 from bayeslobster.studies.runner import CONVERGED
@@ -47,7 +47,7 @@ def write_study(study: Study, folder: Path) -> list[str]:
     )
     tables = {caption: rows_of(table) for caption, table in shown.items()}
     page = fill(
-        "study", title=study._title, marks=warnings, mark=mark, said=study.statements, figures=figures, tables=tables
+        "study", title=study._title, banners=warnings, mark=mark, said=study.statements, figures=figures, tables=tables
     )
     writers = _csv(study.tables, SIMULATED * study._simulated) | {"report.html": text_writer(page)}
     write_together(folder, writers, outdated=[f"{name}.csv" for name in _OF_A_STUDY])
@@ -59,7 +59,7 @@ def write_review(review: Review, folder: Path) -> list[str]:
     fit, own = review._fit, [check for check in review.checks if check.name in review._refitted]
     tables = {check.name: pd.DataFrame(check.table) for check in own if check.table} | {"refits": review.fits}
     incomplete = [_INCOMPLETE] * (fit.converged and not review.converged)
-    warnings = marks(fit) + incomplete
+    warnings = banners(fit) + incomplete
     page = render(fit, review._projection, review.checks, for_review=True, more_marks=incomplete)
     writers = _csv(tables, " ".join(warnings)) | {
         "report.html": text_writer(page),

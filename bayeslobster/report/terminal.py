@@ -11,7 +11,7 @@ from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
 from bayeslobster.report import advice
 from bayeslobster.report.decision_tables import VERDICT, Row, decision_row, legend
-from bayeslobster.report.statements import cautions, marks, statements
+from bayeslobster.report.statements import banners, cautions, statements
 from bayeslobster.report.verdicts import summaries
 
 _MOST_CAUTIONS = 3
@@ -22,7 +22,7 @@ _NUMBERS = ("Catch", "Effort", "Net value")  # which line up on the right
 def at_a_glance(fit: Fit, projection: Projection, checks: list[Check], optimum: Optimum | None) -> list[str]:
     """Paragraphs: the stock's status, the decision table, and the cautions that matter most."""
     if not fit.converged:
-        return [*marks(fit), *statements(fit, projection, checks)]
+        return [*banners(fit), *statements(fit, projection, checks)]
     judged = summaries(projection)
     rows = [decision_row(summary) for summary in judged]
     footnotes: list[str] = []
@@ -36,7 +36,7 @@ def at_a_glance(fit: Fit, projection: Projection, checks: list[Check], optimum: 
     if len(warnings) > len(shown):
         shown[-1] += f" (The report has {len(warnings) - len(shown)} more.)"
     return [
-        *marks(fit),
+        *banners(fit),
         *found,
         _wrapped(fit._assessment.status(fit.posterior)),
         _wrapped(legend(projection)),

@@ -13,7 +13,7 @@ from scipy import special
 
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.output import fit_file
-from bayeslobster.errors import InputError, Problems, fold, suggest
+from bayeslobster.errors import InputError, Problems, normalise_label, suggest
 from bayeslobster.spec import empirical
 from bayeslobster.spec.priors import Prior
 from bayeslobster.spec.spec import Spec
@@ -25,9 +25,9 @@ def take_from_fits(spec: Spec, labels: Mapping[str, Sequence[str]]) -> dict[str,
     wanted: dict[Path, list[tuple[str, str, str]]] = {}
     for name, prior in spec.priors.items():
         if prior and name in labels:
-            own = {fold(label): each for label, each in (prior.by_zone or {}).items()}
+            own = {normalise_label(label): each for label, each in (prior.by_zone or {}).items()}
             for label in labels[name]:
-                chosen = own.get(fold(label)) or prior
+                chosen = own.get(normalise_label(label)) or prior
                 if chosen.from_fit and not chosen.distribution:
                     path = fit_file(spec.document.folder / chosen.from_fit).resolve()
                     wanted.setdefault(path, []).append((name, label, chosen.from_fit))
@@ -42,7 +42,11 @@ def take_from_fits(spec: Spec, labels: Mapping[str, Sequence[str]]) -> dict[str,
     for name, by_label in filled.items():
         given = priors[name]
         assert given is not None
-        others = {key: each for key, each in (given.by_zone or {}).items() if fold(key) not in map(fold, by_label)}
+        others = {
+            key: each
+            for key, each in (given.by_zone or {}).items()
+            if normalise_label(key) not in map(normalise_label, by_label)
+        }
         priors[name] = by_label.get("") or given.model_copy(update={"by_zone": others | by_label})
     return priors
 
@@ -106,8 +110,8 @@ def _source(posterior: xr.Dataset, name: str, label: str, place: str) -> tuple[s
     if array[0, 0].size == 1:
         return name, array.to_numpy().ravel()
     own = [str(each) for each in array[array.dims[2]].to_numpy()]
-    if array.ndim > 3 or fold(label) not in map(fold, own):
+    if array.ndim > 3 or normalise_label(label) not in map(normalise_label, own):
         sought = f'none for "{label}"' if label else "this model has one"
         raise InputError(f"{place} has {name} for each of {', '.join(own)}, and {sought}. Write this prior by hand.")
-    n = [fold(each) for each in own].index(fold(label))
+    n = [normalise_label(each) for each in own].index(normalise_label(label))
     return f"{name}[{own[n]}]", array.to_numpy()[..., n].ravel()

@@ -6,7 +6,7 @@ from bayeslobster._util import wording
 from bayeslobster.checks.registry import run_checks
 from bayeslobster.inference.fit import Fit
 from bayeslobster.studies import review
-from bayeslobster.studies.cluster import Place
+from bayeslobster.studies.cluster import ClusterConfig
 from bayeslobster.studies.runner import Runner
 
 ANY = "any"
@@ -18,7 +18,7 @@ CAPTION = f'How often each check warned or failed. "{ANY}" leaves out {wording.l
 def verdicts(fit: Fit, checks: str) -> pd.DataFrame:
     found = [] if checks == "none" else run_checks(fit)
     if checks == "all":
-        found += review.run(fit, review.plans(fit), Runner(place=Place(workers=1)))[0]
+        found += review.run(fit, review.plans(fit), Runner(place=ClusterConfig(workers=1)))[0]
     return pd.DataFrame([(each.name, each.verdict) for each in found], columns=["check", "verdict"])
 
 

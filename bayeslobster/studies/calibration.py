@@ -23,9 +23,9 @@ from bayeslobster.models.registry import prepare
 from bayeslobster.spec.spec import load_spec
 from bayeslobster.spec.study import BASE, Design
 from bayeslobster.studies import alarms
-from bayeslobster.studies.inputs import Parcel
+from bayeslobster.studies.inputs import AssessmentInputs
 from bayeslobster.studies.result import Study
-from bayeslobster.studies.runner import Job, Outcome, Results, Runner
+from bayeslobster.studies.runner import Job, JobResult, Results, Runner
 from bayeslobster.studies.simulation import followed
 
 _TRIES, _RARE, _MOST_PANELS = 500, 0.01, 32
@@ -63,12 +63,12 @@ def _draw(design: Assessment, rng: np.random.Generator) -> tuple[xr.Dataset, Ass
     raise InputError(f"{_TRIES} draws from the priors gave no usable tables. Narrow the vague ones. The last: {cause}")
 
 
-def replicate(parcel: Parcel, seed: int, number: int, checks: str, keep: bool) -> Outcome:
+def replicate(inputs: AssessmentInputs, seed: int, number: int, checks: str, keep: bool) -> JobResult:
     rng = generator(seed, f"replicate {number}")
-    point, assessment, refused = _draw(parcel.open(), rng)
+    point, assessment, refused = _draw(inputs.open(), rng)
     fit = fitting.fit(assessment, Progress(shown=False))
     tables = {"ranks": ranks(fit, point, rng), "refused": pd.DataFrame({"refused": [refused]})}
-    return Outcome.of(fit, tables | {"verdicts": alarms.verdicts(fit, checks)}, keep=keep)
+    return JobResult.of(fit, tables | {"verdicts": alarms.verdicts(fit, checks)}, keep=keep)
 
 
 def ranks(fit: Fit, point: xr.Dataset, rng: np.random.Generator) -> pd.DataFrame:
@@ -129,11 +129,11 @@ def uniformity(rows: pd.DataFrame) -> pd.Series:
 def run(design: Design, base: Assessment, runner: Runner) -> Study:
     if base.by_mode:
         raise InputError(f"{base.spec.place('sampling', 'method')}: calibration tests a posterior. Remove it.")
-    if option := base.undecided:
+    if option := base.pending_selection:
         raise InputError(f"{base.spec.place('options', option)}: calibration tests one model. Give just one.")
-    parcel, numbers = Parcel.of(base, pinned=True), range(1, design.replicates + 1)
+    inputs, numbers = AssessmentInputs.of(base, pinned=True), range(1, design.replicates + 1)
     results = runner.run(
-        [Job({"replicate": n}, replicate, (parcel, design.seed, n, design.checks, design.keep_fits)) for n in numbers]
+        [Job({"replicate": n}, replicate, (inputs, design.seed, n, design.checks, design.keep_fits)) for n in numbers]
     )
     return summary(results, design.title or f"Calibration of {base.spec.model}")
 

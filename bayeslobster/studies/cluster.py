@@ -21,7 +21,7 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's numbers for these settings
 
 
 @dataclass(frozen=True)
-class Place:
+class ClusterConfig:
     """One worker is this process itself."""
 
     workers: int | None = None

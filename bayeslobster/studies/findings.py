@@ -13,7 +13,7 @@ from bayeslobster._util import wording
 from bayeslobster._util.results import Chart
 from bayeslobster._util.schema import WHOLE_STOCK
 from bayeslobster.checks.quantities import amount
-from bayeslobster.management.setup import Decision
+from bayeslobster.management.setup import ManagementSetup
 from bayeslobster.spec.study import BASE, Design, in_words
 from bayeslobster.studies.runner import CONVERGED
 
@@ -28,7 +28,7 @@ class StudyFindings:
 
     design: Design
     tables: Mapping[str, pd.DataFrame]
-    decisions: Mapping[str, Decision]  # of the alternatives that have management
+    decisions: Mapping[str, ManagementSetup]  # of the alternatives that have management
 
     def _rows(self, name: str, *, sound: bool = True) -> pd.DataFrame:
         table = self.tables[name]

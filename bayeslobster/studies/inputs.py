@@ -14,13 +14,13 @@ from bayeslobster.tables.reader import Data
 
 
 @dataclass(frozen=True)
-class Parcel:
+class AssessmentInputs:
     spec: dict[str, Any]
     tables: dict[str, Data]
     accepted_earlier: bool = False  # whether it is of a stored fit whose input today's rules would refuse
 
     @classmethod
-    def of(cls, assessment: Assessment, *, pinned: bool = False, managed: bool = False) -> "Parcel":
+    def of(cls, assessment: Assessment, *, pinned: bool = False, managed: bool = False) -> "AssessmentInputs":
         """The spec is as written or, if `pinned`, has every default written out. Only `managed` keeps management."""
         spec = assessment.spec.model_dump(mode="json", exclude_unset=True)
         spec["options"] = assessment.options.model_dump(mode="json", exclude_unset=True)  # whose labels are now text

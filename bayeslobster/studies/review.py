@@ -8,14 +8,14 @@ import pandas as pd
 from bayeslobster._util.progress import Progress
 from bayeslobster._util.results import Check
 from bayeslobster.checks import hindcast, leave_out, profile, retrospective, scale
-from bayeslobster.checks.refitting import Plan, Trial, evidence
+from bayeslobster.checks.refitting import Refit, RefitCheck, evidence
 from bayeslobster.errors import InputError, match
 from bayeslobster.inference import fit as fitting
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management.projection import Projection
 from bayeslobster.spec.spec import Overrides
-from bayeslobster.studies.inputs import Parcel
-from bayeslobster.studies.runner import FAILED, UNCONVERGED, Job, Outcome, Results, Runner
+from bayeslobster.studies.inputs import AssessmentInputs
+from bayeslobster.studies.runner import FAILED, UNCONVERGED, Job, JobResult, Results, Runner
 
 REFITTING = (retrospective.NAME, hindcast.NAME, leave_out.NAME, profile.NAME, scale.NAME)
 
@@ -32,7 +32,9 @@ class Review:
     _projection: Projection | None = field(repr=False)
 
 
-def plans(fit: Fit, only: Sequence[str] = (), peels: int | None = None, profiled: profile.Asked = None) -> list[Plan]:
+def plans(
+    fit: Fit, only: Sequence[str] = (), peels: int | None = None, profiled: profile.Asked = None
+) -> list[RefitCheck]:
     if fit._by_mode:
         raise InputError(
             f"{fit.spec.place()}: is by maximum likelihood, and these checks need a posterior. Fit it with NUTS."
@@ -45,7 +47,7 @@ def plans(fit: Fit, only: Sequence[str] = (), peels: int | None = None, profiled
         scale.NAME: lambda: scale.plan(fit),
     }
     wanted = {match(name, makers, "check", "--only") for name in only} or set(makers)
-    wanted -= set() if only or fit._assessment.on_scale else {scale.NAME}
+    wanted -= set() if only or fit._assessment.informs_scale else {scale.NAME}
     if profiled and profile.NAME not in wanted:
         raise InputError("--profile: `--only` leaves the profile out. Add `--only profile`, or remove this.")
     # A model that makes its own hindcast in every run needs no other.
@@ -53,19 +55,21 @@ def plans(fit: Fit, only: Sequence[str] = (), peels: int | None = None, profiled
     return [make() for name, make in makers.items() if name in wanted - own]
 
 
-def refit(parcel: Parcel, trial: Trial) -> Outcome:
-    assessment = parcel.open({f"priors.{name}": value for name, value in trial.fixed.items()})
+def refit(inputs: AssessmentInputs, trial: Refit) -> JobResult:
+    assessment = inputs.open({f"priors.{name}": value for name, value in trial.fixed.items()})
     fit = fitting.fit(assessment, Progress(shown=False), trial.hidden)
-    return Outcome.of(fit, evidence(fit, trial))
+    return JobResult.of(fit, evidence(fit, trial))
 
 
-def run(fit: Fit, wanted: Sequence[Plan], runner: Runner, sampling: Overrides = ()) -> tuple[list[Check], Results]:
+def run(
+    fit: Fit, wanted: Sequence[RefitCheck], runner: Runner, sampling: Overrides = ()
+) -> tuple[list[Check], Results]:
     """A check with a fit that did not converge, or did not run, can warn but cannot pass."""
-    if (changed := Parcel.of(fit._assessment, pinned=True).open(sampling)).by_mode:
+    if (changed := AssessmentInputs.of(fit._assessment, pinned=True).open(sampling)).by_mode:
         raise InputError(f"{changed.spec.place('sampling', 'method')}: these checks need posteriors. Remove it.")
-    parcel = Parcel.of(changed, pinned=True)
+    inputs = AssessmentInputs.of(changed, pinned=True)
     trials = {trial.name: trial for plan in wanted for trial in plan.trials}
-    results = runner.run([Job({"refit": name}, refit, (parcel, trial)) for name, trial in trials.items()])
+    results = runner.run([Job({"refit": name}, refit, (inputs, trial)) for name, trial in trials.items()])
     outcomes, full, checks = dict(zip(trials, results.outcomes, strict=True)), evidence(fit), []
     for plan in wanted:
         ran = [(trial, outcomes[trial.name].tables) for trial in plan.trials if outcomes[trial.name].status != FAILED]

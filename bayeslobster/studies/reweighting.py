@@ -14,7 +14,7 @@ from bayeslobster.inference.fit import Fit
 from bayeslobster.inference.prior import log_density
 from bayeslobster.inference.storage import resolved_spec
 from bayeslobster.models.base import Assessment
-from bayeslobster.parameters.resolve import Setting
+from bayeslobster.parameters.resolve import ResolvedPrior
 
 _FREE_TO_DIFFER = ("priors", "management", "title", "notes", "simulation")
 
@@ -34,14 +34,14 @@ def changed_priors(base: Assessment, other: Assessment) -> list[str] | None:
     same_tables = base.tables.keys() == other.tables.keys() and all(
         data.frame.equals(other.tables[name].frame) for name, data in base.tables.items()
     )
-    if ours != theirs or not same_tables or base.settings.keys() != other.settings.keys() or base.undecided:
+    if ours != theirs or not same_tables or base.settings.keys() != other.settings.keys() or base.pending_selection:
         return None
     pairs = {name: (setting, other.settings[name]) for name, setting in base.settings.items()}
     changed = [name for name, (old, new) in pairs.items() if (old.priors, old.pooled) != (new.priors, new.pooled)]
     return changed if all(_covers(*pairs[name]) for name in changed) else None
 
 
-def _covers(old: Setting, new: Setting) -> bool:
+def _covers(old: ResolvedPrior, new: ResolvedPrior) -> bool:
     """Weights cannot reach values that were never drawn, nor fix a parameter, and Pareto k would not show it."""
     return old.pooled == new.pooled and all(
         (a == b and a.fixed)

@@ -25,7 +25,7 @@ from bayeslobster._util.version import software
 from bayeslobster.errors import InputError
 from bayeslobster.inference import storage
 from bayeslobster.inference.fit import Fit
-from bayeslobster.studies.cluster import Place, keep_freed_memory
+from bayeslobster.studies.cluster import ClusterConfig, keep_freed_memory
 
 CONVERGED, UNCONVERGED, CONTRADICTED, FAILED = "converged", "not converged", "assumption failed", "failed"
 FITS = "fits"  # the folder, inside a study's, of what each job gave
@@ -37,7 +37,7 @@ _ONE_AT_A_TIME = threading.Lock()  # PyTensor's settings belong to the process, 
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobResult:
     """What a job gives. `fit` is the content of a fit.nc, if that is to be kept."""
 
     status: str
@@ -46,7 +46,7 @@ class Outcome:
     fit: bytes | None = None
 
     @classmethod
-    def of(cls, fit: Fit, tables: Mapping[str, pd.DataFrame], *, keep: bool = False) -> "Outcome":
+    def of(cls, fit: Fit, tables: Mapping[str, pd.DataFrame], *, keep: bool = False) -> "JobResult":
         kept = bytes(storage.encode(fit.tree)) if keep else None
         if not fit.converged:
             return cls(
@@ -61,7 +61,7 @@ class Outcome:
         return json.dumps({"status": self.status, "note": self.note, "has_fit": bool(self.fit), "tables": tables})
 
     @classmethod
-    def from_json(cls, text: str) -> "Outcome":
+    def from_json(cls, text: str) -> "JobResult":
         content = json.loads(text)
         return cls(content["status"], content["note"], {k: pd.DataFrame(v) for k, v in content["tables"].items()})
 
@@ -71,7 +71,7 @@ class Job:
     """`function(*arguments)` must depend on nothing else, so that neither the worker nor the order matters."""
 
     labels: Mapping[str, Any]  # what tells it from the study's other jobs
-    function: Callable[..., Outcome]
+    function: Callable[..., JobResult]
     arguments: tuple[Any, ...]
 
     @cached_property
@@ -94,22 +94,22 @@ def _plain(value: Any) -> Any:
     raise TypeError(f"A job's argument cannot be a {type(value).__name__}.")
 
 
-def attempt(job: Job, expected_software: str | None = None) -> Outcome:
+def attempt(job: Job, expected_software: str | None = None) -> JobResult:
     """One fit's failure is a result of the study, and must not end it."""
     from threadpoolctl import threadpool_limits
 
     if expected_software not in (None, software()):
-        return Outcome(FAILED, "The worker has other versions of bayeslobster or its dependencies. Install the same.")
+        return JobResult(FAILED, "The worker has other versions of bayeslobster or its dependencies. Install the same.")
     try:
         with threadpool_limits(1):
             return job.function(*job.arguments)
     except InputError as error:
-        return Outcome(FAILED, " ".join(error.problems[:3]))
+        return JobResult(FAILED, " ".join(error.problems[:3]))
     except Exception as error:
-        return Outcome(FAILED, f"{type(error).__name__}: {error}")
+        return JobResult(FAILED, f"{type(error).__name__}: {error}")
 
 
-def _on_worker(job: Job, expected_software: str) -> Outcome:
+def _on_worker(job: Job, expected_software: str) -> JobResult:
     with _ONE_AT_A_TIME:
         keep_freed_memory()
         return attempt(job, expected_software)
@@ -120,7 +120,7 @@ class Results:
     """Jobs and their outcomes, in the jobs' order."""
 
     jobs: Sequence[Job]
-    outcomes: Sequence[Outcome]
+    outcomes: Sequence[JobResult]
 
     def __add__(self, other: "Results") -> "Results":
         return Results([*self.jobs, *other.jobs], [*self.outcomes, *other.outcomes])
@@ -157,7 +157,7 @@ class Results:
 @dataclass(frozen=True)
 class Runner:
     folder: Path | None = None  # of the study; without one, nothing is saved
-    place: Place = field(default_factory=Place)
+    place: ClusterConfig = field(default_factory=ClusterConfig)
     progress: Progress = field(default_factory=lambda: Progress(shown=False))
 
     def file(self, job: Job, suffix: str) -> Path:
@@ -179,23 +179,26 @@ class Runner:
                 advance(1)
         return Results(jobs, [done[n] for n in range(len(jobs))])
 
-    def _saved(self, job: Job) -> Outcome | None:
+    def _saved(self, job: Job) -> JobResult | None:
         if self.folder is None:
             return None
         try:
             text = self.file(job, ".json").read_text("utf-8")
-            outcome, lost = Outcome.from_json(text), json.loads(text)["has_fit"] and not self.file(job, ".nc").is_file()
+            outcome, lost = (
+                JobResult.from_json(text),
+                json.loads(text)["has_fit"] and not self.file(job, ".nc").is_file(),
+            )
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             return None
         return None if lost or outcome.status == FAILED else outcome
 
-    def _save(self, job: Job, outcome: Outcome) -> Outcome:
+    def _save(self, job: Job, outcome: JobResult) -> JobResult:
         """Gives the outcome as it would be read back, so that a resumed study is the same as an unbroken one."""
         text, content = outcome.as_json(), outcome.fit
         if self.folder is not None:
             writers: dict[str, Writer] = {f"{job.stem}.nc": lambda path: path.write_bytes(content)} if content else {}
             write_together(self.folder / FITS, writers | {f"{job.stem}.json": text_writer(text)})
-        return Outcome.from_json(text)
+        return JobResult.from_json(text)
 
 
 @dataclass
@@ -227,7 +230,7 @@ class _Watch:
             self.progress.say(said)
 
 
-def _ended(client: Any, jobs: Mapping[int, Job], watch: _Watch) -> Iterator[tuple[int, Outcome]]:
+def _ended(client: Any, jobs: Mapping[int, Job], watch: _Watch) -> Iterator[tuple[int, JobResult]]:
     if client is None:
         yield from ((n, attempt(job)) for n, job in jobs.items())
         return
@@ -250,8 +253,8 @@ def _ended(client: Any, jobs: Mapping[int, Job], watch: _Watch) -> Iterator[tupl
         try:
             outcome = future.result()
         except KilledWorker:
-            outcome = Outcome(FAILED, "Each worker that tried it died. It may need more memory.")
+            outcome = JobResult(FAILED, "Each worker that tried it died. It may need more memory.")
         except (Exception, CancelledError) as error:
-            outcome = Outcome(FAILED, f"The cluster gave no result ({type(error).__name__}: {error}).")
+            outcome = JobResult(FAILED, f"The cluster gave no result ({type(error).__name__}: {error}).")
         yield futures.pop(future), outcome
         future.release()

@@ -13,25 +13,25 @@ from bayeslobster.inference import fit as fitting
 from bayeslobster.inference import storage
 from bayeslobster.inference.fit import Fit
 from bayeslobster.management import quotas
-from bayeslobster.management.operating_model import Pool
+from bayeslobster.management.operating_model import Ensemble
 from bayeslobster.management.projection import project
 from bayeslobster.management.risk import USUALLY
-from bayeslobster.management.setup import keys_of, own_decision
+from bayeslobster.management.setup import keys_of, own_setup
 from bayeslobster.models.base import Assessment
 from bayeslobster.spec.study import BASE, Design
 from bayeslobster.studies import reweighting
 from bayeslobster.studies.findings import COLUMNS, NONE, StudyFindings
-from bayeslobster.studies.inputs import Parcel
+from bayeslobster.studies.inputs import AssessmentInputs
 from bayeslobster.studies.result import Study
-from bayeslobster.studies.runner import CONVERGED, FITS, Job, Outcome, Results, Runner
+from bayeslobster.studies.runner import CONVERGED, FITS, Job, JobResult, Results, Runner
 
 
 def _tables(fit: Fit) -> dict[str, pd.DataFrame]:
     """A largest quota is solved again in each fit, so it is an estimate, and its risk tells nothing."""
     quantities = latest_table(fit)
-    if not (decision := own_decision(fit._assessment)):
+    if not (decision := own_setup(fit._assessment)):
         return {"quantities": quantities}
-    found = project(pool := Pool.of(fit, decision), decision.management.strategies)
+    found = project(pool := Ensemble.of(fit, decision), decision.management.strategies)
     risks = found.comparison.filter(["strategy", "risk", "mcse", "catch", "net_present_value", "probability_shortfall"])
     solved = [
         (f'the quota of "{name}"', "t", quotas.tonnes(pool, found._strategies[name], keys_of(name)), np.nan, np.nan)
@@ -45,9 +45,9 @@ def _tables(fit: Fit) -> dict[str, pd.DataFrame]:
     }
 
 
-def alternative(parcel: Parcel) -> Outcome:
-    fit = fitting.fit(parcel.open(), Progress(shown=False))
-    return Outcome.of(fit, _tables(fit), keep=True)
+def alternative(inputs: AssessmentInputs) -> JobResult:
+    fit = fitting.fit(inputs.open(), Progress(shown=False))
+    return JobResult.of(fit, _tables(fit), keep=True)
 
 
 def run(design: Design, assessments: Mapping[str, Assessment], runner: Runner) -> Study:
@@ -59,7 +59,7 @@ def run(design: Design, assessments: Mapping[str, Assessment], runner: Runner) -
             raise InputError(f"{each.spec.place('management', 'pool')}: a study varies one fit. Set it to null.")
     base = assessments[BASE]
     jobs = {
-        name: Job({"alternative": name}, alternative, (Parcel.of(each, managed=True),))
+        name: Job({"alternative": name}, alternative, (AssessmentInputs.of(each, managed=True),))
         for name, each in assessments.items()
     }
     changed = {
@@ -68,7 +68,7 @@ def run(design: Design, assessments: Mapping[str, Assessment], runner: Runner) -
         if name != BASE and design.reweight
     }
     waiting = {name: priors for name, priors in changed.items() if priors is not None}
-    outcomes, methods = dict[str, Outcome](), dict[str, dict[str, Any]]()
+    outcomes, methods = dict[str, JobResult](), dict[str, dict[str, Any]]()
 
     def refit(names: list[str]) -> None:
         for name, outcome in zip(names, runner.run([jobs[name] for name in names]).outcomes, strict=True):
@@ -83,7 +83,7 @@ def run(design: Design, assessments: Mapping[str, Assessment], runner: Runner) -
                 found = reweighting.reweight(fit, assessments[name], priors)
                 methods[name] = {"method": "reweighted", "pareto_k": found.pareto_k, "effective_draws": found.draws}
                 if found.fit:
-                    outcomes[name] = Outcome(CONVERGED, "", _tables(found.fit))
+                    outcomes[name] = JobResult(CONVERGED, "", _tables(found.fit))
                 advance(1)
     if left := [name for name in waiting if name not in outcomes]:
         refit(left)
@@ -123,7 +123,7 @@ def _study(design: Design, results: Results, fits: pd.DataFrame, assessments: Ma
         tables["preferred"] = (
             tables["risks"].groupby(["alternative", "status"], sort=False).apply(preferred).reset_index()
         )
-    decisions = {name: decision for name, each in assessments.items() if (decision := own_decision(each))}
+    decisions = {name: decision for name, each in assessments.items() if (decision := own_setup(each))}
     found, count = StudyFindings(design, tables, decisions), (fits["method"] == "reweighted").sum()
     said = [results.tally + f" Reweighting the base fit gave {count} of them." * bool(count), *found.statements]
     captions = {

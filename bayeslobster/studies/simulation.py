@@ -21,9 +21,9 @@ from bayeslobster.models.registry import prepare
 from bayeslobster.spec.spec import load_spec
 from bayeslobster.spec.study import BASE, Design
 from bayeslobster.studies import alarms
-from bayeslobster.studies.inputs import Parcel
+from bayeslobster.studies.inputs import AssessmentInputs
 from bayeslobster.studies.result import Study
-from bayeslobster.studies.runner import CONVERGED, Job, Outcome, Results, Runner
+from bayeslobster.studies.runner import CONVERGED, Job, JobResult, Results, Runner
 
 KEYS = ["variable", "zone", "season", "label"]
 
@@ -60,10 +60,12 @@ def _portable(changes: Mapping[str, Any], assessment: Assessment) -> dict[str, A
     return dict(changes) | {f"priors.{name}": prior for name, prior in fitted_priors(assessment).items()}
 
 
-def replicate(parcel: Parcel, changes: Mapping[str, Any], seed: int, number: int, checks: str, keep: bool) -> Outcome:
+def replicate(
+    inputs: AssessmentInputs, changes: Mapping[str, Any], seed: int, number: int, checks: str, keep: bool
+) -> JobResult:
     """Changes under `simulation` are to the truth, and all others to the fit. One number gives the same luck to all."""
     rng, of_truth = generator(seed, f"replicate {number}"), _of_truth(changes)
-    design = parcel.open(of_truth)
+    design = inputs.open(of_truth)
     point = true_point(design, rng)
     derived = design.derive(point)
     _, content = draw_tables(design, point, derived, rng)
@@ -75,7 +77,7 @@ def replicate(parcel: Parcel, changes: Mapping[str, Any], seed: int, number: int
     fit = fitting.fit(
         prepare(load_spec(content, of_fit | {"sampling.seed": int(rng.integers(2**32))})), Progress(shown=False)
     )
-    return Outcome.of(fit, {"estimates": against(fit, truth), "verdicts": alarms.verdicts(fit, checks)}, keep=keep)
+    return JobResult.of(fit, {"estimates": against(fit, truth), "verdicts": alarms.verdicts(fit, checks)}, keep=keep)
 
 
 def measures(rows: pd.DataFrame) -> pd.Series:
@@ -100,15 +102,15 @@ def measures(rows: pd.DataFrame) -> pd.Series:
 def run(
     design: Design, assessments: Mapping[str, Assessment], changes: Mapping[str, Mapping[str, Any]], runner: Runner
 ) -> Study:
-    parcel = Parcel.of(assessments[BASE])
+    inputs = AssessmentInputs.of(assessments[BASE])
     changes = {name: _portable(own, assessments[name]) for name, own in changes.items()}
     for own in changes.values():
-        true_values(parcel.open(_of_truth(own)))
+        true_values(inputs.open(_of_truth(own)))
     jobs = [
         Job(
             {"alternative": name, "replicate": n},
             replicate,
-            (parcel, own, design.seed, n, design.checks, design.keep_fits),
+            (inputs, own, design.seed, n, design.checks, design.keep_fits),
         )
         for n in range(1, design.replicates + 1)
         for name, own in changes.items()

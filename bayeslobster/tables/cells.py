@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from bayeslobster.errors import fold, suggest
+from bayeslobster.errors import normalise_label, suggest
 from bayeslobster.fishery.calendar import parse_month
 from bayeslobster.tables import dates
 from bayeslobster.tables.dates import Ambiguous
@@ -39,7 +39,8 @@ def _is_blank(text: str, column: Column, style: Style) -> bool:
         return is_missing(text)
     number = _read(text, style.decimal or ".")  # -999.0 is the code -999
     return any(
-        fold(text) == fold(code) or (number is not None and number == _read(code, ".")) for code in style.missing
+        normalise_label(text) == normalise_label(code) or (number is not None and number == _read(code, "."))
+        for code in style.missing
     )
 
 
@@ -124,7 +125,7 @@ def parse(text: str, column: Column, style: Style) -> object:
                 raise ValueError(f'"{text}" is not a day. Count whole days, with the first of the season as 1.')
             return int(day)
         case "label" if column.choices:
-            if (word := _ABBREVIATIONS.get(fold(text), fold(text))) not in column.choices:
+            if (word := _ABBREVIATIONS.get(normalise_label(text), normalise_label(text))) not in column.choices:
                 raise ValueError(f'"{text}" is not known. {suggest(text, column.choices)}')
             return word
         case "label":

@@ -3,7 +3,7 @@
 import re
 from typing import get_args
 
-from bayeslobster.errors import InputError, Problems, fold, suggest
+from bayeslobster.errors import InputError, Problems, normalise_label, suggest
 from bayeslobster.tables.cells import is_missing
 from bayeslobster.tables.dates import full_year
 from bayeslobster.tables.files import TYPED, Grid
@@ -186,7 +186,7 @@ def _unit(name: str, column: Column, title: str, source: Source, origin: str) ->
 
 
 def _label(text: str) -> str:
-    return fold(text.removesuffix(TYPED)).removesuffix(".0")
+    return normalise_label(text.removesuffix(TYPED)).removesuffix(".0")
 
 
 def select(rows: Rows, header: list[str], source: Source, origin: str) -> Rows:

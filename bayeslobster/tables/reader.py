@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 import pandas as pd
 
-from bayeslobster.errors import InputError, Problems, fold
+from bayeslobster.errors import InputError, Problems, normalise_label
 from bayeslobster.tables import cells, dates, layout, screening, split_numbers, wide
 from bayeslobster.tables.cells import is_missing
 from bayeslobster.tables.files import Grid, frame_grid, read_grid
@@ -38,8 +38,8 @@ class Data:
 
     def relabel(self, column: str, valid: list[str]) -> "Data":
         """Spell a column's labels as `valid` does. A label that matches nothing is an error."""
-        spelling = {fold(label): label for label in valid}
-        labels = self.frame[column].map(lambda label: spelling.get(fold(label)))
+        spelling = {normalise_label(label): label for label in valid}
+        labels = self.frame[column].map(lambda label: spelling.get(normalise_label(label)))
         unknown = self.frame.loc[labels.isna(), column].sort_index().drop_duplicates()
         advice = f"Use one of: {', '.join(valid)}. Or leave such rows out with `where`."
         Problems(
@@ -77,7 +77,7 @@ def read_table(name: str, table: Table, source: Source, folder: Path, *, screene
         headers={name: header[n] for name, n in positions.items()},
         ignored=tuple(title for n, title in enumerate(header) if title and n not in [*positions.values(), *parts]),
         masses=tuple(name for name in units if units[name] in TONNES),
-        chosen=tuple(title for n, title in enumerate(header) if len({fold(row[n]) for _, row in rows}) == 1),
+        chosen=tuple(title for n, title in enumerate(header) if len({normalise_label(row[n]) for _, row in rows}) == 1),
         across=long.across if long else (),
     )
     index = pd.Index([n for n, _ in rows], name="row")
@@ -102,7 +102,7 @@ def read_table(name: str, table: Table, source: Source, folder: Path, *, screene
     if not source.decimal:
         labels = [n for name, n in positions.items() if table.columns[name].kind == "label" and name != "note"]
         _refuse_points_for_thousands(data, rows, values, [] if table.records else labels)
-    wanted = {fold(value) for values in source.where.values() for value in values}
+    wanted = {normalise_label(value) for values in source.where.values() for value in values}
     text = pd.DataFrame({column: [row[n] for _, row in rows] for column, n in positions.items()}, index, dtype=object)
     totals = screening.totals(rows, {n for column, n in positions.items() if column != "note"}, wanted)
     data = replace(data, frame=_parsed(replace(data, frame=text), table, style, totals))
@@ -153,7 +153,7 @@ def _refuse_points_for_thousands(data: Data, rows: layout.Rows, values: Mapping[
     """Each series is judged alone, as a small fleet may be recorded to the kg beside a large one in whole tonnes."""
     series = defaultdict[tuple[str, ...], list[list[str]]](list)
     for _, row in rows:
-        series[tuple(fold(row[n]) for n in labels)].append(row)
+        series[tuple(normalise_label(row[n]) for n in labels)].append(row)
     problems = Problems()
     for name, n in values.items():
         suspects = (split_numbers.point_may_part_thousands([row[n] for row in each]) for each in series.values())
@@ -195,8 +195,8 @@ def _parsed(data: Data, table: Table, style: cells.Style, totals: set[int]) -> p
 def _one_spelling(labels: pd.Series) -> pd.Series:
     """Write labels that differ only in case as they are most often written."""
     ranked = sorted(Counter(labels).items(), key=lambda item: (-item[1], item[0]), reverse=True)
-    spelling = {fold(label): label for label, _ in ranked}
-    return labels.map({label: spelling[fold(label)] for label, _ in ranked})
+    spelling = {normalise_label(label): label for label, _ in ranked}
+    return labels.map({label: spelling[normalise_label(label)] for label, _ in ranked})
 
 
 def _refuse_repeats(data: Data, keys: list[str]) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayeslobster._util.labels import differ_by_a_letter, differ_by_punctuation
-from bayeslobster.errors import fold
+from bayeslobster.errors import normalise_label
 from bayeslobster.tables.layout import Rows
 from bayeslobster.tables.source import Source, Table
 
@@ -30,7 +30,7 @@ def totals(rows: Rows, used: set[int], wanted: set[str]) -> set[int]:
     for n in range(len(rows[0][1])):
         texts = {row[n] for _, row in rows}
         says = _SAYS_TOTAL.search if n in used else _TOTAL.fullmatch
-        if len(texts) > 1 and (marks := {text for text in texts if says(text) and fold(text) not in wanted}):
+        if len(texts) > 1 and (marks := {text for text in texts if says(text) and normalise_label(text) not in wanted}):
             found |= {number for number, row in rows if row[n] in marks}
     return found
 
@@ -68,7 +68,7 @@ def _alike(
         if column.kind != "label" or column.is_number or name == "note" or labels.nunique() > _MOST_LABELS:
             continue
         for usual, rare in combinations(labels.value_counts().index, 2):
-            if differ(usual, rare) and not {fold(usual), fold(rare)} <= wanted:
+            if differ(usual, rare) and not {normalise_label(usual), normalise_label(rare)} <= wanted:
                 yield data.place(labels.index[labels == rare][0], name), rare, usual
 
 

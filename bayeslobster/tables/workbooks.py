@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from bayeslobster.errors import InputError, fold, match
+from bayeslobster.errors import InputError, match, normalise_label
 from bayeslobster.tables import hidden_cells
 from bayeslobster.tables.hidden_cells import Place
 
@@ -30,7 +30,7 @@ def read_sheet(data: bytes, path: Path, table: str, sheet: str | None, most_byte
             raise InputError(f"{path}: unpacks to {size / 1e6:,.0f} MB, which is past the limit. Remove other sheets.")
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = book.sheet_names
-        own = [name for name in names if fold(name).replace(" ", "_") == table or len(names) == 1]
+        own = [name for name in names if normalise_label(name).replace(" ", "_") == table or len(names) == 1]
         if sheet is None and not own:
             raise InputError(f'{path}: has no sheet "{table}". Name one with `sheet`: {", ".join(names)}.')
         name = match(sheet or own[0], names, "sheet", str(path))

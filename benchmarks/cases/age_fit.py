@@ -17,7 +17,7 @@ from bayeslobster._util.progress import Progress
 from bayeslobster.inference.log_density import Density
 from bayeslobster.inference.nuts import sample
 from bayeslobster.models.registry import prepare
-from bayeslobster.population.fishery import LEAD
+from bayeslobster.population.fishery import SPIN_UP_SEASONS
 from benchmarks.cases.measuring import RATE, ROOT, Row, in_r, least_ess, same_posterior
 from benchmarks.peers import age_numpyro
 
@@ -70,13 +70,15 @@ def _for_peers(assessment: Any) -> dict[str, Any]:
     level = np.log(settlement.observed.level())[:, None]
     anomaly = settlement.on_grid((logs["puerulus"] - level).ravel(), settlement.observed.values > 0, 0.0)
     return {
-        **{"Z": zones, "T": seasons, "S": stock.calendar.steps, "A": ages, "R": regimes, "lead": LEAD},
+        **{"Z": zones, "T": seasons, "S": stock.calendar.steps, "A": ages, "R": regimes, "lead": SPIN_UP_SEASONS},
         **{"P": len(settlement.seasons), "N_puerulus": logs["puerulus"].shape[1], "N_eggs": logs["egg_index"].shape[1]},
         "duration": stock.calendar.durations,
         "years": np.maximum(np.array(stock.cohorts, float) - stock.creep_from, 0),
         "large": np.tile(1.0 * stock.structure.large, 2),
-        "regime": population.layout.regime.reshape(seasons, -1) + 1,
-        "effort": np.moveaxis(np.pad(stock.area_driver, [(LEAD, 0), (0, 0), (0, 0)], "edge"), -1, 0),
+        "regime": population.layout.selectivity_index.reshape(seasons, -1) + 1,
+        "effort": np.moveaxis(
+            np.pad(stock.area_conditioning_series, [(SPIN_UP_SEASONS, 0), (0, 0), (0, 0)], "edge"), -1, 0
+        ),
         **{"kill": kill[:, :, 0], "landed": weight[:, :, 0], "eggs": weight[:, 0, 2]},
         **{"log_catch": logs["catch"], "log_puerulus": logs["puerulus"], "log_eggs": logs["egg_index"]},
         **{f"{name.removesuffix('_index')}_variance": float(each.log_variance[0]) for name, each in sets.items()},
@@ -111,7 +113,7 @@ def _stan(data: dict[str, Any], start: dict[str, Floats], chains: int, tune: int
 
 def measure() -> list[Row]:
     assessment = fishery()
-    density = Density(assessment.build(for_sampling=True))
+    density = Density(assessment.build(reparameterised=True))
     start = {name: each[0, 0] for name, each in _as_peers(density.constrain(density.start[None, None])).items()}
     begun = time.perf_counter()
     posterior, stats = next(sample(assessment, Progress(shown=False)))

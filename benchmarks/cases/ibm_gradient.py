@@ -25,9 +25,9 @@ from validation import simulated_tags, tagging_study
 _SAMPLE = 400
 
 
-def _likelihood(course: tags.Course, grid: tags.Grid, data: dict[str, Any]) -> tuple[float, Floats]:
+def _likelihood(course: tags.TagRates, grid: tags.Grid, data: dict[str, Any]) -> tuple[float, Floats]:
     """By our kernels, with its gradient in the course. A share of growth that is 0 is no parameter of the peer's."""
-    inputs = tags.Course(*(pt.tensor(shape=(None,) * each.ndim) for each in course))
+    inputs = tags.TagRates(*(pt.tensor(shape=(None,) * each.ndim) for each in course))
     constants = tags.Grid(*map(pt.as_tensor, grid))
     chance = tags.ever_reported(inputs, constants, data["groups"], data["late"])
     design, fates = (pt.as_tensor(data[name]) for name in ("design", "fates"))
@@ -49,7 +49,7 @@ def _rows(known: dict[str, Any], retained: Floats, group: Any, lost: Floats, bac
 
 def measure() -> list[Row]:
     assessment = prepare(tagging_study.spec("tag_ibm", simulated_tags.study(simulated_tags.PAPER, seed=1), seed=1))
-    density, known, rng = Density(assessment.build(), any_size=True), assessment.known, np.random.default_rng(1)
+    density, known, rng = Density(assessment.build(), shape_generic=True), assessment.known, np.random.default_rng(1)
     point = with_fixed(assessment, density.constrain(density.start[None, None]))
     values = {name: each[0] for name, each in flatten(point).items()}
     course, grid = equations.course(values, known, assessment.study.gears), equations.grid(known)

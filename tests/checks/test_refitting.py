@@ -9,7 +9,7 @@ import pytest
 import bayeslobster as bl
 from bayeslobster._util.draws import draws_of
 from bayeslobster.checks import leave_out, retrospective
-from bayeslobster.checks.refitting import Trial, evidence
+from bayeslobster.checks.refitting import Refit, evidence
 from bayeslobster.inference.draws import with_fixed
 from bayeslobster.inference.interpreted import interpreted
 from bayeslobster.inference.log_density import Density
@@ -100,7 +100,7 @@ def test_other_numbers_compile_nothing_and_give_pymc_s_density_less_any_hidden_r
     terms = assessment.observed["cpue"].log_likelihood(
         assessment.derive(point).expected["cpue"].values, draws_of(point)
     )
-    without = density.with_data(assessment.hiding({"cpue": late}))
+    without = density.with_data(assessment.hold_out({"cpue": late}))
     assert density(density.start)[0] - without(density.start)[0] == pytest.approx(terms[..., late].sum())
 
 
@@ -135,7 +135,7 @@ def test_leaving_out_names_the_largest_shift_if_another_is_more_surprising():
         row = {"quantity": ["biomass"], "unit": "t", "median": median, "q05": median / half, "q95": median * half}
         return {"latest": pd.DataFrame(row)}
 
-    others = [(Trial("", {"vague": []}), latest(105, 1.1)), (Trial("", {"sharp": []}), latest(150, 9))]
+    others = [(Refit("", {"vague": []}), latest(105, 1.1)), (Refit("", {"sharp": []}), latest(150, 9))]
     summary = leave_out.judge(latest(100, 1.1), others).summary
     assert "vague is furthest from the rest" in summary
     assert "less surprising. Leaving out sharp takes biomass from 100 t to 150" in summary
@@ -147,8 +147,8 @@ def test_a_constructed_rho_of_a_tenth_is_positive_where_peels_are_too_high():
         return {"series": frame.assign(low=frame["median"] - 1, high=frame["median"] + 1)}
 
     peeled = [
-        (Trial("", last_season=2002), series([9, 9, 230, 9])),
-        (Trial("", last_season=2001), series([9, 105, 9, 9])),
+        (Refit("", last_season=2002), series([9, 9, 230, 9])),
+        (Refit("", last_season=2001), series([9, 105, 9, 9])),
     ]
     check = retrospective.judge({"biomass": "biomass"}, series([50, 100, 200, 400]), peeled)
     assert (check.verdict, check.table[0]["rho"]) == ("pass", pytest.approx(0.1))

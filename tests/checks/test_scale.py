@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from bayeslobster.checks import scale
-from bayeslobster.checks.refitting import Trial
+from bayeslobster.checks.refitting import Refit
 
 
 def posterior(*sources):
@@ -14,8 +14,8 @@ def posterior(*sources):
 
 
 def judged(own, **sources):
-    others = [(Trial("", dict.fromkeys(sources)), posterior(own))]
-    others += [(Trial("", dict.fromkeys(sources.keys() - {n})), posterior(own, each)) for n, each in sources.items()]
+    others = [(Refit("", dict.fromkeys(sources)), posterior(own))]
+    others += [(Refit("", dict.fromkeys(sources.keys() - {n})), posterior(own, each)) for n, each in sources.items()]
     return scale.judge(list(sources), posterior(own, *sources.values()), others)
 
 

@@ -27,7 +27,7 @@ def value(built):
 
 
 def key(built):
-    graph, _ = compile.log_density(built, any_size=False)
+    graph, _ = compile.log_density(built, shape_generic=False)
     return compile_cache.key(graph.logp, graph.values, graph.others)
 
 

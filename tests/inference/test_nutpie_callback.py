@@ -7,7 +7,7 @@ from scipy import optimize
 import bayeslobster as bl
 from bayeslobster.inference._fast import nutpie_callback
 from bayeslobster.inference.log_density import Density
-from bayeslobster.inference.preconditioner import Metric
+from bayeslobster.inference.preconditioner import Preconditioner
 from tests.helpers import TASMANIA, index_removal, surveys
 
 
@@ -19,12 +19,12 @@ def call(chain, point):
 
 
 def test_what_nutpie_calls_is_the_model_s_own_density_for_tables_of_any_size():
-    rng, first = np.random.default_rng(0), Density(bl.build_model(TASMANIA), any_size=True)
+    rng, first = np.random.default_rng(0), Density(bl.build_model(TASMANIA), shape_generic=True)
     model = bl.build_model(index_removal(surveys([(200, 90), (200, 40)], [1e5, 6e5])))
-    density = Density(model, any_size=True)
+    density = Density(model, shape_generic=True)
     assert density._functions is first._functions
     size = density.start.size
-    metric = Metric(density.start, 0.2 * rng.standard_normal((size, size)))
+    metric = Preconditioner(density.start, 0.2 * rng.standard_normal((size, size)))
     chain, point = density.chain(metric), rng.standard_normal(size)
     status, logp, gradient = call(chain, point)
 
@@ -42,5 +42,5 @@ def test_a_dimension_s_length_in_a_graph_is_no_hidden_argument():
     with pm.Model(coords={"area": range(3)}) as model:
         level = pm.Normal("level", dims="area", initval=np.ones(3))
         pm.Potential("scaled", -level.sum() * model.dim_lengths["area"])
-    density = Density(model, any_size=True)
+    density = Density(model, shape_generic=True)
     np.testing.assert_allclose(density(density.start)[1], -4)

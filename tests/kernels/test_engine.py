@@ -18,22 +18,22 @@ CASES = ["effort", "catch", "mixed", "heavy", "light", "topped up"]
 def random_stock(case, seed=0):
     """Every feature at once: two areas in one zone, banded growth, movement, two regimes and four tallies."""
     rng = np.random.default_rng(seed)
-    by_catch = np.full((TIMES, ZONES, 2), case != "effort")
+    catch_conditioned = np.full((TIMES, ZONES, 2), case != "effort")
     if case in ("mixed", "heavy"):
-        by_catch = rng.random(by_catch.shape) < 0.5
-    control = rng.uniform(0.2, 1, by_catch.shape) * np.where(by_catch, 20, 0.6)
+        catch_conditioned = rng.random(catch_conditioned.shape) < 0.5
+    control = rng.uniform(0.2, 1, catch_conditioned.shape) * np.where(catch_conditioned, 20, 0.6)
     if case == "heavy":  # mortality beyond the series' range, and catches that cannot be taken
         control *= 6
     light = 0.1 if case == "light" else 1  # mortality within the short series' range
-    kill = rng.uniform(0.2, 1, (2, 2, CELLS))
+    dead_selectivity = rng.uniform(0.2, 1, (2, 2, CELLS))
     weight = rng.uniform(0.3, 1, (2, 4, CELLS))
-    weight[:, :2] *= kill
+    weight[:, :2] *= dead_selectivity
     rates = Rates(
         initial=rng.uniform(10, 50, CELLS),
         recruits=rng.uniform(30, 90, (TIMES, AREAS)) * (100 if case == "topped up" else 1),
         entry=rng.uniform(0, 0.3, (STEPS, CELLS)),
         natural=light * rng.uniform(0.02, 0.2, (STEPS, CELLS)),
-        kill=kill,
+        dead_selectivity=dead_selectivity,
         weight=weight,
         control=light * control,
         growth=rng.dirichlet(np.ones(3), (2, CELLS)).swapaxes(1, 2),
@@ -44,8 +44,8 @@ def random_stock(case, seed=0):
         zone_of_area=np.array([0, 0, 1]),
         sexes=2,
         classes=4,
-        regime=np.resize([0, 0, 1, 1, 0, 1], TIMES),
-        by_catch=by_catch,
+        selectivity_index=np.resize([0, 0, 1, 1, 0, 1], TIMES),
+        catch_conditioned=catch_conditioned,
         at_start=np.array([False, False, True, False]),
         growth_of=np.array([0, -1, 1]),
         movement_of=np.array([0, 0, -1]),
@@ -121,15 +121,18 @@ def test_a_run_resumes_from_its_final_state():
     state = rates.initial
     for half in (slice(0, STEPS), slice(STEPS, TIMES)):
         own = {name: getattr(rates, name)[half] for name in ("recruits", "control", "reserve")}
-        part = replace(layout, **{name: getattr(layout, name)[half] for name in ("regime", "by_catch", "tops_up")})
+        part = replace(
+            layout,
+            **{name: getattr(layout, name)[half] for name in ("selectivity_index", "catch_conditioned", "tops_up")},
+        )
         state = run(rates._replace(initial=state, **own), part).numbers[-1]
     np.testing.assert_allclose(state, run(rates, layout).numbers[-1])
 
 
 def test_rates_of_the_wrong_shape_are_refused():
     rates, layout = random_stock("effort")
-    with pytest.raises(ValueError, match="`kill` has shape"):
-        run(rates._replace(kill=rates.kill[:1]), layout)
+    with pytest.raises(ValueError, match="`dead_selectivity` has shape"):
+        run(rates._replace(dead_selectivity=rates.dead_selectivity[:1]), layout)
 
 
 @pytest.mark.parametrize("varying", ["natural", "entry", "growth", "movement"])

@@ -18,7 +18,7 @@ def maturing(length):
 
 
 def moments(curve, length, first, last):
-    animals = growth.journeys(LENGTHS, np.array([length]), first, last)
+    animals = growth.growth_intervals(LENGTHS, np.array([length]), first, last)
     return growth.moments((SHARES[:, None] * curve(LENGTHS))[None], np.array([SCALE]), animals, [0])
 
 

@@ -36,8 +36,8 @@ def circling():
 
 def test_the_equilibrium_is_where_the_engine_ends_up():
     (rates, layout), times = circling(), 150 * STEPS
-    flags = {"by_catch": np.zeros((times, ZONES, 2), bool), "tops_up": np.zeros(times, bool)}
-    layout = replace(layout, regime=np.arange(times) % 2, **flags)
+    flags = {"catch_conditioned": np.zeros((times, ZONES, 2), bool), "tops_up": np.zeros(times, bool)}
+    layout = replace(layout, selectivity_index=np.arange(times) % 2, **flags)
     ones = np.ones((times, AREAS))
     final = run(rates._replace(recruits=ones, reserve=ones, control=np.zeros((times, ZONES, 2))), layout).numbers[-1]
     solved = equilibrium(np.exp(-rates.natural), rates.entry, rates.growth, rates.movement, layout)

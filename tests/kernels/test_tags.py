@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from bayeslobster.kernels import tags, tags_numba
-from bayeslobster.kernels.tags import Course, Grid
+from bayeslobster.kernels.tags import Grid, TagRates
 from bayeslobster.models.tag_ibm.fates import draw_fates, draw_recaptures
 
 AREAS, CLASSES, TIMES, FLEETS, KINDS, BANDS = 3, 12, 5, 2, 4, 4
@@ -31,7 +31,7 @@ def course(variants):
     for own in (slice(0, 5), slice(5, 9)):
         movement[own] /= (LINKS[own, :1] == LINKS[own, 0]) @ movement[own]
     report = np.moveaxis(fates[..., :FLEETS], -1, 2)
-    return Course(
+    return TagRates(
         fates[..., 3], report, growth / growth.sum(1, keepdims=True), movement, 20 * rng.random(CELLS), np.array([1.5])
     )
 

@@ -11,7 +11,7 @@ def twin(rates, layout):
     per_area = layout.sexes * classes
     area_of = np.repeat(np.arange(areas), per_area)
     state, rows = rates.initial, []
-    for t, regime in enumerate(layout.regime):
+    for t, selectivity_index in enumerate(layout.selectivity_index):
         step = t % len(rates.natural)
         added, surplus = rates.recruits[t], np.zeros(areas)
         if layout.tops_up[t]:
@@ -21,8 +21,13 @@ def twin(rates, layout):
         fishing, tallies, mortality = [], [], np.zeros(len(numbers))
         for zone, control in enumerate(rates.control[t]):
             own = layout.zone_of_area[area_of] == zone
-            stock = numbers[own], rates.natural[step, own], rates.kill[regime][:, own], rates.weight[regime][:, own]
-            fishing.append(_fishing(stock, control, layout.by_catch[t, zone]))
+            stock = (
+                numbers[own],
+                rates.natural[step, own],
+                rates.dead_selectivity[selectivity_index][:, own],
+                rates.weight[selectivity_index][:, own],
+            )
+            fishing.append(_fishing(stock, control, layout.catch_conditioned[t, zone]))
             mortality[own], mean = _baranov(stock, fishing[-1])
             tallies.append(np.where(layout.at_start, stock[3] @ stock[0], stock[3] @ mean))
         rows.append((fishing, tallies, numbers, mortality, surplus))
@@ -45,14 +50,14 @@ def twin(rates, layout):
 
 
 def _baranov(stock, fishing):
-    numbers, natural, kill, _ = stock
-    total = natural + fishing @ kill
+    numbers, natural, dead_selectivity, _ = stock
+    total = natural + fishing @ dead_selectivity
     return total, numbers * -np.expm1(-total) / total
 
 
-def _fishing(stock, control, by_catch):
+def _fishing(stock, control, catch_conditioned):
     """Solve for one fleet at a time, until neither changes."""
-    fishing = np.where(by_catch, 0.0, control)
+    fishing = np.where(catch_conditioned, 0.0, control)
 
     def excess(rate, fleet):
         trial = np.where(np.arange(len(control)) == fleet, rate, fishing)
@@ -60,7 +65,7 @@ def _fishing(stock, control, by_catch):
 
     for _ in range(200):
         before = fishing.copy()
-        for fleet in np.flatnonzero(by_catch & (control > 0)):
+        for fleet in np.flatnonzero(catch_conditioned & (control > 0)):
             short = excess(MAX_FISHING, fleet) < 0
             fishing[fleet] = MAX_FISHING if short else brentq(excess, 0, MAX_FISHING, (fleet,), xtol=1e-14)
         if np.abs(fishing - before).max() < 1e-13:

@@ -28,10 +28,14 @@ def varied():
 @pytest.mark.parametrize("hold", ["effort", "catch"])
 def test_projecting_the_historical_controls_returns_the_fitted_history(example, hold):
     fit = known_fit(ROOT / "model_specs" / f"{example}.yaml", draws=1)
-    futures = bl.project(fit, MANAGEMENT)._pool.main
-    futures.stock.recorded_catch[..., 0] = np.nan  # so that the catch to hold is the fitted one, without its error
-    forecast = replay(futures)
-    amounts = forecast.batch(np.arange(1)).run(forecast.prepare(replay_plan(futures, futures.stock.history, hold)))
+    operating_model = bl.project(fit, MANAGEMENT)._pool.main
+    operating_model.stock.recorded_catch[..., 0] = (
+        np.nan
+    )  # so that the catch to hold is the fitted one, without its error
+    forecast = replay(operating_model)
+    amounts = forecast.batch(np.arange(1)).run(
+        forecast.prepare(replay_plan(operating_model, operating_model.stock.history, hold))
+    )
     for name in ("eggs", "legal_biomass"):
         np.testing.assert_allclose(amounts[name][0].T, fit.posterior[name][0, 0], rtol=1e-5)
 
@@ -107,8 +111,10 @@ def test_high_grading_is_a_cut_in_effort_if_released_animals_live_and_not_if_the
     }
     catch = future(steady(spec), **strategies).draws["catch"].values
     np.testing.assert_allclose(catch[[0, 2]], catch[[1, 3]], rtol=1e-6)
-    dying = future(steady(spec, discard_mortality=1), graded=graded, same={})
-    np.testing.assert_allclose(whole(dying, "catch", "graded"), 0.75 * whole(dying, "catch", "same"), rtol=1e-6)
+    discard_mortality = future(steady(spec, discard_mortality=1), graded=graded, same={})
+    np.testing.assert_allclose(
+        whole(discard_mortality, "catch", "graded"), 0.75 * whole(discard_mortality, "catch", "same"), rtol=1e-6
+    )
 
 
 def test_a_quota_s_timing_changes_the_prices_that_it_meets():

@@ -79,9 +79,14 @@ def test_reporting_is_separated_from_fishing_only_by_contrast_in_effort():
     assert verdicts(fitted(spec(with_effort(single_tags(50_000)))))["separation"].verdict == "pass"
 
 
-@pytest.mark.parametrize(("dying", "deaths"), [(0, 0.75), (1, 1.0)])
-def test_harvest_rate_is_baranov_s_for_what_is_landed(dying, deaths):
-    values = {"tags.catchability": 0.001, "natural_mortality": 0.2, "high_grading": 0.25, "discard_mortality": dying}
+@pytest.mark.parametrize(("discard_mortality", "deaths"), [(0, 0.75), (1, 1.0)])
+def test_harvest_rate_is_baranov_s_for_what_is_landed(discard_mortality, deaths):
+    values = {
+        "tags.catchability": 0.001,
+        "natural_mortality": 0.2,
+        "high_grading": 0.25,
+        "discard_mortality": discard_mortality,
+    }
     catch = pd.DataFrame({"season": range(2001, 2006), "catch_kg": 50_000})
     point = known_fit(spec(with_effort(SMALL) | {"catch": catch}, values, "nuts")).posterior.isel(chain=0, draw=0)
     total = deaths * FISHING + 0.2

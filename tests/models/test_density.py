@@ -48,7 +48,7 @@ def collectors_spec():
 def test_sampling_coordinates_leave_the_posterior_as_it_is(spec, latent_of):
     """Their density is the generative model's, times a Jacobian that is found here by finite differences."""
     assessment = assess(spec())
-    generative, sampled = assessment.build(), assessment.build(for_sampling=True)
+    generative, sampled = assessment.build(), assessment.build(reparameterised=True)
     scores, latent = list(latent_of), list(latent_of.values())
     outputs = sampled.replace_rvs_by_values([sampled[name] for name in latent])
     to_latent = sampled.compile_fn(outputs, inputs=sampled.value_vars, on_unused_input="ignore")

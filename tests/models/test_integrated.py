@@ -238,7 +238,7 @@ def test_simulated_tables_read_back_as_the_same_design(large, digits):
 def test_a_peel_takes_later_recoveries_for_tags_that_never_came_back():
     spec = counted([(2005, 100)], [(2005, 2005, 20), (2005, 2006, 9), (2005, 2007, 3)], catch=[100] * 8)
     fit = known_fit(spec | {"data": spec["data"] | trial(9, 1)["data"]})
-    changes = fit._assessment.hiding(retrospective.peels(fit, 1)[0].hidden)
+    changes = fit._assessment.hold_out(retrospective.peels(fit, 1)[0].hidden)
     assert {name: each.tolist() for name, each in changes.items()} == {
         "tag_recoveries_data": [20, 9, 0],
         "tag_recoveries_sought": [1, 1, 0],

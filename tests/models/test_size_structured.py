@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import bayeslobster as bl
-from bayeslobster.checks.refitting import Trial, evidence
+from bayeslobster.checks.refitting import Refit, evidence
 from bayeslobster.inference.interpreted import interpreted
 from bayeslobster.inference.simulation import true_values
 from tests.helpers import MANAGEMENT, ROOT, assess, known_fit, steady, table, verdicts
@@ -87,7 +87,9 @@ def test_numbers_are_conserved_and_never_negative(seed):
         for name, setting in assessment.settings.items()
     }
     recruits = rng.uniform(1e4, 1e6, (3, len(fishery.cohorts)))
-    history = fishery.run(fishery.population({}, {}), values, recruits, 10**seed * fishery.area_driver).history
+    history = fishery.run(
+        fishery.population({}, {}), values, recruits, 10**seed * fishery.area_conditioning_series
+    ).history
     assert history.numbers.min() >= 0
     survivors = (history.numbers[:-1] * np.exp(-history.mortality)).sum(axis=1)
     entering = np.column_stack([recruits.sum(axis=0), np.zeros(len(fishery.cohorts))]).ravel()
@@ -114,7 +116,7 @@ def test_the_whole_gradient_matches_finite_differences(growth):
 def test_sampling_coordinates_leave_the_posterior_as_it_is():
     """Log recruitments are linear in their scores, so unit steps give the Jacobian."""
     assessment, rng = assess(small()), np.random.default_rng(0)
-    sampled, generative = assessment.build(for_sampling=True), assessment.build()
+    sampled, generative = assessment.build(reparameterised=True), assessment.build()
     with interpreted():
         point = {name: x + rng.normal(0, 0.2, x.shape) for name, x in sampled.initial_point().items()}
     outputs = [
@@ -161,9 +163,9 @@ def test_a_peel_leaves_later_samples_out_of_the_density_and_forecasts_their_mean
     later, expected = sizes.rows["season"].to_numpy() > 2000, fit.expected["sizes"].values[0]
     with pm.Model(coords=fit._assessment.coords) as model, interpreted():
         sizes.observe(expected, values)
-        pm.set_data({name: each.astype(int) for name, each in sizes.hiding(later).items()})
+        pm.set_data({name: each.astype(int) for name, each in sizes.hold_out(later).items()})
         assert model.compile_logp()({}) == pytest.approx(sizes.log_likelihood(expected, values)[~later].sum())
-    assert evidence(fit, Trial("", last_season=2000))["forecasts"][["data", "forecasts"]].values.tolist() == [
+    assert evidence(fit, Refit("", last_season=2000))["forecasts"][["data", "forecasts"]].values.tolist() == [
         ["sizes", 2]
     ]
 

@@ -56,7 +56,7 @@ def test_every_record_is_used_or_listed_with_its_reason():
 
 def test_brownie_follows_a_tag_through_a_research_recapture_and_leaves_out_the_undersized():
     assessment = assess(spec("brownie"))
-    twice = assessment.records.spells.query("tag == 'twice'")
+    twice = assessment.records.liberty_periods.query("tag == 'twice'")
     assert (twice["end"] - twice["start"]).tolist() == [344]
     assert assessment.excluded.set_index("tag").loc["small", "reason"] == "was released under 76 mm"
     assert (assessment.recoveries.released.sum(), assessment.recoveries.values.sum()) == (8, 5)
@@ -82,12 +82,12 @@ sound,2015-09-01,north,male,88,commercial
 def test_every_tagged_row_from_dongara_is_used_or_listed():
     captures = pd.read_csv(shared("wrl_dongara_tagging_2017_2019", "captures.csv"), dtype=str)
     assessment = assess(ROOT / "validation" / "dongara_tags.yaml")
-    spells, left_out = assessment.records.spells, assessment.excluded
+    liberty_periods, left_out = assessment.records.liberty_periods, assessment.excluded
     rows = set(captures.index[captures["tag"].notna()] + 2)
-    unlisted = rows - {*spells["row"], *spells["recapture_row"], *left_out["row"]}
+    unlisted = rows - {*liberty_periods["row"], *liberty_periods["recapture_row"], *left_out["row"]}
     # What remains are the recaptures that went with a listed release.
     assert set(captures["tag"].str.strip()[[row - 2 for row in unlisted]]) <= set(left_out["tag"])
-    assert len(spells) > 11_000
+    assert len(liberty_periods) > 11_000
     assert "harvest_rate" not in assessment.headline
 
 

@@ -17,7 +17,7 @@ from bayeslobster.spec.document import Document
 from bayeslobster.spec.priors import Prior
 from bayeslobster.spec.spec import Spec
 from bayeslobster.spec.study import StudyFile
-from bayeslobster.studies.inputs import Parcel
+from bayeslobster.studies.inputs import AssessmentInputs
 from bayeslobster.tables.source import Source
 from tests.helpers import EXAMPLE, LOGBOOK, MANAGEMENT, ROOT, assess, known_fit, spec_of, verdicts
 from tools.interface import inner_types
@@ -51,7 +51,7 @@ regulations: [{{zone: {label}, minimum_size: 80}}]
 """,
     )
     assessment = assess(spec)
-    again = pickle.loads(pickle.dumps(Parcel.of(assessment))).open()
+    again = pickle.loads(pickle.dumps(AssessmentInputs.of(assessment))).open()
     for each in (assessment, again):
         assert (each.spec.regulations[0].zone, each.options.puerulus_series) == ([label], {label: label})
     assert load(tmp_path, yaml_text.dump(spec.document.content)).regulations == spec.regulations

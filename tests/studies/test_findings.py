@@ -6,7 +6,7 @@ from matplotlib.colors import to_hex
 from bayeslobster.report import charts, drawing
 from bayeslobster.spec.study import BASE, Design
 from bayeslobster.studies import sensitivity
-from bayeslobster.studies.runner import CONVERGED, FAILED, UNCONVERGED, Job, Outcome, Results
+from bayeslobster.studies.runner import CONVERGED, FAILED, UNCONVERGED, Job, JobResult, Results
 from tests.helpers import MANAGEMENT, assess, spec_of
 
 GRID = Design(study="sensitivity", spec={}, grid={"m": [1, 2], "age": [3, 4], "creep": [0, 5]})
@@ -20,7 +20,7 @@ def study(status, risk):
         quantities = {"quantity": ["egg ratio"], "unit": "", "median": 0.5 - risk(cell)}
         tables = {"risks": pd.DataFrame(risks).assign(largest_quota=False), "quantities": pd.DataFrame(quantities)}
         jobs.append(Job({"alternative": name}, print, ()))
-        outcomes.append(Outcome(status(cell), "", {} if status(cell) == FAILED else tables))
+        outcomes.append(JobResult(status(cell), "", {} if status(cell) == FAILED else tables))
     results = Results(jobs, outcomes)
     assessments = {BASE: assess(spec_of(management=MANAGEMENT))}
     return sensitivity._study(GRID, results, results.fits.assign(method="fitted"), assessments)

@@ -13,8 +13,8 @@ from distributed import Client, LocalCluster
 import bayeslobster as bl
 from bayeslobster._util.progress import Progress
 from bayeslobster.studies import cluster, runner
-from bayeslobster.studies.cluster import Place
-from bayeslobster.studies.runner import Job, Outcome, Runner
+from bayeslobster.studies.cluster import ClusterConfig
+from bayeslobster.studies.runner import Job, JobResult, Runner
 from tests.helpers import ROOT, fitted, trial
 
 STUDY = {"study": "simulation", "replicates": 12, "spec": trial(80, 20, sampling={"chains": 2, "draws": 800})}
@@ -26,12 +26,14 @@ def square(number):
     if number < 0:
         raise ArithmeticError("no root")
     status = runner.UNCONVERGED if number == 0 else runner.CONVERGED
-    return Outcome(status, "", {"found": pd.DataFrame({"square": [number**2 / 3]})}, b"draws")
+    return JobResult(status, "", {"found": pd.DataFrame({"square": [number**2 / 3]})}, b"draws")
 
 
 def squares(folder, *numbers):
     ran.clear()
-    return Runner(folder, Place(workers=1)).run([Job({"n": n}, square, (each,)) for n, each in enumerate(numbers)])
+    return Runner(folder, ClusterConfig(workers=1)).run(
+        [Job({"n": n}, square, (each,)) for n, each in enumerate(numbers)]
+    )
 
 
 @pytest.fixture(scope="module")
@@ -149,10 +151,10 @@ def test_failed_and_unconverged_fits_are_counted_and_listed(tmp_path):
 
 def test_the_first_failure_is_told_before_the_next_fit_starts(capsys):
     def heard(_):
-        return Outcome(runner.CONVERGED, capsys.readouterr().err)
+        return JobResult(runner.CONVERGED, capsys.readouterr().err)
 
     jobs = [Job({"n": n}, *call) for n, call in enumerate([(square, (-1,)), (square, (-2,)), (heard, (0,))])]
-    said = Runner(None, Place(workers=1), Progress(shown=True)).run(jobs).outcomes[-1].note
+    said = Runner(None, ClusterConfig(workers=1), Progress(shown=True)).run(jobs).outcomes[-1].note
     assert said.count("ArithmeticError: no root") == 1
 
 

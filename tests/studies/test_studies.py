@@ -15,7 +15,7 @@ from bayeslobster.models.registry import prepare
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.study import StudyFile
 from bayeslobster.studies import alarms, reweighting, sensitivity, simulation
-from bayeslobster.studies.inputs import Parcel
+from bayeslobster.studies.inputs import AssessmentInputs
 from tests.helpers import MANAGEMENT, ROOT, assess, command, spec_of, table, trial, zoned
 
 BRIEF = {"chains": 2, "draws": 200, "tune": 60, "adaptation": "diag"}
@@ -191,7 +191,7 @@ def test_an_alternative_that_has_other_quantities_is_not_said_to_agree():
 
 def test_a_parcel_keeps_priors_that_only_a_later_choice_of_order_would_use():
     spec = bl.load_spec(ROOT / "model_specs" / "catch_forecast.yaml", {"priors.moving_average_1": 0.4})
-    assert Parcel.of(assessment := prepare(spec)).open().all_terms["moving_average_1"].median[0] == 0.4
+    assert AssessmentInputs.of(assessment := prepare(spec)).open().all_terms["moving_average_1"].median[0] == 0.4
     assert reweighting.changed_priors(assessment, assessment) is None
 
 

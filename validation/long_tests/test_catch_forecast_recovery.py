@@ -43,7 +43,7 @@ def test_a_saved_fit_keeps_its_hindcast_and_reports_it(fit, tmp_path):
 
 def test_the_gradient_matches_finite_differences(fit):
     assessment = assess(bl.load_spec(EXAMPLE, {"options.orders": [3, 1, 2]}))
-    density = Density(assessment.build(for_sampling=True), any_size=True)
+    density = Density(assessment.build(reparameterised=True), shape_generic=True)
     at = density.start + 0.2 * np.random.default_rng(0).standard_normal(density.start.size)
     slopes = [(density(at + step)[0] - density(at - step)[0]) / 2e-6 for step in 1e-6 * np.eye(at.size)]
     np.testing.assert_allclose(density(at)[1], slopes, rtol=1e-4, atol=1e-3)

@@ -25,7 +25,7 @@ from pytensor.tensor import TensorConstant
 
 from bayeslobster._util.arrays import Array, Floats
 from bayeslobster.inference._fast import compile_cache
-from bayeslobster.inference._fast.numba_patches import in_one_piece
+from bayeslobster.inference._fast.numba_patches import single_pass_compile
 from bayeslobster.inference.interpreted import interpreted
 
 _PLAIN = (0, 0.5, -0.5, 1, -1, 2, np.inf, -np.inf)  # these belong to the algebra, which the compiler simplifies
@@ -65,7 +65,12 @@ class Graph:
         key = compile_cache.key(self.logp, self.values, self.others)
         if (function := compile_cache.find(key, example)) is None:
             # Without fast-math, the result cannot depend on which parts of the graph came from the cache.
-            with fewer_collections(), in_one_piece(), self.model, pytensor.config.change_flags(numba__fastmath=False):
+            with (
+                fewer_collections(),
+                single_pass_compile(),
+                self.model,
+                pytensor.config.change_flags(numba__fastmath=False),
+            ):
                 logp, inputs = rewrite_pregrad(self.logp), [*self.values, *self.others]
                 outputs = [pt.concatenate([each.ravel() for each in (logp, *pt.grad(logp, self.values))])]
                 with warnings.catch_warnings():
@@ -79,23 +84,23 @@ class Graph:
         return function
 
 
-def log_density(model: pm.Model, *, any_size: bool) -> tuple[Graph, list[Floats]]:
+def log_density(model: pm.Model, *, shape_generic: bool) -> tuple[Graph, list[Floats]]:
     """A graph of `(*values, *arguments, *numbers)`, and those numbers.
 
-    With `any_size` the graph takes all from its data, and there are none. Otherwise they are its constants.
+    With `shape_generic` the graph takes all from its data, and there are none. Otherwise they are its constants.
     """
     with interpreted():
-        own = model if any_size else freeze_dims_and_data(model, data=[])
+        own = model if shape_generic else freeze_dims_and_data(model, data=[])
     # Priors are checked when the spec is read, and each check left in the graph adds to compile time.
     own.check_bounds = False
     values = [own.rvs_to_values[own[variable.name]] for variable in model.free_RVs]
     inputs = {
-        name: pt.tensor(dtype=each.dtype.name, shape=(None,) * each.ndim if any_size else each.shape)
+        name: pt.tensor(dtype=each.dtype.name, shape=(None,) * each.ndim if shape_generic else each.shape)
         for name, each in arguments(model).items()
     }
     given = {own[variable.name]: inputs[variable.name] for variable in model.data_vars}
     # Inferring a shape can leave a dimension's length in the graph, where it would be a hidden argument.
-    for variable, value in zip(model.free_RVs, values, strict=True) if any_size else ():
+    for variable, value in zip(model.free_RVs, values, strict=True) if shape_generic else ():
         dims = model.named_vars_to_dims.get(variable.name, ())
         given |= {model.dim_lengths[dim]: value.shape[axis] for axis, dim in enumerate(dims)}
     terms = [*own.free_RVs, *own.observed_RVs, *own.potentials]
@@ -105,7 +110,9 @@ def log_density(model: pm.Model, *, any_size: bool) -> tuple[Graph, list[Floats]
             for term, each in zip(terms, own.logp(terms, sum=False), strict=True)
         )
     )
-    logp, lifted = (graph_replace(logp, given, strict=False), {}) if any_size else _lift(logp, given)
+    logp, lifted = (
+        (graph_replace(logp, given, strict=False), {}) if shape_generic else _constants_to_inputs(logp, given)
+    )
     return Graph(logp, values, [*inputs.values(), *lifted], own), list(lifted.values())
 
 
@@ -115,7 +122,7 @@ def _is_data(constant: Array) -> bool:
     return constant.dtype.kind == "f" and not np.isin(constant, _PLAIN).all()
 
 
-def _lift(logp: Array, given: dict[Array, Array]) -> tuple[Array, dict[Array, Floats]]:
+def _constants_to_inputs(logp: Array, given: dict[Array, Array]) -> tuple[Array, dict[Array, Floats]]:
     """The graph with an input for each constant that is data, and their values."""
     new, lifted = dict(given), dict[Array, Floats]()
     for node in toposort([logp]):

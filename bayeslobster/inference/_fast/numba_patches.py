@@ -65,7 +65,7 @@ def _funcify_once(op: Any, node: Any = None, **options: Any) -> tuple[Any, str |
 
 
 @contextmanager
-def in_one_piece() -> Iterator[None]:
+def single_pass_compile() -> Iterator[None]:
     with (
         global_compiler_lock,
         patch.object(BaseNativeLowering, "run_pass", _lower_as_part),

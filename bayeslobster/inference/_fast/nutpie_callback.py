@@ -19,7 +19,7 @@ from numba.extending import intrinsic
 from nutpie.compile_pymc import CompiledPyMCModel, address_as_void_pointer
 
 from bayeslobster._util.arrays import Floats
-from bayeslobster.inference.preconditioner import Metric
+from bayeslobster.inference.preconditioner import Preconditioner
 
 _ENTRY, _ARGUMENTS, _POSITION, _RESULT, _CENTRE, _AXES, _DRAWS, _PLAN = range(8)
 _WORD, _DOUBLES = ir.IntType(64), types.CPointer(types.float64)
@@ -27,13 +27,15 @@ _ENTRY_TYPE = ir.FunctionType(_WORD, [_WORD, _WORD])
 _REJECT = 1  # nutpie takes a positive status as a divergence, and carries on
 
 
-class Chain:
+class LogpCallback:
     """One chain's view of a Numba `function(*arguments) -> ([log density, *gradient],)`.
 
     It has been called once already. The arguments are arrays, and those that are parameters are views of `position`.
     """
 
-    def __init__(self, function: Any, arguments: Sequence[Any], position: Floats, metric: Metric | None) -> None:
+    def __init__(
+        self, function: Any, arguments: Sequence[Any], position: Floats, metric: Preconditioner | None
+    ) -> None:
         table = [word for array in arguments for word in (array.ctypes.data, *array.shape, *array.strides)]
         frame = [metric.centre, metric.axes.astype(np.float32)] if metric else []
         arrays = [np.array(table, np.int64), position, np.empty(position.size + 1), *map(np.ascontiguousarray, frame)]
@@ -124,7 +126,7 @@ def _at(address: int, size: int) -> Any:
 
 
 @numba.njit(cache=True, fastmath={"reassoc", "contract"})
-def _turn(position: Floats, centre: Floats, axes: Any, z: Floats) -> None:
+def _unwhiten(position: Floats, centre: Floats, axes: Any, z: Floats) -> None:
     """position = centre + axes @ z. BLAS would need the axes in double precision, which is twice as much to fetch."""
     for i in range(z.size):
         total = 0.0
@@ -134,7 +136,7 @@ def _turn(position: Floats, centre: Floats, axes: Any, z: Floats) -> None:
 
 
 @numba.njit(cache=True, fastmath={"contract"})
-def _turn_back(slope: Floats, gradient: Floats, axes: Any) -> None:
+def _whiten_gradient(slope: Floats, gradient: Floats, axes: Any) -> None:
     """slope = gradient @ axes, from the last row, which is the likeliest to be in the processor's cache."""
     slope[:] = 0.0
     for i in range(slope.size - 1, -1, -1):
@@ -149,7 +151,7 @@ def _log_density(size: int, point: Any, gradient: Any, logp: Any, plan_pointer: 
     position, result, framed = _at(plan[_POSITION], size), _at(plan[_RESULT], size + 1), plan[_AXES] != 0
     axes = carray(address_as_void_pointer(plan[_AXES]), (size, size), np.float32)
     if framed:
-        _turn(position, _at(plan[_CENTRE], size), axes, z)
+        _unwhiten(position, _at(plan[_CENTRE], size), axes, z)
     else:
         for n in range(size):
             position[n] = z[n]
@@ -160,7 +162,7 @@ def _log_density(size: int, point: Any, gradient: Any, logp: Any, plan_pointer: 
             return _REJECT
     logp[0] = result[0]
     if framed:
-        _turn_back(slope, result[1:], axes)
+        _whiten_gradient(slope, result[1:], axes)
     else:
         for n in range(size):
             slope[n] = result[n + 1]

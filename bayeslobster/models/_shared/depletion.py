@@ -10,7 +10,7 @@ from scipy import special
 
 from bayeslobster._util.arrays import Array, Floats, Values
 from bayeslobster._util.draws import draws_of
-from bayeslobster.models.base import Assessment, Derived, Likelihood, Quantity, Unknown
+from bayeslobster.models.base import Assessment, Derived, FreeParameter, Likelihood, Quantity
 from bayeslobster.observations.depletion.abundance import EXPLOITATION, catchability_sd, log_abundance
 from bayeslobster.observations.depletion.cells import Cells, Removals
 from bayeslobster.parameters.declaration import (
@@ -31,7 +31,7 @@ _NEAR_UNIFORM = 1.7  # the sd of a normal logit whose share is most nearly unifo
 class Depletion(Assessment):
     """Exploitation is pooled across seasons: its logit is Normal(logit(median_exploitation), exploitation_sd)."""
 
-    any_size = True
+    shape_generic = True
     sampling_defaults = {"target_accept": 0.99}  # these models are small, so short steps cost little
 
     table: str
@@ -105,8 +105,8 @@ class Depletion(Assessment):
         return {name: (("cell",), each) for name, each in latent.items()}
 
     def likelihood(self) -> Likelihood:
-        exploitation = Unknown(("cell",), np.full(len(self.cells), 0.5), 0.0, self.greatest_exploitation())
-        return Likelihood({EXPLOITATION: exploitation, **Unknown.of(self.settings)}, self.expected)
+        exploitation = FreeParameter(("cell",), np.full(len(self.cells), 0.5), 0.0, self.greatest_exploitation())
+        return Likelihood({EXPLOITATION: exploitation, **FreeParameter.of(self.settings)}, self.expected)
 
     def greatest_exploitation(self) -> Floats:
         """Of each cell, by maximum likelihood."""

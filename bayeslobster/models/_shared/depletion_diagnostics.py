@@ -12,7 +12,7 @@ from scipy import special
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.results import Check
 from bayeslobster.models._shared.depletion import Depletion
-from bayeslobster.observations.base import Observed
+from bayeslobster.observations.base import ObservationModel
 from bayeslobster.observations.depletion.abundance import EXPLOITATION
 
 _CLEAR = 1.645  # standard errors, for 5% on one side
@@ -104,7 +104,12 @@ def prior_variance(assessment: Depletion, name: str) -> float:
 
 
 def direction(
-    assessment: Depletion, name: str, subject: str, observed: Observed, advice: str, modelled: Floats | None = None
+    assessment: Depletion,
+    name: str,
+    subject: str,
+    observed: ObservationModel,
+    advice: str,
+    modelled: Floats | None = None,
 ) -> Check:
     """Removals can only lower what is observed, so it must not rise, overall or for a while.
 

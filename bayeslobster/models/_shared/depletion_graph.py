@@ -10,9 +10,9 @@ import pytensor.tensor as pt
 
 from bayeslobster._util.arrays import Array, Floats
 from bayeslobster.models._shared.depletion import Depletion
-from bayeslobster.observations.base import Observed
+from bayeslobster.observations.base import ObservationModel
 from bayeslobster.observations.depletion.abundance import EXPLOITATION
-from bayeslobster.parameters.variables import add_level, add_parameters, without_zero_sds
+from bayeslobster.parameters.variables import add_centred_catchability, add_parameters, without_zero_sds
 
 _TIGHT = 0.3  # a prior with a smaller log sd fixes a parameter better than the data fix its level
 
@@ -31,25 +31,25 @@ def begin(assessment: Depletion) -> tuple[dict[str, Array], dict[str, Array]]:
 
 
 def add_factor(
-    assessment: Depletion, name: str, rest: Array, observed: Observed, group: Array, used: Array = True
+    assessment: Depletion, name: str, rest: Array, observed: ObservationModel, group: Array, used: Array = True
 ) -> dict[str, Array]:
     """Add a parameter that multiplies the expected value of some rows, sampled as the mean log that it gives them.
 
     `rest` is each row's log expected value without it, and `group` is the element that applies to the row.
     """
     setting = assessment.settings.get(name)
-    if setting is None or not setting.anchored:
+    if setting is None or not setting.centred_on_index:
         return {}
     weight = _weights(observed, group, used)
     loose = np.array([distribution.arguments[1] > _TIGHT for distribution in setting.distributions])
     start = np.where(loose, np.exp(np.bincount(group, weight * observed.logs(observed.values))), setting.median)
     anchor = _sums(f"{name}.level", rest, group, weight * loose[group])
-    level = add_level(f"{name}.level", setting, anchor, start, as_data=True)
+    level = add_centred_catchability(f"{name}.level", setting, anchor, start, as_data=True)
     return {name: pm.Deterministic(name, pt.exp(level - anchor), dims=setting.parameter.dim)}
 
 
 def add_deviation(
-    assessment: Depletion, values: dict[str, Array], rest: Array, observed: Observed, cell: Array
+    assessment: Depletion, values: dict[str, Array], rest: Array, observed: ObservationModel, cell: Array
 ) -> dict[str, Array]:
     """Add each cell's standard normal deviation of log catchability, sampled in scores of its rough posterior.
 
@@ -75,7 +75,7 @@ def add_deviation(
     return {"catchability_deviation": pm.Deterministic("catchability_deviation", shift + scale * score, dims="cell")}
 
 
-def _weights(observed: Observed, group: Array, used: Array) -> Floats:
+def _weights(observed: ObservationModel, group: Array, used: Array) -> Floats:
     """Precisions that sum to 1 in each group."""
     precision = used * observed.precision
     return precision / np.bincount(group, precision)[group]

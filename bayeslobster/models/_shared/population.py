@@ -11,7 +11,7 @@ from bayeslobster._util.arrays import Floats
 from bayeslobster._util.results import Check
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.models.base import FISHERY_SECTIONS, Assessment, Derived, Quantity
-from bayeslobster.observations.base import Hidden
+from bayeslobster.observations.base import HeldOutRows
 from bayeslobster.parameters import ar1
 from bayeslobster.parameters.resolve import resolve
 from bayeslobster.population import messages, priors, simulation, structure
@@ -50,7 +50,7 @@ class PopulationModel(Assessment):
         self.fishery = fishery = Fishery(spec, options, tables, self.Structure)
         self.observations = self.Observations(fishery, tables)
         self.observed, self.components = self.observations.observed, list(self.observations.components.values())
-        self.on_scale = [each.observed.name for each in self.components if each.on_scale]
+        self.informs_scale = [each.observed.name for each in self.components if each.informs_scale]
         declared = priors.parameters(self.observations)
         self.settings = resolve(declared, spec)
         fishery.structure.settle(self.settings)
@@ -74,13 +74,13 @@ class PopulationModel(Assessment):
     def schemas(options: Any) -> Mapping[str, Table]:
         return TABLES | registry.schemas(options)
 
-    def build(self, *, for_sampling: bool = False) -> "pm.Model":
+    def build(self, *, reparameterised: bool = False) -> "pm.Model":
         from bayeslobster.models._shared.population_graph import build
 
-        return build(self, for_sampling=for_sampling)
+        return build(self, reparameterised=reparameterised)
 
-    def hiding(self, hidden: Hidden) -> dict[str, Floats]:
-        changes, settlement = super().hiding(hidden), self.fishery.settlement
+    def hold_out(self, hidden: HeldOutRows) -> dict[str, Floats]:
+        changes, settlement = super().hold_out(hidden), self.fishery.settlement
         if settlement and "puerulus" in hidden:
             changes["settlement_variance"] = settlement.variances(hidden["puerulus"])
         return changes
@@ -104,12 +104,12 @@ class PopulationModel(Assessment):
         mean = fishery.expected_log_recruits(values, log_settlement, fishery.cohorts)
         return latent | {"log_recruits": series((fishery.areas.dim, "cohort"), mean, "recruitment")}
 
-    def tables_with(
+    def simulated_tables(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
-        tables = simulation.tables_with(self.observations, observations, expected)
+        tables = simulation.simulated_tables(self.observations, observations, expected)
         for each in self.components:
-            tables |= each.tables_with(observations[each.observed.name])
+            tables |= each.simulated_tables(observations[each.observed.name])
         return tables
 
     @property

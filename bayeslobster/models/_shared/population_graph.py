@@ -7,21 +7,21 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayeslobster._util.arrays import Array, Values
-from bayeslobster.kernels.population_numba import top_up
+from bayeslobster.kernels.population_numba import recruits_from_abundance
 from bayeslobster.observations.indices import Settlement
 from bayeslobster.parameters.ar1 import autoregressive, log_density
-from bayeslobster.parameters.resolve import Setting
-from bayeslobster.parameters.variables import add_level, add_parameters
-from bayeslobster.population.dynamics import Course
-from bayeslobster.population.fishery import LEAD
+from bayeslobster.parameters.resolve import ResolvedPrior
+from bayeslobster.parameters.variables import add_centred_catchability, add_parameters
+from bayeslobster.population.dynamics import Trajectory
+from bayeslobster.population.fishery import SPIN_UP_SEASONS
 
 if TYPE_CHECKING:
     from bayeslobster.models._shared.population import PopulationModel
 
-_BLUR = 0.15  # roughly the sd to which sizes fix a log recruitment; it affects the sampler's speed alone
+_RECRUITMENT_DATA_SD = 0.15  # roughly the sd to which sizes fix a log recruitment; it affects the sampler's speed alone
 
 
-def build(assessment: "PopulationModel", *, for_sampling: bool) -> pm.Model:
+def build(assessment: "PopulationModel", *, reparameterised: bool) -> pm.Model:
     """Settlement drives recruitment, the engine carries recruits through the fishery, and each data set observes it.
 
     Egg ratios and the other reported quantities are left out of the graph, which would otherwise compile and sample
@@ -30,30 +30,34 @@ def build(assessment: "PopulationModel", *, for_sampling: bool) -> pm.Model:
     fishery, observations = assessment.fishery, assessment.observations
     with pm.Model(coords=assessment.coords) as model:
         values = add_parameters(_without_zero_spread(assessment))
-        log_settlement = fishery.settlement and _settlement(fishery.settlement, values, around_data=for_sampling)
+        log_settlement = fishery.settlement and _settlement(fishery.settlement, values, around_data=reparameterised)
         expected = fishery.expected_log_recruits(values, log_settlement, fishery.cohorts)
-        driver = pm.Data("conditioned_on", fishery.area_driver, dims=("season", "step", fishery.areas.dim))
+        conditioning_series = pm.Data(
+            "conditioned_on", fishery.area_conditioning_series, dims=("season", "step", fishery.areas.dim)
+        )
         run = _run_from_recruits
-        if for_sampling and not fishery.structure.enters_fishery:
+        if reparameterised and not fishery.structure.enters_fishery:
             run = _run_from_scores
-        elif for_sampling and fishery.by_catch:
+        elif reparameterised and fishery.catch_conditioned:
             run = _run_from_stock
-        course = run(assessment, values, expected, driver)
+        course = run(assessment, values, expected, conditioning_series)
         for name, measured in observations.measured(course, values, log_settlement).items():
             observed, setting = observations.observed[name], assessment.settings.get(f"{name}.catchability")
-            if name in observations.sets and setting and setting.anchored:
+            if name in observations.sets and setting and setting.centred_on_index:
                 index = observations.sets[name]
-                values[f"{name}.level"] = add_level(f"{name}.level", setting, index.anchor(measured), index.level())
+                values[f"{name}.level"] = add_centred_catchability(
+                    f"{name}.level", setting, index.anchor(measured), index.level()
+                )
             for factor in observations.factors(name):
-                if (setting := assessment.settings[factor.name]).anchored:
+                if (setting := assessment.settings[factor.name]).centred_on_index:
                     level = f"{factor.name}.level"
-                    values[level] = add_level(level, setting, factor.anchor(measured), factor.start)
+                    values[level] = add_centred_catchability(level, setting, factor.anchor(measured), factor.start)
                 measured = factor.applied(measured, factor.value(measured, values))
             observed.observe(observed.expected(measured, values), values)
     return model
 
 
-def _without_zero_spread(assessment: "PopulationModel") -> dict[str, Setting]:
+def _without_zero_spread(assessment: "PopulationModel") -> dict[str, ResolvedPrior]:
     """An overdispersion of 0 takes its term out of the model."""
     return {n: each for n, each in assessment.settings.items() if not (each.is_zero and n.endswith("overdispersion"))}
 
@@ -82,7 +86,9 @@ def _settlement(settlement: Settlement, values: Values, *, around_data: bool) ->
     return log_settlement
 
 
-def _run_from_recruits(assessment: "PopulationModel", values: Values, expected: Array, driver: Array) -> Course:
+def _run_from_recruits(
+    assessment: "PopulationModel", values: Values, expected: Array, conditioning_series: Array
+) -> Trajectory:
     """The data inform recruitment itself, so it is sampled directly and not as a deviation from its expectation."""
     fishery, observations = assessment.fishery, assessment.observations
     log_recruits = autoregressive(
@@ -94,10 +100,12 @@ def _run_from_recruits(assessment: "PopulationModel", values: Values, expected: 
         start=np.log(assessment.settings["median_recruits"].median)[:, None] + np.zeros(len(fishery.cohorts)),
     )
     population = fishery.population(observations.tallies(), observations.samples())
-    return fishery.run(population, values, pt.exp(log_recruits), driver)
+    return fishery.run(population, values, pt.exp(log_recruits), conditioning_series)
 
 
-def _run_from_scores(assessment: "PopulationModel", values: Values, expected: Array, driver: Array) -> Course:
+def _run_from_scores(
+    assessment: "PopulationModel", values: Values, expected: Array, conditioning_series: Array
+) -> Trajectory:
     """The same prior on recruitment, sampled in scores of a rough posterior.
 
     Cohorts blur as they grow, so the data fix each only loosely, and a small `recruitment_sd` would make a funnel.
@@ -105,7 +113,7 @@ def _run_from_scores(assessment: "PopulationModel", values: Values, expected: Ar
     """
     fishery, observations, settings = assessment.fishery, assessment.observations, assessment.settings
     sd, correlation = values["recruitment_sd"][..., None], values["recruitment_autocorrelation"][..., None]
-    trust, dims = 1 / (1 + (sd / _BLUR) ** 2), (fishery.areas.dim, "cohort")
+    trust, dims = 1 / (1 + (sd / _RECRUITMENT_DATA_SD) ** 2), (fishery.areas.dim, "cohort")
     scale, score = pt.sqrt(trust) * sd, pm.Flat("cohort_score", dims=dims)
     deaths = (values["natural_mortality"] - settings["natural_mortality"].median) * (fishery.structure.entry_years + 1)
     level, shape = (
@@ -116,10 +124,12 @@ def _run_from_scores(assessment: "PopulationModel", values: Values, expected: Ar
     prior = log_density(log_recruits, expected, sd, correlation)
     pm.Potential("recruitment_prior", prior.sum() + (len(fishery.cohorts) - 1) * pt.log(scale).sum())
     population = fishery.population(observations.tallies(), observations.samples())
-    return fishery.run(population, values, pt.exp(log_recruits), driver)
+    return fishery.run(population, values, pt.exp(log_recruits), conditioning_series)
 
 
-def _run_from_stock(assessment: "PopulationModel", values: Values, expected: Array, driver: Array) -> Course:
+def _run_from_stock(
+    assessment: "PopulationModel", values: Values, expected: Array, conditioning_series: Array
+) -> Trajectory:
     """The same prior on recruitment, sampled through the mean of log recruitment and log stock size.
 
     With catches given, a small stock is the small difference of large recruitments and large catches. So the data pin
@@ -129,7 +139,7 @@ def _run_from_stock(assessment: "PopulationModel", values: Values, expected: Arr
     constants below affect the sampler's speed and not the posterior.
     """
     fishery, observations = assessment.fishery, assessment.observations
-    tonnes = np.pad(fishery.recorded_catch.sum(axis=(1, 3)), [(LEAD, 1), (0, 0)], "edge").T
+    tonnes = np.pad(fishery.recorded_catch.sum(axis=(1, 3)), [(SPIN_UP_SEASONS, 1), (0, 0)], "edge").T
     animals = tonnes / fishery.structure.landed_mass[:, None]
     score = pm.Flat("cohort_score", dims=("zone", "cohort"), initval=np.ones_like(animals[:, 1:]))
     product = animals.mean(axis=1, keepdims=True) ** 2 * pt.exp(2 * score)
@@ -138,9 +148,9 @@ def _run_from_stock(assessment: "PopulationModel", values: Values, expected: Arr
     fade = pt.sigmoid(2 * score + 4)
     reserve = (1.4 * animals[:, :-1] + 0.7 * animals[:, 1:]) * fade
     population = fishery.population(observations.tallies(), observations.samples(), topped_up=True)
-    course = fishery.run(population, values, product, driver, reserve)
+    course = fishery.run(population, values, product, conditioning_series, reserve)
 
-    recruits, rise = top_up(product, course.history.surplus[:: fishery.calendar.steps].T)
+    recruits, rise = recruits_from_abundance(product, course.history.surplus[:: fishery.calendar.steps].T)
     log_recruits = pm.Deterministic("log_recruits", pt.log(recruits), dims=("zone", "cohort"))
     sd, correlation = values["recruitment_sd"][..., None], values["recruitment_autocorrelation"][..., None]
     log_jacobian = pt.log(2 * rise * (product / recruits + reserve * (1 - fade)))

@@ -12,8 +12,8 @@ from bayeslobster._util.arrays import Floats, Values
 from bayeslobster._util.draws import flatten
 from bayeslobster.fishery.regulations import COMMERCIAL
 from bayeslobster.models.base import THINNED, Derived, thinning
-from bayeslobster.population.dynamics import Gear, census
-from bayeslobster.population.fishery import LEAD
+from bayeslobster.population.dynamics import FleetSelectivity, status_summaries
+from bayeslobster.population.fishery import SPIN_UP_SEASONS
 
 if TYPE_CHECKING:
     from bayeslobster.models._shared.population import PopulationModel
@@ -74,36 +74,42 @@ class _Quantities:
 
     def __init__(self, assessment: "PopulationModel") -> None:
         self.fishery, self.observations = fishery, observations = assessment.fishery, assessment.observations
-        counts = census(fishery.rules, fishery.structure)
+        counts = status_summaries(fishery.rules, fishery.structure)
         self.fished = fishery.population(observations.tallies() | counts, observations.samples())
-        self.unfished = replace(self.fished, by_catch=0 * self.fished.by_catch, tallies=counts, samples={})
+        self.unfished = replace(
+            self.fished, catch_conditioned=0 * self.fished.catch_conditioned, tallies=counts, samples={}
+        )
         first = replace(fishery.rules, seasons=fishery.seasons[:1])
-        counts = census(first, fishery.structure)
-        self.one_season = replace(self.unfished, rules=first, by_catch=self.unfished.by_catch[:1], tallies=counts)
-        self.gears: list[Gear] = []
+        counts = status_summaries(first, fishery.structure)
+        self.one_season = replace(
+            self.unfished, rules=first, catch_conditioned=self.unfished.catch_conditioned[:1], tallies=counts
+        )
+        self.gears: list[FleetSelectivity] = []
 
     def of(self, values: Values, *, thinned: bool) -> dict[str, Floats]:
         fishery, observations, step = self.fishery, self.observations, self.fishery.spawning_step
         recruits = np.exp(values["log_recruits"])
-        course = fishery.run(self.fished, values, recruits, fishery.area_driver)
+        course = fishery.run(self.fished, values, recruits, fishery.area_conditioning_series)
         # Without fishing, no parameter of the gear matters.
         self.gears = self.gears or [each.gear(values) for each in (self.unfished, self.one_season)]
-        life, mean = course.life, recruits[:, LEAD:].mean(axis=1)
+        life, mean = course.life, recruits[:, SPIN_UP_SEASONS:].mean(axis=1)
         start = self.unfished.equilibrium(life, values["median_recruits"])
         never = self.unfished.run(life, self.gears[0], start, recruits)
         steady = self.one_season.run(life, self.gears[1], self.unfished.equilibrium(life, mean), mean[:, None])
         shape = self.fished.shape
-        entered = life.entry[0].reshape(shape) * recruits[:, LEAD, None, None]
+        entered = life.entry[0].reshape(shape) * recruits[:, SPIN_UP_SEASONS, None, None]
         results = {
-            "eggs": course.count("eggs", step)[LEAD:],
-            "unfished_eggs": never.count("eggs", step)[LEAD:],
+            "eggs": course.count("eggs", step)[SPIN_UP_SEASONS:],
+            "unfished_eggs": never.count("eggs", step)[SPIN_UP_SEASONS:],
             "equilibrium_eggs": steady.count("eggs", step)[0],
-            "legal_biomass": course.legal_biomass[LEAD:],
-            "recruits": recruits[:, LEAD:].T,
-            "landed": course.landings[LEAD:].sum(axis=(1, 3)),
-            "fishing": course.fishing[LEAD:, ..., COMMERCIAL].astype(np.float32),
-            "landings": course.landings[LEAD:, ..., COMMERCIAL].astype(np.float32),
-            "first_numbers": np.maximum(course.history.numbers[LEAD * len(life.entry)].reshape(shape) - entered, 0),
+            "legal_biomass": course.legal_biomass[SPIN_UP_SEASONS:],
+            "recruits": recruits[:, SPIN_UP_SEASONS:].T,
+            "landed": course.landings[SPIN_UP_SEASONS:].sum(axis=(1, 3)),
+            "fishing": course.fishing[SPIN_UP_SEASONS:, ..., COMMERCIAL].astype(np.float32),
+            "landings": course.landings[SPIN_UP_SEASONS:, ..., COMMERCIAL].astype(np.float32),
+            "first_numbers": np.maximum(
+                course.history.numbers[SPIN_UP_SEASONS * len(life.entry)].reshape(shape) - entered, 0
+            ),
             "numbers": course.final,
             "unfished_numbers": never.final,
         }

@@ -49,7 +49,7 @@ class Recovery(Tagging):
 
     def check_timing(self, records: Records, *, mixing: bool) -> None:
         """Caution if records are taken to have met more of their first or last period's fishing than they did."""
-        timeline, ends = self.timeline, records.spells["end"].dropna()
+        timeline, ends = self.timeline, records.liberty_periods["end"].dropna()
         if timeline.years.max() > 0.5 and self.fishing.is_seasonal and not mixing:
             self.cautions.append(
                 "Fishing is taken to be even through the season, so a tag's first exposure goes by its date. If it is "

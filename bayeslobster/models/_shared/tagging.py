@@ -12,7 +12,7 @@ from bayeslobster._util.arrays import Array, Floats, Values
 from bayeslobster._util.draws import draws_of
 from bayeslobster._util.results import Chart, Check
 from bayeslobster.models.base import Assessment, Derived
-from bayeslobster.observations.base import Observed
+from bayeslobster.observations.base import ObservationModel
 from bayeslobster.observations.tags import loss
 from bayeslobster.parameters.declaration import Parameter, fixed
 from bayeslobster.parameters.resolve import resolve
@@ -21,10 +21,10 @@ from bayeslobster.tables.reader import Data
 
 
 class Tagging(Assessment):
-    any_size = True
+    shape_generic = True
     sampling_defaults = {"target_accept": 0.95}
 
-    observed: dict[str, Observed]
+    observed: dict[str, ObservationModel]
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)
@@ -69,7 +69,7 @@ class Tagging(Assessment):
     def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
         return {}
 
-    def tables_with(
+    def simulated_tables(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
         return {loss.NAME: self.trials.table_with(observations[loss.NAME])} if self.trials else {}

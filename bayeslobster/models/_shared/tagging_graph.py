@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 from bayeslobster._util.arrays import Array
 from bayeslobster.models._shared.tagging import Tagging
 from bayeslobster.observations.tags.reporting import LEVEL, STEP_SD
-from bayeslobster.parameters.variables import add_level, add_parameters, without_zero_sds
+from bayeslobster.parameters.variables import add_centred_catchability, add_parameters, without_zero_sds
 
 
 def begin(assessment: Tagging) -> tuple[pm.Model, dict[str, Array], dict[str, Array]]:
@@ -24,8 +24,8 @@ def add_catchability(assessment: Tagging, values: dict[str, Array]) -> Array:
     """Add `catchability` by step. Gives the log rate at which tags come back, which the data fix and NUTS samples."""
     setting, steps = assessment.settings[LEVEL], len(assessment.coords["step"])
     anchor = pt.log(values["initial_retention"]) + pt.log(values.get("reporting_rate", 1.0)).mean()
-    if setting.anchored:
-        level = add_level(f"{LEVEL}.level", setting, anchor, setting.median, as_data=True)
+    if setting.centred_on_index:
+        level = add_centred_catchability(f"{LEVEL}.level", setting, anchor, setting.median, as_data=True)
         values[LEVEL] = pm.Deterministic(LEVEL, pt.exp(level - anchor))
     else:
         level = pt.log(values[LEVEL]) + anchor

@@ -11,10 +11,10 @@ from bayeslobster._util.arrays import Floats
 from bayeslobster._util.schema import OneOrMore, Season, Section
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.biology import length_classes
-from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, Regulation, Rulebook
+from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, Regulation, RegulationSchedule
 from bayeslobster.observations import catch, indices
 from bayeslobster.observations.lognormal import Lognormal
-from bayeslobster.population.stock import Forecast, Stock
+from bayeslobster.population.stock import Projector, Stock
 from bayeslobster.processes import settlement_scenarios
 from bayeslobster.spec.management import Scenario
 from bayeslobster.spec.spec import Spec
@@ -32,10 +32,10 @@ class Options(Section):
     puerulus_lags: Annotated[OneOrMore[Annotated[int, Field(ge=0, le=20)]], Field(min_length=1)] = [3, 4]
 
 
-class History(Stock):
+class ProductionData(Stock):
     """Zones are added together. Its one class is of legal size, so that a rulebook can say when fishing is open."""
 
-    amount, has_sizes, spawning_step, by_catch = "biomass", False, 0, True
+    amount, has_sizes, spawning_step, catch_conditioned = "biomass", False, 0, True
     ratios = {"b_over_bmsy": ("b_over_bmsy",), "b_over_k": ("b_over_k",)}
     words = {"biomass": "biomass", "b_over_bmsy": "biomass over Bmsy", "b_over_k": "biomass over capacity"}
 
@@ -46,8 +46,8 @@ class History(Stock):
         by_zone = catch.by_step(self.catch_table, "catch", self.rulebook(self.seasons), must_be_known=FLEETS)
         self.added, self.zones = self.zones, self.zones if len(self.zones) == 1 else [catch.ONLY_ZONE]
         self.recorded_catch, self.history = by_zone.sum(axis=2, keepdims=True), self.rulebook(self.seasons)
-        self.driver, self.catch = self.recorded_catch[..., COMMERCIAL], by_zone.sum(axis=(1, 2, 3))
-        if np.count_nonzero(self.driver.sum(axis=(1, 2))) < _LEAST_SEASONS:
+        self.conditioning_series, self.catch = self.recorded_catch[..., COMMERCIAL], by_zone.sum(axis=(1, 2, 3))
+        if np.count_nonzero(self.conditioning_series.sum(axis=(1, 2))) < _LEAST_SEASONS:
             raise InputError(
                 f"{tables['catch'].origin}: this model needs commercial catches in {_LEAST_SEASONS} seasons or more. "
                 "Add them."
@@ -82,12 +82,12 @@ class History(Stock):
         """[..., season]"""
         return (1 + creep[..., None]) ** np.maximum(np.array(seasons, float) - self.creep_from, 0)
 
-    def rulebook(self, seasons: Sequence[int], changes: Sequence[Regulation] = ()) -> Rulebook:
+    def rulebook(self, seasons: Sequence[int], changes: Sequence[Regulation] = ()) -> RegulationSchedule:
         biology = self.spec.biology
         classes = length_classes(
             biology, self.zones, np.array([2.0 * max(biology.legal_size.values())]), 1, self.spec.place
         )
-        return Rulebook(changes, seasons, self.zones, self.calendar, classes, None)
+        return RegulationSchedule(changes, seasons, self.zones, self.calendar, classes, None)
 
     def describe(self, scenario: Scenario, place: str) -> str:
         if scenario.steepness:
@@ -99,7 +99,7 @@ class History(Stock):
             raise InputError(f"{place}: the fit has no puerulus table, so no settlement to change. Remove it.")
         return "Future shocks to production are as large as the fitted ones, and independent between seasons."
 
-    def forecast(self, tree: "xr.DataTree", seasons: range, scenario: Scenario, rng: np.random.Generator) -> Forecast:
-        from bayeslobster.models.biomass_dynamics.projection import BiomassForecast
+    def forecast(self, tree: "xr.DataTree", seasons: range, scenario: Scenario, rng: np.random.Generator) -> Projector:
+        from bayeslobster.models.biomass_dynamics.projection import BiomassProjector
 
-        return BiomassForecast(self, tree, seasons, scenario, rng)
+        return BiomassProjector(self, tree, seasons, scenario, rng)

@@ -11,7 +11,7 @@ from bayeslobster._util.arrays import Floats
 from bayeslobster._util.draws import flatten
 from bayeslobster._util.results import Chart, Check
 from bayeslobster.models.biomass_dynamics import equations
-from bayeslobster.parameters.resolve import Setting
+from bayeslobster.parameters.resolve import ResolvedPrior
 
 _BARELY_NARROWED, _WIDE = 0.6, 0.4  # the second is a log sd
 
@@ -30,7 +30,7 @@ def in_words(posterior: xr.Dataset) -> str:
     )
 
 
-def separation(posterior: xr.Dataset, settings: Mapping[str, Setting]) -> Check:
+def separation(posterior: xr.Dataset, settings: Mapping[str, ResolvedPrior]) -> Check:
     """A large, slow stock and a small, fast one can fall alike. Only a recovery tells them apart."""
     names = ("intrinsic_growth", "capacity")
     if not all(settings[name].free[0] for name in names):

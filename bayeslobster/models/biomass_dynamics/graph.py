@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from bayeslobster._util.arrays import Array, Floats
 from bayeslobster.models.biomass_dynamics import equations
-from bayeslobster.parameters.variables import add_level, add_parameters
+from bayeslobster.parameters.variables import add_centred_catchability, add_parameters
 
 if TYPE_CHECKING:
     from bayeslobster.models.biomass_dynamics.model import BiomassDynamics
@@ -43,8 +43,8 @@ def build(assessment: "BiomassDynamics") -> pm.Model:
         )  # fmt: skip
         for name, measured in assessment.measured(values, logs).items():
             observed, setting = assessment.indices[name], assessment.settings[f"{name}.catchability"]
-            if setting.anchored:
-                values[f"{name}.level"] = add_level(
+            if setting.centred_on_index:
+                values[f"{name}.level"] = add_centred_catchability(
                     f"{name}.level", setting, observed.anchor(measured), observed.level()
                 )
             observed.observe(observed.expected(measured, values), values)

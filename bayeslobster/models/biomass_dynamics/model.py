@@ -14,7 +14,7 @@ from bayeslobster._util.results import Chart, Check
 from bayeslobster.errors import InputError
 from bayeslobster.models.base import Assessment, Derived, Quantity, by_chain
 from bayeslobster.models.biomass_dynamics import diagnostics, equations, priors
-from bayeslobster.models.biomass_dynamics.data import History, Options
+from bayeslobster.models.biomass_dynamics.data import Options, ProductionData
 from bayeslobster.observations.indices import index_rows
 from bayeslobster.observations.lognormal import Lognormal
 from bayeslobster.observations.screening.outliers import outliers
@@ -53,7 +53,7 @@ class BiomassDynamics(Assessment):
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)
-        self.history = history = History(spec, options, tables)
+        self.history = history = ProductionData(spec, options, tables)
         self.indices, placed = dict[str, Lognormal](), {"catch": history.catch_table}
         for name in filter(tables.__contains__, _INDICES):
             source, (column, title) = spec.data[name], _INDICES[name]
@@ -99,7 +99,7 @@ class BiomassDynamics(Assessment):
             found[name] = own[..., index.rows["season"].to_numpy() - seasons[0]]
         return found
 
-    def build(self, *, for_sampling: bool = False) -> "pm.Model":
+    def build(self, *, reparameterised: bool = False) -> "pm.Model":
         from bayeslobster.models.biomass_dynamics.graph import build
 
         return build(self)
@@ -154,7 +154,7 @@ class BiomassDynamics(Assessment):
             )
         return {"log_biomass": (("boundary",), logs)}
 
-    def tables_with(
+    def simulated_tables(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
         tables = {name: data.frame for name, data in self.tables.items()}

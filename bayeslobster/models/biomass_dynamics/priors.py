@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from bayeslobster.models.biomass_dynamics.data import History
+from bayeslobster.models.biomass_dynamics.data import ProductionData
 from bayeslobster.observations.lognormal import Lognormal
 from bayeslobster.parameters.declaration import (
     CREEP,
@@ -19,7 +19,7 @@ from bayeslobster.parameters.declaration import (
 SHAPES = {"schaefer": 2, "fox": 1}
 
 
-def parameters(history: History, indices: Mapping[str, Lognormal]) -> dict[str, Parameter]:
+def parameters(history: ProductionData, indices: Mapping[str, Lognormal]) -> dict[str, Parameter]:
     capacity, shape = 10 * history.catch.mean(), SHAPES.get(history.options.production)
     declared = {
         "intrinsic_growth": Parameter("The growth rate r, per year", POSITIVE, lognormal(0.4, 0.7)),

@@ -13,30 +13,36 @@ from bayeslobster.fishery.regulations import COMMERCIAL
 from bayeslobster.models.biomass_dynamics import equations
 from bayeslobster.parameters import ar1
 from bayeslobster.population.effort_cap import within_cap
-from bayeslobster.population.stock import Amounts, Batch, Forecast, Plan, Steer, base_of
+from bayeslobster.population.stock import Amounts, Batch, CompiledStrategy, ControlRule, Projector, base_of
 from bayeslobster.processes import settlement_scenarios
 from bayeslobster.spec.management import Scenario
 
 if TYPE_CHECKING:
-    from bayeslobster.models.biomass_dynamics.data import History
+    from bayeslobster.models.biomass_dynamics.data import ProductionData
 
 _GREATEST_HARVEST = 0.99  # a quota that needs more of the legal biomass is taken in part
 
 
-class BiomassForecast(Forecast):
+class BiomassProjector(Projector):
     """Effort is the commercial F, which is -log(1 - harvest rate) shared among the fleets, over fishing power."""
 
     bytes_a_sample = 1000
 
     def __init__(
-        self, history: "History", tree: xr.DataTree, seasons: range, scenario: Scenario, rng: np.random.Generator
+        self, history: "ProductionData", tree: xr.DataTree, seasons: range, scenario: Scenario, rng: np.random.Generator
     ) -> None:
-        self.history, self.draws, self.timing = history, flatten(tree["posterior"].to_dataset()), history.driver
+        self.history, self.draws, self.timing = (
+            history,
+            flatten(tree["posterior"].to_dataset()),
+            history.conditioning_series,
+        )
         draws, (for_shocks, for_settlement) = self.draws, rng.spawn(2)
         count, creep = len(draws["msy"]), draws.get("efficiency_creep", 0 * draws["msy"])
-        self.power, commercial = history.efficiency(creep, seasons), history.driver.sum(axis=(1, 2))
+        self.power, commercial = history.efficiency(creep, seasons), history.conditioning_series.sum(axis=(1, 2))
         per_tonne = -np.log1p(-draws["harvest_rate"]) / np.maximum(history.catch, 1e-300)
-        self.effort = (per_tonne / history.efficiency(creep, history.seasons))[..., None] * history.driver[..., 0]
+        self.effort = (per_tonne / history.efficiency(creep, history.seasons))[..., None] * history.conditioning_series[
+            ..., 0
+        ]
         self.effort_by_step = self.effort[..., None]
         past = {name: draws[name] for name in ("biomass", "legal_biomass")} | {"effort": self.effort.sum(axis=-1)}
         self.past = _amounts(draws, past | {"catch": commercial + np.zeros((count, 1))})
@@ -78,7 +84,7 @@ class BiomassForecast(Forecast):
         changed = settlement_scenarios.reshaped(scenario, past, logs.index, later, for_scenario)
         return np.concatenate([past, later], axis=-1)[:, 0], np.concatenate([past, changed], axis=-1)[:, 0]
 
-    def prepare(self, plan: Plan) -> Plan:
+    def prepare(self, plan: CompiledStrategy) -> CompiledStrategy:
         return plan
 
     def batch(self, samples: NDArray[np.intp]) -> Batch:
@@ -120,24 +126,26 @@ class _Season:
 
 @dataclass(frozen=True)
 class _Batch(Batch):
-    forecast: BiomassForecast
+    forecast: BiomassProjector
     samples: NDArray[np.intp]
     draws: dict[str, Floats]
 
-    def _effort(self, plan: Plan) -> Floats:
+    def _effort(self, plan: CompiledStrategy) -> Floats:
         """[sample, season, step]"""
         usual = np.einsum("nte,t->ne", self.forecast.effort[self.samples], plan.usual[0, :, 0])
         return np.einsum("tse,ne->nts", plan.effort[:, :, 0], usual)
 
     @staticmethod
-    def _worth(plan: Plan, catch: Floats, timing: Floats, seasons: NDArray[np.intp]) -> dict[str, Floats]:
+    def _worth(plan: CompiledStrategy, catch: Floats, timing: Floats, seasons: NDArray[np.intp]) -> dict[str, Floats]:
         """From [sample, season] tonnes, which steps share in proportion to [sample, season, step]."""
-        classes, eras = plan.rulebook.classes, plan.rulebook.era_of_season[seasons]
+        classes, eras = plan.rulebook.classes, plan.rulebook.block_of_season[seasons]
         shares = timing / np.maximum(timing.sum(axis=-1, keepdims=True), 1e-300)
         by_tonne = {name: each[0, eras, :, 0, 0, 0] / classes.mass[0, 0, 0, 0] for name, each in plan.worth.items()}
         return {name: catch * (shares * each).sum(axis=-1) for name, each in by_tonne.items()}
 
-    def run(self, plan: Plan, steer: Steer | None = None, most_effort: Floats | None = None) -> Amounts:
+    def run(
+        self, plan: CompiledStrategy, steer: ControlRule | None = None, most_effort: Floats | None = None
+    ) -> Amounts:
         forecast, samples, effort = self.forecast, self.samples, self._effort(plan)
         names = ("biomass", "legal_biomass", "catch", "recreational_catch", "effort")
         found, biomass = np.empty((len(names), *effort.shape[:2])), np.exp(self.draws["log_biomass"][:, -1])
@@ -160,7 +168,7 @@ class _Batch(Batch):
             biomass = np.maximum(legal - catch - recreational_catch, 1e-12 * self.draws["capacity"])
         return so_far(len(plan.catch))
 
-    def steady(self, plan: Plan, multiples: Floats) -> Amounts:
+    def steady(self, plan: CompiledStrategy, multiples: Floats) -> Amounts:
         timing = self._effort(plan)[:, :1]
         effort = multiples * timing.sum(axis=-1)
         rate = np.minimum(-np.expm1(-effort * self.forecast.power[self.samples, :1]), _GREATEST_HARVEST)

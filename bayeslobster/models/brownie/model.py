@@ -16,7 +16,7 @@ from bayeslobster._util.schema import every_zone
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.calendar import Calendar, day_of_year
 from bayeslobster.models._shared.tag_recovery import Recovery
-from bayeslobster.models.base import Likelihood, Unknown
+from bayeslobster.models.base import FreeParameter, Likelihood
 from bayeslobster.models.brownie import equations
 from bayeslobster.models.brownie.diagnostics import separation
 from bayeslobster.observations.catch import ONLY_ZONE
@@ -60,7 +60,7 @@ class Brownie(Recovery):
             self.cohorts = Cohorts.of_records(self.records, self.fishing, self.known["effort"])
             self.notes += self.records.notes
             self.check_timing(self.records, mixing=options.mixing_periods > 0)
-            if (self.records.spells["fleet"] == OBSERVED).any() and not self.known["observed"].any():
+            if (self.records.liberty_periods["fleet"] == OBSERVED).any() and not self.known["observed"].any():
                 self.cautions.append(
                     "Some tags came from observed trips, which have no effort of their own. So reporting_rate must be "
                     "the share over all trips, observed or not. Otherwise give their effort, as the fleet observed."
@@ -91,7 +91,11 @@ class Brownie(Recovery):
             self.records = Records(tables, self.fleets)
             (legal_size,) = every_zone(spec.biology.legal_size, [ONLY_ZONE], spec.place("biology", "legal_size"))
             cohorts.keep_fishery_tags(self.records, legal_size)
-            first, last, data = self.records.spells["start"].min(), self.records.spells["end"].max(), self.records.data
+            first, last, data = (
+                self.records.liberty_periods["start"].min(),
+                self.records.liberty_periods["end"].max(),
+                self.records.data,
+            )
         else:
             first = cohorts.first_days(tables["tag_releases"], "period", calendar).min()
             last = cohorts.first_days(data := tables[NAME], "period", calendar).max()
@@ -142,7 +146,7 @@ class Brownie(Recovery):
             declared["mixing_catchability"] = reporting.mixing(count)
         return declared
 
-    def build(self, *, for_sampling: bool = False) -> "pm.Model":
+    def build(self, *, reparameterised: bool = False) -> "pm.Model":
         from bayeslobster.models.brownie.graph import build
 
         return build(self)
@@ -154,8 +158,8 @@ class Brownie(Recovery):
         if self.has_effort:
             name, dim, fished = "catchability", "step", np.bincount(timeline.step, effort, timeline.calendar.steps) > 0
         guess = 0.4 * timeline.years.sum() / effort.sum()
-        rates = Unknown((dim,), guess * fished, 0.0, np.where(fished, np.inf, 0), (0,))
-        return Likelihood({name: rates, **Unknown.of(self.settings)}, self.expected)
+        rates = FreeParameter((dim,), guess * fished, 0.0, np.where(fished, np.inf, 0), (0,))
+        return Likelihood({name: rates, **FreeParameter.of(self.settings)}, self.expected)
 
     def expected(self, values: Values) -> dict[str, Floats]:
         return super().expected(values) | {NAME: equations.recovery_chances(values, self.known)}
@@ -174,11 +178,11 @@ class Brownie(Recovery):
         factor = np.exp(values[SD] * rng.standard_normal(self.timeline.count))
         return self.draw_steps(values, rng) | {"period_factor": (("period",), factor)}
 
-    def tables_with(
+    def simulated_tables(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
-        own = self.cohorts.tables_with(observations[NAME])
-        return super().tables_with(observations, expected) | own | self.fishing_tables()
+        own = self.cohorts.simulated_tables(observations[NAME])
+        return super().simulated_tables(observations, expected) | own | self.fishing_tables()
 
     def checks(self, posterior: xr.Dataset) -> list[Check]:
         return [separation(self, draws_of(posterior)), *super().checks(posterior)]

@@ -18,7 +18,7 @@ from bayeslobster.models.catch_forecast.options import Options
 from bayeslobster.models.catch_forecast.series import Series
 from bayeslobster.observations.screening.outliers import outliers
 from bayeslobster.parameters.declaration import fixed
-from bayeslobster.parameters.resolve import Setting, resolve
+from bayeslobster.parameters.resolve import ResolvedPrior, resolve
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.fishery import TABLES
 from bayeslobster.tables.reader import Data
@@ -32,7 +32,7 @@ class CatchForecast(Assessment):
     """Until a hindcast has chosen among `options.orders`, the first is used."""
 
     Options = Options
-    sections, any_size, forecasts = ("steps",), True, True
+    sections, shape_generic, forecasts = ("steps",), True, True
     sampling_defaults = {"target_accept": 0.95}
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data], *, in_hindcast: bool = False) -> None:
@@ -62,7 +62,7 @@ class CatchForecast(Assessment):
         declared = priors.parameters(series, self.effects["label"].tolist())
         self.all_terms = resolve(declared, spec)
         self.settings = self.all_terms | {
-            name: Setting(declared[name], [fixed(0)] * len(series.zones), pooled=False, is_default=True)
+            name: ResolvedPrior(declared[name], [fixed(0)] * len(series.zones), pooled=False, is_default=True)
             for name, used in zip(equations.AR + equations.MA, self.switches["terms"], strict=True)
             if not used
         }
@@ -120,10 +120,10 @@ class CatchForecast(Assessment):
         return type(self)(self.spec, options, self.tables, in_hindcast=True)
 
     @property
-    def undecided(self) -> str | None:
+    def pending_selection(self) -> str | None:
         return "orders" if len(self.options.orders) > 1 else None
 
-    def rehearsed(self, refit: Refit) -> Self:
+    def select_structure(self, refit: Refit) -> Self:
         if (table := hindcast.run(self, refit)) is None:
             order = self.options.orders[0]
         else:
@@ -132,10 +132,10 @@ class CatchForecast(Assessment):
         chosen.hindcast, chosen.cautions = table, self.cautions
         return chosen
 
-    def build(self, *, for_sampling: bool = False) -> "pm.Model":
+    def build(self, *, reparameterised: bool = False) -> "pm.Model":
         from bayeslobster.models.catch_forecast.graph import build
 
-        return build(self, for_sampling=for_sampling)
+        return build(self, reparameterised=reparameterised)
 
     def generator(self, posterior: xr.Dataset) -> np.random.Generator:
         """Of future shocks. It is seeded by the draws, so that further draws get further shocks."""
@@ -160,9 +160,11 @@ class CatchForecast(Assessment):
         known["layout"] = known["layout"] * (np.arange(known["layout"].shape[1]) != 1)
         relation = equations.log_relation(values, known, self.series.effort, per_effort=self.per_effort)
         centre, spread = equations.errors(values, known, relation, shocks)
-        return self.tables_with({self.catches.name: np.exp(relation + centre + spread * shocks)[self.series.seen]}, {})
+        return self.simulated_tables(
+            {self.catches.name: np.exp(relation + centre + spread * shocks)[self.series.seen]}, {}
+        )
 
-    def tables_with(
+    def simulated_tables(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
         name, series, rows = self.catches.name, self.series, self.catches.rows

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from bayeslobster.errors import InputError, Problems, fold
+from bayeslobster.errors import InputError, Problems, normalise_label
 from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS
 from bayeslobster.tables.reader import Data
 
@@ -18,19 +18,19 @@ _NEGLIGIBLE = 0.02
 def phases_of(data: Data, given: Mapping[str, list[str]], place: str) -> dict[str, list[str]]:
     """Each phase in order, and the categories or steps that it holds."""
     if given:
-        members = [fold(member) for listed in given.values() for member in listed]
+        members = [normalise_label(member) for listed in given.values() for member in listed]
         if len(set(members)) < len(members):
             raise InputError(f"{place}: a category or step is in two phases. Keep one.")
         return dict(given)
     if "category" not in data.frame:
         return {WHOLE_SEASON: []}
     found = sorted(set(data.frame["category"]))
-    if len(found) > 1 and not set(map(fold, found)) <= set(_USUAL):
+    if len(found) > 1 and not set(map(normalise_label, found)) <= set(_USUAL):
         raise InputError(
             f'{data.origin}, column "{data.headers["category"]}": the spec does not say in which order these are '
             f"fished. List them under `options`, as `phases: [{', '.join(found)}]`."
         )
-    return {name: [name] for name in sorted(found, key=fold, reverse=True)}
+    return {name: [name] for name in sorted(found, key=normalise_label, reverse=True)}
 
 
 def gather(data: Data, column: str, phases: Mapping[str, list[str]]) -> pd.Series:
@@ -53,7 +53,10 @@ def gather(data: Data, column: str, phases: Mapping[str, list[str]]) -> pd.Serie
 
 
 def _phase(data: Data, phases: Mapping[str, list[str]]) -> pd.Series:
-    frame, number = data.frame, {fold(member): n for n, members in enumerate(phases.values()) for member in members}
+    frame, number = (
+        data.frame,
+        {normalise_label(member): n for n, members in enumerate(phases.values()) for member in members},
+    )
     if not number:
         return pd.Series(0, frame.index)
     column = "step" if all(map(str.isdecimal, number)) and "step" in frame else "category"
@@ -64,7 +67,7 @@ def _phase(data: Data, phases: Mapping[str, list[str]]) -> pd.Series:
             f'{data.origin}: no column "category" or "step" tells {" from ".join(phases)}. Add one, or join them '
             "in one phase with the option `phases`."
         )
-    found = frame[column].map(lambda label: number.get(fold(label), np.nan))
+    found = frame[column].map(lambda label: number.get(normalise_label(label), np.nan))
     Problems(
         f'{data.place(row, column)}: {column} "{label}" is in no phase. Add it to the option `phases`, or leave it '
         "out with `where`."

@@ -82,7 +82,7 @@ class ChangeInRatio(Depletion):
             known["terms"] = np.column_stack(list(samples.terms.values()))
         return known | ({"log_scale": np.log(self.removals.scale)} if self.removals else {})
 
-    def build(self, *, for_sampling: bool = False) -> "pm.Model":
+    def build(self, *, reparameterised: bool = False) -> "pm.Model":
         from bayeslobster.models.change_in_ratio.graph import build
 
         return build(self)
@@ -94,7 +94,7 @@ class ChangeInRatio(Depletion):
     def catchability(self, values: Values) -> xr.DataArray | None:
         return self.cells.on_grid(np.exp(log_catchability(values, self.known))) if self.has_catchability else None
 
-    def tables_with(
+    def simulated_tables(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
         return {NAME: self.samples.table_with(observations)}

@@ -43,7 +43,7 @@ _MOST_REGIONS = 40
 
 class Growth(Assessment):
     Options = Options
-    sections, any_size, place = ("steps", "biology"), True, "region"
+    sections, shape_generic, place = ("steps", "biology"), True, "region"
     sampling_defaults, first_draws = {"tune": 300}, 600
     headline = {f"{sex}_increment": Quantity(f"A legal-sized {sex}'s growth", "mm a year") for sex in SEXES}
 
@@ -65,7 +65,7 @@ class Growth(Assessment):
         self.known: dict[str, Array] = sizes | {
             "lengths": lengths,
             "growing": 1.0 * ~np.isin(np.arange(growth.MONTHS) + 1, options.no_growth_months),
-            "animals": growth.journeys(lengths, rows["release_length"].to_numpy(), *when),
+            "animals": growth.growth_intervals(lengths, rows["release_length"].to_numpy(), *when),
             "group": 2 * pd.Index(regions).get_indexer(rows["region"]) + pd.Index(SEXES).get_indexer(rows["sex"]),
         }
         moments = partial(curves.moments, self.form, known=self.known)
@@ -110,7 +110,7 @@ class Growth(Assessment):
     def shape(self, dims: Sequence[str]) -> list[int]:
         return [len(self.coords[dim]) for dim in dims]
 
-    def build(self, *, for_sampling: bool = False) -> "pm.Model":
+    def build(self, *, reparameterised: bool = False) -> "pm.Model":
         from bayeslobster.models.growth.graph import build
 
         return build(self)
@@ -123,7 +123,10 @@ class Growth(Assessment):
         group = np.arange(2 * len(self.regions)).reshape(-1, 2, *[1] * (np.ndim(length) - 2))
         months = month_positions if self.form == "monthly" else lambda days: days * growth.MONTHS / DAYS
         group, *journey = np.broadcast_arrays(group, length, months(first), months(last))
-        known = self.known | {"animals": growth.journeys(self.known["lengths"], *journey), "group": group.ravel()}
+        known = self.known | {
+            "animals": growth.growth_intervals(self.known["lengths"], *journey),
+            "group": group.ravel(),
+        }
         values = draws_of(posterior)
         for at in np.ndindex(posterior.sizes["chain"], posterior.sizes["draw"]):
             yield curves.moments(self.form, {n: x[at] for n, x in values.items()}, known).reshape(2, *group.shape)
@@ -164,7 +167,7 @@ class Growth(Assessment):
             "growth_timing": (curves.TIMING, curves.timing(scores, values["growth_timing_sd"], self.known["growing"]))
         }
 
-    def tables_with(
+    def simulated_tables(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
         return {NAME: self.animals.table_with(observations[NAME])}

@@ -61,7 +61,7 @@ class IndexRemoval(Depletion):
         per_animal = observed.logs(observed.values) - log_catch_rate({EXPLOITATION: np.full(len(cells), 0.5)}, known)
         return priors.parameters(self.surveys, np.exp(np.bincount(series, per_animal) / np.bincount(series)))
 
-    def build(self, *, for_sampling: bool = False) -> "pm.Model":
+    def build(self, *, reparameterised: bool = False) -> "pm.Model":
         from bayeslobster.models.index_removal.graph import build
 
         return build(self)
@@ -83,7 +83,7 @@ class IndexRemoval(Depletion):
         """Abundance need only exceed what had been removed by the last survey that is fitted."""
         return (1 / self.surveys.rows.groupby("cell")["progress"].max()).to_numpy()
 
-    def tables_with(
+    def simulated_tables(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
         return {NAME: self.surveys.table_with(observations[NAME])}

@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     from bayeslobster.models.settlement.model import SettlementIndex
 
 
-def build(assessment: "SettlementIndex", *, for_sampling: bool) -> pm.Model:
+def build(assessment: "SettlementIndex", *, reparameterised: bool) -> pm.Model:
     """A site's log settlement is its own level, plus anomalies of the coast, its zone and itself."""
     with pm.Model(coords=assessment.coords) as model:
         values: dict[str, Array] = add_parameters(assessment.settings)
-        (_add_scores if for_sampling else _add_layers)(assessment, values)
+        (_add_scores if reparameterised else _add_layers)(assessment, values)
         assessment.counts.observe(assessment.expected(values), values)
     return model
 

@@ -14,7 +14,7 @@ from bayeslobster._util.draws import flatten
 from bayeslobster.models.base import Assessment, Derived, Findings, Quantity, by_chain
 from bayeslobster.models.settlement import indices
 from bayeslobster.models.settlement.collectors import NAME, TABLE, VISIT, Collectors, Options
-from bayeslobster.observations.base import Observed
+from bayeslobster.observations.base import ObservationModel
 from bayeslobster.observations.counts import Counts
 from bayeslobster.parameters import ar1
 from bayeslobster.parameters.declaration import BELOW_ONE, NOT_NEGATIVE, POSITIVE, Parameter, beta, lognormal
@@ -33,7 +33,7 @@ _COAST, _ZONE, _SITE = "coast_anomaly", "zone_anomaly", "log_site_settlement"
 
 @dataclass(frozen=True)
 class _SiteCounts(Counts):
-    def views(self, drawn: Floats) -> list[tuple[Observed, Floats]]:
+    def views(self, drawn: Floats) -> list[tuple[ObservationModel, Floats]]:
         groups = self.rows.groupby(["label", "season"])
         totals = pd.DataFrame(drawn.T).groupby(groups.ngroup().to_numpy()).sum().to_numpy().T
         return [(Counts(self.name, self.title, self.unit, groups[["value", "effort"]].sum().reset_index()), totals)]
@@ -134,10 +134,10 @@ class SettlementIndex(Assessment):
             return rate
         return rate * (weight / weight.sum(axis=-1, keepdims=True))[..., self.month]
 
-    def build(self, *, for_sampling: bool = False) -> "pm.Model":
+    def build(self, *, reparameterised: bool = False) -> "pm.Model":
         from bayeslobster.models.settlement.graph import build
 
-        return build(self, for_sampling=for_sampling)
+        return build(self, reparameterised=reparameterised)
 
     def derive(self, posterior: xr.Dataset) -> Derived:
         values = flatten(posterior)
@@ -152,7 +152,7 @@ class SettlementIndex(Assessment):
             drawn[name] = ar1.draw(self.centre(name, drawn), values[sd], values["site_autocorrelation"], shocks)
         return {name: ((dim, "season"), drawn[name]) for name, dim, _ in self.layers}
 
-    def tables_with(
+    def simulated_tables(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
         rows, zones = self.counts.rows, self.collectors.zone_of

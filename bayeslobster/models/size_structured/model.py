@@ -66,10 +66,10 @@ class SizeStructured(PopulationModel):
         tables = spec.model_copy(update={"data": data}).read_tables(schemas)
         return tables | {"growth": replace(tables["growth"], origin=source.file)}
 
-    def tables_with(
+    def simulated_tables(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
-        tables = super().tables_with(observations, expected)
+        tables = super().simulated_tables(observations, expected)
         if "sizes" in observations:
             tables["sizes"] = self.observations.sizes_table(observations["sizes"])
         return tables | {name: data.frame for name, data in self.tables.items() if name in GROWTH}

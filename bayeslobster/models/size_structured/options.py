@@ -7,7 +7,7 @@ from pydantic import Field, PositiveFloat, model_validator
 
 from bayeslobster._util.schema import ByZone, Section
 from bayeslobster.fishery.calendar import Day
-from bayeslobster.observations.growth_increments.options import Reading
+from bayeslobster.observations.growth_increments.options import IncrementOptions
 from bayeslobster.population import options
 from bayeslobster.processes.movement import Move
 
@@ -37,7 +37,7 @@ class Options(options.Options):
     growth_regions: dict[str, str] = {}
     sizes_of: ByZone[Sampled] = {}  # by series
     pool_sizes: bool = True
-    growth_increments: Reading = Reading()
+    growth_increments: IncrementOptions = IncrementOptions()
 
     @model_validator(mode="after")
     def _rising(self) -> Self:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayeslobster._util.arrays import Array, Floats, Values, namespace
-from bayeslobster.kernels.tags import Course, Grid
+from bayeslobster.kernels.tags import Grid, TagRates
 from bayeslobster.observations.tags import mortality
 from bayeslobster.observations.tags.reporting import reporting
 from bayeslobster.processes.growth import logistic_curves, logistic_growth, logistic_rate
@@ -56,7 +56,7 @@ def landed_share(values: Values, known: Values) -> Array:
     return known["kept"] * (1 - known["graded"] - known["unstated"] * values.get("high_grading", 0.0))[..., None]
 
 
-def course(values: Values, known: Values, gears: list[str]) -> Course:
+def course(values: Values, known: Values, gears: list[str]) -> TagRates:
     fishing = capture(values, known, gears)[None]
     xp = namespace(fishing)
     if "mixing_catchability" in values:
@@ -65,11 +65,11 @@ def course(values: Values, known: Values, gears: list[str]) -> Course:
     if "reporting_rate" in values:
         rate = rate - known["is_commercial"] * (1 - reporting(values, known)[:, None])
     rate = rate[..., None, None]
-    dying = mortality.killed(landed_share(values, known), values["discard_mortality"])
+    discard_mortality = mortality.killed(landed_share(values, known), values["discard_mortality"])
     deaths = values["natural_mortality" if "commercial" in gears else "apparent_mortality"]
     other = (deaths + mortality.MONTHS * values["shedding_rate"]) * known["years"]
-    total = (fishing * mortality.ended(rate, dying)).sum(axis=2) + other[:, None, None]
-    return Course(
+    total = (fishing * mortality.ended(rate, discard_mortality)).sum(axis=2) + other[:, None, None]
+    return TagRates(
         survive=xp.exp(-total),
         report=fishing * rate * mortality.mean_present(total)[:, :, None],
         growth=growth_matrices(values, known),
@@ -93,9 +93,11 @@ def landed_by_fleet(values: Values, known: Values, gears: list[str], periods: Ar
     """[fleet, area, season] the share landed of each area's legal stock, held at its lengths and in its area."""
     fishing, landed = capture(values, known, gears), landed_share(values, known)
     # Research potting returns all alive.
-    dying = fishing * np.where(
+    discard_mortality = fishing * np.where(
         known["is_research"][:, None, None], 0, mortality.killed(landed, values["discard_mortality"])
     )
-    total = dying.sum(axis=1, keepdims=True) + values["natural_mortality"] * known["years"][:, None, None, None]
+    total = (
+        discard_mortality.sum(axis=1, keepdims=True) + values["natural_mortality"] * known["years"][:, None, None, None]
+    )
     by_kind = mortality.harvest_rate((fishing * landed)[periods], total[periods], axis=1)
     return np.einsum("yfak,ak->fay", by_kind, mix)

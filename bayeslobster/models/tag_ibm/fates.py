@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayeslobster._util.arrays import Array, Floats
-from bayeslobster.kernels.tags import Course, Grid
+from bayeslobster.kernels.tags import Grid, TagRates
 
 
 def _pick(chances: Floats, rng: np.random.Generator) -> Array:
@@ -11,7 +11,7 @@ def _pick(chances: Floats, rng: np.random.Generator) -> Array:
     return (rng.random((len(chances), 1)) >= chances.cumsum(axis=1)).sum(axis=1)
 
 
-def draw_fates(course: Course, grid: Grid, time: Array, cell: Array, late: Floats, rng: np.random.Generator) -> Array:
+def draw_fates(course: TagRates, grid: Grid, time: Array, cell: Array, late: Floats, rng: np.random.Generator) -> Array:
     """[tag, (time, cell, fleet)] of each one's report, or -1 if it has none."""
     classes, fleets = len(grid.lengths), course.report.shape[2]
     area, within = np.divmod(cell, 2 * classes)
@@ -40,12 +40,12 @@ def draw_fates(course: Course, grid: Grid, time: Array, cell: Array, late: Float
     return fates
 
 
-def draw_lengths(course: Course, grid: Grid, cell: Array, overgrown: Floats, rng: np.random.Generator) -> Floats:
+def draw_lengths(course: TagRates, grid: Grid, cell: Array, overgrown: Floats, rng: np.random.Generator) -> Floats:
     centre = grid.lengths[cell % len(grid.lengths)] - course.rate[cell] * overgrown
     return np.asarray(centre + course.error[0] * rng.standard_t(3, len(cell)))
 
 
-def draw_recaptures(course: Course, grid: Grid, design: Floats, rng: np.random.Generator) -> Floats:
+def draw_recaptures(course: TagRates, grid: Grid, design: Floats, rng: np.random.Generator) -> Floats:
     """[tag, (time, area, fleet, length)] given that each is reported. Each is released again and again until it is."""
     fates, copies = np.full((len(design), 3), -1), 16
     while (waiting := np.flatnonzero(fates[:, 0] < 0)).size:

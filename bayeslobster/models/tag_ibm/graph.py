@@ -9,7 +9,7 @@ from pytensor.tensor.random.op import RandomVariable
 
 from bayeslobster._util.arrays import Array
 from bayeslobster.kernels import tags
-from bayeslobster.kernels.tags import Course, Grid
+from bayeslobster.kernels.tags import Grid, TagRates
 from bayeslobster.models._shared.tagging_graph import add_catchability, begin
 from bayeslobster.models.tag_ibm import equations
 from bayeslobster.models.tag_ibm.fates import draw_recaptures
@@ -37,8 +37,8 @@ def build(assessment: "TagIbm") -> pm.Model:
     return model
 
 
-def _unpack(parameters: Array) -> tuple[Course, Grid]:
-    return Course(*parameters[: len(Course._fields)]), Grid(*parameters[len(Course._fields) :])
+def _unpack(parameters: Array) -> tuple[TagRates, Grid]:
+    return TagRates(*parameters[: len(TagRates._fields)]), Grid(*parameters[len(TagRates._fields) :])
 
 
 class _RecapturesRV(RandomVariable):

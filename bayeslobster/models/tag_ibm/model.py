@@ -21,7 +21,7 @@ from bayeslobster.models.tag_ibm.options import Options
 from bayeslobster.models.tag_ibm.simulation import simulate_tags
 from bayeslobster.models.tag_ibm.space import area_names
 from bayeslobster.models.tag_ibm.study import Study, place_releases
-from bayeslobster.observations.counts import tally
+from bayeslobster.observations.counts import aggregate_counts
 from bayeslobster.observations.tags import loss
 from bayeslobster.observations.tags.fishing import Fishing
 from bayeslobster.observations.tags.fleets import COMMERCIAL, KINDS, OBSERVED, Fleets
@@ -55,7 +55,7 @@ class TagIbm(Recovery):
         place_releases(records, areas)
         start = day_of_year(spec.season_start)
         calendar = Calendar.cut_at(start, map(day_of_year, spec.steps)) if spec.steps else monthly(start)
-        first, last = records.spells["start"].min(), records.spells["end"].max()
+        first, last = records.liberty_periods["start"].min(), records.liberty_periods["end"].max()
         self.timeline = timeline = self.study_period(calendar, first, last, records.data.origin)
         self.fishing = Fishing(spec, tables, fleets, timeline, areas)
         self.study = study = Study(spec, options, records, timeline, areas, self.fishing)
@@ -113,10 +113,10 @@ class TagIbm(Recovery):
             series, time = self._cells[name]
             rows = {"label": np.array(labels)[series], "x": self.timeline.times[time], "value": values[time, series]}
             self.observed[name] = replace(
-                tally(name, f"Recaptures by {words}", pd.DataFrame(rows), "Year"), fitted=False
+                aggregate_counts(name, f"Recaptures by {words}", pd.DataFrame(rows), "Year"), fitted=False
             )
 
-    def build(self, *, for_sampling: bool = False) -> "pm.Model":
+    def build(self, *, reparameterised: bool = False) -> "pm.Model":
         from bayeslobster.models.tag_ibm.graph import build
 
         return build(self)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayeslobster._util.arrays import Array, Floats
 from bayeslobster._util.schema import WHOLE_STOCK
-from bayeslobster.errors import InputError, fold
+from bayeslobster.errors import InputError, normalise_label
 from bayeslobster.fishery.calendar import Calendar
 from bayeslobster.models.tag_ibm.options import Options
 from bayeslobster.observations.catch import ONLY_ZONE
@@ -23,8 +23,8 @@ def area_names(spec: Spec, options: Options, tables: Mapping[str, Data]) -> list
     """By default, every area with a release or some effort. One named only by a recapture is likely a slip."""
     named = [data.frame[key] for data in tables.values() for key in ("release_area", "area") if key in data.frame]
     labels = options.areas or sorted({label for column in named for label in column.unique() if label}, key=_natural)
-    areas = list({fold(label): label for label in labels}.values()) or [ONLY_ZONE]
-    if len(areas) > _MOST_AREAS or WHOLE_STOCK in map(fold, areas):
+    areas = list({normalise_label(label): label for label in labels}.values()) or [ONLY_ZONE]
+    if len(areas) > _MOST_AREAS or WHOLE_STOCK in map(normalise_label, areas):
         raise InputError(
             f'{spec.place("options", "areas")}: there may be {_MOST_AREAS} areas, and none called "{WHOLE_STOCK}". '
             f"These are: {', '.join(areas[:50])}. Merge or rename them."

@@ -11,7 +11,7 @@ from bayeslobster._util.schema import every_zone
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.biology import SEXES, length_classes
 from bayeslobster.fishery.calendar import DAYS
-from bayeslobster.fishery.regulations import Rulebook
+from bayeslobster.fishery.regulations import RegulationSchedule
 from bayeslobster.models.tag_ibm.options import Options
 from bayeslobster.models.tag_ibm.space import Links, midpoints
 from bayeslobster.observations.tags.fishing import Fishing
@@ -30,16 +30,18 @@ def place_releases(records: Records, areas: list[str]) -> None:
     data, numbers = records.data, {}
     for column in ("release_area", "recapture_area"):
         own = column if column in data.frame else "area"
-        labels = records.spells[column].set_axis(records.spells["row" if column == "release_area" else "recapture_row"])
+        labels = records.liberty_periods[column].set_axis(
+            records.liberty_periods["row" if column == "release_area" else "recapture_row"]
+        )
         known = replace(data, frame=pd.DataFrame({own: labels[labels != ""]})).relabel(own, areas).frame[own]
         numbers[column] = np.full(len(labels), -1 if len(areas) > 1 else 0)
         numbers[column][labels != ""] = pd.Index(areas).get_indexer(known)
-    records.spells = records.spells.assign(
+    records.liberty_periods = records.liberty_periods.assign(
         **{column: np.array([*areas, ""])[found] for column, found in numbers.items()}
     )
     for column, words in (("release_area", "release area"), ("sex", "sex")):
-        records.leave_out(records.spells[column] == "", f"has no {words}")
-    records.leave_out(records.spells["release_length"].isna(), "has no release length")
+        records.leave_out(records.liberty_periods[column] == "", f"has no {words}")
+    records.leave_out(records.liberty_periods["release_length"].isna(), "has no release length")
     records.need()
 
 
@@ -58,9 +60,9 @@ class Study:
         self.routes = Links(spec, options, areas, timeline.calendar)
         self._screen(effort)
         self.legal_size = np.array(every_zone(spec.biology.legal_size, areas, spec.place("biology", "legal_size")))
-        spells = records.spells
+        liberty_periods = records.liberty_periods
         self.lengths = midpoints(
-            spells["release_length"], spells["end"].notna(), self.legal_size.min(), options.bin_width
+            liberty_periods["release_length"], liberty_periods["end"].notna(), self.legal_size.min(), options.bin_width
         )
         self.tags = self._tags(effort)
         self.seasons = np.unique(timeline.season)
@@ -83,17 +85,19 @@ class Study:
                 if (
                     kind <= OBSERVED
                     and "commercial" in self.gears
-                    and records.spells["end"][records.spells["fleet"] == kind].any()
+                    and records.liberty_periods["end"][records.liberty_periods["fleet"] == kind].any()
                 ):
                     raise InputError(
                         f"{records.data.origin}: tags were recaptured by the {name} fleet, which has no effort of its "
                         "own. Split the effort between commercial and observed, or give both one kind under `fleets`."
                     )
                 reason = f"was recaptured by the {name} fleet, which has no effort"
-                records.ignore(records.spells["fleet"] == kind, reason, fault=False)
+                records.ignore(records.liberty_periods["fleet"] == kind, reason, fault=False)
         records.keep_before(timeline.edges[-1])
         back, effort = (
-            records.spells[records.spells["end"].notna() & (records.spells["fleet"] <= OBSERVED)],
+            records.liberty_periods[
+                records.liberty_periods["end"].notna() & (records.liberty_periods["fleet"] <= OBSERVED)
+            ],
             fishing.amount,
         )
         fishing.refuse_skipped(
@@ -103,16 +107,26 @@ class Study:
 
         def possible() -> tuple[Array, Array, Array]:
             """[spell, area] where each could have been, where its fleet fished, and where it was said to be."""
-            spells = records.spells
-            start, end = timeline.index(spells["start"]), timeline.index(spells["end"].fillna(spells["start"]))
-            said = spells["recapture_area"].to_numpy()[:, None] == np.array(self.areas)
-            home = pd.Index(self.areas).get_indexer(spells["release_area"])
-            return reachable[start, end, home], effort[end, spells["fleet"]] > 0, said & spells[["end"]].notna().values
+            liberty_periods = records.liberty_periods
+            start, end = (
+                timeline.index(liberty_periods["start"]),
+                timeline.index(liberty_periods["end"].fillna(liberty_periods["start"])),
+            )
+            said = liberty_periods["recapture_area"].to_numpy()[:, None] == np.array(self.areas)
+            home = pd.Index(self.areas).get_indexer(liberty_periods["release_area"])
+            return (
+                reachable[start, end, home],
+                effort[end, liberty_periods["fleet"]] > 0,
+                said & liberty_periods[["end"]].notna().values,
+            )
 
         # Joining two spells changes where the later recapture could be, so this runs until nothing does.
-        for _ in records.spells.index:
+        for _ in records.liberty_periods.index:
             could, fished, _ = possible()
-            lost = pd.Series(~(could & fished).any(axis=1), records.spells.index) & records.spells["end"].notna()
+            lost = (
+                pd.Series(~(could & fished).any(axis=1), records.liberty_periods.index)
+                & records.liberty_periods["end"].notna()
+            )
             if not lost.any():
                 break
             records.ignore(lost, "was recaptured when its fleet had no effort in any area that it could have reached")
@@ -121,25 +135,28 @@ class Study:
             (said & ~could, "was recaptured where no permitted move leads by then"),
             (said & could & ~fished, "was recaptured where its fleet had no effort then"),
         ):
-            records.forget(pd.Series(wrong.any(axis=1), records.spells.index), "recapture_area", reason)
+            records.forget(pd.Series(wrong.any(axis=1), records.liberty_periods.index), "recapture_area", reason)
         records.need()
 
     def _tags(self, effort: Fishing) -> pd.DataFrame:
-        spells, timeline, width = self.records.spells, self.timeline, self.options.bin_width
-        start, area = timeline.index(spells["start"]), pd.Index(self.areas).get_indexer(spells["release_area"])
-        gone = effort.share_gone(spells["start"], area)
-        own = ((spells["release_length"] - self.lengths[0]) / width + 0.5 + 1e-9).astype(int)
+        liberty_periods, timeline, width = self.records.liberty_periods, self.timeline, self.options.bin_width
+        start, area = (
+            timeline.index(liberty_periods["start"]),
+            pd.Index(self.areas).get_indexer(liberty_periods["release_area"]),
+        )
+        gone = effort.share_gone(liberty_periods["start"], area)
+        own = ((liberty_periods["release_length"] - self.lengths[0]) / width + 0.5 + 1e-9).astype(int)
         own = own.clip(upper=len(self.lengths) - 1)
-        back, sex = spells["end"].notna(), pd.Index(SEXES).get_indexer(spells["sex"])
-        return spells.assign(
+        back, sex = liberty_periods["end"].notna(), pd.Index(SEXES).get_indexer(liberty_periods["sex"])
+        return liberty_periods.assign(
             time=start,
             area=area,
             cell=(2 * area + sex) * len(self.lengths) + own,
             late=np.minimum((gone * _PHASES).round(), _PHASES - 0.25) / _PHASES,
-            offset=spells["release_length"] - self.lengths[own],
-            end_time=np.where(back, timeline.index(spells["end"].fillna(spells["start"])), -1),
-            place=pd.Index(self.areas).get_indexer(spells["recapture_area"]),
-            fleet_number=pd.Index(self.fleets).get_indexer(spells["fleet"]),
+            offset=liberty_periods["release_length"] - self.lengths[own],
+            end_time=np.where(back, timeline.index(liberty_periods["end"].fillna(liberty_periods["start"])), -1),
+            place=pd.Index(self.areas).get_indexer(liberty_periods["recapture_area"]),
+            fleet_number=pd.Index(self.fleets).get_indexer(liberty_periods["fleet"]),
         )
 
     def overgrown(self, tags: pd.DataFrame) -> Floats:
@@ -171,10 +188,12 @@ class Study:
         """Sexes and classes that every fleet treats alike, always and everywhere, are one kind."""
         spec, timeline = self.spec, self.timeline
         classes = length_classes(spec.biology, self.areas, self.lengths, self.options.bin_width, spec.place)
-        rules = Rulebook(
+        rules = RegulationSchedule(
             spec.regulations, self.seasons.tolist(), self.areas, timeline.calendar, classes, spec.biology.berried
         )
-        base, by_setose = rules.retention.kept[:, rules.era_of_season[timeline.season - self.seasons[0]], timeline.step]
+        base, by_setose = rules.retention.kept[
+            :, rules.block_of_season[timeline.season - self.seasons[0]], timeline.step
+        ]
         kept = (base + classes.mean(classes.mature) * by_setose)[:, [int(kind == RECREATIONAL) for kind in self.fleets]]
         kept = kept * (np.array(self.fleets) != RESEARCH)[:, None, None, None]
         count = 2 * len(self.lengths)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from bayeslobster.models._shared.tagging import Tagging
-from bayeslobster.models.base import Likelihood, Quantity, Unknown
+from bayeslobster.models.base import FreeParameter, Likelihood, Quantity
 from bayeslobster.observations.tags import loss
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
@@ -32,10 +32,10 @@ class TagLoss(Tagging):
     def schemas(options: Any) -> Mapping[str, Table]:
         return {loss.NAME: replace(DOUBLE_TAGS, required=True)}
 
-    def build(self, *, for_sampling: bool = False) -> "pm.Model":
+    def build(self, *, reparameterised: bool = False) -> "pm.Model":
         from bayeslobster.models._shared.tagging_graph import begin
 
         return begin(self)[0]
 
     def likelihood(self) -> Likelihood:
-        return Likelihood(Unknown.of(self.settings), self.expected)
+        return Likelihood(FreeParameter.of(self.settings), self.expected)

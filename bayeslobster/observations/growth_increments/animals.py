@@ -8,7 +8,7 @@ from bayeslobster.errors import InputError, Problems
 from bayeslobster.fishery.biology import LENGTHS, SEXES
 from bayeslobster.fishery.calendar import DAYS, date_names, day_numbers
 from bayeslobster.observations.catch import ONLY_ZONE
-from bayeslobster.observations.growth_increments.options import Reading
+from bayeslobster.observations.growth_increments.options import IncrementOptions
 from bayeslobster.observations.screening.exclusions import LEFT_OUT, Exclusions, refuse_shrinking
 from bayeslobster.tables.reader import Data
 
@@ -18,7 +18,7 @@ _DATES, _LONGEST, _RARELY_CAUGHT = ["release_date", "recapture_date"], 40, 0.01 
 class Animals:
     """`rows` has each one's region, sex, release_length, increment `value`, and `start` and `end` in days."""
 
-    def __init__(self, data: Data, options: Reading) -> None:
+    def __init__(self, data: Data, options: IncrementOptions) -> None:
         self.data, self.exclusions, frame = data, Exclusions(data), data.frame.sort_index()
         self.dated = set(_DATES) <= set(frame)
         if self.dated:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from bayeslobster._util.arrays import Array, Floats, Values, namespace
 from bayeslobster.kernels import growth
-from bayeslobster.observations.base import Observed
-from bayeslobster.observations.counts import tally
+from bayeslobster.observations.base import ObservationModel
+from bayeslobster.observations.counts import aggregate_counts
 from bayeslobster.observations.growth_increments.measurement import _GROUPS, _LEAST, _ROOM, draw_increments, log_density
 from bayeslobster.observations.growth_increments.options import Selectivity
 from bayeslobster.parameters.declaration import BELOW_ONE, NOT_NEGATIVE, Parameter, beta, halfnormal
@@ -37,7 +37,7 @@ def error_sd(values: Values) -> Array:
 
 
 @dataclass(frozen=True)
-class Increments(Observed):
+class Increments(ObservationModel):
     """What is expected is the mean true increment. `moments` gives that and its variance, from one draw."""
 
     selectivity: Selectivity | None = field(kw_only=True)
@@ -96,7 +96,7 @@ class Increments(Observed):
     def draw(self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator) -> Floats:
         return self.by_draw(values, partial(draw_increments, odds=self.odds, width=self.width, rng=rng))
 
-    def views(self, drawn: Floats) -> list[tuple[Observed, Floats]]:
+    def views(self, drawn: Floats) -> list[tuple[ObservationModel, Floats]]:
         """Histograms by sex, and means by region and sex. Each row of `both` is the data or a prediction."""
         rows, both = self.rows, np.vstack([self.values, drawn[:: max(1, len(drawn) // 1000, drawn.size // 10**7)]])
         lengths = rows["release_length"].to_numpy() + both
@@ -107,7 +107,7 @@ class Increments(Observed):
             self._means("Months at liberty", rows["months"], both),
         ]
 
-    def _histogram(self, title: str, both: Floats, width: int) -> tuple[Observed, Floats]:
+    def _histogram(self, title: str, both: Floats, width: int) -> tuple[ObservationModel, Floats]:
         """The first and last bins hold the tails."""
         bins = np.clip(both / width, *np.quantile(both[0] / width, [0.005, 0.995])).round().astype(int)
         places, sexes = np.arange(bins.min(), bins.max() + 1), self.rows["sex"].to_numpy()
@@ -115,9 +115,9 @@ class Increments(Observed):
         cells = bins - places[0] + len(places) * sex
         counts = np.array([np.bincount(each, minlength=len(places) * len(labels)) for each in cells], float)
         table = {"label": labels.repeat(len(places)), "x": np.tile(width * places, len(labels)), "value": counts[0]}
-        return tally(NAME, title, pd.DataFrame(table), "mm", "animals"), counts[1:]
+        return aggregate_counts(NAME, title, pd.DataFrame(table), "mm", "animals"), counts[1:]
 
-    def _means(self, title: str, along: pd.Series, both: Floats) -> tuple[Observed, Floats]:
+    def _means(self, title: str, along: pd.Series, both: Floats) -> tuple[ObservationModel, Floats]:
         """Over runs of animals in order of `along`. Each increment is cut to the data's range, to tame outliers."""
         by_label = along.groupby(self.rows["label"])
         runs = np.clip(by_label.transform("size") // _LEAST, 1, _GROUPS)
@@ -125,4 +125,4 @@ class Increments(Observed):
         member = groups.ngroup().to_numpy()[:, None] == np.arange(groups.ngroups)
         sums = np.maximum(np.clip(both, *np.quantile(both[0], [0.02, 0.995])) @ member, 0)
         table = groups.agg(x="mean", effort="size").droplevel(1).reset_index().assign(value=sums[0])
-        return tally(NAME, f"Mean increment by {title.split(',')[0].lower()}", table, title, "mm"), sums[1:]
+        return aggregate_counts(NAME, f"Mean increment by {title.split(',')[0].lower()}", table, title, "mm"), sums[1:]

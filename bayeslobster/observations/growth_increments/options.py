@@ -31,12 +31,12 @@ class Cuts(Section):
     bin_width: BinWidth | None = None
 
 
-class Reading(Section):
+class IncrementOptions(Section):
     selectivity: Selectivity | None = None
     growth_after_days: NonNegativeInt = 61
 
 
-class Options(Reading):
+class Options(IncrementOptions):
     curve: Form | None = None  # by the columns and the number of animals
     no_growth_months: OneOrMore[Annotated[int, BeforeValidator(parse_month)]] = []
     bin_width: BinWidth = 2  # of transitions.csv

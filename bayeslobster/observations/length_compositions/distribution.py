@@ -28,7 +28,7 @@ def _level(weight: Array, count: Array, parent: Array, totals: Array) -> Array:
     return parts.sum() - (pt.gammaln(size + totals) - pt.gammaln(size) - pt.gammaln(totals + 1)).sum()
 
 
-class Sampled(OfTensors, pm.Discrete):
+class NestedDirichletMultinomial(OfTensors, pm.Discrete):
     """Nested Dirichlet-multinomial samples, end to end. The parameters are those of `draw_counts`."""
 
     rv_op = _SampledRV()

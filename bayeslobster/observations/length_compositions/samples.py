@@ -12,13 +12,13 @@ from scipy import special
 
 from bayeslobster._util.arrays import Array, Floats, Values, namespace
 from bayeslobster._util.results import Check
-from bayeslobster.observations.base import Observed
-from bayeslobster.observations.counts import tally
+from bayeslobster.observations.base import ObservationModel
+from bayeslobster.observations.counts import aggregate_counts
 from bayeslobster.observations.length_compositions.draws import draw_counts
 from bayeslobster.observations.lognormal import Lognormal
 
 EFFECTIVE, WITHIN, BIAS = "sizes.effective_size", "sizes.effective_size_within", "sizes.bias"
-WAVES = ("slope", "bend", "twist")
+BIAS_BASIS = ("slope", "bend", "twist")
 _GROUPS, _GREAT_BIAS = 4, 2.5
 _STRAY = 1e-3  # of a sample is spread evenly over its bins, so that no one animal is impossible
 
@@ -38,7 +38,7 @@ def _sums(rows: pd.DataFrame, along: str, drawn: Floats) -> tuple[pd.DataFrame, 
 
 
 @dataclass(frozen=True)
-class Compositions(Observed):
+class Compositions(ObservationModel):
     """Each sample is Dirichlet-multinomial over a few groups of bins, and again within each group.
 
     Neighbouring bins err together, so a sample says less of its broad shape than its smoothness suggests, and the two
@@ -67,7 +67,7 @@ class Compositions(Observed):
     def _bins(self) -> tuple[Array, Array, Floats]:
         """The first row with each label and bin, which of those each row has, and their [label and wave, bin]."""
         _, first, own = np.unique(self.rows.groupby(["label", "length"]).ngroup(), True, True)
-        waves = np.cos(np.pi * np.arange(1, len(WAVES) + 1)[:, None] * self._place[first])
+        waves = np.cos(np.pi * np.arange(1, len(BIAS_BASIS) + 1)[:, None] * self._place[first])
         member = np.arange(len(self.labels))[:, None, None] == self.series[first]
         return first, own, (member * waves).reshape(-1, len(first))
 
@@ -113,13 +113,13 @@ class Compositions(Observed):
     def observe(self, expected: Array, values: Values) -> None:
         import pymc as pm
 
-        from bayeslobster.observations.length_compositions.distribution import Sampled
+        from bayeslobster.observations.length_compositions.distribution import NestedDirichletMultinomial
 
         data = pm.Data(f"{self.name}_data", self.values.astype(int), dims=self.dim)
         design = *self._design[:2], pm.Data(f"{self.name}_totals", self._design[2])
-        Sampled(self.name, *self._weights(expected, values), *design, observed=data, dims=self.dim)
+        NestedDirichletMultinomial(self.name, *self._weights(expected, values), *design, observed=data, dims=self.dim)
 
-    def hiding(self, rows: NDArray[np.bool_]) -> dict[str, Floats]:
+    def hold_out(self, rows: NDArray[np.bool_]) -> dict[str, Floats]:
         """A sample of no animals has a likelihood of 1."""
         kept = self.values * ~rows
         return {f"{self.name}_data": kept, f"{self.name}_totals": np.bincount(self.rows["sample"], kept)}
@@ -149,13 +149,13 @@ class Compositions(Observed):
         sample, group, totals = self._design
         return np.asarray(draw_counts(*self._weights(expected, values), sample, group, totals, rng), np.float64)
 
-    def views(self, drawn: Floats) -> list[tuple[Observed, Floats]]:
+    def views(self, drawn: Floats) -> list[tuple[ObservationModel, Floats]]:
         """All seasons together, and the mean size in each."""
         rows, middle = self.rows, self.rows["middle"].to_numpy()
         table, sums = _sums(rows, "length", drawn)
         widths = 2 * (rows["middle"] - rows["length"]).groupby([rows["label"], rows["length"]]).first().to_numpy()
         table = table.assign(x=table["length"] + widths / 2, effort=widths)
-        together = tally(self.name, "Sizes in all seasons", table, f"{self.measure}, mm", "animals a mm")
+        together = aggregate_counts(self.name, "Sizes in all seasons", table, f"{self.measure}, mm", "animals a mm")
         seasons, lengths = _sums(rows.assign(value=rows["value"] * middle), "season", drawn * middle)
         measured = rows.groupby(["label", "season"])["value"].sum().to_numpy()
         seasons = seasons.assign(value=seasons["value"] / measured, cv=0.0)
@@ -186,7 +186,7 @@ class RatesBySize(Lognormal):
     thinned: ClassVar[bool] = True
     measure: str = field(kw_only=True)
 
-    def views(self, drawn: Floats) -> list[tuple[Observed, Floats]]:
+    def views(self, drawn: Floats) -> list[tuple[ObservationModel, Floats]]:
         """Means over the seasons, and over the bins."""
         sex = self.rows["sex"]
         rows, found = self.rows.assign(label=(self.rows["label"] + ", " + sex).str.removesuffix(", ")), []

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayeslobster._util import wording
-from bayeslobster.errors import Problems, fold
+from bayeslobster.errors import Problems, normalise_label
 from bayeslobster.spec.spec import FisherySpec
 from bayeslobster.tables.reader import Data
 
@@ -26,10 +26,10 @@ def summed_zones(spec: FisherySpec, tables: Mapping[str, Data], problems: Proble
         if name not in tables or column not in tables[name].frame:
             continue
         data, source = tables[name], spec.data.get(name)
-        wanted = {fold(label) for labels in source.where.values() for label in labels} if source else set()
+        wanted = {normalise_label(label) for labels in source.where.values() for label in labels} if source else set()
         for place in filter(data.frame.__contains__, _PLACES):
             for label, parts, is_sure in _sums(data.frame, place, column):
-                if fold(label) in wanted:
+                if normalise_label(label) in wanted:
                     continue
                 first_row = data.frame.index[data.frame[place] == label].min()
                 said = (

@@ -122,20 +122,24 @@ class Cohorts:
     @classmethod
     def of_records(cls, records: Records, fishing: Fishing, fished: Floats) -> "Cohorts":
         records.keep_before((timeline := fishing.timeline).edges[-1])
-        fishing.refuse_skipped(records.spells["end"].dropna(), 0, records.data.origin)
-        end = timeline.index(records.spells["end"].fillna(timeline.edges[0]))
-        records.ignore(pd.Series(fished[end] == 0, records.spells.index), "was recaptured in a period with no effort")
+        fishing.refuse_skipped(records.liberty_periods["end"].dropna(), 0, records.data.origin)
+        end = timeline.index(records.liberty_periods["end"].fillna(timeline.edges[0]))
+        records.ignore(
+            pd.Series(fished[end] == 0, records.liberty_periods.index), "was recaptured in a period with no effort"
+        )
         records.need()
-        spells = records.spells
-        start, back = timeline.index(spells["start"]), spells["end"].notna().to_numpy()
-        time = (timeline.edges[start + 1] - spells["start"] - 0.5) / np.diff(timeline.edges)[start]
+        liberty_periods = records.liberty_periods
+        start, back = timeline.index(liberty_periods["start"]), liberty_periods["end"].notna().to_numpy()
+        time = (timeline.edges[start + 1] - liberty_periods["start"] - 0.5) / np.diff(timeline.edges)[start]
         # The floor keeps a recapture possible where the effort is dated too early.
-        exposed = np.maximum(1 - fishing.share_gone(spells["start"]), 1e-3)
-        releases = pd.DataFrame({"new": ~spells["again"], "exposed": exposed, "time": time}).groupby(start)
-        recovered = pd.Series(1, [start[back], timeline.index(spells["end"][back])]).groupby(level=[0, 1]).sum()
+        exposed = np.maximum(1 - fishing.share_gone(liberty_periods["start"]), 1e-3)
+        releases = pd.DataFrame({"new": ~liberty_periods["again"], "exposed": exposed, "time": time}).groupby(start)
+        recovered = (
+            pd.Series(1, [start[back], timeline.index(liberty_periods["end"][back])]).groupby(level=[0, 1]).sum()
+        )
         return cls(timeline, releases.mean().assign(released=releases.size()), recovered, records.data.origin)
 
-    def tables_with(self, recovered: Floats) -> dict[str, pd.DataFrame]:
+    def simulated_tables(self, recovered: Floats) -> dict[str, pd.DataFrame]:
         rows = self.observed.rows
         return {
             "tag_releases": pd.DataFrame({"period": self.labels, "released": self.observed.released}),
@@ -149,11 +153,11 @@ def keep_fishery_tags(records: Records, legal_size: float) -> None:
         (RESEARCH, "was recaptured by research potting, which returns it"),
         (RECREATIONAL, "was recaptured by the recreational fleet, whose reports are not modelled"),
     ):
-        records.ignore(records.spells["fleet"] == kind, reason, fault=False)
+        records.ignore(records.liberty_periods["fleet"] == kind, reason, fault=False)
     if {"release_length", "length"} & set(records.data.frame):
-        records.leave_out(records.spells["release_length"].isna(), "has no release length")
+        records.leave_out(records.liberty_periods["release_length"].isna(), "has no release length")
         records.leave_out(
-            records.spells["release_length"] < legal_size, f"was released under {legal_size:g} mm", fault=False
+            records.liberty_periods["release_length"] < legal_size, f"was released under {legal_size:g} mm", fault=False
         )
     else:
         records.notes.append(f"{records.data.origin} has no lengths, so every tagged animal counts as of legal size.")

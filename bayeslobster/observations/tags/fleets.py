@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayeslobster._util.arrays import Array
-from bayeslobster.errors import InputError, Problems, fold
+from bayeslobster.errors import InputError, Problems, normalise_label
 from bayeslobster.tables.reader import Data
 
 Kind = Literal["commercial", "observed", "recreational", "research"]
@@ -19,14 +19,14 @@ class Fleets:
     """The kind of fleet that each of the user's labels names. A blank is commercial."""
 
     def __init__(self, labels: Mapping[Kind, Sequence[str]], place: str) -> None:
-        given = [(fold(label), KINDS.index(kind)) for kind, own in labels.items() for label in own]
+        given = [(normalise_label(label), KINDS.index(kind)) for kind, own in labels.items() for label in own]
         if len(dict(given)) < len(set(given)):
             raise InputError(f"{place}: a label stands under two kinds of fleet. Keep one.")
         self.kind_of = {"": COMMERCIAL} | {kind: n for n, kind in enumerate(KINDS)} | dict(given)
 
     def kinds(self, data: Data, column: str = "fleet") -> pd.Series:
         labels = data.frame.get(column, pd.Series("", data.frame.index))
-        kinds = labels.map({label: self.kind_of.get(fold(label), -1) for label in labels.unique()})
+        kinds = labels.map({label: self.kind_of.get(normalise_label(label), -1) for label in labels.unique()})
         Problems(
             f'{data.place(row, column)}: unknown fleet "{label}". Use one of {", ".join(KINDS)}, or say which it is '
             f"under `options`, as `fleets: {{research: [{label}]}}`."

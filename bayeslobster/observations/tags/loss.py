@@ -23,7 +23,7 @@ from bayeslobster.parameters.declaration import (
     halfnormal,
     overdispersion,
 )
-from bayeslobster.parameters.resolve import Setting
+from bayeslobster.parameters.resolve import ResolvedPrior
 from bayeslobster.tables.reader import Data
 
 NAME = "double_tags"
@@ -43,7 +43,7 @@ def parameters(*, trials: bool) -> dict[str, Parameter]:
     return declared | ({f"{NAME}.overdispersion": overdispersion("the odds of loss")} if trials else {})
 
 
-def cautions(settings: Mapping[str, Setting], *, trials: bool) -> list[str]:
+def cautions(settings: Mapping[str, ResolvedPrior], *, trials: bool) -> list[str]:
     unstated = [name for name in parameters(trials=False) if settings[name].is_default]
     return [
         f"There is no table double_tags and no prior for {' or '.join(unstated)}, so no tag is taken to be lost that "

@@ -10,9 +10,9 @@ def killed(landed: Array, discard_mortality: Array) -> Array:
     return landed + (1 - landed) * discard_mortality
 
 
-def ended(reporting: Array, dying: Array) -> Array:
+def ended(reporting: Array, discard_mortality: Array) -> Array:
     """The share of captures that end a tag's time at liberty. One that goes back alive and unreported carries on."""
-    return reporting + (1 - reporting) * dying
+    return reporting + (1 - reporting) * discard_mortality
 
 
 def mean_present(total: Array) -> Array:

@@ -19,7 +19,7 @@ _RECAPTURE = {"end": np.nan, "recapture_area": "", "recapture_length": np.nan, "
 
 
 class Records:
-    """`spells` is in order of animal and time. `start` and `end` are days, and `end` is NaN if it was never reported.
+    """`liberty_periods` is in order of animal and time. `start` and `end` are days, and `end` is NaN if it was never reported.
 
     A spell is `again` if its tag had already been at liberty, and so had passed the risk of initial loss.
     """
@@ -34,19 +34,21 @@ class Records:
             frame[column] = frame.get(column, np.nan if kind.kind == "amount" else "")
         frame["fleet"] = fleets.kinds(self.data, "recapture_fleet" if name == "tags" else "fleet")
         frame["row"] = frame.index
-        self.spells = self._from_releases(frame) if name == "tags" else self._from_captures(frame)
+        self.liberty_periods = self._from_releases(frame) if name == "tags" else self._from_captures(frame)
         self._screen()
 
     def _from_releases(self, frame: pd.DataFrame) -> pd.DataFrame:
         # A row with no tag number is an animal of its own.
         animal = frame["tag"].where(frame["tag"] != "", " " + frame["row"].astype(str))
         start, end = day_numbers(frame["release_date"]), day_numbers(frame["recapture_date"])
-        spells = frame.assign(animal=animal, start=start, end=end, recapture_row=frame["row"])
-        spells = spells.sort_values(["animal", "start", "end"], kind="stable").reset_index(drop=True)
-        repeated = spells.duplicated(["animal", "start"])
-        self.exclusions.add(spells[repeated], "repeats a release, of which only the first recapture counts", LEFT_OUT)
-        spells = spells[~repeated]
-        return spells.assign(again=spells["animal"].duplicated())
+        liberty_periods = frame.assign(animal=animal, start=start, end=end, recapture_row=frame["row"])
+        liberty_periods = liberty_periods.sort_values(["animal", "start", "end"], kind="stable").reset_index(drop=True)
+        repeated = liberty_periods.duplicated(["animal", "start"])
+        self.exclusions.add(
+            liberty_periods[repeated], "repeats a release, of which only the first recapture counts", LEFT_OUT
+        )
+        liberty_periods = liberty_periods[~repeated]
+        return liberty_periods.assign(again=liberty_periods["animal"].duplicated())
 
     def _from_captures(self, frame: pd.DataFrame) -> pd.DataFrame:
         if untagged := (frame["tag"] == "").sum():
@@ -83,60 +85,72 @@ class Records:
 
     def _screen(self) -> None:
         """Records that cannot be true, whatever the model."""
-        spells = self.spells
-        told = (spells[["recapture_area", "recapture_sex"]] != "").any(axis=1) | spells["recapture_length"].notna()
-        if "recapture_fleet" in spells:
-            told |= spells["recapture_fleet"] != ""
-        self.leave_out(told & spells["end"].isna(), "is a recapture with no date")
-        self._all_returned = self.spells["end"].notna().all()
-        self.leave_out(self.spells["end"] < self.spells["start"], "was recaptured before its release")
-        spells = self.spells
-        seen = {sex: (spells[["sex", "recapture_sex"]] == sex).any(axis=1) for sex in ("female", "male")}
-        female, male = (each.groupby(spells["animal"]).transform("any") for each in seen.values())
-        self.spells = spells.assign(sex=np.select([female, male], ["female", "male"], ""))
+        liberty_periods = self.liberty_periods
+        told = (liberty_periods[["recapture_area", "recapture_sex"]] != "").any(axis=1) | liberty_periods[
+            "recapture_length"
+        ].notna()
+        if "recapture_fleet" in liberty_periods:
+            told |= liberty_periods["recapture_fleet"] != ""
+        self.leave_out(told & liberty_periods["end"].isna(), "is a recapture with no date")
+        self._all_returned = self.liberty_periods["end"].notna().all()
+        self.leave_out(self.liberty_periods["end"] < self.liberty_periods["start"], "was recaptured before its release")
+        liberty_periods = self.liberty_periods
+        seen = {sex: (liberty_periods[["sex", "recapture_sex"]] == sex).any(axis=1) for sex in ("female", "male")}
+        female, male = (each.groupby(liberty_periods["animal"]).transform("any") for each in seen.values())
+        self.liberty_periods = liberty_periods.assign(sex=np.select([female, male], ["female", "male"], ""))
         self.leave_out(female & male, "changed sex")
-        spells = self.spells
-        overlaps = spells.groupby("animal")["start"].shift(-1) < spells["end"].fillna(np.inf)
-        twice = overlaps.groupby(spells["animal"]).transform("any")
+        liberty_periods = self.liberty_periods
+        overlaps = liberty_periods.groupby("animal")["start"].shift(-1) < liberty_periods["end"].fillna(np.inf)
+        twice = overlaps.groupby(liberty_periods["animal"]).transform("any")
         self.leave_out(twice, "has a tag that was released again while still at liberty")
         for column in ("release_length", "recapture_length"):
-            odd = ~self.spells[column].between(*LENGTHS) & self.spells[column].notna()
+            odd = ~self.liberty_periods[column].between(*LENGTHS) & self.liberty_periods[column].notna()
             self.forget(odd, column, "has a length outside {} to {} mm".format(*LENGTHS))
-        refuse_shrinking(self.spells, self.data)
-        self.ignore(self.spells["end"] == self.spells["start"], "was recaptured on the day of its release", fault=False)
+        refuse_shrinking(self.liberty_periods, self.data)
+        self.ignore(
+            self.liberty_periods["end"] == self.liberty_periods["start"],
+            "was recaptured on the day of its release",
+            fault=False,
+        )
 
     def leave_out(self, chosen: pd.Series, reason: str, *, fault: bool = True) -> None:
         """Drop the release, and any recapture with it."""
-        self.exclusions.add(self.spells[chosen], reason, LEFT_OUT, fault=fault)
-        self.spells = self.spells[~chosen]
+        self.exclusions.add(self.liberty_periods[chosen], reason, LEFT_OUT, fault=fault)
+        self.liberty_periods = self.liberty_periods[~chosen]
 
     def forget(self, chosen: pd.Series, column: str, reason: str) -> None:
         row = "recapture_row" if column in _RECAPTURE else "row"
-        self.exclusions.add(self.spells[chosen], reason, f"{column.replace('_', ' ')} taken as unknown", row)
-        self.spells = self.spells.assign(**{column: self.spells[column].mask(chosen, _RECAPTURE.get(column, np.nan))})
+        self.exclusions.add(self.liberty_periods[chosen], reason, f"{column.replace('_', ' ')} taken as unknown", row)
+        self.liberty_periods = self.liberty_periods.assign(
+            **{column: self.liberty_periods[column].mask(chosen, _RECAPTURE.get(column, np.nan))}
+        )
 
     def ignore(self, chosen: pd.Series, reason: str, *, fault: bool = True) -> None:
         """Carry on as if these recaptures had not been reported. A spell that began with one joins the one before."""
-        spells = self.spells
-        chosen = chosen & spells["end"].notna()
-        self.exclusions.add(spells[chosen], reason, UNSEEN, "recapture_row", fault=fault)
-        follows = chosen.groupby(spells["animal"]).shift(fill_value=False) & spells["again"]
-        last = spells.assign(**{name: spells[name].mask(chosen, blank) for name, blank in _RECAPTURE.items()})
+        liberty_periods = self.liberty_periods
+        chosen = chosen & liberty_periods["end"].notna()
+        self.exclusions.add(liberty_periods[chosen], reason, UNSEEN, "recapture_row", fault=fault)
+        follows = chosen.groupby(liberty_periods["animal"]).shift(fill_value=False) & liberty_periods["again"]
+        last = liberty_periods.assign(
+            **{name: liberty_periods[name].mask(chosen, blank) for name, blank in _RECAPTURE.items()}
+        )
         last = last[~follows.shift(-1, fill_value=False)]
-        self.spells = spells[~follows].assign(**{name: last[name].to_numpy() for name in _RECAPTURE})
+        self.liberty_periods = liberty_periods[~follows].assign(**{name: last[name].to_numpy() for name in _RECAPTURE})
 
     def keep_before(self, day: int) -> None:
-        self.leave_out(self.spells["start"] >= day, "was released after the last period", fault=False)
-        self.ignore(self.spells["end"] >= day, "was recaptured after the last period", fault=False)
+        self.leave_out(self.liberty_periods["start"] >= day, "was released after the last period", fault=False)
+        self.ignore(self.liberty_periods["end"] >= day, "was recaptured after the last period", fault=False)
 
     def check(self) -> Check:
-        used = f"{len(self.spells):,} releases and {self.spells['end'].count():,} recaptures are used."
+        used = (
+            f"{len(self.liberty_periods):,} releases and {self.liberty_periods['end'].count():,} recaptures are used."
+        )
         advice = " Mend those that you can, since each real recapture that is lost makes fishing look lighter."
         return self.exclusions.check(used, advice)
 
     def need(self) -> None:
         """Rates of capture need both tags that came back and tags that did not."""
-        if not self.spells["end"].count():
+        if not self.liberty_periods["end"].count():
             raise InputError(
                 f"{self.data.origin}: no usable recapture is left. {self.exclusions.reasons} Check the columns."
             )

@@ -9,13 +9,13 @@ import pandas as pd
 from scipy import special
 
 from bayeslobster._util.arrays import Array, Floats, Values
-from bayeslobster.observations.base import Observed
-from bayeslobster.observations.counts import log_rising, tally
+from bayeslobster.observations.base import ObservationModel
+from bayeslobster.observations.counts import aggregate_counts, log_rising
 from bayeslobster.observations.tags.recovery_draws import by_fate, concentration, draw_recoveries
 
 
 @dataclass(frozen=True)
-class Recoveries(Observed):
+class Recoveries(ObservationModel):
     """Each cohort is Dirichlet-multinomial over its periods and never coming back, or else plainly multinomial.
 
     What is expected is a tag's chance of being reported in each. Rows are in order of `cohort`, and then of `lag`.
@@ -37,8 +37,8 @@ class Recoveries(Observed):
     def log_variance(self) -> Floats:
         return 1 / (self.values + 0.5)
 
-    def views(self, drawn: Floats) -> list[tuple[Observed, Floats]]:
-        found: list[tuple[Observed, Floats]] = []
+    def views(self, drawn: Floats) -> list[tuple[ObservationModel, Floats]]:
+        found: list[tuple[ObservationModel, Floats]] = []
         for column, words, axis in (
             ("recovery_time", "period", "Period of recovery"),
             ("lag", "time at liberty", "Periods since release"),
@@ -47,7 +47,7 @@ class Recoveries(Observed):
             group, places = pd.factorize(self.rows[column], sort=True)
             rows = pd.DataFrame({"label": f"by {words}", "x": places, "value": np.bincount(group, self.values)})
             sums = drawn @ (group[:, None] == np.arange(len(places))).astype(drawn.dtype)
-            found.append((tally(self.name, f"Recoveries by {words}", rows, axis), sums))
+            found.append((aggregate_counts(self.name, f"Recoveries by {words}", rows, axis), sums))
         return found
 
     def observe(self, expected: Array, values: Values) -> None:

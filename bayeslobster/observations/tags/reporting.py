@@ -27,12 +27,12 @@ OVERDISPERSION = Parameter("Extra variance, over the multinomial's", NOT_NEGATIV
 type Span = Annotated[str, BeforeValidator(parse_span)]
 
 
-class Reading(loss.Options):
+class TagOptions(loss.Options):
     last_period: Span | None = None
     fleets: dict[Kind, OneOrMore[str]] = {}
 
 
-class Options(Reading):
+class Options(TagOptions):
     reporting: str | list[str] = "constant"  # one of `_PATTERNS`, or the periods in which it changes
     reference_harvest_rate: Annotated[float, Field(gt=0, lt=1)] | None = None
 

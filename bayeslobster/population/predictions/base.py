@@ -12,18 +12,18 @@ import xarray as xr
 
 from bayeslobster._util.arrays import Array, Floats, Values, namespace
 from bayeslobster._util.results import Check
-from bayeslobster.observations.base import Observed
+from bayeslobster.observations.base import ObservationModel
 from bayeslobster.observations.screening.exclusions import Exclusions
 from bayeslobster.parameters.declaration import Parameter
-from bayeslobster.population.dynamics import Course, Tally
+from bayeslobster.population.dynamics import StockSummary, Trajectory
 
 
 @dataclass(frozen=True)
-class Factor:
+class ScaleParameter:
     """A parameter that multiplies some rows. NUTS samples the mean log that it gives them, `NAME.level`."""
 
     name: str
-    observed: Observed
+    observed: ObservationModel
     element: Array  # [row] which of its elements applies, or -1 for none
     anchors: Array = True  # [row] whether it counts in that mean
 
@@ -52,28 +52,28 @@ class Factor:
         return measured * xp.exp(xp.log(value) @ self._member)
 
 
-class Component(ABC):
+class Prediction(ABC):
     """One data set, read and observed as its own assessment does. Only what it is expected to be differs."""
 
-    on_scale: ClassVar[bool] = True  # whether it measures the size of the stock
+    informs_scale: ClassVar[bool] = True  # whether it measures the size of the stock
 
-    observed: Observed
-    factors: Sequence[Factor] = ()
+    observed: ObservationModel
+    factors: Sequence[ScaleParameter] = ()
     exclusions: Exclusions | None = None
 
     def __init__(self) -> None:
         self.notes, self.cautions = list[str](), list[str]()
-        self.tallies, self.samples = dict[str, Tally](), dict[str, Tally]()  # as `Population` takes them
+        self.tallies, self.samples = dict[str, StockSummary](), dict[str, StockSummary]()  # as `Population` takes them
 
     @abstractmethod
     def parameters(self) -> dict[str, Parameter]: ...
 
     @abstractmethod
-    def measure(self, course: Course, values: Values) -> Array:
+    def measure(self, course: Trajectory, values: Values) -> Array:
         """What each row is expected to be, before any `factors`."""
 
     @abstractmethod
-    def tables_with(self, drawn: Floats) -> Mapping[str, pd.DataFrame]:
+    def simulated_tables(self, drawn: Floats) -> Mapping[str, pd.DataFrame]:
         """Its tables, with these observations in place of their own."""
 
     def input_checks(self) -> list[Check]:

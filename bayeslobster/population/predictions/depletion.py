@@ -18,10 +18,10 @@ from bayeslobster.observations.depletion.index_removal import priors as survey_p
 from bayeslobster.observations.depletion.index_removal import surveys
 from bayeslobster.observations.depletion.index_removal.equations import CATCHABILITY, RELATIVE
 from bayeslobster.parameters.declaration import REAL, Parameter, normal
-from bayeslobster.population.dynamics import Course, Tally
+from bayeslobster.population.dynamics import StockSummary, Trajectory
 from bayeslobster.population.fishery import Fishery
 from bayeslobster.population.predictions import places
-from bayeslobster.population.predictions.base import Component, Factor
+from bayeslobster.population.predictions.base import Prediction, ScaleParameter
 from bayeslobster.tables.fishery import check_steps
 from bayeslobster.tables.reader import Data
 
@@ -30,8 +30,8 @@ _LEGAL, _LANDABLE, _UNDERSIZED = "legal", "landable", "undersized"
 _ROUNDING, _ASTRAY = 0.002, 0.1  # of a season's catch
 
 
-def _landable(fishery: Fishery) -> Tally:
-    return Tally(fishery.rules.retention.kept[:, :, :, COMMERCIAL])
+def _landable(fishery: Fishery) -> StockSummary:
+    return StockSummary(fishery.rules.retention.kept[:, :, :, COMMERCIAL])
 
 
 def _legal(fishery: Fishery) -> Floats:
@@ -43,7 +43,7 @@ def _rough_numbers(fishery: Fishery, area: Array) -> Floats:
     return np.asarray(2 * np.nanmean(fishery.area_catch.sum(axis=(1, 3)), axis=0) / fishery.structure.landed_mass)[area]
 
 
-class DepletionSurveys(Component):
+class DepletionSurveys(Prediction):
     """Catch rate = catchability x the animals that a pot would meet, when the survey's removals had been taken."""
 
     def __init__(self, fishery: Fishery, data: Data) -> None:
@@ -52,7 +52,7 @@ class DepletionSurveys(Component):
         places.located(fishery, data := places.with_areas(fishery, data))
         self.surveys = read = surveys.Surveys(options, data, place)
         self.observed, self.counts, rows = read.observed, options.counts, read.rows
-        self.samples[self.counts] = _landable(fishery) if self.counts == _LANDABLE else Tally.of(_legal(fishery))
+        self.samples[self.counts] = _landable(fishery) if self.counts == _LANDABLE else StockSummary.of(_legal(fishery))
 
         where = places.located(fishery, read.cells.data).loc[rows.index]
         share, doubts = places.share_removed(fishery, read.cells, read.removals)
@@ -63,12 +63,16 @@ class DepletionSurveys(Component):
             check_steps(data, fishery.calendar, steps_given=fishery.spec.steps is not None)
             step = rows["step"].to_numpy() - 1
         before, after = (taken[np.arange(len(step)), step + n] for n in (0, 1))
-        self.moments = places.Moments(fishery, where, step, (share - before) / np.maximum(after - before, 1e-9))
+        self.moments = places.WithinStepAbundance(
+            fishery, where, step, (share - before) / np.maximum(after - before, 1e-9)
+        )
 
         self.cell, later = rows["cell"].to_numpy(), read.later
         series = read.catchability_of_cell[self.cell]
-        self.factors = [Factor(CATCHABILITY, self.observed, series, (later < 0) | ~np.isin(series, series[later < 0]))]
-        self.factors += [Factor(RELATIVE, self.observed, later)] * bool(read.later_surveys)
+        self.factors = [
+            ScaleParameter(CATCHABILITY, self.observed, series, (later < 0) | ~np.isin(series, series[later < 0]))
+        ]
+        self.factors += [ScaleParameter(RELATIVE, self.observed, later)] * bool(read.later_surveys)
         self.guesses = self.factors[0].start / _rough_numbers(fishery, where["z"].groupby(series).first())
         self.varies = options.catchability != "by_season" and len(read.cells) > 1
         counted = "animals that may be landed" if self.counts == _LANDABLE else "animals of legal size"
@@ -89,15 +93,15 @@ class DepletionSurveys(Component):
             declared[_DEVIATION] = Parameter(meaning, REAL, normal(0, 1), "depletion", cells)
         return declared
 
-    def measure(self, course: Course, values: Values) -> Array:
+    def measure(self, course: Trajectory, values: Values) -> Array:
         present = self.moments.count(course, self.counts)
         return present * namespace(present).exp(values[_SD] * values[_DEVIATION][self.cell]) if self.varies else present
 
-    def tables_with(self, drawn: Floats) -> Mapping[str, pd.DataFrame]:
+    def simulated_tables(self, drawn: Floats) -> Mapping[str, pd.DataFrame]:
         return {surveys.NAME: self.surveys.table_with(drawn)}
 
 
-class RatioSamples(Component):
+class RatioSamples(Prediction):
     """The ratio is that of landable to undersized animals on the day, times a factor for each season and area."""
 
     def __init__(self, fishery: Fishery, data: Data) -> None:
@@ -114,12 +118,12 @@ class RatioSamples(Component):
             fishery.spec, options.model_copy(update=dict(fishery.options.ratio_samples)), without_effort
         )
         self.observed, rows = read.split, read.split.rows
-        self.factors = [Factor(ratio.RATIO, self.observed, rows["cell"].to_numpy())]
+        self.factors = [ScaleParameter(ratio.RATIO, self.observed, rows["cell"].to_numpy())]
         self.known = {"terms": np.column_stack(list(read.terms.values()))} if read.terms else {}
         # The lengths within an age are not followed, so only the youngest age is sure to be unfished.
         small = 1 - _legal(fishery)
         small *= fishery.structure.selective | (np.arange(small.shape[-1]) == 0)
-        self.samples = {_LANDABLE: _landable(fishery), _UNDERSIZED: Tally.of(small)}
+        self.samples = {_LANDABLE: _landable(fishery), _UNDERSIZED: StockSummary.of(small)}
 
         where = places.located(fishery, read.cells.data).loc[rows.index]
         day = np.minimum(rows["day"].to_numpy(int), DAYS) - 1
@@ -142,7 +146,9 @@ class RatioSamples(Component):
                 f"{data.origin} has no removals, and fishing is taken to be even through steps of over half a year. If "
                 "it is not, the stock's size is biased. Give `removals`, or the catch by month."
             ] * bool(fishery.calendar.durations[step].max() > 0.5)
-        self.moments = places.Moments(fishery, where, step, (now - before) / np.maximum(after - before, 1e-9))
+        self.moments = places.WithinStepAbundance(
+            fishery, where, step, (now - before) / np.maximum(after - before, 1e-9)
+        )
         self.notes.append(
             f"In {data.origin} the exploited class is the animals that may be landed, and the reference class is the "
             "undersized." + " Its effort is not used, since `cpue` holds catch rates." * ("effort" in data.frame)
@@ -154,9 +160,9 @@ class RatioSamples(Component):
         meaning = "Catchability of the exploited class, relative to the reference"
         return declared | {ratio.RATIO: replace(declared[ratio.RATIO], meaning=meaning, dim="ratio_series")}
 
-    def measure(self, course: Course, values: Values) -> Array:
+    def measure(self, course: Trajectory, values: Values) -> Array:
         found = (self.moments.count(course, _LANDABLE) + 1e-9) / self.moments.count(course, _UNDERSIZED)
         return found * namespace(found).exp(ratio.effect("ratio_effect", values, self.known)) if self.known else found
 
-    def tables_with(self, drawn: Floats) -> Mapping[str, pd.DataFrame]:
+    def simulated_tables(self, drawn: Floats) -> Mapping[str, pd.DataFrame]:
         return {samples.NAME: self.read.table_with({samples.NAME: drawn})}

@@ -9,14 +9,14 @@ import pandas as pd
 
 from bayeslobster._util.arrays import Array, Floats, Values, namespace
 from bayeslobster._util.schema import WHOLE_STOCK
-from bayeslobster.errors import Problems, fold
+from bayeslobster.errors import Problems, normalise_label
 from bayeslobster.fishery.calendar import DAYS, day_of_year
 from bayeslobster.observations.indices import ERRORS, first_cv
 from bayeslobster.observations.lognormal import DEFAULT_CV, Lognormal
 from bayeslobster.parameters.declaration import NOT_NEGATIVE, REAL, Parameter, lognormal, normal
-from bayeslobster.population.dynamics import Course, census
-from bayeslobster.population.fishery import LEAD, Fishery
-from bayeslobster.population.predictions.base import Component
+from bayeslobster.population.dynamics import Trajectory, status_summaries
+from bayeslobster.population.fishery import SPIN_UP_SEASONS, Fishery
+from bayeslobster.population.predictions.base import Prediction
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Column, Table
 
@@ -35,7 +35,7 @@ TABLE = Table(
 _MOST_CV, _LEAST_RATE = 3, 0.005
 
 
-class Estimates(Component):
+class Estimates(Prediction):
     """log estimate ~ Normal(log of the quantity's mean over its seasons, with its stated error and `estimates.error`).
 
     The rows of a group have one stated error between them, so together they say no more of the level than one does.
@@ -45,7 +45,9 @@ class Estimates(Component):
     def __init__(self, fishery: Fishery, data: Data) -> None:
         super().__init__()
         self.data, frame = data, data.frame
-        zones = frame.get("zone", pd.Series("", frame.index)).map(lambda zone: zone if fold(zone) else WHOLE_STOCK)
+        zones = frame.get("zone", pd.Series("", frame.index)).map(
+            lambda zone: zone if normalise_label(zone) else WHOLE_STOCK
+        )
         zones = replace(data, frame=zones.to_frame("zone")).relabel("zone", [*fishery.zones, WHOLE_STOCK])
         rows = frame.assign(zone=zones.frame["zone"], group=frame.get("group", ""), value=frame["estimate"])
         rows = rows.assign(**_seasons(fishery, data), cv=_stated_cv(data))
@@ -64,7 +66,7 @@ class Estimates(Component):
         within = (rows[["first"]].to_numpy() <= seasons) & (seasons <= rows[["season"]].to_numpy())
         self.over_seasons = within / within.sum(axis=1, keepdims=True)
         self.over_areas = 1.0 * ((zone == np.array(list(fishery.areas.zone_of.values()))) | (zone == WHOLE_STOCK))
-        self.tallies[BIOMASS] = census(fishery.rules, fishery.structure)[BIOMASS]
+        self.tallies[BIOMASS] = status_summaries(fishery.rules, fishery.structure)[BIOMASS]
         self._refuse_wrong_units(fishery)
         self.notes.append(
             f"The estimates of {data.origin} are taken to be of this model's legal biomass, in t, or of the catch over "
@@ -109,13 +111,15 @@ class Estimates(Component):
             declared[SHARED] = Parameter(meaning, REAL, normal(0, 1), "estimate_group", self.groups)
         return declared
 
-    def measure(self, course: Course, values: Values) -> Array:
-        biomass, landed = (self.over_areas @ x[LEAD:].T for x in (course.legal_biomass, course.landings.sum((1, 3))))
+    def measure(self, course: Trajectory, values: Values) -> Array:
+        biomass, landed = (
+            self.over_areas @ x[SPIN_UP_SEASONS:].T for x in (course.legal_biomass, course.landings.sum((1, 3)))
+        )
         xp = namespace(biomass)
         found = (xp.where(self.is_rate[:, None], landed / biomass, biomass) * self.over_seasons).sum(axis=1)
         return found * xp.exp(self.loading @ values[SHARED]) if self.groups else found
 
-    def tables_with(self, drawn: Floats) -> Mapping[str, pd.DataFrame]:
+    def simulated_tables(self, drawn: Floats) -> Mapping[str, pd.DataFrame]:
         rows = self.observed.rows
         own = {"from_season": rows["first"], "to_season": rows["season"], "cv": rows["stated_cv"]}
         estimate = np.where(self.is_rate, np.minimum(drawn, 1), drawn)

@@ -14,18 +14,18 @@ from bayeslobster.kernels import growth
 from bayeslobster.observations.growth_increments import increments
 from bayeslobster.observations.growth_increments.animals import Animals
 from bayeslobster.parameters.declaration import Parameter
-from bayeslobster.population.dynamics import Course
+from bayeslobster.population.dynamics import Trajectory
 from bayeslobster.population.fishery import Fishery
 from bayeslobster.population.predictions import places
-from bayeslobster.population.predictions.base import Component
+from bayeslobster.population.predictions.base import Prediction
 from bayeslobster.processes import growth as curves
 from bayeslobster.tables.reader import Data
 
 
-class GrowthIncrements(Component):
+class GrowthIncrements(Prediction):
     """Each animal grows on the curve of the area of its `region`."""
 
-    on_scale = False
+    informs_scale = False
 
     def __init__(self, fishery: Fishery, data: Data) -> None:
         super().__init__()
@@ -42,7 +42,7 @@ class GrowthIncrements(Component):
         known = {
             "legal_size": fishery.rules.classes.legal_size[:, 0, 0, 0],
             "lengths": lengths,
-            "animals": growth.journeys(lengths, release, 0, rows["months"]),
+            "animals": growth.growth_intervals(lengths, release, 0, rows["months"]),
             "group": len(SEXES) * area + pd.Index(SEXES).get_indexer(rows["sex"]),
         }
         form: curves.Form = getattr(fishery.options, "curve", None) or "von_bertalanffy"
@@ -53,12 +53,12 @@ class GrowthIncrements(Component):
     def parameters(self) -> dict[str, Parameter]:
         return increments.parameters()
 
-    def measure(self, course: Course, values: Values) -> Array:
+    def measure(self, course: Trajectory, values: Values) -> Array:
         """A graph's likelihood takes both moments. Outside one, what is expected is the mean."""
         found = self.moments(values)
         return found[0].astype(np.float32) if namespace(found) is np else found
 
-    def tables_with(self, drawn: Floats) -> Mapping[str, pd.DataFrame]:
+    def simulated_tables(self, drawn: Floats) -> Mapping[str, pd.DataFrame]:
         return {increments.NAME: self.animals.table_with(drawn)}
 
     def input_checks(self) -> list[Check]:

@@ -9,8 +9,8 @@ from bayeslobster._util.arrays import Array, Floats
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.regulations import COMMERCIAL
 from bayeslobster.kernels._calls import call
-from bayeslobster.population.dynamics import Course
-from bayeslobster.population.fishery import LEAD, Fishery
+from bayeslobster.population.dynamics import Trajectory
+from bayeslobster.population.fishery import SPIN_UP_SEASONS, Fishery
 
 
 def overlap(lower: Floats, edges: Floats) -> Floats:
@@ -23,7 +23,7 @@ def over_steps(fishery: Fishery, parts: pd.DataFrame) -> pd.DataFrame:
     """Give a step to parts that have none: any `survey_step`, or else each step in proportion to its fishing."""
     if "step" in parts:
         return parts
-    shares = fishery.area_driver[parts["t"], :, parts["z"]]
+    shares = fishery.area_conditioning_series[parts["t"], :, parts["z"]]
     stated = parts.get("survey_step", pd.Series(np.nan, parts.index)).to_numpy(float)
     single = ~np.isnan(stated) | ~shares.any(axis=1)
     shares[single] = np.arange(shares.shape[1]) == np.nan_to_num(stated - 1, nan=fishery.spawning_step)[single, None]
@@ -32,7 +32,7 @@ def over_steps(fishery: Fishery, parts: pd.DataFrame) -> pd.DataFrame:
     return own.assign(step=step + 1, share=own["share"] * shares[row, step] / shares.sum(axis=1)[row])
 
 
-class Sampler:
+class LengthSamplePredictor:
     """Counts the model's animals as a table's rows did.
 
     `parts` has t, step, z, sex, share, pool, and `counts`, the name of one of `Population.samples`. `rows` has pool and
@@ -54,22 +54,22 @@ class Sampler:
     def can_land(self, fishery: Fishery) -> Array:
         """[row] whether the regulations let any of its animals be landed."""
         parts, rules = self.parts, fishery.rules
-        kept = rules.retention.kept[0, rules.era_of_season[parts["t"]], parts["step"] - 1, COMMERCIAL, parts["z"]]
+        kept = rules.retention.kept[0, rules.block_of_season[parts["t"]], parts["step"] - 1, COMMERCIAL, parts["z"]]
         sexes = parts["sex"].to_numpy()[:, None] != np.array(SEXES[::-1])
         pools = pd.DataFrame((kept * sexes[..., None]).sum(axis=1)).groupby(parts["pool"].to_numpy()).sum()
         return (pools.to_numpy() @ self.overlap).ravel()[self.cell] > 0
 
-    def _index(self, course: Course) -> Array:
+    def _index(self, course: Trajectory) -> Array:
         population, parts = course.population, self.parts
         (_, sexes, classes), tallies = population.shape, len(population.layout.at_start)
-        time = ((parts["t"] + LEAD) * population.rules.calendar.steps + parts["step"] - 1).to_numpy()
+        time = ((parts["t"] + SPIN_UP_SEASONS) * population.rules.calendar.steps + parts["step"] - 1).to_numpy()
         own = tallies + pd.Index(list(population.samples)).get_indexer(parts["counts"])
-        row = population.layout.regime[time] * (tallies + len(population.samples)) + own
+        row = population.layout.selectivity_index[time] * (tallies + len(population.samples)) + own
         sex = pd.Index(SEXES).get_indexer(parts["sex"])
         first = (parts["z"] * sexes + np.maximum(sex, 0)) * classes
         return np.column_stack([time, row, first, np.where(sex < 0, sexes, 1), self.scale, parts["pool"]])
 
-    def count(self, course: Course) -> Array:
+    def count(self, course: Trajectory) -> Array:
         """[row]"""
         if (key := len(course.population.tallies)) not in self._indices:
             self._indices[key] = self._index(course)

@@ -8,23 +8,23 @@ import pandas as pd
 
 from bayeslobster._util.arrays import Array, Floats, Values
 from bayeslobster._util.schema import EVERY
-from bayeslobster.errors import InputError, Problems, fold, match
+from bayeslobster.errors import InputError, Problems, match, normalise_label
 from bayeslobster.fishery.regulations import COMMERCIAL
-from bayeslobster.observations.base import Observed
+from bayeslobster.observations.base import ObservationModel
 from bayeslobster.observations.catch import outside
 from bayeslobster.observations.length_compositions.samples import (
     BIAS,
+    BIAS_BASIS,
     EFFECTIVE,
-    WAVES,
     WITHIN,
     Compositions,
     RatesBySize,
 )
 from bayeslobster.parameters.declaration import POSITIVE, REAL, Parameter, lognormal, normal
-from bayeslobster.population.dynamics import Course, Tally
+from bayeslobster.population.dynamics import StockSummary, Trajectory
 from bayeslobster.population.fishery import Fishery
 from bayeslobster.population.lengths import Sizes
-from bayeslobster.population.predictions.length_samples import Sampler, over_steps
+from bayeslobster.population.predictions.length_samples import LengthSamplePredictor, over_steps
 from bayeslobster.population.predictions.series import Observations
 from bayeslobster.tables.reader import Data
 
@@ -39,8 +39,8 @@ class SizeObservations(Observations):
         assert isinstance(fishery.structure, Sizes)
         self.edges, self.options = fishery.structure.edges, fishery.structure.options
         self.measure = self.options.size_measure.capitalize()
-        self.samplers, self.sizes = dict[str, Sampler](), dict[str, Compositions]()
-        self.notes, self.cautions, self._samples = list[str](), list[str](), dict[str, Tally]()
+        self.samplers, self.sizes = dict[str, LengthSamplePredictor](), dict[str, Compositions]()
+        self.notes, self.cautions, self._samples = list[str](), list[str](), dict[str, StockSummary]()
         problems = Problems()
         if "discards" in self.sets and self.sets["discards"].rows.get("area", pd.Series()).any():
             problems.append(f"{fishery.tables['discards'].origin}: zones are taken whole. Sum each one's areas.")
@@ -55,10 +55,10 @@ class SizeObservations(Observations):
         problems.check()
 
     @property
-    def observed(self) -> Mapping[str, Observed]:
+    def observed(self) -> Mapping[str, ObservationModel]:
         return {**super().observed, **self.sizes}
 
-    def samples(self) -> dict[str, Tally]:
+    def samples(self) -> dict[str, StockSummary]:
         return self._samples | super().samples()
 
     def parameters(self) -> dict[str, Parameter]:
@@ -68,7 +68,7 @@ class SizeObservations(Observations):
         series = "sizes_series", [name or "all" for name in sizes.rows["series"].unique()]
         meaning, waves = (
             "Lasting difference of the samples' log shares",
-            [f"{a}, {b}" for a in sizes.labels for b in WAVES],
+            [f"{a}, {b}" for a in sizes.labels for b in BIAS_BASIS],
         )
         return super().parameters() | {
             EFFECTIVE: Parameter(
@@ -78,7 +78,7 @@ class SizeObservations(Observations):
             BIAS: Parameter(meaning, REAL, prior, "sizes_wave", waves),
         }
 
-    def _measure(self, name: str, course: Course, values: Values) -> Array:
+    def _measure(self, name: str, course: Trajectory, values: Values) -> Array:
         if name not in self.samplers:
             return super()._measure(name, course, values)
         return self.samplers[name].count(course) + 1e-9
@@ -89,17 +89,17 @@ class SizeObservations(Observations):
         if name in self._samples:
             return name
         if kind == "landed":
-            self._samples[name] = Tally(self.fishery.rules.retention.kept[:, :, :, COMMERCIAL])
+            self._samples[name] = StockSummary(self.fishery.rules.retention.kept[:, :, :, COMMERCIAL])
         else:
             gears = self._gears_by_area(self._surveyed(series)) if kind == "survey" else None
-            self._samples[name] = Tally.of(ones, survey=gears)
+            self._samples[name] = StockSummary.of(ones, survey=gears)
         return name
 
     def _surveyed(self, series: str) -> pd.DataFrame:
         """The survey table's rows of that name, or all of them if it names none."""
         if "survey" not in self.sets:
             return pd.DataFrame(columns=["zone", "gear", "series"])
-        return self._survey_keys[self._survey_keys["series"].map(fold).isin([fold(series), ""])]
+        return self._survey_keys[self._survey_keys["series"].map(normalise_label).isin([normalise_label(series), ""])]
 
     def _add_rates(self, data: Data) -> None:
         """The report's catch rates by size, which are of landed numbers."""
@@ -115,7 +115,9 @@ class SizeObservations(Observations):
         rows["pool"] = rows.groupby(["label", "sex", "season"]).ngroup()
         parts = rows.drop_duplicates("pool").sort_values("pool").assign(share=1.0, counts=self._counts("landed"))
         bins = [lengths[row] for row in parts.index]
-        self.samplers["cpue"] = sampler = Sampler(over_steps(self.fishery, parts), rows, bins, self.edges, scaled=False)
+        self.samplers["cpue"] = sampler = LengthSamplePredictor(
+            over_steps(self.fishery, parts), rows, bins, self.edges, scaled=False
+        )
         impossible = (~sampler.can_land(self.fishery) & (rows["value"] > 0)) | (rows["length"] > self.edges[-2])
         Problems(
             f"{data.place(row, 'length')}: the model lands no animal of this size and sex then, by the regulations or "
@@ -141,14 +143,18 @@ class SizeObservations(Observations):
         parts = self._locate(parts).assign(pool=pools.ngroup(), share=parts["count"] / pools["count"].transform("sum"))
         rows = self._rows(frame, parts.drop_duplicates("pool")[[*pooled, "pool"]])
         bins = [tuple(own) for _, own in rows.groupby("pool")["length"]]
-        landed = Sampler(over_steps(fishery, parts), rows, bins, self.edges, scaled=True).can_land(fishery)
+        landed = LengthSamplePredictor(over_steps(fishery, parts), rows, bins, self.edges, scaled=True).can_land(
+            fishery
+        )
         by_series = rows.assign(protected=rows["value"] * ~landed).groupby("series")
         kinds = {name: self._kind(data, str(name), own) for name, own in by_series}
         self.parts = parts.assign(counts=[self._counts(kinds[name], name) for name in parts["series"]])
         surveyed = parts[parts["series"].map(kinds) == "survey"].groupby(["series", "zone"])["t"]
         if surveyed.ngroups and "step" not in parts:
             self.parts["survey_step"] = surveyed.transform(lambda own: self._survey_step(*own.name))
-        self.samplers["sizes"] = Sampler(over_steps(fishery, self.parts), rows, bins, self.edges, scaled=True)
+        self.samplers["sizes"] = LengthSamplePredictor(
+            over_steps(fishery, self.parts), rows, bins, self.edges, scaled=True
+        )
         self.sizes["sizes"] = Compositions("sizes", "Sizes", "animals", rows, measure=self.measure)
         together = ["the areas of a zone"] * ("area" in frame) + ["the steps of a season"] * (pooled != keys)
         pooling = f", in which {' and '.join(together)} are pooled" * bool(together)

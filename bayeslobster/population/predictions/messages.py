@@ -4,18 +4,18 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from bayeslobster.observations.base import Observed
+from bayeslobster.observations.base import ObservationModel
 from bayeslobster.observations.depletion.change_in_ratio.samples import NAME as RATIOS
 from bayeslobster.observations.depletion.index_removal.surveys import NAME as SURVEYS
 from bayeslobster.observations.tags import loss
 from bayeslobster.observations.tags.cohorts import NAME as TAGS
-from bayeslobster.parameters.resolve import Setting
+from bayeslobster.parameters.resolve import ResolvedPrior
 from bayeslobster.population.predictions.estimates import NAME as ESTIMATES
 
 _ALIKE, _ENOUGH = 0.005, 3  # of a log value; seasons
 
 
-def cautions(observed: Mapping[str, Observed], settings: Mapping[str, Setting]) -> list[str]:
+def cautions(observed: Mapping[str, ObservationModel], settings: Mapping[str, ResolvedPrior]) -> list[str]:
     said = list(_counted_twice(observed))
     if TAGS in observed:
         said += loss.cautions(settings, trials=loss.NAME in observed)
@@ -26,7 +26,7 @@ def cautions(observed: Mapping[str, Observed], settings: Mapping[str, Setting]) 
     return said
 
 
-def _counted_twice(observed: Mapping[str, Observed]) -> Iterator[str]:
+def _counted_twice(observed: Mapping[str, ObservationModel]) -> Iterator[str]:
     for name in (TAGS, SURVEYS, RATIOS) if ESTIMATES in observed else ():
         rows = observed[ESTIMATES].rows
         if name in observed and any(
@@ -41,7 +41,7 @@ def _counted_twice(observed: Mapping[str, Observed]) -> Iterator[str]:
             yield f"A series of {name} repeats one of the surveys in {SURVEYS}, so it counts twice. Keep one."
 
 
-def _in_proportion(index: Observed, surveys: Observed) -> bool:
+def _in_proportion(index: ObservationModel, surveys: ObservationModel) -> bool:
     """Whether one series is another survey's catch rate, in any unit."""
     rates = surveys.rows.assign(rate=surveys.shown(surveys.values), place=surveys.rows.get("area", ""))
     both = index.rows[["label", "season", "value"]].merge(rates[["season", "survey", "place", "rate"]])

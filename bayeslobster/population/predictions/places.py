@@ -8,12 +8,12 @@ import pandas as pd
 
 from bayeslobster._util import wording
 from bayeslobster._util.arrays import Array, Floats, namespace
-from bayeslobster.errors import InputError, Problems, fold, suggest
+from bayeslobster.errors import InputError, Problems, normalise_label, suggest
 from bayeslobster.fishery.regulations import COMMERCIAL
 from bayeslobster.observations.catch import outside
 from bayeslobster.observations.depletion.cells import Cells, Removals
-from bayeslobster.population.dynamics import Course
-from bayeslobster.population.fishery import LEAD, Fishery
+from bayeslobster.population.dynamics import Trajectory
+from bayeslobster.population.fishery import SPIN_UP_SEASONS, Fishery
 from bayeslobster.tables.reader import Data
 
 _SLACK, _MOST_OF, _FAR = 1.1, 0.8, 3
@@ -29,16 +29,18 @@ def areas_of(fishery: Fishery, data: Data, column: str, labels: pd.Series | None
         return np.zeros(len(labels), int)
     # An area also answers to its label in the catch table, or to its zone's name, where no other does.
     others = [(label, name) for (_, label), name in areas.written.items()]
-    others += [(fold(zone), name) for name, zone in areas.zone_of.items()]
+    others += [(normalise_label(zone), name) for name, zone in areas.zone_of.items()]
     count = Counter(label for label, _ in set(others))
-    known = {label: name for label, name in others if count[label] == 1} | {fold(name): name for name in areas.names}
+    known = {label: name for label, name in others if count[label] == 1} | {
+        normalise_label(name): name for name in areas.names
+    }
     index = {label: areas.names.index(name) for label, name in known.items()} | {"": -1}
     Problems(
         f'{data.place(row, column)}: the model has no {areas.dim} "{label}". {suggest(label, areas.names)}'
         for row, label in labels.drop_duplicates().items()
-        if fold(label) not in index
+        if normalise_label(label) not in index
     ).check()
-    return labels.map(lambda label: index[fold(label)]).to_numpy(int)
+    return labels.map(lambda label: index[normalise_label(label)]).to_numpy(int)
 
 
 def located(fishery: Fishery, data: Data) -> pd.DataFrame:
@@ -57,9 +59,11 @@ def located(fishery: Fishery, data: Data) -> pd.DataFrame:
 
 def catch_taken(fishery: Fishery, where: pd.DataFrame) -> Floats:
     """[row, step + 1] the share of its season's catch taken before each step. Effort stands in if that is unknown."""
-    catch, driver = (each[where["t"], :, where["z"]] for each in (fishery.area_catch.sum(axis=-1), fishery.area_driver))
-    timed = fishery.by_catch or "step" in fishery.tables["catch"].frame
-    amount = np.where((catch.sum(axis=1) > 0)[:, None] & timed, catch, driver)
+    catch, conditioning_series = (
+        each[where["t"], :, where["z"]] for each in (fishery.area_catch.sum(axis=-1), fishery.area_conditioning_series)
+    )
+    timed = fishery.catch_conditioned or "step" in fishery.tables["catch"].frame
+    amount = np.where((catch.sum(axis=1) > 0)[:, None] & timed, catch, conditioning_series)
     taken = np.pad(amount.cumsum(axis=1), [(0, 0), (1, 0)])
     return np.asarray(taken / np.maximum(taken[:, -1:], 1e-300))
 
@@ -100,7 +104,7 @@ def with_areas(fishery: Fishery, data: Data) -> Data:
     if "zone" not in (frame := data.frame):
         return data
     pairs = zip(frame["zone"], frame.get("area", frame["zone"]), strict=True)
-    area = [fishery.areas.written.get((zone, fold(label)), label) for zone, label in pairs]
+    area = [fishery.areas.written.get((zone, normalise_label(label)), label) for zone, label in pairs]
     headers = {"area": data.headers["zone"], **data.headers}
     return replace(data, frame=frame.drop(columns="zone").assign(area=area), headers=headers)
 
@@ -111,18 +115,18 @@ def days_fished(fishery: Fishery) -> Floats:
     return np.pad(usage.cumsum(axis=0), [(1, 0), (0, 0)]).T
 
 
-class Moments:
+class WithinStepAbundance:
     """Rows that each count the stock when a `share` of the catch of a `step` has been taken.
 
     Within a step, deaths keep pace with the catch. So the count falls in a line from its start to its end.
     """
 
     def __init__(self, fishery: Fishery, where: pd.DataFrame, step: Array, share: Floats) -> None:
-        time = (where["t"].to_numpy() + LEAD) * fishery.calendar.steps + step
+        time = (where["t"].to_numpy() + SPIN_UP_SEASONS) * fishery.calendar.steps + step
         distinct, self.of_row = np.unique(np.column_stack([time, where["z"]]), axis=0, return_inverse=True)
         (self.time, self.area), self.share = distinct.T, np.clip(share, 0, 1)
 
-    def count(self, course: Course, sample: str) -> Array:
+    def count(self, course: Trajectory, sample: str) -> Array:
         numbers, mortality = (course.at(each, self.time, self.area) for each in course.history[2:4])
         counted = numbers * course.sample_weight(sample, self.time, self.area)
         dead = (-counted * namespace(mortality).expm1(-mortality)).sum(axis=1)

@@ -11,7 +11,7 @@ from bayeslobster.observations.growth_increments import increments
 from bayeslobster.observations.tags import loss
 from bayeslobster.population.fishery import Fishery
 from bayeslobster.population.predictions import estimates, tag_releases
-from bayeslobster.population.predictions.base import Component
+from bayeslobster.population.predictions.base import Prediction
 from bayeslobster.population.predictions.depletion import DepletionSurveys, RatioSamples
 from bayeslobster.population.predictions.increments import GrowthIncrements
 from bayeslobster.population.predictions.tags import DoubleTags, Tags
@@ -19,7 +19,7 @@ from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Column, Table
 from bayeslobster.tables.tags import DOUBLE_TAGS
 
-_OF_ONE_TABLE: dict[str, Callable[[Fishery, Data], Component]] = {
+_OF_ONE_TABLE: dict[str, Callable[[Fishery, Data], Prediction]] = {
     loss.NAME: DoubleTags,
     surveys.NAME: DepletionSurveys,
     samples.NAME: RatioSamples,
@@ -39,13 +39,13 @@ def schemas(options: Any) -> dict[str, Table]:
     }
 
 
-def components(fishery: Fishery, tables: Mapping[str, Data]) -> dict[str, Component]:
+def components(fishery: Fishery, tables: Mapping[str, Data]) -> dict[str, Prediction]:
     """By the name of each one's data set."""
-    makers: list[Callable[[], Component]] = [
+    makers: list[Callable[[], Prediction]] = [
         partial(kind, fishery, tables[name]) for name, kind in _OF_ONE_TABLE.items() if name in tables
     ]
     makers += [partial(Tags, fishery, tables)] * bool(tables.keys() & tag_releases.TABLES)
-    problems, found = Problems(), list[Component]()
+    problems, found = Problems(), list[Prediction]()
     for make in makers:
         with problems.gather():
             found.append(make())

@@ -10,13 +10,13 @@ from bayeslobster._util.arrays import Array, Values, namespace
 from bayeslobster.errors import Problems
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.regulations import COMMERCIAL
-from bayeslobster.observations.base import Observed
+from bayeslobster.observations.base import ObservationModel
 from bayeslobster.observations.indices import index_rows
 from bayeslobster.observations.lognormal import DEFAULT_CV, Lognormal
 from bayeslobster.parameters.declaration import Parameter
-from bayeslobster.population.dynamics import Course, Tally, census
-from bayeslobster.population.fishery import LEAD, Fishery
-from bayeslobster.population.predictions.base import Factor
+from bayeslobster.population.dynamics import StockSummary, Trajectory, status_summaries
+from bayeslobster.population.fishery import SPIN_UP_SEASONS, Fishery
+from bayeslobster.population.predictions.base import ScaleParameter
 from bayeslobster.population.predictions.registry import components
 from bayeslobster.tables.reader import Data
 
@@ -53,7 +53,7 @@ class Observations:
         problems.check()
 
     @property
-    def observed(self) -> Mapping[str, Observed]:
+    def observed(self) -> Mapping[str, ObservationModel]:
         return {**self.sets, **{name: each.observed for name, each in self.components.items()}}
 
     def parameters(self) -> dict[str, Parameter]:
@@ -66,15 +66,24 @@ class Observations:
 
     def _add_catch(self) -> None:
         """A season's landings by both fleets or, where catchability differs by step, a step's commercial ones."""
-        fishery, catch, driver = self.fishery, self.fishery.area_catch, self.fishery.area_driver
+        fishery, catch, conditioning_series = (
+            self.fishery,
+            self.fishery.area_catch,
+            self.fishery.area_conditioning_series,
+        )
         levels = {"zone": fishery.areas.names, "season": fishery.seasons}
         if fishery.catch_by_step:
             levels["step"], total = range(1, fishery.calendar.steps + 1), catch[..., COMMERCIAL]
         else:
-            catch, driver = catch.sum(axis=1, keepdims=True), driver.sum(axis=1, keepdims=True)
+            catch, conditioning_series = (
+                catch.sum(axis=1, keepdims=True),
+                conditioning_series.sum(axis=1, keepdims=True),
+            )
             total = catch.sum(axis=-1)
         index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
-        value, *amounts = (np.moveaxis(each, -1, 0).ravel() for each in (total, driver, catch[..., COMMERCIAL]))
+        value, *amounts = (
+            np.moveaxis(each, -1, 0).ravel() for each in (total, conditioning_series, catch[..., COMMERCIAL])
+        )
         fished, landed = np.array(amounts) > 0
         rows = self._locate(pd.DataFrame({"value": value}, index).reset_index())
         rows["label"] = rows["zone"] + (", step " + rows["step"].astype(str) if "step" in rows else "")
@@ -86,9 +95,11 @@ class Observations:
         kept = rows[rows["value"].notna() & (fished | (rows["value"] > 0))]
         if "step" in rows:
             kept = kept[kept.groupby("label")["value"].transform("any")].sort_values(["z", "step"], kind="stable")
-        cv = _CONDITIONED_CV if fishery.by_catch else DEFAULT_CV
-        self.sets["catch"] = Lognormal("catch", "Landed catch", "t", kept.assign(cv=cv), exact=fishery.by_catch)
-        if fishery.by_catch and fishery.starts_fished.any():
+        cv = _CONDITIONED_CV if fishery.catch_conditioned else DEFAULT_CV
+        self.sets["catch"] = Lognormal(
+            "catch", "Landed catch", "t", kept.assign(cv=cv), exact=fishery.catch_conditioned
+        )
+        if fishery.catch_conditioned and fishery.starts_fished.any():
             first = rows[rows["t"] == 0][fishery.starts_fished].assign(cv=fishery.options.initial_catch_cv)
             self.sets["initial_catch"] = Lognormal(
                 "initial_catch", "Catch before the first season", "t", first, exact=True
@@ -99,13 +110,13 @@ class Observations:
         fishery, data = self.fishery, self.fishery.tables[name]
         if name not in ("cpue", "discards"):
             return rows
-        possible = fishery.area_driver.sum(axis=1)[rows["t"], rows["z"]] > 0
+        possible = fishery.area_conditioning_series.sum(axis=1)[rows["t"], rows["z"]] > 0
         cause = "there was no commercial fishing"
         if name == "discards":
             cause += ", or no regulation made fishers release these animals"
             for category in set(rows["category"]):
-                released = self.tallies_for_discards[category].weight.any(axis=(0, 4, 5))[fishery.rules.era_of_season]
-                ever = (released & (fishery.area_driver > 0)).any(axis=1)[rows["t"], rows["z"]]
+                released = self.tallies_for_discards[category].weight.any(axis=(0, 4, 5))[fishery.rules.block_of_season]
+                ever = (released & (fishery.area_conditioning_series > 0)).any(axis=1)[rows["t"], rows["z"]]
                 possible &= ever | (rows["category"] != category).to_numpy()
         Problems(
             f"{data.place(row, column)}: in this zone and season {cause}. "
@@ -115,9 +126,9 @@ class Observations:
         return rows[possible]
 
     @cached_property
-    def tallies_for_discards(self) -> dict[str, Tally]:
+    def tallies_for_discards(self) -> dict[str, StockSummary]:
         retention = self.fishery.rules.retention
-        return {name: Tally(getattr(retention, name)[:, :, :, COMMERCIAL]) for name in ("setose", "oversize")}
+        return {name: StockSummary(getattr(retention, name)[:, :, :, COMMERCIAL]) for name in ("setose", "oversize")}
 
     @cached_property
     def _survey_keys(self) -> pd.DataFrame:
@@ -134,25 +145,25 @@ class Observations:
         zones = self._survey_keys["zone"].map(self.fishery.areas.zone_of)
         return dict(zip(self._survey_keys["gear"], zones, strict=True))
 
-    def tallies(self) -> dict[str, Tally]:
+    def tallies(self) -> dict[str, StockSummary]:
         """What the engine must count for the likelihood."""
         fishery, tallies = self.fishery, {}
         if "egg_index" in self.sets:
-            tallies["eggs"] = census(fishery.rules, fishery.structure)["eggs"]
+            tallies["eggs"] = status_summaries(fishery.rules, fishery.structure)["eggs"]
         if "discards" in self.sets:
             tallies |= self.tallies_for_discards
         if "survey" in self.sets:
             legal = fishery.rules.classes.mean(fishery.rules.classes.legal)
             for name, keys in self._survey_keys.groupby("tally"):
                 counted = np.array([keys["sex"].iloc[0] in ("", sex) for sex in SEXES])[:, None]
-                tallies[str(name)] = Tally.of(legal * counted, survey=self._gears_by_area(keys))
+                tallies[str(name)] = StockSummary.of(legal * counted, survey=self._gears_by_area(keys))
         return tallies | {name: own for each in self.components.values() for name, own in each.tallies.items()}
 
     def _gears_by_area(self, keys: pd.DataFrame) -> tuple[int, ...]:
         gears, gear_of = list(self.survey_gears), dict(zip(keys["zone"], keys["gear"], strict=True))
         return tuple(gears.index(gear_of.get(area, gears[0])) for area in self.fishery.areas.names)
 
-    def samples(self) -> dict[str, Tally]:
+    def samples(self) -> dict[str, StockSummary]:
         """What the likelihood counts for itself, class by class."""
         return {name: own for each in self.components.values() for name, own in each.samples.items()}
 
@@ -168,7 +179,7 @@ class Observations:
                 seasons = fishery.settlement.seasons
                 cells[name] = (observed.series, rows["season"].to_numpy() - seasons.start)
                 continue
-            season, zone = rows["t"].to_numpy() + LEAD, rows["z"].to_numpy()
+            season, zone = rows["t"].to_numpy() + SPIN_UP_SEASONS, rows["z"].to_numpy()
             step = rows["step"].to_numpy() - 1 if "step" in rows else np.full(len(rows), fishery.spawning_step)
             match name:
                 case "initial_catch":
@@ -185,7 +196,7 @@ class Observations:
                     cells[name] = (season, zone)
         return cells
 
-    def measured(self, course: Course, values: Values, log_settlement: Array) -> dict[str, Array]:
+    def measured(self, course: Trajectory, values: Values, log_settlement: Array) -> dict[str, Array]:
         """What each observation measures, before its catchability. `course` must count `tallies()` first."""
         measured = {name: self._measure(name, course, values) for name in self.observed if name != "puerulus"}
         if "puerulus" in self.sets:
@@ -195,10 +206,10 @@ class Observations:
             measured["cpue"] *= self.fishery.efficiency(values)[rows["t"].to_numpy(), rows["z"].to_numpy()]
         return measured
 
-    def factors(self, name: str) -> Sequence[Factor]:
+    def factors(self, name: str) -> Sequence[ScaleParameter]:
         return self.components[name].factors if name in self.components else ()
 
-    def _measure(self, name: str, course: Course, values: Values) -> Array:
+    def _measure(self, name: str, course: Trajectory, values: Values) -> Array:
         if name in self.components:
             return self.components[name].measure(course, values)
         cell = self._cells[name]

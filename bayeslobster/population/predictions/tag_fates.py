@@ -32,7 +32,7 @@ class Fates(ABC):
         self.fished, self.notes, self.cautions = places.days_fished(fishery), list[str](), list[str]()
 
     @abstractmethod
-    def tables_with(self, recovered: Floats) -> dict[str, pd.DataFrame]: ...
+    def simulated_tables(self, recovered: Floats) -> dict[str, pd.DataFrame]: ...
 
     @property
     def placed(self) -> bool:
@@ -101,7 +101,7 @@ class Fates(ABC):
         )
         part = self.open_days(area, np.maximum(terms["first"], day), terms["last"])
         whole = self.open_days(area, np.maximum(self.step_edges[time], day), self.step_edges[time + 1])
-        fished = fishery.area_driver.reshape(-1, catch.shape[1])[time, area] > 0
+        fished = fishery.area_conditioning_series.reshape(-1, catch.shape[1])[time, area] > 0
         terms = terms.assign(weight=part / np.maximum(whole, 1e-9), place=area if self.by_place else ANYWHERE)
         self.terms = terms[(part > 0) & fished & present[time - self.times[0], terms["cohort"], area]]
         self.fates = self.terms[FATE].drop_duplicates().sort_values(FATE, ignore_index=True)

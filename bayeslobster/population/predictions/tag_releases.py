@@ -87,7 +87,7 @@ class Counted(Fates):
         firsts, middles = (years + month_days(np.arange(12))).ravel(), years + list(map(mid_month, range(1, 13)))
         return firsts, firsts[np.diff(self._time(middles.ravel()), prepend=-2) > 0]
 
-    def tables_with(self, recovered: Floats) -> dict[str, pd.DataFrame]:
+    def simulated_tables(self, recovered: Floats) -> dict[str, pd.DataFrame]:
         """The last month of a period stands for it, so that the study ends where it did."""
         names, fates, own = np.array(self.fishery.areas.names), self.fates, self.cohorts.iloc[self.fates["cohort"]]
         days = self.origin + self.edges[fates["period"] + 1] - (1 if self.monthly else DAYS)
@@ -102,18 +102,20 @@ class Counted(Fates):
 
 
 class Recorded(Fates):
-    """The records of one step and area make a cohort. `spells` are those that met any fishing."""
+    """The records of one step and area make a cohort. `liberty_periods` are those that met any fishing."""
 
     def __init__(self, fishery: Fishery, tables: Mapping[str, Data]) -> None:
         self.records = records = Records(tables, Fleets(fishery.options.tags.fleets, fishery.spec.place("options")))
         super().__init__(fishery, records.data.origin)
         edges = fishery.structure.edges
         cohorts.keep_fishery_tags(records, float(fishery.rules.classes.legal_size.max() if edges is None else edges[0]))
-        if len(fishery.areas.names) > 1 and (records.spells["release_area"] != "").any():
-            records.leave_out(records.spells["release_area"] == "", "has no release area")
-        records.leave_out(records.spells["start"] < self.origin, "was released before the first season", fault=False)
+        if len(fishery.areas.names) > 1 and (records.liberty_periods["release_area"] != "").any():
+            records.leave_out(records.liberty_periods["release_area"] == "", "has no release area")
+        records.leave_out(
+            records.liberty_periods["start"] < self.origin, "was released before the first season", fault=False
+        )
         records.need()
-        last = date_names([records.spells["end"].max()])[0][:7]
+        last = date_names([records.liberty_periods["end"].max()])[0][:7]
         end = self._last_day(span_days(pd.Series([last]), 0)[1][0] - self.origin)
         records.keep_before(self.origin + end)
         # To ignore a recapture may join two spells, and so change the cohorts.
@@ -122,45 +124,55 @@ class Recorded(Fates):
         reason = "has no recapture area, or one where the model's moves and fishing could not have found it"
         records.exclusions.add(rows[rows["strayed"]], reason, "counted in its release area", "recapture_row")
         records.leave_out(rows["cohort"] < 0, "met no fishing after its release", fault=False)
-        self.spells = rows[rows["cohort"] >= 0]
-        self._count(self.spells[self.spells["end"].notna()].groupby(FATE).size())
-        self.notes += [*records.notes, *places.pooling(fishery, records.data, self.spells["release_area"])]
+        self.liberty_periods = rows[rows["cohort"] >= 0]
+        self._count(self.liberty_periods[self.liberty_periods["end"].notna()].groupby(FATE).size())
+        self.notes += [*records.notes, *places.pooling(fishery, records.data, self.liberty_periods["release_area"])]
 
     def _sorted(self, end: int) -> pd.DataFrame:
         """Settle the cohorts, and give each spell its fate."""
         self.records.need()
-        spells, fishery, data = self.records.spells, self.fishery, self.records.data
-        back, day = spells["end"].notna(), spells["start"] - self.origin + 0.5
-        area = places.areas_of(fishery, data, "release_area", spells.set_index("row")["release_area"])
-        own = pd.DataFrame({"day": day, "area": area, "new": ~spells["again"]})
+        liberty_periods, fishery, data = self.records.liberty_periods, self.fishery, self.records.data
+        back, day = liberty_periods["end"].notna(), liberty_periods["start"] - self.origin + 0.5
+        area = places.areas_of(fishery, data, "release_area", liberty_periods.set_index("row")["release_area"])
+        own = pd.DataFrame({"day": day, "area": area, "new": ~liberty_periods["again"]})
         groups = own.assign(gone=self.open_days(np.maximum(area, 0), 0, day)).groupby([self._time(day), area])
         found = groups.mean().astype({"area": int}).assign(released=groups.size(), number=range(groups.ngroups))
         # The day by which as much fishing had gone as, on average, by each release.
         equal = [np.interp(x.gone, self.fished[max(x.area, 0)], range(self.days + 1)) for x in found.itertuples()]
         found["fished_from"] = np.clip(equal, groups["day"].min(), groups["day"].max())
-        told = (spells["recapture_area"][back] == "").mean() <= _MOST_BLANK
+        told = (liberty_periods["recapture_area"][back] == "").mean() <= _MOST_BLANK
         self._follow(found.reset_index(drop=True), self.step_edges, end, by_place=bool(told))
 
         cohort, place = pd.Index(self.cohorts["number"]).get_indexer(groups.ngroup()), np.full(len(area), ANYWHERE)
         if self.by_place:
             place = places.areas_of(
-                fishery, data, "recapture_area", spells.set_index("recapture_row")["recapture_area"]
+                fishery, data, "recapture_area", liberty_periods.set_index("recapture_row")["recapture_area"]
             )
-        rows = spells.assign(cohort=cohort, period=self._period(spells["end"].fillna(0) - self.origin), place=place)
+        rows = liberty_periods.assign(
+            cohort=cohort, period=self._period(liberty_periods["end"].fillna(0) - self.origin), place=place
+        )
         strayed = back & self.by_place & ~self._possible(rows)
         return rows.assign(place=rows["place"].mask(strayed, area), strayed=strayed)
 
-    def tables_with(self, recovered: Floats) -> dict[str, pd.DataFrame]:
+    def simulated_tables(self, recovered: Floats) -> dict[str, pd.DataFrame]:
         """Each cohort's fates go to its first animals, on the last days of their periods."""
         names, fates = np.array([*self.fishery.areas.names, ""]), self.fates.assign(recovered=recovered.astype(int))
-        spells, met = self.spells.sort_values("start"), fates.loc[fates.index.repeat(fates["recovered"])]
+        liberty_periods, met = (
+            self.liberty_periods.sort_values("start"),
+            fates.loc[fates.index.repeat(fates["recovered"])],
+        )
         met = met.set_index(["cohort", met.groupby("cohort").cumcount()])
-        met = met.reindex(list(zip(spells["cohort"], spells.groupby("cohort").cumcount(), strict=True)), fill_value=-1)
+        met = met.reindex(
+            list(zip(liberty_periods["cohort"], liberty_periods.groupby("cohort").cumcount(), strict=True)),
+            fill_value=-1,
+        )
         ends = np.array([*date_names(self.origin + self.edges[1:] - 1), ""])
-        table = pd.DataFrame({"release_date": date_names(spells["start"]), "recapture_date": ends[met["period"]]})
-        table["sex"] = spells["sex"].to_numpy()
-        if spells["release_length"].notna().all():
-            table["release_length"] = spells["release_length"].to_numpy()
+        table = pd.DataFrame(
+            {"release_date": date_names(liberty_periods["start"]), "recapture_date": ends[met["period"]]}
+        )
+        table["sex"] = liberty_periods["sex"].to_numpy()
+        if liberty_periods["release_length"].notna().all():
+            table["release_length"] = liberty_periods["release_length"].to_numpy()
         if self.placed:
-            table["release_area"] = names[self.cohorts["area"].to_numpy()[spells["cohort"]]]
+            table["release_area"] = names[self.cohorts["area"].to_numpy()[liberty_periods["cohort"]]]
         return {"tags": table.assign(recapture_area=names[met["place"]]) if self.by_place else table}

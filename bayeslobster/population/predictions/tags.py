@@ -20,15 +20,15 @@ from bayeslobster.observations.tags import loss, mortality, reporting
 from bayeslobster.observations.tags.cohorts import NAME, are_records
 from bayeslobster.observations.tags.recoveries import Recoveries
 from bayeslobster.parameters.declaration import Parameter
-from bayeslobster.population.dynamics import Course, Population
-from bayeslobster.population.fishery import LEAD, Fishery
-from bayeslobster.population.predictions.base import Component
+from bayeslobster.population.dynamics import Population, Trajectory
+from bayeslobster.population.fishery import SPIN_UP_SEASONS, Fishery
+from bayeslobster.population.predictions.base import Prediction
 from bayeslobster.population.predictions.tag_releases import Counted, Recorded
 from bayeslobster.tables.reader import Data
 
 
-class DoubleTags(Component):
-    on_scale = False
+class DoubleTags(Prediction):
+    informs_scale = False
 
     def __init__(self, fishery: Fishery, data: Data) -> None:
         super().__init__()
@@ -38,10 +38,10 @@ class DoubleTags(Component):
     def parameters(self) -> dict[str, Parameter]:
         return loss.parameters(trials=True)
 
-    def measure(self, course: Course, values: Values) -> Array:
+    def measure(self, course: Trajectory, values: Values) -> Array:
         return self.trials.odds(values, self.trials.known)
 
-    def tables_with(self, drawn: Floats) -> Mapping[str, pd.DataFrame]:
+    def simulated_tables(self, drawn: Floats) -> Mapping[str, pd.DataFrame]:
         return {loss.NAME: self.trials.table_with(drawn)}
 
     def checks(self, posterior: xr.Dataset) -> list[Check]:
@@ -55,14 +55,14 @@ class _Recoveries(Recoveries):
 
         super().observe(expected * pm.Data(f"{self.name}_sought", np.ones(len(self.rows)), dims=self.dim), values)
 
-    def hiding(self, rows: NDArray[np.bool_]) -> dict[str, Floats]:
+    def hold_out(self, rows: NDArray[np.bool_]) -> dict[str, Floats]:
         """A tag whose fate is left out has not come back, and could not have."""
         if rows.all():
-            return super().hiding(rows)
+            return super().hold_out(rows)
         return {f"{self.name}_data": self.values * ~rows, f"{self.name}_sought": (~rows).astype(float)}
 
 
-class Tags(Component):
+class Tags(Prediction):
     """The engine runs again, with each cohort in each of its areas as an area, under the population's F.
 
     A tag's time at liberty ends with its death, its loss, or a reported commercial capture. Its classes at release are
@@ -109,13 +109,15 @@ class Tags(Component):
         releases, edges, count = self.releases, self.fishery.structure.edges, len(self.releases.cohorts)
         if not isinstance(releases, Recorded):
             return None, np.tile([0.0, 0.0, 1.0], (len(self.area), 1))
-        spells = releases.spells
-        measured = edges is not None and spells["release_length"].notna().all()
+        liberty_periods = releases.liberty_periods
+        measured = edges is not None and liberty_periods["release_length"].notna().all()
         length = (
-            np.searchsorted(edges[1:-1], spells["release_length"], "right") if measured and edges is not None else 0
+            np.searchsorted(edges[1:-1], liberty_periods["release_length"], "right")
+            if measured and edges is not None
+            else 0
         )
         counts = np.zeros((count, len(SEXES) + 1, len(self.fishery.structure.labels)))
-        np.add.at(counts, (spells["cohort"], pd.Index(SEXES).get_indexer(spells["sex"]), length), 1)
+        np.add.at(counts, (liberty_periods["cohort"], pd.Index(SEXES).get_indexer(liberty_periods["sex"]), length), 1)
         shares = (counts / np.maximum(counts.sum(axis=(1, 2), keepdims=True), 1))[self.cohort]
         return (shares[:, :-1] + shares[:, -1:] / len(SEXES) if measured else None), shares.sum(axis=2)
 
@@ -158,17 +160,26 @@ class Tags(Component):
 
     def _layout(self, population: Population) -> tuple[Layout, Array]:
         """And the population's regimes that it uses."""
-        times = self.releases.times + LEAD * self.fishery.calendar.steps
-        used, regime = np.unique(population.layout.regime[times], return_inverse=True)
-        own = {"zone_of_area": np.arange(len(self.area)), "regime": regime, "routes": self._routes[0]}
-        by_catch, at_start = np.zeros((len(times), len(self.area), len(FLEETS)), bool), np.zeros(len(FLEETS), bool)
-        return replace(population.layout, by_catch=by_catch, at_start=at_start, tops_up=times < 0, **own), used
+        times = self.releases.times + SPIN_UP_SEASONS * self.fishery.calendar.steps
+        used, selectivity_index = np.unique(population.layout.selectivity_index[times], return_inverse=True)
+        own = {
+            "zone_of_area": np.arange(len(self.area)),
+            "selectivity_index": selectivity_index,
+            "routes": self._routes[0],
+        }
+        catch_conditioned, at_start = (
+            np.zeros((len(times), len(self.area), len(FLEETS)), bool),
+            np.zeros(len(FLEETS), bool),
+        )
+        return replace(
+            population.layout, catch_conditioned=catch_conditioned, at_start=at_start, tops_up=times < 0, **own
+        ), used
 
-    def _at_release(self, course: Course, vulnerability: Array) -> Array:
+    def _at_release(self, course: Trajectory, vulnerability: Array) -> Array:
         """[pair, sex, class]"""
         if self.recorded is not None:
             return self.recorded
-        classes, time = self.fishery.rules.classes, self.time + LEAD * self.fishery.calendar.steps
+        classes, time = self.fishery.rules.classes, self.time + SPIN_UP_SEASONS * self.fishery.calendar.steps
         numbers = course.at(course.history.numbers, time, self.area).reshape((len(time), *classes.shape[1:]))
         met = numbers * (vulnerability * classes.mean(classes.legal))[self.area]
         by_sex = met.sum(axis=2, keepdims=True)
@@ -176,7 +187,7 @@ class Tags(Component):
             self.by_sex[:, :-1, None] / by_sex + self.by_sex[:, -1:, None] / by_sex.sum(axis=1, keepdims=True)
         )
 
-    def measure(self, course: Course, values: Values) -> Array:
+    def measure(self, course: Trajectory, values: Values) -> Array:
         """The chance of each fate."""
         population, life, calendar, area = course.population, course.life, self.fishery.calendar, self.area
         (layout, used), (areas, sexes, classes) = self._layout(population), population.shape
@@ -188,9 +199,11 @@ class Tags(Component):
         # An age's undersized animals escape the pots, but one that was tagged is of legal size.
         kept, released = (each[0, used] for each in population.shares[:2])
         vulnerability = self.fishery.structure.vulnerability(values, None) * np.ones(population.shape)
-        dying = course.gear.kill[used] / np.maximum(kept + released, 1e-12)
+        discard_mortality = course.gear.dead_selectivity[used] / np.maximum(kept + released, 1e-12)
         reported = rate * vulnerability * np.ones((len(used), 1, 1, 1))
-        kill = xp.stack([reported + (1 - rate) * dying[:, COMMERCIAL], dying[:, RECREATIONAL]], axis=1)
+        dead_selectivity = xp.stack(
+            [reported + (1 - rate) * discard_mortality[:, COMMERCIAL], discard_mortality[:, RECREATIONAL]], axis=1
+        )
 
         shedding = mortality.MONTHS * values["shedding_rate"] * calendar.durations[:, None]
         natural = by_pair(life.natural, calendar.steps) + shedding
@@ -204,14 +217,14 @@ class Tags(Component):
         if (unmixed := values.get("mixing_catchability")) is not None:
             count = self.releases.options.mixing_periods
             exposed = exposed * xp.where(self.lag < count, unmixed[np.clip(self.lag, 0, count - 1)], 1.0)
-        start = self.releases.times[0] + LEAD * calendar.steps
+        start = self.releases.times[0] + SPIN_UP_SEASONS * calendar.steps
         fishing = course.history.fishing[start : start + len(self.lag), area] * exposed[..., None]
         rates = Rates(
             initial=np.zeros(cells),
             recruits=entering * (self.lag == 0),
             entry=self._at_release(course, vulnerability).reshape((cells,)) * np.ones((calendar.steps, 1)),
             natural=natural,
-            kill=by_pair(kill, len(used), len(FLEETS)),
+            dead_selectivity=by_pair(dead_selectivity, len(used), len(FLEETS)),
             weight=by_pair(reported, len(used), 1) * np.ones((len(FLEETS), 1)),
             control=fishing,
             growth=life.growth[..., (area[:, None] * sexes * classes + np.arange(sexes * classes)).ravel()],
@@ -221,8 +234,8 @@ class Tags(Component):
         reports = fishing[..., COMMERCIAL] * engine.run(rates, layout).tallies[..., COMMERCIAL]
         return (reports.ravel()[self.term] * self.weight).sum(axis=1) + 1e-12
 
-    def tables_with(self, drawn: Floats) -> Mapping[str, pd.DataFrame]:
-        return self.releases.tables_with(drawn)
+    def simulated_tables(self, drawn: Floats) -> Mapping[str, pd.DataFrame]:
+        return self.releases.simulated_tables(drawn)
 
     def input_checks(self) -> list[Check]:
         return [self.records.check()] if self.records else []

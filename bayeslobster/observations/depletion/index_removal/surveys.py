@@ -9,7 +9,7 @@ import pandas as pd
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.schema import OneOrMore, Section
 from bayeslobster.errors import InputError, Problems, match
-from bayeslobster.observations.base import Observed
+from bayeslobster.observations.base import ObservationModel
 from bayeslobster.observations.counts import Counts
 from bayeslobster.observations.depletion.cells import (
     Cells,
@@ -45,20 +45,20 @@ ASSUMED = {
 }
 
 
-class Reading(Section):
+class SurveyOptions(Section):
     catchability: Literal["by_survey", "constant", "by_season"] = "by_survey"
     observation: Literal["negative_binomial", "poisson", "lognormal"] = "negative_binomial"
     surveys: OneOrMore[str] | None = None  # the only ones to fit; the rest give removals alone
 
 
-class Options(Reading):
+class Options(SurveyOptions):
     hierarchical: bool = True
 
 
 class Surveys:
     """`rows` are the surveys that are fitted, by cell and then in time order. `place` is the option `surveys`."""
 
-    def __init__(self, options: Reading, data: Data, place: str, *, by_mode: bool = False) -> None:
+    def __init__(self, options: SurveyOptions, data: Data, place: str, *, by_mode: bool = False) -> None:
         self.options, self.fractional = options, by_mode and options.observation == "poisson"
         self.notes: list[str] = []
         value = self._values(data, options)
@@ -91,7 +91,7 @@ class Surveys:
         frame = self.cells.data.frame.drop(columns=["count", "catch_rate"], errors="ignore")
         return self.cells.as_file(frame.assign(**{column: pd.Series(observations, self.rows.index)}))
 
-    def _values(self, data: Data, options: Reading) -> pd.Series:
+    def _values(self, data: Data, options: SurveyOptions) -> pd.Series:
         """Counts, or for the lognormal catch rates, whichever of the two each row gives."""
         if not {"count", "catch_rate"} & set(data.frame):
             raise InputError(
@@ -116,7 +116,7 @@ class Surveys:
             )
         return count.fillna(rate * effort if self.fractional else (rate * effort).round())
 
-    def _observed(self, options: Reading) -> Observed:
+    def _observed(self, options: SurveyOptions) -> ObservationModel:
         """A series runs through a season if there are more surveys than seasons, and otherwise through the seasons."""
         cells, rows = self.cells, self.rows
         if len(self.labels) >= len(cells.coords.get("season", [0])):
