@@ -14,7 +14,7 @@ from bayeslobster.checks.registry import run_checks
 from bayeslobster.errors import InputError, Problems, match
 from bayeslobster.inference import fit as fitting
 from bayeslobster.inference import simulation, storage
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of, fit_details
 from bayeslobster.inference.simulation import Simulation
 from bayeslobster.management import optimum as optimising
 from bayeslobster.management import projection as projecting
@@ -105,7 +105,7 @@ def load_fit(path: str | Path) -> Fit:
 
 def _pool(fit: Fit | str | Path, management: SpecSource | None, overrides: Overrides) -> Ensemble:
     fit = fit if isinstance(fit, Fit) else load_fit(fit)
-    assessment = fit._assessment
+    assessment = assessment_of(fit)
     section, document, kept = load_management(fit.spec if management is None else management, overrides, fit.spec)
     # The fit keeps its own prices and costs, whose files may be gone.
     own = {name: data for name, data in assessment.economics_tables.items() if name in kept}
@@ -173,7 +173,9 @@ def check(
     runner = Runner(None if folder is None else Path(folder), ClusterConfig(workers, scheduler), Progress(progress))
     refitted, results = review.run(fit, wanted, runner, overrides)
     projection = project(fit) if fit.spec.management and not fit.spec.management.pool else None
-    names = [each.name for each in refitted] + [each.name for each in fit._own_checks if each.name in review.REFITTING]
+    names = [each.name for each in refitted] + [
+        each.name for each in fit_details(fit).own_checks if each.name in review.REFITTING
+    ]
     checks = run_checks(fit, projection) + refitted
     return Review(checks, results.fits, fit.converged and results.all_converged, names, fit, projection)
 
@@ -244,7 +246,7 @@ def transition_matrices(
 ) -> "pd.DataFrame":
     """A growth fit's `transitions.csv`, for other `steps` of the season (as `["1 Jan", "1 Jul"]`) or another width."""
     fit = fit if isinstance(fit, Fit) else load_fit(fit)
-    if not isinstance(assessment := fit._assessment, Growth):
+    if not isinstance(assessment := assessment_of(fit), Growth):
         raise InputError(f"{fit.spec.place()}: this is a fit of {fit.spec.model}. Pass one of the growth model.")
     return assessment.transitions(fit.posterior, steps, bin_width)
 

@@ -14,7 +14,7 @@ import bayeslobster as bl
 from bayeslobster.checks.registry import run_checks
 from bayeslobster.inference import storage
 from bayeslobster.inference.convergence import Convergence, summarise
-from bayeslobster.inference.fit import log_likelihood, predict
+from bayeslobster.inference.fit import fit_details, log_likelihood, predict
 from bayeslobster.inference.simulation import true_values
 from bayeslobster.models.registry import prepare
 
@@ -67,7 +67,7 @@ def known_fit(spec, draws=4, **changes):
 
 def as_converged(fit):
     """A known fit that is reported as a result. Its draws are independent, so no sampler could have failed."""
-    fit._convergence = Convergence(r_hat=1.0, ess_bulk=400, ess_tail=400, divergences=0, slowest="")
+    fit_details(fit).convergence = Convergence(r_hat=1.0, ess_bulk=400, ess_tail=400, divergences=0, slowest="")
     return fit
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 import bayeslobster as bl
 from bayeslobster.checks.registry import run_checks
 from bayeslobster.errors import Problems, already_accepted
-from bayeslobster.inference.fit import log_likelihood
+from bayeslobster.inference.fit import assessment_of, log_likelihood
 from bayeslobster.models import registry
 from bayeslobster.studies.inputs import AssessmentInputs
 from tests.helpers import ROOT
@@ -61,17 +61,17 @@ def test_a_stored_fit_opens_whole_and_is_checked(folder):
 def test_a_stored_fit_s_draws_still_give_its_quantities_and_likelihood(folder):
     """So its spec and tables mean today what they meant when it was fitted."""
     fit = bl.load_fit(folder)
-    derived = fit._assessment.derive(fit.posterior)
+    derived = assessment_of(fit).derive(fit.posterior)
     for name, today in derived.quantities.items():
         np.testing.assert_allclose(today, fit.posterior[name], rtol=1e-6, atol=1e-9, err_msg=name)
-    for name, today in log_likelihood(fit._assessment, fit.posterior, derived).items():
+    for name, today in log_likelihood(assessment_of(fit), fit.posterior, derived).items():
         np.testing.assert_allclose(today, fit.tree["log_likelihood"][name], rtol=1e-4, atol=1e-4, err_msg=name)
 
 
 @pytest.mark.parametrize("folder", SOUND, ids=name_of)
 def test_a_stored_spec_reads_the_tables_that_were_fitted(folder):
     today = registry.prepare(bl.load_spec(folder / "spec.yaml"))
-    for name, stored in bl.load_fit(folder)._assessment.tables.items():
+    for name, stored in assessment_of(bl.load_fit(folder)).tables.items():
         pd.testing.assert_frame_equal(
             today.tables[name].frame, stored.frame, check_dtype=False, check_names=False, check_index_type=False
         )
@@ -97,8 +97,8 @@ def test_a_stored_fit_opens_and_can_be_refitted_when_a_rule_tightens(monkeypatch
         bl.validate(folder / "spec.yaml")
     fit = bl.load_fit(folder)
     assert "too short" in next(check.summary for check in run_checks(fit) if check.name == "inputs")
-    refitted = AssessmentInputs.of(AssessmentInputs.of(fit._assessment, pinned=True).open()).open()
-    assert refitted.fishery.seasons == fit._assessment.fishery.seasons
+    refitted = AssessmentInputs.of(AssessmentInputs.of(assessment_of(fit), pinned=True).open()).open()
+    assert refitted.fishery.seasons == assessment_of(fit).fishery.seasons
 
 
 def test_a_problem_that_cut_work_short_is_raised_even_for_stored_input():

@@ -15,6 +15,7 @@ from scipy import optimize
 from statsmodels.tsa.arima.model import ARIMA
 
 import bayeslobster as bl
+from bayeslobster.inference.fit import assessment_of
 from bayeslobster.models.catch_forecast import hindcast
 
 HERE = Path(__file__).parent
@@ -65,7 +66,7 @@ def two_stage(rows: pd.DataFrame, drift: np.ndarray, with_effort: bool, rng: np.
 
 def main() -> None:
     fit, rng = bl.fit(SPEC), np.random.default_rng(1)
-    table = fit._assessment.hindcast
+    table = assessment_of(fit).hindcast
     data = pd.read_csv(HERE / bl.load_spec(SPEC).data["catch"].file).set_index("season")
     parts = [table]
     for (zone, origin), own in table[table["chosen"] == 1].groupby(["zone", "origin"]):

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 import bayeslobster as bl
+from bayeslobster.inference.fit import fit_details
 from bayeslobster.studies.runner import Job, JobResult
 from validation import replicates
 
@@ -45,7 +46,7 @@ def replicate(cell: int, seed: int, sections: dict) -> JobResult:
     spec = {"model": "index_removal", "simulated": True, "data": {"depletion_surveys": surveys}, **sections}
     fit = bl.fit(spec, seed=seed, progress=False)
     rows = fit.summary.query("variable == 'exploitation'")[["median", "q05", "q95"]]
-    warned = any("prior is deciding" in check.summary for check in fit._own_checks)
+    warned = any("prior is deciding" in check.summary for check in fit_details(fit).own_checks)
     return JobResult.of(fit, {"estimates": rows.assign(truth=exploitation, warned=warned)})
 
 

@@ -9,7 +9,7 @@ from scipy import special
 
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.results import Chart, Check
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of, fit_details
 from bayeslobster.inference.seeds import generator
 
 RELIABLE_K = 0.7
@@ -22,8 +22,8 @@ def calibration(fit: Fit) -> list[Check]:
     from arviz_stats.base import array_stats
 
     table, curves, rng = list[dict[str, Any]](), [], generator(fit.spec.sampling.seed, "ties")
-    for name, (terms, _) in fit._log_likelihood.items():
-        observed, some = fit._assessment.observed[name], slice(None, None, -(-len(terms) // _DRAWS))
+    for name, (terms, _) in fit_details(fit).log_likelihood.items():
+        observed, some = assessment_of(fit).observed[name], slice(None, None, -(-len(terms) // _DRAWS))
         if (
             observed.exact
             or terms.shape[1] != len(observed.values)

@@ -13,7 +13,7 @@ from bayeslobster._util.arrays import Array, Floats
 from bayeslobster._util.results import Chart
 from bayeslobster.checks.calibration import RELIABLE_K, smoothed_weights
 from bayeslobster.checks.quantities import whole
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of, fit_details
 from bayeslobster.observations.lognormal import Lognormal
 
 _ALIKE = {"exploitation": "harvest_rate"}  # a depletion model's name for it
@@ -50,7 +50,7 @@ def compare(given: Mapping[str, Fit]) -> Comparison:
     if (ahead := _left_future_out(fits)) is not None:
         method, terms, doubtful = "the log score of each hindcast one season ahead", ahead, np.zeros(len(fits), int)
     else:
-        names = sorted(next(iter(fits.values()))._log_likelihood)
+        names = sorted(fit_details(next(iter(fits.values()))).log_likelihood)
         found = {name: np.array([left_one_out(fit, name) for fit in fits.values()]) for name in names}
         method, (terms, pareto_k) = "leave-one-out cross-validation", np.dstack(list(found.values())).swapaxes(0, 1)
         doubtful = np.sum(pareto_k > RELIABLE_K, axis=1)
@@ -69,10 +69,10 @@ def compare(given: Mapping[str, Fit]) -> Comparison:
 def _unrankable(fits: Mapping[str, Fit]) -> str:
     (first, one), *_ = fits.items()
     for name, fit in fits.items():
-        ours, theirs = one._assessment.observed, fit._assessment.observed
-        if fit._by_mode:
+        ours, theirs = assessment_of(one).observed, assessment_of(fit).observed
+        if assessment_of(fit).by_mode:
             return f"{name} is no posterior"
-        if set(fit._log_likelihood) != set(theirs):
+        if set(fit_details(fit).log_likelihood) != set(theirs):
             return f"{name} keeps no likelihood for each of its observations"
         if lone := sorted(set(ours) ^ set(theirs)):
             return f"they are of different data: only one of {first} and {name} fits {wording.listed(lone)}"
@@ -88,7 +88,7 @@ def _unrankable(fits: Mapping[str, Fit]) -> str:
 
 def left_one_out(fit: Fit, name: str) -> tuple[Floats, Floats]:
     """The log score of each of a data set's terms, and its Pareto k."""
-    terms = fit._log_likelihood[name][0].T
+    terms = fit_details(fit).log_likelihood[name][0].T
     with warnings.catch_warnings(action="ignore"):
         logs, pareto_k = smoothed_weights(terms)
     return special.logsumexp(terms + logs, axis=1), pareto_k
@@ -103,11 +103,11 @@ def _left_future_out(fits: Mapping[str, Fit]) -> Floats | None:
     """[fit, forecast], if all have hindcasts that were told as much."""
     scores, told = {}, set()
     for name, fit in fits.items():
-        if (table := fit._assessment.hindcast) is None:
+        if (table := assessment_of(fit).hindcast) is None:
             return None
         own = table[(table["chosen"] == 1) & (table["season"] == table["origin"] + 1)]
         scores[name] = own.set_index(["zone", "season"])["log_score"]
-        told.add(fit._assessment.options.hindcast.effort)
+        told.add(assessment_of(fit).options.hindcast.effort)
     both = pd.DataFrame(scores).dropna()
     return both.to_numpy().T if len(both) and len(told) == 1 else None
 
@@ -141,7 +141,7 @@ def _shared(fits: Mapping[str, Fit]) -> pd.DataFrame:
     """The median and 90% interval by season of each quantity that two fits have, for the whole stock or by area."""
     parts = []
     for name, fit in fits.items():
-        for key in {*fit._assessment.headline, "legal_biomass"}:
+        for key in {*assessment_of(fit).headline, "legal_biomass"}:
             array = whole(fit.posterior, key)
             if array is not None and "season" in array.dims:
                 with warnings.catch_warnings(action="ignore"):
@@ -156,3 +156,7 @@ def _shared(fits: Mapping[str, Fit]) -> pd.DataFrame:
         else pd.DataFrame(columns=columns)
     )
     return table[table.groupby("quantity")["fit"].transform("nunique") > 1].sort_values(columns[:4], ignore_index=True)
+
+
+def fits_of(compared: Comparison) -> Mapping[str, Fit]:
+    return compared._fits

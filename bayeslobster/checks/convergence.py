@@ -4,18 +4,18 @@ import math
 from dataclasses import asdict
 
 from bayeslobster._util.results import Check
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of, fit_details
 from bayeslobster.inference.mle import on_limits
 
 
 def convergence(fit: Fit) -> Check:
-    return _maximum(fit) if fit._by_mode else _chains(fit)
+    return _maximum(fit) if assessment_of(fit).by_mode else _chains(fit)
 
 
 def _maximum(fit: Fit) -> Check:
     height = fit.tree["sample_stats"]["lp"].item()
     table = [{"log_likelihood": height}]
-    if fit.converged and (names := on_limits(fit._assessment, fit.posterior)):
+    if fit.converged and (names := on_limits(assessment_of(fit), fit.posterior)):
         summary = (
             f"The likelihood is greatest, at {height:.4f}, with {' and '.join(names)} on a limit. The other estimates "
             "take that as known, so they may be far out, and have no intervals. Fix it at a sound value, or use NUTS."
@@ -31,7 +31,7 @@ def _maximum(fit: Fit) -> Check:
 
 
 def _chains(fit: Fit) -> Check:
-    found = fit._convergence
+    found = fit_details(fit).convergence
     table = [{key: None if value == math.inf else value for key, value in asdict(found).items()}]
     if found.converged:
         summary = (

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 from bayeslobster._util import wording
 from bayeslobster._util.results import Check
 from bayeslobster._util.schema import WHOLE_STOCK
-from bayeslobster.management.projection import Projection
+from bayeslobster.inference.fit import assessment_of
+from bayeslobster.management.projection import Projection, projection_details, setup_of
 from bayeslobster.management.risk import USUALLY
 from bayeslobster.management.risk_by_parameter import turning_points
 from bayeslobster.management.status import levels_in_amounts
@@ -18,12 +19,18 @@ _PRIOR_MATTERS = 0.5  # the share of a prior's sd that its posterior keeps
 
 def decision_checks(projection: Projection) -> list[Check]:
     """Those that state a risk are made only of a converged fit."""
-    decision = projection._decision
-    misordered = decision.references.misordered(levels_in_amounts(projection._fit, decision.references))
+    decision = setup_of(projection)
+    misordered = decision.references.misordered(
+        levels_in_amounts(projection_details(projection).fit, decision.references)
+    )
     checks = [Check("management", "warn", text) for text in [*decision.cautions, *misordered]]
-    steepness = [text for operating_model, _ in projection._pool.members for text in operating_model.forecast.cautions]
+    steepness = [
+        text
+        for operating_model, _ in projection_details(projection).ensemble.members
+        for text in operating_model.forecast.cautions
+    ]
     checks += [Check("steepness", "warn", text) for text in steepness]
-    if projection._fit.converged:
+    if projection_details(projection).fit.converged:
         checks += [*horizon(projection), effort(projection), *parameters(projection)]
     return checks
 
@@ -31,18 +38,18 @@ def decision_checks(projection: Projection) -> list[Check]:
 def _acceptable(projection: Projection) -> list[str]:
     """The strategies that are not clearly beyond the acceptable risk."""
     table = projection.comparison
-    return list(table.loc[table["risk"] - 2 * table["mcse"] <= projection._decision.criterion.acceptable, "strategy"])
+    return list(table.loc[table["risk"] - 2 * table["mcse"] <= setup_of(projection).criterion.acceptable, "strategy"])
 
 
 def horizon(projection: Projection) -> list[Check]:
     """Is a strategy acceptable only because the horizon is short?"""
-    longer = projection._longer_horizon
+    longer = projection_details(projection).longer_horizon
     if longer.empty:
         return []
     seasons = longer["seasons"].iloc[0]
     acceptable = _acceptable(projection)
     later = longer[longer["strategy"].isin(acceptable)].set_index("strategy")
-    too_risky = later[later["risk"] - 2 * later["mcse"] > projection._decision.criterion.acceptable]
+    too_risky = later[later["risk"] - 2 * later["mcse"] > setup_of(projection).criterion.acceptable]
     now_short = projection.comparison.set_index("strategy")["probability_shortfall"][later.index]
     uncaught = later[(later["probability_shortfall"] > USUALLY) & (now_short <= USUALLY)]
     findings = []
@@ -79,7 +86,7 @@ def effort(projection: Projection) -> Check:
     # A stated effort is the user's own choice, and so is a cap.
     has_quota = projection.draws["quota"].any(["sample", "zone", "season"]).to_numpy()
     heavy = table[has_quota & (table["most_effort"] > _MUCH_EFFORT) & table["strategy"].isin(_acceptable(projection))]
-    if len(heavy) and projection._decision.effort_cap is None:
+    if len(heavy) and setup_of(projection).effort_cap is None:
         needs = [f'{wording.ratio(row.most_effort)} times under "{row.strategy}"' for row in heavy.itertuples()]
         findings.append(
             f"In its heaviest season, effort is {wording.listed(needs)}, against status quo's. Nothing limits it here. "
@@ -93,7 +100,7 @@ def effort(projection: Projection) -> Check:
 
 def _capped(projection: Projection, has_quota: NDArray[np.bool_]) -> list[str]:
     """The strategies on effort that usually reach the cap, in some zone and season."""
-    cap = projection._decision.effort_cap
+    cap = setup_of(projection).effort_cap
     if cap is None:
         return []
     effort = projection.draws["effort_multiplier"].median("sample").max("season").to_numpy()[:, :-1]
@@ -103,9 +110,9 @@ def _capped(projection: Projection, has_quota: NDArray[np.bool_]) -> list[str]:
 def parameters(projection: Projection) -> list[Check]:
     """Does the advice flip within the range of a parameter that the data leave to its prior?"""
     fixed = _fixed(projection)
-    if projection._risk_by_parameter.empty:
+    if projection_details(projection).risk_by_parameter.empty:
         return [Check("risk_parameters", "warn", fixed)] if fixed else []
-    points = turning_points(projection._risk_by_parameter, projection._decision.criterion.acceptable)
+    points = turning_points(projection_details(projection).risk_by_parameter, setup_of(projection).criterion.acceptable)
     records = points.astype(object).where(points.notna(), None).to_dict("records")
     turning = points[points["turns_at"].notna() & (points["prior_share"] > _PRIOR_MATTERS)]
     if turning.empty:
@@ -131,7 +138,7 @@ def _unwhiten(point: pd.Series) -> str:
 
 def _fixed(projection: Projection) -> str:
     """The draws cannot show how risk depends on a parameter that was fixed."""
-    assessment = projection._fit._assessment
+    assessment = assessment_of(projection_details(projection).fit)
     setting = assessment.settings[str(assessment.profiled)]
     if np.any(setting.free):
         return ""

@@ -10,14 +10,14 @@ from bayeslobster._util import wording
 from bayeslobster._util.results import Chart, Check
 from bayeslobster.checks.quantities import amount
 from bayeslobster.checks.refitting import Refit, RefitCheck, RefitSummary, testable
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of
 
 NAME = "leave_out"
 _RARE, _LEAST_SHARE = 0.02, 0.3
 
 
 def plan(fit: Fit) -> RefitCheck:
-    if sum(not data.exact for data in fit._assessment.observed.values()) < 2 or not (sets := testable(fit)):
+    if sum(not data.exact for data in assessment_of(fit).observed.values()) < 2 or not (sets := testable(fit)):
         return RefitCheck.impossible(NAME, "no data set could be left out and leave another")
     return RefitCheck(
         NAME, [Refit(f"Without {name}", {name: np.ones(len(data.rows), bool)}) for name, data in sets.items()], judge

@@ -7,7 +7,7 @@ from scipy import special
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.draws import flatten
 from bayeslobster._util.results import Check
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of, fit_details
 from bayeslobster.observations.base import ObservationModel
 from bayeslobster.observations.lognormal import Lognormal
 
@@ -26,7 +26,7 @@ def predictions(fit: Fit) -> Check:
 
     Each data set chooses its series, such as mean size by season or returns by time at liberty.
     """
-    table = [row for view, drawn in fit._predictions for row in _series(view, drawn, _noise(fit, view))]
+    table = [row for view, drawn in fit_details(fit).predictions for row in _series(view, drawn, _noise(fit, view))]
     chances = pd.DataFrame(table)[list(_FAULTS)].astype(float)
     chances *= chances.notna().sum(axis=None)  # Bonferroni's correction
     for row, (_, own) in zip(table, chances.iterrows(), strict=True):
@@ -51,7 +51,7 @@ def upper_tail(statistic: Floats) -> float:
 
 def _noise(fit: Fit, view: ObservationModel) -> Floats | None:
     """The variance of each row's log about its expectation, where the likelihood states it."""
-    if not isinstance(view, Lognormal) or view is not fit._assessment.observed.get(view.name) or view.limit.any():
+    if not isinstance(view, Lognormal) or view is not assessment_of(fit).observed.get(view.name) or view.limit.any():
         return None
     return np.atleast_2d(view.sd(flatten(fit.posterior)) ** 2).mean(axis=0)
 

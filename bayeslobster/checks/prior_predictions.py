@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from bayeslobster._util.results import Check
-from bayeslobster.inference.fit import Fit, predict
+from bayeslobster.inference.fit import Fit, assessment_of, predict
 from bayeslobster.inference.prior import draw_prior
 from bayeslobster.inference.seeds import generator
 
@@ -16,7 +16,7 @@ _DRAWS, _LEAST, _RARE = 100, 20, 0.002
 
 def prior_predictions(fit: Fit) -> list[Check]:
     """Of each series' mean log. The data lie outside if no draw reaches them, and a normal tail makes that rare."""
-    assessment, rng, table = fit._assessment, generator(fit.spec.sampling.seed, "prior"), list[dict[str, Any]]()
+    assessment, rng, table = assessment_of(fit), generator(fit.spec.sampling.seed, "prior"), list[dict[str, Any]]()
     with np.errstate(all="ignore"):
         if (prior := draw_prior(assessment, _DRAWS, rng)) is None or prior.sizes["draw"] < _LEAST:
             return [Check(NAME, "warn", "Under the priors, the stock could seldom have yielded the recorded catches.")]

@@ -11,7 +11,7 @@ from bayeslobster._util.results import Chart, Check
 from bayeslobster.checks.comparison import is_clear
 from bayeslobster.checks.refitting import Refit, RefitCheck, RefitSummary
 from bayeslobster.errors import InputError, match
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of
 from bayeslobster.parameters.resolve import ResolvedPrior
 
 NAME = "profile"
@@ -24,7 +24,7 @@ type Asked = str | Mapping[str, Sequence[float]] | None
 
 def plan(fit: Fit, asked: Asked) -> RefitCheck:
     """`asked` is `NAME`, `NAME=VALUE,VALUE,...`, or a mapping of one name to its values."""
-    settings, (name, values) = fit._assessment.settings, _parse(asked or fit._assessment.profiled or "")
+    settings, (name, values) = assessment_of(fit).settings, _parse(asked or assessment_of(fit).profiled or "")
     if not name:
         return RefitCheck.impossible(NAME, "this model has no usual parameter to profile. Name one, with --profile")
     setting = settings[name := match(name, settings, "parameter", "--profile")]

@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayeslobster._util import wording
 from bayeslobster._util.arrays import Floats
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of
 
 
 def whole(posterior: xr.Dataset, name: str) -> xr.DataArray | None:
@@ -23,7 +23,7 @@ def latest(fit: Fit) -> dict[str, Floats]:
 
 
 def _latest(fit: Fit) -> Iterator[tuple[str, str, Floats]]:
-    for name, quantity in fit._assessment.headline.items():
+    for name, quantity in assessment_of(fit).headline.items():
         array = whole(fit.posterior, name)
         assert array is not None
         array, when = array.dropna("season", how="all") if "season" in array.dims else array, ""

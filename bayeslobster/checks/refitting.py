@@ -10,7 +10,7 @@ from bayeslobster._util.results import Chart, Check
 from bayeslobster.checks.comparison import left_one_out
 from bayeslobster.checks.quantities import latest_table, whole
 from bayeslobster.inference.bridge_sampling import bridge
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of, fit_details
 from bayeslobster.inference.seeds import generator
 from bayeslobster.observations.base import HeldOutRows, ObservationModel
 
@@ -42,16 +42,16 @@ class RefitCheck:
 
 def testable(fit: Fit) -> dict[str, ObservationModel]:
     """The data sets that can be left out."""
-    return {name: data for name, data in fit._assessment.observed.items() if data.fitted and not data.exact}
+    return {name: data for name, data in assessment_of(fit).observed.items() if data.fitted and not data.exact}
 
 
 def evidence(fit: Fit, trial: Refit | None = None) -> RefitSummary:
     found = {"latest": latest_table(fit)}
     if trial and trial.fixed:
         found |= {"scores": _scores(fit), "marginal": _marginal(fit)}
-    if fit._assessment.has_stock:
+    if assessment_of(fit).has_stock:
         found["series"] = _series(fit)
-    if fit._assessment.informs_scale:
+    if assessment_of(fit).informs_scale:
         mean = fit.posterior["stock_legal_biomass"].mean("season")
         found["scale"] = pd.DataFrame([np.quantile(mean, [0.5, 0.05, 0.95])], columns=["median", "q05", "q95"])
     if trial and trial.last_season is not None:
@@ -62,7 +62,7 @@ def evidence(fit: Fit, trial: Refit | None = None) -> RefitSummary:
 def _series(fit: Fit) -> pd.DataFrame:
     """The stock's size and each headline quantity, by season."""
     parts = []
-    for name in dict.fromkeys([fit._assessment.stock().amount, *fit._assessment.headline]):
+    for name in dict.fromkeys([assessment_of(fit).stock().amount, *assessment_of(fit).headline]):
         array = whole(fit.posterior, name)
         assert array is not None
         parts.append(Chart.bands(array).assign(quantity=name))
@@ -71,7 +71,7 @@ def _series(fit: Fit) -> pd.DataFrame:
 
 def _scores(fit: Fit) -> pd.DataFrame:
     """The leave-one-out log score of each term of each data set."""
-    found = {name: left_one_out(fit, name)[0] for name in testable(fit) if name in fit._log_likelihood}
+    found = {name: left_one_out(fit, name)[0] for name in testable(fit) if name in fit_details(fit).log_likelihood}
     rows = [(name, term, score) for name, scores in found.items() for term, score in enumerate(scores)]
     return pd.DataFrame(rows, columns=["data", "term", "score"])
 
@@ -79,7 +79,7 @@ def _scores(fit: Fit) -> pd.DataFrame:
 def _marginal(fit: Fit) -> pd.DataFrame:
     from bayeslobster.inference.log_density import Density
 
-    density = Density(fit._assessment.build(reparameterised=True), shape_generic=fit._assessment.shape_generic)
+    density = Density(assessment_of(fit).build(reparameterised=True), shape_generic=assessment_of(fit).shape_generic)
     with np.errstate(all="ignore"):
         found = bridge(density, density.positions(fit.posterior), generator(fit.spec.sampling.seed, "bridge"))
     return pd.DataFrame([found], columns=["log_marginal_likelihood", "mcse"])
@@ -91,7 +91,7 @@ def _forecasts(fit: Fit, season: int) -> pd.DataFrame:
     `usual` and `variance` are the moments of the error, were the data drawn from the prediction.
     """
     rows = []
-    for view, drawn in fit._predictions:
+    for view, drawn in fit_details(fit).predictions:
         if view.name in testable(fit) and view.along == "season":
             seasons, logs = view.rows["season"].to_numpy(), view.logs(view.values)
             earlier = pd.Series(logs).iloc[np.argsort(seasons, kind="stable")]

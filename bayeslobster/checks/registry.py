@@ -8,15 +8,15 @@ from bayeslobster.checks.predictions import predictions
 from bayeslobster.checks.prior_predictions import prior_predictions
 from bayeslobster.checks.priors import priors
 from bayeslobster.checks.sensitivity import sensitivity
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of, fit_details
 from bayeslobster.management.projection import Projection
 
 
 def run_checks(fit: Fit, projection: Projection | None = None) -> list[Check]:
-    checks = [convergence(fit), *fit._own_checks, *fit._assessment.input_checks()]
-    if fit._predictions:
+    checks = [convergence(fit), *fit_details(fit).own_checks, *assessment_of(fit).input_checks()]
+    if fit_details(fit).predictions:
         checks.append(predictions(fit))
-    if not fit._by_mode:
+    if not assessment_of(fit).by_mode:
         checks += [
             *calibration(fit),
             *prior_predictions(fit),
@@ -25,7 +25,7 @@ def run_checks(fit: Fit, projection: Projection | None = None) -> list[Check]:
         ]
     if projection is not None:
         checks += decision_checks(projection)
-    if cautions := fit._assessment.cautions:
+    if cautions := assessment_of(fit).cautions:
         checks.append(Check("inputs", "warn", " ".join(cautions)))
     if fit.spec.simulated:
         checks.append(Check("simulated", "info", "The data are simulated, and describe no real fishery."))

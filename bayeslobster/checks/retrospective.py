@@ -10,7 +10,7 @@ from bayeslobster._util import wording
 from bayeslobster._util.results import Chart, Check
 from bayeslobster.checks.refitting import Refit, RefitCheck, RefitSummary, testable
 from bayeslobster.errors import InputError
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of
 
 NAME = "retrospective"
 _USUAL_RANGE, _USUAL_PEELS, _LEAST_SEASONS = (-0.15, 0.2), 5, 5
@@ -19,9 +19,9 @@ NO_PEELS = "it needs a model of a stock, with over five seasons and observations
 
 def peels(fit: Fit, count: int | None) -> list[Refit]:
     """Each leaves out the observations of one more season. What the model is conditioned on stays."""
-    if not fit._assessment.has_stock:
+    if not assessment_of(fit).has_stock:
         return []
-    seasons = fit._assessment.stock().seasons
+    seasons = assessment_of(fit).stock().seasons
     most = max(len(seasons) - _LEAST_SEASONS, 0)
     if count is not None and not 1 <= count <= most:
         raise InputError(
@@ -45,8 +45,8 @@ def peels(fit: Fit, count: int | None) -> list[Refit]:
 def plan(fit: Fit, count: int | None) -> RefitCheck:
     if not (trials := peels(fit, count)):
         return RefitCheck.impossible(NAME, NO_PEELS)
-    stock = fit._assessment.stock()
-    titles = {name: wording.uncapital(each.title) for name, each in fit._assessment.headline.items()}
+    stock = assessment_of(fit).stock()
+    titles = {name: wording.uncapital(each.title) for name, each in assessment_of(fit).headline.items()}
     return RefitCheck(NAME, trials, partial(judge, {stock.amount: stock.words[stock.amount]} | titles))
 
 

@@ -11,7 +11,7 @@ from scipy import special
 from bayeslobster._util import wording
 from bayeslobster._util.results import Chart, Check
 from bayeslobster.checks.refitting import Refit, RefitCheck, RefitSummary
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of
 
 NAME = "scale"
 _OWN, _ALL = "the fishery's own series", "all together"
@@ -20,10 +20,10 @@ _RARE, _LEAST_SHARE = 0.02, 0.3
 
 def plan(fit: Fit) -> RefitCheck:
     """Each refit keeps one of the data sets that measure scale, or none, and all that do not."""
-    if not (names := list(fit._assessment.informs_scale)):
+    if not (names := list(assessment_of(fit).informs_scale)):
         return RefitCheck.impossible(NAME, "no tags, depletion or published estimates measure the stock's size")
     observed, hold_out = (
-        fit._assessment.observed,
+        assessment_of(fit).observed,
         [[other for other in names if other != name] for name in [_OWN, *names]],
     )
     trials = [

@@ -17,9 +17,9 @@ from bayeslobster._util.arrays import Floats
 from bayeslobster._util.draws import flatten
 from bayeslobster._util.results import Chart, Check
 from bayeslobster.checks.quantities import latest
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of, fit_details
 from bayeslobster.inference.prior import log_priors
-from bayeslobster.management.projection import Projection
+from bayeslobster.management.projection import Projection, projection_details, setup_of
 from bayeslobster.management.risk import effective_size
 
 PRIOR, DATA = "prior", "data"
@@ -52,13 +52,13 @@ def sensitivity(fit: Fit, projection: Projection | None) -> list[Check]:
     if not quantities or len(every := np.arange(len(next(iter(quantities.values()))))) < _LEAST_DRAWS:
         return []
     settings = {
-        name: each for name, each in fit._assessment.settings.items() if not each.pooled or f"{name}.shared" in draws
+        name: each for name, each in assessment_of(fit).settings.items() if not each.pooled or f"{name}.shared" in draws
     }
     priors = [_Source(PRIOR, name, each, every) for name, each in log_priors(settings, draws).items()]
     data, series = [], []
-    for name, (terms, samples) in fit._log_likelihood.items():
+    for name, (terms, samples) in fit_details(fit).log_likelihood.items():
         data.append(_Source(DATA, name, terms.sum(axis=1), samples))
-        labels = fit._assessment.observed[name].units.to_numpy()
+        labels = assessment_of(fit).observed[name].units.to_numpy()
         for label in dict.fromkeys(labels) if len(set(labels)) > 1 else ():
             series.append(_Source(DATA, f"{name} ({label})", terms[:, labels == label].sum(axis=1), samples))
     sources = [
@@ -67,7 +67,7 @@ def sensitivity(fit: Fit, projection: Projection | None) -> list[Check]:
     if not sources:
         return []
     checks = [_of_quantities(quantities, sources), _conflict(quantities, sources, series)]
-    if projection is not None and len(projection._pool.members) == 1:
+    if projection is not None and len(projection_details(projection).ensemble.members) == 1:
         checks += _of_risks(projection, sources)
     return checks
 
@@ -165,10 +165,10 @@ def _conflict(quantities: dict[str, Floats], sources: list[_Source], parts: list
 
 def _of_risks(projection: Projection, sources: list[_Source]) -> list[Check]:
     """Only where the projection has every draw."""
-    criterion, draws, rows = projection._decision.criterion, projection.draws, []
-    if draws.sizes["sample"] != projection._pool.main.count:
+    criterion, draws, rows = setup_of(projection).criterion, projection.draws, []
+    if draws.sizes["sample"] != projection_details(projection).ensemble.main.count:
         return []
-    for strategy, margin in projection._margins.items():
+    for strategy, margin in projection_details(projection).margins.items():
         below = (margin < 0).astype(float)
         for source in sources:
             change, error = np.log(2) * np.array(source.slope(below))
@@ -196,7 +196,9 @@ def _of_risks(projection: Projection, sources: list[_Source]) -> list[Check]:
                 records,
             )
         ]
-    turning = priors[(priors["clear"] > priors["room"]) & ~priors["strategy"].isin(list(projection._solved))]
+    turning = priors[
+        (priors["clear"] > priors["room"]) & ~priors["strategy"].isin(list(projection_details(projection).solved))
+    ]
     top = (turning if len(turning) else priors).sort_values("clear").iloc[-1]
     summary = (
         f'The width of {top["source"]} matters most. Twice its weight would take the risk of "{top["strategy"]}" '

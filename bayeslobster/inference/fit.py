@@ -30,7 +30,9 @@ class Fit:
     """A fitted assessment. `tree` is an ArviZ DataTree that holds all of it."""
 
     def __init__(self, tree: xr.DataTree, assessment: Assessment) -> None:
-        self.tree, self._assessment = tree, assessment
+        self.tree = tree
+        self._assessment = assessment
+        self._details = FitDetails(self, assessment)
 
     @property
     def spec(self) -> Spec:
@@ -51,53 +53,19 @@ class Fit:
 
         For `method: mode`, the likelihood has one strict maximum and the search found it.
         """
-        return self.tree.attrs["converged"] == "yes" if self._by_mode else self._convergence.converged
+        return (
+            self.tree.attrs["converged"] == "yes" if self._assessment.by_mode else self._details.convergence.converged
+        )
 
     @property
     def failed_assumptions(self) -> list[str]:
         """Each way in which the data contradict the method. An estimate that one of these names is no result."""
-        return [check.summary for check in self._own_checks if check.verdict == "fail"]
+        return [check.summary for check in self._details.own_checks if check.verdict == "fail"]
 
     @property
     def excluded(self) -> pd.DataFrame | None:
         """Each tag record that was set aside, with its reason and treatment. None if no single records were read."""
         return self._assessment.excluded
-
-    @cached_property
-    def _own_checks(self) -> list[Check]:
-        return self._assessment.checks(self.posterior)
-
-    @cached_property
-    def _findings(self) -> Findings | None:
-        return self._assessment.findings(self.posterior)
-
-    @cached_property
-    def _predictions(self) -> list[tuple[ObservationModel, Floats]]:
-        """Each data set as it is shown and checked, with its predictions over [draw, row]."""
-        drawn = self.tree.children.get("posterior_predictive", xr.DataTree())
-        return [
-            view
-            for name, observed in self._assessment.observed.items()
-            if name in drawn
-            for view in observed.views(drawn[name].to_numpy().reshape(-1, len(observed.values)))
-        ]
-
-    @cached_property
-    def _log_likelihood(self) -> dict[str, tuple[Floats, NDArray[np.intp]]]:
-        """Of each data set, over [sample, unit], and which samples those are."""
-        found, every = {}, np.arange(self.posterior.sizes["chain"] * self.posterior.sizes["draw"])
-        for name, terms in self.tree.children.get("log_likelihood", xr.DataTree()).data_vars.items():
-            samples = every.reshape(len(terms), -1)[:, terms[terms.dims[1]].to_numpy()].ravel()
-            found[str(name)] = terms.to_numpy().reshape(len(samples), -1).astype(float), samples
-        return found
-
-    @property
-    def _by_mode(self) -> bool:
-        return self._assessment.by_mode
-
-    @cached_property
-    def _convergence(self) -> Convergence:
-        return Convergence.of(self.summary, int(self.tree["sample_stats"]["diverging"].sum()))
 
     def save(self, path: str | Path) -> None:
         """Write the fit to one netCDF file, which `load_fit` reads."""
@@ -106,9 +74,59 @@ class Fit:
     def __repr__(self) -> str:
         sizes, verdict = self.posterior.sizes, "converged" if self.converged else "NOT CONVERGED"
         label = " of simulated data" if self.spec.simulated else ""
-        method = "maximum likelihood" if self._by_mode else f"{sizes['chain']} chains of {sizes['draw']} draws"
+        method = (
+            "maximum likelihood" if self._assessment.by_mode else f"{sizes['chain']} chains of {sizes['draw']} draws"
+        )
         verdict += ", ASSUMPTION FAILED" if self.failed_assumptions else ""
         return f"<Fit{label}: {self.spec.model}, {method}, {verdict}>"
+
+
+class FitDetails:
+    """What checks and reports need of a fit. It is kept apart from `Fit`, whose attributes are public for good."""
+
+    def __init__(self, fit: Fit, assessment: Assessment) -> None:
+        self.fit = fit
+        self.assessment = assessment
+
+    @cached_property
+    def own_checks(self) -> list[Check]:
+        return self.assessment.checks(self.fit.posterior)
+
+    @cached_property
+    def findings(self) -> Findings | None:
+        return self.assessment.findings(self.fit.posterior)
+
+    @cached_property
+    def predictions(self) -> list[tuple[ObservationModel, Floats]]:
+        """Each data set as it is shown and checked, with its predictions over [draw, row]."""
+        drawn = self.fit.tree.children.get("posterior_predictive", xr.DataTree())
+        return [
+            view
+            for name, observed in self.assessment.observed.items()
+            if name in drawn
+            for view in observed.views(drawn[name].to_numpy().reshape(-1, len(observed.values)))
+        ]
+
+    @cached_property
+    def log_likelihood(self) -> dict[str, tuple[Floats, NDArray[np.intp]]]:
+        """Of each data set, over [sample, unit], and which samples those are."""
+        found, every = {}, np.arange(self.fit.posterior.sizes["chain"] * self.fit.posterior.sizes["draw"])
+        for name, terms in self.fit.tree.children.get("log_likelihood", xr.DataTree()).data_vars.items():
+            samples = every.reshape(len(terms), -1)[:, terms[terms.dims[1]].to_numpy()].ravel()
+            found[str(name)] = terms.to_numpy().reshape(len(samples), -1).astype(float), samples
+        return found
+
+    @cached_property
+    def convergence(self) -> Convergence:
+        return Convergence.of(self.fit.summary, int(self.fit.tree["sample_stats"]["diverging"].sum()))
+
+
+def fit_details(fit: Fit) -> FitDetails:
+    return fit._details
+
+
+def assessment_of(fit: Fit) -> Assessment:
+    return fit._assessment
 
 
 def fit(assessment: Assessment, progress: Progress, hidden: HeldOutRows | None = None) -> Fit:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from bayeslobster.errors import InputError
+from bayeslobster.inference.fit import assessment_of
 from bayeslobster.management.operating_model import Ensemble, OperatingModel
 from bayeslobster.management.risk import falls_short, probability_negative
 from bayeslobster.management.setup import ManagementSetup, keys_of
@@ -48,7 +49,7 @@ def _over(pool: Ensemble, seasons: int) -> Ensemble:
     management = pool.decision.management.model_copy(update={"horizon": seasons, **unused})
     members: list[OperatingModel] = []
     for operating_model, _ in pool.members:
-        decision = ManagementSetup(operating_model.fit._assessment, management, pool.decision.document, {})
+        decision = ManagementSetup(assessment_of(operating_model.fit), management, pool.decision.document, {})
         members.append(OperatingModel(operating_model.fit, decision, members[0] if members else None))
     return Ensemble(
         [(operating_model, samples) for operating_model, (_, samples) in zip(members, pool.members, strict=True)]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bayeslobster._util.arrays import Floats
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.regulations import COMMERCIAL
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of
 from bayeslobster.inference.seeds import generator
 from bayeslobster.management.plans import Keys
 from bayeslobster.management.rules import NOISES, ManagementProcedure, SimulatedObservations
@@ -115,8 +115,8 @@ class Ensemble:
     def of(cls, fit: Fit, decision: ManagementSetup, others: Sequence[tuple[Fit, float]] = ()) -> "Ensemble":
         operating_model = [OperatingModel(fit, decision)]
         for (other, _), name in zip(others, decision.management.pool, strict=True):
-            check_alike(fit._assessment, other, decision.document.place("management", "pool", name))
-            own = ManagementSetup(other._assessment, decision.management, decision.document, decision.tables)
+            check_alike(assessment_of(fit), other, decision.document.place("management", "pool", name))
+            own = ManagementSetup(assessment_of(other), decision.management, decision.document, decision.tables)
             operating_model.append(OperatingModel(other, own, operating_model[0]))
         weights = [1 - sum(weight for _, weight in others), *(weight for _, weight in others)]
         total = min(each.count / weight for each, weight in zip(operating_model, weights, strict=True))
@@ -212,7 +212,7 @@ def _evenly(samples: Samples, count: float) -> Samples:
 
 
 def check_alike(assessment: Assessment, other: Fit, place: str) -> None:
-    ours, theirs = assessment.stock(), other._assessment.stock()
+    ours, theirs = assessment.stock(), assessment_of(other).stock()
     faults = {
         "has not converged": other.tree.attrs["converged"] != "yes",
         "is of simulated data, and the projected fit is not": other.spec.simulated and not assessment.spec.simulated,

@@ -16,7 +16,7 @@ from bayeslobster.fishery.regulations import NO_LIMIT
 from bayeslobster.inference.seeds import generator
 from bayeslobster.management.controls import KEYS, Controls
 from bayeslobster.management.operating_model import Ensemble, ProjectedQuantities
-from bayeslobster.management.projection import Projection, project
+from bayeslobster.management.projection import Projection, project, projection_details, setup_of
 from bayeslobster.management.risk import USUALLY
 from bayeslobster.management.search import Point, Search
 from bayeslobster.spec.strategy import Strategy
@@ -27,29 +27,38 @@ _FRONTIER = (0.25, 0.5, 1.5, 2)  # multiples of the acceptable risk
 
 
 @dataclass(frozen=True)
+class SearchOutcome:
+    limits: dict[str, float]  # the acceptable risk under which each strategy was sought
+    binding: list[str]  # the conditions that the best one is up against, or fails
+    feasible: bool
+    searched: int  # draws
+
+
+@dataclass(frozen=True)
 class Optimum:
     """`projection` runs the strategies that were found, and status quo, on draws that the search did not use."""
 
     projection: Projection
-    _limits: dict[str, float]  # the acceptable risk under which each strategy was sought
-    _binding: list[str]  # the conditions that the best one is up against, or fails
-    _feasible: bool
-    _searched: int  # draws
+    _search: SearchOutcome
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """The best strategy, its alternatives, and then the best at other acceptable risks."""
         rows = self.projection.comparison.set_index("strategy").loc[
-            list(self._limits), ["net_present_value", "risk", "mcse"]
+            list(self._search.limits), ["net_present_value", "risk", "mcse"]
         ]
-        return rows.assign(acceptable_risk=list(self._limits.values())).reset_index()
+        return rows.assign(acceptable_risk=list(self._search.limits.values())).reset_index()
 
     @cached_property
     def management(self) -> dict[str, Any]:
         """A management section with those strategies, which `project` accepts."""
-        found = {name: self.projection._strategies[name] for name in self._limits}
-        section = self.projection._decision.management.model_copy(update={"strategies": found, "optimise": None})
+        found = {name: projection_details(self.projection).strategies[name] for name in self._search.limits}
+        section = setup_of(self.projection).management.model_copy(update={"strategies": found, "optimise": None})
         return _as_written(section.model_dump(mode="json", exclude_defaults=True))
+
+
+def search_of(optimum: Optimum) -> SearchOutcome:
+    return optimum._search
 
 
 def _as_written(content: Any, key: str = "") -> Any:
@@ -177,7 +186,7 @@ def optimise(pool: Ensemble, progress: Progress) -> Optimum:
             f"{rough.refusals[0]}"
         )
     projection = project(held_out, strategies | {STATUS_QUO: Strategy()})
-    return Optimum(projection, limits, list(dict.fromkeys(binding)), best.feasible, sum(searched.strata))
+    return Optimum(projection, SearchOutcome(limits, list(dict.fromkeys(binding)), best.feasible, sum(searched.strata)))
 
 
 def _best_under(level: float, peaks: list[Point], rough: _Problem, exact: _Problem) -> Point:

@@ -35,78 +35,99 @@ _GRADED_DRAWS, _MOST_RESULTS = 200, 400_000_000
 
 
 @dataclass(frozen=True)
+class ProjectionDetails:
+    """What checks and reports need of a projection, apart from its public attributes."""
+
+    draws: xr.Dataset
+    ensemble: Ensemble
+    strategies: Mapping[str, Strategy]  # with any largest quota solved
+    solved: Mapping[str, str]  # a sentence on each of those
+
+    @property
+    def fit(self) -> Fit:
+        return self.ensemble.main.fit
+
+    @property
+    def setup(self) -> ManagementSetup:
+        return self.ensemble.decision
+
+    @cached_property
+    def margins(self) -> dict[str, Floats]:
+        """[sample] how far above the level each strategy stays, in the event whose probability is its risk."""
+        criterion = self.setup.criterion
+        found = {}
+        for n, name in enumerate(self.strategies):
+            outcome = {criterion.quantity: with_closing(self.draws, criterion.quantity, n)}
+            events = criterion.margins(outcome, self.ensemble.levels)
+            found[name] = events[(events < 0).mean(axis=1).argmax()]
+        return found
+
+    @cached_property
+    def longer_horizon(self) -> pd.DataFrame:
+        return longer_horizon(self.ensemble, self.strategies)
+
+    @cached_property
+    def risk_by_parameter(self) -> pd.DataFrame:
+        return risk_by_parameter(self.ensemble, self.margins)
+
+
+@dataclass(frozen=True)
 class Projection:
     """The futures of a fit. `draws` is over (strategy, sample, zone, season), and the whole stock is zone `all`."""
 
     draws: xr.Dataset
-    _pool: Ensemble
-    _strategies: Mapping[str, Strategy]  # with any largest quota solved
-    _solved: Mapping[str, str]  # a sentence on each of those
-
-    @property
-    def _fit(self) -> Fit:
-        return self._pool.main.fit
-
-    @property
-    def _decision(self) -> ManagementSetup:
-        return self._pool.decision
+    _details: ProjectionDetails
 
     @cached_property
     def risk(self) -> pd.DataFrame:
         """The probability of being below each reference level, with its Monte Carlo error."""
         return risk_table(
-            self.draws, self._decision.references.quantities, self._decision.criterion.first_counted, self._pool.strata
+            self.draws,
+            self._details.setup.references.quantities,
+            self._details.setup.criterion.first_counted,
+            self._details.ensemble.strata,
         )
 
     @cached_property
     def value(self) -> pd.DataFrame:
         """Catch, shortfall and money: means and 90% intervals, by season and as the mean of the seasons."""
-        return summaries.value_table(self.draws, self._pool.strata)
+        return summaries.value_table(self.draws, self._details.ensemble.strata)
 
     @cached_property
     def comparison(self) -> pd.DataFrame:
         """Each strategy's risk under the risk rule, its catch and present value, and its gain over status quo."""
-        same = [name for name, strategy in self._strategies.items() if strategy == Strategy()]
-        usual = self.draws.sel(strategy=same[:1]) if same else _draws(self._pool, {"": Strategy()})
-        return summaries.comparison(self.draws, usual, self.risk, self._decision.criterion, self._pool.strata)
-
-    @cached_property
-    def _margins(self) -> dict[str, Floats]:
-        """[sample] how far above the level each strategy stays, in the event whose probability is its risk."""
-        criterion = self._decision.criterion
-        found = {}
-        for n, name in enumerate(self._strategies):
-            outcome = {criterion.quantity: with_closing(self.draws, criterion.quantity, n)}
-            events = criterion.margins(outcome, self._pool.levels)
-            found[name] = events[(events < 0).mean(axis=1).argmax()]
-        return found
-
-    @cached_property
-    def _longer_horizon(self) -> pd.DataFrame:
-        return longer_horizon(self._pool, self._strategies)
-
-    @cached_property
-    def _risk_by_parameter(self) -> pd.DataFrame:
-        return risk_by_parameter(self._pool, self._margins)
+        same = [name for name, strategy in self._details.strategies.items() if strategy == Strategy()]
+        usual = self.draws.sel(strategy=same[:1]) if same else _draws(self._details.ensemble, {"": Strategy()})
+        return summaries.comparison(
+            self.draws, usual, self.risk, self._details.setup.criterion, self._details.ensemble.strata
+        )
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The other result tables, by the names of their files. One that would have no rows is left out."""
         found = {
-            "status": status_table(self._fit, self._decision.references),
-            "longer_horizon": self._longer_horizon,
-            "risk_by_parameter": self._risk_by_parameter,
+            "status": status_table(self._details.fit, self._details.setup.references),
+            "longer_horizon": self._details.longer_horizon,
+            "risk_by_parameter": self._details.risk_by_parameter,
         }
-        if self._decision.stock.rulebook(self._decision.seasons[:1]).open_days[..., COMMERCIAL].any():
-            found |= {"quota_grid": quotas.grid(self._pool), **equilibrium(self._pool)}
-        if (valuation := self._decision.valuation) and valuation.section.grades:
-            found["catch_by_grade"] = _by_grade(self._pool.thinned(_GRADED_DRAWS), self._strategies)
-        if hold := self._decision.management.attribution:
-            found["attribution"] = attribution(self._pool.main, hold)
+        if self._details.setup.stock.rulebook(self._details.setup.seasons[:1]).open_days[..., COMMERCIAL].any():
+            found |= {"quota_grid": quotas.grid(self._details.ensemble), **equilibrium(self._details.ensemble)}
+        if (valuation := self._details.setup.valuation) and valuation.section.grades:
+            found["catch_by_grade"] = _by_grade(self._details.ensemble.thinned(_GRADED_DRAWS), self._details.strategies)
+        if hold := self._details.setup.management.attribution:
+            found["attribution"] = attribution(self._details.ensemble.main, hold)
         return {name: table for name, table in found.items() if len(table)}
 
     def __repr__(self) -> str:
         return f"<Projection: {', '.join(f'{self.draws.sizes[dim]} x {dim}' for dim in _DIMS)}>"
+
+
+def projection_details(projection: Projection) -> ProjectionDetails:
+    return projection._details
+
+
+def setup_of(projection: Projection) -> ManagementSetup:
+    return projection._details.setup
 
 
 def project(pool: Ensemble, strategies: Mapping[str, Strategy]) -> Projection:
@@ -152,7 +173,7 @@ def project(pool: Ensemble, strategies: Mapping[str, Strategy]) -> Projection:
         assumptions="\n".join(assumptions),
         status_quo_catch=planner.usual.catch[..., COMMERCIAL].sum(),
     )
-    return Projection(draws, pool, strategies, solved)
+    return Projection(draws, ProjectionDetails(draws, pool, strategies, solved))
 
 
 def _draws(pool: Ensemble, strategies: Mapping[str, Strategy]) -> xr.Dataset:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayeslobster._util.arrays import Floats
+from bayeslobster.inference.fit import assessment_of
 from bayeslobster.management.operating_model import Ensemble
 from bayeslobster.management.risk import probability_negative
 from bayeslobster.parameters.resolve import ResolvedPrior
@@ -41,7 +42,7 @@ def risk_by_parameter(pool: Ensemble, margins: Mapping[str, Floats]) -> pd.DataF
         return float(np.abs(margin_ranks.reshape(-1, len(samples)) @ _ranks(parameter.draws)).max(initial=0))
 
     strongest = []
-    for name, setting in operating_model.fit._assessment.settings.items():
+    for name, setting in assessment_of(operating_model.fit).settings.items():
         draws = operating_model.fit.posterior[name].to_numpy().reshape(operating_model.count, -1)[samples]
         if forms := list(_forms(name, setting, draws)):
             strongest.append(max(forms, key=influence))
@@ -49,7 +50,7 @@ def risk_by_parameter(pool: Ensemble, margins: Mapping[str, Floats]) -> pd.DataF
     # Those that the data leave to their priors come first. Many of the others only restate the stock's size.
     influential.sort(key=lambda each: -influence(each) * each.prior_share)
     # Natural mortality, or its like, is what a reviewer asks about first.
-    influential.sort(key=lambda each: not each.name.startswith(str(operating_model.fit._assessment.profiled)))
+    influential.sort(key=lambda each: not each.name.startswith(str(assessment_of(operating_model.fit).profiled)))
 
     rows = []
     for parameter in influential[:_MOST_PARAMETERS]:

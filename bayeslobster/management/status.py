@@ -6,7 +6,7 @@ import pandas as pd
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.draws import flatten
 from bayeslobster._util.schema import WHOLE_STOCK
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of
 from bayeslobster.management.operating_model import with_total
 from bayeslobster.management.references import References
 
@@ -22,7 +22,7 @@ def _fitted(fit: Fit, name: str) -> Floats:
 
 
 def _levels(fit: Fit, references: References) -> dict[str, Floats]:
-    return references.levels_by_sample(with_total(_fitted(fit, fit._assessment.stock().amount)[..., :-1]))
+    return references.levels_by_sample(with_total(_fitted(fit, assessment_of(fit).stock().amount)[..., :-1]))
 
 
 def status_table(fit: Fit, references: References | None) -> pd.DataFrame:
@@ -30,7 +30,7 @@ def status_table(fit: Fit, references: References | None) -> pd.DataFrame:
 
     With no references it gives the stock's ratios alone.
     """
-    stock = fit._assessment.stock()
+    stock = assessment_of(fit).stock()
     zones = [*stock.zones, WHOLE_STOCK]
     if references is None:
         quantities = {"": tuple(name for names in stock.ratios.values() for name in names)}
@@ -52,7 +52,7 @@ def status_table(fit: Fit, references: References | None) -> pd.DataFrame:
 
 def levels_in_amounts(fit: Fit, references: References) -> dict[str, Floats]:
     """[zone] the median egg production or biomass that each reference stood for, in the last fitted season."""
-    amount = _fitted(fit, fit._assessment.stock().amount)[:, -1]
+    amount = _fitted(fit, assessment_of(fit).stock().amount)[:, -1]
     return {
         name: np.median(level * amount / _fitted(fit, references.quantities[name][0])[:, -1], axis=0)
         for name, level in _levels(fit, references).items()

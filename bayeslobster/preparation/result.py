@@ -47,3 +47,11 @@ def losses(dropped: pd.DataFrame) -> list[str]:
         for row in dropped.itertuples()
         if row.dropped
     ]
+
+
+def source_of(prepared: Preparation) -> FisherySpec:
+    return prepared._source
+
+
+def charts_of(prepared: Preparation) -> Sequence[Chart]:
+    return prepared._charts

@@ -3,21 +3,21 @@
 from bayeslobster._util import wording
 from bayeslobster._util.schema import WHOLE_STOCK
 from bayeslobster._util.wording import number, with_error
-from bayeslobster.management.optimum import ALTERNATIVE, BEST, Optimum
-from bayeslobster.management.projection import Projection
+from bayeslobster.management.optimum import ALTERNATIVE, BEST, Optimum, search_of
+from bayeslobster.management.projection import Projection, projection_details, setup_of
 from bayeslobster.report.verdicts import TOO_CLOSE, StrategySummary
 
 _PULSING = 0.3
 
 
 def question(summary: StrategySummary) -> str:
-    asked = summary.projection._decision.question
+    asked = setup_of(summary.projection).question
     said = [asked, _zone_levels(summary), _under_scenario(summary), _first_season(summary)]
     return " ".join([*filter(None, said), "Each ± is a Monte Carlo standard error."])
 
 
 def _under_scenario(summary: StrategySummary) -> str:
-    decision = summary.projection._decision
+    decision = setup_of(summary.projection)
     said = []
     if summary.criterion.quantity in decision.stock.scenario_ratios.values():
         said.append("That ratio keeps the scenario's settlement out of the unfished stock, so that a loss lowers it.")
@@ -30,7 +30,7 @@ def _under_scenario(summary: StrategySummary) -> str:
 
 def _first_season(summary: StrategySummary) -> str:
     """Where the first season is left out of the risk, the chance that the stock is already below the level then."""
-    decision = summary.projection._decision
+    decision = setup_of(summary.projection)
     criterion = summary.criterion
     of_rule = summary.risks.set_index(["reference", "quantity", "zone", "season"])["probability_below"].to_dict()
     below = of_rule[criterion.reference, criterion.quantity, criterion.zone, decision.seasons[0]]
@@ -44,7 +44,7 @@ def _first_season(summary: StrategySummary) -> str:
 
 def _zone_levels(summary: StrategySummary) -> str:
     """What "at least one zone" covers, unless every zone has the whole stock's level."""
-    decision = summary.projection._decision
+    decision = setup_of(summary.projection)
     levels = decision.references.levels.get(summary.criterion.reference, {})
     zones = decision.stock.zones
     if not summary.zone_risks or {levels.get(zone) for zone in zones} == {levels.get(WHOLE_STOCK)}:
@@ -57,7 +57,7 @@ def answer(summary: StrategySummary) -> str:
     value = summary.value
     acceptable = summary.criterion.acceptable
     verdict = summary.risk.against(acceptable)
-    solved = summary.projection._solved.get(summary.strategy)
+    solved = projection_details(summary.projection).solved.get(summary.strategy)
     against = "at" if solved and verdict == TOO_CLOSE else verdict
     said = [
         *filter(None, [solved]),
@@ -81,10 +81,14 @@ def answer(summary: StrategySummary) -> str:
 
 
 def search(optimum: Optimum) -> list[str]:
-    projection, section = optimum.projection, optimum.projection._decision.management.optimise
+    projection, section = optimum.projection, setup_of(optimum.projection).management.optimise
     assert section
-    best, limits, final = StrategySummary(projection, BEST), wording.listed(optimum._binding), section.final_state
-    if optimum._feasible:
+    best, limits, final = (
+        StrategySummary(projection, BEST),
+        wording.listed(search_of(optimum).binding),
+        section.final_state,
+    )
+    if search_of(optimum).feasible:
         said = [
             f'"{BEST}" has the greatest expected net present value that was found: {best.money("net_present_value")}. '
             f"Its gain over status quo is {best.money('gain')}, and the chance that it is the better is "
@@ -103,7 +107,7 @@ def search(optimum: Optimum) -> list[str]:
             "penalises. To steady it, give the free controls a `max_change`, or prices a `price_flexibility`."
         )
     if section.alternatives:
-        count = sum(name.startswith(ALTERNATIVE) for name in optimum._limits)
+        count = sum(name.startswith(ALTERNATIVE) for name in search_of(optimum).limits)
         found = f"{'At least ' * (count == section.alternatives)}{count or 'No'}"
         said.append(
             f"{found} other strateg{'y' if count == 1 else 'ies'} of another kind came within "
@@ -113,13 +117,13 @@ def search(optimum: Optimum) -> list[str]:
         *said,
         f"Each strategy must leave, in every zone, {final.share:.0%} of the mean stock of "
         f"{final.of.replace('last', 'the last')}, and its quotas must be ones that can be caught. The "
-        f"search used {optimum._searched:,} draws, and every figure is from {projection.draws.sizes['sample']:,} "
+        f"search used {search_of(optimum).searched:,} draws, and every figure is from {projection.draws.sizes['sample']:,} "
         "others. management.yaml holds the strategies.",
     ]
 
 
 def long_run(projection: Projection) -> list[str]:
-    optima, economics, said = projection.tables["optima"], projection._decision.management.economics, []
+    optima, economics, said = projection.tables["optima"], setup_of(projection).management.economics, []
     for name, what in (("msy", "yield"), ("mey", "net value")):
         if name not in optima:
             continue
@@ -136,14 +140,16 @@ def long_run(projection: Projection) -> list[str]:
         said.append(
             f"Lasting {what} is greatest ({name.upper()}) at a harvest rate of {rate}, where it is {most} a season."
         )
-    if steepness := projection._decision.management.settlement.steepness:
+    if steepness := setup_of(projection).management.settlement.steepness:
         said.append(
             f"These rates follow from the steepness of {steepness:g}, which is assumed and not estimated. With a lower "
             "one they would be lower, so they are no guide to what is safe unless it is right."
         )
-        if any(operating_model.forecast.cautions for operating_model, _ in projection._pool.members):
+        if any(
+            operating_model.forecast.cautions for operating_model, _ in projection_details(projection).ensemble.members
+        ):
             said.append("The draws whose recruits are in proportion to eggs have no equilibrium, and are left out.")
-    elif projection._decision.stock.has_sizes:
+    elif setup_of(projection).stock.has_sizes:
         said.append(
             "Here recruitment does not fall with egg production, so these rates ignore that danger, and are no guide "
             "to what is safe."

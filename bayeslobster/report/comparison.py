@@ -5,7 +5,7 @@ from pathlib import Path
 from bayeslobster._util import wording
 from bayeslobster._util.output import csv_writer, text_writer, write_together
 from bayeslobster._util.results import Chart
-from bayeslobster.checks.comparison import Comparison
+from bayeslobster.checks.comparison import Comparison, fits_of
 from bayeslobster.errors import InputError
 from bayeslobster.report import charts, drawing
 from bayeslobster.report.html import fill
@@ -15,7 +15,7 @@ from bayeslobster.report.statements import banners, heading
 def write(compared: Comparison, folder: Path) -> list[str]:
     if any((folder / name).exists() for name in ("fit.nc", "projection.nc")):
         raise InputError(f"{folder}: holds other results, whose report would be replaced. Choose another.")
-    found = [(name, text) for name, fit in compared._fits.items() for text in banners(fit)]
+    found = [(name, text) for name, fit in fits_of(compared).items() for text in banners(fit)]
     warnings = [f"{name}: {text}" for name, text in found]
     used = {*compared.shared["fit"], *(() if compared.ranking is None else compared.ranking["fit"])}
     mark = heading(list(dict.fromkeys(text for name, text in found if name in used)))

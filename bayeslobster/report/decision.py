@@ -8,7 +8,7 @@ from bayeslobster._util import wording
 from bayeslobster._util.schema import ANY, WHOLE_STOCK
 from bayeslobster.management.attribution import TOTAL
 from bayeslobster.management.optimum import Optimum
-from bayeslobster.management.projection import Projection
+from bayeslobster.management.projection import Projection, projection_details, setup_of
 from bayeslobster.management.risk_by_parameter import turning_points
 from bayeslobster.report import advice, decision_tables, strategy_figures
 from bayeslobster.report.explorer import explorer
@@ -22,7 +22,7 @@ def section(projection: Projection, optimum: Optimum | None, mark: str) -> dict[
     """Of a converged fit."""
     judged = summaries(projection)
     tables = projection.tables
-    hold = projection._decision.management.attribution
+    hold = setup_of(projection).management.attribution
     return {
         "legend": decision_tables.legend(projection),
         "table": list(map(decision_tables.decision_row, judged)),
@@ -49,9 +49,9 @@ def section(projection: Projection, optimum: Optimum | None, mark: str) -> dict[
 
 
 def _turning_rows(projection: Projection) -> Rows:
-    if projection._risk_by_parameter.empty:
+    if projection_details(projection).risk_by_parameter.empty:
         return []
-    points = turning_points(projection._risk_by_parameter, projection._decision.criterion.acceptable)
+    points = turning_points(projection_details(projection).risk_by_parameter, setup_of(projection).criterion.acceptable)
     return [
         {
             "Parameter": point.parameter,
@@ -68,7 +68,7 @@ def _turning_rows(projection: Projection) -> Rows:
 
 def _risk_rows(projection: Projection) -> Rows:
     rows: dict[Any, dict[str, str]] = {}
-    stock = projection._decision.stock
+    stock = setup_of(projection).stock
     titles = {zone: wording.capital(wording.zone_name(zone)) for zone in (WHOLE_STOCK, *stock.zones, ANY)}
     for each in projection.risk[projection.risk["season"] == ANY].to_dict("records"):
         key = each["reference"], each["quantity"], each["strategy"]
@@ -80,7 +80,7 @@ def _risk_rows(projection: Projection) -> Rows:
 
 
 def _attribution_rows(projection: Projection) -> Rows:
-    table, decision = projection.tables["attribution"], projection._decision
+    table, decision = projection.tables["attribution"], setup_of(projection)
     cells, last = (
         table[table["zone"] == WHOLE_STOCK].set_index(["regulation", "quantity", "season"]),
         decision.stock.seasons[-1],

@@ -5,7 +5,7 @@ import pandas as pd
 from bayeslobster._util import wording
 from bayeslobster._util.schema import ANY, WHOLE_STOCK
 from bayeslobster._util.wording import number, with_error
-from bayeslobster.management.projection import Projection
+from bayeslobster.management.projection import Projection, projection_details, setup_of
 from bayeslobster.management.references import References
 from bayeslobster.population.stock import Stock
 from bayeslobster.report.verdicts import StrategySummary
@@ -21,16 +21,16 @@ def _filled(row: Row) -> Row:
 
 def legend(projection: Projection) -> str:
     """What the decision table's columns hold."""
-    decision = projection._decision
+    decision = setup_of(projection)
     means = "Catch, effort and net value" if decision.valuation else "Catch and effort"
     return f"{decision.question} {means} are commercial, and are means a season. Effort is a multiple of status quo's."
 
 
 def decision_row(summary: StrategySummary) -> Row:
-    economics = summary.projection._decision.management.economics
+    economics = setup_of(summary.projection).management.economics
     value = summary.value
     reservations = wording.listed(summary.reservations)
-    worst_zone = "no level" * (len(summary.projection._decision.stock.zones) > 1)
+    worst_zone = "no level" * (len(setup_of(summary.projection).stock.zones) > 1)
     if summary.zone_risks:
         zone, risk = max(summary.zone_risks.items(), key=lambda pair: pair[1].probability)
         worst_zone = f"{zone}: {wording.percent(risk.probability)}"
@@ -49,7 +49,7 @@ def decision_row(summary: StrategySummary) -> Row:
 def views_row(summary: StrategySummary) -> Row:
     """The same risk by other zones and seasons, and what stands behind it."""
     projection = summary.projection
-    decision = projection._decision
+    decision = setup_of(projection)
     ratio = next(iter(decision.stock.ratios))
     ratio = summary.criterion.quantity if summary.criterion.quantity in decision.ratios[ratio] else ratio
     at_close = projection.draws[f"closing_{ratio}"].sel(strategy=summary.strategy, zone=WHOLE_STOCK).to_numpy()
@@ -58,7 +58,7 @@ def views_row(summary: StrategySummary) -> Row:
         "Risk, at least one zone": str(summary.risk_if(zone=ANY)) if summary.zone_risks else "",
         f"Risk at the end, in {decision.closing_season}": str(summary.risk_if(seasons="closing")),
     }
-    for seasons in projection._longer_horizon["seasons"].unique():
+    for seasons in projection_details(projection).longer_horizon["seasons"].unique():
         row[f"Risk over {seasons} seasons"] = str(summary.longer_risk[1]) if summary.longer_risk else "not run"
     title = f"{wording.capital(decision.stock.words[ratio])} in {decision.closing_season} (90% interval)"
     row[title] = wording.interval(at_close, wording.ratio)
@@ -69,7 +69,7 @@ def views_row(summary: StrategySummary) -> Row:
 
 def gain_row(summary: StrategySummary) -> Row:
     value = summary.value
-    economics = summary.projection._decision.management.economics
+    economics = setup_of(summary.projection).management.economics
     mean, low, high = (value[f"effort_multiplier{end}"] for end in ("", "_q05", "_q95"))
     row = {"Strategy": summary.strategy, "Effort (90% interval)": f"{mean:.2f} (90% interval {low:.2f} to {high:.2f})"}
     gain = wording.with_interval(value["gain"], value["gain_q05"], value["gain_q95"], unit=" t a season")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayeslobster._util import wording
 from bayeslobster._util.schema import WHOLE_STOCK
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of, fit_details
 from bayeslobster.management.risk import probability_negative
 from bayeslobster.report import drawing
 from bayeslobster.report.drawing import BLUE, RED, Picture
@@ -22,7 +22,7 @@ def _headline(fit: Fit) -> pd.DataFrame:
 
     One is `void` if a failed assumption covers it, or any of the seasons that it draws on.
     """
-    names, summary = list(fit._assessment.headline), fit.summary.assign(stored=fit.summary["variable"])
+    names, summary = list(assessment_of(fit).headline), fit.summary.assign(stored=fit.summary["variable"])
     rows = summary[summary["variable"].isin(names)]
     whole = summary[summary["variable"].isin([f"stock_{name}" for name in names])]
     if rows["label"].nunique() == 1:
@@ -30,10 +30,10 @@ def _headline(fit: Fit) -> pd.DataFrame:
     else:
         whole = whole.assign(variable=whole["variable"].str.removeprefix("stock_"), label=WHOLE_STOCK, shown=_WHOLE)
         rows = pd.concat(
-            [whole, rows.assign(shown=(f"{fit._assessment.place} " + rows["label"]).where(rows["label"] != "", ""))]
+            [whole, rows.assign(shown=(f"{assessment_of(fit).place} " + rows["label"]).where(rows["label"] != "", ""))]
         )
     void = pd.Series(False, rows.index)
-    for check in fit._own_checks:
+    for check in fit_details(fit).own_checks:
         for failed in (row for row in check.table if row.get("verdict") == "fail"):
             void |= rows["season"].isin(["", failed.get("season")]) & rows["label"].isin(["", failed.get("area")])
     rows = rows.assign(void=void, place=(rows["season"].astype(str) + ", " + rows["shown"]).str.strip(", "))
@@ -41,14 +41,14 @@ def _headline(fit: Fit) -> pd.DataFrame:
 
 
 def _words(fit: Fit, row: Any) -> str:
-    quantity = fit._assessment.headline[row.variable]
+    quantity = assessment_of(fit).headline[row.variable]
     word = partial(wording.number, digits=quantity.digits or (2 if row.q95 < 2 else 3))
     return wording.with_interval(row.median, row.q05, row.q95, word, f" {quantity.unit}" if quantity.unit else "")
 
 
 def _above(fit: Fit, row: Any) -> tuple[float, float] | None:
     """The probability of exceeding the quantity's reference level, and its Monte Carlo error."""
-    if (level := fit._assessment.headline[row.variable].reference) is None or fit._by_mode or row.void:
+    if (level := assessment_of(fit).headline[row.variable].reference) is None or assessment_of(fit).by_mode or row.void:
         return None
     draws, at = fit.posterior[row.stored], {"season": row.season, "area": row.label}
     draws = draws.sel({dim: label for dim, label in at.items() if dim in draws.dims})
@@ -58,7 +58,13 @@ def _above(fit: Fit, row: Any) -> tuple[float, float] | None:
 
 def exceedance(fit: Fit) -> pd.DataFrame | None:
     rows = [
-        (row.variable, row.label or WHOLE_STOCK, row.season, fit._assessment.headline[row.variable].reference, *found)
+        (
+            row.variable,
+            row.label or WHOLE_STOCK,
+            row.season,
+            assessment_of(fit).headline[row.variable].reference,
+            *found,
+        )
         for row in _headline(fit).itertuples()
         if (found := _above(fit, row))
     ]
@@ -71,7 +77,7 @@ def exceedance(fit: Fit) -> pd.DataFrame | None:
 
 def statements(fit: Fit) -> list[str]:
     """Of the whole stock, if that is known. Where there are many seasons, only each area's last is spoken of."""
-    rows, said, headline = _headline(fit), [], fit._assessment.headline
+    rows, said, headline = _headline(fit), [], assessment_of(fit).headline
     if (rows["shown"] == _WHOLE).any():
         rows = rows[rows["shown"] == _WHOLE]
     if rows["place"].nunique() > _MOST_SAID:
@@ -97,11 +103,11 @@ def statements(fit: Fit) -> list[str]:
 def table(fit: Fit) -> list[dict[str, str]]:
     rows, cells = _headline(fit).query("place != ''"), dict[str, dict[str, str]]()
     for row in rows.itertuples():
-        quantity = fit._assessment.headline[row.variable]
+        quantity = assessment_of(fit).headline[row.variable]
         cells.setdefault(quantity.title, {})[row.place] = WITHHELD if row.void else _words(fit, row)
         if found := _above(fit, row):
             cells.setdefault(f"Probability above {quantity.reference:g}", {})[row.place] = wording.with_error(*found)
-    parts = {"season": (rows["season"] != "").any(), fit._assessment.place: rows["shown"].any()}
+    parts = {"season": (rows["season"] != "").any(), assessment_of(fit).place: rows["shown"].any()}
     first = " and ".join(word for word, there in parts.items() if there).capitalize()
     return [
         {first: place} | {title: column.get(place, WITHHELD) for title, column in cells.items()}
@@ -116,10 +122,20 @@ def figures(fit: Fit, mark: str) -> list[Picture]:
     names, areas = list(rows["variable"].unique()), list(rows["shown"].unique())
     figure, axes = drawing.grid(len(areas), len(names), 2.0 if len(areas) < 4 else 1.3, sharex=True)
     for (name, area), own in rows.groupby(["variable", "shown"]):
-        panel, quantity, kept = axes[areas.index(area), names.index(name)], fit._assessment.headline[name], ~own["void"]
+        panel, quantity, kept = (
+            axes[areas.index(area), names.index(name)],
+            assessment_of(fit).headline[name],
+            ~own["void"],
+        )
         seasons = own["season"].to_numpy(int)
         panel.vlines(seasons[kept], own["q05"][kept], own["q95"][kept], BLUE, label="90% interval")
-        panel.plot(seasons[kept], own["median"][kept], "o", color=BLUE, label="Estimate" if fit._by_mode else "Median")
+        panel.plot(
+            seasons[kept],
+            own["median"][kept],
+            "o",
+            color=BLUE,
+            label="Estimate" if assessment_of(fit).by_mode else "Median",
+        )
         if not kept.all():
             panel.plot(
                 seasons[~kept], np.zeros((~kept).sum()), "x", color=RED, clip_on=False, label="Assumption failed"
@@ -134,5 +150,5 @@ def figures(fit: Fit, mark: str) -> list[Picture]:
         drawing.compact(panel.yaxis)
     for panel in axes[-1]:
         panel.set(xlabel="Season", xlim=(rows["season"].min() - 0.5, rows["season"].max() + 0.5))
-    titles = " and ".join(fit._assessment.headline[name].title.lower() for name in names)
+    titles = " and ".join(assessment_of(fit).headline[name].title.lower() for name in names)
     return [drawing.finish(figure, f"What {'were' if len(names) > 1 else 'was'} {titles} in each season?", mark)]

@@ -6,13 +6,13 @@ from importlib.resources import files
 from typing import Any
 
 from bayeslobster._util import wording
-from bayeslobster.management.projection import Projection
+from bayeslobster.management.projection import Projection, setup_of
 from bayeslobster.management.risk import USUALLY
 
 
 def explorer(projection: Projection) -> dict[str, Any]:
     """The page's policy lets no script run but the one with this `digest`."""
-    grid, management = projection.tables["quota_grid"], projection._decision.management
+    grid, management = projection.tables["quota_grid"], setup_of(projection).management
     script, economics = files(__package__).joinpath("explorer.js").read_text("utf-8"), management.economics
     rows = [
         {

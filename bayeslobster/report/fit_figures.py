@@ -7,7 +7,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from bayeslobster._util.schema import WHOLE_STOCK
 from bayeslobster.inference.convergence import MAX_R_HAT, MIN_ESS, name_of, varying_and_slowest
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of, fit_details
 from bayeslobster.report import drawing
 from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Picture, short
 
@@ -16,7 +16,7 @@ _PANELS_IN_A_FIGURE, _LABELS_IN_A_PANEL = 24, 10
 
 def predictions(fit: Fit, mark: str) -> list[Picture]:
     pictures = []
-    for observed, predicted in fit._predictions:
+    for observed, predicted in fit_details(fit).predictions:
         if observed.exact:
             continue
         drawn, seen = observed.shown(predicted), observed.shown(observed.values)
@@ -44,7 +44,7 @@ def predictions(fit: Fit, mark: str) -> list[Picture]:
 
 
 def priors(fit: Fit, mark: str) -> list[Picture]:
-    free = {name: setting for name, setting in fit._assessment.settings.items() if any(setting.free)}
+    free = {name: setting for name, setting in assessment_of(fit).settings.items() if any(setting.free)}
     if not free:
         return []
     most = min(max(len(setting.priors) for setting in free.values()), _LABELS_IN_A_PANEL)

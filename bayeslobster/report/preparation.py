@@ -6,7 +6,7 @@ from pathlib import Path
 from bayeslobster._util.output import Writer, csv_writer, text_writer, write_together
 from bayeslobster._util.results import Chart
 from bayeslobster.errors import InputError
-from bayeslobster.preparation.result import Preparation, losses
+from bayeslobster.preparation.result import Preparation, charts_of, losses, source_of
 from bayeslobster.report import charts, drawing, logbook_figures
 from bayeslobster.report.html import fill
 from bayeslobster.report.statements import SIMULATED, UNCONVERGED, heading
@@ -15,7 +15,7 @@ from bayeslobster.spec import yaml_text
 
 def write(prepared: Preparation, folder: Path) -> list[str]:
     """Replace the folder's tables and report. The spec is the user's to edit, so one that is there stays."""
-    source, ending = prepared._source, []
+    source, ending = source_of(prepared), []
     marks, label = ([SIMULATED], {"source": "simulated"}) if source.simulated else ([], {})
     if not prepared.converged:
         marks, label = [*marks, UNCONVERGED], label | {"note": UNCONVERGED}
@@ -59,8 +59,8 @@ def write(prepared: Preparation, folder: Path) -> list[str]:
 
 
 def _figures(prepared: Preparation, mark: str) -> list[drawing.Picture]:
-    if prepared._charts:
-        return [each for chart in prepared._charts for each in charts.draw(chart, mark)]
+    if charts_of(prepared):
+        return [each for chart in charts_of(prepared) for each in charts.draw(chart, mark)]
     if (table := prepared.tables.get("concentration")) is None:
         return logbook_figures.figures(prepared.tables, mark)
     names = {"length": "x", "sex": "series", "concentration": "median", "q05": "low", "q95": "high"}

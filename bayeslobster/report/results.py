@@ -11,9 +11,9 @@ from bayeslobster._util.results import Check
 from bayeslobster.checks.registry import run_checks
 from bayeslobster.errors import InputError
 from bayeslobster.inference import storage
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of
 from bayeslobster.management.optimum import Optimum
-from bayeslobster.management.projection import Projection
+from bayeslobster.management.projection import Projection, projection_details, setup_of
 from bayeslobster.management.status import status_table
 from bayeslobster.report.estimates import exceedance
 from bayeslobster.report.page import assumptions, references_of, render
@@ -58,7 +58,7 @@ def write(result: Fit | Projection | Optimum, folder: Path, *, with_fit: bool) -
     optimum = result if isinstance(result, Optimum) else None
     result = result.projection if isinstance(result, Optimum) else result
     projection = result if isinstance(result, Projection) else None
-    fit = result._fit if isinstance(result, Projection) else result
+    fit = projection_details(result).fit if isinstance(result, Projection) else result
     checks = run_checks(fit, projection)
     mark = " ".join(banners(fit))
     unconverged = "" if fit.converged else UNCONVERGED
@@ -68,15 +68,18 @@ def write(result: Fit | Projection | Optimum, folder: Path, *, with_fit: bool) -
         writers["fit.nc"] = partial(storage.write, fit.tree)
         writers["summary.csv"] = csv_writer(fit.summary, mark)
         writers["checks.json"] = checks_writer(checks)
-        lists = {"excluded.csv": fit.excluded, "exceedance.csv": None if fit._assessment.has_stock else exceedance(fit)}
-        lists |= fit._assessment.result_tables(fit.posterior)
+        lists = {
+            "excluded.csv": fit.excluded,
+            "exceedance.csv": None if assessment_of(fit).has_stock else exceedance(fit),
+        }
+        lists |= assessment_of(fit).result_tables(fit.posterior)
         writers |= {name: csv_writer(table, mark) for name, table in lists.items() if table is not None}
     if projection is not None:
         tables = {"value": projection.value, "comparison": projection.comparison, **projection.tables}
         writers["projection.nc"] = partial(storage.write, projection.draws)
         writers["risk.csv"] = csv_writer(projection.risk, unconverged)
         writers |= {f"{name}.csv": csv_writer(table, mark) for name, table in tables.items()}
-    if fit._assessment.has_stock:
+    if assessment_of(fit).has_stock:
         writers["status.csv"] = csv_writer(status_table(fit, references_of(fit, projection)), unconverged)
     if optimum is not None:
         writers["optimum.csv"] = csv_writer(optimum.table, unconverged)
@@ -105,7 +108,7 @@ def refuse_to_replace_management(folder: Path) -> None:
 def _management_files(optimum: Optimum, folder: Path, mark: str) -> dict[str, Writer]:
     """The strategies, with the prices and costs that they were found under."""
     refuse_to_replace_management(folder)
-    decision, content = optimum.projection._decision, dict(optimum.management)
+    decision, content = setup_of(optimum.projection), dict(optimum.management)
     tables = {name: f"management_{name}.csv" for name in economics.TABLES if name in decision.tables}
     content["economics"] = content["economics"] | tables
     if pool := decision.management.pool:

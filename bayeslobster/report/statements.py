@@ -1,7 +1,7 @@
 """The results in plain sentences."""
 
 from bayeslobster._util.results import Check
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of, fit_details
 from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection
 from bayeslobster.report import advice, estimates
@@ -23,7 +23,7 @@ def banners(fit: Fit) -> list[str]:
         SIMULATED: fit.spec.simulated,
         UNCONVERGED: not fit.converged,
         CONTRADICTED: fit.failed_assumptions,
-        BY_MODE: fit._by_mode,
+        BY_MODE: assessment_of(fit).by_mode,
     }
     return [text for text, holds in found.items() if holds]
 
@@ -49,11 +49,12 @@ def statements(
     fit: Fit, projection: Projection | None, checks: list[Check], optimum: Optimum | None = None
 ) -> list[str]:
     if not fit.converged:
-        nothing = "No statement of risk is made" if fit._assessment.has_stock else "No estimate is given"
+        nothing = "No statement of risk is made" if assessment_of(fit).has_stock else "No estimate is given"
         return [*fit.failed_assumptions, f"{nothing}. {checks[0].summary}"]
-    if not fit._assessment.has_stock:
-        return [*fit.failed_assumptions, *(fit._findings.statements if fit._findings else estimates.statements(fit))]
-    said = [fit._assessment.status(fit.posterior)]
+    if not assessment_of(fit).has_stock:
+        findings = fit_details(fit).findings
+        return [*fit.failed_assumptions, *(findings.statements if findings else estimates.statements(fit))]
+    said = [assessment_of(fit).status(fit.posterior)]
     if projection is not None:
         judged = summaries(projection)
         said += [advice.question(judged[0]), *(advice.search(optimum) if optimum else ()), *map(advice.answer, judged)]

@@ -8,8 +8,8 @@ import xarray as xr
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.schema import WHOLE_STOCK
 from bayeslobster._util.wording import capital, percent, zone_name
-from bayeslobster.inference.fit import Fit
-from bayeslobster.management.projection import Projection
+from bayeslobster.inference.fit import Fit, assessment_of
+from bayeslobster.management.projection import Projection, setup_of
 from bayeslobster.report import drawing
 from bayeslobster.report.drawing import BLUE, GREEN, ORANGE, PURPLE, RED, Picture, fan, season_axis, short
 
@@ -49,16 +49,16 @@ def _ratio(fit: Fit, projection: Projection | None, name: str, strategies: tuple
     for row, zone in zip(axes, zones, strict=True):
         past = _past(posterior, name, zone)
         fan(row[0], seasons, past, BLUE, "Fitted: ")
-        row[0].set_ylabel(f"{short(capital(zone_name(zone)), 20)}\n({fit._assessment.headline[name].unit})")
+        row[0].set_ylabel(f"{short(capital(zone_name(zone)), 20)}\n({assessment_of(fit).headline[name].unit})")
         if projection:
-            under_scenario = projection._decision.stock.scenario_ratios.get(name)
+            under_scenario = setup_of(projection).stock.scenario_ratios.get(name)
             shown = under_scenario if under_scenario in projection.draws else name
             label = "Projected: " if shown == name else "Projected, against usual recruitment: "
             for panel, strategy in zip(row[1:], strategies, strict=True):
                 future = projection.draws[shown].sel(strategy=strategy, zone=zone)
                 joined = np.column_stack([np.quantile(past[:, -1], np.linspace(0, 1, len(future))), future.to_numpy()])
                 fan(panel, [seasons[-1], *future["season"].values], joined, ORANGE, label)
-            references = projection._decision.references
+            references = setup_of(projection).references
             for (reference, levels), (colour, dashes) in zip(references.levels.items(), cycle(_LINES)):
                 for panel in row if zone in levels and name in references.quantities[reference] else ():
                     panel.axhline(levels[zone], color=colour, ls=dashes, lw=1.2, label=f"Level: {short(reference, 30)}")
@@ -74,7 +74,7 @@ def _ratio(fit: Fit, projection: Projection | None, name: str, strategies: tuple
 
 def history(fit: Fit, mark: str) -> Picture:
     posterior, zones = fit.posterior, _zones(fit.posterior)
-    quantities = {name: each for name, each in fit._assessment.headline.items() if name not in _QUESTIONS}
+    quantities = {name: each for name, each in assessment_of(fit).headline.items() if name not in _QUESTIONS}
     figure, axes = drawing.grid(len(zones), len(quantities), 1.6, sharex=True)
     for row, zone in zip(axes, zones, strict=True):
         for panel, name in zip(row, quantities, strict=True):

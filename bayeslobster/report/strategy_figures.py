@@ -11,7 +11,7 @@ from bayeslobster._util.schema import ANY, WHOLE_STOCK
 from bayeslobster._util.wording import capital, zone_name
 from bayeslobster.management.attribution import TOTAL
 from bayeslobster.management.optimum import ALTERNATIVE, Optimum
-from bayeslobster.management.projection import Projection
+from bayeslobster.management.projection import Projection, projection_details, setup_of
 from bayeslobster.report import charts, drawing
 from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Picture, short
 from bayeslobster.report.verdicts import StrategySummary
@@ -22,7 +22,7 @@ _WORTH_DRAWING = 0.02  # a risk
 
 def _merit(projection: Projection) -> tuple[str, str]:
     """The column of the comparison that strategies are ranked by, and its axis."""
-    economics = projection._decision.management.economics
+    economics = setup_of(projection).management.economics
     return (
         ("net_present_value", f"Net present value ({economics.currency})")
         if economics
@@ -70,7 +70,7 @@ def trade_off(judged: list[StrategySummary], mark: str) -> Picture:
 
 
 def risk_by_parameter(projection: Projection, mark: str) -> list[Picture]:
-    table = projection._risk_by_parameter
+    table = projection_details(projection).risk_by_parameter
     if table.empty or table["risk"].max() < _WORTH_DRAWING:
         return []
     pictures = []
@@ -80,7 +80,7 @@ def risk_by_parameter(projection: Projection, mark: str) -> list[Picture]:
             for strategy, (colour, shape) in zip(strategies, _STYLES, strict=False):
                 tenths = rows[rows["strategy"] == strategy]
                 panel.plot(tenths["value"], tenths["risk"], marker=shape, ms=4, color=colour, label=f" {strategy[:36]}")
-            panel.axhline(projection._decision.criterion.acceptable, color=RED, ls="--", label="Acceptable risk")
+            panel.axhline(setup_of(projection).criterion.acceptable, color=RED, ls="--", label="Acceptable risk")
             panel.set(xlabel=short(parameter, 50), ylabel="Risk, given that value")
             panel.yaxis.set_major_formatter(PercentFormatter(1, 0))
             drawing.compact(panel.xaxis)
@@ -93,7 +93,7 @@ def frontier(projection: Projection, optimum: Optimum | None, mark: str) -> Pict
     (name, title), table = _merit(projection), projection.comparison
     figure, ((panel,),) = drawing.grid(1, 1, 3.4)
     if (grid := projection.tables.get("quota_grid")) is not None:
-        most = max(2.5 * projection._decision.criterion.acceptable, table["risk"].max())
+        most = max(2.5 * setup_of(projection).criterion.acceptable, table["risk"].max())
         grid = grid[grid["risk"].shift(fill_value=0) <= most]
         panel.plot(grid["risk"], grid[name], ".-", color=GREY, label="Constant quotas")
     if optimum:
@@ -104,7 +104,7 @@ def frontier(projection: Projection, optimum: Optimum | None, mark: str) -> Pict
         panel.errorbar(
             row.risk, getattr(row, name), xerr=2 * row.mcse, fmt=shape, color=colour, label=label and f" {label}"
         )
-    panel.axvline(projection._decision.criterion.acceptable, color=RED, ls="--", label="Acceptable risk")
+    panel.axvline(setup_of(projection).criterion.acceptable, color=RED, ls="--", label="Acceptable risk")
     panel.set(xlabel="Risk, with two Monte Carlo errors", ylabel=f"Mean {title[0].lower()}{title[1:]}")
     panel.xaxis.set_major_formatter(PercentFormatter(1, 0))
     drawing.compact(panel.yaxis)
@@ -119,7 +119,7 @@ def risk_over_time(judged: list[StrategySummary], mark: str) -> list[Picture]:
         table = table[(table["reference"] == criterion.reference) & (table["season"] != ANY)]
         zones = [zone for zone in table["zone"].unique() if zone != ANY]
         zones = sorted(zones, key=lambda zone: zone != WHOLE_STOCK)[
-            : 1 if len(judged[0].projection._decision.stock.zones) == 1 else None
+            : 1 if len(setup_of(judged[0].projection).stock.zones) == 1 else None
         ]
         figure, axes = drawing.panels(len(zones), 2.2, 4)
         for panel, zone in zip(axes, zones, strict=True):
@@ -153,7 +153,7 @@ def _bands(table: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def equilibrium(projection: Projection, mark: str) -> Picture:
-    table, optima, decision = projection.tables["equilibrium"], projection.tables["optima"], projection._decision
+    table, optima, decision = projection.tables["equilibrium"], projection.tables["optima"], setup_of(projection)
     ratio, economics = next(iter(decision.stock.ratios)), decision.management.economics
     titles = {"catch": "Yield (t a season)"} | (
         {"net_value": f"Net value ({economics.currency} a season)"} if economics else {}

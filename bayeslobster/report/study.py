@@ -12,8 +12,8 @@ from bayeslobster.report.html import fill, rows_of
 from bayeslobster.report.page import render
 from bayeslobster.report.results import checks_writer
 from bayeslobster.report.statements import SIMULATED, banners, heading
-from bayeslobster.studies.result import Study
-from bayeslobster.studies.review import REFITTING, Review
+from bayeslobster.studies.result import Study, page_of
+from bayeslobster.studies.review import REFITTING, Review, subject_of
 from bayeslobster.studies.runner import CONVERGED
 
 _OF_A_STUDY = ("fits", "quantities", "risks", "preferred", "estimates", "performance", "alarms", "ranks", "calibration")
@@ -35,11 +35,11 @@ def _csv(tables: Mapping[str, pd.DataFrame], mark: str) -> dict[str, Writer]:
 
 def write_study(study: Study, folder: Path) -> list[str]:
     check_folder(folder, review=False)
-    warnings = [SIMULATED] * study._simulated + [_INCOMPLETE] * (not study.converged)
+    warnings = [SIMULATED] * page_of(study).simulated + [_INCOMPLETE] * (not study.converged)
     mark, fits = heading(warnings), study.tables["fits"]
     with drawing.style():
-        figures = [each for chart in study._charts for each in charts.draw(chart, mark)]
-    shown = {caption: study.tables[name] for name, caption in study._captions.items() if name in study.tables}
+        figures = [each for chart in page_of(study).charts for each in charts.draw(chart, mark)]
+    shown = {caption: study.tables[name] for name, caption in page_of(study).captions.items() if name in study.tables}
     shown["Each fit, with those that are not sound first"] = (
         fits.sort_values("status", key=lambda each: each == CONVERGED, kind="stable")
         .drop(columns="file", errors="ignore")
@@ -47,20 +47,27 @@ def write_study(study: Study, folder: Path) -> list[str]:
     )
     tables = {caption: rows_of(table) for caption, table in shown.items()}
     page = fill(
-        "study", title=study._title, banners=warnings, mark=mark, said=study.statements, figures=figures, tables=tables
+        "study",
+        title=page_of(study).title,
+        banners=warnings,
+        mark=mark,
+        said=study.statements,
+        figures=figures,
+        tables=tables,
     )
-    writers = _csv(study.tables, SIMULATED * study._simulated) | {"report.html": text_writer(page)}
+    writers = _csv(study.tables, SIMULATED * page_of(study).simulated) | {"report.html": text_writer(page)}
     write_together(folder, writers, outdated=[f"{name}.csv" for name in _OF_A_STUDY])
     return [*warnings, *study.statements]
 
 
 def write_review(review: Review, folder: Path) -> list[str]:
     check_folder(folder, review=True)
-    fit, own = review._fit, [check for check in review.checks if check.name in review._refitted]
+    fit, projection, refitted = subject_of(review)
+    own = [check for check in review.checks if check.name in refitted]
     tables = {check.name: pd.DataFrame(check.table) for check in own if check.table} | {"refits": review.fits}
     incomplete = [_INCOMPLETE] * (fit.converged and not review.converged)
     warnings = banners(fit) + incomplete
-    page = render(fit, review._projection, review.checks, for_review=True, more_marks=incomplete)
+    page = render(fit, projection, review.checks, for_review=True, more_marks=incomplete)
     writers = _csv(tables, " ".join(warnings)) | {
         "report.html": text_writer(page),
         "checks.json": checks_writer(review.checks),

@@ -6,9 +6,9 @@ from rich.cells import cell_len
 
 from bayeslobster._util import wording
 from bayeslobster._util.results import Check
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of
 from bayeslobster.management.optimum import Optimum
-from bayeslobster.management.projection import Projection
+from bayeslobster.management.projection import Projection, projection_details
 from bayeslobster.report import advice
 from bayeslobster.report.decision_tables import VERDICT, Row, decision_row, legend
 from bayeslobster.report.statements import banners, cautions, statements
@@ -30,7 +30,7 @@ def at_a_glance(fit: Fit, projection: Projection, checks: list[Check], optimum: 
         if summary.reservations:
             footnotes.append(_wrapped(f"[{len(footnotes) + 1}] {wording.capital('; '.join(summary.reservations))}."))
             row[VERDICT] = f"{summary.verdict}, but [{len(footnotes)}]"
-    found = [*(advice.search(optimum) if optimum else ()), *projection._solved.values()]
+    found = [*(advice.search(optimum) if optimum else ()), *projection_details(projection).solved.values()]
     warnings = cautions(checks)
     shown = [f"Caution: {text}" for text in warnings[:_MOST_CAUTIONS]]
     if len(warnings) > len(shown):
@@ -38,7 +38,7 @@ def at_a_glance(fit: Fit, projection: Projection, checks: list[Check], optimum: 
     return [
         *banners(fit),
         *found,
-        _wrapped(fit._assessment.status(fit.posterior)),
+        _wrapped(assessment_of(fit).status(fit.posterior)),
         _wrapped(legend(projection)),
         "\n".join([*_lines(rows), *footnotes]),
         *shown,

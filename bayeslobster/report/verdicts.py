@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayeslobster._util import wording
 from bayeslobster._util.schema import ANY, WHOLE_STOCK
-from bayeslobster.management.projection import Projection
+from bayeslobster.management.projection import Projection, projection_details, setup_of
 from bayeslobster.management.risk import USUALLY, Criterion
 from bayeslobster.management.summaries import MEAN
 from bayeslobster.spec.management import Scenario
@@ -49,7 +49,7 @@ class StrategySummary:
 
     @property
     def criterion(self) -> Criterion:
-        return self.projection._decision.criterion
+        return setup_of(self.projection).criterion
 
     @cached_property
     def risks(self) -> pd.DataFrame:
@@ -68,7 +68,7 @@ class StrategySummary:
     @cached_property
     def zone_risks(self) -> dict[str, Risk]:
         """Of the zones that have a level, if there are several zones."""
-        zones = self.projection._decision.stock.zones
+        zones = setup_of(self.projection).stock.zones
         risks = {zone: self.risk_if(zone=zone) for zone in zones if len(zones) > 1}
         return {zone: risk for zone, risk in risks.items() if risk}
 
@@ -79,13 +79,13 @@ class StrategySummary:
 
     @property
     def _longer(self) -> pd.DataFrame:
-        table = self.projection._longer_horizon
+        table = projection_details(self.projection).longer_horizon
         return table[table["strategy"] == self.strategy]
 
     @cached_property
     def other_views(self) -> dict[str, Risk]:
         """A verdict must not hide one zone, one season, poor recruitment or a short horizon."""
-        decision = self.projection._decision
+        decision = setup_of(self.projection)
         views: dict[str, Risk | None] = {}
         if len(decision.stock.zones) > 1 and self.criterion.zone == ANY:
             views["for the whole stock"] = self.risk_if(zone=WHOLE_STOCK)
@@ -106,7 +106,9 @@ class StrategySummary:
         """By the risk rule alone."""
         judged = self.risk.against(self.criterion.acceptable)
         if judged == TOO_CLOSE:
-            return "At the limit" if self.strategy in self.projection._solved else "Too close to call"
+            return (
+                "At the limit" if self.strategy in projection_details(self.projection).solved else "Too close to call"
+            )
         return "Yes" if judged == WITHIN else "No"
 
     @property
@@ -137,7 +139,7 @@ class StrategySummary:
         return dict(compared) | dict(table[mean_season].iloc[0])
 
     def money(self, name: str) -> str:
-        if (economics := self.projection._decision.management.economics) is None:
+        if (economics := setup_of(self.projection).management.economics) is None:
             return ""
         return wording.money(self.value[name], self.value[f"{name}_q05"], self.value[f"{name}_q95"], economics.currency)
 
@@ -147,4 +149,4 @@ class StrategySummary:
 
 
 def summaries(projection: Projection) -> list[StrategySummary]:
-    return [StrategySummary(projection, name) for name in projection._strategies]
+    return [StrategySummary(projection, name) for name in projection_details(projection).strategies]

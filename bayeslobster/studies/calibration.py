@@ -14,7 +14,7 @@ from bayeslobster._util.results import Chart
 from bayeslobster.errors import InputError
 from bayeslobster.inference import fit as fitting
 from bayeslobster.inference.convergence import elements
-from bayeslobster.inference.fit import Fit, log_likelihood
+from bayeslobster.inference.fit import Fit, assessment_of, fit_details, log_likelihood
 from bayeslobster.inference.prior import draw_prior
 from bayeslobster.inference.seeds import generator
 from bayeslobster.inference.simulation import draw_tables
@@ -76,7 +76,7 @@ def ranks(fit: Fit, point: xr.Dataset, rng: np.random.Generator) -> pd.DataFrame
 
     The log likelihood is ranked too, as parameters alone rank evenly even in a fit that ignores its data.
     """
-    assessment, parts = fit._assessment, []
+    assessment, parts = assessment_of(fit), []
     point = point.sel({dim: list(assessment.coords[dim]) for dim in map(str, point.dims) if dim in assessment.coords})
     derived = assessment.derive(point)
     known = point.merge(derived.quantities)
@@ -97,7 +97,7 @@ def ranks(fit: Fit, point: xr.Dataset, rng: np.random.Generator) -> pd.DataFrame
             known[name].transpose(*array.dims).to_numpy().ravel(),
         )
     at_truth = log_likelihood(assessment, point, derived)
-    for name, (drawn, _) in fit._log_likelihood.items():
+    for name, (drawn, _) in fit_details(fit).log_likelihood.items():
         if not assessment.observed[name].exact:
             terms, total = at_truth[name], drawn.sum(axis=1, keepdims=True)
             add(

@@ -1,6 +1,7 @@
 """What a study gives."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -18,3 +19,16 @@ class Study:
     _simulated: bool = field(repr=False)
     _captions: dict[str, str] = field(repr=False)  # of the tables that the report shows
     _charts: list[Chart] = field(repr=False)
+
+
+class StudyPage(NamedTuple):
+    """What a study's report shows beside its statements and tables."""
+
+    title: str
+    simulated: bool
+    captions: dict[str, str]
+    charts: list[Chart]
+
+
+def page_of(study: Study) -> StudyPage:
+    return StudyPage(study._title, study._simulated, study._captions, study._charts)

@@ -11,7 +11,7 @@ from bayeslobster.checks import hindcast, leave_out, profile, retrospective, sca
 from bayeslobster.checks.refitting import Refit, RefitCheck, evidence
 from bayeslobster.errors import InputError, match
 from bayeslobster.inference import fit as fitting
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of, fit_details
 from bayeslobster.management.projection import Projection
 from bayeslobster.spec.spec import Overrides
 from bayeslobster.studies.inputs import AssessmentInputs
@@ -35,7 +35,7 @@ class Review:
 def plans(
     fit: Fit, only: Sequence[str] = (), peels: int | None = None, profiled: profile.Asked = None
 ) -> list[RefitCheck]:
-    if fit._by_mode:
+    if assessment_of(fit).by_mode:
         raise InputError(
             f"{fit.spec.place()}: is by maximum likelihood, and these checks need a posterior. Fit it with NUTS."
         )
@@ -47,11 +47,11 @@ def plans(
         scale.NAME: lambda: scale.plan(fit),
     }
     wanted = {match(name, makers, "check", "--only") for name in only} or set(makers)
-    wanted -= set() if only or fit._assessment.informs_scale else {scale.NAME}
+    wanted -= set() if only or assessment_of(fit).informs_scale else {scale.NAME}
     if profiled and profile.NAME not in wanted:
         raise InputError("--profile: `--only` leaves the profile out. Add `--only profile`, or remove this.")
     # A model that makes its own hindcast in every run needs no other.
-    own = {check.name for check in fit._own_checks}
+    own = {check.name for check in fit_details(fit).own_checks}
     return [make() for name, make in makers.items() if name in wanted - own]
 
 
@@ -65,7 +65,7 @@ def run(
     fit: Fit, wanted: Sequence[RefitCheck], runner: Runner, sampling: Overrides = ()
 ) -> tuple[list[Check], Results]:
     """A check with a fit that did not converge, or did not run, can warn but cannot pass."""
-    if (changed := AssessmentInputs.of(fit._assessment, pinned=True).open(sampling)).by_mode:
+    if (changed := AssessmentInputs.of(assessment_of(fit), pinned=True).open(sampling)).by_mode:
         raise InputError(f"{changed.spec.place('sampling', 'method')}: these checks need posteriors. Remove it.")
     inputs = AssessmentInputs.of(changed, pinned=True)
     trials = {trial.name: trial for plan in wanted for trial in plan.trials}
@@ -94,3 +94,8 @@ def run(
             )
         )
     return checks, results
+
+
+def subject_of(review: Review) -> tuple[Fit, Projection | None, list[str]]:
+    """The fit, any projection of it, and the names of the checks that are not part of a run."""
+    return review._fit, review._projection, review._refitted

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from bayeslobster._util.draws import flatten
 from bayeslobster.checks.calibration import RELIABLE_K, smoothed_weights
 from bayeslobster.inference.convergence import MIN_ESS
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of
 from bayeslobster.inference.prior import log_density
 from bayeslobster.inference.storage import resolved_spec
 from bayeslobster.models.base import Assessment
@@ -60,7 +60,7 @@ def reweight(fit: Fit, other: Assessment, changed: list[str]) -> Reweighted:
         return Reweighted(_resampled(fit, other, np.arange(count)), 0.0, count)
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         ratio = sum(
-            log_density(n, other.settings, draws) - log_density(n, fit._assessment.settings, draws) for n in changed
+            log_density(n, other.settings, draws) - log_density(n, assessment_of(fit).settings, draws) for n in changed
         )
         if (possible := np.isfinite(ratio)).sum() < MIN_ESS:
             return Reweighted(None, np.inf, float(possible.sum()))

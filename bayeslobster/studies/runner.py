@@ -24,7 +24,7 @@ from bayeslobster._util.progress import Progress
 from bayeslobster._util.version import software
 from bayeslobster.errors import InputError
 from bayeslobster.inference import storage
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of, fit_details
 from bayeslobster.studies.cluster import ClusterConfig, keep_freed_memory
 
 CONVERGED, UNCONVERGED, CONTRADICTED, FAILED = "converged", "not converged", "assumption failed", "failed"
@@ -50,7 +50,10 @@ class JobResult:
         kept = bytes(storage.encode(fit.tree)) if keep else None
         if not fit.converged:
             return cls(
-                UNCONVERGED, "no single maximum" if fit._by_mode else "; ".join(fit._convergence.faults), tables, kept
+                UNCONVERGED,
+                "no single maximum" if assessment_of(fit).by_mode else "; ".join(fit_details(fit).convergence.faults),
+                tables,
+                kept,
             )
         return cls(
             CONTRADICTED if fit.failed_assumptions else CONVERGED, " ".join(fit.failed_assumptions), tables, kept

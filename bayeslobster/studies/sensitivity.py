@@ -11,10 +11,10 @@ from bayeslobster.checks.quantities import latest_table
 from bayeslobster.errors import InputError
 from bayeslobster.inference import fit as fitting
 from bayeslobster.inference import storage
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of
 from bayeslobster.management import quotas
 from bayeslobster.management.operating_model import Ensemble
-from bayeslobster.management.projection import project
+from bayeslobster.management.projection import project, projection_details
 from bayeslobster.management.risk import USUALLY
 from bayeslobster.management.setup import keys_of, own_setup
 from bayeslobster.models.base import Assessment
@@ -29,18 +29,25 @@ from bayeslobster.studies.runner import CONVERGED, FITS, Job, JobResult, Results
 def _tables(fit: Fit) -> dict[str, pd.DataFrame]:
     """A largest quota is solved again in each fit, so it is an estimate, and its risk tells nothing."""
     quantities = latest_table(fit)
-    if not (decision := own_setup(fit._assessment)):
+    if not (decision := own_setup(assessment_of(fit))):
         return {"quantities": quantities}
     found = project(pool := Ensemble.of(fit, decision), decision.management.strategies)
     risks = found.comparison.filter(["strategy", "risk", "mcse", "catch", "net_present_value", "probability_shortfall"])
     solved = [
-        (f'the quota of "{name}"', "t", quotas.tonnes(pool, found._strategies[name], keys_of(name)), np.nan, np.nan)
-        for name in found._solved
+        (
+            f'the quota of "{name}"',
+            "t",
+            quotas.tonnes(pool, projection_details(found).strategies[name], keys_of(name)),
+            np.nan,
+            np.nan,
+        )
+        for name in projection_details(found).solved
     ]
     return {
         "quantities": pd.DataFrame([*solved, *quantities.itertuples(index=False)], columns=quantities.columns),
         "risks": risks.assign(
-            acceptable_risk=decision.criterion.acceptable, largest_quota=risks["strategy"].isin(found._solved)
+            acceptable_risk=decision.criterion.acceptable,
+            largest_quota=risks["strategy"].isin(projection_details(found).solved),
         ),
     }
 

@@ -13,7 +13,7 @@ from bayeslobster.checks.predictions import _drift
 from bayeslobster.inference import storage
 from bayeslobster.inference.convergence import summarise
 from bayeslobster.inference.draws import with_fixed
-from bayeslobster.inference.fit import log_likelihood, predict
+from bayeslobster.inference.fit import assessment_of, log_likelihood, predict
 from bayeslobster.inference.prior import draw_prior
 from bayeslobster.models.base import Quantity
 from tests.helpers import assess, future, known_fit, spec_of, table, verdicts
@@ -172,5 +172,5 @@ def test_a_risk_s_sensitivity_is_what_reweighting_gives_and_a_turning_verdict_wa
 def test_prior_draws_have_the_stated_spread_and_pooling():
     catch = pd.concat([table(catch_t=[100, 90], zone=zone) for zone in "AB"])
     fit = known_fit(spec_of(catch, priors={"zone_similarity": 0.6}))
-    logs = np.log(draw_prior(fit._assessment, 2000, np.random.default_rng(0))["natural_mortality"].values[0])
+    logs = np.log(draw_prior(assessment_of(fit), 2000, np.random.default_rng(0))["natural_mortality"].values[0])
     assert (np.exp(logs.mean()), logs.std(), np.corrcoef(logs.T)[0, 1]) == pytest.approx((0.226, 0.198, 0.6), rel=0.06)

@@ -6,6 +6,7 @@ import xarray as xr
 
 import bayeslobster as bl
 from bayeslobster.inference import storage
+from bayeslobster.inference.fit import assessment_of
 from tests.helpers import EXAMPLE, command, known_fit
 
 
@@ -35,7 +36,7 @@ def test_a_saved_fit_holds_its_prices_priors_and_summary(tmp_path):
     loaded = bl.load_fit(tmp_path / "fit.nc")
     xr.testing.assert_equal(bl.project(loaded).draws, bl.project(fit).draws)
     pd.testing.assert_frame_equal(loaded.summary, fit.summary)
-    assert loaded._assessment.settings == fit._assessment.settings
+    assert assessment_of(loaded).settings == assessment_of(fit).settings
 
 
 def test_a_file_that_is_no_usable_fit_is_refused(small, tmp_path):

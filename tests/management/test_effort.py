@@ -6,6 +6,7 @@ import pytest
 
 import bayeslobster as bl
 from bayeslobster.checks.decision import decision_checks
+from bayeslobster.management.projection import projection_details
 from bayeslobster.studies.sensitivity import preferred
 from tests.helpers import MANAGEMENT, ROOT, as_converged, future, known_fit, spec_of, steady, table, whole, zoned
 
@@ -79,7 +80,7 @@ def test_a_largest_quota_is_one_that_can_usually_be_caught(cap):
     larger = future(fit, keys, more={"quota_t": 1.01 * quota}).comparison
     assert larger["risk"][0] == 0
     assert solved.comparison["probability_shortfall"][0] <= 0.5 < larger["probability_shortfall"][0]
-    assert "can be caught" in solved._solved["most"]
+    assert "can be caught" in projection_details(solved).solved["most"]
 
 
 def test_the_best_controls_include_no_quota_that_usually_cannot_be_caught():

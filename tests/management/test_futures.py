@@ -11,6 +11,7 @@ from scipy import optimize
 import bayeslobster as bl
 from bayeslobster._util import wording
 from bayeslobster.management.attribution import replay, replay_plan
+from bayeslobster.management.projection import projection_details
 from tests.helpers import MANAGEMENT, ROOT, future, known_fit, spec_of, steady, table, whole, zoned
 from validation import hall2000
 
@@ -28,7 +29,7 @@ def varied():
 @pytest.mark.parametrize("hold", ["effort", "catch"])
 def test_projecting_the_historical_controls_returns_the_fitted_history(example, hold):
     fit = known_fit(ROOT / "model_specs" / f"{example}.yaml", draws=1)
-    operating_model = bl.project(fit, MANAGEMENT)._pool.main
+    operating_model = projection_details(bl.project(fit, MANAGEMENT)).ensemble.main
     operating_model.stock.recorded_catch[..., 0] = (
         np.nan
     )  # so that the catch to hold is the fitted one, without its error
@@ -232,7 +233,10 @@ def test_the_largest_quota_of_one_zone_is_the_one_that_was_run_however_small_it_
     projection = future(varied, management, most={"largest_quota": True, "quota_t": {"A": 0.01}})
     quota = projection.draws["quota"].values[0, 0, :, 0]
     assert quota[1] == 350
-    assert re.search(rf": {wording.number(quota[0])} t a season \(± [\d.]+\) in zone A", projection._solved["most"])
+    assert re.search(
+        rf": {wording.number(quota[0])} t a season \(± [\d.]+\) in zone A",
+        projection_details(projection).solved["most"],
+    )
     assert projection.comparison["risk"][0] == pytest.approx(0.2, abs=0.01)
 
 

@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 
 import bayeslobster as bl
+from bayeslobster.management.projection import setup_of
 from tests.helpers import MANAGEMENT, future, known_fit, spec_of, steady, table, whole, zoned
 
 BY_EFFORT = {"data": {"effort": table(effort=[5, 5, 5, 5])}}
@@ -160,6 +161,6 @@ def test_a_closure_for_females_leaves_their_eggs_as_with_no_fishing():
 def test_changes_outside_management_are_said_to_be_unused(tmp_path):
     spec = spec_of(management=MANAGEMENT)
     fit = known_fit(spec)
-    assert bl.project(fit, spec)._decision.cautions == []
+    assert setup_of(bl.project(fit, spec)).cautions == []
     changed = bl.project(fit, spec | {"regulations": [{"minimum_size": 90}], "priors": {"natural_mortality": 0.3}})
     assert any("in its regulations, priors, and only" in line for line in bl.write_results(changed, tmp_path))

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import bayeslobster as bl
+from bayeslobster.inference.fit import assessment_of
 from tests.helpers import ROOT, assess, known_fit, shared
 from validation import simulated_growth
 
@@ -32,7 +33,7 @@ def test_simulated_increments_follow_the_likelihood(curve):
     given = spec(table, curve=curve, selectivity={"length": 72, "width": 3}) | {"priors": {"outlier_share": 0.1}}
     fit, grid = known_fit(given, draws=1), np.arange(-150, 150, 0.25)
     values = {name: array.to_numpy()[0, 0] for name, array in fit.posterior.items()}
-    data = fit._assessment.increments
+    data = assessment_of(fit).increments
     rows = data.rows.head(len(grid)).assign(value=grid)
     across = replace(data, rows=rows, moments=lambda own: data.moments(own)[:, : len(grid)])
     density = np.exp(across.log_likelihood(None, values)) * 0.25

@@ -12,6 +12,7 @@ import bayeslobster as bl
 from bayeslobster._util.draws import draws_of
 from bayeslobster.checks import retrospective
 from bayeslobster.inference.draws import with_fixed
+from bayeslobster.inference.fit import assessment_of
 from bayeslobster.inference.interpreted import interpreted
 from tests.helpers import ROOT, assess, known_fit, spec_of, steady, table, trial
 from validation import simulated_fishery as simulated
@@ -56,7 +57,7 @@ def at_truth(tables):
 
 def fits(fit, name="tag_recoveries"):
     """The chance of a chi-square as large, and the ratio of the totals."""
-    observed = fit._assessment.observed[name]
+    observed = assessment_of(fit).observed[name]
     expected = fit.expected[name].values * observed.released[observed.cohort]
     some = expected > 5
     square = ((observed.values - expected)[some] ** 2 / expected[some]).sum()
@@ -70,7 +71,7 @@ def test_at_the_true_values_the_model_expects_every_table_of_single_animals(larg
     chance, ratio = fits(fit)
     assert chance > 0.01
     assert ratio == pytest.approx(1, abs=0.035)
-    observed = fit._assessment.observed
+    observed = assessment_of(fit).observed
     np.testing.assert_allclose(fit.expected["estimates"], observed["estimates"].values, rtol=0.03)
     surveys, samples = observed["depletion_surveys"], observed["ratio_samples"]
     for data, seen in ((surveys, surveys.values), (samples, samples.values / (samples.total - samples.values))):
@@ -94,7 +95,7 @@ def test_counts_of_the_same_tags_are_expected_too(large, form):
     chance, ratio = fits(fit)
     assert chance > 0.01
     assert ratio == pytest.approx(1, abs=0.035)
-    assert fit._assessment.observed["tag_recoveries"].values.sum() == counts["tag_recoveries"]["recovered"].sum()
+    assert assessment_of(fit).observed["tag_recoveries"].values.sum() == counts["tag_recoveries"]["recovered"].sum()
 
 
 def test_tags_depletion_and_the_population_mean_one_thing_by_legal_biomass_and_harvest_rate():
@@ -173,7 +174,7 @@ def test_a_cohort_meets_the_mean_of_the_fishing_that_its_tags_meet():
         groups = (75, "", "2001-12-01", ""), (25, "", "2001-12-01", "2002-03-01"), *late
         spec = recorded(*groups, steps=["15 Nov"], options={"tags": {"last_period": 2001}})
         fit = steady(spec, median_recruits=3e7, natural_mortality=1e-6)
-        observed = fit._assessment.observed["tag_recoveries"]
+        observed = assessment_of(fit).observed["tag_recoveries"]
         return observed.values[0], fit.expected["tag_recoveries"].item() * observed.released[0]
 
     assert first_returns((300, "", "2002-10-15", "")) == pytest.approx(first_returns(), rel=0.01)
@@ -238,7 +239,7 @@ def test_simulated_tables_read_back_as_the_same_design(large, digits):
 def test_a_peel_takes_later_recoveries_for_tags_that_never_came_back():
     spec = counted([(2005, 100)], [(2005, 2005, 20), (2005, 2006, 9), (2005, 2007, 3)], catch=[100] * 8)
     fit = known_fit(spec | {"data": spec["data"] | trial(9, 1)["data"]})
-    changes = fit._assessment.hold_out(retrospective.peels(fit, 1)[0].hidden)
+    changes = assessment_of(fit).hold_out(retrospective.peels(fit, 1)[0].hidden)
     assert {name: each.tolist() for name, each in changes.items()} == {
         "tag_recoveries_data": [20, 9, 0],
         "tag_recoveries_sought": [1, 1, 0],

@@ -7,6 +7,7 @@ from scipy import stats
 
 import bayeslobster as bl
 from bayeslobster.checks.refitting import Refit, evidence
+from bayeslobster.inference.fit import assessment_of
 from bayeslobster.inference.interpreted import interpreted
 from bayeslobster.inference.simulation import true_values
 from tests.helpers import MANAGEMENT, ROOT, assess, known_fit, steady, table, verdicts
@@ -159,9 +160,12 @@ def test_sizes_are_dirichlet_multinomial_at_two_levels(within):
 
 def test_a_peel_leaves_later_samples_out_of_the_density_and_forecasts_their_mean_size():
     fit = known_fit(small(), draws=20)
-    sizes, values = fit._assessment.observed["sizes"], {name: each.values[0, 0] for name, each in fit.posterior.items()}
+    sizes, values = (
+        assessment_of(fit).observed["sizes"],
+        {name: each.values[0, 0] for name, each in fit.posterior.items()},
+    )
     later, expected = sizes.rows["season"].to_numpy() > 2000, fit.expected["sizes"].values[0]
-    with pm.Model(coords=fit._assessment.coords) as model, interpreted():
+    with pm.Model(coords=assessment_of(fit).coords) as model, interpreted():
         sizes.observe(expected, values)
         pm.set_data({name: each.astype(int) for name, each in sizes.hold_out(later).items()})
         assert model.compile_logp()({}) == pytest.approx(sizes.log_likelihood(expected, values)[~later].sum())
@@ -287,7 +291,7 @@ def test_what_samples_count_is_guessed_aloud():
 
 def test_a_blank_catch_rate_leaves_the_other_bins_as_they_were():
     whole, gapped = (steady(small({"cpue": rates})) for rates in (RATES, RATES.assign(cpue=[1, None, 1] * 8)))
-    kept = whole._assessment.observed["cpue"].rows["length"] != 80
+    kept = assessment_of(whole).observed["cpue"].rows["length"] != 80
     np.testing.assert_allclose(gapped.expected["cpue"].values[0], whole.expected["cpue"].values[0][kept])
 
 

@@ -4,6 +4,7 @@ import pymc as pm
 import pytest
 
 import bayeslobster as bl
+from bayeslobster.inference.fit import fit_details
 from bayeslobster.inference.interpreted import interpreted
 from bayeslobster.models.tag_ibm import equations
 from tests.helpers import ROOT, assess, known_fit
@@ -86,9 +87,11 @@ def test_simulated_tags_agree_with_the_likelihood_s_expectations(tmp_path):
     many = pd.concat([TAGS.assign(tag=None)] * 5, ignore_index=True)
     bl.simulate(bl.load_spec(EXAMPLE, {"simulation.values": values, "data.tags": many})).save(tmp_path)
     fit = known_fit(bl.load_spec(tmp_path / "spec.yaml", {"simulation.values": values}), draws=100)
-    assert {check.verdict for check in fit._own_checks if check.name in ("movement", "time_at_liberty")} == {"pass"}
+    assert {
+        check.verdict for check in fit_details(fit).own_checks if check.name in ("movement", "time_at_liberty")
+    } == {"pass"}
     wrong = known_fit(bl.load_spec(tmp_path / "spec.yaml", {"simulation.values": values}), migration=0.01)
-    assert [check.verdict for check in wrong._own_checks if check.name == "movement"] == ["warn"]
+    assert [check.verdict for check in fit_details(wrong).own_checks if check.name == "movement"] == ["warn"]
 
 
 def test_the_shipped_study_is_the_simulator_s():

@@ -12,6 +12,8 @@ from scipy import special
 import bayeslobster as bl
 from bayeslobster._util.results import Check
 from bayeslobster.checks.decision import decision_checks
+from bayeslobster.inference.fit import assessment_of
+from bayeslobster.management.projection import projection_details, setup_of
 from bayeslobster.management.risk_by_parameter import risk_by_parameter, turning_points
 from bayeslobster.report.decision_tables import VERDICT, decision_row
 from bayeslobster.report.terminal import at_a_glance
@@ -27,7 +29,7 @@ def checks_of(example):
 
 def verdict_of(projection, acceptable=None):
     if acceptable is not None:
-        projection._decision.criterion = replace(projection._decision.criterion, acceptable=acceptable)
+        setup_of(projection).criterion = replace(setup_of(projection).criterion, acceptable=acceptable)
     return decision_row(summaries(projection)[0])[VERDICT]
 
 
@@ -143,9 +145,9 @@ def test_the_value_of_natural_mortality_at_which_the_advice_flips_is_stated(exam
 def test_a_known_turning_point_is_found_and_a_parameter_with_no_influence_is_left_out():
     """The margin is a normal score of mortality, plus noise, so the risk is 20% where that score is 0.84 x 0.5."""
     fit, rng = known_fit(spec_of(data={"cpue": table(cpue=[1.0] * 4)}), draws=2), np.random.default_rng(0)
-    pool = future(fit, same={})._pool
+    pool = projection_details(future(fit, same={})).ensemble
     score, count = rng.standard_normal(20_000), 20_000
-    posterior = fit.posterior[list(fit._assessment.settings)].isel(draw=[0] * count).copy(deep=True)
+    posterior = fit.posterior[list(assessment_of(fit).settings)].isel(draw=[0] * count).copy(deep=True)
     posterior["natural_mortality"].values[0, :, 0] = 0.226 * np.exp(0.2 * score)
     posterior["efficiency_creep"].values[0, :, 0] = rng.normal(0.01, 0.005, count)
     fit.tree["posterior"], pool.main.count = posterior, count

@@ -10,6 +10,8 @@ from pydantic import BaseModel
 
 import bayeslobster as bl
 from bayeslobster._util.labels import mistyped
+from bayeslobster.inference.fit import assessment_of
+from bayeslobster.management.projection import setup_of
 from bayeslobster.models.registry import MODELS
 from bayeslobster.preparation import concentration, logbook
 from bayeslobster.spec import ranges, yaml_text
@@ -179,7 +181,7 @@ def test_a_stored_fit_with_slips_opens_and_names_each():
         bl.validate(folder / "spec.yaml")
     fit = bl.load_fit(folder)
     projection = bl.project(fit)
-    said = " ".join([*fit._assessment.cautions, *projection._decision.cautions])
+    said = " ".join([*assessment_of(fit).cautions, *setup_of(projection).cautions])
     for slip in ("creep_from", "from_season", '"Two" is the sum', "fraction", "effort_multiplier", "max_increase"):
         assert slip in said
 

@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayeslobster as bl
+from bayeslobster.inference.fit import assessment_of
 from bayeslobster.tables import fishery
 from bayeslobster.tables.reader import read_table
 from bayeslobster.tables.source import Source
@@ -293,7 +294,7 @@ def test_sizes_may_run_across_or_down(tmp_path, content):
 def test_a_wide_table_is_stored_with_its_places(tmp_path):
     (tmp_path / "catch.csv").write_text("Catch (t),2001,2002,2003\nA,100,110,90\n")
     known_fit(spec_of(str(tmp_path / "catch.csv"))).save(tmp_path / "fit.nc")
-    catch = bl.load_fit(tmp_path)._assessment.tables["catch"]
+    catch = assessment_of(bl.load_fit(tmp_path)).tables["catch"]
     assert catch.place(catch.frame["catch"].idxmax()).endswith('row 2, column "2002"')
 
 
