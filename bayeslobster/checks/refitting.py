@@ -77,9 +77,9 @@ def _scores(fit: Fit) -> pd.DataFrame:
 
 
 def _marginal(fit: Fit) -> pd.DataFrame:
-    from bayeslobster.inference.log_density import Density
+    from bayeslobster.inference.nuts import density_of
 
-    density = Density(assessment_of(fit).build(reparameterised=True), shape_generic=assessment_of(fit).shape_generic)
+    density = density_of(assessment_of(fit))
     with np.errstate(all="ignore"):
         found = bridge(density, density.positions(fit.posterior), generator(fit.spec.sampling.seed, "bridge"))
     return pd.DataFrame([found], columns=["log_marginal_likelihood", "mcse"])

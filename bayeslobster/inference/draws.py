@@ -5,6 +5,17 @@ import xarray as xr
 
 from bayeslobster.models.base import THINNED, Assessment
 
+type Draws = tuple[xr.Dataset, xr.Dataset]  # the model's variables, and the sampler's statistics
+
+# The statistics that a fit keeps: nutpie's name for each, and ArviZ's.
+SAMPLER_STATS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+}
+
 
 def with_fixed(assessment: Assessment, draws: xr.Dataset) -> xr.Dataset:
     """Add the parameters that were fixed, so that the posterior has the same variables whatever the priors."""

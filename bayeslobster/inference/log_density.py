@@ -17,10 +17,8 @@ from pytensor.graph import vectorize_graph
 from bayeslobster._util.arrays import Array, Floats
 from bayeslobster._util.draws import flatten
 from bayeslobster.errors import InputError
-from bayeslobster.inference._fast import compile
-from bayeslobster.inference._fast.nutpie_callback import LogpCallback
+from bayeslobster.inference import graph
 from bayeslobster.inference.interpreted import interpreted
-from bayeslobster.inference.preconditioner import Preconditioner
 from bayeslobster.kernels import _numba  # noqa: F401, as it makes PyTensor's cache safe too
 
 _BATCH = 100
@@ -51,8 +49,19 @@ class _Functions:
 
     def __init__(self, model: pm.Model, *, shape_generic: bool) -> None:
         self.model = model
-        self.graph, self.numbers = compile.log_density(model, shape_generic=shape_generic)
-        self.density: Any = None  # compiled once there are arguments for it
+        self.graph, self.numbers = graph.log_density(model, shape_generic=shape_generic)
+        self._compiled: dict[bool, Any] = {}
+
+    def compiled(self, example: Sequence[Floats], *, fast: bool) -> Any:
+        """`function(*values, *data, *numbers) -> ([log density, *gradient],)`, for arguments like these."""
+        if fast not in self._compiled:
+            if fast:
+                from bayeslobster.inference._fast import compile
+
+                self._compiled[fast] = compile.compiled(self.graph, example)
+            else:
+                self._compiled[fast] = self.graph.function()
+        return self._compiled[fast]
 
     @cached_property
     def unconstrain(self) -> Callable[..., list[Floats]]:
@@ -85,11 +94,12 @@ class Density:
     """With `shape_generic`, the graph must take its sizes from its data, and every variable needs an `initval`.
 
     A process then compiles once for tables of any size. Otherwise it compiles once for each design.
+    Without `fast`, nothing in `_fast` is imported.
     """
 
-    def __init__(self, model: pm.Model, *, shape_generic: bool = False) -> None:
-        self.model, self.data = model, compile.arguments(model)
-        known = next((each for each in list(_recent) if shape_generic and compile.alike(each.model, model)), None)
+    def __init__(self, model: pm.Model, *, shape_generic: bool = False, fast: bool = True) -> None:
+        self.model, self.data = model, graph.arguments(model)
+        known = next((each for each in list(_recent) if shape_generic and graph.alike(each.model, model)), None)
         self._functions = known or _Functions(model, shape_generic=shape_generic)
         if shape_generic:
             initial = (np.array(model.rvs_to_initial_values[rv], float)[None] for rv in model.free_RVs)
@@ -101,8 +111,7 @@ class Density:
         self.shapes, self.start = [part.shape for part in parts], np.concatenate(parts, axis=None)
         edges = np.cumsum([0, *(part.size for part in parts)])
         self.slices = [slice(low, high) for low, high in itertools.pairwise(edges)]
-        if not known:
-            self._functions.density = self._functions.graph.function(self._arguments(self.start.copy()))
+        self.compiled = self._functions.compiled(self.arguments(self.start.copy()), fast=fast)
         if not np.isfinite(self(self.start)[0]):
             check_start(model)
         if shape_generic and not known:
@@ -112,27 +121,23 @@ class Density:
     def _own_data(self) -> list[Floats]:
         return [self.data[variable.name] for variable in self.model.data_vars]
 
-    def _arguments(self, position: Floats) -> list[Floats]:
+    def arguments(self, position: Floats) -> list[Floats]:
         return [*self._split(position), *self.data.values(), *self._functions.numbers]
 
     def __call__(self, position: Floats) -> tuple[float, Floats]:
         try:
-            (result,) = self._functions.density(*self._arguments(np.array(position)))
+            (result,) = self.compiled(*self.arguments(np.array(position)))
         except ZeroDivisionError:
             return -np.inf, np.zeros(position.size)
         return float(result[0]), result[1:]
 
     def with_data(self, changes: Mapping[str, Floats]) -> "Density":
-        """The density with other values, of the same shapes, in some of `compiled.arguments`."""
+        """The density with other values, of the same shapes, in some of `graph.arguments`."""
         changed = copy.copy(self)
         changed.data = self.data | {
             name: np.full(self.data[name].shape, each, self.data[name].dtype) for name, each in changes.items()
         }
         return changed
-
-    def chain(self, metric: Preconditioner | None) -> LogpCallback:
-        position = np.empty(self.start.size)
-        return LogpCallback(self._functions.density, self._arguments(position), position, metric)
 
     def constrain(self, positions: Floats) -> xr.Dataset:
         """The model's variables at each position of [chain, draw, value]."""

@@ -93,7 +93,7 @@ def test_other_numbers_compile_nothing_and_give_pymc_s_density_less_any_hidden_r
     other = {"data.catch": table(catch_t=0.9 * CATCH), "priors.capacity.median": 9000, "priors.process_sd": 0.07}
     assessment = prepare(bl.load_spec(fishery(cpue=3), other))
     density = Density(model := assessment.build())
-    assert density._functions.density is first._functions.density
+    assert density.compiled is first.compiled
     with interpreted():
         assert density(density.start)[0] == pytest.approx(model.compile_logp()(model.initial_point()))
     point, late = with_fixed(assessment, density.constrain(density.start[None, None])), np.arange(20) > 15

@@ -6,7 +6,8 @@ import pytensor.tensor as pt
 import pytest
 from scipy import stats
 
-from bayeslobster.inference._fast import compile, compile_cache
+from bayeslobster.inference._fast import compile_cache
+from bayeslobster.inference.graph import log_density
 from bayeslobster.inference.log_density import Density
 
 
@@ -27,7 +28,7 @@ def value(built):
 
 
 def key(built):
-    graph, _ = compile.log_density(built, shape_generic=False)
+    graph, _ = log_density(built, shape_generic=False)
     return compile_cache.key(graph.logp, graph.values, graph.others)
 
 

@@ -7,6 +7,7 @@ from scipy import optimize
 import bayeslobster as bl
 from bayeslobster.inference._fast import nutpie_callback
 from bayeslobster.inference.log_density import Density
+from bayeslobster.inference.nutpie_sampler import callback
 from bayeslobster.inference.preconditioner import Preconditioner
 from tests.helpers import TASMANIA, index_removal, surveys
 
@@ -25,7 +26,7 @@ def test_what_nutpie_calls_is_the_model_s_own_density_for_tables_of_any_size():
     assert density._functions is first._functions
     size = density.start.size
     metric = Preconditioner(density.start, 0.2 * rng.standard_normal((size, size)))
-    chain, point = density.chain(metric), rng.standard_normal(size)
+    chain, point = callback(density, metric), rng.standard_normal(size)
     status, logp, gradient = call(chain, point)
 
     values = dict(
@@ -34,7 +35,7 @@ def test_what_nutpie_calls_is_the_model_s_own_density_for_tables_of_any_size():
     assert status == 0
     np.testing.assert_allclose(logp, model.compile_logp(mode="FAST_COMPILE")(values))
     np.testing.assert_allclose(gradient, optimize.approx_fprime(point, lambda z: call(chain, z)[1], 1e-6), atol=1e-3)
-    np.testing.assert_allclose(call(density.chain(None), metric.to_position(point))[1], logp)
+    np.testing.assert_allclose(call(callback(density, None), metric.to_position(point))[1], logp)
     assert call(chain, point * 1e6)[0] > 0
 
 

@@ -8,7 +8,6 @@ its callee's IR. Here those parts stay as IR, and operations that are alike shar
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
-from unittest.mock import patch
 
 import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary, RuntimeLinker
@@ -66,9 +65,11 @@ def _funcify_once(op: Any, node: Any = None, **options: Any) -> tuple[Any, str |
 
 @contextmanager
 def single_pass_compile() -> Iterator[None]:
-    with (
-        global_compiler_lock,
-        patch.object(BaseNativeLowering, "run_pass", _lower_as_part),
-        patch.object(basic, "numba_funcify_ensure_cache", _funcify_once),
-    ):
-        yield
+    with global_compiler_lock:
+        BaseNativeLowering.run_pass = _lower_as_part
+        basic.numba_funcify_ensure_cache = _funcify_once
+        try:
+            yield
+        finally:
+            BaseNativeLowering.run_pass = _lower
+            basic.numba_funcify_ensure_cache = _funcify

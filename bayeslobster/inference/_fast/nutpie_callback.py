@@ -5,12 +5,13 @@ The density is reached by its address, so it is never linked or optimised again.
 through a `plan`, an array of addresses, so the two callbacks are the same for every model and load from Numba's cache.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from typing import Any
 
 import numba
 import numpy as np
+import pyarrow
 from llvmlite import ir
 from numba import carray, types
 from numba.core import cgutils
@@ -65,6 +66,14 @@ class LogpCallback:
             _shapes={"position": (self.size,)},
             _coords={},
         )
+
+
+def after_tuning(trace: Any, statistics: Iterable[str]) -> dict[str, Any]:
+    """The positions and statistics in one chain's raw trace."""
+    (draws,), (stats,) = trace.get_arrow_trace()
+    tuning = int(stats["tuning"].to_numpy().sum())
+    kept = {name: stats[name].to_numpy()[tuning:] for name in statistics}
+    return kept | {"position": pyarrow.array(draws["position"]).slice(tuning).flatten().to_numpy()}
 
 
 @cache
