@@ -1,6 +1,6 @@
 """The public functions. Each imports what it needs, so that checking a spec never loads PyMC."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -72,8 +72,10 @@ def validate(spec: SpecSource) -> str:
 
 
 def build_model(spec: SpecSource) -> "pm.Model":
-    """The assessment as a PyMC model, to inspect or to draw from."""
-    return registry.prepare(_bayesian(spec)).build()
+    """The assessment as a generative PyMC model, to inspect, to draw from, or to change with `pm.do`."""
+    from bayeslobster.inference.generative import generative_model
+
+    return generative_model(registry.prepare(_bayesian(spec)))
 
 
 def fit(
@@ -84,6 +86,7 @@ def fit(
     tune: int | None = None,
     chains: int | None = None,
     progress: bool = True,
+    extend: "Callable[[pm.Model], object] | None" = None,
 ) -> Fit:
     """Sample the posterior with NUTS. Arguments override the spec's `sampling`.
 
@@ -95,7 +98,7 @@ def fit(
     shown = Progress(progress)
     for caution in input_cautions(assessment):  # while there is still time to stop and mend the input
         shown.say(f"Check the input: {caution}")
-    return fitting.fit(assessment, shown)
+    return fitting.fit(assessment, shown, extend=extend)
 
 
 def load_fit(path: str | Path) -> Fit:

@@ -22,6 +22,7 @@ import bayeslobster as bl
 from bayeslobster.inference.interpreted import interpreted
 from bayeslobster.kernels._numba import FLAGS
 from bayeslobster.kernels._op import KernelOp
+from bayeslobster.models.registry import prepare
 from benchmarks.cases.measuring import ROOT, milliseconds
 
 SPECS = ROOT / "model_specs"
@@ -87,7 +88,8 @@ def main() -> None:
     print(f"The limit is {limit:.0f} GFLOPS\n| Spec | Kernel | ms | GFLOPS | Of the limit | In vectors |")
     for spec, names in KERNELS.items():
         found = {
-            kernel.__name__: (kernel, own) for kernel, own in calls(bl.build_model(SPECS / f"{spec}.yaml")).items()
+            kernel.__name__: (kernel, own)
+            for kernel, own in calls(prepare(bl.load_spec(SPECS / f"{spec}.yaml")).build()).items()
         }
         for name in names.split():
             kernel, arguments = found[name]

@@ -23,7 +23,7 @@ def main() -> None:
         assessment = prepare(tagging_study.spec("tag_ibm", tables | {"tags": each}, seed=1))
         groups, classes = (len(assessment.known[name]) for name in ("groups", "lengths"))
         name = f"{each['recapture_date'].isna().sum():,} unreturned tags in {groups:,} groups and {classes} classes"
-        densities[name] = Density(assessment.build(), shape_generic=True)
+        densities[name] = Density(assessment.build(reparameterised=True), shape_generic=True)
     # In turn, so that a change in the machine's speed touches both.
     seconds = [[timeit.timeit(lambda d=d: d(d.start), number=50) / 50 for d in densities.values()] for _ in range(15)]
     medians = np.median(seconds, axis=0)

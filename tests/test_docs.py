@@ -48,6 +48,15 @@ def test_the_python_of_the_manual_runs_as_written(tmp_path, monkeypatch):
     assert (tmp_path / "results" / "risk.csv").exists()
 
 
+def test_the_page_on_pymc_runs_as_written(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    monkeypatch.setattr(bl, "fit", partial(bl.fit, chains=2, tune=40, draws=20, progress=False))
+    names = {}
+    exec("\n".join(blocks("python", PAGES[ROOT / "docs" / "pymc.md"])), names)
+    assert (names["msy"] > 0).all()
+    assert "dive_catchability" in names["fit"].posterior
+
+
 def test_every_command_and_flag_that_is_shown_exists():
     commands = typer.main.get_command(app).commands
     shown = [

@@ -48,8 +48,11 @@ def test_the_predictive_checks_find_the_planted_fault(run):
     assert (names["drawn"] <= names["seen"]).mean() < 0.05
 
 
-def test_an_added_observation_narrows_the_posterior_and_the_rule_changes_the_catch(run):
+def test_a_low_count_lowers_the_biomass_and_raises_the_risk_and_the_rule_changes_the_catch(run):
     names = run("4_extending_in_pymc")
-    before, after = (draws["capacity"] for draws in names["both"].values())
-    assert after.std() / after.mean() < before.std() / before.mean()
+    before, after = names["last"].values()
+    assert after.median() < before.median()
+    assert after.std() < before.std()
+    risk_before, risk_after = names["risks"].loc["Quota up 20%"]
+    assert risk_after > risk_before
     assert names["comparison"].set_index("strategy")["catch"].nunique() == 2

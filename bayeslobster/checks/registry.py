@@ -4,6 +4,7 @@ from bayeslobster._util.results import Check
 from bayeslobster.checks.calibration import calibration
 from bayeslobster.checks.convergence import convergence
 from bayeslobster.checks.decision import decision_checks
+from bayeslobster.checks.extension import extension
 from bayeslobster.checks.predictions import predictions
 from bayeslobster.checks.prior_predictions import prior_predictions
 from bayeslobster.checks.priors import priors
@@ -18,6 +19,7 @@ def run_checks(fit: Fit, projection: Projection | None = None) -> list[Check]:
         checks.append(predictions(fit))
     if not assessment_of(fit).by_mode:
         checks += [
+            *extension(fit),
             *calibration(fit),
             *prior_predictions(fit),
             *priors(fit),

@@ -51,9 +51,7 @@ def sensitivity(fit: Fit, projection: Projection | None) -> list[Check]:
     draws, quantities = flatten(fit.posterior), latest(fit)
     if not quantities or len(every := np.arange(len(next(iter(quantities.values()))))) < _LEAST_DRAWS:
         return []
-    settings = {
-        name: each for name, each in assessment_of(fit).settings.items() if not each.pooled or f"{name}.shared" in draws
-    }
+    settings = assessment_of(fit).settings
     priors = [_Source(PRIOR, name, each, every) for name, each in log_priors(settings, draws).items()]
     data, series = [], []
     for name, (terms, samples) in fit_details(fit).log_likelihood.items():

@@ -1,8 +1,10 @@
 """Fitting an assessment, and the result."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,14 +16,19 @@ from bayeslobster._util.draws import draws_of
 from bayeslobster._util.output import write_together
 from bayeslobster._util.progress import Progress
 from bayeslobster._util.results import Check
+from bayeslobster.errors import InputError
 from bayeslobster.inference import storage
 from bayeslobster.inference.convergence import Convergence, summarise
 from bayeslobster.inference.draws import joined, with_fixed
 from bayeslobster.inference.mle import maximise, summarise_mode
+from bayeslobster.inference.prior import prior_groups
 from bayeslobster.inference.seeds import generator
 from bayeslobster.models.base import THINNED, Assessment, Derived, Findings
 from bayeslobster.observations.base import HeldOutRows, ObservationModel
 from bayeslobster.spec.spec import Spec
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 _PREDICTIONS_AT_MODE = 1000
 
@@ -112,6 +119,8 @@ class FitDetails:
         """Of each data set, over [sample, unit], and which samples those are."""
         found, every = {}, np.arange(self.fit.posterior.sizes["chain"] * self.fit.posterior.sizes["draw"])
         for name, terms in self.fit.tree.children.get("log_likelihood", xr.DataTree()).data_vars.items():
+            if name not in self.assessment.observed:
+                continue  # a user added it
             samples = every.reshape(len(terms), -1)[:, terms[terms.dims[1]].to_numpy()].ravel()
             found[str(name)] = terms.to_numpy().reshape(len(samples), -1).astype(float), samples
         return found
@@ -129,9 +138,19 @@ def assessment_of(fit: Fit) -> Assessment:
     return fit._assessment
 
 
-def fit(assessment: Assessment, progress: Progress, hidden: HeldOutRows | None = None) -> Fit:
+def fit(
+    assessment: Assessment,
+    progress: Progress,
+    hidden: HeldOutRows | None = None,
+    extend: "Callable[[pm.Model], object] | None" = None,
+) -> Fit:
     """`hidden` rows are predicted, and not fitted. A fit does not record them, so such a one must not be saved."""
-    return _maximise(assessment) if assessment.by_mode else _sample(assessment, progress, hidden)
+    if not assessment.by_mode:
+        return _sample(assessment, progress, hidden, extend)
+    if extend is not None:
+        place = assessment.spec.place("sampling", "method")
+        raise InputError(f"{place}: a fit by maximum likelihood has no PyMC model to extend. Remove `method`.")
+    return _maximise(assessment)
 
 
 def _maximise(assessment: Assessment) -> Fit:
@@ -152,14 +171,21 @@ def _maximise(assessment: Assessment) -> Fit:
     return Fit(storage.assemble(assessment, groups, summary, converged=converged), assessment)
 
 
-def _sample(assessment: Assessment, progress: Progress, hidden: HeldOutRows | None) -> Fit:
+def _sample(
+    assessment: Assessment,
+    progress: Progress,
+    hidden: HeldOutRows | None,
+    extend: "Callable[[pm.Model], object] | None",
+) -> Fit:
     """Sample until the fit converges, or fails for a cause other than too few draws, or reaches its limit."""
+    from bayeslobster.inference.extension import Extension
     from bayeslobster.inference.nuts import refit, sample
 
     assessment = assessment.select_structure(partial(refit, progress=progress))
     groups, (_, limit) = dict[str, xr.Dataset](), assessment.spec.sampling.draw_range(assessment.first_draws)
     rng = generator(assessment.spec.sampling.seed, "predictions")
-    for parameters, stats in sample(assessment, progress, hidden):
+    extension = None if extend is None else Extension(assessment, extend)
+    for parameters, stats in sample(assessment, progress, hidden, extension.model if extension else None):
         with progress.task("Deriving quantities and checking convergence"):
             posterior = with_fixed(assessment, parameters)
             derived = assessment.derive(posterior)
@@ -181,6 +207,15 @@ def _sample(assessment: Assessment, progress: Progress, hidden: HeldOutRows | No
         convergence = Convergence.of(summary, divergences)
         if not convergence.only_short_of_draws:
             break
+    groups |= prior_groups(assessment, groups["posterior"], generator(assessment.spec.sampling.seed, "prior"))
+    if extension:
+        with progress.task("Predicting the added observations"):
+            drawn, terms = extension.predictions(groups["posterior"], rng)
+        groups["posterior_predictive"].update(drawn)
+        groups["log_likelihood"].update(terms)
+        groups["observed_data"] = extension.observed_data()
+        assessment.extension = extension.name
+        assessment.cautions.append(extension.caution)
     return Fit(storage.assemble(assessment, groups, summary, converged=convergence.converged), assessment)
 
 

@@ -44,6 +44,12 @@ def check_start(model: pm.Model) -> None:
         )
 
 
+def dims_of(model: pm.Model, variable: Array) -> tuple[str, ...]:
+    """A user's variable may have none declared, and then gets ArviZ's usual names."""
+    declared = model.named_vars_to_dims.get(variable.name) or [None] * variable.ndim
+    return tuple(dim or f"{variable.name}_dim_{axis}" for axis, dim in enumerate(declared))
+
+
 class _Functions:
     """What is compiled from a model. Its data are arguments, so other data need no compiling."""
 
@@ -146,13 +152,13 @@ class Density:
         with np.errstate(all="ignore"):
             # A variable may depend on the population engine, whose whole history is kept for each draw of a batch.
             found = [function(*self._split(flat[n : n + _BATCH]), *self._own_data) for n in range(0, len(flat), _BATCH)]
-        dims = {name: model.named_vars_to_dims.get(name, ()) for name in names}
+        dims = {name: dims_of(model, model[name]) for name in names}
         return xr.Dataset(
             {
                 name: (("chain", "draw", *dims[name]), np.concatenate(arrays).reshape(*lead, *arrays[0].shape[1:]))
                 for name, *arrays in zip(names, *found, strict=True)
             },
-            {dim: list(model.coords[dim]) for name in names for dim in dims[name]},
+            {dim: list(model.coords[dim]) for name in names for dim in dims[name] if model.coords.get(dim) is not None},
         )
 
     def positions(self, posterior: xr.Dataset) -> Floats:

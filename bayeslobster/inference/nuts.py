@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Protocol
 
+import pymc as pm
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
@@ -29,16 +30,21 @@ class Sampler(Protocol):
         """So many more draws from each chain."""
 
 
-def sample(assessment: Assessment, progress: Progress, hidden: HeldOutRows | None = None) -> Iterator[Draws]:
-    """The draws asked for and then, for as long as the caller wants more, further draws from the same chains."""
+def sample(
+    assessment: Assessment, progress: Progress, hidden: HeldOutRows | None = None, extended: pm.Model | None = None
+) -> Iterator[Draws]:
+    """The draws asked for and then, for as long as the caller wants more, further draws from the same chains.
+
+    An `extended` model is sampled in place of the assessment's own.
+    """
     settings, changes = assessment.spec.sampling, assessment.hold_out(hidden or {})
     if note := fast_path.note(settings):
         progress.say(note)
     with progress.task("Compiling the model"):
         if changes or fast_path.is_used(settings):
-            sampler = _sampler_of(density_of(assessment).with_data(changes), settings)
+            sampler = _sampler_of(density_of(assessment, extended).with_data(changes), settings)
         else:
-            sampler = PyMCSampler(assessment.build(reparameterised=True), settings)
+            sampler = PyMCSampler(extended or assessment.build(reparameterised=True), settings)
     more, limit = settings.draw_range(assessment.first_draws)
     done = 0
     while more > 0:
@@ -69,11 +75,11 @@ def refit(
             yield found
 
 
-def density_of(assessment: Assessment) -> Density:
+def density_of(assessment: Assessment, extended: pm.Model | None = None) -> Density:
     """The density that NUTS samples."""
-    model = assessment.build(reparameterised=True)
+    model = extended or assessment.build(reparameterised=True)
     fast = fast_path.is_used(assessment.spec.sampling)
-    return Density(model, shape_generic=assessment.shape_generic, fast=fast)
+    return Density(model, shape_generic=assessment.shape_generic and extended is None, fast=fast)
 
 
 def _sampler_of(density: Density, settings: Sampling) -> Sampler:

@@ -8,11 +8,14 @@ import xarray as xr
 from scipy import special
 
 from bayeslobster._util.arrays import Floats
+from bayeslobster._util.draws import flatten
 from bayeslobster.errors import InputError
 from bayeslobster.models.base import Assessment, by_chain
 from bayeslobster.parameters.resolve import ResolvedPrior, similarity_of
 from bayeslobster.spec.empirical import unlink
 from bayeslobster.spec.from_fit import correlation_root
+
+_STORED_DRAWS = 1000
 
 
 def log_priors(settings: Mapping[str, ResolvedPrior], draws: Mapping[str, Floats]) -> dict[str, Floats]:
@@ -22,6 +25,8 @@ def log_priors(settings: Mapping[str, ResolvedPrior], draws: Mapping[str, Floats
     """
     found = {}
     for name, setting in settings.items():
+        if setting.pooled and f"{name}.shared" not in draws:
+            continue  # a term that this fit's model leaves out
         own = draws[name].reshape(len(draws[name]), -1).T
         scores = [prior.score(each) for prior, each in zip(setting.distributions, own, strict=True) if not prior.fixed]
         if setting.pooled:
@@ -52,12 +57,20 @@ def log_density(name: str, settings: Mapping[str, ResolvedPrior], draws: Mapping
     return np.asarray(prior.scipy.logpdf(shared) + zones.sum(axis=0))
 
 
-def draw_prior(assessment: Assessment, count: int, rng: np.random.Generator) -> xr.Dataset | None:
-    """One chain of parameters and latent states.
+def prior_groups(assessment: Assessment, posterior: xr.Dataset, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+    """ArviZ's groups `prior` and `log_prior`, of the free parameters that a spec can give a prior."""
+    draws = flatten(posterior)
+    settings = assessment.settings
+    free = {name: prior for name, prior in settings.items() if any(prior.free)}
+    values = _draw_parameters(settings, _STORED_DRAWS, rng)
+    one_chain = xr.Dataset(coords={"chain": [0], "draw": range(_STORED_DRAWS)})
+    drawn = by_chain({name: (prior.dims, values[name]) for name, prior in free.items()}, one_chain, assessment.coords)
+    densities = {name: ((), density) for name, density in log_priors(settings, draws).items()}
+    return {"prior": drawn, "log_prior": by_chain(densities, posterior, {})}
 
-    Those that could not have given what the model takes as known are left out, so there may be fewer or none.
-    """
-    settings, values, kept = assessment.settings, dict[str, Floats](), []
+
+def _draw_parameters(settings: Mapping[str, ResolvedPrior], count: int, rng: np.random.Generator) -> dict[str, Floats]:
+    values: dict[str, Floats] = {}
     sources, root = correlation_root(
         [each for setting in settings.values() for each in setting.priors if each.from_fit]
     )
@@ -76,6 +89,17 @@ def draw_prior(assessment: Assessment, count: int, rng: np.random.Generator) -> 
             )
             drawn = [prior.quantile(special.ndtr(each)) for prior, each in zip(priors, scores, strict=True)]
         values[name] = np.transpose(drawn).reshape(count, *setting.median.shape)
+    return values
+
+
+def draw_prior(assessment: Assessment, count: int, rng: np.random.Generator) -> xr.Dataset | None:
+    """One chain of parameters and latent states.
+
+    Those that could not have given what the model takes as known are left out, so there may be fewer or none.
+    """
+    settings = assessment.settings
+    values = _draw_parameters(settings, count, rng)
+    kept = []
     for n in range(count):
         own = {name: each[n, ...] for name, each in values.items()}
         with suppress(InputError):

@@ -50,7 +50,9 @@ def assemble(
     tables = {
         f"tables/{name}": _table_node(data) for name, data in (assessment.tables | assessment.economics_tables).items()
     }
-    observed = xr.Dataset()
+    if assessment.extension:
+        attrs["extension"] = assessment.extension
+    observed = groups.get("observed_data", xr.Dataset()).copy()
     for name, data in assessment.observed.items():
         where = {f"{name}_{key}": (data.dim, data.rows[key].tolist()) for key in ("label", data.along)}
         observed[name] = xr.DataArray(data.values, {data.dim: np.arange(len(data.values)), **where}, data.dim)
@@ -61,7 +63,7 @@ def assemble(
     }
     if assessment.hindcast is not None:
         own["hindcast"] = _columns(assessment.hindcast)
-    return xr.DataTree.from_dict({**own, **groups, **tables})
+    return xr.DataTree.from_dict({**groups, **own, **tables})
 
 
 def summary_of(tree: xr.DataTree) -> pd.DataFrame:
@@ -114,6 +116,7 @@ def read(path: Path) -> tuple[xr.DataTree, Assessment]:
         ),
         *json.loads(tree.attrs["cautions"]),
     ]
+    assessment.extension = tree.attrs.get("extension")
     if "hindcast" in tree:
         assessment.hindcast = tree["hindcast"].to_dataset().to_dataframe().reset_index(drop=True)
     for name in json.loads(tree.attrs["default_priors"]):

@@ -1,14 +1,15 @@
 """What every model offers. Importing and preparing a model needs no PyMC."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from bayeslobster._util.arrays import Floats
+from bayeslobster._util.arrays import Floats, Values
 from bayeslobster._util.draws import draws_of
 from bayeslobster._util.results import Chart, Check
 from bayeslobster._util.schema import Section
@@ -120,6 +121,8 @@ class Assessment(ABC):
     profiled: ClassVar[str | None] = None  # the parameter that `check` fixes at other values, unless told another
     first_draws: ClassVar[int] = 1000  # a chain, before any extension, unless the spec says
 
+    natural: bool = False  # whether this is the copy from which `build` makes the generative model
+    extension: str | None = None  # the name of any function that added to the model that was fitted
     headline: Mapping[str, Quantity]
     coords: dict[str, Sequence[Any]]
     settings: dict[str, ResolvedPrior]  # each parameter and its prior
@@ -156,9 +159,25 @@ class Assessment(ABC):
         """The assessment to fit, once any earlier fits have settled what the spec leaves open."""
         return self
 
-    @abstractmethod
     def build(self, *, reparameterised: bool = False) -> "pm.Model":
-        """The generative model or, `reparameterised`, one with the same posterior in coordinates that suit NUTS."""
+        """The generative model in its natural parameters or, `reparameterised`, one that suits NUTS.
+
+        The two have the same posterior.
+        """
+        if reparameterised:
+            return self.graph()
+        natural = copy.copy(self)
+        natural.natural = True
+        natural.settings = {name: replace(prior, natural=True) for name, prior in self.settings.items()}
+        return natural.graph()
+
+    @abstractmethod
+    def graph(self) -> "pm.Model":
+        """The PyMC model: the generative one if `natural`, and otherwise the one that is sampled."""
+
+    def graph_quantities(self, values: Values) -> Labelled:
+        """Quantities that a user may put in a likelihood, from the PyMC model's variables by name."""
+        return {}
 
     def hold_out(self, hidden: HeldOutRows) -> dict[str, Floats]:
         """The changes to the sampled density's arguments that take these rows out of the likelihood."""

@@ -23,9 +23,19 @@ def autoregressive(
     def random(mean: Floats, sd: Floats, correlation: Floats, rng: np.random.Generator, size: Array) -> Floats:
         return draw(mean, sd, correlation, rng.standard_normal((*(size or start.shape[:-1]), start.shape[-1])))
 
+    def support_point(series: Array, size: Array, mean: Array, *_: Array) -> Array:
+        return pm.math.zeros_like(series) + mean
+
     arguments = mean + np.zeros(start.shape[-1]), sd[..., None], correlation[..., None]
     return pm.CustomDist(
-        name, *arguments, logp=log_density, random=random, signature="(n),(a),(b)->(n)", dims=dims, initval=start
+        name,
+        *arguments,
+        logp=log_density,
+        random=random,
+        support_point=support_point,
+        signature="(n),(a),(b)->(n)",
+        dims=dims,
+        initval=start,
     )
 
 

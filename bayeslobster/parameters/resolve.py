@@ -28,6 +28,7 @@ class ResolvedPrior:
     priors: list[Prior]
     pooled: bool
     is_default: bool
+    natural: bool = False  # whether the parameter is a PyMC variable of its own name, even if it is fixed
 
     @cached_property
     def distributions(self) -> list[Distribution]:
@@ -45,8 +46,9 @@ class ResolvedPrior:
 
     @property
     def centred_on_index(self) -> bool:
-        """Whether it is sampled through `variables.add_level`."""
-        return self.parameter.scales_index and all(d.family == "lognormal" for d in self.distributions)
+        """Whether it is sampled through `variables.add_centred_catchability`."""
+        lognormal = all(d.family == "lognormal" for d in self.distributions)
+        return self.parameter.scales_index and lognormal and not self.natural
 
     def shaped(self, values: Sequence[float]) -> Floats:
         return np.array(values, float).reshape(-1 if self.parameter.dim else ())

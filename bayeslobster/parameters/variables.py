@@ -36,7 +36,7 @@ class OfTensors:
 def add_parameters(
     settings: Mapping[str, ResolvedPrior], *, as_data: bool = False, centred: bool = True
 ) -> dict[str, Array]:
-    """Add every parameter to the current model. A fixed one is a constant; an anchored one waits for `add_centred_catchability`.
+    """Add every parameter to the current model, but for those that wait for `add_centred_catchability`.
 
     `as_data` keeps the numbers of unpooled priors out of the graph, so that other numbers need no compiling. Without
     `centred`, pooled zones are half centred, which NUTS prefers where the data fix some and say little of others.
@@ -109,6 +109,8 @@ def _variable(
 
 def _independent(name: str, setting: ResolvedPrior, scores: Mapping[Any, Array], *, as_data: bool) -> Array:
     distributions, dim = setting.distributions, setting.parameter.dim
+    if setting.natural and not any(setting.free):
+        return pm.Data(name, setting.median, dims=dim)
     if not any(setting.free):
         return pm.Data(f"{name}.value", setting.median) if as_data else pt.as_tensor(setting.median)
     if len(families := {d.family for d in distributions}) == 1 and "empirical" not in families:

@@ -52,6 +52,14 @@ def plans(
         raise InputError("--profile: `--only` leaves the profile out. Add `--only profile`, or remove this.")
     # A model that makes its own hindcast in every run needs no other.
     own = {check.name for check in fit_details(fit).own_checks}
+    if function := assessment_of(fit).extension:
+        need = (
+            f'a refit needs the function "{function}" that extended the model, and a fit holds no code. To refit, '
+            "change the spec yourself and pass that function to `fit` as `extend`"
+        )
+        if (only or profiled or peels) and wanted - own:
+            raise InputError(f"{fit.spec.place()}: {need}.")
+        return [RefitCheck.impossible(name, need) for name in makers if name in wanted - own]
     return [make() for name, make in makers.items() if name in wanted - own]
 
 

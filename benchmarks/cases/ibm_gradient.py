@@ -49,7 +49,11 @@ def _rows(known: dict[str, Any], retained: Floats, group: Any, lost: Floats, bac
 
 def measure() -> list[Row]:
     assessment = prepare(tagging_study.spec("tag_ibm", simulated_tags.study(simulated_tags.PAPER, seed=1), seed=1))
-    density, known, rng = Density(assessment.build(), shape_generic=True), assessment.known, np.random.default_rng(1)
+    density, known, rng = (
+        Density(assessment.build(reparameterised=True), shape_generic=True),
+        assessment.known,
+        np.random.default_rng(1),
+    )
     point = with_fixed(assessment, density.constrain(density.start[None, None]))
     values = {name: each[0] for name, each in flatten(point).items()}
     course, grid = equations.course(values, known, assessment.study.gears), equations.grid(known)

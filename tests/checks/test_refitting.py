@@ -89,10 +89,10 @@ def test_a_refit_that_does_not_converge_cannot_pass_and_marks_the_report(tmp_pat
 
 
 def test_other_numbers_compile_nothing_and_give_pymc_s_density_less_any_hidden_rows():
-    first = Density(assess(fishery()).build())
+    first = Density(assess(fishery()).build(reparameterised=True))
     other = {"data.catch": table(catch_t=0.9 * CATCH), "priors.capacity.median": 9000, "priors.process_sd": 0.07}
     assessment = prepare(bl.load_spec(fishery(cpue=3), other))
-    density = Density(model := assessment.build())
+    density = Density(model := assessment.build(reparameterised=True))
     assert density.compiled is first.compiled
     with interpreted():
         assert density(density.start)[0] == pytest.approx(model.compile_logp()(model.initial_point()))

@@ -4,12 +4,11 @@ import numpy as np
 import pymc as pm
 from scipy import optimize
 
-import bayeslobster as bl
 from bayeslobster.inference._fast import nutpie_callback
 from bayeslobster.inference.log_density import Density
 from bayeslobster.inference.nutpie_sampler import callback
 from bayeslobster.inference.preconditioner import Preconditioner
-from tests.helpers import TASMANIA, index_removal, surveys
+from tests.helpers import TASMANIA, assess, index_removal, surveys
 
 
 def call(chain, point):
@@ -20,8 +19,8 @@ def call(chain, point):
 
 
 def test_what_nutpie_calls_is_the_model_s_own_density_for_tables_of_any_size():
-    rng, first = np.random.default_rng(0), Density(bl.build_model(TASMANIA), shape_generic=True)
-    model = bl.build_model(index_removal(surveys([(200, 90), (200, 40)], [1e5, 6e5])))
+    rng, first = np.random.default_rng(0), Density(assess(TASMANIA).build(reparameterised=True), shape_generic=True)
+    model = assess(index_removal(surveys([(200, 90), (200, 40)], [1e5, 6e5]))).build(reparameterised=True)
     density = Density(model, shape_generic=True)
     assert density._functions is first._functions
     size = density.start.size

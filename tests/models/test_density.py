@@ -11,6 +11,7 @@ from bayeslobster.inference.interpreted import interpreted
 from bayeslobster.inference.log_density import check_start
 from bayeslobster.parameters import ar1
 from tests.helpers import assess, spec_of, table, zoned
+from tests.models.parameterisations import both_densities, near_the_start
 
 
 @pytest.fixture(autouse=True)
@@ -31,42 +32,16 @@ def collectors_spec():
     return {"model": "settlement", "data": {"collectors": frame.assign(zone=frame["site"] == "a")}}
 
 
-@pytest.mark.parametrize(
-    ("spec", "latent_of"),
-    [
-        (small_spec, {"cohort_score": "log_recruits", "settlement_score": "log_settlement"}),
-        (
-            collectors_spec,
-            {
-                "coast_layer_score": "coast_anomaly",
-                "zone_layer_score": "zone_anomaly",
-                "site_layer_score": "log_site_settlement",
-            },
-        ),
-    ],
-)
-def test_sampling_coordinates_leave_the_posterior_as_it_is(spec, latent_of):
-    """Their density is the generative model's, times a Jacobian that is found here by finite differences."""
-    assessment = assess(spec())
-    generative, sampled = assessment.build(), assessment.build(reparameterised=True)
-    scores, latent = list(latent_of), list(latent_of.values())
-    outputs = sampled.replace_rvs_by_values([sampled[name] for name in latent])
-    to_latent = sampled.compile_fn(outputs, inputs=sampled.value_vars, on_unused_input="ignore")
-    terms, rng = [model.compile_logp(sum=False) for model in (sampled, generative)], np.random.default_rng(0)
-    for lowered in (0, 3):  # the second is where a cohort's reserve fades
-        point = {name: x + rng.normal(0, 0.3, x.shape) for name, x in sampled.initial_point().items()}
-        point[scores[0]][0, -1] -= lowered
-        columns = []
-        for name in scores:
-            for step in 1e-6 * np.eye(point[name].size).reshape(-1, *point[name].shape):
-                up, down = (
-                    np.concatenate(to_latent(point | {name: point[name] + s}), axis=None) for s in (step, -step)
-                )
-                columns.append((up - down) / 2e-6)
-        plain = {name: x for name, x in point.items() if name not in scores}
-        plain |= dict(zip(latent, to_latent(point), strict=True))
-        wanted = sum(map(np.sum, terms[1](plain))) + np.linalg.slogdet(np.array(columns))[1]
-        assert sum(map(np.sum, terms[0](point))) == pytest.approx(wanted, abs=1e-4)
+@pytest.mark.parametrize(("spec", "scores"), [(small_spec, "cohort_score"), (collectors_spec, "coast_layer_score")])
+@pytest.mark.parametrize("lowered", [0, 3])  # the second is where a cohort's reserve fades
+def test_the_reparameterisation_leaves_the_posterior_as_it_is(spec, scores, lowered):
+    def move(model):
+        point = near_the_start(model, np.random.default_rng(0), 0.3)
+        point[scores][0, -1] -= lowered
+        return point
+
+    sampled, generative = both_densities(assess(spec()), move)
+    assert sampled == pytest.approx(generative, abs=1e-4)
 
 
 def test_an_index_has_lognormal_errors_and_a_zero_is_censored():
@@ -97,20 +72,6 @@ def test_pooling_correlates_zones_and_leaves_each_its_prior():
     np.testing.assert_allclose(draws.mean(axis=0), np.log(0.2), atol=0.02)
     np.testing.assert_allclose(draws.std(axis=0), np.log(2) / 1.96, rtol=0.05)
     assert np.corrcoef(draws.T)[0, 1] == pytest.approx(0.6, abs=0.04)
-
-
-def test_an_index_s_level_gives_its_catchability_the_stated_prior():
-    assessment = assess(
-        small_spec(priors={"cpue.catchability": {"distribution": "lognormal", "median": 0.01, "cv": 0.3}})
-    )
-    with assessment.build():
-        tree = pm.sample_prior_predictive(400, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"})
-    assert (tree["prior_predictive"]["cpue"] > 0).all()
-    prior = tree["prior"].to_dataset()
-    derived = assessment.derive(prior.assign(discard_mortality=0 * prior["cpue.error"]))
-    draws = np.log(derived.quantities["cpue.catchability"].values)
-    assert draws.mean() == pytest.approx(np.log(0.01), abs=0.05)
-    assert draws.std() == pytest.approx(np.sqrt(np.log(1.09)), rel=0.12)
 
 
 def test_a_start_with_no_finite_density_names_the_term():

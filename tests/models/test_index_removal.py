@@ -57,7 +57,7 @@ def test_sampling_through_levels_leaves_each_prior_as_written():
         "depletion_surveys.catchability": {"distribution": "lognormal", "median": 0.02, "cv": 1},
         "removals_error": 0.1,
     }
-    model = bl.build_model(index_removal(REAL, priors))
+    model = assess(index_removal(REAL, priors)).build(reparameterised=True)
     names = ["depletion_surveys.catchability", "depletion_surveys.relative_catchability", "catchability_deviation"]
     with interpreted():
         drawn = pm.draw([model[name] for name in names], 600, random_seed=1, mode="FAST_COMPILE")

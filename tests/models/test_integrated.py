@@ -210,7 +210,7 @@ def test_the_graph_has_the_likelihoods_that_are_computed_outside_it(large, form)
         tables = {"catch": tables["catch"], **large.tag_counts()}
     assessment = assess(spec_for(tables))
     with interpreted():
-        model = assessment.build()
+        model = assessment.build(reparameterised=True)
         rng = np.random.default_rng(0)
         point = {name: x + rng.normal(0, 0.05, x.shape) for name, x in model.initial_point().items()}
         terms = model.compile_logp(model.observed_RVs, sum=False)(point)

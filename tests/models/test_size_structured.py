@@ -11,6 +11,7 @@ from bayeslobster.inference.fit import assessment_of
 from bayeslobster.inference.interpreted import interpreted
 from bayeslobster.inference.simulation import true_values
 from tests.helpers import MANAGEMENT, ROOT, assess, known_fit, steady, table, verdicts
+from tests.models.parameterisations import both_densities, near_the_start
 
 FIVE_REGIONS = ROOT / "model_specs" / "five_regions.yaml"
 GROWTH = str(ROOT / "data" / "five_regions" / "growth.csv")
@@ -102,7 +103,7 @@ def test_the_whole_gradient_matches_finite_differences(growth):
     regions = {"growth_regions": {"S": "Fremantle", "N": "Dongara"}}
     fitted = small({"growth": GROWTH, "effort": CATCH.assign(effort=9)}, {"simulated": True}, **regions)
     rng = np.random.default_rng(0)
-    model = bl.build_model(fitted if growth == "fit" else small())
+    model = assess(fitted if growth == "fit" else small()).build(reparameterised=True)
     with interpreted():
         point = {name: x + rng.normal(0, 0.05, x.shape) for name, x in model.initial_point().items()}
     density = sum(term.sum() for term in model.logp(sum=False))
@@ -114,24 +115,10 @@ def test_the_whole_gradient_matches_finite_differences(growth):
         assert (slope * step).sum() == pytest.approx((up - down) / 2, rel=1e-3, abs=1e-8), name
 
 
-def test_sampling_coordinates_leave_the_posterior_as_it_is():
-    """Log recruitments are linear in their scores, so unit steps give the Jacobian."""
-    assessment, rng = assess(small()), np.random.default_rng(0)
-    sampled, generative = assessment.build(reparameterised=True), assessment.build()
-    with interpreted():
-        point = {name: x + rng.normal(0, 0.2, x.shape) for name, x in sampled.initial_point().items()}
-    outputs = [
-        sum(term.sum() for term in sampled.logp(sum=False)),
-        *sampled.replace_rvs_by_values([sampled["log_recruits"]]),
-    ]
-    function = pytensor.function(sampled.value_vars, outputs, **PLAIN)
-    (found, recruits), scores = function(**point), point.pop("cohort_score")
-    steps = np.eye(scores.size).reshape(-1, *scores.shape)
-    slopes = [(function(**point, cohort_score=scores + step)[1] - recruits).ravel() for step in steps]
-    wanted = pytensor.function(generative.value_vars, generative.logp(sum=False), **PLAIN)(
-        **point, log_recruits=recruits
-    )
-    assert found == pytest.approx(sum(map(np.sum, wanted)) + np.linalg.slogdet(slopes)[1], abs=1e-6)
+def test_the_reparameterisation_leaves_the_posterior_as_it_is():
+    rng = np.random.default_rng(0)
+    sampled, generative = both_densities(assess(small()), lambda model: near_the_start(model, rng, 0.2))
+    assert sampled == pytest.approx(generative, abs=1e-4)
 
 
 FINE = grid(season=[2000, 2001], length=range(72, 96, 2)).assign(zone="S", area="in", count=np.arange(24) % 7 * 5)

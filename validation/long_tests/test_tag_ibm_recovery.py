@@ -6,7 +6,7 @@ import pytest
 
 import bayeslobster as bl
 from bayeslobster.inference.log_density import Density
-from tests.helpers import ROOT, fitted, verdicts
+from tests.helpers import ROOT, assess, fitted, verdicts
 
 EXAMPLE = ROOT / "model_specs" / "tag_ibm.yaml"
 
@@ -37,7 +37,7 @@ def test_the_fit_opens_again_and_has_its_figures(brief, tmp_path):
 
 
 def test_the_whole_gradient_matches_finite_differences():
-    density, rng = Density(bl.build_model(EXAMPLE), shape_generic=True), np.random.default_rng(0)
+    density, rng = Density(assess(EXAMPLE).build(reparameterised=True), shape_generic=True), np.random.default_rng(0)
     point = density.start + rng.normal(0, 0.1, density.start.size)
     slope = density(point)[1]
     for variable, own in zip(density.model.value_vars, density.slices, strict=True):

@@ -57,6 +57,9 @@ def add_deviation(
     """
     if (sd_name := assessment.deviations.get("catchability_deviation")) is None:
         return {}
+    if assessment.natural:
+        zeros = np.zeros(len(assessment.cells))
+        return {"catchability_deviation": pm.Normal("catchability_deviation", dims="cell", initval=zeros)}
     sd, weight = values[sd_name], _weights(observed, cell, True)
     mean_log, counting, share = (
         pm.Data(f"catchability_score.{name}", np.bincount(cell, each))

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayeslobster._util import wording
-from bayeslobster._util.arrays import Floats
+from bayeslobster._util.arrays import Floats, Values
 from bayeslobster._util.results import Check
 from bayeslobster.fishery.biology import SEXES
-from bayeslobster.models.base import FISHERY_SECTIONS, Assessment, Derived, Quantity
+from bayeslobster.models.base import FISHERY_SECTIONS, Assessment, Derived, Labelled, Quantity
 from bayeslobster.observations.base import HeldOutRows
 from bayeslobster.parameters import ar1
 from bayeslobster.parameters.resolve import resolve
@@ -74,10 +74,15 @@ class PopulationModel(Assessment):
     def schemas(options: Any) -> Mapping[str, Table]:
         return TABLES | registry.schemas(options)
 
-    def build(self, *, reparameterised: bool = False) -> "pm.Model":
+    def graph(self) -> "pm.Model":
         from bayeslobster.models._shared.population_graph import build
 
-        return build(self, reparameterised=reparameterised)
+        return build(self)
+
+    def graph_quantities(self, values: Values) -> Labelled:
+        from bayeslobster.models._shared.population_quantities import graph_quantities
+
+        return graph_quantities(self, values)
 
     def hold_out(self, hidden: HeldOutRows) -> dict[str, Floats]:
         changes, settlement = super().hold_out(hidden), self.fishery.settlement

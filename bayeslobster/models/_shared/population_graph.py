@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _RECRUITMENT_DATA_SD = 0.15  # roughly the sd to which sizes fix a log recruitment; it affects the sampler's speed alone
 
 
-def build(assessment: "PopulationModel", *, reparameterised: bool) -> pm.Model:
+def build(assessment: "PopulationModel") -> pm.Model:
     """Settlement drives recruitment, the engine carries recruits through the fishery, and each data set observes it.
 
     Egg ratios and the other reported quantities are left out of the graph, which would otherwise compile and sample
@@ -30,16 +30,21 @@ def build(assessment: "PopulationModel", *, reparameterised: bool) -> pm.Model:
     fishery, observations = assessment.fishery, assessment.observations
     with pm.Model(coords=assessment.coords) as model:
         values = add_parameters(_without_zero_spread(assessment))
-        log_settlement = fishery.settlement and _settlement(fishery.settlement, values, around_data=reparameterised)
+        log_settlement = fishery.settlement and _settlement(
+            fishery.settlement, values, around_data=not assessment.natural
+        )
         expected = fishery.expected_log_recruits(values, log_settlement, fishery.cohorts)
         conditioning_series = pm.Data(
             "conditioned_on", fishery.area_conditioning_series, dims=("season", "step", fishery.areas.dim)
         )
-        run = _run_from_recruits
-        if reparameterised and not fishery.structure.enters_fishery:
+        if assessment.natural:
+            run = _run_from_deviations
+        elif not fishery.structure.enters_fishery:
             run = _run_from_scores
-        elif reparameterised and fishery.catch_conditioned:
+        elif fishery.catch_conditioned:
             run = _run_from_stock
+        else:
+            run = _run_from_recruits
         course = run(assessment, values, expected, conditioning_series)
         for name, measured in observations.measured(course, values, log_settlement).items():
             observed, setting = observations.observed[name], assessment.settings.get(f"{name}.catchability")
@@ -84,6 +89,21 @@ def _settlement(settlement: Settlement, values: Values, *, around_data: bool) ->
     prior = log_density(log_settlement, mean, sd[..., None], correlation[..., None])
     pm.Potential("settlement_prior", prior.sum() + pt.log(scale).sum())
     return log_settlement
+
+
+def _run_from_deviations(
+    assessment: "PopulationModel", values: Values, expected: Array, conditioning_series: Array
+) -> Trajectory:
+    """log recruits = their expectation + an AR(1) deviation, so a change in the expectation carries through."""
+    fishery = assessment.fishery
+    dims = (fishery.areas.dim, "cohort")
+    zeros = np.zeros((len(fishery.areas.names), len(fishery.cohorts)))
+    sd = values["recruitment_sd"]
+    correlation = values["recruitment_autocorrelation"]
+    deviation = autoregressive("recruitment_deviation", pt.as_tensor(zeros), sd, correlation, dims=dims, start=zeros)
+    log_recruits = pm.Deterministic("log_recruits", expected + deviation, dims=dims)
+    population = fishery.population(assessment.observations.tallies(), assessment.observations.samples())
+    return fishery.run(population, values, pt.exp(log_recruits), conditioning_series)
 
 
 def _run_from_recruits(

@@ -21,8 +21,19 @@ def begin(assessment: Tagging) -> tuple[pm.Model, dict[str, Array], dict[str, Ar
 
 
 def add_catchability(assessment: Tagging, values: dict[str, Array]) -> Array:
-    """Add `catchability` by step. Gives the log rate at which tags come back, which the data fix and NUTS samples."""
+    """Add `catchability` by step. Gives the log rate at which tags come back, which the data fix and NUTS samples.
+
+    The generative model has no such variable, and gives log catchability.
+    """
     setting, steps = assessment.settings[LEVEL], len(assessment.coords["step"])
+    if assessment.natural:
+        if STEP_SD in values:
+            start = np.full(steps, setting.median)
+            by_step = pm.LogNormal("catchability", pt.log(values[LEVEL]), values[STEP_SD], dims="step", initval=start)
+        else:
+            by_step = pm.Deterministic("catchability", pt.full(steps, values[LEVEL]), dims="step")
+        values["catchability"] = by_step
+        return pt.log(by_step)
     anchor = pt.log(values["initial_retention"]) + pt.log(values.get("reporting_rate", 1.0)).mean()
     if setting.centred_on_index:
         level = add_centred_catchability(f"{LEVEL}.level", setting, anchor, setting.median, as_data=True)

@@ -35,7 +35,7 @@ def shock(values: Values, settlement: Array, unknown: Array, variance: float) ->
 def reference_points(values: Values) -> dict[str, Array]:
     """Of the curve without shocks."""
     shape = values["production_shape"]
-    bmsy = values["capacity"] * np.exp(-_ratio("log1p", shape - 1))
+    bmsy = values["capacity"] * namespace(shape).exp(-_ratio("log1p", shape - 1))
     msy = values["intrinsic_growth"] * bmsy / shape
     return {"bmsy": bmsy, "msy": msy, "msy_harvest_rate": msy / (bmsy + msy)}
 

@@ -18,7 +18,8 @@ def build(assessment: "BiomassDynamics") -> pm.Model:
     """The states are the log biomass at each season's start, and after the last.
 
     Each is what the catch left, so none can be negative. Their density is that of the shocks that they imply, which
-    leaves out the histories in which a recorded catch could not have been taken.
+    leaves out the histories in which a recorded catch could not have been taken. Drawn from the prior, such a history
+    has a stock that collapses.
     """
     history = assessment.history
     with pm.Model(coords=assessment.coords) as model:
@@ -34,12 +35,16 @@ def build(assessment: "BiomassDynamics") -> pm.Model:
             return pm.logp(first, logs[0]) + pt.sum(pm.logp(later, legal) + logs[1:] - legal)
 
         def random(*given: Floats, rng: np.random.Generator, size: Array) -> Floats:
-            return assessment.draw_biomass(dict(zip(names, map(np.asarray, given[1:]), strict=True)), rng, tries=1)
+            parameters = dict(zip(names, map(np.asarray, given[1:]), strict=True))
+            return assessment.draw_biomass(parameters, rng, tries=1, may_collapse=True)
+
+        def support_point(logs: Array, size: Array, start: Array, *_: Array) -> Array:
+            return start
 
         start = np.log(assessment.settings["capacity"].median / 2) + np.zeros(len(history.seasons) + 1)
         logs = pm.CustomDist(
             "log_biomass", start, *(values[name] for name in names), logp=log_density, random=random,
-            signature=f"(n){',()' * len(names)}->(n)", dims="boundary", initval=start,
+            support_point=support_point, signature=f"(n){',()' * len(names)}->(n)", dims="boundary", initval=start,
         )  # fmt: skip
         for name, measured in assessment.measured(values, logs).items():
             observed, setting = assessment.indices[name], assessment.settings[f"{name}.catchability"]

@@ -12,7 +12,7 @@ from bayeslobster._util.arrays import Array, Floats, Values, namespace
 from bayeslobster._util.draws import flatten
 from bayeslobster._util.results import Chart, Check
 from bayeslobster.errors import InputError
-from bayeslobster.models.base import Assessment, Derived, Quantity, by_chain
+from bayeslobster.models.base import Assessment, Derived, Labelled, Quantity, by_chain
 from bayeslobster.models.biomass_dynamics import diagnostics, equations, priors
 from bayeslobster.models.biomass_dynamics.data import Options, ProductionData
 from bayeslobster.observations.indices import index_rows
@@ -29,6 +29,7 @@ from bayeslobster.tables.source import Table
 if TYPE_CHECKING:
     import pymc as pm
 
+_REMNANT = 1e-6  # of capacity
 _INDICES = {"cpue": ("cpue", "Commercial catch rate"), "survey": ("index", "Survey index")}
 
 
@@ -99,36 +100,51 @@ class BiomassDynamics(Assessment):
             found[name] = own[..., index.rows["season"].to_numpy() - seasons[0]]
         return found
 
-    def build(self, *, reparameterised: bool = False) -> "pm.Model":
+    def graph(self) -> "pm.Model":
         from bayeslobster.models.biomass_dynamics.graph import build
 
         return build(self)
 
-    def derive(self, posterior: xr.Dataset) -> Derived:
-        values = flatten(posterior)
-        biomass, points = np.exp(values["log_biomass"]), equations.reference_points(values)
-        legal, biomass = biomass[:, 1:] + self.history.catch, biomass[:, :-1]
+    def graph_quantities(self, values: Values) -> Labelled:
+        """Reference points, status and catchability, from draws or from the PyMC model's variables."""
+        points = equations.reference_points(values)
+        states = namespace(values["log_biomass"]).exp(values["log_biomass"])
+        biomass = states[..., :-1]
+        legal = states[..., 1:] + self.history.catch
+        harvest_rate = self.history.catch / legal
         by_season = {
             "biomass": biomass,
             "legal_biomass": legal,
-            "b_over_bmsy": biomass / points["bmsy"][:, None],
-            "b_over_k": biomass / values["capacity"][:, None],
-            "harvest_rate": self.history.catch / legal,
-            "harvest_over_msy": self.history.catch / legal / points["msy_harvest_rate"][:, None],
+            "b_over_bmsy": biomass / points["bmsy"][..., None],
+            "b_over_k": biomass / values["capacity"][..., None],
+            "harvest_rate": harvest_rate,
+            "harvest_over_msy": harvest_rate / points["msy_harvest_rate"][..., None],
         }
-        found: dict[str, Any] = {name: ((), each) for name, each in points.items()}
-        found |= {name: (("season",), each) for name, each in by_season.items()}
+        quantities: dict[str, Any] = {name: ((), point) for name, point in points.items()}
+        quantities |= {name: (("season",), series) for name, series in by_season.items()}
+        for name, measured in self.measured(values, values["log_biomass"]).items():
+            if f"{name}.catchability" not in values:
+                catchability = self.indices[name].catchability(measured[..., None, :], values)
+                quantities[f"{name}.catchability"] = (f"{name}_series",), catchability
+        return quantities
+
+    def derive(self, posterior: xr.Dataset) -> Derived:
+        values = flatten(posterior)
         expected = {}
         for name, measured in self.measured(values, values["log_biomass"]).items():
-            index, scale = self.indices[name], f"{name}.catchability"
+            index = self.indices[name]
             catchability = np.asarray(index.catchability(measured[:, None], values))
             expected[name] = (index.dim,), catchability[:, index.series] * measured
-            if scale not in values:
-                found[scale] = (f"{name}_series",), catchability
-        return Derived(by_chain(found, posterior, self.coords), by_chain(expected, posterior, self.coords))
+        quantities = by_chain(self.graph_quantities(values), posterior, self.coords)
+        return Derived(quantities, by_chain(expected, posterior, self.coords))
 
-    def draw_biomass(self, values: Values, rng: np.random.Generator, *, tries: int) -> Floats:
-        """The log states of a history that could have yielded the catches. They end in NaN if no try did."""
+    def draw_biomass(
+        self, values: Values, rng: np.random.Generator, *, tries: int, may_collapse: bool = False
+    ) -> Floats:
+        """The log states of a history that could have yielded the catches.
+
+        If no try did, they end in NaN or, with `may_collapse`, each catch that is too large leaves a remnant.
+        """
         history = self.history
         mean, sd = equations.shock(values, history.anomaly, history.unknown, history.variance)
         first = np.log(values["capacity"] * values["initial_b_over_k"]) + values["process_sd"] * rng.standard_normal(
@@ -137,7 +153,11 @@ class BiomassDynamics(Assessment):
         logs, shocks = [first], mean + sd * rng.standard_normal((tries, len(history.catch)))
         with np.errstate(invalid="ignore"):
             for catch, shock in zip(history.catch, shocks.T, strict=True):
-                logs.append(np.log(np.exp(logs[-1] + equations.log_growth(values, logs[-1]) + shock) - catch))
+                legal = np.exp(logs[-1] + equations.log_growth(values, logs[-1]) + shock)
+                left = legal - catch
+                if may_collapse:
+                    left = np.where(left > 0, left, _REMNANT * values["capacity"])
+                logs.append(np.log(left))
         return np.array(logs)[:, np.isfinite(logs[-1]).argmax()]
 
     def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:

@@ -17,7 +17,9 @@ def build(assessment: "Brownie") -> pm.Model:
     model, values, known = begin(assessment)
     with model:
         centre, zeros = add_catchability(assessment, values)[known["step"]], np.zeros(assessment.timeline.count)
-        if SD in values:
+        if SD in values and assessment.natural and not assessment.has_effort:
+            values["period_factor"] = pm.LogNormal("period_factor", 0, values[SD], dims="period", initval=zeros + 1)
+        elif SD in values:
             if assessment.has_effort:
                 deviation = values[SD] * pm.Normal("period_score", dims="period", initval=zeros)
             else:  # the data inform each period, so it is centred

@@ -146,7 +146,7 @@ class Brownie(Recovery):
             declared["mixing_catchability"] = reporting.mixing(count)
         return declared
 
-    def build(self, *, reparameterised: bool = False) -> "pm.Model":
+    def graph(self) -> "pm.Model":
         from bayeslobster.models.brownie.graph import build
 
         return build(self)

@@ -13,14 +13,14 @@ if TYPE_CHECKING:
     from bayeslobster.models.catch_forecast.model import CatchForecast
 
 
-def build(assessment: "CatchForecast", *, reparameterised: bool) -> pm.Model:
+def build(assessment: "CatchForecast") -> pm.Model:
     """Each catch is lognormal given all before it. A season that was not seen has a latent shock in its place.
 
     The graph that is sampled has every ARMA term, and switches off those beyond the order.
     """
     series, past = assessment.series, assessment.series.past
     with pm.Model(coords=assessment.coords) as model:
-        settings = assessment.all_terms if reparameterised else assessment.settings
+        settings = assessment.settings if assessment.natural else assessment.all_terms
         values = add_parameters(settings, as_data=True, centred=False)
         own = {name: array[past] for name, array in assessment.known.items()} | assessment.switches
         known = {name: pm.Data(f"forecast_{name}", array) for name, array in own.items()}

@@ -132,10 +132,10 @@ class CatchForecast(Assessment):
         chosen.hindcast, chosen.cautions = table, self.cautions
         return chosen
 
-    def build(self, *, reparameterised: bool = False) -> "pm.Model":
+    def graph(self) -> "pm.Model":
         from bayeslobster.models.catch_forecast.graph import build
 
-        return build(self, reparameterised=reparameterised)
+        return build(self)
 
     def generator(self, posterior: xr.Dataset) -> np.random.Generator:
         """Of future shocks. It is seeded by the draws, so that further draws get further shocks."""

@@ -82,7 +82,7 @@ class ChangeInRatio(Depletion):
             known["terms"] = np.column_stack(list(samples.terms.values()))
         return known | ({"log_scale": np.log(self.removals.scale)} if self.removals else {})
 
-    def build(self, *, reparameterised: bool = False) -> "pm.Model":
+    def graph(self) -> "pm.Model":
         from bayeslobster.models.change_in_ratio.graph import build
 
         return build(self)

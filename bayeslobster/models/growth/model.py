@@ -110,7 +110,7 @@ class Growth(Assessment):
     def shape(self, dims: Sequence[str]) -> list[int]:
         return [len(self.coords[dim]) for dim in dims]
 
-    def build(self, *, reparameterised: bool = False) -> "pm.Model":
+    def graph(self) -> "pm.Model":
         from bayeslobster.models.growth.graph import build
 
         return build(self)

@@ -61,7 +61,7 @@ class IndexRemoval(Depletion):
         per_animal = observed.logs(observed.values) - log_catch_rate({EXPLOITATION: np.full(len(cells), 0.5)}, known)
         return priors.parameters(self.surveys, np.exp(np.bincount(series, per_animal) / np.bincount(series)))
 
-    def build(self, *, reparameterised: bool = False) -> "pm.Model":
+    def graph(self) -> "pm.Model":
         from bayeslobster.models.index_removal.graph import build
 
         return build(self)

@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     from bayeslobster.models.settlement.model import SettlementIndex
 
 
-def build(assessment: "SettlementIndex", *, reparameterised: bool) -> pm.Model:
+def build(assessment: "SettlementIndex") -> pm.Model:
     """A site's log settlement is its own level, plus anomalies of the coast, its zone and itself."""
     with pm.Model(coords=assessment.coords) as model:
         values: dict[str, Array] = add_parameters(assessment.settings)
-        (_add_scores if reparameterised else _add_layers)(assessment, values)
+        (_add_layers if assessment.natural else _add_scores)(assessment, values)
         assessment.counts.observe(assessment.expected(values), values)
     return model
 

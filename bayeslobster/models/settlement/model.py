@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayeslobster._util.arrays import Array, Floats, Values, namespace
 from bayeslobster._util.draws import flatten
-from bayeslobster.models.base import Assessment, Derived, Findings, Quantity, by_chain
+from bayeslobster.models.base import Assessment, Derived, Findings, Labelled, Quantity, by_chain
 from bayeslobster.models.settlement import indices
 from bayeslobster.models.settlement.collectors import NAME, TABLE, VISIT, Collectors, Options
 from bayeslobster.observations.base import ObservationModel
@@ -134,14 +134,17 @@ class SettlementIndex(Assessment):
             return rate
         return rate * (weight / weight.sum(axis=-1, keepdims=True))[..., self.month]
 
-    def build(self, *, reparameterised: bool = False) -> "pm.Model":
+    def graph(self) -> "pm.Model":
         from bayeslobster.models.settlement.graph import build
 
-        return build(self, reparameterised=reparameterised)
+        return build(self)
+
+    def graph_quantities(self, values: Values) -> Labelled:
+        return {"settlement_index": (("site", "season"), namespace(values[_SITE]).exp(values[_SITE]))}
 
     def derive(self, posterior: xr.Dataset) -> Derived:
         values = flatten(posterior)
-        index = {"settlement_index": (("site", "season"), np.exp(values[_SITE]))}
+        index = self.graph_quantities(values)
         expected = {NAME: ((self.counts.dim,), self.expected(values))}
         return Derived(by_chain(index, posterior, self.coords), by_chain(expected, posterior, self.coords))
 

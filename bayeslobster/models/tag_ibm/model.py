@@ -116,7 +116,7 @@ class TagIbm(Recovery):
                 aggregate_counts(name, f"Recaptures by {words}", pd.DataFrame(rows), "Year"), fitted=False
             )
 
-    def build(self, *, reparameterised: bool = False) -> "pm.Model":
+    def graph(self) -> "pm.Model":
         from bayeslobster.models.tag_ibm.graph import build
 
         return build(self)

@@ -32,7 +32,7 @@ class TagLoss(Tagging):
     def schemas(options: Any) -> Mapping[str, Table]:
         return {loss.NAME: replace(DOUBLE_TAGS, required=True)}
 
-    def build(self, *, reparameterised: bool = False) -> "pm.Model":
+    def graph(self) -> "pm.Model":
         from bayeslobster.models._shared.tagging_graph import begin
 
         return begin(self)[0]

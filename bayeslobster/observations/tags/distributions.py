@@ -57,7 +57,7 @@ class _ReportedRV(RandomVariable):
 
     @classmethod
     def rng_fn(cls, rng: np.random.Generator, released: Array, chance: Array, size: Any) -> Array:
-        return rng.binomial(released, chance, size and (*size, chance.shape[-1]))
+        return rng.binomial(released, chance, (*size, chance.shape[-1]) if size else None)
 
 
 class Binomials(OfTensors, pm.Discrete):

@@ -1,0 +1,53 @@
+"""Compares the model that NUTS samples with the generative one, without compiling either."""
+
+import numpy as np
+import pytensor
+
+from bayeslobster.inference.generative import add_quantities
+from bayeslobster.inference.interpreted import interpreted
+
+PLAIN = {"mode": pytensor.compile.Mode(linker="py", optimizer=None), "on_unused_input": "ignore"}
+
+
+def near_the_start(model, rng, sd):
+    with interpreted():
+        return {name: start + rng.normal(0, sd, start.shape) for name, start in model.initial_point().items()}
+
+
+def log_density(model):
+    terms = model.logp(sum=False)
+    function = pytensor.function(model.value_vars, sum(term.sum() for term in terms), **PLAIN)
+    return lambda point: function(*(point[value.name] for value in model.value_vars))
+
+
+def both_densities(assessment, move):
+    """The sampled density at the point `move(model)`, and the generative one there, times the Jacobian.
+
+    The Jacobian is found by finite differences, over the variables that the two models do not share.
+    """
+    generative = assessment.build()
+    sampled = assessment.build(reparameterised=True)
+    add_quantities(assessment, sampled)
+    generative_names = {rv.name for rv in generative.free_RVs}
+    natural = [rv for rv in generative.free_RVs if sampled[rv.name] not in sampled.free_RVs]
+    own = [rv for rv in sampled.free_RVs if rv.name not in generative_names]
+    scores = [sampled.rvs_to_values[rv].name for rv in own]
+
+    def unconstrained(rv):
+        transform = generative.rvs_to_transforms[rv]
+        return transform.forward(sampled[rv.name], *rv.owner.inputs) if transform else sampled[rv.name]
+
+    outputs = sampled.replace_rvs_by_values([unconstrained(rv) for rv in natural])
+    function = pytensor.function(sampled.value_vars, outputs, **PLAIN)
+    point = move(sampled)
+    columns = []
+    for name in scores:
+        for step in 1e-6 * np.eye(point[name].size).reshape(-1, *point[name].shape):
+            up = np.concatenate(function(**point | {name: point[name] + step}), axis=None)
+            down = np.concatenate(function(**point | {name: point[name] - step}), axis=None)
+            columns.append((up - down) / 2e-6)
+    log_jacobian = np.linalg.slogdet(np.array(columns))[1] if columns else 0
+    same_point = point | dict(
+        zip((generative.rvs_to_values[rv].name for rv in natural), function(**point), strict=True)
+    )
+    return log_density(sampled)(point), log_density(generative)(same_point) + log_jacobian
