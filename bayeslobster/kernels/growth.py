@@ -42,7 +42,7 @@ def quadrature(greatest: float, selection_width: float) -> Floats:
 
 
 def log_density(found: Array, error: Array, outliers: Array, animals: Array, nodes: Array) -> Array:
-    """Of each measured increment. `growth_kernel.measured` defines the arguments."""
+    """Of each measured increment. `growth_numba.measured` defines the arguments."""
     return call("growth", "measured", [found, namespace(error, outliers).stack([error, outliers]), animals, nodes], [])[
         0
     ]

@@ -14,9 +14,7 @@ class Rates(NamedTuple):
     """What may depend on parameters. A cell is one area, sex and class, in that order."""
 
     initial: Array  # [cell] numbers before the first step's recruits
-    recruits: (
-        Array  # [time, area] a number or, where the layout tops up, the product of `kernel.recruits_from_abundance`
-    )
+    recruits: Array  # [time, area] a number or, where the layout tops up, the product of `population_numba.recruits_from_abundance`
     entry: Array  # [step, cell] share of an area's recruits that enters each cell
     natural: Array  # [step, cell] natural mortality over the step
     dead_selectivity: Array  # [regime, fleet, cell] deaths per unit of the fleet's F, discards included
@@ -24,7 +22,7 @@ class Rates(NamedTuple):
     control: Array  # [time, zone, fleet] F over the step, or the catch to take
     growth: Array  # [matrix, band, cell] share that moves up `band` classes
     movement: Array  # [matrix, route, sex and class] share that takes the route
-    reserve: Array  # [time, area] animals that `kernel.recruits_from_abundance` leaves out of the stock
+    reserve: Array  # [time, area] animals that `population_numba.recruits_from_abundance` leaves out of the stock
 
 
 class KernelOutput(NamedTuple):
@@ -49,7 +47,7 @@ class Layout:
     at_start: NDArray[np.bool_]  # [tally] counts numbers at the start of a step, not their mean over it
     growth_of: Ints  # [step] which growth matrix ends the step, or -1
     movement_of: Ints  # [step] which movement matrix ends the step, or -1
-    tops_up: NDArray[np.bool_]  # [time] whether recruits come from `kernel.recruits_from_abundance`
+    tops_up: NDArray[np.bool_]  # [time] whether recruits come from `population_numba.recruits_from_abundance`
     routes: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))  # [route, (from, to)]
 
     @cached_property

@@ -67,7 +67,7 @@ def advance(
     numbers: Floats, recruits: Floats, scale: Floats, usual: Floats, power: Floats,
     draws: Draws, season: Season, layout: Layout, spawning_step: int,
 ) -> Floats:  # fmt: skip
-    """[draw, area, outcome], and `numbers` is carried on in place. `kernel.one_season` defines the arguments."""
+    """[draw, area, outcome], and `numbers` is carried on in place. `population_numba.one_season` defines the arguments."""
     from bayeslobster.kernels.population_numba import one_season
 
     found = np.zeros((*recruits.shape, LANDINGS + season.weight.shape[2]))

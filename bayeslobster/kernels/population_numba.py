@@ -156,7 +156,7 @@ def forward(
     selectivity_index: Ints, catch_conditioned: Ints, at_start: Ints, growth_of: Ints, movement_of: Ints, tops_up: Ints,
     routes: Ints, zone_edges: Ints, shape: Ints,
 ) -> tuple[Floats, ...]:  # fmt: skip
-    """Run the stock forward. `engine.Rates`, `engine.Layout` and `engine.History` define the arrays."""
+    """Run the stock forward. `Rates`, `Layout` and `KernelOutput` define the arrays."""
     times, zones, fleets = control.shape
     cells, per_area = initial.size, shape[1] * shape[2]
     fishing = np.zeros((times, zones, fleets))

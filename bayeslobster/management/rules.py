@@ -100,7 +100,7 @@ class SimulatedObservations:
 
 
 class ManagementProcedure:
-    """A `stock.Steer` for some samples. `decided` and `applied` gather its multiples, without and with error.
+    """A `stock.ControlRule` for some samples. `decided` and `applied` gather its multiples, without and with error.
 
     `noise` holds standard normals over [sample, season, zone], with the whole stock's last.
     """

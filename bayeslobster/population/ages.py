@@ -10,6 +10,8 @@ from bayeslobster.fishery.biology import SEXES, Classes, age_classes
 from bayeslobster.parameters.declaration import SHARE, Parameter, beta
 from bayeslobster.parameters.resolve import ResolvedPrior
 from bayeslobster.population.structure import Structure, VitalRates
+from bayeslobster.processes import selectivity
+from bayeslobster.processes.mortality import natural_mortality
 
 
 class Ages(Structure):
@@ -33,21 +35,21 @@ class Ages(Structure):
         }
 
     def life(self, values: Values) -> VitalRates:
-        mortality, steps = values["natural_mortality"], self.calendar.steps
+        steps = self.calendar.steps
         shape = len(self.areas.names), *self.classes.shape[1:]
         entry, growth = np.zeros((steps, *shape)), np.zeros((1, 2, *shape))
         entry[0, :, :, 0] = 1 / len(SEXES)
         growth[:, 1] = 1
         growth[:, 1, ..., -1] = self.options.plus_group
-        natural = self.calendar.durations[:, None, None] * mortality[:, None] * np.ones(shape[1] * shape[2])
+        by_area = natural_mortality(values["natural_mortality"], self.calendar.durations)
+        natural = by_area[..., None] * np.ones(shape[1] * shape[2])
         movement = np.zeros((0, 0, shape[1] * shape[2]))
         return VitalRates(
             entry.reshape(steps, -1), natural.reshape((steps, entry[0].size)), growth.reshape(1, 2, -1), movement
         )
 
     def vulnerability(self, values: Values, survey: Sequence[int] | None) -> Array:
-        ratio = values["survey.large_vulnerability"][np.array(survey)] if survey else values["large_vulnerability"]
-        return namespace(ratio).where(self.large, ratio[:, None, None], 1.0)
+        return selectivity.at_age(values, survey, self.large)
 
     def setose(self, values: Values) -> Array:
         small, large = (values[name][:, None, None] for name in ("setose_small", "setose_large"))

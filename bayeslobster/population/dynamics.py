@@ -15,6 +15,7 @@ from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, RegulationSched
 from bayeslobster.kernels import population as engine
 from bayeslobster.kernels.population_arrays import KernelOutput, Layout, Rates
 from bayeslobster.population.structure import Structure, VitalRates
+from bayeslobster.processes.retention import dead_selectivity, with_setose
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Population:
     samples: Mapping[str, StockSummary] = field(
         default_factory=dict
     )  # weighed like tallies, but left to the caller to count
-    topped_up: bool = False  # whether recruits are given through `kernel.recruits_from_abundance`
+    topped_up: bool = False  # whether recruits are given through `population_numba.recruits_from_abundance`
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -106,12 +107,10 @@ class Population:
         by_gear = {survey: self.structure.vulnerability(values, survey) * ones for survey in surveys}
         each = [by_gear[None]] * len(FLEETS) + [ones if one.at_start else by_gear[one.survey] for one in self._counted]
         discard_mortality = values["discard_mortality"][..., None, None]
-        dead_selectivity = (
-            kept[0] + discard_mortality * released[0] + setose * (kept[1] + discard_mortality * released[1])
+        deaths = dead_selectivity(
+            by_gear[None], with_setose(kept, setose), with_setose(released, setose), discard_mortality
         )
-        return FleetSelectivity(
-            by_gear[None] * dead_selectivity, namespace(*each).stack(each) * (weight[0] + setose * weight[1])
-        )
+        return FleetSelectivity(deaths, namespace(*each).stack(each) * with_setose(weight, setose))
 
     def equilibrium(self, life: VitalRates, recruits: Array, deaths: Array = 0.0) -> Array:
         """[cell] before recruitment, after endless seasons of these recruits [area] and fishing deaths [step, cell]."""

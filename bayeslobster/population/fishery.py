@@ -19,7 +19,7 @@ from bayeslobster.population.options import Options
 from bayeslobster.population.stock import Projector, Stock
 from bayeslobster.population.structure import Structure
 from bayeslobster.processes import settlement_scenarios
-from bayeslobster.processes.catchability import efficiency
+from bayeslobster.processes.catchability import relative_catchability
 from bayeslobster.processes.recruitment import expected_log_recruits
 from bayeslobster.spec.management import Scenario
 from bayeslobster.spec.spec import Spec
@@ -170,7 +170,7 @@ class Fishery(Stock):
         return expected_log_recruits(values, window[..., np.array(self.settlement.series_of_area), :], lags)
 
     def efficiency(self, values: Values) -> Array:
-        return efficiency(values, self.seasons, self.creep_from)
+        return relative_catchability(values["efficiency_creep"], self.seasons, self.creep_from)
 
     @cached_property
     def own_catchability(self) -> Array:
@@ -188,7 +188,7 @@ class Fishery(Stock):
 
     def power(self, values: Values, seasons: Sequence[int]) -> Array:
         """[season, step, area] F per unit of effort, apart from each area's `catchability`."""
-        by_season = efficiency(values, seasons, self.creep_from)
+        by_season = relative_catchability(values["efficiency_creep"], seasons, self.creep_from)
         return by_season[..., None, :] * self.step_catchability(values)[..., None, :, :]
 
     @cached_property

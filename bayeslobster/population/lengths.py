@@ -10,7 +10,7 @@ import numpy as np
 from bayeslobster._util.arrays import Array, Floats, Ints, Values, namespace
 from bayeslobster._util.schema import every_zone
 from bayeslobster.errors import InputError
-from bayeslobster.fishery.biology import FEMALE, SEXES, Classes, length_classes, logistic
+from bayeslobster.fishery.biology import SEXES, Classes, length_classes
 from bayeslobster.fishery.calendar import Calendar, day_of_year
 from bayeslobster.parameters.declaration import POSITIVE, SHARE, Parameter, beta, lognormal, lognormals
 from bayeslobster.parameters.resolve import ResolvedPrior
@@ -18,6 +18,8 @@ from bayeslobster.population.areas import Areas
 from bayeslobster.population.structure import Structure, VitalRates
 from bayeslobster.population.transitions import growth_for
 from bayeslobster.processes import movement as migration
+from bayeslobster.processes import selectivity
+from bayeslobster.processes.mortality import natural_mortality
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
 
@@ -130,11 +132,11 @@ class Sizes(Structure):
         return np.bincount(self.calendar.step_of_day, days) / len(days)
 
     def life(self, values: Values) -> VitalRates:
-        """Seasonal mortality keeps the year's total."""
-        years, per_area = self.calendar.durations, len(SEXES) * len(self.labels)
-        if (ratio := values.get("seasonal_mortality_ratio")) is not None:
-            years = (years + (ratio - 1) * self._special_years) / (1 + (ratio - 1) * self._special_years.sum())
-        natural = years[:, None, None] * values["natural_mortality"][:, None] * np.ones(per_area)
+        per_area = len(SEXES) * len(self.labels)
+        ratio = values.get("seasonal_mortality_ratio")
+        window = None if ratio is None else self._special_years
+        by_area = natural_mortality(values["natural_mortality"], self.calendar.durations, ratio, window)
+        natural = by_area[..., None] * np.ones(per_area)
         movement = np.zeros((0, 0, per_area))
         if self.moves.moves:
             known = self.moves.known | {"lengths": np.tile(self.midpoints, len(SEXES))}
@@ -145,13 +147,7 @@ class Sizes(Structure):
         return VitalRates(self.entry, natural.reshape(self.entry.shape), self.growth.matrices(values), movement)
 
     def vulnerability(self, values: Values, survey: Sequence[int] | None) -> Array:
-        """Logistic selectivity, times a share that goes in a line from 1 to `large_vulnerability`."""
-        names = ("large_vulnerability", "selectivity_length", "selectivity_width")
-        large, middle, width = (
-            (values[f"survey.{name}"][np.array(survey)] if survey else values[name])[..., None, None] for name in names
-        )
-        by_sex = 1 + (values["male.large_vulnerability_ratio"] - 1) * (np.arange(len(SEXES)) != FEMALE)[:, None]
-        return logistic(self.midpoints, middle, width) * (1 + (large * by_sex - 1) * self.large)
+        return selectivity.at_length(values, survey, self.midpoints, self.large)
 
     def setose(self, values: Values) -> Array:
         return values["setose_share"][:, None, None] * self.own.mature[..., 0]

@@ -19,6 +19,7 @@ from bayeslobster.population.effort_cap import within_cap
 from bayeslobster.population.recruitment import Recruitment
 from bayeslobster.population.stock import Amounts, Batch, CompiledStrategy, ControlRule, Projector, base_of
 from bayeslobster.processes.recruitment import BevertonHolt
+from bayeslobster.processes.retention import dead_selectivity, with_setose
 from bayeslobster.spec.management import Scenario
 
 if TYPE_CHECKING:
@@ -78,6 +79,8 @@ class PopulationProjector(Projector):
     def of_draw(self, n: int) -> Draws:
         structure, values = self.fishery.structure, {name: array[n, ...] for name, array in self.draws.items()}
         life, ones = structure.life(values), np.ones(self.state["numbers"].shape[1:])
+        if not np.array_equal(life.entry, self._fixed[0]):
+            raise NotImplementedError("A projection takes one distribution of recruits for all draws.")
         gear = (structure.vulnerability(values, None) * ones).ravel(), (structure.setose(values) * ones).ravel()
         return Draws(
             life.natural,
@@ -300,14 +303,11 @@ class _Batch(Batch):
         )
         fishing = np.einsum("sae,nae->nsa", season.carried, self._usual_effort(prepared.plan)[0]) * self.power[0]
         for n in range(len(self.samples)):
-            kept, released = (each[0] + draws.setose[n] * each[1] for each in (season.kept, season.released))
-            dead_selectivity = (draws.vulnerability[n] * (kept + draws.discard_mortality[n] * released))[
-                season.selectivity_index, COMMERCIAL
-            ]
-            deaths, entering = (
-                dead_selectivity * fishing[n].repeat(per_area, axis=-1),
-                season.entry * recruits[n].repeat(per_area),
-            )
+            kept = with_setose(season.kept, draws.setose[n])
+            released = with_setose(season.released, draws.setose[n])
+            by_fleet = dead_selectivity(draws.vulnerability[n], kept, released, draws.discard_mortality[n])
+            deaths = by_fleet[season.selectivity_index, COMMERCIAL] * fishing[n].repeat(per_area, axis=-1)
+            entering = season.entry * recruits[n].repeat(per_area)
             for level, multiple in enumerate(multiples[n]):
                 survival = np.exp(-draws.natural[n] - multiple * deaths)
                 numbers[level, n] = engine.equilibrium(survival, entering, draws.growth[n], draws.movement[n], layout)

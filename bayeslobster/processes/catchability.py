@@ -4,12 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayeslobster._util.arrays import Array, Values, namespace
+from bayeslobster._util.arrays import Array, namespace
 
 
-def efficiency(values: Values, seasons: Sequence[int], creep_from: int) -> Array:
-    """Fishing power relative to that of `creep_from`, over [season, area]."""
+def relative_catchability(creep: Array, seasons: Sequence[int], creep_from: int) -> Array:
+    """Catchability over its value in the season `creep_from`, before which it is constant.
+
+        q(t) / q(t0) = (1 + creep) ** (t - t0)
+
+    `creep` is the gain in efficiency a year, over [..., area]. The result is over [..., season, area].
+    """
     years = np.maximum(np.array(seasons, float) - creep_from, 0)[:, None]
-    creep = values["efficiency_creep"]
     xp = namespace(creep)
     return xp.exp(years * xp.log1p(creep)[..., None, :])

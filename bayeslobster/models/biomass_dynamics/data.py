@@ -16,6 +16,7 @@ from bayeslobster.observations import catch, indices
 from bayeslobster.observations.lognormal import Lognormal
 from bayeslobster.population.stock import Projector, Stock
 from bayeslobster.processes import settlement_scenarios
+from bayeslobster.processes.catchability import relative_catchability
 from bayeslobster.spec.management import Scenario
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
@@ -80,7 +81,7 @@ class ProductionData(Stock):
 
     def efficiency(self, creep: Floats, seasons: Sequence[int]) -> Floats:
         """[..., season]"""
-        return (1 + creep[..., None]) ** np.maximum(np.array(seasons, float) - self.creep_from, 0)
+        return relative_catchability(creep[..., None], seasons, self.creep_from)[..., 0]
 
     def rulebook(self, seasons: Sequence[int], changes: Sequence[Regulation] = ()) -> RegulationSchedule:
         biology = self.spec.biology
