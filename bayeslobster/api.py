@@ -67,12 +67,45 @@ def _bayesian(spec: SpecSource) -> Spec:
 
 
 def validate(spec: SpecSource) -> str:
-    """Check a spec and its tables, and say what was read. Raises `InputError` with every problem found."""
+    """Check a spec and its tables, without fitting.
+
+    Parameters
+    ----------
+    spec : path, mapping or Spec
+        The assessment. In a mapping, a DataFrame can stand wherever a file does.
+
+    Returns
+    -------
+    str
+        What was read, and any cautions. `InputError` is raised with every problem found.
+
+    Examples
+    --------
+    >>> print(bl.validate("model_specs/biomass_dynamics.yaml"))
+    """
     return describe(_prepared(spec))
 
 
 def build_model(spec: SpecSource) -> "pm.Model":
-    """The assessment as a generative PyMC model, to inspect, to draw from, or to change with `pm.do`."""
+    """Build the assessment as a generative PyMC model, in its natural parameters.
+
+    Parameters
+    ----------
+    spec : path, mapping or Spec
+        The assessment. In a mapping, a DataFrame can stand wherever a file does.
+
+    Returns
+    -------
+    pymc.Model
+        To inspect, to draw from, or to change with `pm.do` and `pm.observe`. `fit` samples
+        a reparameterised model that has the same posterior.
+
+    Examples
+    --------
+    >>> model = bl.build_model("model_specs/biomass_dynamics.yaml")
+    >>> slower = pm.do(model, {"intrinsic_growth": 0.2})
+    >>> pm.draw(slower["msy"], 100)
+    """
     from bayeslobster.inference.generative import generative_model
 
     return generative_model(registry.prepare(_bayesian(spec)))
@@ -88,9 +121,30 @@ def fit(
     progress: bool = True,
     extend: "Callable[[pm.Model], object] | None" = None,
 ) -> Fit:
-    """Sample the posterior with NUTS. Arguments override the spec's `sampling`.
+    """Sample the posterior with NUTS.
 
-    Check `converged` and `failed_assumptions` on the result.
+    Parameters
+    ----------
+    spec : path, mapping or Spec
+        The assessment. In a mapping, a DataFrame can stand wherever a file does.
+    seed, draws, tune, chains : int, optional
+        In place of those in the spec's `sampling`.
+    progress : bool
+        Whether to show progress and cautions.
+    extend : function, optional
+        Called with the PyMC model, inside its context, to add likelihoods and parameters.
+
+    Returns
+    -------
+    Fit
+        Check its `converged` and `failed_assumptions` before using it.
+
+    Examples
+    --------
+    >>> def dive_survey(model):
+    ...     pm.LogNormal("dive", pm.math.log(model["biomass"][-1]), 0.2, observed=9000)
+    >>> fit = bl.fit("model_specs/biomass_dynamics.yaml", extend=dive_survey)
+    >>> fit.converged
     """
     given = {"seed": seed, "draws": draws, "tune": tune, "chains": chains}
     overrides = {f"sampling.{key}": value for key, value in given.items() if value is not None}
@@ -102,7 +156,21 @@ def fit(
 
 
 def load_fit(path: str | Path) -> Fit:
-    """Read a `fit.nc`. No other file is needed."""
+    """Read a stored fit. No other file is needed.
+
+    Parameters
+    ----------
+    path : path
+        A `fit.nc`, or the results folder that holds it.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> bl.load_fit("results").summary
+    """
     return Fit(*storage.read(Path(path)))
 
 
@@ -125,8 +193,24 @@ def _pool(fit: Fit | str | Path, management: SpecSource | None, overrides: Overr
 def project(fit: Fit | str | Path, management: SpecSource | None = None, overrides: Overrides = ()) -> Projection:
     """Project every draw under every strategy.
 
-    `management` is a spec or only its `management` section, and by default is the fit's own. If it has no
-    `economics`, those of the fit apply. `overrides` are `load_spec`'s, with keys inside that section.
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or its `fit.nc` or results folder.
+    management : path, mapping or Spec, optional
+        A spec or only its `management` section. By default it is the fit's own. If it has no
+        `economics`, those of the fit apply.
+    overrides : mapping or list of str
+        As in `load_spec`, with keys inside that section.
+
+    Returns
+    -------
+    Projection
+        Its `comparison` has each strategy's risk, catch and value.
+
+    Examples
+    --------
+    >>> bl.project("results", overrides={"horizon": 10}).comparison
     """
     pool = _pool(fit, management, overrides)
     return projecting.project(pool, pool.decision.management.strategies)
@@ -135,12 +219,48 @@ def project(fit: Fit | str | Path, management: SpecSource | None = None, overrid
 def optimise(
     fit: Fit | str | Path, management: SpecSource | None = None, overrides: Overrides = (), *, progress: bool = True
 ) -> Optimum:
-    """Find the free controls with the greatest expected net present value. The arguments are `project`'s."""
+    """Find the free controls with the greatest expected net present value.
+
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or its `fit.nc` or results folder.
+    management : path, mapping or Spec, optional
+        A spec or only its `management` section. By default it is the fit's own. If it has no
+        `economics`, those of the fit apply.
+    overrides : mapping or list of str
+        As in `load_spec`, with keys inside that section.
+    progress : bool
+        Whether to show progress and cautions.
+
+    Returns
+    -------
+    Optimum
+
+    Examples
+    --------
+    >>> bl.write_results(bl.optimise("results", "search.yaml"), "best")
+    """
     return optimising.optimise(_pool(fit, management, overrides), Progress(progress))
 
 
 def compare(fits: Mapping[str, Fit | str | Path] | Sequence[Fit | str | Path]) -> Comparison:
-    """Rank fits of the same data by how well they predict it, and set any fits' shared quantities side by side."""
+    """Rank fits of the same data by how well they predict it.
+
+    Parameters
+    ----------
+    fits : mapping or list of Fit or path
+        Two or more. A mapping's keys name them.
+
+    Returns
+    -------
+    Comparison
+        Fits of different data are not ranked, but their shared quantities are set side by side.
+
+    Examples
+    --------
+    >>> bl.compare({"by age": "age_results", "by size": "size_results"})
+    """
     if not isinstance(fits, Mapping):
         names = [f"fit {n + 1}" if isinstance(each, Fit) else str(each) for n, each in enumerate(fits)]
         fits = dict(zip(names, fits, strict=True))
@@ -161,9 +281,37 @@ def check(
     scheduler: str | None = None,
     progress: bool = True,
 ) -> Review:
-    """Make a run's checks, and those that refit: `retrospective`, `hindcast`, `leave_out`, `profile` and `scale`.
+    """Make a run's checks, and those that refit.
 
-    `overrides` are `load_spec`'s, of the refits' `sampling`. The last four arguments are `study`'s.
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or its `fit.nc` or results folder.
+    only : str or list of str
+        Of `retrospective`, `hindcast`, `leave_out`, `profile` and `scale`. By default, all.
+    peels : int, optional
+        How many seasons are taken off, one at a time.
+    profile : str or mapping, optional
+        The parameter to fix at other values, or that and its values.
+    overrides : mapping or list of str
+        As in `load_spec`, of the refits' `sampling`.
+    folder : path, optional
+        Each fit is saved there as it ends, and a later call resumes from there.
+    workers : int, optional
+        Local processes. By default there is one a core, if memory allows.
+    scheduler : str, optional
+        The address of a Dask scheduler, in place of local processes.
+    progress : bool
+        Whether to show progress and cautions.
+
+    Returns
+    -------
+    Review
+
+    Examples
+    --------
+    >>> review = bl.check("results", "retrospective", peels=3)
+    >>> [check.verdict for check in review.checks]
     """
     fit, overrides = fit if isinstance(fit, Fit) else load_fit(fit), list(assignments(overrides))
     if others := [
@@ -192,10 +340,30 @@ def study(
     scheduler: str | None = None,
     progress: bool = True,
 ) -> Study:
-    """Run a sensitivity, simulation or calibration study. `overrides` are of the study's own keys.
+    """Run a sensitivity, simulation or calibration study.
 
-    Each fit is saved in any `folder` as it ends, and a later call resumes from there. Fits run on `workers` local
-    processes, by default one a core if memory allows, or on the Dask `scheduler` at that address.
+    Parameters
+    ----------
+    source : path or mapping
+        The study's file.
+    overrides : mapping or list of str
+        As in `load_spec`, of the study's own keys.
+    folder : path, optional
+        Each fit is saved there as it ends, and a later call resumes from there.
+    workers : int, optional
+        Local processes. By default there is one a core, if memory allows.
+    scheduler : str, optional
+        The address of a Dask scheduler, in place of local processes.
+    progress : bool
+        Whether to show progress and cautions.
+
+    Returns
+    -------
+    Study
+
+    Examples
+    --------
+    >>> bl.study("priors.yaml", folder="priors").tables["risks"]
     """
     document, place = Document.load(source), ClusterConfig(workers, scheduler)
     for assignment in assignments(overrides):
@@ -223,16 +391,49 @@ def study(
 
 
 def simulate(spec: SpecSource) -> Simulation:
-    """Draw new tables, shaped like the spec's own, from the parameter values in its `simulation` section."""
+    """Draw new tables, shaped like the spec's own, from the values in its `simulation`.
+
+    Parameters
+    ----------
+    spec : path, mapping or Spec
+        The assessment. In a mapping, a DataFrame can stand wherever a file does.
+
+    Returns
+    -------
+    Simulation
+        The tables, the truth behind them, and a spec that fits them.
+
+    Examples
+    --------
+    >>> bl.fit(bl.simulate("model_specs/biomass_dynamics.yaml").spec)
+    """
     return simulation.simulate(_prepared(_bayesian(spec)))
 
 
 def prepare(
     kind: str, spec: str | Path | Mapping[str, Any], overrides: Overrides = (), *, progress: bool = True
 ) -> Preparation:
-    """Turn raw records into tables. A `kind` is `logbook`, `settlement` or `concentration`.
+    """Turn raw records into a model's tables.
 
-    `overrides` are `load_spec`'s. A hierarchical settlement index is a fit, so check `converged` on the result.
+    Parameters
+    ----------
+    kind : str
+        `logbook`, `settlement` or `concentration`.
+    spec : path or mapping
+        The records and their options. In a mapping, a DataFrame can stand wherever a file does.
+    overrides : mapping or list of str
+        As in `load_spec`.
+    progress : bool
+        Whether to show progress and cautions.
+
+    Returns
+    -------
+    Preparation
+        A hierarchical settlement index is a fit, so check its `converged`.
+
+    Examples
+    --------
+    >>> bl.write_results(bl.prepare("logbook", "logbook.yaml"), "samples")
     """
     if (kind := match(kind, [*KINDS, "settlement"], "kind", "prepare")) in KINDS:
         return KINDS[kind](FisherySpec.load(spec, overrides))
@@ -247,7 +448,26 @@ def prepare(
 def transition_matrices(
     fit: Fit | str | Path, *, steps: Sequence[str] | None = None, bin_width: float | None = None
 ) -> "pd.DataFrame":
-    """A growth fit's `transitions.csv`, for other `steps` of the season (as `["1 Jan", "1 Jul"]`) or another width."""
+    """Give a growth fit's transition matrices, for other steps or length classes.
+
+    Parameters
+    ----------
+    fit : Fit or path
+        A fit, or its `fit.nc` or results folder.
+    steps : list of str, optional
+        The first day of each step of the season.
+    bin_width : float, optional
+        Of the length classes, in mm.
+
+    Returns
+    -------
+    pandas.DataFrame
+        As in `transitions.csv`.
+
+    Examples
+    --------
+    >>> bl.transition_matrices("growth", steps=["1 Jan", "1 Jul"], bin_width=4)
+    """
     fit = fit if isinstance(fit, Fit) else load_fit(fit)
     if not isinstance(assessment := assessment_of(fit), Growth):
         raise InputError(f"{fit.spec.place()}: this is a fit of {fit.spec.model}. Pass one of the growth model.")
@@ -260,9 +480,23 @@ def write_results(
     *,
     with_fit: bool = True,
 ) -> list[str]:
-    """Write the report and tables of a result and of any fit behind it, and give its statements.
+    """Write the report and tables of a result, and of any fit behind it.
 
-    Without `with_fit`, the fit's own files (`fit.nc`, `summary.csv` and `checks.json`) are left out.
+    Parameters
+    ----------
+    result : Fit, Projection, Optimum, Preparation, Comparison, Review or Study
+    folder : path
+    with_fit : bool
+        Whether to write the fit's own files: `fit.nc`, `summary.csv` and `checks.json`.
+
+    Returns
+    -------
+    list of str
+        The report's statements.
+
+    Examples
+    --------
+    >>> bl.write_results(bl.project(fit), "results")
     """
     from bayeslobster.report import comparison, preparation, results
     from bayeslobster.report.study import write_review, write_study

@@ -128,9 +128,22 @@ class Spec(FisherySpec):
 
 
 def load_spec(source: str | Path | Mapping[str, Any] | Spec, overrides: Overrides = ()) -> Spec:
-    """Read a spec from a YAML file or a mapping. In a mapping, a DataFrame can stand wherever a file does.
+    """Read a spec.
 
-    `overrides` maps dotted keys to values, or lists them as `KEY=VALUE`.
+    Parameters
+    ----------
+    source : path, mapping or Spec
+        The assessment. In a mapping, a DataFrame can stand wherever a file does.
+    overrides : mapping or list of str
+        Dotted keys and their values, or a list of `KEY=VALUE`.
+
+    Returns
+    -------
+    Spec
+
+    Examples
+    --------
+    >>> bl.load_spec("model_specs/biomass_dynamics.yaml", {"priors.intrinsic_growth": 0.3})
     """
     return Spec.load(source, overrides)
 
