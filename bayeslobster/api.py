@@ -313,7 +313,8 @@ def check(
     >>> review = bl.check("results", "retrospective", peels=3)
     >>> [check.verdict for check in review.checks]
     """
-    fit, overrides = fit if isinstance(fit, Fit) else load_fit(fit), list(assignments(overrides))
+    fit = fit if isinstance(fit, Fit) else load_fit(fit)
+    overrides = list(assignments(overrides))
     if others := [
         each for each in overrides if not (each if isinstance(each, str) else each[0]).startswith("sampling.")
     ]:
@@ -365,10 +366,13 @@ def study(
     --------
     >>> bl.study("priors.yaml", folder="priors").tables["risks"]
     """
-    document, place = Document.load(source), ClusterConfig(workers, scheduler)
+    document = Document.load(source)
+    place = ClusterConfig(workers, scheduler)
     for assignment in assignments(overrides):
         document.set(assignment)
-    file, problems, assessments = StudyFile(document), Problems(), dict[str, Assessment]()
+    file = StudyFile(document)
+    problems = Problems()
+    assessments = dict[str, Assessment]()
     for name, spec in file.specs.items():
         with problems.gather():
             assessments[name] = registry.prepare(spec)

@@ -17,7 +17,8 @@ from bayeslobster._util.progress import Progress, printable
 from bayeslobster.errors import InputError
 from bayeslobster.worked_examples import copy_example
 
-BAD_INPUT, NOT_CONVERGED = 2, 3
+BAD_INPUT = 2
+NOT_CONVERGED = 3
 
 app = typer.Typer(
     help="Bayesian stock assessment for rock lobster fisheries. Exit status: 0 done, 2 bad input, 3 not converged.",
@@ -231,7 +232,8 @@ def check(
     from bayeslobster.report.study import check_folder
 
     with _bad_input_exits():
-        loaded, out = bl.load_fit(fit), out or fit_file(fit).parent / "review"
+        loaded = bl.load_fit(fit)
+        out = out or fit_file(fit).parent / "review"
         check_folder(out, review=True)
         found = bl.check(
             loaded,

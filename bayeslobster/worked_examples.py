@@ -11,7 +11,8 @@ from bayeslobster._util.output import Writer, text_writer, write_new
 from bayeslobster.errors import match
 
 _PREPARED = ("logbook", "settlement", "concentration")
-_PACKAGE, _SCHEMA = Path(__file__).parent, "spec.schema.json"
+_PACKAGE = Path(__file__).parent
+_SCHEMA = "spec.schema.json"
 _ROOT = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent
 
 

@@ -44,9 +44,11 @@ def differ_by_a_letter(first: str, second: str) -> bool:
     shared = len(list(takewhile(bool, map(str.__eq__, one.lower(), other.lower()))))  # letters at the start
     if shared > 1 and not one[shared - 1].islower():  # a suffix to a code, as in LFA31a or VIIb
         return False
-    one, other = one[shared:], other[shared:]
+    one = one[shared:]
+    other = other[shared:]
     while one and other and one[-1].casefold() == other[-1].casefold():
-        one, other = one[:-1], other[:-1]
+        one = one[:-1]
+        other = other[:-1]
     one_edit = max(len(one), len(other)) == 1 or (len(one) == 2 and one == other[::-1])
     return one_edit and (one + other).isalpha() and (one + other).islower()
 

@@ -45,7 +45,9 @@ class Progress:
 
     def _lines(self, title: str, total: int | None) -> Advance:
         self.say(f"{title} ...")
-        lock, done, said_at = threading.Lock(), 0, time.monotonic()
+        lock = threading.Lock()
+        done = 0
+        said_at = time.monotonic()
 
         def advance(steps: int) -> None:
             nonlocal done, said_at

@@ -8,7 +8,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from bayeslobster.errors import InputError, Problems, match, suggest
 
-WHOLE_STOCK, ANY = "all", "any"  # in place of a zone or season
+WHOLE_STOCK = "all"  # in place of a zone
+ANY = "any"  # in place of a zone or season
 EVERY = "*"
 """The key under which a single value is kept when a setting could have differed by zone or season."""
 

@@ -70,7 +70,8 @@ def sole_writer(folder: Path) -> Iterator[None]:
             # Machines' clocks can differ, so the age of a lock is how long this process has seen it unchanged.
             with suppress(FileNotFoundError):
                 if (made := lock.stat().st_mtime_ns) != holder:
-                    holder, waiting_since = made, time.monotonic()
+                    holder = made
+                    waiting_since = time.monotonic()
                 elif time.monotonic() - waiting_since > _LOCK_SECONDS:
                     lock.rmdir()
         except PermissionError:  # as Windows says of a folder that is being removed

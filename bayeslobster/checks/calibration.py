@@ -13,7 +13,11 @@ from bayeslobster.inference.fit import Fit, assessment_of, fit_details
 from bayeslobster.inference.seeds import generator
 
 RELIABLE_K = 0.7
-_DRAWS, _LEAST_DRAWS, _LEAST_ROWS, _MOST_LEFT_OUT, _RARE = 1000, 200, 10, 1000, 0.02
+_DRAWS = 1000
+_LEAST_DRAWS = 200
+_LEAST_ROWS = 10
+_MOST_LEFT_OUT = 1000
+_RARE = 0.02
 _GRID = np.linspace(0, 1, 51)
 
 
@@ -21,9 +25,12 @@ def calibration(fit: Fit) -> list[Check]:
     """LOO-PIT. With many rows no one has much pull, and the plain PIT serves. Rows that share a term are left out."""
     from arviz_stats.base import array_stats
 
-    table, curves, rng = list[dict[str, Any]](), [], generator(fit.spec.sampling.seed, "ties")
+    table = list[dict[str, Any]]()
+    curves = []
+    rng = generator(fit.spec.sampling.seed, "ties")
     for name, (terms, _) in fit_details(fit).log_likelihood.items():
-        observed, some = assessment_of(fit).observed[name], slice(None, None, -(-len(terms) // _DRAWS))
+        observed = assessment_of(fit).observed[name]
+        some = slice(None, None, -(-len(terms) // _DRAWS))
         if (
             observed.exact
             or terms.shape[1] != len(observed.values)
@@ -32,7 +39,8 @@ def calibration(fit: Fit) -> list[Check]:
         ):
             continue
         drawn = fit.tree["posterior_predictive"][name].to_numpy().reshape(len(terms), -1)[some].T
-        weights, pareto_k = np.ones(drawn.shape), np.zeros(len(drawn))
+        weights = np.ones(drawn.shape)
+        pareto_k = np.zeros(len(drawn))
         with warnings.catch_warnings(action="ignore"):
             if len(drawn) <= _MOST_LEFT_OUT:
                 logs, pareto_k = smoothed_weights(terms[some].T)
@@ -42,7 +50,8 @@ def calibration(fit: Fit) -> list[Check]:
             pit = np.average(below, axis=1, weights=weights)
             pit = (pit * drawn.shape[1] + rng.random(len(pit))) / (drawn.shape[1] + 1)  # draws cannot show a 0 or a 1
             chance = float(array_stats.uniformity_test(pit)[0])
-        outside, unreliable = float(np.mean(abs(pit - 0.5) > 0.45)), int(np.sum(pareto_k > RELIABLE_K))
+        outside = float(np.mean(abs(pit - 0.5) > 0.45))
+        unreliable = int(np.sum(pareto_k > RELIABLE_K))
         table.append({"data": name, "rows": len(pit), "outside_90": outside, "p": chance, "unreliable": unreliable})
         curves.append(_curve(pit).assign(panel=name))
     if not table:
@@ -71,7 +80,8 @@ def smoothed_weights(terms: Floats) -> tuple[Floats, Floats]:
     """Log weights that leave out each of [unit, sample], and their Pareto k."""
     from arviz_stats.base import array_stats
 
-    logs, pareto_k = np.zeros(terms.shape), np.zeros(len(terms))
+    logs = np.zeros(terms.shape)
+    pareto_k = np.zeros(len(terms))
     for n, own in enumerate(terms):
         try:
             logs[n], pareto_k[n] = array_stats.psislw(own)

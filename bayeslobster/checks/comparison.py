@@ -35,7 +35,8 @@ class Comparison:
 
 
 def compare(given: Mapping[str, Fit]) -> Comparison:
-    fits, first = {name: fit for name, fit in given.items() if fit.converged}, []
+    fits = {name: fit for name, fit in given.items() if fit.converged}
+    first = []
     if unconverged := [name for name in given if name not in fits]:
         first.append(f"These did not converge, and are left out: {wording.listed(unconverged)}.")
     if contradicted := [name for name, fit in fits.items() if fit.failed_assumptions]:
@@ -48,11 +49,14 @@ def compare(given: Mapping[str, Fit]) -> Comparison:
         return Comparison(None, shared, [*first, f"These fits are not ranked, because {reason}.", *said], given)
     by_data: dict[str, Floats] = {}
     if (ahead := _left_future_out(fits)) is not None:
-        method, terms, doubtful = "the log score of each hindcast one season ahead", ahead, np.zeros(len(fits), int)
+        method = "the log score of each hindcast one season ahead"
+        terms = ahead
+        doubtful = np.zeros(len(fits), int)
     else:
         names = sorted(fit_details(next(iter(fits.values()))).log_likelihood)
         found = {name: np.array([left_one_out(fit, name) for fit in fits.values()]) for name in names}
-        method, (terms, pareto_k) = "leave-one-out cross-validation", np.dstack(list(found.values())).swapaxes(0, 1)
+        method = "leave-one-out cross-validation"
+        terms, pareto_k = np.dstack(list(found.values())).swapaxes(0, 1)
         doubtful = np.sum(pareto_k > RELIABLE_K, axis=1)
         by_data = {f"elpd_{name}": each[:, 0].sum(axis=1) for name, each in found.items()}
     gaps = terms - terms[terms.sum(axis=1).argmax()]
@@ -69,7 +73,8 @@ def compare(given: Mapping[str, Fit]) -> Comparison:
 def _unrankable(fits: Mapping[str, Fit]) -> str:
     (first, one), *_ = fits.items()
     for name, fit in fits.items():
-        ours, theirs = assessment_of(one).observed, assessment_of(fit).observed
+        ours = assessment_of(one).observed
+        theirs = assessment_of(fit).observed
         if assessment_of(fit).by_mode:
             return f"{name} is no posterior"
         if set(fit_details(fit).log_likelihood) != set(theirs):
@@ -101,7 +106,8 @@ def is_clear(fall: Array, error: Array) -> Array:
 
 def _left_future_out(fits: Mapping[str, Fit]) -> Floats | None:
     """[fit, forecast], if all have hindcasts that were told as much."""
-    scores, told = {}, set()
+    scores = {}
+    told = set()
     for name, fit in fits.items():
         if (table := assessment_of(fit).hindcast) is None:
             return None
@@ -114,7 +120,8 @@ def _left_future_out(fits: Mapping[str, Fit]) -> Floats | None:
 
 def stacking(terms: Floats) -> Floats:
     """The weights whose mixture has the best score over [fit, term], by expectation-maximisation."""
-    densities, weights = np.exp(terms - terms.max(axis=0)), np.full(len(terms), 1 / len(terms))
+    densities = np.exp(terms - terms.max(axis=0))
+    weights = np.full(len(terms), 1 / len(terms))
     for _ in range(5000):
         weights = weights * (densities / (weights @ densities)).mean(axis=1)
     return weights.round(4)

@@ -13,7 +13,8 @@ from bayeslobster.checks.retrospective import NO_PEELS, peels
 from bayeslobster.inference.fit import Fit
 
 NAME = "hindcast"
-_RARE, _VERY_RARE = 0.02, 0.001
+_RARE = 0.02
+_VERY_RARE = 0.001
 
 
 def plan(fit: Fit, count: int | None) -> RefitCheck:
@@ -31,7 +32,8 @@ def judge(_: RefitSummary, peeled: Sequence[tuple[Refit, RefitSummary]]) -> Chec
         p=special.ndtr((sums["usual"] - sums["error"]) / np.sqrt(sums["variance"])),
     )
     scores = wording.listed([f"{wording.ratio(mase)} for {name}" for name, mase in table["mase"].items()])
-    summary, poor = f"One season ahead, the MASE is {scores}.", table[table["mase"] >= 1]
+    summary = f"One season ahead, the MASE is {scores}."
+    poor = table[table["mase"] >= 1]
     rare = table[table["p"] < np.where(table["mase"] >= 1, _RARE, _VERY_RARE) / len(table)]
     records = table.reset_index().to_dict("records")
     bars = pd.DataFrame({"x": table.index, "bar": table["mase"].to_numpy()})

@@ -13,7 +13,8 @@ from bayeslobster.checks.refitting import Refit, RefitCheck, RefitSummary, testa
 from bayeslobster.inference.fit import Fit, assessment_of
 
 NAME = "leave_out"
-_RARE, _LEAST_SHARE = 0.02, 0.3
+_RARE = 0.02
+_LEAST_SHARE = 0.3
 
 
 def plan(fit: Fit) -> RefitCheck:

@@ -11,8 +11,11 @@ from bayeslobster.inference.fit import Fit, assessment_of, fit_details
 from bayeslobster.observations.base import ObservationModel
 from bayeslobster.observations.lognormal import Lognormal
 
-_RARE, _VERY_RARE = 0.1, 0.005  # of any statistic of any series being as extreme
-_LEAST_ROWS, _COUNTABLE, _LEAST_LEFT = 5, 5, 0.2
+_RARE = 0.1  # of any statistic of any series being as extreme
+_VERY_RARE = 0.005
+_LEAST_ROWS = 5
+_COUNTABLE = 5
+_LEAST_LEFT = 0.2
 _FAULTS = {
     "p_size": "are far from their predictions",
     "p_trend": "drift away from their predictions",
@@ -42,7 +45,8 @@ def predictions(fit: Fit) -> Check:
 
 def upper_tail(statistic: Floats) -> float:
     """The chance that a draw's reaches the data's, which is first. Where too few do, a normal tail gives it."""
-    seen, drawn = statistic[0], statistic[1:]
+    seen = statistic[0]
+    drawn = statistic[1:]
     if (reached := np.count_nonzero(drawn >= seen)) >= min(_COUNTABLE, len(drawn)):
         return reached / len(drawn)
     normal = special.ndtr((drawn.mean() - seen) / max(drawn.std(), 1e-12))
@@ -75,7 +79,8 @@ def _series(observed: ObservationModel, drawn: Floats, noise: Floats | None) -> 
     scores = (logs - logs[1:].mean(axis=0)) / spread
     rows: list[dict[str, object]] = []
     for n, label in enumerate(observed.labels):
-        own, zeros = scores[:, observed.series == n], np.sum(values[:, observed.series == n] == 0, axis=1)
+        own = scores[:, observed.series == n]
+        zeros = np.sum(values[:, observed.series == n] == 0, axis=1)
         squares = np.maximum(np.sum(own**2, axis=1), 1e-300)
         found: dict[str, float | None] = dict.fromkeys(_FAULTS) | {"p_size": upper_tail(np.cbrt(squares))}
         if not observed.exact and own.shape[1] >= _LEAST_ROWS:

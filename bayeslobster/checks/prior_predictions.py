@@ -11,12 +11,16 @@ from bayeslobster.inference.prior import draw_prior
 from bayeslobster.inference.seeds import generator
 
 NAME = "prior_predictions"
-_DRAWS, _LEAST, _RARE = 100, 20, 0.002
+_DRAWS = 100
+_LEAST = 20
+_RARE = 0.002
 
 
 def prior_predictions(fit: Fit) -> list[Check]:
     """Of each series' mean log. The data lie outside if no draw reaches them, and a normal tail makes that rare."""
-    assessment, rng, table = assessment_of(fit), generator(fit.spec.sampling.seed, "prior"), list[dict[str, Any]]()
+    assessment = assessment_of(fit)
+    rng = generator(fit.spec.sampling.seed, "prior")
+    table = list[dict[str, Any]]()
     with np.errstate(all="ignore"):
         if (prior := draw_prior(assessment, _DRAWS, rng)) is None or prior.sizes["draw"] < _LEAST:
             return [Check(NAME, "warn", "Under the priors, the stock could seldom have yielded the recorded catches.")]
@@ -32,7 +36,8 @@ def prior_predictions(fit: Fit) -> list[Check]:
                 for n, label in enumerate(view.labels):
                     seen, *means = logs[:, view.series == n].mean(axis=1)
                     if len(finite := np.array(means)[np.isfinite(means)]) >= _LEAST and finite.std() > 0:
-                        score, outside = (seen - finite.mean()) / finite.std(), not finite.min() <= seen <= finite.max()
+                        score = (seen - finite.mean()) / finite.std()
+                        outside = not finite.min() <= seen <= finite.max()
                         table.append({"data": name, "series": label, "score": float(score), "outside": outside})
     if not table:
         return []

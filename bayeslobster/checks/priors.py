@@ -7,13 +7,16 @@ from scipy import special
 from bayeslobster._util.results import Check
 from bayeslobster.inference.fit import Fit, assessment_of
 
-_RARE, _LEAST_SHARE = 0.02, 0.2
-_NARROWED, _SHIFTED = 0.8, 0.5
+_RARE = 0.02
+_LEAST_SHARE = 0.2
+_NARROWED = 0.8
+_SHIFTED = 0.5
 
 
 def _scores(fit: Fit) -> pd.DataFrame:
     """Each posterior's mean and sd, on the scale on which its prior is a standard normal."""
-    rows, posterior = [], fit.posterior
+    rows = []
+    posterior = fit.posterior
     for name, setting in assessment_of(fit).settings.items():
         draws = posterior[name].to_numpy().reshape(-1, len(setting.priors))
         for label, prior, own in zip(setting.parameter.labels, setting.distributions, draws.T, strict=True):

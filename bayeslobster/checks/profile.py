@@ -15,8 +15,11 @@ from bayeslobster.inference.fit import Fit, assessment_of
 from bayeslobster.parameters.resolve import ResolvedPrior
 
 NAME = "profile"
-_QUANTILES, _MULTIPLES, _MOST_VALUES = (0.025, 0.16, 0.5, 0.84, 0.975), (0.5, 0.7, 1.4, 2), 100
-_TOGETHER, _GREATEST_ERROR = "all data", 0.75
+_QUANTILES = (0.025, 0.16, 0.5, 0.84, 0.975)
+_MULTIPLES = (0.5, 0.7, 1.4, 2)
+_MOST_VALUES = 100
+_TOGETHER = "all data"
+_GREATEST_ERROR = 0.75
 _CLEAR = 3.3  # of log likelihood: a likelihood-ratio test at 1%
 
 type Asked = str | Mapping[str, Sequence[float]] | None
@@ -24,15 +27,14 @@ type Asked = str | Mapping[str, Sequence[float]] | None
 
 def plan(fit: Fit, asked: Asked) -> RefitCheck:
     """`asked` is `NAME`, `NAME=VALUE,VALUE,...`, or a mapping of one name to its values."""
-    settings, (name, values) = assessment_of(fit).settings, _parse(asked or assessment_of(fit).profiled or "")
+    settings = assessment_of(fit).settings
+    name, values = _parse(asked or assessment_of(fit).profiled or "")
     if not name:
         return RefitCheck.impossible(NAME, "this model has no usual parameter to profile. Name one, with --profile")
     setting = settings[name := match(name, settings, "parameter", "--profile")]
     own = None if any(setting.free) or np.ptp(setting.median) else float(setting.median.flat[0])
-    values, domain = (
-        sorted({*(values or _usual(setting, own)), *([] if own is None else [own])}),
-        setting.parameter.domain,
-    )
+    values = sorted({*(values or _usual(setting, own)), *([] if own is None else [own])})
+    domain = setting.parameter.domain
     if impossible := [value for value in values if not domain.holds(value)]:
         raise InputError(f"--profile: {impossible[0]:g} is impossible. {name} must be {domain.words}.")
     if not 2 <= len(values) <= _MOST_VALUES:
@@ -74,16 +76,20 @@ def judge(name: str, own: float | None, _: RefitSummary, others: Sequence[tuple[
         for key in ("scores", "latest", "marginal")
     )
     heights, errors = (marginal.set_index("value")[key] for key in ("log_marginal_likelihood", "mcse"))
-    falls, refused = pd.DataFrame(index=heights.index), pd.DataFrame(index=heights.index)
+    falls = pd.DataFrame(index=heights.index)
+    refused = pd.DataFrame(index=heights.index)
     if known := bool((errors < _GREATEST_ERROR).all()):
         falls[_TOGETHER] = heights.max() - heights
         refused[_TOGETHER] = falls[_TOGETHER] - 2 * np.hypot(errors, errors[heights.idxmax()]) > _CLEAR
     for data, rows in scores.groupby("data", sort=False) if scores["data"].nunique() > 1 else ():
         terms = rows.pivot(index="term", columns="value", values="score")
         gaps = terms.rsub(terms[terms.sum().idxmax()], axis=0)
-        falls[data], refused[data] = gaps.sum(), is_clear(gaps.sum(), gaps.std(ddof=0) * len(gaps) ** 0.5)
+        falls[data] = gaps.sum()
+        refused[data] = is_clear(gaps.sum(), gaps.std(ddof=0) * len(gaps) ** 0.5)
 
-    said, faults, apart = _span(name, results), [], refused.drop(columns=_TOGETHER, errors="ignore")
+    said = _span(name, results)
+    faults = []
+    apart = refused.drop(columns=_TOGETHER, errors="ignore")
     if not known:
         said.append("The marginal likelihood is too uncertain to say what the data favour together. More draws may do.")
     elif refused[_TOGETHER].any():

@@ -26,7 +26,8 @@ def _latest(fit: Fit) -> Iterator[tuple[str, str, Floats]]:
     for name, quantity in assessment_of(fit).headline.items():
         array = whole(fit.posterior, name)
         assert array is not None
-        array, when = array.dropna("season", how="all") if "season" in array.dims else array, ""
+        array = array.dropna("season", how="all") if "season" in array.dims else array
+        when = ""
         if array.sizes.get("season"):
             array, when = array.isel(season=-1), f" in {array['season'][-1].item()}"
         cells = product(*(array[dim].values.tolist() for dim in array.dims[2:]))

@@ -93,7 +93,8 @@ def _forecasts(fit: Fit, season: int) -> pd.DataFrame:
     rows = []
     for view, drawn in fit_details(fit).predictions:
         if view.name in testable(fit) and view.along == "season":
-            seasons, logs = view.rows["season"].to_numpy(), view.logs(view.values)
+            seasons = view.rows["season"].to_numpy()
+            logs = view.logs(view.values)
             earlier = pd.Series(logs).iloc[np.argsort(seasons, kind="stable")]
             naive = earlier.groupby(view.series[earlier.index]).shift().sort_index().to_numpy()
             if (scored := (seasons == season) & np.isfinite(naive)).any():

@@ -13,7 +13,9 @@ from bayeslobster.errors import InputError
 from bayeslobster.inference.fit import Fit, assessment_of
 
 NAME = "retrospective"
-_USUAL_RANGE, _USUAL_PEELS, _LEAST_SEASONS = (-0.15, 0.2), 5, 5
+_USUAL_RANGE = (-0.15, 0.2)
+_USUAL_PEELS = 5
+_LEAST_SEASONS = 5
 NO_PEELS = "it needs a model of a stock, with over five seasons and observations in its last ones"
 
 
@@ -62,7 +64,8 @@ def judge(titles: dict[str, str], full: RefitSummary, peeled: Sequence[tuple[Ref
     table = ends.groupby("quantity", sort=False).agg(
         rho=("revision", "mean"), peels=("revision", "count"), inside_90=("inside", "sum")
     )
-    (name, words), (low, high) = next(iter(titles.items())), _USUAL_RANGE
+    name, words = next(iter(titles.items()))
+    low, high = _USUAL_RANGE
     rho, count, inside = table.loc[name]
     summary = f"Mohn's rho for {words} is {rho:+.2f} over {count:.0f} peels, "
     if usual := low <= rho <= high:

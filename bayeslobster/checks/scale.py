@@ -14,18 +14,18 @@ from bayeslobster.checks.refitting import Refit, RefitCheck, RefitSummary
 from bayeslobster.inference.fit import Fit, assessment_of
 
 NAME = "scale"
-_OWN, _ALL = "the fishery's own series", "all together"
-_RARE, _LEAST_SHARE = 0.02, 0.3
+_OWN = "the fishery's own series"
+_ALL = "all together"
+_RARE = 0.02
+_LEAST_SHARE = 0.3
 
 
 def plan(fit: Fit) -> RefitCheck:
     """Each refit keeps one of the data sets that measure scale, or none, and all that do not."""
     if not (names := list(assessment_of(fit).informs_scale)):
         return RefitCheck.impossible(NAME, "no tags, depletion or published estimates measure the stock's size")
-    observed, hold_out = (
-        assessment_of(fit).observed,
-        [[other for other in names if other != name] for name in [_OWN, *names]],
-    )
+    observed = assessment_of(fit).observed
+    hold_out = [[other for other in names if other != name] for name in [_OWN, *names]]
     trials = [
         Refit(f"Without {wording.listed(hidden)}", {name: np.ones(len(observed[name].rows), bool) for name in hidden})
         for hidden in filter(None, hold_out)
@@ -42,7 +42,8 @@ def judge(names: list[str], full: RefitSummary, others: Sequence[tuple[Refit, Re
     table = pd.concat(found | {names[0] if len(names) == 1 else _ALL: full["scale"]}).droplevel(1).rename_axis("data")
     if _OWN not in found:
         return Check(NAME, "info", "No result, because the fit without any of them failed.")
-    centre, precision = np.log(table["median"]), (3.29 / np.log(table["q95"] / table["q05"])) ** 2
+    centre = np.log(table["median"])
+    precision = (3.29 / np.log(table["q95"] / table["q05"])) ** 2
     added = (precision - precision[_OWN]).where(table.index != _OWN, precision[_OWN])
     alone = centre[_OWN] + (centre - centre[_OWN]) * precision / added
     telling = [name for name in table.index.drop(_ALL, errors="ignore") if added[name] > _LEAST_SHARE * precision[name]]

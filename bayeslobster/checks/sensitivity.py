@@ -22,10 +22,16 @@ from bayeslobster.inference.prior import log_priors
 from bayeslobster.management.projection import Projection, projection_details, setup_of
 from bayeslobster.management.risk import effective_size
 
-PRIOR, DATA = "prior", "data"
-_LEAST_DRAWS, _SHOWN, _MOST_PANELS = 200, 12, 4
-_SENSITIVE, _STEP = 0.05, 1.01  # ArviZ's usual threshold and power
-_RARE, _LEAST_SHARE, _TELLING = 0.01, 0.2, 0.1
+PRIOR = "prior"
+DATA = "data"
+_LEAST_DRAWS = 200
+_SHOWN = 12
+_MOST_PANELS = 4
+_SENSITIVE = 0.05  # ArviZ's usual threshold
+_STEP = 1.01  # ArviZ's usual power
+_RARE = 0.01
+_LEAST_SHARE = 0.2
+_TELLING = 0.1
 _WIDTH_ONLY = "A prior's weight changes its width and not its centre, which can matter far more."
 _USUAL_COUNT = 5  # of headline quantities, which are so alike that they make one test
 
@@ -48,12 +54,14 @@ class _Source:
 
 
 def sensitivity(fit: Fit, projection: Projection | None) -> list[Check]:
-    draws, quantities = flatten(fit.posterior), latest(fit)
+    draws = flatten(fit.posterior)
+    quantities = latest(fit)
     if not quantities or len(every := np.arange(len(next(iter(quantities.values()))))) < _LEAST_DRAWS:
         return []
     settings = assessment_of(fit).settings
     priors = [_Source(PRIOR, name, each, every) for name, each in log_priors(settings, draws).items()]
-    data, series = [], []
+    data = []
+    series = []
     for name, (terms, samples) in fit_details(fit).log_likelihood.items():
         data.append(_Source(DATA, name, terms.sum(axis=1), samples))
         labels = assessment_of(fit).observed[name].units.to_numpy()
@@ -88,14 +96,17 @@ def _bars(table: pd.DataFrame, panel: str, bar: str, question: str, unit: str) -
 def _of_quantities(quantities: dict[str, Floats], sources: list[_Source]) -> Check:
     from arviz_stats.base import array_stats
 
-    rows, powers, scores = [], (1 / _STEP, _STEP), {name: _scores(each) for name, each in quantities.items()}
+    rows = []
+    powers = (1 / _STEP, _STEP)
+    scores = {name: _scores(each) for name, each in quantities.items()}
     for source in sources:
         # So small a change of power leaves weights that need no smoothing.
         weights = [np.exp((power - 1) * (source.log_density - source.log_density.mean()))[None] for power in powers]
         for name, own in scores.items():
             with warnings.catch_warnings(action="ignore"):
                 distance = float(array_stats.power_scale_sense(own[None, source.samples], *weights, *powers))
-            (shift, error), (narrowing, doubt) = np.log(2) * np.array(source.slope(own)), source.slope(own**2)
+            shift, error = np.log(2) * np.array(source.slope(own))
+            narrowing, doubt = source.slope(own**2)
             rows.append(
                 {
                     "quantity": name,
@@ -135,13 +146,15 @@ def _conflict(quantities: dict[str, Floats], sources: list[_Source], parts: list
     A data set also pulls against the latent states' own priors, even in a sound fit. So a pull counts only as far as
     the other sources pull back. `parts` are the series within the data sets.
     """
-    rows, every = [], sources + parts
+    rows = []
+    every = sources + parts
     for name, draws in quantities.items():
         scores = _scores(draws)
         slopes = [source.slope(scores) for source in every]
         total = sum(pull for pull, _ in slopes[: len(sources)])
         for source, (pull, error) in zip(every, slopes, strict=True):
-            met, share = np.median([pull, pull - total, 0]), np.clip(-source.slope(scores**2)[0], _LEAST_SHARE, 0.5)
+            met = np.median([pull, pull - total, 0])
+            share = np.clip(-source.slope(scores**2)[0], _LEAST_SHARE, 0.5)
             spread = np.sqrt(share * (1 - share) + error**2)
             rows.append({"quantity": name, "source": str(source), "score": met / spread})
     table = pd.DataFrame(rows)
@@ -163,7 +176,9 @@ def _conflict(quantities: dict[str, Floats], sources: list[_Source], parts: list
 
 def _of_risks(projection: Projection, sources: list[_Source]) -> list[Check]:
     """Only where the projection has every draw."""
-    criterion, draws, rows = setup_of(projection).criterion, projection.draws, []
+    criterion = setup_of(projection).criterion
+    draws = projection.draws
+    rows = []
     if draws.sizes["sample"] != projection_details(projection).ensemble.main.count:
         return []
     for strategy, margin in projection_details(projection).margins.items():

@@ -131,7 +131,8 @@ def age_classes(biology: Biology, zones: Sequence[str], max_age: int, *, spread:
 
     by_zone, by_sex = _readers(biology, zones, place)
     age = np.arange(max_age + 1)[:, None]
-    largest, entry = by_sex("asymptotic_length"), by_zone("entry_length")
+    largest = by_sex("asymptotic_length")
+    entry = by_zone("entry_length")
     mean = largest - (largest - entry) * np.exp(-by_sex("growth_rate") * (age - 1))
     if np.any(largest <= entry) or np.any(mean <= 0):
         raise InputError(
@@ -141,11 +142,14 @@ def age_classes(biology: Biology, zones: Sequence[str], max_age: int, *, spread:
     if np.any(mean[:, :, -1:].max(axis=1, keepdims=True) <= by_zone("legal_size")):
         raise InputError(f"{place('biology', 'legal_size')}: no animal grows to this size. Give all lengths in mm.")
     if spread:
-        length, share = mean * (1 + biology.length_cv * _NODES), np.exp(-(_NODES**2) / 2)
+        length = mean * (1 + biology.length_cv * _NODES)
+        share = np.exp(-(_NODES**2) / 2)
         width = entry_width = mean * biology.length_cv * (_NODES[1] - _NODES[0])
     else:
-        length, share = mean, np.ones(1)
-        width, entry_width = np.array(1e-9), np.array(biology.moult_increment)
+        length = mean
+        share = np.ones(1)
+        width = np.array(1e-9)
+        entry_width = np.array(biology.moult_increment)
     classes = _classes(biology, zones, place, length, share / share.sum(), width, entry_width)
     if np.any(classes.mature.max(axis=(1, 2, 3)) == 0):
         raise InputError(f"{place('biology', 'maturity_size')}: no female grows to this size. Give it in mm.")
@@ -156,7 +160,8 @@ def length_classes(
     biology: Biology, zones: Sequence[str], midpoints: Floats, width: Floats | float, place: Place
 ) -> Classes:
     """Bins, within which lengths are spread evenly."""
-    length, spread = midpoints[:, None] + np.zeros((len(zones), len(SEXES), 1, 1)), np.array(width, float)[..., None]
+    length = midpoints[:, None] + np.zeros((len(zones), len(SEXES), 1, 1))
+    spread = np.array(width, float)[..., None]
     return _classes(biology, zones, place, length, np.ones(1), spread, spread)
 
 
@@ -182,7 +187,8 @@ def _classes(
     entry_width: Floats,
 ) -> Classes:
     by_zone, by_sex = _readers(biology, zones, place)
-    mature, broods = _above(length, width, by_zone("maturity_size")), by_zone("broods")
+    mature = _above(length, width, by_zone("maturity_size"))
+    broods = by_zone("broods")
     if biology.maturity_width:
         mature = logistic(length, by_zone("maturity_size"), by_zone("maturity_width"))
     if biology.repeat_spawning:

@@ -46,7 +46,8 @@ def day_of_year(text: object) -> int:
     """Days since 1 January, from `15 Nov` or `November 15`. 29 February counts as the 28th."""
     words = sorted(str(text).split(), key=str.isalpha)
     if len(words) == 2 and words[0].isdecimal() and words[1].isalpha():
-        day, month = int(words[0]), parse_month(words[1])
+        day = int(words[0])
+        month = parse_month(words[1])
         days = np.flatnonzero(month - 1 == _MONTH_OF_DAY)
         if 1 <= day <= len(days) + (month == 2):
             return int(days[min(day, len(days)) - 1])

@@ -15,7 +15,8 @@ from bayeslobster.fishery.biology import FEMALE, SEXES, Berried, Classes
 from bayeslobster.fishery.calendar import DAYS, Calendar, Day, day_of_year
 
 FLEETS = ("commercial", "recreational")
-COMMERCIAL, RECREATIONAL = 0, 1
+COMMERCIAL = 0
+RECREATIONAL = 1
 _RULES = ("minimum_size", "maximum_size", "protect_setose", "protect_berried", "closed", "pot_usage", "high_grading")
 _GRADED = ("graded_from", "graded_to")
 NO_LIMIT = 1e6
@@ -215,7 +216,9 @@ class RegulationSchedule:
         large_enough = classes.above(minimum, minimum=True)
         too_large = np.minimum(classes.above(maximum), large_enough)
         clear = (1 - berried * classes.mature) * (1 - barred)
-        kept, setose, oversize = (large_enough - too_large) * clear, setose_rule * female, too_large * clear * female
+        kept = (large_enough - too_large) * clear
+        setose = setose_rule * female
+        oversize = too_large * clear * female
         unwanted = np.minimum(classes.above(least), large_enough) - np.maximum(classes.above(most), too_large)
         kept, none = kept - graded * np.maximum(unwanted, 0) * clear, np.zeros_like(kept)
         return [

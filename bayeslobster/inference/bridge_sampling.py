@@ -10,7 +10,9 @@ from bayeslobster._util.arrays import Floats
 from bayeslobster.inference import preconditioner
 from bayeslobster.inference.preconditioner import LogDensity
 
-_HESSIANS, _MOST_DRAWS, _MARGIN = 8, 2000, 50
+_HESSIANS = 8
+_MOST_DRAWS = 2000
+_MARGIN = 50
 
 
 def bridge(density: LogDensity, draws: Floats, rng: np.random.Generator) -> tuple[float, float]:
@@ -22,7 +24,8 @@ def bridge(density: LogDensity, draws: Floats, rng: np.random.Generator) -> tupl
     """
     from arviz_stats.base import array_stats
 
-    size, (first, second, third) = draws.shape[-1], np.array_split(draws, 3, axis=1)
+    size = draws.shape[-1]
+    first, second, third = np.array_split(draws, 3, axis=1)
     with ThreadPoolExecutor(1) as pool:
         frame = preconditioner.estimate(density, first.reshape(-1, size), _HESSIANS, pool)
     both = np.concatenate([first, second], axis=1)
@@ -36,7 +39,8 @@ def bridge(density: LogDensity, draws: Floats, rng: np.random.Generator) -> tupl
         heights = np.array([density(position)[0] for position in frame.to_position(z)])
         return np.where(np.isfinite(heights), heights, -np.inf) + np.sum(z**2, axis=1) / 2 + constant
 
-    of_draws, of_normal = log_ratio(own), log_ratio(rng.standard_normal(own.shape))
+    of_draws = log_ratio(own)
+    of_normal = log_ratio(rng.standard_normal(own.shape))
 
     def excess(guess: float) -> float:
         return float(
@@ -48,10 +52,9 @@ def bridge(density: LogDensity, draws: Floats, rng: np.random.Generator) -> tupl
         return np.nan, np.inf
     both = np.concatenate([of_draws, of_normal[np.isfinite(of_normal)]])
     found = scipy.optimize.brentq(excess, both.min() - _MARGIN, both.max() + _MARGIN)
-    up, down = (
-        special.softmax(special.log_expit(of_normal - found)),
-        special.softmax(special.log_expit(found - of_draws)),
-    )
-    up, down = up / up.mean(), down / down.mean()
+    up = special.softmax(special.log_expit(of_normal - found))
+    down = special.softmax(special.log_expit(found - of_draws))
+    up = up / up.mean()
+    down = down / down.mean()
     effective = array_stats.ess(down.reshape(third.shape[:2]), method="mean")
     return found, float(np.sqrt(up.var() / len(up) + down.var() / effective))

@@ -11,7 +11,8 @@ import xarray as xr
 
 from bayeslobster._util.arrays import Floats
 
-MAX_R_HAT, MIN_ESS = 1.01, 400
+MAX_R_HAT = 1.01
+MIN_ESS = 400
 _LABELS = ("zone", "season")
 _BLOCK = 256
 

@@ -19,7 +19,8 @@ SAMPLER_STATS = {
 
 def with_fixed(assessment: Assessment, draws: xr.Dataset) -> xr.Dataset:
     """Add the parameters that were fixed, so that the posterior has the same variables whatever the priors."""
-    lead, constants = (draws.sizes["chain"], draws.sizes["draw"]), {}
+    lead = (draws.sizes["chain"], draws.sizes["draw"])
+    constants = {}
     for name, setting in assessment.settings.items():
         if not any(setting.free):
             coords = {dim: list(assessment.coords[dim]) for dim in setting.dims}

@@ -79,7 +79,8 @@ class Fit:
         write_together(Path(path).parent, {Path(path).name: lambda target: storage.write(self.tree, target)})
 
     def __repr__(self) -> str:
-        sizes, verdict = self.posterior.sizes, "converged" if self.converged else "NOT CONVERGED"
+        sizes = self.posterior.sizes
+        verdict = "converged" if self.converged else "NOT CONVERGED"
         label = " of simulated data" if self.spec.simulated else ""
         method = (
             "maximum likelihood" if self._assessment.by_mode else f"{sizes['chain']} chains of {sizes['draw']} draws"
@@ -117,7 +118,8 @@ class FitDetails:
     @cached_property
     def log_likelihood(self) -> dict[str, tuple[Floats, NDArray[np.intp]]]:
         """Of each data set, over [sample, unit], and which samples those are."""
-        found, every = {}, np.arange(self.fit.posterior.sizes["chain"] * self.fit.posterior.sizes["draw"])
+        found = {}
+        every = np.arange(self.fit.posterior.sizes["chain"] * self.fit.posterior.sizes["draw"])
         for name, terms in self.fit.tree.children.get("log_likelihood", xr.DataTree()).data_vars.items():
             if name not in self.assessment.observed:
                 continue  # a user added it
@@ -182,7 +184,8 @@ def _sample(
     from bayeslobster.inference.nuts import refit, sample
 
     assessment = assessment.select_structure(partial(refit, progress=progress))
-    groups, (_, limit) = dict[str, xr.Dataset](), assessment.spec.sampling.draw_range(assessment.first_draws)
+    groups = dict[str, xr.Dataset]()
+    _, limit = assessment.spec.sampling.draw_range(assessment.first_draws)
     rng = generator(assessment.spec.sampling.seed, "predictions")
     extension = None if extend is None else Extension(assessment, extend)
     for parameters, stats in sample(assessment, progress, hidden, extension.model if extension else None):
@@ -197,7 +200,8 @@ def _sample(
                 **({"state": derived.state} if derived.state else {}),
             }
             groups = {name: joined(groups.get(name), group) for name, group in new.items()}
-            divergences, sampled = int(groups["sample_stats"]["diverging"].sum()), list(posterior)
+            divergences = int(groups["sample_stats"]["diverging"].sum())
+            sampled = list(posterior)
             summary = summarise(groups["posterior"][sampled])
             # The many quantities need no diagnostics yet if the parameters alone call for more draws.
             if groups["posterior"].sizes["draw"] < limit and Convergence.of(summary, divergences).only_short_of_draws:

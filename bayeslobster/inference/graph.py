@@ -90,7 +90,8 @@ def _is_data(constant: Array) -> bool:
 
 def _constants_to_inputs(logp: Array, given: dict[Array, Array]) -> tuple[Array, dict[Array, Floats]]:
     """The graph with an input for each constant that is data, and their values."""
-    new, lifted = dict(given), dict[Array, Floats]()
+    new = dict(given)
+    lifted = dict[Array, Floats]()
     for node in toposort([logp]):
         for old in node.inputs:
             if isinstance(old, TensorConstant) and old not in new and _is_data(old.data):

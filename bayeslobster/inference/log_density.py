@@ -72,7 +72,8 @@ class _Functions:
     @cached_property
     def unconstrain(self) -> Callable[..., list[Floats]]:
         """From batches of each variable's values to the sampler's scale."""
-        model, batches = self.model, {rv: pt.tensor(shape=(None, *rv.type.shape)) for rv in self.model.free_RVs}
+        model = self.model
+        batches = {rv: pt.tensor(shape=(None, *rv.type.shape)) for rv in self.model.free_RVs}
         outputs = [
             transform.forward(rv, *rv.owner.inputs) if (transform := model.rvs_to_transforms[rv]) else rv
             for rv in model.free_RVs
@@ -104,7 +105,8 @@ class Density:
     """
 
     def __init__(self, model: pm.Model, *, shape_generic: bool = False, fast: bool = True) -> None:
-        self.model, self.data = model, graph.arguments(model)
+        self.model = model
+        self.data = graph.arguments(model)
         known = next((each for each in list(_recent) if shape_generic and graph.alike(each.model, model)), None)
         self._functions = known or _Functions(model, shape_generic=shape_generic)
         if shape_generic:
@@ -114,7 +116,8 @@ class Density:
             with interpreted():
                 point = model.initial_point()
             parts = [point[value.name] for value in model.value_vars]
-        self.shapes, self.start = [part.shape for part in parts], np.concatenate(parts, axis=None)
+        self.shapes = [part.shape for part in parts]
+        self.start = np.concatenate(parts, axis=None)
         edges = np.cumsum([0, *(part.size for part in parts)])
         self.slices = [slice(low, high) for low, high in itertools.pairwise(edges)]
         self.compiled = self._functions.compiled(self.arguments(self.start.copy()), fast=fast)
@@ -147,8 +150,11 @@ class Density:
 
     def constrain(self, positions: Floats) -> xr.Dataset:
         """The model's variables at each position of [chain, draw, value]."""
-        model, lead, flat = self.model, positions.shape[:2], positions.reshape(-1, self.start.size)
-        names, function = [variable.name for variable in model.unobserved_RVs], self._functions.constrain
+        model = self.model
+        lead = positions.shape[:2]
+        flat = positions.reshape(-1, self.start.size)
+        names = [variable.name for variable in model.unobserved_RVs]
+        function = self._functions.constrain
         with np.errstate(all="ignore"):
             # A variable may depend on the population engine, whose whole history is kept for each draw of a batch.
             found = [function(*self._split(flat[n : n + _BATCH]), *self._own_data) for n in range(0, len(flat), _BATCH)]
@@ -163,7 +169,8 @@ class Density:
 
     def positions(self, posterior: xr.Dataset) -> Floats:
         """The reverse of `constrain`."""
-        lead, draws = (posterior.sizes["chain"], posterior.sizes["draw"], -1), flatten(posterior)
+        lead = (posterior.sizes["chain"], posterior.sizes["draw"], -1)
+        draws = flatten(posterior)
         parts = self._functions.unconstrain(*(draws[rv.name] for rv in self.model.free_RVs), *self._own_data)
         return np.concatenate([part.reshape(lead) for part in parts], axis=-1)
 

@@ -14,18 +14,22 @@ from bayeslobster.inference.convergence import summarise
 from bayeslobster.models.base import Assessment
 from bayeslobster.parameters.declaration import SPREADS
 
-_GRADIENT_STEP, _HESSIAN_STEP = 1e-5, 1e-3
+_GRADIENT_STEP = 1e-5
+_HESSIAN_STEP = 1e-3
 _SETTLED = 1e-4  # the greatest Newton step that may remain, on the log or logit scale
-_FLAT, _RESOLVED = 1e-3, 2e-6  # the least curvature that counts, and the least that can be seen in standard form
+_FLAT = 1e-3  # the least curvature that counts
+_RESOLVED = 2e-6  # the least that can be seen in standard form
 _NO_LOSS = 1e-3
-_Z90, _WIDEST = 1.6448536, 1e4
+_Z90 = 1.6448536
+_WIDEST = 1e4
 
 
 class _LogLikelihood:
     """The log likelihood over [..., coordinate], where a coordinate is the log or logit of a bounded value."""
 
     def __init__(self, assessment: Assessment) -> None:
-        self.assessment, self.likelihood = assessment, assessment.likelihood()
+        self.assessment = assessment
+        self.likelihood = assessment.likelihood()
         unknowns = self.likelihood.unknowns.values()
         self.pinned, self.lower, self.upper = (
             np.concatenate([np.broadcast_to(getattr(each, key), each.start.shape) for each in unknowns], axis=None)
@@ -37,18 +41,22 @@ class _LogLikelihood:
     def coordinates(self) -> Floats:
         value, lower, upper = (each[self.free] for each in (self.pinned, self.lower, self.upper))
         with np.errstate(all="ignore"):
-            above, below = np.log(value - lower), np.log(upper - value)
+            above = np.log(value - lower)
+            below = np.log(upper - value)
             return np.where(np.isinf(lower), value, np.where(np.isinf(upper), above, above - below))
 
     def flat(self, x: Floats) -> Floats:
-        lower, upper, flat = self.lower[self.free], self.upper[self.free], np.tile(self.pinned, (*x.shape[:-1], 1))
+        lower = self.lower[self.free]
+        upper = self.upper[self.free]
+        flat = np.tile(self.pinned, (*x.shape[:-1], 1))
         with np.errstate(all="ignore"):
             above = np.where(np.isinf(upper), np.exp(x), (upper - lower) * special.expit(x))
             flat[..., self.free] = np.where(np.isinf(lower), x, lower + above)
         return flat
 
     def values(self, flat: Floats) -> dict[str, Floats]:
-        lead, unknowns = flat.shape[:-1], self.likelihood.unknowns
+        lead = flat.shape[:-1]
+        unknowns = self.likelihood.unknowns
         values = {
             name: each.median + np.zeros(lead + each.median.shape) for name, each in self.assessment.settings.items()
         }
@@ -59,7 +67,8 @@ class _LogLikelihood:
         }
 
     def at(self, flat: Floats) -> Floats:
-        values, observed = self.values(flat), self.assessment.observed
+        values = self.values(flat)
+        observed = self.assessment.observed
         with np.errstate(all="ignore"):
             expected = self.likelihood.expected(values)
             total = sum(data.log_likelihood(expected[name], values).sum(axis=-1) for name, data in observed.items())
@@ -89,7 +98,8 @@ class _LogLikelihood:
             for end in self.ends[n]:
                 moved = np.where(np.arange(self.free.size) == n, end, self.pinned)
                 if self.free[n] and self.at(moved) > self.at(self.pinned) - _NO_LOSS:
-                    self.pinned, self.free[n] = moved, False
+                    self.pinned = moved
+                    self.free[n] = False
         return bool(self.free.sum() < before)
 
 
@@ -109,7 +119,8 @@ def maximise(assessment: Assessment) -> Mode:
     while surface.pin_ends():
         surface.climb()
     # Newton's method gives the last digits. It never settles where the likelihood still rises towards a limit.
-    x, covariance = surface.coordinates(), None
+    x = surface.coordinates()
+    covariance = None
     for _ in range(4 if np.isfinite(x).all() else 0):
         curvature = surface.curvature(x)
         if np.linalg.eigvalsh(curvature)[0] < _FLAT:
@@ -156,7 +167,8 @@ def summarise_mode(assessment: Assessment, mode: Mode, posterior: xr.Dataset) ->
         flat = np.hstack([draws[name].to_numpy().reshape(len(points), -1) for name in posterior])
         return flat[:, ~np.isnan(flat).all(axis=0)]
 
-    x, steps = mode.coordinates, _GRADIENT_STEP * np.eye(mode.coordinates.size)
+    x = mode.coordinates
+    steps = _GRADIENT_STEP * np.eye(mode.coordinates.size)
     up, down = np.split(elements(np.vstack([x + steps, x - steps])), 2)
     gradients = (up - down).T / (2 * _GRADIENT_STEP)
     sd = np.sqrt(np.sum(gradients @ mode.covariance * gradients, axis=1))

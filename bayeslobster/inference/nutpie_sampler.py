@@ -36,7 +36,8 @@ class NutpieSampler:
     """Each chain is a run of its own with its own seed, so the number of cores does not change the draws."""
 
     def __init__(self, density: Density, settings: Sampling) -> None:
-        self.density, self.settings = density, settings
+        self.density = density
+        self.settings = settings
         self.rng = generator(settings.seed, "sampling")
         jitter = self.rng.uniform(-_JITTER, _JITTER, (settings.chains, 1, self.density.start.size))
         finite = [[[np.isfinite(self.density(self.density.start + shift[0])[0])]] for shift in jitter]
@@ -71,7 +72,8 @@ class NutpieSampler:
 
     def _run(self, pool: ThreadPoolExecutor, hessians: int, advance: Advance, **options: Any) -> xr.Dataset:
         """Carry every chain on from where it is."""
-        starts, frame = self.latest[:, -1], None
+        starts = self.latest[:, -1]
+        frame = None
         if self.dense:
             frame = preconditioner.estimate(self.density, self.latest.reshape(-1, starts.shape[1]), hessians, pool)
             starts = frame.from_position(starts)

@@ -37,7 +37,8 @@ def sample(
 
     An `extended` model is sampled in place of the assessment's own.
     """
-    settings, changes = assessment.spec.sampling, assessment.hold_out(hidden or {})
+    settings = assessment.spec.sampling
+    changes = assessment.hold_out(hidden or {})
     if note := fast_path.note(settings):
         progress.say(note)
     with progress.task("Compiling the model"):

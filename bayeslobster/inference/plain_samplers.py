@@ -21,7 +21,9 @@ class PyMCSampler:
 
     def __init__(self, model: pm.Model, settings: Sampling) -> None:
         check_start(model)
-        self.model, self.settings, self.tuning = model, settings, settings.tune
+        self.model = model
+        self.settings = settings
+        self.tuning = settings.tune
         self.rng = generator(settings.seed, "sampling")
         self.latest: list[dict[str, Floats]] | None = None
 

@@ -30,10 +30,8 @@ def log_priors(settings: Mapping[str, ResolvedPrior], draws: Mapping[str, Floats
         own = draws[name].reshape(len(draws[name]), -1).T
         scores = [prior.score(each) for prior, each in zip(setting.distributions, own, strict=True) if not prior.fixed]
         if setting.pooled:
-            shared, similarity = (
-                setting.distributions[0].score(draws[f"{name}.shared"]),
-                draws[similarity_of(name, settings)],
-            )
+            shared = setting.distributions[0].score(draws[f"{name}.shared"])
+            similarity = draws[similarity_of(name, settings)]
             scores = [
                 shared,
                 *((each - similarity**0.5 * shared) / np.sqrt(np.maximum(1 - similarity, 1e-12)) for each in scores),
@@ -45,11 +43,14 @@ def log_priors(settings: Mapping[str, ResolvedPrior], draws: Mapping[str, Floats
 
 def log_density(name: str, settings: Mapping[str, ResolvedPrior], draws: Mapping[str, Floats]) -> Floats:
     """[sample] of one parameter's prior, up to terms that depend only on its values and its bounds."""
-    setting, own = settings[name], draws[name].reshape(len(draws[name]), -1).T
+    setting = settings[name]
+    own = draws[name].reshape(len(draws[name]), -1).T
     if not setting.pooled:
         pairs = zip(setting.distributions, own, strict=True)
         return np.sum([prior.scipy.logpdf(each) for prior, each in pairs if not prior.fixed], axis=0)
-    prior, shared, similarity = setting.distributions[0], draws[f"{name}.shared"], draws[similarity_of(name, settings)]
+    prior = setting.distributions[0]
+    shared = draws[f"{name}.shared"]
+    similarity = draws[similarity_of(name, settings)]
     if np.all(similarity == 1):
         return np.asarray(prior.scipy.logpdf(shared))
     scatter = prior.linked_score(own) - similarity**0.5 * prior.linked_score(shared)
@@ -76,10 +77,13 @@ def _draw_parameters(settings: Mapping[str, ResolvedPrior], count: int, rng: np.
     )
     fitted = dict(zip(sources, root @ rng.standard_normal((len(sources), count)), strict=True))
     for name, setting in sorted(settings.items(), key=lambda item: item[1].pooled):
-        scores, priors = rng.standard_normal((len(setting.priors), count)), setting.distributions
+        scores = rng.standard_normal((len(setting.priors), count))
+        priors = setting.distributions
         if setting.pooled:
-            prior, similarity = priors[0], values[similarity_of(name, settings)]
-            (mean, sd), shared = prior.linked_moments, prior.linked_score(prior.quantile(rng.random(count)))
+            prior = priors[0]
+            similarity = values[similarity_of(name, settings)]
+            mean, sd = prior.linked_moments
+            shared = prior.linked_score(prior.quantile(rng.random(count)))
             drawn = unlink(
                 mean + sd * (similarity**0.5 * shared + (1 - similarity) ** 0.5 * scores), prior.lower, prior.upper
             )

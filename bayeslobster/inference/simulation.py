@@ -71,7 +71,8 @@ def draw_tables(
     assessment: Assessment, point: xr.Dataset, derived: Derived, rng: np.random.Generator
 ) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
     """New tables from one draw, and the content of a spec that fits them."""
-    spec, expected = assessment.spec, {str(name): array.to_numpy()[0, 0] for name, array in derived.expected.items()}
+    spec = assessment.spec
+    expected = {str(name): array.to_numpy()[0, 0] for name, array in derived.expected.items()}
     tables = {
         name: _for_file(frame, assessment.schemas(assessment.options)[name]).assign(source="simulated")
         for name, frame in assessment.simulate(point, expected, rng).items()
@@ -94,7 +95,9 @@ def fitted_priors(assessment: Assessment) -> dict[str, Any]:
 
 def true_values(assessment: Assessment) -> dict[str, Floats]:
     """The values under `simulation`, and the median of its prior for any other parameter."""
-    spec, settings, problems = assessment.spec, assessment.settings, Problems()
+    spec = assessment.spec
+    settings = assessment.settings
+    problems = Problems()
     values = {name: setting.median for name, setting in settings.items()}
     for name, given in spec.simulation.values.items():
         place = spec.place("simulation", "values", name)

@@ -64,7 +64,8 @@ def _register(op_type: type[Op], function: Any) -> None:
     every graph, slowly and with different rounding, and would leave old copies in PyTensor's disk cache.
     """
     (compiled,) = function.overloads.values()
-    signature, symbol = compiled.signature, f"bayeslobster_{function.__name__}"
+    signature = compiled.signature
+    symbol = f"bayeslobster_{function.__name__}"
     llvm.add_symbol(symbol, compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
     @intrinsic

@@ -39,7 +39,8 @@ def _adder(blocks: int) -> Any:
     return add
 
 
-_add_block, _add_five_blocks = _adder(1), _adder(5)
+_add_block = _adder(1)
+_add_five_blocks = _adder(5)
 
 
 @helper

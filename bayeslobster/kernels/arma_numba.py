@@ -22,10 +22,13 @@ _INPUTS = arrays(numba.float64, 2, 2, 2, 3, 3) + arrays(numba.int64, 2)
 @numba.njit(_INPUTS, **FLAGS)
 def centres(given: Floats, sd: Floats, pull: Floats, ar: Floats, ma: Floats, rows: Ints) -> tuple[Floats, ...]:
     """[draw, row], and for the adjoint [(u, e), draw, row]. `ar` and `ma` are [draw, series, lag]."""
-    centre, tape = np.empty(given.shape), np.empty((2, len(given), len(rows)))
+    centre = np.empty(given.shape)
+    tape = np.empty((2, len(given), len(rows)))
     for d in range(len(given)):
         for i in range(len(rows)):
-            z, predicted, scores = rows[i, 0], 0.0, 0.0
+            z = rows[i, 0]
+            predicted = 0.0
+            scores = 0.0
             for lag in range(ar.shape[2]):
                 j = rows[i, 3 + lag]
                 if j >= 0:
@@ -44,12 +47,17 @@ def centres(given: Floats, sd: Floats, pull: Floats, ar: Floats, ma: Floats, row
 def centres_adjoint(
     given: Floats, sd: Floats, pull: Floats, ar: Floats, ma: Floats, rows: Ints, tape: Floats, d_centre: Floats
 ) -> tuple[Floats, ...]:
-    d_given, d_sd, d_pull = np.zeros(given.shape), np.zeros(sd.shape), np.zeros(pull.shape)
-    d_ar, d_ma, d_shock = np.zeros(ar.shape), np.zeros(ma.shape), np.zeros(given.shape)
+    d_given = np.zeros(given.shape)
+    d_sd = np.zeros(sd.shape)
+    d_pull = np.zeros(pull.shape)
+    d_ar = np.zeros(ar.shape)
+    d_ma = np.zeros(ma.shape)
+    d_shock = np.zeros(given.shape)
     for d in range(len(given)):
         for i in range(len(rows) - 1, -1, -1):
             d_given[d, i] += d_shock[d, i]
-            z, d_own = rows[i, 0], d_centre[d, i] if rows[i, 1] else d_centre[d, i] + d_given[d, i]
+            z = rows[i, 0]
+            d_own = d_centre[d, i] if rows[i, 1] else d_centre[d, i] + d_given[d, i]
             for j in range(i - rows[i, 2], i):
                 score = tape[1, d, j] / sd[d, j]
                 d_pull[d, i] += d_own * score

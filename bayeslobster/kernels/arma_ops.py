@@ -5,11 +5,17 @@ from bayeslobster.kernels._op import FirstOutputOp, TapedOp
 
 
 class CentresAdjoint(FirstOutputOp):
-    kernel, varying, ranks, gives_gradients = staticmethod(arma_numba.centres_adjoint), 5, (), True
+    kernel = staticmethod(arma_numba.centres_adjoint)
+    varying = 5
+    ranks = ()
+    gives_gradients = True
 
 
 class Centres(TapedOp):
-    kernel, varying, ranks, adjoint = staticmethod(arma_numba.centres), 5, (2, 3), CentresAdjoint
+    kernel = staticmethod(arma_numba.centres)
+    varying = 5
+    ranks = (2, 3)
+    adjoint = CentresAdjoint
 
 
 OPS = {"centres": Centres()}

@@ -28,7 +28,8 @@ def pools(
 ) -> tuple[Floats, ...]:
     """[pool, class], and for the adjoint [part, class] the weighted mean numbers over the step."""
     classes = counted.shape[1]
-    found, tape = np.zeros((parts[:, 5].max() + 1, classes)), np.zeros((len(parts), classes))
+    found = np.zeros((parts[:, 5].max() + 1, classes))
+    tape = np.zeros((len(parts), classes))
     for p in range(len(parts)):
         t, row, first, sexes, scaled, pool = parts[p]
         for start in range(first, first + sexes * classes, classes):
@@ -49,16 +50,22 @@ def pools_adjoint(
     tape: Floats, d_found: Floats,
 ) -> tuple[Floats, ...]:  # fmt: skip
     classes = counted.shape[1]
-    d_numbers, d_mortality, d_weight = np.zeros(numbers.shape), np.zeros(mortality.shape), np.zeros(weight.shape)
+    d_numbers = np.zeros(numbers.shape)
+    d_mortality = np.zeros(mortality.shape)
+    d_weight = np.zeros(weight.shape)
     for p in range(len(parts)):
         t, row, first, sexes, scaled, pool = parts[p]
-        total, d_mean = 1e-300 if scaled >= 0 else 1.0, 0.0
+        total = 1e-300 if scaled >= 0 else 1.0
+        d_mean = 0.0
         for c in range(classes if scaled >= 0 else 0):
-            total, d_mean = total + tape[p, c] * counted[scaled, c], d_mean + tape[p, c] * d_found[pool, c]
-        d_mean, scale = d_mean / total, share[p] / total
+            total = total + tape[p, c] * counted[scaled, c]
+            d_mean = d_mean + tape[p, c] * d_found[pool, c]
+        d_mean = d_mean / total
+        scale = share[p] / total
         for start in range(first, first + sexes * classes, classes):
             for c in range(classes):
-                i, d_part = uint64(start + c), scale * (d_found[pool, c] - d_mean * counted[scaled, c])
+                i = uint64(start + c)
+                d_part = scale * (d_found[pool, c] - d_mean * counted[scaled, c])
                 mean, slope = _present(mortality[t, i])
                 d_numbers[t, i] += d_part * weight[row, i] * mean
                 d_weight[row, i] += d_part * numbers[t, i] * mean

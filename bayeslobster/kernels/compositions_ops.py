@@ -5,11 +5,17 @@ from bayeslobster.kernels._op import FirstOutputOp, TapedOp
 
 
 class PoolsAdjoint(FirstOutputOp):
-    kernel, varying, ranks, gives_gradients = staticmethod(compositions_numba.pools_adjoint), 3, (), True
+    kernel = staticmethod(compositions_numba.pools_adjoint)
+    varying = 3
+    ranks = ()
+    gives_gradients = True
 
 
 class Pools(TapedOp):
-    kernel, varying, ranks, adjoint = staticmethod(compositions_numba.pools), 3, (2, 2), PoolsAdjoint
+    kernel = staticmethod(compositions_numba.pools)
+    varying = 3
+    ranks = (2, 2)
+    adjoint = PoolsAdjoint
 
 
 OPS = {"pools": Pools()}

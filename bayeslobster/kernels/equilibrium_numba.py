@@ -31,7 +31,9 @@ def _move(state: Floats, columns: int, movement: Floats, m: int, routes: Ints, j
         for n in range(columns):
             state[1, a, n] = state[0, a, n]
     for route in range(len(routes)):
-        start, end, share = routes[route, 0], routes[route, 1], movement[m, route, j]
+        start = routes[route, 0]
+        end = routes[route, 1]
+        share = movement[m, route, j]
         for n in range(columns):
             if backward:
                 state[0, start, n] += share * (state[1, end, n] - state[1, start, n])
@@ -93,10 +95,16 @@ def equilibrium(
     growth_of: Ints, movement_of: Ints, routes: Ints, shape: Ints,
 ) -> tuple[Floats, ...]:  # fmt: skip
     """[cell] before the first step's recruits, and [(after recruiting, after growing), step, cell] for the adjoint."""
-    (steps, cells), areas, classes, per_area = survival.shape, shape[0], shape[2], shape[1] * shape[2]
-    initial, tape = np.empty(cells), np.zeros((2, steps, cells))
-    stay, added = np.empty((steps, areas)), np.empty((steps, areas))
-    state, found = np.empty((2, areas, areas + 1)), np.empty((2, steps, areas))
+    steps, cells = survival.shape
+    areas = shape[0]
+    classes = shape[2]
+    per_area = shape[1] * shape[2]
+    initial = np.empty(cells)
+    tape = np.zeros((2, steps, cells))
+    stay = np.empty((steps, areas))
+    added = np.empty((steps, areas))
+    state = np.empty((2, areas, areas + 1))
+    found = np.empty((2, steps, areas))
     for j in range(per_area):
         room = classes - 1 - j % classes
         for s, a in np.ndindex(stay.shape):
@@ -105,9 +113,11 @@ def equilibrium(
             added[s, a] = stay[s, a] * entering[s, i] + tape[1, s, i]
         _cycle(stay, added, movement, movement_of, routes, j, False, state, found)
         for s, a in np.ndindex(stay.shape):
-            i, k = a * per_area + j, growth_of[s]
+            i = a * per_area + j
+            k = growth_of[s]
             initial[i] = found[1, steps - 1, a]
-            tape[0, s, i], tape[1, s, i] = found[1, s - 1, a] + entering[s, i], found[0, s, a]
+            tape[0, s, i] = found[1, s - 1, a] + entering[s, i]
+            tape[1, s, i] = found[0, s, a]
             for b in range(1, growth.shape[1] if k >= 0 and room else 0):
                 tape[1, s, i + min(b, room)] += tape[0, s, i] * survival[s, i] * growth[k, b, i]
     return initial, tape
@@ -118,30 +128,44 @@ def equilibrium_adjoint(
     survival: Floats, entering: Floats, growth: Floats, movement: Floats,
     growth_of: Ints, movement_of: Ints, routes: Ints, shape: Ints, tape: Floats, d_initial: Floats,
 ) -> tuple[Floats, ...]:  # fmt: skip
-    steps, areas, classes, per_area = len(survival), shape[0], shape[2], shape[1] * shape[2]
-    d_survival, d_entering, d_grown = np.empty(survival.shape), np.empty(survival.shape), np.empty(survival.shape)
-    d_growth, d_movement = np.zeros(growth.shape), np.zeros(movement.shape)
-    stay, added = np.empty((steps, areas)), np.empty((steps, areas))
-    state, found = np.empty((2, areas, areas + 1)), np.empty((2, steps, areas))
+    steps = len(survival)
+    areas = shape[0]
+    classes = shape[2]
+    per_area = shape[1] * shape[2]
+    d_survival = np.empty(survival.shape)
+    d_entering = np.empty(survival.shape)
+    d_grown = np.empty(survival.shape)
+    d_growth = np.zeros(growth.shape)
+    d_movement = np.zeros(movement.shape)
+    stay = np.empty((steps, areas))
+    added = np.empty((steps, areas))
+    state = np.empty((2, areas, areas + 1))
+    found = np.empty((2, steps, areas))
     for j in range(per_area - 1, -1, -1):
         room = classes - 1 - j % classes
         for s, a in np.ndindex(stay.shape):
-            i, k, onward = a * per_area + j, growth_of[s], 0.0
+            i = a * per_area + j
+            k = growth_of[s]
+            onward = 0.0
             for b in range(1, growth.shape[1] if k >= 0 and room else 0):
                 onward += growth[k, b, i] * d_grown[s, i + min(b, room)]
-            stay[s, a], d_survival[s, i] = survival[s, i] * _staying(growth, k, i, room == 0), onward
+            stay[s, a] = survival[s, i] * _staying(growth, k, i, room == 0)
+            d_survival[s, i] = onward
             added[s, a] = survival[s, i] * onward + (s == 0) * d_initial[i]
         _cycle(stay, added, movement, movement_of, routes, j, True, state, found)
         for s, a in np.ndindex(stay.shape):
-            i, k = a * per_area + j, growth_of[s]
+            i = a * per_area + j
+            k = growth_of[s]
             d_grown[s, i] = found[0, s, a]
             d_survivors = d_survival[s, i] + _staying(growth, k, i, room == 0) * d_grown[s, i]
-            d_survival[s, i], d_entering[s, i] = d_survivors * tape[0, s, i], d_survivors * survival[s, i]
+            d_survival[s, i] = d_survivors * tape[0, s, i]
+            d_entering[s, i] = d_survivors * survival[s, i]
             for b in range(growth.shape[1] if k >= 0 else 0):
                 d_growth[k, b, i] += d_grown[s, i + min(b, room)] * tape[0, s, i] * survival[s, i]
         for s in range(steps):
             for route in range(routes.shape[0] if movement_of[s] >= 0 else 0):
-                start, end = routes[route, 0], routes[route, 1]
+                start = routes[route, 0]
+                end = routes[route, 1]
                 gain = found[1, s, end] - found[1, s, start]
                 d_movement[movement_of[s], route, j] += gain * tape[1, s, start * per_area + j]
     return d_survival, d_entering, d_growth, d_movement

@@ -5,11 +5,17 @@ from bayeslobster.kernels._op import FirstOutputOp, TapedOp
 
 
 class EquilibriumAdjoint(FirstOutputOp):
-    kernel, varying, ranks, gives_gradients = staticmethod(equilibrium_numba.equilibrium_adjoint), 4, (), True
+    kernel = staticmethod(equilibrium_numba.equilibrium_adjoint)
+    varying = 4
+    ranks = ()
+    gives_gradients = True
 
 
 class Equilibrium(TapedOp):
-    kernel, varying, ranks, adjoint = staticmethod(equilibrium_numba.equilibrium), 4, (1, 3), EquilibriumAdjoint
+    kernel = staticmethod(equilibrium_numba.equilibrium)
+    varying = 4
+    ranks = (1, 3)
+    adjoint = EquilibriumAdjoint
 
 
 OPS = {"equilibrium": Equilibrium()}

@@ -8,7 +8,8 @@ from scipy import special
 from bayeslobster._util.arrays import Array, Floats, namespace
 from bayeslobster.kernels._calls import call
 
-MONTHS, SPACING = 12, 2.0  # the second is between the lengths of a table
+MONTHS = 12
+SPACING = 2.0  # between the lengths of a table
 _TAIL = 8  # mm of increments that are summed beyond the last band
 _TRACE = 1e-4  # mm, so that an animal that cannot grow still has a gamma
 
@@ -54,7 +55,8 @@ def transitions(found: Floats, width: float, bands: int) -> Floats:
     That keeps the mean increment exact, unless it passes the last band, which takes all that would.
     """
     mean, variance = found[..., None]
-    shape, edges = mean**2 / variance, width * np.arange(bands)
+    shape = mean**2 / variance
+    edges = width * np.arange(bands)
     x = edges * mean / variance
     excess = mean * special.gammaincc(shape + 1, x) - edges * special.gammaincc(shape, x)
     return np.maximum(-np.diff(-np.diff(excess) / width, prepend=1, append=0), 0)

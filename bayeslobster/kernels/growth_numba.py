@@ -27,7 +27,9 @@ def _locate(x: float, nodes: int) -> tuple[int, float, float]:
 def _spline(table: Floats, row: int, x: float) -> tuple[float, float]:
     """A quadratic spline's value and slope."""
     j, u, inside = _locate(x, table.shape[1])
-    a, b, c = table[uint64(row), uint64(j - 1)], table[uint64(row), uint64(j)], table[uint64(row), uint64(j + 1)]
+    a = table[uint64(row), uint64(j - 1)]
+    b = table[uint64(row), uint64(j)]
+    c = table[uint64(row), uint64(j + 1)]
     return b + u * (c - a) / 2 + (u * u + 0.25) * (a - 2 * b + c) / 2, inside * ((c - a) / 2 + u * (a - 2 * b + c))
 
 
@@ -53,7 +55,8 @@ def _months(animals: Floats) -> tuple[int, int]:
     most = total = 0
     for i in range(len(animals)):
         months = math.ceil(animals[i, 2]) - int(animals[i, 1])
-        most, total = max(most, months), total + months
+        most = max(most, months)
+        total = total + months
     return most, total
 
 
@@ -66,18 +69,29 @@ def moments(table: Floats, scale: Floats, animals: Floats, group: Ints) -> tuple
     the exact moments if it is straight. Months are the outer loop, so that the processor overlaps animals.
     """
     most, total = _months(animals)
-    found, tape, at = np.zeros((2, len(group))), np.empty((total, 6)), 0
+    found = np.zeros((2, len(group)))
+    tape = np.empty((total, 6))
+    at = 0
     for k in range(most):
         for i in range(len(group)):
             row, w = _month(animals, group, i, k)
             if w > 0:
-                x, v = animals[i, 0] + found[0, i], found[1, i]
+                x = animals[i, 0] + found[0, i]
+                v = found[1, i]
                 s = math.sqrt(v + _LEAST_VARIANCE)
-                (up, up_slope), (down, down_slope) = _spline(table, row, x + s), _spline(table, row, x - s)
-                gain, ratio = w * (up + down) / 2, 1 + w * (up - down) / (2 * s)
-                found[0, i], found[1, i] = found[0, i] + gain, v * ratio**2 + scale[group[i]] * gain
-                tape[at, 0], tape[at, 1], tape[at, 2], tape[at, 3] = x, s, gain, ratio
-                tape[at, 4], tape[at, 5], at = up_slope, down_slope, at + 1
+                up, up_slope = _spline(table, row, x + s)
+                down, down_slope = _spline(table, row, x - s)
+                gain = w * (up + down) / 2
+                ratio = 1 + w * (up - down) / (2 * s)
+                found[0, i] = found[0, i] + gain
+                found[1, i] = v * ratio**2 + scale[group[i]] * gain
+                tape[at, 0] = x
+                tape[at, 1] = s
+                tape[at, 2] = gain
+                tape[at, 3] = ratio
+                tape[at, 4] = up_slope
+                tape[at, 5] = down_slope
+                at = at + 1
     return found, tape[:at]
 
 
@@ -85,18 +99,28 @@ def moments(table: Floats, scale: Floats, animals: Floats, group: Ints) -> tuple
 def moments_adjoint(
     table: Floats, scale: Floats, animals: Floats, group: Ints, tape: Floats, d_found: Floats
 ) -> tuple[Floats, ...]:
-    d_table, d_scale, carried, at = np.zeros(table.shape), np.zeros(scale.shape), d_found.copy(), len(tape)
+    d_table = np.zeros(table.shape)
+    d_scale = np.zeros(scale.shape)
+    carried = d_found.copy()
+    at = len(tape)
     for k in range(_months(animals)[0] - 1, -1, -1):
         for i in range(len(group) - 1, -1, -1):
             row, w = _month(animals, group, i, k)
             if w > 0:
                 at -= 1
-                x, s, gain, ratio, d_v = tape[at, 0], tape[at, 1], tape[at, 2], tape[at, 3], carried[1, i]
-                d_gain, d_gap = carried[0, i] + scale[group[i]] * d_v, 2 * (s * s - _LEAST_VARIANCE) * ratio * d_v / s
-                d_up, d_down = w * (d_gain + d_gap) / 2, w * (d_gain - d_gap) / 2
+                x = tape[at, 0]
+                s = tape[at, 1]
+                gain = tape[at, 2]
+                ratio = tape[at, 3]
+                d_v = carried[1, i]
+                d_gain = carried[0, i] + scale[group[i]] * d_v
+                d_gap = 2 * (s * s - _LEAST_VARIANCE) * ratio * d_v / s
+                d_up = w * (d_gain + d_gap) / 2
+                d_down = w * (d_gain - d_gap) / 2
                 _spread(d_table, row, x + s, d_up)
                 _spread(d_table, row, x - s, d_down)
-                d_up, d_down = d_up * tape[at, 4], d_down * tape[at, 5]
+                d_up = d_up * tape[at, 4]
+                d_down = d_down * tape[at, 5]
                 carried[0, i] += d_up + d_down
                 carried[1, i] = d_v * ratio**2 + (d_up - d_down - d_gap * (ratio - 1)) / (2 * s)
                 d_scale[group[i]] += gain * d_v
@@ -120,31 +144,48 @@ def measured(found: Floats, noise: Floats, animals: Floats, nodes: Floats) -> tu
     The true increment is gamma, times the pots' selectivity, and is summed over `nodes`: [(x, log x, weight, odds), k].
     `animals` is [animal, (measured increment, odds against capture at release, density as an outlier)].
     """
-    error, share, count = noise[0], noise[1], nodes.shape[1]
-    logs, slopes, first = np.empty(len(animals)), np.empty((4, len(animals))), count - 1 - nodes[0, count - 1]
+    error = noise[0]
+    share = noise[1]
+    count = nodes.shape[1]
+    logs = np.empty(len(animals))
+    slopes = np.empty((4, len(animals)))
+    first = count - 1 - nodes[0, count - 1]
     for i in range(len(animals)):
-        m, v, y, odds = found[0, i], found[1, i], animals[i, 0], animals[i, 1]
-        shape, rate = m * m / v, m / v
-        peak, reach = shape * (math.log(m) - 1), first + max(m + 5 * math.sqrt(v) + 14 / rate, y + 6 * error)
+        m = found[0, i]
+        v = found[1, i]
+        y = animals[i, 0]
+        odds = animals[i, 1]
+        shape = m * m / v
+        rate = m / v
+        peak = shape * (math.log(m) - 1)
+        reach = first + max(m + 5 * math.sqrt(v) + 14 / rate, y + 6 * error)
         # The first node stands for all shorter increments too, whose weights are a geometric series.
         tail = 1 / math.expm1(shape)
         every = every_log = every_x = near = near_log = near_x = near_square = 0.0
         for k in range(uint64(min(count, 8 * (int(reach) // 8 + 1)) if reach < count else count)):
-            x, log = nodes[0, k], nodes[1, k]
+            x = nodes[0, k]
+            log = nodes[1, k]
             weight = _exp(shape * log - rate * x - peak) * nodes[2, k] / (1 + odds * nodes[3, k])
             weight, log = (weight * (1 + tail), log - tail) if k == 0 else (weight, log)
             square = ((y - x) / error) ** 2
             seen = weight * _exp(-square / 2)
-            every, every_log, every_x = every + weight, every_log + weight * log, every_x + weight * x
-            near, near_log, near_x = near + seen, near_log + seen * log, near_x + seen * x
+            every = every + weight
+            every_log = every_log + weight * log
+            every_x = every_x + weight * x
+            near = near + seen
+            near_log = near_log + seen * log
+            near_x = near_x + seen * x
             near_square += seen * square
         sound = near / (every * error * math.sqrt(2 * math.pi))
         density = (1 - share) * sound + share * animals[i, 2]
         trust = (1 - share) * sound / density
-        d_shape, d_rate = trust * (near_log / near - every_log / every), trust * (every_x / every - near_x / near)
+        d_shape = trust * (near_log / near - every_log / every)
+        d_rate = trust * (every_x / every - near_x / near)
         logs[i] = math.log(density)
-        slopes[0, i], slopes[1, i] = (2 * d_shape * m + d_rate) / v, -(d_shape * shape + d_rate * rate) / v
-        slopes[2, i], slopes[3, i] = trust * (near_square / near - 1) / error, (animals[i, 2] - sound) / density
+        slopes[0, i] = (2 * d_shape * m + d_rate) / v
+        slopes[1, i] = -(d_shape * shape + d_rate * rate) / v
+        slopes[2, i] = trust * (near_square / near - 1) / error
+        slopes[3, i] = (animals[i, 2] - sound) / density
     return logs, slopes
 
 
@@ -158,12 +199,17 @@ def matrices(shape: Floats, rate: Floats, nodes: Floats, upper: Floats, band: In
     A gamma is summed over `nodes`, as in `measured`. `band` and `upper` are [node, cell]: an animal that grows by a
     node's increment moves up that many classes or, for that share, one more.
     """
-    (count, cells), last = shape.shape, nodes.shape[1]
-    found, tape = np.zeros((count, band.max() + 2, cells)), np.empty((count, last, cells))
+    count, cells = shape.shape
+    last = nodes.shape[1]
+    found = np.zeros((count, band.max() + 2, cells))
+    tape = np.empty((count, last, cells))
     for m in range(count):
-        peak, total = shape[m] * (np.log(shape[m] / rate[m]) - 1), np.zeros(cells)
+        peak = shape[m] * (np.log(shape[m] / rate[m]) - 1)
+        total = np.zeros(cells)
         for k in range(last):
-            x, log, weight = nodes[0, k], nodes[1, k], nodes[2, k]
+            x = nodes[0, k]
+            log = nodes[1, k]
+            weight = nodes[2, k]
             for i in range(cells):
                 tape[m, k, i] = _exp(shape[m, i] * log - rate[m, i] * x - peak[i]) * weight
             if k == 0:
@@ -175,7 +221,8 @@ def matrices(shape: Floats, rate: Floats, nodes: Floats, upper: Floats, band: In
             for i in range(cells):
                 tape[m, k, i] /= total[i]
             for i in range(cells):
-                b, above = uint64(band[k, i]), tape[m, k, i] * upper[k, i]
+                b = uint64(band[k, i])
+                above = tape[m, k, i] * upper[k, i]
                 found[m, b, i] += tape[m, k, i] - above
                 found[m, b + uint64(1), i] += above
     return found, tape
@@ -186,16 +233,20 @@ def matrices_adjoint(
     shape: Floats, rate: Floats, nodes: Floats, upper: Floats, band: Ints, tape: Floats, d_found: Floats
 ) -> tuple[Floats, ...]:
     count, last, cells = tape.shape
-    d_shape, d_rate, d_weight = np.zeros(shape.shape), np.zeros(shape.shape), np.empty((last, cells))
+    d_shape = np.zeros(shape.shape)
+    d_rate = np.zeros(shape.shape)
+    d_weight = np.empty((last, cells))
     for m in range(count):
         mean = np.zeros(cells)
         for k in range(last):
             for i in range(cells):
-                below, above = d_found[m, uint64(band[k, i]), i], d_found[m, uint64(band[k, i] + 1), i]
+                below = d_found[m, uint64(band[k, i]), i]
+                above = d_found[m, uint64(band[k, i] + 1), i]
                 d_weight[k, i] = below + upper[k, i] * (above - below)
                 mean[i] += tape[m, k, i] * d_weight[k, i]
         for k in range(last):
-            x, log = nodes[0, k], nodes[1, k]
+            x = nodes[0, k]
+            log = nodes[1, k]
             for i in range(cells):
                 d_log = tape[m, k, i] * (d_weight[k, i] - mean[i])
                 d_shape[m, i] += d_log * log

@@ -10,23 +10,37 @@ from bayeslobster.kernels._op import FirstOutputOp, TapedOp
 
 
 class MomentsAdjoint(FirstOutputOp):
-    kernel, varying, ranks, gives_gradients = staticmethod(growth_numba.moments_adjoint), 2, (), True
+    kernel = staticmethod(growth_numba.moments_adjoint)
+    varying = 2
+    ranks = ()
+    gives_gradients = True
 
 
 class Moments(TapedOp):
-    kernel, varying, ranks, adjoint = staticmethod(growth_numba.moments), 2, (2, 2), MomentsAdjoint
+    kernel = staticmethod(growth_numba.moments)
+    varying = 2
+    ranks = (2, 2)
+    adjoint = MomentsAdjoint
 
 
 class MatricesAdjoint(FirstOutputOp):
-    kernel, varying, ranks, gives_gradients = staticmethod(growth_numba.matrices_adjoint), 2, (), True
+    kernel = staticmethod(growth_numba.matrices_adjoint)
+    varying = 2
+    ranks = ()
+    gives_gradients = True
 
 
 class Matrices(TapedOp):
-    kernel, varying, ranks, adjoint = staticmethod(growth_numba.matrices), 2, (3, 3), MatricesAdjoint
+    kernel = staticmethod(growth_numba.matrices)
+    varying = 2
+    ranks = (3, 3)
+    adjoint = MatricesAdjoint
 
 
 class Measured(FirstOutputOp):
-    kernel, varying, ranks = staticmethod(growth_numba.measured), 2, (1, 2)
+    kernel = staticmethod(growth_numba.measured)
+    varying = 2
+    ranks = (1, 2)
 
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
         slopes = outputs[1] * cotangents[0]

@@ -71,8 +71,10 @@ class Layout:
 
     def check(self, shapes: list[tuple[Any, ...]]) -> None:
         """Refuse rates of the wrong shape: the kernel does not check bounds. `None` matches any length."""
-        areas, (times, zones, fleets) = len(self.zone_of_area), self.catch_conditioned.shape
-        cells, steps = areas * self.sexes * self.classes, len(self.growth_of)
+        areas = len(self.zone_of_area)
+        times, zones, fleets = self.catch_conditioned.shape
+        cells = areas * self.sexes * self.classes
+        steps = len(self.growth_of)
         regimes, growths, moves = self._matrices
         wanted = [
             (cells,), (times, areas), (steps, cells), (steps, cells), (regimes, fleets, cells),

@@ -61,12 +61,17 @@ _top_up = _inlined(recruits_from_abundance)
 def _decay_by_series(total: Floats, t: int, low: int, high: int, out: Floats, terms: int) -> None:
     for i in range(low, high):
         x = total[t, i]
-        square, even, odd = x * x, 0.0, 0.0
+        square = x * x
+        even = 0.0
+        odd = 0.0
         for n in range(terms - 2, -1, -2):
-            even, odd = even * square + _SERIES[n], odd * square + _SERIES[n + 1]
+            even = even * square + _SERIES[n]
+            odd = odd * square + _SERIES[n + 1]
         g = even - x * odd
         h = 1 - x * g
-        out[0, i], out[1, i], out[2, i] = 1 - x * h, h, g - h
+        out[0, i] = 1 - x * h
+        out[1, i] = h
+        out[2, i] = g - h
 
 
 @helper
@@ -88,7 +93,9 @@ def _decay(total: Floats, t: int, low: int, high: int, out: Floats) -> None:
             if x > 1:
                 survival = math.exp(-x)
                 h = (1 - survival) / x
-                out[0, i], out[1, i], out[2, i] = survival, h, (survival - h) / x
+                out[0, i] = survival
+                out[1, i] = h
+                out[2, i] = (survival - h) / x
 
 
 @_inlined
@@ -143,7 +150,8 @@ def _back_through_deaths(carried: Floats, d_total: Floats, decay: Floats, number
 @helper
 def _add_growth_slopes(d_growth: Floats, k: int, before: Floats, d_after: Floats, held: int) -> None:
     """From some steps' numbers before growth and slopes after it, which are [matrix, step, cell among zeros]."""
-    (_, bands, cells), size = d_growth.shape, before.shape[2]
+    _, bands, cells = d_growth.shape
+    size = before.shape[2]
     first = k * _HELD * size + bands
     for b in range(bands):
         add_long(d_growth, (k * bands + b) * cells, before, first, size, d_after, first + b, size, held, cells)
@@ -158,20 +166,28 @@ def forward(
 ) -> tuple[Floats, ...]:  # fmt: skip
     """Run the stock forward. `Rates`, `Layout` and `KernelOutput` define the arrays."""
     times, zones, fleets = control.shape
-    cells, per_area = initial.size, shape[1] * shape[2]
+    cells = initial.size
+    per_area = shape[1] * shape[2]
     fishing = np.zeros((times, zones, fleets))
     tallies = np.empty((times, zones, at_start.size))
     numbers = np.empty((times + 1, cells))
     mortality = np.empty((times, cells))
     surplus = np.zeros(recruits.shape)
-    decay, folded, bands = np.empty((3, cells)), _folded(growth, shape[2]), growth.shape[1]
-    state, survivors, grown = np.zeros(cells + BLOCK), np.zeros(bands + cells + BLOCK), np.empty(cells)
+    decay = np.empty((3, cells))
+    folded = _folded(growth, shape[2])
+    bands = growth.shape[1]
+    state = np.zeros(cells + BLOCK)
+    survivors = np.zeros(bands + cells + BLOCK)
+    grown = np.empty(cells)
     state[:cells] = initial
 
     for t in range(times):
-        s, r = t % natural.shape[0], selectivity_index[t]
+        s = t % natural.shape[0]
+        r = selectivity_index[t]
         for area in range(shape[0]):
-            added, low, high = recruits[t, area], uint64(area * per_area), uint64((area + 1) * per_area)
+            added = recruits[t, area]
+            low = uint64(area * per_area)
+            high = uint64((area + 1) * per_area)
             if tops_up[t]:
                 surplus[t, area] = -reserve[t, area]
                 for i in range(low, high):
@@ -181,15 +197,21 @@ def forward(
                 numbers[t, i] = state[i] + added * entry[s, i]
 
         for z in range(zones):
-            low, high = uint64(zone_edges[z]), uint64(zone_edges[z + 1])
-            u, v = control[t, z, 0], control[t, z, 1]
-            take_u, take_v = u if catch_conditioned[t, z, 0] else 0.0, v if catch_conditioned[t, z, 1] else 0.0
+            low = uint64(zone_edges[z])
+            high = uint64(zone_edges[z + 1])
+            u = control[t, z, 0]
+            v = control[t, z, 1]
+            take_u = u if catch_conditioned[t, z, 0] else 0.0
+            take_v = v if catch_conditioned[t, z, 1] else 0.0
             if take_u > 0 or take_v > 0:
                 # Start from Pope's approximation, in which h(Z) = 1 / (1 + Z / 2).
-                U, V, Uu = 1e-300, 1e-300, 0.0
+                U = 1e-300
+                V = 1e-300
+                Uu = 0.0
                 for i in range(low, high):
                     present = numbers[t, i] / (1 + 0.5 * natural[s, i])
-                    U, V = U + present * weight[r, 0, i], V + present * weight[r, 1, i]
+                    U = U + present * weight[r, 0, i]
+                    V = V + present * weight[r, 1, i]
                     Uu += present * weight[r, 0, i] * dead_selectivity[r, 0, i]
                 if take_u > 0:
                     u = min(take_u / max(U - 0.5 * take_u * Uu / U, 0.6 * U), MAX_FISHING)
@@ -200,18 +222,31 @@ def forward(
                 for i in range(low, high):
                     mortality[t, i] = natural[s, i] + u * dead_selectivity[r, 0, i] + v * dead_selectivity[r, 1, i]
                 _decay(mortality, t, low, high, decay)
-                U, V, Uu, Uv, Vu, Vv = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+                U = 0.0
+                V = 0.0
+                Uu = 0.0
+                Uv = 0.0
+                Vu = 0.0
+                Vv = 0.0
                 if not (take_u > 0 or take_v > 0):
                     for i in range(low, high):
                         mean = numbers[t, i] * decay[1, i]
-                        U, V = U + mean * weight[r, 0, i], V + mean * weight[r, 1, i]
+                        U = U + mean * weight[r, 0, i]
+                        V = V + mean * weight[r, 1, i]
                     break
                 for i in range(low, high):
-                    in_U, in_V = numbers[t, i] * weight[r, 0, i], numbers[t, i] * weight[r, 1, i]
-                    by_u, by_v = decay[2, i] * dead_selectivity[r, 0, i], decay[2, i] * dead_selectivity[r, 1, i]
-                    U, V = U + in_U * decay[1, i], V + in_V * decay[1, i]
-                    Uu, Uv, Vu, Vv = Uu + in_U * by_u, Uv + in_U * by_v, Vu + in_V * by_u, Vv + in_V * by_v
-                short_u, short_v = take_u - u * U, take_v - v * V
+                    in_U = numbers[t, i] * weight[r, 0, i]
+                    in_V = numbers[t, i] * weight[r, 1, i]
+                    by_u = decay[2, i] * dead_selectivity[r, 0, i]
+                    by_v = decay[2, i] * dead_selectivity[r, 1, i]
+                    U = U + in_U * decay[1, i]
+                    V = V + in_V * decay[1, i]
+                    Uu = Uu + in_U * by_u
+                    Uv = Uv + in_U * by_v
+                    Vu = Vu + in_V * by_u
+                    Vv = Vv + in_V * by_v
+                short_u = take_u - u * U
+                short_v = take_v - v * V
                 free_u = take_u > 0 and not (u >= MAX_FISHING and short_u > 0)
                 free_v = take_v > 0 and not (v >= MAX_FISHING and short_v > 0)
                 missed_u = free_u and abs(short_u) > _TOLERANCE * take_u
@@ -221,7 +256,10 @@ def forward(
                 du, dv = _solve(U + u * Uu, u * Uv, v * Vu, V + v * Vv, short_u, short_v, free_u, free_v)
                 u = min(max(u + du, u / 2), MAX_FISHING) if free_u else u
                 v = min(max(v + dv, v / 2), MAX_FISHING) if free_v else v
-            fishing[t, z, 0], fishing[t, z, 1], tallies[t, z, 0], tallies[t, z, 1] = u, v, U, V
+            fishing[t, z, 0] = u
+            fishing[t, z, 1] = v
+            tallies[t, z, 0] = U
+            tallies[t, z, 1] = V
 
             for g in range(fleets, at_start.size):
                 tally = 0.0
@@ -244,7 +282,8 @@ def forward(
             for i in range(cells):
                 grown[i] = state[i]
             for route in range(routes.shape[0]):
-                origin, end = uint64(routes[route, 0] * per_area), uint64(routes[route, 1] * per_area)
+                origin = uint64(routes[route, 0] * per_area)
+                end = uint64(routes[route, 1] * per_area)
                 for i in range(uint64(per_area)):
                     state[origin + i] -= grown[origin + i] * movement[movement_of[s], route, i]
                 for i in range(uint64(per_area)):
@@ -271,22 +310,40 @@ def adjoint(
     be taken in full, gets a derivative of zero.
     """
     times, zones, fleets = control.shape
-    cells, classes, per_area = initial.size, shape[2], shape[1] * shape[2]
-    d_recruits, d_entry, d_natural = np.zeros(recruits.shape), np.zeros(entry.shape), np.zeros(natural.shape)
-    d_kill, d_weight, d_control = np.zeros(dead_selectivity.shape), np.zeros(weight.shape), np.zeros(control.shape)
-    of_entry, of_growth, of_movement = wanted[0], wanted[1], wanted[2]
-    d_movement, d_reserve = np.zeros(movement.shape), np.zeros(reserve.shape)
-    folded, bands = _folded(growth, classes), growth.shape[1]
-    d_growth, held = np.zeros(folded.shape), np.zeros(len(growth), np.int64)
+    cells = initial.size
+    classes = shape[2]
+    per_area = shape[1] * shape[2]
+    d_recruits = np.zeros(recruits.shape)
+    d_entry = np.zeros(entry.shape)
+    d_natural = np.zeros(natural.shape)
+    d_kill = np.zeros(dead_selectivity.shape)
+    d_weight = np.zeros(weight.shape)
+    d_control = np.zeros(control.shape)
+    of_entry = wanted[0]
+    of_growth = wanted[1]
+    of_movement = wanted[2]
+    d_movement = np.zeros(movement.shape)
+    d_reserve = np.zeros(reserve.shape)
+    folded = _folded(growth, classes)
+    bands = growth.shape[1]
+    d_growth = np.zeros(folded.shape)
+    held = np.zeros(len(growth), np.int64)
     before = np.zeros((len(growth), _HELD, bands + cells + bands + BLOCK))
-    d_after, decay, d_total, d_moved = np.zeros(before.shape), np.empty((3, cells)), np.empty(cells), np.empty(cells)
-    carried, grown, gap = np.zeros(cells + BLOCK), np.zeros(cells + BLOCK), uint64(bands)
+    d_after = np.zeros(before.shape)
+    decay = np.empty((3, cells))
+    d_total = np.empty(cells)
+    d_moved = np.empty(cells)
+    carried = np.zeros(cells + BLOCK)
+    grown = np.zeros(cells + BLOCK)
+    gap = uint64(bands)
     if d_numbers.size:
         _add_row(carried, d_numbers, times)
 
     for t in range(times - 1, -1, -1):
-        s, r = t % natural.shape[0], selectivity_index[t]
-        k, first = growth_of[s], 0
+        s = t % natural.shape[0]
+        r = selectivity_index[t]
+        k = growth_of[s]
+        first = 0
         _decay(mortality, t, uint64(0), uint64(cells), decay)
         if k >= 0:
             first = (k * _HELD + held[k]) * before.shape[2] + bands
@@ -297,11 +354,13 @@ def adjoint(
 
         if movement_of[s] >= 0:
             for i in range(uint64(cells)):
-                grown[i], d_moved[i] = numbers[t, i] * decay[0, i], carried[i]
+                grown[i] = numbers[t, i] * decay[0, i]
+                d_moved[i] = carried[i]
             if k >= 0 and of_movement:
                 _grow(before, first, grown, folded, k)
             for route in range(routes.shape[0]):
-                origin, end = uint64(routes[route, 0] * per_area), uint64(routes[route, 1] * per_area)
+                origin = uint64(routes[route, 0] * per_area)
+                end = uint64(routes[route, 1] * per_area)
                 for i in range(uint64(per_area)):
                     gain = d_moved[end + i] - d_moved[origin + i]
                     d_movement[movement_of[s], route, i] += gain * grown[origin + i]
@@ -309,7 +368,8 @@ def adjoint(
         if k >= 0:
             slot = held[k]
             for i in range(uint64(cells)):
-                d_after[k, slot, gap + i], carried[i] = carried[i], 0.0
+                d_after[k, slot, gap + i] = carried[i]
+                carried[i] = 0.0
             add_long(carried, 0, folded, k * bands * cells, cells, d_after, first, 1, bands, cells)
             held[k] += of_growth
             if held[k] == _HELD:
@@ -321,7 +381,8 @@ def adjoint(
             _add_row(d_total, d_mortality, t)
 
         for z in range(zones):
-            low, high = uint64(zone_edges[z]), uint64(zone_edges[z + 1])
+            low = uint64(zone_edges[z])
+            high = uint64(zone_edges[z + 1])
             for g in range(fleets, at_start.size):
                 d_tally = d_tallies[t, z, g]
                 if d_tally != 0 and at_start[g]:
@@ -334,33 +395,50 @@ def adjoint(
                         d_total[i] += d_tally * weight[r, g, i] * numbers[t, i] * decay[2, i]
                         d_weight[r, g, i] += d_tally * numbers[t, i] * decay[1, i]
 
-            u, v, d_U, d_V = fishing[t, z, 0], fishing[t, z, 1], d_tallies[t, z, 0], d_tallies[t, z, 1]
+            u = fishing[t, z, 0]
+            v = fishing[t, z, 1]
+            d_U = d_tallies[t, z, 0]
+            d_V = d_tallies[t, z, 1]
             free_u = catch_conditioned[t, z, 0] != 0 and 0 < u < MAX_FISHING
             free_v = catch_conditioned[t, z, 1] != 0 and 0 < v < MAX_FISHING
             if free_u or free_v:
                 # F x tally = catch holds for a free fleet, so it passes its derivative on to its tally.
-                d_u, d_v, Uu, Uv, Vu, Vv = d_fishing[t, z, 0], d_fishing[t, z, 1], 0.0, 0.0, 0.0, 0.0
+                d_u = d_fishing[t, z, 0]
+                d_v = d_fishing[t, z, 1]
+                Uu = 0.0
+                Uv = 0.0
+                Vu = 0.0
+                Vv = 0.0
                 for i in range(low, high):
-                    by_u, by_v, slope = (
-                        dead_selectivity[r, 0, i],
-                        dead_selectivity[r, 1, i],
-                        numbers[t, i] * decay[2, i],
-                    )
-                    in_U, in_V = slope * weight[r, 0, i], slope * weight[r, 1, i]
-                    d_u, d_v = d_u + d_total[i] * by_u, d_v + d_total[i] * by_v
-                    Uu, Uv, Vu, Vv = Uu + in_U * by_u, Uv + in_U * by_v, Vu + in_V * by_u, Vv + in_V * by_v
-                d_u, d_v = d_u + d_U * Uu + d_V * Vu, d_v + d_U * Uv + d_V * Vv
-                U, V = tallies[t, z, 0], tallies[t, z, 1]
+                    by_u = dead_selectivity[r, 0, i]
+                    by_v = dead_selectivity[r, 1, i]
+                    slope = numbers[t, i] * decay[2, i]
+                    in_U = slope * weight[r, 0, i]
+                    in_V = slope * weight[r, 1, i]
+                    d_u = d_u + d_total[i] * by_u
+                    d_v = d_v + d_total[i] * by_v
+                    Uu = Uu + in_U * by_u
+                    Uv = Uv + in_U * by_v
+                    Vu = Vu + in_V * by_u
+                    Vv = Vv + in_V * by_v
+                d_u = d_u + d_U * Uu + d_V * Vu
+                d_v = d_v + d_U * Uv + d_V * Vv
+                U = tallies[t, z, 0]
+                V = tallies[t, z, 1]
                 d_take_u, d_take_v = _solve(U + u * Uu, v * Vu, u * Uv, V + v * Vv, d_u, d_v, free_u, free_v)
-                d_U, d_V = d_U - d_take_u * u, d_V - d_take_v * v
-                d_control[t, z, 0], d_control[t, z, 1] = d_take_u, d_take_v
+                d_U = d_U - d_take_u * u
+                d_V = d_V - d_take_v * v
+                d_control[t, z, 0] = d_take_u
+                d_control[t, z, 1] = d_take_v
             if d_U != 0 or d_V != 0:
                 for i in range(low, high):
                     d_mean = d_U * weight[r, 0, i] + d_V * weight[r, 1, i]
                     carried[i] += d_mean * decay[1, i]
                     d_total[i] += d_mean * numbers[t, i] * decay[2, i]
             for f in range(fleets):
-                d_tally, rate, d_rate = d_V if f else d_U, fishing[t, z, f], d_fishing[t, z, f]
+                d_tally = d_V if f else d_U
+                rate = fishing[t, z, f]
+                d_rate = d_fishing[t, z, f]
                 if d_tally != 0 or rate != 0:
                     for i in range(low, high):
                         d_weight[r, f, i] += d_tally * numbers[t, i] * decay[1, i]
@@ -373,7 +451,9 @@ def adjoint(
         if d_numbers.size:
             _add_row(carried, d_numbers, t)
         for area in range(shape[0]):
-            total, low, high = 0.0, uint64(area * per_area), uint64((area + 1) * per_area)
+            total = 0.0
+            low = uint64(area * per_area)
+            high = uint64((area + 1) * per_area)
             added, rise = _top_up(recruits[t, area], surplus[t, area]) if tops_up[t] else (recruits[t, area], 1.0)
             for i in range(low, high):
                 d_natural[s, i] += d_total[i]
@@ -394,7 +474,8 @@ def adjoint(
             for last in range(classes - 1, cells, classes):
                 for room in range(min(b, classes)):
                     d_growth[k, b, last - room] = d_growth[k, room, last - room]
-    d_initial, d_growth = carried[:cells], d_growth[:-1]
+    d_initial = carried[:cells]
+    d_growth = d_growth[:-1]
     return d_initial, d_recruits, d_entry, d_natural, d_kill, d_weight, d_control, d_growth, d_movement, d_reserve
 
 
@@ -412,9 +493,13 @@ def one_season(
     Commercial fishing is `scale` [d, area] times the sum of the catch, and of an effort carried from `usual`
     [d, area, step] times `power` [d, step, area]. `seasons` defines the rest.
     """
-    (steps, areas, fleets), (regimes, tallied, cells) = catch.shape, weight.shape[1:]
-    own_kill, own_weight = np.empty((regimes, fleets, cells)), np.empty((regimes, tallied, cells))
-    control, entering, none = catch.copy(), np.zeros((steps, areas)), np.zeros((steps, areas))
+    steps, areas, fleets = catch.shape
+    regimes, tallied, cells = weight.shape[1:]
+    own_kill = np.empty((regimes, fleets, cells))
+    own_weight = np.empty((regimes, tallied, cells))
+    control = catch.copy()
+    entering = np.zeros((steps, areas))
+    none = np.zeros((steps, areas))
     never = np.zeros(max(steps, tallied), np.int64)
     for d in range(len(state)):
         for r in range(regimes):
@@ -431,22 +516,25 @@ def one_season(
                 effort = 0.0
                 for earlier in range(carried.shape[2]):
                     effort += carried[s, a, earlier] * usual[d, a, earlier]
-                control[s, a, 0], entering[s, a] = (
-                    scale[d, a] * (catch[s, a, 0] + effort * power[d, s, a]),
-                    recruits[d, a],
-                )
+                control[s, a, 0] = scale[d, a] * (catch[s, a, 0] + effort * power[d, s, a])
+                entering[s, a] = recruits[d, a]
         fishing, tallies, numbers, _, _ = forward(
             state[d], entering, entry, natural[d], own_kill, own_weight, control, growth[d], movement[d], none,
             selectivity_index, catch_conditioned, never[:tallied], growth_of, movement_of, never[:steps], routes, edges, shape,
         )  # fmt: skip
         for a in range(areas):
-            eggs, legal, low, high = 0.0, 0.0, uint64(edges[a]), uint64(edges[a + 1])
+            eggs = 0.0
+            legal = 0.0
+            low = uint64(edges[a])
+            high = uint64(edges[a + 1])
             for i in range(low, high):
-                eggs, legal = eggs + numbers[spawning_step, i] * census[0, i], legal + numbers[0, i] * census[1, i]
+                eggs = eggs + numbers[spawning_step, i] * census[0, i]
+                legal = legal + numbers[0, i] * census[1, i]
             for s in range(recruitment_to_legal.shape[1]):
                 for i in range(low, high):
                     legal += numbers[s, i] * recruitment_to_legal[d, s, i]
-            found[d, a, 0], found[d, a, 1] = eggs, legal
+            found[d, a, 0] = eggs
+            found[d, a, 1] = legal
             for s in range(steps):
                 found[d, a, 2] += fishing[s, a, 0] / power[d, s, a]
                 for g in range(tallied):

@@ -23,7 +23,8 @@ class Population(KernelOp):
 
     def make_node(self, *arguments: Any) -> Apply:
         inputs = [pt.as_tensor(x).astype("float64" if n < _REALS else "int64") for n, x in enumerate(arguments)]
-        (cells,), (times, zones, fleets) = inputs[0].type.shape, inputs[_REALS + 1].type.shape
+        (cells,) = inputs[0].type.shape
+        times, zones, fleets = inputs[_REALS + 1].type.shape
         (tallies,) = inputs[_REALS + 2].type.shape
         shapes = [(times, zones, fleets), (times, zones, tallies), (times and times + 1, cells), (times, cells)]
         shapes.append((times, inputs[1].type.shape[1]))

@@ -32,8 +32,13 @@ def _do(
 ) -> int:  # fmt: skip
     add(states, out, coefficients, c, dc, states, w, dw, terms, n)
     row = uint64(done)
-    tape[row, 0], tape[row, 1], tape[row, 2], tape[row, 3] = out, c, dc, w
-    tape[row, 4], tape[row, 5], tape[row, 6] = dw, terms, n
+    tape[row, 0] = out
+    tape[row, 1] = c
+    tape[row, 2] = dc
+    tape[row, 3] = w
+    tape[row, 4] = dw
+    tape[row, 5] = terms
+    tape[row, 6] = n
     return done + 1
 
 
@@ -41,8 +46,13 @@ def _do(
 def _replay(tape: Ints, done: int, states: Floats, coefficients: Floats, d_states: Floats, slopes: Floats) -> None:
     for r in range(done - 1, -1, -1):
         row = uint64(r)
-        out, c, dc, w = tape[row, 0], tape[row, 1], tape[row, 2], tape[row, 3]
-        dw, terms, n = tape[row, 4], tape[row, 5], tape[row, 6]
+        out = tape[row, 0]
+        c = tape[row, 1]
+        dc = tape[row, 2]
+        w = tape[row, 3]
+        dw = tape[row, 4]
+        terms = tape[row, 5]
+        n = tape[row, 6]
         add(d_states, w, coefficients, c, dc - dw, d_states, out, -dw, terms, n)
         for b in range(terms):
             add(slopes, c + b * dc, states, w + b * dw, 0, d_states, out, 0, 1, n)
@@ -75,13 +85,18 @@ def ever_reported(
 
     If there are `weights`, it also gives the gradient of the weighted sum in each of the first four arguments.
     """
-    (variants, times, cells), bands, classes = survive.shape, growth.shape[1], movement.shape[1]
+    variants, times, cells = survive.shape
+    bands = growth.shape[1]
+    classes = movement.shape[1]
     gap = bands + 4
     coefficients, at_growth, at_movement = _joined(survive, growth, movement, gap)
-    size, free, done = cells + gap, gap + cells + gap, 0
+    size = cells + gap
+    free = gap + cells + gap
+    done = 0
     states = np.zeros(free + times * (1 + 3 * variants) * size)
     tape = np.empty((times * (1 + variants) * (2 * len(links) + 2), 7), np.int64)
-    at_start, at_report = np.full((variants, times + 1), gap), np.empty((variants, times), np.int64)
+    at_start = np.full((variants, times + 1), gap)
+    at_report = np.empty((variants, times), np.int64)
     for t in range(times - 1, -1, -1):
         matrix, first, last = steps[t]
         after = at_start[0, t + 1]
@@ -93,30 +108,36 @@ def ever_reported(
                     states[free + j] = report[v, t, j]
                 c = gap + (v * times + t) * cells
                 done = _do(tape, done, states, coefficients, free, c, 0, after, 0, 1, cells)
-                c, source = at_growth + matrix * bands * cells, free + size
+                c = at_growth + matrix * bands * cells
+                source = free + size
                 done = _do(tape, done, states, coefficients, source, c, cells, free, 1, bands, cells)
                 free += 2 * size
             if last > first:
                 for k in range(first, last):
                     for sex in range(2):
-                        out, w = free + (2 * links[k, 0] + sex) * classes, source + (2 * links[k, 1] + sex) * classes
+                        out = free + (2 * links[k, 0] + sex) * classes
+                        w = source + (2 * links[k, 1] + sex) * classes
                         done = _do(
                             tape, done, states, coefficients, out, at_movement + k * classes, 0, w, 0, 1, classes
                         )
-                source, free = free, free + size
+                source = free
+                free = free + size
             if v >= 0:
                 at_start[v, t] = source
             else:
                 after = source
 
-    chances, d_states = np.empty(len(groups)), np.zeros(states.size if weights.size else 0)
+    chances = np.empty(len(groups))
+    d_states = np.zeros(states.size if weights.size else 0)
     for i in range(len(groups)):
-        now, then = at_start[-1, groups[i, 0]] + groups[i, 1], at_start[0, groups[i, 0] + 1] + groups[i, 1]
+        now = at_start[-1, groups[i, 0]] + groups[i, 1]
+        then = at_start[0, groups[i, 0] + 1] + groups[i, 1]
         chances[i] = (1 - late[i]) * states[now] + late[i] * states[then]
         if weights.size:
             d_states[now] += (1 - late[i]) * weights[i]
             d_states[then] += late[i] * weights[i]
-    slopes, d_report = np.zeros(coefficients.size), np.zeros(report.shape)
+    slopes = np.zeros(coefficients.size)
+    d_report = np.zeros(report.shape)
     if weights.size:
         _replay(tape, done, states, coefficients, d_states, slopes)
         for v in range(variants):
@@ -137,9 +158,12 @@ def _clear(states: Floats, size: int) -> None:
 def _ends_empty(states: Floats, start: int, held: int, size: int, n: int) -> bool:
     """Whether the longest four classes hold nothing of note in any area."""
     for h in range(held):
-        w, head, tail = start + h * size, 0.0, 0.0
+        w = start + h * size
+        head = 0.0
+        tail = 0.0
         for j in range(4):
-            head, tail = head + states[uint64(w + j)], tail + states[uint64(w + n - 4 + j)]
+            head = head + states[uint64(w + j)]
+            tail = tail + states[uint64(w + n - 4 + j)]
         if tail > _NEGLIGIBLE * max(head, states[uint64(w + n // 2)]):
             return False
     return True
@@ -156,15 +180,27 @@ def _follow(
     Their states lie `size` apart from `w`, and each has n classes from that of its release. Gives those four, and the
     length of the tape.
     """
-    (variants, times, cells, bands, classes, gap, at_growth, at_movement), (start, cell, end, place) = shape, tag
-    sex, low, v = cell // classes % 2, cell % classes, variants - 1
-    held, w, size, n, most, done = 1, gap, 4 + gap, 4, (classes - low + 3) // 4 * 4, 0
-    areas[0], states[w] = cell // (2 * classes), 1 - late
+    variants, times, cells, bands, classes, gap, at_growth, at_movement = shape
+    start, cell, end, place = tag
+    sex = cell // classes % 2
+    low = cell % classes
+    v = variants - 1
+    held = 1
+    w = gap
+    size = 4 + gap
+    n = 4
+    most = (classes - low + 3) // 4 * 4
+    done = 0
+    areas[0] = cell // (2 * classes)
+    states[w] = 1 - late
     for t in range(start, end + 1):
-        matrix, first, last = steps[t, 0], steps[t, 1], steps[t, 2]
+        matrix = steps[t, 0]
+        first = steps[t, 1]
+        last = steps[t, 2]
         for half in range(2):
             if last > first:
-                out, before = w + held * size, held
+                out = w + held * size
+                before = held
                 for h in range(before):
                     for k in range(first, last):
                         a = links[k, 1]
@@ -172,7 +208,9 @@ def _follow(
                             slot = 0
                             while slot < held and areas[slot] != a:
                                 slot += 1
-                            areas[slot], held, c = a, max(held, slot + 1), at_movement + k * classes + low
+                            areas[slot] = a
+                            held = max(held, slot + 1)
+                            c = at_movement + k * classes + low
                             done = _do(tape, done, states, coefficients, out + slot * size, c, 0, w + h * size, 0, 1, n)
                 w = out
             if half:
@@ -180,14 +218,17 @@ def _follow(
             widest = 1
             for h in range(held):
                 widest = max(widest, in_use[matrix, 2 * areas[h] + sex])
-            out, n = w + held * size, min((n + widest + 2) // 4 * 4, most)
+            out = w + held * size
+            n = min((n + widest + 2) // 4 * 4, most)
             for h in range(held):
                 row = 2 * areas[h] + sex
-                c, terms = at_growth + matrix * bands * cells + row * classes + low, in_use[matrix, row]
+                c = at_growth + matrix * bands * cells + row * classes + low
+                terms = in_use[matrix, row]
                 done = _do(
                     tape, done, states, coefficients, out + h * (n + gap), c, cells - 1, w + h * size, -1, terms, n
                 )
-            w, size = out, n + gap
+            w = out
+            size = n + gap
             if t == end:
                 break
             while n > 4 and _ends_empty(states, w, held, size, n):
@@ -211,8 +252,12 @@ def recaptured(
 
     Also gives the mean and sd of each length, and the gradient of the sum in each of the first six arguments.
     """
-    (variants, times, cells), bands, classes = survive.shape, growth.shape[1], movement.shape[1]
-    count, gap, inverse = len(leads), bands + 4, 1 / error[0]
+    variants, times, cells = survive.shape
+    bands = growth.shape[1]
+    classes = movement.shape[1]
+    count = len(leads)
+    gap = bands + 4
+    inverse = 1 / error[0]
     coefficients, at_growth, at_movement = _joined(survive, growth, movement, gap)
     shape = variants, times, cells, bands, classes, gap, at_growth, at_movement
     in_use = np.ones((len(growth), 2 * count), np.int64)  # bands
@@ -222,17 +267,29 @@ def recaptured(
                 if growth[matrix, b, row * classes : (row + 1) * classes].any():
                     in_use[matrix, row] = b + 1
     states = np.zeros(gap + (4 * times + 2) * count * (classes + gap))
-    d_states, tape = np.zeros(states.size), np.empty((2 * times * (len(links) + count), 7), np.int64)
-    slopes, d_report, d_rate = np.zeros(coefficients.size), np.zeros(report.shape), np.zeros(cells)
-    total, moments, d_error = np.zeros(1), np.empty((2, len(tags))), np.zeros(1)
+    d_states = np.zeros(states.size)
+    tape = np.empty((2 * times * (len(links) + count), 7), np.int64)
+    slopes = np.zeros(coefficients.size)
+    d_report = np.zeros(report.shape)
+    d_rate = np.zeros(cells)
+    total = np.zeros(1)
+    moments = np.empty((2, len(tags)))
+    d_error = np.zeros(1)
     areas = np.empty(count, np.int64)
     for i in range(len(tags)):
-        cell, end, place, fleet = tags[i, 1], tags[i, 2], tags[i, 3], tags[i, 4]
-        tag, overgrown, length = (tags[i, 0], cell, end, place), measures[i, 1], measures[i, 2]
+        cell = tags[i, 1]
+        end = tags[i, 2]
+        place = tags[i, 3]
+        fleet = tags[i, 4]
+        tag = (tags[i, 0], cell, end, place)
+        overgrown = measures[i, 1]
+        length = measures[i, 2]
         held, w, size, n, done = _follow(
             tape, states, coefficients, areas, in_use, steps, links, leads, shape, tag, measures[i, 0]
         )
-        within, low, v = cell % (2 * classes), cell % classes, variants - 1 if tags[i, 0] == end else 0
+        within = cell % (2 * classes)
+        low = cell % classes
+        v = variants - 1 if tags[i, 0] == end else 0
         chance = caught = first_moment = second_moment = weight = 0.0
         for backwards in range(2):
             for h in range(held):
@@ -240,15 +297,21 @@ def recaptured(
                 if 0 <= place != a:
                     continue
                 for j in range(min(n, classes - low)):
-                    own, kind = uint64(2 * a * classes + within + j), uint64(kind_of[uint64(within + j)])
-                    there, seen = states[uint64(w + h * size + j)], report[v, end, fleet, a, kind]
-                    centre, density, pull = lengths[uint64(low + j)] - rate[own] * overgrown, 1.0, 0.0
+                    own = uint64(2 * a * classes + within + j)
+                    kind = uint64(kind_of[uint64(within + j)])
+                    there = states[uint64(w + h * size + j)]
+                    seen = report[v, end, fleet, a, kind]
+                    centre = lengths[uint64(low + j)] - rate[own] * overgrown
+                    density = 1.0
+                    pull = 0.0
                     z = (length - centre) * inverse
                     if length >= 0:
                         spread = 1 / (3 + z * z)
-                        density, pull = _STUDENT * spread**2 * inverse, 4 * z * spread * inverse
+                        density = _STUDENT * spread**2 * inverse
+                        pull = 4 * z * spread * inverse
                     if not backwards:
-                        chance, caught = chance + there * seen * density, caught + there * seen
+                        chance = chance + there * seen * density
+                        caught = caught + there * seen
                         first_moment += there * seen * centre
                         second_moment += there * seen * centre**2
                         continue
@@ -259,7 +322,8 @@ def recaptured(
                         d_rate[own] -= share * pull * overgrown
                         d_error[0] += share * (pull * z - inverse)
             weight = 1 / chance
-        total[0], moments[0, i] = total[0] + math.log(chance), first_moment / caught
+        total[0] = total[0] + math.log(chance)
+        moments[0, i] = first_moment / caught
         moments[1, i] = math.sqrt(max(second_moment / caught - moments[0, i] ** 2, 0) + 3 * error[0] ** 2)
         _replay(tape, done, states, coefficients, d_states, slopes)
         _clear(states, w + held * size)

@@ -10,7 +10,10 @@ from bayeslobster.kernels._op import FirstOutputOp
 
 
 class EverReported(FirstOutputOp):
-    kernel, varying, ranks, gives_gradients = staticmethod(tags_numba.ever_reported), 4, (1,), True
+    kernel = staticmethod(tags_numba.ever_reported)
+    varying = 4
+    ranks = (1,)
+    gives_gradients = True
 
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
         return [*self(*inputs[:5], cotangents[0], *inputs[6:])[1:], *(disconnected_type() for _ in inputs[4:])]
@@ -19,7 +22,10 @@ class EverReported(FirstOutputOp):
 class Recaptured(FirstOutputOp):
     """Its first output is the one sum, whose gradient came with it."""
 
-    kernel, varying, ranks, gives_gradients = staticmethod(tags_numba.recaptured), 6, (1, 2), True
+    kernel = staticmethod(tags_numba.recaptured)
+    varying = 6
+    ranks = (1, 2)
+    gives_gradients = True
 
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
         return [*(cotangents[0][0] * slope for slope in outputs[2:]), *(disconnected_type() for _ in inputs[6:])]

@@ -19,17 +19,20 @@ from bayeslobster.population.stock import Amounts, CompiledStrategy, Projector
 from bayeslobster.spec.management import Scenario
 
 TOTAL = "total"
-_DRAWS, _AT_ONCE = 1000, 100
+_DRAWS = 1000
+_AT_ONCE = 100
 
 
 def replay_plan(operating_model: OperatingModel, rulebook: RegulationSchedule, hold: str) -> CompiledStrategy:
     """Each fitted season's own fishing, under other rules. It holds effort by open day, or catch by season."""
-    stock, times = operating_model.stock, np.arange(len(operating_model.stock.seasons))
+    stock = operating_model.stock
+    times = np.arange(len(operating_model.stock.seasons))
     # A season that was closed throughout has no fishing of its own, and takes that of the nearest that was open.
     was_open = stock.history.open_days[..., COMMERCIAL].any(axis=1)
     nearest = np.where(was_open, np.abs(times - times[:, None])[..., None], np.inf).argmin(axis=1)
     seasons = 1.0 * (times[:, None] == nearest[:, None])
-    catch, effort = [], []
+    catch = []
+    effort = []
     for weights, open_days in zip(seasons, rulebook.open_days[:, None], strict=True):
         usual = StatusQuo(stock, weights, operating_model.forecast.timing)
         catch.append(usual.timing(open_days)[0] * usual.catch.sum(axis=0))
@@ -58,12 +61,10 @@ def attribution(operating_model: OperatingModel, hold: str) -> pd.DataFrame:
 
     Net value is at the section's mean prices and costs, and is left out where a replay fishes in a month with no price.
     """
-    stock, valuation, forecast, prepared = (
-        operating_model.stock,
-        operating_model.decision.valuation,
-        replay(operating_model),
-        {},
-    )
+    stock = operating_model.stock
+    valuation = operating_model.decision.valuation
+    forecast = replay(operating_model)
+    prepared = {}
     for name, rows in [("", stock.history.rows), *_groups(stock.history.rows).items()]:
         plan = replay_plan(operating_model, replace(stock.history, rows=rows), hold)
         try:
@@ -74,10 +75,8 @@ def attribution(operating_model: OperatingModel, hold: str) -> pd.DataFrame:
             pass
         prepared[name] = forecast.prepare(plan)
 
-    found, samples = (
-        defaultdict[tuple[str, str], list[Floats]](list),
-        np.arange(0, operating_model.count, -(-operating_model.count // _DRAWS)),
-    )
+    found = defaultdict[tuple[str, str], list[Floats]](list)
+    samples = np.arange(0, operating_model.count, -(-operating_model.count // _DRAWS))
     for own in np.array_split(samples, -(-len(samples) // _AT_ONCE)):
         batch = forecast.batch(own)
         for name, each in prepared.items():

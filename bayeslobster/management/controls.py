@@ -41,8 +41,12 @@ class Controls:
 
     def __init__(self, management: Management, planner: Planner) -> None:
         assert management.optimise
-        self.section, self.seasons, self.document = management.optimise, planner.seasons[:-1], planner.document
-        zones, place, self.variables = planner.stock.zones, self.document.place(*KEYS), list[_Variable]()
+        self.section = management.optimise
+        self.seasons = planner.seasons[:-1]
+        self.document = planner.document
+        zones = planner.stock.zones
+        place = self.document.place(*KEYS)
+        self.variables = list[_Variable]()
         if not management.economics:
             raise InputError(f"{place}: there is no value to maximise. Add `economics`, with prices at least.")
         for n, free in enumerate(self.section.free):
@@ -78,9 +82,11 @@ class Controls:
         content = self.section.base.model_dump(exclude_defaults=True)
         if self.section.base.rule:
             content["rule"] |= {"function": function} if (function := self.section.base.rule.function) else {}
-        rows, value = list[dict[str, Any]](), None
+        rows = list[dict[str, Any]]()
+        value = None
         for each, at in zip(self.variables, point, strict=True):
-            free, season = each.free, each.season
+            free = each.free
+            season = each.season
             value = each.value(at, None if season == self.seasons[0] else value, digits)
             if free.control in AMOUNTS:
                 for zone in each.zones or [EVERY]:

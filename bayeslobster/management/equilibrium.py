@@ -9,7 +9,8 @@ from bayeslobster.management.operating_model import Ensemble, ProjectedQuantitie
 from bayeslobster.management.summaries import spread
 from bayeslobster.spec.strategy import Strategy
 
-_DRAWS, _F = 200, np.geomspace(0.01, 6, 24)  # roughly, over a season
+_DRAWS = 200
+_F = np.geomspace(0.01, 6, 24)  # roughly, over a season
 _RATES = np.linspace(0, 0.95, 39)
 _OPTIMA = {"msy": "catch", "mey": "net_value"}
 
@@ -22,7 +23,9 @@ def equilibrium(pool: Ensemble) -> dict[str, pd.DataFrame]:
     """
     from scipy.interpolate import PchipInterpolator
 
-    pool, strategy, parts = pool.thinned(_DRAWS), Strategy(effort_multiplier={EVERY: [1.0]}), []
+    pool = pool.thinned(_DRAWS)
+    strategy = Strategy(effort_multiplier={EVERY: [1.0]})
+    parts = []
     for operating_model, samples, batch in pool.pieces():
         plan = operating_model.planner.plan(strategy, ("management",))
         plan.catch[:] = 0
@@ -38,7 +41,8 @@ def equilibrium(pool: Ensemble) -> dict[str, pd.DataFrame]:
         return {}
     found: ProjectedQuantities = {name: each[settles, :, -1] for name, each in outcome.items()}
     names = [name for name in ("catch", "net_value", *pool.decision.stock.ratios) if name in found]
-    curves, optima = np.empty((len(names), len(_RATES), len(found["catch"]))), []
+    curves = np.empty((len(names), len(_RATES), len(found["catch"])))
+    optima = []
     for n, rates in enumerate(found["harvest_rate"]):
         rising = np.append(True, np.diff(np.maximum.accumulate(rates)) > 1e-9)
         curve = PchipInterpolator(rates[rising], np.array([found[name][n, rising] for name in names]), axis=1)
@@ -60,7 +64,8 @@ def equilibrium(pool: Ensemble) -> dict[str, pd.DataFrame]:
 def _peak(name: str, rates: Floats, amounts: Floats) -> dict[str, float]:
     """By a parabola through the greatest point and its neighbours."""
     best = int(amounts.argmax())
-    rate, amount = rates[best], amounts[best]
+    rate = rates[best]
+    amount = amounts[best]
     if 0 < best < len(rates) - 1:
         parabola = np.polynomial.Polynomial.fit(rates[best - 1 : best + 2], amounts[best - 1 : best + 2], 2)
         amount = parabola(rate := parabola.deriv().roots()[0])

@@ -25,7 +25,9 @@ type Samples = NDArray[np.intp]
 type ProjectedQuantities = dict[str, Floats]
 """Amounts, ratios and money over [sample, season, zone], which end with the closing season and the whole stock."""
 
-_BATCH_BYTES, _KEPT_BYTES, _PLANS_AT_ONCE = 3e8, 1.5e9, 32
+_BATCH_BYTES = 3e8
+_KEPT_BYTES = 1.5e9
+_PLANS_AT_ONCE = 32
 
 
 def with_total(array: Floats) -> Floats:
@@ -36,10 +38,15 @@ class OperatingModel:
     """All strategies meet the same recruitments, prices and errors, so that they differ by the strategy alone."""
 
     def __init__(self, fit: Fit, decision: ManagementSetup, main: "OperatingModel | None" = None) -> None:
-        self.fit, self.decision, self.stock, self.seed = fit, decision, decision.stock, fit.spec.sampling.seed
-        scenario, rng = decision.management.settlement, generator(self.seed, "recruitment")
+        self.fit = fit
+        self.decision = decision
+        self.stock = decision.stock
+        self.seed = fit.spec.sampling.seed
+        scenario = decision.management.settlement
+        rng = generator(self.seed, "recruitment")
         self.forecast = forecast = self.stock.forecast(fit.tree, decision.run_seasons, scenario, rng)
-        self.planner, self.count = decision.planner(forecast.timing), len(forecast.past["catch"])
+        self.planner = decision.planner(forecast.timing)
+        self.count = len(forecast.past["catch"])
         self.status_quo_effort = self.planner.usual.effort(forecast.effort_by_step, decision.run_seasons)
         self.evidence: list[SimulatedObservations] = [
             SimulatedObservations(
@@ -48,7 +55,8 @@ class OperatingModel:
             for whole in (False, True)
         ]
         if valuation := decision.valuation:
-            self.costed, shocks = valuation.at_cost_season(forecast.past), self._normals("prices", 1)[..., 0]
+            self.costed = valuation.at_cost_season(forecast.past)
+            shocks = self._normals("prices", 1)[..., 0]
             self.price_shocks = ar1.draw(0.0, 1.0, valuation.section.price_autocorrelation, shocks)
 
     def _normals(self, purpose: str, width: int) -> Floats:
@@ -72,7 +80,8 @@ class OperatingModel:
         self, batch: Batch, samples: Samples, strategy: Strategy, keys: Keys, plan: CompiledStrategy, prepared: object
     ) -> Amounts:
         """With the `quota` that was set, and the `shortfall` of what was to be taken."""
-        quota, manager = plan.catch[..., COMMERCIAL].sum(axis=1), None
+        quota = plan.catch[..., COMMERCIAL].sum(axis=1)
+        manager = None
         if rule := strategy.rule:
             place = self.decision.document.place(*keys, "rule")
             manager = ManagementProcedure(rule, plan, self.evidence[rule.whole_stock], samples, self._noise, place)
@@ -189,7 +198,8 @@ class Ensemble:
     ) -> Iterator[tuple[int, slice, ProjectedQuantities]]:
         """The outcomes of each strategy, by its place, for one slice of the samples after another."""
         for group in batched(enumerate(strategies), _PLANS_AT_ONCE):
-            done, ready = 0, dict[tuple[int, int], tuple[CompiledStrategy, object]]()
+            done = 0
+            ready = dict[tuple[int, int], tuple[CompiledStrategy, object]]()
             for operating_model, samples, batch in self.pieces(keep=keep):
                 for n, (strategy, keys) in group:
                     if (key := (id(operating_model), n)) not in ready:
@@ -212,7 +222,8 @@ def _evenly(samples: Samples, count: float) -> Samples:
 
 
 def check_alike(assessment: Assessment, other: Fit, place: str) -> None:
-    ours, theirs = assessment.stock(), assessment_of(other).stock()
+    ours = assessment.stock()
+    theirs = assessment_of(other).stock()
     faults = {
         "has not converged": other.tree.attrs["converged"] != "yes",
         "is of simulated data, and the projected fit is not": other.spec.simulated and not assessment.spec.simulated,

@@ -21,8 +21,14 @@ from bayeslobster.management.risk import USUALLY
 from bayeslobster.management.search import Point, Search
 from bayeslobster.spec.strategy import Strategy
 
-BEST, ALTERNATIVE, STATUS_QUO = "Best", "Alternative", "Status quo"
-_ROUGH_DRAWS, _CLOSE_DRAWS, _DIGITS, _TIGHT, _SAME = 250, 2000, 4, 0.004, 3e-4
+BEST = "Best"
+ALTERNATIVE = "Alternative"
+STATUS_QUO = "Status quo"
+_ROUGH_DRAWS = 250
+_CLOSE_DRAWS = 2000
+_DIGITS = 4
+_TIGHT = 0.004
+_SAME = 3e-4
 _FRONTIER = (0.25, 0.5, 1.5, 2)  # multiples of the acceptable risk
 
 
@@ -91,14 +97,16 @@ class _Problem:
     """Value is relative to that of status quo's catch at the highest price."""
 
     def __init__(self, pool: Ensemble, controls: Controls) -> None:
-        self.pool, self.controls, decision = pool, controls, pool.decision
-        usual, final, stock = pool.outcome(Strategy(), KEYS), controls.section.final_state, decision.stock
+        self.pool = pool
+        self.controls = controls
+        decision = pool.decision
+        usual = pool.outcome(Strategy(), KEYS)
+        final = controls.section.final_state
+        stock = decision.stock
         assert decision.valuation
         tonnes = pool.main.planner.usual.catch.sum() * len(decision.seasons)
-        self.scale, self.kept = (
-            1000 * tonnes * decision.valuation.economics.price.max(),
-            (stock.amount, "legal_biomass"),
-        )
+        self.scale = 1000 * tonnes * decision.valuation.economics.price.max()
+        self.kept = (stock.amount, "legal_biomass")
         self.refusals: list[str] = []
         ends = [usual[name][:, -1, :-1] for name in self.kept]
         if final.of == "last season":
@@ -115,7 +123,9 @@ class _Problem:
         ]
 
     def under(self, acceptable: float) -> Callable[[Floats], tuple[float, Floats]]:
-        pool, criterion, valuation = self.pool, self.pool.decision.criterion, self.pool.decision.valuation
+        pool = self.pool
+        criterion = self.pool.decision.criterion
+        valuation = self.pool.decision.valuation
         assert valuation
 
         def evaluate(place: Floats) -> tuple[float, Floats]:
@@ -135,12 +145,14 @@ class _Problem:
 
 def optimise(pool: Ensemble, progress: Progress) -> Optimum:
     """A few draws find the peaks, half of them find each peak's top, and the other half measure it."""
-    decision, (searched, held_out) = pool.decision, pool.halves()
+    decision = pool.decision
+    searched, held_out = pool.halves()
     if (controls := decision.controls) is None:
         raise InputError(
             f"{decision.document.place('management')}: has no `optimise`. Add it, with the controls that are `free`."
         )
-    section, acceptable = controls.section, decision.criterion.acceptable
+    section = controls.section
+    acceptable = decision.criterion.acceptable
     searched = searched.thinned(_CLOSE_DRAWS * section.thoroughness).affordable()
     rough = _Problem(searched.thinned(_ROUGH_DRAWS * section.thoroughness), controls)
     exact = _Problem(searched, controls)

@@ -27,14 +27,21 @@ class Planner:
         self, usual: StatusQuo, seasons: range, document: Document, valuation: Valuation | None, *, caps_effort: bool
     ) -> None:
         self.caps_effort = caps_effort
-        self.usual, self.stock, self.seasons, self.document = usual, usual.stock, seasons, document
-        self.valuation, self._rulebooks = valuation, dict[str, tuple[RegulationSchedule, dict[str, Floats]]]()
+        self.usual = usual
+        self.stock = usual.stock
+        self.seasons = seasons
+        self.document = document
+        self.valuation = valuation
+        self._rulebooks = dict[str, tuple[RegulationSchedule, dict[str, Floats]]]()
 
     def plan(self, strategy: Strategy, keys: Keys) -> CompiledStrategy:
-        usual, stock, seasons = self.usual, self.stock, self.seasons
+        usual = self.usual
+        stock = self.stock
+        seasons = self.seasons
         rulebook, worth = self._rulebook(strategy.regulations, keys)
         controls = self._controls(strategy, rulebook, keys)
-        timing, carried = usual.timing(rulebook.open_days), usual.carried(rulebook.open_days)[..., COMMERCIAL, :]
+        timing = usual.timing(rulebook.open_days)
+        carried = usual.carried(rulebook.open_days)[..., COMMERCIAL, :]
         totals = np.ones((len(seasons), 1, 1)) * usual.catch.sum(axis=0)
         totals[..., RECREATIONAL] = self._recreational(strategy, totals[..., RECREATIONAL], keys)
 
@@ -77,7 +84,9 @@ class Planner:
         """With the worth of an animal under it. Compiling these takes longer than running a strategy does."""
         if (key := repr(rows)) in self._rulebooks:
             return self._rulebooks[key]
-        rulebook, seasons, problems = self.stock.rulebook(self.seasons, rows), self.seasons, Problems()
+        rulebook = self.stock.rulebook(self.seasons, rows)
+        seasons = self.seasons
+        problems = Problems()
         for n, row in enumerate(rows):
             place = self.document.place(*keys, "regulations", n)
             if not any(map(row.in_force, seasons[:-1])):
@@ -104,12 +113,10 @@ class Planner:
     def _recreational(self, strategy: Strategy, usual: Floats, keys: Keys) -> Floats:
         """[season, zone] tonnes. Those that name no zone are a total, shared as at status quo among the other zones."""
         key = "recreational_t" if strategy.recreational_t else "recreational_multiplier"
-        schedule, place, zones, found = (
-            getattr(strategy, key),
-            self.document.place(*keys, key),
-            self.stock.zones,
-            usual.copy(),
-        )
+        schedule = getattr(strategy, key)
+        place = self.document.place(*keys, key)
+        zones = self.stock.zones
+        found = usual.copy()
         listed = match_zones(schedule, zones, place)
         named = match_zones({zone: each for zone, each in schedule.items() if zone != EVERY}, zones, place)
         size = usual[0] * [zone in listed and (zone not in named or key != "recreational_t") for zone in zones]
@@ -127,13 +134,16 @@ class Planner:
 
     def _controls(self, strategy: Strategy, rulebook: RegulationSchedule, keys: Keys) -> list[tuple[str, Floats]]:
         """Each zone's control and its value by season. One that names the zone overrides one that names none."""
-        usual, stock, problems = self.usual, self.stock, Problems()
+        usual = self.usual
+        stock = self.stock
+        problems = Problems()
         if strategy.effort and stock.catch_conditioned:
             problems.append(
                 f"{self.document.place(*keys, 'effort')}: a fit conditioned on catch has no unit of effort. "
                 "Use effort_multiplier."
             )
-        named, blanket = dict[str, tuple[str, Floats]](), list[tuple[str, Floats]]()
+        named = dict[str, tuple[str, Floats]]()
+        blanket = list[tuple[str, Floats]]()
         for control in CONTROLS:
             place = self.document.place(*keys, control)
             schedule: Mapping[str, list[float]] = getattr(strategy, control)
@@ -174,11 +184,14 @@ class Planner:
         self, usual: Floats, rows: Sequence[Timing], rulebook: RegulationSchedule, catch_conditioned: Floats, keys: Keys
     ) -> Floats:
         """[season, step, zone, fleet] shares. Fishing is even within a step, so a period must hold whole ones."""
-        calendar, zones, open_days = rulebook.calendar, self.stock.zones, rulebook.open_days
+        calendar = rulebook.calendar
+        zones = self.stock.zones
+        open_days = rulebook.open_days
         usual, stated, free = usual + 1e-12 * open_days, np.zeros(usual.shape), open_days > 0
         seasons = np.minimum(self.seasons, self.seasons[-2])
         for n, row in enumerate(rows):
-            place, fleet = self.document.place(*keys, "timing", n), FLEETS.index(row.fleet)
+            place = self.document.place(*keys, "timing", n)
+            fleet = FLEETS.index(row.fleet)
             named = np.isin(zones, [match(zone, zones, "zone", place) for zone in row.zone or zones])
             if fleet == COMMERCIAL and not catch_conditioned[named].all():
                 raise InputError(f"{place}: this times a quota, and a zone has none. Give it one, or use `pot_usage`.")
@@ -197,7 +210,8 @@ class Planner:
                     f"{place}: this period is closed, is never reached, or overlaps another. Mend its days, zones or "
                     "seasons."
                 )
-            stated, free = stated + row.share * _shares(usual * scope), free & ~scope
+            stated = stated + row.share * _shares(usual * scope)
+            free = free & ~scope
         left = (1 - stated.sum(axis=1)) * open_days.any(axis=1)
         if (left < -1e-9).any() or (left[~free.any(axis=1)] > 1e-9).any():
             raise InputError(
@@ -213,7 +227,8 @@ def _shares(by_step: Floats) -> Floats:
 
 def remarks(name: str, strategy: Strategy, plan: CompiledStrategy) -> list[str]:
     """Where a strategy may not do what its author expects."""
-    zones, said = np.array(plan.rulebook.zones), []
+    zones = np.array(plan.rulebook.zones)
+    said = []
     if (closed := ~plan.rulebook.open_days[:-1, ..., COMMERCIAL].any(axis=(0, 1))).any():
         said.append(f"zone {', '.join(zones[closed])} stays closed")
     on_days = [row for row in strategy.regulations if not row.sex and (row.closed, row.pot_usage) != (None, None)]

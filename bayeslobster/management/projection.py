@@ -31,7 +31,8 @@ FORMAT_VERSION = 1
 _DIMS = ("strategy", "sample", "zone", "season")
 _TONNES = ("biomass", "legal_biomass", "catch", "recreational_catch", "quota", "shortfall")
 _MONEY = ("landed_value", "operating_cost", "net_value", "net_present_value")
-_GRADED_DRAWS, _MOST_RESULTS = 200, 400_000_000
+_GRADED_DRAWS = 200
+_MOST_RESULTS = 400_000_000
 
 
 @dataclass(frozen=True)
@@ -131,8 +132,12 @@ def setup_of(projection: Projection) -> ManagementSetup:
 
 
 def project(pool: Ensemble, strategies: Mapping[str, Strategy]) -> Projection:
-    decision, operating_model, solved = pool.decision, pool.main, {}
-    strategies, management, planner = dict(strategies), decision.management, operating_model.planner
+    decision = pool.decision
+    operating_model = pool.main
+    solved = {}
+    strategies = dict(strategies)
+    management = decision.management
+    planner = operating_model.planner
     sizes = len(strategies), sum(pool.strata), len(decision.stock.zones), management.horizon
     if math.prod(sizes) > _MOST_RESULTS:
         raise InputError(
@@ -178,8 +183,10 @@ def project(pool: Ensemble, strategies: Mapping[str, Strategy]) -> Projection:
 
 def _draws(pool: Ensemble, strategies: Mapping[str, Strategy]) -> xr.Dataset:
     """Single precision halves the memory, and loses far less than Monte Carlo error does."""
-    decision, stored = pool.decision, dict[str, Floats]()
-    stock, valuation = decision.stock, decision.valuation
+    decision = pool.decision
+    stored = dict[str, Floats]()
+    stock = decision.stock
+    valuation = decision.valuation
     closing = [stock.amount, "legal_biomass", *(name for names in decision.ratios.values() for name in names)]
     for n, samples, outcome in pool.run([(strategy, keys_of(name)) for name, strategy in strategies.items()]):
         found = {name: each[:, :-1].swapaxes(1, 2) for name, each in outcome.items()}
@@ -216,7 +223,8 @@ def _draws(pool: Ensemble, strategies: Mapping[str, Strategy]) -> xr.Dataset:
 
 def _by_grade(pool: Ensemble, strategies: Mapping[str, Strategy]) -> pd.DataFrame:
     """Commercial tonnes."""
-    decision, found = pool.decision, dict[str, list[Floats]]((name, []) for name in strategies)
+    decision = pool.decision
+    found = dict[str, list[Floats]]((name, []) for name in strategies)
     weights: dict[int, tuple[object, dict[str, Floats]]] = {}
     for operating_model, samples, batch in pool.pieces():
         assert operating_model.decision.valuation

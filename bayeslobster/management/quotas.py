@@ -17,7 +17,9 @@ from bayeslobster.management.risk import USUALLY, falls_short, probability_negat
 from bayeslobster.management.summaries import spread
 from bayeslobster.spec.strategy import Strategy
 
-_DOUBLINGS, _GRID, _GRID_BYTES = 6, 21, 1e9
+_DOUBLINGS = 6
+_GRID = 21
+_GRID_BYTES = 1e9
 _PRECISION = 2e-4  # of a largest quota, as a share of it
 
 
@@ -107,7 +109,8 @@ def _last_true(holds: Callable[[float], bool], low: float, high: float) -> float
 def grid(pool: Ensemble) -> pd.DataFrame:
     """Constant quotas under status quo's regulations, shared among zones as its catch is, up to one that is unsafe."""
     pool, criterion, keys = pool.affordable(_GRID_BYTES), pool.decision.criterion, ("management",)
-    trial, valuation = pool.thinned(100), pool.decision.valuation
+    trial = pool.thinned(100)
+    valuation = pool.decision.valuation
 
     def risk(factor: float) -> float:
         return float(

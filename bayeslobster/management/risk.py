@@ -12,16 +12,19 @@ from bayeslobster._util.arrays import Floats
 from bayeslobster._util.schema import ANY
 
 _COLUMNS = ["strategy", "quantity", "zone", "season", "reference", "level", "probability_below", "mcse"]
-_BATCHES, _LEAST_BATCH = 48, 4
+_BATCHES = 48
+_LEAST_BATCH = 4
 USUALLY = 0.5  # a quota that falls short more often than this is never advised
 
 
 def effective_size(series: Floats, strata: Sequence[int] = ()) -> Floats:
     """Of each [..., sample] series' mean, by batch means. `strata` are the lengths of its parts, if it pools fits."""
-    count, inverse = series.shape[-1], 0.0
+    count = series.shape[-1]
+    inverse = 0.0
     for part in np.split(series, np.cumsum(strata)[:-1], axis=-1) if len(strata) > 1 else [series]:
         length = max(part.shape[-1] // _BATCHES, _LEAST_BATCH)
-        batches, slowness = part.shape[-1] // length, np.ones(series.shape[:-1])
+        batches = part.shape[-1] // length
+        slowness = np.ones(series.shape[:-1])
         if batches > 1:
             means = part[..., : batches * length].reshape(*part.shape[:-1], batches, length).mean(axis=-1)
             slowness = np.maximum(length * means.var(axis=-1, ddof=1) / np.maximum(part.var(axis=-1), 1e-30), 1)
@@ -101,7 +104,9 @@ def risk_table(
     draws: xr.Dataset, quantities: Mapping[str, Sequence[str]], first_counted: int, strata: Sequence[int]
 ) -> pd.DataFrame:
     """`quantities` are those held against each reference. Season `ANY` runs from `first_counted` to the close."""
-    rows, zones, seasons = list[tuple[object, ...]](), draws["zone"].values.tolist(), draws["season"].values.tolist()
+    rows = list[tuple[object, ...]]()
+    zones = draws["zone"].values.tolist()
+    seasons = draws["season"].values.tolist()
     cells = [*(("", season) for season in (*seasons, ANY)), ("closing_", seasons[-1] + 1)]
     for n, strategy in enumerate(draws["strategy"].values.tolist()):
         for levels, (reference, names) in zip(draws["reference_level"].to_numpy(), quantities.items(), strict=True):

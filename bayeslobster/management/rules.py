@@ -74,7 +74,8 @@ class SimulatedObservations:
 
     def truth(self, amounts: Amounts, samples: NDArray[np.intp] | slice) -> dict[str, Floats]:
         """Catch rate is relative to status quo's. With no fishing it follows legal biomass, as a survey's would."""
-        usual, fished = {name: each[samples] for name, each in self._at_status_quo.items()}, amounts["effort"] > 0
+        usual = {name: each[samples] for name, each in self._at_status_quo.items()}
+        fished = amounts["effort"] > 0
         rate = amounts["catch"] / np.where(fished, amounts["effort"], 1) * usual["effort"]
         rate = np.where(fished, rate, usual["catch"] * amounts["legal_biomass"] / usual["legal_biomass"])
         found = {
@@ -114,15 +115,17 @@ class ManagementProcedure:
         noise: Mapping[str, Floats],
         place: str,
     ) -> None:
-        self.rule, self.evidence, self.samples, self.place = rule, evidence, samples, place
-        self.settings, catch = settings_of(rule, evidence.stock, place), plan.catch.sum(axis=1)
+        self.rule = rule
+        self.evidence = evidence
+        self.samples = samples
+        self.place = place
+        self.settings = settings_of(rule, evidence.stock, place)
+        catch = plan.catch.sum(axis=1)
         catch = catch.sum(axis=1, keepdims=True) if rule.whole_stock else catch
         self.base = catch[..., COMMERCIAL] if rule.control == "quota_t" else np.ones(catch.shape[:2])
-        self.recreational, self.usual, self.first = (
-            catch[..., RECREATIONAL],
-            self.base.max(axis=0),
-            plan.rulebook.seasons[0],
-        )
+        self.recreational = catch[..., RECREATIONAL]
+        self.usual = self.base.max(axis=0)
+        self.first = plan.rulebook.seasons[0]
         self.last = self.usual * np.ones((len(samples), 1))
         self.decided, self.applied = np.empty((2, len(samples), *plan.catch.shape[::2][:2]))
 
@@ -137,7 +140,8 @@ class ManagementProcedure:
             )
 
     def __call__(self, t: int, amounts: Amounts) -> Floats:
-        rule, truth = self.rule, self.evidence.truth(amounts, self.samples)
+        rule = self.rule
+        truth = self.evidence.truth(amounts, self.samples)
         seen = {name: each * self.errors[name][:, :t] if name in self.errors else each for name, each in truth.items()}
         wanted = np.broadcast_to(self._decide(t, seen), self.last.shape)
         if rule.max_decrease is not None:
@@ -150,7 +154,9 @@ class ManagementProcedure:
         return self.applied[:, t]
 
     def _decide(self, t: int, seen: Mapping[str, Floats]) -> Floats:
-        rule, own, history = self.rule, self.settings, self.evidence.assessed[0]
+        rule = self.rule
+        own = self.settings
+        history = self.evidence.assessed[0]
 
         def before(name: str, lag: int = 1) -> Floats:
             return seen[name][:, t - lag] if lag <= t else history[name][t - lag]
@@ -174,7 +180,9 @@ class ManagementProcedure:
 
     def _ask(self, t: int, seen: Mapping[str, Floats]) -> Floats:
         """The user's function gets copies, so nothing that it is given leads to the true state."""
-        stock, history, observed = self.evidence.stock, self.evidence.assessed[0], {}
+        stock = self.evidence.stock
+        history = self.evidence.assessed[0]
+        observed = {}
         for name, each in ((name, seen[name]) for name in seen if name in history):
             earlier = np.broadcast_to(history[name], (len(each), *history[name].shape))
             title = self.evidence.ratio if name == "ratio" else name

@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 
 from bayeslobster._util.arrays import Floats
 
-_TOLERANCE, _PENALTY, _STEP, _APART = 1e-3, 20, 1e-3, 0.2
+_TOLERANCE = 1e-3
+_PENALTY = 20
+_STEP = 1e-3
+_APART = 0.2
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,9 @@ class Search:
     """`choices` is the number of values of each whole-numbered side, and 0 for a side that runs from 0 to 1."""
 
     def __init__(self, function: Callable[[Floats], tuple[float, Floats]], choices: NDArray[np.intp]) -> None:
-        self.function, self.choices, self.smooth = function, choices, choices == 0
+        self.function = function
+        self.choices = choices
+        self.smooth = choices == 0
         self.seen: dict[bytes, Point] = {}
 
     def at(self, place: Floats) -> Point:
@@ -58,7 +63,8 @@ class Search:
         from scipy import optimize
         from scipy.stats import qmc
 
-        upper, size = np.maximum(self.choices - 1, 1), 32 if len(self.choices) < 8 else 64
+        upper = np.maximum(self.choices - 1, 1)
+        size = 32 if len(self.choices) < 8 else 64
         spread = qmc.Sobol(len(upper), rng=rng).random(size)
         optimize.differential_evolution(
             lambda place: -self.at(place).merit,
@@ -108,7 +114,8 @@ class Search:
 
     def _moves(self, place: Floats) -> Iterator[Floats]:
         """One choice changed or, where no smooth side can make up for that, two moved a step each."""
-        sides, unit = np.flatnonzero(~self.smooth), np.eye(len(place))
+        sides = np.flatnonzero(~self.smooth)
+        unit = np.eye(len(place))
         for side in sides:
             reach = self.choices[side] if self.choices[side] <= 4 or not self.smooth.any() else 2
             yield from (place + step * unit[side] for step in range(1 - reach, reach) if step)
@@ -117,7 +124,8 @@ class Search:
 
     def climb(self, start: Point) -> list[Point]:
         """Every point that was tried on the way to one that no change of choice improves, best first."""
-        best, tried = start, {start.place[~self.smooth].tobytes(): start}
+        best = start
+        tried = {start.place[~self.smooth].tobytes(): start}
         while True:
             moves = (
                 each

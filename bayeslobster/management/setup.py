@@ -39,7 +39,9 @@ class ManagementSetup:
     def __init__(
         self, assessment: Assessment, management: Management, document: Document, tables: Mapping[str, Data]
     ) -> None:
-        self.management, self.document, self.tables = management, document, dict(tables)
+        self.management = management
+        self.document = document
+        self.tables = dict(tables)
         self.stock = stock = assessment.stock()
         self.seasons = range(stock.seasons[-1] + 1, stock.seasons[-1] + 1 + management.horizon)
         self.closing_season = self.seasons.stop
@@ -120,8 +122,10 @@ class ManagementSetup:
         return Planner(status_quo, self.run_seasons, self.document, self.valuation, caps_effort=caps_effort)
 
     def _criterion(self) -> Criterion:
-        management, place = self.management, self.document.place("management", "risk_rule")
-        rule, reference = management.risk_rule, next(iter(management.references))
+        management = self.management
+        place = self.document.place("management", "risk_rule")
+        rule = management.risk_rule
+        reference = next(iter(management.references))
         judged = list(self.references.levels.get(reference, [*self.stock.zones, WHOLE_STOCK]))
         zones = rule.zones or ("whole stock" if WHOLE_STOCK in judged else "every")
         if lacking := [

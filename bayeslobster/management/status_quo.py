@@ -32,9 +32,11 @@ class StatusQuo:
     """The fishing that strategies are multiples of. `landings` is commercial, over [fitted season, step, zone]."""
 
     def __init__(self, stock: Stock, weights: Floats, landings: Floats) -> None:
-        self.stock, self.weights = stock, weights
+        self.stock = stock
+        self.weights = weights
         # Recorded totals stand where they are known. Their timing is the model's, since a total has none.
-        recorded, modelled = stock.recorded_catch[..., COMMERCIAL].sum(axis=1), landings.sum(axis=1)
+        recorded = stock.recorded_catch[..., COMMERCIAL].sum(axis=1)
+        modelled = landings.sum(axis=1)
         scale = np.where(np.isnan(recorded), 1.0, recorded / np.maximum(modelled, 1e-300))
         catch = stock.recorded_catch.copy()
         catch[..., COMMERCIAL] = landings * scale[:, None]
@@ -69,7 +71,8 @@ class StatusQuo:
         return np.where(effort > 0, effort, by_step.sum(axis=1, keepdims=True))
 
     def describe(self, seasons: range) -> str:
-        stock, bases = self.stock, []
+        stock = self.stock
+        bases = []
         carried = self.carried(stock.rulebook(seasons[:1]).open_days)[0, :, :, COMMERCIAL]
         change = np.einsum("sze,ez->z", carried, self.conditioning_series) / self.conditioning_series.sum(axis=0)
         for z, zone in enumerate(stock.zones):

@@ -17,15 +17,18 @@ _WORST = 0.1
 def spread(name: str, draws: Floats) -> dict[str, Floats]:
     """The mean and 90% interval of [..., sample]."""
     # NumPy sorts several times faster than it finds quantiles.
-    ordered, (part, rank) = np.sort(draws), np.modf(np.array([0.05, 0.95]) * (draws.shape[-1] - 1))
-    below, above = ordered[..., rank.astype(int)], ordered[..., np.ceil(rank + part).astype(int)]
+    ordered = np.sort(draws)
+    part, rank = np.modf(np.array([0.05, 0.95]) * (draws.shape[-1] - 1))
+    below = ordered[..., rank.astype(int)]
+    above = ordered[..., np.ceil(rank + part).astype(int)]
     low, high = np.moveaxis(below + part * (above - below), -1, 0)
     return {name: draws.mean(axis=-1, dtype=float), f"{name}_q05": low, f"{name}_q95": high}
 
 
 def value_table(draws: xr.Dataset, strata: Sequence[int]) -> pd.DataFrame:
     """In the row for the mean of the seasons, `probability_shortfall` is that of a shortfall in at least one."""
-    parts, seasons = [], np.array([*draws["season"].values.tolist(), MEAN], object)
+    parts = []
+    seasons = np.array([*draws["season"].values.tolist(), MEAN], object)
     for n in range(draws.sizes["strategy"]):
         columns = dict[str, Floats]()
         for name in filter(draws.__contains__, _VALUES):
@@ -58,13 +61,13 @@ def comparison(
             .astype(float)
         )
 
-    rows, usual = [], status_quo.isel(zone=-1, strategy=0)
+    rows = []
+    usual = status_quo.isel(zone=-1, strategy=0)
     for strategy, risks in risk.groupby("strategy", sort=False):
-        own, judged = (
-            draws.sel(strategy=strategy).isel(zone=-1),
-            criterion.row(risks, criterion.zone, criterion.quantity),
-        )
-        catch, gain = own["catch"].to_numpy().astype(float), merit(own) - merit(usual)
+        own = draws.sel(strategy=strategy).isel(zone=-1)
+        judged = criterion.row(risks, criterion.zone, criterion.quantity)
+        catch = own["catch"].to_numpy().astype(float)
+        gain = merit(own) - merit(usual)
         changes = np.abs(np.diff(catch, prepend=draws.attrs["status_quo_catch"])).sum(axis=1)
         row = {"strategy": strategy, "risk": judged["probability_below"], "mcse": judged["mcse"]}
         row |= spread("catch", catch.mean(axis=1)) | {

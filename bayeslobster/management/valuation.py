@@ -23,7 +23,9 @@ _KEYS = ("management", "economics")
 
 class Valuation:
     def __init__(self, section: EconomicsSection, tables: Mapping[str, Data], stock: Stock, document: Document) -> None:
-        self.section, self.zones, self.origin = section, stock.zones, tables["prices"].origin
+        self.section = section
+        self.zones = stock.zones
+        self.origin = tables["prices"].origin
         self.conditioning_series = stock.conditioning_series
         self.grades = sorted(section.grades, key=section.grades.__getitem__) or [""]
         if len(set(section.grades.values())) < len(section.grades):
@@ -50,7 +52,8 @@ class Valuation:
         self.cost_weights = fished_weights(stock, span, document.place(*_KEYS, "cost_season"))
 
         def by_zone(key: str, *, total: bool = False) -> Floats:
-            given, place = getattr(section, key) or dict.fromkeys(self.zones, 0), document.place(*_KEYS, key)
+            given = getattr(section, key) or dict.fromkeys(self.zones, 0)
+            place = document.place(*_KEYS, key)
             if total and len(given) < len(self.zones):
                 raise InputError(f"{place}: give these for each zone, as `{{{self.zones[0]}: 100, ...}}`.")
             return np.array(every_zone(given, self.zones, place))
@@ -71,7 +74,8 @@ class Valuation:
         """Every month in which the plan lands anything must have a price."""
         if not self.unpriced.any():
             return
-        rulebook, problems = plan.rulebook, Problems()
+        rulebook = plan.rulebook
+        problems = Problems()
         fished = (plan.catch[..., COMMERCIAL] > 0) | (
             np.einsum("tsze,fez,tfz->tsz", plan.effort, self.conditioning_series, plan.usual, optimize=True) > 0
         )
@@ -88,7 +92,8 @@ class Valuation:
 
     def worth(self, rulebook: RegulationSchedule) -> dict[str, Floats]:
         """A plan's `worth`."""
-        economics, prices = self.economics, {"value": self.economics.price, "value_sd": self.economics.price_sd}
+        economics = self.economics
+        prices = {"value": self.economics.price, "value_sd": self.economics.price_sd}
         return {
             name: rulebook.landed_by_month(economics.by_length(per_kg, rulebook.classes))
             for name, per_kg in prices.items()
@@ -111,7 +116,8 @@ class Valuation:
 
         One shock moves all of a season's prices, and keeps their means. Running costs are in proportion to effort.
         """
-        section, landed = self.section, amounts["value"]
+        section = self.section
+        landed = amounts["value"]
         if shocks is not None:
             variance = np.log1p((amounts["value_sd"] / np.maximum(landed, 1e-300)) ** 2) + np.log1p(section.price_cv**2)
             landed = landed * np.exp(np.sqrt(variance) * shocks[..., None] - variance / 2)
@@ -128,7 +134,8 @@ class Valuation:
         )
 
     def describe(self) -> str:
-        section, when = self.section, self.section.cost_season or "the last season fished"
+        section = self.section
+        when = self.section.cost_season or "the last season fished"
         said = [
             f"Net value is the commercial landings' price, less a crew share of {section.crew_share:.0%} and costs."
         ]

@@ -100,7 +100,9 @@ class FreeParameter:
         found = {}
         for name, setting in settings.items():
             if any(setting.free):
-                domain, free, start = setting.parameter.domain, setting.shaped(setting.free) > 0, setting.median
+                domain = setting.parameter.domain
+                free = setting.shaped(setting.free) > 0
+                start = setting.median
                 limits = np.where(free, domain.lower, start), np.where(free, domain.upper, start)
                 found[name] = cls(setting.dims, start, *limits, domain.ends)
         return found
@@ -130,7 +132,9 @@ class Assessment(ABC):
     informs_scale: Sequence[str] = ()  # those of them that measure the size of a stock, beyond its trend
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
-        self.spec, self.options, self.tables = spec, options, tables
+        self.spec = spec
+        self.options = options
+        self.tables = tables
         self.economics_tables: dict[str, Data] = {}  # the prices and costs of the spec's `management`
         self.notes: list[str] = []  # how the input was understood
         self.cautions: list[str] = []  # what a reader of the results must know
@@ -204,7 +208,8 @@ class Assessment(ABC):
         self, point: "xr.Dataset", expected: Mapping[str, Floats], rng: np.random.Generator
     ) -> dict[str, pd.DataFrame]:
         """New tables from one draw."""
-        values, drawn = {name: each[0, 0] for name, each in draws_of(point).items()}, dict[str, Floats]()
+        values = {name: each[0, 0] for name, each in draws_of(point).items()}
+        drawn = dict[str, Floats]()
         for name, data in self.observed.items():
             drawn[name] = data.given(drawn).draw(expected[name], values, rng)
         return self.simulated_tables(drawn, expected)

@@ -102,10 +102,8 @@ def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
 
 
 def _check_size(assessment: Assessment) -> None:
-    sampling, rows = (
-        assessment.spec.sampling,
-        sum(len(each.rows) for each in assessment.observed.values() if not each.thinned),
-    )
+    sampling = assessment.spec.sampling
+    rows = sum(len(each.rows) for each in assessment.observed.values() if not each.thinned)
     draws = sampling.chains * (sampling.max_draws or sampling.draws or assessment.first_draws)
     if draws * rows > _MOST_PREDICTIONS:
         raise InputError(
@@ -117,7 +115,8 @@ def _check_size(assessment: Assessment) -> None:
 def read_economics(
     management: Management | None, folder: Path, known: Mapping[str, Data] | None = None
 ) -> dict[str, Data]:
-    problems, tables = Problems(), dict(known or {})
+    problems = Problems()
+    tables = dict(known or {})
     for name, schema in economics.TABLES.items():
         if name not in tables and (
             source := management and management.economics and getattr(management.economics, name)

@@ -46,7 +46,8 @@ def align(
     """The main table's zones, and every table with those zones and the calendar's seasons."""
     catch = tables[main]
     zones = sorted(set(catch.frame["zone"])) if "zone" in catch.frame else [ONLY_ZONE]
-    problems, aligned = Problems(), {}
+    problems = Problems()
+    aligned = {}
     problems.extend(
         f'{catch.place(row, "zone")}: "{label}" stands for the whole stock. Rename or remove these rows.'
         for row, label in catch.frame.get("zone", pd.Series()).sort_index().drop_duplicates().items()
@@ -73,7 +74,8 @@ def align(
 
 
 def seasons_of(catch: Data) -> list[int]:
-    first, last = catch.frame["season"].min(), catch.frame["season"].max()
+    first = catch.frame["season"].min()
+    last = catch.frame["season"].max()
     if last - first >= _MAX_SEASONS:
         rows = [catch.row_number(row) for row in (catch.frame["season"].idxmin(), catch.frame["season"].idxmax())]
         raise InputError(
@@ -84,7 +86,8 @@ def seasons_of(catch: Data) -> list[int]:
 
 def check_regulations(rows: Sequence[Regulation], rulebook: RegulationSchedule, document: Document, *keys: str) -> None:
     """Refuse rows that name no zone or cannot mean what they say."""
-    problems, lengths = Problems(), rulebook.classes.length
+    problems = Problems()
+    lengths = rulebook.classes.length
     for n, row in enumerate(rows):
         place = document.place(*keys, n)
         for zone in row.zone or []:
@@ -114,8 +117,13 @@ def by_step(data: Data, column: str, rulebook: RegulationSchedule, *, must_be_kn
     so has a recreational season. An empty cell is unknown, and gives NaN.
     """
     frame = data.frame if "fleet" in data.frame else data.frame.assign(fleet=FLEETS[COMMERCIAL])
-    seasons, zones, open_days, usage = rulebook.seasons, rulebook.zones, rulebook.open_days, rulebook.open_by_day
-    amounts, problems, covered = np.zeros(open_days.shape), Problems(), _days_covered(frame, rulebook.calendar)
+    seasons = rulebook.seasons
+    zones = rulebook.zones
+    open_days = rulebook.open_days
+    usage = rulebook.open_by_day
+    amounts = np.zeros(open_days.shape)
+    problems = Problems()
+    covered = _days_covered(frame, rulebook.calendar)
     for row, season, days, zone, fleet, amount in zip(
         frame.index, frame["season"], covered, frame["zone"], frame["fleet"], frame[column], strict=True
     ):
@@ -167,10 +175,12 @@ def _days_covered(frame: pd.DataFrame, calendar: Calendar) -> NDArray[np.bool_]:
 
 def _part_seasons(data: Data, column: str, covered: NDArray[np.bool_], rulebook: RegulationSchedule) -> Iterator[str]:
     """The first season sets the starting state and the last sets status quo, so neither may be cut short."""
-    season, amount = data.frame["season"].to_numpy(), data.frame[column].fillna(0).to_numpy()
+    season = data.frame["season"].to_numpy()
+    amount = data.frame[column].fillna(0).to_numpy()
     open_days = rulebook.open_by_day[..., COMMERCIAL].any(axis=-1)
     for end, inward, words in ((0, 1, "begins after"), (-1, -1, "ends before")):
-        own, neighbour = season == rulebook.seasons[end], season == rulebook.seasons[end] + inward
+        own = season == rulebook.seasons[end]
+        neighbour = season == rulebook.seasons[end] + inward
         uncovered = ~np.logical_or.accumulate(covered[own].any(axis=0)[::inward])[::inward] & open_days[end]
         missed = amount[neighbour & (covered & uncovered).any(axis=1)].sum()
         if own.any() and missed > _NEGLIGIBLE * amount[neighbour].sum():

@@ -59,7 +59,9 @@ class Counts(_Overdispersed):
 
     def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
         """The gamma function stands for the factorial, so a count may be fractional."""
-        count, mean, (shape, overdispersed) = self.values, expected * self.effort, self._shape(values)
+        count = self.values
+        mean = expected * self.effort
+        shape, overdispersed = self._shape(values)
         common = special.xlogy(count, mean) - special.gammaln(count + 1)
         mixed = log_rising(shape, count) - (shape + count) * np.log1p(mean / shape)
         return common + np.where(overdispersed, mixed, -mean)
@@ -115,7 +117,9 @@ class Split(_Overdispersed):
             pm.BetaBinomial(self.name, n=total, alpha=alpha, beta=beta, observed=data, dims=self.dim)
 
     def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
-        own, total, (shape, overdispersed) = self.values, self.total, self._shape(values)
+        own = self.values
+        total = self.total
+        shape, overdispersed = self._shape(values)
         ways = special.gammaln(total + 1) - special.gammaln(own + 1) - special.gammaln(total - own + 1)
         alpha, beta = _beta(expected, shape)
         mixed = log_rising(alpha, own) + log_rising(beta, total - own) - log_rising(alpha + beta, total)

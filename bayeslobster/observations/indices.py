@@ -96,7 +96,8 @@ class Settlement:
 
     def on_grid(self, values: Floats, used: NDArray[np.bool_], fill: float) -> Floats:
         """[series, season] from the `used` rows."""
-        grid, observed = np.full((len(self.observed.labels), len(self.seasons)), fill), self.observed
+        grid = np.full((len(self.observed.labels), len(self.seasons)), fill)
+        observed = self.observed
         grid[observed.series[used], observed.rows["season"].to_numpy()[used] - self.seasons.start] = values[used]
         return grid
 
@@ -118,7 +119,9 @@ def settlement(
     rows["label"] = rows.get("series", rows["label"])
     labels = list(dict.fromkeys(rows["label"]))
 
-    problems, named, offered = Problems(), dict[str, str](), dict.fromkeys(zone_of.values(), labels)
+    problems = Problems()
+    named = dict[str, str]()
+    offered = dict.fromkeys(zone_of.values(), labels)
     if "zone" in rows:
         offered = {zone: list(dict.fromkeys(rows.loc[rows["zone"] == zone, "label"])) for zone in offered}
     for name, label in chosen.items():
@@ -143,7 +146,8 @@ def settlement(
     problems.check()
 
     # A series that is written out once for each zone it feeds is still one set of observations.
-    written, rows = rows["label"], rows.drop_duplicates(["label", "season", "value", "cv"])
+    written = rows["label"]
+    rows = rows.drop_duplicates(["label", "season", "value", "cv"])
     first_with: dict[bytes, str] = {}
     same_as = {
         str(label): first_with.setdefault(part[["season", "value"]].to_numpy(float).tobytes(), str(label))

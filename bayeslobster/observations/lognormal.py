@@ -72,7 +72,8 @@ class Lognormal(ObservationModel):
             pm.LogNormal(self.name, *arguments, observed=data, dims=self.dim)
 
     def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
-        logs, sd = self.logs(self.values), self.sd(values)
+        logs = self.logs(self.values)
+        sd = self.sd(values)
         score = (logs - np.log(expected)) / sd
         return np.where(
             self.values > 0, -(score**2) / 2 - np.log(sd * np.sqrt(2 * np.pi)) - logs, special.log_ndtr(score)

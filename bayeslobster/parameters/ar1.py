@@ -7,10 +7,14 @@ from bayeslobster._util.arrays import Array, Floats, namespace
 
 def log_density(value: Array, mean: Array, sd: Array, correlation: Array) -> Array:
     """Of each series. `sd` and `correlation` have a last axis of length 1."""
-    xp, anomaly, kept = namespace(value, mean), value - mean, 1 - correlation**2
+    xp = namespace(value, mean)
+    anomaly = value - mean
+    kept = 1 - correlation**2
     shocks = anomaly[..., 1:] - correlation * anomaly[..., :-1]
     squares = xp.sum(anomaly[..., :1] ** 2, axis=-1) + xp.sum(shocks**2 / kept, axis=-1)
-    length, sd, kept = value.shape[-1], sd[..., 0], kept[..., 0]
+    length = value.shape[-1]
+    sd = sd[..., 0]
+    kept = kept[..., 0]
     return -squares / (2 * sd**2) - length * xp.log(sd * np.sqrt(2 * np.pi)) - (length - 1) * xp.log(kept) / 2
 
 
@@ -41,7 +45,8 @@ def autoregressive(
 
 def draw(mean: Array, sd: Array, correlation: Array, shocks: Floats, last: Floats | None = None) -> Floats:
     """Series driven by standard normal shocks. They continue from `last`, or else start in the stationary state."""
-    anomalies, previous = [], None if last is None else last - mean
+    anomalies = []
+    previous = None if last is None else last - mean
     for n in range(shocks.shape[-1]):
         shock = sd * shocks[..., n : n + 1]
         previous = shock if previous is None else correlation * previous + np.sqrt(1 - correlation**2) * shock

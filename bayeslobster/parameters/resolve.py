@@ -75,7 +75,8 @@ class ResolvedPrior:
 
 def resolve(parameters: Mapping[str, Parameter], spec: Spec) -> dict[str, ResolvedPrior]:
     """Apply a spec's priors. Pooled parameters bring their similarity, which `NAME.similarity` overrides for one."""
-    problems, settings = Problems(), dict[str, ResolvedPrior]()
+    problems = Problems()
+    settings = dict[str, ResolvedPrior]()
     given = take_from_fits(spec, {name: parameter.labels for name, parameter in parameters.items()})
 
     def settle(name: str, parameter: Parameter) -> None:
@@ -107,7 +108,8 @@ def similarity_of(name: str, settings: Mapping[str, ResolvedPrior]) -> str:
 
 
 def apply_prior(parameter: Parameter, given: Prior | None, place: str) -> ResolvedPrior:
-    labels, default = parameter.labels, parameter.default
+    labels = parameter.labels
+    default = parameter.default
     priors = [default] * len(labels) if isinstance(default, Prior) else list(default)
     if given and (given.distribution or given.by_zone is None):
         priors = [given.model_copy(update={"by_zone": None})] * len(labels)

@@ -99,7 +99,8 @@ def _arguments(name: str, distributions: Sequence[Distribution], *, vector: bool
 def _variable(
     name: str, distributions: Sequence[Distribution], *, vector: bool, dims: str | None = None, as_data: bool = False
 ) -> Array:
-    first, arguments = distributions[0], _arguments(name, distributions, vector=vector, as_data=as_data)
+    first = distributions[0]
+    arguments = _arguments(name, distributions, vector=vector, as_data=as_data)
     start = np.array([d.quantile(0.5) for d in distributions]).reshape(-1 if vector else ())
     if first.family == "normal" and math.isfinite(first.lower):
         upper = first.upper if math.isfinite(first.upper) else None
@@ -108,7 +109,8 @@ def _variable(
 
 
 def _independent(name: str, setting: ResolvedPrior, scores: Mapping[Any, Array], *, as_data: bool) -> Array:
-    distributions, dim = setting.distributions, setting.parameter.dim
+    distributions = setting.distributions
+    dim = setting.parameter.dim
     if setting.natural and not any(setting.free):
         return pm.Data(name, setting.median, dims=dim)
     if not any(setting.free):
@@ -147,7 +149,8 @@ def _pool(
     similarity = pt.stack(similarities)[owner]
     labels = [f"{name}[{label}]" for name, setting in settings.items() for label in setting.parameter.labels]
     pm.modelcontext(None).add_coord("pooled", labels)
-    expected, start = pt.sqrt(similarity) * centre[owner], np.zeros(owner.size)
+    expected = pt.sqrt(similarity) * centre[owner]
+    start = np.zeros(owner.size)
     if centred:
         score = pm.Normal("zone_score", expected, pt.sqrt(1 - similarity), dims="pooled", initval=start)
     else:
@@ -156,7 +159,8 @@ def _pool(
 
     linked = mean[owner] + sd[owner] * score
     lower, upper = np.array([(prior.lower, prior.upper) for prior in priors.values()])[owner].T
-    floor, span = np.nan_to_num(lower, neginf=0), np.nan_to_num(upper - lower, posinf=0)
+    floor = np.nan_to_num(lower, neginf=0)
+    span = np.nan_to_num(upper - lower, posinf=0)
     bounded = floor + pt.where(span > 0, span * pt.sigmoid(linked), pt.exp(linked))
     parts = pt.split(pt.where(np.isinf(lower), linked, bounded), np.bincount(owner), n_splits=len(settings))
     return {

@@ -17,15 +17,21 @@ from bayeslobster.processes.mortality import natural_mortality
 class Ages(Structure):
     """Animals enter at age 0, a year before legal size, and are a year older at the start of each season."""
 
-    dim, enters_fishery, entry_years = "age", True, 1.0
+    dim = "age"
+    enters_fishery = True
+    entry_years = 1.0
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        spec, options, steps = self.spec, self.options, self.calendar.steps
-        self.labels, spread = range(options.max_age + 1), options.lengths == "spread"
+        spec = self.spec
+        options = self.options
+        steps = self.calendar.steps
+        self.labels = range(options.max_age + 1)
+        spread = options.lengths == "spread"
         self.classes = age_classes(spec.biology, self.areas.zones, options.max_age, spread=spread, place=spec.place)
         self.landed_mass = self.classes.mean(self.classes.mass)[:, :, 1].mean(axis=1)
-        self.growth_of, self.movement_of = np.array([-1] * (steps - 1) + [0]), np.full(steps, -1)
+        self.growth_of = np.array([-1] * (steps - 1) + [0])
+        self.movement_of = np.full(steps, -1)
         self.large = np.array(self.labels) >= options.large_from_age
 
     def parameters(self) -> dict[str, Parameter]:
@@ -37,7 +43,8 @@ class Ages(Structure):
     def life(self, values: Values) -> VitalRates:
         steps = self.calendar.steps
         shape = len(self.areas.names), *self.classes.shape[1:]
-        entry, growth = np.zeros((steps, *shape)), np.zeros((1, 2, *shape))
+        entry = np.zeros((steps, *shape))
+        growth = np.zeros((1, 2, *shape))
         entry[0, :, :, 0] = 1 / len(SEXES)
         growth[:, 1] = 1
         growth[:, 1, ..., -1] = self.options.plus_group

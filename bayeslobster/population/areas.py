@@ -34,7 +34,8 @@ class Areas:
         pairs = pairs[(pairs["area"] != "") | ~pairs["zone"].duplicated(keep=False)]
         if len(pairs) > _MOST:
             raise InputError(f"{catch.origin}: has over {_MOST} areas. Merge some, or add the option `by_area: false`.")
-        labels, written = pairs["area"].map(normalise_label), {}
+        labels = pairs["area"].map(normalise_label)
+        written = {}
         for zone, label, shared in zip(pairs["zone"], pairs["area"], labels.duplicated(keep=False), strict=True):
             unclear = shared or normalise_label(label) in {normalise_label(other) for other in zones if other != zone}
             written[zone, normalise_label(label)] = f"{zone} {label}".strip() if unclear or not label else label
@@ -65,7 +66,9 @@ class Areas:
         """The table with each row's area in its column `zone`."""
         if not self.written:
             return data
-        frame, problems, names = data.frame, Problems(), []
+        frame = data.frame
+        problems = Problems()
+        names = []
         for row, zone, label in zip(frame.index, frame["zone"], frame.get("area", [""] * len(frame)), strict=True):
             own = {key[1]: name for key, name in self.written.items() if key[0] == zone}
             names.append(own.get(normalise_label(label)) if label or len(own) > 1 else next(iter(own.values())))
@@ -89,5 +92,6 @@ class Areas:
                 update={"zone": [name for name, zone in self.zone_of.items() if normalise_label(zone) in named]}
             )
 
-        rows, classes = list(map(by_area, rulebook.rows)), rulebook.classes.of_zones(self.zone)
+        rows = list(map(by_area, rulebook.rows))
+        classes = rulebook.classes.of_zones(self.zone)
         return replace(rulebook, rows=rows, zones=self.names, classes=classes)

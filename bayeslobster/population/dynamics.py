@@ -86,7 +86,9 @@ class Population:
 
     @cached_property
     def layout(self) -> Layout:
-        steps, (areas, sexes, classes), structure = self.rules.calendar.steps, self.shape, self.structure
+        steps = self.rules.calendar.steps
+        areas, sexes, classes = self.shape
+        structure = self.structure
         return Layout(
             zone_of_area=np.arange(areas),  # each area has its own fishing
             sexes=sexes,
@@ -102,7 +104,8 @@ class Population:
 
     def gear(self, values: Values) -> FleetSelectivity:
         kept, released, weight, _ = self.shares
-        setose, ones = self.structure.setose(values), np.ones(self.shape)
+        setose = self.structure.setose(values)
+        ones = np.ones(self.shape)
         surveys = dict.fromkeys([None, *(tally.survey for tally in self._counted)])
         by_gear = {survey: self.structure.vulnerability(values, survey) * ones for survey in surveys}
         each = [by_gear[None]] * len(FLEETS) + [ones if one.at_start else by_gear[one.survey] for one in self._counted]
@@ -114,7 +117,8 @@ class Population:
 
     def equilibrium(self, life: VitalRates, recruits: Array, deaths: Array = 0.0) -> Array:
         """[cell] before recruitment, after endless seasons of these recruits [area] and fishing deaths [step, cell]."""
-        steps, areas = self.rules.calendar.steps, self.shape[0]
+        steps = self.rules.calendar.steps
+        areas = self.shape[0]
         entering = (life.entry.reshape((steps, areas, -1)) * recruits[:, None]).reshape((steps, -1))
         survival = namespace(recruits).exp(-life.natural - deaths)
         return engine.equilibrium(survival, entering, life.growth, life.movement, self.layout)
@@ -136,8 +140,12 @@ class Population:
         reserve: Array = None,
     ) -> "Trajectory":
         """`recruits` and any `reserve` are [area, season], and any `control` is [season, step, area, fleet]."""
-        steps, areas, counted = self.rules.calendar.steps, self.shape[0], len(self.layout.at_start)
-        times, cells, regimes = len(self.layout.selectivity_index), int(np.prod(self.shape)), self.shares[0].shape[1]
+        steps = self.rules.calendar.steps
+        areas = self.shape[0]
+        counted = len(self.layout.at_start)
+        times = len(self.layout.selectivity_index)
+        cells = int(np.prod(self.shape))
+        regimes = self.shares[0].shape[1]
 
         def by_time(by_season: Array) -> Array:
             return (by_season.T[:, None] * np.ones((steps, 1))).reshape((times, areas))
@@ -208,7 +216,8 @@ class Trajectory:
     @property
     def legal_biomass(self) -> Array:
         """[season, area], where the tallies include the census."""
-        at_start, structure = self.count("legal_biomass", 0), self.population.structure
+        at_start = self.count("legal_biomass", 0)
+        structure = self.population.structure
         if (structure.growth_of[:-1] < 0).all():
             return at_start
         numbers = self._by_season(self.history.numbers[:-1], int(np.prod(self.population.shape[1:])))

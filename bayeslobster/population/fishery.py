@@ -36,7 +36,8 @@ SPIN_UP_SEASONS = 3
 class Fishery(Stock):
     """What `Stock` declares is by zone. `rules`, `located`, `area_catch` and `area_conditioning_series` are the same by area."""
 
-    amount, ratios = "eggs", {"egg_ratio": ("egg_ratio", "egg_ratio_equilibrium")}
+    amount = "eggs"
+    ratios = {"egg_ratio": ("egg_ratio", "egg_ratio_equilibrium")}
     scenario_ratios = {"egg_ratio": "egg_ratio_usual_recruitment"}
     words = {
         "eggs": "egg production",
@@ -46,12 +47,14 @@ class Fishery(Stock):
     }
 
     def __init__(self, spec: Spec, options: Options, tables: dict[str, Data], structure: type[Structure]) -> None:
-        self.spec, self.options = spec, options
+        self.spec = spec
+        self.options = options
         records = {name: data for name, data in tables.items() if name in RECORDS}
         self.calendar = removals.calendar_of(spec, records)
         self.zones, self.tables = removals.align(spec, records, self.calendar)
         self.areas = areas = Areas.of(self.zones, self.tables["catch"], divided=getattr(options, "by_area", False))
-        problems, self.located = Problems(), dict[str, Data]()
+        problems = Problems()
+        self.located = dict[str, Data]()
         for name, data in self.tables.items():
             with problems.gather():
                 self.located[name] = data if name == "puerulus" else areas.locate(data)
@@ -67,12 +70,11 @@ class Fishery(Stock):
         self.catch_conditioned = (options.conditioning or ("effort" if "effort" in tables else "catch")) == "catch"
         self.catch_by_step = structure.by_step and not self.catch_conditioned and "step" in self.tables["catch"].frame
         self._read_removals()
-        self.recorded_catch, self.conditioning_series = (
-            areas.total(self.area_catch, 2),
-            areas.total(self.area_conditioning_series, 2),
-        )
+        self.recorded_catch = areas.total(self.area_catch, 2)
+        self.conditioning_series = areas.total(self.area_conditioning_series, 2)
 
-        self.settlement, self.has_settlement = None, "puerulus" in tables
+        self.settlement = None
+        self.has_settlement = "puerulus" in tables
         if "puerulus" in tables:
             needed = range(
                 self.cohorts.start - max(options.puerulus_lags), self.cohorts.stop - min(options.puerulus_lags)
@@ -83,7 +85,8 @@ class Fishery(Stock):
             )
 
     def _read_removals(self) -> None:
-        problems, effort = Problems(), self.located.get("effort")
+        problems = Problems()
+        effort = self.located.get("effort")
         if not self.catch_conditioned and effort is None:
             problems.append(
                 f"{self.spec.place('options', 'conditioning')}: there is no effort table. Add one, or use catch."
@@ -161,7 +164,8 @@ class Fishery(Stock):
 
     def expected_log_recruits(self, values: Values, log_settlement: Array | None, cohorts: range) -> Array:
         """[area, cohort], from settlement series that begin in the first of `settlement.seasons`."""
-        xp, lags = namespace(values["median_recruits"]), self.options.puerulus_lags
+        xp = namespace(values["median_recruits"])
+        lags = self.options.puerulus_lags
         if self.settlement is None or log_settlement is None:
             return xp.log(values["median_recruits"])[..., None] + np.zeros(len(cohorts))
         begin = cohorts.start - max(lags) - self.settlement.seasons.start
@@ -180,7 +184,8 @@ class Fishery(Stock):
 
     def step_catchability(self, values: Values) -> Array:
         """[step, area]. It is 1 in a step that was never fished."""
-        shape, (area, step) = self.area_conditioning_series.shape[1:], self.own_catchability.T
+        shape = self.area_conditioning_series.shape[1:]
+        area, step = self.own_catchability.T
         if (own := values.get("step_catchability")) is None:
             return np.ones(shape)
         spread = (own - 1) @ np.eye(shape[0] * shape[1])[step * shape[1] + area]
@@ -213,6 +218,7 @@ class Fishery(Stock):
         commercial = xp.concatenate([first * np.ones((SPIN_UP_SEASONS, 1, 1)), commercial])
         others = np.pad(self.area_catch, [(SPIN_UP_SEASONS, 0), (0, 0), (0, 0), (0, 0)])
         control = xp.where(np.arange(len(FLEETS)) == COMMERCIAL, commercial[..., None], np.nan_to_num(others))
-        life, gear = self.structure.life(values), population.gear(values)
+        life = self.structure.life(values)
+        gear = population.gear(values)
         initial = population.equilibrium(life, values["median_recruits"], population.first_deaths(gear, first))
         return population.run(life, gear, initial, recruits, control, reserve)

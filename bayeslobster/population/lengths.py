@@ -25,26 +25,28 @@ from bayeslobster.tables.reader import Data
 
 _MOST_CLASSES = 300
 # In units of the legal size, from the report's 76 mm.
-_RANGE, _RECRUITS, _LARGE, _HALF_SELECTED, _SELECTION = (
-    np.array([60, 136]) / 76,
-    4 / 76,
-    np.array([84, 91]) / 76,
-    0.892,
-    0.035,
-)
+_RANGE = np.array([60, 136]) / 76
+_RECRUITS = 4 / 76
+_LARGE = np.array([84, 91]) / 76
+_HALF_SELECTED = 0.892
+_SELECTION = 0.035
 
 
 class Sizes(Structure):
     """The last class holds all larger animals too, as if they were at its midpoint."""
 
-    dim, by_step, selective = "length", True, True
+    dim = "length"
+    by_step = True
+    selective = True
 
     def __init__(self, spec: Spec, options: Any, tables: Mapping[str, Data], calendar: Calendar, areas: Areas) -> None:
         super().__init__(spec, options, tables, calendar, areas)
         legal = every_zone(spec.biology.legal_size, areas.zones, spec.place("biology", "legal_size"))
-        self.legal_size, self.unit = np.array(legal)[areas.zone], float(min(legal))
+        self.legal_size = np.array(legal)[areas.zone]
+        self.unit = float(min(legal))
         self.edges = edges = self._edges()
-        self.labels, self.midpoints = edges[:-1].tolist(), (edges[:-1] + edges[1:]) / 2
+        self.labels = edges[:-1].tolist()
+        self.midpoints = (edges[:-1] + edges[1:]) / 2
         classes = length_classes(spec.biology, areas.zones, self.midpoints, np.diff(edges), spec.place)
         self.classes = replace(classes, open_from=edges[-2])
         self.own = own = self.classes.of_zones(areas.zone)
@@ -56,19 +58,24 @@ class Sizes(Structure):
         self.large = np.clip((self.midpoints - low) / (high - low), 0, 1)
         self.recruit_sizes = options.recruit_sizes or [edges[0], edges[0] + _RECRUITS * self.unit]
         self.entry_years = max(6.5 * (1 - np.mean(self.recruit_sizes) / self.unit), 0)
-        self.entry, self.growth = self._entry(), growth_for(self, tables)
+        self.entry = self._entry()
+        self.growth = growth_for(self, tables)
         unused = ("entry_length", "moult_increment", "length_cv")
         self.unused_biology = unused + ("asymptotic_length", "growth_rate") * (
             "growth_rate" not in self.growth.parameters()
         )
 
         self.moves = moves = migration.Routes(spec, options.moves, areas.names, calendar)
-        self.routes, moving = np.column_stack([moves.source, moves.end]), moves.active.any(axis=1)
-        self.patterns, self.movement_of = moves.active[moving][:, moves.move], np.where(moving, moving.cumsum() - 1, -1)
+        self.routes = np.column_stack([moves.source, moves.end])
+        moving = moves.active.any(axis=1)
+        self.patterns = moves.active[moving][:, moves.move]
+        self.movement_of = np.where(moving, moving.cumsum() - 1, -1)
 
     def _edges(self) -> Floats:
         """By default the legal size is an edge."""
-        options, width, place = self.options, self.options.bin_width, self.spec.place("options")
+        options = self.options
+        width = self.options.bin_width
+        place = self.spec.place("options")
         low, high = options.size_range or self.unit + width * np.round((_RANGE - 1) * self.unit / width)
         edges = np.array(options.bin_edges or low + width * np.arange(np.ceil((high - low) / width - 1e-9) + 1)).round(
             6
@@ -84,7 +91,8 @@ class Sizes(Structure):
 
     def _entry(self) -> Floats:
         """Recruits are spread evenly over their sizes and sexes. A day's share enters at the start of its step."""
-        (low, high), shares = self.recruit_sizes, self.options.recruit_shares or {self.spec.season_start: 1}
+        low, high = self.recruit_sizes
+        shares = self.options.recruit_shares or {self.spec.season_start: 1}
         if low < self.edges[0] or high > self.edges[-1]:
             raise InputError(
                 f"{self.spec.place('options', 'recruit_sizes')}: is outside the classes. Mend one of them."
@@ -114,7 +122,8 @@ class Sizes(Structure):
         return declared | self.growth.parameters() | migration.parameters(self.moves, self.unit)
 
     def survey_parameters(self) -> dict[str, Parameter]:
-        meaning, prior = "Size at which the survey holds half", lognormal(_HALF_SELECTED * self.unit, 0.15)
+        meaning = "Size at which the survey holds half"
+        prior = lognormal(_HALF_SELECTED * self.unit, 0.15)
         width = Parameter("Scale, in mm, of that curve", POSITIVE, lognormal(_SELECTION * self.unit, 0.4))
         return {"survey.selectivity_length": Parameter(meaning, POSITIVE, prior), "survey.selectivity_width": width}
 
@@ -170,7 +179,8 @@ class Sizes(Structure):
         return by_matrix[self.growth_of] * within[:, None] * namespace(life.natural).exp(-life.natural)
 
     def notes(self) -> Iterator[str]:
-        (low, high), (small, large) = self.recruit_sizes, self.large_between
+        low, high = self.recruit_sizes
+        small, large = self.large_between
         yield (
             f"There are {len(self.labels)} classes of {self.options.size_measure}, from {self.edges[0]:g} mm to "
             f"{self.edges[-2]:g} mm and over. Recruits enter at {low:g} to {high:.3g} mm, and vulnerability changes "

@@ -14,7 +14,9 @@ from bayeslobster.population.predictions.series import Observations
 
 
 def notes(fishery: Fishery) -> list[str]:
-    steps, areas, zoned = fishery.calendar.step_names, fishery.areas, len(fishery.zones) > 1
+    steps = fishery.calendar.step_names
+    areas = fishery.areas
+    zoned = len(fishery.zones) > 1
     said = [
         f"Zones: {', '.join(fishery.zones)}. " * zoned
         + f"Seasons: {fishery.seasons[0]} to {fishery.seasons[-1]}, in steps that begin on {', '.join(steps)}.",
@@ -52,7 +54,8 @@ def cautions(observations: Observations, settings: Mapping[str, ResolvedPrior]) 
 
 
 def _biology(fishery: Fishery) -> Iterator[str]:
-    given, classes = fishery.spec.document.content.get("biology") or {}, fishery.structure.classes
+    given = fishery.spec.document.content.get("biology") or {}
+    classes = fishery.structure.classes
     defaults = [key for key in default_biology() if given.get(key) is None]
     for sex in filter(given.get, SEXES):
         defaults += [f"{sex}.{key}" for key in default_biology()[sex] if given[sex].get(key) is None]
@@ -69,7 +72,8 @@ def _biology(fishery: Fishery) -> Iterator[str]:
 
 
 def _evidence(observations: Observations, settings: Mapping[str, ResolvedPrior]) -> Iterator[str]:
-    fishery, sets = observations.fishery, observations.sets
+    fishery = observations.fishery
+    sets = observations.sets
     indices = sets.keys() & {"cpue", "survey", "egg_index", "discards"}
     measured = {zone for name in indices for zone in sets[name].rows["zone"]}
     if (

@@ -27,8 +27,11 @@ _ERRORS = {"catch": 0.05, "puerulus": 0.15, "cpue": 0.1, "egg_index": 0.15, "sur
 
 
 def parameters(observations: Observations) -> dict[str, Parameter]:
-    fishery, sets = observations.fishery, observations.sets
-    classes, structure, by_area = fishery.rules.classes, fishery.structure, fishery.areas.parameter
+    fishery = observations.fishery
+    sets = observations.sets
+    classes = fishery.rules.classes
+    structure = fishery.structure
+    by_area = fishery.areas.parameter
     landed = fishery.area_catch[..., COMMERCIAL].sum(axis=1)
     catch = np.nanmean(np.where(landed > 0, landed, np.nan), axis=0)
     animals = catch / structure.landed_mass
@@ -76,7 +79,8 @@ def parameters(observations: Observations) -> dict[str, Parameter]:
             meaning = "Power of settlement in recruitment"
             declared["puerulus_exponent"] = by_area(meaning, NOT_NEGATIVE, lognormal(0.25, 0.6))
         else:
-            lags, weight = list(map(str, fishery.options.puerulus_lags)), Prior(distribution="gamma", mean=1, cv=0.7)
+            lags = list(map(str, fishery.options.puerulus_lags))
+            weight = Prior(distribution="gamma", mean=1, cv=0.7)
             meaning = "Settlements at these lags give recruits in these proportions"
             declared["puerulus_weight"] = Parameter(meaning, POSITIVE, weight, "lag", lags)
         declared |= {

@@ -42,7 +42,9 @@ class PopulationProjector(Projector):
     def __init__(
         self, fishery: "Fishery", tree: xr.DataTree, seasons: range, scenario: Scenario, rng: np.random.Generator
     ) -> None:
-        self.fishery, self.seasons, areas = fishery, seasons, fishery.areas
+        self.fishery = fishery
+        self.seasons = seasons
+        areas = fishery.areas
         self.draws, self.state = draws, state = (
             flatten(tree["posterior"].to_dataset()),
             flatten(tree["state"].to_dataset()),
@@ -77,8 +79,10 @@ class PopulationProjector(Projector):
         return self.fishery.areas.total(by_area, -1) / np.bincount(self.fishery.areas.zone)
 
     def of_draw(self, n: int) -> Draws:
-        structure, values = self.fishery.structure, {name: array[n, ...] for name, array in self.draws.items()}
-        life, ones = structure.life(values), np.ones(self.state["numbers"].shape[1:])
+        structure = self.fishery.structure
+        values = {name: array[n, ...] for name, array in self.draws.items()}
+        life = structure.life(values)
+        ones = np.ones(self.state["numbers"].shape[1:])
         if not np.array_equal(life.entry, self._fixed[0]):
             raise NotImplementedError("A projection takes one distribution of recruits for all draws.")
         gear = (structure.vulnerability(values, None) * ones).ravel(), (structure.setose(values) * ones).ravel()
@@ -94,15 +98,18 @@ class PopulationProjector(Projector):
     @cached_property
     def _fixed(self) -> tuple[Floats, Floats]:
         """The engine's `entry`, and over [(eggs, legal mass), cell] the census."""
-        fishery, values = self.fishery, {name: array[0, ...] for name, array in self.draws.items()}
+        fishery = self.fishery
+        values = {name: array[0, ...] for name, array in self.draws.items()}
         counts = [tally.weight[0].ravel() for tally in status_summaries(fishery.rules, fishery.structure).values()]
         return fishery.structure.life(values).entry, np.stack(counts)
 
     def _population(self, plan: CompiledStrategy) -> Population:
         """Strategies that differ only in how much is fished share one."""
-        fishery, key = self.fishery, (id(plan.rulebook), tuple(plan.worth))
+        fishery = self.fishery
+        key = (id(plan.rulebook), tuple(plan.worth))
         if key not in self._gears:
-            rules, zone = fishery.areas.rules(plan.rulebook), fishery.areas.zone
+            rules = fishery.areas.rules(plan.rulebook)
+            zone = fishery.areas.zone
             tallies = {name: StockSummary(worth[..., zone, :, :]) for name, worth in plan.worth.items()}
             catch_conditioned = np.ones((len(rules.seasons), len(zone), len(FLEETS)), bool)
             self._gears = dict(list(self._gears.items())[-_GEARS_KEPT:])
@@ -111,20 +118,21 @@ class PopulationProjector(Projector):
 
     def _shares(self, plan: CompiledStrategy) -> Floats:
         """[season, step, area, fleet] of its zone's catch: as usual in that step, or else in that season or in all."""
-        areas, catch = self.fishery.areas, self.fishery.area_catch.copy()
+        areas = self.fishery.areas
+        catch = self.fishery.area_catch.copy()
         catch[..., COMMERCIAL] = self.area_timing
         usual = np.einsum("tsaf,uta->usaf", catch, plan.usual[..., areas.zone])
         weight = usual + 1e-9 * usual.sum(axis=1, keepdims=True) + 1e-18 * self.area_timing.sum(axis=(0, 1))[:, None]
         return weight / areas.total(weight, 2)[:, :, areas.zone]
 
     def prepare(self, plan: CompiledStrategy) -> _Prepared:
-        population, zone, steps = self._population(plan), self.fishery.areas.zone, self.fishery.calendar.steps
+        population = self._population(plan)
+        zone = self.fishery.areas.zone
+        steps = self.fishery.calendar.steps
         *shares, selectivity_index = population.shares
-        catch, catch_conditioned, seasons = (
-            plan.catch[:, :, zone] * self._shares(plan),
-            np.ones((steps, len(zone), len(FLEETS))),
-            [],
-        )
+        catch = plan.catch[:, :, zone] * self._shares(plan)
+        catch_conditioned = np.ones((steps, len(zone), len(FLEETS)))
+        seasons = []
         catch_conditioned[..., COMMERCIAL] = plan.catch_conditioned[zone]
         for t, regimes in enumerate(selectivity_index.reshape(-1, steps)):
             used, own = np.unique(regimes, return_inverse=True)
@@ -153,7 +161,9 @@ def _proportional_draws(curve: BevertonHolt | None) -> list[str]:
 
 class _Batch(Batch):
     def __init__(self, forecast: PopulationProjector, samples: NDArray[np.intp]) -> None:
-        self.forecast, self.samples, self.fishery = forecast, samples, forecast.fishery
+        self.forecast = forecast
+        self.samples = samples
+        self.fishery = forecast.fishery
         big = forecast.bytes_a_sample > 100_000  # small draws would only contend for the interpreter
         each = in_threads(forecast.of_draw, samples) if big else map(forecast.of_draw, samples)
         self.draws = Draws(*map(np.stack, zip(*each, strict=True)))
@@ -177,7 +187,8 @@ class _Batch(Batch):
     def _usual_effort(self, plan: CompiledStrategy) -> Floats:
         """[season, sample, area, step]"""
         if (key := plan.usual.tobytes()) not in self._usual:
-            effort, weights = self.forecast.area_effort[self.samples], plan.usual[..., self.fishery.areas.zone]
+            effort = self.forecast.area_effort[self.samples]
+            weights = plan.usual[..., self.fishery.areas.zone]
             self._usual[key] = np.ascontiguousarray(np.einsum("ntsa,uta->unas", effort, weights))
         return np.broadcast_to(self._usual[key], (len(self.power), *self._usual[key].shape[1:]))
 
@@ -185,7 +196,8 @@ class _Batch(Batch):
         """[sample, area, outcome]. With no `scale` there is no fishing."""
         season = prepared.seasons[t]
         if scale is None:
-            season, scale = season._replace(catch=0 * season.catch), np.zeros(recruits.shape)
+            season = season._replace(catch=0 * season.catch)
+            scale = np.zeros(recruits.shape)
         fishing = scale, self._usual_effort(prepared.plan)[t], self.power[t]
         return advance(numbers, recruits, *fishing, self.draws, season, prepared.layout, self.fishery.spawning_step)
 
@@ -295,12 +307,12 @@ class _Batch(Batch):
 
     def steady(self, prepared: _Prepared, multiples: Floats) -> Amounts:
         """At each draw's mean recruitment, unless that responds to fishing."""
-        season, draws, layout = prepared.seasons[0], self.draws, prepared.layout
+        season = prepared.seasons[0]
+        draws = self.draws
+        layout = prepared.layout
         recruits = self.forecast.recruitment.fitted_mean[self.samples]
-        per_area, numbers = (
-            draws.setose.shape[1] // recruits.shape[1],
-            np.empty((*multiples.T.shape, draws.setose.shape[1])),
-        )
+        per_area = draws.setose.shape[1] // recruits.shape[1]
+        numbers = np.empty((*multiples.T.shape, draws.setose.shape[1]))
         fishing = np.einsum("sae,nae->nsa", season.carried, self._usual_effort(prepared.plan)[0]) * self.power[0]
         for n in range(len(self.samples)):
             kept = with_setose(season.kept, draws.setose[n])

@@ -17,7 +17,8 @@ def simulated_tables(
     observations: Observations, drawn: Mapping[str, Floats], expected: Mapping[str, Floats]
 ) -> dict[str, pd.DataFrame]:
     """Seasons, gaps, stated errors and whatever the model is conditioned on stay as they were."""
-    fishery, tables = observations.fishery, {}
+    fishery = observations.fishery
+    tables = {}
     for name, data in fishery.tables.items():
         frame = data.frame.drop(columns=["season", "step"]) if "period" in data.frame else data.frame.copy()
         if name == "catch":
@@ -37,7 +38,8 @@ def simulated_tables(
 
 def _for_every_zone(observations: Observations, values: pd.DataFrame) -> pd.DataFrame:
     """Fill the rows that repeat a shared series."""
-    settlement, frame = observations.fishery.settlement, observations.fishery.tables["puerulus"].frame
+    settlement = observations.fishery.settlement
+    frame = observations.fishery.tables["puerulus"].frame
     assert settlement is not None
     rows = settlement.observed.rows
     by_key = values.set_index([rows["label"], rows["season"]])
@@ -46,7 +48,8 @@ def _for_every_zone(observations: Observations, values: pd.DataFrame) -> pd.Data
 
 
 def _catch(observations: Observations, drawn: Floats, expected: Floats) -> pd.Series:
-    fishery, rows = observations.fishery, observations.sets["catch"].rows
+    fishery = observations.fishery
+    rows = observations.sets["catch"].rows
     frame = fishery.located["catch"].frame
     if fishery.catch_conditioned:
         short = rows[expected < 0.999 * rows["value"]].drop_duplicates("zone")

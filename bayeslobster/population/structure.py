@@ -43,7 +43,10 @@ class Structure(ABC):
     entry_years: float  # roughly, from recruitment to legal size
 
     def __init__(self, spec: Spec, options: Any, tables: Mapping[str, Data], calendar: Calendar, areas: Areas) -> None:
-        self.spec, self.options, self.calendar, self.areas = spec, options, calendar, areas
+        self.spec = spec
+        self.options = options
+        self.calendar = calendar
+        self.areas = areas
 
     @abstractmethod
     def parameters(self) -> dict[str, Parameter]: ...

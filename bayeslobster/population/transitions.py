@@ -25,11 +25,14 @@ if TYPE_CHECKING:
     from bayeslobster.population.lengths import Sizes
 
 SCORE = "growth_score"
-_TRIALS, _HELD, _NONE = 40, 0.995, 0.002  # draws of the priors; of increments that the bands hold; mm
+_TRIALS = 40  # draws of the priors
+_HELD = 0.995  # of increments that the bands hold
+_NONE = 0.002  # mm
 
 
 def growth_for(sizes: "Sizes", tables: Mapping[str, Data]) -> "FixedTransitions | ParametricGrowth":
-    spec, options = sizes.spec, sizes.options
+    spec = sizes.spec
+    options = sizes.options
     given = [f"the table {name}" for name in ("growth", "transitions", "growth_increments") if name in tables]
     given += ["`curve`"] * bool(options.curve and "growth_increments" not in tables)
     if len(given) > 1:
@@ -46,7 +49,8 @@ def growth_for(sizes: "Sizes", tables: Mapping[str, Data]) -> "FixedTransitions 
 
 def _regions(sizes: "Sizes", data: Data) -> list[str]:
     """Of each area: as `growth_regions` says, or the one with its name or its zone's, or the only one."""
-    areas, place = sizes.areas, sizes.spec.place("options", "growth_regions")
+    areas = sizes.areas
+    place = sizes.spec.place("options", "growth_regions")
     regions = {normalise_label(region): region for region in data.frame.get("region", []) if region} or {"": ""}
     if sizes.options.growth_regions and "" in regions:
         raise InputError(f"{place}: {data.origin} has no regions. Remove it.")
@@ -76,7 +80,9 @@ class FixedTransitions:
     """Fixed shares. Without a column `step`, they are a year's, and apply at the end of the season."""
 
     def __init__(self, sizes: "Sizes", data: Data) -> None:
-        frame, steps, self.regions = data.frame, sizes.calendar.steps, _regions(sizes, data)
+        frame = data.frame
+        steps = sizes.calendar.steps
+        self.regions = _regions(sizes, data)
         self.note = _source(data, sizes.areas.names, self.regions) + ", with no uncertainty."
         if "step" in frame and set(frame["step"]) != set(range(1, steps + 1)):
             raise InputError(
@@ -90,7 +96,8 @@ class FixedTransitions:
         for m, a, x in np.ndindex(len(own), len(self.regions), len(SEXES)):
             scope = {"region": self.regions[a], "sex": SEXES[x], "step": own[m]}
             scope = {key: value for key, value in scope.items() if key in frame}
-            rows, written = frame, data.frame
+            rows = frame
+            written = data.frame
             for key, value in scope.items():
                 rows = rows[rows[key].isin([value, ""])]
                 written = written[written[key].isin([value, ""])]
@@ -144,19 +151,25 @@ class ParametricGrowth:
     """Gamma increments over each step, with the growth model's curves."""
 
     def __init__(self, sizes: "Sizes", data: Data | None, *, measured: bool = False) -> None:
-        self.sizes, self.fitted, self.measured, areas = sizes, None, measured, sizes.areas
+        self.sizes = sizes
+        self.fitted = None
+        self.measured = measured
+        areas = sizes.areas
         self.form: curves.Form = sizes.options.curve or "von_bertalanffy"
         self.note = f"Growth is on the {self.form} curve, with priors that the data may move."
         self.known: dict[str, Array] = {"legal_size": sizes.legal_size}
         if data is not None:
             regions = _regions(sizes, data)
-            self.fitted, self.note = growth_posterior.Curves(data, regions), _source(data, areas.names, regions)
-            self.form, self.known = self.fitted.form, dict(self.fitted.sizes)
+            self.fitted = growth_posterior.Curves(data, regions)
+            self.note = _source(data, areas.names, regions)
+            self.form = self.fitted.form
+            self.known = dict(self.fitted.sizes)
             self.note += ", with its uncertainty."
         self.known["lengths"] = growth.table_lengths(sizes.edges[0], sizes.edges[-1])
 
     def _journeys(self, steps: Array) -> Values:
-        sizes, calendar = self.sizes, self.sizes.calendar
+        sizes = self.sizes
+        calendar = self.sizes.calendar
         days = calendar.start + np.array([*calendar.step_starts, DAYS])
         months = (month_positions(days) if self.form == "monthly" else (days - days[0]) * 12 / DAYS)[:, None, None]
         group = np.arange(len(SEXES) * len(sizes.areas.names))[:, None]
@@ -168,9 +181,11 @@ class ParametricGrowth:
 
     def parameters(self) -> dict[str, Parameter]:
         if self.fitted:
-            meaning, components = "Departure from the growth fit, in its sds", self.fitted.components
+            meaning = "Departure from the growth fit, in its sds"
+            components = self.fitted.components
             return {SCORE: Parameter(meaning, REAL, normal(0, 1), "growth_component", components)} if components else {}
-        areas, legal = self.sizes.areas, float(self.sizes.legal_size.mean())
+        areas = self.sizes.areas
+        legal = float(self.sizes.legal_size.mean())
         declared = {
             name: replace(each, zones=list(areas.zone_of.values()) if each.dim == areas.dim else None)
             for name, each in curves.parameters(self.form, legal, areas.dim, areas.names).items()
@@ -181,13 +196,16 @@ class ParametricGrowth:
         return declared | {"growth_scale": Parameter(meaning, POSITIVE, lognormal(legal / 38, 0.3), "sex", SEXES)}
 
     def _from_biology(self) -> dict[str, Floats]:
-        spec, areas, legal = self.sizes.spec, self.sizes.areas, self.sizes.legal_size
+        spec = self.sizes.spec
+        areas = self.sizes.areas
+        legal = self.sizes.legal_size
 
         def by_sex(key: str) -> Floats:
             given = {sex: getattr(getattr(spec.biology, sex), key) for sex in SEXES}
             return np.array([every_zone(given[sex], areas.zones, spec.place("biology", sex, key)) for sex in SEXES])
 
-        rate, largest = by_sex("growth_rate")[:, areas.zone], by_sex("asymptotic_length")[:, areas.zone]
+        rate = by_sex("growth_rate")[:, areas.zone]
+        largest = by_sex("asymptotic_length")[:, areas.zone]
         if (largest <= legal).any():
             raise InputError(f"{spec.place('biology')}: an asymptotic_length is below the legal size. Give both in mm.")
         level = rate * (largest - legal)
@@ -204,7 +222,9 @@ class ParametricGrowth:
     @cached_property
     def _plan(self) -> tuple[Array, Values, growth.Bands]:
         """Only steps with growth get a matrix, and its bands hold the fastest growth that the priors make likely."""
-        sizes, rng, every = self.sizes, np.random.default_rng(0), np.arange(self.sizes.calendar.steps)
+        sizes = self.sizes
+        rng = np.random.default_rng(0)
+        every = np.arange(self.sizes.calendar.steps)
 
         def trial() -> Values:
             return {

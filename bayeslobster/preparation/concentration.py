@@ -18,8 +18,10 @@ from bayeslobster.spec.spec import FisherySpec, Seed
 from bayeslobster.tables.logbook import BY_DEPTH
 from bayeslobster.tables.reader import Data
 
-_DRAWS, _LEAST_IN_A_BIN = 1000, 10
-_STRATUM, _BIN = ["season", "period", "band"], ["sex", "length"]
+_DRAWS = 1000
+_LEAST_IN_A_BIN = 10
+_STRATUM = ["season", "period", "band"]
+_BIN = ["sex", "length"]
 _WHAT = {"catch_by_depth": "fishing records", "length_samples": "measured animals"}
 _PRIOR = 1 / 3  # animals in each bin, band and season, which leaves a gamma's median at the count
 
@@ -32,8 +34,10 @@ class Options(Section):
 
 
 def prepare_concentration(spec: FisherySpec) -> Preparation:
-    options, tables = spec.document.validate(Options, spec.options, "options"), spec.read_tables(BY_DEPTH)
-    seabed, ledger = tables.pop("seabed"), Ledger()
+    options = spec.document.validate(Options, spec.options, "options")
+    tables = spec.read_tables(BY_DEPTH)
+    seabed = tables.pop("seabed")
+    ledger = Ledger()
     Problems([*records.faults(tables), *_seabed_faults(seabed)]).check()
     of_input = check_options(spec, options, tables)
     bands = seabed.frame.sort_values("depth")
@@ -130,10 +134,12 @@ def _resample(trips: pd.DataFrame, effect: float, rng: np.random.Generator) -> F
     Animals from one trip are alike, so n - 1 of a stratum's n trips are drawn again (Rao and Wu 1988). A lone trip
     shows no such scatter, so its animals are drawn instead.
     """
-    strata, found = trips.groupby(_STRATUM), []
+    strata = trips.groupby(_STRATUM)
+    found = []
     months = strata.size().groupby(["season", "band"]).transform("size")
     for (_, own), months_sampled in zip(strata, months, strict=True):
-        seen, n = own.to_numpy(float), len(own)
+        seen = own.to_numpy(float)
+        n = len(own)
         if n > 1:
             drawn = rng.multinomial(n - 1, np.full(n, 1 / n), _DRAWS) @ seen * n / (n - 1)
         else:
@@ -144,11 +150,13 @@ def _resample(trips: pd.DataFrame, effect: float, rng: np.random.Generator) -> F
 
 def _indices(strata: pd.DataFrame, per_kg: Floats, counts: pd.DataFrame) -> pd.DataFrame:
     """The catch, over what each month's effort would have taken had it been spread evenly over the seabed."""
-    month, sample = strata.groupby("period"), strata["sample"].to_numpy(int)
+    month = strata.groupby("period")
+    sample = strata["sample"].to_numpy(int)
     even = month["effort"].transform("sum") * strata["extent"] / month["extent"].transform("sum")
     weights = (np.bincount(sample, effort * strata["rate"], len(counts)) for effort in (strata["effort"], even))
     caught, evenly = (each @ per_kg for each in weights)
-    measured, effort = counts.iloc[sample[strata["own"]]].sum(), strata["effort"].sum()
+    measured = counts.iloc[sample[strata["own"]]].sum()
+    effort = strata["effort"].sum()
     with np.errstate(invalid="ignore"):
         index = caught / evenly
     low, high = np.quantile(index[1:], [0.05, 0.95], axis=0)
@@ -158,7 +166,8 @@ def _indices(strata: pd.DataFrame, per_kg: Floats, counts: pd.DataFrame) -> pd.D
 
 
 def _statements(table: pd.DataFrame) -> list[str]:
-    said, last = [], table[table["season"] == table["season"].max()]
+    said = []
+    last = table[table["season"] == table["season"].max()]
     for (season, part, sex), own in last.groupby(["season", "part", "sex"], sort=False):
         ends = (
             f"{row.concentration:.2f} (90% interval {row.q05:.2f} to {row.q95:.2f}) at {row.length:g} mm"

@@ -39,7 +39,8 @@ def classify(animals: pd.DataFrame, spec: FisherySpec) -> pd.DataFrame:
             problems.append(f"{spec.place('biology', *path)}: {_ONE_ZONE}")
         return float(value.get(EVERY, 0))
 
-    sex, size = pd.Index(SEXES).get_indexer(animals["sex"]), biology("legal_size")
+    sex = pd.Index(SEXES).get_indexer(animals["sex"])
+    size = biology("legal_size")
     a, b = (np.array([biology(each, key) for each in SEXES])[sex] for key in ("weight_coefficient", "weight_exponent"))
     problems.check()
 
@@ -65,7 +66,8 @@ def mean_mass(animals: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     legal = ledger.drop(legal, "mean mass", "legal animals", f"were in a month with under {LEAST_ANIMALS}", few)
     rows = []
     for period, own in legal.groupby("period"):
-        count, mean = own["count"].sum(), np.average(own["mass"], weights=own["count"])
+        count = own["count"].sum()
+        mean = np.average(own["mass"], weights=own["count"])
         error = np.sqrt(np.average((own["mass"] - mean) ** 2, weights=own["count"]) / (count - 1))
         rows.append((period, round(count), np.average(own["length"], weights=own["count"]), mean, error))
     return pd.DataFrame(rows, columns=["period", "animals", "mean_length", "mean_mass_kg", "se_kg"])
@@ -84,7 +86,8 @@ def differences(animals: pd.DataFrame, width: float, ledger: Ledger) -> pd.DataF
             )
         )
     )
-    tables, lacking = [], {}
+    tables = []
+    lacking = {}
     for period, later in months.items():
         pair = pd.concat([months.get(str(pd.Period(period) - 1), later[:0]), later])
         pair = pair[pair["length"] < pair["minimum_size"].min()]
@@ -93,8 +96,10 @@ def differences(animals: pd.DataFrame, width: float, ledger: Ledger) -> pd.DataF
         lacking[period] = counts.shape[1] < 2 or counts.sum().min() < LEAST_ANIMALS
         if lacking[period]:
             continue
-        shares, pooled = (counts / counts.sum()).to_numpy(), counts.sum(axis=1) / counts.to_numpy().sum()
-        change, per_animal = shares[:, 1] - shares[:, 0], (1 / counts.sum()).sum()
+        shares = (counts / counts.sum()).to_numpy()
+        pooled = counts.sum(axis=1) / counts.to_numpy().sum()
+        change = shares[:, 1] - shares[:, 0]
+        per_animal = (1 / counts.sum()).sum()
         table = pd.DataFrame({"period": period, "change": change, "se": np.sqrt(pooled * (1 - pooled) * per_animal)})
         # Pearson's test of one composition in both months.
         p_value = special.chdtrc(max(len(counts) - 1, 1), np.sum(change**2 / pooled) / per_animal)

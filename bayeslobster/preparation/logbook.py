@@ -55,15 +55,14 @@ class Options(Section):
 
 
 def prepare_logbook(spec: FisherySpec) -> Preparation:
-    options, tables, ledger = (
-        spec.document.validate(Options, spec.options, "options"),
-        spec.read_tables(TABLES),
-        Ledger(),
-    )
+    options = spec.document.validate(Options, spec.options, "options")
+    tables = spec.read_tables(TABLES)
+    ledger = Ledger()
     Problems(_faults(spec, options, tables)).check()
     cautions = check_options(spec, options, tables)
     logbook, animals = (dated(tables[name].frame, spec.season_start) for name in TABLES)
-    logbook, animals = logbook.assign(catch_kg=1000 * logbook["catch"]), animals.assign(count=animals.get("count", 1))
+    logbook = logbook.assign(catch_kg=1000 * logbook["catch"])
+    animals = animals.assign(count=animals.get("count", 1))
 
     landings = _at_depth(logbook, options, ledger, "logbook records")
     animals = _at_depth(animals, options, ledger, "measured animals")

@@ -10,8 +10,11 @@ from bayeslobster.spec.spec import FisherySpec
 from bayeslobster.tables.reader import Data
 
 _RARE = 0.001  # small, because animals from one pot are alike, which the test does not allow for
-_FAR, _MOST_IN_A_POT, _LONG_GAP = 10, 100, 14
-_LIGHTEST, _HEAVIEST = 0.02, 10  # kg
+_FAR = 10
+_MOST_IN_A_POT = 100
+_LONG_GAP = 14
+_LIGHTEST = 0.02  # kg
+_HEAVIEST = 10  # kg
 
 
 def statements(tables: Mapping[str, pd.DataFrame], window: int) -> list[str]:
@@ -46,7 +49,9 @@ def cautions(
     spec: FisherySpec, tables: Mapping[str, Data], found: Mapping[str, pd.DataFrame], removals: pd.DataFrame | None
 ) -> list[str]:
     """`removals` are the records that count as such, if the logbooks' coverage is known."""
-    logbook, samples, said = tables["logbook"], tables["length_samples"], []
+    logbook = tables["logbook"]
+    samples = tables["length_samples"]
+    said = []
     if len(repeats := logbook.frame.index[logbook.frame.duplicated()]):
         said.append(
             f"{len(repeats)} rows of {logbook.origin} repeat another exactly, the first being row {repeats.min()}. "

@@ -7,7 +7,8 @@ from bayeslobster.fishery.calendar import DAYS
 from bayeslobster.preparation.result import Ledger
 
 ESTIMATORS = {"change_in_ratio": "change-in-ratio", "index_removal": "index-removal"}
-_GREATEST_LAG, _LEAST_PAIRS = 120, 10
+_GREATEST_LAG = 120
+_LEAST_PAIRS = 10
 
 
 def daily(records: pd.DataFrame, window: int, gaps: int, ledger: Ledger) -> pd.DataFrame:

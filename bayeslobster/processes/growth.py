@@ -20,7 +20,8 @@ TIMING_SCORES = {"month": ("month",), "phase": ("phase", "month"), "region": ("r
 _LOGISTIC = ("growth_maximum", "growth_inflection", "growth_minimum", "growth_width")
 # A moult lasts more than a month. This keeps each month's variance, and correlates neighbours by about a half.
 _NEIGHBOURS = sum(np.roll(np.eye(MONTHS), n, 0) * share for n, share in ((-1, 1), (0, 3), (1, 1))) / np.sqrt(11)
-_BEND, _MATURING = 0.5, 1.0  # mm a year at which a line bends to stay positive; mm over which the phase changes
+_BEND = 0.5  # mm a year at which a line bends to stay positive
+_MATURING = 1.0  # mm over which the phase changes
 
 
 def logistic_curves(values: Values) -> list[Array]:
@@ -49,10 +50,12 @@ def _line(level: Array, slope: Array, beyond: Array) -> Array:
 
 def monthly_means(form: Form, values: Values, known: Values) -> Array:
     """[region, sex, month, length] the mean increment over a whole month. Values are of one draw."""
-    lengths, flat = known["lengths"], np.ones((MONTHS, 1))
+    lengths = known["lengths"]
+    flat = np.ones((MONTHS, 1))
     if form == "inverse_logistic":
         return logistic_growth(logistic_curves(values), lengths, 1 / MONTHS)[:, :, None] * flat
-    xp, beyond = namespace(values["growth_rate"]), lengths - known["legal_size"][:, None, None]
+    xp = namespace(values["growth_rate"])
+    beyond = lengths - known["legal_size"][:, None, None]
     level, slope = (
         xp.stack([values[name], values[name] * values[f"male.{name}_ratio"]], axis=1)
         for name in ("growth_at_legal_size", "growth_rate")
@@ -60,7 +63,8 @@ def monthly_means(form: Form, values: Values, known: Values) -> Array:
     rate = _line(level, slope, beyond)
     if form == "von_bertalanffy":
         return (rate * (-xp.expm1(-slope / MONTHS) / slope)[..., None])[:, :, None] * flat
-    timing, past = values["growth_timing"][..., None], lengths - known["maturity_size"][:, None]
+    timing = values["growth_timing"][..., None]
+    past = lengths - known["maturity_size"][:, None]
     mature = (1 + xp.tanh(past / (2 * _MATURING)))[:, None, None] / 2 * np.array([1.0, 0])[:, None, None]
     later = _line(values["mature.growth_at_maturity"], values["mature.growth_rate"], past)[:, None, None]
     return (1 - mature) * rate[:, :, None] * timing[:, :2] + mature * later * timing[:, 2, None]
@@ -85,7 +89,8 @@ def parameters(form: Form, legal_size: float, dim: str, labels: Sequence[str]) -
         return Parameter(meaning, POSITIVE, prior, dim, labels, pooled=True, similarity=f"{group}_similarity")
 
     if form == "inverse_logistic":
-        declared, least = {}, beta(2, 8)
+        declared = {}
+        least = beta(2, 8)
         for sex in SEXES:
             declared[f"{sex}.growth_maximum"] = pooled("Of small animals, mm a year", lognormal(15, 0.4))
             declared[f"{sex}.growth_inflection"] = pooled(

@@ -20,10 +20,14 @@ from bayeslobster.fishery.biology import SEXES
 from bayeslobster.processes import growth
 from bayeslobster.tables.reader import Data
 
-CENTRE, SIZES = "centre", ("legal_size", "maturity_size")
-_KEYS, _TIMING, _SHARE = ["parameter", "region", "label"], "growth_timing", "growth_minimum"
+CENTRE = "centre"
+SIZES = ("legal_size", "maturity_size")
+_KEYS = ["parameter", "region", "label"]
+_TIMING = "growth_timing"
+_SHARE = "growth_minimum"
 _MONTHS = [f"{phase}, {month}" for phase in growth.PHASES for month in calendar.month_abbr[1:]]
-_LEFT, _NEGLIGIBLE = 0.015, 0.01
+_LEFT = 0.015
+_NEGLIGIBLE = 0.01
 
 
 def _form(names: Sequence[str]) -> growth.Form:
@@ -33,7 +37,8 @@ def _form(names: Sequence[str]) -> growth.Form:
 def _layout(form: growth.Form, regions: Sequence[str]) -> dict[str, list[tuple[str, str]]]:
     """The region and label of each element of each parameter."""
     declared = growth.parameters(form, 1, "region", regions)
-    by_region, by_sex = [(region, "") for region in regions], [("", sex) for sex in SEXES]
+    by_region = [(region, "") for region in regions]
+    by_sex = [("", sex) for sex in SEXES]
     found = {name: by_sex if each.dim == "sex" else by_region for name, each in declared.items() if each.dim}
     return found | {"growth_scale": by_sex} | ({_TIMING: list(product(regions, _MONTHS))} if form == "monthly" else {})
 
@@ -44,9 +49,11 @@ def as_table(posterior: xr.Dataset, sizes: Mapping[str, Floats]) -> pd.DataFrame
     layout = _layout(_form(list(map(str, posterior))), regions)
     keys = pd.DataFrame([(name, *key) for name, own in layout.items() for key in own], columns=_KEYS)
     draws = np.hstack([posterior[name].to_numpy().reshape(-1, len(own)) for name, own in layout.items()])
-    keys, draws = keys[(draws > 0).all(axis=0)], draws[:, (draws > 0).all(axis=0)]
+    keys = keys[(draws > 0).all(axis=0)]
+    draws = draws[:, (draws > 0).all(axis=0)]
     linked = np.where(keys["parameter"] == _SHARE, special.logit(np.minimum(draws, 1 - 1e-12)), np.log(draws))
-    left, columns = np.cov(linked.T), {CENTRE: linked.mean(axis=0)}
+    left = np.cov(linked.T)
+    columns = {CENTRE: linked.mean(axis=0)}
     weight = np.where(keys["parameter"] == _TIMING, np.exp(2 * columns[CENTRE]) / _LEFT**2, 1e8)
     while (wanted := np.diag(left) * weight).max() > 1:
         column = left[wanted.argmax()] / np.sqrt(np.diag(left)[wanted.argmax()])
@@ -69,7 +76,8 @@ class Curves:
         wide = wide.reindex(
             [(name, *key) for name, own in layout.items() for key in own], columns=[CENTRE, *self.components]
         )
-        names, edges = wide.index.get_level_values(0), np.cumsum([0, *map(len, layout.values())])
+        names = wide.index.get_level_values(0)
+        edges = np.cumsum([0, *map(len, layout.values())])
         if len(missing := wide.index[wide[CENTRE].isna() & (names != _TIMING)]):
             raise InputError(
                 f"{data.origin}: has no centre for {' '.join(filter(None, missing[0]))}. Give the growth.csv or the "
@@ -77,7 +85,8 @@ class Curves:
             )
         self._slices = {name: slice(*edges[n : n + 2]) for n, name in enumerate(layout)}
         # A month without growth has no row.
-        self._centre, self._loadings = wide[CENTRE].fillna(-50).to_numpy(), wide[self.components].fillna(0).to_numpy()
+        self._centre = wide[CENTRE].fillna(-50).to_numpy()
+        self._loadings = wide[self.components].fillna(0).to_numpy()
         self.sizes = {name: np.exp(self._centre[self._slices.pop(name)]) for name in SIZES}
 
     def values(self, score: Array) -> dict[str, Array]:

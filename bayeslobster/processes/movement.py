@@ -27,7 +27,9 @@ class Routes:
     """A move leaves one area by one or more routes. `active` is [step, move]."""
 
     def __init__(self, spec: Spec, moves: Sequence[Move], areas: list[str], calendar: Calendar) -> None:
-        problems, rows, self.moves = Problems(), list[tuple[int, int, int, str]](), list[str]()
+        problems = Problems()
+        rows = list[tuple[int, int, int, str]]()
+        self.moves = list[str]()
         self.active = active = np.zeros((calendar.steps, len(moves)), bool)
         for n, move in enumerate(moves):
             place = spec.place("options", "moves", n)
@@ -44,7 +46,8 @@ class Routes:
                 rows += [(n, areas.index(source), areas.index(end), f"{source} to {end}{when}") for end in ends]
         problems.check()
         table = pd.DataFrame(rows, columns=["move", "source", "end", "label"])
-        self.labels, self.groups = table["label"].tolist(), list(dict.fromkeys(move.group for move in moves))
+        self.labels = table["label"].tolist()
+        self.groups = list(dict.fromkeys(move.group for move in moves))
         self.move, self.source, self.end = (table[name].to_numpy(int) for name in ("move", "source", "end"))
         self.group = np.array([self.groups.index(move.group) for move in moves], int)
         self.is_choice = np.bincount(self.move)[self.move] > 1

@@ -81,13 +81,12 @@ def answer(summary: StrategySummary) -> str:
 
 
 def search(optimum: Optimum) -> list[str]:
-    projection, section = optimum.projection, setup_of(optimum.projection).management.optimise
+    projection = optimum.projection
+    section = setup_of(optimum.projection).management.optimise
     assert section
-    best, limits, final = (
-        StrategySummary(projection, BEST),
-        wording.listed(search_of(optimum).binding),
-        section.final_state,
-    )
+    best = StrategySummary(projection, BEST)
+    limits = wording.listed(search_of(optimum).binding)
+    final = section.final_state
     if search_of(optimum).feasible:
         said = [
             f'"{BEST}" has the greatest expected net present value that was found: {best.money("net_present_value")}. '
@@ -123,7 +122,9 @@ def search(optimum: Optimum) -> list[str]:
 
 
 def long_run(projection: Projection) -> list[str]:
-    optima, economics, said = projection.tables["optima"], setup_of(projection).management.economics, []
+    optima = projection.tables["optima"]
+    economics = setup_of(projection).management.economics
+    said = []
     for name, what in (("msy", "yield"), ("mey", "net value")):
         if name not in optima:
             continue

@@ -11,7 +11,10 @@ from bayeslobster._util.results import Chart
 from bayeslobster.report import drawing
 from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Picture
 
-_PANELS_IN_A_FIGURE, _FEW, _CROWD, _GREATEST_RESIDUAL = 16, 9, 300, 5
+_PANELS_IN_A_FIGURE = 16
+_FEW = 9
+_CROWD = 300
+_GREATEST_RESIDUAL = 5
 _HEIGHTS = {(False, False): 2.4, (False, True): 1.9, (True, False): 6.0, (True, True): 2.3}  # by bubbles, and several
 
 
@@ -24,13 +27,15 @@ def draw(chart: Chart, mark: str) -> list[Picture]:
         return [_bars(chart, table, colours, mark)]
     pictures = []
     for names in batched(table["panel"].unique(), _PANELS_IN_A_FIGURE):
-        bubbles, several = "residual" in table, len(names) > 2
+        bubbles = "residual" in table
+        several = len(names) > 2
         figure, axes = drawing.panels(len(names), _HEIGHTS[bubbles, several], 2 if bubbles else 4)
         for panel, name in zip(axes, names, strict=True):
             own = table[table["panel"] == name].infer_objects()
             if named := own["x"].dtype.kind not in "if":
                 codes, labels = pd.factorize(own["x"])
-                own, tilt = own.assign(x=codes), 35 * (sum(map(len, labels)) > 110 / min(len(names), 4))
+                own = own.assign(x=codes)
+                tilt = 35 * (sum(map(len, labels)) > 110 / min(len(names), 4))
                 panel.set_xticks(
                     range(len(labels)), [text[:18] for text in labels], rotation=tilt, ha="right" if tilt else "center"
                 )
@@ -79,7 +84,8 @@ def _series(panel: Axes, rows: pd.DataFrame, colour: str, name: str, centre: str
 
 def _bars(chart: Chart, table: pd.DataFrame, colours: dict[str, str], mark: str) -> Picture:
     """Every panel has the same names, in the table's order."""
-    names, panels = pd.Index(table["x"].unique()), table["panel"].unique()
+    names = pd.Index(table["x"].unique())
+    panels = table["panel"].unique()
     figure, (axes,) = drawing.grid(1, len(panels), 0.8 + 0.22 * len(names), sharey=True)
     for panel, name in zip(axes, panels, strict=True):
         for series, rows in table[table["panel"] == name].groupby("series"):

@@ -23,7 +23,8 @@ def write(compared: Comparison, folder: Path) -> list[str]:
     with drawing.style():
         for quantity, own in compared.shared.groupby("quantity"):
             own = own.rename(columns={"season": "x", "q05": "low", "q95": "high"})
-            own, words = own.assign(series=(own["fit"] + " " + own["part"]).str.strip()), quantity.replace("_", " ")
+            own = own.assign(series=(own["fit"] + " " + own["part"]).str.strip())
+            words = quantity.replace("_", " ")
             figures += charts.draw(Chart(f"Do the fits agree on {words}?", "Season", wording.capital(words), own), mark)
     ranking = [] if compared.ranking is None else compared.ranking.round(2).to_dict("records")
     page = fill(

@@ -80,11 +80,10 @@ def _risk_rows(projection: Projection) -> Rows:
 
 
 def _attribution_rows(projection: Projection) -> Rows:
-    table, decision = projection.tables["attribution"], setup_of(projection)
-    cells, last = (
-        table[table["zone"] == WHOLE_STOCK].set_index(["regulation", "quantity", "season"]),
-        decision.stock.seasons[-1],
-    )
+    table = projection.tables["attribution"]
+    decision = setup_of(projection)
+    cells = table[table["zone"] == WHOLE_STOCK].set_index(["regulation", "quantity", "season"])
+    last = decision.stock.seasons[-1]
 
     def ends(row: pd.Series, name: str) -> tuple[float, float, float]:
         return row[name], row[f"{name}_q05"], row[f"{name}_q95"]

@@ -23,7 +23,12 @@ from bayeslobster._util.labels import without_controls
 from bayeslobster.report.fonts import use_fonts_for
 
 # Okabe and Ito's colours, which people with colour blindness can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#999999"
+BLUE = "#0072b2"
+ORANGE = "#e69f00"
+GREEN = "#009e73"
+RED = "#d55e00"
+PURPLE = "#cc79a7"
+GREY = "#999999"
 SKY = "#56b4e9"
 WIDTH = 10.5
 _STYLE: Any = {
@@ -70,9 +75,11 @@ def short(text: str, width: int) -> str:
 
 def fan(axes: Axes, seasons: Any, draws: Floats, colour: str, label: str = "") -> None:
     """The median, and 50% and 90% bands, of [draw, season]."""
-    quantiles, seasons = np.quantile(draws, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0), np.asarray(seasons, float)
+    quantiles = np.quantile(draws, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
+    seasons = np.asarray(seasons, float)
     if len(seasons) == 1:
-        quantiles, seasons = quantiles.repeat(2, axis=1), seasons + np.array([-0.3, 0.3])
+        quantiles = quantiles.repeat(2, axis=1)
+        seasons = seasons + np.array([-0.3, 0.3])
     for low, high, alpha, name in ((0, 4, 0.18, "90% interval"), (1, 3, 0.3, "50% interval")):
         axes.fill_between(seasons, *quantiles[[low, high]], color=colour, alpha=alpha, lw=0, label=f"{label}{name}")
     axes.plot(seasons, quantiles[2], color=colour, lw=1.4, label=f"{label}median")

@@ -14,7 +14,8 @@ from bayeslobster.report import drawing
 from bayeslobster.report.drawing import BLUE, RED, Picture
 
 WITHHELD = "no estimate"
-_MOST_SAID, _WHOLE = 12, wording.zone_name(WHOLE_STOCK)
+_MOST_SAID = 12
+_WHOLE = wording.zone_name(WHOLE_STOCK)
 
 
 def _headline(fit: Fit) -> pd.DataFrame:
@@ -22,7 +23,8 @@ def _headline(fit: Fit) -> pd.DataFrame:
 
     One is `void` if a failed assumption covers it, or any of the seasons that it draws on.
     """
-    names, summary = list(assessment_of(fit).headline), fit.summary.assign(stored=fit.summary["variable"])
+    names = list(assessment_of(fit).headline)
+    summary = fit.summary.assign(stored=fit.summary["variable"])
     rows = summary[summary["variable"].isin(names)]
     whole = summary[summary["variable"].isin([f"stock_{name}" for name in names])]
     if rows["label"].nunique() == 1:
@@ -50,7 +52,8 @@ def _above(fit: Fit, row: Any) -> tuple[float, float] | None:
     """The probability of exceeding the quantity's reference level, and its Monte Carlo error."""
     if (level := assessment_of(fit).headline[row.variable].reference) is None or assessment_of(fit).by_mode or row.void:
         return None
-    draws, at = fit.posterior[row.stored], {"season": row.season, "area": row.label}
+    draws = fit.posterior[row.stored]
+    at = {"season": row.season, "area": row.label}
     draws = draws.sel({dim: label for dim, label in at.items() if dim in draws.dims})
     share, error = probability_negative(level - draws.to_numpy().ravel())
     return float(share), float(error)
@@ -77,7 +80,9 @@ def exceedance(fit: Fit) -> pd.DataFrame | None:
 
 def statements(fit: Fit) -> list[str]:
     """Of the whole stock, if that is known. Where there are many seasons, only each area's last is spoken of."""
-    rows, said, headline = _headline(fit), [], assessment_of(fit).headline
+    rows = _headline(fit)
+    said = []
+    headline = assessment_of(fit).headline
     if (rows["shown"] == _WHOLE).any():
         rows = rows[rows["shown"] == _WHOLE]
     if rows["place"].nunique() > _MOST_SAID:
@@ -101,7 +106,8 @@ def statements(fit: Fit) -> list[str]:
 
 
 def table(fit: Fit) -> list[dict[str, str]]:
-    rows, cells = _headline(fit).query("place != ''"), dict[str, dict[str, str]]()
+    rows = _headline(fit).query("place != ''")
+    cells = dict[str, dict[str, str]]()
     for row in rows.itertuples():
         quantity = assessment_of(fit).headline[row.variable]
         cells.setdefault(quantity.title, {})[row.place] = WITHHELD if row.void else _words(fit, row)
@@ -119,14 +125,13 @@ def figures(fit: Fit, mark: str) -> list[Picture]:
     rows = _headline(fit).query("season != ''")
     if rows.empty or rows["void"].all():
         return []
-    names, areas = list(rows["variable"].unique()), list(rows["shown"].unique())
+    names = list(rows["variable"].unique())
+    areas = list(rows["shown"].unique())
     figure, axes = drawing.grid(len(areas), len(names), 2.0 if len(areas) < 4 else 1.3, sharex=True)
     for (name, area), own in rows.groupby(["variable", "shown"]):
-        panel, quantity, kept = (
-            axes[areas.index(area), names.index(name)],
-            assessment_of(fit).headline[name],
-            ~own["void"],
-        )
+        panel = axes[areas.index(area), names.index(name)]
+        quantity = assessment_of(fit).headline[name]
+        kept = ~own["void"]
         seasons = own["season"].to_numpy(int)
         panel.vlines(seasons[kept], own["q05"][kept], own["q95"][kept], BLUE, label="90% interval")
         panel.plot(

@@ -12,8 +12,10 @@ from bayeslobster.management.risk import USUALLY
 
 def explorer(projection: Projection) -> dict[str, Any]:
     """The page's policy lets no script run but the one with this `digest`."""
-    grid, management = projection.tables["quota_grid"], setup_of(projection).management
-    script, economics = files(__package__).joinpath("explorer.js").read_text("utf-8"), management.economics
+    grid = projection.tables["quota_grid"]
+    management = setup_of(projection).management
+    script = files(__package__).joinpath("explorer.js").read_text("utf-8")
+    economics = management.economics
     rows = [
         {
             "risk": row.risk,

@@ -11,7 +11,8 @@ from bayeslobster.inference.fit import Fit, assessment_of, fit_details
 from bayeslobster.report import drawing
 from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Picture, short
 
-_PANELS_IN_A_FIGURE, _LABELS_IN_A_PANEL = 24, 10
+_PANELS_IN_A_FIGURE = 24
+_LABELS_IN_A_PANEL = 10
 
 
 def predictions(fit: Fit, mark: str) -> list[Picture]:
@@ -19,12 +20,14 @@ def predictions(fit: Fit, mark: str) -> list[Picture]:
     for observed, predicted in fit_details(fit).predictions:
         if observed.exact:
             continue
-        drawn, seen = observed.shown(predicted), observed.shown(observed.values)
+        drawn = observed.shown(predicted)
+        seen = observed.shown(observed.values)
         for labels in batched(observed.labels, _PANELS_IN_A_FIGURE):
             figure, axes = drawing.panels(len(labels), 1.9)
             for panel, label in zip(axes, labels, strict=True):
                 own = (observed.rows["label"] == label).to_numpy()
-                along, by_season = observed.rows[observed.along].to_numpy()[own], observed.along == "season"
+                along = observed.rows[observed.along].to_numpy()[own]
+                by_season = observed.along == "season"
                 # A band is drawn only over seasons that have data.
                 for run in np.split(np.arange(len(along)), np.flatnonzero(by_season * np.diff(along) > 1) + 1):
                     drawing.fan(panel, along[run], drawn[:, own][:, run], BLUE, "Predicted: ")
@@ -63,7 +66,8 @@ def priors(fit: Fit, mark: str) -> list[Picture]:
                 fmt=shape, ms=min(3.5, 50 / len(places)), lw=min(1.5, 20 / len(places)),
                 color=colour, label=f"{label}: median and 90% interval",
             )  # fmt: skip
-        least, greatest = min(prior.min(), posterior.min()), max(prior.max(), posterior.max())
+        least = min(prior.min(), posterior.min())
+        greatest = max(prior.max(), posterior.max())
         if logarithmic := 0 < 50 * least < greatest:
             panel.set_xscale("log")
             panel.xaxis.set_minor_locator(NullLocator())

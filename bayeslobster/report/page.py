@@ -33,7 +33,8 @@ def render(
     for_review: bool = False,
     more_marks: Sequence[str] = (),
 ) -> str:
-    assessment, attrs = assessment_of(fit), fit.tree.attrs
+    assessment = assessment_of(fit)
+    attrs = fit.tree.attrs
     warnings = [*banners(fit), *more_marks]
     mark = heading(warnings)
     with drawing.style():
@@ -56,7 +57,8 @@ def render(
         spec["management"] = json.loads(projection.draws.attrs["management"])
     tables = assessment.tables | (setup_of(projection).tables if projection else {})
     method = "NUTS drew {chain} chains of {draw} draws from seed {seed}".format_map({**fit.posterior.sizes, **attrs})
-    said, assumed = statements(fit, projection, checks, optimum), assumptions(fit, projection)
+    said = statements(fit, projection, checks, optimum)
+    assumed = assumptions(fit, projection)
     warned = cautions(checks)
     titles = [*decided["table"][0], *decided["views"][0], *decided["gains"][0]] if decided else []
     return fill(

@@ -15,10 +15,12 @@ from bayeslobster.spec import yaml_text
 
 def write(prepared: Preparation, folder: Path) -> list[str]:
     """Replace the folder's tables and report. The spec is the user's to edit, so one that is there stays."""
-    source, ending = source_of(prepared), []
+    source = source_of(prepared)
+    ending = []
     marks, label = ([SIMULATED], {"source": "simulated"}) if source.simulated else ([], {})
     if not prepared.converged:
-        marks, label = [*marks, UNCONVERGED], label | {"note": UNCONVERGED}
+        marks = [*marks, UNCONVERGED]
+        label = label | {"note": UNCONVERGED}
     writers: dict[str, Writer] = {
         f"{name}.csv": csv_writer(table.assign(**label), digits=9) for name, table in prepared.tables.items()
     }

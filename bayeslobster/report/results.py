@@ -39,10 +39,8 @@ _TABLES = (
 _PROJECTION_FILES = ("projection.nc", *(f"{name}.csv" for name in _TABLES))
 # Not the tables of a growth or settlement fit, which may be another model's input.
 _OCCASIONAL = ("excluded.csv", "exceedance.csv", "forecast.csv", "hindcast.csv", "skill.csv")
-FOUND, _FOUND_HEADING = (
-    "management.yaml",
-    "# Strategies that `bayeslobster optimise` found. It replaces this file, so copy it to edit it.\n",
-)
+FOUND = "management.yaml"
+_FOUND_HEADING = "# Strategies that `bayeslobster optimise` found. It replaces this file, so copy it to edit it.\n"
 
 
 @dataclass(frozen=True)
@@ -108,7 +106,8 @@ def refuse_to_replace_management(folder: Path) -> None:
 def _management_files(optimum: Optimum, folder: Path, mark: str) -> dict[str, Writer]:
     """The strategies, with the prices and costs that they were found under."""
     refuse_to_replace_management(folder)
-    decision, content = setup_of(optimum.projection), dict(optimum.management)
+    decision = setup_of(optimum.projection)
+    content = dict(optimum.management)
     tables = {name: f"management_{name}.csv" for name in economics.TABLES if name in decision.tables}
     content["economics"] = content["economics"] | tables
     if pool := decision.management.pool:

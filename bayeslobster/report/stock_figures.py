@@ -20,7 +20,8 @@ _QUESTIONS = {
     "b_over_k": "How much of the unfished biomass remains?",
 }
 _LINES = ((RED, "--"), (GREEN, ":"), (PURPLE, "-."), ("black", (0, (6, 2, 1, 2, 1, 2))))
-_STRATEGIES_IN_A_ROW, _MOST_DRAWN = 6, 18
+_STRATEGIES_IN_A_ROW = 6
+_MOST_DRAWN = 18
 
 
 def _zones(posterior: xr.Dataset) -> list[str]:
@@ -43,8 +44,10 @@ def ratios(fit: Fit, projection: Projection | None, mark: str) -> list[Picture]:
 
 
 def _ratio(fit: Fit, projection: Projection | None, name: str, strategies: tuple[str, ...], mark: str) -> Picture:
-    posterior, zones = fit.posterior, _zones(fit.posterior)
-    seasons, widths = posterior["season"].values, [3.5] + [1] * len(strategies)
+    posterior = fit.posterior
+    zones = _zones(fit.posterior)
+    seasons = posterior["season"].values
+    widths = [3.5] + [1] * len(strategies)
     figure, axes = drawing.grid(len(zones), len(widths), 1.75, sharey="row", sharex="col", width_ratios=widths)
     for row, zone in zip(axes, zones, strict=True):
         past = _past(posterior, name, zone)
@@ -73,7 +76,8 @@ def _ratio(fit: Fit, projection: Projection | None, name: str, strategies: tuple
 
 
 def history(fit: Fit, mark: str) -> Picture:
-    posterior, zones = fit.posterior, _zones(fit.posterior)
+    posterior = fit.posterior
+    zones = _zones(fit.posterior)
     quantities = {name: each for name, each in assessment_of(fit).headline.items() if name not in _QUESTIONS}
     figure, axes = drawing.grid(len(zones), len(quantities), 1.6, sharex=True)
     for row, zone in zip(axes, zones, strict=True):
@@ -94,7 +98,8 @@ def kobe(fit: Fit, mark: str) -> list[Picture]:
     if "harvest_over_msy" not in fit.posterior or not fit.converged:
         return []
     biomass, harvest = (_past(fit.posterior, name, WHOLE_STOCK) for name in ("b_over_bmsy", "harvest_over_msy"))
-    path, seasons = np.median([biomass, harvest], axis=1), fit.posterior["season"].values
+    path = np.median([biomass, harvest], axis=1)
+    seasons = fit.posterior["season"].values
     right, top = 1.15 * np.maximum(
         np.maximum(path.max(axis=1), np.quantile([biomass[:, -1], harvest[:, -1]], 0.97, axis=1)), 1.5
     )

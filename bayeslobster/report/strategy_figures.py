@@ -90,7 +90,8 @@ def risk_by_parameter(projection: Projection, mark: str) -> list[Picture]:
 
 
 def frontier(projection: Projection, optimum: Optimum | None, mark: str) -> Picture:
-    (name, title), table = _merit(projection), projection.comparison
+    name, title = _merit(projection)
+    table = projection.comparison
     figure, ((panel,),) = drawing.grid(1, 1, 3.4)
     if (grid := projection.tables.get("quota_grid")) is not None:
         most = max(2.5 * setup_of(projection).criterion.acceptable, table["risk"].max())
@@ -112,7 +113,8 @@ def frontier(projection: Projection, optimum: Optimum | None, mark: str) -> Pict
 
 
 def risk_over_time(judged: list[StrategySummary], mark: str) -> list[Picture]:
-    criterion, pictures = judged[0].criterion, []
+    criterion = judged[0].criterion
+    pictures = []
     for some in batched(judged, len(_STYLES)):
         table = pd.concat([each.risks for each in some])
         table = table[table["quantity"].str.removeprefix("closing_") == criterion.quantity]
@@ -153,8 +155,11 @@ def _bands(table: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def equilibrium(projection: Projection, mark: str) -> Picture:
-    table, optima, decision = projection.tables["equilibrium"], projection.tables["optima"], setup_of(projection)
-    ratio, economics = next(iter(decision.stock.ratios)), decision.management.economics
+    table = projection.tables["equilibrium"]
+    optima = projection.tables["optima"]
+    decision = setup_of(projection)
+    ratio = next(iter(decision.stock.ratios))
+    economics = decision.management.economics
     titles = {"catch": "Yield (t a season)"} | (
         {"net_value": f"Net value ({economics.currency} a season)"} if economics else {}
     )

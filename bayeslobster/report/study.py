@@ -36,7 +36,8 @@ def _csv(tables: Mapping[str, pd.DataFrame], mark: str) -> dict[str, Writer]:
 def write_study(study: Study, folder: Path) -> list[str]:
     check_folder(folder, review=False)
     warnings = [SIMULATED] * page_of(study).simulated + [_INCOMPLETE] * (not study.converged)
-    mark, fits = heading(warnings), study.tables["fits"]
+    mark = heading(warnings)
+    fits = study.tables["fits"]
     with drawing.style():
         figures = [each for chart in page_of(study).charts for each in charts.draw(chart, mark)]
     shown = {caption: study.tables[name] for name, caption in page_of(study).captions.items() if name in study.tables}

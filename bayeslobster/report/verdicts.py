@@ -13,7 +13,9 @@ from bayeslobster.management.risk import USUALLY, Criterion
 from bayeslobster.management.summaries import MEAN
 from bayeslobster.spec.management import Scenario
 
-WITHIN, ABOVE, TOO_CLOSE = "within", "above", "too close to call against"
+WITHIN = "within"
+ABOVE = "above"
+TOO_CLOSE = "too close to call against"
 
 
 def _against(egg_ratio: str, scenario: Scenario) -> str:

@@ -73,12 +73,15 @@ class Document:
             key = key.strip()
             value, _ = yaml_text.parse(text, f"--set {key}", tuple(key.split(".")))
         else:
-            key, value = assignment[0], _copy(assignment[1])
-        parts, path = key.split("."), list[str]()
+            key = assignment[0]
+            value = _copy(assignment[1])
+        parts = key.split(".")
+        path = list[str]()
         holder: Any = self.content
         while True:
             length = _key_length(holder, parts, tuple(path))
-            name, parts = ".".join(parts[:length]), parts[length:]
+            name = ".".join(parts[:length])
+            parts = parts[length:]
             path.append(name)
             if isinstance(holder, list) and not (name.isdecimal() and int(name) < len(holder)):
                 raise InputError(f'{at} {key}: "{name}" is no item of a list of {len(holder)}. Items count from 0.')
@@ -128,7 +131,9 @@ class Document:
             raise InputError(*(self._word(detail, prefix) for detail in error.errors())) from None
 
     def _word(self, detail: Any, prefix: Keys) -> str:
-        keys, kind, given = (*prefix, *detail["loc"]), detail["type"], detail["input"]
+        keys = (*prefix, *detail["loc"])
+        kind = detail["type"]
+        given = detail["input"]
         if kind == "extra_forbidden":
             return f'{self.place(*keys)}: unknown key "{keys[-1]}". {given}'
         if kind == "missing":

@@ -27,9 +27,12 @@ def unlink(linked: Array, lower: float, upper: float) -> Array:
 
 def at_score(score: Array, knots: Array, lower: float, upper: float) -> Array:
     """The value at a normal score. `knots` are the linked quantiles, which straight lines join and extend."""
-    xp, spacing = namespace(score, knots), SCORES[1] - SCORES[0]
-    least, most = np.zeros(len(SCORES) - 1), np.ones(len(SCORES) - 1)
-    least[0], most[-1] = -np.inf, np.inf
+    xp = namespace(score, knots)
+    spacing = SCORES[1] - SCORES[0]
+    least = np.zeros(len(SCORES) - 1)
+    most = np.ones(len(SCORES) - 1)
+    least[0] = -np.inf
+    most[-1] = np.inf
     linked = knots[0] + (xp.clip((score[..., None] - SCORES[:-1]) / spacing, least, most) * xp.diff(knots)).sum(axis=-1)
     return unlink(linked, lower, upper)
 

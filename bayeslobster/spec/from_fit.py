@@ -32,7 +32,8 @@ def take_from_fits(spec: Spec, labels: Mapping[str, Sequence[str]]) -> dict[str,
                     path = fit_file(spec.document.folder / chosen.from_fit).resolve()
                     wanted.setdefault(path, []).append((name, label, chosen.from_fit))
 
-    problems, filled = Problems(), dict[str, dict[str, Prior]]()
+    problems = Problems()
+    filled = dict[str, dict[str, Prior]]()
     for elements in wanted.values():
         with problems.gather():
             for (name, label, _), taken in zip(elements, _take(spec, elements), strict=True):

@@ -51,7 +51,8 @@ class Distribution:
     def scipy(self) -> Any:
         from scipy import stats
 
-        first, second = self.arguments[0], self.arguments[-1]
+        first = self.arguments[0]
+        second = self.arguments[-1]
         match self.family:
             case "normal":
                 return stats.truncnorm((self.lower - first) / second, (self.upper - first) / second, first, second)
@@ -73,7 +74,9 @@ class Distribution:
 
     def quantile(self, probability: Any) -> Any:
         """Without `scipy.stats`, whose import would take a third of the time of `validate`."""
-        share, first, second = np.asarray(probability, float), self.arguments[0], self.arguments[-1]
+        share = np.asarray(probability, float)
+        first = self.arguments[0]
+        second = self.arguments[-1]
         match self.family:
             case "normal":
                 below, above = special.ndtr((np.array([self.lower, self.upper]) - first) / second)

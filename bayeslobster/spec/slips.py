@@ -173,7 +173,8 @@ def numbers(value: Any, keys: Keys, fields: Keys, skip: Collection[str] = ()) ->
         for name in type(value).model_fields:
             if name not in value.model_fields_set or name in (*skip, "data", "options"):
                 continue
-            inner, field = getattr(value, name), name
+            inner = getattr(value, name)
+            field = name
             if isinstance(value, Free) and name in ("between", "choices"):
                 field = value.control
             elif isinstance(value, EconomicsSection) and name == "grades":

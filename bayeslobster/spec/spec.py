@@ -21,7 +21,8 @@ type Overrides = Iterable[str | tuple[str, Any]] | Mapping[str, Any]
 type Draws = Annotated[int, Field(ge=4, le=100_000)]
 type Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
-_MAX_DRAWS, _MOST_IN_ALL = 4000, 1_000_000
+_MAX_DRAWS = 4000
+_MOST_IN_ALL = 1_000_000
 
 
 def assignments(overrides: Overrides) -> Iterable[str | tuple[str, Any]]:
@@ -98,7 +99,8 @@ class FisherySpec(Section):
         return self._document.place(*keys)
 
     def read_tables(self, schemas: Mapping[str, Table]) -> dict[str, Data]:
-        problems, tables = Problems(), {}
+        problems = Problems()
+        tables = {}
         for name, source in self.data.items():
             if name not in schemas:
                 problems.append(f'{self.place("data", name)}: unknown table "{name}". {suggest(name, schemas)}')
@@ -162,9 +164,11 @@ def load_management(
         document.refuse_other_kinds(Management)
         document.content = {"management": document.content}
         document.places = {("management", *keys): at for keys, at in document.places.items()}
-    section, kept = document.content["management"], []
+    section = document.content["management"]
+    kept = []
     if isinstance(section, dict) and (source is fitted or not section.get("economics")) and fitted.management:
-        section["economics"], kept = fitted.document.copy().content["management"].get("economics"), ["prices", "costs"]
+        section["economics"] = fitted.document.copy().content["management"].get("economics")
+        kept = ["prices", "costs"]
     for each in assignments(overrides):
         key = "management." + (each if isinstance(each, str) else each[0]).removeprefix("management.")
         document.set(key if isinstance(each, str) else (key, each[1]))

@@ -80,8 +80,10 @@ class StudyFile:
 
     def __init__(self, document: Document) -> None:
         document.refuse_other_kinds(Design)
-        self.document, self.design = document, document.validate(Design, document.content)
-        design, source = self.design, self.design.spec
+        self.document = document
+        self.design = document.validate(Design, document.content)
+        design = self.design
+        source = self.design.spec
         if isinstance(source, dict):
             places = {keys[1:]: at for keys, at in document.places.items() if keys[0] == "spec" and keys[1:]}
             inner = Document(source, document.name, document.folder, places)
@@ -94,15 +96,18 @@ class StudyFile:
             (in_words(key, each), {key: each}, ("vary", key)) for key, levels in design.vary.items() for each in levels
         ]
         listed += [(name, changes, ("grid",)) for name, changes in design.cells]
-        self.specs, self.changes = {BASE: Spec.load(base)}, {BASE: dict[str, Any]()}
+        self.specs = {BASE: Spec.load(base)}
+        self.changes = {BASE: dict[str, Any]()}
         for name, changes, keys in listed:
             if name in self.specs:
                 raise InputError(f'{document.place(*keys)}: "{name}" is listed twice. Keep one.')
-            self.specs[name], self.changes[name] = Spec.load(self._changed(base, changes, *keys)), changes
+            self.specs[name] = Spec.load(self._changed(base, changes, *keys))
+            self.changes[name] = changes
 
     def _changed(self, spec: Document, changes: Changes, *keys: str) -> Document:
         """A fault in a change is reported at its line of the study."""
-        changed, written = spec.copy(), tuple(keys)
+        changed = spec.copy()
+        written = tuple(keys)
         for key, value in changes.items():
             at = self.document.places.get((*written, key)) or self.document.places.get(written) or self.document.name
             changed.set((key, value), at)

@@ -14,7 +14,8 @@ from bayeslobster.errors import InputError
 
 type Keys = tuple[str, ...]
 
-_MAX_VALUES, _MAX_DEPTH = 100_000, 20
+_MAX_VALUES = 100_000
+_MAX_DEPTH = 20
 _PLAIN = "tag:bayeslobster:plain"
 _NULLS = ("", "~", "null", "Null", "NULL")
 _BOOLEANS = {spell(word): word == "true" for word in ("true", "false") for spell in (str.lower, str.title, str.upper)}
@@ -156,12 +157,17 @@ def _refuse_thousands_marks(node: yaml.Node, path: Keys, name: str) -> None:
 
 def _check_size(text: str, name: str) -> None:
     """Count values and depth as they would be with every alias written out, before anything is built."""
-    values, opened, anchors = 0, list[list[Any]](), dict[str, tuple[int, int]]()  # each anchor's values and depth
+    values = 0
+    opened = list[list[Any]]()
+    anchors = dict[str, tuple[int, int]]()  # each anchor's values and depth
     for event in yaml.parse(text, yaml.SafeLoader):
-        own, depth, anchor = 1, 0, getattr(event, "anchor", None)
+        own = 1
+        depth = 0
+        anchor = getattr(event, "anchor", None)
         if isinstance(event, yaml.CollectionEndEvent):
             anchor, before, depth = opened.pop()
-            own, anchors[anchor] = 0, (values - before, depth)
+            own = 0
+            anchors[anchor] = (values - before, depth)
         elif isinstance(event, yaml.AliasEvent):
             endless = any(anchor == each[0] for each in opened)
             own, depth = (_MAX_VALUES, 0) if endless else anchors.get(anchor or "", (1, 0))

@@ -38,7 +38,8 @@ def rates(verdicts: pd.DataFrame) -> pd.DataFrame:
 
 
 def statements(table: pd.DataFrame) -> list[str]:
-    said, unconverged = [], table[table["check"] == "convergence"].set_index("alternative")["alarms"]
+    said = []
+    unconverged = table[table["check"] == "convergence"].set_index("alternative")["alarms"]
     for row in table[table["check"] == ANY].itertuples():
         said.append(
             f"{row.alternative}: some check of the model raised an alarm in {row.alarms} of {row.fits} fits, or "

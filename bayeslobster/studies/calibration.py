@@ -28,12 +28,15 @@ from bayeslobster.studies.result import Study
 from bayeslobster.studies.runner import Job, JobResult, Results, Runner
 from bayeslobster.studies.simulation import followed
 
-_TRIES, _RARE, _MOST_PANELS = 500, 0.01, 32
+_TRIES = 500
+_RARE = 0.01
+_MOST_PANELS = 32
 
 
 def _plausible(design: Assessment, point: xr.Dataset, derived: Derived, rng: np.random.Generator) -> bool:
     """What the model is made to match is never drawn anew, so a truth is kept in proportion to its likelihood."""
-    values, fall = draws_of(point), 0.0
+    values = draws_of(point)
+    fall = 0.0
     for name, data in design.observed.items():
         if data.exact:
             fall += np.sum(
@@ -76,7 +79,8 @@ def ranks(fit: Fit, point: xr.Dataset, rng: np.random.Generator) -> pd.DataFrame
 
     The log likelihood is ranked too, as parameters alone rank evenly even in a fit that ignores its data.
     """
-    assessment, parts = assessment_of(fit), []
+    assessment = assessment_of(fit)
+    parts = []
     point = point.sel({dim: list(assessment.coords[dim]) for dim in map(str, point.dims) if dim in assessment.coords})
     derived = assessment.derive(point)
     known = point.merge(derived.quantities)
@@ -99,7 +103,8 @@ def ranks(fit: Fit, point: xr.Dataset, rng: np.random.Generator) -> pd.DataFrame
     at_truth = log_likelihood(assessment, point, derived)
     for name, (drawn, _) in fit_details(fit).log_likelihood.items():
         if not assessment.observed[name].exact:
-            terms, total = at_truth[name], drawn.sum(axis=1, keepdims=True)
+            terms = at_truth[name]
+            total = drawn.sum(axis=1, keepdims=True)
             add(
                 elements(xr.DataArray([[0]], name=f"log likelihood of {name}")),
                 total,
@@ -111,7 +116,8 @@ def ranks(fit: Fit, point: xr.Dataset, rng: np.random.Generator) -> pd.DataFrame
 def uniformity(rows: pd.DataFrame) -> pd.Series:
     from arviz_stats.base import array_stats
 
-    tested, by_replicate = rows.loc[rows["tested"], "rank"].to_numpy(), rows.groupby("replicate")["rank"]
+    tested = rows.loc[rows["tested"], "rank"].to_numpy()
+    by_replicate = rows.groupby("replicate")["rank"]
     covered = rows["rank"].between(0.05, 0.95).groupby(rows["replicate"]).mean()
     with warnings.catch_warnings(action="ignore"):
         chance = float(array_stats.uniformity_test(tested)[0])
@@ -131,7 +137,8 @@ def run(design: Design, base: Assessment, runner: Runner) -> Study:
         raise InputError(f"{base.spec.place('sampling', 'method')}: calibration tests a posterior. Remove it.")
     if option := base.pending_selection:
         raise InputError(f"{base.spec.place('options', option)}: calibration tests one model. Give just one.")
-    inputs, numbers = AssessmentInputs.of(base, pinned=True), range(1, design.replicates + 1)
+    inputs = AssessmentInputs.of(base, pinned=True)
+    numbers = range(1, design.replicates + 1)
     results = runner.run(
         [Job({"replicate": n}, replicate, (inputs, design.seed, n, design.checks, design.keep_fits)) for n in numbers]
     )
@@ -139,7 +146,9 @@ def run(design: Design, base: Assessment, runner: Runner) -> Study:
 
 
 def summary(results: Results, title: str) -> Study:
-    tables, said, charts = {"fits": results.fits}, [results.tally], []
+    tables = {"fits": results.fits}
+    said = [results.tally]
+    charts = []
     if len(found := results.table("ranks")):
         table = found.groupby("variable", sort=False).apply(uniformity).astype({"replicates": int}).reset_index()
         table["uneven"] = table["p"] < _RARE / len(table)

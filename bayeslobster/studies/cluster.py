@@ -15,9 +15,12 @@ from typing import Any
 from bayeslobster.errors import InputError
 from bayeslobster.kernels.population_draws import cores
 
-_LOOPBACK, _PATIENCE, _MOST_WORKERS = "127.0.0.1", 120, 1024  # patience is in seconds
+_LOOPBACK = "127.0.0.1"
+_PATIENCE = 120  # seconds
+_MOST_WORKERS = 1024
 _BYTES_A_WORKER = 3e9  # about the peak of the largest example's fit
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's numbers for these settings
+_TRIM_THRESHOLD = -1  # glibc's number for this setting
+_MMAP_THRESHOLD = -3  # glibc's number for this setting
 
 
 @dataclass(frozen=True)

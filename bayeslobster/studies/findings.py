@@ -19,7 +19,9 @@ from bayeslobster.studies.runner import CONVERGED
 
 NONE = "no acceptable strategy"
 COLUMNS = {"quantities": ("quantity", "median"), "risks": ("strategy", "risk")}  # each table's label and value
-_SHOWN, _PANELS, _NAMED = 30, 3, 6
+_SHOWN = 30
+_PANELS = 3
+_NAMED = 6
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,8 @@ class StudyFindings:
         return sorted((each for each in groups.items() if len(each[1]) > 1), key=lambda each: -len(each[1]))
 
     def _named(self, names: Iterable[str]) -> str:
-        said, left = [], list(names)
+        said = []
+        left = list(names)
         for shared, cells in self._groups:
             if cells.issubset(left):
                 said.append(f"every combination with {wording.listed(shared)}")
@@ -84,7 +87,8 @@ class StudyFindings:
 
     def _shared(self, name: str) -> pd.DataFrame:
         """The sound rows that the base has too, less the risks that are at the limit by design."""
-        rows, (key, _) = self._rows(name), COLUMNS[name]
+        rows = self._rows(name)
+        key, _ = COLUMNS[name]
         rows = rows[rows[key].isin(rows.loc[rows["alternative"] == BASE, key])]
         return rows[~rows[key].isin(rows.loc[rows["largest_quota"], key])] if name == "risks" else rows
 
@@ -92,7 +96,8 @@ class StudyFindings:
         for name in filter(self.tables.__contains__, COLUMNS):
             labels = self._rows(name).groupby("alternative")[COLUMNS[name][0]].unique()
             has = {each: set(labels.get(each, ())) for each in self._sound}
-            base, shared = has[BASE], {each: own & has[BASE] for each, own in has.items()}
+            base = has[BASE]
+            shared = {each: own & has[BASE] for each, own in has.items()}
             found = {
                 f"lack some of the base fit's {name}, and are compared only in the rest": [
                     each for each, own in shared.items() if own and own != base
@@ -110,7 +115,8 @@ class StudyFindings:
         def words(name: str) -> str:
             return "no strategy is acceptable" if name == NONE else f'"{name}" is preferred'
 
-        table, rough = self._rows("preferred"), self._rows("preferred", sound=False)
+        table = self._rows("preferred")
+        rough = self._rows("preferred", sound=False)
         if len(table) + len(rough) < 2:
             return
         usual = table.set_index("alternative")["preferred"][BASE]
@@ -141,14 +147,17 @@ class StudyFindings:
         return said
 
     def _ranges(self, name: str, subject: str) -> Iterator[str]:
-        rough, (key, value) = self._rows(name, sound=False), COLUMNS[name]
+        rough = self._rows(name, sound=False)
+        key, value = COLUMNS[name]
         for label, own in self._shared(name).groupby(key, sort=False):
-            values, beside = own.set_index("alternative")[value], rough[rough[key] == label]
+            values = own.set_index("alternative")[value]
+            beside = rough[rough[key] == label]
             word: Callable[[float], str] = (
                 partial(amount, unit=own["unit"].iloc[0]) if "unit" in own else wording.percent
             )
             said = f"{wording.capital(subject.format(label))} is {word(values[BASE])} in the base fit"
-            low, high = values.min(), values.max()
+            low = values.min()
+            high = values.max()
             if len(values) < 2:
                 said += f", and no other {'sound fit ' * bool(len(beside))}has it."
             elif word(low) == word(high):
@@ -167,9 +176,11 @@ class StudyFindings:
 
     @property
     def charts(self) -> list[Chart]:
-        charts, among = list[Chart](), ", among the sound fits" * self._some_unsound
+        charts = list[Chart]()
+        among = ", among the sound fits" * self._some_unsound
         if "risks" in self._compared:
-            rows, level = self._shared("risks"), 100 * self.decisions[BASE].criterion.acceptable
+            rows = self._shared("risks")
+            level = 100 * self.decisions[BASE].criterion.acceptable
             series = Chart.either(_above(rows), "At or under the acceptable risk", "Over the acceptable risk")
             bars = rows.assign(panel=rows["strategy"], bar=100 * rows["risk"], series=series)
             charts += _tornado(

@@ -78,7 +78,9 @@ def run(
     inputs = AssessmentInputs.of(changed, pinned=True)
     trials = {trial.name: trial for plan in wanted for trial in plan.trials}
     results = runner.run([Job({"refit": name}, refit, (inputs, trial)) for name, trial in trials.items()])
-    outcomes, full, checks = dict(zip(trials, results.outcomes, strict=True)), evidence(fit), []
+    outcomes = dict(zip(trials, results.outcomes, strict=True))
+    full = evidence(fit)
+    checks = []
     for plan in wanted:
         ran = [(trial, outcomes[trial.name].tables) for trial in plan.trials if outcomes[trial.name].status != FAILED]
         check = plan.judge(full, ran) if ran or not plan.trials else Check(plan.name, "info", "No result.")

@@ -27,7 +27,10 @@ from bayeslobster.inference import storage
 from bayeslobster.inference.fit import Fit, assessment_of, fit_details
 from bayeslobster.studies.cluster import ClusterConfig, keep_freed_memory
 
-CONVERGED, UNCONVERGED, CONTRADICTED, FAILED = "converged", "not converged", "assumption failed", "failed"
+CONVERGED = "converged"
+UNCONVERGED = "not converged"
+CONTRADICTED = "assumption failed"
+FAILED = "failed"
 FITS = "fits"  # the folder, inside a study's, of what each job gave
 _SECONDS_BETWEEN_LOOKS = 3
 _SECONDS_BETWEEN_NOTES = 600
@@ -187,17 +190,16 @@ class Runner:
             return None
         try:
             text = self.file(job, ".json").read_text("utf-8")
-            outcome, lost = (
-                JobResult.from_json(text),
-                json.loads(text)["has_fit"] and not self.file(job, ".nc").is_file(),
-            )
+            outcome = JobResult.from_json(text)
+            lost = json.loads(text)["has_fit"] and not self.file(job, ".nc").is_file()
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             return None
         return None if lost or outcome.status == FAILED else outcome
 
     def _save(self, job: Job, outcome: JobResult) -> JobResult:
         """Gives the outcome as it would be read back, so that a resumed study is the same as an unbroken one."""
-        text, content = outcome.as_json(), outcome.fit
+        text = outcome.as_json()
+        content = outcome.fit
         if self.folder is not None:
             writers: dict[str, Writer] = {f"{job.stem}.nc": lambda path: path.write_bytes(content)} if content else {}
             write_together(self.folder / FITS, writers | {f"{job.stem}.json": text_writer(text)})

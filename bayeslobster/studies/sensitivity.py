@@ -75,11 +75,13 @@ def run(design: Design, assessments: Mapping[str, Assessment], runner: Runner) -
         if name != BASE and design.reweight
     }
     waiting = {name: priors for name, priors in changed.items() if priors is not None}
-    outcomes, methods = dict[str, JobResult](), dict[str, dict[str, Any]]()
+    outcomes = dict[str, JobResult]()
+    methods = dict[str, dict[str, Any]]()
 
     def refit(names: list[str]) -> None:
         for name, outcome in zip(names, runner.run([jobs[name] for name in names]).outcomes, strict=True):
-            outcomes[name], file = outcome, runner.file(jobs[name], ".nc")
+            outcomes[name] = outcome
+            file = runner.file(jobs[name], ".nc")
             methods[name] = methods.get(name, {}) | {"method": "fitted", "file": f"{FITS}/{file.name}" * file.exists()}
 
     refit([name for name in jobs if name not in waiting])
@@ -131,12 +133,14 @@ def _study(design: Design, results: Results, fits: pd.DataFrame, assessments: Ma
             tables["risks"].groupby(["alternative", "status"], sort=False).apply(preferred).reset_index()
         )
     decisions = {name: decision for name, each in assessments.items() if (decision := own_setup(each))}
-    found, count = StudyFindings(design, tables, decisions), (fits["method"] == "reweighted").sum()
+    found = StudyFindings(design, tables, decisions)
+    count = (fits["method"] == "reweighted").sum()
     said = [results.tally + f" Reweighting the base fit gave {count} of them." * bool(count), *found.statements]
     captions = {
         "preferred": "The most valuable strategy whose risk is acceptable",
         "quantities": "Medians and 90% intervals, and the proportional change from the base",
         "risks": "Each strategy's risk, with its Monte Carlo error and its change from the base",
     }
-    title, simulated = design.title or "A sensitivity study", any(each.spec.simulated for each in assessments.values())
+    title = design.title or "A sensitivity study"
+    simulated = any(each.spec.simulated for each in assessments.values())
     return Study(said, tables, results.all_converged, title, simulated, captions, found.charts)

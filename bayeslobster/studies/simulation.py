@@ -64,7 +64,8 @@ def replicate(
     inputs: AssessmentInputs, changes: Mapping[str, Any], seed: int, number: int, checks: str, keep: bool
 ) -> JobResult:
     """Changes under `simulation` are to the truth, and all others to the fit. One number gives the same luck to all."""
-    rng, of_truth = generator(seed, f"replicate {number}"), _of_truth(changes)
+    rng = generator(seed, f"replicate {number}")
+    of_truth = _of_truth(changes)
     design = inputs.open(of_truth)
     point = true_point(design, rng)
     derived = design.derive(point)
@@ -82,7 +83,8 @@ def replicate(
 
 def measures(rows: pd.DataFrame) -> pd.Series:
     """Of medians and 90% intervals. A replicate's elements share their errors, so it counts once in each `se`."""
-    error, bounded = rows["median"] - rows["truth"], rows.dropna(subset=["q05", "q95"])
+    error = rows["median"] - rows["truth"]
+    bounded = rows.dropna(subset=["q05", "q95"])
     relative = error / rows["truth"].where(rows["truth"] > 0)
     covered = bounded["truth"].between(bounded["q05"], bounded["q95"]).groupby(bounded["replicate"]).mean()
     return pd.Series(
@@ -119,7 +121,9 @@ def run(
 
 
 def _study(design: Design, base: Assessment, results: Results) -> Study:
-    tables, said, charts = {"fits": results.fits}, [results.tally], []
+    tables = {"fits": results.fits}
+    said = [results.tally]
+    charts = []
     if not results.all_converged:
         said.append("The figures are over every fit that ran, converged or not. Those that failed to run have none.")
     if len(estimates := results.table("estimates")):
@@ -154,7 +158,8 @@ def _errors(rows: pd.DataFrame) -> str:
     def bias(found: pd.Series) -> str:
         return f"{wording.ratio(found['bias'])} (± {wording.ratio(found['bias_se'])})"
 
-    found, seasons = measures(rows), sorted({int(each) for each in rows["season"] if each != ""})
+    found = measures(rows)
+    seasons = sorted({int(each) for each in rows["season"] if each != ""})
     said = "over all seasons, " * (len(seasons) > 1) + (
         f"{rows['variable'].iloc[0]} has a bias of {bias(found)} and an RMSE "
         f"of {wording.ratio(found['rmse'])}. Its 90% intervals cover the truth {found['coverage']:.0%} "

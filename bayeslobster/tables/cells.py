@@ -56,7 +56,8 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str | None:
 
 
 def _is_number(text: str, decimal: str) -> bool:
-    point, group = re.escape(decimal), _GROUPS[decimal]
+    point = re.escape(decimal)
+    group = _GROUPS[decimal]
     whole = rf"(\d*|[1-9]\d{{0,2}}({group}\d{{3}})+)"
     return bool(re.search(r"\d", text) and re.fullmatch(rf"[+-]?{whole}({point}\d*)?([eE][+-]?\d+)?", text))
 
@@ -91,7 +92,8 @@ def _without_exponent(text: str) -> str:
 
 def parse(text: str, column: Column, style: Style) -> object:
     if text.endswith(TYPED):
-        text, style = text.removesuffix(TYPED), style._replace(decimal=".")
+        text = text.removesuffix(TYPED)
+        style = style._replace(decimal=".")
     if text in _FORMULA_ERRORS:
         raise ValueError(f"a formula gave {text}. Mend it, or empty the cell, and save the file from a spreadsheet.")
     if _is_blank(text, column, style):

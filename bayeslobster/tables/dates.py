@@ -12,7 +12,8 @@ type Order = Literal["day_first", "month_first", "year_first"]
 
 _TIME = re.compile(r"[ T:]\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d(:?\d\d)?)?$", re.IGNORECASE)
 _EITHER = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d\d|\d{4})")
-_SERIAL_ZERO, _SERIALS = datetime.date(1899, 12, 30), range(18_264, 54_789)  # 1950 to 2049
+_SERIAL_ZERO = datetime.date(1899, 12, 30)
+_SERIALS = range(18_264, 54_789)  # 1950 to 2049
 _LAST_SHORT_YEAR = 49  # is 2049, and 50 is 1950
 
 

@@ -18,10 +18,13 @@ from bayeslobster._util.labels import without_controls
 from bayeslobster.errors import InputError
 from bayeslobster.tables.workbooks import read_sheet
 
-MOST_BYTES, MOST_CELLS = 500_000_000, 50_000_000
+MOST_BYTES = 500_000_000
+MOST_CELLS = 50_000_000
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF16_LE: "utf-16"}
 _MARKS |= {codecs.BOM_UTF16_BE: "utf-16", codecs.BOM_UTF8: "utf-8-sig"}
-_ZIP, _OLD_EXCEL, _PARQUET = b"PK\3\4", b"\xd0\xcf\x11\xe0", b"PAR1"
+_ZIP = b"PK\3\4"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_PARQUET = b"PAR1"
 _PLAIN = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF], "") | {0xFEE0 + n: chr(n) for n in range(33, 127)}
 _COLOURS = re.compile(r"\x1b\[[\d;]*m")  # of text that was copied from a terminal
 TYPED = "\u2060"  # ends the text of a fraction that was stored as a number, and so has a point whatever the locale

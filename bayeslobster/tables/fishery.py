@@ -11,8 +11,10 @@ from bayeslobster.fishery.regulations import FLEETS
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Column, Table
 
-_LABEL, _OPTIONAL_LABEL = Column("label"), Column("label", blank=True)
-_AMOUNT, _MASS = Column("amount", required=True, blank=True), Column("mass", required=True, blank=True)
+_LABEL = Column("label")
+_OPTIONAL_LABEL = Column("label", blank=True)
+_AMOUNT = Column("amount", required=True, blank=True)
+_MASS = Column("mass", required=True, blank=True)
 _WHEN = {"season": Column("season"), "period": Column("period"), "step": Column("step")}
 _SEASON = {"season": Column("season", required=True)}
 _SERIES = {"zone": _LABEL, "area": _OPTIONAL_LABEL, "series": _OPTIONAL_LABEL}
@@ -33,7 +35,8 @@ TABLES = {
         {"zone": _LABEL, "category": Column("label", required=True, choices=DISCARDS), **_SEASON, "catch": _MASS, **_CV}
     ),
 }
-_SEX, _LENGTH = {"sex": Column("label", blank=True, choices=SEXES)}, Column("size", required=True)
+_SEX = {"sex": Column("label", blank=True, choices=SEXES)}
+_LENGTH = Column("size", required=True)
 _COUNT = Column("count", required=True)
 RECORDS = TABLES | {
     "cpue": Table({**_SERIES, **_SEX, **_WHEN, "length": Column("size"), "cpue": _RATE, **_ERROR}),

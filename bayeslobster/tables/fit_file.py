@@ -7,7 +7,8 @@ import xarray as xr
 from bayeslobster._util.output import fit_file
 from bayeslobster.errors import InputError
 
-FORMAT, FORMAT_VERSION = "bayeslobster fit", 1
+FORMAT = "bayeslobster fit"
+FORMAT_VERSION = 1
 
 
 def open_fit(path: Path) -> xr.DataTree:

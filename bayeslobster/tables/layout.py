@@ -52,7 +52,8 @@ def join_dates(
     header: list[str], rows: Rows, table: Table, source: Source, origin: str
 ) -> tuple[list[str], Rows, list[int]]:
     """The header and rows with a column for each date that is written in three, and the places of the parts."""
-    titles, used = list(map(title_of, header)), []
+    titles = list(map(title_of, header))
+    used = []
     for column in table.columns:
         stated = isinstance(source.columns.get(column), list)
         found = [parts for parts in _date_parts(column, table, source) if set(parts) <= set(titles)]
@@ -84,7 +85,8 @@ def header_row(grid: Grid, table: Table, source: Source, origin: str) -> tuple[i
     scores = [len(wanted & set(map(title_of, row))) * (sum(map(bool, row)) >= least_cells) for row in early]
     best = scores.index(max(scores))
     if earlier := [n for n in range(best - 1) if scores[n] > 1]:
-        first, second = grid.rows[earlier[0]][0], grid.rows[best][0]
+        first = grid.rows[earlier[0]][0]
+        second = grid.rows[best][0]
         raise InputError(f"{origin}: rows {first} and {second} are different headers. Put all the rows under one.")
     return best, scores[best]
 
@@ -134,7 +136,8 @@ def find_columns(header: list[str], table: Table, source: Source, origin: str) -
         for column in source.columns
         if column not in table.columns
     )
-    positions, units = {}, {}
+    positions = {}
+    units = {}
     claimed = {title_of(title) for title in source.titles.values()}
     for name, column in table.columns.items():
         titles = set(_titles(name, table, source)) - (set() if name in source.titles else claimed)
@@ -166,7 +169,8 @@ def find_columns(header: list[str], table: Table, source: Source, origin: str) -
 
 
 def _unit(name: str, column: Column, title: str, source: Source, origin: str) -> str | None:
-    suffix, place = title_of(title).rpartition("_")[2], f'{origin}, column "{title}"'
+    suffix = title_of(title).rpartition("_")[2]
+    place = f'{origin}, column "{title}"'
     if name.endswith("length"):
         unit = suffix if suffix in MILLIMETRES else source.length_unit
         if source.length_unit not in (None, unit):

@@ -53,7 +53,8 @@ def read_table(name: str, table: Table, source: Source, folder: Path, *, screene
         grid = read_grid(folder / source.file, name, source.sheet, source.encoding)
         origin = source.file + f', sheet "{grid.sheet}"' * bool(grid.sheet)
     else:
-        grid, origin = frame_grid(source.file), f"DataFrame {name}"
+        grid = frame_grid(source.file)
+        origin = f"DataFrame {name}"
     place, named = layout.header_row(grid, table, source, origin)
     if (of_wide := wide.header_row(grid, table)) is not None and (not named or (named == 1 and of_wide < place)):
         place = of_wide
@@ -61,7 +62,8 @@ def read_table(name: str, table: Table, source: Source, folder: Path, *, screene
     header, every = layout.split_header(grid, place, origin)
     if long := every and wide.lengthen(above, header, every, table, source, origin):
         _refuse_merged_values(grid, long.places, header, origin)
-        header, every = long.header, long.rows
+        header = long.header
+        every = long.rows
     if not every:
         raise InputError(f"{origin}: there are no rows under the header. Add some, or leave the table out.")
     header, every, parts = layout.join_dates(header, every, table, source, origin)
@@ -106,7 +108,8 @@ def read_table(name: str, table: Table, source: Source, folder: Path, *, screene
     text = pd.DataFrame({column: [row[n] for _, row in rows] for column, n in positions.items()}, index, dtype=object)
     totals = screening.totals(rows, {n for column, n in positions.items() if column != "note"}, wanted)
     data = replace(data, frame=_parsed(replace(data, frame=text), table, style, totals))
-    problems, frame = Problems(screening.suspects(data, table, source, units) if screened else ()), data.frame
+    problems = Problems(screening.suspects(data, table, source, units) if screened else ())
+    frame = data.frame
     # Rounding makes a value the same number in any unit.
     for column, unit in units.items():
         frame[column] = (frame[column] / TONNES[unit] if unit in TONNES else frame[column] * MILLIMETRES[unit]).round(9)
@@ -168,9 +171,11 @@ def _refuse_points_for_thousands(data: Data, rows: layout.Rows, values: Mapping[
 
 def _parsed(data: Data, table: Table, style: cells.Style, totals: set[int]) -> pd.DataFrame:
     """Each distinct text of a column is read once."""
-    faults, columns = list[tuple[int, str]](), dict[str, pd.Series]()
+    faults = list[tuple[int, str]]()
+    columns = dict[str, pd.Series]()
     for name, texts in data.frame.items():
-        read, unclear = {}, False
+        read = {}
+        unclear = False
         for text, rows in texts.groupby(texts, sort=False).indices.items():
             try:
                 read[text] = cells.parse(text, table.columns[name], style)
@@ -200,7 +205,8 @@ def _one_spelling(labels: pd.Series) -> pd.Series:
 
 
 def _refuse_repeats(data: Data, keys: list[str]) -> None:
-    frame, problems = data.frame, Problems()
+    frame = data.frame
+    problems = Problems()
     groups = [frame[key] for key in keys] or [pd.Series(0, frame.index)]
     first = frame.index.to_series().groupby(groups, dropna=False).transform("first")
     for row, earlier in first[first != first.index].items():

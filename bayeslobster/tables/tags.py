@@ -7,10 +7,15 @@ from bayeslobster.fishery.regulations import FLEETS
 from bayeslobster.tables.source import Column, Table
 
 DESIGNS = ("double_tag", "tag_and_mark")
-YES, NO = ("yes", "true", "1"), ("no", "false", "0")
-_LABEL, _MAYBE, _AMOUNT = Column("label"), Column("label", blank=True), Column("amount", blank=True)
-_COUNT, _SPAN = Column("count", required=True), Column("span", required=True)
-_SEX, _FLAG = Column("label", blank=True, choices=(*SEXES, "unknown")), Column("label", blank=True, choices=YES + NO)
+YES = ("yes", "true", "1")
+NO = ("no", "false", "0")
+_LABEL = Column("label")
+_MAYBE = Column("label", blank=True)
+_AMOUNT = Column("amount", blank=True)
+_COUNT = Column("count", required=True)
+_SPAN = Column("span", required=True)
+_SEX = Column("label", blank=True, choices=(*SEXES, "unknown"))
+_FLAG = Column("label", blank=True, choices=YES + NO)
 _TAG = Column("label", blank=True, is_number=True)
 _WHEN = {"season": Column("season"), "period": Column("span")}
 

@@ -15,7 +15,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typed_passes import BaseNativeLowering
 from pytensor.link.numba.dispatch import basic
 
-_lower, _funcify = BaseNativeLowering.run_pass, basic.numba_funcify_ensure_cache
+_lower = BaseNativeLowering.run_pass
+_funcify = basic.numba_funcify_ensure_cache
 _parts: dict[tuple[object, ...], Any] = {}
 
 

@@ -23,7 +23,8 @@ from bayeslobster._util.arrays import Floats
 from bayeslobster.inference.preconditioner import Preconditioner
 
 _ENTRY, _ARGUMENTS, _POSITION, _RESULT, _CENTRE, _AXES, _DRAWS, _PLAN = range(8)
-_WORD, _DOUBLES = ir.IntType(64), types.CPointer(types.float64)
+_WORD = ir.IntType(64)
+_DOUBLES = types.CPointer(types.float64)
 _ENTRY_TYPE = ir.FunctionType(_WORD, [_WORD, _WORD])
 _REJECT = 1  # nutpie takes a positive status as a divergence, and carries on
 
@@ -40,7 +41,9 @@ class LogpCallback:
         table = [word for array in arguments for word in (array.ctypes.data, *array.shape, *array.strides)]
         frame = [metric.centre, metric.axes.astype(np.float32)] if metric else []
         arrays = [np.array(table, np.int64), position, np.empty(position.size + 1), *map(np.ascontiguousarray, frame)]
-        self.size, self._plan, self._kept = position.size, np.zeros(_PLAN, np.int64), (arguments, arrays)
+        self.size = position.size
+        self._plan = np.zeros(_PLAN, np.int64)
+        self._kept = (arguments, arrays)
         self._plan[_ENTRY] = _entry(function, tuple(map(numba.typeof, arguments)))
         self._plan[_ARGUMENTS : _ARGUMENTS + len(arrays)] = [array.ctypes.data for array in arrays]
 
@@ -84,7 +87,8 @@ def _entry(function: Any, kinds: tuple[Any, ...]) -> int:
     packed = kinds not in function.overloads
     signature = next(each for each in function.overloads if tuple(each[0]) == kinds) if packed else kinds
     compiled = function.overloads[signature]
-    context, returned = compiled.target_context.subtarget(enable_nrt=True), compiled.signature.return_type
+    context = compiled.target_context.subtarget(enable_nrt=True)
+    returned = compiled.signature.return_type
     address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
     name = f"entry_{address}"  # a process has one table of symbols
     library = context.codegen().create_library(name)
@@ -149,15 +153,20 @@ def _whiten_gradient(slope: Floats, gradient: Floats, axes: Any) -> None:
     """slope = gradient @ axes, from the last row, which is the likeliest to be in the processor's cache."""
     slope[:] = 0.0
     for i in range(slope.size - 1, -1, -1):
-        weight, row = gradient[i], axes[i]
+        weight = gradient[i]
+        row = axes[i]
         for j in range(slope.size):
             slope[j] += weight * row[j]
 
 
 @numba.cfunc(types.int64(types.int64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr), cache=True)
 def _log_density(size: int, point: Any, gradient: Any, logp: Any, plan_pointer: Any) -> int:
-    plan, z, slope = carray(plan_pointer, _PLAN, np.int64), carray(point, size), carray(gradient, size)
-    position, result, framed = _at(plan[_POSITION], size), _at(plan[_RESULT], size + 1), plan[_AXES] != 0
+    plan = carray(plan_pointer, _PLAN, np.int64)
+    z = carray(point, size)
+    slope = carray(gradient, size)
+    position = _at(plan[_POSITION], size)
+    result = _at(plan[_RESULT], size + 1)
+    framed = plan[_AXES] != 0
     axes = carray(address_as_void_pointer(plan[_AXES]), (size, size), np.float32)
     if framed:
         _unwhiten(position, _at(plan[_CENTRE], size), axes, z)

@@ -51,7 +51,8 @@ class Depletion(Assessment):
 
     def declare(self, own: dict[str, Parameter], coords: Mapping[str, Any], *, catchability_varies: bool) -> None:
         """Settle the priors, coordinates and headline, given the model's own parameters."""
-        cells, pooled = self.cells, self.pooled
+        cells = self.cells
+        pooled = self.pooled
         median = beta(2, 2) if pooled else fixed(0.5)
         spread = lognormal(0.7, 0.6) if pooled else fixed(_NEAR_UNIFORM)
         shared = {

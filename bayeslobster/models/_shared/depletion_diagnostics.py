@@ -16,9 +16,12 @@ from bayeslobster.observations.base import ObservationModel
 from bayeslobster.observations.depletion.abundance import EXPLOITATION
 
 _CLEAR = 1.645  # standard errors, for 5% on one side
-_RARE, _UNUSUAL = 0.01, 0.05
-_LEAST_FOR_SCATTER, _LEAST_WINDOW = 8, 3
-_PRIOR_MATTERS, _PRIOR_DECIDES = 0.25, 0.5
+_RARE = 0.01
+_UNUSUAL = 0.05
+_LEAST_FOR_SCATTER = 8
+_LEAST_WINDOW = 3
+_PRIOR_MATTERS = 0.25
+_PRIOR_DECIDES = 0.5
 _GRID = (np.arange(400) + 0.5) / 400
 
 
@@ -33,7 +36,8 @@ class Series:
     @cached_property
     def variance(self) -> Floats:
         """With the scatter between neighbouring samples, which a trend or a step hardly inflates."""
-        steps, counting = np.diff(self.logs) ** 2, self.counting[1:] + self.counting[:-1]
+        steps = np.diff(self.logs) ** 2
+        counting = self.counting[1:] + self.counting[:-1]
 
         def excess(extra: float) -> float:
             return float(np.mean(steps / (counting + 2 * extra)) - 1)
@@ -62,7 +66,8 @@ class Series:
         Long runs' means hide a rise in the fall round it, so each pair is also tried as two parallel lines. Those are
         drawn against the depletion curve that fits best, whose bend would otherwise pass for a step.
         """
-        count, found = len(self.logs), list[tuple[float, int, float]]()
+        count = len(self.logs)
+        found = list[tuple[float, int, float]]()
         if count < _LEAST_FOR_SCATTER:
             return 0, 0.0, 1.0
         curves = np.log1p(np.expm1(-np.linspace(0.01, 7, 200))[:, None] * progress / (progress.max() or 1))
@@ -75,7 +80,9 @@ class Series:
         while 2 * width <= count:
             at = np.arange(width, count - width + 1)
             weight, x, y, xx, xy = np.diff(sums[:, [at - width, at, at + width]], axis=1)  # each [run, place]
-            (rise,), (gap,), variance = np.diff(y / weight, axis=0), np.diff(x / weight, axis=0), (1 / weight).sum(0)
+            (rise,) = np.diff(y / weight, axis=0)
+            (gap,) = np.diff(x / weight, axis=0)
+            variance = (1 / weight).sum(0)
             spread = np.maximum((xx - x**2 / weight).sum(0), 1e-9)
             step = rise - gap * (xy - x * y / weight).sum(0) / spread
             found += zip(rise / np.sqrt(variance), at, rise, strict=True)
@@ -115,10 +122,13 @@ def direction(
 
     `modelled` holds draws of the log terms that are taken out first.
     """
-    cells, samples, (table, rises, doubts, flat) = assessment.cells, observed.rows, (list[Any]() for _ in range(4))
+    cells = assessment.cells
+    samples = observed.rows
+    table, rises, doubts, flat = (list[Any]() for _ in range(4))
     modelled = np.zeros((1, 1, len(samples))) if modelled is None else modelled
     logs = observed.logs(observed.values) - np.median(modelled, axis=(0, 1))
-    progress, key = samples["progress"].to_numpy(), "day" if "day" in samples else "survey"
+    progress = samples["progress"].to_numpy()
+    key = "day" if "day" in samples else "survey"
     for cell, place in enumerate(cells.places):
         rows = (samples["cell"] == cell).to_numpy()
         own = Series(logs[rows], observed.log_variance[rows], prior_variance(assessment, observed.name))
@@ -158,7 +168,8 @@ def identifiability(assessment: Depletion, posterior: xr.Dataset, advice: str, *
 
     In a normal model, that is exactly how far the estimate would follow a shift of the prior.
     """
-    cells, table = assessment.cells, []
+    cells = assessment.cells
+    table = []
     logits = special.logit(np.clip(posterior[EXPLOITATION].to_numpy(), 1e-15, 1 - 1e-15))
     fished = assessment.removals.total > 0 if assessment.removals else True
     between = np.mean(assessment.settings["exploitation_sd"].distributions[0].quantile(_GRID) ** 2)

@@ -60,7 +60,8 @@ def add_deviation(
     if assessment.natural:
         zeros = np.zeros(len(assessment.cells))
         return {"catchability_deviation": pm.Normal("catchability_deviation", dims="cell", initval=zeros)}
-    sd, weight = values[sd_name], _weights(observed, cell, True)
+    sd = values[sd_name]
+    weight = _weights(observed, cell, True)
     mean_log, counting, share = (
         pm.Data(f"catchability_score.{name}", np.bincount(cell, each))
         for name, each in (
@@ -72,7 +73,8 @@ def add_deviation(
     gap = mean_log - _sums("catchability_score", rest, cell, weight)
     extra: Array = values.get(f"{observed.name}.overdispersion", values.get(f"{observed.name}.error", 0))
     noise = counting + share * extra**2
-    shift, scale = sd * gap / (sd**2 + noise), pt.sqrt(noise / (sd**2 + noise))
+    shift = sd * gap / (sd**2 + noise)
+    scale = pt.sqrt(noise / (sd**2 + noise))
     start = np.zeros(len(assessment.cells))
     score = pm.Normal("catchability_score", -shift / scale, 1 / scale, dims="cell", initval=start)
     return {"catchability_deviation": pm.Deterministic("catchability_deviation", shift + scale * score, dims="cell")}

@@ -43,13 +43,16 @@ def headline(recruits: str) -> dict[str, Quantity]:
 class PopulationModel(Assessment):
     Structure: ClassVar[type[structure.Structure]]
     Observations: ClassVar[type[data.Observations]] = data.Observations
-    has_stock, sections, profiled = True, FISHERY_SECTIONS, "natural_mortality"
+    has_stock = True
+    sections = FISHERY_SECTIONS
+    profiled = "natural_mortality"
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)
         self.fishery = fishery = Fishery(spec, options, tables, self.Structure)
         self.observations = self.Observations(fishery, tables)
-        self.observed, self.components = self.observations.observed, list(self.observations.components.values())
+        self.observed = self.observations.observed
+        self.components = list(self.observations.components.values())
         self.informs_scale = [each.observed.name for each in self.components if each.informs_scale]
         declared = priors.parameters(self.observations)
         self.settings = resolve(declared, spec)
@@ -85,7 +88,8 @@ class PopulationModel(Assessment):
         return graph_quantities(self, values)
 
     def hold_out(self, hidden: HeldOutRows) -> dict[str, Floats]:
-        changes, settlement = super().hold_out(hidden), self.fishery.settlement
+        changes = super().hold_out(hidden)
+        settlement = self.fishery.settlement
         if settlement and "puerulus" in hidden:
             changes["settlement_variance"] = settlement.variances(hidden["puerulus"])
         return changes
@@ -98,10 +102,13 @@ class PopulationModel(Assessment):
     def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
         def series(dims: tuple[str, str], mean: Any, prefix: str) -> Any:
             shocks = rng.standard_normal([len(self.coords[dim]) for dim in dims])
-            sd, correlation = values[f"{prefix}_sd"][:, None], values[f"{prefix}_autocorrelation"]
+            sd = values[f"{prefix}_sd"][:, None]
+            correlation = values[f"{prefix}_autocorrelation"]
             return dims, ar1.draw(mean, sd, correlation, shocks)
 
-        fishery, latent, log_settlement = self.fishery, {}, None
+        fishery = self.fishery
+        latent = {}
+        log_settlement = None
         if fishery.settlement:
             mean = np.log(values["median_settlement"])[:, None]
             latent["log_settlement"] = series(("puerulus_series", "settlement_season"), mean, "settlement")

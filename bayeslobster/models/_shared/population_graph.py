@@ -27,7 +27,8 @@ def build(assessment: "PopulationModel") -> pm.Model:
     Egg ratios and the other reported quantities are left out of the graph, which would otherwise compile and sample
     more slowly. `derive` computes them from the draws.
     """
-    fishery, observations = assessment.fishery, assessment.observations
+    fishery = assessment.fishery
+    observations = assessment.observations
     with pm.Model(coords=assessment.coords) as model:
         values = add_parameters(_without_zero_spread(assessment))
         log_settlement = fishery.settlement and _settlement(
@@ -47,7 +48,8 @@ def build(assessment: "PopulationModel") -> pm.Model:
             run = _run_from_recruits
         course = run(assessment, values, expected, conditioning_series)
         for name, measured in observations.measured(course, values, log_settlement).items():
-            observed, setting = observations.observed[name], assessment.settings.get(f"{name}.catchability")
+            observed = observations.observed[name]
+            setting = assessment.settings.get(f"{name}.catchability")
             if name in observations.sets and setting and setting.centred_on_index:
                 index = observations.sets[name]
                 values[f"{name}.level"] = add_centred_catchability(
@@ -72,9 +74,11 @@ def _settlement(settlement: Settlement, values: Values, *, around_data: bool) ->
 
     The smaller the index's error, the closer settlement must lie to it. Scaling by that error removes the funnel.
     """
-    observed, dims = settlement.observed, ("puerulus_series", "settlement_season")
+    observed = settlement.observed
+    dims = ("puerulus_series", "settlement_season")
     mean = pt.log(values["median_settlement"])[:, None]
-    sd, correlation = values["settlement_sd"], values["settlement_autocorrelation"]
+    sd = values["settlement_sd"]
+    correlation = values["settlement_autocorrelation"]
     level = np.log(observed.level())[:, None] * np.ones(len(settlement.seasons))
     if not around_data:
         return autoregressive("log_settlement", mean, sd, correlation, dims=dims, start=level)
@@ -110,7 +114,8 @@ def _run_from_recruits(
     assessment: "PopulationModel", values: Values, expected: Array, conditioning_series: Array
 ) -> Trajectory:
     """The data inform recruitment itself, so it is sampled directly and not as a deviation from its expectation."""
-    fishery, observations = assessment.fishery, assessment.observations
+    fishery = assessment.fishery
+    observations = assessment.observations
     log_recruits = autoregressive(
         "log_recruits",
         expected,
@@ -131,15 +136,18 @@ def _run_from_scores(
     Cohorts blur as they grow, so the data fix each only loosely, and a small `recruitment_sd` would make a funnel.
     But they fix tightly how many reach the fishery on average, so an area's mean score stands for that, unscaled.
     """
-    fishery, observations, settings = assessment.fishery, assessment.observations, assessment.settings
-    sd, correlation = values["recruitment_sd"][..., None], values["recruitment_autocorrelation"][..., None]
-    trust, dims = 1 / (1 + (sd / _RECRUITMENT_DATA_SD) ** 2), (fishery.areas.dim, "cohort")
-    scale, score = pt.sqrt(trust) * sd, pm.Flat("cohort_score", dims=dims)
+    fishery = assessment.fishery
+    observations = assessment.observations
+    settings = assessment.settings
+    sd = values["recruitment_sd"][..., None]
+    correlation = values["recruitment_autocorrelation"][..., None]
+    trust = 1 / (1 + (sd / _RECRUITMENT_DATA_SD) ** 2)
+    dims = (fishery.areas.dim, "cohort")
+    scale = pt.sqrt(trust) * sd
+    score = pm.Flat("cohort_score", dims=dims)
     deaths = (values["natural_mortality"] - settings["natural_mortality"].median) * (fishery.structure.entry_years + 1)
-    level, shape = (
-        np.log(settings["median_recruits"].median) + deaths + score.mean(axis=1),
-        trust * expected + scale * score,
-    )
+    level = np.log(settings["median_recruits"].median) + deaths + score.mean(axis=1)
+    shape = trust * expected + scale * score
     log_recruits = pm.Deterministic("log_recruits", shape + (level - shape.mean(axis=1))[:, None], dims=dims)
     prior = log_density(log_recruits, expected, sd, correlation)
     pm.Potential("recruitment_prior", prior.sum() + (len(fishery.cohorts) - 1) * pt.log(scale).sum())
@@ -158,7 +166,8 @@ def _run_from_stock(
     Given the earlier ones, each `cohort_score` maps one-to-one to a recruitment, so the Jacobian is triangular. The
     constants below affect the sampler's speed and not the posterior.
     """
-    fishery, observations = assessment.fishery, assessment.observations
+    fishery = assessment.fishery
+    observations = assessment.observations
     tonnes = np.pad(fishery.recorded_catch.sum(axis=(1, 3)), [(SPIN_UP_SEASONS, 1), (0, 0)], "edge").T
     animals = tonnes / fishery.structure.landed_mass[:, None]
     score = pm.Flat("cohort_score", dims=("zone", "cohort"), initval=np.ones_like(animals[:, 1:]))
@@ -172,7 +181,8 @@ def _run_from_stock(
 
     recruits, rise = recruits_from_abundance(product, course.history.surplus[:: fishery.calendar.steps].T)
     log_recruits = pm.Deterministic("log_recruits", pt.log(recruits), dims=("zone", "cohort"))
-    sd, correlation = values["recruitment_sd"][..., None], values["recruitment_autocorrelation"][..., None]
+    sd = values["recruitment_sd"][..., None]
+    correlation = values["recruitment_autocorrelation"][..., None]
     log_jacobian = pt.log(2 * rise * (product / recruits + reserve * (1 - fade)))
     pm.Potential("recruitment_prior", log_density(log_recruits, expected, sd, correlation).sum() + log_jacobian.sum())
     return course

@@ -60,10 +60,14 @@ def graph_quantities(assessment: "PopulationModel", values: Values) -> Labelled:
 
 
 def derive(assessment: "PopulationModel", posterior: xr.Dataset) -> Derived:
-    fishery, areas, observed = assessment.fishery, assessment.fishery.areas, assessment.observed
-    chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
+    fishery = assessment.fishery
+    areas = assessment.fishery.areas
+    observed = assessment.observed
+    chains = posterior.sizes["chain"]
+    draws = posterior.sizes["draw"]
     thinned = thinning(posterior, observed)
-    quantities, found = _Quantities(assessment), defaultdict[str, list[Floats]](list)
+    quantities = _Quantities(assessment)
+    found = defaultdict[str, list[Floats]](list)
     for n, values in enumerate(each_draw(flatten(posterior))):
         for name, result in quantities.of(values, thinned=n % draws % thinned.step == 0).items():
             found[name].append(result.copy())  # a view would keep the draw's whole history alive

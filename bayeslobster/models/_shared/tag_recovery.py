@@ -28,7 +28,8 @@ from bayeslobster.parameters.declaration import (
     lognormal,
 )
 
-_MOST_OF, _RARE = 0.9, 0.001
+_MOST_OF = 0.9
+_RARE = 0.001
 
 
 class Recovery(Tagging):
@@ -49,7 +50,8 @@ class Recovery(Tagging):
 
     def check_timing(self, records: Records, *, mixing: bool) -> None:
         """Caution if records are taken to have met more of their first or last period's fishing than they did."""
-        timeline, ends = self.timeline, records.liberty_periods["end"].dropna()
+        timeline = self.timeline
+        ends = records.liberty_periods["end"].dropna()
         if timeline.years.max() > 0.5 and self.fishing.is_seasonal and not mixing:
             self.cautions.append(
                 "Fishing is taken to be even through the season, so a tag's first exposure goes by its date. If it is "
@@ -87,7 +89,8 @@ class Recovery(Tagging):
 
     def _reporting_periods(self) -> list[str]:
         """Each is named for its first period or its season."""
-        timeline, pattern = self.timeline, self.options.reporting
+        timeline = self.timeline
+        pattern = self.options.reporting
         if pattern == "constant":
             return []
         names = np.array(timeline.season if pattern == "by_season" else timeline.labels, str)
@@ -103,7 +106,8 @@ class Recovery(Tagging):
         return list(names[firsts].tolist())
 
     def harvest_headline(self) -> dict[str, Quantity]:
-        timeline, with_biomass = self.timeline, self.fishing.catch is not None
+        timeline = self.timeline
+        with_biomass = self.fishing.catch is not None
         self.cautions += self.fishing.cautions
         if partial := sorted(set(timeline.season.tolist()) - set(timeline.whole_seasons)):
             remarks = self.notes if timeline.whole_seasons else self.cautions

@@ -29,10 +29,13 @@ class Tagging(Assessment):
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)
         self.trials = trials = loss.Trials(tables[loss.NAME], options) if loss.NAME in tables else None
-        self.observed, self.known = {}, dict[str, Array]()  # `known` is the design, as the equations take it
+        self.observed = {}
+        self.known = dict[str, Array]()  # the design, as the equations take it
         if trials:
-            self.observed[loss.NAME], self.known = trials.observed, dict(trials.known)
-            self.notes, self.cautions = list(trials.notes), list(trials.cautions)
+            self.observed[loss.NAME] = trials.observed
+            self.known = dict(trials.known)
+            self.notes = list(trials.notes)
+            self.cautions = list(trials.cautions)
 
     def declare(self, own: dict[str, Parameter], coords: Mapping[str, Any]) -> None:
         """Settle the priors and coordinates, given the model's own parameters."""

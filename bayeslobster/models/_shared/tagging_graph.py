@@ -25,7 +25,8 @@ def add_catchability(assessment: Tagging, values: dict[str, Array]) -> Array:
 
     The generative model has no such variable, and gives log catchability.
     """
-    setting, steps = assessment.settings[LEVEL], len(assessment.coords["step"])
+    setting = assessment.settings[LEVEL]
+    steps = len(assessment.coords["step"])
     if assessment.natural:
         if STEP_SD in values:
             start = np.full(steps, setting.median)

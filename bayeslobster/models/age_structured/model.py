@@ -6,5 +6,6 @@ from bayeslobster.population.ages import Ages
 
 
 class AgeStructured(PopulationModel):
-    Options, Structure = Options, Ages
+    Options = Options
+    Structure = Ages
     headline = headline("animals at age 0")

@@ -36,24 +36,34 @@ class Options(Section):
 class ProductionData(Stock):
     """Zones are added together. Its one class is of legal size, so that a rulebook can say when fishing is open."""
 
-    amount, has_sizes, spawning_step, catch_conditioned = "biomass", False, 0, True
+    amount = "biomass"
+    has_sizes = False
+    spawning_step = 0
+    catch_conditioned = True
     ratios = {"b_over_bmsy": ("b_over_bmsy",), "b_over_k": ("b_over_k",)}
     words = {"biomass": "biomass", "b_over_bmsy": "biomass over Bmsy", "b_over_k": "biomass over capacity"}
 
     def __init__(self, spec: Spec, options: Options, tables: dict[str, Data]) -> None:
-        self.spec, self.options, self.calendar = spec, options, catch.calendar_of(spec, tables)
+        self.spec = spec
+        self.options = options
+        self.calendar = catch.calendar_of(spec, tables)
         self.zones, aligned = catch.align(spec, {"catch": tables["catch"]}, self.calendar)
-        self.catch_table, self.seasons = aligned["catch"], catch.seasons_of(aligned["catch"])
+        self.catch_table = aligned["catch"]
+        self.seasons = catch.seasons_of(aligned["catch"])
         by_zone = catch.by_step(self.catch_table, "catch", self.rulebook(self.seasons), must_be_known=FLEETS)
-        self.added, self.zones = self.zones, self.zones if len(self.zones) == 1 else [catch.ONLY_ZONE]
-        self.recorded_catch, self.history = by_zone.sum(axis=2, keepdims=True), self.rulebook(self.seasons)
-        self.conditioning_series, self.catch = self.recorded_catch[..., COMMERCIAL], by_zone.sum(axis=(1, 2, 3))
+        self.added = self.zones
+        self.zones = self.zones if len(self.zones) == 1 else [catch.ONLY_ZONE]
+        self.recorded_catch = by_zone.sum(axis=2, keepdims=True)
+        self.history = self.rulebook(self.seasons)
+        self.conditioning_series = self.recorded_catch[..., COMMERCIAL]
+        self.catch = by_zone.sum(axis=(1, 2, 3))
         if np.count_nonzero(self.conditioning_series.sum(axis=(1, 2))) < _LEAST_SEASONS:
             raise InputError(
                 f"{tables['catch'].origin}: this model needs commercial catches in {_LEAST_SEASONS} seasons or more. "
                 "Add them."
             )
-        self.creep_from, self.has_settlement = options.creep_from or self.seasons[0], "puerulus" in tables
+        self.creep_from = options.creep_from or self.seasons[0]
+        self.has_settlement = "puerulus" in tables
         self.settlement = self._settlement(tables["puerulus"]) if self.has_settlement else pd.Series(0.0, self.seasons)
         anomaly = self.at_lags(self.settlement.to_numpy(), self.seasons)
         if self.has_settlement and np.isfinite(anomaly).sum() < _LEAST_SEASONS:
@@ -62,8 +72,10 @@ class ProductionData(Stock):
                 "more, or leave it out."
             )
         anomaly = anomaly if self.has_settlement else np.zeros(len(anomaly))
-        self.centre, self.variance = float(np.nanmean(anomaly)), float(np.nanvar(anomaly))
-        self.anomaly, self.unknown = np.nan_to_num(anomaly - self.centre), 1.0 * np.isnan(anomaly)
+        self.centre = float(np.nanmean(anomaly))
+        self.variance = float(np.nanvar(anomaly))
+        self.anomaly = np.nan_to_num(anomaly - self.centre)
+        self.unknown = 1.0 * np.isnan(anomaly)
 
     def _settlement(self, data: Data) -> pd.Series:
         """The mean of the series' logs, each relative to its own mean, in every season up to the last of any table."""

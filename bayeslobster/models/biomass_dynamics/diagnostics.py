@@ -13,12 +13,14 @@ from bayeslobster._util.results import Chart, Check
 from bayeslobster.models.biomass_dynamics import equations
 from bayeslobster.parameters.resolve import ResolvedPrior
 
-_BARELY_NARROWED, _WIDE = 0.6, 0.4  # the second is a log sd
+_BARELY_NARROWED = 0.6
+_WIDE = 0.4  # a log sd
 
 
 def in_words(posterior: xr.Dataset) -> str:
     last = flatten(posterior.isel(season=-1))
-    low, hard = last["b_over_bmsy"] < 1, last["harvest_over_msy"] > 1
+    low = last["b_over_bmsy"] < 1
+    hard = last["harvest_over_msy"] > 1
     return (
         f"In {posterior['season'][-1].item()} biomass was {wording.interval(last['biomass'], unit=' t')}, or "
         f"{wording.interval(last['b_over_bmsy'], wording.ratio)} of Bmsy. The harvest rate was "

@@ -17,7 +17,8 @@ def _ratio(function: str, x: Array) -> Array:
 
 def log_growth(values: Values, log_biomass: Array) -> Array:
     """log(1 + production / biomass). Above capacity the fall is exponential, so that biomass stays positive."""
-    xp, shape = namespace(log_biomass), values["production_shape"][..., None]
+    xp = namespace(log_biomass)
+    shape = values["production_shape"][..., None]
     depleted = log_biomass - xp.log(values["capacity"])[..., None]
     rate = -values["intrinsic_growth"][..., None] * depleted * _ratio("expm1", (shape - 1) * depleted)
     return xp.where(rate > 0, xp.log1p(abs(rate)), rate)
@@ -28,7 +29,8 @@ def shock(values: Values, settlement: Array, unknown: Array, variance: float) ->
 
     `settlement` is a log anomaly with that `variance`, and is 0 where it is `unknown`.
     """
-    sd, effect = values["process_sd"][..., None], values.get("settlement_effect", np.zeros(()))[..., None]
+    sd = values["process_sd"][..., None]
+    effect = values.get("settlement_effect", np.zeros(()))[..., None]
     return effect * settlement - (sd**2 + effect**2 * variance) / 2, (sd**2 + effect**2 * variance * unknown) ** 0.5
 
 

@@ -28,7 +28,8 @@ def build(assessment: "BiomassDynamics") -> pm.Model:
 
         # The first of `given` only tells PyMC how many states there are.
         def log_density(logs: Array, *given: Array) -> Array:
-            own, legal = dict(zip(names, given[1:], strict=True)), pt.log(pt.exp(logs[1:]) + history.catch)
+            own = dict(zip(names, given[1:], strict=True))
+            legal = pt.log(pt.exp(logs[1:]) + history.catch)
             mean, sd = equations.shock(own, history.anomaly, history.unknown, history.variance)
             first = pm.Normal.dist(pt.log(own["capacity"] * own["initial_b_over_k"]), own["process_sd"])
             later = pm.Normal.dist(logs[:-1] + equations.log_growth(own, logs[:-1]) + mean, sd)
@@ -47,7 +48,8 @@ def build(assessment: "BiomassDynamics") -> pm.Model:
             support_point=support_point, signature=f"(n){',()' * len(names)}->(n)", dims="boundary", initval=start,
         )  # fmt: skip
         for name, measured in assessment.measured(values, logs).items():
-            observed, setting = assessment.indices[name], assessment.settings[f"{name}.catchability"]
+            observed = assessment.indices[name]
+            setting = assessment.settings[f"{name}.catchability"]
             if setting.centred_on_index:
                 values[f"{name}.level"] = add_centred_catchability(
                     f"{name}.level", setting, observed.anchor(measured), observed.level()

@@ -43,7 +43,9 @@ class BiomassDynamics(Assessment):
         "process_sd",
         "settlement_effect",
     )
-    has_stock, sections, sampling_defaults = True, ("steps",), {"target_accept": 0.98}
+    has_stock = True
+    sections = ("steps",)
+    sampling_defaults = {"target_accept": 0.98}
     profiled = "intrinsic_growth"
     headline = {
         "b_over_bmsy": Quantity("Biomass over Bmsy", "ratio"),
@@ -55,9 +57,11 @@ class BiomassDynamics(Assessment):
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)
         self.history = history = ProductionData(spec, options, tables)
-        self.indices, placed = dict[str, Lognormal](), {"catch": history.catch_table}
+        self.indices = dict[str, Lognormal]()
+        placed = {"catch": history.catch_table}
         for name in filter(tables.__contains__, _INDICES):
-            source, (column, title) = spec.data[name], _INDICES[name]
+            source = spec.data[name]
+            column, title = _INDICES[name]
             data = in_calendar(
                 tables[name],
                 history.calendar,
@@ -68,7 +72,8 @@ class BiomassDynamics(Assessment):
             placed[name] = replace(data, frame=data.frame.assign(zone=data.frame.get("zone", history.zones[0])))
         if not self.indices:
             raise InputError(f"{spec.place('data')}: this needs an index of biomass. Add it, as `cpue: cpue.csv`.")
-        self.observed, declared = self.indices, priors.parameters(history, self.indices)
+        self.observed = self.indices
+        declared = priors.parameters(history, self.indices)
         self.settings = resolve(declared, spec)
         shape = self.settings["production_shape"]
         if options.production in priors.SHAPES and (shape.free[0] or shape.median != priors.SHAPES[options.production]):
@@ -93,8 +98,10 @@ class BiomassDynamics(Assessment):
 
     def measured(self, values: Values, log_biomass: Array) -> dict[str, Array]:
         """What each index's rows are in proportion to."""
-        biomass, seasons = namespace(log_biomass).exp(log_biomass), self.history.seasons
-        mean, found = (biomass[..., 1:] + biomass[..., :-1]) / 2, {}
+        biomass = namespace(log_biomass).exp(log_biomass)
+        seasons = self.history.seasons
+        mean = (biomass[..., 1:] + biomass[..., :-1]) / 2
+        found = {}
         for name, index in self.indices.items():
             own = mean * self.history.efficiency(values["efficiency_creep"], seasons) if name == "cpue" else mean
             found[name] = own[..., index.rows["season"].to_numpy() - seasons[0]]
@@ -150,7 +157,8 @@ class BiomassDynamics(Assessment):
         first = np.log(values["capacity"] * values["initial_b_over_k"]) + values["process_sd"] * rng.standard_normal(
             tries
         )
-        logs, shocks = [first], mean + sd * rng.standard_normal((tries, len(history.catch)))
+        logs = [first]
+        shocks = mean + sd * rng.standard_normal((tries, len(history.catch)))
         with np.errstate(invalid="ignore"):
             for catch, shock in zip(history.catch, shocks.T, strict=True):
                 legal = np.exp(logs[-1] + equations.log_growth(values, logs[-1]) + shock)

@@ -20,7 +20,8 @@ SHAPES = {"schaefer": 2, "fox": 1}
 
 
 def parameters(history: ProductionData, indices: Mapping[str, Lognormal]) -> dict[str, Parameter]:
-    capacity, shape = 10 * history.catch.mean(), SHAPES.get(history.options.production)
+    capacity = 10 * history.catch.mean()
+    shape = SHAPES.get(history.options.production)
     declared = {
         "intrinsic_growth": Parameter("The growth rate r, per year", POSITIVE, lognormal(0.4, 0.7)),
         "capacity": Parameter("The unfished biomass K, t", POSITIVE, lognormal(capacity, 1.5)),

@@ -31,14 +31,15 @@ class BiomassProjector(Projector):
     def __init__(
         self, history: "ProductionData", tree: xr.DataTree, seasons: range, scenario: Scenario, rng: np.random.Generator
     ) -> None:
-        self.history, self.draws, self.timing = (
-            history,
-            flatten(tree["posterior"].to_dataset()),
-            history.conditioning_series,
-        )
-        draws, (for_shocks, for_settlement) = self.draws, rng.spawn(2)
-        count, creep = len(draws["msy"]), draws.get("efficiency_creep", 0 * draws["msy"])
-        self.power, commercial = history.efficiency(creep, seasons), history.conditioning_series.sum(axis=(1, 2))
+        self.history = history
+        self.draws = flatten(tree["posterior"].to_dataset())
+        self.timing = history.conditioning_series
+        draws = self.draws
+        for_shocks, for_settlement = rng.spawn(2)
+        count = len(draws["msy"])
+        creep = draws.get("efficiency_creep", 0 * draws["msy"])
+        self.power = history.efficiency(creep, seasons)
+        commercial = history.conditioning_series.sum(axis=(1, 2))
         per_tonne = -np.log1p(-draws["harvest_rate"]) / np.maximum(history.catch, 1e-300)
         self.effort = (per_tonne / history.efficiency(creep, history.seasons))[..., None] * history.conditioning_series[
             ..., 0
@@ -76,8 +77,10 @@ class BiomassProjector(Projector):
 
         Gaps and later seasons are drawn from the index's own sd and autocorrelation.
         """
-        logs, (for_gaps, for_later, for_scenario) = self.history.settlement, rng.spawn(3)
-        sd, correlation = logs.std(), np.clip(np.nan_to_num(logs.autocorr()), 0, 0.9)
+        logs = self.history.settlement
+        for_gaps, for_later, for_scenario = rng.spawn(3)
+        sd = logs.std()
+        correlation = np.clip(np.nan_to_num(logs.autocorr()), 0, 0.9)
         past = np.where(logs.isna(), sd * for_gaps.standard_normal((count, 1, len(logs))), logs)
         shocks = for_later.standard_normal((length, 1, count)).T
         later = ar1.draw(0.0, sd, correlation, shocks, last=past[..., -1:])
@@ -138,7 +141,8 @@ class _Batch(Batch):
     @staticmethod
     def _worth(plan: CompiledStrategy, catch: Floats, timing: Floats, seasons: NDArray[np.intp]) -> dict[str, Floats]:
         """From [sample, season] tonnes, which steps share in proportion to [sample, season, step]."""
-        classes, eras = plan.rulebook.classes, plan.rulebook.block_of_season[seasons]
+        classes = plan.rulebook.classes
+        eras = plan.rulebook.block_of_season[seasons]
         shares = timing / np.maximum(timing.sum(axis=-1, keepdims=True), 1e-300)
         by_tonne = {name: each[0, eras, :, 0, 0, 0] / classes.mass[0, 0, 0, 0] for name, each in plan.worth.items()}
         return {name: catch * (shares * each).sum(axis=-1) for name, each in by_tonne.items()}
@@ -146,9 +150,12 @@ class _Batch(Batch):
     def run(
         self, plan: CompiledStrategy, steer: ControlRule | None = None, most_effort: Floats | None = None
     ) -> Amounts:
-        forecast, samples, effort = self.forecast, self.samples, self._effort(plan)
+        forecast = self.forecast
+        samples = self.samples
+        effort = self._effort(plan)
         names = ("biomass", "legal_biomass", "catch", "recreational_catch", "effort")
-        found, biomass = np.empty((len(names), *effort.shape[:2])), np.exp(self.draws["log_biomass"][:, -1])
+        found = np.empty((len(names), *effort.shape[:2]))
+        biomass = np.exp(self.draws["log_biomass"][:, -1])
 
         def so_far(t: int) -> Amounts:
             own = dict(zip(names, found[..., :t], strict=True))

@@ -12,7 +12,10 @@ from bayeslobster.observations.tags.cohorts import NAME
 if TYPE_CHECKING:
     from bayeslobster.models.brownie.model import Brownie
 
-_STEP, _Z90, _LOOSE, _UNBOUNDED = 1e-5, 1.645, 1.75, 10.0
+_STEP = 1e-5
+_Z90 = 1.645
+_LOOSE = 1.75
+_UNBOUNDED = 10.0
 
 
 def separation(assessment: "Brownie", draws: Values) -> Check:
@@ -21,7 +24,8 @@ def separation(assessment: "Brownie", draws: Values) -> Check:
     It is what remains of that parameter's score once it is regressed on the scores of the others.
     """
     values = {name: np.median(each, axis=(0, 1)) for name, each in draws.items()}
-    observed, known = assessment.recoveries, assessment.known
+    observed = assessment.recoveries
+    known = assessment.known
 
     def means(changes: Values) -> Floats:
         chance = recovery_chances({**values, **changes}, known)
@@ -37,7 +41,8 @@ def separation(assessment: "Brownie", draws: Values) -> Check:
         return [(means({name: value + _STEP * step * (value + (value == 0))}) - base) / _STEP / noise for step in steps]
 
     def factor(others: list[Floats]) -> float:
-        (own,), matrix = scores("reporting_rate", together=True), np.transpose(others)
+        (own,) = scores("reporting_rate", together=True)
+        matrix = np.transpose(others)
         left = np.linalg.norm(own - matrix @ np.linalg.lstsq(matrix, own, rcond=1e-9)[0])
         return float(np.exp(min(_Z90 / max(left, 1e-9), np.log(_UNBOUNDED) + 1)))
 
@@ -46,7 +51,8 @@ def separation(assessment: "Brownie", draws: Values) -> Check:
 
     fishing = scores("period_factor" if "period_factor" in values else "catchability")
     fishing += scores("mixing_catchability") if "mixing_catchability" in values else []
-    alone, given = factor(fishing + scores("natural_mortality")), factor(fishing)
+    alone = factor(fishing + scores("natural_mortality"))
+    given = factor(fishing)
     table = [{"factor": alone, "factor_given_natural_mortality": given}]
     found = f"The recoveries alone leave the reporting rate uncertain by a factor of {words(alone)} (90% interval)"
     if alone < _LOOSE:

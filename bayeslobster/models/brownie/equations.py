@@ -22,9 +22,12 @@ def recovery_chances(values: Values, known: Values) -> Array:
 
     Capture, death and shedding compete within a period. `exposed` is the share of it that follows the release.
     """
-    fishing, rate, period = fishing_mortality(values, known), reporting(values, known), known["period"]
+    fishing = fishing_mortality(values, known)
+    rate = reporting(values, known)
+    period = known["period"]
     rate = rate + (1 - rate) * known["observed"]
-    xp, other = namespace(fishing), values["natural_mortality"] + mortality.MONTHS * values["shedding_rate"]
+    xp = namespace(fishing)
+    other = values["natural_mortality"] + mortality.MONTHS * values["shedding_rate"]
     exposure = known["exposed"]
     if "mixing_catchability" in values:
         exposure = exposure * (1 + known["unmixed"] * (values["mixing_catchability"][..., known["mixing_lag"]] - 1))
@@ -38,6 +41,7 @@ def recovery_chances(values: Values, known: Values) -> Array:
 
 def harvest_rate(values: Values, known: Values, periods: Array) -> Array:
     """For each season, whose periods are a row of `periods`."""
-    fishing, (landed, killed) = fishing_mortality(values, known), landed_and_killed(values, known)
+    fishing = fishing_mortality(values, known)
+    landed, killed = landed_and_killed(values, known)
     total = fishing * killed + values["natural_mortality"][..., None] * known["years"]
     return mortality.harvest_rate((fishing * landed)[..., periods], total[..., periods])

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 def build(assessment: "Brownie") -> pm.Model:
     model, values, known = begin(assessment)
     with model:
-        centre, zeros = add_catchability(assessment, values)[known["step"]], np.zeros(assessment.timeline.count)
+        centre = add_catchability(assessment, values)[known["step"]]
+        zeros = np.zeros(assessment.timeline.count)
         if SD in values and assessment.natural and not assessment.has_effort:
             values["period_factor"] = pm.LogNormal("period_factor", 0, values[SD], dims="period", initval=zeros + 1)
         elif SD in values:

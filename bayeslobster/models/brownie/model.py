@@ -47,14 +47,16 @@ class Options(reporting.Options):
 
 class Brownie(Recovery):
     Options = Options
-    sections, profiled = ("biology",), "natural_mortality"
+    sections = ("biology",)
+    profiled = "natural_mortality"
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)
         self.fleets = Fleets(options.fleets, spec.place("options", "fleets"))
         self.has_effort = any(name in tables for name in EFFORT_TABLES)
         self._place_in_time()
-        timeline, self.fishing = self.timeline, Fishing(spec, tables, self.fleets, self.timeline, None)
+        timeline = self.timeline
+        self.fishing = Fishing(spec, tables, self.fleets, self.timeline, None)
         self.known |= self._effort()
         if self.records:
             self.cohorts = Cohorts.of_records(self.records, self.fishing, self.known["effort"])
@@ -82,7 +84,8 @@ class Brownie(Recovery):
         return tags.COUNTS | tags.RECORDS | tags.FISHING | {loss.NAME: tags.DOUBLE_TAGS}
 
     def _place_in_time(self) -> None:
-        spec, tables = self.spec, self.tables
+        spec = self.spec
+        tables = self.tables
         records = cohorts.are_records(spec, tables)
         start = day_of_year(spec.season_start)
         by_month = self.options.periods == "months" if records else cohorts.is_monthly(tables)
@@ -91,11 +94,9 @@ class Brownie(Recovery):
             self.records = Records(tables, self.fleets)
             (legal_size,) = every_zone(spec.biology.legal_size, [ONLY_ZONE], spec.place("biology", "legal_size"))
             cohorts.keep_fishery_tags(self.records, legal_size)
-            first, last, data = (
-                self.records.liberty_periods["start"].min(),
-                self.records.liberty_periods["end"].max(),
-                self.records.data,
-            )
+            first = self.records.liberty_periods["start"].min()
+            last = self.records.liberty_periods["end"].max()
+            data = self.records.data
         else:
             first = cohorts.first_days(tables["tag_releases"], "period", calendar).min()
             last = cohorts.first_days(data := tables[NAME], "period", calendar).max()
@@ -103,7 +104,8 @@ class Brownie(Recovery):
 
     def _effort(self) -> dict[str, Floats]:
         """With no effort, each period's length stands for it."""
-        years, fishing = self.timeline.years, self.fishing
+        years = self.timeline.years
+        fishing = self.fishing
         if not self.has_effort:
             return {"effort": years, "graded": 0 * years, "unstated": np.ones(len(years)), "observed": 0 * years}
         amount, graded, unstated = (
@@ -153,10 +155,15 @@ class Brownie(Recovery):
 
     def likelihood(self) -> Likelihood:
         """Catchability is free in each step or, with no effort, fishing mortality in each period."""
-        timeline, effort = self.timeline, self.known["effort"]
-        name, dim, fished = "period_factor", "period", effort > 0
+        timeline = self.timeline
+        effort = self.known["effort"]
+        name = "period_factor"
+        dim = "period"
+        fished = effort > 0
         if self.has_effort:
-            name, dim, fished = "catchability", "step", np.bincount(timeline.step, effort, timeline.calendar.steps) > 0
+            name = "catchability"
+            dim = "step"
+            fished = np.bincount(timeline.step, effort, timeline.calendar.steps) > 0
         guess = 0.4 * timeline.years.sum() / effort.sum()
         rates = FreeParameter((dim,), guess * fished, 0.0, np.where(fished, np.inf, 0), (0,))
         return Likelihood({name: rates, **FreeParameter.of(self.settings)}, self.expected)
@@ -188,7 +195,8 @@ class Brownie(Recovery):
         return [separation(self, draws_of(posterior)), *super().checks(posterior)]
 
     def charts(self, tree: xr.DataTree) -> list[Chart]:
-        posterior, rows = tree["posterior"].to_dataset(), self.recoveries.rows
+        posterior = tree["posterior"].to_dataset()
+        rows = self.recoveries.rows
         bands = Chart.bands(posterior["fishing_mortality"]).assign(x=self.timeline.times)
         found = [Chart("What was fishing mortality in each period?", "Period", "Over the period", bands)]
         found += self.catchability_chart(posterior) if self.has_effort else []

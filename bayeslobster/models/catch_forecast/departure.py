@@ -7,7 +7,9 @@ from scipy import special
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.results import Check
 
-_RECENT, _LEAST_EARLY, _RARE = 3, 6, 0.02
+_RECENT = 3
+_LEAST_EARLY = 6
+_RARE = 0.02
 
 
 def _variance_of_mean(count: int, correlation: float) -> float:
@@ -20,7 +22,9 @@ def shift(residuals: Floats) -> tuple[float, float]:
     The earlier seasons alone give the spread, since a change that has lasted for years would inflate it.
     """
     early = residuals[: min(max(round(0.6 * len(residuals)), _LEAST_EARLY), len(residuals) - _RECENT)]
-    anomaly, count, gap = early - early.mean(), len(early), residuals[-_RECENT:].mean() - early.mean()
+    anomaly = early - early.mean()
+    count = len(early)
+    gap = residuals[-_RECENT:].mean() - early.mean()
     raw = anomaly[1:] @ anomaly[:-1] / (anomaly @ anomaly + 1e-300)
     correlation = float(np.clip(raw + (1 + 3 * raw) / count, 0, 0.8))  # less its bias
     of_early, of_recent = (_variance_of_mean(n, correlation) for n in (count, _RECENT))

@@ -13,7 +13,8 @@ from bayeslobster.models.catch_forecast.options import MOST_AR, MOST_MA, Order
 
 AR = [f"autoregression_{lag + 1}" for lag in range(MOST_AR)]
 MA = [f"moving_average_{lag + 1}" for lag in range(MOST_MA)]
-LAG_SHARE, UNIT = "settlement_share_", "intervention_unit"
+LAG_SHARE = "settlement_share_"
+UNIT = "intervention_unit"
 
 
 def switches(order: Order, *, covariates: bool = True) -> dict[str, Array]:
@@ -28,7 +29,8 @@ def switches(order: Order, *, covariates: bool = True) -> dict[str, Array]:
 
 def lag_weights(values: Values) -> list[Array]:
     """Each lag but the last takes a share of what the shorter ones leave."""
-    weights, left = [], 1.0
+    weights = []
+    left = 1.0
     for name in sorted(
         (name for name in values if name.removeprefix(LAG_SHARE).isdecimal()), key=lambda n: (len(n), n)
     ):
@@ -39,7 +41,8 @@ def lag_weights(values: Values) -> list[Array]:
 
 def log_relation(values: Values, known: Values, effort: Array, *, per_effort: bool) -> Array:
     """The log of each row's median, before its error. Settlement and effort are relative to their usual levels."""
-    xp, series = namespace(values["median_catch"], effort), known["series"]
+    xp = namespace(values["median_catch"], effort)
+    series = known["series"]
     effect = 0.0 * effort if per_effort else xp.log(effort)
     if "effort_depletion" in values:
         fishing = values["effort_depletion"][..., series]
@@ -76,14 +79,16 @@ def coefficients(values: Values, known: Values) -> tuple[Array, Array]:
     """[zone, lag] of the autoregression, with any differencing multiplied in, and of the moving average."""
     xp = namespace(values[AR[0]], known["terms"])
     partials = [xp.tanh(values[name]) * known["terms"][n] for n, name in enumerate(AR + MA)]
-    ar, ma = from_partials(partials[:MOST_AR]), from_partials([-each for each in partials[MOST_AR:]])
+    ar = from_partials(partials[:MOST_AR])
+    ma = from_partials([-each for each in partials[MOST_AR:]])
     ar = [own - known["differences"] * before for own, before in zip([*ar, 0 * ar[0]], [-1, *ar], strict=True)]
     return xp.stack(ar, axis=-1), -xp.stack(ma, axis=-1)
 
 
 def shock_sizes(values: Values, series: Array, peers: Array) -> tuple[Array, Array, Array]:
     """Each row's sd, its slope on the sum of its peers' standard shocks, and its sd given those."""
-    sd, correlation = values["forecast_error"][..., series], values.get("shock_correlation", np.zeros(()))[..., None]
+    sd = values["forecast_error"][..., series]
+    correlation = values.get("shock_correlation", np.zeros(()))[..., None]
     slope = correlation / (1 + (peers - 1) * correlation)
     return sd, sd * slope, sd * (1 - peers * correlation * slope) ** 0.5
 

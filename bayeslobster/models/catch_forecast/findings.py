@@ -22,7 +22,8 @@ _MOST_SAID = 4
 
 def forecasts(assessment: "CatchForecast", posterior: xr.Dataset) -> pd.DataFrame:
     """The median and 90% interval by scenario, zone, phase and season."""
-    name, series = assessment.forecast_name, assessment.series
+    name = assessment.forecast_name
+    series = assessment.series
     parts = [Chart.bands(posterior[name]).assign(phase="")]
     if len(series.zones) > 1 and f"stock_{name}" in posterior:
         parts.insert(0, Chart.bands(posterior[f"stock_{name}"]).assign(zone=WHOLE_STOCK, phase=""))
@@ -34,9 +35,12 @@ def forecasts(assessment: "CatchForecast", posterior: xr.Dataset) -> pd.DataFram
 
 
 def findings(assessment: "CatchForecast", posterior: xr.Dataset) -> Findings:
-    table, series, unit = forecasts(assessment, posterior), assessment.series, " t" * (not assessment.per_effort)
+    table = forecasts(assessment, posterior)
+    series = assessment.series
+    unit = " t" * (not assessment.per_effort)
     table["words"] = [wording.with_interval(row.median, row.q05, row.q95, unit=unit) for row in table.itertuples()]
-    annual, said = table[table["phase"] == ""], []
+    annual = table[table["phase"] == ""]
+    said = []
     if WHOLE_STOCK in set(annual["zone"]):
         annual = annual[annual["zone"] == WHOLE_STOCK]
     for (scenario, zone), own in annual.groupby(["scenario", "zone"], sort=False):
@@ -58,7 +62,8 @@ def findings(assessment: "CatchForecast", posterior: xr.Dataset) -> Findings:
 
 
 def _interventions(assessment: "CatchForecast", posterior: xr.Dataset) -> list[str]:
-    said, series = [], assessment.series
+    said = []
+    series = assessment.series
     share = partial(wording.interval, word=lambda value: f"{value:+z.0%}")
     for (name, zone), own in assessment.effects.groupby(["name", "zone"], sort=False):
         at = {"intervention": name, "zone": zone}
@@ -67,7 +72,8 @@ def _interventions(assessment: "CatchForecast", posterior: xr.Dataset) -> list[s
             f'Apart from settlement and any effort, "{name}" changed the {assessment.what} of zone {zone} by {change}.'
         )
         if "intervention_transfer" in posterior and len(own) > 1:
-            moved, first = share(posterior["intervention_transfer"].sel(at).to_numpy()), next(iter(series.phases))
+            moved = share(posterior["intervention_transfer"].sel(at).to_numpy())
+            first = next(iter(series.phases))
             text += f" The share of the catch that it moved from {first} to later in the season is {moved}."
         said.append(text)
     return said
@@ -100,7 +106,9 @@ def charts(assessment: "CatchForecast", posterior: xr.Dataset) -> list[Chart]:
 
 def _relation_chart(assessment: "CatchForecast", posterior: xr.Dataset) -> Chart:
     """Each catch is adjusted to the usual effort, with no intervention."""
-    series, values, known = assessment.series, flatten(posterior), assessment.known | assessment.switches
+    series = assessment.series
+    values = flatten(posterior)
+    known = assessment.known | assessment.switches
     alone = {name: each for name, each in values.items() if name != "intervention_effect"}
     whole = equations.log_relation(values, known, series.effort, per_effort=assessment.per_effort)
     weights = np.stack(equations.lag_weights(values), -1).mean(axis=0)[series.series]

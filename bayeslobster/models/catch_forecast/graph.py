@@ -18,7 +18,8 @@ def build(assessment: "CatchForecast") -> pm.Model:
 
     The graph that is sampled has every ARMA term, and switches off those beyond the order.
     """
-    series, past = assessment.series, assessment.series.past
+    series = assessment.series
+    past = assessment.series.past
     with pm.Model(coords=assessment.coords) as model:
         settings = assessment.settings if assessment.natural else assessment.all_terms
         values = add_parameters(settings, as_data=True, centred=False)

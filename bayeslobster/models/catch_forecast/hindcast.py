@@ -18,9 +18,13 @@ from bayeslobster.models.catch_forecast.options import Order
 if TYPE_CHECKING:
     from bayeslobster.models.catch_forecast.model import CatchForecast
 
-JOINT, BASELINE, NAIVE = "this model", "no covariates", "last season"
+JOINT = "this model"
+BASELINE = "no covariates"
+NAIVE = "last season"
 _BASELINE_ORDER = Order(2, 0, 1)
-_LEAST_COVERAGE, _GREATEST_R_HAT, _LEAST_SCORED = 0.7, 1.1, 3
+_LEAST_COVERAGE = 0.7
+_GREATEST_R_HAT = 1.1
+_LEAST_SCORED = 3
 
 
 def crps(draws: Floats, observed: Floats) -> Floats:
@@ -56,18 +60,22 @@ def run(assessment: "CatchForecast", refit: Refit) -> pd.DataFrame | None:
     """One row for each candidate, origin, season and zone. `chosen` marks the order that an origin would use."""
     from arviz_stats.base import array_stats
 
-    options, truth, parts = assessment.options, recorded(assessment), []
+    options = assessment.options
+    truth = recorded(assessment)
+    parts = []
     candidates = {str(order): switches(order) for order in options.orders}
     if options.relation != "none" or assessment.series.effort_zones or options.interventions:
         candidates[BASELINE] = switches(_BASELINE_ORDER, covariates=False)
     changes = [{f"forecast_{name}": array for name, array in each.items()} for each in candidates.values()]
     assessments = list(_earlier(assessment))
     for earlier, fits in zip(assessments, refit(assessments, changes, options.hindcast.draws), strict=True):
-        origin, seasons = earlier.series.ahead[0] - 1, earlier.series.ahead
+        origin = earlier.series.ahead[0] - 1
+        seasons = earlier.series.ahead
         cells = pd.MultiIndex.from_product([earlier.series.zones, seasons], names=["zone", "season"]).to_frame(
             index=False
         )
-        past, observed = truth.loc[:origin], truth.reindex(seasons).to_numpy().T.ravel()
+        past = truth.loc[:origin]
+        observed = truth.reindex(seasons).to_numpy().T.ravel()
         for (name, own), (posterior, divergences) in zip(candidates.items(), fits, strict=True):
             forecast = outlook.carry_on(earlier, flatten(posterior), own, earlier.generator(posterior))[1][:, 0]
             draws = outlook.by_zone(earlier.series, forecast, 1).reshape(len(forecast), -1)
@@ -123,7 +131,8 @@ def check(table: pd.DataFrame | None, what: str, *, saw_effort: bool) -> Check:
     if table is None:
         return Check("hindcast", "warn", "No hindcast was made, so the skill of these forecasts is untested.")
     scores = skill(table).query("ahead == 'all'").drop(columns="ahead")
-    own, used = scores[scores["model"] == JOINT], table[table["chosen"] == 1]
+    own = scores[scores["model"] == JOINT]
+    used = table[table["chosen"] == 1]
     each = [f"zone {row.zone} MASE {row.mase:.2f}, coverage {row.coverage:.0%}" for row in own.itertuples()]
     said = [
         f"Forecasts made as if in each of {used['origin'].min()} to {used['origin'].max()} score: {'; '.join(each)}. "

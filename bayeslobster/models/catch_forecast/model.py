@@ -32,18 +32,22 @@ class CatchForecast(Assessment):
     """Until a hindcast has chosen among `options.orders`, the first is used."""
 
     Options = Options
-    sections, shape_generic, forecasts = ("steps",), True, True
+    sections = ("steps",)
+    shape_generic = True
+    forecasts = True
     sampling_defaults = {"target_accept": 0.95}
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data], *, in_hindcast: bool = False) -> None:
         super().__init__(spec, options, tables)
         later_effort = in_hindcast and options.hindcast.effort == "recorded"
         self.series = series = Series(spec, options, tables, later_effort=later_effort)
-        self.per_effort, self.forecast_name = options.target == "cpue", f"{options.target}_forecast"
+        self.per_effort = options.target == "cpue"
+        self.forecast_name = f"{options.target}_forecast"
         self.what = "catch rate" if self.per_effort else "catch"
         self.headline = {self.forecast_name: Quantity(f"Forecast {self.what}", "" if self.per_effort else "t")}
         self.effects, in_force = series.interventions(known_by=series.fitted[-1] if in_hindcast else np.inf)
-        self.scenarios, self.switches = outlook.scenarios(series), equations.switches(options.orders[0])
+        self.scenarios = outlook.scenarios(series)
+        self.switches = equations.switches(options.orders[0])
         self.known = {
             "series": series.series,
             "layout": series.layout(),
@@ -76,7 +80,8 @@ class CatchForecast(Assessment):
             **{parameter.dim: parameter.labels for parameter in declared.values() if parameter.dim},
         }
         if not in_hindcast:
-            self.notes, self.cautions = self._notes(), [*series.cautions, *outliers(series.tables)]
+            self.notes = self._notes()
+            self.cautions = [*series.cautions, *outliers(series.tables)]
             self.cautions += [
                 f'"{name}" begins after the last fitted season, so its effect is its prior alone.'
                 for name, each in options.interventions.items()
@@ -92,7 +97,8 @@ class CatchForecast(Assessment):
         return tables | ({} if options.relation == "none" else {"puerulus": replace(TABLES["puerulus"], required=True)})
 
     def _notes(self) -> list[str]:
-        series, orders = self.series, self.options.orders
+        series = self.series
+        orders = self.options.orders
         notes = [
             f"The commercial {self.what} of {series.fitted[0]} to {series.fitted[-1]} is fitted, and that of "
             f"{series.ahead[0]} to {series.ahead[-1]} is forecast. Settlement is taken as it was measured.",
@@ -129,7 +135,8 @@ class CatchForecast(Assessment):
         else:
             order = hindcast.best_order(table, self.options.orders)
         chosen = type(self)(self.spec, self.options.model_copy(update={"orders": [order]}), self.tables)
-        chosen.hindcast, chosen.cautions = table, self.cautions
+        chosen.hindcast = table
+        chosen.cautions = self.cautions
         return chosen
 
     def graph(self) -> "pm.Model":
@@ -155,7 +162,8 @@ class CatchForecast(Assessment):
     ) -> dict[str, pd.DataFrame]:
         """Each catch depends on those drawn before it, so the whole series is drawn as if none had been seen."""
         values = {name: each[0, 0] for name, each in draws_of(point).items()}
-        known, shocks = self.known | self.switches, rng.standard_normal(len(self.series.rows))
+        known = self.known | self.switches
+        shocks = rng.standard_normal(len(self.series.rows))
         shocks[self.series.past & ~self.series.seen] = values["unseen_shock"]
         known["layout"] = known["layout"] * (np.arange(known["layout"].shape[1]) != 1)
         relation = equations.log_relation(values, known, self.series.effort, per_effort=self.per_effort)
@@ -167,7 +175,9 @@ class CatchForecast(Assessment):
     def simulated_tables(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
-        name, series, rows = self.catches.name, self.series, self.catches.rows
+        name = self.catches.name
+        series = self.series
+        rows = self.catches.rows
         table = rows[["zone", "season"]].assign(**{name: observations[name]})
         if (members := list(series.phases.values()))[0]:
             by_step = members[0][0].isdecimal() and "step" in series.tables[name].frame
@@ -177,7 +187,8 @@ class CatchForecast(Assessment):
 
     def checks(self, posterior: xr.Dataset) -> list[Check]:
         values = {name: each.mean(axis=0) for name, each in flatten(posterior).items()}
-        known, seen = self.known | self.switches, self.series.seen
+        known = self.known | self.switches
+        seen = self.series.seen
         relation = equations.log_relation(values, known, self.series.effort, per_effort=self.per_effort)
         residuals = self.catches.rows.assign(residual=(known["log_value"] - relation)[seen])
         saw_effort = self.options.hindcast.effort == "recorded" and bool(self.series.effort_zones)

@@ -8,7 +8,8 @@ from bayeslobster._util.schema import OneOrMore, Season, Section
 from bayeslobster.spec.management import Span
 from bayeslobster.spec.strategy import Schedule
 
-MOST_AR, MOST_MA = 3, 2
+MOST_AR = 3
+MOST_MA = 2
 
 
 class Order(NamedTuple):

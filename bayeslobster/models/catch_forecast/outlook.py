@@ -15,14 +15,17 @@ from bayeslobster.models.catch_forecast.series import Series
 if TYPE_CHECKING:
     from bayeslobster.models.catch_forecast.model import CatchForecast
 
-DRIFTING, PLANNED, NO_EFFORT = "effort unknown", "effort as given", "no change"
+DRIFTING = "effort unknown"
+PLANNED = "effort as given"
+NO_EFFORT = "no change"
 
 
 def scenarios(series: Series) -> dict[str, Floats]:
     """[row] multiples of each row's effort. The first scenario has no stated effort beyond the table's."""
     unplanned = series.stale.to_numpy()[series.future].any()
     first = (DRIFTING if unplanned else PLANNED) if series.effort_zones else NO_EFFORT
-    found, rows = {first: np.ones(len(series.rows))}, series.rows
+    found = {first: np.ones(len(series.rows))}
+    rows = series.rows
     for name, schedule in series.options.scenarios.items():
         place = series.spec.place("options", "scenarios", name)
         if name in (DRIFTING, PLANNED, NO_EFFORT):
@@ -41,7 +44,8 @@ def scenarios(series: Series) -> dict[str, Floats]:
 
 def _drift(series: Series, draws: int, rng: np.random.Generator) -> Floats:
     """[draw, row] multiples of effort. Each unknown season repeats some past season's changes, or their opposite."""
-    stale, changes = series.stale.to_numpy(int) * series.future, series.effort_changes
+    stale = series.stale.to_numpy(int) * series.future
+    changes = series.effort_changes
     changes = np.concatenate([changes, -changes]) if len(changes) else np.zeros((1, len(series.labels)))
     steps = changes[rng.integers(len(changes), size=(draws, stale.max()))]
     return np.exp(np.pad(steps.cumsum(axis=1), [(0, 0), (1, 0), (0, 0)])[:, stale, series.series])
@@ -51,16 +55,20 @@ def carry_on(
     assessment: "CatchForecast", values: Values, switches: Values, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """The median of each fitted row given those above it, and [draw, scenario, series, season] the forecasts."""
-    series, known, draws = assessment.series, assessment.known | dict(switches), len(values["median_catch"])
+    series = assessment.series
+    known = assessment.known | dict(switches)
+    draws = len(values["median_catch"])
     shocks = rng.standard_normal((draws, len(series.rows)))
     shocks[:, series.past & ~series.seen] = values["unseen_shock"]
 
     def relation(effort: Floats) -> Floats:
         return equations.log_relation(values, known, effort, per_effort=assessment.per_effort)
 
-    usual, planned = relation(series.effort), series.effort * (series.rows["effort"] != 0).to_numpy()
+    usual = relation(series.effort)
+    planned = series.effort * (series.rows["effort"] != 0).to_numpy()
     centre, spread = equations.errors(values, known, usual, shocks)
-    rows, found = series.rows[series.future], []
+    rows = series.rows[series.future]
+    found = []
     for name, multiple in assessment.scenarios.items():
         effort = planned * (_drift(series, draws, rng) if name == DRIFTING else multiple)
         drawn = np.exp(relation(np.maximum(effort, 1e-12)) + centre + spread * shocks)
@@ -74,7 +82,8 @@ def carry_on(
 
 def by_zone(series: Series, by_series: Floats, axis: int) -> Floats:
     """Catches add up, and catch rates are averaged."""
-    starts, sizes = np.searchsorted(series.pairs["z"], range(len(series.zones))), np.bincount(series.pairs["z"])
+    starts = np.searchsorted(series.pairs["z"], range(len(series.zones)))
+    sizes = np.bincount(series.pairs["z"])
     total = np.moveaxis(np.add.reduceat(by_series, starts, axis), axis, -1)
     return np.moveaxis(total / sizes if series.options.target == "cpue" else total, -1, axis)
 
@@ -83,7 +92,8 @@ def quantities(
     assessment: "CatchForecast", values: Values, forecast: Floats
 ) -> dict[str, tuple[tuple[str, ...], Floats]]:
     """Each with its dimensions after the draw."""
-    series, name = assessment.series, assessment.forecast_name
+    series = assessment.series
+    name = assessment.forecast_name
     found: dict[str, tuple[tuple[str, ...], Floats]] = {
         name: (("scenario", "zone", "season"), by_zone(series, forecast, 2))
     }
@@ -100,9 +110,11 @@ def quantities(
 
 def _effects(series: Series, effects: pd.DataFrame, values: Values) -> Mapping[str, tuple[tuple[str, ...], Floats]]:
     """Each intervention alone and in full, at the usual settlement and effort."""
-    names, before = list(series.options.interventions), values["median_catch"][:, None]
+    names = list(series.options.interventions)
+    before = values["median_catch"][:, None]
     after = before.repeat(len(names), axis=1)
-    own, change = effects["series"].to_numpy(), values["intervention_effect"]
+    own = effects["series"].to_numpy()
+    change = values["intervention_effect"]
     if series.options.intervention_form == "added":
         change = equations.log_added(change * values[equations.UNIT][:, own] / before[:, 0, own])
     after[:, pd.Index(names).get_indexer(effects["name"]), own] *= np.exp(change)

@@ -10,7 +10,8 @@ from bayeslobster.errors import InputError, Problems, normalise_label
 from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS
 from bayeslobster.tables.reader import Data
 
-WHOLE_SEASON, KEYS = "", ["season", "phase", "zone"]
+WHOLE_SEASON = ""
+KEYS = ["season", "phase", "zone"]
 _USUAL = ("whites", "reds")
 _NEGLIGIBLE = 0.02
 
@@ -53,10 +54,8 @@ def gather(data: Data, column: str, phases: Mapping[str, list[str]]) -> pd.Serie
 
 
 def _phase(data: Data, phases: Mapping[str, list[str]]) -> pd.Series:
-    frame, number = (
-        data.frame,
-        {normalise_label(member): n for n, members in enumerate(phases.values()) for member in members},
-    )
+    frame = data.frame
+    number = {normalise_label(member): n for n, members in enumerate(phases.values()) for member in members}
     if not number:
         return pd.Series(0, frame.index)
     column = "step" if all(map(str.isdecimal, number)) and "step" in frame else "category"

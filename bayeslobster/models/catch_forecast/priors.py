@@ -21,7 +21,8 @@ from bayeslobster.spec.priors import Prior
 
 
 def parameters(series: Series, effects: Sequence[str]) -> dict[str, Parameter]:
-    options, zones = series.options, series.pairs["zone"].tolist()
+    options = series.options
+    zones = series.pairs["zone"].tolist()
 
     def by_series(meaning: str, domain: Domain, prior: Prior | list[Prior]) -> Parameter:
         return Parameter(meaning, domain, prior, "series", series.labels, zones, pooled=isinstance(prior, Prior))

@@ -26,7 +26,10 @@ class Series:
     """
 
     def __init__(self, spec: Spec, options: Options, tables: Mapping[str, Data], *, later_effort: bool) -> None:
-        self.spec, self.options, self.cautions, target = spec, options, list[str](), options.target
+        self.spec = spec
+        self.options = options
+        self.cautions = list[str]()
+        target = options.target
         self.zones, aligned = catch.align(spec, tables, catch.calendar_of(spec, tables), main=target)
         self.tables = {name: self._cut(name, data, later_effort) for name, data in aligned.items()}
         self.phases = phases_of(self.tables[target], options.phases, spec.place("options", "phases"))
@@ -49,8 +52,10 @@ class Series:
         rows["seen"] = (rows["value"] > 0) & rows["driven"] & (rows["effort"] > 0)
         self._choose_seasons(rows)
         self.rows = rows = rows[rows["season"].between(self.fitted[0] - _LEAD, self.ahead[-1])]
-        self.past, self.seen = (rows["season"] <= self.fitted[-1]).to_numpy(), rows["seen"].to_numpy()
-        self.series, self.future = rows["series"].to_numpy(), rows["season"].isin(self.ahead).to_numpy()
+        self.past = (rows["season"] <= self.fitted[-1]).to_numpy()
+        self.seen = rows["seen"].to_numpy()
+        self.series = rows["series"].to_numpy()
+        self.future = rows["season"].isin(self.ahead).to_numpy()
         self.usual_settlement = self._usual(np.log(lagged[rows.index].mean(axis=1)))
         self.lagged = np.nan_to_num(lagged[rows.index] / self.usual_settlement[self.series, None], nan=1.0)
         self.usual = self._usual(np.log(rows["value"].where(self.seen)))
@@ -68,7 +73,8 @@ class Series:
         """The index over [season, zone]. A zero is a very low value."""
         if self.options.relation == "none":
             return pd.DataFrame(1.0, seasons, self.zones)
-        place, zones = self.spec.place("options", "puerulus_series"), dict(zip(self.zones, self.zones, strict=True))
+        place = self.spec.place("options", "puerulus_series")
+        zones = dict(zip(self.zones, self.zones, strict=True))
         found = indices.settlement(self.tables["puerulus"], zones, seasons, self.options.puerulus_series, place)
         rows = found.observed.rows.assign(value=np.exp(found.observed.logs(found.observed.values)))
         table = rows.pivot(index="season", columns="label", values="value")[found.observed.labels]
@@ -84,7 +90,8 @@ class Series:
 
     def _effort(self, rows: pd.DataFrame) -> pd.Series:
         """It is 1 in a zone whose catch is not taken to follow effort."""
-        options, place = self.options, self.spec.place("options")
+        options = self.options
+        place = self.spec.place("options")
         self.effort_zones = []
         if "effort" in self.tables:
             named = self.zones if options.effort_zones is None else options.effort_zones
@@ -101,7 +108,8 @@ class Series:
         return effort.where(rows["zone"].isin(self.effort_zones), 1.0)
 
     def _choose_seasons(self, rows: pd.DataFrame) -> None:
-        target, counts = self.options.target, rows[rows["seen"]].groupby("series").size()
+        target = self.options.target
+        counts = rows[rows["seen"]].groupby("series").size()
         origin = self.tables[target].origin
         Problems(
             f"{origin}: {label} has {counts.get(n, 0)} seasons with {target} and all that drives it, and a forecast "
@@ -118,7 +126,8 @@ class Series:
             for n, end in ends[ends < self.fitted[-1] - 1].items()
         ).check()
         under_way = (recorded["season"] == self.fitted[-1]).sum() < len(self.labels)
-        first, driven = self.fitted.stop - under_way, rows.groupby("season")["driven"].all()
+        first = self.fitted.stop - under_way
+        driven = rows.groupby("season")["driven"].all()
         stop = self.fitted.stop + _BLIND_HORIZON if self.options.relation == "none" else driven.loc[first:].idxmin()
         self.ahead = range(first, stop)
         if not self.ahead:
@@ -144,7 +153,8 @@ class Series:
 
     def _scale_effort(self) -> None:
         """Effort that is not recorded is the last that was, and `stale` counts the seasons since."""
-        rows, exerted = self.rows, self.rows["effort"].where(self.rows["effort"] > 0)
+        rows = self.rows
+        exerted = self.rows["effort"].where(self.rows["effort"] > 0)
         relative = exerted / self._usual(np.log(exerted))[self.series]
         self.effort = relative.groupby(self.series).ffill().fillna(1).to_numpy()
         self.stale = (rows["season"] - rows["season"].where(exerted.notna()).groupby(self.series).ffill()).fillna(0)
@@ -153,13 +163,15 @@ class Series:
 
     def layout(self) -> Array:
         """The ARMA kernel's `rows`."""
-        rows, place = self.rows, pd.Series(np.arange(len(self.rows)), self.rows.index)
+        rows = self.rows
+        place = pd.Series(np.arange(len(self.rows)), self.rows.index)
         earlier = [place.groupby(rows["z"]).shift(lag + 1, fill_value=-1) for lag in range(MOST_AR + 1)]
         return np.column_stack([rows["z"], self.seen, rows.groupby(["season", "phase"]).cumcount(), *earlier])
 
     def interventions(self, *, known_by: float) -> tuple[pd.DataFrame, Floats]:
         """Each intervention's series, and over [row, effect] the share of that effect in force."""
-        effects, shares = [], []
+        effects = []
+        shares = []
         for name, each in self.options.interventions.items():
             place = self.spec.place("options", "interventions", name)
             zones = [match(zone, self.zones, "zone", place) for zone in each.zone or self.zones]

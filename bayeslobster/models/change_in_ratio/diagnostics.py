@@ -19,7 +19,9 @@ _CLEAR = 2.58  # standard errors, for 1% on both sides
 
 def ratio_falls(assessment: "ChangeInRatio", values: Values) -> Check:
     """The ratio must fall, once the model's moult and catchability terms are taken out of it."""
-    known, split, options = assessment.known, assessment.samples.split, assessment.options
+    known = assessment.known
+    split = assessment.samples.split
+    options = assessment.options
     fishing = np.log1p(-values[EXPLOITATION][..., known["cell"]] * known["progress_of_day"][known["sample"]])
     modelled = (log_ratio(values, known) - fishing)[..., known["with_ratio"]]
     terms = ", ".join(f"`{key}`" for key in ("moult", "lunar", "covariates") if not getattr(options, key))
@@ -39,11 +41,15 @@ def equal_catchability(assessment: "ChangeInRatio", values: Values) -> Check:
 
     Nothing is removed from that class, so its catchability is confounded with its abundance, and only a change shows.
     """
-    known, rows, cells = assessment.known, assessment.samples.rows, assessment.cells
+    known = assessment.known
+    rows = assessment.samples.rows
+    cells = assessment.cells
     steady = {**values, TREND: 0 * values[TREND]}
     modelled = log_exploited_rate(steady, known) - log_ratio(steady, known)
     count = rows["reference"].to_numpy() + 0.5
-    logs, table, changes = np.log(count / rows["effort"].to_numpy()) - np.median(modelled, axis=(0, 1)), [], []
+    logs = np.log(count / rows["effort"].to_numpy()) - np.median(modelled, axis=(0, 1))
+    table = []
+    changes = []
     for cell, (place, free) in enumerate(zip(cells.places, assessment.settings[TREND].free, strict=True)):
         own = known["cell"] == cell
         series = Series(logs[own], 1 / count[own], prior_variance(assessment, TOTALS))

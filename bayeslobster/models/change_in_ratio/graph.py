@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 
 def build(assessment: "ChangeInRatio") -> pm.Model:
     """The catch of both classes, given effort, and then how it splits between them. So no animal counts twice."""
-    split, totals, cell = assessment.samples.split, assessment.samples.totals, assessment.known["cell"]
+    split = assessment.samples.split
+    totals = assessment.samples.totals
+    cell = assessment.known["cell"]
     with pm.Model(coords=assessment.coords) as model:
         values, known = begin(assessment)
         with_ratio = known["with_ratio"]

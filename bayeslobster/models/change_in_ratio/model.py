@@ -39,7 +39,9 @@ class ChangeInRatio(Depletion):
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)
         self.samples = samples = Samples(spec, options, tables[NAME])
-        self.cells, self.removals, self.cautions = samples.cells, samples.removals, list(samples.cautions)
+        self.cells = samples.cells
+        self.removals = samples.removals
+        self.cautions = list(samples.cautions)
         self.observed = {data.name: data for data in (samples.totals, samples.split) if data}
         self.has_catchability = samples.with_effort and samples.removals is not None
         self.known = self._design()
@@ -59,7 +61,9 @@ class ChangeInRatio(Depletion):
         return {NAME: table(options)}
 
     def _design(self) -> dict[str, Array]:
-        samples, frame, rows = self.samples, self.samples.frame, self.samples.rows
+        samples = self.samples
+        frame = self.samples.frame
+        rows = self.samples.rows
         lengths = frame.groupby("cell").size().to_numpy()[:, None]
         seasons = np.array([place.get("season", 0) for place in self.cells.places], float)
         known = {

@@ -18,11 +18,14 @@ _FORMS = {
     "von_bertalanffy": "Growth is continuous, on a von Bertalanffy curve",
     "inverse_logistic": "Growth is continuous, on an inverse-logistic curve",
 }
-_FEW, _MANY_OUTLIERS = 10, 0.1
+_FEW = 10
+_MANY_OUTLIERS = 0.1
 
 
 def notes(assessment: "Growth") -> Iterator[str]:
-    options, animals, known = assessment.options, assessment.animals, assessment.known
+    options = assessment.options
+    animals = assessment.animals
+    known = assessment.known
     why = f"there are dates and {len(animals.rows):,} animals" if animals.dated else "there are no dates"
     yield _FORMS[assessment.form] + ("." if options.curve else f", because {why}. The option `curve` chooses another.")
     legal, mature = (" or ".join(f"{x:g}" for x in np.unique(known[key])) for key in ("legal_size", "maturity_size"))
@@ -35,7 +38,8 @@ def notes(assessment: "Growth") -> Iterator[str]:
 
 
 def cautions(assessment: "Growth") -> Iterator[str]:
-    rows, years = assessment.animals.rows, assessment.animals.years
+    rows = assessment.animals.rows
+    years = assessment.animals.years
     counts = rows.groupby(["region", "sex"]).size()
     if few := [
         f"{sex}s in {name}" for name, sex in product(assessment.regions, SEXES) if counts.get((name, sex), 0) < _FEW

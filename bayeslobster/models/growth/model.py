@@ -43,8 +43,11 @@ _MOST_REGIONS = 40
 
 class Growth(Assessment):
     Options = Options
-    sections, shape_generic, place = ("steps", "biology"), True, "region"
-    sampling_defaults, first_draws = {"tune": 300}, 600
+    sections = ("steps", "biology")
+    shape_generic = True
+    place = "region"
+    sampling_defaults = {"tune": 300}
+    first_draws = 600
     headline = {f"{sex}_increment": Quantity(f"A legal-sized {sex}'s growth", "mm a year") for sex in SEXES}
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
@@ -70,7 +73,8 @@ class Growth(Assessment):
         }
         moments = partial(curves.moments, self.form, known=self.known)
         self.increments = Increments.of(rows, options.selectivity, moments)
-        self.observed, self.settings = {NAME: self.increments}, resolve(self._parameters(), spec)
+        self.observed = {NAME: self.increments}
+        self.settings = resolve(self._parameters(), spec)
         self.coords = {
             "region": regions,
             "sex": SEXES,
@@ -87,7 +91,9 @@ class Growth(Assessment):
         return {NAME: GROWTH_INCREMENTS}
 
     def _choose_form(self) -> curves.Form:
-        options, dated, count = self.options, self.animals.dated, len(self.animals.rows)
+        options = self.options
+        dated = self.animals.dated
+        count = len(self.animals.rows)
         asked: curves.Form | None = options.curve or ("monthly" if options.no_growth_months else None)
         if asked == "monthly" and not dated:
             raise InputError(
@@ -134,7 +140,8 @@ class Growth(Assessment):
     def derive(self, posterior: xr.Dataset) -> Derived:
         """A year's growth is from the first day of the season."""
         lengths = np.array([[[*self.coords["length"], legal]] for legal in self.known["legal_size"]])
-        start, lead = np.array(day_of_year(self.spec.season_start)), ("chain", "draw")
+        start = np.array(day_of_year(self.spec.season_start))
+        lead = ("chain", "draw")
         means = np.array([each[0] for each in self.moments_over(posterior, lengths, start, start + DAYS)])
         means = means.reshape(*(posterior.sizes[dim] for dim in lead), *means.shape[1:])
         found: dict[str, Any] = {
@@ -143,7 +150,8 @@ class Growth(Assessment):
         found["annual_increment"] = (*lead, "region", "sex", "length"), means[..., :-1]
         quantities = xr.Dataset(found, {dim: list(self.coords[dim]) for dim in ("region", "sex", "length")})
         if self.increments.thinned:
-            posterior, lead = posterior.isel(draw=thinning(posterior, self.observed)), ("chain", THINNED)
+            posterior = posterior.isel(draw=thinning(posterior, self.observed))
+            lead = ("chain", THINNED)
         expected = self.increments.by_draw(draws_of(posterior), lambda moments, *_: moments[0].astype(np.float32))
         coords = {THINNED: posterior["draw"].to_numpy()} if self.increments.thinned else {}
         return Derived(quantities, xr.Dataset({NAME: ((*lead, self.increments.dim), expected)}, coords))

@@ -13,7 +13,8 @@ from bayeslobster.kernels import growth
 if TYPE_CHECKING:
     from bayeslobster.models.growth.model import Growth
 
-_DRAWS, _LEAST = 100, 1e-6
+_DRAWS = 100
+_LEAST = 1e-6
 
 
 def transition_table(assessment: "Growth", posterior: xr.Dataset, calendar: Calendar, width: float) -> pd.DataFrame:
@@ -21,7 +22,8 @@ def transition_table(assessment: "Growth", posterior: xr.Dataset, calendar: Cale
 
     They span the lengths at which growth is known, and the last takes all that would pass it.
     """
-    legal, (shortest, longest) = assessment.known["legal_size"][0], assessment.known["lengths"][[1, -2]]
+    legal = assessment.known["legal_size"][0]
+    shortest, longest = assessment.known["lengths"][[1, -2]]
     lower = legal + width * np.arange(np.ceil((shortest - legal) / width), np.floor((longest - legal) / width))
     days = calendar.start + np.array([*calendar.step_starts, DAYS])[:, None]
     some = posterior.isel(draw=slice(None, None, max(1, posterior.sizes["chain"] * posterior.sizes["draw"] // _DRAWS)))
@@ -33,7 +35,8 @@ def transition_table(assessment: "Growth", posterior: xr.Dataset, calendar: Cale
     for each in draws:
         shares = growth.transitions(each, width, bands)
         shares = np.where(room > 0, shares, (room == 0) * shares[..., ::-1].cumsum(-1)[..., ::-1])
-        total, square = total + shares / len(draws), square + shares**2 / len(draws)
+        total = total + shares / len(draws)
+        square = square + shares**2 / len(draws)
     keys = {
         "region": assessment.regions,
         "sex": SEXES,

@@ -13,8 +13,10 @@ if TYPE_CHECKING:
 
 
 def build(assessment: "IndexRemoval") -> pm.Model:
-    observed, design = assessment.surveys.observed, assessment.known
-    series, later = design["catchability_of_cell"][design["cell"]], design["is_later"] > 0
+    observed = assessment.surveys.observed
+    design = assessment.known
+    series = design["catchability_of_cell"][design["cell"]]
+    later = design["is_later"] > 0
     first = ~later | ~np.isin(series, series[~later])
     with pm.Model(coords=assessment.coords) as model:
         values, known = begin(assessment)

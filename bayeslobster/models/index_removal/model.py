@@ -31,9 +31,12 @@ class IndexRemoval(Depletion):
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)
         self.surveys = surveys = Surveys(options, tables[NAME], spec.place("options", "surveys"), by_mode=self.by_mode)
-        self.cells, self.removals, self.observed = surveys.cells, surveys.removals, {NAME: surveys.observed}
+        self.cells = surveys.cells
+        self.removals = surveys.removals
+        self.observed = {NAME: surveys.observed}
         self.by_season = options.catchability == "by_season"
-        self.later_surveys, later = surveys.later_surveys, surveys.later
+        self.later_surveys = surveys.later_surveys
+        later = surveys.later
         self.known = {
             "cell": surveys.rows["cell"].to_numpy(),
             "progress": surveys.rows["progress"].to_numpy(),
@@ -56,7 +59,9 @@ class IndexRemoval(Depletion):
         return {NAME: TABLE}
 
     def _parameters(self) -> dict[str, Parameter]:
-        cells, known, observed = self.cells, self.known, self.surveys.observed
+        cells = self.cells
+        known = self.known
+        observed = self.surveys.observed
         series = known["catchability_of_cell"][known["cell"]]
         per_animal = observed.logs(observed.values) - log_catch_rate({EXPLOITATION: np.full(len(cells), 0.5)}, known)
         return priors.parameters(self.surveys, np.exp(np.bincount(series, per_animal) / np.bincount(series)))
@@ -89,7 +94,8 @@ class IndexRemoval(Depletion):
         return {NAME: self.surveys.table_with(observations[NAME])}
 
     def checks(self, posterior: xr.Dataset) -> list[Check]:
-        found, observed = [], self.surveys.observed
+        found = []
+        observed = self.surveys.observed
         if self.options.catchability != "by_survey":
             advice = (
                 "So animals recruited, or catchability rose. Fit a period without that or, with several seasons, use "
@@ -97,7 +103,8 @@ class IndexRemoval(Depletion):
             )
             found.append(depletion_diagnostics.direction(self, "catch_rate_assumption", "catch rate", observed, advice))
         if not self.by_mode:
-            advice, hopeless = "More survey effort, or larger removals, would help.", False
+            advice = "More survey effort, or larger removals, would help."
+            hopeless = False
             if self.later_surveys:
                 advice = (
                     "With a catchability for each survey, seasons must differ clearly in exploitation. If catchability "

@@ -17,7 +17,8 @@ from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Column, Table
 
-NAME, VISIT = "collectors", ["site", "season", "month"]
+NAME = "collectors"
+VISIT = ["site", "season", "month"]
 TABLE = Table(
     {
         "zone": Column("label"),
@@ -32,7 +33,8 @@ TABLE = Table(
     required=True,
     records=True,
 )
-_MOST_CELLS, _COMPLETE = 5000, 0.9
+_MOST_CELLS = 5000
+_COMPLETE = 0.9
 
 
 class Options(Section):
@@ -45,7 +47,8 @@ class Collectors:
     """`rows` has a count and its effort for each collector and visit. Without months, each season has one visit."""
 
     def __init__(self, spec: Spec, options: Options, data: Data) -> None:
-        frame, self.ledger = data.frame, Ledger()
+        frame = data.frame
+        self.ledger = Ledger()
         if "period" in frame:
             dated = records.dated(frame, spec.season_start)
             frame = frame.assign(season=dated["season"], month=dated["date"].dt.month)
@@ -57,7 +60,8 @@ class Collectors:
         self.rows = rows = frame[~unused]
         if not rows["count"].any():
             raise InputError(f"{data.origin}: no collector has any settlement, so there is no index. Check the counts.")
-        self.seasons, self.sites = seasons_of(replace(data, frame=rows)), sorted(set(rows["site"]))
+        self.seasons = seasons_of(replace(data, frame=rows))
+        self.sites = sorted(set(rows["site"]))
         if len(self.seasons) * len(self.sites) > _MOST_CELLS:
             raise InputError(
                 f"{data.origin}: has over {_MOST_CELLS} site-seasons. Merge sites, or choose some with `where`."
@@ -86,10 +90,14 @@ class Collectors:
 
 def _visit(rows: pd.DataFrame, winsorize: int) -> pd.Series:
     """Only the collectors that keep their own counts are degrees of freedom."""
-    rates, weights, count = rows["rate"].to_numpy(), rows["effort"].to_numpy(), len(rows)
-    ends, ordered = min(winsorize, max(count // 2 - 1, 0)), np.sort(rates)
+    rates = rows["rate"].to_numpy()
+    weights = rows["effort"].to_numpy()
+    count = len(rows)
+    ends = min(winsorize, max(count // 2 - 1, 0))
+    ordered = np.sort(rates)
     rates = np.clip(rates, ordered[ends], ordered[-1 - ends])
-    mean, kept = np.average(rates, weights=weights), count - 2 * ends
+    mean = np.average(rates, weights=weights)
+    kept = count - 2 * ends
     squares = np.sum((weights / weights.mean() * (rates - mean)) ** 2)
     return pd.Series({"mean": mean, "variance": squares / (kept * (kept - 1)) if kept > 1 else np.nan})
 

@@ -26,7 +26,8 @@ def build(assessment: "SettlementIndex") -> pm.Model:
 def _add_layers(assessment: "SettlementIndex", values: dict[str, Array]) -> None:
     for name, dim, sd in assessment.layers:
         shape = len(assessment.coords[dim]), len(assessment.coords["season"])
-        mean, start = assessment.centre(name, values), assessment.start if dim == "site" else np.zeros(shape)
+        mean = assessment.centre(name, values)
+        start = assessment.start if dim == "site" else np.zeros(shape)
         drawn = autoregressive(name, mean, values[sd], values["site_autocorrelation"], (dim, "season"), start)
         values[name] = pt.specify_shape(drawn, shape)  # so that the coast's one row broadcasts
 
@@ -40,20 +41,27 @@ def _add_scores(assessment: "SettlementIndex", values: dict[str, Array]) -> None
     sizes = [len(assessment.coords[dim]) for _, dim, _ in assessment.layers]
     parents = [np.zeros(size, int) for size in sizes]
     parents[-1] = assessment.zone if len(sizes) == 3 else parents[-1]
-    (precision, pull), evidence = _evidence(assessment, values), []
+    precision, pull = _evidence(assessment, values)
+    evidence = []
     for (_, _, sd), parent in zip(assessment.layers[::-1], parents[::-1], strict=True):
-        kept, member = 1 / (1 + precision * values[sd] ** 2), np.eye(parent.max() + 1)[parent].T
+        kept = 1 / (1 + precision * values[sd] ** 2)
+        member = np.eye(parent.max() + 1)[parent].T
         evidence.append((precision, pull, values[sd] * pt.sqrt(kept)))
-        precision, pull = member @ (precision * kept), member @ (pull * kept)
+        precision = member @ (precision * kept)
+        pull = member @ (pull * kept)
 
-    above, terms = pt.zeros((1, len(assessment.coords["season"]))), []
+    above = pt.zeros((1, len(assessment.coords["season"])))
+    terms = []
     for (name, dim, sd), parent, (precision, pull, scale) in zip(
         assessment.layers, parents, evidence[::-1], strict=True
     ):
-        above, centre, dims = above[parent], assessment.centre(name, values), (dim, "season")
+        above = above[parent]
+        centre = assessment.centre(name, values)
+        dims = (dim, "season")
         score = pt.specify_shape(pm.Flat(f"{dim}_layer_score", dims=dims), (len(parent), None))
         anomaly = scale**2 * (pull - precision * above) + scale * score
-        values[name], above = pm.Deterministic(name, centre + anomaly, dims=dims), above + anomaly
+        values[name] = pm.Deterministic(name, centre + anomaly, dims=dims)
+        above = above + anomaly
         prior = log_density(anomaly, 0.0, values[sd][None], values["site_autocorrelation"][None])
         terms.append(prior.sum() + pt.log(scale).sum())
     pm.Potential("layers_prior", sum(terms))
@@ -61,7 +69,8 @@ def _add_scores(assessment: "SettlementIndex", values: dict[str, Array]) -> None
 
 def _evidence(assessment: "SettlementIndex", values: dict[str, Array]) -> tuple[Array, Array]:
     """[site, season] the precision of the anomaly that the counts show, and that times the anomaly."""
-    counts, shape = assessment.counts, assessment.start.shape
+    counts = assessment.counts
+    shape = assessment.start.shape
     effort = np.zeros((assessment.start.size, assessment.month.max() + 1))
     np.add.at(effort, (assessment.cell, assessment.month), counts.effort)
     count, samples = (np.bincount(assessment.cell, each, len(effort)).reshape(shape) for each in (counts.values, None))

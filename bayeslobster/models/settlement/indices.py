@@ -23,7 +23,8 @@ def _series(collectors: Collectors, options: Options, posterior: xr.Dataset | No
     else:
         sites = collectors.means(options.winsorize * (options.method == "winsorized")).reset_index()
         groups = sites.assign(series=sites["site"].map(names), variance=sites["sd"] ** 2).groupby(["series", "season"])
-        total, sd = groups["index"].sum(skipna=False), np.sqrt(groups["variance"].sum(skipna=False))
+        total = groups["index"].sum(skipna=False)
+        sd = np.sqrt(groups["variance"].sum(skipna=False))
         table = pd.DataFrame({"index": total / groups.size(), "cv": (sd / total).where(sd > 0)})
         table = table.assign(
             low=np.maximum(total - 1.645 * sd, 0) / groups.size(), high=(total + 1.645 * sd) / groups.size()
@@ -32,7 +33,8 @@ def _series(collectors: Collectors, options: Options, posterior: xr.Dataset | No
 
 
 def tables(collectors: Collectors, options: Options, posterior: xr.Dataset | None) -> dict[str, pd.DataFrame]:
-    plain, winsorized = collectors.means(), collectors.means(options.winsorize)
+    plain = collectors.means()
+    winsorized = collectors.means(options.winsorize)
     sites = plain.set_axis(["mean", "mean_sd"], axis=1).join(
         winsorized.set_axis(["winsorized", "winsorized_sd"], axis=1)
     )
@@ -44,10 +46,12 @@ def tables(collectors: Collectors, options: Options, posterior: xr.Dataset | Non
 
 
 def findings(collectors: Collectors, options: Options, posterior: xr.Dataset | None) -> Findings:
-    table, sites = _series(collectors, options, posterior), tables(collectors, options, posterior)["sites"]
+    table = _series(collectors, options, posterior)
+    sites = tables(collectors, options, posterior)["sites"]
     said = [f"The index in puerulus.csv is {_WORDS[options.method]}."]
     for name, own in table.dropna(subset="index").groupby("series"):
-        last, usual = own.iloc[-1], own["index"].median()
+        last = own.iloc[-1]
+        usual = own["index"].median()
         found = (
             wording.with_interval(*last[["index", "low", "high"]])
             if last["high"] > last["low"]

@@ -28,7 +28,9 @@ from bayeslobster.tables.source import Table
 if TYPE_CHECKING:
     import pymc as pm
 
-_COAST, _ZONE, _SITE = "coast_anomaly", "zone_anomaly", "log_site_settlement"
+_COAST = "coast_anomaly"
+_ZONE = "zone_anomaly"
+_SITE = "log_site_settlement"
 
 
 @dataclass(frozen=True)
@@ -44,12 +46,16 @@ class SettlementIndex(Assessment):
 
     Options = Options
     headline = {"settlement_index": Quantity("Settlement", "")}
-    place, first_draws, sampling_defaults = "site", 700, {"tune": 300}
+    place = "site"
+    first_draws = 700
+    sampling_defaults = {"tune": 300}
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)
         self.collectors = collectors = Collectors(spec, options, tables[NAME])
-        rows, sites, self.monthly = collectors.rows, collectors.sites, len(collectors.months) > 1
+        rows = collectors.rows
+        sites = collectors.sites
+        self.monthly = len(collectors.months) > 1
         if self.monthly:
             rows = rows.groupby(VISIT, as_index=False)[["count", "effort"]].sum()
         rows = rows.assign(label=rows["site"], value=rows["count"])
@@ -89,10 +95,8 @@ class SettlementIndex(Assessment):
         return {NAME: TABLE}
 
     def _parameters(self, usual: float) -> dict[str, Parameter]:
-        collectors, of = (
-            self.collectors,
-            {"coast": "all sites share", "zone": "a zone's sites share", "site": "is a site's own"},
-        )
+        collectors = self.collectors
+        of = {"coast": "all sites share", "zone": "a zone's sites share", "site": "is a site's own"}
         zones = None if collectors.zone_of is None else collectors.zone_of.tolist()
         declared = {
             "site_settlement": Parameter(
@@ -110,10 +114,8 @@ class SettlementIndex(Assessment):
             ),
         }
         if self.monthly:
-            months, weight = (
-                [calendar.month_abbr[n] for n in collectors.months],
-                Prior(distribution="gamma", mean=1, cv=1),
-            )
+            months = [calendar.month_abbr[n] for n in collectors.months]
+            weight = Prior(distribution="gamma", mean=1, cv=1)
             declared["month_weight"] = Parameter(
                 "Months share settlement in these proportions", POSITIVE, weight, "month", months
             )
@@ -158,7 +160,8 @@ class SettlementIndex(Assessment):
     def simulated_tables(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
-        rows, zones = self.counts.rows, self.collectors.zone_of
+        rows = self.counts.rows
+        zones = self.collectors.zone_of
         table = rows[VISIT if self.monthly else VISIT[:2]].assign(
             count=observations[NAME].astype(int), effort=rows["effort"] / self.options.collector_area
         )
@@ -171,7 +174,8 @@ class SettlementIndex(Assessment):
         """What `prepare settlement` gives. Without a posterior it has only the means."""
         found = indices.findings(self.collectors, self.options, posterior)
         tables = indices.tables(self.collectors, self.options, posterior) | {"dropped": self.collectors.ledger.table}
-        said, cautions = found.statements if converged else [], self.cautions if posterior is None else cautions
+        said = found.statements if converged else []
+        cautions = self.cautions if posterior is None else cautions
         return Preparation(tables, None, said, cautions, self.spec, found.charts, converged)
 
     def result_tables(self, posterior: xr.Dataset) -> dict[str, pd.DataFrame]:

@@ -34,8 +34,11 @@ _CROWDED = 0.15
 
 
 class SizeStructured(PopulationModel):
-    Options, Structure, Observations = Options, Sizes, SizeObservations
-    headline, first_draws = headline("animals"), 800
+    Options = Options
+    Structure = Sizes
+    Observations = SizeObservations
+    headline = headline("animals")
+    first_draws = 800
     observations: SizeObservations
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
@@ -50,7 +53,8 @@ class SizeStructured(PopulationModel):
     @classmethod
     def read_tables(cls, spec: Spec, schemas: Mapping[str, Table]) -> dict[str, Data]:
         """The table `growth` may be a growth fit, or its results folder."""
-        source, place = spec.data.get("growth"), spec.place("data", "growth")
+        source = spec.data.get("growth")
+        place = spec.place("data", "growth")
         if not (
             source and isinstance(source.file, str) and fit_file(spec.document.folder / source.file).suffix == ".nc"
         ):
@@ -58,7 +62,8 @@ class SizeStructured(PopulationModel):
         tree = usable_fit(spec, source.file, place)
         if tree.attrs["model"] != "growth":
             raise InputError(f"{place}: {source.file} is a fit of {tree.attrs['model']}. Give one of the growth model.")
-        draws, biology = tree["posterior"].to_dataset(), json.loads(tree.attrs["spec"])["biology"]
+        draws = tree["posterior"].to_dataset()
+        biology = json.loads(tree.attrs["spec"])["biology"]
         sizes = {
             key: np.array(every_zone(biology[key], draws["region"].values.tolist(), place)) for key in posterior.SIZES
         }
@@ -81,7 +86,8 @@ class SizeStructured(PopulationModel):
         return [*biases, self._last_class(medians), *super().checks(posterior)]
 
     def _last_class(self, values: Mapping[str, Floats]) -> Check:
-        population, classes = self.fishery.population({}, {}), self.fishery.rules.classes
+        population = self.fishery.population({}, {})
+        classes = self.fishery.rules.classes
         numbers = population.equilibrium(self.fishery.structure.life(values), values["median_recruits"])
         eggs = (numbers.reshape(population.shape) * classes.mean(classes.eggs)).sum(axis=(0, 1))
         summary = f"The last size class would give {eggs[-1] / eggs.sum():.0%} of an unfished stock's eggs."

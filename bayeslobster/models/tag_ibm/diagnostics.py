@@ -20,13 +20,16 @@ from bayeslobster.processes.movement import migrating
 if TYPE_CHECKING:
     from bayeslobster.models.tag_ibm.model import TagIbm
 
-_DRAWS, _RARE, _PRIOR_DECIDES = 20, 0.01, 0.5
+_DRAWS = 20
+_RARE = 0.01
+_PRIOR_DECIDES = 0.5
 
 
 def expected_reports(assessment: "TagIbm", values: Values, subsets: Sequence[Array] = (1,)) -> Floats:
     """[subset of the groups, time, fleet, area]"""
     known = assessment.known
-    course, grid = equations.course(values, known, assessment.study.gears), equations.grid(known)
+    course = equations.course(values, known, assessment.study.gears)
+    grid = equations.grid(known)
     released = known["released"] * equations.retained(values, known)
     return np.array(
         [tags.expected_reports(course, grid, known["groups"], known["late"], released * own) for own in subsets]
@@ -37,7 +40,9 @@ class Diagnostics:
     """Each expectation is a mean over a few draws."""
 
     def __init__(self, assessment: "TagIbm", posterior: xr.Dataset) -> None:
-        self.assessment, self.study, self.posterior = assessment, assessment.study, posterior
+        self.assessment = assessment
+        self.study = assessment.study
+        self.posterior = posterior
         draws = assessment.each_draw(draws_of(posterior))
         self.draws = draws[:: max(1, len(draws) // _DRAWS)]
 
@@ -46,7 +51,8 @@ class Diagnostics:
 
     def movement(self) -> pd.DataFrame:
         """Recaptures with a place, by the areas of release and recapture."""
-        study, areas = self.study, range(len(self.study.areas))
+        study = self.study
+        areas = range(len(self.study.areas))
         home = study.known["groups"][:, 1] // (2 * len(study.lengths))
         expected = self._expected([home == area for area in areas]).sum(axis=(1, 2))
         back = study.recaptures[study.recaptures["place"] >= 0]
@@ -58,7 +64,8 @@ class Diagnostics:
 
     def liberty(self) -> pd.DataFrame:
         """Recaptures by the steps since release."""
-        study, count = self.study, self.study.timeline.count
+        study = self.study
+        count = self.study.timeline.count
         times = np.unique(study.known["groups"][:, 0])
         by_time = self._expected([study.known["groups"][:, 0] == time for time in times]).sum(axis=(2, 3))
         expected = np.bincount(np.maximum(np.arange(count) - times[:, None], 0).ravel(), by_time.ravel(), count)
@@ -66,7 +73,8 @@ class Diagnostics:
         return pd.DataFrame({"steps": range(count), "observed": observed, "expected": expected})
 
     def growth(self) -> pd.DataFrame:
-        known, gears = self.assessment.known, self.study.gears
+        known = self.assessment.known
+        gears = self.study.gears
         arguments = equations.grid(known), known["recapture_design"], known["recapture_fates"]
         mean, sd = np.mean(
             [tags.recaptured(equations.course(each, known, gears), *arguments)[1] for each in self.draws], 0
@@ -86,7 +94,8 @@ class Diagnostics:
 
     def _separation(self) -> Check:
         setting = self.assessment.settings["reporting_rate"]
-        prior, draws = setting.distributions[0], self.posterior["reporting_rate"].to_numpy()
+        prior = setting.distributions[0]
+        draws = self.posterior["reporting_rate"].to_numpy()
         weight = 1.0 if prior.fixed else min(1.0, float(prior.score(draws).var(axis=(0, 1)).max()))
         seen = int((self.study.recaptures["fleet"] == KINDS.index("observed")).sum())
         summary = f"Observed trips gave {seen:,} recaptures, and the prior has {weight:.0%} of the weight in reporting."
@@ -100,7 +109,9 @@ class Diagnostics:
         return Check("separation", "warn", summary, table)
 
     def charts(self) -> list[Chart]:
-        study, values, known = self.study, draws_of(self.posterior), self.assessment.known
+        study = self.study
+        values = draws_of(self.posterior)
+        known = self.assessment.known
         found = [
             Chart(
                 "How much does an animal grow in a year?",
@@ -146,9 +157,11 @@ def _poisson_band(mean: pd.Series) -> dict[str, Any]:
 
 def _counts_agree(name: str, table: pd.DataFrame, words: str, advice: str) -> Check:
     """Bonferroni's bound on the rarest count, as Poisson."""
-    count, mean = table["observed"], table["expected"]
+    count = table["observed"]
+    mean = table["expected"]
     tail = np.minimum(special.pdtr(count, mean), np.where(count > 0, special.pdtrc(count - 1, mean), 1))
-    rows, worst = table.to_dict("records"), int(np.argmin(tail))
+    rows = table.to_dict("records")
+    worst = int(np.argmin(tail))
     if 2 * tail.min() * len(table) > _RARE:
         return Check(name, "pass", f"Recaptures follow the model in {name.replace('_', ' ')}.", rows)
     row = rows[worst]

@@ -17,7 +17,8 @@ def growth_matrices(values: Values, known: Values) -> Array:
     """
     years = known["durations"][:, None, None]
     mean = logistic_growth(logistic_curves(values), known["lengths"], years[..., None])
-    xp, moults = namespace(mean), years / (years + values["growth_cv"] ** 2)
+    xp = namespace(mean)
+    moults = years / (years + values["growth_cv"] ** 2)
     classes = mean.reshape((years.shape[0], -1))[:, None] / moults / known["width"]
 
     def beyond(band: Array) -> Array:
@@ -42,7 +43,8 @@ def movement_links(values: Values, known: Values) -> Array:
 
 def capture(values: Values, known: Values, gears: list[str]) -> Array:
     """The rate over each step, as [time, fleet, area, kind]. All gears share one pattern through the season."""
-    xp, step = namespace(values["catchability"]), values["catchability"][known["step"], None]
+    xp = namespace(values["catchability"])
+    step = values["catchability"][known["step"], None]
     first = step * values.get("area_catchability", 1.0) * xp.ones_like(known["short"][:, 0])
     if "season_factor" in values:
         first = first * values["season_factor"].T[known["season"]]
@@ -91,7 +93,8 @@ def retained(values: Values, known: Values) -> Array:
 
 def landed_by_fleet(values: Values, known: Values, gears: list[str], periods: Array, mix: Floats) -> Floats:
     """[fleet, area, season] the share landed of each area's legal stock, held at its lengths and in its area."""
-    fishing, landed = capture(values, known, gears), landed_share(values, known)
+    fishing = capture(values, known, gears)
+    landed = landed_share(values, known)
     # Research potting returns all alive.
     discard_mortality = fishing * np.where(
         known["is_research"][:, None, None], 0, mortality.killed(landed, values["discard_mortality"])

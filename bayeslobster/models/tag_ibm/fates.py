@@ -13,9 +13,11 @@ def _pick(chances: Floats, rng: np.random.Generator) -> Array:
 
 def draw_fates(course: TagRates, grid: Grid, time: Array, cell: Array, late: Floats, rng: np.random.Generator) -> Array:
     """[tag, (time, cell, fleet)] of each one's report, or -1 if it has none."""
-    classes, fleets = len(grid.lengths), course.report.shape[2]
+    classes = len(grid.lengths)
+    fleets = course.report.shape[2]
     area, within = np.divmod(cell, 2 * classes)
-    joins, fates = time + (rng.random(len(time)) < late), np.full((len(time), 3), -1)
+    joins = time + (rng.random(len(time)) < late)
+    fates = np.full((len(time), 3), -1)
     at_large = np.ones(len(time), bool)
 
     def move(who: Array, first: int, last: int) -> None:
@@ -28,8 +30,10 @@ def draw_fates(course: TagRates, grid: Grid, time: Array, cell: Array, late: Flo
         who = np.flatnonzero(at_large & (joins <= t))
         move(who, first, last)
         within[who] += _pick(course.growth[matrix, :-1, area[who] * 2 * classes + within[who]], rng)
-        variant, kind = np.where(time[who] == t, -1, 0), grid.kind_of[within[who]]
-        report, survive = course.report[variant, t, :, area[who], kind], course.survive[variant, t, area[who], kind]
+        variant = np.where(time[who] == t, -1, 0)
+        kind = grid.kind_of[within[who]]
+        report = course.report[variant, t, :, area[who], kind]
+        survive = course.survive[variant, t, area[who], kind]
         fate = _pick(np.column_stack([report, survive]), rng)
         seen = who[fate < fleets]
         fates[seen] = np.column_stack(
@@ -47,7 +51,8 @@ def draw_lengths(course: TagRates, grid: Grid, cell: Array, overgrown: Floats, r
 
 def draw_recaptures(course: TagRates, grid: Grid, design: Floats, rng: np.random.Generator) -> Floats:
     """[tag, (time, area, fleet, length)] given that each is reported. Each is released again and again until it is."""
-    fates, copies = np.full((len(design), 3), -1), 16
+    fates = np.full((len(design), 3), -1)
+    copies = 16
     while (waiting := np.flatnonzero(fates[:, 0] < 0)).size:
         tried = np.repeat(waiting, copies := min(2 * copies, 1 + 200_000 // waiting.size))
         time, cell = design[tried, :2].T.astype(int)

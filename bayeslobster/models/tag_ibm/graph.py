@@ -29,7 +29,8 @@ def build(assessment: "TagIbm") -> pm.Model:
             dims = ("area", "study_season")
             score = pm.Normal("season_score", dims=dims, initval=np.zeros([len(assessment.coords[d]) for d in dims]))
             values["season_factor"] = pm.Deterministic("season_factor", pt.exp(values[SD] * score), dims=dims)
-        course, grid = equations.course(values, known, assessment.study.gears), equations.grid(known)
+        course = equations.course(values, known, assessment.study.gears)
+        grid = equations.grid(known)
         chance = tags.ever_reported(course, grid, known["groups"], known["late"])
         Binomials("tags", known["released"], equations.retained(values, known) * chance, observed=known["reported"])
         design = known["recapture_design"], chance[known["recapture_group"]]
@@ -42,7 +43,8 @@ def _unpack(parameters: Array) -> tuple[TagRates, Grid]:
 
 
 class _RecapturesRV(RandomVariable):
-    name, dtype = "recaptures", "float64"
+    name = "recaptures"
+    dtype = "float64"
     signature = (
         "(n,four),(n),(v,t,a,k),(v,t,f,a,k),(m,b,c),(j,l),(c),(one),(t,three),(j,two),(a,a),(s),(k,s),(l)->(n,four)"
     )

@@ -38,24 +38,28 @@ from bayeslobster.tables.source import Table
 if TYPE_CHECKING:
     import pymc as pm
 
-BY_FLEET, BY_AREA = "recaptures_by_fleet", "recaptures_by_area"
+BY_FLEET = "recaptures_by_fleet"
+BY_AREA = "recaptures_by_area"
 
 
 class TagIbm(Recovery):
     Options = Options
     sections = ("steps", "biology", "regulations")
-    sampling_defaults, first_draws = {"tune": 300}, 700  # a gradient takes milliseconds
+    sampling_defaults = {"tune": 300}
+    first_draws = 700  # a gradient takes milliseconds
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)
         if not tables.keys() & tags.RECORDS:
             raise InputError(f'{spec.place("data")}: this needs the table "tags" or "tag_captures". Add one.')
-        fleets, areas = Fleets(options.fleets, spec.place("options", "fleets")), area_names(spec, options, tables)
+        fleets = Fleets(options.fleets, spec.place("options", "fleets"))
+        areas = area_names(spec, options, tables)
         self.records = records = Records(tables, fleets)
         place_releases(records, areas)
         start = day_of_year(spec.season_start)
         calendar = Calendar.cut_at(start, map(day_of_year, spec.steps)) if spec.steps else monthly(start)
-        first, last = records.liberty_periods["start"].min(), records.liberty_periods["end"].max()
+        first = records.liberty_periods["start"].min()
+        last = records.liberty_periods["end"].max()
         self.timeline = timeline = self.study_period(calendar, first, last, records.data.origin)
         self.fishing = Fishing(spec, tables, fleets, timeline, areas)
         self.study = study = Study(spec, options, records, timeline, areas, self.fishing)
@@ -101,8 +105,10 @@ class TagIbm(Recovery):
 
     def _tally(self) -> None:
         """Recaptures in each step that was fished. These test the fit, and are not themselves in the likelihood."""
-        study, back = self.study, self.study.recaptures
-        fished, counts = study.known["amount"] > 0, np.zeros(np.add(study.known["amount"].shape, (0, 0, 1)))
+        study = self.study
+        back = self.study.recaptures
+        fished = study.known["amount"] > 0
+        counts = np.zeros(np.add(study.known["amount"].shape, (0, 0, 1)))
         np.add.at(counts, (back["end_time"], back["fleet_number"], back["place"]), 1)
         self._placed = 1 - counts[..., -1].sum(axis=0) / np.maximum(counts.sum(axis=(0, 2)), 1)  # by fleet
         sets = {BY_FLEET: ("fleet", [KINDS[kind] for kind in study.fleets], counts.sum(axis=2), fished.any(axis=2))}
@@ -135,7 +141,8 @@ class TagIbm(Recovery):
         return super().expected(values) | {n: sums[n][..., time, own] for n, (own, time) in self._cells.items()}
 
     def quantities(self, values: Values) -> dict[str, xr.DataArray]:
-        curves, start = logistic_curves(values), np.array(self.coords["length"], float)
+        curves = logistic_curves(values)
+        start = np.array(self.coords["length"], float)
         length = start
         for _ in range(4):
             length = length + logistic_growth(curves, length, 1 / 4)
@@ -147,11 +154,13 @@ class TagIbm(Recovery):
 
     def _harvest(self, values: Values) -> dict[str, xr.DataArray]:
         """An area's biomass is its commercial catch over the share that this is. The stock is the sum of the areas."""
-        study, catch = self.study, self.fishing.catch
+        study = self.study
+        catch = self.fishing.catch
         arguments = self.known, study.gears, self.timeline.periods_of_seasons, study.legal_mix
         by_fleet = self._by_draw(values, lambda each: equations.landed_by_fleet(each, *arguments))
         by_fleet = np.where(self.fishing.covered, by_fleet, np.nan)
-        rate, commercial = by_fleet.sum(axis=2), by_fleet[:, :, np.array(study.fleets) <= OBSERVED].sum(axis=2)
+        rate = by_fleet.sum(axis=2)
+        commercial = by_fleet[:, :, np.array(study.fleets) <= OBSERVED].sum(axis=2)
         found = {"harvest_rate": self.over(rate, "area", "season")}
         if catch is not None:
             biomass = catch / np.where(commercial > 0, commercial, np.nan)

@@ -55,7 +55,8 @@ def _fishing(study: Study) -> dict[str, Parameter]:
         meaning = f"Of {gear} effort, in a typical step"
         declared[f"{gear}.catchability"] = Parameter(meaning, POSITIVE, prior, "area", study.areas, pooled=True)
     if "recreational" in study.gears:
-        meaning, prior = "Share of their caught tags that they report", beta(2, 2)
+        meaning = "Share of their caught tags that they report"
+        prior = beta(2, 2)
         declared["recreational_reporting_rate"] = Parameter(meaning, ABOVE_0_TO_1, prior)
     if study.options.mixing:
         meaning = "Capture in the step of release, relative to later"

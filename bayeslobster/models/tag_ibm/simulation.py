@@ -13,8 +13,10 @@ from bayeslobster.observations.tags.fleets import KINDS
 
 def simulate_tags(study: Study, values: Values, rng: np.random.Generator) -> pd.DataFrame:
     """Each first release ends at its first report, on a random day of that step, with its place and length known."""
-    out, edges = study.tags[~study.tags["again"]], study.timeline.edges
-    course, grid = equations.course(values, study.known, study.gears), equations.grid(study.known)
+    out = study.tags[~study.tags["again"]]
+    edges = study.timeline.edges
+    course = equations.course(values, study.known, study.gears)
+    grid = equations.grid(study.known)
     time, cell, late = (out[name].to_numpy() for name in ("time", "cell", "late"))
     time, cell, fleet = draw_fates(course, grid, time, cell, late, rng).T
     seen = (time >= 0) & (rng.random(len(out)) < values["initial_retention"])

@@ -16,7 +16,8 @@ from bayeslobster.processes.movement import Routes
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
 
-_MOST_AREAS, _ROOM = 40, 20  # mm above the longest release
+_MOST_AREAS = 40
+_ROOM = 20  # mm above the longest release
 
 
 def area_names(spec: Spec, options: Options, tables: Mapping[str, Data]) -> list[str]:
@@ -41,14 +42,18 @@ class Links(Routes):
 
     def __init__(self, spec: Spec, options: Options, areas: list[str], calendar: Calendar) -> None:
         super().__init__(spec, options.moves, areas, calendar)
-        active, source, end = self.active, self.source, self.end
-        count, links, signs = len(areas), list[tuple[int, int]](), list[Floats]()
-        self.links_of_step, self.hops = (
-            np.zeros((calendar.steps, 2), int),
-            np.tile(np.eye(count), (calendar.steps, 1, 1)),
-        )
+        active = self.active
+        source = self.source
+        end = self.end
+        count = len(areas)
+        links = list[tuple[int, int]]()
+        signs = list[Floats]()
+        self.links_of_step = np.zeros((calendar.steps, 2), int)
+        self.hops = np.tile(np.eye(count), (calendar.steps, 1, 1))
         for pattern in np.unique(active[active.any(axis=1)], axis=0):
-            own, steps, first = np.flatnonzero(pattern[self.move]), (active == pattern).all(axis=1), len(links)
+            own = np.flatnonzero(pattern[self.move])
+            steps = (active == pattern).all(axis=1)
+            first = len(links)
             links += [*((a, a) for a in range(count)), *zip(source[own], end[own], strict=True)]
             signs += [*(-1.0 * (pattern[self.move] & (source == a)) for a in range(count)), *np.eye(len(source))[own]]
             self.links_of_step[steps] = first, len(links)
@@ -59,8 +64,10 @@ class Links(Routes):
 
     def reachable(self, steps: Array) -> Array:
         """[release time, recapture time, from, to] whether a tag can be there, half-way through that step's moves."""
-        times, count = len(steps), len(self.leads)
-        found, at_start = np.zeros((times, times, count, count), bool), np.zeros((times, count, count))
+        times = len(steps)
+        count = len(self.leads)
+        found = np.zeros((times, times, count, count), bool)
+        at_start = np.zeros((times, count, count))
         for t, step in enumerate(steps):
             at_start[t] = np.eye(count)
             found[:, t] = at_start @ self.hops[step] > 0

@@ -21,13 +21,15 @@ from bayeslobster.observations.tags.timeline import Timeline
 from bayeslobster.spec.spec import Spec
 
 _PHASES = 4  # a release is placed to the nearest of this many parts of its step's fishing, short of the very end
-_FASTEST, _LONGEST_WAIT = 40, 0.15  # mm a year, and years of growth in one moult, which the bands must hold
+_FASTEST = 40  # mm a year that the bands must hold
+_LONGEST_WAIT = 0.15  # years of growth in one moult, likewise
 _FAR_UNDERSIZE = 24  # mm; all shorter animals are fished alike
 
 
 def place_releases(records: Records, areas: list[str]) -> None:
     """Spell each area as the model does, and leave out the releases that cannot be followed."""
-    data, numbers = records.data, {}
+    data = records.data
+    numbers = {}
     for column in ("release_area", "recapture_area"):
         own = column if column in data.frame else "area"
         labels = records.liberty_periods[column].set_axis(
@@ -51,7 +53,11 @@ class Study:
     def __init__(
         self, spec: Spec, options: Options, records: Records, timeline: Timeline, areas: list[str], effort: Fishing
     ) -> None:
-        self.spec, self.options, self.records, self.timeline, self.areas = spec, options, records, timeline, areas
+        self.spec = spec
+        self.options = options
+        self.records = records
+        self.timeline = timeline
+        self.areas = areas
         self.fleets = [kind for kind in range(len(KINDS)) if effort.amount[:, kind].any()]
         if not self.fleets:
             raise InputError(f"{spec.place('data')}: no effort falls within the study. Give `effort` or `pot_lifts`.")
@@ -79,7 +85,8 @@ class Study:
 
     def _screen(self, fishing: Fishing) -> None:
         """A recapture that the model cannot produce would make every parameter value impossible."""
-        records, timeline = self.records, self.timeline
+        records = self.records
+        timeline = self.timeline
         for kind, name in enumerate(KINDS):
             if kind not in self.fleets:
                 if (
@@ -94,12 +101,10 @@ class Study:
                 reason = f"was recaptured by the {name} fleet, which has no effort"
                 records.ignore(records.liberty_periods["fleet"] == kind, reason, fault=False)
         records.keep_before(timeline.edges[-1])
-        back, effort = (
-            records.liberty_periods[
-                records.liberty_periods["end"].notna() & (records.liberty_periods["fleet"] <= OBSERVED)
-            ],
-            fishing.amount,
-        )
+        back = records.liberty_periods[
+            records.liberty_periods["end"].notna() & (records.liberty_periods["fleet"] <= OBSERVED)
+        ]
+        effort = fishing.amount
         fishing.refuse_skipped(
             back["end"], pd.Index(self.areas).get_indexer(back["recapture_area"]), records.data.origin
         )
@@ -108,10 +113,8 @@ class Study:
         def possible() -> tuple[Array, Array, Array]:
             """[spell, area] where each could have been, where its fleet fished, and where it was said to be."""
             liberty_periods = records.liberty_periods
-            start, end = (
-                timeline.index(liberty_periods["start"]),
-                timeline.index(liberty_periods["end"].fillna(liberty_periods["start"])),
-            )
+            start = timeline.index(liberty_periods["start"])
+            end = timeline.index(liberty_periods["end"].fillna(liberty_periods["start"]))
             said = liberty_periods["recapture_area"].to_numpy()[:, None] == np.array(self.areas)
             home = pd.Index(self.areas).get_indexer(liberty_periods["release_area"])
             return (
@@ -139,15 +142,16 @@ class Study:
         records.need()
 
     def _tags(self, effort: Fishing) -> pd.DataFrame:
-        liberty_periods, timeline, width = self.records.liberty_periods, self.timeline, self.options.bin_width
-        start, area = (
-            timeline.index(liberty_periods["start"]),
-            pd.Index(self.areas).get_indexer(liberty_periods["release_area"]),
-        )
+        liberty_periods = self.records.liberty_periods
+        timeline = self.timeline
+        width = self.options.bin_width
+        start = timeline.index(liberty_periods["start"])
+        area = pd.Index(self.areas).get_indexer(liberty_periods["release_area"])
         gone = effort.share_gone(liberty_periods["start"], area)
         own = ((liberty_periods["release_length"] - self.lengths[0]) / width + 0.5 + 1e-9).astype(int)
         own = own.clip(upper=len(self.lengths) - 1)
-        back, sex = liberty_periods["end"].notna(), pd.Index(SEXES).get_indexer(liberty_periods["sex"])
+        back = liberty_periods["end"].notna()
+        sex = pd.Index(SEXES).get_indexer(liberty_periods["sex"])
         return liberty_periods.assign(
             time=start,
             area=area,
@@ -161,7 +165,9 @@ class Study:
 
     def overgrown(self, tags: pd.DataFrame) -> Floats:
         """Whole steps of growth are applied, on average from `late` in the first. This is the excess, in years."""
-        edges, time, end = self.timeline.edges, tags["time"].to_numpy(), tags["end_time"].to_numpy()
+        edges = self.timeline.edges
+        time = tags["time"].to_numpy()
+        end = tags["end_time"].to_numpy()
         began = edges[time] + (end > time) * tags["late"] * np.diff(edges)[time]
         return np.asarray((edges[end + 1] - began) - (tags["end"] - tags["start"])) / DAYS
 
@@ -186,7 +192,8 @@ class Study:
 
     def _fishing(self) -> dict[str, Array]:
         """Sexes and classes that every fleet treats alike, always and everywhere, are one kind."""
-        spec, timeline = self.spec, self.timeline
+        spec = self.spec
+        timeline = self.timeline
         classes = length_classes(spec.biology, self.areas, self.lengths, self.options.bin_width, spec.place)
         rules = RegulationSchedule(
             spec.regulations, self.seasons.tolist(), self.areas, timeline.calendar, classes, spec.biology.berried
@@ -215,7 +222,9 @@ class Study:
         }
 
     def _life(self) -> dict[str, Array]:
-        routes, width, count = self.routes, self.options.bin_width, len(self.lengths)
+        routes = self.routes
+        width = self.options.bin_width
+        count = len(self.lengths)
         durations, matrix = np.unique(self.timeline.calendar.durations, return_inverse=True)
         bands = np.arange(1, math.ceil(_FASTEST * (durations.max() + _LONGEST_WAIT) / width) + 1)
         found = {

@@ -21,7 +21,8 @@ class Cells:
 
     def __init__(self, data: Data) -> None:
         frame = data.frame
-        self.data, self.dims = data, tuple(dim for dim in ("area", "season") if dim in frame)
+        self.data = data
+        self.dims = tuple(dim for dim in ("area", "season") if dim in frame)
         self.of_row = frame.groupby(list(self.dims)).ngroup() if self.dims else pd.Series(0, frame.index)
         firsts = frame.loc[self.of_row.drop_duplicates().sort_values().index]
         self.places: list[dict[str, Any]] = firsts[list(self.dims)].to_dict("records") or [{}]
@@ -81,7 +82,8 @@ class Removals:
             for cell in far.tolist()
         ]
         later = np.flatnonzero(np.diff(cells.area) == 0) + 1
-        first, last = removed.groupby(cells.of_row).min().to_numpy()[later], self.total[later - 1]
+        first = removed.groupby(cells.of_row).min().to_numpy()[later]
+        last = self.total[later - 1]
         if len(later) and np.all((first >= last) & (last > 0)):
             self.cautions.append(
                 f"In {data.origin} each season's removals carry on from the last season's. Each should start from 0."
@@ -107,7 +109,8 @@ def sampled_only(data: Data, sampled: pd.Series) -> tuple[Data, list[str]]:
 
 def check_cumulative(cells: Cells, order: pd.Series) -> None:
     """Removals may not fall from one row to the next, among the rows that have a place in `order`."""
-    data, rows = cells.data, order.dropna().sort_values(kind="stable").index
+    data = cells.data
+    rows = order.dropna().sort_values(kind="stable").index
     removed = data.frame.loc[rows, "removals"]
     before = removed.groupby(cells.of_row).shift()
     Problems(

@@ -12,19 +12,24 @@ from bayeslobster.observations.growth_increments.options import IncrementOptions
 from bayeslobster.observations.screening.exclusions import LEFT_OUT, Exclusions, refuse_shrinking
 from bayeslobster.tables.reader import Data
 
-_DATES, _LONGEST, _RARELY_CAUGHT = ["release_date", "recapture_date"], 40, 0.01  # the second is years
+_DATES = ["release_date", "recapture_date"]
+_LONGEST = 40  # years
+_RARELY_CAUGHT = 0.01
 
 
 class Animals:
     """`rows` has each one's region, sex, release_length, increment `value`, and `start` and `end` in days."""
 
     def __init__(self, data: Data, options: IncrementOptions) -> None:
-        self.data, self.exclusions, frame = data, Exclusions(data), data.frame.sort_index()
+        self.data = data
+        self.exclusions = Exclusions(data)
+        frame = data.frame.sort_index()
         self.dated = set(_DATES) <= set(frame)
         if self.dated:
             start, end = (day_numbers(frame[column]) for column in _DATES)
         elif "years_at_liberty" in frame:
-            start, end = np.zeros(len(frame)), DAYS * frame["years_at_liberty"]
+            start = np.zeros(len(frame))
+            end = DAYS * frame["years_at_liberty"]
         else:
             raise InputError(
                 f"{data.origin}: this needs the columns release_date and recapture_date, or else years_at_liberty. "
@@ -42,7 +47,8 @@ class Animals:
         self._screen()
         refuse_shrinking(self.rows, data)
         self._join()
-        rows, least = self.rows, options.growth_after_days
+        rows = self.rows
+        least = options.growth_after_days
         self._leave_out(
             rows["end"] - rows["start"] < max(least, 1e-9), f"was at liberty under {least or 1} days", False
         )
@@ -79,17 +85,16 @@ class Animals:
         last = rows.groupby(animal)["end"].transform("idxmax").astype(int)
         ends = {name: rows.loc[last, name].to_numpy() for name in ("end", "recapture_length")}
         again = animal.duplicated()
-        reason, treatment = (
-            "is a further recapture of one animal",
-            "joined from its first release to its last recapture",
-        )
+        reason = "is a further recapture of one animal"
+        treatment = "joined from its first release to its last recapture"
         self.exclusions.add(rows[again], reason, treatment, fault=False)
         self.rows = rows.assign(**ends)[~again].sort_index()
         if "tag" not in self.data.frame:
             self.notes.append(f"{self.data.origin} has no column tag, so each row counts as another animal.")
 
     def table_with(self, increments: Floats) -> pd.DataFrame:
-        rows, when = self.rows, {"years_at_liberty": self.years}
+        rows = self.rows
+        when = {"years_at_liberty": self.years}
         if self.dated:
             when = {"release_date": date_names(rows["start"]), "recapture_date": date_names(rows["end"])}
         length = np.maximum(rows["release_length"] + increments, 0).round(1)

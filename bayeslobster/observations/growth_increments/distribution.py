@@ -12,7 +12,9 @@ from bayeslobster.parameters.variables import OfTensors
 
 
 class _MeasuredRV(RandomVariable):
-    name, signature, dtype = "measured", "(two,n),(),(),(n),(),(four,k)->(n)", "float64"
+    name = "measured"
+    signature = "(two,n),(),(),(n),(),(four,k)->(n)"
+    dtype = "float64"
 
     @classmethod
     def rng_fn(cls, rng: np.random.Generator, *parameters: Any) -> Array:

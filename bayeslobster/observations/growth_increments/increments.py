@@ -84,7 +84,8 @@ class Increments(ObservationModel):
 
     def by_draw(self, values: Mapping[str, Floats], function: Callable[..., Floats]) -> Floats:
         """`function` takes one draw's moments, error and share of outliers."""
-        lead, found = np.shape(values["outlier_share"]), []
+        lead = np.shape(values["outlier_share"])
+        found = []
         for at in np.ndindex(lead):
             own = {name: each[at] for name, each in values.items()}
             found.append(function(self.moments(own), error_sd(own), own["outlier_share"]))
@@ -98,7 +99,8 @@ class Increments(ObservationModel):
 
     def views(self, drawn: Floats) -> list[tuple[ObservationModel, Floats]]:
         """Histograms by sex, and means by region and sex. Each row of `both` is the data or a prediction."""
-        rows, both = self.rows, np.vstack([self.values, drawn[:: max(1, len(drawn) // 1000, drawn.size // 10**7)]])
+        rows = self.rows
+        both = np.vstack([self.values, drawn[:: max(1, len(drawn) // 1000, drawn.size // 10**7)]])
         lengths = rows["release_length"].to_numpy() + both
         return [
             self._histogram("Increments", both, 2),
@@ -110,7 +112,8 @@ class Increments(ObservationModel):
     def _histogram(self, title: str, both: Floats, width: int) -> tuple[ObservationModel, Floats]:
         """The first and last bins hold the tails."""
         bins = np.clip(both / width, *np.quantile(both[0] / width, [0.005, 0.995])).round().astype(int)
-        places, sexes = np.arange(bins.min(), bins.max() + 1), self.rows["sex"].to_numpy()
+        places = np.arange(bins.min(), bins.max() + 1)
+        sexes = self.rows["sex"].to_numpy()
         labels, sex = np.unique(sexes, return_inverse=True)
         cells = bins - places[0] + len(places) * sex
         counts = np.array([np.bincount(each, minlength=len(places) * len(labels)) for each in cells], float)

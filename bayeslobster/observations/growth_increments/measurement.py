@@ -10,7 +10,9 @@ def draw_increments(
     found: Floats, error: float, outliers: float, odds: Floats, width: float, rng: np.random.Generator
 ) -> Floats:
     """Animals grow until one is caught. Then it is measured, with error or as an outlier."""
-    (mean, variance), grown, left = found, np.empty(len(odds)), np.arange(len(odds))
+    mean, variance = found
+    grown = np.empty(len(odds))
+    left = np.arange(len(odds))
     while len(left):
         grown[left] = rng.gamma(mean[left] ** 2 / variance[left], variance[left] / mean[left])
         left = left[rng.random(len(left)) * (1 + odds[left] * np.exp(-grown[left] / width)) > 1]
@@ -26,4 +28,7 @@ def log_density(value: Array, found: Array, error: Array, outliers: Array, odds:
     return growth.log_density(found, error, outliers, namespace(value, odds).stack([value, odds, stray], axis=1), nodes)
 
 
-OUTLIER_SCALE, _ROOM, _GROUPS, _LEAST = 15.0, 40, 10, 10  # the first two are mm
+OUTLIER_SCALE = 15.0  # mm
+_ROOM = 40  # mm
+_GROUPS = 10
+_LEAST = 10

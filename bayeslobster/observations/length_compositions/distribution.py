@@ -13,11 +13,14 @@ from bayeslobster.parameters.variables import OfTensors
 
 
 class _SampledRV(RandomVariable):
-    name, signature, dtype = "sampled", "(g),(n),(g),(n),(s)->(n)", "int64"
+    name = "sampled"
+    signature = "(g),(n),(g),(n),(s)->(n)"
+    dtype = "int64"
 
     @classmethod
     def rng_fn(cls, rng: np.random.Generator, between: Array, within: Array, *others: Any) -> Array:
-        (sample, group, totals), size = map(np.ravel, others[:3]), others[3] or within.shape[:-1]
+        sample, group, totals = map(np.ravel, others[:3])
+        size = others[3] or within.shape[:-1]
         between, within = (np.broadcast_to(each, (*size, each.shape[-1])) for each in (between, within))
         return draw_counts(between, within, sample, group, totals, rng)
 

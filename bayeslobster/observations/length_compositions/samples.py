@@ -17,9 +17,12 @@ from bayeslobster.observations.counts import aggregate_counts
 from bayeslobster.observations.length_compositions.draws import draw_counts
 from bayeslobster.observations.lognormal import Lognormal
 
-EFFECTIVE, WITHIN, BIAS = "sizes.effective_size", "sizes.effective_size_within", "sizes.bias"
+EFFECTIVE = "sizes.effective_size"
+WITHIN = "sizes.effective_size_within"
+BIAS = "sizes.bias"
 BIAS_BASIS = ("slope", "bend", "twist")
-_GROUPS, _GREAT_BIAS = 4, 2.5
+_GROUPS = 4
+_GREAT_BIAS = 2.5
 _STRAY = 1e-3  # of a sample is spread evenly over its bins, so that no one animal is impossible
 
 
@@ -99,7 +102,8 @@ class Compositions(ObservationModel):
         return biased * ((1 - _STRAY) / _total(biased, sample))[sample] + _STRAY / np.bincount(sample)[sample]
 
     def _weights(self, expected: Array, values: Values) -> tuple[Array, Array]:
-        kind, group = self.rows["kind"].to_numpy(), self._design[1]
+        kind = self.rows["kind"].to_numpy()
+        group = self._design[1]
         between = _total(expected, group) * values[EFFECTIVE][..., kind[np.unique(group, return_index=True)[1]]]
         return between, expected * values[WITHIN][..., kind]
 
@@ -134,7 +138,8 @@ class Compositions(ObservationModel):
             )
             return np.asarray(own - (whole / np.bincount(parent))[..., parent])
 
-        (between, within), (sample, group, _) = self._weights(expected, values), self._design
+        between, within = self._weights(expected, values)
+        sample, group, _ = self._design
         of_groups = level(between, _total(self.values, group), sample) / np.bincount(group)
         return level(within, self.values, group) + of_groups[..., group]
 
@@ -151,7 +156,8 @@ class Compositions(ObservationModel):
 
     def views(self, drawn: Floats) -> list[tuple[ObservationModel, Floats]]:
         """All seasons together, and the mean size in each."""
-        rows, middle = self.rows, self.rows["middle"].to_numpy()
+        rows = self.rows
+        middle = self.rows["middle"].to_numpy()
         table, sums = _sums(rows, "length", drawn)
         widths = 2 * (rows["middle"] - rows["length"]).groupby([rows["label"], rows["length"]]).first().to_numpy()
         table = table.assign(x=table["length"] + widths / 2, effort=widths)
@@ -189,7 +195,8 @@ class RatesBySize(Lognormal):
     def views(self, drawn: Floats) -> list[tuple[ObservationModel, Floats]]:
         """Means over the seasons, and over the bins."""
         sex = self.rows["sex"]
-        rows, found = self.rows.assign(label=(self.rows["label"] + ", " + sex).str.removesuffix(", ")), []
+        rows = self.rows.assign(label=(self.rows["label"] + ", " + sex).str.removesuffix(", "))
+        found = []
         for along, title in (("length", f"{self.measure}, mm"), ("season", "Season")):
             table, sums = _sums(rows, along, drawn)
             table = table.assign(value=table["value"] / table["size"], cv=0.0)

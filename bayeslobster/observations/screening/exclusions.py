@@ -20,7 +20,8 @@ def refuse_shrinking(records: pd.DataFrame, data: Data) -> None:
 
 class Exclusions:
     def __init__(self, data: Data) -> None:
-        self.origin, self._listed = data.origin, list[pd.DataFrame]()
+        self.origin = data.origin
+        self._listed = list[pd.DataFrame]()
 
     def add(self, records: pd.DataFrame, reason: str, treatment: str, row: str = "row", *, fault: bool = True) -> None:
         """A record with no `fault` is sound, and only outside what the model describes."""

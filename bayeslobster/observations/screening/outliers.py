@@ -25,7 +25,9 @@ def outliers(tables: Mapping[str, Data]) -> list[str]:
     for name, column in _VALUES.items():
         if (data := tables.get(name)) is None:
             continue
-        frame, removals, found = data.frame.dropna(subset=column).reset_index(), name in ("catch", "effort"), []
+        frame = data.frame.dropna(subset=column).reset_index()
+        removals = name in ("catch", "effort")
+        found = []
         keys = ["zone", *(key for key in (("fleet",) if removals else _SERIES) if key in frame)]
         for (zone, *_), rows in frame.groupby(keys):
             series = rows.groupby("season")[column].agg("sum" if removals else "mean")
@@ -55,7 +57,9 @@ def unread_groupings(tables: Mapping[str, Data]) -> list[str]:
 
 def far(series: pd.Series) -> dict[int, float]:
     """Each season that is far from the median of the nearest others, and its ratio to that."""
-    found, seasons, values = {}, series.index.to_numpy(), series.to_numpy()
+    found = {}
+    seasons = series.index.to_numpy()
+    values = series.to_numpy()
     for season, value in zip(seasons, values, strict=True):
         nearest = np.argsort(np.abs(seasons - season), kind="stable")[1 : _NEIGHBOURS + 1]
         usual = np.median(values[nearest]) if len(nearest) > 2 else 0

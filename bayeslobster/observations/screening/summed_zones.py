@@ -25,7 +25,8 @@ def summed_zones(spec: FisherySpec, tables: Mapping[str, Data], problems: Proble
     for name, column in _AMOUNTS.items():
         if name not in tables or column not in tables[name].frame:
             continue
-        data, source = tables[name], spec.data.get(name)
+        data = tables[name]
+        source = spec.data.get(name)
         wanted = {normalise_label(label) for labels in source.where.values() for label in labels} if source else set()
         for place in filter(data.frame.__contains__, _PLACES):
             for label, parts, is_sure in _sums(data.frame, place, column):
@@ -56,7 +57,8 @@ def _sums(frame: pd.DataFrame, place: str, column: str) -> Iterator[tuple[str, l
         if len(rows) < 2 or len(others) < 2:
             continue
         sizes = range(len(others), 1, -1) if len(others) <= _MOST_FOR_SUBSETS else [len(others)]
-        values, whole = rows[others].to_numpy(), rows[label].to_numpy()
+        values = rows[others].to_numpy()
+        whole = rows[label].to_numpy()
         for parts in (list(parts) for size in sizes for parts in combinations(range(len(others)), size)):
             allowed = np.minimum((len(parts) + 1) * rounding, 0.02 * whole) + 1e-3 * whole
             agrees = np.abs(values[:, parts].sum(axis=1) - whole) <= allowed

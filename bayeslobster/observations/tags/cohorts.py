@@ -36,7 +36,8 @@ def is_monthly(tables: Mapping[str, Data]) -> bool:
 
 def are_records(spec: Spec, tables: Mapping[str, Data]) -> bool:
     """Whether the tags are single records, and not counts."""
-    counts, records = tables.keys() & tags.COUNTS, tables.keys() & tags.RECORDS
+    counts = tables.keys() & tags.COUNTS
+    records = tables.keys() & tags.RECORDS
     if len(counts) != (0 if records else 2):
         raise InputError(
             f"{spec.place('data')}: this needs both tag_releases and tag_recoveries, or else single records as "
@@ -50,7 +51,8 @@ def are_records(spec: Spec, tables: Mapping[str, Data]) -> bool:
 
 def refuse_impossible(out: Data, back: Data, rows: pd.DataFrame, unfished: Array, when: str) -> None:
     """Each of the recoveries' `rows` has its `release`, that one's `start` and number `released`, and its own `end`."""
-    some, early = rows["recovered"] > 0, rows["end"] < rows["start"]
+    some = rows["recovered"] > 0
+    early = rows["end"] < rows["start"]
     faults = {
         "recovers tags before their release. Mend its periods": early,
         f"has a release_period that {out.origin} lacks. Add that release": rows["released"].isna(),
@@ -83,8 +85,10 @@ class Cohorts:
                 f"{origin}: releases by periods make {len(cohort):,} cells, and the limit is {_MOST_CELLS:,}. Use "
                 "seasons as periods, or fit fewer years."
             )
-        own, year = releases.iloc[cohort], timeline.times
-        start, labels = own.index.to_numpy(), np.array(timeline.labels)
+        own = releases.iloc[cohort]
+        year = timeline.times
+        start = own.index.to_numpy()
+        labels = np.array(timeline.labels)
         rows = pd.DataFrame({"cohort": cohort, "lag": period - start, "release_time": year[start]}).assign(
             recovery_time=year[period],
             label=labels[start].astype(str),
@@ -106,11 +110,14 @@ class Cohorts:
     @classmethod
     def of_counts(cls, tables: Mapping[str, Data], timeline: Timeline, fished: Floats) -> "Cohorts":
         """Tags are released at the start of their period, and a cell with no row had no recovery."""
-        out, back, calendar = tables["tag_releases"], tables[NAME], timeline.calendar
+        out = tables["tag_releases"]
+        back = tables[NAME]
+        calendar = timeline.calendar
         released = pd.Series(out.frame["released"].to_numpy(), timeline.index(first_days(out, "period", calendar)))
         start, end = (timeline.index(first_days(back, key, calendar)) for key in ("release_period", "period"))
         rows = back.frame.assign(start=start, end=end, released=released.reindex(start).to_numpy())
-        some, inside = rows["recovered"] > 0, rows["end"] < timeline.count
+        some = rows["recovered"] > 0
+        inside = rows["end"] < timeline.count
         unfished = inside & ~np.isin(end, np.flatnonzero(fished))
         refuse_impossible(out, back, rows.assign(release=start), unfished, "in a period with no effort. Add its effort")
         if not (some & inside).any():
@@ -129,7 +136,8 @@ class Cohorts:
         )
         records.need()
         liberty_periods = records.liberty_periods
-        start, back = timeline.index(liberty_periods["start"]), liberty_periods["end"].notna().to_numpy()
+        start = timeline.index(liberty_periods["start"])
+        back = liberty_periods["end"].notna().to_numpy()
         time = (timeline.edges[start + 1] - liberty_periods["start"] - 0.5) / np.diff(timeline.edges)[start]
         # The floor keeps a recapture possible where the effort is dated too early.
         exposed = np.maximum(1 - fishing.share_gone(liberty_periods["start"]), 1e-3)

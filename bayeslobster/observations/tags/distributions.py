@@ -13,7 +13,9 @@ from bayeslobster.parameters.variables import OfTensors
 
 
 class _RecoveriesRV(RandomVariable):
-    name, signature, dtype = "recoveries", "(n),(n),(c),()->(n)", "int64"
+    name = "recoveries"
+    signature = "(n),(n),(c),()->(n)"
+    dtype = "int64"
 
     @classmethod
     def rng_fn(
@@ -29,7 +31,9 @@ class DirichletMultinomial(OfTensors, pm.Discrete):
     rv_op = _RecoveriesRV()
 
     def logp(value: Array, chance: Array, cohort: Array, released: Array, extra: Array) -> Array:
-        some, zeros, size = value.nonzero()[0], pt.zeros(released.shape), concentration(released, extra)
+        some = value.nonzero()[0]
+        zeros = pt.zeros(released.shape)
+        size = concentration(released, extra)
         count = pt.concatenate([value[some], released - zeros[cohort].inc(value)])
         weight = pt.concatenate([size[cohort[some]] * chance[some], size * (1 - zeros[cohort].inc(chance))])
         fates = pt.gammaln(weight + count) - pt.gammaln(weight) - pt.gammaln(count + 1)
@@ -46,14 +50,17 @@ class Multinomial(OfTensors, pm.Discrete):
     rv_op = _PlainRecoveriesRV()
 
     def logp(value: Array, chance: Array, cohort: Array, released: Array, extra: Array) -> Array:
-        some, zeros = value.nonzero()[0], pt.zeros(released.shape)
+        some = value.nonzero()[0]
+        zeros = pt.zeros(released.shape)
         count = pt.concatenate([value[some], released - zeros[cohort].inc(value)])
         share = pt.concatenate([chance[some], 1 - zeros[cohort].inc(chance)])
         return (count * pt.log(share) - pt.gammaln(count + 1)).sum() + pt.gammaln(released + 1).sum()
 
 
 class _ReportedRV(RandomVariable):
-    name, signature, dtype = "reported", "(n),(n)->(n)", "int64"
+    name = "reported"
+    signature = "(n),(n)->(n)"
+    dtype = "int64"
 
     @classmethod
     def rng_fn(cls, rng: np.random.Generator, released: Array, chance: Array, size: Any) -> Array:
@@ -67,6 +74,7 @@ class Binomials(OfTensors, pm.Discrete):
 
     def logp(value: Array, released: Array, chance: Array) -> Array:
         some = value.nonzero()[0]
-        count, size = value[some], released[some]
+        count = value[some]
+        size = released[some]
         ways = pt.gammaln(size + 1) - pt.gammaln(count + 1) - pt.gammaln(size - count + 1)
         return ((released - value) * pt.log1p(-chance)).sum() + (ways + count * pt.log(chance[some])).sum()

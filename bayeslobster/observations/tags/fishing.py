@@ -17,7 +17,8 @@ from bayeslobster.tables.reader import Data
 
 EFFORT_TABLES = ("effort", "pot_lifts")
 _PARTS = ["unstated", "stated", "graded"]
-_WEEK, _NO_SLIP = 7, 3  # the second is so many recaptures that their dates are not to blame
+_WEEK = 7
+_NO_SLIP = 3  # so many recaptures that their dates are not to blame
 
 
 class Fishing:
@@ -29,22 +30,29 @@ class Fishing:
     def __init__(
         self, spec: Spec, tables: Mapping[str, Data], fleets: Fleets, timeline: Timeline, areas: Sequence[str] | None
     ) -> None:
-        self.spec, self.timeline, self.areas, self.cautions = spec, timeline, areas, list[str]()
-        self._starts, self._shape = timeline.edges - timeline.edges[0], (np.ptp(timeline.edges), len(areas or [0]))
+        self.spec = spec
+        self.timeline = timeline
+        self.areas = areas
+        self.cautions = list[str]()
+        self._starts = timeline.edges - timeline.edges[0]
+        self._shape = (np.ptp(timeline.edges), len(areas or [0]))
         effort = self._effort(tables, fleets)
         daily = np.stack([self._sums(effort[effort["kind"] == kind], _PARTS) for kind in range(len(KINDS))], axis=1)
         self._daily = daily[..., :2].sum(axis=-1)
         unstated, stated, graded = np.moveaxis(np.add.reduceat(daily, self._starts[:-1]), -1, 0)
         self.amount: Floats = unstated + stated
-        total, commercial = np.where(self.amount > 0, self.amount, 1), np.arange(len(KINDS))[:, None] <= OBSERVED
+        total = np.where(self.amount > 0, self.amount, 1)
+        commercial = np.arange(len(KINDS))[:, None] <= OBSERVED
         # The share high-graded is `graded` + `unstated` x the parameter.
-        self.graded, self.unstated = graded / total, commercial * unstated / total
+        self.graded = graded / total
+        self.unstated = commercial * unstated / total
         self.is_seasonal = not (effort["days"] < DAYS / 2).any()
 
         effort = effort[effort["kind"] <= OBSERVED]
         self.covered = np.ones((self._shape[1], len(timeline.whole_seasons)), bool)
         self.catch: Floats | None = None
-        fished, catch = self._usage(np.arange(self._shape[0]))[:, COMMERCIAL] > 0, effort[:0]
+        fished = self._usage(np.arange(self._shape[0]))[:, COMMERCIAL] > 0
+        catch = effort[:0]
         if data := tables.get("catch"):
             catch = self._by_day("catch", data, Fleets({}, "").kinds(data), amount=data.frame["catch"])
             catch = catch[catch["kind"] == COMMERCIAL]
@@ -59,7 +67,8 @@ class Fishing:
 
     def _usage(self, days: Array) -> Floats:
         """[day, kind of fleet, area] the pot usage that the regulations allow. They do not bind research."""
-        calendar, rows = self.timeline.calendar, self.spec.regulations
+        calendar = self.timeline.calendar
+        rows = self.spec.regulations
         season, within = np.divmod(days + self.timeline.edges[0] - calendar.start, DAYS)
         seasons, era = np.unique(season, return_inverse=True)
         in_force = np.array([[row.in_force(each) for row in rows] for each in seasons.tolist()], bool)
@@ -88,10 +97,12 @@ class Fishing:
         return rows.assign(row=rows.index, table=name).reset_index(drop=True)
 
     def _effort(self, tables: Mapping[str, Data], fleets: Fleets) -> pd.DataFrame:
-        sources, found = dict[int, str](), []
+        sources = dict[int, str]()
+        found = []
         for name in (name for name in EFFORT_TABLES if name in tables):
             data = tables[name]
-            frame, kinds = data.frame, fleets.kinds(data)
+            frame = data.frame
+            kinds = fleets.kinds(data)
             for kind in kinds.unique():
                 if sources.setdefault(kind, data.origin) != data.origin:
                     raise InputError(
@@ -116,7 +127,8 @@ class Fishing:
 
     def _sums(self, rows: pd.DataFrame, columns: list[str]) -> Floats:
         """[day, area, column]"""
-        rows, sums = self._inside(rows), np.zeros((*self._shape, len(columns)))
+        rows = self._inside(rows)
+        sums = np.zeros((*self._shape, len(columns)))
         np.add.at(sums, (rows["day"], rows["area"]), rows[columns].to_numpy())
         return sums
 
@@ -126,7 +138,8 @@ class Fishing:
         That is before an area's first row or after its last, where only `other` has a row, and in a season with no row
         for one of the table's own zones or areas.
         """
-        day, stated = np.arange(self._shape[0])[:, None], self._sums(own, ["days"])[..., 0] > 0
+        day = np.arange(self._shape[0])[:, None]
+        stated = self._sums(own, ["days"])[..., 0] > 0
         first, last = own.groupby("area")["day"].agg(["min", "max"]).reindex(range(self._shape[1])).to_numpy().T
         gaps = fished & ~((first <= day) & (day <= last))
         for (area, _), days in own.groupby(["area", "part"])["day"]:
@@ -175,7 +188,8 @@ class Fishing:
 
     def refuse_skipped(self, days: Array, area: Array, origin: str) -> None:
         """Commercial recaptures between rows of effort show that some is missing."""
-        problems, day = Problems(), np.asarray(days, int) - self.timeline.edges[0]
+        problems = Problems()
+        day = np.asarray(days, int) - self.timeline.edges[0]
         for n, skipped in enumerate(self._skipped.T):
             for first, after in np.flatnonzero(np.diff(skipped, prepend=False, append=False)).reshape(-1, 2):
                 count = np.sum((first <= day) & (day < after) & (area == n))
@@ -189,11 +203,9 @@ class Fishing:
 
     def share_gone(self, days: Array, area: Array = 0) -> Floats:
         """Of each day's period, by the end of that day: of commercial effort, or else of any, or else of time."""
-        day, period, ones = (
-            np.asarray(days, int) - self.timeline.edges[0],
-            self.timeline.index(days),
-            np.ones(self._shape),
-        )
+        day = np.asarray(days, int) - self.timeline.edges[0]
+        period = self.timeline.index(days)
+        ones = np.ones(self._shape)
         share = np.zeros(len(day))
         for daily in (ones, self._daily.sum(axis=1), self._daily[:, : OBSERVED + 1].sum(axis=1)):
             before = np.vstack([0 * ones[0], daily.cumsum(axis=0)])

@@ -27,7 +27,8 @@ from bayeslobster.parameters.resolve import ResolvedPrior
 from bayeslobster.tables.reader import Data
 
 NAME = "double_tags"
-_RARE, _LONGEST = 0.01, 240  # months
+_RARE = 0.01
+_LONGEST = 240  # months
 
 
 class Options(Section):
@@ -59,7 +60,8 @@ class Trials:
     """
 
     def __init__(self, data: Data, options: Options) -> None:
-        self.data, frame = data, data.frame
+        self.data = data
+        frame = data.frame
         if (months := frame["months_at_liberty"]).max() > _LONGEST:
             place = data.place(months.idxmax(), "months_at_liberty")
             raise InputError(f"{place}: {months.max():g} months is over 20 years. Give months, not days.")
@@ -80,7 +82,8 @@ class Trials:
 
     @staticmethod
     def odds(values: Values, known: Values) -> Array:
-        retention, shedding = values["initial_retention"][..., None], values["shedding_rate"][..., None]
+        retention = values["initial_retention"][..., None]
+        shedding = values["shedding_rate"][..., None]
         xp = namespace(retention, shedding)
         return known["trial_tags"] * xp.expm1(shedding * known["trial_months"] - xp.log(retention)) + 1e-12
 
@@ -90,7 +93,8 @@ class Trials:
 
     def _residuals(self, posterior: xr.Dataset) -> pd.DataFrame:
         odds = np.median(self.odds(draws_of(posterior), self.known), axis=(0, 1))
-        rows, share = self.observed.rows, odds / (1 + odds)
+        rows = self.observed.rows
+        share = odds / (1 + odds)
         rows = rows.assign(gap=rows["value"] - rows["total"] * share, variance=rows["total"] * share * (1 - share))
         months = rows["months_at_liberty"].round()
         return rows.groupby(["label", months])[["gap", "variance", "total"]].sum().reset_index()

@@ -28,7 +28,9 @@ class Records:
         if "tags" in tables and "tag_captures" in tables:
             raise InputError(f"{tables['tags'].origin}: `tags` and `tag_captures` hold the same records. Keep one.")
         name = "tags" if "tags" in tables else "tag_captures"
-        self.data, self.exclusions, self.notes = tables[name], Exclusions(tables[name]), list[str]()
+        self.data = tables[name]
+        self.exclusions = Exclusions(tables[name])
+        self.notes = list[str]()
         frame = self.data.frame.sort_index()
         for column, kind in RECORDS[name].columns.items():
             frame[column] = frame.get(column, np.nan if kind.kind == "amount" else "")
@@ -40,7 +42,8 @@ class Records:
     def _from_releases(self, frame: pd.DataFrame) -> pd.DataFrame:
         # A row with no tag number is an animal of its own.
         animal = frame["tag"].where(frame["tag"] != "", " " + frame["row"].astype(str))
-        start, end = day_numbers(frame["release_date"]), day_numbers(frame["recapture_date"])
+        start = day_numbers(frame["release_date"])
+        end = day_numbers(frame["recapture_date"])
         liberty_periods = frame.assign(animal=animal, start=start, end=end, recapture_row=frame["row"])
         liberty_periods = liberty_periods.sort_values(["animal", "start", "end"], kind="stable").reset_index(drop=True)
         repeated = liberty_periods.duplicated(["animal", "start"])

@@ -63,8 +63,10 @@ class Recoveries(ObservationModel):
 
     def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
         """Of each cohort."""
-        counts, extra = by_fate(self.values, self.cohort, self.released), self._extra(values)[..., None]
-        shares, size = by_fate(expected, self.cohort, np.ones(len(self.released))), concentration(self.released, extra)
+        counts = by_fate(self.values, self.cohort, self.released)
+        extra = self._extra(values)[..., None]
+        shares = by_fate(expected, self.cohort, np.ones(len(self.released)))
+        size = concentration(self.released, extra)
         plain = (special.xlogy(counts, shares) - special.gammaln(counts + 1)).sum(-1) + special.gammaln(
             self.released + 1
         )

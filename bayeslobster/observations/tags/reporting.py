@@ -19,7 +19,9 @@ from bayeslobster.parameters.declaration import (
 )
 from bayeslobster.spec.priors import Prior
 
-LEVEL, STEP_SD, SD = "tags.catchability", "tags.catchability_step_sd", "tags.catchability_sd"
+LEVEL = "tags.catchability"
+STEP_SD = "tags.catchability_step_sd"
+SD = "tags.catchability_sd"
 _PATTERNS = ("constant", "by_season", "by_period")
 REPORTING = Parameter("Share of caught tags that are reported", ABOVE_0_TO_1, beta(2, 2))
 OVERDISPERSION = Parameter("Extra variance, over the multinomial's", NOT_NEGATIVE, halfnormal(1))

@@ -31,8 +31,10 @@ def period_of(calendar: Calendar, days: Array) -> Array:
 
 def span_days(spans: pd.Series, season_start: int) -> tuple[Array, Array]:
     """The first day of each `1960` or `2015-03`, and the day after its last."""
-    year, month = spans.str[:4].astype(int).to_numpy(), pd.to_numeric(spans.str[5:]).to_numpy()
-    whole, index = np.isnan(month), np.nan_to_num(month, nan=1).astype(int)
+    year = spans.str[:4].astype(int).to_numpy()
+    month = pd.to_numeric(spans.str[5:]).to_numpy()
+    whole = np.isnan(month)
+    index = np.nan_to_num(month, nan=1).astype(int)
     first, after = (np.where(whole, season_start + n * DAYS, month_days(index - 1 + n)) for n in (0, 1))
     return year * DAYS + first, year * DAYS + after
 
@@ -102,7 +104,8 @@ class Timeline:
 
 def row_days(name: str, data: Data, spec: Spec, calendar: Calendar) -> tuple[Array, Array]:
     """The first day of each row of a fishery table, and the day after its last."""
-    frame, source = data.frame, spec.data[name]
+    frame = data.frame
+    source = spec.data[name]
     own = source and source.season_start
     start = day_of_year(own) if own else calendar.start
     if "date" in frame:

@@ -62,8 +62,10 @@ class Prediction(ABC):
     exclusions: Exclusions | None = None
 
     def __init__(self) -> None:
-        self.notes, self.cautions = list[str](), list[str]()
-        self.tallies, self.samples = dict[str, StockSummary](), dict[str, StockSummary]()  # as `Population` takes them
+        self.notes = list[str]()
+        self.cautions = list[str]()
+        self.tallies = dict[str, StockSummary]()  # as `Population` takes them
+        self.samples = dict[str, StockSummary]()
 
     @abstractmethod
     def parameters(self) -> dict[str, Parameter]: ...

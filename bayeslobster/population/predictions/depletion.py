@@ -25,9 +25,13 @@ from bayeslobster.population.predictions.base import Prediction, ScaleParameter
 from bayeslobster.tables.fishery import check_steps
 from bayeslobster.tables.reader import Data
 
-_SD, _DEVIATION = f"{surveys.NAME}.catchability_sd", f"{surveys.NAME}.catchability_deviation"
-_LEGAL, _LANDABLE, _UNDERSIZED = "legal", "landable", "undersized"
-_ROUNDING, _ASTRAY = 0.002, 0.1  # of a season's catch
+_SD = f"{surveys.NAME}.catchability_sd"
+_DEVIATION = f"{surveys.NAME}.catchability_deviation"
+_LEGAL = "legal"
+_LANDABLE = "landable"
+_UNDERSIZED = "undersized"
+_ROUNDING = 0.002  # of a season's catch
+_ASTRAY = 0.1  # of a season's catch
 
 
 def _landable(fishery: Fishery) -> StockSummary:
@@ -48,15 +52,19 @@ class DepletionSurveys(Prediction):
 
     def __init__(self, fishery: Fishery, data: Data) -> None:
         super().__init__()
-        options, place = fishery.options.depletion_surveys, fishery.spec.place("options", surveys.NAME, "surveys")
+        options = fishery.options.depletion_surveys
+        place = fishery.spec.place("options", surveys.NAME, "surveys")
         places.located(fishery, data := places.with_areas(fishery, data))
         self.surveys = read = surveys.Surveys(options, data, place)
-        self.observed, self.counts, rows = read.observed, options.counts, read.rows
+        self.observed = read.observed
+        self.counts = options.counts
+        rows = read.rows
         self.samples[self.counts] = _landable(fishery) if self.counts == _LANDABLE else StockSummary.of(_legal(fishery))
 
         where = places.located(fishery, read.cells.data).loc[rows.index]
         share, doubts = places.share_removed(fishery, read.cells, read.removals)
-        share, taken = share[rows.index].to_numpy(), places.catch_taken(fishery, where)
+        share = share[rows.index].to_numpy()
+        taken = places.catch_taken(fishery, where)
         # The first step by whose end that much had been taken, and so not one before fishing began.
         step = np.argmax(taken[:, 1:] >= np.maximum(share - _ROUNDING, 1e-9)[:, None], axis=1)
         if "step" in rows:
@@ -67,7 +75,8 @@ class DepletionSurveys(Prediction):
             fishery, where, step, (share - before) / np.maximum(after - before, 1e-9)
         )
 
-        self.cell, later = rows["cell"].to_numpy(), read.later
+        self.cell = rows["cell"].to_numpy()
+        later = read.later
         series = read.catchability_of_cell[self.cell]
         self.factors = [
             ScaleParameter(CATCHABILITY, self.observed, series, (later < 0) | ~np.isin(series, series[later < 0]))
@@ -88,7 +97,8 @@ class DepletionSurveys(Prediction):
         declared = survey_priors.parameters(self.surveys, self.guesses)
         declared[CATCHABILITY] = replace(declared[CATCHABILITY], dim="depletion_series")
         if self.varies:
-            meaning, cells = "Each season's departure from that, in sds", self.surveys.cells.labels
+            meaning = "Each season's departure from that, in sds"
+            cells = self.surveys.cells.labels
             declared[_SD] = catchability_sd(pooled=True)
             declared[_DEVIATION] = Parameter(meaning, REAL, normal(0, 1), "depletion", cells)
         return declared
@@ -117,7 +127,8 @@ class RatioSamples(Prediction):
         self.read = read = samples.Samples(
             fishery.spec, options.model_copy(update=dict(fishery.options.ratio_samples)), without_effort
         )
-        self.observed, rows = read.split, read.split.rows
+        self.observed = read.split
+        rows = read.split.rows
         self.factors = [ScaleParameter(ratio.RATIO, self.observed, rows["cell"].to_numpy())]
         self.known = {"terms": np.column_stack(list(read.terms.values()))} if read.terms else {}
         # The lengths within an age are not followed, so only the youngest age is sure to be unfished.
@@ -130,7 +141,8 @@ class RatioSamples(Prediction):
         step = fishery.calendar.step_of_day[day]
         if read.removals:
             share, doubts = places.share_removed(fishery, read.cells, read.removals)
-            now, taken = share[rows.index].to_numpy(), places.catch_taken(fishery, where)
+            now = share[rows.index].to_numpy()
+            taken = places.catch_taken(fishery, where)
             before, after = (taken[np.arange(len(step)), step + n] for n in (0, 1))
             self.cautions += [*read.removals.cautions, *doubts]
             self.cautions += [
@@ -138,7 +150,8 @@ class RatioSamples(Prediction):
                 "depletion is misread. Give the catch by month or by step."
             ] * bool((np.maximum(before - now, now - after) > _ASTRAY).any())
         else:
-            edges, fished = np.array([*fishery.calendar.step_starts, DAYS]), places.days_fished(fishery)
+            edges = np.array([*fishery.calendar.step_starts, DAYS])
+            fished = places.days_fished(fishery)
             before, now, after = (
                 fished[where["z"], where["t"] * DAYS + x] for x in (edges[step], day, edges[step + 1])
             )

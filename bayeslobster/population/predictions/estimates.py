@@ -20,9 +20,12 @@ from bayeslobster.population.predictions.base import Prediction
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Column, Table
 
-NAME, SHARED = "estimates", "estimates.shared_error"
-RATE, BIOMASS = "harvest_rate", "legal_biomass"
-_MAYBE, _AMOUNT = Column("label", blank=True), Column("amount", blank=True)
+NAME = "estimates"
+SHARED = "estimates.shared_error"
+RATE = "harvest_rate"
+BIOMASS = "legal_biomass"
+_MAYBE = Column("label", blank=True)
+_AMOUNT = Column("amount", blank=True)
 TABLE = Table(
     {
         "quantity": Column("label", required=True, choices=(RATE, BIOMASS)),
@@ -32,7 +35,8 @@ TABLE = Table(
         **dict.fromkeys((*ERRORS, "lower", "upper"), _AMOUNT),
     }
 )
-_MOST_CV, _LEAST_RATE = 3, 0.005
+_MOST_CV = 3
+_LEAST_RATE = 0.005
 
 
 class Estimates(Prediction):
@@ -44,7 +48,8 @@ class Estimates(Prediction):
 
     def __init__(self, fishery: Fishery, data: Data) -> None:
         super().__init__()
-        self.data, frame = data, data.frame
+        self.data = data
+        frame = data.frame
         zones = frame.get("zone", pd.Series("", frame.index)).map(
             lambda zone: zone if normalise_label(zone) else WHOLE_STOCK
         )
@@ -56,13 +61,15 @@ class Estimates(Prediction):
         rows = rows.sort_values(["label", "season"], kind="stable")
 
         self.groups = sorted(set(rows["group"]) - {""})
-        self.is_rate, grouped = (rows["quantity"] == RATE).to_numpy(), (rows["group"] != "").to_numpy()
+        self.is_rate = (rows["quantity"] == RATE).to_numpy()
+        grouped = (rows["group"] != "").to_numpy()
         spread = np.sqrt(np.log1p(rows["cv"].to_numpy() ** 2)) * np.where(self.is_rate, 1, -1)
         self.loading = (rows["group"].to_numpy()[:, None] == np.array(self.groups, object)) * spread[:, None]
         own = rows.assign(stated_cv=rows["cv"], cv=rows["cv"].mask(grouped, DEFAULT_CV))
         self.observed = Lognormal(NAME, "Published estimates", "as published", own)
 
-        seasons, zone = np.array(fishery.seasons), rows["zone"].to_numpy()[:, None]
+        seasons = np.array(fishery.seasons)
+        zone = rows["zone"].to_numpy()[:, None]
         within = (rows[["first"]].to_numpy() <= seasons) & (seasons <= rows[["season"]].to_numpy())
         self.over_seasons = within / within.sum(axis=1, keepdims=True)
         self.over_areas = 1.0 * ((zone == np.array(list(fishery.areas.zone_of.values()))) | (zone == WHOLE_STOCK))
@@ -75,10 +82,12 @@ class Estimates(Prediction):
         self.cautions += list(self._repeats())[:1]
 
     def _refuse_wrong_units(self, fishery: Fishery) -> None:
-        rows, catch = self.observed.rows, fishery.area_catch.sum(axis=(1, 3))
+        rows = self.observed.rows
+        catch = fishery.area_catch.sum(axis=(1, 3))
         weight = self.over_seasons[:, :, None] * self.over_areas[:, None]
         catch = np.where(weight > 0, weight * catch, 0).sum(axis=(1, 2))  # an unknown one passes every test
-        value, place = rows["value"].to_numpy(), self.data.place
+        value = rows["value"].to_numpy()
+        place = self.data.place
         faults = {
             "a harvest rate is a proportion, as 0.3 for 30%": self.is_rate & ((value > 1) | (value == 0)),
             "there was no catch then, so the harvest rate is 0. Remove the row": self.is_rate & (catch == 0),
@@ -128,7 +137,8 @@ class Estimates(Prediction):
 
 def _seasons(fishery: Fishery, data: Data) -> dict[str, pd.Series]:
     """The `first` and last. A source's own seasons go to those that hold their middles."""
-    frame, source = data.frame, fishery.spec.data[NAME]
+    frame = data.frame
+    source = fishery.spec.data[NAME]
     given = [key for key in ("season", "from_season", "to_season") if key in frame]
     Problems(
         [f'{data.origin}: this needs a column "season", or else both "from_season" and "to_season". Give one form.']
@@ -136,7 +146,9 @@ def _seasons(fishery: Fishery, data: Data) -> dict[str, pd.Series]:
     ).check()
     start = source and source.season_start
     shift = fishery.calendar.place(0, day_of_year(start) + DAYS // 2)[0] if start else 0
-    first, last, seasons = frame[given[0]] + shift, frame[given[-1]] + shift, fishery.seasons
+    first = frame[given[0]] + shift
+    last = frame[given[-1]] + shift
+    seasons = fishery.seasons
     Problems(
         f"{data.place(row, given[0])}: its seasons must run forwards, within the catch table's {seasons[0]} to "
         f"{seasons[-1]}. Mend or remove the row."
@@ -146,7 +158,8 @@ def _seasons(fishery: Fishery, data: Data) -> dict[str, pd.Series]:
 
 
 def _stated_cv(data: Data) -> pd.Series:
-    given, value = data.frame.reindex(columns=["lower", "upper"]), data.frame["estimate"]
+    given = data.frame.reindex(columns=["lower", "upper"])
+    value = data.frame["estimate"]
     holds = (given["lower"] > 0) & (given["lower"] <= value) & (value <= given["upper"])
     of_interval = np.expm1((np.log(given["upper"] / given["lower"].where(holds)) / 3.92) ** 2) ** 0.5
     cv = first_cv(data.frame, "estimate").fillna(of_interval)

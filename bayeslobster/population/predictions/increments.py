@@ -31,13 +31,15 @@ class GrowthIncrements(Prediction):
         super().__init__()
         own = getattr(fishery.options, increments.NAME)
         self.animals = animals = Animals(data, own)
-        rows, self.exclusions = animals.rows.assign(months=growth.MONTHS * animals.years), animals.exclusions
+        rows = animals.rows.assign(months=growth.MONTHS * animals.years)
+        self.exclusions = animals.exclusions
         if len(fishery.areas.names) > 1 and "region" not in data.frame:
             raise InputError(
                 f"{data.origin}: growth differs by {fishery.areas.dim}, so each animal needs its own. Add a column "
                 '"region", or name the one that holds it in the spec, as `columns: {region: its title}`.'
             )
-        area, release = places.areas_of(fishery, data, "region", rows["region"]), rows["release_length"].to_numpy()
+        area = places.areas_of(fishery, data, "region", rows["region"])
+        release = rows["release_length"].to_numpy()
         lengths = increments.table_lengths(np.append(release, fishery.structure.labels))
         known = {
             "legal_size": fishery.rules.classes.legal_size[:, 0, 0, 0],

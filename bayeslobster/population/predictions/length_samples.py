@@ -43,25 +43,31 @@ class LengthSamplePredictor:
         self, parts: pd.DataFrame, rows: pd.DataFrame, bins: Sequence[tuple[float, ...]], edges: Floats, *, scaled: bool
     ) -> None:
         distinct = {lower: n for n, lower in enumerate(dict.fromkeys(bins))}
-        overlaps, own = [overlap(np.array(lower), edges) for lower in distinct], np.array([distinct[x] for x in bins])
-        self.overlap, self.counted = np.hstack(overlaps), np.array([each.sum(axis=1) for each in overlaps])
+        overlaps = [overlap(np.array(lower), edges) for lower in distinct]
+        own = np.array([distinct[x] for x in bins])
+        self.overlap = np.hstack(overlaps)
+        self.counted = np.array([each.sum(axis=1) for each in overlaps])
         columns = pd.MultiIndex.from_tuples([(n, length) for lower, n in distinct.items() for length in lower])
         column = columns.get_indexer(pd.MultiIndex.from_arrays([own[rows["pool"]], rows["length"]]))
         self.cell = rows["pool"].to_numpy() * len(columns) + column
-        self.parts, self.scale = parts, np.where(scaled, own[parts["pool"]], -1)
+        self.parts = parts
+        self.scale = np.where(scaled, own[parts["pool"]], -1)
         self._indices: dict[int, Array] = {}
 
     def can_land(self, fishery: Fishery) -> Array:
         """[row] whether the regulations let any of its animals be landed."""
-        parts, rules = self.parts, fishery.rules
+        parts = self.parts
+        rules = fishery.rules
         kept = rules.retention.kept[0, rules.block_of_season[parts["t"]], parts["step"] - 1, COMMERCIAL, parts["z"]]
         sexes = parts["sex"].to_numpy()[:, None] != np.array(SEXES[::-1])
         pools = pd.DataFrame((kept * sexes[..., None]).sum(axis=1)).groupby(parts["pool"].to_numpy()).sum()
         return (pools.to_numpy() @ self.overlap).ravel()[self.cell] > 0
 
     def _index(self, course: Trajectory) -> Array:
-        population, parts = course.population, self.parts
-        (_, sexes, classes), tallies = population.shape, len(population.layout.at_start)
+        population = course.population
+        parts = self.parts
+        _, sexes, classes = population.shape
+        tallies = len(population.layout.at_start)
         time = ((parts["t"] + SPIN_UP_SEASONS) * population.rules.calendar.steps + parts["step"] - 1).to_numpy()
         own = tallies + pd.Index(list(population.samples)).get_indexer(parts["counts"])
         row = population.layout.selectivity_index[time] * (tallies + len(population.samples)) + own
@@ -73,6 +79,7 @@ class LengthSamplePredictor:
         """[row]"""
         if (key := len(course.population.tallies)) not in self._indices:
             self._indices[key] = self._index(course)
-        history, weight = course.history, course.gear.weight.reshape((-1, int(np.prod(course.population.shape))))
+        history = course.history
+        weight = course.gear.weight.reshape((-1, int(np.prod(course.population.shape))))
         reals = [history.numbers, history.mortality, weight, self.parts["share"].to_numpy(float), self.counted]
         return (call("compositions", "pools", reals, [self._indices[key]])[0] @ self.overlap).ravel()[self.cell]

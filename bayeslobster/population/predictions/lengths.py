@@ -29,7 +29,8 @@ from bayeslobster.population.predictions.series import Observations
 from bayeslobster.tables.reader import Data
 
 _WORDS = {"caught": "all that came up in commercial pots", "landed": "the landings", "survey": "that survey's catch"}
-_CROWDED, _SLIPS = 20, 0.03  # animals in a bin; the share of landed animals that may be illegal
+_CROWDED = 20  # animals in a bin
+_SLIPS = 0.03  # the share of landed animals that may be illegal
 _SAMPLE = ["series", "zone", "sex", "season", "step"]
 
 
@@ -37,10 +38,14 @@ class SizeObservations(Observations):
     def __init__(self, fishery: Fishery, tables: Mapping[str, Data]) -> None:
         super().__init__(fishery, tables)
         assert isinstance(fishery.structure, Sizes)
-        self.edges, self.options = fishery.structure.edges, fishery.structure.options
+        self.edges = fishery.structure.edges
+        self.options = fishery.structure.options
         self.measure = self.options.size_measure.capitalize()
-        self.samplers, self.sizes = dict[str, LengthSamplePredictor](), dict[str, Compositions]()
-        self.notes, self.cautions, self._samples = list[str](), list[str](), dict[str, StockSummary]()
+        self.samplers = dict[str, LengthSamplePredictor]()
+        self.sizes = dict[str, Compositions]()
+        self.notes = list[str]()
+        self.cautions = list[str]()
+        self._samples = dict[str, StockSummary]()
         problems = Problems()
         if "discards" in self.sets and self.sets["discards"].rows.get("area", pd.Series()).any():
             problems.append(f"{fishery.tables['discards'].origin}: zones are taken whole. Sum each one's areas.")
@@ -64,12 +69,11 @@ class SizeObservations(Observations):
     def parameters(self) -> dict[str, Parameter]:
         if not self.sizes:
             return super().parameters()
-        sizes, prior = self.sizes["sizes"], normal(0, 0.2)
+        sizes = self.sizes["sizes"]
+        prior = normal(0, 0.2)
         series = "sizes_series", [name or "all" for name in sizes.rows["series"].unique()]
-        meaning, waves = (
-            "Lasting difference of the samples' log shares",
-            [f"{a}, {b}" for a in sizes.labels for b in BIAS_BASIS],
-        )
+        meaning = "Lasting difference of the samples' log shares"
+        waves = [f"{a}, {b}" for a in sizes.labels for b in BIAS_BASIS]
         return super().parameters() | {
             EFFECTIVE: Parameter(
                 "The most animals that a sample's shape is worth", POSITIVE, lognormal(100, 1.5), *series
@@ -85,7 +89,8 @@ class SizeObservations(Observations):
 
     def _counts(self, kind: str, series: str = "") -> str:
         """Declare what a kind of sample counts, and give its name."""
-        name, ones = f"{kind} {series}" if kind == "survey" else kind, np.ones(self.fishery.rules.classes.shape)
+        name = f"{kind} {series}" if kind == "survey" else kind
+        ones = np.ones(self.fishery.rules.classes.shape)
         if name in self._samples:
             return name
         if kind == "landed":
@@ -127,7 +132,8 @@ class SizeObservations(Observations):
         self.sets["cpue"] = RatesBySize("cpue", whole.title, "animals per unit of effort", rows, measure=self.measure)
 
     def _add_sizes(self, data: Data) -> None:
-        fishery, frame = self.fishery, data.frame
+        fishery = self.fishery
+        frame = data.frame
         strays = frame.index[~frame["season"].isin(fishery.seasons)]
         Problems(outside(data, row, fishery.seasons) for row in strays).check()
         frame = self._in_bins(replace(data, frame=frame.assign(**{k: frame.get(k, "") for k in ("series", "sex")})))
@@ -176,7 +182,8 @@ class SizeObservations(Observations):
                 "read as 0. If that season has other bins, give it a `series` of its own."
             )
         width = rows.groupby("pool")["length"].diff(-1).abs().groupby(rows["pool"]).ffill().fillna(1)
-        middle, kind = rows["length"] + width / 2, pd.factorize(rows["series"])[0]
+        middle = rows["length"] + width / 2
+        kind = pd.factorize(rows["series"])[0]
         return rows.assign(value=rows["value"].fillna(0), sample=rows["pool"], kind=kind, middle=middle)
 
     def _survey_step(self, series: str, area: str) -> int:
@@ -185,7 +192,8 @@ class SizeObservations(Observations):
 
     def _in_bins(self, data: Data) -> pd.DataFrame:
         """Bins that begin below the classes are left out, and those in or beyond the last class are made one."""
-        frame, edges = data.frame, self.edges
+        frame = data.frame
+        edges = self.edges
         if (small := frame["length"] < edges[0] - 1e-6).any() and (count := frame.loc[small, "count"].sum()):
             self.notes.append(f"{count:,.0f} animals in bins that begin below {edges[0]:g} mm are not used.")
         frame = frame[~small]
@@ -204,10 +212,12 @@ class SizeObservations(Observations):
 
     def _kind(self, data: Data, series: str, rows: pd.DataFrame) -> str:
         """As `sizes_of` says, or a survey of that name, or else `caught` only if some animals may not be landed."""
-        place, names = self.fishery.spec.place("options", "sizes_of"), data.frame.get("series", pd.Series()).unique()
+        place = self.fishery.spec.place("options", "sizes_of")
+        names = data.frame.get("series", pd.Series()).unique()
         given = self.options.sizes_of
         stated = {key if key == EVERY else match(key, names, "series", place): kind for key, kind in given.items()}
-        surveyed, sums = self._surveyed(series), rows.groupby("label")[["protected", "value"]].sum()
+        surveyed = self._surveyed(series)
+        sums = rows.groupby("label")[["protected", "value"]].sum()
         protected = sums["protected"] / (sums["value"] + _CROWDED)
         guess = "survey" if surveyed["series"].any() else "caught" if protected.max() > _SLIPS else "landed"
         kind = stated.get(series) or stated.get(EVERY) or guess
@@ -232,7 +242,9 @@ class SizeObservations(Observations):
 
     def sizes_table(self, drawn: Floats) -> pd.DataFrame:
         """Drawn samples as a table. A pool's animals are dealt among its steps, which keep their totals."""
-        rows, tables, rng = self.sizes["sizes"].rows.assign(count=drawn.astype(int)), [], np.random.default_rng(0)
+        rows = self.sizes["sizes"].rows.assign(count=drawn.astype(int))
+        tables = []
+        rng = np.random.default_rng(0)
         for (_, own), (_, parts) in zip(rows.groupby("pool"), self.parts.groupby("pool"), strict=True):
             left = own["count"].to_numpy().copy()
             for part in parts.to_dict("records"):
@@ -240,7 +252,8 @@ class SizeObservations(Observations):
                 names = [*_SAMPLE[:3], "period"] if "period" in part else _SAMPLE
                 keys = {key: part[key] for key in names if key in part}
                 tables.append(pd.DataFrame(keys | {"length": own["length"], "count": taken}))
-        table, areas = pd.concat(tables), self.fishery.areas
+        table = pd.concat(tables)
+        areas = self.fishery.areas
         if areas.written:
             frame = self.fishery.tables["catch"].frame
             labels = dict(zip(self.fishery.located["catch"].frame["zone"], frame["area"], strict=True))

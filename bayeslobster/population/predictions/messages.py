@@ -12,7 +12,8 @@ from bayeslobster.observations.tags.cohorts import NAME as TAGS
 from bayeslobster.parameters.resolve import ResolvedPrior
 from bayeslobster.population.predictions.estimates import NAME as ESTIMATES
 
-_ALIKE, _ENOUGH = 0.005, 3  # of a log value; seasons
+_ALIKE = 0.005  # of a log value
+_ENOUGH = 3  # seasons
 
 
 def cautions(observed: Mapping[str, ObservationModel], settings: Mapping[str, ResolvedPrior]) -> list[str]:

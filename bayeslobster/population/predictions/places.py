@@ -16,13 +16,16 @@ from bayeslobster.population.dynamics import Trajectory
 from bayeslobster.population.fishery import SPIN_UP_SEASONS, Fishery
 from bayeslobster.tables.reader import Data
 
-_SLACK, _MOST_OF, _FAR = 1.1, 0.8, 3
+_SLACK = 1.1
+_MOST_OF = 0.8
+_FAR = 3
 _SMALLEST = 0.65  # roughly, the mass of an animal of just legal size over that of the mean one landed
 
 
 def areas_of(fishery: Fishery, data: Data, column: str, labels: pd.Series | None = None) -> Array:
     """The model's area for each label, by default those of the column. A blank gives -1."""
-    areas, labels = fishery.areas, data.frame.get(column) if labels is None else labels
+    areas = fishery.areas
+    labels = data.frame.get(column) if labels is None else labels
     if labels is None:
         return np.full(len(data.frame), 0 if len(areas.names) == 1 else -1)
     if len(areas.names) == 1:
@@ -45,7 +48,8 @@ def areas_of(fishery: Fishery, data: Data, column: str, labels: pd.Series | None
 
 def located(fishery: Fishery, data: Data) -> pd.DataFrame:
     """Each row's season `t` and area `z`, counted from 0."""
-    frame, area = data.frame, areas_of(fishery, data, "area")
+    frame = data.frame
+    area = areas_of(fishery, data, "area")
     if "season" not in frame or (area < 0).any():
         lacking = "area" if "season" in frame else "season"
         raise InputError(
@@ -70,7 +74,9 @@ def catch_taken(fishery: Fishery, where: pd.DataFrame) -> Floats:
 
 def share_removed(fishery: Fishery, cells: Cells, removals: Removals) -> tuple[pd.Series, list[str]]:
     """Each row's removals as a share of the catch of its season and area, and any doubt that they are that catch."""
-    data, where, by_mass = cells.data, located(fishery, cells.data), removals.unit == "t"
+    data = cells.data
+    where = located(fishery, cells.data)
+    by_mass = removals.unit == "t"
     catch = pd.Series(fishery.area_catch.sum(axis=(1, 3))[where["t"], where["z"]], where.index)
     tonnes = data.frame["removals"] * (1 if by_mass else fishery.structure.landed_mass[where["z"]])
     Problems(
@@ -79,7 +85,8 @@ def share_removed(fishery: Fishery, cells: Cells, removals: Removals) -> tuple[p
         "end the title in _t or _kg for a mass."
         for row in tonnes[tonnes > catch * (_SLACK if by_mass else _FAR)].groupby(cells.of_row).idxmax()
     ).check()
-    share, doubts = tonnes / catch.where(catch > 0), []
+    share = tonnes / catch.where(catch > 0)
+    doubts = []
     if share.max() < _MOST_OF * (1 if by_mass else _SMALLEST):
         taken = "the catch so far" if by_mass else "the whole catch by each season's last row"
         doubts.append(
@@ -124,7 +131,8 @@ class WithinStepAbundance:
     def __init__(self, fishery: Fishery, where: pd.DataFrame, step: Array, share: Floats) -> None:
         time = (where["t"].to_numpy() + SPIN_UP_SEASONS) * fishery.calendar.steps + step
         distinct, self.of_row = np.unique(np.column_stack([time, where["z"]]), axis=0, return_inverse=True)
-        (self.time, self.area), self.share = distinct.T, np.clip(share, 0, 1)
+        self.time, self.area = distinct.T
+        self.share = np.clip(share, 0, 1)
 
     def count(self, course: Trajectory, sample: str) -> Array:
         numbers, mortality = (course.at(each, self.time, self.area) for each in course.history[2:4])

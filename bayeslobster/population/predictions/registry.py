@@ -45,7 +45,8 @@ def components(fishery: Fishery, tables: Mapping[str, Data]) -> dict[str, Predic
         partial(kind, fishery, tables[name]) for name, kind in _OF_ONE_TABLE.items() if name in tables
     ]
     makers += [partial(Tags, fishery, tables)] * bool(tables.keys() & tag_releases.TABLES)
-    problems, found = Problems(), list[Prediction]()
+    problems = Problems()
+    found = list[Prediction]()
     for make in makers:
         with problems.gather():
             found.append(make())

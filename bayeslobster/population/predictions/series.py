@@ -66,19 +66,16 @@ class Observations:
 
     def _add_catch(self) -> None:
         """A season's landings by both fleets or, where catchability differs by step, a step's commercial ones."""
-        fishery, catch, conditioning_series = (
-            self.fishery,
-            self.fishery.area_catch,
-            self.fishery.area_conditioning_series,
-        )
+        fishery = self.fishery
+        catch = self.fishery.area_catch
+        conditioning_series = self.fishery.area_conditioning_series
         levels = {"zone": fishery.areas.names, "season": fishery.seasons}
         if fishery.catch_by_step:
-            levels["step"], total = range(1, fishery.calendar.steps + 1), catch[..., COMMERCIAL]
+            levels["step"] = range(1, fishery.calendar.steps + 1)
+            total = catch[..., COMMERCIAL]
         else:
-            catch, conditioning_series = (
-                catch.sum(axis=1, keepdims=True),
-                conditioning_series.sum(axis=1, keepdims=True),
-            )
+            catch = catch.sum(axis=1, keepdims=True)
+            conditioning_series = conditioning_series.sum(axis=1, keepdims=True)
             total = catch.sum(axis=-1)
         index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
         value, *amounts = (
@@ -107,7 +104,8 @@ class Observations:
 
     def _possible(self, name: str, column: str, rows: pd.DataFrame) -> pd.DataFrame:
         """Refuse a catch rate or a release where the model has no fishing, or no rule, to produce it."""
-        fishery, data = self.fishery, self.fishery.tables[name]
+        fishery = self.fishery
+        data = self.fishery.tables[name]
         if name not in ("cpue", "discards"):
             return rows
         possible = fishery.area_conditioning_series.sum(axis=1)[rows["t"], rows["z"]] > 0
@@ -147,7 +145,8 @@ class Observations:
 
     def tallies(self) -> dict[str, StockSummary]:
         """What the engine must count for the likelihood."""
-        fishery, tallies = self.fishery, {}
+        fishery = self.fishery
+        tallies = {}
         if "egg_index" in self.sets:
             tallies["eggs"] = status_summaries(fishery.rules, fishery.structure)["eggs"]
         if "discards" in self.sets:
@@ -160,7 +159,8 @@ class Observations:
         return tallies | {name: own for each in self.components.values() for name, own in each.tallies.items()}
 
     def _gears_by_area(self, keys: pd.DataFrame) -> tuple[int, ...]:
-        gears, gear_of = list(self.survey_gears), dict(zip(keys["zone"], keys["gear"], strict=True))
+        gears = list(self.survey_gears)
+        gear_of = dict(zip(keys["zone"], keys["gear"], strict=True))
         return tuple(gears.index(gear_of.get(area, gears[0])) for area in self.fishery.areas.names)
 
     def samples(self) -> dict[str, StockSummary]:
@@ -170,7 +170,8 @@ class Observations:
     @cached_property
     def _cells(self) -> dict[str, Array]:
         """Where each row is in the array that `measured` takes it from."""
-        fishery, cells = self.fishery, dict[str, Array]()
+        fishery = self.fishery
+        cells = dict[str, Array]()
         names = ["commercial", "recreational", *self.tallies()]
         for name, observed in self.sets.items():
             rows = observed.rows
@@ -179,7 +180,8 @@ class Observations:
                 seasons = fishery.settlement.seasons
                 cells[name] = (observed.series, rows["season"].to_numpy() - seasons.start)
                 continue
-            season, zone = rows["t"].to_numpy() + SPIN_UP_SEASONS, rows["z"].to_numpy()
+            season = rows["t"].to_numpy() + SPIN_UP_SEASONS
+            zone = rows["z"].to_numpy()
             step = rows["step"].to_numpy() - 1 if "step" in rows else np.full(len(rows), fishery.spawning_step)
             match name:
                 case "initial_catch":

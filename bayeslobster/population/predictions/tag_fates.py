@@ -13,7 +13,8 @@ from bayeslobster.observations.tags.timeline import span_days
 from bayeslobster.population.fishery import Fishery
 from bayeslobster.population.predictions import places
 
-FATE, ANYWHERE = ["cohort", "period", "place"], -1
+FATE = ["cohort", "period", "place"]
+ANYWHERE = -1
 _MOST_CELLS = 20_000_000
 
 
@@ -26,10 +27,16 @@ class Fates(ABC):
     """
 
     def __init__(self, fishery: Fishery, source: str) -> None:
-        self.fishery, self.source, self.options, calendar = fishery, source, fishery.options.tags, fishery.calendar
-        self.origin, self.days = fishery.seasons[0] * DAYS + calendar.start, len(fishery.seasons) * DAYS
+        self.fishery = fishery
+        self.source = source
+        self.options = fishery.options.tags
+        calendar = fishery.calendar
+        self.origin = fishery.seasons[0] * DAYS + calendar.start
+        self.days = len(fishery.seasons) * DAYS
         self.step_edges = np.append(np.arange(0, self.days, DAYS)[:, None] + calendar.step_starts, self.days)
-        self.fished, self.notes, self.cautions = places.days_fished(fishery), list[str](), list[str]()
+        self.fished = places.days_fished(fishery)
+        self.notes = list[str]()
+        self.cautions = list[str]()
 
     @abstractmethod
     def simulated_tables(self, recovered: Floats) -> dict[str, pd.DataFrame]: ...
@@ -52,7 +59,8 @@ class Fates(ABC):
 
     def open_days(self, area: Array, first: Array, last: Array) -> Floats:
         """Between two days, which may be fractions."""
-        flat, shift = self.fished.ravel(), np.asarray(area) * self.fished.shape[1]
+        flat = self.fished.ravel()
+        shift = np.asarray(area) * self.fished.shape[1]
         before, after = (np.interp(shift + days, np.arange(flat.size), flat) for days in (first, last))
         return np.asarray(np.maximum(after - before, 0))
 
@@ -75,7 +83,9 @@ class Fates(ABC):
             self._find_fates()
 
     def _find_fates(self) -> None:
-        fishery, own, steps = self.fishery, self.cohorts, self.fishery.calendar.steps
+        fishery = self.fishery
+        own = self.cohorts
+        steps = self.fishery.calendar.steps
         self.times = np.arange(own["time"].min() // steps * steps, self._time(self.edges[-1] - 1) + 1)
         catch = fishery.area_catch.sum(axis=(1, 3))
         catch = np.where(np.isnan(catch), np.nanmean(catch, axis=0), catch)[own["time"] // steps] + 1e-9
@@ -91,14 +101,13 @@ class Fates(ABC):
             )
 
         cuts = np.union1d(self.edges, self.step_edges[(self.step_edges > self.edges[0])]).clip(0, self.edges[-1])
-        first, last = np.unique(cuts)[:-1], np.unique(cuts)[1:]
+        first = np.unique(cuts)[:-1]
+        last = np.unique(cuts)[1:]
         spans = pd.DataFrame({"first": first, "last": last, "time": self._time(first), "period": self._period(first)})
         terms = self.pairs.reset_index(names="pair").merge(spans[spans["time"] >= self.times[0]], how="cross")
-        day, time, area = (
-            own["fished_from"].to_numpy()[terms["cohort"]],
-            terms["time"].to_numpy(),
-            terms["area"].to_numpy(),
-        )
+        day = own["fished_from"].to_numpy()[terms["cohort"]]
+        time = terms["time"].to_numpy()
+        area = terms["area"].to_numpy()
         part = self.open_days(area, np.maximum(terms["first"], day), terms["last"])
         whole = self.open_days(area, np.maximum(self.step_edges[time], day), self.step_edges[time + 1])
         fished = fishery.area_conditioning_series.reshape(-1, catch.shape[1])[time, area] > 0
@@ -108,7 +117,9 @@ class Fates(ABC):
 
     def _present(self, released: Array) -> Array:
         """[time, cohort, area] whether any of its tags can be there."""
-        structure, found, now = self.fishery.structure, [], np.zeros_like(released)
+        structure = self.fishery.structure
+        found = []
+        now = np.zeros_like(released)
         for time in self.times:
             found.append(now := now | (released & (self.cohorts[["time"]].to_numpy() == time)))
             if (matrix := structure.movement_of[time % self.fishery.calendar.steps]) >= 0:

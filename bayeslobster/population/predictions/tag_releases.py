@@ -32,7 +32,9 @@ class Counted(Fates):
     """Months whose middles lie in one step make one period. A month's tags are released on its first day in that."""
 
     def __init__(self, fishery: Fishery, tables: Mapping[str, Data]) -> None:
-        out, back, self.monthly = tables["tag_releases"], tables[NAME], cohorts.is_monthly(tables)
+        out = tables["tag_releases"]
+        back = tables[NAME]
+        self.monthly = cohorts.is_monthly(tables)
         super().__init__(fishery, back.origin)
         if ("release_area" in out.frame) != ("release_area" in back.frame):
             raise InputError(f'{back.origin}: it and {out.origin} must both have "release_area", or neither. Mend one.')
@@ -45,12 +47,11 @@ class Counted(Fates):
             pd.DataFrame({"label": data.frame[key], "area": places.areas_of(fishery, data, "release_area")})
             for data, key in ((out, "period"), (back, "release_period"))
         )
-        released, wanted = (
-            own.assign(n=out.frame["released"]).groupby(list(own))["n"].sum(),
-            wanted.set_index(list(own)),
-        )
+        released = own.assign(n=out.frame["released"]).groupby(list(own))["n"].sum()
+        wanted = wanted.set_index(list(own))
         found = released.rename("released").reset_index()
-        day, (begin, end) = self._released_on(found["label"]), self._days(back.frame["period"])
+        day = self._released_on(found["label"])
+        begin, end = self._days(back.frame["period"])
         units, cuts = self._cuts()
         last = units[units <= self._last_day(end.max())].max(initial=0)
         found = found.assign(day=day, fished_from=day, new=1.0)
@@ -84,18 +85,22 @@ class Counted(Fates):
         if not self.monthly:
             return (seasons := np.arange(0, self.days + 1, DAYS)), seasons
         years = np.arange(self.fishery.seasons[0], self.fishery.seasons[-1] + 2)[:, None] * DAYS - self.origin
-        firsts, middles = (years + month_days(np.arange(12))).ravel(), years + list(map(mid_month, range(1, 13)))
+        firsts = (years + month_days(np.arange(12))).ravel()
+        middles = years + list(map(mid_month, range(1, 13)))
         return firsts, firsts[np.diff(self._time(middles.ravel()), prepend=-2) > 0]
 
     def simulated_tables(self, recovered: Floats) -> dict[str, pd.DataFrame]:
         """The last month of a period stands for it, so that the study ends where it did."""
-        names, fates, own = np.array(self.fishery.areas.names), self.fates, self.cohorts.iloc[self.fates["cohort"]]
+        names = np.array(self.fishery.areas.names)
+        fates = self.fates
+        own = self.cohorts.iloc[self.fates["cohort"]]
         days = self.origin + self.edges[fates["period"] + 1] - (1 if self.monthly else DAYS)
         periods = [date[: 7 if self.monthly else 4] for date in date_names(days)]
         out = pd.DataFrame({"period": self.cohorts["label"], "released": self.cohorts["released"]})
         back = pd.DataFrame({"release_period": own["label"].to_numpy(), "period": periods})
         if self.placed:
-            out["release_area"], back["release_area"] = names[self.cohorts["area"]], names[own["area"]]
+            out["release_area"] = names[self.cohorts["area"]]
+            back["release_area"] = names[own["area"]]
         if self.by_place:
             back["recapture_area"] = names[fates["place"]]
         return {"tag_releases": out, NAME: back.assign(recovered=recovered.astype(int))}
@@ -131,8 +136,11 @@ class Recorded(Fates):
     def _sorted(self, end: int) -> pd.DataFrame:
         """Settle the cohorts, and give each spell its fate."""
         self.records.need()
-        liberty_periods, fishery, data = self.records.liberty_periods, self.fishery, self.records.data
-        back, day = liberty_periods["end"].notna(), liberty_periods["start"] - self.origin + 0.5
+        liberty_periods = self.records.liberty_periods
+        fishery = self.fishery
+        data = self.records.data
+        back = liberty_periods["end"].notna()
+        day = liberty_periods["start"] - self.origin + 0.5
         area = places.areas_of(fishery, data, "release_area", liberty_periods.set_index("row")["release_area"])
         own = pd.DataFrame({"day": day, "area": area, "new": ~liberty_periods["again"]})
         groups = own.assign(gone=self.open_days(np.maximum(area, 0), 0, day)).groupby([self._time(day), area])
@@ -143,7 +151,8 @@ class Recorded(Fates):
         told = (liberty_periods["recapture_area"][back] == "").mean() <= _MOST_BLANK
         self._follow(found.reset_index(drop=True), self.step_edges, end, by_place=bool(told))
 
-        cohort, place = pd.Index(self.cohorts["number"]).get_indexer(groups.ngroup()), np.full(len(area), ANYWHERE)
+        cohort = pd.Index(self.cohorts["number"]).get_indexer(groups.ngroup())
+        place = np.full(len(area), ANYWHERE)
         if self.by_place:
             place = places.areas_of(
                 fishery, data, "recapture_area", liberty_periods.set_index("recapture_row")["recapture_area"]
@@ -156,11 +165,10 @@ class Recorded(Fates):
 
     def simulated_tables(self, recovered: Floats) -> dict[str, pd.DataFrame]:
         """Each cohort's fates go to its first animals, on the last days of their periods."""
-        names, fates = np.array([*self.fishery.areas.names, ""]), self.fates.assign(recovered=recovered.astype(int))
-        liberty_periods, met = (
-            self.liberty_periods.sort_values("start"),
-            fates.loc[fates.index.repeat(fates["recovered"])],
-        )
+        names = np.array([*self.fishery.areas.names, ""])
+        fates = self.fates.assign(recovered=recovered.astype(int))
+        liberty_periods = self.liberty_periods.sort_values("start")
+        met = fates.loc[fates.index.repeat(fates["recovered"])]
         met = met.set_index(["cohort", met.groupby("cohort").cumcount()])
         met = met.reindex(
             list(zip(liberty_periods["cohort"], liberty_periods.groupby("cohort").cumcount(), strict=True)),

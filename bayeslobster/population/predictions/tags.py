@@ -33,7 +33,9 @@ class DoubleTags(Prediction):
     def __init__(self, fishery: Fishery, data: Data) -> None:
         super().__init__()
         self.trials = trials = loss.Trials(data, fishery.options.tags)
-        self.observed, self.notes, self.cautions = trials.observed, trials.notes, trials.cautions
+        self.observed = trials.observed
+        self.notes = trials.notes
+        self.cautions = trials.cautions
 
     def parameters(self) -> dict[str, Parameter]:
         return loss.parameters(trials=True)
@@ -71,12 +73,16 @@ class Tags(Prediction):
 
     def __init__(self, fishery: Fishery, tables: Mapping[str, Data]) -> None:
         super().__init__()
-        self.fishery, self.has_trials = fishery, loss.NAME in tables
+        self.fishery = fishery
+        self.has_trials = loss.NAME in tables
         self.releases = releases = (Recorded if are_records(fishery.spec, tables) else Counted)(fishery, tables)
         self.records = releases.records if isinstance(releases, Recorded) else None
         self.exclusions = self.records.exclusions if self.records else None
-        cohorts, fates, pairs = releases.cohorts, releases.fates, releases.pairs
-        own, year = cohorts.iloc[fates["cohort"]], (releases.origin + releases.edges) / DAYS
+        cohorts = releases.cohorts
+        fates = releases.fates
+        pairs = releases.pairs
+        own = cohorts.iloc[fates["cohort"]]
+        year = (releases.origin + releases.edges) / DAYS
         begun = np.searchsorted(releases.edges, own["day"], "right") - 1
         rows = fates.assign(
             label=[f"release {n + 1}" for n in fates["cohort"]],
@@ -88,25 +94,31 @@ class Tags(Prediction):
         released = cohorts["released"].to_numpy(int)
         self.observed = _Recoveries(NAME, "Recoveries", "tags", rows, along="recovery_time", released=released)
 
-        self.area, self.cohort = pairs["area"].to_numpy(), pairs["cohort"].to_numpy()
+        self.area = pairs["area"].to_numpy()
+        self.cohort = pairs["cohort"].to_numpy()
         day, since, self.time = (cohorts[key].to_numpy()[self.cohort] for key in ("day", "fished_from", "time"))
-        first, last = releases.step_edges[self.time], releases.step_edges[self.time + 1]
+        first = releases.step_edges[self.time]
+        last = releases.step_edges[self.time + 1]
         left = releases.open_days(self.area, since, last) / np.maximum(releases.open_days(self.area, first, last), 1e-9)
         self.lag = releases.times[:, None] - self.time
-        self.exposed, self.missed = np.where(self.lag == 0, left, 1.0), (day - first) / (last - first)
+        self.exposed = np.where(self.lag == 0, left, 1.0)
+        self.missed = (day - first) / (last - first)
         self.recorded, self.by_sex = self._recorded()
         self._remark(long_wait=bool(((self.missed > 0.05) & (last - first > DAYS / 2)).any()))
 
         terms = releases.terms
         fate = pd.MultiIndex.from_frame(fates.iloc[:, :3]).get_indexer(terms[list(fates)[:3]].itertuples(index=False))
         slot = terms.groupby(fate).cumcount().to_numpy()
-        self.term, self.weight = np.zeros((len(fates), slot.max() + 1), int), np.zeros((len(fates), slot.max() + 1))
+        self.term = np.zeros((len(fates), slot.max() + 1), int)
+        self.weight = np.zeros((len(fates), slot.max() + 1))
         self.term[fate, slot] = (terms["time"] - releases.times[0]) * len(pairs) + terms["pair"]
         self.weight[fate, slot] = terms["weight"]
 
     def _recorded(self) -> tuple[Floats | None, Floats]:
         """[pair, sex, class] the shares at release, if lengths give them, and [pair, (female, male, unknown)]."""
-        releases, edges, count = self.releases, self.fishery.structure.edges, len(self.releases.cohorts)
+        releases = self.releases
+        edges = self.fishery.structure.edges
+        count = len(self.releases.cohorts)
         if not isinstance(releases, Recorded):
             return None, np.tile([0.0, 0.0, 1.0], (len(self.area), 1))
         liberty_periods = releases.liberty_periods
@@ -122,7 +134,8 @@ class Tags(Prediction):
         return (shares[:, :-1] + shares[:, -1:] / len(SEXES) if measured else None), shares.sum(axis=2)
 
     def _remark(self, *, long_wait: bool) -> None:
-        fishery, releases = self.fishery, self.releases
+        fishery = self.fishery
+        releases = self.releases
         like = "have the sizes of the legal-sized animals that pots meet" if self.recorded is None else "are followed"
         self.notes += [
             *releases.notes,
@@ -167,10 +180,8 @@ class Tags(Prediction):
             "selectivity_index": selectivity_index,
             "routes": self._routes[0],
         }
-        catch_conditioned, at_start = (
-            np.zeros((len(times), len(self.area), len(FLEETS)), bool),
-            np.zeros(len(FLEETS), bool),
-        )
+        catch_conditioned = np.zeros((len(times), len(self.area), len(FLEETS)), bool)
+        at_start = np.zeros(len(FLEETS), bool)
         return replace(
             population.layout, catch_conditioned=catch_conditioned, at_start=at_start, tops_up=times < 0, **own
         ), used
@@ -179,7 +190,8 @@ class Tags(Prediction):
         """[pair, sex, class]"""
         if self.recorded is not None:
             return self.recorded
-        classes, time = self.fishery.rules.classes, self.time + SPIN_UP_SEASONS * self.fishery.calendar.steps
+        classes = self.fishery.rules.classes
+        time = self.time + SPIN_UP_SEASONS * self.fishery.calendar.steps
         numbers = course.at(course.history.numbers, time, self.area).reshape((len(time), *classes.shape[1:]))
         met = numbers * (vulnerability * classes.mean(classes.legal))[self.area]
         by_sex = met.sum(axis=2, keepdims=True)
@@ -189,9 +201,15 @@ class Tags(Prediction):
 
     def measure(self, course: Trajectory, values: Values) -> Array:
         """The chance of each fate."""
-        population, life, calendar, area = course.population, course.life, self.fishery.calendar, self.area
-        (layout, used), (areas, sexes, classes) = self._layout(population), population.shape
-        xp, cells, rate = namespace(course.history.fishing), len(area) * sexes * classes, values["reporting_rate"]
+        population = course.population
+        life = course.life
+        calendar = self.fishery.calendar
+        area = self.area
+        layout, used = self._layout(population)
+        areas, sexes, classes = population.shape
+        xp = namespace(course.history.fishing)
+        cells = len(area) * sexes * classes
+        rate = values["reporting_rate"]
 
         def by_pair(by_cell: Array, *lead: int) -> Array:
             return by_cell.reshape((*lead, areas, sexes * classes))[..., area, :].reshape((*lead, cells))

@@ -9,7 +9,9 @@ from bayeslobster._util.arrays import Array, Values, namespace
 from bayeslobster.observations.depletion.abundance import EXPLOITATION, log_abundance
 from bayeslobster.observations.depletion.change_in_ratio.samples import NAME
 
-RATIO, CATCHABILITY, TREND = f"{NAME}.ratio", f"{NAME}.catchability", f"{NAME}.catchability_trend"
+RATIO = f"{NAME}.ratio"
+CATCHABILITY = f"{NAME}.catchability"
+TREND = f"{NAME}.catchability_trend"
 _MIDDLE_90 = 2 * math.log(19)  # logits from 5% to 95%
 
 
@@ -19,13 +21,18 @@ def log_classes(values: Values, known: Values) -> tuple[Array, Array]:
     With a moult, abundance includes the recruits, and those yet to moult are missing from it. Their share is
     `moult_share` of the most that leaves some animals on every day, so the class can never be negative.
     """
-    exploitation, cell, sample = values[EXPLOITATION], known["cell_of_day"], known["sample"]
-    xp, unfished = namespace(exploitation), 1 - exploitation[..., cell] * known["progress_of_day"]
+    exploitation = values[EXPLOITATION]
+    cell = known["cell_of_day"]
+    sample = known["sample"]
+    xp = namespace(exploitation)
+    unfished = 1 - exploitation[..., cell] * known["progress_of_day"]
     if "moult_share" not in values:
         return xp.log(unfished)[..., sample], 0.0
     since = (known["day"] - values["moult_day"][..., cell]) / values["moult_duration"][..., None]
-    curve, days = xp.tanh(since * _MIDDLE_90 / 2), known["days_of_cell"]
-    first, last = curve[..., days[:, 0]][..., cell], curve[..., days[:, -1]][..., cell]
+    curve = xp.tanh(since * _MIDDLE_90 / 2)
+    days = known["days_of_cell"]
+    first = curve[..., days[:, 0]][..., cell]
+    last = curve[..., days[:, -1]][..., cell]
     waiting = (last - curve) / (last - first)
     recruits = values["moult_share"] / (waiting / unfished)[..., days].max(axis=-1)
     reference = waiting + (1 - waiting) * values["moult_reference"][..., cell]
@@ -54,7 +61,8 @@ def log_catchability(values: Values, known: Values) -> Array:
 
 def log_exploited_rate(values: Values, known: Values) -> Array:
     """Index-removal: catchability x the exploited animals that are present."""
-    of_cell, cell = log_catchability(values, known), known["cell"]
+    of_cell = log_catchability(values, known)
+    cell = known["cell"]
     if "log_scale" in known:
         of_cell = of_cell + log_abundance(values, known)
     effects = effect("catchability_effect", values, known) + effect("ratio_effect", values, known)

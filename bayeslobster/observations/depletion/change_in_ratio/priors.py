@@ -32,10 +32,8 @@ def _by_term(samples: Samples, of: str, sd: float) -> Parameter:
 
 def of_ratio(samples: Samples) -> dict[str, Parameter]:
     sums = samples.rows.groupby("cell")[["exploited", "reference"]].sum()
-    meaning, ratios = (
-        "Abundance of the exploited class, in units of the reference",
-        sums["exploited"] / sums["reference"],
-    )
+    meaning = "Abundance of the exploited class, in units of the reference"
+    ratios = sums["exploited"] / sums["reference"]
     return {
         RATIO: Parameter(meaning, POSITIVE, list(map(around, ratios)), "cell", samples.cells.labels, scales_index=True),
         f"{NAME}.overdispersion": overdispersion("the ratio"),
@@ -43,7 +41,8 @@ def of_ratio(samples: Samples) -> dict[str, Parameter]:
 
 
 def parameters(assessment: "ChangeInRatio") -> dict[str, Parameter]:
-    samples, cells = assessment.samples, assessment.cells
+    samples = assessment.samples
+    cells = assessment.cells
 
     def by_cell(meaning: str, domain: Domain, default: Prior | Sequence[Prior], *, scales: bool = False) -> Parameter:
         return Parameter(meaning, domain, default, "cell", cells.labels, scales_index=scales)

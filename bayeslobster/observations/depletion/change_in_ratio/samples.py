@@ -26,7 +26,8 @@ from bayeslobster.tables.layout import title_of
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Column, Table
 
-NAME, TOTALS = "ratio_samples", "ratio_totals"
+NAME = "ratio_samples"
+TOTALS = "ratio_totals"
 _CLASSES = ["exploited", "reference"]
 _COLUMNS = {
     "season": Column("season"),
@@ -36,7 +37,8 @@ _COLUMNS = {
     "removals": Column("animals"),
 }
 _OWN_COLUMNS = ("row", "area", "cell", "total", "label", "progress", "lunar_cosine", "lunar_sine")
-_LUNAR_MONTH, _NEW_MOON = 29.530589, datetime.date(2000, 1, 6).toordinal() + 0.76
+_LUNAR_MONTH = 29.530589
+_NEW_MOON = datetime.date(2000, 1, 6).toordinal() + 0.76
 _LONG_GAP = 0.1  # of the days sampled
 _TIMINGS = {
     "catch": "There are no removals, so fishing is taken to follow the samples' own catch of the exploited class.",
@@ -83,7 +85,8 @@ class Samples:
         frame = data.frame.assign(cell=cells.of_row, total=data.frame[_CLASSES].sum(axis=1))
         frame = frame.assign(label=[cells.labels[cell] for cell in frame["cell"]])
         _check_enough(cells, frame)
-        self.removals, self.notes = None, []
+        self.removals = None
+        self.notes = []
         if "removals" in frame:
             if options.timing:
                 raise InputError(f"{spec.place('options', 'timing')}: the table's removals give the timing. Remove it.")
@@ -114,18 +117,22 @@ class Samples:
         if self.with_effort:
             words = TOTALS, "Catch rate of both classes", "per unit of effort"
             self.totals = Counts(*words, rows.assign(value=rows["total"]), along="day", along_title="Day")
-        words, split = (NAME, "The exploited class", "share of the sample"), rows.assign(value=rows["exploited"])
+        words = (NAME, "The exploited class", "share of the sample")
+        split = rows.assign(value=rows["exploited"])
         self.split = Split(*words, split[self.has_ratio], along="day", along_title="Day", totals=self.totals)
 
     def table_with(self, observations: Mapping[str, Floats]) -> pd.DataFrame:
-        split, frame = self.split.given(observations), self.cells.data.frame.copy()
+        split = self.split.given(observations)
+        frame = self.cells.data.frame.copy()
         frame.loc[split.rows.index, "exploited"] = observations[NAME]
         frame.loc[split.rows.index, "reference"] = split.total - observations[NAME]
         return self.cells.as_file(frame)
 
     def _terms(self, spec: Spec, options: Options) -> dict[str, Floats]:
         """What catchability may follow, for each sample. A covariate is in standard deviations from its mean."""
-        terms, rows, data = {}, self.rows, self.cells.data
+        terms = {}
+        rows = self.rows
+        data = self.cells.data
         if options.lunar:
             seasons = rows["season"] if "season" in rows else [2000] * len(rows)
             day = np.array([first_date(season, spec.season_start).toordinal() for season in seasons]) + rows["day"] - 1

@@ -4,7 +4,8 @@ from bayeslobster._util.arrays import Array, Values, namespace
 from bayeslobster.observations.depletion.abundance import EXPLOITATION, log_abundance
 from bayeslobster.observations.depletion.index_removal.surveys import NAME
 
-CATCHABILITY, RELATIVE = f"{NAME}.catchability", f"{NAME}.relative_catchability"
+CATCHABILITY = f"{NAME}.catchability"
+RELATIVE = f"{NAME}.relative_catchability"
 
 
 def log_catch_rate(values: Values, known: Values) -> Array:
@@ -12,8 +13,10 @@ def log_catch_rate(values: Values, known: Values) -> Array:
 
     A factor of catchability that is not among the values counts as 1.
     """
-    exploitation, cell = values[EXPLOITATION], known["cell"]
-    xp, of_cell = namespace(exploitation), log_abundance(values, known)
+    exploitation = values[EXPLOITATION]
+    cell = known["cell"]
+    xp = namespace(exploitation)
+    of_cell = log_abundance(values, known)
     if CATCHABILITY in values:
         of_cell = of_cell + xp.log(values[CATCHABILITY])[..., known["catchability_of_cell"]]
     if "catchability_deviation" in values:

@@ -10,7 +10,8 @@ from bayeslobster.spec.priors import Prior
 
 def parameters(surveys: Surveys, guesses: Floats) -> dict[str, Parameter]:
     """`guesses` are of each catchability."""
-    cells, options = surveys.cells, surveys.options
+    cells = surveys.cells
+    options = surveys.options
     by_season = options.catchability == "by_season"
     declared = {
         CATCHABILITY: Parameter(

@@ -59,7 +59,8 @@ class Surveys:
     """`rows` are the surveys that are fitted, by cell and then in time order. `place` is the option `surveys`."""
 
     def __init__(self, options: SurveyOptions, data: Data, place: str, *, by_mode: bool = False) -> None:
-        self.options, self.fractional = options, by_mode and options.observation == "poisson"
+        self.options = options
+        self.fractional = by_mode and options.observation == "poisson"
         self.notes: list[str] = []
         value = self._values(data, options)
         if options.surveys is not None:
@@ -118,13 +119,18 @@ class Surveys:
 
     def _observed(self, options: SurveyOptions) -> ObservationModel:
         """A series runs through a season if there are more surveys than seasons, and otherwise through the seasons."""
-        cells, rows = self.cells, self.rows
+        cells = self.cells
+        rows = self.rows
         if len(self.labels) >= len(cells.coords.get("season", [0])):
-            label, along = [cells.labels[cell] for cell in rows["cell"]], "removals"
+            label = [cells.labels[cell] for cell in rows["cell"]]
+            along = "removals"
             title = f"Removed so far ({self.removals.unit})"
         else:
-            label, along, title = (rows["area"] + " " if "area" in rows else "") + rows["survey"], "season", "Season"
-        rows, words = rows.assign(label=label), (NAME, "Survey catch rate", "per unit of effort")
+            label = (rows["area"] + " " if "area" in rows else "") + rows["survey"]
+            along = "season"
+            title = "Season"
+        rows = rows.assign(label=label)
+        words = (NAME, "Survey catch rate", "per unit of effort")
         if options.observation != "lognormal":
             return Counts(*words, rows, along=along, along_title=title)
         Problems(
