@@ -1,4 +1,7 @@
-"""Bayesian stock assessment for rock lobster fisheries. The names below are public, and nothing else is."""
+"""Bayesian stock assessment for rock lobster fisheries.
+
+The names below are public, and nothing else is.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -29,7 +29,14 @@ from bayeslobster.preparation import KINDS
 from bayeslobster.preparation.result import Preparation
 from bayeslobster.report.inputs import describe, input_cautions
 from bayeslobster.spec.document import Document
-from bayeslobster.spec.spec import FisherySpec, Overrides, Spec, assignments, load_management, load_spec
+from bayeslobster.spec.spec import (
+    FisherySpec,
+    Overrides,
+    Spec,
+    assignments,
+    load_management,
+    load_spec,
+)
 from bayeslobster.spec.study import BASE, StudyFile
 from bayeslobster.studies import calibration, review, sensitivity
 from bayeslobster.studies import simulation as replicating
@@ -63,7 +70,11 @@ def _prepared(spec: SpecSource) -> Assessment:
 def _bayesian(spec: SpecSource) -> Spec:
     """With its priors, which `method: mode` would leave out."""
     loaded = load_spec(spec)
-    return load_spec(loaded, {"sampling.method": "nuts"}) if loaded.sampling.method == "mode" else loaded
+    return (
+        load_spec(loaded, {"sampling.method": "nuts"})
+        if loaded.sampling.method == "mode"
+        else loaded
+    )
 
 
 def validate(spec: SpecSource) -> str:
@@ -150,7 +161,8 @@ def fit(
     overrides = {f"sampling.{key}": value for key, value in given.items() if value is not None}
     assessment = _prepared(load_spec(spec, overrides))
     shown = Progress(progress)
-    for caution in input_cautions(assessment):  # while there is still time to stop and mend the input
+    # While there is still time to stop and mend the input
+    for caution in input_cautions(assessment):
         shown.say(f"Check the input: {caution}")
     return fitting.fit(assessment, shown, extend=extend)
 
@@ -177,20 +189,28 @@ def load_fit(path: str | Path) -> Fit:
 def _pool(fit: Fit | str | Path, management: SpecSource | None, overrides: Overrides) -> Ensemble:
     fit = fit if isinstance(fit, Fit) else load_fit(fit)
     assessment = assessment_of(fit)
-    section, document, kept = load_management(fit.spec if management is None else management, overrides, fit.spec)
+    section, document, kept = load_management(
+        fit.spec if management is None else management, overrides, fit.spec
+    )
     # The fit keeps its own prices and costs, whose files may be gone.
     own = {name: data for name, data in assessment.economics_tables.items() if name in kept}
-    decision = ManagementSetup(assessment, section, document, registry.read_economics(section, document.folder, own))
+    decision = ManagementSetup(
+        assessment, section, document, registry.read_economics(section, document.folder, own)
+    )
     if management is not None or overrides:
         Problems(decision.objections).check()
     if management is not None:
         decision.cautions += unused_changes(assessment, document)
     return Ensemble.of(
-        fit, decision, [(load_fit(document.folder / path), weight) for path, weight in section.pool.items()]
+        fit,
+        decision,
+        [(load_fit(document.folder / path), weight) for path, weight in section.pool.items()],
     )
 
 
-def project(fit: Fit | str | Path, management: SpecSource | None = None, overrides: Overrides = ()) -> Projection:
+def project(
+    fit: Fit | str | Path, management: SpecSource | None = None, overrides: Overrides = ()
+) -> Projection:
     """Project every draw under every strategy.
 
     Parameters
@@ -217,7 +237,11 @@ def project(fit: Fit | str | Path, management: SpecSource | None = None, overrid
 
 
 def optimise(
-    fit: Fit | str | Path, management: SpecSource | None = None, overrides: Overrides = (), *, progress: bool = True
+    fit: Fit | str | Path,
+    management: SpecSource | None = None,
+    overrides: Overrides = (),
+    *,
+    progress: bool = True,
 ) -> Optimum:
     """Find the free controls with the greatest expected net present value.
 
@@ -262,11 +286,15 @@ def compare(fits: Mapping[str, Fit | str | Path] | Sequence[Fit | str | Path]) -
     >>> bl.compare({"by age": "age_results", "by size": "size_results"})
     """
     if not isinstance(fits, Mapping):
-        names = [f"fit {n + 1}" if isinstance(each, Fit) else str(each) for n, each in enumerate(fits)]
+        names = [
+            f"fit {n + 1}" if isinstance(each, Fit) else str(each) for n, each in enumerate(fits)
+        ]
         fits = dict(zip(names, fits, strict=True))
     if len(fits) < 2:
         raise InputError("compare: this needs two or more different fits. Add one.")
-    return comparing.compare({name: each if isinstance(each, Fit) else load_fit(each) for name, each in fits.items()})
+    return comparing.compare(
+        {name: each if isinstance(each, Fit) else load_fit(each) for name, each in fits.items()}
+    )
 
 
 def check(
@@ -316,20 +344,29 @@ def check(
     fit = fit if isinstance(fit, Fit) else load_fit(fit)
     overrides = list(assignments(overrides))
     if others := [
-        each for each in overrides if not (each if isinstance(each, str) else each[0]).startswith("sampling.")
+        each
+        for each in overrides
+        if not (each if isinstance(each, str) else each[0]).startswith("sampling.")
     ]:
         raise InputError(
-            f"--set {others[0]}: only keys under `sampling` can differ in a check. For others, use `study`."
+            f"--set {others[0]}: only keys under `sampling` can differ in a check. For others, use "
+            "`study`."
         )
     wanted = review.plans(fit, [only] if isinstance(only, str) else only, peels, profile)
-    runner = Runner(None if folder is None else Path(folder), ClusterConfig(workers, scheduler), Progress(progress))
+    runner = Runner(
+        None if folder is None else Path(folder),
+        ClusterConfig(workers, scheduler),
+        Progress(progress),
+    )
     refitted, results = review.run(fit, wanted, runner, overrides)
     projection = project(fit) if fit.spec.management and not fit.spec.management.pool else None
     names = [each.name for each in refitted] + [
         each.name for each in fit_details(fit).own_checks if each.name in review.REFITTING
     ]
     checks = run_checks(fit, projection) + refitted
-    return Review(checks, results.fits, fit.converged and results.all_converged, names, fit, projection)
+    return Review(
+        checks, results.fits, fit.converged and results.all_converged, names, fit, projection
+    )
 
 
 def study(
@@ -379,13 +416,15 @@ def study(
             if decision := own_setup(assessments[name]):
                 problems.extend(decision.objections)
     problems.check()
-    for caution in dict.fromkeys(text for each in assessments.values() for text in input_cautions(each)):
+    for caution in dict.fromkeys(
+        text for each in assessments.values() for text in input_cautions(each)
+    ):
         Progress(progress).say(f"Check the input: {caution}")
     with (
         TemporaryDirectory(prefix="bayeslobster-", ignore_cleanup_errors=True)
         if folder is None
-        else nullcontext(folder) as kept
-    ):
+        else nullcontext(folder)
+    ) as kept:
         runner = Runner(Path(kept), place, Progress(progress))
         if file.design.study == "sensitivity":
             return sensitivity.run(file.design, assessments, runner)
@@ -415,7 +454,11 @@ def simulate(spec: SpecSource) -> Simulation:
 
 
 def prepare(
-    kind: str, spec: str | Path | Mapping[str, Any], overrides: Overrides = (), *, progress: bool = True
+    kind: str,
+    spec: str | Path | Mapping[str, Any],
+    overrides: Overrides = (),
+    *,
+    progress: bool = True,
 ) -> Preparation:
     """Turn raw records into a model's tables.
 
@@ -474,7 +517,9 @@ def transition_matrices(
     """
     fit = fit if isinstance(fit, Fit) else load_fit(fit)
     if not isinstance(assessment := assessment_of(fit), Growth):
-        raise InputError(f"{fit.spec.place()}: this is a fit of {fit.spec.model}. Pass one of the growth model.")
+        raise InputError(
+            f"{fit.spec.place()}: this is a fit of {fit.spec.model}. Pass one of the growth model."
+        )
     return assessment.transitions(fit.posterior, steps, bin_width)
 
 

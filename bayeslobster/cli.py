@@ -21,7 +21,10 @@ BAD_INPUT = 2
 NOT_CONVERGED = 3
 
 app = typer.Typer(
-    help="Bayesian stock assessment for rock lobster fisheries. Exit status: 0 done, 2 bad input, 3 not converged.",
+    help=(
+        "Bayesian stock assessment for rock lobster fisheries. Exit status: 0 done, 2 bad input, 3 "
+        "not converged."
+    ),
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -29,23 +32,34 @@ app = typer.Typer(
 
 SpecPath = Annotated[Path, typer.Argument(metavar="SPEC", help="A YAML spec.")]
 FitPath = Annotated[Path, typer.Argument(metavar="FIT", help="A fit.nc, or its folder.")]
-ManagementPath = Annotated[Path, typer.Argument(metavar="MANAGEMENT", help="A spec, or its management section.")]
+ManagementPath = Annotated[
+    Path, typer.Argument(metavar="MANAGEMENT", help="A spec, or its management section.")
+]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
 Overrides = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the spec, as priors.natural_mortality=0.2."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Override a key of the spec, as priors.natural_mortality=0.2.",
+    ),
 ]
 Workers = Annotated[
-    int | None, typer.Option(metavar="N", help="Local processes. By default one a core, if memory allows.")
+    int | None,
+    typer.Option(metavar="N", help="Local processes. By default one a core, if memory allows."),
 ]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, on a trusted network.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, on a trusted network.")
+]
 
 
 def _say(text: object, *, error: bool = False) -> None:
     """Users' text cannot fail in the terminal's encoding."""
     stream = sys.stderr if error else sys.stdout
     encoding = stream.encoding or "utf-8"
-    shown = printable(text) if "±".encode(encoding, "ignore") else printable(text).replace("±", "+/-")
+    shown = (
+        printable(text) if "±".encode(encoding, "ignore") else printable(text).replace("±", "+/-")
+    )
     print(shown.encode(encoding, "replace").decode(encoding), file=stream)
 
 
@@ -81,14 +95,19 @@ def _version(asked: bool) -> None:
 
 @app.callback()
 def _main(
-    _: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
+    _: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
-    # Importing makes millions of objects that last, and the collector would search them again and again.
+    # Importing makes millions of objects that last, and the collector would search them again and
+    # again.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
 
 
-def _report(result: "bl.Fit | bl.Projection | bl.Optimum", out: Path, *, with_fit: bool) -> list[str]:
+def _report(
+    result: "bl.Fit | bl.Projection | bl.Optimum", out: Path, *, with_fit: bool
+) -> list[str]:
     """As `write_results`, but it gives only what a terminal has room for."""
     from bayeslobster.report import results
 
@@ -103,7 +122,9 @@ def _conclude(lines: list[str], out: Path, *, converged: bool) -> None:
 @app.command()
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
-    example: Annotated[str, typer.Option(metavar="NAME", help="Which worked example.")] = "rock_lobster",
+    example: Annotated[
+        str, typer.Option(metavar="NAME", help="Which worked example.")
+    ] = "rock_lobster",
 ) -> None:
     """Copy a worked spec and its data."""
     with _bad_input_exits():
@@ -119,7 +140,12 @@ def validate(spec: SpecPath, overrides: Overrides = None) -> None:
 
 @app.command()
 def prepare(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help="What to prepare: logbook, settlement or concentration.")],
+    kind: Annotated[
+        str,
+        typer.Argument(
+            metavar="KIND", help="What to prepare: logbook, settlement or concentration."
+        ),
+    ],
     spec: SpecPath,
     out: Out,
     overrides: Overrides = None,
@@ -149,7 +175,9 @@ def run(
         fit = bl.fit(loaded, seed=seed, draws=draws, tune=tune, chains=chains)
         with (
             _keeping(fit, out),
-            Progress(shown=True).task("Projecting and reporting" if loaded.management else "Reporting"),
+            Progress(shown=True).task(
+                "Projecting and reporting" if loaded.management else "Reporting"
+            ),
         ):
             lines = _report(bl.project(fit) if loaded.management else fit, out, with_fit=True)
     _conclude(lines, out, converged=fit.converged)
@@ -169,13 +197,16 @@ def _beside(fit: Path, out: Path) -> "bl.Fit":
     loaded = bl.load_fit(fit)
     if (beside := out / "fit.nc").exists() and not beside.samefile(fit_file(fit)):
         raise InputError(
-            f"{out}: holds the results of another fit, and these would be mixed with them. Choose another."
+            f"{out}: holds the results of another fit, and these would be mixed with them. Choose "
+            "another."
         )
     return loaded
 
 
 @app.command()
-def project(fit: FitPath, management: ManagementPath, out: Out, overrides: Overrides = None) -> None:
+def project(
+    fit: FitPath, management: ManagementPath, out: Out, overrides: Overrides = None
+) -> None:
     """Project a saved fit under other strategies."""
     with _bad_input_exits():
         loaded = _beside(fit, out)
@@ -185,7 +216,9 @@ def project(fit: FitPath, management: ManagementPath, out: Out, overrides: Overr
 
 
 @app.command()
-def optimise(fit: FitPath, management: ManagementPath, out: Out, overrides: Overrides = None) -> None:
+def optimise(
+    fit: FitPath, management: ManagementPath, out: Out, overrides: Overrides = None
+) -> None:
     """Find the controls with the greatest expected net present value at an acceptable risk."""
     from bayeslobster.report.results import refuse_to_replace_management
 
@@ -200,7 +233,9 @@ def optimise(fit: FitPath, management: ManagementPath, out: Out, overrides: Over
 
 @app.command()
 def compare(
-    fits: Annotated[list[Path], typer.Argument(metavar="FIT FIT...", help="Each a fit.nc, or its folder.")],
+    fits: Annotated[
+        list[Path], typer.Argument(metavar="FIT FIT...", help="Each a fit.nc, or its folder.")
+    ],
     out: Out = Path("comparison"),
 ) -> None:
     """Rank fits of the same data, and overlay what any fits share."""
@@ -215,20 +250,29 @@ def compare(
 def check(
     fit: FitPath,
     only: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="retrospective, hindcast, leave_out, profile or scale.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="retrospective, hindcast, leave_out, profile or scale."),
     ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default `review`, beside the fit.")] = None,
-    peels: Annotated[int | None, typer.Option(metavar="N", help="Seasons to peel back. By default 5.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default `review`, beside the fit.")
+    ] = None,
+    peels: Annotated[
+        int | None, typer.Option(metavar="N", help="Seasons to peel back. By default 5.")
+    ] = None,
     profile: Annotated[
-        str | None, typer.Option(metavar="NAME[=V,V,...]", help="The parameter to fix, and its values.")
+        str | None,
+        typer.Option(metavar="NAME[=V,V,...]", help="The parameter to fix, and its values."),
     ] = None,
     overrides: Annotated[
-        list[str] | None, typer.Option("--set", metavar="sampling.KEY=VALUE", help="For the refits.")
+        list[str] | None,
+        typer.Option("--set", metavar="sampling.KEY=VALUE", help="For the refits."),
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Refit with peels, without each data set, and over a profile, and write the reviewer's report."""
+    """Refit with peels, without each data set, and over a profile, and write the
+    reviewer's report.
+    """
     from bayeslobster.report.study import check_folder
 
     with _bad_input_exits():
@@ -255,7 +299,9 @@ def study(
     out: Out = Path("study"),
     overrides: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the study, as replicates=20."),
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="Override a key of the study, as replicates=20."
+        ),
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,

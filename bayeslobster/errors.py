@@ -18,14 +18,16 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         hidden = len(self.problems) - _SHOWN
-        return "\n".join(self.problems[:_SHOWN] + ([f"... and {hidden} more."] if hidden > 0 else []))
+        return "\n".join(
+            self.problems[:_SHOWN] + ([f"... and {hidden} more."] if hidden > 0 else [])
+        )
 
 
 class Problems(list[str]):
     """Gathers problems, so that they are reported together.
 
-    A rule that is stricter than a released one must add its problem here and carry on, and not raise. A stored fit
-    that breaks such a rule can then still be opened, under `already_accepted`.
+    A rule that is stricter than a released one must add its problem here and carry on, and not
+    raise. A stored fit that breaks such a rule can then still be opened, under `already_accepted`.
     """
 
     _interrupted = False  # whether a problem cut some work short
@@ -49,7 +51,10 @@ class Problems(list[str]):
 
 @contextmanager
 def already_accepted() -> Iterator[list[str]]:
-    """For input that a release has accepted and fitted. Today's objections to it are listed, and not raised."""
+    """For input that a release has accepted and fitted.
+
+    Today's objections to it are listed, and not raised.
+    """
     token = _OBJECTIONS.set(objections := list[str]())
     try:
         yield objections
@@ -67,7 +72,9 @@ def suggest(word: object, valid: Iterable[object]) -> str:
     words = {normalise_label(option): str(option) for option in valid}
     if near := difflib.get_close_matches(normalise_label(word), words, n=1):
         return f'Did you mean "{words[near[0]]}"?'
-    return f"Use one of: {', '.join(words.values())}." if words else "There are none to choose from."
+    return (
+        f"Use one of: {', '.join(words.values())}." if words else "There are none to choose from."
+    )
 
 
 def match(label: object, valid: Iterable[str], what: str, place: str) -> str:

@@ -23,12 +23,20 @@ def copy_example(name: str, folder: Path) -> str:
     text = specs[name].read_text("utf-8")
     if "study" in (content := yaml.safe_load(text)):
         text = text.replace(content["spec"], "spec.yaml")
-        write_new(folder, _files(specs[Path(content["spec"]).stem]) | {"study.yaml": text_writer(text)})
-        return f"Copied the example, whose data are simulated. Next: bayeslobster study {folder / 'study.yaml'}"
+        write_new(
+            folder, _files(specs[Path(content["spec"]).stem]) | {"study.yaml": text_writer(text)}
+        )
+        return (
+            "Copied the example, whose data are simulated. Next: bayeslobster study "
+            f"{folder / 'study.yaml'}"
+        )
     if "data" not in content:
         write_new(folder, {specs[name].name: text_writer(text)})
         command = "optimise" if "optimise" in content else "project"
-        return f"Copied the example. Next: bayeslobster {command} FIT {folder / specs[name].name} --out DIR"
+        return (
+            f"Copied the example. Next: bayeslobster {command} FIT {folder / specs[name].name} "
+            "--out DIR"
+        )
     write_new(folder, _files(specs[name]))
     spec = folder / "spec.yaml"
     command = (
@@ -43,7 +51,9 @@ def copy_example(name: str, folder: Path) -> str:
 def _files(spec: Path) -> dict[str, Writer]:
     text = spec.read_text("utf-8")
     (data,) = set(re.findall(r"\.\./(data/\w+/)", text))
-    tables = {path.name: partial(shutil.copyfile, path) for path in sorted((_ROOT / data).iterdir())}
+    tables = {
+        path.name: partial(shutil.copyfile, path) for path in sorted((_ROOT / data).iterdir())
+    }
     if "\nmodel: " in text:
         text = f"# yaml-language-server: $schema={_SCHEMA}\n{text}"
         tables[_SCHEMA] = partial(shutil.copyfile, _PACKAGE / _SCHEMA)

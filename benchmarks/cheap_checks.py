@@ -1,4 +1,7 @@
-"""What the checks of a `run` add to its time. Run it twice on an idle machine, since the second is warm."""
+"""What the checks of a `run` add to its time.
+
+Run it twice on an idle machine, since the second is warm.
+"""
 
 import argparse
 import tempfile
@@ -26,7 +29,8 @@ def main() -> None:
 
         return wrapper
 
-    # The checks, the draws that they need, and their figures. A model's own charts count too, so this errs high.
+    # The checks, the draws that they need, and their figures. A model's own charts count too, so
+    # this errs high.
     parts = {
         results: ["run_checks"],
         fit: ["predict", "log_likelihood"],
@@ -39,7 +43,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         app(["run", str(spec), "--out", folder], standalone_mode=False)
     whole, checks = time.perf_counter() - start, sum(spent)
-    print(f"{spec.stem}: checks take {checks:.1f} s of {whole:.1f} s, and so add {checks / (whole - checks):.0%}")
+    print(
+        f"{spec.stem}: checks take {checks:.1f} s of {whole:.1f} s, and so add "
+        f"{checks / (whole - checks):.0%}"
+    )
 
 
 if __name__ == "__main__":

@@ -1,7 +1,9 @@
-"""How near each kernel comes to one core's arithmetic limit, on the arguments of a shipped spec. Use an idle machine.
+"""How near each kernel comes to one core's arithmetic limit, on the arguments of a shipped spec.
 
-Operations are counted as they run, by a copy of the kernel with a counter after each one in its optimised LLVM IR.
-The limit is the rate at which BLAS multiplies large matrices.
+Use an idle machine.
+
+Operations are counted as they run, by a copy of the kernel with a counter after each one in its
+optimised LLVM IR. The limit is the rate at which BLAS multiplies large matrices.
 """
 
 import re
@@ -28,15 +30,20 @@ from benchmarks.cases.measuring import ROOT, milliseconds
 SPECS = ROOT / "model_specs"
 KERNELS = {
     "rock_lobster": "forward adjoint",
-    "five_regions": "forward adjoint equilibrium equilibrium_adjoint matrices matrices_adjoint pools pools_adjoint",
+    "five_regions": (
+        "forward adjoint equilibrium equilibrium_adjoint matrices matrices_adjoint pools "
+        "pools_adjoint"
+    ),
     "growth": "moments moments_adjoint measured",
     "tag_ibm": "ever_reported recaptured",
     "catch_forecast": "centres centres_adjoint",
 }
 _OPERATION = re.compile(
-    r"(?m)^.* = (?:f(?:add|sub|mul|div)|.*call(?=.*@llvm\.(fma|fmuladd)))\b.*?(?:<(\d+) x )?double.*"
+    r"(?m)^.* = (?:f(?:add|sub|mul|div)|.*call(?=.*@llvm\.(fma|fmuladd)))\b.*?(?:<(\d+) x"
+    r" )?double.*"
 )
-_COUNTERS, _copies = np.zeros(2, np.int64), dict[Any, Any]()  # scalar operations, and those in vectors
+# Scalar operations, and those in vectors
+_COUNTERS, _copies = np.zeros(2, np.int64), dict[Any, Any]()
 
 
 def calls(model: pm.Model) -> dict[Any, list[Any]]:
@@ -48,9 +55,14 @@ def calls(model: pm.Model) -> dict[Any, list[Any]]:
         perform(op, node, inputs, outputs)
 
     with patch.object(KernelOp, "perform", record), interpreted():
-        # PyTensor's interpreter adds at most 32 terms at once, so they are added in pairs and not rewritten.
-        gradient = pytensor.grad(sum(term.sum() for term in model.logp(sum=False)), model.value_vars)
-        pytensor.function(model.value_vars, gradient, mode=Mode("py", None))(**model.initial_point())
+        # PyTensor's interpreter adds at most 32 terms at once, so they are added in pairs and not
+        # rewritten.
+        gradient = pytensor.grad(
+            sum(term.sum() for term in model.logp(sum=False)), model.value_vars
+        )
+        pytensor.function(model.value_vars, gradient, mode=Mode("py", None))(
+            **model.initial_point()
+        )
     return found
 
 
@@ -60,7 +72,10 @@ def counting(kernel: Any) -> Any:
     def with_counter(line: re.Match[str]) -> str:
         place = f"ptr inttoptr (i64 {_COUNTERS.ctypes.data + 8 * bool(line[2])} to ptr)"
         operations = int(line[2] or 1) * (2 if line[1] else 1)
-        return f"{line[0]}\n  %counted{next(names)} = atomicrmw add {place}, i64 {operations} monotonic"
+        return (
+            f"{line[0]}\n  %counted{next(names)} = atomicrmw add {place}, i64 {operations} "
+            "monotonic"
+        )
 
     def instrument(library: Any) -> None:
         optimise(library)
@@ -85,7 +100,10 @@ def main() -> None:
     matrix = np.ones((1000, 1000))
     with threadpool_limits(1):
         limit = 2 * 1000**3 / milliseconds(lambda: matrix @ matrix) / 1e6
-    print(f"The limit is {limit:.0f} GFLOPS\n| Spec | Kernel | ms | GFLOPS | Of the limit | In vectors |")
+    print(
+        f"The limit is {limit:.0f} GFLOPS\n| Spec | Kernel | ms | GFLOPS | Of the limit | In "
+        "vectors |"
+    )
     for spec, names in KERNELS.items():
         found = {
             kernel.__name__: (kernel, own)
@@ -93,9 +111,16 @@ def main() -> None:
         }
         for name in names.split():
             kernel, arguments = found[name]
-            counts, time = operations(kernel, arguments), milliseconds(lambda k=kernel, a=arguments: k(*a))
+            counts, time = (
+                operations(kernel, arguments),
+                milliseconds(lambda k=kernel, a=arguments: k(*a)),
+            )
             rate, share = counts.sum() / time / 1e6, counts[1] / counts.sum()
-            print(f"| `{spec}` | `{name}` | {time:.2g} | {rate:.1f} | {rate / limit:.0%} | {share:.0%} |", flush=True)
+            print(
+                f"| `{spec}` | `{name}` | {time:.2g} | {rate:.1f} | {rate / limit:.0%} | "
+                f"{share:.0%} |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

@@ -1,6 +1,9 @@
-"""Times bayeslobster beside TMB, JAX, Stan, NumPyro and JAGS, on simulated and published data. Use an idle machine.
+"""Times bayeslobster beside TMB, JAX, Stan, NumPyro and JAGS, on simulated and published data.
 
-The peers are Debian's r-cran-tmb, r-cran-rstan, r-cran-rjags and r-cran-jsonlite, and `uv run --group peers`.
+Use an idle machine.
+
+The peers are Debian's r-cran-tmb, r-cran-rstan, r-cran-rjags and r-cran-jsonlite, and
+`uv run --group peers`.
 """
 
 import argparse
@@ -26,7 +29,9 @@ def measure(case: str) -> list[Row]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--json", type=Path, metavar="FILE", help="Where to write the results.")
-    parser.add_argument("--only", choices=CORES, nargs="+", default=CORES, metavar="CASE", help=", ".join(CORES))
+    parser.add_argument(
+        "--only", choices=CORES, nargs="+", default=CORES, metavar="CASE", help=", ".join(CORES)
+    )
     arguments, rows, failed = parser.parse_args(), list[dict[str, object]](), False
     for case in arguments.only:
         # A process each, because libraries count the cores as they load.
@@ -34,10 +39,16 @@ def main() -> int:
             try:
                 found = pool.submit(measure, case).result()
             except (Unmeasurable, ModuleNotFoundError) as error:
-                print(f"{case} was not measured: {error}\n{__doc__.splitlines()[-1]}", file=sys.stderr)
+                print(
+                    f"{case} was not measured: {error}\n{__doc__.splitlines()[-1]}",
+                    file=sys.stderr,
+                )
                 found, failed = [], True
         for row in found:
-            print(f"{case}, {row.peer}: {row.ours:.3g} against {row.theirs:.3g} {row.unit}, {row.speedup:.3g} times")
+            print(
+                f"{case}, {row.peer}: {row.ours:.3g} against {row.theirs:.3g} {row.unit}, "
+                f"{row.speedup:.3g} times"
+            )
             rows.append({"case": case, **row._asdict(), "speedup": row.speedup})
         if arguments.json:
             arguments.json.write_text(json.dumps(rows, indent=1) + "\n", "utf-8")

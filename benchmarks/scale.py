@@ -1,7 +1,9 @@
-"""Time and peak memory of one job, and of that job at ten times the size. Run it on an idle machine.
+"""Time and peak memory of one job, and of that job at ten times the size.
 
-Each is timed in a new process, after another has compiled its model. The age model's fits have a fixed tree depth, so
-that both sizes take the same number of gradients. All data are simulated.
+Run it on an idle machine.
+
+Each is timed in a new process, after another has compiled its model. The age model's fits have a
+fixed tree depth, so that both sizes take the same number of gradients. All data are simulated.
 """
 
 import argparse
@@ -25,7 +27,9 @@ ROOT = Path(__file__).parent.parent
 
 def fishery(seasons: int = 20, zones: int = 2, draws: int = 300) -> Any:
     rng = np.random.default_rng(1)
-    cells = pd.MultiIndex.from_product([range(zones), range(2020 - seasons, 2020)], names=["zone", "season"])
+    cells = pd.MultiIndex.from_product(
+        [range(zones), range(2020 - seasons, 2020)], names=["zone", "season"]
+    )
 
     def table(column: str) -> pd.DataFrame:
         return pd.DataFrame({column: rng.lognormal(5, 0.1, len(cells))}, cells).reset_index()
@@ -33,15 +37,28 @@ def fishery(seasons: int = 20, zones: int = 2, draws: int = 300) -> Any:
     data = {"catch": table("catch_t"), "effort": table("effort"), "egg_index": table("index")}
     management = {"acceptable_risk": 0.2, "references": {"limit": 0.2}}
     sampling = {"chains": 2, "tune": 200, "draws": draws, "tree_depth": 5}
-    design = {"model": "age_structured", "data": data | {"puerulus": table("index")}, "management": management}
+    design = {
+        "model": "age_structured",
+        "data": data | {"puerulus": table("index")},
+        "management": management,
+    }
     return bl.simulate(design | {"sampling": sampling, "priors": {"efficiency_creep": 0}}).spec
 
 
-def copies(example: str, table: str, file: str, rows: int, folder: Path, **columns: Any) -> dict[str, Any]:
+def copies(
+    example: str, table: str, file: str, rows: int, folder: Path, **columns: Any
+) -> dict[str, Any]:
     """A shipped spec, with one of its tables drawn again at this length."""
-    longer = pd.read_csv(ROOT / "data" / file).sample(rows, replace=True, random_state=1).assign(**columns)
+    longer = (
+        pd.read_csv(ROOT / "data" / file)
+        .sample(rows, replace=True, random_state=1)
+        .assign(**columns)
+    )
     longer.to_csv(path := folder / f"{table}.csv", index=False)
-    return {"spec": ROOT / "model_specs" / f"{example}.yaml", "overrides": {f"data.{table}": str(path)}}
+    return {
+        "spec": ROOT / "model_specs" / f"{example}.yaml",
+        "overrides": {f"data.{table}": str(path)},
+    }
 
 
 def assess(spec: Any, overrides: Any = ()) -> Any:
@@ -51,7 +68,11 @@ def assess(spec: Any, overrides: Any = ()) -> Any:
 
 def tags(count: int, folder: Path) -> Callable[[], Any]:
     given = copies("brownie", "tags", "tagging/tags.csv", count, folder, tag=range(count))
-    return partial(assess, given["spec"], given["overrides"] | {"sampling.draws": 1000, "sampling.tree_depth": 5})
+    return partial(
+        assess,
+        given["spec"],
+        given["overrides"] | {"sampling.draws": 1000, "sampling.tree_depth": 5},
+    )
 
 
 def logbook(rows: int, folder: Path) -> Callable[[], Any]:
@@ -80,7 +101,9 @@ def compile_first(job: Any) -> None:
 def measure(job: Callable[[], Any], folder: Path) -> tuple[float, float]:
     start = time.perf_counter()
     bl.write_results(job(), folder / "results")
-    return time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    return time.perf_counter() - start, resource.getrusage(
+        resource.RUSAGE_SELF
+    ).ru_maxrss * 1024 / 1e9
 
 
 def apart(function: Callable[..., Any], *arguments: Any) -> Any:

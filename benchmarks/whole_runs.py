@@ -1,4 +1,6 @@
-"""Waiting, wall time and peak memory of whole commands on the shipped specs. Run it on an idle machine.
+"""Waiting, wall time and peak memory of whole commands on the shipped specs.
+
+Run it on an idle machine.
 
 Each spec is run once with empty caches, and then again until it starts to sample.
 """
@@ -34,7 +36,10 @@ def answer_time(*arguments: object) -> float:
 
 def start_run(spec: Path, folder: Path) -> tuple["subprocess.Popen[str]", float]:
     """The process, and the seconds before it began to sample."""
-    caches = {"NUMBA_CACHE_DIR": f"{folder / 'numba'}", "PYTENSOR_FLAGS": f"base_compiledir={folder / 'pytensor'}"}
+    caches = {
+        "NUMBA_CACHE_DIR": f"{folder / 'numba'}",
+        "PYTENSOR_FLAGS": f"base_compiledir={folder / 'pytensor'}",
+    }
     command, start = [*_COMMAND, "run", str(spec), "--out", str(folder)], time.perf_counter()
     streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
     process = subprocess.Popen(command, env=os.environ | caches, **streams)
@@ -56,16 +61,24 @@ def measure(spec: Path, folder: Path) -> str:
     process.wait()
     gigabytes = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
     draws = f"{sizes['chain']} x {sizes['draw']:,}" + ", NOT CONVERGED" * (code == 3)
-    return f"{answer_time('validate', spec):.1f} | {cold:.0f} | {warm:.1f} | {rest:.0f} | {gigabytes:.1f} | {draws}"
+    return (
+        f"{answer_time('validate', spec):.1f} | {cold:.0f} | {warm:.1f} | {rest:.0f} | "
+        f"{gigabytes:.1f} | {draws}"
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=SPECS, nargs="+", default=SPECS)
-    parser.add_argument("--reports", type=Path, metavar="DIR", help="An existing folder, to keep each report in.")
+    parser.add_argument(
+        "--reports", type=Path, metavar="DIR", help="An existing folder, to keep each report in."
+    )
     arguments = parser.parse_args()
     print(f"--help takes {answer_time('--help'):.2f} s")
-    print("| Spec | `validate`, s | To sampling, cold, s | Warm, s | From then to the end, s | Peak, GB | Draws |")
+    print(
+        "| Spec | `validate`, s | To sampling, cold, s | Warm, s | From then to the end, s | Peak, "
+        "GB | Draws |"
+    )
     for name in arguments.only:
         with tempfile.TemporaryDirectory() as folder:
             print(f"| `{name}` | {measure(SPECS[name], Path(folder))} |", flush=True)

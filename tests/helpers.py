@@ -22,7 +22,12 @@ ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "model_specs" / "rock_lobster.yaml"
 TASMANIA = ROOT / "model_specs" / "tasmania_index_removal.yaml"
 LOGBOOK = ROOT / "model_specs" / "logbook.yaml"
-MANAGEMENT = {"acceptable_risk": 0.2, "horizon": 3, "references": {"limit": 0.2}, "strategies": {"same": {}}}
+MANAGEMENT = {
+    "acceptable_risk": 0.2,
+    "horizon": 3,
+    "references": {"limit": 0.2},
+    "strategies": {"same": {}},
+}
 
 
 def table(first=2000, **columns):
@@ -37,7 +42,11 @@ def zoned(**tables):
 def spec_of(catch=(100, 110, 90, 100), **sections):
     """One zone, conditioned on catch, unless the sections say otherwise. Tables go under `data`."""
     catch = catch if isinstance(catch, pd.DataFrame | dict | str) else table(catch_t=catch)
-    return {"model": "age_structured", **sections, "data": {"catch": catch, **sections.get("data", {})}}
+    return {
+        "model": "age_structured",
+        **sections,
+        "data": {"catch": catch, **sections.get("data", {})},
+    }
 
 
 def assess(spec):
@@ -45,14 +54,21 @@ def assess(spec):
 
 
 def known_fit(spec, draws=4, **changes):
-    """A fit whose every draw has the spec's `simulation` values. Only the latent series differ between draws."""
+    """A fit whose every draw has the spec's `simulation` values.
+
+    Only the latent series differ between draws.
+    """
     assessment, rng = assess(spec), np.random.default_rng(0)
     values = true_values(assessment)
     values |= {name: np.zeros_like(values[name]) + value for name, value in changes.items()}
-    variables = {name: (setting.dims, values[name]) for name, setting in assessment.settings.items()}
+    variables = {
+        name: (setting.dims, values[name]) for name, setting in assessment.settings.items()
+    }
     points = [xr.Dataset(variables | assessment.draw_latent(values, rng)) for _ in range(draws)]
     posterior = xr.concat(points, "draw").expand_dims(chain=[0]).assign_coords(draw=range(draws))
-    posterior = posterior.assign_coords({d: list(c) for d, c in assessment.coords.items() if d in posterior.dims})
+    posterior = posterior.assign_coords(
+        {d: list(c) for d, c in assessment.coords.items() if d in posterior.dims}
+    )
     derived = assessment.derive(posterior)
     groups = {
         "posterior": posterior.merge(derived.quantities),
@@ -60,14 +76,22 @@ def known_fit(spec, draws=4, **changes):
         "log_likelihood": log_likelihood(assessment, posterior, derived),
         "sample_stats": xr.Dataset({"diverging": (("chain", "draw"), np.zeros((1, draws), bool))}),
     } | ({"state": derived.state} if derived.state else {})
-    fit = bl.Fit(storage.assemble(assessment, groups, summarise(groups["posterior"]), converged=False), assessment)
+    fit = bl.Fit(
+        storage.assemble(assessment, groups, summarise(groups["posterior"]), converged=False),
+        assessment,
+    )
     fit.expected = derived.expected.isel(chain=0, draw=0)
     return fit
 
 
 def as_converged(fit):
-    """A known fit that is reported as a result. Its draws are independent, so no sampler could have failed."""
-    fit_details(fit).convergence = Convergence(r_hat=1.0, ess_bulk=400, ess_tail=400, divergences=0, slowest="")
+    """A known fit that is reported as a result.
+
+    Its draws are independent, so no sampler could have failed.
+    """
+    fit_details(fit).convergence = Convergence(
+        r_hat=1.0, ess_bulk=400, ess_tail=400, divergences=0, slowest=""
+    )
     return fit
 
 
@@ -87,7 +111,9 @@ def whole(projection, name, strategy):
 def command(*arguments, cwd=None):
     arguments = [sys.executable, "-m", "bayeslobster", *map(str, arguments)]
     environment = os.environ | {"PYTHONUTF8": "1"}
-    return subprocess.run(arguments, capture_output=True, encoding="utf-8", cwd=cwd, env=environment, check=False)
+    return subprocess.run(
+        arguments, capture_output=True, encoding="utf-8", cwd=cwd, env=environment, check=False
+    )
 
 
 def shared(*parts):
@@ -129,12 +155,16 @@ def verdicts(fit, projection=None):
 
 
 def recovers(draws, truth):
-    return bool(np.all(np.abs(draws.mean(("chain", "draw")) - truth) < 3 * draws.std(("chain", "draw"))))
+    return bool(
+        np.all(np.abs(draws.mean(("chain", "draw")) - truth) < 3 * draws.std(("chain", "draw")))
+    )
 
 
 def trial(kept, lost, alpha=4, beta=1, **sections):
     """A tag-loss trial whose posterior of retention is Beta(alpha + kept, beta + lost)."""
-    rows = pd.DataFrame({"design": ["tag_and_mark"], "months_at_liberty": 1, "both_marks": kept, "one_mark": lost})
+    rows = pd.DataFrame(
+        {"design": ["tag_and_mark"], "months_at_liberty": 1, "both_marks": kept, "one_mark": lost}
+    )
     retention = {"distribution": "beta", "alpha": alpha, "beta": beta}
     priors = {"initial_retention": retention, "shedding_rate": 0, "double_tags.overdispersion": 0}
     return {"model": "tag_loss", "data": {"double_tags": rows}, "priors": priors, **sections}

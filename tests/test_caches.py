@@ -20,7 +20,9 @@ print(double(21), sum(double.stats.cache_hits.values()))
 
 def python(*arguments, **environment):
     command = [sys.executable, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, check=False, env=os.environ | environment)
+    return subprocess.run(
+        command, capture_output=True, text=True, check=False, env=os.environ | environment
+    )
 
 
 def test_a_damaged_cache_file_is_compiled_again(tmp_path):
@@ -44,7 +46,9 @@ def test_a_damaged_cache_file_is_compiled_again(tmp_path):
 
 
 def test_a_cache_that_fills_up_is_done_without(tmp_path):
-    full = "import os\ndef full(*_): raise OSError(28, 'No space left on device')\nos.replace = full\n"
+    full = (
+        "import os\ndef full(*_): raise OSError(28, 'No space left on device')\nos.replace = full\n"
+    )
     (script := tmp_path / "kernel.py").write_text(full + KERNEL)
     process = python(script, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
     assert (process.stdout.split(), "cannot be kept" in process.stderr) == (["42", "0"], True)
@@ -56,10 +60,15 @@ def test_a_model_compiles_when_pytensor_s_folder_cannot_be_made(tmp_path, blocke
     (obstacle := tmp_path / "cache" / blocked).parent.mkdir(exist_ok=True)
     obstacle.touch()
     code = (
-        "import bayeslobster.api, pytensor.tensor as pt; x = pt.dscalar(); print((2 * x).eval({x: 21}, mode='NUMBA'))"
+        "import bayeslobster.api, pytensor.tensor as pt; x = pt.dscalar(); print((2 * x).eval({x: "
+        "21}, mode='NUMBA'))"
     )
-    process = python("-c", code, PYTENSOR_FLAGS=f"base_compiledir={(tmp_path / 'cache').as_posix()}")
-    assert (process.stdout.strip(), "cannot be kept" in process.stderr) == ("42.0", True), process.stderr
+    process = python(
+        "-c", code, PYTENSOR_FLAGS=f"base_compiledir={(tmp_path / 'cache').as_posix()}"
+    )
+    assert (process.stdout.strip(), "cannot be kept" in process.stderr) == ("42.0", True), (
+        process.stderr
+    )
 
 
 def test_a_kernel_compiles_when_none_of_numba_s_folders_can_be_made(tmp_path):
@@ -76,4 +85,6 @@ from bayeslobster.kernels import arma_numba
 print("compiled")
 """
     process = python("-c", code)
-    assert (process.stdout.strip(), "cannot be kept" in process.stderr) == ("compiled", True), process.stderr
+    assert (process.stdout.strip(), "cannot be kept" in process.stderr) == ("compiled", True), (
+        process.stderr
+    )

@@ -10,8 +10,23 @@ from bayeslobster import api
 from bayeslobster.cli import app
 from tests.helpers import EXAMPLE, command
 
-FILES = {"fit.nc", "summary.csv", "checks.json", "report.html", "projection.nc", "risk.csv", "value.csv"}
-FILES |= {"comparison.csv", "quota_grid.csv", "equilibrium.csv", "optima.csv", "status.csv", "longer_horizon.csv"}
+FILES = {
+    "fit.nc",
+    "summary.csv",
+    "checks.json",
+    "report.html",
+    "projection.nc",
+    "risk.csv",
+    "value.csv",
+}
+FILES |= {
+    "comparison.csv",
+    "quota_grid.csv",
+    "equilibrium.csv",
+    "optima.csv",
+    "status.csv",
+    "longer_horizon.csv",
+}
 
 
 def test_the_readme_s_run_converges_and_writes_every_file(example):
@@ -21,7 +36,9 @@ def test_the_readme_s_run_converges_and_writes_every_file(example):
         "longer_horizon.csv",
         "risk_by_parameter.csv",
     }
-    checks = {check["name"]: check for check in json.loads((example.out / "checks.json").read_text())}
+    checks = {
+        check["name"]: check for check in json.loads((example.out / "checks.json").read_text())
+    }
     assert checks["convergence"]["verdict"] == "pass"
     for name in ("summary.csv", "value.csv", "report.html"):
         assert "SIMULATED" in (example.out / name).read_text("utf-8")
@@ -42,7 +59,9 @@ def test_an_unconverged_run_shows_no_risk(small):
     for text in (small.process.stdout, page, (small.out / "checks.json").read_text()):
         assert "±" not in text
         assert "the risk is" not in text
-    assert not [question for question in re.findall(r'<img alt="([^"]*)"', page) if "risk" in question]
+    assert not [
+        question for question in re.findall(r'<img alt="([^"]*)"', page) if "risk" in question
+    ]
 
 
 def test_bad_input_exits_2_and_touches_no_output(tmp_path):
@@ -50,7 +69,9 @@ def test_bad_input_exits_2_and_touches_no_output(tmp_path):
     (tmp_path / "catch.csv").write_text("season,catch_t\n2000,5\n2001,-999\n")
     process = command("run", "spec.yaml", cwd=tmp_path)
     assert process.returncode == 2
-    assert process.stderr.startswith('catch.csv, row 3, column "catch_t": -999 is negative. If it means unknown')
+    assert process.stderr.startswith(
+        'catch.csv, row 3, column "catch_t": -999 is negative. If it means unknown'
+    )
     assert not (tmp_path / "results").exists()
 
 
@@ -75,14 +96,23 @@ def test_init_copies_a_spec_that_validates_and_never_overwrites(tmp_path):
 
 
 def test_validate_does_not_import_pymc():
-    code = f"import sys, bayeslobster.cli; bayeslobster.validate({str(EXAMPLE)!r}); print(*sys.modules)"
-    modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    code = (
+        f"import sys, bayeslobster.cli; bayeslobster.validate({str(EXAMPLE)!r}); "
+        "print(*sys.modules)"
+    )
+    modules = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
     assert not {"pymc", "pytensor", "numba"} & set(modules)
 
 
 def test_a_console_that_cannot_show_a_label_still_shows_the_rest(tmp_path):
-    (tmp_path / "spec.yaml").write_text("model: age_structured\ntitle: 伊勢 ± 1\ndata: {catch: catch.csv}\n", "utf-8")
+    (tmp_path / "spec.yaml").write_text(
+        "model: age_structured\ntitle: 伊勢 ± 1\ndata: {catch: catch.csv}\n", "utf-8"
+    )
     (tmp_path / "catch.csv").write_text("season,catch_t\n2000,5\n2001,6\n")
     arguments = [sys.executable, "-m", "bayeslobster", "validate", tmp_path / "spec.yaml"]
-    process = subprocess.run(arguments, capture_output=True, check=True, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    process = subprocess.run(
+        arguments, capture_output=True, check=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
     assert process.stdout.startswith(b"?? +/- 1: model age_structured")

@@ -15,11 +15,18 @@ import bayeslobster as bl
 from bayeslobster.cli import app
 from tests.helpers import ROOT, command
 
-PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+PAGES = {
+    path: path.read_text("utf-8")
+    for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+}
 
 
 def blocks(language, *texts):
-    return [block for text in texts for block in re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)]
+    return [
+        block
+        for text in texts
+        for block in re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+    ]
 
 
 @pytest.mark.usefixtures("example")  # which has compiled its model
@@ -60,19 +67,29 @@ def test_the_page_on_pymc_runs_as_written(monkeypatch):
 def test_every_command_and_flag_that_is_shown_exists():
     commands = typer.main.get_command(app).commands
     shown = [
-        found for text in PAGES.values() for found in re.findall(r"(?:`|run |\n)bayeslobster (\w+)([^`\n]*)", text)
+        found
+        for text in PAGES.values()
+        for found in re.findall(r"(?:`|run |\n)bayeslobster (\w+)([^`\n]*)", text)
     ]
     assert len(shown) > 20
     for name, rest in shown:
-        assert set(re.findall(r"--[a-z]+", rest)) <= {flag for each in commands[name].params for flag in each.opts}
+        assert set(re.findall(r"--[a-z]+", rest)) <= {
+            flag for each in commands[name].params for flag in each.opts
+        }
 
 
 def test_every_part_of_a_spec_that_is_shown_fits_the_schema():
     schema = json.loads((ROOT / "bayeslobster" / "spec.schema.json").read_text("utf-8"))
     parts = [
-        part for part in map(yaml.safe_load, blocks("yaml", *PAGES.values())) if set(part) <= set(schema["properties"])
+        part
+        for part in map(yaml.safe_load, blocks("yaml", *PAGES.values()))
+        if set(part) <= set(schema["properties"])
     ]
-    errors = [error for part in parts for error in jsonschema.Draft202012Validator(schema).iter_errors(part)]
+    errors = [
+        error
+        for part in parts
+        for error in jsonschema.Draft202012Validator(schema).iter_errors(part)
+    ]
     assert len(parts) > 5
     assert [error.message for error in errors if error.validator != "required"] == []
 
@@ -96,4 +113,6 @@ def test_every_link_leads_to_a_file_and_a_heading():
 
 def test_every_public_name_is_listed_and_loads():
     listed = set(re.findall(r"`(\w+)", PAGES[ROOT / "docs" / "commands.md"]))
-    assert [name for name in bl.__all__ if name not in listed or not callable(getattr(bl, name))] == []
+    assert [
+        name for name in bl.__all__ if name not in listed or not callable(getattr(bl, name))
+    ] == []

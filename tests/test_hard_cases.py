@@ -1,11 +1,25 @@
-"""Inputs that have broken other assessment tools. Those of catch, zones, quotas and storage are beside their models."""
+"""Inputs that have broken other assessment tools.
+
+Those of catch, zones, quotas and storage are beside their models.
+"""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayeslobster as bl
-from tests.helpers import MANAGEMENT, ROOT, assess, future, known_fit, spec_of, steady, table, whole, zoned
+from tests.helpers import (
+    MANAGEMENT,
+    ROOT,
+    assess,
+    future,
+    known_fit,
+    spec_of,
+    steady,
+    table,
+    whole,
+    zoned,
+)
 
 INDEX = np.array([40.0, 55, 30, 45])
 CVS = np.array([0.08, 0.2, 0.4, 0.6])
@@ -37,19 +51,30 @@ def test_with_steps_its_time_of_year_is_used():
     assert "is not used" not in bl.validate(spec)
     both = pd.DataFrame({"period": ["2000-01", "2000-12"], "index": 1.0})
     unfished = spec_of([0, 50], data={"survey": both}, steps=spec["steps"])
-    january, december = steady(unfished, natural_mortality=0.3, **{"survey.catchability": 1}).expected["survey"].values
+    january, december = (
+        steady(unfished, natural_mortality=0.3, **{"survey.catchability": 1})
+        .expected["survey"]
+        .values
+    )
     assert december / january == pytest.approx(np.exp(-0.3 * 334 / 365))
 
 
 def test_a_column_of_months_that_is_not_read_is_cautioned_of():
-    assert '"month"' in bl.validate(spec_of(data={"survey": table(index=INDEX, month=[1, 1, 12, 12])}))
+    assert '"month"' in bl.validate(
+        spec_of(data={"survey": table(index=INDEX, month=[1, 1, 12, 12])})
+    )
     assert '"month"' not in bl.validate(spec_of(data={"survey": table(index=INDEX, month=1)}))
 
 
-@pytest.mark.parametrize("error", [{"cv": CVS}, {"sd": CVS * INDEX}, {"log_sd": np.sqrt(np.log1p(CVS**2))}])
+@pytest.mark.parametrize(
+    "error", [{"cv": CVS}, {"sd": CVS * INDEX}, {"log_sd": np.sqrt(np.log1p(CVS**2))}]
+)
 def test_an_error_as_a_cv_an_sd_or_an_sd_of_logs_gives_one_likelihood(error):
     """Each row's log variance is log(1 + cv^2), plus the added error's."""
-    fit = steady(spec_of(data={"cpue": table(cpue=INDEX, **error)}), **{"cpue.error": 0.1, "cpue.catchability": 0.1})
+    fit = steady(
+        spec_of(data={"cpue": table(cpue=INDEX, **error)}),
+        **{"cpue.error": 0.1, "cpue.catchability": 0.1},
+    )
     variance = np.log1p(CVS**2) + 0.1**2
     residuals = np.log(INDEX / fit.expected["cpue"].values)
     density = -(residuals**2) / (2 * variance) - np.log(INDEX * np.sqrt(2 * np.pi * variance))
@@ -71,7 +96,9 @@ def test_an_absurd_or_contradictory_error_is_cautioned_of(error, caution):
 
 
 def test_a_cv_and_an_sd_that_agree_are_not():
-    assert "disagree" not in bl.validate(spec_of(data={"cpue": table(cpue=INDEX, cv=0.2, sd=0.2 * INDEX)}))
+    assert "disagree" not in bl.validate(
+        spec_of(data={"cpue": table(cpue=INDEX, cv=0.2, sd=0.2 * INDEX)})
+    )
 
 
 def test_spawning_and_a_survey_part_way_through_unequal_steps_follow_the_deaths_until_then():
@@ -89,18 +116,27 @@ def test_spawning_and_a_survey_part_way_through_unequal_steps_follow_the_deaths_
         return fit.posterior["stock_eggs"].values[0, 0, 0], fit.expected["survey"].item()
 
     (first_eggs, first_count), (eggs, count) = first_season("1 Jan", 1), first_season("20 Oct", 3)
-    # The first and third steps are both a fifth of a year long, and the third begins four fifths of the way through.
-    assert (eggs / first_eggs, count / first_count) == pytest.approx([np.exp(-0.3 * 0.8)] * 2, rel=1e-9)
+    # The first and third steps are both a fifth of a year long, and the third begins four fifths of
+    # the way through.
+    assert (eggs / first_eggs, count / first_count) == pytest.approx(
+        [np.exp(-0.3 * 0.8)] * 2, rel=1e-9
+    )
 
 
 def test_fishing_at_the_msy_rate_for_60_seasons_ends_at_bmsy():
     spec = spec_of(
-        [50] * 6, model="biomass_dynamics", data={"cpue": table(cpue=[1.0] * 6)}, simulation={"values": SURPLUS}
+        [50] * 6,
+        model="biomass_dynamics",
+        data={"cpue": table(cpue=[1.0] * 6)},
+        simulation={"values": SURPLUS},
     )
     errorless = {"observation_cv": 0, "implementation_cv": 0}
-    rule = {"kind": "harvest_rate", "rate": 100 / (500 + 100), **errorless}  # MSY, over Bmsy and its production
+    # MSY, over Bmsy and its production
+    rule = {"kind": "harvest_rate", "rate": 100 / (500 + 100), **errorless}
     projection = future(
-        known_fit(spec), {"horizon": 60, "references": {"limit": {"b_over_k": 0.2}}}, msy={"rule": rule}
+        known_fit(spec),
+        {"horizon": 60, "references": {"limit": {"b_over_k": 0.2}}},
+        msy={"rule": rule},
     )
     np.testing.assert_allclose(whole(projection, "closing_biomass", "msy"), 500, rtol=1e-3)
 
@@ -124,25 +160,40 @@ def test_labels_2_and_10_keep_their_own_parameters_prices_and_effort():
         }
         fit = steady(spec_of(catch, data={"effort": effort}, priors=priors))
         draws = future(fit, {"economics": economics}, plan={"effort": {first: 4, second: 12}}).draws
-        return draws[["catch", "egg_ratio", "net_value", "effort_multiplier"]].sel(zone=[first, second])
+        return draws[["catch", "egg_ratio", "net_value", "effort_multiplier"]].sel(
+            zone=[first, second]
+        )
 
     numbered = by_zone("2", "10")
     np.testing.assert_allclose(numbered.to_dataarray(), by_zone("A", "B").to_dataarray(), rtol=1e-5)
-    np.testing.assert_allclose(numbered["effort_multiplier"][0, 0, :, 0], [4 / 5, 12 / 9], rtol=1e-6)
+    np.testing.assert_allclose(
+        numbered["effort_multiplier"][0, 0, :, 0], [4 / 5, 12 / 9], rtol=1e-6
+    )
 
 
 def test_recruitment_over_one_step_or_two_has_one_annual_total():
-    """An unfished stock ends each season with what survives of that season's recruits, and of all before."""
-    for shares, surviving in (({}, np.exp(-0.3)), ({"1 Jan": 1, "15 Mar": 3}, (np.exp(-0.3) + 3 * np.exp(-0.24)) / 4)):
+    """An unfished stock ends each season with what survives of that season's recruits, and of all
+    before.
+    """
+    for shares, surviving in (
+        ({}, np.exp(-0.3)),
+        ({"1 Jan": 1, "15 Mar": 3}, (np.exp(-0.3) + 3 * np.exp(-0.24)) / 4),
+    ):
         options = {"size_range": [60, 112], "bin_width": 4, "recruit_shares": shares}
         spec = spec_of([0, 50], model="size_structured", steps=["1 Jan", "15 Mar"], options=options)
-        numbers = steady(spec, natural_mortality=0.3, median_recruits=1e6).tree["state"]["unfished_numbers"]
-        assert numbers[0, 0].sum().item() == pytest.approx(1e6 * surviving / (1 - np.exp(-0.3)), rel=1e-6)
+        numbers = steady(spec, natural_mortality=0.3, median_recruits=1e6).tree["state"][
+            "unfished_numbers"
+        ]
+        assert numbers[0, 0].sum().item() == pytest.approx(
+            1e6 * surviving / (1 - np.exp(-0.3)), rel=1e-6
+        )
 
 
 def test_a_tag_cohort_with_no_recaptures_has_a_finite_likelihood():
     designs = ROOT / "validation" / "designs"
-    releases, recoveries = (pd.read_csv(designs / f"tag_{name}.csv") for name in ("releases", "recoveries"))
+    releases, recoveries = (
+        pd.read_csv(designs / f"tag_{name}.csv") for name in ("releases", "recoveries")
+    )
     others = recoveries[recoveries["release_period"] != recoveries["release_period"].iloc[0]]
     spec = {"model": "brownie", "data": {"tag_releases": releases, "tag_recoveries": others}}
     terms = known_fit(spec).tree["log_likelihood"]["tag_recoveries"]

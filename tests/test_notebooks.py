@@ -33,7 +33,10 @@ def run(tmp_path, monkeypatch):
 @pytest.mark.usefixtures("example")  # which has compiled its model
 def test_the_risk_statement(run, capsys):
     names = run("1_risk_statement")
-    assert names["projection"].comparison["strategy"].tolist() == ["Status quo", "A quarter of the stock"]
+    assert names["projection"].comparison["strategy"].tolist() == [
+        "Status quo",
+        "A quarter of the stock",
+    ]
     assert "NOT CONVERGED" in capsys.readouterr().out
 
 

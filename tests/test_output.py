@@ -29,7 +29,8 @@ def contents(folder):
 
 
 @pytest.mark.parametrize(
-    ("failure", "raised"), [(KeyboardInterrupt(), KeyboardInterrupt), (OSError(errno.ENOSPC, "full"), InputError)]
+    ("failure", "raised"),
+    [(KeyboardInterrupt(), KeyboardInterrupt), (OSError(errno.ENOSPC, "full"), InputError)],
 )
 def test_a_failure_while_writing_leaves_the_earlier_results_whole(folder, failure, raised):
     def fail(path):
@@ -56,9 +57,12 @@ def test_a_file_that_cannot_be_replaced_undoes_the_others(folder, monkeypatch):
 
 
 def test_ctrl_c_waits_until_the_whole_set_is_in_place(folder, monkeypatch):
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
+    # A background job starts with it ignored
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     replace = Path.replace
-    monkeypatch.setattr(Path, "replace", lambda *paths: (signal.raise_signal(signal.SIGINT), replace(*paths)))
+    monkeypatch.setattr(
+        Path, "replace", lambda *paths: (signal.raise_signal(signal.SIGINT), replace(*paths))
+    )
     with pytest.raises(KeyboardInterrupt):
         write_together(folder, NEW, outdated=["stale"])
     assert contents(folder) == dict.fromkeys(NEW, "new")
@@ -66,10 +70,19 @@ def test_ctrl_c_waits_until_the_whole_set_is_in_place(folder, monkeypatch):
 
 def test_two_writers_to_one_folder_never_leave_a_mixture(tmp_path, monkeypatch):
     replace = Path.replace
-    monkeypatch.setattr(Path, "replace", lambda *paths: (time.sleep(random.random() / 500), replace(*paths)))
+    monkeypatch.setattr(
+        Path, "replace", lambda *paths: (time.sleep(random.random() / 500), replace(*paths))
+    )
     for _ in range(40):
         with ThreadPoolExecutor(2) as pool:
-            list(pool.map(lambda text: write_together(tmp_path, dict.fromkeys("abcde", text_writer(text))), "12"))
+            list(
+                pool.map(
+                    lambda text: write_together(
+                        tmp_path, dict.fromkeys("abcde", text_writer(text))
+                    ),
+                    "12",
+                )
+            )
         assert len({path.read_text() for path in tmp_path.iterdir()}) == 1
 
 
@@ -90,15 +103,22 @@ write_together(pathlib.Path({str(tmp_path)!r}), {{"a": lambda path: os._exit(9)}
         write_together(tmp_path, {"b": text_writer("inner")})
 
     write_together(tmp_path, {"a": meanwhile})
-    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a": "outer", "b": "inner"}
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
+        "a": "outer",
+        "b": "inner",
+    }
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it reads POSIX modes")
 def test_results_are_written_where_colleagues_can_read_them(tmp_path):
-    """On Windows a file keeps the access list of the folder that it was made in, and 0o700 sets a private one."""
+    """On Windows a file keeps the access list of the folder that it was made in, and 0o700 sets a
+    private one.
+    """
     modes = []
     (tmp_path / "plain").mkdir()
-    write_together(tmp_path, {"a": lambda path: (path.touch(), modes.append(path.parent.stat().st_mode))})
+    write_together(
+        tmp_path, {"a": lambda path: (path.touch(), modes.append(path.parent.stat().st_mode))}
+    )
     assert modes == [(tmp_path / "plain").stat().st_mode]
 
 

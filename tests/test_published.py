@@ -21,7 +21,9 @@ def test_economics_reproduce_table_16():
 
 def test_maximum_likelihood_gives_table_3_and_equations_11_to_16():
     table = ihde2008.printed()
-    heights, lines = (table[(table["number"] == "log_likelihood") == wanted] for wanted in (True, False))
+    heights, lines = (
+        table[(table["number"] == "log_likelihood") == wanted] for wanted in (True, False)
+    )
     np.testing.assert_array_equal(heights["ours"].round(4), heights["printed"])
     np.testing.assert_allclose(lines["ours"].round(), lines["printed"], atol=1)
 

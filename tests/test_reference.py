@@ -9,8 +9,14 @@ import yaml
 from tests.helpers import EXAMPLE, ROOT
 from tools import reference
 
-SCHEMA = jsonschema.Draft202012Validator(json.loads((ROOT / "bayeslobster" / "spec.schema.json").read_text("utf-8")))
-SPECS = [path for folder in ("model_specs", "validation") for path in sorted((ROOT / folder).glob("*.yaml"))]
+SCHEMA = jsonschema.Draft202012Validator(
+    json.loads((ROOT / "bayeslobster" / "spec.schema.json").read_text("utf-8"))
+)
+SPECS = [
+    path
+    for folder in ("model_specs", "validation")
+    for path in sorted((ROOT / folder).glob("*.yaml"))
+]
 
 
 def test_the_generated_files_are_up_to_date():
@@ -20,7 +26,11 @@ def test_the_generated_files_are_up_to_date():
 def test_the_schema_accepts_every_shipped_spec():
     specs = [spec for path in SPECS if "model" in (spec := yaml.safe_load(path.read_text("utf-8")))]
     assert len(specs) > 15
-    assert [(error.json_path, error.message[:80]) for spec in specs for error in SCHEMA.iter_errors(spec)] == []
+    assert [
+        (error.json_path, error.message[:80])
+        for spec in specs
+        for error in SCHEMA.iter_errors(spec)
+    ] == []
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,9 @@ def name_of(folder):
     return folder.relative_to(FIXTURES).as_posix()
 
 
-@pytest.mark.parametrize("snapshot", sorted(FIXTURES.glob("interface/*.txt")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "snapshot", sorted(FIXTURES.glob("interface/*.txt")), ids=lambda path: path.stem
+)
 def test_every_released_name_argument_flag_key_and_column_is_still_offered(snapshot):
     released = set(snapshot.read_text("utf-8").splitlines())
     today = set(interface())
@@ -37,9 +39,15 @@ def test_every_released_name_argument_flag_key_and_column_is_still_offered(snaps
             "argument": [f"name {name.partition('(')[0]}", f"attribute {name.partition('(')[0]}"],
             "flag": [f"command {name.split()[0]}"],
             "column": [f"table {name.rpartition('.')[0]}"],
-        }.get(kind) or [old for old in released if old.startswith(f"{kind} {name.rpartition('.')[0]}.")]
+        }.get(kind) or [
+            old for old in released if old.startswith(f"{kind} {name.rpartition('.')[0]}.")
+        ]
 
-    assert [line for line in today - released if line.startswith(REQUIRES) and released.intersection(owner(line))] == []
+    assert [
+        line
+        for line in today - released
+        if line.startswith(REQUIRES) and released.intersection(owner(line))
+    ] == []
 
 
 def test_every_model_has_a_stored_fit():
@@ -57,7 +65,9 @@ def test_a_stored_fit_opens_whole_and_is_checked(folder):
     assert checks["convergence"] == ("pass" if fit.converged else "fail")
 
 
-@pytest.mark.parametrize("folder", [folder for folder in STORED if "mode" not in folder.name], ids=name_of)
+@pytest.mark.parametrize(
+    "folder", [folder for folder in STORED if "mode" not in folder.name], ids=name_of
+)
 def test_a_stored_fit_s_draws_still_give_its_quantities_and_likelihood(folder):
     """So its spec and tables mean today what they meant when it was fitted."""
     fit = bl.load_fit(folder)
@@ -65,7 +75,9 @@ def test_a_stored_fit_s_draws_still_give_its_quantities_and_likelihood(folder):
     for name, today in derived.quantities.items():
         np.testing.assert_allclose(today, fit.posterior[name], rtol=1e-6, atol=1e-9, err_msg=name)
     for name, today in log_likelihood(assessment_of(fit), fit.posterior, derived).items():
-        np.testing.assert_allclose(today, fit.tree["log_likelihood"][name], rtol=1e-4, atol=1e-4, err_msg=name)
+        np.testing.assert_allclose(
+            today, fit.tree["log_likelihood"][name], rtol=1e-4, atol=1e-4, err_msg=name
+        )
 
 
 @pytest.mark.parametrize("folder", SOUND, ids=name_of)
@@ -73,7 +85,11 @@ def test_a_stored_spec_reads_the_tables_that_were_fitted(folder):
     today = registry.prepare(bl.load_spec(folder / "spec.yaml"))
     for name, stored in assessment_of(bl.load_fit(folder)).tables.items():
         pd.testing.assert_frame_equal(
-            today.tables[name].frame, stored.frame, check_dtype=False, check_names=False, check_index_type=False
+            today.tables[name].frame,
+            stored.frame,
+            check_dtype=False,
+            check_names=False,
+            check_index_type=False,
         )
 
 
@@ -81,9 +97,15 @@ def test_a_stored_spec_reads_the_tables_that_were_fitted(folder):
 def test_a_stored_fit_projects_as_it_did(folder):
     """A largest quota is left out, as it follows the risk rule, whose window has been corrected."""
     fit, stored = bl.load_fit(folder), xr.load_dataset(folder / "projection.nc")
-    stated = [name for name, strategy in fit.spec.management.strategies.items() if not strategy.largest_quota]
+    stated = [
+        name
+        for name, strategy in fit.spec.management.strategies.items()
+        if not strategy.largest_quota
+    ]
     today = bl.project(fit).draws[list(stored)]
-    xr.testing.assert_allclose(today.sel(strategy=stated), stored.sel(strategy=stated), rtol=1e-4, atol=1e-4)
+    xr.testing.assert_allclose(
+        today.sel(strategy=stated), stored.sel(strategy=stated), rtol=1e-4, atol=1e-4
+    )
 
 
 def test_a_stored_fit_opens_and_can_be_refitted_when_a_rule_tightens(monkeypatch):
@@ -97,7 +119,9 @@ def test_a_stored_fit_opens_and_can_be_refitted_when_a_rule_tightens(monkeypatch
         bl.validate(folder / "spec.yaml")
     fit = bl.load_fit(folder)
     assert "too short" in next(check.summary for check in run_checks(fit) if check.name == "inputs")
-    refitted = AssessmentInputs.of(AssessmentInputs.of(assessment_of(fit), pinned=True).open()).open()
+    refitted = AssessmentInputs.of(
+        AssessmentInputs.of(assessment_of(fit), pinned=True).open()
+    ).open()
     assert refitted.fishery.seasons == assessment_of(fit).fishery.seasons
 
 

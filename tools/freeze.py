@@ -4,8 +4,9 @@ Run this with the release itself installed, whenever a release has a new file fo
 
     python tools/freeze.py tests/fixtures/format_N
 
-It uses the public interface alone, so that it runs under any release. The fits are far too short to converge. They
-show that a file opens, and are no results. All the data are simulated, but for Tasmania's published surveys.
+It uses the public interface alone, so that it runs under any release. The fits are far too short to
+converge. They show that a file opens, and are no results. All the data are simulated, but for
+Tasmania's published surveys.
 """
 
 import shutil
@@ -42,8 +43,12 @@ SHORT_HINDCAST = {"orders": [1, 0, 0], "hindcast": {"origins": 2, "draws": 50}}
 
 
 def copy_example(example: str, folder: Path) -> dict[str, Any]:
-    """Put the tables that the example reads in the folder, with fewer animals, and give its spec."""
-    subprocess.run([sys.executable, "-m", "bayeslobster", "init", folder, "--example", example], check=True)
+    """Put the tables that the example reads in the folder, with fewer animals, and give
+    its spec.
+    """
+    subprocess.run(
+        [sys.executable, "-m", "bayeslobster", "init", folder, "--example", example], check=True
+    )
     spec = yaml.safe_load((folder / "spec.yaml").read_text("utf-8"))
     for path in folder.iterdir():
         if repr(path.name) not in str(spec):
@@ -59,18 +64,31 @@ def copy_example(example: str, folder: Path) -> dict[str, Any]:
 def change_in_ratio(folder: Path) -> dict[str, Any]:
     """No worked example has this model alone."""
     folder.mkdir()
-    shutil.copy(Path(__file__).parent.parent / "validation" / "designs" / "ratio_samples.csv", folder)
-    return {"model": "change_in_ratio", "simulated": True, "data": {"ratio_samples": "ratio_samples.csv"}}
+    shutil.copy(
+        Path(__file__).parent.parent / "validation" / "designs" / "ratio_samples.csv", folder
+    )
+    return {
+        "model": "change_in_ratio",
+        "simulated": True,
+        "data": {"ratio_samples": "ratio_samples.csv"},
+    }
 
 
 def with_slips(folder: Path) -> dict[str, Any]:
-    """Input that format 1's release accepted, and that a stricter one may refuse. Its fit must still open."""
+    """Input that format 1's release accepted, and that a stricter one may refuse.
+
+    Its fit must still open.
+    """
     folder.mkdir()
     seasons = list(range(2000, 2008))
     north = [100, 95, 120, 90, 110, 95, 105, 80]
     south = [40, 45, 50, 40, 35, 45, 50, 45]
     combined = [one + other for one, other in zip(north, south, strict=True)]
-    catch = {"season": seasons * 3, "zone": sorted(["North", "South", "Two"] * 8), "catch_t": north + south + combined}
+    catch = {
+        "season": seasons * 3,
+        "zone": sorted(["North", "South", "Two"] * 8),
+        "catch_t": north + south + combined,
+    }
     index = [50_000, 52_000, 48_000, 47_000, 51_000, 46_000, 45_000, 47_000]
     pd.DataFrame(catch).to_csv(folder / "catch.csv", index=False)
     pd.DataFrame({"season": seasons, "zone": "North", "cpue": index, "sd": 0.1}).to_csv(
@@ -95,7 +113,9 @@ def with_slips(folder: Path) -> dict[str, Any]:
 
 def store(spec: dict[str, Any], folder: Path) -> None:
     heading = "# With the files beside it, this is what a release stored. Never change them.\n"
-    (folder / "spec.yaml").write_text(heading + yaml.safe_dump(spec, sort_keys=False, default_flow_style=None), "utf-8")
+    (folder / "spec.yaml").write_text(
+        heading + yaml.safe_dump(spec, sort_keys=False, default_flow_style=None), "utf-8"
+    )
     fit = bl.fit(folder / "spec.yaml", progress=False)
     fit.save(folder / "fit.nc")
     if "management" in spec:

@@ -4,8 +4,8 @@ Run this with a release installed, to add what it offers to the snapshot that th
 
     python tools/interface.py > tests/fixtures/interface/VERSION.txt
 
-A later release must have every line of an earlier one, but for those that begin with `requires`. Of these it may add
-none to an argument, flag, key or column that already existed.
+A later release must have every line of an earlier one, but for those that begin with `requires`. Of
+these it may add none to an argument, flag, key or column that already existed.
 """
 
 import dataclasses
@@ -47,7 +47,11 @@ def python_names() -> Iterator[str]:
         if not inspect.isclass(public):
             yield from _arguments(name, public)
             continue
-        fields = [field.name for field in dataclasses.fields(public)] if dataclasses.is_dataclass(public) else []
+        fields = (
+            [field.name for field in dataclasses.fields(public)]
+            if dataclasses.is_dataclass(public)
+            else []
+        )
         for attribute in {*vars(public), *fields}:
             if not attribute.startswith("_"):
                 yield f"attribute {name}.{attribute}"
@@ -59,7 +63,9 @@ def commands() -> Iterator[str]:
     program: Any = typer.main.get_command(app)
     for name, command in {"bayeslobster": program, **program.commands}.items():
         yield f"command {name}"
-        positional = [parameter for parameter in command.params if parameter.param_type_name == "argument"]
+        positional = [
+            parameter for parameter in command.params if parameter.param_type_name == "argument"
+        ]
         for parameter in command.params:
             is_positional = parameter in positional
             for flag in [f"<{positional.index(parameter)}>"] if is_positional else parameter.opts:
@@ -91,7 +97,11 @@ def _keys(path: str, section: type[BaseModel]) -> Iterator[str]:
                 yield from (f"{where} takes {choice}" for choice in typing.get_args(inner))
             elif inspect.isclass(inner) and issubclass(inner, BaseModel):
                 # The keys of a table's source or of a prior are the same wherever one stands.
-                shared = inner.__name__.lower() if inner.__name__ in ("Source", "Prior", "Regulation") else None
+                shared = (
+                    inner.__name__.lower()
+                    if inner.__name__ in ("Source", "Prior", "Regulation")
+                    else None
+                )
                 if inner is not section:
                     yield from _keys(shared or f"{path}.{key}", inner)
 

@@ -18,10 +18,16 @@ SETTINGS = {"options.hindcast.origins": 0, "options.orders": [2, 0, 2], "samplin
 
 def replicate(seed: int) -> JobResult:
     tables, truth = simulate(seed)
-    spec = bl.load_spec(HERE.parent / "model_specs" / "catch_forecast.yaml", SETTINGS | {"data": tables})
+    spec = bl.load_spec(
+        HERE.parent / "model_specs" / "catch_forecast.yaml", SETTINGS | {"data": tables}
+    )
     fit = bl.fit(spec, progress=False)
     posterior, parts = fit.posterior.sel(lag=3), []
-    for name, column in (("lag_weight", "weight"), ("saturation", "saturation"), ("intervention_effect", "effect")):
+    for name, column in (
+        ("lag_weight", "weight"),
+        ("saturation", "saturation"),
+        ("intervention_effect", "effect"),
+    ):
         draws = pd.DataFrame(posterior[name].to_numpy().reshape(-1, len(truth)))
         covered = truth[column].between(draws.quantile(0.05), draws.quantile(0.95))
         found = {
@@ -37,7 +43,11 @@ def replicate(seed: int) -> JobResult:
 
 if __name__ == "__main__":
     arguments = replicates.parser(__doc__, 40).parse_args()
-    rows = replicates.run([Job({"seed": n}, replicate, (n,)) for n in range(1, arguments.replicates + 1)], arguments)
-    table = rows.groupby(["parameter", "zone", "category"])[["truth", "mean", "sd", "coverage"]].mean()
+    rows = replicates.run(
+        [Job({"seed": n}, replicate, (n,)) for n in range(1, arguments.replicates + 1)], arguments
+    )
+    table = rows.groupby(["parameter", "zone", "category"])[
+        ["truth", "mean", "sd", "coverage"]
+    ].mean()
     table.round(3).assign(source="simulated").to_csv(HERE / "forecast_recovery.csv")
     print(table.round(3), table.groupby("parameter")["coverage"].mean(), sep="\n")

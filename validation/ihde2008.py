@@ -28,11 +28,17 @@ PRINTED = {
 
 @cache
 def maximum(second_survey: str, poisson_data: str, model: str) -> pd.DataFrame:
-    """The paper took catch rates as its Poisson data, which is to give every survey an effort of 1."""
+    """The paper took catch rates as its Poisson data, which is to give every survey an effort
+    of 1.
+    """
     fit = bl.fit(
         {
             "model": "index_removal",
-            "data": {"depletion_surveys": SURVEYS.assign(effort=1) if poisson_data == "catch_rates" else SURVEYS},
+            "data": {
+                "depletion_surveys": (
+                    SURVEYS.assign(effort=1) if poisson_data == "catch_rates" else SURVEYS
+                )
+            },
             "options": {
                 "catchability": MODELS[model],
                 "observation": "poisson",
@@ -52,7 +58,8 @@ def maximum(second_survey: str, poisson_data: str, model: str) -> pd.DataFrame:
             "q1": first,
             "q2": second,
             "full_season_exploitation": point["exploitation"],
-            "log_likelihood_all_years": fit.tree["sample_stats"]["lp"].item() + constant,  # less log(count!)
+            # Less log(count!)
+            "log_likelihood_all_years": fit.tree["sample_stats"]["lp"].item() + constant,
         }
     )
 
@@ -62,15 +69,21 @@ def printed() -> pd.DataFrame:
     for (survey, model), numbers in PRINTED.items():
         ours = maximum(survey, "catch_rates", model)
         found = ours["log_likelihood_all_years"][0], *np.polyfit(rates, ours["biomass_kg"], 1)
-        for name, paper, own in zip(("log_likelihood", "slope", "intercept"), numbers, found, strict=True):
-            rows.append({"survey": survey, "model": model, "number": name, "printed": paper, "ours": own})
+        for name, paper, own in zip(
+            ("log_likelihood", "slope", "intercept"), numbers, found, strict=True
+        ):
+            rows.append(
+                {"survey": survey, "model": model, "number": name, "printed": paper, "ours": own}
+            )
     return pd.DataFrame(rows)
 
 
 def refits() -> tuple[pd.DataFrame, pd.DataFrame]:
     """Ours and the independent ones, row for row."""
     theirs = pd.read_csv(HERE / "ihde2008_refit.csv")
-    fits = theirs[["second_survey", "poisson_data", "model"]].drop_duplicates().itertuples(index=False)
+    fits = (
+        theirs[["second_survey", "poisson_data", "model"]].drop_duplicates().itertuples(index=False)
+    )
     ours = pd.concat([maximum(*each) for each in fits], ignore_index=True)
     return ours, theirs[ours.columns]
 
@@ -78,4 +91,7 @@ def refits() -> tuple[pd.DataFrame, pd.DataFrame]:
 if __name__ == "__main__":
     print(printed().to_string(index=False, float_format="{:.4f}".format))
     ours, theirs = refits()
-    print(f"\nGreatest difference from the {len(theirs)} independent rows:\n{(ours - theirs).abs().max().to_string()}")
+    print(
+        f"\nGreatest difference from the {len(theirs)} independent "
+        f"rows:\n{(ours - theirs).abs().max().to_string()}"
+    )

@@ -1,8 +1,9 @@
-"""Bias, RMSE, unusable share and coverage of index-removal, on simulated surveys of Ihde et al.'s (2008) designs.
+"""Bias, RMSE, unusable share and coverage of index-removal, on simulated surveys of Ihde et al.'s
+(2008) designs.
 
-Every season starts with a million animals and has two Poisson surveys. One Bayesian fit has the defaults, and the other
-is told that counting is the only error, as the maxima are. Each has two chains, and one compiled graph for all cells.
-Writes index_removal_study.csv beside this file.
+Every season starts with a million animals and has two Poisson surveys. One Bayesian fit has the
+defaults, and the other is told that counting is the only error, as the maxima are. Each has two
+chains, and one compiled graph for all cells. Writes index_removal_study.csv beside this file.
 """
 
 from pathlib import Path
@@ -22,10 +23,19 @@ CELLS = [
     *(((0.1, second), (2e-4, 1e-4)) for second in (0.1, 0.2, 0.3, 0.4, 0.6, 0.8)),
     *(((0.2, 0.6, *[0.3] * more), (1e-4, 0.5e-4)) for more in (1, 3)),
 ]
-_POISSON = {"options": {"observation": "poisson"}, "priors": {"depletion_surveys.catchability_sd": 0}}
-BAYESIAN = {"Bayesian": {"sampling": {"chains": 2}}, "Bayesian Poisson": {"sampling": {"chains": 2}, **_POISSON}}
+_POISSON = {
+    "options": {"observation": "poisson"},
+    "priors": {"depletion_surveys.catchability_sd": 0},
+}
+BAYESIAN = {
+    "Bayesian": {"sampling": {"chains": 2}},
+    "Bayesian Poisson": {"sampling": {"chains": 2}, **_POISSON},
+}
 ESTIMATORS = BAYESIAN | {
-    f"{name} maximum": {"options": {"catchability": form, "observation": "poisson"}, "sampling": {"method": "mode"}}
+    f"{name} maximum": {
+        "options": {"catchability": form, "observation": "poisson"},
+        "sampling": {"method": "mode"},
+    }
     for name, form in {"2qIR": "by_survey", "1qIR": "constant", "annual": "by_season"}.items()
 }
 
@@ -41,9 +51,16 @@ def replicate(cell: int, seed: int, sections: dict) -> JobResult:
             "count": rng.poisson(q * (ABUNDANCE - gone)),
         }
         for n, share in enumerate(exploitation)
-        for survey, q, gone in zip(("before", "after"), catchability, (0, share * ABUNDANCE), strict=True)
+        for survey, q, gone in zip(
+            ("before", "after"), catchability, (0, share * ABUNDANCE), strict=True
+        )
     )
-    spec = {"model": "index_removal", "simulated": True, "data": {"depletion_surveys": surveys}, **sections}
+    spec = {
+        "model": "index_removal",
+        "simulated": True,
+        "data": {"depletion_surveys": surveys},
+        **sections,
+    }
     fit = bl.fit(spec, seed=seed, progress=False)
     rows = fit.summary.query("variable == 'exploitation'")[["median", "q05", "q95"]]
     warned = any("prior is deciding" in check.summary for check in fit_details(fit).own_checks)
@@ -51,10 +68,15 @@ def replicate(cell: int, seed: int, sections: dict) -> JobResult:
 
 
 def measures(rows: pd.DataFrame) -> pd.Series:
-    """Errors are over the seasons of usable fits. A replicate's seasons share one error, so it counts once in `se`."""
+    """Errors are over the seasons of usable fits.
+
+    A replicate's seasons share one error, so it counts once in `se`.
+    """
     usable = rows[rows["converged"]]
     error, relative = usable["median"] - usable["truth"], usable["truth"] / usable["median"] - 1
-    covered = usable["truth"].between(usable["q05"], usable["q95"]).groupby(usable["replicate"]).mean()
+    covered = (
+        usable["truth"].between(usable["q05"], usable["q95"]).groupby(usable["replicate"]).mean()
+    )
     return pd.Series(
         {
             "unusable": 1 - rows["converged"].mean(),

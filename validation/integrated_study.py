@@ -1,4 +1,6 @@
-"""What tags add to an assessment, on one-area fisheries from `simulated_fishery`. Seeds are 1, 2, 3 and so on.
+"""What tags add to an assessment, on one-area fisheries from `simulated_fishery`.
+
+Seeds are 1, 2, 3 and so on.
 
 Writes integrated_study.csv beside this file.
 """
@@ -32,11 +34,19 @@ def replicate(name: str, seed: int) -> JobResult:
     planted, reported = fishery.planted
     changes = {f"data.{table}": frame for table, frame in fishery.tables.items()}
     changes |= {"options.moves": None, "management": None, "sampling": _SAMPLING}
-    changes["priors.reporting_rate"] = {"distribution": "beta", "alpha": 1 + reported, "beta": 1 + planted - reported}
+    changes["priors.reporting_rate"] = {
+        "distribution": "beta",
+        "alpha": 1 + reported,
+        "beta": 1 + planted - reported,
+    }
     fit = bl.fit(bl.load_spec(SPEC, changes | FITS[name]), seed=seed, progress=False)
     truth = fishery.truth[["legal_biomass", "egg_ratio"]].add_prefix("stock_").reset_index()
     estimates = against(fit, truth.melt("season", var_name="variable", value_name="truth"))
-    alarms = {check.name: check.verdict != "pass" for check in run_checks(fit) if check.name.endswith("conflict")}
+    alarms = {
+        check.name: check.verdict != "pass"
+        for check in run_checks(fit)
+        if check.name.endswith("conflict")
+    }
     return JobResult.of(fit, {"estimates": estimates.assign(**alarms)})
 
 
@@ -44,15 +54,25 @@ def more_measures(rows: pd.DataFrame) -> pd.Series:
     """Over every fit, converged or not. The width is that of the 90% interval, over the truth."""
     shares = rows[["converged", "conflict", "prior_conflict"]].mean()
     return pd.concat(
-        [measures(rows), pd.Series({"width": ((rows["q95"] - rows["q05"]) / rows["truth"]).mean()}), shares]
+        [
+            measures(rows),
+            pd.Series({"width": ((rows["q95"] - rows["q05"]) / rows["truth"]).mean()}),
+            shares,
+        ]
     )
 
 
 def main() -> None:
     arguments = replicates.parser(__doc__, 20).parse_args()
     seeds = range(1, 1 + arguments.replicates)
-    jobs = [Job({"fit": name, "replicate": n}, replicate, (name, n)) for n in seeds for name in FITS]
-    table = replicates.run(jobs, arguments).groupby(["fit", "variable"], sort=False).apply(more_measures)
+    jobs = [
+        Job({"fit": name, "replicate": n}, replicate, (name, n)) for n in seeds for name in FITS
+    ]
+    table = (
+        replicates.run(jobs, arguments)
+        .groupby(["fit", "variable"], sort=False)
+        .apply(more_measures)
+    )
     table = table.drop(columns=["bias", "bias_se", "rmse"]).round(3).assign(source="simulated")
     table.to_csv(Path(__file__).with_name("integrated_study.csv"))
     print(table.to_string())

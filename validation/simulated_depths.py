@@ -1,4 +1,7 @@
-"""A simulated season in which fishers work inshore and large lobsters live deep. As a script, it writes the tables."""
+"""A simulated season in which fishers work inshore and large lobsters live deep.
+
+As a script, it writes the tables.
+"""
 
 from pathlib import Path
 
@@ -8,7 +11,8 @@ from scipy import stats
 
 # All assumed, except the report's depth bands (m) and weights. Arrays are by band.
 EDGES, EXTENT = np.array([0, 18, 37, 55, 110]), np.array([900, 1400, 1100, 1600.0])  # square km
-MEAN_LENGTH, RATE = np.array([74, 78, 85, 92.0]), np.array([4, 2.5, 1.5, 1.0])  # mm; animals in a pot
+# mm; animals in a pot
+MEAN_LENGTH, RATE = np.array([74, 78, 85, 92.0]), np.array([4, 2.5, 1.5, 1.0])
 EFFORT = {
     "2000-11": (60, 15, 3, 2),
     "2000-12": (50, 30, 12, 8),
@@ -23,18 +27,30 @@ SHARES = stats.norm.pdf(LENGTHS, MEAN_LENGTH[:, None], SPREAD)
 def tables(seed: int, animals: int = 150, trips: int = 3) -> dict[str, pd.DataFrame]:
     """Each trip finds animals that are longer or shorter than its band's."""
     rng, fishing, samples = np.random.default_rng(seed), [], []
-    landed = SHARES @ (np.mean([a * LENGTHS**b for a, b in WEIGHT.values()], axis=0) * (LENGTHS >= LEGAL))
+    landed = SHARES @ (
+        np.mean([a * LENGTHS**b for a, b in WEIGHT.values()], axis=0) * (LENGTHS >= LEGAL)
+    )
     for period, efforts in EFFORT.items():
         for band, depth in enumerate((EDGES[:-1] + EDGES[1:]) // 2):
             lifts = 1000 * efforts[band]
             fishing.append((period, depth, round(lifts * RATE[band] * landed[band]), lifts))
             for day in range(16, 16 + trips):
-                length = rng.normal(MEAN_LENGTH[band] + rng.normal(), np.sqrt(SPREAD**2 - 1), animals).round()
+                length = rng.normal(
+                    MEAN_LENGTH[band] + rng.normal(), np.sqrt(SPREAD**2 - 1), animals
+                ).round()
                 sex = rng.choice(list(WEIGHT), animals)
-                samples.append(pd.DataFrame({"date": f"{period}-{day}", "depth": depth, "sex": sex, "length": length}))
+                samples.append(
+                    pd.DataFrame(
+                        {"date": f"{period}-{day}", "depth": depth, "sex": sex, "length": length}
+                    )
+                )
     return {
         "catch_by_depth": pd.DataFrame(fishing, columns=["period", "depth", "catch_kg", "effort"]),
-        "length_samples": pd.concat(samples).astype({"length": int}).value_counts().sort_index().reset_index(),
+        "length_samples": pd.concat(samples)
+        .astype({"length": int})
+        .value_counts()
+        .sort_index()
+        .reset_index(),
         "seabed": pd.DataFrame({"depth": EDGES[:-1], "depth_to": EDGES[1:], "extent": EXTENT}),
     }
 

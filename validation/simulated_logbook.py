@@ -1,6 +1,7 @@
 """A season of logbooks from single simulated lobsters, which shares no code with the package.
 
-Each animal moults once at most, and is caught by the toss of a coin. Run as a script, it writes data/logbook.
+Each animal moults once at most, and is caught by the toss of a coin. Run as a script, it writes
+data/logbook.
 """
 
 from dataclasses import dataclass
@@ -26,12 +27,22 @@ class Season:
 
 
 def simulate(
-    seed: int, *, year: int = 2000, moulting: float = 0.7, catchability: float = 8e-6, animals: int = 200_000
+    seed: int,
+    *,
+    year: int = 2000,
+    moulting: float = 0.7,
+    catchability: float = 8e-6,
+    animals: int = 200_000,
 ) -> Season:
-    """The moult is centred on day 100. Catchability has a lunar cycle of 20%, and varies by 15% from day to day."""
+    """The moult is centred on day 100.
+
+    Catchability has a lunar cycle of 20%, and varies by 15% from day to day.
+    """
     rng = np.random.default_rng(seed)
     length, female = 64 + rng.gamma(2, 6, animals), rng.random(animals) < 0.5
-    moult_day = np.where(rng.random(animals) < moulting, rng.normal(100, 6, animals).round(), np.inf)
+    moult_day = np.where(
+        rng.random(animals) < moulting, rng.normal(100, 6, animals).round(), np.inf
+    )
     present, ever_legal = np.ones(animals, bool), length >= LEGAL
     records, measured = [], []
     for day, date in enumerate(pd.date_range(f"{year}-11-15", periods=DAYS), 1):
@@ -43,19 +54,43 @@ def simulate(
         power = pots * np.sqrt(soak)
         chance = catchability * np.exp(0.2 * moon + rng.normal(0, 0.15)) * power.sum()
         caught = np.flatnonzero(present & (rng.random(animals) < chance))
-        caught = caught[(length[caught] >= LEGAL) | (rng.random(caught.size) < 0.6)]  # some leave by the escape gaps
+        # Some leave by the escape gaps
+        caught = caught[(length[caught] >= LEGAL) | (rng.random(caught.size) < 0.6)]
         size, vessel = length[caught], rng.choice(VESSELS, caught.size, p=power / power.sum())
         sex = np.where(female[caught], "female", "male")
-        mass = np.select([sex == name for name in WEIGHT], [a * size**b for a, b in WEIGHT.values()])
+        mass = np.select(
+            [sex == name for name in WEIGHT], [a * size**b for a, b in WEIGHT.values()]
+        )
         present[caught[size >= LEGAL]] = False
         for n in range(VESSELS):
-            kept, small = mass[(vessel == n) & (size >= LEGAL)].sum(), ((vessel == n) & (size < LEGAL)).sum()
-            records.append((date, f"V{n + 1}", pots[n], soak[n], rng.integers(4, 18), round(kept, 1), small))
+            kept, small = (
+                mass[(vessel == n) & (size >= LEGAL)].sum(),
+                ((vessel == n) & (size < LEGAL)).sum(),
+            )
+            records.append(
+                (date, f"V{n + 1}", pots[n], soak[n], rng.integers(4, 18), round(kept, 1), small)
+            )
         if day % 3 == 0:  # another stock, in deep water
-            records.append((date, "V9", 80, 1, rng.integers(40, 60), round(rng.gamma(9, 12), 1), rng.poisson(10)))
+            records.append(
+                (
+                    date,
+                    "V9",
+                    80,
+                    1,
+                    rng.integers(40, 60),
+                    round(rng.gamma(9, 12), 1),
+                    rng.poisson(10),
+                )
+            )
         if date.day in (5, 15, 25):
-            measured.append(pd.DataFrame({"period": f"{date:%Y-%m}", "sex": sex, "length": np.floor(size) + 0.5}))
-    logbook = pd.DataFrame(records, columns=["date", "vessel", "effort", "soak_days", "depth", "catch_kg", "undersize"])
+            measured.append(
+                pd.DataFrame(
+                    {"period": f"{date:%Y-%m}", "sex": sex, "length": np.floor(size) + 0.5}
+                )
+            )
+    logbook = pd.DataFrame(
+        records, columns=["date", "vessel", "effort", "soak_days", "depth", "catch_kg", "undersize"]
+    )
     lengths = pd.concat(measured).value_counts().sort_index().reset_index()
     return Season(logbook, lengths, int(ever_legal.sum()), int((~present).sum()))
 
@@ -63,7 +98,10 @@ def simulate(
 def shipped() -> dict[str, pd.DataFrame]:
     season = simulate(seed=1)
     truth = pd.DataFrame(
-        {"variable": ["exploitation", "abundance"], "value": [round(season.exploitation, 4), season.abundance]}
+        {
+            "variable": ["exploitation", "abundance"],
+            "value": [round(season.exploitation, 4), season.abundance],
+        }
     )
     tables = {"logbook": season.logbook, "length_samples": season.lengths, "truth": truth}
     return {name: table.assign(source="simulated") for name, table in tables.items()}

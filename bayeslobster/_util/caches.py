@@ -27,21 +27,28 @@ def scratch_folder() -> Path:
 @cache
 def note_unwritable(folder: str, variable: str) -> None:
     logging.getLogger("bayeslobster").warning(
-        "Note: compiled code cannot be kept in %s, so each run will compile it again. To keep it, free some space "
-        "there, or set the environment variable %s.",
+        "Note: compiled code cannot be kept in %s, so each run will compile it again. To keep it, "
+        "free some space there, or set the environment variable %s.",
         folder,
         variable,
     )
 
 
 def _pytensor_folder() -> Path:
-    """As PyTensor will choose it. It cannot be asked, because importing it fails if the folder is unusable."""
-    flags = re.findall(r"(?:^|,) *base_compiledir *= *['\"]?([^,'\"]+)", os.environ.get("PYTENSOR_FLAGS", ""))
+    """As PyTensor will choose it.
+
+    It cannot be asked, because importing it fails if the folder is unusable.
+    """
+    flags = re.findall(
+        r"(?:^|,) *base_compiledir *= *['\"]?([^,'\"]+)", os.environ.get("PYTENSOR_FLAGS", "")
+    )
     settings = configparser.ConfigParser(interpolation=None, strict=False)
     settings.read(map(_expanded, os.environ.get("PYTENSORRC", "~/.pytensorrc").split(os.pathsep)))
     local = os.environ.get("LOCALAPPDATA") if sys.platform == "win32" else None
     usual = f"{local}/PyTensor" if local else "~/.pytensor"
-    return _expanded(flags[-1] if flags else settings.get("global", "base_compiledir", fallback=usual))
+    return _expanded(
+        flags[-1] if flags else settings.get("global", "base_compiledir", fallback=usual)
+    )
 
 
 def _expanded(path: str) -> Path:
@@ -58,7 +65,14 @@ def give_pytensor_a_folder() -> None:
     if "pytensor" in sys.modules:
         return
     folder = _pytensor_folder()
-    if not (_is_usable(folder / "numba") and _is_usable(folder) and all(map(_is_usable, folder.glob("compiledir_*")))):
+    if not (
+        _is_usable(folder / "numba")
+        and _is_usable(folder)
+        and all(map(_is_usable, folder.glob("compiledir_*")))
+    ):
         note_unwritable(str(folder), PYTENSOR_SETTING)
-        flags = [os.environ.get("PYTENSOR_FLAGS", ""), f"base_compiledir={scratch_folder().as_posix()}"]
+        flags = [
+            os.environ.get("PYTENSOR_FLAGS", ""),
+            f"base_compiledir={scratch_folder().as_posix()}",
+        ]
         os.environ["PYTENSOR_FLAGS"] = ",".join(filter(None, flags))

@@ -7,7 +7,8 @@ from itertools import takewhile
 from bayeslobster.errors import normalise_label
 
 _LEAST_LETTERS = 4  # in a word that one wrong letter does not turn into another name
-# Control characters, but for the tab and the ends of lines, and those that reverse the direction of text.
+# Control characters, but for the tab and the ends of lines, and those that reverse the direction of
+# text.
 _CONTROLS = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -16,20 +17,27 @@ def without_controls(text: str, replacement: str = "?") -> str:
 
 
 def differ_by_punctuation(first: str, second: str) -> bool:
-    """As `preharvest.` and `pre-harvest` do from `preharvest`. In a number, only a mark at the end is stray."""
+    """As `preharvest.` and `pre-harvest` do from `preharvest`.
+
+    In a number, only a mark at the end is stray.
+    """
 
     def bare(label: str) -> str:
         return re.sub(
-            r"(?<=[^\W\d])[-_. ]+|[-_. ]+(?=[^\W\d])", "", normalise_label(label).rstrip(".,;:").strip("*'\"` ")
+            r"(?<=[^\W\d])[-_. ]+|[-_. ]+(?=[^\W\d])",
+            "",
+            normalise_label(label).rstrip(".,;:").strip("*'\"` "),
         )
 
     return normalise_label(first) != normalise_label(second) and bare(first) == bare(second)
 
 
 def differ_by_a_letter(first: str, second: str) -> bool:
-    """By one letter that is dropped, added, changed or swapped with its neighbour, as `Logbok` does from `Logbook`.
+    """By one letter that is dropped, added, changed or swapped with its neighbour, as `Logbok` does
+    from `Logbook`.
 
-    Names that are told apart on purpose by one character, as `Zone A`, `SiteB` and `Pot2` are, do not count.
+    Names that are told apart on purpose by one character, as `Zone A`, `SiteB` and `Pot2` are, do
+    not count.
     """
     words = [
         (one, other)
@@ -39,9 +47,12 @@ def differ_by_a_letter(first: str, second: str) -> bool:
     if len(first.split()) != len(second.split()) or len(words) != 1:
         return False
     one, other = words[0]
-    if max(len(one), len(other)) < _LEAST_LETTERS and (len(one) < 3 or sorted(one) != sorted(other)):
+    if max(len(one), len(other)) < _LEAST_LETTERS and (
+        len(one) < 3 or sorted(one) != sorted(other)
+    ):
         return False
-    shared = len(list(takewhile(bool, map(str.__eq__, one.lower(), other.lower()))))  # letters at the start
+    # Letters at the start
+    shared = len(list(takewhile(bool, map(str.__eq__, one.lower(), other.lower()))))
     if shared > 1 and not one[shared - 1].islower():  # a suffix to a code, as in LFA31a or VIIb
         return False
     one = one[shared:]

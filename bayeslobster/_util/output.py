@@ -34,26 +34,41 @@ def check_writable(folder: Path, names: Collection[str] = ()) -> None:
     """Refuse a folder that cannot take the output, before any time is spent on making it."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():
-        raise InputError(f"{folder}: {nearest} is not a folder. Choose another place for the output.")
+        raise InputError(
+            f"{folder}: {nearest} is not a folder. Choose another place for the output."
+        )
     if taken := [name for name in names if (folder / name).is_dir()]:
-        raise InputError(f"{folder / taken[0]}: is a folder, and a file must go there. Move it, or write elsewhere.")
+        raise InputError(
+            f"{folder / taken[0]}: is a folder, and a file must go there. Move it, or write "
+            "elsewhere."
+        )
     try:
-        # On Windows, `tempfile` takes a refusal for a name that is in use, and tries others for ever.
+        # On Windows, `tempfile` takes a refusal for a name that is in use, and tries others for
+        # ever.
         (probe := nearest / unique_name()).mkdir()
         probe.rmdir()
     except OSError as error:
-        raise InputError(f"{folder}: cannot be written to ({error.strerror}). Choose another folder.") from None
+        raise InputError(
+            f"{folder}: cannot be written to ({error.strerror}). Choose another folder."
+        ) from None
 
 
 def write_new(folder: Path, writers: Mapping[str, Writer]) -> None:
     """Write files that the user will go on to edit, and so never replace one."""
     if present := [name for name in writers if os.path.lexists(folder / name)]:
-        raise InputError(f"{folder}: already holds {', '.join(present)}. Choose another folder, or move them.")
+        raise InputError(
+            f"{folder}: already holds {', '.join(present)}. Choose another folder, or move them."
+        )
     write_together(folder, writers)
 
 
-def write_together(folder: Path, writers: Mapping[str, Writer], outdated: Collection[str] = ()) -> None:
-    """Write every file aside, then move them all into place and remove the `outdated`. Other files stay."""
+def write_together(
+    folder: Path, writers: Mapping[str, Writer], outdated: Collection[str] = ()
+) -> None:
+    """Write every file aside, then move them all into place and remove the `outdated`.
+
+    Other files stay.
+    """
     check_writable(folder, writers)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -66,8 +81,9 @@ def write_together(folder: Path, writers: Mapping[str, Writer], outdated: Collec
                 _swap(folder, staging, list(dict.fromkeys([*writers, *outdated])))
     except OSError as error:
         raise InputError(
-            f"{folder}: the output could not be written ({error.strerror or error}). Earlier files are as they were. "
-            "Free some space, close any program that has them open, or choose another folder."
+            f"{folder}: the output could not be written ({error.strerror or error}). Earlier files "
+            "are as they were. Free some space, close any program that has them open, or choose "
+            "another folder."
         ) from None
 
 
@@ -87,12 +103,16 @@ def _swap(folder: Path, staging: Path, names: list[str]) -> None:
                 _patiently(target.unlink)
             else:
                 continue
-            undo.callback(*((backups[name].replace, target) if name in backups else (target.unlink,)))
+            undo.callback(
+                *((backups[name].replace, target) if name in backups else (target.unlink,))
+            )
         undo.pop_all()
 
 
 def _patiently(change: Callable[[], object]) -> None:
-    """Windows cannot replace or remove a file that is open, as a virus scanner or an indexer has it for a moment."""
+    """Windows cannot replace or remove a file that is open, as a virus scanner or an indexer has it
+    for a moment.
+    """
     for seconds in _WAITS:
         with suppress(PermissionError):
             change()
@@ -108,9 +128,13 @@ def _uninterrupted() -> Iterator[None]:
     names = _STOPS if threading.current_thread() is threading.main_thread() else ()
     # A handler that was set outside Python reads as None, and could not be put back.
     numbers = [
-        number for name in names if (number := getattr(signal, name, None)) and signal.getsignal(number) is not None
+        number
+        for name in names
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) is not None
     ]
-    handlers = {number: signal.signal(number, lambda number, _: held.append(number)) for number in numbers}
+    handlers = {
+        number: signal.signal(number, lambda number, _: held.append(number)) for number in numbers
+    }
     try:
         yield
     finally:
@@ -121,16 +145,24 @@ def _uninterrupted() -> Iterator[None]:
 
 
 def text_writer(text: str) -> Writer:
-    """The same bytes on every system. A control character in a name must not steer a terminal that shows the file."""
+    """The same bytes on every system.
+
+    A control character in a name must not steer a terminal that shows the file.
+    """
     return lambda path: path.write_text(without_controls(text), "utf-8", newline="\n")
 
 
 def csv_writer(frame: "pd.DataFrame", note: str = "", digits: int = 6) -> Writer:
-    """Any note goes in every row. A label that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Any note goes in every row.
+
+    A label that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
     frame = frame.assign(note=note) if note else frame
 
     def as_text(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
-    safe = frame.assign(**{name: frame[name].map(as_text) for name in frame.select_dtypes(exclude="number")})
+    safe = frame.assign(
+        **{name: frame[name].map(as_text) for name in frame.select_dtypes(exclude="number")}
+    )
     return text_writer(safe.to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n"))

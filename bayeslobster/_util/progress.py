@@ -21,7 +21,10 @@ def printable(text: object) -> str:
 
 
 class Progress:
-    """Shows a bar in a terminal or notebook. A log gets a line for each task, and one a minute while it advances."""
+    """Shows a bar in a terminal or notebook.
+
+    A log gets a line for each task, and one a minute while it advances.
+    """
 
     def __init__(self, shown: bool) -> None:
         self.console = Console(stderr=True, quiet=not shown, highlight=False)
@@ -35,7 +38,11 @@ class Progress:
         if self.console.quiet or not (self.console.is_terminal or self.console.is_jupyter):
             yield self._lines(title, total)
             return
-        columns = progress.TextColumn("{task.description}"), progress.BarColumn(), progress.TaskProgressColumn()
+        columns = (
+            progress.TextColumn("{task.description}"),
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+        )
         with progress.Progress(
             *columns, progress.TimeElapsedColumn(), console=self.console, refresh_per_second=2
         ) as bar:

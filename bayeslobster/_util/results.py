@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 class Chart:
     """A figure that a model or a check declares and the report draws.
 
-    The table has `x`, and `panel` and `series` if there are several. It has points `y`, a band of `low`, `median` and
-    `high`, or both; or else a `residual` to draw as a bubble at each point, or a `bar` for each name in `x`. A band
-    whose ends are blank is a line.
+    The table has `x`, and `panel` and `series` if there are several. It has points `y`, a band of
+    `low`, `median` and `high`, or both; or else a `residual` to draw as a bubble at each point, or
+    a `bar` for each name in `x`. A band whose ends are blank is a line.
     """
 
     question: str
@@ -34,8 +34,13 @@ class Chart:
 
     @staticmethod
     def bands(draws: "xr.DataArray", **columns: str) -> pd.DataFrame:
-        """The median and 90% interval. Each keyword names a column, and the dimension that it holds."""
-        ends = draws.quantile([0.05, 0.5, 0.95], ("chain", "draw")).assign_coords(quantile=["low", "median", "high"])
+        """The median and 90% interval.
+
+        Each keyword names a column, and the dimension that it holds.
+        """
+        ends = draws.quantile([0.05, 0.5, 0.95], ("chain", "draw")).assign_coords(
+            quantile=["low", "median", "high"]
+        )
         table = ends.to_dataset("quantile").to_dataframe().reset_index()
         return table.rename(columns={dim: column for column, dim in columns.items()})
 

@@ -1,7 +1,9 @@
-"""The hidden folders through which files are written: one for each writer, and one that is a lock on them all.
+"""The hidden folders through which files are written: one for each writer, and one that is a lock
+on them all.
 
-Each is made with a plain `mkdir`, so that what is moved out of it has the access rights of its destination. On Windows
-`tempfile` would keep those to their owner. Making a folder is also atomic on every file system, networked ones too.
+Each is made with a plain `mkdir`, so that what is moved out of it has the access rights of its
+destination. On Windows `tempfile` would keep those to their owner. Making a folder is also atomic
+on every file system, networked ones too.
 """
 
 import hashlib
@@ -16,8 +18,10 @@ from pathlib import Path
 
 _PREFIX = ".unfinished-"
 _LOCK = ".writing"
-_LOCK_SECONDS = 30  # after which its holder is taken to have died. Moving files into place takes far less
-_FOREIGN_SECONDS = 24 * 3600  # after which the folder of a writer on another machine is taken to be abandoned
+# After which its holder is taken to have died. Moving files into place takes far less
+_LOCK_SECONDS = 30
+# After which the folder of a writer on another machine is taken to be abandoned
+_FOREIGN_SECONDS = 24 * 3600
 
 
 def _machine() -> str:
@@ -67,7 +71,8 @@ def sole_writer(folder: Path) -> Iterator[None]:
             lock.mkdir()
             break
         except FileExistsError:
-            # Machines' clocks can differ, so the age of a lock is how long this process has seen it unchanged.
+            # Machines' clocks can differ, so the age of a lock is how long this process has seen it
+            # unchanged.
             with suppress(FileNotFoundError):
                 if (made := lock.stat().st_mtime_ns) != holder:
                     holder = made

@@ -5,7 +5,18 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-_PACKAGES = ("bayeslobster", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "scipy", "pandas", "xarray")
+_PACKAGES = (
+    "bayeslobster",
+    "pymc",
+    "pytensor",
+    "nutpie",
+    "numba",
+    "arviz",
+    "numpy",
+    "scipy",
+    "pandas",
+    "xarray",
+)
 
 
 @cache
@@ -15,7 +26,9 @@ def versions() -> dict[str, str]:
 
 @cache
 def software() -> str:
-    """A fingerprint of this package's source, and of the versions of those that it computes with."""
+    """A fingerprint of this package's source, and of the versions of those that it
+    computes with.
+    """
     digest = hashlib.sha256(" ".join(versions().values()).encode())
     for path in sorted(Path(__file__).parent.parent.rglob("*.py"), key=lambda path: path.parts):
         digest.update(path.read_text("utf-8").encode())

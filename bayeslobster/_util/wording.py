@@ -22,7 +22,13 @@ def ratio(value: float) -> str:
 
 def percent(probability: float) -> str:
     """Draws cannot show that something is impossible or certain."""
-    return "under 1%" if probability < 0.01 else "over 99%" if probability > 0.99 else f"{probability:.0%}"
+    return (
+        "under 1%"
+        if probability < 0.01
+        else "over 99%"
+        if probability > 0.99
+        else f"{probability:.0%}"
+    )
 
 
 def with_error(probability: float, mcse: float) -> str:
@@ -34,8 +40,14 @@ def interval(draws: Floats, word: Callable[[float], str] = number, unit: str = "
     return with_interval(median, low, high, word, unit)
 
 
-def with_interval(centre: float, low: float, high: float, word: Callable[[float], str] = number, unit: str = "") -> str:
-    span = f"90% interval {word(low)} to {word(high)}" if low <= high else "no interval: fixed, or near a limit"
+def with_interval(
+    centre: float, low: float, high: float, word: Callable[[float], str] = number, unit: str = ""
+) -> str:
+    span = (
+        f"90% interval {word(low)} to {word(high)}"
+        if low <= high
+        else "no interval: fixed, or near a limit"
+    )
     return f"{word(centre)}{unit} ({span})"
 
 

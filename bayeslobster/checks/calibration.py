@@ -22,7 +22,11 @@ _GRID = np.linspace(0, 1, 51)
 
 
 def calibration(fit: Fit) -> list[Check]:
-    """LOO-PIT. With many rows no one has much pull, and the plain PIT serves. Rows that share a term are left out."""
+    """LOO-PIT.
+
+    With many rows no one has much pull, and the plain PIT serves. Rows that share a term are left
+    out.
+    """
     from arviz_stats.base import array_stats
 
     table = list[dict[str, Any]]()
@@ -48,16 +52,28 @@ def calibration(fit: Fit) -> list[Check]:
             seen = observed.values.astype(drawn.dtype)[:, None]
             below = (drawn < seen) + rng.random(seen.shape) * (drawn == seen)
             pit = np.average(below, axis=1, weights=weights)
-            pit = (pit * drawn.shape[1] + rng.random(len(pit))) / (drawn.shape[1] + 1)  # draws cannot show a 0 or a 1
+            # Draws cannot show a 0 or a 1
+            pit = (pit * drawn.shape[1] + rng.random(len(pit))) / (drawn.shape[1] + 1)
             chance = float(array_stats.uniformity_test(pit)[0])
         outside = float(np.mean(abs(pit - 0.5) > 0.45))
         unreliable = int(np.sum(pareto_k > RELIABLE_K))
-        table.append({"data": name, "rows": len(pit), "outside_90": outside, "p": chance, "unreliable": unreliable})
+        table.append(
+            {
+                "data": name,
+                "rows": len(pit),
+                "outside_90": outside,
+                "p": chance,
+                "unreliable": unreliable,
+            }
+        )
         curves.append(_curve(pit).assign(panel=name))
     if not table:
         return []
     chart = Chart(
-        "Are the observations spread evenly through their predictions?", "PIT", "Excess share below", pd.concat(curves)
+        "Are the observations spread evenly through their predictions?",
+        "PIT",
+        "Excess share below",
+        pd.concat(curves),
     )
     if not (odd := [row for row in table if row["p"] < _RARE / len(table)]):
         return [
@@ -69,9 +85,12 @@ def calibration(fit: Fit) -> list[Check]:
                 [chart],
             )
         ]
-    each = "; ".join(f"{row['data']} ({row['outside_90']:.0%} outside their 90% intervals)" for row in odd)
+    each = "; ".join(
+        f"{row['data']} ({row['outside_90']:.0%} outside their 90% intervals)" for row in odd
+    )
     summary = (
-        f"These data are not spread as their predictions are, so their errors have the wrong size or shape: {each}."
+        "These data are not spread as their predictions are, so their errors have the wrong size "
+        f"or shape: {each}."
     )
     return [Check("calibration", "warn", summary, table, [chart])]
 
@@ -93,4 +112,6 @@ def smoothed_weights(terms: Floats) -> tuple[Floats, Floats]:
 def _curve(pit: Floats) -> pd.DataFrame:
     half = 1.645 * np.sqrt(_GRID * (1 - _GRID) / len(pit))
     excess = np.mean(pit <= _GRID[:, None], axis=1) - _GRID
-    return pd.DataFrame({"x": _GRID, "y": excess, "low": -half, "median": 0.0, "high": half, "series": "If even"})
+    return pd.DataFrame(
+        {"x": _GRID, "y": excess, "low": -half, "median": 0.0, "high": half, "series": "If even"}
+    )

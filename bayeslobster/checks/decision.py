@@ -1,4 +1,6 @@
-"""What a manager must know beside each strategy's risk: the horizon, the priors' centres, effort and the levels."""
+"""What a manager must know beside each strategy's risk: the horizon, the priors' centres, effort
+and the levels.
+"""
 
 import numpy as np
 import pandas as pd
@@ -38,7 +40,12 @@ def decision_checks(projection: Projection) -> list[Check]:
 def _acceptable(projection: Projection) -> list[str]:
     """The strategies that are not clearly beyond the acceptable risk."""
     table = projection.comparison
-    return list(table.loc[table["risk"] - 2 * table["mcse"] <= setup_of(projection).criterion.acceptable, "strategy"])
+    return list(
+        table.loc[
+            table["risk"] - 2 * table["mcse"] <= setup_of(projection).criterion.acceptable,
+            "strategy",
+        ]
+    )
 
 
 def horizon(projection: Projection) -> list[Check]:
@@ -55,46 +62,72 @@ def horizon(projection: Projection) -> list[Check]:
     findings = []
     if len(too_risky):
         risks = wording.listed([wording.percent(risk) for risk in too_risky["risk"]])
-        is_or_are, risk_is = ("is", "its risk is") if len(too_risky) == 1 else ("are", "their risks are")
+        is_or_are, risk_is = (
+            ("is", "its risk is") if len(too_risky) == 1 else ("are", "their risks are")
+        )
         findings.append(
-            f"{_quoted(list(too_risky.index))} {is_or_are} acceptable only because the horizon is short. "
-            f"Over {seasons} seasons {risk_is} {risks}."
+            f"{_quoted(list(too_risky.index))} {is_or_are} acceptable only because the horizon is "
+            f"short. Over {seasons} seasons {risk_is} {risks}."
         )
     if len(uncaught):
         findings.append(
-            f"Within {seasons} seasons, the quota of {_quoted(list(uncaught.index))} usually cannot be caught."
+            f"Within {seasons} seasons, the quota of {_quoted(list(uncaught.index))} usually "
+            "cannot be caught."
         )
     untried = [name for name in acceptable if name not in later.index]
     summary = (
-        " ".join(findings) or f"No acceptable strategy is clearly unacceptable when it is held for {seasons} seasons."
+        " ".join(findings)
+        or f"No acceptable strategy is clearly unacceptable when it is held for {seasons} seasons."
     )
     if untried:
         summary += f" {_quoted(untried)} could not be run for so long."
-    return [Check("horizon", "warn" if findings or untried else "pass", summary, longer.to_dict("records"))]
+    return [
+        Check(
+            "horizon",
+            "warn" if findings or untried else "pass",
+            summary,
+            longer.to_dict("records"),
+        )
+    ]
 
 
 def effort(projection: Projection) -> Check:
     """Could a fleet carry each strategy out?"""
     by_season = projection.draws["effort_multiplier"].sel(zone=WHOLE_STOCK).median("sample")
-    table = projection.comparison[["strategy", "probability_shortfall"]].assign(most_effort=by_season.max("season"))
+    table = projection.comparison[["strategy", "probability_shortfall"]].assign(
+        most_effort=by_season.max("season")
+    )
     uncaught = table[table["probability_shortfall"] > USUALLY]
     findings = [
-        f'The quota of "{row.strategy}" cannot be caught in full in {wording.percent(row.probability_shortfall)} of '
-        "futures, so it is no advice, whatever its risk."
+        f'The quota of "{row.strategy}" cannot be caught in full in '
+        f"{wording.percent(row.probability_shortfall)} of futures, so it is no advice, whatever "
+        "its risk."
         for row in uncaught.itertuples()
     ]
     # A stated effort is the user's own choice, and so is a cap.
     has_quota = projection.draws["quota"].any(["sample", "zone", "season"]).to_numpy()
-    heavy = table[has_quota & (table["most_effort"] > _MUCH_EFFORT) & table["strategy"].isin(_acceptable(projection))]
+    heavy = table[
+        has_quota
+        & (table["most_effort"] > _MUCH_EFFORT)
+        & table["strategy"].isin(_acceptable(projection))
+    ]
     if len(heavy) and setup_of(projection).effort_cap is None:
-        needs = [f'{wording.ratio(row.most_effort)} times under "{row.strategy}"' for row in heavy.itertuples()]
+        needs = [
+            f'{wording.ratio(row.most_effort)} times under "{row.strategy}"'
+            for row in heavy.itertuples()
+        ]
         findings.append(
-            f"In its heaviest season, effort is {wording.listed(needs)}, against status quo's. Nothing limits it here. "
-            "If the fleet cannot do that, set `max_effort_multiplier`."
+            f"In its heaviest season, effort is {wording.listed(needs)}, against status quo's. "
+            "Nothing limits it here. If the fleet cannot do that, set `max_effort_multiplier`."
         )
     if capped := _capped(projection, has_quota):
-        findings.append(f"The cap on effort holds {_quoted(capped)} at that limit, whatever more is asked for.")
-    summary = " ".join(findings) or "Every quota can usually be caught, and no acceptable one needs unlimited effort."
+        findings.append(
+            f"The cap on effort holds {_quoted(capped)} at that limit, whatever more is asked for."
+        )
+    summary = (
+        " ".join(findings)
+        or "Every quota can usually be caught, and no acceptable one needs unlimited effort."
+    )
     return Check("effort", "warn" if findings else "pass", summary, table.to_dict("records"))
 
 
@@ -104,7 +137,9 @@ def _capped(projection: Projection, has_quota: NDArray[np.bool_]) -> list[str]:
     if cap is None:
         return []
     effort = projection.draws["effort_multiplier"].median("sample").max("season").to_numpy()[:, :-1]
-    return list(projection.draws["strategy"].values[(effort > 0.9999 * cap).any(axis=1) & ~has_quota])
+    return list(
+        projection.draws["strategy"].values[(effort > 0.9999 * cap).any(axis=1) & ~has_quota]
+    )
 
 
 def parameters(projection: Projection) -> list[Check]:
@@ -112,13 +147,19 @@ def parameters(projection: Projection) -> list[Check]:
     fixed = _fixed(projection)
     if projection_details(projection).risk_by_parameter.empty:
         return [Check("risk_parameters", "warn", fixed)] if fixed else []
-    points = turning_points(projection_details(projection).risk_by_parameter, setup_of(projection).criterion.acceptable)
+    points = turning_points(
+        projection_details(projection).risk_by_parameter, setup_of(projection).criterion.acceptable
+    )
     records = points.astype(object).where(points.notna(), None).to_dict("records")
     turning = points[points["turns_at"].notna() & (points["prior_share"] > _PRIOR_MATTERS)]
     if turning.empty:
-        summary = fixed or "No verdict turns within the range of a parameter that the data leave largely to its prior."
+        summary = fixed or (
+            "No verdict turns within the range of a parameter that the data leave largely to "
+            "its prior."
+        )
         return [Check("risk_parameters", "warn" if fixed else "pass", summary, records)]
-    # The parameters are in order of influence. Of its strategies, the one nearest to turning speaks for the rest.
+    # The parameters are in order of influence. Of its strategies, the one nearest to turning speaks
+    # for the rest.
     first = turning[turning["parameter"] == turning["parameter"].iloc[0]]
     nearest = first.loc[(first["share_unsafe"] - 0.5).abs().idxmin()]
     summary = _unwhiten(nearest)
@@ -129,10 +170,14 @@ def parameters(projection: Projection) -> list[Check]:
 
 def _unwhiten(point: pd.Series) -> str:
     return (
-        f'The advice depends on where the prior of {point["parameter"]} is centred. The risk of "{point["strategy"]}" '
-        f"is {wording.percent(point['risk_in_lowest_tenth'])} in the lowest tenth of its draws, and "
-        f"{wording.percent(point['risk_in_highest_tenth'])} in the highest. It is unacceptable {point['unsafe_side']} "
-        f"about {wording.number(point['turns_at'])}, where {point['share_unsafe']:.0%} of the draws lie."
+        f"The advice depends on where the prior of {point['parameter']} is centred. The risk of "
+        f'"{point["strategy"]}" '
+        f"is {wording.percent(point['risk_in_lowest_tenth'])} in the lowest tenth of its draws, "
+        "and "
+        f"{wording.percent(point['risk_in_highest_tenth'])} in the highest. It is unacceptable "
+        f"{point['unsafe_side']} "
+        f"about {wording.number(point['turns_at'])}, where {point['share_unsafe']:.0%} of the "
+        "draws lie."
     )
 
 
@@ -142,7 +187,10 @@ def _fixed(projection: Projection) -> str:
     setting = assessment.settings[str(assessment.profiled)]
     if np.any(setting.free):
         return ""
-    return f"Every risk takes {assessment.profiled} as known, since it is fixed. Try other values in a `study`."
+    return (
+        f"Every risk takes {assessment.profiled} as known, since it is fixed. Try other values in "
+        "a `study`."
+    )
 
 
 def _quoted(names: list[str]) -> str:

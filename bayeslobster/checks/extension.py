@@ -23,15 +23,23 @@ def extension(fit: Fit) -> list[Check]:
             new = fit.tree["posterior_predictive"][str(name)].to_numpy().reshape(-1, seen.size)
             tail = np.minimum((new <= seen).mean(axis=0), (new >= seen).mean(axis=0))
             rows += [
-                {"data": name, "row": row, "observed": float(seen[row]), "predicted": float(median), "p": min(2 * p, 1)}
-                for row, (median, p) in enumerate(zip(np.median(new, axis=0), tail.tolist(), strict=True))
+                {
+                    "data": name,
+                    "row": row,
+                    "observed": float(seen[row]),
+                    "predicted": float(median),
+                    "p": min(2 * p, 1),
+                }
+                for row, (median, p) in enumerate(
+                    zip(np.median(new, axis=0), tail.tolist(), strict=True)
+                )
             ]
     if not rows:
         return [Check("extension", "info", "The added terms have no observations to predict.")]
     if far := sorted({str(row["data"]) for row in rows if row["p"] * len(rows) < _RARE}):
         summary = (
-            f"The fit does not predict {wording.listed(far)}. Either the added likelihood is wrong, or it disagrees "
-            "with the other data, and the estimates are a compromise."
+            f"The fit does not predict {wording.listed(far)}. Either the added likelihood is "
+            "wrong, or it disagrees with the other data, and the estimates are a compromise."
         )
         return [Check("extension", "warn", summary, rows)]
     return [Check("extension", "pass", "Each added observation lies within its predictions.", rows)]

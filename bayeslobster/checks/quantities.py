@@ -40,7 +40,9 @@ def _latest(fit: Fit) -> Iterator[tuple[str, str, Floats]]:
 
 def latest_table(fit: Fit) -> pd.DataFrame:
     """Each of `latest`, with its median and 90% interval."""
-    rows = [(name, unit, *np.quantile(draws, [0.5, 0.05, 0.95])) for name, unit, draws in _latest(fit)]
+    rows = [
+        (name, unit, *np.quantile(draws, [0.5, 0.05, 0.95])) for name, unit, draws in _latest(fit)
+    ]
     return pd.DataFrame(rows, columns=["quantity", "unit", "median", "q05", "q95"])
 
 

@@ -42,7 +42,11 @@ class RefitCheck:
 
 def testable(fit: Fit) -> dict[str, ObservationModel]:
     """The data sets that can be left out."""
-    return {name: data for name, data in assessment_of(fit).observed.items() if data.fitted and not data.exact}
+    return {
+        name: data
+        for name, data in assessment_of(fit).observed.items()
+        if data.fitted and not data.exact
+    }
 
 
 def evidence(fit: Fit, trial: Refit | None = None) -> RefitSummary:
@@ -53,7 +57,9 @@ def evidence(fit: Fit, trial: Refit | None = None) -> RefitSummary:
         found["series"] = _series(fit)
     if assessment_of(fit).informs_scale:
         mean = fit.posterior["stock_legal_biomass"].mean("season")
-        found["scale"] = pd.DataFrame([np.quantile(mean, [0.5, 0.05, 0.95])], columns=["median", "q05", "q95"])
+        found["scale"] = pd.DataFrame(
+            [np.quantile(mean, [0.5, 0.05, 0.95])], columns=["median", "q05", "q95"]
+        )
     if trial and trial.last_season is not None:
         found["forecasts"] = _forecasts(fit, trial.last_season + 1)
     return found
@@ -71,8 +77,14 @@ def _series(fit: Fit) -> pd.DataFrame:
 
 def _scores(fit: Fit) -> pd.DataFrame:
     """The leave-one-out log score of each term of each data set."""
-    found = {name: left_one_out(fit, name)[0] for name in testable(fit) if name in fit_details(fit).log_likelihood}
-    rows = [(name, term, score) for name, scores in found.items() for term, score in enumerate(scores)]
+    found = {
+        name: left_one_out(fit, name)[0]
+        for name in testable(fit)
+        if name in fit_details(fit).log_likelihood
+    }
+    rows = [
+        (name, term, score) for name, scores in found.items() for term, score in enumerate(scores)
+    ]
     return pd.DataFrame(rows, columns=["data", "term", "score"])
 
 
@@ -81,12 +93,15 @@ def _marginal(fit: Fit) -> pd.DataFrame:
 
     density = density_of(assessment_of(fit))
     with np.errstate(all="ignore"):
-        found = bridge(density, density.positions(fit.posterior), generator(fit.spec.sampling.seed, "bridge"))
+        found = bridge(
+            density, density.positions(fit.posterior), generator(fit.spec.sampling.seed, "bridge")
+        )
     return pd.DataFrame([found], columns=["log_marginal_likelihood", "mcse"])
 
 
 def _forecasts(fit: Fit, season: int) -> pd.DataFrame:
-    """Of each data set, summed over its series: absolute log errors in that season, and those of the naive forecast.
+    """Of each data set, summed over its series: absolute log errors in that season, and those of
+    the naive forecast.
 
     `usual` and `variance` are the moments of the error, were the data drawn from the prediction.
     """
@@ -103,4 +118,6 @@ def _forecasts(fit: Fit, season: int) -> pd.DataFrame:
                 usual = np.abs(predicted - centre).sum(axis=1)
                 errors = (np.abs(logs[scored] - each).sum() for each in (centre, naive[scored]))
                 rows.append((view.name, int(scored.sum()), *errors, usual.mean(), usual.var()))
-    return pd.DataFrame(rows, columns=["data", "forecasts", "error", "naive_error", "usual", "variance"])
+    return pd.DataFrame(
+        rows, columns=["data", "forecasts", "error", "naive_error", "usual", "variance"]
+    )

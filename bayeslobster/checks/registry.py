@@ -30,5 +30,7 @@ def run_checks(fit: Fit, projection: Projection | None = None) -> list[Check]:
     if cautions := assessment_of(fit).cautions:
         checks.append(Check("inputs", "warn", " ".join(cautions)))
     if fit.spec.simulated:
-        checks.append(Check("simulated", "info", "The data are simulated, and describe no real fishery."))
+        checks.append(
+            Check("simulated", "info", "The data are simulated, and describe no real fishery.")
+        )
     return checks

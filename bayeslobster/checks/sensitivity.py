@@ -56,19 +56,28 @@ class _Source:
 def sensitivity(fit: Fit, projection: Projection | None) -> list[Check]:
     draws = flatten(fit.posterior)
     quantities = latest(fit)
-    if not quantities or len(every := np.arange(len(next(iter(quantities.values()))))) < _LEAST_DRAWS:
+    if (
+        not quantities
+        or len(every := np.arange(len(next(iter(quantities.values()))))) < _LEAST_DRAWS
+    ):
         return []
     settings = assessment_of(fit).settings
-    priors = [_Source(PRIOR, name, each, every) for name, each in log_priors(settings, draws).items()]
+    priors = [
+        _Source(PRIOR, name, each, every) for name, each in log_priors(settings, draws).items()
+    ]
     data = []
     series = []
     for name, (terms, samples) in fit_details(fit).log_likelihood.items():
         data.append(_Source(DATA, name, terms.sum(axis=1), samples))
         labels = assessment_of(fit).observed[name].units.to_numpy()
         for label in dict.fromkeys(labels) if len(set(labels)) > 1 else ():
-            series.append(_Source(DATA, f"{name} ({label})", terms[:, labels == label].sum(axis=1), samples))
+            series.append(
+                _Source(DATA, f"{name} ({label})", terms[:, labels == label].sum(axis=1), samples)
+            )
     sources = [
-        each for each in priors + data if np.isfinite(each.log_density).all() and np.ptp(each.log_density) > 1e-6
+        each
+        for each in priors + data
+        if np.isfinite(each.log_density).all() and np.ptp(each.log_density) > 1e-6
     ]
     if not sources:
         return []
@@ -79,7 +88,9 @@ def sensitivity(fit: Fit, projection: Projection | None) -> list[Check]:
 
 
 def _scores(draws: Floats) -> Floats:
-    """Normal scores of the ranks, which make any quantity's shifts comparable and tame its tails."""
+    """Normal scores of the ranks, which make any quantity's shifts comparable and tame
+    its tails.
+    """
     return np.asarray(special.ndtri((draws.argsort().argsort() + 0.5) / len(draws)))
 
 
@@ -88,9 +99,16 @@ def _bars(table: pd.DataFrame, panel: str, bar: str, question: str, unit: str) -
     shown = table.set_index("source").loc[largest].reset_index()
     shown = shown[shown[panel].isin(table[panel].unique()[:_MOST_PANELS])]
     shown = shown.assign(
-        x=shown["source"].str.removeprefix("the prior of "), panel=shown[panel].map(wording.capital), bar=shown[bar]
+        x=shown["source"].str.removeprefix("the prior of "),
+        panel=shown[panel].map(wording.capital),
+        bar=shown[bar],
     )
-    return Chart(question, "", unit, shown.assign(series=Chart.either(shown["kind"] == PRIOR, "A data set", "A prior")))
+    return Chart(
+        question,
+        "",
+        unit,
+        shown.assign(series=Chart.either(shown["kind"] == PRIOR, "A data set", "A prior")),
+    )
 
 
 def _of_quantities(quantities: dict[str, Floats], sources: list[_Source]) -> Check:
@@ -101,10 +119,15 @@ def _of_quantities(quantities: dict[str, Floats], sources: list[_Source]) -> Che
     scores = {name: _scores(each) for name, each in quantities.items()}
     for source in sources:
         # So small a change of power leaves weights that need no smoothing.
-        weights = [np.exp((power - 1) * (source.log_density - source.log_density.mean()))[None] for power in powers]
+        weights = [
+            np.exp((power - 1) * (source.log_density - source.log_density.mean()))[None]
+            for power in powers
+        ]
         for name, own in scores.items():
             with warnings.catch_warnings(action="ignore"):
-                distance = float(array_stats.power_scale_sense(own[None, source.samples], *weights, *powers))
+                distance = float(
+                    array_stats.power_scale_sense(own[None, source.samples], *weights, *powers)
+                )
             shift, error = np.log(2) * np.array(source.slope(own))
             narrowing, doubt = source.slope(own**2)
             rows.append(
@@ -120,7 +143,9 @@ def _of_quantities(quantities: dict[str, Floats], sources: list[_Source]) -> Che
                 }
             )
     table = pd.DataFrame(rows)
-    telling = (table["sensitivity"] > _SENSITIVE) | (table["share"] - 2 * table["share_mcse"] > _TELLING)
+    telling = (table["sensitivity"] > _SENSITIVE) | (
+        table["share"] - 2 * table["share_mcse"] > _TELLING
+    )
     leaning = table[(table["kind"] == PRIOR) & telling].sort_values("sensitivity", ascending=False)
     said = [
         f"{wording.capital(name)} rests on the prior of "
@@ -141,10 +166,11 @@ def _of_quantities(quantities: dict[str, Floats], sources: list[_Source]) -> Che
 
 
 def _conflict(quantities: dict[str, Floats], sources: list[_Source], parts: list[_Source]) -> Check:
-    """If a source holds a share w of the information, and agrees with the rest, its pull has variance w (1 - w).
+    """If a source holds a share w of the information, and agrees with the rest, its pull has
+    variance w (1 - w).
 
-    A data set also pulls against the latent states' own priors, even in a sound fit. So a pull counts only as far as
-    the other sources pull back. `parts` are the series within the data sets.
+    A data set also pulls against the latent states' own priors, even in a sound fit. So a pull
+    counts only as far as the other sources pull back. `parts` are the series within the data sets.
     """
     rows = []
     every = sources + parts
@@ -158,18 +184,23 @@ def _conflict(quantities: dict[str, Floats], sources: list[_Source], parts: list
             spread = np.sqrt(share * (1 - share) + error**2)
             rows.append({"quantity": name, "source": str(source), "score": met / spread})
     table = pd.DataFrame(rows)
-    far = table[2 * special.ndtr(-table["score"].abs()) < _RARE / len(every) / np.ceil(len(quantities) / _USUAL_COUNT)]
+    far = table[
+        2 * special.ndtr(-table["score"].abs())
+        < _RARE / len(every) / np.ceil(len(quantities) / _USUAL_COUNT)
+    ]
     if far.empty:
         return Check(
             "conflict",
             "pass",
-            "No prior or data set pulls a headline quantity against the rest more than chance allows.",
+            "No prior or data set pulls a headline quantity against the rest more than chance "
+            "allows.",
         )
     name = far.loc[far["score"].abs().idxmax(), "quantity"]
     own = table[table["quantity"] == name].set_index("source")["score"]
     summary = (
-        f"The evidence disagrees on {name}: {own.idxmax()} pulls it up, and {own.idxmin()} pulls it down, more than "
-        "chance allows. The estimate is a compromise, so fit without each in turn."
+        f"The evidence disagrees on {name}: {own.idxmax()} pulls it up, and {own.idxmin()} pulls "
+        "it down, more than chance allows. The estimate is a compromise, so fit without each in "
+        "turn."
     )
     return Check("conflict", "warn", summary, far.to_dict("records"))
 
@@ -197,7 +228,8 @@ def _of_risks(projection: Projection, sources: list[_Source]) -> list[Check]:
             )
     table = pd.DataFrame(rows)
     table = table.assign(
-        clear=table["change"].abs() - 2 * table["mcse"], room=(table["risk"] - criterion.acceptable).abs()
+        clear=table["change"].abs() - 2 * table["mcse"],
+        room=(table["risk"] - criterion.acceptable).abs(),
     )
     records = table.drop(columns=["clear", "room"]).to_dict("records")
     if (priors := table[(table["kind"] == PRIOR) & (table["clear"] > 0.002)]).empty:
@@ -205,23 +237,31 @@ def _of_risks(projection: Projection, sources: list[_Source]) -> list[Check]:
             Check(
                 "risk_sensitivity",
                 "pass",
-                f"Twice or half the weight on any one prior would barely change any risk. {_WIDTH_ONLY}",
+                "Twice or half the weight on any one prior would barely change any risk. "
+                f"{_WIDTH_ONLY}",
                 records,
             )
         ]
     turning = priors[
-        (priors["clear"] > priors["room"]) & ~priors["strategy"].isin(list(projection_details(projection).solved))
+        (priors["clear"] > priors["room"])
+        & ~priors["strategy"].isin(list(projection_details(projection).solved))
     ]
     top = (turning if len(turning) else priors).sort_values("clear").iloc[-1]
     summary = (
-        f'The width of {top["source"]} matters most. Twice its weight would take the risk of "{top["strategy"]}" '
-        f"roughly from {wording.percent(top['risk'])} to {wording.percent(top['risk'] + top['change'])}, and half to "
+        f"The width of {top['source']} matters most. Twice its weight would take the risk of "
+        f'"{top["strategy"]}" '
+        f"roughly from {wording.percent(top['risk'])} to "
+        f"{wording.percent(top['risk'] + top['change'])}, and half to "
         f"{wording.percent(top['risk'] - top['change'])}."
     )
-    summary += " That crosses the acceptable risk, so the verdict depends on this prior." * bool(len(turning))
+    summary += " That crosses the acceptable risk, so the verdict depends on this prior." * bool(
+        len(turning)
+    )
     summary += f" {_WIDTH_ONLY}"
     moved = table[
-        table["strategy"].isin(priors.sort_values("clear", ascending=False)["strategy"].unique()[:_MOST_PANELS])
+        table["strategy"].isin(
+            priors.sort_values("clear", ascending=False)["strategy"].unique()[:_MOST_PANELS]
+        )
     ]
     chart = _bars(
         moved.assign(change=100 * moved["change"]),
@@ -230,4 +270,6 @@ def _of_risks(projection: Projection, sources: list[_Source]) -> list[Check]:
         "What would twice the weight do to each risk?",
         "Change, in points of risk",
     )
-    return [Check("risk_sensitivity", "warn" if len(turning) else "info", summary, records, [chart])]
+    return [
+        Check("risk_sensitivity", "warn" if len(turning) else "info", summary, records, [chart])
+    ]

@@ -67,7 +67,9 @@ class Biology(Section):
 
 @cache
 def default_biology() -> dict[str, Any]:
-    return dict(yaml.safe_load(files(__package__).joinpath("western_rock_lobster.yaml").read_text("utf-8")))
+    return dict(
+        yaml.safe_load(files(__package__).joinpath("western_rock_lobster.yaml").read_text("utf-8"))
+    )
 
 
 def with_defaults(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
@@ -80,7 +82,10 @@ def with_defaults(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict
 
 @dataclass(frozen=True)
 class Classes:
-    """The lengths within each class, as a fine histogram. Arrays broadcast to [zone, sex, class, node]."""
+    """The lengths within each class, as a fine histogram.
+
+    Arrays broadcast to [zone, sex, class, node].
+    """
 
     length: Floats
     share: Floats  # of the class, at each node
@@ -98,7 +103,10 @@ class Classes:
         return self.length.shape[:-1]
 
     def above(self, limit: Floats | float, *, minimum: bool = False) -> Floats:
-        """The share of each node at or above a length. A limit that falls inside a node takes part of it."""
+        """The share of each node at or above a length.
+
+        A limit that falls inside a node takes part of it.
+        """
         return _above(self.length, self.entry_width if minimum else self.width, limit)
 
     @property
@@ -122,11 +130,13 @@ def logistic(length: Array, middle: Array, width: Array) -> Array:
     return (1 + namespace(middle, width).tanh((length - middle) / (2 * width))) / 2
 
 
-def age_classes(biology: Biology, zones: Sequence[str], max_age: int, *, spread: bool, place: Place) -> Classes:
+def age_classes(
+    biology: Biology, zones: Sequence[str], max_age: int, *, spread: bool, place: Place
+) -> Classes:
     """Ages 0 to `max_age`, where animals reach `entry_length` at age 1.
 
-    With `spread`, lengths at an age are normal. Without, an age has one length, except that a minimum size sees it
-    spread evenly over one moult increment (Hall et al. 2000, equation 4.42).
+    With `spread`, lengths at an age are normal. Without, an age has one length, except that a
+    minimum size sees it spread evenly over one moult increment (Hall et al. 2000, equation 4.42).
     """
 
     by_zone, by_sex = _readers(biology, zones, place)
@@ -136,11 +146,14 @@ def age_classes(biology: Biology, zones: Sequence[str], max_age: int, *, spread:
     mean = largest - (largest - entry) * np.exp(-by_sex("growth_rate") * (age - 1))
     if np.any(largest <= entry) or np.any(mean <= 0):
         raise InputError(
-            f"{place('biology')}: growth gives no rising, positive length at every age. Each asymptotic_length must "
-            "exceed entry_length, and growth_rate is per year."
+            f"{place('biology')}: growth gives no rising, positive length at every age. Each "
+            "asymptotic_length must exceed entry_length, and growth_rate is per year."
         )
     if np.any(mean[:, :, -1:].max(axis=1, keepdims=True) <= by_zone("legal_size")):
-        raise InputError(f"{place('biology', 'legal_size')}: no animal grows to this size. Give all lengths in mm.")
+        raise InputError(
+            f"{place('biology', 'legal_size')}: no animal grows to this size. Give all lengths "
+            "in mm."
+        )
     if spread:
         length = mean * (1 + biology.length_cv * _NODES)
         share = np.exp(-(_NODES**2) / 2)
@@ -152,7 +165,9 @@ def age_classes(biology: Biology, zones: Sequence[str], max_age: int, *, spread:
         entry_width = np.array(biology.moult_increment)
     classes = _classes(biology, zones, place, length, share / share.sum(), width, entry_width)
     if np.any(classes.mature.max(axis=(1, 2, 3)) == 0):
-        raise InputError(f"{place('biology', 'maturity_size')}: no female grows to this size. Give it in mm.")
+        raise InputError(
+            f"{place('biology', 'maturity_size')}: no female grows to this size. Give it in mm."
+        )
     return classes
 
 
@@ -165,7 +180,9 @@ def length_classes(
     return _classes(biology, zones, place, length, np.ones(1), spread, spread)
 
 
-def _readers(biology: Biology, zones: Sequence[str], place: Place) -> tuple[Callable[..., Floats], ...]:
+def _readers(
+    biology: Biology, zones: Sequence[str], place: Place
+) -> tuple[Callable[..., Floats], ...]:
     """Functions that give a key's values by zone, and by zone and sex."""
 
     def by_zone(*path: str) -> Floats:
@@ -192,7 +209,9 @@ def _classes(
     if biology.maturity_width:
         mature = logistic(length, by_zone("maturity_size"), by_zone("maturity_width"))
     if biology.repeat_spawning:
-        broods = 1 + (broods - 1) * logistic(length, *(by_zone("repeat_spawning", key) for key in ("length", "width")))
+        broods = 1 + (broods - 1) * logistic(
+            length, *(by_zone("repeat_spawning", key) for key in ("length", "width"))
+        )
     mature = mature * (np.arange(2) == FEMALE)[:, None, None]
     fecundity = broods * by_zone("fecundity_coefficient") * length ** by_zone("fecundity_exponent")
     return Classes(

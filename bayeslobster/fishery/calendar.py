@@ -39,7 +39,9 @@ def parse_month(text: object) -> int:
     for number, name in enumerate(_MONTHS, 1):
         if len(word) >= 3 and name.startswith(word):
             return number
-    raise ValueError(f'"{text}" is not a month. Write a number from 1 to 12, or a name such as Nov.')
+    raise ValueError(
+        f'"{text}" is not a month. Write a number from 1 to 12, or a name such as Nov.'
+    )
 
 
 def day_of_year(text: object) -> int:
@@ -76,7 +78,9 @@ def month_positions(days: Any) -> Floats:
 
 
 def day_numbers(dates: Any) -> Floats:
-    """Days since the year 0, from ISO dates. A blank gives NaN, and 29 February counts as the 28th."""
+    """Days since the year 0, from ISO dates. A blank gives NaN, and 29 February counts as
+    the 28th.
+    """
     days = np.asarray(dates, "datetime64[D]")
     months = days.astype("datetime64[M]")
     years, month = np.divmod(months.astype(int), 12)
@@ -87,7 +91,10 @@ def day_numbers(dates: Any) -> Floats:
 def date_names(days: Any) -> list[str]:
     years, within = np.divmod(np.asarray(days, int), DAYS)
     month = _MONTH_OF_DAY[within]
-    return [f"{y}-{m + 1:02}-{d + 1:02}" for y, m, d in zip(years, month, within - month_days(month), strict=True)]
+    return [
+        f"{y}-{m + 1:02}-{d + 1:02}"
+        for y, m, d in zip(years, month, within - month_days(month), strict=True)
+    ]
 
 
 type Day = Annotated[str, BeforeValidator(lambda text: day_name(day_of_year(text)))]
@@ -131,7 +138,10 @@ class Calendar:
         return int(self.step_of_day[(day - self.start) % DAYS])
 
     def window(self, first: str | None, last: str | None) -> NDArray[np.bool_]:
-        """The days from `first` to `last`, both included. It may run over the end of the season into its start."""
+        """The days from `first` to `last`, both included.
+
+        It may run over the end of the season into its start.
+        """
         begin = (day_of_year(first) - self.start) % DAYS if first else 0
         end = (day_of_year(last) - self.start) % DAYS if last else DAYS - 1
         return (np.arange(DAYS) - begin) % DAYS <= (end - begin) % DAYS

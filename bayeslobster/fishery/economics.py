@@ -12,7 +12,8 @@ from bayeslobster.fishery.biology import Classes
 class Economics:
     """Money is in one currency throughout."""
 
-    grade_from: Floats  # [grade] smallest length, rising; the first grade also takes anything smaller
+    # [grade] smallest length, rising; the first grade also takes anything smaller
+    grade_from: Floats
     price: Floats  # [zone, month, grade] per kg
     price_sd: Floats
     vessels: Floats  # [zone, month]
@@ -21,7 +22,11 @@ class Economics:
 
     def by_length(self, per_kg: Floats, classes: Classes) -> Floats:
         """What one landed animal fetches at these prices, over [month, zone, sex, class, node]."""
-        above = [np.ones_like(classes.length), *map(classes.above, self.grade_from[1:]), np.zeros_like(classes.length)]
+        above = [
+            np.ones_like(classes.length),
+            *map(classes.above, self.grade_from[1:]),
+            np.zeros_like(classes.length),
+        ]
         return np.einsum("zmg,gzxcn->mzxcn", per_kg, -np.diff(above, axis=0) * classes.mass * 1000)
 
     @property

@@ -17,7 +17,15 @@ from bayeslobster.fishery.calendar import DAYS, Calendar, Day, day_of_year
 FLEETS = ("commercial", "recreational")
 COMMERCIAL = 0
 RECREATIONAL = 1
-_RULES = ("minimum_size", "maximum_size", "protect_setose", "protect_berried", "closed", "pot_usage", "high_grading")
+_RULES = (
+    "minimum_size",
+    "maximum_size",
+    "protect_setose",
+    "protect_berried",
+    "closed",
+    "pot_usage",
+    "high_grading",
+)
 _GRADED = ("graded_from", "graded_to")
 NO_LIMIT = 1e6
 
@@ -27,7 +35,10 @@ def _limit(value: Any) -> Any:
 
 
 class Regulation(Section):
-    """One row. A scope that is left out means everywhere or always, and a later row overrides an earlier one."""
+    """One row.
+
+    A scope that is left out means everywhere or always, and a later row overrides an earlier one.
+    """
 
     name: str | None = None
     zone: OneOrMore[str] | None = None
@@ -44,8 +55,11 @@ class Regulation(Section):
     protect_berried: bool | None = None
     closed: bool | None = None
     pot_usage: Annotated[NonNegativeFloat, Field(le=5)] | None = None
-    high_grading: Annotated[float, Field(ge=0, le=1)] | None = None  # the share of legal animals that is put back
-    high_grading_sizes: tuple[NonNegativeFloat, Annotated[float, BeforeValidator(_limit)]] | None = None
+    # The share of legal animals that is put back
+    high_grading: Annotated[float, Field(ge=0, le=1)] | None = None
+    high_grading_sizes: (
+        tuple[NonNegativeFloat, Annotated[float, BeforeValidator(_limit)]] | None
+    ) = None
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
@@ -57,9 +71,12 @@ class Regulation(Section):
             raise ValueError("pot_usage applies to both sexes. Give it a row without `sex`.")
         if self.sex == "male" and (self.protect_setose or self.protect_berried):
             raise ValueError("only females are setose or berried. Leave `sex` out.")
-        if (sizes := self.high_grading_sizes) and (self.high_grading is None or sizes[0] >= sizes[1]):
+        if (sizes := self.high_grading_sizes) and (
+            self.high_grading is None or sizes[0] >= sizes[1]
+        ):
             raise ValueError(
-                "high_grading_sizes are the least and greatest that `high_grading` puts back. Give both keys."
+                "high_grading_sizes are the least and greatest that `high_grading` puts back. Give "
+                "both keys."
             )
         return self
 
@@ -71,27 +88,40 @@ class Regulation(Section):
         }
         order = sorted(words, key=lambda key: key not in _RULES)
         return ", ".join(
-            f"{key} {'none' if words[key] == NO_LIMIT else str(words[key]).removesuffix('.0')}" for key in order
+            f"{key} {'none' if words[key] == NO_LIMIT else str(words[key]).removesuffix('.0')}"
+            for key in order
         )
 
     @property
     def selects(self) -> bool:
         """Whether it tells some animals from others."""
-        return bool(self.sex) or any(getattr(self, rule) is not None for rule in set(_RULES) - {"closed", "pot_usage"})
+        return bool(self.sex) or any(
+            getattr(self, rule) is not None for rule in set(_RULES) - {"closed", "pot_usage"}
+        )
 
     def in_force(self, season: int) -> bool:
         return (self.from_season or season) <= season <= (self.to_season or season)
 
     def boundaries(self) -> list[int]:
         """The days of the year on which the row comes into force or has just lapsed."""
-        return [day_of_year(day) + shift for day, shift in ((self.from_day, 0), (self.to_day, 1)) if day]
+        return [
+            day_of_year(day) + shift for day, shift in ((self.from_day, 0), (self.to_day, 1)) if day
+        ]
 
 
 def rules_by_day(
-    rows: Sequence[Regulation], in_force: Any, zones: Sequence[str], calendar: Calendar, legal_size: Floats | float
+    rows: Sequence[Regulation],
+    in_force: Any,
+    zones: Sequence[str],
+    calendar: Calendar,
+    legal_size: Floats | float,
 ) -> dict[str, Floats]:
     """Each rule over [era, day, fleet, zone, sex], given whether each of [era, row] is in force."""
-    defaults: dict[str, Any] = {"minimum_size": legal_size, "maximum_size": NO_LIMIT, "pot_usage": 1.0}
+    defaults: dict[str, Any] = {
+        "minimum_size": legal_size,
+        "maximum_size": NO_LIMIT,
+        "pot_usage": 1.0,
+    }
     shape = (len(in_force), DAYS, len(FLEETS), len(zones), len(SEXES))
     daily = {rule: np.zeros(shape) + defaults.get(rule, 0.0) for rule in _RULES + _GRADED}
     for row, eras in zip(rows, in_force.T, strict=True):
@@ -99,14 +129,19 @@ def rules_by_day(
             eras,
             calendar.window(row.from_day, row.to_day),
             [row.fleet in (None, fleet) for fleet in FLEETS],
-            np.isin(zones, [match(zone, zones, "zone", "regulations") for zone in row.zone or zones]),
+            np.isin(
+                zones, [match(zone, zones, "zone", "regulations") for zone in row.zone or zones]
+            ),
             [row.sex in (None, sex) for sex in SEXES],
         )
         for rule in _RULES:
             if (value := getattr(row, rule)) is not None:
                 daily[rule][scope] = value
         if row.high_grading is not None:
-            daily[_GRADED[0]][scope], daily[_GRADED[1]][scope] = row.high_grading_sizes or (0, NO_LIMIT)
+            daily[_GRADED[0]][scope], daily[_GRADED[1]][scope] = row.high_grading_sizes or (
+                0,
+                NO_LIMIT,
+            )
     return daily
 
 
@@ -119,11 +154,12 @@ def fishing_by_day(rules: dict[str, Floats]) -> Floats:
 class Retention:
     """What happens to an animal that meets a pot, averaged over a step's fishing days.
 
-    Arrays are [term, era, step, fleet, zone, sex, class]. The setose share is a parameter, so a quantity is its first
-    term plus the setose share times its second.
+    Arrays are [term, era, step, fleet, zone, sex, class]. The setose share is a parameter, so a
+    quantity is its first term plus the setose share times its second.
     """
 
-    caught: Floats  # share that comes aboard; animals under both the base and the current minimum size escape
+    # Share that comes aboard; animals under both the base and the current minimum size escape
+    caught: Floats
     kept: Floats  # share landed
     landed: Floats  # tonnes
     setose: Floats  # tonnes released as setose
@@ -143,7 +179,9 @@ class RegulationSchedule:
 
     @cached_property
     def _eras(self) -> tuple[Any, Any]:
-        in_force = np.array([[True, *(row.in_force(season) for row in self.rows)] for season in self.seasons])
+        in_force = np.array(
+            [[True, *(row.in_force(season) for row in self.rows)] for season in self.seasons]
+        )
         eras, block_of_season = np.unique(in_force, axis=0, return_inverse=True)
         return eras[:, 1:], block_of_season.ravel()
 
@@ -154,7 +192,13 @@ class RegulationSchedule:
     @cached_property
     def daily(self) -> dict[str, Floats]:
         """Each rule over [era, day, fleet, zone, sex]."""
-        return rules_by_day(self.rows, self._eras[0], self.zones, self.calendar, self.classes.legal_size[:, :, 0, 0])
+        return rules_by_day(
+            self.rows,
+            self._eras[0],
+            self.zones,
+            self.calendar,
+            self.classes.legal_size[:, :, 0, 0],
+        )
 
     @cached_property
     def _fishing_by_day(self) -> Floats:
@@ -178,36 +222,52 @@ class RegulationSchedule:
     def retention(self) -> Retention:
         caught, kept, setose, oversize = self._fates
         mass = self.classes.mass
-        return Retention(*map(self._by_step, (caught, kept, kept * mass, setose * mass, oversize * mass)))
+        return Retention(
+            *map(self._by_step, (caught, kept, kept * mass, setose * mass, oversize * mass))
+        )
 
     def landed_by_month(self, by_node: Floats) -> Floats:
-        """Like the commercial `Retention.landed`, for any amount an animal over [month, zone, sex, class, node]."""
+        """Like the commercial `Retention.landed`, for any amount an animal over
+        [month, zone, sex, class, node].
+        """
         by_state = np.einsum("tkzxcn,mzxcn->tmkzxc", self._fates[1] * self.classes.share, by_node)
-        days = np.eye(self.calendar.steps * 12)[self.calendar.step_of_day * 12 + self.calendar.month_of_day]
-        share = np.tensordot(days.reshape(DAYS, -1, 12), self._state_shares[:, :, COMMERCIAL], (0, 1))
+        days = np.eye(self.calendar.steps * 12)[
+            self.calendar.step_of_day * 12 + self.calendar.month_of_day
+        ]
+        share = np.tensordot(
+            days.reshape(DAYS, -1, 12), self._state_shares[:, :, COMMERCIAL], (0, 1)
+        )
         return np.einsum("smezxk,tmkzxc->teszxc", share, by_state, optimize=True)
 
     @cached_property
     def _states(self) -> tuple[Floats, Any]:
-        """The few distinct sets of rules, as [state, rule], and which holds on [era, day, fleet, zone, sex]."""
+        """The few distinct sets of rules, as [state, rule], and which holds on
+        [era, day, fleet, zone, sex].
+        """
         berried: Any = np.zeros(DAYS)
         if self.berried:
-            berried = self.berried.share * self.calendar.window(self.berried.from_day, self.berried.to_day)
+            berried = self.berried.share * self.calendar.window(
+                self.berried.from_day, self.berried.to_day
+            )
         rules = [self.daily[rule] for rule in _RULES[:3]]
         rules.append(self.daily["protect_berried"] * berried[:, None, None, None])
-        # A closure for one sex means releasing it. One for both means no fishing, which `open_days` covers.
+        # A closure for one sex means releasing it. One for both means no fishing, which `open_days`
+        # covers.
         rules.append(self.daily["closed"] - self.daily["closed"].min(axis=-1, keepdims=True))
         rules += [self.daily[rule] for rule in ("high_grading", *_GRADED)]
         table = np.stack(rules, axis=-1).reshape(-1, len(rules))
         codes = np.ravel_multi_index(
-            [np.unique(each, return_inverse=True)[1] for each in table.T], [len(np.unique(each)) for each in table.T]
+            [np.unique(each, return_inverse=True)[1] for each in table.T],
+            [len(np.unique(each)) for each in table.T],
         )
         _, first, state_of = np.unique(codes, return_index=True, return_inverse=True)
         return table[first], state_of.reshape(rules[0].shape)
 
     @cached_property
     def _fates(self) -> list[Floats]:
-        """Shares caught, kept, and released as setose or oversize, over [term, state, zone, sex, class, node]."""
+        """Shares caught, kept, and released as setose or oversize, over
+        [term, state, zone, sex, class, node].
+        """
         classes = self.classes
         minimum, maximum, setose_rule, berried, barred, graded, least, most = (
             rule[:, None, None, None, None] for rule in self._states[0].T
@@ -219,7 +279,9 @@ class RegulationSchedule:
         kept = (large_enough - too_large) * clear
         setose = setose_rule * female
         oversize = too_large * clear * female
-        unwanted = np.minimum(classes.above(least), large_enough) - np.maximum(classes.above(most), too_large)
+        unwanted = np.minimum(classes.above(least), large_enough) - np.maximum(
+            classes.above(most), too_large
+        )
         kept, none = kept - graded * np.maximum(unwanted, 0) * clear, np.zeros_like(kept)
         return [
             np.stack([np.maximum(large_enough, classes.legal), none]),
@@ -230,12 +292,18 @@ class RegulationSchedule:
 
     @cached_property
     def _state_shares(self) -> Floats:
-        """[era, day, fleet, zone, sex, state] of its step's fishing, in proportion to what is allowed on the day."""
+        """[era, day, fleet, zone, sex, state] of its step's fishing, in proportion to what is
+        allowed on the day.
+        """
         open_days = self._fishing_by_step[:, self.calendar.step_of_day]
         # A closed step takes the plain mean, so that a catch rate can still be predicted for it.
         weight = np.where(open_days > 0, self._fishing_by_day, 1.0)
-        weight /= np.add.reduceat(weight, self.calendar.step_starts, axis=1)[:, self.calendar.step_of_day]
-        return (self._states[1][..., None] == np.arange(len(self._states[0]))) * weight[..., None, None]
+        weight /= np.add.reduceat(weight, self.calendar.step_starts, axis=1)[
+            :, self.calendar.step_of_day
+        ]
+        return (self._states[1][..., None] == np.arange(len(self._states[0]))) * weight[
+            ..., None, None
+        ]
 
     def _by_step(self, by_node: Floats) -> Floats:
         """Average over lengths, then over each step's days."""

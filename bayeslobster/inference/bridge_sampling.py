@@ -16,11 +16,13 @@ _MARGIN = 50
 
 
 def bridge(density: LogDensity, draws: Floats, rng: np.random.Generator) -> tuple[float, float]:
-    """The log of the density's integral and its Monte Carlo error, from its draws over [chain, draw, value].
+    """The log of the density's integral and its Monte Carlo error, from its draws over
+    [chain, draw, value].
 
-    The bridge is to a normal distribution. A third of the draws set its axes and another its scales, since a sample's
-    own principal components exaggerate its shape. The last third are the draws that it is bridged to. An error
-    near 1 means that the two barely overlap, and that the estimate may be much further out.
+    The bridge is to a normal distribution. A third of the draws set its axes and another its
+    scales, since a sample's own principal components exaggerate its shape. The last third are the
+    draws that it is bridged to. An error near 1 means that the two barely overlap, and that the
+    estimate may be much further out.
     """
     from arviz_stats.base import array_stats
 
@@ -37,7 +39,9 @@ def bridge(density: LogDensity, draws: Floats, rng: np.random.Generator) -> tupl
 
     def log_ratio(z: Floats) -> Floats:
         heights = np.array([density(position)[0] for position in frame.to_position(z)])
-        return np.where(np.isfinite(heights), heights, -np.inf) + np.sum(z**2, axis=1) / 2 + constant
+        return (
+            np.where(np.isfinite(heights), heights, -np.inf) + np.sum(z**2, axis=1) / 2 + constant
+        )
 
     of_draws = log_ratio(own)
     of_normal = log_ratio(rng.standard_normal(own.shape))

@@ -33,12 +33,16 @@ class Convergence:
         # A diagnostic that could not be computed counts as failed.
         ess = varying[["ess_bulk", "ess_tail"]].fillna(0)
         bulk, tail = ess.min().tolist()
-        return cls(float(varying["r_hat"].fillna(np.inf).max()), bulk, tail, divergences, name_of(slowest))
+        return cls(
+            float(varying["r_hat"].fillna(np.inf).max()), bulk, tail, divergences, name_of(slowest)
+        )
 
     @property
     def faults(self) -> list[str]:
         found = {
-            f"{self.divergences} divergent transition{'s' * (self.divergences > 1)}": self.divergences > 0,
+            f"{self.divergences} divergent transition{'s' * (self.divergences > 1)}": (
+                self.divergences > 0
+            ),
             f"R-hat {self.r_hat:.4f} is above {MAX_R_HAT}": self.r_hat > MAX_R_HAT,
             f"bulk ESS {int(self.ess_bulk)} is below {MIN_ESS}": self.ess_bulk < MIN_ESS,
             f"tail ESS {int(self.ess_tail)} is below {MIN_ESS}": self.ess_tail < MIN_ESS,
@@ -71,18 +75,29 @@ def name_of(row: pd.Series) -> str:
 def elements(array: xr.DataArray) -> pd.DataFrame:
     """The variable, zone, season and label of each element of [chain, draw, ...]."""
     dims = [str(dim) for dim in array.dims[2:]]
-    cells = [dict(zip(dims, cell, strict=True)) for cell in product(*(array[dim].values.tolist() for dim in dims))]
+    cells = [
+        dict(zip(dims, cell, strict=True))
+        for cell in product(*(array[dim].values.tolist() for dim in dims))
+    ]
     labels = {key: [cell.pop(key, "") for cell in cells] for key in _LABELS}
     return pd.DataFrame(
-        {"variable": array.name, **labels, "label": [", ".join(map(str, cell.values())) for cell in cells]}
+        {
+            "variable": array.name,
+            **labels,
+            "label": [", ".join(map(str, cell.values())) for cell in cells],
+        }
     )
 
 
 def summarise(posterior: xr.Dataset) -> pd.DataFrame:
-    """One row for each element of each variable. One with the attribute `has_gaps` may lack some elements."""
+    """One row for each element of each variable.
+
+    One with the attribute `has_gaps` may lack some elements.
+    """
     arrays = list(posterior.values())
     draws = [np.moveaxis(array.to_numpy().reshape(*array.shape[:2], -1), -1, 0) for array in arrays]
-    # Where there is one zone, each of the whole stock's quantities is a copy, and diagnostics are slow.
+    # Where there is one zone, each of the whole stock's quantities is a copy, and diagnostics are
+    # slow.
     keys = [(each.shape, hashlib.sha1(each.tobytes()).digest()) for each in draws]
     found = {key: _in_blocks(each) for key, each in dict(zip(keys, draws, strict=True)).items()}
     parts = []
@@ -93,7 +108,10 @@ def summarise(posterior: xr.Dataset) -> pd.DataFrame:
 
 
 def _in_blocks(draws: Floats) -> pd.DataFrame:
-    return pd.concat([_statistics(draws[n : n + _BLOCK]) for n in range(0, len(draws), _BLOCK)], ignore_index=True)
+    return pd.concat(
+        [_statistics(draws[n : n + _BLOCK]) for n in range(0, len(draws), _BLOCK)],
+        ignore_index=True,
+    )
 
 
 def _statistics(draws: Floats) -> pd.DataFrame:
@@ -104,11 +122,15 @@ def _statistics(draws: Floats) -> pd.DataFrame:
     # Rounding makes a constant differ in its last digits, which is no variation to diagnose.
     varies = ~(np.ptp(flat, axis=1) <= 1e-9 * np.abs(flat[:, 0]))
     table = {"mean": flat.mean(axis=1), "sd": np.where(varies, flat.std(axis=1), 0)}
-    table |= dict(zip(("q05", "median", "q95"), np.quantile(flat, [0.05, 0.5, 0.95], axis=1), strict=True))
+    table |= dict(
+        zip(("q05", "median", "q95"), np.quantile(flat, [0.05, 0.5, 0.95], axis=1), strict=True)
+    )
     table |= {name: np.full(len(flat), np.nan) for name in ("ess_bulk", "ess_tail", "r_hat")}
     if varies.any():
         with warnings.catch_warnings(action="ignore"):
             table["ess_bulk"][varies] = array_stats.ess(draws[varies], method="bulk")
-            table["ess_tail"][varies] = array_stats.ess(draws[varies], method="tail", prob=(0.05, 0.95))
+            table["ess_tail"][varies] = array_stats.ess(
+                draws[varies], method="tail", prob=(0.05, 0.95)
+            )
             table["r_hat"][varies] = array_stats.rhat(draws[varies])
     return pd.DataFrame(table)

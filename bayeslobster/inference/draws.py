@@ -18,24 +18,32 @@ SAMPLER_STATS = {
 
 
 def with_fixed(assessment: Assessment, draws: xr.Dataset) -> xr.Dataset:
-    """Add the parameters that were fixed, so that the posterior has the same variables whatever the priors."""
+    """Add the parameters that were fixed, so that the posterior has the same variables whatever the
+    priors.
+    """
     lead = (draws.sizes["chain"], draws.sizes["draw"])
     constants = {}
     for name, setting in assessment.settings.items():
         if not any(setting.free):
             coords = {dim: list(assessment.coords[dim]) for dim in setting.dims}
             constants[name] = xr.DataArray(
-                np.ones(lead + setting.median.shape) * setting.median, coords, ("chain", "draw", *setting.dims)
+                np.ones(lead + setting.median.shape) * setting.median,
+                coords,
+                ("chain", "draw", *setting.dims),
             )
     return joined(None, draws.assign(constants))
 
 
 def joined(earlier: xr.Dataset | None, later: xr.Dataset) -> xr.Dataset:
     first = 0 if earlier is None else earlier.sizes["draw"]
-    later = later.assign_coords(chain=np.arange(later.sizes["chain"]), draw=first + np.arange(later.sizes["draw"]))
+    later = later.assign_coords(
+        chain=np.arange(later.sizes["chain"]), draw=first + np.arange(later.sizes["draw"])
+    )
     if earlier is None:
         return later
     if THINNED in later.dims:
         later = later.assign_coords({THINNED: first + later[THINNED]})
     joined = {name: xr.concat([earlier[name], each], each.dims[1]) for name, each in later.items()}
-    return xr.Dataset(joined, {"chain": later["chain"], "draw": np.arange(first + later.sizes["draw"])})
+    return xr.Dataset(
+        joined, {"chain": later["chain"], "draw": np.arange(first + later.sizes["draw"])}
+    )

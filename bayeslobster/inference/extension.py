@@ -41,32 +41,46 @@ class Extension:
     def _refuse_faults(self, assessment: Assessment, returned: object) -> None:
         place = f'extend: "{self.name}"'
         if isinstance(returned, pm.Model) and returned is not self.model:
-            raise InputError(f"{place} returns another model, which would be ignored. Add to the one that it is given.")
+            raise InputError(
+                f"{place} returns another model, which would be ignored. Add to the one that it is "
+                "given."
+            )
         if not self.added:
-            raise InputError(f"{place} adds no variable to the model. Add one, such as `pm.Normal(..., observed=x)`.")
+            raise InputError(
+                f"{place} adds no variable to the model. Add one, such as `pm.Normal(..., "
+                "observed=x)`."
+            )
         if taken := [name for name in self.added if name in assessment.headline]:
-            raise InputError(f'{place} adds "{taken[0]}", which is the name of a result. Give it another name.')
+            raise InputError(
+                f'{place} adds "{taken[0]}", which is the name of a result. Give it another name.'
+            )
         if discrete := self.model.discrete_value_vars:
             raise InputError(
-                f'{place} adds "{discrete[0].name}", which is discrete and not observed. NUTS cannot sample it, so '
-                "sum over its values in the likelihood."
+                f'{place} adds "{discrete[0].name}", which is discrete and not observed. NUTS '
+                "cannot sample it, so sum over its values in the likelihood."
             )
 
     @property
     def caution(self) -> str:
         return (
-            f'The function "{self.name}" added {wording.listed(self.added)} to this model, so the spec alone does not '
-            "reproduce the fit. The check `extension` tests any added observations. The other checks, and comparisons "
-            "of fits, cover only the spec's own data and priors."
+            f'The function "{self.name}" added {wording.listed(self.added)} to this model, so the '
+            "spec alone does not reproduce the fit. The check `extension` tests any added "
+            "observations. The other checks, and comparisons of fits, cover only the spec's own "
+            "data and priors."
         )
 
     def observed_data(self) -> xr.Dataset:
         with interpreted():
             return xr.Dataset(
-                {rv.name: (dims_of(self.model, rv), self.model.rvs_to_values[rv].eval()) for rv in self.observed}
+                {
+                    rv.name: (dims_of(self.model, rv), self.model.rvs_to_values[rv].eval())
+                    for rv in self.observed
+                }
             )
 
-    def predictions(self, posterior: xr.Dataset, rng: np.random.Generator) -> tuple[xr.Dataset, xr.Dataset]:
+    def predictions(
+        self, posterior: xr.Dataset, rng: np.random.Generator
+    ) -> tuple[xr.Dataset, xr.Dataset]:
         """Of each added observation, for each draw: a new value, and its log likelihood."""
         model = self.model
         if not self.observed:
@@ -83,15 +97,24 @@ class Extension:
         lead = posterior.sizes["chain"], posterior.sizes["draw"]
         with interpreted():
             seed = int(rng.integers(2**32))
-            function = pm.compile(list(given.values()), outputs, random_seed=seed, on_unused_input="ignore")
-            results = [function(*(draws[rv.name][n] for rv in given)) for n in range(lead[0] * lead[1])]
+            function = pm.compile(
+                list(given.values()), outputs, random_seed=seed, on_unused_input="ignore"
+            )
+            results = [
+                function(*(draws[rv.name][n] for rv in given)) for n in range(lead[0] * lead[1])
+            ]
         arrays = [np.reshape(each, lead + np.shape(each[0])) for each in zip(*results, strict=True)]
 
         def labelled(rv: Array, array: Array) -> tuple[tuple[str, ...], Array]:
             return ("chain", "draw", *dims_of(model, rv))[: array.ndim], array
 
         drawn, terms = (
-            xr.Dataset({rv.name: labelled(rv, array) for rv, array in zip(self.observed, part, strict=True)})
+            xr.Dataset(
+                {
+                    rv.name: labelled(rv, array)
+                    for rv, array in zip(self.observed, part, strict=True)
+                }
+            )
             for part in (arrays[::2], arrays[1::2])
         )
         return drawn, terms

@@ -1,4 +1,7 @@
-"""Whether `_fast` can be used. It relies on names that Numba, PyTensor and nutpie may change without notice."""
+"""Whether `_fast` can be used.
+
+It relies on names that Numba, PyTensor and nutpie may change without notice.
+"""
 
 from functools import cache
 from importlib import import_module
@@ -26,6 +29,7 @@ def note(sampling: Sampling) -> str | None:
     if sampling.sampler != "nutpie" or fault() is None:
         return None
     return (
-        "Sampling with PyMC's own NUTS, which has the same posterior and is slower, because the installed Numba, "
-        f"PyTensor or nutpie is not the tested version ({fault()}). Reinstall bayeslobster to restore those versions."
+        "Sampling with PyMC's own NUTS, which has the same posterior and is slower, because the "
+        f"installed Numba, PyTensor or nutpie is not the tested version ({fault()}). Reinstall "
+        "bayeslobster to restore those versions."
     )

@@ -61,36 +61,51 @@ class Fit:
         For `method: mode`, the likelihood has one strict maximum and the search found it.
         """
         return (
-            self.tree.attrs["converged"] == "yes" if self._assessment.by_mode else self._details.convergence.converged
+            self.tree.attrs["converged"] == "yes"
+            if self._assessment.by_mode
+            else self._details.convergence.converged
         )
 
     @property
     def failed_assumptions(self) -> list[str]:
-        """Each way in which the data contradict the method. An estimate that one of these names is no result."""
+        """Each way in which the data contradict the method.
+
+        An estimate that one of these names is no result.
+        """
         return [check.summary for check in self._details.own_checks if check.verdict == "fail"]
 
     @property
     def excluded(self) -> pd.DataFrame | None:
-        """Each tag record that was set aside, with its reason and treatment. None if no single records were read."""
+        """Each tag record that was set aside, with its reason and treatment.
+
+        None if no single records were read.
+        """
         return self._assessment.excluded
 
     def save(self, path: str | Path) -> None:
         """Write the fit to one netCDF file, which `load_fit` reads."""
-        write_together(Path(path).parent, {Path(path).name: lambda target: storage.write(self.tree, target)})
+        write_together(
+            Path(path).parent, {Path(path).name: lambda target: storage.write(self.tree, target)}
+        )
 
     def __repr__(self) -> str:
         sizes = self.posterior.sizes
         verdict = "converged" if self.converged else "NOT CONVERGED"
         label = " of simulated data" if self.spec.simulated else ""
         method = (
-            "maximum likelihood" if self._assessment.by_mode else f"{sizes['chain']} chains of {sizes['draw']} draws"
+            "maximum likelihood"
+            if self._assessment.by_mode
+            else f"{sizes['chain']} chains of {sizes['draw']} draws"
         )
         verdict += ", ASSUMPTION FAILED" if self.failed_assumptions else ""
         return f"<Fit{label}: {self.spec.model}, {method}, {verdict}>"
 
 
 class FitDetails:
-    """What checks and reports need of a fit. It is kept apart from `Fit`, whose attributes are public for good."""
+    """What checks and reports need of a fit.
+
+    It is kept apart from `Fit`, whose attributes are public for good.
+    """
 
     def __init__(self, fit: Fit, assessment: Assessment) -> None:
         self.fit = fit
@@ -120,7 +135,9 @@ class FitDetails:
         """Of each data set, over [sample, unit], and which samples those are."""
         found = {}
         every = np.arange(self.fit.posterior.sizes["chain"] * self.fit.posterior.sizes["draw"])
-        for name, terms in self.fit.tree.children.get("log_likelihood", xr.DataTree()).data_vars.items():
+        for name, terms in self.fit.tree.children.get(
+            "log_likelihood", xr.DataTree()
+        ).data_vars.items():
             if name not in self.assessment.observed:
                 continue  # a user added it
             samples = every.reshape(len(terms), -1)[:, terms[terms.dims[1]].to_numpy()].ravel()
@@ -129,7 +146,9 @@ class FitDetails:
 
     @cached_property
     def convergence(self) -> Convergence:
-        return Convergence.of(self.fit.summary, int(self.fit.tree["sample_stats"]["diverging"].sum()))
+        return Convergence.of(
+            self.fit.summary, int(self.fit.tree["sample_stats"]["diverging"].sum())
+        )
 
 
 def fit_details(fit: Fit) -> FitDetails:
@@ -146,12 +165,17 @@ def fit(
     hidden: HeldOutRows | None = None,
     extend: "Callable[[pm.Model], object] | None" = None,
 ) -> Fit:
-    """`hidden` rows are predicted, and not fitted. A fit does not record them, so such a one must not be saved."""
+    """`hidden` rows are predicted, and not fitted.
+
+    A fit does not record them, so such a one must not be saved.
+    """
     if not assessment.by_mode:
         return _sample(assessment, progress, hidden, extend)
     if extend is not None:
         place = assessment.spec.place("sampling", "method")
-        raise InputError(f"{place}: a fit by maximum likelihood has no PyMC model to extend. Remove `method`.")
+        raise InputError(
+            f"{place}: a fit by maximum likelihood has no PyMC model to extend. Remove `method`."
+        )
     return _maximise(assessment)
 
 
@@ -179,7 +203,9 @@ def _sample(
     hidden: HeldOutRows | None,
     extend: "Callable[[pm.Model], object] | None",
 ) -> Fit:
-    """Sample until the fit converges, or fails for a cause other than too few draws, or reaches its limit."""
+    """Sample until the fit converges, or fails for a cause other than too few draws, or reaches its
+    limit.
+    """
     from bayeslobster.inference.extension import Extension
     from bayeslobster.inference.nuts import refit, sample
 
@@ -188,14 +214,18 @@ def _sample(
     _, limit = assessment.spec.sampling.draw_range(assessment.first_draws)
     rng = generator(assessment.spec.sampling.seed, "predictions")
     extension = None if extend is None else Extension(assessment, extend)
-    for parameters, stats in sample(assessment, progress, hidden, extension.model if extension else None):
+    for parameters, stats in sample(
+        assessment, progress, hidden, extension.model if extension else None
+    ):
         with progress.task("Deriving quantities and checking convergence"):
             posterior = with_fixed(assessment, parameters)
             derived = assessment.derive(posterior)
             new = {
                 "posterior": posterior.merge(derived.quantities),
                 "sample_stats": stats,
-                "posterior_predictive": predict(assessment, posterior, derived, rng).astype(np.float32),
+                "posterior_predictive": predict(assessment, posterior, derived, rng).astype(
+                    np.float32
+                ),
                 "log_likelihood": log_likelihood(assessment, posterior, derived),
                 **({"state": derived.state} if derived.state else {}),
             }
@@ -203,15 +233,21 @@ def _sample(
             divergences = int(groups["sample_stats"]["diverging"].sum())
             sampled = list(posterior)
             summary = summarise(groups["posterior"][sampled])
-            # The many quantities need no diagnostics yet if the parameters alone call for more draws.
-            if groups["posterior"].sizes["draw"] < limit and Convergence.of(summary, divergences).only_short_of_draws:
+            # The many quantities need no diagnostics yet if the parameters alone call for more
+            # draws.
+            if (
+                groups["posterior"].sizes["draw"] < limit
+                and Convergence.of(summary, divergences).only_short_of_draws
+            ):
                 continue
             if rest := groups["posterior"].drop_vars(sampled):
                 summary = pd.concat([summary, summarise(rest)], ignore_index=True)
         convergence = Convergence.of(summary, divergences)
         if not convergence.only_short_of_draws:
             break
-    groups |= prior_groups(assessment, groups["posterior"], generator(assessment.spec.sampling.seed, "prior"))
+    groups |= prior_groups(
+        assessment, groups["posterior"], generator(assessment.spec.sampling.seed, "prior")
+    )
     if extension:
         with progress.task("Predicting the added observations"):
             drawn, terms = extension.predictions(groups["posterior"], rng)
@@ -220,20 +256,28 @@ def _sample(
         groups["observed_data"] = extension.observed_data()
         assessment.extension = extension.name
         assessment.cautions.append(extension.caution)
-    return Fit(storage.assemble(assessment, groups, summary, converged=convergence.converged), assessment)
+    return Fit(
+        storage.assemble(assessment, groups, summary, converged=convergence.converged), assessment
+    )
 
 
-def predict(assessment: Assessment, posterior: xr.Dataset, derived: Derived, rng: np.random.Generator) -> xr.Dataset:
+def predict(
+    assessment: Assessment, posterior: xr.Dataset, derived: Derived, rng: np.random.Generator
+) -> xr.Dataset:
     """New observations, one set for each draw that has an expectation."""
     drawn = {
-        name: data.draw(derived.expected[name].to_numpy(), _behind(derived.expected[name], posterior), rng)
+        name: data.draw(
+            derived.expected[name].to_numpy(), _behind(derived.expected[name], posterior), rng
+        )
         for name, data in assessment.observed.items()
     }
     return derived.expected.copy(data=drawn)
 
 
 def _behind(expected: xr.DataArray, posterior: xr.Dataset) -> dict[str, Floats]:
-    return draws_of(posterior.sel(draw=expected[THINNED].to_numpy()) if THINNED in expected.dims else posterior)
+    return draws_of(
+        posterior.sel(draw=expected[THINNED].to_numpy()) if THINNED in expected.dims else posterior
+    )
 
 
 def log_likelihood(assessment: Assessment, posterior: xr.Dataset, derived: Derived) -> xr.Dataset:
@@ -241,7 +285,11 @@ def log_likelihood(assessment: Assessment, posterior: xr.Dataset, derived: Deriv
     for name, data in assessment.observed.items():
         expected = derived.expected[name]
         if data.fitted:
-            terms = data.pointwise(expected.to_numpy(), _behind(expected, posterior)).astype(np.float32)
+            terms = data.pointwise(expected.to_numpy(), _behind(expected, posterior)).astype(
+                np.float32
+            )
             dims = *expected.dims[:2], data.dim if terms.shape == expected.shape else f"{name}_unit"
-            found[name] = xr.DataArray(terms, {THINNED: expected[THINNED]} if data.thinned else {}, dims)
+            found[name] = xr.DataArray(
+                terms, {THINNED: expected[THINNED]} if data.thinned else {}, dims
+            )
     return found

@@ -22,6 +22,13 @@ from bayeslobster.inference.interpreted import interpreted
 from bayeslobster.kernels import _numba  # noqa: F401, as it makes PyTensor's cache safe too
 
 _BATCH = 100
+_OF_DATA = (
+    "The model predicts none of what was observed: look for a parameter fixed at 0 or 1, a "
+    "regulation that leaves nothing to catch, or a prior in the wrong units."
+)
+_OF_A_PRIOR = (
+    "Its prior, or one that it depends on, is too extreme: widen it, or fix the parameter."
+)
 
 
 def check_start(model: pm.Model) -> None:
@@ -29,19 +36,16 @@ def check_start(model: pm.Model) -> None:
     with interpreted():
         terms = model.point_logps(model.initial_point())
     observed = {variable.name for variable in model.observed_RVs}
-    if broken := [name for name, value in terms.items() if not np.isfinite(value)]:
-        raise InputError(
-            *(
-                f'The density of "{name}" is not finite at the starting values, which are the medians of the priors. '
-                + (
-                    "The model predicts none of what was observed: look for a parameter fixed at 0 or 1, a regulation "
-                    "that leaves nothing to catch, or a prior in the wrong units."
-                    if name in observed
-                    else "Its prior, or one that it depends on, is too extreme: widen it, or fix the parameter."
-                )
-                for name in broken
+    problems = []
+    for name, value in terms.items():
+        if not np.isfinite(value):
+            remedy = _OF_DATA if name in observed else _OF_A_PRIOR
+            problems.append(
+                f'The density of "{name}" is not finite at the starting values, which are the '
+                f"medians of the priors. {remedy}"
             )
-        )
+    if problems:
+        raise InputError(*problems)
 
 
 def dims_of(model: pm.Model, variable: Array) -> tuple[str, ...]:
@@ -59,7 +63,9 @@ class _Functions:
         self._compiled: dict[bool, Any] = {}
 
     def compiled(self, example: Sequence[Floats], *, fast: bool) -> Any:
-        """`function(*values, *data, *numbers) -> ([log density, *gradient],)`, for arguments like these."""
+        """`function(*values, *data, *numbers) -> ([log density, *gradient],)`, for arguments like
+        these.
+        """
         if fast not in self._compiled:
             if fast:
                 from bayeslobster.inference._fast import compile
@@ -75,7 +81,11 @@ class _Functions:
         model = self.model
         batches = {rv: pt.tensor(shape=(None, *rv.type.shape)) for rv in self.model.free_RVs}
         outputs = [
-            transform.forward(rv, *rv.owner.inputs) if (transform := model.rvs_to_transforms[rv]) else rv
+            (
+                transform.forward(rv, *rv.owner.inputs)
+                if (transform := model.rvs_to_transforms[rv])
+                else rv
+            )
             for rv in model.free_RVs
         ]
         return self._interpret(list(batches.values()), vectorize_graph(outputs, batches))
@@ -86,19 +96,25 @@ class _Functions:
         model = self.model
         batches = [pt.tensor(shape=(None, *value.type.shape)) for value in model.value_vars]
         outputs = model.replace_rvs_by_values(model.unobserved_RVs)
-        return self._interpret(batches, vectorize_graph(outputs, dict(zip(model.value_vars, batches, strict=True))))
+        return self._interpret(
+            batches, vectorize_graph(outputs, dict(zip(model.value_vars, batches, strict=True)))
+        )
 
     def _interpret(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> Any:
         data = {variable: variable.type() for variable in self.model.data_vars}
         with interpreted():
-            return pytensor.function([*inputs, *data.values()], outputs, givens=data, on_unused_input="ignore")
+            return pytensor.function(
+                [*inputs, *data.values()], outputs, givens=data, on_unused_input="ignore"
+            )
 
 
-_recent: deque[_Functions] = deque(maxlen=8)  # spares a study's small fits even the writing of their graphs
+# Spares a study's small fits even the writing of their graphs
+_recent: deque[_Functions] = deque(maxlen=8)
 
 
 class Density:
-    """With `shape_generic`, the graph must take its sizes from its data, and every variable needs an `initval`.
+    """With `shape_generic`, the graph must take its sizes from its data, and every variable needs
+    an `initval`.
 
     A process then compiles once for tables of any size. Otherwise it compiles once for each design.
     Without `fast`, nothing in `_fast` is imported.
@@ -107,10 +123,15 @@ class Density:
     def __init__(self, model: pm.Model, *, shape_generic: bool = False, fast: bool = True) -> None:
         self.model = model
         self.data = graph.arguments(model)
-        known = next((each for each in list(_recent) if shape_generic and graph.alike(each.model, model)), None)
+        known = next(
+            (each for each in list(_recent) if shape_generic and graph.alike(each.model, model)),
+            None,
+        )
         self._functions = known or _Functions(model, shape_generic=shape_generic)
         if shape_generic:
-            initial = (np.array(model.rvs_to_initial_values[rv], float)[None] for rv in model.free_RVs)
+            initial = (
+                np.array(model.rvs_to_initial_values[rv], float)[None] for rv in model.free_RVs
+            )
             parts = [each[0] for each in self._functions.unconstrain(*initial, *self._own_data)]
         else:
             with interpreted():
@@ -144,7 +165,8 @@ class Density:
         """The density with other values, of the same shapes, in some of `graph.arguments`."""
         changed = copy.copy(self)
         changed.data = self.data | {
-            name: np.full(self.data[name].shape, each, self.data[name].dtype) for name, each in changes.items()
+            name: np.full(self.data[name].shape, each, self.data[name].dtype)
+            for name, each in changes.items()
         }
         return changed
 
@@ -156,22 +178,36 @@ class Density:
         names = [variable.name for variable in model.unobserved_RVs]
         function = self._functions.constrain
         with np.errstate(all="ignore"):
-            # A variable may depend on the population engine, whose whole history is kept for each draw of a batch.
-            found = [function(*self._split(flat[n : n + _BATCH]), *self._own_data) for n in range(0, len(flat), _BATCH)]
+            # A variable may depend on the population engine, whose whole history is kept for each
+            # draw of a batch.
+            found = [
+                function(*self._split(flat[n : n + _BATCH]), *self._own_data)
+                for n in range(0, len(flat), _BATCH)
+            ]
         dims = {name: dims_of(model, model[name]) for name in names}
         return xr.Dataset(
             {
-                name: (("chain", "draw", *dims[name]), np.concatenate(arrays).reshape(*lead, *arrays[0].shape[1:]))
+                name: (
+                    ("chain", "draw", *dims[name]),
+                    np.concatenate(arrays).reshape(*lead, *arrays[0].shape[1:]),
+                )
                 for name, *arrays in zip(names, *found, strict=True)
             },
-            {dim: list(model.coords[dim]) for name in names for dim in dims[name] if model.coords.get(dim) is not None},
+            {
+                dim: list(model.coords[dim])
+                for name in names
+                for dim in dims[name]
+                if model.coords.get(dim) is not None
+            },
         )
 
     def positions(self, posterior: xr.Dataset) -> Floats:
         """The reverse of `constrain`."""
         lead = (posterior.sizes["chain"], posterior.sizes["draw"], -1)
         draws = flatten(posterior)
-        parts = self._functions.unconstrain(*(draws[rv.name] for rv in self.model.free_RVs), *self._own_data)
+        parts = self._functions.unconstrain(
+            *(draws[rv.name] for rv in self.model.free_RVs), *self._own_data
+        )
         return np.concatenate([part.reshape(lead) for part in parts], axis=-1)
 
     def _split(self, flat: Floats) -> list[Floats]:

@@ -1,4 +1,6 @@
-"""Maximum likelihood, with no priors, pooling or Jacobian, so that a paper's tables can be reproduced."""
+"""Maximum likelihood, with no priors, pooling or Jacobian, so that a paper's tables can be
+reproduced.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -25,14 +27,19 @@ _WIDEST = 1e4
 
 
 class _LogLikelihood:
-    """The log likelihood over [..., coordinate], where a coordinate is the log or logit of a bounded value."""
+    """The log likelihood over [..., coordinate], where a coordinate is the log or logit of a
+    bounded value.
+    """
 
     def __init__(self, assessment: Assessment) -> None:
         self.assessment = assessment
         self.likelihood = assessment.likelihood()
         unknowns = self.likelihood.unknowns.values()
         self.pinned, self.lower, self.upper = (
-            np.concatenate([np.broadcast_to(getattr(each, key), each.start.shape) for each in unknowns], axis=None)
+            np.concatenate(
+                [np.broadcast_to(getattr(each, key), each.start.shape) for each in unknowns],
+                axis=None,
+            )
             for key in ("start", "lower", "upper")
         )
         self.ends = [each.ends for each in unknowns for _ in range(each.start.size)]
@@ -58,9 +65,12 @@ class _LogLikelihood:
         lead = flat.shape[:-1]
         unknowns = self.likelihood.unknowns
         values = {
-            name: each.median + np.zeros(lead + each.median.shape) for name, each in self.assessment.settings.items()
+            name: each.median + np.zeros(lead + each.median.shape)
+            for name, each in self.assessment.settings.items()
         }
-        parts = np.split(flat, np.cumsum([each.start.size for each in unknowns.values()])[:-1], axis=-1)
+        parts = np.split(
+            flat, np.cumsum([each.start.size for each in unknowns.values()])[:-1], axis=-1
+        )
         return values | {
             name: part.reshape(lead + each.start.shape)
             for (name, each), part in zip(unknowns.items(), parts, strict=True)
@@ -71,16 +81,26 @@ class _LogLikelihood:
         observed = self.assessment.observed
         with np.errstate(all="ignore"):
             expected = self.likelihood.expected(values)
-            total = sum(data.log_likelihood(expected[name], values).sum(axis=-1) for name, data in observed.items())
+            total = sum(
+                data.log_likelihood(expected[name], values).sum(axis=-1)
+                for name, data in observed.items()
+            )
         return np.where(np.isfinite(total), total, -1e100)
 
     def slope(self, x: Floats) -> tuple[float, Floats]:
         steps = _GRADIENT_STEP * np.eye(x.size)
         heights = self.at(self.flat(np.vstack([x, x + steps, x - steps])))
-        return float(heights[0]), (heights[1 : x.size + 1] - heights[x.size + 1 :]) / (2 * _GRADIENT_STEP)
+        return float(heights[0]), (heights[1 : x.size + 1] - heights[x.size + 1 :]) / (
+            2 * _GRADIENT_STEP
+        )
 
     def curvature(self, x: Floats) -> Floats:
-        rows = np.array([self.slope(x - step)[1] - self.slope(x + step)[1] for step in _HESSIAN_STEP * np.eye(x.size)])
+        rows = np.array(
+            [
+                self.slope(x - step)[1] - self.slope(x + step)[1]
+                for step in _HESSIAN_STEP * np.eye(x.size)
+            ]
+        )
         return (rows + rows.T) / (4 * _HESSIAN_STEP)
 
     def climb(self) -> None:
@@ -89,10 +109,14 @@ class _LogLikelihood:
             return -height, -gradient
 
         with np.errstate(all="ignore"):
-            self.pinned = self.flat(scipy.optimize.minimize(downhill, self.coordinates(), jac=True, method="BFGS").x)
+            self.pinned = self.flat(
+                scipy.optimize.minimize(downhill, self.coordinates(), jac=True, method="BFGS").x
+            )
 
     def pin_ends(self) -> bool:
-        """Fix each value that is no worse on a limit where it may lie, such as an overdispersion of 0."""
+        """Fix each value that is no worse on a limit where it may lie, such as an overdispersion of
+        0.
+        """
         before = self.free.sum()
         for n in np.flatnonzero(self.free):
             for end in self.ends[n]:
@@ -118,14 +142,18 @@ def maximise(assessment: Assessment) -> Mode:
     surface.climb()
     while surface.pin_ends():
         surface.climb()
-    # Newton's method gives the last digits. It never settles where the likelihood still rises towards a limit.
+    # Newton's method gives the last digits. It never settles where the likelihood still rises
+    # towards a limit.
     x = surface.coordinates()
     covariance = None
     for _ in range(4 if np.isfinite(x).all() else 0):
         curvature = surface.curvature(x)
         if np.linalg.eigvalsh(curvature)[0] < _FLAT:
             break
-        if np.linalg.eigvalsh(curvature / np.sqrt(np.outer(*[curvature.diagonal()] * 2)))[0] < _RESOLVED:
+        if (
+            np.linalg.eigvalsh(curvature / np.sqrt(np.outer(*[curvature.diagonal()] * 2)))[0]
+            < _RESOLVED
+        ):
             break
         if np.abs(step := np.linalg.solve(curvature, surface.slope(x)[1])).max() > 0.5:
             break
@@ -133,12 +161,17 @@ def maximise(assessment: Assessment) -> Mode:
         if np.abs(step).max() < _SETTLED:
             covariance = np.linalg.inv(curvature)
             break
-    dims = {name: each.dims for name, each in (assessment.settings | surface.likelihood.unknowns).items()}
+    dims = {
+        name: each.dims
+        for name, each in (assessment.settings | surface.likelihood.unknowns).items()
+    }
 
     def draws_at(points: Floats) -> xr.Dataset:
         values: Mapping[str, Floats] = surface.values(surface.flat(points[None]))
         coords = {dim: list(assessment.coords[dim]) for own in dims.values() for dim in own}
-        draws = xr.Dataset({name: (("chain", "draw", *dims[name]), each) for name, each in values.items()}, coords)
+        draws = xr.Dataset(
+            {name: (("chain", "draw", *dims[name]), each) for name, each in values.items()}, coords
+        )
         return draws.assign_coords(chain=[0], draw=np.arange(len(points)))
 
     x = np.clip(x, -700, 700) if covariance is None else x
@@ -156,7 +189,10 @@ def on_limits(assessment: Assessment, posterior: xr.Dataset) -> list[str]:
 
 
 def summarise_mode(assessment: Assessment, mode: Mode, posterior: xr.Dataset) -> pd.DataFrame:
-    """Standard errors by the delta method. Each interval is a Wald interval in the coordinates, so it obeys limits."""
+    """Standard errors by the delta method.
+
+    Each interval is a Wald interval in the coordinates, so it obeys limits.
+    """
     summary = summarise(posterior).assign(sd=np.nan, q05=np.nan, q95=np.nan)
     if mode.covariance is None:
         return summary
@@ -175,5 +211,9 @@ def summarise_mode(assessment: Assessment, mode: Mode, posterior: xr.Dataset) ->
     reach = _Z90 * gradients @ mode.covariance / np.where(sd > 0, sd, 1)[:, None]
     low, high = (np.diag(each) for each in np.split(elements(np.vstack([x - reach, x + reach])), 2))
     # The approximation says nothing on a limit, and nothing of use close to one.
-    holds = (sd > 0) & ~((low > 0) & (high > _WIDEST * low)) & (not on_limits(assessment, posterior))
-    return summary.assign(sd=sd, q05=np.where(holds, low, np.nan), q95=np.where(holds, high, np.nan))
+    holds = (
+        (sd > 0) & ~((low > 0) & (high > _WIDEST * low)) & (not on_limits(assessment, posterior))
+    )
+    return summary.assign(
+        sd=sd, q05=np.where(holds, low, np.nan), q95=np.where(holds, high, np.nan)
+    )

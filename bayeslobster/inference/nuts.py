@@ -31,9 +31,13 @@ class Sampler(Protocol):
 
 
 def sample(
-    assessment: Assessment, progress: Progress, hidden: HeldOutRows | None = None, extended: pm.Model | None = None
+    assessment: Assessment,
+    progress: Progress,
+    hidden: HeldOutRows | None = None,
+    extended: pm.Model | None = None,
 ) -> Iterator[Draws]:
-    """The draws asked for and then, for as long as the caller wants more, further draws from the same chains.
+    """The draws asked for and then, for as long as the caller wants more, further draws from the
+    same chains.
 
     An `extended` model is sampled in place of the assessment's own.
     """
@@ -51,7 +55,8 @@ def sample(
     while more > 0:
         title = f"Extending to {done + more} draws a chain" if done else "Sampling"
         total = settings.chains * (more + sampler.tuning)
-        # One thread for linear algebra, since chains have the cores and since rounding would depend on the count.
+        # One thread for linear algebra, since chains have the cores and since rounding would depend
+        # on the count.
         with progress.task(title, total) as advance, threadpool_limits(1):
             drawn = sampler.draw(more, advance)
         yield drawn
@@ -60,7 +65,10 @@ def sample(
 
 
 def refit(
-    assessments: Sequence[Assessment], changes: Sequence[Mapping[str, Floats]], draws: int, progress: Progress
+    assessments: Sequence[Assessment],
+    changes: Sequence[Mapping[str, Floats]],
+    draws: int,
+    progress: Progress,
 ) -> Iterator[list[tuple[xr.Dataset, int]]]:
     """A `base.Refit`. Its fits are too short for Hessians to repay their cost."""
     with progress.task("Fitting earlier seasons", len(assessments) * len(changes)) as advance:
@@ -70,7 +78,9 @@ def refit(
             for change in changes:
                 settings = assessment.spec.sampling.model_copy(update=_BRIEF)
                 with threadpool_limits(1):
-                    posterior, stats = _sampler_of(density.with_data(change), settings).draw(draws, lambda _: None)
+                    posterior, stats = _sampler_of(density.with_data(change), settings).draw(
+                        draws, lambda _: None
+                    )
                 found.append((with_fixed(assessment, posterior), int(stats["diverging"].sum())))
                 advance(1)
             yield found

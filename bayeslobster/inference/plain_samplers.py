@@ -1,4 +1,6 @@
-"""NUTS by the public functions of PyMC and nutpie alone, as a check on the fast path and to fall back on."""
+"""NUTS by the public functions of PyMC and nutpie alone, as a check on the fast path and to fall
+back on.
+"""
 
 import logging
 
@@ -50,13 +52,18 @@ class PyMCSampler:
             raise KeyboardInterrupt  # PyMC answers Ctrl-C by returning what it has
         last = posterior.isel(draw=-1)
         self.latest = [
-            {rv.name: last[rv.name].to_numpy()[chain] for rv in self.model.free_RVs} for chain in range(settings.chains)
+            {rv.name: last[rv.name].to_numpy()[chain] for rv in self.model.free_RVs}
+            for chain in range(settings.chains)
         ]
-        return posterior, tree["sample_stats"].to_dataset()[list(SAMPLER_STATS.values())].drop_attrs()
+        return posterior, tree["sample_stats"].to_dataset()[
+            list(SAMPLER_STATS.values())
+        ].drop_attrs()
 
 
 class DensitySampler:
-    """nutpie calling a density through Python, for refits whose data differ from those in the PyMC model."""
+    """nutpie calling a density through Python, for refits whose data differ from those in the PyMC
+    model.
+    """
 
     def __init__(self, density: Density, settings: Sampling) -> None:
         self.density = density
@@ -73,7 +80,10 @@ class DensitySampler:
         positions = np.array([tree["posterior"].to_dataset()["position"][0] for tree in trees])
         self.latest = positions[:, -1]
         stats = {
-            name: (("chain", "draw"), np.array([tree["sample_stats"].to_dataset()[nutpie_name][0] for tree in trees]))
+            name: (
+                ("chain", "draw"),
+                np.array([tree["sample_stats"].to_dataset()[nutpie_name][0] for tree in trees]),
+            )
             for nutpie_name, name in SAMPLER_STATS.items()
         }
         return self.density.constrain(positions), xr.Dataset(stats)

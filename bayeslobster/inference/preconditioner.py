@@ -1,7 +1,7 @@
 """A linear change of coordinates in which the posterior is close to a unit sphere.
 
-NUTS needs this to take long steps. A few hundred warm-up draws cannot give the covariance of a few hundred parameters,
-but a few Hessians can, and each costs only one gradient per parameter.
+NUTS needs this to take long steps. A few hundred warm-up draws cannot give the covariance of a few
+hundred parameters, but a few Hessians can, and each costs only one gradient per parameter.
 """
 
 from collections.abc import Callable
@@ -25,7 +25,8 @@ class Preconditioner:
     axes: Floats
 
     def __post_init__(self) -> None:
-        # A chain keeps the axes in single precision, and its draws must be turned back by the very same.
+        # A chain keeps the axes in single precision, and its draws must be turned back by the very
+        # same.
         object.__setattr__(self, "axes", self.axes.astype(np.float32).astype(float))
 
     def to_position(self, z: Floats) -> Floats:
@@ -38,12 +39,21 @@ class Preconditioner:
 def estimate(density: LogDensity, draws: Floats, hessians: int, pool: Executor) -> Preconditioner:
     """From the mean curvature at some of `draws`, which is [draw, value]."""
     chosen = draws[np.linspace(0, len(draws) - 1, min(hessians, len(draws))).astype(int)]
-    found = [matrix for matrix in pool.map(lambda x: _curvature(density, x), chosen) if np.isfinite(matrix).all()]
-    strengths, directions = np.linalg.eigh(np.mean(found, axis=0) if found else np.eye(draws.shape[1]))
-    # Unconstrained parameters are logs and logits, so a flat or concave direction is given an sd of 1.
-    metric = Preconditioner(draws.mean(axis=0), directions / np.sqrt(np.maximum(np.abs(strengths), 1)))
-    # Along a curved ridge the posterior is wider than its curvature says. Turning the axes to the draws' principal
-    # components lets the sampler's own scaling of each axis find that.
+    found = [
+        matrix
+        for matrix in pool.map(lambda x: _curvature(density, x), chosen)
+        if np.isfinite(matrix).all()
+    ]
+    strengths, directions = np.linalg.eigh(
+        np.mean(found, axis=0) if found else np.eye(draws.shape[1])
+    )
+    # Unconstrained parameters are logs and logits, so a flat or concave direction is given an sd of
+    # 1.
+    metric = Preconditioner(
+        draws.mean(axis=0), directions / np.sqrt(np.maximum(np.abs(strengths), 1))
+    )
+    # Along a curved ridge the posterior is wider than its curvature says. Turning the axes to the
+    # draws' principal components lets the sampler's own scaling of each axis find that.
     z = metric.from_position(draws)
     return Preconditioner(metric.centre, metric.axes @ np.linalg.eigh(z.T @ z)[1])
 
@@ -52,5 +62,10 @@ def _curvature(density: LogDensity, position: Floats) -> Floats:
     """Minus the Hessian, by forward differences of the gradient."""
     gradient = density(position)[1]
     with np.errstate(all="ignore"):
-        rows = np.array([gradient - density(position + step)[1] for step in _STEP * np.eye(position.size)]) / _STEP
+        rows = (
+            np.array(
+                [gradient - density(position + step)[1] for step in _STEP * np.eye(position.size)]
+            )
+            / _STEP
+        )
         return (rows + rows.T) / 2

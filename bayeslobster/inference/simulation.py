@@ -24,7 +24,9 @@ from bayeslobster.tables.source import Table
 
 @dataclass(frozen=True)
 class Simulation:
-    """Simulated `tables`, the `truth` behind them, and a `spec` that fits them and that `fit` accepts."""
+    """Simulated `tables`, the `truth` behind them, and a `spec` that fits them and that `fit`
+    accepts.
+    """
 
     tables: dict[str, pd.DataFrame]
     truth: pd.DataFrame
@@ -36,30 +38,43 @@ class Simulation:
         text = "# A simulated fishery. truth.csv holds the values behind its tables.\n"
         text += yaml_text.dump(spec)
         tables = {
-            f"{name}.csv": csv_writer(frame, digits=9) for name, frame in (self.tables | {"truth": self.truth}).items()
+            f"{name}.csv": csv_writer(frame, digits=9)
+            for name, frame in (self.tables | {"truth": self.truth}).items()
         }
         write_new(Path(folder), {"spec.yaml": text_writer(text), **tables})
 
 
 def simulate(assessment: Assessment) -> Simulation:
-    """The assessment's own tables give the design: which seasons and series exist, and what drives the fishery."""
+    """The assessment's own tables give the design: which seasons and series exist, and what drives
+    the fishery.
+    """
     rng = generator(assessment.spec.simulation.seed, "simulation")
     point = true_point(assessment, rng)
     derived = assessment.derive(point)
     tables, spec = draw_tables(assessment, point, derived, rng)
     truth = summarise(
-        truth_of(prepare(load_spec(spec)), point) if assessment.forecasts else point.merge(derived.quantities)
+        truth_of(prepare(load_spec(spec)), point)
+        if assessment.forecasts
+        else point.merge(derived.quantities)
     )
-    truth = truth.rename(columns={"mean": "value"})[["variable", "zone", "season", "label", "value"]]
+    truth = truth.rename(columns={"mean": "value"})[
+        ["variable", "zone", "season", "label", "value"]
+    ]
     return Simulation(tables, truth.assign(source="simulated"), spec)
 
 
 def true_point(assessment: Assessment, rng: np.random.Generator) -> xr.Dataset:
     """One draw, of the true values and of latent states that follow from them."""
     values = true_values(assessment)
-    variables = {name: (setting.dims, values[name]) for name, setting in assessment.settings.items()}
-    point = xr.Dataset(variables | assessment.draw_latent(values, rng)).expand_dims(chain=[0], draw=[0])
-    return point.assign_coords({dim: list(labels) for dim, labels in assessment.coords.items() if dim in point.dims})
+    variables = {
+        name: (setting.dims, values[name]) for name, setting in assessment.settings.items()
+    }
+    point = xr.Dataset(variables | assessment.draw_latent(values, rng)).expand_dims(
+        chain=[0], draw=[0]
+    )
+    return point.assign_coords(
+        {dim: list(labels) for dim, labels in assessment.coords.items() if dim in point.dims}
+    )
 
 
 def truth_of(assessment: Assessment, point: xr.Dataset) -> xr.Dataset:
@@ -74,15 +89,26 @@ def draw_tables(
     spec = assessment.spec
     expected = {str(name): array.to_numpy()[0, 0] for name, array in derived.expected.items()}
     tables = {
-        name: _for_file(frame, assessment.schemas(assessment.options)[name]).assign(source="simulated")
+        name: _for_file(frame, assessment.schemas(assessment.options)[name]).assign(
+            source="simulated"
+        )
         for name, frame in assessment.simulate(point, expected, rng).items()
     }
     tables |= {
-        name: _for_file(data.frame, economics.TABLES[name]) for name, data in assessment.economics_tables.items()
+        name: _for_file(data.frame, economics.TABLES[name])
+        for name, data in assessment.economics_tables.items()
     }
-    title = spec.title if "simulated" in spec.title.casefold() else f"{spec.title or spec.model} (simulated)"
+    title = (
+        spec.title
+        if "simulated" in spec.title.casefold()
+        else f"{spec.title or spec.model} (simulated)"
+    )
     content: dict[str, Any] = spec.document.content | {"title": title, "simulated": True}
-    units = {name: each.as_written() for name, each in assessment.settings.items() if each.parameter.is_unit}
+    units = {
+        name: each.as_written()
+        for name, each in assessment.settings.items()
+        if each.parameter.is_unit
+    }
     written = fitted_priors(assessment) | units
     content |= {"priors": (content.get("priors") or {}) | written} if written else {}
     return tables, _pointing_to(content, dict(tables))
@@ -90,7 +116,11 @@ def draw_tables(
 
 def fitted_priors(assessment: Assessment) -> dict[str, Any]:
     """The priors that come from other fits, written out so that they need no file."""
-    return {n: each.as_written() for n, each in assessment.settings.items() if any(p.from_fit for p in each.priors)}
+    return {
+        n: each.as_written()
+        for n, each in assessment.settings.items()
+        if any(p.from_fit for p in each.priors)
+    }
 
 
 def true_values(assessment: Assessment) -> dict[str, Floats]:
@@ -107,7 +137,9 @@ def true_values(assessment: Assessment) -> dict[str, Floats]:
         with problems.gather():
             stated = apply_prior(settings[name].as_fixed(), given, place)
             if any(stated.free):
-                problems.append(f"{place}: a true value is a number, or numbers under `by_zone`. Write one.")
+                problems.append(
+                    f"{place}: a true value is a number, or numbers under `by_zone`. Write one."
+                )
             values[name] = np.asarray(stated.median)
     problems.check()
     return values

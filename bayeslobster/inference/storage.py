@@ -21,16 +21,26 @@ from bayeslobster.tables.reader import Data
 
 
 def resolved_spec(assessment: Assessment) -> dict[str, Any]:
-    """The spec with every default written out, so that it means the same if a later release changes one."""
+    """The spec with every default written out, so that it means the same if a later release changes
+    one.
+    """
     spec = assessment.spec.model_dump(mode="json", exclude_none=True)
-    spec = {key: value for key, value in spec.items() if key not in FISHERY_SECTIONS or key in assessment.sections}
+    spec = {
+        key: value
+        for key, value in spec.items()
+        if key not in FISHERY_SECTIONS or key in assessment.sections
+    }
     spec["options"] = assessment.options.model_dump(mode="json", exclude_none=True)
     spec["priors"] = {name: setting.as_written() for name, setting in assessment.settings.items()}
     return spec
 
 
 def assemble(
-    assessment: Assessment, groups: Mapping[str, xr.Dataset], summary: pd.DataFrame, *, converged: bool
+    assessment: Assessment,
+    groups: Mapping[str, xr.Dataset],
+    summary: pd.DataFrame,
+    *,
+    converged: bool,
 ) -> xr.DataTree:
     spec = assessment.spec
     attrs = {
@@ -41,21 +51,30 @@ def assemble(
         "converged": "yes" if converged else "no",
         "seed": spec.sampling.seed,
         "spec": json.dumps(resolved_spec(assessment)),
-        "default_priors": json.dumps([name for name, setting in assessment.settings.items() if setting.is_default]),
+        "default_priors": json.dumps(
+            [name for name, setting in assessment.settings.items() if setting.is_default]
+        ),
         "cautions": json.dumps(assessment.cautions),
         "versions": json.dumps(versions()),
     }
     if own_checks := assessment.checks(groups["posterior"]):
-        attrs["assumptions"] = "failed" if any(check.verdict == "fail" for check in own_checks) else "not failed"
+        attrs["assumptions"] = (
+            "failed" if any(check.verdict == "fail" for check in own_checks) else "not failed"
+        )
     tables = {
-        f"tables/{name}": _table_node(data) for name, data in (assessment.tables | assessment.economics_tables).items()
+        f"tables/{name}": _table_node(data)
+        for name, data in (assessment.tables | assessment.economics_tables).items()
     }
     if assessment.extension:
         attrs["extension"] = assessment.extension
     observed = groups.get("observed_data", xr.Dataset()).copy()
     for name, data in assessment.observed.items():
-        where = {f"{name}_{key}": (data.dim, data.rows[key].tolist()) for key in ("label", data.along)}
-        observed[name] = xr.DataArray(data.values, {data.dim: np.arange(len(data.values)), **where}, data.dim)
+        where = {
+            f"{name}_{key}": (data.dim, data.rows[key].tolist()) for key in ("label", data.along)
+        }
+        observed[name] = xr.DataArray(
+            data.values, {data.dim: np.arange(len(data.values)), **where}, data.dim
+        )
     own = {
         "/": xr.Dataset(attrs=attrs),
         "observed_data": observed,
@@ -68,27 +87,40 @@ def assemble(
 
 def summary_of(tree: xr.DataTree) -> pd.DataFrame:
     table = tree["summary"].to_dataset().to_dataframe().reset_index(drop=True)
-    return table.assign(season=pd.Series([int(text) if text else "" for text in table["season"]], dtype=object))
+    return table.assign(
+        season=pd.Series([int(text) if text else "" for text in table["season"]], dtype=object)
+    )
 
 
 def _columns(frame: pd.DataFrame) -> xr.Dataset:
-    columns = {name: column.to_numpy(None if column.dtype.kind in "if" else object) for name, column in frame.items()}
-    return xr.Dataset({name: ("row", column) for name, column in columns.items()}, {"row": frame.index.to_numpy()})
+    columns = {
+        name: column.to_numpy(None if column.dtype.kind in "if" else object)
+        for name, column in frame.items()
+    }
+    return xr.Dataset(
+        {name: ("row", column) for name, column in columns.items()}, {"row": frame.index.to_numpy()}
+    )
 
 
 def _table_node(data: Data) -> xr.Dataset:
-    lists = {key: json.dumps(getattr(data, key)) for key in ("headers", "ignored", "masses", "across")}
+    lists = {
+        key: json.dumps(getattr(data, key)) for key in ("headers", "ignored", "masses", "across")
+    }
     return _columns(data.frame).assign_attrs(origin=data.origin, **lists)
 
 
 def _table(node: xr.Dataset) -> Data:
     attrs = node.attrs
-    lists = {key: tuple(json.loads(attrs.get(key, "[]"))) for key in ("ignored", "masses", "across")}
+    lists = {
+        key: tuple(json.loads(attrs.get(key, "[]"))) for key in ("ignored", "masses", "across")
+    }
     return Data(node.to_dataframe(), attrs["origin"], json.loads(attrs["headers"]), **lists)
 
 
 def encode(tree: xr.DataTree | xr.Dataset) -> memoryview:
-    """On a Dask worker, or beside a client, xarray would ask the cluster to lock a file in memory, which fails."""
+    """On a Dask worker, or beside a client, xarray would ask the cluster to lock a file in memory,
+    which fails.
+    """
     import dask
 
     with dask.config.set(scheduler="synchronous"):
@@ -101,7 +133,10 @@ def write(tree: xr.DataTree | xr.Dataset, path: Path) -> None:
 
 
 def read(path: Path) -> tuple[xr.DataTree, Assessment]:
-    """A stored fit opens even if today's rules would refuse its input. Each such objection becomes a caution."""
+    """A stored fit opens even if today's rules would refuse its input.
+
+    Each such objection becomes a caution.
+    """
     tree = open_fit(path := fit_file(path))
     tables = {name: _table(node.to_dataset()) for name, node in tree["tables"].children.items()}
     with already_accepted() as objections:

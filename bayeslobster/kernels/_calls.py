@@ -1,4 +1,7 @@
-"""Runs a kernel on NumPy arrays, or adds it to a PyTensor graph. Neither is imported until it is needed."""
+"""Runs a kernel on NumPy arrays, or adds it to a PyTensor graph.
+
+Neither is imported until it is needed.
+"""
 
 from importlib import import_module
 
@@ -10,5 +13,7 @@ from bayeslobster._util.arrays import Array, namespace
 def call(family: str, name: str, reals: list[Array], integers: list[Array]) -> Array:
     if namespace(*reals, *integers) is not np:
         return import_module(f"{__package__}.{family}_ops").OPS[name](*reals, *integers)
-    arguments = [np.ascontiguousarray(x, float) for x in reals] + [np.ascontiguousarray(x, np.int64) for x in integers]
+    arguments = [np.ascontiguousarray(x, float) for x in reals] + [
+        np.ascontiguousarray(x, np.int64) for x in integers
+    ]
     return getattr(import_module(f"{__package__}.{family}_numba"), name)(*arguments)

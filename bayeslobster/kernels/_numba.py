@@ -1,7 +1,8 @@
 """How kernels are compiled, and how Numba's disk cache is made safe to damage and to be without.
 
-Importing this changes that cache for the whole process. Numba hands a file's machine code to LLVM unchecked, and LLVM ends the process if it is damaged. Here each file ends
-with a checksum, which Numba's own reader ignores. A file that fails it counts as absent, and so is compiled again.
+Importing this changes that cache for the whole process. Numba hands a file's machine code to LLVM
+unchecked, and LLVM ends the process if it is damaged. Here each file ends with a checksum, which
+Numba's own reader ignores. A file that fails it counts as absent, and so is compiled again.
 """
 
 import contextlib
@@ -17,14 +18,25 @@ from numba.core import caching
 from numba.core.caching import Cache, IndexDataCacheFile
 from numpy.typing import NDArray
 
-from bayeslobster._util.caches import NUMBA_SETTING, PYTENSOR_SETTING, note_unwritable, scratch_folder
+from bayeslobster._util.caches import (
+    NUMBA_SETTING,
+    PYTENSOR_SETTING,
+    note_unwritable,
+    scratch_folder,
+)
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 # NaN and infinity keep their meaning, so that the sampler can reject a point that produces them.
-FLAGS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
-# For a function that allocates nothing, counting references to its arguments would take longer than its sums do.
+FLAGS = {
+    "cache": True,
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
+}
+# For a function that allocates nothing, counting references to its arguments would take longer than
+# its sums do.
 helper = numba.njit(_nrt=False, forceinline=True, **FLAGS)
 
 
@@ -34,9 +46,13 @@ def arrays(kind: numba.types.Type, *ranks: int) -> tuple[numba.types.Array, ...]
 
 
 def _watching_shared_files(locator: Any) -> type:
-    """Numba's cache notices an edit only to a function's own file, and kernels also hold code from these."""
+    """Numba's cache notices an edit only to a function's own file, and kernels also hold code from
+    these.
+    """
     folder = Path(__file__).parent
-    shared = hashlib.sha256(b"".join((folder / name).read_bytes() for name in ("_numba.py", "_simd.py")))
+    shared = hashlib.sha256(
+        b"".join((folder / name).read_bytes() for name in ("_numba.py", "_simd.py"))
+    )
 
     class Watching(locator):
         @classmethod
@@ -57,7 +73,12 @@ class _ScratchLocator(caching.InTreeCacheLocator):
         return str(scratch_folder())
 
 
-_LOCATORS = caching.UserProvidedCacheLocator, caching.InTreeCacheLocator, caching.UserWideCacheLocator, _ScratchLocator
+_LOCATORS = (
+    caching.UserProvidedCacheLocator,
+    caching.InTreeCacheLocator,
+    caching.UserWideCacheLocator,
+    _ScratchLocator,
+)
 caching.CacheImpl._locator_classes[:0] = map(_watching_shared_files, _LOCATORS)
 
 

@@ -16,7 +16,9 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_defa
 
 
 class KernelOp(Op):
-    """A subclass names its `kernel`, which has one signature, takes arrays and gives a tuple of arrays."""
+    """A subclass names its `kernel`, which has one signature, takes arrays and gives a tuple of
+    arrays.
+    """
 
     __props__ = ()
     kernel: Any
@@ -26,7 +28,9 @@ class KernelOp(Op):
             _register(cls, cls.kernel)
 
     def perform(self, node: Apply, inputs: Sequence[Any], output_storage: list[list[Any]]) -> None:
-        for cell, result in zip(output_storage, self.kernel(*map(np.ascontiguousarray, inputs)), strict=True):
+        for cell, result in zip(
+            output_storage, self.kernel(*map(np.ascontiguousarray, inputs)), strict=True
+        ):
             cell[0] = result
 
 
@@ -39,12 +43,22 @@ class FirstOutputOp(KernelOp):
 
     def make_node(self, *arguments: Any) -> Apply:
         (signature,) = self.kernel.signatures
-        inputs = [pt.as_tensor(x).astype(str(kind.dtype)) for x, kind in zip(arguments, signature, strict=True)]
+        inputs = [
+            pt.as_tensor(x).astype(str(kind.dtype))
+            for x, kind in zip(arguments, signature, strict=True)
+        ]
         outputs = [pt.tensor(dtype="float64", shape=(None,) * rank) for rank in self.ranks]
-        return Apply(self, inputs, outputs + [x.type() for x in inputs[: self.varying * self.gives_gradients]])
+        return Apply(
+            self,
+            inputs,
+            outputs + [x.type() for x in inputs[: self.varying * self.gives_gradients]],
+        )
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[n < self.varying and m == 0 for m in range(len(node.outputs))] for n in range(len(node.inputs))]
+        return [
+            [n < self.varying and m == 0 for m in range(len(node.outputs))]
+            for n in range(len(node.inputs))
+        ]
 
 
 class TapedOp(FirstOutputOp):
@@ -52,7 +66,9 @@ class TapedOp(FirstOutputOp):
 
     adjoint: type[FirstOutputOp]
 
-    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
+    def pullback(
+        self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
+    ) -> list[Any]:
         gradients = self.adjoint()(*inputs, outputs[1], cotangents[0])
         return [*gradients, *(disconnected_type() for _ in inputs[self.varying :])]
 
@@ -60,13 +76,16 @@ class TapedOp(FirstOutputOp):
 def _register(op_type: type[Op], function: Any) -> None:
     """Let compiled graphs call `function` without the Python interpreter.
 
-    Graphs refer to the kernel by a symbol that is resolved when they load. Linking it in would optimise it again for
-    every graph, slowly and with different rounding, and would leave old copies in PyTensor's disk cache.
+    Graphs refer to the kernel by a symbol that is resolved when they load. Linking it in would
+    optimise it again for every graph, slowly and with different rounding, and would leave old
+    copies in PyTensor's disk cache.
     """
     (compiled,) = function.overloads.values()
     signature = compiled.signature
     symbol = f"bayeslobster_{function.__name__}"
-    llvm.add_symbol(symbol, compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+    llvm.add_symbol(
+        symbol, compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+    )
 
     @intrinsic
     def call_symbol(_: Any, given: Any) -> Any:
@@ -77,7 +96,9 @@ def _register(op_type: type[Op], function: Any) -> None:
             ):
                 arguments.append(context.cast(builder, value, kind, wanted))
             types = signature.return_type, signature.args
-            callee = cgutils.get_or_insert_function(builder.module, context.call_conv.get_function_type(*types), symbol)
+            callee = cgutils.get_or_insert_function(
+                builder.module, context.call_conv.get_function_type(*types), symbol
+            )
             status, result = context.call_conv.call_function(builder, callee, *types, arguments)
             with cgutils.if_unlikely(builder, status.is_error):
                 context.call_conv.return_status_propagate(builder, status)
@@ -85,7 +106,8 @@ def _register(op_type: type[Op], function: Any) -> None:
 
         return signature.return_type(given), emit
 
-    # A cached graph holds this file's glue and the kernel's signature, so an edit to either must change its key.
+    # A cached graph holds this file's glue and the kernel's signature, so an edit to either must
+    # change its key.
     salt = zlib.crc32(f"{signature}{inspect.getsource(_register)}".encode())
 
     @register_funcify_default_op_cache_key(op_type)

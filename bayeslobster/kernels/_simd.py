@@ -1,4 +1,7 @@
-"""Sums of products over sliding windows, in vector registers. Numba vectorises only long loops, and these are short."""
+"""Sums of products over sliding windows, in vector registers.
+
+Numba vectorises only long loops, and these are short.
+"""
 
 from typing import Any
 
@@ -14,7 +17,9 @@ BLOCK = 4  # a window may overrun by less than this
 
 def _adder(blocks: int) -> Any:
     @intrinsic
-    def add(_: Any, out: Any, o: Any, x: Any, i: Any, di: Any, y: Any, k: Any, dk: Any, terms: Any) -> Any:
+    def add(
+        _: Any, out: Any, o: Any, x: Any, i: Any, di: Any, y: Any, k: Any, dk: Any, terms: Any
+    ) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
             vector = ir.VectorType(ir.DoubleType(), BLOCK)
 
@@ -24,12 +29,22 @@ def _adder(blocks: int) -> Any:
                 return [builder.gep(first, [offset.type(block)]) for block in range(blocks)]
 
             targets = at(0, arguments[1])
-            totals = [cgutils.alloca_once_value(builder, builder.load(target, align=8)) for target in targets]
+            totals = [
+                cgutils.alloca_once_value(builder, builder.load(target, align=8))
+                for target in targets
+            ]
             with cgutils.for_range(builder, arguments[8]) as loop:
-                offsets = (builder.add(arguments[n + 1], builder.mul(loop.index, arguments[n + 2])) for n in (2, 5))
+                offsets = (
+                    builder.add(arguments[n + 1], builder.mul(loop.index, arguments[n + 2]))
+                    for n in (2, 5)
+                )
                 for total, *places in zip(totals, *map(at, (2, 5), offsets), strict=True):
-                    product = builder.fmul(*(builder.load(place, align=8) for place in places), flags=["contract"])
-                    builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
+                    product = builder.fmul(
+                        *(builder.load(place, align=8) for place in places), flags=["contract"]
+                    )
+                    builder.store(
+                        builder.fadd(builder.load(total), product, flags=["contract"]), total
+                    )
             for total, target in zip(totals, targets, strict=True):
                 builder.store(builder.load(total), target, align=8)
 
@@ -44,14 +59,21 @@ _add_five_blocks = _adder(5)
 
 
 @helper
-def add(out: Floats, o: int, x: Floats, i: int, di: int, y: Floats, k: int, dk: int, terms: int, n: int) -> None:
-    """out[o + j] += sum over b < terms of x[i + b di + j] y[k + b dk + j], for j < n. Offsets are of flat arrays."""
+def add(
+    out: Floats, o: int, x: Floats, i: int, di: int, y: Floats, k: int, dk: int, terms: int, n: int
+) -> None:
+    """out[o + j] += sum over b < terms of x[i + b di + j] y[k + b dk + j], for j < n.
+
+    Offsets are of flat arrays.
+    """
     for j in range(0, n, BLOCK):
         _add_block(out, o + j, x, i + j, di, y, k + j, dk, terms)
 
 
 @helper
-def add_long(out: Floats, o: int, x: Floats, i: int, di: int, y: Floats, k: int, dk: int, terms: int, n: int) -> None:
+def add_long(
+    out: Floats, o: int, x: Floats, i: int, di: int, y: Floats, k: int, dk: int, terms: int, n: int
+) -> None:
     """`add`, with enough separate sums to keep the processor's multipliers busy."""
     done = n - n % (5 * BLOCK)
     for j in range(0, done, 5 * BLOCK):

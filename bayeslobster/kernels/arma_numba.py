@@ -1,7 +1,8 @@
 """Several ARMA series with correlated shocks, one row at a time, and the adjoint of that.
 
-Rows are in order of time, and `rows` is [row, (series, whether it was seen, peers, the rows 1, 2, ... before it in its
-series or -1)]. Its peers are the rows just above it, of other series at the same time. With u errors and e shocks,
+Rows are in order of time, and `rows` is [row, (series, whether it was seen, peers, the rows 1, 2,
+... before it in its series or -1)]. Its peers are the rows just above it, of other series at the
+same time. With u errors and e shocks,
 
     p = sum of ar x earlier u + sum of ma x earlier e
     centre = p + pull x sum over peers of e / sd         the mean of u, given every row above
@@ -20,8 +21,12 @@ _INPUTS = arrays(numba.float64, 2, 2, 2, 3, 3) + arrays(numba.int64, 2)
 
 
 @numba.njit(_INPUTS, **FLAGS)
-def centres(given: Floats, sd: Floats, pull: Floats, ar: Floats, ma: Floats, rows: Ints) -> tuple[Floats, ...]:
-    """[draw, row], and for the adjoint [(u, e), draw, row]. `ar` and `ma` are [draw, series, lag]."""
+def centres(
+    given: Floats, sd: Floats, pull: Floats, ar: Floats, ma: Floats, rows: Ints
+) -> tuple[Floats, ...]:
+    """[draw, row], and for the adjoint [(u, e), draw, row]. `ar` and `ma` are [draw,
+    series, lag].
+    """
     centre = np.empty(given.shape)
     tape = np.empty((2, len(given), len(rows)))
     for d in range(len(given)):
@@ -45,7 +50,14 @@ def centres(given: Floats, sd: Floats, pull: Floats, ar: Floats, ma: Floats, row
 
 @numba.njit(_INPUTS + arrays(numba.float64, 3, 2), **FLAGS)
 def centres_adjoint(
-    given: Floats, sd: Floats, pull: Floats, ar: Floats, ma: Floats, rows: Ints, tape: Floats, d_centre: Floats
+    given: Floats,
+    sd: Floats,
+    pull: Floats,
+    ar: Floats,
+    ma: Floats,
+    rows: Ints,
+    tape: Floats,
+    d_centre: Floats,
 ) -> tuple[Floats, ...]:
     d_given = np.zeros(given.shape)
     d_sd = np.zeros(sd.shape)

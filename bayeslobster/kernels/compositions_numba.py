@@ -1,8 +1,8 @@
 """What samples of the catch hold, by class, and the adjoint of that.
 
-A part is one step's sample from one area, and a pool is a weighted sum of parts. `parts` is [part, (time, row of
-`weight`, first cell, number of sexes, row of `counted` or -1, pool)]. A part with a row of `counted`, the share of each
-class that is measured, is scaled to sum to 1 over those.
+A part is one step's sample from one area, and a pool is a weighted sum of parts. `parts` is [part,
+(time, row of `weight`, first cell, number of sexes, row of `counted` or -1, pool)]. A part with a
+row of `counted`, the share of each class that is measured, is scaled to sum to 1 over those.
 """
 
 import numba
@@ -16,7 +16,9 @@ _INPUTS = arrays(numba.float64, 2, 2, 2, 1, 2) + arrays(numba.int64, 2)
 
 @helper
 def _present(total: float) -> tuple[float, float]:
-    """(1 - exp(-Z)) / Z by its continued fraction, within 0.03% up to Z = 2 and 2% up to 5, and that form's slope."""
+    """(1 - exp(-Z)) / Z by its continued fraction, within 0.03% up to Z = 2 and 2% up to 5, and
+    that form's slope.
+    """
     under = 1 / (12 + total * total / 5)
     mean = 1 / (1 + total / 2 + total * total * under)
     return mean, -mean * mean * (0.5 + 24 * total * under * under)

@@ -1,7 +1,9 @@
-"""The state that the population engine reaches after endless like seasons, solved directly, and its adjoint.
+"""The state that the population engine reaches after endless like seasons, solved directly, and its
+adjoint.
 
-Nothing shrinks, so a class depends on those below it alone. Classes are solved in turn, each as a small linear system
-over the areas, and the adjoint solves the transposed systems in the other order.
+Nothing shrinks, so a class depends on those below it alone. Classes are solved in turn, each as a
+small linear system over the areas, and the adjoint solves the transposed systems in the other
+order.
 
 Letters: s step, a area, c class, b band, j a sex and class, i a cell, and k a growth matrix.
 """
@@ -25,7 +27,9 @@ def _staying(growth: Floats, k: int, i: int, is_last: bool) -> float:
 
 
 @helper
-def _move(state: Floats, columns: int, movement: Floats, m: int, routes: Ints, j: int, backward: bool) -> None:
+def _move(
+    state: Floats, columns: int, movement: Floats, m: int, routes: Ints, j: int, backward: bool
+) -> None:
     """`state` is [(now, spare), area, column]."""
     for a in range(state.shape[1]):
         for n in range(columns):
@@ -44,12 +48,15 @@ def _move(state: Floats, columns: int, movement: Floats, m: int, routes: Ints, j
 
 @helper
 def _cycle(
-    stay: Floats, added: Floats, movement: Floats, movement_of: Ints, routes: Ints, j: int, backward: bool,
+    stay: Floats, added: Floats, movement: Floats, movement_of: Ints, routes: Ints, j: int,
+    backward: bool,
     state: Floats, found: Floats,
 ) -> None:  # fmt: skip
-    """Fill `found`, [(before, after), step, area] each move, for the cycle x -> move(stay x + added) or its transpose.
+    """Fill `found`, [(before, after), step, area] each move, for the cycle x -> move(stay x +
+    added) or its transpose.
 
-    The first lap carries a constant and a column for each area's unknown between seasons. The second has solved them.
+    The first lap carries a constant and a column for each area's unknown between seasons. The
+    second has solved them.
     """
     steps, areas = stay.shape
     for a in range(areas):
@@ -76,7 +83,10 @@ def _cycle(
 
 @helper
 def _solve(state: Floats) -> None:
-    """Replace the first column with the x for which x = it + the others @ x. As animals die, it needs no pivots."""
+    """Replace the first column with the x for which x = it + the others @ x.
+
+    As animals die, it needs no pivots.
+    """
     areas = state.shape[1]
     for a in range(areas):
         state[0, a, a + 1] -= 1
@@ -94,7 +104,9 @@ def equilibrium(
     survival: Floats, entering: Floats, growth: Floats, movement: Floats,
     growth_of: Ints, movement_of: Ints, routes: Ints, shape: Ints,
 ) -> tuple[Floats, ...]:  # fmt: skip
-    """[cell] before the first step's recruits, and [(after recruiting, after growing), step, cell] for the adjoint."""
+    """[cell] before the first step's recruits, and [(after recruiting, after growing), step, cell]
+    for the adjoint.
+    """
     steps, cells = survival.shape
     areas = shape[0]
     classes = shape[2]

@@ -1,4 +1,7 @@
-"""Gamma growth, month after month, on NumPy arrays or as nodes of a PyTensor graph. Lengths are in mm."""
+"""Gamma growth, month after month, on NumPy arrays or as nodes of a PyTensor graph.
+
+Lengths are in mm.
+"""
 
 from dataclasses import dataclass
 
@@ -19,20 +22,25 @@ def table_lengths(shortest: float, longest: float) -> Floats:
 
 
 def growth_intervals(lengths: Floats, length: Array, first: Array, last: Array) -> Floats:
-    """Animals of some `length` that are at liberty between two moments, in months from any 1 January."""
+    """Animals of some `length` that are at liberty between two moments, in months from any 1
+    January.
+    """
     years = np.floor_divide(first, MONTHS) * MONTHS
-    return np.stack(np.broadcast_arrays((length - lengths[0]) / SPACING, first - years, last - years), -1).reshape(
-        -1, 3
-    )
+    return np.stack(
+        np.broadcast_arrays((length - lengths[0]) / SPACING, first - years, last - years), -1
+    ).reshape(-1, 3)
 
 
 def moments(table: Array, scale: Array, animals: Array, group: Array) -> Array:
-    """[(mean, variance), animal] of the increment, from monthly means over [group, month, length] and gamma scales.
+    """[(mean, variance), animal] of the increment, from monthly means over [group, month, length]
+    and gamma scales.
 
     These are the moments of the product of the months' transition matrices.
     """
     reals = [table.reshape((-1, table.shape[-1])) / SPACING, scale / SPACING, animals]
-    return call("growth", "moments", reals, [group])[0] * np.array([[SPACING], [SPACING**2]]) + _TRACE
+    return (
+        call("growth", "moments", reals, [group])[0] * np.array([[SPACING], [SPACING**2]]) + _TRACE
+    )
 
 
 def quadrature(greatest: float, selection_width: float) -> Floats:
@@ -44,13 +52,17 @@ def quadrature(greatest: float, selection_width: float) -> Floats:
 
 def log_density(found: Array, error: Array, outliers: Array, animals: Array, nodes: Array) -> Array:
     """Of each measured increment. `growth_numba.measured` defines the arguments."""
-    return call("growth", "measured", [found, namespace(error, outliers).stack([error, outliers]), animals, nodes], [])[
-        0
-    ]
+    return call(
+        "growth",
+        "measured",
+        [found, namespace(error, outliers).stack([error, outliers]), animals, nodes],
+        [],
+    )[0]
 
 
 def transitions(found: Floats, width: float, bands: int) -> Floats:
-    """[animal, band] the share that moves up that many classes, of animals spread evenly through a class.
+    """[animal, band] the share that moves up that many classes, of animals spread evenly through a
+    class.
 
     That keeps the mean increment exact, unless it passes the last band, which takes all that would.
     """
@@ -66,7 +78,8 @@ def transitions(found: Floats, width: float, bands: int) -> Floats:
 class Bands:
     """Like `transitions`, for a graph and for classes of any widths.
 
-    Animals start at their class's midpoint, and are shared between the two midpoints that they end between.
+    Animals start at their class's midpoint, and are shared between the two midpoints that they end
+    between.
     """
 
     nodes: Floats
@@ -75,11 +88,16 @@ class Bands:
 
     @classmethod
     def reaching(cls, reach: float, midpoints: Floats, copies: int) -> "Bands":
-        """The last band takes increments beyond `reach`. The cells are some `copies` of the classes."""
+        """The last band takes increments beyond `reach`.
+
+        The cells are some `copies` of the classes.
+        """
         spacing = min(1.0, np.diff(midpoints).min())
         x = spacing * quadrature((reach + _TAIL) / spacing, 1.0)[0]
         nodes = np.stack([x, np.log(x), -np.expm1(-x / spacing) / x])
-        onward = np.append(midpoints, midpoints[-1] + (midpoints[-1] - midpoints[-2]) * np.arange(1, len(x)))
+        onward = np.append(
+            midpoints, midpoints[-1] + (midpoints[-1] - midpoints[-2]) * np.arange(1, len(x))
+        )
         place = np.interp(midpoints + np.append(0, x[1:])[:, None], onward, np.arange(len(onward)))
         moved = place - np.arange(len(midpoints))
         most = max(np.ceil(moved[x <= reach].max(initial=0) - 1e-3), 1)

@@ -1,7 +1,8 @@
-"""Growth over many months, the density of a measured increment, and transition matrices, with their gradients.
+"""Growth over many months, the density of a measured increment, and transition matrices, with their
+gradients.
 
-Letters: i animal, g its group, k a month at liberty or a node, w the share of a month, m and v the mean and variance of
-the increment so far, and s its sd.
+Letters: i animal, g its group, k a month at liberty or a node, w the share of a month, m and v the
+mean and variance of the increment so far, and s its sd.
 """
 
 import math
@@ -30,7 +31,9 @@ def _spline(table: Floats, row: int, x: float) -> tuple[float, float]:
     a = table[uint64(row), uint64(j - 1)]
     b = table[uint64(row), uint64(j)]
     c = table[uint64(row), uint64(j + 1)]
-    return b + u * (c - a) / 2 + (u * u + 0.25) * (a - 2 * b + c) / 2, inside * ((c - a) / 2 + u * (a - 2 * b + c))
+    return b + u * (c - a) / 2 + (u * u + 0.25) * (a - 2 * b + c) / 2, inside * (
+        (c - a) / 2 + u * (a - 2 * b + c)
+    )
 
 
 @helper
@@ -44,9 +47,13 @@ def _spread(table: Floats, row: int, x: float, amount: float) -> None:
 
 @helper
 def _month(animals: Floats, group: Ints, i: int, k: int) -> tuple[int, float]:
-    """The row of the table for an animal's k-th month at liberty, and the share of that month, which is 0 after."""
+    """The row of the table for an animal's k-th month at liberty, and the share of that month,
+    which is 0 after.
+    """
     month = int(animals[i, 1]) + k
-    return 12 * group[i] + month % 12, min(month + 1.0, animals[i, 2]) - max(1.0 * month, animals[i, 1])
+    return 12 * group[i] + month % 12, min(month + 1.0, animals[i, 2]) - max(
+        1.0 * month, animals[i, 1]
+    )
 
 
 @helper
@@ -62,11 +69,14 @@ def _months(animals: Floats) -> tuple[int, int]:
 
 @numba.njit(arrays(numba.float64, 2, 1, 2) + arrays(numba.int64, 1), **FLAGS)
 def moments(table: Floats, scale: Floats, animals: Floats, group: Ints) -> tuple[Floats, ...]:
-    """[(m, v), animal], and a tape for the adjoint. Every length is in units of the spacing of the table's nodes.
+    """[(m, v), animal], and a tape for the adjoint.
 
-    `table` is the mean increment over [group and month, node], and a month adds `scale` times its mean to the variance.
-    `animals` is [animal, (length, first and last moment in months)]. A curve is read at m - s and m + s, which gives
-    the exact moments if it is straight. Months are the outer loop, so that the processor overlaps animals.
+    Every length is in units of the spacing of the table's nodes.
+
+    `table` is the mean increment over [group and month, node], and a month adds `scale` times its
+    mean to the variance. `animals` is [animal, (length, first and last moment in months)]. A curve
+    is read at m - s and m + s, which gives the exact moments if it is straight. Months are the
+    outer loop, so that the processor overlaps animals.
     """
     most, total = _months(animals)
     found = np.zeros((2, len(group)))
@@ -95,7 +105,9 @@ def moments(table: Floats, scale: Floats, animals: Floats, group: Ints) -> tuple
     return found, tape[:at]
 
 
-@numba.njit(arrays(numba.float64, 2, 1, 2) + arrays(numba.int64, 1) + arrays(numba.float64, 2, 2), **FLAGS)
+@numba.njit(
+    arrays(numba.float64, 2, 1, 2) + arrays(numba.int64, 1) + arrays(numba.float64, 2, 2), **FLAGS
+)
 def moments_adjoint(
     table: Floats, scale: Floats, animals: Floats, group: Ints, tape: Floats, d_found: Floats
 ) -> tuple[Floats, ...]:
@@ -129,9 +141,14 @@ def moments_adjoint(
 
 @helper
 def _exp(x: float) -> float:
-    """To about 1 part in 10^9 where it matters, and level below -100. The library's `exp` is not vectorised."""
+    """To about 1 part in 10^9 where it matters, and level below -100.
+
+    The library's `exp` is not vectorised.
+    """
     u = max(x, -100.0) / 256
-    y = 1 + u * (1 + u * (1 / 2 + u * (1 / 6 + u * (1 / 24 + u * (1 / 120 + u * (1 / 720 + u / 5040))))))
+    y = 1 + u * (
+        1 + u * (1 / 2 + u * (1 / 6 + u * (1 / 24 + u * (1 / 120 + u * (1 / 720 + u / 5040)))))
+    )
     for _ in range(8):
         y *= y
     return y
@@ -141,8 +158,9 @@ def _exp(x: float) -> float:
 def measured(found: Floats, noise: Floats, animals: Floats, nodes: Floats) -> tuple[Floats, ...]:
     """Each animal's log density, and its slopes over [(m, v, error, outliers' share), animal].
 
-    The true increment is gamma, times the pots' selectivity, and is summed over `nodes`: [(x, log x, weight, odds), k].
-    `animals` is [animal, (measured increment, odds against capture at release, density as an outlier)].
+    The true increment is gamma, times the pots' selectivity, and is summed over `nodes`:
+    [(x, log x, weight, odds), k]. `animals` is [animal, (measured increment, odds against capture
+    at release, density as an outlier)].
     """
     error = noise[0]
     share = noise[1]
@@ -159,7 +177,8 @@ def measured(found: Floats, noise: Floats, animals: Floats, nodes: Floats) -> tu
         rate = m / v
         peak = shape * (math.log(m) - 1)
         reach = first + max(m + 5 * math.sqrt(v) + 14 / rate, y + 6 * error)
-        # The first node stands for all shorter increments too, whose weights are a geometric series.
+        # The first node stands for all shorter increments too, whose weights are a geometric
+        # series.
         tail = 1 / math.expm1(shape)
         every = every_log = every_x = near = near_log = near_x = near_square = 0.0
         for k in range(uint64(min(count, 8 * (int(reach) // 8 + 1)) if reach < count else count)):
@@ -193,11 +212,14 @@ _MATRIX_INPUTS = arrays(numba.float64, 2, 2, 2, 2) + arrays(numba.int64, 2)
 
 
 @numba.njit(_MATRIX_INPUTS, **FLAGS)
-def matrices(shape: Floats, rate: Floats, nodes: Floats, upper: Floats, band: Ints) -> tuple[Floats, ...]:
-    """[matrix, band, cell] from gammas over [matrix, cell], and for the adjoint [matrix, node, cell] their weights.
+def matrices(
+    shape: Floats, rate: Floats, nodes: Floats, upper: Floats, band: Ints
+) -> tuple[Floats, ...]:
+    """[matrix, band, cell] from gammas over [matrix, cell], and for the adjoint
+    [matrix, node, cell] their weights.
 
-    A gamma is summed over `nodes`, as in `measured`. `band` and `upper` are [node, cell]: an animal that grows by a
-    node's increment moves up that many classes or, for that share, one more.
+    A gamma is summed over `nodes`, as in `measured`. `band` and `upper` are [node, cell]: an animal
+    that grows by a node's increment moves up that many classes or, for that share, one more.
     """
     count, cells = shape.shape
     last = nodes.shape[1]
@@ -230,7 +252,13 @@ def matrices(shape: Floats, rate: Floats, nodes: Floats, upper: Floats, band: In
 
 @numba.njit(_MATRIX_INPUTS + arrays(numba.float64, 3, 3), **FLAGS)
 def matrices_adjoint(
-    shape: Floats, rate: Floats, nodes: Floats, upper: Floats, band: Ints, tape: Floats, d_found: Floats
+    shape: Floats,
+    rate: Floats,
+    nodes: Floats,
+    upper: Floats,
+    band: Ints,
+    tape: Floats,
+    d_found: Floats,
 ) -> tuple[Floats, ...]:
     count, last, cells = tape.shape
     d_shape = np.zeros(shape.shape)

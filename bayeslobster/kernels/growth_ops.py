@@ -42,7 +42,9 @@ class Measured(FirstOutputOp):
     varying = 2
     ranks = (1, 2)
 
-    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
+    def pullback(
+        self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
+    ) -> list[Any]:
         slopes = outputs[1] * cotangents[0]
         return [slopes[:2], slopes[2:].sum(axis=1), disconnected_type(), disconnected_type()]
 

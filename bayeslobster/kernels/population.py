@@ -1,4 +1,7 @@
-"""The population engine's inputs and outputs. Fitting, simulation and projection all go through `run`."""
+"""The population engine's inputs and outputs.
+
+Fitting, simulation and projection all go through `run`.
+"""
 
 import numpy as np
 
@@ -13,7 +16,9 @@ def run(rates: Rates, layout: Layout) -> KernelOutput:
         from bayeslobster.kernels.population_numba import forward
 
         layout.check([rate.shape for rate in rates])
-        return KernelOutput(*forward(*(np.ascontiguousarray(rate, np.float64) for rate in rates), *layout.arrays))
+        return KernelOutput(
+            *forward(*(np.ascontiguousarray(rate, np.float64) for rate in rates), *layout.arrays)
+        )
 
     from bayeslobster.kernels.population_ops import Population
 
@@ -22,7 +27,11 @@ def run(rates: Rates, layout: Layout) -> KernelOutput:
     return KernelOutput(*history)
 
 
-def equilibrium(survival: Array, entering: Array, growth: Array, movement: Array, layout: Layout) -> Array:
-    """`Rates.initial` after endless seasons with this survival and these recruits, each over [step, cell]."""
+def equilibrium(
+    survival: Array, entering: Array, growth: Array, movement: Array, layout: Layout
+) -> Array:
+    """`Rates.initial` after endless seasons with this survival and these recruits, each over
+    [step, cell].
+    """
     integers = [layout.growth_of, layout.movement_of, layout.routes, layout.arrays[-1]]
     return call("equilibrium", "equilibrium", [survival, entering, growth, movement], integers)[0]

@@ -12,7 +12,8 @@ import numpy as np
 from bayeslobster._util.arrays import Floats, Ints
 from bayeslobster.kernels.population_arrays import Layout
 
-EGGS, LEGAL, EFFORT, LANDINGS = range(4)  # the outcomes; each fleet's landings are followed by the other tallies'
+# The outcomes; each fleet's landings are followed by the other tallies'
+EGGS, LEGAL, EFFORT, LANDINGS = range(4)
 _LEAST_IN_A_THREAD = 20_000  # draws x cells x steps
 
 
@@ -29,7 +30,10 @@ class Draws(NamedTuple):
 
 
 class Season(NamedTuple):
-    """What is the same in every draw. A share is its first term, plus the setose share times its second."""
+    """What is the same in every draw.
+
+    A share is its first term, plus the setose share times its second.
+    """
 
     entry: Floats
     census: Floats  # [(eggs, legal mass), cell]
@@ -43,7 +47,12 @@ class Season(NamedTuple):
 
     @classmethod
     def of(cls, *arrays: Any) -> "Season":
-        return cls(*(np.ascontiguousarray(each, float if n < 7 else np.int64) for n, each in enumerate(arrays)))
+        return cls(
+            *(
+                np.ascontiguousarray(each, float if n < 7 else np.int64)
+                for n, each in enumerate(arrays)
+            )
+        )
 
     def until(self, steps: int) -> "Season":
         return self._replace(**{name: getattr(self, name)[:steps] for name in self._fields[5:]})
@@ -67,11 +76,18 @@ def advance(
     numbers: Floats, recruits: Floats, scale: Floats, usual: Floats, power: Floats,
     draws: Draws, season: Season, layout: Layout, spawning_step: int,
 ) -> Floats:  # fmt: skip
-    """[draw, area, outcome], and `numbers` is carried on in place. `population_numba.one_season` defines the arguments."""
+    """[draw, area, outcome], and `numbers` is carried on in place.
+
+    `population_numba.one_season` defines the arguments.
+    """
     from bayeslobster.kernels.population_numba import one_season
 
     found = np.zeros((*recruits.shape, LANDINGS + season.weight.shape[2]))
-    by_draw = [numbers, found, *(np.ascontiguousarray(each, float) for each in (recruits, scale, usual, power, *draws))]
+    by_draw = [
+        numbers,
+        found,
+        *(np.ascontiguousarray(each, float) for each in (recruits, scale, usual, power, *draws)),
+    ]
     shared = *season, *layout.arrays[3:5], *layout.arrays[6:], spawning_step
     parts = min(cores(), 1 + draws.natural.size // _LEAST_IN_A_THREAD)
 

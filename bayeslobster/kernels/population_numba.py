@@ -10,9 +10,10 @@ A cell is one area, sex and class, in that order, and the areas of a zone are ad
     tally = sum over a zone's cells of weight x (mean numbers, or N)
     N  = move(grow(N exp(-Z)))
 
-Two fleets kill, and the first two tallies are theirs, so that a fleet lands F x its tally (Baranov's equation). A
-fleet is given either F or a catch. Newton's method finds the F that takes a catch, and the adjoint differentiates
-that solution implicitly. Recruits are given either as a number or through the stock that they join (see `recruits_from_abundance`).
+Two fleets kill, and the first two tallies are theirs, so that a fleet lands F x its tally
+(Baranov's equation). A fleet is given either F or a catch. Newton's method finds the F that takes a
+catch, and the adjoint differentiates that solution implicitly. Recruits are given either as a
+number or through the stock that they join (see `recruits_from_abundance`).
 
 Letters: t time, s step of the season, r regime, z zone, f fleet, g tally, i cell; u and v are the
 fleets' F, U and V their tallies, and Uv the slope of U in v.
@@ -28,12 +29,15 @@ from bayeslobster._util.arrays import Array
 from bayeslobster.kernels._numba import FLAGS, Floats, Ints, arrays, helper
 from bayeslobster.kernels._simd import BLOCK, add_long
 
-# A catch that needs more than this in one step (99.3% of the fully vulnerable animals) is taken only in part.
+# A catch that needs more than this in one step (99.3% of the fully vulnerable animals) is taken
+# only in part.
 MAX_FISHING = 5.0
 _TOLERANCE = 1e-9
 _MAX_ITERATIONS = 80
-_HELD = 6  # steps whose slopes in a growth matrix are summed at once, which spares most writes to them
-_SERIES = np.array([1 / math.factorial(n + 2) for n in range(16)])  # of (1 - h(Z)) / Z, in powers of -Z
+# Steps whose slopes in a growth matrix are summed at once, which spares most writes to them
+_HELD = 6
+# Of (1 - h(Z)) / Z, in powers of -Z
+_SERIES = np.array([1 / math.factorial(n + 2) for n in range(16)])
 _SMALL = 0.15  # the greatest Z for which half of that series is right to 1e-13
 
 _inlined = numba.njit(inline="always", **FLAGS)
@@ -47,8 +51,9 @@ _INPUTS = arrays(numba.float64, *FLOAT_RANKS) + arrays(numba.int64, *INT_RANKS)
 def recruits_from_abundance(product: Array, surplus: Array) -> tuple[Array, Array]:
     """The positive R for which R x (R + surplus) = product, and its slope in the product.
 
-    With R an area's recruits and `surplus` its other animals less a reserve, the product fixes a blend of recruitment
-    and stock size. Samplers move more easily in that than in recruitment alone.
+    With R an area's recruits and `surplus` its other animals less a reserve, the product fixes a
+    blend of recruitment and stock size. Samplers move more easily in that than in recruitment
+    alone.
     """
     root = (surplus**2 + 4 * product) ** 0.5
     return (root - surplus) / 2, 1 / root
@@ -76,7 +81,10 @@ def _decay_by_series(total: Floats, t: int, low: int, high: int, out: Floats, te
 
 @helper
 def _decay(total: Floats, t: int, low: int, high: int, out: Floats) -> None:
-    """Fill the rows of `out` with exp(-Z), h(Z) and h'(Z). A series serves up to Z = 1, as `exp` is not vectorised."""
+    """Fill the rows of `out` with exp(-Z), h(Z) and h'(Z).
+
+    A series serves up to Z = 1, as `exp` is not vectorised.
+    """
     large = 0
     for i in range(low, high):
         large += total[t, i] > _SMALL
@@ -99,7 +107,9 @@ def _decay(total: Floats, t: int, low: int, high: int, out: Floats) -> None:
 
 
 @_inlined
-def _solve(a: float, b: float, c: float, d: float, x: float, y: float, use_x: bool, use_y: bool) -> tuple[float, float]:
+def _solve(
+    a: float, b: float, c: float, d: float, x: float, y: float, use_x: bool, use_y: bool
+) -> tuple[float, float]:
     """Solve [[a, b], [c, d]] @ answer = (x, y). An equation that is not used has the answer 0."""
     if use_x and use_y:
         return (d * x - b * y) / (a * d - b * c), (a * y - c * x) / (a * d - b * c)
@@ -108,7 +118,9 @@ def _solve(a: float, b: float, c: float, d: float, x: float, y: float, use_x: bo
 
 @_inlined
 def _folded(growth: Floats, classes: int) -> Floats:
-    """What would pass the last class stays in it. Then no share leaves its area and sex, so cells make one window.
+    """What would pass the last class stays in it.
+
+    Then no share leaves its area and sex, so cells make one window.
 
     A matrix of zeros follows, for windows to overrun.
     """
@@ -126,7 +138,10 @@ def _folded(growth: Floats, classes: int) -> Floats:
 
 @helper
 def _grow(source: Floats, first: int, target: Floats, folded: Floats, k: int) -> None:
-    """Move a share of each class up b classes. The cells of `source` begin at `first`, and lie among zeros."""
+    """Move a share of each class up b classes.
+
+    The cells of `source` begin at `first`, and lie among zeros.
+    """
     _, bands, cells = folded.shape
     for i in range(uint64(target.size)):
         target[i] = 0.0
@@ -140,7 +155,9 @@ def _add_row(total: Floats, rows: Floats, t: int) -> None:
 
 
 @helper
-def _back_through_deaths(carried: Floats, d_total: Floats, decay: Floats, numbers: Floats, t: int) -> None:
+def _back_through_deaths(
+    carried: Floats, d_total: Floats, decay: Floats, numbers: Floats, t: int
+) -> None:
     for i in range(uint64(d_total.size)):
         carried[i] *= decay[0, i]
     for i in range(uint64(d_total.size)):
@@ -148,20 +165,37 @@ def _back_through_deaths(carried: Floats, d_total: Floats, decay: Floats, number
 
 
 @helper
-def _add_growth_slopes(d_growth: Floats, k: int, before: Floats, d_after: Floats, held: int) -> None:
-    """From some steps' numbers before growth and slopes after it, which are [matrix, step, cell among zeros]."""
+def _add_growth_slopes(
+    d_growth: Floats, k: int, before: Floats, d_after: Floats, held: int
+) -> None:
+    """From some steps' numbers before growth and slopes after it, which are
+    [matrix, step, cell among zeros].
+    """
     _, bands, cells = d_growth.shape
     size = before.shape[2]
     first = k * _HELD * size + bands
     for b in range(bands):
-        add_long(d_growth, (k * bands + b) * cells, before, first, size, d_after, first + b, size, held, cells)
+        add_long(
+            d_growth,
+            (k * bands + b) * cells,
+            before,
+            first,
+            size,
+            d_after,
+            first + b,
+            size,
+            held,
+            cells,
+        )
 
 
 @numba.njit(_INPUTS, **FLAGS)
 def forward(
-    initial: Floats, recruits: Floats, entry: Floats, natural: Floats, dead_selectivity: Floats, weight: Floats,
+    initial: Floats, recruits: Floats, entry: Floats, natural: Floats, dead_selectivity: Floats,
+    weight: Floats,
     control: Floats, growth: Floats, movement: Floats, reserve: Floats,
-    selectivity_index: Ints, catch_conditioned: Ints, at_start: Ints, growth_of: Ints, movement_of: Ints, tops_up: Ints,
+    selectivity_index: Ints, catch_conditioned: Ints, at_start: Ints, growth_of: Ints,
+    movement_of: Ints, tops_up: Ints,
     routes: Ints, zone_edges: Ints, shape: Ints,
 ) -> tuple[Floats, ...]:  # fmt: skip
     """Run the stock forward. `Rates`, `Layout` and `KernelOutput` define the arrays."""
@@ -220,7 +254,11 @@ def forward(
 
             for iteration in range(_MAX_ITERATIONS):
                 for i in range(low, high):
-                    mortality[t, i] = natural[s, i] + u * dead_selectivity[r, 0, i] + v * dead_selectivity[r, 1, i]
+                    mortality[t, i] = (
+                        natural[s, i]
+                        + u * dead_selectivity[r, 0, i]
+                        + v * dead_selectivity[r, 1, i]
+                    )
                 _decay(mortality, t, low, high, decay)
                 U = 0.0
                 V = 0.0
@@ -253,7 +291,9 @@ def forward(
                 missed_v = free_v and abs(short_v) > _TOLERANCE * take_v
                 if not (missed_u or missed_v) or iteration == _MAX_ITERATIONS - 1:
                     break
-                du, dv = _solve(U + u * Uu, u * Uv, v * Vu, V + v * Vv, short_u, short_v, free_u, free_v)
+                du, dv = _solve(
+                    U + u * Uu, u * Uv, v * Vu, V + v * Vv, short_u, short_v, free_u, free_v
+                )
                 u = min(max(u + du, u / 2), MAX_FISHING) if free_u else u
                 v = min(max(v + dv, v / 2), MAX_FISHING) if free_v else v
             fishing[t, z, 0] = u
@@ -296,18 +336,21 @@ def forward(
 
 @numba.njit(_INPUTS + arrays(numba.float64, *OUTPUT_RANKS * 2) + arrays(numba.int64, 1), **FLAGS)
 def adjoint(
-    initial: Floats, recruits: Floats, entry: Floats, natural: Floats, dead_selectivity: Floats, weight: Floats,
+    initial: Floats, recruits: Floats, entry: Floats, natural: Floats, dead_selectivity: Floats,
+    weight: Floats,
     control: Floats, growth: Floats, movement: Floats, reserve: Floats,
-    selectivity_index: Ints, catch_conditioned: Ints, at_start: Ints, growth_of: Ints, movement_of: Ints, tops_up: Ints,
+    selectivity_index: Ints, catch_conditioned: Ints, at_start: Ints, growth_of: Ints,
+    movement_of: Ints, tops_up: Ints,
     routes: Ints, zone_edges: Ints, shape: Ints,
     fishing: Floats, tallies: Floats, numbers: Floats, mortality: Floats, surplus: Floats,
-    d_fishing: Floats, d_tallies: Floats, d_numbers: Floats, d_mortality: Floats, d_surplus: Floats, wanted: Ints,
+    d_fishing: Floats, d_tallies: Floats, d_numbers: Floats, d_mortality: Floats, d_surplus: Floats,
+    wanted: Ints,
 ) -> tuple[Floats, ...]:  # fmt: skip
     """Carry the derivatives of a loss from the outputs of `forward` back to its ten real inputs.
 
-    `d_numbers` and `d_mortality` are empty when the loss does not use them. `wanted` says whether the derivatives in
-    `entry`, `growth` and `movement` are used, and they are meaningless if not. A catch of zero, or one that could not
-    be taken in full, gets a derivative of zero.
+    `d_numbers` and `d_mortality` are empty when the loss does not use them. `wanted` says whether
+    the derivatives in `entry`, `growth` and `movement` are used, and they are meaningless if not. A
+    catch of zero, or one that could not be taken in full, gets a derivative of zero.
     """
     times, zones, fleets = control.shape
     cells = initial.size
@@ -402,7 +445,8 @@ def adjoint(
             free_u = catch_conditioned[t, z, 0] != 0 and 0 < u < MAX_FISHING
             free_v = catch_conditioned[t, z, 1] != 0 and 0 < v < MAX_FISHING
             if free_u or free_v:
-                # F x tally = catch holds for a free fleet, so it passes its derivative on to its tally.
+                # F x tally = catch holds for a free fleet, so it passes its derivative on to its
+                # tally.
                 d_u = d_fishing[t, z, 0]
                 d_v = d_fishing[t, z, 1]
                 Uu = 0.0
@@ -425,7 +469,9 @@ def adjoint(
                 d_v = d_v + d_U * Uv + d_V * Vv
                 U = tallies[t, z, 0]
                 V = tallies[t, z, 1]
-                d_take_u, d_take_v = _solve(U + u * Uu, v * Vu, u * Uv, V + v * Vv, d_u, d_v, free_u, free_v)
+                d_take_u, d_take_v = _solve(
+                    U + u * Uu, v * Vu, u * Uv, V + v * Vv, d_u, d_v, free_u, free_v
+                )
                 d_U = d_U - d_take_u * u
                 d_V = d_V - d_take_v * v
                 d_control[t, z, 0] = d_take_u
@@ -454,7 +500,11 @@ def adjoint(
             total = 0.0
             low = uint64(area * per_area)
             high = uint64((area + 1) * per_area)
-            added, rise = _top_up(recruits[t, area], surplus[t, area]) if tops_up[t] else (recruits[t, area], 1.0)
+            added, rise = (
+                _top_up(recruits[t, area], surplus[t, area])
+                if tops_up[t]
+                else (recruits[t, area], 1.0)
+            )
             for i in range(low, high):
                 d_natural[s, i] += d_total[i]
                 total += carried[i] * entry[s, i]
@@ -476,7 +526,18 @@ def adjoint(
                     d_growth[k, b, last - room] = d_growth[k, room, last - room]
     d_initial = carried[:cells]
     d_growth = d_growth[:-1]
-    return d_initial, d_recruits, d_entry, d_natural, d_kill, d_weight, d_control, d_growth, d_movement, d_reserve
+    return (
+        d_initial,
+        d_recruits,
+        d_entry,
+        d_natural,
+        d_kill,
+        d_weight,
+        d_control,
+        d_growth,
+        d_movement,
+        d_reserve,
+    )
 
 
 @numba.njit(**FLAGS)
@@ -484,14 +545,18 @@ def one_season(
     state: Floats, found: Floats, recruits: Floats, scale: Floats, usual: Floats, power: Floats,
     natural: Floats, growth: Floats, movement: Floats, recruitment_to_legal: Floats,
     vulnerability: Floats, setose: Floats, discard_mortality: Floats,
-    entry: Floats, census: Floats, kept: Floats, released: Floats, weight: Floats, catch: Floats, carried: Floats,
-    selectivity_index: Ints, catch_conditioned: Ints, growth_of: Ints, movement_of: Ints, routes: Ints, edges: Ints, shape: Ints,
+    entry: Floats, census: Floats, kept: Floats, released: Floats, weight: Floats, catch: Floats,
+    carried: Floats,
+    selectivity_index: Ints, catch_conditioned: Ints, growth_of: Ints, movement_of: Ints,
+    routes: Ints, edges: Ints, shape: Ints,
     spawning_step: int,
 ) -> None:  # fmt: skip
-    """Carry each draw d of `state` through a season by `forward`, and add its outcomes to `found`. Each area is a zone.
+    """Carry each draw d of `state` through a season by `forward`, and add its outcomes to `found`.
 
-    Commercial fishing is `scale` [d, area] times the sum of the catch, and of an effort carried from `usual`
-    [d, area, step] times `power` [d, step, area]. `seasons` defines the rest.
+    Each area is a zone.
+
+    Commercial fishing is `scale` [d, area] times the sum of the catch, and of an effort carried
+    from `usual` [d, area, step] times `power` [d, step, area]. `seasons` defines the rest.
     """
     steps, areas, fleets = catch.shape
     regimes, tallied, cells = weight.shape[1:]
@@ -506,11 +571,15 @@ def one_season(
             for f in range(fleets):
                 for i in range(cells):
                     dies = kept[0, r, f, i] + discard_mortality[d] * released[0, r, f, i]
-                    dies += setose[d, i] * (kept[1, r, f, i] + discard_mortality[d] * released[1, r, f, i])
+                    dies += setose[d, i] * (
+                        kept[1, r, f, i] + discard_mortality[d] * released[1, r, f, i]
+                    )
                     own_kill[r, f, i] = vulnerability[d, i] * dies
             for g in range(tallied):
                 for i in range(cells):
-                    own_weight[r, g, i] = vulnerability[d, i] * (weight[0, r, g, i] + setose[d, i] * weight[1, r, g, i])
+                    own_weight[r, g, i] = vulnerability[d, i] * (
+                        weight[0, r, g, i] + setose[d, i] * weight[1, r, g, i]
+                    )
         for s in range(steps):
             for a in range(areas):
                 effort = 0.0
@@ -519,8 +588,10 @@ def one_season(
                 control[s, a, 0] = scale[d, a] * (catch[s, a, 0] + effort * power[d, s, a])
                 entering[s, a] = recruits[d, a]
         fishing, tallies, numbers, _, _ = forward(
-            state[d], entering, entry, natural[d], own_kill, own_weight, control, growth[d], movement[d], none,
-            selectivity_index, catch_conditioned, never[:tallied], growth_of, movement_of, never[:steps], routes, edges, shape,
+            state[d], entering, entry, natural[d], own_kill, own_weight, control, growth[d],
+            movement[d], none,
+            selectivity_index, catch_conditioned, never[:tallied], growth_of, movement_of,
+            never[:steps], routes, edges, shape,
         )  # fmt: skip
         for a in range(areas):
             eggs = 0.0

@@ -22,27 +22,48 @@ class Population(KernelOp):
     kernel = staticmethod(kernel.forward)
 
     def make_node(self, *arguments: Any) -> Apply:
-        inputs = [pt.as_tensor(x).astype("float64" if n < _REALS else "int64") for n, x in enumerate(arguments)]
+        inputs = [
+            pt.as_tensor(x).astype("float64" if n < _REALS else "int64")
+            for n, x in enumerate(arguments)
+        ]
         (cells,) = inputs[0].type.shape
         times, zones, fleets = inputs[_REALS + 1].type.shape
         (tallies,) = inputs[_REALS + 2].type.shape
-        shapes = [(times, zones, fleets), (times, zones, tallies), (times and times + 1, cells), (times, cells)]
+        shapes = [
+            (times, zones, fleets),
+            (times, zones, tallies),
+            (times and times + 1, cells),
+            (times, cells),
+        ]
         shapes.append((times, inputs[1].type.shape[1]))
         return Apply(self, inputs, [pt.tensor(dtype="float64", shape=shape) for shape in shapes])
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[n < _REALS] * len(node.outputs) for n in range(len(node.inputs))]
 
-    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
-        # The two outputs by cell are large, so the kernel skips them when the loss does not use them.
-        unused = [pt.as_tensor(np.zeros((0, 0))) if n in (2, 3) else pt.zeros_like(x) for n, x in enumerate(outputs)]
-        given = [u if isinstance(c.type, DisconnectedType) else c for c, u in zip(cotangents, unused, strict=True)]
-        gradients = PopulationAdjoint()(*inputs, *outputs, *given, pt.as_tensor(np.ones(3, np.int64)), return_list=True)
+    def pullback(
+        self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
+    ) -> list[Any]:
+        # The two outputs by cell are large, so the kernel skips them when the loss does not use
+        # them.
+        unused = [
+            pt.as_tensor(np.zeros((0, 0))) if n in (2, 3) else pt.zeros_like(x)
+            for n, x in enumerate(outputs)
+        ]
+        given = [
+            u if isinstance(c.type, DisconnectedType) else c
+            for c, u in zip(cotangents, unused, strict=True)
+        ]
+        gradients = PopulationAdjoint()(
+            *inputs, *outputs, *given, pt.as_tensor(np.ones(3, np.int64)), return_list=True
+        )
         return [*gradients, *(disconnected_type() for _ in inputs[_REALS:])]
 
 
 class PopulationAdjoint(KernelOp):
-    """Inputs are those of `Population`, its outputs, their cotangents, and which of three gradients are wanted."""
+    """Inputs are those of `Population`, its outputs, their cotangents, and which of three gradients
+    are wanted.
+    """
 
     kernel = staticmethod(kernel.adjoint)
 
@@ -53,9 +74,15 @@ class PopulationAdjoint(KernelOp):
 @register_specialize
 @node_rewriter([PopulationAdjoint])
 def _skip_unused_gradients(graph: FunctionGraph, node: Apply) -> list[Any] | None:
-    """Fixed growth, entry or movement needs no gradient. Only the whole graph shows whether one is used."""
+    """Fixed growth, entry or movement needs no gradient.
+
+    Only the whole graph shows whether one is used.
+    """
     outputs = Rates(*node.outputs)
-    used = np.array([bool(graph.clients[each]) for each in (outputs.entry, outputs.growth, outputs.movement)], np.int64)
+    used = np.array(
+        [bool(graph.clients[each]) for each in (outputs.entry, outputs.growth, outputs.movement)],
+        np.int64,
+    )
     if np.array_equal(used, getattr(node.inputs[-1], "data", used)):
         return None
     return node.op.make_node(*node.inputs[:-1], pt.as_tensor(used)).outputs

@@ -9,15 +9,22 @@ from bayeslobster.kernels._calls import call
 
 
 class TagRates(NamedTuple):
-    """What a tag meets. A cell is one area, sex and class, and the classes number a multiple of four.
+    """What a tag meets.
 
-    Growth and movement have the population engine's form. A `kind` is a set of sexes and classes that are fished alike.
+    A cell is one area, sex and class, and the classes number a multiple of four.
+
+    Growth and movement have the population engine's form. A `kind` is a set of sexes and classes
+    that are fished alike.
     """
 
-    survive: Array  # [variant, time, area, kind] stays at large with its tag; the last variant is for its first step
+    # [variant, time, area, kind] stays at large with its tag; the last variant is for its first
+    # step
+    survive: Array
     report: Array  # [variant, time, fleet, area, kind] is caught and reported
-    growth: Array  # [matrix, band, cell] moves up `band` classes, and 0 wherever that would pass the last
-    movement: Array  # [link, class] takes the link in half a step; a link from an area to itself is staying
+    # [matrix, band, cell] moves up `band` classes, and 0 wherever that would pass the last
+    growth: Array
+    # [link, class] takes the link in half a step; a link from an area to itself is staying
+    movement: Array
     rate: Array  # [cell] mean growth in mm a year
     error: Array  # [1] scale of the error in a recapture's length
 
@@ -39,20 +46,31 @@ def _by_cell(by_kind: Array, grid: Grid) -> Array:
 
 
 def _backward_inputs(course: TagRates, grid: Grid) -> list[Array]:
-    return [_by_cell(course.survive, grid), course.growth, course.movement, _by_cell(course.report.sum(axis=2), grid)]
+    return [
+        _by_cell(course.survive, grid),
+        course.growth,
+        course.movement,
+        _by_cell(course.report.sum(axis=2), grid),
+    ]
 
 
 def ever_reported(course: TagRates, grid: Grid, groups: Array, late: Array) -> Array:
     """The chance that a tag is ever reported, for each of [group, (time, cell)].
 
-    A tag released a share `late` of the way through a step joins at its end with that chance, and else at its start.
+    A tag released a share `late` of the way through a step joins at its end with that chance, and
+    else at its start.
     """
     reals = [*_backward_inputs(course, grid), late, np.zeros(0)]
     return call("tags", "ever_reported", reals, [grid.steps, grid.links, groups])[0]
 
 
-def expected_reports(course: TagRates, grid: Grid, groups: Array, late: Floats, released: Floats) -> Floats:
-    """Over [time, fleet, area]. The adjoint of the chance of being reported is the number of tags that are there."""
+def expected_reports(
+    course: TagRates, grid: Grid, groups: Array, late: Floats, released: Floats
+) -> Floats:
+    """Over [time, fleet, area].
+
+    The adjoint of the chance of being reported is the number of tags that are there.
+    """
     reals = [*_backward_inputs(course, grid), late, released]
     there = call("tags", "ever_reported", reals, [grid.steps, grid.links, groups])[4]
     by_kind = there.reshape(*course.survive.shape[:3], -1) @ grid.is_kind.T
@@ -62,13 +80,20 @@ def expected_reports(course: TagRates, grid: Grid, groups: Array, late: Floats, 
 def recaptured(course: TagRates, grid: Grid, design: Array, fates: Array) -> tuple[Array, Array]:
     """The summed log chance of some recaptures, and the [(mean, sd), tag] of their lengths.
 
-    `design` is [tag, (time, cell and `late` of release, years by which the steps' growth exceeds its time at liberty)].
-    `fates` is [tag, (time, area or -1, fleet, length or -1)].
+    `design` is [tag, (time, cell and `late` of release, years by which the steps' growth exceeds
+    its time at liberty)]. `fates` is [tag, (time, area or -1, fleet, length or -1)].
     """
     xp = namespace(design, fates)
     tags = xp.concatenate([design[:, :2], fates[:, :3]], axis=1)
     measures = xp.concatenate([design[:, 2:], fates[:, 3:]], axis=1)
-    reals = [_by_cell(course.survive, grid), course.growth, course.movement, course.report, course.rate, course.error]
+    reals = [
+        _by_cell(course.survive, grid),
+        course.growth,
+        course.movement,
+        course.report,
+        course.rate,
+        course.error,
+    ]
     integers = [grid.steps, grid.links, grid.leads, grid.kind_of, tags]
     total, moments, *_ = call("tags", "recaptured", [*reals, grid.lengths, measures], integers)
     return total.sum(), moments

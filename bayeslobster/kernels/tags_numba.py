@@ -1,15 +1,16 @@
 """The chances of a tag's fates, and their adjoint.
 
-A cell is one area, sex and length class, in that order. In each step a tag moves, grows, is reported or survives, and
-moves again. Every one of those stages is a sum of products,
+A cell is one area, sex and length class, in that order. In each step a tag moves, grows, is
+reported or survives, and moves again. Every one of those stages is a sum of products,
 
     out[j] += sum over b of C[c + b dc + j] x W[w + b dw + j]
 
-where C holds all the coefficients and W every state so far. Each is written on a tape as it is done, and one routine
-replays the tape backwards for the gradient. States are spaced by zeros and growth never passes the last class, so a
-window may overrun a state, and all run in blocks of four.
+where C holds all the coefficients and W every state so far. Each is written on a tape as it is
+done, and one routine replays the tape backwards for the gradient. States are spaced by zeros and
+growth never passes the last class, so a window may overrun a state, and all run in blocks of four.
 
-Letters: t time, v variant (the last is for a tag's first step), a area, k link, i tag or group, n a window's length.
+Letters: t time, v variant (the last is for a tag's first step), a area, k link, i tag or group, n a
+window's length.
 """
 
 import math
@@ -21,7 +22,8 @@ from numba import uint64
 from bayeslobster.kernels._numba import FLAGS, Floats, Ints, arrays, helper
 from bayeslobster.kernels._simd import add
 
-_NEGLIGIBLE = 1e-7  # share of an area's chance, in its longest classes, that a recaptured tag's path may leave out
+# Share of an area's chance, in its longest classes, that a recaptured tag's path may leave out
+_NEGLIGIBLE = 1e-7
 _STUDENT = 6 * math.sqrt(3) / math.pi
 
 
@@ -43,7 +45,9 @@ def _do(
 
 
 @helper
-def _replay(tape: Ints, done: int, states: Floats, coefficients: Floats, d_states: Floats, slopes: Floats) -> None:
+def _replay(
+    tape: Ints, done: int, states: Floats, coefficients: Floats, d_states: Floats, slopes: Floats
+) -> None:
     for r in range(done - 1, -1, -1):
         row = uint64(r)
         out = tape[row, 0]
@@ -60,14 +64,18 @@ def _replay(tape: Ints, done: int, states: Floats, coefficients: Floats, d_state
 
 @numba.njit(**FLAGS)
 def _joined(survive: Floats, growth: Floats, movement: Floats, gap: int) -> tuple[Floats, int, int]:
-    """All coefficients, and where growth and movement begin among them. Survival begins at `gap`."""
+    """All coefficients, and where growth and movement begin among them. Survival begins
+    at `gap`.
+    """
     edge = np.zeros(gap)
     coefficients = np.concatenate((edge, survive.ravel(), growth.ravel(), movement.ravel(), edge))
     return coefficients, gap + survive.size, gap + survive.size + growth.size
 
 
 @numba.njit(**FLAGS)
-def _parted(slopes: Floats, survive: Floats, growth: Floats, movement: Floats, gap: int) -> tuple[Floats, ...]:
+def _parted(
+    slopes: Floats, survive: Floats, growth: Floats, movement: Floats, gap: int
+) -> tuple[Floats, ...]:
     middle = gap + survive.size
     return (
         slopes[gap:middle].reshape(survive.shape),
@@ -78,12 +86,15 @@ def _parted(slopes: Floats, survive: Floats, growth: Floats, movement: Floats, g
 
 @numba.njit(arrays(numba.float64, 3, 3, 2, 3, 1, 1) + arrays(numba.int64, 2, 2, 2), **FLAGS)
 def ever_reported(
-    survive: Floats, growth: Floats, movement: Floats, report: Floats, late: Floats, weights: Floats,
+    survive: Floats, growth: Floats, movement: Floats, report: Floats, late: Floats,
+    weights: Floats,
     steps: Ints, links: Ints, groups: Ints,
 ) -> tuple[Floats, ...]:  # fmt: skip
-    """The chance that a tag of each group is ever reported, found for all cells at once, backwards in time.
+    """The chance that a tag of each group is ever reported, found for all cells at once, backwards
+    in time.
 
-    If there are `weights`, it also gives the gradient of the weighted sum in each of the first four arguments.
+    If there are `weights`, it also gives the gradient of the weighted sum in each of the first four
+    arguments.
     """
     variants, times, cells = survive.shape
     bands = growth.shape[1]
@@ -110,7 +121,9 @@ def ever_reported(
                 done = _do(tape, done, states, coefficients, free, c, 0, after, 0, 1, cells)
                 c = at_growth + matrix * bands * cells
                 source = free + size
-                done = _do(tape, done, states, coefficients, source, c, cells, free, 1, bands, cells)
+                done = _do(
+                    tape, done, states, coefficients, source, c, cells, free, 1, bands, cells
+                )
                 free += 2 * size
             if last > first:
                 for k in range(first, last):
@@ -118,7 +131,17 @@ def ever_reported(
                         out = free + (2 * links[k, 0] + sex) * classes
                         w = source + (2 * links[k, 1] + sex) * classes
                         done = _do(
-                            tape, done, states, coefficients, out, at_movement + k * classes, 0, w, 0, 1, classes
+                            tape,
+                            done,
+                            states,
+                            coefficients,
+                            out,
+                            at_movement + k * classes,
+                            0,
+                            w,
+                            0,
+                            1,
+                            classes,
                         )
                 source = free
                 free = free + size
@@ -171,14 +194,16 @@ def _ends_empty(states: Floats, start: int, held: int, size: int, n: int) -> boo
 
 @numba.njit(_nrt=False, **FLAGS)
 def _follow(
-    tape: Ints, states: Floats, coefficients: Floats, areas: Ints, in_use: Ints, steps: Ints, links: Ints, leads: Ints,
+    tape: Ints, states: Floats, coefficients: Floats, areas: Ints, in_use: Ints, steps: Ints,
+    links: Ints, leads: Ints,
     shape: tuple[int, ...], tag: tuple[int, ...], late: float,
 ) -> tuple[int, ...]:  # fmt: skip
-    """One tag, from its release to the fishing that recaptures it, through only the areas that lead there.
+    """One tag, from its release to the fishing that recaptures it, through only the areas that lead
+    there.
 
     It may be in `held` areas, which `areas` lists, and the first of which is that of its release.
-    Their states lie `size` apart from `w`, and each has n classes from that of its release. Gives those four, and the
-    length of the tape.
+    Their states lie `size` apart from `w`, and each has n classes from that of its release. Gives
+    those four, and the length of the tape.
     """
     variants, times, cells, bands, classes, gap, at_growth, at_movement = shape
     start, cell, end, place = tag
@@ -211,7 +236,19 @@ def _follow(
                             areas[slot] = a
                             held = max(held, slot + 1)
                             c = at_movement + k * classes + low
-                            done = _do(tape, done, states, coefficients, out + slot * size, c, 0, w + h * size, 0, 1, n)
+                            done = _do(
+                                tape,
+                                done,
+                                states,
+                                coefficients,
+                                out + slot * size,
+                                c,
+                                0,
+                                w + h * size,
+                                0,
+                                1,
+                                n,
+                            )
                 w = out
             if half:
                 break
@@ -225,7 +262,17 @@ def _follow(
                 c = at_growth + matrix * bands * cells + row * classes + low
                 terms = in_use[matrix, row]
                 done = _do(
-                    tape, done, states, coefficients, out + h * (n + gap), c, cells - 1, w + h * size, -1, terms, n
+                    tape,
+                    done,
+                    states,
+                    coefficients,
+                    out + h * (n + gap),
+                    c,
+                    cells - 1,
+                    w + h * size,
+                    -1,
+                    terms,
+                    n,
                 )
             w = out
             size = n + gap
@@ -235,7 +282,19 @@ def _follow(
                 n -= 4
             for h in range(held):
                 c = gap + (v * times + t) * cells + (2 * areas[h] + sex) * classes + low
-                done = _do(tape, done, states, coefficients, w + (held + h) * size, c, 0, w + h * size, 0, 1, n)
+                done = _do(
+                    tape,
+                    done,
+                    states,
+                    coefficients,
+                    w + (held + h) * size,
+                    c,
+                    0,
+                    w + h * size,
+                    0,
+                    1,
+                    n,
+                )
             w += held * size
         if t == start and t < end:
             states[w] += late
@@ -243,14 +302,19 @@ def _follow(
     return held, w, size, n, done
 
 
-@numba.njit(arrays(numba.float64, 3, 3, 2, 5, 1, 1, 1, 2) + arrays(numba.int64, 2, 2, 2, 1, 2), **FLAGS)
+@numba.njit(
+    arrays(numba.float64, 3, 3, 2, 5, 1, 1, 1, 2) + arrays(numba.int64, 2, 2, 2, 1, 2), **FLAGS
+)
 def recaptured(
     survive: Floats, growth: Floats, movement: Floats, report: Floats, rate: Floats, error: Floats,
-    lengths: Floats, measures: Floats, steps: Ints, links: Ints, leads: Ints, kind_of: Ints, tags: Ints,
+    lengths: Floats, measures: Floats, steps: Ints, links: Ints, leads: Ints, kind_of: Ints,
+    tags: Ints,
 ) -> tuple[Floats, ...]:  # fmt: skip
-    """The summed log chance of the recaptures, with a Student-t density (3 degrees of freedom) for each length.
+    """The summed log chance of the recaptures, with a Student-t density (3 degrees of freedom) for
+    each length.
 
-    Also gives the mean and sd of each length, and the gradient of the sum in each of the first six arguments.
+    Also gives the mean and sd of each length, and the gradient of the sum in each of the first six
+    arguments.
     """
     variants, times, cells = survive.shape
     bands = growth.shape[1]
@@ -285,7 +349,17 @@ def recaptured(
         overgrown = measures[i, 1]
         length = measures[i, 2]
         held, w, size, n, done = _follow(
-            tape, states, coefficients, areas, in_use, steps, links, leads, shape, tag, measures[i, 0]
+            tape,
+            states,
+            coefficients,
+            areas,
+            in_use,
+            steps,
+            links,
+            leads,
+            shape,
+            tag,
+            measures[i, 0],
         )
         within = cell % (2 * classes)
         low = cell % classes
@@ -324,7 +398,9 @@ def recaptured(
             weight = 1 / chance
         total[0] = total[0] + math.log(chance)
         moments[0, i] = first_moment / caught
-        moments[1, i] = math.sqrt(max(second_moment / caught - moments[0, i] ** 2, 0) + 3 * error[0] ** 2)
+        moments[1, i] = math.sqrt(
+            max(second_moment / caught - moments[0, i] ** 2, 0) + 3 * error[0] ** 2
+        )
         _replay(tape, done, states, coefficients, d_states, slopes)
         _clear(states, w + held * size)
         _clear(d_states, w + held * size)

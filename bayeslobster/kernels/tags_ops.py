@@ -15,8 +15,13 @@ class EverReported(FirstOutputOp):
     ranks = (1,)
     gives_gradients = True
 
-    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
-        return [*self(*inputs[:5], cotangents[0], *inputs[6:])[1:], *(disconnected_type() for _ in inputs[4:])]
+    def pullback(
+        self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
+    ) -> list[Any]:
+        return [
+            *self(*inputs[:5], cotangents[0], *inputs[6:])[1:],
+            *(disconnected_type() for _ in inputs[4:]),
+        ]
 
 
 class Recaptured(FirstOutputOp):
@@ -27,8 +32,13 @@ class Recaptured(FirstOutputOp):
     ranks = (1, 2)
     gives_gradients = True
 
-    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
-        return [*(cotangents[0][0] * slope for slope in outputs[2:]), *(disconnected_type() for _ in inputs[6:])]
+    def pullback(
+        self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
+    ) -> list[Any]:
+        return [
+            *(cotangents[0][0] * slope for slope in outputs[2:]),
+            *(disconnected_type() for _ in inputs[6:]),
+        ]
 
 
 OPS = {"ever_reported": EverReported(), "recaptured": Recaptured()}

@@ -1,4 +1,6 @@
-"""The controls that `optimise` frees, as a point in a box, and the strategy that each point stands for."""
+"""The controls that `optimise` frees, as a point in a box, and the strategy that each point stands
+for.
+"""
 
 from dataclasses import dataclass
 from itertools import product
@@ -25,7 +27,9 @@ class _Variable:
     season: int | None
 
     def value(self, at: float, before: Any, digits: int) -> Any:
-        """A limit on change narrows the range round the last season's value, which for a multiplier starts at 1."""
+        """A limit on change narrows the range round the last season's value, which for a multiplier
+        starts at 1.
+        """
         free = self.free
         if free.between is None:
             return (free.options or [])[round(at)]
@@ -37,7 +41,9 @@ class _Variable:
 
 
 class Controls:
-    """A continuous control runs from 0 to 1 between its limits, and a discrete one is the place of its choice."""
+    """A continuous control runs from 0 to 1 between its limits, and a discrete one is the place of
+    its choice.
+    """
 
     def __init__(self, management: Management, planner: Planner) -> None:
         assert management.optimise
@@ -48,7 +54,9 @@ class Controls:
         place = self.document.place(*KEYS)
         self.variables = list[_Variable]()
         if not management.economics:
-            raise InputError(f"{place}: there is no value to maximise. Add `economics`, with prices at least.")
+            raise InputError(
+                f"{place}: there is no value to maximise. Add `economics`, with prices at least."
+            )
         for n, free in enumerate(self.section.free):
             own = self.document.place(*KEYS, "free", n)
             named = [match(zone, zones, "zone", own) for zone in free.zone or []]
@@ -56,13 +64,18 @@ class Controls:
             for earlier in self.variables:
                 same = (earlier.free.control, earlier.free.scope) == (free.control, free.scope)
                 if same and set(earlier.zones or zones) & set(named or zones):
-                    raise InputError(f"{own}: {free.control} is already free there. Keep one, or give each its `zone`.")
+                    raise InputError(
+                        f"{own}: {free.control} is already free there. Keep one, or give each its "
+                        "`zone`."
+                    )
             self.variables += [
-                _Variable(free, *scope) for scope in product(groups, self.seasons if "season" in free.by else [None])
+                _Variable(free, *scope)
+                for scope in product(groups, self.seasons if "season" in free.by else [None])
             ]
         if len(self.variables) > _MOST:
             raise InputError(
-                f"{place}: this frees {len(self.variables)} values, and the most is {_MOST}. Shorten `by`."
+                f"{place}: this frees {len(self.variables)} values, and the most is {_MOST}. "
+                "Shorten `by`."
             )
         self.choices = np.array([len(each.free.options or ()) for each in self.variables])
         for turn in range(max(self.choices.max(), 2)):
@@ -70,7 +83,10 @@ class Controls:
         self._check(planner)
 
     def _check(self, planner: Planner) -> None:
-        """Some points may be impossible, as a quota in a closed season is. If both ends are, the section is wrong."""
+        """Some points may be impossible, as a quota in a closed season is.
+
+        If both ends are, the section is wrong.
+        """
         ends = np.zeros(len(self.choices)), np.maximum(self.choices - 1, 1)
         try:
             planner.plan(self.strategy(ends[0]), KEYS)
@@ -81,7 +97,9 @@ class Controls:
         """As a management file has it. Regulations that are alike in every season make one row."""
         content = self.section.base.model_dump(exclude_defaults=True)
         if self.section.base.rule:
-            content["rule"] |= {"function": function} if (function := self.section.base.rule.function) else {}
+            content["rule"] |= (
+                {"function": function} if (function := self.section.base.rule.function) else {}
+            )
         rows = list[dict[str, Any]]()
         value = None
         for each, at in zip(self.variables, point, strict=True):
@@ -97,7 +115,11 @@ class Controls:
                     )
                     content.setdefault(free.control, {})[zone] = [*earlier, value]
                 continue
-            row = {free.control: value, **({"zone": each.zones} if each.zones else {}), **free.scope}
+            row = {
+                free.control: value,
+                **({"zone": each.zones} if each.zones else {}),
+                **free.scope,
+            }
             if season and season > self.seasons[0]:
                 if row == {key: own for key, own in rows[-1].items() if key != "from_season"}:
                     continue

@@ -16,10 +16,12 @@ _OPTIMA = {"msy": "catch", "mey": "net_value"}
 
 
 def equilibrium(pool: Ensemble) -> dict[str, pd.DataFrame]:
-    """The curves, and each draw's `optima`: the harvest rate and amount at MSY and MEY, and whether that was reached.
+    """The curves, and each draw's `optima`: the harvest rate and amount at MSY and MEY, and whether
+    that was reached.
 
-    All fishing is commercial, and spread over zones and steps as status quo's effort is, under its regulations.
-    Draws that have no equilibrium are left out, and there are no tables if that leaves fewer than two.
+    All fishing is commercial, and spread over zones and steps as status quo's effort is, under its
+    regulations. Draws that have no equilibrium are left out, and there are no tables if that leaves
+    fewer than two.
     """
     from scipy.interpolate import PchipInterpolator
 
@@ -33,8 +35,14 @@ def equilibrium(pool: Ensemble) -> dict[str, pd.DataFrame]:
         usual = operating_model.outcome(
             batch.steady(prepared, np.full((len(samples), 1), 0.01)), samples, at_mean_prices=True
         )
-        multiples = np.append(0, _F) * 0.01 / np.maximum(np.nan_to_num(usual["harvest_rate"][..., -1], nan=1), 1e-12)
-        parts.append(operating_model.outcome(batch.steady(prepared, multiples), samples, at_mean_prices=True))
+        multiples = (
+            np.append(0, _F)
+            * 0.01
+            / np.maximum(np.nan_to_num(usual["harvest_rate"][..., -1], nan=1), 1e-12)
+        )
+        parts.append(
+            operating_model.outcome(batch.steady(prepared, multiples), samples, at_mean_prices=True)
+        )
     outcome = joined(parts)
     settles = np.isfinite(outcome["catch"]).all(axis=(1, 2))
     if settles.sum() < min(2, len(settles)):
@@ -45,7 +53,9 @@ def equilibrium(pool: Ensemble) -> dict[str, pd.DataFrame]:
     optima = []
     for n, rates in enumerate(found["harvest_rate"]):
         rising = np.append(True, np.diff(np.maximum.accumulate(rates)) > 1e-9)
-        curve = PchipInterpolator(rates[rising], np.array([found[name][n, rising] for name in names]), axis=1)
+        curve = PchipInterpolator(
+            rates[rising], np.array([found[name][n, rising] for name in names]), axis=1
+        )
         curves[..., n] = curve(np.minimum(_RATES, rates.max()))
         optima.append({
             key: each
@@ -53,11 +63,15 @@ def equilibrium(pool: Ensemble) -> dict[str, pd.DataFrame]:
             for key, each in _peak(optimum, rates[rising], found[name][n, rising]).items()
         })  # fmt: skip
     columns = {
-        key: each for name, draws in zip(names, curves, strict=True) for key, each in spread(name, draws).items()
+        key: each
+        for name, draws in zip(names, curves, strict=True)
+        for key, each in spread(name, draws).items()
     }
     table = pd.DataFrame({"harvest_rate": _RATES, **columns})
     reached = np.quantile(found["harvest_rate"].max(axis=1), 0.05) >= _RATES
-    reached &= (table["catch_q95"] > 1e-6 * table["catch"].max()).shift(fill_value=True) | (_RATES[1] >= _RATES)
+    reached &= (table["catch_q95"] > 1e-6 * table["catch"].max()).shift(fill_value=True) | (
+        _RATES[1] >= _RATES
+    )
     return {"equilibrium": table[reached], "optima": pd.DataFrame(optima)}
 
 
@@ -67,6 +81,12 @@ def _peak(name: str, rates: Floats, amounts: Floats) -> dict[str, float]:
     rate = rates[best]
     amount = amounts[best]
     if 0 < best < len(rates) - 1:
-        parabola = np.polynomial.Polynomial.fit(rates[best - 1 : best + 2], amounts[best - 1 : best + 2], 2)
+        parabola = np.polynomial.Polynomial.fit(
+            rates[best - 1 : best + 2], amounts[best - 1 : best + 2], 2
+        )
         amount = parabola(rate := parabola.deriv().roots()[0])
-    return {f"{name}_harvest_rate": rate, name: amount, f"{name}_unreached": 1.0 * (best == len(rates) - 1)}
+    return {
+        f"{name}_harvest_rate": rate,
+        name: amount,
+        f"{name}_unreached": 1.0 * (best == len(rates) - 1),
+    }

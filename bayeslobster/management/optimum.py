@@ -42,7 +42,9 @@ class SearchOutcome:
 
 @dataclass(frozen=True)
 class Optimum:
-    """`projection` runs the strategies that were found, and status quo, on draws that the search did not use."""
+    """`projection` runs the strategies that were found, and status quo, on draws that the search
+    did not use.
+    """
 
     projection: Projection
     _search: SearchOutcome
@@ -58,8 +60,13 @@ class Optimum:
     @cached_property
     def management(self) -> dict[str, Any]:
         """A management section with those strategies, which `project` accepts."""
-        found = {name: projection_details(self.projection).strategies[name] for name in self._search.limits}
-        section = setup_of(self.projection).management.model_copy(update={"strategies": found, "optimise": None})
+        found = {
+            name: projection_details(self.projection).strategies[name]
+            for name in self._search.limits
+        }
+        section = setup_of(self.projection).management.model_copy(
+            update={"strategies": found, "optimise": None}
+        )
         return _as_written(section.model_dump(mode="json", exclude_defaults=True))
 
 
@@ -79,16 +86,24 @@ def _as_written(content: Any, key: str = "") -> Any:
 
 
 def _quantile(margins: Floats, share: float) -> Floats:
-    """Of each [event, sample]. A mean of neighbouring ranks moves smoothly, as a climb by slopes needs."""
+    """Of each [event, sample].
+
+    A mean of neighbouring ranks moves smoothly, as a climb by slopes needs.
+    """
     count = margins.shape[1]
     weights = np.maximum(
-        1 - np.abs(np.arange(count) + 0.5 - share * count) / max(0.1 * min(share, 1 - share) * count, 1), 0
+        1
+        - np.abs(np.arange(count) + 0.5 - share * count)
+        / max(0.1 * min(share, 1 - share) * count, 1),
+        0,
     )
     return np.sort(margins, axis=1) @ weights / weights.sum()
 
 
 def _chance_of_shortfall(outcome: ProjectedQuantities) -> float:
-    """A shortfall counts in full once it is 1% of a zone's quota, so that this too moves smoothly."""
+    """A shortfall counts in full once it is 1% of a zone's quota, so that this too
+    moves smoothly.
+    """
     share_short = outcome["shortfall"][:, :-1] / np.maximum(outcome["quota"][:, :-1], 1e-300)
     return float(np.minimum(share_short.max(axis=(1, 2)) / 0.01, 1).mean())
 
@@ -111,11 +126,14 @@ class _Problem:
         ends = [usual[name][:, -1, :-1] for name in self.kept]
         if final.of == "last season":
             ends = [
-                np.concatenate([each.forecast.past[name][own, -1] for each, own in pool.members]) for name in self.kept
+                np.concatenate([each.forecast.past[name][own, -1] for each, own in pool.members])
+                for name in self.kept
             ]
         self.ends = np.mean(ends, axis=1)
         self.risks = len(decision.criterion.margins(usual, pool.levels))
-        self.conditions = ["the risk rule"] * self.risks + ["the need for quotas that can be caught"]
+        self.conditions = ["the risk rule"] * self.risks + [
+            "the need for quotas that can be caught"
+        ]
         self.conditions += [
             f"the final {stock.words.get(name, 'legal biomass')} of zone {zone}"
             for name in self.kept
@@ -136,56 +154,90 @@ class _Problem:
                 return 0.0, np.full(len(self.conditions), -10.0)
             above_level = _quantile(criterion.margins(outcome, pool.levels), acceptable)
             catchable = USUALLY - _chance_of_shortfall(outcome)
-            left = np.array([outcome[name][:, -1, :-1].mean(axis=0) for name in self.kept]) / self.ends
-            room = np.hstack([above_level, catchable, left.ravel() - self.controls.section.final_state.share])
-            return valuation.present_value(outcome["net_value"][:, :-1])[:, -1].mean() / self.scale, room
+            left = (
+                np.array([outcome[name][:, -1, :-1].mean(axis=0) for name in self.kept]) / self.ends
+            )
+            room = np.hstack(
+                [above_level, catchable, left.ravel() - self.controls.section.final_state.share]
+            )
+            return (
+                valuation.present_value(outcome["net_value"][:, :-1])[:, -1].mean() / self.scale,
+                room,
+            )
 
         return evaluate
 
 
 def optimise(pool: Ensemble, progress: Progress) -> Optimum:
-    """A few draws find the peaks, half of them find each peak's top, and the other half measure it."""
+    """A few draws find the peaks, half of them find each peak's top, and the other half
+    measure it.
+    """
     decision = pool.decision
     searched, held_out = pool.halves()
     if (controls := decision.controls) is None:
         raise InputError(
-            f"{decision.document.place('management')}: has no `optimise`. Add it, with the controls that are `free`."
+            f"{decision.document.place('management')}: has no `optimise`. Add it, with the "
+            "controls that are `free`."
         )
     section = controls.section
     acceptable = decision.criterion.acceptable
     searched = searched.thinned(_CLOSE_DRAWS * section.thoroughness).affordable()
     rough = _Problem(searched.thinned(_ROUGH_DRAWS * section.thoroughness), controls)
     exact = _Problem(searched, controls)
-    wide, close = (Search(problem.under(acceptable), controls.choices) for problem in (rough, exact))
+    wide, close = (
+        Search(problem.under(acceptable), controls.choices) for problem in (rough, exact)
+    )
     with progress.task("Searching for peaks"):
         starts = wide.starts(
-            round(5 * section.thoroughness) + 1, section.thoroughness, generator(pool.main.seed, "search")
+            round(5 * section.thoroughness) + 1,
+            section.thoroughness,
+            generator(pool.main.seed, "search"),
         )
         peaks = wide.distinct(list(map(wide.peak, starts)), len(starts))
-        peaks += [point for peak in peaks[: 1 if wide.smooth.any() else None] for point in wide.climb(peak)]
+        peaks += [
+            point
+            for peak in peaks[: 1 if wide.smooth.any() else None]
+            for point in wide.climb(peak)
+        ]
     with progress.task("Climbing each on more draws"):
-        found = [close.peak(close.at(peak.place)) for peak in wide.distinct(peaks, section.alternatives + 2)]
+        found = [
+            close.peak(close.at(peak.place))
+            for peak in wide.distinct(peaks, section.alternatives + 2)
+        ]
         if not close.smooth.any():
             found = [point for peak in found for point in close.climb(peak)]
         best, *others = close.distinct(found, len(found))
     with progress.task("Tracing the frontier"):
         levels = section.frontier or [
-            each * acceptable for each in _FRONTIER if each * acceptable < 0.8 and section.frontier is None
+            each * acceptable
+            for each in _FRONTIER
+            if each * acceptable < 0.8 and section.frontier is None
         ]
         frontier = {
-            level: _best_under(level, [best, *others[:2]], rough, exact) for level in sorted(set(levels) - {acceptable})
+            level: _best_under(level, [best, *others[:2]], rough, exact)
+            for level in sorted(set(levels) - {acceptable})
         }
     best, *others = close.distinct(
-        [best, *others, *(close.at(each.place) for each in frontier.values())], len(found) + len(levels)
+        [best, *others, *(close.at(each.place) for each in frontier.values())],
+        len(found) + len(levels),
     )
-    near = [each for each in others if each.feasible and each.value >= best.value - section.within * abs(best.value)]
+    near = [
+        each
+        for each in others
+        if each.feasible and each.value >= best.value - section.within * abs(best.value)
+    ]
     points = {BEST: (best, acceptable)}
-    points |= {f"{ALTERNATIVE} {n + 1}": (each, acceptable) for n, each in enumerate(near[: section.alternatives])}
+    points |= {
+        f"{ALTERNATIVE} {n + 1}": (each, acceptable)
+        for n, each in enumerate(near[: section.alternatives])
+    }
     for level, point in frontier.items():
         if point.feasible and (section.frontier or abs(point.value - best.value) > _SAME):
             points[f"{BEST} at {100 * level:.3g}% risk"] = point, level
 
-    strategies = {name: controls.strategy(point.place, _DIGITS) for name, (point, _) in points.items()}
+    strategies = {
+        name: controls.strategy(point.place, _DIGITS) for name, (point, _) in points.items()
+    }
     binding = [
         name
         for name, room in zip(exact.conditions, best.room, strict=True)
@@ -194,21 +246,28 @@ def optimise(pool: Ensemble, progress: Progress) -> Optimum:
     limits = {name: level for name, (_, level) in points.items()}
     if rough.refusals:
         decision.cautions.append(
-            "Some combinations of the free controls cannot be run, and were passed over. The first: "
-            f"{rough.refusals[0]}"
+            "Some combinations of the free controls cannot be run, and were passed over. The "
+            f"first: {rough.refusals[0]}"
         )
     projection = project(held_out, strategies | {STATUS_QUO: Strategy()})
-    return Optimum(projection, SearchOutcome(limits, list(dict.fromkeys(binding)), best.feasible, sum(searched.strata)))
+    return Optimum(
+        projection,
+        SearchOutcome(limits, list(dict.fromkeys(binding)), best.feasible, sum(searched.strata)),
+    )
 
 
 def _best_under(level: float, peaks: list[Point], rough: _Problem, exact: _Problem) -> Point:
     """The peaks under the stated risk are where the search starts."""
-    wide, close = (Search(problem.under(level), problem.controls.choices) for problem in (rough, exact))
+    wide, close = (
+        Search(problem.under(level), problem.controls.choices) for problem in (rough, exact)
+    )
     if (best := close.at(peaks[0].place)).feasible and min(
         best.room[: exact.risks].min(), peaks[0].room[: exact.risks].min()
     ) > _TIGHT:
         return best  # risk does not hold it back at either level
     if not close.smooth.any():
-        return max((close.climb(close.at(peak.place))[0] for peak in peaks), key=lambda point: point.rank)
+        return max(
+            (close.climb(close.at(peak.place))[0] for peak in peaks), key=lambda point: point.rank
+        )
     start = max((wide.polish(peak.place, steps=10) for peak in peaks), key=lambda point: point.rank)
     return close.polish(start.place)

@@ -54,7 +54,9 @@ class ProjectionDetails:
 
     @cached_property
     def margins(self) -> dict[str, Floats]:
-        """[sample] how far above the level each strategy stays, in the event whose probability is its risk."""
+        """[sample] how far above the level each strategy stays, in the event whose probability is
+        its risk.
+        """
         criterion = self.setup.criterion
         found = {}
         for n, name in enumerate(self.strategies):
@@ -74,7 +76,10 @@ class ProjectionDetails:
 
 @dataclass(frozen=True)
 class Projection:
-    """The futures of a fit. `draws` is over (strategy, sample, zone, season), and the whole stock is zone `all`."""
+    """The futures of a fit.
+
+    `draws` is over (strategy, sample, zone, season), and the whole stock is zone `all`.
+    """
 
     draws: xr.Dataset
     _details: ProjectionDetails
@@ -91,30 +96,56 @@ class Projection:
 
     @cached_property
     def value(self) -> pd.DataFrame:
-        """Catch, shortfall and money: means and 90% intervals, by season and as the mean of the seasons."""
+        """Catch, shortfall and money: means and 90% intervals, by season and as the mean of the
+        seasons.
+        """
         return summaries.value_table(self.draws, self._details.ensemble.strata)
 
     @cached_property
     def comparison(self) -> pd.DataFrame:
-        """Each strategy's risk under the risk rule, its catch and present value, and its gain over status quo."""
-        same = [name for name, strategy in self._details.strategies.items() if strategy == Strategy()]
-        usual = self.draws.sel(strategy=same[:1]) if same else _draws(self._details.ensemble, {"": Strategy()})
+        """Each strategy's risk under the risk rule, its catch and present value, and its gain over
+        status quo.
+        """
+        same = [
+            name for name, strategy in self._details.strategies.items() if strategy == Strategy()
+        ]
+        usual = (
+            self.draws.sel(strategy=same[:1])
+            if same
+            else _draws(self._details.ensemble, {"": Strategy()})
+        )
         return summaries.comparison(
-            self.draws, usual, self.risk, self._details.setup.criterion, self._details.ensemble.strata
+            self.draws,
+            usual,
+            self.risk,
+            self._details.setup.criterion,
+            self._details.ensemble.strata,
         )
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The other result tables, by the names of their files. One that would have no rows is left out."""
+        """The other result tables, by the names of their files.
+
+        One that would have no rows is left out.
+        """
         found = {
             "status": status_table(self._details.fit, self._details.setup.references),
             "longer_horizon": self._details.longer_horizon,
             "risk_by_parameter": self._details.risk_by_parameter,
         }
-        if self._details.setup.stock.rulebook(self._details.setup.seasons[:1]).open_days[..., COMMERCIAL].any():
-            found |= {"quota_grid": quotas.grid(self._details.ensemble), **equilibrium(self._details.ensemble)}
+        if (
+            self._details.setup.stock.rulebook(self._details.setup.seasons[:1])
+            .open_days[..., COMMERCIAL]
+            .any()
+        ):
+            found |= {
+                "quota_grid": quotas.grid(self._details.ensemble),
+                **equilibrium(self._details.ensemble),
+            }
         if (valuation := self._details.setup.valuation) and valuation.section.grades:
-            found["catch_by_grade"] = _by_grade(self._details.ensemble.thinned(_GRADED_DRAWS), self._details.strategies)
+            found["catch_by_grade"] = _by_grade(
+                self._details.ensemble.thinned(_GRADED_DRAWS), self._details.strategies
+            )
         if hold := self._details.setup.management.attribution:
             found["attribution"] = attribution(self._details.ensemble.main, hold)
         return {name: table for name, table in found.items() if len(table)}
@@ -141,8 +172,9 @@ def project(pool: Ensemble, strategies: Mapping[str, Strategy]) -> Projection:
     sizes = len(strategies), sum(pool.strata), len(decision.stock.zones), management.horizon
     if math.prod(sizes) > _MOST_RESULTS:
         raise InputError(
-            f"{decision.document.place('management')}: {' x '.join(map(str, sizes))} strategies, draws, zones and "
-            f"seasons are past the limit of {_MOST_RESULTS:,}. Project fewer strategies at a time."
+            f"{decision.document.place('management')}: {' x '.join(map(str, sizes))} strategies, "
+            f"draws, zones and seasons are past the limit of {_MOST_RESULTS:,}. Project fewer "
+            "strategies at a time."
         )
     assumptions = [
         planner.usual.describe(decision.run_seasons),
@@ -150,16 +182,19 @@ def project(pool: Ensemble, strategies: Mapping[str, Strategy]) -> Projection:
     ]
     if management.max_effort_multiplier:
         caps = [
-            f"{cap:g}" + f" in zone {zone}" * (zone != EVERY) for zone, cap in management.max_effort_multiplier.items()
+            f"{cap:g}" + f" in zone {zone}" * (zone != EVERY)
+            for zone, cap in management.max_effort_multiplier.items()
         ]
         assumptions.append(
-            f"A zone's effort in a season, over status quo's, is capped at {wording.listed(caps)}. What a quota would "
-            "need beyond that is shortfall."
+            f"A zone's effort in a season, over status quo's, is capped at {wording.listed(caps)}. "
+            "What a quota would need beyond that is shortfall."
         )
     for name, strategy in strategies.items():
         if strategy.largest_quota:
             strategies[name], solved[name] = quotas.largest(pool, name, strategy, keys_of(name))
-        assumptions += remarks(name, strategies[name], planner.plan(strategies[name], keys_of(name)))
+        assumptions += remarks(
+            name, strategies[name], planner.plan(strategies[name], keys_of(name))
+        )
     if decision.valuation:
         assumptions.append(decision.valuation.describe())
     if management.pool:
@@ -168,13 +203,19 @@ def project(pool: Ensemble, strategies: Mapping[str, Strategy]) -> Projection:
             for name, count in zip(management.pool, pool.strata[1:], strict=True)
         ]
         assumptions.append(
-            f"Of the futures, {' and '.join(shares)} are pooled with this fit's. The history shown is this fit's alone."
+            f"Of the futures, {' and '.join(shares)} are pooled with this fit's. The history shown "
+            "is this fit's alone."
         )
     draws = _draws(pool, strategies).assign_attrs(
-        {key: operating_model.fit.tree.attrs[key] for key in ("data", "converged", "seed", "versions")},
+        {
+            key: operating_model.fit.tree.attrs[key]
+            for key in ("data", "converged", "seed", "versions")
+        },
         format="bayeslobster projection",
         format_version=FORMAT_VERSION,
-        management=management.model_copy(update={"strategies": strategies}).model_dump_json(exclude_none=True),
+        management=management.model_copy(update={"strategies": strategies}).model_dump_json(
+            exclude_none=True
+        ),
         assumptions="\n".join(assumptions),
         status_quo_catch=planner.usual.catch[..., COMMERCIAL].sum(),
     )
@@ -187,17 +228,27 @@ def _draws(pool: Ensemble, strategies: Mapping[str, Strategy]) -> xr.Dataset:
     stored = dict[str, Floats]()
     stock = decision.stock
     valuation = decision.valuation
-    closing = [stock.amount, "legal_biomass", *(name for names in decision.ratios.values() for name in names)]
-    for n, samples, outcome in pool.run([(strategy, keys_of(name)) for name, strategy in strategies.items()]):
+    closing = [
+        stock.amount,
+        "legal_biomass",
+        *(name for names in decision.ratios.values() for name in names),
+    ]
+    for n, samples, outcome in pool.run(
+        [(strategy, keys_of(name)) for name, strategy in strategies.items()]
+    ):
         found = {name: each[:, :-1].swapaxes(1, 2) for name, each in outcome.items()}
         found |= {f"closing_{name}": outcome[name][:, -1] for name in closing}
         if valuation:
             found["net_present_value"] = valuation.present_value(outcome["net_value"][:, :-1])
         for name, each in found.items():
             if name not in stored:
-                stored[name] = np.empty((len(strategies), sum(pool.strata), *each.shape[1:]), np.float32)
+                stored[name] = np.empty(
+                    (len(strategies), sum(pool.strata), *each.shape[1:]), np.float32
+                )
             stored[name][n, samples] = each
-    units = dict.fromkeys(_TONNES, "t") | (dict.fromkeys(_MONEY, valuation.section.currency) if valuation else {})
+    units = dict.fromkeys(_TONNES, "t") | (
+        dict.fromkeys(_MONEY, valuation.section.currency) if valuation else {}
+    )
     return xr.Dataset(
         {
             name: (_DIMS[: each.ndim], each, {"units": units[name]} if name in units else {})
@@ -237,9 +288,16 @@ def _by_grade(pool: Ensemble, strategies: Mapping[str, Strategy]) -> pd.DataFram
                 )
             plan = replace(plan, worth=weights[id(plan.rulebook)][1])
             amounts = operating_model.amounts(
-                batch, samples, strategy, keys_of(name), plan, operating_model.forecast.prepare(plan)
+                batch,
+                samples,
+                strategy,
+                keys_of(name),
+                plan,
+                operating_model.forecast.prepare(plan),
             )
-            found[name].append(np.stack([with_total(amounts[grade][:, :-1]) for grade in plan.worth], axis=1))
+            found[name].append(
+                np.stack([with_total(amounts[grade][:, :-1]) for grade in plan.worth], axis=1)
+            )
         grades = operating_model.decision.valuation.grades
     labels = [list(strategies), [*decision.stock.zones, WHOLE_STOCK], decision.seasons, grades]
     cells = pd.MultiIndex.from_product(labels, names=["strategy", "zone", "season", "grade"])

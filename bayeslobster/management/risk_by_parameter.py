@@ -1,4 +1,6 @@
-"""How each strategy's risk depends on the parameters that influence it most, and where its verdict turns."""
+"""How each strategy's risk depends on the parameters that influence it most, and where its verdict
+turns.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -23,14 +25,18 @@ _COLUMNS = ["strategy", "parameter", "value", "lower", "upper", "risk", "mcse", 
 class _Parameter:
     name: str
     draws: Floats
-    prior_share: float  # the posterior's sd over the prior's, on the scale on which the prior is normal
+    # The posterior's sd over the prior's, on the scale on which the prior is normal
+    prior_share: float
 
 
 def risk_by_parameter(pool: Ensemble, margins: Mapping[str, Floats]) -> pd.DataFrame:
-    """The risk within each tenth of each influential parameter's draws. `value` is that tenth's median.
+    """The risk within each tenth of each influential parameter's draws.
 
-    `margins` are each strategy's [sample] distances above the level. A parameter is influential if its rank
-    correlation with one of them is at least 0.2. Of pooled fits, only the projected fit's draws are used.
+    `value` is that tenth's median.
+
+    `margins` are each strategy's [sample] distances above the level. A parameter is influential if
+    its rank correlation with one of them is at least 0.2. Of pooled fits, only the projected fit's
+    draws are used.
     """
     operating_model, samples = pool.members[0]
     if len(samples) < _LEAST_DRAWS:
@@ -39,28 +45,47 @@ def risk_by_parameter(pool: Ensemble, margins: Mapping[str, Floats]) -> pd.DataF
     margin_ranks = np.array([_ranks(margin) for margin in margins.values() if np.ptp(margin) > 0])
 
     def influence(parameter: _Parameter) -> float:
-        return float(np.abs(margin_ranks.reshape(-1, len(samples)) @ _ranks(parameter.draws)).max(initial=0))
+        return float(
+            np.abs(margin_ranks.reshape(-1, len(samples)) @ _ranks(parameter.draws)).max(initial=0)
+        )
 
     strongest = []
     for name, setting in assessment_of(operating_model.fit).settings.items():
-        draws = operating_model.fit.posterior[name].to_numpy().reshape(operating_model.count, -1)[samples]
+        draws = (
+            operating_model.fit.posterior[name]
+            .to_numpy()
+            .reshape(operating_model.count, -1)[samples]
+        )
         if forms := list(_forms(name, setting, draws)):
             strongest.append(max(forms, key=influence))
     influential = [each for each in strongest if influence(each) >= _LEAST_CORRELATION]
-    # Those that the data leave to their priors come first. Many of the others only restate the stock's size.
+    # Those that the data leave to their priors come first. Many of the others only restate the
+    # stock's size.
     influential.sort(key=lambda each: -influence(each) * each.prior_share)
     # Natural mortality, or its like, is what a reviewer asks about first.
-    influential.sort(key=lambda each: not each.name.startswith(str(assessment_of(operating_model.fit).profiled)))
+    influential.sort(
+        key=lambda each: not each.name.startswith(str(assessment_of(operating_model.fit).profiled))
+    )
 
     rows = []
     for parameter in influential[:_MOST_PARAMETERS]:
-        # Each group keeps the chains' order, so that its Monte Carlo error allows for their autocorrelation.
+        # Each group keeps the chains' order, so that its Monte Carlo error allows for their
+        # autocorrelation.
         groups = [np.sort(group) for group in np.array_split(parameter.draws.argsort(), _GROUPS)]
         for strategy, margin in margins.items():
             for group in groups:
                 values = np.quantile(parameter.draws[group], [0.5, 0, 1])
                 risk, error = probability_negative(margin[group])
-                rows.append((strategy, parameter.name, *values, float(risk), float(error), parameter.prior_share))
+                rows.append(
+                    (
+                        strategy,
+                        parameter.name,
+                        *values,
+                        float(risk),
+                        float(error),
+                        parameter.prior_share,
+                    )
+                )
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
@@ -71,7 +96,9 @@ def _ranks(draws: Floats) -> Floats:
 
 
 def _forms(name: str, setting: ResolvedPrior, draws: Floats) -> Iterator[_Parameter]:
-    """Each of a parameter's [sample, label] values that varies, and their mean if there are several."""
+    """Each of a parameter's [sample, label] values that varies, and their mean if there are
+    several.
+    """
     free = [n for n, is_free in enumerate(setting.free) if is_free and np.ptp(draws[:, n]) > 0]
     shares = [float(setting.distributions[n].score(draws[:, n]).std()) for n in free]
     labels = setting.parameter.labels
@@ -82,10 +109,12 @@ def _forms(name: str, setting: ResolvedPrior, draws: Floats) -> Iterator[_Parame
 
 
 def turning_points(table: pd.DataFrame, acceptable: float) -> pd.DataFrame:
-    """For each strategy and parameter of `risk_by_parameter`, the value at which the risk crosses the acceptable one.
+    """For each strategy and parameter of `risk_by_parameter`, the value at which the risk crosses
+    the acceptable one.
 
-    The tenths' risks are first made to rise or to fall throughout, by isotonic regression. `turns_at` is NaN if they
-    then lie on one side. `unsafe_side` is where the risk is higher, and `share_unsafe` the share of draws there.
+    The tenths' risks are first made to rise or to fall throughout, by isotonic regression.
+    `turns_at` is NaN if they then lie on one side. `unsafe_side` is where the risk is higher, and
+    `share_unsafe` the share of draws there.
     """
     from scipy.optimize import isotonic_regression
 
@@ -93,7 +122,8 @@ def turning_points(table: pd.DataFrame, acceptable: float) -> pd.DataFrame:
     for (strategy, parameter), tenths in table.groupby(["strategy", "parameter"], sort=False):
         risks = tenths["risk"].to_numpy()
         rises = risks[_GROUPS // 2 :].sum() > risks[: _GROUPS // 2].sum()
-        order = slice(None) if rises else slice(None, None, -1)  # from the safest tenth to the riskiest
+        # From the safest tenth to the riskiest
+        order = slice(None) if rises else slice(None, None, -1)
         smooth = isotonic_regression(risks[order]).x
         turns_at = share_unsafe = np.nan
         if smooth[0] <= acceptable < smooth[-1]:

@@ -1,4 +1,7 @@
-"""Control rules in closed loop. A rule sees only what a manager would, and is carried out with error."""
+"""Control rules in closed loop.
+
+A rule sees only what a manager would, and is carried out with error.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,20 +21,32 @@ from bayeslobster.spec.strategy import Rule, Strategy
 
 NOISES = ("legal_biomass", "ratio", "cpue", "puerulus", "implementation")
 _LAGS = {"cpue": [1], "puerulus": [3, 4]}
-_LEAST_BASE = 0.1  # of status quo: a limited rise is measured from this, so that a closed fishery can reopen
+# Of status quo: a limited rise is measured from this, so that a closed fishery can reopen
+_LEAST_BASE = 0.1
 
 
 def settings_of(rule: Rule, stock: Stock, place: str) -> dict[str, Floats]:
     """A rule's numbers for each zone that it decides on. Any fault in it is raised here."""
     zones = [WHOLE_STOCK] if rule.whole_stock else stock.zones
     if rule.kind == "function" and not callable(rule.function):
-        raise InputError(f"{place}: a file cannot name code to run. Pass the function itself, from Python.")
+        raise InputError(
+            f"{place}: a file cannot name code to run. Pass the function itself, from Python."
+        )
     if rule.kind == "puerulus" and not stock.has_settlement:
-        raise InputError(f"{place}: the fit has no puerulus table. Add one, or use another kind of rule.")
+        raise InputError(
+            f"{place}: the fit has no puerulus table. Add one, or use another kind of rule."
+        )
     if rule.lags and max(rule.lags) > len(stock.seasons):
         raise InputError(f"{place}: a lag reaches back before the first fitted season. Shorten it.")
-    given = {key: getattr(rule, key) for key in ("quota_t", "effort_multiplier", "rate", "limit", "target")}
-    found = {key: np.array(every_zone(each, zones, f"{place}.{key}")) for key, each in given.items() if each}
+    given = {
+        key: getattr(rule, key)
+        for key in ("quota_t", "effort_multiplier", "rate", "limit", "target")
+    }
+    found = {
+        key: np.array(every_zone(each, zones, f"{place}.{key}"))
+        for key, each in given.items()
+        if each
+    }
     if rule.kind == "ramp" and (found["limit"] >= found["target"]).any():
         raise InputError(f"{place}: the limit must be below the target. Mend them.")
     return found
@@ -40,7 +55,8 @@ def settings_of(rule: Rule, stock: Stock, place: str) -> dict[str, Floats]:
 def ramps_beyond_reach(strategies: Mapping[str, Strategy], stock: Stock) -> list[str]:
     """An egg ratio cannot pass 1, as biomass over Bmsy can."""
     return [
-        f'The ramp of "{name}" has a target above 1, which an egg ratio never reaches. Check its limit and target.'
+        f'The ramp of "{name}" has a target above 1, which an egg ratio never reaches. Check its '
+        "limit and target."
         for name, strategy in strategies.items()
         if "egg_ratio" in stock.ratios
         and (rule := strategy.rule)
@@ -57,7 +73,8 @@ class SimulatedObservations:
     past: Amounts
     usual: Floats  # [fitted season, zone] weights that define status quo
     whole: bool
-    adopted: "SimulatedObservations | None" = None  # of the assessment that managers go by, if that is another fit
+    # Of the assessment that managers go by, if that is another fit
+    adopted: "SimulatedObservations | None" = None
 
     @property
     def ratio(self) -> str:
@@ -70,18 +87,28 @@ class SimulatedObservations:
     def _at_status_quo(self) -> dict[str, Floats]:
         """[sample, 1, zone]"""
         names = ("catch", "effort", "legal_biomass")
-        return {name: np.einsum("ntz,tz->nz", self.past[name], self.usual)[:, None] for name in names}
+        return {
+            name: np.einsum("ntz,tz->nz", self.past[name], self.usual)[:, None] for name in names
+        }
 
     def truth(self, amounts: Amounts, samples: NDArray[np.intp] | slice) -> dict[str, Floats]:
-        """Catch rate is relative to status quo's. With no fishing it follows legal biomass, as a survey's would."""
+        """Catch rate is relative to status quo's.
+
+        With no fishing it follows legal biomass, as a survey's would.
+        """
         usual = {name: each[samples] for name, each in self._at_status_quo.items()}
         fished = amounts["effort"] > 0
         rate = amounts["catch"] / np.where(fished, amounts["effort"], 1) * usual["effort"]
-        rate = np.where(fished, rate, usual["catch"] * amounts["legal_biomass"] / usual["legal_biomass"])
+        rate = np.where(
+            fished, rate, usual["catch"] * amounts["legal_biomass"] / usual["legal_biomass"]
+        )
         found = {
             "catch": self._scoped(amounts["catch"]),
             "legal_biomass": self._scoped(amounts["legal_biomass"]),
-            "ratio": self._scoped(amounts[self.stock.amount]) / self._scoped(amounts[base_of(self.ratio)]),
+            "ratio": (
+                self._scoped(amounts[self.stock.amount])
+                / self._scoped(amounts[base_of(self.ratio)])
+            ),
             "cpue": self._scoped(rate) / self._scoped(usual["catch"]),
         }
         if (settled := amounts.get("settlement")) is not None:
@@ -90,7 +117,9 @@ class SimulatedObservations:
 
     @cached_property
     def assessed(self) -> tuple[dict[str, Floats], dict[str, Floats]]:
-        """The fitted seasons' medians, which all draws share, and each draw's last estimates over its own truth."""
+        """The fitted seasons' medians, which all draws share, and each draw's last estimates over
+        its own truth.
+        """
         truth = self.truth(self.past, slice(None))
         medians = (
             self.adopted.assessed[0]
@@ -101,7 +130,9 @@ class SimulatedObservations:
 
 
 class ManagementProcedure:
-    """A `stock.ControlRule` for some samples. `decided` and `applied` gather its multiples, without and with error.
+    """A `stock.ControlRule` for some samples.
+
+    `decided` and `applied` gather its multiples, without and with error.
 
     `noise` holds standard normals over [sample, season, zone], with the whole stock's last.
     """
@@ -122,7 +153,9 @@ class ManagementProcedure:
         self.settings = settings_of(rule, evidence.stock, place)
         catch = plan.catch.sum(axis=1)
         catch = catch.sum(axis=1, keepdims=True) if rule.whole_stock else catch
-        self.base = catch[..., COMMERCIAL] if rule.control == "quota_t" else np.ones(catch.shape[:2])
+        self.base = (
+            catch[..., COMMERCIAL] if rule.control == "quota_t" else np.ones(catch.shape[:2])
+        )
         self.recreational = catch[..., RECREATIONAL]
         self.usual = self.base.max(axis=0)
         self.first = plan.rulebook.seasons[0]
@@ -130,24 +163,34 @@ class ManagementProcedure:
         self.decided, self.applied = np.empty((2, len(samples), *plan.catch.shape[::2][:2]))
 
         sd, own = (np.sqrt(np.log1p(cv**2)) for cv in (rule.observation_cv, rule.implementation_cv))
-        self.errors = {"implementation": np.exp(own * noise["implementation"][samples, :, :-1] - own**2 / 2)}
+        self.errors = {
+            "implementation": np.exp(own * noise["implementation"][samples, :, :-1] - own**2 / 2)
+        }
         for name in NOISES[:-1]:
-            shocks = noise[name][samples, :, -1:] if rule.whole_stock else noise[name][samples, :, :-1]
+            shocks = (
+                noise[name][samples, :, -1:] if rule.whole_stock else noise[name][samples, :, :-1]
+            )
             correlation = rule.observation_autocorrelation * (name in NOISES[:2])
             logs = ar1.draw(0.0, sd, correlation, shocks.swapaxes(1, 2)).swapaxes(1, 2)
             self.errors[name] = (
-                np.exp(logs) * evidence.assessed[1].get(name, np.ones((samples.max() + 1, 1, 1)))[samples]
+                np.exp(logs)
+                * evidence.assessed[1].get(name, np.ones((samples.max() + 1, 1, 1)))[samples]
             )
 
     def __call__(self, t: int, amounts: Amounts) -> Floats:
         rule = self.rule
         truth = self.evidence.truth(amounts, self.samples)
-        seen = {name: each * self.errors[name][:, :t] if name in self.errors else each for name, each in truth.items()}
+        seen = {
+            name: each * self.errors[name][:, :t] if name in self.errors else each
+            for name, each in truth.items()
+        }
         wanted = np.broadcast_to(self._decide(t, seen), self.last.shape)
         if rule.max_decrease is not None:
             wanted = np.maximum(wanted, self.last * (1 - rule.max_decrease))
         if rule.max_increase is not None:
-            wanted = np.minimum(wanted, np.maximum(self.last, _LEAST_BASE * self.usual) * (1 + rule.max_increase))
+            wanted = np.minimum(
+                wanted, np.maximum(self.last, _LEAST_BASE * self.usual) * (1 + rule.max_increase)
+            )
         self.last = wanted
         self.decided[:, t] = wanted / np.where(self.base[t] > 0, self.base[t], np.inf)
         self.applied[:, t] = self.decided[:, t] * self.errors["implementation"][:, t]
@@ -164,18 +207,24 @@ class ManagementProcedure:
         match rule.kind:
             case "constant_catch":
                 is_total = list(rule.quota_t or ()) == [EVERY]
-                return own["quota_t"] * (self.base[t] / max(self.base[t].sum(), 1e-300) if is_total else 1)
+                return own["quota_t"] * (
+                    self.base[t] / max(self.base[t].sum(), 1e-300) if is_total else 1
+                )
             case "constant_effort":
                 return own["effort_multiplier"]
             case "harvest_rate" | "ramp":
                 rate = own["rate"]
                 if rule.kind == "ramp":
-                    rate = rate * np.clip((before("ratio") - own["limit"]) / (own["target"] - own["limit"]), 0, 1)
+                    rate = rate * np.clip(
+                        (before("ratio") - own["limit"]) / (own["target"] - own["limit"]), 0, 1
+                    )
                 return np.maximum(rate * before("legal_biomass") - self.recreational[t], 0)
             case "cpue" | "puerulus":
                 lags = rule.lags or _LAGS[rule.kind]
                 index = sum(before(rule.kind, lag) for lag in lags) / len(lags)
-                return self.usual * (index / own.get("target", 1)) ** (1 if rule.gain is None else rule.gain)
+                return self.usual * (index / own.get("target", 1)) ** (
+                    1 if rule.gain is None else rule.gain
+                )
         return self._ask(t, seen)
 
     def _ask(self, t: int, seen: Mapping[str, Floats]) -> Floats:
@@ -191,21 +240,26 @@ class ManagementProcedure:
             "season": range(self.first - len(history["catch"]), self.first + t),
             "zone": [WHOLE_STOCK] if self.rule.whole_stock else stock.zones,
         }
-        given = xr.Dataset(observed | {"last_decision": (("sample", "zone"), self.last.copy())}, coords)
+        given = xr.Dataset(
+            observed | {"last_decision": (("sample", "zone"), self.last.copy())}, coords
+        )
         answer = self.rule.function(given)
         try:
             if isinstance(answer, xr.DataArray):
                 answer = (
-                    answer.broadcast_like(given["last_decision"]).sel(zone=given["zone"]).transpose("sample", "zone")
+                    answer.broadcast_like(given["last_decision"])
+                    .sel(zone=given["zone"])
+                    .transpose("sample", "zone")
                 )
             answer = np.broadcast_to(np.asarray(answer, float), self.last.shape)
         except (TypeError, ValueError, KeyError):
             raise InputError(
-                f"{self.place}: the function's answer is not over (sample, zone). Shape it like `last_decision`."
+                f"{self.place}: the function's answer is not over (sample, zone). Shape it like "
+                "`last_decision`."
             ) from None
         if not (np.isfinite(answer) & (answer >= 0)).all():
             raise InputError(
-                f"{self.place}: for {self.first + t} the function gave a negative or missing value. Give 0 for no "
-                "fishing."
+                f"{self.place}: for {self.first + t} the function gave a negative or missing "
+                "value. Give 0 for no fishing."
             )
         return answer

@@ -1,6 +1,7 @@
 """The best points of a constrained function over a box with some whole-numbered sides.
 
-SciPy's differential evolution explores, and its SLSQP climbs from the points that have no better one near them.
+SciPy's differential evolution explores, and its SLSQP climbs from the points that have no better
+one near them.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -40,9 +41,13 @@ class Point:
 
 
 class Search:
-    """`choices` is the number of values of each whole-numbered side, and 0 for a side that runs from 0 to 1."""
+    """`choices` is the number of values of each whole-numbered side, and 0 for a side that runs
+    from 0 to 1.
+    """
 
-    def __init__(self, function: Callable[[Floats], tuple[float, Floats]], choices: NDArray[np.intp]) -> None:
+    def __init__(
+        self, function: Callable[[Floats], tuple[float, Floats]], choices: NDArray[np.intp]
+    ) -> None:
         self.function = function
         self.choices = choices
         self.smooth = choices == 0
@@ -55,7 +60,10 @@ class Search:
         return self.seen[key]
 
     def distance(self, first: Floats, second: Floats) -> Floats:
-        """The greatest difference on any side, as a share of that side. Other choices are wholly apart."""
+        """The greatest difference on any side, as a share of that side.
+
+        Other choices are wholly apart.
+        """
         return np.asarray(np.minimum(np.abs(first - second), 1).max(axis=-1))
 
     def starts(self, count: int, thoroughness: float, rng: np.random.Generator) -> list[Point]:
@@ -78,15 +86,32 @@ class Search:
             rng=rng,
         )
         floor = np.quantile([point.merit for point in self.seen.values()][:size], 0.2)
-        ranked = sorted((each for each in self.seen.values() if each.merit >= floor), key=lambda each: -each.merit)
+        ranked = sorted(
+            (each for each in self.seen.values() if each.merit >= floor),
+            key=lambda each: -each.merit,
+        )
         places = np.array([point.place for point in ranked])
-        gaps = [np.inf, *(self.distance(places[:n], places[n]).min() for n in range(1, len(ranked)))]
-        return [ranked[n] for n in np.argsort(np.negative(gaps), kind="stable")[:count] if gaps[n] > _APART / 2]
+        gaps = [
+            np.inf,
+            *(self.distance(places[:n], places[n]).min() for n in range(1, len(ranked))),
+        ]
+        return [
+            ranked[n]
+            for n in np.argsort(np.negative(gaps), kind="stable")[:count]
+            if gaps[n] > _APART / 2
+        ]
 
     def peak(self, start: Point) -> Point:
-        """The top of the start's own hill. It looks close by first, since a long step could land on a higher one."""
+        """The top of the start's own hill.
+
+        It looks close by first, since a long step could land on a higher one.
+        """
         near = self.polish(start.place, steps=8, reach=_APART)
-        return self.polish(near.place) if self.distance(near.place, start.place) > 0.99 * _APART else near
+        return (
+            self.polish(near.place)
+            if self.distance(near.place, start.place) > 0.99 * _APART
+            else near
+        )
 
     def polish(self, start: Floats, steps: int = 30, reach: float = 1) -> Point:
         """The best point within `reach` of the start that has its choices."""
@@ -102,7 +127,8 @@ class Search:
             return self.at(place)
 
         result = optimize.minimize(
-            lambda smooth: -at(smooth).value * self.smooth.sum(),  # so that each side's slope is of the order of 1
+            # So that each side's slope is of the order of 1
+            lambda smooth: -at(smooth).value * self.smooth.sum(),
             path[0].place[self.smooth],
             method="SLSQP",
             bounds=np.clip(path[0].place[self.smooth, None] + [-reach, reach], 0, 1),
@@ -113,17 +139,23 @@ class Search:
         return max([*path, at(result.x)], key=lambda point: point.rank)
 
     def _moves(self, place: Floats) -> Iterator[Floats]:
-        """One choice changed or, where no smooth side can make up for that, two moved a step each."""
+        """One choice changed or, where no smooth side can make up for that, two moved a
+        step each.
+        """
         sides = np.flatnonzero(~self.smooth)
         unit = np.eye(len(place))
         for side in sides:
             reach = self.choices[side] if self.choices[side] <= 4 or not self.smooth.any() else 2
             yield from (place + step * unit[side] for step in range(1 - reach, reach) if step)
         for pair in () if self.smooth.any() else combinations(sides, 2):
-            yield from (place + np.array(steps) @ unit[list(pair)] for steps in product((-1, 1), repeat=2))
+            yield from (
+                place + np.array(steps) @ unit[list(pair)] for steps in product((-1, 1), repeat=2)
+            )
 
     def climb(self, start: Point) -> list[Point]:
-        """Every point that was tried on the way to one that no change of choice improves, best first."""
+        """Every point that was tried on the way to one that no change of choice improves, best
+        first.
+        """
         best = start
         tried = {start.place[~self.smooth].tobytes(): start}
         while True:
@@ -146,7 +178,9 @@ class Search:
         kept: list[Point] = []
         for point in sorted(points, key=lambda point: point.rank, reverse=True):
             near = (
-                self.distance(point.place, each.place) < _APART or abs(point.value - each.value) < 1e-9 for each in kept
+                self.distance(point.place, each.place) < _APART
+                or abs(point.value - each.value) < 1e-9
+                for each in kept
             )
             if len(kept) < count and not any(near):
                 kept.append(point)

@@ -1,4 +1,7 @@
-"""A `management` section checked against a model. This needs no fit, so mistakes show before sampling starts."""
+"""A `management` section checked against a model.
+
+This needs no fit, so mistakes show before sampling starts.
+"""
 
 from collections.abc import Mapping
 
@@ -37,7 +40,11 @@ class ManagementSetup:
     """Strategies to compare, and the levels to compare them by."""
 
     def __init__(
-        self, assessment: Assessment, management: Management, document: Document, tables: Mapping[str, Data]
+        self,
+        assessment: Assessment,
+        management: Management,
+        document: Document,
+        tables: Mapping[str, Data],
     ) -> None:
         self.management = management
         self.document = document
@@ -46,13 +53,19 @@ class ManagementSetup:
         self.seasons = range(stock.seasons[-1] + 1, stock.seasons[-1] + 1 + management.horizon)
         self.closing_season = self.seasons.stop
         self.run_seasons = range(self.seasons.start, self.closing_season + 1)
-        self.weights = fished_weights(stock, management.status_quo, document.place("management", "status_quo"))
+        self.weights = fished_weights(
+            stock, management.status_quo, document.place("management", "status_quo")
+        )
         self.ratios = dict(stock.ratios)  # the forms of each ratio that are projected
         if management.settlement.changes_settlement:
-            self.ratios |= {ratio: (*stock.ratios[ratio], form) for ratio, form in stock.scenario_ratios.items()}
+            self.ratios |= {
+                ratio: (*stock.ratios[ratio], form) for ratio, form in stock.scenario_ratios.items()
+            }
         self.valuation = None
         self.effort_cap: Floats | None = None  # [zone] the most effort, over status quo's
-        slips = Slips(document, Scales.of(assessment.spec, assessment.tables, horizon=management.horizon))
+        slips = Slips(
+            document, Scales.of(assessment.spec, assessment.tables, horizon=management.horizon)
+        )
         slips.look_at(management, "management")
         self.objections = slips.refusals  # which only a stored fit's own section is spared
         self.cautions = [*slips.refusals, *document.cautions, *slips.cautions]
@@ -66,12 +79,17 @@ class ManagementSetup:
                 caps = match_zones(management.max_effort_multiplier, stock.zones, place)
                 self.effort_cap = np.array([caps.get(zone, _NO_CAP) for zone in stock.zones])
         with problems.gather():
-            self.scenario = stock.describe(management.settlement, document.place("management", "settlement"))
+            self.scenario = stock.describe(
+                management.settlement, document.place("management", "settlement")
+            )
         if management.economics:
             with problems.gather():
                 self.valuation = Valuation(management.economics, tables, stock, document)
         if management.attribution and not stock.history.rows:
-            problems.append(f"{document.place('management', 'attribution')}: the fit has no regulations. Remove it.")
+            problems.append(
+                f"{document.place('management', 'attribution')}: the fit has no regulations. "
+                "Remove it."
+            )
         planner = self.planner(stock.conditioning_series)
         for name, strategy in [("", Strategy()), *management.strategies.items()]:
             with problems.gather():
@@ -86,7 +104,9 @@ class ManagementSetup:
     @property
     def counted_seasons(self) -> range:
         """Those in which risk is judged."""
-        return self.run_seasons[-1 if self.criterion.seasons == "closing" else self.criterion.first_counted :]
+        return self.run_seasons[
+            -1 if self.criterion.seasons == "closing" else self.criterion.first_counted :
+        ]
 
     @property
     def event(self) -> str:
@@ -95,31 +115,46 @@ class ManagementSetup:
         quantity = self.stock.words[criterion.quantity]
         if (reference := self.management.references[criterion.reference]).seasons:
             first, last = reference.seasons
-            level = f"{quantity} falls below {100 * (reference.fraction or 1):g}% of its mean in {first} to {last}"
+            level = (
+                f"{quantity} falls below {100 * (reference.fraction or 1):g}% of its mean in "
+                f"{first} to {last}"
+            )
         else:
             levels = self.references.levels[criterion.reference]
-            stated = {levels[zone] for zone in levels if (zone == WHOLE_STOCK) == (criterion.zone == WHOLE_STOCK)}
-            level = f"the {quantity} falls below {f'{stated.pop():g}' if len(stated) == 1 else 'its level'}"
+            stated = {
+                levels[zone]
+                for zone in levels
+                if (zone == WHOLE_STOCK) == (criterion.zone == WHOLE_STOCK)
+            }
+            level = (
+                f"the {quantity} falls below "
+                f"{f'{stated.pop():g}' if len(stated) == 1 else 'its level'}"
+            )
         seasons = self.counted_seasons
         if len(seasons) == 1:
             when = f"{self.closing_season}, after the last season's fishing"
         else:
             which = "at least one" if criterion.seasons == "throughout" else "the riskiest"
             when = f"{which} of the {len(seasons)} seasons {seasons[0]} to {seasons[-1]}"
-        return f'for {wording.zone_name(criterion.zone)}, {level} ("{criterion.reference}") in {when}'
+        return (
+            f'for {wording.zone_name(criterion.zone)}, {level} ("{criterion.reference}") in {when}'
+        )
 
     @property
     def question(self) -> str:
         """The risk rule, in words."""
         return (
-            f"Risk is the probability that, {self.event}. The acceptable risk is {100 * self.criterion.acceptable:g}%."
+            f"Risk is the probability that, {self.event}. The acceptable risk is "
+            f"{100 * self.criterion.acceptable:g}%."
         )
 
     def planner(self, landings: Floats) -> Planner:
         """`landings` give the timing of status quo's catch, over [fitted season, step, zone]."""
         status_quo = StatusQuo(self.stock, self.weights, landings)
         caps_effort = self.effort_cap is not None
-        return Planner(status_quo, self.run_seasons, self.document, self.valuation, caps_effort=caps_effort)
+        return Planner(
+            status_quo, self.run_seasons, self.document, self.valuation, caps_effort=caps_effort
+        )
 
     def _criterion(self) -> Criterion:
         management = self.management
@@ -130,19 +165,26 @@ class ManagementSetup:
         zones = rule.zones or ("whole stock" if WHOLE_STOCK in judged else "every")
         if lacking := [
             zone
-            for zone in (self.stock.zones if rule.zones == "every" else [WHOLE_STOCK] * (zones != "every"))
+            for zone in (
+                self.stock.zones if rule.zones == "every" else [WHOLE_STOCK] * (zones != "every")
+            )
             if zone not in judged
         ]:
             raise InputError(
-                f'{place}: the first reference, "{reference}", has no level for zone {", ".join(lacking)}. Add one.'
+                f'{place}: the first reference, "{reference}", has no level for zone '
+                f"{', '.join(lacking)}. Add one."
             )
         forms = self.references.quantities[reference]
         if rule.unfished == "equilibrium" and len(forms) == 1:
             raise InputError(f"{place}: `unfished` applies only to an egg ratio. Remove it.")
-        # The fitted egg ratio has the same recruits above and below the line, so it cannot see a scenario.
+        # The fitted egg ratio has the same recruits above and below the line, so it cannot see a
+        # scenario.
         as_fitted = forms[-1] if forms[-1] in self.stock.scenario_ratios.values() else forms[0]
-        # With no open day before the stock is counted, the first season's count is settled before any strategy acts.
-        open_before_count = self.stock.rulebook(self.seasons[:1]).open_days[0, : self.stock.spawning_step].any()
+        # With no open day before the stock is counted, the first season's count is settled before
+        # any strategy acts.
+        open_before_count = (
+            self.stock.rulebook(self.seasons[:1]).open_days[0, : self.stock.spawning_step].any()
+        )
         return Criterion(
             reference=reference,
             quantity=forms[1] if rule.unfished == "equilibrium" else as_fitted,
@@ -154,7 +196,9 @@ class ManagementSetup:
 
 
 def unused_changes(assessment: Assessment, document: Document) -> list[str]:
-    """Cautions for a whole spec that is given as management, where it differs from the spec that was fitted."""
+    """Cautions for a whole spec that is given as management, where it differs from the spec that
+    was fitted.
+    """
     if "model" not in document.content:
         return []
     fitted = resolved_spec(assessment)
@@ -166,8 +210,8 @@ def unused_changes(assessment: Assessment, document: Document) -> list[str]:
     if not changed:
         return []
     return [
-        f"{document.name} differs from the fitted spec in its {changed}, and only its management section is used. "
-        "Run it to apply the rest, or put a new regulation inside a strategy."
+        f"{document.name} differs from the fitted spec in its {changed}, and only its management "
+        "section is used. Run it to apply the rest, or put a new regulation inside a strategy."
     ]
 
 

@@ -22,25 +22,44 @@ _KEYS = ("management", "economics")
 
 
 class Valuation:
-    def __init__(self, section: EconomicsSection, tables: Mapping[str, Data], stock: Stock, document: Document) -> None:
+    def __init__(
+        self,
+        section: EconomicsSection,
+        tables: Mapping[str, Data],
+        stock: Stock,
+        document: Document,
+    ) -> None:
         self.section = section
         self.zones = stock.zones
         self.origin = tables["prices"].origin
         self.conditioning_series = stock.conditioning_series
         self.grades = sorted(section.grades, key=section.grades.__getitem__) or [""]
         if len(set(section.grades.values())) < len(section.grades):
-            raise InputError(f"{document.place(*_KEYS, 'grades')}: two grades begin at one length. Mend or merge them.")
+            raise InputError(
+                f"{document.place(*_KEYS, 'grades')}: two grades begin at one length. Mend or "
+                "merge them."
+            )
         if section.grades and not stock.has_sizes:
-            raise InputError(f"{document.place(*_KEYS, 'grades')}: this model has no sizes. Give one price for all.")
-        price, sd = (on_grid(tables["prices"], column, self.zones, self.grades) for column in ("price", "sd"))
+            raise InputError(
+                f"{document.place(*_KEYS, 'grades')}: this model has no sizes. Give one price for "
+                "all."
+            )
+        price, sd = (
+            on_grid(tables["prices"], column, self.zones, self.grades) for column in ("price", "sd")
+        )
         self.unpriced = np.isnan(price)
         vessels = cost = np.zeros((len(self.zones), 12))
         if costs := tables.get("costs"):
             if "zone" not in costs.frame and len(self.zones) > 1:
-                raise InputError(f'{costs.origin}: no column "zone". Add one, to say where the vessels fish.')
-            vessels, *parts = (on_grid(costs, column, self.zones)[..., 0] for column in ("vessels", *COSTS))
+                raise InputError(
+                    f'{costs.origin}: no column "zone". Add one, to say where the vessels fish.'
+                )
+            vessels, *parts = (
+                on_grid(costs, column, self.zones)[..., 0] for column in ("vessels", *COSTS)
+            )
             Problems(
-                f"{costs.origin}: no row gives the costs of zone {zone}. Add one for each month in which it is fished."
+                f"{costs.origin}: no row gives the costs of zone {zone}. Add one for each month in "
+                "which it is fished."
                 for zone, absent in zip(self.zones, np.isnan(vessels).all(axis=1), strict=True)
                 if absent
             ).check()
@@ -55,19 +74,24 @@ class Valuation:
             given = getattr(section, key) or dict.fromkeys(self.zones, 0)
             place = document.place(*_KEYS, key)
             if total and len(given) < len(self.zones):
-                raise InputError(f"{place}: give these for each zone, as `{{{self.zones[0]}: 100, ...}}`.")
+                raise InputError(
+                    f"{place}: give these for each zone, as `{{{self.zones[0]}: 100, ...}}`."
+                )
             return np.array(every_zone(given, self.zones, place))
 
         if section.cost_per_pot_lift and stock.catch_conditioned and not section.pot_lifts:
             raise InputError(
-                f"{document.place(*_KEYS)}: the fit has no effort. Give the `pot_lifts` of the cost season."
+                f"{document.place(*_KEYS)}: the fit has no effort. Give the `pot_lifts` of the "
+                "cost season."
             )
         lifts = (
             by_zone("pot_lifts", total=True)
             if section.pot_lifts
             else np.einsum("tsz,tz->z", stock.conditioning_series, self.cost_weights)
         )
-        self.running = self.economics.operating_cost.sum(axis=1) + by_zone("cost_per_pot_lift") * lifts
+        self.running = (
+            self.economics.operating_cost.sum(axis=1) + by_zone("cost_per_pot_lift") * lifts
+        )
         self.standing = by_zone("cost_per_vessel") * by_zone("vessels", total=True)
 
     def check_prices(self, plan: CompiledStrategy) -> None:
@@ -77,16 +101,32 @@ class Valuation:
         rulebook = plan.rulebook
         problems = Problems()
         fished = (plan.catch[..., COMMERCIAL] > 0) | (
-            np.einsum("tsze,fez,tfz->tsz", plan.effort, self.conditioning_series, plan.usual, optimize=True) > 0
+            np.einsum(
+                "tsze,fez,tfz->tsz",
+                plan.effort,
+                self.conditioning_series,
+                plan.usual,
+                optimize=True,
+            )
+            > 0
         )
-        days = fished[:, rulebook.calendar.step_of_day] & (rulebook.open_by_day[..., COMMERCIAL] > 0)
+        days = fished[:, rulebook.calendar.step_of_day] & (
+            rulebook.open_by_day[..., COMMERCIAL] > 0
+        )
         for z, zone in enumerate(self.zones):
             for month in np.unique(rulebook.calendar.month_of_day[days[..., z].any(axis=0)]):
-                if missing := [grade for grade, gap in zip(self.grades, self.unpriced[z, month], strict=True) if gap]:
-                    which = f" of grade {', '.join(missing)}" if len(missing) < len(self.grades) else ""
+                if missing := [
+                    grade
+                    for grade, gap in zip(self.grades, self.unpriced[z, month], strict=True)
+                    if gap
+                ]:
+                    which = (
+                        f" of grade {', '.join(missing)}" if len(missing) < len(self.grades) else ""
+                    )
                     problems.append(
-                        f"{self.origin}: no row gives the price{which} in {calendar.month_name[month + 1]}, when zone "
-                        f"{zone} is fished. Add one, or close those days in `regulations`."
+                        f"{self.origin}: no row gives the price{which} in "
+                        f"{calendar.month_name[month + 1]}, when zone {zone} is fished. Add one, "
+                        "or close those days in `regulations`."
                     )
         problems.check()
 
@@ -104,58 +144,85 @@ class Valuation:
         alone = np.eye(len(self.grades))[:, None, None] * np.ones(self.economics.price.shape) / 1000
         by_animal = (self.economics.by_length(each, rulebook.classes) for each in alone)
         return {
-            f"grade {grade}": rulebook.landed_by_month(each) for grade, each in zip(self.grades, by_animal, strict=True)
+            f"grade {grade}": rulebook.landed_by_month(each)
+            for grade, each in zip(self.grades, by_animal, strict=True)
         }
 
     def at_cost_season(self, past: Amounts) -> dict[str, Floats]:
-        """[sample, 1, zone] the catch that the prices were paid for, and the effort that the costs paid for."""
-        return {name: np.einsum("ntz,tz->nz", past[name], self.cost_weights)[:, None] for name in ("catch", "effort")}
+        """[sample, 1, zone] the catch that the prices were paid for, and the effort that the costs
+        paid for.
+        """
+        return {
+            name: np.einsum("ntz,tz->nz", past[name], self.cost_weights)[:, None]
+            for name in ("catch", "effort")
+        }
 
-    def accounts(self, amounts: Amounts, usual: Mapping[str, Floats], shocks: Floats | None) -> Amounts:
-        """Money, given a standard normal price shock for each [sample, season], or else at mean prices.
+    def accounts(
+        self, amounts: Amounts, usual: Mapping[str, Floats], shocks: Floats | None
+    ) -> Amounts:
+        """Money, given a standard normal price shock for each [sample, season], or else at mean
+        prices.
 
-        One shock moves all of a season's prices, and keeps their means. Running costs are in proportion to effort.
+        One shock moves all of a season's prices, and keeps their means. Running costs are in
+        proportion to effort.
         """
         section = self.section
         landed = amounts["value"]
         if shocks is not None:
-            variance = np.log1p((amounts["value_sd"] / np.maximum(landed, 1e-300)) ** 2) + np.log1p(section.price_cv**2)
+            variance = np.log1p((amounts["value_sd"] / np.maximum(landed, 1e-300)) ** 2) + np.log1p(
+                section.price_cv**2
+            )
             landed = landed * np.exp(np.sqrt(variance) * shocks[..., None] - variance / 2)
         if section.price_flexibility:
-            supply = amounts["catch"].sum(axis=-1, keepdims=True) / usual["catch"].sum(axis=-1, keepdims=True)
+            supply = amounts["catch"].sum(axis=-1, keepdims=True) / usual["catch"].sum(
+                axis=-1, keepdims=True
+            )
             landed = landed * np.maximum(supply, 1e-12) ** -section.price_flexibility
         cost = self.running * amounts["effort"] / usual["effort"] + self.standing
-        return {"landed_value": landed, "operating_cost": cost, "net_value": self.economics.net_value(landed, cost)}
+        return {
+            "landed_value": landed,
+            "operating_cost": cost,
+            "net_value": self.economics.net_value(landed, cost),
+        }
 
     def present_value(self, net_value: Floats) -> Floats:
         """[sample, zone] from [sample, season, zone], as at the first season."""
         return np.einsum(
-            "ntz,t->nz", net_value, (1 + self.section.discount_rate) ** -np.arange(float(net_value.shape[1]))
+            "ntz,t->nz",
+            net_value,
+            (1 + self.section.discount_rate) ** -np.arange(float(net_value.shape[1])),
         )
 
     def describe(self) -> str:
         section = self.section
         when = self.section.cost_season or "the last season fished"
         said = [
-            f"Net value is the commercial landings' price, less a crew share of {section.crew_share:.0%} and costs."
+            "Net value is the commercial landings' price, less a crew share of "
+            f"{section.crew_share:.0%} and costs."
         ]
         if self.running.any():
             said.append(
-                f"Running costs are {amount(self.running.sum(), section.currency)} a season at the effort of {when}, "
-                "and change in proportion to effort."
+                f"Running costs are {amount(self.running.sum(), section.currency)} a season at the "
+                f"effort of {when}, and change in proportion to effort."
             )
         else:
             said.append("No running costs are given.")
         if self.standing.any():
             said.append(
-                f"The vessels cost {amount(self.standing.sum(), section.currency)} a season, however much they fish."
+                f"The vessels cost {amount(self.standing.sum(), section.currency)} a season, "
+                "however much they fish."
             )
         if section.price_flexibility:
             said.append(
-                f"Prices fall {section.price_flexibility:g}% for each 1% that the whole catch is above that of {when}."
+                f"Prices fall {section.price_flexibility:g}% for each 1% that the whole catch is "
+                f"above that of {when}."
             )
         else:
             said.append("Prices do not respond to supply.")
         return " ".join(
-            [*said, f"Present values are discounted at {100 * section.discount_rate:g}% a year.", section.note]
+            [
+                *said,
+                f"Present values are discounted at {100 * section.discount_rate:g}% a year.",
+                section.note,
+            ]
         ).strip()

@@ -29,16 +29,24 @@ THINNED = "thinned_draw"  # the dimension, in place of draw, of the predictions 
 _THINNED_VALUES = 10**7  # draws x rows, for each run of the sampler
 FISHERY_SECTIONS = ("steps", "biology", "regulations")
 
-type Labelled = Mapping[str, tuple[tuple[str, ...], Floats]]  # arrays, each with its dimensions after the draw
+# Arrays, each with its dimensions after the draw
+type Labelled = Mapping[str, tuple[tuple[str, ...], Floats]]
 type Refit = Callable[
-    [Sequence[Assessment], Sequence[Mapping[str, Floats]], int], Iterator[list[tuple[xr.Dataset, int]]]
+    [Sequence[Assessment], Sequence[Mapping[str, Floats]], int],
+    Iterator[list[tuple[xr.Dataset, int]]],
 ]
-"""Short fits of each assessment, under each change to its graph's data. Each gives its draws and its divergences."""
+"""Short fits of each assessment, under each change to its graph's data.
+
+Each gives its draws and its divergences.
+"""
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """A headline quantity. In a population model it is over [zone, season], and the whole stock's is `stock_NAME`."""
+    """A headline quantity.
+
+    In a population model it is over [zone, season], and the whole stock's is `stock_NAME`.
+    """
 
     title: str
     unit: str
@@ -50,16 +58,23 @@ def thinning(posterior: "xr.Dataset", observed: Mapping[str, ObservationModel]) 
     """The draws of each chain that predict the large data sets."""
     rows = sum(len(each.rows) for each in observed.values() if each.thinned)
     wanted = np.clip(_THINNED_VALUES // max(rows, 1), 100, 400)
-    return slice(None, None, max(1, posterior.sizes["chain"] * posterior.sizes["draw"] // int(wanted)))
+    return slice(
+        None, None, max(1, posterior.sizes["chain"] * posterior.sizes["draw"] // int(wanted))
+    )
 
 
-def by_chain(flat: Labelled, like: "xr.Dataset", coords: Mapping[str, Sequence[Any]]) -> "xr.Dataset":
+def by_chain(
+    flat: Labelled, like: "xr.Dataset", coords: Mapping[str, Sequence[Any]]
+) -> "xr.Dataset":
     """The reverse of `flatten`, for draws that follow from those of `like`."""
     import xarray as xr
 
     lead = like.sizes["chain"], like.sizes["draw"]
     return xr.Dataset(
-        {name: (("chain", "draw", *dims), each.reshape(*lead, *each.shape[1:])) for name, (dims, each) in flat.items()},
+        {
+            name: (("chain", "draw", *dims), each.reshape(*lead, *each.shape[1:]))
+            for name, (dims, each) in flat.items()
+        },
         {"chain": like["chain"], "draw": like["draw"]}
         | {dim: list(coords[dim]) for dims, _ in flat.values() for dim in dims},
     )
@@ -119,8 +134,10 @@ class Assessment(ABC):
     )
     sampling_defaults: ClassVar[Mapping[str, float]] = {}  # in place of the spec's
     place: ClassVar[str] = "area"  # what a headline quantity differs by, beside the season
-    forecasts: ClassVar[bool] = False  # whether its quantities depend on the observations, as well as on a draw
-    profiled: ClassVar[str | None] = None  # the parameter that `check` fixes at other values, unless told another
+    # Whether its quantities depend on the observations, as well as on a draw
+    forecasts: ClassVar[bool] = False
+    # The parameter that `check` fixes at other values, unless told another
+    profiled: ClassVar[str | None] = None
     first_draws: ClassVar[int] = 1000  # a chain, before any extension, unless the spec says
 
     natural: bool = False  # whether this is the copy from which `build` makes the generative model
@@ -129,17 +146,20 @@ class Assessment(ABC):
     coords: dict[str, Sequence[Any]]
     settings: dict[str, ResolvedPrior]  # each parameter and its prior
     observed: Mapping[str, ObservationModel]
-    informs_scale: Sequence[str] = ()  # those of them that measure the size of a stock, beyond its trend
+    # Those of them that measure the size of a stock, beyond its trend
+    informs_scale: Sequence[str] = ()
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         self.spec = spec
         self.options = options
         self.tables = tables
-        self.economics_tables: dict[str, Data] = {}  # the prices and costs of the spec's `management`
+        # The prices and costs of the spec's `management`
+        self.economics_tables: dict[str, Data] = {}
         self.notes: list[str] = []  # how the input was understood
         self.cautions: list[str] = []  # what a reader of the results must know
         self.objections: list[str] = []  # of a stored fit: why today's rules would refuse its input
-        self.hindcast: pd.DataFrame | None = None  # forecasts as if from earlier seasons, which the fit keeps
+        # Forecasts as if from earlier seasons, which the fit keeps
+        self.hindcast: pd.DataFrame | None = None
 
     @property
     def by_mode(self) -> bool:
@@ -164,7 +184,8 @@ class Assessment(ABC):
         return self
 
     def build(self, *, reparameterised: bool = False) -> "pm.Model":
-        """The generative model in its natural parameters or, `reparameterised`, one that suits NUTS.
+        """The generative model in its natural parameters or, `reparameterised`, one that suits
+        NUTS.
 
         The two have the same posterior.
         """
@@ -172,20 +193,32 @@ class Assessment(ABC):
             return self.graph()
         natural = copy.copy(self)
         natural.natural = True
-        natural.settings = {name: replace(prior, natural=True) for name, prior in self.settings.items()}
+        natural.settings = {
+            name: replace(prior, natural=True) for name, prior in self.settings.items()
+        }
         return natural.graph()
 
     @abstractmethod
     def graph(self) -> "pm.Model":
-        """The PyMC model: the generative one if `natural`, and otherwise the one that is sampled."""
+        """The PyMC model: the generative one if `natural`, and otherwise the one that
+        is sampled.
+        """
 
     def graph_quantities(self, values: Values) -> Labelled:
-        """Quantities that a user may put in a likelihood, from the PyMC model's variables by name."""
+        """Quantities that a user may put in a likelihood, from the PyMC model's variables
+        by name.
+        """
         return {}
 
     def hold_out(self, hidden: HeldOutRows) -> dict[str, Floats]:
-        """The changes to the sampled density's arguments that take these rows out of the likelihood."""
-        return {key: each for name, rows in hidden.items() for key, each in self.observed[name].hold_out(rows).items()}
+        """The changes to the sampled density's arguments that take these rows out of the
+        likelihood.
+        """
+        return {
+            key: each
+            for name, rows in hidden.items()
+            for key, each in self.observed[name].hold_out(rows).items()
+        }
 
     @abstractmethod
     def derive(self, posterior: "xr.Dataset") -> Derived: ...
@@ -194,8 +227,12 @@ class Assessment(ABC):
     def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
         """The random states that lie between parameters and data, each as (dimensions, values)."""
 
-    def attempt_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
-        """The same, but with no second try if they could not have given what the model takes as known."""
+    def attempt_latent(
+        self, values: Mapping[str, Floats], rng: np.random.Generator
+    ) -> dict[str, Any]:
+        """The same, but with no second try if they could not have given what the model takes as
+        known.
+        """
         return self.draw_latent(values, rng)
 
     @abstractmethod
@@ -233,13 +270,16 @@ class Assessment(ABC):
         return []
 
     def checks(self, posterior: "xr.Dataset") -> list[Check]:
-        """Tests of the model's own assumptions. A failed row of a check's table names the estimates that it voids."""
+        """Tests of the model's own assumptions.
+
+        A failed row of a check's table names the estimates that it voids.
+        """
         return []
 
     def likelihood(self) -> "Likelihood":
         raise InputError(
-            f"{self.spec.place('sampling', 'method')}: this model's states have no meaning without their priors, so it "
-            "has no maximum-likelihood fit. Remove `method`."
+            f"{self.spec.place('sampling', 'method')}: this model's states have no meaning without "
+            "their priors, so it has no maximum-likelihood fit. Remove `method`."
         )
 
     def status(self, posterior: "xr.Dataset") -> str:
@@ -247,7 +287,9 @@ class Assessment(ABC):
         return ""
 
     def stock(self) -> Stock:
-        raise InputError(f"{self.spec.place('management')}: this model cannot be projected. Remove `management`.")
+        raise InputError(
+            f"{self.spec.place('management')}: this model cannot be projected. Remove `management`."
+        )
 
 
 @dataclass(frozen=True)
@@ -255,4 +297,5 @@ class Likelihood:
     """A model without its priors, for `method: mode`."""
 
     unknowns: dict[str, FreeParameter]
-    expected: Callable[[Mapping[str, Floats]], dict[str, Floats]]  # of each data set, from draws of every parameter
+    # Of each data set, from draws of every parameter
+    expected: Callable[[Mapping[str, Floats]], dict[str, Floats]]

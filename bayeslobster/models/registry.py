@@ -51,8 +51,8 @@ def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
         if key in spec.model_fields_set and key not in model.sections
     )
     problems.extend(
-        f"{spec.place('regulations', n)}: this model takes high-grading from its catch table or its prior. Move it "
-        "there."
+        f"{spec.place('regulations', n)}: this model takes high-grading from its catch table or "
+        "its prior. Move it there."
         for n, row in enumerate(spec.regulations)
         if row.high_grading is not None and not model.has_stock
     )
@@ -69,22 +69,30 @@ def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
             tables |= read_economics(spec.management, spec.document.folder)
     problems.check()
     unstated = {
-        key: value for key, value in model.sampling_defaults.items() if key not in spec.sampling.model_fields_set
+        key: value
+        for key, value in model.sampling_defaults.items()
+        if key not in spec.sampling.model_fields_set
     }
     spec = spec.model_copy(update={"sampling": spec.sampling.model_copy(update=unstated)})
     # The model's own objections are the more exact, so they come first.
     with problems.gather():
-        assessment = model(spec, options, {name: tables[name] for name in schemas if name in tables})
+        assessment = model(
+            spec, options, {name: tables[name] for name in schemas if name in tables}
+        )
     slips = Slips(spec.document, Scales.of(spec, tables))
     slips.look_at(spec, skip=("management",))
     slips.look_at(options, "options")
     problems.extend(slips.refusals)
     sums = summed_zones(spec, tables, problems)
     problems.check()
-    slips.look_at_priors(spec, {name: setting.parameter.default for name, setting in assessment.settings.items()})
+    slips.look_at_priors(
+        spec, {name: setting.parameter.default for name, setting in assessment.settings.items()}
+    )
     Problems(slips.refusals).check()
 
-    assessment.economics_tables = {name: tables[name] for name in economics.TABLES if name in tables}
+    assessment.economics_tables = {
+        name: tables[name] for name in economics.TABLES if name in tables
+    }
     assessment.cautions = [
         *slips.cautions,
         *sums,
@@ -107,8 +115,9 @@ def _check_size(assessment: Assessment) -> None:
     draws = sampling.chains * (sampling.max_draws or sampling.draws or assessment.first_draws)
     if draws * rows > _MOST_PREDICTIONS:
         raise InputError(
-            f"{assessment.spec.place('sampling')}: {draws:,} draws of {rows:,} observations are past the limit of "
-            f"{_MOST_PREDICTIONS:,} predictions. Ask for fewer draws, or group the rows."
+            f"{assessment.spec.place('sampling')}: {draws:,} draws of {rows:,} observations are "
+            f"past the limit of {_MOST_PREDICTIONS:,} predictions. Ask for fewer draws, or group "
+            "the rows."
         )
 
 

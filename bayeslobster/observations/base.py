@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from bayeslobster._util.arrays import Array, Floats, Values
 
-type HeldOutRows = Mapping[str, NDArray[np.bool_]]  # the rows of each data set that a refit leaves out
+# The rows of each data set that a refit leaves out
+type HeldOutRows = Mapping[str, NDArray[np.bool_]]
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,10 @@ class ObservationModel(ABC):
     name: str
     title: str
     unit: str  # of `shown`
-    rows: pd.DataFrame  # label (of the series), value, the column `along`, and whatever else the model needs
-    exact: bool = False  # whether the model is made to match these values, so that they cannot test it
+    # Label (of the series), value, the column `along`, and whatever else the model needs
+    rows: pd.DataFrame
+    # Whether the model is made to match these values, so that they cannot test it
+    exact: bool = False
     along: str = "season"  # what each series runs along, in order
     along_title: str = "Season"
     from_zero: bool = True  # whether a figure's scale starts at 0
@@ -85,8 +88,14 @@ class ObservationModel(ABC):
         """Add the data to the current model."""
 
     def hold_out(self, rows: NDArray[np.bool_]) -> dict[str, Floats]:
-        """The changes to the compiled density's arguments that take these rows out of the likelihood."""
-        return {f"{self.name}_weight": np.array(0 if rows.all() else ~rows, float)} if rows.any() else {}
+        """The changes to the compiled density's arguments that take these rows out of the
+        likelihood.
+        """
+        return (
+            {f"{self.name}_weight": np.array(0 if rows.all() else ~rows, float)}
+            if rows.any()
+            else {}
+        )
 
     @abstractmethod
     def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
@@ -102,4 +111,6 @@ class ObservationModel(ABC):
         return self.log_likelihood(expected, values)
 
     @abstractmethod
-    def draw(self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator) -> Floats: ...
+    def draw(
+        self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator
+    ) -> Floats: ...

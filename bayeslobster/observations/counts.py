@@ -1,4 +1,7 @@
-"""Data sets of counts. Their parameter `NAME.overdispersion` is the CV, between samples, of what is being counted."""
+"""Data sets of counts.
+
+Their parameter `NAME.overdispersion` is the CV, between samples, of what is being counted.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -14,7 +17,10 @@ from bayeslobster.observations.base import ObservationModel
 
 
 def _gamma_shape(cv: Array) -> Array:
-    """A CV of 0.001 is added. Far below that, PyMC's densities are rounding error, in which a chain can stick."""
+    """A CV of 0.001 is added.
+
+    Far below that, PyMC's densities are rounding error, in which a chain can stick.
+    """
     return 1 / (cv**2 + 1e-6)
 
 
@@ -55,7 +61,9 @@ class Counts(_Overdispersed):
         if (cv := values.get(f"{self.name}.overdispersion")) is None:
             pm.Poisson(self.name, mean, observed=data, dims=self.dim)
         else:
-            pm.NegativeBinomial(self.name, mu=mean, alpha=_gamma_shape(cv), observed=data, dims=self.dim)
+            pm.NegativeBinomial(
+                self.name, mu=mean, alpha=_gamma_shape(cv), observed=data, dims=self.dim
+            )
 
     def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
         """The gamma function stands for the factorial, so a count may be fractional."""
@@ -66,19 +74,36 @@ class Counts(_Overdispersed):
         mixed = log_rising(shape, count) - (shape + count) * np.log1p(mean / shape)
         return common + np.where(overdispersed, mixed, -mean)
 
-    def draw(self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator) -> Floats:
+    def draw(
+        self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator
+    ) -> Floats:
         shape, _ = self._shape(values)
-        return rng.poisson(expected * self.effort * rng.gamma(shape, 1 / shape, expected.shape)).astype(float)
+        return rng.poisson(
+            expected * self.effort * rng.gamma(shape, 1 / shape, expected.shape)
+        ).astype(float)
 
 
-def aggregate_counts(name: str, title: str, rows: pd.DataFrame, along_title: str, unit: str = "tags") -> Counts:
-    """Sums to hold predictions against. `rows` has label, x, value and, for a mean, the `effort` that divides it."""
-    return Counts(name, title, unit, rows.assign(effort=rows.get("effort", 1.0)), along="x", along_title=along_title)
+def aggregate_counts(
+    name: str, title: str, rows: pd.DataFrame, along_title: str, unit: str = "tags"
+) -> Counts:
+    """Sums to hold predictions against.
+
+    `rows` has label, x, value and, for a mean, the `effort` that divides it.
+    """
+    return Counts(
+        name,
+        title,
+        unit,
+        rows.assign(effort=rows.get("effort", 1.0)),
+        along="x",
+        along_title=along_title,
+    )
 
 
 @dataclass(frozen=True)
 class Split(_Overdispersed):
-    """value ~ BetaBinomial(total), or binomial with no overdispersion, for one of two classes in a sample.
+    """value ~ BetaBinomial(total), or binomial with no overdispersion, for one of two classes in a
+    sample.
 
     What is expected is the ratio of this class to the other, and `total` is a column.
     """
@@ -92,7 +117,10 @@ class Split(_Overdispersed):
     def given(self, drawn: Mapping[str, Floats]) -> Self:
         if self.totals is None:
             return self
-        return replace(self, rows=self.rows.assign(total=pd.Series(drawn[self.totals.name], self.totals.rows.index)))
+        return replace(
+            self,
+            rows=self.rows.assign(total=pd.Series(drawn[self.totals.name], self.totals.rows.index)),
+        )
 
     def shown(self, values: Floats) -> Floats:
         return values / self.total
@@ -114,19 +142,34 @@ class Split(_Overdispersed):
             pm.Binomial(self.name, total, expected / (1 + expected), observed=data, dims=self.dim)
         else:
             alpha, beta = _beta(expected, _gamma_shape(cv))
-            pm.BetaBinomial(self.name, n=total, alpha=alpha, beta=beta, observed=data, dims=self.dim)
+            pm.BetaBinomial(
+                self.name, n=total, alpha=alpha, beta=beta, observed=data, dims=self.dim
+            )
 
     def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
         own = self.values
         total = self.total
         shape, overdispersed = self._shape(values)
-        ways = special.gammaln(total + 1) - special.gammaln(own + 1) - special.gammaln(total - own + 1)
+        ways = (
+            special.gammaln(total + 1) - special.gammaln(own + 1) - special.gammaln(total - own + 1)
+        )
         alpha, beta = _beta(expected, shape)
-        mixed = log_rising(alpha, own) + log_rising(beta, total - own) - log_rising(alpha + beta, total)
-        return ways + special.xlogy(own, expected) - total * np.log1p(expected) + np.where(overdispersed, mixed, 0)
+        mixed = (
+            log_rising(alpha, own) + log_rising(beta, total - own) - log_rising(alpha + beta, total)
+        )
+        return (
+            ways
+            + special.xlogy(own, expected)
+            - total * np.log1p(expected)
+            + np.where(overdispersed, mixed, 0)
+        )
 
-    def draw(self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator) -> Floats:
-        return np.asarray(rng.binomial(self.total, rng.beta(*_beta(expected, self._shape(values)[0]))), float)
+    def draw(
+        self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator
+    ) -> Floats:
+        return np.asarray(
+            rng.binomial(self.total, rng.beta(*_beta(expected, self._shape(values)[0]))), float
+        )
 
 
 def _beta(ratio: Array, shape: Array) -> tuple[Array, Array]:
@@ -135,7 +178,12 @@ def _beta(ratio: Array, shape: Array) -> tuple[Array, Array]:
 
 
 def log_rising(base: Floats, count: Floats) -> Floats:
-    """log(base (base + 1) ... (base + count - 1) / base ^ count). Stirling's form keeps the digits of a large base."""
+    """log(base (base + 1) ... (base + count - 1) / base ^ count).
+
+    Stirling's form keeps the digits of a large base.
+    """
     direct = special.gammaln(base + count) - special.gammaln(base) - count * np.log(base)
-    stirling = (base + count - 0.5) * np.log1p(count / base) - count + (1 / (base + count) - 1 / base) / 12
+    stirling = (
+        (base + count - 0.5) * np.log1p(count / base) - count + (1 / (base + count) - 1 / base) / 12
+    )
     return np.where(base > 1e3, stirling, direct)

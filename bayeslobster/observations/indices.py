@@ -42,7 +42,8 @@ def index_rows(data: Data, column: str, seasons: Sequence[int] | None) -> pd.Dat
     frame = data.frame[data.frame[column].notna()]
     if frame.empty:
         raise InputError(
-            f'{data.origin}, column "{data.headers[column]}": every cell is empty. Fill some, or leave the table out.'
+            f'{data.origin}, column "{data.headers[column]}": every cell is empty. Fill some, or '
+            "leave the table out."
         )
     value = frame[column]
     cv = first_cv(frame, column)
@@ -59,22 +60,31 @@ def index_rows(data: Data, column: str, seasons: Sequence[int] | None) -> pd.Dat
             for row in frame.index[(cv == 0) & (frame["sd"] == 0)]
         )
     if seasons is not None:
-        problems.extend(outside(data, row, seasons) for row in frame.index[~frame["season"].isin(seasons)])
+        problems.extend(
+            outside(data, row, seasons) for row in frame.index[~frame["season"].isin(seasons)]
+        )
 
     words = {"area": "area {}", "step": "step {}"}
     keys = [key for key in ("zone", "series", "area", "sex", "category", "step") if key in frame]
-    if "length" in frame:  # lengths and sexes share one catchability, or they could not tell of sizes
+    # Lengths and sexes share one catchability, or they could not tell of sizes
+    if "length" in frame:
         keys = [key for key in keys if key != "sex"]
     label = [
-        ", ".join(words.get(key, "{}").format(part) for key, part in zip(keys, parts, strict=True) if part != "")
+        ", ".join(
+            words.get(key, "{}").format(part)
+            for key, part in zip(keys, parts, strict=True)
+            if part != ""
+        )
         for _, *parts in frame[keys].itertuples(name=None)
     ]
-    rows = frame.assign(value=value, cv=cv.fillna(DEFAULT_CV), label=[text or "all zones" for text in label])
+    rows = frame.assign(
+        value=value, cv=cv.fillna(DEFAULT_CV), label=[text or "all zones" for text in label]
+    )
     for name, series in rows.groupby("label"):
         if not series["value"].any():
             problems.append(
-                f'{data.place(series.index.min(), column)}: every value of series "{name}" is 0, which gives it no '
-                "scale. Leave its cells empty."
+                f'{data.place(series.index.min(), column)}: every value of series "{name}" is 0, '
+                "which gives it no scale. Leave its cells empty."
             )
     problems.check()
     return rows.sort_values(["label", "season"], kind="stable")
@@ -82,7 +92,9 @@ def index_rows(data: Data, column: str, seasons: Sequence[int] | None) -> pd.Dat
 
 def refuse_unconverged(data: Data) -> None:
     if any("NOT CONVERGED" in note for note in data.frame.get("note", [])):
-        raise InputError(f"{data.origin}: is marked as not converged. Prepare it again, with more draws.")
+        raise InputError(
+            f"{data.origin}: is marked as not converged. Prepare it again, with more draws."
+        )
 
 
 @dataclass(frozen=True)
@@ -98,7 +110,9 @@ class Settlement:
         """[series, season] from the `used` rows."""
         grid = np.full((len(self.observed.labels), len(self.seasons)), fill)
         observed = self.observed
-        grid[observed.series[used], observed.rows["season"].to_numpy()[used] - self.seasons.start] = values[used]
+        grid[
+            observed.series[used], observed.rows["season"].to_numpy()[used] - self.seasons.start
+        ] = values[used]
         return grid
 
     def variances(self, hidden: NDArray[np.bool_] | np.bool_ = np.False_) -> Floats:
@@ -109,12 +123,17 @@ class Settlement:
 def settlement(
     data: Data, zone_of: Mapping[str, str], needed: range, chosen: Mapping[str, str], place: str
 ) -> Settlement:
-    """Match series to areas: as `chosen` says, by name, by the table's zone column, or all to a lone series."""
+    """Match series to areas: as `chosen` says, by name, by the table's zone column, or all to a
+    lone series.
+    """
     refuse_unconverged(data)
     rows = index_rows(data, "index", None)
-    far = rows.index[(rows["season"] < needed.start - _MAX_LEAD) | (rows["season"] > needed.stop + _MAX_LEAD)]
+    far = rows.index[
+        (rows["season"] < needed.start - _MAX_LEAD) | (rows["season"] > needed.stop + _MAX_LEAD)
+    ]
     Problems(
-        f"{data.place(row, 'season')}: is far from every season of the catch. Mend or remove it." for row in far
+        f"{data.place(row, 'season')}: is far from every season of the catch. Mend or remove it."
+        for row in far
     ).check()
     rows["label"] = rows.get("series", rows["label"])
     labels = list(dict.fromkeys(rows["label"]))
@@ -123,10 +142,14 @@ def settlement(
     named = dict[str, str]()
     offered = dict.fromkeys(zone_of.values(), labels)
     if "zone" in rows:
-        offered = {zone: list(dict.fromkeys(rows.loc[rows["zone"] == zone, "label"])) for zone in offered}
+        offered = {
+            zone: list(dict.fromkeys(rows.loc[rows["zone"] == zone, "label"])) for zone in offered
+        }
     for name, label in chosen.items():
         with problems.gather():
-            named[match(name, [*offered, *zone_of], "zone", place)] = match(label, labels, "puerulus series", place)
+            named[match(name, [*offered, *zone_of], "zone", place)] = match(
+                label, labels, "puerulus series", place
+            )
     feeds = {}
     for area, zone in zone_of.items():
         alike = [
@@ -140,8 +163,9 @@ def settlement(
             feeds[area] = offered[zone][0]
         elif not feeds[area]:
             problems.append(
-                f"{data.origin}: {'zone' if area == zone else 'area'} {area} needs exactly one of the series "
-                f"{', '.join(labels)}. Choose it under `options`, as `puerulus_series: {{{area}: {labels[-1]}}}`."
+                f"{data.origin}: {'zone' if area == zone else 'area'} {area} needs exactly one of "
+                f"the series {', '.join(labels)}. Choose it under `options`, as `puerulus_series: "
+                f"{{{area}: {labels[-1]}}}`."
             )
     problems.check()
 
@@ -150,13 +174,18 @@ def settlement(
     rows = rows.drop_duplicates(["label", "season", "value", "cv"])
     first_with: dict[bytes, str] = {}
     same_as = {
-        str(label): first_with.setdefault(part[["season", "value"]].to_numpy(float).tobytes(), str(label))
+        str(label): first_with.setdefault(
+            part[["season", "value"]].to_numpy(float).tobytes(), str(label)
+        )
         for label, part in rows.groupby("label")
     }
     used = {area: same_as[label] for area, label in feeds.items()}
     for label in labels:
         if same_as[label] not in used.values():
-            problems.append(f'{data.origin}: series "{label}" feeds no zone. Use it, or leave it out with `where`.')
+            problems.append(
+                f'{data.origin}: series "{label}" feeds no zone. Use it, or leave it out with '
+                "`where`."
+            )
     rows = rows[rows["label"].isin(used.values())]
     problems.extend(
         f"{data.place(row, 'index')}: the same series has another value for this season. Keep one."
@@ -164,5 +193,9 @@ def settlement(
     )
     problems.check()
     observed = Lognormal("puerulus", "Puerulus settlement", "index", rows)
-    seasons = range(min(needed.start, rows["season"].min()), max(needed.stop, rows["season"].max() + 1))
-    return Settlement(observed, list(map(observed.labels.index, used.values())), seasons, written.map(same_as))
+    seasons = range(
+        min(needed.start, rows["season"].min()), max(needed.stop, rows["season"].max() + 1)
+    )
+    return Settlement(
+        observed, list(map(observed.labels.index, used.values())), seasons, written.map(same_as)
+    )

@@ -11,20 +11,26 @@ from bayeslobster._util.arrays import Array, Floats, Values, namespace
 from bayeslobster.observations.base import ObservationModel
 
 DEFAULT_CV = 0.05
-"""The least error of a row that states none. Without a floor, process error can absorb all of it and stall NUTS."""
+"""The least error of a row that states none.
+
+Without a floor, process error can absorb all of it and stall NUTS.
+"""
 
 
 @dataclass(frozen=True)
 class Lognormal(ObservationModel):
     """log value ~ Normal(log expected, sqrt(own ^ 2 + error ^ 2)).
 
-    `own` comes from the column cv, and `error` is the parameter `NAME.error`, if the model has one. A zero is a value
-    somewhere below `limit`.
+    `own` comes from the column cv, and `error` is the parameter `NAME.error`, if the model has one.
+    A zero is a value somewhere below `limit`.
     """
 
     @cached_property
     def limit(self) -> Floats:
-        """0 in a series without zeros. Otherwise half its least positive value, or 5% of its mean if that is less."""
+        """0 in a series without zeros.
+
+        Otherwise half its least positive value, or 5% of its mean if that is less.
+        """
         value = self.rows["value"]
         positive = value.where(value > 0).groupby(self.rows["label"])
         limit = np.minimum(positive.transform("min") / 2, positive.transform("mean") / 20)
@@ -44,7 +50,9 @@ class Lognormal(ObservationModel):
     def anchor(self, measured: Array) -> Array:
         """The mean log of what each series measures."""
         member = self.series == np.arange(len(self.labels))[:, None]
-        return (namespace(measured).log(measured) * (member / member.sum(axis=1, keepdims=True))).sum(axis=-1)
+        return (
+            namespace(measured).log(measured) * (member / member.sum(axis=1, keepdims=True))
+        ).sum(axis=-1)
 
     def catchability(self, measured: Array, values: Values) -> Array | None:
         if (level := values.get(f"{self.name}.level")) is not None:
@@ -67,7 +75,14 @@ class Lognormal(ObservationModel):
         arguments = pt.log(expected), self.sd(values)
         data = pm.Data(f"{self.name}_data", np.maximum(self.values, self.limit), dims=self.dim)
         if self.limit.any():
-            pm.Censored(self.name, pm.LogNormal.dist(*arguments), self.limit, None, observed=data, dims=self.dim)
+            pm.Censored(
+                self.name,
+                pm.LogNormal.dist(*arguments),
+                self.limit,
+                None,
+                observed=data,
+                dims=self.dim,
+            )
         else:
             pm.LogNormal(self.name, *arguments, observed=data, dims=self.dim)
 
@@ -76,9 +91,13 @@ class Lognormal(ObservationModel):
         sd = self.sd(values)
         score = (logs - np.log(expected)) / sd
         return np.where(
-            self.values > 0, -(score**2) / 2 - np.log(sd * np.sqrt(2 * np.pi)) - logs, special.log_ndtr(score)
+            self.values > 0,
+            -(score**2) / 2 - np.log(sd * np.sqrt(2 * np.pi)) - logs,
+            special.log_ndtr(score),
         )
 
-    def draw(self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator) -> Floats:
+    def draw(
+        self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator
+    ) -> Floats:
         drawn = expected * np.exp(self.sd(values) * rng.standard_normal(expected.shape))
         return np.where(drawn < self.limit, 0.0, drawn)

@@ -12,7 +12,10 @@ from bayeslobster.spec.priors import Prior
 
 @dataclass(frozen=True)
 class Domain:
-    """The values that a parameter can take. A fixed value may lie on an end only where that is allowed."""
+    """The values that a parameter can take.
+
+    A fixed value may lie on an end only where that is allowed.
+    """
 
     lower: float
     upper: float
@@ -39,10 +42,12 @@ class Parameter:
     default: Prior | Sequence[Prior]  # one, or one for each label
     dim: str | None = None
     labels: Sequence[str] = ("",)
-    zones: Sequence[str] | None = None  # the zone of each label, where labels are not themselves zones
+    # The zone of each label, where labels are not themselves zones
+    zones: Sequence[str] | None = None
     pooled: bool = False  # whether zones that have one prior learn from each other
     scales_index: bool = False  # whether it is the catchability of an index
-    is_unit: bool = False  # whether it is taken from the data and gives another its meaning, so a simulation keeps it
+    # Whether it is taken from the data and gives another its meaning, so a simulation keeps it
+    is_unit: bool = False
     similarity: str = "zone_similarity"  # the parameter that says how strongly it is pooled
 
 
@@ -55,7 +60,11 @@ def lognormal(median: float, cv: float) -> Prior:
 
 def lognormals(medians: Floats, cv: float) -> Prior | list[Prior]:
     """One for each label, or just one if they are alike."""
-    return [lognormal(median, cv) for median in medians] if np.ptp(medians) else lognormal(medians[0], cv)
+    return (
+        [lognormal(median, cv) for median in medians]
+        if np.ptp(medians)
+        else lognormal(medians[0], cv)
+    )
 
 
 def normal(mean: float, sd: float) -> Prior:
@@ -75,4 +84,6 @@ def fixed(value: float) -> Prior:
 
 
 def overdispersion(of: str) -> Parameter:
-    return Parameter(f"CV of {of} between samples, beyond counting error", NOT_NEGATIVE, halfnormal(0.2))
+    return Parameter(
+        f"CV of {of} between samples, beyond counting error", NOT_NEGATIVE, halfnormal(0.2)
+    )

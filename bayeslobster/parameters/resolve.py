@@ -17,7 +17,9 @@ from bayeslobster.spec.priors import Distribution, Prior
 from bayeslobster.spec.spec import Spec
 
 _ALIKE = 0.88  # the share of two names that matches, if one is a typing error for the other
-_SIMILARITY = Parameter("Correlation between zones' parameters", SHARE, Prior(distribution="beta", alpha=4, beta=4))
+_SIMILARITY = Parameter(
+    "Correlation between zones' parameters", SHARE, Prior(distribution="beta", alpha=4, beta=4)
+)
 
 
 @dataclass(frozen=True)
@@ -28,13 +30,17 @@ class ResolvedPrior:
     priors: list[Prior]
     pooled: bool
     is_default: bool
-    natural: bool = False  # whether the parameter is a PyMC variable of its own name, even if it is fixed
+    # Whether the parameter is a PyMC variable of its own name, even if it is fixed
+    natural: bool = False
 
     @cached_property
     def distributions(self) -> list[Distribution]:
         domain = self.parameter.domain
         resolved = [prior.resolve() for prior in self.priors]
-        return [replace(d, lower=max(d.lower, domain.lower), upper=min(d.upper, domain.upper)) for d in resolved]
+        return [
+            replace(d, lower=max(d.lower, domain.lower), upper=min(d.upper, domain.upper))
+            for d in resolved
+        ]
 
     @property
     def free(self) -> list[bool]:
@@ -74,7 +80,10 @@ class ResolvedPrior:
 
 
 def resolve(parameters: Mapping[str, Parameter], spec: Spec) -> dict[str, ResolvedPrior]:
-    """Apply a spec's priors. Pooled parameters bring their similarity, which `NAME.similarity` overrides for one."""
+    """Apply a spec's priors.
+
+    Pooled parameters bring their similarity, which `NAME.similarity` overrides for one.
+    """
     problems = Problems()
     settings = dict[str, ResolvedPrior]()
     given = take_from_fits(spec, {name: parameter.labels for name, parameter in parameters.items()})
@@ -90,21 +99,29 @@ def resolve(parameters: Mapping[str, Parameter], spec: Spec) -> dict[str, Resolv
         settle(own if spec.priors.get(own) else parameters[name].similarity, _SIMILARITY)
     valid = [*parameters, "zone_similarity"]
     valid += [
-        key for name, each in parameters.items() if each.pooled for key in (f"{name}.similarity", each.similarity)
+        key
+        for name, each in parameters.items()
+        if each.pooled
+        for key in (f"{name}.similarity", each.similarity)
     ]
     # A null may be left from a table or an option that was removed, and then does no harm.
     problems.extend(
-        f'{spec.place("priors", name)}: unknown prior "{name}" for this model, these tables and these options. '
-        f"{suggest(name, valid)}"
+        f'{spec.place("priors", name)}: unknown prior "{name}" for this model, these tables and '
+        f"these options. {suggest(name, valid)}"
         for name, prior in spec.priors.items()
-        if name not in valid and (prior is not None or difflib.get_close_matches(name, valid, cutoff=_ALIKE))
+        if name not in valid
+        and (prior is not None or difflib.get_close_matches(name, valid, cutoff=_ALIKE))
     )
     problems.check()
     return settings
 
 
 def similarity_of(name: str, settings: Mapping[str, ResolvedPrior]) -> str:
-    return f"{name}.similarity" if f"{name}.similarity" in settings else settings[name].parameter.similarity
+    return (
+        f"{name}.similarity"
+        if f"{name}.similarity" in settings
+        else settings[name].parameter.similarity
+    )
 
 
 def apply_prior(parameter: Parameter, given: Prior | None, place: str) -> ResolvedPrior:
@@ -119,7 +136,8 @@ def apply_prior(parameter: Parameter, given: Prior | None, place: str) -> Resolv
         zones = parameter.zones or labels
         own = match_zones(given.by_zone, list(dict.fromkeys([*zones, *labels])), place)
         priors = [
-            own.get(label) or own.get(zone) or prior for label, zone, prior in zip(labels, zones, priors, strict=True)
+            own.get(label) or own.get(zone) or prior
+            for label, zone, prior in zip(labels, zones, priors, strict=True)
         ]
     for prior in priors:
         _check_domain(prior, parameter.domain, place)
@@ -133,15 +151,28 @@ def apply_prior(parameter: Parameter, given: Prior | None, place: str) -> Resolv
 
 def _check_domain(prior: Prior, domain: Domain, place: str) -> None:
     if prior.distribution is None:
-        raise InputError(f"{place}: `from_fit` cannot be used here. Write a distribution or a number.")
+        raise InputError(
+            f"{place}: `from_fit` cannot be used here. Write a distribution or a number."
+        )
     distribution = prior.resolve()
     if distribution.family == "empirical":
-        if not domain.lower < min(distribution.arguments) < max(distribution.arguments) < domain.upper:
-            raise InputError(f"{place}: {prior} allows impossible values. This parameter must be {domain.words}.")
+        if (
+            not domain.lower
+            < min(distribution.arguments)
+            < max(distribution.arguments)
+            < domain.upper
+        ):
+            raise InputError(
+                f"{place}: {prior} allows impossible values. This parameter must be {domain.words}."
+            )
     elif distribution.family in ("fixed", "normal"):
         centre = distribution.arguments[0]
-        if not (domain.holds(centre) if distribution.fixed else domain.lower <= centre <= domain.upper):
-            raise InputError(f"{place}: {centre:g} is impossible. This parameter must be {domain.words}.")
+        if not (
+            domain.holds(centre) if distribution.fixed else domain.lower <= centre <= domain.upper
+        ):
+            raise InputError(
+                f"{place}: {centre:g} is impossible. This parameter must be {domain.words}."
+            )
     elif distribution.lower < domain.lower or distribution.upper > domain.upper:
         raise InputError(
             f"{place}: {prior} allows impossible values. This parameter must be {domain.words}. "

@@ -15,7 +15,9 @@ from bayeslobster.processes.mortality import natural_mortality
 
 
 class Ages(Structure):
-    """Animals enter at age 0, a year before legal size, and are a year older at the start of each season."""
+    """Animals enter at age 0, a year before legal size, and are a year older at the start of each
+    season.
+    """
 
     dim = "age"
     enters_fishery = True
@@ -28,7 +30,9 @@ class Ages(Structure):
         steps = self.calendar.steps
         self.labels = range(options.max_age + 1)
         spread = options.lengths == "spread"
-        self.classes = age_classes(spec.biology, self.areas.zones, options.max_age, spread=spread, place=spec.place)
+        self.classes = age_classes(
+            spec.biology, self.areas.zones, options.max_age, spread=spread, place=spec.place
+        )
         self.landed_mass = self.classes.mean(self.classes.mass)[:, :, 1].mean(axis=1)
         self.growth_of = np.array([-1] * (steps - 1) + [0])
         self.movement_of = np.full(steps, -1)
@@ -36,8 +40,12 @@ class Ages(Structure):
 
     def parameters(self) -> dict[str, Parameter]:
         return {
-            "setose_small": self.areas.parameter("Share of small females that are setose", SHARE, beta(2, 14)),
-            "setose_large": self.areas.parameter("Share of large females that are setose", SHARE, beta(7, 3)),
+            "setose_small": self.areas.parameter(
+                "Share of small females that are setose", SHARE, beta(2, 14)
+            ),
+            "setose_large": self.areas.parameter(
+                "Share of large females that are setose", SHARE, beta(7, 3)
+            ),
         }
 
     def life(self, values: Values) -> VitalRates:
@@ -52,7 +60,10 @@ class Ages(Structure):
         natural = by_area[..., None] * np.ones(shape[1] * shape[2])
         movement = np.zeros((0, 0, shape[1] * shape[2]))
         return VitalRates(
-            entry.reshape(steps, -1), natural.reshape((steps, entry[0].size)), growth.reshape(1, 2, -1), movement
+            entry.reshape(steps, -1),
+            natural.reshape((steps, entry[0].size)),
+            growth.reshape(1, 2, -1),
+            movement,
         )
 
     def vulnerability(self, values: Values, survey: Sequence[int] | None) -> Array:
@@ -63,13 +74,17 @@ class Ages(Structure):
         return namespace(small, large).where(self.large, large, small)
 
     def legal_mass(self, classes: Classes) -> Floats:
-        """Animals grow only between seasons, so those within one moult of the legal size stand for what grows in."""
-        return classes.mean(classes.above(classes.legal_size - classes.moult_increment, minimum=True) * classes.mass)
+        """Animals grow only between seasons, so those within one moult of the legal size stand for
+        what grows in.
+        """
+        return classes.mean(
+            classes.above(classes.legal_size - classes.moult_increment, minimum=True) * classes.mass
+        )
 
     def cautions(self, settings: Mapping[str, ResolvedPrior]) -> Iterator[str]:
         legal = self.classes.mean(self.classes.legal).mean(axis=1)
         if legal[:, 0].max() > 0.9 or legal[:, 1].min() < 0.1:
             yield (
-                "Animals should reach legal size at about age 1, and here they do not. Check that legal_size and "
-                "entry_length are in mm, and close to each other."
+                "Animals should reach legal size at about age 1, and here they do not. Check that "
+                "legal_size and entry_length are in mm, and close to each other."
             )

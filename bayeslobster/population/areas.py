@@ -19,26 +19,41 @@ _MOST = 40
 
 @dataclass(frozen=True)
 class Areas:
-    """Biology, regulations and strategies are by zone. Where zones are not divided, each is its own area."""
+    """Biology, regulations and strategies are by zone.
+
+    Where zones are not divided, each is its own area.
+    """
 
     zones: list[str]
     zone_of: Mapping[str, str]  # of each area, by its name
-    written: Mapping[tuple[str, str], str]  # the area that each zone and folded label of a table stands for
+    # The area that each zone and folded label of a table stands for
+    written: Mapping[tuple[str, str], str]
 
     @classmethod
     def of(cls, zones: list[str], catch: Data, *, divided: bool) -> "Areas":
-        """An area whose label is not its own in the whole fishery is named with its zone, as `B deep`."""
+        """An area whose label is not its own in the whole fishery is named with its zone, as
+        `B deep`.
+        """
         if not (divided and "area" in catch.frame and catch.frame["area"].any()):
             return cls(zones, dict(zip(zones, zones, strict=True)), {})
         pairs = catch.frame[["zone", "area"]].drop_duplicates().sort_values(["zone", "area"])
         pairs = pairs[(pairs["area"] != "") | ~pairs["zone"].duplicated(keep=False)]
         if len(pairs) > _MOST:
-            raise InputError(f"{catch.origin}: has over {_MOST} areas. Merge some, or add the option `by_area: false`.")
+            raise InputError(
+                f"{catch.origin}: has over {_MOST} areas. Merge some, or add the option `by_area: "
+                "false`."
+            )
         labels = pairs["area"].map(normalise_label)
         written = {}
-        for zone, label, shared in zip(pairs["zone"], pairs["area"], labels.duplicated(keep=False), strict=True):
-            unclear = shared or normalise_label(label) in {normalise_label(other) for other in zones if other != zone}
-            written[zone, normalise_label(label)] = f"{zone} {label}".strip() if unclear or not label else label
+        for zone, label, shared in zip(
+            pairs["zone"], pairs["area"], labels.duplicated(keep=False), strict=True
+        ):
+            unclear = shared or normalise_label(label) in {
+                normalise_label(other) for other in zones if other != zone
+            }
+            written[zone, normalise_label(label)] = (
+                f"{zone} {label}".strip() if unclear or not label else label
+            )
         return cls(zones, {name: zone for (zone, _), name in written.items()}, written)
 
     @cached_property
@@ -55,12 +70,24 @@ class Areas:
         return pd.Index(self.zones).get_indexer(list(self.zone_of.values()))
 
     def total(self, by_area: Floats, axis: int) -> Floats:
-        return np.add.reduceat(by_area, np.searchsorted(self.zone, range(len(self.zones))), axis=axis)
+        return np.add.reduceat(
+            by_area, np.searchsorted(self.zone, range(len(self.zones))), axis=axis
+        )
 
-    def parameter(self, meaning: str, domain: Domain, default: Prior | Sequence[Prior]) -> Parameter:
+    def parameter(
+        self, meaning: str, domain: Domain, default: Prior | Sequence[Prior]
+    ) -> Parameter:
         """Areas that have one default prior are pooled."""
         zones = list(self.zone_of.values())
-        return Parameter(meaning, domain, default, self.dim, self.names, zones, pooled=isinstance(default, Prior))
+        return Parameter(
+            meaning,
+            domain,
+            default,
+            self.dim,
+            self.names,
+            zones,
+            pooled=isinstance(default, Prior),
+        )
 
     def locate(self, data: Data) -> Data:
         """The table with each row's area in its column `zone`."""
@@ -69,11 +96,21 @@ class Areas:
         frame = data.frame
         problems = Problems()
         names = []
-        for row, zone, label in zip(frame.index, frame["zone"], frame.get("area", [""] * len(frame)), strict=True):
+        for row, zone, label in zip(
+            frame.index, frame["zone"], frame.get("area", [""] * len(frame)), strict=True
+        ):
             own = {key[1]: name for key, name in self.written.items() if key[0] == zone}
-            names.append(own.get(normalise_label(label)) if label or len(own) > 1 else next(iter(own.values())))
+            names.append(
+                own.get(normalise_label(label))
+                if label or len(own) > 1
+                else next(iter(own.values()))
+            )
             if names[-1] is None and len(problems) < 5:
-                fault = f'no catch in an area "{label}"' if label else "several areas, and this row names none"
+                fault = (
+                    f'no catch in an area "{label}"'
+                    if label
+                    else "several areas, and this row names none"
+                )
                 problems.append(
                     f"{data.place(row, 'area')}: zone {zone} has {fault}. {suggest(label, own)} "
                     "Or take each zone whole, with the option `by_area: false`."
@@ -89,7 +126,13 @@ class Areas:
         def by_area(row: Regulation) -> Regulation:
             named = set(map(normalise_label, row.zone or self.zones))
             return row.model_copy(
-                update={"zone": [name for name, zone in self.zone_of.items() if normalise_label(zone) in named]}
+                update={
+                    "zone": [
+                        name
+                        for name, zone in self.zone_of.items()
+                        if normalise_label(zone) in named
+                    ]
+                }
             )
 
         rows = list(map(by_area, rulebook.rows))

@@ -1,4 +1,7 @@
-"""A population model's options for each further table. They mean what they do in that table's own assessment."""
+"""A population model's options for each further table.
+
+They mean what they do in that table's own assessment.
+"""
 
 from typing import Annotated, Literal
 

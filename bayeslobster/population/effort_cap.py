@@ -8,21 +8,25 @@ from numpy.typing import NDArray
 from bayeslobster._util.arrays import Floats
 
 type EffortAt = Callable[[Floats, NDArray[np.intp]], Floats]
-"""Runs a season for some samples, at [sample, zone] multiples of the planned fishing, and gives the effort of each."""
+"""Runs a season for some samples, at [sample, zone] multiples of the planned fishing, and gives the
+effort of each.
+"""
 
 _TOLERANCE = 1e-5  # as a share of the greatest effort
 _MOST_TRIES = 40
 
 
 def within_cap(effort_at: EffortAt, scale: Floats, most_effort: Floats) -> Floats:
-    """[sample, zone] the largest multiple of the planned fishing, up to `scale`, that needs no more than `most_effort`.
+    """[sample, zone] the largest multiple of the planned fishing, up to `scale`, that needs no more
+    than `most_effort`.
 
-    It is found by false position with the Illinois rule. SciPy's solvers would drop each zone from the runs as it was
-    solved, and zones that share animals must be run together.
+    It is found by false position with the Illinois rule. SciPy's solvers would drop each zone from
+    the runs as it was solved, and zones that share animals must be run together.
     """
     excess = effort_at(scale, np.arange(len(scale))) - most_effort
     capped = excess > _TOLERANCE * most_effort
-    # The root lies between the newest multiple and the other end, whose excesses have opposite signs.
+    # The root lies between the newest multiple and the other end, whose excesses have opposite
+    # signs.
     newest = scale
     other_end = np.zeros(excess.shape)
     other_excess = -most_effort

@@ -18,27 +18,41 @@ def notes(fishery: Fishery) -> list[str]:
     areas = fishery.areas
     zoned = len(fishery.zones) > 1
     said = [
-        f"Zones: {', '.join(fishery.zones)}. " * zoned
-        + f"Seasons: {fishery.seasons[0]} to {fishery.seasons[-1]}, in steps that begin on {', '.join(steps)}.",
-        f"The commercial fleet is conditioned on {'catch' if fishery.catch_conditioned else 'effort'}. "
-        f"Eggs are counted on {steps[fishery.spawning_step]}.",
+        f"Zones: {', '.join(fishery.zones)}. "
+        * zoned
+        + f"Seasons: {fishery.seasons[0]} to {fishery.seasons[-1]}, in steps that begin on "
+        f"{', '.join(steps)}.",
+        (
+            "The commercial fleet is conditioned on "
+            f"{'catch' if fishery.catch_conditioned else 'effort'}. Eggs are counted on "
+            f"{steps[fishery.spawning_step]}."
+        ),
     ]
     if areas.dim == "area":
         listed = ", ".join(area + f" (zone {zone})" * zoned for area, zone in areas.zone_of.items())
-        said.append(f"Areas: {listed}. A projection shares a zone's catch among its areas as at status quo.")
+        said.append(
+            f"Areas: {listed}. A projection shares a zone's catch among its areas as at status quo."
+        )
     said += fishery.structure.notes()
     if fishery.settlement is not None:
         for n, label in enumerate(fishery.settlement.observed.labels):
             zones = [
-                zone for zone, series in zip(areas.names, fishery.settlement.series_of_area, strict=True) if series == n
+                zone
+                for zone, series in zip(areas.names, fishery.settlement.series_of_area, strict=True)
+                if series == n
             ]
             if len(zones) > 1:
                 sharing = f"{areas.dim.title()}s {' and '.join(zones)}"
-                said.append(f'{sharing} share the puerulus series "{label}", which is observed once.')
+                said.append(
+                    f'{sharing} share the puerulus series "{label}", which is observed once.'
+                )
     recreational = fishery.recorded_catch[..., RECREATIONAL].sum(axis=1) > 0
     for zone, recorded in zip(fishery.zones, recreational.T, strict=True):
         if recorded.any() and not recorded.all():
-            said.append(f"Zone {zone} has no recreational catch in {np.sum(~recorded)} seasons, and none is assumed.")
+            said.append(
+                f"Zone {zone} has no recreational catch in {np.sum(~recorded)} seasons, and none "
+                "is assumed."
+            )
     return said
 
 
@@ -58,17 +72,25 @@ def _biology(fishery: Fishery) -> Iterator[str]:
     classes = fishery.structure.classes
     defaults = [key for key in default_biology() if given.get(key) is None]
     for sex in filter(given.get, SEXES):
-        defaults += [f"{sex}.{key}" for key in default_biology()[sex] if given[sex].get(key) is None]
+        defaults += [
+            f"{sex}.{key}" for key in default_biology()[sex] if given[sex].get(key) is None
+        ]
     if defaults := [key for key in defaults if not key.endswith(fishery.structure.unused_biology)]:
-        yield f"The spec leaves part of the biology to the western rock lobster's values: {', '.join(defaults)}."
+        yield (
+            "The spec leaves part of the biology to the western rock lobster's values: "
+            f"{', '.join(defaults)}."
+        )
     kilograms = 1000 * fishery.structure.landed_mass
     if kilograms.min() < 0.02 or kilograms.max() > 10:
         yield (
-            f"An animal of about legal size weighs {kilograms.min():.3g} to {kilograms.max():.3g} kg. Check that "
-            "weight_coefficient gives kg from a length in mm."
+            f"An animal of about legal size weighs {kilograms.min():.3g} to {kilograms.max():.3g} "
+            "kg. Check that weight_coefficient gives kg from a length in mm."
         )
     if classes.mean(classes.mature)[:, FEMALE, -1].min() < 0.5:
-        yield "Most females of the last class are immature. Check maturity_size against the size that they reach."
+        yield (
+            "Most females of the last class are immature. Check maturity_size against the size "
+            "that they reach."
+        )
 
 
 def _evidence(observations: Observations, settings: Mapping[str, ResolvedPrior]) -> Iterator[str]:
@@ -82,10 +104,21 @@ def _evidence(observations: Observations, settings: Mapping[str, ResolvedPrior])
         and (blind := [zone for zone in fishery.areas.names if zone not in measured])
     ):
         where = f" in {fishery.areas.dim} {', '.join(blind)}" if measured else ""
-        yield f"No table measures abundance{where}, so its stock size, egg ratio and every risk come from the priors."
+        yield (
+            f"No table measures abundance{where}, so its stock size, egg ratio and every risk come "
+            "from the priors."
+        )
     if not fishery.catch_conditioned and "cpue" in sets:
-        yield "Catch, effort and CPUE are all fitted. If the CPUE is that catch over that effort, it counts twice."
+        yield (
+            "Catch, effort and CPUE are all fitted. If the CPUE is that catch over that effort, it "
+            "counts twice."
+        )
     released = "discards" in sets and (sets["discards"].rows["category"] == "setose").any()
-    estimated = any(any(setting.free) for name, setting in settings.items() if name.startswith("setose"))
+    estimated = any(
+        any(setting.free) for name, setting in settings.items() if name.startswith("setose")
+    )
     if estimated and not released and fishery.history.daily["protect_setose"].any():
-        yield "There are no data on released setose females, so the setose share rests largely on its prior."
+        yield (
+            "There are no data on released setose females, so the setose share rests largely on "
+            "its prior."
+        )

@@ -11,7 +11,10 @@ from bayeslobster.population import data_options
 class Options(Section):
     conditioning: Literal["catch", "effort"] | None = None
     recruitment: Literal["power", "linear"] = "power"
-    puerulus_lags: Annotated[OneOrMore[Annotated[int, Field(ge=0, le=20)]], Field(min_length=1)] = [2, 3]
+    puerulus_lags: Annotated[OneOrMore[Annotated[int, Field(ge=0, le=20)]], Field(min_length=1)] = [
+        2,
+        3,
+    ]
     puerulus_series: dict[str, str] = {}
     creep_from: Season | None = None
     start: Literal["fished", "unfished"] = "fished"

@@ -1,6 +1,7 @@
 """The parameters that population models share, and their default priors.
 
-Priors on a scale are centred on a rough guess from the mean catch, so that they do not depend on units.
+Priors on a scale are centred on a rough guess from the mean catch, so that they do not depend on
+units.
 """
 
 from dataclasses import replace
@@ -23,7 +24,14 @@ from bayeslobster.parameters.declaration import (
 from bayeslobster.population.predictions.series import Observations
 from bayeslobster.spec.priors import Prior
 
-_ERRORS = {"catch": 0.05, "puerulus": 0.15, "cpue": 0.1, "egg_index": 0.15, "survey": 0.15, "discards": 0.2}
+_ERRORS = {
+    "catch": 0.05,
+    "puerulus": 0.15,
+    "cpue": 0.1,
+    "egg_index": 0.15,
+    "survey": 0.15,
+    "discards": 0.2,
+}
 
 
 def parameters(observations: Observations) -> dict[str, Parameter]:
@@ -37,14 +45,20 @@ def parameters(observations: Observations) -> dict[str, Parameter]:
     animals = catch / structure.landed_mass
     recruits = 2 * animals * np.exp(0.226 * (structure.entry_years - 1))
     declared = {
-        "natural_mortality": by_area("Natural mortality, per year", POSITIVE, lognormal(0.226, 0.2)),
-        "median_recruits": by_area("Recruits after median settlement", POSITIVE, [lognormal(n, 0.8) for n in recruits]),
+        "natural_mortality": by_area(
+            "Natural mortality, per year", POSITIVE, lognormal(0.226, 0.2)
+        ),
+        "median_recruits": by_area(
+            "Recruits after median settlement", POSITIVE, [lognormal(n, 0.8) for n in recruits]
+        ),
         "recruitment_sd": by_area(
             "Sd of log recruitment that settlement leaves unexplained",
             POSITIVE,
             lognormal(0.2 if "puerulus" in sets else 0.35, 0.4),
         ),
-        "recruitment_autocorrelation": Parameter("Its correlation from one season to the next", BELOW_ONE, beta(2, 3)),
+        "recruitment_autocorrelation": Parameter(
+            "Its correlation from one season to the next", BELOW_ONE, beta(2, 3)
+        ),
         "large_vulnerability": by_area(
             "Catchability of large animals relative to small", POSITIVE, lognormal(0.45, 0.8)
         ),
@@ -55,7 +69,9 @@ def parameters(observations: Observations) -> dict[str, Parameter]:
     if fishery.recorded_effort is not None:
         effort = fishery.recorded_effort.sum(axis=1).mean(axis=0)
         declared["catchability"] = by_area(
-            "F on small animals per unit of effort", POSITIVE, [lognormal(0.8 / amount, 1.0) for amount in effort]
+            "F on small animals per unit of effort",
+            POSITIVE,
+            [lognormal(0.8 / amount, 1.0) for amount in effort],
         )
         if len(fishery.own_catchability):
             areas = [fishery.areas.names[area] for area in fishery.own_catchability[:, 0]]
@@ -70,7 +86,9 @@ def parameters(observations: Observations) -> dict[str, Parameter]:
             )
     elif fishery.starts_fished.any():
         declared["initial_fishing"] = by_area(
-            "F on small animals before the first season, per year", NOT_NEGATIVE, [lognormal(0.6, 1.0)] * len(catch)
+            "F on small animals before the first season, per year",
+            NOT_NEGATIVE,
+            [lognormal(0.6, 1.0)] * len(catch),
         )
     if "puerulus" in sets:
         series = sets["puerulus"].labels
@@ -84,9 +102,16 @@ def parameters(observations: Observations) -> dict[str, Parameter]:
             meaning = "Settlements at these lags give recruits in these proportions"
             declared["puerulus_weight"] = Parameter(meaning, POSITIVE, weight, "lag", lags)
         declared |= {
-            "median_settlement": Parameter("Median settlement index", POSITIVE, medians, "puerulus_series", series),
+            "median_settlement": Parameter(
+                "Median settlement index", POSITIVE, medians, "puerulus_series", series
+            ),
             "settlement_sd": Parameter(
-                "Sd of log settlement", POSITIVE, lognormal(0.6, 0.4), "puerulus_series", series, pooled=True
+                "Sd of log settlement",
+                POSITIVE,
+                lognormal(0.6, 0.4),
+                "puerulus_series",
+                series,
+                pooled=True,
             ),
             "settlement_autocorrelation": Parameter(
                 "Its correlation from one season to the next", BELOW_ONE, beta(2, 3)
@@ -101,7 +126,9 @@ def parameters(observations: Observations) -> dict[str, Parameter]:
     for name, observed in sets.items():
         if name in abundance:
             first = observed.rows.drop_duplicates("label")
-            guesses = [lognormal(ratio, 5.0) for ratio in observed.level() / abundance[name][first["z"]]]
+            guesses = [
+                lognormal(ratio, 5.0) for ratio in observed.level() / abundance[name][first["z"]]
+            ]
             declared[f"{name}.catchability"] = Parameter(
                 f"{observed.title} per unit of stock",
                 POSITIVE,
@@ -113,11 +140,18 @@ def parameters(observations: Observations) -> dict[str, Parameter]:
             )
         if not observed.exact:
             meaning = f"Log sd of {observed.title.lower()} beyond its stated cv"
-            declared[f"{name}.error"] = Parameter(meaning, NOT_NEGATIVE, lognormal(_ERRORS[name], 0.5))
+            declared[f"{name}.error"] = Parameter(
+                meaning, NOT_NEGATIVE, lognormal(_ERRORS[name], 0.5)
+            )
     if "survey" in sets:
         gears = observations.survey_gears
-        large = Parameter("Survey catchability of large animals relative to small", POSITIVE, lognormal(1.0, 0.8))
-        for name, each in {"survey.large_vulnerability": large, **structure.survey_parameters()}.items():
+        large = Parameter(
+            "Survey catchability of large animals relative to small", POSITIVE, lognormal(1.0, 0.8)
+        )
+        for name, each in {
+            "survey.large_vulnerability": large,
+            **structure.survey_parameters(),
+        }.items():
             declared[name] = replace(
                 each, dim="survey_gear", labels=list(gears), zones=list(gears.values()), pooled=True
             )

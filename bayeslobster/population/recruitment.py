@@ -17,10 +17,11 @@ if TYPE_CHECKING:
 
 
 class Recruitment:
-    """Settlement that has been observed drives the next recruits, and later settlement is simulated.
+    """Settlement that has been observed drives the next recruits, and later settlement is
+    simulated.
 
-    A scenario acts on that later settlement or, in a model without any, on recruitment. Arrays are over
-    [sample, season, area].
+    A scenario acts on that later settlement or, in a model without any, on recruitment. Arrays are
+    over [sample, season, area].
 
     recruits    under the scenario, if egg production were at its fitted mean
     usual       the same, with settlement like the past's
@@ -42,9 +43,13 @@ class Recruitment:
         for_deviations, for_settlement, for_scenario = rng.spawn(3)
 
         log_settlement = draws.get("log_settlement")
-        past_deviations = draws["log_recruits"] - fishery.expected_log_recruits(draws, log_settlement, fishery.cohorts)
+        past_deviations = draws["log_recruits"] - fishery.expected_log_recruits(
+            draws, log_settlement, fishery.cohorts
+        )
         if seasons.start in fishery.seasons:  # a replay of history
-            self.usual = self.recruits = self._recruits(log_settlement, past_deviations[..., -len(seasons) :])
+            self.usual = self.recruits = self._recruits(
+                log_settlement, past_deviations[..., -len(seasons) :]
+            )
         elif fishery.settlement is None:
             deviations = self._continued(past_deviations, "recruitment", for_deviations)
             changed = settlement_scenarios.reshaped(
@@ -57,19 +62,27 @@ class Recruitment:
             median = np.log(draws["median_settlement"])[..., None]
             past = draws["log_settlement"] - median
             later = self._continued(past, "settlement", for_settlement)
-            changed = settlement_scenarios.reshaped(scenario, past, fishery.settlement.seasons, later, for_scenario)
+            changed = settlement_scenarios.reshaped(
+                scenario, past, fishery.settlement.seasons, later, for_scenario
+            )
             log_settlement = median + np.concatenate([past, changed], axis=-1)
             self.usual = self._recruits(median + np.concatenate([past, later], axis=-1), deviations)
             self.recruits = self._recruits(log_settlement, deviations)
         self.settlement = self._relative_settlement(log_settlement)
-        self.remarks = settlement_scenarios.effect(scenario, "recruitment", self.recruits, self.usual, seasons)
+        self.remarks = settlement_scenarios.effect(
+            scenario, "recruitment", self.recruits, self.usual, seasons
+        )
 
-        self.fitted_mean = np.exp(draws["log_recruits"][..., -len(fishery.seasons) :]).mean(axis=-1)  # [sample, area]
+        # [sample, area]
+        self.fitted_mean = np.exp(draws["log_recruits"][..., -len(fishery.seasons) :]).mean(axis=-1)
         self.lag = fishery.recruitment_lag(scenario)
         self.curve = None
         if scenario.steepness:
-            self.curve = BevertonHolt(scenario.steepness, draws["stock_egg_ratio_equilibrium"].mean(axis=-1))
-            # At the fitted mean eggs the curve gives the fitted mean recruits, which the long-run mean need not be.
+            self.curve = BevertonHolt(
+                scenario.steepness, draws["stock_egg_ratio_equilibrium"].mean(axis=-1)
+            )
+            # At the fitted mean eggs the curve gives the fitted mean recruits, which the long-run
+            # mean need not be.
             to_fitted_mean = (self.fitted_mean / self._long_run_mean())[:, None]
             follows = np.array([self.follows_eggs(t) for t in range(len(seasons))])
             multiples = np.where(follows[:, None], to_fitted_mean, 1)
@@ -83,7 +96,8 @@ class Recruitment:
     def follows_eggs(self, t: int) -> bool:
         """Whether the recruits of projected season t, from 0, are left to the curve.
 
-        Those that were spawned before the last fitted season are not, nor those whose settlement has been seen.
+        Those that were spawned before the last fitted season are not, nor those whose settlement
+        has been seen.
         """
         last_settled = self.seasons[t] - min(self.fishery.options.puerulus_lags)
         return t - self.lag >= -1 and not self.settlement_is_known(last_settled)
@@ -101,15 +115,18 @@ class Recruitment:
         series = self.fishery.settlement
         if series is None or log_settlement is None:
             return None
-        places = np.minimum(np.array(self.seasons) - series.seasons.start, log_settlement.shape[-1] - 1)
+        places = np.minimum(
+            np.array(self.seasons) - series.seasons.start, log_settlement.shape[-1] - 1
+        )
         relative = np.exp(log_settlement[..., places]) / self.draws["median_settlement"][..., None]
         return relative[:, series.series_of_area].swapaxes(1, 2)
 
     def _long_run_mean(self) -> Floats:
-        """[sample, area] mean recruits with no scenario: the median, times the mean of each lognormal factor.
+        """[sample, area] mean recruits with no scenario: the median, times the mean of each
+        lognormal factor.
 
-        Mean settlement at the lags is taken to be lognormal, with its true mean and variance. That is exact for one
-        lag, and for recruits in proportion to settlement.
+        Mean settlement at the lags is taken to be lognormal, with its true mean and variance. That
+        is exact for one lag, and for recruits in proportion to settlement.
         """
         draws = self.draws
         mean = draws["median_recruits"] * np.exp(draws["recruitment_sd"] ** 2 / 2)
@@ -117,10 +134,15 @@ class Recruitment:
             return mean
         variance = draws["settlement_sd"][:, self.fishery.settlement.series_of_area] ** 2
         lags = self.fishery.options.puerulus_lags
-        correlations = draws["settlement_autocorrelation"][:, None] ** np.abs(np.subtract.outer(lags, lags)).ravel()
+        correlations = (
+            draws["settlement_autocorrelation"][:, None]
+            ** np.abs(np.subtract.outer(lags, lags)).ravel()
+        )
         variance_of_mean = np.log(np.exp(variance[..., None] * correlations[:, None]).mean(axis=-1))
         power = draws.get("puerulus_exponent", 1.0)
-        return mean * np.exp(power * (variance - variance_of_mean) / 2 + power**2 * variance_of_mean / 2)
+        return mean * np.exp(
+            power * (variance - variance_of_mean) / 2 + power**2 * variance_of_mean / 2
+        )
 
 
 def _unfished_recruitment(curve: BevertonHolt) -> list[str]:

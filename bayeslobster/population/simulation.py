@@ -20,7 +20,11 @@ def simulated_tables(
     fishery = observations.fishery
     tables = {}
     for name, data in fishery.tables.items():
-        frame = data.frame.drop(columns=["season", "step"]) if "period" in data.frame else data.frame.copy()
+        frame = (
+            data.frame.drop(columns=["season", "step"])
+            if "period" in data.frame
+            else data.frame.copy()
+        )
         if name == "catch":
             frame["catch"] = _catch(observations, drawn[name], expected[name])
         elif name in observations.sets:
@@ -31,7 +35,9 @@ def simulated_tables(
                 values = _for_every_zone(observations, values)
             frame[column] = values[column]
             if "sd" in frame:
-                frame = frame.drop(columns=["sd", "log_sd"], errors="ignore").assign(cv=values["cv"])
+                frame = frame.drop(columns=["sd", "log_sd"], errors="ignore").assign(
+                    cv=values["cv"]
+                )
         tables[name] = frame
     return tables
 
@@ -43,7 +49,9 @@ def _for_every_zone(observations: Observations, values: pd.DataFrame) -> pd.Data
     assert settlement is not None
     rows = settlement.observed.rows
     by_key = values.set_index([rows["label"], rows["season"]])
-    keys = pd.MultiIndex.from_arrays([settlement.label_of_row.reindex(frame.index), frame["season"]])
+    keys = pd.MultiIndex.from_arrays(
+        [settlement.label_of_row.reindex(frame.index), frame["season"]]
+    )
     return by_key.reindex(keys).set_index(frame.index)
 
 
@@ -54,14 +62,16 @@ def _catch(observations: Observations, drawn: Floats, expected: Floats) -> pd.Se
     if fishery.catch_conditioned:
         short = rows[expected < 0.999 * rows["value"]].drop_duplicates("zone")
         Problems(
-            f"{fishery.spec.place('simulation')}: this stock cannot supply the catch of {fishery.areas.dim} {zone} in "
-            f"{season}. Raise median_recruits."
+            f"{fishery.spec.place('simulation')}: this stock cannot supply the catch of "
+            f"{fishery.areas.dim} {zone} in {season}. Raise median_recruits."
             for zone, season in zip(short["zone"], short["season"], strict=True)
         ).check()
         return frame["catch"]
     # Only a total is observed, so its commercial rows keep their proportions.
     keys = [key for key in ("zone", "season", "step") if key in rows]
-    recreational = fishery.area_catch[..., RECREATIONAL].sum(axis=1)[rows["t"], rows["z"]] * ("step" not in rows)
+    recreational = fishery.area_catch[..., RECREATIONAL].sum(axis=1)[rows["t"], rows["z"]] * (
+        "step" not in rows
+    )
     totals = pd.Series(np.maximum(drawn - recreational, 0), pd.MultiIndex.from_frame(rows[keys]))
     commercial = frame[frame["fleet"] == FLEETS[COMMERCIAL]] if "fleet" in frame else frame
     groups = commercial.groupby(keys)["catch"]

@@ -16,11 +16,14 @@ if TYPE_CHECKING:
     import xarray as xr
 
 type Amounts = dict[str, Floats]
-"""Over [sample, season, zone]: the stock's `amount`, `legal_biomass`, `catch`, `recreational_catch` and `effort`, and
-under `base_of(ratio)` what the amount is divided by to give each ratio. A model may add `recruits`, `settlement`
-relative to its median, and the total of each of a plan's `worth`."""
+"""Over [sample, season, zone]: the stock's `amount`, `legal_biomass`, `catch`, `recreational_catch`
+and `effort`, and under `base_of(ratio)` what the amount is divided by to give each ratio. A model
+may add `recruits`, `settlement` relative to its median, and the total of each of a plan's `worth`.
+"""
 type ControlRule = Callable[[int, Amounts], Floats]
-"""[sample, zone] multiples of a plan's commercial fishing in a season, from 0, given the amounts of those before."""
+"""[sample, zone] multiples of a plan's commercial fishing in a season, from 0, given the amounts of
+those before.
+"""
 
 
 def base_of(ratio: str) -> str:
@@ -32,19 +35,25 @@ class CompiledStrategy:
     """One strategy, in a form that a model can run."""
 
     rulebook: RegulationSchedule
-    catch_conditioned: NDArray[np.bool_]  # [zone] whether the commercial fleet takes a catch or exerts an effort
+    # [zone] whether the commercial fleet takes a catch or exerts an effort
+    catch_conditioned: NDArray[np.bool_]
     catch: Floats  # [season, step, zone, fleet] tonnes, and 0 for a fleet that exerts an effort
-    effort: Floats  # [season, step, zone, earlier step] weights on the draw's usual effort, and 0 under a quota
-    usual: Floats  # [season or 1, fitted season, zone] weights on the seasons whose fishing is usual
-    # Money or mass for an animal that meets a commercial pot, over [term, era, step, zone, sex, class].
+    # [season, step, zone, earlier step] weights on the draw's usual effort, and 0 under a quota
+    effort: Floats
+    # [season or 1, fitted season, zone] weights on the seasons whose fishing is usual
+    usual: Floats
+    # Money or mass for an animal that meets a commercial pot, over
+    # [term, era, step, zone, sex, class].
     worth: Mapping[str, Floats] = field(default_factory=dict)
     caps_effort: bool = False  # whether it will be run with a `most_effort`
 
 
 class Stock(ABC):
     amount: ClassVar[str]  # what reference levels protect
-    ratios: ClassVar[Mapping[str, tuple[str, ...]]]  # the quantities that each key of a reference is held against
-    # Of a ratio that cannot see a change in recruitment, the form that is judged under a scenario for settlement.
+    # The quantities that each key of a reference is held against
+    ratios: ClassVar[Mapping[str, tuple[str, ...]]]
+    # Of a ratio that cannot see a change in recruitment, the form that is judged under a scenario
+    # for settlement.
     scenario_ratios: ClassVar[Mapping[str, str]] = {}
     words: ClassVar[Mapping[str, str]]  # for the amount, and each of those
     has_sizes: ClassVar[bool] = True
@@ -56,10 +65,13 @@ class Stock(ABC):
     catch_conditioned: bool  # how the commercial fleet was conditioned
     has_settlement: bool
     recorded_catch: Floats  # [season, step, zone, fleet] tonnes; NaN where unknown
-    conditioning_series: Floats  # [season, step, zone] the commercial catch or effort that the model is conditioned on
+    # [season, step, zone] the commercial catch or effort that the model is conditioned on
+    conditioning_series: Floats
 
     @abstractmethod
-    def rulebook(self, seasons: Sequence[int], changes: Sequence[Regulation] = ()) -> RegulationSchedule: ...
+    def rulebook(
+        self, seasons: Sequence[int], changes: Sequence[Regulation] = ()
+    ) -> RegulationSchedule: ...
 
     @abstractmethod
     def describe(self, scenario: Scenario, place: str) -> str:
@@ -77,7 +89,8 @@ class Projector(ABC):
 
     past: Amounts  # of the fitted seasons
     timing: Floats  # [fitted season, step, zone] posterior mean commercial landings
-    effort_by_step: Floats  # [sample, fitted season, step, zone] commercial, in the unit of `Amounts`
+    # [sample, fitted season, step, zone] commercial, in the unit of `Amounts`
+    effort_by_step: Floats
     bytes_a_sample: int  # that a batch holds
     remarks: list[str]  # what the scenario does to these futures
     cautions: Sequence[str] = ()  # where it could not be followed
@@ -94,12 +107,17 @@ class Batch(ABC):
     """Some of the futures, ready to run."""
 
     @abstractmethod
-    def run(self, prepared: Any, steer: ControlRule | None = None, most_effort: Floats | None = None) -> Amounts:
-        """Commercial fishing stops short where it would need more than `most_effort`, over [sample, season, zone]."""
+    def run(
+        self, prepared: Any, steer: ControlRule | None = None, most_effort: Floats | None = None
+    ) -> Amounts:
+        """Commercial fishing stops short where it would need more than `most_effort`, over
+        [sample, season, zone].
+        """
 
     @abstractmethod
     def steady(self, prepared: Any, multiples: Floats) -> Amounts:
-        """A season after endless ones at [sample, level] multiples of the plan's first effort, in place of seasons.
+        """A season after endless ones at [sample, level] multiples of the plan's first effort, in
+        place of seasons.
 
         A sample that has no equilibrium is NaN.
         """

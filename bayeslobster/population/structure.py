@@ -1,4 +1,6 @@
-"""What sets one population model apart: its classes, and how animals enter them, grow, move and meet pots."""
+"""What sets one population model apart: its classes, and how animals enter them, grow, move and
+meet pots.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
@@ -27,9 +29,12 @@ class VitalRates(NamedTuple):
 
 class Structure(ABC):
     dim: ClassVar[str]  # of the classes
-    by_step: ClassVar[bool] = False  # whether catchability differs by step, where the catch is recorded by step
-    selective: ClassVar[bool] = False  # whether `vulnerability` says which undersized animals come aboard
-    enters_fishery: ClassVar[bool] = False  # whether recruits enter at a season's start, to be fished in the next
+    # Whether catchability differs by step, where the catch is recorded by step
+    by_step: ClassVar[bool] = False
+    # Whether `vulnerability` says which undersized animals come aboard
+    selective: ClassVar[bool] = False
+    # Whether recruits enter at a season's start, to be fished in the next
+    enters_fishery: ClassVar[bool] = False
 
     unused_biology: tuple[str, ...] = ()
     labels: Sequence[Any]
@@ -42,7 +47,9 @@ class Structure(ABC):
     landed_mass: Floats  # [area] tonnes, of an animal that has lately reached legal size
     entry_years: float  # roughly, from recruitment to legal size
 
-    def __init__(self, spec: Spec, options: Any, tables: Mapping[str, Data], calendar: Calendar, areas: Areas) -> None:
+    def __init__(
+        self, spec: Spec, options: Any, tables: Mapping[str, Data], calendar: Calendar, areas: Areas
+    ) -> None:
         self.spec = spec
         self.options = options
         self.calendar = calendar
@@ -63,7 +70,10 @@ class Structure(ABC):
 
     @abstractmethod
     def vulnerability(self, values: Values, survey: Sequence[int] | None) -> Array:
-        """Broadcasts to [area, sex, class]. `survey` is the gear in each area, if it is not the fleets'."""
+        """Broadcasts to [area, sex, class].
+
+        `survey` is the gear in each area, if it is not the fleets'.
+        """
 
     @abstractmethod
     def setose(self, values: Values) -> Array:
@@ -74,7 +84,10 @@ class Structure(ABC):
         """[area, sex, class] what an animal adds to legal biomass at the start of a season."""
 
     def recruitment_to_legal(self, life: VitalRates) -> Array:
-        """[step, cell] what an animal at the start of a step adds by growing. With no such growth, no steps."""
+        """[step, cell] what an animal at the start of a step adds by growing.
+
+        With no such growth, no steps.
+        """
         return life.natural[:0]
 
     def notes(self) -> Iterable[str]:

@@ -1,4 +1,6 @@
-"""Length samples: which animals were legal, what they weighed, and how the undersize ones changed."""
+"""Length samples: which animals were legal, what they weighed, and how the undersize
+ones changed.
+"""
 
 from typing import Any
 
@@ -16,13 +18,17 @@ from bayeslobster.spec.spec import FisherySpec
 from bayeslobster.tables.logbook import NOT_PROTECTED
 
 LEAST_ANIMALS = 20
-_ONE_ZONE = "records are prepared for one zone at a time. Keep only what applies to it, with no zone named."
+_ONE_ZONE = (
+    "records are prepared for one zone at a time. Keep only what applies to it, with no zone named."
+)
 
 
 def classify(animals: pd.DataFrame, spec: FisherySpec) -> pd.DataFrame:
     """Add each animal's mass in kg, the minimum size on its day, and whether it could be landed."""
     problems = Problems(
-        f"{spec.place('regulations', n, 'zone')}: {_ONE_ZONE}" for n, row in enumerate(spec.regulations) if row.zone
+        f"{spec.place('regulations', n, 'zone')}: {_ONE_ZONE}"
+        for n, row in enumerate(spec.regulations)
+        if row.zone
     )
 
     problems.extend(
@@ -41,11 +47,16 @@ def classify(animals: pd.DataFrame, spec: FisherySpec) -> pd.DataFrame:
 
     sex = pd.Index(SEXES).get_indexer(animals["sex"])
     size = biology("legal_size")
-    a, b = (np.array([biology(each, key) for each in SEXES])[sex] for key in ("weight_coefficient", "weight_exponent"))
+    a, b = (
+        np.array([biology(each, key) for each in SEXES])[sex]
+        for key in ("weight_coefficient", "weight_exponent")
+    )
     problems.check()
 
     season, seasons = pd.factorize(animals["season"])
-    in_force = np.array([[row.in_force(each) for row in spec.regulations] for each in seasons], bool)
+    in_force = np.array(
+        [[row.in_force(each) for row in spec.regulations] for each in seasons], bool
+    )
     calendar = Calendar.cut_at(day_of_year(spec.season_start), ())
     day = (day_numbers(animals["date"]).astype(int) - calendar.start) % DAYS
     rules = {
@@ -53,7 +64,9 @@ def classify(animals: pd.DataFrame, spec: FisherySpec) -> pd.DataFrame:
         for name, rule in rules_by_day(spec.regulations, in_force, [""], calendar, size).items()
     }
     length = animals["length"]
-    legal = length.between(rules["minimum_size"], rules["maximum_size"], "left") & (rules["closed"] == 0)
+    legal = length.between(rules["minimum_size"], rules["maximum_size"], "left") & (
+        rules["closed"] == 0
+    )
     if "protected" in animals:
         legal &= animals["protected"].isin(NOT_PROTECTED)
     return animals.assign(mass=a * length**b, minimum_size=rules["minimum_size"], legal=legal)
@@ -61,29 +74,38 @@ def classify(animals: pd.DataFrame, spec: FisherySpec) -> pd.DataFrame:
 
 def mean_mass(animals: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     """Of the legal animals of each month, with its standard error."""
-    legal = ledger.drop(animals, "mean mass", "measured animals", "could not be landed", ~animals["legal"])
+    legal = ledger.drop(
+        animals, "mean mass", "measured animals", "could not be landed", ~animals["legal"]
+    )
     few = legal.groupby("period")["count"].transform("sum") < LEAST_ANIMALS
-    legal = ledger.drop(legal, "mean mass", "legal animals", f"were in a month with under {LEAST_ANIMALS}", few)
+    legal = ledger.drop(
+        legal, "mean mass", "legal animals", f"were in a month with under {LEAST_ANIMALS}", few
+    )
     rows = []
     for period, own in legal.groupby("period"):
         count = own["count"].sum()
         mean = np.average(own["mass"], weights=own["count"])
         error = np.sqrt(np.average((own["mass"] - mean) ** 2, weights=own["count"]) / (count - 1))
-        rows.append((period, round(count), np.average(own["length"], weights=own["count"]), mean, error))
+        rows.append(
+            (period, round(count), np.average(own["length"], weights=own["count"]), mean, error)
+        )
     return pd.DataFrame(rows, columns=["period", "animals", "mean_length", "mean_mass_kg", "se_kg"])
 
 
 def differences(animals: pd.DataFrame, width: float, ledger: Ledger) -> pd.DataFrame:
-    """Each length bin's share of the undersize animals, less its share a month before. A rise is growth into the bin.
+    """Each length bin's share of the undersize animals, less its share a month before.
 
-    Both months are cut at the lower of their minimum sizes, so that a change of rule does not pass for a moult.
+    A rise is growth into the bin.
+
+    Both months are cut at the lower of their minimum sizes, so that a change of rule does not pass
+    for a moult.
     """
     small = animals["length"] < animals["minimum_size"]
     months = dict(
         iter(
-            ledger.drop(animals, "length differences", "measured animals", "were not undersize", ~small).groupby(
-                "period"
-            )
+            ledger.drop(
+                animals, "length differences", "measured animals", "were not undersize", ~small
+            ).groupby("period")
         )
     )
     tables = []
@@ -91,7 +113,9 @@ def differences(animals: pd.DataFrame, width: float, ledger: Ledger) -> pd.DataF
     for period, later in months.items():
         pair = pd.concat([months.get(str(pd.Period(period) - 1), later[:0]), later])
         pair = pair[pair["length"] < pair["minimum_size"].min()]
-        counts = pair.assign(length=pair["length"] // width * width).pivot_table("count", "length", "period", "sum", 0)
+        counts = pair.assign(length=pair["length"] // width * width).pivot_table(
+            "count", "length", "period", "sum", 0
+        )
         counts = counts[counts.sum(axis=1) > 0]
         lacking[period] = counts.shape[1] < 2 or counts.sum().min() < LEAST_ANIMALS
         if lacking[period]:
@@ -100,11 +124,15 @@ def differences(animals: pd.DataFrame, width: float, ledger: Ledger) -> pd.DataF
         pooled = counts.sum(axis=1) / counts.to_numpy().sum()
         change = shares[:, 1] - shares[:, 0]
         per_animal = (1 / counts.sum()).sum()
-        table = pd.DataFrame({"period": period, "change": change, "se": np.sqrt(pooled * (1 - pooled) * per_animal)})
+        table = pd.DataFrame(
+            {"period": period, "change": change, "se": np.sqrt(pooled * (1 - pooled) * per_animal)}
+        )
         # Pearson's test of one composition in both months.
         p_value = special.chdtrc(max(len(counts) - 1, 1), np.sum(change**2 / pooled) / per_animal)
         tables.append(table.reset_index().assign(p_value=p_value))
     reason = f"lacked {LEAST_ANIMALS} undersize animals, in that month or the one before"
     ledger.record("length differences", "months", reason, pd.Series(lacking, dtype=bool))
     columns = ["period", "length", "change", "se", "p_value"]
-    return pd.concat(tables, ignore_index=True)[columns] if tables else pd.DataFrame(columns=columns)
+    return (
+        pd.concat(tables, ignore_index=True)[columns] if tables else pd.DataFrame(columns=columns)
+    )

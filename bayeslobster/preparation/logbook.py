@@ -5,7 +5,14 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    model_validator,
+)
 
 from bayeslobster._util.schema import Section
 from bayeslobster.errors import Problems
@@ -41,7 +48,8 @@ type Days = Annotated[int, Field(ge=1, le=181), AfterValidator(_odd)]
 class Options(Section):
     soak_days: Range | None = None  # 1, if the logbook gives it
     depth: Range | None = None
-    coverage: Annotated[float, Field(gt=0, le=1)] | None = None  # the logbooks' share of the landings
+    # The logbooks' share of the landings
+    coverage: Annotated[float, Field(gt=0, le=1)] | None = None
     window: Days = 29
     missing_days: NonNegativeInt = 0  # that a moving average may lack
     smoothing: Days = 5
@@ -71,10 +79,16 @@ def prepare_logbook(spec: FisherySpec) -> Preparation:
         least, most = options.soak_days or (1, 1)
         reason = f"had a soak other than {_words(least, most)} day{'s' * (most != 1)}, or gave none"
         records = ledger.drop(
-            records, "soak time", "logbook records", reason, ~records["soak_days"].between(least, most)
+            records,
+            "soak time",
+            "logbook records",
+            reason,
+            ~records["soak_days"].between(least, most),
         )
     complete = (records["effort"] > 0) & records[["catch", "undersize"]].notna().all(axis=1)
-    records = ledger.drop(records, "completeness", "logbook records", "lacked effort, catch or undersize", ~complete)
+    records = ledger.drop(
+        records, "completeness", "logbook records", "lacked effort, catch or undersize", ~complete
+    )
     need(records, tables["logbook"], ledger)
     need(animals, tables["length_samples"], ledger)
 
@@ -83,14 +97,18 @@ def prepare_logbook(spec: FisherySpec) -> Preparation:
     mass = records["period"].map(masses.set_index("period")["mean_mass_kg"]).astype(float)
     records = records.assign(legal=records["catch_kg"] / mass)
     reason = "were in a month with no mean mass"
-    records = ledger.drop(records, "kg to numbers", "logbook records", reason, records["legal"].isna())
+    records = ledger.drop(
+        records, "kg to numbers", "logbook records", reason, records["legal"].isna()
+    )
     need(records, tables["logbook"], ledger)
 
     daily = series.daily(records, options.window, options.missing_days, ledger)
     found = {
-        "records": logbook.assign(kept=logbook.index.isin(records.index))
-        .groupby(["season", "day"], as_index=False)
-        .agg(records=("kept", "size"), kept=("kept", "sum")),
+        "records": (
+            logbook.assign(kept=logbook.index.isin(records.index))
+            .groupby(["season", "day"], as_index=False)
+            .agg(records=("kept", "size"), kept=("kept", "sum"))
+        ),
         "mean_mass": masses,
         "daily": daily,
         "autocorrelation": series.autocorrelation(daily, ledger),
@@ -113,8 +131,8 @@ def _faults(spec: FisherySpec, options: Options, tables: dict[str, Data]) -> Ite
     for key in ("depth", "soak_days"):
         if getattr(options, key) and key not in tables["logbook"].frame:
             yield (
-                f'{spec.place("options", key)}: {tables["logbook"].origin} has no column "{key}". Name it under '
-                "`columns`, or remove this option."
+                f'{spec.place("options", key)}: {tables["logbook"].origin} has no column "{key}". '
+                "Name it under `columns`, or remove this option."
             )
     yield from faults(tables)
 
@@ -128,13 +146,19 @@ def _at_depth(frame: pd.DataFrame, options: Options, ledger: Ledger, what: str) 
         return frame
     deepest = frame.get("depth_to", frame["depth"]).fillna(frame["depth"])
     inside = frame["depth"].between(*options.depth) & deepest.between(*options.depth)
-    return ledger.drop(frame, "depth", what, f"were not wholly at depths of {_words(*options.depth)}", ~inside)
+    return ledger.drop(
+        frame, "depth", what, f"were not wholly at depths of {_words(*options.depth)}", ~inside
+    )
 
 
-def _ratio_samples(daily: pd.DataFrame, landings: pd.DataFrame, masses: pd.DataFrame, coverage: Any) -> pd.DataFrame:
-    """Removals count every record at the depth, whatever its soak, up to the middle of each day's fishing.
+def _ratio_samples(
+    daily: pd.DataFrame, landings: pd.DataFrame, masses: pd.DataFrame, coverage: Any
+) -> pd.DataFrame:
+    """Removals count every record at the depth, whatever its soak, up to the middle of each day's
+    fishing.
 
-    A month with no mean mass takes the nearest. A last row, with no sample, gives the season's total.
+    A month with no mean mass takes the nearest. A last row, with no sample, gives the season's
+    total.
     """
     days = daily.dropna(subset="effort")
     samples = days[["season", "day"]].assign(
@@ -150,4 +174,8 @@ def _ratio_samples(daily: pd.DataFrame, landings: pd.DataFrame, masses: pd.DataF
     ends = so_far.reset_index().groupby("season", as_index=False).last()
     ends = ends[np.isin(ends["season"], samples["season"])].assign(day=lambda last: last["day"] + 1)
     samples = samples.merge((so_far - taken / 2).reset_index())
-    return pd.concat([samples, ends]).round({"removals": 0}).sort_values(["season", "day"], ignore_index=True)
+    return (
+        pd.concat([samples, ends])
+        .round({"removals": 0})
+        .sort_values(["season", "day"], ignore_index=True)
+    )

@@ -12,7 +12,10 @@ from bayeslobster.spec.spec import FisherySpec
 
 @dataclass(frozen=True)
 class Preparation:
-    """`tables` holds each step's result by name, and `dropped` among them. Any `spec` is one to `fit` them."""
+    """`tables` holds each step's result by name, and `dropped` among them.
+
+    Any `spec` is one to `fit` them.
+    """
 
     tables: dict[str, pd.DataFrame]
     spec: dict[str, Any] | None
@@ -27,12 +30,19 @@ class Ledger:
     def __init__(self) -> None:
         self.rows: list[dict[str, Any]] = []
 
-    def record(self, step: str, what: str, reason: str, dropped: pd.Series, weight: Any = 1) -> None:
+    def record(
+        self, step: str, what: str, reason: str, dropped: pd.Series, weight: Any = 1
+    ) -> None:
         """`dropped` is true or false for each thing that reached the step."""
-        counts = {"dropped": round((dropped * weight).sum()), "of": round(((dropped | True) * weight).sum())}
+        counts = {
+            "dropped": round((dropped * weight).sum()),
+            "of": round(((dropped | True) * weight).sum()),
+        }
         self.rows.append({"step": step, **counts, "what": what, "reason": reason})
 
-    def drop(self, frame: pd.DataFrame, step: str, what: str, reason: str, dropped: pd.Series) -> pd.DataFrame:
+    def drop(
+        self, frame: pd.DataFrame, step: str, what: str, reason: str, dropped: pd.Series
+    ) -> pd.DataFrame:
         self.record(step, what, reason, dropped, frame.get("count", 1))
         return frame[~dropped]
 
@@ -43,7 +53,8 @@ class Ledger:
 
 def losses(dropped: pd.DataFrame) -> list[str]:
     return [
-        f"{row.step.capitalize()}: dropped {row.dropped:,} of {row.of:,} {row.what}, which {row.reason}."
+        f"{row.step.capitalize()}: dropped {row.dropped:,} of {row.of:,} {row.what}, which "
+        f"{row.reason}."
         for row in dropped.itertuples()
         if row.dropped
     ]

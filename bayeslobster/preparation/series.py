@@ -1,4 +1,7 @@
-"""Daily catch rates, and what de Lestang et al. (2012, section 7.2) draw from them. Each works within seasons."""
+"""Daily catch rates, and what de Lestang et al. (2012, section 7.2) draw from them.
+
+Each works within seasons.
+"""
 
 import numpy as np
 import pandas as pd
@@ -12,10 +15,17 @@ _LEAST_PAIRS = 10
 
 
 def daily(records: pd.DataFrame, window: int, gaps: int, ledger: Ledger) -> pd.DataFrame:
-    """A row for every day from a season's first record to its last. A rate is the day's catch over its effort."""
+    """A row for every day from a season's first record to its last.
+
+    A rate is the day's catch over its effort.
+    """
     sums = records.groupby(["season", "day"])[["effort", "catch_kg", "legal", "undersize"]].sum()
     spans = records.groupby("season")["day"].agg(["min", "max"])
-    days = [(season, day) for season, first, last in spans.itertuples() for day in range(first, last + 1)]
+    days = [
+        (season, day)
+        for season, first, last in spans.itertuples()
+        for day in range(first, last + 1)
+    ]
     table = sums.reindex(pd.MultiIndex.from_tuples(days, names=sums.index.names)).reset_index()
     ledger.record("daily catch rates", "days", "had no record left", table["effort"].isna())
     for name in ("legal", "undersize"):
@@ -27,7 +37,10 @@ def daily(records: pd.DataFrame, window: int, gaps: int, ledger: Ledger) -> pd.D
 
 
 def _smooth(table: pd.DataFrame, values: pd.Series, window: int, gaps: int = 0) -> pd.Series:
-    """A centred mean. A window that runs past either end of the season has none, since it would lean to one side."""
+    """A centred mean.
+
+    A window that runs past either end of the season has none, since it would lean to one side.
+    """
 
     def centred(own: pd.Series) -> pd.Series:
         inside = pd.Series(1, own.index).rolling(window, center=True).sum().notna()
@@ -42,7 +55,10 @@ def _ratio(table: pd.DataFrame, suffix: str) -> pd.Series:
 
 
 def autocorrelation(table: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
-    """Of the legal catch rate. It is the usual estimator, with a pair that lacks a day given the mean of the others."""
+    """Of the legal catch rate.
+
+    It is the usual estimator, with a pair that lacks a day given the mean of the others.
+    """
     rows = []
     for season, rates in table.groupby("season")["legal_rate"]:
         centred = rates - rates.mean()
@@ -52,11 +68,15 @@ def autocorrelation(table: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
             rows.append((season, lag, products.count(), found))
     frame = pd.DataFrame(rows, columns=["season", "lag", "pairs", "autocorrelation"])
     few = frame["pairs"] < _LEAST_PAIRS
-    return ledger.drop(frame, "autocorrelation", "lags", f"had under {_LEAST_PAIRS} pairs of days", few)
+    return ledger.drop(
+        frame, "autocorrelation", "lags", f"had under {_LEAST_PAIRS} pairs of days", few
+    )
 
 
 def exploitation(table: pd.DataFrame, window: int, smoothing: int, ledger: Ledger) -> pd.DataFrame:
-    """Over the `window` days that start on each day: the share by which the ratio, or the legal catch rate, falls."""
+    """Over the `window` days that start on each day: the share by which the ratio, or the legal
+    catch rate, falls.
+    """
 
     def fall(values: pd.Series) -> pd.Series:
         return 1 - values.groupby(table["season"]).shift(-window) / values.where(values > 0)
@@ -71,7 +91,10 @@ def exploitation(table: pd.DataFrame, window: int, smoothing: int, ledger: Ledge
         smoothed = found[f"{name}_smoothed"]
         found[f"{name}_annual"] = annual_rate(smoothed.where(smoothed < 1), window)
         ledger.record(
-            f"smoothed {words}", "days", "lacked a moving average at either end of the period", smoothed.isna()
+            f"smoothed {words}",
+            "days",
+            "lacked a moving average at either end of the period",
+            smoothed.isna(),
         )
     return found
 

@@ -12,7 +12,8 @@ def relative_catchability(creep: Array, seasons: Sequence[int], creep_from: int)
 
         q(t) / q(t0) = (1 + creep) ** (t - t0)
 
-    `creep` is the gain in efficiency a year, over [..., area]. The result is over [..., season, area].
+    `creep` is the gain in efficiency a year, over [..., area]. The result is over
+    [..., season, area].
     """
     years = np.maximum(np.array(seasons, float) - creep_from, 0)[:, None]
     xp = namespace(creep)

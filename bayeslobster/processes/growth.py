@@ -1,4 +1,6 @@
-"""How fast animals of each sex and length grow, in each of the three forms, and the default priors of those."""
+"""How fast animals of each sex and length grow, in each of the three forms, and the default priors
+of those.
+"""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -9,7 +11,15 @@ from bayeslobster._util.arrays import Array, Values, namespace
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.kernels import growth
 from bayeslobster.kernels.growth import MONTHS
-from bayeslobster.parameters.declaration import NOT_NEGATIVE, POSITIVE, SHARE, Parameter, beta, fixed, lognormal
+from bayeslobster.parameters.declaration import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    SHARE,
+    Parameter,
+    beta,
+    fixed,
+    lognormal,
+)
 from bayeslobster.spec.priors import Prior
 
 type Form = Literal["monthly", "von_bertalanffy", "inverse_logistic"]
@@ -18,23 +28,35 @@ PHASES = ("immature female", "male", "mature female")
 TIMING = ("region", "phase", "month")
 TIMING_SCORES = {"month": ("month",), "phase": ("phase", "month"), "region": ("region", "month")}
 _LOGISTIC = ("growth_maximum", "growth_inflection", "growth_minimum", "growth_width")
-# A moult lasts more than a month. This keeps each month's variance, and correlates neighbours by about a half.
-_NEIGHBOURS = sum(np.roll(np.eye(MONTHS), n, 0) * share for n, share in ((-1, 1), (0, 3), (1, 1))) / np.sqrt(11)
+# A moult lasts more than a month. This keeps each month's variance, and correlates neighbours by
+# about a half.
+_NEIGHBOURS = sum(
+    np.roll(np.eye(MONTHS), n, 0) * share for n, share in ((-1, 1), (0, 3), (1, 1))
+) / np.sqrt(11)
 _BEND = 0.5  # mm a year at which a line bends to stay positive
 _MATURING = 1.0  # mm over which the phase changes
 
 
 def logistic_curves(values: Values) -> list[Array]:
-    """The four parameters, each over [..., place or 1, sex, 1]. These may have draws before them."""
+    """The four parameters, each over [..., place or 1, sex, 1]. These may have draws
+    before them.
+    """
     xp = namespace(values["growth_minimum"])
-    by_place = [xp.stack([values[f"{sex}.{name}"] for sex in SEXES], axis=-1)[..., None] for name in _LOGISTIC[:2]]
+    by_place = [
+        xp.stack([values[f"{sex}.{name}"] for sex in SEXES], axis=-1)[..., None]
+        for name in _LOGISTIC[:2]
+    ]
     return by_place + [values[name][..., None, :, None] for name in _LOGISTIC[2:]]
 
 
 def logistic_rate(curves: list[Array], length: Array) -> Array:
-    """Inverse-logistic, in mm a year: from its maximum in small animals to the share `growth_minimum` of that."""
+    """Inverse-logistic, in mm a year: from its maximum in small animals to the share
+    `growth_minimum` of that.
+    """
     maximum, inflection, minimum, width = curves
-    return maximum * (minimum + (1 - minimum) / (1 + namespace(maximum).exp((length - inflection) / width)))
+    return maximum * (
+        minimum + (1 - minimum) / (1 + namespace(maximum).exp((length - inflection) / width))
+    )
 
 
 def logistic_growth(curves: list[Array], length: Array, years: Array) -> Array:
@@ -43,13 +65,17 @@ def logistic_growth(curves: list[Array], length: Array, years: Array) -> Array:
 
 
 def _line(level: Array, slope: Array, beyond: Array) -> Array:
-    """Von Bertalanffy's rate, which falls in a line to 0 at the asymptotic length and then stays there."""
+    """Von Bertalanffy's rate, which falls in a line to 0 at the asymptotic length and then stays
+    there.
+    """
     rate = level[..., None] - slope[..., None] * beyond
     return _BEND * namespace(rate).logaddexp(0, rate / _BEND)
 
 
 def monthly_means(form: Form, values: Values, known: Values) -> Array:
-    """[region, sex, month, length] the mean increment over a whole month. Values are of one draw."""
+    """[region, sex, month, length] the mean increment over a whole month. Values are of
+    one draw.
+    """
     lengths = known["lengths"]
     flat = np.ones((MONTHS, 1))
     if form == "inverse_logistic":
@@ -65,8 +91,12 @@ def monthly_means(form: Form, values: Values, known: Values) -> Array:
         return (rate * (-xp.expm1(-slope / MONTHS) / slope)[..., None])[:, :, None] * flat
     timing = values["growth_timing"][..., None]
     past = lengths - known["maturity_size"][:, None]
-    mature = (1 + xp.tanh(past / (2 * _MATURING)))[:, None, None] / 2 * np.array([1.0, 0])[:, None, None]
-    later = _line(values["mature.growth_at_maturity"], values["mature.growth_rate"], past)[:, None, None]
+    mature = (
+        (1 + xp.tanh(past / (2 * _MATURING)))[:, None, None] / 2 * np.array([1.0, 0])[:, None, None]
+    )
+    later = _line(values["mature.growth_at_maturity"], values["mature.growth_rate"], past)[
+        :, None, None
+    ]
     return (1 - mature) * rate[:, :, None] * timing[:, :2] + mature * later * timing[:, 2, None]
 
 
@@ -78,21 +108,30 @@ def moments(form: Form, values: Values, known: Values) -> Array:
 
 
 def timing(scores: Values, sd: Array, growing: Array) -> Array:
-    """[region, phase, month] shares of the year's growth. All share a pattern, from which phases and regions stray."""
+    """[region, phase, month] shares of the year's growth.
+
+    All share a pattern, from which phases and regions stray.
+    """
     logs = 1.2 * scores["month"] + 0.8 * scores["phase"] + sd * scores["region"][:, None]
     weight = namespace(logs).exp(logs @ _NEIGHBOURS) * growing
     return weight / weight.sum(axis=-1, keepdims=True)
 
 
-def parameters(form: Form, legal_size: float, dim: str, labels: Sequence[str]) -> dict[str, Parameter]:
+def parameters(
+    form: Form, legal_size: float, dim: str, labels: Sequence[str]
+) -> dict[str, Parameter]:
     def pooled(meaning: str, prior: Prior, group: str = "growth") -> Parameter:
-        return Parameter(meaning, POSITIVE, prior, dim, labels, pooled=True, similarity=f"{group}_similarity")
+        return Parameter(
+            meaning, POSITIVE, prior, dim, labels, pooled=True, similarity=f"{group}_similarity"
+        )
 
     if form == "inverse_logistic":
         declared = {}
         least = beta(2, 8)
         for sex in SEXES:
-            declared[f"{sex}.growth_maximum"] = pooled("Of small animals, mm a year", lognormal(15, 0.4))
+            declared[f"{sex}.growth_maximum"] = pooled(
+                "Of small animals, mm a year", lognormal(15, 0.4)
+            )
             declared[f"{sex}.growth_inflection"] = pooled(
                 "Length at which growth has half slowed", lognormal(1.1 * legal_size, 0.15)
             )
@@ -106,13 +145,19 @@ def parameters(form: Form, legal_size: float, dim: str, labels: Sequence[str]) -
         }
     declared = {
         "growth_at_legal_size": pooled("Of females, mm a year", lognormal(0.1 * legal_size, 0.8)),
-        "growth_rate": pooled("Von Bertalanffy's K for females, per year", lognormal(0.2, 0.7), "growth_rate"),
-        "male.growth_at_legal_size_ratio": pooled("Males' over females'", lognormal(1.1, 0.3), "male_growth"),
+        "growth_rate": pooled(
+            "Von Bertalanffy's K for females, per year", lognormal(0.2, 0.7), "growth_rate"
+        ),
+        "male.growth_at_legal_size_ratio": pooled(
+            "Males' over females'", lognormal(1.1, 0.3), "male_growth"
+        ),
         "male.growth_rate_ratio": pooled("Males' over females'", lognormal(1, 0.5), "male_growth"),
     }
     if form == "monthly":
         declared |= {
-            "mature.growth_at_maturity": pooled("Of mature females, mm a year", lognormal(0.06 * legal_size, 0.8)),
+            "mature.growth_at_maturity": pooled(
+                "Of mature females, mm a year", lognormal(0.06 * legal_size, 0.8)
+            ),
             "mature.growth_rate": pooled("Their K, per year", lognormal(0.15, 0.7), "growth_rate"),
             "growth_timing_sd": Parameter(
                 "Sd of a month's log share between regions",

@@ -26,7 +26,9 @@ class Move(Section):
 class Routes:
     """A move leaves one area by one or more routes. `active` is [step, move]."""
 
-    def __init__(self, spec: Spec, moves: Sequence[Move], areas: list[str], calendar: Calendar) -> None:
+    def __init__(
+        self, spec: Spec, moves: Sequence[Move], areas: list[str], calendar: Calendar
+    ) -> None:
         problems = Problems()
         rows = list[tuple[int, int, int, str]]()
         self.moves = list[str]()
@@ -34,27 +36,39 @@ class Routes:
         for n, move in enumerate(moves):
             place = spec.place("options", "moves", n)
             with problems.gather():
-                source, *ends = (match(label, areas, "area", place) for label in (move.from_area, *move.to_area))
+                source, *ends = (
+                    match(label, areas, "area", place) for label in (move.from_area, *move.to_area)
+                )
                 if len({source, *ends}) <= len(ends):
-                    raise InputError(f"{place}: an area is named twice. Animals that do not move stay, without a row.")
+                    raise InputError(
+                        f"{place}: an area is named twice. Animals that do not move stay, without "
+                        "a row."
+                    )
                 if max(move.step or [1]) > calendar.steps:
-                    raise InputError(f"{place}: the season has {calendar.steps} steps. Mend `step` or `steps`.")
+                    raise InputError(
+                        f"{place}: the season has {calendar.steps} steps. Mend `step` or `steps`."
+                    )
                 active[[step - 1 for step in move.step] if move.step else slice(None), n] = True
                 again = any(row[1] == areas.index(source) for row in rows)
                 when = f" in step {', '.join(map(str, move.step or []))}" * again
                 self.moves.append(f"{source} to {', '.join(ends)}{when}")
-                rows += [(n, areas.index(source), areas.index(end), f"{source} to {end}{when}") for end in ends]
+                rows += [
+                    (n, areas.index(source), areas.index(end), f"{source} to {end}{when}")
+                    for end in ends
+                ]
         problems.check()
         table = pd.DataFrame(rows, columns=["move", "source", "end", "label"])
         self.labels = table["label"].tolist()
         self.groups = list(dict.fromkeys(move.group for move in moves))
-        self.move, self.source, self.end = (table[name].to_numpy(int) for name in ("move", "source", "end"))
+        self.move, self.source, self.end = (
+            table[name].to_numpy(int) for name in ("move", "source", "end")
+        )
         self.group = np.array([self.groups.index(move.group) for move in moves], int)
         self.is_choice = np.bincount(self.move)[self.move] > 1
         self.sources = [areas[n] for n in table.groupby("move")["source"].first()]
         Problems(
-            f"{spec.place('options', 'moves')}: two moves leave area {area} in one step. Make them one, with a list as "
-            "its `to_area`."
+            f"{spec.place('options', 'moves')}: two moves leave area {area} in one step. Make them "
+            "one, with a list as its `to_area`."
             for area in areas
             if (active[:, [each == area for each in self.sources]].sum(axis=1) > 1).any()
         ).check()
@@ -78,11 +92,15 @@ def destinations(values: Values, known: Values) -> Array:
 
 
 def migrating(values: Values, known: Values) -> Array:
-    """[..., move, class] the share that leaves in a step: a normal curve of length, whose peak is `migration`."""
+    """[..., move, class] the share that leaves in a step: a normal curve of length, whose peak is
+    `migration`.
+    """
     sd = values["migration_length_sd"][..., known["move_group"], None]
     score = (known["lengths"] - values["migration_length"][..., None]) / sd
     # The floor keeps one far-fetched recapture from being impossible.
-    return values["migration"][..., None] * (1e-6 + (1 - 2e-6) * namespace(score).exp(-(score**2) / 2))
+    return values["migration"][..., None] * (
+        1e-6 + (1 - 2e-6) * namespace(score).exp(-(score**2) / 2)
+    )
 
 
 def parameters(routes: Routes, legal_size: float) -> dict[str, Parameter]:
@@ -91,16 +109,27 @@ def parameters(routes: Routes, legal_size: float) -> dict[str, Parameter]:
 
     def by_move(meaning: str, domain: Domain, prior: Prior) -> Parameter:
         return Parameter(
-            meaning, domain, prior, "move", routes.moves, routes.sources, pooled=True, similarity="migration_similarity"
+            meaning,
+            domain,
+            prior,
+            "move",
+            routes.moves,
+            routes.sources,
+            pooled=True,
+            similarity="migration_similarity",
         )
 
     declared = {
         "migration": by_move("Share that leaves in a step, at the peak", SHARE, beta(1, 3)),
         "migration_length": by_move("Length of that peak", POSITIVE, lognormal(legal_size, 0.12)),
-        "migration_length_sd": Parameter("Its spread, mm", POSITIVE, lognormal(10, 0.4), "group", routes.groups),
+        "migration_length_sd": Parameter(
+            "Its spread, mm", POSITIVE, lognormal(10, 0.4), "group", routes.groups
+        ),
     }
     if routes.is_choice.any():
-        choices = [label for label, choice in zip(routes.labels, routes.is_choice, strict=True) if choice]
+        choices = [
+            label for label, choice in zip(routes.labels, routes.is_choice, strict=True) if choice
+        ]
         weight = Prior(distribution="gamma", mean=1, cv=1)
         declared["destination_weight"] = Parameter(
             "Migrants divide in these proportions", POSITIVE, weight, "choice", choices

@@ -8,26 +8,29 @@ from numpy.typing import NDArray
 
 from bayeslobster._util.arrays import Array, Floats, Values, namespace
 
-LEAST_MULTIPLE = 1e-12  # of mean recruitment. A stock that has collapsed keeps a trace, so that its ratios exist
+# Of mean recruitment. A stock that has collapsed keeps a trace, so that its ratios exist
+LEAST_MULTIPLE = 1e-12
 
 
 @dataclass(frozen=True)
 class BevertonHolt:
-    """One curve for each posterior draw, through that draw's mean eggs and mean recruits of the fitted seasons.
+    """One curve for each posterior draw, through that draw's mean eggs and mean recruits of the
+    fitted seasons.
 
     Steepness h is recruits at 20% of unfished eggs, over unfished recruits:
 
         R / R0 = 4 h (E / E0) / (1 - h + (5 h - 1) E / E0)
 
-    Let s be the mean fitted eggs, over the eggs that the mean fitted recruits would give unfished. With x for eggs
-    over the fitted mean, the curve through the fitted means is
+    Let s be the mean fitted eggs, over the eggs that the mean fitted recruits would give unfished.
+    With x for eggs over the fitted mean, the curve through the fitted means is
 
         R / mean recruits = x / (a + (1 - a) x),    a = (1 - h) / (4 h s)
 
-    If a >= 1, a stock of that steepness could not have lasted at the fitted eggs, and no such curve exists. The draw
-    then takes the limit a = 1, in which recruits are in proportion to eggs.
+    If a >= 1, a stock of that steepness could not have lasted at the fitted eggs, and no such curve
+    exists. The draw then takes the limit a = 1, in which recruits are in proportion to eggs.
 
-    Eggs are given as `egg_ratio_equilibrium`: the whole stock's, over the unfished stock's at mean recruitment.
+    Eggs are given as `egg_ratio_equilibrium`: the whole stock's, over the unfished stock's at mean
+    recruitment.
     """
 
     steepness: float
@@ -38,7 +41,9 @@ class BevertonHolt:
 
     @property
     def elasticity(self) -> Floats:
-        """[sample] a: the percentage by which recruits fall for each 1% fall in eggs, at the fitted mean."""
+        """[sample] a: the percentage by which recruits fall for each 1% fall in eggs, at the fitted
+        mean.
+        """
         return np.minimum((1 - self.steepness) / (4 * self.steepness * self.mean_egg_ratio), 1)
 
     @property
@@ -53,22 +58,26 @@ class BevertonHolt:
         return np.maximum(multiple, LEAST_MULTIPLE)
 
     def equilibrium(self, spawning_potential: Floats) -> Floats:
-        """[sample, level] recruits over their fitted mean, where eggs per recruit are that share of unfished.
+        """[sample, level] recruits over their fitted mean, where eggs per recruit are that share of
+        unfished.
 
-        With p for that share, it is (1 - a s / p) / (1 - a), and the stock collapses where that is below 0. It is NaN
-        for a proportional draw, whose stock has no size at which it settles.
+        With p for that share, it is (1 - a s / p) / (1 - a), and the stock collapses where that is
+        below 0. It is NaN for a proportional draw, whose stock has no size at which it settles.
         """
         elasticity = np.where(self.is_proportional, np.nan, self.elasticity)[:, None]
         potential_at_collapse = elasticity * self.mean_egg_ratio[:, None]
-        multiple = (1 - potential_at_collapse / np.maximum(spawning_potential, 1e-300)) / (1 - elasticity)
+        multiple = (1 - potential_at_collapse / np.maximum(spawning_potential, 1e-300)) / (
+            1 - elasticity
+        )
         return np.maximum(multiple, LEAST_MULTIPLE)
 
 
 def expected_log_recruits(values: Values, log_settlement: Array, lags: Sequence[int]) -> Array:
-    """[area, season] from a power of mean settlement at the lags or, with `puerulus_weight`, from a weighted mean.
+    """[area, season] from a power of mean settlement at the lags or, with `puerulus_weight`, from a
+    weighted mean.
 
-    `log_settlement` is each area's series relative to its median. It begins max(lags) seasons before the first
-    recruitment, and ends min(lags) seasons before the last.
+    `log_settlement` is each area's series relative to its median. It begins max(lags) seasons
+    before the first recruitment, and ends min(lags) seasons before the last.
     """
     xp = namespace(log_settlement)
     settlement = xp.exp(log_settlement)

@@ -1,4 +1,7 @@
-"""Future settlement that is not like the past. Series are logs relative to their medians, with seasons last."""
+"""Future settlement that is not like the past.
+
+Series are logs relative to their medians, with seasons last.
+"""
 
 from collections.abc import Sequence
 
@@ -10,9 +13,16 @@ from bayeslobster.spec.management import Scenario
 
 
 def reshaped(
-    scenario: Scenario, past: Floats, seasons: Sequence[int], later: Floats, rng: np.random.Generator
+    scenario: Scenario,
+    past: Floats,
+    seasons: Sequence[int],
+    later: Floats,
+    rng: np.random.Generator,
 ) -> Floats:
-    """[sample, series, season] from `later`, which carries `past` on. Each season that is drawn serves every series."""
+    """[sample, series, season] from `later`, which carries `past` on.
+
+    Each season that is drawn serves every series.
+    """
     if scenario.like:
         first, last = (season - seasons[0] for season in scenario.like)
         drawn = rng.integers(first, last + 1, (later.shape[-1], len(later))).T
@@ -30,16 +40,23 @@ def describe(scenario: Scenario, what: str, seasons: Sequence[int], place: str) 
         first, last = scenario.like
         if first < seasons[0] or last > seasons[-1]:
             raise InputError(
-                f"{place}: choose seasons for `like` among those of {what}, {seasons[0]} to {seasons[-1]}."
+                f"{place}: choose seasons for `like` among those of {what}, {seasons[0]} to "
+                f"{seasons[-1]}."
             )
         usual = f"repeats seasons drawn from {first} to {last}"
     if collapse := scenario.collapse:
-        usual = f"is at most {collapse.share:.0%} of its median for {collapse.seasons} seasons, and then {usual}"
+        usual = (
+            f"is at most {collapse.share:.0%} of its median for {collapse.seasons} seasons, and "
+            f"then {usual}"
+        )
     return f"After {seasons[-1]}, {what} {usual}."
 
 
-def effect(scenario: Scenario, what: str, changed: Floats, usual: Floats, seasons: Sequence[int]) -> list[str]:
-    """What `like` and `collapse` do to the mean of [sample, season, place] amounts, which end with the closing season.
+def effect(
+    scenario: Scenario, what: str, changed: Floats, usual: Floats, seasons: Sequence[int]
+) -> list[str]:
+    """What `like` and `collapse` do to the mean of [sample, season, place] amounts, which end with
+    the closing season.
 
     Recruits follow a power of settlement, so they can fall far less than it does.
     """
@@ -48,9 +65,13 @@ def effect(scenario: Scenario, what: str, changed: Floats, usual: Floats, season
     share = (changed.sum(axis=-1).mean(axis=0) / usual.sum(axis=-1).mean(axis=0))[:-1]
     altered = np.flatnonzero(np.abs(share - 1) > 1e-9)
     if not altered.size:
-        return [f"The scenario changes no {what} before the horizon ends, so these results do not show it."]
+        return [
+            f"The scenario changes no {what} before the horizon ends, so these results do not "
+            "show it."
+        ]
     furthest = int(np.abs(share - 1).argmax())
     return [
-        f"The scenario first changes {what} in {seasons[altered[0]]}. It changes it most in {seasons[furthest]}, when "
-        f"its mean is {share[furthest]:.0%} of what it would otherwise be."
+        f"The scenario first changes {what} in {seasons[altered[0]]}. It changes it most in "
+        f"{seasons[furthest]}, when its mean is {share[furthest]:.0%} of what it would "
+        "otherwise be."
     ]

@@ -14,7 +14,9 @@ from bayeslobster.report.statements import banners, heading
 
 def write(compared: Comparison, folder: Path) -> list[str]:
     if any((folder / name).exists() for name in ("fit.nc", "projection.nc")):
-        raise InputError(f"{folder}: holds other results, whose report would be replaced. Choose another.")
+        raise InputError(
+            f"{folder}: holds other results, whose report would be replaced. Choose another."
+        )
     found = [(name, text) for name, fit in fits_of(compared).items() for text in banners(fit)]
     warnings = [f"{name}: {text}" for name, text in found]
     used = {*compared.shared["fit"], *(() if compared.ranking is None else compared.ranking["fit"])}
@@ -25,7 +27,9 @@ def write(compared: Comparison, folder: Path) -> list[str]:
             own = own.rename(columns={"season": "x", "q05": "low", "q95": "high"})
             own = own.assign(series=(own["fit"] + " " + own["part"]).str.strip())
             words = quantity.replace("_", " ")
-            figures += charts.draw(Chart(f"Do the fits agree on {words}?", "Season", wording.capital(words), own), mark)
+            figures += charts.draw(
+                Chart(f"Do the fits agree on {words}?", "Season", wording.capital(words), own), mark
+            )
     ranking = [] if compared.ranking is None else compared.ranking.round(2).to_dict("records")
     page = fill(
         "comparison",

@@ -42,7 +42,9 @@ def section(projection: Projection, optimum: Optimum | None, mark: str) -> dict[
                 *strategy_figures.risk_over_time(judged, mark),
             ],
             "parameters": strategy_figures.risk_by_parameter(projection, mark),
-            "long_run": [strategy_figures.equilibrium(projection, mark)] if "optima" in tables else [],
+            "long_run": [strategy_figures.equilibrium(projection, mark)]
+            if "optima" in tables
+            else [],
             "attribution": strategy_figures.attribution(projection, mark) if hold else [],
         },
     }
@@ -51,7 +53,9 @@ def section(projection: Projection, optimum: Optimum | None, mark: str) -> dict[
 def _turning_rows(projection: Projection) -> Rows:
     if projection_details(projection).risk_by_parameter.empty:
         return []
-    points = turning_points(projection_details(projection).risk_by_parameter, setup_of(projection).criterion.acceptable)
+    points = turning_points(
+        projection_details(projection).risk_by_parameter, setup_of(projection).criterion.acceptable
+    )
     return [
         {
             "Parameter": point.parameter,
@@ -69,7 +73,9 @@ def _turning_rows(projection: Projection) -> Rows:
 def _risk_rows(projection: Projection) -> Rows:
     rows: dict[Any, dict[str, str]] = {}
     stock = setup_of(projection).stock
-    titles = {zone: wording.capital(wording.zone_name(zone)) for zone in (WHOLE_STOCK, *stock.zones, ANY)}
+    titles = {
+        zone: wording.capital(wording.zone_name(zone)) for zone in (WHOLE_STOCK, *stock.zones, ANY)
+    }
     for each in projection.risk[projection.risk["season"] == ANY].to_dict("records"):
         key = each["reference"], each["quantity"], each["strategy"]
         names = {"Reference": f"{key[0]} ({stock.words[key[1]]})", "Strategy": key[2]}
@@ -90,13 +96,19 @@ def _attribution_rows(projection: Projection) -> Rows:
 
     rows = []
     for name in table["regulation"].unique():
-        eggs = wording.with_interval(*ends(cells.loc[name, "eggs", last], "share"), lambda share: f"{share:+.1%}")
+        eggs = wording.with_interval(
+            *ends(cells.loc[name, "eggs", last], "share"), lambda share: f"{share:+.1%}"
+        )
         catch = wording.with_interval(*ends(cells.loc[name, "catch", TOTAL], "effect"), unit=" t")
-        rows.append({"Regulation": name, f"Egg production in {last}": eggs, "Catch, all seasons": catch})
+        rows.append(
+            {"Regulation": name, f"Egg production in {last}": eggs, "Catch, all seasons": catch}
+        )
         if economics := decision.management.economics:
             priced = (name, "net_value", TOTAL) in cells.index
             value = (
-                wording.money(*ends(cells.loc[name, "net_value", TOTAL], "effect"), economics.currency)
+                wording.money(
+                    *ends(cells.loc[name, "net_value", TOTAL], "effect"), economics.currency
+                )
                 if priced
                 else "no price for some months"
             )

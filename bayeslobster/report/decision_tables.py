@@ -23,7 +23,10 @@ def legend(projection: Projection) -> str:
     """What the decision table's columns hold."""
     decision = setup_of(projection)
     means = "Catch, effort and net value" if decision.valuation else "Catch and effort"
-    return f"{decision.question} {means} are commercial, and are means a season. Effort is a multiple of status quo's."
+    return (
+        f"{decision.question} {means} are commercial, and are means a season. Effort is a multiple "
+        "of status quo's."
+    )
 
 
 def decision_row(summary: StrategySummary) -> Row:
@@ -41,7 +44,9 @@ def decision_row(summary: StrategySummary) -> Row:
             "Worst zone": worst_zone,
             "Catch": f"{number(value['catch'])} t",
             "Effort": f"{value['effort_multiplier']:.2f}",
-            "Net value": wording.amount(value["net_value"], economics.currency) if economics else "",
+            "Net value": wording.amount(value["net_value"], economics.currency)
+            if economics
+            else "",
         }
     )
 
@@ -51,19 +56,34 @@ def views_row(summary: StrategySummary) -> Row:
     projection = summary.projection
     decision = setup_of(projection)
     ratio = next(iter(decision.stock.ratios))
-    ratio = summary.criterion.quantity if summary.criterion.quantity in decision.ratios[ratio] else ratio
-    at_close = projection.draws[f"closing_{ratio}"].sel(strategy=summary.strategy, zone=WHOLE_STOCK).to_numpy()
+    ratio = (
+        summary.criterion.quantity
+        if summary.criterion.quantity in decision.ratios[ratio]
+        else ratio
+    )
+    at_close = (
+        projection.draws[f"closing_{ratio}"]
+        .sel(strategy=summary.strategy, zone=WHOLE_STOCK)
+        .to_numpy()
+    )
     row = {
         "Risk, whole stock": str(summary.risk_if(zone=WHOLE_STOCK) or ""),
         "Risk, at least one zone": str(summary.risk_if(zone=ANY)) if summary.zone_risks else "",
         f"Risk at the end, in {decision.closing_season}": str(summary.risk_if(seasons="closing")),
     }
     for seasons in projection_details(projection).longer_horizon["seasons"].unique():
-        row[f"Risk over {seasons} seasons"] = str(summary.longer_risk[1]) if summary.longer_risk else "not run"
-    title = f"{wording.capital(decision.stock.words[ratio])} in {decision.closing_season} (90% interval)"
+        row[f"Risk over {seasons} seasons"] = (
+            str(summary.longer_risk[1]) if summary.longer_risk else "not run"
+        )
+    title = (
+        f"{wording.capital(decision.stock.words[ratio])} in {decision.closing_season} (90% "
+        "interval)"
+    )
     row[title] = wording.interval(at_close, wording.ratio)
     if projection.value["probability_shortfall"].any():
-        row["Chance of a shortfall"] = with_error(summary.value["probability_shortfall"], summary.value["mcse"])
+        row["Chance of a shortfall"] = with_error(
+            summary.value["probability_shortfall"], summary.value["mcse"]
+        )
     return {"Strategy": summary.strategy} | _filled(row)
 
 
@@ -71,24 +91,36 @@ def gain_row(summary: StrategySummary) -> Row:
     value = summary.value
     economics = setup_of(summary.projection).management.economics
     mean, low, high = (value[f"effort_multiplier{end}"] for end in ("", "_q05", "_q95"))
-    row = {"Strategy": summary.strategy, "Effort (90% interval)": f"{mean:.2f} (90% interval {low:.2f} to {high:.2f})"}
-    gain = wording.with_interval(value["gain"], value["gain_q05"], value["gain_q95"], unit=" t a season")
-    if number(value["gain_q05"]) == number(value["gain_q95"]):  # as between two quotas that are nearly always taken
+    row = {
+        "Strategy": summary.strategy,
+        "Effort (90% interval)": f"{mean:.2f} (90% interval {low:.2f} to {high:.2f})",
+    }
+    gain = wording.with_interval(
+        value["gain"], value["gain_q05"], value["gain_q95"], unit=" t a season"
+    )
+    # As between two quotas that are nearly always taken
+    if number(value["gain_q05"]) == number(value["gain_q95"]):
         gain = f"{number(value['gain'])} t a season"
     if economics:
         gain = summary.money("gain")
         row["Net present value (90% interval)"] = summary.money("net_present_value")
-        row["Its mean in the worst tenth of futures"] = wording.amount(value["downside"], economics.currency)
+        row["Its mean in the worst tenth of futures"] = wording.amount(
+            value["downside"], economics.currency
+        )
     better = with_error(value["probability_better"], value["probability_better_mcse"])
     return row | {
         "Gain over status quo (90% interval)": "the same" if summary.is_status_quo else gain,
         "Chance of beating status quo": "the same" if summary.is_status_quo else better,
-        "Mean change in catch between seasons": f"{value['catch_variability']:.0%}" if value["catch"] else "no catch",
+        "Mean change in catch between seasons": (
+            f"{value['catch_variability']:.0%}" if value["catch"] else "no catch"
+        ),
     }
 
 
 def status_rows(status: pd.DataFrame, stock: Stock, references: References) -> list[Row]:
-    """`status.csv` with a row for each zone: the ratios that have levels, and the chance of being below each level."""
+    """`status.csv` with a row for each zone: the ratios that have levels, and the chance of being
+    below each level.
+    """
     cells = {(row.zone, row.quantity, row.reference): row for row in status.itertuples()}
     rows = []
     for zone in [WHOLE_STOCK, *stock.zones] if len(stock.zones) > 1 else [WHOLE_STOCK]:
@@ -103,7 +135,9 @@ def status_rows(status: pd.DataFrame, stock: Stock, references: References) -> l
                 title = f"{wording.capital(stock.words[quantity])} (90% interval)"
                 estimates.setdefault(title, "")
                 if cell:
-                    estimates[title] = wording.with_interval(cell.median, cell.lower, cell.upper, wording.ratio)
+                    estimates[title] = wording.with_interval(
+                        cell.median, cell.lower, cell.upper, wording.ratio
+                    )
                     chance += f" (level {references.levels[reference][cell.zone]:g})"
             chances[f'Chance of being below "{reference}"'] = chance
         rows.append({"Zone": "Whole stock" if zone == WHOLE_STOCK else zone} | estimates | chances)

@@ -81,33 +81,54 @@ def fan(axes: Axes, seasons: Any, draws: Floats, colour: str, label: str = "") -
         quantiles = quantiles.repeat(2, axis=1)
         seasons = seasons + np.array([-0.3, 0.3])
     for low, high, alpha, name in ((0, 4, 0.18, "90% interval"), (1, 3, 0.3, "50% interval")):
-        axes.fill_between(seasons, *quantiles[[low, high]], color=colour, alpha=alpha, lw=0, label=f"{label}{name}")
+        axes.fill_between(
+            seasons,
+            *quantiles[[low, high]],
+            color=colour,
+            alpha=alpha,
+            lw=0,
+            label=f"{label}{name}",
+        )
     axes.plot(seasons, quantiles[2], color=colour, lw=1.4, label=f"{label}median")
 
 
 def season_axis(axes: Axes, ticks: int = 4) -> None:
-    axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    axes.xaxis.set_major_locator(
+        MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+    )
 
 
 def compact(axis: Any, *, commas: bool = True) -> None:
     """Tick labels with no offset or shared exponent to overlook."""
 
     def label(value: float, _: Any) -> str:
-        return f"{value / 1e6:g}M" if 1e6 <= abs(value) < 1e10 else format(value, ",g" if commas else "g")
+        return (
+            f"{value / 1e6:g}M"
+            if 1e6 <= abs(value) < 1e10
+            else format(value, ",g" if commas else "g")
+        )
 
     axis.set_major_formatter(FuncFormatter(label))
 
 
 def finish(figure: Figure, question: str, mark: str, padding: float = 0.04) -> Picture:
     """The mark is drawn in, so that it stays with a figure that is copied out of the report."""
-    figure.suptitle(f"{question}  [{mark}]" if mark else question, fontsize=11.5, fontweight="bold", x=0.01, ha="left")
+    figure.suptitle(
+        f"{question}  [{mark}]" if mark else question,
+        fontsize=11.5,
+        fontweight="bold",
+        x=0.01,
+        ha="left",
+    )
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
         columns = int(np.clip(160 // (max(map(len, entries)) + 8), 1, 4))
-        figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
+        figure.legend(
+            list(entries.values()), list(entries), loc="outside lower center", ncols=columns
+        )
     for text in figure.findobj(Text):
         text.set_text(without_controls(text.get_text()))
     note = use_fonts_for(figure)

@@ -26,7 +26,10 @@ def explorer(projection: Projection) -> dict[str, Any]:
             "chance": wording.with_error(row.risk, row.mcse),
             "catch": f"{wording.number(row.catch)} t",
             "value": wording.money(
-                row.net_present_value, row.net_present_value_q05, row.net_present_value_q95, economics.currency
+                row.net_present_value,
+                row.net_present_value_q05,
+                row.net_present_value_q95,
+                economics.currency,
             )
             if economics
             else "no prices are given",

@@ -21,7 +21,9 @@ def _characters(path: str) -> frozenset[int]:
 @cache
 def _family_with(character: str) -> str | None:
     """The first installed family that has it. "Last Resort" has only a box for each."""
-    fonts = sorted(font_manager.fontManager.ttflist, key=lambda font: (font.name != _USUAL, font.name))
+    fonts = sorted(
+        font_manager.fontManager.ttflist, key=lambda font: (font.name != _USUAL, font.name)
+    )
     upright = (font for font in fonts if font.style == "normal" and "Last Resort" not in font.name)
     return next((font.name for font in upright if ord(character) in _characters(font.fname)), None)
 
@@ -32,19 +34,32 @@ def _say_once(note: str) -> None:
 
 
 def use_fonts_for(figure: Figure) -> str:
-    """Give the figure's text whatever fonts it needs. The result is a note if some of it can be drawn by none."""
+    """Give the figure's text whatever fonts it needs.
+
+    The result is a note if some of it can be drawn by none.
+    """
     texts: list[Text] = figure.findobj(Text)
-    characters = {character for text in texts for character in text.get_text() if not character.isascii()}
+    characters = {
+        character for text in texts for character in text.get_text() if not character.isascii()
+    }
     families = {character: _family_with(character) for character in characters}
-    if extra := sorted({family for family in families.values() if family not in (None, _USUAL)}, key=str):
+    if extra := sorted(
+        {family for family in families.values() if family not in (None, _USUAL)}, key=str
+    ):
         for text in texts:
             text.set_fontfamily([_USUAL, *map(str, extra)])
     if None not in families.values():
         return ""
-    _say_once("no installed font can draw some labels, so the figures show boxes. Install one, such as Noto Sans CJK.")
+    _say_once(
+        "no installed font can draw some labels, so the figures show boxes. Install one, such as "
+        "Noto Sans CJK."
+    )
     labels = dict.fromkeys(
         " ".join(text.get_text().split())
         for text in texts
         if any(families.get(character, _USUAL) is None for character in text.get_text())
     )
-    return f"No installed font can draw these labels, which the figure shows as boxes: {'; '.join(labels)}."
+    return (
+        "No installed font can draw these labels, which the figure shows as boxes: "
+        f"{'; '.join(labels)}."
+    )

@@ -13,7 +13,11 @@ _MOST_ROWS = 300
 
 def _cell(text: object) -> str:
     """A table's heading names the interval, and what is in brackets stays on one line."""
-    return re.sub(r"\((90% interval |(?=±))(.*?)\)", lambda found: f"({found[2]})".replace(" ", "\u00a0"), str(text))
+    return re.sub(
+        r"\((90% interval |(?=±))(.*?)\)",
+        lambda found: f"({found[2]})".replace(" ", "\u00a0"),
+        str(text),
+    )
 
 
 def rows_of(table: pd.DataFrame) -> list[dict[str, str]]:
@@ -27,7 +31,8 @@ def rows_of(table: pd.DataFrame) -> list[dict[str, str]]:
         return wording.number(value) if isinstance(value, float) else str(value)
 
     rows = [
-        {str(key).replace("_", " "): text(value) for key, value in row.items()}  # so that a wide table's titles wrap
+        # So that a wide table's titles wrap
+        {str(key).replace("_", " "): text(value) for key, value in row.items()}
         for row in table.head(_MOST_ROWS).to_dict("records")
     ]
     return rows + [{"": f"and {len(table) - _MOST_ROWS:,} more rows"}] * (len(table) > _MOST_ROWS)
@@ -35,6 +40,8 @@ def rows_of(table: pd.DataFrame) -> list[dict[str, str]]:
 
 def fill(template: str, **values: Any) -> str:
     loader = jinja2.PackageLoader("bayeslobster", "report")
-    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
     environment.filters["cell"] = _cell
     return environment.get_template(f"{template}.html.jinja").render(**values)

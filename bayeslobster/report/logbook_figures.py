@@ -16,7 +16,9 @@ _PANELS_IN_A_FIGURE = 12
 
 
 def figures(tables: Mapping[str, pd.DataFrame], mark: str) -> list[Picture]:
-    def each(key: str, name: str, draw: Callable[[Axes, pd.DataFrame], None], question: str) -> Iterator[Picture]:
+    def each(
+        key: str, name: str, draw: Callable[[Axes, pd.DataFrame], None], question: str
+    ) -> Iterator[Picture]:
         for some in batched(tables[name].groupby(key), _PANELS_IN_A_FIGURE):
             figure, axes = drawing.panels(len(some), 2.0, columns=2 if key == "season" else 3)
             for panel, (title, own) in zip(axes, some, strict=True):
@@ -32,14 +34,31 @@ def figures(tables: Mapping[str, pd.DataFrame], mark: str) -> list[Picture]:
         _mean_mass(tables["mean_mass"], mark),
         *each("season", "daily", _rates, "How did catch rates change?"),
         *each("season", "daily", _ratio, "Did the ratio of legal to undersize animals fall?"),
-        *each("season", "autocorrelation", _autocorrelation, "Does the legal catch rate follow the moon?"),
-        *each("season", "exploitation", _exploitation, "Do the two estimators agree, and stay above zero?"),
-        *each("period", "length_differences", _differences, "In which months did undersize animals moult?"),
+        *each(
+            "season",
+            "autocorrelation",
+            _autocorrelation,
+            "Does the legal catch rate follow the moon?",
+        ),
+        *each(
+            "season",
+            "exploitation",
+            _exploitation,
+            "Do the two estimators agree, and stay above zero?",
+        ),
+        *each(
+            "period",
+            "length_differences",
+            _differences,
+            "In which months did undersize animals moult?",
+        ),
     ]
 
 
 def _records(panel: Axes, own: pd.DataFrame) -> None:
-    counts = own.set_index("day").reindex(range(own["day"].min(), own["day"].max() + 1), fill_value=0)
+    counts = own.set_index("day").reindex(
+        range(own["day"].min(), own["day"].max() + 1), fill_value=0
+    )
     edges = np.append(counts.index, counts.index[-1] + 1) - 0.5
     panel.stairs(counts["records"], edges, fill=True, color=ORANGE, label="Dropped")
     panel.stairs(counts["kept"], edges, fill=True, color=BLUE, label="Kept")
@@ -57,10 +76,24 @@ def _mean_mass(table: pd.DataFrame, mark: str) -> Picture:
 
 
 def _rates(panel: Axes, own: pd.DataFrame) -> None:
-    for name, colour, shape, dashes in (("legal", BLUE, "o", "-"), ("undersize", ORANGE, "^", "--")):
-        panel.plot(own["day"], own[f"{name}_rate"], shape, ms=2.5, color=colour, label=f"{name.capitalize()}: daily")
+    for name, colour, shape, dashes in (
+        ("legal", BLUE, "o", "-"),
+        ("undersize", ORANGE, "^", "--"),
+    ):
         panel.plot(
-            own["day"], own[f"{name}_rate_smoothed"], dashes, color=colour, label=f"{name.capitalize()}: moving average"
+            own["day"],
+            own[f"{name}_rate"],
+            shape,
+            ms=2.5,
+            color=colour,
+            label=f"{name.capitalize()}: daily",
+        )
+        panel.plot(
+            own["day"],
+            own[f"{name}_rate_smoothed"],
+            dashes,
+            color=colour,
+            label=f"{name.capitalize()}: moving average",
         )
     panel.set(xlabel=_DAY, ylabel="Animals per unit of effort", ylim=(0, None))
 
@@ -79,16 +112,36 @@ def _autocorrelation(panel: Axes, own: pd.DataFrame) -> None:
 
 
 def _exploitation(panel: Axes, own: pd.DataFrame) -> None:
-    for (name, words), colour, shape, dashes in zip(ESTIMATORS.items(), (BLUE, ORANGE), "o^", ("-", "--"), strict=True):
-        panel.plot(own["day"], own[name], shape, ms=2, alpha=0.4, color=colour, label=f"{words.capitalize()}: daily")
-        panel.plot(own["day"], own[f"{name}_smoothed"], dashes, color=colour, label=f"{words.capitalize()}: smoothed")
+    for (name, words), colour, shape, dashes in zip(
+        ESTIMATORS.items(), (BLUE, ORANGE), "o^", ("-", "--"), strict=True
+    ):
+        panel.plot(
+            own["day"],
+            own[name],
+            shape,
+            ms=2,
+            alpha=0.4,
+            color=colour,
+            label=f"{words.capitalize()}: daily",
+        )
+        panel.plot(
+            own["day"],
+            own[f"{name}_smoothed"],
+            dashes,
+            color=colour,
+            label=f"{words.capitalize()}: smoothed",
+        )
     panel.axhline(0, color="black", lw=0.8)
-    lowest = np.nanmin([-0.1, *own.filter(like="_smoothed").min(), *own[list(ESTIMATORS)].quantile(0.05)])
+    lowest = np.nanmin(
+        [-0.1, *own.filter(like="_smoothed").min(), *own[list(ESTIMATORS)].quantile(0.05)]
+    )
     panel.set(xlabel="Starting day", ylabel="Exploitation in a period", ylim=(1.1 * lowest, 1))
 
 
 def _differences(panel: Axes, own: pd.DataFrame) -> None:
     label = "Change from the month before, and 90% interval"
-    panel.errorbar(own["length"], own["change"], 1.645 * own["se"], fmt="o", ms=4, color=BLUE, label=label)
+    panel.errorbar(
+        own["length"], own["change"], 1.645 * own["se"], fmt="o", ms=4, color=BLUE, label=label
+    )
     panel.axhline(0, color=GREY, lw=0.8)
     panel.set(xlabel="Start of the length bin (mm)", ylabel="Share of undersize")

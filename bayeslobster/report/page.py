@@ -39,24 +39,37 @@ def render(
     mark = heading(warnings)
     with drawing.style():
         figures = {"predictions": fit_figures.predictions(fit, mark)}
-        decided = decision.section(projection, optimum, mark) if projection and fit.converged else None
+        decided = (
+            decision.section(projection, optimum, mark) if projection and fit.converged else None
+        )
         if assessment.has_stock:
             figures["opening"] = decided["figures"]["opening"] if decided else []
             figures["ratios"] = stock_figures.ratios(fit, projection, mark)
             figures["history"] = [stock_figures.history(fit, mark), *stock_figures.kobe(fit, mark)]
         elif findings := fit_details(fit).findings:
-            figures["opening"] = [each for chart in findings.charts for each in charts.draw(chart, mark)]
+            figures["opening"] = [
+                each for chart in findings.charts for each in charts.draw(chart, mark)
+            ]
         else:
             figures["opening"] = estimates.figures(fit, mark)
-        figures["own"] = [each for chart in assessment.charts(fit.tree) for each in charts.draw(chart, mark)]
-        figures["checks"] = [each for check in checks for chart in check.charts for each in charts.draw(chart, mark)]
+        figures["own"] = [
+            each for chart in assessment.charts(fit.tree) for each in charts.draw(chart, mark)
+        ]
+        figures["checks"] = [
+            each for check in checks for chart in check.charts for each in charts.draw(chart, mark)
+        ]
         if not assessment_of(fit).by_mode:
-            figures |= {"priors": fit_figures.priors(fit, mark), "chains": [fit_figures.chains(fit, mark)]}
+            figures |= {
+                "priors": fit_figures.priors(fit, mark),
+                "chains": [fit_figures.chains(fit, mark)],
+            }
     spec = json.loads(attrs["spec"])
     if projection:
         spec["management"] = json.loads(projection.draws.attrs["management"])
     tables = assessment.tables | (setup_of(projection).tables if projection else {})
-    method = "NUTS drew {chain} chains of {draw} draws from seed {seed}".format_map({**fit.posterior.sizes, **attrs})
+    method = "NUTS drew {chain} chains of {draw} draws from seed {seed}".format_map(
+        {**fit.posterior.sizes, **attrs}
+    )
     said = statements(fit, projection, checks, optimum)
     assumed = assumptions(fit, projection)
     warned = cautions(checks)
@@ -75,18 +88,29 @@ def render(
         heading=findings.heading if (findings := fit_details(fit).findings) else "Estimates",
         estimates=_estimates(fit),
         checks=checks,
-        evidence={each.name: rows_of(pd.DataFrame(each.table)) for each in checks if each.table and for_review},
+        evidence={
+            each.name: rows_of(pd.DataFrame(each.table))
+            for each in checks
+            if each.table and for_review
+        },
         cautions=warned,
         assumptions=assumed,
         terms=terms_in([*said, *warned, *assumed, *titles]),
         figures=figures,
         parameters=_parameter_rows(fit),
         sources=[
-            {"Table": name, "Source": data.origin, "Rows": len(data.frame), "Columns not used": ", ".join(data.ignored)}
+            {
+                "Table": name,
+                "Source": data.origin,
+                "Rows": len(data.frame),
+                "Columns not used": ", ".join(data.ignored),
+            }
             for name, data in tables.items()
         ],
         method="The likelihood was maximised" if assessment_of(fit).by_mode else method,
-        versions=", ".join(f"{package} {number}" for package, number in json.loads(attrs["versions"]).items()),
+        versions=", ".join(
+            f"{package} {number}" for package, number in json.loads(attrs["versions"]).items()
+        ),
         spec=yaml_text.dump(spec),
     )
 
@@ -101,7 +125,10 @@ def _status(fit: Fit, projection: Projection | None) -> dict[str, Any] | None:
     if not (fit.converged and (references := references_of(fit, projection))):
         return None
     stock = assessment_of(fit).stock()
-    return {"season": stock.seasons[-1], "rows": status_rows(status_table(fit, references), stock, references)}
+    return {
+        "season": stock.seasons[-1],
+        "rows": status_rows(status_table(fit, references), stock, references),
+    }
 
 
 def _estimates(fit: Fit) -> Rows:
@@ -119,7 +146,9 @@ def assumptions(fit: Fit, projection: Projection | None) -> list[str]:
 def _parameter_rows(fit: Fit) -> Rows:
     rows = []
     for name, setting in assessment_of(fit).settings.items():
-        found = fit.summary.loc[fit.summary["variable"] == name, ["median", "q05", "q95"]].to_numpy()
+        found = fit.summary.loc[
+            fit.summary["variable"] == name, ["median", "q05", "q95"]
+        ].to_numpy()
         notes = ", default" * setting.is_default + ", pooled" * setting.pooled
         for n, (label, prior, free) in enumerate(
             zip(setting.parameter.labels, setting.priors, setting.free, strict=True)

@@ -14,7 +14,10 @@ from bayeslobster.spec import yaml_text
 
 
 def write(prepared: Preparation, folder: Path) -> list[str]:
-    """Replace the folder's tables and report. The spec is the user's to edit, so one that is there stays."""
+    """Replace the folder's tables and report.
+
+    The spec is the user's to edit, so one that is there stays.
+    """
     source = source_of(prepared)
     ending = []
     marks, label = ([SIMULATED], {"source": "simulated"}) if source.simulated else ([], {})
@@ -22,16 +25,23 @@ def write(prepared: Preparation, folder: Path) -> list[str]:
         marks = [*marks, UNCONVERGED]
         label = label | {"note": UNCONVERGED}
     writers: dict[str, Writer] = {
-        f"{name}.csv": csv_writer(table.assign(**label), digits=9) for name, table in prepared.tables.items()
+        f"{name}.csv": csv_writer(table.assign(**label), digits=9)
+        for name, table in prepared.tables.items()
     }
     inputs = [
-        source.document.folder / each.file for each in source.data.values() if each and isinstance(each.file, str)
+        source.document.folder / each.file
+        for each in source.data.values()
+        if each and isinstance(each.file, str)
     ]
     for path in inputs:
         if any((folder / name).exists() and (folder / name).samefile(path) for name in writers):
-            raise InputError(f"{path}: this input would be replaced by an output. Choose another folder.")
+            raise InputError(
+                f"{path}: this input would be replaced by an output. Choose another folder."
+            )
     if (folder / "fit.nc").exists():
-        raise InputError(f"{folder}: holds the results of a fit, whose report would be replaced. Choose another.")
+        raise InputError(
+            f"{folder}: holds the results of a fit, whose report would be replaced. Choose another."
+        )
     with drawing.style():
         figures = _figures(prepared, heading(marks))
     dropped = prepared.tables["dropped"].rename(columns=str.capitalize).to_dict("records")
@@ -49,7 +59,9 @@ def write(prepared: Preparation, folder: Path) -> list[str]:
         if not (kept := os.path.lexists(to_fit := folder / f"{prepared.spec['model']}.yaml")):
             spec = prepared.spec | {"data": {name: f"{name}.csv" for name in prepared.spec["data"]}}
             writers[to_fit.name] = text_writer(yaml_text.dump(spec))
-        ending = [f"{'The spec that was there is unchanged. ' * kept}Next: bayeslobster run {to_fit}"]
+        ending = [
+            f"{'The spec that was there is unchanged. ' * kept}Next: bayeslobster run {to_fit}"
+        ]
     write_together(folder, writers)
     return [
         *marks,
@@ -66,5 +78,10 @@ def _figures(prepared: Preparation, mark: str) -> list[drawing.Picture]:
     if (table := prepared.tables.get("concentration")) is None:
         return logbook_figures.figures(prepared.tables, mark)
     names = {"length": "x", "sex": "series", "concentration": "median", "q05": "low", "q95": "high"}
-    table = table.rename(columns=names).assign(panel=table["season"].astype(str) + ", " + table["part"])
-    return charts.draw(Chart("On which lengths is fishing concentrated?", "Length, mm", "Index", table, level=1), mark)
+    table = table.rename(columns=names).assign(
+        panel=table["season"].astype(str) + ", " + table["part"]
+    )
+    return charts.draw(
+        Chart("On which lengths is fishing concentrated?", "Length, mm", "Index", table, level=1),
+        mark,
+    )

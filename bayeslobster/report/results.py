@@ -40,7 +40,10 @@ _PROJECTION_FILES = ("projection.nc", *(f"{name}.csv" for name in _TABLES))
 # Not the tables of a growth or settlement fit, which may be another model's input.
 _OCCASIONAL = ("excluded.csv", "exceedance.csv", "forecast.csv", "hindcast.csv", "skill.csv")
 FOUND = "management.yaml"
-_FOUND_HEADING = "# Strategies that `bayeslobster optimise` found. It replaces this file, so copy it to edit it.\n"
+_FOUND_HEADING = (
+    "# Strategies that `bayeslobster optimise` found. It replaces this file, so copy it to edit "
+    "it.\n"
+)
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,9 @@ def write(result: Fit | Projection | Optimum, folder: Path, *, with_fit: bool) -
     mark = " ".join(banners(fit))
     unconverged = "" if fit.converged else UNCONVERGED
 
-    writers: dict[str, Writer] = {"report.html": text_writer(render(fit, projection, checks, optimum))}
+    writers: dict[str, Writer] = {
+        "report.html": text_writer(render(fit, projection, checks, optimum))
+    }
     if with_fit:
         writers["fit.nc"] = partial(storage.write, fit.tree)
         writers["summary.csv"] = csv_writer(fit.summary, mark)
@@ -71,14 +76,22 @@ def write(result: Fit | Projection | Optimum, folder: Path, *, with_fit: bool) -
             "exceedance.csv": None if assessment_of(fit).has_stock else exceedance(fit),
         }
         lists |= assessment_of(fit).result_tables(fit.posterior)
-        writers |= {name: csv_writer(table, mark) for name, table in lists.items() if table is not None}
+        writers |= {
+            name: csv_writer(table, mark) for name, table in lists.items() if table is not None
+        }
     if projection is not None:
-        tables = {"value": projection.value, "comparison": projection.comparison, **projection.tables}
+        tables = {
+            "value": projection.value,
+            "comparison": projection.comparison,
+            **projection.tables,
+        }
         writers["projection.nc"] = partial(storage.write, projection.draws)
         writers["risk.csv"] = csv_writer(projection.risk, unconverged)
         writers |= {f"{name}.csv": csv_writer(table, mark) for name, table in tables.items()}
     if assessment_of(fit).has_stock:
-        writers["status.csv"] = csv_writer(status_table(fit, references_of(fit, projection)), unconverged)
+        writers["status.csv"] = csv_writer(
+            status_table(fit, references_of(fit, projection)), unconverged
+        )
     if optimum is not None:
         writers["optimum.csv"] = csv_writer(optimum.table, unconverged)
         writers |= _management_files(optimum, folder, mark)
@@ -93,13 +106,18 @@ def write(result: Fit | Projection | Optimum, folder: Path, *, with_fit: bool) -
 
 
 def checks_writer(checks: list[Check]) -> Writer:
-    return text_writer(json.dumps([check.as_json() for check in checks], indent=1, allow_nan=False) + "\n")
+    return text_writer(
+        json.dumps([check.as_json() for check in checks], indent=1, allow_nan=False) + "\n"
+    )
 
 
 def refuse_to_replace_management(folder: Path) -> None:
-    if (path := folder / FOUND).is_file() and not path.read_bytes().startswith(_FOUND_HEADING.strip().encode()):
+    if (path := folder / FOUND).is_file() and not path.read_bytes().startswith(
+        _FOUND_HEADING.strip().encode()
+    ):
         raise InputError(
-            f"{path}: is your own file, and the strategies that are found go there. Choose another folder."
+            f"{path}: is your own file, and the strategies that are found go there. Choose another "
+            "folder."
         )
 
 
@@ -108,12 +126,19 @@ def _management_files(optimum: Optimum, folder: Path, mark: str) -> dict[str, Wr
     refuse_to_replace_management(folder)
     decision = setup_of(optimum.projection)
     content = dict(optimum.management)
-    tables = {name: f"management_{name}.csv" for name in economics.TABLES if name in decision.tables}
+    tables = {
+        name: f"management_{name}.csv" for name in economics.TABLES if name in decision.tables
+    }
     content["economics"] = content["economics"] | tables
     if pool := decision.management.pool:
-        content["pool"] = {_seen_from(folder, decision.document.folder / path): weight for path, weight in pool.items()}
+        content["pool"] = {
+            _seen_from(folder, decision.document.folder / path): weight
+            for path, weight in pool.items()
+        }
     text = yaml_text.dump(content)
-    writers = {file: csv_writer(decision.tables[name].frame, digits=12) for name, file in tables.items()}
+    writers = {
+        file: csv_writer(decision.tables[name].frame, digits=12) for name, file in tables.items()
+    }
     return writers | {FOUND: text_writer(_FOUND_HEADING + f"# {mark}\n" * bool(mark) + text)}
 
 

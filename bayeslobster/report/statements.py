@@ -9,12 +9,26 @@ from bayeslobster.report.verdicts import summaries
 
 SIMULATED = "SIMULATED DATA: these results describe no real fishery."
 UNCONVERGED = "NOT CONVERGED: these numbers are not results. Do not base advice on them."
-CONTRADICTED = "ASSUMPTION FAILED: the data contradict the method, and the estimates that this touches are not results."
-BY_MODE = "MAXIMUM LIKELIHOOD: no prior or pooling is used, and intervals are only a large-sample approximation."
+CONTRADICTED = (
+    "ASSUMPTION FAILED: the data contradict the method, and the estimates that this touches are "
+    "not results."
+)
+BY_MODE = (
+    "MAXIMUM LIKELIHOOD: no prior or pooling is used, and intervals are only a large-sample "
+    "approximation."
+)
 
 _FAILURES = ("predictions", "refits")
 # A fault in the question comes first, then a model that fails, then whatever could turn a verdict.
-_IMPORTANCE = ("management", *_FAILURES, "steepness", "effort", "horizon", "risk_parameters", "inputs")
+_IMPORTANCE = (
+    "management",
+    *_FAILURES,
+    "steepness",
+    "effort",
+    "horizon",
+    "risk_parameters",
+    "inputs",
+)
 
 
 def banners(fit: Fit) -> list[str]:
@@ -36,7 +50,9 @@ def cautions(checks: list[Check]) -> list[str]:
             return _IMPORTANCE.index(check.name)
         return len(_IMPORTANCE)
 
-    warned = [c for c in checks if c.verdict == "warn" or (c.verdict == "fail" and c.name in _FAILURES)]
+    warned = [
+        c for c in checks if c.verdict == "warn" or (c.verdict == "fail" and c.name in _FAILURES)
+    ]
     return [check.summary for check in sorted(warned, key=importance)]
 
 
@@ -49,13 +65,24 @@ def statements(
     fit: Fit, projection: Projection | None, checks: list[Check], optimum: Optimum | None = None
 ) -> list[str]:
     if not fit.converged:
-        nothing = "No statement of risk is made" if assessment_of(fit).has_stock else "No estimate is given"
+        nothing = (
+            "No statement of risk is made"
+            if assessment_of(fit).has_stock
+            else "No estimate is given"
+        )
         return [*fit.failed_assumptions, f"{nothing}. {checks[0].summary}"]
     if not assessment_of(fit).has_stock:
         findings = fit_details(fit).findings
-        return [*fit.failed_assumptions, *(findings.statements if findings else estimates.statements(fit))]
+        return [
+            *fit.failed_assumptions,
+            *(findings.statements if findings else estimates.statements(fit)),
+        ]
     said = [assessment_of(fit).status(fit.posterior)]
     if projection is not None:
         judged = summaries(projection)
-        said += [advice.question(judged[0]), *(advice.search(optimum) if optimum else ()), *map(advice.answer, judged)]
+        said += [
+            advice.question(judged[0]),
+            *(advice.search(optimum) if optimum else ()),
+            *map(advice.answer, judged),
+        ]
     return said

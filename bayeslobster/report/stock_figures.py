@@ -11,7 +11,17 @@ from bayeslobster._util.wording import capital, percent, zone_name
 from bayeslobster.inference.fit import Fit, assessment_of
 from bayeslobster.management.projection import Projection, setup_of
 from bayeslobster.report import drawing
-from bayeslobster.report.drawing import BLUE, GREEN, ORANGE, PURPLE, RED, Picture, fan, season_axis, short
+from bayeslobster.report.drawing import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    PURPLE,
+    RED,
+    Picture,
+    fan,
+    season_axis,
+    short,
+)
 
 _QUESTIONS = {
     "egg_ratio": "How much of unfished egg production remains?",
@@ -30,7 +40,11 @@ def _zones(posterior: xr.Dataset) -> list[str]:
 
 
 def _past(posterior: xr.Dataset, name: str, zone: str) -> Floats:
-    array = posterior.get(f"stock_{name}", posterior[name]) if zone == WHOLE_STOCK else posterior[name].sel(zone=zone)
+    array = (
+        posterior.get(f"stock_{name}", posterior[name])
+        if zone == WHOLE_STOCK
+        else posterior[name].sel(zone=zone)
+    )
     return array.to_numpy().reshape(-1, posterior.sizes["season"])
 
 
@@ -43,28 +57,46 @@ def ratios(fit: Fit, projection: Projection | None, mark: str) -> list[Picture]:
     ]
 
 
-def _ratio(fit: Fit, projection: Projection | None, name: str, strategies: tuple[str, ...], mark: str) -> Picture:
+def _ratio(
+    fit: Fit, projection: Projection | None, name: str, strategies: tuple[str, ...], mark: str
+) -> Picture:
     posterior = fit.posterior
     zones = _zones(fit.posterior)
     seasons = posterior["season"].values
     widths = [3.5] + [1] * len(strategies)
-    figure, axes = drawing.grid(len(zones), len(widths), 1.75, sharey="row", sharex="col", width_ratios=widths)
+    figure, axes = drawing.grid(
+        len(zones), len(widths), 1.75, sharey="row", sharex="col", width_ratios=widths
+    )
     for row, zone in zip(axes, zones, strict=True):
         past = _past(posterior, name, zone)
         fan(row[0], seasons, past, BLUE, "Fitted: ")
-        row[0].set_ylabel(f"{short(capital(zone_name(zone)), 20)}\n({assessment_of(fit).headline[name].unit})")
+        row[0].set_ylabel(
+            f"{short(capital(zone_name(zone)), 20)}\n({assessment_of(fit).headline[name].unit})"
+        )
         if projection:
             under_scenario = setup_of(projection).stock.scenario_ratios.get(name)
             shown = under_scenario if under_scenario in projection.draws else name
             label = "Projected: " if shown == name else "Projected, against usual recruitment: "
             for panel, strategy in zip(row[1:], strategies, strict=True):
                 future = projection.draws[shown].sel(strategy=strategy, zone=zone)
-                joined = np.column_stack([np.quantile(past[:, -1], np.linspace(0, 1, len(future))), future.to_numpy()])
+                joined = np.column_stack(
+                    [np.quantile(past[:, -1], np.linspace(0, 1, len(future))), future.to_numpy()]
+                )
                 fan(panel, [seasons[-1], *future["season"].values], joined, ORANGE, label)
             references = setup_of(projection).references
-            for (reference, levels), (colour, dashes) in zip(references.levels.items(), cycle(_LINES)):
-                for panel in row if zone in levels and name in references.quantities[reference] else ():
-                    panel.axhline(levels[zone], color=colour, ls=dashes, lw=1.2, label=f"Level: {short(reference, 30)}")
+            for (reference, levels), (colour, dashes) in zip(
+                references.levels.items(), cycle(_LINES)
+            ):
+                for panel in (
+                    row if zone in levels and name in references.quantities[reference] else ()
+                ):
+                    panel.axhline(
+                        levels[zone],
+                        color=colour,
+                        ls=dashes,
+                        lw=1.2,
+                        label=f"Level: {short(reference, 30)}",
+                    )
         row[0].set_ylim(bottom=0)
     for n, title in enumerate(["History", *strategies]):
         axes[0, n].set_title(short(title, max(11, 60 // max(len(strategies), 1))))
@@ -78,7 +110,9 @@ def _ratio(fit: Fit, projection: Projection | None, name: str, strategies: tuple
 def history(fit: Fit, mark: str) -> Picture:
     posterior = fit.posterior
     zones = _zones(fit.posterior)
-    quantities = {name: each for name, each in assessment_of(fit).headline.items() if name not in _QUESTIONS}
+    quantities = {
+        name: each for name, each in assessment_of(fit).headline.items() if name not in _QUESTIONS
+    }
     figure, axes = drawing.grid(len(zones), len(quantities), 1.6, sharex=True)
     for row, zone in zip(axes, zones, strict=True):
         for panel, name in zip(row, quantities, strict=True):
@@ -97,22 +131,39 @@ def kobe(fit: Fit, mark: str) -> list[Picture]:
     """Of a converged model that has reference points at MSY."""
     if "harvest_over_msy" not in fit.posterior or not fit.converged:
         return []
-    biomass, harvest = (_past(fit.posterior, name, WHOLE_STOCK) for name in ("b_over_bmsy", "harvest_over_msy"))
+    biomass, harvest = (
+        _past(fit.posterior, name, WHOLE_STOCK) for name in ("b_over_bmsy", "harvest_over_msy")
+    )
     path = np.median([biomass, harvest], axis=1)
     seasons = fit.posterior["season"].values
     right, top = 1.15 * np.maximum(
-        np.maximum(path.max(axis=1), np.quantile([biomass[:, -1], harvest[:, -1]], 0.97, axis=1)), 1.5
+        np.maximum(path.max(axis=1), np.quantile([biomass[:, -1], harvest[:, -1]], 0.97, axis=1)),
+        1.5,
     )
     figure, ((panel,),) = drawing.grid(1, 1, 4)
-    for low, hard, colour in ((True, True, RED), (True, False, ORANGE), (False, True, ORANGE), (False, False, GREEN)):
+    for low, hard, colour in (
+        (True, True, RED),
+        (True, False, ORANGE),
+        (False, True, ORANGE),
+        (False, False, GREEN),
+    ):
         panel.fill_between(
-            (0, 1) if low else (1, right), *((1, top) if hard else (0, 1)), color=colour, alpha=0.13, lw=0
+            (0, 1) if low else (1, right),
+            *((1, top) if hard else (0, 1)),
+            color=colour,
+            alpha=0.13,
+            lw=0,
         )
         share = np.mean(((biomass[:, -1] < 1) == low) & ((harvest[:, -1] > 1) == hard))
         words = (
-            f"{'Below' if low else 'Above'} Bmsy, fished {'above' if hard else 'below'} the MSY rate: {percent(share)}"
+            f"{'Below' if low else 'Above'} Bmsy, fished {'above' if hard else 'below'} the MSY "
+            f"rate: {percent(share)}"
         )
-        corner = {"ha": "left" if low else "right", "va": "top" if hard else "bottom", "transform": panel.transAxes}
+        corner = {
+            "ha": "left" if low else "right",
+            "va": "top" if hard else "bottom",
+            "transform": panel.transAxes,
+        }
         panel.text(0.01 if low else 0.99, 0.98 if hard else 0.02, words, **corner)
     some = slice(None, None, -(-len(biomass) // 600))
     panel.plot(
@@ -126,6 +177,13 @@ def kobe(fit: Fit, mark: str) -> list[Picture]:
     )
     panel.plot(*path, ".-", color="black", lw=1, label="The median of each season")
     for end in (0, -1):
-        panel.annotate(str(seasons[end]), path[:, end], (5, 5), textcoords="offset points", fontweight="bold")
-    panel.set(xlabel="Biomass over Bmsy", ylabel="Harvest rate over that at MSY", xlim=(0, right), ylim=(0, top))
+        panel.annotate(
+            str(seasons[end]), path[:, end], (5, 5), textcoords="offset points", fontweight="bold"
+        )
+    panel.set(
+        xlabel="Biomass over Bmsy",
+        ylabel="Harvest rate over that at MSY",
+        xlim=(0, right),
+        ylim=(0, top),
+    )
     return [drawing.finish(figure, "Is the stock below Bmsy, and is it fished too hard?", mark)]

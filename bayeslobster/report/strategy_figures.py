@@ -37,7 +37,9 @@ def trade_off(judged: list[StrategySummary], mark: str) -> Picture:
     merit, merit_title = _merit(projection)
     zones = list(judged[0].zone_risks)
     row_height = 0.3 + 0.05 * min(len(zones), 8)
-    figure, ((risk, worth),) = drawing.grid(1, 2, 0.6 + row_height * len(judged), sharey=True, width_ratios=[3, 2])
+    figure, ((risk, worth),) = drawing.grid(
+        1, 2, 0.6 + row_height * len(judged), sharey=True, width_ratios=[3, 2]
+    )
     places = np.arange(len(judged))
 
     shown = [WHOLE_STOCK, *zones] if judged[0].risk_if(zone=WHOLE_STOCK) else zones
@@ -47,14 +49,28 @@ def trade_off(judged: list[StrategySummary], mark: str) -> Picture:
     offsets = (np.arange(len(risks)) - (len(risks) - 1) / 2) * 0.8 / len(risks)
     zone_styles = cycle(zip(cycle((ORANGE, GREEN, PURPLE, SKY, GREY)), "D^v<>PX*", strict=False))
     for offset, (zone, found) in zip(offsets, risks.items(), strict=True):
-        colour, shape = {WHOLE_STOCK: ("black", "s"), ANY: (BLUE, "o")}.get(zone) or next(zone_styles)
-        probabilities, errors = np.array([(each.probability, each.mcse) for each in found if each]).T
+        colour, shape = {WHOLE_STOCK: ("black", "s"), ANY: (BLUE, "o")}.get(zone) or next(
+            zone_styles
+        )
+        probabilities, errors = np.array(
+            [(each.probability, each.mcse) for each in found if each]
+        ).T
         size = 7 if zone == criterion.zone else 4.5
         label = capital(zone_name(zone))[:36]
-        risk.errorbar(probabilities, places + offset, xerr=2 * errors, fmt=shape, color=colour, ms=size, label=label)
+        risk.errorbar(
+            probabilities,
+            places + offset,
+            xerr=2 * errors,
+            fmt=shape,
+            color=colour,
+            ms=size,
+            label=label,
+        )
     risk.axvline(criterion.acceptable, color=RED, ls="--", label="Acceptable risk")
     risk.set(xlim=(-0.02, 1.02), ylim=(len(judged) - 0.5, -0.5))
-    risk.set_xlabel(short(f'Risk of falling below "{criterion.reference}", with two Monte Carlo errors', 80))
+    risk.set_xlabel(
+        short(f'Risk of falling below "{criterion.reference}", with two Monte Carlo errors', 80)
+    )
     risk.set_yticks(places, [short(summary.strategy, 28) for summary in judged])
     risk.xaxis.set_major_formatter(PercentFormatter(1))
 
@@ -76,16 +92,34 @@ def risk_by_parameter(projection: Projection, mark: str) -> list[Picture]:
     pictures = []
     for strategies in batched(table["strategy"].unique(), len(_STYLES)):
         figure, axes = drawing.panels(table["parameter"].nunique(), 2.2)
-        for panel, (parameter, rows) in zip(axes, table.groupby("parameter", sort=False), strict=True):
+        for panel, (parameter, rows) in zip(
+            axes, table.groupby("parameter", sort=False), strict=True
+        ):
             for strategy, (colour, shape) in zip(strategies, _STYLES, strict=False):
                 tenths = rows[rows["strategy"] == strategy]
-                panel.plot(tenths["value"], tenths["risk"], marker=shape, ms=4, color=colour, label=f" {strategy[:36]}")
-            panel.axhline(setup_of(projection).criterion.acceptable, color=RED, ls="--", label="Acceptable risk")
+                panel.plot(
+                    tenths["value"],
+                    tenths["risk"],
+                    marker=shape,
+                    ms=4,
+                    color=colour,
+                    label=f" {strategy[:36]}",
+                )
+            panel.axhline(
+                setup_of(projection).criterion.acceptable,
+                color=RED,
+                ls="--",
+                label="Acceptable risk",
+            )
             panel.set(xlabel=short(parameter, 50), ylabel="Risk, given that value")
             panel.yaxis.set_major_formatter(PercentFormatter(1, 0))
             drawing.compact(panel.xaxis)
             panel.locator_params("x", nbins=6)
-        pictures.append(drawing.finish(figure, "How does the risk depend on the most influential parameters?", mark))
+        pictures.append(
+            drawing.finish(
+                figure, "How does the risk depend on the most influential parameters?", mark
+            )
+        )
     return pictures
 
 
@@ -98,15 +132,32 @@ def frontier(projection: Projection, optimum: Optimum | None, mark: str) -> Pict
         grid = grid[grid["risk"].shift(fill_value=0) <= most]
         panel.plot(grid["risk"], grid[name], ".-", color=GREY, label="Constant quotas")
     if optimum:
-        best = optimum.table[~optimum.table["strategy"].str.startswith(ALTERNATIVE)].sort_values("acceptable_risk")
-        panel.plot(best["risk"], best[name], color=BLUE, alpha=0.5, label="The best found at each acceptable risk")
+        best = optimum.table[~optimum.table["strategy"].str.startswith(ALTERNATIVE)].sort_values(
+            "acceptable_risk"
+        )
+        panel.plot(
+            best["risk"],
+            best[name],
+            color=BLUE,
+            alpha=0.5,
+            label="The best found at each acceptable risk",
+        )
     for row, (colour, shape) in zip(table.itertuples(), cycle(_STYLES)):
         label = row.strategy[:36] if len(table) <= len(_STYLES) else None
         panel.errorbar(
-            row.risk, getattr(row, name), xerr=2 * row.mcse, fmt=shape, color=colour, label=label and f" {label}"
+            row.risk,
+            getattr(row, name),
+            xerr=2 * row.mcse,
+            fmt=shape,
+            color=colour,
+            label=label and f" {label}",
         )
-    panel.axvline(setup_of(projection).criterion.acceptable, color=RED, ls="--", label="Acceptable risk")
-    panel.set(xlabel="Risk, with two Monte Carlo errors", ylabel=f"Mean {title[0].lower()}{title[1:]}")
+    panel.axvline(
+        setup_of(projection).criterion.acceptable, color=RED, ls="--", label="Acceptable risk"
+    )
+    panel.set(
+        xlabel="Risk, with two Monte Carlo errors", ylabel=f"Mean {title[0].lower()}{title[1:]}"
+    )
     panel.xaxis.set_major_formatter(PercentFormatter(1, 0))
     drawing.compact(panel.yaxis)
     return drawing.finish(figure, "How much does more risk buy?", mark)
@@ -192,12 +243,21 @@ def equilibrium(projection: Projection, mark: str) -> Picture:
 
 def attribution(projection: Projection, mark: str) -> list[Picture]:
     table = projection.tables["attribution"].query(
-        "zone == @WHOLE_STOCK and season != @TOTAL", local_dict={"WHOLE_STOCK": WHOLE_STOCK, "TOTAL": TOTAL}
+        "zone == @WHOLE_STOCK and season != @TOTAL",
+        local_dict={"WHOLE_STOCK": WHOLE_STOCK, "TOTAL": TOTAL},
     )
     table = _bands(table[table["quantity"] != "net_value"], "share").rename(
         columns={"season": "x", "regulation": "panel", "quantity": "series"}
     )
     table[["low", "median", "high"]] *= 100
     return charts.draw(
-        Chart("What difference has each regulation made?", "Season", "Change, %", table, level=0, centre="mean"), mark
+        Chart(
+            "What difference has each regulation made?",
+            "Season",
+            "Change, %",
+            table,
+            level=0,
+            centre="mean",
+        ),
+        mark,
     )

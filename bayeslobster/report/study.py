@@ -5,7 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayeslobster._util.output import Writer, check_writable, csv_writer, text_writer, write_together
+from bayeslobster._util.output import (
+    Writer,
+    check_writable,
+    csv_writer,
+    text_writer,
+    write_together,
+)
 from bayeslobster.errors import InputError
 from bayeslobster.report import charts, drawing
 from bayeslobster.report.html import fill, rows_of
@@ -16,17 +22,33 @@ from bayeslobster.studies.result import Study, page_of
 from bayeslobster.studies.review import REFITTING, Review, subject_of
 from bayeslobster.studies.runner import CONVERGED
 
-_OF_A_STUDY = ("fits", "quantities", "risks", "preferred", "estimates", "performance", "alarms", "ranks", "calibration")
+_OF_A_STUDY = (
+    "fits",
+    "quantities",
+    "risks",
+    "preferred",
+    "estimates",
+    "performance",
+    "alarms",
+    "ranks",
+    "calibration",
+)
 _OF_A_REVIEW = (*REFITTING, "refits")
-_INCOMPLETE = "NOT ALL CONVERGED: some fits failed or did not converge, and each is listed with its cause."
+_INCOMPLETE = (
+    "NOT ALL CONVERGED: some fits failed or did not converge, and each is listed with its cause."
+)
 
 
 def check_folder(folder: Path, *, review: bool) -> None:
     """Refuse a folder whose report is of something else, before any time is spent."""
     check_writable(folder)
     own = (folder / ("refits.csv" if review else "fits.csv")).exists()
-    if not own and any((folder / name).exists() for name in ("report.html", "fit.nc", "checks.json")):
-        raise InputError(f"{folder}: holds other results, whose report would be replaced. Choose another.")
+    if not own and any(
+        (folder / name).exists() for name in ("report.html", "fit.nc", "checks.json")
+    ):
+        raise InputError(
+            f"{folder}: holds other results, whose report would be replaced. Choose another."
+        )
 
 
 def _csv(tables: Mapping[str, pd.DataFrame], mark: str) -> dict[str, Writer]:
@@ -40,7 +62,11 @@ def write_study(study: Study, folder: Path) -> list[str]:
     fits = study.tables["fits"]
     with drawing.style():
         figures = [each for chart in page_of(study).charts for each in charts.draw(chart, mark)]
-    shown = {caption: study.tables[name] for name, caption in page_of(study).captions.items() if name in study.tables}
+    shown = {
+        caption: study.tables[name]
+        for name, caption in page_of(study).captions.items()
+        if name in study.tables
+    }
     shown["Each fit, with those that are not sound first"] = (
         fits.sort_values("status", key=lambda each: each == CONVERGED, kind="stable")
         .drop(columns="file", errors="ignore")
@@ -56,7 +82,9 @@ def write_study(study: Study, folder: Path) -> list[str]:
         figures=figures,
         tables=tables,
     )
-    writers = _csv(study.tables, SIMULATED * page_of(study).simulated) | {"report.html": text_writer(page)}
+    writers = _csv(study.tables, SIMULATED * page_of(study).simulated) | {
+        "report.html": text_writer(page)
+    }
     write_together(folder, writers, outdated=[f"{name}.csv" for name in _OF_A_STUDY])
     return [*warnings, *study.statements]
 
@@ -65,7 +93,9 @@ def write_review(review: Review, folder: Path) -> list[str]:
     check_folder(folder, review=True)
     fit, projection, refitted = subject_of(review)
     own = [check for check in review.checks if check.name in refitted]
-    tables = {check.name: pd.DataFrame(check.table) for check in own if check.table} | {"refits": review.fits}
+    tables = {check.name: pd.DataFrame(check.table) for check in own if check.table} | {
+        "refits": review.fits
+    }
     incomplete = [_INCOMPLETE] * (fit.converged and not review.converged)
     warnings = banners(fit) + incomplete
     page = render(fit, projection, review.checks, for_review=True, more_marks=incomplete)

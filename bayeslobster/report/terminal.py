@@ -19,7 +19,9 @@ _WIDTH = 110
 _NUMBERS = ("Catch", "Effort", "Net value")  # which line up on the right
 
 
-def at_a_glance(fit: Fit, projection: Projection, checks: list[Check], optimum: Optimum | None) -> list[str]:
+def at_a_glance(
+    fit: Fit, projection: Projection, checks: list[Check], optimum: Optimum | None
+) -> list[str]:
     """Paragraphs: the stock's status, the decision table, and the cautions that matter most."""
     if not fit.converged:
         return [*banners(fit), *statements(fit, projection, checks)]
@@ -28,9 +30,16 @@ def at_a_glance(fit: Fit, projection: Projection, checks: list[Check], optimum: 
     footnotes: list[str] = []
     for row, summary in zip(rows, judged, strict=True):
         if summary.reservations:
-            footnotes.append(_wrapped(f"[{len(footnotes) + 1}] {wording.capital('; '.join(summary.reservations))}."))
+            footnotes.append(
+                _wrapped(
+                    f"[{len(footnotes) + 1}] {wording.capital('; '.join(summary.reservations))}."
+                )
+            )
             row[VERDICT] = f"{summary.verdict}, but [{len(footnotes)}]"
-    found = [*(advice.search(optimum) if optimum else ()), *projection_details(projection).solved.values()]
+    found = [
+        *(advice.search(optimum) if optimum else ()),
+        *projection_details(projection).solved.values(),
+    ]
     warnings = cautions(checks)
     shown = [f"Caution: {text}" for text in warnings[:_MOST_CAUTIONS]]
     if len(warnings) > len(shown):
@@ -57,5 +66,10 @@ def _lines(rows: list[Row]) -> list[str]:
         width = max(map(cell_len, cells))
         cells.insert(1, "-" * width)
         gaps = [" " * (width - cell_len(cell)) for cell in cells]
-        columns.append([gap + cell if title in _NUMBERS else cell + gap for cell, gap in zip(cells, gaps, strict=True)])
+        columns.append(
+            [
+                gap + cell if title in _NUMBERS else cell + gap
+                for cell, gap in zip(cells, gaps, strict=True)
+            ]
+        )
     return ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]

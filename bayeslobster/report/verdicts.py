@@ -1,4 +1,6 @@
-"""Whether each strategy is acceptable, by the risk rule and by every other view of the same risk."""
+"""Whether each strategy is acceptable, by the risk rule and by every other view of the
+same risk.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +23,9 @@ TOO_CLOSE = "too close to call against"
 def _against(egg_ratio: str, scenario: Scenario) -> str:
     """What the eggs are divided by, in one form of the egg ratio."""
     recruitment = {
-        "egg_ratio": "with the same settlement" if scenario.changes_settlement else "with the same recruitment",
+        "egg_ratio": "with the same settlement"
+        if scenario.changes_settlement
+        else "with the same recruitment",
         "egg_ratio_equilibrium": "at mean recruitment",
         "egg_ratio_usual_recruitment": "with usual recruitment",
     }
@@ -60,7 +64,9 @@ class StrategySummary:
     def risk_if(self, *, zone: str = "", quantity: str = "", seasons: str = "") -> Risk | None:
         """The rule's own risk, but for what is given. It is None if there is no such level."""
         criterion = self.criterion
-        row = criterion.row(self.risks, zone or criterion.zone, quantity or criterion.quantity, seasons)
+        row = criterion.row(
+            self.risks, zone or criterion.zone, quantity or criterion.quantity, seasons
+        )
         return Risk(row["probability_below"], row["mcse"]) if row else None
 
     @cached_property
@@ -77,7 +83,9 @@ class StrategySummary:
     @cached_property
     def longer_risk(self) -> tuple[int, Risk] | None:
         """The seasons of the longer horizon, and the risk over them."""
-        return next(((row.seasons, Risk(row.risk, row.mcse)) for row in self._longer.itertuples()), None)
+        return next(
+            ((row.seasons, Risk(row.risk, row.mcse)) for row in self._longer.itertuples()), None
+        )
 
     @property
     def _longer(self) -> pd.DataFrame:
@@ -93,12 +101,16 @@ class StrategySummary:
             views["for the whole stock"] = self.risk_if(zone=WHOLE_STOCK)
         elif self.zone_risks:
             every_zone = len(self.zone_risks) == len(decision.stock.zones)
-            views["for at least one zone" + ("" if every_zone else " that has a level")] = self.risk_if(zone=ANY)
+            views["for at least one zone" + ("" if every_zone else " that has a level")] = (
+                self.risk_if(zone=ANY)
+            )
         if self.criterion.seasons != "throughout":
             views["for at least one season"] = self.risk_if(seasons="throughout")
         for quantity in decision.references.quantities[self.criterion.reference]:
             if quantity != self.criterion.quantity:
-                views[_against(quantity, decision.management.settlement)] = self.risk_if(quantity=quantity)
+                views[_against(quantity, decision.management.settlement)] = self.risk_if(
+                    quantity=quantity
+                )
         if self.longer_risk:
             views[f"over {self.longer_risk[0]} seasons"] = self.longer_risk[1]
         return {words: risk for words, risk in views.items() if risk}
@@ -109,7 +121,9 @@ class StrategySummary:
         judged = self.risk.against(self.criterion.acceptable)
         if judged == TOO_CLOSE:
             return (
-                "At the limit" if self.strategy in projection_details(self.projection).solved else "Too close to call"
+                "At the limit"
+                if self.strategy in projection_details(self.projection).solved
+                else "Too close to call"
             )
         return "Yes" if judged == WITHIN else "No"
 
@@ -118,32 +132,56 @@ class StrategySummary:
         """Each way in which a strategy that the rule does not reject still fails."""
         if self.verdict == "No":
             return []
-        judged = {words: risk.against(self.criterion.acceptable) for words, risk in self.other_views.items()}
+        judged = {
+            words: risk.against(self.criterion.acceptable)
+            for words, risk in self.other_views.items()
+        }
         found = [
             f"exceeded {words} ({wording.percent(self.other_views[words].probability)})"
             for words, verdict in judged.items()
             if verdict == ABOVE
         ]
         if self.verdict == "Yes":
-            found += [f"too close to call {words}" for words, verdict in judged.items() if verdict == TOO_CLOSE]
+            found += [
+                f"too close to call {words}"
+                for words, verdict in judged.items()
+                if verdict == TOO_CLOSE
+            ]
         if self.value["probability_shortfall"] > USUALLY:
             found.append("its quota usually cannot be caught")
         elif len(later := self._longer[self._longer["probability_shortfall"] > USUALLY]):
-            found.append(f"its quota usually cannot be caught for {later['seasons'].item()} seasons")
+            found.append(
+                f"its quota usually cannot be caught for {later['seasons'].item()} seasons"
+            )
         return found
 
     @cached_property
     def value(self) -> dict[str, Any]:
-        """Its row of the comparison, and that of the value table for a mean season of the whole stock."""
+        """Its row of the comparison, and that of the value table for a mean season of the whole
+        stock.
+        """
         table = self.projection.value
-        mean_season = (table["strategy"] == self.strategy) & (table["zone"] == WHOLE_STOCK) & (table["season"] == MEAN)
-        compared = self.projection.comparison.set_index("strategy").loc[self.strategy].rename({"mcse": "risk_mcse"})
+        mean_season = (
+            (table["strategy"] == self.strategy)
+            & (table["zone"] == WHOLE_STOCK)
+            & (table["season"] == MEAN)
+        )
+        compared = (
+            self.projection.comparison.set_index("strategy")
+            .loc[self.strategy]
+            .rename({"mcse": "risk_mcse"})
+        )
         return dict(compared) | dict(table[mean_season].iloc[0])
 
     def money(self, name: str) -> str:
         if (economics := setup_of(self.projection).management.economics) is None:
             return ""
-        return wording.money(self.value[name], self.value[f"{name}_q05"], self.value[f"{name}_q95"], economics.currency)
+        return wording.money(
+            self.value[name],
+            self.value[f"{name}_q05"],
+            self.value[f"{name}_q95"],
+            economics.currency,
+        )
 
     @property
     def is_status_quo(self) -> bool:

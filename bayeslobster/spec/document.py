@@ -1,4 +1,6 @@
-"""A YAML document that remembers its line numbers, takes overrides, and words its validation errors."""
+"""A YAML document that remembers its line numbers, takes overrides, and words its validation
+errors.
+"""
 
 import difflib
 import re
@@ -18,7 +20,10 @@ from bayeslobster.spec.yaml_text import Keys
 from bayeslobster.tables.files import read_text
 
 _MAX_BYTES = 2_000_000
-_NAMED: dict[Keys, str] = {("management", "strategies"): "strategy", ("management", "references"): "reference"}
+_NAMED: dict[Keys, str] = {
+    ("management", "strategies"): "strategy",
+    ("management", "references"): "reference",
+}
 _NEEDS = {"model_type": "keys with values", "dict_type": "keys with values", "list_type": "a list"}
 _PREPARE = ", or if these are raw records, use `prepare`"
 # The key that marks each kind of file, and where such a file goes.
@@ -45,16 +50,23 @@ class Document:
             return cls(_copy(source))
         content, places = yaml_text.parse(read_text(Path(source), _MAX_BYTES), str(source))
         if not isinstance(content, dict):
-            raise InputError(f"{source}: this holds no keys with values. Write a line for each, as `key: value`.")
+            raise InputError(
+                f"{source}: this holds no keys with values. Write a line for each, as `key: value`."
+            )
         return cls(content, str(source), Path(source).parent, places)
 
     def copy(self) -> "Document":
-        return Document(_copy(self.content), self.name, self.folder, dict(self.places), list(self.cautions))
+        return Document(
+            _copy(self.content), self.name, self.folder, dict(self.places), list(self.cautions)
+        )
 
     def place(self, *keys: object) -> str:
         """Where a key is, or the nearest key above it that the user wrote."""
         path = tuple(str(key) for key in keys if key != EVERY)
-        found = next((self.places[path[:n]] for n in range(len(path), 0, -1) if path[:n] in self.places), self.name)
+        found = next(
+            (self.places[path[:n]] for n in range(len(path), 0, -1) if path[:n] in self.places),
+            self.name,
+        )
         return f"{found}, {'.'.join(path)}" if path else found
 
     def has(self, *keys: str) -> bool:
@@ -65,11 +77,15 @@ class Document:
         return value is not None
 
     def set(self, assignment: str | tuple[str, Any], at: str = "--set") -> None:
-        """Override a key, given as `priors.natural_mortality.median=0.2` or as (key, value), which was written `at`."""
+        """Override a key, given as `priors.natural_mortality.median=0.2` or as (key, value), which
+        was written `at`.
+        """
         if isinstance(assignment, str):
             key, equals, text = assignment.partition("=")
             if not equals or not key.strip():
-                raise InputError(f'--set "{assignment}": write it as KEY=VALUE, such as sampling.seed=2.')
+                raise InputError(
+                    f'--set "{assignment}": write it as KEY=VALUE, such as sampling.seed=2.'
+                )
             key = key.strip()
             value, _ = yaml_text.parse(text, f"--set {key}", tuple(key.split(".")))
         else:
@@ -84,42 +100,77 @@ class Document:
             parts = parts[length:]
             path.append(name)
             if isinstance(holder, list) and not (name.isdecimal() and int(name) < len(holder)):
-                raise InputError(f'{at} {key}: "{name}" is no item of a list of {len(holder)}. Items count from 0.')
+                raise InputError(
+                    f'{at} {key}: "{name}" is no item of a list of {len(holder)}. Items count '
+                    "from 0."
+                )
             slot: Any = int(name) if isinstance(holder, list) else name
-            if not parts and value is None and path[:-1] == ["management", "strategies"] and isinstance(holder, dict):
-                # In a file, a name with no keys is status quo. As an override it would pass for the old strategy.
+            if (
+                not parts
+                and value is None
+                and path[:-1] == ["management", "strategies"]
+                and isinstance(holder, dict)
+            ):
+                # In a file, a name with no keys is status quo. As an override it would pass for the
+                # old strategy.
                 del holder[match(name, holder, "strategy", f"{at} {key}")]
                 break
-            if (kind := _NAMED.get(tuple(path[:-1]))) and isinstance(holder, dict) and holder and name not in holder:
+            if (
+                (kind := _NAMED.get(tuple(path[:-1])))
+                and isinstance(holder, dict)
+                and holder
+                and name not in holder
+            ):
                 self._check_new_name(kind, name, holder, f"{at} {key}", is_whole=not parts)
-            if not parts and value is None and path[:-1] == ["priors"] and isinstance(holder, dict) and name in holder:
-                del holder[name]  # so that any null that is left names a prior that the spec never had
+            if (
+                not parts
+                and value is None
+                and path[:-1] == ["priors"]
+                and isinstance(holder, dict)
+                and name in holder
+            ):
+                # So that any null that is left names a prior that the spec never had
+                del holder[name]
                 break
             if not parts:
                 holder[slot] = value
                 break
             current = holder[slot] if isinstance(holder, list) else holder.get(slot)
             if not isinstance(current, dict | list):
-                holder[slot] = {"file": current} if path[0] == "data" and len(path) == 2 and current is not None else {}
+                holder[slot] = (
+                    {"file": current}
+                    if path[0] == "data" and len(path) == 2 and current is not None
+                    else {}
+                )
             holder = holder[slot]
-        self.places = {keys: was for keys, was in self.places.items() if keys[: len(path)] != tuple(path)}
+        self.places = {
+            keys: was for keys, was in self.places.items() if keys[: len(path)] != tuple(path)
+        }
         for n in range(1, len(path) + 1):
             self.places.setdefault(tuple(path[:n]), at)
 
-    def _check_new_name(self, kind: str, name: str, known: Iterable[str], place: str, *, is_whole: bool) -> None:
+    def _check_new_name(
+        self, kind: str, name: str, known: Iterable[str], place: str, *, is_whole: bool
+    ) -> None:
         """An override that is meant to change a strategy must not make another beside it."""
         if meant := mistyped(name, known):
             raise InputError(
-                f'{place}: there is no {kind} "{name}". Did you mean "{meant}"? To add another, give it a name that '
-                "is less alike."
+                f'{place}: there is no {kind} "{name}". Did you mean "{meant}"? To add another, '
+                "give it a name that is less alike."
             )
         # "Effort down 30%" beside "Effort down 20%" is meant.
-        same_numbers = [other for other in known if re.findall(r"\d", other) == re.findall(r"\d", name)]
+        same_numbers = [
+            other for other in known if re.findall(r"\d", other) == re.findall(r"\d", name)
+        ]
         if not is_whole or difflib.get_close_matches(name, same_numbers, cutoff=0.88):
-            self.cautions.append(f'{place}: there was no {kind} "{name}", so this adds one. {suggest(name, known)}')
+            self.cautions.append(
+                f'{place}: there was no {kind} "{name}", so this adds one. {suggest(name, known)}'
+            )
 
     def refuse_other_kinds(self, schema: type[BaseModel]) -> None:
-        """A file that is meant for another command gets one message, and not one for each of its keys."""
+        """A file that is meant for another command gets one message, and not one for each of its
+        keys.
+        """
         marks = [key for key in _KINDS if key in self.content]
         if marks and not set(marks) & set(schema.model_fields):
             raise InputError(f"{self.place(marks[0])}: this key makes the file {_KINDS[marks[0]]}.")
@@ -137,13 +188,20 @@ class Document:
         if kind == "extra_forbidden":
             return f'{self.place(*keys)}: unknown key "{keys[-1]}". {given}'
         if kind == "missing":
-            return f'{self.place(*keys[:-1])}: "{keys[-1]}" is missing. Add it{_PREPARE * (keys == ("model",))}.'
+            return (
+                f'{self.place(*keys[:-1])}: "{keys[-1]}" is missing. Add '
+                f"it{_PREPARE * (keys == ('model',))}."
+            )
         if kind == "literal_error":
             valid = re.findall(r"'([^']*)'", detail["ctx"]["expected"])
             return f'{self.place(*keys)}: unknown value "{given}". {suggest(given, valid)}'
         if kind == "value_error":
             return f"{self.place(*keys)}: {detail['ctx']['error']}"
-        wanted = f"It should be {_NEEDS[kind]}" if kind in _NEEDS else detail["msg"].replace("Input", "It", 1)
+        wanted = (
+            f"It should be {_NEEDS[kind]}"
+            if kind in _NEEDS
+            else detail["msg"].replace("Input", "It", 1)
+        )
         return f"{self.place(*keys)}: {str(given)[:60]} is not allowed. {wanted}."
 
 

@@ -26,21 +26,28 @@ def unlink(linked: Array, lower: float, upper: float) -> Array:
 
 
 def at_score(score: Array, knots: Array, lower: float, upper: float) -> Array:
-    """The value at a normal score. `knots` are the linked quantiles, which straight lines join and extend."""
+    """The value at a normal score.
+
+    `knots` are the linked quantiles, which straight lines join and extend.
+    """
     xp = namespace(score, knots)
     spacing = SCORES[1] - SCORES[0]
     least = np.zeros(len(SCORES) - 1)
     most = np.ones(len(SCORES) - 1)
     least[0] = -np.inf
     most[-1] = np.inf
-    linked = knots[0] + (xp.clip((score[..., None] - SCORES[:-1]) / spacing, least, most) * xp.diff(knots)).sum(axis=-1)
+    linked = knots[0] + (
+        xp.clip((score[..., None] - SCORES[:-1]) / spacing, least, most) * xp.diff(knots)
+    ).sum(axis=-1)
     return unlink(linked, lower, upper)
 
 
 def score_of(value: Floats, knots: Floats, lower: float, upper: float) -> Floats:
     far = 10 * (knots[[0, -1]] - knots[[1, -2]]) + knots[[0, -1]]
     ends = 10 * (SCORES[[0, -1]] - SCORES[[1, -2]]) + SCORES[[0, -1]]
-    return np.interp(link(value, lower, upper), [far[0], *knots, far[1]], [ends[0], *SCORES, ends[1]])
+    return np.interp(
+        link(value, lower, upper), [far[0], *knots, far[1]], [ends[0], *SCORES, ends[1]]
+    )
 
 
 def quantiles(draws: Floats) -> list[float]:

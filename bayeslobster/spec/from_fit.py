@@ -1,6 +1,7 @@
 """Turns `{from_fit: FILE}` into numbers, so that a stored fit never needs that file again.
 
-Each parameter keeps its own posterior's quantiles. Those from one fit keep the correlations of their normal scores.
+Each parameter keeps its own posterior's quantiles. Those from one fit keep the correlations of
+their normal scores.
 """
 
 from collections.abc import Mapping, Sequence
@@ -21,7 +22,10 @@ from bayeslobster.tables.fit_file import open_fit
 
 
 def take_from_fits(spec: Spec, labels: Mapping[str, Sequence[str]]) -> dict[str, Prior | None]:
-    """The spec's priors, with every `from_fit` filled in. `labels` are those of each of the model's parameters."""
+    """The spec's priors, with every `from_fit` filled in.
+
+    `labels` are those of each of the model's parameters.
+    """
     wanted: dict[Path, list[tuple[str, str, str]]] = {}
     for name, prior in spec.priors.items():
         if prior and name in labels:
@@ -52,8 +56,12 @@ def take_from_fits(spec: Spec, labels: Mapping[str, Sequence[str]]) -> dict[str,
     return priors
 
 
-def correlation_root(priors: Sequence[Prior]) -> tuple[list[tuple[str | None, str | None]], Floats]:
-    """The distinct fits and sources of these priors, and the matrix that correlates their normal scores."""
+def correlation_root(
+    priors: Sequence[Prior],
+) -> tuple[list[tuple[str | None, str | None]], Floats]:
+    """The distinct fits and sources of these priors, and the matrix that correlates their normal
+    scores.
+    """
     own = {(prior.from_fit, prior.source): prior.correlations or {} for prior in priors}
     matrix = [[own[a].get(b[1] or "", 1.0 * (a == b)) * (a[0] == b[0]) for b in own] for a in own]
     square = np.reshape(matrix, (len(own), len(own)))
@@ -69,42 +77,55 @@ def usable_fit(spec: Spec, written: str, place: str) -> xr.DataTree:
         raise InputError(f"{place}: {error}") from None
     posterior = tree["posterior"].to_dataset()
     faults = {
-        "is by maximum likelihood, and has no posterior. Fit it with NUTS": posterior.sizes["draw"] == 1,
+        "is by maximum likelihood, and has no posterior. Fit it with NUTS": (
+            posterior.sizes["draw"] == 1
+        ),
         "did not converge. Mend it first": tree.attrs["converged"] != "yes",
-        "failed a test of its assumptions. Mend it first": tree.attrs.get("assumptions") == "failed",
+        "failed a test of its assumptions. Mend it first": (
+            tree.attrs.get("assumptions") == "failed"
+        ),
         "is of simulated data, and this spec's are not. Use a real fit, or add `simulated: true`": (
             tree.attrs["data"] == "simulated" and not spec.simulated
         ),
     }
-    Problems([f"{place}: {written} {fault}." for fault, holds in faults.items() if holds][:1]).check()
+    Problems(
+        [f"{place}: {written} {fault}." for fault, holds in faults.items() if holds][:1]
+    ).check()
     return tree
 
 
 def _take(spec: Spec, elements: list[tuple[str, str, str]]) -> list[Prior]:
     written = elements[0][2]
-    posterior = usable_fit(spec, written, spec.place("priors", elements[0][0]))["posterior"].to_dataset()
+    posterior = usable_fit(spec, written, spec.place("priors", elements[0][0]))[
+        "posterior"
+    ].to_dataset()
     sources = [
-        _source(posterior, name, label, f"{spec.place('priors', name)}: {written}") for name, label, _ in elements
+        _source(posterior, name, label, f"{spec.place('priors', name)}: {written}")
+        for name, label, _ in elements
     ]
     draws = pd.DataFrame(dict(sources))
     varying = draws.loc[:, draws.nunique() > 1]
     correlation = special.ndtri((varying.rank() - 0.5) / len(draws)).corr()
     return [
-        Prior(
-            distribution="empirical",
-            from_fit=written,
-            source=key,
-            quantiles=empirical.quantiles(own),
-            correlations=correlation[key].drop(key).to_dict(),
+        (
+            Prior(
+                distribution="empirical",
+                from_fit=written,
+                source=key,
+                quantiles=empirical.quantiles(own),
+                correlations=correlation[key].drop(key).to_dict(),
+            )
+            if key in varying
+            else Prior(distribution="fixed", value=own[0])
         )
-        if key in varying
-        else Prior(distribution="fixed", value=own[0])
         for key, own in sources
     ]
 
 
 def _source(posterior: xr.Dataset, name: str, label: str, place: str) -> tuple[str, np.ndarray]:
-    """A single value serves every label. Otherwise each label takes the element that has its name."""
+    """A single value serves every label. Otherwise each label takes the element that has
+    its name.
+    """
     if name not in posterior:
         raise InputError(f'{place} has no parameter "{name}". {suggest(name, posterior)}')
     array = posterior[name]
@@ -113,6 +134,9 @@ def _source(posterior: xr.Dataset, name: str, label: str, place: str) -> tuple[s
     own = [str(each) for each in array[array.dims[2]].to_numpy()]
     if array.ndim > 3 or normalise_label(label) not in map(normalise_label, own):
         sought = f'none for "{label}"' if label else "this model has one"
-        raise InputError(f"{place} has {name} for each of {', '.join(own)}, and {sought}. Write this prior by hand.")
+        raise InputError(
+            f"{place} has {name} for each of {', '.join(own)}, and {sought}. Write this prior by "
+            "hand."
+        )
     n = [normalise_label(each) for each in own].index(normalise_label(label))
     return f"{name}[{own[n]}]", array.to_numpy()[..., n].ravel()

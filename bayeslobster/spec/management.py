@@ -1,9 +1,18 @@
-"""The `management` section: strategies, reference levels, the risk rule, the future's settlement and economics."""
+"""The `management` section: strategies, reference levels, the risk rule, the future's settlement
+and economics.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    field_validator,
+    model_validator,
+)
 
 from bayeslobster._util.schema import EVERY, ByZone, Season, Section, as_list, parse_season
 from bayeslobster.spec.optimise import Optimise
@@ -36,8 +45,12 @@ class Reference(Section):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if sum(bool(getattr(self, key)) for key in (*RATIOS, "seasons")) != 1 or (self.ratio and self.fraction):
-            raise ValueError(f"give one of `{'`, `'.join(RATIOS)}`, or `seasons` with an optional `fraction`.")
+        if sum(bool(getattr(self, key)) for key in (*RATIOS, "seasons")) != 1 or (
+            self.ratio and self.fraction
+        ):
+            raise ValueError(
+                f"give one of `{'`, `'.join(RATIOS)}`, or `seasons` with an optional `fraction`."
+            )
         return self
 
     @property
@@ -61,7 +74,9 @@ class Collapse(Section):
 def _switch(given: Any) -> Any:
     """A section that may be turned on, with its defaults, or off."""
     word = str(given).casefold() if isinstance(given, bool | str) else ""
-    return {} if word in ("true", "yes", "on") else None if word in ("false", "no", "off") else given
+    return (
+        {} if word in ("true", "yes", "on") else None if word in ("false", "no", "off") else given
+    )
 
 
 class Scenario(Section):
@@ -69,8 +84,10 @@ class Scenario(Section):
 
     like: Span | None = None
     collapse: Annotated[Collapse | None, BeforeValidator(_switch)] = None
-    steepness: Annotated[float, Field(gt=0.2, le=1)] | None = None  # recruits at 20% of unfished eggs, over unfished
-    recruitment_lag: Annotated[int, Field(ge=1, le=20)] | None = None  # seasons from eggs to recruits
+    # Recruits at 20% of unfished eggs, over unfished
+    steepness: Annotated[float, Field(gt=0.2, le=1)] | None = None
+    # Seasons from eggs to recruits
+    recruitment_lag: Annotated[int, Field(ge=1, le=20)] | None = None
 
     @property
     def changes_settlement(self) -> bool:
@@ -79,7 +96,9 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _lag_needs_a_curve(self) -> Self:
         if self.recruitment_lag and not self.steepness:
-            raise ValueError("recruitment_lag has no use without steepness. Add that, or remove it.")
+            raise ValueError(
+                "recruitment_lag has no use without steepness. Add that, or remove it."
+            )
         return self
 
 
@@ -105,20 +124,25 @@ class EconomicsSection(Section):
         if bool(self.cost_per_vessel) != bool(self.vessels):
             raise ValueError("cost_per_vessel and vessels go together. Give both, or neither.")
         if self.pot_lifts and not self.cost_per_pot_lift:
-            raise ValueError("pot_lifts has no use without cost_per_pot_lift. Add that, or remove it.")
+            raise ValueError(
+                "pot_lifts has no use without cost_per_pot_lift. Add that, or remove it."
+            )
         return self
 
 
 class Management(Section):
     """The acceptable risk applies to the first reference level."""
 
-    strategies: dict[str, WrittenStrategy] = Field(default={"Status quo": {}}, validate_default=True)
+    strategies: dict[str, WrittenStrategy] = Field(
+        default={"Status quo": {}}, validate_default=True
+    )
     references: dict[str, Annotated[Reference, BeforeValidator(lambda v: _reference(v))]]
     acceptable_risk: Share
     risk_rule: RiskRule = RiskRule()
     horizon: Annotated[int, Field(ge=1, le=100)] = 5
     status_quo: Span | None = None
-    max_effort_multiplier: ByZone[PositiveFloat] | None = None  # the most effort in a season, over status quo's
+    # The most effort in a season, over status quo's
+    max_effort_multiplier: ByZone[PositiveFloat] | None = None
     settlement: Scenario = Scenario()
     economics: EconomicsSection | None = None
     pool: dict[str, Share] = {}
@@ -134,21 +158,28 @@ class Management(Section):
         if "acceptable_risk" in rest or not (
             isinstance(above := rest.pop("probability_above"), float) and 0 < above < 1
         ):
-            raise ValueError("probability_above is a share, as 0.75, and stands in place of acceptable_risk.")
+            raise ValueError(
+                "probability_above is a share, as 0.75, and stands in place of acceptable_risk."
+            )
         return rest | {"acceptable_risk": round(1 - above, 12)}
 
     @field_validator("strategies", "references")
     @classmethod
     def _some(cls, named: dict[str, Any]) -> dict[str, Any]:
         if not named:
-            raise ValueError("this is empty. Name at least one, such as `status quo: {}` or `limit: 0.14`.")
+            raise ValueError(
+                "this is empty. Name at least one, such as `status quo: {}` or `limit: 0.14`."
+            )
         return named
 
     @field_validator("pool")
     @classmethod
     def _leaves_a_share(cls, weights: dict[str, float]) -> dict[str, float]:
         if sum(weights.values()) > 0.99:
-            raise ValueError("these weights leave none for the fit that is projected. Make their sum less than 1.")
+            raise ValueError(
+                "these weights leave none for the fit that is projected. Make their sum less "
+                "than 1."
+            )
         return weights
 
 

@@ -8,7 +8,14 @@ from bayeslobster._util.schema import OneOrMore, Section
 from bayeslobster.fishery.calendar import Day
 from bayeslobster.spec.strategy import Strategy, WrittenStrategy
 
-AMOUNTS = ("quota_t", "quota_multiplier", "effort", "effort_multiplier", "recreational_t", "recreational_multiplier")
+AMOUNTS = (
+    "quota_t",
+    "quota_multiplier",
+    "effort",
+    "effort_multiplier",
+    "recreational_t",
+    "recreational_multiplier",
+)
 SWITCHES = ("closed", "protect_setose", "protect_berried")
 _SCOPE = ("sex", "fleet", "from_day", "to_day", "high_grading_sizes")
 
@@ -17,13 +24,16 @@ class Free(Section):
     """One control, with a value to find for each zone and season that `by` names."""
 
     control: Literal[
-        "quota_t", "quota_multiplier", "effort", "effort_multiplier", "recreational_t", "recreational_multiplier",
-        "minimum_size", "maximum_size", "protect_setose", "protect_berried", "closed", "pot_usage", "high_grading",
+        "quota_t", "quota_multiplier", "effort", "effort_multiplier", "recreational_t",
+        "recreational_multiplier",
+        "minimum_size", "maximum_size", "protect_setose", "protect_berried", "closed", "pot_usage",
+        "high_grading",
     ]  # fmt: skip
     between: tuple[NonNegativeFloat, NonNegativeFloat] | None = None
     choices: Annotated[list[Any], Field(min_length=2, max_length=100)] | None = None
     by: OneOrMore[Literal["zone", "season"]] = []
-    max_change: Annotated[float, Field(gt=0, le=1)] | None = None  # as a share of the last season's value
+    # As a share of the last season's value
+    max_change: Annotated[float, Field(gt=0, le=1)] | None = None
     zone: OneOrMore[str] | None = None
     sex: Literal["female", "male"] | None = None
     fleet: Literal["commercial", "recreational"] | None = None
@@ -40,9 +50,15 @@ class Free(Section):
         if self.between and self.between[0] >= self.between[1]:
             raise ValueError("`between` must rise. Give the least, and then the most.")
         if self.max_change and not (self.between and "season" in self.by):
-            raise ValueError("max_change limits a control that is free `between` limits and `by: season`. Add those.")
+            raise ValueError(
+                "max_change limits a control that is free `between` limits and `by: season`. Add "
+                "those."
+            )
         if self.control in AMOUNTS and self.scope:
-            raise ValueError(f"{self.control} holds for a whole zone and season. Remove `{next(iter(self.scope))}`.")
+            raise ValueError(
+                f"{self.control} holds for a whole zone and season. Remove "
+                f"`{next(iter(self.scope))}`."
+            )
         return self
 
     @property
@@ -67,7 +83,9 @@ class Optimise(Section):
     final_state: FinalState = FinalState()
     within: Annotated[float, Field(ge=0, lt=1)] = 0.05
     alternatives: Annotated[int, Field(ge=0, le=20)] = 3
-    frontier: Annotated[list[Annotated[float, Field(gt=0, lt=1)]], Field(max_length=20)] | None = None
+    frontier: Annotated[list[Annotated[float, Field(gt=0, lt=1)]], Field(max_length=20)] | None = (
+        None
+    )
     thoroughness: Annotated[float, Field(gt=0, le=100)] = 1
 
     @model_validator(mode="after")

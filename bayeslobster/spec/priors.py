@@ -15,7 +15,9 @@ from scipy import special
 from bayeslobster._util.schema import Section
 from bayeslobster.spec import empirical
 
-type Family = Literal["fixed", "normal", "lognormal", "halfnormal", "beta", "gamma", "uniform", "empirical"]
+type Family = Literal[
+    "fixed", "normal", "lognormal", "halfnormal", "beta", "gamma", "uniform", "empirical"
+]
 
 _INTERVAL = ("lower", "upper")
 _FORMS: dict[str, list[tuple[str, ...]]] = {
@@ -28,14 +30,20 @@ _FORMS: dict[str, list[tuple[str, ...]]] = {
     "uniform": [_INTERVAL],
     "empirical": [("quantiles",)],
 }
-_SUPPORT = {"lognormal": (0, math.inf), "halfnormal": (0, math.inf), "gamma": (0, math.inf), "beta": (0, 1)}
+_SUPPORT = {
+    "lognormal": (0, math.inf),
+    "halfnormal": (0, math.inf),
+    "gamma": (0, math.inf),
+    "beta": (0, 1),
+}
 
 
 @dataclass(frozen=True)
 class Distribution:
     """A family and its arguments in PyMC's order. A normal is cut off at `lower` and `upper`.
 
-    The arguments of an empirical distribution are its quantiles, and it is bounded as its parameter is.
+    The arguments of an empirical distribution are its quantiles, and it is bounded as its parameter
+    is.
     """
 
     family: Family
@@ -55,7 +63,9 @@ class Distribution:
         second = self.arguments[-1]
         match self.family:
             case "normal":
-                return stats.truncnorm((self.lower - first) / second, (self.upper - first) / second, first, second)
+                return stats.truncnorm(
+                    (self.lower - first) / second, (self.upper - first) / second, first, second
+                )
             case "lognormal":
                 return stats.lognorm(second, scale=math.exp(first))
             case "halfnormal":
@@ -90,7 +100,9 @@ class Distribution:
             case "gamma":
                 return special.gammaincinv(first, share) / second
             case "empirical":
-                return empirical.at_score(np.asarray(special.ndtri(share)), self.knots, self.lower, self.upper)
+                return empirical.at_score(
+                    np.asarray(special.ndtri(share)), self.knots, self.lower, self.upper
+                )
         return first + share * (second - first)  # uniform, or fixed
 
     @cached_property
@@ -98,7 +110,9 @@ class Distribution:
         """The mean and sd of the log or logit of a bounded value, by Gauss-Hermite quadrature."""
         nodes, weights = np.polynomial.hermite_e.hermegauss(11)
         inside = np.nextafter([self.lower, self.upper], [self.upper, self.lower])
-        linked = empirical.link(np.clip(self.quantile(special.ndtr(nodes)), *inside), self.lower, self.upper)
+        linked = empirical.link(
+            np.clip(self.quantile(special.ndtr(nodes)), *inside), self.lower, self.upper
+        )
         mean = np.average(linked, weights=weights)
         return mean, np.sqrt(np.average((linked - mean) ** 2, weights=weights))
 
@@ -137,10 +151,14 @@ class Prior(Section):
     upper: float | None = None
     mass: Annotated[float, Field(gt=0, lt=1)] | None = None
     by_zone: "dict[str, WrittenPrior | None] | None" = None
-    from_fit: Annotated[str, BeforeValidator(lambda path: str(path) if isinstance(path, PathLike) else path)] | None = (
-        None
-    )
-    # What is taken from that fit: the parameter's name there, its quantiles, and its correlations with others.
+    from_fit: (
+        Annotated[
+            str, BeforeValidator(lambda path: str(path) if isinstance(path, PathLike) else path)
+        ]
+        | None
+    ) = None
+    # What is taken from that fit: the parameter's name there, its quantiles, and its correlations
+    # with others.
     source: str | None = None
     quantiles: list[float] | None = None
     correlations: dict[str, Annotated[float, Field(ge=-1, le=1)]] | None = None
@@ -154,7 +172,8 @@ class Prior(Section):
             if given - {"from_fit"} or not (given or self.by_zone is not None):
                 families = ", ".join(list(_FORMS)[:-1])
                 raise ValueError(
-                    f"the prior needs a `distribution` ({families}), or else `from_fit` or `by_zone` alone."
+                    f"the prior needs a `distribution` ({families}), or else `from_fit` or "
+                    "`by_zone` alone."
                 )
             return self
         if self.distribution == "empirical":
@@ -165,7 +184,8 @@ class Prior(Section):
         if given not in map(set, forms):
             ways = ", or ".join(" and ".join(form) for form in forms)
             raise ValueError(
-                f"a {self.distribution} prior takes {ways}. This one has {', '.join(sorted(given)) or 'none'}."
+                f"a {self.distribution} prior takes {ways}. This one has "
+                f"{', '.join(sorted(given)) or 'none'}."
             )
         self.resolve()
         return self
@@ -174,22 +194,32 @@ class Prior(Section):
         assert self.distribution is not None
         if self.quantiles is not None:
             if len(self.quantiles) != len(empirical.SCORES) or np.diff(self.quantiles).min() <= 0:
-                raise ValueError(f"this needs {len(empirical.SCORES)} rising quantiles. Use `from_fit` to make them.")
+                raise ValueError(
+                    f"this needs {len(empirical.SCORES)} rising quantiles. Use `from_fit` to make "
+                    "them."
+                )
             return Distribution("empirical", tuple(self.quantiles))
         given = {key: value for key, value in self if isinstance(value, float)}
         low, high = _SUPPORT.get(self.distribution, (-math.inf, math.inf))
         for key in ("mean", *_INTERVAL):
             if key in given and not low < given[key] < high:
                 raise ValueError(
-                    f"the {key} of a {self.distribution} prior must be between {low} and {high}, ends excluded."
+                    f"the {key} of a {self.distribution} prior must be between {low} and {high}, "
+                    "ends excluded."
                 )
         if "lower" not in given:
-            return Distribution(self.distribution, _from_moments(self.distribution, given), low, high)
+            return Distribution(
+                self.distribution, _from_moments(self.distribution, given), low, high
+            )
         if given["lower"] >= given["upper"]:
             raise ValueError("`lower` must be below `upper`. To fix a parameter, write one number.")
         if self.distribution == "uniform":
-            return Distribution("uniform", (given["lower"], given["upper"]), given["lower"], given["upper"])
-        arguments = _from_interval(self.distribution, given["lower"], given["upper"], given.get("mass", 0.95))
+            return Distribution(
+                "uniform", (given["lower"], given["upper"]), given["lower"], given["upper"]
+            )
+        arguments = _from_interval(
+            self.distribution, given["lower"], given["upper"], given.get("mass", 0.95)
+        )
         return Distribution(self.distribution, arguments, low, high)
 
     def __str__(self) -> str:
@@ -197,7 +227,8 @@ class Prior(Section):
             return f"from {self.from_fit or 'quantiles'} (median {np.median(self.quantiles):.4g})"
         if self.distribution == "fixed":
             return f"fixed at {self.value:.4g}"
-        return f"{self.distribution}({', '.join(f'{k} {v:.4g}' for k, v in self if isinstance(v, float))})"
+        numbers = [f"{key} {value:.4g}" for key, value in self if isinstance(value, float)]
+        return f"{self.distribution}({', '.join(numbers)})"
 
 
 type WrittenPrior = Annotated[Prior, BeforeValidator(_shorthand)]
@@ -214,7 +245,10 @@ def _from_moments(family: Family, given: dict[str, float]) -> tuple[float, ...]:
         case "beta" if "mean" in given:
             mean = given["mean"]
             if (size := mean * (1 - mean) / given["sd"] ** 2 - 1) <= 0:
-                raise ValueError(f"a beta prior with this mean needs an sd under {math.sqrt(mean * (1 - mean)):.3g}.")
+                raise ValueError(
+                    "a beta prior with this mean needs an sd under "
+                    f"{math.sqrt(mean * (1 - mean)):.3g}."
+                )
             return mean * size, (1 - mean) * size
     return tuple(given[key] for form in _FORMS[family] if set(form) == given.keys() for key in form)
 
@@ -234,8 +268,14 @@ def _from_interval(family: Family, lower: float, upper: float, mass: float) -> t
         return special.ndtri(np.clip(cdf, 1e-300, 1 - 1e-16)) - special.ndtri(tails)
 
     mean = (lower + upper) / 2
-    sd = min((upper - lower) / width, 0.9 * math.sqrt(mean * (1 - mean)) if family == "beta" else mean)
-    solved = optimize.least_squares(misfit, np.log(_from_moments(family, {"mean": mean, "sd": sd})), xtol=1e-13)
+    sd = min(
+        (upper - lower) / width, 0.9 * math.sqrt(mean * (1 - mean)) if family == "beta" else mean
+    )
+    solved = optimize.least_squares(
+        misfit, np.log(_from_moments(family, {"mean": mean, "sd": sd})), xtol=1e-13
+    )
     if solved.cost > 1e-10:
-        raise ValueError(f"no {family} distribution fits this interval. Give its mean and sd instead.")
+        raise ValueError(
+            f"no {family} distribution fits this interval. Give its mean and sd instead."
+        )
     return tuple(np.exp(solved.x).tolist())

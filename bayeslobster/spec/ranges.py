@@ -1,9 +1,11 @@
 """The unit and the plausible range of every number in a spec.
 
-A value outside `usual` gets a caution, since it may be meant. One outside `possible` is surely a slip, such as a
-percentage for a share or a length in cm, and is refused. Zero is left to each section's own rules.
+A value outside `usual` gets a caution, since it may be meant. One outside `possible` is surely a
+slip, such as a percentage for a share or a length in cm, and is refused. Zero is left to each
+section's own rules.
 
-A key stands for every path that ends with it, leaving out the names that the user chose. The longest one applies.
+A key stands for every path that ends with it, leaving out the names that the user chose. The
+longest one applies.
 """
 
 import math
@@ -18,15 +20,17 @@ _ANY = 0, math.inf
 
 @dataclass(frozen=True)
 class Range:
-    """With a `scale`, the limits are multiples of it. With `seasons`, they are years before the data's first season,
-    and after the last that is fitted or projected."""
+    """With a `scale`, the limits are multiples of it. With `seasons`, they are years before the
+    data's first season, and after the last that is fitted or projected.
+    """
 
     unit: str
     usual: Limits = _ANY
     possible: Limits = _ANY
     scale: Scale | None = None
     remedy: str = ""
-    is_fitted: bool = False  # whether it is a season that usually lies among the data, and not in the horizon
+    # Whether it is a season that usually lies among the data, and not in the horizon
+    is_fitted: bool = False
 
 
 def _share(usual: Limits = _ANY, possible: Limits = _ANY) -> Range:
@@ -54,7 +58,13 @@ _BODY_LENGTH = _length((0.4, 3), (0.2, 6))
 _CLASS_EDGE = _length((0.15, 4), (0, 9))
 _WIDTH = _length((0.005, 0.4))
 _TONNES = Range("t", (0.003, 5), (0, 300), "greatest catch", "Give it in tonnes.")
-_EFFORT = Range("the effort table's unit", (0.003, 5), (0, 300), "greatest effort", "Use the effort table's unit.")
+_EFFORT = Range(
+    "the effort table's unit",
+    (0.003, 5),
+    (0, 300),
+    "greatest effort",
+    "Use the effort table's unit.",
+)
 _LAG = Range("seasons", (0, 8))
 _COUNT = Range("count")
 _MONEY = Range("currency")
@@ -68,7 +78,9 @@ KEYS: dict[str, Range] = {
     "length_cv": _cv(0.2),
     "asymptotic_length": _length((1, 4), (0.3, math.inf)),
     "growth_rate": Range("per year", (0.02, 1), (0, 5), remedy="This is von Bertalanffy's K."),
-    "weight_coefficient": Range("kg at 1 mm", (1e-8, 1e-4), remedy="It gives kg from a length in mm."),
+    "weight_coefficient": Range(
+        "kg at 1 mm", (1e-8, 1e-4), remedy="It gives kg from a length in mm."
+    ),
     "weight_exponent": Range("power of length", (2, 3.6), (1, 6)),
     "maturity_size": _length((0.5, 2), (0.2, 6)),
     "maturity_width": _WIDTH,
@@ -181,22 +193,28 @@ KEYS: dict[str, Range] = {
 
 _LOG_SD = Range("sd of logs", (0, 1), (0, 3), remedy="Write 5% as 0.05.")
 
-# The medians of priors and the true values of a simulation, by the end of the parameter's name. A share, a correlation
-# and a catchability need none: the first two are held to their domains, and the last has the unit of its index.
+# The medians of priors and the true values of a simulation, by the end of the parameter's name. A
+# share, a correlation and a catchability need none: the first two are held to their domains, and
+# the last has the unit of its index.
 PARAMETERS: dict[str, Range] = {
-    "natural_mortality": Range("per year", (0.03, 1), remedy="That is far below or far above any lobster's."),
+    "natural_mortality": Range(
+        "per year", (0.03, 1), remedy="That is far below or far above any lobster's."
+    ),
     "efficiency_creep": _share((-0.03, 0.08)),
     "initial_fishing": Range("per year", (0, 4)),
     "intrinsic_growth": Range("per year", (0.02, 1.5), (0, 10), remedy="Write 40% as 0.4."),
     "capacity": Range("t", (1, 200), (0, 3000), "greatest catch", "Give it in tonnes."),
-    "median_recruits": Range("animals", (2, math.inf), scale="greatest catch", remedy="Give it in animals."),
+    "median_recruits": Range(
+        "animals", (2, math.inf), scale="greatest catch", remedy="Give it in animals."
+    ),
     "large_vulnerability": _multiple("that of small animals", (0.02, 4), (0, 15)),
     "puerulus_exponent": Range("power", (0, 1.5), (0, 10)),
     "shedding_rate": Range("per year", (0, 1.5)),
     **dict.fromkeys(("error", "overdispersion"), _LOG_SD),
     "tag_recoveries.overdispersion": Range("multiple of the multinomial's variance"),
     **dict.fromkeys(
-        ("recruitment_sd", "settlement_sd", "process_sd", "forecast_error"), replace(_LOG_SD, usual=(0, 1.5))
+        ("recruitment_sd", "settlement_sd", "process_sd", "forecast_error"),
+        replace(_LOG_SD, usual=(0, 1.5)),
     ),
     "growth_cv": _cv(1.5),
     "growth_at_legal_size": _length((0.01, 0.5)),
@@ -207,4 +225,6 @@ PARAMETERS: dict[str, Range] = {
 
 
 def find(path: tuple[str, ...], ranges: dict[str, Range]) -> Range | None:
-    return next((ranges[key] for n in range(len(path)) if (key := ".".join(path[n:])) in ranges), None)
+    return next(
+        (ranges[key] for n in range(len(path)) if (key := ".".join(path[n:])) in ranges), None
+    )

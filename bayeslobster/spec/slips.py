@@ -38,7 +38,11 @@ class Scales:
 
     @classmethod
     def of(cls, spec: FisherySpec, tables: Mapping[str, Data], horizon: int | None = None) -> Self:
-        years = pd.concat([_years(data.frame) for data in tables.values()]).dropna() if tables else pd.Series()
+        years = (
+            pd.concat([_years(data.frame) for data in tables.values()]).dropna()
+            if tables
+            else pd.Series()
+        )
         management = getattr(spec, "management", None)
         return cls(
             legal_size=float(np.median(list(spec.biology.legal_size.values()))),
@@ -53,7 +57,10 @@ class Scales:
             return limits
         if plausible.scale == "seasons":
             horizon = 0 if plausible.is_fitted else self.horizon
-            return self.seasons and (self.seasons[0] - limits[0], self.seasons[1] + horizon + limits[1])
+            return self.seasons and (
+                self.seasons[0] - limits[0],
+                self.seasons[1] + horizon + limits[1],
+            )
         size = self.size(plausible)
         return (limits[0] * size, limits[1] * size) if size else None
 
@@ -89,7 +96,9 @@ def _greatest(tables: Mapping[str, Data], name: str) -> float | None:
 
 
 def check_options(spec: FisherySpec, options: BaseModel, tables: Mapping[str, Data]) -> list[str]:
-    """For a preparation of data: raises for what is surely wrong, and gives the cautions, with those of its tables."""
+    """For a preparation of data: raises for what is surely wrong, and gives the cautions, with
+    those of its tables.
+    """
     slips = Slips(spec.document, Scales.of(spec, tables))
     slips.look_at(spec)
     slips.look_at(options, "options")
@@ -98,7 +107,9 @@ def check_options(spec: FisherySpec, options: BaseModel, tables: Mapping[str, Da
 
 
 class Slips:
-    """Gathers `refusals` for values that are surely wrong, and `cautions` for those that are only unusual."""
+    """Gathers `refusals` for values that are surely wrong, and `cautions` for those that are only
+    unusual.
+    """
 
     def __init__(self, document: Document, scales: Scales) -> None:
         self.document = document
@@ -107,21 +118,36 @@ class Slips:
         self.cautions: list[str] = []
 
     def look_at(self, section: BaseModel, *above: str, skip: Collection[str] = ()) -> None:
-        """Only what was written is judged. A default biology that does not suit has a caution of its own."""
+        """Only what was written is judged.
+
+        A default biology that does not suit has a caution of its own.
+        """
         faulty = set()
         for keys, fields, value in numbers(section, above, above, skip):
             plausible = ranges.find(fields, ranges.KEYS)
             written = keys[: keys.index(fields[-1]) + 1] if fields[-1] in keys else keys
             is_default = keys[0] == "biology" and not self.document.has(*written)
-            if plausible and written not in faulty and not is_default and self._judge(keys, value, plausible):
+            if (
+                plausible
+                and written not in faulty
+                and not is_default
+                and self._judge(keys, value, plausible)
+            ):
                 faulty.add(written)  # one message will do for all of a key's zones and seasons
 
     def look_at_priors(self, spec: Spec, defaults: Mapping[str, Prior | Sequence[Prior]]) -> None:
         for name, prior in spec.priors.items():
             if prior is None and name not in defaults:
-                self.cautions.append(f"{self.document.place('priors', name)}: this fit has no such prior to unset.")
-        stated: list[tuple[Keys, Prior | None]] = [(("priors", name), prior) for name, prior in spec.priors.items()]
-        stated += [(("simulation", "values", name), value) for name, value in spec.simulation.values.items()]
+                self.cautions.append(
+                    f"{self.document.place('priors', name)}: this fit has no such prior to unset."
+                )
+        stated: list[tuple[Keys, Prior | None]] = [
+            (("priors", name), prior) for name, prior in spec.priors.items()
+        ]
+        stated += [
+            (("simulation", "values", name), value)
+            for name, value in spec.simulation.values.items()
+        ]
         for keys, prior in stated:
             if prior is None or keys[-1] not in defaults:
                 continue
@@ -133,16 +159,21 @@ class Slips:
         plausible = ranges.find(tuple(keys[-1].split(".")), ranges.PARAMETERS)
         if plausible and self._judge(keys, float(prior.resolve().quantile(0.5)), plausible):
             return True
-        if plausible and prior.sd and prior.sd > 3 * (self.scales.limits(plausible, plausible.usual) or (0, np.inf))[1]:
+        if (
+            plausible
+            and prior.sd
+            and prior.sd > 3 * (self.scales.limits(plausible, plausible.usual) or (0, np.inf))[1]
+        ):
             self.cautions.append(
-                f"{self.document.place(*keys)}: an sd of {prior.sd:g} is far wider than any usual value."
+                f"{self.document.place(*keys)}: an sd of {prior.sd:g} is far wider than any usual "
+                "value."
             )
             return True
         usual_cv = (default if isinstance(default, Prior) else default[0]).cv or 0
         if prior.cv and prior.cv > min(max(_WIDE_CV, 2 * usual_cv), max(_VAST_CV, usual_cv)):
             self.cautions.append(
-                f"{self.document.place(*keys)}: this prior has a cv of {prior.cv:g}, which is very wide. A cv is the "
-                "sd over the mean, as 0.2 for 20%."
+                f"{self.document.place(*keys)}: this prior has a cv of {prior.cv:g}, which is very "
+                "wide. A cv is the sd over the mean, as 0.2 for 20%."
             )
             return True
         return False
@@ -151,7 +182,12 @@ class Slips:
         """Whether the value is out of its usual range."""
         usual = self.scales.limits(plausible, plausible.usual)
         possible = self.scales.limits(plausible, plausible.possible)
-        if usual is None or possible is None or value == 0 or (value == NO_LIMIT and plausible.unit == "mm"):
+        if (
+            usual is None
+            or possible is None
+            or value == 0
+            or (value == NO_LIMIT and plausible.unit == "mm")
+        ):
             return False
         if usual[0] <= value <= usual[1]:
             return False
@@ -159,14 +195,19 @@ class Slips:
         shown = f"{value:.0f}" if plausible.scale == "seasons" else f"{value:,.10g}"
         verdict = "is unusual" if is_possible else "cannot be meant"
         said = (
-            f"{self.document.place(*keys)}: {shown} {verdict}, as {self.scales.beside(plausible)}. {plausible.remedy}"
+            f"{self.document.place(*keys)}: {shown} {verdict}, as {self.scales.beside(plausible)}. "
+            f"{plausible.remedy}"
         )
         (self.cautions if is_possible else self.refusals).append(said.strip())
         return True
 
 
-def numbers(value: Any, keys: Keys, fields: Keys, skip: Collection[str] = ()) -> Iterator[tuple[Keys, Keys, float]]:
-    """Each number in a section, with its whole path, and that path without the names that the user chose."""
+def numbers(
+    value: Any, keys: Keys, fields: Keys, skip: Collection[str] = ()
+) -> Iterator[tuple[Keys, Keys, float]]:
+    """Each number in a section, with its whole path, and that path without the names that the user
+    chose.
+    """
     if isinstance(value, int | float) and not isinstance(value, bool):
         yield keys, fields, value
     elif isinstance(value, BaseModel) and not isinstance(value, Prior):
@@ -178,11 +219,14 @@ def numbers(value: Any, keys: Keys, fields: Keys, skip: Collection[str] = ()) ->
             if isinstance(value, Free) and name in ("between", "choices"):
                 field = value.control
             elif isinstance(value, EconomicsSection) and name == "grades":
-                inner = dict(sorted(inner.items(), key=lambda grade: grade[1])[1:])  # the first takes all that is less
+                # The first takes all that is less
+                inner = dict(sorted(inner.items(), key=lambda grade: grade[1])[1:])
             yield from numbers(inner, (*keys, name), (*fields, field))
     elif isinstance(value, Mapping):
         for name, inner in value.items():
             yield from numbers(inner, (*keys, name), fields)
     elif isinstance(value, list | tuple):
         for n, inner in enumerate(value):
-            yield from numbers(inner, (*keys, str(n)) if isinstance(inner, BaseModel) else keys, fields)
+            yield from numbers(
+                inner, (*keys, str(n)) if isinstance(inner, BaseModel) else keys, fields
+            )

@@ -42,7 +42,10 @@ class Sampling(Section):
     adaptation: Literal["hessian", "low_rank", "diag"] = "hessian"
 
     def draw_range(self, usual: int) -> tuple[int, int]:
-        """Draws per chain at first and at most. A stated number is extended only if a limit is stated too."""
+        """Draws per chain at first and at most.
+
+        A stated number is extended only if a limit is stated too.
+        """
         first = self.draws or min(usual, self.max_draws or usual)
         return first, self.max_draws or self.draws or _MAX_DRAWS
 
@@ -82,7 +85,11 @@ class FisherySpec(Section):
         return with_defaults(given, default_biology()) if isinstance(given, Mapping) else given
 
     @classmethod
-    def load(cls, source: "str | Path | Mapping[str, Any] | Document | FisherySpec", overrides: Overrides = ()) -> Self:
+    def load(
+        cls,
+        source: "str | Path | Mapping[str, Any] | Document | FisherySpec",
+        overrides: Overrides = (),
+    ) -> Self:
         document = Document.load(source.document if isinstance(source, FisherySpec) else source)
         for assignment in assignments(overrides):
             document.set(assignment)
@@ -103,12 +110,16 @@ class FisherySpec(Section):
         tables = {}
         for name, source in self.data.items():
             if name not in schemas:
-                problems.append(f'{self.place("data", name)}: unknown table "{name}". {suggest(name, schemas)}')
+                problems.append(
+                    f'{self.place("data", name)}: unknown table "{name}". {suggest(name, schemas)}'
+                )
             elif source is not None:
                 with problems.gather():
                     # Draws from a wide prior can look like slips.
                     drawn = self.simulated and not isinstance(source.file, str)
-                    tables[name] = read_table(name, schemas[name], source, self.document.folder, screened=not drawn)
+                    tables[name] = read_table(
+                        name, schemas[name], source, self.document.folder, screened=not drawn
+                    )
         problems.extend(
             f'{self.place("data")}: this needs the table "{name}". Add it, as `{name}: {name}.csv`.'
             for name, schema in schemas.items()
@@ -155,7 +166,8 @@ def load_management(
 ) -> tuple[Management, Document, list[str]]:
     """Read a `management` section, from a whole spec or from a document that holds only its keys.
 
-    Without `economics` it takes the fitted spec's. The list names the tables that are still that spec's.
+    Without `economics` it takes the fitted spec's. The list names the tables that are still that
+    spec's.
     """
     document = source.document.copy() if isinstance(source, Spec) else Document.load(source)
     if "management" not in document.content:
@@ -166,12 +178,22 @@ def load_management(
         document.places = {("management", *keys): at for keys, at in document.places.items()}
     section = document.content["management"]
     kept = []
-    if isinstance(section, dict) and (source is fitted or not section.get("economics")) and fitted.management:
+    if (
+        isinstance(section, dict)
+        and (source is fitted or not section.get("economics"))
+        and fitted.management
+    ):
         section["economics"] = fitted.document.copy().content["management"].get("economics")
         kept = ["prices", "costs"]
     for each in assignments(overrides):
-        key = "management." + (each if isinstance(each, str) else each[0]).removeprefix("management.")
+        key = "management." + (each if isinstance(each, str) else each[0]).removeprefix(
+            "management."
+        )
         document.set(key if isinstance(each, str) else (key, each[1]))
         path = key.partition("=")[0].strip().split(".")[1:3]
         kept = [name for name in kept if path != ["economics", name][: len(path)]]
-    return document.validate(Management, document.content["management"], "management"), document, kept
+    return (
+        document.validate(Management, document.content["management"], "management"),
+        document,
+        kept,
+    )

@@ -3,7 +3,14 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PlainSerializer, PositiveFloat, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    PlainSerializer,
+    PositiveFloat,
+    model_validator,
+)
 
 from bayeslobster._util.schema import ByZone, OneOrMore, Season, Section, as_list, as_mapping
 from bayeslobster.fishery.calendar import Day
@@ -28,7 +35,11 @@ def _by_zone_and_season(value: Any) -> Any:
 
 def _named(function: Any) -> str | None:
     """A stored spec keeps a function's name alone."""
-    return function if function is None or isinstance(function, str) else getattr(function, "__name__", "function")
+    return (
+        function
+        if function is None or isinstance(function, str)
+        else getattr(function, "__name__", "function")
+    )
 
 
 type Schedule = Annotated[dict[str, list[NonNegativeFloat]], BeforeValidator(_by_zone_and_season)]
@@ -36,14 +47,18 @@ type Cv = Annotated[float, Field(ge=0, le=2)]
 
 
 class Rule(Section):
-    kind: Literal["constant_catch", "constant_effort", "harvest_rate", "ramp", "cpue", "puerulus", "function"]
+    kind: Literal[
+        "constant_catch", "constant_effort", "harvest_rate", "ramp", "cpue", "puerulus", "function"
+    ]
     quota_t: ByZone[NonNegativeFloat] | None = None
     effort_multiplier: ByZone[NonNegativeFloat] | None = None
     rate: ByZone[Annotated[float, Field(ge=0, lt=1)]] | None = None
     limit: ByZone[NonNegativeFloat] | None = None
     target: ByZone[PositiveFloat] | None = None
     gain: Annotated[float, Field(ge=0, le=10)] | None = None
-    lags: Annotated[OneOrMore[Annotated[int, Field(ge=1, le=20)]], Field(min_length=1)] | None = None
+    lags: Annotated[OneOrMore[Annotated[int, Field(ge=1, le=20)]], Field(min_length=1)] | None = (
+        None
+    )
     function: Annotated[Any, PlainSerializer(_named)] = None
     sets: Literal["quota_t", "effort_multiplier"] | None = None
 
@@ -58,14 +73,26 @@ class Rule(Section):
     @classmethod
     def _shorthand(cls, given: Any) -> Any:
         given = {"function": given} if callable(given) else given
-        return {"kind": "function", **given} if isinstance(given, Mapping) and given.get("function") else given
+        return (
+            {"kind": "function", **given}
+            if isinstance(given, Mapping) and given.get("function")
+            else given
+        )
 
     @model_validator(mode="after")
     def _keys_of_its_kind(self) -> Self:
         needed, allowed = _KEYS[self.kind]
-        given = {key for pair in _KEYS.values() for keys in pair for key in keys if getattr(self, key) is not None}
+        given = {
+            key
+            for pair in _KEYS.values()
+            for keys in pair
+            for key in keys
+            if getattr(self, key) is not None
+        }
         if missing := [key for key in needed if key not in given]:
-            raise ValueError(f"a {self.kind} rule needs `{'`, `'.join(missing)}`. Add what is missing.")
+            raise ValueError(
+                f"a {self.kind} rule needs `{'`, `'.join(missing)}`. Add what is missing."
+            )
         if unused := sorted(given - {*needed, *allowed}):
             raise ValueError(f"a {self.kind} rule has no use for `{unused[0]}`. Remove it.")
         return self
@@ -105,9 +132,14 @@ class Strategy(Section):
     def _one_way(self) -> Self:
         stated = [name for name in (*CONTROLS, "largest_quota") if getattr(self, name)]
         if self.rule and stated:
-            raise ValueError(f"a rule sets the commercial fishing of every zone. Remove it, or `{stated[0]}`.")
+            raise ValueError(
+                f"a rule sets the commercial fishing of every zone. Remove it, or `{stated[0]}`."
+            )
         if self.recreational_t and self.recreational_multiplier:
-            raise ValueError("recreational_t and recreational_multiplier both set the recreational catch. Keep one.")
+            raise ValueError(
+                "recreational_t and recreational_multiplier both set the recreational catch. Keep "
+                "one."
+            )
         if (
             self.largest_quota
             and (self.effort or self.effort_multiplier)
@@ -117,4 +149,6 @@ class Strategy(Section):
         return self
 
 
-type WrittenStrategy = Annotated[Strategy, BeforeValidator(lambda given: {} if given is None else given)]
+type WrittenStrategy = Annotated[
+    Strategy, BeforeValidator(lambda given: {} if given is None else given)
+]

@@ -51,7 +51,9 @@ class Design(Section):
     @model_validator(mode="after")
     def _suits_its_kind(self) -> Self:
         if unused := [
-            key for key, kinds in _USED_BY.items() if key in self.model_fields_set and self.study not in kinds
+            key
+            for key, kinds in _USED_BY.items()
+            if key in self.model_fields_set and self.study not in kinds
         ]:
             raise ValueError(f"a {self.study} study has no use for `{unused[0]}`. Remove it.")
         count = len(self.alternatives) + sum(map(len, self.vary.values()))
@@ -59,20 +61,30 @@ class Design(Section):
         if self.study == "sensitivity" and not count:
             raise ValueError("a sensitivity study needs `alternatives`, `vary` or `grid`. Add one.")
         if BASE in self.alternatives:
-            raise ValueError(f'"{BASE}" is the name of the spec as it stands. Rename that alternative.')
+            raise ValueError(
+                f'"{BASE}" is the name of the spec as it stands. Rename that alternative.'
+            )
         if count * (1 if self.study == "sensitivity" else self.replicates) > _MOST_FITS:
-            raise ValueError(f"this makes over {_MOST_FITS:,} fits. List fewer values, or split the study.")
+            raise ValueError(
+                f"this makes over {_MOST_FITS:,} fits. List fewer values, or split the study."
+            )
         return self
 
     @property
     def cells(self) -> list[tuple[str, Changes]]:
         """Each combination of the grid, with its name."""
-        rows = [dict(zip(self.grid, values, strict=True)) for values in product(*self.grid.values()) if values]
+        rows = [
+            dict(zip(self.grid, values, strict=True))
+            for values in product(*self.grid.values())
+            if values
+        ]
         return [(", ".join(in_words(*pair) for pair in row.items()), row) for row in rows]
 
 
 def in_words(key: str, value: Any) -> str:
-    return f"{key.removeprefix('priors.').removeprefix('options.')} {json.dumps(value, default=str).replace('"', '')}"
+    name = key.removeprefix("priors.").removeprefix("options.")
+    written = json.dumps(value, default=str).replace('"', "")
+    return f"{name} {written}"
 
 
 class StudyFile:
@@ -85,15 +97,27 @@ class StudyFile:
         design = self.design
         source = self.design.spec
         if isinstance(source, dict):
-            places = {keys[1:]: at for keys, at in document.places.items() if keys[0] == "spec" and keys[1:]}
+            places = {
+                keys[1:]: at
+                for keys, at in document.places.items()
+                if keys[0] == "spec" and keys[1:]
+            }
             inner = Document(source, document.name, document.folder, places)
         else:
-            inner = source.document if isinstance(source, Spec) else Document.load(document.folder / source)
+            inner = (
+                source.document
+                if isinstance(source, Spec)
+                else Document.load(document.folder / source)
+            )
         base = self._changed(inner, design.set, "set")
         listed: list[tuple[str, Changes, tuple[str, ...]]]
-        listed = [(name, each or {}, ("alternatives", name)) for name, each in design.alternatives.items()]
+        listed = [
+            (name, each or {}, ("alternatives", name)) for name, each in design.alternatives.items()
+        ]
         listed += [
-            (in_words(key, each), {key: each}, ("vary", key)) for key, levels in design.vary.items() for each in levels
+            (in_words(key, each), {key: each}, ("vary", key))
+            for key, levels in design.vary.items()
+            for each in levels
         ]
         listed += [(name, changes, ("grid",)) for name, changes in design.cells]
         self.specs = {BASE: Spec.load(base)}
@@ -109,6 +133,10 @@ class StudyFile:
         changed = spec.copy()
         written = tuple(keys)
         for key, value in changes.items():
-            at = self.document.places.get((*written, key)) or self.document.places.get(written) or self.document.name
+            at = (
+                self.document.places.get((*written, key))
+                or self.document.places.get(written)
+                or self.document.name
+            )
             changed.set((key, value), at)
         return changed

@@ -1,7 +1,8 @@
 """YAML text as values, by the rules of YAML 1.2, with the line of each key.
 
-PyYAML follows YAML 1.1, in which `076` is 62, `1:30` is 90 and `NO` is false. Here it only parses, and each plain
-value is read by the core schema of 1.2. A number also remembers how it was typed, in case it is a label.
+PyYAML follows YAML 1.1, in which `076` is 62, `1:30` is 90 and `NO` is false. Here it only parses,
+and each plain value is read by the core schema of 1.2. A number also remembers how it was typed, in
+case it is a label.
 """
 
 import re
@@ -18,16 +19,25 @@ _MAX_VALUES = 100_000
 _MAX_DEPTH = 20
 _PLAIN = "tag:bayeslobster:plain"
 _NULLS = ("", "~", "null", "Null", "NULL")
-_BOOLEANS = {spell(word): word == "true" for word in ("true", "false") for spell in (str.lower, str.title, str.upper)}
-_DIGITS = r"\d+(?:_\d+)*"  # YAML 1.1 let an underscore part the thousands, and that can mean nothing else
+_BOOLEANS = {
+    spell(word): word == "true"
+    for word in ("true", "false")
+    for spell in (str.lower, str.title, str.upper)
+}
+# YAML 1.1 let an underscore part the thousands, and that can mean nothing else
+_DIGITS = r"\d+(?:_\d+)*"
 _WHOLE = re.compile(rf"[-+]?{_DIGITS}", re.ASCII)
 _DECIMAL = re.compile(rf"[-+]?(\.\d+|{_DIGITS}(\.\d*)?)([eE][-+]?\d+)?", re.ASCII)
-_OF_TABLES = {"where", "columns", "sheet", "missing"}  # whose values are compared with a table's text
+# Whose values are compared with a table's text
+_OF_TABLES = {"where", "columns", "sheet", "missing"}
 _LARGE_AMOUNTS = {"quota_t", "effort", "recreational_t", "pot_lifts", "between", "choices"}
 
 
 class _Typed:
-    """A number whose text is not its usual one. As a label, `1.10` and `01` stay as they were typed."""
+    """A number whose text is not its usual one.
+
+    As a label, `1.10` and `01` stay as they were typed.
+    """
 
     text: str
 
@@ -65,18 +75,32 @@ class _Dumper(yaml.SafeDumper):
     def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
         usual = super().resolve(kind, value, implicit)
         is_text = kind is yaml.ScalarNode and usual.endswith(":str")
-        return _PLAIN if is_text and implicit[0] and not isinstance(_plain_value(value), str) else usual
+        return (
+            _PLAIN
+            if is_text and implicit[0] and not isinstance(_plain_value(value), str)
+            else usual
+        )
 
 
 _Dumper.add_multi_representer(_Typed, lambda dumper, number: dumper.represent_data(number.text))
 
 
 def dump(content: Any, width: int = 120) -> str:
-    return yaml.dump(content, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=width)
+    return yaml.dump(
+        content,
+        Dumper=_Dumper,
+        sort_keys=False,
+        default_flow_style=None,
+        allow_unicode=True,
+        width=width,
+    )
 
 
 def parse(text: str, name: str, path: Keys = ()) -> tuple[Any, dict[Keys, str]]:
-    """The value, and where each key was written. `path` is the keys above it, if it is part of a document."""
+    """The value, and where each key was written.
+
+    `path` is the keys above it, if it is part of a document.
+    """
     places: dict[Keys, str] = {}
     try:
         _check_size(text, name)
@@ -89,7 +113,9 @@ def parse(text: str, name: str, path: Keys = ()) -> tuple[Any, dict[Keys, str]]:
         mark = getattr(error, "problem_mark", None)
         line = f", line {mark.line + 1}" if mark else ""
         problem = getattr(error, "problem", None) or error
-        raise InputError(f"{name}{line}: not valid YAML ({problem}). Check indents, colons and quotes.") from None
+        raise InputError(
+            f"{name}{line}: not valid YAML ({problem}). Check indents, colons and quotes."
+        ) from None
 
 
 def _plain_value(text: str) -> Any:
@@ -105,11 +131,17 @@ def _plain_value(text: str) -> Any:
     return text
 
 
-def _construct(loader: _Loader, node: yaml.Node, path: Keys, name: str, places: dict[Keys, str]) -> Any:
-    """Like a safe load, except that keys stay text (a zone may be called NO or 1) and may not repeat."""
+def _construct(
+    loader: _Loader, node: yaml.Node, path: Keys, name: str, places: dict[Keys, str]
+) -> Any:
+    """Like a safe load, except that keys stay text (a zone may be called NO or 1) and may not
+    repeat.
+    """
     if node.tag == _PLAIN:
         return (
-            node.value if _OF_TABLES.intersection(path[-3:]) and node.value not in _NULLS else _plain_value(node.value)
+            node.value
+            if _OF_TABLES.intersection(path[-3:]) and node.value not in _NULLS
+            else _plain_value(node.value)
         )
     if isinstance(node, yaml.ScalarNode) or not node.tag.endswith((":seq", ":map")):
         return loader.construct_object(node)
@@ -118,7 +150,10 @@ def _construct(loader: _Loader, node: yaml.Node, path: Keys, name: str, places: 
         seen: set[str] = set()
         for key, _ in node.value:
             if str(key.value) in seen:
-                raise InputError(f'{name}, line {key.start_mark.line + 1}: "{key.value}" is given twice. Keep one.')
+                raise InputError(
+                    f'{name}, line {key.start_mark.line + 1}: "{key.value}" is given twice. Keep '
+                    "one."
+                )
             seen.add(str(key.value))
         node = yaml.MappingNode(node.tag, list(node.value))
         loader.flatten_mapping(node)
@@ -133,15 +168,21 @@ def _construct(loader: _Loader, node: yaml.Node, path: Keys, name: str, places: 
 
 
 def _refuse_thousands_marks(node: yaml.Node, path: Keys, name: str) -> None:
-    """Inside brackets, a comma ends a value: `[3,500, 3,200]` is four numbers, and `{A: 3,500}` has a key 500."""
+    """Inside brackets, a comma ends a value: `[3,500, 3,200]` is four numbers, and `{A: 3,500}` has
+    a key 500.
+    """
     is_mapping = isinstance(node, yaml.MappingNode)
     parts = [part for pair in node.value for part in pair] if is_mapping else node.value
     pairs = [(one, other) for one, other in pairwise(parts) if one.tag == other.tag == _PLAIN]
-    touching = [(one, other) for one, other in pairs if other.start_mark.index == one.end_mark.index + 1]
+    touching = [
+        (one, other) for one, other in pairs if other.start_mark.index == one.end_mark.index + 1
+    ]
     spaced_elsewhere = len(touching) < len(pairs)
     is_amount = bool(_LARGE_AMOUNTS.intersection(key for keys in path for key in keys.split(".")))
     for one, other in touching:
-        if not (re.fullmatch(r"[1-9]\d{0,2}", one.value) and re.fullmatch(r"\d{3}(\.\d+)?", other.value)):
+        if not (
+            re.fullmatch(r"[1-9]\d{0,2}", one.value) and re.fullmatch(r"\d{3}(\.\d+)?", other.value)
+        ):
             continue
         if is_mapping:
             is_split = any(key is other and not value.value for key, value in node.value)
@@ -150,13 +191,16 @@ def _refuse_thousands_marks(node: yaml.Node, path: Keys, name: str) -> None:
             is_split = is_amount and (other.value[0] == "0" or spaced_elsewhere or unlike)
         if is_split:
             raise InputError(
-                f"{name}, line {one.start_mark.line + 1}, {'.'.join(path)}: {one.value},{other.value} is read as two "
-                f"numbers. Write {one.value}{other.value} or, if it is two, put a space after the comma."
+                f"{name}, line {one.start_mark.line + 1}, {'.'.join(path)}: "
+                f"{one.value},{other.value} is read as two numbers. Write "
+                f"{one.value}{other.value} or, if it is two, put a space after the comma."
             )
 
 
 def _check_size(text: str, name: str) -> None:
-    """Count values and depth as they would be with every alias written out, before anything is built."""
+    """Count values and depth as they would be with every alias written out, before anything is
+    built.
+    """
     values = 0
     opened = list[list[Any]]()
     anchors = dict[str, tuple[int, int]]()  # each anchor's values and depth
@@ -177,6 +221,7 @@ def _check_size(text: str, name: str) -> None:
             opened.append([anchor, values, 1])
         if (values := values + own) > _MAX_VALUES or len(opened) + depth > _MAX_DEPTH:
             raise InputError(
-                f"{name}, line {event.start_mark.line + 1 if event.start_mark else 1}: a spec may hold {_MAX_VALUES:,} "
-                f"values, {_MAX_DEPTH} deep, with its aliases written out. Check its aliases and its indents."
+                f"{name}, line {event.start_mark.line + 1 if event.start_mark else 1}: a spec may "
+                f"hold {_MAX_VALUES:,} values, {_MAX_DEPTH} deep, with its aliases written out. "
+                "Check its aliases and its indents."
             )

@@ -10,7 +10,8 @@ from bayeslobster.studies.cluster import ClusterConfig
 from bayeslobster.studies.runner import Runner
 
 ANY = "any"
-# These say that the sampler, the spec or the data fall short, which can be true of a model that is right.
+# These say that the sampler, the spec or the data fall short, which can be true of a model that is
+# right.
 _NO_ALARMS = ("convergence", "refits", "inputs", "identifiability", "separation")
 CAPTION = f'How often each check warned or failed. "{ANY}" leaves out {wording.listed(_NO_ALARMS)}'
 
@@ -23,17 +24,30 @@ def verdicts(fit: Fit, checks: str) -> pd.DataFrame:
 
 
 def rates(verdicts: pd.DataFrame) -> pd.DataFrame:
-    """The share of each alternative's fits in which a check warned or failed, with its exact 90% interval."""
+    """The share of each alternative's fits in which a check warned or failed, with its exact 90%
+    interval.
+    """
     from scipy import stats
 
     raised = verdicts.assign(alarm=verdicts["verdict"].isin(["warn", "fail"]))
     either = raised.assign(alarm=raised["alarm"] & ~raised["check"].isin(_NO_ALARMS), check=ANY)
-    by_fit = pd.concat([either, raised]).groupby(["alternative", "check", "replicate"], sort=False)["alarm"].any()
-    table = by_fit.groupby(["alternative", "check"], sort=False).sum().rename("alarms").reset_index()
+    by_fit = (
+        pd.concat([either, raised])
+        .groupby(["alternative", "check", "replicate"], sort=False)["alarm"]
+        .any()
+    )
+    table = (
+        by_fit.groupby(["alternative", "check"], sort=False).sum().rename("alarms").reset_index()
+    )
     table["fits"] = table["alternative"].map(verdicts.groupby("alternative")["replicate"].nunique())
-    ends = [stats.binomtest(k, n).proportion_ci(0.9) for k, n in zip(table["alarms"], table["fits"], strict=True)]
+    ends = [
+        stats.binomtest(k, n).proportion_ci(0.9)
+        for k, n in zip(table["alarms"], table["fits"], strict=True)
+    ]
     return table.assign(
-        rate=table["alarms"] / table["fits"], low=[end.low for end in ends], high=[end.high for end in ends]
+        rate=table["alarms"] / table["fits"],
+        low=[end.low for end in ends],
+        high=[end.high for end in ends],
     )
 
 
@@ -42,9 +56,12 @@ def statements(table: pd.DataFrame) -> list[str]:
     unconverged = table[table["check"] == "convergence"].set_index("alternative")["alarms"]
     for row in table[table["check"] == ANY].itertuples():
         said.append(
-            f"{row.alternative}: some check of the model raised an alarm in {row.alarms} of {row.fits} fits, or "
-            f"{row.rate:.0%} (90% interval {row.low:.0%} to {row.high:.0%})."
+            f"{row.alternative}: some check of the model raised an alarm in {row.alarms} of "
+            f"{row.fits} fits, or {row.rate:.0%} (90% interval {row.low:.0%} to {row.high:.0%})."
         )
         if count := unconverged.get(row.alternative):
-            said[-1] += f" That does not count a failure to converge, which left {count} of the fits with fewer checks."
+            said[-1] += (
+                f" That does not count a failure to converge, which left {count} of the fits with "
+                "fewer checks."
+            )
     return said

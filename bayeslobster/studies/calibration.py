@@ -1,4 +1,6 @@
-"""Simulation-based calibration: a truth drawn from the priors should rank evenly among its posterior's draws."""
+"""Simulation-based calibration: a truth drawn from the priors should rank evenly among its
+posterior's draws.
+"""
 
 import warnings
 
@@ -33,8 +35,12 @@ _RARE = 0.01
 _MOST_PANELS = 32
 
 
-def _plausible(design: Assessment, point: xr.Dataset, derived: Derived, rng: np.random.Generator) -> bool:
-    """What the model is made to match is never drawn anew, so a truth is kept in proportion to its likelihood."""
+def _plausible(
+    design: Assessment, point: xr.Dataset, derived: Derived, rng: np.random.Generator
+) -> bool:
+    """What the model is made to match is never drawn anew, so a truth is kept in proportion to its
+    likelihood.
+    """
     values = draws_of(point)
     fall = 0.0
     for name, data in design.observed.items():
@@ -60,13 +66,22 @@ def _draw(design: Assessment, rng: np.random.Generator) -> tuple[xr.Dataset, Ass
                 continue
             try:
                 _, content = draw_tables(design, point, derived, rng)
-                return point, prepare(load_spec(content, {"sampling.seed": int(rng.integers(2**32))})), tries
+                return (
+                    point,
+                    prepare(load_spec(content, {"sampling.seed": int(rng.integers(2**32))})),
+                    tries,
+                )
             except ValueError as error:  # an `InputError`, or a count too large to draw
                 cause = str(error).splitlines()[0]
-    raise InputError(f"{_TRIES} draws from the priors gave no usable tables. Narrow the vague ones. The last: {cause}")
+    raise InputError(
+        f"{_TRIES} draws from the priors gave no usable tables. Narrow the vague ones. The last: "
+        f"{cause}"
+    )
 
 
-def replicate(inputs: AssessmentInputs, seed: int, number: int, checks: str, keep: bool) -> JobResult:
+def replicate(
+    inputs: AssessmentInputs, seed: int, number: int, checks: str, keep: bool
+) -> JobResult:
     rng = generator(seed, f"replicate {number}")
     point, assessment, refused = _draw(inputs.open(), rng)
     fit = fitting.fit(assessment, Progress(shown=False))
@@ -75,13 +90,22 @@ def replicate(inputs: AssessmentInputs, seed: int, number: int, checks: str, kee
 
 
 def ranks(fit: Fit, point: xr.Dataset, rng: np.random.Generator) -> pd.DataFrame:
-    """Of each element, from 0 to 1. One element of each variable is `tested`, since elements are not independent.
+    """Of each element, from 0 to 1.
 
-    The log likelihood is ranked too, as parameters alone rank evenly even in a fit that ignores its data.
+    One element of each variable is `tested`, since elements are not independent.
+
+    The log likelihood is ranked too, as parameters alone rank evenly even in a fit that ignores its
+    data.
     """
     assessment = assessment_of(fit)
     parts = []
-    point = point.sel({dim: list(assessment.coords[dim]) for dim in map(str, point.dims) if dim in assessment.coords})
+    point = point.sel(
+        {
+            dim: list(assessment.coords[dim])
+            for dim in map(str, point.dims)
+            if dim in assessment.coords
+        }
+    )
     derived = assessment.derive(point)
     known = point.merge(derived.quantities)
 
@@ -90,7 +114,9 @@ def ranks(fit: Fit, point: xr.Dataset, rng: np.random.Generator) -> pd.DataFrame
         varies = np.isfinite(truth) & (np.ptp(draws, axis=0) > 1e-9 * np.abs(draws[0]))
         if count := varies.sum():
             parts.append(
-                table.assign(truth=truth, rank=rank)[varies].assign(tested=np.arange(count) == rng.integers(count))
+                table.assign(truth=truth, rank=rank)[varies].assign(
+                    tested=np.arange(count) == rng.integers(count)
+                )
             )
 
     for name in followed(assessment, known):
@@ -134,13 +160,24 @@ def uniformity(rows: pd.DataFrame) -> pd.Series:
 
 def run(design: Design, base: Assessment, runner: Runner) -> Study:
     if base.by_mode:
-        raise InputError(f"{base.spec.place('sampling', 'method')}: calibration tests a posterior. Remove it.")
+        raise InputError(
+            f"{base.spec.place('sampling', 'method')}: calibration tests a posterior. Remove it."
+        )
     if option := base.pending_selection:
-        raise InputError(f"{base.spec.place('options', option)}: calibration tests one model. Give just one.")
+        raise InputError(
+            f"{base.spec.place('options', option)}: calibration tests one model. Give just one."
+        )
     inputs = AssessmentInputs.of(base, pinned=True)
     numbers = range(1, design.replicates + 1)
     results = runner.run(
-        [Job({"replicate": n}, replicate, (inputs, design.seed, n, design.checks, design.keep_fits)) for n in numbers]
+        [
+            Job(
+                {"replicate": n},
+                replicate,
+                (inputs, design.seed, n, design.checks, design.keep_fits),
+            )
+            for n in numbers
+        ]
     )
     return summary(results, design.title or f"Calibration of {base.spec.model}")
 
@@ -150,7 +187,12 @@ def summary(results: Results, title: str) -> Study:
     said = [results.tally]
     charts = []
     if len(found := results.table("ranks")):
-        table = found.groupby("variable", sort=False).apply(uniformity).astype({"replicates": int}).reset_index()
+        table = (
+            found.groupby("variable", sort=False)
+            .apply(uniformity)
+            .astype({"replicates": int})
+            .reset_index()
+        )
         table["uneven"] = table["p"] < _RARE / len(table)
         tables |= {"ranks": found, "calibration": table}
         covered = (
@@ -162,27 +204,43 @@ def summary(results: Results, title: str) -> Study:
             .mean()
         )
         said += _statements(table, covered, results)
-        charts.append(_rank_plot(found[found["tested"]], table.nsmallest(_MOST_PANELS, "p").sort_index()["variable"]))
+        charts.append(
+            _rank_plot(
+                found[found["tested"]], table.nsmallest(_MOST_PANELS, "p").sort_index()["variable"]
+            )
+        )
     if len(verdicts := results.table("verdicts")):
         tables["alarms"] = alarms.rates(verdicts.assign(alternative=BASE))
         said += alarms.statements(tables["alarms"])
     captions = {
-        "calibration": "Ranks of the truth, which should average 0.5, and coverage of the 90% intervals",
+        "calibration": (
+            "Ranks of the truth, which should average 0.5, and coverage of the 90% intervals"
+        ),
         "alarms": alarms.CAPTION,
     }
     return Study(said, tables, results.all_converged, title, True, captions, charts)
 
 
 def _statements(table: pd.DataFrame, covered: pd.Series, results: Results) -> list[str]:
-    verdict = f"The truth ranks evenly for all {len(table)} variables, as far as {len(covered)} replicates can show."
+    verdict = (
+        f"The truth ranks evenly for all {len(table)} variables, as far as {len(covered)} "
+        "replicates can show."
+    )
     if uneven := wording.listed(list(table.loc[table["uneven"], "variable"])):
-        verdict = f"NOT CALIBRATED: the truth ranks unevenly for {uneven}, at 1% over {len(table)} variables."
+        verdict = (
+            f"NOT CALIBRATED: the truth ranks unevenly for {uneven}, at 1% over {len(table)} "
+            "variables."
+        )
     refused = results.table("refused")["refused"].sum()
     return [
         verdict,
-        f"Over all variables, 90% intervals cover the truth {covered.mean():.1%} (± {covered.sem():.1%}) of the time.",
+        (
+            f"Over all variables, 90% intervals cover the truth {covered.mean():.1%} (± "
+            f"{covered.sem():.1%}) of the time."
+        ),
         *["The ranks are of every fit that ran, converged or not."] * (not results.all_converged),
-        *[f"{refused:,} truths were drawn again, as they did not suit the catches or the tables."] * bool(refused),
+        *[f"{refused:,} truths were drawn again, as they did not suit the catches or the tables."]
+        * bool(refused),
     ]
 
 
@@ -195,5 +253,11 @@ def _rank_plot(tested: pd.DataFrame, names: pd.Series) -> Chart:
         bins = int(np.clip(len(own) // 10, 4, 10))
         low, median, high = stats.binom.ppf([0.05, 0.5, 0.95], len(own), 1 / bins)
         counts = {"x": (np.arange(bins) + 0.5) / bins, "y": np.histogram(own, bins, (0, 1))[0]}
-        parts.append(pd.DataFrame(counts).assign(panel=name, low=low, median=median, high=high, series="If even"))
-    return Chart("Does the truth rank evenly among the draws?", "Rank", "Replicates", pd.concat(parts))
+        parts.append(
+            pd.DataFrame(counts).assign(
+                panel=name, low=low, median=median, high=high, series="If even"
+            )
+        )
+    return Chart(
+        "Does the truth rank evenly among the draws?", "Rank", "Replicates", pd.concat(parts)
+    )

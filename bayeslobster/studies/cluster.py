@@ -1,4 +1,6 @@
-"""Where jobs run: in this process, in local workers, or on a Dask scheduler that the user started."""
+"""Where jobs run: in this process, in local workers, or on a Dask scheduler that the
+user started.
+"""
 
 import ctypes
 import logging
@@ -32,9 +34,15 @@ class ClusterConfig:
 
     def __post_init__(self) -> None:
         if self.workers is not None and not 1 <= self.workers <= _MOST_WORKERS:
-            raise InputError(f"--workers: {self.workers} is not allowed. Give a number from 1 to {_MOST_WORKERS}.")
+            raise InputError(
+                f"--workers: {self.workers} is not allowed. Give a number from 1 to "
+                f"{_MOST_WORKERS}."
+            )
         if self.workers is not None and self.scheduler is not None:
-            raise InputError("--workers: a scheduler has its own workers. Give --workers or --scheduler, not both.")
+            raise InputError(
+                "--workers: a scheduler has its own workers. Give --workers or --scheduler, not "
+                "both."
+            )
 
     @contextmanager
     def client(self, jobs: int) -> Iterator[Any]:
@@ -50,7 +58,9 @@ class ClusterConfig:
 
 
 def usual_workers() -> int:
-    """One for each physical core that this process may use, but no more than the free memory has room for."""
+    """One for each physical core that this process may use, but no more than the free memory has
+    room for.
+    """
     import psutil
     from dask.system import CPU_COUNT  # these two heed a container's or a batch job's limits
     from distributed.system import MEMORY_LIMIT
@@ -61,7 +71,9 @@ def usual_workers() -> int:
 
 
 def keep_freed_memory() -> None:
-    """Dask's workers hand freed memory back at once, which can take a third of each gradient's time."""
+    """Dask's workers hand freed memory back at once, which can take a third of each gradient's
+    time.
+    """
     if platform.libc_ver()[0] == "glibc":
         library = ctypes.CDLL(None)
         library.mallopt(_TRIM_THRESHOLD, 2**28)
@@ -75,39 +87,69 @@ def _connected(address: str) -> Any:
         return Client(address, set_as_default=False, timeout=10)
     except (OSError, ValueError) as error:
         raise InputError(
-            f'--scheduler: no Dask scheduler answers at "{address}" ({error}). Give the address that it printed, as '
-            "tcp://HOST:8786."
+            f'--scheduler: no Dask scheduler answers at "{address}" ({error}). Give the address '
+            "that it printed, as tcp://HOST:8786."
         ) from None
 
 
 @contextmanager
 def _local(count: int) -> Iterator[Any]:
-    """Workers start as a command, since Dask's own way would run a script that has no main guard again."""
+    """Workers start as a command, since Dask's own way would run a script that has no main guard
+    again.
+    """
     from distributed import Client, LocalCluster
 
-    quiet = {"host": _LOOPBACK, "dashboard_address": f"{_LOOPBACK}:0", "silence_logs": logging.CRITICAL}
+    quiet = {
+        "host": _LOOPBACK,
+        "dashboard_address": f"{_LOOPBACK}:0",
+        "silence_logs": logging.CRITICAL,
+    }
     with (
-        LocalCluster(n_workers=0, processes=True, scheduler_kwargs={"dashboard": False}, **quiet) as cluster,
+        LocalCluster(
+            n_workers=0, processes=True, scheduler_kwargs={"dashboard": False}, **quiet
+        ) as cluster,
         Client(cluster, set_as_default=False) as client,
         tempfile.TemporaryDirectory(prefix="bayeslobster-", ignore_cleanup_errors=True) as scratch,
     ):
-        command = [sys.executable, "-P", "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
-        command += [f"--nworkers={count}", "--nthreads=1", "--memory-limit=0", f"--local-directory={scratch}"]
-        command += [f"--host={_LOOPBACK}", "--no-dashboard", f"--dashboard-address={_LOOPBACK}:0", "--death-timeout=30"]
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            "distributed.cli.dask_worker",
+            cluster.scheduler_address,
+        ]
+        command += [
+            f"--nworkers={count}",
+            "--nthreads=1",
+            "--memory-limit=0",
+            f"--local-directory={scratch}",
+        ]
+        command += [
+            f"--host={_LOOPBACK}",
+            "--no-dashboard",
+            f"--dashboard-address={_LOOPBACK}:0",
+            "--death-timeout=30",
+        ]
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-        workers = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        workers = subprocess.Popen(
+            command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
         try:
             try:
                 client.wait_for_workers(1, timeout=_PATIENCE)
             except TimeoutError:
-                raise InputError("--workers: no local worker started. Use --workers 1, which needs none.") from None
+                raise InputError(
+                    "--workers: no local worker started. Use --workers 1, which needs none."
+                ) from None
             yield client
         finally:
             _end(workers)
 
 
 def _end(process: "subprocess.Popen[bytes]") -> None:
-    """All that the workers finished is saved by now, and a fit in progress would not heed a request to stop."""
+    """All that the workers finished is saved by now, and a fit in progress would not heed a request
+    to stop.
+    """
     import psutil
 
     with suppress(psutil.NoSuchProcess):

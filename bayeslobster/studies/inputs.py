@@ -17,13 +17,20 @@ from bayeslobster.tables.reader import Data
 class AssessmentInputs:
     spec: dict[str, Any]
     tables: dict[str, Data]
-    accepted_earlier: bool = False  # whether it is of a stored fit whose input today's rules would refuse
+    # Whether it is of a stored fit whose input today's rules would refuse
+    accepted_earlier: bool = False
 
     @classmethod
-    def of(cls, assessment: Assessment, *, pinned: bool = False, managed: bool = False) -> "AssessmentInputs":
-        """The spec is as written or, if `pinned`, has every default written out. Only `managed` keeps management."""
+    def of(
+        cls, assessment: Assessment, *, pinned: bool = False, managed: bool = False
+    ) -> "AssessmentInputs":
+        """The spec is as written or, if `pinned`, has every default written out.
+
+        Only `managed` keeps management.
+        """
         spec = assessment.spec.model_dump(mode="json", exclude_unset=True)
-        spec["options"] = assessment.options.model_dump(mode="json", exclude_unset=True)  # whose labels are now text
+        # Whose labels are now text
+        spec["options"] = assessment.options.model_dump(mode="json", exclude_unset=True)
         spec["priors"] = spec.get("priors", {}) | fitted_priors(assessment)
         spec = resolved_spec(assessment) if pinned else spec
         if not managed:
@@ -32,7 +39,9 @@ class AssessmentInputs:
         return cls(spec, tables, accepted_earlier=bool(assessment.objections))
 
     def open(self, overrides: Overrides = ()) -> Assessment:
-        with already_accepted() if self.accepted_earlier else nullcontext(list[str]()) as objections:
+        with (
+            already_accepted() if self.accepted_earlier else nullcontext(list[str]()) as objections
+        ):
             assessment = prepare(load_spec(self.spec, overrides), self.tables)
         assessment.objections = objections
         return assessment

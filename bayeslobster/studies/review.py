@@ -37,7 +37,8 @@ def plans(
 ) -> list[RefitCheck]:
     if assessment_of(fit).by_mode:
         raise InputError(
-            f"{fit.spec.place()}: is by maximum likelihood, and these checks need a posterior. Fit it with NUTS."
+            f"{fit.spec.place()}: is by maximum likelihood, and these checks need a posterior. Fit "
+            "it with NUTS."
         )
     makers = {
         retrospective.NAME: lambda: retrospective.plan(fit, peels),
@@ -49,13 +50,16 @@ def plans(
     wanted = {match(name, makers, "check", "--only") for name in only} or set(makers)
     wanted -= set() if only or assessment_of(fit).informs_scale else {scale.NAME}
     if profiled and profile.NAME not in wanted:
-        raise InputError("--profile: `--only` leaves the profile out. Add `--only profile`, or remove this.")
+        raise InputError(
+            "--profile: `--only` leaves the profile out. Add `--only profile`, or remove this."
+        )
     # A model that makes its own hindcast in every run needs no other.
     own = {check.name for check in fit_details(fit).own_checks}
     if function := assessment_of(fit).extension:
         need = (
-            f'a refit needs the function "{function}" that extended the model, and a fit holds no code. To refit, '
-            "change the spec yourself and pass that function to `fit` as `extend`"
+            f'a refit needs the function "{function}" that extended the model, and a fit holds no '
+            "code. To refit, change the spec yourself and pass that function to `fit` as "
+            "`extend`"
         )
         if (only or profiled or peels) and wanted - own:
             raise InputError(f"{fit.spec.place()}: {need}.")
@@ -74,20 +78,43 @@ def run(
 ) -> tuple[list[Check], Results]:
     """A check with a fit that did not converge, or did not run, can warn but cannot pass."""
     if (changed := AssessmentInputs.of(assessment_of(fit), pinned=True).open(sampling)).by_mode:
-        raise InputError(f"{changed.spec.place('sampling', 'method')}: these checks need posteriors. Remove it.")
+        raise InputError(
+            f"{changed.spec.place('sampling', 'method')}: these checks need posteriors. Remove it."
+        )
     inputs = AssessmentInputs.of(changed, pinned=True)
     trials = {trial.name: trial for plan in wanted for trial in plan.trials}
-    results = runner.run([Job({"refit": name}, refit, (inputs, trial)) for name, trial in trials.items()])
+    results = runner.run(
+        [Job({"refit": name}, refit, (inputs, trial)) for name, trial in trials.items()]
+    )
     outcomes = dict(zip(trials, results.outcomes, strict=True))
     full = evidence(fit)
     checks = []
     for plan in wanted:
-        ran = [(trial, outcomes[trial.name].tables) for trial in plan.trials if outcomes[trial.name].status != FAILED]
-        check = plan.judge(full, ran) if ran or not plan.trials else Check(plan.name, "info", "No result.")
-        unsound = [trial.name for trial in plan.trials if outcomes[trial.name].status in (FAILED, UNCONVERGED)]
+        ran = [
+            (trial, outcomes[trial.name].tables)
+            for trial in plan.trials
+            if outcomes[trial.name].status != FAILED
+        ]
+        check = (
+            plan.judge(full, ran)
+            if ran or not plan.trials
+            else Check(plan.name, "info", "No result.")
+        )
+        unsound = [
+            trial.name
+            for trial in plan.trials
+            if outcomes[trial.name].status in (FAILED, UNCONVERGED)
+        ]
         if unsound := ["the fit itself"] * bool(plan.trials and not fit.converged) + unsound:
-            summary = f"{check.summary} This is doubtful, as these failed or did not converge: {'; '.join(unsound)}."
-            check = replace(check, verdict="info" if check.verdict == "pass" else check.verdict, summary=summary)
+            summary = (
+                f"{check.summary} This is doubtful, as these failed or did not converge: "
+                f"{'; '.join(unsound)}."
+            )
+            check = replace(
+                check,
+                verdict="info" if check.verdict == "pass" else check.verdict,
+                summary=summary,
+            )
         checks.append(check)
     if trials:
         advice = (

@@ -1,4 +1,6 @@
-"""The posterior under other priors, from the draws of a fit, by Pareto-smoothed importance sampling."""
+"""The posterior under other priors, from the draws of a fit, by Pareto-smoothed importance
+sampling.
+"""
 
 import warnings
 from dataclasses import dataclass
@@ -27,27 +29,45 @@ class Reweighted:
 
 
 def changed_priors(base: Assessment, other: Assessment) -> list[str] | None:
-    """The parameters whose priors differ, or None if anything differs that weights cannot stand for."""
+    """The parameters whose priors differ, or None if anything differs that weights cannot stand
+    for.
+    """
     ours, theirs = (
-        {k: v for k, v in resolved_spec(each).items() if k not in _FREE_TO_DIFFER} for each in (base, other)
+        {k: v for k, v in resolved_spec(each).items() if k not in _FREE_TO_DIFFER}
+        for each in (base, other)
     )
     same_tables = base.tables.keys() == other.tables.keys() and all(
         data.frame.equals(other.tables[name].frame) for name, data in base.tables.items()
     )
-    if ours != theirs or not same_tables or base.settings.keys() != other.settings.keys() or base.pending_selection:
+    if (
+        ours != theirs
+        or not same_tables
+        or base.settings.keys() != other.settings.keys()
+        or base.pending_selection
+    ):
         return None
     pairs = {name: (setting, other.settings[name]) for name, setting in base.settings.items()}
-    changed = [name for name, (old, new) in pairs.items() if (old.priors, old.pooled) != (new.priors, new.pooled)]
+    changed = [
+        name
+        for name, (old, new) in pairs.items()
+        if (old.priors, old.pooled) != (new.priors, new.pooled)
+    ]
     return changed if all(_covers(*pairs[name]) for name in changed) else None
 
 
 def _covers(old: ResolvedPrior, new: ResolvedPrior) -> bool:
-    """Weights cannot reach values that were never drawn, nor fix a parameter, and Pareto k would not show it."""
+    """Weights cannot reach values that were never drawn, nor fix a parameter, and Pareto k would
+    not show it.
+    """
     return old.pooled == new.pooled and all(
         (a == b and a.fixed)
         or (
             not {a.family, b.family} & {"fixed", "empirical"}
-            and ((a.lower, a.upper) == (b.lower, b.upper) if old.pooled else a.lower <= b.lower and b.upper <= a.upper)
+            and (
+                (a.lower, a.upper) == (b.lower, b.upper)
+                if old.pooled
+                else a.lower <= b.lower and b.upper <= a.upper
+            )
         )
         for a, b in zip(old.distributions, new.distributions, strict=True)
     )
@@ -60,7 +80,9 @@ def reweight(fit: Fit, other: Assessment, changed: list[str]) -> Reweighted:
         return Reweighted(_resampled(fit, other, np.arange(count)), 0.0, count)
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         ratio = sum(
-            log_density(n, other.settings, draws) - log_density(n, assessment_of(fit).settings, draws) for n in changed
+            log_density(n, other.settings, draws)
+            - log_density(n, assessment_of(fit).settings, draws)
+            for n in changed
         )
         if (possible := np.isfinite(ratio)).sum() < MIN_ESS:
             return Reweighted(None, np.inf, float(possible.sum()))
@@ -77,10 +99,21 @@ def reweight(fit: Fit, other: Assessment, changed: list[str]) -> Reweighted:
 
 
 def _resampled(fit: Fit, other: Assessment, samples: NDArray[np.intp]) -> Fit:
-    """Enough of a fit to summarise and to project. Copies are adjacent, so errors by batch means allow for them."""
+    """Enough of a fit to summarise and to project.
+
+    Copies are adjacent, so errors by batch means allow for them.
+    """
 
     def pick(array: xr.DataArray) -> xr.DataArray:
-        return array.copy(data=array.to_numpy().reshape(len(samples), *array.shape[2:])[samples].reshape(array.shape))
+        return array.copy(
+            data=array.to_numpy()
+            .reshape(len(samples), *array.shape[2:])[samples]
+            .reshape(array.shape)
+        )
 
-    groups = {name: fit.tree[name].to_dataset().map(pick) for name in ("posterior", "state") if name in fit.tree}
+    groups = {
+        name: fit.tree[name].to_dataset().map(pick)
+        for name in ("posterior", "state")
+        if name in fit.tree
+    }
     return Fit(xr.DataTree.from_dict({"/": xr.Dataset(attrs=fit.tree.attrs), **groups}), other)

@@ -36,7 +36,8 @@ _SECONDS_BETWEEN_LOOKS = 3
 _SECONDS_BETWEEN_NOTES = 600
 _LOCAL_PATIENCE = 120  # seconds with no worker
 _QUEUE_PATIENCE = 12 * 3600
-_ONE_AT_A_TIME = threading.Lock()  # PyTensor's settings belong to the process, and a worker may have many threads
+# PyTensor's settings belong to the process, and a worker may have many threads
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -54,27 +55,42 @@ class JobResult:
         if not fit.converged:
             return cls(
                 UNCONVERGED,
-                "no single maximum" if assessment_of(fit).by_mode else "; ".join(fit_details(fit).convergence.faults),
+                (
+                    "no single maximum"
+                    if assessment_of(fit).by_mode
+                    else "; ".join(fit_details(fit).convergence.faults)
+                ),
                 tables,
                 kept,
             )
         return cls(
-            CONTRADICTED if fit.failed_assumptions else CONVERGED, " ".join(fit.failed_assumptions), tables, kept
+            CONTRADICTED if fit.failed_assumptions else CONVERGED,
+            " ".join(fit.failed_assumptions),
+            tables,
+            kept,
         )
 
     def as_json(self) -> str:
         tables = {name: table.to_dict("list") for name, table in self.tables.items()}
-        return json.dumps({"status": self.status, "note": self.note, "has_fit": bool(self.fit), "tables": tables})
+        return json.dumps(
+            {"status": self.status, "note": self.note, "has_fit": bool(self.fit), "tables": tables}
+        )
 
     @classmethod
     def from_json(cls, text: str) -> "JobResult":
         content = json.loads(text)
-        return cls(content["status"], content["note"], {k: pd.DataFrame(v) for k, v in content["tables"].items()})
+        return cls(
+            content["status"],
+            content["note"],
+            {k: pd.DataFrame(v) for k, v in content["tables"].items()},
+        )
 
 
 @dataclass(frozen=True)
 class Job:
-    """`function(*arguments)` must depend on nothing else, so that neither the worker nor the order matters."""
+    """`function(*arguments)` must depend on nothing else, so that neither the worker nor the order
+    matters.
+    """
 
     labels: Mapping[str, Any]  # what tells it from the study's other jobs
     function: Callable[..., JobResult]
@@ -82,9 +98,16 @@ class Job:
 
     @cached_property
     def stem(self) -> str:
-        """Of its files. Any change to its inputs, or to the software, gives another, so nothing stale is resumed."""
-        text = json.dumps([software(), self.function.__qualname__, self.labels, self.arguments], default=_plain)
-        words = re.sub(r"[^a-z0-9]+", "-", " ".join(map(str, self.labels.values())).lower())[:48].strip("-")
+        """Of its files.
+
+        Any change to its inputs, or to the software, gives another, so nothing stale is resumed.
+        """
+        text = json.dumps(
+            [software(), self.function.__qualname__, self.labels, self.arguments], default=_plain
+        )
+        words = re.sub(r"[^a-z0-9]+", "-", " ".join(map(str, self.labels.values())).lower())[
+            :48
+        ].strip("-")
         return f"{words or 'fit'}-{hashlib.sha256(text.encode()).hexdigest()[:12]}"
 
 
@@ -105,7 +128,10 @@ def attempt(job: Job, expected_software: str | None = None) -> JobResult:
     from threadpoolctl import threadpool_limits
 
     if expected_software not in (None, software()):
-        return JobResult(FAILED, "The worker has other versions of bayeslobster or its dependencies. Install the same.")
+        return JobResult(
+            FAILED,
+            "The worker has other versions of bayeslobster or its dependencies. Install the same.",
+        )
     try:
         with threadpool_limits(1):
             return job.function(*job.arguments)
@@ -135,7 +161,9 @@ class Results:
     def fits(self) -> pd.DataFrame:
         """A row for every job, however it ended."""
         pairs = zip(self.jobs, self.outcomes, strict=True)
-        return pd.DataFrame([{**job.labels, "status": each.status, "cause": each.note} for job, each in pairs])
+        return pd.DataFrame(
+            [{**job.labels, "status": each.status, "cause": each.note} for job, each in pairs]
+        )
 
     def table(self, name: str) -> pd.DataFrame:
         """The tables of this name, end to end, after each job's labels and status."""
@@ -153,8 +181,14 @@ class Results:
     @property
     def tally(self) -> str:
         counts = pd.Series([each.status for each in self.outcomes]).value_counts()
-        words = {UNCONVERGED: "did not converge", CONTRADICTED: "failed a test of assumptions", FAILED: "failed to run"}
-        others = "".join(f", {counts[status]:,} {text}" for status, text in words.items() if status in counts)
+        words = {
+            UNCONVERGED: "did not converge",
+            CONTRADICTED: "failed a test of assumptions",
+            FAILED: "failed to run",
+        }
+        others = "".join(
+            f", {counts[status]:,} {text}" for status, text in words.items() if status in counts
+        )
         said = f"Of {len(self.outcomes):,} fits, {counts.get(CONVERGED, 0):,} converged{others}."
         causes = [each.note for each in self.outcomes if each.status == FAILED]
         return f"{said} The first failure: {causes[0]}" if causes else said
@@ -174,12 +208,19 @@ class Runner:
         """A job that failed is tried again on resuming, as the cause may have passed."""
         done = {n: saved for n, job in enumerate(jobs) if (saved := self._saved(job))}
         left = {n: job for n, job in enumerate(jobs) if n not in done}
-        title = f"Running {len(left):,} fits" + f", after {len(done):,} that were saved" * bool(done)
-        with self.place.client(len(left)) as client, self.progress.task(title, len(left)) as advance:
+        title = f"Running {len(left):,} fits" + f", after {len(done):,} that were saved" * bool(
+            done
+        )
+        with (
+            self.place.client(len(left)) as client,
+            self.progress.task(title, len(left)) as advance,
+        ):
             for n, outcome in _ended(
                 client, left, _Watch(client, self.progress, is_local=self.place.scheduler is None)
             ):
-                if outcome.status == FAILED and not any(each.status == FAILED for each in done.values()):
+                if outcome.status == FAILED and not any(
+                    each.status == FAILED for each in done.values()
+                ):
                     self.progress.say(f"A fit failed to run, and the others go on. {outcome.note}")
                 done[n] = self._save(jobs[n], outcome)
                 advance(1)
@@ -197,18 +238,25 @@ class Runner:
         return None if lost or outcome.status == FAILED else outcome
 
     def _save(self, job: Job, outcome: JobResult) -> JobResult:
-        """Gives the outcome as it would be read back, so that a resumed study is the same as an unbroken one."""
+        """Gives the outcome as it would be read back, so that a resumed study is the same as an
+        unbroken one.
+        """
         text = outcome.as_json()
         content = outcome.fit
         if self.folder is not None:
-            writers: dict[str, Writer] = {f"{job.stem}.nc": lambda path: path.write_bytes(content)} if content else {}
+            writers: dict[str, Writer] = (
+                {f"{job.stem}.nc": lambda path: path.write_bytes(content)} if content else {}
+            )
             write_together(self.folder / FITS, writers | {f"{job.stem}.json": text_writer(text)})
         return JobResult.from_json(text)
 
 
 @dataclass
 class _Watch:
-    """Says when a scheduler has no worker, and in the end gives up. A batch queue may take hours to start one."""
+    """Says when a scheduler has no worker, and in the end gives up.
+
+    A batch queue may take hours to start one.
+    """
 
     client: Any
     progress: Progress
@@ -218,18 +266,23 @@ class _Watch:
 
     def look(self) -> None:
         now = time.monotonic()
-        if self.client.status != "running" or self.client.nthreads():  # a lost scheduler cancels every job itself
+        # A lost scheduler cancels every job itself
+        if self.client.status != "running" or self.client.nthreads():
             self.idle_since = None
             return
         self.idle_since = self.idle_since or now
         if now - self.idle_since > (_LOCAL_PATIENCE if self.is_local else _QUEUE_PATIENCE):
             raise InputError(
-                "The scheduler has had no worker for too long. Every finished fit is saved, if there is a folder. "
-                "Start some workers and run this again, or use --workers 1, which needs none."
+                "The scheduler has had no worker for too long. Every finished fit is saved, if "
+                "there is a folder. Start some workers and run this again, or use --workers 1, "
+                "which needs none."
             )
         if now - self.said_at > _SECONDS_BETWEEN_NOTES:
             self.said_at = now
-            said = f"The scheduler at {self.client.scheduler.address} has no workers. Waiting for one, or for Ctrl-C."
+            said = (
+                f"The scheduler at {self.client.scheduler.address} has no workers. Waiting for "
+                "one, or for Ctrl-C."
+            )
             if self.progress.console.quiet:
                 logging.getLogger("bayeslobster").warning(said)
             self.progress.say(said)
@@ -243,7 +296,9 @@ def _ended(client: Any, jobs: Mapping[int, Job], watch: _Watch) -> Iterator[tupl
 
     # Dask takes a dataclass apart in search of futures, but leaves a function whole.
     futures = {
-        client.submit(partial(_on_worker, job, software()), key=f"fit-{uuid4().hex}", priority=-n): n
+        client.submit(
+            partial(_on_worker, job, software()), key=f"fit-{uuid4().hex}", priority=-n
+        ): n
         for n, job in jobs.items()
     }
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -260,6 +315,8 @@ def _ended(client: Any, jobs: Mapping[int, Job], watch: _Watch) -> Iterator[tupl
         except KilledWorker:
             outcome = JobResult(FAILED, "Each worker that tried it died. It may need more memory.")
         except (Exception, CancelledError) as error:
-            outcome = JobResult(FAILED, f"The cluster gave no result ({type(error).__name__}: {error}).")
+            outcome = JobResult(
+                FAILED, f"The cluster gave no result ({type(error).__name__}: {error})."
+            )
         yield futures.pop(future), outcome
         future.release()

@@ -1,4 +1,6 @@
-"""A study of other priors, options or data: what each does to the estimates, the risks and the advice."""
+"""A study of other priors, options or data: what each does to the estimates, the risks and the
+advice.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -27,12 +29,16 @@ from bayeslobster.studies.runner import CONVERGED, FITS, Job, JobResult, Results
 
 
 def _tables(fit: Fit) -> dict[str, pd.DataFrame]:
-    """A largest quota is solved again in each fit, so it is an estimate, and its risk tells nothing."""
+    """A largest quota is solved again in each fit, so it is an estimate, and its risk tells
+    nothing.
+    """
     quantities = latest_table(fit)
     if not (decision := own_setup(assessment_of(fit))):
         return {"quantities": quantities}
     found = project(pool := Ensemble.of(fit, decision), decision.management.strategies)
-    risks = found.comparison.filter(["strategy", "risk", "mcse", "catch", "net_present_value", "probability_shortfall"])
+    risks = found.comparison.filter(
+        ["strategy", "risk", "mcse", "catch", "net_present_value", "probability_shortfall"]
+    )
     solved = [
         (
             f'the quota of "{name}"',
@@ -44,7 +50,9 @@ def _tables(fit: Fit) -> dict[str, pd.DataFrame]:
         for name in projection_details(found).solved
     ]
     return {
-        "quantities": pd.DataFrame([*solved, *quantities.itertuples(index=False)], columns=quantities.columns),
+        "quantities": pd.DataFrame(
+            [*solved, *quantities.itertuples(index=False)], columns=quantities.columns
+        ),
         "risks": risks.assign(
             acceptable_risk=decision.criterion.acceptable,
             largest_quota=risks["strategy"].isin(projection_details(found).solved),
@@ -58,12 +66,19 @@ def alternative(inputs: AssessmentInputs) -> JobResult:
 
 
 def run(design: Design, assessments: Mapping[str, Assessment], runner: Runner) -> Study:
-    """What weights might stand for waits for the base fit, and is refitted only if they are unreliable."""
+    """What weights might stand for waits for the base fit, and is refitted only if they are
+    unreliable.
+    """
     for each in assessments.values():
         if each.by_mode:
-            raise InputError(f"{each.spec.place('sampling', 'method')}: this study compares posteriors. Remove it.")
+            raise InputError(
+                f"{each.spec.place('sampling', 'method')}: this study compares posteriors. "
+                "Remove it."
+            )
         if each.spec.management and each.spec.management.pool:
-            raise InputError(f"{each.spec.place('management', 'pool')}: a study varies one fit. Set it to null.")
+            raise InputError(
+                f"{each.spec.place('management', 'pool')}: a study varies one fit. Set it to null."
+            )
     base = assessments[BASE]
     jobs = {
         name: Job({"alternative": name}, alternative, (AssessmentInputs.of(each, managed=True),))
@@ -79,10 +94,15 @@ def run(design: Design, assessments: Mapping[str, Assessment], runner: Runner) -
     methods = dict[str, dict[str, Any]]()
 
     def refit(names: list[str]) -> None:
-        for name, outcome in zip(names, runner.run([jobs[name] for name in names]).outcomes, strict=True):
+        for name, outcome in zip(
+            names, runner.run([jobs[name] for name in names]).outcomes, strict=True
+        ):
             outcomes[name] = outcome
             file = runner.file(jobs[name], ".nc")
-            methods[name] = methods.get(name, {}) | {"method": "fitted", "file": f"{FITS}/{file.name}" * file.exists()}
+            methods[name] = methods.get(name, {}) | {
+                "method": "fitted",
+                "file": f"{FITS}/{file.name}" * file.exists(),
+            }
 
     refit([name for name in jobs if name not in waiting])
     if waiting and outcomes[BASE].status == CONVERGED:
@@ -90,7 +110,11 @@ def run(design: Design, assessments: Mapping[str, Assessment], runner: Runner) -
         with runner.progress.task("Reweighting", len(waiting)) as advance:
             for name, priors in waiting.items():
                 found = reweighting.reweight(fit, assessments[name], priors)
-                methods[name] = {"method": "reweighted", "pareto_k": found.pareto_k, "effective_draws": found.draws}
+                methods[name] = {
+                    "method": "reweighted",
+                    "pareto_k": found.pareto_k,
+                    "effective_draws": found.draws,
+                }
                 if found.fit:
                     outcomes[name] = JobResult(CONVERGED, "", _tables(found.fit))
                 advance(1)
@@ -104,38 +128,63 @@ def run(design: Design, assessments: Mapping[str, Assessment], runner: Runner) -
 
 
 def preferred(risks: pd.DataFrame) -> pd.Series:
-    """One fit's most valuable strategy with an acceptable risk, and whether Monte Carlo error could turn that.
+    """One fit's most valuable strategy with an acceptable risk, and whether Monte Carlo error could
+    turn that.
 
     A strategy whose quota usually cannot be caught is never preferred.
     """
     if "probability_shortfall" in risks:
         risks = risks[risks["probability_shortfall"] <= USUALLY]
     merit = risks[
-        "net_present_value" if "net_present_value" in risks and risks["net_present_value"].notna().all() else "catch"
+        "net_present_value"
+        if "net_present_value" in risks and risks["net_present_value"].notna().all()
+        else "catch"
     ]
 
     def best(errors: float) -> str:
-        safe = merit[risks["risk"] + errors * risks["mcse"] * ~risks["largest_quota"] <= risks["acceptable_risk"]]
+        safe = merit[
+            risks["risk"] + errors * risks["mcse"] * ~risks["largest_quota"]
+            <= risks["acceptable_risk"]
+        ]
         return str(risks.loc[safe.idxmax(), "strategy"]) if len(safe) else NONE
 
     return pd.Series({"preferred": best(0), "too_close_to_call": best(2) != best(-2)})
 
 
-def _study(design: Design, results: Results, fits: pd.DataFrame, assessments: Mapping[str, Assessment]) -> Study:
+def _study(
+    design: Design, results: Results, fits: pd.DataFrame, assessments: Mapping[str, Assessment]
+) -> Study:
     tables = {"fits": fits}
     for name, (key, value) in COLUMNS.items():
         if len(table := results.table(name)):
-            base = table[table["alternative"] == BASE].set_index(key)[value].reindex(table[key]).to_numpy()
-            change = table[value] - base if name == "risks" else table[value] / np.where(base == 0, np.nan, base) - 1
+            base = (
+                table[table["alternative"] == BASE]
+                .set_index(key)[value]
+                .reindex(table[key])
+                .to_numpy()
+            )
+            change = (
+                table[value] - base
+                if name == "risks"
+                else table[value] / np.where(base == 0, np.nan, base) - 1
+            )
             tables[name] = table.assign(change=change)
     if "risks" in tables:
         tables["preferred"] = (
-            tables["risks"].groupby(["alternative", "status"], sort=False).apply(preferred).reset_index()
+            tables["risks"]
+            .groupby(["alternative", "status"], sort=False)
+            .apply(preferred)
+            .reset_index()
         )
-    decisions = {name: decision for name, each in assessments.items() if (decision := own_setup(each))}
+    decisions = {
+        name: decision for name, each in assessments.items() if (decision := own_setup(each))
+    }
     found = StudyFindings(design, tables, decisions)
     count = (fits["method"] == "reweighted").sum()
-    said = [results.tally + f" Reweighting the base fit gave {count} of them." * bool(count), *found.statements]
+    said = [
+        results.tally + f" Reweighting the base fit gave {count} of them." * bool(count),
+        *found.statements,
+    ]
     captions = {
         "preferred": "The most valuable strategy whose risk is acceptable",
         "quantities": "Medians and 90% intervals, and the proportional change from the base",

@@ -1,4 +1,6 @@
-"""A study of many fits to data simulated from known values: their bias, their coverage, and what the checks say."""
+"""A study of many fits to data simulated from known values: their bias, their coverage, and what
+the checks say.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,7 +17,13 @@ from bayeslobster.inference import fit as fitting
 from bayeslobster.inference.convergence import elements
 from bayeslobster.inference.fit import Fit
 from bayeslobster.inference.seeds import generator
-from bayeslobster.inference.simulation import draw_tables, fitted_priors, true_point, true_values, truth_of
+from bayeslobster.inference.simulation import (
+    draw_tables,
+    fitted_priors,
+    true_point,
+    true_values,
+    truth_of,
+)
 from bayeslobster.models.base import Assessment
 from bayeslobster.models.registry import prepare
 from bayeslobster.spec.spec import load_spec
@@ -35,10 +43,15 @@ def followed(assessment: Assessment, draws: xr.Dataset) -> list[str]:
 
 
 def against(fit: Fit, truth: pd.DataFrame) -> pd.DataFrame:
-    """The estimate of each `truth` that the fit does not take as fixed. Any of `KEYS` may say which it is."""
+    """The estimate of each `truth` that the fit does not take as fixed.
+
+    Any of `KEYS` may say which it is.
+    """
     summary = fit.summary[fit.summary["sd"] != 0].astype({"season": str})
     truth = truth.dropna(subset="truth").astype({"season": str} if "season" in truth else {})
-    return truth.merge(summary[[*KEYS, "median", "sd", "q05", "q95"]], on=[key for key in KEYS if key in truth])
+    return truth.merge(
+        summary[[*KEYS, "median", "sd", "q05", "q95"]], on=[key for key in KEYS if key in truth]
+    )
 
 
 def _of_truth(changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -50,43 +63,76 @@ def _portable(changes: Mapping[str, Any], assessment: Assessment) -> dict[str, A
     for key, value in changes.items():
         if key.partition(".")[0] == "management":
             raise InputError(
-                f"{assessment.spec.place(*key.split('.'))}: a simulation study projects nothing. Remove it."
+                f"{assessment.spec.place(*key.split('.'))}: a simulation study projects nothing. "
+                "Remove it."
             )
-        if key.partition(".")[0] == "data" and value is not None and key.split(".")[2:3] != ["where"]:
+        if (
+            key.partition(".")[0] == "data"
+            and value is not None
+            and key.split(".")[2:3] != ["where"]
+        ):
             raise InputError(
-                f"{assessment.spec.place(*key.split('.'))}: an alternative fits the simulated tables. It can drop one, "
-                "with null, or choose its rows, with `where`."
+                f"{assessment.spec.place(*key.split('.'))}: an alternative fits the simulated "
+                "tables. It can drop one, with null, or choose its rows, with `where`."
             )
-    return dict(changes) | {f"priors.{name}": prior for name, prior in fitted_priors(assessment).items()}
+    return dict(changes) | {
+        f"priors.{name}": prior for name, prior in fitted_priors(assessment).items()
+    }
 
 
 def replicate(
-    inputs: AssessmentInputs, changes: Mapping[str, Any], seed: int, number: int, checks: str, keep: bool
+    inputs: AssessmentInputs,
+    changes: Mapping[str, Any],
+    seed: int,
+    number: int,
+    checks: str,
+    keep: bool,
 ) -> JobResult:
-    """Changes under `simulation` are to the truth, and all others to the fit. One number gives the same luck to all."""
+    """Changes under `simulation` are to the truth, and all others to the fit.
+
+    One number gives the same luck to all.
+    """
     rng = generator(seed, f"replicate {number}")
     of_truth = _of_truth(changes)
     design = inputs.open(of_truth)
     point = true_point(design, rng)
     derived = design.derive(point)
     _, content = draw_tables(design, point, derived, rng)
-    known = truth_of(prepare(load_spec(content)), point) if design.forecasts else point.merge(derived.quantities)
+    known = (
+        truth_of(prepare(load_spec(content)), point)
+        if design.forecasts
+        else point.merge(derived.quantities)
+    )
     truth = pd.concat(
-        elements(known[name]).assign(truth=known[name].to_numpy().ravel()) for name in followed(design, known)
+        elements(known[name]).assign(truth=known[name].to_numpy().ravel())
+        for name in followed(design, known)
     )
     of_fit = {key: value for key, value in changes.items() if key not in of_truth}
     fit = fitting.fit(
-        prepare(load_spec(content, of_fit | {"sampling.seed": int(rng.integers(2**32))})), Progress(shown=False)
+        prepare(load_spec(content, of_fit | {"sampling.seed": int(rng.integers(2**32))})),
+        Progress(shown=False),
     )
-    return JobResult.of(fit, {"estimates": against(fit, truth), "verdicts": alarms.verdicts(fit, checks)}, keep=keep)
+    return JobResult.of(
+        fit,
+        {"estimates": against(fit, truth), "verdicts": alarms.verdicts(fit, checks)},
+        keep=keep,
+    )
 
 
 def measures(rows: pd.DataFrame) -> pd.Series:
-    """Of medians and 90% intervals. A replicate's elements share their errors, so it counts once in each `se`."""
+    """Of medians and 90% intervals.
+
+    A replicate's elements share their errors, so it counts once in each `se`.
+    """
     error = rows["median"] - rows["truth"]
     bounded = rows.dropna(subset=["q05", "q95"])
     relative = error / rows["truth"].where(rows["truth"] > 0)
-    covered = bounded["truth"].between(bounded["q05"], bounded["q95"]).groupby(bounded["replicate"]).mean()
+    covered = (
+        bounded["truth"]
+        .between(bounded["q05"], bounded["q95"])
+        .groupby(bounded["replicate"])
+        .mean()
+    )
     return pd.Series(
         {
             "replicates": rows["replicate"].nunique(),
@@ -102,7 +148,10 @@ def measures(rows: pd.DataFrame) -> pd.Series:
 
 
 def run(
-    design: Design, assessments: Mapping[str, Assessment], changes: Mapping[str, Mapping[str, Any]], runner: Runner
+    design: Design,
+    assessments: Mapping[str, Assessment],
+    changes: Mapping[str, Mapping[str, Any]],
+    runner: Runner,
 ) -> Study:
     inputs = AssessmentInputs.of(assessments[BASE])
     changes = {name: _portable(own, assessments[name]) for name, own in changes.items()}
@@ -125,20 +174,30 @@ def _study(design: Design, base: Assessment, results: Results) -> Study:
     said = [results.tally]
     charts = []
     if not results.all_converged:
-        said.append("The figures are over every fit that ran, converged or not. Those that failed to run have none.")
+        said.append(
+            "The figures are over every fit that ran, converged or not. Those that failed to run "
+            "have none."
+        )
     if len(estimates := results.table("estimates")):
-        performance = estimates.groupby(["alternative", "variable"], sort=False).apply(measures).reset_index()
+        performance = (
+            estimates.groupby(["alternative", "variable"], sort=False).apply(measures).reset_index()
+        )
         tables |= {"estimates": estimates, "performance": performance.astype({"replicates": int})}
         main = estimates[estimates["variable"] == estimates["variable"].iloc[0]]
         for name, rows in main.groupby("alternative", sort=False):
             own = results.fits.loc[results.fits["alternative"] == name, "status"]
-            said.append(f"{name}: {_errors(rows)} {(own == CONVERGED).sum()} of {len(own)} fits are sound.")
+            said.append(
+                f"{name}: {_errors(rows)} {(own == CONVERGED).sum()} of {len(own)} fits are sound."
+            )
         charts += _charts(main, performance)
     if len(verdicts := results.table("verdicts")):
         tables["alarms"] = alarms.rates(verdicts)
         said += alarms.statements(tables["alarms"])
     captions = {
-        "performance": "Errors of the medians, and coverage of the 90% intervals, over all elements of each variable",
+        "performance": (
+            "Errors of the medians, and coverage of the 90% intervals, over all elements of each "
+            "variable"
+        ),
         "alarms": alarms.CAPTION,
     }
     return Study(
@@ -161,13 +220,16 @@ def _errors(rows: pd.DataFrame) -> str:
     found = measures(rows)
     seasons = sorted({int(each) for each in rows["season"] if each != ""})
     said = "over all seasons, " * (len(seasons) > 1) + (
-        f"{rows['variable'].iloc[0]} has a bias of {bias(found)} and an RMSE "
-        f"of {wording.ratio(found['rmse'])}. Its 90% intervals cover the truth {found['coverage']:.0%} "
-        f"(± {found['coverage_se']:.0%}) of the time."
+        f"{rows['variable'].iloc[0]} has a bias of {bias(found)} and an RMSE of "
+        f"{wording.ratio(found['rmse'])}. Its 90% intervals cover the truth "
+        f"{found['coverage']:.0%} (± {found['coverage_se']:.0%}) of the time."
     )
     if len(seasons) > 1:
         last = measures(rows[rows["season"] == str(seasons[-1])])
-        said += f" In {seasons[-1]} alone the bias is {bias(last)}, and the coverage {last['coverage']:.0%}."
+        said += (
+            f" In {seasons[-1]} alone the bias is {bias(last)}, and the coverage "
+            f"{last['coverage']:.0%}."
+        )
     return said
 
 
@@ -178,9 +240,16 @@ def _charts(main: pd.DataFrame, performance: pd.DataFrame) -> list[Chart]:
         .quantile(np.array([0.05, 0.5, 0.95]))
         .unstack()
     )
-    spread = errors.set_axis(["low", "median", "high"], axis=1).rename_axis("x").reset_index().assign(series="Error")
+    spread = (
+        errors.set_axis(["low", "median", "high"], axis=1)
+        .rename_axis("x")
+        .reset_index()
+        .assign(series="Error")
+    )
     shown = performance[performance["alternative"].isin(performance["alternative"].unique()[:4])]
-    bars = pd.DataFrame({"x": shown["variable"], "panel": shown["alternative"], "bar": 100 * shown["coverage"]})
+    bars = pd.DataFrame(
+        {"x": shown["variable"], "panel": shown["alternative"], "bar": 100 * shown["coverage"]}
+    )
     return [
         Chart(
             f"How far is {main['variable'].iloc[0]} from its truth?",

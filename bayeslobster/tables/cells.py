@@ -1,4 +1,6 @@
-"""The text of one cell as a value. Each parser raises a ValueError that says how to mend the cell."""
+"""The text of one cell as a value. Each parser raises a ValueError that says how to mend
+the cell.
+"""
 
 import math
 import re
@@ -14,9 +16,28 @@ from bayeslobster.tables.hidden_cells import UNCALCULATED
 from bayeslobster.tables.source import Column
 
 _BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "\\n", "-", "\u2013", "\u2014", "."}
-_FORMULA_ERRORS = {"#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", UNCALCULATED}
-_ABBREVIATIONS = {"f": "female", "m": "male", "u": "unknown", "y": "yes", "n": "no", "1.0": "1", "0.0": "0"}
-_GROUPS = {".": "[ ,'\u2019]", ",": "[ .'\u2019]"}  # what may part the thousands, with each decimal mark
+_FORMULA_ERRORS = {
+    "#REF!",
+    "#VALUE!",
+    "#DIV/0!",
+    "#NAME?",
+    "#NUM!",
+    "#NULL!",
+    "#SPILL!",
+    "#CALC!",
+    UNCALCULATED,
+}
+_ABBREVIATIONS = {
+    "f": "female",
+    "m": "male",
+    "u": "unknown",
+    "y": "yes",
+    "n": "no",
+    "1.0": "1",
+    "0.0": "0",
+}
+# What may part the thousands, with each decimal mark
+_GROUPS = {".": "[ ,'\u2019]", ",": "[ .'\u2019]"}
 
 
 class Style(NamedTuple):
@@ -39,14 +60,17 @@ def _is_blank(text: str, column: Column, style: Style) -> bool:
         return is_missing(text)
     number = _read(text, style.decimal or ".")  # -999.0 is the code -999
     return any(
-        normalise_label(text) == normalise_label(code) or (number is not None and number == _read(code, "."))
+        normalise_label(text) == normalise_label(code)
+        or (number is not None and number == _read(code, "."))
         for code in style.missing
     )
 
 
 def decimal_mark(cells: Iterable[str], separator: str) -> str | None:
     """The decimal mark that a file's numbers show, or None if `1,234` could be read both ways."""
-    numbers = [cell for cell in cells if re.fullmatch(r"[+-]?[\d., '\u2019]*\d[.,]?([eE][+-]?\d+)?", cell)]
+    numbers = [
+        cell for cell in cells if re.fullmatch(r"[+-]?[\d., '\u2019]*\d[.,]?([eE][+-]?\d+)?", cell)
+    ]
     fits = [mark for mark in ".," if all(_is_number(number, mark) for number in numbers)]
     if len(fits) == 1:
         return fits[0]
@@ -59,7 +83,9 @@ def _is_number(text: str, decimal: str) -> bool:
     point = re.escape(decimal)
     group = _GROUPS[decimal]
     whole = rf"(\d*|[1-9]\d{{0,2}}({group}\d{{3}})+)"
-    return bool(re.search(r"\d", text) and re.fullmatch(rf"[+-]?{whole}({point}\d*)?([eE][+-]?\d+)?", text))
+    return bool(
+        re.search(r"\d", text) and re.fullmatch(rf"[+-]?{whole}({point}\d*)?([eE][+-]?\d+)?", text)
+    )
 
 
 def _read(text: str, decimal: str) -> float | None:
@@ -75,17 +101,24 @@ def parse_number(text: str, decimal: str | None) -> float:
     readings = {_read(text.replace("\u2212", "-"), mark) for mark in decimal or ".,"}
     numbers = {number for number in readings if number is not None and math.isfinite(number)}
     if not numbers:
-        raise ValueError(f'"{text}" is not a number. Write digits only, or leave the cell empty if it is unknown.')
+        raise ValueError(
+            f'"{text}" is not a number. Write digits only, or leave the cell empty if it is '
+            "unknown."
+        )
     if len(numbers) > 1:
         raise Ambiguous(
-            f'"{text}" can be read in two ways. Give the table `decimal: "."` or `decimal: ","` in the spec.'
+            f'"{text}" can be read in two ways. Give the table `decimal: "."` or `decimal: ","` in '
+            "the spec."
         )
     return numbers.pop()
 
 
 def _without_exponent(text: str) -> str:
     """A whole number that a program wrote as `1.985e+03`."""
-    if re.fullmatch(r"\d([.,]\d+)?[eE]\+0\d", text) and (number := float(text.replace(",", "."))).is_integer():
+    if (
+        re.fullmatch(r"\d([.,]\d+)?[eE]\+0\d", text)
+        and (number := float(text.replace(",", "."))).is_integer()
+    ):
         return str(int(number))
     return text
 
@@ -95,7 +128,10 @@ def parse(text: str, column: Column, style: Style) -> object:
         text = text.removesuffix(TYPED)
         style = style._replace(decimal=".")
     if text in _FORMULA_ERRORS:
-        raise ValueError(f"a formula gave {text}. Mend it, or empty the cell, and save the file from a spreadsheet.")
+        raise ValueError(
+            f"a formula gave {text}. Mend it, or empty the cell, and save the file from a "
+            "spreadsheet."
+        )
     if _is_blank(text, column, style):
         if column.blank:
             return "" if column.kind in ("label", "date") else math.nan
@@ -103,7 +139,11 @@ def parse(text: str, column: Column, style: Style) -> object:
     if column.kind in ("season", "span", "month", "step", "day", "label") and not column.is_number:
         text = _without_exponent(text)
     # A spreadsheet's format can give a year decimals, or part its thousands.
-    year = "".join(found.groups()) if (found := re.fullmatch(r"(\d)[ ,.']?(\d{3})(?:[.,]0+)?", text)) else text
+    year = (
+        "".join(found.groups())
+        if (found := re.fullmatch(r"(\d)[ ,.']?(\d{3})(?:[.,]0+)?", text))
+        else text
+    )
     match column.kind:
         case "season":
             return dates.season_of(year, from_dates=style.seasons_from_dates)
@@ -113,7 +153,9 @@ def parse(text: str, column: Column, style: Style) -> object:
             return parse_month(text)
         case "period":
             if not (month := dates.month_of(text, style.order)):
-                raise ValueError(f'"{text}" is not a month. Write it as 2015-03, or use a `season` column.')
+                raise ValueError(
+                    f'"{text}" is not a month. Write it as 2015-03, or use a `season` column.'
+                )
             return month
         case "step":
             if not re.fullmatch(r"0*[1-9]\d{0,2}", step := re.sub(r"[.,]0+$", "", text)):
@@ -122,19 +164,31 @@ def parse(text: str, column: Column, style: Style) -> object:
         case "date":
             return dates.parse_date(text, style.order)
         case "day":
-            day = parse_number(text, style.decimal) if re.fullmatch(r"\d[\d., ]{0,9}", text) else 0.5
+            day = (
+                parse_number(text, style.decimal) if re.fullmatch(r"\d[\d., ]{0,9}", text) else 0.5
+            )
             if day % 1:
-                raise ValueError(f'"{text}" is not a day. Count whole days, with the first of the season as 1.')
+                raise ValueError(
+                    f'"{text}" is not a day. Count whole days, with the first of the season as 1.'
+                )
             return int(day)
         case "label" if column.choices:
-            if (word := _ABBREVIATIONS.get(normalise_label(text), normalise_label(text))) not in column.choices:
+            if (
+                word := _ABBREVIATIONS.get(normalise_label(text), normalise_label(text))
+            ) not in column.choices:
                 raise ValueError(f'"{text}" is not known. {suggest(text, column.choices)}')
             return word
         case "label":
             text = re.sub(r" |(?<=\d)[,.'](?=\d{3}\b)", "", text) if column.is_number else text
-            return text.removesuffix(".0") if re.fullmatch(r"\d+\.0", text) else text  # as pandas writes 1 among blanks
+            # As pandas writes 1 among blanks
+            return text.removesuffix(".0") if re.fullmatch(r"\d+\.0", text) else text
     if (number := parse_number(text, style.decimal)) < 0 and column.kind != "number":
-        raise ValueError(f"{text} is negative. If it means unknown, empty the cell, or list it under `missing`.")
+        raise ValueError(
+            f"{text} is negative. If it means unknown, empty the cell, or list it under `missing`."
+        )
     if column.kind == "count" and (number % 1 or number > 2e9):
-        raise ValueError(f"{text} is not a whole number of animals. Give the count itself, not a share or a rate.")
+        raise ValueError(
+            f"{text} is not a whole number of animals. Give the count itself, not a share or a "
+            "rate."
+        )
     return number

@@ -10,7 +10,9 @@ from bayeslobster.fishery.calendar import parse_month
 
 type Order = Literal["day_first", "month_first", "year_first"]
 
-_TIME = re.compile(r"[ T:]\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d(:?\d\d)?)?$", re.IGNORECASE)
+_TIME = re.compile(
+    r"[ T:]\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d(:?\d\d)?)?$", re.IGNORECASE
+)
 _EITHER = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d\d|\d{4})")
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
 _SERIALS = range(18_264, 54_789)  # 1950 to 2049
@@ -23,35 +25,48 @@ class Ambiguous(ValueError):
 
 def order_of(cells: Iterable[str]) -> Order | None:
     """The order that some day above 12 shows, if all such days show the same."""
-    cells = [cell for cell in cells if not re.match(r"\d\d-\d\d-\d\d\b", cell)]  # these may have the year first
-    pairs = [(int(found[1]), int(found[2])) for cell in cells if (found := _EITHER.fullmatch(_TIME.sub("", cell)))]
+    # These may have the year first
+    cells = [cell for cell in cells if not re.match(r"\d\d-\d\d-\d\d\b", cell)]
+    pairs = [
+        (int(found[1]), int(found[2]))
+        for cell in cells
+        if (found := _EITHER.fullmatch(_TIME.sub("", cell)))
+    ]
     day_first, month_first = (any(pair[n] > 12 >= pair[1 - n] for pair in pairs) for n in (0, 1))
     return None if day_first == month_first else "day_first" if day_first else "month_first"
 
 
 def full_year(digits: str) -> int:
-    return int(digits) + (0 if len(digits) == 4 else 2000 if int(digits) <= _LAST_SHORT_YEAR else 1900)
+    return int(digits) + (
+        0 if len(digits) == 4 else 2000 if int(digits) <= _LAST_SHORT_YEAR else 1900
+    )
 
 
 def _date(text: str, order: Order | None) -> datetime.date:
     text = _TIME.sub("", text)
     if re.fullmatch(r"\d{5}([.,]\d+)?", text) and int(text[:5]) in _SERIALS:
         return _SERIAL_ZERO + datetime.timedelta(int(text[:5]))
-    if found := re.fullmatch(r"(\d{4})[-/.](\w+)[-/.](\d\d?)", text) or re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
+    if found := re.fullmatch(r"(\d{4})[-/.](\w+)[-/.](\d\d?)", text) or re.fullmatch(
+        r"(\d{4})(\d\d)(\d\d)", text
+    ):
         year, month, day = found.groups()
     elif found := _EITHER.fullmatch(text):
         day, month, year = found.groups()
         short = re.fullmatch(r"\d\d-\d\d-\d\d", text)
         if order is None and (int(day) != int(month) or short):
             raise Ambiguous(
-                f'"{text}" can be read in several ways, and the other dates do not settle which. Give the table '
-                f"`dates: day_first` or `dates: month_first`{' or `dates: year_first`' * bool(short)} in the spec."
+                f'"{text}" can be read in several ways, and the other dates do not settle which. '
+                "Give the table "
+                "`dates: day_first` or `dates: "
+                f"month_first`{' or `dates: year_first`' * bool(short)} in the spec."
             )
         if order == "month_first":
             day, month = month, day
         elif order == "year_first":
             day, year = year, day
-    elif found := re.fullmatch(r"(\d\d?)(?:st|nd|rd|th)?[-/. ]*([A-Za-z]{3,9})[-/., ]*(\d\d|\d{4})", text):
+    elif found := re.fullmatch(
+        r"(\d\d?)(?:st|nd|rd|th)?[-/. ]*([A-Za-z]{3,9})[-/., ]*(\d\d|\d{4})", text
+    ):
         day, month, year = found.groups()
     elif found := re.fullmatch(r"([A-Za-z]{3,9})\.? (\d\d?)(?:st|nd|rd|th)?,? (\d{4})", text):
         month, day, year = found.groups()
@@ -76,13 +91,20 @@ def parse_date(text: str, order: Order | None) -> str:
 def month_of(text: str, order: Order | None = None) -> str | None:
     """As `2015-03`. A spreadsheet makes a month a date, so its first or last day will do."""
     try:
-        if found := re.fullmatch(r"(\d{4})[-/](\d\d?)", text) or re.fullmatch(r"(19\d\d|20\d\d)(\d\d)", text):
+        if found := re.fullmatch(r"(\d{4})[-/](\d\d?)", text) or re.fullmatch(
+            r"(19\d\d|20\d\d)(\d\d)", text
+        ):
             return f"{found[1]}-{parse_month(found[2]):02}"
         if found := re.fullmatch(r"([A-Za-z]{3,9})[-/ ](\d\d|\d{4})", text) or re.fullmatch(
             r"(\d\d?)[-/](\d{4})", text
         ):
             return f"{full_year(found[2])}-{parse_month(found[1]):02}"
-        day = _date(text, order or order_of([text]) or ("day_first" if re.match(r"0?1\D", text) else "month_first"))
+        day = _date(
+            text,
+            order
+            or order_of([text])
+            or ("day_first" if re.match(r"0?1\D", text) else "month_first"),
+        )
     except ValueError:
         return None
     return day.isoformat()[:7] if 1 in (day.day, (day + datetime.timedelta(1)).day) else None
@@ -105,7 +127,8 @@ def season_of(text: str, *, from_dates: bool) -> int:
             raise
     if not from_dates:
         raise Ambiguous(
-            f'"{text}" is a date, which a spreadsheet probably made from the season {month.replace("-", "/")}. If so, '
-            "give the table `seasons_from_dates: true` in the spec."
+            f'"{text}" is a date, which a spreadsheet probably made from the season '
+            f"{month.replace('-', '/')}. If so, give the table `seasons_from_dates: true` in the "
+            "spec."
         )
     return int(month[:4])

@@ -20,31 +20,44 @@ from bayeslobster.tables.workbooks import read_sheet
 
 MOST_BYTES = 500_000_000
 MOST_CELLS = 50_000_000
-_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF16_LE: "utf-16"}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+}
 _MARKS |= {codecs.BOM_UTF16_BE: "utf-16", codecs.BOM_UTF8: "utf-8-sig"}
 _ZIP = b"PK\3\4"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _PARQUET = b"PAR1"
-_PLAIN = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF], "") | {0xFEE0 + n: chr(n) for n in range(33, 127)}
+_PLAIN = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF], "") | {
+    0xFEE0 + n: chr(n) for n in range(33, 127)
+}
 _COLOURS = re.compile(r"\x1b\[[\d;]*m")  # of text that was copied from a terminal
-TYPED = "\u2060"  # ends the text of a fraction that was stored as a number, and so has a point whatever the locale
+# Ends the text of a fraction that was stored as a number, and so has a point whatever the locale
+TYPED = "\u2060"
 
 
 @dataclass(frozen=True)
 class Grid:
-    rows: list[tuple[int, list[str]]]  # (row number as the user sees it, cells), without empty rows and code fences
+    # (row number as the user sees it, cells), without empty rows and code fences
+    rows: list[tuple[int, list[str]]]
     separator: str = ""  # none for a workbook or DataFrame
     sheet: str = ""  # if the workbook has several
-    merged: frozenset[tuple[int, int]] = (
-        frozenset()
-    )  # the row number and column of each cell that repeats the one above
+    # The row number and column of each cell that repeats the one above
+    merged: frozenset[tuple[int, int]] = frozenset()
 
 
 def _read_bytes(path: Path, most: int) -> bytes:
     try:
         if (size := path.stat().st_size) > most or not path.is_file():
-            fault = f"is {size / 1e6:,.0f} MB, and the limit is {most / 1e6:,.0f}" if size > most else "is not a file"
-            raise InputError(f"{path}: {fault}. Check the path{', or split the file' * (size > most)}.")
+            fault = (
+                f"is {size / 1e6:,.0f} MB, and the limit is {most / 1e6:,.0f}"
+                if size > most
+                else "is not a file"
+            )
+            raise InputError(
+                f"{path}: {fault}. Check the path{', or split the file' * (size > most)}."
+            )
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
@@ -55,9 +68,15 @@ def read_text(path: Path, most_bytes: int) -> str:
 
 
 def _decode(data: bytes, path: Path, stated: str | None) -> str:
-    """By its byte-order mark, as stated, as UTF-16 if every other byte is 0, as UTF-8, or else as Windows-1252."""
+    """By its byte-order mark, as stated, as UTF-16 if every other byte is 0, as UTF-8, or else as
+    Windows-1252.
+    """
     marked = [encoding for mark, encoding in _MARKS.items() if data.startswith(mark)]
-    wide = [name for n, name in enumerate(("utf-16-be", "utf-16-le")) if data[n:200:2].count(0) > len(data[:200]) / 4]
+    wide = [
+        name
+        for n, name in enumerate(("utf-16-be", "utf-16-le"))
+        if data[n:200:2].count(0) > len(data[:200]) / 4
+    ]
     for encoding in marked[:1] or ([stated] if stated else wide or ["utf-8", "cp1252"]):
         try:
             if "\0" not in (text := data.decode(encoding)):
@@ -65,12 +84,14 @@ def _decode(data: bytes, path: Path, stated: str | None) -> str:
         except UnicodeError:
             continue
     raise InputError(
-        f"{path}: this is not text in {stated or 'a known encoding'}. Save it as UTF-8 or, if it is a table, name its "
-        "code page in the spec, as `encoding: cp1250`."
+        f"{path}: this is not text in {stated or 'a known encoding'}. Save it as UTF-8 or, if it "
+        "is a table, name its code page in the spec, as `encoding: cp1250`."
     )
 
 
-def read_grid(path: Path, table: str, sheet: str | None = None, encoding: str | None = None) -> Grid:
+def read_grid(
+    path: Path, table: str, sheet: str | None = None, encoding: str | None = None
+) -> Grid:
     """The content gives the format."""
     if not path.exists() and (as_on_windows := Path(str(path).replace("\\", "/"))).exists():
         path = as_on_windows
@@ -90,14 +111,19 @@ def read_grid(path: Path, table: str, sheet: str | None = None, encoding: str | 
         _check_cells(text.count(separator) + text.count("\n"), path)
         return _grid(_whole_rows(text, separator, path), separator)
     except csv.Error as error:
-        raise InputError(f"{path}: this is not a table ({error}). Look for an unclosed quote.") from None
+        raise InputError(
+            f"{path}: this is not a table ({error}). Look for an unclosed quote."
+        ) from None
 
 
 def frame_grid(frame: pd.DataFrame, first: int = 0) -> Grid:
     """Rows are numbered by position."""
-    if levels := [name for name in frame.index.names if name is not None and name not in frame.columns]:
+    if levels := [
+        name for name in frame.index.names if name is not None and name not in frame.columns
+    ]:
         frame = frame.reset_index(levels)
-    if len(short := frame.select_dtypes("float32").columns):  # as doubles, these would gain digits that nobody wrote
+    # As doubles, these would gain digits that nobody wrote
+    if len(short := frame.select_dtypes("float32").columns):
         frame = frame.astype(dict.fromkeys(short, str)).astype(dict.fromkeys(short, float))
     return _grid([list(frame.columns), *frame.astype(object).to_numpy().tolist()], first=first - 1)
 
@@ -105,7 +131,8 @@ def frame_grid(frame: pd.DataFrame, first: int = 0) -> Grid:
 def _check_cells(count: int, path: Path) -> None:
     if count > MOST_CELLS:
         raise InputError(
-            f"{path}: has {count:,} cells, and the limit is {MOST_CELLS:,}. Keep only those that are needed."
+            f"{path}: has {count:,} cells, and the limit is {MOST_CELLS:,}. Keep only those that "
+            "are needed."
         )
 
 
@@ -115,7 +142,8 @@ def _whole_rows(text: str, separator: str, path: Path) -> Iterator[list[str]]:
         for cell in row:
             if any(line.count(separator) >= len(row) - 1 for line in cell.splitlines()[1:]):
                 raise InputError(
-                    f"{path}, row {number}: a quote opens here, and takes in later rows. Remove or close it."
+                    f"{path}, row {number}: a quote opens here, and takes in later rows. Remove or "
+                    "close it."
                 )
         yield row
 
@@ -146,7 +174,14 @@ def _read_parquet(data: bytes, path: Path) -> Grid:
 
 def _grid(rows: Any, separator: str = "", first: int = 1) -> Grid:
     text = ((number, [_text(cell) for cell in row]) for number, row in enumerate(rows, first))
-    return Grid([(number, cells) for number, cells in text if any(cells) and not cells[0].startswith("```")], separator)
+    return Grid(
+        [
+            (number, cells)
+            for number, cells in text
+            if any(cells) and not cells[0].startswith("```")
+        ],
+        separator,
+    )
 
 
 def _text(cell: Any) -> str:
@@ -160,7 +195,9 @@ def _text(cell: Any) -> str:
 
 
 def _visible(text: str) -> str:
-    """Without the invisible characters that pasting leaves, and with one form for each letter and digit."""
+    """Without the invisible characters that pasting leaves, and with one form for each letter and
+    digit.
+    """
     return unicodedata.normalize(
         "NFC", without_controls(_COLOURS.sub("", " ".join(text.split())), "").translate(_PLAIN)
     )

@@ -25,14 +25,41 @@ _ERROR = {**_CV, "sd": _CV["cv"]}
 DISCARDS = ("setose", "oversize")
 
 TABLES = {
-    "catch": Table({"zone": _LABEL, "area": _OPTIONAL_LABEL, **_FLEET, **_WHEN, "catch": _MASS}, required=True),
-    "effort": Table({"zone": _LABEL, "area": _OPTIONAL_LABEL, **_FLEET, **_WHEN, "effort": _AMOUNT}),
-    "puerulus": Table({"zone": _LABEL, "series": _LABEL, **_SEASON, "index": _RATE, **_ERROR, "note": _OPTIONAL_LABEL}),
+    "catch": Table(
+        {"zone": _LABEL, "area": _OPTIONAL_LABEL, **_FLEET, **_WHEN, "catch": _MASS}, required=True
+    ),
+    "effort": Table(
+        {"zone": _LABEL, "area": _OPTIONAL_LABEL, **_FLEET, **_WHEN, "effort": _AMOUNT}
+    ),
+    "puerulus": Table(
+        {
+            "zone": _LABEL,
+            "series": _LABEL,
+            **_SEASON,
+            "index": _RATE,
+            **_ERROR,
+            "note": _OPTIONAL_LABEL,
+        }
+    ),
     "cpue": Table({**_SERIES, **_WHEN, "cpue": _RATE, **_ERROR}),
     "egg_index": Table({**_SERIES, **_SEASON, "index": _RATE, **_ERROR}),
-    "survey": Table({**_SERIES, "sex": Column("label", blank=True, choices=SEXES), **_WHEN, "index": _RATE, **_ERROR}),
+    "survey": Table(
+        {
+            **_SERIES,
+            "sex": Column("label", blank=True, choices=SEXES),
+            **_WHEN,
+            "index": _RATE,
+            **_ERROR,
+        }
+    ),
     "discards": Table(
-        {"zone": _LABEL, "category": Column("label", required=True, choices=DISCARDS), **_SEASON, "catch": _MASS, **_CV}
+        {
+            "zone": _LABEL,
+            "category": Column("label", required=True, choices=DISCARDS),
+            **_SEASON,
+            "catch": _MASS,
+            **_CV,
+        }
     ),
 }
 _SEX = {"sex": Column("label", blank=True, choices=SEXES)}
@@ -59,7 +86,10 @@ GROWTH = {
     ),
     "growth": Table(
         {
-            **dict.fromkeys(("parameter", "region", "label", "component"), Column("label", required=True, blank=True)),
+            **dict.fromkeys(
+                ("parameter", "region", "label", "component"),
+                Column("label", required=True, blank=True),
+            ),
             "value": Column("number", required=True),
             "note": _OPTIONAL_LABEL,
         }
@@ -70,25 +100,31 @@ GROWTH = {
 def check_steps(data: Data, calendar: Calendar, *, steps_given: bool) -> None:
     if not steps_given:
         raise InputError(
-            f'{data.origin}, column "{data.headers["step"]}": the spec does not say when steps begin. '
-            "Add their first days, as `steps: [1 Jul, 15 Nov]`."
+            f'{data.origin}, column "{data.headers["step"]}": the spec does not say when steps '
+            "begin. Add their first days, as `steps: [1 Jul, 15 Nov]`."
         )
     Problems(
-        f"{data.place(row, 'step')}: step {step} is past the spec's {calendar.steps} `steps`. Mend the row or the list."
+        f"{data.place(row, 'step')}: step {step} is past the spec's {calendar.steps} `steps`. Mend "
+        "the row or the list."
         for row, step in data.frame.loc[data.frame["step"] > calendar.steps, "step"].items()
     ).check()
 
 
-def in_calendar(data: Data, calendar: Calendar, own_start: str | None, *, steps_given: bool) -> Data:
-    """Give every row the calendar's season and, if the table says when in the season, its step (from 1).
+def in_calendar(
+    data: Data, calendar: Calendar, own_start: str | None, *, steps_given: bool
+) -> Data:
+    """Give every row the calendar's season and, if the table says when in the season, its step
+    (from 1).
 
-    A month goes to the step that holds its 15th. A table with its own season start is moved to the season that holds
-    the row's step or, failing that, the middle of the row's year.
+    A month goes to the step that holds its 15th. A table with its own season start is moved to the
+    season that holds the row's step or, failing that, the middle of the row's year.
     """
     frame = data.frame
     if "period" in frame:
         dates = [(int(period[:4]), mid_month(int(period[5:]))) for period in frame["period"]]
-        placed = pd.DataFrame([calendar.place(*date) for date in dates], frame.index, ["season", "step"])
+        placed = pd.DataFrame(
+            [calendar.place(*date) for date in dates], frame.index, ["season", "step"]
+        )
         return replace(data, frame=frame.assign(season=placed["season"], step=placed["step"] + 1))
     if "step" in frame:
         check_steps(data, calendar, steps_given=steps_given)
@@ -97,6 +133,12 @@ def in_calendar(data: Data, calendar: Calendar, own_start: str | None, *, steps_
     start = day_of_year(own_start)
     days_in = [DAYS // 2] * len(frame)
     if "step" in frame:
-        days_in = [(calendar.start + calendar.step_starts[step - 1] - start) % DAYS for step in frame["step"]]
-    seasons = [calendar.place(year, start + days)[0] for year, days in zip(frame["season"], days_in, strict=True)]
+        days_in = [
+            (calendar.start + calendar.step_starts[step - 1] - start) % DAYS
+            for step in frame["step"]
+        ]
+    seasons = [
+        calendar.place(year, start + days)[0]
+        for year, days in zip(frame["season"], days_in, strict=True)
+    ]
     return replace(data, frame=frame.assign(season=seasons))

@@ -1,4 +1,7 @@
-"""What a sheet holds that calamine does not show. It gives an error as an empty cell, and trusts a formula's value."""
+"""What a sheet holds that calamine does not show.
+
+It gives an error as an empty cell, and trusts a formula's value.
+"""
 
 import io
 import re
@@ -19,7 +22,8 @@ class Hidden:
     height: int = 0  # how far the values reach
     width: int = 0
     errors: dict[Place, str] = field(default_factory=dict)
-    merged: list[tuple[Place, Place]] = field(default_factory=list)  # corners, in a format whose calamine omits
+    # Corners, in a format whose calamine omits
+    merged: list[tuple[Place, Place]] = field(default_factory=list)
 
     def reach(self, row: int, column: int) -> None:
         self.height = max(self.height, row + 1)
@@ -40,19 +44,30 @@ def _of_xlsx(archive: zipfile.ZipFile, sheet: str) -> Hidden:
     def elements(name: str, tag: str) -> list[Any]:
         return ElementTree.fromstring(archive.read(name)).findall(f".//{{*}}{tag}")
 
-    links = {each.get("Id"): each.get("Target") for each in elements("xl/_rels/workbook.xml.rels", "Relationship")}
+    links = {
+        each.get("Id"): each.get("Target")
+        for each in elements("xl/_rels/workbook.xml.rels", "Relationship")
+    }
     (own,) = (each for each in elements("xl/workbook.xml", "sheet") if each.get("name") == sheet)
     target = next(links[value] for key, value in own.items() if key.endswith("}id"))
-    # A program that cannot calculate stores 0 or nothing, and asks the spreadsheet to calculate on opening.
+    # A program that cannot calculate stores 0 or nothing, and asks the spreadsheet to calculate on
+    # opening.
     left_to_calculate = any(
-        each.get("fullCalcOnLoad") in ("1", "true") for each in elements("xl/workbook.xml", "calcPr")
+        each.get("fullCalcOnLoad") in ("1", "true")
+        for each in elements("xl/workbook.xml", "calcPr")
     )
     stand_ins = (None, "", "0") if left_to_calculate else (None, "")
     hidden = Hidden()
-    for _, cell in ElementTree.iterparse(archive.open(target[1:] if target.startswith("/") else f"xl/{target}")):
+    for _, cell in ElementTree.iterparse(
+        archive.open(target[1:] if target.startswith("/") else f"xl/{target}")
+    ):
         if cell.tag.endswith("}row"):
             cell.clear()
-        elif cell.tag.endswith("}c") and len(cell) and (found := re.fullmatch(r"([A-Z]+)(\d+)", cell.get("r", ""))):
+        elif (
+            cell.tag.endswith("}c")
+            and len(cell)
+            and (found := re.fullmatch(r"([A-Z]+)(\d+)", cell.get("r", "")))
+        ):
             column = sum((ord(letter) - 64) * 26**n for n, letter in enumerate(reversed(found[1])))
             place = int(found[2]) - 1, column - 1
             hidden.reach(*place)
@@ -68,14 +83,18 @@ def _of_xls(data: bytes, sheet: str) -> Hidden:
     import xlrd
 
     try:
-        opened = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), on_demand=True).sheet_by_name(sheet)
+        opened = xlrd.open_workbook(
+            file_contents=data, logfile=io.StringIO(), on_demand=True
+        ).sheet_by_name(sheet)
     except Exception as error:  # xlrd raises many kinds for a damaged file
         raise ValueError(error) from None
     hidden = Hidden(opened.nrows, opened.ncols)
     for row in range(opened.nrows):
         for column, kind in enumerate(opened.row_types(row)):
             if kind == xlrd.XL_CELL_ERROR:
-                hidden.errors[row, column] = xlrd.error_text_from_code.get(opened.cell_value(row, column), "#VALUE!")
+                hidden.errors[row, column] = xlrd.error_text_from_code.get(
+                    opened.cell_value(row, column), "#VALUE!"
+                )
     return hidden
 
 
@@ -96,7 +115,10 @@ def _of_ods(archive: zipfile.ZipFile, sheet: str) -> Hidden:
 
 
 def _attributes(element: ElementTree.Element) -> dict[str, str]:
-    """Without their namespaces. Of the two `value-type`s that LibreOffice writes, the later says if it is an error."""
+    """Without their namespaces.
+
+    Of the two `value-type`s that LibreOffice writes, the later says if it is an error.
+    """
     return {name.rpartition("}")[2]: value for name, value in element.items()}
 
 
@@ -113,9 +135,13 @@ def _add_ods_row(element: ElementTree.Element, rows: range, hidden: Hidden) -> N
         if (spanned := int(stated.get("number-rows-spanned", 1))) > 1:
             hidden.merged.append(((rows[0], columns[0]), (rows[0] + spanned - 1, columns[0])))
         error = None
-        if stated.get("value-type") == "error" or ("formula" in stated and text.startswith(("#", "Err:"))):
+        if stated.get("value-type") == "error" or (
+            "formula" in stated and text.startswith(("#", "Err:"))
+        ):
             error = text if text.startswith("#") else "#VALUE!"
         elif "formula" in stated and "value-type" not in stated and cell.find("{*}p") is None:
             error = UNCALCULATED
         if error:
-            hidden.errors |= {(r, c): error for r in rows[:_MOST_REPEATS] for c in columns[:_MOST_REPEATS]}
+            hidden.errors |= {
+                (r, c): error for r in rows[:_MOST_REPEATS] for c in columns[:_MOST_REPEATS]
+            }

@@ -12,14 +12,19 @@ from bayeslobster.tables.source import MILLIMETRES, UNIT_WORDS, Column, Source, 
 type Rows = list[tuple[int, list[str]]]
 
 HEADER_SEARCH = 31
-_FOOTNOTE = re.compile(r"(data )?(sources?|notes?) ?:|[*\u2020]+ [^\W\d]|[*\u2020]+[^\W\d]+ [^\W\d]+ ", re.IGNORECASE)
-# Words of a title, with underscores between them, that make a mass something other than plain t or kg.
+_FOOTNOTE = re.compile(
+    r"(data )?(sources?|notes?) ?:|[*\u2020]+ [^\W\d]|[*\u2020]+[^\W\d]+ [^\W\d]+ ", re.IGNORECASE
+)
+# Words of a title, with underscores between them, that make a mass something other than plain t or
+# kg.
 _OTHER_MASS = re.compile(
     r"000|(^|_)(hundreds?|thousands?|millions?|billions?|mio|mln|mkg|kt|lbs?|pounds?|grams?|cwt)(_|$)|_g$"
     r"|(^|_)(mill?|m(?=_kg)|k|100s?)_(t|kg|tonnes)(_|$)|(^|_)(x_?100|x?_?10_[2369]|1e_?0?\d)(_|$)|10[\u00b2\u00b3\u2076]"
 )
 _OTHER_TITLES = {"log_sd": ("sd_log", "log_se", "se_log", "logsd", "sdlog")}
-_IF_WIDE = " If the values are spread over several columns, say what their titles are, as `across: zone`."
+_IF_WIDE = (
+    " If the values are spread over several columns, say what their titles are, as `across: zone`."
+)
 _DATE_PARTS = ("year", "month", "day"), ("y", "m", "d")
 
 
@@ -31,27 +36,43 @@ def title_of(text: str) -> str:
 def _titles(column: str, table: Table, source: Source) -> list[str]:
     if column in source.titles:
         return [title_of(source.titles[column])]
-    units = UNIT_WORDS if table.columns[column].may_be_mass else MILLIMETRES if column.endswith("length") else {}
+    units = (
+        UNIT_WORDS
+        if table.columns[column].may_be_mass
+        else MILLIMETRES
+        if column.endswith("length")
+        else {}
+    )
     return [column, *(f"{column}_{unit}" for unit in units), *_OTHER_TITLES.get(column, ())]
 
 
 def column_of(title: str, table: Table, source: Source) -> str | None:
     """The table's column that a title stands for."""
-    return next((column for column in table.columns if title_of(title) in _titles(column, table, source)), None)
+    return next(
+        (column for column in table.columns if title_of(title) in _titles(column, table, source)),
+        None,
+    )
 
 
 def _date_parts(column: str, table: Table, source: Source) -> list[list[str]]:
-    """The titles of a year, month and day that could stand for a column. `release_year` serves `release_date`."""
+    """The titles of a year, month and day that could stand for a column.
+
+    `release_year` serves `release_date`.
+    """
     if isinstance(named := source.columns.get(column), list):
         return [list(map(title_of, named))]
     usual = table.columns[column].kind == "date" and named is None
-    return [[column.removesuffix("date") + part for part in parts] for parts in _DATE_PARTS if usual]
+    return [
+        [column.removesuffix("date") + part for part in parts] for parts in _DATE_PARTS if usual
+    ]
 
 
 def join_dates(
     header: list[str], rows: Rows, table: Table, source: Source, origin: str
 ) -> tuple[list[str], Rows, list[int]]:
-    """The header and rows with a column for each date that is written in three, and the places of the parts."""
+    """The header and rows with a column for each date that is written in three, and the places of
+    the parts.
+    """
     titles = list(map(title_of, header))
     used = []
     for column in table.columns:
@@ -59,13 +80,17 @@ def join_dates(
         found = [parts for parts in _date_parts(column, table, source) if set(parts) <= set(titles)]
         if stated and not (found and table.columns[column].kind == "date"):
             raise InputError(
-                f"{origin}: `columns` gives {column} as {', '.join(source.columns[column])}. A list must name the "
-                f"year, month and day of a date, among {', '.join(filter(None, header))}."
+                f"{origin}: `columns` gives {column} as {', '.join(source.columns[column])}. A "
+                "list must name the year, month and day of a date, among "
+                f"{', '.join(filter(None, header))}."
             )
         if found and (stated or column not in titles):
             used += (places := list(map(titles.index, found[0])))
             header = ["" if title_of(title) == column else title for title in header] + [column]
-            rows = [(number, [*row, _joined([row[n].removesuffix(".0") for n in places])]) for number, row in rows]
+            rows = [
+                (number, [*row, _joined([row[n].removesuffix(".0") for n in places])])
+                for number, row in rows
+            ]
     return header, rows, used
 
 
@@ -75,19 +100,32 @@ def _joined(parts: list[str]) -> str:
 
 
 def header_row(grid: Grid, table: Table, source: Source, origin: str) -> tuple[int, int]:
-    """The place of the early row that names most columns, so that a title above it does no harm, and how many."""
+    """The place of the early row that names most columns, so that a title above it does no harm,
+    and how many.
+    """
     if not grid.rows:
         raise InputError(f"{origin}: the file is empty. It needs a header and at least one row.")
     wanted = {title for column in table.columns for title in _titles(column, table, source)}
-    wanted |= {title for column in table.columns for parts in _date_parts(column, table, source) for title in parts}
+    wanted |= {
+        title
+        for column in table.columns
+        for parts in _date_parts(column, table, source)
+        for title in parts
+    }
     early = [row for _, row in grid.rows[:HEADER_SEARCH]]
     least_cells = min(max(sum(map(bool, row)) for row in early), 2)  # a lone "Catch (t)" is a title
-    scores = [len(wanted & set(map(title_of, row))) * (sum(map(bool, row)) >= least_cells) for row in early]
+    scores = [
+        len(wanted & set(map(title_of, row))) * (sum(map(bool, row)) >= least_cells)
+        for row in early
+    ]
     best = scores.index(max(scores))
     if earlier := [n for n in range(best - 1) if scores[n] > 1]:
         first = grid.rows[earlier[0]][0]
         second = grid.rows[best][0]
-        raise InputError(f"{origin}: rows {first} and {second} are different headers. Put all the rows under one.")
+        raise InputError(
+            f"{origin}: rows {first} and {second} are different headers. Put all the rows under "
+            "one."
+        )
     return best, scores[best]
 
 
@@ -109,30 +147,40 @@ def split_header(grid: Grid, place: int, origin: str) -> tuple[list[str], Rows]:
     rows = _without_footnotes(rows)
     width = max(n for n, title in enumerate(header, 1) if title)
     Problems(
-        f"{origin}, row {number}: has more cells than the header. Put quotes round a value that holds the separator."
+        f"{origin}, row {number}: has more cells than the header. Put quotes round a value that "
+        "holds the separator."
         for number, row in rows
         if any(row[width:]) and grid.separator
     ).check()
     # Files that were joined end to end repeat their header.
     return header[:width], [
-        (number, (row + [""] * width)[:width]) for number, row in rows if row != header and any(row[:width])
+        (number, (row + [""] * width)[:width])
+        for number, row in rows
+        if row != header and any(row[:width])
     ]
 
 
 def scaled_mass(heading: str) -> str | None:
-    """Any part of a heading, in brackets or after "in", that gives a mass in a multiple of t or kg, or in pounds."""
+    """Any part of a heading, in brackets or after "in", that gives a mass in a multiple of t or kg,
+    or in pounds.
+    """
     for found in re.finditer(r"\(([^)]*)\)|\bin ((?:\S+ ?){1,3})", heading):
         words = found[1] or found[2]
         # An amount, as in "(1,000 t TACC)" or "in 2000", is no unit.
-        if _OTHER_MASS.search(title_of(re.sub(r"\b(19|20)\d\d\b|\b[1-9][\d,]* ?(t|kg) \w+", "", words))):
+        if _OTHER_MASS.search(
+            title_of(re.sub(r"\b(19|20)\d\d\b|\b[1-9][\d,]* ?(t|kg) \w+", "", words))
+        ):
             return found[0].strip()
     return None
 
 
-def find_columns(header: list[str], table: Table, source: Source, origin: str) -> tuple[dict[str, int], dict[str, str]]:
+def find_columns(
+    header: list[str], table: Table, source: Source, origin: str
+) -> tuple[dict[str, int], dict[str, str]]:
     """Where each column is, and the unit of each mass and of each length that states one."""
     problems = Problems(
-        f'{origin}: `columns` names "{column}", which this table does not have. {suggest(column, table.columns)}'
+        f'{origin}: `columns` names "{column}", which this table does not have. '
+        f"{suggest(column, table.columns)}"
         for column in source.columns
         if column not in table.columns
     )
@@ -144,7 +192,9 @@ def find_columns(header: list[str], table: Table, source: Source, origin: str) -
         found = [n for n, title in enumerate(header) if title_of(title) in titles]
         if len(found) > 1:
             both = " and ".join(f'"{header[n]}"' for n in found)
-            problems.append(f"{origin}: columns {both} both give {name}. Rename one, or choose with `columns`.")
+            problems.append(
+                f"{origin}: columns {both} both give {name}. Rename one, or choose with `columns`."
+            )
         elif found:
             positions[name] = found[0]
         elif column.required or name in source.columns:
@@ -156,7 +206,9 @@ def find_columns(header: list[str], table: Table, source: Source, origin: str) -
                 * (column.kind in get_args(Value) and "zone" in table.columns)
             )
         with problems.gather():
-            if name in positions and (unit := _unit(name, column, header[found[0]], source, origin)):
+            if name in positions and (
+                unit := _unit(name, column, header[found[0]], source, origin)
+            ):
                 units[name] = unit
     usual = "date" if "date" in table.columns else "season"
     if {usual, "period"} <= table.columns.keys() and not positions.keys() & {usual, "period"}:
@@ -183,8 +235,8 @@ def _unit(name: str, column: Column, title: str, source: Source, origin: str) ->
     stated = {UNIT_WORDS[unit] for unit in (suffix, source.unit) if unit in UNIT_WORDS}
     if len(stated) > 1 or (column.kind == "mass" and not stated):
         raise InputError(
-            f"{place}: the unit is {'given two ways' if stated else 'not stated'}. "
-            "End the title in _t or _kg, or else give the table `unit: t` or `unit: kg` in the spec."
+            f"{place}: the unit is {'given two ways' if stated else 'not stated'}. End the title "
+            "in _t or _kg, or else give the table `unit: t` or `unit: kg` in the spec."
         )
     return next(iter(stated), None)
 
@@ -200,7 +252,10 @@ def select(rows: Rows, header: list[str], source: Source, origin: str) -> Rows:
     for column, values in source.where.items():
         title = title_of(source.titles.get(column, column))
         if title not in titles:
-            raise InputError(f'{origin}: `where` names no column "{column}". {suggest(column, filter(None, header))}')
+            raise InputError(
+                f'{origin}: `where` names no column "{column}". '
+                f"{suggest(column, filter(None, header))}"
+            )
         n = titles.index(title)
         present = {_label(row[n]): row[n] for _, row in rows}
         Problems(

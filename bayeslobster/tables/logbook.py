@@ -32,7 +32,9 @@ TABLES = {
             "period": Column("period"),
             "sex": Column("label", required=True, choices=SEXES),
             "protected": Column(
-                "label", blank=True, choices=(*NOT_PROTECTED[1:], "yes", "true", "1", "setose", "berried")
+                "label",
+                blank=True,
+                choices=(*NOT_PROTECTED[1:], "yes", "true", "1", "setose", "berried"),
             ),
             "length": Column("amount", required=True),
             "count": Column("amount"),
@@ -58,6 +60,10 @@ BY_DEPTH = {
         required=True,
         records=True,
     ),
-    "length_samples": replace(TABLES["length_samples"], columns={**TABLES["length_samples"].columns, "depth": _AMOUNT}),
-    "seabed": Table(dict.fromkeys(("depth", "depth_to", "extent"), _NEEDED), required=True, records=True),
+    "length_samples": replace(
+        TABLES["length_samples"], columns={**TABLES["length_samples"].columns, "depth": _AMOUNT}
+    ),
+    "seabed": Table(
+        dict.fromkeys(("depth", "depth_to", "extent"), _NEEDED), required=True, records=True
+    ),
 }

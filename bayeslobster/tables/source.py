@@ -29,7 +29,9 @@ def _title(value: Any) -> str | list[str]:
     if isinstance(value, list | tuple) and len(value) == 3:
         return list(map(str, value))
     if not isinstance(value, str | int):
-        raise ValueError("this must be a column's title or, for a date, a list of its year, month and day.")
+        raise ValueError(
+            "this must be a column's title or, for a date, a list of its year, month and day."
+        )
     return str(value)
 
 
@@ -44,18 +46,24 @@ def _encoding(name: str) -> str:
 class Source(Section):
     """A file or DataFrame, and how to adapt it."""
 
-    file: Annotated[Any, PlainValidator(_file), PlainSerializer(lambda f: f if isinstance(f, str) else "DataFrame")]
+    file: Annotated[
+        Any,
+        PlainValidator(_file),
+        PlainSerializer(lambda f: f if isinstance(f, str) else "DataFrame"),
+    ]
     sheet: str | None = None
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     columns: dict[str, Annotated[Any, AfterValidator(_title)]] = {}
     where: dict[str, OneOrMore[str]] = {}
-    across: str | None = None  # the column whose values are the titles of a wide table, unless seasons or sizes are
+    # The column whose values are the titles of a wide table, unless seasons or sizes are
+    across: str | None = None
     unit: Literal["t", "kg"] | None = None
     decimal: Literal[".", ","] | None = None
     length_unit: Literal["mm", "cm", "in"] | None = None
     dates: Order | None = None
     seasons_from_dates: bool = False
-    missing: OneOrMore[str] | None = None  # codes that mean unknown; if any list is given, no others are suspected
+    # Codes that mean unknown; if any list is given, no others are suspected
+    missing: OneOrMore[str] | None = None
     season_start: Day | None = None
 
     @property
@@ -64,22 +72,29 @@ class Source(Section):
         return {name: title for name, title in self.columns.items() if isinstance(title, str)}
 
 
-type TableSource = Annotated[Source, BeforeValidator(lambda v: v if isinstance(v, Mapping | Source) else {"file": v})]
+type TableSource = Annotated[
+    Source, BeforeValidator(lambda v: v if isinstance(v, Mapping | Source) else {"file": v})
+]
 
 
-Key = Literal["season", "period", "span", "step", "month", "date", "day", "size", "label"]  # a span: season or month
+# A span: season or month
+Key = Literal["season", "period", "span", "step", "month", "date", "day", "size", "label"]
 Value = Literal["amount", "count", "number", "mass", "animals"]
 
 
 @dataclass(frozen=True)
 class Column:
-    """An amount is 0 or more, and a number has any sign. Animals are a mass if a unit is stated, or else a count."""
+    """An amount is 0 or more, and a number has any sign.
+
+    Animals are a mass if a unit is stated, or else a count.
+    """
 
     kind: Key | Value
     required: bool = False
     blank: bool = False  # whether a cell may be empty, meaning unknown
     choices: tuple[str, ...] = ()
-    is_number: bool = False  # a label such as a tag's, in which spaces and thousands marks mean nothing, and NA is none
+    # A label such as a tag's, in which spaces and thousands marks mean nothing, and NA is none
+    is_number: bool = False
     is_rate: bool = False  # an index or an error, which cannot be the sum of several rows'
 
     @property
@@ -93,7 +108,10 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """A table's columns. No two rows may agree in all the columns that say when, where or what, unless `records`."""
+    """A table's columns.
+
+    No two rows may agree in all the columns that say when, where or what, unless `records`.
+    """
 
     columns: Mapping[str, Column]
     required: bool = False

@@ -1,4 +1,6 @@
-"""Numbers that a thousands mark has disguised: `1.118` for 1118, or an unquoted `1,118` that fills two cells."""
+"""Numbers that a thousands mark has disguised: `1.118` for 1118, or an unquoted `1,118` that fills
+two cells.
+"""
 
 import re
 import statistics
@@ -11,18 +13,23 @@ from bayeslobster.tables.layout import Rows
 _WHOLE = re.compile(r"[1-9]\d*")
 _FIRST_GROUP = re.compile(r"[1-9]\d{0,2}")
 _LATER_GROUP = re.compile(r"\d{3}(\.\d+)?")
-_OF_TEXT = re.compile(r"^$|note|comment|remark|source|flag|status", re.IGNORECASE)  # titles of columns of no numbers
+# Titles of columns of no numbers
+_OF_TEXT = re.compile(r"^$|note|comment|remark|source|flag|status", re.IGNORECASE)
 _WITH_A_POINT = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 
 
 def _nearer(first: float, second: float, usual: Sequence[float]) -> bool:
-    """Whether the first reading is nearer than the second to the column's other values, by their ratio."""
+    """Whether the first reading is nearer than the second to the column's other values, by their
+    ratio.
+    """
     middle = log(statistics.median(usual))
     return abs(log(first) - middle) < abs(log(second) - middle)
 
 
 def point_may_part_thousands(cells: Sequence[str]) -> str | None:
-    """A cell such as `1.118`, if it fits the column's whole numbers better as 1118, and none shows a decimal point."""
+    """A cell such as `1.118`, if it fits the column's whole numbers better as 1118, and none shows
+    a decimal point.
+    """
     pointed = [cell for cell in cells if "." in cell and cell[0].isdigit()]
     whole = [float(cell) for cell in cells if _WHOLE.fullmatch(cell)]
     if not (pointed and whole and all(map(_WITH_A_POINT.fullmatch, pointed))):
@@ -32,18 +39,27 @@ def point_may_part_thousands(cells: Sequence[str]) -> str | None:
 
 
 def split_by_a_comma(
-    rows: Rows, lengths: Mapping[int, int], header: Sequence[str], numbers: Collection[int], used: Collection[int]
+    rows: Rows,
+    lengths: Mapping[int, int],
+    header: Sequence[str],
+    numbers: Collection[int],
+    used: Collection[int],
 ) -> Iterator[tuple[int, int, str]]:
-    """The row, the column and the text of each number that seems to have spilled into the next cell.
+    """The row, the column and the text of each number that seems to have spilled into the next
+    cell.
 
-    `lengths` are the rows' counts of cells in the file, `numbers` the places of the columns of values, and `used` those
-    of all the columns that are read.
+    `lengths` are the rows' counts of cells in the file, `numbers` the places of the columns of
+    values, and `used` those of all the columns that are read.
     """
     usual_length = max(min(lengths.values()), len(header))
     for n in numbers:
         if n + 1 >= len(rows[0][1]):
             continue
-        suspects = {number: row for number, row in rows if _FIRST_GROUP.fullmatch(row[n]) and row[n + 1][:1].isdigit()}
+        suspects = {
+            number: row
+            for number, row in rows
+            if _FIRST_GROUP.fullmatch(row[n]) and row[n + 1][:1].isdigit()
+        }
         others = [row for number, row in rows if number not in suspects]
         usual = [float(row[n]) for row in others if re.fullmatch(r"[1-9]\d*(\.\d+)?", row[n])]
         filled = Counter(row[n + 1][:1].isdigit() for row in others)
@@ -51,12 +67,23 @@ def split_by_a_comma(
         for number, row in suspects.items():
             is_group = bool(_LATER_GROUP.fullmatch(row[n + 1]))
             too_long = lengths[number] > usual_length
-            better_joined = is_group and bool(usual) and _nearer(float(row[n] + row[n + 1]), float(row[n]), usual)
+            better_joined = (
+                is_group
+                and bool(usual)
+                and _nearer(float(row[n] + row[n + 1]), float(row[n]), usual)
+            )
             # If every row is one cell too long, each has spilled or else ends in a comma.
-            all_too_long = not others and lengths[number] > len(header) and bool(_OF_TEXT.search(header[n + 1]))
+            all_too_long = (
+                not others
+                and lengths[number] > len(header)
+                and bool(_OF_TEXT.search(header[n + 1]))
+            )
             if (
                 (too_long and (next_is_spare or better_joined))
                 or (next_is_spare and better_joined)
-                or (all_too_long and all(_LATER_GROUP.fullmatch(each[n + 1]) for each in suspects.values()))
+                or (
+                    all_too_long
+                    and all(_LATER_GROUP.fullmatch(each[n + 1]) for each in suspects.values())
+                )
             ):
                 yield number, n, f"{row[n]},{row[n + 1]}"

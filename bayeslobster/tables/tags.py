@@ -1,4 +1,6 @@
-"""Tags released and recovered, as counts or as single records, and the fishing that recovered them."""
+"""Tags released and recovered, as counts or as single records, and the fishing that
+recovered them.
+"""
 
 from dataclasses import replace
 
@@ -69,7 +71,9 @@ RECORDS = {
             "length": _AMOUNT,
             "fleet": _MAYBE,
             "is_recapture": _FLAG,
-            "retention": Column("label", blank=True, choices=("released", "returned", "retained", "kept")),
+            "retention": Column(
+                "label", blank=True, choices=("released", "returned", "retained", "kept")
+            ),
             "dead": _FLAG,
         },
         records=True,
@@ -86,7 +90,12 @@ FISHING = {
         }
     ),
     "pot_lifts": Table(
-        {"area": _LABEL, "fleet": _LABEL, "date": Column("date", required=True), "effort": Column("amount")},
+        {
+            "area": _LABEL,
+            "fleet": _LABEL,
+            "date": Column("date", required=True),
+            "effort": Column("amount"),
+        },
         records=True,
     ),
     "catch": Table(

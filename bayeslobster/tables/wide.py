@@ -1,4 +1,6 @@
-"""A table with seasons, size classes or labels across its columns, turned into one with a row for each value."""
+"""A table with seasons, size classes or labels across its columns, turned into one with a row for
+each value.
+"""
 
 import re
 from dataclasses import dataclass
@@ -19,13 +21,17 @@ _SIZE_CLASS = re.compile(
     rf" ?(?:\+|plus|and over|(?:-|\u2013|to) ?<?{_NUMBER})? ?(mm|cm)?\+?",
     re.IGNORECASE,
 )
-_NO_ZONE = re.compile(r"\b(tacc?|quotas?|limits?|allowances?|effort|cpue|values?|prices?)\b", re.IGNORECASE)
+_NO_ZONE = re.compile(
+    r"\b(tacc?|quotas?|limits?|allowances?|effort|cpue|values?|prices?)\b", re.IGNORECASE
+)
 _SAYS_TOTAL = re.compile(r"\b(sub)?totals?\b|^(sum|all)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Long:
-    """Row k of the cells under the `across` titles in the file's row n is numbered n x len(across) + k."""
+    """Row k of the cells under the `across` titles in the file's row n is numbered n x len(across)
+    + k.
+    """
 
     header: list[str]
     rows: layout.Rows
@@ -44,7 +50,8 @@ def _season(title: str) -> str | None:
 
 def _size(title: str) -> str | None:
     """The lower edge of the class."""
-    if (in_r := re.fullmatch(r"X(\d+)\.(\d+)", title)) and int(in_r[1]) < int(in_r[2]):  # R's name for 76-77
+    # R's name for 76-77
+    if (in_r := re.fullmatch(r"X(\d+)\.(\d+)", title)) and int(in_r[1]) < int(in_r[2]):
         return in_r[1] + TYPED
     found = _SIZE_CLASS.fullmatch(title.removesuffix(TYPED))
     return found[1].replace(",", ".") + TYPED if found and not _season(title) else None
@@ -63,31 +70,49 @@ def _keys(header: list[str], column: str) -> dict[int, str]:
 def _is_run(header: list[str], column: str) -> bool:
     """Whether three or more titles follow each other evenly, as a row of data would not."""
     keys = _keys(header, column).values()
-    numbers = [parse_season(key) if column == "season" else float(key.removesuffix(TYPED)) for key in keys]
+    numbers = [
+        parse_season(key) if column == "season" else float(key.removesuffix(TYPED)) for key in keys
+    ]
     gaps = {round(later - earlier, 6) for earlier, later in pairwise(numbers)}
-    return len(numbers) > 2 and (gaps in ({1}, {-1}) if column == "season" else len(gaps) == 1 and min(gaps) > 0)
+    return len(numbers) > 2 and (
+        gaps in ({1}, {-1}) if column == "season" else len(gaps) == 1 and min(gaps) > 0
+    )
 
 
 def header_row(grid: Grid, table: Table) -> int | None:
     """The place of a header that names no column, and has only seasons or sizes."""
     early = enumerate(grid.rows[: layout.HEADER_SEARCH])
-    return next((n for n, (_, row) in early if any(_is_run(row, column) for column in _kinds(table))), None)
+    return next(
+        (n for n, (_, row) in early if any(_is_run(row, column) for column in _kinds(table))), None
+    )
 
 
 def lengthen(
     above: str, header: list[str], rows: layout.Rows, table: Table, source: Source, origin: str
 ) -> Long | None:
-    """None if the table is not wide. `above` is any text over the header, which may give the unit."""
-    values = [name for name, column in table.columns.items() if column.required and column.kind in get_args(Value)]
+    """None if the table is not wide. `above` is any text over the header, which may give
+    the unit.
+    """
+    values = [
+        name
+        for name, column in table.columns.items()
+        if column.required and column.kind in get_args(Value)
+    ]
     if source.across and (len(values) != 1 or source.across not in table.keys):
         choices = (
-            suggest(source.across, table.keys) if len(values) == 1 else "This table must have a row for each value."
+            suggest(source.across, table.keys)
+            if len(values) == 1
+            else "This table must have a row for each value."
         )
         raise InputError(f'{origin}: "{source.across}" cannot run across the columns. {choices}')
     if len(values) != 1:
         return None
     (value,) = values
-    named = {n: column for n, title in enumerate(header) if (column := layout.column_of(title, table, source))}
+    named = {
+        n: column
+        for n, title in enumerate(header)
+        if (column := layout.column_of(title, table, source))
+    }
     column, keys = _across(header, named, value, table, source)
     if not keys:
         return None
@@ -95,16 +120,24 @@ def lengthen(
     kept = {n: title for n, title in enumerate(header) if n not in keys}
     is_by_look = not source.across or source.across in _kinds(table)
     if is_by_look and (
-        stray := [title for n, title in kept.items() if n not in named and re.match(r"[\d<>\u2264\u2265]", title)]
+        stray := [
+            title
+            for n, title in kept.items()
+            if n not in named and re.match(r"[\d<>\u2264\u2265]", title)
+        ]
     ):
         example = "2001 or 2001/02" if column == "season" else "its lower edge, as 60 or 60-75"
         raise InputError(
-            f'{origin}: column "{stray[0]}" is not read as the others are. Title it {example}, or delete it.'
+            f'{origin}: column "{stray[0]}" is not read as the others are. Title it {example}, or '
+            "delete it."
         )
     hints = " ".join([above, *header])
     # The corner may name what runs across, or what the cells hold, and not the labels under it.
     corner = layout.title_of(kept.get(0, "?"))
-    is_corner = named.get(0) in (column, value) or corner in ("", "year" if column == "season" else "")
+    is_corner = named.get(0) in (column, value) or corner in (
+        "",
+        "year" if column == "season" else "",
+    )
     if is_corner and corner not in map(layout.title_of, source.where):
         labels = [row[0] for _, row in rows]
         if any(layout.column_of(label, table, source) == value for label in labels):
@@ -112,12 +145,18 @@ def lengthen(
         kept[0] = _down_the_side(labels, column, set(named.values()), table)
         if kept[0] == "zone" and (other := next(filter(_NO_ZONE.search, labels), None)):
             raise InputError(
-                f'{origin}: the row "{other}" would be read as a zone. Delete it, or title the first column.'
+                f'{origin}: the row "{other}" would be read as a zone. Delete it, or title the '
+                "first column."
             )
-    titles = [*kept.values(), source.titles.get(column, column), _value_title(value, hints, table, source, origin)]
+    titles = [
+        *kept.values(),
+        source.titles.get(column, column),
+        _value_title(value, hints, table, source, origin),
+    ]
     if column != "season" and re.search(r"\d ?cm\b", hints, re.IGNORECASE):
         titles[-2] += "_cm"
-    # A size class with nothing written had none. Elsewhere an empty cell is unknown, or else there was no sample.
+    # A size class with nothing written had none. Elsewhere an empty cell is unknown, or else there
+    # was no sample.
     empty = None if table.columns[value].blank else "0" if column.endswith("length") else ""
     long_rows = []
     for number, row in rows:
@@ -133,18 +172,26 @@ def lengthen(
 def _across(
     header: list[str], named: dict[int, str], value: str, table: Table, source: Source
 ) -> tuple[str, dict[int, str]]:
-    """The column whose values are the titles, and the value that each of those stands for, by its place."""
+    """The column whose values are the titles, and the value that each of those stands for, by its
+    place.
+    """
     if source.across and source.across not in _kinds(table):
         chosen_by = set(map(layout.title_of, source.where))
         others = {n: title for n, title in enumerate(header) if title and n not in named}
-        labels = {n: t for n, t in others.items() if not _SAYS_TOTAL.search(t) and layout.title_of(t) not in chosen_by}
+        labels = {
+            n: t
+            for n, t in others.items()
+            if not _SAYS_TOTAL.search(t) and layout.title_of(t) not in chosen_by
+        }
         return source.across, labels
     if any(column == value for n, column in named.items() if n > 0):
         return "", {}
     for column in [source.across] if source.across else _kinds(table):
         keys = {n: key for n, key in _keys(header, column).items() if n not in named}
         # A matrix of transitions has `length` down its side, and an untitled corner.
-        is_down_the_side = any(name == column for n, name in named.items() if n > 0 or column == "length")
+        is_down_the_side = any(
+            name == column for n, name in named.items() if n > 0 or column == "length"
+        )
         if column == "length" and "to_length" in table.columns:
             continue
         if len(keys) > 1 - bool(source.across) and not is_down_the_side:
@@ -158,18 +205,30 @@ def _down_the_side(labels: list[str], across: str, named: set[str], table: Table
         return "length"
     if across != "season" and "season" not in named and all(map(_season, labels)):
         return "season"
-    if across == "season" and "length" in table.columns and table.columns["length"].required and "length" not in named:
+    if (
+        across == "season"
+        and "length" in table.columns
+        and table.columns["length"].required
+        and "length" not in named
+    ):
         return "length"
-    if "fleet" in table.columns and {label.casefold() for label in labels} <= set(table.columns["fleet"].choices):
+    if "fleet" in table.columns and {label.casefold() for label in labels} <= set(
+        table.columns["fleet"].choices
+    ):
         return "fleet"
     return "zone" if "zone" in table.columns and "zone" not in named and any(labels) else ""
 
 
 def _transposed(header: list[str], rows: layout.Rows, keys: dict[int, str], title: str) -> Long:
-    """A long table on its side, with each column's title at the start of a row. Faults are placed in the first."""
+    """A long table on its side, with each column's title at the start of a row.
+
+    Faults are placed in the first.
+    """
     titles = [title, *(row[0] for _, row in rows)]
     first = rows[0][0] * len(keys)
-    long_rows = [(first + k, [key, *(row[n] for _, row in rows)]) for k, (n, key) in enumerate(keys.items())]
+    long_rows = [
+        (first + k, [key, *(row[n] for _, row in rows)]) for k, (n, key) in enumerate(keys.items())
+    ]
     return Long(titles, long_rows, tuple(header[n] for n in keys), list(keys))
 
 
@@ -179,7 +238,12 @@ def _value_title(value: str, hints: str, table: Table, source: Source, origin: s
         return source.titles.get(value, value)
     units = {UNIT_WORDS[word] for word in layout.title_of(hints).split("_") if word in UNIT_WORDS}
     if len(units) > 1:
-        raise InputError(f"{origin}: its headings name both t and kg. Convert the table to one, and name only that.")
+        raise InputError(
+            f"{origin}: its headings name both t and kg. Convert the table to one, and name only "
+            "that."
+        )
     if scaled := layout.scaled_mass(hints):
-        raise InputError(f'{origin}: its heading says "{scaled}", and a mass must be in t or kg. Convert it.')
+        raise InputError(
+            f'{origin}: its heading says "{scaled}", and a mass must be in t or kg. Convert it.'
+        )
     return f"{value}_{units.pop()}" if units else value

@@ -20,26 +20,39 @@ class Sheet:
     filled: set[Place]  # the cells that took their value from the top of a merged range
 
 
-def read_sheet(data: bytes, path: Path, table: str, sheet: str | None, most_bytes: int, most_cells: int) -> Sheet:
+def read_sheet(
+    data: bytes, path: Path, table: str, sheet: str | None, most_bytes: int, most_cells: int
+) -> Sheet:
     """The one that is named for the `table` is the default."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
         archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
         if archive and (size := sum(each.file_size for each in archive.infolist())) > most_bytes:
-            raise InputError(f"{path}: unpacks to {size / 1e6:,.0f} MB, which is past the limit. Remove other sheets.")
+            raise InputError(
+                f"{path}: unpacks to {size / 1e6:,.0f} MB, which is past the limit. Remove other "
+                "sheets."
+            )
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = book.sheet_names
-        own = [name for name in names if normalise_label(name).replace(" ", "_") == table or len(names) == 1]
+        own = [
+            name
+            for name in names
+            if normalise_label(name).replace(" ", "_") == table or len(names) == 1
+        ]
         if sheet is None and not own:
-            raise InputError(f'{path}: has no sheet "{table}". Name one with `sheet`: {", ".join(names)}.')
+            raise InputError(
+                f'{path}: has no sheet "{table}". Name one with `sheet`: {", ".join(names)}.'
+            )
         name = match(sheet or own[0], names, "sheet", str(path))
         hidden = hidden_cells.survey(data, archive, name)
-        # A sheet is read as a full rectangle, so one cell far from the rest can take all the memory there is.
+        # A sheet is read as a full rectangle, so one cell far from the rest can take all the memory
+        # there is.
         if hidden.height * hidden.width > most_cells:
             raise InputError(
-                f"{path}: spans {hidden.height * hidden.width:,} cells, and the limit is {most_cells:,}. Look for a "
-                f"stray cell as far out as row {hidden.height:,} or column {hidden.width:,}."
+                f"{path}: spans {hidden.height * hidden.width:,} cells, and the limit is "
+                f"{most_cells:,}. Look for a stray cell as far out as row {hidden.height:,} or "
+                f"column {hidden.width:,}."
             )
         opened = book.get_sheet_by_name(name)
         rows: list[list[Any]] = opened.to_python(skip_empty_area=False)
@@ -55,8 +68,12 @@ def read_sheet(data: bytes, path: Path, table: str, sheet: str | None, most_byte
         zlib.error,
         ElementTree.ParseError,
     ) as error:
-        raise InputError(f"{path}: cannot be read as a workbook ({error}). Save it again, with no password.") from None
-    rows = [row + [""] * (hidden.width - len(row)) for row in rows + [[]] * (hidden.height - len(rows))]
+        raise InputError(
+            f"{path}: cannot be read as a workbook ({error}). Save it again, with no password."
+        ) from None
+    rows = [
+        row + [""] * (hidden.width - len(row)) for row in rows + [[]] * (hidden.height - len(rows))
+    ]
     for (row, column), text in hidden.errors.items():
         rows[row][column] = text
     filled = set()

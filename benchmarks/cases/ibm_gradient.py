@@ -1,8 +1,9 @@
 """One gradient of the individual-based model, on about 51,000 simulated tags.
 
-Our time is that of the whole density. TMB's parameters are the chances of surviving, growing, moving and being
-reported, so it is spared the equations that give them. Its tape for every lobster would not fit in memory, so it
-follows a random sample, and its time is scaled up. Grouped, it has all the tags and our recursion backwards in time.
+Our time is that of the whole density. TMB's parameters are the chances of surviving, growing,
+moving and being reported, so it is spared the equations that give them. Its tape for every lobster
+would not fit in memory, so it follows a random sample, and its time is scaled up. Grouped, it has
+all the tags and our recursion backwards in time.
 """
 
 from typing import Any
@@ -25,8 +26,13 @@ from validation import simulated_tags, tagging_study
 _SAMPLE = 400
 
 
-def _likelihood(course: tags.TagRates, grid: tags.Grid, data: dict[str, Any]) -> tuple[float, Floats]:
-    """By our kernels, with its gradient in the course. A share of growth that is 0 is no parameter of the peer's."""
+def _likelihood(
+    course: tags.TagRates, grid: tags.Grid, data: dict[str, Any]
+) -> tuple[float, Floats]:
+    """By our kernels, with its gradient in the course.
+
+    A share of growth that is 0 is no parameter of the peer's.
+    """
     inputs = tags.TagRates(*(pt.tensor(shape=(None,) * each.ndim) for each in course))
     constants = tags.Grid(*map(pt.as_tensor, grid))
     chance = tags.ever_reported(inputs, constants, data["groups"], data["late"])
@@ -34,21 +40,36 @@ def _likelihood(course: tags.TagRates, grid: tags.Grid, data: dict[str, Any]) ->
     total = (data["lost"] * pt.log1p(-data["retained"] * chance)).sum()
     total += tags.recaptured(inputs, constants, design, fates)[0]
     with interpreted():
-        value, *slopes = pytensor.function(list(inputs), [total, *pt.grad(total, list(inputs))])(*course)
+        value, *slopes = pytensor.function(list(inputs), [total, *pt.grad(total, list(inputs))])(
+            *course
+        )
     return float(value), np.concatenate(slopes, axis=None)
 
 
-def _rows(known: dict[str, Any], retained: Floats, group: Any, lost: Floats, back: Any) -> dict[str, Any]:
+def _rows(
+    known: dict[str, Any], retained: Floats, group: Any, lost: Floats, back: Any
+) -> dict[str, Any]:
     design, fates = known["recapture_design"][back], known["recapture_fates"][back]
     return {
-        **{"groups": known["groups"][group], "late": known["late"][group], "retained": retained[group], "lost": lost},
-        **{"design": design, "fates": fates, "recaptures": np.hstack([design[:, :2], fates[:, :3]])},
+        **{
+            "groups": known["groups"][group],
+            "late": known["late"][group],
+            "retained": retained[group],
+            "lost": lost,
+        },
+        **{
+            "design": design,
+            "fates": fates,
+            "recaptures": np.hstack([design[:, :2], fates[:, :3]]),
+        },
         "measures": np.hstack([design[:, 2:], fates[:, 3:]]),
     }
 
 
 def measure() -> list[Row]:
-    assessment = prepare(tagging_study.spec("tag_ibm", simulated_tags.study(simulated_tags.PAPER, seed=1), seed=1))
+    assessment = prepare(
+        tagging_study.spec("tag_ibm", simulated_tags.study(simulated_tags.PAPER, seed=1), seed=1)
+    )
     density, known, rng = (
         Density(assessment.build(reparameterised=True), shape_generic=True),
         assessment.known,
@@ -57,24 +78,49 @@ def measure() -> list[Row]:
     point = with_fixed(assessment, density.constrain(density.start[None, None]))
     values = {name: each[0] for name, each in flatten(point).items()}
     course, grid = equations.course(values, known, assessment.study.gears), equations.grid(known)
-    retained, lost, total = equations.retained(values, known), known["released"] - known["reported"], known["released"]
+    retained, lost, total = (
+        equations.retained(values, known),
+        known["released"] - known["reported"],
+        known["released"],
+    )
 
     share, every = _SAMPLE / total.sum(), np.arange(len(lost))
     some = rng.choice(np.repeat(every, lost), round(share * lost.sum()), replace=False)
     back = rng.choice(known["reported"].sum(), _SAMPLE - len(some), replace=False)
     cases = {
-        "TMB, each lobster": _rows(known, retained, some, np.ones(len(some)), back) | {"each_lobster": 1},
+        "TMB, each lobster": (
+            _rows(known, retained, some, np.ones(len(some)), back) | {"each_lobster": 1}
+        ),
         "TMB, grouped": _rows(known, retained, every, lost, slice(None)) | {"each_lobster": 0},
     }
     sizes = dict(zip(("fleets", "areas", "kinds"), course.report.shape[2:], strict=True))
-    shared = grid._asdict() | sizes | {"bands": course.growth.shape[1], "grows": 1 * (course.growth > 0)}
+    shared = (
+        grid._asdict()
+        | sizes
+        | {
+            "bands": course.growth.shape[1],
+            "grows": 1 * (course.growth > 0),
+        }
+    )
     data = {peer: shared | rows for peer, rows in cases.items()}
     found, _ = in_r("tmb.R", template="tags", parameters=course._asdict(), data=data)
-    # Compared in logs of the parameters, since a path that we drop as negligible can have a large slope.
+    # Compared in logs of the parameters, since a path that we drop as negligible can have a large
+    # slope.
     scale = np.concatenate(course, axis=None)
     for peer, rows in cases.items():
         value, slopes = _likelihood(course, grid, rows)
-        same_density(peer, (value, scale * slopes), (found[peer]["value"], scale * found[peer]["gradient"]), 1e-3)
-    print(f"  {total.sum():,} tags in {len(total):,} groups, and {known['reported'].sum():,} recaptures")
+        same_density(
+            peer,
+            (value, scale * slopes),
+            (found[peer]["value"], scale * found[peer]["gradient"]),
+            1e-3,
+        )
+    print(
+        f"  {total.sum():,} tags in {len(total):,} groups, and {known['reported'].sum():,} "
+        "recaptures"
+    )
     own = milliseconds(lambda: density(density.start))
-    return [Row(peer, own, found[peer]["ms"] / (share if data[peer]["each_lobster"] else 1), "ms") for peer in cases]
+    return [
+        Row(peer, own, found[peer]["ms"] / (share if data[peer]["each_lobster"] else 1), "ms")
+        for peer in cases
+    ]

@@ -1,4 +1,5 @@
-"""A whole warm command on the Tasmanian surveys, with as many draws as give every parameter a bulk ESS of 1,000.
+"""A whole warm command on the Tasmanian surveys, with as many draws as give every parameter a bulk
+ESS of 1,000.
 
 Ours also checks the fit and writes its report. JAGS only writes its draws.
 """
@@ -20,7 +21,11 @@ from benchmarks.cases.measuring import ROOT, Row, in_r, least_ess, same_posterio
 
 type Run = tuple[dict[str, Floats], float]  # draws and seconds
 
-_SPEC, _ESS, _TABLE = ROOT / "model_specs" / "tasmania_index_removal.yaml", 1000, "depletion_surveys"
+_SPEC, _ESS, _TABLE = (
+    ROOT / "model_specs" / "tasmania_index_removal.yaml",
+    1000,
+    "depletion_surveys",
+)
 _NAMES = {name: name for name in ("exploitation", "median_exploitation", "exploitation_sd")}
 _NAMES |= {name: f"{_TABLE}.{name}" for name in ("catchability_sd", "overdispersion")}
 
@@ -28,7 +33,17 @@ _NAMES |= {name: f"{_TABLE}.{name}" for name in ("catchability_sd", "overdispers
 def _ours(draws: int) -> Run:
     with tempfile.TemporaryDirectory() as out:
         start = time.perf_counter()
-        command = [sys.executable, "-m", "bayeslobster", "run", _SPEC, "--out", out, "--draws", str(draws)]
+        command = [
+            sys.executable,
+            "-m",
+            "bayeslobster",
+            "run",
+            _SPEC,
+            "--out",
+            out,
+            "--draws",
+            str(draws),
+        ]
         subprocess.run(command, capture_output=True, check=False)
         seconds, posterior = time.perf_counter() - start, bl.load_fit(out).posterior
     found = {new: posterior[old].to_numpy() for new, old in _NAMES.items()}
@@ -46,15 +61,34 @@ def _jags(draws: int) -> Run:
         "spread": "exploitation_sd",
         "relative": f"{_TABLE}.relative_catchability",
     }
-    priors |= {name: f"{_TABLE}.{name}" for name in ("catchability", "catchability_sd", "overdispersion")}
-    data = {f"{new}_prior": assessment.settings[old].distributions[0].arguments for new, old in priors.items()}
-    data |= {"count": observed.values.astype(int), "effort": observed.effort, "weight": weight.tolist()}
-    data |= {"cell": known["cell"] + 1, "survey": survey + 1} | {key: known[key] for key in ("progress", "log_scale")}
-    start = {"level": weight @ observed.logs(observed.values), "overdispersion": 0.1, "catchability_sd": 0.1}
+    priors |= {
+        name: f"{_TABLE}.{name}" for name in ("catchability", "catchability_sd", "overdispersion")
+    }
+    data = {
+        f"{new}_prior": assessment.settings[old].distributions[0].arguments
+        for new, old in priors.items()
+    }
+    data |= {
+        "count": observed.values.astype(int),
+        "effort": observed.effort,
+        "weight": weight.tolist(),
+    }
+    data |= {"cell": known["cell"] + 1, "survey": survey + 1} | {
+        key: known[key] for key in ("progress", "log_scale")
+    }
+    start = {
+        "level": weight @ observed.logs(observed.values),
+        "overdispersion": 0.1,
+        "catchability_sd": 0.1,
+    }
     names = [*_NAMES, "log_catchability"]
-    found, seconds = in_r("jags.R", data=data, start=start, names=names, draws=draws, thin=1 + draws // 4000)
+    found, seconds = in_r(
+        "jags.R", data=data, start=start, names=names, draws=draws, thin=1 + draws // 4000
+    )
     chains = [pd.DataFrame(chain) for chain in found["chains"]]
-    return {name: np.array([each.filter(regex=rf"^{name}\b") for each in chains]) for name in names}, seconds
+    return {
+        name: np.array([each.filter(regex=rf"^{name}\b") for each in chains]) for name in names
+    }, seconds
 
 
 def _enough(name: str, run: Callable[[int], Run], draws: int) -> Run:

@@ -51,22 +51,33 @@ def milliseconds(function: Callable[[], object]) -> float:
 
 
 def in_r(script: str, **given: Any) -> tuple[dict[str, Any], float]:
-    """The result of a script in `peers`, and the seconds that its process took. Arrays go flat, in C order."""
+    """The result of a script in `peers`, and the seconds that its process took.
+
+    Arrays go flat, in C order.
+    """
     if not shutil.which("Rscript"):
         raise Unmeasurable("R is not installed.")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         shutil.copytree(PEERS, folder, dirs_exist_ok=True)
-        (folder / "given.json").write_text(json.dumps(given, default=lambda array: array.ravel().tolist()))
+        (folder / "given.json").write_text(
+            json.dumps(given, default=lambda array: array.ravel().tolist())
+        )
         start = time.perf_counter()
-        process = subprocess.run(["Rscript", script], cwd=folder, capture_output=True, text=True, check=False)
+        process = subprocess.run(
+            ["Rscript", script], cwd=folder, capture_output=True, text=True, check=False
+        )
         seconds = time.perf_counter() - start
         if process.returncode:
-            raise Unmeasurable(f"{script} failed:\n{process.stdout[-1000:]}{process.stderr[-3000:]}")
+            raise Unmeasurable(
+                f"{script} failed:\n{process.stdout[-1000:]}{process.stderr[-3000:]}"
+            )
         return json.loads((folder / "found.json").read_text()), seconds
 
 
-def same_density(peer: str, ours: tuple[float, Floats], theirs: tuple[Any, Any], tolerance: float) -> None:
+def same_density(
+    peer: str, ours: tuple[float, Floats], theirs: tuple[Any, Any], tolerance: float
+) -> None:
     """Each is a log density and its gradient."""
     for what, own, other in zip(("log density", "gradient"), ours, theirs, strict=True):
         if not (gap := np.max(np.abs(own - np.asarray(other)) / (1 + np.abs(own)))) < tolerance:
@@ -78,11 +89,15 @@ def least_ess(draws: Mapping[str, Floats]) -> float:
     """Bulk ESS. Each array is [chain, draw, ...]."""
     from arviz_stats.base import array_stats
 
-    return float(min(array_stats.ess(_by_element(each), method="bulk").min() for each in draws.values()))
+    return float(
+        min(array_stats.ess(_by_element(each), method="bulk").min() for each in draws.values())
+    )
 
 
 def same_posterior(peer: str, ours: Mapping[str, Floats], theirs: Mapping[str, Floats]) -> None:
-    """Every mean and sd must be the same, within what the Monte Carlo errors of so many elements allow."""
+    """Every mean and sd must be the same, within what the Monte Carlo errors of so many elements
+    allow.
+    """
     from arviz_stats.base import array_stats
 
     worst = 0.0
@@ -90,9 +105,13 @@ def same_posterior(peer: str, ours: Mapping[str, Floats], theirs: Mapping[str, F
         both = [_by_element(each[name]) for each in (ours, theirs)]
         for method, statistic in (("mean", np.mean), ("sd", np.std)):
             error = np.hypot(*(array_stats.mcse(each, method=method) for each in both))
-            score = np.abs(np.subtract(*(statistic(each, axis=(1, 2)) for each in both)) / error).max()
+            score = np.abs(
+                np.subtract(*(statistic(each, axis=(1, 2)) for each in both)) / error
+            ).max()
             if not score < 5:
-                raise Unmeasurable(f"{peer} differs in the {method} of {name}, by {score:.1f} Monte Carlo errors.")
+                raise Unmeasurable(
+                    f"{peer} differs in the {method} of {name}, by {score:.1f} Monte Carlo errors."
+                )
             worst = max(worst, score)
     print(f"  {peer} agrees on every mean and sd, to {worst:.1f} Monte Carlo errors")
 

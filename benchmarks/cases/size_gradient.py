@@ -1,7 +1,8 @@
 """One gradient of a size model of one region, 420 months, 2 sexes and 100 sizes, on simulated data.
 
-It is a PyMC model round the population engine, small enough to write in three languages. Animals grow every month, by
-up to 11 classes. It observes each month's catch and each year's sizes, and estimates 45 parameters.
+It is a PyMC model round the population engine, small enough to write in three languages. Animals
+grow every month, by up to 11 classes. It observes each month's catch and each year's sizes, and
+estimates 45 parameters.
 """
 
 from typing import Any
@@ -18,14 +19,27 @@ from benchmarks.peers import size_jax
 
 MONTHS, CLASSES, BANDS, SAMPLED = 420, 100, 12, 3
 _CELLS, _LENGTHS = 2 * CLASSES, 50.5 + np.arange(CLASSES)
-# M, catchability, selectivity (2), spread of growth, growth by sex (4), the first stock, and each year's recruits.
-_SHARED = [np.log(0.226), np.log(0.06), 76, np.log(3), np.log(1.5), 1.8, 1.7, np.log(0.02), np.log(0.016), 0]
+# M, catchability, selectivity (2), spread of growth, growth by sex (4), the first stock, and each
+# year's recruits.
+_SHARED = [
+    np.log(0.226),
+    np.log(0.06),
+    76,
+    np.log(3),
+    np.log(1.5),
+    1.8,
+    1.7,
+    np.log(0.02),
+    np.log(0.016),
+    0,
+]
 _LAYOUT = Layout(
     zone_of_area=np.zeros(1, int),
     sexes=2,
     classes=CLASSES,
     selectivity_index=np.zeros(MONTHS, int),
-    catch_conditioned=np.tile([False, True], (MONTHS, 1, 1)),  # the recreational fleet takes a catch, of nothing
+    # The recreational fleet takes a catch, of nothing
+    catch_conditioned=np.tile([False, True], (MONTHS, 1, 1)),
     at_start=np.zeros(2, bool),
     growth_of=np.zeros(1, int),
     movement_of=np.full(1, -1),
@@ -71,7 +85,10 @@ def ours() -> tuple[Density, dict[str, Any]]:
         "effort": rng.uniform(0.5, 1.5, MONTHS),
     }
     log_catch, shares = predictions(truth, data)
-    data |= {"log_catch": rng.normal(log_catch, 0.1), "counts": rng.multinomial(500, shares).astype(float)}
+    data |= {
+        "log_catch": rng.normal(log_catch, 0.1),
+        "counts": rng.multinomial(500, shares).astype(float),
+    }
     with pm.Model() as model:
         x = pm.Flat("x", shape=truth.size, initval=truth + rng.normal(0, 0.02, truth.size))
         log_catch, shares = predictions(x, data)

@@ -16,7 +16,9 @@ numpyro.enable_x64()
 
 
 def _autoregression(anomaly: Any, sd: Any, correlation: Any) -> Any:
-    later = dist.Normal(correlation * anomaly[:, :-1], sd * jnp.sqrt(1 - correlation**2)).log_prob(anomaly[:, 1:])
+    later = dist.Normal(correlation * anomaly[:, :-1], sd * jnp.sqrt(1 - correlation**2)).log_prob(
+        anomaly[:, 1:]
+    )
     return dist.Normal(0, sd).log_prob(anomaly[:, :1]).sum() + later.sum()
 
 
@@ -29,12 +31,18 @@ def _model(d: Mapping[str, Any]) -> None:
     extra = jnp.exp(2 * numpyro.sample("log_error", dist.Normal(d["error_mu"], d["error_sigma"])))
     creep = numpyro.sample("creep", dist.Normal(*d["creep_prior"]).expand([zones]))
     correlation = numpyro.sample("correlation", dist.Beta(*d["correlation_prior"]).expand([2]))
-    log_recruits, trust = flat("log_recruits", zones, seasons), 1 / (1 + 4 * (d["settlement_variance"] + extra[1]))
+    log_recruits, trust = (
+        flat("log_recruits", zones, seasons),
+        1 / (1 + 4 * (d["settlement_variance"] + extra[1])),
+    )
     scale, score = jnp.sqrt(1 - trust) / 2, flat("settlement_score", zones, d["P"])
     log_settlement = d["settlement_level"] + trust * d["settlement_anomaly"] + scale * score
     relative = log_settlement - logs[6]
     lagged = jnp.logaddexp(relative[:, :seasons], relative[:, 1 : seasons + 1]) - np.log(2)
-    numpyro.factor("settlement", _autoregression(relative, jnp.exp(logs[7]), correlation[1]) + jnp.log(scale).sum())
+    numpyro.factor(
+        "settlement",
+        _autoregression(relative, jnp.exp(logs[7]), correlation[1]) + jnp.log(scale).sum(),
+    )
     deviation = log_recruits - logs[1] - jnp.exp(logs[5]) * lagged
     numpyro.factor("recruitment", _autoregression(deviation, jnp.exp(logs[2]), correlation[0]))
 
@@ -48,11 +56,16 @@ def _model(d: Mapping[str, Any]) -> None:
         fishing = exposure * d["effort"][..., step, None]
         total = natural + fishing * d["kill"][:, regime]
         after = surviving * jnp.exp(-total)
-        caught, surviving = caught + (surviving - after) / total * fishing * d["landed"][:, regime], after
+        caught, surviving = (
+            caught + (surviving - after) / total * fishing * d["landed"][:, regime],
+            after,
+        )
     surviving = jnp.moveaxis(surviving, 1, 0).reshape(seasons, zones, 2, ages)
 
     def season(older: Any, given: Any) -> Any:
-        numbers = jnp.concatenate([jnp.broadcast_to(given[0][:, None, None], (zones, 2, 1)), older], axis=-1)
+        numbers = jnp.concatenate(
+            [jnp.broadcast_to(given[0][:, None, None], (zones, 2, 1)), older], axis=-1
+        )
         survivors = numbers * given[1]
         return survivors[..., :-1].at[..., -1].add(survivors[..., -1]), numbers
 
@@ -63,7 +76,10 @@ def _model(d: Mapping[str, Any]) -> None:
     eggs = jnp.log((numbers[:, d["egg_season"] - 1] * d["eggs"][:, None]).sum(axis=-1))
     level = numpyro.sample("egg_level", dist.Normal(d["mu"][8] + eggs.mean(axis=1), d["sigma"][8]))
     expected = {
-        "log_catch": (jnp.log((numbers * caught).sum(axis=-1)[:, d["lead"] :]), d["catch_variance"]),
+        "log_catch": (
+            jnp.log((numbers * caught).sum(axis=-1)[:, d["lead"] :]),
+            d["catch_variance"],
+        ),
         "log_puerulus": (log_settlement[:, d["puerulus_season"] - 1], d["puerulus_variance"]),
         "log_eggs": ((level - eggs.mean(axis=1))[:, None] + eggs, d["egg_variance"]),
     }
@@ -71,19 +87,31 @@ def _model(d: Mapping[str, Any]) -> None:
         numpyro.sample(name, dist.Normal(mean, jnp.sqrt(variance + extra[n])), obs=d[name])
 
 
-def sample(data: Mapping[str, Any], start: Mapping[str, Any], chains: int, tune: int, draws: int) -> dict[str, Any]:
-    """A core a chain. Compiling is not timed. The few parameters that all seasons share have a dense metric."""
+def sample(
+    data: Mapping[str, Any], start: Mapping[str, Any], chains: int, tune: int, draws: int
+) -> dict[str, Any]:
+    """A core a chain.
+
+    Compiling is not timed. The few parameters that all seasons share have a dense metric.
+    """
     numpyro.set_host_device_count(chains)
     compiling = list[float]()
     jax.monitoring.register_event_duration_secs_listener(
-        lambda event, seconds, **_: compiling.append(seconds * event.endswith("backend_compile_duration"))
+        lambda event, seconds, **_: compiling.append(
+            seconds * event.endswith("backend_compile_duration")
+        )
     )
     shared = tuple(name for name in start if name not in ("settlement_score", "log_recruits"))
-    kernel = NUTS(partial(_model, data), init_strategy=init_to_value(values=dict(start)), dense_mass=[shared])
+    kernel = NUTS(
+        partial(_model, data), init_strategy=init_to_value(values=dict(start)), dense_mass=[shared]
+    )
     run = MCMC(kernel, num_warmup=tune, num_samples=draws, num_chains=chains, progress_bar=False)
     begun = time.perf_counter()
     run.run(jax.random.key(1), extra_fields=("num_steps",))
     found = {name: np.asarray(each) for name, each in run.get_samples(group_by_chain=True).items()}
     seconds, fields = time.perf_counter() - begun - sum(compiling), run.get_extra_fields()
-    effort = {"steps": float(fields["num_steps"].mean()), "divergences": int(fields["diverging"].sum())}
+    effort = {
+        "steps": float(fields["num_steps"].mean()),
+        "divergences": int(fields["diverging"].sum()),
+    }
     return {"draws": found, "seconds": seconds, **effort}

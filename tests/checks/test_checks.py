@@ -4,7 +4,9 @@ from tests.helpers import known_fit, spec_of, table, verdicts
 
 
 def test_the_example_raises_no_false_alarm(example):
-    assert [name for name, check in verdicts(example.fit).items() if check.verdict in ("warn", "fail")] == []
+    assert [
+        name for name, check in verdicts(example.fit).items() if check.verdict in ("warn", "fail")
+    ] == []
 
 
 def test_a_series_that_the_model_cannot_follow_is_named():

@@ -34,7 +34,11 @@ def fishery(cpue=1.0, survey=1.0, **priors):
     known = TRUTH | {"efficiency_creep": 0, "cpue.error": 0, "survey.error": 0}
     known["capacity"] = {"distribution": "lognormal", "median": 8000, "cv": 0.2}
     sampling = {"chains": 2, "tune": 200, "draws": 600, "max_draws": 3000}
-    sections = {"data": {"catch": table(catch_t=CATCH), **indices}, "priors": known | priors, "sampling": sampling}
+    sections = {
+        "data": {"catch": table(catch_t=CATCH), **indices},
+        "priors": known | priors,
+        "sampling": sampling,
+    }
     return {"model": "biomass_dynamics", **sections}
 
 
@@ -45,21 +49,41 @@ def checked(spec, only, **options):
 
 def test_the_command_passes_a_sound_fit_writes_the_report_and_resumes(tmp_path):
     fitted(fishery()).save(tmp_path / "fit.nc")
-    arguments = "check", tmp_path, "--peels", 3, "--profile", "intrinsic_growth=0.35,0.45", "--workers", 1
+    arguments = (
+        "check",
+        tmp_path,
+        "--peels",
+        3,
+        "--profile",
+        "intrinsic_growth=0.35,0.45",
+        "--workers",
+        1,
+    )
     process = command(*arguments)
     assert process.returncode == 0, process.stdout + process.stderr
-    checks = {each["name"]: each["verdict"] for each in json.loads((tmp_path / "review" / "checks.json").read_text())}
-    assert {checks[name] for name in ("predictions", "retrospective", "leave_out", "profile", "refits")} == {"pass"}
+    checks = {
+        each["name"]: each["verdict"]
+        for each in json.loads((tmp_path / "review" / "checks.json").read_text())
+    }
+    assert {
+        checks[name] for name in ("predictions", "retrospective", "leave_out", "profile", "refits")
+    } == {"pass"}
     assert checks["hindcast"] in ("pass", "info")
     page = (tmp_path / "review" / "report.html").read_text("utf-8")
-    assert all(words in page for words in ("revise the estimates", "without each data set", "What hangs on"))
-    assert "Running 0 fits, after 8 that were saved" in command(*arguments).stderr  # the profile adds its own value
+    assert all(
+        words in page
+        for words in ("revise the estimates", "without each data set", "What hangs on")
+    )
+    # The profile adds its own value
+    assert "Running 0 fits, after 8 that were saved" in command(*arguments).stderr
     refused = command("check", tmp_path, "--out", tmp_path)
     assert (refused.returncode, "holds other results" in refused.stderr) == (2, True)
 
 
 def test_indices_that_fall_for_no_catch_give_a_positive_rho_and_a_poor_hindcast():
-    """The model expects a recovery each season, and a stock with unrecorded losses never makes it."""
+    """The model expects a recovery each season, and a stock with unrecorded losses never
+    makes it.
+    """
     fall = 0.85 ** np.maximum(np.arange(20) - 14, 0)
     checks = checked(fishery(fall, fall), ["retrospective", "hindcast"])
     assert (checks["retrospective"].verdict, checks["hindcast"].verdict) == ("warn", "warn")
@@ -68,21 +92,32 @@ def test_indices_that_fall_for_no_catch_give_a_positive_rho_and_a_poor_hindcast(
 
 def test_two_indices_that_disagree_are_caught_by_leaving_one_out():
     check = checked(fishery(cpue=1.04 ** np.arange(20)), "leave_out")["leave_out"]
-    scores = pd.DataFrame(check.table).query("quantity == 'biomass in 2019'").set_index("left_out")["score"]
+    scores = (
+        pd.DataFrame(check.table)
+        .query("quantity == 'biomass in 2019'")
+        .set_index("left_out")["score"]
+    )
     assert (check.verdict, scores["cpue"] < -3, scores["survey"] > 3) == ("warn", True, True)
 
 
 def test_a_profile_finds_the_true_value_of_a_wrongly_fixed_parameter():
-    check = checked(fishery(cpue=1.03 ** np.arange(20)), "profile", profile={"efficiency_creep": [0.03, 0.06]})
+    check = checked(
+        fishery(cpue=1.03 ** np.arange(20)), "profile", profile={"efficiency_creep": [0.03, 0.06]}
+    )
     assert check["profile"].verdict == "warn"
-    assert "favour 0.03, and allow 0.03. They reject the fixed value of 0," in check["profile"].summary
+    assert (
+        "favour 0.03, and allow 0.03. They reject the fixed value of 0," in check["profile"].summary
+    )
 
 
 def test_a_refit_that_does_not_converge_cannot_pass_and_marks_the_report(tmp_path):
     few = {"sampling.draws": 30, "sampling.max_draws": 30}
     review = bl.check(fitted(fishery()), "leave_out", overrides=few, workers=1, progress=False)
     bl.write_results(review, tmp_path)
-    assert all("NOT ALL CONVERGED" in (tmp_path / name).read_text("utf-8") for name in ("report.html", "leave_out.csv"))
+    assert all(
+        "NOT ALL CONVERGED" in (tmp_path / name).read_text("utf-8")
+        for name in ("report.html", "leave_out.csv")
+    )
     checks = {check.name: check for check in review.checks}
     assert (checks["leave_out"].verdict, checks["refits"].verdict) == ("info", "fail")
     assert "did not converge: Without cpue; Without survey" in checks["leave_out"].summary
@@ -90,37 +125,77 @@ def test_a_refit_that_does_not_converge_cannot_pass_and_marks_the_report(tmp_pat
 
 def test_other_numbers_compile_nothing_and_give_pymc_s_density_less_any_hidden_rows():
     first = Density(assess(fishery()).build(reparameterised=True))
-    other = {"data.catch": table(catch_t=0.9 * CATCH), "priors.capacity.median": 9000, "priors.process_sd": 0.07}
+    other = {
+        "data.catch": table(catch_t=0.9 * CATCH),
+        "priors.capacity.median": 9000,
+        "priors.process_sd": 0.07,
+    }
     assessment = prepare(bl.load_spec(fishery(cpue=3), other))
     density = Density(model := assessment.build(reparameterised=True))
     assert density.compiled is first.compiled
     with interpreted():
-        assert density(density.start)[0] == pytest.approx(model.compile_logp()(model.initial_point()))
-    point, late = with_fixed(assessment, density.constrain(density.start[None, None])), np.arange(20) > 15
+        assert density(density.start)[0] == pytest.approx(
+            model.compile_logp()(model.initial_point())
+        )
+    point, late = (
+        with_fixed(assessment, density.constrain(density.start[None, None])),
+        np.arange(20) > 15,
+    )
     terms = assessment.observed["cpue"].log_likelihood(
         assessment.derive(point).expected["cpue"].values, draws_of(point)
     )
     without = density.with_data(assessment.hold_out({"cpue": late}))
-    assert density(density.start)[0] - without(density.start)[0] == pytest.approx(terms[..., late].sum())
+    assert density(density.start)[0] - without(density.start)[0] == pytest.approx(
+        terms[..., late].sum()
+    )
 
 
 def test_the_preferred_strategy_changes_with_a_slower_growth():
     strategies = {"low": {"quota_t": 300}, "high": {"quota_t": 650}}
-    management = {"horizon": 10, "acceptable_risk": 0.2, "references": {"limit": {"b_over_k": 0.55}}}
+    management = {
+        "horizon": 10,
+        "acceptable_risk": 0.2,
+        "references": {"limit": {"b_over_k": 0.55}},
+    }
     spec = fishery() | {"management": management | {"strategies": strategies}}
-    alternatives = {"slow": {"priors.intrinsic_growth": 0.2}, "larger": {"priors.capacity.median": 8400}}
-    found = bl.study({"study": "sensitivity", "spec": spec, "alternatives": alternatives}, workers=1, progress=False)
+    alternatives = {
+        "slow": {"priors.intrinsic_growth": 0.2},
+        "larger": {"priors.capacity.median": 8400},
+    }
+    found = bl.study(
+        {"study": "sensitivity", "spec": spec, "alternatives": alternatives},
+        workers=1,
+        progress=False,
+    )
     assert list(found.tables["preferred"]["preferred"]) == ["high", "low", "high"]
-    assert 'CHANGES. In the base fit "high" is preferred. Instead "low" is preferred with: slow.' in found.statements[1]
+    assert (
+        'CHANGES. In the base fit "high" is preferred. Instead "low" is preferred with: slow.'
+        in found.statements[1]
+    )
 
 
 def test_a_largest_quota_is_compared_in_tonnes_and_not_by_its_risk():
     strategies = {"most": {"largest_quota": True}, "none": {"quota_t": 0}}
-    management = {"horizon": 10, "acceptable_risk": 0.2, "references": {"limit": {"b_over_k": 0.55}}}
-    spec, slow = fishery() | {"management": management | {"strategies": strategies}}, {"priors.intrinsic_growth": 0.2}
+    management = {
+        "horizon": 10,
+        "acceptable_risk": 0.2,
+        "references": {"limit": {"b_over_k": 0.55}},
+    }
+    spec, slow = (
+        fishery() | {"management": management | {"strategies": strategies}},
+        {"priors.intrinsic_growth": 0.2},
+    )
     alternatives = {"slow": slow, "shut": {"management.strategies.most": None}}
-    found = bl.study({"study": "sensitivity", "spec": spec, "alternatives": alternatives}, workers=1, progress=False)
-    quotas = found.tables["quantities"].query("quantity.str.contains('most')").set_index("alternative")["median"]
+    found = bl.study(
+        {"study": "sensitivity", "spec": spec, "alternatives": alternatives},
+        workers=1,
+        progress=False,
+    )
+    quotas = (
+        found.tables["quantities"]
+        .query("quantity.str.contains('most')")
+        .set_index("alternative")["median"]
+    )
     catches = found.tables["risks"].query("strategy == 'most'").set_index("alternative")["catch"]
     assert quotas.to_dict() == pytest.approx(catches.to_dict(), rel=0.01)
     assert (list(quotas.index), quotas["slow"] < 0.8 * quotas["Base"]) == (["Base", "slow"], True)
@@ -132,10 +207,19 @@ def test_a_largest_quota_is_compared_in_tonnes_and_not_by_its_risk():
 
 def test_leaving_out_names_the_largest_shift_if_another_is_more_surprising():
     def latest(median, half):
-        row = {"quantity": ["biomass"], "unit": "t", "median": median, "q05": median / half, "q95": median * half}
+        row = {
+            "quantity": ["biomass"],
+            "unit": "t",
+            "median": median,
+            "q05": median / half,
+            "q95": median * half,
+        }
         return {"latest": pd.DataFrame(row)}
 
-    others = [(Refit("", {"vague": []}), latest(105, 1.1)), (Refit("", {"sharp": []}), latest(150, 9))]
+    others = [
+        (Refit("", {"vague": []}), latest(105, 1.1)),
+        (Refit("", {"sharp": []}), latest(150, 9)),
+    ]
     summary = leave_out.judge(latest(100, 1.1), others).summary
     assert "vague is furthest from the rest" in summary
     assert "less surprising. Leaving out sharp takes biomass from 100 t to 150" in summary
@@ -158,8 +242,14 @@ def test_peels_go_by_season_where_an_index_ends_early_or_skips():
     cpue = table(cpue=[1, 2, 4, 8, np.nan, 32, 64, 128])
     fit = known_fit(spec_of([100] * 10, data={"cpue": cpue}), draws=20)
     peels = retrospective.peels(fit, 5)
-    assert [(each.last_season, each.hidden["cpue"].sum()) for each in peels] == [(2006, 1), (2005, 2), (2004, 3)]
-    assert evidence(fit, peels[-1])["forecasts"]["naive_error"].item() == pytest.approx(np.log(32 / 8))
+    assert [(each.last_season, each.hidden["cpue"].sum()) for each in peels] == [
+        (2006, 1),
+        (2005, 2),
+        (2004, 3),
+    ]
+    assert evidence(fit, peels[-1])["forecasts"]["naive_error"].item() == pytest.approx(
+        np.log(32 / 8)
+    )
 
 
 @pytest.mark.parametrize(

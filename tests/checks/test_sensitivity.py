@@ -1,4 +1,6 @@
-"""Checks on exact draws of a posterior with a closed form: log catchability is normal, and all else is fixed."""
+"""Checks on exact draws of a posterior with a closed form: log catchability is normal, and all else
+is fixed.
+"""
 
 import arviz as az
 import numpy as np
@@ -19,7 +21,13 @@ from bayeslobster.models.base import Quantity
 from tests.helpers import assess, future, known_fit, spec_of, table, verdicts
 
 SEASONS, SD = 30, 0.2
-STEADY = {"capacity": 1000, "intrinsic_growth": 0.4, "initial_b_over_k": 0.5, "process_sd": 0.1, "efficiency_creep": 0}
+STEADY = {
+    "capacity": 1000,
+    "intrinsic_growth": 0.4,
+    "initial_b_over_k": 0.5,
+    "process_sd": 0.1,
+    "efficiency_creep": 0,
+}
 
 
 def noise(seed=0, sd=SD, count=SEASONS):
@@ -27,8 +35,15 @@ def noise(seed=0, sd=SD, count=SEASONS):
 
 
 def exact(logs, prior=(0.0, 1.0), sd=SD, survey=None):
-    """A stock that stays at 500 t, with an index of 500 x exp(logs). Gives the fit, and the posterior's moments."""
-    own = {"distribution": "lognormal", "median": np.exp(prior[0]), "cv": np.sqrt(np.expm1(prior[1] ** 2))}
+    """A stock that stays at 500 t, with an index of 500 x exp(logs).
+
+    Gives the fit, and the posterior's moments.
+    """
+    own = {
+        "distribution": "lognormal",
+        "median": np.exp(prior[0]),
+        "cv": np.sqrt(np.expm1(prior[1] ** 2)),
+    }
     data = {
         "catch": table(catch_t=[100] * len(logs)),
         "cpue": table(cpue=500 * np.exp(logs), cv=np.sqrt(np.expm1(sd**2))),
@@ -42,8 +57,14 @@ def exact(logs, prior=(0.0, 1.0), sd=SD, survey=None):
     precision, rng = len(logs) / sd**2 + prior[1] ** -2, np.random.default_rng(1)
     mean = (logs.sum() / sd**2 + prior[0] / prior[1] ** 2) / precision
     draws = {
-        "cpue.catchability": (("chain", "draw", "cpue_series"), rng.lognormal(mean, precision**-0.5, (4, 1000, 1))),
-        "log_biomass": (("chain", "draw", "boundary"), np.full((4, 1000, len(logs) + 1), np.log(500))),
+        "cpue.catchability": (
+            ("chain", "draw", "cpue_series"),
+            rng.lognormal(mean, precision**-0.5, (4, 1000, 1)),
+        ),
+        "log_biomass": (
+            ("chain", "draw", "boundary"),
+            np.full((4, 1000, len(logs) + 1), np.log(500)),
+        ),
     }
     posterior = with_fixed(assessment, xr.Dataset(draws, {"cpue_series": ["all zones"]}))
     derived = assessment.derive(posterior)
@@ -80,8 +101,14 @@ def test_the_shift_is_the_slope_of_the_closed_form():
 @pytest.mark.parametrize(
     ("logs", "prior", "alarm", "words"),
     [
-        (noise(), (0.3, 0.04), "conflict", "the prior of cpue.catchability pulls it up, and cpue pulls it down"),
-        (noise(), (0.13, 0.02), "prior_conflict", "cpue.catchability"),  # which moves by under 2 of its prior's sd
+        (
+            noise(),
+            (0.3, 0.04),
+            "conflict",
+            "the prior of cpue.catchability pulls it up, and cpue pulls it down",
+        ),
+        # Which moves by under 2 of its prior's sd
+        (noise(), (0.13, 0.02), "prior_conflict", "cpue.catchability"),
         (noise(), (3.0, 0.1), "prior_predictions", "far below them"),
         (noise(sd=2 * SD), (0.0, 1.0), "calibration", "outside their 90% intervals"),
         (noise(sd=SD / 4), (0.0, 1.0), "calibration", "0% outside"),
@@ -104,7 +131,10 @@ def test_the_chance_of_a_drift_is_even_where_the_fit_has_followed_half_of_it():
     rng = np.random.default_rng(0)
     slopes = rng.normal(size=2000) + rng.normal(size=2000)  # a true slope from its prior, and noise
     drawn = rng.normal(scale=np.sqrt(1 + 0.5), size=4000)  # noise, and the posterior's variance
-    assert stats.kstest([_drift(np.r_[slope / 2, drawn], 1.0) for slope in slopes], "uniform").pvalue > 0.01
+    assert (
+        stats.kstest([_drift(np.r_[slope / 2, drawn], 1.0) for slope in slopes], "uniform").pvalue
+        > 0.01
+    )
 
 
 def test_leave_one_out_matches_its_closed_form_and_prefers_the_true_error(tmp_path):
@@ -120,19 +150,27 @@ def test_leave_one_out_matches_its_closed_form_and_prefers_the_true_error(tmp_pa
 
 
 def test_leave_one_out_is_given_for_each_data_set_and_in_total():
-    fits = {name: exact(noise(), sd=sd, survey=noise(1))[0] for name, sd in (("narrow", SD / 2), ("true", SD))}
+    fits = {
+        name: exact(noise(), sd=sd, survey=noise(1))[0]
+        for name, sd in (("narrow", SD / 2), ("true", SD))
+    }
     ranking = bl.compare(fits).ranking.set_index("fit")
-    known = np.sum(stats.norm.logpdf(noise(1), 0, SD) - noise(1) - np.log(500))  # no parameter touches the survey
+    # No parameter touches the survey
+    known = np.sum(stats.norm.logpdf(noise(1), 0, SD) - noise(1) - np.log(500))
     np.testing.assert_allclose(ranking["elpd_survey"], known, atol=1e-3)
     for name, fit in fits.items():
-        assert ranking.loc[name, "elpd_cpue"] == pytest.approx(az.loo(fit.tree, var_name="cpue").elpd, abs=0.05)
+        assert ranking.loc[name, "elpd_cpue"] == pytest.approx(
+            az.loo(fit.tree, var_name="cpue").elpd, abs=0.05
+        )
     np.testing.assert_allclose(ranking["elpd"], ranking["elpd_cpue"] + known, atol=1e-3)
 
 
 def test_stacking_finds_the_weights_of_a_mixture():
     rng = np.random.default_rng(0)
     seen = rng.normal(np.where(rng.random(4000) < 0.3, -2, 2))
-    np.testing.assert_allclose(stacking(stats.norm.logpdf(seen, [[-2], [2], [9]])), [0.3, 0.7, 0], atol=0.02)
+    np.testing.assert_allclose(
+        stacking(stats.norm.logpdf(seen, [[-2], [2], [9]])), [0.3, 0.7, 0], atol=0.02
+    )
 
 
 def test_fits_of_different_data_are_overlaid_and_not_ranked(example, tmp_path):
@@ -143,7 +181,9 @@ def test_fits_of_different_data_are_overlaid_and_not_ranked(example, tmp_path):
     assert compared.ranking is None
     assert set(compared.shared["quantity"]) == {"harvest_rate", "legal_biomass"}
     bl.write_results(compared, tmp_path / "both")
-    assert "Do the fits agree on harvest rate?" in (tmp_path / "both" / "report.html").read_text("utf-8")
+    assert "Do the fits agree on harvest rate?" in (tmp_path / "both" / "report.html").read_text(
+        "utf-8"
+    )
 
 
 def test_an_unconverged_fit_is_left_out_of_a_comparison_and_marks_no_table(small, tmp_path):
@@ -152,25 +192,45 @@ def test_an_unconverged_fit_is_left_out_of_a_comparison_and_marks_no_table(small
     assert "These did not converge, and are left out: short." in said
     ranking = pd.read_csv(tmp_path / "ranking.csv")
     assert (list(ranking["fit"]), "note" in ranking) == (["true", "narrow"], False)
-    assert bl.compare([fits["true"], small.fit]).statements[-1] == "That leaves too few fits to compare."
+    assert (
+        bl.compare([fits["true"], small.fit]).statements[-1]
+        == "That leaves too few fits to compare."
+    )
 
 
 def test_a_risk_s_sensitivity_is_what_reweighting_gives_and_a_turning_verdict_warns(example):
     projection = future(example.fit, {"references": {"limit": 0.23}}, same={})
     risk = projection.comparison["risk"][0]
-    rows = pd.DataFrame(verdicts(example.fit, projection)["risk_sensitivity"].table).set_index("source")
+    rows = pd.DataFrame(verdicts(example.fit, projection)["risk_sensitivity"].table).set_index(
+        "source"
+    )
     draws = projection.draws.sel(zone="all", strategy="same")
-    below = ((draws["egg_ratio"][:, 1:].min("season") < 0.23) | (draws["closing_egg_ratio"] < 0.23)).values
-    weights = np.exp(0.01 * example.fit.tree["log_likelihood"]["egg_index"].sum("egg_index_row").values.ravel())
+    below = (
+        (draws["egg_ratio"][:, 1:].min("season") < 0.23) | (draws["closing_egg_ratio"] < 0.23)
+    ).values
+    weights = np.exp(
+        0.01 * example.fit.tree["log_likelihood"]["egg_index"].sum("egg_index_row").values.ravel()
+    )
     assert rows.loc["egg_index", "change"] == pytest.approx(
         np.log(2) * (np.average(below, weights=weights) - risk) / 0.01, abs=0.005
     )
-    close = future(example.fit, {"references": {"limit": 0.23}, "acceptable_risk": risk + 0.005}, same={})
-    assert "the verdict depends on this prior" in verdicts(example.fit, close)["risk_sensitivity"].summary
+    close = future(
+        example.fit, {"references": {"limit": 0.23}, "acceptable_risk": risk + 0.005}, same={}
+    )
+    assert (
+        "the verdict depends on this prior"
+        in verdicts(example.fit, close)["risk_sensitivity"].summary
+    )
 
 
 def test_prior_draws_have_the_stated_spread_and_pooling():
     catch = pd.concat([table(catch_t=[100, 90], zone=zone) for zone in "AB"])
     fit = known_fit(spec_of(catch, priors={"zone_similarity": 0.6}))
-    logs = np.log(draw_prior(assessment_of(fit), 2000, np.random.default_rng(0))["natural_mortality"].values[0])
-    assert (np.exp(logs.mean()), logs.std(), np.corrcoef(logs.T)[0, 1]) == pytest.approx((0.226, 0.198, 0.6), rel=0.06)
+    logs = np.log(
+        draw_prior(assessment_of(fit), 2000, np.random.default_rng(0))["natural_mortality"].values[
+            0
+        ]
+    )
+    assert (np.exp(logs.mean()), logs.std(), np.corrcoef(logs.T)[0, 1]) == pytest.approx(
+        (0.226, 0.198, 0.6), rel=0.06
+    )

@@ -32,11 +32,19 @@ def test_a_rule_for_part_of_a_step_is_weighted_by_open_days():
 
 
 def test_berried_protection_reaches_only_mature_females():
-    biology = {"maturity_size": 95, "berried": {"from_day": "1 Jan", "to_day": "31 Dec", "share": 0.5}}
-    found = kept([{"protect_berried": True}], biology=biology, options={"lengths": "single"})[0, 0, 0]
+    biology = {
+        "maturity_size": 95,
+        "berried": {"from_day": "1 Jan", "to_day": "31 Dec", "share": 0.5},
+    }
+    found = kept([{"protect_berried": True}], biology=biology, options={"lengths": "single"})[
+        0, 0, 0
+    ]
     np.testing.assert_allclose(found[:, [2, 3, 4]], [[1, 1, 0.5], [1, 1, 1]])
 
 
 def test_a_later_row_overrides_an_earlier_one_within_its_scope():
-    rules = [{"maximum_size": 100}, {"from_season": 2003, "fleet": "recreational", "maximum_size": "none"}]
+    rules = [
+        {"maximum_size": 100},
+        {"from_season": 2003, "fleet": "recreational", "maximum_size": "none"},
+    ]
     np.testing.assert_allclose(kept(rules, options={"lengths": "single"})[0, 0, :, 1, 10], [0, 1])

@@ -13,7 +13,9 @@ def test_the_bridge_finds_the_integral_of_a_skewed_and_correlated_density_within
 
     def density(position):
         logs = inverse @ position
-        return stats.loggamma.logpdf(logs, shape).sum() - volume + 7, (shape - np.exp(logs)) @ inverse
+        return stats.loggamma.logpdf(logs, shape).sum() - volume + 7, (
+            shape - np.exp(logs)
+        ) @ inverse
 
     found, error = bridge(density, np.log(rng.gamma(shape, size=(4, 750, size))) @ mixing.T, rng)
     assert error < 0.2

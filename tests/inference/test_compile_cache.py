@@ -14,12 +14,17 @@ from bayeslobster.inference.log_density import Density
 def model(link=pm.math.exp, power=2, rows=(0, 1), sd=0.7):
     with pm.Model() as built:
         x = pm.Normal("x", shape=2, initval=np.array([0.3, 0.6]))
-        pm.Normal("y", link(x[list(rows)]) ** power, sd, observed=pm.Data("data", np.array([1.0, 2.0])))
+        pm.Normal(
+            "y", link(x[list(rows)]) ** power, sd, observed=pm.Data("data", np.array([1.0, 2.0]))
+        )
     return built
 
 
 def truth(sd=0.7):
-    return stats.norm.logpdf([0.3, 0.6]).sum() + stats.norm.logpdf([1, 2], np.exp([0.6, 1.2]), sd).sum()
+    return (
+        stats.norm.logpdf([0.3, 0.6]).sum()
+        + stats.norm.logpdf([1, 2], np.exp([0.6, 1.2]), sd).sum()
+    )
 
 
 def value(built):
@@ -42,7 +47,10 @@ def forget(tmp_path, monkeypatch):
 
 
 def test_any_change_to_the_graph_or_the_software_changes_the_key(monkeypatch):
-    keys = [key(each) for each in (model(), model(link=pm.math.sin), model(power=-1), model(rows=(1, 0)))]
+    keys = [
+        key(each)
+        for each in (model(), model(link=pm.math.sin), model(power=-1), model(rows=(1, 0)))
+    ]
     assert keys[0] == key(model()) == key(model(sd=0.9))
     monkeypatch.setattr(compile_cache, "software", lambda: "another")
     assert len({None, *keys, key(model())}) == 6
@@ -50,7 +58,10 @@ def test_any_change_to_the_graph_or_the_software_changes_the_key(monkeypatch):
 
 def test_a_key_holds_no_address_that_another_process_would_not_share():
     x = pt.matrix()
-    forms = [compile_cache._form([x], [pt.specify_shape(x, shape).sum()]) for shape in ((2, None), (None, 2))]
+    forms = [
+        compile_cache._form([x], [pt.specify_shape(x, shape).sum()])
+        for shape in ((2, None), (None, 2))
+    ]
     assert forms[0] != forms[1]
     assert " at 0x" not in repr(forms)
 

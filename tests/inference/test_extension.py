@@ -18,7 +18,9 @@ COUNTED = np.array([0.9, 1.1])
 def dive_counts(model):
     """Two counts of the last season's stock, with a catchability of their own."""
     catchability = pm.LogNormal("dive_catchability", 0, 0.1)
-    pm.LogNormal("dive", pm.math.log(catchability * model["b_over_bmsy"][-1]), 0.3, observed=COUNTED)
+    pm.LogNormal(
+        "dive", pm.math.log(catchability * model["b_over_bmsy"][-1]), 0.3, observed=COUNTED
+    )
     pm.LogNormal("absurd", pm.math.log(catchability) / 100, 0.1, observed=3.0)
 
 
@@ -33,9 +35,16 @@ def extended(tmp_path_factory):
 
 def test_a_lognormal_observation_of_a_parameter_is_the_conjugate_change_in_its_prior():
     def lognormal(median, log_sd):
-        prior = {"distribution": "lognormal", "median": median, "cv": float(np.sqrt(np.expm1(log_sd**2)))}
-        index = {"distribution": "lognormal", "median": 1e-4, "cv": 5}  # whose default would follow the capacity
-        return assess(bl.load_spec(SPEC, {"priors": {"capacity": prior, "cpue.catchability": index}}))
+        prior = {
+            "distribution": "lognormal",
+            "median": median,
+            "cv": float(np.sqrt(np.expm1(log_sd**2))),
+        }
+        # Whose default would follow the capacity
+        index = {"distribution": "lognormal", "median": 1e-4, "cv": 5}
+        return assess(
+            bl.load_spec(SPEC, {"priors": {"capacity": prior, "cpue.catchability": index}})
+        )
 
     def habitat(model):
         pm.LogNormal("habitat", pm.math.log(model["capacity"]), 0.3, observed=40_000)
@@ -48,10 +57,16 @@ def test_a_lognormal_observation_of_a_parameter_is_the_conjugate_change_in_its_p
     np.testing.assert_allclose(gaps, gaps[0], atol=1e-6)
 
 
-def test_a_fit_keeps_the_added_parameter_and_each_added_observation_s_likelihood_and_predictions(extended):
+def test_a_fit_keeps_the_added_parameter_and_each_added_observation_s_likelihood_and_predictions(
+    extended,
+):
     posterior = extended.posterior
-    median = (posterior["dive_catchability"] * posterior["b_over_bmsy"].isel(season=-1)).to_numpy()[..., None]
-    np.testing.assert_allclose(extended.tree["log_likelihood"]["dive"], stats.lognorm.logpdf(COUNTED, 0.3, 0, median))
+    median = (posterior["dive_catchability"] * posterior["b_over_bmsy"].isel(season=-1)).to_numpy()[
+        ..., None
+    ]
+    np.testing.assert_allclose(
+        extended.tree["log_likelihood"]["dive"], stats.lognorm.logpdf(COUNTED, 0.3, 0, median)
+    )
     errors = np.log(extended.tree["posterior_predictive"]["dive"].to_numpy() / median)
     assert stats.kstest(errors.ravel() / 0.3, "norm").pvalue > 0.001
     np.testing.assert_array_equal(extended.tree["observed_data"]["dive"], COUNTED)
@@ -75,7 +90,9 @@ def test_arviz_reads_the_priors(extended):
     assert stats.kstest(extended.tree["prior"]["capacity"][0], prior.scipy.cdf).pvalue > 0.001
     sensitivity = az.psense_summary(extended.tree, var_names=["capacity"])
     assert np.isfinite(sensitivity[["prior", "likelihood"]].to_numpy(float)).all()
-    assert az.plot_prior_posterior(extended.tree, var_names=["capacity"], backend="none").viz.children
+    assert az.plot_prior_posterior(
+        extended.tree, var_names=["capacity"], backend="none"
+    ).viz.children
 
 
 @pytest.mark.parametrize(

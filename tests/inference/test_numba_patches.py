@@ -15,7 +15,11 @@ def test_parts_that_share_a_key_or_call_python_give_numpy_s_answer():
     outputs = [pt.exp(pt.add(x, x**2)), pt.exp(pt.add(x, x**2, pt.sin(x))).sum(), in_python(x) * x]
     with single_pass_compile():
         found = pytensor.function([x], outputs, mode="NUMBA")(given)
-    wanted = [np.exp(given + given**2), np.exp(given + given**2 + np.sin(given)).sum(), np.sort(given) * given]
+    wanted = [
+        np.exp(given + given**2),
+        np.exp(given + given**2 + np.sin(given)).sum(),
+        np.sort(given) * given,
+    ]
     np.testing.assert_allclose(np.hstack(found), np.hstack(wanted))
 
 

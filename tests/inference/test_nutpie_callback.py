@@ -13,14 +13,21 @@ from tests.helpers import TASMANIA, assess, index_removal, surveys
 
 def call(chain, point):
     gradient, logp = np.empty(point.size), np.empty(1)
-    pointers = [array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for array in (point, gradient, logp)]
+    pointers = [
+        array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for array in (point, gradient, logp)
+    ]
     status = nutpie_callback._log_density.ctypes(point.size, *pointers, chain._plan.ctypes.data)
     return status, logp[0], gradient
 
 
 def test_what_nutpie_calls_is_the_model_s_own_density_for_tables_of_any_size():
-    rng, first = np.random.default_rng(0), Density(assess(TASMANIA).build(reparameterised=True), shape_generic=True)
-    model = assess(index_removal(surveys([(200, 90), (200, 40)], [1e5, 6e5]))).build(reparameterised=True)
+    rng, first = (
+        np.random.default_rng(0),
+        Density(assess(TASMANIA).build(reparameterised=True), shape_generic=True),
+    )
+    model = assess(index_removal(surveys([(200, 90), (200, 40)], [1e5, 6e5]))).build(
+        reparameterised=True
+    )
     density = Density(model, shape_generic=True)
     assert density._functions is first._functions
     size = density.start.size
@@ -29,11 +36,17 @@ def test_what_nutpie_calls_is_the_model_s_own_density_for_tables_of_any_size():
     status, logp, gradient = call(chain, point)
 
     values = dict(
-        zip((value.name for value in model.value_vars), density._split(metric.to_position(point)), strict=True)
+        zip(
+            (value.name for value in model.value_vars),
+            density._split(metric.to_position(point)),
+            strict=True,
+        )
     )
     assert status == 0
     np.testing.assert_allclose(logp, model.compile_logp(mode="FAST_COMPILE")(values))
-    np.testing.assert_allclose(gradient, optimize.approx_fprime(point, lambda z: call(chain, z)[1], 1e-6), atol=1e-3)
+    np.testing.assert_allclose(
+        gradient, optimize.approx_fprime(point, lambda z: call(chain, z)[1], 1e-6), atol=1e-3
+    )
     np.testing.assert_allclose(call(callback(density, None), metric.to_position(point))[1], logp)
     assert call(chain, point * 1e6)[0] > 0
 

@@ -27,7 +27,10 @@ def test_the_example_recovers_its_known_egg_ratio_and_biomass(example):
 def test_the_shipped_tables_are_what_simulate_draws(tmp_path):
     bl.simulate(EXAMPLE).save(tmp_path)
     for name in ("catch", "effort", "puerulus", "egg_index", "discards", "truth"):
-        drawn, shipped = (pd.read_csv(folder / f"{name}.csv") for folder in (tmp_path, ROOT / "data" / "rock_lobster"))
+        drawn, shipped = (
+            pd.read_csv(folder / f"{name}.csv")
+            for folder in (tmp_path, ROOT / "data" / "rock_lobster")
+        )
         pd.testing.assert_frame_equal(drawn, shipped, rtol=1e-6)
     assert "SIMULATED" in bl.validate(tmp_path / "spec.yaml")
 
@@ -35,10 +38,11 @@ def test_the_shipped_tables_are_what_simulate_draws(tmp_path):
 def test_a_script_with_no_main_guard_gets_the_command_line_s_draws(small, tmp_path):
     """It also runs under spawn, on DataFrames, and with the cache that the first run filled."""
     (tmp_path / "script.py").write_text(
-        "import multiprocessing, pandas, bayeslobster as bl\n"
-        "multiprocessing.set_start_method('spawn')\n"
-        "frames = {f'data.{name}': pandas.read_csv(f'{name}.csv') for name in ('catch', 'cpue', 'puerulus')}\n"
-        f"bl.fit(bl.load_spec('spec.yaml', frames), progress=False).save({str(tmp_path / 'fit.nc')!r})\n"
+        "import multiprocessing, pandas, bayeslobster as "
+        "bl\nmultiprocessing.set_start_method('spawn')\nframes = {f'data.{name}': "
+        "pandas.read_csv(f'{name}.csv') for name in ('catch', 'cpue', "
+        "'puerulus')}\nbl.fit(bl.load_spec('spec.yaml', frames), "
+        f"progress=False).save({str(tmp_path / 'fit.nc')!r})\n"
     )
     subprocess.run([sys.executable, tmp_path / "script.py"], cwd=small.spec.parent, check=True)
     again = bl.load_fit(tmp_path / "fit.nc")
@@ -47,7 +51,10 @@ def test_a_script_with_no_main_guard_gets_the_command_line_s_draws(small, tmp_pa
 
 
 def test_a_fit_short_of_draws_is_extended_to_its_limit_and_another_seed_differs(small):
-    spec = bl.load_spec(small.spec, {"sampling.draws": 300, "sampling.max_draws": 370, "sampling.target_accept": 0.99})
+    spec = bl.load_spec(
+        small.spec,
+        {"sampling.draws": 300, "sampling.max_draws": 370, "sampling.target_accept": 0.99},
+    )
     fit = bl.fit(spec, seed=8, tune=200, progress=False)
     assert fit.posterior["draw"].values.tolist() == list(range(370))
     assert not np.isin(fit.posterior["cpue.error"], small.fit.posterior["cpue.error"]).any()
@@ -59,21 +66,34 @@ def test_a_settlement_of_zero_is_very_low_and_a_missing_one_is_estimated(small):
     assert 5 < settlement.sel(settlement_season=2002) < 60
 
 
-@pytest.mark.parametrize("options", [{}, {"adaptation": "low_rank"}, {"adaptation": "diag"}, {"sampler": "pymc"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"adaptation": "low_rank"}, {"adaptation": "diag"}, {"sampler": "pymc"}]
+)
 def test_every_sampler_finds_a_known_posterior(options):
-    """The extension has about 1,400 effective draws, which are this far from their law once in 2,000 times."""
-    assessment = assess(spec_of(sampling={"draws": 4000, "max_draws": 6000, "tune": 300, "chains": 2, **options}))
+    """The extension has about 1,400 effective draws, which are this far from their law once in
+    2,000 times.
+    """
+    assessment = assess(
+        spec_of(sampling={"draws": 4000, "max_draws": 6000, "tune": 300, "chains": 2, **options})
+    )
     with pm.Model() as model:
         rate = pm.Gamma("rate", 2, 1)
         pm.Poisson("count", rate, observed=[3, 5, 4])
     assessment.build = lambda **_: model
     for posterior, _ in sample(assessment, Progress(shown=False)):
-        assert stats.kstest(posterior["rate"].values.ravel(), stats.gamma(14, scale=1 / 4).cdf).statistic < 0.055
+        assert (
+            stats.kstest(
+                posterior["rate"].values.ravel(), stats.gamma(14, scale=1 / 4).cdf
+            ).statistic
+            < 0.055
+        )
 
 
 def test_the_convergence_verdict():
     def verdict(draws, divergences=0):
-        posterior = xr.Dataset({"x": (("chain", "draw"), draws), "fixed": (("chain", "draw"), 0 * draws + 0.1)})
+        posterior = xr.Dataset(
+            {"x": (("chain", "draw"), draws), "fixed": (("chain", "draw"), 0 * draws + 0.1)}
+        )
         found = Convergence.of(summarise(posterior), divergences)
         return found.converged, found.only_short_of_draws
 

@@ -15,7 +15,11 @@ def test_fit_nc_opens_with_xarray_alone(example):
         for name in ("egg_ratio", "harvest_rate", "legal_biomass", "recruits"):
             assert tree["posterior"][name].dims == ("chain", "draw", "zone", "season")
         assert tree["posterior"]["stock_egg_ratio"].dims == ("chain", "draw", "season")
-        assert (tree.attrs["format_version"], tree.attrs["seed"], tree.attrs["data"]) == (1, 1, "simulated")
+        assert (tree.attrs["format_version"], tree.attrs["seed"], tree.attrs["data"]) == (
+            1,
+            1,
+            "simulated",
+        )
         assert json.loads(tree.attrs["spec"])["priors"]["setose_large"]["distribution"] == "beta"
         assert set(tree["observed_data"].data_vars) == set(tree["posterior_predictive"].data_vars)
 
@@ -26,12 +30,18 @@ def test_saving_and_projecting_in_a_new_process_changes_nothing(small, tmp_path)
     assert process.returncode == 3
     written, whole = ({path.name for path in folder.iterdir()} for folder in (tmp_path, small.out))
     assert written == whole - {"fit.nc", "summary.csv", "checks.json"}
-    xr.testing.assert_identical(*(xr.load_dataset(folder / "projection.nc") for folder in (tmp_path, small.out)))
-    assert (tmp_path / "report.html").read_text("utf-8") == (small.out / "report.html").read_text("utf-8")
+    xr.testing.assert_identical(
+        *(xr.load_dataset(folder / "projection.nc") for folder in (tmp_path, small.out))
+    )
+    assert (tmp_path / "report.html").read_text("utf-8") == (small.out / "report.html").read_text(
+        "utf-8"
+    )
 
 
 def test_a_saved_fit_holds_its_prices_priors_and_summary(tmp_path):
-    fit = known_fit(bl.load_spec(EXAMPLE, ["priors.setose_large.by_zone.A=1", "priors.catchability=null"]))
+    fit = known_fit(
+        bl.load_spec(EXAMPLE, ["priors.setose_large.by_zone.A=1", "priors.catchability=null"])
+    )
     fit.save(tmp_path / "fit.nc")
     loaded = bl.load_fit(tmp_path / "fit.nc")
     xr.testing.assert_equal(bl.project(loaded).draws, bl.project(fit).draws)

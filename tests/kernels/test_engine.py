@@ -16,7 +16,9 @@ CASES = ["effort", "catch", "mixed", "heavy", "light", "topped up"]
 
 
 def random_stock(case, seed=0):
-    """Every feature at once: two areas in one zone, banded growth, movement, two regimes and four tallies."""
+    """Every feature at once: two areas in one zone, banded growth, movement, two regimes and four
+    tallies.
+    """
     rng = np.random.default_rng(seed)
     catch_conditioned = np.full((TIMES, ZONES, 2), case != "effort")
     if case in ("mixed", "heavy"):
@@ -69,14 +71,18 @@ def test_kernel_matches_its_twin(case):
 def test_adjoint_matches_finite_differences(case, used):
     rates, layout = random_stock(case)
     rng = np.random.default_rng(1)
-    weights = [rng.normal(size=output.shape) / (np.abs(output).mean() + 1) for output in run(rates, layout)]
+    weights = [
+        rng.normal(size=output.shape) / (np.abs(output).mean() + 1) for output in run(rates, layout)
+    ]
 
     def loss(given):
         history = run(Rates(*given), layout)
         return sum((weights[n] * history[n]).sum() for n in used)
 
     symbols = [pt.tensor(shape=rate.shape) for rate in rates]
-    gradients = pytensor.function(symbols, pt.grad(loss(symbols), symbols), mode="FAST_COMPILE")(*rates)
+    gradients = pytensor.function(symbols, pt.grad(loss(symbols), symbols), mode="FAST_COMPILE")(
+        *rates
+    )
     for name, rate, gradient in zip(Rates._fields, rates, gradients, strict=True):
         differences = np.zeros(rate.shape)
         for index in np.ndindex(rate.shape):
@@ -84,11 +90,15 @@ def test_adjoint_matches_finite_differences(case, used):
             step[index] = 1e-5 * max(abs(rate[index]), 0.1)
             up, down = (loss(rates._replace(**{name: rate + sign * step})) for sign in (1, -1))
             differences[index] = (up - down) / (2 * step[index])
-        np.testing.assert_allclose(gradient, differences, atol=1e-5 * np.abs(differences).max() + 1e-12, err_msg=name)
+        np.testing.assert_allclose(
+            gradient, differences, atol=1e-5 * np.abs(differences).max() + 1e-12, err_msg=name
+        )
 
 
 def still(rates, **changes):
-    zero = {name: np.zeros_like(getattr(rates, name)) for name in ("natural", "control", "recruits")}
+    zero = {
+        name: np.zeros_like(getattr(rates, name)) for name in ("natural", "control", "recruits")
+    }
     return rates._replace(**zero | changes)
 
 
@@ -103,7 +113,9 @@ def test_growth_past_the_largest_class_and_movement_conserve_numbers():
 def test_recruitment_over_one_step_or_two_has_the_same_annual_total(shares):
     rates, layout = random_stock("effort")
     entry = np.outer(shares, np.arange(CELLS) % 4 == 0) / 2
-    numbers = run(still(rates, entry=entry, recruits=np.full((TIMES, AREAS), 100.0)), layout).numbers
+    numbers = run(
+        still(rates, entry=entry, recruits=np.full((TIMES, AREAS), 100.0)), layout
+    ).numbers
     assert numbers[-1].sum() - rates.initial.sum() == pytest.approx(TIMES / STEPS * AREAS * 100)
 
 
@@ -123,7 +135,10 @@ def test_a_run_resumes_from_its_final_state():
         own = {name: getattr(rates, name)[half] for name in ("recruits", "control", "reserve")}
         part = replace(
             layout,
-            **{name: getattr(layout, name)[half] for name in ("selectivity_index", "catch_conditioned", "tops_up")},
+            **{
+                name: getattr(layout, name)[half]
+                for name in ("selectivity_index", "catch_conditioned", "tops_up")
+            },
         )
         state = run(rates._replace(initial=state, **own), part).numbers[-1]
     np.testing.assert_allclose(state, run(rates, layout).numbers[-1])
@@ -140,7 +155,17 @@ def test_skipping_the_gradients_of_constants_leaves_the_others_as_they_were(vary
     rates, layout = random_stock("mixed")
     symbol = pt.tensor(shape=getattr(rates, varying).shape)
     slope = pt.grad((run(rates._replace(**{varying: symbol}), layout).tallies ** 2).sum(), symbol)
-    plain, rewritten = (pytensor.function([symbol], slope, mode=Mode("py", each)) for each in (None, "fast_run"))
-    (adjoint,) = (node for node in rewritten.maker.fgraph.apply_nodes if isinstance(node.op, PopulationAdjoint))
-    assert adjoint.inputs[-1].data.tolist() == [name == varying for name in ("entry", "growth", "movement")]
-    np.testing.assert_allclose(rewritten(getattr(rates, varying)), plain(getattr(rates, varying)), rtol=1e-12)
+    plain, rewritten = (
+        pytensor.function([symbol], slope, mode=Mode("py", each)) for each in (None, "fast_run")
+    )
+    (adjoint,) = (
+        node
+        for node in rewritten.maker.fgraph.apply_nodes
+        if isinstance(node.op, PopulationAdjoint)
+    )
+    assert adjoint.inputs[-1].data.tolist() == [
+        name == varying for name in ("entry", "growth", "movement")
+    ]
+    np.testing.assert_allclose(
+        rewritten(getattr(rates, varying)), plain(getattr(rates, varying)), rtol=1e-12
+    )

@@ -14,7 +14,9 @@ def straight(length):
 
 
 def maturing(length):
-    return straight(length) + special.expit(length - 90) * (np.maximum(6 - 0.1 * (length - 76), 0) - straight(length))
+    return straight(length) + special.expit(length - 90) * (
+        np.maximum(6 - 0.1 * (length - 76), 0) - straight(length)
+    )
 
 
 def moments(curve, length, first, last):
@@ -33,8 +35,12 @@ def product_of_matrices(curve, length, months):
 
 
 @pytest.mark.parametrize(("curve", "tolerance"), [(straight, 0.01), (maturing, 0.04)])
-@pytest.mark.parametrize(("length", "first", "last"), [(65, 9, 12), (70, 0, 12), (80, 1, 15), (75, 10, 34)])
-def test_one_gamma_stands_for_the_product_of_the_months_matrices(curve, tolerance, length, first, last):
+@pytest.mark.parametrize(
+    ("length", "first", "last"), [(65, 9, 12), (70, 0, 12), (80, 1, 15), (75, 10, 34)]
+)
+def test_one_gamma_stands_for_the_product_of_the_months_matrices(
+    curve, tolerance, length, first, last
+):
     steps, chances = product_of_matrices(curve, length, range(first, last))
     (mean,), (variance,) = moments(curve, length, first, last)
     assert mean == pytest.approx(chances @ steps, rel=tolerance / 2)
@@ -43,7 +49,9 @@ def test_one_gamma_stands_for_the_product_of_the_months_matrices(curve, toleranc
 
 
 def test_parts_of_months_count_in_proportion():
-    assert moments(lambda length: 10 + 0 * length, 70, 24.5, 26.25)[:, 0] == pytest.approx([3.6, 7.2], abs=1e-3)
+    assert moments(lambda length: 10 + 0 * length, 70, 24.5, 26.25)[:, 0] == pytest.approx(
+        [3.6, 7.2], abs=1e-3
+    )
 
 
 @pytest.mark.parametrize(("mean", "variance"), [(0.1, 0.3), (2, 5), (15, 25)])
@@ -53,7 +61,9 @@ def test_the_density_is_the_gamma_s_after_selection_and_error(mean, variance, od
     animals = np.column_stack([measured, odds + 0 * measured, 0 * measured])
     found = np.array([[mean], [variance]]) + 0 * measured
     density = np.exp(growth.log_density(found, error, 0.0, animals, growth.quadrature(80, 2.6)))
-    true = stats.gamma(mean**2 / variance, scale=variance / mean).ppf((np.arange(20_000) + 0.5) / 20_000)
+    true = stats.gamma(mean**2 / variance, scale=variance / mean).ppf(
+        (np.arange(20_000) + 0.5) / 20_000
+    )
     weight = 1 / (1 + odds * np.exp(-true / 2.6))
     wanted = stats.norm.pdf(measured[:, None], true, error) @ weight / weight.sum()
     np.testing.assert_allclose(density, wanted, atol=0.005 * wanted.max())
@@ -63,8 +73,12 @@ def test_the_density_is_the_gamma_s_after_selection_and_error(mean, variance, od
 def test_both_gradients_match_finite_differences():
     rng, count = np.random.default_rng(0), 40
     first, group = rng.uniform(0, 12, count), rng.integers(0, 2, count)
-    animals = np.column_stack([rng.uniform(-1, 30, count), first, first + rng.uniform(0.1, 30, count)])
-    records = np.column_stack([rng.uniform(-2, 20, count), rng.uniform(0, 5, count), np.full(count, 0.01)])
+    animals = np.column_stack(
+        [rng.uniform(-1, 30, count), first, first + rng.uniform(0.1, 30, count)]
+    )
+    records = np.column_stack(
+        [rng.uniform(-2, 20, count), rng.uniform(0, 5, count), np.full(count, 0.01)]
+    )
     point, nodes = (
         [rng.uniform(0.2, 0.6, (24, 32)), np.array([1.0, 2]), np.array([1.1, 0.05])],
         growth.quadrature(90, 3),
@@ -80,7 +94,10 @@ def test_both_gradients_match_finite_differences():
 
     for n, slope in enumerate(run(*point)[1]):
         step = 1e-6 * rng.normal(size=slope.shape)
-        up, down = (run(*(x + sign * step if k == n else x for k, x in enumerate(point)))[0] for sign in (1, -1))
+        up, down = (
+            run(*(x + sign * step if k == n else x for k, x in enumerate(point)))[0]
+            for sign in (1, -1)
+        )
         assert np.sum(slope * step) == pytest.approx((up - down) / 2, rel=1e-5)
 
 

@@ -23,9 +23,13 @@ def assert_gradients(function, *arguments):
         for index in np.ndindex(argument.shape):
             step = np.zeros(argument.shape)
             step[index] = 1e-4 * argument[index]
-            up, down = (function(*arguments[:n], argument + s, *arguments[n + 1 :]) for s in (step, -step))
+            up, down = (
+                function(*arguments[:n], argument + s, *arguments[n + 1 :]) for s in (step, -step)
+            )
             differences[index] = ((up - down) * weights).sum() / (2 * step[index])
-        np.testing.assert_allclose(gradient, differences, atol=1e-5 * np.abs(differences).max(), err_msg=str(n))
+        np.testing.assert_allclose(
+            gradient, differences, atol=1e-5 * np.abs(differences).max(), err_msg=str(n)
+        )
 
 
 def circling():
@@ -36,10 +40,15 @@ def circling():
 
 def test_the_equilibrium_is_where_the_engine_ends_up():
     (rates, layout), times = circling(), 150 * STEPS
-    flags = {"catch_conditioned": np.zeros((times, ZONES, 2), bool), "tops_up": np.zeros(times, bool)}
+    flags = {
+        "catch_conditioned": np.zeros((times, ZONES, 2), bool),
+        "tops_up": np.zeros(times, bool),
+    }
     layout = replace(layout, selectivity_index=np.arange(times) % 2, **flags)
     ones = np.ones((times, AREAS))
-    final = run(rates._replace(recruits=ones, reserve=ones, control=np.zeros((times, ZONES, 2))), layout).numbers[-1]
+    final = run(
+        rates._replace(recruits=ones, reserve=ones, control=np.zeros((times, ZONES, 2))), layout
+    ).numbers[-1]
     solved = equilibrium(np.exp(-rates.natural), rates.entry, rates.growth, rates.movement, layout)
     np.testing.assert_allclose(solved, final, rtol=1e-9)
 
@@ -59,11 +68,16 @@ def test_matrices_are_the_gamma_s_own_shares(width):
     assert (shares >= 0).all()
     wanted = growth.transitions(found, width, shares.shape[1])
     np.testing.assert_allclose(shares.cumsum(axis=1), wanted.cumsum(axis=1), atol=0.02)
-    np.testing.assert_allclose(shares @ (width * np.arange(shares.shape[1])), mean, rtol=0.003, atol=1e-3)
+    np.testing.assert_allclose(
+        shares @ (width * np.arange(shares.shape[1])), mean, rtol=0.003, atol=1e-3
+    )
 
 
 def test_uneven_classes_keep_the_mean_increment_and_the_adjoint_is_right():
-    midpoints, rng = np.array([60.5, 61.5, 63, 65, 68.5, 75, 85, 100, 120]), np.random.default_rng(0)
+    midpoints, rng = (
+        np.array([60.5, 61.5, 63, 65, 68.5, 75, 85, 100, 120]),
+        np.random.default_rng(0),
+    )
     mean = rng.uniform(0.02, 4, (2, len(midpoints))).ravel()
     bands, found = growth.Bands.reaching(30, midpoints, 1), np.stack([mean, 1.5 * mean])
     shares = bands.matrices(found)
@@ -75,7 +89,11 @@ def test_uneven_classes_keep_the_mean_increment_and_the_adjoint_is_right():
 
 def test_pools_weigh_each_part_s_mean_numbers():
     rng = np.random.default_rng(0)
-    numbers, mortality, weight = rng.uniform(1, 9, (3, 12)), rng.uniform(0.1, 2, (2, 12)), rng.uniform(0.1, 1, (2, 12))
+    numbers, mortality, weight = (
+        rng.uniform(1, 9, (3, 12)),
+        rng.uniform(0.1, 2, (2, 12)),
+        rng.uniform(0.1, 1, (2, 12)),
+    )
     share, counted = np.array([0.3, 0.7, 1]), np.array([[0.5, 1, 1]])
     parts = np.array([[0, 0, 3, 1, 0, 0], [1, 1, 6, 2, 0, 0], [1, 0, 0, 1, -1, 1]])
 
@@ -84,6 +102,9 @@ def test_pools_weigh_each_part_s_mean_numbers():
 
     mean = numbers[:2] * -np.expm1(-mortality) / mortality
     one, both = (mean[0] * weight[0])[3:6], (mean[1] * weight[1])[6:].reshape(2, 3).sum(axis=0)
-    wanted = [0.3 * one / (one @ counted[0]) + 0.7 * both / (both @ counted[0]), (mean[1] * weight[0])[:3]]
+    wanted = [
+        0.3 * one / (one @ counted[0]) + 0.7 * both / (both @ counted[0]),
+        (mean[1] * weight[0])[:3],
+    ]
     np.testing.assert_allclose(pools(numbers, mortality, weight), wanted, rtol=3e-4)
     assert_gradients(pools, numbers, mortality, weight)

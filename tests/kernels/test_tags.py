@@ -16,23 +16,47 @@ LINKS = np.array([(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (0, 0), (1, 1), (2, 2)
 STEPS = np.array([(0, 0, 5), (1, 0, 0), (0, 5, 9), (1, 0, 5), (0, 0, 0)])
 KIND_OF = np.arange(2 * CLASSES) % KINDS
 GRID = Grid(
-    STEPS, LINKS, np.triu(np.ones((3, 3), int)), KIND_OF, np.eye(KINDS)[KIND_OF].T, 60.0 + 2 * np.arange(CLASSES)
+    STEPS,
+    LINKS,
+    np.triu(np.ones((3, 3), int)),
+    KIND_OF,
+    np.eye(KINDS)[KIND_OF].T,
+    60.0 + 2 * np.arange(CLASSES),
 )
-# Time, cell and lateness of release, and excess growth. Then time, area, fleet and length of recapture.
-DESIGN = np.array([(0, 1, 0, 0.1), (0, 14, 0.5, 0), (1, 27, 0.25, 0.2), (2, 9, 0.75, 0.1), (3, 59, 0, 0), (0, 0, 0, 0)])
-FATES = np.array([(4, 2, 0, 71), (3, -1, 1, 69), (2, 1, 0, -1), (2, 0, 1, 80), (4, 2, 0, 83), (4, -1, 0, -1)])
+# Time, cell and lateness of release, and excess growth. Then time, area, fleet and length of
+# recapture.
+DESIGN = np.array(
+    [
+        (0, 1, 0, 0.1),
+        (0, 14, 0.5, 0),
+        (1, 27, 0.25, 0.2),
+        (2, 9, 0.75, 0.1),
+        (3, 59, 0, 0),
+        (0, 0, 0, 0),
+    ]
+)
+FATES = np.array(
+    [(4, 2, 0, 71), (3, -1, 1, 69), (2, 1, 0, -1), (2, 0, 1, 80), (4, 2, 0, 83), (4, -1, 0, -1)]
+)
 
 
 def course(variants):
     rng = np.random.default_rng(variants)
     fates = rng.dirichlet([1, 1, 1, 9], (variants, TIMES, AREAS, KINDS))
-    growth = rng.random((2, BANDS, CELLS)) * (np.arange(CELLS) % CLASSES + np.arange(BANDS)[:, None] < CLASSES)
+    growth = rng.random((2, BANDS, CELLS)) * (
+        np.arange(CELLS) % CLASSES + np.arange(BANDS)[:, None] < CLASSES
+    )
     movement = rng.random((len(LINKS), CLASSES)) + 2 * (LINKS[:, :1] == LINKS[:, 1:])
     for own in (slice(0, 5), slice(5, 9)):
         movement[own] /= (LINKS[own, :1] == LINKS[own, 0]) @ movement[own]
     report = np.moveaxis(fates[..., :FLEETS], -1, 2)
     return TagRates(
-        fates[..., 3], report, growth / growth.sum(1, keepdims=True), movement, 20 * rng.random(CELLS), np.array([1.5])
+        fates[..., 3],
+        report,
+        growth / growth.sum(1, keepdims=True),
+        movement,
+        20 * rng.random(CELLS),
+        np.array([1.5]),
     )
 
 
@@ -45,9 +69,16 @@ def twin(given, time, cell, late):
         move = np.eye(CELLS) * (first == last)
         for k, within in itertools.product(range(first, last), range(2 * CLASSES)):
             move[tuple(LINKS[k] * 2 * CLASSES + within)] = given.movement[k, within % CLASSES]
-        there = there @ move @ sum(np.diag(given.growth[matrix, b, : CELLS - b], b) for b in range(BANDS))
+        there = (
+            there
+            @ move
+            @ sum(np.diag(given.growth[matrix, b, : CELLS - b], b) for b in range(BANDS))
+        )
         variant = -1 if t == time else 0
-        survive, report = given.survive[variant, t, area, kind], given.report[variant, t][:, area, kind]
+        survive, report = (
+            given.survive[variant, t, area, kind],
+            given.report[variant, t][:, area, kind],
+        )
         reported[t], lost = there * report, lost + there @ (1 - survive - report.sum(axis=0))
         there = (there * survive) @ move + (t == time) * late * np.eye(CELLS)[cell]
     return reported, lost + there.sum()
@@ -57,10 +88,14 @@ def twin(given, time, cell, late):
 def test_the_kernels_match_the_plain_twin(variants):
     given, total = course(variants), 0
     ever = tags.ever_reported(given, GRID, DESIGN[:, :2], DESIGN[:, 2])
-    for (time, cell, late, excess), (end, place, fleet, length), chance in zip(DESIGN, FATES, ever, strict=True):
+    for (time, cell, late, excess), (end, place, fleet, length), chance in zip(
+        DESIGN, FATES, ever, strict=True
+    ):
         reported, others = twin(given, int(time), int(cell), late)
         assert (chance, 1 - chance) == pytest.approx((reported.sum(), others), rel=1e-12)
-        own = reported[int(end), int(fleet)] * ((np.arange(CELLS) // (2 * CLASSES) == place) | (place < 0))
+        own = reported[int(end), int(fleet)] * (
+            (np.arange(CELLS) // (2 * CLASSES) == place) | (place < 0)
+        )
         centre = np.tile(GRID.lengths, 2 * AREAS) - given.rate * excess
         total += np.log(own.sum() if length < 0 else own @ stats.t.pdf(length, 3, centre, 1.5))
     assert tags.recaptured(given, GRID, DESIGN, FATES)[0] == pytest.approx(total, rel=1e-9)
@@ -72,7 +107,10 @@ def test_the_chances_of_all_fates_sum_to_one(variants):
     for design in DESIGN:
         never = 1 - tags.ever_reported(given, GRID, design[None, :2], design[None, 2])[0]
         fates = itertools.product(range(int(design[0]), TIMES), range(AREAS), range(FLEETS), [-1])
-        chances = [np.exp(tags.recaptured(given, GRID, design[None], np.array([fate]))[0]) for fate in fates]
+        chances = [
+            np.exp(tags.recaptured(given, GRID, design[None], np.array([fate]))[0])
+            for fate in fates
+        ]
         assert never + sum(chances) == pytest.approx(1, abs=1e-9)
 
 
@@ -85,15 +123,22 @@ def test_the_adjoints_match_finite_differences(kernel, variants):
         reals = tags._backward_inputs(given, GRID)
         others = whole(DESIGN[:, 2]), weights, STEPS, LINKS, whole(DESIGN[:, :2], int)
     else:
-        reals, weights = [survive, given.growth, given.movement, whole(given.report), given.rate, given.error], [1]
-        measures, numbers = np.c_[DESIGN[:, 2:], FATES[:, 3]], np.c_[DESIGN[:, :2], FATES[:, :3]].astype(int)
+        reals, weights = (
+            [survive, given.growth, given.movement, whole(given.report), given.rate, given.error],
+            [1],
+        )
+        measures, numbers = (
+            np.c_[DESIGN[:, 2:], FATES[:, 3]],
+            np.c_[DESIGN[:, :2], FATES[:, :3]].astype(int),
+        )
         others = GRID.lengths, measures, STEPS, LINKS, GRID.leads, KIND_OF, numbers
     function = getattr(tags_numba, kernel)
     for n, slope in enumerate(function(*reals, *others)[-len(reals) :]):
         for _ in range(5):
             step = 1e-6 * reals[n] * rng.normal(size=reals[n].shape)
             up, down = (
-                function(*reals[:n], reals[n] + s, *reals[n + 1 :], *others)[0] @ weights for s in (step, -step)
+                function(*reals[:n], reals[n] + s, *reals[n + 1 :], *others)[0] @ weights
+                for s in (step, -step)
             )
             assert np.sum(slope * step) == pytest.approx((up - down) / 2, rel=1e-5, abs=1e-14)
 
@@ -103,9 +148,13 @@ def test_drawn_fates_and_expected_reports_match_the_twin():
     truth = twin(given, 0, 14, 0.5)[0].reshape(TIMES, FLEETS, AREAS, -1).sum(axis=-1)
     expected = tags.expected_reports(given, GRID, np.array([[0, 14]]), np.array([0.5]), np.ones(1))
     assert expected == pytest.approx(truth)
-    fates = draw_fates(given, GRID, np.zeros(count, int), np.full(count, 14), np.full(count, 0.5), rng)
+    fates = draw_fates(
+        given, GRID, np.zeros(count, int), np.full(count, 14), np.full(count, 0.5), rng
+    )
     time, cell, fleet = fates[fates[:, 0] >= 0].T
-    given_reported = draw_recaptures(given, GRID, np.tile(DESIGN[1], (3000, 1)), rng)[:, [0, 2, 1]].astype(int).T
+    given_reported = (
+        draw_recaptures(given, GRID, np.tile(DESIGN[1], (3000, 1)), rng)[:, [0, 2, 1]].astype(int).T
+    )
     for where, mean in (
         ((time, fleet, cell // (2 * CLASSES)), count * truth),
         (given_reported, 3000 * truth / truth.sum()),

@@ -16,7 +16,9 @@ def twin(rates, layout):
         added, surplus = rates.recruits[t], np.zeros(areas)
         if layout.tops_up[t]:
             surplus = np.bincount(area_of, state) - rates.reserve[t]
-            added = np.array([np.roots([1, b, -c]).max() for b, c in zip(surplus, added, strict=True)])
+            added = np.array(
+                [np.roots([1, b, -c]).max() for b, c in zip(surplus, added, strict=True)]
+            )
         numbers = state + added[area_of] * rates.entry[step]
         fishing, tallies, mortality = [], [], np.zeros(len(numbers))
         for zone, control in enumerate(rates.control[t]):
@@ -41,7 +43,9 @@ def twin(rates, layout):
         if layout.movement_of[step] >= 0:
             before = state.reshape(areas, per_area)
             after = before.copy()
-            for (source, target), share in zip(layout.routes, rates.movement[layout.movement_of[step]], strict=True):
+            for (source, target), share in zip(
+                layout.routes, rates.movement[layout.movement_of[step]], strict=True
+            ):
                 after[source] -= share * before[source]
                 after[target] += share * before[source]
             state = after.ravel()
@@ -67,7 +71,9 @@ def _fishing(stock, control, catch_conditioned):
         before = fishing.copy()
         for fleet in np.flatnonzero(catch_conditioned & (control > 0)):
             short = excess(MAX_FISHING, fleet) < 0
-            fishing[fleet] = MAX_FISHING if short else brentq(excess, 0, MAX_FISHING, (fleet,), xtol=1e-14)
+            fishing[fleet] = (
+                MAX_FISHING if short else brentq(excess, 0, MAX_FISHING, (fleet,), xtol=1e-14)
+            )
         if np.abs(fishing - before).max() < 1e-13:
             break
     return fishing

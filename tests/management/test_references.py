@@ -18,7 +18,11 @@ def cautions(references):
 
 @pytest.mark.parametrize(
     "references",
-    [{"limit": 0.14, "target": BY_ZONE}, {"Target": BY_ZONE, "Limit": 0.14}, {"floor": 0.14, "goal": BY_ZONE}],
+    [
+        {"limit": 0.14, "target": BY_ZONE},
+        {"Target": BY_ZONE, "Limit": 0.14},
+        {"floor": 0.14, "goal": BY_ZONE},
+    ],
 )
 def test_a_limit_above_its_target_is_warned_of_before_fitting(references):
     (caution,) = cautions(references)
@@ -26,7 +30,9 @@ def test_a_limit_above_its_target_is_warned_of_before_fitting(references):
     assert "zone A" not in caution
 
 
-@pytest.mark.parametrize("references", [{"limit": 0.07, "target": BY_ZONE}, {"target": BY_ZONE, "limit": 0.07}])
+@pytest.mark.parametrize(
+    "references", [{"limit": 0.07, "target": BY_ZONE}, {"target": BY_ZONE, "limit": 0.07}]
+)
 def test_a_limit_below_its_target_is_not(references):
     assert cautions(references) == []
 
@@ -35,7 +41,9 @@ def test_a_limit_below_its_target_is_not(references):
 def test_levels_of_different_kinds_are_compared_after_the_fit(fraction, warned):
     fit = known_fit(spec_of(TWO_ZONES))
     references = {"limit": 0.14, "target": {"seasons": 2003, "fraction": fraction}}
-    assert ("management" in verdicts(fit, bl.project(fit, MANAGEMENT | {"references": references}))) == warned
+    assert (
+        "management" in verdicts(fit, bl.project(fit, MANAGEMENT | {"references": references}))
+    ) == warned
 
 
 def test_no_example_has_a_limit_above_its_target():
@@ -52,17 +60,26 @@ def test_status_csv_counts_the_draws_of_the_last_season(example):
     expected = [*np.quantile(ratio, [0.5, 0.05, 0.95]), np.mean(ratio < 0.22)]
     np.testing.assert_allclose(rows.loc["egg_ratio", "A", "target"].iloc[1:], expected, rtol=1e-5)
     eggs = posterior["eggs"].sel(zone="A")
-    below = (eggs.sel(season=1998) < eggs.sel(season=range(1980, 1985)).mean("season")).mean().item()
-    assert rows.loc["eggs", "A", "early 1980s"]["probability_below"] == pytest.approx(below, abs=1e-5)
+    below = (
+        (eggs.sel(season=1998) < eggs.sel(season=range(1980, 1985)).mean("season")).mean().item()
+    )
+    assert rows.loc["eggs", "A", "early 1980s"]["probability_below"] == pytest.approx(
+        below, abs=1e-5
+    )
 
 
 @pytest.mark.parametrize(
     ("spec", "ratio", "has_level"),
-    [(spec_of(), "stock_egg_ratio", False), (ROOT / "model_specs" / "biomass_dynamics.yaml", "b_over_bmsy", True)],
+    [
+        (spec_of(), "stock_egg_ratio", False),
+        (ROOT / "model_specs" / "biomass_dynamics.yaml", "b_over_bmsy", True),
+    ],
 )
 def test_every_model_with_a_stock_writes_its_status(spec, ratio, has_level, tmp_path):
     fit = known_fit(spec)
     bl.write_results(fit, tmp_path)
     row = pd.read_csv(tmp_path / "status.csv").query("zone == 'all'").iloc[0]
-    assert row["median"] == pytest.approx(fit.posterior[ratio].isel(season=-1).median().item(), rel=1e-5)
+    assert row["median"] == pytest.approx(
+        fit.posterior[ratio].isel(season=-1).median().item(), rel=1e-5
+    )
     assert pd.notna(row["probability_below"]) == has_level

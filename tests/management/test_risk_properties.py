@@ -1,4 +1,6 @@
-"""What must hold of every statement of risk, whatever the model, the level, the horizon and the rule."""
+"""What must hold of every statement of risk, whatever the model, the level, the horizon and the
+rule.
+"""
 
 from functools import cache
 
@@ -10,7 +12,9 @@ from hypothesis import strategies as st
 from tests.helpers import future, known_fit, spec_of, table, whole, zoned
 
 SEASONS = 6
-TWO_ZONES = zoned(A=table(catch_t=[100, 120, 100, 90, 110, 100]), B=table(catch_t=[300, 200, 300, 350, 280, 300]))
+TWO_ZONES = zoned(
+    A=table(catch_t=[100, 120, 100, 90, 110, 100]), B=table(catch_t=[300, 200, 300, 350, 280, 300])
+)
 SETTLED = {"puerulus": table(index=[45, 30, 12, 20, 33, 60])}
 EFFORT = {"effort": table(effort=[5] * SEASONS)}
 SPECS = {
@@ -20,11 +24,17 @@ SPECS = {
         [100] * SEASONS, steps=["1 Jan", "1 Jul"], biology={"spawning_day": "1 Jul"}
     ),
     "size, with puerulus": spec_of(
-        [100] * SEASONS, data=SETTLED, model="size_structured", options={"size_range": [60, 132], "bin_width": 6}
+        [100] * SEASONS,
+        data=SETTLED,
+        model="size_structured",
+        options={"size_range": [60, 132], "bin_width": 6},
     ),
     "surplus production, with puerulus": spec_of(
         [50] * 12,
-        data={"cpue": table(cpue=[1.0] * 12), "puerulus": table(index=[45, 30, 12, 20, 33, 60] * 2)},
+        data={
+            "cpue": table(cpue=[1.0] * 12),
+            "puerulus": table(index=[45, 30, 12, 20, 33, 60] * 2),
+        },
         model="biomass_dynamics",
         simulation={"values": {"capacity": 700, "intrinsic_growth": 0.4, "settlement_effect": 0.2}},
     ),
@@ -55,7 +65,11 @@ def projected(model, section, settlement=None, **strategies):
     fit, section = fit_of(model), dict(section)
     ratio = "egg_ratio" if "egg_ratio" in fit.posterior else "b_over_k"
     level = section.pop("level") * fit.posterior[ratio].isel(season=-1).median().item()
-    return future(fit, section | {"references": {"limit": {ratio: level}}, "settlement": settlement}, **strategies)
+    return future(
+        fit,
+        section | {"references": {"limit": {ratio: level}}, "settlement": settlement},
+        **strategies,
+    )
 
 
 @every_model
@@ -72,7 +86,9 @@ def test_less_fishing_never_raises_the_risk(model, section, control, seed, steep
     strategies = {str(n): {control: list(amounts)} for n, amounts in enumerate(rising)}
     projection = projected(model, section, scenario, **strategies)
     assert projection.comparison["risk"].is_monotonic_increasing
-    assert (np.diff(projection.risk["probability_below"].to_numpy().reshape(4, -1), axis=0) >= 0).all()
+    assert (
+        np.diff(projection.risk["probability_below"].to_numpy().reshape(4, -1), axis=0) >= 0
+    ).all()
 
 
 @every_model
@@ -84,8 +100,17 @@ def test_less_fishing_never_raises_the_risk(model, section, control, seed, steep
     control=st.sampled_from(["quota_multiplier", "effort_multiplier"]),
 )
 def test_lower_settlement_never_lowers_the_risk(model, section, shares, seasons, control):
-    scenarios = [None, *({"collapse": {"share": share, "seasons": seasons}} for share in sorted(shares, reverse=True))]
-    risks = [projected(model, section, each, same={control: 1}).comparison["risk"][0] for each in scenarios]
+    scenarios = [
+        None,
+        *(
+            {"collapse": {"share": share, "seasons": seasons}}
+            for share in sorted(shares, reverse=True)
+        ),
+    ]
+    risks = [
+        projected(model, section, each, same={control: 1}).comparison["risk"][0]
+        for each in scenarios
+    ]
     assert risks == sorted(risks)
 
 
@@ -106,26 +131,39 @@ def test_the_risk_in_any_season_is_at_least_the_risk_at_the_close(model, section
 def test_a_recruitment_failure_is_seen_by_the_default_measure(model):
     section = {"horizon": 15, "level": 0.6}
     failure = {"collapse": {"share": 0.01, "seasons": 15}}
-    usual, failed = (projected(model, section, each, same={"effort_multiplier": 1}) for each in (None, failure))
+    usual, failed = (
+        projected(model, section, each, same={"effort_multiplier": 1}) for each in (None, failure)
+    )
     assert usual.comparison["risk"][0] < 0.25
     assert failed.comparison["risk"][0] > 0.9
 
 
 def test_what_a_scenario_does_to_recruits_is_stated():
-    fit = known_fit(SPECS["age, by effort, with puerulus"], settlement_sd=1e-9, puerulus_exponent=0.25)
-    said = future(fit, {"horizon": 8, "settlement": {"collapse": True}}, same={}).draws.attrs["assumptions"]
+    fit = known_fit(
+        SPECS["age, by effort, with puerulus"], settlement_sd=1e-9, puerulus_exponent=0.25
+    )
+    said = future(fit, {"horizon": 8, "settlement": {"collapse": True}}, same={}).draws.attrs[
+        "assumptions"
+    ]
     assert f"its mean is {0.1**0.25:.0%} of" in said
     assert (
         "changes no recruitment"
-        in future(fit, {"horizon": 2, "settlement": {"collapse": True}}, same={}).draws.attrs["assumptions"]
+        in future(fit, {"horizon": 2, "settlement": {"collapse": True}}, same={}).draws.attrs[
+            "assumptions"
+        ]
     )
 
 
 def test_a_first_season_that_no_strategy_can_change_is_not_counted():
-    projection = projected("age, by catch, two zones", {"horizon": 3, "level": 1}, none={"quota_t": 0})
+    projection = projected(
+        "age, by catch, two zones", {"horizon": 3, "level": 1}, none={"quota_t": 0}
+    )
     first = projection.risk.query("zone == 'all' and season == 2006 and quantity == 'egg_ratio'")
     assert first["probability_below"].item() > 0.3
-    second = whole(projection, "egg_ratio", "none")[:, 1] < projection.draws["reference_level"][0, 0, -1].item()
+    second = (
+        whole(projection, "egg_ratio", "none")[:, 1]
+        < projection.draws["reference_level"][0, 0, -1].item()
+    )
     assert projection.comparison["risk"][0] == second.mean() < 0.1
 
 
@@ -136,6 +174,9 @@ def test_a_first_season_that_is_fished_before_its_spawning_is_counted():
         section,
         raid={"quota_multiplier": [2, 0, 0], "timing": [{"to_day": "30 Jun", "share": 1}]},
     )
-    below = whole(projection, "egg_ratio", "raid") < projection.draws["reference_level"][0, 0, -1].item()
+    below = (
+        whole(projection, "egg_ratio", "raid")
+        < projection.draws["reference_level"][0, 0, -1].item()
+    )
     assert (below[:, 0] & ~below[:, 1:].any(axis=1)).any()
     assert projection.comparison["risk"][0] == below.any(axis=1).mean()

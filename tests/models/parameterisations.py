@@ -11,7 +11,10 @@ PLAIN = {"mode": pytensor.compile.Mode(linker="py", optimizer=None), "on_unused_
 
 def near_the_start(model, rng, sd):
     with interpreted():
-        return {name: start + rng.normal(0, sd, start.shape) for name, start in model.initial_point().items()}
+        return {
+            name: start + rng.normal(0, sd, start.shape)
+            for name, start in model.initial_point().items()
+        }
 
 
 def log_density(model):
@@ -21,9 +24,11 @@ def log_density(model):
 
 
 def both_densities(assessment, move):
-    """The sampled density at the point `move(model)`, and the generative one there, times the Jacobian.
+    """The sampled density at the point `move(model)`, and the generative one there, times the
+    Jacobian.
 
-    The Jacobian is found by finite differences, over the variables that the two models do not share.
+    The Jacobian is found by finite differences, over the variables that the two models do not
+    share.
     """
     generative = assessment.build()
     sampled = assessment.build(reparameterised=True)
@@ -35,7 +40,9 @@ def both_densities(assessment, move):
 
     def unconstrained(rv):
         transform = generative.rvs_to_transforms[rv]
-        return transform.forward(sampled[rv.name], *rv.owner.inputs) if transform else sampled[rv.name]
+        return (
+            transform.forward(sampled[rv.name], *rv.owner.inputs) if transform else sampled[rv.name]
+        )
 
     outputs = sampled.replace_rvs_by_values([unconstrained(rv) for rv in natural])
     function = pytensor.function(sampled.value_vars, outputs, **PLAIN)

@@ -12,7 +12,13 @@ from validation import simulated_biomass as truth
 
 EXAMPLE = ROOT / "model_specs" / "biomass_dynamics.yaml"
 MANAGEMENT = {"acceptable_risk": 0.2, "references": {"limit": {"b_over_bmsy": 0.5}}}
-KNOWN = {"capacity": 1000, "intrinsic_growth": 0.4, "initial_b_over_k": 0.8, "process_sd": 1e-9, "efficiency_creep": 0}
+KNOWN = {
+    "capacity": 1000,
+    "intrinsic_growth": 0.4,
+    "initial_b_over_k": 0.8,
+    "process_sd": 1e-9,
+    "efficiency_creep": 0,
+}
 
 
 def spec_of(catch=(50,) * 6, data=(), **sections):
@@ -28,7 +34,9 @@ def test_the_example_recovers_its_stock_and_reports_risk(tmp_path):
     assert recovers(fit.posterior["cpue.catchability"], 1e-4)
     index = fit.posterior["cpue.catchability"] * fit.posterior["biomass"].mean("season")
     assert index.std() < 0.1 * index.mean()  # the data fix the product, and neither factor
-    assert {name for name, check in verdicts(fit).items() if check.verdict in ("warn", "fail")} == set()
+    assert {
+        name for name, check in verdicts(fit).items() if check.verdict in ("warn", "fail")
+    } == set()
     fit.save(tmp_path / "fit.nc")
     said = "\n".join(bl.write_results(bl.project(tmp_path, EXAMPLE, {"horizon": 4}), tmp_path))
     assert "the biomass over Bmsy falls below 0.8" in said
@@ -37,33 +45,51 @@ def test_the_example_recovers_its_stock_and_reports_risk(tmp_path):
 
 def test_a_stock_that_only_declines_converges_and_says_that_the_priors_decide():
     tables, biomass = truth.simulate(seed=1, fishing=truth.DECLINING)
-    fit = fitted({"model": "biomass_dynamics", "data": {name: tables[name] for name in ("catch", "cpue")}})
+    fit = fitted(
+        {"model": "biomass_dynamics", "data": {name: tables[name] for name in ("catch", "cpue")}}
+    )
     assert fit.converged
     assert recovers(fit.posterior["biomass"], biomass)
     assert "barely separate growth rate from capacity" in verdicts(fit)["separation"].summary
 
 
-@pytest.mark.parametrize(("shape", "bmsy", "msy"), [(2, 500, 100), (1, 1000 / np.e, 400 / np.e), (0.5, 250, 200)])
+@pytest.mark.parametrize(
+    ("shape", "bmsy", "msy"), [(2, 500, 100), (1, 1000 / np.e, 400 / np.e), (0.5, 250, 200)]
+)
 def test_reference_points_are_the_textbook_s_and_the_top_of_the_curve(shape, bmsy, msy):
-    values = {name: np.array(value, float) for name, value in (KNOWN | {"production_shape": shape}).items()}
+    values = {
+        name: np.array(value, float)
+        for name, value in (KNOWN | {"production_shape": shape}).items()
+    }
     points = equations.reference_points(values)
     top = optimize.minimize_scalar(
         lambda b: -b * np.expm1(equations.log_growth(values, np.log([b]))[0]), bounds=(1, 999)
     )
     assert (points["bmsy"], points["msy"]) == pytest.approx((bmsy, msy))
     assert (top.x, -top.fun) == pytest.approx((bmsy, msy), rel=1e-4)
-    assert equations.steady_biomass(values, points["msy_harvest_rate"][None])[0] == pytest.approx(bmsy)
+    assert equations.steady_biomass(values, points["msy_harvest_rate"][None])[0] == pytest.approx(
+        bmsy
+    )
 
 
 def test_the_density_of_the_states_is_that_of_lognormal_shocks():
     priors = KNOWN | {"process_sd": 0.1, "settlement_effect": 0.3}
     settled = np.array([10.0, 40, 20, 80, 20, 10])
     model = bl.build_model(
-        spec_of(data={"puerulus": table(1997, index=settled)}, priors=priors, options={"puerulus_lags": 3})
+        spec_of(
+            data={"puerulus": table(1997, index=settled)},
+            priors=priors,
+            options={"puerulus_lags": 3},
+        )
     )
-    states, anomaly = np.array([700.0, 760, 720, 810, 800, 740, 690]), np.log(settled / stats.gmean(settled))
+    states, anomaly = (
+        np.array([700.0, 760, 720, 810, 800, 740, 690]),
+        np.log(settled / stats.gmean(settled)),
+    )
     median = (
-        states[:-1] * (1 + 0.4 * (1 - states[:-1] / 1000)) * np.exp(0.3 * anomaly - (0.01 + 0.09 * anomaly.var()) / 2)
+        states[:-1]
+        * (1 + 0.4 * (1 - states[:-1] / 1000))
+        * np.exp(0.3 * anomaly - (0.01 + 0.09 * anomaly.var()) / 2)
     )
     later = stats.lognorm.logpdf(states[1:] + 50, 0.1, scale=median) + np.log(states[1:])
     with interpreted():
@@ -72,14 +98,24 @@ def test_the_density_of_the_states_is_that_of_lognormal_shocks():
 
 
 def test_projections_follow_schaefer_s_recursion_and_report_a_shortfall():
-    strategies = {"quota": {"quota_t": 90}, "same effort": {"effort_multiplier": 1}, "greed": {"quota_t": 1e4}}
+    strategies = {
+        "quota": {"quota_t": 90},
+        "same effort": {"effort_multiplier": 1},
+        "greed": {"quota_t": 1e4},
+    }
     fit = known_fit(spec_of(), **KNOWN)
-    draws = bl.project(fit, MANAGEMENT | {"strategies": strategies}).draws.sel(zone="all").isel(sample=0)
+    draws = (
+        bl.project(fit, MANAGEMENT | {"strategies": strategies})
+        .draws.sel(zone="all")
+        .isel(sample=0)
+    )
     biomass = [800.0]
     for catch in [50] * 6 + [90] * 4:
         biomass.append(biomass[-1] + 0.4 * biomass[-1] * (1 - biomass[-1] / 1000) - catch)
     np.testing.assert_allclose(draws["biomass"][0], biomass[6:], rtol=1e-6)
-    np.testing.assert_allclose(draws["harvest_rate"][1], fit.posterior["harvest_rate"][0, 0, -1], rtol=1e-6)
+    np.testing.assert_allclose(
+        draws["harvest_rate"][1], fit.posterior["harvest_rate"][0, 0, -1], rtol=1e-6
+    )
     np.testing.assert_allclose(draws["catch"][2] + draws["shortfall"][2], 1e4, rtol=1e-6)
     assert (draws["biomass"][2] > 0).all()
 
@@ -92,15 +128,29 @@ def test_the_equilibrium_curve_gives_msy_and_gordon_s_mey():
     rates, last = np.linspace(0.001, 0.28, 2000), fit.posterior["harvest_rate"][0, 0, -1].item()
     growth = rates / (1 - rates)
     value = 1e4 * growth * 1000 * (1 - growth / 0.4) - 2e5 * np.log1p(-rates) / np.log1p(-last)
-    assert (optima["mey"], optima["mey_harvest_rate"]) == pytest.approx((value.max(), rates[value.argmax()]), rel=0.02)
+    assert (optima["mey"], optima["mey_harvest_rate"]) == pytest.approx(
+        (value.max(), rates[value.argmax()]), rel=0.02
+    )
 
 
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"management": MANAGEMENT | {"references": {"limit": 0.2}}}, "this model has no egg_ratio"),
-        ({"management": MANAGEMENT | {"strategies": {"s": {"regulations": [{"minimum_size": 80}]}}}}, "has no sizes"),
-        ({"management": MANAGEMENT | {"settlement": {"collapse": True}}}, "no settlement to change"),
+        (
+            {"management": MANAGEMENT | {"references": {"limit": 0.2}}},
+            "this model has no egg_ratio",
+        ),
+        (
+            {
+                "management": MANAGEMENT
+                | {"strategies": {"s": {"regulations": [{"minimum_size": 80}]}}}
+            },
+            "has no sizes",
+        ),
+        (
+            {"management": MANAGEMENT | {"settlement": {"collapse": True}}},
+            "no settlement to change",
+        ),
         ({"priors": {"production_shape": 3}}, "production: pella_tomlinson"),
         ({"data": {"cpue": None}}, "needs an index of biomass"),
         ({"catch": [50, 50, np.nan, 50, 50, 50]}, "is unknown"),

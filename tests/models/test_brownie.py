@@ -11,7 +11,9 @@ NO_LOSS = {"initial_retention": 1, "shedding_rate": 0}
 FISHING = np.array([0.5, 0.2, 0.7, 0.4, 0.6])
 
 
-def single_tags(released, reporting=0.5, fishing=FISHING, mortality=0.2, retention=1, shedding=0, unmixed=1):
+def single_tags(
+    released, reporting=0.5, fishing=FISHING, mortality=0.2, retention=1, shedding=0, unmixed=1
+):
     """Each tag draws its own times of capture, of death and of shedding in each season."""
     rng, rows = np.random.default_rng(1), []
     for start in range(len(fishing) - 1):
@@ -21,22 +23,36 @@ def single_tags(released, reporting=0.5, fishing=FISHING, mortality=0.2, retenti
             caught_at, lost_at = (rng.exponential(1 / rate, left) for rate in rates)
             caught = (caught_at < np.minimum(lost_at, 1)).sum()
             rows.append(
-                (2001 + start, 2001 + season, rng.binomial(caught, np.broadcast_to(reporting, len(fishing))[season]))
+                (
+                    2001 + start,
+                    2001 + season,
+                    rng.binomial(caught, np.broadcast_to(reporting, len(fishing))[season]),
+                )
             )
             left = (np.minimum(caught_at, lost_at) > 1).sum()
     return {
-        "tag_releases": pd.DataFrame({"period": 2001 + np.arange(len(fishing) - 1), "released": released}),
+        "tag_releases": pd.DataFrame(
+            {"period": 2001 + np.arange(len(fishing) - 1), "released": released}
+        ),
         "tag_recoveries": pd.DataFrame(rows, columns=["release_period", "period", "recovered"]),
     }
 
 
 def spec(data, priors=None, method="mode", **options):
     priors = NO_LOSS | {"reporting_rate": 0.5} | (priors or {})
-    return {"model": "brownie", "data": data, "priors": priors, "options": options, "sampling": {"method": method}}
+    return {
+        "model": "brownie",
+        "data": data,
+        "priors": priors,
+        "options": options,
+        "sampling": {"method": method},
+    }
 
 
 def with_effort(data, fishing=FISHING):
-    return data | {"effort": pd.DataFrame({"period": 2001 + np.arange(len(fishing)), "effort": 1000 * fishing})}
+    return data | {
+        "effort": pd.DataFrame({"period": 2001 + np.arange(len(fishing)), "effort": 1000 * fishing})
+    }
 
 
 SMALL = single_tags(500)
@@ -56,11 +72,16 @@ def test_single_tags_that_are_shed_and_slow_to_mix_give_back_their_rates():
     priors = {"initial_retention": 0.9, "shedding_rate": 0.01}
     point = fitted(spec(with_effort(data), priors, mixing_periods=1)).posterior.squeeze()
     np.testing.assert_allclose(point["fishing_mortality"], FISHING, rtol=0.01)
-    np.testing.assert_allclose([point["natural_mortality"], point["mixing_catchability"]], [0.2, 0.4], rtol=0.01)
+    np.testing.assert_allclose(
+        [point["natural_mortality"], point["mixing_catchability"]], [0.2, 0.4], rtol=0.01
+    )
 
 
 def test_a_change_in_reporting_is_estimated_if_declared_and_fails_the_predictions_if_not():
-    data, free = with_effort(single_tags(20_000, [0.3, 0.3, 0.3, 0.6, 0.6])), {"reporting_rate": None}
+    data, free = (
+        with_effort(single_tags(20_000, [0.3, 0.3, 0.3, 0.6, 0.6])),
+        {"reporting_rate": None},
+    )
     assert verdicts(fitted(spec(data, free)))["predictions"].verdict == "fail"
     fit = fitted(spec(data, free | {"natural_mortality": 0.2}, reporting=[2004]))
     np.testing.assert_allclose(fit.posterior["reporting_rate"].squeeze(), [0.3, 0.6], rtol=0.03)
@@ -74,7 +95,9 @@ def test_overdispersion_does_not_hide_a_change_in_reporting():
 
 def test_reporting_is_separated_from_fishing_only_by_contrast_in_effort():
     steady = np.full(5, 0.3)
-    flat = verdicts(fitted(spec(with_effort(single_tags(1000, fishing=steady), steady))))["separation"]
+    flat = verdicts(fitted(spec(with_effort(single_tags(1000, fishing=steady), steady))))[
+        "separation"
+    ]
     assert (flat.verdict, "separated only by the prior" in flat.summary) == ("warn", True)
     assert verdicts(fitted(spec(with_effort(single_tags(50_000)))))["separation"].verdict == "pass"
 
@@ -88,7 +111,9 @@ def test_harvest_rate_is_baranov_s_for_what_is_landed(discard_mortality, deaths)
         "discard_mortality": discard_mortality,
     }
     catch = pd.DataFrame({"season": range(2001, 2006), "catch_kg": 50_000})
-    point = known_fit(spec(with_effort(SMALL) | {"catch": catch}, values, "nuts")).posterior.isel(chain=0, draw=0)
+    point = known_fit(spec(with_effort(SMALL) | {"catch": catch}, values, "nuts")).posterior.isel(
+        chain=0, draw=0
+    )
     total = deaths * FISHING + 0.2
     np.testing.assert_allclose(point["harvest_rate"], 0.75 * FISHING / total * (1 - np.exp(-total)))
     np.testing.assert_allclose(point["legal_biomass"] * point["harvest_rate"], 50)
@@ -98,7 +123,11 @@ def test_harvest_rate_is_baranov_s_for_what_is_landed(discard_mortality, deaths)
 def test_both_forms_of_the_likelihood_are_scipy_s(extra):
     """The last cohort has no recovery at all."""
     data = SMALL | {"tag_recoveries": SMALL["tag_recoveries"].query("release_period < 2004")}
-    values = {"tags.catchability": 0.001, "natural_mortality": 0.2, "tag_recoveries.overdispersion": extra}
+    values = {
+        "tags.catchability": 0.001,
+        "natural_mortality": 0.2,
+        "tag_recoveries.overdispersion": extra,
+    }
     assessment, wanted = assess(spec(with_effort(data), values, "nuts")), 0
     observed = assessment.recoveries
     for start in range(4):
@@ -117,7 +146,9 @@ def test_both_forms_of_the_likelihood_are_scipy_s(extra):
 def test_simulated_recoveries_give_back_their_truth(tmp_path):
     values = {"natural_mortality": 0.3, "tag_recoveries.overdispersion": 0}
     bl.simulate(spec(single_tags(1_000_000)) | {"simulation": {"values": values}}).save(tmp_path)
-    point = fitted(bl.load_spec(tmp_path / "spec.yaml", {"sampling.method": "mode"})).posterior.squeeze()
+    point = fitted(
+        bl.load_spec(tmp_path / "spec.yaml", {"sampling.method": "mode"})
+    ).posterior.squeeze()
     truth = pd.read_csv(tmp_path / "truth.csv").query("variable == 'harvest_rate'")["value"]
     np.testing.assert_allclose(point["harvest_rate"], truth, rtol=0.03)
 
@@ -135,7 +166,10 @@ def changed(**columns):
         (changed(recovered=0), "no tag was recovered"),
         (changed(period=["2001-03", "2002"]), "2001-03 is not a season"),
         (spec(with_effort(SMALL, FISHING * [1, 0, 1, 1, 1])), "in a period with no effort"),
-        (spec({"tag_releases": SMALL["tag_releases"]}), "needs both tag_releases and tag_recoveries"),
+        (
+            spec({"tag_releases": SMALL["tag_releases"]}),
+            "needs both tag_releases and tag_recoveries",
+        ),
         (spec(SMALL, mixing_periods=5), "no tag came back after this"),
         (spec(SMALL, reporting=[2009]), "each change must fall in a period of its own"),
     ],
@@ -147,7 +181,9 @@ def test_bad_input_is_named(given, words):
 
 @pytest.mark.parametrize(("table", "column"), [("effort", "effort"), ("catch", "catch_t")])
 def test_a_season_in_another_unit_gets_a_caution(table, column):
-    data = with_effort(SMALL) | {"catch": pd.DataFrame({"season": range(2001, 2006), "catch_t": 50.0})}
+    data = with_effort(SMALL) | {
+        "catch": pd.DataFrame({"season": range(2001, 2006), "catch_t": 50.0})
+    }
     assert "slip" not in bl.validate(spec(data))
     data[table].loc[2, column] *= 1000
     assert f"Check the {table} for a slip: 2003 has" in bl.validate(spec(data))

@@ -20,16 +20,22 @@ PART_SEASON = zoned(
 
 
 def spec_of(catch=None, priors=None, data=(), **options):
-    catch = table(catch_t=[100, 120, 90, 110, 95, 130, 105, 85, 115, 100]) if catch is None else catch
+    catch = (
+        table(catch_t=[100, 120, 90, 110, 95, 130, 105, 85, 115, 100]) if catch is None else catch
+    )
     tables = {"catch": catch, "puerulus": SETTLED, **dict(data)}
     return {"model": "catch_forecast", "data": tables, "options": options, "priors": priors}
 
 
 @pytest.mark.parametrize("order", [Order(3, 0, 2), Order(1, 1, 1)])
 def test_the_likelihood_is_that_of_correlated_filtered_noise(order):
-    """With shocks of 0 in the lead-in, the errors are a linear map of normal shocks, whose density SciPy has."""
+    """With shocks of 0 in the lead-in, the errors are a linear map of normal shocks, whose density
+    SciPy has.
+    """
     catch = np.random.default_rng(0).lognormal(4.6, 0.1, (3, 10))
-    assessment = assess(spec_of(zoned(**{zone: table(catch_t=own) for zone, own in zip("ABC", catch, strict=True)})))
+    assessment = assess(
+        spec_of(zoned(**{zone: table(catch_t=own) for zone, own in zip("ABC", catch, strict=True)}))
+    )
     partials = np.random.default_rng(1).normal(0, 0.7, (5, 3))
     values = dict(zip(equations.AR + equations.MA, partials, strict=True))
     values |= {"forecast_error": np.array([0.1, 0.2, 0.3]), "shock_correlation": np.array(0.6)}
@@ -39,14 +45,24 @@ def test_the_likelihood_is_that_of_correlated_filtered_noise(order):
 
     response = np.zeros((3, 10, 3, 10))
     for z, (ar, ma) in enumerate(zip(*equations.coefficients(values, known), strict=True)):
-        response[z, :, z] = signal.lfilter([1, *ma], [1, *-ar], np.eye(10), axis=0) * values["forecast_error"][z]
+        response[z, :, z] = (
+            signal.lfilter([1, *ma], [1, *-ar], np.eye(10), axis=0) * values["forecast_error"][z]
+        )
     response, shocks = response.reshape(30, 30), np.kron(0.6 + 0.4 * np.eye(3), np.eye(10))
-    theirs = stats.multivariate_normal.logpdf(np.log(catch).ravel() - 4.6, cov=response @ shocks @ response.T)
+    theirs = stats.multivariate_normal.logpdf(
+        np.log(catch).ravel() - 4.6, cov=response @ shocks @ response.T
+    )
     assert ours == pytest.approx(theirs)
 
 
 def test_any_parameters_give_stationary_invertible_errors_and_differencing_adds_a_unit_root():
-    values = dict(zip(equations.AR + equations.MA, np.random.default_rng(0).normal(0, 1.5, (5, 200)), strict=True))
+    values = dict(
+        zip(
+            equations.AR + equations.MA,
+            np.random.default_rng(0).normal(0, 1.5, (5, 200)),
+            strict=True,
+        )
+    )
     ar, ma = equations.coefficients(values, equations.switches(Order(3, 0, 2)))
     assert max(np.abs(np.roots([1, *each])).max() for each in (*-ar, *ma)) < 1
     differenced = equations.coefficients(values, equations.switches(Order(3, 1, 2)))[0]
@@ -55,16 +71,31 @@ def test_any_parameters_give_stationary_invertible_errors_and_differencing_adds_
 
 def test_a_forecast_is_the_paper_s_curve_times_the_decaying_last_error():
     effort = table(effort=[1, 2] * 5)
-    spec = spec_of(data={"effort": effort}, depletion=True, scenarios={"more": 1.5}, orders=[1, 0, 0])
-    truth = {"saturation": 0.7, "settlement_share_3": 0.8, "effort_depletion": 0.5, "autoregression_1": np.arctanh(0.6)}
+    spec = spec_of(
+        data={"effort": effort}, depletion=True, scenarios={"more": 1.5}, orders=[1, 0, 0]
+    )
+    truth = {
+        "saturation": 0.7,
+        "settlement_share_3": 0.8,
+        "effort_depletion": 0.5,
+        "autoregression_1": np.arctanh(0.6),
+    }
     fit = known_fit(spec, median_catch=100, forecast_error=1e-9, **truth)
     index = SETTLED.set_index("season")["index"]
-    usual = stats.gmean([(index[season - 3] + index[season - 4]) / 2 for season in range(2000, 2010)])
+    usual = stats.gmean(
+        [(index[season - 3] + index[season - 4]) / 2 for season in range(2000, 2010)]
+    )
 
     def curve(season, effort):
         mixed, b = 0.8 * index[season - 3] + 0.2 * index[season - 4], 0.7 / 0.3 / usual
         return (
-            100 * mixed / (1 + b * mixed) * (1 + b * usual) / usual * np.expm1(-0.5 * effort / 2**0.5) / np.expm1(-0.5)
+            100
+            * mixed
+            / (1 + b * mixed)
+            * (1 + b * usual)
+            / usual
+            * np.expm1(-0.5 * effort / 2**0.5)
+            / np.expm1(-0.5)
         )
 
     expected = [curve(2009 + n, 3) * (100 / curve(2009, 2)) ** 0.6**n for n in (1, 2, 3)]
@@ -82,10 +113,16 @@ def test_a_planned_closure_has_no_catch():
 def test_a_hindcast_sees_nothing_later():
     tables = simulate(seed=1)[0]
     spoilt = {
-        name: frame.assign(**{column: frame[column].where(frame["season"] <= 1990, 7 * frame[column])})
-        for (name, frame), column in zip(tables.items(), ("catch_t", "effort", "index"), strict=True)
+        name: frame.assign(
+            **{column: frame[column].where(frame["season"] <= 1990, 7 * frame[column])}
+        )
+        for (name, frame), column in zip(
+            tables.items(), ("catch_t", "effort", "index"), strict=True
+        )
     }
-    first, second = (assess(bl.load_spec(EXAMPLE, {"data": each})).as_of(1990) for each in (tables, spoilt))
+    first, second = (
+        assess(bl.load_spec(EXAMPLE, {"data": each})).as_of(1990) for each in (tables, spoilt)
+    )
     np.testing.assert_equal(first.known, second.known)
     np.testing.assert_equal(first.series.effort_changes, second.series.effort_changes)
     assert first.settings == second.settings
@@ -97,7 +134,11 @@ def test_an_order_is_chosen_by_the_outcomes_known_at_the_time_and_only_if_clearl
     scores = {"ARIMA(1,0,0)": [2, 2, 2, 2, 2, 2], "ARIMA(0,1,1)": [1, 3.1, 1.8, 0.1, 0.1, 0.1]}
     rows = table(**scores).melt("season", var_name="model", value_name="crps").assign(scale=1)
     orders = [Order(1, 0, 0), Order(0, 1, 1)]
-    assert [hindcast.best_order(rows, orders, by) for by in (1999, 2002, 2005)] == [orders[0], orders[0], orders[1]]
+    assert [hindcast.best_order(rows, orders, by) for by in (1999, 2002, 2005)] == [
+        orders[0],
+        orders[0],
+        orders[1],
+    ]
 
 
 def test_crps_matches_its_closed_form_for_a_normal():
@@ -107,35 +148,58 @@ def test_crps_matches_its_closed_form_for_a_normal():
 
 
 def test_departure_is_rarely_a_false_alarm_and_sees_a_quota():
-    series = signal.lfilter([0.1], [1, -0.5], np.random.default_rng(0).standard_normal((2000, 40)))[:, 10:]
+    series = signal.lfilter([0.1], [1, -0.5], np.random.default_rng(0).standard_normal((2000, 40)))[
+        :, 10:
+    ]
     assert np.mean([departure.shift(each)[1] < 0.02 for each in series]) < 0.05
-    assert np.mean([departure.shift(each - 0.5 * (np.arange(30) > 21))[1] < 0.02 for each in series]) > 0.8
+    assert (
+        np.mean([departure.shift(each - 0.5 * (np.arange(30) > 21))[1] < 0.02 for each in series])
+        > 0.8
+    )
     catch = table(catch_t=[100, 104, 97, 101, 99, 103, 98, 50, 50, 50])
     check = verdicts(known_fit(spec_of(catch), saturation=0.99))["departure"]
     assert (check.verdict, "target: cpue" in check.summary) == ("warn", True)
 
 
 def test_whites_that_are_known_stand_in_a_season_whose_reds_are_not():
-    whites, reds = table(catch_t=[50.0] * 10, category="Whites"), table(catch_t=[70.0] * 9, category="reds")
-    phases = known_fit(spec_of(pd.concat([reds, whites])), draws=20).posterior["phase_forecast"].sel(season=2009)
+    whites, reds = (
+        table(catch_t=[50.0] * 10, category="Whites"),
+        table(catch_t=[70.0] * 9, category="reds"),
+    )
+    phases = (
+        known_fit(spec_of(pd.concat([reds, whites])), draws=20)
+        .posterior["phase_forecast"]
+        .sel(season=2009)
+    )
     np.testing.assert_allclose(phases.sel(series="fishery Whites"), 50)
     assert phases.sel(series="fishery reds").std() > 1
 
 
 def test_steps_are_gathered_into_phases_and_a_gradual_change_builds_up():
     catch = pd.concat([table(catch_t=[10.0 * step] * 10, step=step) for step in (1, 2, 3)])
-    options = {"phases": {"early": [1, 2], "late": 3}, "interventions": {"rule": {"from_season": 2005, "seasons": 4}}}
+    options = {
+        "phases": {"early": [1, 2], "late": 3},
+        "interventions": {"rule": {"from_season": 2005, "seasons": 4}},
+    }
     assessment = assess(spec_of(catch, **options) | {"steps": ["1 Jan", "1 Mar", "1 Jun"]})
     assert assessment.catches.values.tolist() == [30.0] * 20
-    early = assessment.known["in_force"][assessment.series.seen & (assessment.series.series == 0), 0]
+    early = assessment.known["in_force"][
+        assessment.series.seen & (assessment.series.series == 0), 0
+    ]
     assert early.tolist() == [0, 0, 0, 0, 0, 0.25, 0.5, 0.75, 1, 1]
 
 
 def test_catch_rates_are_forecast_with_no_catch_table_and_simulated_tables_read_back():
-    spec = spec_of(data={"catch": None, "cpue": table(cpue=np.linspace(1, 2, 10))}, target="cpue", relation="log_log")
+    spec = spec_of(
+        data={"catch": None, "cpue": table(cpue=np.linspace(1, 2, 10))},
+        target="cpue",
+        relation="log_log",
+    )
     del spec["data"]["catch"]
     assert known_fit(spec).posterior["cpue_forecast"].sizes["season"] == 3
-    assert "The commercial catch rate of 2000 to 2009 is fitted" in bl.validate(bl.simulate(spec).spec)
+    assert "The commercial catch rate of 2000 to 2009 is fitted" in bl.validate(
+        bl.simulate(spec).spec
+    )
 
 
 @pytest.mark.parametrize(
@@ -144,12 +208,21 @@ def test_catch_rates_are_forecast_with_no_catch_table_and_simulated_tables_read_
         (spec_of(table(catch_t=[1, 2, 3])), "a forecast needs 8"),
         (spec_of(data={"puerulus": SETTLED[:-3]}), "nothing can be forecast"),
         (spec_of(zoned(A=table(catch_t=[1] * 10), B=table(catch_t=[1] * 8))), "B ends in 2007"),
-        (spec_of(PART_SEASON) | {"steps": ["1 Jan", "1 Jul"]}, "in zone B, season 2009 ends before"),
+        (
+            spec_of(PART_SEASON) | {"steps": ["1 Jan", "1 Jul"]},
+            "in zone B, season 2009 ends before",
+        ),
         (spec_of(scenarios={"less": 0.8}), "needs an effort table"),
         (spec_of(orders=[4, 0, 0]), "less than or equal to 3"),
         (spec_of(interventions={"old": {"from_season": 1980}}), "in force in every fitted season"),
-        (spec_of(pd.concat([table(catch_t=[1] * 10, category=name) for name in "xy"])), "in which order"),
-        (spec_of(data={"puerulus": SETTLED.assign(note="NOT CONVERGED")}), "marked as not converged"),
+        (
+            spec_of(pd.concat([table(catch_t=[1] * 10, category=name) for name in "xy"])),
+            "in which order",
+        ),
+        (
+            spec_of(data={"puerulus": SETTLED.assign(note="NOT CONVERGED")}),
+            "marked as not converged",
+        ),
     ],
 )
 def test_bad_input_is_refused(spec, message):
@@ -158,14 +231,18 @@ def test_bad_input_is_refused(spec, message):
 
 
 def test_simulated_catches_keep_the_unit_of_their_added_effects():
-    spec = bl.load_spec(ROOT / "model_specs" / "catch_forecast.yaml", {"simulation.values.median_catch": 100})
+    spec = bl.load_spec(
+        ROOT / "model_specs" / "catch_forecast.yaml", {"simulation.values.median_catch": 100}
+    )
     ours, again = assess(spec), assess(bl.simulate(spec).spec)
     assert again.series.zone_mean.max() < 200 < ours.series.zone_mean.min()
     np.testing.assert_array_equal(again.settings["intervention_unit"].median, ours.series.zone_mean)
 
 
 def test_simulated_catches_follow_the_true_shocks_of_the_seasons_before_them():
-    """A strong autoregression carries those shocks into the first catches, whose errors are then standard normal."""
+    """A strong autoregression carries those shocks into the first catches, whose errors are then
+    standard normal.
+    """
     truth = {"options.orders": [1, 0, 0], "simulation.values.autoregression_1": 2}
     design, scores = assess(bl.load_spec(ROOT / "model_specs" / "catch_forecast.yaml", truth)), []
     for rng in map(np.random.default_rng, range(4)):

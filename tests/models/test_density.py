@@ -21,18 +21,27 @@ def _no_compiling():
 
 
 def small_spec(**sections):
-    data = {"cpue": table(cpue=[1.0, None, 1.2, 0.9]), "puerulus": table(index=[45, 0, 12], cv=[0.2, None, 0.3])}
+    data = {
+        "cpue": table(cpue=[1.0, None, 1.2, 0.9]),
+        "puerulus": table(index=[45, 0, 12], cv=[0.2, None, 0.3]),
+    }
     return spec_of(data=data, **sections)
 
 
 def collectors_spec():
     """Three sites in two zones, with two months, a zero and a gap."""
-    cells = [(site, season, month) for site in "abc" for season in (2000, 2001, 2002) for month in (8, 9)][:-2]
-    frame = pd.DataFrame(cells, columns=["site", "season", "month"]).assign(count=np.arange(len(cells)) * 7 % 11)
+    cells = [
+        (site, season, month) for site in "abc" for season in (2000, 2001, 2002) for month in (8, 9)
+    ][:-2]
+    frame = pd.DataFrame(cells, columns=["site", "season", "month"]).assign(
+        count=np.arange(len(cells)) * 7 % 11
+    )
     return {"model": "settlement", "data": {"collectors": frame.assign(zone=frame["site"] == "a")}}
 
 
-@pytest.mark.parametrize(("spec", "scores"), [(small_spec, "cohort_score"), (collectors_spec, "coast_layer_score")])
+@pytest.mark.parametrize(
+    ("spec", "scores"), [(small_spec, "cohort_score"), (collectors_spec, "coast_layer_score")]
+)
 @pytest.mark.parametrize("lowered", [0, 3])  # the second is where a cohort's reserve fades
 def test_the_reparameterisation_leaves_the_posterior_as_it_is(spec, scores, lowered):
     def move(model):
@@ -66,7 +75,10 @@ def test_the_autoregression_is_a_stationary_normal():
 
 def test_pooling_correlates_zones_and_leaves_each_its_prior():
     catch = zoned(A=table(catch_t=[10, 12]), B=table(catch_t=[30, 20]))
-    priors = {"natural_mortality": {"distribution": "lognormal", "lower": 0.1, "upper": 0.4}, "zone_similarity": 0.6}
+    priors = {
+        "natural_mortality": {"distribution": "lognormal", "lower": 0.1, "upper": 0.4},
+        "zone_similarity": 0.6,
+    }
     model = bl.build_model(spec_of(catch, priors=priors))
     draws = np.log(pm.draw(model["natural_mortality"], 3000, random_seed=1))
     np.testing.assert_allclose(draws.mean(axis=0), np.log(0.2), atol=0.02)
@@ -76,6 +88,8 @@ def test_pooling_correlates_zones_and_leaves_each_its_prior():
 
 def test_a_start_with_no_finite_density_names_the_term():
     catch = table(catch_t=[100, 110])
-    spec = spec_of(catch, data={"effort": table(effort=[5, 5])}, regulations=[{"minimum_size": 500}])
+    spec = spec_of(
+        catch, data={"effort": table(effort=[5, 5])}, regulations=[{"minimum_size": 500}]
+    )
     with pytest.raises(bl.InputError, match=r'"catch" is not finite.*leaves nothing to catch'):
         check_start(bl.build_model(spec))

@@ -22,7 +22,11 @@ def spec(table=FEW, **options):
 
 def test_continuous_growth_is_von_bertalanffy_s():
     values = {"growth_at_legal_size": 0.24 * (122.5 - 76), "growth_rate": 0.24}
-    found = known_fit(spec(UNDATED) | {"priors": values}).posterior["annual_increment"].sel(sex="female")[0, 0, 0]
+    found = (
+        known_fit(spec(UNDATED) | {"priors": values})
+        .posterior["annual_increment"]
+        .sel(sex="female")[0, 0, 0]
+    )
     found = found.sel(length=slice(95))
     np.testing.assert_allclose(found, (122.5 - found["length"]) * -np.expm1(-0.24), rtol=1e-3)
 
@@ -30,7 +34,9 @@ def test_continuous_growth_is_von_bertalanffy_s():
 @pytest.mark.parametrize("curve", ["von_bertalanffy", "inverse_logistic", "monthly"])
 def test_simulated_increments_follow_the_likelihood(curve):
     table = pd.concat([FEW.head(1).assign(tag=None, release_length=64)] * 4000, ignore_index=True)
-    given = spec(table, curve=curve, selectivity={"length": 72, "width": 3}) | {"priors": {"outlier_share": 0.1}}
+    given = spec(table, curve=curve, selectivity={"length": 72, "width": 3}) | {
+        "priors": {"outlier_share": 0.1}
+    }
     fit, grid = known_fit(given, draws=1), np.arange(-150, 150, 0.25)
     values = {name: array.to_numpy()[0, 0] for name, array in fit.posterior.items()}
     data = assessment_of(fit).increments
@@ -62,7 +68,10 @@ def test_an_animal_counts_once_from_first_release_to_last_recapture(second_relea
     columns = ["tag", "sex", "release_date", "release_length", "recapture_date", "recapture_length"]
     assessment = assess(spec(pd.DataFrame(rows, columns=columns)))
     used = assessment.increments.rows.set_index("tag")
-    assert (used["value"].to_dict(), (used["end"] - used["start"])["a"]) == ({"f": -1, "a": 12}, 396)
+    assert (used["value"].to_dict(), (used["end"] - used["start"])["a"]) == (
+        {"f": -1, "a": 12},
+        396,
+    )
     assert assessment.excluded.set_index("tag")["reason"].to_dict() == {
         "a": "is a further recapture of one animal",
         "b": "was at liberty under 61 days",
@@ -79,7 +88,9 @@ def test_every_animal_from_dongara_counts_once():
 
 
 def test_the_shipped_recaptures_are_the_simulator_s():
-    np.testing.assert_allclose(simulated_growth.recaptures(1)["recapture_length"], RECAPTURES["recapture_length"])
+    np.testing.assert_allclose(
+        simulated_growth.recaptures(1)["recapture_length"], RECAPTURES["recapture_length"]
+    )
 
 
 @pytest.mark.parametrize(

@@ -9,31 +9,53 @@ from scipy import special, stats
 
 import bayeslobster as bl
 from bayeslobster.inference.interpreted import interpreted
-from tests.helpers import ROOT, TASMANIA, assess, command, fitted, index_removal, recovers, surveys, verdicts
+from tests.helpers import (
+    ROOT,
+    TASMANIA,
+    assess,
+    command,
+    fitted,
+    index_removal,
+    recovers,
+    surveys,
+    verdicts,
+)
 
 REAL = pd.read_csv(ROOT / "data" / "tasmania_index_removal" / "surveys.csv")
 GOOD = surveys([(200, 90), (210, 40)], [1e5, 6e5])
 
 
 def test_the_tasmanian_example_converges_and_opens_again(tmp_path):
-    assert "data are real" in command("init", tmp_path, "--example", "tasmania_index_removal").stdout
+    assert (
+        "data are real" in command("init", tmp_path, "--example", "tasmania_index_removal").stdout
+    )
     process = command("run", "spec.yaml", cwd=tmp_path)
     assert process.returncode == 0, process.stdout + process.stderr
     fit = bl.load_fit(tmp_path / "results")
     exploitation, abundance = fit.posterior["exploitation"], fit.posterior["abundance"]
     assert exploitation["season"].values.tolist() == [1996, 1997, 1998, 2000, 2001]
     assert 0 < exploitation.min() < exploitation.max() < 1
-    np.testing.assert_allclose(exploitation * abundance / [45.476, 57.894, 81.214, 37.654, 27.683], 1)
-    assert fit.posterior["catchability"]["survey"].values.tolist() == ["preharvest", "midyear", "postharvest"]
+    np.testing.assert_allclose(
+        exploitation * abundance / [45.476, 57.894, 81.214, 37.654, 27.683], 1
+    )
+    assert fit.posterior["catchability"]["survey"].values.tolist() == [
+        "preharvest",
+        "midyear",
+        "postharvest",
+    ]
     assert fit.tree["observed_data"]["depletion_surveys"].values[:3].tolist() == [60, 35, 3]
     assert bl.write_results(fit, tmp_path / "again")[0] in process.stdout
     assert "abundance was" in (tmp_path / "again" / "report.html").read_text()
-    assert "fail" not in {check["verdict"] for check in json.loads((tmp_path / "again" / "checks.json").read_text())}
+    assert "fail" not in {
+        check["verdict"] for check in json.loads((tmp_path / "again" / "checks.json").read_text())
+    }
     xr.testing.assert_equal(fitted(TASMANIA).posterior, fit.posterior)
 
 
 def test_the_default_posterior_is_the_documented_one():
-    """Importance sampling of the model as the docs write it, with catchabilities proposed near the data."""
+    """Importance sampling of the model as the docs write it, with catchabilities proposed near the
+    data.
+    """
     fit, rng, n = fitted(index_removal(GOOD)), np.random.default_rng(0), 1_000_000
     counts, removed = np.array([[200, 90], [210, 40]]), np.array([1e5, 6e5])
     spread = rng.lognormal(np.log(0.7), np.sqrt(np.log(1.36)), (n, 1))
@@ -41,14 +63,28 @@ def test_the_default_posterior_is_the_documented_one():
     season = np.exp(np.abs(rng.normal(0, 0.15, (n, 1))) * rng.standard_normal((n, 2)))
     stock = (season * removed / u)[..., None] * np.stack([u**0, 1 - u], axis=-1)
     proposal = stats.norm(np.log(counts / stock).mean(axis=1), 0.25)
-    log_q, shape = proposal.rvs(random_state=rng), np.abs(rng.normal(0, 0.2, (n, 1, 1))) ** -2 + 1e-9
-    first = assess(index_removal(GOOD)).settings["depletion_surveys.catchability"].distributions[0].arguments
-    logs = stats.nbinom.logpmf(counts, shape, shape / (shape + stock * np.exp(log_q)[:, None])).sum(axis=(1, 2))
-    logs += stats.norm.logpdf(log_q[:, 0], *first) + stats.norm.logpdf(np.diff(log_q)[:, 0], 0, np.log(20) / 1.96)
+    log_q, shape = (
+        proposal.rvs(random_state=rng),
+        np.abs(rng.normal(0, 0.2, (n, 1, 1))) ** -2 + 1e-9,
+    )
+    first = (
+        assess(index_removal(GOOD))
+        .settings["depletion_surveys.catchability"]
+        .distributions[0]
+        .arguments
+    )
+    logs = stats.nbinom.logpmf(counts, shape, shape / (shape + stock * np.exp(log_q)[:, None])).sum(
+        axis=(1, 2)
+    )
+    logs += stats.norm.logpdf(log_q[:, 0], *first) + stats.norm.logpdf(
+        np.diff(log_q)[:, 0], 0, np.log(20) / 1.96
+    )
     weights = np.exp(logs - proposal.logpdf(log_q).sum(axis=1))
     truth = np.quantile(u, [0.05, 0.5, 0.95], axis=0, weights=weights, method="inverted_cdf")
     np.testing.assert_allclose(
-        fit.posterior["exploitation"].quantile([0.05, 0.5, 0.95], ("chain", "draw")), truth, atol=0.02
+        fit.posterior["exploitation"].quantile([0.05, 0.5, 0.95], ("chain", "draw")),
+        truth,
+        atol=0.02,
     )
 
 
@@ -58,28 +94,58 @@ def test_sampling_through_levels_leaves_each_prior_as_written():
         "removals_error": 0.1,
     }
     model = assess(index_removal(REAL, priors)).build(reparameterised=True)
-    names = ["depletion_surveys.catchability", "depletion_surveys.relative_catchability", "catchability_deviation"]
+    names = [
+        "depletion_surveys.catchability",
+        "depletion_surveys.relative_catchability",
+        "catchability_deviation",
+    ]
     with interpreted():
         drawn = pm.draw([model[name] for name in names], 600, random_seed=1, mode="FAST_COMPILE")
-    scores = np.log(drawn[0] / 0.02) / np.sqrt(np.log(2)), np.log(drawn[1]) / (np.log(20) / 1.96), drawn[2]
+    scores = (
+        np.log(drawn[0] / 0.02) / np.sqrt(np.log(2)),
+        np.log(drawn[1]) / (np.log(20) / 1.96),
+        drawn[2],
+    )
     assert min(stats.kstest(each.ravel(), "norm").pvalue for each in scores) > 0.001
 
 
 def test_areas_of_single_animals_are_recovered_with_a_closed_season_and_a_missing_one():
     rng, rows = np.random.default_rng(1), []
-    truth = {"east": {2001: 0.2, 2002: 0.7, 2003: 0.0, 2004: 0.5}, "west": {2001: 0.6, 2002: 0.3, 2004: 0.4}}
+    truth = {
+        "east": {2001: 0.2, 2002: 0.7, 2003: 0.0, 2004: 0.5},
+        "west": {2001: 0.6, 2002: 0.3, 2004: 0.4},
+    }
     for area, size, catchability in (("east", 40_000, 1e-4), ("west", 200_000, 3e-5)):
         for season, share in truth[area].items():
             taken_at = rng.random(size)
-            for survey, gone, relative in (("spring", 0, 1), ("summer", 0.6 * share, 0.8), ("autumn", share, 0.4)):
+            for survey, gone, relative in (
+                ("spring", 0, 1),
+                ("summer", 0.6 * share, 0.8),
+                ("autumn", share, 0.4),
+            ):
                 left = (taken_at >= gone).sum()
-                rows.append((area, season, survey, 150, rng.binomial(left, 150 * catchability * relative), size - left))
-    fit = fitted(index_removal(pd.DataFrame(rows, columns=["area", "season", "survey", "effort", "count", "removals"])))
+                rows.append(
+                    (
+                        area,
+                        season,
+                        survey,
+                        150,
+                        rng.binomial(left, 150 * catchability * relative),
+                        size - left,
+                    )
+                )
+    fit = fitted(
+        index_removal(
+            pd.DataFrame(rows, columns=["area", "season", "survey", "effort", "count", "removals"])
+        )
+    )
     posterior = fit.posterior
     assert fit.converged
     assert recovers(posterior["catchability"], np.outer([1e-4, 3e-5], [1, 0.8, 0.4]))
     assert recovers(posterior["abundance"].sel(area="east"), 40_000)
-    assert recovers(posterior["exploitation"].sel(area="west", season=[2001, 2002, 2004]), [0.6, 0.3, 0.4])
+    assert recovers(
+        posterior["exploitation"].sel(area="west", season=[2001, 2002, 2004]), [0.6, 0.3, 0.4]
+    )
     assert (posterior["exploitation"].sel(area="east", season=2003) == 0).all()
     assert posterior["exploitation"].sel(area="west", season=2003).isnull().all()
     assert (fit.summary["variable"] == "exploitation").sum() == 7
@@ -88,7 +154,10 @@ def test_areas_of_single_animals_are_recovered_with_a_closed_season_and_a_missin
 
 def test_the_prior_is_said_to_decide_when_seasons_do_not_differ(tmp_path):
     fit = fitted(index_removal(surveys([(200, 90), (200, 90)], [1e5, 1e5])))
-    assert any(line.startswith("Caution: The prior is deciding") for line in bl.write_results(fit, tmp_path))
+    assert any(
+        line.startswith("Caution: The prior is deciding")
+        for line in bl.write_results(fit, tmp_path)
+    )
     assert "The prior is deciding" in (tmp_path / "report.html").read_text()
     contrast = fitted(index_removal(surveys([(2000, 900), (2000, 200)], [1e5, 8e5])))
     assert verdicts(contrast)["identifiability"].verdict == "pass"
@@ -96,15 +165,25 @@ def test_the_prior_is_said_to_decide_when_seasons_do_not_differ(tmp_path):
 
 def test_error_in_removals_widens_abundance_by_as_much():
     frame = surveys([(40_000, 20_000)], [500])
-    fit = fitted(index_removal(frame, {"removals_error": 0.2}, catchability="constant", observation="poisson"))
+    fit = fitted(
+        index_removal(
+            frame, {"removals_error": 0.2}, catchability="constant", observation="poisson"
+        )
+    )
     assert np.log(fit.posterior["abundance"]).std() == pytest.approx(0.2, rel=0.06)
     assert fit.posterior["exploitation"].mean() == pytest.approx(0.5, abs=0.001)
 
 
 def test_a_rising_catch_rate_fails_constant_catchability_in_that_season_alone(tmp_path):
     frame = surveys([(200, 90), (200, 300), (300, 150)], [1e5, 1e5, 1e5])
-    fit = fitted(index_removal(frame, method="mode", catchability="by_season", observation="poisson"))
-    assert [row["verdict"] for row in verdicts(fit)["catch_rate_assumption"].table] == ["pass", "fail", "pass"]
+    fit = fitted(
+        index_removal(frame, method="mode", catchability="by_season", observation="poisson")
+    )
+    assert [row["verdict"] for row in verdicts(fit)["catch_rate_assumption"].table] == [
+        "pass",
+        "fail",
+        "pass",
+    ]
     assert "rises by 50% in 2002" in fit.failed_assumptions[0]
 
 
@@ -115,7 +194,8 @@ def test_units_and_the_order_of_rows_change_nothing():
     other = REAL.sample(frac=1, random_state=1).rename(columns={"removals_kg": "Removals (t)"})
     np.testing.assert_allclose(exploitation(other), exploitation(REAL), rtol=1e-5)
     medians = [
-        assess(index_removal(frame)).settings["depletion_surveys.catchability"].median for frame in (REAL, other)
+        assess(index_removal(frame)).settings["depletion_surveys.catchability"].median
+        for frame in (REAL, other)
     ]
     np.testing.assert_allclose(medians[0], 1000 * medians[1])
 
@@ -123,9 +203,15 @@ def test_units_and_the_order_of_rows_change_nothing():
 @pytest.mark.parametrize("observation", ["negative_binomial", "lognormal"])
 def test_simulated_surveys_keep_the_design_and_give_back_their_truth(observation, tmp_path):
     error = "error" if observation == "lognormal" else "overdispersion"
-    values = {"exploitation_sd": 1.5, "depletion_surveys.catchability_sd": 0, f"depletion_surveys.{error}": 0}
+    values = {
+        "exploitation_sd": 1.5,
+        "depletion_surveys.catchability_sd": 0,
+        f"depletion_surveys.{error}": 0,
+    }
     design = REAL.assign(effort=1e5, cv=0.001)
-    spec = index_removal(design, method="mode", observation=observation) | {"simulation": {"values": values}}
+    spec = index_removal(design, method="mode", observation=observation) | {
+        "simulation": {"values": values}
+    }
     bl.simulate(spec).save(tmp_path)
     fit = fitted(bl.load_spec(tmp_path / "spec.yaml", {"sampling.method": "mode"}))
     truth = pd.read_csv(tmp_path / "truth.csv").query("variable == 'abundance'")["value"]
@@ -135,9 +221,18 @@ def test_simulated_surveys_keep_the_design_and_give_back_their_truth(observation
 @pytest.mark.parametrize(
     ("spec", "words"),
     [
-        (index_removal(GOOD.assign(count=[2.5, 1, 3, 1])), 'row 0, column "count": 2.5 is not a whole number'),
-        (index_removal(GOOD.assign(effort=[1, 0, 1, 1])), 'row 1, column "effort": a sample needs an effort'),
-        (index_removal(GOOD.assign(removals=[0, None, 0, 5])), 'row 1, column "removals": the cell is empty'),
+        (
+            index_removal(GOOD.assign(count=[2.5, 1, 3, 1])),
+            'row 0, column "count": 2.5 is not a whole number',
+        ),
+        (
+            index_removal(GOOD.assign(effort=[1, 0, 1, 1])),
+            'row 1, column "effort": a sample needs an effort',
+        ),
+        (
+            index_removal(GOOD.assign(removals=[0, None, 0, 5])),
+            'row 1, column "removals": the cell is empty',
+        ),
         (index_removal(GOOD.assign(removals=0)), "nothing was removed"),
         (index_removal(GOOD.assign(count=0)), "no row has a sample with any animals"),
         (index_removal(GOOD.drop(columns="count")), 'no column "count" or "catch_rate"'),
@@ -147,7 +242,10 @@ def test_simulated_surveys_keep_the_design_and_give_back_their_truth(observation
         ),
         (index_removal(GOOD.assign(removals=[9, 5, 0, 5])), "in one season, and less in another"),
         (index_removal(GOOD, surveys=["befor"]), 'unknown survey "befor". Did you mean "before"'),
-        (index_removal(GOOD.assign(count=[0, 0, 3, 1]), observation="lognormal"), "every catch rate of 2001 is 0"),
+        (
+            index_removal(GOOD.assign(count=[0, 0, 3, 1]), observation="lognormal"),
+            "every catch rate of 2001 is 0",
+        ),
         (index_removal(GOOD) | {"regulations": []}, "has no use for `regulations`"),
         (index_removal(GOOD, {"median_exploitation": 1}), "must be above 0 and below 1"),
     ],
@@ -160,13 +258,26 @@ def test_bad_input_is_named(spec, words):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda f: f.assign(removals=f.groupby("season")["removals"].diff().fillna(0)), "which is not their order"),
-        (lambda f: f.assign(removals=f["removals"] + 1000 * (f["season"] - 2001)), "carry on from the last season's"),
-        (lambda f: f.assign(zone=["north", "south"] * 3), 'The column "zone" of DataFrame depletion_surveys is not'),
+        (
+            lambda f: f.assign(removals=f.groupby("season")["removals"].diff().fillna(0)),
+            "which is not their order",
+        ),
+        (
+            lambda f: f.assign(removals=f["removals"] + 1000 * (f["season"] - 2001)),
+            "carry on from the last season's",
+        ),
+        (
+            lambda f: f.assign(zone=["north", "south"] * 3),
+            'The column "zone" of DataFrame depletion_surveys is not',
+        ),
     ],
 )
 def test_doubtful_tables_get_a_caution(change, words):
-    table = {"season": [2001] * 3 + [2002] * 3, "survey": ["pre", "mid", "post"] * 2, "removals": [0, 700, 1000] * 2}
+    table = {
+        "season": [2001] * 3 + [2002] * 3,
+        "survey": ["pre", "mid", "post"] * 2,
+        "removals": [0, 700, 1000] * 2,
+    }
     frame = pd.DataFrame(table).assign(effort=1, count=[90, 50, 40] * 2, zone="north")
     assert "Caution" not in bl.validate(index_removal(frame))
     assert words in bl.validate(index_removal(change(frame)))

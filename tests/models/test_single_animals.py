@@ -1,4 +1,6 @@
-"""The age model against a simulator that follows single lobsters from pot to pot, and shares no code with it."""
+"""The age model against a simulator that follows single lobsters from pot to pot, and shares no
+code with it.
+"""
 
 import numpy as np
 import pytest
@@ -15,7 +17,11 @@ def one_cohort():
     female, alive = np.arange(RECRUITS) % 2 == 0, np.ones(RECRUITS, bool)
     totals = dict.fromkeys(["landed", "setose", "oversize", "eggs", "unfished_eggs", "legal"], 0.0)
     for age in range(OLDEST + 1):
-        length = np.where(female, 122.5 - 44.5 * np.exp(-0.24 * (age - 1)), 141.4 - 63.4 * np.exp(-0.236 * (age - 1)))
+        length = np.where(
+            female,
+            122.5 - 44.5 * np.exp(-0.24 * (age - 1)),
+            141.4 - 63.4 * np.exp(-0.236 * (age - 1)),
+        )
         tonnes = np.where(female, 2.5053e-6 * length**2.778, 1.6068e-6 * length**2.8682) / 1000
         eggs = (female & (length >= 90)) * 2 * 1.92 * length**2.69
         totals["eggs"] += eggs[alive].sum()
@@ -64,8 +70,14 @@ def test_landings_releases_eggs_and_biomass_match():
     animals, last = one_cohort(), fit.posterior.isel(chain=0, draw=0, zone=0, season=-1)
     assert fit.expected["catch"].values == pytest.approx(animals["landed"], rel=0.005)
     assert fit.expected["cpue"].item() == pytest.approx(animals["landed"] / 1000, rel=0.005)
-    assert fit.expected["discards"].values == pytest.approx([animals["oversize"], animals["setose"]], rel=0.03)
+    assert fit.expected["discards"].values == pytest.approx(
+        [animals["oversize"], animals["setose"]], rel=0.03
+    )
     assert last["legal_biomass"].item() == pytest.approx(animals["legal"], rel=0.01)
-    assert last["harvest_rate"].item() == pytest.approx(animals["landed"] / animals["legal"], rel=0.01)
+    assert last["harvest_rate"].item() == pytest.approx(
+        animals["landed"] / animals["legal"], rel=0.01
+    )
     for name in ("egg_ratio", "egg_ratio_equilibrium"):
-        assert last[name].item() == pytest.approx(animals["eggs"] / animals["unfished_eggs"], rel=0.02)
+        assert last[name].item() == pytest.approx(
+            animals["eggs"] / animals["unfished_eggs"], rel=0.02
+        )

@@ -1,4 +1,6 @@
-"""The size model against single lobsters with exact lengths, in a simulator that shares no code with it."""
+"""The size model against single lobsters with exact lengths, in a simulator that shares no code
+with it.
+"""
 
 from collections import defaultdict
 
@@ -8,7 +10,11 @@ import pytest
 
 from tests.helpers import steady
 
-RECRUITS, AREAS, BINS = np.array([150_000, 30_000]), ["shallow", "deep"], [66, 72, 76, 80, 86, 94, 106]
+RECRUITS, AREAS, BINS = (
+    np.array([150_000, 30_000]),
+    ["shallow", "deep"],
+    [66, 72, 76, 80, 86, 94, 106],
+)
 MONTHS = np.array([90, 91, 184]) / 365 * 12
 M, WHITES, FISHING = 0.3, 2.0, np.array([[0.5, 0.2], [0.3, 0.4], [0, 0]])
 LARGE, SETOSE, DYING, MIGRATION = 0.5, 0.6, 0.1, 0.4
@@ -21,7 +27,11 @@ def logistic(x):
 def one_cohort():
     """At equilibrium, a season's totals over all ages equal one cohort's totals over its life."""
     rng, count, totals = np.random.default_rng(1), RECRUITS.sum(), defaultdict(float)
-    area, female, length = np.repeat([0, 1], RECRUITS), np.arange(count) % 2 == 0, rng.uniform(60, 64, count)
+    area, female, length = (
+        np.repeat([0, 1], RECRUITS),
+        np.arange(count) % 2 == 0,
+        rng.uniform(60, 64, count),
+    )
     joins, spared = rng.random(count) < 0.25, np.ones(count, bool)  # a quarter join in step 2
     natural = M * MONTHS * [WHITES, 1, 1] / (MONTHS @ [WHITES, 1, 1])
     for time in range(3 * 25):
@@ -35,34 +45,49 @@ def one_cohort():
             totals["eggs"] += np.bincount(area, eggs * spared)
             totals["unfished"] += np.bincount(area, eggs)
         death, clock = np.where(present, rng.exponential(1 / natural[step], len(area)), 2), 0.0
-        rate = FISHING[step, area] * logistic((length - 68) / 2.5) * np.interp(length, [84, 91], [1, LARGE]) * present
+        rate = (
+            FISHING[step, area]
+            * logistic((length - 68) / 2.5)
+            * np.interp(length, [84, 91], [1, LARGE])
+            * present
+        )
         while (
-            caught := spared & ((clock := clock + rng.exponential(1 / (rate + 1e-12))) < np.minimum(death, 1))
+            caught := spared
+            & ((clock := clock + rng.exponential(1 / (rate + 1e-12))) < np.minimum(death, 1))
         ).any():
             protected = (rng.random(len(area)) < SETOSE * mature) | (female & (length >= 105))
             landed = caught & (length >= (77 if step == 0 else 76)) & ~protected
             totals["landed", step] += np.bincount(area, tonnes * landed)
             for name, which in (("caught", caught), ("kept", landed)):
-                totals[name, step] += np.histogram(length[which & female & (area == 1)], [*BINS, 999])[0]
+                totals[name, step] += np.histogram(
+                    length[which & female & (area == 1)], [*BINS, 999]
+                )[0]
             spared &= ~(landed | (caught & (rng.random(len(area)) < DYING)))
         area, female, length, joins, spared, present = (
             x[death > 1] for x in (area, female, length, joins, spared, present)
         )
         before = length
         for _ in range(6):
-            mean = np.maximum(np.where(female, 115, 125) - length, 1e-6) * -np.expm1(-0.25 * MONTHS[step] / 72)
+            mean = np.maximum(np.where(female, 115, 125) - length, 1e-6) * -np.expm1(
+                -0.25 * MONTHS[step] / 72
+            )
             length = length + present * rng.gamma(mean / 2, 2)
         if step < 2:
             tonnes = np.where(female, 2.5053e-6 * length**2.778, 1.6068e-6 * length**2.8682) / 1000
             totals["legal"] += tonnes[spared & (before < 76) & (length >= 76)].sum()
         if step == 0:
-            area = area | (present & (rng.random(len(area)) < MIGRATION * np.exp(-(((length - 78) / 6) ** 2) / 2)))
+            area = area | (
+                present
+                & (rng.random(len(area)) < MIGRATION * np.exp(-(((length - 78) / 6) ** 2) / 2))
+            )
     return totals
 
 
 @pytest.fixture(scope="module")
 def both():
-    rows = pd.MultiIndex.from_product([[2000, 2001], [1, 2], AREAS], names=["season", "step", "area"]).to_frame()
+    rows = pd.MultiIndex.from_product(
+        [[2000, 2001], [1, 2], AREAS], names=["season", "step", "area"]
+    ).to_frame()
     rows = rows.reset_index(drop=True).assign(effort=np.tile(FISHING[:2].ravel(), 2), catch_t=1.0)
     where = {"season": 2001, "step": 2, "area": "deep", "sex": "female"}
     spec = {
@@ -95,10 +120,27 @@ def both():
             {"to_day": "31 Mar", "minimum_size": 77},
         ],
     }
-    values = {"natural_mortality": M, "seasonal_mortality_ratio": WHITES, "catchability": 1, "efficiency_creep": 0}
-    values |= {"selectivity_length": 68, "selectivity_width": 2.5, "large_vulnerability": LARGE, "setose_share": SETOSE}
-    values |= {"migration": MIGRATION, "migration_length": 78, "migration_length_sd": 6, "discard_mortality": DYING}
-    return one_cohort(), steady(spec, median_recruits=RECRUITS[::-1], **values, **{"cpue.catchability": 1})
+    values = {
+        "natural_mortality": M,
+        "seasonal_mortality_ratio": WHITES,
+        "catchability": 1,
+        "efficiency_creep": 0,
+    }
+    values |= {
+        "selectivity_length": 68,
+        "selectivity_width": 2.5,
+        "large_vulnerability": LARGE,
+        "setose_share": SETOSE,
+    }
+    values |= {
+        "migration": MIGRATION,
+        "migration_length": 78,
+        "migration_length_sd": 6,
+        "discard_mortality": DYING,
+    }
+    return one_cohort(), steady(
+        spec, median_recruits=RECRUITS[::-1], **values, **{"cpue.catchability": 1}
+    )
 
 
 def test_landings_eggs_and_biomass_match(both):
@@ -108,7 +150,9 @@ def test_landings_eggs_and_biomass_match(both):
     np.testing.assert_allclose(landed, [animals["landed", 0], animals["landed", 1]], rtol=0.025)
     np.testing.assert_allclose(last["area_eggs"], animals["eggs"], rtol=0.025)
     assert last["legal_biomass"].item() == pytest.approx(animals["legal"], rel=0.01)
-    assert last["harvest_rate"].item() == pytest.approx(landed.sum().item() / animals["legal"], rel=0.01)
+    assert last["harvest_rate"].item() == pytest.approx(
+        landed.sum().item() / animals["legal"], rel=0.01
+    )
     for name in ("area_egg_ratio", "area_egg_ratio_equilibrium"):
         np.testing.assert_allclose(last[name], animals["eggs"] / animals["unfished"], rtol=0.025)
 
@@ -116,5 +160,9 @@ def test_landings_eggs_and_biomass_match(both):
 def test_sizes_and_catch_rates_by_size_match(both):
     animals, fit = both
     caught, kept = animals["caught", 1], animals["kept", 1][2:]
-    assert np.all(np.abs(fit.expected["sizes"].values[0] * caught.sum() - caught) < 4 * np.sqrt(caught))
-    assert np.all(np.abs(fit.expected["cpue"].values[0] * FISHING[1, 1] - kept) <= 4 * np.sqrt(kept) + 1e-6)
+    assert np.all(
+        np.abs(fit.expected["sizes"].values[0] * caught.sum() - caught) < 4 * np.sqrt(caught)
+    )
+    assert np.all(
+        np.abs(fit.expected["cpue"].values[0] * FISHING[1, 1] - kept) <= 4 * np.sqrt(kept) + 1e-6
+    )

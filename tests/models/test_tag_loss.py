@@ -11,7 +11,12 @@ TRIALS = pd.read_csv(ROOT / "data" / "tagging" / "double_tags.csv")
 
 
 def spec(trials=TRIALS, method="nuts", **sections):
-    return {"model": "tag_loss", "data": {"double_tags": trials}, "sampling": {"method": method}, **sections}
+    return {
+        "model": "tag_loss",
+        "data": {"double_tags": trials},
+        "sampling": {"method": method},
+        **sections,
+    }
 
 
 @pytest.fixture(scope="module")
@@ -31,23 +36,37 @@ def test_the_example_recovers_the_loss_of_single_tags(tmp_path):
 
 
 def test_the_posterior_is_the_documented_one(saved):
-    """Importance sampling from the priors, with each design's chances written out from the fates of its marks."""
+    """Importance sampling from the priors, with each design's chances written out from the fates of
+    its marks.
+    """
     rng, count = np.random.default_rng(0), 100_000
     retention, shedding = rng.beta(4, 1, (count, 1)), np.abs(rng.normal(0, 0.03, (count, 1)))
     on = retention * np.exp(-shedding * TRIALS["months_at_liberty"].to_numpy())
-    one = np.where(TRIALS["design"] == "double_tag", 2 * on * (1 - on) / (1 - (1 - on) ** 2), 1 - on)
+    one = np.where(
+        TRIALS["design"] == "double_tag", 2 * on * (1 - on) / (1 - (1 - on) ** 2), 1 - on
+    )
     size = 1 / (np.abs(rng.normal(0, 0.2, (count, 1))) ** 2 * one * (1 - one))
     total = TRIALS["both_marks"] + TRIALS["one_mark"]
-    logs = stats.betabinom.logpmf(TRIALS["one_mark"], total, size * one, size * (1 - one)).sum(axis=1)
+    logs = stats.betabinom.logpmf(TRIALS["one_mark"], total, size * one, size * (1 - one)).sum(
+        axis=1
+    )
     posterior, levels = bl.load_fit(saved).posterior, [0.05, 0.5, 0.95]
     for name, drawn in (("initial_retention", retention), ("shedding_rate", shedding)):
-        truth = np.quantile(drawn[:, 0], levels, weights=special.softmax(logs), method="inverted_cdf")
-        np.testing.assert_allclose(posterior[name].quantile(levels), truth, atol=0.25 * posterior[name].std().item())
+        truth = np.quantile(
+            drawn[:, 0], levels, weights=special.softmax(logs), method="inverted_cdf"
+        )
+        np.testing.assert_allclose(
+            posterior[name].quantile(levels), truth, atol=0.25 * posterior[name].std().item()
+        )
 
 
-@pytest.mark.parametrize(("design", "retention"), [("double_tag", 160 / 180), ("tag_and_mark", 0.8)])
+@pytest.mark.parametrize(
+    ("design", "retention"), [("double_tag", 160 / 180), ("tag_and_mark", 0.8)]
+)
 def test_without_shedding_the_maximum_is_the_closed_form(design, retention):
-    trials = pd.DataFrame({"months_at_liberty": [1, 9], "both_marks": [50, 30], "one_mark": [8, 12]})
+    trials = pd.DataFrame(
+        {"months_at_liberty": [1, 9], "both_marks": [50, 30], "one_mark": [8, 12]}
+    )
     fit = fitted(spec(trials, "mode", priors={"shedding_rate": 0}, options={"design": design}))
     assert fit.posterior["initial_retention"].item() == pytest.approx(retention, abs=1e-6)
 
@@ -62,7 +81,9 @@ def test_the_real_trials_give_their_references(name, retention):
 
 
 def test_shedding_on_its_limit_has_no_interval(tmp_path):
-    trials = pd.DataFrame({"months_at_liberty": [1, 9], "both_marks": [50, 50], "one_mark": [12, 8]})
+    trials = pd.DataFrame(
+        {"months_at_liberty": [1, 9], "both_marks": [50, 50], "one_mark": [12, 8]}
+    )
     fit = fitted(spec(trials, "mode"))
     assert fit.posterior["shedding_rate"].item() == 0
     assert any("no interval" in line for line in bl.write_results(fit, tmp_path))
@@ -71,7 +92,10 @@ def test_shedding_on_its_limit_has_no_interval(tmp_path):
 def test_designs_that_disagree_are_reported():
     worse = TRIALS["one_mark"] + (TRIALS["design"] == "double_tag") * TRIALS["both_marks"]
     check = verdicts(fitted(spec(TRIALS.assign(one_mark=worse), "mode")))["designs_agree"]
-    assert (check.verdict, "The double_tag trial lost clearly more" in check.summary) == ("warn", True)
+    assert (check.verdict, "The double_tag trial lost clearly more" in check.summary) == (
+        "warn",
+        True,
+    )
 
 
 def test_a_prior_from_a_fit_keeps_its_correlation_and_outlives_the_file(saved, tmp_path):
@@ -79,14 +103,19 @@ def test_a_prior_from_a_fit_keeps_its_correlation_and_outlives_the_file(saved, t
     copy.write_bytes(saved.read_bytes())
     # One recapture on the day of tagging says next to nothing.
     nothing = pd.DataFrame({"months_at_liberty": [0], "both_marks": [1], "one_mark": [0]})
-    fitted(spec(nothing, priors={name: {"from_fit": str(copy)} for name in names})).save(tmp_path / "fit.nc")
+    fitted(spec(nothing, priors={name: {"from_fit": str(copy)} for name in names})).save(
+        tmp_path / "fit.nc"
+    )
     copy.unlink()
-    source, taken = (bl.load_fit(path).posterior[names].to_dataframe() for path in (saved, tmp_path / "fit.nc"))
+    source, taken = (
+        bl.load_fit(path).posterior[names].to_dataframe() for path in (saved, tmp_path / "fit.nc")
+    )
     assert source.corr().iloc[0, 1] > 0.4
     assert taken.corr().iloc[0, 1] == pytest.approx(source.corr().iloc[0, 1], abs=0.06)
-    assert ((taken.quantile([0.05, 0.5, 0.95]) - source.quantile([0.05, 0.5, 0.95])).abs() < source.std() / 4).all(
-        axis=None
-    )
+    assert (
+        (taken.quantile([0.05, 0.5, 0.95]) - source.quantile([0.05, 0.5, 0.95])).abs()
+        < source.std() / 4
+    ).all(axis=None)
 
 
 def test_a_fit_that_cannot_be_a_prior_is_refused(saved, tmp_path):

@@ -23,7 +23,11 @@ unsexed,2015-01-10,north,,80,,,,,
 small,2015-01-10,south,female,70,,,,,
 """
 EFFORT = pd.DataFrame(
-    [(2015, area, fleet, 100) for area in ("north", "south") for fleet in ("commercial", "research")],
+    [
+        (2015, area, fleet, 100)
+        for area in ("north", "south")
+        for fleet in ("commercial", "research")
+    ],
     columns=["season", "area", "fleet", "effort"],
 )
 
@@ -44,12 +48,23 @@ def test_every_record_is_used_or_listed_with_its_reason():
         "sex": "changed sex: left out",
         "undated": "is a recapture with no date: left out",
         "giant": "has a length outside 10 to 600 mm: recapture length taken as unknown",
-        "strayed": "was recaptured where no permitted move leads by then: recapture area taken as unknown",
-        "sport": "was recaptured by the recreational fleet, which has no effort: recapture ignored",
+        "strayed": (
+            "was recaptured where no permitted move leads by then: recapture area taken as unknown"
+        ),
+        "sport": (
+            "was recaptured by the recreational fleet, which has no effort: recapture ignored"
+        ),
         "unsexed": "has no sex: left out",
     }
     assert listed["row"].tolist() == list(range(5, 12))
-    assert sorted(assessment.study.recaptures["tag"]) == ["giant", "sound", "strayed", "twice", "twice", "vague"]
+    assert sorted(assessment.study.recaptures["tag"]) == [
+        "giant",
+        "sound",
+        "strayed",
+        "twice",
+        "twice",
+        "vague",
+    ]
     known = assessment.known
     assert (known["released"].sum(), known["released"] @ known["new"]) == (9, 8)
 
@@ -73,7 +88,8 @@ twice,2015-03-01,north,male,81,research
 sound,2015-09-01,north,male,88,commercial
 """
     one, other = (
-        assess(spec(**data)).known for data in ({"tag_captures": table(captures)}, {"tags": table().iloc[[0, 1, 3, 4]]})
+        assess(spec(**data)).known
+        for data in ({"tag_captures": table(captures)}, {"tags": table().iloc[[0, 1, 3, 4]]})
     )
     for name in ("groups", "released", "reported", "new", "recapture_design", "recapture_fates"):
         assert one[name].tolist() == other[name].tolist()
@@ -84,7 +100,11 @@ def test_every_tagged_row_from_dongara_is_used_or_listed():
     assessment = assess(ROOT / "validation" / "dongara_tags.yaml")
     liberty_periods, left_out = assessment.records.liberty_periods, assessment.excluded
     rows = set(captures.index[captures["tag"].notna()] + 2)
-    unlisted = rows - {*liberty_periods["row"], *liberty_periods["recapture_row"], *left_out["row"]}
+    unlisted = rows - {
+        *liberty_periods["row"],
+        *liberty_periods["recapture_row"],
+        *left_out["row"],
+    }
     # What remains are the recaptures that went with a listed release.
     assert set(captures["tag"].str.strip()[[row - 2 for row in unlisted]]) <= set(left_out["tag"])
     assert len(liberty_periods) > 11_000
@@ -99,8 +119,14 @@ def test_every_tagged_row_from_dongara_is_used_or_listed():
         ({"data.tags": table().assign(recapture_area="nort")}, 'unknown recapture_area "nort"'),
         ({"data.effort": EFFORT.assign(season=1990)}, "no effort falls within the study"),
         ({"data.effort": EFFORT.assign(high_grading=25)}, "25 is no share"),
-        ({"options.moves": [{"from_area": "north", "to_area": "north"}]}, "an area is named twice"),
-        ({"options.moves": [{"from_area": "north", "to_area": "south", "step": 13}]}, "the season has 12 steps"),
+        (
+            {"options.moves": [{"from_area": "north", "to_area": "north"}]},
+            "an area is named twice",
+        ),
+        (
+            {"options.moves": [{"from_area": "north", "to_area": "south", "step": 13}]},
+            "the season has 12 steps",
+        ),
         ({"sampling.method": "mode"}, "no maximum-likelihood fit"),
     ],
 )

@@ -10,10 +10,20 @@ MASS = 1.6068e-6 * np.array([80, 100.0]) ** 2.8682
 # A shallow pot holds 4 small animals and 1 large, and a deep pot 1 and 3.
 TABLES = {
     "catch_by_depth": pd.DataFrame(
-        {"period": "2001-03", "depth": [5, 30], "effort": [900, 100], "catch_kg": [[3600, 900], [100, 300]] @ MASS}
+        {
+            "period": "2001-03",
+            "depth": [5, 30],
+            "effort": [900, 100],
+            "catch_kg": [[3600, 900], [100, 300]] @ MASS,
+        }
     ),
     "length_samples": pd.DataFrame(
-        {"period": "2001-03", "depth": [5, 5, 30, 30], "length": [80, 100] * 2, "count": [80, 20, 25, 75]}
+        {
+            "period": "2001-03",
+            "depth": [5, 5, 30, 30],
+            "length": [80, 100] * 2,
+            "count": [80, 20, 25, 75],
+        }
     ).assign(sex="male"),
     "seabed": pd.DataFrame({"depth": [0, 20], "depth_to": [20, 60], "extent": [1, 3]}),
 }
@@ -33,7 +43,9 @@ def test_a_worked_example():
 
 
 def test_a_month_with_no_sample_takes_the_last():
-    fishing = pd.concat([TABLES["catch_by_depth"].assign(period=each) for each in ("2001-03", "2001-04")])
+    fishing = pd.concat(
+        [TABLES["catch_by_depth"].assign(period=each) for each in ("2001-03", "2001-04")]
+    )
     found = prepared(catch_by_depth=fishing)
     np.testing.assert_allclose(found.tables["concentration"]["catch"], [7400, 2400])
     assert "2 of 4 months at a depth take another month's" in found.cautions[0]
@@ -51,7 +63,10 @@ def test_the_example_gives_its_table_and_figure(tmp_path):
     assert "prepare concentration" in command("init", tmp_path, "--example", "concentration").stdout
     process = command("prepare", "concentration", "spec.yaml", "--out", "out", cwd=tmp_path)
     assert process.returncode == 0, process.stderr
-    assert set(pd.read_csv(tmp_path / "out" / "concentration.csv")["part"]) == {"from Nov", "from Mar"}
+    assert set(pd.read_csv(tmp_path / "out" / "concentration.csv")["part"]) == {
+        "from Nov",
+        "from Mar",
+    }
     assert (tmp_path / "out" / "report.html").read_text().count("<img") == 1
 
 

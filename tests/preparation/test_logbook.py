@@ -9,19 +9,26 @@ from validation import simulated_logbook
 DATES = pd.date_range("2000-11-15", periods=120)
 MASS = 1.6068e-6 * 80**2.8682  # of a male of 80 mm
 LENGTHS = pd.DataFrame(
-    [(f"{month}", "M", length, 50) for month in DATES.to_period("M").unique() for length in (66, 70, 80)],
+    [
+        (f"{month}", "M", length, 50)
+        for month in DATES.to_period("M").unique()
+        for length in (66, 70, 80)
+    ],
     columns=["period", "sex", "length", "count"],
 )
 
 
 def logbook(legal=100.0, **columns):
-    return pd.DataFrame({"date": DATES, "effort": 100, "catch_kg": legal * MASS, "undersize": 200}).assign(**columns)
+    return pd.DataFrame(
+        {"date": DATES, "effort": 100, "catch_kg": legal * MASS, "undersize": 200}
+    ).assign(**columns)
 
 
 def prepared(records, lengths=LENGTHS, regulations=None, **options):
     data = {"logbook": records, "length_samples": lengths}
     return bl.prepare(
-        "logbook", {"season_start": "15 Nov", "data": data, "options": options, "regulations": regulations}
+        "logbook",
+        {"season_start": "15 Nov", "data": data, "options": options, "regulations": regulations},
     )
 
 
@@ -34,7 +41,9 @@ def test_a_steady_mortality_comes_back_from_every_series():
     found = tables["exploitation"].set_index("day")
     for name, last in {"change_in_ratio": 75, "index_removal": 77}.items():
         # de Lestang et al. (2012) pair 0.064 in 29 days with 0.84 a year.
-        np.testing.assert_allclose(found[[name, f"{name}_smoothed"]].stack().dropna(), 0.064, atol=0.0006)
+        np.testing.assert_allclose(
+            found[[name, f"{name}_smoothed"]].stack().dropna(), 0.064, atol=0.0006
+        )
         np.testing.assert_allclose(found[f"{name}_annual"].dropna(), 0.84, rtol=1e-4)
         assert found[f"{name}_annual"].last_valid_index() == last
     assert tables["ratio_samples"].iloc[0].tolist() == [2000, 1, 1000, 200, 100]
@@ -51,7 +60,11 @@ def test_the_moving_average_removes_the_moon_and_the_autocorrelation_shows_it():
 
 def test_each_filter_counts_what_it_drops_and_removals_keep_the_long_soaks():
     base = logbook(soak_days=1, depth=5, depth_to=9)
-    extra = [base[:7].assign(soak_days=2), base[:5].assign(depth_to=30), base[:3].assign(undersize=None)]
+    extra = [
+        base[:7].assign(soak_days=2),
+        base[:5].assign(depth_to=30),
+        base[:3].assign(undersize=None),
+    ]
     found = prepared(pd.concat([base, *extra]), depth=[0, 10], coverage=0.5)
     assert [dropped(found, step) for step in ("depth", "soak time", "completeness")] == [
         [[5, 135]],
@@ -71,11 +84,15 @@ def test_a_missing_day_breaks_the_averages_round_it_unless_allowed():
 
 
 def test_mean_mass_follows_the_size_limit_of_the_month_and_leaves_out_protected_females():
-    more = [LENGTHS.query("length == 80").assign(length=76.5), LENGTHS.assign(sex="F", length=100, protected="setose")]
+    more = [
+        LENGTHS.query("length == 80").assign(length=76.5),
+        LENGTHS.assign(sex="F", length=100, protected="setose"),
+    ]
     rule = {"from_day": "15 Nov", "to_day": "31 Jan", "minimum_size": 77}
     tables = prepared(logbook(), pd.concat([LENGTHS, *more]), [rule]).tables
     np.testing.assert_allclose(
-        tables["mean_mass"]["mean_mass_kg"], [MASS] * 3 + [(MASS + 1.6068e-6 * 76.5**2.8682) / 2] * 2
+        tables["mean_mass"]["mean_mass_kg"],
+        [MASS] * 3 + [(MASS + 1.6068e-6 * 76.5**2.8682) / 2] * 2,
     )
     assert (tables["length_differences"]["change"] == 0).all()
 
@@ -85,7 +102,10 @@ def test_a_moult_shows_in_the_length_differences():
     lengths.loc[(lengths["period"] >= "2001-02") & (lengths["length"] == 70), "count"] = 150
     found = prepared(logbook(), lengths)
     changes = found.tables["length_differences"].query("change != 0")
-    assert changes[["period", "length", "change"]].values.tolist() == [["2001-02", 64, -0.25], ["2001-02", 68, 0.25]]
+    assert changes[["period", "length", "change"]].values.tolist() == [
+        ["2001-02", 64, -0.25],
+        ["2001-02", 68, 0.25],
+    ]
     assert "in 2001-02. That suggests a moult" in found.statements[-1]
 
 
@@ -99,7 +119,9 @@ def test_a_month_with_no_lengths_is_dropped_and_said_to_be():
 def test_the_command_writes_every_step_and_keeps_an_edited_spec(tmp_path):
     assert "prepare logbook" in command("init", tmp_path, "--example", "logbook").stdout
     out = tmp_path / "prepared"
-    process = command("prepare", "logbook", "spec.yaml", "--out", out, "--set", "title=<b>Mine</b>", cwd=tmp_path)
+    process = command(
+        "prepare", "logbook", "spec.yaml", "--out", out, "--set", "title=<b>Mine</b>", cwd=tmp_path
+    )
     assert process.returncode == 0, process.stderr
     assert "Depth: dropped 66 of 1,066 logbook records" in process.stdout
     page = (out / "report.html").read_text()
@@ -125,14 +147,23 @@ def test_the_shipped_tables_are_what_the_simulator_draws():
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ({"records": logbook(date="31/02/2001")}, 'row 0, column "date": "31/02/2001" is not a date'),
+        (
+            {"records": logbook(date="31/02/2001")},
+            'row 0, column "date": "31/02/2001" is not a date',
+        ),
         ({"records": logbook(date="1801-01-31")}, "no plausible year"),
         ({"records": logbook(), "depth": [0, 10]}, 'has no column "depth"'),
         ({"records": logbook(soak_days=24)}, "no row is left. Soak time: dropped 120 of 120"),
         ({"records": logbook(area=["a", "b"] * 60)}, "several of area"),
-        ({"records": logbook(), "lengths": LENGTHS.assign(length=760)}, "no lobster's length in mm"),
+        (
+            {"records": logbook(), "lengths": LENGTHS.assign(length=760)},
+            "no lobster's length in mm",
+        ),
         ({"records": logbook(), "window": 28}, "odd number of days"),
-        ({"records": logbook(), "regulations": [{"zone": "A", "minimum_size": 77}]}, "one zone at a time"),
+        (
+            {"records": logbook(), "regulations": [{"zone": "A", "minimum_size": 77}]},
+            "one zone at a time",
+        ),
     ],
 )
 def test_bad_input_is_named(arguments, words):
@@ -152,4 +183,6 @@ def test_a_wrong_unit_or_a_missing_month_gets_a_caution(records, changes, words)
     spec = {"season_start": "15 Nov", "data": {"logbook": logbook(), "length_samples": LENGTHS}}
     spec |= {"options": {"coverage": 1}}
     assert words not in " ".join(bl.prepare("logbook", spec).cautions)
-    assert words in " ".join(bl.prepare("logbook", spec, changes | {"data.logbook": records}).cautions)
+    assert words in " ".join(
+        bl.prepare("logbook", spec, changes | {"data.logbook": records}).cautions
+    )

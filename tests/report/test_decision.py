@@ -1,4 +1,6 @@
-"""The decision at a glance, in the terminal and on the report's first page, and the cautions beside it."""
+"""The decision at a glance, in the terminal and on the report's first page, and the cautions beside
+it.
+"""
 
 import json
 import re
@@ -29,7 +31,9 @@ def checks_of(example):
 
 def verdict_of(projection, acceptable=None):
     if acceptable is not None:
-        setup_of(projection).criterion = replace(setup_of(projection).criterion, acceptable=acceptable)
+        setup_of(projection).criterion = replace(
+            setup_of(projection).criterion, acceptable=acceptable
+        )
     return decision_row(summaries(projection)[0])[VERDICT]
 
 
@@ -45,11 +49,21 @@ def test_the_terminal_ends_with_the_table_at_most_three_cautions_and_the_report(
 
 def test_each_row_of_the_table_quotes_the_files(example):
     compared = pd.read_csv(example.out / "comparison.csv").set_index("strategy")
-    value = pd.read_csv(example.out / "value.csv").query("zone == 'all' and season == 'mean'").set_index("strategy")
-    risk = pd.read_csv(example.out / "risk.csv").query("season == 'any' and quantity == 'egg_ratio'")
-    risk = risk.query("reference == 'limit' and zone in ['A', 'B', 'C']").set_index(["strategy", "zone"])
+    value = (
+        pd.read_csv(example.out / "value.csv")
+        .query("zone == 'all' and season == 'mean'")
+        .set_index("strategy")
+    )
+    risk = pd.read_csv(example.out / "risk.csv").query(
+        "season == 'any' and quantity == 'egg_ratio'"
+    )
+    risk = risk.query("reference == 'limit' and zone in ['A', 'B', 'C']").set_index(
+        ["strategy", "zone"]
+    )
     for strategy in compared.index:
-        (line,) = [line for line in example.process.stdout.splitlines() if line.startswith(strategy)]
+        (line,) = [
+            line for line in example.process.stdout.splitlines() if line.startswith(strategy)
+        ]
         _, stated, _, zone, catch, effort, money = re.split(r"\s{2,}", line)
         by_zone = risk.loc[strategy, "probability_below"]
         assert stated.startswith(
@@ -64,7 +78,10 @@ def test_each_row_of_the_table_quotes_the_files(example):
 
 def test_the_report_opens_with_the_table_the_status_and_a_figure(example):
     page = (example.out / "report.html").read_text("utf-8")
-    places = [page.index(part) for part in (VERDICT, "the last fitted season", "<img", "Cautions", "Risk statements")]
+    places = [
+        page.index(part)
+        for part in (VERDICT, "the last fitted season", "<img", "Cautions", "Risk statements")
+    ]
     assert places == sorted(places)
 
 
@@ -87,7 +104,10 @@ def test_no_row_says_a_bare_yes_when_a_zone_fails_or_is_too_close_to_call(exampl
     projection = bl.project(example.fit, MANAGEMENT | {"references": {"limit": 0.14}})
     of_any_zone = summaries(projection)[0].risk_if(zone="any").probability
     assert verdict_of(projection, of_any_zone) == "Yes, but too close to call for at least one zone"
-    assert verdict_of(projection, of_any_zone / 2) == f"Yes, but exceeded for at least one zone ({of_any_zone:.0%})"
+    assert (
+        verdict_of(projection, of_any_zone / 2)
+        == f"Yes, but exceeded for at least one zone ({of_any_zone:.0%})"
+    )
     assert verdict_of(projection, 0.99) == "Yes"
 
 
@@ -100,7 +120,9 @@ def test_no_row_says_a_bare_yes_when_a_season_before_the_close_fails():
 
 
 def test_no_row_says_a_bare_yes_when_its_quota_cannot_be_caught():
-    fit = as_converged(known_fit(spec_of(regulations=[{"sex": "female", "closed": True}]), draws=100))
+    fit = as_converged(
+        known_fit(spec_of(regulations=[{"sex": "female", "closed": True}]), draws=100)
+    )
     projection = future(fit, greed={"quota_multiplier": 10})
     assert verdict_of(projection) == "Yes, but its quota usually cannot be caught"
     assert {check.name: check.verdict for check in decision_checks(projection)}["effort"] == "warn"
@@ -123,7 +145,9 @@ def test_a_rule_that_cannot_run_past_the_horizon_is_reported_and_breaks_nothing(
         return {2003: 90, 2004: 80, 2005: 70, 2006: 70}[seen["season"].values[-1]]
 
     fit = as_converged(known_fit(spec_of()))
-    projection = future(fit, {"references": {"limit": 0.01}}, listed={"rule": known_seasons}, same={})
+    projection = future(
+        fit, {"references": {"limit": 0.01}}, listed={"rule": known_seasons}, same={}
+    )
     assert list(projection.tables["longer_horizon"]["strategy"]) == ["same"]
     (horizon,) = [check for check in decision_checks(projection) if check.name == "horizon"]
     assert (horizon.verdict, '"listed"' in horizon.summary) == ("warn", True)
@@ -138,21 +162,34 @@ def test_the_value_of_natural_mortality_at_which_the_advice_flips_is_stated(exam
 
     mortality = example.fit.posterior["natural_mortality"].mean("zone").values.ravel()
     draws = bl.project(example.fit).draws.sel(strategy=OLD_RULES, zone="all")
-    below = ((draws["egg_ratio"][:, 1:] < 0.14).any("season") | (draws["closing_egg_ratio"] < 0.14)).values
-    assert below[abs(mortality / point["turns_at"] - 1) < 0.04].mean() == pytest.approx(0.2, abs=0.05)
+    below = (
+        (draws["egg_ratio"][:, 1:] < 0.14).any("season") | (draws["closing_egg_ratio"] < 0.14)
+    ).values
+    assert below[abs(mortality / point["turns_at"] - 1) < 0.04].mean() == pytest.approx(
+        0.2, abs=0.05
+    )
 
 
 def test_a_known_turning_point_is_found_and_a_parameter_with_no_influence_is_left_out():
-    """The margin is a normal score of mortality, plus noise, so the risk is 20% where that score is 0.84 x 0.5."""
-    fit, rng = known_fit(spec_of(data={"cpue": table(cpue=[1.0] * 4)}), draws=2), np.random.default_rng(0)
+    """The margin is a normal score of mortality, plus noise, so the risk is 20% where that score is
+    0.84 x 0.5.
+    """
+    fit, rng = (
+        known_fit(spec_of(data={"cpue": table(cpue=[1.0] * 4)}), draws=2),
+        np.random.default_rng(0),
+    )
     pool = projection_details(future(fit, same={})).ensemble
     score, count = rng.standard_normal(20_000), 20_000
-    posterior = fit.posterior[list(assessment_of(fit).settings)].isel(draw=[0] * count).copy(deep=True)
+    posterior = (
+        fit.posterior[list(assessment_of(fit).settings)].isel(draw=[0] * count).copy(deep=True)
+    )
     posterior["natural_mortality"].values[0, :, 0] = 0.226 * np.exp(0.2 * score)
     posterior["efficiency_creep"].values[0, :, 0] = rng.normal(0.01, 0.005, count)
     fit.tree["posterior"], pool.main.count = posterior, count
     pool = replace(pool, members=[(pool.main, np.arange(count))])
-    found = turning_points(risk_by_parameter(pool, {"same": score + 0.5 * rng.standard_normal(count)}), 0.2)
+    found = turning_points(
+        risk_by_parameter(pool, {"same": score + 0.5 * rng.standard_normal(count)}), 0.2
+    )
     assert list(found["parameter"]) == ["natural_mortality"]
     turning_score = -0.5 * special.ndtri(0.2)
     assert found["turns_at"][0] == pytest.approx(0.226 * np.exp(0.2 * turning_score), rel=0.01)

@@ -15,7 +15,12 @@ def page():
     if not (browser := os.environ.get("CHROMIUM") or shutil.which("chromium")):
         pytest.skip("there is no chromium on the PATH, nor in CHROMIUM")
     with sync_playwright() as playwright:
-        quiet = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+        quiet = [
+            "--disable-quic",
+            "--disable-background-networking",
+            "--disable-component-update",
+            "--disable-sync",
+        ]
         yield playwright.chromium.launch(executable_path=browser, args=quiet).new_page(offline=True)
 
 
@@ -37,8 +42,13 @@ def test_moving_the_quota_and_the_acceptable_risk_changes_what_is_shown(example,
     )
     for limit, verdict in ((5, "not acceptable"), (50, "usually not caught")):
         page.fill("#explorer-limit", str(limit))
-        safe = grid[(grid["risk"] + 2 * grid["mcse"] <= limit / 100) & (grid["probability_shortfall"] <= 0.5)]
+        safe = grid[
+            (grid["risk"] + 2 * grid["mcse"] <= limit / 100)
+            & (grid["probability_shortfall"] <= 0.5)
+        ]
         assert page.inner_text("#explorer-risk").endswith(f": {verdict}")
-        assert page.inner_text("#explorer-largest").startswith(wording.number(safe["quota_t"].max()))
+        assert page.inner_text("#explorer-largest").startswith(
+            wording.number(safe["quota_t"].max())
+        )
         assert page.locator("#explorer-bars .acceptable").count() == len(safe)
     assert faults == []

@@ -16,17 +16,27 @@ def test_the_report_is_offline(example):
 
 
 def test_the_first_page_explains_its_own_terms_and_no_others(example):
-    terms = re.findall(r"<li><strong>([^:<]*)\.</strong>", (example.out / "report.html").read_text("utf-8"))
+    terms = re.findall(
+        r"<li><strong>([^:<]*)\.</strong>", (example.out / "report.html").read_text("utf-8")
+    )
     assert {"Egg ratio", "90% interval", "Net present value"} <= set(terms)
     assert "Bmsy" not in terms
 
 
 def test_rounding_up_to_a_power_of_ten_adds_no_digit():
-    assert [number(0.0998, 2), number(9.996), number(999.7), number(0.0994, 2)] == ["0.10", "10.0", "1,000", "0.099"]
+    assert [number(0.0998, 2), number(9.996), number(999.7), number(0.0994, 2)] == [
+        "0.10",
+        "10.0",
+        "1,000",
+        "0.099",
+    ]
 
 
 def test_a_last_season_that_empties_the_stock_is_not_passed_in_silence(example):
-    management = MANAGEMENT | {"references": {"limit": 0.14}, "strategies": {"raid": {"quota_t": [0, 0, 1e6]}}}
+    management = MANAGEMENT | {
+        "references": {"limit": 0.14},
+        "strategies": {"raid": {"quota_t": [0, 0, 1e6]}},
+    }
     *_, line = statements(example.fit, bl.project(example.fit, management), [])
     assert re.search(r"the risk is [^,]*, above the acceptable risk", line)
     assert "cannot be taken in full is over 99%" in line
@@ -35,12 +45,21 @@ def test_a_last_season_that_empties_the_stock_is_not_passed_in_silence(example):
 def test_users_text_stays_text(tmp_path):
     text = r"=1+1 <b>$\nosuchcommand$</b>"
     management = MANAGEMENT | {"strategies": {text: {}}, "references": {text: 0.2}}
-    fit = known_fit(spec_of(zoned(**{text: table(catch_t=[5, 6])}), title=text, notes=[text], management=management))
+    fit = known_fit(
+        spec_of(
+            zoned(**{text: table(catch_t=[5, 6])}), title=text, notes=[text], management=management
+        )
+    )
     bl.write_results(bl.project(fit), tmp_path)
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "<b>" not in page
     assert html.escape(text) in page
-    for name, column in (("risk", "strategy"), ("risk", "reference"), ("value", "zone"), ("summary", "zone")):
+    for name, column in (
+        ("risk", "strategy"),
+        ("risk", "reference"),
+        ("value", "zone"),
+        ("summary", "zone"),
+    ):
         assert pd.read_csv(tmp_path / f"{name}.csv")[column].dropna().iloc[0] == f"'{text}"
 
 
@@ -74,20 +93,29 @@ def test_risk_that_no_strategy_can_change_is_pointed_out(example):
 def test_control_characters_in_a_name_reach_no_file(tmp_path):
     name = "red\x1b[31m\x07\u202e"
     management = MANAGEMENT | {"strategies": {name: {}}, "references": {name: 0.2}}
-    fit = as_converged(known_fit(spec_of(zoned(**{name: table(catch_t=[5, 6])}), title=name, management=management)))
+    fit = as_converged(
+        known_fit(
+            spec_of(zoned(**{name: table(catch_t=[5, 6])}), title=name, management=management)
+        )
+    )
     bl.write_results(bl.project(fit), tmp_path)
     for path in [*tmp_path.glob("*.csv"), tmp_path / "report.html"]:
         assert not set("\x1b\x07\u202e") & set(path.read_text("utf-8")), path.name
 
 
 def test_a_label_is_drawn_by_any_font_that_has_it_and_is_otherwise_spelled_out(caplog):
-    """matplotlib ships STIX, which has the first of these. No font has the second, which Unicode leaves unassigned."""
+    """matplotlib ships STIX, which has the first of these.
+
+    No font has the second, which Unicode leaves unassigned.
+    """
 
     def drawn(label):
         with drawing.style():
             figure, (panel,) = drawing.panels(1, 1)
             panel.set_yticks([0], [label])
-            return drawing.finish(figure, "Which?", "").note, panel.get_yticklabels()[0].get_fontfamily()
+            return drawing.finish(figure, "Which?", "").note, panel.get_yticklabels()[
+                0
+            ].get_fontfamily()
 
     note, families = drawn("\u306e")
     assert (note, len(families)) == ("", 2)

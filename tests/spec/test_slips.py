@@ -37,7 +37,9 @@ def load(tmp_path, text):
     return bl.load_spec(tmp_path / "spec.yaml")
 
 
-@pytest.mark.parametrize("label", ["1.10", "01", "NO", "yes", "010", "1e3", "1_0", "0x1F", "1:30", "2001-02-03", "+1"])
+@pytest.mark.parametrize(
+    "label", ["1.10", "01", "NO", "yes", "010", "1e3", "1_0", "0x1F", "1:30", "2001-02-03", "+1"]
+)
 def test_a_label_is_the_text_that_was_typed(tmp_path, label):
     (tmp_path / "catch.csv").write_text(
         f"zone,season,catch_t\n{label},2000,5\n1.1,2000,9\n{label},2001,6\n1.1,2001,7\n"
@@ -55,7 +57,10 @@ regulations: [{{zone: {label}, minimum_size: 80}}]
     assessment = assess(spec)
     again = pickle.loads(pickle.dumps(AssessmentInputs.of(assessment))).open()
     for each in (assessment, again):
-        assert (each.spec.regulations[0].zone, each.options.puerulus_series) == ([label], {label: label})
+        assert (each.spec.regulations[0].zone, each.options.puerulus_series) == (
+            [label],
+            {label: label},
+        )
     assert load(tmp_path, yaml_text.dump(spec.document.content)).regulations == spec.regulations
 
 
@@ -75,12 +80,25 @@ management:
   strategies: {quota: {quota_t: 14_000}, tight: {quota_t: [90,100,110]}}
 """,
     )
-    assert (spec.biology.legal_size, spec.biology.female.weight_coefficient) == ({"*": 76}, {"*": 2e-6})
-    assert (spec.simulated, spec.regulations[0].closed, spec.regulations[0].protect_setose) == (True, False, True)
+    assert (spec.biology.legal_size, spec.biology.female.weight_coefficient) == (
+        {"*": 76},
+        {"*": 2e-6},
+    )
+    assert (spec.simulated, spec.regulations[0].closed, spec.regulations[0].protect_setose) == (
+        True,
+        False,
+        True,
+    )
     management = spec.management
     assert (management.acceptable_risk, management.settlement.collapse.share) == (0.2, 0.1)
-    assert [each.quota_t["*"] for each in management.strategies.values()] == [[14_000], [90, 100, 110]]
-    assert bl.load_spec(spec, ["management.settlement.collapse=no"]).management.settlement.collapse is None
+    assert [each.quota_t["*"] for each in management.strategies.values()] == [
+        [14_000],
+        [90, 100, 110],
+    ]
+    assert (
+        bl.load_spec(spec, ["management.settlement.collapse=no"]).management.settlement.collapse
+        is None
+    )
 
 
 @pytest.mark.parametrize(
@@ -92,7 +110,10 @@ management:
         ("age", "regulations.2.from_season=2092"),
         ("catch_forecast", "options.interventions.1993/94 package.from_season=2093"),
         ("age", f"{RAMP}.max_increase=5"),
-        ("biomass_dynamics", "management.strategies.ramp={rule: {kind: ramp, rate: 0.2, limit: 40, target: 80}}"),
+        (
+            "biomass_dynamics",
+            "management.strategies.ramp={rule: {kind: ramp, rate: 0.2, limit: 40, target: 80}}",
+        ),
         ("biomass_dynamics", "management.references.limit.b_over_bmsy=80"),
         ("age", "management.references.early 1980s.fraction=80"),
         ("age", "management.strategies.Effort down 20%.effort_multiplier=80"),
@@ -101,14 +122,23 @@ management:
         ("age", "management.optimise={free: [{control: effort_multiplier, between: [50, 150]}]}"),
         ("catch_forecast", "options.scenarios.Same effort=100"),
         ("age", "priors.catch.error=5"),
-        ("age", "priors.recruitment_sd={by_zone: {B: {distribution: lognormal, median: 20, cv: 0.3}}}"),
+        (
+            "age",
+            "priors.recruitment_sd={by_zone: {B: {distribution: lognormal, median: 20, cv: 0.3}}}",
+        ),
         ("age", "priors.large_vulnerability=45"),
         ("age", "biology.maturity_size={A: 6.5, B: 9, C: 9.5}"),
         ("age", "biology.legal_size=7.6"),
         ("age", "biology.male.asymptotic_length=14.1"),
         ("tag_ibm", "biology.maturity_size=9"),
         ("tail_width", "priors.selectivity_length=5"),
-        ("age", "management.economics.grades={A: 7.6, B: 7.9, C: 8.6, D: 9.3, E: 10.1, F: 10.7, G: 11.8}"),
+        (
+            "age",
+            (
+                "management.economics.grades={A: 7.6, B: 7.9, C: 8.6, D: 9.3, E: 10.1, F: 10.7, G: "
+                "11.8}"
+            ),
+        ),
         ("age", "regulations.9.minimum_size=770"),
         ("age", "management.strategies.Rules of 1991.regulations.0.minimum_size=770"),
         ("age", f"{QUOTA}.quota_t=14000000"),
@@ -160,7 +190,9 @@ def test_the_examples_have_no_unusual_value(example):
 
 
 def test_a_ramp_that_an_egg_ratio_cannot_climb_is_cautioned_of():
-    assert "never reaches" in bl.validate(bl.load_spec(EXAMPLE, [f"{RAMP}.limit=0.8", f"{RAMP}.target=1.5"]))
+    assert "never reaches" in bl.validate(
+        bl.load_spec(EXAMPLE, [f"{RAMP}.limit=0.8", f"{RAMP}.target=1.5"])
+    )
 
 
 def test_a_preparation_s_spec_is_judged_too():
@@ -172,7 +204,12 @@ def test_a_management_file_is_judged_against_the_fit_that_it_is_given():
     fit = known_fit(spec_of(management=MANAGEMENT))
     with pytest.raises(bl.InputError, match="quota_t"):
         bl.project(fit, MANAGEMENT | {"strategies": {"kg": {"quota_t": 100_000}}})
-    assert "quota_t" in verdicts(fit, bl.project(fit, None, {"strategies.same.quota_t": 1000}))["management"].summary
+    assert (
+        "quota_t"
+        in verdicts(fit, bl.project(fit, None, {"strategies.same.quota_t": 1000}))[
+            "management"
+        ].summary
+    )
 
 
 def test_a_stored_fit_with_slips_opens_and_names_each():
@@ -182,7 +219,14 @@ def test_a_stored_fit_with_slips_opens_and_names_each():
     fit = bl.load_fit(folder)
     projection = bl.project(fit)
     said = " ".join([*assessment_of(fit).cautions, *setup_of(projection).cautions])
-    for slip in ("creep_from", "from_season", '"Two" is the sum', "fraction", "effort_multiplier", "max_increase"):
+    for slip in (
+        "creep_from",
+        "from_season",
+        '"Two" is the sum',
+        "fraction",
+        "effort_multiplier",
+        "max_increase",
+    ):
         assert slip in said
 
 
@@ -204,15 +248,24 @@ def test_a_mistyped_name_makes_nothing_new(slip):
 def test_nor_does_it_in_a_study():
     alternatives = {"more": {"management.strategies.Status qou": {"quota_t": 9000}}}
     with pytest.raises(bl.InputError, match='Did you mean "Status quo"'):
-        StudyFile(Document.load({"study": "sensitivity", "spec": str(EXAMPLE), "alternatives": alternatives}))
+        StudyFile(
+            Document.load(
+                {"study": "sensitivity", "spec": str(EXAMPLE), "alternatives": alternatives}
+            )
+        )
 
 
 def test_a_new_strategy_can_still_be_added_and_a_prior_removed_with_its_table():
-    changes = ["management.strategies.Effort down 30%={effort_multiplier: 0.7}", "priors.puerulus.error=0.2"]
+    changes = [
+        "management.strategies.Effort down 30%={effort_multiplier: 0.7}",
+        "priors.puerulus.error=0.2",
+    ]
     assert "Caution" not in bl.validate(
         bl.load_spec(EXAMPLE, [*changes, "data.puerulus=null", "priors.puerulus.error=null"])
     )
-    assert "adds one" in bl.validate(bl.load_spec(EXAMPLE, ["management.strategies.Ramp.quota_t=9000"]))
+    assert "adds one" in bl.validate(
+        bl.load_spec(EXAMPLE, ["management.strategies.Ramp.quota_t=9000"])
+    )
 
 
 @pytest.mark.parametrize(
@@ -238,19 +291,32 @@ def test_every_number_of_a_spec_has_a_unit_and_a_range():
     def paths(section, above):
         for key, field in section.model_fields.items():
             types = list(inner_types(field.annotation))
-            sections = [each for each in types if inspect.isclass(each) and issubclass(each, BaseModel)]
+            sections = [
+                each for each in types if inspect.isclass(each) and issubclass(each, BaseModel)
+            ]
             for inner in set(sections) - {Prior, Source}:
                 yield from paths(inner, (*above, key))
             if not sections and any(
-                each in (int, float) or getattr(each, "_fields", ()) for each in types if inspect.isclass(each)
+                each in (int, float) or getattr(each, "_fields", ())
+                for each in types
+                if inspect.isclass(each)
             ):
                 yield (*above, key)
 
-    options = [logbook.Options, concentration.Options, *(model.Options for model in MODELS.values())]
-    every = {*paths(Spec, ()), *(path for section in options for path in paths(section, ("options",)))}
+    options = [
+        logbook.Options,
+        concentration.Options,
+        *(model.Options for model in MODELS.values()),
+    ]
+    every = {
+        *paths(Spec, ()),
+        *(path for section in options for path in paths(section, ("options",))),
+    }
     assert len(every) > 130
     assert [path for path in sorted(every) if ranges.find(path, ranges.KEYS) is None] == []
-    assert [key for key in ranges.KEYS if not any(".".join(path).endswith(key) for path in every)] == []
+    assert [
+        key for key in ranges.KEYS if not any(".".join(path).endswith(key) for path in every)
+    ] == []
 
 
 @st.composite
@@ -264,7 +330,9 @@ def spellings(draw):
         pairs = draw(st.permutations(list(items.items())))
         if draw(st.booleans()):
             return f"{key}: {{{', '.join(f'{name}: {value}' for name, value in pairs)}}}"
-        return "\n".join([f"{key}:", *(f"  {name}: {value}{one_of('', '  # a note')}" for name, value in pairs)])
+        return "\n".join(
+            [f"{key}:", *(f"  {name}: {value}{one_of('', '  # a note')}" for name, value in pairs)]
+        )
 
     regulation = {
         "zone": one_of("01", '"01"', "[01]", "['01']"),
@@ -274,15 +342,23 @@ def spellings(draw):
         "closed": one_of("false", "no", "NO", "off"),
     }
     sound = "[3500, 3200]", "[3500,3200]", "[3.5e3, 3.2e+3]", "[3_500, 3_200]"
-    quotas = one_of(*sound, "[3,500, 3,200]", "[3,500,3,200]", '["3,500", "3,200"]', "[3 500, 3 200]")
+    quotas = one_of(
+        *sound, "[3,500, 3,200]", "[3,500,3,200]", '["3,500", "3,200"]', "[3 500, 3 200]"
+    )
     biology = {
         "legal_size": one_of("76", "076", "76.0", "7.6e1", "'76'", "76 mm"),
         "length_cv": one_of("0.06", ".06", "6e-2", "0.060", "6%", "0,06"),
     }
-    risks = ("acceptable_risk", "0.25"), ("probability_above", "0.75"), ("probability_above", ".750")
+    risks = (
+        ("acceptable_risk", "0.25"),
+        ("probability_above", "0.75"),
+        ("probability_above", ".750"),
+    )
     management = {
         "horizon": one_of("2", "02", "2.0"),
-        "references": one_of("{limit: 0.2}", "{limit: 0.20}", "{limit: {egg_ratio: .2}}", "{limit: 2e-1}"),
+        "references": one_of(
+            "{limit: 0.2}", "{limit: 0.20}", "{limit: {egg_ratio: .2}}", "{limit: 2e-1}"
+        ),
         **dict([one_of(*risks, ("acceptable_risk", "25"))]),
         "strategies": f"{{NO: {{quota_t: {quotas}}}}}",
     }

@@ -64,7 +64,10 @@ def test_set_overrides_any_key():
         ({"optoins": {}}, 'Did you mean "options"?'),
         ({"options": {"conditioning": "cacth"}}, 'Did you mean "catch"?'),
         ({"priors": {"setose_large": 1.5}}, "must be from 0 to 1"),
-        ({"priors": {"natural_mortality": {"distribution": "lognormal", "mean": 0.2}}}, "takes median and cv"),
+        (
+            {"priors": {"natural_mortality": {"distribution": "lognormal", "mean": 0.2}}},
+            "takes median and cv",
+        ),
         ({"priors": {"natural_mortality": {"by_zone": {"Z": 0.2}}}}, 'unknown zone "Z"'),
         ({"management": MANAGEMENT | {"horizon": 0}}, "management.horizon: 0 is not allowed"),
         ({"management": MANAGEMENT | {"strategies": {}}}, "management.strategies: this is empty"),
@@ -79,7 +82,10 @@ def test_a_mistake_is_named_with_its_remedy(sections, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("model: age_structured\ndata: {}\nsampling:\n  sed: 3\n", "line 4, sampling.sed: unknown key"),
+        (
+            "model: age_structured\ndata: {}\nsampling:\n  sed: 3\n",
+            "line 4, sampling.sed: unknown key",
+        ),
         ("model: a\nmodel: b\n", 'line 2: "model" is given twice'),
         ("model: !!python/name:math.pi ''\n", "not valid YAML"),
     ],
@@ -112,6 +118,9 @@ def test_a_stray_key_does_not_make_a_spec_another_kind_of_file():
 
 
 def test_an_override_of_null_removes_a_strategy_and_refuses_an_unknown_one():
-    assert "Egg ramp" not in bl.load_spec(EXAMPLE, ["management.strategies.Egg ramp=null"]).management.strategies
+    assert (
+        "Egg ramp"
+        not in bl.load_spec(EXAMPLE, ["management.strategies.Egg ramp=null"]).management.strategies
+    )
     with pytest.raises(bl.InputError, match='Did you mean "Egg ramp"'):
         bl.load_spec(EXAMPLE, ["management.strategies.Egg rump=null"])

@@ -1,4 +1,6 @@
-"""Tables that could be misread in silence: each is read as it was meant, refused with its cause, or cautioned of."""
+"""Tables that could be misread in silence: each is read as it was meant, refused with its cause, or
+cautioned of.
+"""
 
 import io
 import zipfile
@@ -20,7 +22,11 @@ from tests.helpers import ROOT, assess, index_removal, known_fit, spec_of, surve
 
 TABLES = fishery.RECORDS | fishery.GROWTH
 CATCH = pd.DataFrame(
-    {"zone": [*"AAABBB"], "season": [2001, 2002, 2003] * 2, "catch": [987, 1118, 1040.5, 12.25, 0, 640]}
+    {
+        "zone": [*"AAABBB"],
+        "season": [2001, 2002, 2003] * 2,
+        "catch": [987, 1118, 1040.5, 12.25, 0, 640],
+    }
 )
 ZONES = pd.read_csv(ROOT / "data" / "rock_lobster" / "catch.csv").query("fleet == 'commercial'")[
     ["zone", "season", "catch_t"]
@@ -29,7 +35,9 @@ ZONES = pd.read_csv(ROOT / "data" / "rock_lobster" / "catch.csv").query("fleet =
 
 def read(folder, content, name="catch", **source):
     (folder / "table").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_table(name, TABLES[name], Source(file="table", **source), folder).frame.reset_index(drop=True)
+    return read_table(name, TABLES[name], Source(file="table", **source), folder).frame.reset_index(
+        drop=True
+    )
 
 
 def xlsx(rows, merged=(), values=None):
@@ -42,7 +50,9 @@ def xlsx(rows, merged=(), values=None):
         for r, row in enumerate(rows):
             for c, cell in enumerate(row):
                 if cell is not None:
-                    sheet.write(r, c, cell, *([None, values[r, c]] if (r, c) in (values or {}) else []))
+                    sheet.write(
+                        r, c, cell, *([None, values[r, c]] if (r, c) in (values or {}) else [])
+                    )
     return content.getvalue()
 
 
@@ -62,18 +72,23 @@ def xls(rows, merged=()):
 
 
 def ods(rows, merged=()):
-    """As LibreOffice writes it, which gives an error the text of its code and an empty string for a value."""
+    """As LibreOffice writes it, which gives an error the text of its code and an empty string for a
+    value.
+    """
 
     def cell(value, r, c):
         span = "".join(
-            f' table:number-rows-spanned="{end - top + 1}"' for top, end, at in merged if (top, at) == (r, c)
+            f' table:number-rows-spanned="{end - top + 1}"'
+            for top, end, at in merged
+            if (top, at) == (r, c)
         )
         if value is None:
             covered = any(top < r <= end and at == c for top, end, at in merged)
             return "<table:covered-table-cell/>" if covered else "<table:table-cell/>"
         if str(value).startswith("#"):
             kind = (
-                'table:formula="of:=1/0" office:value-type="string" office:string-value="" calcext:value-type="error"'
+                'table:formula="of:=1/0" office:value-type="string" office:string-value=""'
+                ' calcext:value-type="error"'
             )
         else:
             kind = (
@@ -97,7 +112,8 @@ def ods(rows, merged=()):
         archive.writestr("META-INF/manifest.xml", "<manifest/>")
         archive.writestr(
             "content.xml",
-            f'<office:document-content {spaces}><office:body><office:spreadsheet><table:table table:name="Catch">{body}'
+            f"<office:document-content {spaces}><office:body><office:spreadsheet><table:table "
+            f'table:name="Catch">{body}'
             "</table:table></office:spreadsheet></office:body></office:document-content>",
         )
     return content.getvalue()
@@ -118,7 +134,9 @@ def test_a_spreadsheet_s_errors_are_refused_in_every_format(tmp_path, workbook):
     for error in ("#REF!", "#DIV/0!"):
         with pytest.raises(bl.InputError, match=f'row 3, column "catch_t": a formula gave {error}'):
             read(tmp_path, workbook([["season", "catch_t"], [2001, 5], [2002, error]]))
-    assert read(tmp_path, workbook([["season", "catch_t"], [2001, 5], [2002, "#N/A"]]))["catch"].isna().tolist() == [
+    assert read(tmp_path, workbook([["season", "catch_t"], [2001, 5], [2002, "#N/A"]]))[
+        "catch"
+    ].isna().tolist() == [
         False,
         True,
     ]
@@ -126,38 +144,75 @@ def test_a_spreadsheet_s_errors_are_refused_in_every_format(tmp_path, workbook):
 
 @every_workbook
 def test_a_merged_season_is_filled_down_and_a_merged_catch_is_refused(tmp_path, workbook):
-    rows = [["season", "zone", "catch_t"], [2001, "A", 5], [None, "B", 6], [2002, "A", 7], [None, "B", 8]]
+    rows = [
+        ["season", "zone", "catch_t"],
+        [2001, "A", 5],
+        [None, "B", 6],
+        [2002, "A", 7],
+        [None, "B", 8],
+    ]
     found = read(tmp_path, workbook(rows, merged=[(1, 2, 0), (3, 4, 0)]))
-    assert found.values.tolist() == [["A", 2001, 5], ["A", 2002, 7], ["B", 2001, 6], ["B", 2002, 8]]
+    assert found.values.tolist() == [
+        ["A", 2001, 5],
+        ["A", 2002, 7],
+        ["B", 2001, 6],
+        ["B", 2002, 8],
+    ]
     with pytest.raises(bl.InputError, match=r"row 3.*merged"):
-        read(tmp_path, workbook([["season", "zone", "catch_t"], [2001, "A", 5], [2001, "B", None]], merged=[(1, 2, 2)]))
+        read(
+            tmp_path,
+            workbook(
+                [["season", "zone", "catch_t"], [2001, "A", 5], [2001, "B", None]],
+                merged=[(1, 2, 2)],
+            ),
+        )
 
 
 @pytest.mark.parametrize("model", ["age_structured", "biomass_dynamics"])
-@pytest.mark.parametrize(("name", "parts"), [("Combined", "ABC"), ("A+B+C", "ABC"), ("Coast", "BC")])
+@pytest.mark.parametrize(
+    ("name", "parts"), [("Combined", "ABC"), ("A+B+C", "ABC"), ("Coast", "BC")]
+)
 def test_a_zone_that_is_the_sum_of_others_is_found_by_its_values(model, name, parts):
     summed = ZONES[ZONES["zone"].isin([*parts])].groupby("season", as_index=False)["catch_t"].sum()
     catch = pd.concat([ZONES, summed.assign(zone=name)]).round()
     spec = spec_of(catch, model=model, data={"cpue": table(1980, cpue=[1.0, 1.1], zone="A")})
-    with pytest.raises(bl.InputError, match=rf'"{name.replace("+", ".")}" is the sum of {", ".join(parts[:-1])} and C'):
+    with pytest.raises(
+        bl.InputError,
+        match=rf'"{name.replace("+", ".")}" is the sum of {", ".join(parts[:-1])} and C',
+    ):
         bl.validate(spec)
     spec["data"]["catch"] = {"file": catch, "where": {"zone": [*"ABC", name]}}
     assert "is the sum" not in bl.validate(spec)
 
 
 def test_constant_quotas_that_happen_to_add_up_are_only_cautioned_of():
-    catch = zoned(**{zone: table(catch_t=[quota] * 5) for zone, quota in zip("ABC", (100, 200, 300), strict=True)})
+    catch = zoned(
+        **{
+            zone: table(catch_t=[quota] * 5)
+            for zone, quota in zip("ABC", (100, 200, 300), strict=True)
+        }
+    )
     assert '"C" is the sum' in bl.validate(spec_of(catch))
 
 
 @pytest.mark.parametrize(
     "title",
-    ["Catch (million kg)", "Catch (M kg)", "Catch (10^6 kg)", "Catch x100 kg", "Catch ('000 t)", "Catch (pounds)"],
+    [
+        "Catch (million kg)",
+        "Catch (M kg)",
+        "Catch (10^6 kg)",
+        "Catch x100 kg",
+        "Catch ('000 t)",
+        "Catch (pounds)",
+    ],
 )
 def test_a_mass_in_a_multiple_of_a_unit_is_refused(tmp_path, title):
     with pytest.raises(bl.InputError, match="must be in t or kg"):
         read(
-            tmp_path, f"season,{title}\n2001,11.2\n", columns={"catch": title}, unit=None if "(p" not in title else "kg"
+            tmp_path,
+            f"season,{title}\n2001,11.2\n",
+            columns={"catch": title},
+            unit=None if "(p" not in title else "kg",
         )
 
 
@@ -195,15 +250,26 @@ def test_what_could_be_misread_is_refused_with_the_key_that_settles_it(tmp_path,
         ("season\tcatch_t\n1984\t2\n1985\t1.118\n", {}, [2, 1.118]),
         ("season,catch_t,vessels\n1984,98,118\n1985,97,120\n", {}, [98, 97]),
         ("season,catch_t,pots\n1984,210,305,\n1985,220,310,\n", {}, [210, 220]),
-        ("season,fleet,catch_t\n1984,commercial,987\n1984,recreational,20.412\n", {}, [987, 20.412]),
-        ("season,Catch (m.t.)\n1984,987\n", {"columns": {"catch": "Catch (m.t.)"}, "unit": "t"}, [987]),
+        (
+            "season,fleet,catch_t\n1984,commercial,987\n1984,recreational,20.412\n",
+            {},
+            [987, 20.412],
+        ),
+        (
+            "season,Catch (m.t.)\n1984,987\n",
+            {"columns": {"catch": "Catch (m.t.)"}, "unit": "t"},
+            [987],
+        ),
         ("season,Area 100 M+F (t)\n1984,987\n", {"columns": {"catch": "Area 100 M+F (t)"}}, [987]),
         ("Year,2001,2002,2003\nCatch (t),987,1118,940\n", {}, [987, 1118, 940]),
         ("Catch (t),2001,2002*\nCommercial,987,940\nRecreational,20,21\n", {}, [987, 940, 20, 21]),
         ("season,step,catch_t\n1984,1,118,\n1985,1,120,\n", {}, [118, 120]),
         ("season,catch_t\n1984,987\nSource: DPIRD, 2021\n", {}, [987]),
         (
-            "season,catch_t\n1984,987\nNotes: revised, in 2021, by zone\nSee over\n* provisional, from logbooks\n",
+            (
+                "season,catch_t\n1984,987\nNotes: revised, in 2021, by zone\nSee over\n* "
+                "provisional, from logbooks\n"
+            ),
             {},
             [987],
         ),
@@ -219,7 +285,10 @@ def test_what_has_one_meaning_is_read(tmp_path, content, source, catches):
     [
         ("zone,2001,2002,2003\nA,987,1118,1040.5\nB,12.25,0,640\n", {"unit": "t"}),
         (
-            "Landings, in tonnes\nZone,2003/04,2002/03,2001/02,Total\nA,1040.5,1118,987,3145.5\nB,640,0,12.25,652.25\n",
+            (
+                "Landings, in tonnes\nZone,2003/04,2002/03,2001/02,Total\n"
+                "A,1040.5,1118,987,3145.5\nB,640,0,12.25,652.25\n"
+            ),
             {},
         ),
         ("Catch (t)\nZone,2001,2002,2003 (provisional)\nA,987,1118,1040.5\nB,12.25,0,640\n", {}),
@@ -266,7 +335,9 @@ def test_a_zone_of_sums_with_one_mistyped_cell_is_cautioned_of():
 
 def test_a_table_on_its_side_is_read(tmp_path):
     found = read(tmp_path, "season,2001,2002,2003\ncpue,1.5,,1.2\ncv,0.1,,0.2\n", "cpue")
-    np.testing.assert_array_equal(found, [[2001, 1.5, 0.1], [2002, np.nan, np.nan], [2003, 1.2, 0.2]])
+    np.testing.assert_array_equal(
+        found, [[2001, 1.5, 0.1], [2002, np.nan, np.nan], [2003, 1.2, 0.2]]
+    )
 
 
 @pytest.mark.parametrize(
@@ -305,9 +376,19 @@ def test_a_matrix_of_transitions_is_read_and_its_last_row_must_sum_to_1(tmp_path
     matrix[-1, -1] = last_share
     pd.DataFrame(matrix, pd.Index(lengths, name="length"), lengths).to_csv(tmp_path / "growth.csv")
     options = {"size_range": [60, 112], "bin_width": 4}
-    spec = spec_of(model="size_structured", data={"transitions": str(tmp_path / "growth.csv")}, options=options)
+    spec = spec_of(
+        model="size_structured",
+        data={"transitions": str(tmp_path / "growth.csv")},
+        options=options,
+    )
     if last_share == 1:
-        assert assess(spec).tables["transitions"].frame.query("length == 64 and to_length == 68")["share"].item() == 0.5
+        assert (
+            assess(spec)
+            .tables["transitions"]
+            .frame.query("length == 64 and to_length == 68")["share"]
+            .item()
+            == 0.5
+        )
     else:
         with pytest.raises(bl.InputError, match=r"from length 108 sum to 0\.5"):
             bl.validate(spec)
@@ -327,20 +408,30 @@ def test_a_mistyped_label_is_not_a_new_series_in_silence():
 def test_a_path_written_on_windows_is_found(tmp_path):
     (tmp_path / "data").mkdir()
     (tmp_path / "data" / "catch.csv").write_text("season,catch_t\n2001,5\n")
-    assert len(read_table("catch", TABLES["catch"], Source(file="data\\catch.csv"), tmp_path).frame) == 1
+    assert (
+        len(read_table("catch", TABLES["catch"], Source(file="data\\catch.csv"), tmp_path).frame)
+        == 1
+    )
 
 
 @st.composite
 def layouts(draw):
-    """`CATCH`, in one of the ways in which people keep such a table, with any keys that its layout calls for."""
+    """`CATCH`, in one of the ways in which people keep such a table, with any keys that its layout
+    calls for.
+    """
 
     def one_of(*choices):
         return draw(st.sampled_from(choices))
 
     unit, scale = one_of(("t", 1), ("kg", 1000))
-    shape, kind = one_of("long", "seasons across", "zones across"), one_of("text", "text", xlsx, xls, ods)
+    shape, kind = (
+        one_of("long", "seasons across", "zones across"),
+        one_of("text", "text", xlsx, xls, ods),
+    )
     season = one_of(int, lambda year: f"{year}/{year % 100 + 1:02}")
-    amounts = {(zone, year): round(catch * scale, 6) for zone, year, catch in CATCH.itertuples(index=False)}
+    amounts = {
+        (zone, year): round(catch * scale, 6) for zone, year, catch in CATCH.itertuples(index=False)
+    }
     source = {"unit": unit}
     if shape == "long":
         rows = [[zone, season(year), amount] for (zone, year), amount in amounts.items()]
@@ -351,7 +442,9 @@ def layouts(draw):
         rows = [[zone, *(amounts[zone, year] for year in years)] for zone in "AB"]
     else:
         header, source = ["Season", "A", "B"], source | {"across": "zone"}
-        rows = [[season(year), amounts["A", year], amounts["B", year]] for year in (2001, 2002, 2003)]
+        rows = [
+            [season(year), amounts["A", year], amounts["B", year]] for year in (2001, 2002, 2003)
+        ]
     rows = draw(st.permutations(rows))
     if shape == "long" and draw(st.booleans()):
         header, rows = [*header, "remarks"], [[*row, None] for row in rows]

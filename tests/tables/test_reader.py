@@ -10,10 +10,12 @@ CLEAN = "zone,season,catch_t\nRé,1993,1200.5\nRé,1994,80\n"
 
 
 def read(tmp_path, content, **source):
-    (tmp_path / "catch.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_table("catch", TABLES["catch"], Source(file="catch.csv", **source), tmp_path).frame.reset_index(
-        drop=True
+    (tmp_path / "catch.csv").write_bytes(
+        content if isinstance(content, bytes) else content.encode()
     )
+    return read_table(
+        "catch", TABLES["catch"], Source(file="catch.csv", **source), tmp_path
+    ).frame.reset_index(drop=True)
 
 
 @pytest.mark.parametrize(
@@ -40,11 +42,17 @@ def test_the_long_form_adapts_a_file(tmp_path):
 def test_every_problem_in_a_file_is_reported_with_its_place_and_remedy(tmp_path):
     with pytest.raises(bl.InputError) as caught:
         read(tmp_path, "season,catch_t\n1993,-999\n93,5\n1995,lots\n")
-    places, problems = zip(*(problem.split(": ", 1) for problem in caught.value.problems), strict=True)
-    assert places == tuple(
-        f'catch.csv, row {row}, column "{column}"' for row, column in ((2, "catch_t"), (3, "season"), (4, "catch_t"))
+    places, problems = zip(
+        *(problem.split(": ", 1) for problem in caught.value.problems), strict=True
     )
-    assert problems[0] == "-999 is negative. If it means unknown, empty the cell, or list it under `missing`."
+    assert places == tuple(
+        f'catch.csv, row {row}, column "{column}"'
+        for row, column in ((2, "catch_t"), (3, "season"), (4, "catch_t"))
+    )
+    assert (
+        problems[0]
+        == "-999 is negative. If it means unknown, empty the cell, or list it under `missing`."
+    )
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from tests.helpers import LOGBOOK, ROOT, change_in_ratio, fitted, recovers
 from tests.models.test_change_in_ratio import season
 
 
-def test_a_logbook_with_a_moult_is_flagged_by_the_plain_estimator_and_recovered_by_the_one_that_models_it():
+def test_a_moult_is_flagged_by_the_plain_estimator_and_recovered_by_the_one_that_models_it():
     spec = bl.prepare("logbook", LOGBOOK).spec
     assert fitted(spec).failed_assumptions
     fit = fitted(bl.load_spec(spec, {"options.moult": True, "options.lunar": True}))

@@ -15,4 +15,6 @@ def test_the_density_gradient_quantities_and_projection_are_unchanged(name):
             # Another processor can round a single-precision result to its neighbour.
             tolerance = 1e-9 if values.dtype == np.float64 else 1e-6
             scale = np.nanmax(np.abs(values), initial=0)
-            np.testing.assert_allclose(today[key], values, rtol=tolerance, atol=tolerance * scale, err_msg=key)
+            np.testing.assert_allclose(
+                today[key], values, rtol=tolerance, atol=tolerance * scale, err_msg=key
+            )

@@ -1,4 +1,7 @@
-"""100,000 tags and 4,000 draws must fit in 2 GB. The draws are copies of one point, so nothing is sampled."""
+"""100,000 tags and 4,000 draws must fit in 2 GB.
+
+The draws are copies of one point, so nothing is sampled.
+"""
 
 import tracemalloc
 
@@ -17,17 +20,30 @@ LIBRARIES = 0.6e9  # bytes that are loaded before any table is
 
 @pytest.mark.parametrize(
     ("model", "table", "folder"),
-    [("brownie", "tags", "tagging"), ("tag_ibm", "tags", "tagging"), ("growth", "growth_increments", "growth")],
+    [
+        ("brownie", "tags", "tagging"),
+        ("tag_ibm", "tags", "tagging"),
+        ("growth", "growth_increments", "growth"),
+    ],
 )
 def test_memory_stays_under_two_gigabytes(model, table, folder):
-    rows = pd.read_csv(ROOT / "data" / folder / f"{table}.csv").sample(TAGS, replace=True, random_state=1)
-    assessment = assess(bl.load_spec(ROOT / "model_specs" / f"{model}.yaml", {f"data.{table}": rows.assign(tag=None)}))
+    rows = pd.read_csv(ROOT / "data" / folder / f"{table}.csv").sample(
+        TAGS, replace=True, random_state=1
+    )
+    assessment = assess(
+        bl.load_spec(
+            ROOT / "model_specs" / f"{model}.yaml", {f"data.{table}": rows.assign(tag=None)}
+        )
+    )
     rng = np.random.default_rng(0)
     posterior = true_point(assessment, rng).isel(draw=[0] * DRAWS).assign_coords(draw=range(DRAWS))
     tracemalloc.start()
     try:
         derived = assessment.derive(posterior)
-        predicted, terms = predict(assessment, posterior, derived, rng), log_likelihood(assessment, posterior, derived)
+        predicted, terms = (
+            predict(assessment, posterior, derived, rng),
+            log_likelihood(assessment, posterior, derived),
+        )
         for name, data in assessment.observed.items():
             data.views(predicted[name].to_numpy()[0])
         peak = tracemalloc.get_traced_memory()[1]

@@ -19,25 +19,40 @@ def brief():
 
 def test_single_lobsters_give_back_harvest_reporting_loss_growth_and_movement(brief):
     keys = ["variable", "season", "label"]
-    truth = pd.read_csv(ROOT / "data" / "tagging" / "truth.csv", dtype=dict.fromkeys(keys, str), keep_default_na=False)
+    truth = pd.read_csv(
+        ROOT / "data" / "tagging" / "truth.csv",
+        dtype=dict.fromkeys(keys, str),
+        keep_default_na=False,
+    )
     rows = brief.summary.astype({"season": str}).merge(truth, on=keys)
     assert len(rows) == len(truth)
     assert ((rows["mean"] - rows["value"]).abs() < 3 * rows["sd"]).all()
     # Wide intervals would pass that too. A study this small says little of movement.
-    assert (rows["sd"] / rows["value"]).groupby(rows["variable"]).median().drop("movement").max() < 0.5
-    assert {verdicts(brief)[name].verdict for name in ("movement", "time_at_liberty", "separation")} == {"pass"}
+    assert (rows["sd"] / rows["value"]).groupby(rows["variable"]).median().drop(
+        "movement"
+    ).max() < 0.5
+    assert {
+        verdicts(brief)[name].verdict for name in ("movement", "time_at_liberty", "separation")
+    } == {"pass"}
 
 
 def test_the_fit_opens_again_and_has_its_figures(brief, tmp_path):
     brief.save(tmp_path / "saved.nc")
     bl.write_results(bl.load_fit(tmp_path / "saved.nc"), tmp_path)
     page = (tmp_path / "report.html").read_text()
-    for words in ("tag-loss residuals", "stray from the growth curves", "recaptured where the model expects"):
+    for words in (
+        "tag-loss residuals",
+        "stray from the growth curves",
+        "recaptured where the model expects",
+    ):
         assert words in page
 
 
 def test_the_whole_gradient_matches_finite_differences():
-    density, rng = Density(assess(EXAMPLE).build(reparameterised=True), shape_generic=True), np.random.default_rng(0)
+    density, rng = (
+        Density(assess(EXAMPLE).build(reparameterised=True), shape_generic=True),
+        np.random.default_rng(0),
+    )
     point = density.start + rng.normal(0, 0.1, density.start.size)
     slope = density(point)[1]
     for variable, own in zip(density.model.value_vars, density.slices, strict=True):

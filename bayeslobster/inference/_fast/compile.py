@@ -1,7 +1,8 @@
 """Compiles a log density and its gradient to one Numba function.
 
-`nutpie.compile_pymc_model` links and optimises the whole graph again in every process, which takes longer than
-sampling does. This uses PyTensor's own compiled function, which releases the GIL, and which `compile_cache` finds again.
+`nutpie.compile_pymc_model` links and optimises the whole graph again in every process, which takes
+longer than sampling does. This uses PyTensor's own compiled function, which releases the GIL, and
+which `compile_cache` finds again.
 """
 
 import gc
@@ -19,7 +20,9 @@ from bayeslobster.inference.graph import Graph
 
 @contextmanager
 def fewer_collections() -> Iterator[None]:
-    """Compilers make millions of objects, and collecting at the usual rate takes a quarter of their time."""
+    """Compilers make millions of objects, and collecting at the usual rate takes a quarter of their
+    time.
+    """
     thresholds = gc.get_threshold()
     gc.set_threshold(200_000, 10, 10)
     try:
@@ -30,7 +33,9 @@ def fewer_collections() -> Iterator[None]:
 
 
 def compiled(graph: Graph, example: Sequence[Floats]) -> Any:
-    """A Numba `function(*values, *others) -> ([log density, *gradient],)`, ready for arguments like these."""
+    """A Numba `function(*values, *others) -> ([log density, *gradient],)`, ready for arguments like
+    these.
+    """
     key = compile_cache.key(graph.logp, graph.values, graph.others)
     if (function := compile_cache.find(key, example)) is not None:
         return function

@@ -1,8 +1,10 @@
-"""Finds a graph's compiled gradient in PyTensor's disk cache, without differentiating and rewriting it again.
+"""Finds a graph's compiled gradient in PyTensor's disk cache, without differentiating and rewriting
+it again.
 
-PyTensor names what it caches after the rewritten graph, and rewriting takes most of a warm start. So a small file
-leads from the graph as it was written to that name. Its key holds every operation and constant, this package's source
-and its libraries' versions. If anything differs, or is missing or damaged, the graph is compiled in the usual way.
+PyTensor names what it caches after the rewritten graph, and rewriting takes most of a warm start.
+So a small file leads from the graph as it was written to that name. Its key holds every operation
+and constant, this package's source and its libraries' versions. If anything differs, or is missing
+or damaged, the graph is compiled in the usual way.
 """
 
 import hashlib
@@ -22,9 +24,11 @@ from bayeslobster._util.version import software
 
 _FOLDER = pytensor.config.base_compiledir / "bayeslobster"
 _NAME = "numba_funcified_fgraph"
-_SOURCE = f"def {_NAME}(*args): return jitable_func(*args)"  # PyTensor's; nothing can compile it but PyTensor
+# PyTensor's; nothing can compile it but PyTensor
+_SOURCE = f"def {_NAME}(*args): return jitable_func(*args)"
 
-_loaded: dict[str, Any] = {}  # unbounded, as LLVM never frees machine code, and loading it again would only add more
+# Unbounded, as LLVM never frees machine code, and loading it again would only add more
+_loaded: dict[str, Any] = {}
 
 
 def key(logp: Array, values: Sequence[Array], others: Sequence[Array]) -> str | None:
@@ -41,7 +45,8 @@ def _form(inputs: Sequence[Array], outputs: Sequence[Array]) -> object:
 
     def of(variable: Array) -> object:
         if not isinstance(variable, Constant):
-            return place.setdefault(variable, (len(place), repr(variable.type)))  # rewriting drops any that is new
+            # Rewriting drops any that is new
+            return place.setdefault(variable, (len(place), repr(variable.type)))
         if variable.data is None:
             return None  # whose type prints as an address, which differs between processes
         return repr(variable.type), disk.hash_from_pickle_dump(variable.data)
@@ -49,7 +54,11 @@ def _form(inputs: Sequence[Array], outputs: Sequence[Array]) -> object:
     steps: list[object] = [repr(each.type) for each in inputs]
     for node in toposort(outputs):
         steps.append(
-            (disk.hash_from_pickle_dump(node.op), [*map(of, node.inputs)], [repr(each.type) for each in node.outputs])
+            (
+                disk.hash_from_pickle_dump(node.op),
+                [*map(of, node.inputs)],
+                [repr(each.type) for each in node.outputs],
+            )
         )
         place |= {each: (len(steps), n) for n, each in enumerate(node.outputs)}
     return steps, [*map(of, outputs)]

@@ -1,8 +1,9 @@
 """Makes Numba optimise a graph once, as a whole.
 
-PyTensor gives each operation a function of its own, which wraps two or three more. Numba would optimise each, and turn
-it into machine code, before doing the same to its caller. None of that code is ever run, as a caller takes a copy of
-its callee's IR. Here those parts stay as IR, and operations that are alike share one part. The graph is the same.
+PyTensor gives each operation a function of its own, which wraps two or three more. Numba would
+optimise each, and turn it into machine code, before doing the same to its caller. None of that code
+is ever run, as a caller takes a copy of its callee's IR. Here those parts stay as IR, and
+operations that are alike share one part. The graph is the same.
 """
 
 from collections.abc import Iterator
@@ -21,7 +22,9 @@ _parts: dict[tuple[object, ...], Any] = {}
 
 
 class _Part(JITCodeLibrary):
-    """Its machine code holds only the variables through which Numba finds each function's constants."""
+    """Its machine code holds only the variables through which Numba finds each function's
+    constants.
+    """
 
     _final_module: Any
 
@@ -42,7 +45,11 @@ class _Part(JITCodeLibrary):
             self._finalize_dynamic_globals()
             self._finalized = True
             self._get_module_for_linking()
-            variables = [f'@"{name}" = common global ptr null' for name in names if name.startswith("_ZN08NumbaEnv")]
+            variables = [
+                f'@"{name}" = common global ptr null'
+                for name in names
+                if name.startswith("_ZN08NumbaEnv")
+            ]
             self._final_module = llvm.parse_assembly("\n".join(variables))
         super()._finalize_final_module()
 
@@ -56,11 +63,16 @@ def _lower_as_part(self: Any, state: Any) -> Any:
 
 
 def _funcify_once(op: Any, node: Any = None, **options: Any) -> tuple[Any, str | None]:
-    """As in PyTensor's disk cache, a key tells operations apart only together with their arguments' types."""
+    """As in PyTensor's disk cache, a key tells operations apart only together with their arguments'
+    types.
+    """
     function, key = _funcify(op, node=node, **options)
     if key is None or node is None:
         return function, key
-    kinds = [(getattr(each.type, "dtype", each.type), getattr(each.type, "ndim", None)) for each in node.inputs]
+    kinds = [
+        (getattr(each.type, "dtype", each.type), getattr(each.type, "ndim", None))
+        for each in node.inputs
+    ]
     return _parts.setdefault((key, function.__name__, *kinds), function), key
 
 

@@ -1,8 +1,9 @@
 """Lets nutpie call a compiled density without passing through Python.
 
-A small model's gradient takes a few microseconds, and a call through Python takes ten times that and holds the GIL.
-The density is reached by its address, so it is never linked or optimised again. Everything that a chain needs is found
-through a `plan`, an array of addresses, so the two callbacks are the same for every model and load from Numba's cache.
+A small model's gradient takes a few microseconds, and a call through Python takes ten times that
+and holds the GIL. The density is reached by its address, so it is never linked or optimised again.
+Everything that a chain needs is found through a `plan`, an array of addresses, so the two callbacks
+are the same for every model and load from Numba's cache.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -32,15 +33,29 @@ _REJECT = 1  # nutpie takes a positive status as a divergence, and carries on
 class LogpCallback:
     """One chain's view of a Numba `function(*arguments) -> ([log density, *gradient],)`.
 
-    It has been called once already. The arguments are arrays, and those that are parameters are views of `position`.
+    It has been called once already. The arguments are arrays, and those that are parameters are
+    views of `position`.
     """
 
     def __init__(
-        self, function: Any, arguments: Sequence[Any], position: Floats, metric: Preconditioner | None
+        self,
+        function: Any,
+        arguments: Sequence[Any],
+        position: Floats,
+        metric: Preconditioner | None,
     ) -> None:
-        table = [word for array in arguments for word in (array.ctypes.data, *array.shape, *array.strides)]
+        table = [
+            word
+            for array in arguments
+            for word in (array.ctypes.data, *array.shape, *array.strides)
+        ]
         frame = [metric.centre, metric.axes.astype(np.float32)] if metric else []
-        arrays = [np.array(table, np.int64), position, np.empty(position.size + 1), *map(np.ascontiguousarray, frame)]
+        arrays = [
+            np.array(table, np.int64),
+            position,
+            np.empty(position.size + 1),
+            *map(np.ascontiguousarray, frame),
+        ]
         self.size = position.size
         self._plan = np.zeros(_PLAN, np.int64)
         self._kept = (arguments, arrays)
@@ -82,10 +97,15 @@ def after_tuning(trace: Any, statistics: Iterable[str]) -> dict[str, Any]:
 @cache
 @global_compiler_lock
 def _entry(function: Any, kinds: tuple[Any, ...]) -> int:
-    """The address of `entry(table, result)`, which calls the function on the arrays that the table describes."""
-    # PyTensor gives a function with many arguments as f(*arguments), which Numba compiles for one tuple.
+    """The address of `entry(table, result)`, which calls the function on the arrays that the table
+    describes.
+    """
+    # PyTensor gives a function with many arguments as f(*arguments), which Numba compiles for one
+    # tuple.
     packed = kinds not in function.overloads
-    signature = next(each for each in function.overloads if tuple(each[0]) == kinds) if packed else kinds
+    signature = (
+        next(each for each in function.overloads if tuple(each[0]) == kinds) if packed else kinds
+    )
     compiled = function.overloads[signature]
     context = compiled.target_context.subtarget(enable_nrt=True)
     returned = compiled.signature.return_type
@@ -99,7 +119,10 @@ def _entry(function: Any, kinds: tuple[Any, ...]) -> int:
         builder.inttoptr(*pair)
         for pair in zip(entry.args, (_WORD.as_pointer(), ir.DoubleType().as_pointer()), strict=True)
     )
-    words = (builder.load(builder.gep(table, [_WORD(n)])) for n in range(sum(1 + 2 * kind.ndim for kind in kinds)))
+    words = (
+        builder.load(builder.gep(table, [_WORD(n)]))
+        for n in range(sum(1 + 2 * kind.ndim for kind in kinds))
+    )
 
     def argument(kind: Any) -> Any:
         array = context.make_array(kind)(context, builder)
@@ -110,7 +133,9 @@ def _entry(function: Any, kinds: tuple[Any, ...]) -> int:
             array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
         )._getvalue()
 
-    callee = builder.inttoptr(_WORD(address), context.call_conv.get_function_type(returned, signature).as_pointer())
+    callee = builder.inttoptr(
+        _WORD(address), context.call_conv.get_function_type(returned, signature).as_pointer()
+    )
     values = list(map(argument, kinds))
     values = [context.make_tuple(builder, signature[0], values)] if packed else values
     status, outputs = context.call_conv.call_function(builder, callee, returned, signature, values)
@@ -140,7 +165,10 @@ def _at(address: int, size: int) -> Any:
 
 @numba.njit(cache=True, fastmath={"reassoc", "contract"})
 def _unwhiten(position: Floats, centre: Floats, axes: Any, z: Floats) -> None:
-    """position = centre + axes @ z. BLAS would need the axes in double precision, which is twice as much to fetch."""
+    """position = centre + axes @ z.
+
+    BLAS would need the axes in double precision, which is twice as much to fetch.
+    """
     for i in range(z.size):
         total = 0.0
         for j in range(z.size):
@@ -150,7 +178,9 @@ def _unwhiten(position: Floats, centre: Floats, axes: Any, z: Floats) -> None:
 
 @numba.njit(cache=True, fastmath={"contract"})
 def _whiten_gradient(slope: Floats, gradient: Floats, axes: Any) -> None:
-    """slope = gradient @ axes, from the last row, which is the likeliest to be in the processor's cache."""
+    """slope = gradient @ axes, from the last row, which is the likeliest to be in the processor's
+    cache.
+    """
     slope[:] = 0.0
     for i in range(slope.size - 1, -1, -1):
         weight = gradient[i]

@@ -11,7 +11,11 @@ from scipy import special
 from bayeslobster._util.arrays import Array, Floats, Values
 from bayeslobster._util.draws import draws_of
 from bayeslobster.models.base import Assessment, Derived, FreeParameter, Likelihood, Quantity
-from bayeslobster.observations.depletion.abundance import EXPLOITATION, catchability_sd, log_abundance
+from bayeslobster.observations.depletion.abundance import (
+    EXPLOITATION,
+    catchability_sd,
+    log_abundance,
+)
 from bayeslobster.observations.depletion.cells import Cells, Removals
 from bayeslobster.parameters.declaration import (
     NOT_NEGATIVE,
@@ -29,10 +33,13 @@ _NEAR_UNIFORM = 1.7  # the sd of a normal logit whose share is most nearly unifo
 
 
 class Depletion(Assessment):
-    """Exploitation is pooled across seasons: its logit is Normal(logit(median_exploitation), exploitation_sd)."""
+    """Exploitation is pooled across seasons: its logit is Normal(logit(median_exploitation),
+    exploitation_sd).
+    """
 
     shape_generic = True
-    sampling_defaults = {"target_accept": 0.99}  # these models are small, so short steps cost little
+    # These models are small, so short steps cost little
+    sampling_defaults = {"target_accept": 0.99}
 
     table: str
     cells: Cells
@@ -45,11 +52,22 @@ class Depletion(Assessment):
 
     @property
     def deviations(self) -> dict[str, str]:
-        """The standard normal variables, one value for each cell, that the model has, and the sd that scales each."""
-        scales = {"removals_deviation": "removals_error", "catchability_deviation": f"{self.table}.catchability_sd"}
-        return {name: sd for name, sd in scales.items() if sd in self.settings and not self.settings[sd].is_zero}
+        """The standard normal variables, one value for each cell, that the model has, and the sd
+        that scales each.
+        """
+        scales = {
+            "removals_deviation": "removals_error",
+            "catchability_deviation": f"{self.table}.catchability_sd",
+        }
+        return {
+            name: sd
+            for name, sd in scales.items()
+            if sd in self.settings and not self.settings[sd].is_zero
+        }
 
-    def declare(self, own: dict[str, Parameter], coords: Mapping[str, Any], *, catchability_varies: bool) -> None:
+    def declare(
+        self, own: dict[str, Parameter], coords: Mapping[str, Any], *, catchability_varies: bool
+    ) -> None:
         """Settle the priors, coordinates and headline, given the model's own parameters."""
         cells = self.cells
         pooled = self.pooled
@@ -57,15 +75,24 @@ class Depletion(Assessment):
         spread = lognormal(0.7, 0.6) if pooled else fixed(_NEAR_UNIFORM)
         shared = {
             "median_exploitation": Parameter(
-                "Exploitation in a typical season", _OPEN_SHARE, median, "area", cells.areas, pooled=True
+                "Exploitation in a typical season",
+                _OPEN_SHARE,
+                median,
+                "area",
+                cells.areas,
+                pooled=True,
             ),
-            "exploitation_sd": Parameter("Sd of logit exploitation between seasons", POSITIVE, spread),
+            "exploitation_sd": Parameter(
+                "Sd of logit exploitation between seasons", POSITIVE, spread
+            ),
         }
         if catchability_varies:
             shared[f"{self.table}.catchability_sd"] = catchability_sd(pooled=pooled)
         self.headline = {"exploitation": Quantity("Exploitation", "")}
         if self.removals:
-            shared["removals_error"] = Parameter("Log sd of a season's true removals", NOT_NEGATIVE, fixed(0))
+            shared["removals_error"] = Parameter(
+                "Log sd of a season's true removals", NOT_NEGATIVE, fixed(0)
+            )
             self.headline |= {"abundance": Quantity("Abundance", self.removals.unit)}
             self.notes.append(self.removals.note)
             self.cautions += self.removals.cautions
@@ -95,7 +122,8 @@ class Depletion(Assessment):
         if (catchability := self.catchability(values)) is not None:
             quantities["catchability"] = catchability
         expected = {
-            name: (("chain", "draw", self.observed[name].dim), each) for name, each in self.expected(values).items()
+            name: (("chain", "draw", self.observed[name].dim), each)
+            for name, each in self.expected(values).items()
         }
         return Derived(xr.Dataset(quantities), xr.Dataset(expected))
 
@@ -106,8 +134,12 @@ class Depletion(Assessment):
         return {name: (("cell",), each) for name, each in latent.items()}
 
     def likelihood(self) -> Likelihood:
-        exploitation = FreeParameter(("cell",), np.full(len(self.cells), 0.5), 0.0, self.greatest_exploitation())
-        return Likelihood({EXPLOITATION: exploitation, **FreeParameter.of(self.settings)}, self.expected)
+        exploitation = FreeParameter(
+            ("cell",), np.full(len(self.cells), 0.5), 0.0, self.greatest_exploitation()
+        )
+        return Likelihood(
+            {EXPLOITATION: exploitation, **FreeParameter.of(self.settings)}, self.expected
+        )
 
     def greatest_exploitation(self) -> Floats:
         """Of each cell, by maximum likelihood."""

@@ -35,7 +35,9 @@ class Series:
 
     @cached_property
     def variance(self) -> Floats:
-        """With the scatter between neighbouring samples, which a trend or a step hardly inflates."""
+        """With the scatter between neighbouring samples, which a trend or a step
+        hardly inflates.
+        """
         steps = np.diff(self.logs) ** 2
         counting = self.counting[1:] + self.counting[:-1]
 
@@ -51,35 +53,46 @@ class Series:
     def change(self, along: Floats, taken_out: Floats | None = None) -> tuple[float, float]:
         """The log change from first to last on a straight line, and that in standard errors.
 
-        If the logs are net of something uncertain, `taken_out` holds its draws, whose spread adds to the error.
+        If the logs are net of something uncertain, `taken_out` holds its draws, whose spread adds
+        to the error.
         """
         if np.ptp(along) == 0:
             return 0.0, 0.0
         centred = along - np.average(along, weights=1 / self.variance)
         weights = np.ptp(along) * centred / self.variance / np.sum(centred**2 / self.variance)
-        variance = weights**2 @ self.variance + (0 if taken_out is None else np.var(taken_out @ weights))
+        variance = weights**2 @ self.variance + (
+            0 if taken_out is None else np.var(taken_out @ weights)
+        )
         return float(weights @ self.logs), float(weights @ self.logs / np.sqrt(variance))
 
     def jump(self, progress: Floats) -> tuple[int, float, float]:
-        """The clearest rise between two adjacent runs of samples: where, its log size, and a bound on its p-value.
+        """The clearest rise between two adjacent runs of samples: where, its log size, and a bound
+        on its p-value.
 
-        Long runs' means hide a rise in the fall round it, so each pair is also tried as two parallel lines. Those are
-        drawn against the depletion curve that fits best, whose bend would otherwise pass for a step.
+        Long runs' means hide a rise in the fall round it, so each pair is also tried as two
+        parallel lines. Those are drawn against the depletion curve that fits best, whose bend would
+        otherwise pass for a step.
         """
         count = len(self.logs)
         found = list[tuple[float, int, float]]()
         if count < _LEAST_FOR_SCATTER:
             return 0, 0.0, 1.0
-        curves = np.log1p(np.expm1(-np.linspace(0.01, 7, 200))[:, None] * progress / (progress.max() or 1))
+        curves = np.log1p(
+            np.expm1(-np.linspace(0.01, 7, 200))[:, None] * progress / (progress.max() or 1)
+        )
         gaps = self.logs - curves
         gaps -= np.average(gaps, axis=1, weights=1 / self.variance, keepdims=True)
         along = curves[np.argmin(gaps**2 @ (1 / self.variance))]
-        terms = np.array([np.ones(count), along, self.logs, along**2, along * self.logs]) / self.variance
+        terms = (
+            np.array([np.ones(count), along, self.logs, along**2, along * self.logs])
+            / self.variance
+        )
         sums = np.cumsum(np.pad(terms, ((0, 0), (1, 0))), axis=1)
         width = _LEAST_WINDOW
         while 2 * width <= count:
             at = np.arange(width, count - width + 1)
-            weight, x, y, xx, xy = np.diff(sums[:, [at - width, at, at + width]], axis=1)  # each [run, place]
+            # Each [run, place]
+            weight, x, y, xx, xy = np.diff(sums[:, [at - width, at, at + width]], axis=1)
             (rise,) = np.diff(y / weight, axis=0)
             (gap,) = np.diff(x / weight, axis=0)
             variance = (1 / weight).sum(0)
@@ -89,8 +102,13 @@ class Series:
             found += zip(step / np.sqrt(variance + gap**2 / spread), at, step, strict=True)
             width *= 2
         score, where, size = max(found)
-        # Bonferroni's bound, had the series been flat. The scatter has about two thirds of its degrees of freedom.
-        return int(where), float(size), min(1.0, len(found) * float(special.stdtr(2 * count / 3, -score)))
+        # Bonferroni's bound, had the series been flat. The scatter has about two thirds of its
+        # degrees of freedom.
+        return (
+            int(where),
+            float(size),
+            min(1.0, len(found) * float(special.stdtr(2 * count / 3, -score))),
+        )
 
 
 def percent_change(log_change: float) -> str:
@@ -106,7 +124,9 @@ def worst(table: list[dict[str, Any]]) -> Literal["pass", "warn", "fail"]:
 
 def prior_variance(assessment: Depletion, name: str) -> float:
     """The variance beyond counting error that a data set's prior expects."""
-    setting = assessment.settings.get(f"{name}.overdispersion") or assessment.settings.get(f"{name}.error")
+    setting = assessment.settings.get(f"{name}.overdispersion") or assessment.settings.get(
+        f"{name}.error"
+    )
     return float(np.mean(setting.distributions[0].quantile(_GRID) ** 2)) if setting else 0.0
 
 
@@ -131,11 +151,16 @@ def direction(
     key = "day" if "day" in samples else "survey"
     for cell, place in enumerate(cells.places):
         rows = (samples["cell"] == cell).to_numpy()
-        own = Series(logs[rows], observed.log_variance[rows], prior_variance(assessment, observed.name))
+        own = Series(
+            logs[rows], observed.log_variance[rows], prior_variance(assessment, observed.name)
+        )
         change, score = own.change(progress[rows], modelled[..., rows])
         where, jump, p_jump = own.jump(progress[rows])
         verdict = "fail"
-        step = f"{percent_change(jump)} at about {key} {samples[key][rows].iloc[where]}{cells.within(cell)}"
+        step = (
+            f"{percent_change(jump)} at about {key} "
+            f"{samples[key][rows].iloc[where]}{cells.within(cell)}"
+        )
         if score > _CLEAR:
             rises.append(f"{percent_change(change)}{cells.within(cell)}")
         elif p_jump < _RARE / len(cells):
@@ -143,28 +168,48 @@ def direction(
         elif p_jump < _UNUSUAL / len(cells):
             verdict = "warn"
             doubts.append(step)
-        elif score > -_CLEAR and (assessment.removals is None or assessment.removals.total[cell] > 0):
+        elif score > -_CLEAR and (
+            assessment.removals is None or assessment.removals.total[cell] > 0
+        ):
             verdict = "warn"
             flat.append(cells.within(cell))
         else:
             verdict = "pass"
-        table.append({**place, "verdict": verdict, "change": np.expm1(change), "score": score, "p_jump": p_jump})
+        table.append(
+            {
+                **place,
+                "verdict": verdict,
+                "change": np.expm1(change),
+                "score": score,
+                "p_jump": p_jump,
+            }
+        )
     said = []
     if rises:
         said.append(
-            f"The {subject} moves the wrong way: it {'; it '.join(rises)}. Removals can only lower it. {advice}"
+            f"The {subject} moves the wrong way: it {'; it '.join(rises)}. Removals can only lower "
+            f"it. {advice}"
         )
     if doubts:
-        said.append(f"The {subject} {'; it '.join(doubts)}. If that is not chance, exploitation is understated.")
+        said.append(
+            f"The {subject} {'; it '.join(doubts)}. If that is not chance, exploitation is "
+            "understated."
+        )
     if flat:
         said.append(
-            f"The {subject} does not clearly fall{','.join(flat)}, so the data set no lower limit to exploitation."
+            f"The {subject} does not clearly fall{','.join(flat)}, so the data set no lower limit "
+            "to exploitation."
         )
-    return Check(name, worst(table), " ".join(said) or f"The {subject} falls as animals are removed.", table)
+    return Check(
+        name, worst(table), " ".join(said) or f"The {subject} falls as animals are removed.", table
+    )
 
 
-def identifiability(assessment: Depletion, posterior: xr.Dataset, advice: str, *, hopeless: bool = False) -> Check:
-    """The prior's weight is the share of its variance that remains, for the logit of exploitation meaned over seasons.
+def identifiability(
+    assessment: Depletion, posterior: xr.Dataset, advice: str, *, hopeless: bool = False
+) -> Check:
+    """The prior's weight is the share of its variance that remains, for the logit of exploitation
+    meaned over seasons.
 
     In a normal model, that is exactly how far the estimate would follow a shift of the prior.
     """
@@ -176,15 +221,21 @@ def identifiability(assessment: Depletion, posterior: xr.Dataset, advice: str, *
     for n, median in enumerate(assessment.settings["median_exploitation"].distributions):
         own = (cells.area == n) & fished
         prior = np.var(special.logit(median.quantile(_GRID))) + between / own.sum()
-        weight = 1.0 if hopeless else min(1.0, float(np.var(logits[..., own].mean(axis=-1)) / prior))
+        weight = (
+            1.0 if hopeless else min(1.0, float(np.var(logits[..., own].mean(axis=-1)) / prior))
+        )
         verdict = "warn" if weight > _PRIOR_MATTERS else "pass"
         table.append({"area": cells.areas[n], "verdict": verdict, "prior_weight": weight})
     weights = ", ".join(
-        f"{row['prior_weight']:.0%}" + f" in area {row['area']}" * ("area" in cells.dims) for row in table
+        f"{row['prior_weight']:.0%}" + f" in area {row['area']}" * ("area" in cells.dims)
+        for row in table
     )
     summary = f"The prior has {weights} of the weight in the general level of exploitation."
     if max(row["prior_weight"] for row in table) > _PRIOR_DECIDES:
-        summary = f"The prior is deciding: the data cannot separate catchability from depletion. {summary} {advice}"
+        summary = (
+            "The prior is deciding: the data cannot separate catchability from depletion. "
+            f"{summary} {advice}"
+        )
     elif worst(table) == "warn":
         summary = f"The data only partly separate catchability from depletion. {summary}"
     return Check("identifiability", worst(table), summary, table)

@@ -68,7 +68,9 @@ class PopulationModel(Assessment):
             **{parameter.dim: parameter.labels for parameter in declared.values() if parameter.dim},
             **{observed.dim: range(len(observed.rows)) for observed in self.observed.values()},
         }
-        self.notes = messages.notes(fishery) + [note for each in self.components for note in each.notes]
+        self.notes = messages.notes(fishery) + [
+            note for each in self.components for note in each.notes
+        ]
         self.cautions = messages.cautions(self.observations, self.settings)
         self.cautions += [caution for each in self.components for caution in each.cautions]
         self.cautions += integrated.cautions(self.observed, self.settings)
@@ -111,7 +113,9 @@ class PopulationModel(Assessment):
         log_settlement = None
         if fishery.settlement:
             mean = np.log(values["median_settlement"])[:, None]
-            latent["log_settlement"] = series(("puerulus_series", "settlement_season"), mean, "settlement")
+            latent["log_settlement"] = series(
+                ("puerulus_series", "settlement_season"), mean, "settlement"
+            )
             log_settlement = latent["log_settlement"][1]
         mean = fishery.expected_log_recruits(values, log_settlement, fishery.cohorts)
         return latent | {"log_recruits": series((fishery.areas.dim, "cohort"), mean, "recruitment")}
@@ -142,9 +146,10 @@ class PopulationModel(Assessment):
             for name in ("egg_ratio", "egg_ratio_equilibrium", "harvest_rate")
         )
         return (
-            f"In {last['season'].item()} the whole stock's egg ratio was {ratio}. Against an unfished stock at mean "
-            f"recruitment it was {steady}. Legal biomass was "
-            f"{wording.interval(last['stock_legal_biomass'].to_numpy(), unit=' t')}, and the harvest rate was {rate}."
+            f"In {last['season'].item()} the whole stock's egg ratio was {ratio}. Against an "
+            f"unfished stock at mean recruitment it was {steady}. Legal biomass was "
+            f"{wording.interval(last['stock_legal_biomass'].to_numpy(), unit=' t')}, and the "
+            f"harvest rate was {rate}."
         )
 
     def stock(self) -> Stock:

@@ -25,7 +25,9 @@ def each_draw(draws: Mapping[str, Floats]) -> Iterator[dict[str, Floats]]:
 
 
 def _status(totals: Any, unfished: str) -> dict[str, Any]:
-    """Egg ratio = egg production / that of the unfished stock, and harvest rate = landings / legal biomass."""
+    """Egg ratio = egg production / that of the unfished stock, and harvest rate = landings / legal
+    biomass.
+    """
     baseline = "equilibrium_eggs" if unfished == "equilibrium" else "unfished_eggs"
     return {
         "egg_ratio": totals["eggs"] / totals[baseline],
@@ -36,14 +38,19 @@ def _status(totals: Any, unfished: str) -> dict[str, Any]:
 
 
 def graph_quantities(assessment: "PopulationModel", values: Values) -> Labelled:
-    """What `derive` gives of a draw, from the PyMC model's variables. The runs are made only if something uses them."""
+    """What `derive` gives of a draw, from the PyMC model's variables.
+
+    The runs are made only if something uses them.
+    """
     fishery = assessment.fishery
     areas = fishery.areas
     runs = _Quantities(assessment)
     course, never, steady = runs.trajectories(values, values["conditioned_on"])
     amounts = runs.amounts(values, course, never, steady)
     amounts["equilibrium_eggs"] = amounts["equilibrium_eggs"] * np.ones((len(fishery.seasons), 1))
-    in_zone = np.array([[areas.zone_of[area] == zone for area in areas.names] for zone in fishery.zones], float)
+    in_zone = np.array(
+        [[areas.zone_of[area] == zone for area in areas.names] for zone in fishery.zones], float
+    )
     scales = {"": (("zone", "season"), in_zone), "stock_": (("season",), np.ones(len(areas.names)))}
     if areas.dim == "area":
         scales["area_"] = ("area", "season"), np.eye(len(areas.names))
@@ -56,7 +63,9 @@ def graph_quantities(assessment: "PopulationModel", values: Values) -> Labelled:
         if name in assessment.settings:
             quantities[name] = assessment.settings[name].dims, value
     expected = fishery.expected_log_recruits(values, values.get("log_settlement"), fishery.cohorts)
-    return quantities | {"recruitment_deviation": ((areas.dim, "cohort"), values["log_recruits"] - expected)}
+    return quantities | {
+        "recruitment_deviation": ((areas.dim, "cohort"), values["log_recruits"] - expected)
+    }
 
 
 def derive(assessment: "PopulationModel", posterior: xr.Dataset) -> Derived:
@@ -74,16 +83,25 @@ def derive(assessment: "PopulationModel", posterior: xr.Dataset) -> Derived:
 
     def labelled(name: str, *dims: str, draw: str = "draw") -> xr.DataArray:
         coords: dict[str, Any] = {dim: list(assessment.coords[dim]) for dim in dims}
-        coords |= {"chain": posterior["chain"], draw: posterior["draw"].values[thinned if draw == THINNED else ...]}
+        coords |= {
+            "chain": posterior["chain"],
+            draw: posterior["draw"].values[thinned if draw == THINNED else ...],
+        }
         array = np.stack(found.pop(name))
-        return xr.DataArray(array.reshape(chains, -1, *array.shape[1:]), coords, ("chain", draw, *dims))
+        return xr.DataArray(
+            array.reshape(chains, -1, *array.shape[1:]), coords, ("chain", draw, *dims)
+        )
 
     names = ("eggs", "unfished_eggs", "legal_biomass", "landed", "recruits")
-    amounts = xr.Dataset({name: labelled(name, "season", areas.dim) for name in names}).transpose(..., "season")
+    amounts = xr.Dataset({name: labelled(name, "season", areas.dim) for name in names}).transpose(
+        ..., "season"
+    )
     amounts["equilibrium_eggs"] = labelled("equilibrium_eggs", areas.dim)
     scales = {"": amounts, "stock_": amounts.sum(areas.dim)}
     if areas.dim == "area":
-        by_zone = amounts.groupby(xr.DataArray(list(areas.zone_of.values()), dims="area", name="zone")).sum()
+        by_zone = amounts.groupby(
+            xr.DataArray(list(areas.zone_of.values()), dims="area", name="zone")
+        ).sum()
         scales |= {"": by_zone.transpose("chain", "draw", "zone", ...), "area_": amounts}
     results = xr.Dataset()
     for prefix, totals in scales.items():
@@ -105,23 +123,36 @@ def derive(assessment: "PopulationModel", posterior: xr.Dataset) -> Derived:
 
 
 class _Quantities:
-    """Runs each draw three times: as fished, never fished, and for one season of the unfished equilibrium."""
+    """Runs each draw three times: as fished, never fished, and for one season of the unfished
+    equilibrium.
+    """
 
     def __init__(self, assessment: "PopulationModel") -> None:
-        self.fishery, self.observations = fishery, observations = assessment.fishery, assessment.observations
+        self.fishery, self.observations = fishery, observations = (
+            assessment.fishery,
+            assessment.observations,
+        )
         counts = status_summaries(fishery.rules, fishery.structure)
         self.fished = fishery.population(observations.tallies() | counts, observations.samples())
         self.unfished = replace(
-            self.fished, catch_conditioned=0 * self.fished.catch_conditioned, tallies=counts, samples={}
+            self.fished,
+            catch_conditioned=0 * self.fished.catch_conditioned,
+            tallies=counts,
+            samples={},
         )
         first = replace(fishery.rules, seasons=fishery.seasons[:1])
         counts = status_summaries(first, fishery.structure)
         self.one_season = replace(
-            self.unfished, rules=first, catch_conditioned=self.unfished.catch_conditioned[:1], tallies=counts
+            self.unfished,
+            rules=first,
+            catch_conditioned=self.unfished.catch_conditioned[:1],
+            tallies=counts,
         )
         self.gears: list[FleetSelectivity] = []
 
-    def trajectories(self, values: Values, conditioning_series: Array) -> tuple[Trajectory, Trajectory, Trajectory]:
+    def trajectories(
+        self, values: Values, conditioning_series: Array
+    ) -> tuple[Trajectory, Trajectory, Trajectory]:
         recruits = namespace(values["log_recruits"]).exp(values["log_recruits"])
         course = self.fishery.run(self.fished, values, recruits, conditioning_series)
         # Without fishing, no parameter of the gear matters.
@@ -130,10 +161,14 @@ class _Quantities:
         mean = recruits[:, SPIN_UP_SEASONS:].mean(axis=1)
         start = self.unfished.equilibrium(life, values["median_recruits"])
         never = self.unfished.run(life, self.gears[0], start, recruits)
-        steady = self.one_season.run(life, self.gears[1], self.unfished.equilibrium(life, mean), mean[:, None])
+        steady = self.one_season.run(
+            life, self.gears[1], self.unfished.equilibrium(life, mean), mean[:, None]
+        )
         return course, never, steady
 
-    def amounts(self, values: Values, course: Trajectory, never: Trajectory, steady: Trajectory) -> dict[str, Array]:
+    def amounts(
+        self, values: Values, course: Trajectory, never: Trajectory, steady: Trajectory
+    ) -> dict[str, Array]:
         """Each is [season, area], but for the equilibrium's eggs, which are [area]."""
         step = self.fishery.spawning_step
         log_recruits = values["log_recruits"][:, SPIN_UP_SEASONS:]
@@ -157,7 +192,8 @@ class _Quantities:
             "fishing": course.fishing[SPIN_UP_SEASONS:, ..., COMMERCIAL].astype(np.float32),
             "landings": course.landings[SPIN_UP_SEASONS:, ..., COMMERCIAL].astype(np.float32),
             "first_numbers": np.maximum(
-                course.history.numbers[SPIN_UP_SEASONS * len(life.entry)].reshape(shape) - entered, 0
+                course.history.numbers[SPIN_UP_SEASONS * len(life.entry)].reshape(shape) - entered,
+                0,
             ),
             "numbers": course.final,
             "unfished_numbers": never.final,
@@ -165,10 +201,14 @@ class _Quantities:
         return amounts | state | self.predictions(course, values, thinned=thinned)
 
     def predictions(self, course: Trajectory, values: Values, *, thinned: bool) -> dict[str, Array]:
-        """Each data set's expectation, and any catchability that is sampled as the level of an index."""
+        """Each data set's expectation, and any catchability that is sampled as the level of an
+        index.
+        """
         observations = self.observations
         results: dict[str, Array] = {}
-        for name, measured in observations.measured(course, values, values.get("log_settlement")).items():
+        for name, measured in observations.measured(
+            course, values, values.get("log_settlement")
+        ).items():
             observed = observations.observed[name]
             for factor in observations.factors(name):
                 value = factor.value(measured, values)
@@ -177,5 +217,7 @@ class _Quantities:
             if thinned or not observed.thinned:
                 results[f"expected {name}"] = observed.expected(measured, values)
             if f"{name}.level" in values:
-                results[f"{name}.catchability"] = observations.sets[name].catchability(measured, values)
+                results[f"{name}.catchability"] = observations.sets[name].catchability(
+                    measured, values
+                )
         return results

@@ -18,30 +18,55 @@ _MOST_OF = 0.5
 
 
 def counted_twice(assessment: Assessment) -> list[str]:
-    """Of the fits that the spec's priors name. One whose file is gone, as for a stored prior, cannot be compared."""
+    """Of the fits that the spec's priors name.
+
+    One whose file is gone, as for a stored prior, cannot be compared.
+    """
     own = [name for name, data in assessment.observed.items() if not data.exact]
-    users = {"this spec": _observed(own, {name: data.frame for name, data in assessment.tables.items()})}
-    written = {prior.from_fit for each in assessment.settings.values() for prior in each.priors if prior.from_fit}
-    for path, name in {fit_file(assessment.spec.document.folder / name).resolve(): name for name in written}.items():
+    users = {
+        "this spec": _observed(own, {name: data.frame for name, data in assessment.tables.items()})
+    }
+    written = {
+        prior.from_fit
+        for each in assessment.settings.values()
+        for prior in each.priors
+        if prior.from_fit
+    }
+    for path, name in {
+        fit_file(assessment.spec.document.folder / name).resolve(): name for name in written
+    }.items():
         if path.is_file():
             tree = open_fit(path)
-            tables = {key: node.to_dataset().to_dataframe() for key, node in tree["tables"].children.items()}
-            users[f"the fit {name}"] = _observed(list(map(str, tree["observed_data"].data_vars)), tables)
+            tables = {
+                key: node.to_dataset().to_dataframe()
+                for key, node in tree["tables"].children.items()
+            }
+            users[f"the fit {name}"] = _observed(
+                list(map(str, tree["observed_data"].data_vars)), tables
+            )
     return [
-        f"{wording.capital(first)} and {second}, which gives a prior, {fault}. Remove the table or the prior."
+        f"{wording.capital(first)} and {second}, which gives a prior, {fault}. Remove the table or "
+        "the prior."
         for (first, one), (second, other) in combinations(users.items(), 2)
         for fault in _shared(one, other)
     ]
 
 
 def _observed(sets: list[str], tables: Frames) -> Frames:
-    return {table: tables[table] for name in sets for table in _TABLES_OF.get(name, [name]) if table in tables}
+    return {
+        table: tables[table]
+        for name in sets
+        for table in _TABLES_OF.get(name, [name])
+        if table in tables
+    }
 
 
 def _shared(one: Frames, other: Frames) -> Iterator[str]:
     for name in sorted(one.keys() & other.keys()):
         columns = [key for key in one[name] if key in other[name]]
-        ours, theirs = ({tuple(row) for row in x[name][columns].astype(str).to_numpy()} for x in (one, other))
+        ours, theirs = (
+            {tuple(row) for row in x[name][columns].astype(str).to_numpy()} for x in (one, other)
+        )
         if len(ours & theirs) > _MOST_OF * min(len(ours), len(theirs)):
             yield f"have the same rows of {name}, so those count twice"
     forms = [each.keys() & _TAGS for each in (one, other)]

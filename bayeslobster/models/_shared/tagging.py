@@ -1,4 +1,7 @@
-"""The part of the protocol that is the same for every tagging model. Alone, it fits the tag-loss trials."""
+"""The part of the protocol that is the same for every tagging model.
+
+Alone, it fits the tag-loss trials.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -28,7 +31,9 @@ class Tagging(Assessment):
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)
-        self.trials = trials = loss.Trials(tables[loss.NAME], options) if loss.NAME in tables else None
+        self.trials = trials = (
+            loss.Trials(tables[loss.NAME], options) if loss.NAME in tables else None
+        )
         self.observed = {}
         self.known = dict[str, Array]()  # the design, as the equations take it
         if trials:
@@ -41,7 +46,11 @@ class Tagging(Assessment):
         """Settle the priors and coordinates, given the model's own parameters."""
         declared = own | loss.parameters(trials=self.trials is not None)
         if self.by_mode:  # as in the papers, unless the spec gives it a prior
-            declared |= {n: replace(p, default=fixed(0)) for n, p in declared.items() if n.endswith(".overdispersion")}
+            declared |= {
+                n: replace(p, default=fixed(0))
+                for n, p in declared.items()
+                if n.endswith(".overdispersion")
+            }
         self.settings = resolve(declared, self.spec)
         if self.by_mode:
             self.settings = {name: self.settings[name] for name in declared}
@@ -66,7 +75,10 @@ class Tagging(Assessment):
 
     def derive(self, posterior: xr.Dataset) -> Derived:
         values = draws_of(posterior)
-        expected = {n: (("chain", "draw", self.observed[n].dim), each) for n, each in self.expected(values).items()}
+        expected = {
+            n: (("chain", "draw", self.observed[n].dim), each)
+            for n, each in self.expected(values).items()
+        }
         return Derived(xr.Dataset(self.quantities(values)), xr.Dataset(expected))
 
     def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:

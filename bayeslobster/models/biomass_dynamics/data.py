@@ -30,18 +30,28 @@ _LEAST_SEASONS = 5
 class Options(Section):
     production: Literal["schaefer", "fox", "pella_tomlinson"] = "schaefer"
     creep_from: Season | None = None
-    puerulus_lags: Annotated[OneOrMore[Annotated[int, Field(ge=0, le=20)]], Field(min_length=1)] = [3, 4]
+    puerulus_lags: Annotated[OneOrMore[Annotated[int, Field(ge=0, le=20)]], Field(min_length=1)] = [
+        3,
+        4,
+    ]
 
 
 class ProductionData(Stock):
-    """Zones are added together. Its one class is of legal size, so that a rulebook can say when fishing is open."""
+    """Zones are added together.
+
+    Its one class is of legal size, so that a rulebook can say when fishing is open.
+    """
 
     amount = "biomass"
     has_sizes = False
     spawning_step = 0
     catch_conditioned = True
     ratios = {"b_over_bmsy": ("b_over_bmsy",), "b_over_k": ("b_over_k",)}
-    words = {"biomass": "biomass", "b_over_bmsy": "biomass over Bmsy", "b_over_k": "biomass over capacity"}
+    words = {
+        "biomass": "biomass",
+        "b_over_bmsy": "biomass over Bmsy",
+        "b_over_k": "biomass over capacity",
+    }
 
     def __init__(self, spec: Spec, options: Options, tables: dict[str, Data]) -> None:
         self.spec = spec
@@ -50,7 +60,9 @@ class ProductionData(Stock):
         self.zones, aligned = catch.align(spec, {"catch": tables["catch"]}, self.calendar)
         self.catch_table = aligned["catch"]
         self.seasons = catch.seasons_of(aligned["catch"])
-        by_zone = catch.by_step(self.catch_table, "catch", self.rulebook(self.seasons), must_be_known=FLEETS)
+        by_zone = catch.by_step(
+            self.catch_table, "catch", self.rulebook(self.seasons), must_be_known=FLEETS
+        )
         self.added = self.zones
         self.zones = self.zones if len(self.zones) == 1 else [catch.ONLY_ZONE]
         self.recorded_catch = by_zone.sum(axis=2, keepdims=True)
@@ -59,17 +71,21 @@ class ProductionData(Stock):
         self.catch = by_zone.sum(axis=(1, 2, 3))
         if np.count_nonzero(self.conditioning_series.sum(axis=(1, 2))) < _LEAST_SEASONS:
             raise InputError(
-                f"{tables['catch'].origin}: this model needs commercial catches in {_LEAST_SEASONS} seasons or more. "
-                "Add them."
+                f"{tables['catch'].origin}: this model needs commercial catches in "
+                f"{_LEAST_SEASONS} seasons or more. Add them."
             )
         self.creep_from = options.creep_from or self.seasons[0]
         self.has_settlement = "puerulus" in tables
-        self.settlement = self._settlement(tables["puerulus"]) if self.has_settlement else pd.Series(0.0, self.seasons)
+        self.settlement = (
+            self._settlement(tables["puerulus"])
+            if self.has_settlement
+            else pd.Series(0.0, self.seasons)
+        )
         anomaly = self.at_lags(self.settlement.to_numpy(), self.seasons)
         if self.has_settlement and np.isfinite(anomaly).sum() < _LEAST_SEASONS:
             raise InputError(
-                f"{tables['puerulus'].origin}: at the lags, covers under {_LEAST_SEASONS} of the catch's seasons. Add "
-                "more, or leave it out."
+                f"{tables['puerulus'].origin}: at the lags, covers under {_LEAST_SEASONS} of the "
+                "catch's seasons. Add more, or leave it out."
             )
         anomaly = anomaly if self.has_settlement else np.zeros(len(anomaly))
         self.centre = float(np.nanmean(anomaly))
@@ -78,41 +94,69 @@ class ProductionData(Stock):
         self.unknown = 1.0 * np.isnan(anomaly)
 
     def _settlement(self, data: Data) -> pd.Series:
-        """The mean of the series' logs, each relative to its own mean, in every season up to the last of any table."""
+        """The mean of the series' logs, each relative to its own mean, in every season up to the
+        last of any table.
+        """
         indices.refuse_unconverged(data)
         rows = indices.index_rows(data, "index", None)
-        logs = pd.Series(Lognormal("puerulus", "", "", rows).logs(rows["value"].to_numpy()), rows.index)
+        logs = pd.Series(
+            Lognormal("puerulus", "", "", rows).logs(rows["value"].to_numpy()), rows.index
+        )
         mean = (logs - logs.groupby(rows["label"]).transform("mean")).groupby(rows["season"]).mean()
-        return mean.reindex(range(min(mean.index[0], self.seasons[0]), max(mean.index[-1], self.seasons[-1]) + 1))
+        return mean.reindex(
+            range(min(mean.index[0], self.seasons[0]), max(mean.index[-1], self.seasons[-1]) + 1)
+        )
 
     def at_lags(self, logs: Floats, seasons: Sequence[int]) -> Floats:
-        """[..., season] the log of mean settlement at the lags, from series that begin with `settlement`."""
+        """[..., season] the log of mean settlement at the lags, from series that begin with
+        `settlement`.
+        """
         padded = np.concatenate([logs, np.full((*logs.shape[:-1], 1), np.nan)], axis=-1)
-        places = np.subtract.outer(np.array(seasons), self.options.puerulus_lags) - self.settlement.index[0]
+        places = (
+            np.subtract.outer(np.array(seasons), self.options.puerulus_lags)
+            - self.settlement.index[0]
+        )
         return np.log(np.exp(padded[..., np.maximum(places, -1)]).mean(axis=-1))
 
     def efficiency(self, creep: Floats, seasons: Sequence[int]) -> Floats:
         """[..., season]"""
         return relative_catchability(creep[..., None], seasons, self.creep_from)[..., 0]
 
-    def rulebook(self, seasons: Sequence[int], changes: Sequence[Regulation] = ()) -> RegulationSchedule:
+    def rulebook(
+        self, seasons: Sequence[int], changes: Sequence[Regulation] = ()
+    ) -> RegulationSchedule:
         biology = self.spec.biology
         classes = length_classes(
-            biology, self.zones, np.array([2.0 * max(biology.legal_size.values())]), 1, self.spec.place
+            biology,
+            self.zones,
+            np.array([2.0 * max(biology.legal_size.values())]),
+            1,
+            self.spec.place,
         )
         return RegulationSchedule(changes, seasons, self.zones, self.calendar, classes, None)
 
     def describe(self, scenario: Scenario, place: str) -> str:
         if scenario.steepness:
-            raise InputError(f"{place}: in this model production already falls with biomass. Remove `steepness`.")
+            raise InputError(
+                f"{place}: in this model production already falls with biomass. Remove `steepness`."
+            )
         if self.has_settlement:
-            said = settlement_scenarios.describe(scenario, "settlement", self.settlement.index, place)
+            said = settlement_scenarios.describe(
+                scenario, "settlement", self.settlement.index, place
+            )
             return f"{said} It does not depend on biomass."
         if scenario != Scenario():
-            raise InputError(f"{place}: the fit has no puerulus table, so no settlement to change. Remove it.")
-        return "Future shocks to production are as large as the fitted ones, and independent between seasons."
+            raise InputError(
+                f"{place}: the fit has no puerulus table, so no settlement to change. Remove it."
+            )
+        return (
+            "Future shocks to production are as large as the fitted ones, and independent between "
+            "seasons."
+        )
 
-    def forecast(self, tree: "xr.DataTree", seasons: range, scenario: Scenario, rng: np.random.Generator) -> Projector:
+    def forecast(
+        self, tree: "xr.DataTree", seasons: range, scenario: Scenario, rng: np.random.Generator
+    ) -> Projector:
         from bayeslobster.models.biomass_dynamics.projection import BiomassProjector
 
         return BiomassProjector(self, tree, seasons, scenario, rng)

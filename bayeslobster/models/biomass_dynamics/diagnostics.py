@@ -22,43 +22,53 @@ def in_words(posterior: xr.Dataset) -> str:
     low = last["b_over_bmsy"] < 1
     hard = last["harvest_over_msy"] > 1
     return (
-        f"In {posterior['season'][-1].item()} biomass was {wording.interval(last['biomass'], unit=' t')}, or "
+        f"In {posterior['season'][-1].item()} biomass was "
+        f"{wording.interval(last['biomass'], unit=' t')}, or "
         f"{wording.interval(last['b_over_bmsy'], wording.ratio)} of Bmsy. The harvest rate was "
         f"{wording.interval(last['harvest_rate'], wording.ratio)}, and that at MSY is "
         f"{wording.interval(last['msy_harvest_rate'], wording.ratio)}. MSY is "
-        f"{wording.interval(last['msy'], unit=' t')}. The probability that biomass was below Bmsy is "
-        f"{wording.percent(low.mean())}, and that the harvest rate was above that at MSY, "
+        f"{wording.interval(last['msy'], unit=' t')}. The probability that biomass was below Bmsy "
+        f"is {wording.percent(low.mean())}, and that the harvest rate was above that at MSY, "
         f"{wording.percent(hard.mean())}."
     )
 
 
 def separation(posterior: xr.Dataset, settings: Mapping[str, ResolvedPrior]) -> Check:
-    """A large, slow stock and a small, fast one can fall alike. Only a recovery tells them apart."""
+    """A large, slow stock and a small, fast one can fall alike. Only a recovery tells
+    them apart.
+    """
     names = ("intrinsic_growth", "capacity")
     if not all(settings[name].free[0] for name in names):
         return Check(
-            "separation", "info", "The growth rate or the capacity is fixed, and the other rests on that value."
+            "separation",
+            "info",
+            "The growth rate or the capacity is fixed, and the other rests on that value.",
         )
     draws = [posterior[name].to_numpy().ravel() for name in names]
     kept = float(settings[names[0]].distributions[0].score(draws[0]).std())
     with np.errstate(invalid="ignore"):
         correlation = float(np.nan_to_num(np.corrcoef(np.log(draws))[0, 1]))
     facts = (
-        f"The growth rate keeps {kept:.0%} of its prior's spread, and its correlation with capacity is "
-        f"{correlation:.2f}."
+        f"The growth rate keeps {kept:.0%} of its prior's spread, and its correlation with "
+        f"capacity is {correlation:.2f}."
     )
     table = [{"spread_kept": kept, "correlation": correlation}]
     if kept < _BARELY_NARROWED and np.log(draws[0]).std() < _WIDE:
-        return Check("separation", "pass", f"The data tell growth rate from capacity. {facts}", table)
+        return Check(
+            "separation", "pass", f"The data tell growth rate from capacity. {facts}", table
+        )
     summary = (
-        f"The data barely separate growth rate from capacity. {facts} So biomass, MSY and risk rest on the priors of "
-        "intrinsic_growth and capacity: try others. Only a recovery under lighter fishing would settle them."
+        f"The data barely separate growth rate from capacity. {facts} So biomass, MSY and risk "
+        "rest on the priors of intrinsic_growth and capacity: try others. Only a recovery under "
+        "lighter fishing would settle them."
     )
     return Check("separation", "warn", summary, table)
 
 
 def production_chart(posterior: xr.Dataset, catch: Floats) -> Chart:
-    """Biomass is relative to each draw's capacity, since the data fix that far better than its tonnes."""
+    """Biomass is relative to each draw's capacity, since the data fix that far better than its
+    tonnes.
+    """
     values = flatten(posterior)
     shares = np.linspace(0.001, 1, 60)
     biomass = values["capacity"][:, None] * shares
@@ -68,5 +78,8 @@ def production_chart(posterior: xr.Dataset, catch: Floats) -> Chart:
     points = pd.DataFrame({"x": np.median(values["b_over_k"], axis=0), "y": catch})
     table = pd.concat([curve, points], ignore_index=True).assign(series="Production")
     return Chart(
-        "How do the catches compare with what the stock produces?", "Biomass over capacity", "Tonnes a season", table
+        "How do the catches compare with what the stock produces?",
+        "Biomass over capacity",
+        "Tonnes a season",
+        table,
     )

@@ -1,6 +1,7 @@
 """Pella-Tomlinson surplus production, on NumPy arrays with draws first or on PyTensor variables.
 
-legal biomass = (biomass + production) x exp(settlement effect + shock),    next biomass = legal biomass - catch
+legal biomass = (biomass + production) x exp(settlement effect + shock)
+next biomass = legal biomass - catch
 """
 
 import numpy as np
@@ -16,22 +17,30 @@ def _ratio(function: str, x: Array) -> Array:
 
 
 def log_growth(values: Values, log_biomass: Array) -> Array:
-    """log(1 + production / biomass). Above capacity the fall is exponential, so that biomass stays positive."""
+    """log(1 + production / biomass).
+
+    Above capacity the fall is exponential, so that biomass stays positive.
+    """
     xp = namespace(log_biomass)
     shape = values["production_shape"][..., None]
     depleted = log_biomass - xp.log(values["capacity"])[..., None]
-    rate = -values["intrinsic_growth"][..., None] * depleted * _ratio("expm1", (shape - 1) * depleted)
+    rate = (
+        -values["intrinsic_growth"][..., None] * depleted * _ratio("expm1", (shape - 1) * depleted)
+    )
     return xp.where(rate > 0, xp.log1p(abs(rate)), rate)
 
 
-def shock(values: Values, settlement: Array, unknown: Array, variance: float) -> tuple[Array, Array]:
+def shock(
+    values: Values, settlement: Array, unknown: Array, variance: float
+) -> tuple[Array, Array]:
     """The mean and sd of each season's log shock, whose exponential averages 1.
 
     `settlement` is a log anomaly with that `variance`, and is 0 where it is `unknown`.
     """
     sd = values["process_sd"][..., None]
     effect = values.get("settlement_effect", np.zeros(()))[..., None]
-    return effect * settlement - (sd**2 + effect**2 * variance) / 2, (sd**2 + effect**2 * variance * unknown) ** 0.5
+    mean = effect * settlement - (sd**2 + effect**2 * variance) / 2
+    return mean, (sd**2 + effect**2 * variance * unknown) ** 0.5
 
 
 def reference_points(values: Values) -> dict[str, Array]:

@@ -17,9 +17,9 @@ if TYPE_CHECKING:
 def build(assessment: "BiomassDynamics") -> pm.Model:
     """The states are the log biomass at each season's start, and after the last.
 
-    Each is what the catch left, so none can be negative. Their density is that of the shocks that they imply, which
-    leaves out the histories in which a recorded catch could not have been taken. Drawn from the prior, such a history
-    has a stock that collapses.
+    Each is what the catch left, so none can be negative. Their density is that of the shocks that
+    they imply, which leaves out the histories in which a recorded catch could not have been taken.
+    Drawn from the prior, such a history has a stock that collapses.
     """
     history = assessment.history
     with pm.Model(coords=assessment.coords) as model:
@@ -31,7 +31,9 @@ def build(assessment: "BiomassDynamics") -> pm.Model:
             own = dict(zip(names, given[1:], strict=True))
             legal = pt.log(pt.exp(logs[1:]) + history.catch)
             mean, sd = equations.shock(own, history.anomaly, history.unknown, history.variance)
-            first = pm.Normal.dist(pt.log(own["capacity"] * own["initial_b_over_k"]), own["process_sd"])
+            first = pm.Normal.dist(
+                pt.log(own["capacity"] * own["initial_b_over_k"]), own["process_sd"]
+            )
             later = pm.Normal.dist(logs[:-1] + equations.log_growth(own, logs[:-1]) + mean, sd)
             return pm.logp(first, logs[0]) + pt.sum(pm.logp(later, legal) + logs[1:] - legal)
 
@@ -42,11 +44,20 @@ def build(assessment: "BiomassDynamics") -> pm.Model:
         def support_point(logs: Array, size: Array, start: Array, *_: Array) -> Array:
             return start
 
-        start = np.log(assessment.settings["capacity"].median / 2) + np.zeros(len(history.seasons) + 1)
+        start = np.log(assessment.settings["capacity"].median / 2) + np.zeros(
+            len(history.seasons) + 1
+        )
         logs = pm.CustomDist(
-            "log_biomass", start, *(values[name] for name in names), logp=log_density, random=random,
-            support_point=support_point, signature=f"(n){',()' * len(names)}->(n)", dims="boundary", initval=start,
-        )  # fmt: skip
+            "log_biomass",
+            start,
+            *(values[name] for name in names),
+            logp=log_density,
+            random=random,
+            support_point=support_point,
+            signature=f"(n){',()' * len(names)}->(n)",
+            dims="boundary",
+            initval=start,
+        )
         for name, measured in assessment.measured(values, logs).items():
             observed = assessment.indices[name]
             setting = assessment.settings[f"{name}.catchability"]

@@ -68,15 +68,24 @@ class BiomassDynamics(Assessment):
                 source.season_start if source else None,
                 steps_given=spec.steps is not None,
             )
-            self.indices[name] = Lognormal(name, title, "index", index_rows(data, column, history.seasons))
-            placed[name] = replace(data, frame=data.frame.assign(zone=data.frame.get("zone", history.zones[0])))
+            self.indices[name] = Lognormal(
+                name, title, "index", index_rows(data, column, history.seasons)
+            )
+            placed[name] = replace(
+                data, frame=data.frame.assign(zone=data.frame.get("zone", history.zones[0]))
+            )
         if not self.indices:
-            raise InputError(f"{spec.place('data')}: this needs an index of biomass. Add it, as `cpue: cpue.csv`.")
+            raise InputError(
+                f"{spec.place('data')}: this needs an index of biomass. Add it, as `cpue: "
+                "cpue.csv`."
+            )
         self.observed = self.indices
         declared = priors.parameters(history, self.indices)
         self.settings = resolve(declared, spec)
         shape = self.settings["production_shape"]
-        if options.production in priors.SHAPES and (shape.free[0] or shape.median != priors.SHAPES[options.production]):
+        if options.production in priors.SHAPES and (
+            shape.free[0] or shape.median != priors.SHAPES[options.production]
+        ):
             place = spec.place("priors", "production_shape")
             raise InputError(f"{place}: needs the option `production: pella_tomlinson`. Add it.")
         self.coords = {
@@ -87,10 +96,13 @@ class BiomassDynamics(Assessment):
         }
         added = f"Zones {', '.join(history.added)} are one stock. " * (len(history.added) > 1)
         self.notes = [
-            f"{added}Production is {options.production.replace('_', '-').title()}'s. Biomass is that at the start of a "
-            "season, and legal biomass adds the season's production. An index follows the mean of its start and end."
+            f"{added}Production is {options.production.replace('_', '-').title()}'s. Biomass is "
+            "that at the start of a season, and legal biomass adds the season's production. An "
+            "index follows the mean of its start and end."
         ]
-        self.cautions = outliers(placed) + unused_timing(placed, history.calendar, whole_season=True)
+        self.cautions = outliers(placed) + unused_timing(
+            placed, history.calendar, whole_season=True
+        )
 
     @staticmethod
     def schemas(options: Any) -> Mapping[str, Table]:
@@ -103,7 +115,11 @@ class BiomassDynamics(Assessment):
         mean = (biomass[..., 1:] + biomass[..., :-1]) / 2
         found = {}
         for name, index in self.indices.items():
-            own = mean * self.history.efficiency(values["efficiency_creep"], seasons) if name == "cpue" else mean
+            own = (
+                mean * self.history.efficiency(values["efficiency_creep"], seasons)
+                if name == "cpue"
+                else mean
+            )
             found[name] = own[..., index.rows["season"].to_numpy() - seasons[0]]
         return found
 
@@ -113,7 +129,9 @@ class BiomassDynamics(Assessment):
         return build(self)
 
     def graph_quantities(self, values: Values) -> Labelled:
-        """Reference points, status and catchability, from draws or from the PyMC model's variables."""
+        """Reference points, status and catchability, from draws or from the PyMC
+        model's variables.
+        """
         points = equations.reference_points(values)
         states = namespace(values["log_biomass"]).exp(values["log_biomass"])
         biomass = states[..., :-1]
@@ -150,13 +168,14 @@ class BiomassDynamics(Assessment):
     ) -> Floats:
         """The log states of a history that could have yielded the catches.
 
-        If no try did, they end in NaN or, with `may_collapse`, each catch that is too large leaves a remnant.
+        If no try did, they end in NaN or, with `may_collapse`, each catch that is too large leaves
+        a remnant.
         """
         history = self.history
         mean, sd = equations.shock(values, history.anomaly, history.unknown, history.variance)
-        first = np.log(values["capacity"] * values["initial_b_over_k"]) + values["process_sd"] * rng.standard_normal(
-            tries
-        )
+        first = np.log(values["capacity"] * values["initial_b_over_k"]) + values[
+            "process_sd"
+        ] * rng.standard_normal(tries)
         logs = [first]
         shocks = mean + sd * rng.standard_normal((tries, len(history.catch)))
         with np.errstate(invalid="ignore"):
@@ -171,14 +190,16 @@ class BiomassDynamics(Assessment):
     def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
         return self._latent(self.draw_biomass(values, rng, tries=1000))
 
-    def attempt_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
+    def attempt_latent(
+        self, values: Mapping[str, Floats], rng: np.random.Generator
+    ) -> dict[str, Any]:
         return self._latent(self.draw_biomass(values, rng, tries=1))
 
     def _latent(self, logs: Floats) -> dict[str, Any]:
         if np.isnan(logs).any():
             raise InputError(
-                f"{self.spec.place('simulation')}: this stock cannot yield the catches. Raise its capacity or "
-                "intrinsic_growth."
+                f"{self.spec.place('simulation')}: this stock cannot yield the catches. Raise its "
+                "capacity or intrinsic_growth."
             )
         return {"log_biomass": (("boundary",), logs)}
 
@@ -192,8 +213,12 @@ class BiomassDynamics(Assessment):
             if "period" not in tables[name]:  # the new table has no season start of its own
                 tables[name] = tables[name].loc[placed.index].assign(season=placed["season"])
         for name, index in self.indices.items():
-            frame = tables[name].drop(columns=["sd", "log_sd"], errors="ignore").loc[index.rows.index]
-            tables[name] = frame.assign(**{_INDICES[name][0]: observations[name], "cv": index.rows["cv"]})
+            frame = (
+                tables[name].drop(columns=["sd", "log_sd"], errors="ignore").loc[index.rows.index]
+            )
+            tables[name] = frame.assign(
+                **{_INDICES[name][0]: observations[name], "cv": index.rows["cv"]}
+            )
         return tables
 
     def checks(self, posterior: xr.Dataset) -> list[Check]:

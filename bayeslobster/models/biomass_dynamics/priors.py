@@ -29,12 +29,18 @@ def parameters(history: ProductionData, indices: Mapping[str, Lognormal]) -> dic
             "Pella and Tomlinson's n", POSITIVE, fixed(shape) if shape else lognormal(1.3, 0.6)
         ),
         "initial_b_over_k": Parameter("Biomass over capacity at the start", POSITIVE, beta(2, 1.5)),
-        "process_sd": Parameter("Log sd of a season's shock to biomass", POSITIVE, lognormal(0.08, 0.5)),
+        "process_sd": Parameter(
+            "Log sd of a season's shock to biomass", POSITIVE, lognormal(0.08, 0.5)
+        ),
     }
     if history.has_settlement:
-        declared["settlement_effect"] = Parameter("Power of settlement in legal biomass", REAL, normal(0, 0.25))
+        declared["settlement_effect"] = Parameter(
+            "Power of settlement in legal biomass", REAL, normal(0, 0.25)
+        )
     if "cpue" in indices:
-        declared["efficiency_creep"] = Parameter("Yearly rise in fishing power", CREEP, normal(0.01, 0.005))
+        declared["efficiency_creep"] = Parameter(
+            "Yearly rise in fishing power", CREEP, normal(0.01, 0.005)
+        )
     for name, index in indices.items():
         guesses = [lognormal(2 * level / capacity, 10) for level in index.level()]
         meaning = f"{index.title} per tonne"

@@ -13,7 +13,14 @@ from bayeslobster.fishery.regulations import COMMERCIAL
 from bayeslobster.models.biomass_dynamics import equations
 from bayeslobster.parameters import ar1
 from bayeslobster.population.effort_cap import within_cap
-from bayeslobster.population.stock import Amounts, Batch, CompiledStrategy, ControlRule, Projector, base_of
+from bayeslobster.population.stock import (
+    Amounts,
+    Batch,
+    CompiledStrategy,
+    ControlRule,
+    Projector,
+    base_of,
+)
 from bayeslobster.processes import settlement_scenarios
 from bayeslobster.spec.management import Scenario
 
@@ -24,12 +31,19 @@ _GREATEST_HARVEST = 0.99  # a quota that needs more of the legal biomass is take
 
 
 class BiomassProjector(Projector):
-    """Effort is the commercial F, which is -log(1 - harvest rate) shared among the fleets, over fishing power."""
+    """Effort is the commercial F, which is -log(1 - harvest rate) shared among the fleets, over
+    fishing power.
+    """
 
     bytes_a_sample = 1000
 
     def __init__(
-        self, history: "ProductionData", tree: xr.DataTree, seasons: range, scenario: Scenario, rng: np.random.Generator
+        self,
+        history: "ProductionData",
+        tree: xr.DataTree,
+        seasons: range,
+        scenario: Scenario,
+        rng: np.random.Generator,
     ) -> None:
         self.history = history
         self.draws = flatten(tree["posterior"].to_dataset())
@@ -41,11 +55,13 @@ class BiomassProjector(Projector):
         self.power = history.efficiency(creep, seasons)
         commercial = history.conditioning_series.sum(axis=(1, 2))
         per_tonne = -np.log1p(-draws["harvest_rate"]) / np.maximum(history.catch, 1e-300)
-        self.effort = (per_tonne / history.efficiency(creep, history.seasons))[..., None] * history.conditioning_series[
-            ..., 0
-        ]
+        self.effort = (per_tonne / history.efficiency(creep, history.seasons))[
+            ..., None
+        ] * history.conditioning_series[..., 0]
         self.effort_by_step = self.effort[..., None]
-        past = {name: draws[name] for name in ("biomass", "legal_biomass")} | {"effort": self.effort.sum(axis=-1)}
+        past = {name: draws[name] for name in ("biomass", "legal_biomass")} | {
+            "effort": self.effort.sum(axis=-1)
+        }
         self.past = _amounts(draws, past | {"catch": commercial + np.zeros((count, 1))})
 
         normals = for_shocks.standard_normal((len(seasons), count)).T
@@ -58,7 +74,9 @@ class BiomassProjector(Projector):
             self.settlement = np.exp(logs[:, np.array(seasons) - first, None])
             self.shocks = self._shocks(history.at_lags(logs, seasons) - history.centre, normals)
             usual_shocks = self._shocks(history.at_lags(usual, seasons) - history.centre, normals)
-            growth, usual_growth = (np.exp(shocks)[..., None] for shocks in (self.shocks, usual_shocks))
+            growth, usual_growth = (
+                np.exp(shocks)[..., None] for shocks in (self.shocks, usual_shocks)
+            )
             self.remarks = settlement_scenarios.effect(
                 scenario, "legal biomass per tonne of stock", growth, usual_growth, seasons
             )
@@ -66,8 +84,12 @@ class BiomassProjector(Projector):
             self.shocks = self._shocks(np.zeros(len(seasons)), normals)
 
     def _shocks(self, anomaly: Floats, normals: Floats) -> Floats:
-        """[sample, season] log shocks to production, from the log settlement anomaly at the lags."""
-        mean, sd = equations.shock(self.draws, np.nan_to_num(anomaly), np.isnan(anomaly), self.history.variance)
+        """[sample, season] log shocks to production, from the log settlement anomaly at
+        the lags.
+        """
+        mean, sd = equations.shock(
+            self.draws, np.nan_to_num(anomaly), np.isnan(anomaly), self.history.variance
+        )
         return mean + sd * normals
 
     def _settlement(
@@ -85,7 +107,9 @@ class BiomassProjector(Projector):
         shocks = for_later.standard_normal((length, 1, count)).T
         later = ar1.draw(0.0, sd, correlation, shocks, last=past[..., -1:])
         changed = settlement_scenarios.reshaped(scenario, past, logs.index, later, for_scenario)
-        return np.concatenate([past, later], axis=-1)[:, 0], np.concatenate([past, changed], axis=-1)[:, 0]
+        return np.concatenate([past, later], axis=-1)[:, 0], np.concatenate(
+            [past, changed], axis=-1
+        )[:, 0]
 
     def prepare(self, plan: CompiledStrategy) -> CompiledStrategy:
         return plan
@@ -96,7 +120,9 @@ class BiomassProjector(Projector):
 
 def _amounts(draws: dict[str, Floats], found: dict[str, Floats]) -> Amounts:
     bases = {base_of("b_over_bmsy"): draws["bmsy"], base_of("b_over_k"): draws["capacity"]}
-    found = found | {name: each[:, None] * np.ones(found["biomass"].shape) for name, each in bases.items()}
+    found = found | {
+        name: each[:, None] * np.ones(found["biomass"].shape) for name, each in bases.items()
+    }
     return {name: each[..., None] for name, each in found.items()}
 
 
@@ -111,11 +137,17 @@ class _Season:
     power: Floats
 
     def fished(self, scale: Floats) -> tuple[Floats, Floats, Floats]:
-        """Commercial catch, recreational catch and commercial effort, at multiples of the commercial plan."""
+        """Commercial catch, recreational catch and commercial effort, at multiples of the
+        commercial plan.
+        """
         legal = self.legal_biomass
         recreational_rate = np.minimum(self.recreational / legal, _GREATEST_HARVEST)
-        wanted = scale * self.quota + legal * _harvest(scale * self.effort * self.power, recreational_rate)
-        share_taken = np.minimum(1, _GREATEST_HARVEST * legal / np.maximum(wanted + self.recreational, 1e-300))
+        wanted = scale * self.quota + legal * _harvest(
+            scale * self.effort * self.power, recreational_rate
+        )
+        share_taken = np.minimum(
+            1, _GREATEST_HARVEST * legal / np.maximum(wanted + self.recreational, 1e-300)
+        )
         catch = share_taken * wanted
         total = share_taken * (wanted + self.recreational)
         fishing = -np.log1p(-total / legal) * catch / np.maximum(total, 1e-300)
@@ -123,7 +155,12 @@ class _Season:
 
     def effort_at(self, scale: Floats, rows: NDArray[np.intp]) -> Floats:
         """[row, the one zone]"""
-        some = replace(self, legal_biomass=self.legal_biomass[rows], effort=self.effort[rows], power=self.power[rows])
+        some = replace(
+            self,
+            legal_biomass=self.legal_biomass[rows],
+            effort=self.effort[rows],
+            power=self.power[rows],
+        )
         return some.fished(scale[:, 0])[2][:, None]
 
 
@@ -139,16 +176,26 @@ class _Batch(Batch):
         return np.einsum("tse,ne->nts", plan.effort[:, :, 0], usual)
 
     @staticmethod
-    def _worth(plan: CompiledStrategy, catch: Floats, timing: Floats, seasons: NDArray[np.intp]) -> dict[str, Floats]:
-        """From [sample, season] tonnes, which steps share in proportion to [sample, season, step]."""
+    def _worth(
+        plan: CompiledStrategy, catch: Floats, timing: Floats, seasons: NDArray[np.intp]
+    ) -> dict[str, Floats]:
+        """From [sample, season] tonnes, which steps share in proportion to [sample,
+        season, step].
+        """
         classes = plan.rulebook.classes
         eras = plan.rulebook.block_of_season[seasons]
         shares = timing / np.maximum(timing.sum(axis=-1, keepdims=True), 1e-300)
-        by_tonne = {name: each[0, eras, :, 0, 0, 0] / classes.mass[0, 0, 0, 0] for name, each in plan.worth.items()}
+        by_tonne = {
+            name: each[0, eras, :, 0, 0, 0] / classes.mass[0, 0, 0, 0]
+            for name, each in plan.worth.items()
+        }
         return {name: catch * (shares * each).sum(axis=-1) for name, each in by_tonne.items()}
 
     def run(
-        self, plan: CompiledStrategy, steer: ControlRule | None = None, most_effort: Floats | None = None
+        self,
+        plan: CompiledStrategy,
+        steer: ControlRule | None = None,
+        most_effort: Floats | None = None,
     ) -> Amounts:
         forecast = self.forecast
         samples = self.samples
@@ -160,13 +207,21 @@ class _Batch(Batch):
         def so_far(t: int) -> Amounts:
             own = dict(zip(names, found[..., :t], strict=True))
             timing = (effort + plan.catch[:, :, 0, COMMERCIAL])[:, :t]
-            amounts = _amounts(self.draws, own | self._worth(plan, own["catch"], timing, np.arange(t)))
-            return amounts | ({} if forecast.settlement is None else {"settlement": forecast.settlement[samples, :t]})
+            amounts = _amounts(
+                self.draws, own | self._worth(plan, own["catch"], timing, np.arange(t))
+            )
+            return amounts | (
+                {}
+                if forecast.settlement is None
+                else {"settlement": forecast.settlement[samples, :t]}
+            )
 
         for t, (quota, recreational) in enumerate(plan.catch.sum(axis=(1, 2))):
             growth = equations.log_growth(self.draws, np.log(biomass)[:, None])[:, 0]
             legal = biomass * np.exp(growth + forecast.shocks[samples, t])
-            season = _Season(legal, quota, recreational, effort[:, t].sum(axis=-1), forecast.power[samples, t])
+            season = _Season(
+                legal, quota, recreational, effort[:, t].sum(axis=-1), forecast.power[samples, t]
+            )
             scale = steer(t, so_far(t)) if steer else np.ones((len(samples), 1))
             if most_effort is not None:
                 scale = within_cap(season.effort_at, scale, most_effort[:, t])
@@ -178,7 +233,9 @@ class _Batch(Batch):
     def steady(self, plan: CompiledStrategy, multiples: Floats) -> Amounts:
         timing = self._effort(plan)[:, :1]
         effort = multiples * timing.sum(axis=-1)
-        rate = np.minimum(-np.expm1(-effort * self.forecast.power[self.samples, :1]), _GREATEST_HARVEST)
+        rate = np.minimum(
+            -np.expm1(-effort * self.forecast.power[self.samples, :1]), _GREATEST_HARVEST
+        )
         biomass = np.maximum(equations.steady_biomass(self.draws, rate), 1e-30)
         legal = biomass / (1 - rate)
         found = {
@@ -188,7 +245,9 @@ class _Batch(Batch):
             "recreational_catch": 0 * rate,
             "effort": effort,
         }
-        return _amounts(self.draws, found | self._worth(plan, found["catch"], timing, np.zeros(1, int)))
+        return _amounts(
+            self.draws, found | self._worth(plan, found["catch"], timing, np.zeros(1, int))
+        )
 
 
 def _harvest(fishing: Floats, recreational: Floats) -> Floats:

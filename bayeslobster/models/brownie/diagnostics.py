@@ -19,7 +19,9 @@ _UNBOUNDED = 10.0
 
 
 def separation(assessment: "Brownie", draws: Values) -> Check:
-    """The likelihood's own information on the level of reporting, at the estimate. No prior enters it.
+    """The likelihood's own information on the level of reporting, at the estimate.
+
+    No prior enters it.
 
     It is what remains of that parameter's score once it is regressed on the scores of the others.
     """
@@ -38,7 +40,10 @@ def separation(assessment: "Brownie", draws: Values) -> Check:
     def scores(name: str, *, together: bool = False) -> list[Floats]:
         value = values[name]
         steps = [1.0] if together else np.eye(value.size).reshape(-1, *value.shape)
-        return [(means({name: value + _STEP * step * (value + (value == 0))}) - base) / _STEP / noise for step in steps]
+        return [
+            (means({name: value + _STEP * step * (value + (value == 0))}) - base) / _STEP / noise
+            for step in steps
+        ]
 
     def factor(others: list[Floats]) -> float:
         (own,) = scores("reporting_rate", together=True)
@@ -54,9 +59,14 @@ def separation(assessment: "Brownie", draws: Values) -> Check:
     alone = factor(fishing + scores("natural_mortality"))
     given = factor(fishing)
     table = [{"factor": alone, "factor_given_natural_mortality": given}]
-    found = f"The recoveries alone leave the reporting rate uncertain by a factor of {words(alone)} (90% interval)"
+    found = (
+        f"The recoveries alone leave the reporting rate uncertain by a factor of {words(alone)} "
+        "(90% interval)"
+    )
     if alone < _LOOSE:
-        return Check("separation", "pass", f"{found}, so they separate it from fishing mortality.", table)
+        return Check(
+            "separation", "pass", f"{found}, so they separate it from fishing mortality.", table
+        )
     settings = assessment.settings
     basis = "; ".join(
         f"{name}: {settings[name].priors[0]}" + ", a default" * settings[name].is_default
@@ -65,8 +75,8 @@ def separation(assessment: "Brownie", draws: Values) -> Check:
     )
     found += f", or of {words(given)} if natural mortality were known."
     summary = (
-        f"Reporting and fishing mortality are separated only by the prior. {found} So the harvest rate rests on what "
-        f"was assumed ({basis})."
+        f"Reporting and fishing mortality are separated only by the prior. {found} So the harvest "
+        f"rate rests on what was assumed ({basis})."
         if basis
         else f"Reporting and fishing mortality are hardly separated. {found} Fix one of those two."
     )

@@ -1,4 +1,6 @@
-"""Brownie et al.'s recovery model with instantaneous rates (Hoenig et al. 1998; de Lestang et al. 2022)."""
+"""Brownie et al.'s recovery model with instantaneous rates (Hoenig et al. 1998; de Lestang et al.
+2022).
+"""
 
 from bayeslobster._util.arrays import Array, Values, namespace
 from bayeslobster.observations.tags import mortality
@@ -18,9 +20,11 @@ def landed_and_killed(values: Values, known: Values) -> tuple[Array, Array]:
 
 
 def recovery_chances(values: Values, known: Values) -> Array:
-    """For each cohort and period, the chance that a tag is kept, lasts until then, and is caught and reported.
+    """For each cohort and period, the chance that a tag is kept, lasts until then, and is caught
+    and reported.
 
-    Capture, death and shedding compete within a period. `exposed` is the share of it that follows the release.
+    Capture, death and shedding compete within a period. `exposed` is the share of it that follows
+    the release.
     """
     fishing = fishing_mortality(values, known)
     rate = reporting(values, known)
@@ -30,7 +34,9 @@ def recovery_chances(values: Values, known: Values) -> Array:
     other = values["natural_mortality"] + mortality.MONTHS * values["shedding_rate"]
     exposure = known["exposed"]
     if "mixing_catchability" in values:
-        exposure = exposure * (1 + known["unmixed"] * (values["mixing_catchability"][..., known["mixing_lag"]] - 1))
+        exposure = exposure * (
+            1 + known["unmixed"] * (values["mixing_catchability"][..., known["mixing_lag"]] - 1)
+        )
     ending = fishing * mortality.ended(rate, landed_and_killed(values, known)[1])
     total = exposure * ending[..., period] + other[..., None] * known["years_exposed"]
     before = xp.cumsum(total, axis=-1) - total

@@ -1,4 +1,6 @@
-"""Mortality and harvest rate from the recoveries of successive releases, with the fishery as one stock."""
+"""Mortality and harvest rate from the recoveries of successive releases, with the fishery as one
+stock.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -62,22 +64,36 @@ class Brownie(Recovery):
             self.cohorts = Cohorts.of_records(self.records, self.fishing, self.known["effort"])
             self.notes += self.records.notes
             self.check_timing(self.records, mixing=options.mixing_periods > 0)
-            if (self.records.liberty_periods["fleet"] == OBSERVED).any() and not self.known["observed"].any():
+            if (self.records.liberty_periods["fleet"] == OBSERVED).any() and not self.known[
+                "observed"
+            ].any():
                 self.cautions.append(
-                    "Some tags came from observed trips, which have no effort of their own. So reporting_rate must be "
-                    "the share over all trips, observed or not. Otherwise give their effort, as the fleet observed."
+                    "Some tags came from observed trips, which have no effort of their own. So "
+                    "reporting_rate must be the share over all trips, observed or not. Otherwise "
+                    "give their effort, as the fleet observed."
                 )
         else:
             self.cohorts = Cohorts.of_counts(tables, timeline, self.known["effort"])
-            self.notes.append("Tags are released at the start of their period, and a cell with no row had no recovery.")
+            self.notes.append(
+                "Tags are released at the start of their period, and a cell with no row had no "
+                "recovery."
+            )
         self.observed[NAME] = self.recoveries = self.cohorts.observed
         self.known |= self.cohorts.known | {"step": timeline.step, "years": timeline.years}
         self.headline = self.harvest_headline()
         self._doubt_empty_seasons()
-        coords = {"period": timeline.labels, "step": timeline.calendar.step_names, "season": timeline.whole_seasons}
+        coords = {
+            "period": timeline.labels,
+            "step": timeline.calendar.step_names,
+            "season": timeline.whole_seasons,
+        }
         self.declare(self._parameters(), coords)
         if self.by_mode:
-            self.settings = {name: each for name, each in self.settings.items() if name not in (LEVEL, STEP_SD, SD)}
+            self.settings = {
+                name: each
+                for name, each in self.settings.items()
+                if name not in (LEVEL, STEP_SD, SD)
+            }
 
     @staticmethod
     def schemas(options: Any) -> Mapping[str, Table]:
@@ -92,7 +108,9 @@ class Brownie(Recovery):
         calendar = monthly(start) if by_month else Calendar(start, (0,))
         if records:
             self.records = Records(tables, self.fleets)
-            (legal_size,) = every_zone(spec.biology.legal_size, [ONLY_ZONE], spec.place("biology", "legal_size"))
+            (legal_size,) = every_zone(
+                spec.biology.legal_size, [ONLY_ZONE], spec.place("biology", "legal_size")
+            )
             cohorts.keep_fishery_tags(self.records, legal_size)
             first = self.records.liberty_periods["start"].min()
             last = self.records.liberty_periods["end"].max()
@@ -107,17 +125,31 @@ class Brownie(Recovery):
         years = self.timeline.years
         fishing = self.fishing
         if not self.has_effort:
-            return {"effort": years, "graded": 0 * years, "unstated": np.ones(len(years)), "observed": 0 * years}
+            return {
+                "effort": years,
+                "graded": 0 * years,
+                "unstated": np.ones(len(years)),
+                "observed": 0 * years,
+            }
         amount, graded, unstated = (
-            x[:, [COMMERCIAL, OBSERVED], 0] for x in (fishing.amount, fishing.graded, fishing.unstated)
+            x[:, [COMMERCIAL, OBSERVED], 0]
+            for x in (fishing.amount, fishing.graded, fishing.unstated)
         )
         if not amount.any():
             raise InputError(
-                f"{self.spec.place('data')}: there is no commercial effort in the study. Check its periods."
+                f"{self.spec.place('data')}: there is no commercial effort in the study. Check its "
+                "periods."
             )
-        self.notes.append("Fishing mortality is commercial effort times a catchability for each step of the season.")
+        self.notes.append(
+            "Fishing mortality is commercial effort times a catchability for each step of the "
+            "season."
+        )
         weight = amount / np.maximum(amount.sum(axis=1, keepdims=True), 1e-300)
-        shares = {"graded": (weight * graded).sum(1), "unstated": (weight * unstated).sum(1), "observed": weight[:, 1]}
+        shares = {
+            "graded": (weight * graded).sum(1),
+            "unstated": (weight * unstated).sum(1),
+            "observed": weight[:, 1],
+        }
         return {"effort": amount.sum(1), **shares}
 
     def _doubt_empty_seasons(self) -> None:
@@ -127,24 +159,33 @@ class Brownie(Recovery):
         for n in np.flatnonzero((counts == 0) & (np.bincount(season, self.known["effort"]) > 0)):
             if min(counts[:n].sum(), counts[n:].sum()) >= _MANY:
                 self.cautions.append(
-                    f"No tag was recovered in {self.timeline.season[0] + n}, though many were before and after. If "
-                    "its recoveries are missing, every season's fishing looks too light."
+                    f"No tag was recovered in {self.timeline.season[0] + n}, though many were "
+                    "before and after. If its recoveries are missing, every season's fishing "
+                    "looks too light."
                 )
 
     def _parameters(self) -> dict[str, Parameter]:
         declared = self.shared_parameters(self.known["effort"].sum() / self.timeline.years.sum())
         if not self.has_effort:
-            declared[LEVEL] = replace(declared[LEVEL], meaning="Fishing mortality in a typical period, per year")
+            declared[LEVEL] = replace(
+                declared[LEVEL], meaning="Fishing mortality in a typical period, per year"
+            )
         spread = fixed(0) if self.has_effort else lognormal(0.5, 0.6)
-        declared[SD] = Parameter("Sd of log fishing mortality in single periods", NOT_NEGATIVE, spread)
+        declared[SD] = Parameter(
+            "Sd of log fishing mortality in single periods", NOT_NEGATIVE, spread
+        )
         declared[f"{NAME}.overdispersion"] = reporting.OVERDISPERSION
         if count := self.options.mixing_periods:
             lag = self.recoveries.rows["lag"].to_numpy()
             if not self.recoveries.values[lag >= count].any():
                 raise InputError(
-                    f"{self.spec.place('options', 'mixing_periods')}: no tag came back after this. Lower it."
+                    f"{self.spec.place('options', 'mixing_periods')}: no tag came back after this. "
+                    "Lower it."
                 )
-            self.known |= {"unmixed": (lag < count).astype(float), "mixing_lag": np.minimum(lag, count - 1)}
+            self.known |= {
+                "unmixed": (lag < count).astype(float),
+                "mixing_lag": np.minimum(lag, count - 1),
+            }
             declared["mixing_catchability"] = reporting.mixing(count)
         return declared
 
@@ -154,7 +195,9 @@ class Brownie(Recovery):
         return build(self)
 
     def likelihood(self) -> Likelihood:
-        """Catchability is free in each step or, with no effort, fishing mortality in each period."""
+        """Catchability is free in each step or, with no effort, fishing mortality in
+        each period.
+        """
         timeline = self.timeline
         effort = self.known["effort"]
         name = "period_factor"
@@ -172,13 +215,19 @@ class Brownie(Recovery):
         return super().expected(values) | {NAME: equations.recovery_chances(values, self.known)}
 
     def quantities(self, values: Values) -> dict[str, xr.DataArray]:
-        found = {"fishing_mortality": self.over(equations.fishing_mortality(values, self.known), "period")}
+        found = {
+            "fishing_mortality": self.over(
+                equations.fishing_mortality(values, self.known), "period"
+            )
+        }
         if "harvest_rate" in self.headline:
             rate = equations.harvest_rate(values, self.known, self.timeline.periods_of_seasons)
             rate = np.where(self.fishing.covered[0], rate, np.nan)
             found["harvest_rate"] = self.over(rate, "season")
             if self.fishing.catch is not None:
-                found["legal_biomass"] = self.over(self.fishing.catch[0] / np.where(rate > 0, rate, np.nan), "season")
+                found["legal_biomass"] = self.over(
+                    self.fishing.catch[0] / np.where(rate > 0, rate, np.nan), "season"
+                )
         return found
 
     def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
@@ -198,12 +247,18 @@ class Brownie(Recovery):
         posterior = tree["posterior"].to_dataset()
         rows = self.recoveries.rows
         bands = Chart.bands(posterior["fishing_mortality"]).assign(x=self.timeline.times)
-        found = [Chart("What was fishing mortality in each period?", "Period", "Over the period", bands)]
+        found = [
+            Chart("What was fishing mortality in each period?", "Period", "Over the period", bands)
+        ]
         found += self.catchability_chart(posterior) if self.has_effort else []
         if "posterior_predictive" in tree:
             drawn = tree["posterior_predictive"][NAME].to_numpy()
-            score = (rows["value"] - drawn.mean(axis=(0, 1))) / np.maximum(drawn.std(axis=(0, 1)), 0.1)
-            bubbles = pd.DataFrame({"x": rows["recovery_time"], "y": rows["release_time"], "residual": score})
+            score = (rows["value"] - drawn.mean(axis=(0, 1))) / np.maximum(
+                drawn.std(axis=(0, 1)), 0.1
+            )
+            bubbles = pd.DataFrame(
+                {"x": rows["recovery_time"], "y": rows["release_time"], "residual": score}
+            )
             question = "Do any releases or periods have too many or too few recoveries?"
             found.append(Chart(question, "Period of recovery", "Period of release", bubbles))
         return found + super().charts(tree)

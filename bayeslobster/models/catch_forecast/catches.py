@@ -9,7 +9,10 @@ from bayeslobster.observations.lognormal import Lognormal
 
 @dataclass(frozen=True)
 class Catches(Lognormal):
-    """Each row is lognormal given those above it. `rows` has its `series` and the number of its `peers`."""
+    """Each row is lognormal given those above it.
+
+    `rows` has its `series` and the number of its `peers`.
+    """
 
     def sd(self, values: Values) -> Array:
         return shock_sizes(values, self.rows["series"].to_numpy(), self.rows["peers"].to_numpy())[2]

@@ -13,15 +13,21 @@ _RARE = 0.02
 
 
 def _variance_of_mean(count: int, correlation: float) -> float:
-    return float((correlation ** np.abs(np.subtract.outer(np.arange(count), np.arange(count)))).mean())
+    return float(
+        (correlation ** np.abs(np.subtract.outer(np.arange(count), np.arange(count)))).mean()
+    )
 
 
 def shift(residuals: Floats) -> tuple[float, float]:
-    """The mean of the last few less that of the first three fifths, and its two-sided p under a first-order process.
+    """The mean of the last few less that of the first three fifths, and its two-sided p under a
+    first-order process.
 
-    The earlier seasons alone give the spread, since a change that has lasted for years would inflate it.
+    The earlier seasons alone give the spread, since a change that has lasted for years would
+    inflate it.
     """
-    early = residuals[: min(max(round(0.6 * len(residuals)), _LEAST_EARLY), len(residuals) - _RECENT)]
+    early = residuals[
+        : min(max(round(0.6 * len(residuals)), _LEAST_EARLY), len(residuals) - _RECENT)
+    ]
     anomaly = early - early.mean()
     count = len(early)
     gap = residuals[-_RECENT:].mean() - early.mean()
@@ -34,7 +40,9 @@ def shift(residuals: Floats) -> tuple[float, float]:
 
 
 def check(residuals: pd.DataFrame, what: str) -> Check:
-    """`residuals` has the zone, season and log `residual` of each fitted row, before its ARMA error is predicted."""
+    """`residuals` has the zone, season and log `residual` of each fitted row, before its ARMA error
+    is predicted.
+    """
     by_season = residuals.groupby(["zone", "season"])["residual"].mean()
     table = []
     for zone, own in by_season.groupby("zone"):
@@ -42,15 +50,20 @@ def check(residuals: pd.DataFrame, what: str) -> Check:
         table.append({"zone": zone, "change": float(np.expm1(gap)), "p": chance})
     if not (left := [row for row in table if row["p"] < _RARE / len(table)]):
         return Check(
-            "departure", "pass", f"The last {_RECENT} seasons follow the relationship of the earlier ones.", table
+            "departure",
+            "pass",
+            f"The last {_RECENT} seasons follow the relationship of the earlier ones.",
+            table,
         )
     each = [
-        f"{abs(row['change']):.0%} {'above' if row['change'] > 0 else 'below'} it in zone {row['zone']}" for row in left
+        f"{abs(row['change']):.0%} {'above' if row['change'] > 0 else 'below'} it in zone "
+        f"{row['zone']}"
+        for row in left
     ]
     advice = "Under a quota, use `target: cpue`. Otherwise add" if what == "catch" else "Add"
     summary = (
-        f"The recent {what} has left the relationship of the earlier seasons: the last {_RECENT} are "
-        f"{', and '.join(each)}. So the forecasts may be wrong by more than their intervals. {advice} an intervention, "
-        "or fit later `seasons`."
+        f"The recent {what} has left the relationship of the earlier seasons: the last {_RECENT} "
+        f"are {', and '.join(each)}. So the forecasts may be wrong by more than their intervals. "
+        f"{advice} an intervention, or fit later `seasons`."
     )
     return Check("departure", "warn", summary, table)

@@ -1,6 +1,8 @@
-"""Catch from settlement and effort, with ARIMA errors: Craine et al.'s equations 1 to 4, joined, on a log scale.
+"""Catch from settlement and effort, with ARIMA errors: Craine et al.'s equations 1 to 4, joined, on
+a log scale.
 
-They work on NumPy arrays, with draws first, and on PyTensor variables. `known` holds the rows' covariates.
+They work on NumPy arrays, with draws first, and on PyTensor variables. `known` holds the rows'
+covariates.
 """
 
 from collections.abc import Sequence
@@ -32,7 +34,8 @@ def lag_weights(values: Values) -> list[Array]:
     weights = []
     left = 1.0
     for name in sorted(
-        (name for name in values if name.removeprefix(LAG_SHARE).isdecimal()), key=lambda n: (len(n), n)
+        (name for name in values if name.removeprefix(LAG_SHARE).isdecimal()),
+        key=lambda n: (len(n), n),
     ):
         weights.append(left * values[name])
         left = left - weights[-1]
@@ -40,7 +43,10 @@ def lag_weights(values: Values) -> list[Array]:
 
 
 def log_relation(values: Values, known: Values, effort: Array, *, per_effort: bool) -> Array:
-    """The log of each row's median, before its error. Settlement and effort are relative to their usual levels."""
+    """The log of each row's median, before its error.
+
+    Settlement and effort are relative to their usual levels.
+    """
     xp = namespace(values["median_catch"], effort)
     series = known["series"]
     effect = 0.0 * effort if per_effort else xp.log(effort)
@@ -48,15 +54,22 @@ def log_relation(values: Values, known: Values, effort: Array, *, per_effort: bo
         fishing = values["effort_depletion"][..., series]
         effect = effect + xp.log(xp.expm1(-fishing * effort) / (effort * xp.expm1(-fishing)))
     if "settlement_exponent" in values:
-        effect = effect + values["settlement_exponent"][..., series] * xp.log(known["lagged"].mean(axis=-1))
+        effect = effect + values["settlement_exponent"][..., series] * xp.log(
+            known["lagged"].mean(axis=-1)
+        )
     if "saturation" in values:
-        mixed = sum(weight[..., series] * known["lagged"][:, n] for n, weight in enumerate(lag_weights(values)))
+        mixed = sum(
+            weight[..., series] * known["lagged"][:, n]
+            for n, weight in enumerate(lag_weights(values))
+        )
         effect = effect - xp.log(1 / mixed + values["saturation"][..., series] * (1 - 1 / mixed))
     level = xp.log(values["median_catch"])[..., series]
     if "intervention_effect" in values:
         change = (values["intervention_effect"][..., None, :] * known["in_force"]).sum(axis=-1)
         effect = effect + (
-            log_added(change * values[UNIT][..., series] / xp.exp(level + effect)) if UNIT in values else change
+            log_added(change * values[UNIT][..., series] / xp.exp(level + effect))
+            if UNIT in values
+            else change
         )
     return level + known["covariates"] * effect
 
@@ -68,20 +81,31 @@ def log_added(share: Array) -> Array:
 
 
 def from_partials(partials: Sequence[Array]) -> list[Array]:
-    """The autoregression with these partial autocorrelations. Any inside (-1, 1) give a stationary one."""
+    """The autoregression with these partial autocorrelations.
+
+    Any inside (-1, 1) give a stationary one.
+    """
     found: list[Array] = []
     for partial in partials:
-        found = [*(own - partial * mirror for own, mirror in zip(found, reversed(found), strict=True)), partial]
+        found = [
+            *(own - partial * mirror for own, mirror in zip(found, reversed(found), strict=True)),
+            partial,
+        ]
     return found
 
 
 def coefficients(values: Values, known: Values) -> tuple[Array, Array]:
-    """[zone, lag] of the autoregression, with any differencing multiplied in, and of the moving average."""
+    """[zone, lag] of the autoregression, with any differencing multiplied in, and of the moving
+    average.
+    """
     xp = namespace(values[AR[0]], known["terms"])
     partials = [xp.tanh(values[name]) * known["terms"][n] for n, name in enumerate(AR + MA)]
     ar = from_partials(partials[:MOST_AR])
     ma = from_partials([-each for each in partials[MOST_AR:]])
-    ar = [own - known["differences"] * before for own, before in zip([*ar, 0 * ar[0]], [-1, *ar], strict=True)]
+    ar = [
+        own - known["differences"] * before
+        for own, before in zip([*ar, 0 * ar[0]], [-1, *ar], strict=True)
+    ]
     return xp.stack(ar, axis=-1), -xp.stack(ma, axis=-1)
 
 
@@ -94,10 +118,17 @@ def shock_sizes(values: Values, series: Array, peers: Array) -> tuple[Array, Arr
 
 
 def errors(values: Values, known: Values, relation: Array, unseen: Array) -> tuple[Array, Array]:
-    """The mean and sd of each row's error, given the rows above. `unseen` is the standard shock of a row not seen."""
+    """The mean and sd of each row's error, given the rows above.
+
+    `unseen` is the standard shock of a row not seen.
+    """
     sd, pull, spread = shock_sizes(values, known["series"], known["layout"][:, 2])
-    given = namespace(relation).where(known["layout"][:, 1], known["log_value"] - relation, spread * unseen)
+    given = namespace(relation).where(
+        known["layout"][:, 1], known["log_value"] - relation, spread * unseen
+    )
     reals = [given, sd, pull, *coefficients(values, known)]
     if given.ndim == 1:
-        return call("arma", "centres", [each[None] for each in reals], [known["layout"]])[0][0], spread
+        return call("arma", "centres", [each[None] for each in reals], [known["layout"]])[0][
+            0
+        ], spread
     return call("arma", "centres", reals, [known["layout"]])[0], spread

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 
 
 def build(assessment: "CatchForecast") -> pm.Model:
-    """Each catch is lognormal given all before it. A season that was not seen has a latent shock in its place.
+    """Each catch is lognormal given all before it.
+
+    A season that was not seen has a latent shock in its place.
 
     The graph that is sampled has every ARMA term, and switches off those beyond the order.
     """
@@ -29,8 +31,14 @@ def build(assessment: "CatchForecast") -> pm.Model:
             pm.Data(f"forecast_{name}", np.flatnonzero(mask[past]))
             for name, mask in (("seen", series.seen), ("unseen", ~series.seen))
         )
-        shocks = pm.Normal("unseen_shock", dims="unseen", initval=np.zeros((~series.seen[past]).sum()))
-        relation = equations.log_relation(values, known, known["effort"], per_effort=assessment.per_effort)
-        centre, _ = equations.errors(values, known, relation, pt.zeros_like(known["effort"])[unseen].set(shocks))
+        shocks = pm.Normal(
+            "unseen_shock", dims="unseen", initval=np.zeros((~series.seen[past]).sum())
+        )
+        relation = equations.log_relation(
+            values, known, known["effort"], per_effort=assessment.per_effort
+        )
+        centre, _ = equations.errors(
+            values, known, relation, pt.zeros_like(known["effort"])[unseen].set(shocks)
+        )
         assessment.catches.observe(pt.exp((relation + centre)[seen]), values)
     return model

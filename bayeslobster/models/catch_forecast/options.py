@@ -46,7 +46,9 @@ class Options(Section):
     seasons: Span | None = None
     phases: Annotated[dict[str, OneOrMore[str]], BeforeValidator(_phases)] = {}
     relation: Literal["saturating", "log_log", "none"] = "saturating"
-    puerulus_lags: Annotated[OneOrMore[Annotated[int, Field(ge=1, le=20)]], Field(min_length=1, max_length=6)] = [3, 4]
+    puerulus_lags: Annotated[
+        OneOrMore[Annotated[int, Field(ge=1, le=20)]], Field(min_length=1, max_length=6)
+    ] = [3, 4]
     puerulus_series: dict[str, str] = {}
     effort_zones: OneOrMore[str] | None = None
     depletion: bool = False

@@ -21,7 +21,10 @@ NO_EFFORT = "no change"
 
 
 def scenarios(series: Series) -> dict[str, Floats]:
-    """[row] multiples of each row's effort. The first scenario has no stated effort beyond the table's."""
+    """[row] multiples of each row's effort.
+
+    The first scenario has no stated effort beyond the table's.
+    """
     unplanned = series.stale.to_numpy()[series.future].any()
     first = (DRIFTING if unplanned else PLANNED) if series.effort_zones else NO_EFFORT
     found = {first: np.ones(len(series.rows))}
@@ -29,24 +32,33 @@ def scenarios(series: Series) -> dict[str, Floats]:
     for name, schedule in series.options.scenarios.items():
         place = series.spec.place("options", "scenarios", name)
         if name in (DRIFTING, PLANNED, NO_EFFORT):
-            raise InputError(f"{place}: the forecast that is always made has this name. Choose another.")
+            raise InputError(
+                f"{place}: the forecast that is always made has this name. Choose another."
+            )
         found[name] = np.ones(len(rows))
         for zone, listed in match_zones(schedule, series.effort_zones, place).items():
             if len(listed) not in (1, len(series.ahead)):
                 raise InputError(
-                    f"{place}: give one multiple of effort, or one for each of the {len(series.ahead)} seasons "
-                    f"{series.ahead[0]} to {series.ahead[-1]}."
+                    f"{place}: give one multiple of effort, or one for each of the "
+                    f"{len(series.ahead)} seasons {series.ahead[0]} to {series.ahead[-1]}."
                 )
             own = series.future & ~series.seen & (rows["zone"] == zone).to_numpy()
-            found[name][own] = np.resize(listed, len(series.ahead))[rows["season"][own] - series.ahead[0]]
+            found[name][own] = np.resize(listed, len(series.ahead))[
+                rows["season"][own] - series.ahead[0]
+            ]
     return found
 
 
 def _drift(series: Series, draws: int, rng: np.random.Generator) -> Floats:
-    """[draw, row] multiples of effort. Each unknown season repeats some past season's changes, or their opposite."""
+    """[draw, row] multiples of effort.
+
+    Each unknown season repeats some past season's changes, or their opposite.
+    """
     stale = series.stale.to_numpy(int) * series.future
     changes = series.effort_changes
-    changes = np.concatenate([changes, -changes]) if len(changes) else np.zeros((1, len(series.labels)))
+    changes = (
+        np.concatenate([changes, -changes]) if len(changes) else np.zeros((1, len(series.labels)))
+    )
     steps = changes[rng.integers(len(changes), size=(draws, stale.max()))]
     return np.exp(np.pad(steps.cumsum(axis=1), [(0, 0), (1, 0), (0, 0)])[:, stale, series.series])
 
@@ -54,7 +66,9 @@ def _drift(series: Series, draws: int, rng: np.random.Generator) -> Floats:
 def carry_on(
     assessment: "CatchForecast", values: Values, switches: Values, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """The median of each fitted row given those above it, and [draw, scenario, series, season] the forecasts."""
+    """The median of each fitted row given those above it, and [draw, scenario, series, season] the
+    forecasts.
+    """
     series = assessment.series
     known = assessment.known | dict(switches)
     draws = len(values["median_catch"])
@@ -108,7 +122,9 @@ def quantities(
     return found
 
 
-def _effects(series: Series, effects: pd.DataFrame, values: Values) -> Mapping[str, tuple[tuple[str, ...], Floats]]:
+def _effects(
+    series: Series, effects: pd.DataFrame, values: Values
+) -> Mapping[str, tuple[tuple[str, ...], Floats]]:
     """Each intervention alone and in full, at the usual settlement and effort."""
     names = list(series.options.interventions)
     before = values["median_catch"][:, None]
@@ -122,6 +138,9 @@ def _effects(series: Series, effects: pd.DataFrame, values: Values) -> Mapping[s
     found = {"intervention_change": totals[1] / totals[0] - 1}
     if len(series.phases) > 1 and series.options.target == "catch":
         first = (series.pairs["phase"] == 0).to_numpy()
-        shares = [by_zone(series, each * first, 2) / total for each, total in zip((before, after), totals, strict=True)]
+        shares = [
+            by_zone(series, each * first, 2) / total
+            for each, total in zip((before, after), totals, strict=True)
+        ]
         found["intervention_transfer"] = shares[0] - shares[1]
     return {name: (("intervention", "zone"), array) for name, array in found.items()}

@@ -28,24 +28,31 @@ def phases_of(data: Data, given: Mapping[str, list[str]], place: str) -> dict[st
     found = sorted(set(data.frame["category"]))
     if len(found) > 1 and not set(map(normalise_label, found)) <= set(_USUAL):
         raise InputError(
-            f'{data.origin}, column "{data.headers["category"]}": the spec does not say in which order these are '
+            f'{data.origin}, column "{data.headers["category"]}": the spec does not say in which '
+            "order these are "
             f"fished. List them under `options`, as `phases: [{', '.join(found)}]`."
         )
     return {name: [name] for name in sorted(found, key=normalise_label, reverse=True)}
 
 
 def gather(data: Data, column: str, phases: Mapping[str, list[str]]) -> pd.Series:
-    """The commercial total by season, phase (from 0) and zone. It is unknown if any of its rows is."""
+    """The commercial total by season, phase (from 0) and zone. It is unknown if any of its
+    rows is.
+    """
     frame = data.frame
     if "fleet" in frame:
         frame = frame[frame["fleet"] == FLEETS[COMMERCIAL]]
     if frame[column].isna().all():
-        raise InputError(f"{data.origin}: has no commercial {column} in the seasons that are fitted. Check the rows.")
+        raise InputError(
+            f"{data.origin}: has no commercial {column} in the seasons that are fitted. Check the "
+            "rows."
+        )
     frame = frame.assign(phase=_phase(data, phases))
     if column == "cpue":
         Problems(
-            f"{data.place(row)}: is a second catch rate for its zone and season, and rates cannot be added up. "
-            "Choose one series with `where`, or tell them apart with the option `phases`."
+            f"{data.place(row)}: is a second catch rate for its zone and season, and rates cannot "
+            "be added up. Choose one series with `where`, or tell them apart with the option "
+            "`phases`."
             for row in frame.index[frame.duplicated(KEYS)][:3]
         ).check()
     elif "step" in frame:
@@ -55,7 +62,11 @@ def gather(data: Data, column: str, phases: Mapping[str, list[str]]) -> pd.Serie
 
 def _phase(data: Data, phases: Mapping[str, list[str]]) -> pd.Series:
     frame = data.frame
-    number = {normalise_label(member): n for n, members in enumerate(phases.values()) for member in members}
+    number = {
+        normalise_label(member): n
+        for n, members in enumerate(phases.values())
+        for member in members
+    }
     if not number:
         return pd.Series(0, frame.index)
     column = "step" if all(map(str.isdecimal, number)) and "step" in frame else "category"
@@ -63,27 +74,32 @@ def _phase(data: Data, phases: Mapping[str, list[str]]) -> pd.Series:
         if len(phases) == 1:
             return pd.Series(0, frame.index)
         raise InputError(
-            f'{data.origin}: no column "category" or "step" tells {" from ".join(phases)}. Add one, or join them '
-            "in one phase with the option `phases`."
+            f'{data.origin}: no column "category" or "step" tells {" from ".join(phases)}. Add '
+            "one, or join them in one phase with the option `phases`."
         )
     found = frame[column].map(lambda label: number.get(normalise_label(label), np.nan))
     Problems(
-        f'{data.place(row, column)}: {column} "{label}" is in no phase. Add it to the option `phases`, or leave it '
-        "out with `where`."
+        f'{data.place(row, column)}: {column} "{label}" is in no phase. Add it to the option '
+        "`phases`, or leave it out with `where`."
         for row, label in frame.loc[found.isna(), column].drop_duplicates().items()
     ).check()
     return found.astype(int)
 
 
 def _part_phases(data: Data, frame: pd.DataFrame, column: str) -> Iterator[str]:
-    """A step with no row has nothing, so a zone that starts or stops partway through a phase would understate it."""
-    for (zone, own), (sign, words) in product(frame.groupby("zone"), ((1, "ends before"), (-1, "begins after"))):
+    """A step with no row has nothing, so a zone that starts or stops partway through a phase would
+    understate it.
+    """
+    for (zone, own), (sign, words) in product(
+        frame.groupby("zone"), ((1, "ends before"), (-1, "begins after"))
+    ):
         end = own.sort_values(["season", "step"], ascending=sign > 0).iloc[-1]
         other = own[(own["season"] == end["season"] - sign) & (own["phase"] == end["phase"])]
         missed = other.loc[sign * other["step"] > sign * end["step"], column].sum()
         if missed > _NEGLIGIBLE * other[column].sum():
             yield (
-                f"{data.origin}: in zone {zone}, season {end['season']} {words} the time that holds "
-                f"{missed / other[column].sum():.0%} of the {column} in {end['season'] - sign}. Remove the part "
-                "season, or add the missing rows, with 0 if there was no fishing."
+                f"{data.origin}: in zone {zone}, season {end['season']} {words} the time that "
+                f"holds {missed / other[column].sum():.0%} of the {column} in "
+                f"{end['season'] - sign}. Remove the part season, or add the missing rows, with 0 "
+                "if there was no fishing."
             )

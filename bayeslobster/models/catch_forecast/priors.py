@@ -25,31 +25,54 @@ def parameters(series: Series, effects: Sequence[str]) -> dict[str, Parameter]:
     zones = series.pairs["zone"].tolist()
 
     def by_series(meaning: str, domain: Domain, prior: Prior | list[Prior]) -> Parameter:
-        return Parameter(meaning, domain, prior, "series", series.labels, zones, pooled=isinstance(prior, Prior))
+        return Parameter(
+            meaning, domain, prior, "series", series.labels, zones, pooled=isinstance(prior, Prior)
+        )
 
     meaning = f"Median {options.target} at the usual settlement and effort, before any intervention"
-    declared = {"median_catch": by_series(meaning, POSITIVE, [lognormal(level, 1) for level in series.usual])}
+    declared = {
+        "median_catch": by_series(
+            meaning, POSITIVE, [lognormal(level, 1) for level in series.usual]
+        )
+    }
     if options.relation == "log_log":
-        declared["settlement_exponent"] = by_series("Power of mean settlement", REAL, normal(0.25, 0.25))
+        declared["settlement_exponent"] = by_series(
+            "Power of mean settlement", REAL, normal(0.25, 0.25)
+        )
     if options.relation == "saturating":
         meaning = "Catch at the usual settlement, as a share of the most that settlement can give"
         declared["saturation"] = by_series(meaning, SHARE, beta(4, 1.5))
         lags = sorted(set(options.puerulus_lags))
         for n, lag in enumerate(lags[:-1]):
-            meaning = f"Weight of settlement {lag} seasons earlier, as a share of this and the longer lags"
-            declared[f"{LAG_SHARE}{lag}"] = by_series(meaning, SHARE, beta(2, 2 * (len(lags) - 1 - n)))
+            meaning = (
+                f"Weight of settlement {lag} seasons earlier, as a share of this and the longer "
+                "lags"
+            )
+            declared[f"{LAG_SHARE}{lag}"] = by_series(
+                meaning, SHARE, beta(2, 2 * (len(lags) - 1 - n))
+            )
     if options.depletion:
-        declared["effort_depletion"] = by_series("F at the usual effort", POSITIVE, lognormal(0.6, 0.8))
+        declared["effort_depletion"] = by_series(
+            "F at the usual effort", POSITIVE, lognormal(0.6, 0.8)
+        )
     if effects:
         meaning = "Log of the factor by which it multiplies the median"
         if options.intervention_form == "added":
             meaning = "What it adds to the median, as a share of the unit"
-            unit = by_series("The mean of the zone's series", POSITIVE, [fixed(mean) for mean in series.zone_mean])
+            unit = by_series(
+                "The mean of the zone's series",
+                POSITIVE,
+                [fixed(mean) for mean in series.zone_mean],
+            )
             declared[UNIT] = replace(unit, is_unit=True)
-        declared["intervention_effect"] = Parameter(meaning, REAL, normal(0, 0.25), "effect", effects)
+        declared["intervention_effect"] = Parameter(
+            meaning, REAL, normal(0, 0.25), "effect", effects
+        )
     declared["forecast_error"] = by_series("Log sd of a shock", POSITIVE, lognormal(0.12, 0.7))
     if len(series.zones) > 1:
-        declared["shock_correlation"] = Parameter("Correlation between zones' shocks", BELOW_ONE, beta(2, 2))
+        declared["shock_correlation"] = Parameter(
+            "Correlation between zones' shocks", BELOW_ONE, beta(2, 2)
+        )
     for name in AR + MA:
         prior = normal(0.3, 0.5) if name == AR[0] else normal(0, 0.4)
         meaning = "Inverse tanh of the partial autocorrelation"

@@ -1,4 +1,6 @@
-"""The two things that wrecked this estimator in de Lestang et al. (2012): moulting, and changing catchability."""
+"""The two things that wrecked this estimator in de Lestang et al. (2012): moulting, and changing
+catchability.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -6,9 +8,19 @@ import numpy as np
 
 from bayeslobster._util.arrays import Values
 from bayeslobster._util.results import Check
-from bayeslobster.models._shared.depletion_diagnostics import Series, direction, percent_change, prior_variance, worst
+from bayeslobster.models._shared.depletion_diagnostics import (
+    Series,
+    direction,
+    percent_change,
+    prior_variance,
+    worst,
+)
 from bayeslobster.observations.depletion.abundance import EXPLOITATION
-from bayeslobster.observations.depletion.change_in_ratio.equations import TREND, log_exploited_rate, log_ratio
+from bayeslobster.observations.depletion.change_in_ratio.equations import (
+    TREND,
+    log_exploited_rate,
+    log_ratio,
+)
 from bayeslobster.observations.depletion.change_in_ratio.samples import TOTALS
 
 if TYPE_CHECKING:
@@ -22,14 +34,21 @@ def ratio_falls(assessment: "ChangeInRatio", values: Values) -> Check:
     known = assessment.known
     split = assessment.samples.split
     options = assessment.options
-    fishing = np.log1p(-values[EXPLOITATION][..., known["cell"]] * known["progress_of_day"][known["sample"]])
+    fishing = np.log1p(
+        -values[EXPLOITATION][..., known["cell"]] * known["progress_of_day"][known["sample"]]
+    )
     modelled = (log_ratio(values, known) - fishing)[..., known["with_ratio"]]
-    terms = ", ".join(f"`{key}`" for key in ("moult", "lunar", "covariates") if not getattr(options, key))
+    terms = ", ".join(
+        f"`{key}`" for key in ("moult", "lunar", "covariates") if not getattr(options, key)
+    )
     advice = (
-        "So animals moulted or moved, or the classes' catchabilities changed unequally. Fit a period without that"
+        "So animals moulted or moved, or the classes' catchabilities changed unequally. Fit a "
+        "period without that"
         + (f", or model it with one of these options: {terms}." if terms else ".")
     )
-    advice += " A pause in fishing looks the same, unless the table gives `removals`." * (assessment.removals is None)
+    advice += " A pause in fishing looks the same, unless the table gives `removals`." * (
+        assessment.removals is None
+    )
     subject = "ratio of exploited to reference animals"
     if options.moult or assessment.samples.terms:
         subject += ", net of the modelled terms,"
@@ -37,9 +56,11 @@ def ratio_falls(assessment: "ChangeInRatio", values: Values) -> Check:
 
 
 def equal_catchability(assessment: "ChangeInRatio", values: Values) -> Check:
-    """Change-in-ratio and index-removal agree exactly when the unfished class's catch rate is steady.
+    """Change-in-ratio and index-removal agree exactly when the unfished class's catch rate is
+    steady.
 
-    Nothing is removed from that class, so its catchability is confounded with its abundance, and only a change shows.
+    Nothing is removed from that class, so its catchability is confounded with its abundance, and
+    only a change shows.
     """
     known = assessment.known
     rows = assessment.samples.rows
@@ -50,7 +71,9 @@ def equal_catchability(assessment: "ChangeInRatio", values: Values) -> Check:
     logs = np.log(count / rows["effort"].to_numpy()) - np.median(modelled, axis=(0, 1))
     table = []
     changes = []
-    for cell, (place, free) in enumerate(zip(cells.places, assessment.settings[TREND].free, strict=True)):
+    for cell, (place, free) in enumerate(
+        zip(cells.places, assessment.settings[TREND].free, strict=True)
+    ):
         own = known["cell"] == cell
         series = Series(logs[own], 1 / count[own], prior_variance(assessment, TOTALS))
         change, score = series.change(known["time"][own], modelled[..., own])
@@ -58,9 +81,14 @@ def equal_catchability(assessment: "ChangeInRatio", values: Values) -> Check:
         table.append({**place, "verdict": verdict, "change": np.expm1(change), "score": score})
         if verdict != "pass":
             changes.append(f"{percent_change(change)}{cells.within(cell)}")
-    summary = "The reference class's catch rate has no clear trend, so change-in-ratio and index-removal agree."
+    summary = (
+        "The reference class's catch rate has no clear trend, so change-in-ratio and index-removal "
+        "agree."
+    )
     if changes:
-        summary = "Change-in-ratio and index-removal disagree: the catch rate of the unfished class "
+        summary = (
+            "Change-in-ratio and index-removal disagree: the catch rate of the unfished class "
+        )
         summary += "; it ".join(changes) + (
             f". The spec rules that out, so remove the prior {TREND}."
             if worst(table) == "fail"

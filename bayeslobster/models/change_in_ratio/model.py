@@ -15,7 +15,11 @@ from bayeslobster.models._shared.depletion_diagnostics import identifiability
 from bayeslobster.models.base import Quantity
 from bayeslobster.models.change_in_ratio import diagnostics
 from bayeslobster.observations.depletion.change_in_ratio import priors
-from bayeslobster.observations.depletion.change_in_ratio.equations import log_catchability, log_ratio, log_total_rate
+from bayeslobster.observations.depletion.change_in_ratio.equations import (
+    log_catchability,
+    log_ratio,
+    log_total_rate,
+)
 from bayeslobster.observations.depletion.change_in_ratio.samples import (
     NAME,
     TOTALS,
@@ -45,16 +49,26 @@ class ChangeInRatio(Depletion):
         self.observed = {data.name: data for data in (samples.totals, samples.split) if data}
         self.has_catchability = samples.with_effort and samples.removals is not None
         self.known = self._design()
-        closed = "but for the removals and one moult a season" if options.moult else "but for the removals"
+        closed = (
+            "but for the removals and one moult a season"
+            if options.moult
+            else "but for the removals"
+        )
         self.notes = [
-            f"Both classes are closed {closed}, and no reference animal is removed. Their catchabilities may differ "
-            "and may change, but only together" + " or with the modelled terms" * bool(samples.terms) + ".",
-            *["Abundance includes the animals that moult in, and exploitation is a share of it."] * options.moult,
+            f"Both classes are closed {closed}, and no reference animal is removed. Their "
+            "catchabilities may differ and may change, but only together"
+            + " or with the modelled terms" * bool(samples.terms)
+            + ".",
+            *["Abundance includes the animals that moult in, and exploitation is a share of it."]
+            * options.moult,
             *samples.notes,
         ]
         self.declare(priors.parameters(self), {}, catchability_varies=self.has_catchability)
         if "efficiency_creep" in self.settings:
-            self.headline = {**self.headline, "efficiency_creep": Quantity("Efficiency creep", "a year")}
+            self.headline = {
+                **self.headline,
+                "efficiency_creep": Quantity("Efficiency creep", "a year"),
+            }
 
     @staticmethod
     def schemas(options: Any) -> Mapping[str, Table]:
@@ -72,15 +86,20 @@ class ChangeInRatio(Depletion):
             "day": frame["day"].to_numpy(float),
             "progress_of_day": frame["progress"].to_numpy(),
             # [cell, n] its rows, with the last repeated to fill the line.
-            "days_of_cell": np.cumsum(lengths, 0) - lengths + np.minimum(np.arange(lengths.max()), lengths - 1),
+            "days_of_cell": (
+                np.cumsum(lengths, 0) - lengths + np.minimum(np.arange(lengths.max()), lengths - 1)
+            ),
             "sample": np.flatnonzero(samples.is_sample),
             # Over the samples.
             "cell": rows["cell"].to_numpy(),
-            "time": from_0_to_1(rows["day"], 0 * rows["cell"]).to_numpy() - 0.5,  # alike in every season, for creep
+            # Alike in every season, for creep
+            "time": from_0_to_1(rows["day"], 0 * rows["cell"]).to_numpy() - 0.5,
             "with_ratio": np.flatnonzero(samples.has_ratio),
             # Over the cells.
             "years": seasons - seasons[0],
-            "catchability_of_cell": self.cells.area if self.removals else np.arange(len(self.cells)),
+            "catchability_of_cell": (
+                self.cells.area if self.removals else np.arange(len(self.cells))
+            ),
         }
         if samples.terms:
             known["terms"] = np.column_stack(list(samples.terms.values()))
@@ -92,11 +111,17 @@ class ChangeInRatio(Depletion):
         return build(self)
 
     def expected(self, values: Values) -> dict[str, Floats]:
-        totals = {TOTALS: np.exp(log_total_rate(values, self.known))} if self.samples.with_effort else {}
+        totals = (
+            {TOTALS: np.exp(log_total_rate(values, self.known))} if self.samples.with_effort else {}
+        )
         return totals | {NAME: np.exp(log_ratio(values, self.known)[..., self.known["with_ratio"]])}
 
     def catchability(self, values: Values) -> xr.DataArray | None:
-        return self.cells.on_grid(np.exp(log_catchability(values, self.known))) if self.has_catchability else None
+        return (
+            self.cells.on_grid(np.exp(log_catchability(values, self.known)))
+            if self.has_catchability
+            else None
+        )
 
     def simulated_tables(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
@@ -104,10 +129,16 @@ class ChangeInRatio(Depletion):
         return {NAME: self.samples.table_with(observations)}
 
     def checks(self, posterior: xr.Dataset) -> list[Check]:
-        values = draws_of(posterior.isel(draw=slice(None, None, max(1, posterior.sizes["draw"] // 100))))
+        values = draws_of(
+            posterior.isel(draw=slice(None, None, max(1, posterior.sizes["draw"] // 100)))
+        )
         found = [diagnostics.ratio_falls(self, values)]
         if self.samples.with_effort:
             found.append(diagnostics.equal_catchability(self, values))
         if not self.by_mode:
-            found.append(identifiability(self, posterior, "More samples, over more of the season, would help."))
+            found.append(
+                identifiability(
+                    self, posterior, "More samples, over more of the season, would help."
+                )
+            )
         return found

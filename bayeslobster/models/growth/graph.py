@@ -18,7 +18,9 @@ def build(assessment: "Growth") -> pm.Model:
         values = add_parameters(assessment.settings, as_data=True)
         if assessment.form == "monthly":
             scores = {
-                name: pm.Normal(f"{name}_timing_score", dims=dims, initval=np.zeros(assessment.shape(dims)))
+                name: pm.Normal(
+                    f"{name}_timing_score", dims=dims, initval=np.zeros(assessment.shape(dims))
+                )
                 for name, dims in growth.TIMING_SCORES.items()
             }
             timing = growth.timing(scores, values["growth_timing_sd"], known["growing"])

@@ -6,7 +6,11 @@ import numpy as np
 import pymc as pm
 
 from bayeslobster.models._shared.depletion_graph import add_deviation, add_factor, begin
-from bayeslobster.observations.depletion.index_removal.equations import CATCHABILITY, RELATIVE, log_catch_rate
+from bayeslobster.observations.depletion.index_removal.equations import (
+    CATCHABILITY,
+    RELATIVE,
+    log_catch_rate,
+)
 
 if TYPE_CHECKING:
     from bayeslobster.models.index_removal.model import IndexRemoval
@@ -20,10 +24,19 @@ def build(assessment: "IndexRemoval") -> pm.Model:
     first = ~later | ~np.isin(series, series[~later])
     with pm.Model(coords=assessment.coords) as model:
         values, known = begin(assessment)
-        values |= add_factor(assessment, CATCHABILITY, log_catch_rate(values, known), observed, series, first)
         values |= add_factor(
-            assessment, RELATIVE, log_catch_rate(values, known), observed, design["later_survey"], later
+            assessment, CATCHABILITY, log_catch_rate(values, known), observed, series, first
         )
-        values |= add_deviation(assessment, values, log_catch_rate(values, known), observed, design["cell"])
+        values |= add_factor(
+            assessment,
+            RELATIVE,
+            log_catch_rate(values, known),
+            observed,
+            design["later_survey"],
+            later,
+        )
+        values |= add_deviation(
+            assessment, values, log_catch_rate(values, known), observed, design["cell"]
+        )
         observed.observe(pm.math.exp(log_catch_rate(values, known)), values)
     return model

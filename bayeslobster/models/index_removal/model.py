@@ -13,8 +13,18 @@ from bayeslobster.models._shared import depletion_diagnostics
 from bayeslobster.models._shared.depletion import Depletion
 from bayeslobster.observations.depletion.abundance import EXPLOITATION
 from bayeslobster.observations.depletion.index_removal import priors
-from bayeslobster.observations.depletion.index_removal.equations import CATCHABILITY, RELATIVE, log_catch_rate
-from bayeslobster.observations.depletion.index_removal.surveys import ASSUMED, NAME, TABLE, Options, Surveys
+from bayeslobster.observations.depletion.index_removal.equations import (
+    CATCHABILITY,
+    RELATIVE,
+    log_catch_rate,
+)
+from bayeslobster.observations.depletion.index_removal.surveys import (
+    ASSUMED,
+    NAME,
+    TABLE,
+    Options,
+    Surveys,
+)
 from bayeslobster.parameters.declaration import Parameter
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
@@ -30,7 +40,9 @@ class IndexRemoval(Depletion):
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)
-        self.surveys = surveys = Surveys(options, tables[NAME], spec.place("options", "surveys"), by_mode=self.by_mode)
+        self.surveys = surveys = Surveys(
+            options, tables[NAME], spec.place("options", "surveys"), by_mode=self.by_mode
+        )
         self.cells = surveys.cells
         self.removals = surveys.removals
         self.observed = {NAME: surveys.observed}
@@ -46,13 +58,18 @@ class IndexRemoval(Depletion):
             "is_later": (later >= 0).astype(float),
         }
         self.notes = [
-            "Within a season the stock changes only by the removals: no animal recruits, migrates or dies otherwise. "
-            "Exploitation is the season's removals over the abundance before them.",
+            (
+                "Within a season the stock changes only by the removals: no animal recruits, "
+                "migrates or dies otherwise. Exploitation is the season's removals over the "
+                "abundance before them."
+            ),
             ASSUMED[options.catchability],
             *surveys.notes,
         ]
         self.cautions = list(surveys.cautions)
-        self.declare(self._parameters(), {"survey": surveys.labels}, catchability_varies=not self.by_season)
+        self.declare(
+            self._parameters(), {"survey": surveys.labels}, catchability_varies=not self.by_season
+        )
 
     @staticmethod
     def schemas(options: Any) -> Mapping[str, Table]:
@@ -63,8 +80,12 @@ class IndexRemoval(Depletion):
         known = self.known
         observed = self.surveys.observed
         series = known["catchability_of_cell"][known["cell"]]
-        per_animal = observed.logs(observed.values) - log_catch_rate({EXPLOITATION: np.full(len(cells), 0.5)}, known)
-        return priors.parameters(self.surveys, np.exp(np.bincount(series, per_animal) / np.bincount(series)))
+        per_animal = observed.logs(observed.values) - log_catch_rate(
+            {EXPLOITATION: np.full(len(cells), 0.5)}, known
+        )
+        return priors.parameters(
+            self.surveys, np.exp(np.bincount(series, per_animal) / np.bincount(series))
+        )
 
     def graph(self) -> "pm.Model":
         from bayeslobster.models.index_removal.graph import build
@@ -77,11 +98,15 @@ class IndexRemoval(Depletion):
     def catchability(self, values: Values) -> xr.DataArray:
         if self.by_season:
             return self.cells.on_grid(values[CATCHABILITY])
-        found = xr.DataArray(values[CATCHABILITY], {"area": self.cells.areas}, ("chain", "draw", "area"))
+        found = xr.DataArray(
+            values[CATCHABILITY], {"area": self.cells.areas}, ("chain", "draw", "area")
+        )
         if self.options.catchability == "by_survey":
             first = np.ones((*found.shape[:2], 1))
             relative = np.concatenate([first, values.get(RELATIVE, first[..., :0])], axis=-1)
-            found = found * xr.DataArray(relative, {"survey": self.surveys.labels}, ("chain", "draw", "survey"))
+            found = found * xr.DataArray(
+                relative, {"survey": self.surveys.labels}, ("chain", "draw", "survey")
+            )
         return found if "area" in self.cells.dims else found.squeeze("area", drop=True)
 
     def greatest_exploitation(self) -> Floats:
@@ -98,18 +123,25 @@ class IndexRemoval(Depletion):
         observed = self.surveys.observed
         if self.options.catchability != "by_survey":
             advice = (
-                "So animals recruited, or catchability rose. Fit a period without that or, with several seasons, use "
-                "`catchability: by_survey`."
+                "So animals recruited, or catchability rose. Fit a period without that or, with "
+                "several seasons, use `catchability: by_survey`."
             )
-            found.append(depletion_diagnostics.direction(self, "catch_rate_assumption", "catch rate", observed, advice))
+            found.append(
+                depletion_diagnostics.direction(
+                    self, "catch_rate_assumption", "catch rate", observed, advice
+                )
+            )
         if not self.by_mode:
             advice = "More survey effort, or larger removals, would help."
             hopeless = False
             if self.later_surveys:
                 advice = (
-                    "With a catchability for each survey, seasons must differ clearly in exploitation. If catchability "
-                    "is known to be steady, use `catchability: constant`."
+                    "With a catchability for each survey, seasons must differ clearly in "
+                    "exploitation. If catchability is known to be steady, use `catchability: "
+                    "constant`."
                 )
                 hopeless = len(self.cells) == 1 and self.settings[RELATIVE].is_default
-            found.append(depletion_diagnostics.identifiability(self, posterior, advice, hopeless=hopeless))
+            found.append(
+                depletion_diagnostics.identifiability(self, posterior, advice, hopeless=hopeless)
+            )
         return found

@@ -44,7 +44,10 @@ class Options(Section):
 
 
 class Collectors:
-    """`rows` has a count and its effort for each collector and visit. Without months, each season has one visit."""
+    """`rows` has a count and its effort for each collector and visit.
+
+    Without months, each season has one visit.
+    """
 
     def __init__(self, spec: Spec, options: Options, data: Data) -> None:
         frame = data.frame
@@ -52,28 +55,39 @@ class Collectors:
         if "period" in frame:
             dated = records.dated(frame, spec.season_start)
             frame = frame.assign(season=dated["season"], month=dated["date"].dt.month)
-        frame = frame.assign(month=frame.get("month", 0), effort=frame.get("effort", 1.0) * options.collector_area)
+        frame = frame.assign(
+            month=frame.get("month", 0), effort=frame.get("effort", 1.0) * options.collector_area
+        )
         _check(data, frame)
         self.ledger.record(
-            "counts", "rows", "had no count or no effort", unused := frame["count"].isna() | (frame["effort"] == 0)
+            "counts",
+            "rows",
+            "had no count or no effort",
+            unused := frame["count"].isna() | (frame["effort"] == 0),
         )
         self.rows = rows = frame[~unused]
         if not rows["count"].any():
-            raise InputError(f"{data.origin}: no collector has any settlement, so there is no index. Check the counts.")
+            raise InputError(
+                f"{data.origin}: no collector has any settlement, so there is no index. Check the "
+                "counts."
+            )
         self.seasons = seasons_of(replace(data, frame=rows))
         self.sites = sorted(set(rows["site"]))
         if len(self.seasons) * len(self.sites) > _MOST_CELLS:
             raise InputError(
-                f"{data.origin}: has over {_MOST_CELLS} site-seasons. Merge sites, or choose some with `where`."
+                f"{data.origin}: has over {_MOST_CELLS} site-seasons. Merge sites, or choose some "
+                "with `where`."
             )
         first = first_date(2001, spec.season_start)
         self.months = sorted(set(rows["month"]), key=lambda month: (month - first.month) % 12)
         self.zone_of = rows.groupby("site")["zone"].first() if "zone" in rows else None
 
     def means(self, winsorize: int = 0) -> pd.DataFrame:
-        """The `index` and its `sd` by site and season: the sum over months of the mean count for a unit of effort.
+        """The `index` and its `sd` by site and season: the sum over months of the mean count for a
+        unit of effort.
 
-        It is unknown where the months that were missed usually hold more than a tenth of the settlement.
+        It is unknown where the months that were missed usually hold more than a tenth of the
+        settlement.
         """
         rows = self.rows.assign(rate=self.rows["count"] / self.rows["effort"])
         visits = rows.groupby(VISIT)[["rate", "effort"]].apply(_visit, winsorize).reset_index()
@@ -99,15 +113,17 @@ def _visit(rows: pd.DataFrame, winsorize: int) -> pd.Series:
     mean = np.average(rates, weights=weights)
     kept = count - 2 * ends
     squares = np.sum((weights / weights.mean() * (rates - mean)) ** 2)
-    return pd.Series({"mean": mean, "variance": squares / (kept * (kept - 1)) if kept > 1 else np.nan})
+    return pd.Series(
+        {"mean": mean, "variance": squares / (kept * (kept - 1)) if kept > 1 else np.nan}
+    )
 
 
 def _check(data: Data, frame: pd.DataFrame) -> None:
     problems = Problems()
     if "collector" in frame:
         problems.extend(
-            f"{data.place(row)}: this collector already has a count for that site, season and month. Merge the two "
-            "rows, or name the column of months under `columns`."
+            f"{data.place(row)}: this collector already has a count for that site, season and "
+            "month. Merge the two rows, or name the column of months under `columns`."
             for row in frame.index[frame.duplicated([*VISIT, "collector"])]
         )
     if "zone" in frame:

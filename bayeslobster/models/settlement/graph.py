@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 
 
 def build(assessment: "SettlementIndex") -> pm.Model:
-    """A site's log settlement is its own level, plus anomalies of the coast, its zone and itself."""
+    """A site's log settlement is its own level, plus anomalies of the coast, its zone
+    and itself.
+    """
     with pm.Model(coords=assessment.coords) as model:
         values: dict[str, Array] = add_parameters(assessment.settings)
         (_add_layers if assessment.natural else _add_scores)(assessment, values)
@@ -28,15 +30,19 @@ def _add_layers(assessment: "SettlementIndex", values: dict[str, Array]) -> None
         shape = len(assessment.coords[dim]), len(assessment.coords["season"])
         mean = assessment.centre(name, values)
         start = assessment.start if dim == "site" else np.zeros(shape)
-        drawn = autoregressive(name, mean, values[sd], values["site_autocorrelation"], (dim, "season"), start)
+        drawn = autoregressive(
+            name, mean, values[sd], values["site_autocorrelation"], (dim, "season"), start
+        )
         values[name] = pt.specify_shape(drawn, shape)  # so that the coast's one row broadcasts
 
 
 def _add_scores(assessment: "SettlementIndex", values: dict[str, Array]) -> None:
-    """The same prior on the layers, sampled in scores of a rough posterior, since a small sd would make a funnel.
+    """The same prior on the layers, sampled in scores of a rough posterior, since a small sd would
+    make a funnel.
 
-    Taking log counts as normal and seasons as independent, what the counts say passes up the layers exactly. Each
-    layer then follows from those above it and its own scores, so the Jacobian is triangular.
+    Taking log counts as normal and seasons as independent, what the counts say passes up the layers
+    exactly. Each layer then follows from those above it and its own scores, so the Jacobian is
+    triangular.
     """
     sizes = [len(assessment.coords[dim]) for _, dim, _ in assessment.layers]
     parents = [np.zeros(size, int) for size in sizes]
@@ -68,14 +74,21 @@ def _add_scores(assessment: "SettlementIndex", values: dict[str, Array]) -> None
 
 
 def _evidence(assessment: "SettlementIndex", values: dict[str, Array]) -> tuple[Array, Array]:
-    """[site, season] the precision of the anomaly that the counts show, and that times the anomaly."""
+    """[site, season] the precision of the anomaly that the counts show, and that times
+    the anomaly.
+    """
     counts = assessment.counts
     shape = assessment.start.shape
     effort = np.zeros((assessment.start.size, assessment.month.max() + 1))
     np.add.at(effort, (assessment.cell, assessment.month), counts.effort)
-    count, samples = (np.bincount(assessment.cell, each, len(effort)).reshape(shape) for each in (counts.values, None))
+    count, samples = (
+        np.bincount(assessment.cell, each, len(effort)).reshape(shape)
+        for each in (counts.values, None)
+    )
     weight = values.get("month_weight", np.ones(1))
     exposure = (effort @ (weight / weight.sum())).reshape(shape) + (samples == 0)
     extra = values[f"{counts.name}.overdispersion"] ** 2 / np.maximum(samples, 1)
     precision = (samples > 0) / (1 / (count + 0.5) + extra)
-    return precision, precision * pt.log((count + 0.5) / exposure / values["site_settlement"][:, None])
+    return precision, precision * pt.log(
+        (count + 0.5) / exposure / values["site_settlement"][:, None]
+    )

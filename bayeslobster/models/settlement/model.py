@@ -17,7 +17,14 @@ from bayeslobster.models.settlement.collectors import NAME, TABLE, VISIT, Collec
 from bayeslobster.observations.base import ObservationModel
 from bayeslobster.observations.counts import Counts
 from bayeslobster.parameters import ar1
-from bayeslobster.parameters.declaration import BELOW_ONE, NOT_NEGATIVE, POSITIVE, Parameter, beta, lognormal
+from bayeslobster.parameters.declaration import (
+    BELOW_ONE,
+    NOT_NEGATIVE,
+    POSITIVE,
+    Parameter,
+    beta,
+    lognormal,
+)
 from bayeslobster.parameters.resolve import resolve
 from bayeslobster.preparation.result import Preparation
 from bayeslobster.spec.priors import Prior
@@ -38,11 +45,23 @@ class _SiteCounts(Counts):
     def views(self, drawn: Floats) -> list[tuple[ObservationModel, Floats]]:
         groups = self.rows.groupby(["label", "season"])
         totals = pd.DataFrame(drawn.T).groupby(groups.ngroup().to_numpy()).sum().to_numpy().T
-        return [(Counts(self.name, self.title, self.unit, groups[["value", "effort"]].sum().reset_index()), totals)]
+        return [
+            (
+                Counts(
+                    self.name,
+                    self.title,
+                    self.unit,
+                    groups[["value", "effort"]].sum().reset_index(),
+                ),
+                totals,
+            )
+        ]
 
 
 class SettlementIndex(Assessment):
-    """With months, a visit's collectors are summed, since they share that month's pulse of settlers."""
+    """With months, a visit's collectors are summed, since they share that month's pulse of
+    settlers.
+    """
 
     Options = Options
     headline = {"settlement_index": Quantity("Settlement", "")}
@@ -68,10 +87,14 @@ class SettlementIndex(Assessment):
         )
         # A layer that could not be told from the one above or below it is left out.
         self.layers = [(_COAST, "coast", "coast_sd")] * (len(sites) > 1)
-        self.layers += [(_ZONE, "zone", "zone_sd")] * (1 < len(zones) < len(sites)) + [(_SITE, "site", "site_sd")]
+        self.layers += [(_ZONE, "zone", "zone_sd")] * (1 < len(zones) < len(sites)) + [
+            (_SITE, "site", "site_sd")
+        ]
 
         rates = (
-            (rows.groupby("site")["count"].sum() + 0.5) / rows.groupby("site")["effort"].sum() * len(collectors.months)
+            (rows.groupby("site")["count"].sum() + 0.5)
+            / rows.groupby("site")["effort"].sum()
+            * len(collectors.months)
         )
         self.start = np.log(rates.to_numpy())[:, None] * np.ones(len(collectors.seasons))
         declared = self._parameters(float(np.exp(self.start.mean())))
@@ -84,10 +107,11 @@ class SettlementIndex(Assessment):
             **{parameter.dim: parameter.labels for parameter in declared.values() if parameter.dim},
         }
         self.notes = [
-            "A site's index is its mean count for a unit of effort" + ", summed over the months" * self.monthly + ".",
-            "A site that was not sampled is filled from its own other seasons and from the other sites"
-            + ", those of its zone first" * (len(self.layers) > 2)
+            "A site's index is its mean count for a unit of effort"
+            + ", summed over the months" * self.monthly
             + ".",
+            "A site that was not sampled is filled from its own other seasons and from the other "
+            "sites" + ", those of its zone first" * (len(self.layers) > 2) + ".",
         ]
 
     @staticmethod
@@ -96,17 +120,31 @@ class SettlementIndex(Assessment):
 
     def _parameters(self, usual: float) -> dict[str, Parameter]:
         collectors = self.collectors
-        of = {"coast": "all sites share", "zone": "a zone's sites share", "site": "is a site's own"}
+        of = {
+            "coast": "all sites share",
+            "zone": "a zone's sites share",
+            "site": "is a site's own",
+        }
         zones = None if collectors.zone_of is None else collectors.zone_of.tolist()
         declared = {
             "site_settlement": Parameter(
-                "Median index", POSITIVE, lognormal(usual, 5), "site", collectors.sites, zones, pooled=True
+                "Median index",
+                POSITIVE,
+                lognormal(usual, 5),
+                "site",
+                collectors.sites,
+                zones,
+                pooled=True,
             ),
             **{
-                sd: Parameter(f"Sd of the log settlement that {of[dim]}", POSITIVE, lognormal(0.4, 0.6))
+                sd: Parameter(
+                    f"Sd of the log settlement that {of[dim]}", POSITIVE, lognormal(0.4, 0.6)
+                )
                 for _, dim, sd in self.layers
             },
-            "site_autocorrelation": Parameter("Its correlation from one season to the next", BELOW_ONE, beta(2, 3)),
+            "site_autocorrelation": Parameter(
+                "Its correlation from one season to the next", BELOW_ONE, beta(2, 3)
+            ),
             f"{NAME}.overdispersion": Parameter(
                 f"CV between {'visits' if self.monthly else 'collectors'}, beyond counting error",
                 NOT_NEGATIVE,
@@ -131,7 +169,9 @@ class SettlementIndex(Assessment):
     def expected(self, values: Values) -> Array:
         """Each row's count for a unit of effort."""
         logs = values[_SITE]
-        rate = namespace(logs).exp(logs.reshape((*([len(logs)] if logs.ndim > 2 else []), -1)))[..., self.cell]
+        rate = namespace(logs).exp(logs.reshape((*([len(logs)] if logs.ndim > 2 else []), -1)))[
+            ..., self.cell
+        ]
         if (weight := values.get("month_weight")) is None:
             return rate
         return rate * (weight / weight.sum(axis=-1, keepdims=True))[..., self.month]
@@ -142,19 +182,25 @@ class SettlementIndex(Assessment):
         return build(self)
 
     def graph_quantities(self, values: Values) -> Labelled:
-        return {"settlement_index": (("site", "season"), namespace(values[_SITE]).exp(values[_SITE]))}
+        return {
+            "settlement_index": (("site", "season"), namespace(values[_SITE]).exp(values[_SITE]))
+        }
 
     def derive(self, posterior: xr.Dataset) -> Derived:
         values = flatten(posterior)
         index = self.graph_quantities(values)
         expected = {NAME: ((self.counts.dim,), self.expected(values))}
-        return Derived(by_chain(index, posterior, self.coords), by_chain(expected, posterior, self.coords))
+        return Derived(
+            by_chain(index, posterior, self.coords), by_chain(expected, posterior, self.coords)
+        )
 
     def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
         drawn = dict(values)
         for name, dim, sd in self.layers:
             shocks = rng.standard_normal((len(self.coords[dim]), len(self.coords["season"])))
-            drawn[name] = ar1.draw(self.centre(name, drawn), values[sd], values["site_autocorrelation"], shocks)
+            drawn[name] = ar1.draw(
+                self.centre(name, drawn), values[sd], values["site_autocorrelation"], shocks
+            )
         return {name: ((dim, "season"), drawn[name]) for name, dim, _ in self.layers}
 
     def simulated_tables(
@@ -163,22 +209,28 @@ class SettlementIndex(Assessment):
         rows = self.counts.rows
         zones = self.collectors.zone_of
         table = rows[VISIT if self.monthly else VISIT[:2]].assign(
-            count=observations[NAME].astype(int), effort=rows["effort"] / self.options.collector_area
+            count=observations[NAME].astype(int),
+            effort=rows["effort"] / self.options.collector_area,
         )
         return {NAME: table if zones is None else table.join(zones, "site")}
 
     def findings(self, posterior: xr.Dataset) -> Findings:
         return indices.findings(self.collectors, self.options, posterior)
 
-    def prepared(self, posterior: xr.Dataset | None, cautions: list[str], *, converged: bool) -> Preparation:
+    def prepared(
+        self, posterior: xr.Dataset | None, cautions: list[str], *, converged: bool
+    ) -> Preparation:
         """What `prepare settlement` gives. Without a posterior it has only the means."""
         found = indices.findings(self.collectors, self.options, posterior)
-        tables = indices.tables(self.collectors, self.options, posterior) | {"dropped": self.collectors.ledger.table}
+        tables = indices.tables(self.collectors, self.options, posterior) | {
+            "dropped": self.collectors.ledger.table
+        }
         said = found.statements if converged else []
         cautions = self.cautions if posterior is None else cautions
         return Preparation(tables, None, said, cautions, self.spec, found.charts, converged)
 
     def result_tables(self, posterior: xr.Dataset) -> dict[str, pd.DataFrame]:
         return {
-            f"{name}.csv": table for name, table in indices.tables(self.collectors, self.options, posterior).items()
+            f"{name}.csv": table
+            for name, table in indices.tables(self.collectors, self.options, posterior).items()
         }

@@ -48,7 +48,12 @@ class SizeStructured(PopulationModel):
 
     @staticmethod
     def schemas(options: Any) -> Mapping[str, Table]:
-        return RECORDS | GROWTH | registry.schemas(options) | {NAME: replace(GROWTH_INCREMENTS, required=False)}
+        return (
+            RECORDS
+            | GROWTH
+            | registry.schemas(options)
+            | {NAME: replace(GROWTH_INCREMENTS, required=False)}
+        )
 
     @classmethod
     def read_tables(cls, spec: Spec, schemas: Mapping[str, Table]) -> dict[str, Data]:
@@ -56,18 +61,26 @@ class SizeStructured(PopulationModel):
         source = spec.data.get("growth")
         place = spec.place("data", "growth")
         if not (
-            source and isinstance(source.file, str) and fit_file(spec.document.folder / source.file).suffix == ".nc"
+            source
+            and isinstance(source.file, str)
+            and fit_file(spec.document.folder / source.file).suffix == ".nc"
         ):
             return spec.read_tables(schemas)
         tree = usable_fit(spec, source.file, place)
         if tree.attrs["model"] != "growth":
-            raise InputError(f"{place}: {source.file} is a fit of {tree.attrs['model']}. Give one of the growth model.")
+            raise InputError(
+                f"{place}: {source.file} is a fit of {tree.attrs['model']}. Give one of the growth "
+                "model."
+            )
         draws = tree["posterior"].to_dataset()
         biology = json.loads(tree.attrs["spec"])["biology"]
         sizes = {
-            key: np.array(every_zone(biology[key], draws["region"].values.tolist(), place)) for key in posterior.SIZES
+            key: np.array(every_zone(biology[key], draws["region"].values.tolist(), place))
+            for key in posterior.SIZES
         }
-        data = spec.data | {"growth": source.model_copy(update={"file": posterior.as_table(draws, sizes)})}
+        data = spec.data | {
+            "growth": source.model_copy(update={"file": posterior.as_table(draws, sizes)})
+        }
         tables = spec.model_copy(update={"data": data}).read_tables(schemas)
         return tables | {"growth": replace(tables["growth"], origin=source.file)}
 
@@ -88,15 +101,25 @@ class SizeStructured(PopulationModel):
     def _last_class(self, values: Mapping[str, Floats]) -> Check:
         population = self.fishery.population({}, {})
         classes = self.fishery.rules.classes
-        numbers = population.equilibrium(self.fishery.structure.life(values), values["median_recruits"])
+        numbers = population.equilibrium(
+            self.fishery.structure.life(values), values["median_recruits"]
+        )
         eggs = (numbers.reshape(population.shape) * classes.mean(classes.eggs)).sum(axis=(0, 1))
-        summary = f"The last size class would give {eggs[-1] / eggs.sum():.0%} of an unfished stock's eggs."
+        summary = (
+            f"The last size class would give {eggs[-1] / eggs.sum():.0%} of an unfished stock's "
+            "eggs."
+        )
         if eggs[-1] < _CROWDED * eggs.sum():
             return Check("last_class", "pass", summary)
         return Check(
-            "last_class", "warn", f"{summary} They grow no more, so egg ratios are too high. Raise `size_range`."
+            "last_class",
+            "warn",
+            f"{summary} They grow no more, so egg ratios are too high. Raise `size_range`.",
         )
 
     def charts(self, tree: xr.DataTree) -> list[Chart]:
         assert isinstance(self.fishery.structure, Sizes)
-        return [*charts.residuals(self.observations, tree), *charts.curves(self.fishery.structure, tree)]
+        return [
+            *charts.residuals(self.observations, tree),
+            *charts.curves(self.fishery.structure, tree),
+        ]

@@ -27,7 +27,8 @@ class Options(options.Options):
     size_measure: Annotated[str, Field(max_length=40)] = "carapace length"
     size_range: Span | None = None
     bin_width: Annotated[float, Field(ge=0.25, le=50)] = 2
-    bin_edges: Annotated[list[PositiveFloat], Field(min_length=4)] | None = None  # in place of those two
+    # In place of those two
+    bin_edges: Annotated[list[PositiveFloat], Field(min_length=4)] | None = None
     recruit_sizes: Span | None = None
     recruit_shares: dict[Day, PositiveFloat] = {}  # all on the season's first day
     seasonal_mortality: Window | None = None

@@ -25,14 +25,19 @@ _RARE = 0.01
 _PRIOR_DECIDES = 0.5
 
 
-def expected_reports(assessment: "TagIbm", values: Values, subsets: Sequence[Array] = (1,)) -> Floats:
+def expected_reports(
+    assessment: "TagIbm", values: Values, subsets: Sequence[Array] = (1,)
+) -> Floats:
     """[subset of the groups, time, fleet, area]"""
     known = assessment.known
     course = equations.course(values, known, assessment.study.gears)
     grid = equations.grid(known)
     released = known["released"] * equations.retained(values, known)
     return np.array(
-        [tags.expected_reports(course, grid, known["groups"], known["late"], released * own) for own in subsets]
+        [
+            tags.expected_reports(course, grid, known["groups"], known["late"], released * own)
+            for own in subsets
+        ]
     )
 
 
@@ -47,7 +52,11 @@ class Diagnostics:
         self.draws = draws[:: max(1, len(draws) // _DRAWS)]
 
     def _expected(self, subsets: Sequence[Array]) -> Floats:
-        return np.asarray(np.mean([expected_reports(self.assessment, each, subsets) for each in self.draws], axis=0))
+        return np.asarray(
+            np.mean(
+                [expected_reports(self.assessment, each, subsets) for each in self.draws], axis=0
+            )
+        )
 
     def movement(self) -> pd.DataFrame:
         """Recaptures with a place, by the areas of release and recapture."""
@@ -59,17 +68,28 @@ class Diagnostics:
         observed = np.zeros(expected.shape)
         np.add.at(observed, (back["area"], back["place"]), 1)
         expected *= (observed.sum(axis=1) / np.maximum(expected.sum(axis=1), 1e-300))[:, None]
-        rows = [(study.areas[a], study.areas[b], observed[a, b], expected[a, b]) for a, b in np.argwhere(expected > 0)]
-        return pd.DataFrame(rows, columns=["release_area", "recapture_area", "observed", "expected"])
+        rows = [
+            (study.areas[a], study.areas[b], observed[a, b], expected[a, b])
+            for a, b in np.argwhere(expected > 0)
+        ]
+        return pd.DataFrame(
+            rows, columns=["release_area", "recapture_area", "observed", "expected"]
+        )
 
     def liberty(self) -> pd.DataFrame:
         """Recaptures by the steps since release."""
         study = self.study
         count = self.study.timeline.count
         times = np.unique(study.known["groups"][:, 0])
-        by_time = self._expected([study.known["groups"][:, 0] == time for time in times]).sum(axis=(2, 3))
-        expected = np.bincount(np.maximum(np.arange(count) - times[:, None], 0).ravel(), by_time.ravel(), count)
-        observed = np.bincount(study.recaptures["end_time"] - study.recaptures["time"], minlength=count)
+        by_time = self._expected([study.known["groups"][:, 0] == time for time in times]).sum(
+            axis=(2, 3)
+        )
+        expected = np.bincount(
+            np.maximum(np.arange(count) - times[:, None], 0).ravel(), by_time.ravel(), count
+        )
+        observed = np.bincount(
+            study.recaptures["end_time"] - study.recaptures["time"], minlength=count
+        )
         return pd.DataFrame({"steps": range(count), "observed": observed, "expected": expected})
 
     def growth(self) -> pd.DataFrame:
@@ -77,14 +97,24 @@ class Diagnostics:
         gears = self.study.gears
         arguments = equations.grid(known), known["recapture_design"], known["recapture_fates"]
         mean, sd = np.mean(
-            [tags.recaptured(equations.course(each, known, gears), *arguments)[1] for each in self.draws], 0
+            [
+                tags.recaptured(equations.course(each, known, gears), *arguments)[1]
+                for each in self.draws
+            ],
+            0,
         )
         length = known["recapture_fates"][:, 3]
         return self.study.recaptures.assign(score=(length - mean) / sd)[length >= 0]
 
     def checks(self) -> list[Check]:
-        mend = "" if self.study.options.mixing else " If the excess is in the step of release, try `mixing: true`."
-        found = [_counts_agree("time_at_liberty", self.liberty(), "after {steps} steps at liberty", mend)]
+        mend = (
+            ""
+            if self.study.options.mixing
+            else " If the excess is in the step of release, try `mixing: true`."
+        )
+        found = [
+            _counts_agree("time_at_liberty", self.liberty(), "after {steps} steps at liberty", mend)
+        ]
         if self.study.routes.moves:
             words = "from area {release_area} in area {recapture_area}"
             found.append(_counts_agree("movement", self.movement(), words, " Check `moves`."))
@@ -98,13 +128,16 @@ class Diagnostics:
         draws = self.posterior["reporting_rate"].to_numpy()
         weight = 1.0 if prior.fixed else min(1.0, float(prior.score(draws).var(axis=(0, 1)).max()))
         seen = int((self.study.recaptures["fleet"] == KINDS.index("observed")).sum())
-        summary = f"Observed trips gave {seen:,} recaptures, and the prior has {weight:.0%} of the weight in reporting."
+        summary = (
+            f"Observed trips gave {seen:,} recaptures, and the prior has {weight:.0%} of the "
+            "weight in reporting."
+        )
         table = [{"observed_recaptures": seen, "prior_weight": weight}]
         if seen and weight <= _PRIOR_DECIDES:
             return Check("separation", "pass", summary, table)
         summary = (
-            f"Reporting and fishing mortality are separated only by the prior. {summary} So the harvest rate rests on "
-            "what was assumed of reporting and of natural mortality."
+            f"Reporting and fishing mortality are separated only by the prior. {summary} So the "
+            "harvest rate rests on what was assumed of reporting and of natural mortality."
         )
         return Check("separation", "warn", summary, table)
 
@@ -117,7 +150,9 @@ class Diagnostics:
                 "How much does an animal grow in a year?",
                 "Length, mm",
                 "Increment, mm",
-                Chart.bands(self.posterior["annual_increment"], x="length", panel="area", series="sex"),
+                Chart.bands(
+                    self.posterior["annual_increment"], x="length", panel="area", series="sex"
+                ),
             )
         ]
         if len(back := self.growth()):
@@ -140,33 +175,53 @@ class Diagnostics:
             bands = Chart.bands(released, x="length", panel="move")
             found.append(Chart("Which lengths migrate?", "Length, mm", "Share in a step", bands))
             table = self.movement().rename(columns={"recapture_area": "x", "observed": "y"})
-            table = table.assign(panel="Released in " + table["release_area"], **_poisson_band(table["expected"]))
+            table = table.assign(
+                panel="Released in " + table["release_area"], **_poisson_band(table["expected"])
+            )
             found.append(
-                Chart("Were tags recaptured where the model expects?", "Area of recapture", "Tags", table, root=True)
+                Chart(
+                    "Were tags recaptured where the model expects?",
+                    "Area of recapture",
+                    "Tags",
+                    table,
+                    root=True,
+                )
             )
         table = self.liberty().rename(columns={"steps": "x", "observed": "y"})
         table = table.assign(**_poisson_band(table["expected"]))
-        return [*found, Chart("Do recaptures dwindle as the model expects?", "Steps since release", "Tags", table)]
+        return [
+            *found,
+            Chart(
+                "Do recaptures dwindle as the model expects?", "Steps since release", "Tags", table
+            ),
+        ]
 
 
 def _poisson_band(mean: pd.Series) -> dict[str, Any]:
     from scipy import stats
 
-    return {name: stats.poisson.ppf(level, mean) for name, level in (("low", 0.05), ("median", 0.5), ("high", 0.95))}
+    return {
+        name: stats.poisson.ppf(level, mean)
+        for name, level in (("low", 0.05), ("median", 0.5), ("high", 0.95))
+    }
 
 
 def _counts_agree(name: str, table: pd.DataFrame, words: str, advice: str) -> Check:
     """Bonferroni's bound on the rarest count, as Poisson."""
     count = table["observed"]
     mean = table["expected"]
-    tail = np.minimum(special.pdtr(count, mean), np.where(count > 0, special.pdtrc(count - 1, mean), 1))
+    tail = np.minimum(
+        special.pdtr(count, mean), np.where(count > 0, special.pdtrc(count - 1, mean), 1)
+    )
     rows = table.to_dict("records")
     worst = int(np.argmin(tail))
     if 2 * tail.min() * len(table) > _RARE:
-        return Check(name, "pass", f"Recaptures follow the model in {name.replace('_', ' ')}.", rows)
+        return Check(
+            name, "pass", f"Recaptures follow the model in {name.replace('_', ' ')}.", rows
+        )
     row = rows[worst]
     summary = (
-        f"There were {row['observed']:,.0f} recaptures {words.format_map(row)}, where the model expects "
-        f"{row['expected']:,.1f}. So its rates may be biased.{advice}"
+        f"There were {row['observed']:,.0f} recaptures {words.format_map(row)}, where the model "
+        f"expects {row['expected']:,.1f}. So its rates may be biased.{advice}"
     )
     return Check(name, "warn", summary, rows)

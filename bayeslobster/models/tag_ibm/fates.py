@@ -11,7 +11,9 @@ def _pick(chances: Floats, rng: np.random.Generator) -> Array:
     return (rng.random((len(chances), 1)) >= chances.cumsum(axis=1)).sum(axis=1)
 
 
-def draw_fates(course: TagRates, grid: Grid, time: Array, cell: Array, late: Floats, rng: np.random.Generator) -> Array:
+def draw_fates(
+    course: TagRates, grid: Grid, time: Array, cell: Array, late: Floats, rng: np.random.Generator
+) -> Array:
     """[tag, (time, cell, fleet)] of each one's report, or -1 if it has none."""
     classes = len(grid.lengths)
     fleets = course.report.shape[2]
@@ -23,7 +25,9 @@ def draw_fates(course: TagRates, grid: Grid, time: Array, cell: Array, late: Flo
     def move(who: Array, first: int, last: int) -> None:
         if last > first:
             source, end = grid.links[first:last].T
-            shares = course.movement[first:last, within[who] % classes].T * (source == area[who, None])
+            shares = course.movement[first:last, within[who] % classes].T * (
+                source == area[who, None]
+            )
             area[who] = end[_pick(shares / shares.sum(axis=1, keepdims=True), rng)]
 
     for t, (matrix, first, last) in enumerate(grid.steps):
@@ -44,13 +48,20 @@ def draw_fates(course: TagRates, grid: Grid, time: Array, cell: Array, late: Flo
     return fates
 
 
-def draw_lengths(course: TagRates, grid: Grid, cell: Array, overgrown: Floats, rng: np.random.Generator) -> Floats:
+def draw_lengths(
+    course: TagRates, grid: Grid, cell: Array, overgrown: Floats, rng: np.random.Generator
+) -> Floats:
     centre = grid.lengths[cell % len(grid.lengths)] - course.rate[cell] * overgrown
     return np.asarray(centre + course.error[0] * rng.standard_t(3, len(cell)))
 
 
-def draw_recaptures(course: TagRates, grid: Grid, design: Floats, rng: np.random.Generator) -> Floats:
-    """[tag, (time, area, fleet, length)] given that each is reported. Each is released again and again until it is."""
+def draw_recaptures(
+    course: TagRates, grid: Grid, design: Floats, rng: np.random.Generator
+) -> Floats:
+    """[tag, (time, area, fleet, length)] given that each is reported.
+
+    Each is released again and again until it is.
+    """
     fates = np.full((len(design), 3), -1)
     copies = 16
     while (waiting := np.flatnonzero(fates[:, 0] < 0)).size:

@@ -1,4 +1,6 @@
-"""The individual-based model in PyMC: how many of each group of tags come back, and then when, where and how long."""
+"""The individual-based model in PyMC: how many of each group of tags come back, and then when,
+where and how long.
+"""
 
 from typing import TYPE_CHECKING, Any
 
@@ -27,26 +29,40 @@ def build(assessment: "TagIbm") -> pm.Model:
         add_catchability(assessment, values)
         if SD in values:
             dims = ("area", "study_season")
-            score = pm.Normal("season_score", dims=dims, initval=np.zeros([len(assessment.coords[d]) for d in dims]))
-            values["season_factor"] = pm.Deterministic("season_factor", pt.exp(values[SD] * score), dims=dims)
+            score = pm.Normal(
+                "season_score",
+                dims=dims,
+                initval=np.zeros([len(assessment.coords[d]) for d in dims]),
+            )
+            values["season_factor"] = pm.Deterministic(
+                "season_factor", pt.exp(values[SD] * score), dims=dims
+            )
         course = equations.course(values, known, assessment.study.gears)
         grid = equations.grid(known)
         chance = tags.ever_reported(course, grid, known["groups"], known["late"])
-        Binomials("tags", known["released"], equations.retained(values, known) * chance, observed=known["reported"])
+        Binomials(
+            "tags",
+            known["released"],
+            equations.retained(values, known) * chance,
+            observed=known["reported"],
+        )
         design = known["recapture_design"], chance[known["recapture_group"]]
         Recaptures("recaptures", *design, *course, *grid, observed=known["recapture_fates"])
     return model
 
 
 def _unpack(parameters: Array) -> tuple[TagRates, Grid]:
-    return TagRates(*parameters[: len(TagRates._fields)]), Grid(*parameters[len(TagRates._fields) :])
+    return TagRates(*parameters[: len(TagRates._fields)]), Grid(
+        *parameters[len(TagRates._fields) :]
+    )
 
 
 class _RecapturesRV(RandomVariable):
     name = "recaptures"
     dtype = "float64"
     signature = (
-        "(n,four),(n),(v,t,a,k),(v,t,f,a,k),(m,b,c),(j,l),(c),(one),(t,three),(j,two),(a,a),(s),(k,s),(l)->(n,four)"
+        "(n,four),(n),(v,t,a,k),(v,t,f,a,k),(m,b,c),(j,l),(c),(one),"
+        "(t,three),(j,two),(a,a),(s),(k,s),(l)->(n,four)"
     )
 
     @classmethod
@@ -55,7 +71,8 @@ class _RecapturesRV(RandomVariable):
 
 
 class Recaptures(OfTensors, pm.Continuous):
-    """The time, area, fleet and length of each recapture, given that it was reported, which has this `chance`.
+    """The time, area, fleet and length of each recapture, given that it was reported, which has
+    this `chance`.
 
     `design` is each one's time, cell and lateness of release, and its excess of growth.
     """

@@ -11,6 +11,8 @@ from bayeslobster.processes.movement import Move
 class Options(reporting.Options):
     areas: list[str] | None = None  # those that the tables name
     moves: list[Move] = []
-    mixing: bool = False  # whether tags have a catchability of their own in the step of their release
+    # Whether tags have a catchability of their own in the step of their release
+    mixing: bool = False
     bin_width: Annotated[float, Field(ge=1, le=5)] = 2
-    growth_after_days: NonNegativeInt = 90  # the least time at liberty for which a recapture's length is used
+    # The least time at liberty for which a recapture's length is used
+    growth_after_days: NonNegativeInt = 90

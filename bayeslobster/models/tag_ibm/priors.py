@@ -40,7 +40,9 @@ def _fishing(study: Study) -> dict[str, Parameter]:
 
     decline = normal(0.05, 0.1)
     declared = {
-        SD: Parameter("Sd of log catchability between areas' seasons", NOT_NEGATIVE, halfnormal(0.15)),
+        SD: Parameter(
+            "Sd of log catchability between areas' seasons", NOT_NEGATIVE, halfnormal(0.15)
+        ),
         "undersize_catchability": by_gear(
             "Just under the legal size, relative to above it", POSITIVE, lognormal(0.7, 0.7)
         ),
@@ -48,12 +50,16 @@ def _fishing(study: Study) -> dict[str, Parameter]:
     }
     if len(study.areas) > 1:
         meaning = "Each area's catchability, relative to the typical"
-        declared["area_catchability"] = Parameter(meaning, POSITIVE, lognormal(1, 1), "area", study.areas)
+        declared["area_catchability"] = Parameter(
+            meaning, POSITIVE, lognormal(1, 1), "area", study.areas
+        )
     for n, gear in enumerate(study.gears[1:], 1):
         # These gears may take far fewer than a commercial fleet does.
         prior = fishing_prior(annual_effort(study, n), least=0.001)
         meaning = f"Of {gear} effort, in a typical step"
-        declared[f"{gear}.catchability"] = Parameter(meaning, POSITIVE, prior, "area", study.areas, pooled=True)
+        declared[f"{gear}.catchability"] = Parameter(
+            meaning, POSITIVE, prior, "area", study.areas, pooled=True
+        )
     if "recreational" in study.gears:
         meaning = "Share of their caught tags that they report"
         prior = beta(2, 2)
@@ -65,7 +71,13 @@ def _fishing(study: Study) -> dict[str, Parameter]:
 
 
 def _growth(study: Study) -> dict[str, Parameter]:
-    return growth.parameters("inverse_logistic", float(study.legal_size.mean()), "area", study.areas) | {
-        "growth_cv": Parameter("CV of a year's growth between animals", NOT_NEGATIVE, lognormal(0.3, 0.4)),
-        "length_error": Parameter("Scale of the error in a measured increment, mm", NOT_NEGATIVE, halfnormal(2)),
+    return growth.parameters(
+        "inverse_logistic", float(study.legal_size.mean()), "area", study.areas
+    ) | {
+        "growth_cv": Parameter(
+            "CV of a year's growth between animals", NOT_NEGATIVE, lognormal(0.3, 0.4)
+        ),
+        "length_error": Parameter(
+            "Scale of the error in a measured increment, mm", NOT_NEGATIVE, halfnormal(2)
+        ),
     }

@@ -12,7 +12,9 @@ from bayeslobster.observations.tags.fleets import KINDS
 
 
 def simulate_tags(study: Study, values: Values, rng: np.random.Generator) -> pd.DataFrame:
-    """Each first release ends at its first report, on a random day of that step, with its place and length known."""
+    """Each first release ends at its first report, on a random day of that step, with its place and
+    length known.
+    """
     out = study.tags[~study.tags["again"]]
     edges = study.timeline.edges
     course = equations.course(values, study.known, study.gears)
@@ -30,5 +32,7 @@ def simulate_tags(study: Study, values: Values, rng: np.random.Generator) -> pd.
         "recapture_length": lengths.round(1).where(lengths > 0),
         "recapture_fleet": np.array(KINDS)[study.fleets][fleet[seen]],
     }
-    table = out[["tag", "release_area", "sex", "release_length"]].assign(release_date=date_names(out["start"]))
+    table = out[["tag", "release_area", "sex", "release_length"]].assign(
+        release_date=date_names(out["start"])
+    )
     return table.join(pd.DataFrame(found, back.index))

@@ -21,13 +21,24 @@ _ROOM = 20  # mm above the longest release
 
 
 def area_names(spec: Spec, options: Options, tables: Mapping[str, Data]) -> list[str]:
-    """By default, every area with a release or some effort. One named only by a recapture is likely a slip."""
-    named = [data.frame[key] for data in tables.values() for key in ("release_area", "area") if key in data.frame]
-    labels = options.areas or sorted({label for column in named for label in column.unique() if label}, key=_natural)
+    """By default, every area with a release or some effort.
+
+    One named only by a recapture is likely a slip.
+    """
+    named = [
+        data.frame[key]
+        for data in tables.values()
+        for key in ("release_area", "area")
+        if key in data.frame
+    ]
+    labels = options.areas or sorted(
+        {label for column in named for label in column.unique() if label}, key=_natural
+    )
     areas = list({normalise_label(label): label for label in labels}.values()) or [ONLY_ZONE]
     if len(areas) > _MOST_AREAS or WHOLE_STOCK in map(normalise_label, areas):
         raise InputError(
-            f'{spec.place("options", "areas")}: there may be {_MOST_AREAS} areas, and none called "{WHOLE_STOCK}". '
+            f"{spec.place('options', 'areas')}: there may be {_MOST_AREAS} areas, and none called "
+            f'"{WHOLE_STOCK}". '
             f"These are: {', '.join(areas[:50])}. Merge or rename them."
         )
     return areas
@@ -55,15 +66,21 @@ class Links(Routes):
             steps = (active == pattern).all(axis=1)
             first = len(links)
             links += [*((a, a) for a in range(count)), *zip(source[own], end[own], strict=True)]
-            signs += [*(-1.0 * (pattern[self.move] & (source == a)) for a in range(count)), *np.eye(len(source))[own]]
+            signs += [
+                *(-1.0 * (pattern[self.move] & (source == a)) for a in range(count)),
+                *np.eye(len(source))[own],
+            ]
             self.links_of_step[steps] = first, len(links)
             self.hops[np.flatnonzero(steps)[:, None], source[own], end[own]] = 1
         self.links = np.array(links, int).reshape(-1, 2)
-        self.signs = np.reshape(signs, (len(links), len(source)))  # [link, route] how each route adds to each link
+        # [link, route] how each route adds to each link
+        self.signs = np.reshape(signs, (len(links), len(source)))
         self.leads = (np.linalg.matrix_power(self.hops.max(axis=0), count) > 0).astype(int)
 
     def reachable(self, steps: Array) -> Array:
-        """[release time, recapture time, from, to] whether a tag can be there, half-way through that step's moves."""
+        """[release time, recapture time, from, to] whether a tag can be there, half-way through
+        that step's moves.
+        """
         times = len(steps)
         count = len(self.leads)
         found = np.zeros((times, times, count, count), bool)
@@ -78,9 +95,12 @@ class Links(Routes):
 def midpoints(released: pd.Series, back: pd.Series, legal_size: float, width: float) -> Floats:
     """Of length classes, with an edge at the legal size. The kernel needs a multiple of four.
 
-    Every class costs time, so a rare giant that never came `back` adds none, and is put in the last.
+    Every class costs time, so a rare giant that never came `back` adds none, and is put in the
+    last.
     """
     longest = np.fmax(released.quantile(0.999, "higher"), released[back].max())
-    first, last = (math.floor((length - legal_size) / width) for length in (released.min(), longest + _ROOM))
+    first, last = (
+        math.floor((length - legal_size) / width) for length in (released.min(), longest + _ROOM)
+    )
     count = math.ceil((max(last, 0) - first + 1) / 4) * 4
     return legal_size + width * (first + np.arange(count) + 0.5)

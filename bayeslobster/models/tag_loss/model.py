@@ -25,7 +25,9 @@ class TagLoss(Tagging):
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)
-        self.notes.append("Each tag is lost independently. The trials cannot see deaths from tagging.")
+        self.notes.append(
+            "Each tag is lost independently. The trials cannot see deaths from tagging."
+        )
         self.declare({}, {})
 
     @staticmethod

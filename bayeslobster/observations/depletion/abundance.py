@@ -1,4 +1,6 @@
-"""What index-removal and change-in-ratio share: a cell's abundance, and the priors of catchability."""
+"""What index-removal and change-in-ratio share: a cell's abundance, and the priors
+of catchability.
+"""
 
 from bayeslobster._util.arrays import Array, Values, namespace
 from bayeslobster.parameters.declaration import NOT_NEGATIVE, Parameter, fixed, halfnormal

@@ -1,4 +1,6 @@
-"""One increment for each animal, from its first release to its last recapture, and what was set aside."""
+"""One increment for each animal, from its first release to its last recapture, and what was set
+aside.
+"""
 
 import numpy as np
 import pandas as pd
@@ -18,7 +20,9 @@ _RARELY_CAUGHT = 0.01
 
 
 class Animals:
-    """`rows` has each one's region, sex, release_length, increment `value`, and `start` and `end` in days."""
+    """`rows` has each one's region, sex, release_length, increment `value`, and `start` and `end`
+    in days.
+    """
 
     def __init__(self, data: Data, options: IncrementOptions) -> None:
         self.data = data
@@ -32,17 +36,21 @@ class Animals:
             end = DAYS * frame["years_at_liberty"]
         else:
             raise InputError(
-                f"{data.origin}: this needs the columns release_date and recapture_date, or else years_at_liberty. "
-                "Name those that hold them in the spec, as `columns: {years_at_liberty: its title}`."
+                f"{data.origin}: this needs the columns release_date and recapture_date, or else "
+                "years_at_liberty. Name those that hold them in the spec, as `columns: "
+                "{years_at_liberty: its title}`."
             )
         given = {"tag": frame.get("tag", ""), "region": frame.get("region", ONLY_ZONE)}
         rows = frame.assign(start=start, end=end, row=frame.index, **given)
         Problems(
-            f"{data.place(row)}: is over {_LONGEST} years at liberty. Mend its dates, or give years and not days."
+            f"{data.place(row)}: is over {_LONGEST} years at liberty. Mend its dates, or give "
+            "years and not days."
             for row in rows.index[rows["end"] - rows["start"] > _LONGEST * DAYS]
         ).check()
         never = rows["end"].isna() & rows["recapture_length"].isna()
-        self.notes = [f"{never.sum():,} rows of {data.origin} have no recapture."] * bool(never.any())
+        self.notes = [f"{never.sum():,} rows of {data.origin} have no recapture."] * bool(
+            never.any()
+        )
         self.rows = rows[~never]
         self._screen()
         refuse_shrinking(self.rows, data)
@@ -50,17 +58,26 @@ class Animals:
         rows = self.rows
         least = options.growth_after_days
         self._leave_out(
-            rows["end"] - rows["start"] < max(least, 1e-9), f"was at liberty under {least or 1} days", False
+            rows["end"] - rows["start"] < max(least, 1e-9),
+            f"was at liberty under {least or 1} days",
+            False,
         )
         if options.selectivity:
             rare = options.selectivity.odds(self.rows["release_length"]) > 1 / _RARELY_CAUGHT
-            self._leave_out(rare, "was released at a length that `selectivity` says is hardly ever caught", False)
+            self._leave_out(
+                rare,
+                "was released at a length that `selectivity` says is hardly ever caught",
+                False,
+            )
         if self.rows.empty:
             raise InputError(
-                f"{data.origin}: no usable recapture is left. {self.exclusions.reasons} Lengths are in mm."
+                f"{data.origin}: no usable recapture is left. {self.exclusions.reasons} Lengths "
+                "are in mm."
             )
         rows = self.rows.assign(value=self.rows["recapture_length"] - self.rows["release_length"])
-        self.rows = rows.assign(label=rows["region"] + ", " + rows["sex"]).sort_values(["label", "release_length"])
+        self.rows = rows.assign(label=rows["region"] + ", " + rows["sex"]).sort_values(
+            ["label", "release_length"]
+        )
 
     def _leave_out(self, chosen: pd.Series, reason: str, fault: bool = True) -> None:
         self.exclusions.add(self.rows[chosen], reason, LEFT_OUT, fault=fault)
@@ -76,10 +93,15 @@ class Animals:
         self._leave_out(self.rows["end"] < self.rows["start"], "was recaptured before its release")
         for column in ("release_length", "recapture_length"):
             self._leave_out(self.rows[column].isna(), f"has no {column.replace('_', ' ')}")
-            self._leave_out(~self.rows[column].between(*LENGTHS), "has a length outside {} to {} mm".format(*LENGTHS))
+            self._leave_out(
+                ~self.rows[column].between(*LENGTHS),
+                "has a length outside {} to {} mm".format(*LENGTHS),
+            )
 
     def _join(self) -> None:
-        """An animal's increments share its measurements and its own pace, so they are not independent."""
+        """An animal's increments share its measurements and its own pace, so they are not
+        independent.
+        """
         rows = self.rows.sort_values(["start", "end"], ascending=[True, False], kind="stable")
         animal = rows["tag"].where(rows["tag"] != "", " " + rows["row"].astype(str))
         last = rows.groupby(animal)["end"].transform("idxmax").astype(int)
@@ -90,15 +112,22 @@ class Animals:
         self.exclusions.add(rows[again], reason, treatment, fault=False)
         self.rows = rows.assign(**ends)[~again].sort_index()
         if "tag" not in self.data.frame:
-            self.notes.append(f"{self.data.origin} has no column tag, so each row counts as another animal.")
+            self.notes.append(
+                f"{self.data.origin} has no column tag, so each row counts as another animal."
+            )
 
     def table_with(self, increments: Floats) -> pd.DataFrame:
         rows = self.rows
         when = {"years_at_liberty": self.years}
         if self.dated:
-            when = {"release_date": date_names(rows["start"]), "recapture_date": date_names(rows["end"])}
+            when = {
+                "release_date": date_names(rows["start"]),
+                "recapture_date": date_names(rows["end"]),
+            }
         length = np.maximum(rows["release_length"] + increments, 0).round(1)
-        return rows[["tag", "region", "sex", "release_length"]].assign(recapture_length=length, **when)
+        return rows[["tag", "region", "sex", "release_length"]].assign(
+            recapture_length=length, **when
+        )
 
     @property
     def years(self) -> pd.Series:

@@ -26,5 +26,13 @@ class Measured(OfTensors, pm.Continuous):
 
     rv_op = _MeasuredRV()
 
-    def logp(value: Array, found: Array, error: Array, outliers: Array, odds: Array, _: Array, nodes: Array) -> Array:
+    def logp(
+        value: Array,
+        found: Array,
+        error: Array,
+        outliers: Array,
+        odds: Array,
+        _: Array,
+        nodes: Array,
+    ) -> Array:
         return log_density(value, found, error, outliers, odds, nodes).sum()

@@ -11,7 +11,13 @@ from bayeslobster._util.arrays import Array, Floats, Values, namespace
 from bayeslobster.kernels import growth
 from bayeslobster.observations.base import ObservationModel
 from bayeslobster.observations.counts import aggregate_counts
-from bayeslobster.observations.growth_increments.measurement import _GROUPS, _LEAST, _ROOM, draw_increments, log_density
+from bayeslobster.observations.growth_increments.measurement import (
+    _GROUPS,
+    _LEAST,
+    _ROOM,
+    draw_increments,
+    log_density,
+)
 from bayeslobster.observations.growth_increments.options import Selectivity
 from bayeslobster.parameters.declaration import BELOW_ONE, NOT_NEGATIVE, Parameter, beta, halfnormal
 
@@ -21,8 +27,12 @@ _MANY = 5000  # animals
 
 def parameters() -> dict[str, Parameter]:
     return {
-        "length_error": Parameter("Sd of the error in a measured increment, mm", NOT_NEGATIVE, halfnormal(2)),
-        "outlier_share": Parameter("Share of increments that are simply wrong", BELOW_ONE, beta(1, 49)),
+        "length_error": Parameter(
+            "Sd of the error in a measured increment, mm", NOT_NEGATIVE, halfnormal(2)
+        ),
+        "outlier_share": Parameter(
+            "Share of increments that are simply wrong", BELOW_ONE, beta(1, 49)
+        ),
     }
 
 
@@ -38,14 +48,27 @@ def error_sd(values: Values) -> Array:
 
 @dataclass(frozen=True)
 class Increments(ObservationModel):
-    """What is expected is the mean true increment. `moments` gives that and its variance, from one draw."""
+    """What is expected is the mean true increment.
+
+    `moments` gives that and its variance, from one draw.
+    """
 
     selectivity: Selectivity | None = field(kw_only=True)
     moments: Callable[[Mapping[str, Floats]], Floats] = field(kw_only=True)
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, selectivity: Selectivity | None, moments: Callable[..., Floats]) -> "Increments":
-        return cls(NAME, "Increments", "mm", rows, along="release_length", selectivity=selectivity, moments=moments)
+    def of(
+        cls, rows: pd.DataFrame, selectivity: Selectivity | None, moments: Callable[..., Floats]
+    ) -> "Increments":
+        return cls(
+            NAME,
+            "Increments",
+            "mm",
+            rows,
+            along="release_length",
+            selectivity=selectivity,
+            moments=moments,
+        )
 
     @property
     def thinned(self) -> bool:
@@ -63,7 +86,9 @@ class Increments(ObservationModel):
     @cached_property
     def nodes(self) -> Floats:
         """Their number is rounded up, so that data of one design can share a compiled model."""
-        return growth.quadrature(16 * np.ceil((max(self.rows["value"].quantile(0.99), 0) + _ROOM) / 16), self.width)
+        return growth.quadrature(
+            16 * np.ceil((max(self.rows["value"].quantile(0.99), 0) + _ROOM) / 16), self.width
+        )
 
     def logs(self, values: Floats) -> Floats:
         return np.arcsinh(values)
@@ -78,9 +103,20 @@ class Increments(ObservationModel):
 
         from bayeslobster.observations.growth_increments.distribution import Measured
 
-        design = [pm.Data(f"{NAME}_{name}", np.array(getattr(self, name))) for name in ("odds", "width", "nodes")]
+        design = [
+            pm.Data(f"{NAME}_{name}", np.array(getattr(self, name)))
+            for name in ("odds", "width", "nodes")
+        ]
         data = pm.Data(f"{NAME}_data", self.values, dims=self.dim)
-        Measured(NAME, expected, error_sd(values), values["outlier_share"], *design, observed=data, dims=self.dim)
+        Measured(
+            NAME,
+            expected,
+            error_sd(values),
+            values["outlier_share"],
+            *design,
+            observed=data,
+            dims=self.dim,
+        )
 
     def by_draw(self, values: Mapping[str, Floats], function: Callable[..., Floats]) -> Floats:
         """`function` takes one draw's moments, error and share of outliers."""
@@ -92,13 +128,22 @@ class Increments(ObservationModel):
         return np.reshape(found, (*lead, -1))
 
     def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
-        return self.by_draw(values, partial(log_density, self.values, odds=self.odds, nodes=self.nodes))
+        return self.by_draw(
+            values, partial(log_density, self.values, odds=self.odds, nodes=self.nodes)
+        )
 
-    def draw(self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator) -> Floats:
-        return self.by_draw(values, partial(draw_increments, odds=self.odds, width=self.width, rng=rng))
+    def draw(
+        self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator
+    ) -> Floats:
+        return self.by_draw(
+            values, partial(draw_increments, odds=self.odds, width=self.width, rng=rng)
+        )
 
     def views(self, drawn: Floats) -> list[tuple[ObservationModel, Floats]]:
-        """Histograms by sex, and means by region and sex. Each row of `both` is the data or a prediction."""
+        """Histograms by sex, and means by region and sex.
+
+        Each row of `both` is the data or a prediction.
+        """
         rows = self.rows
         both = np.vstack([self.values, drawn[:: max(1, len(drawn) // 1000, drawn.size // 10**7)]])
         lengths = rows["release_length"].to_numpy() + both
@@ -111,21 +156,36 @@ class Increments(ObservationModel):
 
     def _histogram(self, title: str, both: Floats, width: int) -> tuple[ObservationModel, Floats]:
         """The first and last bins hold the tails."""
-        bins = np.clip(both / width, *np.quantile(both[0] / width, [0.005, 0.995])).round().astype(int)
+        bins = (
+            np.clip(both / width, *np.quantile(both[0] / width, [0.005, 0.995])).round().astype(int)
+        )
         places = np.arange(bins.min(), bins.max() + 1)
         sexes = self.rows["sex"].to_numpy()
         labels, sex = np.unique(sexes, return_inverse=True)
         cells = bins - places[0] + len(places) * sex
-        counts = np.array([np.bincount(each, minlength=len(places) * len(labels)) for each in cells], float)
-        table = {"label": labels.repeat(len(places)), "x": np.tile(width * places, len(labels)), "value": counts[0]}
+        counts = np.array(
+            [np.bincount(each, minlength=len(places) * len(labels)) for each in cells], float
+        )
+        table = {
+            "label": labels.repeat(len(places)),
+            "x": np.tile(width * places, len(labels)),
+            "value": counts[0],
+        }
         return aggregate_counts(NAME, title, pd.DataFrame(table), "mm", "animals"), counts[1:]
 
     def _means(self, title: str, along: pd.Series, both: Floats) -> tuple[ObservationModel, Floats]:
-        """Over runs of animals in order of `along`. Each increment is cut to the data's range, to tame outliers."""
+        """Over runs of animals in order of `along`.
+
+        Each increment is cut to the data's range, to tame outliers.
+        """
         by_label = along.groupby(self.rows["label"])
         runs = np.clip(by_label.transform("size") // _LEAST, 1, _GROUPS)
-        groups = along.groupby([self.rows["label"], np.ceil(by_label.rank(method="first", pct=True) * runs - 1e-9)])
+        groups = along.groupby(
+            [self.rows["label"], np.ceil(by_label.rank(method="first", pct=True) * runs - 1e-9)]
+        )
         member = groups.ngroup().to_numpy()[:, None] == np.arange(groups.ngroups)
         sums = np.maximum(np.clip(both, *np.quantile(both[0], [0.02, 0.995])) @ member, 0)
         table = groups.agg(x="mean", effort="size").droplevel(1).reset_index().assign(value=sums[0])
-        return aggregate_counts(NAME, f"Mean increment by {title.split(',')[0].lower()}", table, title, "mm"), sums[1:]
+        return aggregate_counts(
+            NAME, f"Mean increment by {title.split(',')[0].lower()}", table, title, "mm"
+        ), sums[1:]

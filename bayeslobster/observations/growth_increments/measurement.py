@@ -7,7 +7,12 @@ from bayeslobster.kernels import growth
 
 
 def draw_increments(
-    found: Floats, error: float, outliers: float, odds: Floats, width: float, rng: np.random.Generator
+    found: Floats,
+    error: float,
+    outliers: float,
+    odds: Floats,
+    width: float,
+    rng: np.random.Generator,
 ) -> Floats:
     """Animals grow until one is caught. Then it is measured, with error or as an outlier."""
     mean, variance = found
@@ -22,10 +27,14 @@ def draw_increments(
     return grown
 
 
-def log_density(value: Array, found: Array, error: Array, outliers: Array, odds: Array, nodes: Array) -> Array:
+def log_density(
+    value: Array, found: Array, error: Array, outliers: Array, odds: Array, nodes: Array
+) -> Array:
     """An outlier is Student's t round 0, with 3 degrees of freedom."""
     stray = 2 / (np.pi * np.sqrt(3) * OUTLIER_SCALE) / (1 + (value / OUTLIER_SCALE) ** 2 / 3) ** 2
-    return growth.log_density(found, error, outliers, namespace(value, odds).stack([value, odds, stray], axis=1), nodes)
+    return growth.log_density(
+        found, error, outliers, namespace(value, odds).stack([value, odds, stray], axis=1), nodes
+    )
 
 
 OUTLIER_SCALE = 15.0  # mm

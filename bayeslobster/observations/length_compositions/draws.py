@@ -8,12 +8,20 @@ from bayeslobster._util.arrays import Array, Floats
 def _dealt(weight: Floats, parent: Array, totals: Array, rng: np.random.Generator) -> Array:
     """Dirichlet-multinomial. The elements with one parent are adjacent."""
     shares = np.split(rng.gamma(weight) + 1e-300, np.flatnonzero(np.diff(parent)) + 1, axis=-1)
-    dealt = [rng.multinomial(totals[..., n], own / own.sum(axis=-1, keepdims=True)) for n, own in enumerate(shares)]
+    dealt = [
+        rng.multinomial(totals[..., n], own / own.sum(axis=-1, keepdims=True))
+        for n, own in enumerate(shares)
+    ]
     return np.concatenate(dealt, axis=-1)
 
 
 def draw_counts(
-    between: Floats, within: Floats, sample: Array, group: Array, totals: Array, rng: np.random.Generator
+    between: Floats,
+    within: Floats,
+    sample: Array,
+    group: Array,
+    totals: Array,
+    rng: np.random.Generator,
 ) -> Array:
     """Samples are dealt among their groups, and groups among their bins."""
     return _dealt(within, group, _dealt(between, sample, totals, rng), rng)

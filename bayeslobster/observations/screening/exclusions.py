@@ -13,8 +13,9 @@ def refuse_shrinking(records: pd.DataFrame, data: Data) -> None:
     gained = (records["recapture_length"] - records["release_length"]).dropna()
     if len(gained) >= 10 and gained.median() < -1:
         raise InputError(
-            f"{data.origin}: most animals shrank between release and recapture, typically by {-gained.median():.3g} "
-            "mm. Check that the two lengths are not swapped, and that both are the same measure in mm."
+            f"{data.origin}: most animals shrank between release and recapture, typically by "
+            f"{-gained.median():.3g} mm. Check that the two lengths are not swapped, and that "
+            "both are the same measure in mm."
         )
 
 
@@ -23,24 +24,48 @@ class Exclusions:
         self.origin = data.origin
         self._listed = list[pd.DataFrame]()
 
-    def add(self, records: pd.DataFrame, reason: str, treatment: str, row: str = "row", *, fault: bool = True) -> None:
+    def add(
+        self,
+        records: pd.DataFrame,
+        reason: str,
+        treatment: str,
+        row: str = "row",
+        *,
+        fault: bool = True,
+    ) -> None:
         """A record with no `fault` is sound, and only outside what the model describes."""
-        found = {"row": records[row], "tag": records["tag"], "reason": reason, "treatment": treatment, "fault": fault}
+        found = {
+            "row": records[row],
+            "tag": records["tag"],
+            "reason": reason,
+            "treatment": treatment,
+            "fault": fault,
+        }
         self._listed.append(pd.DataFrame(found))
 
     @property
     def table(self) -> pd.DataFrame:
-        listed = pd.concat(self._listed, ignore_index=True).sort_values("row", kind="stable", ignore_index=True)
+        listed = pd.concat(self._listed, ignore_index=True).sort_values(
+            "row", kind="stable", ignore_index=True
+        )
         return listed.assign(file=self.origin)[["file", "row", "tag", "reason", "treatment"]]
 
     @property
     def _counts(self) -> pd.DataFrame:
-        return pd.concat(self._listed).groupby(["reason", "treatment", "fault"], sort=False, as_index=False).size()
+        return (
+            pd.concat(self._listed)
+            .groupby(["reason", "treatment", "fault"], sort=False, as_index=False)
+            .size()
+        )
 
     @property
     def reasons(self) -> str:
-        listed = "; ".join(f"{row.reason} ({row.size:,}, {row.treatment})" for row in self._counts.itertuples())
-        return f"These records of {self.origin} were set aside: each that {listed}." if listed else ""
+        listed = "; ".join(
+            f"{row.reason} ({row.size:,}, {row.treatment})" for row in self._counts.itertuples()
+        )
+        return (
+            f"These records of {self.origin} were set aside: each that {listed}." if listed else ""
+        )
 
     def check(self, used: str, advice: str = "") -> Check:
         if (counts := self._counts).empty:

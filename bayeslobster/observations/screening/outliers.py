@@ -1,4 +1,6 @@
-"""Values that look like slips of the hand: a wrong unit, an extra zero, a code for missing, an unread column."""
+"""Values that look like slips of the hand: a wrong unit, an extra zero, a code for missing, an
+unread column.
+"""
 
 from collections.abc import Mapping
 
@@ -11,7 +13,13 @@ from bayeslobster.tables.reader import Data
 _FACTOR = 5
 _NEIGHBOURS = 4
 # Settlement is left out, because it really does vary this much.
-_VALUES = {"catch": "catch", "effort": "effort", "cpue": "cpue", "survey": "index", "egg_index": "index"}
+_VALUES = {
+    "catch": "catch",
+    "effort": "effort",
+    "cpue": "cpue",
+    "survey": "index",
+    "egg_index": "index",
+}
 _GROUPINGS = {
     ("year", "season"): ("season", "period", "date", "at_liberty"),
     ("area", "zone", "region"): ("area", "zone", "region", "series"),
@@ -34,19 +42,24 @@ def outliers(tables: Mapping[str, Data]) -> list[str]:
             for season, ratio in far(series[series > 0] if removals else series).items():
                 first = rows.loc[rows["season"] == season, "row"].min()
                 found.append(
-                    f"zone {zone} in {season} (row {data.row_number(first)}) is {ratio:.2g} times its neighbours"
+                    f"zone {zone} in {season} (row {data.row_number(first)}) is {ratio:.2g} times "
+                    "its neighbours"
                 )
         if found:
             more = f", and {len(found) - 5} more" if len(found) > 5 else ""
-            said.append(f"Check the {column} in {data.origin} for a slip: {'; '.join(found[:5])}{more}.")
+            said.append(
+                f"Check the {column} in {data.origin} for a slip: {'; '.join(found[:5])}{more}."
+            )
     return said
 
 
 def unread_groupings(tables: Mapping[str, Data]) -> list[str]:
-    """A caution for each unused column that seems to say when or where, in a table with no other that does."""
+    """A caution for each unused column that seems to say when or where, in a table with no other
+    that does.
+    """
     return [
-        f'The column "{title}" of {data.origin} is not used, so its rows are all taken together. Choose some '
-        "of them with `where`, or name it under `columns`."
+        f'The column "{title}" of {data.origin} is not used, so its rows are all taken together. '
+        "Choose some of them with `where`, or name it under `columns`."
         for data in tables.values()
         for words, read in _GROUPINGS.items()
         if not any(column.endswith(read) for column in data.frame)

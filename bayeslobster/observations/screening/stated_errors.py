@@ -33,20 +33,27 @@ def doubtful_errors(tables: Mapping[str, Data]) -> Iterator[str]:
             if not _LEAST_CV <= typical <= _MOST_CV:
                 yield _absurd(data, str(error), typical)
         if len(apart := implied.index[implied.max(axis=1) > _DISAGREEMENT * implied.min(axis=1)]):
-            unused = [error for error in implied.loc[apart[0]].dropna().index if error != used[apart[0]]]
+            unused = [
+                error for error in implied.loc[apart[0]].dropna().index if error != used[apart[0]]
+            ]
             yield (
-                f"In {len(apart)} rows of {data.origin}, from row {data.row_number(apart.min())}, the columns "
-                f"{wording.listed([used[apart[0]], *unused])} disagree. Only {used[apart[0]]} is used. "
-                "Keep the right one."
+                f"In {len(apart)} rows of {data.origin}, from row {data.row_number(apart.min())}, "
+                f"the columns {wording.listed([used[apart[0]], *unused])} disagree. Only "
+                f"{used[apart[0]]} is used. Keep the right one."
             )
 
 
 def _absurd(data: Data, error: str, cv: float) -> str:
     said = (
-        f'The column "{data.headers[error]}" of {data.origin} implies a typical cv of {wording.number(cv, 2)}, so the '
+        f'The column "{data.headers[error]}" of {data.origin} implies a typical cv of '
+        f"{wording.number(cv, 2)}, so the "
     )
     if cv > _MOST_CV:
-        return said + "values count for almost nothing. A cv is a proportion, and an sd has the value's own unit."
-    return (
-        said + "values are taken as almost exact. If it is the sd of their logs, give `columns: {log_sd: its title}`."
+        return said + (
+            "values count for almost nothing. A cv is a proportion, and an sd has the value's own "
+            "unit."
+        )
+    return said + (
+        "values are taken as almost exact. If it is the sd of their logs, give `columns: {log_sd: "
+        "its title}`."
     )

@@ -1,4 +1,6 @@
-"""A zone or an area that is the sum of others, whatever it is called, and would count their catch twice."""
+"""A zone or an area that is the sum of others, whatever it is called, and would count their catch
+twice.
+"""
 
 from collections.abc import Iterator, Mapping
 from itertools import combinations
@@ -27,30 +29,43 @@ def summed_zones(spec: FisherySpec, tables: Mapping[str, Data], problems: Proble
             continue
         data = tables[name]
         source = spec.data.get(name)
-        wanted = {normalise_label(label) for labels in source.where.values() for label in labels} if source else set()
+        wanted = (
+            {normalise_label(label) for labels in source.where.values() for label in labels}
+            if source
+            else set()
+        )
         for place in filter(data.frame.__contains__, _PLACES):
             for label, parts, is_sure in _sums(data.frame, place, column):
                 if normalise_label(label) in wanted:
                     continue
                 first_row = data.frame.index[data.frame[place] == label].min()
                 said = (
-                    f'{data.place(first_row, place)}: the {column} of "{label}" '
-                    f"is the sum of {wording.listed(parts)} season after season, so it would count twice. Delete its "
-                    f"rows, or choose the others with `where`. If it is a real {place}, list it under `where` too."
+                    f'{data.place(first_row, place)}: the {column} of "{label}" is the sum of '
+                    f"{wording.listed(parts)} season after season, so it would count twice. "
+                    "Delete its rows, or choose the others with `where`. If it is a real "
+                    f"{place}, list it under `where` too."
                 )
                 (problems if is_sure else cautions).append(said)
     return cautions
 
 
 def _sums(frame: pd.DataFrame, place: str, column: str) -> Iterator[tuple[str, list[str], bool]]:
-    """Each label whose totals are the sum of some others', those others, and whether that is beyond doubt."""
+    """Each label whose totals are the sum of some others', those others, and whether that is beyond
+    doubt.
+    """
     times = [key for key in (*_TIMES, "fleet", "category") if key in frame]
     if not times or frame[place].nunique() < 3:
         return
     totals = frame.groupby([*times, place])[column].sum(min_count=1).unstack(place)
     # Each value may have been rounded, to the tonne or to fewer digits than that.
     known = totals.stack().dropna()
-    rounding = 10.0 ** -next((digits for digits in range(3) if np.allclose(known, known.round(digits), rtol=0)), 3) / 2
+    rounding = (
+        10.0
+        ** -next(
+            (digits for digits in range(3) if np.allclose(known, known.round(digits), rtol=0)), 3
+        )
+        / 2
+    )
     for label, own in totals.items():
         rows = totals[own > 0].fillna(0)
         others = [name for name in totals if name != label and rows[name].any()]
@@ -59,11 +74,18 @@ def _sums(frame: pd.DataFrame, place: str, column: str) -> Iterator[tuple[str, l
         sizes = range(len(others), 1, -1) if len(others) <= _MOST_FOR_SUBSETS else [len(others)]
         values = rows[others].to_numpy()
         whole = rows[label].to_numpy()
-        for parts in (list(parts) for size in sizes for parts in combinations(range(len(others)), size)):
+        for parts in (
+            list(parts) for size in sizes for parts in combinations(range(len(others)), size)
+        ):
             allowed = np.minimum((len(parts) + 1) * rounding, 0.02 * whole) + 1e-3 * whole
             agrees = np.abs(values[:, parts].sum(axis=1) - whole) <= allowed
-            if not agrees.all() and agrees.mean() >= _MOSTLY and len(set(whole[agrees])) >= 2 * _CONVINCING:
-                yield str(label), [others[n] for n in parts], False  # as when one of its cells is mistyped
+            if (
+                not agrees.all()
+                and agrees.mean() >= _MOSTLY
+                and len(set(whole[agrees])) >= 2 * _CONVINCING
+            ):
+                # As when one of its cells is mistyped
+                yield str(label), [others[n] for n in parts], False
                 break
             if agrees.all():
                 needed = _CONVINCING if len(parts) == len(others) else 2 * _CONVINCING

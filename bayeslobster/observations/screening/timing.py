@@ -16,8 +16,11 @@ _TIME_TITLES = ("month", "date", "period", "survey_month", "survey_date")
 _LONG_STEP = 0.26  # years, in which the stock may change much
 
 
-def unused_timing(tables: Mapping[str, Data], calendar: Calendar, *, whole_season: bool = False) -> list[str]:
-    """An observation is compared with the stock's mean over its step or, if `whole_season`, over its season.
+def unused_timing(
+    tables: Mapping[str, Data], calendar: Calendar, *, whole_season: bool = False
+) -> list[str]:
+    """An observation is compared with the stock's mean over its step or, if `whole_season`, over
+    its season.
 
     The tables have been placed in the calendar.
     """
@@ -28,8 +31,9 @@ def unused_timing(tables: Mapping[str, Data], calendar: Calendar, *, whole_seaso
             cautions += _months_lost(data, calendar, whole_season=whole_season)
         elif "step" not in data.frame:
             cautions += [
-                f'The column "{title}" of {data.origin} is not used, so neither is the time of year of its rows. If '
-                "that has changed between seasons, give each timing a `series` of its own."
+                f'The column "{title}" of {data.origin} is not used, so neither is the time of '
+                "year of its rows. If that has changed between seasons, give each timing a "
+                "`series` of its own."
                 for title in data.ignored
                 if title_of(title) in _TIME_TITLES and title not in data.chosen
             ]
@@ -38,12 +42,17 @@ def unused_timing(tables: Mapping[str, Data], calendar: Calendar, *, whole_seaso
 
 def _months_lost(data: Data, calendar: Calendar, *, whole_season: bool) -> list[str]:
     frame = data.frame.assign(month=[int(period[5:]) for period in data.frame["period"]])
-    frame = frame.assign(step=1) if whole_season else frame[calendar.durations[frame["step"] - 1] > _LONG_STEP]
+    frame = (
+        frame.assign(step=1)
+        if whole_season
+        else frame[calendar.durations[frame["step"] - 1] > _LONG_STEP]
+    )
     if frame.empty:
         return []
     span = "season" if whole_season or calendar.steps == 1 else "step"
     said = (
-        f"The month of each row of {data.origin} is not used: it is compared with the mean stock of its whole {span}."
+        f"The month of each row of {data.origin} is not used: it is compared with the mean stock "
+        f"of its whole {span}."
     )
     moved = set()
     for _, rows in frame.groupby([*filter(frame.__contains__, _SERIES), "step"]):
@@ -52,9 +61,17 @@ def _months_lost(data: Data, calendar: Calendar, *, whole_season: bool) -> list[
             moved |= set(rows["month"])
     if moved:
         names = wording.listed([months.month_name[month] for month in sorted(moved)])
-        said += f" Its timing changes between seasons, among {names}, and that will be read as a change in the stock."
+        said += (
+            f" Its timing changes between seasons, among {names}, and that will be read as a "
+            "change in the stock."
+        )
     if whole_season:
         return [said + " Give each timing a `series` of its own." * bool(moved)]
-    firsts = sorted({(mid_month(month) - 14 - calendar.start) % 365: month for month in frame["month"]}.items())
+    firsts = sorted(
+        {(mid_month(month) - 14 - calendar.start) % 365: month for month in frame["month"]}.items()
+    )
     days = [f"1 {months.month_abbr[month]}" for _, month in firsts]
-    return [f"{said} To use it, give the spec shorter `steps`, with ones that begin on {wording.listed(days)}."]
+    return [
+        f"{said} To use it, give the spec shorter `steps`, with ones that begin on "
+        f"{wording.listed(days)}."
+    ]

@@ -1,4 +1,7 @@
-"""Distributions of tags' fates. Most fates befall no tag, so each density works only on those that did."""
+"""Distributions of tags' fates.
+
+Most fates befall no tag, so each density works only on those that did.
+"""
 
 from typing import Any
 
@@ -19,7 +22,13 @@ class _RecoveriesRV(RandomVariable):
 
     @classmethod
     def rng_fn(
-        cls, rng: np.random.Generator, chance: Array, cohort: Array, released: Array, extra: Array, size: Any
+        cls,
+        rng: np.random.Generator,
+        chance: Array,
+        cohort: Array,
+        released: Array,
+        extra: Array,
+        size: Any,
     ) -> Array:
         chance = np.broadcast_to(chance, (*(size or chance.shape[:-1]), chance.shape[-1]))
         return draw_recoveries(chance, cohort.ravel(), released.ravel(), extra, rng)
@@ -35,9 +44,14 @@ class DirichletMultinomial(OfTensors, pm.Discrete):
         zeros = pt.zeros(released.shape)
         size = concentration(released, extra)
         count = pt.concatenate([value[some], released - zeros[cohort].inc(value)])
-        weight = pt.concatenate([size[cohort[some]] * chance[some], size * (1 - zeros[cohort].inc(chance))])
+        weight = pt.concatenate(
+            [size[cohort[some]] * chance[some], size * (1 - zeros[cohort].inc(chance))]
+        )
         fates = pt.gammaln(weight + count) - pt.gammaln(weight) - pt.gammaln(count + 1)
-        return fates.sum() - (pt.gammaln(size + released) - pt.gammaln(size) - pt.gammaln(released + 1)).sum()
+        return (
+            fates.sum()
+            - (pt.gammaln(size + released) - pt.gammaln(size) - pt.gammaln(released + 1)).sum()
+        )
 
 
 class _PlainRecoveriesRV(_RecoveriesRV):
@@ -54,7 +68,9 @@ class Multinomial(OfTensors, pm.Discrete):
         zeros = pt.zeros(released.shape)
         count = pt.concatenate([value[some], released - zeros[cohort].inc(value)])
         share = pt.concatenate([chance[some], 1 - zeros[cohort].inc(chance)])
-        return (count * pt.log(share) - pt.gammaln(count + 1)).sum() + pt.gammaln(released + 1).sum()
+        return (count * pt.log(share) - pt.gammaln(count + 1)).sum() + pt.gammaln(
+            released + 1
+        ).sum()
 
 
 class _ReportedRV(RandomVariable):
@@ -77,4 +93,6 @@ class Binomials(OfTensors, pm.Discrete):
         count = value[some]
         size = released[some]
         ways = pt.gammaln(size + 1) - pt.gammaln(count + 1) - pt.gammaln(size - count + 1)
-        return ((released - value) * pt.log1p(-chance)).sum() + (ways + count * pt.log(chance[some])).sum()
+        return ((released - value) * pt.log1p(-chance)).sum() + (
+            ways + count * pt.log(chance[some])
+        ).sum()

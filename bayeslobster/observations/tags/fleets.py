@@ -19,17 +19,23 @@ class Fleets:
     """The kind of fleet that each of the user's labels names. A blank is commercial."""
 
     def __init__(self, labels: Mapping[Kind, Sequence[str]], place: str) -> None:
-        given = [(normalise_label(label), KINDS.index(kind)) for kind, own in labels.items() for label in own]
+        given = [
+            (normalise_label(label), KINDS.index(kind))
+            for kind, own in labels.items()
+            for label in own
+        ]
         if len(dict(given)) < len(set(given)):
             raise InputError(f"{place}: a label stands under two kinds of fleet. Keep one.")
         self.kind_of = {"": COMMERCIAL} | {kind: n for n, kind in enumerate(KINDS)} | dict(given)
 
     def kinds(self, data: Data, column: str = "fleet") -> pd.Series:
         labels = data.frame.get(column, pd.Series("", data.frame.index))
-        kinds = labels.map({label: self.kind_of.get(normalise_label(label), -1) for label in labels.unique()})
+        kinds = labels.map(
+            {label: self.kind_of.get(normalise_label(label), -1) for label in labels.unique()}
+        )
         Problems(
-            f'{data.place(row, column)}: unknown fleet "{label}". Use one of {", ".join(KINDS)}, or say which it is '
-            f"under `options`, as `fleets: {{research: [{label}]}}`."
+            f'{data.place(row, column)}: unknown fleet "{label}". Use one of {", ".join(KINDS)}, '
+            f"or say which it is under `options`, as `fleets: {{research: [{label}]}}`."
             for row, label in labels[kinds < 0].sort_index().drop_duplicates().items()
         ).check()
         return kinds
@@ -41,7 +47,7 @@ def area_of(data: Data, areas: Sequence[str] | None) -> Array:
         return np.zeros(len(data.frame), int)
     if "area" not in data.frame:
         raise InputError(
-            f'{data.origin}: no column "area", and the model has {len(areas)} areas. Name the one that holds it in the '
-            "spec, as `columns: {area: its title}`."
+            f'{data.origin}: no column "area", and the model has {len(areas)} areas. Name the one '
+            "that holds it in the spec, as `columns: {area: its title}`."
         )
     return pd.Index(areas).get_indexer(data.relabel("area", list(areas)).frame["area"])

@@ -38,25 +38,32 @@ class Options(Section):
 def parameters(*, trials: bool) -> dict[str, Parameter]:
     retention = beta(4, 1) if trials else fixed(1)
     declared = {
-        "initial_retention": Parameter("Share of tags that are not lost at once", ABOVE_0_TO_1, retention),
-        "shedding_rate": Parameter("Later loss, per month", NOT_NEGATIVE, halfnormal(0.03) if trials else fixed(0)),
+        "initial_retention": Parameter(
+            "Share of tags that are not lost at once", ABOVE_0_TO_1, retention
+        ),
+        "shedding_rate": Parameter(
+            "Later loss, per month", NOT_NEGATIVE, halfnormal(0.03) if trials else fixed(0)
+        ),
     }
-    return declared | ({f"{NAME}.overdispersion": overdispersion("the odds of loss")} if trials else {})
+    return declared | (
+        {f"{NAME}.overdispersion": overdispersion("the odds of loss")} if trials else {}
+    )
 
 
 def cautions(settings: Mapping[str, ResolvedPrior], *, trials: bool) -> list[str]:
     unstated = [name for name in parameters(trials=False) if settings[name].is_default]
     return [
-        f"There is no table double_tags and no prior for {' or '.join(unstated)}, so no tag is taken to be lost that "
-        "way. Any that are make fishing look lighter, or natural mortality higher."
+        f"There is no table double_tags and no prior for {' or '.join(unstated)}, so no tag is "
+        "taken to be lost that way. Any that are make fishing look lighter, or natural mortality "
+        "higher."
     ] * bool(unstated and not trials)
 
 
 class Trials:
     """A tag is still there with chance Q = initial_retention x exp(-shedding_rate x months).
 
-    Among animals that are recognised, the odds of one mark against both are 2 (1 - Q) / Q with two such tags, each lost
-    independently, and (1 - Q) / Q with a tag and a permanent mark.
+    Among animals that are recognised, the odds of one mark against both are 2 (1 - Q) / Q with two
+    such tags, each lost independently, and (1 - Q) / Q with a tag and a permanent mark.
     """
 
     def __init__(self, data: Data, options: Options) -> None:
@@ -64,53 +71,77 @@ class Trials:
         frame = data.frame
         if (months := frame["months_at_liberty"]).max() > _LONGEST:
             place = data.place(months.idxmax(), "months_at_liberty")
-            raise InputError(f"{place}: {months.max():g} months is over 20 years. Give months, not days.")
+            raise InputError(
+                f"{place}: {months.max():g} months is over 20 years. Give months, not days."
+            )
         total = frame["both_marks"] + frame["one_mark"]
-        rows = frame.assign(label=frame.get("design", options.design), value=frame["one_mark"], total=total)[total > 0]
+        rows = frame.assign(
+            label=frame.get("design", options.design), value=frame["one_mark"], total=total
+        )[total > 0]
         if rows.empty:
             raise InputError(f"{data.origin}: no animal was recaptured. Check the columns.")
         rows = rows.sort_values(["label", "months_at_liberty"], kind="stable")
         words = NAME, "Recaptures with one mark lost", "share"
-        self.observed = Split(*words, rows, along="months_at_liberty", along_title="Months at liberty")
+        self.observed = Split(
+            *words, rows, along="months_at_liberty", along_title="Months at liberty"
+        )
         self.known = {
             "trial_months": rows["months_at_liberty"].to_numpy(float),
             "trial_tags": np.where(rows["label"] == "double_tag", 2.0, 1.0),
         }
         self.notes = [f"Tag loss comes from trials of design {' and '.join(self.observed.labels)}."]
         repeats = frame.index[frame.duplicated() & (total > 2)]
-        self.cautions = [f"{data.place(row)} repeats another exactly, and both are used." for row in repeats[:5]]
+        self.cautions = [
+            f"{data.place(row)} repeats another exactly, and both are used." for row in repeats[:5]
+        ]
 
     @staticmethod
     def odds(values: Values, known: Values) -> Array:
         retention = values["initial_retention"][..., None]
         shedding = values["shedding_rate"][..., None]
         xp = namespace(retention, shedding)
-        return known["trial_tags"] * xp.expm1(shedding * known["trial_months"] - xp.log(retention)) + 1e-12
+        return (
+            known["trial_tags"] * xp.expm1(shedding * known["trial_months"] - xp.log(retention))
+            + 1e-12
+        )
 
     def table_with(self, one_mark: Floats) -> pd.DataFrame:
         rows = self.observed.rows
-        return rows[list(self.data.frame)].assign(one_mark=one_mark, both_marks=rows["total"] - one_mark)
+        return rows[list(self.data.frame)].assign(
+            one_mark=one_mark, both_marks=rows["total"] - one_mark
+        )
 
     def _residuals(self, posterior: xr.Dataset) -> pd.DataFrame:
         odds = np.median(self.odds(draws_of(posterior), self.known), axis=(0, 1))
         rows = self.observed.rows
         share = odds / (1 + odds)
-        rows = rows.assign(gap=rows["value"] - rows["total"] * share, variance=rows["total"] * share * (1 - share))
+        rows = rows.assign(
+            gap=rows["value"] - rows["total"] * share, variance=rows["total"] * share * (1 - share)
+        )
         months = rows["months_at_liberty"].round()
         return rows.groupby(["label", months])[["gap", "variance", "total"]].sum().reset_index()
 
     def checks(self, posterior: xr.Dataset) -> list[Check]:
-        """Overdispersion can hide a steady difference between the designs, so this test allows for none."""
+        """Overdispersion can hide a steady difference between the designs, so this test allows for
+        none.
+        """
         if len(self.observed.labels) < 2:
             return []
         sums = self._residuals(posterior).groupby("label")[["gap", "variance"]].sum()
-        contrast = np.diff(sums["gap"] / sums["variance"])[0] / np.sqrt((1 / sums["variance"]).sum())
+        contrast = np.diff(sums["gap"] / sums["variance"])[0] / np.sqrt(
+            (1 / sums["variance"]).sum()
+        )
         table = [{"p_value": (p_value := float(2 * special.ndtr(-abs(contrast))))}]
         if p_value > _RARE:
-            return [Check("designs_agree", "pass", "Both designs of trial show the same tag loss.", table)]
+            return [
+                Check(
+                    "designs_agree", "pass", "Both designs of trial show the same tag loss.", table
+                )
+            ]
         summary = (
-            f"The {sums.index[int(contrast > 0)]} trial lost clearly more tags than the other design, so one rate "
-            "describes neither. Fit each alone, with `where`, and use the one whose tags and taggers match the study's."
+            f"The {sums.index[int(contrast > 0)]} trial lost clearly more tags than the other "
+            "design, so one rate describes neither. Fit each alone, with `where`, and use the "
+            "one whose tags and taggers match the study's."
         )
         return [Check("designs_agree", "warn", summary, table)]
 

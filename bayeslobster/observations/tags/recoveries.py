@@ -16,9 +16,11 @@ from bayeslobster.observations.tags.recovery_draws import by_fate, concentration
 
 @dataclass(frozen=True)
 class Recoveries(ObservationModel):
-    """Each cohort is Dirichlet-multinomial over its periods and never coming back, or else plainly multinomial.
+    """Each cohort is Dirichlet-multinomial over its periods and never coming back, or else plainly
+    multinomial.
 
-    What is expected is a tag's chance of being reported in each. Rows are in order of `cohort`, and then of `lag`.
+    What is expected is a tag's chance of being reported in each. Rows are in order of `cohort`, and
+    then of `lag`.
     """
 
     released: Array = field(kw_only=True)  # by cohort
@@ -45,7 +47,9 @@ class Recoveries(ObservationModel):
             ("release_time", "release", "Period of release"),
         ):
             group, places = pd.factorize(self.rows[column], sort=True)
-            rows = pd.DataFrame({"label": f"by {words}", "x": places, "value": np.bincount(group, self.values)})
+            rows = pd.DataFrame(
+                {"label": f"by {words}", "x": places, "value": np.bincount(group, self.values)}
+            )
             sums = drawn @ (group[:, None] == np.arange(len(places))).astype(drawn.dtype)
             found.append((aggregate_counts(self.name, f"Recoveries by {words}", rows, axis), sums))
         return found
@@ -56,10 +60,20 @@ class Recoveries(ObservationModel):
         from bayeslobster.observations.tags.distributions import DirichletMultinomial, Multinomial
 
         extra = values.get(f"{self.name}.overdispersion")
-        design = pm.Data(f"{self.name}_cohort", self.cohort), pm.Data(f"{self.name}_released", self.released)
+        design = (
+            pm.Data(f"{self.name}_cohort", self.cohort),
+            pm.Data(f"{self.name}_released", self.released),
+        )
         data = pm.Data(f"{self.name}_data", self.values.astype(int), dims=self.dim)
         family = Multinomial if extra is None else DirichletMultinomial
-        family(self.name, expected, *design, 0.0 if extra is None else extra, observed=data, dims=self.dim)
+        family(
+            self.name,
+            expected,
+            *design,
+            0.0 if extra is None else extra,
+            observed=data,
+            dims=self.dim,
+        )
 
     def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
         """Of each cohort."""
@@ -67,9 +81,9 @@ class Recoveries(ObservationModel):
         extra = self._extra(values)[..., None]
         shares = by_fate(expected, self.cohort, np.ones(len(self.released)))
         size = concentration(self.released, extra)
-        plain = (special.xlogy(counts, shares) - special.gammaln(counts + 1)).sum(-1) + special.gammaln(
-            self.released + 1
-        )
+        plain = (special.xlogy(counts, shares) - special.gammaln(counts + 1)).sum(
+            -1
+        ) + special.gammaln(self.released + 1)
         if not extra.any():
             return plain
         mixed = log_rising(np.where(counts > 0, size[..., None] * shares, 1), counts).sum(axis=-1)
@@ -79,5 +93,9 @@ class Recoveries(ObservationModel):
     def units(self) -> pd.Series:
         return pd.Series(["all releases"] * len(self.released))
 
-    def draw(self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator) -> Floats:
-        return np.asarray(draw_recoveries(expected, self.cohort, self.released, self._extra(values), rng), float)
+    def draw(
+        self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator
+    ) -> Floats:
+        return np.asarray(
+            draw_recoveries(expected, self.cohort, self.released, self._extra(values), rng), float
+        )

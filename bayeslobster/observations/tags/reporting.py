@@ -1,4 +1,6 @@
-"""The options and parameters of tags that a fishery recovers: reporting, mixing and catchability."""
+"""The options and parameters of tags that a fishery recovers: reporting, mixing
+and catchability.
+"""
 
 from typing import Annotated, Any
 
@@ -35,16 +37,23 @@ class TagOptions(loss.Options):
 
 
 class Options(TagOptions):
-    reporting: str | list[str] = "constant"  # one of `_PATTERNS`, or the periods in which it changes
+    # One of `_PATTERNS`, or the periods in which it changes
+    reporting: str | list[str] = "constant"
     reference_harvest_rate: Annotated[float, Field(gt=0, lt=1)] | None = None
 
     @field_validator("reporting", mode="before")
     @classmethod
     def _pattern_or_changes(cls, given: Any) -> Any:
         try:
-            return given if given in _PATTERNS else sorted({parse_span(each) for each in as_list(given)})
+            return (
+                given
+                if given in _PATTERNS
+                else sorted({parse_span(each) for each in as_list(given)})
+            )
         except ValueError:
-            raise ValueError(f"write {', '.join(_PATTERNS)}, or the periods when it changed, as [2016-07].") from None
+            raise ValueError(
+                f"write {', '.join(_PATTERNS)}, or the periods when it changed, as [2016-07]."
+            ) from None
 
 
 def reporting(values: Values, known: Values) -> Array:

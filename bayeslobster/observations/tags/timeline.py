@@ -9,7 +9,14 @@ import pandas as pd
 
 from bayeslobster._util.arrays import Array, Floats
 from bayeslobster.errors import InputError
-from bayeslobster.fishery.calendar import DAYS, Calendar, day_name, day_numbers, day_of_year, month_days
+from bayeslobster.fishery.calendar import (
+    DAYS,
+    Calendar,
+    day_name,
+    day_numbers,
+    day_of_year,
+    month_days,
+)
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.fishery import check_steps
 from bayeslobster.tables.reader import Data
@@ -35,7 +42,9 @@ def span_days(spans: pd.Series, season_start: int) -> tuple[Array, Array]:
     month = pd.to_numeric(spans.str[5:]).to_numpy()
     whole = np.isnan(month)
     index = np.nan_to_num(month, nan=1).astype(int)
-    first, after = (np.where(whole, season_start + n * DAYS, month_days(index - 1 + n)) for n in (0, 1))
+    first, after = (
+        np.where(whole, season_start + n * DAYS, month_days(index - 1 + n)) for n in (0, 1)
+    )
     return year * DAYS + first, year * DAYS + after
 
 
@@ -46,13 +55,16 @@ class Timeline:
     count: int
 
     @classmethod
-    def over(cls, calendar: Calendar, first_day: int, last_day: int, origin: str, *, whole: bool) -> "Timeline":
+    def over(
+        cls, calendar: Calendar, first_day: int, last_day: int, origin: str, *, whole: bool
+    ) -> "Timeline":
         """With `whole`, a period that runs past the last day is left off."""
         first, last = (period_of(calendar, [first_day, last_day + whole]) - [0, whole]).tolist()
         if not 0 <= last - first < MOST_PERIODS:
             raise InputError(
-                f"{origin}: the study would run from {first_day // DAYS} to {last_day // DAYS}, which is not from 1 to "
-                f"{MOST_PERIODS} periods. Check the earliest and latest dates, and the option `last_period`."
+                f"{origin}: the study would run from {first_day // DAYS} to {last_day // DAYS}, "
+                f"which is not from 1 to {MOST_PERIODS} periods. Check the earliest and latest "
+                "dates, and the option `last_period`."
             )
         return cls(calendar, first, last - first + 1)
 
@@ -75,7 +87,9 @@ class Timeline:
 
     @property
     def times(self) -> Array:
-        """For a figure's axis: the season or, if it has several periods, each one's start as a decimal year."""
+        """For a figure's axis: the season or, if it has several periods, each one's start as a
+        decimal year.
+        """
         return self.edges[:-1] / DAYS if self.calendar.steps > 1 else self.season
 
     @cached_property
@@ -85,7 +99,10 @@ class Timeline:
         if self.calendar.steps == 1:
             return list(self.season.tolist())
         if self.calendar == monthly(self.calendar.start):
-            return [f"{day // DAYS}-{np.searchsorted(month_days(np.arange(12)), day % DAYS) + 1:02}" for day in starts]
+            return [
+                f"{day // DAYS}-{np.searchsorted(month_days(np.arange(12)), day % DAYS) + 1:02}"
+                for day in starts
+            ]
         return [f"{day_name(day)} {day // DAYS}" for day in starts]
 
     @cached_property
@@ -96,7 +113,9 @@ class Timeline:
     @property
     def periods_of_seasons(self) -> Array:
         """[whole season, step]"""
-        return np.flatnonzero(np.isin(self.season, self.whole_seasons)).reshape(-1, self.calendar.steps)
+        return np.flatnonzero(np.isin(self.season, self.whole_seasons)).reshape(
+            -1, self.calendar.steps
+        )
 
     def index(self, days: Array) -> Array:
         return period_of(self.calendar, days) - self.first
@@ -110,7 +129,9 @@ def row_days(name: str, data: Data, spec: Spec, calendar: Calendar) -> tuple[Arr
     start = day_of_year(own) if own else calendar.start
     if "date" in frame:
         return (days := day_numbers(frame["date"]).astype(int)), days + 1
-    first, after = span_days(frame["period"] if "period" in frame else frame["season"].astype(str), start)
+    first, after = span_days(
+        frame["period"] if "period" in frame else frame["season"].astype(str), start
+    )
     if "step" not in frame or (after - first < DAYS).any():
         return first, after
     steps = Calendar.cut_at(day_of_year(spec.season_start), map(day_of_year, spec.steps or ()))

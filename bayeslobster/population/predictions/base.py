@@ -20,7 +20,10 @@ from bayeslobster.population.dynamics import StockSummary, Trajectory
 
 @dataclass(frozen=True)
 class ScaleParameter:
-    """A parameter that multiplies some rows. NUTS samples the mean log that it gives them, `NAME.level`."""
+    """A parameter that multiplies some rows.
+
+    NUTS samples the mean log that it gives them, `NAME.level`.
+    """
 
     name: str
     observed: ObservationModel
@@ -45,7 +48,11 @@ class ScaleParameter:
 
     def value(self, measured: Array, values: Values) -> Array:
         level = values.get(f"{self.name}.level")
-        return values[self.name] if level is None else namespace(level).exp(level - self.anchor(measured))
+        return (
+            values[self.name]
+            if level is None
+            else namespace(level).exp(level - self.anchor(measured))
+        )
 
     def applied(self, measured: Array, value: Array) -> Array:
         xp = namespace(measured, value)
@@ -53,7 +60,10 @@ class ScaleParameter:
 
 
 class Prediction(ABC):
-    """One data set, read and observed as its own assessment does. Only what it is expected to be differs."""
+    """One data set, read and observed as its own assessment does.
+
+    Only what it is expected to be differs.
+    """
 
     informs_scale: ClassVar[bool] = True  # whether it measures the size of the stock
 

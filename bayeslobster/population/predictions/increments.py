@@ -35,8 +35,9 @@ class GrowthIncrements(Prediction):
         self.exclusions = animals.exclusions
         if len(fishery.areas.names) > 1 and "region" not in data.frame:
             raise InputError(
-                f"{data.origin}: growth differs by {fishery.areas.dim}, so each animal needs its own. Add a column "
-                '"region", or name the one that holds it in the spec, as `columns: {region: its title}`.'
+                f"{data.origin}: growth differs by {fishery.areas.dim}, so each animal needs its "
+                'own. Add a column "region", or name the one that holds it in the spec, as '
+                "`columns: {region: its title}`."
             )
         area = places.areas_of(fishery, data, "region", rows["region"])
         release = rows["release_length"].to_numpy()
@@ -50,7 +51,10 @@ class GrowthIncrements(Prediction):
         form: curves.Form = getattr(fishery.options, "curve", None) or "von_bertalanffy"
         self.moments = partial(curves.moments, form, known=known)
         self.observed = increments.Increments.of(rows, own.selectivity, self.moments)
-        self.notes += [*animals.notes, f"{len(rows):,} increments inform the growth, which is even through the year."]
+        self.notes += [
+            *animals.notes,
+            f"{len(rows):,} increments inform the growth, which is even through the year.",
+        ]
 
     def parameters(self) -> dict[str, Parameter]:
         return increments.parameters()

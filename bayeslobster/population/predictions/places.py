@@ -19,7 +19,8 @@ from bayeslobster.tables.reader import Data
 _SLACK = 1.1
 _MOST_OF = 0.8
 _FAR = 3
-_SMALLEST = 0.65  # roughly, the mass of an animal of just legal size over that of the mean one landed
+# Roughly, the mass of an animal of just legal size over that of the mean one landed
+_SMALLEST = 0.65
 
 
 def areas_of(fishery: Fishery, data: Data, column: str, labels: pd.Series | None = None) -> Array:
@@ -30,7 +31,8 @@ def areas_of(fishery: Fishery, data: Data, column: str, labels: pd.Series | None
         return np.full(len(data.frame), 0 if len(areas.names) == 1 else -1)
     if len(areas.names) == 1:
         return np.zeros(len(labels), int)
-    # An area also answers to its label in the catch table, or to its zone's name, where no other does.
+    # An area also answers to its label in the catch table, or to its zone's name, where no other
+    # does.
     others = [(label, name) for (_, label), name in areas.written.items()]
     others += [(normalise_label(zone), name) for name, zone in areas.zone_of.items()]
     count = Counter(label for label, _ in set(others))
@@ -39,7 +41,8 @@ def areas_of(fishery: Fishery, data: Data, column: str, labels: pd.Series | None
     }
     index = {label: areas.names.index(name) for label, name in known.items()} | {"": -1}
     Problems(
-        f'{data.place(row, column)}: the model has no {areas.dim} "{label}". {suggest(label, areas.names)}'
+        f'{data.place(row, column)}: the model has no {areas.dim} "{label}". '
+        f"{suggest(label, areas.names)}"
         for row, label in labels.drop_duplicates().items()
         if normalise_label(label) not in index
     ).check()
@@ -53,8 +56,9 @@ def located(fishery: Fishery, data: Data) -> pd.DataFrame:
     if "season" not in frame or (area < 0).any():
         lacking = "area" if "season" in frame else "season"
         raise InputError(
-            f'{data.origin}: a population model needs each row\'s {lacking}. Add a column "{lacking}", or name the one '
-            f"that holds it in the spec, as `columns: {{{lacking}: its title}}`."
+            f"{data.origin}: a population model needs each row's {lacking}. Add a column "
+            f'"{lacking}", or name the one that holds it in the spec, as `columns: {{{lacking}: '
+            "its title}`."
         )
     strays = frame[~frame["season"].isin(fishery.seasons)].drop_duplicates("season")
     Problems(outside(data, row, fishery.seasons) for row in strays.index).check()
@@ -62,9 +66,13 @@ def located(fishery: Fishery, data: Data) -> pd.DataFrame:
 
 
 def catch_taken(fishery: Fishery, where: pd.DataFrame) -> Floats:
-    """[row, step + 1] the share of its season's catch taken before each step. Effort stands in if that is unknown."""
+    """[row, step + 1] the share of its season's catch taken before each step.
+
+    Effort stands in if that is unknown.
+    """
     catch, conditioning_series = (
-        each[where["t"], :, where["z"]] for each in (fishery.area_catch.sum(axis=-1), fishery.area_conditioning_series)
+        each[where["t"], :, where["z"]]
+        for each in (fishery.area_catch.sum(axis=-1), fishery.area_conditioning_series)
     )
     timed = fishery.catch_conditioned or "step" in fishery.tables["catch"].frame
     amount = np.where((catch.sum(axis=1) > 0)[:, None] & timed, catch, conditioning_series)
@@ -72,37 +80,48 @@ def catch_taken(fishery: Fishery, where: pd.DataFrame) -> Floats:
     return np.asarray(taken / np.maximum(taken[:, -1:], 1e-300))
 
 
-def share_removed(fishery: Fishery, cells: Cells, removals: Removals) -> tuple[pd.Series, list[str]]:
-    """Each row's removals as a share of the catch of its season and area, and any doubt that they are that catch."""
+def share_removed(
+    fishery: Fishery, cells: Cells, removals: Removals
+) -> tuple[pd.Series, list[str]]:
+    """Each row's removals as a share of the catch of its season and area, and any doubt that they
+    are that catch.
+    """
     data = cells.data
     where = located(fishery, cells.data)
     by_mass = removals.unit == "t"
     catch = pd.Series(fishery.area_catch.sum(axis=(1, 3))[where["t"], where["z"]], where.index)
     tonnes = data.frame["removals"] * (1 if by_mass else fishery.structure.landed_mass[where["z"]])
     Problems(
-        f"{data.place(row, 'removals')}: is {'about ' * (not by_mass)}{wording.number(tonnes[row])} t, and the catch "
-        f"of that season and {fishery.areas.dim} is {wording.number(catch[row])} t. Give those of the same place, and "
-        "end the title in _t or _kg for a mass."
-        for row in tonnes[tonnes > catch * (_SLACK if by_mass else _FAR)].groupby(cells.of_row).idxmax()
+        f"{data.place(row, 'removals')}: is "
+        f"{'about ' * (not by_mass)}{wording.number(tonnes[row])} t, and the catch of that season "
+        f"and {fishery.areas.dim} is {wording.number(catch[row])} t. Give those of the same "
+        "place, and end the title in _t or _kg for a mass."
+        for row in (
+            tonnes[tonnes > catch * (_SLACK if by_mass else _FAR)].groupby(cells.of_row).idxmax()
+        )
     ).check()
     share = tonnes / catch.where(catch > 0)
     doubts = []
     if share.max() < _MOST_OF * (1 if by_mass else _SMALLEST):
         taken = "the catch so far" if by_mass else "the whole catch by each season's last row"
         doubts.append(
-            f"The removals of {data.origin} reach at most {'about ' * (not by_mass)}{share.max():.0%} of a season's "
-            f"catch, and are taken to be {taken} in the whole {fishery.areas.dim}. If not, its depletion is misread."
+            f"The removals of {data.origin} reach at most "
+            f"{'about ' * (not by_mass)}{share.max():.0%} of a season's catch, and are taken to "
+            f"be {taken} in the whole {fishery.areas.dim}. If not, its depletion is misread."
         )
     if by_mass and catch.isna().any():
         doubts.append(
-            f"Where a season's catch is unknown, its last removals in {data.origin} are taken to be all of it."
+            f"Where a season's catch is unknown, its last removals in {data.origin} are taken to "
+            "be all of it."
         )
     return (share.clip(upper=1).fillna(removals.progress) if by_mass else removals.progress), doubts
 
 
 def pooling(fishery: Fishery, data: Data, labels: pd.Series | None) -> list[str]:
     own = sorted(set(() if labels is None else labels) - {""})
-    said = f"The model has one {fishery.areas.dim}, so it holds all {len(own)} areas of {data.origin}."
+    said = (
+        f"The model has one {fishery.areas.dim}, so it holds all {len(own)} areas of {data.origin}."
+    )
     return [said] * (len(fishery.areas.names) == 1 < len(own))
 
 
@@ -111,7 +130,9 @@ def with_areas(fishery: Fishery, data: Data) -> Data:
     if "zone" not in (frame := data.frame):
         return data
     pairs = zip(frame["zone"], frame.get("area", frame["zone"]), strict=True)
-    area = [fishery.areas.written.get((zone, normalise_label(label)), label) for zone, label in pairs]
+    area = [
+        fishery.areas.written.get((zone, normalise_label(label)), label) for zone, label in pairs
+    ]
     headers = {"area": data.headers["zone"], **data.headers}
     return replace(data, frame=frame.drop(columns="zone").assign(area=area), headers=headers)
 
@@ -125,12 +146,15 @@ def days_fished(fishery: Fishery) -> Floats:
 class WithinStepAbundance:
     """Rows that each count the stock when a `share` of the catch of a `step` has been taken.
 
-    Within a step, deaths keep pace with the catch. So the count falls in a line from its start to its end.
+    Within a step, deaths keep pace with the catch. So the count falls in a line from its start to
+    its end.
     """
 
     def __init__(self, fishery: Fishery, where: pd.DataFrame, step: Array, share: Floats) -> None:
         time = (where["t"].to_numpy() + SPIN_UP_SEASONS) * fishery.calendar.steps + step
-        distinct, self.of_row = np.unique(np.column_stack([time, where["z"]]), axis=0, return_inverse=True)
+        distinct, self.of_row = np.unique(
+            np.column_stack([time, where["z"]]), axis=0, return_inverse=True
+        )
         self.time, self.area = distinct.T
         self.share = np.clip(share, 0, 1)
 

@@ -31,9 +31,15 @@ _OF_ONE_TABLE: dict[str, Callable[[Fishery, Data], Prediction]] = {
 def schemas(options: Any) -> dict[str, Table]:
     return tag_releases.TABLES | {
         loss.NAME: DOUBLE_TAGS,
-        surveys.NAME: Table({"zone": Column("label"), **surveys.TABLE.columns, "step": Column("step")}),
+        surveys.NAME: Table(
+            {"zone": Column("label"), **surveys.TABLE.columns, "step": Column("step")}
+        ),
         samples.NAME: Table(
-            {"zone": Column("label"), "area": Column("label"), **samples.table(options.ratio_samples).columns}
+            {
+                "zone": Column("label"),
+                "area": Column("label"),
+                **samples.table(options.ratio_samples).columns,
+            }
         ),
         estimates.NAME: estimates.TABLE,
     }
@@ -42,7 +48,9 @@ def schemas(options: Any) -> dict[str, Table]:
 def components(fishery: Fishery, tables: Mapping[str, Data]) -> dict[str, Prediction]:
     """By the name of each one's data set."""
     makers: list[Callable[[], Prediction]] = [
-        partial(kind, fishery, tables[name]) for name, kind in _OF_ONE_TABLE.items() if name in tables
+        partial(kind, fishery, tables[name])
+        for name, kind in _OF_ONE_TABLE.items()
+        if name in tables
     ]
     makers += [partial(Tags, fishery, tables)] * bool(tables.keys() & tag_releases.TABLES)
     problems = Problems()
@@ -51,7 +59,8 @@ def components(fishery: Fishery, tables: Mapping[str, Data]) -> dict[str, Predic
         with problems.gather():
             found.append(make())
     problems.extend(
-        f"{fishery.spec.place('data', name, 'season_start')}: this table's seasons must be the spec's. Remove it."
+        f"{fishery.spec.place('data', name, 'season_start')}: this table's seasons must be the "
+        "spec's. Remove it."
         for name in tables.keys() & {surveys.NAME, samples.NAME}
         if (source := fishery.spec.data[name]) and source.season_start
     )

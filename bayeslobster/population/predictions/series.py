@@ -26,14 +26,17 @@ _INDICES = {
     "survey": ("index", "Survey index", "animals per unit of effort"),
     "discards": ("catch", "Females released", "t"),
 }
-# Conditioned on catch, landings differ from the record only if the stock could not have supplied them.
+# Conditioned on catch, landings differ from the record only if the stock could not have supplied
+# them.
 _CONDITIONED_CV = 0.01
 # Keeps a logarithm finite where a fixed parameter leaves nothing to release.
 _TRACE = 1e-9
 
 
 class Observations:
-    """`sets` are the fishery's own lognormal series, and `components` the data that other assessments also fit."""
+    """`sets` are the fishery's own lognormal series, and `components` the data that other
+    assessments also fit.
+    """
 
     def __init__(self, fishery: Fishery, tables: Mapping[str, Data]) -> None:
         self.fishery = fishery
@@ -49,7 +52,9 @@ class Observations:
             if name in fishery.tables:
                 with problems.gather():
                     rows = index_rows(fishery.located[name], column, fishery.seasons)
-                    self.sets[name] = Lognormal(name, title, unit, self._possible(name, column, self._locate(rows)))
+                    self.sets[name] = Lognormal(
+                        name, title, unit, self._possible(name, column, self._locate(rows))
+                    )
         problems.check()
 
     @property
@@ -58,14 +63,20 @@ class Observations:
 
     def parameters(self) -> dict[str, Parameter]:
         """Of any data sets beyond `sets`."""
-        return {name: own for each in self.components.values() for name, own in each.parameters().items()}
+        return {
+            name: own
+            for each in self.components.values()
+            for name, own in each.parameters().items()
+        }
 
     def _locate(self, rows: pd.DataFrame) -> pd.DataFrame:
         zone = pd.Index(self.fishery.areas.names).get_indexer(rows["zone"])
         return rows.assign(t=rows["season"] - self.fishery.seasons[0], z=zone)
 
     def _add_catch(self) -> None:
-        """A season's landings by both fleets or, where catchability differs by step, a step's commercial ones."""
+        """A season's landings by both fleets or, where catchability differs by step, a step's
+        commercial ones.
+        """
         fishery = self.fishery
         catch = self.fishery.area_catch
         conditioning_series = self.fishery.area_conditioning_series
@@ -79,31 +90,42 @@ class Observations:
             total = catch.sum(axis=-1)
         index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
         value, *amounts = (
-            np.moveaxis(each, -1, 0).ravel() for each in (total, conditioning_series, catch[..., COMMERCIAL])
+            np.moveaxis(each, -1, 0).ravel()
+            for each in (total, conditioning_series, catch[..., COMMERCIAL])
         )
         fished, landed = np.array(amounts) > 0
         rows = self._locate(pd.DataFrame({"value": value}, index).reset_index())
-        rows["label"] = rows["zone"] + (", step " + rows["step"].astype(str) if "step" in rows else "")
+        rows["label"] = rows["zone"] + (
+            ", step " + rows["step"].astype(str) if "step" in rows else ""
+        )
         Problems(
-            f"{fishery.tables['effort'].origin}: {fishery.areas.dim} {label} has commercial catch in {season} but no "
-            "effort. Mend one of them."
-            for label, season in rows.loc[landed & ~fished, ["label", "season"]].itertuples(index=False)
+            f"{fishery.tables['effort'].origin}: {fishery.areas.dim} {label} has commercial catch "
+            f"in {season} but no effort. Mend one of them."
+            for label, season in rows.loc[landed & ~fished, ["label", "season"]].itertuples(
+                index=False
+            )
         ).check()
         kept = rows[rows["value"].notna() & (fished | (rows["value"] > 0))]
         if "step" in rows:
-            kept = kept[kept.groupby("label")["value"].transform("any")].sort_values(["z", "step"], kind="stable")
+            kept = kept[kept.groupby("label")["value"].transform("any")].sort_values(
+                ["z", "step"], kind="stable"
+            )
         cv = _CONDITIONED_CV if fishery.catch_conditioned else DEFAULT_CV
         self.sets["catch"] = Lognormal(
             "catch", "Landed catch", "t", kept.assign(cv=cv), exact=fishery.catch_conditioned
         )
         if fishery.catch_conditioned and fishery.starts_fished.any():
-            first = rows[rows["t"] == 0][fishery.starts_fished].assign(cv=fishery.options.initial_catch_cv)
+            first = rows[rows["t"] == 0][fishery.starts_fished].assign(
+                cv=fishery.options.initial_catch_cv
+            )
             self.sets["initial_catch"] = Lognormal(
                 "initial_catch", "Catch before the first season", "t", first, exact=True
             )
 
     def _possible(self, name: str, column: str, rows: pd.DataFrame) -> pd.DataFrame:
-        """Refuse a catch rate or a release where the model has no fishing, or no rule, to produce it."""
+        """Refuse a catch rate or a release where the model has no fishing, or no rule, to produce
+        it.
+        """
         fishery = self.fishery
         data = self.fishery.tables[name]
         if name not in ("cpue", "discards"):
@@ -113,8 +135,12 @@ class Observations:
         if name == "discards":
             cause += ", or no regulation made fishers release these animals"
             for category in set(rows["category"]):
-                released = self.tallies_for_discards[category].weight.any(axis=(0, 4, 5))[fishery.rules.block_of_season]
-                ever = (released & (fishery.area_conditioning_series > 0)).any(axis=1)[rows["t"], rows["z"]]
+                released = self.tallies_for_discards[category].weight.any(axis=(0, 4, 5))[
+                    fishery.rules.block_of_season
+                ]
+                ever = (released & (fishery.area_conditioning_series > 0)).any(axis=1)[
+                    rows["t"], rows["z"]
+                ]
                 possible &= ever | (rows["category"] != category).to_numpy()
         Problems(
             f"{data.place(row, column)}: in this zone and season {cause}. "
@@ -126,14 +152,21 @@ class Observations:
     @cached_property
     def tallies_for_discards(self) -> dict[str, StockSummary]:
         retention = self.fishery.rules.retention
-        return {name: StockSummary(getattr(retention, name)[:, :, :, COMMERCIAL]) for name in ("setose", "oversize")}
+        return {
+            name: StockSummary(getattr(retention, name)[:, :, :, COMMERCIAL])
+            for name in ("setose", "oversize")
+        }
 
     @cached_property
     def _survey_keys(self) -> pd.DataFrame:
-        """Series of one name in one zone share a selectivity, and those of one name and sex share a tally."""
+        """Series of one name in one zone share a selectivity, and those of one name and sex share a
+        tally.
+        """
         rows = self.sets["survey"].rows
         keys = rows.reindex(columns=["zone", "series", "sex"], fill_value="")
-        keys["gear"] = [", ".join(filter(None, pair)) for pair in zip(keys["zone"], keys["series"], strict=True)]
+        keys["gear"] = [
+            ", ".join(filter(None, pair)) for pair in zip(keys["zone"], keys["series"], strict=True)
+        ]
         keys["tally"] = "survey " + keys["series"] + "\n" + keys["sex"]
         return keys
 
@@ -155,8 +188,12 @@ class Observations:
             legal = fishery.rules.classes.mean(fishery.rules.classes.legal)
             for name, keys in self._survey_keys.groupby("tally"):
                 counted = np.array([keys["sex"].iloc[0] in ("", sex) for sex in SEXES])[:, None]
-                tallies[str(name)] = StockSummary.of(legal * counted, survey=self._gears_by_area(keys))
-        return tallies | {name: own for each in self.components.values() for name, own in each.tallies.items()}
+                tallies[str(name)] = StockSummary.of(
+                    legal * counted, survey=self._gears_by_area(keys)
+                )
+        return tallies | {
+            name: own for each in self.components.values() for name, own in each.tallies.items()
+        }
 
     def _gears_by_area(self, keys: pd.DataFrame) -> tuple[int, ...]:
         gears = list(self.survey_gears)
@@ -165,7 +202,9 @@ class Observations:
 
     def samples(self) -> dict[str, StockSummary]:
         """What the likelihood counts for itself, class by class."""
-        return {name: own for each in self.components.values() for name, own in each.samples.items()}
+        return {
+            name: own for each in self.components.values() for name, own in each.samples.items()
+        }
 
     @cached_property
     def _cells(self) -> dict[str, Array]:
@@ -182,12 +221,21 @@ class Observations:
                 continue
             season = rows["t"].to_numpy() + SPIN_UP_SEASONS
             zone = rows["z"].to_numpy()
-            step = rows["step"].to_numpy() - 1 if "step" in rows else np.full(len(rows), fishery.spawning_step)
+            step = (
+                rows["step"].to_numpy() - 1
+                if "step" in rows
+                else np.full(len(rows), fishery.spawning_step)
+            )
             match name:
                 case "initial_catch":
                     cells[name] = (0 * season, zone)
                 case "survey":
-                    cells[name] = (season, step, zone, pd.Index(names).get_indexer(self._survey_keys["tally"]))
+                    cells[name] = (
+                        season,
+                        step,
+                        zone,
+                        pd.Index(names).get_indexer(self._survey_keys["tally"]),
+                    )
                 case "egg_index":
                     cells[name] = (season, step, zone, np.full(len(rows), names.index("eggs")))
                 case "discards":
@@ -198,14 +246,27 @@ class Observations:
                     cells[name] = (season, zone)
         return cells
 
-    def measured(self, course: Trajectory, values: Values, log_settlement: Array) -> dict[str, Array]:
-        """What each observation measures, before its catchability. `course` must count `tallies()` first."""
-        measured = {name: self._measure(name, course, values) for name in self.observed if name != "puerulus"}
+    def measured(
+        self, course: Trajectory, values: Values, log_settlement: Array
+    ) -> dict[str, Array]:
+        """What each observation measures, before its catchability.
+
+        `course` must count `tallies()` first.
+        """
+        measured = {
+            name: self._measure(name, course, values)
+            for name in self.observed
+            if name != "puerulus"
+        }
         if "puerulus" in self.sets:
-            measured["puerulus"] = namespace(log_settlement).exp(log_settlement[self._cells["puerulus"]])
+            measured["puerulus"] = namespace(log_settlement).exp(
+                log_settlement[self._cells["puerulus"]]
+            )
         if "cpue" in self.sets:
             rows = self.sets["cpue"].rows
-            measured["cpue"] *= self.fishery.efficiency(values)[rows["t"].to_numpy(), rows["z"].to_numpy()]
+            measured["cpue"] *= self.fishery.efficiency(values)[
+                rows["t"].to_numpy(), rows["z"].to_numpy()
+            ]
         return measured
 
     def factors(self, name: str) -> Sequence[ScaleParameter]:
@@ -217,11 +278,16 @@ class Observations:
         cell = self._cells[name]
         match name:
             case "catch" | "initial_catch":
-                return (course.landings.sum(axis=(1, 3)) if len(cell) == 2 else course.landings)[cell]
+                return (course.landings.sum(axis=(1, 3)) if len(cell) == 2 else course.landings)[
+                    cell
+                ]
             case "discards":
                 return course.taken[cell] + _TRACE
             case "cpue" if len(cell) == 2:
-                # A season's catch over its effort: biomass open to the fleet, weighted by when it fished.
-                effort = (course.fishing[..., COMMERCIAL] / self.fishery.step_catchability(values)).sum(axis=1)
+                # A season's catch over its effort: biomass open to the fleet, weighted by when it
+                # fished.
+                effort = (
+                    course.fishing[..., COMMERCIAL] / self.fishery.step_catchability(values)
+                ).sum(axis=1)
                 return course.taken[..., COMMERCIAL][cell] / effort[cell]
         return course.tallies[cell]

@@ -21,9 +21,10 @@ _MOST_CELLS = 20_000_000
 class Fates(ABC):
     """Days count from the first of the catch's first season, and so do times, which are steps.
 
-    `cohorts` has each one's mean `day`, the day that it is `fished_from`, its `time` and `area`, the number `released`,
-    and the share that is `new`. `pairs` has each area that a cohort can be in. `terms` has the `weight` of a pair's
-    reports in a step that goes to each fate, and `fates` has the number that met each.
+    `cohorts` has each one's mean `day`, the day that it is `fished_from`, its `time` and `area`,
+    the number `released`, and the share that is `new`. `pairs` has each area that a cohort can be
+    in. `terms` has the `weight` of a pair's reports in a step that goes to each fate, and `fates`
+    has the number that met each.
     """
 
     def __init__(self, fishery: Fishery, source: str) -> None:
@@ -33,7 +34,9 @@ class Fates(ABC):
         calendar = fishery.calendar
         self.origin = fishery.seasons[0] * DAYS + calendar.start
         self.days = len(fishery.seasons) * DAYS
-        self.step_edges = np.append(np.arange(0, self.days, DAYS)[:, None] + calendar.step_starts, self.days)
+        self.step_edges = np.append(
+            np.arange(0, self.days, DAYS)[:, None] + calendar.step_starts, self.days
+        )
         self.fished = places.days_fished(fishery)
         self.notes = list[str]()
         self.cautions = list[str]()
@@ -61,24 +64,34 @@ class Fates(ABC):
         """Between two days, which may be fractions."""
         flat = self.fished.ravel()
         shift = np.asarray(area) * self.fished.shape[1]
-        before, after = (np.interp(shift + days, np.arange(flat.size), flat) for days in (first, last))
+        before, after = (
+            np.interp(shift + days, np.arange(flat.size), flat) for days in (first, last)
+        )
         return np.asarray(np.maximum(after - before, 0))
 
     def _follow(self, found: pd.DataFrame, cuts: Array, end: int, *, by_place: bool) -> None:
         """Settle the periods, and all that can befall these cohorts in them."""
         fishery = self.fishery
-        found = found[(found["released"] > 0) & (found["day"] < end)].sort_values(["day", "area"], kind="stable")
+        found = found[(found["released"] > 0) & (found["day"] < end)].sort_values(
+            ["day", "area"], kind="stable"
+        )
         if found.empty:
-            raise InputError(f"{self.source}: no tag was released before the study ends. Check `last_period`.")
+            raise InputError(
+                f"{self.source}: no tag was released before the study ends. Check `last_period`."
+            )
         first = cuts[cuts <= found["day"].min()].max(initial=0)
         self.edges = np.unique([first, *cuts[(cuts > first) & (cuts < end)], end])
-        self.by_place = by_place and len(fishery.structure.routes) > 0 and bool((found["area"] >= 0).all())
+        self.by_place = (
+            by_place and len(fishery.structure.routes) > 0 and bool((found["area"] >= 0).all())
+        )
         found = found.assign(time=self._time(found["day"]))
         self.cohorts = found.reset_index(drop=True)
         self._find_fates()
         if len(fished := self.fates["cohort"].unique()) < len(found):
             if not len(fished):
-                raise InputError(f"{self.source}: the model has no fishing after any release. Check the dates.")
+                raise InputError(
+                    f"{self.source}: the model has no fishing after any release. Check the dates."
+                )
             self.cohorts = found.iloc[fished].reset_index(drop=True)
             self._find_fates()
 
@@ -86,33 +99,56 @@ class Fates(ABC):
         fishery = self.fishery
         own = self.cohorts
         steps = self.fishery.calendar.steps
-        self.times = np.arange(own["time"].min() // steps * steps, self._time(self.edges[-1] - 1) + 1)
+        self.times = np.arange(
+            own["time"].min() // steps * steps, self._time(self.edges[-1] - 1) + 1
+        )
         catch = fishery.area_catch.sum(axis=(1, 3))
-        catch = np.where(np.isnan(catch), np.nanmean(catch, axis=0), catch)[own["time"] // steps] + 1e-9
+        catch = (
+            np.where(np.isnan(catch), np.nanmean(catch, axis=0), catch)[own["time"] // steps] + 1e-9
+        )
         named = own[["area"]].to_numpy() == np.arange(catch.shape[1])
-        share = np.where(named.any(axis=1, keepdims=True), named, catch / catch.sum(axis=1, keepdims=True))
+        share = np.where(
+            named.any(axis=1, keepdims=True), named, catch / catch.sum(axis=1, keepdims=True)
+        )
         present = self._present(share > 0)
         cohort, area = np.nonzero(present.any(axis=0))
         self.pairs = pd.DataFrame({"cohort": cohort, "area": area, "share": share[cohort, area]})
         if len(area) * len(self.times) * len(SEXES) * len(fishery.structure.labels) > _MOST_CELLS:
             raise InputError(
-                f"{self.source}: {len(own):,} releases over {len(self.times)} steps are too many to follow. Use "
-                "fewer `steps`, or fewer years of tags."
+                f"{self.source}: {len(own):,} releases over {len(self.times)} steps are too many "
+                "to follow. Use fewer `steps`, or fewer years of tags."
             )
 
-        cuts = np.union1d(self.edges, self.step_edges[(self.step_edges > self.edges[0])]).clip(0, self.edges[-1])
+        cuts = np.union1d(self.edges, self.step_edges[self.step_edges > self.edges[0]]).clip(
+            0, self.edges[-1]
+        )
         first = np.unique(cuts)[:-1]
         last = np.unique(cuts)[1:]
-        spans = pd.DataFrame({"first": first, "last": last, "time": self._time(first), "period": self._period(first)})
-        terms = self.pairs.reset_index(names="pair").merge(spans[spans["time"] >= self.times[0]], how="cross")
+        spans = pd.DataFrame(
+            {
+                "first": first,
+                "last": last,
+                "time": self._time(first),
+                "period": self._period(first),
+            }
+        )
+        terms = self.pairs.reset_index(names="pair").merge(
+            spans[spans["time"] >= self.times[0]], how="cross"
+        )
         day = own["fished_from"].to_numpy()[terms["cohort"]]
         time = terms["time"].to_numpy()
         area = terms["area"].to_numpy()
         part = self.open_days(area, np.maximum(terms["first"], day), terms["last"])
-        whole = self.open_days(area, np.maximum(self.step_edges[time], day), self.step_edges[time + 1])
+        whole = self.open_days(
+            area, np.maximum(self.step_edges[time], day), self.step_edges[time + 1]
+        )
         fished = fishery.area_conditioning_series.reshape(-1, catch.shape[1])[time, area] > 0
-        terms = terms.assign(weight=part / np.maximum(whole, 1e-9), place=area if self.by_place else ANYWHERE)
-        self.terms = terms[(part > 0) & fished & present[time - self.times[0], terms["cohort"], area]]
+        terms = terms.assign(
+            weight=part / np.maximum(whole, 1e-9), place=area if self.by_place else ANYWHERE
+        )
+        self.terms = terms[
+            (part > 0) & fished & present[time - self.times[0], terms["cohort"], area]
+        ]
         self.fates = self.terms[FATE].drop_duplicates().sort_values(FATE, ignore_index=True)
 
     def _present(self, released: Array) -> Array:
@@ -132,11 +168,18 @@ class Fates(ABC):
         return pd.MultiIndex.from_frame(rows[FATE]).isin(pd.MultiIndex.from_frame(self.fates[FATE]))
 
     def _count(self, recovered: pd.Series) -> None:
-        self.fates["value"] = recovered.reindex(pd.MultiIndex.from_frame(self.fates), fill_value=0).to_numpy()
+        self.fates["value"] = recovered.reindex(
+            pd.MultiIndex.from_frame(self.fates), fill_value=0
+        ).to_numpy()
         if not (returned := self.fates["value"].sum()):
-            raise InputError(f"{self.source}: no tag was recovered in the study. Check its dates, and `last_period`.")
+            raise InputError(
+                f"{self.source}: no tag was recovered in the study. Check its dates, and "
+                "`last_period`."
+            )
         first, last = date_names(self.origin + self.edges[[0, -1]] - [0, 1])
         self.notes.append(
-            f"{self.cohorts['released'].sum():,.0f} tags met fishing from {first} to {last}, and {returned:,.0f} came "
-            "back." + " If they were sought for longer, state `last_period`." * (not self.options.last_period)
+            f"{self.cohorts['released'].sum():,.0f} tags met fishing from {first} to {last}, and "
+            f"{returned:,.0f} came back."
+            + " If they were sought for longer, state `last_period`."
+            * (not self.options.last_period)
         )

@@ -1,6 +1,8 @@
-"""Fishing removes one class and not the other, so their ratio falls (Claytor and Allard 2003; de Lestang et al. 2012).
+"""Fishing removes one class and not the other, so their ratio falls (Claytor and Allard 2003; de
+Lestang et al. 2012).
 
-Each function gives a value for each sample. A term whose parameter is not among the values is left out.
+Each function gives a value for each sample. A term whose parameter is not among the values is left
+out.
 """
 
 import math
@@ -16,10 +18,12 @@ _MIDDLE_90 = 2 * math.log(19)  # logits from 5% to 95%
 
 
 def log_classes(values: Values, known: Values) -> tuple[Array, Array]:
-    """The exploited class as a share of its abundance, and the reference class relative to its own at the start.
+    """The exploited class as a share of its abundance, and the reference class relative to its own
+    at the start.
 
-    With a moult, abundance includes the recruits, and those yet to moult are missing from it. Their share is
-    `moult_share` of the most that leaves some animals on every day, so the class can never be negative.
+    With a moult, abundance includes the recruits, and those yet to moult are missing from it. Their
+    share is `moult_share` of the most that leaves some animals on every day, so the class can never
+    be negative.
     """
     exploitation = values[EXPLOITATION]
     cell = known["cell_of_day"]
@@ -36,14 +40,20 @@ def log_classes(values: Values, known: Values) -> tuple[Array, Array]:
     waiting = (last - curve) / (last - first)
     recruits = values["moult_share"] / (waiting / unfished)[..., days].max(axis=-1)
     reference = waiting + (1 - waiting) * values["moult_reference"][..., cell]
-    return xp.log(unfished - recruits[..., cell] * waiting)[..., sample], xp.log(reference)[..., sample]
+    return xp.log(unfished - recruits[..., cell] * waiting)[..., sample], xp.log(reference)[
+        ..., sample
+    ]
 
 
 def log_ratio(values: Values, known: Values) -> Array:
     """Exploited animals for each reference animal in a sample."""
     exploited, reference = log_classes(values, known)
     found = exploited - reference + effect("ratio_effect", values, known)
-    return found + namespace(found).log(values[RATIO])[..., known["cell"]] if RATIO in values else found
+    return (
+        found + namespace(found).log(values[RATIO])[..., known["cell"]]
+        if RATIO in values
+        else found
+    )
 
 
 def log_catchability(values: Values, known: Values) -> Array:
@@ -55,7 +65,9 @@ def log_catchability(values: Values, known: Values) -> Array:
     if "efficiency_creep" in values:
         found = found + xp.log1p(values["efficiency_creep"])[..., None] * known["years"]
     if "catchability_deviation" in values:
-        found = found + values[f"{NAME}.catchability_sd"][..., None] * values["catchability_deviation"]
+        found = (
+            found + values[f"{NAME}.catchability_sd"][..., None] * values["catchability_deviation"]
+        )
     return found
 
 
@@ -66,7 +78,12 @@ def log_exploited_rate(values: Values, known: Values) -> Array:
     if "log_scale" in known:
         of_cell = of_cell + log_abundance(values, known)
     effects = effect("catchability_effect", values, known) + effect("ratio_effect", values, known)
-    return of_cell[..., cell] + log_classes(values, known)[0] + effects + values[TREND][..., cell] * known["time"]
+    return (
+        of_cell[..., cell]
+        + log_classes(values, known)[0]
+        + effects
+        + values[TREND][..., cell] * known["time"]
+    )
 
 
 def log_total_rate(values: Values, known: Values) -> Array:

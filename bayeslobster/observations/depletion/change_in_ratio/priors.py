@@ -1,4 +1,6 @@
-"""The parameters of change-in-ratio that it does not share with index-removal, and their default priors."""
+"""The parameters of change-in-ratio that it does not share with index-removal, and their default
+priors.
+"""
 
 import math
 from collections.abc import Sequence
@@ -27,7 +29,13 @@ if TYPE_CHECKING:
 
 
 def _by_term(samples: Samples, of: str, sd: float) -> Parameter:
-    return Parameter(f"Change in log {of} for each unit of a term", REAL, normal(0, sd), "term", list(samples.terms))
+    return Parameter(
+        f"Change in log {of} for each unit of a term",
+        REAL,
+        normal(0, sd),
+        "term",
+        list(samples.terms),
+    )
 
 
 def of_ratio(samples: Samples) -> dict[str, Parameter]:
@@ -35,7 +43,14 @@ def of_ratio(samples: Samples) -> dict[str, Parameter]:
     meaning = "Abundance of the exploited class, in units of the reference"
     ratios = sums["exploited"] / sums["reference"]
     return {
-        RATIO: Parameter(meaning, POSITIVE, list(map(around, ratios)), "cell", samples.cells.labels, scales_index=True),
+        RATIO: Parameter(
+            meaning,
+            POSITIVE,
+            list(map(around, ratios)),
+            "cell",
+            samples.cells.labels,
+            scales_index=True,
+        ),
         f"{NAME}.overdispersion": overdispersion("the ratio"),
     } | ({f"{NAME}.ratio_effect": _by_term(samples, "ratio", 0.2)} if samples.terms else {})
 
@@ -44,7 +59,9 @@ def parameters(assessment: "ChangeInRatio") -> dict[str, Parameter]:
     samples = assessment.samples
     cells = assessment.cells
 
-    def by_cell(meaning: str, domain: Domain, default: Prior | Sequence[Prior], *, scales: bool = False) -> Parameter:
+    def by_cell(
+        meaning: str, domain: Domain, default: Prior | Sequence[Prior], *, scales: bool = False
+    ) -> Parameter:
         return Parameter(meaning, domain, default, "cell", cells.labels, scales_index=scales)
 
     declared = of_ratio(samples)
@@ -57,13 +74,17 @@ def parameters(assessment: "ChangeInRatio") -> dict[str, Parameter]:
                 Domain(*span, "within the days of the samples, from {} to {}".format(*span)),
                 [Prior(distribution="uniform", lower=first, upper=last) for first, last in days],
             ),
-            "moult_duration": Parameter("Days in which the middle 90% moult", POSITIVE, lognormal(20, 0.5)),
+            "moult_duration": Parameter(
+                "Days in which the middle 90% moult", POSITIVE, lognormal(20, 0.5)
+            ),
             "moult_share": by_cell(
                 "Share of the exploited class that is new, just after the moult",
                 BELOW_ONE,
                 beta(2, 2),
             ),
-            "moult_reference": by_cell("Reference class after the moult, over before", POSITIVE, lognormal(1, 0.5)),
+            "moult_reference": by_cell(
+                "Reference class after the moult, over before", POSITIVE, lognormal(1, 0.5)
+            ),
         }
     if not samples.with_effort:
         return declared
@@ -73,17 +94,27 @@ def parameters(assessment: "ChangeInRatio") -> dict[str, Parameter]:
     if samples.removals:
         guess = around(math.exp(np.log(rates / (1.5 * samples.removals.scale)).mean()))
         meaning = "Catch rate per unit of the exploited class, in the first season"
-        declared[CATCHABILITY] = Parameter(meaning, POSITIVE, guess, "area", cells.areas, scales_index=True)
+        declared[CATCHABILITY] = Parameter(
+            meaning, POSITIVE, guess, "area", cells.areas, scales_index=True
+        )
         if len(cells) > 1:
             declared["efficiency_creep"] = Parameter(
                 "Yearly rise in catchability", Domain(-1, math.inf, "above -1"), normal(0, 0.1)
             )
     else:
         guesses = [around(rate) for rate in rates]
-        declared[CATCHABILITY] = by_cell("Catch rate had nothing been removed", POSITIVE, guesses, scales=True)
+        declared[CATCHABILITY] = by_cell(
+            "Catch rate had nothing been removed", POSITIVE, guesses, scales=True
+        )
     if samples.terms:
-        declared[f"{NAME}.catchability_effect"] = _by_term(samples, "catchability of both classes", 0.5)
+        declared[f"{NAME}.catchability_effect"] = _by_term(
+            samples, "catchability of both classes", 0.5
+        )
     return declared | {
-        TREND: by_cell("Change in log catchability of both classes, over all the days sampled", REAL, normal(0, 1)),
+        TREND: by_cell(
+            "Change in log catchability of both classes, over all the days sampled",
+            REAL,
+            normal(0, 1),
+        ),
         f"{TOTALS}.overdispersion": overdispersion("catchability"),
     }

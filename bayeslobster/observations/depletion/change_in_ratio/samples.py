@@ -41,7 +41,10 @@ _LUNAR_MONTH = 29.530589
 _NEW_MOON = datetime.date(2000, 1, 6).toordinal() + 0.76
 _LONG_GAP = 0.1  # of the days sampled
 _TIMINGS = {
-    "catch": "There are no removals, so fishing is taken to follow the samples' own catch of the exploited class.",
+    "catch": (
+        "There are no removals, so fishing is taken to follow the samples' own catch of the "
+        "exploited class."
+    ),
     "steady": "There are no removals, so the same number is taken to be removed each day.",
 }
 
@@ -56,7 +59,9 @@ class Terms(Section):
         taken = {*_COLUMNS, *_OWN_COLUMNS}
         for name in names:
             if not title_of(name).replace("_", "").isalnum() or title_of(name) in taken:
-                raise ValueError(f'"{name}" cannot name a covariate, or is given twice. Rename its column.')
+                raise ValueError(
+                    f'"{name}" cannot name a covariate, or is given twice. Rename its column.'
+                )
             taken.add(title_of(name))
         return names
 
@@ -68,7 +73,9 @@ class Options(Terms):
 
 
 def table(options: Terms) -> Table:
-    covariates = dict.fromkeys(map(title_of, options.covariates), Column("number", required=True, blank=True))
+    covariates = dict.fromkeys(
+        map(title_of, options.covariates), Column("number", required=True, blank=True)
+    )
     return Table(_COLUMNS | covariates, required=True)
 
 
@@ -89,7 +96,10 @@ class Samples:
         self.notes = []
         if "removals" in frame:
             if options.timing:
-                raise InputError(f"{spec.place('options', 'timing')}: the table's removals give the timing. Remove it.")
+                raise InputError(
+                    f"{spec.place('options', 'timing')}: the table's removals give the timing. "
+                    "Remove it."
+                )
             check_cumulative(cells, frame["day"])
             self.removals = Removals(cells)
             self.frame = frame.assign(progress=self.removals.progress)
@@ -99,27 +109,42 @@ class Samples:
             daily = days.size().min() > 2 and (2 * days.size() > days.max() - days.min()).all()
             timing = options.timing or ("catch" if daily else "steady")
             gap = days.diff() / (days.transform("max") - days.transform("min"))
-            if timing == "catch" and not options.timing and gap.max() > _LONG_GAP and days.diff()[gap.idxmax()] > 7:
+            if (
+                timing == "catch"
+                and not options.timing
+                and gap.max() > _LONG_GAP
+                and days.diff()[gap.idxmax()] > 7
+            ):
                 self.cautions.append(
                     f"No sample was taken in the {days.diff()[gap.idxmax()] - 1:.0f} days before "
-                    f"{data.place(gap.idxmax())}, and they count as unfished. If they were fished, the estimate is "
-                    "biased: give `removals`, or state `timing`."
+                    f"{data.place(gap.idxmax())}, and they count as unfished. If they were "
+                    "fished, the estimate is biased: give `removals`, or state `timing`."
                 )
-            done = frame.groupby("cell")["exploited"].cumsum() if timing == "catch" else frame["day"]
+            done = (
+                frame.groupby("cell")["exploited"].cumsum() if timing == "catch" else frame["day"]
+            )
             self.frame = frame.assign(progress=from_0_to_1(done, frame["cell"]))
-            self.notes.append(f"{_TIMINGS[timing]} Exploitation is from the first sample to the last.")
+            self.notes.append(
+                f"{_TIMINGS[timing]} Exploitation is from the first sample to the last."
+            )
         # An empty sample says nothing of the ratio, but with its effort it is a catch rate.
-        self.is_sample = (counted.loc[self.frame.index] if self.with_effort else self.frame["total"] > 0).to_numpy()
+        self.is_sample = (
+            counted.loc[self.frame.index] if self.with_effort else self.frame["total"] > 0
+        ).to_numpy()
         self.rows = rows = self.frame[self.is_sample]
         self.has_ratio = (rows["total"] > 0).to_numpy()
         self.terms = self._terms(spec, options)
         self.totals = None
         if self.with_effort:
             words = TOTALS, "Catch rate of both classes", "per unit of effort"
-            self.totals = Counts(*words, rows.assign(value=rows["total"]), along="day", along_title="Day")
+            self.totals = Counts(
+                *words, rows.assign(value=rows["total"]), along="day", along_title="Day"
+            )
         words = (NAME, "The exploited class", "share of the sample")
         split = rows.assign(value=rows["exploited"])
-        self.split = Split(*words, split[self.has_ratio], along="day", along_title="Day", totals=self.totals)
+        self.split = Split(
+            *words, split[self.has_ratio], along="day", along_title="Day", totals=self.totals
+        )
 
     def table_with(self, observations: Mapping[str, Floats]) -> pd.DataFrame:
         split = self.split.given(observations)
@@ -129,24 +154,35 @@ class Samples:
         return self.cells.as_file(frame)
 
     def _terms(self, spec: Spec, options: Options) -> dict[str, Floats]:
-        """What catchability may follow, for each sample. A covariate is in standard deviations from its mean."""
+        """What catchability may follow, for each sample.
+
+        A covariate is in standard deviations from its mean.
+        """
         terms = {}
         rows = self.rows
         data = self.cells.data
         if options.lunar:
             seasons = rows["season"] if "season" in rows else [2000] * len(rows)
-            day = np.array([first_date(season, spec.season_start).toordinal() for season in seasons]) + rows["day"] - 1
+            day = (
+                np.array([first_date(season, spec.season_start).toordinal() for season in seasons])
+                + rows["day"]
+                - 1
+            )
             phase = 2 * np.pi * (day.to_numpy() - _NEW_MOON) / _LUNAR_MONTH
             terms = {"lunar_cosine": np.cos(phase), "lunar_sine": np.sin(phase)}
         problems = Problems()
         for name in map(title_of, options.covariates):
             column = rows[name]
             problems.extend(
-                f"{data.place(row, name)}: a sample needs its covariate. Give it, or leave the sample's cells empty."
+                f"{data.place(row, name)}: a sample needs its covariate. Give it, or leave the "
+                "sample's cells empty."
                 for row in column.index[column.isna()]
             )
             if column.nunique() < 2:
-                problems.append(f'{data.origin}, column "{data.headers[name]}": never varies. Remove this covariate.')
+                problems.append(
+                    f'{data.origin}, column "{data.headers[name]}": never varies. Remove this '
+                    "covariate."
+                )
             terms[name] = ((column - column.mean()) / column.std(ddof=0)).to_numpy()
         problems.check()
         return terms
@@ -158,10 +194,15 @@ def from_0_to_1(values: pd.Series, cell: pd.Series) -> pd.Series:
 
 
 def _counted(data: Data) -> pd.Series:
-    check_counts(data, _CLASSES, "Give counts, not catch rates. `prepare logbook` turns weights into counts.")
+    check_counts(
+        data,
+        _CLASSES,
+        "Give counts, not catch rates. `prepare logbook` turns weights into counts.",
+    )
     given = data.frame[_CLASSES].notna()
     Problems(
-        f"{data.place(row, given.loc[row].idxmin())}: only one class was counted. Give both, or leave both empty."
+        f"{data.place(row, given.loc[row].idxmin())}: only one class was counted. Give both, or "
+        "leave both empty."
         for row in given.index[given.sum(axis=1) == 1]
     ).check()
     return given.all(axis=1)
@@ -172,7 +213,8 @@ def _check_enough(cells: Cells, frame: pd.DataFrame) -> None:
     for cell, own in frame.groupby("cell"):
         if (own["total"] > 0).sum() < 2 or not own[_CLASSES].sum().all():
             problems.append(
-                f"{cells.data.place(own.index[0])}: a change in ratio{cells.within(cell)} needs two samples, and some "
-                "animals of each class. Add samples, or leave these rows out with `where`."
+                f"{cells.data.place(own.index[0])}: a change in ratio{cells.within(cell)} needs "
+                "two samples, and some animals of each class. Add samples, or leave these rows "
+                "out with `where`."
             )
     problems.check()

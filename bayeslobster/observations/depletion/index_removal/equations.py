@@ -9,7 +9,9 @@ RELATIVE = f"{NAME}.relative_catchability"
 
 
 def log_catch_rate(values: Values, known: Values) -> Array:
-    """Catchability x the animals not yet removed, for each survey. The stock is closed within a season.
+    """Catchability x the animals not yet removed, for each survey.
+
+    The stock is closed within a season.
 
     A factor of catchability that is not among the values counts as 1.
     """
@@ -20,7 +22,10 @@ def log_catch_rate(values: Values, known: Values) -> Array:
     if CATCHABILITY in values:
         of_cell = of_cell + xp.log(values[CATCHABILITY])[..., known["catchability_of_cell"]]
     if "catchability_deviation" in values:
-        of_cell = of_cell + values[f"{NAME}.catchability_sd"][..., None] * values["catchability_deviation"]
+        of_cell = (
+            of_cell
+            + values[f"{NAME}.catchability_sd"][..., None] * values["catchability_deviation"]
+        )
     found = of_cell[..., cell] + xp.log1p(-exploitation[..., cell] * known["progress"])
     if RELATIVE in values:
         found = found + known["is_later"] * xp.log(values[RELATIVE])[..., known["later_survey"]]

@@ -4,7 +4,13 @@ from bayeslobster._util.arrays import Floats
 from bayeslobster.observations.depletion.abundance import around
 from bayeslobster.observations.depletion.index_removal.equations import CATCHABILITY, RELATIVE
 from bayeslobster.observations.depletion.index_removal.surveys import NAME, Surveys
-from bayeslobster.parameters.declaration import NOT_NEGATIVE, POSITIVE, Parameter, lognormal, overdispersion
+from bayeslobster.parameters.declaration import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    Parameter,
+    lognormal,
+    overdispersion,
+)
 from bayeslobster.spec.priors import Prior
 
 
@@ -15,7 +21,8 @@ def parameters(surveys: Surveys, guesses: Floats) -> dict[str, Parameter]:
     by_season = options.catchability == "by_season"
     declared = {
         CATCHABILITY: Parameter(
-            "Catch rate per unit of stock" + f", in the survey {surveys.labels[0]}" * bool(surveys.later_surveys),
+            "Catch rate per unit of stock"
+            + f", in the survey {surveys.labels[0]}" * bool(surveys.later_surveys),
             POSITIVE,
             [around(guess) for guess in guesses],
             "cell" if by_season else "area",

@@ -39,9 +39,17 @@ TABLE = Table(
     required=True,
 )
 ASSUMED = {
-    "by_survey": "Each survey has its own catchability, in the same proportion to the others in every season.",
-    "constant": "Catchability is the same in every survey. If it falls in the season, exploitation is overstated.",
-    "by_season": "Catchability is the same throughout a season. If it falls, exploitation is overstated.",
+    "by_survey": (
+        "Each survey has its own catchability, in the same proportion to the others in every "
+        "season."
+    ),
+    "constant": (
+        "Catchability is the same in every survey. If it falls in the season, exploitation is "
+        "overstated."
+    ),
+    "by_season": (
+        "Catchability is the same throughout a season. If it falls, exploitation is overstated."
+    ),
 }
 
 
@@ -56,16 +64,23 @@ class Options(SurveyOptions):
 
 
 class Surveys:
-    """`rows` are the surveys that are fitted, by cell and then in time order. `place` is the option `surveys`."""
+    """`rows` are the surveys that are fitted, by cell and then in time order.
 
-    def __init__(self, options: SurveyOptions, data: Data, place: str, *, by_mode: bool = False) -> None:
+    `place` is the option `surveys`.
+    """
+
+    def __init__(
+        self, options: SurveyOptions, data: Data, place: str, *, by_mode: bool = False
+    ) -> None:
         self.options = options
         self.fractional = by_mode and options.observation == "poisson"
         self.notes: list[str] = []
         value = self._values(data, options)
         if options.surveys is not None:
             labels = data.frame["survey"]
-            value = value.where(labels.isin([match(label, labels, "survey", place) for label in options.surveys]))
+            value = value.where(
+                labels.isin([match(label, labels, "survey", place) for label in options.surveys])
+            )
         data, self.cautions = sampled_only(data, value.notna() & (value > 0).any())
         self.cells = cells = Cells(data)
         self.removals = Removals(cells)
@@ -77,48 +92,66 @@ class Surveys:
         self.observed = self._observed(options)
         self.later_surveys = self.labels[1:] if options.catchability == "by_survey" else []
         self.later = pd.Index(self.later_surveys).get_indexer(self.rows["survey"])
-        self.catchability_of_cell = np.arange(len(cells)) if options.catchability == "by_season" else cells.area
-        falls = data.frame.sort_index()["removals"].groupby(cells.of_row).diff().groupby(cells.of_row)
+        self.catchability_of_cell = (
+            np.arange(len(cells)) if options.catchability == "by_season" else cells.area
+        )
+        falls = (
+            data.frame.sort_index()["removals"].groupby(cells.of_row).diff().groupby(cells.of_row)
+        )
         if ((falls.min() < 0) & (falls.max() > 0)).all() and pd.to_numeric(
             rows["survey"], errors="coerce"
         ).isna().all():
             self.cautions.append(
-                f"By their removals the surveys run {', '.join(list(rank)[:6])}, which is not their order in "
-                f"{data.origin}. If that is wrong, give all that had been removed by each, not what was since the last."
+                f"By their removals the surveys run {', '.join(list(rank)[:6])}, which is not "
+                f"their order in {data.origin}. If that is wrong, give all that had been removed "
+                "by each, not what was since the last."
             )
 
     def table_with(self, observations: Floats) -> pd.DataFrame:
         column = "catch_rate" if self.options.observation == "lognormal" else "count"
         frame = self.cells.data.frame.drop(columns=["count", "catch_rate"], errors="ignore")
-        return self.cells.as_file(frame.assign(**{column: pd.Series(observations, self.rows.index)}))
+        return self.cells.as_file(
+            frame.assign(**{column: pd.Series(observations, self.rows.index)})
+        )
 
     def _values(self, data: Data, options: SurveyOptions) -> pd.Series:
         """Counts, or for the lognormal catch rates, whichever of the two each row gives."""
         if not {"count", "catch_rate"} & set(data.frame):
             raise InputError(
-                f'{data.origin}: no column "count" or "catch_rate". Name the one that holds it in the spec, as '
-                "`columns: {count: its title}`."
+                f'{data.origin}: no column "count" or "catch_rate". Name the one that holds it in '
+                "the spec, as `columns: {count: its title}`."
             )
         count, rate, effort = (
-            column for _, column in data.frame.reindex(columns=["count", "catch_rate", "effort"]).items()
+            column
+            for _, column in data.frame.reindex(columns=["count", "catch_rate", "effort"]).items()
         )
         if options.observation == "lognormal":
             check_effort(data, count.notna() & rate.isna())
             return rate.fillna(count / effort)
         check_effort(data, count.notna() | rate.notna())
         if "cv" in data.frame:
-            self.notes.append(f"The column cv of {data.origin} is not used, since it applies only to the lognormal.")
+            self.notes.append(
+                f"The column cv of {data.origin} is not used, since it applies only to the "
+                "lognormal."
+            )
         if "count" in data.frame and not self.fractional:
-            check_counts(data, ["count"], "Call the column catch_rate if it is one. For weights, use the lognormal.")
+            check_counts(
+                data,
+                ["count"],
+                "Call the column catch_rate if it is one. For weights, use the lognormal.",
+            )
         if (count.isna() & rate.notna()).any():
             self.notes.append(
-                f"Counts are catch rate times effort{'' if self.fractional else ', rounded'}. That needs catch rates "
-                "in animals: for rates by weight, use `observation: lognormal`."
+                f"Counts are catch rate times effort{'' if self.fractional else ', rounded'}. That "
+                "needs catch rates in animals: for rates by weight, use `observation: "
+                "lognormal`."
             )
         return count.fillna(rate * effort if self.fractional else (rate * effort).round())
 
     def _observed(self, options: SurveyOptions) -> ObservationModel:
-        """A series runs through a season if there are more surveys than seasons, and otherwise through the seasons."""
+        """A series runs through a season if there are more surveys than seasons, and otherwise
+        through the seasons.
+        """
         cells = self.cells
         rows = self.rows
         if len(self.labels) >= len(cells.coords.get("season", [0])):
@@ -134,8 +167,8 @@ class Surveys:
         if options.observation != "lognormal":
             return Counts(*words, rows, along=along, along_title=title)
         Problems(
-            f"{cells.data.place(own.index[0])}: every catch rate of {label} is 0, which a lognormal cannot describe. "
-            "Use counts, or leave these cells empty."
+            f"{cells.data.place(own.index[0])}: every catch rate of {label} is 0, which a "
+            "lognormal cannot describe. Use counts, or leave these cells empty."
             for label, own in rows.groupby("label")
             if not own["value"].any()
         ).check()
@@ -144,7 +177,10 @@ class Surveys:
 
 
 def _ranks(cells: Cells) -> dict[str, int]:
-    """The order of the surveys. Numbers and dates give their own, and names take theirs from the removals."""
+    """The order of the surveys.
+
+    Numbers and dates give their own, and names take theirs from the removals.
+    """
     data = cells.data
     frame = data.frame.sort_index()
     # The digits of 2001-01-31 make a number that sorts as the date does.
@@ -152,12 +188,15 @@ def _ranks(cells: Cells) -> dict[str, int]:
     stated = pd.to_numeric(digits, errors="coerce")
     check_cumulative(cells, stated)
     labels = list(frame.loc[stated.sort_values(kind="stable").index, "survey"].unique())
-    removed = frame.assign(cell=cells.of_row).pivot(index="cell", columns="survey", values="removals")[labels]
+    removed = frame.assign(cell=cells.of_row).pivot(
+        index="cell", columns="survey", values="removals"
+    )[labels]
     before = (removed.to_numpy()[:, :, None] < removed.to_numpy()[:, None, :]).any(axis=0)
     Problems(
-        f'{data.origin}, column "{data.headers["removals"]}": more had been removed by survey "{labels[a]}" than by '
-        f'"{labels[b]}" in one season, and less in another. Give all that had been removed in the season by the time '
-        "of each survey, not what was removed since the last."
+        f'{data.origin}, column "{data.headers["removals"]}": more had been removed by survey '
+        f'"{labels[a]}" than by "{labels[b]}" in one season, and less in another. Give all that '
+        "had been removed in the season by the time of each survey, not what was removed since "
+        "the last."
         for a, b in np.argwhere(np.triu(before & before.T))
     ).check()
     return {labels[n]: rank for rank, n in enumerate(np.argsort(before.sum(axis=0), kind="stable"))}
