@@ -14,7 +14,16 @@ from bayeslobster.errors import InputError
 from bayeslobster.inference.generative import add_quantities, remove_names
 from bayeslobster.inference.interpreted import interpreted
 from bayeslobster.inference.log_density import dims_of
+from bayeslobster.inference.prior import draw_prior
 from bayeslobster.models.base import Assessment
+
+
+def _result_names(assessment: Assessment) -> set[str]:
+    """What a fit derives from its draws, of which the graph may name only some."""
+    draws = draw_prior(assessment, 2, np.random.default_rng(0))
+    with np.errstate(all="ignore"):
+        derived = () if draws is None else assessment.derive(draws).quantities
+    return {*assessment.headline, *map(str, derived)}
 
 
 class Extension:
@@ -50,7 +59,8 @@ class Extension:
                 f"{place} adds no variable to the model. Add one, such as `pm.Normal(..., "
                 "observed=x)`."
             )
-        if taken := [name for name in self.added if name in assessment.headline]:
+        results = _result_names(assessment)
+        if taken := [name for name in self.added if name in results]:
             raise InputError(
                 f'{place} adds "{taken[0]}", which is the name of a result. Give it another name.'
             )

@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayeslobster as bl
 from bayeslobster.inference.extension import Extension
-from tests.helpers import ROOT, assess
+from tests.helpers import ROOT, TASMANIA, assess
 from tests.models.parameterisations import log_density, near_the_start
 
 SPEC = ROOT / "model_specs" / "biomass_dynamics.yaml"
@@ -106,3 +106,8 @@ def test_arviz_reads_the_priors(extended):
 def test_an_extension_that_could_not_work_is_refused_before_sampling(function, fault):
     with pytest.raises(bl.InputError, match=fault):
         bl.fit(SPEC, extend=function, progress=False)
+
+
+def test_a_name_that_a_result_would_overwrite_is_refused_before_sampling():
+    with pytest.raises(bl.InputError, match='"catchability"'):
+        bl.fit(TASMANIA, extend=lambda model: pm.Normal("catchability"), progress=False)
