@@ -53,14 +53,14 @@ def predictions(x: Array, data: dict[str, Any]) -> tuple[Array, Array]:
     mean = xp.exp(x[5:7, None] - xp.exp(x[7:9, None]) * _LENGTHS).reshape((1, 1, _CELLS))
     share = xp.exp(-((np.arange(BANDS)[:, None] - mean) ** 2) / (2 * xp.exp(x[4]) ** 2))
     selected = 1 / (1 + xp.exp((x[2] - np.tile(_LENGTHS, 2)) / xp.exp(x[3])))
-    fishing, kill = xp.exp(x[1]) * data["effort"], commercial[None, :, None] * selected
+    fishing, dead_selectivity = xp.exp(x[1]) * data["effort"], commercial[None, :, None] * selected
     rates = Rates(
         initial=data["initial"] * xp.exp(x[9]),
         recruits=(xp.exp(x[10:, None]) * np.ones(12)).reshape((MONTHS, 1)),
         entry=data["entry"][None],
         natural=xp.exp(x[0]) * np.full((1, _CELLS), 1 / 12),
-        kill=kill,
-        weight=kill * data["mass"],
+        dead_selectivity=dead_selectivity,
+        weight=dead_selectivity * data["mass"],
         control=fishing[:, None, None] * commercial,
         growth=share / share.sum(axis=1, keepdims=True),
         movement=np.zeros((0, 0, _CELLS)),

@@ -1,4 +1,4 @@
-// The likelihood of cases/ibm_gradient.py. `dynamics/tags.py` defines the arrays, which arrive flat and in C order.
+// The likelihood of cases/ibm_gradient.py. `kernels/tags.py` defines the arrays, which arrive flat and in C order.
 // TMBad records nothing for a state that is known to be zero.
 #include <TMB.hpp>
 
