@@ -32,17 +32,15 @@ class Extension:
     def __init__(self, assessment: Assessment, function: Callable[[pm.Model], object]) -> None:
         self.name: str = getattr(function, "__name__", type(function).__name__)
         self.model = model = assessment.build(reparameterised=True)
-        lent = add_quantities(assessment, model)
+        quantities = add_quantities(assessment, model)
         with model:
-            lent += [
-                pm.Data(name, prior.median, dims=prior.dims)
-                for name, prior in assessment.settings.items()
-                if name not in model.named_vars and not any(prior.free)
-            ]
+            for name, prior in assessment.settings.items():
+                if name not in model.named_vars and not any(prior.free):
+                    pm.Data(name, prior.median, dims=prior.dims)
             before = set(model.named_vars)
             returned = function(model)
         # `derive` computes the quantities of the draws far faster than the graph would.
-        remove_names(model, [variable for variable in lent if variable in model.deterministics])
+        remove_names(model, quantities)
         self.added = [name for name in model.named_vars if name not in before]
         self.observed = [variable for variable in model.observed_RVs if variable.name not in before]
         self._refuse_faults(assessment, returned)

@@ -11,11 +11,10 @@ from bayeslobster.inference.fit import assessment_of
 from bayeslobster.inference.interpreted import interpreted
 from bayeslobster.inference.simulation import true_values
 from tests.helpers import MANAGEMENT, ROOT, assess, known_fit, steady, table, verdicts
-from tests.models.parameterisations import both_densities, near_the_start
+from tests.models.parameterisations import PLAIN, both_densities, near_the_start
 
 FIVE_REGIONS = ROOT / "model_specs" / "five_regions.yaml"
 GROWTH = str(ROOT / "data" / "five_regions" / "growth.csv")
-PLAIN = {"mode": pytensor.Mode("py", None), "on_unused_input": "ignore"}
 
 
 def grid(**levels):

@@ -108,6 +108,16 @@ def _settlement(settlement: Settlement, values: Values, *, around_data: bool) ->
     return log_settlement
 
 
+def _run(
+    assessment: "PopulationModel", values: Values, log_recruits: Array, conditioning_series: Array
+) -> Trajectory:
+    """The stock that these [area, cohort] recruits give, with what each data set counts of it."""
+    fishery = assessment.fishery
+    observations = assessment.observations
+    population = fishery.population(observations.tallies(), observations.samples())
+    return fishery.run(population, values, pt.exp(log_recruits), conditioning_series)
+
+
 def _run_from_deviations(
     assessment: "PopulationModel", values: Values, expected: Array, conditioning_series: Array
 ) -> Trajectory:
@@ -123,10 +133,7 @@ def _run_from_deviations(
         "recruitment_deviation", pt.as_tensor(zeros), sd, correlation, dims=dims, start=zeros
     )
     log_recruits = pm.Deterministic("log_recruits", expected + deviation, dims=dims)
-    population = fishery.population(
-        assessment.observations.tallies(), assessment.observations.samples()
-    )
-    return fishery.run(population, values, pt.exp(log_recruits), conditioning_series)
+    return _run(assessment, values, log_recruits, conditioning_series)
 
 
 def _run_from_recruits(
@@ -136,7 +143,6 @@ def _run_from_recruits(
     expectation.
     """
     fishery = assessment.fishery
-    observations = assessment.observations
     log_recruits = autoregressive(
         "log_recruits",
         expected,
@@ -146,8 +152,7 @@ def _run_from_recruits(
         start=np.log(assessment.settings["median_recruits"].median)[:, None]
         + np.zeros(len(fishery.cohorts)),
     )
-    population = fishery.population(observations.tallies(), observations.samples())
-    return fishery.run(population, values, pt.exp(log_recruits), conditioning_series)
+    return _run(assessment, values, log_recruits, conditioning_series)
 
 
 def _run_from_scores(
@@ -160,7 +165,6 @@ def _run_from_scores(
     score stands for that, unscaled.
     """
     fishery = assessment.fishery
-    observations = assessment.observations
     settings = assessment.settings
     sd = values["recruitment_sd"][..., None]
     correlation = values["recruitment_autocorrelation"][..., None]
@@ -180,8 +184,7 @@ def _run_from_scores(
     pm.Potential(
         "recruitment_prior", prior.sum() + (len(fishery.cohorts) - 1) * pt.log(scale).sum()
     )
-    population = fishery.population(observations.tallies(), observations.samples())
-    return fishery.run(population, values, pt.exp(log_recruits), conditioning_series)
+    return _run(assessment, values, log_recruits, conditioning_series)
 
 
 def _run_from_stock(

@@ -29,7 +29,6 @@ from bayeslobster.tables.reader import Data
 
 _SD = f"{surveys.NAME}.catchability_sd"
 _DEVIATION = f"{surveys.NAME}.catchability_deviation"
-_LEGAL = "legal"
 _LANDABLE = "landable"
 _UNDERSIZED = "undersized"
 _ROUNDING = 0.002  # of a season's catch
