@@ -1,7 +1,8 @@
 """The public functions. Each imports what it needs, so that checking a spec never loads PyMC."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
@@ -12,8 +13,7 @@ from bayeslobster.checks import comparison as comparing
 from bayeslobster.checks.comparison import Comparison
 from bayeslobster.checks.registry import run_checks
 from bayeslobster.errors import InputError, Problems, match
-from bayeslobster.inference import fit as fitting
-from bayeslobster.inference import simulation, storage
+from bayeslobster.inference import fitting, simulation, storage
 from bayeslobster.inference.fit import Fit, assessment_of, fit_details
 from bayeslobster.inference.simulation import Simulation
 from bayeslobster.management import optimum as optimising
@@ -56,13 +56,13 @@ type SpecSource = Spec | str | Path | Mapping[str, Any]
 
 def _prepared(spec: SpecSource) -> Assessment:
     assessment = registry.prepare(load_spec(spec))
-    if decision := own_setup(assessment):
-        Problems(decision.objections).check()
-        for path in decision.management.pool:
+    if setup := own_setup(assessment):
+        Problems(setup.objections).check()
+        for path in setup.management.pool:
             check_alike(
                 assessment,
-                load_fit(decision.document.folder / path),
-                decision.document.place("management", "pool", path),
+                load_fit(setup.document.folder / path),
+                setup.document.place("management", "pool", path),
             )
     return assessment
 
@@ -131,8 +131,9 @@ def fit(
     chains: int | None = None,
     progress: bool = True,
     extend: "Callable[[pm.Model], object] | None" = None,
+    checkpoint: str | Path | None = None,
 ) -> Fit:
-    """Sample the posterior with NUTS.
+    """Sample the posterior: by NUTS or, with `sampling: {method: laplace}`, approximately.
 
     Parameters
     ----------
@@ -144,6 +145,9 @@ def fit(
         Whether to show progress and cautions.
     extend : function, optional
         Called with the PyMC model, inside its context, to add likelihoods and parameters.
+    checkpoint : path, optional
+        A folder in which NUTS saves its draws as it goes. A later call with the same inputs
+        resumes from them, and one with other inputs replaces them.
 
     Returns
     -------
@@ -164,7 +168,8 @@ def fit(
     # While there is still time to stop and mend the input
     for caution in input_cautions(assessment):
         shown.say(f"Check the input: {caution}")
-    return fitting.fit(assessment, shown, extend=extend)
+    folder = None if checkpoint is None else Path(checkpoint)
+    return fitting.fit(assessment, shown, extend=extend, checkpoint=folder)
 
 
 def load_fit(path: str | Path) -> Fit:
@@ -186,24 +191,30 @@ def load_fit(path: str | Path) -> Fit:
     return Fit(*storage.read(Path(path)))
 
 
-def _pool(fit: Fit | str | Path, management: SpecSource | None, overrides: Overrides) -> Ensemble:
-    fit = fit if isinstance(fit, Fit) else load_fit(fit)
+def _loaded(fit: Fit | str | Path) -> Fit:
+    return fit if isinstance(fit, Fit) else load_fit(fit)
+
+
+def _ensemble(
+    fit: Fit | str | Path, management: SpecSource | None, overrides: Overrides
+) -> Ensemble:
+    fit = _loaded(fit)
     assessment = assessment_of(fit)
     section, document, kept = load_management(
         fit.spec if management is None else management, overrides, fit.spec
     )
     # The fit keeps its own prices and costs, whose files may be gone.
-    own = {name: data for name, data in assessment.economics_tables.items() if name in kept}
-    decision = ManagementSetup(
-        assessment, section, document, registry.read_economics(section, document.folder, own)
+    stored = {name: data for name, data in assessment.economics_tables.items() if name in kept}
+    setup = ManagementSetup(
+        assessment, section, document, registry.read_economics(section, document.folder, stored)
     )
     if management is not None or overrides:
-        Problems(decision.objections).check()
+        Problems(setup.objections).check()
     if management is not None:
-        decision.cautions += unused_changes(assessment, document)
+        setup.cautions += unused_changes(assessment, document)
     return Ensemble.of(
         fit,
-        decision,
+        setup,
         [(load_fit(document.folder / path), weight) for path, weight in section.pool.items()],
     )
 
@@ -232,8 +243,8 @@ def project(
     --------
     >>> bl.project("results", overrides={"horizon": 10}).comparison
     """
-    pool = _pool(fit, management, overrides)
-    return projecting.project(pool, pool.decision.management.strategies)
+    ensemble = _ensemble(fit, management, overrides)
+    return projecting.project(ensemble, ensemble.setup.management.strategies)
 
 
 def optimise(
@@ -265,7 +276,7 @@ def optimise(
     --------
     >>> bl.write_results(bl.optimise("results", "search.yaml"), "best")
     """
-    return optimising.optimise(_pool(fit, management, overrides), Progress(progress))
+    return optimising.optimise(_ensemble(fit, management, overrides), Progress(progress))
 
 
 def compare(fits: Mapping[str, Fit | str | Path] | Sequence[Fit | str | Path]) -> Comparison:
@@ -286,15 +297,11 @@ def compare(fits: Mapping[str, Fit | str | Path] | Sequence[Fit | str | Path]) -
     >>> bl.compare({"by age": "age_results", "by size": "size_results"})
     """
     if not isinstance(fits, Mapping):
-        names = [
-            f"fit {n + 1}" if isinstance(each, Fit) else str(each) for n, each in enumerate(fits)
-        ]
+        names = [f"fit {n + 1}" if isinstance(fit, Fit) else str(fit) for n, fit in enumerate(fits)]
         fits = dict(zip(names, fits, strict=True))
     if len(fits) < 2:
         raise InputError("compare: this needs two or more different fits. Add one.")
-    return comparing.compare(
-        {name: each if isinstance(each, Fit) else load_fit(each) for name, each in fits.items()}
-    )
+    return comparing.compare({name: _loaded(fit) for name, fit in fits.items()})
 
 
 def check(
@@ -322,7 +329,7 @@ def check(
     profile : str or mapping, optional
         The parameter to fix at other values, or that and its values.
     overrides : mapping or list of str
-        As in `load_spec`, of the refits' `sampling`.
+        As in `load_spec`, of the refits' `sampling`. `sampling.method=laplace` makes them quick.
     folder : path, optional
         Each fit is saved there as it ends, and a later call resumes from there.
     workers : int, optional
@@ -341,13 +348,10 @@ def check(
     >>> review = bl.check("results", "retrospective", peels=3)
     >>> [check.verdict for check in review.checks]
     """
-    fit = fit if isinstance(fit, Fit) else load_fit(fit)
+    fit = _loaded(fit)
     overrides = list(assignments(overrides))
-    if others := [
-        each
-        for each in overrides
-        if not (each if isinstance(each, str) else each[0]).startswith("sampling.")
-    ]:
+    keys = [override if isinstance(override, str) else override[0] for override in overrides]
+    if others := [key for key in keys if not key.startswith("sampling.")]:
         raise InputError(
             f"--set {others[0]}: only keys under `sampling` can differ in a check. For others, use "
             "`study`."
@@ -358,14 +362,18 @@ def check(
         ClusterConfig(workers, scheduler),
         Progress(progress),
     )
-    refitted, results = review.run(fit, wanted, runner, overrides)
+    refitted = review.run(fit, wanted, runner, overrides)
     projection = project(fit) if fit.spec.management and not fit.spec.management.pool else None
-    names = [each.name for each in refitted] + [
-        each.name for each in fit_details(fit).own_checks if each.name in review.REFITTING
-    ]
-    checks = run_checks(fit, projection) + refitted
+    of_the_run = [check for check in fit_details(fit).own_checks if check.name in review.REFITTING]
     return Review(
-        checks, results.fits, fit.converged and results.all_converged, names, fit, projection
+        run_checks(fit, projection) + refitted.checks,
+        refitted.results.fits,
+        fit.converged and refitted.results.all_converged,
+        [check.name for check in (*refitted.checks, *of_the_run)],
+        fit,
+        projection,
+        refitted.peels,
+        refitted.is_quick,
     )
 
 
@@ -377,6 +385,7 @@ def study(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
+    quick: bool = False,
 ) -> Study:
     """Run a sensitivity, simulation or calibration study.
 
@@ -394,6 +403,8 @@ def study(
         The address of a Dask scheduler, in place of local processes.
     progress : bool
         Whether to show progress and cautions.
+    quick : bool
+        Whether every fit is a quick one, whatever its spec says.
 
     Returns
     -------
@@ -404,7 +415,7 @@ def study(
     >>> bl.study("priors.yaml", folder="priors").tables["risks"]
     """
     document = Document.load(source)
-    place = ClusterConfig(workers, scheduler)
+    cluster = ClusterConfig(workers, scheduler)
     for assignment in assignments(overrides):
         document.set(assignment)
     file = StudyFile(document)
@@ -412,25 +423,28 @@ def study(
     assessments = dict[str, Assessment]()
     for name, spec in file.specs.items():
         with problems.gather():
-            assessments[name] = registry.prepare(spec)
-            if decision := own_setup(assessments[name]):
-                problems.extend(decision.objections)
+            assessments[name] = registry.prepare(
+                load_spec(spec, {"sampling.method": "laplace"}) if quick else spec
+            )
+            if setup := own_setup(assessments[name]):
+                problems.extend(setup.objections)
     problems.check()
-    for caution in dict.fromkeys(
-        text for each in assessments.values() for text in input_cautions(each)
-    ):
+    cautions = [text for assessment in assessments.values() for text in input_cautions(assessment)]
+    for caution in dict.fromkeys(cautions):
         Progress(progress).say(f"Check the input: {caution}")
-    with (
-        TemporaryDirectory(prefix="bayeslobster-", ignore_cleanup_errors=True)
-        if folder is None
-        else nullcontext(folder)
-    ) as kept:
-        runner = Runner(Path(kept), place, Progress(progress))
+    with ExitStack() as stack:
+        if folder is None:
+            scratch = TemporaryDirectory(prefix="bayeslobster-", ignore_cleanup_errors=True)
+            folder = stack.enter_context(scratch)
+        runner = Runner(Path(folder), cluster, Progress(progress))
         if file.design.study == "sensitivity":
-            return sensitivity.run(file.design, assessments, runner)
-        if file.design.study == "calibration":
-            return calibration.run(file.design, assessments[BASE], runner)
-        return replicating.run(file.design, assessments, file.changes, runner)
+            result = sensitivity.run(file.design, assessments, runner)
+        elif file.design.study == "calibration":
+            result = calibration.run(file.design, assessments[BASE], runner)
+        else:
+            result = replicating.run(file.design, assessments, file.changes, runner)
+    is_quick = any(assessment.is_quick for assessment in assessments.values())
+    return replace(result, _is_quick=is_quick)
 
 
 def simulate(spec: SpecSource) -> Simulation:
@@ -487,9 +501,13 @@ def prepare(
     assessment: Any = _prepared(load_spec(spec, [*assignments(overrides), ("model", kind)]))
     if assessment.options.method != "hierarchical":
         return assessment.prepared(None, [], converged=True)
-    found = fitting.fit(assessment, Progress(progress))
-    warnings = [check.summary for check in run_checks(found) if check.verdict in ("warn", "fail")]
-    return assessment.prepared(found.posterior, warnings, converged=found.converged)
+    index = fitting.fit(assessment, Progress(progress))
+    warnings = [
+        check.summary
+        for check in run_checks(index)
+        if check.verdict in ("warn", "fail") or check.name == "approximation"
+    ]
+    return assessment.prepared(index.posterior, warnings, converged=index.converged)
 
 
 def transition_matrices(
@@ -515,7 +533,7 @@ def transition_matrices(
     --------
     >>> bl.transition_matrices("growth", steps=["1 Jan", "1 Jul"], bin_width=4)
     """
-    fit = fit if isinstance(fit, Fit) else load_fit(fit)
+    fit = _loaded(fit)
     if not isinstance(assessment := assessment_of(fit), Growth):
         raise InputError(
             f"{fit.spec.place()}: this is a fit of {fit.spec.model}. Pass one of the growth model."

@@ -5,6 +5,7 @@ import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated
@@ -12,6 +13,8 @@ from typing import Annotated
 import typer
 
 import bayeslobster as bl
+from bayeslobster._util import checkpoint_files
+from bayeslobster._util.interrupts import prompt_exit
 from bayeslobster._util.output import check_writable, fit_file
 from bayeslobster._util.progress import Progress, printable
 from bayeslobster.errors import InputError
@@ -19,6 +22,7 @@ from bayeslobster.worked_examples import copy_example
 
 BAD_INPUT = 2
 NOT_CONVERGED = 3
+_QUICK = "sampling.method=laplace"
 
 app = typer.Typer(
     help=(
@@ -43,6 +47,10 @@ Overrides = Annotated[
         metavar="KEY=VALUE",
         help="Override a key of the spec, as priors.natural_mortality=0.2.",
     ),
+]
+Quick = Annotated[
+    bool,
+    typer.Option("--quick", help="Fit by the normal approximation at the mode, and not by NUTS."),
 ]
 Workers = Annotated[
     int | None,
@@ -71,7 +79,11 @@ def _bad_input_exits() -> Iterator[None]:
         _say(error, error=True)
         raise typer.Exit(BAD_INPUT) from None
     except KeyboardInterrupt:
-        _say("Interrupted. No set of results was left half written.", error=True)
+        _say(
+            "Interrupted. No set of results was left half written. To resume, run the same "
+            "command again.",
+            error=True,
+        )
         raise
 
 
@@ -85,6 +97,18 @@ def _keeping(fit: "bl.Fit", out: Path) -> Iterator[None]:
             fit.save(kept := out / "unreported_fit.nc")
             _say(f"The results could not be written, but the fit is in {kept}.", error=True)
         raise
+
+
+def _with_method(overrides: list[str] | None, *, quick: bool) -> list[str]:
+    return [*(overrides or ()), *([_QUICK] if quick else [])]
+
+
+def _say_how_to_resume(checkpoint: Path) -> None:
+    saved = "No draws had been saved yet, so it will start again."
+    if checkpoint_files.in_folder(checkpoint):
+        saved = f"It will carry on from the draws in {checkpoint}."
+    _say(f"Interrupted. To resume, run the same command again. {saved}", error=True)
+    sys.stderr.flush()
 
 
 def _version(asked: bool) -> None:
@@ -167,19 +191,25 @@ def run(
     tune: Annotated[int | None, typer.Option(help="Warm-up iterations in each chain.")] = None,
     chains: Annotated[int | None, typer.Option(help="How many chains.")] = None,
     overrides: Overrides = None,
+    quick: Quick = False,
 ) -> None:
-    """Fit the model, project the spec's strategies, and write the report."""
+    """Fit the model, project the spec's strategies, and write the report.
+
+    If it is stopped, the same command resumes it.
+    """
+    checkpoint = out / "checkpoint"
     with _bad_input_exits():
-        loaded = bl.load_spec(spec, overrides or ())
-        check_writable(out)
-        fit = bl.fit(loaded, seed=seed, draws=draws, tune=tune, chains=chains)
-        with (
-            _keeping(fit, out),
-            Progress(shown=True).task(
-                "Projecting and reporting" if loaded.management else "Reporting"
-            ),
-        ):
+        with prompt_exit(partial(_say_how_to_resume, checkpoint)):
+            loaded = bl.load_spec(spec, _with_method(overrides, quick=quick))
+            check_writable(out)
+            fit = bl.fit(
+                loaded, seed=seed, draws=draws, tune=tune, chains=chains, checkpoint=checkpoint
+            )
+        title = "Projecting and reporting" if loaded.management else "Reporting"
+        with _keeping(fit, out), Progress(shown=True).task(title):
             lines = _report(bl.project(fit) if loaded.management else fit, out, with_fit=True)
+        if loaded.sampling.method == "nuts":
+            checkpoint_files.discard(checkpoint)
     _conclude(lines, out, converged=fit.converged)
 
 
@@ -225,9 +255,9 @@ def optimise(
     with _bad_input_exits():
         loaded = _beside(fit, out)
         refuse_to_replace_management(out)
-        found = bl.optimise(loaded, management, overrides or ())
+        result = bl.optimise(loaded, management, overrides or ())
         with Progress(shown=True).task("Reporting"):
-            lines = _report(found, out, with_fit=False)
+            lines = _report(result, out, with_fit=False)
     _conclude(lines, out, converged=loaded.converged)
 
 
@@ -269,28 +299,27 @@ def check(
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    quick: Quick = False,
 ) -> None:
-    """Refit with peels, without each data set, and over a profile, and write the
-    reviewer's report.
-    """
+    """Refit with peels, without each data set, and over a profile, and report to a reviewer."""
     from bayeslobster.report.study import check_folder
 
     with _bad_input_exits():
         loaded = bl.load_fit(fit)
         out = out or fit_file(fit).parent / "review"
         check_folder(out, review=True)
-        found = bl.check(
+        result = bl.check(
             loaded,
             only or (),
             peels=peels,
             profile=profile,
-            overrides=overrides or (),
+            overrides=_with_method(overrides, quick=quick),
             folder=out,
             workers=workers,
             scheduler=scheduler,
         )
-        lines = bl.write_results(found, out)
-    _conclude(lines, out, converged=found.converged)
+        lines = bl.write_results(result, out)
+    _conclude(lines, out, converged=result.converged)
 
 
 @app.command()
@@ -305,12 +334,15 @@ def study(
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    quick: Quick = False,
 ) -> None:
     """Run a sensitivity, simulation or calibration study. Run it again to resume."""
     from bayeslobster.report.study import check_folder
 
     with _bad_input_exits():
         check_folder(out, review=False)
-        found = bl.study(file, overrides or (), folder=out, workers=workers, scheduler=scheduler)
-        lines = bl.write_results(found, out)
-    _conclude(lines, out, converged=found.converged)
+        result = bl.study(
+            file, overrides or (), folder=out, workers=workers, scheduler=scheduler, quick=quick
+        )
+        lines = bl.write_results(result, out)
+    _conclude(lines, out, converged=result.converged)

@@ -17,10 +17,10 @@ class InputError(ValueError):
         self.problems = list(dict.fromkeys(problems))
 
     def __str__(self) -> str:
-        hidden = len(self.problems) - _SHOWN
-        return "\n".join(
-            self.problems[:_SHOWN] + ([f"... and {hidden} more."] if hidden > 0 else [])
-        )
+        lines = self.problems[:_SHOWN]
+        if len(self.problems) > _SHOWN:
+            lines.append(f"... and {len(self.problems) - _SHOWN} more.")
+        return "\n".join(lines)
 
 
 class Problems(list[str]):
@@ -55,7 +55,8 @@ def already_accepted() -> Iterator[list[str]]:
 
     Today's objections to it are listed, and not raised.
     """
-    token = _OBJECTIONS.set(objections := list[str]())
+    objections = list[str]()
+    token = _OBJECTIONS.set(objections)
     try:
         yield objections
     finally:
@@ -72,9 +73,10 @@ def suggest(word: object, valid: Iterable[object]) -> str:
     words = {normalise_label(option): str(option) for option in valid}
     if near := difflib.get_close_matches(normalise_label(word), words, n=1):
         return f'Did you mean "{words[near[0]]}"?'
-    return (
-        f"Use one of: {', '.join(words.values())}." if words else "There are none to choose from."
-    )
+    if not words:
+        return "There are none to choose from."
+    separator = "; " if any("," in word for word in words) else ", "
+    return f"Use one of: {separator.join(words.values())}."
 
 
 def match(label: object, valid: Iterable[str], what: str, place: str) -> str:

@@ -17,7 +17,7 @@ def main() -> None:
     spec, start, spent = parser.parse_args().spec, time.perf_counter(), list[float]()
 
     from bayeslobster.cli import app
-    from bayeslobster.inference import fit
+    from bayeslobster.inference import fitting
     from bayeslobster.report import charts, fit_figures, results
 
     def timed(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -33,7 +33,7 @@ def main() -> None:
     # this errs high.
     parts = {
         results: ["run_checks"],
-        fit: ["predict", "log_likelihood"],
+        fitting: ["predict", "log_likelihood"],
         charts: ["draw"],
         fit_figures: ["predictions"],
     }

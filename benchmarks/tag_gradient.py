@@ -27,7 +27,7 @@ def main() -> None:
     densities = {}
     for each in (tags, pd.concat([tags, others], ignore_index=True)):
         assessment = prepare(tagging_study.spec("tag_ibm", tables | {"tags": each}, seed=1))
-        groups, classes = (len(assessment.known[name]) for name in ("groups", "lengths"))
+        groups, classes = (len(assessment.design[name]) for name in ("groups", "lengths"))
         name = (
             f"{each['recapture_date'].isna().sum():,} unreturned tags in {groups:,} groups and "
             f"{classes} classes"

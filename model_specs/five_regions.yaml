@@ -32,6 +32,7 @@ options:
     - {step: 3, from_area: Jurien, to_area: Dongara}
 
 biology: # the report's, with one logistic curve of maturity in each zone
+  species: western rock lobster
   legal_size: 76
   female: {weight_coefficient: 2.5053e-6, weight_exponent: 2.778}
   male: {weight_coefficient: 1.6068e-6, weight_exponent: 2.8682}

@@ -25,8 +25,10 @@ options:
   moves: [{from_area: shallow, to_area: deep, step: 4}]
   tags: {last_period: 2016}
   depletion_surveys: {catchability: constant}
+  estimates: {harvest_rate_of: legal_biomass} # what the simulated estimates measured
 
 biology:
+  species: western rock lobster
   legal_size: 76
   female: {asymptotic_length: 122.5, growth_rate: 0.240, weight_coefficient: 2.5053e-6, weight_exponent: 2.778}
   male: {asymptotic_length: 141.4, growth_rate: 0.236, weight_coefficient: 1.6068e-6, weight_exponent: 2.8682}

@@ -14,7 +14,8 @@ import bayeslobster as bl
 from bayeslobster.checks.registry import run_checks
 from bayeslobster.inference import storage
 from bayeslobster.inference.convergence import Convergence, summarise
-from bayeslobster.inference.fit import fit_details, log_likelihood, predict
+from bayeslobster.inference.fit import fit_details
+from bayeslobster.inference.predictions import log_likelihood, predict
 from bayeslobster.inference.simulation import true_values
 from bayeslobster.models.registry import prepare
 
@@ -61,9 +62,7 @@ def known_fit(spec, draws=4, **changes):
     assessment, rng = assess(spec), np.random.default_rng(0)
     values = true_values(assessment)
     values |= {name: np.zeros_like(values[name]) + value for name, value in changes.items()}
-    variables = {
-        name: (setting.dims, values[name]) for name, setting in assessment.settings.items()
-    }
+    variables = {name: (setting.dims, values[name]) for name, setting in assessment.priors.items()}
     points = [xr.Dataset(variables | assessment.draw_latent(values, rng)) for _ in range(draws)]
     posterior = xr.concat(points, "draw").expand_dims(chain=[0]).assign_coords(draw=range(draws))
     posterior = posterior.assign_coords(

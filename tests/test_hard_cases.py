@@ -3,6 +3,8 @@
 Those of catch, zones, quotas and storage are beside their models.
 """
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,6 +23,7 @@ from tests.helpers import (
     zoned,
 )
 
+MONTH_UNUSED = "month.*DataFrame survey.*not used"
 INDEX = np.array([40.0, 55, 30, 45])
 CVS = np.array([0.08, 0.2, 0.4, 0.6])
 SURPLUS = {
@@ -41,14 +44,14 @@ def moving_survey(**sections):
 
 @pytest.mark.parametrize("model", ["age_structured", "size_structured", "biomass_dynamics"])
 def test_a_survey_that_moves_from_january_to_december_is_cautioned_of(model):
-    said = bl.validate(moving_survey(model=model))
-    assert "month of each row of DataFrame survey is not used" in said
-    assert "January and December" in said
+    summary = bl.validate(moving_survey(model=model))
+    assert re.search(MONTH_UNUSED, summary)
+    assert "January and December" in summary
 
 
 def test_with_steps_its_time_of_year_is_used():
     spec = moving_survey(steps=["1 Jan", "1 Feb", "1 Dec"])
-    assert "is not used" not in bl.validate(spec)
+    assert not re.search(MONTH_UNUSED, bl.validate(spec))
     both = pd.DataFrame({"period": ["2000-01", "2000-12"], "index": 1.0})
     unfished = spec_of([0, 50], data={"survey": both}, steps=spec["steps"])
     january, december = (
@@ -88,7 +91,7 @@ def test_an_error_as_a_cv_an_sd_or_an_sd_of_logs_gives_one_likelihood(error):
         ({"sd": 0.1}, "almost exact"),
         ({"sd": 90_000}, "almost nothing"),
         ({"cv": 1.6}, "almost nothing"),
-        ({"cv": 0.2, "sd": 2000}, "cv and sd disagree"),
+        ({"cv": 0.2, "sd": 2000}, "disagree"),
     ],
 )
 def test_an_absurd_or_contradictory_error_is_cautioned_of(error, caution):

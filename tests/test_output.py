@@ -51,7 +51,7 @@ def test_a_file_that_cannot_be_replaced_undoes_the_others(folder, monkeypatch):
         return replace(path, target)
 
     monkeypatch.setattr(Path, "replace", locked)
-    with pytest.raises(InputError, match="Earlier files are as they were"):
+    with pytest.raises(InputError, match=r"spreadsheet.*Earlier files"):
         write_together(folder, NEW, outdated=["stale"])
     assert contents(folder) == EARLIER
 

@@ -8,7 +8,8 @@ import xarray as xr
 import bayeslobster as bl
 from bayeslobster.checks.registry import run_checks
 from bayeslobster.errors import Problems, already_accepted
-from bayeslobster.inference.fit import assessment_of, log_likelihood
+from bayeslobster.inference.fit import assessment_of
+from bayeslobster.inference.predictions import log_likelihood
 from bayeslobster.models import registry
 from bayeslobster.studies.inputs import AssessmentInputs
 from tests.helpers import ROOT
@@ -73,6 +74,8 @@ def test_a_stored_fit_s_draws_still_give_its_quantities_and_likelihood(folder):
     fit = bl.load_fit(folder)
     derived = assessment_of(fit).derive(fit.posterior)
     for name, today in derived.quantities.items():
+        if name.endswith("exploitable_biomass") and name not in fit.posterior:
+            continue  # release 0.1.0 had none
         np.testing.assert_allclose(today, fit.posterior[name], rtol=1e-6, atol=1e-9, err_msg=name)
     for name, today in log_likelihood(assessment_of(fit), fit.posterior, derived).items():
         np.testing.assert_allclose(

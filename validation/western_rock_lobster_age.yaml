@@ -43,6 +43,7 @@ options:
   puerulus_series: {A: B}
 
 biology: # Hall et al. (2000), section 4.6, except length_cv and berried, which are assumed
+  species: western rock lobster
   legal_size: 76
   entry_length: 78
   moult_increment: 4

@@ -54,6 +54,7 @@ options:
   sizes_of: {commercial_monitoring: caught, ibss: survey}
 
 biology: # Hall et al. (2000), section 4.6, except berried, which is assumed
+  species: western rock lobster
   legal_size: 76
   female: {weight_coefficient: 2.5053e-6, weight_exponent: 2.778}
   male: {weight_coefficient: 1.6068e-6, weight_exponent: 2.8682}

@@ -20,3 +20,14 @@ def namespace(*arrays: Array) -> ModuleType:
 
         return pytensor.tensor
     return np
+
+
+def sum_by(amounts: Array, group: Ints) -> Array:
+    """The sum of each group's rows, along the first axis."""
+    totals = namespace(amounts).zeros(
+        (group.max() + 1, *(amounts.shape[n] for n in range(1, amounts.ndim)))
+    )
+    if namespace(amounts) is not np:
+        return totals[group].inc(amounts)
+    np.add.at(totals, group, amounts)
+    return totals

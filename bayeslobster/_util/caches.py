@@ -39,16 +39,14 @@ def _pytensor_folder() -> Path:
 
     It cannot be asked, because importing it fails if the folder is unusable.
     """
-    flags = re.findall(
-        r"(?:^|,) *base_compiledir *= *['\"]?([^,'\"]+)", os.environ.get("PYTENSOR_FLAGS", "")
-    )
+    flags = os.environ.get("PYTENSOR_FLAGS", "")
+    flagged = re.findall(r"(?:^|,) *base_compiledir *= *['\"]?([^,'\"]+)", flags)
     settings = configparser.ConfigParser(interpolation=None, strict=False)
     settings.read(map(_expanded, os.environ.get("PYTENSORRC", "~/.pytensorrc").split(os.pathsep)))
     local = os.environ.get("LOCALAPPDATA") if sys.platform == "win32" else None
-    usual = f"{local}/PyTensor" if local else "~/.pytensor"
-    return _expanded(
-        flags[-1] if flags else settings.get("global", "base_compiledir", fallback=usual)
-    )
+    default = f"{local}/PyTensor" if local else "~/.pytensor"
+    configured = settings.get("global", "base_compiledir", fallback=default)
+    return _expanded(flagged[-1] if flagged else configured)
 
 
 def _expanded(path: str) -> Path:

@@ -2,6 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+from scipy import special
+
 from bayeslobster._util.arrays import Floats
 
 if TYPE_CHECKING:
@@ -19,3 +22,11 @@ def flatten(draws: "xr.Dataset") -> dict[str, Floats]:
         for name, array in draws.items()
         if "draw" in array.dims
     }
+
+
+def normal_scores(draws: Floats) -> Floats:
+    """Normal scores, which make any quantity's shifts comparable and tame its tails.
+
+    score = the standard normal quantile of (rank - 1/2) / n
+    """
+    return np.asarray(special.ndtri((draws.argsort().argsort() + 0.5) / len(draws)))

@@ -23,21 +23,17 @@ def differ_by_punctuation(first: str, second: str) -> bool:
     """
 
     def bare(label: str) -> str:
-        return re.sub(
-            r"(?<=[^\W\d])[-_. ]+|[-_. ]+(?=[^\W\d])",
-            "",
-            normalise_label(label).rstrip(".,;:").strip("*'\"` "),
-        )
+        trimmed = normalise_label(label).rstrip(".,;:").strip("*'\"` ")
+        return re.sub(r"(?<=[^\W\d])[-_. ]+|[-_. ]+(?=[^\W\d])", "", trimmed)
 
     return normalise_label(first) != normalise_label(second) and bare(first) == bare(second)
 
 
 def differ_by_a_letter(first: str, second: str) -> bool:
-    """By one letter that is dropped, added, changed or swapped with its neighbour, as `Logbok` does
-    from `Logbook`.
+    """By one letter that is dropped, added, changed or swapped with its neighbour.
 
-    Names that are told apart on purpose by one character, as `Zone A`, `SiteB` and `Pot2` are, do
-    not count.
+    `Logbok` differs so from `Logbook`. Names that are told apart on purpose by one character, as
+    `Zone A`, `SiteB` and `Pot2` are, do not count.
     """
     words = [
         (one, other)
@@ -47,9 +43,9 @@ def differ_by_a_letter(first: str, second: str) -> bool:
     if len(first.split()) != len(second.split()) or len(words) != 1:
         return False
     one, other = words[0]
-    if max(len(one), len(other)) < _LEAST_LETTERS and (
-        len(one) < 3 or sorted(one) != sorted(other)
-    ):
+    is_short = max(len(one), len(other)) < _LEAST_LETTERS
+    is_reordered = len(one) >= 3 and sorted(one) == sorted(other)
+    if is_short and not is_reordered:
         return False
     # Letters at the start
     shared = len(list(takewhile(bool, map(str.__eq__, one.lower(), other.lower()))))
@@ -64,9 +60,9 @@ def differ_by_a_letter(first: str, second: str) -> bool:
     return one_edit and (one + other).isalpha() and (one + other).islower()
 
 
-def mistyped(label: str, known: Iterable[str]) -> str | None:
+def mistyped(label: str, names: Iterable[str]) -> str | None:
     """The known name that the label seems to be a typing error for."""
-    for name in known:
+    for name in names:
         if label != name and (
             normalise_label(label) == normalise_label(name)
             or differ_by_punctuation(label, name)

@@ -45,7 +45,8 @@ def check_writable(folder: Path, names: Collection[str] = ()) -> None:
     try:
         # On Windows, `tempfile` takes a refusal for a name that is in use, and tries others for
         # ever.
-        (probe := nearest / unique_name()).mkdir()
+        probe = nearest / unique_name()
+        probe.mkdir()
         probe.rmdir()
     except OSError as error:
         raise InputError(
@@ -103,14 +104,17 @@ def _swap(folder: Path, staging: Path, names: list[str]) -> None:
                 _patiently(target.unlink)
             else:
                 continue
-            undo.callback(
-                *((backups[name].replace, target) if name in backups else (target.unlink,))
-            )
+            if name in backups:
+                undo.callback(backups[name].replace, target)
+            else:
+                undo.callback(target.unlink)
         undo.pop_all()
 
 
 def _patiently(change: Callable[[], object]) -> None:
-    """Windows cannot replace or remove a file that is open, as a virus scanner or an indexer has it
+    """Try a change to a file several times.
+
+    Windows cannot replace or remove a file that is open, as a virus scanner or an indexer has it
     for a moment.
     """
     for seconds in _WAITS:
@@ -126,12 +130,9 @@ def _uninterrupted() -> Iterator[None]:
     """Hold back Ctrl-C, a closed terminal and a request to terminate until the block is over."""
     held: list[int] = []
     names = _STOPS if threading.current_thread() is threading.main_thread() else ()
+    signals = [getattr(signal, name) for name in names if hasattr(signal, name)]
     # A handler that was set outside Python reads as None, and could not be put back.
-    numbers = [
-        number
-        for name in names
-        if (number := getattr(signal, name, None)) and signal.getsignal(number) is not None
-    ]
+    numbers = [number for number in signals if signal.getsignal(number) is not None]
     handlers = {
         number: signal.signal(number, lambda number, _: held.append(number)) for number in numbers
     }
@@ -162,7 +163,6 @@ def csv_writer(frame: "pd.DataFrame", note: str = "", digits: int = 6) -> Writer
     def as_text(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
-    safe = frame.assign(
-        **{name: frame[name].map(as_text) for name in frame.select_dtypes(exclude="number")}
-    )
+    text_columns = frame.select_dtypes(exclude="number").columns
+    safe = frame.assign(**{name: frame[name].map(as_text) for name in text_columns})
     return text_writer(safe.to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n"))

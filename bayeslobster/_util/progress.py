@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -10,9 +11,9 @@ from rich.console import Console
 
 from bayeslobster._util.labels import without_controls
 
-type Advance = Callable[[int], None]
-
-_SECONDS_BETWEEN_LINES = 60
+_SECONDS_BETWEEN_LINES = 30
+_SECONDS_OF_RATE = 90  # the time left comes from the rate over so long
+_LEAST_SECONDS_OF_RATE = 3
 
 
 def printable(text: object) -> str:
@@ -20,10 +21,60 @@ def printable(text: object) -> str:
     return without_controls(str(text)).replace("\r", "?")
 
 
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+class Task:
+    """Some work of `total` steps. Any thread may call it when more of them are done."""
+
+    def __init__(
+        self, total: int | None = None, show: Callable[["Task"], None] = lambda _: None
+    ) -> None:
+        self.total = total
+        self.done = 0
+        self.detail = ""  # on how it is going
+        self._show = show
+        self._lock = threading.Lock()
+        self._worked = 0
+        self._history = deque([(time.monotonic(), 0)])
+
+    def __call__(self, steps: int) -> None:
+        with self._lock:
+            self.done += steps
+            self._worked += steps
+            now = time.monotonic()
+            self._history.append((now, self._worked))
+            while len(self._history) > 2 and now - self._history[1][0] > _SECONDS_OF_RATE:
+                self._history.popleft()
+            self._show(self)
+
+    def skip(self, steps: int) -> None:
+        """Count steps that an earlier run made, and that say nothing of the rate."""
+        with self._lock:
+            self.done += steps
+
+    @property
+    def seconds_left(self) -> float | None:
+        then, worked_then = self._history[0]
+        now, worked = self._history[-1]
+        if not self.total or worked == worked_then or now - then < _LEAST_SECONDS_OF_RATE:
+            return None
+        return max(self.total - self.done, 0) * (now - then) / (worked - worked_then)
+
+    @property
+    def status(self) -> str:
+        left = self.seconds_left
+        parts = [f"about {duration(left)} left" if left else "", self.detail]
+        return "; ".join(filter(None, parts))
+
+
 class Progress:
     """Shows a bar in a terminal or notebook.
 
-    A log gets a line for each task, and one a minute while it advances.
+    A log gets a line for each task, and two a minute while it advances.
     """
 
     def __init__(self, shown: bool) -> None:
@@ -33,35 +84,32 @@ class Progress:
         self.console.print(printable(text), markup=False, emoji=False, soft_wrap=True)
 
     @contextmanager
-    def task(self, title: str, total: int | None = None) -> Iterator[Advance]:
-        """Gives a function that any thread may call when some more of `total` steps are done."""
+    def task(self, title: str, total: int | None = None) -> Iterator[Task]:
         if self.console.quiet or not (self.console.is_terminal or self.console.is_jupyter):
-            yield self._lines(title, total)
+            yield self._in_lines(title, total)
             return
         columns = (
             progress.TextColumn("{task.description}"),
             progress.BarColumn(),
             progress.TaskProgressColumn(),
+            progress.TimeElapsedColumn(),
+            progress.TextColumn("{task.fields[status]}"),
         )
-        with progress.Progress(
-            *columns, progress.TimeElapsedColumn(), console=self.console, refresh_per_second=2
-        ) as bar:
-            task = bar.add_task(title, total=total)
-            yield lambda steps: bar.advance(task, steps)
-            bar.update(task, total=1, completed=1)
+        with progress.Progress(*columns, console=self.console, refresh_per_second=2) as bars:
+            bar = bars.add_task(title, total=total, status="")
+            yield Task(
+                total, lambda task: bars.update(bar, completed=task.done, status=task.status)
+            )
+            bars.update(bar, total=1, completed=1, status="")
 
-    def _lines(self, title: str, total: int | None) -> Advance:
+    def _in_lines(self, title: str, total: int | None) -> Task:
         self.say(f"{title} ...")
-        lock = threading.Lock()
-        done = 0
         said_at = time.monotonic()
 
-        def advance(steps: int) -> None:
-            nonlocal done, said_at
-            with lock:
-                done += steps
-                if total and steps and time.monotonic() - said_at >= _SECONDS_BETWEEN_LINES:
-                    said_at = time.monotonic()
-                    self.say(f"{title}: {100 * done // total}%")
+        def show(task: Task) -> None:
+            nonlocal said_at
+            if total and time.monotonic() - said_at >= _SECONDS_BETWEEN_LINES:
+                said_at = time.monotonic()
+                self.say(f"{title}: {100 * task.done // total}%; {task.status}".removesuffix("; "))
 
-        return advance
+        return Task(total, show)

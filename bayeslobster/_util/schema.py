@@ -4,16 +4,14 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from bayeslobster.errors import InputError, Problems, match, suggest
 
 WHOLE_STOCK = "all"  # in place of a zone
 ANY = "any"  # in place of a zone or season
 EVERY = "*"
-"""The key under which a single value is kept when a setting could have differed by zone
-or season.
-"""
+"""The key of a single value, where a setting could have differed by zone or season."""
 
 
 class Section(BaseModel):
@@ -29,28 +27,33 @@ class Section(BaseModel):
         if not isinstance(given, Mapping):
             return given
         # An unknown key's value is replaced by advice, which pydantic hands back in its error.
-        known = cls.model_fields
+        fields = cls.model_fields
         return {
-            k: v if k in known else suggest(k, known)
-            for k, v in given.items()
-            if v is not None or k not in known
+            key: value if key in fields else suggest(key, fields)
+            for key, value in given.items()
+            if value is not None or key not in fields
         }
+
+
+def _is_next_year(year: str, later: str) -> bool:
+    """`later` may be only its last two digits."""
+    return int(later) == (int(year) + 1) % (100 if len(later) == 2 else 10_000)
 
 
 def parse_season(text: object) -> int:
     """1993, from `1993`, `1993/94` or `1993-1994`."""
-    found = re.fullmatch(r"(\d{4})(?:\.0+|\s*[/\-\u2013]\s*(\d{2}|\d{4}))?", str(text).strip())
-    if not found or (found[2] and int(found[2]) != (int(found[1]) + 1) % 10 ** len(found[2])):
+    years = re.fullmatch(r"(\d{4})(?:\.0+|\s*[/\-\u2013]\s*(\d{2}|\d{4}))?", str(text).strip())
+    if not years or (years[2] and not _is_next_year(years[1], years[2])):
         raise ValueError(
             f'"{text}" is not a season. Write the year in which it starts, as 1993 or 1993/94.'
         )
-    return int(found[1])
+    return int(years[1])
 
 
 def parse_span(text: object) -> str:
     """A month as `2015-03`, or else a season as `1960`."""
-    if found := re.fullmatch(r"(\d{4}-(?:0[1-9]|1[0-2]))(?:-01(?: 00:00:00)?)?", str(text).strip()):
-        return found[1]
+    if month := re.fullmatch(r"(\d{4}-(?:0[1-9]|1[0-2]))(?:-01(?: 00:00:00)?)?", str(text).strip()):
+        return month[1]
     try:
         return str(parse_season(text))
     except ValueError:
@@ -67,6 +70,24 @@ def as_mapping(value: Any) -> Any:
     return value if isinstance(value, Mapping) else {EVERY: value}
 
 
+def _span(value: Any) -> Any:
+    seasons = [parse_season(season) for season in as_list(value)]
+    if len(seasons) not in (1, 2) or seasons[0] > seasons[-1]:
+        raise ValueError("give one season, or the first and last, as [1980, 1984].")
+    return seasons[0], seasons[-1]
+
+
+def _name(text: str) -> str:
+    if not re.fullmatch(r"[a-z][a-z0-9_]{0,59}", text):
+        raise ValueError(
+            f'"{text}" cannot be part of a variable\'s name. Use small letters, digits and _, and '
+            "begin with a letter."
+        )
+    return text
+
+
+type Name = Annotated[str, AfterValidator(_name)]
+type Span = Annotated[tuple[int, int], BeforeValidator(_span)]
 type Season = Annotated[int, BeforeValidator(parse_season)]
 type OneOrMore[T] = Annotated[list[T], BeforeValidator(as_list)]
 type ByZone[T] = Annotated[dict[str, T], BeforeValidator(as_mapping)]
@@ -79,7 +100,8 @@ def match_zones[T](values: Mapping[str, T], zones: Sequence[str], place: str) ->
     for label, value in values.items():
         if label != EVERY:
             with problems.gather():
-                if (zone := match(label, zones, "zone", place)) in named:
+                zone = match(label, zones, "zone", place)
+                if zone in named:
                     problems.append(f'{place}: zone "{zone}" is given twice. Keep one.')
                 named[zone] = value
     problems.check()
@@ -92,10 +114,10 @@ def match_zones[T](values: Mapping[str, T], zones: Sequence[str], place: str) ->
 
 def every_zone[T](values: Mapping[str, T], zones: Sequence[str], place: str) -> list[T]:
     """The value for each zone, where every zone needs one."""
-    found = match_zones(values, zones, place)
-    if missing := [zone for zone in zones if zone not in found]:
+    by_zone = match_zones(values, zones, place)
+    if missing := [zone for zone in zones if zone not in by_zone]:
         raise InputError(
             f"{place}: no value for zone {', '.join(missing)}. Give one for each zone, or one for "
             "all."
         )
-    return list(found.values())
+    return list(by_zone.values())

@@ -1,6 +1,4 @@
-"""The hidden folders through which files are written: one for each writer, and one that is a lock
-on them all.
-
+"""The hidden folders through which files are written: one for each writer, and one as a lock.
 Each is made with a plain `mkdir`, so that what is moved out of it has the access rights of its
 destination. On Windows `tempfile` would keep those to their owner. Making a folder is also atomic
 on every file system, networked ones too.
@@ -74,7 +72,8 @@ def sole_writer(folder: Path) -> Iterator[None]:
             # Machines' clocks can differ, so the age of a lock is how long this process has seen it
             # unchanged.
             with suppress(FileNotFoundError):
-                if (made := lock.stat().st_mtime_ns) != holder:
+                made = lock.stat().st_mtime_ns
+                if made != holder:
                     holder = made
                     waiting_since = time.monotonic()
                 elif time.monotonic() - waiting_since > _LOCK_SECONDS:

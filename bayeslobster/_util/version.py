@@ -26,9 +26,7 @@ def versions() -> dict[str, str]:
 
 @cache
 def software() -> str:
-    """A fingerprint of this package's source, and of the versions of those that it
-    computes with.
-    """
+    """A fingerprint of this package's source, and of the versions of those that it uses."""
     digest = hashlib.sha256(" ".join(versions().values()).encode())
     for path in sorted(Path(__file__).parent.parent.rglob("*.py"), key=lambda path: path.parts):
         digest.update(path.read_text("utf-8").encode())

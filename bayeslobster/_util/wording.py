@@ -1,7 +1,7 @@
 """Numbers as a manager reads them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from bayeslobster._util.schema import ANY, WHOLE_STOCK
 def number(value: float, digits: int = 3) -> str:
     if value == 0 or not 1e-4 <= abs(value) < 1e12:
         return f"{value:.{digits}g}"
-    places = digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
+    rounded = float(f"{value:.{digits}g}")
+    places = digits - 1 - math.floor(math.log10(abs(rounded)))
     return f"{round(value, places):,.{max(places, 0)}f}"
 
 
@@ -22,13 +23,11 @@ def ratio(value: float) -> str:
 
 def percent(probability: float) -> str:
     """Draws cannot show that something is impossible or certain."""
-    return (
-        "under 1%"
-        if probability < 0.01
-        else "over 99%"
-        if probability > 0.99
-        else f"{probability:.0%}"
-    )
+    if probability < 0.01:
+        return "under 1%"
+    if probability > 0.99:
+        return "over 99%"
+    return f"{probability:.0%}"
 
 
 def with_error(probability: float, mcse: float) -> str:
@@ -69,6 +68,13 @@ def zone_name(zone: str) -> str:
 
 def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def seasons(years: Iterable[int]) -> str:
+    """As 1990 to 1993 and 1997."""
+    ordered = np.unique(list(years))
+    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
+    return listed([f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs])
 
 
 def capital(text: str) -> str:

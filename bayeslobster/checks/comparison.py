@@ -1,6 +1,4 @@
-"""Several fits side by side: which predicts best, and what each says of the quantities that they
-share.
-"""
+"""Several fits side by side: which predicts best, and what each says of shared quantities."""
 
 import warnings
 from collections.abc import Mapping
@@ -8,11 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import special
 
 from bayeslobster._util import wording
 from bayeslobster._util.arrays import Array, Floats
 from bayeslobster._util.results import Chart
+from bayeslobster.checks import side_by_side
 from bayeslobster.checks.calibration import RELIABLE_K, smoothed_weights
 from bayeslobster.checks.quantities import whole
 from bayeslobster.inference.fit import Fit, assessment_of, fit_details
@@ -24,8 +24,11 @@ _CLEAR = 4  # a smaller difference of elpd is too small for its standard error t
 
 @dataclass(frozen=True)
 class Comparison:
-    """`ranking` is best first, and None where the fits cannot be ranked. `statements` then
-    say why.
+    """Several fits, ranked and overlaid.
+
+    `ranking` is best first. It is None where the fits cannot be ranked, and `statements` say why.
+    `differences` and `results` have a column for each fit: the keys in which their specs differ,
+    and their headline estimates.
     """
 
     ranking: pd.DataFrame | None
@@ -34,94 +37,126 @@ class Comparison:
     _fits: Mapping[str, Fit] = field(repr=False)
 
     @property
+    def differences(self) -> pd.DataFrame:
+        return side_by_side.spec_differences(self._fits)
+
+    @property
+    def results(self) -> pd.DataFrame:
+        return side_by_side.results(self._fits)
+
+    @property
     def converged(self) -> bool:
         return all(fit.converged for fit in self._fits.values())
 
 
 def compare(given: Mapping[str, Fit]) -> Comparison:
     fits = {name: fit for name, fit in given.items() if fit.converged}
-    first = []
+    exclusions = []
     if unconverged := [name for name in given if name not in fits]:
-        first.append(f"These did not converge, and are left out: {wording.listed(unconverged)}.")
+        names = wording.listed(unconverged)
+        exclusions.append(f"These did not converge, and are left out: {names}.")
     if contradicted := [name for name, fit in fits.items() if fit.failed_assumptions]:
-        first.append(
-            "These failed a test of assumptions, and are not overlaid: "
-            f"{wording.listed(contradicted)}."
-        )
+        names = wording.listed(contradicted)
+        exclusions.append(f"These failed a test of assumptions, and are not overlaid: {names}.")
     shared = _shared({name: fit for name, fit in fits.items() if name not in contradicted})
     if len(fits) < 2:
-        return Comparison(None, shared, [*first, "That leaves too few fits to compare."], given)
-    said = (
-        []
-        if len(shared)
-        else [f"{'The rest' if first else 'These fits'} share no quantity by season to overlay."]
-    )
-    if reason := _unrankable(fits):
         return Comparison(
-            None, shared, [*first, f"These fits are not ranked, because {reason}.", *said], given
+            None, shared, [*exclusions, "That leaves too few fits to compare."], given
         )
-    by_data: dict[str, Floats] = {}
-    if (ahead := _left_future_out(fits)) is not None:
-        method = "the log score of each hindcast one season ahead"
-        terms = ahead
-        doubtful = np.zeros(len(fits), int)
+
+    if reason := _unrankable(fits):
+        ranking = None
+        statements = [*exclusions, f"These fits are not ranked, because {reason}."]
+    elif all(assessment_of(fit).is_quick for fit in fits.values()):
+        ranking = _rank_quick(fits)
+        statements = [*exclusions, *_verdict_on_quick(ranking)]
     else:
-        names = sorted(fit_details(next(iter(fits.values()))).log_likelihood)
-        found = {
-            name: np.array([left_one_out(fit, name) for fit in fits.values()]) for name in names
-        }
+        ranking, method = _rank(fits)
+        statements = [*exclusions, *_verdict(ranking, method)]
+    if shared.empty:
+        subject = "The rest" if exclusions else "These fits"
+        statements.append(f"{subject} share no quantity by season to overlay.")
+    return Comparison(ranking, shared, statements, given)
+
+
+def _rank(fits: Mapping[str, Fit]) -> tuple[pd.DataFrame, str]:
+    """The fits in order of expected log predictive density, and the method's name.
+
+    elpd = sum of the n terms' log scores
+    se of a difference in elpd = sqrt(n) x sd of the terms' differences
+    """
+    elpd_by_data: dict[str, Floats] = {}
+    hindcast_scores = _left_future_out(fits)
+    if hindcast_scores is not None:
+        method = "the log score of each hindcast one season ahead"
+        terms = hindcast_scores
+        unreliable = np.zeros(len(fits), int)
+    else:
         method = "leave-one-out cross-validation"
-        terms, pareto_k = np.dstack(list(found.values())).swapaxes(0, 1)
-        doubtful = np.sum(pareto_k > RELIABLE_K, axis=1)
-        by_data = {f"elpd_{name}": each[:, 0].sum(axis=1) for name, each in found.items()}
-    gaps = terms - terms[terms.sum(axis=1).argmax()]
-    columns = {
-        "elpd": terms.sum(axis=1),
-        "difference": gaps.sum(axis=1),
-        "difference_se": gaps.std(axis=1) * gaps.shape[1] ** 0.5,
-    }
+        first_fit = next(iter(fits.values()))
+        by_data = []  # each over [fit, log score or Pareto k, term]
+        for name in sorted(fit_details(first_fit).log_likelihood):
+            scores_and_k = np.array([left_one_out(fit, name) for fit in fits.values()])
+            elpd_by_data[f"elpd_{name}"] = scores_and_k[:, 0].sum(axis=1)
+            by_data.append(scores_and_k)
+        terms, pareto_k = np.dstack(by_data).swapaxes(0, 1)
+        unreliable = np.sum(pareto_k > RELIABLE_K, axis=1)
+    elpd = terms.sum(axis=1)
+    differences = terms - terms[elpd.argmax()]
+    term_count = terms.shape[1]
     ranking = pd.DataFrame(
-        {"fit": list(fits), **columns, "stacking_weight": stacking(terms), "unreliable": doubtful}
+        {
+            "fit": list(fits),
+            "elpd": elpd,
+            "difference": differences.sum(axis=1),
+            "difference_se": differences.std(axis=1) * term_count**0.5,
+            "stacking_weight": stacking(terms),
+            "unreliable": unreliable,
+            "terms": term_count,
+            **elpd_by_data,
+        }
     )
-    ranking = ranking.assign(terms=terms.shape[1], **by_data).sort_values(
-        "elpd", ascending=False, ignore_index=True
-    )
-    return Comparison(ranking, shared, [*first, *_verdict(ranking, method), *said], given)
+    return ranking.sort_values("elpd", ascending=False, ignore_index=True), method
 
 
 def _unrankable(fits: Mapping[str, Fit]) -> str:
-    (first, one), *_ = fits.items()
+    """Why the fits' log scores cannot be compared, or nothing if they can."""
+    first_name, first_fit = next(iter(fits.items()))
+    first_data = assessment_of(first_fit).observed
     for name, fit in fits.items():
-        ours = assessment_of(one).observed
-        theirs = assessment_of(fit).observed
+        other_data = assessment_of(fit).observed
         if assessment_of(fit).by_mode:
             return f"{name} is no posterior"
-        if set(fit_details(fit).log_likelihood) != set(theirs):
+        if assessment_of(fit).is_quick != assessment_of(first_fit).is_quick:
+            return f"only one of {first_name} and {name} is a quick fit"
+        if set(fit_details(fit).log_likelihood) != set(other_data):
             return f"{name} keeps no likelihood for each of its observations"
-        if lone := sorted(set(ours) ^ set(theirs)):
+        if unshared := sorted(set(first_data) ^ set(other_data)):
             return (
-                f"they are of different data: only one of {first} and {name} fits "
-                f"{wording.listed(lone)}"
+                f"they are of different data: only one of {first_name} and {name} fits "
+                f"{wording.listed(unshared)}"
             )
-        for key, data in ours.items():
-            other = theirs[key]
-            same_kind = isinstance(data, Lognormal) == isinstance(other, Lognormal) and len(
-                data.units
-            ) == len(other.units)
-            if not (same_kind and np.array_equal(data.values, other.values)):
+        for key, data in first_data.items():
+            other = other_data[key]
+            same_kind = isinstance(data, Lognormal) == isinstance(other, Lognormal)
+            same_units = len(data.units) == len(other.units)
+            if not (same_kind and same_units and np.array_equal(data.values, other.values)):
                 return (
-                    f"they are of different data: {first} and {name} differ in {key}, or in "
+                    f"they are of different data: {first_name} and {name} differ in {key}, or in "
                     "whether it is counted"
                 )
     return ""
 
 
 def left_one_out(fit: Fit, name: str) -> tuple[Floats, Floats]:
-    """The log score of each of a data set's terms, and its Pareto k."""
+    """The log score of each of a data set's terms, and its Pareto k.
+
+    score(i) = log p(y(i) | the other terms), by Pareto-smoothed importance sampling
+    """
     terms = fit_details(fit).log_likelihood[name][0].T
     with warnings.catch_warnings(action="ignore"):
-        logs, pareto_k = smoothed_weights(terms)
-    return special.logsumexp(terms + logs, axis=1), pareto_k
+        log_weights, pareto_k = smoothed_weights(terms)
+    return special.logsumexp(terms + log_weights, axis=1), pareto_k
 
 
 def is_clear(fall: Array, error: Array) -> Array:
@@ -130,22 +165,23 @@ def is_clear(fall: Array, error: Array) -> Array:
 
 
 def _left_future_out(fits: Mapping[str, Fit]) -> Floats | None:
-    """[fit, forecast], if all have hindcasts that were told as much."""
+    """Log scores over [fit, forecast], if all fits have hindcasts that treat effort alike."""
     scores = {}
-    told = set()
+    effort_options = set()
     for name, fit in fits.items():
         if (table := assessment_of(fit).hindcast) is None:
             return None
-        own = table[(table["chosen"] == 1) & (table["season"] == table["origin"] + 1)]
-        scores[name] = own.set_index(["zone", "season"])["log_score"]
-        told.add(assessment_of(fit).options.hindcast.effort)
-    both = pd.DataFrame(scores).dropna()
-    return both.to_numpy().T if len(both) and len(told) == 1 else None
+        one_ahead = table[(table["chosen"] == 1) & (table["season"] == table["origin"] + 1)]
+        scores[name] = one_ahead.set_index(["zone", "season"])["log_score"]
+        effort_options.add(assessment_of(fit).options.hindcast.effort)
+    common = pd.DataFrame(scores).dropna()
+    return common.to_numpy().T if len(common) and len(effort_options) == 1 else None
 
 
 def stacking(terms: Floats) -> Floats:
-    """The weights whose mixture has the best score over [fit, term],
-    by expectation-maximisation.
+    """The weights w of the mixture of fits that predicts best, by expectation-maximisation.
+
+    They maximise the sum over terms i of log(sum over fits k of w(k) exp(terms[k, i])).
     """
     densities = np.exp(terms - terms.max(axis=0))
     weights = np.full(len(terms), 1 / len(terms))
@@ -156,55 +192,69 @@ def stacking(terms: Floats) -> Floats:
 
 def _verdict(ranking: pd.DataFrame, method: str) -> list[str]:
     best, *others = ranking.itertuples()
-    said = [f"By {method}, {best.fit} scores highest."]
+    sentences = [f"By {method}, {best.fit} scores highest."]
     for row in others:
         clear = is_clear(-row.difference, row.difference_se)
-        said.append(
+        meaning = "a clear difference" if clear else "too little to tell them apart"
+        sentences.append(
             f"{row.fit} is {abs(row.difference):.1f} (± {row.difference_se:.1f}) lower in log "
-            "score, which is "
-            f"{'a clear difference' if clear else 'too little to tell them apart'}."
+            f"score, which is {meaning}."
         )
-    if worst := ranking["unreliable"].max():
-        said.append(
-            f"Up to {worst} of the {best.terms} terms have a Pareto k above {RELIABLE_K}, so the "
-            "ranking may be wrong. That is usual where each season has a state of its own."
+    if unreliable := ranking["unreliable"].max():
+        sentences.append(
+            f"Up to {unreliable} of the {best.terms} terms have a Pareto k above {RELIABLE_K}, so "
+            "the ranking may be wrong. That is usual where each season has a state of its own."
         )
-    return [*said, "Predicting the data well does not show that a fit has the stock's size right."]
+    return [
+        *sentences,
+        "Predicting the data well does not show that a fit has the stock's size right.",
+    ]
+
+
+def _rank_quick(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """By marginal likelihood, since normal draws cannot be weighted to leave a row out."""
+    logs = np.array(
+        [fit_details(fit).approximation.log_marginal_likelihood for fit in fits.values()]
+    )
+    ranking = pd.DataFrame(
+        {"fit": list(fits), "log_marginal_likelihood": logs, "difference": logs - logs.max()}
+    )
+    return ranking.sort_values("difference", ascending=False, ignore_index=True)
+
+
+def _verdict_on_quick(ranking: pd.DataFrame) -> list[str]:
+    best, *others = ranking.itertuples()
+    falls = wording.listed([f"{row.fit} is {abs(row.difference):.1f} lower" for row in others])
+    return [
+        f"By log marginal likelihood {best.fit} is highest, and {falls}.",
+        "A difference of under 3 or so tells little, and a wider prior on any parameter lowers a "
+        "fit's score. Fits by NUTS are ranked by how well they predict, which hardly depends "
+        "on that.",
+    ]
 
 
 def _shared(fits: Mapping[str, Fit]) -> pd.DataFrame:
-    """The median and 90% interval by season of each quantity that two fits have, for the whole
-    stock or by area.
-    """
+    """The median and 90% interval by season of each quantity that at least two fits have."""
     parts = []
     for name, fit in fits.items():
-        for key in {*assessment_of(fit).headline, "legal_biomass"}:
-            array = whole(fit.posterior, key)
-            if array is not None and "season" in array.dims:
-                with warnings.catch_warnings(action="ignore"):
-                    table = Chart.bands(array).dropna()
-                places = [
-                    table[dim].astype(str)
-                    for dim in array.dims[2:]
-                    if dim != "season" and array.sizes[dim] > 1
-                ]
-                part = table[["season", "median", "low", "high"]].assign(
-                    fit=name, quantity=_ALIKE.get(key, key)
-                )
-                parts.append(
-                    part.assign(
-                        part=pd.concat(places, axis=1).agg(" ".join, axis=1) if places else ""
-                    )
-                )
+        for quantity in {*assessment_of(fit).headline, "legal_biomass"}:
+            draws = whole(fit.posterior, quantity)
+            if draws is not None and "season" in draws.dims:
+                bands = _bands_by_place(draws)
+                parts.append(bands.assign(fit=name, quantity=_ALIKE.get(quantity, quantity)))
     columns = ["quantity", "fit", "part", "season", "median", "q05", "q95"]
-    table = (
-        pd.concat(parts).rename(columns={"low": "q05", "high": "q95"})[columns]
-        if parts
-        else pd.DataFrame(columns=columns)
-    )
-    return table[table.groupby("quantity")["fit"].transform("nunique") > 1].sort_values(
-        columns[:4], ignore_index=True
-    )
+    table = pd.concat(parts)[columns] if parts else pd.DataFrame(columns=columns)
+    fit_count = table.groupby("quantity")["fit"].transform("nunique")
+    return table[fit_count > 1].sort_values(columns[:4], ignore_index=True)
+
+
+def _bands_by_place(draws: xr.DataArray) -> pd.DataFrame:
+    """Intervals by season. `part` names the area, and is empty for the whole stock."""
+    with warnings.catch_warnings(action="ignore"):
+        bands = Chart.bands(draws).dropna()
+    place_dims = [dim for dim in draws.dims[2:] if dim != "season" and draws.sizes[dim] > 1]
+    part = bands[place_dims].astype(str).agg(" ".join, axis=1) if place_dims else ""
+    return bands.rename(columns={"low": "q05", "high": "q95"}).assign(part=part)
 
 
 def fits_of(compared: Comparison) -> Mapping[str, Fit]:

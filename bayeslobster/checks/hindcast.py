@@ -15,45 +15,39 @@ from bayeslobster.inference.fit import Fit
 NAME = "hindcast"
 _RARE = 0.02
 _VERY_RARE = 0.001
+_MOST_NAMES = 6  # of one table's series, that are each given a score
 
 
 def plan(fit: Fit, count: int | None) -> RefitCheck:
-    trials = peels(fit, count)
-    return RefitCheck(NAME, trials, judge) if trials else RefitCheck.impossible(NAME, NO_PEELS)
+    refits = peels(fit, count)
+    return RefitCheck(NAME, refits, judge) if refits else RefitCheck.impossible(NAME, NO_PEELS)
 
 
 def judge(_: RefitSummary, peeled: Sequence[tuple[Refit, RefitSummary]]) -> Check:
-    """A sound model often loses to the naive forecast over a few seasons, so a warning needs rare
-    errors.
+    """Score the forecasts one season after each peel by their mean absolute scaled error.
+
+    MASE = sum |log observed - log forecast| / sum |log observed - log previous observation|
+
+    A correct model often has a MASE over 1 in a few seasons, so a warning needs errors that are
+    also rare under its own predictions.
     """
-    if not (parts := [each["forecasts"] for _, each in peeled if len(each["forecasts"])]):
-        return Check(
-            NAME,
-            "info",
-            "Not made, because no series has an observation in the season after a peel.",
-        )
-    sums = pd.concat(parts).groupby("data", sort=False).sum()
+    forecasts = [result["forecasts"] for _, result in peeled if len(result["forecasts"])]
+    if not forecasts:
+        summary = "Not made, because no series has an observation in the season after a peel."
+        return Check(NAME, "info", summary)
+    sums = pd.concat(forecasts).groupby("data", sort=False).sum()
     table = sums[["forecasts"]].assign(
-        mase=sums["error"] / np.maximum(sums["naive_error"], 1e-9),
+        mase=_mase(sums),
         p=special.ndtr((sums["usual"] - sums["error"]) / np.sqrt(sums["variance"])),
     )
-    scores = wording.listed(
-        [f"{wording.ratio(mase)} for {name}" for name, mase in table["mase"].items()]
-    )
-    summary = f"One season ahead, the MASE is {scores}."
+    summary = f"One season ahead, the MASE is {_listed(table['mase'])}."
+    summary += _by_name(pd.concat([result["named_forecasts"] for _, result in peeled]))
     poor = table[table["mase"] >= 1]
     rare = table[table["p"] < np.where(table["mase"] >= 1, _RARE, _VERY_RARE) / len(table)]
     records = table.reset_index().to_dict("records")
     bars = pd.DataFrame({"x": table.index, "bar": table["mase"].to_numpy()})
-    charts = [
-        Chart(
-            "Are predictions better than the last observation?",
-            "",
-            "MASE: under 1 is better",
-            bars,
-            level=1,
-        )
-    ]
+    question = "Are predictions better than the last observation?"
+    charts = [Chart(question, "", "MASE: under 1 is better", bars, level=1)]
     if poor.empty:
         summary += " Under 1, the model beats the last observation."
     else:
@@ -67,5 +61,25 @@ def judge(_: RefitSummary, peeled: Sequence[tuple[Refit, RefitSummary]]) -> Chec
             "doubt its risks."
         )
         return Check(NAME, "warn", summary, records, charts)
-    summary += " Its errors are within what it expects, so that may be chance." * (not poor.empty)
-    return Check(NAME, "pass" if poor.empty else "info", summary, records, charts)
+    if poor.empty:
+        return Check(NAME, "pass", summary, records, charts)
+    summary += " Its errors are within what it expects, so that may be chance."
+    return Check(NAME, "info", summary, records, charts)
+
+
+def _mase(sums: pd.DataFrame) -> "pd.Series[float]":
+    return sums["error"] / sums["naive_error"].clip(lower=1e-9)
+
+
+def _listed(scores: "pd.Series[float]") -> str:
+    return wording.listed([f"{wording.ratio(mase)} for {name}" for name, mase in scores.items()])
+
+
+def _by_name(errors: pd.DataFrame) -> str:
+    """A sentence for each table that holds several surveys, since one can hide another's errors."""
+    sentences = ""
+    for data_set, rows in errors.groupby("data", sort=False):
+        sums = rows.groupby("series", sort=False)[["error", "naive_error"]].sum()
+        if 1 < len(sums) <= _MOST_NAMES:
+            sentences += f" Among the series of {data_set}, it is {_listed(_mase(sums))}."
+    return sentences

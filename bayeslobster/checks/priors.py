@@ -6,6 +6,7 @@ from scipy import special
 
 from bayeslobster._util.results import Check
 from bayeslobster.inference.fit import Fit, assessment_of
+from bayeslobster.parameters.declaration import element_name
 
 _RARE = 0.02
 _LEAST_SHARE = 0.2
@@ -17,21 +18,14 @@ def _scores(fit: Fit) -> pd.DataFrame:
     """Each posterior's mean and sd, on the scale on which its prior is a standard normal."""
     rows = []
     posterior = fit.posterior
-    for name, setting in assessment_of(fit).settings.items():
-        draws = posterior[name].to_numpy().reshape(-1, len(setting.priors))
-        for label, prior, own in zip(
-            setting.parameter.labels, setting.distributions, draws.T, strict=True
-        ):
+    for name, resolved in assessment_of(fit).priors.items():
+        draws = posterior[name].to_numpy().reshape(-1, len(resolved.by_label))
+        elements = zip(resolved.parameter.labels, resolved.distributions, draws.T, strict=True)
+        for label, prior, element_draws in elements:
             if not prior.fixed:
-                score = prior.score(own)
-                full_name = f"{name}[{label}]" if label else name
-                rows.append(
-                    {
-                        "parameter": full_name,
-                        "shift": float(score.mean()),
-                        "spread": float(score.std()),
-                    }
-                )
+                score = prior.score(element_draws)
+                full_name = element_name(name, label)
+                rows.append((full_name, float(score.mean()), float(score.std())))
     return pd.DataFrame(rows, columns=["parameter", "shift", "spread"])
 
 
@@ -43,28 +37,28 @@ def priors(fit: Fit) -> list[Check]:
 def _conflict(scores: pd.DataFrame) -> Check:
     """If a prior is right, the shift has the variance that the data remove.
 
-    So weak data conflict by a small one.
+    z = shift / sqrt(1 - spread^2), so weak data conflict by a small shift.
     """
-    removed = np.maximum(1 - scores["spread"].to_numpy(float) ** 2, _LEAST_SHARE)
-    scores = scores.assign(
-        p=2 * special.ndtr(-np.abs(scores["shift"].to_numpy(float)) / np.sqrt(removed))
-    )
-    far = scores[scores["p"] * len(scores) < _RARE]
-    if far.empty:
+    variance_removed = np.maximum(1 - scores["spread"].to_numpy(float) ** 2, _LEAST_SHARE)
+    z = np.abs(scores["shift"].to_numpy(float)) / np.sqrt(variance_removed)
+    scores = scores.assign(p=2 * special.ndtr(-z))
+    conflicting = scores[scores["p"] * len(scores) < _RARE]
+    if conflicting.empty:
         return Check(
             "prior_conflict", "pass", "The data pull no parameter further than its prior allows."
         )
     summary = (
-        f"The data pull {', '.join(far['parameter'])} further than the prior allows. Either that "
-        "prior is wrong, or the parameter is standing in for something that the model lacks."
+        f"The data pull {', '.join(conflicting['parameter'])} further than the prior allows. "
+        "Either that prior is wrong, or the parameter is standing in for something that the model "
+        "lacks."
     )
-    return Check("prior_conflict", "warn", summary, far.to_dict("records"))
+    return Check("prior_conflict", "warn", summary, conflicting.to_dict("records"))
 
 
 def _influence(scores: pd.DataFrame) -> Check:
-    unmoved = scores.loc[
-        (scores["spread"] > _NARROWED) & (scores["shift"].abs() < _SHIFTED), "parameter"
-    ]
+    still_wide = scores["spread"] > _NARROWED
+    still_centred = scores["shift"].abs() < _SHIFTED
+    unmoved = scores.loc[still_wide & still_centred, "parameter"]
     summary = "The data narrowed or moved every prior."
     if len(unmoved):
         summary = (

@@ -27,16 +27,21 @@ type Asked = str | Mapping[str, Sequence[float]] | None
 
 def plan(fit: Fit, asked: Asked) -> RefitCheck:
     """`asked` is `NAME`, `NAME=VALUE,VALUE,...`, or a mapping of one name to its values."""
-    settings = assessment_of(fit).settings
+    priors = assessment_of(fit).priors
     name, values = _parse(asked or assessment_of(fit).profiled or "")
     if not name:
         return RefitCheck.impossible(
             NAME, "this model has no usual parameter to profile. Name one, with --profile"
         )
-    setting = settings[name := match(name, settings, "parameter", "--profile")]
-    own = None if any(setting.free) or np.ptp(setting.median) else float(setting.median.flat[0])
-    values = sorted({*(values or _usual(setting, own)), *([] if own is None else [own])})
-    domain = setting.parameter.domain
+    name = match(name, priors, "parameter", "--profile")
+    resolved = priors[name]
+    has_one_value = not (any(resolved.free) or np.ptp(resolved.median))
+    fixed_value = float(resolved.median.flat[0]) if has_one_value else None
+    values = values or _default_values(resolved, fixed_value)
+    if fixed_value is not None:
+        values = [*values, fixed_value]
+    values = sorted(set(values))
+    domain = resolved.parameter.domain
     if impossible := [value for value in values if not domain.holds(value)]:
         raise InputError(
             f"--profile: {impossible[0]:g} is impossible. {name} must be {domain.words}."
@@ -46,8 +51,8 @@ def plan(fit: Fit, asked: Asked) -> RefitCheck:
             f"--profile: this needs from 2 to {_MOST_VALUES} values. Give them, as "
             f"{name}=0.1,0.2,0.3."
         )
-    trials = [Refit(f"{name} at {value}", fixed={name: value}) for value in values]
-    return RefitCheck(NAME, trials, partial(judge, name, own))
+    refits = [Refit(f"{name} at {value}", fixed={name: value}) for value in values]
+    return RefitCheck(NAME, refits, partial(judge, name, fixed_value))
 
 
 def _parse(asked: str | Mapping[str, Sequence[float]]) -> tuple[str, list[float]]:
@@ -63,98 +68,110 @@ def _parse(asked: str | Mapping[str, Sequence[float]]) -> tuple[str, list[float]
         ) from None
 
 
-def _usual(setting: ResolvedPrior, own: float | None) -> list[float]:
+def _default_values(resolved: ResolvedPrior, fixed_value: float | None) -> list[float]:
     """Across its prior, or from half to twice a fixed value."""
-    if any(setting.free):
-        values = setting.distributions[setting.free.index(True)].quantile(np.array(_QUANTILES))
+    if any(resolved.free):
+        values = resolved.distributions[resolved.free.index(True)].quantile(np.array(_QUANTILES))
     else:
-        values = setting.median.mean() * np.array([*_MULTIPLES, *[1] * (own is None)])
-    return [float(f"{value:.3g}") for value in values if setting.parameter.domain.holds(value)]
+        multiples = [*_MULTIPLES, 1] if fixed_value is None else list(_MULTIPLES)
+        values = resolved.median.mean() * np.array(multiples)
+    return [float(f"{value:.3g}") for value in values if resolved.parameter.domain.holds(value)]
 
 
 def judge(
-    name: str, own: float | None, _: RefitSummary, others: Sequence[tuple[Refit, RefitSummary]]
+    name: str,
+    fixed_value: float | None,
+    _: RefitSummary,
+    others: Sequence[tuple[Refit, RefitSummary]],
 ) -> Check:
-    """`own` is the value at which the fit itself fixes the parameter, if it does.
+    """Say which values the data favour, and whether they reject `fixed_value`, the fit's own.
+
+    fall(value) = the best value's log score - this value's
 
     Process error can absorb a wrong value and fit the data more closely, so the likelihood at the
     fitted states would mislead. The data together are scored by the marginal likelihood, and each
     set by leave-one-out prediction.
     """
-    scores, results, marginal = (
-        pd.concat(
-            [each[key].assign(value=trial.fixed[name]) for trial, each in others],
-            ignore_index=True,
-        )
-        for key in ("scores", "latest", "marginal")
-    )
-    heights, errors = (
-        marginal.set_index("value")[key] for key in ("log_marginal_likelihood", "mcse")
-    )
-    falls = pd.DataFrame(index=heights.index)
-    refused = pd.DataFrame(index=heights.index)
-    if known := bool((errors < _GREATEST_ERROR).all()):
-        falls[_TOGETHER] = heights.max() - heights
-        refused[_TOGETHER] = (
-            falls[_TOGETHER] - 2 * np.hypot(errors, errors[heights.idxmax()]) > _CLEAR
-        )
-    for data, rows in scores.groupby("data", sort=False) if scores["data"].nunique() > 1 else ():
-        terms = rows.pivot(index="term", columns="value", values="score")
-        gaps = terms.rsub(terms[terms.sum().idxmax()], axis=0)
-        falls[data] = gaps.sum()
-        refused[data] = is_clear(gaps.sum(), gaps.std(ddof=0) * len(gaps) ** 0.5)
+    estimates = _by_value(name, others, "latest")
+    marginal = _by_value(name, others, "marginal").set_index("value")
+    log_marginal = marginal["log_marginal_likelihood"]
+    errors = marginal["mcse"]
+    is_precise = bool((errors < _GREATEST_ERROR).all())
 
-    said = _span(name, results)
-    faults = []
-    apart = refused.drop(columns=_TOGETHER, errors="ignore")
-    if not known:
-        said.append(
+    falls = pd.DataFrame(index=marginal.index)
+    rejected = pd.DataFrame(index=marginal.index)
+    if is_precise:
+        falls[_TOGETHER] = log_marginal.max() - log_marginal
+        fall_error = np.hypot(errors, errors[log_marginal.idxmax()])
+        rejected[_TOGETHER] = falls[_TOGETHER] - 2 * fall_error > _CLEAR
+    scores = _by_value(name, others, "scores")
+    if scores["data"].nunique() > 1:
+        for data, rows in scores.groupby("data", sort=False):
+            terms = rows.pivot(index="term", columns="value", values="score")
+            gaps = terms.rsub(terms[terms.sum().idxmax()], axis=0)
+            falls[data] = gaps.sum()
+            # One term has no standard error, and so rejects nothing.
+            error = gaps.std(ddof=0) * len(gaps) ** 0.5 if len(gaps) > 1 else np.inf
+            rejected[data] = is_clear(gaps.sum(), error)
+
+    sentences = _span(name, estimates)
+    if not is_precise:
+        sentences.append(
             "The marginal likelihood is too uncertain to say what the data favour together. More "
             "draws may do."
         )
-    elif refused[_TOGETHER].any():
-        allowed = wording.listed([f"{value:g}" for value in refused.index[~refused[_TOGETHER]]])
-        said.append(
-            f"Of the values tried, the data together favour {heights.idxmax():g}, and allow "
+    elif rejected[_TOGETHER].any():
+        allowed = wording.listed([f"{value:g}" for value in rejected.index[~rejected[_TOGETHER]]])
+        sentences.append(
+            f"Of the values tried, the data together favour {log_marginal.idxmax():g}, and allow "
             f"{allowed}."
         )
     else:
-        said.append("Together the data cannot tell these values apart.")
-    if known and own is not None and refused[_TOGETHER].get(own):
+        sentences.append("Together the data cannot tell these values apart.")
+
+    faults = []
+    if is_precise and fixed_value is not None and rejected[_TOGETHER].get(fixed_value):
+        fall = falls[_TOGETHER][fixed_value]
         faults.append(
-            f"They reject the fixed value of {own:g}, by {falls[_TOGETHER][own]:.1f} in log "
-            "likelihood."
+            f"They reject the fixed value of {fixed_value:g}, by {fall:.1f} in log likelihood."
         )
-    if apart.any(axis=1).all():
-        wishes = [f"{data} favours {falls[data].idxmin():g}" for data in apart if apart[data].any()]
-        faults.append(f"No value suits every data set: {wording.listed(wishes)}.")
-    table = (
-        falls.add_prefix("fall for ")
-        .assign(mcse=errors)
-        .join(results.pivot(index="value", columns="quantity", values="median"))
-    )
+    by_data = rejected.drop(columns=_TOGETHER, errors="ignore")
+    if by_data.any(axis=1).all():
+        objectors = [data for data in by_data if by_data[data].any()]
+        favourites = [f"{data} favours {falls[data].idxmin():g}" for data in objectors]
+        faults.append(f"No value suits every data set: {wording.listed(favourites)}.")
+
+    medians = estimates.pivot(index="value", columns="quantity", values="median")
+    table = falls.add_prefix("fall for ").assign(mcse=errors).join(medians)
     records = table.reset_index().replace(np.inf, np.nan).dropna(axis=1).to_dict("records")
-    return Check(
-        NAME,
-        "warn" if faults else "pass" if known else "info",
-        " ".join(said + faults),
-        records,
-        _charts(name, falls, results),
-    )
+    summary = " ".join(sentences + faults)
+    charts = _charts(name, falls, estimates)
+    if faults:
+        return Check(NAME, "warn", summary, records, charts)
+    return Check(NAME, "pass" if is_precise else "info", summary, records, charts)
+
+
+def _by_value(name: str, others: Sequence[tuple[Refit, RefitSummary]], key: str) -> pd.DataFrame:
+    """One table of every refit, with the `value` at which each fixed the parameter."""
+    tables = [result[key].assign(value=refit.fixed[name]) for refit, result in others]
+    return pd.concat(tables, ignore_index=True)
 
 
 def _span(name: str, results: pd.DataFrame) -> list[str]:
     """Of the first quantity that is not the parameter itself."""
+    if results.empty:
+        return []
+    quantity, rows = next(iter(results.groupby("quantity", sort=False)))
+    first = rows.iloc[0]
+    last = rows.iloc[-1]
     return [
-        f"As {name} goes from {rows['value'].iloc[0]:g} to {rows['value'].iloc[-1]:g}, {quantity} "
-        f"goes from {wording.number(rows['median'].iloc[0])} to "
-        f"{wording.number(rows['median'].iloc[-1])}."
-        for quantity, rows in list(results.groupby("quantity", sort=False))[:1]
+        f"As {name} goes from {first['value']:g} to {last['value']:g}, {quantity} "
+        f"goes from {wording.number(first['median'])} to {wording.number(last['median'])}."
     ]
 
 
 def _charts(name: str, falls: pd.DataFrame, results: pd.DataFrame) -> list[Chart]:
-    lines = falls.rename_axis("x").reset_index().melt("x", var_name="series", value_name="median")
+    lines = falls.rename_axis(index="x", columns="series").T.stack().rename("median").reset_index()
     bands = results.rename(columns={"value": "x", "q05": "low", "q95": "high"})
     charts = [
         Chart(

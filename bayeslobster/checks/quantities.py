@@ -26,10 +26,12 @@ def _latest(fit: Fit) -> Iterator[tuple[str, str, Floats]]:
     for name, quantity in assessment_of(fit).headline.items():
         array = whole(fit.posterior, name)
         assert array is not None
-        array = array.dropna("season", how="all") if "season" in array.dims else array
+        if "season" in array.dims:
+            array = array.dropna("season", how="all")
         when = ""
         if array.sizes.get("season"):
-            array, when = array.isel(season=-1), f" in {array['season'][-1].item()}"
+            when = f" in {array['season'][-1].item()}"
+            array = array.isel(season=-1)
         cells = product(*(array[dim].values.tolist() for dim in array.dims[2:]))
         elements = array.to_numpy().reshape(np.prod(array.shape[:2]), -1).T
         for cell, draws in zip(cells, elements, strict=True):
@@ -48,4 +50,4 @@ def latest_table(fit: Fit) -> pd.DataFrame:
 
 def amount(value: float, unit: str) -> str:
     """Other units are plain from the quantity's name."""
-    return wording.number(value) + " t" * (unit == "t")
+    return f"{wording.number(value)} t" if unit == "t" else wording.number(value)

@@ -22,17 +22,17 @@ class Refit:
     """The same assessment, with some rows left out or a parameter fixed."""
 
     name: str
-    hidden: HeldOutRows = field(default_factory=dict)
+    held_out: HeldOutRows = field(default_factory=dict)
     fixed: Mapping[str, float] = field(default_factory=dict)
     last_season: int | None = None  # of the observations, if it is a peel
 
 
 @dataclass(frozen=True)
 class RefitCheck:
-    """`judge` takes the evidence of the fit itself, and then that of each trial that ran."""
+    """`judge` takes the summary of the fit itself, and then that of each refit that ran."""
 
     name: str
-    trials: Sequence[Refit]
+    refits: Sequence[Refit]
     judge: Callable[[RefitSummary, Sequence[tuple[Refit, RefitSummary]]], Check]
 
     @classmethod
@@ -45,24 +45,25 @@ def testable(fit: Fit) -> dict[str, ObservationModel]:
     return {
         name: data
         for name, data in assessment_of(fit).observed.items()
-        if data.fitted and not data.exact
+        if data.fitted and not data.is_conditioning
     }
 
 
-def evidence(fit: Fit, trial: Refit | None = None) -> RefitSummary:
-    found = {"latest": latest_table(fit)}
-    if trial and trial.fixed:
-        found |= {"scores": _scores(fit), "marginal": _marginal(fit)}
+def summarise(fit: Fit, refit: Refit | None = None) -> RefitSummary:
+    """The tables that the checks need of a fit or refit, which are all that is kept of it."""
+    tables = {"latest": latest_table(fit)}
+    if refit and refit.fixed:
+        tables |= {"scores": _scores(fit), "marginal": _marginal(fit)}
     if assessment_of(fit).has_stock:
-        found["series"] = _series(fit)
+        tables["series"] = _series(fit)
     if assessment_of(fit).informs_scale:
-        mean = fit.posterior["stock_legal_biomass"].mean("season")
-        found["scale"] = pd.DataFrame(
-            [np.quantile(mean, [0.5, 0.05, 0.95])], columns=["median", "q05", "q95"]
+        mean_biomass = fit.posterior["stock_legal_biomass"].mean("season")
+        tables["scale"] = pd.DataFrame(
+            [np.quantile(mean_biomass, [0.5, 0.05, 0.95])], columns=["median", "q05", "q95"]
         )
-    if trial and trial.last_season is not None:
-        found["forecasts"] = _forecasts(fit, trial.last_season + 1)
-    return found
+    if refit and refit.last_season is not None:
+        tables["forecasts"], tables["named_forecasts"] = _forecasts(fit, refit.last_season + 1)
+    return tables
 
 
 def _series(fit: Fit) -> pd.DataFrame:
@@ -76,48 +77,68 @@ def _series(fit: Fit) -> pd.DataFrame:
 
 
 def _scores(fit: Fit) -> pd.DataFrame:
-    """The leave-one-out log score of each term of each data set."""
-    found = {
-        name: left_one_out(fit, name)[0]
-        for name in testable(fit)
-        if name in fit_details(fit).log_likelihood
-    }
-    rows = [
-        (name, term, score) for name, scores in found.items() for term, score in enumerate(scores)
-    ]
+    """The leave-one-out log score of each term of each data set.
+
+    A quick fit has one term for each: its log likelihood at the mode.
+    """
+    rows = []
+    for name in testable(fit):
+        if name not in fit_details(fit).log_likelihood:
+            continue
+        if assessment_of(fit).is_quick:
+            rows.append((name, 0, fit_details(fit).approximation.log_likelihood[name]))
+        else:
+            scores, _ = left_one_out(fit, name)
+            rows += [(name, term, score) for term, score in enumerate(scores)]
     return pd.DataFrame(rows, columns=["data", "term", "score"])
 
 
 def _marginal(fit: Fit) -> pd.DataFrame:
-    from bayeslobster.inference.nuts import density_of
+    """The log marginal likelihood: by Laplace's approximation, or else by bridge sampling."""
+    from bayeslobster.inference.evaluation import Evaluator
+    from bayeslobster.inference.twins import density_of
 
-    density = density_of(assessment_of(fit))
-    with np.errstate(all="ignore"):
-        found = bridge(
-            density, density.positions(fit.posterior), generator(fit.spec.sampling.seed, "bridge")
-        )
-    return pd.DataFrame([found], columns=["log_marginal_likelihood", "mcse"])
+    if assessment_of(fit).is_quick:
+        estimate = fit_details(fit).approximation.log_marginal_likelihood, 0.0
+    else:
+        density = density_of(assessment_of(fit))
+        rng = generator(fit.spec.sampling.seed, "bridge")
+        with np.errstate(all="ignore"):
+            estimate = bridge(Evaluator(density), density.positions(fit.posterior), rng)
+    return pd.DataFrame([estimate], columns=["log_marginal_likelihood", "mcse"])
 
 
-def _forecasts(fit: Fit, season: int) -> pd.DataFrame:
-    """Of each data set, summed over its series: absolute log errors in that season, and those of
-    the naive forecast.
+def _forecasts(fit: Fit, season: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Absolute log errors in that season, summed by data set, and by each name in its `series`.
 
-    `usual` and `variance` are the moments of the error, were the data drawn from the prediction.
+    The naive forecast is a series' previous observation. `usual` and `variance` are the mean and
+    variance of the error, were the data drawn from the prediction.
     """
     rows = []
+    named_rows = []
     for view, drawn in fit_details(fit).predictions:
-        if view.name in testable(fit) and view.along == "season":
-            seasons = view.rows["season"].to_numpy()
-            logs = view.logs(view.values)
-            earlier = pd.Series(logs).iloc[np.argsort(seasons, kind="stable")]
-            naive = earlier.groupby(view.series[earlier.index]).shift().sort_index().to_numpy()
-            if (scored := (seasons == season) & np.isfinite(naive)).any():
-                predicted = view.logs(drawn.astype(float))[:, scored]
-                centre = np.median(predicted, axis=0)
-                usual = np.abs(predicted - centre).sum(axis=1)
-                errors = (np.abs(logs[scored] - each).sum() for each in (centre, naive[scored]))
-                rows.append((view.name, int(scored.sum()), *errors, usual.mean(), usual.var()))
-    return pd.DataFrame(
-        rows, columns=["data", "forecasts", "error", "naive_error", "usual", "variance"]
-    )
+        if view.name not in testable(fit) or view.along != "season":
+            continue
+        seasons = view.rows["season"].to_numpy()
+        logs = view.logs(view.values)
+        in_order = pd.Series(logs).iloc[np.argsort(seasons, kind="stable")]
+        naive = in_order.groupby(view.series[in_order.index]).shift().sort_index().to_numpy()
+        scored = (seasons == season) & np.isfinite(naive)
+        if not scored.any():
+            continue
+        predicted = view.logs(drawn.astype(float))[:, scored]
+        forecast = np.median(predicted, axis=0)
+        errors = np.abs(logs[scored] - forecast)
+        naive_errors = np.abs(logs[scored] - naive[scored])
+        drawn_errors = np.abs(predicted - forecast).sum(axis=1)
+        totals = len(errors), errors.sum(), naive_errors.sum()
+        rows.append((view.name, *totals, drawn_errors.mean(), drawn_errors.var()))
+        if "series" in view.rows:
+            names = view.rows["series"].to_numpy()[scored]
+            named_rows += [
+                (view.name, name, errors[names == name].sum(), naive_errors[names == name].sum())
+                for name in dict.fromkeys(names)
+            ]
+    columns = ["data", "forecasts", "error", "naive_error", "usual", "variance"]
+    named_columns = ["data", "series", "error", "naive_error"]
+    return pd.DataFrame(rows, columns=columns), pd.DataFrame(named_rows, columns=named_columns)

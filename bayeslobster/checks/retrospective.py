@@ -20,8 +20,9 @@ NO_PEELS = "it needs a model of a stock, with over five seasons and observations
 
 
 def peels(fit: Fit, count: int | None) -> list[Refit]:
-    """Each leaves out the observations of one more season. What the model is conditioned
-    on stays.
+    """Refits that each leave out the observations of one more season.
+
+    The catch or effort that the model is conditioned on stays.
     """
     if not assessment_of(fit).has_stock:
         return []
@@ -32,50 +33,45 @@ def peels(fit: Fit, count: int | None) -> list[Refit]:
             f"--peels: {_LEAST_SEASONS} of the {len(seasons)} seasons must be left. Give from 1 to "
             f"{most}."
         )
-    found = [
-        Refit(
-            f"Data to {last}",
-            {
-                name: data.rows.reindex(columns=["season"])["season"].to_numpy() > last
-                for name, data in testable(fit).items()
-            },
-            last_season=last,
-        )
-        for last in seasons[::-1][1 : 1 + (count or min(_USUAL_PEELS, most))]
-    ]
-    # A peel that leaves nothing out is the fit itself, and its revision of 0 would water down the
-    # others.
-    return [trial for trial in found if any(rows.any() for rows in trial.hidden.values())]
+    peel_count = count or min(_USUAL_PEELS, most)
+    refits = []
+    for last in seasons[::-1][1 : 1 + peel_count]:
+        later_rows = {
+            name: data.rows.reindex(columns=["season"])["season"].to_numpy() > last
+            for name, data in testable(fit).items()
+        }
+        # A peel that leaves nothing out is the fit itself. Its revision of 0 would dilute the rest.
+        if any(rows.any() for rows in later_rows.values()):
+            refits.append(Refit(f"Data to {last}", later_rows, last_season=last))
+    return refits
 
 
 def plan(fit: Fit, count: int | None) -> RefitCheck:
-    if not (trials := peels(fit, count)):
+    refits = peels(fit, count)
+    if not refits:
         return RefitCheck.impossible(NAME, NO_PEELS)
     stock = assessment_of(fit).stock()
-    titles = {
-        name: wording.uncapital(each.title) for name, each in assessment_of(fit).headline.items()
-    }
-    return RefitCheck(
-        NAME, trials, partial(judge, {stock.amount: stock.words[stock.amount]} | titles)
-    )
+    titles = {stock.amount: stock.words[stock.amount]}
+    for name, quantity in assessment_of(fit).headline.items():
+        titles[name] = wording.uncapital(quantity.title)
+    return RefitCheck(NAME, refits, partial(judge, titles))
 
 
 def judge(
     titles: dict[str, str], full: RefitSummary, peeled: Sequence[tuple[Refit, RefitSummary]]
 ) -> Check:
-    """Mohn's rho is the mean of (peel - full) / full in each peel's last season.
+    """Judge Mohn's rho for the first quantity in `titles`.
 
-    The first title's is judged.
+    rho = the mean over peels of (peel - full) / full, in each peel's last season
     """
-    own = pd.concat(
-        each["series"][each["series"]["season"] <= trial.last_season].assign(
-            last=trial.last_season, series=trial.name
-        )
-        for trial, each in peeled
-    )
-    ends = own[own["season"] == own["last"]].merge(
-        full["series"], on=["quantity", "season"], suffixes=("", "_full")
-    )
+    parts = []
+    for refit, result in peeled:
+        series = result["series"]
+        fitted = series[series["season"] <= refit.last_season]
+        parts.append(fitted.assign(last=refit.last_season, series=refit.name))
+    peel_series = pd.concat(parts)
+    ends = peel_series[peel_series["season"] == peel_series["last"]]
+    ends = ends.merge(full["series"], on=["quantity", "season"], suffixes=("", "_full"))
     ends["revision"] = ends["median"] / ends["median_full"].where(ends["median_full"] > 0) - 1
     ends["inside"] = ends["median_full"].between(ends["low"], ends["high"])
     table = ends.groupby("quantity", sort=False).agg(
@@ -85,7 +81,8 @@ def judge(
     low, high = _USUAL_RANGE
     rho, count, inside = table.loc[name]
     summary = f"Mohn's rho for {words} is {rho:+.2f} over {count:.0f} peels, "
-    if usual := low <= rho <= high:
+    in_range = low <= rho <= high
+    if in_range:
         summary += f"within the usual range of {low} to {high}."
     else:
         summary += (
@@ -98,19 +95,13 @@ def judge(
         " A peel drops observations, and keeps the later catch or effort that the model is "
         "conditioned on."
     )
-    shown = pd.concat(
-        [full["series"].assign(series="All data"), own.assign(low=np.nan, high=np.nan)]
-    )
-    shown = shown.assign(
-        x=shown["season"], panel=shown["quantity"].map(titles).map(wording.capital)
-    )
-    chart = Chart(
-        "Do later data revise the estimates in one direction?", "Season", "Estimate", shown
-    )
-    return Check(
-        NAME,
-        "pass" if usual else "warn",
-        summary,
-        table.dropna().reset_index().to_dict("records"),
-        [chart],
-    )
+    records = table.dropna().reset_index().to_dict("records")
+    chart = _chart(titles, full["series"], peel_series)
+    return Check(NAME, "pass" if in_range else "warn", summary, records, [chart])
+
+
+def _chart(titles: dict[str, str], full: pd.DataFrame, peeled: pd.DataFrame) -> Chart:
+    table = pd.concat([full.assign(series="All data"), peeled.assign(low=np.nan, high=np.nan)])
+    panels = table["quantity"].map(titles).map(wording.capital)
+    question = "Do later data revise the estimates in one direction?"
+    return Chart(question, "Season", "Estimate", table.assign(x=table["season"], panel=panels))

@@ -14,7 +14,7 @@ from bayeslobster.checks.refitting import Refit, RefitCheck, RefitSummary
 from bayeslobster.inference.fit import Fit, assessment_of
 
 NAME = "scale"
-_OWN = "the fishery's own series"
+_FISHERY = "the fishery's own series"
 _ALL = "all together"
 _RARE = 0.02
 _LEAST_SHARE = 0.3
@@ -22,64 +22,64 @@ _LEAST_SHARE = 0.3
 
 def plan(fit: Fit) -> RefitCheck:
     """Each refit keeps one of the data sets that measure scale, or none, and all that do not."""
-    if not (names := list(assessment_of(fit).informs_scale)):
+    names = list(assessment_of(fit).informs_scale)
+    if not names:
         return RefitCheck.impossible(
             NAME, "no tags, depletion or published estimates measure the stock's size"
         )
     observed = assessment_of(fit).observed
-    hold_out = [[other for other in names if other != name] for name in [_OWN, *names]]
-    trials = [
-        Refit(
-            f"Without {wording.listed(hidden)}",
-            {name: np.ones(len(observed[name].rows), bool) for name in hidden},
-        )
-        for hidden in filter(None, hold_out)
-    ]
-    return RefitCheck(NAME, trials, partial(judge, names))
+    refits = []
+    for kept in [_FISHERY, *names]:
+        held_out = {name: np.ones(len(observed[name].rows), bool) for name in names if name != kept}
+        if held_out:
+            refits.append(Refit(f"Without {wording.listed(list(held_out))}", held_out))
+    return RefitCheck(NAME, refits, partial(judge, names))
 
 
 def judge(
     names: list[str], full: RefitSummary, others: Sequence[tuple[Refit, RefitSummary]]
 ) -> Check:
-    """Every refit holds the fishery's own series, so their information is taken out before two are
-    compared.
+    """Compare the log biomass that each data set alone implies.
 
-    That takes log biomass to be normal. A data set that adds too little for the difference to be
-    sure is not compared.
+    Every refit holds the fishery's own series, so their information is taken out first. With m the
+    median of a normal log biomass, p its precision, and 0 the fit to those series only:
+
+    added = p - p0
+    alone = m0 + (m - m0) p / added
+    score(a, b) = (alone(a) - alone(b)) / sqrt(1 / added(a) + 1 / added(b))
+
+    A data set that adds too little for the difference to be sure is not compared.
     """
-    found = {
-        next((name for name in names if name not in trial.hidden), _OWN): each["scale"]
-        for trial, each in others
-    }
-    table = (
-        pd.concat(found | {names[0] if len(names) == 1 else _ALL: full["scale"]})
-        .droplevel(1)
-        .rename_axis("data")
-    )
-    if _OWN not in found:
+    biomass = {}
+    for refit, result in others:
+        kept = next((name for name in names if name not in refit.held_out), _FISHERY)
+        biomass[kept] = result["scale"]
+    biomass[names[0] if len(names) == 1 else _ALL] = full["scale"]
+    table = pd.concat(biomass).droplevel(1).rename_axis("data")
+    if _FISHERY not in biomass:
         return Check(NAME, "info", "No result, because the fit without any of them failed.")
-    centre = np.log(table["median"])
+    log_median = np.log(table["median"])
     precision = (3.29 / np.log(table["q95"] / table["q05"])) ** 2
-    added = (precision - precision[_OWN]).where(table.index != _OWN, precision[_OWN])
-    alone = centre[_OWN] + (centre - centre[_OWN]) * precision / added
-    telling = [
+    added = (precision - precision[_FISHERY]).where(table.index != _FISHERY, precision[_FISHERY])
+    alone = log_median[_FISHERY] + (log_median - log_median[_FISHERY]) * precision / added
+    informative = [
         name
         for name in table.index.drop(_ALL, errors="ignore")
         if added[name] > _LEAST_SHARE * precision[name]
     ]
     scores = {
         (a, b): (alone[a] - alone[b]) / np.sqrt(1 / added[a] + 1 / added[b])
-        for a, b in combinations(telling, 2)
+        for a, b in combinations(informative, 2)
     }
 
-    said = {
-        name: wording.with_interval(mid, low, high, unit=" t")
-        for name, mid, low, high in table.itertuples()
+    intervals = {
+        name: wording.with_interval(median, low, high, unit=" t")
+        for name, median, low, high in table.itertuples()
     }
-    summary = f"Mean legal biomass is {said.pop(_OWN)} from {_OWN}. "
-    summary += " ".join(f"With {name} it is {words}." for name, words in said.items())
-    if silent := [name for name in names if name in table.index and name not in telling]:
-        summary += f" Of its size, {wording.listed(silent)} can add little."
+    summary = f"Mean legal biomass is {intervals.pop(_FISHERY)} from {_FISHERY}. "
+    summary += " ".join(f"With {name} it is {words}." for name, words in intervals.items())
+    if uninformative := [name for name in names if name in table.index and name not in informative]:
+        summary += f" Of its size, {wording.listed(uninformative)} can add little."
     shown = table.reset_index().assign(
         x=table.index, low=table["q05"].values, high=table["q95"].values, series="Refit"
     )
@@ -87,14 +87,16 @@ def judge(
         "What does each data set say of the stock's size?", "Data", "Mean legal biomass, t", shown
     )
     records = table.assign(share=(added / precision).clip(lower=0)).reset_index().to_dict("records")
-    apart = [
-        pair[:: int(np.sign(z))]
-        for pair, z in scores.items()
-        if 2 * special.ndtr(-abs(z)) < _RARE / len(scores)
-    ]
-    if not apart:
-        agreement = " They agree as closely as chance allows." * bool(scores)
-        return Check(NAME, "pass" if scores else "info", summary + agreement, records, [chart])
-    each = "; ".join(f"it is larger by {high} than by {low}" for high, low in apart)
-    summary += f" These conflict, so the estimate is a compromise that may suit none: {each}."
+    conflicts = []
+    for (a, b), score in scores.items():
+        if 2 * special.ndtr(-abs(score)) < _RARE / len(scores):
+            larger, smaller = (a, b) if score > 0 else (b, a)
+            conflicts.append(f"it is larger by {larger} than by {smaller}")
+    if not scores:
+        return Check(NAME, "info", summary, records, [chart])
+    if not conflicts:
+        summary += " They agree as closely as chance allows."
+        return Check(NAME, "pass", summary, records, [chart])
+    summary += " These conflict, so the estimate is a compromise that may suit none: "
+    summary += f"{'; '.join(conflicts)}."
     return Check(NAME, "warn", summary, records, [chart])

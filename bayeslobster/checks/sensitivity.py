@@ -14,7 +14,7 @@ from scipy import special
 
 from bayeslobster._util import wording
 from bayeslobster._util.arrays import Floats
-from bayeslobster._util.draws import flatten
+from bayeslobster._util.draws import flatten, normal_scores
 from bayeslobster._util.results import Chart, Check
 from bayeslobster.checks.quantities import latest
 from bayeslobster.inference.fit import Fit, assessment_of, fit_details
@@ -47,37 +47,34 @@ class _Source:
         return f"the prior of {self.name}" if self.kind == PRIOR else self.name
 
     def slope(self, draws: Floats) -> tuple[float, float]:
-        """Of the mean of these in the log of this source's power, and its Monte Carlo error."""
-        own = draws[self.samples]
-        products = (own - own.mean()) * (self.log_density - self.log_density.mean())
+        """d mean(draws) / d log(power) = cov(draws, log density), and its Monte Carlo error."""
+        values = draws[self.samples]
+        products = (values - values.mean()) * (self.log_density - self.log_density.mean())
         return float(products.mean()), float(products.std() / np.sqrt(effective_size(products)))
 
 
 def sensitivity(fit: Fit, projection: Projection | None) -> list[Check]:
-    draws = flatten(fit.posterior)
     quantities = latest(fit)
-    if (
-        not quantities
-        or len(every := np.arange(len(next(iter(quantities.values()))))) < _LEAST_DRAWS
-    ):
+    if not quantities:
         return []
-    settings = assessment_of(fit).settings
-    priors = [
-        _Source(PRIOR, name, each, every) for name, each in log_priors(settings, draws).items()
-    ]
-    data = []
+    draw_count = len(next(iter(quantities.values())))
+    if draw_count < _LEAST_DRAWS:
+        return []
+    every_draw = np.arange(draw_count)
+    log_densities = log_priors(assessment_of(fit).priors, flatten(fit.posterior))
+    sources = [_Source(PRIOR, name, density, every_draw) for name, density in log_densities.items()]
     series = []
     for name, (terms, samples) in fit_details(fit).log_likelihood.items():
-        data.append(_Source(DATA, name, terms.sum(axis=1), samples))
+        sources.append(_Source(DATA, name, terms.sum(axis=1), samples))
         labels = assessment_of(fit).observed[name].units.to_numpy()
-        for label in dict.fromkeys(labels) if len(set(labels)) > 1 else ():
-            series.append(
-                _Source(DATA, f"{name} ({label})", terms[:, labels == label].sum(axis=1), samples)
-            )
+        if len(set(labels)) > 1:
+            for label in dict.fromkeys(labels):
+                log_likelihood = terms[:, labels == label].sum(axis=1)
+                series.append(_Source(DATA, f"{name} ({label})", log_likelihood, samples))
     sources = [
-        each
-        for each in priors + data
-        if np.isfinite(each.log_density).all() and np.ptp(each.log_density) > 1e-6
+        source
+        for source in sources
+        if np.isfinite(source.log_density).all() and np.ptp(source.log_density) > 1e-6
     ]
     if not sources:
         return []
@@ -85,13 +82,6 @@ def sensitivity(fit: Fit, projection: Projection | None) -> list[Check]:
     if projection is not None and len(projection_details(projection).ensemble.members) == 1:
         checks += _of_risks(projection, sources)
     return checks
-
-
-def _scores(draws: Floats) -> Floats:
-    """Normal scores of the ranks, which make any quantity's shifts comparable and tame
-    its tails.
-    """
-    return np.asarray(special.ndtri((draws.argsort().argsort() + 0.5) / len(draws)))
 
 
 def _bars(table: pd.DataFrame, panel: str, bar: str, question: str, unit: str) -> Chart:
@@ -102,13 +92,9 @@ def _bars(table: pd.DataFrame, panel: str, bar: str, question: str, unit: str) -
         x=shown["source"].str.removeprefix("the prior of "),
         panel=shown[panel].map(wording.capital),
         bar=shown[bar],
+        series=Chart.either(shown["kind"] == PRIOR, "A data set", "A prior"),
     )
-    return Chart(
-        question,
-        "",
-        unit,
-        shown.assign(series=Chart.either(shown["kind"] == PRIOR, "A data set", "A prior")),
-    )
+    return Chart(question, "", unit, shown)
 
 
 def _of_quantities(quantities: dict[str, Floats], sources: list[_Source]) -> Check:
@@ -116,20 +102,17 @@ def _of_quantities(quantities: dict[str, Floats], sources: list[_Source]) -> Che
 
     rows = []
     powers = (1 / _STEP, _STEP)
-    scores = {name: _scores(each) for name, each in quantities.items()}
+    scores = {name: normal_scores(draws) for name, draws in quantities.items()}
     for source in sources:
         # So small a change of power leaves weights that need no smoothing.
-        weights = [
-            np.exp((power - 1) * (source.log_density - source.log_density.mean()))[None]
-            for power in powers
-        ]
-        for name, own in scores.items():
+        centred = source.log_density - source.log_density.mean()
+        weights = [np.exp((power - 1) * centred)[None] for power in powers]
+        for name, score in scores.items():
             with warnings.catch_warnings(action="ignore"):
-                distance = float(
-                    array_stats.power_scale_sense(own[None, source.samples], *weights, *powers)
-                )
-            shift, error = np.log(2) * np.array(source.slope(own))
-            narrowing, doubt = source.slope(own**2)
+                sampled = score[None, source.samples]
+                distance = float(array_stats.power_scale_sense(sampled, *weights, *powers))
+            shift, error = np.log(2) * np.array(source.slope(score))
+            variance_slope, share_error = source.slope(score**2)
             rows.append(
                 {
                     "quantity": name,
@@ -138,22 +121,24 @@ def _of_quantities(quantities: dict[str, Floats], sources: list[_Source]) -> Che
                     "sensitivity": distance,
                     "shift": shift,
                     "mcse": error,
-                    "share": -narrowing,
-                    "share_mcse": doubt,
+                    "share": -variance_slope,
+                    "share_mcse": share_error,
                 }
             )
     table = pd.DataFrame(rows)
-    telling = (table["sensitivity"] > _SENSITIVE) | (
-        table["share"] - 2 * table["share_mcse"] > _TELLING
-    )
-    leaning = table[(table["kind"] == PRIOR) & telling].sort_values("sensitivity", ascending=False)
-    said = [
-        f"{wording.capital(name)} rests on the prior of "
-        f"{wording.listed(own['source'].str.removeprefix('the prior of ').tolist()[:3])}."
-        for name, own in leaning.groupby("quantity", sort=False)
-    ]
-    if len(said) > _USUAL_COUNT + 1:
-        said[_USUAL_COUNT:] = [f"So do {len(said) - _USUAL_COUNT} more, which the table lists."]
+    moves = table["sensitivity"] > _SENSITIVE
+    narrows = table["share"] - 2 * table["share_mcse"] > _TELLING
+    influential = table[(table["kind"] == PRIOR) & (moves | narrows)]
+    influential = influential.sort_values("sensitivity", ascending=False)
+    sentences = []
+    for name, priors in influential.groupby("quantity", sort=False):
+        parameters = priors["source"].str.removeprefix("the prior of ").tolist()[:3]
+        sentences.append(
+            f"{wording.capital(name)} rests on the prior of {wording.listed(parameters)}."
+        )
+    unlisted = len(sentences) - _USUAL_COUNT
+    if unlisted > 1:
+        sentences[_USUAL_COUNT:] = [f"So do {unlisted} more, which the table lists."]
     chart = _bars(
         table,
         "quantity",
@@ -161,53 +146,59 @@ def _of_quantities(quantities: dict[str, Floats], sources: list[_Source]) -> Che
         "What would twice the weight on each prior or data set do?",
         "Shift, in posterior sds",
     )
-    summary = " ".join(said) or "No headline quantity is sensitive to the weight of any one prior."
+    summary = (
+        " ".join(sentences) or "No headline quantity is sensitive to the weight of any one prior."
+    )
     return Check("sensitivity", "info", summary, table.to_dict("records"), [chart])
 
 
 def _conflict(quantities: dict[str, Floats], sources: list[_Source], parts: list[_Source]) -> Check:
-    """If a source holds a share w of the information, and agrees with the rest, its pull has
-    variance w (1 - w).
+    """Does any source pull a quantity against the rest?
 
-    A data set also pulls against the latent states' own priors, even in a sound fit. So a pull
+    A source's pull is its `slope`. If it holds a share w of the information and agrees with the
+    rest, its pull has variance w (1 - w), so
+
+    score = opposed pull / sqrt(w (1 - w) + mcse^2)
+
+    A data set also pulls against the latent states' own priors, even in a correct model. So a pull
     counts only as far as the other sources pull back. `parts` are the series within the data sets.
     """
     rows = []
-    every = sources + parts
+    tested = sources + parts
     for name, draws in quantities.items():
-        scores = _scores(draws)
-        slopes = [source.slope(scores) for source in every]
+        scores = normal_scores(draws)
+        slopes = [source.slope(scores) for source in tested]
         total = sum(pull for pull, _ in slopes[: len(sources)])
-        for source, (pull, error) in zip(every, slopes, strict=True):
-            met = np.median([pull, pull - total, 0])
+        for source, (pull, error) in zip(tested, slopes, strict=True):
+            opposed = np.median([pull, pull - total, 0])
             share = np.clip(-source.slope(scores**2)[0], _LEAST_SHARE, 0.5)
-            spread = np.sqrt(share * (1 - share) + error**2)
-            rows.append({"quantity": name, "source": str(source), "score": met / spread})
+            sd = np.sqrt(share * (1 - share) + error**2)
+            rows.append({"quantity": name, "source": str(source), "score": opposed / sd})
     table = pd.DataFrame(rows)
-    far = table[
-        2 * special.ndtr(-table["score"].abs())
-        < _RARE / len(every) / np.ceil(len(quantities) / _USUAL_COUNT)
-    ]
-    if far.empty:
-        return Check(
-            "conflict",
-            "pass",
+    threshold = _RARE / len(tested) / np.ceil(len(quantities) / _USUAL_COUNT)
+    conflicting = table[2 * special.ndtr(-table["score"].abs()) < threshold]
+    if conflicting.empty:
+        summary = (
             "No prior or data set pulls a headline quantity against the rest more than chance "
-            "allows.",
+            "allows."
         )
-    name = far.loc[far["score"].abs().idxmax(), "quantity"]
-    own = table[table["quantity"] == name].set_index("source")["score"]
+        return Check("conflict", "pass", summary)
+    name = conflicting.loc[conflicting["score"].abs().idxmax(), "quantity"]
+    pulls = table[table["quantity"] == name].set_index("source")["score"]
     summary = (
-        f"The evidence disagrees on {name}: {own.idxmax()} pulls it up, and {own.idxmin()} pulls "
-        "it down, more than chance allows. The estimate is a compromise, so fit without each in "
-        "turn."
+        f"The evidence disagrees on {name}: {pulls.idxmax()} pulls it up, and {pulls.idxmin()} "
+        "pulls it down, more than chance allows. The estimate is a compromise, so fit without each "
+        "in turn."
     )
-    return Check("conflict", "warn", summary, far.to_dict("records"))
+    return Check("conflict", "warn", summary, conflicting.to_dict("records"))
 
 
 def _of_risks(projection: Projection, sources: list[_Source]) -> list[Check]:
-    """Only where the projection has every draw."""
-    criterion = setup_of(projection).criterion
+    """How twice the weight on each source would change each risk, if every draw was projected.
+
+    change = log(2) cov(falls below the level, log density)
+    """
+    risk_rule = setup_of(projection).risk_rule
     draws = projection.draws
     rows = []
     if draws.sizes["sample"] != projection_details(projection).ensemble.main.count:
@@ -229,47 +220,32 @@ def _of_risks(projection: Projection, sources: list[_Source]) -> list[Check]:
     table = pd.DataFrame(rows)
     table = table.assign(
         clear=table["change"].abs() - 2 * table["mcse"],
-        room=(table["risk"] - criterion.acceptable).abs(),
+        room=(table["risk"] - risk_rule.acceptable).abs(),
     )
     records = table.drop(columns=["clear", "room"]).to_dict("records")
-    if (priors := table[(table["kind"] == PRIOR) & (table["clear"] > 0.002)]).empty:
-        return [
-            Check(
-                "risk_sensitivity",
-                "pass",
-                "Twice or half the weight on any one prior would barely change any risk. "
-                f"{_WIDTH_ONLY}",
-                records,
-            )
-        ]
-    turning = priors[
-        (priors["clear"] > priors["room"])
-        & ~priors["strategy"].isin(list(projection_details(projection).solved))
-    ]
+    priors = table[(table["kind"] == PRIOR) & (table["clear"] > 0.002)]
+    if priors.empty:
+        summary = "Twice or half the weight on any one prior would barely change any risk."
+        return [Check("risk_sensitivity", "pass", f"{summary} {_WIDTH_ONLY}", records)]
+
+    is_solved = priors["strategy"].isin(list(projection_details(projection).solved))
+    turning = priors[(priors["clear"] > priors["room"]) & ~is_solved]
     top = (turning if len(turning) else priors).sort_values("clear").iloc[-1]
+    risk = wording.percent(top["risk"])
+    if_doubled = wording.percent(top["risk"] + top["change"])
+    if_halved = wording.percent(top["risk"] - top["change"])
     summary = (
         f"The width of {top['source']} matters most. Twice its weight would take the risk of "
-        f'"{top["strategy"]}" '
-        f"roughly from {wording.percent(top['risk'])} to "
-        f"{wording.percent(top['risk'] + top['change'])}, and half to "
-        f"{wording.percent(top['risk'] - top['change'])}."
+        f'"{top["strategy"]}" roughly from {risk} to {if_doubled}, and half to {if_halved}.'
     )
-    summary += " That crosses the acceptable risk, so the verdict depends on this prior." * bool(
-        len(turning)
-    )
+    if len(turning):
+        summary += " That crosses the acceptable risk, so the verdict depends on this prior."
     summary += f" {_WIDTH_ONLY}"
-    moved = table[
-        table["strategy"].isin(
-            priors.sort_values("clear", ascending=False)["strategy"].unique()[:_MOST_PANELS]
-        )
-    ]
-    chart = _bars(
-        moved.assign(change=100 * moved["change"]),
-        "strategy",
-        "change",
-        "What would twice the weight do to each risk?",
-        "Change, in points of risk",
-    )
-    return [
-        Check("risk_sensitivity", "warn" if len(turning) else "info", summary, records, [chart])
-    ]
+
+    most_moved = priors.sort_values("clear", ascending=False)["strategy"].unique()[:_MOST_PANELS]
+    shown = table[table["strategy"].isin(most_moved)]
+    shown = shown.assign(change=100 * shown["change"])
+    question = "What would twice the weight do to each risk?"
+    chart = _bars(shown, "strategy", "change", question, "Change, in points of risk")
+    check = Check("risk_sensitivity", "warn" if len(turning) else "info", summary, records, [chart])
+    return [check]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import yaml
@@ -49,6 +49,8 @@ class RepeatSpawning(Section):
 
 
 class Biology(Section):
+    # Whose values stand for those that are left out. With `none`, leaving one out is an error.
+    species: Literal["western rock lobster", "none"] | None = None
     legal_size: ByZone[PositiveFloat]
     entry_length: ByZone[PositiveFloat]
     moult_increment: PositiveFloat
@@ -67,9 +69,8 @@ class Biology(Section):
 
 @cache
 def default_biology() -> dict[str, Any]:
-    return dict(
-        yaml.safe_load(files(__package__).joinpath("western_rock_lobster.yaml").read_text("utf-8"))
-    )
+    text = files(__package__).joinpath("western_rock_lobster.yaml").read_text("utf-8")
+    return dict(yaml.safe_load(text))
 
 
 def with_defaults(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
@@ -84,7 +85,8 @@ def with_defaults(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict
 class Classes:
     """The lengths within each class, as a fine histogram.
 
-    Arrays broadcast to [zone, sex, class, node].
+    Arrays broadcast to [zone, group, class, node]. A group is one state and sex, in that order, and
+    so just a sex if there are no states.
     """
 
     length: Floats
@@ -95,8 +97,52 @@ class Classes:
     moult_increment: float
     mass: Floats  # tonnes per animal
     mature: Floats  # share of the node that is mature and female
-    eggs: Floats
+    fecundity: Floats  # eggs of a mature female
     open_from: float = np.inf  # the length above which animals are not told apart
+    states: tuple[str, ...] = ("",)
+    empty_groups: tuple[int, ...] = ()  # a state that one sex never reaches
+
+    @property
+    def occupied(self) -> NDArray[np.bool_]:
+        """[group, 1] whether it can hold animals."""
+        return ~np.isin(np.arange(len(self.sex_of_group)), self.empty_groups)[:, None]
+
+    def has_any(self, sex: str | None, states: Sequence[str] | None) -> bool:
+        """Whether there can be animals of this sex and these states. A blank is any."""
+        return bool((self.among(sex, states) * self.occupied).any())
+
+    @property
+    def eggs(self) -> Floats:
+        return self.mature * self.fecundity
+
+    @property
+    def sex_of_group(self) -> NDArray[np.intp]:
+        return np.tile(np.arange(len(SEXES)), len(self.states))
+
+    @property
+    def state_of_group(self) -> NDArray[np.intp]:
+        return np.repeat(np.arange(len(self.states)), len(SEXES))
+
+    def among(self, sex: str | None = None, states: Sequence[str] | None = None) -> Floats:
+        """[group, 1] 1 for those of this sex and these states. A blank is any."""
+        of_sex = np.array([not sex or sex == name for name in SEXES])
+        of_state = np.array([not states or name in states for name in self.states])
+        return 1.0 * np.outer(of_state, of_sex).reshape(-1, 1)
+
+    def with_states(self, states: Sequence[str], mature: Sequence[str]) -> "Classes":
+        """If any states are `mature`, they take the place of maturity at length."""
+        if not states:
+            return self
+        by_group = {
+            name: array[:, np.tile(np.arange(len(SEXES)), len(states))]
+            for name, array in vars(self).items()
+            if np.ndim(array) == 4 and array.shape[1] == len(SEXES)
+        }
+        classes = replace(self, states=tuple(states), **by_group)
+        if not mature:
+            return classes
+        is_mature = classes.among(SEXES[FEMALE], mature)[..., None]
+        return replace(classes, mature=is_mature * np.ones(classes.length.shape))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -118,7 +164,7 @@ class Classes:
 
     def of_zones(self, zones: NDArray[np.intp]) -> "Classes":
         """Of bins, whose widths are alike in every zone."""
-        names = ("length", "legal_size", "mass", "mature", "eggs")
+        names = ("length", "legal_size", "mass", "mature", "fecundity")
         return replace(self, **{name: getattr(self, name)[zones] for name in names})
 
 
@@ -141,10 +187,12 @@ def age_classes(
 
     by_zone, by_sex = _readers(biology, zones, place)
     age = np.arange(max_age + 1)[:, None]
-    largest = by_sex("asymptotic_length")
-    entry = by_zone("entry_length")
-    mean = largest - (largest - entry) * np.exp(-by_sex("growth_rate") * (age - 1))
-    if np.any(largest <= entry) or np.any(mean <= 0):
+    asymptotic_length = by_sex("asymptotic_length")
+    entry_length = by_zone("entry_length")
+    mean = asymptotic_length - (asymptotic_length - entry_length) * np.exp(
+        -by_sex("growth_rate") * (age - 1)
+    )
+    if np.any(asymptotic_length <= entry_length) or np.any(mean <= 0):
         raise InputError(
             f"{place('biology')}: growth gives no rising, positive length at every age. Each "
             "asymptotic_length must exceed entry_length, and growth_rate is per year."
@@ -157,7 +205,8 @@ def age_classes(
     if spread:
         length = mean * (1 + biology.length_cv * _NODES)
         share = np.exp(-(_NODES**2) / 2)
-        width = entry_width = mean * biology.length_cv * (_NODES[1] - _NODES[0])
+        width = mean * biology.length_cv * (_NODES[1] - _NODES[0])
+        entry_width = width
     else:
         length = mean
         share = np.ones(1)
@@ -191,7 +240,10 @@ def _readers(
             value = getattr(value, key)
         return np.array(every_zone(value, zones, place("biology", *path)))[:, None, None, None]
 
-    return by_zone, lambda key: np.concatenate([by_zone(sex, key) for sex in SEXES], axis=1)
+    def by_sex(key: str) -> Floats:
+        return np.concatenate([by_zone(sex, key) for sex in SEXES], axis=1)
+
+    return by_zone, by_sex
 
 
 def _classes(
@@ -209,9 +261,10 @@ def _classes(
     if biology.maturity_width:
         mature = logistic(length, by_zone("maturity_size"), by_zone("maturity_width"))
     if biology.repeat_spawning:
-        broods = 1 + (broods - 1) * logistic(
-            length, *(by_zone("repeat_spawning", key) for key in ("length", "width"))
+        repeating = logistic(
+            length, by_zone("repeat_spawning", "length"), by_zone("repeat_spawning", "width")
         )
+        broods = 1 + (broods - 1) * repeating
     mature = mature * (np.arange(2) == FEMALE)[:, None, None]
     fecundity = broods * by_zone("fecundity_coefficient") * length ** by_zone("fecundity_exponent")
     return Classes(
@@ -223,5 +276,5 @@ def _classes(
         moult_increment=biology.moult_increment,
         mass=by_sex("weight_coefficient") * length ** by_sex("weight_exponent") / 1000,
         mature=mature,
-        eggs=mature * fecundity,
+        fecundity=fecundity,
     )

@@ -58,7 +58,8 @@ def day_of_year(text: object) -> int:
 
 def day_name(day: int) -> str:
     month = _MONTH_OF_DAY[day % DAYS]
-    return f"{day % DAYS - int(np.argmax(month == _MONTH_OF_DAY)) + 1} {_MONTHS[month][:3].title()}"
+    day_of_month = day % DAYS - int(month_days(month)) + 1
+    return f"{day_of_month} {_MONTHS[month][:3].title()}"
 
 
 def first_date(season: int, start: str) -> datetime.date:
@@ -78,9 +79,7 @@ def month_positions(days: Any) -> Floats:
 
 
 def day_numbers(dates: Any) -> Floats:
-    """Days since the year 0, from ISO dates. A blank gives NaN, and 29 February counts as
-    the 28th.
-    """
+    """Days since the year 0, from ISO dates. A blank gives NaN, and 29 February is the 28th."""
     days = np.asarray(dates, "datetime64[D]")
     months = days.astype("datetime64[M]")
     years, month = np.divmod(months.astype(int), 12)
@@ -90,10 +89,11 @@ def day_numbers(dates: Any) -> Floats:
 
 def date_names(days: Any) -> list[str]:
     years, within = np.divmod(np.asarray(days, int), DAYS)
-    month = _MONTH_OF_DAY[within]
+    months = _MONTH_OF_DAY[within]
+    days_of_month = within - month_days(months)
     return [
-        f"{y}-{m + 1:02}-{d + 1:02}"
-        for y, m, d in zip(years, month, within - month_days(month), strict=True)
+        f"{year}-{month + 1:02}-{day + 1:02}"
+        for year, month, day in zip(years, months, days_of_month, strict=True)
     ]
 
 

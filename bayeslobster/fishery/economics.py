@@ -27,7 +27,8 @@ class Economics:
             *map(classes.above, self.grade_from[1:]),
             np.zeros_like(classes.length),
         ]
-        return np.einsum("zmg,gzxcn->mzxcn", per_kg, -np.diff(above, axis=0) * classes.mass * 1000)
+        kg_in_grade = -np.diff(above, axis=0) * classes.mass * 1000
+        return np.einsum("zmg,gzxcn->mzxcn", per_kg, kg_in_grade)
 
     @property
     def operating_cost(self) -> Floats:

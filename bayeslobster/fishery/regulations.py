@@ -13,10 +13,8 @@ from bayeslobster._util.schema import OneOrMore, Season, Section
 from bayeslobster.errors import match, normalise_label
 from bayeslobster.fishery.biology import FEMALE, SEXES, Berried, Classes
 from bayeslobster.fishery.calendar import DAYS, Calendar, Day, day_of_year
+from bayeslobster.fishery.fleets import COMMERCIAL, USUAL_FLEETS, FleetName, Fleets
 
-FLEETS = ("commercial", "recreational")
-COMMERCIAL = 0
-RECREATIONAL = 1
 _RULES = (
     "minimum_size",
     "maximum_size",
@@ -34,6 +32,12 @@ def _limit(value: Any) -> Any:
     return NO_LIMIT if normalise_label(value) == "none" else value
 
 
+def _in_words(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        value = " and ".join(map(str, value))
+    return "none" if value == NO_LIMIT else str(value).removesuffix(".0")
+
+
 class Regulation(Section):
     """One row.
 
@@ -43,7 +47,8 @@ class Regulation(Section):
     name: str | None = None
     zone: OneOrMore[str] | None = None
     sex: Literal["female", "male"] | None = None
-    fleet: Literal["commercial", "recreational"] | None = None
+    state: OneOrMore[str] | None = None
+    fleet: FleetName | None = None
     from_season: Season | None = None
     to_season: Season | None = None
     from_day: Day | None = None
@@ -69,11 +74,12 @@ class Regulation(Section):
             raise ValueError("from_season is after to_season. Swap them.")
         if self.sex and self.pot_usage is not None:
             raise ValueError("pot_usage applies to both sexes. Give it a row without `sex`.")
+        if self.state and self.pot_usage is not None:
+            raise ValueError("pot_usage applies to every state. Give it a row without `state`.")
         if self.sex == "male" and (self.protect_setose or self.protect_berried):
             raise ValueError("only females are setose or berried. Leave `sex` out.")
-        if (sizes := self.high_grading_sizes) and (
-            self.high_grading is None or sizes[0] >= sizes[1]
-        ):
+        sizes = self.high_grading_sizes
+        if sizes and (self.high_grading is None or sizes[0] >= sizes[1]):
             raise ValueError(
                 "high_grading_sizes are the least and greatest that `high_grading` puts back. Give "
                 "both keys."
@@ -82,21 +88,24 @@ class Regulation(Section):
 
     def __str__(self) -> str:
         stated = self.model_dump(exclude_none=True)
-        words = {
-            key: " and ".join(map(str, each)) if isinstance(each, list | tuple) else each
-            for key, each in stated.items()
-        }
-        order = sorted(words, key=lambda key: key not in _RULES)
-        return ", ".join(
-            f"{key} {'none' if words[key] == NO_LIMIT else str(words[key]).removesuffix('.0')}"
-            for key in order
-        )
+        rules_first = sorted(stated, key=lambda key: key not in _RULES)
+        return ", ".join(f"{key} {_in_words(stated[key])}" for key in rules_first)
 
     @property
     def selects(self) -> bool:
         """Whether it tells some animals from others."""
-        return bool(self.sex) or any(
-            getattr(self, rule) is not None for rule in set(_RULES) - {"closed", "pot_usage"}
+        selective_rules = set(_RULES) - {"closed", "pot_usage"}
+        return any(getattr(self, key) is not None for key in ("sex", "state", *selective_rules))
+
+    def scope(
+        self, zones: Sequence[str], fleets: Fleets, states: Sequence[str], place: str
+    ) -> tuple[list[str], str | None, list[str]]:
+        """The zones, any one fleet, and the states that the row applies to."""
+        return (
+            [match(zone, zones, "zone", place) for zone in self.zone or zones],
+            self.fleet and match(self.fleet, fleets.names, "fleet", place),
+            [match(state, filter(None, states), "state", place) for state in self.state or ()]
+            or list(states),
         )
 
     def in_force(self, season: int) -> bool:
@@ -104,9 +113,12 @@ class Regulation(Section):
 
     def boundaries(self) -> list[int]:
         """The days of the year on which the row comes into force or has just lapsed."""
-        return [
-            day_of_year(day) + shift for day, shift in ((self.from_day, 0), (self.to_day, 1)) if day
-        ]
+        days = []
+        if self.from_day:
+            days.append(day_of_year(self.from_day))
+        if self.to_day:
+            days.append(day_of_year(self.to_day) + 1)
+        return days
 
 
 def rules_by_day(
@@ -115,46 +127,50 @@ def rules_by_day(
     zones: Sequence[str],
     calendar: Calendar,
     legal_size: Floats | float,
+    fleets: Fleets = USUAL_FLEETS,
+    states: Sequence[str] = ("",),
 ) -> dict[str, Floats]:
-    """Each rule over [era, day, fleet, zone, sex], given whether each of [era, row] is in force."""
+    """Each rule over [block, day, fleet, zone, group]. `in_force` is over [block, row].
+
+    A group is one state and sex.
+    """
+    is_regulated = np.array([fleet.regulated for fleet in fleets.settings])
     defaults: dict[str, Any] = {
-        "minimum_size": legal_size,
+        "minimum_size": is_regulated[:, None, None] * legal_size,
         "maximum_size": NO_LIMIT,
         "pot_usage": 1.0,
     }
-    shape = (len(in_force), DAYS, len(FLEETS), len(zones), len(SEXES))
+    shape = (len(in_force), DAYS, len(fleets), len(zones), len(states) * len(SEXES))
     daily = {rule: np.zeros(shape) + defaults.get(rule, 0.0) for rule in _RULES + _GRADED}
-    for row, eras in zip(rows, in_force.T, strict=True):
+    for row, blocks in zip(rows, in_force.T, strict=True):
+        row_zones, row_fleet, row_states = row.scope(zones, fleets, states, "regulations")
         scope = np.ix_(
-            eras,
+            blocks,
             calendar.window(row.from_day, row.to_day),
-            [row.fleet in (None, fleet) for fleet in FLEETS],
-            np.isin(
-                zones, [match(zone, zones, "zone", "regulations") for zone in row.zone or zones]
-            ),
-            [row.sex in (None, sex) for sex in SEXES],
+            np.isin(fleets.names, row_fleet) if row_fleet else is_regulated,
+            np.isin(zones, row_zones),
+            [state in row_states and row.sex in (None, sex) for state in states for sex in SEXES],
         )
         for rule in _RULES:
             if (value := getattr(row, rule)) is not None:
                 daily[rule][scope] = value
         if row.high_grading is not None:
-            daily[_GRADED[0]][scope], daily[_GRADED[1]][scope] = row.high_grading_sizes or (
-                0,
-                NO_LIMIT,
-            )
+            least, most = row.high_grading_sizes or (0, NO_LIMIT)
+            daily["graded_from"][scope] = least
+            daily["graded_to"][scope] = most
     return daily
 
 
 def fishing_by_day(rules: dict[str, Floats]) -> Floats:
-    """Pot usage, which is 0 when closed, over [era, day, fleet, zone]."""
+    """Pot usage, which is 0 when closed, over [block, day, fleet, zone]."""
     return np.asarray((1 - rules["closed"].min(axis=-1)) * rules["pot_usage"][..., 0])
 
 
 @dataclass(frozen=True)
 class Retention:
-    """What happens to an animal that meets a pot, averaged over a step's fishing days.
+    """What happens to an animal that the gear selects, averaged over a step's fishing days.
 
-    Arrays are [term, era, step, fleet, zone, sex, class]. The setose share is a parameter, so a
+    Arrays are [term, block, step, fleet, zone, group, class]. The setose share is a parameter, so a
     quantity is its first term plus the setose share times its second.
     """
 
@@ -167,8 +183,21 @@ class Retention:
 
 
 @dataclass(frozen=True)
+class _Fates:
+    """Shares of the animals at a length, over [term, rule set, zone, group, class, node]."""
+
+    caught: Floats
+    kept: Floats
+    setose: Floats  # released as setose
+    oversize: Floats  # females released for their size alone
+
+
+@dataclass(frozen=True)
 class RegulationSchedule:
-    """The regulations in force over some seasons. An era is a set of seasons with the same rows."""
+    """The regulations in force over some seasons.
+
+    A block is a set of seasons in which the same rows are in force.
+    """
 
     rows: Sequence[Regulation]
     seasons: Sequence[int]
@@ -176,28 +205,32 @@ class RegulationSchedule:
     calendar: Calendar
     classes: Classes
     berried: Berried | None
+    fleets: Fleets = USUAL_FLEETS
 
     @cached_property
-    def _eras(self) -> tuple[Any, Any]:
+    def _blocks(self) -> tuple[Any, Any]:
+        """Which rows are in force, over [block, row], and each season's block."""
         in_force = np.array(
             [[True, *(row.in_force(season) for row in self.rows)] for season in self.seasons]
         )
-        eras, block_of_season = np.unique(in_force, axis=0, return_inverse=True)
-        return eras[:, 1:], block_of_season.ravel()
+        blocks, block_of_season = np.unique(in_force, axis=0, return_inverse=True)
+        return blocks[:, 1:], block_of_season.ravel()
 
     @property
     def block_of_season(self) -> Any:
-        return self._eras[1]
+        return self._blocks[1]
 
     @cached_property
     def daily(self) -> dict[str, Floats]:
-        """Each rule over [era, day, fleet, zone, sex]."""
+        """Each rule over [block, day, fleet, zone, group]."""
         return rules_by_day(
             self.rows,
-            self._eras[0],
+            self._blocks[0],
             self.zones,
             self.calendar,
             self.classes.legal_size[:, :, 0, 0],
+            self.fleets,
+            self.classes.states,
         )
 
     @cached_property
@@ -220,36 +253,46 @@ class RegulationSchedule:
 
     @cached_property
     def retention(self) -> Retention:
-        caught, kept, setose, oversize = self._fates
+        fates = self._fates
         mass = self.classes.mass
         return Retention(
-            *map(self._by_step, (caught, kept, kept * mass, setose * mass, oversize * mass))
+            caught=self._by_step(fates.caught),
+            kept=self._by_step(fates.kept),
+            landed=self._by_step(fates.kept * mass),
+            setose=self._by_step(fates.setose * mass),
+            oversize=self._by_step(fates.oversize * mass),
         )
+
+    def retained(self, by_node: Floats) -> Floats:
+        """Like `Retention.landed`, for any amount over [zone, group, class, node]."""
+        return self._by_step(self._fates.kept * by_node)
 
     def landed_by_month(self, by_node: Floats) -> Floats:
-        """Like the commercial `Retention.landed`, for any amount an animal over
-        [month, zone, sex, class, node].
+        """Like the commercial `Retention.landed`, for any amount that an animal is worth.
+
+        `by_node` is over [month, zone, group, class, node].
         """
-        by_state = np.einsum("tkzxcn,mzxcn->tmkzxc", self._fates[1] * self.classes.share, by_node)
-        days = np.eye(self.calendar.steps * 12)[
-            self.calendar.step_of_day * 12 + self.calendar.month_of_day
-        ]
-        share = np.tensordot(
-            days.reshape(DAYS, -1, 12), self._state_shares[:, :, COMMERCIAL], (0, 1)
+        by_rule_set = np.einsum(
+            "tkzxcn,mzxcn->tmkzxc", self._fates.kept * self.classes.share, by_node
         )
-        return np.einsum("smezxk,tmkzxc->teszxc", share, by_state, optimize=True)
+        calendar = self.calendar
+        step_and_month = calendar.step_of_day * 12 + calendar.month_of_day
+        # 1 where a day is in a step and a month, over [day, step, month]
+        days = np.eye(calendar.steps * 12)[step_and_month].reshape(DAYS, -1, 12)
+        share = np.tensordot(days, self._rule_set_shares[:, :, COMMERCIAL], (0, 1))
+        return np.einsum("smezxk,tmkzxc->teszxc", share, by_rule_set, optimize=True)
 
     @cached_property
-    def _states(self) -> tuple[Floats, Any]:
-        """The few distinct sets of rules, as [state, rule], and which holds on
-        [era, day, fleet, zone, sex].
+    def _rule_sets(self) -> tuple[Floats, Any]:
+        """The few distinct sets of rules, and which of them holds when.
+
+        They are over [rule set, rule], and [block, day, fleet, zone, group].
         """
         berried: Any = np.zeros(DAYS)
         if self.berried:
-            berried = self.berried.share * self.calendar.window(
-                self.berried.from_day, self.berried.to_day
-            )
-        rules = [self.daily[rule] for rule in _RULES[:3]]
+            carrying = self.calendar.window(self.berried.from_day, self.berried.to_day)
+            berried = self.berried.share * carrying
+        rules = [self.daily[rule] for rule in ("minimum_size", "maximum_size", "protect_setose")]
         rules.append(self.daily["protect_berried"] * berried[:, None, None, None])
         # A closure for one sex means releasing it. One for both means no fishing, which `open_days`
         # covers.
@@ -257,55 +300,53 @@ class RegulationSchedule:
         rules += [self.daily[rule] for rule in ("high_grading", *_GRADED)]
         table = np.stack(rules, axis=-1).reshape(-1, len(rules))
         codes = np.ravel_multi_index(
-            [np.unique(each, return_inverse=True)[1] for each in table.T],
-            [len(np.unique(each)) for each in table.T],
+            [np.unique(column, return_inverse=True)[1] for column in table.T],
+            [len(np.unique(column)) for column in table.T],
         )
-        _, first, state_of = np.unique(codes, return_index=True, return_inverse=True)
-        return table[first], state_of.reshape(rules[0].shape)
+        _, first, rule_set_of = np.unique(codes, return_index=True, return_inverse=True)
+        return table[first], rule_set_of.reshape(rules[0].shape)
 
     @cached_property
-    def _fates(self) -> list[Floats]:
-        """Shares caught, kept, and released as setose or oversize, over
-        [term, state, zone, sex, class, node].
-        """
+    def _fates(self) -> _Fates:
         classes = self.classes
-        minimum, maximum, setose_rule, berried, barred, graded, least, most = (
-            rule[:, None, None, None, None] for rule in self._states[0].T
+        minimum, maximum, setose_rule, berried, sex_closed, high_grading, graded_from, graded_to = (
+            rule[:, None, None, None, None] for rule in self._rule_sets[0].T
         )
-        female = (np.arange(len(SEXES)) == FEMALE)[:, None, None]
+        female = (classes.sex_of_group == FEMALE)[:, None, None]
         large_enough = classes.above(minimum, minimum=True)
         too_large = np.minimum(classes.above(maximum), large_enough)
-        clear = (1 - berried * classes.mature) * (1 - barred)
-        kept = (large_enough - too_large) * clear
+        unprotected = (1 - berried * classes.mature) * (1 - sex_closed)
+        kept = (large_enough - too_large) * unprotected
         setose = setose_rule * female
-        oversize = too_large * clear * female
-        unwanted = np.minimum(classes.above(least), large_enough) - np.maximum(
-            classes.above(most), too_large
+        oversize = too_large * unprotected * female
+        above_least = np.minimum(classes.above(graded_from), large_enough)
+        above_most = np.maximum(classes.above(graded_to), too_large)
+        kept = kept - high_grading * np.maximum(above_least - above_most, 0) * unprotected
+        none = np.zeros_like(kept)
+        return _Fates(
+            caught=np.stack([np.maximum(large_enough, classes.legal), none]),
+            kept=np.stack([kept, -setose * kept]),
+            setose=np.stack([none, setose * large_enough * unprotected]),
+            oversize=np.stack([oversize, -setose * oversize]),
         )
-        kept, none = kept - graded * np.maximum(unwanted, 0) * clear, np.zeros_like(kept)
-        return [
-            np.stack([np.maximum(large_enough, classes.legal), none]),
-            np.stack([kept, -setose * kept]),
-            np.stack([none, setose * large_enough * clear]),
-            np.stack([oversize, -setose * oversize]),
-        ]
 
     @cached_property
-    def _state_shares(self) -> Floats:
-        """[era, day, fleet, zone, sex, state] of its step's fishing, in proportion to what is
-        allowed on the day.
+    def _rule_set_shares(self) -> Floats:
+        """Each day's share of its step's fishing, over [block, day, fleet, zone, group, rule set].
+
+        It is in proportion to what is allowed on the day.
         """
-        open_days = self._fishing_by_step[:, self.calendar.step_of_day]
+        step_of_day = self.calendar.step_of_day
+        open_days = self._fishing_by_step[:, step_of_day]
         # A closed step takes the plain mean, so that a catch rate can still be predicted for it.
         weight = np.where(open_days > 0, self._fishing_by_day, 1.0)
-        weight /= np.add.reduceat(weight, self.calendar.step_starts, axis=1)[
-            :, self.calendar.step_of_day
-        ]
-        return (self._states[1][..., None] == np.arange(len(self._states[0]))) * weight[
-            ..., None, None
-        ]
+        step_total = np.add.reduceat(weight, self.calendar.step_starts, axis=1)
+        weight /= step_total[:, step_of_day]
+        rule_sets, rule_set_of_day = self._rule_sets
+        holds = rule_set_of_day[..., None] == np.arange(len(rule_sets))
+        return holds * weight[..., None, None]
 
     def _by_step(self, by_node: Floats) -> Floats:
         """Average over lengths, then over each step's days."""
-        share = np.add.reduceat(self._state_shares, self.calendar.step_starts, axis=1)
+        share = np.add.reduceat(self._rule_set_shares, self.calendar.step_starts, axis=1)
         return np.einsum("esfzxk,tkzxc->tesfzxc", share, self.classes.mean(by_node))

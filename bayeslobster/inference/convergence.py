@@ -13,6 +13,7 @@ from bayeslobster._util.arrays import Floats
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+SEPARATE_R_HAT = 1.1  # above this the chains are in different places
 _LABELS = ("zone", "season")
 _BLOCK = 256
 
@@ -39,7 +40,7 @@ class Convergence:
 
     @property
     def faults(self) -> list[str]:
-        found = {
+        conditions = {
             f"{self.divergences} divergent transition{'s' * (self.divergences > 1)}": (
                 self.divergences > 0
             ),
@@ -47,7 +48,7 @@ class Convergence:
             f"bulk ESS {int(self.ess_bulk)} is below {MIN_ESS}": self.ess_bulk < MIN_ESS,
             f"tail ESS {int(self.ess_tail)} is below {MIN_ESS}": self.ess_tail < MIN_ESS,
         }
-        return [fault for fault, holds in found.items() if holds]
+        return [fault for fault, holds in conditions.items() if holds]
 
     @property
     def converged(self) -> bool:
@@ -56,7 +57,12 @@ class Convergence:
     @property
     def only_short_of_draws(self) -> bool:
         """Chains that disagree widely, or that diverge, will not be mended by running longer."""
-        return not self.converged and self.divergences == 0 and self.r_hat < 1.1
+        return not self.converged and self.divergences == 0 and self.r_hat < SEPARATE_R_HAT
+
+
+def smaller_steps(target_accept: float) -> float:
+    """The next `target_accept` to try, which rejects a quarter as much."""
+    return 1 - (1 - target_accept) / 4
 
 
 def varying_and_slowest(summary: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
@@ -89,35 +95,31 @@ def elements(array: xr.DataArray) -> pd.DataFrame:
     )
 
 
-def summarise(posterior: xr.Dataset) -> pd.DataFrame:
+def summarise(posterior: xr.Dataset, *, independent: bool = False) -> pd.DataFrame:
     """One row for each element of each variable.
 
-    One with the attribute `has_gaps` may lack some elements.
+    One with the attribute `has_gaps` may lack some elements. `independent` draws have no R-hat, and
+    their ESS is their number.
     """
-    arrays = list(posterior.values())
-    draws = [np.moveaxis(array.to_numpy().reshape(*array.shape[:2], -1), -1, 0) for array in arrays]
-    # Where there is one zone, each of the whole stock's quantities is a copy, and diagnostics are
-    # slow.
-    keys = [(each.shape, hashlib.sha1(each.tobytes()).digest()) for each in draws]
-    found = {key: _in_blocks(each) for key, each in dict(zip(keys, draws, strict=True)).items()}
+    by_content: dict[object, pd.DataFrame] = {}
     parts = []
-    for array, own, key in zip(arrays, draws, keys, strict=True):
-        part = elements(array).join(found[key])
-        parts.append(part[~np.isnan(own).all(axis=(1, 2))] if array.attrs.get("has_gaps") else part)
+    for array in posterior.values():
+        draws = np.moveaxis(array.to_numpy().reshape(*array.shape[:2], -1), -1, 0)
+        # With one zone, each of the whole stock's quantities is a copy, and diagnostics are slow.
+        key = draws.shape, hashlib.sha1(draws.tobytes()).digest()
+        if key not in by_content:
+            starts = range(0, len(draws), _BLOCK)
+            blocks = [_statistics(draws[n : n + _BLOCK], independent) for n in starts]
+            by_content[key] = pd.concat(blocks, ignore_index=True)
+        part = elements(array).join(by_content[key])
+        if array.attrs.get("has_gaps"):
+            part = part[~np.isnan(draws).all(axis=(1, 2))]
+        parts.append(part)
     return pd.concat(parts, ignore_index=True)
 
 
-def _in_blocks(draws: Floats) -> pd.DataFrame:
-    return pd.concat(
-        [_statistics(draws[n : n + _BLOCK]) for n in range(0, len(draws), _BLOCK)],
-        ignore_index=True,
-    )
-
-
-def _statistics(draws: Floats) -> pd.DataFrame:
+def _statistics(draws: Floats, independent: bool) -> pd.DataFrame:
     """`draws` is [element, chain, draw]."""
-    from arviz_stats.base import array_stats
-
     flat = draws.reshape(len(draws), -1)
     # Rounding makes a constant differ in its last digits, which is no variation to diagnose.
     varies = ~(np.ptp(flat, axis=1) <= 1e-9 * np.abs(flat[:, 0]))
@@ -126,7 +128,12 @@ def _statistics(draws: Floats) -> pd.DataFrame:
         zip(("q05", "median", "q95"), np.quantile(flat, [0.05, 0.5, 0.95], axis=1), strict=True)
     )
     table |= {name: np.full(len(flat), np.nan) for name in ("ess_bulk", "ess_tail", "r_hat")}
-    if varies.any():
+    if independent:
+        table["ess_bulk"][varies] = flat.shape[1]
+        table["ess_tail"][varies] = flat.shape[1]
+    elif varies.any():
+        from arviz_stats.base import array_stats
+
         with warnings.catch_warnings(action="ignore"):
             table["ess_bulk"][varies] = array_stats.ess(draws[varies], method="bulk")
             table["ess_tail"][varies] = array_stats.ess(

@@ -23,13 +23,13 @@ def with_fixed(assessment: Assessment, draws: xr.Dataset) -> xr.Dataset:
     """
     lead = (draws.sizes["chain"], draws.sizes["draw"])
     constants = {}
-    for name, setting in assessment.settings.items():
-        if not any(setting.free):
-            coords = {dim: list(assessment.coords[dim]) for dim in setting.dims}
+    for name, resolved in assessment.priors.items():
+        if not any(resolved.free):
+            coords = {dim: list(assessment.coords[dim]) for dim in resolved.dims}
             constants[name] = xr.DataArray(
-                np.ones(lead + setting.median.shape) * setting.median,
+                np.ones(lead + resolved.median.shape) * resolved.median,
                 coords,
-                ("chain", "draw", *setting.dims),
+                ("chain", "draw", *resolved.dims),
             )
     return joined(None, draws.assign(constants))
 

@@ -1,5 +1,6 @@
 """A user's own likelihoods, parameters and quantities, added to the model that is sampled."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -34,16 +35,30 @@ class Extension:
         self.model = model = assessment.build(reparameterised=True)
         quantities = add_quantities(assessment, model)
         with model:
-            for name, prior in assessment.settings.items():
+            for name, prior in assessment.priors.items():
                 if name not in model.named_vars and not any(prior.free):
                     pm.Data(name, prior.median, dims=prior.dims)
             before = set(model.named_vars)
-            returned = function(model)
+            returned = self._call(function)
         # `derive` computes the quantities of the draws far faster than the graph would.
         remove_names(model, quantities)
         self.added = [name for name in model.named_vars if name not in before]
         self.observed = [variable for variable in model.observed_RVs if variable.name not in before]
         self._refuse_faults(assessment, returned)
+
+    def _call(self, function: Callable[[pm.Model], object]) -> object:
+        try:
+            return function(self.model)
+        except ValueError as error:
+            if taken := re.fullmatch("Variable name (.+) already exists.*", str(error)):
+                raise InputError(self._name_taken(taken[1])) from None
+            raise
+
+    def _name_taken(self, name: str) -> str:
+        return (
+            f'extend: "{self.name}" adds "{name}", which is already the name of a variable or a '
+            "result. Give it another name."
+        )
 
     def _refuse_faults(self, assessment: Assessment, returned: object) -> None:
         place = f'extend: "{self.name}"'
@@ -59,9 +74,7 @@ class Extension:
             )
         results = _result_names(assessment)
         if taken := [name for name in self.added if name in results]:
-            raise InputError(
-                f'{place} adds "{taken[0]}", which is the name of a result. Give it another name.'
-            )
+            raise InputError(self._name_taken(taken[0]))
         if discrete := self.model.discrete_value_vars:
             raise InputError(
                 f'{place} adds "{discrete[0].name}", which is discrete and not observed. NUTS '
@@ -98,8 +111,8 @@ class Extension:
         seen = {rv: pm.math.as_tensor(model.rvs_to_values[rv]) for rv in model.observed_RVs}
         outputs = []
         for rv in self.observed:
-            known = given | {other: value for other, value in seen.items() if other is not rv}
-            new = graph_replace(rv, known, strict=False)
+            inputs = given | {other: value for other, value in seen.items() if other is not rv}
+            new = graph_replace(rv, inputs, strict=False)
             outputs += [new, pm.logp(new, seen[rv])]
         draws = flatten(posterior[[rv.name for rv in given]])
         lead = posterior.sizes["chain"], posterior.sizes["draw"]

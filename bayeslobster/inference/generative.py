@@ -18,7 +18,7 @@ def generative_model(assessment: Assessment) -> pm.Model:
     # Changing a fixed value that the graph does not read would do nothing, and say nothing.
     used = set(ancestors([*model.basic_RVs, *model.deterministics]))
     unused = [
-        each for each in model.data_vars if each.name in assessment.settings and each not in used
+        each for each in model.data_vars if each.name in assessment.priors and each not in used
     ]
     remove_names(model, unused)
     return model
@@ -28,7 +28,7 @@ def add_quantities(assessment: Assessment, model: pm.Model) -> list[Array]:
     """Name each quantity that the model lacks. Gives the new variables."""
     fixed = {
         name: pt.as_tensor(prior.median)
-        for name, prior in assessment.settings.items()
+        for name, prior in assessment.priors.items()
         if not any(prior.free)
     }
     with model:

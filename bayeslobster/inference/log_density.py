@@ -59,13 +59,11 @@ class _Functions:
 
     def __init__(self, model: pm.Model, *, shape_generic: bool) -> None:
         self.model = model
-        self.graph, self.numbers = graph.log_density(model, shape_generic=shape_generic)
+        self.graph, self.constants = graph.log_density(model, shape_generic=shape_generic)
         self._compiled: dict[bool, Any] = {}
 
     def compiled(self, example: Sequence[Floats], *, fast: bool) -> Any:
-        """`function(*values, *data, *numbers) -> ([log density, *gradient],)`, for arguments like
-        these.
-        """
+        """`function(*values, *data, *constants) -> ([log density, *gradient],)`"""
         if fast not in self._compiled:
             if fast:
                 from bayeslobster.inference._fast import compile
@@ -74,6 +72,14 @@ class _Functions:
             else:
                 self._compiled[fast] = self.graph.function()
         return self._compiled[fast]
+
+    def load(self, example: Sequence[Floats]) -> bool:
+        """Whether the fast function is in memory or on disk."""
+        from bayeslobster.inference._fast import compile
+
+        if True not in self._compiled and (function := compile.cached(self.graph, example)):
+            self._compiled[True] = function
+        return True in self._compiled
 
     @cached_property
     def unconstrain(self) -> Callable[..., list[Floats]]:
@@ -113,21 +119,22 @@ _recent: deque[_Functions] = deque(maxlen=8)
 
 
 class Density:
-    """With `shape_generic`, the graph must take its sizes from its data, and every variable needs
-    an `initval`.
+    """It is compiled when it is first called, once for tables of any size.
 
-    A process then compiles once for tables of any size. Otherwise it compiles once for each design.
-    Without `fast`, nothing in `_fast` is imported.
+    A `shape_generic` model takes its sizes from its data and gives every variable an `initval`,
+    which spares a second fit in the process even the writing of its graph. Without `fast`, nothing
+    in `_fast` is imported.
     """
 
     def __init__(self, model: pm.Model, *, shape_generic: bool = False, fast: bool = True) -> None:
         self.model = model
+        self.fast = fast
         self.data = graph.arguments(model)
-        known = next(
+        earlier = next(
             (each for each in list(_recent) if shape_generic and graph.alike(each.model, model)),
             None,
         )
-        self._functions = known or _Functions(model, shape_generic=shape_generic)
+        self._functions = earlier or _Functions(model, shape_generic=shape_generic)
         if shape_generic:
             initial = (
                 np.array(model.rvs_to_initial_values[rv], float)[None] for rv in model.free_RVs
@@ -141,28 +148,47 @@ class Density:
         self.start = np.concatenate(parts, axis=None)
         edges = np.cumsum([0, *(part.size for part in parts)])
         self.slices = [slice(low, high) for low, high in itertools.pairwise(edges)]
-        self.compiled = self._functions.compiled(self.arguments(self.start.copy()), fast=fast)
-        if not np.isfinite(self(self.start)[0]):
-            check_start(model)
-        if shape_generic and not known:
+        if shape_generic and not earlier:
             _recent.append(self._functions)
+
+    @cached_property
+    def compiled(self) -> Any:
+        function = self._functions.compiled(self.arguments(self.start.copy()), fast=self.fast)
+        if not np.isfinite(self._call(function, self.start)[0]):
+            check_start(self.model)
+        return function
+
+    def load_compiled(self) -> bool:
+        """Whether the density is ready to call, with no compiling."""
+        return self.fast and self._functions.load(self.arguments(self.start.copy()))
+
+    def interpreted(self, positions: Floats) -> Floats:
+        """The log density at a few positions, slowly, and with nothing compiled."""
+        function = self._functions.graph.interpreted()
+        with np.errstate(all="ignore"):
+            return np.array([sum(function(*self.arguments(position))) for position in positions])
 
     @property
     def _own_data(self) -> list[Floats]:
         return [self.data[variable.name] for variable in self.model.data_vars]
 
     def arguments(self, position: Floats) -> list[Floats]:
-        return [*self._split(position), *self.data.values(), *self._functions.numbers]
+        return [*self._split(position), *self.data.values(), *self._functions.constants]
 
     def __call__(self, position: Floats) -> tuple[float, Floats]:
+        return self._call(self.compiled, position)
+
+    def _call(self, function: Any, position: Floats) -> tuple[float, Floats]:
         try:
-            (result,) = self.compiled(*self.arguments(np.array(position)))
+            (result,) = function(*self.arguments(np.array(position)))
         except ZeroDivisionError:
             return -np.inf, np.zeros(position.size)
         return float(result[0]), result[1:]
 
     def with_data(self, changes: Mapping[str, Floats]) -> "Density":
         """The density with other values, of the same shapes, in some of `graph.arguments`."""
+        if not changes:
+            return self
         changed = copy.copy(self)
         changed.data = self.data | {
             name: np.full(self.data[name].shape, each, self.data[name].dtype)

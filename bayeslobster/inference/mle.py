@@ -66,7 +66,7 @@ class _LogLikelihood:
         unknowns = self.likelihood.unknowns
         values = {
             name: each.median + np.zeros(lead + each.median.shape)
-            for name, each in self.assessment.settings.items()
+            for name, each in self.assessment.priors.items()
         }
         parts = np.split(
             flat, np.cumsum([each.start.size for each in unknowns.values()])[:-1], axis=-1
@@ -162,8 +162,7 @@ def maximise(assessment: Assessment) -> Mode:
             covariance = np.linalg.inv(curvature)
             break
     dims = {
-        name: each.dims
-        for name, each in (assessment.settings | surface.likelihood.unknowns).items()
+        name: each.dims for name, each in (assessment.priors | surface.likelihood.unknowns).items()
     }
 
     def draws_at(points: Floats) -> xr.Dataset:
@@ -182,9 +181,9 @@ def on_limits(assessment: Assessment, posterior: xr.Dataset) -> list[str]:
     """The estimated parameters that lie on a limit, other than spreads of 0."""
     return [
         name
-        for name, setting in assessment.settings.items()
+        for name, resolved in assessment.priors.items()
         if not name.endswith(SPREADS)
-        and np.any(setting.free & np.isin(posterior[name], setting.parameter.domain.ends).ravel())
+        and np.any(resolved.free & np.isin(posterior[name], resolved.parameter.domain.ends).ravel())
     ]
 
 

@@ -1,101 +1,154 @@
 """NUTS, by nutpie or by PyMC."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Protocol
 
-import pymc as pm
+import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from bayeslobster._util.arrays import Floats
-from bayeslobster._util.progress import Advance, Progress
+from bayeslobster._util.progress import Progress, Task
 from bayeslobster.inference import fast_path
-from bayeslobster.inference.draws import Draws, with_fixed
+from bayeslobster.inference.checkpoint import Checkpoint
+from bayeslobster.inference.convergence import smaller_steps
+from bayeslobster.inference.coordinates import Coordinates
+from bayeslobster.inference.draws import Draws
+from bayeslobster.inference.evaluation import Evaluator
+from bayeslobster.inference.extension import Extension
 from bayeslobster.inference.log_density import Density
+from bayeslobster.inference.pace import Pace
 from bayeslobster.inference.plain_samplers import DensitySampler, PyMCSampler
+from bayeslobster.inference.seeds import generator
+from bayeslobster.inference.starts import chain_starts
+from bayeslobster.inference.twins import compiled_density, density_of
 from bayeslobster.models.base import Assessment
 from bayeslobster.observations.base import HeldOutRows
 from bayeslobster.spec.spec import Sampling
 
 _LEAST_MORE = 250
+_GREATEST_RAISED = 0.995  # of `target_accept`
 _BRIEF = {"chains": 2, "tune": 150, "adaptation": "diag", "target_accept": 0.9}
+_BRIEF_JITTER = 0.2
 
 
 class Sampler(Protocol):
+    sampling: Sampling
+
     @property
     def tuning(self) -> int:
         """The steps of warm-up that each chain takes before its next draws."""
 
-    def draw(self, draws: int, advance: Advance) -> Draws:
+    def draw(self, draws: int, advance: Task) -> Draws:
         """So many more draws from each chain."""
 
 
-def sample(
-    assessment: Assessment,
-    progress: Progress,
-    hidden: HeldOutRows | None = None,
-    extended: pm.Model | None = None,
-) -> Iterator[Draws]:
-    """The draws asked for and then, for as long as the caller wants more, further draws from the
-    same chains.
+class Chains:
+    """NUTS on one assessment. The model of any `extension` is sampled in place of its own."""
 
-    An `extended` model is sampled in place of the assessment's own.
-    """
-    settings = assessment.spec.sampling
-    changes = assessment.hold_out(hidden or {})
-    if note := fast_path.note(settings):
-        progress.say(note)
-    with progress.task("Compiling the model"):
-        if changes or fast_path.is_used(settings):
-            sampler = _sampler_of(density_of(assessment, extended).with_data(changes), settings)
-        else:
-            sampler = PyMCSampler(extended or assessment.build(reparameterised=True), settings)
-    more, limit = settings.draw_range(assessment.first_draws)
-    done = 0
-    while more > 0:
-        title = f"Extending to {done + more} draws a chain" if done else "Sampling"
-        total = settings.chains * (more + sampler.tuning)
+    def __init__(
+        self,
+        assessment: Assessment,
+        progress: Progress,
+        held_out: HeldOutRows | None = None,
+        extension: Extension | None = None,
+        checkpoint_folder: Path | None = None,
+    ) -> None:
+        self.progress = progress
+        sampling = assessment.spec.sampling
+        self._first_draws, self._limit = sampling.draw_range(assessment.first_draws)
+        self.drawn = 0  # in each chain
+        extended = extension.model if extension else None
+        changes = assessment.hold_out(held_out or {})
+        if note := fast_path.note(sampling):
+            progress.say(note)
+        self.sampler: Sampler
+        if not (changes or fast_path.is_used(sampling)):
+            with progress.task("Compiling the model"):
+                model = extended or assessment.build(reparameterised=True)
+                self.sampler = PyMCSampler(model, sampling)
+            return
+        with progress.task("Compiling the model"):
+            density = compiled_density(assessment, extended).with_data(changes)
+        checkpoint = Checkpoint.of(checkpoint_folder, density, sampling, progress)
+        with progress.task("Looking for modes, where the chains will start"):
+            added = extension.added if extension else []
+            coordinates = Coordinates.of(density, assessment.sampled_priors, added)
+            starts = _starts(density, coordinates, sampling, checkpoint)
+        self.sampler = _sampler_of(density, sampling, starts, checkpoint, progress)
+
+    @property
+    def can_extend(self) -> bool:
+        return self.drawn < self._limit
+
+    def draw(self) -> Draws:
+        """The draws asked for and, on each later call, half as many again as there are."""
+        count = self._first_draws
+        title = "Sampling"
+        if self.drawn:
+            count = min(max(self.drawn // 2, _LEAST_MORE), self._limit - self.drawn)
+            title = f"Extending to {self.drawn + count} draws a chain"
+        total = self.sampler.sampling.chains * (count + self.sampler.tuning)
         # One thread for linear algebra, since chains have the cores and since rounding would depend
         # on the count.
-        with progress.task(title, total) as advance, threadpool_limits(1):
-            drawn = sampler.draw(more, advance)
-        yield drawn
-        done += more
-        more = min(max(done // 2, _LEAST_MORE), limit - done)
+        with self.progress.task(title, total) as advance, threadpool_limits(1):
+            draws = self.sampler.draw(count, advance)
+        self.drawn += count
+        return draws
+
+    @property
+    def can_take_smaller_steps(self) -> bool:
+        """Not if the spec asks for just so many draws."""
+        may_go_on = self._limit > self._first_draws
+        return may_go_on and self.sampler.sampling.target_accept < _GREATEST_RAISED
+
+    def take_smaller_steps(self) -> float:
+        """Count the draws afresh, from where the chains are. Gives the new `target_accept`."""
+        sampling = self.sampler.sampling
+        target_accept = smaller_steps(sampling.target_accept)
+        self.sampler.sampling = sampling.model_copy(update={"target_accept": target_accept})
+        self.drawn = 0
+        return target_accept
 
 
-def refit(
-    assessments: Sequence[Assessment],
-    changes: Sequence[Mapping[str, Floats]],
-    draws: int,
-    progress: Progress,
-) -> Iterator[list[tuple[xr.Dataset, int]]]:
-    """A `base.Refit`. Its fits are too short for Hessians to repay their cost."""
-    with progress.task("Fitting earlier seasons", len(assessments) * len(changes)) as advance:
-        for assessment in assessments:
-            density = density_of(assessment)
-            found = []
-            for change in changes:
-                settings = assessment.spec.sampling.model_copy(update=_BRIEF)
-                with threadpool_limits(1):
-                    posterior, stats = _sampler_of(density.with_data(change), settings).draw(
-                        draws, lambda _: None
-                    )
-                found.append((with_fixed(assessment, posterior), int(stats["diverging"].sum())))
-                advance(1)
-            yield found
+def _starts(
+    density: Density, coordinates: Coordinates, sampling: Sampling, checkpoint: Checkpoint
+) -> Floats:
+    if saved := checkpoint.load("starts"):
+        return np.asarray(saved["starts"])
+    rng = generator(sampling.seed, "starts")
+    starts = chain_starts(Evaluator(density), density.start, coordinates, sampling.chains, rng)
+    checkpoint.save("starts", {"starts": starts})
+    return starts
 
 
-def density_of(assessment: Assessment, extended: pm.Model | None = None) -> Density:
-    """The density that NUTS samples."""
-    model = extended or assessment.build(reparameterised=True)
-    fast = fast_path.is_used(assessment.spec.sampling)
-    return Density(model, shape_generic=assessment.shape_generic and extended is None, fast=fast)
+def brief_fits(
+    assessment: Assessment, changes: list[Mapping[str, Floats]], draws: int
+) -> Iterator[tuple[xr.Dataset, int]]:
+    """The draws and divergences under each change to the graph's data.
+
+    These fits are too short for modes or Hessians to repay their cost.
+    """
+    sampling = assessment.spec.sampling.model_copy(update=_BRIEF)
+    whole = density_of(assessment)
+    for change in changes:
+        density = whole.with_data(change)
+        rng = generator(sampling.seed, "starts")
+        jitter = rng.uniform(-_BRIEF_JITTER, _BRIEF_JITTER, (sampling.chains, whole.start.size))
+        is_possible = np.isfinite(Evaluator(density)(whole.start + jitter)[0])
+        starts = whole.start + jitter * is_possible[:, None]
+        sampler = _sampler_of(density, sampling, starts, Checkpoint(), Progress(shown=False))
+        with threadpool_limits(1):
+            posterior, stats = sampler.draw(draws, Task())
+        yield posterior, int(stats["diverging"].sum())
 
 
-def _sampler_of(density: Density, settings: Sampling) -> Sampler:
-    if not fast_path.is_used(settings):
-        return DensitySampler(density, settings)
+def _sampler_of(
+    density: Density, sampling: Sampling, starts: Floats, checkpoint: Checkpoint, progress: Progress
+) -> Sampler:
+    if not fast_path.is_used(sampling):
+        return DensitySampler(density, sampling, starts)
     from bayeslobster.inference.nutpie_sampler import NutpieSampler
 
-    return NutpieSampler(density, settings)
+    return NutpieSampler(density, sampling, starts, checkpoint, Pace(progress))

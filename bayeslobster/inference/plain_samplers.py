@@ -1,6 +1,4 @@
-"""NUTS by the public functions of PyMC and nutpie alone, as a check on the fast path and to fall
-back on.
-"""
+"""NUTS by the public functions of PyMC and nutpie: a check on the fast path, and its fallback."""
 
 import logging
 
@@ -11,7 +9,7 @@ import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from bayeslobster._util.arrays import Floats
-from bayeslobster._util.progress import Advance
+from bayeslobster._util.progress import Task
 from bayeslobster.inference.draws import SAMPLER_STATS, Draws
 from bayeslobster.inference.log_density import Density, check_start
 from bayeslobster.inference.seeds import generator
@@ -21,25 +19,25 @@ from bayeslobster.spec.spec import Sampling
 class PyMCSampler:
     """PyMC's own NUTS. Chains run in turn in this process, so no script needs a main guard."""
 
-    def __init__(self, model: pm.Model, settings: Sampling) -> None:
+    def __init__(self, model: pm.Model, sampling: Sampling) -> None:
         check_start(model)
         self.model = model
-        self.settings = settings
-        self.tuning = settings.tune
-        self.rng = generator(settings.seed, "sampling")
+        self.sampling = sampling
+        self.tuning = sampling.tune
+        self.rng = generator(sampling.seed, "sampling")
         self.latest: list[dict[str, Floats]] | None = None
 
-    def draw(self, draws: int, advance: Advance) -> Draws:
-        settings = self.settings
+    def draw(self, draws: int, advance: Task) -> Draws:
+        sampling = self.sampling
         logging.getLogger("pymc").setLevel(logging.ERROR)
         tree = pm.sample(
             draws,
-            tune=settings.tune,
-            chains=settings.chains,
+            tune=sampling.tune,
+            chains=sampling.chains,
             cores=1,
             nuts_sampler="pymc",
             init="jitter+adapt_diag",
-            target_accept=settings.target_accept,
+            target_accept=sampling.target_accept,
             initvals=self.latest,
             random_seed=self.rng,
             progressbar=False,
@@ -48,12 +46,12 @@ class PyMCSampler:
             model=self.model,
         )
         posterior = tree["posterior"].to_dataset().drop_attrs()
-        if (posterior.sizes["chain"], posterior.sizes["draw"]) != (settings.chains, draws):
+        if (posterior.sizes["chain"], posterior.sizes["draw"]) != (sampling.chains, draws):
             raise KeyboardInterrupt  # PyMC answers Ctrl-C by returning what it has
         last = posterior.isel(draw=-1)
         self.latest = [
             {rv.name: last[rv.name].to_numpy()[chain] for rv in self.model.free_RVs}
-            for chain in range(settings.chains)
+            for chain in range(sampling.chains)
         ]
         return posterior, tree["sample_stats"].to_dataset()[
             list(SAMPLER_STATS.values())
@@ -61,18 +59,16 @@ class PyMCSampler:
 
 
 class DensitySampler:
-    """nutpie calling a density through Python, for refits whose data differ from those in the PyMC
-    model.
-    """
+    """nutpie calling a density through Python, for refits whose data are not the PyMC model's."""
 
-    def __init__(self, density: Density, settings: Sampling) -> None:
+    def __init__(self, density: Density, sampling: Sampling, starts: Floats) -> None:
         self.density = density
-        self.settings = settings
-        self.tuning = settings.tune
-        self.rng = generator(settings.seed, "sampling")
-        self.latest = np.tile(density.start, (settings.chains, 1))
+        self.sampling = sampling
+        self.tuning = sampling.tune
+        self.rng = generator(sampling.seed, "sampling")
+        self.latest = starts
 
-    def draw(self, draws: int, advance: Advance) -> Draws:
+    def draw(self, draws: int, advance: Task) -> Draws:
         trees = []
         for start in self.latest:
             trees.append(self._chain(start, draws))
@@ -103,7 +99,7 @@ class DensitySampler:
             draws=draws,
             tune=self.tuning,
             chains=1,
-            target_accept=self.settings.target_accept,
+            target_accept=self.sampling.target_accept,
             seed=int(self.rng.integers(1, 2**32)),
             progress_bar=False,
         )

@@ -4,15 +4,15 @@ NUTS needs this to take long steps. A few hundred warm-up draws cannot give the 
 hundred parameters, but a few Hessians can, and each costs only one gradient per parameter.
 """
 
-from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayeslobster._util.arrays import Floats
 
-type LogDensity = Callable[[Floats], tuple[float, Floats]]
+if TYPE_CHECKING:
+    from bayeslobster.inference.evaluation import Evaluate
 
 _STEP = 1e-5
 
@@ -36,17 +36,13 @@ class Preconditioner:
         return np.linalg.solve(self.axes, (position - self.centre).T).T
 
 
-def estimate(density: LogDensity, draws: Floats, hessians: int, pool: Executor) -> Preconditioner:
+def estimate(evaluate: "Evaluate", draws: Floats, hessians: int) -> Preconditioner:
     """From the mean curvature at some of `draws`, which is [draw, value]."""
     chosen = draws[np.linspace(0, len(draws) - 1, min(hessians, len(draws))).astype(int)]
-    found = [
-        matrix
-        for matrix in pool.map(lambda x: _curvature(density, x), chosen)
-        if np.isfinite(matrix).all()
-    ]
-    strengths, directions = np.linalg.eigh(
-        np.mean(found, axis=0) if found else np.eye(draws.shape[1])
-    )
+    curvatures = [_curvature(evaluate, position) for position in chosen]
+    finite = [matrix for matrix in curvatures if np.isfinite(matrix).all()]
+    mean = np.mean(finite, axis=0) if finite else np.eye(draws.shape[1])
+    strengths, directions = np.linalg.eigh(mean)
     # Unconstrained parameters are logs and logits, so a flat or concave direction is given an sd of
     # 1.
     metric = Preconditioner(
@@ -58,14 +54,9 @@ def estimate(density: LogDensity, draws: Floats, hessians: int, pool: Executor) 
     return Preconditioner(metric.centre, metric.axes @ np.linalg.eigh(z.T @ z)[1])
 
 
-def _curvature(density: LogDensity, position: Floats) -> Floats:
+def _curvature(evaluate: "Evaluate", position: Floats) -> Floats:
     """Minus the Hessian, by forward differences of the gradient."""
-    gradient = density(position)[1]
-    with np.errstate(all="ignore"):
-        rows = (
-            np.array(
-                [gradient - density(position + step)[1] for step in _STEP * np.eye(position.size)]
-            )
-            / _STEP
-        )
-        return (rows + rows.T) / 2
+    steps = np.vstack([np.zeros(position.size), _STEP * np.eye(position.size)])
+    _, gradients = evaluate(position + steps)
+    rows = (gradients[0] - gradients[1:]) / _STEP
+    return np.asarray(rows + rows.T) / 2

@@ -11,122 +11,107 @@ from bayeslobster._util.arrays import Floats
 from bayeslobster._util.draws import flatten
 from bayeslobster.errors import InputError
 from bayeslobster.models.base import Assessment, by_chain
+from bayeslobster.parameters.pooling import ZoneScatter
 from bayeslobster.parameters.resolve import ResolvedPrior, similarity_of
 from bayeslobster.spec.empirical import unlink
 from bayeslobster.spec.from_fit import correlation_root
+from bayeslobster.spec.priors import Distribution
 
 _STORED_DRAWS = 1000
 
 
 def log_priors(
-    settings: Mapping[str, ResolvedPrior], draws: Mapping[str, Floats]
+    priors: Mapping[str, ResolvedPrior], draws: Mapping[str, Floats]
 ) -> dict[str, Floats]:
     """[sample] of each free parameter, up to a constant, on the scale on which its prior is normal.
 
     A power of this only narrows or widens the prior, whatever its family, and keeps its median and
     its pooling.
     """
-    found = {}
-    for name, setting in settings.items():
-        if setting.pooled and f"{name}.shared" not in draws:
+    densities = {}
+    for name, resolved in priors.items():
+        if resolved.pooled and f"{name}.shared" not in draws:
             continue  # a term that this fit's model leaves out
-        own = draws[name].reshape(len(draws[name]), -1).T
-        scores = [
-            prior.score(each)
-            for prior, each in zip(setting.distributions, own, strict=True)
-            if not prior.fixed
-        ]
-        if setting.pooled:
-            shared = setting.distributions[0].score(draws[f"{name}.shared"])
-            similarity = draws[similarity_of(name, settings)]
-            scores = [
-                shared,
-                *(
-                    (each - similarity**0.5 * shared) / np.sqrt(np.maximum(1 - similarity, 1e-12))
-                    for each in scores
-                ),
-            ]
+        scores = [prior.score(values) for prior, values in _free_labels(resolved, draws[name])]
+        if resolved.pooled:
+            shared_score = resolved.distributions[0].score(draws[f"{name}.shared"])
+            scatter = ZoneScatter(shared_score, draws[similarity_of(name, priors)])
+            scores = [shared_score, *map(scatter.residual, scores)]
         if scores:
-            found[name] = -np.sum(np.square(scores), axis=0) / 2
-    return found
+            densities[name] = -np.sum(np.square(scores), axis=0) / 2
+    return densities
+
+
+def _free_labels(resolved: ResolvedPrior, draws: Floats) -> list[tuple[Distribution, Floats]]:
+    """The prior and the [sample] draws of each label of a parameter that is not fixed."""
+    by_label = draws.reshape(len(draws), -1).T
+    pairs = zip(resolved.distributions, by_label, strict=True)
+    return [(prior, values) for prior, values in pairs if not prior.fixed]
 
 
 def log_density(
-    name: str, settings: Mapping[str, ResolvedPrior], draws: Mapping[str, Floats]
+    name: str, priors: Mapping[str, ResolvedPrior], draws: Mapping[str, Floats]
 ) -> Floats:
-    """[sample] of one parameter's prior, up to terms that depend only on its values and
-    its bounds.
-    """
-    setting = settings[name]
-    own = draws[name].reshape(len(draws[name]), -1).T
-    if not setting.pooled:
-        pairs = zip(setting.distributions, own, strict=True)
-        return np.sum(
-            [prior.scipy.logpdf(each) for prior, each in pairs if not prior.fixed], axis=0
-        )
-    prior = setting.distributions[0]
+    """[sample] of one parameter's prior, up to terms that depend only on its values and bounds."""
+    resolved = priors[name]
+    labels = _free_labels(resolved, draws[name])
+    if not resolved.pooled:
+        return np.sum([prior.scipy.logpdf(values) for prior, values in labels], axis=0)
+    prior = resolved.distributions[0]
     shared = draws[f"{name}.shared"]
-    similarity = draws[similarity_of(name, settings)]
+    density = np.asarray(prior.scipy.logpdf(shared))
+    similarity = draws[similarity_of(name, priors)]
     if np.all(similarity == 1):
-        return np.asarray(prior.scipy.logpdf(shared))
-    scatter = prior.linked_score(own) - similarity**0.5 * prior.linked_score(shared)
-    zones = -(scatter**2) / (2 * (1 - similarity)) - np.log(prior.linked_moments[1])
-    return np.asarray(prior.scipy.logpdf(shared) + zones.sum(axis=0))
+        return density
+    scatter = ZoneScatter(prior.linked_score(shared), similarity)
+    _, linked_sd = prior.linked_moments
+    for _, values in labels:
+        residual = scatter.residual(prior.linked_score(values))
+        density = density - residual**2 / 2 - np.log(linked_sd)
+    return density
 
 
 def prior_groups(
     assessment: Assessment, posterior: xr.Dataset, rng: np.random.Generator
 ) -> dict[str, xr.Dataset]:
-    """ArviZ's groups `prior` and `log_prior`, of the free parameters that a spec can give
-    a prior.
-    """
+    """ArviZ's groups `prior` and `log_prior`, of the free parameters that a spec can name."""
     draws = flatten(posterior)
-    settings = assessment.settings
-    free = {name: prior for name, prior in settings.items() if any(prior.free)}
-    values = _draw_parameters(settings, _STORED_DRAWS, rng)
+    priors = assessment.priors
+    free = {name: prior for name, prior in priors.items() if any(prior.free)}
+    values = _draw_parameters(priors, _STORED_DRAWS, rng)
     one_chain = xr.Dataset(coords={"chain": [0], "draw": range(_STORED_DRAWS)})
     drawn = by_chain(
         {name: (prior.dims, values[name]) for name, prior in free.items()},
         one_chain,
         assessment.coords,
     )
-    densities = {name: ((), density) for name, density in log_priors(settings, draws).items()}
+    densities = {name: ((), density) for name, density in log_priors(priors, draws).items()}
     return {"prior": drawn, "log_prior": by_chain(densities, posterior, {})}
 
 
 def _draw_parameters(
-    settings: Mapping[str, ResolvedPrior], count: int, rng: np.random.Generator
+    priors: Mapping[str, ResolvedPrior], count: int, rng: np.random.Generator
 ) -> dict[str, Floats]:
+    stated = [prior for resolved in priors.values() for prior in resolved.by_label]
+    sources, root = correlation_root([prior for prior in stated if prior.from_fit])
+    correlated = root @ rng.standard_normal((len(sources), count))
+    fitted_scores = dict(zip(sources, correlated, strict=True))
     values: dict[str, Floats] = {}
-    sources, root = correlation_root(
-        [each for setting in settings.values() for each in setting.priors if each.from_fit]
-    )
-    fitted = dict(zip(sources, root @ rng.standard_normal((len(sources), count)), strict=True))
-    for name, setting in sorted(settings.items(), key=lambda item: item[1].pooled):
-        scores = rng.standard_normal((len(setting.priors), count))
-        priors = setting.distributions
-        if setting.pooled:
-            prior = priors[0]
-            similarity = values[similarity_of(name, settings)]
+    # A pooled parameter waits for its similarity.
+    for name, resolved in sorted(priors.items(), key=lambda item: item[1].pooled):
+        scores = rng.standard_normal((len(resolved.by_label), count))
+        if resolved.pooled:
+            prior = resolved.distributions[0]
+            shared = prior.quantile(rng.random(count))
+            scatter = ZoneScatter(prior.linked_score(shared), values[similarity_of(name, priors)])
             mean, sd = prior.linked_moments
-            shared = prior.linked_score(prior.quantile(rng.random(count)))
-            drawn = unlink(
-                mean + sd * (similarity**0.5 * shared + (1 - similarity) ** 0.5 * scores),
-                prior.lower,
-                prior.upper,
-            )
+            drawn = unlink(mean + sd * scatter.score(scores), prior.lower, prior.upper)
         else:
-            scores = np.array(
-                [
-                    fitted.get((p.from_fit, p.source), own)
-                    for p, own in zip(setting.priors, scores, strict=True)
-                ]
-            )
-            drawn = [
-                prior.quantile(special.ndtr(each))
-                for prior, each in zip(priors, scores, strict=True)
-            ]
-        values[name] = np.transpose(drawn).reshape(count, *setting.median.shape)
+            drawn = []
+            for n, written in enumerate(resolved.by_label):
+                score = fitted_scores.get((written.from_fit, written.source), scores[n])
+                drawn.append(resolved.distributions[n].quantile(special.ndtr(score)))
+        values[name] = np.transpose(drawn).reshape(count, *resolved.median.shape)
     return values
 
 
@@ -136,22 +121,19 @@ def draw_prior(assessment: Assessment, count: int, rng: np.random.Generator) -> 
     Those that could not have given what the model takes as known are left out, so there may be
     fewer or none.
     """
-    settings = assessment.settings
-    values = _draw_parameters(settings, count, rng)
+    priors = assessment.priors
+    values = _draw_parameters(priors, count, rng)
     kept = []
     for n in range(count):
-        own = {name: each[n, ...] for name, each in values.items()}
+        parameters = {name: drawn[n, ...] for name, drawn in values.items()}
+        labelled = {name: (priors[name].dims, value) for name, value in parameters.items()}
         with suppress(InputError):
-            kept.append(
-                {name: (settings[name].dims, each) for name, each in own.items()}
-                | assessment.attempt_latent(own, rng)
-            )
+            kept.append(labelled | assessment.attempt_latent(parameters, rng))
     if not kept:
         return None
-    flat = {
-        name: (dims, np.array([each[name][1] for each in kept]))
+    stacked = {
+        name: (dims, np.array([draw[name][1] for draw in kept]))
         for name, (dims, _) in kept[0].items()
     }
-    return by_chain(
-        flat, xr.Dataset(coords={"chain": [0], "draw": range(len(kept))}), assessment.coords
-    )
+    one_chain = xr.Dataset(coords={"chain": [0], "draw": range(len(kept))})
+    return by_chain(stacked, one_chain, assessment.coords)

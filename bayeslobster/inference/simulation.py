@@ -66,8 +66,12 @@ def simulate(assessment: Assessment) -> Simulation:
 def true_point(assessment: Assessment, rng: np.random.Generator) -> xr.Dataset:
     """One draw, of the true values and of latent states that follow from them."""
     values = true_values(assessment)
+    for name, resolved in assessment.priors.items():
+        if resolved.parameter.is_random_effect and name not in assessment.spec.simulation.values:
+            drawn = [prior.quantile(rng.random()) for prior in resolved.distributions]
+            values[name] = resolved.shaped(drawn)
     variables = {
-        name: (setting.dims, values[name]) for name, setting in assessment.settings.items()
+        name: (resolved.dims, values[name]) for name, resolved in assessment.priors.items()
     }
     point = xr.Dataset(variables | assessment.draw_latent(values, rng)).expand_dims(
         chain=[0], draw=[0]
@@ -106,7 +110,7 @@ def draw_tables(
     content: dict[str, Any] = spec.document.content | {"title": title, "simulated": True}
     units = {
         name: each.as_written()
-        for name, each in assessment.settings.items()
+        for name, each in assessment.priors.items()
         if each.parameter.is_unit
     }
     written = fitted_priors(assessment) | units
@@ -118,24 +122,24 @@ def fitted_priors(assessment: Assessment) -> dict[str, Any]:
     """The priors that come from other fits, written out so that they need no file."""
     return {
         n: each.as_written()
-        for n, each in assessment.settings.items()
-        if any(p.from_fit for p in each.priors)
+        for n, each in assessment.priors.items()
+        if any(p.from_fit for p in each.by_label)
     }
 
 
 def true_values(assessment: Assessment) -> dict[str, Floats]:
     """The values under `simulation`, and the median of its prior for any other parameter."""
     spec = assessment.spec
-    settings = assessment.settings
+    priors = assessment.priors
     problems = Problems()
-    values = {name: setting.median for name, setting in settings.items()}
+    values = {name: resolved.median for name, resolved in priors.items()}
     for name, given in spec.simulation.values.items():
         place = spec.place("simulation", "values", name)
-        if name not in settings:
-            problems.append(f'{place}: unknown parameter "{name}". {suggest(name, settings)}')
+        if name not in priors:
+            problems.append(f'{place}: unknown parameter "{name}". {suggest(name, priors)}')
             continue
         with problems.gather():
-            stated = apply_prior(settings[name].as_fixed(), given, place)
+            stated = apply_prior(priors[name].as_fixed(), given, place)
             if any(stated.free):
                 problems.append(
                     f"{place}: a true value is a number, or numbers under `by_zone`. Write one."

@@ -31,7 +31,7 @@ def resolved_spec(assessment: Assessment) -> dict[str, Any]:
         if key not in FISHERY_SECTIONS or key in assessment.sections
     }
     spec["options"] = assessment.options.model_dump(mode="json", exclude_none=True)
-    spec["priors"] = {name: setting.as_written() for name, setting in assessment.settings.items()}
+    spec["priors"] = {name: resolved.as_written() for name, resolved in assessment.priors.items()}
     return spec
 
 
@@ -52,7 +52,7 @@ def assemble(
         "seed": spec.sampling.seed,
         "spec": json.dumps(resolved_spec(assessment)),
         "default_priors": json.dumps(
-            [name for name, setting in assessment.settings.items() if setting.is_default]
+            [name for name, resolved in assessment.priors.items() if resolved.is_default]
         ),
         "cautions": json.dumps(assessment.cautions),
         "versions": json.dumps(versions()),
@@ -155,5 +155,5 @@ def read(path: Path) -> tuple[xr.DataTree, Assessment]:
     if "hindcast" in tree:
         assessment.hindcast = tree["hindcast"].to_dataset().to_dataframe().reset_index(drop=True)
     for name in json.loads(tree.attrs["default_priors"]):
-        assessment.settings[name] = replace(assessment.settings[name], is_default=True)
+        assessment.priors[name] = replace(assessment.priors[name], is_default=True)
     return tree, assessment

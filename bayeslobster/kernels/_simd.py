@@ -1,16 +1,18 @@
-"""Sums of products over sliding windows, in vector registers.
+"""Arithmetic in vector registers: sums of products over sliding windows, and a logarithm.
 
-Numba vectorises only long loops, and these are short.
+Numba vectorises only long loops, and those windows are short. Nor does it vectorise a library call.
 """
 
+import math
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from bayeslobster.kernels._numba import Floats, helper
+from bayeslobster.kernels._numba import FLAGS, Floats, helper
 
 BLOCK = 4  # a window may overrun by less than this
 
@@ -79,3 +81,40 @@ def add_long(
     for j in range(0, done, 5 * BLOCK):
         _add_five_blocks(out, o + j, x, i + j, di, y, k + j, dk, terms)
     add(out, o + done, x, i + done, di, y, k + done, dk, terms, n - done)
+
+
+@intrinsic
+def _bits(_: Any, number: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], ir.IntType(64))
+
+    return numba.uint64(numba.float64), emit
+
+
+@intrinsic
+def _from_bits(_: Any, bits: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], ir.DoubleType())
+
+    return numba.float64(numba.uint64), emit
+
+
+_ROOT_HALF = np.float64(0.5**0.5).view(np.uint64)
+_ONE = np.float64(1).view(np.uint64)
+_FRACTION = np.uint64(52)  # bits
+
+
+@numba.njit(inline="always", **FLAGS)
+def log(x: float) -> float:
+    """Of a positive, finite, normal number, in a form that loops can take four at a time.
+
+    With x = m 2^e and m near 1, it is e log 2 + 2 atanh((m - 1) / (m + 1)), by that series.
+    """
+    biased = (_bits(x) + (_ONE - _ROOT_HALF)) >> _FRACTION  # e + 1023
+    m = _from_bits(_bits(x) - (biased << _FRACTION) + _ONE)
+    exponent = float(np.int32(np.int32(biased) - np.int32(1023)))
+    z = (m - 1) / (m + 1)
+    s = z * z
+    tail = 1 / 11 + s * (1 / 13 + s * (1 / 15 + s * (1 / 17 + s / 19)))
+    series = 1 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * (1 / 9 + s * tail))))
+    return exponent * math.log(2) + 2 * z * series

@@ -1,7 +1,8 @@
 """What samples of the catch hold, by class, and the adjoint of that.
 
 A part is one step's sample from one area, and a pool is a weighted sum of parts. `parts` is [part,
-(time, row of `weight`, first cell, number of sexes, row of `counted` or -1, pool)]. A part with a
+(time, row of `weight`, first cell, end of its cells, stride, row of `counted` or -1, pool)]. It
+holds the run of classes that begins at every stride, which are its sexes and states. A part with a
 row of `counted`, the share of each class that is measured, is scaled to sum to 1 over those.
 """
 
@@ -30,11 +31,11 @@ def pools(
 ) -> tuple[Floats, ...]:
     """[pool, class], and for the adjoint [part, class] the weighted mean numbers over the step."""
     classes = counted.shape[1]
-    found = np.zeros((parts[:, 5].max() + 1, classes))
+    found = np.zeros((parts[:, 6].max() + 1, classes))
     tape = np.zeros((len(parts), classes))
     for p in range(len(parts)):
-        t, row, first, sexes, scaled, pool = parts[p]
-        for start in range(first, first + sexes * classes, classes):
+        t, row, first, end, stride, scaled, pool = parts[p]
+        for start in range(first, end, stride):
             for c in range(classes):
                 i = uint64(start + c)
                 tape[p, c] += numbers[t, i] * weight[row, i] * _present(mortality[t, i])[0]
@@ -56,7 +57,7 @@ def pools_adjoint(
     d_mortality = np.zeros(mortality.shape)
     d_weight = np.zeros(weight.shape)
     for p in range(len(parts)):
-        t, row, first, sexes, scaled, pool = parts[p]
+        t, row, first, end, stride, scaled, pool = parts[p]
         total = 1e-300 if scaled >= 0 else 1.0
         d_mean = 0.0
         for c in range(classes if scaled >= 0 else 0):
@@ -64,7 +65,7 @@ def pools_adjoint(
             d_mean = d_mean + tape[p, c] * d_found[pool, c]
         d_mean = d_mean / total
         scale = share[p] / total
-        for start in range(first, first + sexes * classes, classes):
+        for start in range(first, end, stride):
             for c in range(classes):
                 i = uint64(start + c)
                 d_part = scale * (d_found[pool, c] - d_mean * counted[scaled, c])

@@ -1,11 +1,12 @@
 """The state that the population engine reaches after endless like seasons, solved directly, and its
 adjoint.
 
-Nothing shrinks, so a class depends on those below it alone. Classes are solved in turn, each as a
-small linear system over the areas, and the adjoint solves the transposed systems in the other
-order.
+Nothing shrinks, so a class depends on those below it alone, and classes are solved in turn. In a
+class, blocks that exchange animals both ways make a circuit, and each circuit is a small linear
+system that depends on those upstream. Most are one block. The adjoint solves the transposed systems
+in the other order.
 
-Letters: s step, a area, c class, b band, j a sex and class, i a cell, and k a growth matrix.
+Letters: s step, a block, c circuit, b band, j a sex and class, i a cell, and k a growth matrix.
 """
 
 import numba
@@ -13,7 +14,7 @@ import numpy as np
 
 from bayeslobster.kernels._numba import FLAGS, Floats, Ints, arrays, helper
 
-_INPUTS = arrays(numba.float64, 2, 2, 3, 3) + arrays(numba.int64, 1, 1, 2, 1)
+_INPUTS = arrays(numba.float64, 2, 2, 3, 3) + arrays(numba.int64, 1, 1, 2, 1, 1, 1, 3, 2)
 
 
 @helper
@@ -27,75 +28,124 @@ def _staying(growth: Floats, k: int, i: int, is_last: bool) -> float:
 
 
 @helper
-def _move(
-    state: Floats, columns: int, movement: Floats, m: int, routes: Ints, j: int, backward: bool
-) -> None:
-    """`state` is [(now, spare), area, column]."""
-    for a in range(state.shape[1]):
-        for n in range(columns):
-            state[1, a, n] = state[0, a, n]
-    for route in range(len(routes)):
-        start = routes[route, 0]
-        end = routes[route, 1]
-        share = movement[m, route, j]
-        for n in range(columns):
-            if backward:
-                state[0, start, n] += share * (state[1, end, n] - state[1, start, n])
-            else:
-                state[0, start, n] -= share * state[1, start, n]
-                state[0, end, n] += share * state[1, start, n]
+def _not_leaving(keep: Floats, movement: Floats, movement_of: Ints, routes: Ints, j: int) -> None:
+    """Fill `keep`, over [step, block], with the share that takes no route."""
+    for s in range(len(keep)):
+        for a in range(keep.shape[1]):
+            keep[s, a] = 1.0
+        for route in range(len(routes) if movement_of[s] >= 0 else 0):
+            keep[s, routes[route, 0]] -= movement[movement_of[s], route, j]
+
+
+@helper
+def _cycle_of_one(
+    stay: Floats, added: Floats, keep: Floats, movement: Floats, movement_of: Ints, j: int,
+    order: Ints, links: Ints, link_edges: Ints, backward: int, c: int, block: int, found: Floats,
+) -> None:  # fmt: skip
+    """`_cycle` for a circuit of one block, where a season is x -> slope x + constant."""
+    steps = len(stay)
+    slope = 1.0
+    constant = 0.0
+    for turn in range(steps):
+        s = steps - 1 - turn if backward else turn
+        arriving = 0.0
+        last_link = link_edges[backward, c + 1] if movement_of[s] >= 0 else 0
+        for link in range(link_edges[backward, c], last_link):
+            share = movement[movement_of[s], links[backward, link, 2], j]
+            arriving += share * found[backward, s, order[links[backward, link, 1]]]
+        found[1 - backward, s, block] = arriving
+        slope *= stay[s, block] * keep[s, block]
+        if backward:
+            constant = stay[s, block] * (keep[s, block] * constant + arriving) + added[s, block]
+        else:
+            constant = keep[s, block] * (stay[s, block] * constant + added[s, block]) + arriving
+    x = constant / (1 - slope)
+    for turn in range(steps):
+        s = steps - 1 - turn if backward else turn
+        if not backward:
+            x = stay[s, block] * x + added[s, block]
+        found[backward, s, block] = x
+        x = keep[s, block] * x + found[1 - backward, s, block]
+        found[1 - backward, s, block] = x
+        if backward:
+            x = stay[s, block] * x + added[s, block]
 
 
 @helper
 def _cycle(
-    stay: Floats, added: Floats, movement: Floats, movement_of: Ints, routes: Ints, j: int,
-    backward: bool,
+    stay: Floats, added: Floats, keep: Floats, movement: Floats, movement_of: Ints, j: int,
+    order: Ints, edges: Ints, links: Ints, link_edges: Ints, backward: int,
     state: Floats, found: Floats,
 ) -> None:  # fmt: skip
-    """Fill `found`, [(before, after), step, area] each move, for the cycle x -> move(stay x +
-    added) or its transpose.
+    """Fill `found`, [(before, after), step, block] each transfer, for the cycle
+    x -> transfer(stay x + added), or its transpose.
 
-    The first lap carries a constant and a column for each area's unknown between seasons. The
-    second has solved them.
+    In each circuit, a first lap carries a constant and a column for each block's unknown between
+    seasons. The second has solved them. `state` is [(now, spare), block of the circuit, column].
     """
-    steps, areas = stay.shape
-    for a in range(areas):
-        for n in range(areas + 1):
-            state[0, a, n] = n == a + 1
-    for columns in (areas + 1, 1):
-        for turn in range(steps):
-            s = steps - 1 - turn if backward else turn
-            for a in range(0 if backward else areas):
-                for n in range(columns):
-                    state[0, a, n] = stay[s, a] * state[0, a, n] + (n == 0) * added[s, a]
-            for a in range(areas):
-                found[int(backward), s, a] = state[0, a, 0]
-            if movement_of[s] >= 0:
-                _move(state, columns, movement, movement_of[s], routes, j, backward)
-            for a in range(areas):
-                found[1 - int(backward), s, a] = state[0, a, 0]
-            for a in range(areas if backward else 0):
-                for n in range(columns):
-                    state[0, a, n] = stay[s, a] * state[0, a, n] + (n == 0) * added[s, a]
-        if columns > 1:
-            _solve(state)
+    steps = len(stay)
+    circuits = len(edges) - 1
+    for place in range(circuits):
+        c = circuits - 1 - place if backward else place
+        first = edges[c]
+        size = edges[c + 1] - first
+        if size == 1:
+            _cycle_of_one(
+                stay, added, keep, movement, movement_of, j, order, links, link_edges, backward, c,
+                order[first], found,
+            )  # fmt: skip
+            continue
+        for a in range(size):
+            for n in range(size + 1):
+                state[0, a, n] = n == a + 1
+        for columns in (size + 1, 1):
+            for turn in range(steps):
+                s = steps - 1 - turn if backward else turn
+                for a in range(size):
+                    block = order[first + a]
+                    for n in range(columns):
+                        now = state[0, a, n]
+                        if not backward:
+                            now = stay[s, block] * now + (n == 0) * added[s, block]
+                        state[1, a, n] = now
+                        state[0, a, n] = now * keep[s, block]
+                    found[backward, s, block] = state[1, a, 0]
+                last_link = link_edges[backward, c + 1] if movement_of[s] >= 0 else 0
+                for link in range(link_edges[backward, c], last_link):
+                    a = links[backward, link, 0] - first
+                    other = links[backward, link, 1] - first
+                    share = movement[movement_of[s], links[backward, link, 2], j]
+                    if 0 <= other < size:
+                        for n in range(columns):
+                            state[0, a, n] += share * state[1, other, n]
+                    else:
+                        state[0, a, 0] += share * found[backward, s, order[first + other]]
+                for a in range(size):
+                    block = order[first + a]
+                    found[1 - backward, s, block] = state[0, a, 0]
+                    for n in range(columns if backward else 0):
+                        state[0, a, n] = (
+                            stay[s, block] * state[0, a, n] + (n == 0) * added[s, block]
+                        )
+            if columns > 1:
+                _solve(state, size)
 
 
 @helper
-def _solve(state: Floats) -> None:
+def _solve(state: Floats, size: int) -> None:
     """Replace the first column with the x for which x = it + the others @ x.
 
     As animals die, it needs no pivots.
     """
-    areas = state.shape[1]
-    for a in range(areas):
+    for a in range(size):
         state[0, a, a + 1] -= 1
-    for a in range(areas):
-        for other in range(areas):
-            factor = (other != a) * state[0, other, a + 1] / state[0, a, a + 1]
-            for n in range(areas + 1):
-                state[0, other, n] -= factor * state[0, a, n]
-    for a in range(areas):
+    for a in range(size):
+        for other in range(size):
+            if other != a:
+                factor = state[0, other, a + 1] / state[0, a, a + 1]
+                for n in range(size + 1):
+                    state[0, other, n] -= factor * state[0, a, n]
+    for a in range(size):
         state[0, a, 0] /= -state[0, a, a + 1]
 
 
@@ -103,29 +153,35 @@ def _solve(state: Floats) -> None:
 def equilibrium(
     survival: Floats, entering: Floats, growth: Floats, movement: Floats,
     growth_of: Ints, movement_of: Ints, routes: Ints, shape: Ints,
+    order: Ints, edges: Ints, links: Ints, link_edges: Ints,
 ) -> tuple[Floats, ...]:  # fmt: skip
     """[cell] before the first step's recruits, and [(after recruiting, after growing), step, cell]
-    for the adjoint.
+    for the adjoint. `population_arrays.Circuits` defines the last four inputs.
     """
     steps, cells = survival.shape
-    areas = shape[0]
+    blocks = shape[0]
     classes = shape[2]
-    per_area = shape[1] * shape[2]
+    per_block = shape[1] * shape[2]
     initial = np.empty(cells)
     tape = np.zeros((2, steps, cells))
-    stay = np.empty((steps, areas))
-    added = np.empty((steps, areas))
-    state = np.empty((2, areas, areas + 1))
-    found = np.empty((2, steps, areas))
-    for j in range(per_area):
+    stay = np.empty((steps, blocks))
+    added = np.empty((steps, blocks))
+    keep = np.empty((steps, blocks))
+    state = np.empty((2, blocks, blocks + 1))
+    found = np.empty((2, steps, blocks))
+    for j in range(per_block):
         room = classes - 1 - j % classes
         for s, a in np.ndindex(stay.shape):
-            i = a * per_area + j
+            i = a * per_block + j
             stay[s, a] = survival[s, i] * _staying(growth, growth_of[s], i, room == 0)
             added[s, a] = stay[s, a] * entering[s, i] + tape[1, s, i]
-        _cycle(stay, added, movement, movement_of, routes, j, False, state, found)
+        _not_leaving(keep, movement, movement_of, routes, j)
+        _cycle(
+            stay, added, keep, movement, movement_of, j, order, edges, links, link_edges, 0,
+            state, found,
+        )  # fmt: skip
         for s, a in np.ndindex(stay.shape):
-            i = a * per_area + j
+            i = a * per_block + j
             k = growth_of[s]
             initial[i] = found[1, steps - 1, a]
             tape[0, s, i] = found[1, s - 1, a] + entering[s, i]
@@ -138,25 +194,27 @@ def equilibrium(
 @numba.njit(_INPUTS + arrays(numba.float64, 3, 1), **FLAGS)
 def equilibrium_adjoint(
     survival: Floats, entering: Floats, growth: Floats, movement: Floats,
-    growth_of: Ints, movement_of: Ints, routes: Ints, shape: Ints, tape: Floats, d_initial: Floats,
+    growth_of: Ints, movement_of: Ints, routes: Ints, shape: Ints,
+    order: Ints, edges: Ints, links: Ints, link_edges: Ints, tape: Floats, d_initial: Floats,
 ) -> tuple[Floats, ...]:  # fmt: skip
     steps = len(survival)
-    areas = shape[0]
+    blocks = shape[0]
     classes = shape[2]
-    per_area = shape[1] * shape[2]
+    per_block = shape[1] * shape[2]
     d_survival = np.empty(survival.shape)
     d_entering = np.empty(survival.shape)
     d_grown = np.empty(survival.shape)
     d_growth = np.zeros(growth.shape)
     d_movement = np.zeros(movement.shape)
-    stay = np.empty((steps, areas))
-    added = np.empty((steps, areas))
-    state = np.empty((2, areas, areas + 1))
-    found = np.empty((2, steps, areas))
-    for j in range(per_area - 1, -1, -1):
+    stay = np.empty((steps, blocks))
+    added = np.empty((steps, blocks))
+    keep = np.empty((steps, blocks))
+    state = np.empty((2, blocks, blocks + 1))
+    found = np.empty((2, steps, blocks))
+    for j in range(per_block - 1, -1, -1):
         room = classes - 1 - j % classes
         for s, a in np.ndindex(stay.shape):
-            i = a * per_area + j
+            i = a * per_block + j
             k = growth_of[s]
             onward = 0.0
             for b in range(1, growth.shape[1] if k >= 0 and room else 0):
@@ -164,9 +222,13 @@ def equilibrium_adjoint(
             stay[s, a] = survival[s, i] * _staying(growth, k, i, room == 0)
             d_survival[s, i] = onward
             added[s, a] = survival[s, i] * onward + (s == 0) * d_initial[i]
-        _cycle(stay, added, movement, movement_of, routes, j, True, state, found)
+        _not_leaving(keep, movement, movement_of, routes, j)
+        _cycle(
+            stay, added, keep, movement, movement_of, j, order, edges, links, link_edges, 1,
+            state, found,
+        )  # fmt: skip
         for s, a in np.ndindex(stay.shape):
-            i = a * per_area + j
+            i = a * per_block + j
             k = growth_of[s]
             d_grown[s, i] = found[0, s, a]
             d_survivors = d_survival[s, i] + _staying(growth, k, i, room == 0) * d_grown[s, i]
@@ -179,5 +241,5 @@ def equilibrium_adjoint(
                 start = routes[route, 0]
                 end = routes[route, 1]
                 gain = found[1, s, end] - found[1, s, start]
-                d_movement[movement_of[s], route, j] += gain * tape[1, s, start * per_area + j]
+                d_movement[movement_of[s], route, j] += gain * tape[1, s, start * per_block + j]
     return d_survival, d_entering, d_growth, d_movement

@@ -22,7 +22,9 @@ def table_lengths(shortest: float, longest: float) -> Floats:
 
 
 def growth_intervals(lengths: Floats, length: Array, first: Array, last: Array) -> Floats:
-    """Animals of some `length` that are at liberty between two moments, in months from any 1
+    """[animal, (place in the table of `lengths`, first month, last month)]
+
+    The animals have some `length`, and are at liberty between two times, in months from any 1
     January.
     """
     years = np.floor_divide(first, MONTHS) * MONTHS
@@ -32,46 +34,53 @@ def growth_intervals(lengths: Floats, length: Array, first: Array, last: Array) 
 
 
 def moments(table: Array, scale: Array, animals: Array, group: Array) -> Array:
-    """[(mean, variance), animal] of the increment, from monthly means over [group, month, length]
-    and gamma scales.
+    """[(mean, variance), animal] of the increment.
 
+    `table` holds monthly means over [group, month, length], and `scale` each group's gamma scale.
     These are the moments of the product of the months' transition matrices.
     """
     reals = [table.reshape((-1, table.shape[-1])) / SPACING, scale / SPACING, animals]
-    return (
-        call("growth", "moments", reals, [group])[0] * np.array([[SPACING], [SPACING**2]]) + _TRACE
-    )
+    in_spacings = call("growth", "moments", reals, [group])[0]
+    return in_spacings * np.array([[SPACING], [SPACING**2]]) + _TRACE
 
 
 def quadrature(greatest: float, selection_width: float) -> Floats:
     """Increments 1 mm apart, which close up towards 0, where a gamma's density may be infinite."""
     steps = np.arange(-6.0, np.ceil(greatest) + 1)
-    x = np.logaddexp(0, steps)
-    return np.stack([x, np.log(x), special.expit(steps) / x, np.exp(-x / selection_width)])
+    increments = np.logaddexp(0, steps)
+    return np.stack(
+        [
+            increments,
+            np.log(increments),
+            special.expit(steps) / increments,
+            np.exp(-increments / selection_width),
+        ]
+    )
 
 
-def log_density(found: Array, error: Array, outliers: Array, animals: Array, nodes: Array) -> Array:
+def log_density(
+    moments: Array, error: Array, outliers: Array, animals: Array, nodes: Array
+) -> Array:
     """Of each measured increment. `growth_numba.measured` defines the arguments."""
-    return call(
-        "growth",
-        "measured",
-        [found, namespace(error, outliers).stack([error, outliers]), animals, nodes],
-        [],
-    )[0]
+    noise = namespace(error, outliers).stack([error, outliers])
+    return call("growth", "measured", [moments, noise, animals, nodes], [])[0]
 
 
-def transitions(found: Floats, width: float, bands: int) -> Floats:
-    """[animal, band] the share that moves up that many classes, of animals spread evenly through a
-    class.
+def transitions(moments: Floats, width: float, bands: int) -> Floats:
+    """[animal, band] the share that moves up that many classes.
 
-    That keeps the mean increment exact, unless it passes the last band, which takes all that would.
+    Animals are spread evenly through their class. That keeps the mean increment exact, unless it
+    passes the last band, which takes all that would.
     """
-    mean, variance = found[..., None]
+    mean, variance = moments[..., None]
     shape = mean**2 / variance
     edges = width * np.arange(bands)
-    x = edges * mean / variance
-    excess = mean * special.gammaincc(shape + 1, x) - edges * special.gammaincc(shape, x)
-    return np.maximum(-np.diff(-np.diff(excess) / width, prepend=1, append=0), 0)
+    scaled_edges = edges * mean / variance
+    # The mean of max(increment - edge, 0)
+    excess = mean * special.gammaincc(shape + 1, scaled_edges)
+    excess -= edges * special.gammaincc(shape, scaled_edges)
+    passing = -np.diff(excess) / width  # the share that moves up more than each number of classes
+    return np.maximum(-np.diff(passing, prepend=1, append=0), 0)
 
 
 @dataclass(frozen=True)
@@ -93,20 +102,21 @@ class Bands:
         The cells are some `copies` of the classes.
         """
         spacing = min(1.0, np.diff(midpoints).min())
-        x = spacing * quadrature((reach + _TAIL) / spacing, 1.0)[0]
-        nodes = np.stack([x, np.log(x), -np.expm1(-x / spacing) / x])
-        onward = np.append(
-            midpoints, midpoints[-1] + (midpoints[-1] - midpoints[-2]) * np.arange(1, len(x))
-        )
-        place = np.interp(midpoints + np.append(0, x[1:])[:, None], onward, np.arange(len(onward)))
-        moved = place - np.arange(len(midpoints))
-        most = max(np.ceil(moved[x <= reach].max(initial=0) - 1e-3), 1)
+        increments = spacing * quadrature((reach + _TAIL) / spacing, 1.0)[0]
+        weights = -np.expm1(-increments / spacing) / increments
+        nodes = np.stack([increments, np.log(increments), weights])
+        last_width = midpoints[-1] - midpoints[-2]
+        extended = np.append(midpoints, midpoints[-1] + last_width * np.arange(1, len(increments)))
+        end_lengths = midpoints + np.append(0, increments[1:])[:, None]
+        end_class = np.interp(end_lengths, extended, np.arange(len(extended)))
+        moved = end_class - np.arange(len(midpoints))  # [node, class], in classes
+        most = max(np.ceil(moved[increments <= reach].max(initial=0) - 1e-3), 1)
         moved = np.tile(np.minimum(moved, most), copies)
         band = np.minimum(moved.astype(int), int(most) - 1)
         return cls(nodes, moved - band, band)
 
-    def matrices(self, found: Array) -> Array:
+    def matrices(self, moments: Array) -> Array:
         """[matrix, band, cell] from the moments of [matrix, cell]."""
-        mean, variance = (found[n].reshape((-1, self.band.shape[1])) for n in range(2))
+        mean, variance = (moments[n].reshape((-1, self.band.shape[1])) for n in range(2))
         reals = [mean**2 / variance, mean / variance, self.nodes, self.upper]
         return call("growth", "matrices", reals, [self.band])[0]

@@ -30,8 +30,17 @@ def run(rates: Rates, layout: Layout) -> KernelOutput:
 def equilibrium(
     survival: Array, entering: Array, growth: Array, movement: Array, layout: Layout
 ) -> Array:
-    """`Rates.initial` after endless seasons with this survival and these recruits, each over
-    [step, cell].
+    """`Rates.initial` after endless seasons like the layout's first.
+
+    `survival` and the recruits that are `entering` are over [step, cell].
     """
-    integers = [layout.growth_of, layout.movement_of, layout.routes, layout.arrays[-1]]
+    areas, states, sexes, classes = layout.shape
+    first_season = slice(layout.steps)
+    integers = [
+        layout.growth_of[first_season],
+        layout.movement_of[first_season],
+        layout.routes,
+        np.array([areas * states, sexes, classes]),
+        *layout.circuits,
+    ]
     return call("equilibrium", "equilibrium", [survival, entering, growth, movement], integers)[0]

@@ -11,105 +11,157 @@ from bayeslobster._util.arrays import Array, Ints
 
 
 class Rates(NamedTuple):
-    """What may depend on parameters. A cell is one area, sex and class, in that order."""
+    """What may depend on parameters. A cell is one area, state, sex and class, in that order."""
 
     initial: Array  # [cell] numbers before the first step's recruits
     # [time, area] a number or, where the layout tops up, the product of
     # `population_numba.recruits_from_abundance`
     recruits: Array
-    entry: Array  # [step, cell] share of an area's recruits that enters each cell
-    natural: Array  # [step, cell] natural mortality over the step
+    recruit_distribution: Array  # [step, cell] share of an area's recruits that enters each cell
+    natural_mortality: Array  # [row, cell] natural mortality over a step
     # [regime, fleet, cell] deaths per unit of the fleet's F, discards included
     dead_selectivity: Array
-    # [regime, tally, cell] what an animal adds to a tally; fleets' landings come first
-    weight: Array
-    control: Array  # [time, zone, fleet] F over the step, or the catch to take
+    # [regime, summary, cell] what an animal adds to a summary; fleets' landings come first
+    summary_coefficients: Array
+    f_or_catch: Array  # [time, area, fleet] F over the step, or the catch to take
     growth: Array  # [matrix, band, cell] share that moves up `band` classes
     movement: Array  # [matrix, route, sex and class] share that takes the route
     # [time, area] animals that `population_numba.recruits_from_abundance` leaves out of the stock
-    reserve: Array
+    abundance_offset: Array
 
 
 class KernelOutput(NamedTuple):
     """What the engine returns."""
 
-    fishing: Array  # [time, zone, fleet] F over the step
-    tallies: Array  # [time, zone, tally]
+    fishing: Array  # [time, area, fleet] F over the step
+    summaries: Array  # [time, area, summary]
     # [time + 1, cell] at the start of each step; the last row is the state to resume from
     numbers: Array
     mortality: Array  # [time, cell] total mortality over the step
-    surplus: Array  # [time, area] animals beyond the reserve before a top-up, and otherwise 0
+    net_abundance: Array  # [time, area] animals beyond the reserve before a top-up, and otherwise 0
+
+
+class Circuits(NamedTuple):
+    """The blocks in an order in which no route leads back to an earlier circuit.
+
+    A circuit is a set of blocks that can all be reached from each other.
+    """
+
+    order: Ints  # [place] its block
+    edges: Ints  # [circuit + 1] the first place of each
+    # [(into, out of), route, (place of that end, place of the other end, route)], by that place
+    links: Ints
+    link_edges: Ints  # [(into, out of), circuit + 1] the first link of each
+
+    @classmethod
+    def of(cls, blocks: int, routes: Ints) -> "Circuits":
+        reaches = np.eye(blocks, dtype=bool)
+        reaches[routes[:, 0], routes[:, 1]] = True
+        for _ in range(blocks.bit_length()):
+            reaches = reaches @ reaches
+        circuit = (reaches & reaches.T).argmax(axis=1)
+        order = np.lexsort([circuit, reaches.sum(axis=0)])  # more blocks reach one downstream
+        edges = np.flatnonzero(np.diff(circuit[order], prepend=-1, append=-1))
+        source, end = np.argsort(order)[routes.T]
+        links = np.stack(
+            [
+                np.column_stack([own, other, np.arange(len(routes))])[np.argsort(own)]
+                for own, other in ((end, source), (source, end))
+            ]
+        )
+        link_edges = np.stack([np.searchsorted(own, edges) for own in links[..., 0]])
+        return cls(order, edges, links, link_edges)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """What never depends on parameters. Time counts steps from the start of a season."""
+    """What never depends on parameters. Time counts steps from the start of a season.
 
-    zone_of_area: Ints  # [area] in rising order
-    sexes: int
-    classes: int
-    selectivity_index: Ints  # [time] which row of `dead_selectivity` and `weight` applies
-    catch_conditioned: NDArray[np.bool_]  # [time, zone, fleet] whether the control is a catch
-    # [tally] counts numbers at the start of a step, not their mean over it
+    `mortality_of`, `growth_of` and `movement_of` are over time and repeat, so that one season's
+    steps serve for a rate that is the same in every season.
+    """
+
+    shape: tuple[int, int, int, int]  # areas, states, sexes, classes
+    steps: int  # of a season
+    selectivity_index: Ints  # [time] the row of `dead_selectivity` and `summary_coefficients`
+    catch_conditioned: NDArray[np.bool_]  # [time, area, fleet] whether the control is a catch
+    # [summary] counts numbers at the start of a step, not their mean over it
     at_start: NDArray[np.bool_]
-    growth_of: Ints  # [step] which growth matrix ends the step, or -1
-    movement_of: Ints  # [step] which movement matrix ends the step, or -1
+    mortality_of: Ints  # which row of natural mortality applies
+    growth_of: Ints  # which growth matrix ends the step, or -1
+    movement_of: Ints  # which matrix of transfers ends the step, or -1
     # [time] whether recruits come from `population_numba.recruits_from_abundance`
     tops_up: NDArray[np.bool_]
-    routes: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))  # [route, (from, to)]
+    # [route, (from, to)] blocks, where block = area x states + state
+    routes: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))
+
+    @property
+    def cells(self) -> int:
+        return int(np.prod(self.shape))
+
+    @cached_property
+    def circuits(self) -> Circuits:
+        return Circuits.of(int(self.shape[0] * self.shape[1]), self.routes)
 
     @cached_property
     def arrays(self) -> tuple[Ints, ...]:
         """The kernel's integer arguments."""
-        if np.any(np.diff(self.zone_of_area) < 0):
-            raise ValueError("The areas of a zone must be adjacent, with zones in rising order.")
-        if self.catch_conditioned.shape[2] != 2 or list(self.at_start[:2]) != [False, False]:
+        fleets = self.catch_conditioned.shape[2]
+        if fleets < 2 or len(self.at_start) < fleets or self.at_start[:fleets].any():
             raise ValueError(
-                "There are two fleets, and their tallies count mean numbers, so cannot be "
-                "`at_start`."
+                "There are at least two fleets, and their summaries count mean numbers, so cannot "
+                "be `at_start`."
             )
-        edges = (
-            np.concatenate([[0], np.cumsum(np.bincount(self.zone_of_area))])
-            * self.sexes
-            * self.classes
-        )
-        shape = [len(self.zone_of_area), self.sexes, self.classes]
+        if np.any((self.routes < 0) | (self.routes >= self.shape[0] * self.shape[1])):
+            raise ValueError("A route leads out of the stock.")
         parts = (
             self.selectivity_index,
             self.catch_conditioned,
             self.at_start,
+            self.mortality_of,
             self.growth_of,
             self.movement_of,
             self.tops_up,
+            self.routes,
+            self.shape,
         )
-        return tuple(
-            np.ascontiguousarray(part, np.int64) for part in (*parts, self.routes, edges, shape)
-        )
+        return tuple(np.ascontiguousarray(part, np.int64) for part in parts)
 
     def check(self, shapes: list[tuple[Any, ...]]) -> None:
-        """Refuse rates of the wrong shape: the kernel does not check bounds.
-
-        `None` matches any length.
-        """
-        areas = len(self.zone_of_area)
-        times, zones, fleets = self.catch_conditioned.shape
-        cells = areas * self.sexes * self.classes
-        steps = len(self.growth_of)
-        regimes, growths, moves = self._matrices
-        wanted = [
-            (cells,), (times, areas), (steps, cells), (steps, cells), (regimes, fleets, cells),
-            (regimes, len(self.at_start), cells), (times, zones, fleets), (growths, None, cells),
-            (moves, len(self.routes), cells // areas), (times, areas),
-        ]  # fmt: skip
-        for name, found, want in zip(Rates._fields, shapes, wanted, strict=True):
-            if found != want and any(
-                None not in (a, b) and a != b for a, b in zip(found, want, strict=True)
-            ):
-                raise ValueError(f"`{name}` has shape {found}, and the layout needs {want}.")
+        """Refuse rates of the wrong shape, since the kernel does not check bounds."""
+        areas, _, sexes, classes = self.shape
+        times, _, fleets = self.catch_conditioned.shape
+        check_shape("catch_conditioned", self.catch_conditioned.shape, (times, areas, fleets))
+        cells = self.cells
+        regimes, mortalities, growths, moves = self.row_counts
+        wanted = Rates(
+            initial=(cells,),
+            recruits=(times, areas),
+            recruit_distribution=(self.steps, cells),
+            natural_mortality=(mortalities, cells),
+            dead_selectivity=(regimes, fleets, cells),
+            summary_coefficients=(regimes, len(self.at_start), cells),
+            f_or_catch=(times, areas, fleets),
+            growth=(growths, None, cells),
+            movement=(moves, len(self.routes), sexes * classes),
+            abundance_offset=(times, areas),
+        )
+        for name, shape, needed in zip(Rates._fields, shapes, wanted, strict=True):
+            check_shape(name, shape, needed)
 
     @cached_property
-    def _matrices(self) -> tuple[int, ...]:
-        return tuple(
-            int(index.max()) + 1
-            for index in (self.selectivity_index, self.growth_of, self.movement_of)
-        )
+    def row_counts(self) -> tuple[int, ...]:
+        """How many regimes, and rows of mortality, growth and movement, the indices refer to."""
+        indices = self.selectivity_index, self.mortality_of, self.growth_of, self.movement_of
+        return tuple(int(index.max()) + 1 for index in indices)
+
+
+def check_shape(name: str, shape: tuple[Any, ...], needed: tuple[Any, ...]) -> None:
+    """`None` matches any length."""
+    if shape == needed:
+        return
+    lengths = zip(shape, needed, strict=False)
+    if len(shape) != len(needed) or any(
+        None not in pair and pair[0] != pair[1] for pair in lengths
+    ):
+        raise ValueError(f"`{name}` has shape {shape}, and the layout needs {needed}.")

@@ -17,7 +17,7 @@ _REALS = len(kernel.FLOAT_RANKS)
 
 
 class Population(KernelOp):
-    """Inputs are `Rates` and then `Layout.arrays`; outputs are `History`."""
+    """Inputs are `Rates` and then `Layout.arrays`; outputs are `KernelOutput`."""
 
     kernel = staticmethod(kernel.forward)
 
@@ -27,11 +27,11 @@ class Population(KernelOp):
             for n, x in enumerate(arguments)
         ]
         (cells,) = inputs[0].type.shape
-        times, zones, fleets = inputs[_REALS + 1].type.shape
-        (tallies,) = inputs[_REALS + 2].type.shape
+        times, areas, fleets = inputs[_REALS + 1].type.shape
+        (summaries,) = inputs[_REALS + 2].type.shape
         shapes = [
-            (times, zones, fleets),
-            (times, zones, tallies),
+            (times, areas, fleets),
+            (times, areas, summaries),
             (times and times + 1, cells),
             (times, cells),
         ]
@@ -80,7 +80,10 @@ def _skip_unused_gradients(graph: FunctionGraph, node: Apply) -> list[Any] | Non
     """
     outputs = Rates(*node.outputs)
     used = np.array(
-        [bool(graph.clients[each]) for each in (outputs.entry, outputs.growth, outputs.movement)],
+        [
+            bool(graph.clients[each])
+            for each in (outputs.recruit_distribution, outputs.growth, outputs.movement)
+        ],
         np.int64,
     )
     if np.array_equal(used, getattr(node.inputs[-1], "data", used)):

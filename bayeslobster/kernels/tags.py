@@ -45,39 +45,39 @@ def _by_cell(by_kind: Array, grid: Grid) -> Array:
     return (by_kind.reshape((-1, shape[3])) @ grid.is_kind).reshape((shape[0], shape[1], -1))
 
 
-def _backward_inputs(course: TagRates, grid: Grid) -> list[Array]:
+def _backward_inputs(tag_rates: TagRates, grid: Grid) -> list[Array]:
     return [
-        _by_cell(course.survive, grid),
-        course.growth,
-        course.movement,
-        _by_cell(course.report.sum(axis=2), grid),
+        _by_cell(tag_rates.survive, grid),
+        tag_rates.growth,
+        tag_rates.movement,
+        _by_cell(tag_rates.report.sum(axis=2), grid),
     ]
 
 
-def ever_reported(course: TagRates, grid: Grid, groups: Array, late: Array) -> Array:
+def ever_reported(tag_rates: TagRates, grid: Grid, groups: Array, late: Array) -> Array:
     """The chance that a tag is ever reported, for each of [group, (time, cell)].
 
     A tag released a share `late` of the way through a step joins at its end with that chance, and
     else at its start.
     """
-    reals = [*_backward_inputs(course, grid), late, np.zeros(0)]
+    reals = [*_backward_inputs(tag_rates, grid), late, np.zeros(0)]
     return call("tags", "ever_reported", reals, [grid.steps, grid.links, groups])[0]
 
 
 def expected_reports(
-    course: TagRates, grid: Grid, groups: Array, late: Floats, released: Floats
+    tag_rates: TagRates, grid: Grid, groups: Array, late: Floats, released: Floats
 ) -> Floats:
     """Over [time, fleet, area].
 
     The adjoint of the chance of being reported is the number of tags that are there.
     """
-    reals = [*_backward_inputs(course, grid), late, released]
-    there = call("tags", "ever_reported", reals, [grid.steps, grid.links, groups])[4]
-    by_kind = there.reshape(*course.survive.shape[:3], -1) @ grid.is_kind.T
-    return np.einsum("vtak,vtfak->tfa", by_kind, course.report)
+    reals = [*_backward_inputs(tag_rates, grid), late, released]
+    present = call("tags", "ever_reported", reals, [grid.steps, grid.links, groups])[4]
+    by_kind = present.reshape(*tag_rates.survive.shape[:3], -1) @ grid.is_kind.T
+    return np.einsum("vtak,vtfak->tfa", by_kind, tag_rates.report)
 
 
-def recaptured(course: TagRates, grid: Grid, design: Array, fates: Array) -> tuple[Array, Array]:
+def recaptured(tag_rates: TagRates, grid: Grid, design: Array, fates: Array) -> tuple[Array, Array]:
     """The summed log chance of some recaptures, and the [(mean, sd), tag] of their lengths.
 
     `design` is [tag, (time, cell and `late` of release, years by which the steps' growth exceeds
@@ -87,12 +87,12 @@ def recaptured(course: TagRates, grid: Grid, design: Array, fates: Array) -> tup
     tags = xp.concatenate([design[:, :2], fates[:, :3]], axis=1)
     measures = xp.concatenate([design[:, 2:], fates[:, 3:]], axis=1)
     reals = [
-        _by_cell(course.survive, grid),
-        course.growth,
-        course.movement,
-        course.report,
-        course.rate,
-        course.error,
+        _by_cell(tag_rates.survive, grid),
+        tag_rates.growth,
+        tag_rates.movement,
+        tag_rates.report,
+        tag_rates.rate,
+        tag_rates.error,
     ]
     integers = [grid.steps, grid.links, grid.leads, grid.kind_of, tags]
     total, moments, *_ = call("tags", "recaptured", [*reals, grid.lengths, measures], integers)

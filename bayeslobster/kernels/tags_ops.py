@@ -36,7 +36,7 @@ class Recaptured(FirstOutputOp):
         self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
     ) -> list[Any]:
         return [
-            *(cotangents[0][0] * slope for slope in outputs[2:]),
+            *(cotangents[0][0] * gradient for gradient in outputs[2:]),
             *(disconnected_type() for _ in inputs[6:]),
         ]
 

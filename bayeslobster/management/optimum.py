@@ -42,8 +42,9 @@ class SearchOutcome:
 
 @dataclass(frozen=True)
 class Optimum:
-    """`projection` runs the strategies that were found, and status quo, on draws that the search
-    did not use.
+    """The strategies that a search found.
+
+    `projection` runs them, and status quo, on draws that the search did not use.
     """
 
     projection: Projection
@@ -52,21 +53,17 @@ class Optimum:
     @cached_property
     def table(self) -> pd.DataFrame:
         """The best strategy, its alternatives, and then the best at other acceptable risks."""
-        rows = self.projection.comparison.set_index("strategy").loc[
-            list(self._search.limits), ["net_present_value", "risk", "mcse"]
-        ]
+        comparison = self.projection.comparison.set_index("strategy")
+        rows = comparison.loc[list(self._search.limits), ["net_present_value", "risk", "mcse"]]
         return rows.assign(acceptable_risk=list(self._search.limits.values())).reset_index()
 
     @cached_property
     def management(self) -> dict[str, Any]:
         """A management section with those strategies, which `project` accepts."""
-        found = {
-            name: projection_details(self.projection).strategies[name]
-            for name in self._search.limits
-        }
-        section = setup_of(self.projection).management.model_copy(
-            update={"strategies": found, "optimise": None}
-        )
+        projected = projection_details(self.projection).strategies
+        strategies = {name: projected[name] for name in self._search.limits}
+        management = setup_of(self.projection).management
+        section = management.model_copy(update={"strategies": strategies, "optimise": None})
         return _as_written(section.model_dump(mode="json", exclude_defaults=True))
 
 
@@ -77,33 +74,28 @@ def search_of(optimum: Optimum) -> SearchOutcome:
 def _as_written(content: Any, key: str = "") -> Any:
     """With the shorthands that a person would use."""
     if isinstance(content, list):
-        return [_as_written(each) for each in content]
+        return [_as_written(entry) for entry in content]
     if not isinstance(content, dict):
         return "none" if key == "maximum_size" and content == NO_LIMIT else content
     if list(content) == [EVERY] and key not in ("strategies", "references"):
         return content[EVERY]
-    return {name: _as_written(each, name) for name, each in content.items()}
+    return {name: _as_written(entry, name) for name, entry in content.items()}
 
 
 def _quantile(margins: Floats, share: float) -> Floats:
-    """Of each [event, sample].
+    """The `share` quantile of each [event, sample], with triangular weights on nearby ranks.
 
-    A mean of neighbouring ranks moves smoothly, as a climb by slopes needs.
+    A mean of neighbouring ranks moves smoothly, as a search by gradients needs.
     """
     count = margins.shape[1]
-    weights = np.maximum(
-        1
-        - np.abs(np.arange(count) + 0.5 - share * count)
-        / max(0.1 * min(share, 1 - share) * count, 1),
-        0,
-    )
+    ranks_away = np.abs(np.arange(count) + 0.5 - share * count)
+    half_width = max(0.1 * min(share, 1 - share) * count, 1)
+    weights = np.maximum(1 - ranks_away / half_width, 0)
     return np.sort(margins, axis=1) @ weights / weights.sum()
 
 
 def _chance_of_shortfall(outcome: ProjectedQuantities) -> float:
-    """A shortfall counts in full once it is 1% of a zone's quota, so that this too
-    moves smoothly.
-    """
+    """A shortfall counts in full once it is 1% of a zone's quota, so this too moves smoothly."""
     share_short = outcome["shortfall"][:, :-1] / np.maximum(outcome["quota"][:, :-1], 1e-300)
     return float(np.minimum(share_short.max(axis=(1, 2)) / 0.01, 1).mean())
 
@@ -111,132 +103,120 @@ def _chance_of_shortfall(outcome: ProjectedQuantities) -> float:
 class _Problem:
     """Value is relative to that of status quo's catch at the highest price."""
 
-    def __init__(self, pool: Ensemble, controls: Controls) -> None:
-        self.pool = pool
+    def __init__(self, ensemble: Ensemble, controls: Controls) -> None:
+        self.ensemble = ensemble
         self.controls = controls
-        decision = pool.decision
-        usual = pool.outcome(Strategy(), KEYS)
+        decision = ensemble.setup
+        status_quo = ensemble.outcome(Strategy(), KEYS)
         final = controls.section.final_state
         stock = decision.stock
         assert decision.valuation
-        tonnes = pool.main.planner.usual.catch.sum() * len(decision.seasons)
+        tonnes = ensemble.main.planner.status_quo.catch.sum() * len(decision.seasons)
         self.scale = 1000 * tonnes * decision.valuation.economics.price.max()
-        self.kept = (stock.amount, "legal_biomass")
+        self.final_quantities = (stock.amount, "legal_biomass")
         self.refusals: list[str] = []
-        ends = [usual[name][:, -1, :-1] for name in self.kept]
         if final.of == "last season":
-            ends = [
-                np.concatenate([each.forecast.past[name][own, -1] for each, own in pool.members])
-                for name in self.kept
+            baselines = [
+                np.concatenate(
+                    [model.projector.past[name][samples, -1] for model, samples in ensemble.members]
+                )
+                for name in self.final_quantities
             ]
-        self.ends = np.mean(ends, axis=1)
-        self.risks = len(decision.criterion.margins(usual, pool.levels))
-        self.conditions = ["the risk rule"] * self.risks + [
-            "the need for quotas that can be caught"
-        ]
+        else:
+            baselines = [status_quo[name][:, -1, :-1] for name in self.final_quantities]
+        self.final_baselines = np.mean(baselines, axis=1)
+        self.risk_events = len(decision.risk_rule.margins(status_quo, ensemble.levels))
+        self.conditions = ["the risk rule"] * self.risk_events
+        self.conditions.append("the need for quotas that can be caught")
         self.conditions += [
             f"the final {stock.words.get(name, 'legal biomass')} of zone {zone}"
-            for name in self.kept
+            for name in self.final_quantities
             for zone in stock.zones
         ]
 
     def under(self, acceptable: float) -> Callable[[Floats], tuple[float, Floats]]:
-        pool = self.pool
-        criterion = self.pool.decision.criterion
-        valuation = self.pool.decision.valuation
+        """A function that gives a position's value, and its room within each condition."""
+        ensemble = self.ensemble
+        risk_rule = self.ensemble.setup.risk_rule
+        valuation = self.ensemble.setup.valuation
         assert valuation
 
-        def evaluate(place: Floats) -> tuple[float, Floats]:
+        def evaluate(position: Floats) -> tuple[float, Floats]:
             try:
-                outcome = pool.outcome(self.controls.strategy(place), KEYS)
+                outcome = ensemble.outcome(self.controls.strategy(position), KEYS)
             except InputError as error:
                 self.refusals.append(error.problems[0])
                 return 0.0, np.full(len(self.conditions), -10.0)
-            above_level = _quantile(criterion.margins(outcome, pool.levels), acceptable)
+            above_level = _quantile(risk_rule.margins(outcome, ensemble.levels), acceptable)
             catchable = USUALLY - _chance_of_shortfall(outcome)
-            left = (
-                np.array([outcome[name][:, -1, :-1].mean(axis=0) for name in self.kept]) / self.ends
-            )
-            room = np.hstack(
-                [above_level, catchable, left.ravel() - self.controls.section.final_state.share]
-            )
-            return (
-                valuation.present_value(outcome["net_value"][:, :-1])[:, -1].mean() / self.scale,
-                room,
-            )
+            closing = [outcome[name][:, -1, :-1].mean(axis=0) for name in self.final_quantities]
+            share_left = np.array(closing) / self.final_baselines
+            above_final = share_left.ravel() - self.controls.section.final_state.share
+            room = np.hstack([above_level, catchable, above_final])
+            value = valuation.present_value(outcome["net_value"][:, :-1])[:, -1].mean()
+            return value / self.scale, room
 
         return evaluate
 
 
-def optimise(pool: Ensemble, progress: Progress) -> Optimum:
-    """A few draws find the peaks, half of them find each peak's top, and the other half
-    measure it.
+def optimise(ensemble: Ensemble, progress: Progress) -> Optimum:
+    """Search the free controls for the most valuable strategy that meets every condition.
+
+    A few draws find the peaks, half of them find each peak's top, and the other half measure it.
     """
-    decision = pool.decision
-    searched, held_out = pool.halves()
-    if (controls := decision.controls) is None:
+    decision = ensemble.setup
+    searched, held_out = ensemble.halves()
+    controls = decision.controls
+    if controls is None:
         raise InputError(
             f"{decision.document.place('management')}: has no `optimise`. Add it, with the "
             "controls that are `free`."
         )
     section = controls.section
-    acceptable = decision.criterion.acceptable
+    acceptable = decision.risk_rule.acceptable
     searched = searched.thinned(_CLOSE_DRAWS * section.thoroughness).affordable()
     rough = _Problem(searched.thinned(_ROUGH_DRAWS * section.thoroughness), controls)
     exact = _Problem(searched, controls)
-    wide, close = (
-        Search(problem.under(acceptable), controls.choices) for problem in (rough, exact)
-    )
+    wide = Search(rough.under(acceptable), controls.choices)
+    close = Search(exact.under(acceptable), controls.choices)
     with progress.task("Searching for peaks"):
-        starts = wide.starts(
-            round(5 * section.thoroughness) + 1,
-            section.thoroughness,
-            generator(pool.main.seed, "search"),
-        )
-        peaks = wide.distinct(list(map(wide.peak, starts)), len(starts))
-        peaks += [
-            point
-            for peak in peaks[: 1 if wide.smooth.any() else None]
-            for point in wide.climb(peak)
-        ]
+        start_count = round(5 * section.thoroughness) + 1
+        rng = generator(ensemble.main.seed, "search")
+        starts = wide.starts(start_count, section.thoroughness, rng)
+        peaks = wide.distinct([wide.peak(start) for start in starts], len(starts))
+        climbed = peaks[:1] if wide.smooth.any() else peaks
+        peaks += [point for peak in climbed for point in wide.climb(peak)]
     with progress.task("Climbing each on more draws"):
-        found = [
-            close.peak(close.at(peak.place))
+        tops = [
+            close.peak(close.at(peak.position))
             for peak in wide.distinct(peaks, section.alternatives + 2)
         ]
         if not close.smooth.any():
-            found = [point for peak in found for point in close.climb(peak)]
-        best, *others = close.distinct(found, len(found))
+            tops = [point for peak in tops for point in close.climb(peak)]
+        best, *others = close.distinct(tops, len(tops))
     with progress.task("Tracing the frontier"):
-        levels = section.frontier or [
-            each * acceptable
-            for each in _FRONTIER
-            if each * acceptable < 0.8 and section.frontier is None
-        ]
+        levels = section.frontier
+        if levels is None:
+            levels = [times * acceptable for times in _FRONTIER if times * acceptable < 0.8]
         frontier = {
             level: _best_under(level, [best, *others[:2]], rough, exact)
             for level in sorted(set(levels) - {acceptable})
         }
     best, *others = close.distinct(
-        [best, *others, *(close.at(each.place) for each in frontier.values())],
-        len(found) + len(levels),
+        [best, *others, *(close.at(point.position) for point in frontier.values())],
+        len(tops) + len(levels),
     )
-    near = [
-        each
-        for each in others
-        if each.feasible and each.value >= best.value - section.within * abs(best.value)
-    ]
+    least_value = best.value - section.within * abs(best.value)
+    near = [point for point in others if point.feasible and point.value >= least_value]
     points = {BEST: (best, acceptable)}
-    points |= {
-        f"{ALTERNATIVE} {n + 1}": (each, acceptable)
-        for n, each in enumerate(near[: section.alternatives])
-    }
+    for number, point in enumerate(near[: section.alternatives], start=1):
+        points[f"{ALTERNATIVE} {number}"] = point, acceptable
     for level, point in frontier.items():
         if point.feasible and (section.frontier or abs(point.value - best.value) > _SAME):
             points[f"{BEST} at {100 * level:.3g}% risk"] = point, level
 
     strategies = {
-        name: controls.strategy(point.place, _DIGITS) for name, (point, _) in points.items()
+        name: controls.strategy(point.position, _DIGITS) for name, (point, _) in points.items()
     }
     binding = [
         name
@@ -258,16 +238,15 @@ def optimise(pool: Ensemble, progress: Progress) -> Optimum:
 
 def _best_under(level: float, peaks: list[Point], rough: _Problem, exact: _Problem) -> Point:
     """The peaks under the stated risk are where the search starts."""
-    wide, close = (
-        Search(problem.under(level), problem.controls.choices) for problem in (rough, exact)
-    )
-    if (best := close.at(peaks[0].place)).feasible and min(
-        best.room[: exact.risks].min(), peaks[0].room[: exact.risks].min()
-    ) > _TIGHT:
+    wide = Search(rough.under(level), rough.controls.choices)
+    close = Search(exact.under(level), exact.controls.choices)
+    best = close.at(peaks[0].position)
+    risks = slice(exact.risk_events)
+    if best.feasible and min(best.room[risks].min(), peaks[0].room[risks].min()) > _TIGHT:
         return best  # risk does not hold it back at either level
     if not close.smooth.any():
-        return max(
-            (close.climb(close.at(peak.place))[0] for peak in peaks), key=lambda point: point.rank
-        )
-    start = max((wide.polish(peak.place, steps=10) for peak in peaks), key=lambda point: point.rank)
-    return close.polish(start.place)
+        climbed = [close.climb(close.at(peak.position))[0] for peak in peaks]
+        return max(climbed, key=lambda point: point.rank)
+    polished = [wide.polish(peak.position, steps=10) for peak in peaks]
+    start = max(polished, key=lambda point: point.rank)
+    return close.polish(start.position)

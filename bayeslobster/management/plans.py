@@ -1,29 +1,24 @@
 """Strategies, turned into the arrays that a model runs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.schema import EVERY, match_zones
 from bayeslobster.errors import InputError, Problems, match
-from bayeslobster.fishery.regulations import (
-    COMMERCIAL,
-    FLEETS,
-    RECREATIONAL,
-    Regulation,
-    RegulationSchedule,
-)
+from bayeslobster.fishery.fleets import COMMERCIAL, RECREATIONAL
+from bayeslobster.fishery.regulations import Regulation, RegulationSchedule
 from bayeslobster.management.status_quo import StatusQuo
 from bayeslobster.management.valuation import Valuation
 from bayeslobster.observations.catch import check_regulations
 from bayeslobster.population.stock import CompiledStrategy
 from bayeslobster.spec.document import Document
-from bayeslobster.spec.strategy import CONTROLS, Strategy, Timing
+from bayeslobster.spec.strategy import CONTROLS, FleetCatch, Strategy, Timing
 
 type Keys = tuple[str, ...]  # of a strategy in its document
 
-_RULEBOOKS_KEPT = 64
+_SCHEDULES_KEPT = 64
 
 
 class Planner:
@@ -31,39 +26,40 @@ class Planner:
 
     def __init__(
         self,
-        usual: StatusQuo,
+        status_quo: StatusQuo,
         seasons: range,
         document: Document,
         valuation: Valuation | None,
         *,
-        caps_effort: bool,
+        fishes_closing_season: bool,
     ) -> None:
-        self.caps_effort = caps_effort
-        self.usual = usual
-        self.stock = usual.stock
+        self.fishes_closing_season = fishes_closing_season
+        self.status_quo = status_quo
+        self.stock = status_quo.stock
         self.seasons = seasons
         self.document = document
         self.valuation = valuation
-        self._rulebooks = dict[str, tuple[RegulationSchedule, dict[str, Floats]]]()
+        self._schedules = dict[str, tuple[RegulationSchedule, dict[str, Floats]]]()
 
     def plan(self, strategy: Strategy, keys: Keys) -> CompiledStrategy:
-        usual = self.usual
+        status_quo = self.status_quo
         stock = self.stock
         seasons = self.seasons
-        rulebook, worth = self._rulebook(strategy.regulations, keys)
-        controls = self._controls(strategy, rulebook, keys)
-        timing = usual.timing(rulebook.open_days)
-        carried = usual.carried(rulebook.open_days)[..., COMMERCIAL, :]
-        totals = np.ones((len(seasons), 1, 1)) * usual.catch.sum(axis=0)
-        totals[..., RECREATIONAL] = self._recreational(strategy, totals[..., RECREATIONAL], keys)
+        regulation_schedule, value_per_animal = self._schedule(strategy.regulations, keys)
+        controls = self._controls(strategy, regulation_schedule, keys)
+        timing = status_quo.timing(regulation_schedule.open_days)
+        effort_weights = status_quo.effort_weights(regulation_schedule.open_days)[
+            ..., COMMERCIAL, :
+        ]
+        tonnes = np.ones((len(seasons), 1, 1)) * status_quo.catch.sum(axis=0)
+        for fleet, catch, location in self._other_catches(strategy, keys):
+            tonnes[..., fleet] = self._of_fleet(fleet, catch, tonnes[..., fleet], location)
 
         problems = Problems()
         for z, (control, amounts) in enumerate(controls):
-            closed = ~rulebook.open_days[:, :, z, COMMERCIAL].any(axis=1)
-            if (
-                not control.endswith("multiplier")
-                and (clash := (closed & (amounts > 0))[:-1]).any()
-            ):
+            closed = ~regulation_schedule.open_days[:, :, z, COMMERCIAL].any(axis=1)
+            clash = (closed & (amounts > 0))[:-1]
+            if not control.endswith("multiplier") and clash.any():
                 problems.append(
                     f"{self.document.place(*keys, control)}: zone {stock.zones[z]} is closed "
                     f"throughout {seasons[int(clash.argmax())]}. Give it 0 then, or open it with "
@@ -71,118 +67,163 @@ class Planner:
                 )
             match control:
                 case "quota_t":
-                    totals[:, z, COMMERCIAL] = amounts
+                    tonnes[:, z, COMMERCIAL] = amounts
                 case "quota_multiplier":
-                    totals[:, z, COMMERCIAL] *= amounts
+                    tonnes[:, z, COMMERCIAL] *= amounts
                 case "effort_multiplier":
-                    carried[:, :, z] *= amounts[:, None, None]
+                    effort_weights[:, :, z] *= amounts[:, None, None]
                 case "effort":
-                    spread = np.broadcast_to(
-                        timing[:, :, z, COMMERCIAL, None], carried[:, :, z].shape
+                    effort_weights[:, :, z] = _weights_for_effort(
+                        amounts,
+                        effort_weights[:, :, z],
+                        timing[:, :, z, COMMERCIAL],
+                        status_quo.conditioning_series[:, z],
                     )
-                    exerted = (carried[:, :, z] @ usual.conditioning_series[:, z]).any(axis=1)
-                    weights = np.where(exerted[:, None, None], carried[:, :, z], spread)
-                    total = np.maximum(
-                        (weights @ usual.conditioning_series[:, z]).sum(axis=1), 1e-30
-                    )
-                    carried[:, :, z] = weights * (amounts / total)[:, None, None]
         problems.check()
         catch_conditioned = np.array([control.startswith("quota") for control, _ in controls])
-        totals[:, ~catch_conditioned, COMMERCIAL] = 0
-        carried[:, :, catch_conditioned] = 0
+        tonnes[:, ~catch_conditioned, COMMERCIAL] = 0
+        effort_weights[:, :, catch_conditioned] = 0
         if strategy.timing:
-            timing = self._retimed(timing, strategy.timing, rulebook, catch_conditioned, keys)
+            timing = self._retimed(
+                timing, strategy.timing, regulation_schedule, catch_conditioned, keys
+            )
         plan = CompiledStrategy(
-            rulebook,
+            regulation_schedule,
             catch_conditioned,
-            timing * totals[:, None],
-            carried,
-            usual.weights[None],
-            worth,
-            self.caps_effort,
+            timing * tonnes[:, None],
+            effort_weights,
+            status_quo.weights[None],
+            value_per_animal,
+            self.fishes_closing_season,
+            self._ruled(strategy, tonnes, keys),
         )
         if self.valuation:
             self.valuation.check_prices(plan)
         return plan
 
-    def _rulebook(
+    def _schedule(
         self, rows: Sequence[Regulation], keys: Keys
     ) -> tuple[RegulationSchedule, dict[str, Floats]]:
-        """With the worth of an animal under it.
+        """The regulations compiled to arrays, and the value of an animal under them.
 
-        Compiling these takes longer than running a strategy does.
+        These are cached, as compiling them takes longer than running a strategy does.
         """
-        if (key := repr(rows)) in self._rulebooks:
-            return self._rulebooks[key]
-        rulebook = self.stock.rulebook(self.seasons, rows)
+        key = repr(rows)
+        if key in self._schedules:
+            return self._schedules[key]
+        regulation_schedule = self.stock.regulation_schedule(self.seasons, rows)
         seasons = self.seasons
         problems = Problems()
         for n, row in enumerate(rows):
-            place = self.document.place(*keys, "regulations", n)
+            location = self.document.place(*keys, "regulations", n)
             if not any(map(row.in_force, seasons[:-1])):
                 problems.append(
-                    f"{place}: this applies in none of the projected seasons, {seasons[0]} to "
+                    f"{location}: this applies in none of the projected seasons, {seasons[0]} to "
                     f"{seasons[-2]}. Mend its seasons, or leave them out."
                 )
             if not self.stock.has_sizes and row.selects:
                 problems.append(
-                    f"{place}: this model has no sizes or sexes. It takes only `closed` and "
+                    f"{location}: this model has no sizes or sexes. It takes only `closed` and "
                     "`pot_usage`."
                 )
         problems.check()
-        check_regulations(rows, rulebook, self.document, *keys, "regulations")
-        self._rulebooks = dict(list(self._rulebooks.items())[-_RULEBOOKS_KEPT:])
-        self._rulebooks[key] = rulebook, self.valuation.worth(rulebook) if self.valuation else {}
-        return self._rulebooks[key]
+        check_regulations(rows, regulation_schedule, self.document, *keys, "regulations")
+        self._schedules = dict(list(self._schedules.items())[-_SCHEDULES_KEPT:])
+        value_per_animal = (
+            self.valuation.value_per_animal(regulation_schedule) if self.valuation else {}
+        )
+        self._schedules[key] = regulation_schedule, value_per_animal
+        return self._schedules[key]
 
-    def _by_season(self, amounts: list[float], place: str) -> Floats:
+    def _by_season(self, amounts: list[float], location: str) -> Floats:
         if len(amounts) not in (1, len(self.seasons) - 1):
             raise InputError(
-                f"{place}: has {len(amounts)} values for a horizon of {len(self.seasons) - 1}. "
+                f"{location}: has {len(amounts)} values for a horizon of {len(self.seasons) - 1}. "
                 "Give one for each season, or one for all."
             )
         return np.array(amounts + amounts[-1:] * (len(self.seasons) - len(amounts)))
 
-    def _recreational(self, strategy: Strategy, usual: Floats, keys: Keys) -> Floats:
+    def _fleet(self, name: str, location: str) -> int:
+        names = self.stock.fleets.names
+        return names.index(match(name, names, "fleet", location))
+
+    def _ruled(self, strategy: Strategy, tonnes: Floats, keys: Keys) -> tuple[int, ...]:
+        """The fleets whose catch any rule sets."""
+        if not strategy.rule:
+            return (COMMERCIAL,)
+        location = self.document.place(*keys, "rule", "fleets")
+        ruled = tuple(self._fleet(name, location) for name in strategy.rule.fleets)
+        if ruled != (COMMERCIAL,) and not self.stock.has_sizes:
+            raise InputError(f"{location}: this model's rules are commercial alone. Remove it.")
+        if COMMERCIAL not in ruled and not self.stock.catch_conditioned and not strategy.quota_t:
+            raise InputError(
+                f"{location}: the rule cannot know a commercial catch that follows from effort. "
+                "Give the strategy a `quota_t`."
+            )
+        if idle := [fleet for fleet in ruled if fleet and not tonnes[..., fleet].any()]:
+            raise InputError(
+                f"{location}: the {self.stock.fleets.names[idle[0]]} fleet has no catch for the "
+                "rule to change. Give it one under the strategy's `fleets`."
+            )
+        return ruled
+
+    def _other_catches(
+        self, strategy: Strategy, keys: Keys
+    ) -> Iterator[tuple[int, FleetCatch, str]]:
+        """Each fleet but the commercial whose catch is set, with that setting and its place."""
+        for unit in ("t", "multiplier"):
+            if schedule := getattr(strategy, f"recreational_{unit}"):
+                location = self.document.place(*keys, f"recreational_{unit}")
+                yield RECREATIONAL, FleetCatch(**{f"catch_{unit}": schedule}), location
+        for name, catch in strategy.fleets.items():
+            location = self.document.place(*keys, "fleets", name)
+            if (fleet := self._fleet(name, location)) == COMMERCIAL:
+                raise InputError(f"{location}: write this as the strategy's own quota or effort.")
+            yield fleet, catch, location
+
+    def _of_fleet(
+        self, fleet: int, catch: FleetCatch, at_status_quo: Floats, location: str
+    ) -> Floats:
         """[season, zone] tonnes.
 
         Those that name no zone are a total, shared as at status quo among the other zones.
         """
-        key = "recreational_t" if strategy.recreational_t else "recreational_multiplier"
-        schedule = getattr(strategy, key)
-        place = self.document.place(*keys, key)
+        in_tonnes = bool(catch.catch_t)
+        schedule = catch.catch_t or catch.catch_multiplier
         zones = self.stock.zones
-        found = usual.copy()
-        listed = match_zones(schedule, zones, place)
-        named = match_zones(
-            {zone: each for zone, each in schedule.items() if zone != EVERY}, zones, place
-        )
-        size = usual[0] * [
-            zone in listed and (zone not in named or key != "recreational_t") for zone in zones
-        ]
-        if (len(named) < len(listed) or (listed and key != "recreational_t")) and not size.any():
-            if key != "recreational_t" or len(zones) > 1:
+        listed = match_zones(schedule, zones, location)
+        named = match_zones(_by_named_zone(schedule), zones, location)
+        # A multiplier, or a share of a total, goes by a zone's catch at status quo.
+        relative = [zone for zone in listed if not (in_tonnes and zone in named)]
+        basis = at_status_quo[0] * [zone in relative for zone in zones]
+        if relative and not basis.any():
+            if not in_tonnes or len(zones) > 1:
                 raise InputError(
-                    f"{place}: there is no recreational catch at status quo to go by. Give "
-                    "`recreational_t` by zone."
+                    f"{location}: there is no {self.stock.fleets.names[fleet]} catch at status quo "
+                    f"to go by. Give `{'recreational' if fleet == RECREATIONAL else 'catch'}_t` by "
+                    "zone."
                 )
-            size = np.ones(1)
+            basis = np.ones(1)
+        tonnes = at_status_quo.copy()
         for zone, amounts in listed.items():
             z = zones.index(zone)
-            unit = (
-                size[z] if key != "recreational_t" else 1 if zone in named else size[z] / size.sum()
-            )
-            found[:, z] = unit * self._by_season(amounts, place)
-        return found
+            if not in_tonnes:
+                unit = basis[z]
+            elif zone in named:
+                unit = 1
+            else:
+                unit = basis[z] / basis.sum()
+            tonnes[:, z] = unit * self._by_season(amounts, location)
+        return tonnes
 
     def _controls(
-        self, strategy: Strategy, rulebook: RegulationSchedule, keys: Keys
+        self, strategy: Strategy, regulation_schedule: RegulationSchedule, keys: Keys
     ) -> list[tuple[str, Floats]]:
         """Each zone's control and its value by season.
 
         One that names the zone overrides one that names none.
         """
-        usual = self.usual
+        status_quo = self.status_quo
         stock = self.stock
         problems = Problems()
         if strategy.effort and stock.catch_conditioned:
@@ -193,19 +234,19 @@ class Planner:
         named = dict[str, tuple[str, Floats]]()
         blanket = list[tuple[str, Floats]]()
         for control in CONTROLS:
-            place = self.document.place(*keys, control)
+            location = self.document.place(*keys, control)
             schedule: Mapping[str, list[float]] = getattr(strategy, control)
             with problems.gather():
                 if EVERY in schedule:
-                    blanket.append((control, self._by_season(schedule[EVERY], place)))
-                own = {zone: amounts for zone, amounts in schedule.items() if zone != EVERY}
-                for zone, amounts in match_zones(own, stock.zones, place).items():
+                    blanket.append((control, self._by_season(schedule[EVERY], location)))
+                by_zone = match_zones(_by_named_zone(schedule), stock.zones, location)
+                for zone, amounts in by_zone.items():
                     if zone in named:
                         problems.append(
-                            f"{place}: zone {zone} already has a {named[zone][0]}. Keep one "
+                            f"{location}: zone {zone} already has a {named[zone][0]}. Keep one "
                             "control."
                         )
-                    named[zone] = control, self._by_season(amounts, place)
+                    named[zone] = control, self._by_season(amounts, location)
         if len(blanket) > 1:
             problems.append(
                 f"{self.document.place(*keys)}: {blanket[0][0]} and {blanket[1][0]} both cover "
@@ -213,28 +254,25 @@ class Planner:
             )
         problems.check()
 
-        catch_conditioned = (
-            strategy.rule.control == "quota_t"
-            if strategy.rule
-            else stock.catch_conditioned or (strategy.largest_quota and not named)
-        )
-        default = (
-            "quota_multiplier" if catch_conditioned else "effort_multiplier",
-            np.ones(len(self.seasons)),
-        )
-        control, total = blanket[0] if blanket else default
+        if strategy.rule and "commercial" in strategy.rule.fleets:
+            catch_conditioned = strategy.rule.control == "quota_t"
+        else:
+            catch_conditioned = stock.catch_conditioned or (strategy.largest_quota and not named)
+        if blanket:
+            control, total = blanket[0]
+        else:
+            control = "quota_multiplier" if catch_conditioned else "effort_multiplier"
+            total = np.ones(len(self.seasons))
         # An amount that names no zone is a total, shared among the open zones as at status quo.
-        size = (
-            usual.conditioning_series if control == "effort" else usual.catch[..., COMMERCIAL]
-        ).sum(axis=0)
-        size = size * [zone not in named for zone in stock.zones]
-        open_size = size * rulebook.open_days[..., COMMERCIAL].any(axis=1)
-        size = np.where(open_size.any(axis=1, keepdims=True), open_size, size)
-        shares = (
-            np.ones(size.shape)
-            if control.endswith("multiplier")
-            else size / np.maximum(size.sum(axis=1, keepdims=True), 1e-300)
+        by_step = (
+            status_quo.conditioning_series
+            if control == "effort"
+            else status_quo.catch[..., COMMERCIAL]
         )
+        basis = by_step.sum(axis=0) * [zone not in named for zone in stock.zones]
+        open_basis = basis * regulation_schedule.open_days[..., COMMERCIAL].any(axis=1)
+        basis = np.where(open_basis.any(axis=1, keepdims=True), open_basis, basis)
+        shares = np.ones(basis.shape) if control.endswith("multiplier") else _shares(basis)
         return [
             named.get(zone, (control, total * share))
             for zone, share in zip(stock.zones, shares.T, strict=True)
@@ -242,9 +280,9 @@ class Planner:
 
     def _retimed(
         self,
-        usual: Floats,
+        timing: Floats,
         rows: Sequence[Timing],
-        rulebook: RegulationSchedule,
+        regulation_schedule: RegulationSchedule,
         catch_conditioned: Floats,
         keys: Keys,
     ) -> Floats:
@@ -252,104 +290,122 @@ class Planner:
 
         Fishing is even within a step, so a period must hold whole ones.
         """
-        calendar = rulebook.calendar
+        calendar = regulation_schedule.calendar
         zones = self.stock.zones
-        open_days = rulebook.open_days
-        usual, stated, free = usual + 1e-12 * open_days, np.zeros(usual.shape), open_days > 0
+        open_days = regulation_schedule.open_days
+        timing = timing + 1e-12 * open_days
+        stated = np.zeros(timing.shape)
+        free = open_days > 0  # the open steps that no row has claimed
         seasons = np.minimum(self.seasons, self.seasons[-2])
         for n, row in enumerate(rows):
-            place = self.document.place(*keys, "timing", n)
-            fleet = FLEETS.index(row.fleet)
-            named = np.isin(
-                zones, [match(zone, zones, "zone", place) for zone in row.zone or zones]
-            )
+            location = self.document.place(*keys, "timing", n)
+            fleet = self._fleet(row.fleet, location)
+            row_zones = [match(zone, zones, "zone", location) for zone in row.zone or zones]
+            named = np.isin(zones, row_zones)
             if fleet == COMMERCIAL and not catch_conditioned[named].all():
                 raise InputError(
-                    f"{place}: this times a quota, and a zone has none. Give it one, or use "
+                    f"{location}: this times a quota, and a zone has none. Give it one, or use "
                     "`pot_usage`."
                 )
             during = (seasons >= (row.from_season or 0)) & (seasons <= (row.to_season or np.inf))
-            applies = (
-                during[:, None, None, None] & named[:, None] & (np.arange(len(FLEETS)) == fleet)
-            )
-            days = (
-                rulebook.open_by_day
-                * calendar.window(row.from_day, row.to_day)[:, None, None]
-                * applies
-            )
-            inside = np.add.reduceat(days, calendar.step_starts, axis=1)
-            if not np.allclose(inside[scope := inside > 0], open_days[scope]):
+            of_fleet = np.arange(len(self.stock.fleets)) == fleet
+            applies = during[:, None, None, None] & named[:, None] & of_fleet
+            window = calendar.window(row.from_day, row.to_day)
+            days = regulation_schedule.open_by_day * window[:, None, None] * applies
+            days_by_step = np.add.reduceat(days, calendar.step_starts, axis=1)
+            in_period = days_by_step > 0
+            if not np.allclose(days_by_step[in_period], open_days[in_period]):
                 raise InputError(
-                    f"{place}: this period splits a step, and the fit's steps begin on "
+                    f"{location}: this period splits a step, and the fit's steps begin on "
                     f"{', '.join(calendar.step_names)}. Use those days, or fit again with more "
                     "`steps`."
                 )
-            closed = applies[:, 0] & ~scope.any(axis=1) & open_days.any(axis=1)
-            if not during.any() or (scope & ~free).any() or (row.share and closed.any()):
+            closed = applies[:, 0] & ~in_period.any(axis=1) & open_days.any(axis=1)
+            if not during.any() or (in_period & ~free).any() or (row.share and closed.any()):
                 raise InputError(
-                    f"{place}: this period is closed, is never reached, or overlaps another. Mend "
-                    "its days, zones or seasons."
+                    f"{location}: this period is closed, is never reached, or overlaps another. "
+                    "Mend its days, zones or seasons."
                 )
-            stated = stated + row.share * _shares(usual * scope)
-            free = free & ~scope
-        left = (1 - stated.sum(axis=1)) * open_days.any(axis=1)
-        if (left < -1e-9).any() or (left[~free.any(axis=1)] > 1e-9).any():
+            stated = stated + row.share * _shares(timing * in_period)
+            free = free & ~in_period
+        unstated = (1 - stated.sum(axis=1)) * open_days.any(axis=1)
+        if (unstated < -1e-9).any() or (unstated[~free.any(axis=1)] > 1e-9).any():
             raise InputError(
                 f"{self.document.place(*keys, 'timing')}: a season's shares exceed 1, or leave "
                 "some with no open day. Mend them."
             )
-        return stated + np.maximum(left, 0)[:, None] * _shares(usual * free)
+        return stated + np.maximum(unstated, 0)[:, None] * _shares(timing * free)
 
 
-def _shares(by_step: Floats) -> Floats:
-    return by_step / np.maximum(by_step.sum(axis=1, keepdims=True), 1e-300)
+def _shares(amounts: Floats) -> Floats:
+    """Each season's shares along the second axis, or zeros if it has nothing to share."""
+    return amounts / np.maximum(amounts.sum(axis=1, keepdims=True), 1e-300)
+
+
+def _by_named_zone(schedule: Mapping[str, list[float]]) -> dict[str, list[float]]:
+    """Without the amounts that are for every zone."""
+    return {zone: amounts for zone, amounts in schedule.items() if zone != EVERY}
+
+
+def _weights_for_effort(
+    effort: Floats, weights: Floats, timing: Floats, status_quo_effort: Floats
+) -> Floats:
+    """One zone's [season, step, status quo step] weights, scaled to give each season's `effort`.
+
+    A season in which the weights give no effort follows the [season, step] `timing` of catch.
+    """
+    by_timing = np.broadcast_to(timing[..., None], weights.shape)
+    exerted = (weights @ status_quo_effort).any(axis=1)
+    weights = np.where(exerted[:, None, None], weights, by_timing)
+    total = np.maximum((weights @ status_quo_effort).sum(axis=1), 1e-30)
+    return weights * (effort / total)[:, None, None]
 
 
 def remarks(name: str, strategy: Strategy, plan: CompiledStrategy) -> list[str]:
     """Where a strategy may not do what its author expects."""
-    zones = np.array(plan.rulebook.zones)
-    said = []
-    if (closed := ~plan.rulebook.open_days[:-1, ..., COMMERCIAL].any(axis=(0, 1))).any():
-        said.append(f"zone {', '.join(zones[closed])} stays closed")
-    on_days = [
+    zones = np.array(plan.regulation_schedule.zones)
+    notes = []
+    closed = ~plan.regulation_schedule.open_days[:-1, ..., COMMERCIAL].any(axis=(0, 1))
+    if closed.any():
+        notes.append(f"zone {', '.join(zones[closed])} stays closed")
+    limiting_days = [
         row
         for row in strategy.regulations
         if not row.sex and (row.closed, row.pot_usage) != (None, None)
     ]
-    if (plan.catch_conditioned & ~closed).any() and any(
-        row.fleet != "recreational" for row in on_days
-    ):
-        said.append(
+    has_open_quota = (plan.catch_conditioned & ~closed).any()
+    if has_open_quota and any(row.fleet in (None, "commercial") for row in limiting_days):
+        notes.append(
             "closures and pot usage change when a quota is taken and not its size, unless a season "
             "is closed throughout. To let them cut the catch, add `effort_multiplier: 1`"
         )
-    if plan.catch[..., RECREATIONAL].any() and any(row.fleet != "commercial" for row in on_days):
-        said.append(
+    if plan.catch[..., RECREATIONAL].any() and any(
+        row.fleet in (None, "recreational") for row in limiting_days
+    ):
+        notes.append(
             "recreational catch keeps its size while any day is open. `recreational_multiplier` "
             "changes it"
         )
-    protecting = [row for row in plan.rulebook.rows if row.protect_setose]
-    if protecting and len(protecting) == sum(
-        bool(row.protect_setose) for row in strategy.regulations
-    ):
-        said.append(
+    protecting = [row for row in plan.regulation_schedule.rows if row.protect_setose]
+    newly_protecting = [row for row in strategy.regulations if row.protect_setose]
+    if protecting and len(protecting) == len(newly_protecting):
+        notes.append(
             "the effect of protecting setose females rests on the priors of their share, since it "
             "is untried"
         )
     if EVERY in strategy.quota_t and len(zones) > 1:
-        quotas = zip(
-            zones, plan.catch[0, ..., COMMERCIAL].sum(axis=0), plan.catch_conditioned, strict=True
-        )
+        first_quotas = plan.catch[0, ..., COMMERCIAL].sum(axis=0)
+        quotas = zip(zones, first_quotas, plan.catch_conditioned, strict=True)
         listed = ", ".join(
             f"{quota:,.0f} t in zone {zone}"
             for zone, quota, catch_conditioned in quotas
             if catch_conditioned
         )
-        said.append(f"the first season's quotas are {listed}")
+        notes.append(f"the first season's quotas are {listed}")
     if rule := strategy.rule:
-        said.append(
+        notes.append(
             f"the rule sees each season with a cv of {rule.observation_cv:g}, its estimates keep "
             "the fit's present error, and it is carried out with a cv of "
             f"{rule.implementation_cv:g}"
         )
-    return [f'In "{name}", {text}.' for text in said]
+    return [f'In "{name}", {text}.' for text in notes]

@@ -1,15 +1,16 @@
 """The reference levels of a `management` section, checked against a model."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import permutations
 
 import numpy as np
 
 from bayeslobster._util import wording
 from bayeslobster._util.arrays import Floats
-from bayeslobster._util.schema import WHOLE_STOCK, match_zones
-from bayeslobster.errors import InputError, Problems
+from bayeslobster._util.schema import EVERY, WHOLE_STOCK, match_zones
+from bayeslobster.errors import InputError, Problems, match
+from bayeslobster.management.reference_points import ReferencePoint
 from bayeslobster.management.status_quo import season_weights
 from bayeslobster.population.stock import Stock
 from bayeslobster.spec.document import Document
@@ -20,12 +21,14 @@ _TARGET = re.compile(r"target|trp|btarg", re.IGNORECASE)
 
 
 class References:
-    """Each is a level of a ratio, or a fraction of the mean egg production or biomass of some
-    fitted seasons.
+    """The reference levels, by name.
+
+    Each is a stated level, or a fraction of a quantity's mean over some fitted seasons, or of its
+    equilibrium at a reference point.
 
     quantities  what is held against each reference
-    levels      of each that is a ratio, by zone
-    baselines   of each of the others, weights on the fitted seasons' amounts
+    levels      of each that is stated, by zone
+    baselines   of each that is a mean, weights on the fitted seasons
     """
 
     def __init__(
@@ -36,44 +39,92 @@ class References:
         document: Document,
     ) -> None:
         self.written = written
+        self.stock = stock
         self.zones = [*stock.zones, WHOLE_STOCK]
         self.quantities: dict[str, tuple[str, ...]] = {}
         self.levels: dict[str, dict[str, float]] = {}
         self.baselines: dict[str, Floats] = {}
         problems = Problems()
         for name, reference in written.items():
-            place = document.place("management", "references", name)
+            location = document.place("management", "references", name)
             with problems.gather():
-                if reference.seasons:
-                    self.baselines[name] = season_weights(stock, reference.seasons, place) * (
-                        reference.fraction or 1
-                    )
-                    self.quantities[name] = (stock.amount,)
-                elif (ratio := str(reference.ratio)) in ratios:
-                    self.levels[name] = match_zones(getattr(reference, ratio), self.zones, place)
+                ratio = str(reference.ratio)
+                if not reference.ratio:
+                    self._add_of_quantity(name, reference, location)
+                elif ratio in ratios:
+                    self.levels[name] = match_zones(getattr(reference, ratio), self.zones, location)
                     self.quantities[name] = tuple(ratios[ratio])
                 else:
+                    example = f"{{{next(iter(ratios))}: 0.4}}"
                     raise InputError(
-                        f"{place}: this model has no {ratio}. Write it as `{{{next(iter(ratios))}: "
-                        "0.4}`."
+                        f"{location}: this model has no {ratio}. Write it as `{example}`."
                     )
         problems.check()
+
+    def _add_of_quantity(self, name: str, reference: Reference, location: str) -> None:
+        stock = self.stock
+        offered = [stock.amount, "legal_biomass", "harvest_rate", *stock.quantities]
+        quantity = match(reference.quantity or stock.amount, offered, "quantity", location)
+        self.quantities[name] = (quantity,)
+        if reference.level:
+            self.levels[name] = match_zones(reference.level, self.zones, location)
+            if quantity == "harvest_rate" and max(reference.level.values()) > 1:
+                raise InputError(f"{location}: a harvest rate is a share. Write 30% as 0.3.")
+            if quantity != "harvest_rate" and list(reference.level) == [EVERY]:
+                self.levels[name] = {WHOLE_STOCK: reference.level[EVERY]}  # an amount is a total
+        if reference.seasons:
+            self.baselines[name] = season_weights(stock, reference.seasons, location)
+        if reference.spawning_ratio and not stock.has_sizes:
+            raise InputError(f"{location}: this model has no eggs per recruit. Use `b_over_k`.")
+
+    @property
+    def above(self) -> list[str]:
+        """Those whose risk is of being above the level."""
+        return [name for name, reference in self.written.items() if reference.is_above]
 
     def _by_zone(self, name: str) -> Floats:
         return np.array([self.levels[name].get(zone, np.nan) for zone in self.zones])
 
-    def levels_by_sample(self, amounts: Floats) -> dict[str, Floats]:
-        """[sample, zone] of each reference, with NaN where it has none, from
-        [sample, fitted season, zone] amounts.
+    def levels_by_sample(
+        self, fitted: Callable[[str], Floats], point: Callable[[str], ReferencePoint]
+    ) -> dict[str, Floats]:
+        """[sample, zone] of each reference, with NaN where it has none.
+
+        `fitted` gives a quantity over [sample, fitted season, zone], and `point` a reference's.
         """
-        return {
-            name: (
-                np.einsum("ntz,t->nz", amounts, self.baselines[name])
-                if name in self.baselines
-                else np.tile(self._by_zone(name), (len(amounts), 1))
-            )
-            for name in self.quantities
-        }
+        levels = {}
+        for name, (quantity, *_) in self.quantities.items():
+            past = fitted(self.measures(name))
+            if name in self.levels:
+                levels[name] = np.tile(self._by_zone(name), (len(past), 1))
+                continue
+            if name in self.baselines:
+                whole = np.einsum("ntz,t->nz", past, self.baselines[name])
+            else:
+                whole = point(name).levels[quantity]
+            # A quantity of some areas is 0 in the other zones.
+            has_level = (whole > 0).any(axis=0)
+            fraction = self.written[name].fraction or 1
+            levels[name] = np.where(has_level, np.maximum(fraction * whole, 1e-30), np.nan)
+        return levels
+
+    def level_in_words(self, name: str, zones: Sequence[str]) -> str:
+        reference = self.written[name]
+        if name in self.levels:
+            stated = {level for zone, level in self.levels[name].items() if zone in zones}
+            return f"{stated.pop():,g}" if len(stated) == 1 else "its level"
+        share = f"{100 * (reference.fraction or 1):g}% of its"
+        if reference.seasons:
+            return f"{share} mean in {reference.seasons[0]} to {reference.seasons[1]}"
+        if reference.spawning_ratio:
+            return f"{share} equilibrium at a spawning ratio of {reference.spawning_ratio:g}"
+        if reference.at == "unfished":
+            return f"{share} unfished equilibrium"
+        return f"{share} equilibrium at {str(reference.at).upper()}"
+
+    def measures(self, name: str) -> str:
+        """The amount behind a reference. Only those of one amount can be compared."""
+        return self.stock.amount if self.written[name].ratio else self.quantities[name][0]
 
     def misordered(self, in_amounts: Mapping[str, Floats] | None = None) -> list[str]:
         """Cautions for each limit that lies above its target.
@@ -81,17 +132,17 @@ class References:
         A target is a reference that is named as one. A limit is named as one, or else is the first,
         on which risk is judged. Whatever their names, a first reference that is above another in
         some zones and below it in others is suspect too. Levels of different kinds can be compared
-        only after a fit, by `in_amounts`: each reference's [zone] egg production or biomass.
+        only after a fit, by `in_amounts`: the [zone] amount that each `measures`.
         """
         first = next(iter(self.written))
         cautions = []
         for limit, target in permutations(self.written, 2):
             if _TARGET.search(limit) or not (limit == first or _LIMIT.search(limit)):
                 continue
-            same_ratio = (
-                self.written[limit].ratio
-                and self.written[limit].ratio == self.written[target].ratio
-            )
+            if self.measures(limit) != self.measures(target) or {limit, target} & {*self.above}:
+                continue
+            ratio = self.written[limit].ratio
+            same_ratio = ratio and ratio == self.written[target].ratio
             if same_ratio:
                 excess = self._by_zone(limit) - self._by_zone(target)
             elif in_amounts:
@@ -109,12 +160,10 @@ class References:
     def _above(self, limit: str, target: str, zones: list[str], *, with_levels: bool) -> str:
         where = []
         for zone in zones[-1:] if len(self.zones) == 2 else zones:  # one zone is the whole stock
-            levels = (
-                f" ({self.levels[limit][zone]:g} against {self.levels[target][zone]:g})"
-                if with_levels
-                else ""
-            )
-            where.append(wording.zone_name(zone) + levels)
+            phrase = wording.zone_name(zone)
+            if with_levels:
+                phrase += f" ({self.levels[limit][zone]:g} against {self.levels[target][zone]:g})"
+            where.append(phrase)
         return (
             f'The limit "{limit}" lies above the target "{target}" for {wording.listed(where)}. A '
             "stock that is on target there counts as a failure. Lower the limit, by zone if "

@@ -1,6 +1,4 @@
-"""How each strategy's risk depends on the parameters that influence it most, and where its verdict
-turns.
-"""
+"""How each strategy's risk depends on the most influential parameters, and where it turns."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -29,7 +27,7 @@ class _Parameter:
     prior_share: float
 
 
-def risk_by_parameter(pool: Ensemble, margins: Mapping[str, Floats]) -> pd.DataFrame:
+def risk_by_parameter(ensemble: Ensemble, margins: Mapping[str, Floats]) -> pd.DataFrame:
     """The risk within each tenth of each influential parameter's draws.
 
     `value` is that tenth's median.
@@ -38,34 +36,31 @@ def risk_by_parameter(pool: Ensemble, margins: Mapping[str, Floats]) -> pd.DataF
     its rank correlation with one of them is at least 0.2. Of pooled fits, only the projected fit's
     draws are used.
     """
-    operating_model, samples = pool.members[0]
+    operating_model, samples = ensemble.members[0]
     if len(samples) < _LEAST_DRAWS:
         return pd.DataFrame(columns=_COLUMNS)
     margins = {strategy: margin[: len(samples)] for strategy, margin in margins.items()}
     margin_ranks = np.array([_ranks(margin) for margin in margins.values() if np.ptp(margin) > 0])
 
     def influence(parameter: _Parameter) -> float:
-        return float(
-            np.abs(margin_ranks.reshape(-1, len(samples)) @ _ranks(parameter.draws)).max(initial=0)
-        )
+        correlations = margin_ranks.reshape(-1, len(samples)) @ _ranks(parameter.draws)
+        return float(np.abs(correlations).max(initial=0))
 
+    fit = operating_model.fit
+    assessment = assessment_of(fit)
     strongest = []
-    for name, setting in assessment_of(operating_model.fit).settings.items():
-        draws = (
-            operating_model.fit.posterior[name]
-            .to_numpy()
-            .reshape(operating_model.count, -1)[samples]
-        )
-        if forms := list(_forms(name, setting, draws)):
+    for name, resolved in assessment.priors.items():
+        draws = fit.posterior[name].to_numpy().reshape(operating_model.count, -1)[samples]
+        if forms := list(_forms(name, resolved, draws)):
             strongest.append(max(forms, key=influence))
-    influential = [each for each in strongest if influence(each) >= _LEAST_CORRELATION]
+    influential = [
+        parameter for parameter in strongest if influence(parameter) >= _LEAST_CORRELATION
+    ]
     # Those that the data leave to their priors come first. Many of the others only restate the
     # stock's size.
-    influential.sort(key=lambda each: -influence(each) * each.prior_share)
+    influential.sort(key=lambda parameter: -influence(parameter) * parameter.prior_share)
     # Natural mortality, or its like, is what a reviewer asks about first.
-    influential.sort(
-        key=lambda each: not each.name.startswith(str(assessment_of(operating_model.fit).profiled))
-    )
+    influential.sort(key=lambda parameter: not parameter.name.startswith(str(assessment.profiled)))
 
     rows = []
     for parameter in influential[:_MOST_PARAMETERS]:
@@ -75,17 +70,8 @@ def risk_by_parameter(pool: Ensemble, margins: Mapping[str, Floats]) -> pd.DataF
         for strategy, margin in margins.items():
             for group in groups:
                 values = np.quantile(parameter.draws[group], [0.5, 0, 1])
-                risk, error = probability_negative(margin[group])
-                rows.append(
-                    (
-                        strategy,
-                        parameter.name,
-                        *values,
-                        float(risk),
-                        float(error),
-                        parameter.prior_share,
-                    )
-                )
+                risk, error = map(float, probability_negative(margin[group]))
+                rows.append((strategy, parameter.name, *values, risk, error, parameter.prior_share))
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
@@ -95,13 +81,11 @@ def _ranks(draws: Floats) -> Floats:
     return np.asarray(ranks / np.linalg.norm(ranks))
 
 
-def _forms(name: str, setting: ResolvedPrior, draws: Floats) -> Iterator[_Parameter]:
-    """Each of a parameter's [sample, label] values that varies, and their mean if there are
-    several.
-    """
-    free = [n for n, is_free in enumerate(setting.free) if is_free and np.ptp(draws[:, n]) > 0]
-    shares = [float(setting.distributions[n].score(draws[:, n]).std()) for n in free]
-    labels = setting.parameter.labels
+def _forms(name: str, resolved: ResolvedPrior, draws: Floats) -> Iterator[_Parameter]:
+    """Each of a parameter's [sample, label] values that varies, and their mean if several do."""
+    free = [n for n, is_free in enumerate(resolved.free) if is_free and np.ptp(draws[:, n]) > 0]
+    shares = [float(resolved.distributions[n].score(draws[:, n]).std()) for n in free]
+    labels = resolved.parameter.labels
     for n, share in zip(free, shares, strict=True):
         yield _Parameter(f"{name}[{labels[n]}]" if len(labels) > 1 else name, draws[:, n], share)
     if len(free) > 1:
@@ -109,10 +93,9 @@ def _forms(name: str, setting: ResolvedPrior, draws: Floats) -> Iterator[_Parame
 
 
 def turning_points(table: pd.DataFrame, acceptable: float) -> pd.DataFrame:
-    """For each strategy and parameter of `risk_by_parameter`, the value at which the risk crosses
-    the acceptable one.
+    """The value of each parameter at which each strategy's risk crosses the acceptable one.
 
-    The tenths' risks are first made to rise or to fall throughout, by isotonic regression.
+    The risks in `risk_by_parameter`'s table are first made monotonic, by isotonic regression.
     `turns_at` is NaN if they then lie on one side. `unsafe_side` is where the risk is higher, and
     `share_unsafe` the share of draws there.
     """
@@ -124,13 +107,13 @@ def turning_points(table: pd.DataFrame, acceptable: float) -> pd.DataFrame:
         rises = risks[_GROUPS // 2 :].sum() > risks[: _GROUPS // 2].sum()
         # From the safest tenth to the riskiest
         order = slice(None) if rises else slice(None, None, -1)
-        smooth = isotonic_regression(risks[order]).x
+        monotonic = isotonic_regression(risks[order]).x
         turns_at = share_unsafe = np.nan
-        if smooth[0] <= acceptable < smooth[-1]:
-            above = int(np.argmax(smooth > acceptable))
-            place = np.interp(acceptable, smooth[above - 1 : above + 1], [above - 1, above])
-            turns_at = np.interp(place, range(_GROUPS), tenths["value"].to_numpy()[order])
-            share_unsafe = 1 - (place + 0.5) / _GROUPS
+        if monotonic[0] <= acceptable < monotonic[-1]:
+            above = int(np.argmax(monotonic > acceptable))
+            crossing = np.interp(acceptable, monotonic[above - 1 : above + 1], [above - 1, above])
+            turns_at = np.interp(crossing, range(_GROUPS), tenths["value"].to_numpy()[order])
+            share_unsafe = 1 - (crossing + 0.5) / _GROUPS
         rows.append(
             {
                 "strategy": strategy,

@@ -23,7 +23,7 @@ _APART = 0.2
 class Point:
     """`value` is of the order of 1, and each of `room` is 0 or more where its constraint holds."""
 
-    place: Floats
+    position: Floats
     value: float
     room: Floats
 
@@ -41,8 +41,10 @@ class Point:
 
 
 class Search:
-    """`choices` is the number of values of each whole-numbered side, and 0 for a side that runs
-    from 0 to 1.
+    """A search that remembers every point that it has evaluated.
+
+    `choices` is the number of values of each whole-numbered side, and 0 for a side that runs from 0
+    to 1.
     """
 
     def __init__(
@@ -53,10 +55,11 @@ class Search:
         self.smooth = choices == 0
         self.seen: dict[bytes, Point] = {}
 
-    def at(self, place: Floats) -> Point:
-        place = np.where(self.smooth, np.clip(place, 0, 1), np.round(place)) + 0.0
-        if (key := place.tobytes()) not in self.seen:
-            self.seen[key] = Point(place, *self.function(place))
+    def at(self, position: Floats) -> Point:
+        position = np.where(self.smooth, np.clip(position, 0, 1), np.round(position)) + 0.0
+        key = position.tobytes()
+        if key not in self.seen:
+            self.seen[key] = Point(position, *self.function(position))
         return self.seen[key]
 
     def distance(self, first: Floats, second: Floats) -> Floats:
@@ -75,7 +78,7 @@ class Search:
         size = 32 if len(self.choices) < 8 else 64
         spread = qmc.Sobol(len(upper), rng=rng).random(size)
         optimize.differential_evolution(
-            lambda place: -self.at(place).merit,
+            lambda position: -self.at(position).merit,
             list(zip(0 * upper, upper, strict=True)),
             strategy="rand1bin",
             init=np.where(self.smooth, spread, np.floor(spread * self.choices)),
@@ -86,32 +89,22 @@ class Search:
             rng=rng,
         )
         floor = np.quantile([point.merit for point in self.seen.values()][:size], 0.2)
-        ranked = sorted(
-            (each for each in self.seen.values() if each.merit >= floor),
-            key=lambda each: -each.merit,
-        )
-        places = np.array([point.place for point in ranked])
-        gaps = [
-            np.inf,
-            *(self.distance(places[:n], places[n]).min() for n in range(1, len(ranked))),
-        ]
-        return [
-            ranked[n]
-            for n in np.argsort(np.negative(gaps), kind="stable")[:count]
-            if gaps[n] > _APART / 2
-        ]
+        good = [point for point in self.seen.values() if point.merit >= floor]
+        ranked = sorted(good, key=lambda point: -point.merit)
+        positions = np.array([point.position for point in ranked])
+        gaps = [np.inf]  # from each point to the nearest better one
+        gaps += [self.distance(positions[:n], positions[n]).min() for n in range(1, len(ranked))]
+        most_isolated = np.argsort(np.negative(gaps), kind="stable")[:count]
+        return [ranked[n] for n in most_isolated if gaps[n] > _APART / 2]
 
     def peak(self, start: Point) -> Point:
         """The top of the start's own hill.
 
         It looks close by first, since a long step could land on a higher one.
         """
-        near = self.polish(start.place, steps=8, reach=_APART)
-        return (
-            self.polish(near.place)
-            if self.distance(near.place, start.place) > 0.99 * _APART
-            else near
-        )
+        near = self.polish(start.position, steps=8, reach=_APART)
+        stopped_at_edge = self.distance(near.position, start.position) > 0.99 * _APART
+        return self.polish(near.position) if stopped_at_edge else near
 
     def polish(self, start: Floats, steps: int = 30, reach: float = 1) -> Point:
         """The best point within `reach` of the start that has its choices."""
@@ -122,51 +115,49 @@ class Search:
         path = [self.at(start)]
 
         def at(smooth: Floats) -> Point:
-            place = path[0].place.copy()
-            place[self.smooth] = smooth
-            return self.at(place)
+            position = path[0].position.copy()
+            position[self.smooth] = smooth
+            return self.at(position)
 
         result = optimize.minimize(
-            # So that each side's slope is of the order of 1
+            # So that each side's gradient is of the order of 1
             lambda smooth: -at(smooth).value * self.smooth.sum(),
-            path[0].place[self.smooth],
+            path[0].position[self.smooth],
             method="SLSQP",
-            bounds=np.clip(path[0].place[self.smooth, None] + [-reach, reach], 0, 1),
+            bounds=np.clip(path[0].position[self.smooth, None] + [-reach, reach], 0, 1),
             constraints={"type": "ineq", "fun": lambda smooth: at(smooth).room},
             callback=lambda smooth: path.append(at(smooth)),
             options={"eps": _STEP, "ftol": 3e-4, "maxiter": steps},
         )
         return max([*path, at(result.x)], key=lambda point: point.rank)
 
-    def _moves(self, place: Floats) -> Iterator[Floats]:
-        """One choice changed or, where no smooth side can make up for that, two moved a
-        step each.
+    def _moves(self, position: Floats) -> Iterator[Floats]:
+        """The positions that differ in one choice.
+
+        Where no smooth side can make up for a change, two choices are also moved a step each.
         """
         sides = np.flatnonzero(~self.smooth)
-        unit = np.eye(len(place))
+        unit = np.eye(len(position))
         for side in sides:
             reach = self.choices[side] if self.choices[side] <= 4 or not self.smooth.any() else 2
-            yield from (place + step * unit[side] for step in range(1 - reach, reach) if step)
-        for pair in () if self.smooth.any() else combinations(sides, 2):
-            yield from (
-                place + np.array(steps) @ unit[list(pair)] for steps in product((-1, 1), repeat=2)
-            )
+            yield from (position + step * unit[side] for step in range(1 - reach, reach) if step)
+        if self.smooth.any():
+            return
+        for pair in combinations(sides, 2):
+            for steps in product((-1, 1), repeat=2):
+                yield position + np.array(steps) @ unit[list(pair)]
 
     def climb(self, start: Point) -> list[Point]:
-        """Every point that was tried on the way to one that no change of choice improves, best
-        first.
-        """
+        """Every point tried on the way to one that no change of choice improves, best first."""
         best = start
-        tried = {start.place[~self.smooth].tobytes(): start}
+        tried = {start.position[~self.smooth].tobytes(): start}
+        upper = np.maximum(self.choices - 1, 1)
         while True:
-            moves = (
-                each
-                for each in self._moves(best.place)
-                if ((each >= 0) & (each <= np.maximum(self.choices - 1, 1))).all()
-            )
-            for place in moves:
-                if (key := place[~self.smooth].tobytes()) not in tried:
-                    tried[key] = self.polish(place, steps=6)
+            for position in self._moves(best.position):
+                in_box = ((position >= 0) & (position <= upper)).all()
+                key = position[~self.smooth].tobytes()
+                if in_box and key not in tried:
+                    tried[key] = self.polish(position, steps=6)
                     if tried[key].rank > best.rank:
                         best = tried[key]
                         break
@@ -178,9 +169,9 @@ class Search:
         kept: list[Point] = []
         for point in sorted(points, key=lambda point: point.rank, reverse=True):
             near = (
-                self.distance(point.place, each.place) < _APART
-                or abs(point.value - each.value) < 1e-9
-                for each in kept
+                self.distance(point.position, better.position) < _APART
+                or abs(point.value - better.value) < 1e-9
+                for better in kept
             )
             if len(kept) < count and not any(near):
                 kept.append(point)

@@ -16,7 +16,7 @@ from bayeslobster.management import rules
 from bayeslobster.management.controls import Controls
 from bayeslobster.management.plans import Keys, Planner
 from bayeslobster.management.references import References
-from bayeslobster.management.risk import Criterion
+from bayeslobster.management.risk import AppliedRiskRule
 from bayeslobster.management.status_quo import StatusQuo, fished_weights
 from bayeslobster.management.valuation import Valuation
 from bayeslobster.models.base import Assessment
@@ -28,7 +28,17 @@ from bayeslobster.spec.spec import load_spec
 from bayeslobster.spec.strategy import Strategy
 from bayeslobster.tables.reader import Data
 
-_FITTED = ("model", "data", "season_start", "steps", "biology", "regulations", "options", "priors")
+_FITTED = (
+    "model",
+    "data",
+    "season_start",
+    "steps",
+    "biology",
+    "regulations",
+    "options",
+    "priors",
+    "varies",
+)
 _NO_CAP = 1e30  # for a zone that has none, beside others that do
 
 
@@ -49,7 +59,8 @@ class ManagementSetup:
         self.management = management
         self.document = document
         self.tables = dict(tables)
-        self.stock = stock = assessment.stock()
+        stock = assessment.stock()
+        self.stock = stock
         self.seasons = range(stock.seasons[-1] + 1, stock.seasons[-1] + 1 + management.horizon)
         self.closing_season = self.seasons.stop
         self.run_seasons = range(self.seasons.start, self.closing_season + 1)
@@ -75,17 +86,26 @@ class ManagementSetup:
             self.references = References(management.references, stock, self.ratios, document)
         if management.max_effort_multiplier:
             with problems.gather():
-                place = document.place("management", "max_effort_multiplier")
-                caps = match_zones(management.max_effort_multiplier, stock.zones, place)
+                location = document.place("management", "max_effort_multiplier")
+                caps = match_zones(management.max_effort_multiplier, stock.zones, location)
                 self.effort_cap = np.array([caps.get(zone, _NO_CAP) for zone in stock.zones])
         with problems.gather():
             self.scenario = stock.describe(
                 management.settlement, document.place("management", "settlement")
             )
+        with problems.gather():
+            place = document.place("management", "future")
+            self.future = stock.describe_future(management.future, place)
+        problems.extend(
+            f"{document.place('management', 'references', name)}: MEY needs prices and costs. Add "
+            "`economics`."
+            for name, reference in management.references.items()
+            if reference.at == "mey" and not management.economics
+        )
         if management.economics:
             with problems.gather():
                 self.valuation = Valuation(management.economics, tables, stock, document)
-        if management.attribution and not stock.history.rows:
+        if management.attribution and not stock.past_regulations.rows:
             problems.append(
                 f"{document.place('management', 'attribution')}: the fit has no regulations. "
                 "Remove it."
@@ -98,46 +118,32 @@ class ManagementSetup:
                     rules.settings_of(strategy.rule, stock, document.place(*keys_of(name), "rule"))
         problems.check()
         self.cautions += rules.ramps_beyond_reach(management.strategies, stock)
-        self.criterion = self._criterion()
+        self.risk_rule = self._risk_rule()
         self.controls = Controls(management, planner) if management.optimise else None
 
     @property
     def counted_seasons(self) -> range:
         """Those in which risk is judged."""
-        return self.run_seasons[
-            -1 if self.criterion.seasons == "closing" else self.criterion.first_counted :
-        ]
+        first = -1 if self.risk_rule.seasons == "closing" else self.risk_rule.first_counted
+        return self.run_seasons[first:]
 
     @property
     def event(self) -> str:
         """What the risk is of, in words."""
-        criterion = self.criterion
-        quantity = self.stock.words[criterion.quantity]
-        if (reference := self.management.references[criterion.reference]).seasons:
-            first, last = reference.seasons
-            level = (
-                f"{quantity} falls below {100 * (reference.fraction or 1):g}% of its mean in "
-                f"{first} to {last}"
-            )
-        else:
-            levels = self.references.levels[criterion.reference]
-            stated = {
-                levels[zone]
-                for zone in levels
-                if (zone == WHOLE_STOCK) == (criterion.zone == WHOLE_STOCK)
-            }
-            level = (
-                f"the {quantity} falls below "
-                f"{f'{stated.pop():g}' if len(stated) == 1 else 'its level'}"
-            )
+        risk_rule = self.risk_rule
+        quantity = self.stock.word(risk_rule.quantity)
+        article = "the " * (risk_rule.reference in self.references.levels)
+        zones = [WHOLE_STOCK] if risk_rule.zone == WHOLE_STOCK else self.stock.zones
+        threshold = self.references.level_in_words(risk_rule.reference, zones)
+        level = f"{article}{quantity} {risk_rule.crossing} {threshold}"
         seasons = self.counted_seasons
         if len(seasons) == 1:
             when = f"{self.closing_season}, after the last season's fishing"
         else:
-            which = "at least one" if criterion.seasons == "throughout" else "the riskiest"
+            which = "at least one" if risk_rule.seasons == "throughout" else "the riskiest"
             when = f"{which} of the {len(seasons)} seasons {seasons[0]} to {seasons[-1]}"
         return (
-            f'for {wording.zone_name(criterion.zone)}, {level} ("{criterion.reference}") in {when}'
+            f'for {wording.zone_name(risk_rule.zone)}, {level} ("{risk_rule.reference}") in {when}'
         )
 
     @property
@@ -145,60 +151,72 @@ class ManagementSetup:
         """The risk rule, in words."""
         return (
             f"Risk is the probability that, {self.event}. The acceptable risk is "
-            f"{100 * self.criterion.acceptable:g}%."
+            f"{100 * self.risk_rule.acceptable:g}%."
         )
 
     def planner(self, landings: Floats) -> Planner:
         """`landings` give the timing of status quo's catch, over [fitted season, step, zone]."""
         status_quo = StatusQuo(self.stock, self.weights, landings)
-        caps_effort = self.effort_cap is not None
+        of_harvest = any(
+            each.quantity == "harvest_rate" for each in self.management.references.values()
+        )
         return Planner(
-            status_quo, self.run_seasons, self.document, self.valuation, caps_effort=caps_effort
+            status_quo,
+            self.run_seasons,
+            self.document,
+            self.valuation,
+            fishes_closing_season=of_harvest or self.effort_cap is not None,
         )
 
-    def _criterion(self) -> Criterion:
+    def _risk_rule(self) -> AppliedRiskRule:
         management = self.management
-        place = self.document.place("management", "risk_rule")
+        location = self.document.place("management", "risk_rule")
         rule = management.risk_rule
         reference = next(iter(management.references))
         judged = list(self.references.levels.get(reference, [*self.stock.zones, WHOLE_STOCK]))
         zones = rule.zones or ("whole stock" if WHOLE_STOCK in judged else "every")
-        if lacking := [
-            zone
-            for zone in (
-                self.stock.zones if rule.zones == "every" else [WHOLE_STOCK] * (zones != "every")
-            )
-            if zone not in judged
-        ]:
+        if rule.zones == "every":
+            needed = list(self.stock.zones)
+        elif zones == "every":
+            needed = []  # it judges whichever zones have a level
+        else:
+            needed = [WHOLE_STOCK]
+        if lacking := [zone for zone in needed if zone not in judged]:
             raise InputError(
-                f'{place}: the first reference, "{reference}", has no level for zone '
+                f'{location}: the first reference, "{reference}", has no level for zone '
                 f"{', '.join(lacking)}. Add one."
             )
         forms = self.references.quantities[reference]
         if rule.unfished == "equilibrium" and len(forms) == 1:
-            raise InputError(f"{place}: `unfished` applies only to an egg ratio. Remove it.")
+            raise InputError(f"{location}: `unfished` applies only to an egg ratio. Remove it.")
         # The fitted egg ratio has the same recruits above and below the line, so it cannot see a
         # scenario.
         as_fitted = forms[-1] if forms[-1] in self.stock.scenario_ratios.values() else forms[0]
         # With no open day before the stock is counted, the first season's count is settled before
         # any strategy acts.
-        open_before_count = (
-            self.stock.rulebook(self.seasons[:1]).open_days[0, : self.stock.spawning_step].any()
-        )
-        return Criterion(
+        first_season = self.stock.regulation_schedule(self.seasons[:1])
+        open_before_count = first_season.open_days[0, : self._steps_before(as_fitted)].any()
+        return AppliedRiskRule(
             reference=reference,
             quantity=forms[1] if rule.unfished == "equilibrium" else as_fitted,
             zone=ANY if zones == "every" else WHOLE_STOCK,
             seasons=rule.seasons,
             acceptable=management.acceptable_risk,
             first_counted=0 if open_before_count else 1,
+            is_above=reference in self.references.above,
         )
+
+    def _steps_before(self, quantity: str) -> int | None:
+        """How many of a season's steps can change it, or None for all."""
+        if quantity == "harvest_rate":
+            return None
+        if quantity == "legal_biomass":
+            return 0
+        return self.stock.quantities.get(quantity, self.stock.spawning_step)
 
 
 def unused_changes(assessment: Assessment, document: Document) -> list[str]:
-    """Cautions for a whole spec that is given as management, where it differs from the spec that
-    was fitted.
-    """
+    """Cautions for a whole spec that is given as management, where it is not the fitted one."""
     if "model" not in document.content:
         return []
     fitted = resolved_spec(assessment)

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bayeslobster._util.arrays import Floats
-from bayeslobster.management.risk import Criterion, effective_size, probability_negative
+from bayeslobster.management.risk import AppliedRiskRule, effective_size, probability_negative
 
 MEAN = "mean"
 _VALUES = ("catch", "shortfall", "effort_multiplier", "landed_value", "operating_cost", "net_value")
@@ -18,15 +18,17 @@ def spread(name: str, draws: Floats) -> dict[str, Floats]:
     """The mean and 90% interval of [..., sample]."""
     # NumPy sorts several times faster than it finds quantiles.
     ordered = np.sort(draws)
-    part, rank = np.modf(np.array([0.05, 0.95]) * (draws.shape[-1] - 1))
+    fraction, rank = np.modf(np.array([0.05, 0.95]) * (draws.shape[-1] - 1))
     below = ordered[..., rank.astype(int)]
-    above = ordered[..., np.ceil(rank + part).astype(int)]
-    low, high = np.moveaxis(below + part * (above - below), -1, 0)
+    above = ordered[..., np.ceil(rank + fraction).astype(int)]
+    low, high = np.moveaxis(below + fraction * (above - below), -1, 0)
     return {name: draws.mean(axis=-1, dtype=float), f"{name}_q05": low, f"{name}_q95": high}
 
 
 def value_table(draws: xr.Dataset, strata: Sequence[int]) -> pd.DataFrame:
-    """In the row for the mean of the seasons, `probability_shortfall` is that of a shortfall in at
+    """The table behind `Projection.value`.
+
+    In the row for the mean of the seasons, `probability_shortfall` is that of a shortfall in at
     least one.
     """
     parts = []
@@ -34,29 +36,43 @@ def value_table(draws: xr.Dataset, strata: Sequence[int]) -> pd.DataFrame:
     for n in range(draws.sizes["strategy"]):
         columns = dict[str, Floats]()
         for name in filter(draws.__contains__, _VALUES):
-            own = draws[name].to_numpy()[n].transpose(1, 2, 0)
-            own = np.concatenate([own, own.mean(axis=1, keepdims=True)], axis=1).reshape(
-                -1, own.shape[-1]
-            )
-            columns |= spread(name, own)
+            by_season = draws[name].to_numpy()[n].transpose(1, 2, 0)  # [zone, season, sample]
+            with_mean = np.concatenate([by_season, by_season.mean(axis=1, keepdims=True)], axis=1)
+            by_cell = with_mean.reshape(-1, by_season.shape[-1])
+            columns |= spread(name, by_cell)
             if name == "shortfall":
-                columns["probability_shortfall"], columns["mcse"] = probability_negative(
-                    -own, strata
-                )
+                probability, error = probability_negative(-by_cell, strata)
+                columns |= {"probability_shortfall": probability, "mcse": error}
+
         parts.append(pd.DataFrame(columns))
     labels = [draws["strategy"].values, draws["zone"].values, seasons]
-    return (
-        pd.concat(parts)
-        .set_axis(pd.MultiIndex.from_product(labels, names=["strategy", "zone", "season"]))
-        .reset_index()
-    )
+    cells = pd.MultiIndex.from_product(labels, names=["strategy", "zone", "season"])
+    return pd.concat(parts).set_axis(cells).reset_index()
+
+
+def _merit(draws: xr.Dataset) -> Floats:
+    """[sample] net present value or, without economics, the mean catch of a season."""
+    if "net_present_value" in draws:
+        return draws["net_present_value"].to_numpy().astype(float)
+    return draws["catch"].mean("season").to_numpy().astype(float)
+
+
+def _catch_variability(catch: Floats, status_quo_catch: float) -> float:
+    """The average annual variation of [sample, season] catches, starting from status quo's.
+
+    variability = mean(sum of |catch(t) - catch(t - 1)|) / mean(sum of catch(t))
+    """
+    if not catch.any():
+        return np.nan
+    changes = np.abs(np.diff(catch, prepend=status_quo_catch)).sum(axis=1)
+    return changes.mean() / max(catch.sum(axis=1).mean(), 1e-300)
 
 
 def comparison(
     draws: xr.Dataset,
     status_quo: xr.Dataset,
     risk: pd.DataFrame,
-    criterion: Criterion,
+    risk_rule: AppliedRiskRule,
     strata: Sequence[int],
 ) -> pd.DataFrame:
     """One row for each strategy, for the whole stock.
@@ -66,43 +82,32 @@ def comparison(
     Each gain is between the strategy and status quo in the same future, so their shared luck
     cancels.
     """
-
-    def merit(own: xr.Dataset) -> Floats:
-        return (
-            (
-                own["net_present_value"]
-                if "net_present_value" in own
-                else own["catch"].mean("season")
-            )
-            .to_numpy()
-            .astype(float)
-        )
-
     rows = []
-    usual = status_quo.isel(zone=-1, strategy=0)
+    status_quo_merit = _merit(status_quo.isel(zone=-1, strategy=0))
     for strategy, risks in risk.groupby("strategy", sort=False):
-        own = draws.sel(strategy=strategy).isel(zone=-1)
-        judged = criterion.row(risks, criterion.zone, criterion.quantity)
-        catch = own["catch"].to_numpy().astype(float)
-        gain = merit(own) - merit(usual)
-        changes = np.abs(np.diff(catch, prepend=draws.attrs["status_quo_catch"])).sum(axis=1)
-        row = {"strategy": strategy, "risk": judged["probability_below"], "mcse": judged["mcse"]}
-        row |= spread("catch", catch.mean(axis=1)) | {
-            "catch_variability": changes.mean() / max(catch.sum(axis=1).mean(), 1e-300)
-            if catch.any()
-            else np.nan
-        }
-        if "net_present_value" in own:
-            value = np.sort(merit(own))
-            row |= spread("net_present_value", value) | {
-                "downside": value[: max(round(_WORST * len(value)), 1)].mean()
-            }
-        gain[np.abs(gain) <= 1e-6 * np.abs(merit(usual))] = 0
+        whole_stock = draws.sel(strategy=strategy).isel(zone=-1)
+        judged = risk_rule.row(risks, risk_rule.zone, risk_rule.quantity)
+        row = {"strategy": strategy, "risk": judged[risk_rule.column], "mcse": judged["mcse"]}
+
+        catch = whole_stock["catch"].to_numpy().astype(float)
+        row |= spread("catch", catch.mean(axis=1))
+        row["catch_variability"] = _catch_variability(catch, draws.attrs["status_quo_catch"])
+
+        merit = _merit(whole_stock)
+        if "net_present_value" in whole_stock:
+            value = np.sort(merit)
+            row |= spread("net_present_value", value)
+            row["downside"] = value[: max(round(_WORST * len(value)), 1)].mean()
+
+        gain = merit - status_quo_merit
+        gain[np.abs(gain) <= 1e-6 * np.abs(status_quo_merit)] = 0
         better, error = probability_negative(-gain, strata)
-        row |= spread("gain", gain) | {
-            "gain_mcse": gain.std() / np.sqrt(effective_size(gain, strata))
-        }
-        row |= {"probability_better": float(better), "probability_better_mcse": float(error)}
-        row |= spread("effort_multiplier", own["effort_multiplier"].to_numpy().mean(axis=1))
-        rows.append(row | {"probability_shortfall": own["shortfall"].to_numpy().any(axis=1).mean()})
+        row |= spread("gain", gain)
+        row["gain_mcse"] = gain.std() / np.sqrt(effective_size(gain, strata))
+        row["probability_better"] = float(better)
+        row["probability_better_mcse"] = float(error)
+
+        row |= spread("effort_multiplier", whole_stock["effort_multiplier"].to_numpy().mean(axis=1))
+        row["probability_shortfall"] = whole_stock["shortfall"].to_numpy().any(axis=1).mean()
+        rows.append(row)
     return pd.DataFrame(rows)

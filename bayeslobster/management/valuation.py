@@ -2,6 +2,7 @@
 
 import calendar
 from collections.abc import Mapping
+from itertools import compress
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from bayeslobster._util.schema import every_zone
 from bayeslobster._util.wording import amount
 from bayeslobster.errors import InputError, Problems
 from bayeslobster.fishery.economics import Economics
-from bayeslobster.fishery.regulations import COMMERCIAL, RegulationSchedule
+from bayeslobster.fishery.fleets import COMMERCIAL
+from bayeslobster.fishery.regulations import RegulationSchedule
 from bayeslobster.management.status_quo import fished_weights
 from bayeslobster.population.stock import Amounts, CompiledStrategy, Stock
 from bayeslobster.spec.document import Document
@@ -22,6 +24,8 @@ _KEYS = ("management", "economics")
 
 
 class Valuation:
+    """An `economics` section and its tables, checked against a stock."""
+
     def __init__(
         self,
         section: EconomicsSection,
@@ -44,19 +48,18 @@ class Valuation:
                 f"{document.place(*_KEYS, 'grades')}: this model has no sizes. Give one price for "
                 "all."
             )
-        price, sd = (
-            on_grid(tables["prices"], column, self.zones, self.grades) for column in ("price", "sd")
-        )
+        price = on_grid(tables["prices"], "price", self.zones, self.grades)
+        sd = on_grid(tables["prices"], "sd", self.zones, self.grades)
         self.unpriced = np.isnan(price)
-        vessels = cost = np.zeros((len(self.zones), 12))
+        vessels = np.zeros((len(self.zones), 12))
+        cost = np.zeros((len(self.zones), 12))
         if costs := tables.get("costs"):
             if "zone" not in costs.frame and len(self.zones) > 1:
                 raise InputError(
                     f'{costs.origin}: no column "zone". Add one, to say where the vessels fish.'
                 )
-            vessels, *parts = (
-                on_grid(costs, column, self.zones)[..., 0] for column in ("vessels", *COSTS)
-            )
+            vessels = on_grid(costs, "vessels", self.zones)[..., 0]
+            parts = [on_grid(costs, column, self.zones)[..., 0] for column in COSTS]
             Problems(
                 f"{costs.origin}: no row gives the costs of zone {zone}. Add one for each month in "
                 "which it is fished."
@@ -72,113 +75,111 @@ class Valuation:
 
         def by_zone(key: str, *, total: bool = False) -> Floats:
             given = getattr(section, key) or dict.fromkeys(self.zones, 0)
-            place = document.place(*_KEYS, key)
+            location = document.place(*_KEYS, key)
             if total and len(given) < len(self.zones):
                 raise InputError(
-                    f"{place}: give these for each zone, as `{{{self.zones[0]}: 100, ...}}`."
+                    f"{location}: give these for each zone, as `{{{self.zones[0]}: 100, ...}}`."
                 )
-            return np.array(every_zone(given, self.zones, place))
+            return np.array(every_zone(given, self.zones, location))
 
         if section.cost_per_pot_lift and stock.catch_conditioned and not section.pot_lifts:
             raise InputError(
                 f"{document.place(*_KEYS)}: the fit has no effort. Give the `pot_lifts` of the "
                 "cost season."
             )
-        lifts = (
-            by_zone("pot_lifts", total=True)
-            if section.pot_lifts
-            else np.einsum("tsz,tz->z", stock.conditioning_series, self.cost_weights)
-        )
-        self.running = (
-            self.economics.operating_cost.sum(axis=1) + by_zone("cost_per_pot_lift") * lifts
-        )
+        if section.pot_lifts:
+            lifts = by_zone("pot_lifts", total=True)
+        else:
+            lifts = np.einsum("tsz,tz->z", stock.conditioning_series, self.cost_weights)
+        tabled_cost = self.economics.operating_cost.sum(axis=1)
+        self.running = tabled_cost + by_zone("cost_per_pot_lift") * lifts
         self.standing = by_zone("cost_per_vessel") * by_zone("vessels", total=True)
 
     def check_prices(self, plan: CompiledStrategy) -> None:
         """Every month in which the plan lands anything must have a price."""
         if not self.unpriced.any():
             return
-        rulebook = plan.rulebook
+        regulation_schedule = plan.regulation_schedule
         problems = Problems()
-        fished = (plan.catch[..., COMMERCIAL] > 0) | (
-            np.einsum(
-                "tsze,fez,tfz->tsz",
-                plan.effort,
-                self.conditioning_series,
-                plan.usual,
-                optimize=True,
-            )
-            > 0
+        effort = np.einsum(
+            "tsze,fez,tfz->tsz",
+            plan.effort,
+            self.conditioning_series,
+            plan.status_quo_weights,
+            optimize=True,
         )
-        days = fished[:, rulebook.calendar.step_of_day] & (
-            rulebook.open_by_day[..., COMMERCIAL] > 0
-        )
+        fished_steps = (plan.catch[..., COMMERCIAL] > 0) | (effort > 0)
+        is_open = regulation_schedule.open_by_day[..., COMMERCIAL] > 0
+        fished_days = fished_steps[:, regulation_schedule.calendar.step_of_day] & is_open
+        month_of_day = regulation_schedule.calendar.month_of_day
         for z, zone in enumerate(self.zones):
-            for month in np.unique(rulebook.calendar.month_of_day[days[..., z].any(axis=0)]):
-                if missing := [
-                    grade
-                    for grade, gap in zip(self.grades, self.unpriced[z, month], strict=True)
-                    if gap
-                ]:
-                    which = (
-                        f" of grade {', '.join(missing)}" if len(missing) < len(self.grades) else ""
-                    )
-                    problems.append(
-                        f"{self.origin}: no row gives the price{which} in "
-                        f"{calendar.month_name[month + 1]}, when zone {zone} is fished. Add one, "
-                        "or close those days in `regulations`."
-                    )
+            for month in np.unique(month_of_day[fished_days[..., z].any(axis=0)]):
+                missing = list(compress(self.grades, self.unpriced[z, month]))
+                if not missing:
+                    continue
+                which = ""
+                if len(missing) < len(self.grades):
+                    which = f" of grade {', '.join(missing)}"
+                problems.append(
+                    f"{self.origin}: no row gives the price{which} in "
+                    f"{calendar.month_name[month + 1]}, when zone {zone} is fished. Add one, "
+                    "or close those days in `regulations`."
+                )
         problems.check()
 
-    def worth(self, rulebook: RegulationSchedule) -> dict[str, Floats]:
-        """A plan's `worth`."""
+    def value_per_animal(self, regulation_schedule: RegulationSchedule) -> dict[str, Floats]:
+        """The mean and sd of what an animal that is landed fetches, for a plan's `worth`."""
         economics = self.economics
         prices = {"value": self.economics.price, "value_sd": self.economics.price_sd}
         return {
-            name: rulebook.landed_by_month(economics.by_length(per_kg, rulebook.classes))
+            name: regulation_schedule.landed_by_month(
+                economics.by_length(per_kg, regulation_schedule.classes)
+            )
             for name, per_kg in prices.items()
         }
 
-    def tonnes_by_grade(self, rulebook: RegulationSchedule) -> dict[str, Floats]:
+    def tonnes_by_grade(self, regulation_schedule: RegulationSchedule) -> dict[str, Floats]:
         """Likewise, to weigh each grade in place of pricing it."""
-        alone = np.eye(len(self.grades))[:, None, None] * np.ones(self.economics.price.shape) / 1000
-        by_animal = (self.economics.by_length(each, rulebook.classes) for each in alone)
-        return {
-            f"grade {grade}": rulebook.landed_by_month(each)
-            for grade, each in zip(self.grades, by_animal, strict=True)
-        }
+        tonnes_per_kg = (
+            np.eye(len(self.grades))[:, None, None] * np.ones(self.economics.price.shape) / 1000
+        )
+        by_grade = {}
+        for grade, per_kg in zip(self.grades, tonnes_per_kg, strict=True):
+            per_animal = self.economics.by_length(per_kg, regulation_schedule.classes)
+            by_grade[f"grade {grade}"] = regulation_schedule.landed_by_month(per_animal)
+        return by_grade
 
     def at_cost_season(self, past: Amounts) -> dict[str, Floats]:
-        """[sample, 1, zone] the catch that the prices were paid for, and the effort that the costs
-        paid for.
-        """
+        """[sample, 1, zone] the catch that the prices were paid for, and the costs' effort."""
         return {
             name: np.einsum("ntz,tz->nz", past[name], self.cost_weights)[:, None]
             for name in ("catch", "effort")
         }
 
     def accounts(
-        self, amounts: Amounts, usual: Mapping[str, Floats], shocks: Floats | None
+        self, amounts: Amounts, cost_season: Mapping[str, Floats], shocks: Floats | None
     ) -> Amounts:
-        """Money, given a standard normal price shock for each [sample, season], or else at mean
-        prices.
+        """Landed value, operating cost and net value, over [sample, season, zone].
 
-        One shock moves all of a season's prices, and keeps their means. Running costs are in
-        proportion to effort.
+            variance = log(1 + (value_sd / value) ** 2) + log(1 + price_cv ** 2)
+            landed = value x exp(sqrt(variance) x shock - variance / 2) x supply ** -flexibility
+            cost = running cost x effort / the cost season's effort + standing cost
+
+        Supply is the whole catch over the cost season's. One standard normal shock for each
+        [sample, season] moves all of a season's prices, and keeps their means. With no `shocks`,
+        prices are at their means.
         """
         section = self.section
         landed = amounts["value"]
         if shocks is not None:
-            variance = np.log1p((amounts["value_sd"] / np.maximum(landed, 1e-300)) ** 2) + np.log1p(
-                section.price_cv**2
-            )
+            tabled_cv = amounts["value_sd"] / np.maximum(landed, 1e-300)
+            variance = np.log1p(tabled_cv**2) + np.log1p(section.price_cv**2)
             landed = landed * np.exp(np.sqrt(variance) * shocks[..., None] - variance / 2)
         if section.price_flexibility:
-            supply = amounts["catch"].sum(axis=-1, keepdims=True) / usual["catch"].sum(
-                axis=-1, keepdims=True
-            )
+            catch = amounts["catch"].sum(axis=-1, keepdims=True)
+            supply = catch / cost_season["catch"].sum(axis=-1, keepdims=True)
             landed = landed * np.maximum(supply, 1e-12) ** -section.price_flexibility
-        cost = self.running * amounts["effort"] / usual["effort"] + self.standing
+        cost = self.running * amounts["effort"] / cost_season["effort"] + self.standing
         return {
             "landed_value": landed,
             "operating_cost": cost,
@@ -186,43 +187,41 @@ class Valuation:
         }
 
     def present_value(self, net_value: Floats) -> Floats:
-        """[sample, zone] from [sample, season, zone], as at the first season."""
-        return np.einsum(
-            "ntz,t->nz",
-            net_value,
-            (1 + self.section.discount_rate) ** -np.arange(float(net_value.shape[1])),
-        )
+        """[sample, zone] from [sample, season, zone], as at the first season.
+
+        present value = sum over t of net value(t) x (1 + discount rate) ** -t, from t = 0
+        """
+        years = np.arange(float(net_value.shape[1]))
+        discount = (1 + self.section.discount_rate) ** -years
+        return np.einsum("ntz,t->nz", net_value, discount)
 
     def describe(self) -> str:
         section = self.section
         when = self.section.cost_season or "the last season fished"
-        said = [
+        sentences = [
             "Net value is the commercial landings' price, less a crew share of "
             f"{section.crew_share:.0%} and costs."
         ]
         if self.running.any():
-            said.append(
+            sentences.append(
                 f"Running costs are {amount(self.running.sum(), section.currency)} a season at the "
                 f"effort of {when}, and change in proportion to effort."
             )
         else:
-            said.append("No running costs are given.")
+            sentences.append("No running costs are given.")
         if self.standing.any():
-            said.append(
+            sentences.append(
                 f"The vessels cost {amount(self.standing.sum(), section.currency)} a season, "
                 "however much they fish."
             )
         if section.price_flexibility:
-            said.append(
+            sentences.append(
                 f"Prices fall {section.price_flexibility:g}% for each 1% that the whole catch is "
                 f"above that of {when}."
             )
         else:
-            said.append("Prices do not respond to supply.")
-        return " ".join(
-            [
-                *said,
-                f"Present values are discounted at {100 * section.discount_rate:g}% a year.",
-                section.note,
-            ]
-        ).strip()
+            sentences.append("Prices do not respond to supply.")
+        sentences.append(
+            f"Present values are discounted at {100 * section.discount_rate:g}% a year."
+        )
+        return " ".join([*sentences, section.note]).strip()

@@ -14,8 +14,12 @@ from bayeslobster._util.draws import draws_of
 from bayeslobster._util.results import Chart, Check
 from bayeslobster._util.schema import Section
 from bayeslobster.errors import InputError
+from bayeslobster.fishery.borrowed import borrowed
 from bayeslobster.observations.base import HeldOutRows, ObservationModel
+from bayeslobster.observations.row_labels import labels_in
+from bayeslobster.observations.tags.recoveries import Recoveries
 from bayeslobster.parameters.resolve import ResolvedPrior
+from bayeslobster.parameters.variation import Variations
 from bayeslobster.population.stock import Stock
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
@@ -110,17 +114,18 @@ class FreeParameter:
     ends: tuple[float, ...] = ()  # the limits on which an estimate may lie
 
     @classmethod
-    def of(cls, settings: Mapping[str, ResolvedPrior]) -> dict[str, "FreeParameter"]:
+    def of(cls, priors: Mapping[str, ResolvedPrior]) -> dict[str, "FreeParameter"]:
         """The parameters that are not fixed. Their priors only say where the search starts."""
-        found = {}
-        for name, setting in settings.items():
-            if any(setting.free):
-                domain = setting.parameter.domain
-                free = setting.shaped(setting.free) > 0
-                start = setting.median
-                limits = np.where(free, domain.lower, start), np.where(free, domain.upper, start)
-                found[name] = cls(setting.dims, start, *limits, domain.ends)
-        return found
+        unknowns = {}
+        for name, resolved in priors.items():
+            if any(resolved.free):
+                domain = resolved.parameter.domain
+                free = resolved.shaped(resolved.free) > 0
+                start = resolved.median
+                lower = np.where(free, domain.lower, start)
+                upper = np.where(free, domain.upper, start)
+                unknowns[name] = cls(resolved.dims, start, lower, upper, domain.ends)
+        return unknowns
 
 
 class Assessment(ABC):
@@ -129,11 +134,11 @@ class Assessment(ABC):
     Options: ClassVar[type[Section]]
     has_stock: ClassVar[bool] = False  # whether it follows a population, and projects
     sections: ClassVar[tuple[str, ...]] = ()  # those of `FISHERY_SECTIONS` that it uses
-    shape_generic: ClassVar[bool] = (
-        False  # whether one compiled graph serves tables of any size and priors of any value
-    )
+    # Whether its graph takes every size and prior from `pm.Data`
+    shape_generic: bool = False
+    can_vary: ClassVar[bool] = False  # whether it takes the spec's `varies`
     sampling_defaults: ClassVar[Mapping[str, float]] = {}  # in place of the spec's
-    place: ClassVar[str] = "area"  # what a headline quantity differs by, beside the season
+    spatial_dim: ClassVar[str] = "area"  # what a headline quantity differs by, beside the season
     # Whether its quantities depend on the observations, as well as on a draw
     forecasts: ClassVar[bool] = False
     # The parameter that `check` fixes at other values, unless told another
@@ -144,7 +149,7 @@ class Assessment(ABC):
     extension: str | None = None  # the name of any function that added to the model that was fitted
     headline: Mapping[str, Quantity]
     coords: dict[str, Sequence[Any]]
-    settings: dict[str, ResolvedPrior]  # each parameter and its prior
+    priors: dict[str, ResolvedPrior]  # each parameter and its prior
     observed: Mapping[str, ObservationModel]
     # Those of them that measure the size of a stock, beyond its trend
     informs_scale: Sequence[str] = ()
@@ -155,6 +160,7 @@ class Assessment(ABC):
         self.tables = tables
         # The prices and costs of the spec's `management`
         self.economics_tables: dict[str, Data] = {}
+        self.variations = Variations()
         self.notes: list[str] = []  # how the input was understood
         self.cautions: list[str] = []  # what a reader of the results must know
         self.objections: list[str] = []  # of a stored fit: why today's rules would refuse its input
@@ -164,6 +170,15 @@ class Assessment(ABC):
     @property
     def by_mode(self) -> bool:
         return self.spec.sampling.method == "mode"
+
+    @property
+    def is_quick(self) -> bool:
+        return self.spec.sampling.method == "laplace"
+
+    @property
+    def sampled_priors(self) -> Mapping[str, ResolvedPrior]:
+        """Those of the reparameterised model, which may have terms that the fit leaves out."""
+        return self.priors
 
     @staticmethod
     @abstractmethod
@@ -193,9 +208,7 @@ class Assessment(ABC):
             return self.graph()
         natural = copy.copy(self)
         natural.natural = True
-        natural.settings = {
-            name: replace(prior, natural=True) for name, prior in self.settings.items()
-        }
+        natural.priors = {name: replace(prior, natural=True) for name, prior in self.priors.items()}
         return natural.graph()
 
     @abstractmethod
@@ -210,18 +223,35 @@ class Assessment(ABC):
         """
         return {}
 
-    def hold_out(self, hidden: HeldOutRows) -> dict[str, Floats]:
+    def hold_out(self, held_out: HeldOutRows) -> dict[str, Floats]:
         """The changes to the sampled density's arguments that take these rows out of the
         likelihood.
         """
         return {
             key: each
-            for name, rows in hidden.items()
+            for name, rows in held_out.items()
             for key, each in self.observed[name].hold_out(rows).items()
         }
 
     @abstractmethod
     def derive(self, posterior: "xr.Dataset") -> Derived: ...
+
+    def without_error(self, name: str, expected: Floats, values: Mapping[str, Floats]) -> Floats:
+        """[draw, row] a data set's predicted values, with no term of the observation error.
+
+        A model that puts such a term in `Derived.expected` must take it out here.
+        """
+        return self.observed[name].without_error(expected, values)
+
+    def row_labels(self, name: str) -> pd.DataFrame:
+        """Of each row of a data set, as its table wrote them.
+
+        A model whose rows sum those of a table must say what their labels are.
+        """
+        rows = self.observed[name].rows
+        if name not in self.tables or isinstance(self.observed[name], Recoveries):
+            return labels_in(rows)
+        return labels_in(self.tables[name].frame.loc[rows.index])
 
     @abstractmethod
     def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
@@ -248,13 +278,33 @@ class Assessment(ABC):
         values = {name: each[0, 0] for name, each in draws_of(point).items()}
         drawn = dict[str, Floats]()
         for name, data in self.observed.items():
-            drawn[name] = data.given(drawn).draw(expected[name], values, rng)
+            design = data.given(drawn).designed_for(expected[name])
+            drawn[name] = design.draw(expected[name], values, rng)
         return self.simulated_tables(drawn, expected)
 
     @property
     def excluded(self) -> pd.DataFrame | None:
         """Each record that was set aside, and why, if the model reads single records."""
         return None
+
+    @property
+    def latent_count(self) -> int:
+        """How many random states of a stock it has, such as recruitments."""
+        return 0
+
+    def borrowed(self) -> dict[str, float]:
+        """The western rock lobster's values that it uses, by their keys in a spec."""
+        given = self.spec.document.content.get("biology") or {}
+        values = borrowed(given, self.biology_used())
+        return {f"biology.{key}": value for key, value in values.items()}
+
+    def biology_used(self) -> list[str]:
+        """Of the keys of `biology` that have a default."""
+        return []
+
+    def describe(self) -> list[str]:
+        """The model's structure, in a line for each part."""
+        return self.variations.describe()
 
     def result_tables(self, posterior: "xr.Dataset") -> dict[str, pd.DataFrame]:
         """Further files of a results folder, by name."""

@@ -39,6 +39,8 @@ MODELS: dict[str, type[Assessment]] = {
     "catch_forecast": CatchForecast,
     "biomass_dynamics": BiomassDynamics,
 }
+# Without these options, sound tables would seem full of unknown labels.
+_DECLARING_LABELS = {"fleets", "states"}
 _MOST_PREDICTIONS = 10**9
 
 
@@ -56,9 +58,15 @@ def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
         for n, row in enumerate(spec.regulations)
         if row.high_grading is not None and not model.has_stock
     )
+    if any(spec.varies.values()) and not model.can_vary:
+        problems.append(
+            f"{spec.place('varies')}: no parameter of the {spec.model} model can vary. Remove it."
+        )
     options = model.Options()
     with problems.gather():
         options = spec.document.validate(model.Options, spec.options, "options")
+    if problems and spec.options.keys() & _DECLARING_LABELS:
+        problems.check()
     schemas = model.schemas(options)
     from_files = tables is None
     if tables is None:
@@ -68,12 +76,12 @@ def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
         with problems.gather():
             tables |= read_economics(spec.management, spec.document.folder)
     problems.check()
-    unstated = {
+    sampling_defaults = {
         key: value
         for key, value in model.sampling_defaults.items()
         if key not in spec.sampling.model_fields_set
     }
-    spec = spec.model_copy(update={"sampling": spec.sampling.model_copy(update=unstated)})
+    spec = spec.model_copy(update={"sampling": spec.sampling.model_copy(update=sampling_defaults)})
     # The model's own objections are the more exact, so they come first.
     with problems.gather():
         assessment = model(
@@ -83,22 +91,23 @@ def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
     slips.look_at(spec, skip=("management",))
     slips.look_at(options, "options")
     problems.extend(slips.refusals)
-    sums = summed_zones(spec, tables, problems)
+    summed_zone_cautions = summed_zones(spec, tables, problems)
     problems.check()
-    slips.look_at_priors(
-        spec, {name: setting.parameter.default for name, setting in assessment.settings.items()}
-    )
+    defaults = {name: resolved.parameter.default for name, resolved in assessment.priors.items()}
+    slips.look_at_priors(spec, defaults)
     Problems(slips.refusals).check()
+    _declare_borrowing(assessment)
 
     assessment.economics_tables = {
         name: tables[name] for name in economics.TABLES if name in tables
     }
     assessment.cautions = [
         *slips.cautions,
-        *sums,
+        *summed_zone_cautions,
         *(caution for data in tables.values() for caution in data.cautions),
         *doubtful_errors(tables),
         *assessment.cautions,
+        *assessment.variations.unlike_priors(assessment.priors),
         *unread_groupings(assessment.tables),
         *(counted_twice(assessment) if from_files else []),
     ]
@@ -109,9 +118,32 @@ def prepare(spec: Spec, tables: Mapping[str, Data] | None = None) -> Assessment:
     return assessment
 
 
+def _declare_borrowing(assessment: Assessment) -> None:
+    """List what is taken from the western rock lobster, or refuse it if the spec says `none`."""
+    spec = assessment.spec
+    if not (borrowed := assessment.borrowed()):
+        return
+    listed = ", ".join(f"{key} {value:g}" for key, value in borrowed.items())
+    match spec.biology.species:
+        case "none":
+            Problems(
+                f"{spec.place('biology', 'species')}: with no species to borrow from, this model "
+                f"needs {key}. Add it."
+                for key in borrowed
+            ).check()
+        case None:
+            assessment.cautions.append(
+                "The spec leaves part of the biology to the western rock lobster's values: "
+                f"{listed}. Give your own, or confirm these with `species: western rock lobster` "
+                "under `biology`."
+            )
+        case _:
+            assessment.notes.append(f"These values are the western rock lobster's: {listed}.")
+
+
 def _check_size(assessment: Assessment) -> None:
     sampling = assessment.spec.sampling
-    rows = sum(len(each.rows) for each in assessment.observed.values() if not each.thinned)
+    rows = sum(len(data.rows) for data in assessment.observed.values() if not data.thinned)
     draws = sampling.chains * (sampling.max_draws or sampling.draws or assessment.first_draws)
     if draws * rows > _MOST_PREDICTIONS:
         raise InputError(
@@ -124,12 +156,13 @@ def _check_size(assessment: Assessment) -> None:
 def read_economics(
     management: Management | None, folder: Path, known: Mapping[str, Data] | None = None
 ) -> dict[str, Data]:
+    """The tables of prices and costs that `management` names, apart from any already `known`."""
     problems = Problems()
     tables = dict(known or {})
+    section = management.economics if management else None
     for name, schema in economics.TABLES.items():
-        if name not in tables and (
-            source := management and management.economics and getattr(management.economics, name)
-        ):
+        source = getattr(section, name) if section else None
+        if source and name not in tables:
             with problems.gather():
                 tables[name] = read_table(name, schema, source, folder)
     problems.check()

@@ -26,11 +26,12 @@ class ObservationModel(ABC):
     # Label (of the series), value, the column `along`, and whatever else the model needs
     rows: pd.DataFrame
     # Whether the model is made to match these values, so that they cannot test it
-    exact: bool = False
+    is_conditioning: bool = False
     along: str = "season"  # what each series runs along, in order
     along_title: str = "Season"
     from_zero: bool = True  # whether a figure's scale starts at 0
     fitted: bool = True  # whether it is in the likelihood, or only sums what is
+    is_assumed: bool = False  # whether it states an assumption, and is in no table
 
     @property
     def thinned(self) -> bool:
@@ -53,9 +54,9 @@ class ObservationModel(ABC):
     def series(self) -> Array:
         return pd.Index(self.labels).get_indexer(self.rows["label"])
 
-    def expected(self, measured: Array, values: Values) -> Array:
+    def expected(self, unscaled: Array, values: Values) -> Array:
         """What the likelihood is centred on, given what the rows measure."""
-        return measured
+        return unscaled
 
     def shown(self, values: Floats) -> Floats:
         """Values as a figure shows them, comparable between rows."""
@@ -65,8 +66,51 @@ class ObservationModel(ABC):
         """The series that figures and checks show, each with its own form of these [draw, row]."""
         return [(self, drawn)]
 
+    @property
+    def exposure(self) -> Floats:
+        """[row] what its value is in proportion to, such as its effort."""
+        return np.ones(len(self.rows))
+
+    def without_error(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
+        """[draw, row] the value that is predicted with no observation error."""
+        return expected * self.exposure
+
+    def median(self, draws: Floats) -> Floats:
+        """[row] the fitted value, from the draws of `without_error`."""
+        return np.asarray(np.median(draws, axis=0), float)
+
+    def fitted_views(self, fitted: Floats) -> list[Floats | None]:
+        """The fitted values in the form of each of `views`, or None if they have no such form."""
+        return [of_view[0] for _, of_view in self.views(fitted[None])]
+
+    def constant(self) -> Floats:
+        """[row] its exposure x its series' total value / its series' total exposure."""
+        rate = np.bincount(self.series, self.values) / np.bincount(self.series, self.exposure)
+        return np.asarray(rate[self.series] * self.exposure)
+
+    @abstractmethod
+    def residual(self, fitted: Floats) -> Floats:
+        """[row] how far its value lies above the fitted one."""
+
+    @property
+    def to_table_unit(self) -> Floats:
+        """[row] the factor that puts a value in the unit of `fitted.csv`."""
+        return np.asarray(self.rows.get("to_table_unit", np.ones(len(self.rows))), float)
+
+    @property
+    def as_written(self) -> Floats:
+        """[row] its value in that unit, before any rounding."""
+        return np.asarray(self.rows.get("as_written", self.values * self.to_table_unit), float)
+
     def given(self, drawn: Mapping[str, Floats]) -> Self:
         """This data set, had those before it come out as drawn."""
+        return self
+
+    def designed_for(self, expected: Floats) -> Self:
+        """This data set, with any design that follows its values made to follow those expected.
+
+        New tables are drawn from that, so that a fit of them assumes what made them.
+        """
         return self
 
     @abstractmethod

@@ -17,9 +17,10 @@ from bayeslobster.observations.base import ObservationModel
 
 
 def _gamma_shape(cv: Array) -> Array:
-    """A CV of 0.001 is added.
+    """shape = 1 / cv ** 2, of the gamma distribution that a count's mean is multiplied by.
 
-    Far below that, PyMC's densities are rounding error, in which a chain can stick.
+    A CV of 0.001 is added. Far below that, PyMC's densities are rounding error, in which a chain
+    can stick.
     """
     return 1 / (cv**2 + 1e-6)
 
@@ -36,12 +37,22 @@ class _Overdispersed(ObservationModel):
 class Counts(_Overdispersed):
     """value ~ NegativeBinomial(mean = effort x expected), or Poisson with no overdispersion.
 
+    variance = mean + (overdispersion x mean) ** 2
+
     What is expected is a catch rate, and `effort` is a column.
     """
 
     @cached_property
     def effort(self) -> Floats:
         return self.rows["effort"].to_numpy(float)
+
+    @property
+    def exposure(self) -> Floats:
+        return self.effort
+
+    def residual(self, fitted: Floats) -> Floats:
+        """Pearson's, of a Poisson count: (value - fitted) / sqrt(fitted)."""
+        return (self.values - fitted) / np.sqrt(fitted)
 
     def shown(self, values: Floats) -> Floats:
         return values / self.effort
@@ -58,7 +69,8 @@ class Counts(_Overdispersed):
 
         mean = expected * pm.Data(f"{self.name}_effort", self.effort, dims=self.dim)
         data = pm.Data(f"{self.name}_data", self.values.astype(int), dims=self.dim)
-        if (cv := values.get(f"{self.name}.overdispersion")) is None:
+        cv = values.get(f"{self.name}.overdispersion")
+        if cv is None:
             pm.Poisson(self.name, mean, observed=data, dims=self.dim)
         else:
             pm.NegativeBinomial(
@@ -78,9 +90,8 @@ class Counts(_Overdispersed):
         self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator
     ) -> Floats:
         shape, _ = self._shape(values)
-        return rng.poisson(
-            expected * self.effort * rng.gamma(shape, 1 / shape, expected.shape)
-        ).astype(float)
+        mean = expected * self.effort * rng.gamma(shape, 1 / shape, expected.shape)
+        return rng.poisson(mean).astype(float)
 
 
 def aggregate_counts(
@@ -90,22 +101,18 @@ def aggregate_counts(
 
     `rows` has label, x, value and, for a mean, the `effort` that divides it.
     """
-    return Counts(
-        name,
-        title,
-        unit,
-        rows.assign(effort=rows.get("effort", 1.0)),
-        along="x",
-        along_title=along_title,
-    )
+    rows = rows.assign(effort=rows.get("effort", 1.0))
+    return Counts(name, title, unit, rows, along="x", along_title=along_title)
 
 
 @dataclass(frozen=True)
 class Split(_Overdispersed):
-    """value ~ BetaBinomial(total), or binomial with no overdispersion, for one of two classes in a
-    sample.
+    """The count of one of two classes in a sample.
 
-    What is expected is the ratio of this class to the other, and `total` is a column.
+    value ~ BetaBinomial(total, mean share = ratio / (1 + ratio))
+
+    With no overdispersion it is binomial. What is expected is the ratio of this class to the other,
+    and `total` is a column.
     """
 
     totals: Counts | None = None  # the data set that observes the totals, if one does
@@ -114,13 +121,22 @@ class Split(_Overdispersed):
     def total(self) -> Array:
         return self.rows["total"].to_numpy(int)
 
+    @property
+    def exposure(self) -> Floats:
+        return np.asarray(self.total, float)
+
+    def without_error(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
+        """count = total x ratio / (1 + ratio)"""
+        return self.exposure * expected / (1 + expected)
+
+    def residual(self, fitted: Floats) -> Floats:
+        return binomial_residual(self.values, fitted, self.exposure)
+
     def given(self, drawn: Mapping[str, Floats]) -> Self:
         if self.totals is None:
             return self
-        return replace(
-            self,
-            rows=self.rows.assign(total=pd.Series(drawn[self.totals.name], self.totals.rows.index)),
-        )
+        total = pd.Series(drawn[self.totals.name], self.totals.rows.index)
+        return replace(self, rows=self.rows.assign(total=total))
 
     def shown(self, values: Floats) -> Floats:
         return values / self.total
@@ -138,7 +154,8 @@ class Split(_Overdispersed):
 
         total = pm.Data(f"{self.name}_total", self.total, dims=self.dim)
         data = pm.Data(f"{self.name}_data", self.values.astype(int), dims=self.dim)
-        if (cv := values.get(f"{self.name}.overdispersion")) is None:
+        cv = values.get(f"{self.name}.overdispersion")
+        if cv is None:
             pm.Binomial(self.name, total, expected / (1 + expected), observed=data, dims=self.dim)
         else:
             alpha, beta = _beta(expected, _gamma_shape(cv))
@@ -147,29 +164,29 @@ class Split(_Overdispersed):
             )
 
     def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
-        own = self.values
+        count = self.values
         total = self.total
+        others = total - count
         shape, overdispersed = self._shape(values)
-        ways = (
-            special.gammaln(total + 1) - special.gammaln(own + 1) - special.gammaln(total - own + 1)
-        )
+        ways = special.gammaln(total + 1) - special.gammaln(count + 1) - special.gammaln(others + 1)
+        binomial = ways + special.xlogy(count, expected) - total * np.log1p(expected)
         alpha, beta = _beta(expected, shape)
         mixed = (
-            log_rising(alpha, own) + log_rising(beta, total - own) - log_rising(alpha + beta, total)
+            log_rising(alpha, count) + log_rising(beta, others) - log_rising(alpha + beta, total)
         )
-        return (
-            ways
-            + special.xlogy(own, expected)
-            - total * np.log1p(expected)
-            + np.where(overdispersed, mixed, 0)
-        )
+        return binomial + np.where(overdispersed, mixed, 0)
 
     def draw(
         self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator
     ) -> Floats:
-        return np.asarray(
-            rng.binomial(self.total, rng.beta(*_beta(expected, self._shape(values)[0]))), float
-        )
+        shape, _ = self._shape(values)
+        share = rng.beta(*_beta(expected, shape))
+        return np.asarray(rng.binomial(self.total, share), float)
+
+
+def binomial_residual(count: Floats, mean: Floats, total: Floats) -> Floats:
+    """Pearson's: (count - mean) / sqrt(mean x (1 - mean / total))."""
+    return (count - mean) / np.sqrt(mean * (1 - mean / total))
 
 
 def _beta(ratio: Array, shape: Array) -> tuple[Array, Array]:
@@ -183,7 +200,6 @@ def log_rising(base: Floats, count: Floats) -> Floats:
     Stirling's form keeps the digits of a large base.
     """
     direct = special.gammaln(base + count) - special.gammaln(base) - count * np.log(base)
-    stirling = (
-        (base + count - 0.5) * np.log1p(count / base) - count + (1 / (base + count) - 1 / base) / 12
-    )
+    correction = (1 / (base + count) - 1 / base) / 12
+    stirling = (base + count - 0.5) * np.log1p(count / base) - count + correction
     return np.where(base > 1e3, stirling, direct)

@@ -37,6 +37,25 @@ def first_cv(frame: pd.DataFrame, column: str) -> pd.Series:
     return stated_cvs(frame, column).reindex(columns=ERRORS).bfill(axis=1)["cv"]
 
 
+def series_labels(frame: pd.DataFrame) -> list[str]:
+    """The name of each row's series."""
+    formats = {"area": "area {}", "step": "step {}"}
+    named_by = ("zone", "quantity", "series", "area", "sex", "category", "step")
+    keys = [key for key in named_by if key in frame]
+    # Lengths and sexes share one catchability, or they could not tell of sizes
+    if "length" in frame:
+        keys = [key for key in keys if key != "sex"]
+    labels = []
+    for _, *parts in frame[keys].itertuples(name=None):
+        words = [
+            formats.get(key, "{}").format(part)
+            for key, part in zip(keys, parts, strict=True)
+            if part != ""
+        ]
+        labels.append(", ".join(words) or "all zones")
+    return labels
+
+
 def index_rows(data: Data, column: str, seasons: Sequence[int] | None) -> pd.DataFrame:
     """The rows that have a value, with their cv and a label for their series."""
     frame = data.frame[data.frame[column].notna()]
@@ -64,22 +83,7 @@ def index_rows(data: Data, column: str, seasons: Sequence[int] | None) -> pd.Dat
             outside(data, row, seasons) for row in frame.index[~frame["season"].isin(seasons)]
         )
 
-    words = {"area": "area {}", "step": "step {}"}
-    keys = [key for key in ("zone", "series", "area", "sex", "category", "step") if key in frame]
-    # Lengths and sexes share one catchability, or they could not tell of sizes
-    if "length" in frame:
-        keys = [key for key in keys if key != "sex"]
-    label = [
-        ", ".join(
-            words.get(key, "{}").format(part)
-            for key, part in zip(keys, parts, strict=True)
-            if part != ""
-        )
-        for _, *parts in frame[keys].itertuples(name=None)
-    ]
-    rows = frame.assign(
-        value=value, cv=cv.fillna(DEFAULT_CV), label=[text or "all zones" for text in label]
-    )
+    rows = frame.assign(value=value, cv=cv.fillna(DEFAULT_CV), label=series_labels(frame))
     for name, series in rows.groupby("label"):
         if not series["value"].any():
             problems.append(
@@ -110,9 +114,8 @@ class Settlement:
         """[series, season] from the `used` rows."""
         grid = np.full((len(self.observed.labels), len(self.seasons)), fill)
         observed = self.observed
-        grid[
-            observed.series[used], observed.rows["season"].to_numpy()[used] - self.seasons.start
-        ] = values[used]
+        season = observed.rows["season"].to_numpy() - self.seasons.start
+        grid[observed.series[used], season[used]] = values[used]
         return grid
 
     def variances(self, hidden: NDArray[np.bool_] | np.bool_ = np.False_) -> Floats:
@@ -120,36 +123,26 @@ class Settlement:
         return self.on_grid(self.observed.log_variance, (self.observed.values > 0) & ~hidden, 1e3)
 
 
-def settlement(
-    data: Data, zone_of: Mapping[str, str], needed: range, chosen: Mapping[str, str], place: str
-) -> Settlement:
-    """Match series to areas: as `chosen` says, by name, by the table's zone column, or all to a
-    lone series.
-    """
-    refuse_unconverged(data)
-    rows = index_rows(data, "index", None)
-    far = rows.index[
-        (rows["season"] < needed.start - _MAX_LEAD) | (rows["season"] > needed.stop + _MAX_LEAD)
-    ]
-    Problems(
-        f"{data.place(row, 'season')}: is far from every season of the catch. Mend or remove it."
-        for row in far
-    ).check()
-    rows["label"] = rows.get("series", rows["label"])
+def _series_of_areas(
+    data: Data,
+    rows: pd.DataFrame,
+    zone_of: Mapping[str, str],
+    chosen: Mapping[str, str],
+    place: str,
+) -> dict[str, str]:
+    """As `chosen` says, or by name, or by the table's zone column, or else the lone series."""
     labels = list(dict.fromkeys(rows["label"]))
-
-    problems = Problems()
-    named = dict[str, str]()
     offered = dict.fromkeys(zone_of.values(), labels)
     if "zone" in rows:
         offered = {
             zone: list(dict.fromkeys(rows.loc[rows["zone"] == zone, "label"])) for zone in offered
         }
+    problems = Problems()
+    named = dict[str, str]()
     for name, label in chosen.items():
         with problems.gather():
-            named[match(name, [*offered, *zone_of], "zone", place)] = match(
-                label, labels, "puerulus series", place
-            )
+            series = match(label, labels, "puerulus series", place)
+            named[match(name, [*offered, *zone_of], "zone", place)] = series
     feeds = {}
     for area, zone in zone_of.items():
         alike = [
@@ -168,18 +161,42 @@ def settlement(
                 f"{{{area}: {labels[-1]}}}`."
             )
     problems.check()
+    return feeds
+
+
+def _first_copies(rows: pd.DataFrame) -> dict[str, str]:
+    """For each series, the first that has the same values in the same seasons."""
+    first_with: dict[bytes, str] = {}
+    same_as = {}
+    for label, series in rows.groupby("label"):
+        content = series[["season", "value"]].to_numpy(float).tobytes()
+        same_as[str(label)] = first_with.setdefault(content, str(label))
+    return same_as
+
+
+def settlement(
+    data: Data, zone_of: Mapping[str, str], needed: range, chosen: Mapping[str, str], place: str
+) -> Settlement:
+    """The puerulus table's series, each matched to the areas that it feeds."""
+    refuse_unconverged(data)
+    rows = index_rows(data, "index", None)
+    far = rows.index[
+        (rows["season"] < needed.start - _MAX_LEAD) | (rows["season"] > needed.stop + _MAX_LEAD)
+    ]
+    Problems(
+        f"{data.place(row, 'season')}: is far from every season of the catch. Mend or remove it."
+        for row in far
+    ).check()
+    rows["label"] = rows.get("series", rows["label"])
+    labels = list(dict.fromkeys(rows["label"]))
+    feeds = _series_of_areas(data, rows, zone_of, chosen, place)
 
     # A series that is written out once for each zone it feeds is still one set of observations.
     written = rows["label"]
     rows = rows.drop_duplicates(["label", "season", "value", "cv"])
-    first_with: dict[bytes, str] = {}
-    same_as = {
-        str(label): first_with.setdefault(
-            part[["season", "value"]].to_numpy(float).tobytes(), str(label)
-        )
-        for label, part in rows.groupby("label")
-    }
+    same_as = _first_copies(rows)
     used = {area: same_as[label] for area, label in feeds.items()}
+    problems = Problems()
     for label in labels:
         if same_as[label] not in used.values():
             problems.append(
@@ -193,9 +210,7 @@ def settlement(
     )
     problems.check()
     observed = Lognormal("puerulus", "Puerulus settlement", "index", rows)
-    seasons = range(
-        min(needed.start, rows["season"].min()), max(needed.stop, rows["season"].max() + 1)
-    )
-    return Settlement(
-        observed, list(map(observed.labels.index, used.values())), seasons, written.map(same_as)
-    )
+    first = min(needed.start, rows["season"].min())
+    stop = max(needed.stop, rows["season"].max() + 1)
+    series_of_area = [observed.labels.index(label) for label in used.values()]
+    return Settlement(observed, series_of_area, range(first, stop), written.map(same_as))

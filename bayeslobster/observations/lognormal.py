@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from bayeslobster._util.arrays import Array, Floats, Values, namespace
@@ -43,26 +44,52 @@ class Lognormal(ObservationModel):
     def log_variance(self) -> Floats:
         return np.log1p(self.rows["cv"].to_numpy(float) ** 2)
 
-    def level(self) -> Floats:
-        """The geometric mean of each series."""
-        return np.exp(np.bincount(self.series, self.logs(self.values)) / np.bincount(self.series))
+    @cached_property
+    def catchabilities(self) -> list[str]:
+        """Their labels. Each series has its own, unless the column `catchability` names it."""
+        return list(dict.fromkeys(self.rows.get("catchability", self.labels)))
 
-    def anchor(self, measured: Array) -> Array:
-        """The mean log of what each series measures."""
-        member = self.series == np.arange(len(self.labels))[:, None]
+    @cached_property
+    def catchability_of_row(self) -> Array:
+        labels = self.rows.get("catchability", self.rows["label"])
+        return pd.Index(self.catchabilities).get_indexer(labels)
+
+    def level(self) -> Floats:
+        """The geometric mean of each catchability's rows."""
+        group = self.catchability_of_row
+        return np.exp(np.bincount(group, self.logs(self.values)) / np.bincount(group))
+
+    def constant(self) -> Floats:
+        """The geometric mean of the positive values of each row's series."""
+        logs = np.log(self.rows["value"].where(self.values > 0))
+        return np.exp(logs.groupby(self._constant_within).transform("mean").to_numpy(float))
+
+    @property
+    def _constant_within(self) -> Array:
+        return self.series
+
+    def residual(self, fitted: Floats) -> Floats:
+        """log(value / fitted), which a zero does not have."""
+        return np.log(np.where(self.values > 0, self.values, np.nan) / fitted)
+
+    def mean_log_prediction(self, unscaled: Array) -> Array:
+        """The mean log of what each catchability's rows measure."""
+        member = self.catchability_of_row == np.arange(len(self.catchabilities))[:, None]
         return (
-            namespace(measured).log(measured) * (member / member.sum(axis=1, keepdims=True))
+            namespace(unscaled).log(unscaled) * (member / member.sum(axis=1, keepdims=True))
         ).sum(axis=-1)
 
-    def catchability(self, measured: Array, values: Values) -> Array | None:
+    def catchability(self, unscaled: Array, values: Values) -> Array | None:
         if (level := values.get(f"{self.name}.level")) is not None:
-            return namespace(level).exp(level - self.anchor(measured))
+            return namespace(level).exp(level - self.mean_log_prediction(unscaled))
         return values.get(f"{self.name}.catchability")
 
-    def expected(self, measured: Array, values: Values) -> Array:
+    def expected(self, unscaled: Array, values: Values) -> Array:
         """The median of each observation."""
-        catchability = self.catchability(measured, values)
-        return measured if catchability is None else catchability[self.series] * measured
+        catchability = self.catchability(unscaled, values)
+        if catchability is None:
+            return unscaled
+        return catchability[self.catchability_of_row] * unscaled
 
     def sd(self, values: Values) -> Array:
         error = values.get(f"{self.name}.error", np.zeros(()))

@@ -48,6 +48,8 @@ class Parameter:
     scales_index: bool = False  # whether it is the catchability of an index
     # Whether it is taken from the data and gives another its meaning, so a simulation keeps it
     is_unit: bool = False
+    # Whether it is the score of a random effect, which a simulation draws and a report leaves out
+    is_random_effect: bool = False
     similarity: str = "zone_similarity"  # the parameter that says how strongly it is pooled
 
 
@@ -87,3 +89,8 @@ def overdispersion(of: str) -> Parameter:
     return Parameter(
         f"CV of {of} between samples, beyond counting error", NOT_NEGATIVE, halfnormal(0.2)
     )
+
+
+def element_name(parameter: str, label: str) -> str:
+    """As reports write it: natural_mortality[A], or the name alone if there is no label."""
+    return f"{parameter}[{label}]" if label else parameter

@@ -27,7 +27,7 @@ class ResolvedPrior:
     """A parameter with a prior for each of its labels."""
 
     parameter: Parameter
-    priors: list[Prior]
+    by_label: list[Prior]
     pooled: bool
     is_default: bool
     # Whether the parameter is a PyMC variable of its own name, even if it is fixed
@@ -36,10 +36,10 @@ class ResolvedPrior:
     @cached_property
     def distributions(self) -> list[Distribution]:
         domain = self.parameter.domain
-        resolved = [prior.resolve() for prior in self.priors]
+        stated = [prior.resolve() for prior in self.by_label]
         return [
             replace(d, lower=max(d.lower, domain.lower), upper=min(d.upper, domain.upper))
-            for d in resolved
+            for d in stated
         ]
 
     @property
@@ -73,7 +73,7 @@ class ResolvedPrior:
 
     def as_written(self) -> dict[str, Any]:
         """The prior as a spec would state it, with nothing left to a default."""
-        written = [prior.model_dump(exclude_none=True) for prior in self.priors]
+        written = [prior.model_dump(exclude_none=True) for prior in self.by_label]
         if self.pooled or self.parameter.dim is None:
             return written[0]
         return {"by_zone": dict(zip(self.parameter.labels, written, strict=True))}
@@ -85,25 +85,22 @@ def resolve(parameters: Mapping[str, Parameter], spec: Spec) -> dict[str, Resolv
     Pooled parameters bring their similarity, which `NAME.similarity` overrides for one.
     """
     problems = Problems()
-    settings = dict[str, ResolvedPrior]()
+    priors = dict[str, ResolvedPrior]()
     given = take_from_fits(spec, {name: parameter.labels for name, parameter in parameters.items()})
 
-    def settle(name: str, parameter: Parameter) -> None:
+    def add(name: str, parameter: Parameter) -> None:
         with problems.gather():
-            settings[name] = apply_prior(parameter, given.get(name), spec.place("priors", name))
+            priors[name] = apply_prior(parameter, given.get(name), spec.place("priors", name))
 
     for name, parameter in parameters.items():
-        settle(name, parameter)
-    for name in [name for name, setting in settings.items() if setting.pooled]:
-        own = f"{name}.similarity"
-        settle(own if spec.priors.get(own) else parameters[name].similarity, _SIMILARITY)
+        add(name, parameter)
+    for name in [name for name, resolved in priors.items() if resolved.pooled]:
+        override = f"{name}.similarity"
+        add(override if spec.priors.get(override) else parameters[name].similarity, _SIMILARITY)
     valid = [*parameters, "zone_similarity"]
-    valid += [
-        key
-        for name, each in parameters.items()
-        if each.pooled
-        for key in (f"{name}.similarity", each.similarity)
-    ]
+    for name, parameter in parameters.items():
+        if parameter.pooled:
+            valid += [f"{name}.similarity", parameter.similarity]
     # A null may be left from a table or an option that was removed, and then does no harm.
     problems.extend(
         f'{spec.place("priors", name)}: unknown prior "{name}" for this model, these tables and '
@@ -113,15 +110,13 @@ def resolve(parameters: Mapping[str, Parameter], spec: Spec) -> dict[str, Resolv
         and (prior is not None or difflib.get_close_matches(name, valid, cutoff=_ALIKE))
     )
     problems.check()
-    return settings
+    return priors
 
 
-def similarity_of(name: str, settings: Mapping[str, ResolvedPrior]) -> str:
-    return (
-        f"{name}.similarity"
-        if f"{name}.similarity" in settings
-        else settings[name].parameter.similarity
-    )
+def similarity_of(name: str, priors: Mapping[str, ResolvedPrior]) -> str:
+    """The parameter that says how strongly this one is pooled."""
+    override = f"{name}.similarity"
+    return override if override in priors else priors[name].parameter.similarity
 
 
 def apply_prior(parameter: Parameter, given: Prior | None, place: str) -> ResolvedPrior:
@@ -134,9 +129,9 @@ def apply_prior(parameter: Parameter, given: Prior | None, place: str) -> Resolv
         if parameter.dim is None:
             raise InputError(f"{place}: this parameter does not differ by zone. Remove `by_zone`.")
         zones = parameter.zones or labels
-        own = match_zones(given.by_zone, list(dict.fromkeys([*zones, *labels])), place)
+        by_zone = match_zones(given.by_zone, list(dict.fromkeys([*zones, *labels])), place)
         priors = [
-            own.get(label) or own.get(zone) or prior
+            by_zone.get(label) or by_zone.get(zone) or prior
             for label, zone, prior in zip(labels, zones, priors, strict=True)
         ]
     for prior in priors:
@@ -156,20 +151,15 @@ def _check_domain(prior: Prior, domain: Domain, place: str) -> None:
         )
     distribution = prior.resolve()
     if distribution.family == "empirical":
-        if (
-            not domain.lower
-            < min(distribution.arguments)
-            < max(distribution.arguments)
-            < domain.upper
-        ):
+        quantiles = distribution.arguments
+        if not domain.lower < min(quantiles) < max(quantiles) < domain.upper:
             raise InputError(
                 f"{place}: {prior} allows impossible values. This parameter must be {domain.words}."
             )
     elif distribution.family in ("fixed", "normal"):
         centre = distribution.arguments[0]
-        if not (
-            domain.holds(centre) if distribution.fixed else domain.lower <= centre <= domain.upper
-        ):
+        within = domain.lower <= centre <= domain.upper
+        if not (domain.holds(centre) if distribution.fixed else within):
             raise InputError(
                 f"{place}: {centre:g} is impossible. This parameter must be {domain.words}."
             )

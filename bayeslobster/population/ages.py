@@ -1,17 +1,16 @@
 """Ages as the classes of a population model (Hall et al. 2000, section 4.6)."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from bayeslobster._util.arrays import Array, Floats, Values, namespace
+from bayeslobster._util.arrays import Array, Floats, Ints, Values, namespace
 from bayeslobster.fishery.biology import SEXES, Classes, age_classes
 from bayeslobster.parameters.declaration import SHARE, Parameter, beta
 from bayeslobster.parameters.resolve import ResolvedPrior
-from bayeslobster.population.structure import Structure, VitalRates
+from bayeslobster.population.structure import Structure
 from bayeslobster.processes import selectivity
-from bayeslobster.processes.mortality import natural_mortality
 
 
 class Ages(Structure):
@@ -22,6 +21,8 @@ class Ages(Structure):
     dim = "age"
     enters_fishery = True
     entry_years = 1.0
+    of_pots = ("large_vulnerability",)
+    of_setose = ("setose_small", "setose_large")
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -30,12 +31,12 @@ class Ages(Structure):
         steps = self.calendar.steps
         self.labels = range(options.max_age + 1)
         spread = options.lengths == "spread"
-        self.classes = age_classes(
+        classes = age_classes(
             spec.biology, self.areas.zones, options.max_age, spread=spread, place=spec.place
         )
+        self.classes, self.own = self.completed(classes)
         self.landed_mass = self.classes.mean(self.classes.mass)[:, :, 1].mean(axis=1)
         self.growth_of = np.array([-1] * (steps - 1) + [0])
-        self.movement_of = np.full(steps, -1)
         self.large = np.array(self.labels) >= options.large_from_age
 
     def parameters(self) -> dict[str, Parameter]:
@@ -46,31 +47,27 @@ class Ages(Structure):
             "setose_large": self.areas.parameter(
                 "Share of large females that are setose", SHARE, beta(7, 3)
             ),
-        }
+        } | super().parameters()
 
-    def life(self, values: Values) -> VitalRates:
-        steps = self.calendar.steps
-        shape = len(self.areas.names), *self.classes.shape[1:]
-        entry = np.zeros((steps, *shape))
-        growth = np.zeros((1, 2, *shape))
-        entry[0, :, :, 0] = 1 / len(SEXES)
+    def unused_biology(self, priors: Mapping[str, ResolvedPrior]) -> list[str]:
+        return super().unused_biology(priors) + ["length_cv"] * (self.options.lengths != "spread")
+
+    def recruit_distribution(self, values: Values) -> Array:
+        distribution = np.zeros((self.calendar.steps, *self.shape))
+        distribution[0, :, : len(SEXES), 0] = 1 / len(SEXES)
+        return distribution.reshape(self.calendar.steps, -1)
+
+    def growth_matrices(self, values: Values, periods: Ints) -> Array:
+        growth = np.zeros((1, 2, *self.shape))
         growth[:, 1] = 1
         growth[:, 1, ..., -1] = self.options.plus_group
-        by_area = natural_mortality(values["natural_mortality"], self.calendar.durations)
-        natural = by_area[..., None] * np.ones(shape[1] * shape[2])
-        movement = np.zeros((0, 0, shape[1] * shape[2]))
-        return VitalRates(
-            entry.reshape(steps, -1),
-            natural.reshape((steps, entry[0].size)),
-            growth.reshape(1, 2, -1),
-            movement,
-        )
+        return growth.reshape(1, 2, -1)
 
-    def vulnerability(self, values: Values, survey: Sequence[int] | None) -> Array:
-        return selectivity.at_age(values, survey, self.large)
+    def vulnerability(self, pots: Values) -> Array:
+        return selectivity.at_age(pots, self.large)
 
-    def setose(self, values: Values) -> Array:
-        small, large = (values[name][:, None, None] for name in ("setose_small", "setose_large"))
+    def setose(self, shares: Values) -> Array:
+        small, large = (shares[name] for name in self.of_setose)
         return namespace(small, large).where(self.large, large, small)
 
     def legal_mass(self, classes: Classes) -> Floats:
@@ -81,7 +78,7 @@ class Ages(Structure):
             classes.above(classes.legal_size - classes.moult_increment, minimum=True) * classes.mass
         )
 
-    def cautions(self, settings: Mapping[str, ResolvedPrior]) -> Iterator[str]:
+    def cautions(self, priors: Mapping[str, ResolvedPrior]) -> Iterator[str]:
         legal = self.classes.mean(self.classes.legal).mean(axis=1)
         if legal[:, 0].max() > 0.9 or legal[:, 1].min() < 0.1:
             yield (

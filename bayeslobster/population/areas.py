@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayeslobster._util.arrays import Array, Floats
 from bayeslobster.errors import InputError, Problems, normalise_label, suggest
+from bayeslobster.fishery.biology import Classes
 from bayeslobster.fishery.regulations import Regulation, RegulationSchedule
 from bayeslobster.parameters.declaration import Domain, Parameter
 from bayeslobster.spec.priors import Prior
@@ -31,8 +32,9 @@ class Areas:
 
     @classmethod
     def of(cls, zones: list[str], catch: Data, *, divided: bool) -> "Areas":
-        """An area whose label is not its own in the whole fishery is named with its zone, as
-        `B deep`.
+        """The catch table's areas.
+
+        One whose label is not unique in the whole fishery is named with its zone, as `B deep`.
         """
         if not (divided and "area" in catch.frame and catch.frame["area"].any()):
             return cls(zones, dict(zip(zones, zones, strict=True)), {})
@@ -45,15 +47,12 @@ class Areas:
             )
         labels = pairs["area"].map(normalise_label)
         written = {}
-        for zone, label, shared in zip(
-            pairs["zone"], pairs["area"], labels.duplicated(keep=False), strict=True
-        ):
-            unclear = shared or normalise_label(label) in {
-                normalise_label(other) for other in zones if other != zone
-            }
-            written[zone, normalise_label(label)] = (
-                f"{zone} {label}".strip() if unclear or not label else label
-            )
+        is_shared = labels.duplicated(keep=False)
+        for zone, label, shared in zip(pairs["zone"], pairs["area"], is_shared, strict=True):
+            other_zones = {normalise_label(other) for other in zones if other != zone}
+            needs_zone = shared or not label or normalise_label(label) in other_zones
+            name = f"{zone} {label}".strip() if needs_zone else label
+            written[zone, normalise_label(label)] = name
         return cls(zones, {name: zone for (zone, _), name in written.items()}, written)
 
     @cached_property
@@ -70,9 +69,9 @@ class Areas:
         return pd.Index(self.zones).get_indexer(list(self.zone_of.values()))
 
     def total(self, by_area: Floats, axis: int) -> Floats:
-        return np.add.reduceat(
-            by_area, np.searchsorted(self.zone, range(len(self.zones))), axis=axis
-        )
+        """The sum over each zone's areas."""
+        first_areas = np.searchsorted(self.zone, range(len(self.zones)))
+        return np.add.reduceat(by_area, first_areas, axis=axis)
 
     def parameter(
         self, meaning: str, domain: Domain, default: Prior | Sequence[Prior]
@@ -96,45 +95,36 @@ class Areas:
         frame = data.frame
         problems = Problems()
         names = []
-        for row, zone, label in zip(
-            frame.index, frame["zone"], frame.get("area", [""] * len(frame)), strict=True
-        ):
-            own = {key[1]: name for key, name in self.written.items() if key[0] == zone}
-            names.append(
-                own.get(normalise_label(label))
-                if label or len(own) > 1
-                else next(iter(own.values()))
-            )
+        labels = frame.get("area", [""] * len(frame))
+        for row, zone, label in zip(frame.index, frame["zone"], labels, strict=True):
+            in_zone = {key[1]: name for key, name in self.written.items() if key[0] == zone}
+            if label or len(in_zone) > 1:
+                names.append(in_zone.get(normalise_label(label)))
+            else:
+                names.append(next(iter(in_zone.values())))
             if names[-1] is None and len(problems) < 5:
-                fault = (
-                    f'no catch in an area "{label}"'
-                    if label
-                    else "several areas, and this row names none"
-                )
+                fault = "several areas, and this row names none"
+                if label:
+                    fault = f'no catch in an area "{label}"'
                 problems.append(
-                    f"{data.place(row, 'area')}: zone {zone} has {fault}. {suggest(label, own)} "
-                    "Or take each zone whole, with the option `by_area: false`."
+                    f"{data.place(row, 'area')}: zone {zone} has {fault}. "
+                    f"{suggest(label, in_zone)} Or take each zone whole, with the option "
+                    "`by_area: false`."
                 )
         problems.check()
         return replace(data, frame=frame.assign(zone=names).drop(columns="area", errors="ignore"))
 
-    def rules(self, rulebook: RegulationSchedule) -> RegulationSchedule:
-        """A rulebook by zone, as one by area."""
+    def rules(
+        self, regulation_schedule: RegulationSchedule, classes: Classes
+    ) -> RegulationSchedule:
+        """Regulations by zone, as regulations on these `classes` by area."""
         if self.dim == "zone":
-            return rulebook
+            return regulation_schedule
 
         def by_area(row: Regulation) -> Regulation:
             named = set(map(normalise_label, row.zone or self.zones))
-            return row.model_copy(
-                update={
-                    "zone": [
-                        name
-                        for name, zone in self.zone_of.items()
-                        if normalise_label(zone) in named
-                    ]
-                }
-            )
+            areas = [name for name, zone in self.zone_of.items() if normalise_label(zone) in named]
+            return row.model_copy(update={"zone": areas})
 
-        rows = list(map(by_area, rulebook.rows))
-        classes = rulebook.classes.of_zones(self.zone)
-        return replace(rulebook, rows=rows, zones=self.names, classes=classes)
+        rows = list(map(by_area, regulation_schedule.rows))
+        return replace(regulation_schedule, rows=rows, zones=self.names, classes=classes)

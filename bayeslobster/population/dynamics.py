@@ -4,175 +4,245 @@ They work on NumPy arrays and on PyTensor variables alike, so fitting, simulatio
 share them.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from bayeslobster._util.arrays import Array, Floats, Values, namespace
-from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, RegulationSchedule
+from bayeslobster._util.arrays import Array, Floats, Ints, Values, namespace
+from bayeslobster.fishery.biology import SEXES
+from bayeslobster.fishery.fleets import COMMERCIAL
+from bayeslobster.fishery.regulations import RegulationSchedule
 from bayeslobster.kernels import population as engine
 from bayeslobster.kernels.population_arrays import KernelOutput, Layout, Rates
-from bayeslobster.population.structure import Structure, VitalRates
-from bayeslobster.processes.retention import dead_selectivity, with_setose
-
-
-@dataclass(frozen=True)
-class StockSummary:
-    """Something to count in every step, beside the fleets' landings."""
-
-    # Broadcasts to [term, era, step, area, sex, class], like a fleet's slice of `Retention`
-    weight: Floats
-    # Counts the whole stock at the start of a step, not what a pot would meet during it
-    at_start: bool = False
-    survey: tuple[int, ...] | None = None  # [area] which survey's gear is used, if not the fleets'
-
-    @classmethod
-    def of(
-        cls, weight: Floats, *, at_start: bool = False, survey: tuple[int, ...] | None = None
-    ) -> "StockSummary":
-        """From [area, sex, class], whatever the regulations."""
-        return cls(np.array([1, 0]).reshape(2, 1, 1, 1, 1, 1) * weight, at_start, survey)
-
-
-def status_summaries(rules: RegulationSchedule, structure: Structure) -> dict[str, StockSummary]:
-    weights = {
-        "eggs": rules.classes.mean(rules.classes.eggs),
-        "legal_biomass": structure.legal_mass(rules.classes),
-    }
-    return {name: StockSummary.of(weight, at_start=True) for name, weight in weights.items()}
+from bayeslobster.population.gear import Gear, GearValues, Seen
+from bayeslobster.population.structure import RateIndex, Structure, VitalRates
+from bayeslobster.population.summaries import IN_POTS, StockSummary, status_summaries
+from bayeslobster.processes.retention import Fishing, dead_selectivity, with_setose
 
 
 class FleetSelectivity(NamedTuple):
-    """Each is [regime, fleet or tally, area, sex, class]."""
+    """Each is [regime, fleet or summary, area, group, class]."""
 
     dead_selectivity: Array  # deaths per unit of F
-    weight: Array  # of the fleets' landings, the tallies and the samples
+    summary_coefficients: Array  # of the fleets' landings, the summaries and the samples
+    commercial: Array = None  # that fleet's selectivity alone, with an axis of 1 for the fleets
+
+
+class Shares(NamedTuple):
+    """What the regulations make of an animal that meets a pot.
+
+    The first three are [term, regime, fleet or summary, area, group, class], with the terms of
+    `retention.with_setose`. A regime is one distinct set of shares, with one row of the gear.
+    """
+
+    kept: Floats
+    released: Floats
+    summary_coefficients: Floats  # of the fleets' landings, the summaries and the samples
+    selectivity_index: Ints  # [time] the regime that applies
+    gear_row: Ints  # [regime]
+
+
+def _distinct_regimes(by_step: Floats) -> tuple[Ints, Ints]:
+    """Of [term, step of any block, ...]: the first step of each kind, and every step's kind.
+
+    Most steps of most blocks are alike, and each distinct one costs time in every gradient.
+    """
+    first_seen: dict[bytes, int] = {}
+    # Adding 0 makes -0.0 the same bytes as 0.0.
+    keys = [(by_step[:, n].round(12) + 0).tobytes() for n in range(by_step.shape[1])]
+    firsts = [first_seen.setdefault(key, n) for n, key in enumerate(keys)]
+    return np.unique(firsts, return_inverse=True)
 
 
 @dataclass(frozen=True)
 class Population:
-    """The stock over the seasons of a rulebook by area."""
+    """The stock over the seasons of a schedule of regulations, by area."""
 
     rules: RegulationSchedule
-    structure: Structure
+    seasons: Sequence[int]  # whose parameters apply, for each of the schedule's seasons
+    gear: Gear
     catch_conditioned: Array  # [season, area, fleet]
-    tallies: Mapping[str, StockSummary]
-    # Weighed like tallies, but left to the caller to count
+    summaries: Mapping[str, StockSummary]
+    # Weighed like summaries, but left to the caller to count
     samples: Mapping[str, StockSummary] = field(default_factory=dict)
     # Whether recruits are given through `population_numba.recruits_from_abundance`
     topped_up: bool = False
+    is_fished: bool = True  # if not, no regulation matters, and one regime serves every season
+    idle_seasons: int = 0  # first ones, in which nothing is born, dies, grows or moves
+
+    @classmethod
+    def unfished(
+        cls, rules: RegulationSchedule, seasons: Sequence[int], gear: Gear
+    ) -> "Population":
+        """A stock that nothing catches, of which egg production and legal biomass are counted."""
+        given_f = np.zeros((len(rules.seasons), len(rules.zones), len(rules.fleets)), bool)
+        summaries = status_summaries(rules, gear.structure)
+        return cls(rules, seasons, gear, given_f, summaries, is_fished=False)
+
+    @property
+    def structure(self) -> Structure:
+        return self.gear.structure
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """[area, sex, class]"""
-        return self.catch_conditioned.shape[1], *self.rules.classes.shape[1:]
+        """[area, group, class]"""
+        return self.structure.shape
+
+    @property
+    def fleets(self) -> int:
+        return len(self.rules.fleets)
 
     @cached_property
-    def shares(self) -> tuple[Floats, Floats, Floats, Array]:
-        """Shares kept and released and weights, as [term, regime, fleet or tally, area, sex,
-        class]; the regimes.
-        """
-        retention = self.rules.retention
-        one = retention.landed[:, :, :, COMMERCIAL].shape
-        others = [np.broadcast_to(each.weight, one)[:, :, :, None] for each in self._counted]
-        caught = (
-            np.array([1, 0]).reshape(2, *[1] * len(one))
-            if self.structure.selective
-            else retention.caught
-        )
-        stacked = np.concatenate(
-            [retention.kept, caught - retention.kept, retention.landed, *others], axis=3
-        )
-        stacked = stacked.reshape(2, -1, *stacked.shape[3:])
-        # Most steps of most eras are alike, and each distinct one costs time in every gradient.
-        seen: dict[bytes, int] = {}
-        same = [
-            seen.setdefault((stacked[:, n].round(12) + 0).tobytes(), n)
-            for n in range(stacked.shape[1])
+    def rate_index(self) -> RateIndex:
+        return self.structure.rate_index(self.seasons)
+
+    @cached_property
+    def _gear_rows(self) -> tuple[Ints, Ints, Ints]:
+        return self.gear.rows(self.seasons)
+
+    @cached_property
+    def shares(self) -> Shares:
+        retention = self.rules.retention  # each [term, block, step, fleet, area, group, class]
+        fleet_axis = 3
+        one_fleet = retention.landed[:, :, :, COMMERCIAL].shape
+        _, blocks, steps, *_ = one_fleet
+        caught = retention.caught
+        if self.structure.selective:
+            caught = np.array([1, 0]).reshape(2, *[1] * len(one_fleet))
+        of_fleets = [retention.kept, caught - retention.kept, retention.landed]
+        if not self.is_fished:
+            of_fleets = [np.zeros_like(share) for share in of_fleets]
+        of_summaries = [
+            np.expand_dims(np.broadcast_to(summary.summary_coefficients, one_fleet), fleet_axis)
+            for summary in self._counted
         ]
-        distinct, selectivity_index = np.unique(same, return_inverse=True)
-        selectivity_index = selectivity_index.reshape(one[1:3])[self.rules.block_of_season].ravel()
-        stacked = stacked[:, distinct]
-        kept, released, weight = map(
-            np.ascontiguousarray, np.split(stacked, [len(FLEETS), 2 * len(FLEETS)], 2)
+        together = np.concatenate([*of_fleets, *of_summaries], axis=fleet_axis)
+        by_step = together.reshape(2, blocks * steps, *together.shape[fleet_axis:])
+
+        first_steps, regime_of_step = _distinct_regimes(by_step)
+        of_rules = regime_of_step.reshape(blocks, steps)[self.rules.block_of_season].ravel()
+        of_gear = self._gear_rows[2].ravel() * self.is_fished
+        regimes, selectivity_index = np.unique([of_rules, of_gear], axis=1, return_inverse=True)
+        by_regime = by_step[:, first_steps[regimes[0]]]
+        fleets = self.fleets
+        return Shares(
+            kept=np.ascontiguousarray(by_regime[:, :, :fleets]),
+            released=np.ascontiguousarray(by_regime[:, :, fleets : 2 * fleets]),
+            summary_coefficients=np.ascontiguousarray(by_regime[:, :, 2 * fleets :]),
+            selectivity_index=selectivity_index.ravel(),
+            gear_row=regimes[1],
         )
-        return kept, released, weight, selectivity_index
 
     @property
     def _counted(self) -> list[StockSummary]:
-        return [*self.tallies.values(), *self.samples.values()]
+        return [*self.summaries.values(), *self.samples.values()]
+
+    @property
+    def seen(self) -> list[Seen]:
+        """The gear of each fleet's landings, summary and sample."""
+        of_fleets = [Seen(fleet, fleet) for fleet in range(self.fleets)]
+        return of_fleets + [summary.seen for summary in self._counted]
 
     @cached_property
     def layout(self) -> Layout:
+        layout = self._active_layout
+        if not self.idle_seasons:
+            return layout
+        times = np.arange(len(layout.selectivity_index))
+        no_deaths = int(layout.mortality_of.max()) + 1  # the row that `run` adds
+        idle = no_deaths, -1, -1
+        is_idle = times < self.idle_seasons * layout.steps
+        mortality_of, growth_of, movement_of = (
+            np.where(is_idle, when_idle, np.resize(index, len(times)))
+            for when_idle, index in zip(idle, self.rate_index, strict=True)
+        )
+        return replace(
+            layout, mortality_of=mortality_of, growth_of=growth_of, movement_of=movement_of
+        )
+
+    @cached_property
+    def _active_layout(self) -> Layout:
         steps = self.rules.calendar.steps
-        areas, sexes, classes = self.shape
-        structure = self.structure
+        areas, groups, classes = self.shape
         return Layout(
-            zone_of_area=np.arange(areas),  # each area has its own fishing
-            sexes=sexes,
-            classes=classes,
-            selectivity_index=self.shares[3],
+            shape=(areas, groups // len(SEXES), len(SEXES), classes),
+            steps=steps,
+            selectivity_index=self.shares.selectivity_index,
             catch_conditioned=np.repeat(self.catch_conditioned, steps, axis=0),
             at_start=np.array(
-                [False] * len(FLEETS) + [tally.at_start for tally in self.tallies.values()]
+                [False] * self.fleets + [summary.at_start for summary in self.summaries.values()]
             ),
-            growth_of=structure.growth_of,
-            movement_of=structure.movement_of,
             tops_up=np.tile(np.arange(steps) == 0, len(self.catch_conditioned)) & self.topped_up,
-            routes=structure.routes,
+            routes=self.structure.transfers.routes,
+            **self.rate_index._asdict(),
         )
 
-    def gear(self, values: Values) -> FleetSelectivity:
-        kept, released, weight, _ = self.shares
-        setose = self.structure.setose(values)
-        ones = np.ones(self.shape)
-        surveys = dict.fromkeys([None, *(tally.survey for tally in self._counted)])
-        by_gear = {
-            survey: self.structure.vulnerability(values, survey) * ones for survey in surveys
-        }
-        each = [by_gear[None]] * len(FLEETS) + [
-            ones if one.at_start else by_gear[one.survey] for one in self._counted
-        ]
-        discard_mortality = values["discard_mortality"][..., None, None]
+    def selectivity(self, values: Values) -> FleetSelectivity:
+        """Selectivity x retention, for the fleets and for all that is counted."""
+        shares = self.shares
+        if not self.is_fished:
+            return FleetSelectivity(shares.kept[0], shares.summary_coefficients[0])
+        gear = GearValues(self.gear, values, *self._gear_rows[:2])
+
+        def by_regime(by_row: Array) -> Array:
+            if gear.rows == 1 or by_row is None or by_row.ndim < 5:
+                return by_row
+            return (by_row * np.ones((gear.rows, 1, 1, 1, 1)))[shares.gear_row]
+
+        setose = by_regime(gear.setose)
         deaths = dead_selectivity(
-            by_gear[None],
-            with_setose(kept, setose),
-            with_setose(released, setose),
-            discard_mortality,
+            Fishing(*map(by_regime, gear.of_fleets())),
+            with_setose(shares.kept, setose),
+            with_setose(shares.released, setose),
         )
-        return FleetSelectivity(deaths, namespace(*each).stack(each) * with_setose(weight, setose))
+        selected = by_regime(gear.joined([gear.counted(seen) for seen in self.seen]))
+        counted = selected * with_setose(shares.summary_coefficients, setose)
+        return FleetSelectivity(deaths, counted, by_regime(gear.selectivity(IN_POTS)))
 
-    def equilibrium(self, life: VitalRates, recruits: Array, deaths: Array = 0.0) -> Array:
-        """[cell] before recruitment, after endless seasons of these recruits [area] and fishing
-        deaths [step, cell].
+    def equilibrium(self, vital_rates: VitalRates, recruits: Array, deaths: Array = 0.0) -> Array:
+        """[cell] numbers before recruitment, after endless seasons like the first.
+
+        `recruits` is [area], and `deaths` is fishing mortality over [step, cell].
         """
         steps = self.rules.calendar.steps
         areas = self.shape[0]
-        entering = (life.entry.reshape((steps, areas, -1)) * recruits[:, None]).reshape((steps, -1))
-        survival = namespace(recruits).exp(-life.natural - deaths)
-        return engine.equilibrium(survival, entering, life.growth, life.movement, self.layout)
+        vital_rates = self.structure.of_first_period(vital_rates)
+        distribution = vital_rates.recruit_distribution.reshape((steps, areas, -1))
+        entering = (distribution * recruits[:, None]).reshape((steps, -1))
+        survival = namespace(recruits).exp(-vital_rates.natural_mortality - deaths)
+        return engine.equilibrium(
+            survival, entering, vital_rates.growth, vital_rates.movement, self._active_layout
+        )
 
     def first_deaths(self, gear: FleetSelectivity, fishing: Array) -> Array:
-        """[step, cell] from commercial F [step, area] under the first season's rules."""
+        """[step, cell] under the first season's rules.
+
+        `fishing` is F over [step, area, fleet], or the commercial fleet's over [step, area].
+        """
         steps = self.rules.calendar.steps
-        return (
-            fishing[:, :, None, None]
-            * gear.dead_selectivity[self.layout.selectivity_index[:steps], COMMERCIAL]
-        ).reshape((steps, -1))
+        regimes = self.layout.selectivity_index[:steps]
+        if fishing.ndim == 2:
+            deaths = fishing[:, :, None, None] * gear.dead_selectivity[regimes, COMMERCIAL]
+        else:
+            by_fleet = fishing.swapaxes(1, 2)[..., None, None] * gear.dead_selectivity[regimes]
+            deaths = by_fleet.sum(axis=1)
+        return deaths.reshape((steps, -1))
 
     def run(
         self,
-        life: VitalRates,
+        vital_rates: VitalRates,
         gear: FleetSelectivity,
         initial: Array,
         recruits: Array,
-        control: Array = None,
-        reserve: Array = None,
+        f_or_catch: Array = None,
+        abundance_offset: Array = None,
     ) -> "Trajectory":
-        """`recruits` and any `reserve` are [area, season], and any `control` is
+        """Run the engine. Without `f_or_catch`, nothing is fished.
+
+        `recruits` and `abundance_offset` are [area, season], and `f_or_catch` is
         [season, step, area, fleet].
         """
         steps = self.rules.calendar.steps
@@ -180,25 +250,33 @@ class Population:
         counted = len(self.layout.at_start)
         times = len(self.layout.selectivity_index)
         cells = int(np.prod(self.shape))
-        regimes = self.shares[0].shape[1]
+        regimes = self.shares.kept.shape[1]
 
         def by_time(by_season: Array) -> Array:
             return (by_season.T[:, None] * np.ones((steps, 1))).reshape((times, areas))
 
+        of_engine = vital_rates
+        if self.idle_seasons:
+            recruits = recruits * (np.arange(len(self.seasons)) >= self.idle_seasons)
+            deaths = vital_rates.natural_mortality
+            with_none = namespace(deaths).concatenate([deaths, np.zeros((1, cells))])
+            of_engine = vital_rates._replace(natural_mortality=with_none)
+        by_fleet = (times, areas, self.fleets)
+        summary_coefficients = (
+            gear.summary_coefficients[:, :counted] if self.samples else gear.summary_coefficients
+        )
         rates = Rates(
             initial=initial.reshape((cells,)),
             recruits=by_time(recruits),
-            reserve=by_time(reserve) if self.topped_up else np.zeros((times, areas)),
-            dead_selectivity=gear.dead_selectivity.reshape((regimes, len(FLEETS), cells)),
-            weight=(gear.weight[:, :counted] if self.samples else gear.weight).reshape(
-                (regimes, counted, cells)
-            ),
-            control=np.zeros((times, areas, len(FLEETS)))
-            if control is None
-            else control.reshape((times, areas, 2)),
-            **life._asdict(),
+            abundance_offset=by_time(abundance_offset)
+            if self.topped_up
+            else np.zeros((times, areas)),
+            dead_selectivity=gear.dead_selectivity.reshape((regimes, self.fleets, cells)),
+            summary_coefficients=summary_coefficients.reshape((regimes, counted, cells)),
+            f_or_catch=np.zeros(by_fleet) if f_or_catch is None else f_or_catch.reshape(by_fleet),
+            **of_engine._asdict(),
         )
-        return Trajectory(self, life, gear, engine.run(rates, self.layout))
+        return Trajectory(self, vital_rates, gear, engine.run(rates, self.layout))
 
 
 @dataclass(frozen=True)
@@ -206,9 +284,9 @@ class Trajectory:
     """The engine's output by season and step."""
 
     population: Population
-    life: VitalRates
+    vital_rates: VitalRates
     gear: FleetSelectivity
-    history: KernelOutput
+    output: KernelOutput
 
     def _by_season(self, array: Array, last: int) -> Array:
         rules = self.population.rules
@@ -219,56 +297,58 @@ class Trajectory:
     @cached_property
     def fishing(self) -> Array:
         """[season, step, area, fleet]"""
-        return self._by_season(self.history.fishing, len(FLEETS))
+        return self._by_season(self.output.fishing, self.population.fleets)
 
     @cached_property
-    def tallies(self) -> Array:
-        """[season, step, area, tally]"""
-        return self._by_season(self.history.tallies, len(FLEETS) + len(self.population.tallies))
+    def summaries(self) -> Array:
+        """[season, step, area, summary]"""
+        return self._by_season(self.output.summaries, len(self.population.layout.at_start))
 
     @cached_property
     def taken(self) -> Array:
-        """[season, area, tally] each tally times commercial F, summed over the season."""
-        return (self.fishing[..., COMMERCIAL, None] * self.tallies).sum(axis=1)
+        """[season, area, summary] each summary times commercial F, summed over the season."""
+        return (self.fishing[..., COMMERCIAL, None] * self.summaries).sum(axis=1)
 
     @cached_property
     def landings(self) -> Array:
         """[season, step, area, fleet] tonnes"""
-        return self.fishing * self.tallies[..., : len(FLEETS)]
+        return self.fishing * self.summaries[..., : self.population.fleets]
 
-    def index(self, tally: str) -> int:
-        return len(FLEETS) + list(self.population.tallies).index(tally)
+    def index(self, summary: str) -> int:
+        return self.population.fleets + list(self.population.summaries).index(summary)
 
-    def count(self, tally: str, step: int) -> Array:
+    def count(self, summary: str, step: int) -> Array:
         """[season, area]"""
-        return self.tallies[:, step, :, self.index(tally)]
+        return self.summaries[:, step, :, self.index(summary)]
 
     def at(self, by_cell: Array, time: Array, area: Array) -> Array:
-        """[row, sex and class] from the history's [time, cell]."""
-        areas, sexes, classes = self.population.shape
-        return by_cell.reshape((-1, sexes * classes))[time * areas + area]
+        """[row, group and class] from the output's [time, cell]."""
+        areas, groups, classes = self.population.shape
+        return by_cell.reshape((-1, groups * classes))[time * areas + area]
 
     def sample_weight(self, sample: str, time: Array, area: Array) -> Array:
-        """[row, sex and class]"""
+        """[row, group and class]"""
         population = self.population
-        own = len(population.layout.at_start) + list(population.samples).index(sample)
-        return self.at(self.gear.weight[:, own], population.layout.selectivity_index[time], area)
+        row = len(population.layout.at_start) + list(population.samples).index(sample)
+        return self.at(
+            self.gear.summary_coefficients[:, row], population.layout.selectivity_index[time], area
+        )
 
     @property
     def legal_biomass(self) -> Array:
-        """[season, area], where the tallies include the census."""
+        """[season, area] tonnes at the start of the season, plus what grows in during it."""
         at_start = self.count("legal_biomass", 0)
         structure = self.population.structure
         if (structure.growth_of[:-1] < 0).all():
             return at_start
-        numbers = self._by_season(
-            self.history.numbers[:-1], int(np.prod(self.population.shape[1:]))
-        )
-        growing = structure.recruitment_to_legal(self.life).reshape(
-            (len(structure.growth_of), self.population.shape[0], -1)
-        )
-        return at_start + (numbers * growing).sum(axis=(1, 3))
+        areas, groups, classes = self.population.shape
+        numbers = self._by_season(self.output.numbers[:-1], groups * classes)
+        by_time = structure.recruitment_to_legal(self.vital_rates, self.population.rate_index)
+        growing_in = by_time.reshape((-1, len(structure.growth_of), areas, groups * classes))
+        if not structure.variations.differ(structure.can_vary(), "season"):
+            growing_in = growing_in[0]
+        return at_start + (numbers * growing_in).sum(axis=(1, 3))
 
     @property
     def final(self) -> Array:
-        return self.history.numbers[-1].reshape(self.population.shape)
+        return self.output.numbers[-1].reshape(self.population.shape)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,31 +10,36 @@ import numpy as np
 from bayeslobster._util.arrays import Array, Floats, Values, namespace
 from bayeslobster.errors import InputError, Problems
 from bayeslobster.fishery.calendar import day_of_year
-from bayeslobster.fishery.regulations import (
-    COMMERCIAL,
-    FLEETS,
-    RECREATIONAL,
-    Regulation,
-    RegulationSchedule,
-)
+from bayeslobster.fishery.fleets import COMMERCIAL, Fleets
+from bayeslobster.fishery.regulations import Regulation, RegulationSchedule
 from bayeslobster.observations import catch as removals
 from bayeslobster.observations import indices
+from bayeslobster.parameters.ar1 import Autoregression
+from bayeslobster.parameters.terms import Axes
+from bayeslobster.parameters.variation import Variations
 from bayeslobster.population.areas import Areas
-from bayeslobster.population.dynamics import Population, StockSummary, Trajectory
+from bayeslobster.population.dynamics import Population, Trajectory
+from bayeslobster.population.gear import Gear
 from bayeslobster.population.options import Options
+from bayeslobster.population.quantities import Quantities
+from bayeslobster.population.start import Start
 from bayeslobster.population.stock import Projector, Stock
+from bayeslobster.population.stock_recruit import EFFECT, FittedCurve
 from bayeslobster.population.structure import Structure
-from bayeslobster.processes import settlement_scenarios
-from bayeslobster.processes.catchability import relative_catchability
-from bayeslobster.processes.recruitment import expected_log_recruits
+from bayeslobster.population.summaries import StockSummary
+from bayeslobster.processes import recruitment, settlement_scenarios
+from bayeslobster.processes.catchability import relative_catchability, varying_catchability
 from bayeslobster.spec.management import Scenario
 from bayeslobster.spec.spec import Spec
+from bayeslobster.spec.variation import Future
 from bayeslobster.tables.fishery import RECORDS
 from bayeslobster.tables.reader import Data
 
 if TYPE_CHECKING:
     import xarray as xr
 
+INITIAL_RATIO = "initial_numbers_ratio"
+RECRUIT_AREA = "recruit_area"
 SPIN_UP_SEASONS = 3
 """Seasons run before the first, at its fishing, so that the youngest animals start with their own
 recruitments.
@@ -81,36 +86,45 @@ class Fishery(Stock):
             day_of_year(spec.biology.spawning_day or spec.season_start)
         )
         self.structure = structure(spec, options, tables, self.calendar, areas)
-        self.history = self.rulebook(self.seasons)
-        removals.check_regulations(spec.regulations, self.history, spec.document, "regulations")
-        self.rules = areas.rules(self.history)
-        self.catch_conditioned = (
-            options.conditioning or ("effort" if "effort" in tables else "catch")
-        ) == "catch"
+        self.fleets = Fleets.of(options.fleets)
+        self.gear = Gear(self.structure, self.fleets)
+        self.named = Quantities.of(options.quantities, areas, spec)
+        self.past_regulations = self.regulation_schedule(self.seasons)
+        removals.check_regulations(
+            spec.regulations, self.past_regulations, spec.document, "regulations"
+        )
+        self.rules = areas.rules(self.past_regulations, self.structure.own)
+        conditioning = options.conditioning or ("effort" if "effort" in tables else "catch")
+        self.catch_conditioned = conditioning == "catch"
         self.catch_by_step = (
             structure.by_step
             and not self.catch_conditioned
             and "step" in self.tables["catch"].frame
         )
         self._read_removals()
+        self.start = Start(self)
         self.recorded_catch = areas.total(self.area_catch, 2)
         self.conditioning_series = areas.total(self.area_conditioning_series, 2)
 
-        self.settlement = None
-        self.has_settlement = "puerulus" in tables
+        self.puerulus = None
         if "puerulus" in tables:
             needed = range(
                 self.cohorts.start - max(options.puerulus_lags),
                 self.cohorts.stop - min(options.puerulus_lags),
             )
             place = spec.place("options", "puerulus_series")
-            self.settlement = indices.settlement(
+            self.puerulus = indices.settlement(
                 self.tables["puerulus"], areas.zone_of, needed, options.puerulus_series, place
             )
+        # That which drives recruitment
+        self.settlement = None if options.recruitment == "index" else self.puerulus
+        self.has_settlement = self.settlement is not None
+        self.curve = options.stock_recruit and FittedCurve(self, options.stock_recruit)
 
     def _read_removals(self) -> None:
         problems = Problems()
         effort = self.located.get("effort")
+        fleets = self.fleets.names
         if not self.catch_conditioned and effort is None:
             problems.append(
                 f"{self.spec.place('options', 'conditioning')}: there is no effort table. Add one, "
@@ -121,19 +135,25 @@ class Fishery(Stock):
                 f"{self.spec.place('data', 'effort')}: a model conditioned on catch does not use "
                 "effort. Remove the table, and give catch per unit of effort as `cpue`."
             )
+        by_step = partial(
+            removals.by_step,
+            schedule=self.rules,
+            dim=self.areas.dim,
+            unlisted_is_zero=self.options.unlisted_seasons == "zero",
+        )
         with problems.gather():
-            known = FLEETS if self.catch_conditioned else [FLEETS[RECREATIONAL]]
-            self.area_catch = removals.by_step(
-                self.located["catch"], "catch", self.rules, must_be_known=known
+            conditioned_fleets = fleets if self.catch_conditioned else fleets[1:]
+            self.area_catch = by_step(
+                self.located["catch"], "catch", must_be_known=conditioned_fleets
             )
         self.recorded_effort = None
         if effort is not None:
             with problems.gather():
-                by_fleet = removals.by_step(effort, "effort", self.rules, must_be_known=FLEETS)
+                by_fleet = by_step(effort, "effort", must_be_known=fleets)
                 self.recorded_effort = by_fleet[..., COMMERCIAL]
-                if by_fleet[..., RECREATIONAL].any():
+                for fleet in np.array(fleets[1:])[by_fleet[..., 1:].any(axis=(0, 1, 2))]:
                     raise InputError(
-                        f"{effort.origin}: the recreational fleet is conditioned on its catch. "
+                        f"{effort.origin}: the {fleet} fleet is conditioned on its catch. "
                         "Leave its effort out, with `where: {fleet: commercial}`."
                     )
         problems.check()
@@ -150,11 +170,19 @@ class Fishery(Stock):
                     "leave it out with `where`."
                 )
         problems.check()
-        self.starts_fished = (self.area_conditioning_series[0].sum(axis=0) > 0) & (
-            self.options.start == "fished"
-        )
 
-    def rulebook(
+    @cached_property
+    def mean_catch(self) -> Floats:
+        """[area] commercial tonnes a season, which give default priors their scale."""
+        landed = self.area_catch[..., COMMERCIAL].sum(axis=1)
+        return np.asarray(np.nanmean(np.where(landed > 0, landed, np.nan), axis=0))
+
+    @cached_property
+    def takes_catch(self) -> Array:
+        """[fleet]"""
+        return (self.area_catch > 0).any(axis=(0, 1, 2))
+
+    def regulation_schedule(
         self, seasons: Sequence[int], changes: Sequence[Regulation] = ()
     ) -> RegulationSchedule:
         rows = [*self.spec.regulations, *changes]
@@ -165,7 +193,40 @@ class Fishery(Stock):
             self.calendar,
             self.structure.classes,
             self.spec.biology.berried,
+            self.fleets,
         )
+
+    @property
+    def variations(self) -> Variations:
+        return self.structure.variations
+
+    def can_vary(self) -> dict[str, Axes]:
+        """The parameters that may vary in time, and what else each may differ by."""
+        by_area = self.structure.axes("zone", "area")
+        return {
+            **self.structure.can_vary(),
+            **self.gear.can_vary,
+            "catchability": self.structure.axes("zone", "area", "step"),
+            "efficiency_creep": by_area,
+            "median_recruits": by_area,
+        }
+
+    def _by_season_and_area(self, seasons: Sequence[int]) -> dict[str, Array]:
+        """A `terms.Grid` over [season, area]."""
+        area = np.arange(len(self.areas.names))[None]
+        return {"season": np.array(seasons)[:, None], "area": area, "zone": self.areas.zone[area]}
+
+    @property
+    def quantities(self) -> dict[str, int]:
+        return {name: self.named.step(name) for name in self.named.written}
+
+    @property
+    def units(self) -> dict[str, str]:
+        written = self.named.written
+        return {name: quantity.unit.replace("tonnes", "t") for name, quantity in written.items()}
+
+    def describe_future(self, futures: Mapping[str, Future], place: str) -> list[str]:
+        return self.variations.describe_future(self.can_vary(), futures, place)
 
     def recruitment_lag(self, scenario: Scenario) -> int:
         """Seasons from eggs to recruits.
@@ -176,66 +237,135 @@ class Fishery(Stock):
 
     def describe(self, scenario: Scenario, place: str) -> str:
         if self.settlement is None:
-            said = settlement_scenarios.describe(scenario, "recruitment", self.cohorts, place)
+            scenario_words = settlement_scenarios.describe(
+                scenario, "recruitment", self.cohorts, place
+            )
         else:
-            said = settlement_scenarios.describe(
+            scenario_words = settlement_scenarios.describe(
                 scenario, "settlement", self.settlement.seasons, place
             )
             if scenario.changes_settlement:
                 delay = min(self.options.puerulus_lags) + int(np.ceil(self.structure.entry_years))
-                said += (
+                scenario_words += (
                     f" It first reaches the catch in about {self.settlement.seasons.stop + delay}."
                 )
+        if self.curve and scenario.steepness:
+            raise InputError(
+                f"{place}: the fit has its own stock-recruit curve. Remove `steepness`."
+            )
+        if self.curve:
+            return f"{scenario_words} As in the fit, {self.curve.describe()}."
         if not scenario.steepness:
-            return f"{said} Recruitment does not depend on egg production."
+            return f"{scenario_words} Recruitment does not depend on egg production."
         return (
-            f"{said} Recruits follow the whole stock's egg production of "
+            f"{scenario_words} Recruits follow the whole stock's egg production of "
             f"{self.recruitment_lag(scenario)} seasons before, on a Beverton-Holt curve of "
             f"steepness {scenario.steepness:g} that passes through each draw's mean eggs and "
             "recruits of the fitted seasons."
         )
 
-    def forecast(
-        self, tree: "xr.DataTree", seasons: range, scenario: Scenario, rng: np.random.Generator
+    def projector(
+        self,
+        tree: "xr.DataTree",
+        seasons: range,
+        scenario: Scenario,
+        rng: np.random.Generator,
+        futures: Mapping[str, Future] | None = None,
     ) -> Projector:
         from bayeslobster.population.projection import PopulationProjector
 
-        return PopulationProjector(self, tree, seasons, scenario, rng)
+        return PopulationProjector(self, tree, seasons, scenario, rng, futures or {})
 
     def population(
         self,
-        tallies: Mapping[str, StockSummary],
+        summaries: Mapping[str, StockSummary],
         samples: Mapping[str, StockSummary],
         *,
         topped_up: bool = False,
     ) -> Population:
         """The stock over the lead-in and the fitted seasons."""
-        catch_conditioned = np.ones((len(self.cohorts), len(self.areas.names), len(FLEETS)), bool)
-        catch_conditioned[: SPIN_UP_SEASONS if self.catch_conditioned else None, :, COMMERCIAL] = (
-            False
-        )
+        catch_conditioned = np.ones((len(self.cohorts), *self.area_catch.shape[2:]), bool)
+        seasons_given_f = slice(SPIN_UP_SEASONS if self.catch_conditioned else None)
+        catch_conditioned[:SPIN_UP_SEASONS] &= ~self.start.has_own
+        catch_conditioned[seasons_given_f, :, COMMERCIAL] = False
         rules = replace(self.rules, seasons=[self.seasons[0]] * SPIN_UP_SEASONS + self.seasons)
-        return Population(rules, self.structure, catch_conditioned, tallies, samples, topped_up)
-
-    def expected_log_recruits(
-        self, values: Values, log_settlement: Array | None, cohorts: range
-    ) -> Array:
-        """[area, cohort], from settlement series that begin in the first
-        of `settlement.seasons`.
-        """
-        xp = namespace(values["median_recruits"])
-        lags = self.options.puerulus_lags
-        if self.settlement is None or log_settlement is None:
-            return xp.log(values["median_recruits"])[..., None] + np.zeros(len(cohorts))
-        begin = cohorts.start - max(lags) - self.settlement.seasons.start
-        relative = log_settlement - xp.log(values["median_settlement"])[..., None]
-        window = relative[..., begin : begin + len(cohorts) + max(lags) - min(lags)]
-        return expected_log_recruits(
-            values, window[..., np.array(self.settlement.series_of_area), :], lags
+        idle = SPIN_UP_SEASONS if self.options.start == "free" else 0
+        return Population(
+            rules,
+            self.cohorts,
+            self.gear,
+            catch_conditioned,
+            summaries,
+            samples,
+            topped_up,
+            idle_seasons=idle,
         )
 
-    def efficiency(self, values: Values) -> Array:
-        return relative_catchability(values["efficiency_creep"], self.seasons, self.creep_from)
+    def log_recruits(
+        self, values: Values, log_settlement: Array | None, cohorts: range
+    ) -> Autoregression:
+        """The distribution of these cohorts' log recruits, over [..., area, cohort].
+
+        `log_settlement` begins in the first of `settlement.seasons`. Any stock-recruit curve's
+        effect is included if it is among the `values`, and these are the fitted cohorts.
+        """
+        regime = self.log_recruitment_regime(values, cohorts)
+        if self.curve and not self.curve.on_settlement and cohorts.stop == self.cohorts.stop:
+            regime = regime + values.get(EFFECT, np.zeros(len(cohorts)))[..., None, -len(cohorts) :]
+        if self.settlement is None or log_settlement is None:
+            return recruitment.log_recruits(values, regime)
+        lags = self.options.puerulus_lags
+        first = cohorts.start - max(lags) - self.settlement.seasons.start
+        stop = cohorts.stop - min(lags) - self.settlement.seasons.start
+        log_relative = (log_settlement - recruitment.log_settlement(values).mean)[..., first:stop]
+        by_area = log_relative[..., np.array(self.settlement.series_of_area), :]
+        effect = recruitment.log_settlement_effect(values, by_area, lags)
+        return recruitment.log_recruits(values, effect + regime)
+
+    @property
+    def recruit_dim(self) -> str:
+        """Of the areas that recruits enter."""
+        return self.areas.dim if self.structure.has_recruits.all() else RECRUIT_AREA
+
+    def of_recruit_areas(self, by_area: Array) -> Array:
+        """The rows, along the first axis, of the areas that recruits enter."""
+        has_recruits = self.structure.has_recruits
+        return by_area if has_recruits.all() else by_area[np.flatnonzero(has_recruits)]
+
+    def in_every_area(self, by_recruit_area: Array, elsewhere: Array) -> Array:
+        """[area, cohort] those rows again, among the others of `elsewhere`."""
+        has_recruits = self.structure.has_recruits
+        if has_recruits.all():
+            return by_recruit_area
+        own_rows = by_recruit_area[np.maximum(has_recruits.cumsum() - 1, 0)]
+        return namespace(own_rows, elsewhere).where(has_recruits[:, None], own_rows, elsewhere)
+
+    def log_settlement(self, values: Values) -> Autoregression:
+        """The distribution of log settlement in `settlement.seasons`, with any curve's effect."""
+        about_median = recruitment.log_settlement(values)
+        if self.curve and self.curve.on_settlement and EFFECT in values:
+            return replace(about_median, mean=about_median.mean + values[EFFECT][..., None, :])
+        return about_median
+
+    def log_recruitment_regime(self, values: Values, cohorts: range) -> Array:
+        """[..., area, cohort] the log of median recruits over their baseline."""
+        if "median_recruits" not in self.variations.varying:
+            return np.zeros(len(cohorts))
+        baseline = values["median_recruits"][..., None, :]
+        grid = self._by_season_and_area(cohorts)
+        varied = self.variations.apply("median_recruits", baseline, values, grid)
+        log_ratio = namespace(varied).log(varied / baseline) + np.zeros((len(cohorts), 1))
+        return log_ratio.swapaxes(-1, -2)
+
+    def efficiency(self, values: Values, seasons: Sequence[int]) -> Array:
+        """[..., season, area] fishing power over its value in the season `creep_from`."""
+        creep = values["efficiency_creep"]
+        if "efficiency_creep" not in self.variations.varying:
+            return relative_catchability(creep, seasons, self.creep_from)
+        years = range(self.creep_from + 1, max(self.creep_from + 1, *seasons) + 1)
+        grid = self._by_season_and_area(years)
+        by_year = self.variations.apply("efficiency_creep", creep[..., None, :], values, grid)
+        return varying_catchability(by_year, years, seasons)
 
     @cached_property
     def own_catchability(self) -> Array:
@@ -247,28 +377,28 @@ class Fishery(Stock):
         """[step, area]. It is 1 in a step that was never fished."""
         shape = self.area_conditioning_series.shape[1:]
         area, step = self.own_catchability.T
-        if (own := values.get("step_catchability")) is None:
+        if "step_catchability" not in values:
             return np.ones(shape)
-        spread = (own - 1) @ np.eye(shape[0] * shape[1])[step * shape[1] + area]
-        return 1 + spread.reshape((*([own.shape[0]] * (own.ndim - 1)), *shape))
+        estimated = values["step_catchability"]  # [(area, step)], after any axis of draws
+        to_cell = np.eye(shape[0] * shape[1])[step * shape[1] + area]
+        draws = [estimated.shape[0]] * (estimated.ndim - 1)
+        return 1 + ((estimated - 1) @ to_cell).reshape((*draws, *shape))
 
-    def power(self, values: Values, seasons: Sequence[int]) -> Array:
+    def relative_catchability(self, values: Values, seasons: Sequence[int]) -> Array:
         """[season, step, area] F per unit of effort, apart from each area's `catchability`."""
-        by_season = relative_catchability(values["efficiency_creep"], seasons, self.creep_from)
-        return by_season[..., None, :] * self.step_catchability(values)[..., None, :, :]
+        by_season = self.efficiency(values, seasons)
+        relative = by_season[..., None, :] * self.step_catchability(values)[..., None, :, :]
+        if "catchability" not in self.variations.varying:
+            return relative
+        return relative * self.catchability_ratio(values, seasons)
 
-    @cached_property
-    def _all_fleets(self) -> Floats:
-        """[area] total over commercial catch at the start.
-
-        Before the first season, one F stands for both fleets.
-        """
-        catch = self.area_catch.sum(axis=1)
-        first_known = np.argmax(catch[..., COMMERCIAL] > 0, axis=0)
-        return (
-            1
-            + catch[0, :, RECREATIONAL] / catch[first_known, np.arange(catch.shape[1]), COMMERCIAL]
-        )
+    def catchability_ratio(self, values: Values, seasons: Sequence[int]) -> Array:
+        """[..., season, step or 1, area] `catchability` over its baseline, where it varies."""
+        grid = {axis: at[:, None] for axis, at in self._by_season_and_area(seasons).items()}
+        grid["step"] = np.arange(self.calendar.steps)[None, :, None]
+        baseline = values["catchability"][..., None, None, :]
+        varied = self.variations.apply("catchability", baseline, values, grid)
+        return varied / baseline * np.ones((len(seasons), 1, 1))
 
     def run(
         self,
@@ -276,31 +406,33 @@ class Fishery(Stock):
         values: Values,
         recruits: Array,
         conditioning_series: Array,
-        reserve: Array = None,
+        abundance_offset: Array = None,
     ) -> Trajectory:
-        """Start from equilibrium with the first season's fishing, and apply the recorded catch or
-        effort.
+        """Start from equilibrium at the first season's fishing, then apply the catch or effort.
+
+        A free start is the unfished equilibrium times `INITIAL_RATIO`, and its spin-up is idle.
+
+        Under effort, F = catchability x relative catchability x effort.
         """
         xp = namespace(recruits)
-        if self.catch_conditioned:
-            commercial = conditioning_series
-            timing = self.area_conditioning_series[0] / np.maximum(
-                self.area_conditioning_series[0].sum(axis=0), 1e-300
-            )
-            first = values.get("initial_fishing", 0.0) * timing * self.starts_fished
-        else:
-            commercial = (
-                values["catchability"] * self.power(values, self.seasons) * conditioning_series
-            )
-            first = commercial[0] * (self.starts_fished * np.nan_to_num(self._all_fleets, nan=1))
-        commercial = xp.concatenate([first * np.ones((SPIN_UP_SEASONS, 1, 1)), commercial])
-        others = np.pad(self.area_catch, [(SPIN_UP_SEASONS, 0), (0, 0), (0, 0), (0, 0)])
-        control = xp.where(
-            np.arange(len(FLEETS)) == COMMERCIAL, commercial[..., None], np.nan_to_num(others)
-        )
-        life = self.structure.life(values)
-        gear = population.gear(values)
-        initial = population.equilibrium(
-            life, values["median_recruits"], population.first_deaths(gear, first)
-        )
-        return population.run(life, gear, initial, recruits, control, reserve)
+        commercial = conditioning_series
+        if not self.catch_conditioned:
+            catchability = values["catchability"] * self.relative_catchability(values, self.seasons)
+            commercial = catchability * conditioning_series
+        initial_f = self.start.commercial(values, commercial[0])
+        commercial = xp.concatenate([initial_f * np.ones((SPIN_UP_SEASONS, 1, 1)), commercial])
+        catch = np.pad(self.area_catch, [(SPIN_UP_SEASONS, 0), (0, 0), (0, 0), (0, 0)])
+        is_commercial = np.arange(len(self.fleets)) == COMMERCIAL
+        f_or_catch = xp.where(is_commercial, commercial[..., None], np.nan_to_num(catch))
+
+        vital_rates = self.structure.vital_rates(values, population.seasons)
+        gear = population.selectivity(values)
+        initial_deaths = population.first_deaths(gear, initial_f)
+        if (of_others := self.start.of_others(values)) is not None:
+            is_spin_up = np.arange(len(self.cohorts)) < SPIN_UP_SEASONS
+            f_or_catch = f_or_catch + is_spin_up[:, None, None, None] * of_others
+            initial_deaths = initial_deaths + population.first_deaths(gear, of_others)
+        initial = population.equilibrium(vital_rates, values["median_recruits"], initial_deaths)
+        if population.idle_seasons:
+            initial = initial * values[INITIAL_RATIO]
+        return population.run(vital_rates, gear, initial, recruits, f_or_catch, abundance_offset)

@@ -1,6 +1,6 @@
 """Bins of size as the classes of a population model (Hall et al. 2000, section 4.2)."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 
 from bayeslobster._util.arrays import Array, Floats, Ints, Values, namespace
 from bayeslobster._util.schema import every_zone
-from bayeslobster.errors import InputError
+from bayeslobster.errors import InputError, Problems, match
 from bayeslobster.fishery.biology import SEXES, Classes, length_classes
 from bayeslobster.fishery.calendar import Calendar, day_of_year
 from bayeslobster.parameters.declaration import (
@@ -21,12 +21,14 @@ from bayeslobster.parameters.declaration import (
     lognormals,
 )
 from bayeslobster.parameters.resolve import ResolvedPrior
+from bayeslobster.parameters.terms import BASELINE, Axes
+from bayeslobster.parameters.variation import Variations
 from bayeslobster.population.areas import Areas
-from bayeslobster.population.structure import Structure, VitalRates
+from bayeslobster.population.structure import RateIndex, Structure, VitalRates
 from bayeslobster.population.transitions import growth_for
-from bayeslobster.processes import movement as migration
 from bayeslobster.processes import selectivity
-from bayeslobster.processes.mortality import natural_mortality
+from bayeslobster.processes.curves import NamedCurve
+from bayeslobster.processes.mortality import years_at_risk
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
 
@@ -37,6 +39,7 @@ _RECRUITS = 4 / 76
 _LARGE = np.array([84, 91]) / 76
 _HALF_SELECTED = 0.892
 _SELECTION = 0.035
+_OF_CURVE = ("growth_rate", "growth_at_legal_size", "_ratio")
 
 
 class Sizes(Structure):
@@ -45,6 +48,13 @@ class Sizes(Structure):
     dim = "length"
     by_step = True
     selective = True
+    of_pots = (
+        "large_vulnerability",
+        "male.large_vulnerability_ratio",
+        "selectivity_length",
+        "selectivity_width",
+    )
+    of_setose = ("setose_share",)
 
     def __init__(
         self,
@@ -59,19 +69,18 @@ class Sizes(Structure):
             spec.biology.legal_size, areas.zones, spec.place("biology", "legal_size")
         )
         self.legal_size = np.array(legal)[areas.zone]
-        self.unit = float(min(legal))
         self.edges = edges = self._edges()
         self.labels = edges[:-1].tolist()
         self.midpoints = (edges[:-1] + edges[1:]) / 2
         classes = length_classes(
             spec.biology, areas.zones, self.midpoints, np.diff(edges), spec.place
         )
-        self.classes = replace(classes, open_from=edges[-2])
-        self.own = own = self.classes.of_zones(areas.zone)
+        self.classes, self.own = self.completed(replace(classes, open_from=edges[-2]))
+        own = self.own
         if not own.eggs.any(axis=(1, 2, 3)).all():
             raise InputError(
-                f"{spec.place('biology', 'maturity_size')}: is above the largest class. Give it "
-                "in mm."
+                f"{spec.place('biology', 'maturity_size')}: no female lays eggs, as none of the "
+                "classes is mature. Give this key, in mm and below the largest class."
             )
         first_legal = np.minimum(
             np.searchsorted(self.midpoints, self.legal_size), len(self.labels) - 1
@@ -81,18 +90,20 @@ class Sizes(Structure):
         self.large = np.clip((self.midpoints - low) / (high - low), 0, 1)
         self.recruit_sizes = options.recruit_sizes or [edges[0], edges[0] + _RECRUITS * self.unit]
         self.entry_years = max(6.5 * (1 - np.mean(self.recruit_sizes) / self.unit), 0)
-        self.entry = self._entry()
+        self._by_step, self._by_class = self._entry()
         self.growth = growth_for(self, tables)
-        unused = ("entry_length", "moult_increment", "length_cv")
-        self.unused_biology = unused + ("asymptotic_length", "growth_rate") * (
-            "growth_rate" not in self.growth.parameters()
-        )
 
-        self.moves = moves = migration.Routes(spec, options.moves, areas.names, calendar)
-        self.routes = np.column_stack([moves.source, moves.end])
-        moving = moves.active.any(axis=1)
-        self.patterns = moves.active[moving][:, moves.move]
-        self.movement_of = np.where(moving, moving.cumsum() - 1, -1)
+    def unused_biology(self, priors: Mapping[str, ResolvedPrior]) -> list[str]:
+        unused = [*super().unused_biology(priors), "entry_length", "moult_increment", "length_cv"]
+        # Growth in `biology` only centres the default priors of a von Bertalanffy curve.
+        centred = [name for name in self.growth.parameters() if name.endswith(_OF_CURVE)]
+        if not any(priors[name].is_default for name in centred):
+            unused += ["asymptotic_length", "growth_rate"]
+        return unused
+
+    @property
+    def unit(self) -> float:
+        return float(self.legal_size.min())
 
     def _edges(self) -> Floats:
         """By default the legal size is an edge."""
@@ -118,10 +129,10 @@ class Sizes(Structure):
             )
         return edges
 
-    def _entry(self) -> Floats:
-        """Recruits are spread evenly over their sizes and sexes.
+    def _entry(self) -> tuple[Floats, Floats]:
+        """The shares of recruits by step and by class, before any curve.
 
-        A day's share enters at the start of its step.
+        They are spread evenly over their sizes. A day's share enters at the start of its step.
         """
         low, high = self.recruit_sizes
         shares = self.options.recruit_shares or {self.spec.season_start: 1}
@@ -134,8 +145,44 @@ class Sizes(Structure):
         by_step = np.bincount(steps, list(shares.values()), self.calendar.steps) / sum(
             shares.values()
         )
-        by_class = np.diff(np.clip(self.edges, low, high)) / (high - low) / len(SEXES)
-        return np.outer(by_step, np.tile(by_class, len(SEXES) * len(self.areas.names)))
+        if self.options.recruit_curve and not self.options.recruit_sizes:
+            low, high = self.edges[[0, -1]]
+        return by_step, np.diff(np.clip(self.edges, low, high)) / (high - low)
+
+    @cached_property
+    def has_recruits(self) -> Array:
+        names = self.areas.names
+        place = self.spec.place("options", "recruit_areas")
+        written = self.options.recruit_areas or names
+        has_recruits = np.isin(names, [match(area, names, "area", place) for area in written])
+        moves = self.transfers.moves
+        is_stocked = has_recruits.copy()
+        for _ in names:
+            is_stocked[moves.end[is_stocked[moves.source]]] = True
+        Problems(
+            f"{place}: no animal ever reaches {self.areas.dim} {area}. Add it here, or add a row "
+            "of `moves` that leads there."
+            for area in np.array(names)[~is_stocked]
+        ).check()
+        return has_recruits
+
+    @cached_property
+    def _recruit_curve(self) -> NamedCurve | None:
+        written = self.options.recruit_curve
+        typical = np.mean(self.recruit_sizes) / self.unit
+        place = self.spec.place("options", "recruit_curve")
+        return written and self.curve("recruit_curve", written, typical, place)
+
+    def recruit_distribution(self, values: Values) -> Array:
+        """Half are of each sex, and their density at a length is in proportion to any curve."""
+        by_class = self._by_class * np.ones(self.shape)
+        if self._recruit_curve:
+            grid = self.grid(season=np.array(BASELINE))
+            by_class = by_class * (self._recruit_curve.at(values, self.variations, grid) + 1e-300)
+            by_class = by_class / by_class.sum(axis=-1, keepdims=True)
+        in_first_state = self.classes.among(states=self.classes.states[:1]) / len(SEXES)
+        entering = in_first_state * self.has_recruits[:, None, None]
+        return self._by_step[:, None] * (by_class * entering).ravel()
 
     def parameters(self) -> dict[str, Parameter]:
         by_area = self.areas.parameter
@@ -158,7 +205,9 @@ class Sizes(Structure):
         if self.options.seasonal_mortality:
             meaning = "Natural mortality on its special days, relative to the others"
             declared["seasonal_mortality_ratio"] = Parameter(meaning, POSITIVE, lognormal(1.7, 0.2))
-        return declared | self.growth.parameters() | migration.parameters(self.moves, self.unit)
+        if self._recruit_curve:
+            declared |= self._recruit_curve.parameters()
+        return declared | self.growth.parameters() | super().parameters()
 
     def survey_parameters(self) -> dict[str, Parameter]:
         meaning = "Size at which the survey holds half"
@@ -171,8 +220,25 @@ class Sizes(Structure):
             "survey.selectivity_width": width,
         }
 
-    def settle(self, settings: Mapping[str, ResolvedPrior]) -> None:
-        self.growth.settle(settings)
+    def can_vary(self) -> dict[str, Axes]:
+        return super().can_vary() | self._of_recruit_curve
+
+    @cached_property
+    def _of_recruit_curve(self) -> dict[str, Axes]:
+        curve = self._recruit_curve
+        return curve.can_vary(self.axes("zone", "area", "sex")) if curve else {}
+
+    def growth_can_vary(self) -> dict[str, Axes]:
+        return self.growth.can_vary()
+
+    def configure(self, priors: Mapping[str, ResolvedPrior], variations: Variations) -> None:
+        super().configure(priors, variations)
+        self.growth.configure(priors)
+        if variations.differ(self._of_recruit_curve, "season"):
+            raise InputError(
+                f"{self.spec.place('varies')}: the sizes of recruits can differ by zone, area and "
+                "sex, and not in time. Remove that term."
+            )
 
     @cached_property
     def growth_of(self) -> Ints:  # type: ignore[override]
@@ -184,31 +250,26 @@ class Sizes(Structure):
         days = self.calendar.window(window.from_day, window.to_day)
         return np.bincount(self.calendar.step_of_day, days) / len(days)
 
-    def life(self, values: Values) -> VitalRates:
-        per_area = len(SEXES) * len(self.labels)
-        ratio = values.get("seasonal_mortality_ratio")
-        window = None if ratio is None else self._special_years
-        by_area = natural_mortality(
-            values["natural_mortality"], self.calendar.durations, ratio, window
-        )
-        natural = by_area[..., None] * np.ones(per_area)
-        movement = np.zeros((0, 0, per_area))
-        if self.moves.moves:
-            known = self.moves.known | {"lengths": np.tile(self.midpoints, len(SEXES))}
-            shares = (
-                migration.migrating(values, known)[self.moves.move]
-                * migration.destinations(values, known)[:, None]
-            )
-            movement = self.patterns[..., None] * shares
-        return VitalRates(
-            self.entry, natural.reshape(self.entry.shape), self.growth.matrices(values), movement
-        )
+    def years_at_risk(self, values: Values) -> Array:
+        if not self.options.seasonal_mortality:
+            return self.calendar.durations
+        ratio = values["seasonal_mortality_ratio"]
+        return years_at_risk(self.calendar.durations, ratio, self._special_years)
 
-    def vulnerability(self, values: Values, survey: Sequence[int] | None) -> Array:
-        return selectivity.at_length(values, survey, self.midpoints, self.large)
+    def growth_matrices(self, values: Values, periods: Ints) -> Array:
+        """States that grow alike share one calculation."""
+        matrices = self.growth.matrices(values, periods)
+        areas, groups, classes = self.shape
+        if groups == len(SEXES) or self.variations.differ(self.growth_can_vary(), "state"):
+            return matrices
+        by_sex = np.arange(areas * len(SEXES) * classes).reshape(areas, len(SEXES), classes)
+        return matrices[..., by_sex[:, self.classes.sex_of_group].ravel()]
 
-    def setose(self, values: Values) -> Array:
-        return values["setose_share"][:, None, None] * self.own.mature[..., 0]
+    def vulnerability(self, pots: Values) -> Array:
+        return selectivity.at_length(pots, self.midpoints, self.large, self.classes.among("male"))
+
+    def setose(self, shares: Values) -> Array:
+        return shares["setose_share"] * self.own.mature[..., 0]
 
     def legal_mass(self, classes: Classes) -> Floats:
         return classes.mean(classes.legal * classes.mass)
@@ -223,29 +284,35 @@ class Sizes(Structure):
             (legal[..., ends] - legal[..., None, :]) * mass[..., ends], 2, 0
         ).reshape(len(ends), -1)
 
-    def recruitment_to_legal(self, life: VitalRates) -> Array:
+    def recruitment_to_legal(self, vital_rates: VitalRates, index: RateIndex) -> Array:
         """Growth at the end of the last step belongs to the next season.
 
         Only natural deaths touch the undersized.
         """
-        by_matrix = (life.growth * self._crossing).sum(axis=1)
-        within = (self.growth_of >= 0) & (np.arange(self.calendar.steps) < self.calendar.steps - 1)
-        return (
-            by_matrix[self.growth_of] * within[:, None] * namespace(life.natural).exp(-life.natural)
-        )
+        by_matrix = (vital_rates.growth * self._crossing).sum(axis=1)
+        times = np.arange(max(len(index.growth_of), len(index.mortality_of)))
+        growth_of = np.resize(index.growth_of, len(times))
+        within = (growth_of >= 0) & ((times + 1) % self.calendar.steps > 0)
+        deaths = vital_rates.natural_mortality
+        if len(times) > self.calendar.steps:
+            deaths = deaths[np.resize(index.mortality_of, len(times))]
+        return by_matrix[growth_of] * within[:, None] * namespace(deaths).exp(-deaths)
 
     def notes(self) -> Iterator[str]:
         low, high = self.recruit_sizes
         small, large = self.large_between
+        entry = f"on a {self.options.recruit_curve}" if self._recruit_curve else ""
+        if self.options.recruit_sizes or not entry:
+            entry = f"at {low:g} to {high:.3g} mm {entry}".strip()
         yield (
             f"There are {len(self.labels)} classes of {self.options.size_measure}, from "
-            f"{self.edges[0]:g} mm to {self.edges[-2]:g} mm and over. Recruits enter at {low:g} "
-            f"to {high:.3g} mm, and vulnerability changes between {small:.3g} and {large:.3g} mm."
+            f"{self.edges[0]:g} mm to {self.edges[-2]:g} mm and over. Recruits enter {entry}, "
+            f"and vulnerability changes between {small:.3g} and {large:.3g} mm."
         )
         yield self.growth.note
 
-    def cautions(self, settings: Mapping[str, ResolvedPrior]) -> Iterator[str]:
-        yield from self.growth.cautions(settings)
+    def cautions(self, priors: Mapping[str, ResolvedPrior]) -> Iterator[str]:
+        yield from self.growth.cautions(priors)
         if self.recruit_sizes[1] > self.unit:
             yield (
                 "Some recruits enter above the legal size, and legal biomass may miss them in "

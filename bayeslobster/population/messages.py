@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from bayeslobster.fishery.biology import FEMALE, SEXES, default_biology
-from bayeslobster.fishery.regulations import RECREATIONAL
+from bayeslobster.errors import Problems
+from bayeslobster.fishery.fleets import COMMERCIAL
 from bayeslobster.observations.screening.outliers import outliers
 from bayeslobster.observations.screening.timing import unused_timing
 from bayeslobster.parameters.resolve import ResolvedPrior
@@ -17,93 +17,113 @@ def notes(fishery: Fishery) -> list[str]:
     steps = fishery.calendar.step_names
     areas = fishery.areas
     zoned = len(fishery.zones) > 1
-    said = [
-        f"Zones: {', '.join(fishery.zones)}. "
-        * zoned
-        + f"Seasons: {fishery.seasons[0]} to {fishery.seasons[-1]}, in steps that begin on "
-        f"{', '.join(steps)}.",
-        (
-            "The commercial fleet is conditioned on "
-            f"{'catch' if fishery.catch_conditioned else 'effort'}. Eggs are counted on "
-            f"{steps[fishery.spawning_step]}."
-        ),
+    zone_list = f"Zones: {', '.join(fishery.zones)}. " if zoned else ""
+    conditioned_on = "catch" if fishery.catch_conditioned else "effort"
+    messages = [
+        f"{zone_list}Seasons: {fishery.seasons[0]} to {fishery.seasons[-1]}, in steps that begin "
+        f"on {', '.join(steps)}.",
+        f"The commercial fleet is conditioned on {conditioned_on}. Eggs are counted on "
+        f"{steps[fishery.spawning_step]}.",
     ]
     if areas.dim == "area":
-        listed = ", ".join(area + f" (zone {zone})" * zoned for area, zone in areas.zone_of.items())
-        said.append(
+        listed = ", ".join(
+            f"{area} (zone {zone})" if zoned else area for area, zone in areas.zone_of.items()
+        )
+        messages.append(
             f"Areas: {listed}. A projection shares a zone's catch among its areas as at status quo."
         )
-    said += fishery.structure.notes()
-    if fishery.settlement is not None:
-        for n, label in enumerate(fishery.settlement.observed.labels):
+    messages += fishery.structure.notes()
+    if fishery.puerulus is not None:
+        for n, label in enumerate(fishery.puerulus.observed.labels):
             zones = [
                 zone
-                for zone, series in zip(areas.names, fishery.settlement.series_of_area, strict=True)
+                for zone, series in zip(areas.names, fishery.puerulus.series_of_area, strict=True)
                 if series == n
             ]
             if len(zones) > 1:
                 sharing = f"{areas.dim.title()}s {' and '.join(zones)}"
-                said.append(
+                messages.append(
                     f'{sharing} share the puerulus series "{label}", which is observed once.'
                 )
-    recreational = fishery.recorded_catch[..., RECREATIONAL].sum(axis=1) > 0
-    for zone, recorded in zip(fishery.zones, recreational.T, strict=True):
-        if recorded.any() and not recorded.all():
-            said.append(
-                f"Zone {zone} has no recreational catch in {np.sum(~recorded)} seasons, and none "
-                "is assumed."
+    for fleet, name in list(enumerate(fishery.fleets.names))[1:]:
+        has_catch = fishery.recorded_catch[..., fleet].sum(axis=1) > 0
+        for zone, recorded in zip(fishery.zones, has_catch.T, strict=True):
+            if recorded.any() and not recorded.all():
+                messages.append(
+                    f"Zone {zone} has no {name} catch in {np.sum(~recorded)} seasons, and none is "
+                    "assumed."
+                )
+    return messages
+
+
+def check_fleets(observations: Observations, priors: Mapping[str, ResolvedPrior]) -> None:
+    """Refuse a fleet that does nothing, or whose curves nothing informs."""
+    fishery = observations.fishery
+    sampled = observations.fleets_sampled()
+    seen = [fishery.named.summary(name, fishery.rules).seen for name in fishery.named.written]
+    in_quantities = {fleet for gear in seen for fleet in gear[:2]}
+    problems = Problems()
+    for name in fishery.options.fleets:
+        place = fishery.spec.place("options", "fleets", name)
+        fleet = fishery.fleets.names.index(name)
+        if not (fishery.takes_catch[fleet] or fleet in sampled | in_quantities):
+            problems.append(
+                f"{place}: no data inform this fleet. Give it rows of the catch table, with "
+                f'"{name}" in the column fleet, or sizes, or a quantity. Or else remove it.'
             )
-    return said
+            continue
+        uninformed = [
+            parameter
+            for (owner, _), curve in fishery.gear.curves.items()
+            for parameter in curve.parameters()
+            if owner == fleet and fleet not in sampled and priors[parameter].is_default
+        ]
+        if uninformed:
+            others = "" if fleet == COMMERCIAL else f' in a series "{name}"'
+            sizes = f"Add its sizes{others}, or give" if fishery.structure.selective else "Give"
+            problems.append(
+                f"{place}: no data inform this fleet's curves. {sizes} values or priors for "
+                f"{', '.join(uninformed)}."
+            )
+    problems.check()
 
 
-def cautions(observations: Observations, settings: Mapping[str, ResolvedPrior]) -> list[str]:
+def cautions(observations: Observations, priors: Mapping[str, ResolvedPrior]) -> list[str]:
     fishery = observations.fishery
     return [
         *outliers(fishery.tables),
         *unused_timing(fishery.tables, fishery.calendar),
         *_biology(fishery),
-        *fishery.structure.cautions(settings),
-        *_evidence(observations, settings),
+        *fishery.structure.cautions(priors),
+        *_evidence(observations, priors),
+        *(observations.recruit_index.cautions if observations.recruit_index else ()),
     ]
 
 
 def _biology(fishery: Fishery) -> Iterator[str]:
-    given = fishery.spec.document.content.get("biology") or {}
     classes = fishery.structure.classes
-    defaults = [key for key in default_biology() if given.get(key) is None]
-    for sex in filter(given.get, SEXES):
-        defaults += [
-            f"{sex}.{key}" for key in default_biology()[sex] if given[sex].get(key) is None
-        ]
-    if defaults := [key for key in defaults if not key.endswith(fishery.structure.unused_biology)]:
-        yield (
-            "The spec leaves part of the biology to the western rock lobster's values: "
-            f"{', '.join(defaults)}."
-        )
     kilograms = 1000 * fishery.structure.landed_mass
     if kilograms.min() < 0.02 or kilograms.max() > 10:
         yield (
             f"An animal of about legal size weighs {kilograms.min():.3g} to {kilograms.max():.3g} "
-            "kg. Check that weight_coefficient gives kg from a length in mm."
+            "kg. Check that weight_coefficient, or any table at_length, gives kg from mm."
         )
-    if classes.mean(classes.mature)[:, FEMALE, -1].min() < 0.5:
+    if classes.mean(classes.mature)[:, :, -1].max(axis=1).min() < 0.5:
         yield (
             "Most females of the last class are immature. Check maturity_size against the size "
             "that they reach."
         )
 
 
-def _evidence(observations: Observations, settings: Mapping[str, ResolvedPrior]) -> Iterator[str]:
+def _evidence(observations: Observations, priors: Mapping[str, ResolvedPrior]) -> Iterator[str]:
     fishery = observations.fishery
     sets = observations.sets
-    indices = sets.keys() & {"cpue", "survey", "egg_index", "discards"}
+    indices = sets.keys() & {"cpue", "survey", "egg_index", "abundance", "discards"}
     measured = {zone for name in indices for zone in sets[name].rows["zone"]}
-    if (
-        fishery.catch_conditioned
-        and not any(each.informs_scale for each in observations.components.values())
-        and (blind := [zone for zone in fishery.areas.names if zone not in measured])
-    ):
-        where = f" in {fishery.areas.dim} {', '.join(blind)}" if measured else ""
+    unmeasured = [area for area in fishery.areas.names if area not in measured]
+    has_scale = any(data.informs_scale for data in observations.components.values())
+    if fishery.catch_conditioned and unmeasured and not has_scale:
+        where = f" in {fishery.areas.dim} {', '.join(unmeasured)}" if measured else ""
         yield (
             f"No table measures abundance{where}, so its stock size, egg ratio and every risk come "
             "from the priors."
@@ -115,9 +135,9 @@ def _evidence(observations: Observations, settings: Mapping[str, ResolvedPrior])
         )
     released = "discards" in sets and (sets["discards"].rows["category"] == "setose").any()
     estimated = any(
-        any(setting.free) for name, setting in settings.items() if name.startswith("setose")
+        any(resolved.free) for name, resolved in priors.items() if name.startswith("setose")
     )
-    if estimated and not released and fishery.history.daily["protect_setose"].any():
+    if estimated and not released and fishery.past_regulations.daily["protect_setose"].any():
         yield (
             "There are no data on released setose females, so the setose share rests largely on "
             "its prior."

@@ -1,32 +1,35 @@
 """The recruits of the seasons after a fit."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayeslobster._util import wording
 from bayeslobster._util.arrays import Floats
-from bayeslobster.parameters.ar1 import continue_series
-from bayeslobster.processes import settlement_scenarios
+from bayeslobster.population.stock_recruit import ProjectedCurve
+from bayeslobster.processes import recruitment, settlement_scenarios
 from bayeslobster.processes.recruitment import BevertonHolt
 from bayeslobster.spec.management import Scenario
 
 if TYPE_CHECKING:
     from bayeslobster.population.fishery import Fishery
 
+type Response = Callable[[int], Floats]
+"""[sample, 1] a curve's multiple for a projected season's eggs. The last fitted season is -1."""
+
 
 class Recruitment:
-    """Settlement that has been observed drives the next recruits, and later settlement is
-    simulated.
+    """Observed settlement drives the next recruits, and later settlement is simulated.
 
     A scenario acts on that later settlement or, in a model without any, on recruitment. Arrays are
     over [sample, season, area].
 
-    recruits    under the scenario, if egg production were at its fitted mean
+    recruits    under the scenario, where any curve's multiple is 1
     usual       the same, with settlement like the past's
     settlement  under the scenario, relative to its median, or None if the fit has no puerulus table
-    curve       how recruits follow egg production, or None if the scenario states no steepness
+    curve       how recruits follow egg production, or None if neither fit nor scenario has one
     """
 
     def __init__(
@@ -43,31 +46,32 @@ class Recruitment:
         for_deviations, for_settlement, for_scenario = rng.spawn(3)
 
         log_settlement = draws.get("log_settlement")
-        past_deviations = draws["log_recruits"] - fishery.expected_log_recruits(
-            draws, log_settlement, fishery.cohorts
-        )
+        fitted = fishery.log_recruits(draws, log_settlement, fishery.cohorts)
+        past_deviations = draws["log_recruits"] - fitted.mean
         if seasons.start in fishery.seasons:  # a replay of history
-            self.usual = self.recruits = self._recruits(
-                log_settlement, past_deviations[..., -len(seasons) :]
-            )
+            self.recruits = self._recruits(log_settlement, past_deviations[..., -len(seasons) :])
+            self.usual = self.recruits
         elif fishery.settlement is None:
-            deviations = self._continued(past_deviations, "recruitment", for_deviations)
+            deviations = fitted.continued(past_deviations, len(seasons), for_deviations)
             changed = settlement_scenarios.reshaped(
                 scenario, past_deviations, fishery.cohorts, deviations, for_scenario
             )
             self.usual = self._recruits(None, deviations)
             self.recruits = self._recruits(None, changed)
         else:
-            deviations = self._continued(past_deviations, "recruitment", for_deviations)
-            median = np.log(draws["median_settlement"])[..., None]
-            past = draws["log_settlement"] - median
-            later = self._continued(past, "settlement", for_settlement)
+            deviations = fitted.continued(past_deviations, len(seasons), for_deviations)
+            settlement = recruitment.log_settlement(draws)
+            past = draws["log_settlement"] - fishery.log_settlement(draws).mean
+            later = settlement.continued(past, len(seasons), for_settlement)
             changed = settlement_scenarios.reshaped(
                 scenario, past, fishery.settlement.seasons, later, for_scenario
             )
-            log_settlement = median + np.concatenate([past, changed], axis=-1)
-            self.usual = self._recruits(median + np.concatenate([past, later], axis=-1), deviations)
+            fitted_logs = draws["log_settlement"]
+            like_the_past = np.concatenate([fitted_logs, settlement.mean + later], axis=-1)
+            log_settlement = np.concatenate([fitted_logs, settlement.mean + changed], axis=-1)
+            self.usual = self._recruits(like_the_past, deviations)
             self.recruits = self._recruits(log_settlement, deviations)
+        self._log_settlement = log_settlement
         self.settlement = self._relative_settlement(log_settlement)
         self.remarks = settlement_scenarios.effect(
             scenario, "recruitment", self.recruits, self.usual, seasons
@@ -76,8 +80,13 @@ class Recruitment:
         # [sample, area]
         self.fitted_mean = np.exp(draws["log_recruits"][..., -len(fishery.seasons) :]).mean(axis=-1)
         self.lag = fishery.recruitment_lag(scenario)
-        self.curve = None
-        if scenario.steepness:
+        self.curve: BevertonHolt | ProjectedCurve | None = None
+        if fishery.curve and seasons.start not in fishery.seasons:
+            self.lag = fishery.curve.lag
+            self.curve = ProjectedCurve.of(
+                fishery.curve, draws, self._long_run_mean(), self.fitted_mean
+            )
+        elif scenario.steepness:
             self.curve = BevertonHolt(
                 scenario.steepness, draws["stock_egg_ratio_equilibrium"].mean(axis=-1)
             )
@@ -93,6 +102,40 @@ class Recruitment:
     def settlement_is_known(self, season: int) -> bool:
         return self.fishery.settlement is not None and season < self.fishery.settlement.seasons.stop
 
+    def multiple(self, samples: NDArray[np.intp], response: Response, t: int) -> Floats:
+        """[sample, area or 1] what the curve does to the recruits of projected season t."""
+        fitted = self.fishery.curve
+        if not (fitted and fitted.on_settlement):
+            return response(t - self.lag) if fitted or self.follows_eggs(t) else np.ones((1, 1))
+        assert self._log_settlement is not None
+        assert self.fishery.settlement
+        names = ("median_recruits", "median_settlement", "puerulus_exponent", "puerulus_weight")
+        values = {name: self.draws[name][samples] for name in names if name in self.draws}
+        lags = self.fishery.options.puerulus_lags
+        settled = range(self.seasons[t] - max(lags), self.seasons[t] - min(lags) + 1)
+        places = np.array(settled) - self.fishery.settlement.seasons.start
+        logs = (
+            self._log_settlement[samples][..., places]
+            - np.log(values["median_settlement"])[..., None]
+        )
+        without = logs[:, self.fishery.settlement.series_of_area]
+        multiples = [
+            self.settlement_multiple(response, season - self.seasons[0]) for season in settled
+        ]
+        with_curve = without + np.log(np.stack(np.broadcast_arrays(*multiples), axis=-1))
+        effects = [
+            recruitment.log_settlement_effect(values, each, lags) for each in (with_curve, without)
+        ]
+        return np.asarray(np.exp(effects[0] - effects[1])[..., 0])
+
+    def settlement_multiple(self, response: Response, t: int) -> Floats:
+        """[sample or 1, 1] what the curve does to the settlement of projected season t."""
+        fitted = self.fishery.curve
+        if self.settlement_is_known(self.seasons[0] + t) or (fitted and not fitted.on_settlement):
+            return np.ones((1, 1))
+        # A scenario's curve acts on recruits, and the index falls as they will.
+        return response(t - (fitted.lag if fitted else 1))
+
     def follows_eggs(self, t: int) -> bool:
         """Whether the recruits of projected season t, from 0, are left to the curve.
 
@@ -102,13 +145,8 @@ class Recruitment:
         last_settled = self.seasons[t] - min(self.fishery.options.puerulus_lags)
         return t - self.lag >= -1 and not self.settlement_is_known(last_settled)
 
-    def _continued(self, past: Floats, process: str, rng: np.random.Generator) -> Floats:
-        sd = self.draws[f"{process}_sd"][..., None]
-        correlation = self.draws[f"{process}_autocorrelation"][:, None, None]
-        return continue_series(past, 0.0, sd, correlation, len(self.seasons), rng)
-
     def _recruits(self, log_settlement: Floats | None, deviations: Floats) -> Floats:
-        expected = self.fishery.expected_log_recruits(self.draws, log_settlement, self.seasons)
+        expected = self.fishery.log_recruits(self.draws, log_settlement, self.seasons).mean
         return np.exp(expected + deviations).swapaxes(1, 2)
 
     def _relative_settlement(self, log_settlement: Floats | None) -> Floats | None:
@@ -122,22 +160,21 @@ class Recruitment:
         return relative[:, series.series_of_area].swapaxes(1, 2)
 
     def _long_run_mean(self) -> Floats:
-        """[sample, area] mean recruits with no scenario: the median, times the mean of each
-        lognormal factor.
+        """[sample, area] mean recruits with no scenario: the median x each lognormal factor's mean.
 
         Mean settlement at the lags is taken to be lognormal, with its true mean and variance. That
         is exact for one lag, and for recruits in proportion to settlement.
         """
         draws = self.draws
         mean = draws["median_recruits"] * np.exp(draws["recruitment_sd"] ** 2 / 2)
+        fitted = range(self.fishery.seasons[0], self.fishery.seasons[-1] + 1)
+        mean = mean * np.exp(self.fishery.log_recruitment_regime(draws, fitted)).mean(axis=-1)
         if self.fishery.settlement is None:
             return mean
         variance = draws["settlement_sd"][:, self.fishery.settlement.series_of_area] ** 2
         lags = self.fishery.options.puerulus_lags
-        correlations = (
-            draws["settlement_autocorrelation"][:, None]
-            ** np.abs(np.subtract.outer(lags, lags)).ravel()
-        )
+        seasons_apart = np.abs(np.subtract.outer(lags, lags)).ravel()
+        correlations = draws["settlement_autocorrelation"][:, None] ** seasons_apart
         variance_of_mean = np.log(np.exp(variance[..., None] * correlations[:, None]).mean(axis=-1))
         power = draws.get("puerulus_exponent", 1.0)
         return mean * np.exp(

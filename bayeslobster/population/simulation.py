@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayeslobster._util.arrays import Floats
 from bayeslobster.errors import Problems
-from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS, RECREATIONAL
+from bayeslobster.fishery.fleets import COMMERCIAL, FLEETS
 from bayeslobster.population.predictions.series import Observations
 
 _VALUE_COLUMNS = ("index", "cpue", "catch")
@@ -20,11 +20,10 @@ def simulated_tables(
     fishery = observations.fishery
     tables = {}
     for name, data in fishery.tables.items():
-        frame = (
-            data.frame.drop(columns=["season", "step"])
-            if "period" in data.frame
-            else data.frame.copy()
-        )
+        if "period" in data.frame:
+            frame = data.frame.drop(columns=["season", "step"])
+        else:
+            frame = data.frame.copy()
         if name == "catch":
             frame["catch"] = _catch(observations, drawn[name], expected[name])
         elif name in observations.sets:
@@ -35,23 +34,21 @@ def simulated_tables(
                 values = _for_every_zone(observations, values)
             frame[column] = values[column]
             if "sd" in frame:
-                frame = frame.drop(columns=["sd", "log_sd"], errors="ignore").assign(
-                    cv=values["cv"]
-                )
+                frame = frame.drop(columns=["sd", "log_sd"], errors="ignore")
+                frame["cv"] = values["cv"]
         tables[name] = frame
     return tables
 
 
 def _for_every_zone(observations: Observations, values: pd.DataFrame) -> pd.DataFrame:
     """Fill the rows that repeat a shared series."""
-    settlement = observations.fishery.settlement
+    settlement = observations.fishery.puerulus
     frame = observations.fishery.tables["puerulus"].frame
     assert settlement is not None
-    rows = settlement.observed.rows
+    rows = observations.sets["puerulus"].rows
     by_key = values.set_index([rows["label"], rows["season"]])
-    keys = pd.MultiIndex.from_arrays(
-        [settlement.label_of_row.reindex(frame.index), frame["season"]]
-    )
+    labels = settlement.label_of_row.reindex(frame.index)
+    keys = pd.MultiIndex.from_arrays([labels, frame["season"]])
     return by_key.reindex(keys).set_index(frame.index)
 
 
@@ -69,10 +66,9 @@ def _catch(observations: Observations, drawn: Floats, expected: Floats) -> pd.Se
         return frame["catch"]
     # Only a total is observed, so its commercial rows keep their proportions.
     keys = [key for key in ("zone", "season", "step") if key in rows]
-    recreational = fishery.area_catch[..., RECREATIONAL].sum(axis=1)[rows["t"], rows["z"]] * (
-        "step" not in rows
-    )
-    totals = pd.Series(np.maximum(drawn - recreational, 0), pd.MultiIndex.from_frame(rows[keys]))
+    of_others = fishery.area_catch[..., 1:].sum(axis=(1, 3))[rows["t"], rows["z"]]
+    of_others = of_others * ("step" not in rows)  # a step's total is commercial alone
+    totals = pd.Series(np.maximum(drawn - of_others, 0), pd.MultiIndex.from_frame(rows[keys]))
     commercial = frame[frame["fleet"] == FLEETS[COMMERCIAL]] if "fleet" in frame else frame
     groups = commercial.groupby(keys)["catch"]
     share = (commercial["catch"] / groups.transform("sum")).fillna(1 / groups.transform("size"))

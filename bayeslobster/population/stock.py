@@ -9,8 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayeslobster._util.arrays import Floats
+from bayeslobster.errors import Problems
+from bayeslobster.fishery.fleets import COMMERCIAL, USUAL_FLEETS, Fleets
 from bayeslobster.fishery.regulations import Regulation, RegulationSchedule
 from bayeslobster.spec.management import Scenario
+from bayeslobster.spec.variation import Future
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -18,10 +21,11 @@ if TYPE_CHECKING:
 type Amounts = dict[str, Floats]
 """Over [sample, season, zone]: the stock's `amount`, `legal_biomass`, `catch`, `recreational_catch`
 and `effort`, and under `base_of(ratio)` what the amount is divided by to give each ratio. A model
-may add `recruits`, `settlement` relative to its median, and the total of each of a plan's `worth`.
+may add `recruits`, `settlement` relative to its median, the `other_catch` of any further fleets,
+its `Stock.quantities`, and the total of each of a plan's `value_per_animal`.
 """
 type ControlRule = Callable[[int, Amounts], Floats]
-"""[sample, zone] multiples of a plan's commercial fishing in a season, from 0, given the amounts of
+"""[sample, zone] multiples of a plan's `ruled` fishing in a season, from 0, given the amounts of
 those before.
 """
 
@@ -34,18 +38,20 @@ def base_of(ratio: str) -> str:
 class CompiledStrategy:
     """One strategy, in a form that a model can run."""
 
-    rulebook: RegulationSchedule
+    regulation_schedule: RegulationSchedule
     # [zone] whether the commercial fleet takes a catch or exerts an effort
     catch_conditioned: NDArray[np.bool_]
     catch: Floats  # [season, step, zone, fleet] tonnes, and 0 for a fleet that exerts an effort
     # [season, step, zone, earlier step] weights on the draw's usual effort, and 0 under a quota
     effort: Floats
     # [season or 1, fitted season, zone] weights on the seasons whose fishing is usual
-    usual: Floats
+    status_quo_weights: Floats
     # Money or mass for an animal that meets a commercial pot, over
-    # [term, era, step, zone, sex, class].
-    worth: Mapping[str, Floats] = field(default_factory=dict)
-    caps_effort: bool = False  # whether it will be run with a `most_effort`
+    # [term, block, step, zone, sex, class].
+    value_per_animal: Mapping[str, Floats] = field(default_factory=dict)
+    # Whether the closing season's fishing is wanted, and not only the stock that it starts with
+    fishes_closing_season: bool = False
+    ruled: tuple[int, ...] = (COMMERCIAL,)  # the fleets whose fishing a control rule multiplies
 
 
 class Stock(ABC):
@@ -58,9 +64,10 @@ class Stock(ABC):
     words: ClassVar[Mapping[str, str]]  # for the amount, and each of those
     has_sizes: ClassVar[bool] = True
 
+    fleets: Fleets = USUAL_FLEETS
     zones: list[str]
     seasons: list[int]
-    history: RegulationSchedule  # the regulations of the fitted seasons
+    past_regulations: RegulationSchedule  # the regulations of the fitted seasons
     spawning_step: int  # at whose start the amount is counted
     catch_conditioned: bool  # how the commercial fleet was conditioned
     has_settlement: bool
@@ -68,8 +75,28 @@ class Stock(ABC):
     # [season, step, zone] the commercial catch or effort that the model is conditioned on
     conditioning_series: Floats
 
+    @property
+    def quantities(self) -> dict[str, int]:
+        """Each named quantity, and the step in which it is counted."""
+        return {}
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Of the named quantities."""
+        return {}
+
+    def word(self, quantity: str) -> str:
+        return self.words.get(quantity, quantity.replace("_", " "))
+
+    def describe_future(self, futures: Mapping[str, Future], place: str) -> list[str]:
+        """How each parameter that varies in time is projected. One that does not is an error."""
+        Problems(
+            f'{place}: "{name}" does not vary in time in this fit. Remove it.' for name in futures
+        ).check()
+        return []
+
     @abstractmethod
-    def rulebook(
+    def regulation_schedule(
         self, seasons: Sequence[int], changes: Sequence[Regulation] = ()
     ) -> RegulationSchedule: ...
 
@@ -78,8 +105,13 @@ class Stock(ABC):
         """The scenario in a sentence. One that this model cannot run is an error."""
 
     @abstractmethod
-    def forecast(
-        self, tree: "xr.DataTree", seasons: range, scenario: Scenario, rng: np.random.Generator
+    def projector(
+        self,
+        tree: "xr.DataTree",
+        seasons: range,
+        scenario: Scenario,
+        rng: np.random.Generator,
+        futures: Mapping[str, Future] | None = None,
     ) -> "Projector":
         """Over the seasons that follow the fit or else, to replay them, over the fitted ones."""
 
@@ -93,6 +125,7 @@ class Projector(ABC):
     effort_by_step: Floats
     bytes_a_sample: int  # that a batch holds
     remarks: list[str]  # what the scenario does to these futures
+    cpue_power: Floats | None = None  # [sample] if catch rates are a power of the stock
     cautions: Sequence[str] = ()  # where it could not be followed
 
     @abstractmethod
@@ -108,14 +141,14 @@ class Batch(ABC):
 
     @abstractmethod
     def run(
-        self, prepared: Any, steer: ControlRule | None = None, most_effort: Floats | None = None
+        self, prepared: Any, rule: ControlRule | None = None, most_effort: Floats | None = None
     ) -> Amounts:
         """Commercial fishing stops short where it would need more than `most_effort`, over
         [sample, season, zone].
         """
 
     @abstractmethod
-    def steady(self, prepared: Any, multiples: Floats) -> Amounts:
+    def equilibrium(self, prepared: Any, multiples: Floats) -> Amounts:
         """A season after endless ones at [sample, level] multiples of the plan's first effort, in
         place of seasons.
 

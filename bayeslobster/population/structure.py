@@ -1,33 +1,57 @@
-"""What sets one population model apart: its classes, and how animals enter them, grow, move and
-meet pots.
+"""What sets one population model apart: its classes, and how animals enter them, grow and meet
+pots. Natural deaths, movement and changes of state are alike in every model.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from bayeslobster._util.arrays import Array, Floats, Ints, Values
-from bayeslobster.fishery.biology import Classes
+from bayeslobster.errors import InputError
+from bayeslobster.fishery.biology import SEXES, Classes
 from bayeslobster.fishery.calendar import Calendar
-from bayeslobster.parameters.declaration import Parameter
+from bayeslobster.fishery.curves import Curve
+from bayeslobster.parameters.declaration import POSITIVE, Parameter, lognormal
 from bayeslobster.parameters.resolve import ResolvedPrior
+from bayeslobster.parameters.terms import BASELINE, Axes
+from bayeslobster.parameters.variation import Variations
+from bayeslobster.population import at_length
 from bayeslobster.population.areas import Areas
+from bayeslobster.population.transfers import Transfers
+from bayeslobster.processes.curves import NamedCurve
+from bayeslobster.processes.transfers import states_reached
 from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
+
+_MORTALITY_RATIO = "mortality_curve.ratio"
+_TYPICAL_AGE = 1.5
 
 
 class VitalRates(NamedTuple):
     """The engine's `Rates` of these names, which fishing does not touch."""
 
-    entry: Array
-    natural: Array
+    recruit_distribution: Array
+    natural_mortality: Array
     growth: Array
     movement: Array
 
 
+class RateIndex(NamedTuple):
+    """The `Layout`'s indices of these names. A period's rows follow those of the one before."""
+
+    mortality_of: Ints
+    growth_of: Ints
+    movement_of: Ints
+
+
 class Structure(ABC):
+    """Arrays by cell are over [area, group, class], and a group is one state and sex."""
+
     dim: ClassVar[str]  # of the classes
     # Whether catchability differs by step, where the catch is recorded by step
     by_step: ClassVar[bool] = False
@@ -35,14 +59,14 @@ class Structure(ABC):
     selective: ClassVar[bool] = False
     # Whether recruits enter at a season's start, to be fished in the next
     enters_fishery: ClassVar[bool] = False
+    # The parameters that `vulnerability` and `setose` read
+    of_pots: ClassVar[tuple[str, ...]]
+    of_setose: ClassVar[tuple[str, ...]]
 
-    unused_biology: tuple[str, ...] = ()
     labels: Sequence[Any]
     classes: Classes  # by zone
-    growth_of: Ints
-    movement_of: Ints
-    routes: Ints = np.zeros((0, 2), np.int64)
-    patterns: Array  # [matrix, route] whether it is taken
+    own: Classes  # by area
+    growth_of: Ints  # [step] which of a period's growth matrices ends it, or -1
     edges: Any = None  # of the classes, if they are lengths
     landed_mass: Floats  # [area] tonnes, of an animal that has lately reached legal size
     entry_years: float  # roughly, from recruitment to legal size
@@ -54,44 +78,214 @@ class Structure(ABC):
         self.options = options
         self.calendar = calendar
         self.areas = areas
+        self.variations = Variations()
+        self._at_length = tables.get(at_length.NAME)
 
-    @abstractmethod
-    def parameters(self) -> dict[str, Parameter]: ...
+    def completed(self, classes: Classes) -> tuple[Classes, Classes]:
+        """By zone and by area, with any table's weights, maturity and fecundity, and the states."""
+        options = self.options
+        if options.mature_states and self._at_length and "maturity" in self._at_length.frame:
+            raise InputError(
+                f"{self.spec.place('options', 'mature_states')}: the table at_length gives "
+                "maturity too. Remove this key, or that column."
+            )
+        empty = tuple(
+            group
+            for group, (state, sex) in enumerate(product(options.states, SEXES))
+            if state not in states_reached(options.states, options.transfers, sex)
+        )
+        by_zone, by_area = (
+            replace(each.with_states(options.states, options.mature_states), empty_groups=empty)
+            for each in at_length.with_table(classes, self._at_length, self.areas)
+        )
+        return by_zone, by_area
+
+    def unused_biology(self, priors: Mapping[str, ResolvedPrior]) -> list[str]:
+        """How the keys of `biology` end, for which something else stands."""
+        columns = self._at_length.frame if self._at_length else ()
+        unused = [key for column in columns for key in at_length.REPLACES.get(column, ())]
+        return unused + ["maturity_size"] * bool(self.options.mature_states)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """[area, group, class]"""
+        return self.own.shape
+
+    @property
+    def unit(self) -> float:
+        """The least legal size, which gives default lengths their scale."""
+        return float(self.classes.legal_size.min())
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """[area, group, class] mean lengths, mm."""
+        return self.own.mean(self.own.length)
+
+    @cached_property
+    def has_recruits(self) -> Array:
+        """[area] whether recruits enter it. The others are stocked by moves alone."""
+        return np.ones(len(self.areas.names), bool)
+
+    @cached_property
+    def transfers(self) -> Transfers:
+        return Transfers(self)
+
+    def axes(self, *names: str) -> Axes:
+        """The labels of those that this model has."""
+        labels = {
+            "zone": self.areas.zones,
+            "area": self.areas.names,
+            "sex": SEXES,
+            "state": list(filter(None, self.classes.states)),
+            "step": [str(step + 1) for step in range(self.calendar.steps)],
+        }
+        return {name: labels[name] for name in names if labels[name]}
+
+    def grid(self, **leading: Array) -> dict[str, Array]:
+        """A `terms.Grid` over [..., area, group, class], from its leading axes' arrays."""
+        rank = max(map(np.ndim, leading.values()))
+        by_cell = {
+            "zone": self.areas.zone[:, None, None],
+            "area": np.arange(self.shape[0])[:, None, None],
+            "sex": self.classes.sex_of_group[None, :, None],
+            "state": self.classes.state_of_group[None, :, None],
+        }
+        return {name: np.asarray(at)[..., None, None, None] for name, at in leading.items()} | {
+            name: at[(None,) * rank] for name, at in by_cell.items()
+        }
+
+    def curve(self, name: str, written: Curve, typical: float, place: str) -> NamedCurve:
+        """`typical` is about where a curve of length rises, as a multiple of the legal size."""
+        if written.of == "length":
+            curve = NamedCurve(name, written, self.lengths, typical * self.unit)
+        elif self.dim == "age":
+            ages = np.array(self.labels) * np.ones(self.shape)
+            curve = NamedCurve(name, written, ages, _TYPICAL_AGE)
+        else:
+            raise InputError(f"{place}: this model does not know an animal's age. Use length.")
+        curve.check(place)
+        return curve
+
+    @cached_property
+    def _mortality_curve(self) -> NamedCurve | None:
+        written = self.options.mortality_curve
+        place = self.spec.place("options", "mortality_curve")
+        return written and self.curve("mortality_curve", written, 1, place)
+
+    def parameters(self) -> dict[str, Parameter]:
+        declared = self.transfers.parameters()
+        if self._mortality_curve:
+            meaning = "Natural mortality where its curve is 1, over that where it is 0"
+            declared[_MORTALITY_RATIO] = Parameter(meaning, POSITIVE, lognormal(1, 0.5))
+            declared |= self._mortality_curve.parameters()
+        return declared
 
     def survey_parameters(self) -> dict[str, Parameter]:
         """Those that each survey's gear has, beside `survey.large_vulnerability`."""
         return {}
 
-    def settle(self, settings: Mapping[str, ResolvedPrior]) -> None:  # noqa: B027
+    @cached_property
+    def _can_vary(self) -> dict[str, dict[str, Axes]]:
+        """The parameters of each of `RateIndex`'s processes."""
+        axes = self.axes("zone", "area", "sex", "state", "step")
+        of_mortality = dict.fromkeys(["natural_mortality", _MORTALITY_RATIO], axes)
+        if self._mortality_curve:
+            of_mortality |= self._mortality_curve.can_vary(axes)
+        return {
+            "mortality": of_mortality,
+            "growth": self.growth_can_vary(),
+            "transfers": self.transfers.can_vary(),
+        }
+
+    def can_vary(self) -> dict[str, Axes]:
+        return {name: axes for group in self._can_vary.values() for name, axes in group.items()}
+
+    def growth_can_vary(self) -> dict[str, Axes]:
+        return {}
+
+    def configure(self, priors: Mapping[str, ResolvedPrior], variations: Variations) -> None:
         """Finish whatever depends on the priors."""
+        self.variations = variations
+        self.transfers.check(priors)
+
+    def rate_index(self, seasons: Sequence[int]) -> RateIndex:
+        """Into the rows of `vital_rates`. A rate that is constant has one season's steps."""
+        by_step = np.arange(self.calendar.steps), self.growth_of, self.transfers.of_step
+        indices = []
+        for names, of_step in zip(self._can_vary.values(), by_step, strict=True):
+            period = self.variations.periods(names, seasons).of_season
+            rows = (of_step.max() + 1) * period[: None if period.any() else 1, None] + of_step
+            indices.append(np.where(of_step < 0, -1, rows).ravel())
+        return RateIndex(*indices)
+
+    def vital_rates(self, values: Values, seasons: Sequence[int] = (BASELINE,)) -> VitalRates:
+        of_mortality, of_growth, of_transfers = (
+            self.variations.periods(names, seasons).seasons for names in self._can_vary.values()
+        )
+        return VitalRates(
+            self.recruit_distribution(values),
+            self._natural_mortality(values, of_mortality),
+            self.growth_matrices(values, of_growth),
+            self.transfers.shares(values, of_transfers),
+        )
+
+    def of_first_period(self, rates: VitalRates) -> VitalRates:
+        """Those of the first of the seasons that `vital_rates` was given."""
+        if not self.variations.differ(self.can_vary(), "season"):
+            return rates
+        return rates._replace(
+            natural_mortality=rates.natural_mortality[: self.calendar.steps],
+            growth=rates.growth[: self.growth_of.max() + 1],
+            movement=rates.movement[: self.transfers.of_step.max() + 1],
+        )
+
+    def _natural_mortality(self, values: Values, periods: Ints) -> Array:
+        """[period and step, cell] M x the step's years x (1 + (ratio - 1) x any curve)."""
+        steps = self.calendar.steps
+        grid = self.grid(season=periods[:, None], step=np.arange(steps)[None])
+        by_area = values["natural_mortality"][:, None, None]
+        annual = self.variations.apply("natural_mortality", by_area, values, grid)
+        if self._mortality_curve:
+            ratio = self.variations.apply(_MORTALITY_RATIO, values[_MORTALITY_RATIO], values, grid)
+            height = self._mortality_curve.at(values, self.variations, grid)
+            annual = annual * (1 + (ratio - 1) * height)
+        in_step = self.years_at_risk(values)[:, None, None, None] * annual
+        by_cell = in_step * np.ones((len(periods), steps, *self.shape))
+        return by_cell.reshape((len(periods) * steps, int(np.prod(self.shape))))
+
+    def years_at_risk(self, values: Values) -> Array:
+        """[step] its share of a year's natural mortality."""
+        return self.calendar.durations
 
     @abstractmethod
-    def life(self, values: Values) -> VitalRates: ...
+    def recruit_distribution(self, values: Values) -> Array:
+        """[step, cell]. Recruits are in the first state."""
 
     @abstractmethod
-    def vulnerability(self, values: Values, survey: Sequence[int] | None) -> Array:
-        """Broadcasts to [area, sex, class].
-
-        `survey` is the gear in each area, if it is not the fleets'.
-        """
+    def growth_matrices(self, values: Values, periods: Ints) -> Array:
+        """[period and matrix, band, cell]"""
 
     @abstractmethod
-    def setose(self, values: Values) -> Array:
-        """The share of females that are setose, likewise."""
+    def vulnerability(self, pots: Values) -> Array:
+        """From the parameters `of_pots`, which broadcast to [..., area, group, class]."""
+
+    @abstractmethod
+    def setose(self, shares: Values) -> Array:
+        """The share of females that are setose, from the parameters `of_setose`, likewise."""
 
     @abstractmethod
     def legal_mass(self, classes: Classes) -> Floats:
-        """[area, sex, class] what an animal adds to legal biomass at the start of a season."""
+        """[area, group, class] what an animal adds to legal biomass at the start of a season."""
 
-    def recruitment_to_legal(self, life: VitalRates) -> Array:
-        """[step, cell] what an animal at the start of a step adds by growing.
+    def recruitment_to_legal(self, vital_rates: VitalRates, index: RateIndex) -> Array:
+        """[time, cell] what an animal at the start of a step adds by growing.
 
-        With no such growth, no steps.
+        Like `index`, it may have one season's steps. With no such growth, it has none.
         """
-        return life.natural[:0]
+        return vital_rates.natural_mortality[:0]
 
     def notes(self) -> Iterable[str]:
         return ()
 
-    def cautions(self, settings: Mapping[str, ResolvedPrior]) -> Iterable[str]:
+    def cautions(self, priors: Mapping[str, ResolvedPrior]) -> Iterable[str]:
         return ()

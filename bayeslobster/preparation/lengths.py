@@ -1,6 +1,4 @@
-"""Length samples: which animals were legal, what they weighed, and how the undersize
-ones changed.
-"""
+"""Length samples: which animals were legal, their mass, and how the undersize ones changed."""
 
 from typing import Any
 
@@ -12,7 +10,8 @@ from bayeslobster._util.schema import EVERY
 from bayeslobster.errors import Problems
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.calendar import DAYS, Calendar, day_numbers, day_of_year
-from bayeslobster.fishery.regulations import COMMERCIAL, rules_by_day
+from bayeslobster.fishery.fleets import COMMERCIAL
+from bayeslobster.fishery.regulations import rules_by_day
 from bayeslobster.preparation.result import Ledger
 from bayeslobster.spec.spec import FisherySpec
 from bayeslobster.tables.logbook import NOT_PROTECTED
@@ -46,30 +45,30 @@ def classify(animals: pd.DataFrame, spec: FisherySpec) -> pd.DataFrame:
         return float(value.get(EVERY, 0))
 
     sex = pd.Index(SEXES).get_indexer(animals["sex"])
-    size = biology("legal_size")
-    a, b = (
-        np.array([biology(each, key) for each in SEXES])[sex]
-        for key in ("weight_coefficient", "weight_exponent")
-    )
+    legal_size = biology("legal_size")
+    coefficient = np.array([biology(name, "weight_coefficient") for name in SEXES])[sex]
+    exponent = np.array([biology(name, "weight_exponent") for name in SEXES])[sex]
     problems.check()
 
-    season, seasons = pd.factorize(animals["season"])
+    season_index, seasons = pd.factorize(animals["season"])
     in_force = np.array(
-        [[row.in_force(each) for row in spec.regulations] for each in seasons], bool
+        [[row.in_force(year) for row in spec.regulations] for year in seasons], bool
     )
     calendar = Calendar.cut_at(day_of_year(spec.season_start), ())
     day = (day_numbers(animals["date"]).astype(int) - calendar.start) % DAYS
     rules = {
-        name: rule[season, day, COMMERCIAL, 0, sex]
-        for name, rule in rules_by_day(spec.regulations, in_force, [""], calendar, size).items()
+        name: rule[season_index, day, COMMERCIAL, 0, sex]
+        for name, rule in rules_by_day(
+            spec.regulations, in_force, [""], calendar, legal_size
+        ).items()
     }
     length = animals["length"]
-    legal = length.between(rules["minimum_size"], rules["maximum_size"], "left") & (
-        rules["closed"] == 0
-    )
+    is_legal_size = length.between(rules["minimum_size"], rules["maximum_size"], "left")
+    legal = is_legal_size & (rules["closed"] == 0)
     if "protected" in animals:
         legal &= animals["protected"].isin(NOT_PROTECTED)
-    return animals.assign(mass=a * length**b, minimum_size=rules["minimum_size"], legal=legal)
+    mass = coefficient * length**exponent
+    return animals.assign(mass=mass, minimum_size=rules["minimum_size"], legal=legal)
 
 
 def mean_mass(animals: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
@@ -82,13 +81,12 @@ def mean_mass(animals: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
         legal, "mean mass", "legal animals", f"were in a month with under {LEAST_ANIMALS}", few
     )
     rows = []
-    for period, own in legal.groupby("period"):
-        count = own["count"].sum()
-        mean = np.average(own["mass"], weights=own["count"])
-        error = np.sqrt(np.average((own["mass"] - mean) ** 2, weights=own["count"]) / (count - 1))
-        rows.append(
-            (period, round(count), np.average(own["length"], weights=own["count"]), mean, error)
-        )
+    for period, sample in legal.groupby("period"):
+        count = sample["count"].sum()
+        mean = np.average(sample["mass"], weights=sample["count"])
+        variance = np.average((sample["mass"] - mean) ** 2, weights=sample["count"])
+        mean_length = np.average(sample["length"], weights=sample["count"])
+        rows.append((period, round(count), mean_length, mean, np.sqrt(variance / (count - 1))))
     return pd.DataFrame(rows, columns=["period", "animals", "mean_length", "mean_mass_kg", "se_kg"])
 
 
@@ -100,22 +98,19 @@ def differences(animals: pd.DataFrame, width: float, ledger: Ledger) -> pd.DataF
     Both months are cut at the lower of their minimum sizes, so that a change of rule does not pass
     for a moult.
     """
-    small = animals["length"] < animals["minimum_size"]
-    months = dict(
-        iter(
-            ledger.drop(
-                animals, "length differences", "measured animals", "were not undersize", ~small
-            ).groupby("period")
-        )
+    is_undersize = animals["length"] < animals["minimum_size"]
+    undersize = ledger.drop(
+        animals, "length differences", "measured animals", "were not undersize", ~is_undersize
     )
+    months = dict(iter(undersize.groupby("period")))
     tables = []
     lacking = {}
     for period, later in months.items():
-        pair = pd.concat([months.get(str(pd.Period(period) - 1), later[:0]), later])
+        earlier = months.get(str(pd.Period(period) - 1), later[:0])
+        pair = pd.concat([earlier, later])
         pair = pair[pair["length"] < pair["minimum_size"].min()]
-        counts = pair.assign(length=pair["length"] // width * width).pivot_table(
-            "count", "length", "period", "sum", 0
-        )
+        binned = pair.assign(length=pair["length"] // width * width)
+        counts = binned.pivot_table("count", "length", "period", "sum", 0)
         counts = counts[counts.sum(axis=1) > 0]
         lacking[period] = counts.shape[1] < 2 or counts.sum().min() < LEAST_ANIMALS
         if lacking[period]:
@@ -124,15 +119,15 @@ def differences(animals: pd.DataFrame, width: float, ledger: Ledger) -> pd.DataF
         pooled = counts.sum(axis=1) / counts.to_numpy().sum()
         change = shares[:, 1] - shares[:, 0]
         per_animal = (1 / counts.sum()).sum()
-        table = pd.DataFrame(
-            {"period": period, "change": change, "se": np.sqrt(pooled * (1 - pooled) * per_animal)}
-        )
+        error = np.sqrt(pooled * (1 - pooled) * per_animal)
+        table = pd.DataFrame({"period": period, "change": change, "se": error})
         # Pearson's test of one composition in both months.
-        p_value = special.chdtrc(max(len(counts) - 1, 1), np.sum(change**2 / pooled) / per_animal)
+        chi_square = np.sum(change**2 / pooled) / per_animal
+        p_value = special.chdtrc(max(len(counts) - 1, 1), chi_square)
         tables.append(table.reset_index().assign(p_value=p_value))
     reason = f"lacked {LEAST_ANIMALS} undersize animals, in that month or the one before"
     ledger.record("length differences", "months", reason, pd.Series(lacking, dtype=bool))
     columns = ["period", "length", "change", "se", "p_value"]
-    return (
-        pd.concat(tables, ignore_index=True)[columns] if tables else pd.DataFrame(columns=columns)
-    )
+    if not tables:
+        return pd.DataFrame(columns=columns)
+    return pd.concat(tables, ignore_index=True)[columns]

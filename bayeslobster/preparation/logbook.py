@@ -68,23 +68,14 @@ def prepare_logbook(spec: FisherySpec) -> Preparation:
     ledger = Ledger()
     Problems(_faults(spec, options, tables)).check()
     cautions = check_options(spec, options, tables)
-    logbook, animals = (dated(tables[name].frame, spec.season_start) for name in TABLES)
+    logbook = dated(tables["logbook"].frame, spec.season_start)
     logbook = logbook.assign(catch_kg=1000 * logbook["catch"])
+    animals = dated(tables["length_samples"].frame, spec.season_start)
     animals = animals.assign(count=animals.get("count", 1))
 
     landings = _at_depth(logbook, options, ledger, "logbook records")
     animals = _at_depth(animals, options, ledger, "measured animals")
-    records = landings
-    if "soak_days" in records:
-        least, most = options.soak_days or (1, 1)
-        reason = f"had a soak other than {_words(least, most)} day{'s' * (most != 1)}, or gave none"
-        records = ledger.drop(
-            records,
-            "soak time",
-            "logbook records",
-            reason,
-            ~records["soak_days"].between(least, most),
-        )
+    records = _with_soak_time(landings, options, ledger)
     complete = (records["effort"] > 0) & records[["catch", "undersize"]].notna().all(axis=1)
     records = ledger.drop(
         records, "completeness", "logbook records", "lacked effort, catch or undersize", ~complete
@@ -103,7 +94,7 @@ def prepare_logbook(spec: FisherySpec) -> Preparation:
     need(records, tables["logbook"], ledger)
 
     daily = series.daily(records, options.window, options.missing_days, ledger)
-    found = {
+    results = {
         "records": (
             logbook.assign(kept=logbook.index.isin(records.index))
             .groupby(["season", "day"], as_index=False)
@@ -120,11 +111,13 @@ def prepare_logbook(spec: FisherySpec) -> Preparation:
     to_fit = {
         "model": "change_in_ratio",
         **spec.model_dump(include={"title", "simulated", "notes", "season_start"}),
-        "data": {"ratio_samples": found["ratio_samples"]},
+        "data": {"ratio_samples": results["ratio_samples"]},
         "options": {"moult": False, "lunar": False},
     }
-    cautions += messages.cautions(spec, tables, found, landings if options.coverage else None)
-    return Preparation(found, to_fit, messages.statements(found, options.window), cautions, spec)
+    cautions += messages.cautions(spec, tables, results, landings if options.coverage else None)
+    return Preparation(
+        results, to_fit, messages.statements(results, options.window), cautions, spec
+    )
 
 
 def _faults(spec: FisherySpec, options: Options, tables: dict[str, Data]) -> Iterator[str]:
@@ -141,6 +134,16 @@ def _words(least: float, most: float) -> str:
     return f"{least:g}" if least == most else f"{least:g} to {most:g}"
 
 
+def _with_soak_time(records: pd.DataFrame, options: Options, ledger: Ledger) -> pd.DataFrame:
+    if "soak_days" not in records:
+        return records
+    least, most = options.soak_days or (1, 1)
+    days = "day" if most == 1 else "days"
+    reason = f"had a soak other than {_words(least, most)} {days}, or gave none"
+    inside = records["soak_days"].between(least, most)
+    return ledger.drop(records, "soak time", "logbook records", reason, ~inside)
+
+
 def _at_depth(frame: pd.DataFrame, options: Options, ledger: Ledger, what: str) -> pd.DataFrame:
     if options.depth is None or "depth" not in frame:
         return frame
@@ -154,11 +157,11 @@ def _at_depth(frame: pd.DataFrame, options: Options, ledger: Ledger, what: str) 
 def _ratio_samples(
     daily: pd.DataFrame, landings: pd.DataFrame, masses: pd.DataFrame, coverage: Any
 ) -> pd.DataFrame:
-    """Removals count every record at the depth, whatever its soak, up to the middle of each day's
-    fishing.
+    """The table that change-in-ratio fits.
 
-    A month with no mean mass takes the nearest. A last row, with no sample, gives the season's
-    total.
+    Removals count every record at the depth, whatever its soak, up to the middle of each day's
+    fishing. A month with no mean mass takes the nearest. A last row, with no sample, gives the
+    season's total.
     """
     days = daily.dropna(subset="effort")
     samples = days[["season", "day"]].assign(

@@ -14,28 +14,24 @@ from bayeslobster.tables.reader import Data
 def faults(tables: Mapping[str, Data]) -> Iterator[str]:
     for key in ("zone", "area"):
         holders = [data for data in tables.values() if key in data.frame]
-        if (
-            len(
-                places := {
-                    normalise_label(label): label for data in holders for label in data.frame[key]
-                }
-            )
-            > 1
-        ):
+        places = {normalise_label(label): label for data in holders for label in data.frame[key]}
+        if len(places) > 1:
             yield (
                 f"{' and '.join(data.origin for data in holders)}: there are several of {key} "
                 f"({', '.join(places.values())}), and each is prepared alone. Choose one with "
                 "`where`."
             )
     data = tables["length_samples"]
-    for row, length in data.frame["length"][~data.frame["length"].between(*LENGTHS)].items():
+    lengths = data.frame["length"]
+    for row, length in lengths[~lengths.between(*LENGTHS)].items():
         yield (
             f"{data.place(row, 'length')}: {length:g} is no lobster's length in mm. Mend it, or "
             "remove the row."
         )
     for data in tables.values():
         column = "date" if "date" in data.frame else "period"
-        for row, date in data.frame[column][~data.frame[column].between("1850", "2200")].items():
+        dates = data.frame[column]
+        for row, date in dates[~dates.between("1850", "2200")].items():
             yield (
                 f"{data.place(row, column)}: {date} is in no plausible year. Mend it, or remove "
                 "the row."
@@ -50,9 +46,8 @@ def dated(frame: pd.DataFrame, season_start: str) -> pd.DataFrame:
     date = pd.to_datetime(frame["date"] if "date" in frame else frame["period"] + "-15")
 
     def start(seasons: pd.Series) -> pd.Series:
-        return pd.to_datetime(
-            seasons.map({season: first_date(season, season_start) for season in seasons.unique()})
-        )
+        first_dates = {season: first_date(season, season_start) for season in seasons.unique()}
+        return pd.to_datetime(seasons.map(first_dates))
 
     season = date.dt.year.astype(int) - (date < start(date.dt.year))
     return frame.assign(

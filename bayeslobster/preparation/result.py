@@ -34,11 +34,16 @@ class Ledger:
         self, step: str, what: str, reason: str, dropped: pd.Series, weight: Any = 1
     ) -> None:
         """`dropped` is true or false for each thing that reached the step."""
-        counts = {
-            "dropped": round((dropped * weight).sum()),
-            "of": round(((dropped | True) * weight).sum()),
-        }
-        self.rows.append({"step": step, **counts, "what": what, "reason": reason})
+        reached = dropped | True
+        self.rows.append(
+            {
+                "step": step,
+                "dropped": round((dropped * weight).sum()),
+                "of": round((reached * weight).sum()),
+                "what": what,
+                "reason": reason,
+            }
+        )
 
     def drop(
         self, frame: pd.DataFrame, step: str, what: str, reason: str, dropped: pd.Series

@@ -31,7 +31,8 @@ def daily(records: pd.DataFrame, window: int, gaps: int, ledger: Ledger) -> pd.D
     for name in ("legal", "undersize"):
         table[f"{name}_rate"] = table[name] / table["effort"]
         table[f"{name}_rate_smoothed"] = _smooth(table, table[f"{name}_rate"], window, gaps)
-    reason = f"lacked {f'over {gaps} days' if gaps else 'a day'} of the {window} round them"
+    too_many = f"over {gaps} days" if gaps else "a day"
+    reason = f"lacked {too_many} of the {window} round them"
     ledger.record("moving averages", "days", reason, table["legal_rate_smoothed"].isna())
     return table.assign(kg_rate=table["catch_kg"] / table["effort"], ratio=_ratio(table, ""))
 
@@ -42,9 +43,9 @@ def _smooth(table: pd.DataFrame, values: pd.Series, window: int, gaps: int = 0) 
     A window that runs past either end of the season has none, since it would lean to one side.
     """
 
-    def centred(own: pd.Series) -> pd.Series:
-        inside = pd.Series(1, own.index).rolling(window, center=True).sum().notna()
-        return own.rolling(window, window - gaps, center=True).mean().where(inside)
+    def centred(season_values: pd.Series) -> pd.Series:
+        inside = pd.Series(1, season_values.index).rolling(window, center=True).sum().notna()
+        return season_values.rolling(window, window - gaps, center=True).mean().where(inside)
 
     return values.groupby(table["season"]).transform(centred)
 
@@ -62,10 +63,11 @@ def autocorrelation(table: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     rows = []
     for season, rates in table.groupby("season")["legal_rate"]:
         centred = rates - rates.mean()
+        variance = (centred**2).mean() or np.nan
         for lag in range(min(len(rates), _GREATEST_LAG + 1)):
             products = centred * centred.shift(lag)
-            found = products.mean() * (1 - lag / len(rates)) / ((centred**2).mean() or np.nan)
-            rows.append((season, lag, products.count(), found))
+            correlation = products.mean() * (1 - lag / len(rates)) / variance
+            rows.append((season, lag, products.count(), correlation))
     frame = pd.DataFrame(rows, columns=["season", "lag", "pairs", "autocorrelation"])
     few = frame["pairs"] < _LEAST_PAIRS
     return ledger.drop(
@@ -74,29 +76,27 @@ def autocorrelation(table: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
 
 
 def exploitation(table: pd.DataFrame, window: int, smoothing: int, ledger: Ledger) -> pd.DataFrame:
-    """Over the `window` days that start on each day: the share by which the ratio, or the legal
-    catch rate, falls.
-    """
+    """The share by which the ratio, or the legal catch rate, falls in each `window` of days."""
 
     def fall(values: pd.Series) -> pd.Series:
         return 1 - values.groupby(table["season"]).shift(-window) / values.where(values > 0)
 
-    found = table[["season", "day"]].assign(
+    estimates = table[["season", "day"]].assign(
         change_in_ratio=fall(table["ratio"]),
         index_removal=fall(table["legal_rate"]),
         change_in_ratio_smoothed=_smooth(table, fall(_ratio(table, "_smoothed")), smoothing),
         index_removal_smoothed=fall(table["legal_rate_smoothed"]),
     )
-    for name, words in ESTIMATORS.items():
-        smoothed = found[f"{name}_smoothed"]
-        found[f"{name}_annual"] = annual_rate(smoothed.where(smoothed < 1), window)
+    for name, estimator in ESTIMATORS.items():
+        smoothed = estimates[f"{name}_smoothed"]
+        estimates[f"{name}_annual"] = annual_rate(smoothed.where(smoothed < 1), window)
         ledger.record(
-            f"smoothed {words}",
+            f"smoothed {estimator}",
             "days",
             "lacked a moving average at either end of the period",
             smoothed.isna(),
         )
-    return found
+    return estimates
 
 
 def annual_rate[T: (float, pd.Series)](exploitation: T, window: int) -> T:

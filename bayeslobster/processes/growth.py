@@ -1,6 +1,4 @@
-"""How fast animals of each sex and length grow, in each of the three forms, and the default priors
-of those.
-"""
+"""Growth by sex and length in each of its three forms, and the default priors of each."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -38,9 +36,7 @@ _MATURING = 1.0  # mm over which the phase changes
 
 
 def logistic_curves(values: Values) -> list[Array]:
-    """The four parameters, each over [..., place or 1, sex, 1]. These may have draws
-    before them.
-    """
+    """The four parameters, each over [..., place or 1, sex, 1]."""
     xp = namespace(values["growth_minimum"])
     by_place = [
         xp.stack([values[f"{sex}.{name}"] for sex in SEXES], axis=-1)[..., None]
@@ -50,13 +46,15 @@ def logistic_curves(values: Values) -> list[Array]:
 
 
 def logistic_rate(curves: list[Array], length: Array) -> Array:
-    """Inverse-logistic, in mm a year: from its maximum in small animals to the share
-    `growth_minimum` of that.
+    """Inverse-logistic growth, in mm a year.
+
+    rate = maximum x (minimum + (1 - minimum) / (1 + exp((length - inflection) / width)))
+
+    It falls from its maximum in small animals to the share `minimum` of that in large ones.
     """
     maximum, inflection, minimum, width = curves
-    return maximum * (
-        minimum + (1 - minimum) / (1 + namespace(maximum).exp((length - inflection) / width))
-    )
+    slowing = 1 + namespace(maximum).exp((length - inflection) / width)
+    return maximum * (minimum + (1 - minimum) / slowing)
 
 
 def logistic_growth(curves: list[Array], length: Array, years: Array) -> Array:
@@ -65,46 +63,58 @@ def logistic_growth(curves: list[Array], length: Array, years: Array) -> Array:
 
 
 def _line(level: Array, slope: Array, beyond: Array) -> Array:
-    """Von Bertalanffy's rate, which falls in a line to 0 at the asymptotic length and then stays
-    there.
+    """Von Bertalanffy growth, in mm a year: rate = level - slope x beyond.
+
+    `level` is the rate at a reference length, `beyond` is the length above that, and `slope` is K.
+    The rate bends to 0 at the asymptotic length, and stays there.
     """
     rate = level[..., None] - slope[..., None] * beyond
     return _BEND * namespace(rate).logaddexp(0, rate / _BEND)
 
 
-def monthly_means(form: Form, values: Values, known: Values) -> Array:
-    """[region, sex, month, length] the mean increment over a whole month. Values are of
-    one draw.
+def monthly_means(form: Form, values: Values, design: Values) -> Array:
+    """[region, sex, month, length] the mean increment over a whole month, in mm, of one draw.
+
+    In the monthly form it is the year's rate times that month's share of it, and females change to
+    a curve and a timing of their own at maturity (Hall et al. 2000, section 4.1).
     """
-    lengths = known["lengths"]
-    flat = np.ones((MONTHS, 1))
+    lengths = design["lengths"]
+    every_month = np.ones((MONTHS, 1))
     if form == "inverse_logistic":
-        return logistic_growth(logistic_curves(values), lengths, 1 / MONTHS)[:, :, None] * flat
+        return (
+            logistic_growth(logistic_curves(values), lengths, 1 / MONTHS)[:, :, None] * every_month
+        )
     xp = namespace(values["growth_rate"])
-    beyond = lengths - known["legal_size"][:, None, None]
+    beyond = lengths - design["legal_size"][:, None, None]
     level, slope = (
         xp.stack([values[name], values[name] * values[f"male.{name}_ratio"]], axis=1)
         for name in ("growth_at_legal_size", "growth_rate")
     )
     rate = _line(level, slope, beyond)
     if form == "von_bertalanffy":
-        return (rate * (-xp.expm1(-slope / MONTHS) / slope)[..., None])[:, :, None] * flat
+        # A month's increment is less than a twelfth of the rate at its start, as growth slows.
+        effective_years = -xp.expm1(-slope / MONTHS) / slope
+        return (rate * effective_years[..., None])[:, :, None] * every_month
     timing = values["growth_timing"][..., None]
-    past = lengths - known["maturity_size"][:, None]
-    mature = (
-        (1 + xp.tanh(past / (2 * _MATURING)))[:, None, None] / 2 * np.array([1.0, 0])[:, None, None]
+    past_maturity = lengths - design["maturity_size"][:, None]
+    is_female = np.array([1.0, 0])[:, None, None]
+    mature = (1 + xp.tanh(past_maturity / (2 * _MATURING)))[:, None, None] / 2 * is_female
+    mature_rate = _line(
+        values["mature.growth_at_maturity"], values["mature.growth_rate"], past_maturity
     )
-    later = _line(values["mature.growth_at_maturity"], values["mature.growth_rate"], past)[
-        :, None, None
-    ]
-    return (1 - mature) * rate[:, :, None] * timing[:, :2] + mature * later * timing[:, 2, None]
+    before_maturity = (1 - mature) * rate[:, :, None] * timing[:, :2]
+    after_maturity = mature * mature_rate[:, None, None] * timing[:, 2, None]
+    return before_maturity + after_maturity
 
 
-def moments(form: Form, values: Values, known: Values) -> Array:
-    """[(mean, variance), animal] of the true increments of `known["animals"]`."""
-    table = monthly_means(form, values, known)
-    scale = (values["growth_scale"] + 0 * known["legal_size"][:, None]).ravel()
-    return growth.moments(table, scale, known["animals"], known["group"])
+def moments(form: Form, values: Values, design: Values) -> Array:
+    """[(mean, variance), animal] of the true increments of `design["animals"]`.
+
+    Each month's increment is gamma, with variance = `growth_scale` x mean.
+    """
+    table = monthly_means(form, values, design)
+    scale = (values["growth_scale"] + 0 * design["legal_size"][:, None]).ravel()
+    return growth.moments(table, scale, design["animals"], design["group"])
 
 
 def timing(scores: Values, sd: Array, growing: Array) -> Array:
@@ -127,7 +137,7 @@ def parameters(
 
     if form == "inverse_logistic":
         declared = {}
-        least = beta(2, 8)
+        minimum_prior = beta(2, 8)
         for sex in SEXES:
             declared[f"{sex}.growth_maximum"] = pooled(
                 "Of small animals, mm a year", lognormal(15, 0.4)
@@ -137,7 +147,11 @@ def parameters(
             )
         return declared | {
             "growth_minimum": Parameter(
-                "Growth of large animals, as a share of the maximum", SHARE, least, "sex", SEXES
+                "Growth of large animals, as a share of the maximum",
+                SHARE,
+                minimum_prior,
+                "sex",
+                SEXES,
             ),
             "growth_width": Parameter(
                 "Scale, in mm, over which growth slows", POSITIVE, lognormal(8, 0.4), "sex", SEXES

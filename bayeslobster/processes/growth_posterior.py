@@ -1,5 +1,4 @@
-"""A growth posterior as a small table, and the curves that such a table gives a size-structured
-model.
+"""A growth posterior as a small table, and the curves that it gives a size-structured model.
 
 The table is a multivariate normal, on the log scale or, for `growth_minimum`, the logit. An element
 is its `centre` plus, for each other component, its value there times a standard normal score. The
@@ -28,68 +27,69 @@ _KEYS = ["parameter", "region", "label"]
 _TIMING = "growth_timing"
 _SHARE = "growth_minimum"
 _MONTHS = [f"{phase}, {month}" for phase in growth.PHASES for month in calendar.month_abbr[1:]]
-_LEFT = 0.015
+_SD_LEFT = 0.015
 _NEGLIGIBLE = 0.01
 
 
 def _form(names: Sequence[str]) -> growth.Form:
-    return (
-        "monthly"
-        if _TIMING in names
-        else "inverse_logistic"
-        if _SHARE in names
-        else "von_bertalanffy"
-    )
+    if _TIMING in names:
+        return "monthly"
+    return "inverse_logistic" if _SHARE in names else "von_bertalanffy"
 
 
 def _layout(form: growth.Form, regions: Sequence[str]) -> dict[str, list[tuple[str, str]]]:
     """The region and label of each element of each parameter."""
-    declared = growth.parameters(form, 1, "region", regions)
     by_region = [(region, "") for region in regions]
     by_sex = [("", sex) for sex in SEXES]
-    found = {
-        name: by_sex if each.dim == "sex" else by_region
-        for name, each in declared.items()
-        if each.dim
+    layout = {
+        name: by_sex if parameter.dim == "sex" else by_region
+        for name, parameter in growth.parameters(form, 1, "region", regions).items()
+        if parameter.dim
     }
-    return (
-        found
-        | {"growth_scale": by_sex}
-        | ({_TIMING: list(product(regions, _MONTHS))} if form == "monthly" else {})
-    )
+    layout["growth_scale"] = by_sex
+    if form == "monthly":
+        layout[_TIMING] = list(product(regions, _MONTHS))
+    return layout
+
+
+def _elements(layout: Mapping[str, list[tuple[str, str]]]) -> list[tuple[str, str, str]]:
+    return [(name, region, label) for name, keys in layout.items() for region, label in keys]
 
 
 def as_table(posterior: xr.Dataset, sizes: Mapping[str, Floats]) -> pd.DataFrame:
-    """Components are columns of a Cholesky factor, for the curves' parameters and then the least
-    certain shares.
+    """The posterior's centre and components, with the legal and maturity sizes.
+
+    Components are columns of a pivoted Cholesky factor, for the curves' parameters and then the
+    least certain shares.
     """
     regions = posterior["region"].values.tolist()
     layout = _layout(_form(list(map(str, posterior))), regions)
-    keys = pd.DataFrame(
-        [(name, *key) for name, own in layout.items() for key in own], columns=_KEYS
-    )
     draws = np.hstack(
-        [posterior[name].to_numpy().reshape(-1, len(own)) for name, own in layout.items()]
+        [posterior[name].to_numpy().reshape(-1, len(keys)) for name, keys in layout.items()]
     )
-    keys = keys[(draws > 0).all(axis=0)]
-    draws = draws[:, (draws > 0).all(axis=0)]
-    linked = np.where(
-        keys["parameter"] == _SHARE, special.logit(np.minimum(draws, 1 - 1e-12)), np.log(draws)
-    )
-    left = np.cov(linked.T)
-    columns = {CENTRE: linked.mean(axis=0)}
-    weight = np.where(keys["parameter"] == _TIMING, np.exp(2 * columns[CENTRE]) / _LEFT**2, 1e8)
-    while (wanted := np.diag(left) * weight).max() > 1:
-        column = left[wanted.argmax()] / np.sqrt(np.diag(left)[wanted.argmax()])
-        left -= np.outer(column, column)
-        columns[str(len(columns))] = np.where(
-            np.abs(column) > _NEGLIGIBLE * linked.std(axis=0) + 1e-9, column, np.nan
-        )
-    table = keys.assign(**{CENTRE: columns.pop(CENTRE)}).join(pd.DataFrame(columns, keys.index))
+    positive = (draws > 0).all(axis=0)
+    elements = pd.DataFrame(_elements(layout), columns=_KEYS)[positive]
+    draws = draws[:, positive]
+    logits = special.logit(np.minimum(draws, 1 - 1e-12))
+    linked = np.where(elements["parameter"] == _SHARE, logits, np.log(draws))
+    centre = linked.mean(axis=0)
+
+    # Components are added until no element's weighted variance, of what they leave, is above 1.
+    unexplained = np.cov(linked.T)
+    weight = np.where(elements["parameter"] == _TIMING, np.exp(2 * centre) / _SD_LEFT**2, 1e8)
+    negligible = _NEGLIGIBLE * linked.std(axis=0) + 1e-9
+    components: dict[str, Floats] = {}
+    while (weighted_variance := np.diag(unexplained) * weight).max() > 1:
+        pivot = weighted_variance.argmax()
+        column = unexplained[pivot] / np.sqrt(unexplained[pivot, pivot])
+        unexplained -= np.outer(column, column)
+        components[str(len(components) + 1)] = np.where(np.abs(column) > negligible, column, np.nan)
+
+    table = elements.assign(**{CENTRE: centre}).join(pd.DataFrame(components, elements.index))
     fixed = [
-        (name, region, "", np.log(x))
+        (name, region, "", np.log(size))
         for name in SIZES
-        for region, x in zip(regions, sizes[name], strict=True)
+        for region, size in zip(regions, sizes[name], strict=True)
     ]
     table = pd.concat([pd.DataFrame(fixed, columns=[*_KEYS, CENTRE]), table])
     return table.melt(_KEYS, var_name="component").dropna().round(5).reset_index(drop=True)
@@ -104,13 +104,9 @@ class Curves:
         self.components = sorted(
             wide.columns.drop(CENTRE, errors="ignore"), key=lambda name: (len(name), name)
         )
-        layout = _layout(self.form, regions) | {
-            name: [(region, "") for region in regions] for name in SIZES
-        }
-        wide = wide.reindex(
-            [(name, *key) for name, own in layout.items() for key in own],
-            columns=[CENTRE, *self.components],
-        )
+        layout = _layout(self.form, regions)
+        layout |= {name: [(region, "") for region in regions] for name in SIZES}
+        wide = wide.reindex(_elements(layout), columns=[CENTRE, *self.components])
         names = wide.index.get_level_values(0)
         edges = np.cumsum([0, *map(len, layout.values())])
         if len(missing := wide.index[wide[CENTRE].isna() & (names != _TIMING)]):
@@ -125,11 +121,12 @@ class Curves:
         self.sizes = {name: np.exp(self._centre[self._slices.pop(name)]) for name in SIZES}
 
     def values(self, score: Array) -> dict[str, Array]:
+        """The growth parameters at these standard normal scores, one for each component."""
         elements = namespace(score).exp(self._centre + self._loadings @ score)
-        found = {name: elements[own] for name, own in self._slices.items()}
-        if _SHARE in found:
-            found[_SHARE] = found[_SHARE] / (1 + found[_SHARE])
-        if _TIMING in found:
-            shares = found[_TIMING].reshape((len(self.sizes[SIZES[0]]), len(growth.PHASES), -1))
-            found[_TIMING] = shares / shares.sum(axis=-1, keepdims=True)
-        return found
+        values = {name: elements[span] for name, span in self._slices.items()}
+        if _SHARE in values:
+            values[_SHARE] = values[_SHARE] / (1 + values[_SHARE])
+        if _TIMING in values:
+            shares = values[_TIMING].reshape((len(self.sizes[SIZES[0]]), len(growth.PHASES), -1))
+            values[_TIMING] = shares / shares.sum(axis=-1, keepdims=True)
+        return values

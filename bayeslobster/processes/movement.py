@@ -20,6 +20,7 @@ class Move(Section):
     from_area: str
     to_area: Annotated[OneOrMore[str], Field(min_length=1)]
     step: OneOrMore[PositiveInt] | None = None  # every step
+    state: OneOrMore[str] | None = None  # every state
     group: str = "all"  # moves in a group share the spread of their migrants' lengths
 
 
@@ -30,7 +31,7 @@ class Routes:
         self, spec: Spec, moves: Sequence[Move], areas: list[str], calendar: Calendar
     ) -> None:
         problems = Problems()
-        rows = list[tuple[int, int, int, str]]()
+        rows = list[tuple[int, int, int, str]]()  # each route's move, source, end and label
         self.moves = list[str]()
         self.active = active = np.zeros((calendar.steps, len(moves)), bool)
         for n, move in enumerate(moves):
@@ -48,9 +49,11 @@ class Routes:
                     raise InputError(
                         f"{place}: the season has {calendar.steps} steps. Mend `step` or `steps`."
                     )
-                active[[step - 1 for step in move.step] if move.step else slice(None), n] = True
-                again = any(row[1] == areas.index(source) for row in rows)
-                when = f" in step {', '.join(map(str, move.step or []))}" * again
+                steps = [step - 1 for step in move.step or []]
+                active[steps or slice(None), n] = True
+                when = ""
+                if any(row[1] == areas.index(source) for row in rows):
+                    when = f" in step {', '.join(map(str, move.step or []))}"
                 self.moves.append(f"{source} to {', '.join(ends)}{when}")
                 rows += [
                     (n, areas.index(source), areas.index(end), f"{source} to {end}{when}")
@@ -60,9 +63,9 @@ class Routes:
         table = pd.DataFrame(rows, columns=["move", "source", "end", "label"])
         self.labels = table["label"].tolist()
         self.groups = list(dict.fromkeys(move.group for move in moves))
-        self.move, self.source, self.end = (
-            table[name].to_numpy(int) for name in ("move", "source", "end")
-        )
+        self.move = table["move"].to_numpy(int)
+        self.source = table["source"].to_numpy(int)
+        self.end = table["end"].to_numpy(int)
         self.group = np.array([self.groups.index(move.group) for move in moves], int)
         self.is_choice = np.bincount(self.move)[self.move] > 1
         self.sources = [areas[n] for n in table.groupby("move")["source"].first()]
@@ -70,37 +73,41 @@ class Routes:
             f"{spec.place('options', 'moves')}: two moves leave area {area} in one step. Make them "
             "one, with a list as its `to_area`."
             for area in areas
-            if (active[:, [each == area for each in self.sources]].sum(axis=1) > 1).any()
+            if (
+                active[:, [source_area == area for source_area in self.sources]].sum(axis=1) > 1
+            ).any()
         ).check()
 
     @property
-    def known(self) -> dict[str, Array]:
+    def design(self) -> dict[str, Array]:
         """What `destinations` and `migrating` need, beside the lengths."""
-        found = {"move": self.move, "move_group": self.group} if self.moves else {}
+        design = {"move": self.move, "move_group": self.group} if self.moves else {}
         if self.is_choice.any():
-            found["is_choice"] = np.eye(len(self.move))[self.is_choice]
-            found["same_move"] = 1.0 * (self.move == self.move[:, None])
-        return found
+            design["is_choice"] = np.eye(len(self.move))[self.is_choice]
+            design["same_move"] = 1.0 * (self.move == self.move[:, None])
+        return design
 
 
-def destinations(values: Values, known: Values) -> Array:
+def destinations(values: Values, design: Values) -> Array:
     """Each route's share of its move's migrants."""
-    if "is_choice" not in known:
+    if "is_choice" not in design:
         return namespace(values["migration"]).ones_like(values["migration"])
-    weight = 1 + (values["destination_weight"] - 1) @ known["is_choice"]
-    return weight / (weight @ known["same_move"])
+    weight = 1 + (values["destination_weight"] - 1) @ design["is_choice"]
+    return weight / (weight @ design["same_move"])
 
 
-def migrating(values: Values, known: Values) -> Array:
-    """[..., move, class] the share that leaves in a step: a normal curve of length, whose peak is
-    `migration`.
+def migrating(values: Values, design: Values) -> Array:
+    """[..., move, class] the share that leaves in a step, which is a normal curve of length.
+
+    share = migration x exp(-((length - migration_length) / migration_length_sd) ** 2 / 2)
+
+    Lengths are in mm.
     """
-    sd = values["migration_length_sd"][..., known["move_group"], None]
-    score = (known["lengths"] - values["migration_length"][..., None]) / sd
+    sd = values["migration_length_sd"][..., design["move_group"], None]
+    score = (design["lengths"] - values["migration_length"][..., None]) / sd
     # The floor keeps one far-fetched recapture from being impossible.
-    return values["migration"][..., None] * (
-        1e-6 + (1 - 2e-6) * namespace(score).exp(-(score**2) / 2)
-    )
+    curve = 1e-6 + (1 - 2e-6) * namespace(score).exp(-(score**2) / 2)
+    return values["migration"][..., None] * curve
 
 
 def parameters(routes: Routes, legal_size: float) -> dict[str, Parameter]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayeslobster._util.arrays import Array, Floats, Values, namespace
+from bayeslobster.parameters.ar1 import Autoregression
 
 # Of mean recruitment. A stock that has collapsed keeps a trace, so that its ratios exist
 LEAST_MULTIPLE = 1e-12
@@ -14,8 +15,7 @@ LEAST_MULTIPLE = 1e-12
 
 @dataclass(frozen=True)
 class BevertonHolt:
-    """One curve for each posterior draw, through that draw's mean eggs and mean recruits of the
-    fitted seasons.
+    """One curve for each posterior draw, through its mean eggs and recruits of the fitted seasons.
 
     Steepness h is recruits at 20% of unfished eggs, over unfished recruits:
 
@@ -66,25 +66,54 @@ class BevertonHolt:
         """
         elasticity = np.where(self.is_proportional, np.nan, self.elasticity)[:, None]
         potential_at_collapse = elasticity * self.mean_egg_ratio[:, None]
-        multiple = (1 - potential_at_collapse / np.maximum(spawning_potential, 1e-300)) / (
-            1 - elasticity
-        )
+        margin = 1 - potential_at_collapse / np.maximum(spawning_potential, 1e-300)
+        multiple = margin / (1 - elasticity)
         return np.maximum(multiple, LEAST_MULTIPLE)
 
 
-def expected_log_recruits(values: Values, log_settlement: Array, lags: Sequence[int]) -> Array:
-    """[area, season] from a power of mean settlement at the lags or, with `puerulus_weight`, from a
-    weighted mean.
+def log_settlement(values: Values) -> Autoregression:
+    """Log puerulus settlement over [..., series, season], in the unit of its index.
 
-    `log_settlement` is each area's series relative to its median. It begins max(lags) seasons
-    before the first recruitment, and ends min(lags) seasons before the last.
+    log settlement = log(median_settlement) + an AR(1) deviation
     """
-    xp = namespace(log_settlement)
-    settlement = xp.exp(log_settlement)
-    lagged = [settlement[..., max(lags) - lag : (min(lags) - lag) or None] for lag in lags]
+    median = values["median_settlement"]
+    return Autoregression(
+        namespace(median).log(median)[..., None],
+        values["settlement_sd"],
+        values["settlement_autocorrelation"],
+    )
+
+
+def log_recruits(values: Values, log_settlement_effect: Array) -> Autoregression:
+    """Log numbers of recruits over [..., area, season] (Hall et al. 2000, section 4.6).
+
+        log recruits = log(median_recruits) + log(effect of settlement) + an AR(1) deviation
+
+    The fit's prior, simulation and projection all use this.
+    """
+    median = values["median_recruits"]
+    return Autoregression(
+        namespace(median).log(median)[..., None] + log_settlement_effect,
+        values["recruitment_sd"],
+        values["recruitment_autocorrelation"],
+    )
+
+
+def log_settlement_effect(values: Values, log_relative: Array, lags: Sequence[int]) -> Array:
+    """The log of the factor by which settlement multiplies recruits, over [..., area, season].
+
+    With P for settlement over its median, the factor in season t is
+
+        (mean over lags of P[t - lag]) ^ puerulus_exponent,    or
+        the mean over lags of P[t - lag], weighted by puerulus_weight
+
+    `log_relative` is log P for each area. It begins max(lags) seasons before the first recruitment,
+    and ends min(lags) seasons before the last.
+    """
+    xp = namespace(log_relative)
+    relative = xp.exp(log_relative)
+    lagged = [relative[..., max(lags) - lag : (min(lags) - lag) or None] for lag in lags]
     if "puerulus_exponent" in values:
-        effect = values["puerulus_exponent"][..., None] * xp.log(sum(lagged) / len(lags))
-    else:
-        weight = values["puerulus_weight"] / values["puerulus_weight"].sum(axis=-1, keepdims=True)
-        effect = xp.log(sum(weight[..., n, None, None] * each for n, each in enumerate(lagged)))
-    return xp.log(values["median_recruits"])[..., None] + effect
+        return values["puerulus_exponent"][..., None] * xp.log(sum(lagged) / len(lags))
+    weights = values["puerulus_weight"] / values["puerulus_weight"].sum(axis=-1, keepdims=True)
+    return xp.log(sum(weights[..., n, None, None] * at_lag for n, at_lag in enumerate(lagged)))

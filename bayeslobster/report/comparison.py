@@ -8,7 +8,7 @@ from bayeslobster._util.results import Chart
 from bayeslobster.checks.comparison import Comparison, fits_of
 from bayeslobster.errors import InputError
 from bayeslobster.report import charts, drawing
-from bayeslobster.report.html import fill
+from bayeslobster.report.html import fill, rows_of
 from bayeslobster.report.statements import banners, heading
 
 
@@ -17,30 +17,44 @@ def write(compared: Comparison, folder: Path) -> list[str]:
         raise InputError(
             f"{folder}: holds other results, whose report would be replaced. Choose another."
         )
-    found = [(name, text) for name, fit in fits_of(compared).items() for text in banners(fit)]
-    warnings = [f"{name}: {text}" for name, text in found]
-    used = {*compared.shared["fit"], *(() if compared.ranking is None else compared.ranking["fit"])}
-    mark = heading(list(dict.fromkeys(text for name, text in found if name in used)))
+    fit_banners = [(name, text) for name, fit in fits_of(compared).items() for text in banners(fit)]
+    warnings = [f"{name}: {text}" for name, text in fit_banners]
+    shown_fits = set(compared.shared["fit"])
+    if compared.ranking is not None:
+        shown_fits.update(compared.ranking["fit"])
+    for name, fit in fits_of(compared).items():
+        if fit.converged and not fit.failed_assumptions:
+            shown_fits.add(name)
+    shown_banners = [text for name, text in fit_banners if name in shown_fits]
+    mark = heading(list(dict.fromkeys(shown_banners)))
     figures = []
     with drawing.style():
-        for quantity, own in compared.shared.groupby("quantity"):
-            own = own.rename(columns={"season": "x", "q05": "low", "q95": "high"})
-            own = own.assign(series=(own["fit"] + " " + own["part"]).str.strip())
-            words = quantity.replace("_", " ")
-            figures += charts.draw(
-                Chart(f"Do the fits agree on {words}?", "Season", wording.capital(words), own), mark
-            )
+        for quantity, bands in compared.shared.groupby("quantity"):
+            bands = bands.rename(columns={"season": "x", "q05": "low", "q95": "high"})
+            bands = bands.assign(series=(bands["fit"] + " " + bands["part"]).str.strip())
+            title = quantity.replace("_", " ")
+            chart = Chart(f"Do the fits agree on {title}?", "Season", wording.capital(title), bands)
+            figures += charts.draw(chart, mark)
     ranking = [] if compared.ranking is None else compared.ranking.round(2).to_dict("records")
+    differences = compared.differences
+    results = compared.results
     page = fill(
         "comparison",
         title="A comparison of fits",
         banners=warnings,
         mark=mark,
-        said=compared.statements,
+        statements=compared.statements,
         ranking=ranking,
+        differences=rows_of(differences, titles_as_given=True),
+        results=rows_of(results, titles_as_given=True),
         figures=figures,
     )
-    tables = {"ranking.csv": compared.ranking, "shared.csv": compared.shared}
+    tables = {
+        "ranking.csv": compared.ranking,
+        "shared.csv": compared.shared,
+        "differences.csv": differences,
+        "results.csv": results,
+    }
     writers = {name: csv_writer(table, mark) for name, table in tables.items() if table is not None}
     write_together(folder, writers | {"report.html": text_writer(page)}, outdated=tables)
     return [*warnings, *compared.statements]

@@ -5,11 +5,11 @@ from typing import Any
 import pandas as pd
 
 from bayeslobster._util import wording
+from bayeslobster._util.results import Check
 from bayeslobster._util.schema import ANY, WHOLE_STOCK
 from bayeslobster.management.attribution import TOTAL
 from bayeslobster.management.optimum import Optimum
-from bayeslobster.management.projection import Projection, projection_details, setup_of
-from bayeslobster.management.risk_by_parameter import turning_points
+from bayeslobster.management.projection import Projection, setup_of
 from bayeslobster.report import advice, decision_tables, strategy_figures
 from bayeslobster.report.explorer import explorer
 from bayeslobster.report.verdicts import summaries
@@ -18,44 +18,44 @@ from bayeslobster.spec import yaml_text
 type Rows = list[dict[str, str]]
 
 
-def section(projection: Projection, optimum: Optimum | None, mark: str) -> dict[str, Any]:
-    """Of a converged fit."""
-    judged = summaries(projection)
-    tables = projection.tables
+def section(
+    projection: Projection, optimum: Optimum | None, checks: list[Check], mark: str
+) -> dict[str, Any]:
+    """What the template shows of a converged fit's strategies."""
+    strategies = summaries(projection)
+    has_long_run = "optima" in projection.tables
     hold = setup_of(projection).management.attribution
     return {
         "legend": decision_tables.legend(projection),
-        "table": list(map(decision_tables.decision_row, judged)),
-        "views": list(map(decision_tables.views_row, judged)),
-        "gains": list(map(decision_tables.gain_row, judged)),
-        "found": optimum and yaml_text.dump(optimum.management["strategies"]),
+        "table": list(map(decision_tables.decision_row, strategies)),
+        "views": list(map(decision_tables.views_row, strategies)),
+        "gains": list(map(decision_tables.gain_row, strategies)),
+        "optimised": yaml_text.dump(optimum.management["strategies"]) if optimum else None,
         "risks": _risk_rows(projection),
-        "turning_points": _turning_rows(projection),
-        "explorer": explorer(projection) if "quota_grid" in tables else None,
-        "long_run": advice.long_run(projection) if "optima" in tables else [],
+        "turning_points": _turning_rows(checks),
+        "explorer": explorer(projection) if "quota_grid" in projection.tables else None,
+        "long_run": advice.long_run(projection) if has_long_run else [],
         "hold": hold,
         "attribution": _attribution_rows(projection) if hold else [],
         "figures": {
-            "opening": [strategy_figures.trade_off(judged, mark)],
+            "opening": [strategy_figures.trade_off(strategies, mark)],
             "risk": [
                 strategy_figures.frontier(projection, optimum, mark),
-                *strategy_figures.risk_over_time(judged, mark),
+                *strategy_figures.risk_over_time(strategies, mark),
             ],
             "parameters": strategy_figures.risk_by_parameter(projection, mark),
-            "long_run": [strategy_figures.equilibrium(projection, mark)]
-            if "optima" in tables
-            else [],
+            "long_run": [strategy_figures.equilibrium(projection, mark)] if has_long_run else [],
             "attribution": strategy_figures.attribution(projection, mark) if hold else [],
         },
     }
 
 
-def _turning_rows(projection: Projection) -> Rows:
-    if projection_details(projection).risk_by_parameter.empty:
+def _turning_rows(checks: list[Check]) -> Rows:
+    """The turning points that the check of parameters found."""
+    records = next((check.table for check in checks if check.name == "risk_parameters"), [])
+    if not records:
         return []
-    points = turning_points(
-        projection_details(projection).risk_by_parameter, setup_of(projection).criterion.acceptable
-    )
+    points = pd.DataFrame(records).astype({"prior_share": float})
     return [
         {
             "Parameter": point.parameter,
@@ -71,46 +71,49 @@ def _turning_rows(projection: Projection) -> Rows:
 
 
 def _risk_rows(projection: Projection) -> Rows:
-    rows: dict[Any, dict[str, str]] = {}
+    """A row for each reference level and strategy, with a column for each zone."""
+    by_level: dict[tuple[str, str], dict[str, dict[str, str]]] = {}
     stock = setup_of(projection).stock
     titles = {
         zone: wording.capital(wording.zone_name(zone)) for zone in (WHOLE_STOCK, *stock.zones, ANY)
     }
-    for each in projection.risk[projection.risk["season"] == ANY].to_dict("records"):
-        key = each["reference"], each["quantity"], each["strategy"]
-        names = {"Reference": f"{key[0]} ({stock.words[key[1]]})", "Strategy": key[2]}
-        row = rows.setdefault(key, names | dict.fromkeys(titles.values(), "no level"))
-        row[titles[each["zone"]]] = wording.with_error(each["probability_below"], each["mcse"])
-    order = list(dict.fromkeys(key[:2] for key in rows))
-    return [rows[key] for key in sorted(rows, key=lambda key: order.index(key[:2]))]
+    for risk in projection.risk[projection.risk["season"] == ANY].itertuples():
+        level = (risk.reference, risk.quantity)
+        is_above = risk.reference in setup_of(projection).references.above
+        probability = risk.probability_above if is_above else risk.probability_below
+        names = {
+            "Reference": f"{risk.reference} ({stock.word(risk.quantity)}{', above' * is_above})",
+            "Strategy": risk.strategy,
+        }
+        empty_row = names | dict.fromkeys(titles.values(), "no level")
+        row = by_level.setdefault(level, {}).setdefault(risk.strategy, empty_row)
+        row[titles[risk.zone]] = wording.with_error(probability, risk.mcse)
+    return [row for by_strategy in by_level.values() for row in by_strategy.values()]
 
 
 def _attribution_rows(projection: Projection) -> Rows:
     table = projection.tables["attribution"]
-    decision = setup_of(projection)
+    setup = setup_of(projection)
+    economics = setup.management.economics
     cells = table[table["zone"] == WHOLE_STOCK].set_index(["regulation", "quantity", "season"])
-    last = decision.stock.seasons[-1]
+    last = setup.stock.seasons[-1]
 
-    def ends(row: pd.Series, name: str) -> tuple[float, float, float]:
+    def interval(row: pd.Series, name: str) -> tuple[float, float, float]:
         return row[name], row[f"{name}_q05"], row[f"{name}_q95"]
 
     rows = []
     for name in table["regulation"].unique():
-        eggs = wording.with_interval(
-            *ends(cells.loc[name, "eggs", last], "share"), lambda share: f"{share:+.1%}"
-        )
-        catch = wording.with_interval(*ends(cells.loc[name, "catch", TOTAL], "effect"), unit=" t")
-        rows.append(
-            {"Regulation": name, f"Egg production in {last}": eggs, "Catch, all seasons": catch}
-        )
-        if economics := decision.management.economics:
-            priced = (name, "net_value", TOTAL) in cells.index
-            value = (
-                wording.money(
-                    *ends(cells.loc[name, "net_value", TOTAL], "effect"), economics.currency
-                )
-                if priced
-                else "no price for some months"
-            )
-            rows[-1]["Net value, all seasons"] = value
+        eggs = interval(cells.loc[name, "eggs", last], "share")
+        catch = interval(cells.loc[name, "catch", TOTAL], "effect")
+        row = {
+            "Regulation": name,
+            f"Egg production in {last}": wording.with_interval(*eggs, "{:+.1%}".format),
+            "Catch, all seasons": wording.with_interval(*catch, unit=" t"),
+        }
+        if economics and (name, "net_value", TOTAL) in cells.index:
+            value = interval(cells.loc[name, "net_value", TOTAL], "effect")
+            row["Net value, all seasons"] = wording.money(*value, economics.currency)
+        elif economics:
+            row["Net value, all seasons"] = "no price for some months"
+        rows.append(row)
     return rows

@@ -21,10 +21,10 @@ def _filled(row: Row) -> Row:
 
 def legend(projection: Projection) -> str:
     """What the decision table's columns hold."""
-    decision = setup_of(projection)
-    means = "Catch, effort and net value" if decision.valuation else "Catch and effort"
+    setup = setup_of(projection)
+    means = "Catch, effort and net value" if setup.valuation else "Catch and effort"
     return (
-        f"{decision.question} {means} are commercial, and are means a season. Effort is a multiple "
+        f"{setup.question} {means} are commercial, and are means a season. Effort is a multiple "
         "of status quo's."
     )
 
@@ -32,54 +32,44 @@ def legend(projection: Projection) -> str:
 def decision_row(summary: StrategySummary) -> Row:
     economics = setup_of(summary.projection).management.economics
     value = summary.value
-    reservations = wording.listed(summary.reservations)
-    worst_zone = "no level" * (len(setup_of(summary.projection).stock.zones) > 1)
+    verdict = summary.verdict
+    if summary.reservations:
+        verdict += f", but {wording.listed(summary.reservations)}"
+    worst_zone = "no level" if len(setup_of(summary.projection).stock.zones) > 1 else ""
     if summary.zone_risks:
         zone, risk = max(summary.zone_risks.items(), key=lambda pair: pair[1].probability)
         worst_zone = f"{zone}: {wording.percent(risk.probability)}"
-    return {"Strategy": summary.strategy} | _filled(
-        {
-            "Risk": str(summary.risk),
-            VERDICT: summary.verdict + f", but {reservations}" * bool(reservations),
-            "Worst zone": worst_zone,
-            "Catch": f"{number(value['catch'])} t",
-            "Effort": f"{value['effort_multiplier']:.2f}",
-            "Net value": wording.amount(value["net_value"], economics.currency)
-            if economics
-            else "",
-        }
-    )
+    row = {
+        "Risk": str(summary.risk),
+        VERDICT: verdict,
+        "Worst zone": worst_zone,
+        "Catch": f"{number(value['catch'])} t",
+        "Effort": f"{value['effort_multiplier']:.2f}",
+        "Net value": wording.amount(value["net_value"], economics.currency) if economics else "",
+    }
+    return {"Strategy": summary.strategy} | _filled(row)
 
 
 def views_row(summary: StrategySummary) -> Row:
     """The same risk by other zones and seasons, and what stands behind it."""
     projection = summary.projection
-    decision = setup_of(projection)
-    ratio = next(iter(decision.stock.ratios))
-    ratio = (
-        summary.criterion.quantity
-        if summary.criterion.quantity in decision.ratios[ratio]
-        else ratio
-    )
-    at_close = (
-        projection.draws[f"closing_{ratio}"]
-        .sel(strategy=summary.strategy, zone=WHOLE_STOCK)
-        .to_numpy()
-    )
+    setup = setup_of(projection)
+    ratio = next(iter(setup.stock.ratios))
+    if summary.risk_rule.quantity in setup.ratios[ratio]:
+        ratio = summary.risk_rule.quantity
+    at_close = projection.draws[f"closing_{ratio}"].sel(strategy=summary.strategy, zone=WHOLE_STOCK)
     row = {
         "Risk, whole stock": str(summary.risk_if(zone=WHOLE_STOCK) or ""),
         "Risk, at least one zone": str(summary.risk_if(zone=ANY)) if summary.zone_risks else "",
-        f"Risk at the end, in {decision.closing_season}": str(summary.risk_if(seasons="closing")),
+        f"Risk at the end, in {setup.closing_season}": str(summary.risk_if(seasons="closing")),
     }
     for seasons in projection_details(projection).longer_horizon["seasons"].unique():
         row[f"Risk over {seasons} seasons"] = (
             str(summary.longer_risk[1]) if summary.longer_risk else "not run"
         )
-    title = (
-        f"{wording.capital(decision.stock.words[ratio])} in {decision.closing_season} (90% "
-        "interval)"
-    )
-    row[title] = wording.interval(at_close, wording.ratio)
+    ratio_title = wording.capital(setup.stock.words[ratio])
+    title = f"{ratio_title} in {setup.closing_season} (90% interval)"
+    row[title] = wording.interval(at_close.to_numpy(), wording.ratio)
     if projection.value["probability_shortfall"].any():
         row["Chance of a shortfall"] = with_error(
             summary.value["probability_shortfall"], summary.value["mcse"]
@@ -118,8 +108,9 @@ def gain_row(summary: StrategySummary) -> Row:
 
 
 def status_rows(status: pd.DataFrame, stock: Stock, references: References) -> list[Row]:
-    """`status.csv` with a row for each zone: the ratios that have levels, and the chance of being
-    below each level.
+    """`status.csv` with a row for each zone.
+
+    It gives the ratios that have levels, and the chance of being below each level.
     """
     cells = {(row.zone, row.quantity, row.reference): row for row in status.itertuples()}
     rows = []
@@ -130,15 +121,18 @@ def status_rows(status: pd.DataFrame, stock: Stock, references: References) -> l
             cell = cells.get((zone, quantity, reference))
             if len(stock.zones) == 1:  # whose level may be under its own name
                 cell = cell or cells.get((stock.zones[0], quantity, reference))
-            chance = wording.percent(cell.probability_below) if cell else "no level"
+            side = "above" if reference in references.above else "below"
+            chance = "no level"
+            if cell:
+                chance = wording.percent(abs((side == "above") - cell.probability_below))
             if reference in references.levels:
-                title = f"{wording.capital(stock.words[quantity])} (90% interval)"
+                title = f"{wording.capital(stock.word(quantity))} (90% interval)"
                 estimates.setdefault(title, "")
                 if cell:
                     estimates[title] = wording.with_interval(
                         cell.median, cell.lower, cell.upper, wording.ratio
                     )
                     chance += f" (level {references.levels[reference][cell.zone]:g})"
-            chances[f'Chance of being below "{reference}"'] = chance
+            chances[f'Chance of being {side} "{reference}"'] = chance
         rows.append({"Zone": "Whole stock" if zone == WHOLE_STOCK else zone} | estimates | chances)
     return rows

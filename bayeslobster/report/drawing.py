@@ -80,16 +80,14 @@ def fan(axes: Axes, seasons: Any, draws: Floats, colour: str, label: str = "") -
     if len(seasons) == 1:
         quantiles = quantiles.repeat(2, axis=1)
         seasons = seasons + np.array([-0.3, 0.3])
-    for low, high, alpha, name in ((0, 4, 0.18, "90% interval"), (1, 3, 0.3, "50% interval")):
-        axes.fill_between(
-            seasons,
-            *quantiles[[low, high]],
-            color=colour,
-            alpha=alpha,
-            lw=0,
-            label=f"{label}{name}",
-        )
-    axes.plot(seasons, quantiles[2], color=colour, lw=1.4, label=f"{label}median")
+    q05, q25, median, q75, q95 = quantiles
+    axes.fill_between(
+        seasons, q05, q95, color=colour, alpha=0.18, lw=0, label=f"{label}90% interval"
+    )
+    axes.fill_between(
+        seasons, q25, q75, color=colour, alpha=0.3, lw=0, label=f"{label}50% interval"
+    )
+    axes.plot(seasons, median, color=colour, lw=1.4, label=f"{label}median")
 
 
 def season_axis(axes: Axes, ticks: int = 4) -> None:
@@ -102,24 +100,21 @@ def compact(axis: Any, *, commas: bool = True) -> None:
     """Tick labels with no offset or shared exponent to overlook."""
 
     def label(value: float, _: Any) -> str:
-        return (
-            f"{value / 1e6:g}M"
-            if 1e6 <= abs(value) < 1e10
-            else format(value, ",g" if commas else "g")
-        )
+        if 1e6 <= abs(value) < 1e10:
+            return f"{value / 1e6:g}M"
+        return format(value, ",g" if commas else "g")
 
     axis.set_major_formatter(FuncFormatter(label))
 
 
 def finish(figure: Figure, question: str, mark: str, padding: float = 0.04) -> Picture:
-    """The mark is drawn in, so that it stays with a figure that is copied out of the report."""
-    figure.suptitle(
-        f"{question}  [{mark}]" if mark else question,
-        fontsize=11.5,
-        fontweight="bold",
-        x=0.01,
-        ha="left",
-    )
+    """Add the title and legend, and draw the figure.
+
+    `mark` is the report's banners in short. It is drawn in, so that it stays with a figure that is
+    copied out of the report.
+    """
+    title = f"{question}  [{mark}]" if mark else question
+    figure.suptitle(title, fontsize=11.5, fontweight="bold", x=0.01, ha="left")
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()

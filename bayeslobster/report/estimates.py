@@ -14,16 +14,18 @@ from bayeslobster.report import drawing
 from bayeslobster.report.drawing import BLUE, RED, Picture
 
 WITHHELD = "no estimate"
-_MOST_SAID = 12
+_MOST_SENTENCES = 12
 _WHOLE = wording.zone_name(WHOLE_STOCK)
 
 
 def _headline(fit: Fit) -> pd.DataFrame:
     """Rows of the summary, with the whole stock's first where there are areas.
 
-    `stored` is the posterior's name for it.
-
-    One is `void` if a failed assumption covers it, or any of the seasons that it draws on.
+    These columns are added:
+        stored: the posterior's name for the quantity.
+        shown: its area, as the report names it.
+        place: its season and area together.
+        void: whether a failed assumption covers it, or any of the seasons that it draws on.
     """
     names = list(assessment_of(fit).headline)
     summary = fit.summary.assign(stored=fit.summary["variable"])
@@ -35,43 +37,32 @@ def _headline(fit: Fit) -> pd.DataFrame:
         whole = whole.assign(
             variable=whole["variable"].str.removeprefix("stock_"), label=WHOLE_STOCK, shown=_WHOLE
         )
-        rows = pd.concat(
-            [
-                whole,
-                rows.assign(
-                    shown=(f"{assessment_of(fit).place} " + rows["label"]).where(
-                        rows["label"] != "", ""
-                    )
-                ),
-            ]
-        )
+        area_names = f"{assessment_of(fit).spatial_dim} " + rows["label"]
+        rows = pd.concat([whole, rows.assign(shown=area_names.where(rows["label"] != "", ""))])
     void = pd.Series(False, rows.index)
     for check in fit_details(fit).own_checks:
-        for failed in (row for row in check.table if row.get("verdict") == "fail"):
-            void |= rows["season"].isin(["", failed.get("season")]) & rows["label"].isin(
-                ["", failed.get("area")]
-            )
-    rows = rows.assign(
-        void=void, place=(rows["season"].astype(str) + ", " + rows["shown"]).str.strip(", ")
-    )
+        for test in check.table:
+            if test.get("verdict") == "fail":
+                in_season = rows["season"].isin(["", test.get("season")])
+                in_area = rows["label"].isin(["", test.get("area")])
+                void |= in_season & in_area
+    place = (rows["season"].astype(str) + ", " + rows["shown"]).str.strip(", ")
+    rows = rows.assign(void=void, place=place)
     return rows.sort_values("variable", key=lambda column: column.map(names.index), kind="stable")
 
 
-def _words(fit: Fit, row: Any) -> str:
+def _estimate_text(fit: Fit, row: Any) -> str:
     quantity = assessment_of(fit).headline[row.variable]
-    word = partial(wording.number, digits=quantity.digits or (2 if row.q95 < 2 else 3))
-    return wording.with_interval(
-        row.median, row.q05, row.q95, word, f" {quantity.unit}" if quantity.unit else ""
-    )
+    digits = quantity.digits or (2 if row.q95 < 2 else 3)
+    unit = f" {quantity.unit}" if quantity.unit else ""
+    number = partial(wording.number, digits=digits)
+    return wording.with_interval(row.median, row.q05, row.q95, number, unit)
 
 
-def _above(fit: Fit, row: Any) -> tuple[float, float] | None:
+def _chance_above(fit: Fit, row: Any) -> tuple[float, float] | None:
     """The probability of exceeding the quantity's reference level, and its Monte Carlo error."""
-    if (
-        (level := assessment_of(fit).headline[row.variable].reference) is None
-        or assessment_of(fit).by_mode
-        or row.void
-    ):
+    level = assessment_of(fit).headline[row.variable].reference
+    if level is None or assessment_of(fit).by_mode or row.void:
         return None
     draws = fit.posterior[row.stored]
     at = {"season": row.season, "area": row.label}
@@ -81,24 +72,14 @@ def _above(fit: Fit, row: Any) -> tuple[float, float] | None:
 
 
 def exceedance(fit: Fit) -> pd.DataFrame | None:
-    rows = [
-        (
-            row.variable,
-            row.label or WHOLE_STOCK,
-            row.season,
-            assessment_of(fit).headline[row.variable].reference,
-            *found,
-        )
-        for row in _headline(fit).itertuples()
-        if (found := _above(fit, row))
-    ]
-    return (
-        pd.DataFrame(
-            rows, columns=["quantity", "area", "season", "level", "probability_above", "mcse"]
-        )
-        if rows
-        else None
-    )
+    """The chance that each headline quantity is above its reference level, if any has one."""
+    rows = []
+    for row in _headline(fit).itertuples():
+        if chance := _chance_above(fit, row):
+            level = assessment_of(fit).headline[row.variable].reference
+            rows.append((row.variable, row.label or WHOLE_STOCK, row.season, level, *chance))
+    columns = ["quantity", "area", "season", "level", "probability_above", "mcse"]
+    return pd.DataFrame(rows, columns=columns) if rows else None
 
 
 def statements(fit: Fit) -> list[str]:
@@ -107,56 +88,58 @@ def statements(fit: Fit) -> list[str]:
     Where there are many seasons, only each area's last is spoken of.
     """
     rows = _headline(fit)
-    said = []
+    sentences = []
     headline = assessment_of(fit).headline
     if (rows["shown"] == _WHOLE).any():
         rows = rows[rows["shown"] == _WHOLE]
-    if rows["place"].nunique() > _MOST_SAID:
+    if rows["place"].nunique() > _MOST_SENTENCES:
         rows = rows[rows["place"].isin(rows.groupby(["variable", "label"])["place"].last())]
-    for place, own in rows.groupby("place", sort=False):
-        titles = [headline[name].title.lower() for name in own["variable"]]
-        if own["void"].any():
+    for place, estimates in rows.groupby("place", sort=False):
+        titles = [headline[name].title.lower() for name in estimates["variable"]]
+        if estimates["void"].any():
             where = f" for {place}" if place else ""
-            said.append(
+            sentences.append(
                 f"No estimate of {' or '.join(titles)} is given{where}, because an assumption "
                 "failed."
             )
             continue
         parts = [
-            f"{title} was {_words(fit, row)}"
-            for title, row in zip(titles, own.itertuples(), strict=True)
+            f"{title} was {_estimate_text(fit, row)}"
+            for title, row in zip(titles, estimates.itertuples(), strict=True)
         ]
-        text = wording.capital(
-            (f"in {place.replace(', ', ', for ', 1)}, " if place else "")
-            + ", and ".join(parts)
-            + "."
-        )
-        for title, row in zip(titles, own.itertuples(), strict=True):
-            if found := _above(fit, row):
+        opening = f"in {place.replace(', ', ', for ', 1)}, " if place else ""
+        text = wording.capital(f"{opening}{', and '.join(parts)}.")
+        for title, row in zip(titles, estimates.itertuples(), strict=True):
+            if chance := _chance_above(fit, row):
                 level = headline[row.variable].reference
                 text += (
                     f" The probability that {title} exceeded {level:g} is "
-                    f"{wording.with_error(*found)}."
+                    f"{wording.with_error(*chance)}."
                 )
-        said.append(text)
-    return said
+        sentences.append(text)
+    return sentences
 
 
 def table(fit: Fit) -> list[dict[str, str]]:
     rows = _headline(fit).query("place != ''")
-    cells = dict[str, dict[str, str]]()
+    columns = dict[str, dict[str, str]]()
     for row in rows.itertuples():
         quantity = assessment_of(fit).headline[row.variable]
-        cells.setdefault(quantity.title, {})[row.place] = WITHHELD if row.void else _words(fit, row)
-        if found := _above(fit, row):
-            cells.setdefault(f"Probability above {quantity.reference:g}", {})[row.place] = (
-                wording.with_error(*found)
-            )
-    parts = {"season": (rows["season"] != "").any(), assessment_of(fit).place: rows["shown"].any()}
-    first = " and ".join(word for word, there in parts.items() if there).capitalize()
+        estimates = columns.setdefault(quantity.title, {})
+        estimates[row.place] = WITHHELD if row.void else _estimate_text(fit, row)
+        if chance := _chance_above(fit, row):
+            chances = columns.setdefault(f"Probability above {quantity.reference:g}", {})
+            chances[row.place] = wording.with_error(*chance)
+    dims = []
+    if (rows["season"] != "").any():
+        dims.append("season")
+    if rows["shown"].any():
+        dims.append(assessment_of(fit).spatial_dim)
+    place_title = " and ".join(dims).capitalize()
     return [
-        {first: place} | {title: column.get(place, WITHHELD) for title, column in cells.items()}
-        for place in (rows["place"].unique() if cells else ())
+        {place_title: place}
+        | {title: column.get(place, WITHHELD) for title, column in columns.items()}
+        for place in rows["place"].unique()
     ]
 
 
@@ -167,36 +150,21 @@ def figures(fit: Fit, mark: str) -> list[Picture]:
     names = list(rows["variable"].unique())
     areas = list(rows["shown"].unique())
     figure, axes = drawing.grid(len(areas), len(names), 2.0 if len(areas) < 4 else 1.3, sharex=True)
-    for (name, area), own in rows.groupby(["variable", "shown"]):
+    for (name, area), estimates in rows.groupby(["variable", "shown"]):
         panel = axes[areas.index(area), names.index(name)]
         quantity = assessment_of(fit).headline[name]
-        kept = ~own["void"]
-        seasons = own["season"].to_numpy(int)
-        panel.vlines(seasons[kept], own["q05"][kept], own["q95"][kept], BLUE, label="90% interval")
-        panel.plot(
-            seasons[kept],
-            own["median"][kept],
-            "o",
-            color=BLUE,
-            label="Estimate" if assessment_of(fit).by_mode else "Median",
-        )
-        if not kept.all():
-            panel.plot(
-                seasons[~kept],
-                np.zeros((~kept).sum()),
-                "x",
-                color=RED,
-                clip_on=False,
-                label="Assumption failed",
-            )
+        kept = estimates[~estimates["void"]]
+        seasons = kept["season"].to_numpy(int)
+        panel.vlines(seasons, kept["q05"], kept["q95"], BLUE, label="90% interval")
+        label = "Estimate" if assessment_of(fit).by_mode else "Median"
+        panel.plot(seasons, kept["median"], "o", color=BLUE, label=label)
+        failed = estimates.loc[estimates["void"], "season"].to_numpy(int)
+        if len(failed):
+            zeros = np.zeros(len(failed))
+            panel.plot(failed, zeros, "x", color=RED, clip_on=False, label="Assumption failed")
         if quantity.reference:
-            panel.axhline(
-                quantity.reference,
-                color=RED,
-                ls="--",
-                lw=1,
-                label=f"Reference level, {quantity.reference:g}",
-            )
+            label = f"Reference level, {quantity.reference:g}"
+            panel.axhline(quantity.reference, color=RED, ls="--", lw=1, label=label)
         title = quantity.title + (f" ({quantity.unit})" if quantity.unit else "")
         panel.set(title=drawing.short(f"{title}, {area}" if area else title, 60), ylim=(0, None))
         drawing.season_axis(panel, 6)
@@ -204,8 +172,5 @@ def figures(fit: Fit, mark: str) -> list[Picture]:
     for panel in axes[-1]:
         panel.set(xlabel="Season", xlim=(rows["season"].min() - 0.5, rows["season"].max() + 0.5))
     titles = " and ".join(assessment_of(fit).headline[name].title.lower() for name in names)
-    return [
-        drawing.finish(
-            figure, f"What {'were' if len(names) > 1 else 'was'} {titles} in each season?", mark
-        )
-    ]
+    verb = "were" if len(names) > 1 else "was"
+    return [drawing.finish(figure, f"What {verb} {titles} in each season?", mark)]

@@ -15,7 +15,6 @@ def explorer(projection: Projection) -> dict[str, Any]:
     grid = projection.tables["quota_grid"]
     management = setup_of(projection).management
     script = files(__package__).joinpath("explorer.js").read_text("utf-8")
-    economics = management.economics
     rows = [
         {
             "risk": row.risk,
@@ -25,14 +24,7 @@ def explorer(projection: Projection) -> dict[str, Any]:
             "quota": f"{wording.number(row.quota_t)} t",
             "chance": wording.with_error(row.risk, row.mcse),
             "catch": f"{wording.number(row.catch)} t",
-            "value": wording.money(
-                row.net_present_value,
-                row.net_present_value_q05,
-                row.net_present_value_q95,
-                economics.currency,
-            )
-            if economics
-            else "no prices are given",
+            "value": _value_text(row, projection),
         }
         for row in grid.itertuples()
     ]
@@ -44,3 +36,11 @@ def explorer(projection: Projection) -> dict[str, Any]:
         "script": script,
         "digest": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     }
+
+
+def _value_text(row: Any, projection: Projection) -> str:
+    economics = setup_of(projection).management.economics
+    if not economics:
+        return "no prices are given"
+    interval = (row.net_present_value, row.net_present_value_q05, row.net_present_value_q95)
+    return wording.money(*interval, economics.currency)

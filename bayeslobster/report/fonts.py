@@ -7,7 +7,7 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-_USUAL = "DejaVu Sans"
+_DEFAULT_FONT = "DejaVu Sans"
 
 
 @cache
@@ -22,7 +22,7 @@ def _characters(path: str) -> frozenset[int]:
 def _family_with(character: str) -> str | None:
     """The first installed family that has it. "Last Resort" has only a box for each."""
     fonts = sorted(
-        font_manager.fontManager.ttflist, key=lambda font: (font.name != _USUAL, font.name)
+        font_manager.fontManager.ttflist, key=lambda font: (font.name != _DEFAULT_FONT, font.name)
     )
     upright = (font for font in fonts if font.style == "normal" and "Last Resort" not in font.name)
     return next((font.name for font in upright if ord(character) in _characters(font.fname)), None)
@@ -43,11 +43,10 @@ def use_fonts_for(figure: Figure) -> str:
         character for text in texts for character in text.get_text() if not character.isascii()
     }
     families = {character: _family_with(character) for character in characters}
-    if extra := sorted(
-        {family for family in families.values() if family not in (None, _USUAL)}, key=str
-    ):
+    extra = {family for family in families.values() if family and family != _DEFAULT_FONT}
+    if extra:
         for text in texts:
-            text.set_fontfamily([_USUAL, *map(str, extra)])
+            text.set_fontfamily([_DEFAULT_FONT, *sorted(extra)])
     if None not in families.values():
         return ""
     _say_once(
@@ -57,7 +56,7 @@ def use_fonts_for(figure: Figure) -> str:
     labels = dict.fromkeys(
         " ".join(text.get_text().split())
         for text in texts
-        if any(families.get(character, _USUAL) is None for character in text.get_text())
+        if any(families.get(character, _DEFAULT_FONT) is None for character in text.get_text())
     )
     return (
         "No installed font can draw these labels, which the figure shows as boxes: "

@@ -15,12 +15,12 @@ def _cell(text: object) -> str:
     """A table's heading names the interval, and what is in brackets stays on one line."""
     return re.sub(
         r"\((90% interval |(?=±))(.*?)\)",
-        lambda found: f"({found[2]})".replace(" ", "\u00a0"),
+        lambda brackets: f"({brackets[2]})".replace(" ", "\u00a0"),
         str(text),
     )
 
 
-def rows_of(table: pd.DataFrame) -> list[dict[str, str]]:
+def rows_of(table: pd.DataFrame, *, titles_as_given: bool = False) -> list[dict[str, str]]:
     """A table of any columns as a page shows it. A long one is cut short, and says so."""
 
     def text(value: Any) -> str:
@@ -30,12 +30,16 @@ def rows_of(table: pd.DataFrame) -> list[dict[str, str]]:
             return "yes" if value else "no"
         return wording.number(value) if isinstance(value, float) else str(value)
 
+    def title(key: object) -> str:
+        return str(key) if titles_as_given else str(key).replace("_", " ")  # so that it wraps
+
     rows = [
-        # So that a wide table's titles wrap
-        {str(key).replace("_", " "): text(value) for key, value in row.items()}
+        {title(key): text(value) for key, value in row.items()}
         for row in table.head(_MOST_ROWS).to_dict("records")
     ]
-    return rows + [{"": f"and {len(table) - _MOST_ROWS:,} more rows"}] * (len(table) > _MOST_ROWS)
+    if len(table) > _MOST_ROWS:
+        rows.append({"": f"and {len(table) - _MOST_ROWS:,} more rows"})
+    return rows
 
 
 def fill(template: str, **values: Any) -> str:

@@ -8,13 +8,25 @@ import pandas as pd
 
 from bayeslobster._util import wording
 from bayeslobster._util.results import Check
+from bayeslobster.checks import quick
+from bayeslobster.checks.scores import scores
 from bayeslobster.inference.fit import Fit, assessment_of, fit_details
+from bayeslobster.management.operating_model import OperatingModel
 from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection, setup_of
 from bayeslobster.management.references import References
 from bayeslobster.management.setup import own_setup
 from bayeslobster.management.status import status_table
-from bayeslobster.report import charts, decision, drawing, estimates, fit_figures, stock_figures
+from bayeslobster.parameters.declaration import element_name
+from bayeslobster.report import (
+    charts,
+    decision,
+    drawing,
+    estimates,
+    fit_figures,
+    stock_figures,
+    variation,
+)
 from bayeslobster.report.decision_tables import status_rows
 from bayeslobster.report.glossary import terms_in
 from bayeslobster.report.html import fill, rows_of
@@ -28,77 +40,116 @@ def render(
     fit: Fit,
     projection: Projection | None,
     checks: list[Check],
+    status: pd.DataFrame | None,
     optimum: Optimum | None = None,
     *,
     for_review: bool = False,
-    more_marks: Sequence[str] = (),
+    more_banners: Sequence[str] = (),
 ) -> str:
+    """The report's HTML. `status` is the table of `stock_status`."""
     assessment = assessment_of(fit)
-    attrs = fit.tree.attrs
-    warnings = [*banners(fit), *more_marks]
-    mark = heading(warnings)
+    findings = fit_details(fit).findings
+    all_banners = [*banners(fit), *more_banners]
+    mark = heading(all_banners)
     with drawing.style():
-        figures = {"predictions": fit_figures.predictions(fit, mark)}
-        decided = (
-            decision.section(projection, optimum, mark) if projection and fit.converged else None
-        )
-        if assessment.has_stock:
-            figures["opening"] = decided["figures"]["opening"] if decided else []
-            figures["ratios"] = stock_figures.ratios(fit, projection, mark)
-            figures["history"] = [stock_figures.history(fit, mark), *stock_figures.kobe(fit, mark)]
-        elif findings := fit_details(fit).findings:
-            figures["opening"] = [
-                each for chart in findings.charts for each in charts.draw(chart, mark)
-            ]
-        else:
-            figures["opening"] = estimates.figures(fit, mark)
-        figures["own"] = [
-            each for chart in assessment.charts(fit.tree) for each in charts.draw(chart, mark)
-        ]
-        figures["checks"] = [
-            each for check in checks for chart in check.charts for each in charts.draw(chart, mark)
-        ]
-        if not assessment_of(fit).by_mode:
-            figures |= {
-                "priors": fit_figures.priors(fit, mark),
-                "chains": [fit_figures.chains(fit, mark)],
-            }
-    spec = json.loads(attrs["spec"])
-    if projection:
-        spec["management"] = json.loads(projection.draws.attrs["management"])
-    tables = assessment.tables | (setup_of(projection).tables if projection else {})
-    method = "NUTS drew {chain} chains of {draw} draws from seed {seed}".format_map(
-        {**fit.posterior.sizes, **attrs}
-    )
-    said = statements(fit, projection, checks, optimum)
-    assumed = assumptions(fit, projection)
-    warned = cautions(checks)
-    titles = [*decided["table"][0], *decided["views"][0], *decided["gains"][0]] if decided else []
+        strategies = None
+        if projection and fit.converged:
+            strategies = decision.section(projection, optimum, checks, mark)
+        figures = _figures(fit, projection, checks, mark)
+    column_titles = []
+    script_digest = None
+    if strategies:
+        figures["opening"] = strategies["figures"]["opening"]
+        column_titles = [*strategies["table"][0], *strategies["views"][0], *strategies["gains"][0]]
+        if strategies["explorer"]:
+            script_digest = strategies["explorer"]["digest"]
+    check_tables = {
+        check.name: rows_of(pd.DataFrame(check.table))
+        for check in checks
+        if check.table and for_review
+    }
+    statement_texts = statements(fit, projection, checks, optimum)
+    assumption_texts = assumptions(fit, projection)
+    caution_texts = cautions(checks)
     return fill(
         "report",
         title=fit.spec.title or "Stock assessment",
-        banners=warnings,
+        banners=all_banners,
         mark=mark,
-        statements=said,
-        decision=decided,
-        status=_status(fit, projection),
-        script=decided and decided["explorer"] and decided["explorer"]["digest"],
+        statements=statement_texts,
+        decision=strategies,
+        status=_status(fit, projection, status),
+        script=script_digest,
         counts_eggs="egg_ratio" in assessment.headline,
         has_stock=assessment.has_stock,
-        heading=findings.heading if (findings := fit_details(fit).findings) else "Estimates",
+        heading=findings.heading if findings else "Estimates",
         estimates=_estimates(fit),
         checks=checks,
-        evidence={
-            each.name: rows_of(pd.DataFrame(each.table))
-            for each in checks
-            if each.table and for_review
-        },
-        cautions=warned,
-        assumptions=assumed,
-        terms=terms_in([*said, *warned, *assumed, *titles]),
+        quick=_quick_checks(checks) if assessment.is_quick else [],
+        evidence=check_tables,
+        cautions=caution_texts,
+        assumptions=assumption_texts,
+        terms=terms_in([*statement_texts, *caution_texts, *assumption_texts, *column_titles]),
+        scores=rows_of(scores(fit)),
         figures=figures,
         parameters=_parameter_rows(fit),
-        sources=[
+        **_provenance(fit, projection),
+    )
+
+
+def _quick_checks(checks: list[Check]) -> list[Check]:
+    return [check for name in quick.NAMES for check in checks if check.name == name]
+
+
+def _figures(
+    fit: Fit, projection: Projection | None, checks: list[Check], mark: str
+) -> dict[str, list[drawing.Picture]]:
+    """Those that compare no strategies, by their place in the report."""
+    assessment = assessment_of(fit)
+    figures = {"predictions": fit_figures.predictions(fit, mark), "opening": []}
+    if assessment.has_stock:
+        figures["ratios"] = stock_figures.ratios(fit, projection, mark)
+        figures["history"] = [stock_figures.history(fit, mark), *stock_figures.kobe(fit, mark)]
+        figures["history"] += stock_figures.quantities(fit, projection, mark)
+    elif findings := fit_details(fit).findings:
+        figures["opening"] = charts.draw_all(findings.charts, mark)
+    else:
+        figures["opening"] = estimates.figures(fit, mark)
+    figures["model"] = charts.draw_all([*variation.charts(fit), *assessment.charts(fit.tree)], mark)
+    check_charts = [chart for check in checks for chart in check.charts]
+    figures["checks"] = charts.draw_all(check_charts, mark)
+    if not assessment.by_mode:
+        figures["priors"] = fit_figures.priors(fit, mark)
+    if fit.spec.sampling.method == "nuts":
+        figures["chains"] = [fit_figures.chains(fit, mark)]
+    return figures
+
+
+def _provenance(fit: Fit, projection: Projection | None) -> dict[str, Any]:
+    """The method, software, input tables and spec that the results came from."""
+    assessment = assessment_of(fit)
+    attrs = fit.tree.attrs
+    spec = json.loads(attrs["spec"])
+    tables = assessment.tables
+    if projection:
+        spec["management"] = json.loads(projection.draws.attrs["management"])
+        tables = tables | setup_of(projection).tables
+    sizes = fit.posterior.sizes
+    methods = {
+        "nuts": (
+            f"NUTS drew {sizes['chain']} chains of {sizes['draw']} draws from seed {attrs['seed']}"
+        ),
+        "laplace": (
+            f"The normal approximation at the mode gave {sizes['chain'] * sizes['draw']:,} "
+            f"independent draws from seed {attrs['seed']}"
+        ),
+        "mode": "The likelihood was maximised",
+    }
+    versions = json.loads(attrs["versions"])
+    return {
+        "method": methods[fit.spec.sampling.method],
+        "versions": ", ".join(f"{package} {number}" for package, number in versions.items()),
+        "sources": [
             {
                 "Table": name,
                 "Source": data.origin,
@@ -107,28 +158,36 @@ def render(
             }
             for name, data in tables.items()
         ],
-        method="The likelihood was maximised" if assessment_of(fit).by_mode else method,
-        versions=", ".join(
-            f"{package} {number}" for package, number in json.loads(attrs["versions"]).items()
-        ),
-        spec=yaml_text.dump(spec),
-    )
+        "spec": yaml_text.dump(spec),
+    }
 
 
-def references_of(fit: Fit, projection: Projection | None) -> References | None:
+def stock_status(fit: Fit, projection: Projection | None) -> pd.DataFrame | None:
+    """The table of `status.csv`, or None for a model that follows no stock."""
+    if not assessment_of(fit).has_stock:
+        return None
+    if projection and "status" in projection.tables:
+        return projection.tables["status"]
+    setup = own_setup(assessment_of(fit))
+    return status_table(fit, OperatingModel(fit, setup) if setup else None)
+
+
+def _references(fit: Fit, projection: Projection | None) -> References | None:
     """Those that were projected, or else those of the fit's own spec."""
-    decided = setup_of(projection) if projection else own_setup(assessment_of(fit))
-    return decided.references if decided else None
+    setup = setup_of(projection) if projection else own_setup(assessment_of(fit))
+    return setup.references if setup else None
 
 
-def _status(fit: Fit, projection: Projection | None) -> dict[str, Any] | None:
-    if not (fit.converged and (references := references_of(fit, projection))):
+def _status(
+    fit: Fit, projection: Projection | None, status: pd.DataFrame | None
+) -> dict[str, Any] | None:
+    if status is None or not fit.converged:
+        return None
+    references = _references(fit, projection)
+    if not references:
         return None
     stock = assessment_of(fit).stock()
-    return {
-        "season": stock.seasons[-1],
-        "rows": status_rows(status_table(fit, references), stock, references),
-    }
+    return {"season": stock.seasons[-1], "rows": status_rows(status, stock, references)}
 
 
 def _estimates(fit: Fit) -> Rows:
@@ -145,20 +204,20 @@ def assumptions(fit: Fit, projection: Projection | None) -> list[str]:
 
 def _parameter_rows(fit: Fit) -> Rows:
     rows = []
-    for name, setting in assessment_of(fit).settings.items():
-        found = fit.summary.loc[
-            fit.summary["variable"] == name, ["median", "q05", "q95"]
-        ].to_numpy()
-        notes = ", default" * setting.is_default + ", pooled" * setting.pooled
-        for n, (label, prior, free) in enumerate(
-            zip(setting.parameter.labels, setting.priors, setting.free, strict=True)
-        ):
+    for name, resolved in assessment_of(fit).priors.items():
+        summary = fit.summary[fit.summary["variable"] == name]
+        intervals = summary[["median", "q05", "q95"]].to_numpy()
+        notes = ", default" if resolved.is_default else ""
+        if resolved.pooled:
+            notes += ", pooled"
+        elements = zip(resolved.parameter.labels, resolved.by_label, resolved.free, strict=True)
+        for n, (label, prior, free) in enumerate(elements):
             rows.append(
                 {
-                    "Parameter": f"{name}[{label}]" if label else name,
-                    "Meaning": "" if n else setting.parameter.meaning,
+                    "Parameter": element_name(name, label),
+                    "Meaning": "" if n else resolved.parameter.meaning,
                     "Prior": "none" if assessment_of(fit).by_mode and free else f"{prior}{notes}",
-                    "Estimate (90% interval)": wording.with_interval(*found[n]) if free else "",
+                    "Estimate (90% interval)": wording.with_interval(*intervals[n]) if free else "",
                 }
             )
     return rows

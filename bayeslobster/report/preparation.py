@@ -19,19 +19,22 @@ def write(prepared: Preparation, folder: Path) -> list[str]:
     The spec is the user's to edit, so one that is there stays.
     """
     source = source_of(prepared)
-    ending = []
-    marks, label = ([SIMULATED], {"source": "simulated"}) if source.simulated else ([], {})
+    banners = []
+    label = {}
+    if source.simulated:
+        banners.append(SIMULATED)
+        label["source"] = "simulated"
     if not prepared.converged:
-        marks = [*marks, UNCONVERGED]
-        label = label | {"note": UNCONVERGED}
+        banners.append(UNCONVERGED)
+        label["note"] = UNCONVERGED
     writers: dict[str, Writer] = {
         f"{name}.csv": csv_writer(table.assign(**label), digits=9)
         for name, table in prepared.tables.items()
     }
     inputs = [
-        source.document.folder / each.file
-        for each in source.data.values()
-        if each and isinstance(each.file, str)
+        source.document.folder / entry.file
+        for entry in source.data.values()
+        if entry and isinstance(entry.file, str)
     ]
     for path in inputs:
         if any((folder / name).exists() and (folder / name).samefile(path) for name in writers):
@@ -43,28 +46,31 @@ def write(prepared: Preparation, folder: Path) -> list[str]:
             f"{folder}: holds the results of a fit, whose report would be replaced. Choose another."
         )
     with drawing.style():
-        figures = _figures(prepared, heading(marks))
+        figures = _figures(prepared, heading(banners))
     dropped = prepared.tables["dropped"].rename(columns=str.capitalize).to_dict("records")
     page = fill(
         "preparation",
         title=source.title or "Prepared records",
-        banners=marks,
-        mark=heading(marks),
+        banners=banners,
+        mark=heading(banners),
         prepared=prepared,
         dropped=dropped,
         figures=figures,
     )
     writers["report.html"] = text_writer(page)
+    ending = []
     if prepared.spec:
-        if not (kept := os.path.lexists(to_fit := folder / f"{prepared.spec['model']}.yaml")):
-            spec = prepared.spec | {"data": {name: f"{name}.csv" for name in prepared.spec["data"]}}
-            writers[to_fit.name] = text_writer(yaml_text.dump(spec))
-        ending = [
-            f"{'The spec that was there is unchanged. ' * kept}Next: bayeslobster run {to_fit}"
-        ]
+        spec_path = folder / f"{prepared.spec['model']}.yaml"
+        next_step = f"Next: bayeslobster run {spec_path}"
+        if os.path.lexists(spec_path):
+            ending.append(f"The spec that was there is unchanged. {next_step}")
+        else:
+            files = {name: f"{name}.csv" for name in prepared.spec["data"]}
+            writers[spec_path.name] = text_writer(yaml_text.dump(prepared.spec | {"data": files}))
+            ending.append(next_step)
     write_together(folder, writers)
     return [
-        *marks,
+        *banners,
         "\n".join(losses(prepared.tables["dropped"])),
         *prepared.statements,
         *(f"Caution: {text}" for text in prepared.cautions),
@@ -74,14 +80,12 @@ def write(prepared: Preparation, folder: Path) -> list[str]:
 
 def _figures(prepared: Preparation, mark: str) -> list[drawing.Picture]:
     if charts_of(prepared):
-        return [each for chart in charts_of(prepared) for each in charts.draw(chart, mark)]
-    if (table := prepared.tables.get("concentration")) is None:
+        return charts.draw_all(charts_of(prepared), mark)
+    table = prepared.tables.get("concentration")
+    if table is None:
         return logbook_figures.figures(prepared.tables, mark)
     names = {"length": "x", "sex": "series", "concentration": "median", "q05": "low", "q95": "high"}
-    table = table.rename(columns=names).assign(
-        panel=table["season"].astype(str) + ", " + table["part"]
-    )
-    return charts.draw(
-        Chart("On which lengths is fishing concentrated?", "Length, mm", "Index", table, level=1),
-        mark,
-    )
+    panels = table["season"].astype(str) + ", " + table["part"]
+    table = table.rename(columns=names).assign(panel=panels)
+    question = "On which lengths is fishing concentrated?"
+    return charts.draw(Chart(question, "Length, mm", "Index", table, level=1), mark)

@@ -12,12 +12,13 @@ from bayeslobster.checks.registry import run_checks
 from bayeslobster.errors import InputError
 from bayeslobster.inference import storage
 from bayeslobster.inference.fit import Fit, assessment_of
+from bayeslobster.inference.fitted_table import fitted_table
 from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection, projection_details, setup_of
-from bayeslobster.management.status import status_table
+from bayeslobster.report import variation
 from bayeslobster.report.estimates import exceedance
-from bayeslobster.report.page import assumptions, references_of, render
-from bayeslobster.report.statements import UNCONVERGED, banners, cautions, statements
+from bayeslobster.report.page import assumptions, render, stock_status
+from bayeslobster.report.statements import APPROXIMATE, UNCONVERGED, banners, cautions, statements
 from bayeslobster.report.terminal import at_a_glance
 from bayeslobster.spec import yaml_text
 from bayeslobster.tables import economics
@@ -38,9 +39,16 @@ _TABLES = (
 )
 _PROJECTION_FILES = ("projection.nc", *(f"{name}.csv" for name in _TABLES))
 # Not the tables of a growth or settlement fit, which may be another model's input.
-_OCCASIONAL = ("excluded.csv", "exceedance.csv", "forecast.csv", "hindcast.csv", "skill.csv")
-FOUND = "management.yaml"
-_FOUND_HEADING = (
+_OCCASIONAL = (
+    "excluded.csv",
+    "exceedance.csv",
+    "forecast.csv",
+    "hindcast.csv",
+    "skill.csv",
+    "variation.csv",
+)
+_MANAGEMENT_FILE = "management.yaml"
+_MANAGEMENT_HEADING = (
     "# Strategies that `bayeslobster optimise` found. It replaces this file, so copy it to edit "
     "it.\n"
 )
@@ -62,22 +70,24 @@ def write(result: Fit | Projection | Optimum, folder: Path, *, with_fit: bool) -
     fit = projection_details(result).fit if isinstance(result, Projection) else result
     checks = run_checks(fit, projection)
     mark = " ".join(banners(fit))
-    unconverged = "" if fit.converged else UNCONVERGED
+    doubts = " ".join(text for text in banners(fit) if text in (UNCONVERGED, APPROXIMATE))
 
-    writers: dict[str, Writer] = {
-        "report.html": text_writer(render(fit, projection, checks, optimum))
-    }
+    status = stock_status(fit, projection)
+    page = render(fit, projection, checks, status, optimum)
+    writers: dict[str, Writer] = {"report.html": text_writer(page)}
     if with_fit:
         writers["fit.nc"] = partial(storage.write, fit.tree)
         writers["summary.csv"] = csv_writer(fit.summary, mark)
+        writers["fitted.csv"] = csv_writer(fitted_table(fit), mark, digits=10)
         writers["checks.json"] = checks_writer(checks)
-        lists = {
+        fit_tables = {
             "excluded.csv": fit.excluded,
+            "variation.csv": variation.table(fit),
             "exceedance.csv": None if assessment_of(fit).has_stock else exceedance(fit),
         }
-        lists |= assessment_of(fit).result_tables(fit.posterior)
+        fit_tables |= assessment_of(fit).result_tables(fit.posterior)
         writers |= {
-            name: csv_writer(table, mark) for name, table in lists.items() if table is not None
+            name: csv_writer(table, mark) for name, table in fit_tables.items() if table is not None
         }
     if projection is not None:
         tables = {
@@ -86,35 +96,34 @@ def write(result: Fit | Projection | Optimum, folder: Path, *, with_fit: bool) -
             **projection.tables,
         }
         writers["projection.nc"] = partial(storage.write, projection.draws)
-        writers["risk.csv"] = csv_writer(projection.risk, unconverged)
+        writers["risk.csv"] = csv_writer(projection.risk, doubts)
         writers |= {f"{name}.csv": csv_writer(table, mark) for name, table in tables.items()}
-    if assessment_of(fit).has_stock:
-        writers["status.csv"] = csv_writer(
-            status_table(fit, references_of(fit, projection)), unconverged
-        )
+    if status is not None:
+        writers["status.csv"] = csv_writer(status, doubts)
     if optimum is not None:
-        writers["optimum.csv"] = csv_writer(optimum.table, unconverged)
+        writers["optimum.csv"] = csv_writer(optimum.table, doubts)
         writers |= _management_files(optimum, folder, mark)
-    write_together(folder, writers, outdated=_PROJECTION_FILES + _OCCASIONAL * with_fit)
-    said = [
+    outdated = _PROJECTION_FILES + _OCCASIONAL if with_fit else _PROJECTION_FILES
+    write_together(folder, writers, outdated=outdated)
+    paragraphs = [
         *banners(fit),
+        *([checks[0].summary] if assessment_of(fit).is_quick and fit.converged else []),
         *statements(fit, projection, checks, optimum),
         *(f"Caution: {text}" for text in cautions(checks)),
         *(f"Note: {text}" for text in assumptions(fit, projection)),
     ]
-    return Account(said, at_a_glance(fit, projection, checks, optimum) if projection else said)
+    brief = at_a_glance(fit, projection, checks, optimum) if projection else paragraphs
+    return Account(paragraphs, brief)
 
 
 def checks_writer(checks: list[Check]) -> Writer:
-    return text_writer(
-        json.dumps([check.as_json() for check in checks], indent=1, allow_nan=False) + "\n"
-    )
+    records = [check.as_json() for check in checks]
+    return text_writer(json.dumps(records, indent=1, allow_nan=False) + "\n")
 
 
 def refuse_to_replace_management(folder: Path) -> None:
-    if (path := folder / FOUND).is_file() and not path.read_bytes().startswith(
-        _FOUND_HEADING.strip().encode()
-    ):
+    path = folder / _MANAGEMENT_FILE
+    if path.is_file() and not path.read_bytes().startswith(_MANAGEMENT_HEADING.strip().encode()):
         raise InputError(
             f"{path}: is your own file, and the strategies that are found go there. Choose another "
             "folder."
@@ -124,22 +133,21 @@ def refuse_to_replace_management(folder: Path) -> None:
 def _management_files(optimum: Optimum, folder: Path, mark: str) -> dict[str, Writer]:
     """The strategies, with the prices and costs that they were found under."""
     refuse_to_replace_management(folder)
-    decision = setup_of(optimum.projection)
+    setup = setup_of(optimum.projection)
     content = dict(optimum.management)
-    tables = {
-        name: f"management_{name}.csv" for name in economics.TABLES if name in decision.tables
-    }
+    tables = {name: f"management_{name}.csv" for name in economics.TABLES if name in setup.tables}
     content["economics"] = content["economics"] | tables
-    if pool := decision.management.pool:
+    if pool := setup.management.pool:
         content["pool"] = {
-            _seen_from(folder, decision.document.folder / path): weight
+            _seen_from(folder, setup.document.folder / path): weight
             for path, weight in pool.items()
         }
     text = yaml_text.dump(content)
     writers = {
-        file: csv_writer(decision.tables[name].frame, digits=12) for name, file in tables.items()
+        file: csv_writer(setup.tables[name].frame, digits=12) for name, file in tables.items()
     }
-    return writers | {FOUND: text_writer(_FOUND_HEADING + f"# {mark}\n" * bool(mark) + text)}
+    banner = f"# {mark}\n" if mark else ""
+    return writers | {_MANAGEMENT_FILE: text_writer(_MANAGEMENT_HEADING + banner + text)}
 
 
 def _seen_from(folder: Path, path: Path) -> str:

@@ -17,8 +17,12 @@ BY_MODE = (
     "MAXIMUM LIKELIHOOD: no prior or pooling is used, and intervals are only a large-sample "
     "approximation."
 )
+APPROXIMATE = (
+    "APPROXIMATE: a quick fit, by the normal approximation at the posterior mode. Confirm it by "
+    "NUTS before giving advice."
+)
 
-_FAILURES = ("predictions", "refits")
+_FAILURES = ("catchability", "predictions", "refits")
 # A fault in the question comes first, then a model that fails, then whatever could turn a verdict.
 _IMPORTANCE = (
     "management",
@@ -33,31 +37,32 @@ _IMPORTANCE = (
 
 def banners(fit: Fit) -> list[str]:
     """What must stand beside every number."""
-    found = {
+    conditions = {
         SIMULATED: fit.spec.simulated,
         UNCONVERGED: not fit.converged,
         CONTRADICTED: fit.failed_assumptions,
         BY_MODE: assessment_of(fit).by_mode,
+        APPROXIMATE: assessment_of(fit).is_quick,
     }
-    return [text for text, holds in found.items() if holds]
+    return [text for text, holds in conditions.items() if holds]
 
 
 def cautions(checks: list[Check]) -> list[str]:
-    """Most important first. Any other failure has a mark of its own."""
+    """Most important first. Any other failure has a banner of its own."""
 
     def importance(check: Check) -> int:
         if check.name in _IMPORTANCE and (check.verdict == "fail" or check.name not in _FAILURES):
             return _IMPORTANCE.index(check.name)
         return len(_IMPORTANCE)
 
-    warned = [
-        c for c in checks if c.verdict == "warn" or (c.verdict == "fail" and c.name in _FAILURES)
-    ]
-    return [check.summary for check in sorted(warned, key=importance)]
+    def is_caution(check: Check) -> bool:
+        return check.verdict == "warn" or (check.verdict == "fail" and check.name in _FAILURES)
+
+    return [check.summary for check in sorted(filter(is_caution, checks), key=importance)]
 
 
 def heading(banners: list[str]) -> str:
-    """The marks in short, for a title."""
+    """The banners in short, for a title. Figures and tables carry this as their `mark`."""
     return "; ".join(text.partition(":")[0] for text in banners)
 
 
@@ -65,24 +70,21 @@ def statements(
     fit: Fit, projection: Projection | None, checks: list[Check], optimum: Optimum | None = None
 ) -> list[str]:
     if not fit.converged:
-        nothing = (
-            "No statement of risk is made"
-            if assessment_of(fit).has_stock
-            else "No estimate is given"
-        )
-        return [*fit.failed_assumptions, f"{nothing}. {checks[0].summary}"]
+        has_stock = assessment_of(fit).has_stock
+        refusal = "No statement of risk is made" if has_stock else "No estimate is given"
+        return [*fit.failed_assumptions, f"{refusal}. {checks[0].summary}"]
     if not assessment_of(fit).has_stock:
         findings = fit_details(fit).findings
         return [
             *fit.failed_assumptions,
             *(findings.statements if findings else estimates.statements(fit)),
         ]
-    said = [assessment_of(fit).status(fit.posterior)]
+    paragraphs = [assessment_of(fit).status(fit.posterior)]
     if projection is not None:
-        judged = summaries(projection)
-        said += [
-            advice.question(judged[0]),
+        strategies = summaries(projection)
+        paragraphs += [
+            advice.question(strategies[0]),
             *(advice.search(optimum) if optimum else ()),
-            *map(advice.answer, judged),
+            *map(advice.answer, strategies),
         ]
-    return said
+    return paragraphs

@@ -1,9 +1,11 @@
 """Figures of the stock's past and its futures."""
 
+import math
 from itertools import batched, cycle
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.schema import WHOLE_STOCK
@@ -40,25 +42,63 @@ def _zones(posterior: xr.Dataset) -> list[str]:
 
 
 def _past(posterior: xr.Dataset, name: str, zone: str) -> Floats:
-    array = (
-        posterior.get(f"stock_{name}", posterior[name])
-        if zone == WHOLE_STOCK
-        else posterior[name].sel(zone=zone)
-    )
+    """The fitted draws, over [draw, season]."""
+    if zone == WHOLE_STOCK:
+        array = posterior.get(f"stock_{name}", posterior[name])
+    else:
+        array = posterior[name].sel(zone=zone)
     return array.to_numpy().reshape(-1, posterior.sizes["season"])
 
 
 def ratios(fit: Fit, projection: Projection | None, mark: str) -> list[Picture]:
-    strategies = projection.draws["strategy"].values.tolist()[:_MOST_DRAWN] if projection else []
+    headline = assessment_of(fit).headline
     return [
-        _ratio(fit, projection, name, some, mark)
-        for name in filter(fit.posterior.__contains__, _QUESTIONS)
-        for some in list(batched(strategies, _STRATEGIES_IN_A_ROW)) or [()]
+        _past_and_future(fit, projection, name, batch, question, headline[name].unit, mark)
+        for name, question in _QUESTIONS.items()
+        if name in fit.posterior
+        for batch in _batches(projection)
     ]
 
 
-def _ratio(
-    fit: Fit, projection: Projection | None, name: str, strategies: tuple[str, ...], mark: str
+def quantities(fit: Fit, projection: Projection | None, mark: str) -> list[Picture]:
+    """Those that the spec names, or has a reference for."""
+    assessment = assessment_of(fit)
+    stock = assessment.stock()
+    names = list(getattr(assessment.options, "quantities", ()))
+    if projection:
+        written = setup_of(projection).references.written
+        names += [reference.quantity for reference in written.values() if reference.quantity]
+    units = {"eggs": "eggs", "harvest_rate": "share", **stock.units}
+    return [
+        _past_and_future(
+            fit,
+            projection,
+            name,
+            batch,
+            f"How has {stock.word(name)} changed?",
+            units.get(name, "t"),
+            mark,
+        )
+        for name in dict.fromkeys(names)
+        if name in fit.posterior
+        for batch in _batches(projection)
+    ]
+
+
+def _batches(projection: Projection | None) -> list[tuple[str, ...]]:
+    """The strategies of each figure."""
+    strategies = projection.draws["strategy"].values.tolist()[:_MOST_DRAWN] if projection else []
+    return list(batched(strategies, _STRATEGIES_IN_A_ROW)) or [()]
+
+
+def _past_and_future(
+    fit: Fit,
+    projection: Projection | None,
+    name: str,
+    strategies: tuple[str, ...],
+    question: str,
+    unit: str,
+    mark: str,
 ) -> Picture:
     posterior = fit.posterior
     zones = _zones(fit.posterior)
@@ -70,33 +110,20 @@ def _ratio(
     for row, zone in zip(axes, zones, strict=True):
         past = _past(posterior, name, zone)
         fan(row[0], seasons, past, BLUE, "Fitted: ")
-        row[0].set_ylabel(
-            f"{short(capital(zone_name(zone)), 20)}\n({assessment_of(fit).headline[name].unit})"
-        )
+        row[0].set_ylabel(f"{short(capital(zone_name(zone)), 20)}\n({unit})")
+        if name not in _QUESTIONS:
+            drawing.compact(row[0].yaxis)
         if projection:
             under_scenario = setup_of(projection).stock.scenario_ratios.get(name)
             shown = under_scenario if under_scenario in projection.draws else name
             label = "Projected: " if shown == name else "Projected, against usual recruitment: "
             for panel, strategy in zip(row[1:], strategies, strict=True):
                 future = projection.draws[shown].sel(strategy=strategy, zone=zone)
-                joined = np.column_stack(
-                    [np.quantile(past[:, -1], np.linspace(0, 1, len(future))), future.to_numpy()]
-                )
+                # The last fitted season's quantiles join the projected fan to the past.
+                start = np.quantile(past[:, -1], np.linspace(0, 1, len(future)))
+                joined = np.column_stack([start, future.to_numpy()])
                 fan(panel, [seasons[-1], *future["season"].values], joined, ORANGE, label)
-            references = setup_of(projection).references
-            for (reference, levels), (colour, dashes) in zip(
-                references.levels.items(), cycle(_LINES)
-            ):
-                for panel in (
-                    row if zone in levels and name in references.quantities[reference] else ()
-                ):
-                    panel.axhline(
-                        levels[zone],
-                        color=colour,
-                        ls=dashes,
-                        lw=1.2,
-                        label=f"Level: {short(reference, 30)}",
-                    )
+            _reference_lines(row, projection, name, zone)
         row[0].set_ylim(bottom=0)
     for n, title in enumerate(["History", *strategies]):
         axes[0, n].set_title(short(title, max(11, 60 // max(len(strategies), 1))))
@@ -104,14 +131,30 @@ def _ratio(
             axes[-1, n].set_xticks(np.unique(projection.draws["season"].values[[0, -1]]))
     season_axis(axes[-1, 0], 6)
     axes[-1, 0].set_xlabel("Season")
-    return drawing.finish(figure, _QUESTIONS[name], mark)
+    return drawing.finish(figure, question, mark)
+
+
+def _reference_lines(panels: list[Axes], projection: Projection, name: str, zone: str) -> None:
+    references = setup_of(projection).references
+    stated_first = sorted(references.quantities, key=lambda each: each not in references.levels)
+    for reference, (colour, dashes) in zip(stated_first, cycle(_LINES)):
+        level = float(
+            projection.draws["reference_level"].sel(reference=reference, zone=zone).median()
+        )
+        if np.isfinite(level) and name in references.quantities[reference]:
+            kind = "Level" if reference in references.levels else "Median level"
+            for panel in panels:
+                label = f"{kind}: {short(reference, 30)}"
+                panel.axhline(level, color=colour, ls=dashes, lw=1.2, label=label)
 
 
 def history(fit: Fit, mark: str) -> Picture:
     posterior = fit.posterior
     zones = _zones(fit.posterior)
     quantities = {
-        name: each for name, each in assessment_of(fit).headline.items() if name not in _QUESTIONS
+        name: quantity
+        for name, quantity in assessment_of(fit).headline.items()
+        if name not in _QUESTIONS
     }
     figure, axes = drawing.grid(len(zones), len(quantities), 1.6, sharex=True)
     for row, zone in zip(axes, zones, strict=True):
@@ -131,49 +174,40 @@ def kobe(fit: Fit, mark: str) -> list[Picture]:
     """Of a converged model that has reference points at MSY."""
     if "harvest_over_msy" not in fit.posterior or not fit.converged:
         return []
-    biomass, harvest = (
-        _past(fit.posterior, name, WHOLE_STOCK) for name in ("b_over_bmsy", "harvest_over_msy")
-    )
+    biomass = _past(fit.posterior, "b_over_bmsy", WHOLE_STOCK)
+    harvest = _past(fit.posterior, "harvest_over_msy", WHOLE_STOCK)
     path = np.median([biomass, harvest], axis=1)
     seasons = fit.posterior["season"].values
-    right, top = 1.15 * np.maximum(
-        np.maximum(path.max(axis=1), np.quantile([biomass[:, -1], harvest[:, -1]], 0.97, axis=1)),
-        1.5,
-    )
+    last_season_extent = np.quantile([biomass[:, -1], harvest[:, -1]], 0.97, axis=1)
+    extent = np.maximum(path.max(axis=1), last_season_extent)
+    right, top = 1.15 * np.maximum(extent, 1.5)
     figure, ((panel,),) = drawing.grid(1, 1, 4)
-    for low, hard, colour in (
+    for overfished, overfishing, colour in (
         (True, True, RED),
         (True, False, ORANGE),
         (False, True, ORANGE),
         (False, False, GREEN),
     ):
-        panel.fill_between(
-            (0, 1) if low else (1, right),
-            *((1, top) if hard else (0, 1)),
-            color=colour,
-            alpha=0.13,
-            lw=0,
+        x_range = (0, 1) if overfished else (1, right)
+        y_range = (1, top) if overfishing else (0, 1)
+        panel.fill_between(x_range, *y_range, color=colour, alpha=0.13, lw=0)
+        share = np.mean(
+            ((biomass[:, -1] < 1) == overfished) & ((harvest[:, -1] > 1) == overfishing)
         )
-        share = np.mean(((biomass[:, -1] < 1) == low) & ((harvest[:, -1] > 1) == hard))
         words = (
-            f"{'Below' if low else 'Above'} Bmsy, fished {'above' if hard else 'below'} the MSY "
-            f"rate: {percent(share)}"
+            f"{'Below' if overfished else 'Above'} Bmsy, "
+            f"fished {'above' if overfishing else 'below'} the MSY rate: {percent(share)}"
         )
         corner = {
-            "ha": "left" if low else "right",
-            "va": "top" if hard else "bottom",
+            "ha": "left" if overfished else "right",
+            "va": "top" if overfishing else "bottom",
             "transform": panel.transAxes,
         }
-        panel.text(0.01 if low else 0.99, 0.98 if hard else 0.02, words, **corner)
-    some = slice(None, None, -(-len(biomass) // 600))
+        panel.text(0.01 if overfished else 0.99, 0.98 if overfishing else 0.02, words, **corner)
+    thinned = slice(None, None, math.ceil(len(biomass) / 600))
+    label = f"Draws for {seasons[-1]}, which the shares count"
     panel.plot(
-        biomass[some, -1],
-        harvest[some, -1],
-        ".",
-        color=BLUE,
-        ms=3,
-        alpha=0.4,
-        label=f"Draws for {seasons[-1]}, which the shares count",
+        biomass[thinned, -1], harvest[thinned, -1], ".", color=BLUE, ms=3, alpha=0.4, label=label
     )
     panel.plot(*path, ".-", color="black", lw=1, label="The median of each season")
     for end in (0, -1):

@@ -15,9 +15,9 @@ from bayeslobster._util.output import (
 from bayeslobster.errors import InputError
 from bayeslobster.report import charts, drawing
 from bayeslobster.report.html import fill, rows_of
-from bayeslobster.report.page import render
+from bayeslobster.report.page import render, stock_status
 from bayeslobster.report.results import checks_writer
-from bayeslobster.report.statements import SIMULATED, banners, heading
+from bayeslobster.report.statements import APPROXIMATE, SIMULATED, banners, heading
 from bayeslobster.studies.result import Study, page_of
 from bayeslobster.studies.review import REFITTING, Review, subject_of
 from bayeslobster.studies.runner import CONVERGED
@@ -33,7 +33,8 @@ _OF_A_STUDY = (
     "ranks",
     "calibration",
 )
-_OF_A_REVIEW = (*REFITTING, "refits")
+_OF_A_REVIEW = (*REFITTING, "refits", "peels")
+_QUICK_REFITS = "APPROXIMATE REFITS: the checks that refit used quick fits."
 _INCOMPLETE = (
     "NOT ALL CONVERGED: some fits failed or did not converge, and each is listed with its cause."
 )
@@ -42,10 +43,9 @@ _INCOMPLETE = (
 def check_folder(folder: Path, *, review: bool) -> None:
     """Refuse a folder whose report is of something else, before any time is spent."""
     check_writable(folder)
-    own = (folder / ("refits.csv" if review else "fits.csv")).exists()
-    if not own and any(
-        (folder / name).exists() for name in ("report.html", "fit.nc", "checks.json")
-    ):
+    is_same_kind = (folder / ("refits.csv" if review else "fits.csv")).exists()
+    has_results = any((folder / name).exists() for name in ("report.html", "fit.nc", "checks.json"))
+    if has_results and not is_same_kind:
         raise InputError(
             f"{folder}: holds other results, whose report would be replaced. Choose another."
         )
@@ -57,18 +57,22 @@ def _csv(tables: Mapping[str, pd.DataFrame], mark: str) -> dict[str, Writer]:
 
 def write_study(study: Study, folder: Path) -> list[str]:
     check_folder(folder, review=False)
-    warnings = [SIMULATED] * page_of(study).simulated + [_INCOMPLETE] * (not study.converged)
+    labels = {SIMULATED: page_of(study).simulated, APPROXIMATE: page_of(study).is_quick}
+    warnings = [text for text, holds in labels.items() if holds]
+    of_every_table = " ".join(warnings)
+    if not study.converged:
+        warnings.append(_INCOMPLETE)
     mark = heading(warnings)
     fits = study.tables["fits"]
     with drawing.style():
-        figures = [each for chart in page_of(study).charts for each in charts.draw(chart, mark)]
+        figures = charts.draw_all(page_of(study).charts, mark)
     shown = {
         caption: study.tables[name]
         for name, caption in page_of(study).captions.items()
         if name in study.tables
     }
     shown["Each fit, with those that are not sound first"] = (
-        fits.sort_values("status", key=lambda each: each == CONVERGED, kind="stable")
+        fits.sort_values("status", key=lambda status: status == CONVERGED, kind="stable")
         .drop(columns="file", errors="ignore")
         .dropna(axis=1, how="all")
     )
@@ -78,13 +82,12 @@ def write_study(study: Study, folder: Path) -> list[str]:
         title=page_of(study).title,
         banners=warnings,
         mark=mark,
-        said=study.statements,
+        statements=study.statements,
         figures=figures,
         tables=tables,
     )
-    writers = _csv(study.tables, SIMULATED * page_of(study).simulated) | {
-        "report.html": text_writer(page)
-    }
+    writers = _csv(study.tables, of_every_table)
+    writers["report.html"] = text_writer(page)
     write_together(folder, writers, outdated=[f"{name}.csv" for name in _OF_A_STUDY])
     return [*warnings, *study.statements]
 
@@ -92,17 +95,24 @@ def write_study(study: Study, folder: Path) -> list[str]:
 def write_review(review: Review, folder: Path) -> list[str]:
     check_folder(folder, review=True)
     fit, projection, refitted = subject_of(review)
-    own = [check for check in review.checks if check.name in refitted]
-    tables = {check.name: pd.DataFrame(check.table) for check in own if check.table} | {
-        "refits": review.fits
-    }
-    incomplete = [_INCOMPLETE] * (fit.converged and not review.converged)
-    warnings = banners(fit) + incomplete
-    page = render(fit, projection, review.checks, for_review=True, more_marks=incomplete)
-    writers = _csv(tables, " ".join(warnings)) | {
-        "report.html": text_writer(page),
-        "checks.json": checks_writer(review.checks),
-    }
+    refit_checks = [check for check in review.checks if check.name in refitted]
+    tables = {check.name: pd.DataFrame(check.table) for check in refit_checks if check.table}
+    tables["refits"] = review.fits
+    if len(review.peels):
+        tables["peels"] = review.peels
+    of_refits = [_INCOMPLETE] if fit.converged and not review.converged else []
+    if review.is_quick and APPROXIMATE not in banners(fit):
+        of_refits.append(_QUICK_REFITS)
+    warnings = banners(fit) + of_refits
+    status = stock_status(fit, projection)
+    page = render(fit, projection, review.checks, status, for_review=True, more_banners=of_refits)
+    writers = _csv(tables, " ".join(warnings))
+    writers["report.html"] = text_writer(page)
+    writers["checks.json"] = checks_writer(review.checks)
     write_together(folder, writers, outdated=[f"{name}.csv" for name in _OF_A_REVIEW])
-    said = [check for check in review.checks if check in own or check.verdict in ("warn", "fail")]
-    return [*warnings, *(f"{check.name}: {check.verdict}. {check.summary}" for check in said)]
+    notable = [
+        check
+        for check in review.checks
+        if check in refit_checks or check.verdict in ("warn", "fail")
+    ]
+    return [*warnings, *(f"{check.name}: {check.verdict}. {check.summary}" for check in notable)]

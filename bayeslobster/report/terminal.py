@@ -25,18 +25,16 @@ def at_a_glance(
     """Paragraphs: the stock's status, the decision table, and the cautions that matter most."""
     if not fit.converged:
         return [*banners(fit), *statements(fit, projection, checks)]
-    judged = summaries(projection)
-    rows = [decision_row(summary) for summary in judged]
+    strategies = summaries(projection)
+    rows = [decision_row(summary) for summary in strategies]
     footnotes: list[str] = []
-    for row, summary in zip(rows, judged, strict=True):
+    for row, summary in zip(rows, strategies, strict=True):
         if summary.reservations:
-            footnotes.append(
-                _wrapped(
-                    f"[{len(footnotes) + 1}] {wording.capital('; '.join(summary.reservations))}."
-                )
-            )
-            row[VERDICT] = f"{summary.verdict}, but [{len(footnotes)}]"
-    found = [
+            reference = f"[{len(footnotes) + 1}]"
+            reservations = wording.capital("; ".join(summary.reservations))
+            footnotes.append(_wrapped(f"{reference} {reservations}."))
+            row[VERDICT] = f"{summary.verdict}, but {reference}"
+    searches = [
         *(advice.search(optimum) if optimum else ()),
         *projection_details(projection).solved.values(),
     ]
@@ -46,7 +44,8 @@ def at_a_glance(
         shown[-1] += f" (The report has {len(warnings) - len(shown)} more.)"
     return [
         *banners(fit),
-        *found,
+        *([checks[0].summary] if assessment_of(fit).is_quick else []),
+        *searches,
         _wrapped(assessment_of(fit).status(fit.posterior)),
         _wrapped(legend(projection)),
         "\n".join([*_lines(rows), *footnotes]),
@@ -65,11 +64,9 @@ def _lines(rows: list[Row]) -> list[str]:
         cells = [title, *(" ".join(row[title].split()) for row in rows)]
         width = max(map(cell_len, cells))
         cells.insert(1, "-" * width)
-        gaps = [" " * (width - cell_len(cell)) for cell in cells]
-        columns.append(
-            [
-                gap + cell if title in _NUMBERS else cell + gap
-                for cell, gap in zip(cells, gaps, strict=True)
-            ]
-        )
+        column = []
+        for cell in cells:
+            gap = " " * (width - cell_len(cell))
+            column.append(gap + cell if title in _NUMBERS else cell + gap)
+        columns.append(column)
     return ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]

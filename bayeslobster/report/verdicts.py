@@ -1,6 +1,4 @@
-"""Whether each strategy is acceptable, by the risk rule and by every other view of the
-same risk.
-"""
+"""Whether each strategy is acceptable, by the risk rule and by other views of the same risk."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +9,7 @@ import pandas as pd
 from bayeslobster._util import wording
 from bayeslobster._util.schema import ANY, WHOLE_STOCK
 from bayeslobster.management.projection import Projection, projection_details, setup_of
-from bayeslobster.management.risk import USUALLY, Criterion
+from bayeslobster.management.risk import USUALLY, AppliedRiskRule
 from bayeslobster.management.summaries import MEAN
 from bayeslobster.spec.management import Scenario
 
@@ -22,10 +20,9 @@ TOO_CLOSE = "too close to call against"
 
 def _against(egg_ratio: str, scenario: Scenario) -> str:
     """What the eggs are divided by, in one form of the egg ratio."""
+    shared = "settlement" if scenario.changes_settlement else "recruitment"
     recruitment = {
-        "egg_ratio": "with the same settlement"
-        if scenario.changes_settlement
-        else "with the same recruitment",
+        "egg_ratio": f"with the same {shared}",
         "egg_ratio_equilibrium": "at mean recruitment",
         "egg_ratio_usual_recruitment": "with usual recruitment",
     }
@@ -54,8 +51,8 @@ class StrategySummary:
     strategy: str
 
     @property
-    def criterion(self) -> Criterion:
-        return setup_of(self.projection).criterion
+    def risk_rule(self) -> AppliedRiskRule:
+        return setup_of(self.projection).risk_rule
 
     @cached_property
     def risks(self) -> pd.DataFrame:
@@ -63,11 +60,11 @@ class StrategySummary:
 
     def risk_if(self, *, zone: str = "", quantity: str = "", seasons: str = "") -> Risk | None:
         """The rule's own risk, but for what is given. It is None if there is no such level."""
-        criterion = self.criterion
-        row = criterion.row(
-            self.risks, zone or criterion.zone, quantity or criterion.quantity, seasons
+        risk_rule = self.risk_rule
+        row = risk_rule.row(
+            self.risks, zone or risk_rule.zone, quantity or risk_rule.quantity, seasons
         )
-        return Risk(row["probability_below"], row["mcse"]) if row else None
+        return Risk(row[risk_rule.column], row["mcse"]) if row else None
 
     @cached_property
     def risk(self) -> Risk:
@@ -83,9 +80,9 @@ class StrategySummary:
     @cached_property
     def longer_risk(self) -> tuple[int, Risk] | None:
         """The seasons of the longer horizon, and the risk over them."""
-        return next(
-            ((row.seasons, Risk(row.risk, row.mcse)) for row in self._longer.itertuples()), None
-        )
+        for row in self._longer.itertuples():
+            return row.seasons, Risk(row.risk, row.mcse)
+        return None
 
     @property
     def _longer(self) -> pd.DataFrame:
@@ -95,71 +92,60 @@ class StrategySummary:
     @cached_property
     def other_views(self) -> dict[str, Risk]:
         """A verdict must not hide one zone, one season, poor recruitment or a short horizon."""
-        decision = setup_of(self.projection)
+        setup = setup_of(self.projection)
         views: dict[str, Risk | None] = {}
-        if len(decision.stock.zones) > 1 and self.criterion.zone == ANY:
+        if len(setup.stock.zones) > 1 and self.risk_rule.zone == ANY:
             views["for the whole stock"] = self.risk_if(zone=WHOLE_STOCK)
         elif self.zone_risks:
-            every_zone = len(self.zone_risks) == len(decision.stock.zones)
-            views["for at least one zone" + ("" if every_zone else " that has a level")] = (
-                self.risk_if(zone=ANY)
+            every_zone = len(self.zone_risks) == len(setup.stock.zones)
+            view = (
+                "for at least one zone" if every_zone else "for at least one zone that has a level"
             )
-        if self.criterion.seasons != "throughout":
+            views[view] = self.risk_if(zone=ANY)
+        if self.risk_rule.seasons != "throughout":
             views["for at least one season"] = self.risk_if(seasons="throughout")
-        for quantity in decision.references.quantities[self.criterion.reference]:
-            if quantity != self.criterion.quantity:
-                views[_against(quantity, decision.management.settlement)] = self.risk_if(
-                    quantity=quantity
-                )
+        for quantity in setup.references.quantities[self.risk_rule.reference]:
+            if quantity != self.risk_rule.quantity:
+                view = _against(quantity, setup.management.settlement)
+                views[view] = self.risk_if(quantity=quantity)
         if self.longer_risk:
             views[f"over {self.longer_risk[0]} seasons"] = self.longer_risk[1]
-        return {words: risk for words, risk in views.items() if risk}
+        return {view: risk for view, risk in views.items() if risk}
 
     @property
     def verdict(self) -> str:
         """By the risk rule alone."""
-        judged = self.risk.against(self.criterion.acceptable)
-        if judged == TOO_CLOSE:
-            return (
-                "At the limit"
-                if self.strategy in projection_details(self.projection).solved
-                else "Too close to call"
-            )
-        return "Yes" if judged == WITHIN else "No"
+        standing = self.risk.against(self.risk_rule.acceptable)
+        if standing != TOO_CLOSE:
+            return "Yes" if standing == WITHIN else "No"
+        is_solved = self.strategy in projection_details(self.projection).solved
+        return "At the limit" if is_solved else "Too close to call"
 
     @property
     def reservations(self) -> list[str]:
         """Each way in which a strategy that the rule does not reject still fails."""
         if self.verdict == "No":
             return []
-        judged = {
-            words: risk.against(self.criterion.acceptable)
-            for words, risk in self.other_views.items()
-        }
-        found = [
-            f"exceeded {words} ({wording.percent(self.other_views[words].probability)})"
-            for words, verdict in judged.items()
-            if verdict == ABOVE
-        ]
-        if self.verdict == "Yes":
-            found += [
-                f"too close to call {words}"
-                for words, verdict in judged.items()
-                if verdict == TOO_CLOSE
-            ]
+        exceeded = []
+        too_close = []
+        for view, risk in self.other_views.items():
+            standing = risk.against(self.risk_rule.acceptable)
+            if standing == ABOVE:
+                exceeded.append(f"exceeded {view} ({wording.percent(risk.probability)})")
+            elif standing == TOO_CLOSE and self.verdict == "Yes":
+                too_close.append(f"too close to call {view}")
+        reservations = exceeded + too_close
+        uncaught_later = self._longer[self._longer["probability_shortfall"] > USUALLY]
         if self.value["probability_shortfall"] > USUALLY:
-            found.append("its quota usually cannot be caught")
-        elif len(later := self._longer[self._longer["probability_shortfall"] > USUALLY]):
-            found.append(
-                f"its quota usually cannot be caught for {later['seasons'].item()} seasons"
-            )
-        return found
+            reservations.append("its quota usually cannot be caught")
+        elif len(uncaught_later):
+            seasons = uncaught_later["seasons"].item()
+            reservations.append(f"its quota usually cannot be caught for {seasons} seasons")
+        return reservations
 
     @cached_property
     def value(self) -> dict[str, Any]:
-        """Its row of the comparison, and that of the value table for a mean season of the whole
-        stock.
-        """
+        """Its row of the comparison, with the whole stock's values in a mean season."""
         table = self.projection.value
         mean_season = (
             (table["strategy"] == self.strategy)
@@ -174,14 +160,11 @@ class StrategySummary:
         return dict(compared) | dict(table[mean_season].iloc[0])
 
     def money(self, name: str) -> str:
-        if (economics := setup_of(self.projection).management.economics) is None:
+        economics = setup_of(self.projection).management.economics
+        if economics is None:
             return ""
-        return wording.money(
-            self.value[name],
-            self.value[f"{name}_q05"],
-            self.value[f"{name}_q95"],
-            economics.currency,
-        )
+        interval = (self.value[name], self.value[f"{name}_q05"], self.value[f"{name}_q95"])
+        return wording.money(*interval, economics.currency)
 
     @property
     def is_status_quo(self) -> bool:

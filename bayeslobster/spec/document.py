@@ -1,5 +1,6 @@
-"""A YAML document that remembers its line numbers, takes overrides, and words its validation
-errors.
+"""A YAML document that remembers its line numbers.
+
+It takes overrides, and puts its validation errors into words.
 """
 
 import difflib
@@ -63,11 +64,10 @@ class Document:
     def place(self, *keys: object) -> str:
         """Where a key is, or the nearest key above it that the user wrote."""
         path = tuple(str(key) for key in keys if key != EVERY)
-        found = next(
-            (self.places[path[:n]] for n in range(len(path), 0, -1) if path[:n] in self.places),
-            self.name,
-        )
-        return f"{found}, {'.'.join(path)}" if path else found
+        for length in range(len(path), 0, -1):
+            if path[:length] in self.places:
+                return f"{self.places[path[:length]]}, {'.'.join(path)}"
+        return f"{self.name}, {'.'.join(path)}" if path else self.name
 
     def has(self, *keys: str) -> bool:
         """Whether a value was written under these keys."""
@@ -77,100 +77,60 @@ class Document:
         return value is not None
 
     def set(self, assignment: str | tuple[str, Any], at: str = "--set") -> None:
-        """Override a key, given as `priors.natural_mortality.median=0.2` or as (key, value), which
-        was written `at`.
+        """Override a key, given as `priors.natural_mortality.median=0.2` or as (key, value).
+
+        `at` is where the override was written.
         """
-        if isinstance(assignment, str):
-            key, equals, text = assignment.partition("=")
-            if not equals or not key.strip():
-                raise InputError(
-                    f'--set "{assignment}": write it as KEY=VALUE, such as sampling.seed=2.'
-                )
-            key = key.strip()
-            value, _ = yaml_text.parse(text, f"--set {key}", tuple(key.split(".")))
-        else:
-            key = assignment[0]
-            value = _copy(assignment[1])
+        key, value = _key_and_value(assignment)
+        place = f"{at} {key}"
         parts = key.split(".")
-        path = list[str]()
+        path: Keys = ()
         holder: Any = self.content
-        while True:
-            length = _key_length(holder, parts, tuple(path))
+        while parts:
+            length = _key_length(holder, parts, path)
             name = ".".join(parts[:length])
             parts = parts[length:]
-            path.append(name)
-            if isinstance(holder, list) and not (name.isdecimal() and int(name) < len(holder)):
-                raise InputError(
-                    f'{at} {key}: "{name}" is no item of a list of {len(holder)}. Items count '
-                    "from 0."
-                )
-            slot: Any = int(name) if isinstance(holder, list) else name
-            if (
-                not parts
-                and value is None
-                and path[:-1] == ["management", "strategies"]
-                and isinstance(holder, dict)
-            ):
-                # In a file, a name with no keys is status quo. As an override it would pass for the
-                # old strategy.
-                del holder[match(name, holder, "strategy", f"{at} {key}")]
-                break
-            if (
-                (kind := _NAMED.get(tuple(path[:-1])))
-                and isinstance(holder, dict)
-                and holder
-                and name not in holder
-            ):
-                self._check_new_name(kind, name, holder, f"{at} {key}", is_whole=not parts)
-            if (
-                not parts
-                and value is None
-                and path[:-1] == ["priors"]
-                and isinstance(holder, dict)
-                and name in holder
-            ):
-                # So that any null that is left names a prior that the spec never had
-                del holder[name]
-                break
-            if not parts:
+            parent = path
+            path = (*parent, name)
+            slot: Any = _list_index(holder, name, place) if isinstance(holder, list) else name
+            is_last = not parts
+            if isinstance(holder, dict):
+                if is_last and value is None and _remove(holder, parent, name, place):
+                    break
+                if parent in _NAMED and holder and name not in holder:
+                    self._check_new_name(_NAMED[parent], name, holder, place, is_whole=is_last)
+            if is_last:
                 holder[slot] = value
-                break
-            current = holder[slot] if isinstance(holder, list) else holder.get(slot)
-            if not isinstance(current, dict | list):
-                holder[slot] = (
-                    {"file": current}
-                    if path[0] == "data" and len(path) == 2 and current is not None
-                    else {}
-                )
-            holder = holder[slot]
-        self.places = {
-            keys: was for keys, was in self.places.items() if keys[: len(path)] != tuple(path)
-        }
-        for n in range(1, len(path) + 1):
-            self.places.setdefault(tuple(path[:n]), at)
+            else:
+                holder = _section_at(holder, slot, path)
+        self._move_place(path, at)
+
+    def _move_place(self, path: Keys, at: str) -> None:
+        """Faults at or under an overridden key are reported where the override was written."""
+        self.places = {keys: was for keys, was in self.places.items() if keys[: len(path)] != path}
+        for length in range(1, len(path) + 1):
+            self.places.setdefault(path[:length], at)
 
     def _check_new_name(
-        self, kind: str, name: str, known: Iterable[str], place: str, *, is_whole: bool
+        self, kind: str, name: str, names: Iterable[str], place: str, *, is_whole: bool
     ) -> None:
         """An override that is meant to change a strategy must not make another beside it."""
-        if meant := mistyped(name, known):
+        if meant := mistyped(name, names):
             raise InputError(
                 f'{place}: there is no {kind} "{name}". Did you mean "{meant}"? To add another, '
                 "give it a name that is less alike."
             )
         # "Effort down 30%" beside "Effort down 20%" is meant.
         same_numbers = [
-            other for other in known if re.findall(r"\d", other) == re.findall(r"\d", name)
+            other for other in names if re.findall(r"\d", other) == re.findall(r"\d", name)
         ]
         if not is_whole or difflib.get_close_matches(name, same_numbers, cutoff=0.88):
             self.cautions.append(
-                f'{place}: there was no {kind} "{name}", so this adds one. {suggest(name, known)}'
+                f'{place}: there was no {kind} "{name}", so this adds one. {suggest(name, names)}'
             )
 
     def refuse_other_kinds(self, schema: type[BaseModel]) -> None:
-        """A file that is meant for another command gets one message, and not one for each of its
-        keys.
-        """
+        """A file that is meant for another command gets one message, and not one for each key."""
         marks = [key for key in _KINDS if key in self.content]
         if marks and not set(marks) & set(schema.model_fields):
             raise InputError(f"{self.place(marks[0])}: this key makes the file {_KINDS[marks[0]]}.")
@@ -188,10 +148,8 @@ class Document:
         if kind == "extra_forbidden":
             return f'{self.place(*keys)}: unknown key "{keys[-1]}". {given}'
         if kind == "missing":
-            return (
-                f'{self.place(*keys[:-1])}: "{keys[-1]}" is missing. Add '
-                f"it{_PREPARE * (keys == ('model',))}."
-            )
+            hint = _PREPARE if keys == ("model",) else ""
+            return f'{self.place(*keys[:-1])}: "{keys[-1]}" is missing. Add it{hint}.'
         if kind == "literal_error":
             valid = re.findall(r"'([^']*)'", detail["ctx"]["expected"])
             return f'{self.place(*keys)}: unknown value "{given}". {suggest(given, valid)}'
@@ -205,13 +163,58 @@ class Document:
         return f"{self.place(*keys)}: {str(given)[:60]} is not allowed. {wanted}."
 
 
+def _key_and_value(assignment: str | tuple[str, Any]) -> tuple[str, Any]:
+    if not isinstance(assignment, str):
+        return assignment[0], _copy(assignment[1])
+    key, equals, text = assignment.partition("=")
+    key = key.strip()
+    if not equals or not key:
+        raise InputError(f'--set "{assignment}": write it as KEY=VALUE, such as sampling.seed=2.')
+    value, _ = yaml_text.parse(text, f"--set {key}", tuple(key.split(".")))
+    return key, value
+
+
+def _list_index(items: list[Any], name: str, place: str) -> int:
+    if not (name.isdecimal() and int(name) < len(items)):
+        raise InputError(
+            f'{place}: "{name}" is no item of a list of {len(items)}. Items count from 0.'
+        )
+    return int(name)
+
+
+def _remove(holder: dict[str, Any], parent: Keys, name: str, place: str) -> bool:
+    """An override of null removes a strategy or a prior. Gives whether it removed one."""
+    if parent == ("management", "strategies"):
+        # In a file, a name with no keys is status quo. As an override it would pass for the old
+        # strategy.
+        del holder[match(name, holder, "strategy", place)]
+        return True
+    if parent == ("priors",) and name in holder:
+        # So that any null that is left names a prior that the spec never had
+        del holder[name]
+        return True
+    return False
+
+
+def _section_at(holder: Any, slot: Any, path: Keys) -> Any:
+    """The section or list there, made if need be. A table's file name moves to its `file`."""
+    current = holder[slot] if isinstance(holder, list) else holder.get(slot)
+    if not isinstance(current, dict | list):
+        is_file_name = path[:-1] == ("data",) and current is not None
+        holder[slot] = {"file": current} if is_file_name else {}
+    return holder[slot]
+
+
 def _key_length(holder: Iterable[Any], parts: list[str], path: Keys) -> int:
     """How many dotted parts make the next key. Names of parameters and strategies can hold dots."""
     if path == ("set",):  # of a study, whose keys are themselves dotted
         return len(parts)
     if path in (("priors",), ("simulation", "values")):
         return 2 if parts[1:] and parts[1] not in Prior.model_fields else 1
-    return next((n for n in range(len(parts), 1, -1) if ".".join(parts[:n]) in holder), 1)
+    for length in range(len(parts), 1, -1):
+        if ".".join(parts[:length]) in holder:
+            return length
+    return 1
 
 
 def _copy(value: Any) -> Any:

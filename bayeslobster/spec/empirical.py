@@ -36,17 +36,19 @@ def at_score(score: Array, knots: Array, lower: float, upper: float) -> Array:
     most = np.ones(len(SCORES) - 1)
     least[0] = -np.inf
     most[-1] = np.inf
-    linked = knots[0] + (
-        xp.clip((score[..., None] - SCORES[:-1]) / spacing, least, most) * xp.diff(knots)
-    ).sum(axis=-1)
+    share_of_segment = xp.clip((score[..., None] - SCORES[:-1]) / spacing, least, most)
+    linked = knots[0] + (share_of_segment * xp.diff(knots)).sum(axis=-1)
     return unlink(linked, lower, upper)
 
 
 def score_of(value: Floats, knots: Floats, lower: float, upper: float) -> Floats:
-    far = 10 * (knots[[0, -1]] - knots[[1, -2]]) + knots[[0, -1]]
-    ends = 10 * (SCORES[[0, -1]] - SCORES[[1, -2]]) + SCORES[[0, -1]]
+    """The inverse of `at_score`, with the first and last lines extended ten times their length."""
+    far_knots = 10 * (knots[[0, -1]] - knots[[1, -2]]) + knots[[0, -1]]
+    far_scores = 10 * (SCORES[[0, -1]] - SCORES[[1, -2]]) + SCORES[[0, -1]]
     return np.interp(
-        link(value, lower, upper), [far[0], *knots, far[1]], [ends[0], *SCORES, ends[1]]
+        link(value, lower, upper),
+        [far_knots[0], *knots, far_knots[1]],
+        [far_scores[0], *SCORES, far_scores[1]],
     )
 
 

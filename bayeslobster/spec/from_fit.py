@@ -6,6 +6,7 @@ their normal scores.
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,24 +22,22 @@ from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.fit_file import open_fit
 
 
+class _Element(NamedTuple):
+    """One element of a parameter, whose prior is to be taken from a fit."""
+
+    name: str
+    label: str
+    fit: str  # the file, as the spec writes it
+
+
 def take_from_fits(spec: Spec, labels: Mapping[str, Sequence[str]]) -> dict[str, Prior | None]:
     """The spec's priors, with every `from_fit` filled in.
 
     `labels` are those of each of the model's parameters.
     """
-    wanted: dict[Path, list[tuple[str, str, str]]] = {}
-    for name, prior in spec.priors.items():
-        if prior and name in labels:
-            own = {normalise_label(label): each for label, each in (prior.by_zone or {}).items()}
-            for label in labels[name]:
-                chosen = own.get(normalise_label(label)) or prior
-                if chosen.from_fit and not chosen.distribution:
-                    path = fit_file(spec.document.folder / chosen.from_fit).resolve()
-                    wanted.setdefault(path, []).append((name, label, chosen.from_fit))
-
     problems = Problems()
     filled = dict[str, dict[str, Prior]]()
-    for elements in wanted.values():
+    for elements in _elements_by_fit(spec, labels).values():
         with problems.gather():
             for (name, label, _), taken in zip(elements, _take(spec, elements), strict=True):
                 filled.setdefault(name, {})[label] = taken
@@ -48,25 +47,42 @@ def take_from_fits(spec: Spec, labels: Mapping[str, Sequence[str]]) -> dict[str,
         given = priors[name]
         assert given is not None
         others = {
-            key: each
-            for key, each in (given.by_zone or {}).items()
-            if normalise_label(key) not in map(normalise_label, by_label)
+            zone: zone_prior
+            for zone, zone_prior in (given.by_zone or {}).items()
+            if normalise_label(zone) not in map(normalise_label, by_label)
         }
         priors[name] = by_label.get("") or given.model_copy(update={"by_zone": others | by_label})
     return priors
 
 
+def _elements_by_fit(spec: Spec, labels: Mapping[str, Sequence[str]]) -> dict[Path, list[_Element]]:
+    elements: dict[Path, list[_Element]] = {}
+    for name, prior in spec.priors.items():
+        if not prior or name not in labels:
+            continue
+        by_zone = prior.by_zone or {}
+        zone_priors = {normalise_label(zone): by_zone[zone] for zone in by_zone}
+        for label in labels[name]:
+            chosen = zone_priors.get(normalise_label(label)) or prior
+            if chosen.from_fit and not chosen.distribution:
+                path = fit_file(spec.document.folder / chosen.from_fit).resolve()
+                elements.setdefault(path, []).append(_Element(name, label, chosen.from_fit))
+    return elements
+
+
 def correlation_root(
     priors: Sequence[Prior],
 ) -> tuple[list[tuple[str | None, str | None]], Floats]:
-    """The distinct fits and sources of these priors, and the matrix that correlates their normal
-    scores.
-    """
-    own = {(prior.from_fit, prior.source): prior.correlations or {} for prior in priors}
-    matrix = [[own[a].get(b[1] or "", 1.0 * (a == b)) * (a[0] == b[0]) for b in own] for a in own]
-    square = np.reshape(matrix, (len(own), len(own)))
-    strengths, directions = np.linalg.eigh((square + square.T) / 2)
-    return list(own), directions * np.sqrt(np.maximum(strengths, 0)) @ directions.T
+    """The priors' distinct fits and sources, and the matrix that correlates their normal scores."""
+    correlations = {(prior.from_fit, prior.source): prior.correlations or {} for prior in priors}
+    matrix = np.zeros((len(correlations), len(correlations)))
+    for row, (fit, source) in enumerate(correlations):
+        for column, (other_fit, other_source) in enumerate(correlations):
+            unstated = 1.0 if row == column else 0.0
+            if fit == other_fit:
+                matrix[row, column] = correlations[fit, source].get(other_source or "", unstated)
+    eigenvalues, eigenvectors = np.linalg.eigh((matrix + matrix.T) / 2)
+    return list(correlations), eigenvectors * np.sqrt(np.maximum(eigenvalues, 0)) @ eigenvectors.T
 
 
 def usable_fit(spec: Spec, written: str, place: str) -> xr.DataTree:
@@ -84,21 +100,23 @@ def usable_fit(spec: Spec, written: str, place: str) -> xr.DataTree:
         "failed a test of its assumptions. Mend it first": (
             tree.attrs.get("assumptions") == "failed"
         ),
+        "is a quick fit, and this one would not be marked approximate. Fit it by NUTS": (
+            "approximation" in tree.attrs and spec.sampling.method != "laplace"
+        ),
         "is of simulated data, and this spec's are not. Use a real fit, or add `simulated: true`": (
             tree.attrs["data"] == "simulated" and not spec.simulated
         ),
     }
-    Problems(
-        [f"{place}: {written} {fault}." for fault, holds in faults.items() if holds][:1]
-    ).check()
+    problems = [f"{place}: {written} {fault}." for fault, holds in faults.items() if holds]
+    Problems(problems[:1]).check()
     return tree
 
 
-def _take(spec: Spec, elements: list[tuple[str, str, str]]) -> list[Prior]:
-    written = elements[0][2]
-    posterior = usable_fit(spec, written, spec.place("priors", elements[0][0]))[
-        "posterior"
-    ].to_dataset()
+def _take(spec: Spec, elements: list[_Element]) -> list[Prior]:
+    """The priors of elements that all come from one fit."""
+    written = elements[0].fit
+    tree = usable_fit(spec, written, spec.place("priors", elements[0].name))
+    posterior = tree["posterior"].to_dataset()
     sources = [
         _source(posterior, name, label, f"{spec.place('priors', name)}: {written}")
         for name, label, _ in elements
@@ -106,37 +124,35 @@ def _take(spec: Spec, elements: list[tuple[str, str, str]]) -> list[Prior]:
     draws = pd.DataFrame(dict(sources))
     varying = draws.loc[:, draws.nunique() > 1]
     correlation = special.ndtri((varying.rank() - 0.5) / len(draws)).corr()
-    return [
-        (
-            Prior(
+    priors = []
+    for source, values in sources:
+        if source in varying:
+            prior = Prior(
                 distribution="empirical",
                 from_fit=written,
-                source=key,
-                quantiles=empirical.quantiles(own),
-                correlations=correlation[key].drop(key).to_dict(),
+                source=source,
+                quantiles=empirical.quantiles(values),
+                correlations=correlation[source].drop(source).to_dict(),
             )
-            if key in varying
-            else Prior(distribution="fixed", value=own[0])
-        )
-        for key, own in sources
-    ]
+        else:
+            prior = Prior(distribution="fixed", value=values[0])
+        priors.append(prior)
+    return priors
 
 
 def _source(posterior: xr.Dataset, name: str, label: str, place: str) -> tuple[str, np.ndarray]:
-    """A single value serves every label. Otherwise each label takes the element that has
-    its name.
-    """
+    """The name and draws of the element that has this label. A single value serves every label."""
     if name not in posterior:
         raise InputError(f'{place} has no parameter "{name}". {suggest(name, posterior)}')
     array = posterior[name]
     if array[0, 0].size == 1:
         return name, array.to_numpy().ravel()
-    own = [str(each) for each in array[array.dims[2]].to_numpy()]
-    if array.ndim > 3 or normalise_label(label) not in map(normalise_label, own):
+    fitted_labels = [str(fitted) for fitted in array[array.dims[2]].to_numpy()]
+    if array.ndim > 3 or normalise_label(label) not in map(normalise_label, fitted_labels):
         sought = f'none for "{label}"' if label else "this model has one"
         raise InputError(
-            f"{place} has {name} for each of {', '.join(own)}, and {sought}. Write this prior by "
-            "hand."
+            f"{place} has {name} for each of {', '.join(fitted_labels)}, and {sought}. Write this "
+            "prior by hand."
         )
-    n = [normalise_label(each) for each in own].index(normalise_label(label))
-    return f"{name}[{own[n]}]", array.to_numpy()[..., n].ravel()
+    n = [normalise_label(fitted) for fitted in fitted_labels].index(normalise_label(label))
+    return f"{name}[{fitted_labels[n]}]", array.to_numpy()[..., n].ravel()

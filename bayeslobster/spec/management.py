@@ -1,5 +1,6 @@
-"""The `management` section: strategies, reference levels, the risk rule, the future's settlement
-and economics.
+"""The `management` section of a spec.
+
+It holds strategies, reference levels, the risk rule, future settlement and economics.
 """
 
 from collections.abc import Mapping
@@ -14,44 +15,60 @@ from pydantic import (
     model_validator,
 )
 
-from bayeslobster._util.schema import EVERY, ByZone, Season, Section, as_list, parse_season
+from bayeslobster._util.schema import EVERY, ByZone, Season, Section, Span
 from bayeslobster.spec.optimise import Optimise
 from bayeslobster.spec.strategy import Cv, WrittenStrategy
+from bayeslobster.spec.variation import Future
 from bayeslobster.tables.source import TableSource
 
 RATIOS = ("egg_ratio", "b_over_bmsy", "b_over_k")
+_BASELINES = ("seasons", "at", "spawning_ratio")
 
 
-def _span(value: Any) -> Any:
-    seasons = [parse_season(season) for season in as_list(value)]
-    if len(seasons) not in (1, 2) or seasons[0] > seasons[-1]:
-        raise ValueError("give one season, or the first and last, as [1980, 1984].")
-    return seasons[0], seasons[-1]
-
-
-type Span = Annotated[tuple[int, int], BeforeValidator(_span)]
 type Share = Annotated[float, Field(gt=0, lt=1)]
 type BelowOne = Annotated[float, Field(ge=0, lt=1)]
 
 
 class Reference(Section):
-    """A level of a ratio, or a fraction of the mean egg production or biomass of some seasons."""
+    """A level of a ratio, or else of a quantity.
+
+    The quantity is by default egg production, or a surplus-production model's biomass.
+    """
 
     egg_ratio: ByZone[Share] | None = None
     b_over_bmsy: ByZone[PositiveFloat] | None = None
     b_over_k: ByZone[Share] | None = None
-    seasons: Span | None = None
-    fraction: PositiveFloat | None = None
+    quantity: str | None = None
+    level: ByZone[PositiveFloat] | None = None  # in the quantity's unit
+    seasons: Span | None = None  # its mean over these
+    at: Literal["unfished", "msy", "mey"] | None = None  # its equilibrium there
+    spawning_ratio: Share | None = None  # its equilibrium at this share of eggs per recruit
+    fraction: PositiveFloat | None = None  # of that mean or equilibrium
+    risk_of: Literal["below", "above"] | None = None  # by default below, or above a harvest rate
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if sum(bool(getattr(self, key)) for key in (*RATIOS, "seasons")) != 1 or (
-            self.ratio and self.fraction
-        ):
+        kinds = [key for key in (*RATIOS, "level", *_BASELINES) if getattr(self, key)]
+        if len(kinds) != 1 or (self.fraction and kinds[0] not in _BASELINES):
             raise ValueError(
-                f"give one of `{'`, `'.join(RATIOS)}`, or `seasons` with an optional `fraction`."
+                f"give one of `{'`, `'.join(RATIOS)}` and `level`, or else one of "
+                f"`{'`, `'.join(_BASELINES)}` with an optional `fraction`."
             )
+        if self.ratio and self.quantity:
+            raise ValueError(f"{self.ratio} is itself the quantity. Remove `quantity`.")
+        if self.at == "unfished" and self.quantity == "harvest_rate":
+            raise ValueError("an unfished stock has no harvest rate. Choose another point.")
         return self
+
+    @property
+    def is_above(self) -> bool:
+        """Whether the risk is of being above the level."""
+        return self.risk_of == "above" if self.risk_of else self.quantity == "harvest_rate"
+
+    @property
+    def point(self) -> str | float | None:
+        """Any equilibrium that the level is taken from."""
+        return self.at or self.spawning_ratio
 
     @property
     def ratio(self) -> str | None:
@@ -74,9 +91,11 @@ class Collapse(Section):
 def _switch(given: Any) -> Any:
     """A section that may be turned on, with its defaults, or off."""
     word = str(given).casefold() if isinstance(given, bool | str) else ""
-    return (
-        {} if word in ("true", "yes", "on") else None if word in ("false", "no", "off") else given
-    )
+    if word in ("true", "yes", "on"):
+        return {}
+    if word in ("false", "no", "off"):
+        return None
+    return given
 
 
 class Scenario(Section):
@@ -130,13 +149,18 @@ class EconomicsSection(Section):
         return self
 
 
+def _reference(given: Any) -> Any:
+    """A number alone is an egg ratio."""
+    return {"egg_ratio": {EVERY: given}} if isinstance(given, int | float) else given
+
+
 class Management(Section):
     """The acceptable risk applies to the first reference level."""
 
     strategies: dict[str, WrittenStrategy] = Field(
         default={"Status quo": {}}, validate_default=True
     )
-    references: dict[str, Annotated[Reference, BeforeValidator(lambda v: _reference(v))]]
+    references: dict[str, Annotated[Reference, BeforeValidator(_reference)]]
     acceptable_risk: Share
     risk_rule: RiskRule = RiskRule()
     horizon: Annotated[int, Field(ge=1, le=100)] = 5
@@ -144,6 +168,7 @@ class Management(Section):
     # The most effort in a season, over status quo's
     max_effort_multiplier: ByZone[PositiveFloat] | None = None
     settlement: Scenario = Scenario()
+    future: dict[str, Future] = {}  # of each parameter that varies in time
     economics: EconomicsSection | None = None
     pool: dict[str, Share] = {}
     attribution: Literal["effort", "catch"] | None = None
@@ -155,9 +180,8 @@ class Management(Section):
         if not isinstance(given, Mapping) or "probability_above" not in given:
             return given
         rest = dict(given)
-        if "acceptable_risk" in rest or not (
-            isinstance(above := rest.pop("probability_above"), float) and 0 < above < 1
-        ):
+        above = rest.pop("probability_above")
+        if "acceptable_risk" in rest or not (isinstance(above, float) and 0 < above < 1):
             raise ValueError(
                 "probability_above is a share, as 0.75, and stands in place of acceptable_risk."
             )
@@ -181,7 +205,3 @@ class Management(Section):
                 "than 1."
             )
         return weights
-
-
-def _reference(given: Any) -> Any:
-    return {"egg_ratio": {EVERY: given}} if isinstance(given, int | float) else given

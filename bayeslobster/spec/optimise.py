@@ -6,6 +6,7 @@ from pydantic import Field, NonNegativeFloat, model_validator
 
 from bayeslobster._util.schema import OneOrMore, Section
 from bayeslobster.fishery.calendar import Day
+from bayeslobster.fishery.fleets import FleetName
 from bayeslobster.spec.strategy import Strategy, WrittenStrategy
 
 AMOUNTS = (
@@ -16,7 +17,9 @@ AMOUNTS = (
     "recreational_t",
     "recreational_multiplier",
 )
+OF_A_FLEET = ("catch_t", "catch_multiplier")
 SWITCHES = ("closed", "protect_setose", "protect_berried")
+_Risk = Annotated[float, Field(gt=0, lt=1)]
 _SCOPE = ("sex", "fleet", "from_day", "to_day", "high_grading_sizes")
 
 
@@ -25,7 +28,7 @@ class Free(Section):
 
     control: Literal[
         "quota_t", "quota_multiplier", "effort", "effort_multiplier", "recreational_t",
-        "recreational_multiplier",
+        "recreational_multiplier", "catch_t", "catch_multiplier",
         "minimum_size", "maximum_size", "protect_setose", "protect_berried", "closed", "pot_usage",
         "high_grading",
     ]  # fmt: skip
@@ -36,7 +39,7 @@ class Free(Section):
     max_change: Annotated[float, Field(gt=0, le=1)] | None = None
     zone: OneOrMore[str] | None = None
     sex: Literal["female", "male"] | None = None
-    fleet: Literal["commercial", "recreational"] | None = None
+    fleet: FleetName | None = None
     from_day: Day | None = None
     to_day: Day | None = None
     high_grading_sizes: tuple[NonNegativeFloat, NonNegativeFloat] | None = None
@@ -54,6 +57,8 @@ class Free(Section):
                 "max_change limits a control that is free `between` limits and `by: season`. Add "
                 "those."
             )
+        if self.control in OF_A_FLEET and list(self.scope) != ["fleet"]:
+            raise ValueError(f"{self.control} needs its `fleet`, and no other scope but the zone.")
         if self.control in AMOUNTS and self.scope:
             raise ValueError(
                 f"{self.control} holds for a whole zone and season. Remove "
@@ -83,9 +88,7 @@ class Optimise(Section):
     final_state: FinalState = FinalState()
     within: Annotated[float, Field(ge=0, lt=1)] = 0.05
     alternatives: Annotated[int, Field(ge=0, le=20)] = 3
-    frontier: Annotated[list[Annotated[float, Field(gt=0, lt=1)]], Field(max_length=20)] | None = (
-        None
-    )
+    frontier: Annotated[list[_Risk], Field(max_length=20)] | None = None
     thoroughness: Annotated[float, Field(gt=0, le=100)] = 1
 
     @model_validator(mode="after")

@@ -63,9 +63,9 @@ class Distribution:
         second = self.arguments[-1]
         match self.family:
             case "normal":
-                return stats.truncnorm(
-                    (self.lower - first) / second, (self.upper - first) / second, first, second
-                )
+                lower_score = (self.lower - first) / second
+                upper_score = (self.upper - first) / second
+                return stats.truncnorm(lower_score, upper_score, first, second)
             case "lognormal":
                 return stats.lognorm(second, scale=math.exp(first))
             case "halfnormal":
@@ -100,9 +100,8 @@ class Distribution:
             case "gamma":
                 return special.gammaincinv(first, share) / second
             case "empirical":
-                return empirical.at_score(
-                    np.asarray(special.ndtri(share)), self.knots, self.lower, self.upper
-                )
+                score = np.asarray(special.ndtri(share))
+                return empirical.at_score(score, self.knots, self.lower, self.upper)
         return first + share * (second - first)  # uniform, or fixed
 
     @cached_property
@@ -110,9 +109,8 @@ class Distribution:
         """The mean and sd of the log or logit of a bounded value, by Gauss-Hermite quadrature."""
         nodes, weights = np.polynomial.hermite_e.hermegauss(11)
         inside = np.nextafter([self.lower, self.upper], [self.upper, self.lower])
-        linked = empirical.link(
-            np.clip(self.quantile(special.ndtr(nodes)), *inside), self.lower, self.upper
-        )
+        values = np.clip(self.quantile(special.ndtr(nodes)), *inside)
+        linked = empirical.link(values, self.lower, self.upper)
         mean = np.average(linked, weights=weights)
         return mean, np.sqrt(np.average((linked - mean) ** 2, weights=weights))
 
@@ -136,6 +134,10 @@ def _shorthand(given: Any) -> Any:
     return {"distribution": "fixed", "value": given}
 
 
+def _path_as_text(path: Any) -> Any:
+    return str(path) if isinstance(path, PathLike) else path
+
+
 class Prior(Section):
     """A distribution by its natural parameters or by a central interval, or one for each zone."""
 
@@ -151,12 +153,7 @@ class Prior(Section):
     upper: float | None = None
     mass: Annotated[float, Field(gt=0, lt=1)] | None = None
     by_zone: "dict[str, WrittenPrior | None] | None" = None
-    from_fit: (
-        Annotated[
-            str, BeforeValidator(lambda path: str(path) if isinstance(path, PathLike) else path)
-        ]
-        | None
-    ) = None
+    from_fit: Annotated[str, BeforeValidator(_path_as_text)] | None = None
     # What is taken from that fit: the parameter's name there, its quantiles, and its correlations
     # with others.
     source: str | None = None
@@ -208,18 +205,15 @@ class Prior(Section):
                     "ends excluded."
                 )
         if "lower" not in given:
-            return Distribution(
-                self.distribution, _from_moments(self.distribution, given), low, high
-            )
-        if given["lower"] >= given["upper"]:
+            arguments = _from_moments(self.distribution, given)
+            return Distribution(self.distribution, arguments, low, high)
+        lower = given["lower"]
+        upper = given["upper"]
+        if lower >= upper:
             raise ValueError("`lower` must be below `upper`. To fix a parameter, write one number.")
         if self.distribution == "uniform":
-            return Distribution(
-                "uniform", (given["lower"], given["upper"]), given["lower"], given["upper"]
-            )
-        arguments = _from_interval(
-            self.distribution, given["lower"], given["upper"], given.get("mass", 0.95)
-        )
+            return Distribution("uniform", (lower, upper), lower, upper)
+        arguments = _from_interval(self.distribution, lower, upper, given.get("mass", 0.95))
         return Distribution(self.distribution, arguments, low, high)
 
     def __str__(self) -> str:
@@ -244,13 +238,15 @@ def _from_moments(family: Family, given: dict[str, float]) -> tuple[float, ...]:
             return shape, shape / given["mean"]
         case "beta" if "mean" in given:
             mean = given["mean"]
-            if (size := mean * (1 - mean) / given["sd"] ** 2 - 1) <= 0:
+            size = mean * (1 - mean) / given["sd"] ** 2 - 1
+            if size <= 0:
                 raise ValueError(
                     "a beta prior with this mean needs an sd under "
                     f"{math.sqrt(mean * (1 - mean)):.3g}."
                 )
             return mean * size, (1 - mean) * size
-    return tuple(given[key] for form in _FORMS[family] if set(form) == given.keys() for key in form)
+    forms = [form for form in _FORMS[family] if set(form) == given.keys()]
+    return tuple(given[key] for form in forms for key in form)
 
 
 def _from_interval(family: Family, lower: float, upper: float, mass: float) -> tuple[float, ...]:
@@ -268,12 +264,10 @@ def _from_interval(family: Family, lower: float, upper: float, mass: float) -> t
         return special.ndtri(np.clip(cdf, 1e-300, 1 - 1e-16)) - special.ndtri(tails)
 
     mean = (lower + upper) / 2
-    sd = min(
-        (upper - lower) / width, 0.9 * math.sqrt(mean * (1 - mean)) if family == "beta" else mean
-    )
-    solved = optimize.least_squares(
-        misfit, np.log(_from_moments(family, {"mean": mean, "sd": sd})), xtol=1e-13
-    )
+    largest_sd = 0.9 * math.sqrt(mean * (1 - mean)) if family == "beta" else mean
+    sd = min((upper - lower) / width, largest_sd)
+    start = np.log(_from_moments(family, {"mean": mean, "sd": sd}))
+    solved = optimize.least_squares(misfit, start, xtol=1e-13)
     if solved.cost > 1e-10:
         raise ValueError(
             f"no {family} distribution fits this interval. Give its mean and sd instead."

@@ -20,8 +20,10 @@ _ANY = 0, math.inf
 
 @dataclass(frozen=True)
 class Range:
-    """With a `scale`, the limits are multiples of it. With `seasons`, they are years before the
-    data's first season, and after the last that is fitted or projected.
+    """A unit, and the limits of a value in it.
+
+    With a `scale`, the limits are multiples of it. With `seasons`, they are years before the data's
+    first season, and after the last that is fitted or projected.
     """
 
     unit: str
@@ -113,7 +115,15 @@ KEYS: dict[str, Range] = {
     "selectivity.length": _length((0.3, 1.6), (0.15, 6)),
     "selectivity.width": _WIDTH,
     "growth_after_days": Range("days", (14, 730)),
-    "moves.step": _COUNT,
+    **dict.fromkeys(("moves.step", "transfers.step", "quantities.step", "growth_steps"), _COUNT),
+    **dict.fromkeys(("quantities.minimum_size", "quantities.maximum_size"), _CLASS_EDGE),
+    "at": Range("mm, or years of age"),
+    "values": _share(),
+    "size_samples.weight": _multiple("the sample size", (0, 10)),
+    "size_samples.at_most": Range("animals"),
+    "measured_from": _CLASS_EDGE,
+    "stock_recruit.lag": Range("seasons", (1, 12)),
+    **dict.fromkeys(("varies.seasons", "errors.seasons", "future"), _FITTED_SEASON),
     "mixing_periods": Range("periods", (0, 12)),
     "reference_harvest_rate": _share((0.02, 0.9)),
     "winsorize": _COUNT,
@@ -145,7 +155,9 @@ KEYS: dict[str, Range] = {
     "b_over_bmsy": _multiple("Bmsy", (0.1, 2), (0, 5)),
     "b_over_k": _share((0.01, 0.95)),
     "references.seasons": _FITTED_SEASON,
-    "fraction": _multiple("those seasons' mean", (0.05, 2), (0, 5)),
+    "fraction": _multiple("that mean or equilibrium", (0.05, 2), (0, 5)),
+    "references.level": Range("the quantity's"),
+    "spawning_ratio": _share((0.05, 0.9)),
     "like": _FITTED_SEASON,
     "collapse.share": _share(),
     "collapse.seasons": Range("seasons"),
@@ -153,11 +165,13 @@ KEYS: dict[str, Range] = {
     "recruitment_lag": Range("seasons", (1, 12)),
     # Strategies
     "quota_t": _TONNES,
-    "recreational_t": replace(_TONNES, usual=(0, 2)),
+    **dict.fromkeys(("recreational_t", "catch_t"), replace(_TONNES, usual=(0, 2))),
     "effort": _EFFORT,
     "quota_multiplier": _multiple("status quo", (0, 5), (0, 50)),
     "effort_multiplier": _multiple("status quo", (0, 5), (0, 20)),
-    "recreational_multiplier": _multiple("status quo", (0, 5), (0, 50)),
+    **dict.fromkeys(
+        ("recreational_multiplier", "catch_multiplier"), _multiple("status quo", (0, 5), (0, 50))
+    ),
     "timing.share": _share(),
     "rule.rate": _share((0.01, 0.8)),
     "rule.limit": _multiple("the rule's reference", (0, 1), (0, 3)),
@@ -209,7 +223,9 @@ PARAMETERS: dict[str, Range] = {
     ),
     "large_vulnerability": _multiple("that of small animals", (0.02, 4), (0, 15)),
     "puerulus_exponent": Range("power", (0, 1.5), (0, 10)),
-    "shedding_rate": Range("per year", (0, 1.5)),
+    "shedding_rate": Range(
+        "per month", (0, 0.05), remedy="This rate is per month. Divide a yearly one by 12."
+    ),
     **dict.fromkeys(("error", "overdispersion"), _LOG_SD),
     "tag_recoveries.overdispersion": Range("multiple of the multinomial's variance"),
     **dict.fromkeys(
@@ -225,6 +241,9 @@ PARAMETERS: dict[str, Range] = {
 
 
 def find(path: tuple[str, ...], ranges: dict[str, Range]) -> Range | None:
-    return next(
-        (ranges[key] for n in range(len(path)) if (key := ".".join(path[n:])) in ranges), None
-    )
+    """The range under the longest key with which the path ends."""
+    for start in range(len(path)):
+        key = ".".join(path[start:])
+        if key in ranges:
+            return ranges[key]
+    return None

@@ -38,11 +38,8 @@ class Scales:
 
     @classmethod
     def of(cls, spec: FisherySpec, tables: Mapping[str, Data], horizon: int | None = None) -> Self:
-        years = (
-            pd.concat([_years(data.frame) for data in tables.values()]).dropna()
-            if tables
-            else pd.Series()
-        )
+        by_table = [_years(data.frame) for data in tables.values()]
+        years = pd.concat(by_table).dropna() if by_table else pd.Series()
         management = getattr(spec, "management", None)
         return cls(
             legal_size=float(np.median(list(spec.biology.legal_size.values()))),
@@ -56,11 +53,11 @@ class Scales:
         if plausible.scale is None:
             return limits
         if plausible.scale == "seasons":
+            if self.seasons is None:
+                return None
+            first, last = self.seasons
             horizon = 0 if plausible.is_fitted else self.horizon
-            return self.seasons and (
-                self.seasons[0] - limits[0],
-                self.seasons[1] + horizon + limits[1],
-            )
+            return first - limits[0], last + horizon + limits[1]
         size = self.size(plausible)
         return (limits[0] * size, limits[1] * size) if size else None
 
@@ -75,7 +72,9 @@ class Scales:
             unit = {"legal size": " mm", "greatest catch": " t"}.get(plausible.scale, "")
             return f"the {plausible.scale} is {wording.number(self.size(plausible) or 0)}{unit}"
         low, high = plausible.usual
-        return f"it is usually {f'from {low:g} to' if low else 'at most'} {high:g}"
+        if low:
+            return f"it is usually from {low:g} to {high:g}"
+        return f"it is usually at most {high:g}"
 
 
 def _years(frame: pd.DataFrame) -> pd.Series:
@@ -92,12 +91,14 @@ def _greatest(tables: Mapping[str, Data], name: str) -> float | None:
     when = next((column for column in ("season", "period") if column in frame), None)
     if name not in frame or when is None:
         return None
-    return float(frame[name].groupby(frame[when].astype(str).str[:4]).sum().max()) or None
+    year = frame[when].astype(str).str[:4]
+    return float(frame[name].groupby(year).sum().max()) or None
 
 
 def check_options(spec: FisherySpec, options: BaseModel, tables: Mapping[str, Data]) -> list[str]:
-    """For a preparation of data: raises for what is surely wrong, and gives the cautions, with
-    those of its tables.
+    """Judge the spec of a preparation of data.
+
+    Raises for what is surely wrong, and gives the cautions, with those of its tables.
     """
     slips = Slips(spec.document, Scales.of(spec, tables))
     slips.look_at(spec)
@@ -107,9 +108,7 @@ def check_options(spec: FisherySpec, options: BaseModel, tables: Mapping[str, Da
 
 
 class Slips:
-    """Gathers `refusals` for values that are surely wrong, and `cautions` for those that are only
-    unusual.
-    """
+    """Gathers `refusals` for values that are surely wrong, and `cautions` for unusual ones."""
 
     def __init__(self, document: Document, scales: Scales) -> None:
         self.document = document
@@ -127,12 +126,9 @@ class Slips:
             plausible = ranges.find(fields, ranges.KEYS)
             written = keys[: keys.index(fields[-1]) + 1] if fields[-1] in keys else keys
             is_default = keys[0] == "biology" and not self.document.has(*written)
-            if (
-                plausible
-                and written not in faulty
-                and not is_default
-                and self._judge(keys, value, plausible)
-            ):
+            if plausible is None or is_default or written in faulty:
+                continue
+            if self._judge(keys, value, plausible):
                 faulty.add(written)  # one message will do for all of a key's zones and seasons
 
     def look_at_priors(self, spec: Spec, defaults: Mapping[str, Prior | Sequence[Prior]]) -> None:
@@ -159,18 +155,17 @@ class Slips:
         plausible = ranges.find(tuple(keys[-1].split(".")), ranges.PARAMETERS)
         if plausible and self._judge(keys, float(prior.resolve().quantile(0.5)), plausible):
             return True
-        if (
-            plausible
-            and prior.sd
-            and prior.sd > 3 * (self.scales.limits(plausible, plausible.usual) or (0, np.inf))[1]
-        ):
+        usual_limits = self.scales.limits(plausible, plausible.usual) if plausible else None
+        if usual_limits and prior.sd and prior.sd > 3 * usual_limits[1]:
             self.cautions.append(
                 f"{self.document.place(*keys)}: an sd of {prior.sd:g} is far wider than any usual "
                 "value."
             )
             return True
-        usual_cv = (default if isinstance(default, Prior) else default[0]).cv or 0
-        if prior.cv and prior.cv > min(max(_WIDE_CV, 2 * usual_cv), max(_VAST_CV, usual_cv)):
+        default_cv = (default if isinstance(default, Prior) else default[0]).cv or 0
+        # Twice the default's cv, within bounds, and never less than the default's own
+        widest_cv = min(max(_WIDE_CV, 2 * default_cv), max(_VAST_CV, default_cv))
+        if prior.cv and prior.cv > widest_cv:
             self.cautions.append(
                 f"{self.document.place(*keys)}: this prior has a cv of {prior.cv:g}, which is very "
                 "wide. A cv is the sd over the mean, as 0.2 for 20%."
@@ -180,33 +175,30 @@ class Slips:
 
     def _judge(self, keys: Keys, value: float, plausible: Range) -> bool:
         """Whether the value is out of its usual range."""
-        usual = self.scales.limits(plausible, plausible.usual)
-        possible = self.scales.limits(plausible, plausible.possible)
-        if (
-            usual is None
-            or possible is None
-            or value == 0
-            or (value == NO_LIMIT and plausible.unit == "mm")
-        ):
+        usual_limits = self.scales.limits(plausible, plausible.usual)
+        possible_limits = self.scales.limits(plausible, plausible.possible)
+        if usual_limits is None or possible_limits is None:
             return False
-        if usual[0] <= value <= usual[1]:
+        is_no_limit = value == NO_LIMIT and plausible.unit == "mm"
+        if value == 0 or is_no_limit or usual_limits[0] <= value <= usual_limits[1]:
             return False
-        is_possible = possible[0] <= value <= possible[1] or value < 0
+        is_possible = possible_limits[0] <= value <= possible_limits[1] or value < 0
         shown = f"{value:.0f}" if plausible.scale == "seasons" else f"{value:,.10g}"
         verdict = "is unusual" if is_possible else "cannot be meant"
-        said = (
+        message = (
             f"{self.document.place(*keys)}: {shown} {verdict}, as {self.scales.beside(plausible)}. "
             f"{plausible.remedy}"
         )
-        (self.cautions if is_possible else self.refusals).append(said.strip())
+        (self.cautions if is_possible else self.refusals).append(message.strip())
         return True
 
 
 def numbers(
     value: Any, keys: Keys, fields: Keys, skip: Collection[str] = ()
 ) -> Iterator[tuple[Keys, Keys, float]]:
-    """Each number in a section, with its whole path, and that path without the names that the user
-    chose.
+    """Each number in a section, with its keys and its fields.
+
+    The keys are its whole path, and the fields are that path without the names that the user chose.
     """
     if isinstance(value, int | float) and not isinstance(value, bool):
         yield keys, fields, value
@@ -227,6 +219,5 @@ def numbers(
             yield from numbers(inner, (*keys, name), fields)
     elif isinstance(value, list | tuple):
         for n, inner in enumerate(value):
-            yield from numbers(
-                inner, (*keys, str(n)) if isinstance(inner, BaseModel) else keys, fields
-            )
+            inner_keys = (*keys, str(n)) if isinstance(inner, BaseModel) else keys
+            yield from numbers(inner, inner_keys, fields)

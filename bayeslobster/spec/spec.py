@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from bayeslobster._util.schema import Section
+from bayeslobster._util.schema import OneOrMore, Section
 from bayeslobster.errors import InputError, Problems, suggest
 from bayeslobster.fishery.biology import Biology, default_biology, with_defaults
 from bayeslobster.fishery.calendar import Day
@@ -14,6 +14,7 @@ from bayeslobster.fishery.regulations import Regulation
 from bayeslobster.spec.document import Document
 from bayeslobster.spec.management import Management
 from bayeslobster.spec.priors import WrittenPrior
+from bayeslobster.spec.variation import Variation
 from bayeslobster.tables.reader import Data, read_table
 from bayeslobster.tables.source import Table, TableSource
 
@@ -30,7 +31,7 @@ def assignments(overrides: Overrides) -> Iterable[str | tuple[str, Any]]:
 
 
 class Sampling(Section):
-    method: Literal["nuts", "mode"] = "nuts"
+    method: Literal["nuts", "laplace", "mode"] = "nuts"
     seed: Seed = 1
     draws: Draws | None = None
     max_draws: Draws | None = None
@@ -135,6 +136,7 @@ class Spec(FisherySpec):
     model: str
     steps: list[Day] | None = None
     priors: dict[str, WrittenPrior | None] = {}
+    varies: dict[str, OneOrMore[Variation] | None] = {}
     sampling: Sampling = Sampling()
     simulation: Simulation = Simulation()
     management: Management | None = None
@@ -185,11 +187,10 @@ def load_management(
     ):
         section["economics"] = fitted.document.copy().content["management"].get("economics")
         kept = ["prices", "costs"]
-    for each in assignments(overrides):
-        key = "management." + (each if isinstance(each, str) else each[0]).removeprefix(
-            "management."
-        )
-        document.set(key if isinstance(each, str) else (key, each[1]))
+    for assignment in assignments(overrides):
+        written = assignment if isinstance(assignment, str) else assignment[0]
+        key = "management." + written.removeprefix("management.")
+        document.set(key if isinstance(assignment, str) else (key, assignment[1]))
         path = key.partition("=")[0].strip().split(".")[1:3]
         kept = [name for name in kept if path != ["economics", name][: len(path)]]
     return (

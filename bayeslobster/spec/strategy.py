@@ -14,6 +14,7 @@ from pydantic import (
 
 from bayeslobster._util.schema import ByZone, OneOrMore, Season, Section, as_list, as_mapping
 from bayeslobster.fishery.calendar import Day
+from bayeslobster.fishery.fleets import FleetName
 from bayeslobster.fishery.regulations import Regulation
 
 CONTROLS = ("quota_t", "quota_multiplier", "effort", "effort_multiplier")
@@ -26,6 +27,7 @@ _KEYS = {  # of each kind of rule: those that it needs, and those that it may ha
     "puerulus": ((), ("target", "gain", "lags")),
     "function": (("function",), ("sets",)),
 }
+_KEYS_OF_ANY_KIND = {key for needed, allowed in _KEYS.values() for key in needed + allowed}
 
 
 def _by_zone_and_season(value: Any) -> Any:
@@ -35,15 +37,14 @@ def _by_zone_and_season(value: Any) -> Any:
 
 def _named(function: Any) -> str | None:
     """A stored spec keeps a function's name alone."""
-    return (
-        function
-        if function is None or isinstance(function, str)
-        else getattr(function, "__name__", "function")
-    )
+    if function is None or isinstance(function, str):
+        return function
+    return getattr(function, "__name__", "function")
 
 
 type Schedule = Annotated[dict[str, list[NonNegativeFloat]], BeforeValidator(_by_zone_and_season)]
 type Cv = Annotated[float, Field(ge=0, le=2)]
+_Lag = Annotated[int, Field(ge=1, le=20)]
 
 
 class Rule(Section):
@@ -56,12 +57,12 @@ class Rule(Section):
     limit: ByZone[NonNegativeFloat] | None = None
     target: ByZone[PositiveFloat] | None = None
     gain: Annotated[float, Field(ge=0, le=10)] | None = None
-    lags: Annotated[OneOrMore[Annotated[int, Field(ge=1, le=20)]], Field(min_length=1)] | None = (
-        None
-    )
+    lags: Annotated[OneOrMore[_Lag], Field(min_length=1)] | None = None
     function: Annotated[Any, PlainSerializer(_named)] = None
     sets: Literal["quota_t", "effort_multiplier"] | None = None
 
+    # Whose catch it sets, in their planned proportions
+    fleets: Annotated[OneOrMore[str], Field(min_length=1)] = ["commercial"]
     whole_stock: bool = False
     max_increase: NonNegativeFloat | None = None
     max_decrease: Annotated[float, Field(ge=0, le=1)] | None = None
@@ -73,28 +74,22 @@ class Rule(Section):
     @classmethod
     def _shorthand(cls, given: Any) -> Any:
         given = {"function": given} if callable(given) else given
-        return (
-            {"kind": "function", **given}
-            if isinstance(given, Mapping) and given.get("function")
-            else given
-        )
+        if isinstance(given, Mapping) and given.get("function"):
+            return {"kind": "function", **given}
+        return given
 
     @model_validator(mode="after")
     def _keys_of_its_kind(self) -> Self:
         needed, allowed = _KEYS[self.kind]
-        given = {
-            key
-            for pair in _KEYS.values()
-            for keys in pair
-            for key in keys
-            if getattr(self, key) is not None
-        }
+        given = {key for key in _KEYS_OF_ANY_KIND if getattr(self, key) is not None}
         if missing := [key for key in needed if key not in given]:
             raise ValueError(
                 f"a {self.kind} rule needs `{'`, `'.join(missing)}`. Add what is missing."
             )
         if unused := sorted(given - {*needed, *allowed}):
             raise ValueError(f"a {self.kind} rule has no use for `{unused[0]}`. Remove it.")
+        if self.fleets != ["commercial"] and self.control != "quota_t":
+            raise ValueError("only the commercial fleet has an effort to set. Remove `fleets`.")
         return self
 
     @property
@@ -109,9 +104,22 @@ class Timing(Section):
     from_day: Day | None = None
     to_day: Day | None = None
     zone: OneOrMore[str] | None = None
-    fleet: Literal["commercial", "recreational"] = "commercial"
+    fleet: FleetName = "commercial"
     from_season: Season | None = None
     to_season: Season | None = None
+
+
+class FleetCatch(Section):
+    """The catch of a fleet other than the commercial."""
+
+    catch_t: Schedule = {}
+    catch_multiplier: Schedule = {}
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if bool(self.catch_t) == bool(self.catch_multiplier):
+            raise ValueError("give either `catch_t` or `catch_multiplier`.")
+        return self
 
 
 class Strategy(Section):
@@ -123,6 +131,7 @@ class Strategy(Section):
     effort_multiplier: Schedule = {}
     recreational_t: Schedule = {}
     recreational_multiplier: Schedule = {}
+    fleets: dict[str, FleetCatch] = {}
     timing: list[Timing] = []
     regulations: list[Regulation] = []
     rule: Rule | None = None
@@ -131,20 +140,20 @@ class Strategy(Section):
     @model_validator(mode="after")
     def _one_way(self) -> Self:
         stated = [name for name in (*CONTROLS, "largest_quota") if getattr(self, name)]
-        if self.rule and stated:
+        if self.rule and "commercial" in self.rule.fleets and stated:
             raise ValueError(
                 f"a rule sets the commercial fishing of every zone. Remove it, or `{stated[0]}`."
             )
+        if "recreational" in self.fleets and (self.recreational_t or self.recreational_multiplier):
+            raise ValueError("the recreational catch is set twice. Remove it from `fleets`.")
         if self.recreational_t and self.recreational_multiplier:
             raise ValueError(
                 "recreational_t and recreational_multiplier both set the recreational catch. Keep "
                 "one."
             )
-        if (
-            self.largest_quota
-            and (self.effort or self.effort_multiplier)
-            and not (self.quota_t or self.quota_multiplier)
-        ):
+        has_effort = self.effort or self.effort_multiplier
+        has_quota = self.quota_t or self.quota_multiplier
+        if self.largest_quota and has_effort and not has_quota:
             raise ValueError("there is no quota to make the largest. Remove the control on effort.")
         return self
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -50,14 +51,13 @@ class Design(Section):
 
     @model_validator(mode="after")
     def _suits_its_kind(self) -> Self:
-        if unused := [
-            key
-            for key, kinds in _USED_BY.items()
-            if key in self.model_fields_set and self.study not in kinds
-        ]:
+        stated = [key for key in _USED_BY if key in self.model_fields_set]
+        unused = [key for key in stated if self.study not in _USED_BY[key]]
+        if unused:
             raise ValueError(f"a {self.study} study has no use for `{unused[0]}`. Remove it.")
         count = len(self.alternatives) + sum(map(len, self.vary.values()))
-        count += math.prod(map(len, self.grid.values())) * bool(self.grid)
+        if self.grid:
+            count += math.prod(map(len, self.grid.values()))
         if self.study == "sensitivity" and not count:
             raise ValueError("a sensitivity study needs `alternatives`, `vary` or `grid`. Add one.")
         if BASE in self.alternatives:
@@ -94,49 +94,43 @@ class StudyFile:
         document.refuse_other_kinds(Design)
         self.document = document
         self.design = document.validate(Design, document.content)
-        design = self.design
-        source = self.design.spec
-        if isinstance(source, dict):
-            places = {
-                keys[1:]: at
-                for keys, at in document.places.items()
-                if keys[0] == "spec" and keys[1:]
-            }
-            inner = Document(source, document.name, document.folder, places)
-        else:
-            inner = (
-                source.document
-                if isinstance(source, Spec)
-                else Document.load(document.folder / source)
-            )
-        base = self._changed(inner, design.set, "set")
-        listed: list[tuple[str, Changes, tuple[str, ...]]]
-        listed = [
-            (name, each or {}, ("alternatives", name)) for name, each in design.alternatives.items()
-        ]
-        listed += [
-            (in_words(key, each), {key: each}, ("vary", key))
-            for key, levels in design.vary.items()
-            for each in levels
-        ]
-        listed += [(name, changes, ("grid",)) for name, changes in design.cells]
+        base = self._changed(self._spec_document(), self.design.set, "set")
         self.specs = {BASE: Spec.load(base)}
         self.changes = {BASE: dict[str, Any]()}
-        for name, changes, keys in listed:
+        for name, changes, keys in self._alternatives():
             if name in self.specs:
                 raise InputError(f'{document.place(*keys)}: "{name}" is listed twice. Keep one.')
             self.specs[name] = Spec.load(self._changed(base, changes, *keys))
             self.changes[name] = changes
 
+    def _spec_document(self) -> Document:
+        """The spec that is varied, whether the study names its file or holds it."""
+        study = self.document
+        spec = self.design.spec
+        if isinstance(spec, Spec):
+            return spec.document
+        if not isinstance(spec, dict):
+            return Document.load(study.folder / spec)
+        places = {
+            keys[1:]: at for keys, at in study.places.items() if keys[0] == "spec" and keys[1:]
+        }
+        return Document(spec, study.name, study.folder, places)
+
+    def _alternatives(self) -> Iterator[tuple[str, Changes, tuple[str, ...]]]:
+        """The name and changes of each, and the study's keys under which it is written."""
+        for name, changes in self.design.alternatives.items():
+            yield name, changes or {}, ("alternatives", name)
+        for key, levels in self.design.vary.items():
+            for level in levels:
+                yield in_words(key, level), {key: level}, ("vary", key)
+        for name, changes in self.design.cells:
+            yield name, changes, ("grid",)
+
     def _changed(self, spec: Document, changes: Changes, *keys: str) -> Document:
         """A fault in a change is reported at its line of the study."""
         changed = spec.copy()
-        written = tuple(keys)
+        places = self.document.places
         for key, value in changes.items():
-            at = (
-                self.document.places.get((*written, key))
-                or self.document.places.get(written)
-                or self.document.name
-            )
+            at = places.get((*keys, key)) or places.get(keys) or self.document.name
             changed.set((key, value), at)
         return changed

@@ -6,6 +6,7 @@ case it is a label.
 """
 
 import re
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Self
 
@@ -30,7 +31,15 @@ _WHOLE = re.compile(rf"[-+]?{_DIGITS}", re.ASCII)
 _DECIMAL = re.compile(rf"[-+]?(\.\d+|{_DIGITS}(\.\d*)?)([eE][-+]?\d+)?", re.ASCII)
 # Whose values are compared with a table's text
 _OF_TABLES = {"where", "columns", "sheet", "missing"}
-_LARGE_AMOUNTS = {"quota_t", "effort", "recreational_t", "pot_lifts", "between", "choices"}
+_LARGE_AMOUNTS = {
+    "quota_t",
+    "effort",
+    "recreational_t",
+    "catch_t",
+    "pot_lifts",
+    "between",
+    "choices",
+}
 
 
 class _Typed:
@@ -73,13 +82,11 @@ class _Dumper(yaml.SafeDumper):
     """Text that either version of YAML would take for something else is put in quotes."""
 
     def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
-        usual = super().resolve(kind, value, implicit)
-        is_text = kind is yaml.ScalarNode and usual.endswith(":str")
-        return (
-            _PLAIN
-            if is_text and implicit[0] and not isinstance(_plain_value(value), str)
-            else usual
-        )
+        tag = super().resolve(kind, value, implicit)
+        is_text = kind is yaml.ScalarNode and tag.endswith(":str")
+        if is_text and implicit[0] and not isinstance(_plain_value(value), str):
+            return _PLAIN
+        return tag
 
 
 _Dumper.add_multi_representer(_Typed, lambda dumper, number: dumper.represent_data(number.text))
@@ -106,7 +113,8 @@ def parse(text: str, name: str, path: Keys = ()) -> tuple[Any, dict[Keys, str]]:
         _check_size(text, name)
         loader = _Loader(text)
         node = loader.get_single_node()
-        return None if node is None else _construct(loader, node, path, name, places), places
+        value = None if node is None else _construct(loader, node, path, name, places)
+        return value, places
     except InputError:
         raise
     except (yaml.YAMLError, ValueError, KeyError, AttributeError) as error:
@@ -134,15 +142,10 @@ def _plain_value(text: str) -> Any:
 def _construct(
     loader: _Loader, node: yaml.Node, path: Keys, name: str, places: dict[Keys, str]
 ) -> Any:
-    """Like a safe load, except that keys stay text (a zone may be called NO or 1) and may not
-    repeat.
-    """
+    """Like a safe load, except that keys may not repeat, and stay text: a zone may be NO or 1."""
     if node.tag == _PLAIN:
-        return (
-            node.value
-            if _OF_TABLES.intersection(path[-3:]) and node.value not in _NULLS
-            else _plain_value(node.value)
-        )
+        stays_text = _OF_TABLES.intersection(path[-3:]) and node.value not in _NULLS
+        return node.value if stays_text else _plain_value(node.value)
     if isinstance(node, yaml.ScalarNode) or not node.tag.endswith((":seq", ":map")):
         return loader.construct_object(node)
     _refuse_thousands_marks(node, path, name)
@@ -168,8 +171,9 @@ def _construct(
 
 
 def _refuse_thousands_marks(node: yaml.Node, path: Keys, name: str) -> None:
-    """Inside brackets, a comma ends a value: `[3,500, 3,200]` is four numbers, and `{A: 3,500}` has
-    a key 500.
+    """Inside brackets, a comma ends a value.
+
+    So `[3,500, 3,200]` is four numbers, and `{A: 3,500}` has a key 500.
     """
     is_mapping = isinstance(node, yaml.MappingNode)
     parts = [part for pair in node.value for part in pair] if is_mapping else node.value
@@ -197,29 +201,38 @@ def _refuse_thousands_marks(node: yaml.Node, path: Keys, name: str) -> None:
             )
 
 
+@dataclass
+class _OpenCollection:
+    """A list or mapping whose end has not yet been read."""
+
+    anchor: Any
+    values_before: int
+    depth: int = 1
+
+
 def _check_size(text: str, name: str) -> None:
-    """Count values and depth as they would be with every alias written out, before anything is
-    built.
-    """
+    """Count values and depth, with every alias written out, before anything is built."""
     values = 0
-    opened = list[list[Any]]()
+    opened = list[_OpenCollection]()
     anchors = dict[str, tuple[int, int]]()  # each anchor's values and depth
     for event in yaml.parse(text, yaml.SafeLoader):
-        own = 1
+        added = 1
         depth = 0
         anchor = getattr(event, "anchor", None)
         if isinstance(event, yaml.CollectionEndEvent):
-            anchor, before, depth = opened.pop()
-            own = 0
-            anchors[anchor] = (values - before, depth)
+            closed = opened.pop()
+            added = 0
+            depth = closed.depth
+            anchors[closed.anchor] = (values - closed.values_before, depth)
         elif isinstance(event, yaml.AliasEvent):
-            endless = any(anchor == each[0] for each in opened)
-            own, depth = (_MAX_VALUES, 0) if endless else anchors.get(anchor or "", (1, 0))
+            endless = any(anchor == collection.anchor for collection in opened)
+            added, depth = (_MAX_VALUES, 0) if endless else anchors.get(anchor or "", (1, 0))
         if opened:
-            opened[-1][2] = max(opened[-1][2], depth + 1)
+            opened[-1].depth = max(opened[-1].depth, depth + 1)
         if isinstance(event, yaml.CollectionStartEvent):
-            opened.append([anchor, values, 1])
-        if (values := values + own) > _MAX_VALUES or len(opened) + depth > _MAX_DEPTH:
+            opened.append(_OpenCollection(anchor, values))
+        values += added
+        if values > _MAX_VALUES or len(opened) + depth > _MAX_DEPTH:
             raise InputError(
                 f"{name}, line {event.start_mark.line + 1 if event.start_mark else 1}: a spec may "
                 f"hold {_MAX_VALUES:,} values, {_MAX_DEPTH} deep, with its aliases written out. "

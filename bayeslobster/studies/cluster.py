@@ -1,6 +1,4 @@
-"""Where jobs run: in this process, in local workers, or on a Dask scheduler that the
-user started.
-"""
+"""Where jobs run: in this process, in local workers, or on the user's Dask scheduler."""
 
 import ctypes
 import logging
@@ -50,16 +48,17 @@ class ClusterConfig:
         if self.scheduler is not None and jobs:
             with _connected(self.scheduler) as client:
                 yield client
-        elif (count := min(self.workers or usual_workers(), jobs)) > 1:
+        elif (count := min(self.workers or default_workers(), jobs)) > 1:
             with _local(count) as client:
                 yield client
         else:
             yield None
 
 
-def usual_workers() -> int:
-    """One for each physical core that this process may use, but no more than the free memory has
-    room for.
+def default_workers() -> int:
+    """The default number of local workers.
+
+    One for each physical core that this process may use, but no more than fit in the free memory.
     """
     import psutil
     from dask.system import CPU_COUNT  # these two heed a container's or a batch job's limits
@@ -71,8 +70,9 @@ def usual_workers() -> int:
 
 
 def keep_freed_memory() -> None:
-    """Dask's workers hand freed memory back at once, which can take a third of each gradient's
-    time.
+    """Stop a Dask worker from handing freed memory back at once.
+
+    That can take a third of each gradient's time.
     """
     if platform.libc_ver()[0] == "glibc":
         library = ctypes.CDLL(None)
@@ -94,19 +94,20 @@ def _connected(address: str) -> Any:
 
 @contextmanager
 def _local(count: int) -> Iterator[Any]:
-    """Workers start as a command, since Dask's own way would run a script that has no main guard
-    again.
+    """A client of `count` local workers.
+
+    They start as a command, since Dask's own way would run again a script that has no main guard.
     """
     from distributed import Client, LocalCluster
 
-    quiet = {
+    cluster_options = {
         "host": _LOOPBACK,
         "dashboard_address": f"{_LOOPBACK}:0",
         "silence_logs": logging.CRITICAL,
     }
     with (
         LocalCluster(
-            n_workers=0, processes=True, scheduler_kwargs={"dashboard": False}, **quiet
+            n_workers=0, processes=True, scheduler_kwargs={"dashboard": False}, **cluster_options
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
         tempfile.TemporaryDirectory(prefix="bayeslobster-", ignore_cleanup_errors=True) as scratch,
@@ -147,13 +148,15 @@ def _local(count: int) -> Iterator[Any]:
 
 
 def _end(process: "subprocess.Popen[bytes]") -> None:
-    """All that the workers finished is saved by now, and a fit in progress would not heed a request
-    to stop.
+    """Kill the workers' process and its children.
+
+    All that they finished is saved by now, and a fit in progress would not heed a request to stop.
     """
     import psutil
 
     with suppress(psutil.NoSuchProcess):
-        for each in [parent := psutil.Process(process.pid), *parent.children(recursive=True)]:
+        parent = psutil.Process(process.pid)
+        for member in [parent, *parent.children(recursive=True)]:
             with suppress(psutil.NoSuchProcess):
-                each.kill()
+                member.kill()
     process.wait()

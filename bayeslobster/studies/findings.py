@@ -1,5 +1,6 @@
 """What a sensitivity study found, in sentences and charts."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -34,7 +35,7 @@ class StudyFindings:
 
     design: Design
     tables: Mapping[str, pd.DataFrame]
-    decisions: Mapping[str, ManagementSetup]  # of the alternatives that have management
+    setups: Mapping[str, ManagementSetup]  # of the alternatives that have management
 
     def _rows(self, name: str, *, sound: bool = True) -> pd.DataFrame:
         table = self.tables[name]
@@ -55,24 +56,28 @@ class StudyFindings:
 
     @property
     def statements(self) -> list[str]:
-        said = []
+        sentences = []
         if left_out := list(self._rows("fits", sound=False)["alternative"]):
-            said.append(
+            sentences.append(
                 f"These are not results, and stand only in the tables: {self._named(left_out)}."
             )
         if BASE not in self._sound:
-            return [*said, "The base fit is no result, so nothing is compared with it."]
+            return [*sentences, "The base fit is no result, so nothing is compared with it."]
         if left_out:
-            said[0] += (
+            sentences[0] += (
                 " What follows rests on the sound fits alone, so it may understate how much the "
                 "answer changes."
             )
-        said += self._not_compared()
+        sentences += self._not_compared()
         if "risks" in self._compared:
-            said += [*self._advice(), self._question(), *self._ranges("risks", 'the risk of "{}"')]
+            sentences += [
+                *self._advice(),
+                self._question(),
+                *self._ranges("risks", 'the risk of "{}"'),
+            ]
         if "quantities" in self._compared:
-            said += self._ranges("quantities", "{}")
-        return said
+            sentences += self._ranges("quantities", "{}")
+        return sentences
 
     @cached_property
     def _groups(self) -> list[tuple[tuple[str, ...], set[str]]]:
@@ -83,86 +88,93 @@ class StudyFindings:
         groups = defaultdict[tuple[str, ...], set[str]](set)
         for name, changes in self.design.cells:
             levels = [in_words(*pair) for pair in changes.items()]
-            for shared in (*combinations(levels, 1), *combinations(levels, 2)):
-                groups[shared].add(name)
-        return sorted(
-            (each for each in groups.items() if len(each[1]) > 1), key=lambda each: -len(each[1])
-        )
+            for shared_levels in (*combinations(levels, 1), *combinations(levels, 2)):
+                groups[shared_levels].add(name)
+        of_several = [(levels, cells) for levels, cells in groups.items() if len(cells) > 1]
+        return sorted(of_several, key=lambda group: -len(group[1]))
 
     def _named(self, names: Iterable[str]) -> str:
-        said = []
-        left = list(names)
-        for shared, cells in self._groups:
-            if cells.issubset(left):
-                said.append(f"every combination with {wording.listed(shared)}")
-                left = [name for name in left if name not in cells]
-        said += left
-        return "; ".join(said[:_NAMED]) + f"; and {len(said) - _NAMED} more" * (len(said) > _NAMED)
+        """The alternatives in words. Cells that make up a whole group are named together."""
+        phrases = []
+        ungrouped = list(names)
+        for levels, cells in self._groups:
+            if cells.issubset(ungrouped):
+                phrases.append(f"every combination with {wording.listed(levels)}")
+                ungrouped = [name for name in ungrouped if name not in cells]
+        phrases += ungrouped
+        if len(phrases) > _NAMED:
+            phrases = [*phrases[:_NAMED], f"and {len(phrases) - _NAMED} more"]
+        return "; ".join(phrases)
 
     def _shared(self, name: str) -> pd.DataFrame:
         """The sound rows that the base has too, less the risks that are at the limit by design."""
         rows = self._rows(name)
         key, _ = COLUMNS[name]
-        rows = rows[rows[key].isin(rows.loc[rows["alternative"] == BASE, key])]
-        return (
-            rows[~rows[key].isin(rows.loc[rows["largest_quota"], key])] if name == "risks" else rows
-        )
+        base_labels = rows.loc[rows["alternative"] == BASE, key]
+        rows = rows[rows[key].isin(base_labels)]
+        if name == "risks":
+            at_the_limit = rows.loc[rows["largest_quota"], key]
+            rows = rows[~rows[key].isin(at_the_limit)]
+        return rows
 
     def _not_compared(self) -> Iterator[str]:
-        for name in filter(self.tables.__contains__, COLUMNS):
-            labels = self._rows(name).groupby("alternative")[COLUMNS[name][0]].unique()
-            has = {each: set(labels.get(each, ())) for each in self._sound}
-            base = has[BASE]
-            shared = {each: own & has[BASE] for each, own in has.items()}
-            found = {
-                f"lack some of the base fit's {name}, and are compared only in the rest": [
-                    each for each, own in shared.items() if own and own != base
-                ],
-                f"have none of the base fit's {name}, and are not compared in them": [
-                    each for each, own in shared.items() if base and not own
-                ],
-                f"have {name} that the base fit lacks, which stand only in the tables": [
-                    each for each, own in has.items() if own - base
-                ],
+        """Which sound fits have other quantities or strategies than the base fit has."""
+        for name, (key, _) in COLUMNS.items():
+            if name not in self.tables:
+                continue
+            labels_by_fit = self._rows(name).groupby("alternative")[key].unique()
+            base_labels = set(labels_by_fit.get(BASE, ()))
+            with_some = []
+            with_none = []
+            with_others = []
+            for alternative in self._sound:
+                labels = set(labels_by_fit.get(alternative, ()))
+                shared = labels & base_labels
+                if shared and shared != base_labels:
+                    with_some.append(alternative)
+                if base_labels and not shared:
+                    with_none.append(alternative)
+                if labels - base_labels:
+                    with_others.append(alternative)
+            differences = {
+                f"lack some of the base fit's {name}, and are compared only in the rest": with_some,
+                f"have none of the base fit's {name}, and are not compared in them": with_none,
+                f"have {name} that the base fit lacks, which stand only in the tables": with_others,
             }
-            yield from (
-                f"These {words}: {self._named(names)}." for words, names in found.items() if names
-            )
+            for difference, alternatives in differences.items():
+                if alternatives:
+                    yield f"These {difference}: {self._named(alternatives)}."
 
     def _advice(self) -> Iterator[str]:
         def words(name: str) -> str:
             return "no strategy is acceptable" if name == NONE else f'"{name}" is preferred'
 
-        table = self._rows("preferred")
-        rough = self._rows("preferred", sound=False)
-        if len(table) + len(rough) < 2:
+        sound = self._rows("preferred")
+        unsound = self._rows("preferred", sound=False)
+        if len(sound) + len(unsound) < 2:
             return
-        usual = table.set_index("alternative")["preferred"][BASE]
-        others = (
-            table[table["preferred"] != usual]
-            .groupby("preferred", sort=False)["alternative"]
-            .agg(list)
-        )
-        change = (
-            "CHANGES"
-            if len(others)
-            else "does not change" + " among the sound fits" * self._some_unsound
-        )
-        change = change if len(table) > 1 else "is not tested, as no other sound fit has one"
-        said = f"The preferred strategy {change}. In the base fit {words(usual)}."
-        said += "".join(
-            f" Instead {words(name)} with: {self._named(own)}." for name, own in others.items()
-        )
-        if close := list(table.loc[table["too_close_to_call"].astype(bool), "alternative"]):
-            said += f" Monte Carlo error could turn the choice with: {self._named(close)}."
-        for name, own in rough[~rough["preferred"].isin(table["preferred"])].groupby(
-            "preferred", sort=False
-        ):
-            said += (
-                f" Fits that are not sound suggest that {words(name)} with: "
-                f"{self._named(own['alternative'])}."
+        base_choice = sound.set_index("alternative")["preferred"][BASE]
+        dissenting = sound[sound["preferred"] != base_choice]
+        if len(sound) < 2:
+            change = "is not tested, as no other sound fit has one"
+        elif len(dissenting):
+            change = "CHANGES"
+        elif self._some_unsound:
+            change = "does not change among the sound fits"
+        else:
+            change = "does not change"
+        advice = f"The preferred strategy {change}. In the base fit {words(base_choice)}."
+        for choice, fits in dissenting.groupby("preferred", sort=False):
+            advice += f" Instead {words(choice)} with: {self._named(fits['alternative'])}."
+        if close := list(sound.loc[sound["too_close_to_call"].astype(bool), "alternative"]):
+            advice += f" Monte Carlo error could turn the choice with: {self._named(close)}."
+        only_unsound = unsound[~unsound["preferred"].isin(sound["preferred"])]
+        for choice, fits in only_unsound.groupby("preferred", sort=False):
+            advice += (
+                f" Fits that are not sound suggest that {words(choice)} with: "
+                f"{self._named(fits['alternative'])}."
             )
-        yield said
+        yield advice
         risks = self._rows("risks")
         for name in risks.loc[risks["largest_quota"], "strategy"].unique():
             yield (
@@ -171,59 +183,59 @@ class StudyFindings:
             )
 
     def _question(self) -> str:
-        base = self.decisions[BASE]
-        said = base.question
-        if base.criterion.zone == WHOLE_STOCK and len(base.stock.zones) > 1:
-            said += " One zone's risk can be far higher, and a fit's own report gives it."
-        if others := [
-            name for name, each in self.decisions.items() if each.question != base.question
-        ]:
-            said += f" That rule differs with: {self._named(others)}."
-        return said
+        base = self.setups[BASE]
+        question = base.question
+        if base.risk_rule.zone == WHOLE_STOCK and len(base.stock.zones) > 1:
+            question += " One zone's risk can be far higher, and a fit's own report gives it."
+        others = [name for name, setup in self.setups.items() if setup.question != base.question]
+        if others:
+            question += f" That rule differs with: {self._named(others)}."
+        return question
 
     def _ranges(self, name: str, subject: str) -> Iterator[str]:
-        rough = self._rows(name, sound=False)
-        key, value = COLUMNS[name]
-        for label, own in self._shared(name).groupby(key, sort=False):
-            values = own.set_index("alternative")[value]
-            beside = rough[rough[key] == label]
-            word: Callable[[float], str] = (
-                partial(amount, unit=own["unit"].iloc[0]) if "unit" in own else wording.percent
-            )
-            said = (
-                f"{wording.capital(subject.format(label))} is {word(values[BASE])} in the base fit"
-            )
+        """For each quantity or strategy of a table, its base value and its range over the fits."""
+        all_unsound = self._rows(name, sound=False)
+        key, column = COLUMNS[name]
+        for label, sound in self._shared(name).groupby(key, sort=False):
+            values = sound.set_index("alternative")[column]
+            unsound = all_unsound[all_unsound[key] == label]
+            shown: Callable[[float], str] = wording.percent
+            if "unit" in sound:
+                shown = partial(amount, unit=sound["unit"].iloc[0])
+            title = wording.capital(subject.format(label))
+            sentence = f"{title} is {shown(values[BASE])} in the base fit"
             low = values.min()
             high = values.max()
+            other = "other sound fit" if len(unsound) else "other"
             if len(values) < 2:
-                said += f", and no other {'sound fit ' * bool(len(beside))}has it."
-            elif word(low) == word(high):
-                said += f", and in every other {'sound fit ' * bool(len(beside))}that has it."
+                sentence += f", and no {other} has it."
+            elif shown(low) == shown(high):
+                sentence += f", and in every {other} that has it."
             else:
-                said += (
-                    f". It runs from {word(low)} ({values.idxmin()}) to {word(high)} "
+                sentence += (
+                    f". It runs from {shown(low)} ({values.idxmin()}) to {shown(high)} "
                     f"({values.idxmax()})."
                 )
-            beyond = {
-                "lower": any(each < low and word(each) != word(low) for each in beside[value]),
-                "higher": any(each > high and word(each) != word(high) for each in beside[value]),
-            }
-            if name == "risks" and _above(beside).any() and not _above(own).any():
-                said += " A fit that is not sound puts it ABOVE the acceptable risk."
-            elif any(beyond.values()):
-                said += (
-                    f" It may be {' or '.join(filter(beyond.get, beyond))} still, by the fits that "
-                    "are not sound."
+            beyond = []
+            if any(value < low and shown(value) != shown(low) for value in unsound[column]):
+                beyond.append("lower")
+            if any(value > high and shown(value) != shown(high) for value in unsound[column]):
+                beyond.append("higher")
+            if name == "risks" and _above(unsound).any() and not _above(sound).any():
+                sentence += " A fit that is not sound puts it ABOVE the acceptable risk."
+            elif beyond:
+                sentence += (
+                    f" It may be {' or '.join(beyond)} still, by the fits that are not sound."
                 )
-            yield said
+            yield sentence
 
     @property
     def charts(self) -> list[Chart]:
         charts = list[Chart]()
-        among = ", among the sound fits" * self._some_unsound
+        among = ", among the sound fits" if self._some_unsound else ""
         if "risks" in self._compared:
             rows = self._shared("risks")
-            level = 100 * self.decisions[BASE].criterion.acceptable
+            level = 100 * self.setups[BASE].risk_rule.acceptable
             series = Chart.either(
                 _above(rows), "At or under the acceptable risk", "Over the acceptable risk"
             )
@@ -236,7 +248,8 @@ class StudyFindings:
             )
         if "quantities" in self._compared:
             rows = self._rows("quantities").loc[lambda table: table["alternative"] != BASE]
-            rows = rows[rows["change"].abs().groupby(rows["quantity"]).transform("max") > 0]
+            largest_change = rows["change"].abs().groupby(rows["quantity"]).transform("max")
+            rows = rows[largest_change > 0]
             series = Chart.either(rows["change"] < 0, "Higher", "Lower")
             bars = rows.assign(
                 panel=rows["quantity"].map(wording.capital),
@@ -259,21 +272,11 @@ def _tornado(
     """The alternatives that change most are on top, under the base if it has a bar."""
     bars = bars.dropna(subset="change").rename(columns={"alternative": "x"})
     panels = bars.loc[bars["x"] != BASE, "panel"].unique()
-    for names in np.array_split(panels, -(-len(panels) // _PANELS)) if len(panels) else ():
-        own = bars[bars["panel"].isin(names)]
-        order = (
-            own["change"]
-            .abs()
-            .mask(own["x"] == BASE, np.inf)
-            .groupby(own["x"])
-            .max()
-            .nlargest(_SHOWN)
-            .index
-        )
-        yield Chart(
-            question,
-            "",
-            unit,
-            own.set_index("x").loc[order, ["panel", "bar", "series"]].reset_index(),
-            level,
-        )
+    if not len(panels):
+        return
+    for names in np.array_split(panels, math.ceil(len(panels) / _PANELS)):
+        rows = bars[bars["panel"].isin(names)]
+        sizes = rows["change"].abs().mask(rows["x"] == BASE, np.inf)
+        order = sizes.groupby(rows["x"]).max().nlargest(_SHOWN).index
+        table = rows.set_index("x").loc[order, ["panel", "bar", "series"]].reset_index()
+        yield Chart(question, "", unit, table, level)

@@ -29,7 +29,7 @@ class AssessmentInputs:
         Only `managed` keeps management.
         """
         spec = assessment.spec.model_dump(mode="json", exclude_unset=True)
-        # Whose labels are now text
+        # Validation has turned the options' labels into text.
         spec["options"] = assessment.options.model_dump(mode="json", exclude_unset=True)
         spec["priors"] = spec.get("priors", {}) | fitted_priors(assessment)
         spec = resolved_spec(assessment) if pinned else spec
@@ -39,9 +39,8 @@ class AssessmentInputs:
         return cls(spec, tables, accepted_earlier=bool(assessment.objections))
 
     def open(self, overrides: Overrides = ()) -> Assessment:
-        with (
-            already_accepted() if self.accepted_earlier else nullcontext(list[str]()) as objections
-        ):
+        leniency = already_accepted() if self.accepted_earlier else nullcontext(list[str]())
+        with leniency as objections:
             assessment = prepare(load_spec(self.spec, overrides), self.tables)
         assessment.objections = objections
         return assessment

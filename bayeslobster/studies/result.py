@@ -19,6 +19,7 @@ class Study:
     _simulated: bool = field(repr=False)
     _captions: dict[str, str] = field(repr=False)  # of the tables that the report shows
     _charts: list[Chart] = field(repr=False)
+    _is_quick: bool = field(default=False, repr=False)  # whether any of its fits is
 
 
 class StudyPage(NamedTuple):
@@ -28,7 +29,10 @@ class StudyPage(NamedTuple):
     simulated: bool
     captions: dict[str, str]
     charts: list[Chart]
+    is_quick: bool
 
 
 def page_of(study: Study) -> StudyPage:
-    return StudyPage(study._title, study._simulated, study._captions, study._charts)
+    return StudyPage(
+        study._title, study._simulated, study._captions, study._charts, study._is_quick
+    )

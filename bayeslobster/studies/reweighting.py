@@ -1,9 +1,8 @@
-"""The posterior under other priors, from the draws of a fit, by Pareto-smoothed importance
-sampling.
-"""
+"""The posterior under other priors, by Pareto-smoothed importance sampling of a fit's draws."""
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -25,77 +24,90 @@ _FREE_TO_DIFFER = ("priors", "management", "title", "notes", "simulation")
 class Reweighted:
     fit: Fit | None  # None if the weights cannot be trusted
     pareto_k: float
-    draws: float  # that the weights are worth
+    effective_draws: float
+
+
+def _fixed_part(assessment: Assessment) -> dict[str, Any]:
+    """The sections of the spec that must be the same for weights to stand for a fit."""
+    spec = resolved_spec(assessment)
+    return {key: section for key, section in spec.items() if key not in _FREE_TO_DIFFER}
 
 
 def changed_priors(base: Assessment, other: Assessment) -> list[str] | None:
-    """The parameters whose priors differ, or None if anything differs that weights cannot stand
-    for.
+    """The parameters whose priors differ.
+
+    It is None if anything differs that weights cannot stand for.
     """
-    ours, theirs = (
-        {k: v for k, v in resolved_spec(each).items() if k not in _FREE_TO_DIFFER}
-        for each in (base, other)
-    )
+    same_spec = _fixed_part(base) == _fixed_part(other)
     same_tables = base.tables.keys() == other.tables.keys() and all(
         data.frame.equals(other.tables[name].frame) for name, data in base.tables.items()
     )
-    if (
-        ours != theirs
-        or not same_tables
-        or base.settings.keys() != other.settings.keys()
-        or base.pending_selection
-    ):
+    same_parameters = base.priors.keys() == other.priors.keys()
+    if not (same_spec and same_tables and same_parameters) or base.pending_selection:
         return None
-    pairs = {name: (setting, other.settings[name]) for name, setting in base.settings.items()}
-    changed = [
-        name
-        for name, (old, new) in pairs.items()
-        if (old.priors, old.pooled) != (new.priors, new.pooled)
-    ]
-    return changed if all(_covers(*pairs[name]) for name in changed) else None
+    changed = []
+    for name, old in base.priors.items():
+        new = other.priors[name]
+        if (old.by_label, old.pooled) == (new.by_label, new.pooled):
+            continue
+        if not _covers(old, new):
+            return None
+        changed.append(name)
+    return changed
 
 
 def _covers(old: ResolvedPrior, new: ResolvedPrior) -> bool:
-    """Weights cannot reach values that were never drawn, nor fix a parameter, and Pareto k would
-    not show it.
+    """Whether draws under the old prior can stand for the new one.
+
+    Weights cannot reach values that were never drawn, nor fix a parameter, and Pareto k would not
+    show it.
     """
-    return old.pooled == new.pooled and all(
-        (a == b and a.fixed)
-        or (
-            not {a.family, b.family} & {"fixed", "empirical"}
-            and (
-                (a.lower, a.upper) == (b.lower, b.upper)
-                if old.pooled
-                else a.lower <= b.lower and b.upper <= a.upper
-            )
-        )
-        for a, b in zip(old.distributions, new.distributions, strict=True)
-    )
+    if old.pooled != new.pooled:
+        return False
+    for before, after in zip(old.distributions, new.distributions, strict=True):
+        if before == after and before.fixed:
+            continue
+        if {before.family, after.family} & {"fixed", "empirical"}:
+            return False
+        if old.pooled:
+            in_range = (before.lower, before.upper) == (after.lower, after.upper)
+        else:
+            in_range = before.lower <= after.lower and after.upper <= before.upper
+        if not in_range:
+            return False
+    return True
 
 
 def reweight(fit: Fit, other: Assessment, changed: list[str]) -> Reweighted:
+    """The fit under the `other` assessment's priors, if the weights can be trusted.
+
+    weight of a draw ∝ new prior density / old prior density
+    effective draws = min(bulk ESS / draws, 1) / sum(weight ** 2)
+    """
     draws = flatten(fit.posterior)
     count = len(next(iter(draws.values())))
     if not changed:
         return Reweighted(_resampled(fit, other, np.arange(count)), 0.0, count)
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        ratio = sum(
-            log_density(n, other.settings, draws)
-            - log_density(n, assessment_of(fit).settings, draws)
-            for n in changed
+        log_ratio = sum(
+            log_density(name, other.priors, draws)
+            - log_density(name, assessment_of(fit).priors, draws)
+            for name in changed
         )
-        if (possible := np.isfinite(ratio)).sum() < MIN_ESS:
+        possible = np.isfinite(log_ratio)
+        if possible.sum() < MIN_ESS:
             return Reweighted(None, np.inf, float(possible.sum()))
-        (logs,), (pareto_k,) = smoothed_weights(-np.asarray(ratio)[None, possible])
-    weights = np.exp(logs)
+        (log_weights,), (pareto_k,) = smoothed_weights(-np.asarray(log_ratio)[None, possible])
+    weights = np.exp(log_weights)
     # The draws were autocorrelated to begin with, and uneven weights cost more of them.
     followed = [*changed, *other.headline, *(f"stock_{name}" for name in other.headline)]
-    worth = fit.summary.loc[fit.summary["variable"].isin(followed), "ess_bulk"].median()
-    worth = min(worth / count, 1) / np.sum(weights**2)
-    if not (pareto_k <= RELIABLE_K and worth >= MIN_ESS):
-        return Reweighted(None, pareto_k, worth)
+    bulk_ess = fit.summary.loc[fit.summary["variable"].isin(followed), "ess_bulk"].median()
+    effective_draws = min(bulk_ess / count, 1) / np.sum(weights**2)
+    if not (pareto_k <= RELIABLE_K and effective_draws >= MIN_ESS):
+        return Reweighted(None, pareto_k, effective_draws)
     picked = np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count)
-    return Reweighted(_resampled(fit, other, np.flatnonzero(possible)[picked]), pareto_k, worth)
+    samples = np.flatnonzero(possible)[picked]
+    return Reweighted(_resampled(fit, other, samples), pareto_k, effective_draws)
 
 
 def _resampled(fit: Fit, other: Assessment, samples: NDArray[np.intp]) -> Fit:
@@ -105,11 +117,8 @@ def _resampled(fit: Fit, other: Assessment, samples: NDArray[np.intp]) -> Fit:
     """
 
     def pick(array: xr.DataArray) -> xr.DataArray:
-        return array.copy(
-            data=array.to_numpy()
-            .reshape(len(samples), *array.shape[2:])[samples]
-            .reshape(array.shape)
-        )
+        by_sample = array.to_numpy().reshape(len(samples), *array.shape[2:])
+        return array.copy(data=by_sample[samples].reshape(array.shape))
 
     groups = {
         name: fit.tree[name].to_dataset().map(pick)

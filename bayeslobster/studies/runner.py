@@ -24,7 +24,7 @@ from bayeslobster._util.progress import Progress
 from bayeslobster._util.version import software
 from bayeslobster.errors import InputError
 from bayeslobster.inference import storage
-from bayeslobster.inference.fit import Fit, assessment_of, fit_details
+from bayeslobster.inference.fit import Fit, fit_details
 from bayeslobster.studies.cluster import ClusterConfig, keep_freed_memory
 
 CONVERGED = "converged"
@@ -51,24 +51,11 @@ class JobResult:
 
     @classmethod
     def of(cls, fit: Fit, tables: Mapping[str, pd.DataFrame], *, keep: bool = False) -> "JobResult":
-        kept = bytes(storage.encode(fit.tree)) if keep else None
-        if not fit.converged:
-            return cls(
-                UNCONVERGED,
-                (
-                    "no single maximum"
-                    if assessment_of(fit).by_mode
-                    else "; ".join(fit_details(fit).convergence.faults)
-                ),
-                tables,
-                kept,
-            )
-        return cls(
-            CONTRADICTED if fit.failed_assumptions else CONVERGED,
-            " ".join(fit.failed_assumptions),
-            tables,
-            kept,
-        )
+        encoded = bytes(storage.encode(fit.tree)) if keep else None
+        if fit.converged:
+            status = CONTRADICTED if fit.failed_assumptions else CONVERGED
+            return cls(status, " ".join(fit.failed_assumptions), tables, encoded)
+        return cls(UNCONVERGED, "; ".join(fit_details(fit).faults), tables, encoded)
 
     def as_json(self) -> str:
         tables = {name: table.to_dict("list") for name, table in self.tables.items()}
@@ -79,17 +66,15 @@ class JobResult:
     @classmethod
     def from_json(cls, text: str) -> "JobResult":
         content = json.loads(text)
-        return cls(
-            content["status"],
-            content["note"],
-            {k: pd.DataFrame(v) for k, v in content["tables"].items()},
-        )
+        tables = {name: pd.DataFrame(columns) for name, columns in content["tables"].items()}
+        return cls(content["status"], content["note"], tables)
 
 
 @dataclass(frozen=True)
 class Job:
-    """`function(*arguments)` must depend on nothing else, so that neither the worker nor the order
-    matters.
+    """One call of `function(*arguments)`.
+
+    It must depend on nothing else, so that neither the worker nor the order matters.
     """
 
     labels: Mapping[str, Any]  # what tells it from the study's other jobs
@@ -98,17 +83,15 @@ class Job:
 
     @cached_property
     def stem(self) -> str:
-        """Of its files.
+        """The name of its files, without a suffix.
 
         Any change to its inputs, or to the software, gives another, so nothing stale is resumed.
         """
-        text = json.dumps(
-            [software(), self.function.__qualname__, self.labels, self.arguments], default=_plain
-        )
-        words = re.sub(r"[^a-z0-9]+", "-", " ".join(map(str, self.labels.values())).lower())[
-            :48
-        ].strip("-")
-        return f"{words or 'fit'}-{hashlib.sha256(text.encode()).hexdigest()[:12]}"
+        identity = [software(), self.function.__qualname__, self.labels, self.arguments]
+        digest = hashlib.sha256(json.dumps(identity, default=_plain).encode()).hexdigest()
+        labels = " ".join(map(str, self.labels.values())).lower()
+        slug = re.sub(r"[^a-z0-9]+", "-", labels)[:48].strip("-")
+        return f"{slug or 'fit'}-{digest[:12]}"
 
 
 def _plain(value: Any) -> Any:
@@ -162,25 +145,28 @@ class Results:
         """A row for every job, however it ended."""
         pairs = zip(self.jobs, self.outcomes, strict=True)
         return pd.DataFrame(
-            [{**job.labels, "status": each.status, "cause": each.note} for job, each in pairs]
+            [
+                {**job.labels, "status": outcome.status, "cause": outcome.note}
+                for job, outcome in pairs
+            ]
         )
 
     def table(self, name: str) -> pd.DataFrame:
         """The tables of this name, end to end, after each job's labels and status."""
         parts = [
-            pd.DataFrame({**job.labels, "status": each.status, **each.tables[name]})
-            for job, each in zip(self.jobs, self.outcomes, strict=True)
-            if len(each.tables.get(name, ()))
+            pd.DataFrame({**job.labels, "status": outcome.status, **outcome.tables[name]})
+            for job, outcome in zip(self.jobs, self.outcomes, strict=True)
+            if len(outcome.tables.get(name, ()))
         ]
         return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
     @property
     def all_converged(self) -> bool:
-        return all(each.status in (CONVERGED, CONTRADICTED) for each in self.outcomes)
+        return all(outcome.status in (CONVERGED, CONTRADICTED) for outcome in self.outcomes)
 
     @property
     def tally(self) -> str:
-        counts = pd.Series([each.status for each in self.outcomes]).value_counts()
+        counts = pd.Series([outcome.status for outcome in self.outcomes]).value_counts()
         words = {
             UNCONVERGED: "did not converge",
             CONTRADICTED: "failed a test of assumptions",
@@ -189,15 +175,17 @@ class Results:
         others = "".join(
             f", {counts[status]:,} {text}" for status, text in words.items() if status in counts
         )
-        said = f"Of {len(self.outcomes):,} fits, {counts.get(CONVERGED, 0):,} converged{others}."
-        causes = [each.note for each in self.outcomes if each.status == FAILED]
-        return f"{said} The first failure: {causes[0]}" if causes else said
+        sentence = (
+            f"Of {len(self.outcomes):,} fits, {counts.get(CONVERGED, 0):,} converged{others}."
+        )
+        causes = [outcome.note for outcome in self.outcomes if outcome.status == FAILED]
+        return f"{sentence} The first failure: {causes[0]}" if causes else sentence
 
 
 @dataclass(frozen=True)
 class Runner:
     folder: Path | None = None  # of the study; without one, nothing is saved
-    place: ClusterConfig = field(default_factory=ClusterConfig)
+    cluster: ClusterConfig = field(default_factory=ClusterConfig)
     progress: Progress = field(default_factory=lambda: Progress(shown=False))
 
     def file(self, job: Job, suffix: str) -> Path:
@@ -206,25 +194,29 @@ class Runner:
 
     def run(self, jobs: Sequence[Job]) -> Results:
         """A job that failed is tried again on resuming, as the cause may have passed."""
-        done = {n: saved for n, job in enumerate(jobs) if (saved := self._saved(job))}
-        left = {n: job for n, job in enumerate(jobs) if n not in done}
-        title = f"Running {len(left):,} fits" + f", after {len(done):,} that were saved" * bool(
-            done
-        )
+        done = {}
+        pending = {}
+        for number, job in enumerate(jobs):
+            if saved := self._saved(job):
+                done[number] = saved
+            else:
+                pending[number] = job
+        title = f"Running {len(pending):,} fits"
+        if done:
+            title += f", after {len(done):,} that were saved"
+        failure_told = False
         with (
-            self.place.client(len(left)) as client,
-            self.progress.task(title, len(left)) as advance,
+            self.cluster.client(len(pending)) as client,
+            self.progress.task(title, len(pending)) as advance,
         ):
-            for n, outcome in _ended(
-                client, left, _Watch(client, self.progress, is_local=self.place.scheduler is None)
-            ):
-                if outcome.status == FAILED and not any(
-                    each.status == FAILED for each in done.values()
-                ):
+            watch = _Watch(client, self.progress, is_local=self.cluster.scheduler is None)
+            for number, outcome in _ended(client, pending, watch):
+                if outcome.status == FAILED and not failure_told:
                     self.progress.say(f"A fit failed to run, and the others go on. {outcome.note}")
-                done[n] = self._save(jobs[n], outcome)
+                    failure_told = True
+                done[number] = self._save(jobs[number], outcome)
                 advance(1)
-        return Results(jobs, [done[n] for n in range(len(jobs))])
+        return Results(jobs, [done[number] for number in range(len(jobs))])
 
     def _saved(self, job: Job) -> JobResult | None:
         if self.folder is None:
@@ -238,16 +230,18 @@ class Runner:
         return None if lost or outcome.status == FAILED else outcome
 
     def _save(self, job: Job, outcome: JobResult) -> JobResult:
-        """Gives the outcome as it would be read back, so that a resumed study is the same as an
-        unbroken one.
+        """Save the outcome, and give it as it would be read back.
+
+        A resumed study is then the same as an unbroken one.
         """
         text = outcome.as_json()
         content = outcome.fit
         if self.folder is not None:
-            writers: dict[str, Writer] = (
-                {f"{job.stem}.nc": lambda path: path.write_bytes(content)} if content else {}
-            )
-            write_together(self.folder / FITS, writers | {f"{job.stem}.json": text_writer(text)})
+            writers: dict[str, Writer] = {}
+            if content:
+                writers[f"{job.stem}.nc"] = lambda path: path.write_bytes(content)
+            writers[f"{job.stem}.json"] = text_writer(text)
+            write_together(self.folder / FITS, writers)
         return JobResult.from_json(text)
 
 
@@ -262,7 +256,7 @@ class _Watch:
     progress: Progress
     is_local: bool
     idle_since: float | None = None
-    said_at: float = -math.inf
+    warned_at: float = -math.inf
 
     def look(self) -> None:
         now = time.monotonic()
@@ -277,30 +271,28 @@ class _Watch:
                 "there is a folder. Start some workers and run this again, or use --workers 1, "
                 "which needs none."
             )
-        if now - self.said_at > _SECONDS_BETWEEN_NOTES:
-            self.said_at = now
-            said = (
+        if now - self.warned_at > _SECONDS_BETWEEN_NOTES:
+            self.warned_at = now
+            message = (
                 f"The scheduler at {self.client.scheduler.address} has no workers. Waiting for "
                 "one, or for Ctrl-C."
             )
             if self.progress.console.quiet:
-                logging.getLogger("bayeslobster").warning(said)
-            self.progress.say(said)
+                logging.getLogger("bayeslobster").warning(message)
+            self.progress.say(message)
 
 
 def _ended(client: Any, jobs: Mapping[int, Job], watch: _Watch) -> Iterator[tuple[int, JobResult]]:
     if client is None:
-        yield from ((n, attempt(job)) for n, job in jobs.items())
+        yield from ((number, attempt(job)) for number, job in jobs.items())
         return
     from distributed import KilledWorker
 
     # Dask takes a dataclass apart in search of futures, but leaves a function whole.
-    futures = {
-        client.submit(
-            partial(_on_worker, job, software()), key=f"fit-{uuid4().hex}", priority=-n
-        ): n
-        for n, job in jobs.items()
-    }
+    futures = {}
+    for number, job in jobs.items():
+        call = partial(_on_worker, job, software())
+        futures[client.submit(call, key=f"fit-{uuid4().hex}", priority=-number)] = number
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
     for future in futures:
         future.add_done_callback(ended.put)

@@ -1,6 +1,4 @@
-"""A study of other priors, options or data: what each does to the estimates, the risks and the
-advice.
-"""
+"""What other priors, options or data do to the estimates, the risks and the advice."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,8 +9,7 @@ import pandas as pd
 from bayeslobster._util.progress import Progress
 from bayeslobster.checks.quantities import latest_table
 from bayeslobster.errors import InputError
-from bayeslobster.inference import fit as fitting
-from bayeslobster.inference import storage
+from bayeslobster.inference import fitting, storage
 from bayeslobster.inference.fit import Fit, assessment_of
 from bayeslobster.management import quotas
 from bayeslobster.management.operating_model import Ensemble
@@ -29,33 +26,30 @@ from bayeslobster.studies.runner import CONVERGED, FITS, Job, JobResult, Results
 
 
 def _tables(fit: Fit) -> dict[str, pd.DataFrame]:
-    """A largest quota is solved again in each fit, so it is an estimate, and its risk tells
-    nothing.
+    """One fit's estimates and, if it has management, its risks.
+
+    A largest quota is solved again in each fit, so it is an estimate, and its risk tells nothing.
     """
     quantities = latest_table(fit)
-    if not (decision := own_setup(assessment_of(fit))):
+    setup = own_setup(assessment_of(fit))
+    if not setup:
         return {"quantities": quantities}
-    found = project(pool := Ensemble.of(fit, decision), decision.management.strategies)
-    risks = found.comparison.filter(
+    ensemble = Ensemble.of(fit, setup)
+    projection = project(ensemble, setup.management.strategies)
+    details = projection_details(projection)
+    risks = projection.comparison.filter(
         ["strategy", "risk", "mcse", "catch", "net_present_value", "probability_shortfall"]
     )
-    solved = [
-        (
-            f'the quota of "{name}"',
-            "t",
-            quotas.tonnes(pool, projection_details(found).strategies[name], keys_of(name)),
-            np.nan,
-            np.nan,
-        )
-        for name in projection_details(found).solved
-    ]
+    rows = []
+    for name in details.solved:
+        quota = quotas.tonnes(ensemble, details.strategies[name], keys_of(name))
+        rows.append((f'the quota of "{name}"', "t", quota, np.nan, np.nan))
+    rows += quantities.itertuples(index=False)
     return {
-        "quantities": pd.DataFrame(
-            [*solved, *quantities.itertuples(index=False)], columns=quantities.columns
-        ),
+        "quantities": pd.DataFrame(rows, columns=quantities.columns),
         "risks": risks.assign(
-            acceptable_risk=decision.criterion.acceptable,
-            largest_quota=risks["strategy"].isin(projection_details(found).solved),
+            acceptable_risk=setup.risk_rule.acceptable,
+            largest_quota=risks["strategy"].isin(details.solved),
         ),
     }
 
@@ -66,86 +60,81 @@ def alternative(inputs: AssessmentInputs) -> JobResult:
 
 
 def run(design: Design, assessments: Mapping[str, Assessment], runner: Runner) -> Study:
-    """What weights might stand for waits for the base fit, and is refitted only if they are
+    """Fit or reweight each alternative.
+
+    One that weights might stand for waits for the base fit, and is fitted only if the weights are
     unreliable.
     """
-    for each in assessments.values():
-        if each.by_mode:
+    for assessment in assessments.values():
+        if assessment.by_mode:
             raise InputError(
-                f"{each.spec.place('sampling', 'method')}: this study compares posteriors. "
+                f"{assessment.spec.place('sampling', 'method')}: this study compares posteriors. "
                 "Remove it."
             )
-        if each.spec.management and each.spec.management.pool:
-            raise InputError(
-                f"{each.spec.place('management', 'pool')}: a study varies one fit. Set it to null."
-            )
+        if assessment.spec.management and assessment.spec.management.pool:
+            location = assessment.spec.place("management", "pool")
+            raise InputError(f"{location}: a study varies one fit. Set it to null.")
     base = assessments[BASE]
     jobs = {
-        name: Job({"alternative": name}, alternative, (AssessmentInputs.of(each, managed=True),))
-        for name, each in assessments.items()
+        name: Job(
+            {"alternative": name}, alternative, (AssessmentInputs.of(assessment, managed=True),)
+        )
+        for name, assessment in assessments.items()
     }
     changed = {
-        name: reweighting.changed_priors(base, each)
-        for name, each in assessments.items()
-        if name != BASE and design.reweight
+        name: reweighting.changed_priors(base, assessment)
+        for name, assessment in assessments.items()
+        if name != BASE and design.reweight and not base.is_quick
     }
     waiting = {name: priors for name, priors in changed.items() if priors is not None}
     outcomes = dict[str, JobResult]()
     methods = dict[str, dict[str, Any]]()
 
     def refit(names: list[str]) -> None:
-        for name, outcome in zip(
-            names, runner.run([jobs[name] for name in names]).outcomes, strict=True
-        ):
+        results = runner.run([jobs[name] for name in names])
+        for name, outcome in zip(names, results.outcomes, strict=True):
             outcomes[name] = outcome
             file = runner.file(jobs[name], ".nc")
-            methods[name] = methods.get(name, {}) | {
-                "method": "fitted",
-                "file": f"{FITS}/{file.name}" * file.exists(),
-            }
+            saved_as = f"{FITS}/{file.name}" if file.exists() else ""
+            methods[name] = methods.get(name, {}) | {"method": "fitted", "file": saved_as}
 
     refit([name for name in jobs if name not in waiting])
     if waiting and outcomes[BASE].status == CONVERGED:
         fit = Fit(storage.read(runner.file(jobs[BASE], ".nc"))[0], base)
         with runner.progress.task("Reweighting", len(waiting)) as advance:
             for name, priors in waiting.items():
-                found = reweighting.reweight(fit, assessments[name], priors)
+                reweighted = reweighting.reweight(fit, assessments[name], priors)
                 methods[name] = {
                     "method": "reweighted",
-                    "pareto_k": found.pareto_k,
-                    "effective_draws": found.draws,
+                    "pareto_k": reweighted.pareto_k,
+                    "effective_draws": reweighted.effective_draws,
                 }
-                if found.fit:
-                    outcomes[name] = JobResult(CONVERGED, "", _tables(found.fit))
+                if reweighted.fit:
+                    outcomes[name] = JobResult(CONVERGED, "", _tables(reweighted.fit))
                 advance(1)
-    if left := [name for name in waiting if name not in outcomes]:
-        refit(left)
+    if unreliable := [name for name in waiting if name not in outcomes]:
+        refit(unreliable)
     results = Results(list(jobs.values()), [outcomes[name] for name in jobs])
-    how = pd.DataFrame([methods[name] for name in jobs]).reindex(
+    method_table = pd.DataFrame([methods[name] for name in jobs]).reindex(
         columns=["method", "pareto_k", "effective_draws", "file"]
     )
-    return _study(design, results, results.fits.join(how), assessments)
+    return _study(design, results, results.fits.join(method_table), assessments)
 
 
 def preferred(risks: pd.DataFrame) -> pd.Series:
-    """One fit's most valuable strategy with an acceptable risk, and whether Monte Carlo error could
-    turn that.
+    """One fit's most valuable strategy with an acceptable risk.
 
-    A strategy whose quota usually cannot be caught is never preferred.
+    It is too close to call if two Monte Carlo errors either way could turn that. A strategy whose
+    quota usually cannot be caught is never preferred.
     """
     if "probability_shortfall" in risks:
         risks = risks[risks["probability_shortfall"] <= USUALLY]
-    merit = risks[
-        "net_present_value"
-        if "net_present_value" in risks and risks["net_present_value"].notna().all()
-        else "catch"
-    ]
+    has_value = "net_present_value" in risks and risks["net_present_value"].notna().all()
+    merit = risks["net_present_value" if has_value else "catch"]
 
     def best(errors: float) -> str:
-        safe = merit[
-            risks["risk"] + errors * risks["mcse"] * ~risks["largest_quota"]
-            <= risks["acceptable_risk"]
-        ]
+        shifted_risk = risks["risk"] + errors * risks["mcse"] * ~risks["largest_quota"]
+        safe = merit[shifted_risk <= risks["acceptable_risk"]]
         return str(risks.loc[safe.idxmax(), "strategy"]) if len(safe) else NONE
 
     return pd.Series({"preferred": best(0), "too_close_to_call": best(2) != best(-2)})
@@ -155,41 +144,35 @@ def _study(
     design: Design, results: Results, fits: pd.DataFrame, assessments: Mapping[str, Assessment]
 ) -> Study:
     tables = {"fits": fits}
-    for name, (key, value) in COLUMNS.items():
-        if len(table := results.table(name)):
-            base = (
-                table[table["alternative"] == BASE]
-                .set_index(key)[value]
-                .reindex(table[key])
-                .to_numpy()
-            )
-            change = (
-                table[value] - base
-                if name == "risks"
-                else table[value] / np.where(base == 0, np.nan, base) - 1
-            )
-            tables[name] = table.assign(change=change)
+    for name, (key, column) in COLUMNS.items():
+        table = results.table(name)
+        if not len(table):
+            continue
+        base_by_label = table[table["alternative"] == BASE].set_index(key)[column]
+        base = base_by_label.reindex(table[key]).to_numpy()
+        if name == "risks":
+            change = table[column] - base
+        else:
+            change = table[column] / np.where(base == 0, np.nan, base) - 1
+        tables[name] = table.assign(change=change)
     if "risks" in tables:
-        tables["preferred"] = (
-            tables["risks"]
-            .groupby(["alternative", "status"], sort=False)
-            .apply(preferred)
-            .reset_index()
-        )
-    decisions = {
-        name: decision for name, each in assessments.items() if (decision := own_setup(each))
+        risks_by_fit = tables["risks"].groupby(["alternative", "status"], sort=False)
+        tables["preferred"] = risks_by_fit.apply(preferred).reset_index()
+    setups = {
+        name: setup for name, assessment in assessments.items() if (setup := own_setup(assessment))
     }
-    found = StudyFindings(design, tables, decisions)
-    count = (fits["method"] == "reweighted").sum()
-    said = [
-        results.tally + f" Reweighting the base fit gave {count} of them." * bool(count),
-        *found.statements,
-    ]
+    findings = StudyFindings(design, tables, setups)
+    tally = results.tally
+    if reweighted := (fits["method"] == "reweighted").sum():
+        tally += f" Reweighting the base fit gave {reweighted} of them."
+    statements = [tally, *findings.statements]
     captions = {
         "preferred": "The most valuable strategy whose risk is acceptable",
         "quantities": "Medians and 90% intervals, and the proportional change from the base",
         "risks": "Each strategy's risk, with its Monte Carlo error and its change from the base",
     }
     title = design.title or "A sensitivity study"
-    simulated = any(each.spec.simulated for each in assessments.values())
-    return Study(said, tables, results.all_converged, title, simulated, captions, found.charts)
+    simulated = any(assessment.spec.simulated for assessment in assessments.values())
+    return Study(
+        statements, tables, results.all_converged, title, simulated, captions, findings.charts
+    )

@@ -1,6 +1,4 @@
-"""A study of many fits to data simulated from known values: their bias, their coverage, and what
-the checks say.
-"""
+"""Many fits to data simulated from known values: their bias, coverage and alarms."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +11,7 @@ from bayeslobster._util import wording
 from bayeslobster._util.progress import Progress
 from bayeslobster._util.results import Chart
 from bayeslobster.errors import InputError
-from bayeslobster.inference import fit as fitting
+from bayeslobster.inference import fitting
 from bayeslobster.inference.convergence import elements
 from bayeslobster.inference.fit import Fit
 from bayeslobster.inference.seeds import generator
@@ -39,7 +37,7 @@ KEYS = ["variable", "zone", "season", "label"]
 def followed(assessment: Assessment, draws: xr.Dataset) -> list[str]:
     """The headline quantities, with the whole stock's first, and then the parameters."""
     names = [f"{prefix}{name}" for prefix in ("stock_", "") for name in assessment.headline]
-    return [name for name in dict.fromkeys([*names, *assessment.settings]) if name in draws]
+    return [name for name in dict.fromkeys([*names, *assessment.priors]) if name in draws]
 
 
 def against(fit: Fit, truth: pd.DataFrame) -> pd.DataFrame:
@@ -61,16 +59,14 @@ def _of_truth(changes: Mapping[str, Any]) -> dict[str, Any]:
 def _portable(changes: Mapping[str, Any], assessment: Assessment) -> dict[str, Any]:
     """Changes that a replicate can use: it has no files and no management."""
     for key, value in changes.items():
-        if key.partition(".")[0] == "management":
+        section = key.partition(".")[0]
+        if section == "management":
             raise InputError(
                 f"{assessment.spec.place(*key.split('.'))}: a simulation study projects nothing. "
                 "Remove it."
             )
-        if (
-            key.partition(".")[0] == "data"
-            and value is not None
-            and key.split(".")[2:3] != ["where"]
-        ):
+        chooses_rows = key.split(".")[2:3] == ["where"]
+        if section == "data" and value is not None and not chooses_rows:
             raise InputError(
                 f"{assessment.spec.place(*key.split('.'))}: an alternative fits the simulated "
                 "tables. It can drop one, with null, or choose its rows, with `where`."
@@ -98,41 +94,34 @@ def replicate(
     point = true_point(design, rng)
     derived = design.derive(point)
     _, content = draw_tables(design, point, derived, rng)
-    known = (
-        truth_of(prepare(load_spec(content)), point)
-        if design.forecasts
-        else point.merge(derived.quantities)
-    )
+    if design.forecasts:
+        truths = truth_of(prepare(load_spec(content)), point)
+    else:
+        truths = point.merge(derived.quantities)
     truth = pd.concat(
-        elements(known[name]).assign(truth=known[name].to_numpy().ravel())
-        for name in followed(design, known)
+        elements(truths[name]).assign(truth=truths[name].to_numpy().ravel())
+        for name in followed(design, truths)
     )
     of_fit = {key: value for key, value in changes.items() if key not in of_truth}
-    fit = fitting.fit(
-        prepare(load_spec(content, of_fit | {"sampling.seed": int(rng.integers(2**32))})),
-        Progress(shown=False),
-    )
-    return JobResult.of(
-        fit,
-        {"estimates": against(fit, truth), "verdicts": alarms.verdicts(fit, checks)},
-        keep=keep,
-    )
+    of_fit["sampling.seed"] = int(rng.integers(2**32))
+    fit = fitting.fit(prepare(load_spec(content, of_fit)), Progress(shown=False))
+    tables = {"estimates": against(fit, truth), "verdicts": alarms.verdicts(fit, checks)}
+    return JobResult.of(fit, tables, keep=keep)
 
 
 def measures(rows: pd.DataFrame) -> pd.Series:
-    """Of medians and 90% intervals.
+    """The bias and RMSE of the medians, and the coverage of the 90% intervals.
+
+        bias = mean(median - truth)
+        rmse = sqrt(mean((median - truth) ** 2))
 
     A replicate's elements share their errors, so it counts once in each `se`.
     """
     error = rows["median"] - rows["truth"]
     bounded = rows.dropna(subset=["q05", "q95"])
     relative = error / rows["truth"].where(rows["truth"] > 0)
-    covered = (
-        bounded["truth"]
-        .between(bounded["q05"], bounded["q95"])
-        .groupby(bounded["replicate"])
-        .mean()
-    )
+    in_interval = bounded["truth"].between(bounded["q05"], bounded["q95"])
+    covered = in_interval.groupby(bounded["replicate"]).mean()
     return pd.Series(
         {
             "replicates": rows["replicate"].nunique(),
@@ -154,45 +143,43 @@ def run(
     runner: Runner,
 ) -> Study:
     inputs = AssessmentInputs.of(assessments[BASE])
-    changes = {name: _portable(own, assessments[name]) for name, own in changes.items()}
-    for own in changes.values():
-        true_values(inputs.open(_of_truth(own)))
+    changes = {name: _portable(overrides, assessments[name]) for name, overrides in changes.items()}
+    for overrides in changes.values():
+        true_values(inputs.open(_of_truth(overrides)))
     jobs = [
         Job(
-            {"alternative": name, "replicate": n},
+            {"alternative": name, "replicate": number},
             replicate,
-            (inputs, own, design.seed, n, design.checks, design.keep_fits),
+            (inputs, overrides, design.seed, number, design.checks, design.keep_fits),
         )
-        for n in range(1, design.replicates + 1)
-        for name, own in changes.items()
+        for number in range(1, design.replicates + 1)
+        for name, overrides in changes.items()
     ]
     return _study(design, assessments[BASE], runner.run(jobs))
 
 
 def _study(design: Design, base: Assessment, results: Results) -> Study:
     tables = {"fits": results.fits}
-    said = [results.tally]
+    statements = [results.tally]
     charts = []
     if not results.all_converged:
-        said.append(
+        statements.append(
             "The figures are over every fit that ran, converged or not. Those that failed to run "
             "have none."
         )
     if len(estimates := results.table("estimates")):
-        performance = (
-            estimates.groupby(["alternative", "variable"], sort=False).apply(measures).reset_index()
-        )
+        by_variable = estimates.groupby(["alternative", "variable"], sort=False)
+        performance = by_variable.apply(measures).reset_index()
         tables |= {"estimates": estimates, "performance": performance.astype({"replicates": int})}
-        main = estimates[estimates["variable"] == estimates["variable"].iloc[0]]
-        for name, rows in main.groupby("alternative", sort=False):
-            own = results.fits.loc[results.fits["alternative"] == name, "status"]
-            said.append(
-                f"{name}: {_errors(rows)} {(own == CONVERGED).sum()} of {len(own)} fits are sound."
-            )
-        charts += _charts(main, performance)
+        headline = estimates[estimates["variable"] == estimates["variable"].iloc[0]]
+        for name, rows in headline.groupby("alternative", sort=False):
+            statuses = results.fits.loc[results.fits["alternative"] == name, "status"]
+            sound = (statuses == CONVERGED).sum()
+            statements.append(f"{name}: {_errors(rows)} {sound} of {len(statuses)} fits are sound.")
+        charts += _charts(headline, performance)
     if len(verdicts := results.table("verdicts")):
         tables["alarms"] = alarms.rates(verdicts)
-        said += alarms.statements(tables["alarms"])
+        statements += alarms.statements(tables["alarms"])
     captions = {
         "performance": (
             "Errors of the medians, and coverage of the 90% intervals, over all elements of each "
@@ -201,7 +188,7 @@ def _study(design: Design, base: Assessment, results: Results) -> Study:
         "alarms": alarms.CAPTION,
     }
     return Study(
-        said,
+        statements,
         tables,
         results.all_converged,
         design.title or f"A simulation study of {base.spec.model}",
@@ -214,45 +201,38 @@ def _study(design: Design, base: Assessment, results: Results) -> Study:
 def _errors(rows: pd.DataFrame) -> str:
     """Advice rests on the last season, whose bias can be opposite to the whole history's."""
 
-    def bias(found: pd.Series) -> str:
-        return f"{wording.ratio(found['bias'])} (± {wording.ratio(found['bias_se'])})"
+    def bias(measured: pd.Series) -> str:
+        return f"{wording.ratio(measured['bias'])} (± {wording.ratio(measured['bias_se'])})"
 
-    found = measures(rows)
-    seasons = sorted({int(each) for each in rows["season"] if each != ""})
-    said = "over all seasons, " * (len(seasons) > 1) + (
-        f"{rows['variable'].iloc[0]} has a bias of {bias(found)} and an RMSE of "
-        f"{wording.ratio(found['rmse'])}. Its 90% intervals cover the truth "
-        f"{found['coverage']:.0%} (± {found['coverage_se']:.0%}) of the time."
+    overall = measures(rows)
+    seasons = sorted({int(season) for season in rows["season"] if season != ""})
+    sentence = (
+        f"{rows['variable'].iloc[0]} has a bias of {bias(overall)} and an RMSE of "
+        f"{wording.ratio(overall['rmse'])}. Its 90% intervals cover the truth "
+        f"{overall['coverage']:.0%} (± {overall['coverage_se']:.0%}) of the time."
     )
     if len(seasons) > 1:
+        sentence = f"over all seasons, {sentence}"
         last = measures(rows[rows["season"] == str(seasons[-1])])
-        said += (
+        sentence += (
             f" In {seasons[-1]} alone the bias is {bias(last)}, and the coverage "
             f"{last['coverage']:.0%}."
         )
-    return said
+    return sentence
 
 
-def _charts(main: pd.DataFrame, performance: pd.DataFrame) -> list[Chart]:
-    errors = (
-        (main["median"] - main["truth"])
-        .groupby(main["alternative"], sort=False)
-        .quantile(np.array([0.05, 0.5, 0.95]))
-        .unstack()
-    )
-    spread = (
-        errors.set_axis(["low", "median", "high"], axis=1)
-        .rename_axis("x")
-        .reset_index()
-        .assign(series="Error")
-    )
+def _charts(headline: pd.DataFrame, performance: pd.DataFrame) -> list[Chart]:
+    errors = (headline["median"] - headline["truth"]).groupby(headline["alternative"], sort=False)
+    quantiles = errors.quantile(np.array([0.05, 0.5, 0.95])).unstack()
+    quantiles = quantiles.set_axis(["low", "median", "high"], axis=1)
+    spread = quantiles.rename_axis("x").reset_index().assign(series="Error")
     shown = performance[performance["alternative"].isin(performance["alternative"].unique()[:4])]
     bars = pd.DataFrame(
         {"x": shown["variable"], "panel": shown["alternative"], "bar": 100 * shown["coverage"]}
     )
     return [
         Chart(
-            f"How far is {main['variable'].iloc[0]} from its truth?",
+            f"How far is {headline['variable'].iloc[0]} from its truth?",
             "Alternative",
             "Estimate less truth",
             spread,

@@ -1,5 +1,6 @@
-"""The text of one cell as a value. Each parser raises a ValueError that says how to mend
-the cell.
+"""The text of one cell as a value.
+
+Each parser raises a ValueError that says how to mend the cell.
 """
 
 import math
@@ -71,12 +72,14 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str | None:
     numbers = [
         cell for cell in cells if re.fullmatch(r"[+-]?[\d., '\u2019]*\d[.,]?([eE][+-]?\d+)?", cell)
     ]
-    fits = [mark for mark in ".," if all(_is_number(number, mark) for number in numbers)]
-    if len(fits) == 1:
-        return fits[0]
+    possible_marks = [mark for mark in ".," if all(_is_number(number, mark) for number in numbers)]
+    if len(possible_marks) == 1:
+        return possible_marks[0]
     if separator in (",", ""):
         return "."
-    return "." if separator != ";" and not any("," in number for number in numbers) else None
+    if separator == ";" or any("," in number for number in numbers):
+        return None
+    return "."
 
 
 def _is_number(text: str, decimal: str) -> bool:
@@ -115,12 +118,10 @@ def parse_number(text: str, decimal: str | None) -> float:
 
 def _without_exponent(text: str) -> str:
     """A whole number that a program wrote as `1.985e+03`."""
-    if (
-        re.fullmatch(r"\d([.,]\d+)?[eE]\+0\d", text)
-        and (number := float(text.replace(",", "."))).is_integer()
-    ):
-        return str(int(number))
-    return text
+    if not re.fullmatch(r"\d([.,]\d+)?[eE]\+0\d", text):
+        return text
+    number = float(text.replace(",", "."))
+    return str(int(number)) if number.is_integer() else text
 
 
 def parse(text: str, column: Column, style: Style) -> object:
@@ -138,51 +139,75 @@ def parse(text: str, column: Column, style: Style) -> object:
         raise ValueError("the cell is empty. Fill it in, or remove the row.")
     if column.kind in ("season", "span", "month", "step", "day", "label") and not column.is_number:
         text = _without_exponent(text)
-    # A spreadsheet's format can give a year decimals, or part its thousands.
-    year = (
-        "".join(found.groups())
-        if (found := re.fullmatch(r"(\d)[ ,.']?(\d{3})(?:[.,]0+)?", text))
-        else text
-    )
     match column.kind:
         case "season":
-            return dates.season_of(year, from_dates=style.seasons_from_dates)
+            return dates.season_of(_plain_year(text), from_dates=style.seasons_from_dates)
         case "span":
-            return dates.span_of(year, style.order)
+            return dates.span_of(_plain_year(text), style.order)
         case "month":
             return parse_month(text)
         case "period":
-            if not (month := dates.month_of(text, style.order)):
-                raise ValueError(
-                    f'"{text}" is not a month. Write it as 2015-03, or use a `season` column.'
-                )
-            return month
+            return _parse_period(text, style)
         case "step":
-            if not re.fullmatch(r"0*[1-9]\d{0,2}", step := re.sub(r"[.,]0+$", "", text)):
-                raise ValueError(f'"{text}" is not a step. Number the steps of a season from 1.')
-            return int(step)
+            return _parse_step(text)
         case "date":
             return dates.parse_date(text, style.order)
         case "day":
-            day = (
-                parse_number(text, style.decimal) if re.fullmatch(r"\d[\d., ]{0,9}", text) else 0.5
-            )
-            if day % 1:
-                raise ValueError(
-                    f'"{text}" is not a day. Count whole days, with the first of the season as 1.'
-                )
-            return int(day)
+            return _parse_day(text, style)
         case "label" if column.choices:
-            if (
-                word := _ABBREVIATIONS.get(normalise_label(text), normalise_label(text))
-            ) not in column.choices:
-                raise ValueError(f'"{text}" is not known. {suggest(text, column.choices)}')
-            return word
+            return _parse_choice(text, column)
         case "label":
-            text = re.sub(r" |(?<=\d)[,.'](?=\d{3}\b)", "", text) if column.is_number else text
-            # As pandas writes 1 among blanks
-            return text.removesuffix(".0") if re.fullmatch(r"\d+\.0", text) else text
-    if (number := parse_number(text, style.decimal)) < 0 and column.kind != "number":
+            return _parse_label(text, column)
+    return _parse_value(text, column, style)
+
+
+def _plain_year(text: str) -> str:
+    """A spreadsheet's format can give a year decimals, or part its thousands."""
+    year = re.fullmatch(r"(\d)[ ,.']?(\d{3})(?:[.,]0+)?", text)
+    return "".join(year.groups()) if year else text
+
+
+def _parse_period(text: str, style: Style) -> str:
+    month = dates.month_of(text, style.order)
+    if not month:
+        raise ValueError(f'"{text}" is not a month. Write it as 2015-03, or use a `season` column.')
+    return month
+
+
+def _parse_step(text: str) -> int:
+    step = re.sub(r"[.,]0+$", "", text)
+    if not re.fullmatch(r"0*[1-9]\d{0,2}", step):
+        raise ValueError(f'"{text}" is not a step. Number the steps of a season from 1.')
+    return int(step)
+
+
+def _parse_day(text: str, style: Style) -> int:
+    if re.fullmatch(r"\d[\d., ]{0,9}", text):
+        day = parse_number(text, style.decimal)
+        if day.is_integer():
+            return int(day)
+    raise ValueError(f'"{text}" is not a day. Count whole days, with the first of the season as 1.')
+
+
+def _parse_choice(text: str, column: Column) -> str:
+    label = normalise_label(text)
+    choice = _ABBREVIATIONS.get(label, label)
+    if choice not in column.choices:
+        advice = f"{suggest(text, column.choices)} {column.other_choices}".strip()
+        raise ValueError(f'"{text}" is not known. {advice}')
+    return choice
+
+
+def _parse_label(text: str, column: Column) -> str:
+    if column.is_number:
+        text = re.sub(r" |(?<=\d)[,.'](?=\d{3}\b)", "", text)
+    # Among blanks, pandas writes 1 as 1.0.
+    return text.removesuffix(".0") if re.fullmatch(r"\d+\.0", text) else text
+
+
+def _parse_value(text: str, column: Column, style: Style) -> float:
+    number = parse_number(text, style.decimal)
+    if number < 0 and column.kind != "number":
         raise ValueError(
             f"{text} is negative. If it means unknown, empty the cell, or list it under `missing`."
         )

@@ -14,6 +14,16 @@ _TIME = re.compile(
     r"[ T:]\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d(:?\d\d)?)?$", re.IGNORECASE
 )
 _EITHER = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d\d|\d{4})")
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\w+)[-/.](\d\d?)")  # 2001-01-31
+_DIGITS_ONLY = re.compile(r"(\d{4})(\d\d)(\d\d)")  # 20010131
+_DAY_THEN_NAME = re.compile(  # 31 Jan 2001
+    r"(\d\d?)(?:st|nd|rd|th)?[-/. ]*([A-Za-z]{3,9})[-/., ]*(\d\d|\d{4})"
+)
+_NAME_THEN_DAY = re.compile(r"([A-Za-z]{3,9})\.? (\d\d?)(?:st|nd|rd|th)?,? (\d{4})")  # Jan 31, 2001
+_YEAR_MONTH = re.compile(r"(\d{4})[-/](\d\d?)")  # 2015-03
+_YEAR_MONTH_DIGITS = re.compile(r"(19\d\d|20\d\d)(\d\d)")  # 201503
+_NAME_YEAR = re.compile(r"([A-Za-z]{3,9})[-/ ](\d\d|\d{4})")  # Mar-15
+_MONTH_YEAR = re.compile(r"(\d\d?)[-/](\d{4})")  # 3/2015
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
 _SERIALS = range(18_264, 54_789)  # 1950 to 2049
 _LAST_SHORT_YEAR = 49  # is 2049, and 50 is 1950
@@ -25,51 +35,51 @@ class Ambiguous(ValueError):
 
 def order_of(cells: Iterable[str]) -> Order | None:
     """The order that some day above 12 shows, if all such days show the same."""
-    # These may have the year first
-    cells = [cell for cell in cells if not re.match(r"\d\d-\d\d-\d\d\b", cell)]
-    pairs = [
-        (int(found[1]), int(found[2]))
-        for cell in cells
-        if (found := _EITHER.fullmatch(_TIME.sub("", cell)))
-    ]
-    day_first, month_first = (any(pair[n] > 12 >= pair[1 - n] for pair in pairs) for n in (0, 1))
-    return None if day_first == month_first else "day_first" if day_first else "month_first"
+    day_first = False
+    month_first = False
+    for cell in cells:
+        may_be_year_first = re.match(r"\d\d-\d\d-\d\d\b", cell)
+        date = _EITHER.fullmatch(_TIME.sub("", cell))
+        if date and not may_be_year_first:
+            first = int(date[1])
+            second = int(date[2])
+            day_first |= first > 12 >= second
+            month_first |= second > 12 >= first
+    if day_first == month_first:
+        return None
+    return "day_first" if day_first else "month_first"
 
 
 def full_year(digits: str) -> int:
-    return int(digits) + (
-        0 if len(digits) == 4 else 2000 if int(digits) <= _LAST_SHORT_YEAR else 1900
-    )
+    if len(digits) == 4:
+        return int(digits)
+    century = 2000 if int(digits) <= _LAST_SHORT_YEAR else 1900
+    return century + int(digits)
 
 
 def _date(text: str, order: Order | None) -> datetime.date:
     text = _TIME.sub("", text)
     if re.fullmatch(r"\d{5}([.,]\d+)?", text) and int(text[:5]) in _SERIALS:
         return _SERIAL_ZERO + datetime.timedelta(int(text[:5]))
-    if found := re.fullmatch(r"(\d{4})[-/.](\w+)[-/.](\d\d?)", text) or re.fullmatch(
-        r"(\d{4})(\d\d)(\d\d)", text
-    ):
-        year, month, day = found.groups()
-    elif found := _EITHER.fullmatch(text):
-        day, month, year = found.groups()
-        short = re.fullmatch(r"\d\d-\d\d-\d\d", text)
-        if order is None and (int(day) != int(month) or short):
+    if parts := _YEAR_FIRST.fullmatch(text) or _DIGITS_ONLY.fullmatch(text):
+        year, month, day = parts.groups()
+    elif parts := _EITHER.fullmatch(text):
+        day, month, year = parts.groups()
+        may_be_year_first = re.fullmatch(r"\d\d-\d\d-\d\d", text)
+        if order is None and (int(day) != int(month) or may_be_year_first):
+            third_way = " or `dates: year_first`" if may_be_year_first else ""
             raise Ambiguous(
                 f'"{text}" can be read in several ways, and the other dates do not settle which. '
-                "Give the table "
-                "`dates: day_first` or `dates: "
-                f"month_first`{' or `dates: year_first`' * bool(short)} in the spec."
+                f"Give the table `dates: day_first` or `dates: month_first`{third_way} in the spec."
             )
         if order == "month_first":
             day, month = month, day
         elif order == "year_first":
             day, year = year, day
-    elif found := re.fullmatch(
-        r"(\d\d?)(?:st|nd|rd|th)?[-/. ]*([A-Za-z]{3,9})[-/., ]*(\d\d|\d{4})", text
-    ):
-        day, month, year = found.groups()
-    elif found := re.fullmatch(r"([A-Za-z]{3,9})\.? (\d\d?)(?:st|nd|rd|th)?,? (\d{4})", text):
-        month, day, year = found.groups()
+    elif parts := _DAY_THEN_NAME.fullmatch(text):
+        day, month, year = parts.groups()
+    elif parts := _NAME_THEN_DAY.fullmatch(text):
+        month, day, year = parts.groups()
     else:
         raise ValueError
     if not 1800 < full_year(year) < 2200:
@@ -84,30 +94,23 @@ def parse_date(text: str, order: Order | None) -> str:
     except Ambiguous:
         raise
     except ValueError:
-        like = f", with its {order.replace('_', ' ')}" if order and _EITHER.match(text) else ""
-        raise ValueError(f'"{text}" is not a date{like}. Write it as 2001-01-31.') from None
+        in_order = f", with its {order.replace('_', ' ')}" if order and _EITHER.match(text) else ""
+        raise ValueError(f'"{text}" is not a date{in_order}. Write it as 2001-01-31.') from None
 
 
 def month_of(text: str, order: Order | None = None) -> str | None:
     """As `2015-03`. A spreadsheet makes a month a date, so its first or last day will do."""
     try:
-        if found := re.fullmatch(r"(\d{4})[-/](\d\d?)", text) or re.fullmatch(
-            r"(19\d\d|20\d\d)(\d\d)", text
-        ):
-            return f"{found[1]}-{parse_month(found[2]):02}"
-        if found := re.fullmatch(r"([A-Za-z]{3,9})[-/ ](\d\d|\d{4})", text) or re.fullmatch(
-            r"(\d\d?)[-/](\d{4})", text
-        ):
-            return f"{full_year(found[2])}-{parse_month(found[1]):02}"
-        day = _date(
-            text,
-            order
-            or order_of([text])
-            or ("day_first" if re.match(r"0?1\D", text) else "month_first"),
-        )
+        if parts := _YEAR_MONTH.fullmatch(text) or _YEAR_MONTH_DIGITS.fullmatch(text):
+            return f"{parts[1]}-{parse_month(parts[2]):02}"
+        if parts := _NAME_YEAR.fullmatch(text) or _MONTH_YEAR.fullmatch(text):
+            return f"{full_year(parts[2])}-{parse_month(parts[1]):02}"
+        likely_order: Order = "day_first" if re.match(r"0?1\D", text) else "month_first"
+        date = _date(text, order or order_of([text]) or likely_order)
     except ValueError:
         return None
-    return day.isoformat()[:7] if 1 in (day.day, (day + datetime.timedelta(1)).day) else None
+    next_date = date + datetime.timedelta(1)
+    return date.isoformat()[:7] if date.day == 1 or next_date.day == 1 else None
 
 
 def span_of(text: str, order: Order | None) -> str:

@@ -39,10 +39,11 @@ def on_grid(data: Data, column: str, zones: Sequence[str], grades: Sequence[str]
                 "{A: 76, B: 79}`."
             )
         data = data.relabel("grade", list(grades))
-    frame = data.relabel("zone", list(zones)).frame if "zone" in data.frame else data.frame
+    if "zone" in data.frame:
+        data = data.relabel("zone", list(zones))
     axes = {"zone": zones, "month": range(1, 13), "grade": grades}
     grid = np.full([len(labels) for labels in axes.values()], np.nan)
-    for row in frame.to_dict("records"):
+    for row in data.frame.to_dict("records"):
         cell = tuple(
             pd.Index(labels).get_loc(row[key]) if key in row else slice(None)
             for key, labels in axes.items()

@@ -24,14 +24,15 @@ _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
 }
-_MARKS |= {codecs.BOM_UTF16_BE: "utf-16", codecs.BOM_UTF8: "utf-8-sig"}
 _ZIP = b"PK\3\4"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _PARQUET = b"PAR1"
-_PLAIN = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF], "") | {
-    0xFEE0 + n: chr(n) for n in range(33, 127)
-}
+_INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF], "")
+_FULL_WIDTH = {0xFEE0 + n: chr(n) for n in range(33, 127)}
+_PLAIN = _INVISIBLE | _FULL_WIDTH
 _COLOURS = re.compile(r"\x1b\[[\d;]*m")  # of text that was copied from a terminal
 # Ends the text of a fraction that was stored as a number, and so has a point whatever the locale
 TYPED = "\u2060"
@@ -49,15 +50,14 @@ class Grid:
 
 def _read_bytes(path: Path, most: int) -> bytes:
     try:
-        if (size := path.stat().st_size) > most or not path.is_file():
-            fault = (
-                f"is {size / 1e6:,.0f} MB, and the limit is {most / 1e6:,.0f}"
-                if size > most
-                else "is not a file"
-            )
+        size = path.stat().st_size
+        if size > most:
             raise InputError(
-                f"{path}: {fault}. Check the path{', or split the file' * (size > most)}."
+                f"{path}: is {size / 1e6:,.0f} MB, and the limit is {most / 1e6:,.0f}. Check the "
+                "path, or split the file."
             )
+        if not path.is_file():
+            raise InputError(f"{path}: is not a file. Check the path.")
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
@@ -67,19 +67,27 @@ def read_text(path: Path, most_bytes: int) -> str:
     return _decode(_read_bytes(path, most_bytes), path, None)
 
 
-def _decode(data: bytes, path: Path, stated: str | None) -> str:
-    """By its byte-order mark, as stated, as UTF-16 if every other byte is 0, as UTF-8, or else as
-    Windows-1252.
+def _encodings_to_try(data: bytes, stated: str | None) -> list[str]:
+    """A byte-order mark settles the encoding, or else the spec does.
+
+    Failing both, it is UTF-16 if every other byte is 0, and otherwise UTF-8 or Windows-1252.
     """
-    marked = [encoding for mark, encoding in _MARKS.items() if data.startswith(mark)]
-    wide = [
-        name
-        for n, name in enumerate(("utf-16-be", "utf-16-le"))
-        if data[n:200:2].count(0) > len(data[:200]) / 4
-    ]
-    for encoding in marked[:1] or ([stated] if stated else wide or ["utf-8", "cp1252"]):
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return [encoding]
+    if stated:
+        return [stated]
+    start = data[:200]
+    zeros = {"utf-16-be": start[0::2].count(0), "utf-16-le": start[1::2].count(0)}
+    utf_16 = [encoding for encoding, count in zeros.items() if count > len(start) / 4]
+    return utf_16 or ["utf-8", "cp1252"]
+
+
+def _decode(data: bytes, path: Path, stated: str | None) -> str:
+    for encoding in _encodings_to_try(data, stated):
         try:
-            if "\0" not in (text := data.decode(encoding)):
+            text = data.decode(encoding)
+            if "\0" not in text:
                 return text.removesuffix("\x1a")  # the mark with which DOS ended a file
         except UnicodeError:
             continue
@@ -97,9 +105,9 @@ def read_grid(
         path = as_on_windows
     data = _read_bytes(path, MOST_BYTES)
     if data.startswith((_ZIP, _OLD_EXCEL)):
-        found = read_sheet(data, path, table, sheet, 2 * MOST_BYTES, MOST_CELLS)
-        merged = frozenset((row + 1, column) for row, column in found.filled)
-        return Grid(_grid(found.rows).rows, sheet=found.name, merged=merged)
+        worksheet = read_sheet(data, path, table, sheet, 2 * MOST_BYTES, MOST_CELLS)
+        merged = frozenset((row + 1, column) for row, column in worksheet.filled)
+        return Grid(_grid(worksheet.rows).rows, sheet=worksheet.name, merged=merged)
     if sheet is not None:
         raise InputError(f"{path}: only a workbook has sheets. Remove `sheet` from the spec.")
     if data.startswith(_PARQUET):
@@ -118,13 +126,13 @@ def read_grid(
 
 def frame_grid(frame: pd.DataFrame, first: int = 0) -> Grid:
     """Rows are numbered by position."""
-    if levels := [
-        name for name in frame.index.names if name is not None and name not in frame.columns
-    ]:
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    if levels:
         frame = frame.reset_index(levels)
     # As doubles, these would gain digits that nobody wrote
-    if len(short := frame.select_dtypes("float32").columns):
-        frame = frame.astype(dict.fromkeys(short, str)).astype(dict.fromkeys(short, float))
+    singles = frame.select_dtypes("float32").columns
+    if len(singles):
+        frame = frame.astype(dict.fromkeys(singles, str)).astype(dict.fromkeys(singles, float))
     return _grid([list(frame.columns), *frame.astype(object).to_numpy().tolist()], first=first - 1)
 
 
@@ -173,20 +181,18 @@ def _read_parquet(data: bytes, path: Path) -> Grid:
 
 
 def _grid(rows: Any, separator: str = "", first: int = 1) -> Grid:
-    text = ((number, [_text(cell) for cell in row]) for number, row in enumerate(rows, first))
-    return Grid(
-        [
-            (number, cells)
-            for number, cells in text
-            if any(cells) and not cells[0].startswith("```")
-        ],
-        separator,
-    )
+    numbered_rows = []
+    for number, row in enumerate(rows, first):
+        cells = [_text(cell) for cell in row]
+        if any(cells) and not cells[0].startswith("```"):
+            numbered_rows.append((number, cells))
+    return Grid(numbered_rows, separator)
 
 
 def _text(cell: Any) -> str:
     if isinstance(cell, str):
-        return " ".join((cell if cell.isascii() and cell.isprintable() else _visible(cell)).split())
+        visible = cell if cell.isascii() and cell.isprintable() else _visible(cell)
+        return " ".join(visible.split())
     if pd.isna(cell) is True:
         return ""
     if isinstance(cell, float) and math.isfinite(cell):
@@ -195,9 +201,7 @@ def _text(cell: Any) -> str:
 
 
 def _visible(text: str) -> str:
-    """Without the invisible characters that pasting leaves, and with one form for each letter and
-    digit.
-    """
-    return unicodedata.normalize(
-        "NFC", without_controls(_COLOURS.sub("", " ".join(text.split())), "").translate(_PLAIN)
-    )
+    """Without the invisible characters that pasting leaves, and with one form of each letter."""
+    text = _COLOURS.sub("", " ".join(text.split()))
+    text = without_controls(text, "").translate(_PLAIN)
+    return unicodedata.normalize("NFC", text)

@@ -1,5 +1,6 @@
 """The long fishery tables that population models share, and their place in a calendar."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -7,7 +8,7 @@ import pandas as pd
 from bayeslobster.errors import InputError, Problems
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.calendar import DAYS, Calendar, day_of_year, mid_month
-from bayeslobster.fishery.regulations import FLEETS
+from bayeslobster.fishery.fleets import FLEETS
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Column, Table
 
@@ -47,6 +48,15 @@ TABLES = {
         {
             **_SERIES,
             "sex": Column("label", blank=True, choices=SEXES),
+            **_WHEN,
+            "index": _RATE,
+            **_ERROR,
+        }
+    ),
+    "abundance": Table(
+        {
+            **_SERIES,
+            "quantity": Column("label", required=True),
             **_WHEN,
             "index": _RATE,
             **_ERROR,
@@ -97,6 +107,22 @@ GROWTH = {
 }
 
 
+def with_labels(
+    tables: Mapping[str, Table], fleets: Sequence[str], states: Sequence[str] = ()
+) -> dict[str, Table]:
+    """The tables of a model that has these fleets and states."""
+    fleet = Column(
+        "label", choices=tuple(fleets), other_choices="Or add it to the option `fleets`."
+    )
+    added = {"catch": {"fleet": fleet}, "effort": {"fleet": fleet}}
+    if states:
+        added["sizes"] = {"state": Column("label", blank=True, choices=tuple(states))}
+    return {
+        name: replace(table, columns={**table.columns, **added.get(name, {})})
+        for name, table in tables.items()
+    }
+
+
 def check_steps(data: Data, calendar: Calendar, *, steps_given: bool) -> None:
     if not steps_given:
         raise InputError(
@@ -113,11 +139,11 @@ def check_steps(data: Data, calendar: Calendar, *, steps_given: bool) -> None:
 def in_calendar(
     data: Data, calendar: Calendar, own_start: str | None, *, steps_given: bool
 ) -> Data:
-    """Give every row the calendar's season and, if the table says when in the season, its step
-    (from 1).
+    """Give every row the calendar's season and, if the table says when in the season, its step.
 
-    A month goes to the step that holds its 15th. A table with its own season start is moved to the
-    season that holds the row's step or, failing that, the middle of the row's year.
+    Steps count from 1. A month goes to the step that holds its 15th. A table with its own season
+    start is moved to the season that holds the row's step or, failing that, the middle of the row's
+    year.
     """
     frame = data.frame
     if "period" in frame:

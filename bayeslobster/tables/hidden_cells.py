@@ -7,6 +7,7 @@ import io
 import re
 import zipfile
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 from xml.etree import ElementTree
 
@@ -41,35 +42,17 @@ def survey(data: bytes, archive: zipfile.ZipFile | None, sheet: str) -> Hidden:
 
 
 def _of_xlsx(archive: zipfile.ZipFile, sheet: str) -> Hidden:
-    def elements(name: str, tag: str) -> list[Any]:
-        return ElementTree.fromstring(archive.read(name)).findall(f".//{{*}}{tag}")
-
-    links = {
-        each.get("Id"): each.get("Target")
-        for each in elements("xl/_rels/workbook.xml.rels", "Relationship")
-    }
-    (own,) = (each for each in elements("xl/workbook.xml", "sheet") if each.get("name") == sheet)
-    target = next(links[value] for key, value in own.items() if key.endswith("}id"))
+    sheet_path = _xlsx_sheet_path(archive, sheet)
     # A program that cannot calculate stores 0 or nothing, and asks the spreadsheet to calculate on
     # opening.
-    left_to_calculate = any(
-        each.get("fullCalcOnLoad") in ("1", "true")
-        for each in elements("xl/workbook.xml", "calcPr")
-    )
+    settings = _elements(archive, "xl/workbook.xml", "calcPr")
+    left_to_calculate = any(setting.get("fullCalcOnLoad") in ("1", "true") for setting in settings)
     stand_ins = (None, "", "0") if left_to_calculate else (None, "")
     hidden = Hidden()
-    for _, cell in ElementTree.iterparse(
-        archive.open(target[1:] if target.startswith("/") else f"xl/{target}")
-    ):
+    for _, cell in ElementTree.iterparse(archive.open(sheet_path)):
         if cell.tag.endswith("}row"):
             cell.clear()
-        elif (
-            cell.tag.endswith("}c")
-            and len(cell)
-            and (found := re.fullmatch(r"([A-Z]+)(\d+)", cell.get("r", "")))
-        ):
-            column = sum((ord(letter) - 64) * 26**n for n, letter in enumerate(reversed(found[1])))
-            place = int(found[2]) - 1, column - 1
+        elif cell.tag.endswith("}c") and len(cell) and (place := _place_of(cell.get("r", ""))):
             hidden.reach(*place)
             value = cell.findtext("{*}v")
             if cell.get("t") == "e":
@@ -79,22 +62,45 @@ def _of_xlsx(archive: zipfile.ZipFile, sheet: str) -> Hidden:
     return hidden
 
 
+def _elements(archive: zipfile.ZipFile, name: str, tag: str) -> list[Any]:
+    return ElementTree.fromstring(archive.read(name)).findall(f".//{{*}}{tag}")
+
+
+def _xlsx_sheet_path(archive: zipfile.ZipFile, sheet: str) -> str:
+    """Which file of the archive holds the sheet."""
+    links = _elements(archive, "xl/_rels/workbook.xml.rels", "Relationship")
+    targets = {link.get("Id"): link.get("Target") for link in links}
+    entries = _elements(archive, "xl/workbook.xml", "sheet")
+    (sheet_entry,) = (entry for entry in entries if entry.get("name") == sheet)
+    target: str = next(targets[value] for key, value in sheet_entry.items() if key.endswith("}id"))
+    return target[1:] if target.startswith("/") else f"xl/{target}"
+
+
+def _place_of(address: str) -> Place | None:
+    """Of a cell such as `AB12`."""
+    parts = re.fullmatch(r"([A-Z]+)(\d+)", address)
+    if not parts:
+        return None
+    column = 0
+    for letter in parts[1]:
+        column = 26 * column + ord(letter) - ord("A") + 1
+    return int(parts[2]) - 1, column - 1
+
+
 def _of_xls(data: bytes, sheet: str) -> Hidden:
     import xlrd
 
     try:
-        opened = xlrd.open_workbook(
-            file_contents=data, logfile=io.StringIO(), on_demand=True
-        ).sheet_by_name(sheet)
+        book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), on_demand=True)
+        worksheet = book.sheet_by_name(sheet)
     except Exception as error:  # xlrd raises many kinds for a damaged file
         raise ValueError(error) from None
-    hidden = Hidden(opened.nrows, opened.ncols)
-    for row in range(opened.nrows):
-        for column, kind in enumerate(opened.row_types(row)):
+    hidden = Hidden(worksheet.nrows, worksheet.ncols)
+    for row in range(worksheet.nrows):
+        for column, kind in enumerate(worksheet.row_types(row)):
             if kind == xlrd.XL_CELL_ERROR:
-                hidden.errors[row, column] = xlrd.error_text_from_code.get(
-                    opened.cell_value(row, column), "#VALUE!"
-                )
+                code = worksheet.cell_value(row, column)
+                hidden.errors[row, column] = xlrd.error_text_from_code.get(code, "#VALUE!")
     return hidden
 
 
@@ -125,23 +131,26 @@ def _attributes(element: ElementTree.Element) -> dict[str, str]:
 def _add_ods_row(element: ElementTree.Element, rows: range, hidden: Hidden) -> None:
     column = 0
     for cell in element:
-        stated = _attributes(cell)
-        columns = range(column, column + int(stated.get("number-columns-repeated", 1)))
+        attributes = _attributes(cell)
+        columns = range(column, column + int(attributes.get("number-columns-repeated", 1)))
         column = columns.stop
         text = "".join(line for paragraph in cell.findall("{*}p") for line in paragraph.itertext())
-        if not (text or "formula" in stated or "value-type" in stated):
+        if not (text or "formula" in attributes or "value-type" in attributes):
             continue
         hidden.reach(rows[-1], columns[-1])
-        if (spanned := int(stated.get("number-rows-spanned", 1))) > 1:
+        spanned = int(attributes.get("number-rows-spanned", 1))
+        if spanned > 1:
             hidden.merged.append(((rows[0], columns[0]), (rows[0] + spanned - 1, columns[0])))
-        error = None
-        if stated.get("value-type") == "error" or (
-            "formula" in stated and text.startswith(("#", "Err:"))
-        ):
-            error = text if text.startswith("#") else "#VALUE!"
-        elif "formula" in stated and "value-type" not in stated and cell.find("{*}p") is None:
-            error = UNCALCULATED
-        if error:
-            hidden.errors |= {
-                (r, c): error for r in rows[:_MOST_REPEATS] for c in columns[:_MOST_REPEATS]
-            }
+        if error := _ods_error(cell, attributes, text):
+            places = product(rows[:_MOST_REPEATS], columns[:_MOST_REPEATS])
+            hidden.errors |= dict.fromkeys(places, error)
+
+
+def _ods_error(cell: ElementTree.Element, attributes: dict[str, str], text: str) -> str | None:
+    value_type = attributes.get("value-type")
+    is_formula = "formula" in attributes
+    if value_type == "error" or (is_formula and text.startswith(("#", "Err:"))):
+        return text if text.startswith("#") else "#VALUE!"
+    if is_formula and value_type is None and cell.find("{*}p") is None:
+        return UNCALCULATED
+    return None

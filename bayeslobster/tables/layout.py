@@ -36,22 +36,20 @@ def title_of(text: str) -> str:
 def _titles(column: str, table: Table, source: Source) -> list[str]:
     if column in source.titles:
         return [title_of(source.titles[column])]
-    units = (
-        UNIT_WORDS
-        if table.columns[column].may_be_mass
-        else MILLIMETRES
-        if column.endswith("length")
-        else {}
-    )
+    units = list[str]()
+    if table.columns[column].may_be_mass:
+        units = list(UNIT_WORDS)
+    elif column.endswith("length"):
+        units = list(MILLIMETRES)
     return [column, *(f"{column}_{unit}" for unit in units), *_OTHER_TITLES.get(column, ())]
 
 
 def column_of(title: str, table: Table, source: Source) -> str | None:
     """The table's column that a title stands for."""
-    return next(
-        (column for column in table.columns if title_of(title) in _titles(column, table, source)),
-        None,
-    )
+    for column in table.columns:
+        if title_of(title) in _titles(column, table, source):
+            return column
+    return None
 
 
 def _date_parts(column: str, table: Table, source: Source) -> list[list[str]]:
@@ -59,64 +57,65 @@ def _date_parts(column: str, table: Table, source: Source) -> list[list[str]]:
 
     `release_year` serves `release_date`.
     """
-    if isinstance(named := source.columns.get(column), list):
+    named = source.columns.get(column)
+    if isinstance(named, list):
         return [list(map(title_of, named))]
-    usual = table.columns[column].kind == "date" and named is None
-    return [
-        [column.removesuffix("date") + part for part in parts] for parts in _DATE_PARTS if usual
-    ]
+    if named is not None or table.columns[column].kind != "date":
+        return []
+    prefix = column.removesuffix("date")
+    return [[prefix + part for part in parts] for parts in _DATE_PARTS]
 
 
 def join_dates(
     header: list[str], rows: Rows, table: Table, source: Source, origin: str
 ) -> tuple[list[str], Rows, list[int]]:
-    """The header and rows with a column for each date that is written in three, and the places of
-    the parts.
+    """Add a column for each date that is written in three.
+
+    Gives the new header and rows, and the places of the years, months and days.
     """
     titles = list(map(title_of, header))
-    used = []
+    part_places = []
     for column in table.columns:
-        stated = isinstance(source.columns.get(column), list)
-        found = [parts for parts in _date_parts(column, table, source) if set(parts) <= set(titles)]
-        if stated and not (found and table.columns[column].kind == "date"):
+        is_stated = isinstance(source.columns.get(column), list)
+        present = [
+            parts for parts in _date_parts(column, table, source) if set(parts) <= set(titles)
+        ]
+        if is_stated and not (present and table.columns[column].kind == "date"):
             raise InputError(
                 f"{origin}: `columns` gives {column} as {', '.join(source.columns[column])}. A "
                 "list must name the year, month and day of a date, among "
                 f"{', '.join(filter(None, header))}."
             )
-        if found and (stated or column not in titles):
-            used += (places := list(map(titles.index, found[0])))
+        if present and (is_stated or column not in titles):
+            places = list(map(titles.index, present[0]))
+            part_places += places
             header = ["" if title_of(title) == column else title for title in header] + [column]
-            rows = [
-                (number, [*row, _joined([row[n].removesuffix(".0") for n in places])])
-                for number, row in rows
-            ]
-    return header, rows, used
+            rows = [(number, [*row, _joined([row[n] for n in places])]) for number, row in rows]
+    return header, rows, part_places
 
 
 def _joined(parts: list[str]) -> str:
+    parts = [part.removesuffix(".0") for part in parts]
     year = str(full_year(parts[0])) if re.fullmatch(r"\d\d", parts[0]) else parts[0]
     return "" if all(map(is_missing, parts)) else "-".join([year, *parts[1:]])
 
 
 def header_row(grid: Grid, table: Table, source: Source, origin: str) -> tuple[int, int]:
-    """The place of the early row that names most columns, so that a title above it does no harm,
-    and how many.
+    """The place of the early row that names most columns, and how many it names.
+
+    So a title above the header does no harm.
     """
     if not grid.rows:
         raise InputError(f"{origin}: the file is empty. It needs a header and at least one row.")
-    wanted = {title for column in table.columns for title in _titles(column, table, source)}
-    wanted |= {
-        title
-        for column in table.columns
-        for parts in _date_parts(column, table, source)
-        for title in parts
-    }
-    early = [row for _, row in grid.rows[:HEADER_SEARCH]]
-    least_cells = min(max(sum(map(bool, row)) for row in early), 2)  # a lone "Catch (t)" is a title
+    wanted = set[str]()
+    for column in table.columns:
+        wanted.update(_titles(column, table, source), *_date_parts(column, table, source))
+    early_rows = [row for _, row in grid.rows[:HEADER_SEARCH]]
+    filled_cells = [sum(map(bool, row)) for row in early_rows]
+    least_cells = min(max(filled_cells), 2)  # a lone "Catch (t)" is a title
     scores = [
-        len(wanted & set(map(title_of, row))) * (sum(map(bool, row)) >= least_cells)
-        for row in early
+        len(wanted & set(map(title_of, row))) if filled >= least_cells else 0
+        for row, filled in zip(early_rows, filled_cells, strict=True)
     ]
     best = scores.index(max(scores))
     if earlier := [n for n in range(best - 1) if scores[n] > 1]:
@@ -143,8 +142,8 @@ def _without_footnotes(rows: Rows) -> Rows:
 
 def split_header(grid: Grid, place: int, origin: str) -> tuple[list[str], Rows]:
     """The header at that place among the grid's rows, and the rows under it, all of one width."""
-    (_, header), *rows = grid.rows[place:]
-    rows = _without_footnotes(rows)
+    _, header = grid.rows[place]
+    rows = _without_footnotes(grid.rows[place + 1 :])
     width = max(n for n, title in enumerate(header, 1) if title)
     Problems(
         f"{origin}, row {number}: has more cells than the header. Put quotes round a value that "
@@ -153,24 +152,25 @@ def split_header(grid: Grid, place: int, origin: str) -> tuple[list[str], Rows]:
         if any(row[width:]) and grid.separator
     ).check()
     # Files that were joined end to end repeat their header.
-    return header[:width], [
+    body = [
         (number, (row + [""] * width)[:width])
         for number, row in rows
         if row != header and any(row[:width])
     ]
+    return header[:width], body
 
 
 def scaled_mass(heading: str) -> str | None:
-    """Any part of a heading, in brackets or after "in", that gives a mass in a multiple of t or kg,
-    or in pounds.
+    """Any part of a heading that gives a mass in pounds, or in a multiple of t or kg.
+
+    A unit is looked for in brackets, and after "in".
     """
-    for found in re.finditer(r"\(([^)]*)\)|\bin ((?:\S+ ?){1,3})", heading):
-        words = found[1] or found[2]
+    for phrase in re.finditer(r"\(([^)]*)\)|\bin ((?:\S+ ?){1,3})", heading):
+        words = phrase[1] or phrase[2]
         # An amount, as in "(1,000 t TACC)" or "in 2000", is no unit.
-        if _OTHER_MASS.search(
-            title_of(re.sub(r"\b(19|20)\d\d\b|\b[1-9][\d,]* ?(t|kg) \w+", "", words))
-        ):
-            return found[0].strip()
+        without_amounts = re.sub(r"\b(19|20)\d\d\b|\b[1-9][\d,]* ?(t|kg) \w+", "", words)
+        if _OTHER_MASS.search(title_of(without_amounts)):
+            return phrase[0].strip()
     return None
 
 
@@ -188,36 +188,39 @@ def find_columns(
     units = {}
     claimed = {title_of(title) for title in source.titles.values()}
     for name, column in table.columns.items():
-        titles = set(_titles(name, table, source)) - (set() if name in source.titles else claimed)
-        found = [n for n, title in enumerate(header) if title_of(title) in titles]
-        if len(found) > 1:
-            both = " and ".join(f'"{header[n]}"' for n in found)
+        titles = set(_titles(name, table, source))
+        if name not in source.titles:
+            titles -= claimed
+        places = [n for n, title in enumerate(header) if title_of(title) in titles]
+        if len(places) > 1:
+            both = " and ".join(f'"{header[n]}"' for n in places)
             problems.append(
                 f"{origin}: columns {both} both give {name}. Rename one, or choose with `columns`."
             )
-        elif found:
-            positions[name] = found[0]
+        elif places:
+            positions[name] = places[0]
         elif column.required or name in source.columns:
             sought = source.titles.get(name, name)
-            problems.append(
-                f'{origin}: no column "{sought}" among {", ".join(filter(None, header))}. '
-                f"Name the one that holds it in the spec, as `columns: {{{name}: its title}}`."
-                + _IF_WIDE
-                * (column.kind in get_args(Value) and "zone" in table.columns)
-            )
-        with problems.gather():
-            if name in positions and (
-                unit := _unit(name, column, header[found[0]], source, origin)
-            ):
-                units[name] = unit
-    usual = "date" if "date" in table.columns else "season"
-    if {usual, "period"} <= table.columns.keys() and not positions.keys() & {usual, "period"}:
-        problems.append(
-            f'{origin}: no column "{usual}" or "period" among {", ".join(filter(None, header))}. '
-            f"Name the one that holds it in the spec, as `columns: {{{usual}: its title}}`."
-        )
+            may_be_wide = column.kind in get_args(Value) and "zone" in table.columns
+            hint = _IF_WIDE if may_be_wide else ""
+            problems.append(_no_column(f'"{sought}"', name, header, origin) + hint)
+        if name in positions:
+            with problems.gather():
+                if unit := _unit(name, column, header[positions[name]], source, origin):
+                    units[name] = unit
+    when = "date" if "date" in table.columns else "season"
+    time_columns = {when, "period"}
+    if time_columns <= table.columns.keys() and time_columns.isdisjoint(positions):
+        problems.append(_no_column(f'"{when}" or "period"', when, header, origin))
     problems.check()
     return positions, units
+
+
+def _no_column(sought: str, name: str, header: list[str], origin: str) -> str:
+    return (
+        f"{origin}: no column {sought} among {', '.join(filter(None, header))}. "
+        f"Name the one that holds it in the spec, as `columns: {{{name}: its title}}`."
+    )
 
 
 def _unit(name: str, column: Column, title: str, source: Source, origin: str) -> str | None:

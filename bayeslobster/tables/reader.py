@@ -8,11 +8,11 @@ from typing import Any, get_args
 
 import pandas as pd
 
-from bayeslobster.errors import InputError, Problems, normalise_label
+from bayeslobster.errors import InputError, Problems, match, normalise_label, suggest
 from bayeslobster.tables import cells, dates, layout, screening, split_numbers, wide
 from bayeslobster.tables.cells import is_missing
 from bayeslobster.tables.files import Grid, frame_grid, read_grid
-from bayeslobster.tables.source import MILLIMETRES, TONNES, Source, Table, Value
+from bayeslobster.tables.source import MILLIMETRES, TONNES, Column, Source, Table, Value
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,13 @@ class Data:
         return row // len(self.across) if self.across else row
 
     def place(self, row: Any, column: str | None = None) -> str:
-        title = (
-            self.across[row % len(self.across)]
-            if self.across
-            else column and self.headers.get(column, column)
-        )
-        return f"{self.origin}, row {self.row_number(row)}" + (
-            f', column "{title}"' if title else ""
-        )
+        """Where a row or a cell is in the source, for a message."""
+        if self.across:
+            title = self.across[row % len(self.across)]
+        else:
+            title = self.headers.get(column, column) if column else ""
+        row_place = f"{self.origin}, row {self.row_number(row)}"
+        return f'{row_place}, column "{title}"' if title else row_place
 
     def relabel(self, column: str, valid: list[str]) -> "Data":
         """Spell a column's labels as `valid` does. A label that matches nothing is an error."""
@@ -59,122 +58,150 @@ class Data:
 def read_table(
     name: str, table: Table, source: Source, folder: Path, *, screened: bool = True
 ) -> Data:
-    if isinstance(source.file, str):
-        grid = read_grid(folder / source.file, name, source.sheet, source.encoding)
-        origin = source.file + f', sheet "{grid.sheet}"' * bool(grid.sheet)
-    else:
-        grid = frame_grid(source.file)
-        origin = f"DataFrame {name}"
-    place, named = layout.header_row(grid, table, source, origin)
-    if (of_wide := wide.header_row(grid, table)) is not None and (
-        not named or (named == 1 and of_wide < place)
-    ):
-        place = of_wide
-    above = " ".join(cell for _, row in grid.rows[:place] for cell in row)
-    header, every = layout.split_header(grid, place, origin)
-    if long := every and wide.lengthen(above, header, every, table, source, origin):
+    """Find the table in its file, parse its cells, and check the values."""
+    grid, origin = _open(name, source, folder)
+    header_place = _header_place(grid, table, source, origin)
+    heading = " ".join(cell for _, row in grid.rows[:header_place] for cell in row)
+    header, all_rows = layout.split_header(grid, header_place, origin)
+    long = wide.lengthen(heading, header, all_rows, table, source, origin) if all_rows else None
+    if long:
         _refuse_merged_values(grid, long.places, header, origin)
         header = long.header
-        every = long.rows
-    if not every:
+        all_rows = long.rows
+    if not all_rows:
         raise InputError(
             f"{origin}: there are no rows under the header. Add some, or leave the table out."
         )
-    header, every, parts = layout.join_dates(header, every, table, source, origin)
+    header, all_rows, date_parts = layout.join_dates(header, all_rows, table, source, origin)
     positions, units = layout.find_columns(header, table, source, origin)
-    rows = layout.select(every, header, source, origin)
+    rows = layout.select(all_rows, header, source, origin)
     if table.records:  # a row with nothing in any column that is read is no record
-        rows = [
-            (number, row)
-            for number, row in rows
-            if not all(is_missing(row[n]) for n in positions.values())
-        ] or rows
+        rows = _filled_rows(rows, positions.values()) or rows
+
+    read_places = [*positions.values(), *date_parts]
     data = Data(
         pd.DataFrame(),
         origin,
-        headers={name: header[n] for name, n in positions.items()},
-        ignored=tuple(
-            title
-            for n, title in enumerate(header)
-            if title and n not in [*positions.values(), *parts]
-        ),
-        masses=tuple(name for name in units if units[name] in TONNES),
-        chosen=tuple(
-            title
-            for n, title in enumerate(header)
-            if len({normalise_label(row[n]) for _, row in rows}) == 1
-        ),
+        headers={column: header[n] for column, n in positions.items()},
+        ignored=tuple(title for n, title in enumerate(header) if title and n not in read_places),
+        masses=tuple(column for column, unit in units.items() if unit in TONNES),
+        chosen=tuple(title for n, title in enumerate(header) if _has_one_value(rows, n)),
         across=long.across if long else (),
     )
-    index = pd.Index([n for n, _ in rows], name="row")
-    values = {
-        name: n for name, n in positions.items() if table.columns[name].kind in get_args(Value)
-    }
+
+    without_note = {column: n for column, n in positions.items() if column != "note"}
+    values = _of_kinds(positions, table, *get_args(Value))
     if not long:
-        _refuse_merged_values(
-            grid,
-            [n for name, n in values.items() if table.columns[name].is_additive],
-            header,
-            origin,
-        )
+        additive = [n for column, n in values.items() if table.columns[column].is_additive]
+        _refuse_merged_values(grid, additive, header, origin)
     if not long and grid.separator == "," and not source.decimal:
-        used = [n for name, n in positions.items() if name != "note"]
-        _refuse_split_numbers(data, grid, place, rows, values, used)
+        _refuse_split_numbers(data, grid, header_place, rows, values, without_note.values())
+    if not source.decimal:
+        labels = [] if table.records else list(_of_kinds(without_note, table, "label").values())
+        _refuse_points_for_thousands(data, rows, values, labels)
 
-    def texts(chosen: layout.Rows, *kinds: str) -> set[str]:
-        return {
-            row[n]
-            for column, n in positions.items()
-            if table.columns[column].kind in kinds
-            for _, row in chosen
-        }
-
+    number_columns = _of_kinds(positions, table, "size", "day", *get_args(Value))
+    date_columns = _of_kinds(positions, table, "date")
     style = cells.Style(
-        source.decimal
-        or cells.decimal_mark(texts(rows, "size", "day", *get_args(Value)), grid.separator),
-        source.dates or dates.order_of(texts(every, "date")),
+        source.decimal or cells.decimal_mark(_texts(rows, number_columns), grid.separator),
+        source.dates or dates.order_of(_texts(all_rows, date_columns)),
         source.seasons_from_dates,
         source.missing or (),
     )
-    if not source.decimal:
-        labels = [
-            n
-            for name, n in positions.items()
-            if table.columns[name].kind == "label" and name != "note"
-        ]
-        _refuse_points_for_thousands(data, rows, values, [] if table.records else labels)
-    wanted = {normalise_label(value) for values in source.where.values() for value in values}
-    text = pd.DataFrame(
-        {column: [row[n] for _, row in rows] for column, n in positions.items()},
-        index,
-        dtype=object,
-    )
-    totals = screening.totals(
-        rows, {n for column, n in positions.items() if column != "note"}, wanted
-    )
-    data = replace(data, frame=_parsed(replace(data, frame=text), table, style, totals))
+    wanted = {normalise_label(label) for asked in source.where.values() for label in asked}
+    totals = screening.totals(rows, set(without_note.values()), wanted)
+    as_text = replace(data, frame=_text_frame(rows, positions))
+    data = replace(data, frame=_parsed(as_text, table, style, totals))
+
+    data = _with_labels(data, table, source)
+
     problems = Problems(screening.suspects(data, table, source, units) if screened else ())
-    frame = data.frame
-    # Rounding makes a value the same number in any unit.
-    for column, unit in units.items():
-        frame[column] = (
-            frame[column] / TONNES[unit] if unit in TONNES else frame[column] * MILLIMETRES[unit]
-        ).round(9)
+    _convert_to_tonnes_and_mm(data.frame, units)
     problems.extend(screening.too_heavy(data) if screened else ())
     problems.extend(screening.stray_punctuation(data, table, wanted))
     problems.check()
-    keys = [key for key in table.keys if key in frame]
+    keys = [key for key in table.keys if key in data.frame]
     if not table.records:
         _refuse_repeats(data, keys)
-    cautions = tuple(screening.similar_labels(data, table, wanted))
-    if data.masses and (scaled := layout.scaled_mass(above)):
-        cautions += (
-            (
-                f'The heading of {origin} says "{scaled}", and its masses are read as plain '
-                f"{units[data.masses[0]]}."
-            ),
+
+    cautions = list(screening.similar_labels(data, table, wanted))
+    if data.masses and (scaled := layout.scaled_mass(heading)):
+        cautions.append(
+            f'The heading of {origin} says "{scaled}", and its masses are read as plain '
+            f"{units[data.masses[0]]}."
         )
-    return replace(data, frame=frame.sort_values(keys, kind="stable"), cautions=cautions)
+    frame = data.frame.sort_values(keys, kind="stable")
+    return replace(data, frame=frame, cautions=tuple(cautions))
+
+
+def _with_labels(data: Data, table: Table, source: Source) -> Data:
+    """Add the columns of the source's `labels`."""
+    lacking = {
+        name: column
+        for name, column in table.columns.items()
+        if column.kind == "label" and name not in data.frame
+    }
+    labels = {}
+    for name, label in source.labels.items():
+        if name not in lacking:
+            fault = "the file has already" if name in data.frame else "is no label of this table"
+            raise InputError(
+                f'{data.origin}: `labels` names "{name}", which {fault}. {suggest(name, lacking)}'
+            )
+        choices = lacking[name].choices or [label]
+        labels[name] = match(label, choices, name, f"{data.origin}, `labels`")
+    return replace(data, frame=data.frame.assign(**labels))
+
+
+def _open(name: str, source: Source, folder: Path) -> tuple[Grid, str]:
+    """The source's cells, and what messages call it."""
+    if not isinstance(source.file, str):
+        return frame_grid(source.file), f"DataFrame {name}"
+    grid = read_grid(folder / source.file, name, source.sheet, source.encoding)
+    origin = f'{source.file}, sheet "{grid.sheet}"' if grid.sheet else source.file
+    return grid, origin
+
+
+def _header_place(grid: Grid, table: Table, source: Source, origin: str) -> int:
+    """The row that names most columns, unless a row of seasons or sizes is a likelier header."""
+    place, columns_named = layout.header_row(grid, table, source, origin)
+    wide_place = wide.header_row(grid, table)
+    if wide_place is None:
+        return place
+    is_wide = columns_named == 0 or (columns_named == 1 and wide_place < place)
+    return wide_place if is_wide else place
+
+
+def _filled_rows(rows: layout.Rows, places: Collection[int]) -> layout.Rows:
+    return [(number, row) for number, row in rows if not all(is_missing(row[n]) for n in places)]
+
+
+def _has_one_value(rows: layout.Rows, place: int) -> bool:
+    return len({normalise_label(row[place]) for _, row in rows}) == 1
+
+
+def _of_kinds(positions: Mapping[str, int], table: Table, *kinds: str) -> dict[str, int]:
+    return {name: n for name, n in positions.items() if table.columns[name].kind in kinds}
+
+
+def _texts(rows: layout.Rows, positions: Mapping[str, int]) -> set[str]:
+    """The distinct texts in these columns."""
+    return {row[n] for n in positions.values() for _, row in rows}
+
+
+def _text_frame(rows: layout.Rows, positions: Mapping[str, int]) -> pd.DataFrame:
+    index = pd.Index([number for number, _ in rows], name="row")
+    columns = {name: [row[n] for _, row in rows] for name, n in positions.items()}
+    return pd.DataFrame(columns, index, dtype=object)
+
+
+def _convert_to_tonnes_and_mm(frame: pd.DataFrame, units: Mapping[str, str]) -> None:
+    """In place. Rounding makes a value the same number in any unit."""
+    for column, unit in units.items():
+        if unit in TONNES:
+            frame[column] = (frame[column] / TONNES[unit]).round(9)
+        else:
+            frame[column] = (frame[column] * MILLIMETRES[unit]).round(9)
 
 
 def _refuse_merged_values(
@@ -184,15 +211,15 @@ def _refuse_merged_values(
 
     An amount might be their sum.
     """
-    cells = dict(grid.rows)
+    row_cells = dict(grid.rows)
     Problems(
         f'{origin}, row {row}, column "{header[n]}": is merged with the cell above, so its amount '
         "could be each row's, or their sum. Unmerge the cells, and give each row its own."
         for row, n in sorted(grid.merged)
         if n in places
-        and row in cells
-        and not is_missing(cells[row][n])
-        and cells[row][n] != header[n]
+        and row in row_cells
+        and not is_missing(row_cells[row][n])
+        and row_cells[row][n] != header[n]
     ).check()
 
 
@@ -207,18 +234,20 @@ def _refuse_split_numbers(
     in_file = dict(grid.rows)
     lengths = {number: len(in_file[number]) for number, _ in rows}
     names = {n: name for name, n in values.items()}
-    found = split_numbers.split_by_a_comma(rows, lengths, grid.rows[header_place][1], names, used)
+    splits = split_numbers.split_by_a_comma(rows, lengths, grid.rows[header_place][1], names, used)
     Problems(
         f'{data.place(row, names[n])}: "{text}" seems to be one number, which its comma has split '
         'in two. Put quotes round it. If it is two, give the table `decimal: "."` in the spec.'
-        for row, n, text in found
+        for row, n, text in splits
     ).check()
 
 
 def _refuse_points_for_thousands(
     data: Data, rows: layout.Rows, values: Mapping[str, int], labels: list[int]
 ) -> None:
-    """Each series is judged alone, as a small fleet may be recorded to the kg beside a large one in
+    """Refuse a `1.118` that looks like 1118.
+
+    Each series is judged alone, as a small fleet may be recorded to the kg beside a large one in
     whole tonnes.
     """
     series = defaultdict[tuple[str, ...], list[list[str]]](list)
@@ -227,8 +256,8 @@ def _refuse_points_for_thousands(
     problems = Problems()
     for name, n in values.items():
         suspects = (
-            split_numbers.point_may_part_thousands([row[n] for row in each])
-            for each in series.values()
+            split_numbers.point_may_part_thousands([row[n] for row in series_rows])
+            for series_rows in series.values()
         )
         if text := next(filter(None, suspects), None):
             first = next(number for number, row in rows if row[n] == text)
@@ -241,40 +270,46 @@ def _refuse_points_for_thousands(
 
 
 def _parsed(data: Data, table: Table, style: cells.Style, totals: set[int]) -> pd.DataFrame:
-    """Each distinct text of a column is read once."""
+    """The table's texts as values. All faults are reported together, in the order of the rows."""
     faults = list[tuple[int, str]]()
     columns = dict[str, pd.Series]()
-    for name, texts in data.frame.items():
-        read = {}
-        unclear = False
-        for text, rows in texts.groupby(texts, sort=False).indices.items():
-            try:
-                read[text] = cells.parse(text, table.columns[name], style)
-            except cells.Ambiguous as error:
-                faults += [
-                    (row, f"{data.place(row, name)}: {error}")
-                    for row in texts.index[rows[: 1 - unclear]]
-                ]
-                unclear = True
-            except ValueError as error:
-                faults += [(row, f"{data.place(row, name)}: {error}") for row in texts.index[rows]]
-        columns[name] = pd.Series([read.get(text) for text in texts], texts.index)
-        if (
-            table.columns[name].kind == "span"
-            and len({len(str(read[each])) for each in read if each[4:5] == "-"}) > 1
-        ):
-            words = "some of these read as months and some as seasons. Write a season as 2010/11."
-            faults.append((texts.index[0], f"{data.place(texts.index[0], name)}: {words}"))
-    faults = [(row, words) for row, words in faults if row not in totals]
+    for name in data.frame:
+        columns[name], column_faults = _parsed_column(data, name, table.columns[name], style)
+        faults += [(row, message) for row, message in column_faults if row not in totals]
     remedy = "Delete it, or choose the others with `where`."
     faults += [(row, f"{data.place(row)}: is a row of totals. {remedy}") for row in totals]
-    Problems(words for _, words in sorted(faults, key=lambda fault: fault[0])).check()
-    return pd.DataFrame(
-        {
-            name: _one_spelling(each) if table.columns[name].kind == "label" else each
-            for name, each in columns.items()
-        }
-    )
+    Problems(message for _, message in sorted(faults, key=lambda fault: fault[0])).check()
+    for name, values in columns.items():
+        if table.columns[name].kind == "label":
+            columns[name] = _one_spelling(values)
+    return pd.DataFrame(columns)
+
+
+def _parsed_column(
+    data: Data, name: str, column: Column, style: cells.Style
+) -> tuple[pd.Series, list[tuple[int, str]]]:
+    """A column's values, and its faults with their rows. Each distinct text is read once."""
+    texts = data.frame[name]
+    value_of = {}
+    faults = list[tuple[int, str]]()
+    ambiguity_reported = False
+    for text, places in texts.groupby(texts, sort=False).indices.items():
+        try:
+            value_of[text] = cells.parse(text, column, style)
+        except cells.Ambiguous as error:
+            if not ambiguity_reported:
+                faults.append((texts.index[places].tolist()[0], str(error)))
+            ambiguity_reported = True
+        except ValueError as error:
+            faults += [(row, str(error)) for row in texts.index[places]]
+    if column.kind == "span":
+        # 2011-12 is read as a month, and 2012-13 as a season.
+        widths = {len(str(span)) for text, span in value_of.items() if text[4:5] == "-"}
+        if len(widths) > 1:
+            mixed = "some of these read as months and some as seasons. Write a season as 2010/11."
+            faults.append((texts.index[0], mixed))
+    values = pd.Series([value_of.get(text) for text in texts], texts.index)
+    return values, [(row, f"{data.place(row, name)}: {fault}") for row, fault in faults]
 
 
 def _one_spelling(labels: pd.Series) -> pd.Series:

@@ -1,5 +1,6 @@
-"""Cells that can be read and are no data: totals, codes for missing, values in another unit, and
-mistyped labels.
+"""Cells that can be read and are no data.
+
+These are totals, codes for missing, values in another unit, and mistyped labels.
 """
 
 import re
@@ -35,41 +36,59 @@ def totals(rows: Rows, used: set[int], wanted: set[str]) -> set[int]:
 
     A label that `where` asks for is `wanted`, whatever it says.
     """
-    found = set[int]()
+    row_numbers = set[int]()
     for n in range(len(rows[0][1])):
         texts = {row[n] for _, row in rows}
-        says = _SAYS_TOTAL.search if n in used else _TOTAL.fullmatch
-        if len(texts) > 1 and (
-            marks := {text for text in texts if says(text) and normalise_label(text) not in wanted}
-        ):
-            found |= {number for number, row in rows if row[n] in marks}
-    return found
+        says_total = _SAYS_TOTAL.search if n in used else _TOTAL.fullmatch
+        if len(texts) == 1:
+            continue
+        marks = {text for text in texts if says_total(text) and normalise_label(text) not in wanted}
+        if marks:
+            row_numbers |= {number for number, row in rows if row[n] in marks}
+    return row_numbers
 
 
 def suspects(data: "Data", table: Table, source: Source, units: Mapping[str, str]) -> Iterator[str]:
+    value_columns = [name for name in data.frame if name not in table.keys]
+    size_columns = [name for name in data.frame if table.columns[name].kind == "size"]
+    if source.missing is None:
+        for name in value_columns + size_columns:
+            yield from _codes_for_missing(data, name)
+    yield from _unlabelled_total(data, value_columns)
+    yield from _lengths_not_in_mm(data, units)
+
+
+def _codes_for_missing(data: "Data", name: str) -> Iterator[str]:
+    """Values such as 999 that stand far apart from the rest of their column."""
+    column = data.frame[name]
+    size = column.abs()
+    is_code = size.isin(_CODES)
+    largest_other = size[~is_code].max()
+    if is_code.any() and largest_other > 0:
+        codes = column[is_code & (size > _APART * largest_other)]
+        for row, value in codes.drop_duplicates().items():
+            yield (
+                f"{data.place(row, name)}: {value:.12g} looks like a code for a missing value. "
+                f"If it is, give the table `missing: [{value:.12g}]` in the spec. If it is "
+                "real, give it `missing: []`."
+            )
+
+
+def _unlabelled_total(data: "Data", value_columns: list[str]) -> Iterator[str]:
+    """One column can end in the sum of its other rows by chance, so it takes two."""
     frame = data.frame
-    values = frame[[name for name in frame if name not in table.keys]]
-    for name, column in frame[
-        [*values, *(key for key in frame if table.columns[key].kind == "size")]
-    ].items():
-        code = column.abs().isin(_CODES)
-        if source.missing is None and code.any() and (others := column[~code].abs()).max() > 0:
-            for row, value in (
-                column[code & (column.abs() > _APART * others.max())].drop_duplicates().items()
-            ):
-                yield (
-                    f"{data.place(row, name)}: {value:.12g} looks like a code for a missing value. "
-                    f"If it is, give the table `missing: [{value:.12g}]` in the spec. If it is "
-                    "real, give it `missing: []`."
-                )
-    # One column can end in the sum of the others by chance, so it takes two.
-    added = values.iloc[:-1].sum()
-    summed = np.isclose(values.iloc[-1], added, rtol=1e-6) & ((values.iloc[:-1] > 0).sum() >= 3)
-    if summed.sum() >= 2:
+    last_row = frame[value_columns].iloc[-1]
+    rows_above = frame[value_columns].iloc[:-1]
+    is_sum = np.isclose(last_row, rows_above.sum(), rtol=1e-6) & ((rows_above > 0).sum() >= 3)
+    if is_sum.sum() >= 2:
         yield (
             f"{data.place(frame.index[-1])}: is the total of the rows above. Delete it, or filter "
             "with `where`."
         )
+
+
+def _lengths_not_in_mm(data: "Data", units: Mapping[str, str]) -> Iterator[str]:
+    frame = data.frame
     for name in frame:
         if name.endswith("length") and name not in units and 0 < frame[name].max() < _MILLIMETRES:
             yield (
@@ -95,32 +114,32 @@ def _alike(
             or labels.nunique() > _MOST_LABELS
         ):
             continue
-        for usual, rare in combinations(labels.value_counts().index, 2):
-            if (
-                differ(usual, rare)
-                and not {normalise_label(usual), normalise_label(rare)} <= wanted
-            ):
-                yield data.place(labels.index[labels == rare][0], name), rare, usual
+        for common, rare in combinations(labels.value_counts().index, 2):
+            if not differ(common, rare):
+                continue
+            if not {normalise_label(common), normalise_label(rare)} <= wanted:
+                yield data.place(labels.index[labels == rare][0], name), rare, common
 
 
 def stray_punctuation(data: "Data", table: Table, wanted: set[str]) -> Iterator[str]:
-    for place, rare, usual in _alike(data, table, wanted, differ_by_punctuation):
+    for place, rare, common in _alike(data, table, wanted, differ_by_punctuation):
         yield (
-            f'{place}: "{rare}" differs from "{usual}" only in its punctuation. Spell them alike '
+            f'{place}: "{rare}" differs from "{common}" only in its punctuation. Spell them alike '
             "or, if they are really two, list both under `where`."
         )
 
 
 def similar_labels(data: "Data", table: Table, wanted: set[str]) -> Iterator[str]:
-    for place, rare, usual in _alike(data, table, wanted, differ_by_a_letter):
+    for place, rare, common in _alike(data, table, wanted, differ_by_a_letter):
         yield (
-            f'Check {place}: "{rare}" is one letter from "{usual}", and is read as another label.'
+            f'Check {place}: "{rare}" is one letter from "{common}", and is read as another label.'
         )
 
 
 def too_heavy(data: "Data") -> Iterator[str]:
     for name in data.masses:
-        if (most := data.frame[name].max()) > _MOST_TONNES:
+        most = data.frame[name].max()
+        if most > _MOST_TONNES:
             yield (
                 f"{data.place(data.frame[name].idxmax(), name)}: {most:,.0f} t is more than the "
                 "world's catch of lobsters. If the column is in kg, end its title in _kg, or "

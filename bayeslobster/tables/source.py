@@ -49,12 +49,13 @@ class Source(Section):
     file: Annotated[
         Any,
         PlainValidator(_file),
-        PlainSerializer(lambda f: f if isinstance(f, str) else "DataFrame"),
+        PlainSerializer(lambda file: file if isinstance(file, str) else "DataFrame"),
     ]
     sheet: str | None = None
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     columns: dict[str, Annotated[Any, AfterValidator(_title)]] = {}
     where: dict[str, OneOrMore[str]] = {}
+    labels: dict[str, str] = {}  # that every row has, for columns that the file lacks
     # The column whose values are the titles of a wide table, unless seasons or sizes are
     across: str | None = None
     unit: Literal["t", "kg"] | None = None
@@ -72,9 +73,12 @@ class Source(Section):
         return {name: title for name, title in self.columns.items() if isinstance(title, str)}
 
 
-type TableSource = Annotated[
-    Source, BeforeValidator(lambda v: v if isinstance(v, Mapping | Source) else {"file": v})
-]
+def _as_source(given: Any) -> Any:
+    """A file's name, or a DataFrame, may stand alone."""
+    return given if isinstance(given, Mapping | Source) else {"file": given}
+
+
+type TableSource = Annotated[Source, BeforeValidator(_as_source)]
 
 
 # A span: season or month
@@ -93,6 +97,7 @@ class Column:
     required: bool = False
     blank: bool = False  # whether a cell may be empty, meaning unknown
     choices: tuple[str, ...] = ()
+    other_choices: str = ""  # a sentence on how to get more
     # A label such as a tag's, in which spaces and thousands marks mean nothing, and NA is none
     is_number: bool = False
     is_rate: bool = False  # an index or an error, which cannot be the sum of several rows'

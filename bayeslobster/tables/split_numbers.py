@@ -1,10 +1,10 @@
-"""Numbers that a thousands mark has disguised: `1.118` for 1118, or an unquoted `1,118` that fills
-two cells.
+"""Numbers that a thousands mark has disguised.
+
+They are `1.118` for 1118, and an unquoted `1,118` that fills two cells.
 """
 
 import re
 import statistics
-from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from math import log
 
@@ -18,17 +18,16 @@ _OF_TEXT = re.compile(r"^$|note|comment|remark|source|flag|status", re.IGNORECAS
 _WITH_A_POINT = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 
 
-def _nearer(first: float, second: float, usual: Sequence[float]) -> bool:
-    """Whether the first reading is nearer than the second to the column's other values, by their
-    ratio.
-    """
-    middle = log(statistics.median(usual))
+def _nearer(first: float, second: float, other_values: Sequence[float]) -> bool:
+    """Whether the first reading is nearer than the second, by ratio, to the other values."""
+    middle = log(statistics.median(other_values))
     return abs(log(first) - middle) < abs(log(second) - middle)
 
 
 def point_may_part_thousands(cells: Sequence[str]) -> str | None:
-    """A cell such as `1.118`, if it fits the column's whole numbers better as 1118, and none shows
-    a decimal point.
+    """A cell such as `1.118`, if it fits the column's whole numbers better as 1118.
+
+    There is none if any cell shows that the point is a decimal one.
     """
     pointed = [cell for cell in cells if "." in cell and cell[0].isdigit()]
     whole = [float(cell) for cell in cells if _WHOLE.fullmatch(cell)]
@@ -45,13 +44,12 @@ def split_by_a_comma(
     numbers: Collection[int],
     used: Collection[int],
 ) -> Iterator[tuple[int, int, str]]:
-    """The row, the column and the text of each number that seems to have spilled into the next
-    cell.
+    """The row, column and text of each number that seems to have spilled into the next cell.
 
     `lengths` are the rows' counts of cells in the file, `numbers` the places of the columns of
     values, and `used` those of all the columns that are read.
     """
-    usual_length = max(min(lengths.values()), len(header))
+    normal_length = max(min(lengths.values()), len(header))
     for n in numbers:
         if n + 1 >= len(rows[0][1]):
             continue
@@ -61,16 +59,19 @@ def split_by_a_comma(
             if _FIRST_GROUP.fullmatch(row[n]) and row[n + 1][:1].isdigit()
         }
         others = [row for number, row in rows if number not in suspects]
-        usual = [float(row[n]) for row in others if re.fullmatch(r"[1-9]\d*(\.\d+)?", row[n])]
-        filled = Counter(row[n + 1][:1].isdigit() for row in others)
-        next_is_spare = n + 1 not in used and not filled[True]
+        other_values = [
+            float(row[n]) for row in others if re.fullmatch(r"[1-9]\d*(\.\d+)?", row[n])
+        ]
+        next_has_numbers = any(row[n + 1][:1].isdigit() for row in others)
+        next_is_spare = n + 1 not in used and not next_has_numbers
+        all_are_groups = all(_LATER_GROUP.fullmatch(row[n + 1]) for row in suspects.values())
         for number, row in suspects.items():
             is_group = bool(_LATER_GROUP.fullmatch(row[n + 1]))
-            too_long = lengths[number] > usual_length
+            too_long = lengths[number] > normal_length
             better_joined = (
                 is_group
-                and bool(usual)
-                and _nearer(float(row[n] + row[n + 1]), float(row[n]), usual)
+                and bool(other_values)
+                and _nearer(float(row[n] + row[n + 1]), float(row[n]), other_values)
             )
             # If every row is one cell too long, each has spilled or else ends in a comma.
             all_too_long = (
@@ -81,9 +82,6 @@ def split_by_a_comma(
             if (
                 (too_long and (next_is_spare or better_joined))
                 or (next_is_spare and better_joined)
-                or (
-                    all_too_long
-                    and all(_LATER_GROUP.fullmatch(each[n + 1]) for each in suspects.values())
-                )
+                or (all_too_long and all_are_groups)
             ):
                 yield number, n, f"{row[n]},{row[n + 1]}"

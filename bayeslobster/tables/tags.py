@@ -1,11 +1,9 @@
-"""Tags released and recovered, as counts or as single records, and the fishing that
-recovered them.
-"""
+"""Tags released and recovered, as counts or single records, and the fishing that caught them."""
 
 from dataclasses import replace
 
 from bayeslobster.fishery.biology import SEXES
-from bayeslobster.fishery.regulations import FLEETS
+from bayeslobster.fishery.fleets import FLEETS
 from bayeslobster.tables.source import Column, Table
 
 DESIGNS = ("double_tag", "tag_and_mark")

@@ -1,5 +1,6 @@
-"""A table with seasons, size classes or labels across its columns, turned into one with a row for
-each value.
+"""Turns a wide table into a long one, with a row for each value.
+
+A wide table has seasons, size classes or labels across its columns.
 """
 
 import re
@@ -29,8 +30,9 @@ _SAYS_TOTAL = re.compile(r"\b(sub)?totals?\b|^(sum|all)$", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Long:
-    """Row k of the cells under the `across` titles in the file's row n is numbered n x len(across)
-    + k.
+    """A wide table, with a row for each cell under its `across` titles.
+
+    Cell k of the file's row n becomes the row that is numbered n x len(across) + k.
     """
 
     header: list[str]
@@ -51,10 +53,13 @@ def _season(title: str) -> str | None:
 def _size(title: str) -> str | None:
     """The lower edge of the class."""
     # R's name for 76-77
-    if (in_r := re.fullmatch(r"X(\d+)\.(\d+)", title)) and int(in_r[1]) < int(in_r[2]):
+    in_r = re.fullmatch(r"X(\d+)\.(\d+)", title)
+    if in_r and int(in_r[1]) < int(in_r[2]):
         return in_r[1] + TYPED
-    found = _SIZE_CLASS.fullmatch(title.removesuffix(TYPED))
-    return found[1].replace(",", ".") + TYPED if found and not _season(title) else None
+    size_class = _SIZE_CLASS.fullmatch(title.removesuffix(TYPED))
+    if not size_class or _season(title):
+        return None
+    return size_class[1].replace(",", ".") + TYPED
 
 
 def _kinds(table: Table) -> list[str]:
@@ -74,24 +79,27 @@ def _is_run(header: list[str], column: str) -> bool:
         parse_season(key) if column == "season" else float(key.removesuffix(TYPED)) for key in keys
     ]
     gaps = {round(later - earlier, 6) for earlier, later in pairwise(numbers)}
-    return len(numbers) > 2 and (
-        gaps in ({1}, {-1}) if column == "season" else len(gaps) == 1 and min(gaps) > 0
-    )
+    if len(numbers) < 3:
+        return False
+    if column == "season":
+        return gaps in ({1}, {-1})
+    return len(gaps) == 1 and min(gaps) > 0
 
 
 def header_row(grid: Grid, table: Table) -> int | None:
     """The place of a header that names no column, and has only seasons or sizes."""
-    early = enumerate(grid.rows[: layout.HEADER_SEARCH])
-    return next(
-        (n for n, (_, row) in early if any(_is_run(row, column) for column in _kinds(table))), None
-    )
+    for n, (_, row) in enumerate(grid.rows[: layout.HEADER_SEARCH]):
+        if any(_is_run(row, column) for column in _kinds(table)):
+            return n
+    return None
 
 
 def lengthen(
     above: str, header: list[str], rows: layout.Rows, table: Table, source: Source, origin: str
 ) -> Long | None:
-    """None if the table is not wide. `above` is any text over the header, which may give
-    the unit.
+    """The long form of the table, or None if it is not wide.
+
+    `above` is any text over the header, which may give the unit.
     """
     values = [
         name
@@ -118,26 +126,13 @@ def lengthen(
         return None
 
     kept = {n: title for n, title in enumerate(header) if n not in keys}
-    is_by_look = not source.across or source.across in _kinds(table)
-    if is_by_look and (
-        stray := [
-            title
-            for n, title in kept.items()
-            if n not in named and re.match(r"[\d<>\u2264\u2265]", title)
-        ]
-    ):
-        example = "2001 or 2001/02" if column == "season" else "its lower edge, as 60 or 60-75"
-        raise InputError(
-            f'{origin}: column "{stray[0]}" is not read as the others are. Title it {example}, or '
-            "delete it."
-        )
+    if not source.across or source.across in _kinds(table):
+        _refuse_stray_titles([title for n, title in kept.items() if n not in named], column, origin)
     hints = " ".join([above, *header])
     # The corner may name what runs across, or what the cells hold, and not the labels under it.
     corner = layout.title_of(kept.get(0, "?"))
-    is_corner = named.get(0) in (column, value) or corner in (
-        "",
-        "year" if column == "season" else "",
-    )
+    is_year = column == "season" and corner == "year"
+    is_corner = named.get(0) in (column, value) or corner == "" or is_year
     if is_corner and corner not in map(layout.title_of, source.where):
         labels = [row[0] for _, row in rows]
         if any(layout.column_of(label, table, source) == value for label in labels):
@@ -157,7 +152,31 @@ def lengthen(
         titles[-2] += "_cm"
     # A size class with nothing written had none. Elsewhere an empty cell is unknown, or else there
     # was no sample.
-    empty = None if table.columns[value].blank else "0" if column.endswith("length") else ""
+    empty: str | None = "0" if column.endswith("length") else ""
+    if table.columns[value].blank:
+        empty = None
+    long_rows = _stacked(rows, list(kept), keys, empty)
+    return Long(titles, long_rows, tuple(header[n].removesuffix(TYPED) for n in keys), list(keys))
+
+
+def _refuse_stray_titles(unread_titles: list[str], column: str, origin: str) -> None:
+    """A title that begins like a season or a size was probably meant for one."""
+    example = "2001 or 2001/02" if column == "season" else "its lower edge, as 60 or 60-75"
+    for title in unread_titles:
+        if re.match(r"[\d<>\u2264\u2265]", title):
+            raise InputError(
+                f'{origin}: column "{title}" is not read as the others are. Title it {example}, or '
+                "delete it."
+            )
+
+
+def _stacked(
+    rows: layout.Rows, kept: list[int], keys: dict[int, str], empty: str | None
+) -> layout.Rows:
+    """A row for each cell under the `keys`: the `kept` cells, the key, and the cell.
+
+    An empty cell is read as `empty`. With "" it is left out, and with None it stays unknown.
+    """
     long_rows = []
     for number, row in rows:
         if empty is not None and all(is_missing(row[n]) for n in keys):
@@ -166,22 +185,20 @@ def lengthen(
             cell = empty if empty is not None and is_missing(row[n]) else row[n]
             if cell or empty is None:
                 long_rows.append((number * len(keys) + k, [*(row[m] for m in kept), key, cell]))
-    return Long(titles, long_rows, tuple(header[n].removesuffix(TYPED) for n in keys), list(keys))
+    return long_rows
 
 
 def _across(
     header: list[str], named: dict[int, str], value: str, table: Table, source: Source
 ) -> tuple[str, dict[int, str]]:
-    """The column whose values are the titles, and the value that each of those stands for, by its
-    place.
-    """
+    """The column whose values are the titles, and by its place the value that each stands for."""
     if source.across and source.across not in _kinds(table):
         chosen_by = set(map(layout.title_of, source.where))
         others = {n: title for n, title in enumerate(header) if title and n not in named}
         labels = {
-            n: t
-            for n, t in others.items()
-            if not _SAYS_TOTAL.search(t) and layout.title_of(t) not in chosen_by
+            n: label
+            for n, label in others.items()
+            if not _SAYS_TOTAL.search(label) and layout.title_of(label) not in chosen_by
         }
         return source.across, labels
     if any(column == value for n, column in named.items() if n > 0):
@@ -194,7 +211,8 @@ def _across(
         )
         if column == "length" and "to_length" in table.columns:
             continue
-        if len(keys) > 1 - bool(source.across) and not is_down_the_side:
+        least_titles = 1 if source.across else 2
+        if len(keys) >= least_titles and not is_down_the_side:
             return column, keys
     return "", {}
 
@@ -205,16 +223,11 @@ def _down_the_side(labels: list[str], across: str, named: set[str], table: Table
         return "length"
     if across != "season" and "season" not in named and all(map(_season, labels)):
         return "season"
-    if (
-        across == "season"
-        and "length" in table.columns
-        and table.columns["length"].required
-        and "length" not in named
-    ):
+    needs_length = "length" in table.columns and table.columns["length"].required
+    if across == "season" and needs_length and "length" not in named:
         return "length"
-    if "fleet" in table.columns and {label.casefold() for label in labels} <= set(
-        table.columns["fleet"].choices
-    ):
+    fleet = table.columns.get("fleet")
+    if fleet and all(label.casefold() in fleet.choices for label in labels):
         return "fleet"
     return "zone" if "zone" in table.columns and "zone" not in named and any(labels) else ""
 

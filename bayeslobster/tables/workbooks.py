@@ -28,23 +28,24 @@ def read_sheet(
 
     try:
         archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
-        if archive and (size := sum(each.file_size for each in archive.infolist())) > most_bytes:
+        size = sum(member.file_size for member in archive.infolist()) if archive else 0
+        if size > most_bytes:
             raise InputError(
                 f"{path}: unpacks to {size / 1e6:,.0f} MB, which is past the limit. Remove other "
                 "sheets."
             )
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = book.sheet_names
-        own = [
+        default_sheets = [
             name
             for name in names
             if normalise_label(name).replace(" ", "_") == table or len(names) == 1
         ]
-        if sheet is None and not own:
+        if sheet is None and not default_sheets:
             raise InputError(
                 f'{path}: has no sheet "{table}". Name one with `sheet`: {", ".join(names)}.'
             )
-        name = match(sheet or own[0], names, "sheet", str(path))
+        name = match(sheet or default_sheets[0], names, "sheet", str(path))
         hidden = hidden_cells.survey(data, archive, name)
         # A sheet is read as a full rectangle, so one cell far from the rest can take all the memory
         # there is.
@@ -54,8 +55,8 @@ def read_sheet(
                 f"{most_cells:,}. Look for a stray cell as far out as row {hidden.height:,} or "
                 f"column {hidden.width:,}."
             )
-        opened = book.get_sheet_by_name(name)
-        rows: list[list[Any]] = opened.to_python(skip_empty_area=False)
+        worksheet = book.get_sheet_by_name(name)
+        rows: list[list[Any]] = worksheet.to_python(skip_empty_area=False)
     except InputError:
         raise
     except (
@@ -71,15 +72,14 @@ def read_sheet(
         raise InputError(
             f"{path}: cannot be read as a workbook ({error}). Save it again, with no password."
         ) from None
-    rows = [
-        row + [""] * (hidden.width - len(row)) for row in rows + [[]] * (hidden.height - len(rows))
-    ]
+    missing_rows: list[list[Any]] = [[]] * (hidden.height - len(rows))
+    rows = [row + [""] * (hidden.width - len(row)) for row in rows + missing_rows]
     for (row, column), text in hidden.errors.items():
         rows[row][column] = text
     filled = set()
-    for (top, left), (bottom, _) in opened.merged_cell_ranges or hidden.merged:
+    for (top, left), (bottom, _) in worksheet.merged_cell_ranges or hidden.merged:
         for row in range(top + 1, min(bottom + 1, len(rows))):
             if left < len(rows[row]) and any(cell != "" for cell in rows[row]):
                 rows[row][left] = rows[top][left]
                 filled.add((row, left))
-    return Sheet(rows, name * (len(names) > 1), filled)
+    return Sheet(rows, name if len(names) > 1 else "", filled)

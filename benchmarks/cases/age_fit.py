@@ -17,7 +17,7 @@ import bayeslobster as bl
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.progress import Progress
 from bayeslobster.inference.log_density import Density
-from bayeslobster.inference.nuts import sample
+from bayeslobster.inference.nuts import Chains
 from bayeslobster.models.registry import prepare
 from bayeslobster.population.fishery import SPIN_UP_SEASONS
 from benchmarks.cases.measuring import RATE, ROOT, Row, in_r, least_ess, same_posterior
@@ -78,9 +78,9 @@ def fishery() -> Any:
 
 def _for_peers(assessment: Any) -> dict[str, Any]:
     """Indices count from 1."""
-    stock, sets, settings = assessment.fishery, assessment.observations.sets, assessment.settings
+    stock, sets, settings = assessment.fishery, assessment.observations.sets, assessment.priors
     population, settlement = (
-        stock.population(assessment.observations.tallies(), {}),
+        stock.population(assessment.observations.summaries(), {}),
         stock.settlement,
     )
     (zones, _, ages), seasons, regimes = (
@@ -88,10 +88,12 @@ def _for_peers(assessment: Any) -> dict[str, Any]:
         len(stock.cohorts),
         population.shares[0].shape[1],
     )
-    gear = population.gear(
+    gear = population.selectivity(
         {name: each.median for name, each in settings.items()} | {"large_vulnerability": np.ones(3)}
     )
-    kill, weight = (np.moveaxis(each, 2, 0).reshape(zones, regimes, -1, 2 * ages) for each in gear)
+    kill, weight = (
+        np.moveaxis(each, 2, 0).reshape(zones, regimes, -1, 2 * ages) for each in gear[:2]
+    )
 
     def prior(*names: str) -> Floats:
         return np.moveaxis(
@@ -187,8 +189,9 @@ def measure() -> list[Row]:
         name: each[0, 0]
         for name, each in _as_peers(density.constrain(density.start[None, None])).items()
     }
+    density(density.start)  # compiles it
     begun = time.perf_counter()
-    posterior, stats = next(sample(assessment, Progress(shown=False)))
+    posterior, stats = Chains(assessment, Progress(shown=False)).draw()
     effort = {"steps": float(stats["n_steps"].mean()), "divergences": int(stats["diverging"].sum())}
     ours = {"seconds": time.perf_counter() - begun, "draws": _as_peers(posterior), **effort}
 

@@ -27,13 +27,13 @@ _SAMPLE = 400
 
 
 def _likelihood(
-    course: tags.TagRates, grid: tags.Grid, data: dict[str, Any]
+    tag_rates: tags.TagRates, grid: tags.Grid, data: dict[str, Any]
 ) -> tuple[float, Floats]:
     """By our kernels, with its gradient in the course.
 
     A share of growth that is 0 is no parameter of the peer's.
     """
-    inputs = tags.TagRates(*(pt.tensor(shape=(None,) * each.ndim) for each in course))
+    inputs = tags.TagRates(*(pt.tensor(shape=(None,) * each.ndim) for each in tag_rates))
     constants = tags.Grid(*map(pt.as_tensor, grid))
     chance = tags.ever_reported(inputs, constants, data["groups"], data["late"])
     design, fates = (pt.as_tensor(data[name]) for name in ("design", "fates"))
@@ -41,19 +41,19 @@ def _likelihood(
     total += tags.recaptured(inputs, constants, design, fates)[0]
     with interpreted():
         value, *slopes = pytensor.function(list(inputs), [total, *pt.grad(total, list(inputs))])(
-            *course
+            *tag_rates
         )
     return float(value), np.concatenate(slopes, axis=None)
 
 
 def _rows(
-    known: dict[str, Any], retained: Floats, group: Any, lost: Floats, back: Any
+    design: dict[str, Any], retained: Floats, group: Any, lost: Floats, back: Any
 ) -> dict[str, Any]:
-    design, fates = known["recapture_design"][back], known["recapture_fates"][back]
+    design, fates = design["recapture_design"][back], design["recapture_fates"][back]
     return {
         **{
-            "groups": known["groups"][group],
-            "late": known["late"][group],
+            "groups": design["groups"][group],
+            "late": design["late"][group],
             "retained": retained[group],
             "lost": lost,
         },
@@ -70,45 +70,48 @@ def measure() -> list[Row]:
     assessment = prepare(
         tagging_study.spec("tag_ibm", simulated_tags.study(simulated_tags.PAPER, seed=1), seed=1)
     )
-    density, known, rng = (
+    density, design, rng = (
         Density(assessment.build(reparameterised=True), shape_generic=True),
-        assessment.known,
+        assessment.design,
         np.random.default_rng(1),
     )
     point = with_fixed(assessment, density.constrain(density.start[None, None]))
     values = {name: each[0] for name, each in flatten(point).items()}
-    course, grid = equations.course(values, known, assessment.study.gears), equations.grid(known)
+    tag_rates, grid = (
+        equations.tag_rates(values, design, assessment.study.gears),
+        equations.grid(design),
+    )
     retained, lost, total = (
-        equations.retained(values, known),
-        known["released"] - known["reported"],
-        known["released"],
+        equations.retained(values, design),
+        design["released"] - design["reported"],
+        design["released"],
     )
 
     share, every = _SAMPLE / total.sum(), np.arange(len(lost))
     some = rng.choice(np.repeat(every, lost), round(share * lost.sum()), replace=False)
-    back = rng.choice(known["reported"].sum(), _SAMPLE - len(some), replace=False)
+    back = rng.choice(design["reported"].sum(), _SAMPLE - len(some), replace=False)
     cases = {
         "TMB, each lobster": (
-            _rows(known, retained, some, np.ones(len(some)), back) | {"each_lobster": 1}
+            _rows(design, retained, some, np.ones(len(some)), back) | {"each_lobster": 1}
         ),
-        "TMB, grouped": _rows(known, retained, every, lost, slice(None)) | {"each_lobster": 0},
+        "TMB, grouped": _rows(design, retained, every, lost, slice(None)) | {"each_lobster": 0},
     }
-    sizes = dict(zip(("fleets", "areas", "kinds"), course.report.shape[2:], strict=True))
+    sizes = dict(zip(("fleets", "areas", "kinds"), tag_rates.report.shape[2:], strict=True))
     shared = (
         grid._asdict()
         | sizes
         | {
-            "bands": course.growth.shape[1],
-            "grows": 1 * (course.growth > 0),
+            "bands": tag_rates.growth.shape[1],
+            "grows": 1 * (tag_rates.growth > 0),
         }
     )
     data = {peer: shared | rows for peer, rows in cases.items()}
-    found, _ = in_r("tmb.R", template="tags", parameters=course._asdict(), data=data)
+    found, _ = in_r("tmb.R", template="tags", parameters=tag_rates._asdict(), data=data)
     # Compared in logs of the parameters, since a path that we drop as negligible can have a large
     # slope.
-    scale = np.concatenate(course, axis=None)
+    scale = np.concatenate(tag_rates, axis=None)
     for peer, rows in cases.items():
-        value, slopes = _likelihood(course, grid, rows)
+        value, slopes = _likelihood(tag_rates, grid, rows)
         same_density(
             peer,
             (value, scale * slopes),
@@ -116,7 +119,7 @@ def measure() -> list[Row]:
             1e-3,
         )
     print(
-        f"  {total.sum():,} tags in {len(total):,} groups, and {known['reported'].sum():,} "
+        f"  {total.sum():,} tags in {len(total):,} groups, and {design['reported'].sum():,} "
         "recaptures"
     )
     own = milliseconds(lambda: density(density.start))

@@ -52,7 +52,7 @@ def _ours(draws: int) -> Run:
 
 def _jags(draws: int) -> Run:
     assessment: Any = prepare(bl.load_spec(_SPEC))
-    known, observed = assessment.known, assessment.surveys.observed
+    known, observed = assessment.design, assessment.surveys.observed
     survey = ((known["later_survey"] + 1) * known["is_later"]).astype(int)
     weight = (survey == np.unique(survey)[:, None]) / (observed.log_variance + 0.04)
     weight /= weight.sum(axis=1, keepdims=True)
@@ -65,7 +65,7 @@ def _jags(draws: int) -> Run:
         name: f"{_TABLE}.{name}" for name in ("catchability", "catchability_sd", "overdispersion")
     }
     data = {
-        f"{new}_prior": assessment.settings[old].distributions[0].arguments
+        f"{new}_prior": assessment.priors[old].distributions[0].arguments
         for new, old in priors.items()
     }
     data |= {

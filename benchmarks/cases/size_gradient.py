@@ -34,13 +34,13 @@ _SHARED = [
     0,
 ]
 _LAYOUT = Layout(
-    zone_of_area=np.zeros(1, int),
-    sexes=2,
-    classes=CLASSES,
+    shape=(1, 1, 2, CLASSES),
+    steps=1,
     selectivity_index=np.zeros(MONTHS, int),
     # The recreational fleet takes a catch, of nothing
     catch_conditioned=np.tile([False, True], (MONTHS, 1, 1)),
     at_start=np.zeros(2, bool),
+    mortality_of=np.zeros(1, int),
     growth_of=np.zeros(1, int),
     movement_of=np.full(1, -1),
     tops_up=np.zeros(MONTHS, bool),
@@ -57,18 +57,18 @@ def predictions(x: Array, data: dict[str, Any]) -> tuple[Array, Array]:
     rates = Rates(
         initial=data["initial"] * xp.exp(x[9]),
         recruits=(xp.exp(x[10:, None]) * np.ones(12)).reshape((MONTHS, 1)),
-        entry=data["entry"][None],
-        natural=xp.exp(x[0]) * np.full((1, _CELLS), 1 / 12),
+        recruit_distribution=data["entry"][None],
+        natural_mortality=xp.exp(x[0]) * np.full((1, _CELLS), 1 / 12),
         dead_selectivity=dead_selectivity,
-        weight=dead_selectivity * data["mass"],
-        control=fishing[:, None, None] * commercial,
+        summary_coefficients=dead_selectivity * data["mass"],
+        f_or_catch=fishing[:, None, None] * commercial,
         growth=share / share.sum(axis=1, keepdims=True),
         movement=np.zeros((0, 0, _CELLS)),
-        reserve=np.zeros((MONTHS, 1)),
+        abundance_offset=np.zeros((MONTHS, 1)),
     )
     history = population.run(rates, _LAYOUT)
     seen = history.numbers[SAMPLED:MONTHS:12] * selected
-    return xp.log(fishing * history.tallies[:, 0, 0]), seen / seen.sum(axis=1, keepdims=True)
+    return xp.log(fishing * history.summaries[:, 0, 0]), seen / seen.sum(axis=1, keepdims=True)
 
 
 def ours() -> tuple[Density, dict[str, Any]]:

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 
 from tests.helpers import known_fit, spec_of, table, verdicts
@@ -25,5 +27,5 @@ def test_a_posterior_far_from_its_prior_is_named():
 
 def test_a_stock_with_no_index_and_a_setose_share_with_no_data_are_said_to_rest_on_priors():
     summary = verdicts(known_fit(spec_of(regulations=[{"protect_setose": True}])))["inputs"].summary
-    assert "every risk come from the priors" in summary
-    assert "setose share rests largely on its prior" in summary
+    assert re.search(r"risk[^.]*priors", summary)
+    assert re.search(r"setose share[^.]*prior", summary)

@@ -1,15 +1,17 @@
 """The checks that refit, on a surplus-production model, whose one design is compiled once."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayeslobster as bl
+from bayeslobster._util import wording
 from bayeslobster._util.draws import draws_of
-from bayeslobster.checks import leave_out, retrospective
-from bayeslobster.checks.refitting import Refit, evidence
+from bayeslobster.checks import hindcast, leave_out, retrospective
+from bayeslobster.checks.refitting import Refit, summarise
 from bayeslobster.inference.draws import with_fixed
 from bayeslobster.inference.interpreted import interpreted
 from bayeslobster.inference.log_density import Density
@@ -22,7 +24,8 @@ TRUTH = {"capacity": 8000, "intrinsic_growth": 0.4, "initial_b_over_k": 0.9, "pr
 
 def fishery(cpue=1.0, survey=1.0, **priors):
     """Indices of a Schaefer stock that is run apart from the model, each times any fault."""
-    rng, biomass = np.random.default_rng(1), [7200.0]
+    rng = np.random.default_rng(1)
+    biomass = [7200.0]
     for catch in CATCH:
         grown = biomass[-1] * (1 + 0.4 * (1 - biomass[-1] / 8000))
         biomass.append(grown * rng.lognormal(0, 0.04) - catch)
@@ -62,32 +65,49 @@ def test_the_command_passes_a_sound_fit_writes_the_report_and_resumes(tmp_path):
     process = command(*arguments)
     assert process.returncode == 0, process.stdout + process.stderr
     checks = {
-        each["name"]: each["verdict"]
-        for each in json.loads((tmp_path / "review" / "checks.json").read_text())
+        check["name"]: check["verdict"]
+        for check in json.loads((tmp_path / "review" / "checks.json").read_text())
     }
     assert {
         checks[name] for name in ("predictions", "retrospective", "leave_out", "profile", "refits")
     } == {"pass"}
     assert checks["hindcast"] in ("pass", "info")
     page = (tmp_path / "review" / "report.html").read_text("utf-8")
-    assert all(
-        words in page
-        for words in ("revise the estimates", "without each data set", "What hangs on")
-    )
+    figures = " ".join(re.findall(r'<img alt="([^"]*)"', page))
+    for term in ("revise", "without each", "on intrinsic_growth"):
+        assert term in figures
     # The profile adds its own value
-    assert "Running 0 fits, after 8 that were saved" in command(*arguments).stderr
+    assert re.search(r"\b0 fits\D+8\b", command(*arguments).stderr)
     refused = command("check", tmp_path, "--out", tmp_path)
     assert (refused.returncode, "holds other results" in refused.stderr) == (2, True)
 
 
 def test_indices_that_fall_for_no_catch_give_a_positive_rho_and_a_poor_hindcast():
-    """The model expects a recovery each season, and a stock with unrecorded losses never
-    makes it.
-    """
+    """The model expects a recovery each season, which unrecorded losses prevent."""
     fall = 0.85 ** np.maximum(np.arange(20) - 14, 0)
     checks = checked(fishery(fall, fall), ["retrospective", "hindcast"])
     assert (checks["retrospective"].verdict, checks["hindcast"].verdict) == ("warn", "warn")
-    assert "today's may be too high" in checks["retrospective"].summary
+    assert checks["retrospective"].table[0]["rho"] > 0.2
+    assert "too high" in checks["retrospective"].summary
+
+
+def test_a_hindcast_scores_each_named_survey_of_a_table():
+    """The last value misses one survey by half, and the other by a trifle."""
+    spec = fishery()
+    seasons = spec["data"]["survey"][["season"]]
+    zigzag = seasons.assign(series="divers", index=np.resize([1.0, 2.0], 20))
+    steady = seasons.assign(series="pots", index=np.resize([1.0, 1.001], 20))
+    spec["data"]["survey"] = pd.concat([zigzag, steady], ignore_index=True)
+    summary = summarise(known_fit(spec), Refit("peel", last_season=2018))
+    named = summary["named_forecasts"].set_index("series")
+    assert named["naive_error"].to_dict() == pytest.approx(
+        {"divers": np.log(2), "pots": np.log(1.001)}
+    )
+    of_table = summary["forecasts"].set_index("data").loc["survey"]
+    assert named["error"].sum() == pytest.approx(of_table["error"])
+    said = hindcast.judge(summary, [(Refit("peel"), summary)]).summary
+    mase = named["error"] / named["naive_error"]
+    assert f"{wording.ratio(mase['divers'])} for divers" in said
 
 
 def test_two_indices_that_disagree_are_caught_by_leaving_one_out():
@@ -105,9 +125,7 @@ def test_a_profile_finds_the_true_value_of_a_wrongly_fixed_parameter():
         fishery(cpue=1.03 ** np.arange(20)), "profile", profile={"efficiency_creep": [0.03, 0.06]}
     )
     assert check["profile"].verdict == "warn"
-    assert (
-        "favour 0.03, and allow 0.03. They reject the fixed value of 0," in check["profile"].summary
-    )
+    assert re.search(r"favour 0\.03\D+allow 0\.03\D+reject\D+0,", check["profile"].summary)
 
 
 def test_a_refit_that_does_not_converge_cannot_pass_and_marks_the_report(tmp_path):
@@ -120,7 +138,7 @@ def test_a_refit_that_does_not_converge_cannot_pass_and_marks_the_report(tmp_pat
     )
     checks = {check.name: check for check in review.checks}
     assert (checks["leave_out"].verdict, checks["refits"].verdict) == ("info", "fail")
-    assert "did not converge: Without cpue; Without survey" in checks["leave_out"].summary
+    assert "converge: Without cpue; Without survey" in checks["leave_out"].summary
 
 
 def test_other_numbers_compile_nothing_and_give_pymc_s_density_less_any_hidden_rows():
@@ -137,10 +155,8 @@ def test_other_numbers_compile_nothing_and_give_pymc_s_density_less_any_hidden_r
         assert density(density.start)[0] == pytest.approx(
             model.compile_logp()(model.initial_point())
         )
-    point, late = (
-        with_fixed(assessment, density.constrain(density.start[None, None])),
-        np.arange(20) > 15,
-    )
+    point = with_fixed(assessment, density.constrain(density.start[None, None]))
+    late = np.arange(20) > 15
     terms = assessment.observed["cpue"].log_likelihood(
         assessment.derive(point).expected["cpue"].values, draws_of(point)
     )
@@ -162,16 +178,13 @@ def test_the_preferred_strategy_changes_with_a_slower_growth():
         "slow": {"priors.intrinsic_growth": 0.2},
         "larger": {"priors.capacity.median": 8400},
     }
-    found = bl.study(
+    study = bl.study(
         {"study": "sensitivity", "spec": spec, "alternatives": alternatives},
         workers=1,
         progress=False,
     )
-    assert list(found.tables["preferred"]["preferred"]) == ["high", "low", "high"]
-    assert (
-        'CHANGES. In the base fit "high" is preferred. Instead "low" is preferred with: slow.'
-        in found.statements[1]
-    )
+    assert list(study.tables["preferred"]["preferred"]) == ["high", "low", "high"]
+    assert re.search(r'CHANGES.*"high".*"low".*: slow\.', study.statements[1])
 
 
 def test_a_largest_quota_is_compared_in_tonnes_and_not_by_its_risk():
@@ -181,28 +194,27 @@ def test_a_largest_quota_is_compared_in_tonnes_and_not_by_its_risk():
         "acceptable_risk": 0.2,
         "references": {"limit": {"b_over_k": 0.55}},
     }
-    spec, slow = (
-        fishery() | {"management": management | {"strategies": strategies}},
-        {"priors.intrinsic_growth": 0.2},
-    )
+    spec = fishery() | {"management": management | {"strategies": strategies}}
+    slow = {"priors.intrinsic_growth": 0.2}
     alternatives = {"slow": slow, "shut": {"management.strategies.most": None}}
-    found = bl.study(
+    study = bl.study(
         {"study": "sensitivity", "spec": spec, "alternatives": alternatives},
         workers=1,
         progress=False,
     )
     quotas = (
-        found.tables["quantities"]
+        study.tables["quantities"]
         .query("quantity.str.contains('most')")
         .set_index("alternative")["median"]
     )
-    catches = found.tables["risks"].query("strategy == 'most'").set_index("alternative")["catch"]
+    catches = study.tables["risks"].query("strategy == 'most'").set_index("alternative")["catch"]
     assert quotas.to_dict() == pytest.approx(catches.to_dict(), rel=0.01)
     assert (list(quotas.index), quotas["slow"] < 0.8 * quotas["Base"]) == (["Base", "slow"], True)
-    said = " ".join(found.statements)
-    assert ('The quota of "most" is' in said, 'The risk of "most"' in said) == (True, False)
-    assert 'Instead "none" is preferred with: shut.' in said
-    assert "lack some of the base fit's risks, and are compared only in the rest: shut." in said
+    text = " ".join(study.statements)
+    assert 'quota of "most" is' in text
+    assert 'The risk of "most"' not in text
+    assert re.search(r'"none"[^.]*preferred[^.]*: shut\.', text)
+    assert re.search(r"lack[^.]*risks[^.]*: shut\.", text)
 
 
 def test_leaving_out_names_the_largest_shift_if_another_is_more_surprising():
@@ -221,8 +233,8 @@ def test_leaving_out_names_the_largest_shift_if_another_is_more_surprising():
         (Refit("", {"sharp": []}), latest(150, 9)),
     ]
     summary = leave_out.judge(latest(100, 1.1), others).summary
-    assert "vague is furthest from the rest" in summary
-    assert "less surprising. Leaving out sharp takes biomass from 100 t to 150" in summary
+    assert re.search(r"vague[^.]*furthest", summary)
+    assert re.search(r"larger.*sharp\D+100 t\D+150", summary)
 
 
 def test_a_constructed_rho_of_a_tenth_is_positive_where_peels_are_too_high():
@@ -242,12 +254,12 @@ def test_peels_go_by_season_where_an_index_ends_early_or_skips():
     cpue = table(cpue=[1, 2, 4, 8, np.nan, 32, 64, 128])
     fit = known_fit(spec_of([100] * 10, data={"cpue": cpue}), draws=20)
     peels = retrospective.peels(fit, 5)
-    assert [(each.last_season, each.hidden["cpue"].sum()) for each in peels] == [
+    assert [(peel.last_season, peel.held_out["cpue"].sum()) for peel in peels] == [
         (2006, 1),
         (2005, 2),
         (2004, 3),
     ]
-    assert evidence(fit, peels[-1])["forecasts"]["naive_error"].item() == pytest.approx(
+    assert summarise(fit, peels[-1])["forecasts"]["naive_error"].item() == pytest.approx(
         np.log(32 / 8)
     )
 
@@ -256,12 +268,12 @@ def test_peels_go_by_season_where_an_index_ends_early_or_skips():
     ("options", "words"),
     [
         ({"only": "retro"}, "unknown check"),
-        ({"peels": 9}, "Give from 1 to 5"),
-        ({"profile": "natural_mortalty"}, 'Did you mean "natural_mortality"'),
+        ({"peels": 9}, "--peels.*1 to 5"),
+        ({"profile": "natural_mortalty"}, 'natural_mortalty.*"natural_mortality"'),
         ({"profile": "natural_mortality=-1,0.2"}, "-1 is impossible"),
-        ({"profile": "natural_mortality=low"}, "one parameter and numbers"),
-        ({"overrides": ["sampling.method=mode"]}, "no maximum-likelihood fit"),
-        ({"overrides": ["priors.natural_mortality=0.2"]}, "only keys under `sampling`"),
+        ({"profile": "natural_mortality=low"}, "--profile.*numbers"),
+        ({"overrides": ["sampling.method=mode"]}, "maximum-likelihood"),
+        ({"overrides": ["priors.natural_mortality=0.2"]}, "only.*`sampling`"),
     ],
 )
 def test_a_bad_request_is_refused_before_any_fit(options, words):

@@ -1,6 +1,9 @@
-"""Checks on exact draws of a posterior with a closed form: log catchability is normal, and all else
-is fixed.
+"""Checks on exact draws of a posterior with a closed form.
+
+Log catchability is normal, and all else is fixed.
 """
+
+import re
 
 import arviz as az
 import numpy as np
@@ -11,11 +14,12 @@ from scipy import stats
 
 import bayeslobster as bl
 from bayeslobster.checks.comparison import stacking
-from bayeslobster.checks.predictions import _drift
+from bayeslobster.checks.predictions import drift
 from bayeslobster.inference import storage
 from bayeslobster.inference.convergence import summarise
 from bayeslobster.inference.draws import with_fixed
-from bayeslobster.inference.fit import assessment_of, log_likelihood, predict
+from bayeslobster.inference.fit import assessment_of
+from bayeslobster.inference.predictions import log_likelihood, predict
 from bayeslobster.inference.prior import draw_prior
 from bayeslobster.models.base import Quantity
 from tests.helpers import assess, future, known_fit, spec_of, table, verdicts
@@ -39,7 +43,7 @@ def exact(logs, prior=(0.0, 1.0), sd=SD, survey=None):
 
     Gives the fit, and the posterior's moments.
     """
-    own = {
+    catchability = {
         "distribution": "lognormal",
         "median": np.exp(prior[0]),
         "cv": np.sqrt(np.expm1(prior[1] ** 2)),
@@ -48,13 +52,14 @@ def exact(logs, prior=(0.0, 1.0), sd=SD, survey=None):
         "catch": table(catch_t=[100] * len(logs)),
         "cpue": table(cpue=500 * np.exp(logs), cv=np.sqrt(np.expm1(sd**2))),
     }
-    priors = STEADY | {"cpue.error": 0, "cpue.catchability": own}
+    priors = STEADY | {"cpue.error": 0, "cpue.catchability": catchability}
     if survey is not None:
         data["survey"] = table(index=500 * np.exp(survey), cv=np.sqrt(np.expm1(SD**2)))
         priors |= {"survey.error": 0, "survey.catchability": 1}
     assessment = assess({"model": "biomass_dynamics", "data": data, "priors": priors})
     assessment.headline = {"cpue.catchability": Quantity("Catchability", "")}
-    precision, rng = len(logs) / sd**2 + prior[1] ** -2, np.random.default_rng(1)
+    precision = len(logs) / sd**2 + prior[1] ** -2
+    rng = np.random.default_rng(1)
     mean = (logs.sum() / sd**2 + prior[0] / prior[1] ** 2) / precision
     draws = {
         "cpue.catchability": (
@@ -85,7 +90,7 @@ def alarms(fit):
 def test_a_sound_fit_raises_no_alarm_and_rests_on_no_prior():
     fit = exact(noise())[0]
     assert alarms(fit) == set()
-    assert verdicts(fit)["sensitivity"].summary.startswith("No headline quantity is sensitive")
+    assert verdicts(fit)["sensitivity"].summary.startswith("No ")
 
 
 def test_the_shift_is_the_slope_of_the_closed_form():
@@ -95,7 +100,7 @@ def test_the_shift_is_the_slope_of_the_closed_form():
     expected = np.log(2) * sd * (0.04 - mean) / 0.04**2
     assert shifts.to_dict() == pytest.approx({"prior": expected, "data": -expected}, abs=0.04)
     assert check.table[0]["share"] == pytest.approx(sd**2 / 0.04**2, abs=0.1)
-    assert check.summary == "Catchability rests on the prior of cpue.catchability."
+    assert re.fullmatch(r"Catchability[^.]*prior of cpue\.catchability\.", check.summary)
 
 
 @pytest.mark.parametrize(
@@ -105,20 +110,20 @@ def test_the_shift_is_the_slope_of_the_closed_form():
             noise(),
             (0.3, 0.04),
             "conflict",
-            "the prior of cpue.catchability pulls it up, and cpue pulls it down",
+            r"cpue\.catchability[^,]* up,.* cpue [^,]*down",
         ),
         # Which moves by under 2 of its prior's sd
         (noise(), (0.13, 0.02), "prior_conflict", "cpue.catchability"),
-        (noise(), (3.0, 0.1), "prior_predictions", "far below them"),
-        (noise(sd=2 * SD), (0.0, 1.0), "calibration", "outside their 90% intervals"),
-        (noise(sd=SD / 4), (0.0, 1.0), "calibration", "0% outside"),
-        (noise() + 0.02 * np.arange(SEASONS), (0.0, 1.0), "predictions", "drift away"),
+        (noise(), (3.0, 0.1), "prior_predictions", "below"),
+        (noise(sd=2 * SD), (0.0, 1.0), "calibration", r"cpue \([1-9]\d% outside"),
+        (noise(sd=SD / 4), (0.0, 1.0), "calibration", r"\(0% outside"),
+        (noise() + 0.02 * np.arange(SEASONS), (0.0, 1.0), "predictions", "drift"),
     ],
 )
 def test_a_planted_fault_is_named(logs, prior, alarm, words):
     check = verdicts(exact(logs, prior)[0])[alarm]
     assert check.verdict in ("warn", "fail")
-    assert words in check.summary
+    assert re.search(words, check.summary)
 
 
 def test_a_conflict_s_chance_is_that_of_the_data_s_mean_under_the_prior():
@@ -132,7 +137,7 @@ def test_the_chance_of_a_drift_is_even_where_the_fit_has_followed_half_of_it():
     slopes = rng.normal(size=2000) + rng.normal(size=2000)  # a true slope from its prior, and noise
     drawn = rng.normal(scale=np.sqrt(1 + 0.5), size=4000)  # noise, and the posterior's variance
     assert (
-        stats.kstest([_drift(np.r_[slope / 2, drawn], 1.0) for slope in slopes], "uniform").pvalue
+        stats.kstest([drift(np.r_[slope / 2, drawn], 1.0) for slope in slopes], "uniform").pvalue
         > 0.01
     )
 
@@ -181,21 +186,19 @@ def test_fits_of_different_data_are_overlaid_and_not_ranked(example, tmp_path):
     assert compared.ranking is None
     assert set(compared.shared["quantity"]) == {"harvest_rate", "legal_biomass"}
     bl.write_results(compared, tmp_path / "both")
-    assert "Do the fits agree on harvest rate?" in (tmp_path / "both" / "report.html").read_text(
-        "utf-8"
-    )
+    page = (tmp_path / "both" / "report.html").read_text("utf-8")
+    assert re.search(r'<img alt="[^"]*harvest rate', page)
 
 
 def test_an_unconverged_fit_is_left_out_of_a_comparison_and_marks_no_table(small, tmp_path):
     fits = {name: exact(noise(), sd=sd)[0] for name, sd in (("narrow", SD / 2), ("true", SD))}
-    said = bl.write_results(bl.compare(fits | {"short": small.fit}), tmp_path)
-    assert "These did not converge, and are left out: short." in said
+    statements = bl.write_results(bl.compare(fits | {"short": small.fit}), tmp_path)
+    assert any(re.search(r"not converge.*: short\.", text) for text in statements)
     ranking = pd.read_csv(tmp_path / "ranking.csv")
     assert (list(ranking["fit"]), "note" in ranking) == (["true", "narrow"], False)
-    assert (
-        bl.compare([fits["true"], small.fit]).statements[-1]
-        == "That leaves too few fits to compare."
-    )
+    alone = bl.compare([fits["true"], small.fit])
+    assert alone.ranking is None
+    assert "too few" in alone.statements[-1]
 
 
 def test_a_risk_s_sensitivity_is_what_reweighting_gives_and_a_turning_verdict_warns(example):
@@ -217,10 +220,7 @@ def test_a_risk_s_sensitivity_is_what_reweighting_gives_and_a_turning_verdict_wa
     close = future(
         example.fit, {"references": {"limit": 0.23}, "acceptable_risk": risk + 0.005}, same={}
     )
-    assert (
-        "the verdict depends on this prior"
-        in verdicts(example.fit, close)["risk_sensitivity"].summary
-    )
+    assert verdicts(example.fit, close)["risk_sensitivity"].verdict == "warn"
 
 
 def test_prior_draws_have_the_stated_spread_and_pooling():

@@ -9,8 +9,10 @@ FEMALE_MEAN = 122.5 - (122.5 - 78) * np.exp(-0.24 * (np.arange(16) - 1))
 
 def kept(regulations, **sections):
     """The share landed over [term, step, fleet, sex, age] in the last season."""
-    rulebook = assess(spec_of(regulations=regulations, **sections)).stock().history
-    return rulebook.retention.kept[:, rulebook.block_of_season[-1], :, :, 0]
+    regulation_schedule = (
+        assess(spec_of(regulations=regulations, **sections)).stock().past_regulations
+    )
+    return regulation_schedule.retention.kept[:, regulation_schedule.block_of_season[-1], :, :, 0]
 
 
 def test_size_limits_keep_the_normal_share_between_them():

@@ -11,11 +11,10 @@ def test_the_bridge_finds_the_integral_of_a_skewed_and_correlated_density_within
     mixing = np.eye(size) + 0.05 * rng.standard_normal((size, size))
     inverse, volume = np.linalg.inv(mixing), np.linalg.slogdet(mixing)[1]
 
-    def density(position):
-        logs = inverse @ position
-        return stats.loggamma.logpdf(logs, shape).sum() - volume + 7, (
-            shape - np.exp(logs)
-        ) @ inverse
+    def density(positions):
+        logs = positions @ inverse.T
+        log_density = stats.loggamma.logpdf(logs, shape).sum(axis=1) - volume + 7
+        return log_density, (shape - np.exp(logs)) @ inverse
 
     found, error = bridge(density, np.log(rng.gamma(shape, size=(4, 750, size))) @ mixing.T, rng)
     assert error < 0.2

@@ -86,7 +86,7 @@ def test_it_is_checked_projected_and_reported_and_a_refit_says_what_it_needs(ext
 
 
 def test_arviz_reads_the_priors(extended):
-    prior = assess(SPEC).settings["capacity"].distributions[0]
+    prior = assess(SPEC).priors["capacity"].distributions[0]
     assert stats.kstest(extended.tree["prior"]["capacity"][0], prior.scipy.cdf).pvalue > 0.001
     sensitivity = az.psense_summary(extended.tree, var_names=["capacity"])
     assert np.isfinite(sensitivity[["prior", "likelihood"]].to_numpy(float)).all()

@@ -5,8 +5,8 @@ import pymc as pm
 from scipy import optimize
 
 from bayeslobster.inference._fast import nutpie_callback
+from bayeslobster.inference._fast.nutpie_callback import callback
 from bayeslobster.inference.log_density import Density
-from bayeslobster.inference.nutpie_sampler import callback
 from bayeslobster.inference.preconditioner import Preconditioner
 from tests.helpers import TASMANIA, assess, index_removal, surveys
 
@@ -16,7 +16,7 @@ def call(chain, point):
     pointers = [
         array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for array in (point, gradient, logp)
     ]
-    status = nutpie_callback._log_density.ctypes(point.size, *pointers, chain._plan.ctypes.data)
+    status = nutpie_callback._log_density.ctypes(point.size, *pointers, chain._pointers.ctypes.data)
     return status, logp[0], gradient
 
 

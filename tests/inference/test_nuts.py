@@ -11,7 +11,7 @@ from scipy import stats
 import bayeslobster as bl
 from bayeslobster._util.progress import Progress
 from bayeslobster.inference.convergence import Convergence, summarise
-from bayeslobster.inference.nuts import sample
+from bayeslobster.inference.nuts import Chains
 from tests.helpers import EXAMPLE, ROOT, assess, spec_of
 
 
@@ -80,13 +80,14 @@ def test_every_sampler_finds_a_known_posterior(options):
         rate = pm.Gamma("rate", 2, 1)
         pm.Poisson("count", rate, observed=[3, 5, 4])
     assessment.build = lambda **_: model
-    for posterior, _ in sample(assessment, Progress(shown=False)):
+    chains = Chains(assessment, Progress(shown=False))
+    for count in (4000, 2000):
+        draws = chains.draw()[0]["rate"]
+        assert draws.sizes["draw"] == count
         assert (
-            stats.kstest(
-                posterior["rate"].values.ravel(), stats.gamma(14, scale=1 / 4).cdf
-            ).statistic
-            < 0.055
+            stats.kstest(draws.values.ravel(), stats.gamma(14, scale=1 / 4).cdf).statistic < 0.055
         )
+    assert not chains.can_extend
 
 
 def test_the_convergence_verdict():

@@ -29,7 +29,7 @@ def test_saving_and_projecting_in_a_new_process_changes_nothing(small, tmp_path)
     process = command("project", small.out / "fit.nc", small.spec, "--out", tmp_path)
     assert process.returncode == 3
     written, whole = ({path.name for path in folder.iterdir()} for folder in (tmp_path, small.out))
-    assert written == whole - {"fit.nc", "summary.csv", "checks.json"}
+    assert written == whole - {"fit.nc", "summary.csv", "fitted.csv", "checks.json"}
     xr.testing.assert_identical(
         *(xr.load_dataset(folder / "projection.nc") for folder in (tmp_path, small.out))
     )
@@ -46,7 +46,7 @@ def test_a_saved_fit_holds_its_prices_priors_and_summary(tmp_path):
     loaded = bl.load_fit(tmp_path / "fit.nc")
     xr.testing.assert_equal(bl.project(loaded).draws, bl.project(fit).draws)
     pd.testing.assert_frame_equal(loaded.summary, fit.summary)
-    assert assessment_of(loaded).settings == assessment_of(fit).settings
+    assert assessment_of(loaded).priors == assessment_of(fit).priors
 
 
 def test_a_file_that_is_no_usable_fit_is_refused(small, tmp_path):

@@ -10,7 +10,7 @@ import pytest
 from bayeslobster.kernels import growth
 from bayeslobster.kernels._calls import call
 from bayeslobster.kernels.population import equilibrium, run
-from tests.kernels.test_engine import AREAS, STEPS, ZONES, random_stock
+from tests.kernels.test_engine import AREAS, STEPS, random_stock
 
 
 def assert_gradients(function, *arguments):
@@ -32,30 +32,56 @@ def assert_gradients(function, *arguments):
         )
 
 
-def circling():
-    """With a route back, so that no order of the areas makes their system triangular."""
+ROUTES = {
+    "a circuit, then a block": [[0, 1], [1, 2], [2, 0], [2, 3]],
+    "a circuit beside a block": [[3, 2], [2, 3], [2, 0], [1, 0]],
+    "one way": [[3, 1], [1, 0], [3, 0], [2, 0]],
+}
+
+
+def with_routes(name):
     rates, layout = random_stock("effort")
-    return rates, replace(layout, routes=np.array([[0, 1], [1, 2], [2, 0]]))
+    one_season = {name: getattr(layout, name)[:STEPS] for name in ("mortality_of", "movement_of")}
+    rates = rates._replace(
+        natural_mortality=rates.natural_mortality[:STEPS], movement=rates.movement[:1]
+    )
+    return rates, replace(layout, routes=np.array(ROUTES[name]), **one_season)
 
 
-def test_the_equilibrium_is_where_the_engine_ends_up():
-    (rates, layout), times = circling(), 150 * STEPS
+@pytest.mark.parametrize("routes", ROUTES)
+def test_the_equilibrium_is_where_the_engine_ends_up(routes):
+    (rates, layout), times = with_routes(routes), 300 * STEPS
     flags = {
-        "catch_conditioned": np.zeros((times, ZONES, 2), bool),
+        "catch_conditioned": np.zeros((times, AREAS, 2), bool),
         "tops_up": np.zeros(times, bool),
     }
     layout = replace(layout, selectivity_index=np.arange(times) % 2, **flags)
     ones = np.ones((times, AREAS))
     final = run(
-        rates._replace(recruits=ones, reserve=ones, control=np.zeros((times, ZONES, 2))), layout
+        rates._replace(
+            recruits=ones, abundance_offset=ones, f_or_catch=np.zeros((times, AREAS, 2))
+        ),
+        layout,
     ).numbers[-1]
-    solved = equilibrium(np.exp(-rates.natural), rates.entry, rates.growth, rates.movement, layout)
+    solved = equilibrium(
+        np.exp(-rates.natural_mortality),
+        rates.recruit_distribution,
+        rates.growth,
+        rates.movement,
+        layout,
+    )
     np.testing.assert_allclose(solved, final, rtol=1e-9)
 
 
-def test_the_equilibrium_s_adjoint_matches_finite_differences():
-    rates, layout = circling()
-    given = np.exp(-rates.natural), rates.entry, rates.growth, rates.movement
+@pytest.mark.parametrize("routes", ROUTES)
+def test_the_equilibrium_s_adjoint_matches_finite_differences(routes):
+    rates, layout = with_routes(routes)
+    given = (
+        np.exp(-rates.natural_mortality),
+        rates.recruit_distribution,
+        rates.growth,
+        rates.movement,
+    )
     assert_gradients(lambda *reals: equilibrium(*reals, layout), *given)
 
 
@@ -89,22 +115,25 @@ def test_uneven_classes_keep_the_mean_increment_and_the_adjoint_is_right():
 
 def test_pools_weigh_each_part_s_mean_numbers():
     rng = np.random.default_rng(0)
-    numbers, mortality, weight = (
+    numbers, mortality, summary_coefficients = (
         rng.uniform(1, 9, (3, 12)),
         rng.uniform(0.1, 2, (2, 12)),
         rng.uniform(0.1, 1, (2, 12)),
     )
     share, counted = np.array([0.3, 0.7, 1]), np.array([[0.5, 1, 1]])
-    parts = np.array([[0, 0, 3, 1, 0, 0], [1, 1, 6, 2, 0, 0], [1, 0, 0, 1, -1, 1]])
+    parts = np.array([[0, 0, 3, 6, 6, 0, 0], [1, 1, 6, 12, 3, 0, 0], [1, 0, 0, 12, 6, -1, 1]])
 
     def pools(*reals):
         return call("compositions", "pools", [*reals, share, counted], [parts])[0]
 
     mean = numbers[:2] * -np.expm1(-mortality) / mortality
-    one, both = (mean[0] * weight[0])[3:6], (mean[1] * weight[1])[6:].reshape(2, 3).sum(axis=0)
+    one, both = (
+        (mean[0] * summary_coefficients[0])[3:6],
+        (mean[1] * summary_coefficients[1])[6:].reshape(2, 3).sum(axis=0),
+    )
     wanted = [
         0.3 * one / (one @ counted[0]) + 0.7 * both / (both @ counted[0]),
-        (mean[1] * weight[0])[:3],
+        (mean[1] * summary_coefficients[0]).reshape(2, 6)[:, :3].sum(axis=0),
     ]
-    np.testing.assert_allclose(pools(numbers, mortality, weight), wanted, rtol=3e-4)
-    assert_gradients(pools, numbers, mortality, weight)
+    np.testing.assert_allclose(pools(numbers, mortality, summary_coefficients), wanted, rtol=3e-4)
+    assert_gradients(pools, numbers, mortality, summary_coefficients)

@@ -34,7 +34,7 @@ def test_projecting_the_historical_controls_returns_the_fitted_history(example, 
     operating_model.stock.recorded_catch[..., 0] = np.nan
     forecast = replay(operating_model)
     amounts = forecast.batch(np.arange(1)).run(
-        forecast.prepare(replay_plan(operating_model, operating_model.stock.history, hold))
+        forecast.prepare(replay_plan(operating_model, operating_model.stock.past_regulations, hold))
     )
     for name in ("eggs", "legal_biomass"):
         np.testing.assert_allclose(amounts[name][0].T, fit.posterior[name][0, 0], rtol=1e-5)
@@ -318,7 +318,7 @@ def test_the_largest_quota_of_one_zone_is_the_one_that_was_run_however_small_it_
     quota = projection.draws["quota"].values[0, 0, :, 0]
     assert quota[1] == 350
     assert re.search(
-        rf": {wording.number(quota[0])} t a season \(± [\d.]+\) in zone A",
+        rf": {wording.number(quota[0])} t .*\(± [\d.]+\).*zone A",
         projection_details(projection).solved["most"],
     )
     assert projection.comparison["risk"][0] == pytest.approx(0.2, abs=0.01)

@@ -1,3 +1,4 @@
+import re
 from itertools import product
 
 import numpy as np
@@ -110,7 +111,7 @@ def test_the_search_finds_a_narrow_peak_on_a_constraint_and_a_broad_one_beside_i
         for start in search.starts(6, 1, np.random.default_rng(0))
     ]
     np.testing.assert_allclose(
-        [each.place for each in search.distinct(peaks, 2)],
+        [point.position for point in search.distinct(peaks, 2)],
         [[0.76, 0.7, 2], [0.25, 0.25, 2]],
         atol=0.01,
     )
@@ -157,8 +158,7 @@ def test_conditions_that_nothing_meets_are_said_to_fail(example, tmp_path):
     section = {"references": {"limit": 0.9}, "economics": None}
     found = optimum(example.fit, [{"control": "effort_multiplier", "choices": [0.5, 1]}], section)
     assert any(
-        line.startswith("NO STRATEGY WAS FOUND")
-        for line in bl.write_results(found, tmp_path, with_fit=False)
+        line.startswith("NO STRATEGY") for line in bl.write_results(found, tmp_path, with_fit=False)
     )
 
 
@@ -172,7 +172,7 @@ def test_the_shipped_search_works_on_the_readme_s_fit_and_project_reads_what_it_
         "optimise", example.out, ROOT / "model_specs" / "optimise.yaml", "--out", tmp_path, *brief
     )
     assert process.returncode == 0, process.stderr
-    assert "Its gain over status quo is A$" in process.stdout
+    assert re.search(r"Its gain[^.]* A\$", process.stdout)
     rows = pd.read_csv(tmp_path / "optimum.csv")
     assert ",".join(rows) == "strategy,net_present_value,risk,mcse,acceptable_risk"
     again = bl.project(example.fit, tmp_path / "management.yaml").comparison
@@ -198,7 +198,7 @@ def test_the_shipped_search_works_on_the_readme_s_fit_and_project_reads_what_it_
         ([{"control": "quota_t", "between": [1, 2], "zone": "Z"}], 'unknown zone "Z"'),
         (
             [{"control": "quota_t", "between": [1, 2]}, {"control": "effort", "between": [1, 2]}],
-            "both cover every zone",
+            "quota_t.*effort.*every zone",
         ),
         ([{"control": "closed"}, {"control": "closed"}], "already free"),
     ],

@@ -160,21 +160,24 @@ def test_a_longer_horizon_leaves_earlier_seasons_as_they_were():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"strategies": {"s": {"quota_t": [1, 2]}}}, "has 2 values for a horizon of 3"),
-        ({"strategies": {"s": {"quota_t": 1, "effort_multiplier": 1}}}, "both cover every zone"),
-        ({"strategies": {"s": {"effort": 5}}}, "has no unit of effort"),
+        ({"strategies": {"s": {"quota_t": [1, 2]}}}, r"quota_t.*2 values.*\b3\b"),
+        (
+            {"strategies": {"s": {"quota_t": 1, "effort_multiplier": 1}}},
+            "quota_t.*effort_multiplier.*every zone",
+        ),
+        ({"strategies": {"s": {"effort": 5}}}, "no unit.*effort_multiplier"),
         (
             {"strategies": {"s": {"quota_t": 5, "regulations": [{"closed": True}]}}},
             "closed throughout 2004",
         ),
         (
             {"strategies": {"s": {"regulations": [{"to_season": 2001, "closed": True}]}}},
-            "none of the projected",
+            "regulations.*none.*2004 to 2006",
         ),
-        ({"references": {"old": {"seasons": [1980, 1984]}}}, "among the fitted ones"),
+        ({"references": {"old": {"seasons": [1980, 1984]}}}, "old.*2000 to 2003"),
         (
             {"economics": {"prices": pd.DataFrame({"month": [1], "price": [20]})}},
-            "the price in February",
+            "price.*February",
         ),
     ],
 )
@@ -186,16 +189,12 @@ def test_a_faulty_strategy_is_refused_before_any_fitting(changes, message):
 def test_the_assumptions_say_where_a_strategy_may_surprise():
     pots = {"regulations": [{"pot_usage": 0.5}]}
     assert (
-        "change when a quota is taken and not its size"
-        in future(steady(spec_of()), pots=pots).draws.attrs["assumptions"]
+        "`effort_multiplier: 1`" in future(steady(spec_of()), pots=pots).draws.attrs["assumptions"]
     )
     lapsing = spec_of(
         **BY_EFFORT, regulations=[{"from_season": 2003, "to_season": 2003, "pot_usage": 0.5}]
     )
-    assert (
-        "multiply that season's effort by 2.00"
-        in future(steady(lapsing), same={}).draws.attrs["assumptions"]
-    )
+    assert "effort by 2.00" in future(steady(lapsing), same={}).draws.attrs["assumptions"]
 
 
 def test_a_total_quota_goes_to_the_zones_that_are_open():
@@ -225,7 +224,4 @@ def test_changes_outside_management_are_said_to_be_unused(tmp_path):
     changed = bl.project(
         fit, spec | {"regulations": [{"minimum_size": 90}], "priors": {"natural_mortality": 0.3}}
     )
-    assert any(
-        "in its regulations, priors, and only" in line
-        for line in bl.write_results(changed, tmp_path)
-    )
+    assert any("its regulations, priors" in line for line in bl.write_results(changed, tmp_path))

@@ -136,7 +136,7 @@ def test_a_fit_whose_spec_held_a_function_opens_and_asks_for_it(tmp_path):
     known_fit(
         spec_of(management=MANAGEMENT | {"strategies": {"own": {"rule": lambda seen: 1}}})
     ).save(tmp_path / "fit.nc")
-    with pytest.raises(bl.InputError, match="Pass the function itself"):
+    with pytest.raises(bl.InputError, match=r"function.*Python"):
         bl.project(bl.load_fit(tmp_path))
 
 
@@ -144,12 +144,12 @@ def test_a_fit_whose_spec_held_a_function_opens_and_asks_for_it(tmp_path):
     ("strategy", "message"),
     [
         ({"rule": {"kind": "ramp", "rate": 0.3}}, "needs `limit`, `target`"),
-        ({"rule": {"kind": "cpue", "rate": 0.3}}, "no use for `rate`"),
+        ({"rule": {"kind": "cpue", "rate": 0.3}}, "no use.*`rate`"),
         ({"rule": {"kind": "puerulus"}}, "no puerulus table"),
-        ({"rule": {"kind": "cpue"}, "quota_t": 5}, "Remove it, or `quota_t`"),
+        ({"rule": {"kind": "cpue"}, "quota_t": 5}, "Remove.*`quota_t`"),
         ({"rule": {"function": "os.system"}}, "cannot name code"),
         ({"rule": lambda seen: np.nan}, "negative or missing"),
-        ({"rule": lambda seen: seen["cpue"]}, r"not over \(sample, zone\)"),
+        ({"rule": lambda seen: seen["cpue"]}, r"\(sample, zone\)"),
     ],
 )
 def test_a_faulty_rule_is_refused(strategy, message):

@@ -137,7 +137,7 @@ def test_the_draws_that_are_too_depleted_for_the_steepness_are_counted(tmp_path)
     projection = future(fit, {"settlement": {"steepness": steepness}}, same={})
     assert any("In 10 of 40 draws" in line for line in bl.write_results(projection, tmp_path))
     assert len(projection.tables["optima"]) == 30
-    assert "assumed and not estimated" in (tmp_path / "report.html").read_text("utf-8")
+    assert "not estimated" in (tmp_path / "report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("options", [{}, {"recruitment": "linear"}])

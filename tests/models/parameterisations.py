@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytensor
+import xarray as xr
 
+import bayeslobster as bl
 from bayeslobster.inference.generative import add_quantities
 from bayeslobster.inference.interpreted import interpreted
+from tests.helpers import assess
 
 PLAIN = {"mode": pytensor.compile.Mode(linker="py", optimizer=None), "on_unused_input": "ignore"}
 
@@ -58,3 +61,22 @@ def both_densities(assessment, move):
         zip((generative.rvs_to_values[rv].name for rv in natural), function(**point), strict=True)
     )
     return log_density(sampled)(point), log_density(generative)(same_point) + log_jacobian
+
+
+def assert_graph_names_what_a_fit_derives(given, names):
+    assessment = assess(given)
+    model = bl.build_model(given)
+    point = near_the_start(model, np.random.default_rng(0), 0.1)
+    outputs = model.replace_rvs_by_values(model.unobserved_RVs)
+    with interpreted():
+        arrays = pytensor.function(model.value_vars, outputs, **PLAIN)(**point)
+    dims = model.named_vars_to_dims
+    values = {name: (prior.dims, prior.median) for name, prior in assessment.priors.items()}
+    for variable, array in zip(model.unobserved_RVs, arrays, strict=True):
+        values[variable.name] = dims.get(variable.name, ()), array
+    draw = xr.Dataset(values).expand_dims(chain=[0], draw=[0])
+    derived = assessment.derive(draw.drop_vars(names)).quantities
+    for name in names:
+        assert draw[name].dims == derived[name].dims
+        np.testing.assert_allclose(draw[name], derived[name], rtol=1e-9)
+    assert not set(names) & set(assessment.build(reparameterised=True).named_vars)

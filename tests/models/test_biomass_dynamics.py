@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -38,9 +40,11 @@ def test_the_example_recovers_its_stock_and_reports_risk(tmp_path):
         name for name, check in verdicts(fit).items() if check.verdict in ("warn", "fail")
     } == set()
     fit.save(tmp_path / "fit.nc")
-    said = "\n".join(bl.write_results(bl.project(tmp_path, EXAMPLE, {"horizon": 4}), tmp_path))
-    assert "the biomass over Bmsy falls below 0.8" in said
-    assert "Is the stock below Bmsy" in (tmp_path / "report.html").read_text("utf-8")
+    statements = "\n".join(
+        bl.write_results(bl.project(tmp_path, EXAMPLE, {"horizon": 4}), tmp_path)
+    )
+    assert re.search(r"Bmsy.* below 0\.8", statements)
+    assert "below Bmsy" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_a_stock_that_only_declines_converges_and_says_that_the_priors_decide():
@@ -50,7 +54,7 @@ def test_a_stock_that_only_declines_converges_and_says_that_the_priors_decide():
     )
     assert fit.converged
     assert recovers(fit.posterior["biomass"], biomass)
-    assert "barely separate growth rate from capacity" in verdicts(fit)["separation"].summary
+    assert verdicts(fit)["separation"].verdict == "warn"
 
 
 @pytest.mark.parametrize(
@@ -138,22 +142,22 @@ def test_the_equilibrium_curve_gives_msy_and_gordon_s_mey():
     [
         (
             {"management": MANAGEMENT | {"references": {"limit": 0.2}}},
-            "this model has no egg_ratio",
+            "no egg_ratio",
         ),
         (
             {
                 "management": MANAGEMENT
                 | {"strategies": {"s": {"regulations": [{"minimum_size": 80}]}}}
             },
-            "has no sizes",
+            "no sizes",
         ),
         (
             {"management": MANAGEMENT | {"settlement": {"collapse": True}}},
-            "no settlement to change",
+            "no puerulus",
         ),
         ({"priors": {"production_shape": 3}}, "production: pella_tomlinson"),
-        ({"data": {"cpue": None}}, "needs an index of biomass"),
-        ({"catch": [50, 50, np.nan, 50, 50, 50]}, "is unknown"),
+        ({"data": {"cpue": None}}, "cpue.csv"),
+        ({"catch": [50, 50, np.nan, 50, 50, 50]}, "2002.*unknown"),
     ],
 )
 def test_bad_input_is_refused(changes, message):

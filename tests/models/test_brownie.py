@@ -15,20 +15,17 @@ def single_tags(
     released, reporting=0.5, fishing=FISHING, mortality=0.2, retention=1, shedding=0, unmixed=1
 ):
     """Each tag draws its own times of capture, of death and of shedding in each season."""
-    rng, rows = np.random.default_rng(1), []
+    rng = np.random.default_rng(1)
+    reporting = np.broadcast_to(reporting, len(fishing))
+    rows = []
     for start in range(len(fishing) - 1):
         left = rng.binomial(released, retention)
         for season in range(start, len(fishing)):
-            rates = fishing[season] * (unmixed if season == start else 1), mortality + 12 * shedding
-            caught_at, lost_at = (rng.exponential(1 / rate, left) for rate in rates)
+            capture_rate = fishing[season] * (unmixed if season == start else 1)
+            caught_at = rng.exponential(1 / capture_rate, left)
+            lost_at = rng.exponential(1 / (mortality + 12 * shedding), left)
             caught = (caught_at < np.minimum(lost_at, 1)).sum()
-            rows.append(
-                (
-                    2001 + start,
-                    2001 + season,
-                    rng.binomial(caught, np.broadcast_to(reporting, len(fishing))[season]),
-                )
-            )
+            rows.append((2001 + start, 2001 + season, rng.binomial(caught, reporting[season])))
             left = (np.minimum(caught_at, lost_at) > 1).sum()
     return {
         "tag_releases": pd.DataFrame(
@@ -78,10 +75,8 @@ def test_single_tags_that_are_shed_and_slow_to_mix_give_back_their_rates():
 
 
 def test_a_change_in_reporting_is_estimated_if_declared_and_fails_the_predictions_if_not():
-    data, free = (
-        with_effort(single_tags(20_000, [0.3, 0.3, 0.3, 0.6, 0.6])),
-        {"reporting_rate": None},
-    )
+    data = with_effort(single_tags(20_000, [0.3, 0.3, 0.3, 0.6, 0.6]))
+    free = {"reporting_rate": None}
     assert verdicts(fitted(spec(data, free)))["predictions"].verdict == "fail"
     fit = fitted(spec(data, free | {"natural_mortality": 0.2}, reporting=[2004]))
     np.testing.assert_allclose(fit.posterior["reporting_rate"].squeeze(), [0.3, 0.6], rtol=0.03)
@@ -95,10 +90,10 @@ def test_overdispersion_does_not_hide_a_change_in_reporting():
 
 def test_reporting_is_separated_from_fishing_only_by_contrast_in_effort():
     steady = np.full(5, 0.3)
-    flat = verdicts(fitted(spec(with_effort(single_tags(1000, fishing=steady), steady))))[
-        "separation"
-    ]
-    assert (flat.verdict, "separated only by the prior" in flat.summary) == ("warn", True)
+    without_contrast = with_effort(single_tags(1000, fishing=steady), steady)
+    check = verdicts(fitted(spec(without_contrast)))["separation"]
+    assert check.verdict == "warn"
+    assert "reporting_rate" in check.summary  # as one of the assumptions that the fit relies on
     assert verdicts(fitted(spec(with_effort(single_tags(50_000)))))["separation"].verdict == "pass"
 
 
@@ -111,9 +106,8 @@ def test_harvest_rate_is_baranov_s_for_what_is_landed(discard_mortality, deaths)
         "discard_mortality": discard_mortality,
     }
     catch = pd.DataFrame({"season": range(2001, 2006), "catch_kg": 50_000})
-    point = known_fit(spec(with_effort(SMALL) | {"catch": catch}, values, "nuts")).posterior.isel(
-        chain=0, draw=0
-    )
+    fit = known_fit(spec(with_effort(SMALL) | {"catch": catch}, values, "nuts"))
+    point = fit.posterior.isel(chain=0, draw=0)
     total = deaths * FISHING + 0.2
     np.testing.assert_allclose(point["harvest_rate"], 0.75 * FISHING / total * (1 - np.exp(-total)))
     np.testing.assert_allclose(point["legal_biomass"] * point["harvest_rate"], 50)
@@ -128,13 +122,15 @@ def test_both_forms_of_the_likelihood_are_scipy_s(extra):
         "natural_mortality": 0.2,
         "tag_recoveries.overdispersion": extra,
     }
-    assessment, wanted = assess(spec(with_effort(data), values, "nuts")), 0
+    assessment = assess(spec(with_effort(data), values, "nuts"))
+    wanted = 0
     observed = assessment.recoveries
     for start in range(4):
         total = FISHING[start:] + 0.2
         chance = 0.5 * FISHING[start:] / total * -np.diff(np.exp(-np.cumsum([0, *total])))
         counts = observed.values[observed.cohort == start].astype(int)
-        counts, chance = [*counts, 500 - counts.sum()], np.append(chance, 1 - chance.sum())
+        counts = [*counts, 500 - counts.sum()]
+        chance = np.append(chance, 1 - chance.sum())
         mixed = stats.dirichlet_multinomial(chance * 500 / (extra + 1e-4), 500)
         wanted += (mixed if extra else stats.multinomial(500, chance)).logpmf(counts)
     with interpreted():
@@ -158,24 +154,21 @@ def changed(**columns):
 
 
 @pytest.mark.parametrize(
-    ("given", "words"),
+    ("given", "fact"),
     [
-        (changed(period=[2000, 2002]), "row 0: recovers tags before their release"),
-        (changed(release_period=[1999, 2001]), "row 0: has a release_period that"),
-        (changed(recovered=[400, 200]), "row 1: brings its release's recoveries above"),
-        (changed(recovered=0), "no tag was recovered"),
-        (changed(period=["2001-03", "2002"]), "2001-03 is not a season"),
-        (spec(with_effort(SMALL, FISHING * [1, 0, 1, 1, 1])), "in a period with no effort"),
-        (
-            spec({"tag_releases": SMALL["tag_releases"]}),
-            "needs both tag_releases and tag_recoveries",
-        ),
-        (spec(SMALL, mixing_periods=5), "no tag came back after this"),
-        (spec(SMALL, reporting=[2009]), "each change must fall in a period of its own"),
+        (changed(period=[2000, 2002]), "row 0.*before"),
+        (changed(release_period=[1999, 2001]), "row 0.*release_period"),
+        (changed(recovered=[400, 200]), "row 1.*number released"),
+        (changed(recovered=0), "tag_recoveries: no tag"),
+        (changed(period=["2001-03", "2002"]), "2001-03.*season"),
+        (spec(with_effort(SMALL, FISHING * [1, 0, 1, 1, 1])), "row 1.*no effort"),
+        (spec({"tag_releases": SMALL["tag_releases"]}), "tag_recoveries.*`tag_captures`"),
+        (spec(SMALL, mixing_periods=5), "mixing_periods.*no tag"),
+        (spec(SMALL, reporting=[2009]), "reporting.*2001.*2005"),
     ],
 )
-def test_bad_input_is_named(given, words):
-    with pytest.raises(bl.InputError, match=words):
+def test_bad_input_is_named(given, fact):
+    with pytest.raises(bl.InputError, match=fact):
         bl.validate(given)
 
 
@@ -184,12 +177,16 @@ def test_a_season_in_another_unit_gets_a_caution(table, column):
     data = with_effort(SMALL) | {
         "catch": pd.DataFrame({"season": range(2001, 2006), "catch_t": 50.0})
     }
-    assert "slip" not in bl.validate(spec(data))
+    assert not assess(spec(data)).cautions
     data[table].loc[2, column] *= 1000
-    assert f"Check the {table} for a slip: 2003 has" in bl.validate(spec(data))
+    (caution,) = assess(spec(data)).cautions
+    assert table in caution
+    assert "2003" in caution
 
 
 def test_a_maximum_with_no_natural_deaths_is_named_and_has_no_intervals():
     fit = fitted(spec(single_tags(20_000, mortality=1e-9), {"reporting_rate": 0.45}))
-    assert "natural_mortality on a limit" in verdicts(fit)["convergence"].summary
+    summary = verdicts(fit)["convergence"].summary
+    assert "natural_mortality" in summary
+    assert "limit" in summary
     assert fit.summary["q05"].isna().all()

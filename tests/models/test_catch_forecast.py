@@ -9,6 +9,9 @@ from bayeslobster.inference.simulation import draw_tables, true_point
 from bayeslobster.models.catch_forecast import departure, equations, hindcast
 from bayeslobster.models.catch_forecast.options import Order
 from tests.helpers import ROOT, assess, known_fit, table, verdicts, zoned
+from tests.models.parameterisations import (
+    assert_graph_names_what_a_fit_derives,
+)
 from validation.simulated_catches import simulate
 
 EXAMPLE = ROOT / "model_specs" / "catch_forecast.yaml"
@@ -29,9 +32,7 @@ def spec_of(catch=None, priors=None, data=(), **options):
 
 @pytest.mark.parametrize("order", [Order(3, 0, 2), Order(1, 1, 1)])
 def test_the_likelihood_is_that_of_correlated_filtered_noise(order):
-    """With shocks of 0 in the lead-in, the errors are a linear map of normal shocks, whose density
-    SciPy has.
-    """
+    """With shocks of 0 in the lead-in, the errors are a linear map of normal shocks."""
     catch = np.random.default_rng(0).lognormal(4.6, 0.1, (3, 10))
     assessment = assess(
         spec_of(zoned(**{zone: table(catch_t=own) for zone, own in zip("ABC", catch, strict=True)}))
@@ -39,12 +40,13 @@ def test_the_likelihood_is_that_of_correlated_filtered_noise(order):
     partials = np.random.default_rng(1).normal(0, 0.7, (5, 3))
     values = dict(zip(equations.AR + equations.MA, partials, strict=True))
     values |= {"forecast_error": np.array([0.1, 0.2, 0.3]), "shock_correlation": np.array(0.6)}
-    known, seen = assessment.known | equations.switches(order), assessment.series.seen
-    centre, spread = equations.errors(values, known, np.full(len(seen), 4.6), np.zeros(len(seen)))
-    ours = stats.norm.logpdf(known["log_value"] - 4.6, centre, spread)[seen].sum()
+    design = assessment.design | equations.switches(order)
+    seen = assessment.series.seen
+    centre, spread = equations.errors(values, design, np.full(len(seen), 4.6), np.zeros(len(seen)))
+    ours = stats.norm.logpdf(design["log_value"] - 4.6, centre, spread)[seen].sum()
 
     response = np.zeros((3, 10, 3, 10))
-    for z, (ar, ma) in enumerate(zip(*equations.coefficients(values, known), strict=True)):
+    for z, (ar, ma) in enumerate(zip(*equations.coefficients(values, design), strict=True)):
         response[z, :, z] = (
             signal.lfilter([1, *ma], [1, *-ar], np.eye(10), axis=0) * values["forecast_error"][z]
         )
@@ -123,11 +125,11 @@ def test_a_hindcast_sees_nothing_later():
     first, second = (
         assess(bl.load_spec(EXAMPLE, {"data": each})).as_of(1990) for each in (tables, spoilt)
     )
-    np.testing.assert_equal(first.known, second.known)
+    np.testing.assert_equal(first.design, second.design)
     np.testing.assert_equal(first.series.effort_changes, second.series.effort_changes)
-    assert first.settings == second.settings
+    assert first.priors == second.priors
     assert first.series.ahead == range(1991, 1994)
-    assert not first.known["in_force"].any()
+    assert not first.design["in_force"].any()
 
 
 def test_an_order_is_chosen_by_the_outcomes_known_at_the_time_and_only_if_clearly_better():
@@ -183,7 +185,7 @@ def test_steps_are_gathered_into_phases_and_a_gradual_change_builds_up():
     }
     assessment = assess(spec_of(catch, **options) | {"steps": ["1 Jan", "1 Mar", "1 Jun"]})
     assert assessment.catches.values.tolist() == [30.0] * 20
-    early = assessment.known["in_force"][
+    early = assessment.design["in_force"][
         assessment.series.seen & (assessment.series.series == 0), 0
     ]
     assert early.tolist() == [0, 0, 0, 0, 0, 0.25, 0.5, 0.75, 1, 1]
@@ -197,31 +199,30 @@ def test_catch_rates_are_forecast_with_no_catch_table_and_simulated_tables_read_
     )
     del spec["data"]["catch"]
     assert known_fit(spec).posterior["cpue_forecast"].sizes["season"] == 3
-    assert "The commercial catch rate of 2000 to 2009 is fitted" in bl.validate(
-        bl.simulate(spec).spec
-    )
+    again = assess(bl.simulate(spec).spec)
+    assert (list(again.observed), again.series.fitted) == (["cpue"], range(2000, 2010))
 
 
 @pytest.mark.parametrize(
     ("spec", "message"),
     [
-        (spec_of(table(catch_t=[1, 2, 3])), "a forecast needs 8"),
-        (spec_of(data={"puerulus": SETTLED[:-3]}), "nothing can be forecast"),
-        (spec_of(zoned(A=table(catch_t=[1] * 10), B=table(catch_t=[1] * 8))), "B ends in 2007"),
+        (spec_of(table(catch_t=[1, 2, 3])), "3 seasons.*needs 8"),
+        (spec_of(data={"puerulus": SETTLED[:-3]}), "puerulus.* 2010"),
+        (spec_of(zoned(A=table(catch_t=[1] * 10), B=table(catch_t=[1] * 8))), "B .*2007.*2009"),
         (
             spec_of(PART_SEASON) | {"steps": ["1 Jan", "1 Jul"]},
-            "in zone B, season 2009 ends before",
+            "zone B.*2009 ends",
         ),
-        (spec_of(scenarios={"less": 0.8}), "needs an effort table"),
-        (spec_of(orders=[4, 0, 0]), "less than or equal to 3"),
-        (spec_of(interventions={"old": {"from_season": 1980}}), "in force in every fitted season"),
+        (spec_of(scenarios={"less": 0.8}), "`scenarios`.*effort"),
+        (spec_of(orders=[4, 0, 0]), r"orders.* 3\b"),
+        (spec_of(interventions={"old": {"from_season": 1980}}), "interventions.old.*every"),
         (
             spec_of(pd.concat([table(catch_t=[1] * 10, category=name) for name in "xy"])),
-            "in which order",
+            r"phases: \[x, y\]",
         ),
         (
             spec_of(data={"puerulus": SETTLED.assign(note="NOT CONVERGED")}),
-            "marked as not converged",
+            "not converged",
         ),
     ],
 )
@@ -236,12 +237,13 @@ def test_simulated_catches_keep_the_unit_of_their_added_effects():
     )
     ours, again = assess(spec), assess(bl.simulate(spec).spec)
     assert again.series.zone_mean.max() < 200 < ours.series.zone_mean.min()
-    np.testing.assert_array_equal(again.settings["intervention_unit"].median, ours.series.zone_mean)
+    np.testing.assert_array_equal(again.priors["intervention_unit"].median, ours.series.zone_mean)
 
 
 def test_simulated_catches_follow_the_true_shocks_of_the_seasons_before_them():
-    """A strong autoregression carries those shocks into the first catches, whose errors are then
-    standard normal.
+    """A strong autoregression carries those shocks into the first catches.
+
+    Their errors are then standard normal.
     """
     truth = {"options.orders": [1, 0, 0], "simulation.values.autoregression_1": 2}
     design, scores = assess(bl.load_spec(ROOT / "model_specs" / "catch_forecast.yaml", truth)), []
@@ -251,3 +253,10 @@ def test_simulated_catches_follow_the_true_shocks_of_the_seasons_before_them():
         expected = again.derive(point).expected["catch"].values
         scores.append(np.log(again.catches.values / expected) / again.catches.sd(draws_of(point)))
     assert np.abs(scores).max() < 4
+
+
+@pytest.mark.parametrize("form", ["added", "multiplied"])
+def test_the_graph_names_the_quantities_that_a_fit_derives(form):
+    given = bl.load_spec(EXAMPLE, {"options.intervention_form": form})
+    names = ["lag_weight", "intervention_change", "intervention_transfer"]
+    assert_graph_names_what_a_fit_derives(given, names)

@@ -28,11 +28,9 @@ def test_the_likelihood_outside_the_graph_is_the_one_inside(kind, extra):
 
 
 def test_overdispersion_is_a_cv_beyond_counting_error():
-    rng, values, many = (
-        np.random.default_rng(0),
-        {"x.overdispersion": np.array(0.2)},
-        np.tile(EXPECTED, (100_000, 1)),
-    )
+    rng = np.random.default_rng(0)
+    values = {"x.overdispersion": np.array(0.2)}
+    many = np.tile(EXPECTED, (100_000, 1))
     mean = EXPECTED * ROWS["effort"]
     counts = Counts("x", "", "", ROWS).draw(many, values, rng)
     np.testing.assert_allclose(
@@ -47,7 +45,6 @@ def test_overdispersion_is_a_cv_beyond_counting_error():
 
 
 def test_a_tiny_overdispersion_keeps_its_digits():
-    found = Counts("x", "", "", ROWS[:2]).log_likelihood(
-        EXPECTED[:2], {"x.overdispersion": np.array(1e-9)}
-    )
-    np.testing.assert_allclose(found, stats.poisson.logpmf([0, 7], [0.4, 1.8]), atol=2e-5)
+    values = {"x.overdispersion": np.array(1e-9)}
+    logs = Counts("x", "", "", ROWS[:2]).log_likelihood(EXPECTED[:2], values)
+    np.testing.assert_allclose(logs, stats.poisson.logpmf([0, 7], [0.4, 1.8]), atol=2e-5)

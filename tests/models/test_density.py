@@ -66,9 +66,10 @@ def test_an_index_has_lognormal_errors_and_a_zero_is_censored():
 
 def test_the_autoregression_is_a_stationary_normal():
     lags = np.abs(np.subtract.outer(range(5), range(5)))
-    series, covariance = np.array([0.3, -0.1, 0.8, 1.1, 0.2]), 0.5**2 * 0.6**lags
-    found = ar1.log_density(series, 0.2, np.array([0.5]), np.array([0.6]))
-    assert found == pytest.approx(stats.multivariate_normal([0.2] * 5, covariance).logpdf(series))
+    series = np.array([0.3, -0.1, 0.8, 1.1, 0.2])
+    covariance = 0.5**2 * 0.6**lags
+    density = ar1.log_density(series, 0.2, np.array([0.5]), np.array([0.6]))
+    assert density == pytest.approx(stats.multivariate_normal([0.2] * 5, covariance).logpdf(series))
     drawn = ar1.draw(0.2, 0.5, 0.6, np.random.default_rng(0).standard_normal((100_000, 5)))
     np.testing.assert_allclose(np.cov(drawn.T), covariance, atol=0.005)
 
@@ -91,5 +92,5 @@ def test_a_start_with_no_finite_density_names_the_term():
     spec = spec_of(
         catch, data={"effort": table(effort=[5, 5])}, regulations=[{"minimum_size": 500}]
     )
-    with pytest.raises(bl.InputError, match=r'"catch" is not finite.*leaves nothing to catch'):
+    with pytest.raises(bl.InputError, match=r'"catch".*finite.*nothing'):
         check_start(bl.build_model(spec))

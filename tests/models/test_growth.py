@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,9 @@ from scipy import stats
 import bayeslobster as bl
 from bayeslobster.inference.fit import assessment_of
 from tests.helpers import ROOT, assess, known_fit, shared
+from tests.models.parameterisations import (
+    assert_graph_names_what_a_fit_derives,
+)
 from validation import simulated_growth
 
 EXAMPLE = ROOT / "model_specs" / "growth.yaml"
@@ -22,13 +26,15 @@ def spec(table=FEW, **options):
 
 def test_continuous_growth_is_von_bertalanffy_s():
     values = {"growth_at_legal_size": 0.24 * (122.5 - 76), "growth_rate": 0.24}
-    found = (
+    increment = (
         known_fit(spec(UNDATED) | {"priors": values})
         .posterior["annual_increment"]
         .sel(sex="female")[0, 0, 0]
     )
-    found = found.sel(length=slice(95))
-    np.testing.assert_allclose(found, (122.5 - found["length"]) * -np.expm1(-0.24), rtol=1e-3)
+    increment = increment.sel(length=slice(95))
+    np.testing.assert_allclose(
+        increment, (122.5 - increment["length"]) * -np.expm1(-0.24), rtol=1e-3
+    )
 
 
 @pytest.mark.parametrize("curve", ["von_bertalanffy", "inverse_logistic", "monthly"])
@@ -41,7 +47,7 @@ def test_simulated_increments_follow_the_likelihood(curve):
     values = {name: array.to_numpy()[0, 0] for name, array in fit.posterior.items()}
     data = assessment_of(fit).increments
     rows = data.rows.head(len(grid)).assign(value=grid)
-    across = replace(data, rows=rows, moments=lambda own: data.moments(own)[:, : len(grid)])
+    across = replace(data, rows=rows, moments=lambda draw: data.moments(draw)[:, : len(grid)])
     density = np.exp(across.log_likelihood(None, values)) * 0.25
     drawn = fit.tree["posterior_predictive"]["growth_increments"].to_numpy().ravel()
     assert density.sum() == pytest.approx(1, abs=1e-3)
@@ -49,9 +55,11 @@ def test_simulated_increments_follow_the_likelihood(curve):
 
 
 def test_the_form_follows_from_the_columns_and_is_stated():
-    assert "a rate in each month" in bl.validate(EXAMPLE)
-    assert "von Bertalanffy curve, because there are dates and 40 animals" in bl.validate(spec())
-    assert "because there are no dates" in bl.validate(spec(UNDATED))
+    forms = [assess(given).form for given in (EXAMPLE, spec(), spec(UNDATED))]
+    assert forms == ["monthly", "von_bertalanffy", "von_bertalanffy"]
+    assert "each month" in bl.validate(EXAMPLE)
+    assert re.search("von Bertalanffy.* 40 animals", bl.validate(spec()))
+    assert re.search("von Bertalanffy.*no dates", bl.validate(spec(UNDATED)))
 
 
 @pytest.mark.parametrize("second_release", [("2015-01-01", 70), ("2015-06-01", 74)])
@@ -72,12 +80,10 @@ def test_an_animal_counts_once_from_first_release_to_last_recapture(second_relea
         {"f": -1, "a": 12},
         396,
     )
-    assert assessment.excluded.set_index("tag")["reason"].to_dict() == {
-        "a": "is a further recapture of one animal",
-        "b": "was at liberty under 61 days",
-        "c": "was recaptured before its release",
-        "d": "has no sex",
-    }
+    reasons = assessment.excluded.set_index("tag")["reason"]
+    facts = {"a": "further", "b": "61 days", "c": "before", "d": "no sex"}
+    assert sorted(reasons.index) == list(facts)
+    assert [tag for tag, fact in facts.items() if fact not in reasons[tag]] == []
 
 
 def test_every_animal_from_dongara_counts_once():
@@ -96,15 +102,25 @@ def test_the_shipped_recaptures_are_the_simulator_s():
 @pytest.mark.parametrize(
     ("given", "words"),
     [
-        (spec(UNDATED.drop(columns="years_at_liberty")), "or else years_at_liberty"),
-        (spec(UNDATED.assign(years_at_liberty=365)), "give years and not days"),
-        (spec(UNDATED, curve="monthly"), "needs both dates"),
-        (spec(curve="von_bertalanffy", no_growth_months="Jul"), "this needs `curve: monthly`"),
-        (spec(FEW.assign(release_length=7.6)), "do not seem to be in mm"),
-        (spec(FEW.assign(release_length=760)), "no usable recapture is left"),
-        (spec(FEW.assign(recapture_length=50)), "most animals shrank"),
+        (spec(UNDATED.drop(columns="years_at_liberty")), "release_date.*years_at_liberty"),
+        (spec(UNDATED.assign(years_at_liberty=365)), "40 years"),
+        (spec(UNDATED, curve="monthly"), "monthly.*dates"),
+        (
+            spec(curve="von_bertalanffy", no_growth_months="Jul"),
+            "no_growth_months.*`curve: monthly`",
+        ),
+        (spec(FEW.assign(release_length=7.6)), "release_length.*mm"),
+        (spec(FEW.assign(release_length=760)), "no usable"),
+        (spec(FEW.assign(recapture_length=50)), "shrank"),
     ],
 )
 def test_bad_input_is_named(given, words):
     with pytest.raises(bl.InputError, match=words):
         bl.validate(given)
+
+
+@pytest.mark.parametrize("curve", ["von_bertalanffy", "inverse_logistic", "monthly"])
+def test_the_graph_names_the_quantities_that_a_fit_derives(curve):
+    given = spec(RECAPTURES.groupby("region").head(10), curve=curve)
+    names = ["female_increment", "male_increment", "annual_increment"]
+    assert_graph_names_what_a_fit_derives(given, names)

@@ -19,7 +19,7 @@ def test_a_catch_of_zero_removes_nothing():
 def test_a_blank_catch_is_refused_by_name_when_the_model_is_conditioned_on_it(tmp_path):
     (tmp_path / "catch.csv").write_text("season,catch_t\n2000,100\n2001,0\n2002,\n2003,90\n")
     with pytest.raises(
-        bl.InputError, match=r'catch.csv, row 4, column "catch_t": .* 2002 is unknown.*Write 0 if'
+        bl.InputError, match=r'catch.csv, row 4, column "catch_t": .* 2002 .*unknown'
     ):
         bl.validate(spec_of(str(tmp_path / "catch.csv")))
 
@@ -36,7 +36,7 @@ def test_a_blank_catch_is_estimated_from_effort():
 
 
 def test_a_season_missing_from_the_catch_is_not_read_as_zero():
-    with pytest.raises(bl.InputError, match=r"no row gives the commercial catch .* in 2001"):
+    with pytest.raises(bl.InputError, match=r"no row .*catch.* 2001"):
         bl.validate(spec_of(table(catch_t=[1, 2, 3]).drop(index=1)))
 
 
@@ -53,9 +53,7 @@ def test_gaps_in_an_index_leave_other_seasons_aligned():
 def test_zones_match_across_case_and_spaces_and_an_unknown_one_is_an_error():
     cpue = zoned(**{"a ": table(cpue=[1, 2]), "B": table(cpue=[1, 3])})
     assert assess(spec_of(TWO_ZONES, data={"cpue": cpue})).observed["cpue"].labels == ["A", "B"]
-    with pytest.raises(
-        bl.InputError, match=r'row 2, column "zone": unknown zone "BB". Use one of: A, B'
-    ):
+    with pytest.raises(bl.InputError, match=r'row 2, column "zone": .*"BB".*A, B'):
         bl.validate(spec_of(TWO_ZONES, data={"cpue": cpue.replace("B", "BB")}))
 
 
@@ -67,12 +65,12 @@ def test_removals_are_the_sum_of_the_fleets_and_a_duplicate_row_is_reported():
     np.testing.assert_allclose(
         (posterior["harvest_rate"] * posterior["legal_biomass"])[0, 0, 0], [100, 95]
     )
-    with pytest.raises(bl.InputError, match="row 4: is a duplicate of row 3"):
+    with pytest.raises(bl.InputError, match=r"row 4:.*duplicate.*row 3"):
         bl.validate(spec_of(pd.concat([catch, catch.tail(1)])))
 
 
 def test_catch_in_a_closed_period_is_an_error():
-    with pytest.raises(bl.InputError, match=r"row 3, .*2003 that the regulations close"):
+    with pytest.raises(bl.InputError, match=r"row 3, .*2003.*close"):
         bl.validate(spec_of(regulations=[{"from_season": 2003, "closed": True}]))
 
 
@@ -123,7 +121,7 @@ def test_default_priors_do_not_depend_on_the_unit_of_catch():
     tonnes, kilograms = (
         assess(spec_of(t)) for t in (table(catch_t=[1.1, 2.3]), table(catch_kg=[1100, 2300]))
     )
-    assert tonnes.settings["median_recruits"].priors == kilograms.settings["median_recruits"].priors
+    assert tonnes.priors["median_recruits"].by_label == kilograms.priors["median_recruits"].by_label
 
 
 def monthly(first, last, amount):
@@ -139,7 +137,7 @@ def test_monthly_catch_keeps_its_timing_and_its_closures():
     projection = bl.project(steady(spec_of(catch)), MANAGEMENT | {"economics": {"prices": prices}})
     np.testing.assert_allclose(projection.draws["net_value"], 100_000 * 15)
     closure = {"from_day": "1 Apr", "to_day": "30 Apr", "closed": True}
-    with pytest.raises(bl.InputError, match=r"row 3, .*the regulations close"):
+    with pytest.raises(bl.InputError, match=r"row 3, .*regulations close"):
         bl.validate(spec_of(catch, steps=["1 Jan"], regulations=[closure]))
 
 

@@ -1,7 +1,6 @@
-"""The population models' expectations of the other assessments' tables, against a fishery of single
-lobsters.
-"""
+"""What population models expect of other assessments' tables, against simulated single lobsters."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -115,8 +114,9 @@ def test_counts_of_the_same_tags_are_expected_too(large, form):
 
 
 def test_tags_depletion_and_the_population_mean_one_thing_by_legal_biomass_and_harvest_rate():
-    """Where each one's assumptions hold: pots meet all legal animals alike, none grows in, and few
-    die naturally.
+    """They agree where each one's assumptions hold.
+
+    Pots select all legal animals alike, none grows to legal size, and few die naturally.
     """
     design = replace(
         LARGE, areas=("coast",), step_months=(1,), step_fishing=(1,), large_vulnerability=1
@@ -342,7 +342,7 @@ def test_a_peel_takes_later_recoveries_for_tags_that_never_came_back():
         [(2005, 100)], [(2005, 2005, 20), (2005, 2006, 9), (2005, 2007, 3)], catch=[100] * 8
     )
     fit = known_fit(spec | {"data": spec["data"] | trial(9, 1)["data"]})
-    changes = assessment_of(fit).hold_out(retrospective.peels(fit, 1)[0].hidden)
+    changes = assessment_of(fit).hold_out(retrospective.peels(fit, 1)[0].held_out)
     assert {name: each.tolist() for name, each in changes.items()} == {
         "tag_recoveries_data": [20, 9, 0],
         "tag_recoveries_sought": [1, 1, 0],
@@ -357,19 +357,20 @@ def depletion(**columns):
 
 
 def test_data_that_would_count_twice_are_named():
-    def said(**data):
+    def cautions(**data):
         return " ".join(assess(spec_of(data=data)).cautions)
 
     tags = counted([(2001, 100)], [(2001, 2002, 20)])["data"]
-    assert "twice" not in said(depletion_surveys=depletion(), survey=table(2001, index=[9, 7, 11]))
-    assert "repeats one of the surveys" in said(
-        depletion_surveys=depletion(), survey=table(2001, index=[3, 2, 4])
+    assert "twice" not in cautions(
+        depletion_surveys=depletion(), survey=table(2001, index=[9, 7, 11])
     )
-    assert "twice" not in said(estimates=estimates(season=[2000, 2003]), **tags)
-    assert "covers seasons that tag_recoveries does" in said(estimates=estimates(), **tags)
+    repeated = cautions(depletion_surveys=depletion(), survey=table(2001, index=[3, 2, 4]))
+    assert re.search("survey.*depletion_surveys.*twice", repeated)
+    assert "twice" not in cautions(estimates=estimates(season=[2000, 2003]), **tags)
+    assert re.search("estimates.*tag_recoveries.*twice", cautions(estimates=estimates(), **tags))
     both = estimates(quantity=["harvest_rate", "legal_biomass"], season=2001, estimate=[0.3, 400])
-    assert "those count twice" in said(estimates=both)
-    assert "twice" not in said(estimates=both.assign(group="one study"))
+    assert re.search("twice.*`group`", cautions(estimates=both))
+    assert "twice" not in cautions(estimates=both.assign(group="one study"))
 
 
 def test_a_prior_from_a_fit_of_the_same_data_is_named(tmp_path):
@@ -386,39 +387,39 @@ def test_a_prior_from_a_fit_of_the_same_data_is_named(tmp_path):
             priors=priors,
             simulated=True,
         )
-        assert ("same rows of double_tags" in " ".join(assess(spec).cautions)) == twice
+        assert any(re.search("double_tags.*twice", text) for text in assess(spec).cautions) == twice
 
 
 @pytest.mark.parametrize(
     ("spec", "message"),
     [
-        (spec_of(data={"estimates": estimates(estimate=30)}), "a harvest rate is a proportion"),
+        (spec_of(data={"estimates": estimates(estimate=30)}), '"estimate".*proportion'),
         (
             spec_of(data={"estimates": estimates(quantity="legal_biomass", estimate=4e5)}),
-            "Give it in t",
+            '"estimate".* 200 times',
         ),
-        (spec_of(data={"estimates": estimates(cv=None)}), "needs its error"),
+        (spec_of(data={"estimates": estimates(cv=None)}), "error.*`cv`"),
         (
             spec_of(data={"estimates": estimates(season=[2001, 2009])}),
-            "within the catch table's 2000 to 2003",
+            "row 1.*2000 to 2003",
         ),
         (spec_of(data={"estimates": estimates(zone="north")}), 'unknown zone "north"'),
         (
             spec_of(data={"depletion_surveys": depletion(removals_t=[0, 9e4] * 3)}),
-            "the catch of that season and zone is 110 t",
+            "removals.* 110 t",
         ),
         (
             spec_of(data={"depletion_surveys": depletion().drop(columns="season")[:2]}),
-            "needs each row's season",
+            'column "season"',
         ),
         (
             spec_of(data={"growth_increments": table(sex=["male"])}),
             'unknown table "growth_increments"',
         ),
-        (counted([(1990, 100)], [(1990, 2001, 5)]), "before the catch table's first season"),
+        (counted([(1990, 100)], [(1990, 2001, 5)]), "before.*first season"),
         (counted([(2000, 100)], [(2000, 2001, 5)], catch=[100, 0, 100]), "no commercial fishing"),
-        (counted([(2001, 10)], [(2001, 2001, 8), (2001, 2002, 8)]), "above the number released"),
-        (counted([(2001, 10)], [(2002, 2002, 8)]), "lacks. Add that release"),
+        (counted([(2001, 10)], [(2001, 2001, 8), (2001, 2002, 8)]), "number released"),
+        (counted([(2001, 10)], [(2002, 2002, 8)]), "lacks.*release"),
     ],
 )
 def test_bad_tables_are_refused(spec, message):

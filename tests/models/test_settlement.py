@@ -55,9 +55,9 @@ def test_a_season_that_missed_its_peak_has_no_plain_index():
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
-        ({"collector": [1, 1]}, "already has a count"),
-        ({"zone": ["x", "y"]}, "also in another zone"),
-        ({"count": [0, 0]}, "no collector has any settlement"),
+        ({"collector": [1, 1]}, "row 1.*collector"),
+        ({"zone": ["x", "y"]}, 'column "zone".*site "a"'),
+        ({"count": [0, 0]}, "no index"),
     ],
 )
 def test_bad_counts_are_refused(columns, message):

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -6,7 +8,7 @@ import pytest
 from scipy import stats
 
 import bayeslobster as bl
-from bayeslobster.checks.refitting import Refit, evidence
+from bayeslobster.checks.refitting import Refit, summarise
 from bayeslobster.inference.fit import assessment_of
 from bayeslobster.inference.interpreted import interpreted
 from bayeslobster.inference.simulation import true_values
@@ -102,18 +104,18 @@ def test_numbers_are_conserved_and_never_negative(seed):
     assessment, rng = assess(small()), np.random.default_rng(seed)
     fishery = assessment.fishery
     values = {
-        name: setting.shaped([each.quantile(rng.random()) for each in setting.distributions])
-        for name, setting in assessment.settings.items()
+        name: resolved.shaped([each.quantile(rng.random()) for each in resolved.distributions])
+        for name, resolved in assessment.priors.items()
     }
     recruits = rng.uniform(1e4, 1e6, (3, len(fishery.cohorts)))
-    history = fishery.run(
+    output = fishery.run(
         fishery.population({}, {}), values, recruits, 10**seed * fishery.area_conditioning_series
-    ).history
-    assert history.numbers.min() >= 0
-    survivors = (history.numbers[:-1] * np.exp(-history.mortality)).sum(axis=1)
+    ).output
+    assert output.numbers.min() >= 0
+    survivors = (output.numbers[:-1] * np.exp(-output.mortality)).sum(axis=1)
     entering = np.column_stack([recruits.sum(axis=0), np.zeros(len(fishery.cohorts))]).ravel()
     np.testing.assert_allclose(
-        history.numbers[1:].sum(axis=1), survivors + np.append(entering[1:], 0), rtol=1e-12
+        output.numbers[1:].sum(axis=1), survivors + np.append(entering[1:], 0), rtol=1e-12
     )
 
 
@@ -197,7 +199,7 @@ def test_a_peel_leaves_later_samples_out_of_the_density_and_forecasts_their_mean
         assert model.compile_logp()({}) == pytest.approx(
             sizes.log_likelihood(expected, values)[~later].sum()
         )
-    assert evidence(fit, Refit("", last_season=2000))["forecasts"][
+    assert summarise(fit, Refit("", last_season=2000))["forecasts"][
         ["data", "forecasts"]
     ].values.tolist() == [["sizes", 2]]
 
@@ -236,7 +238,7 @@ def test_a_simulated_table_of_sizes_keeps_its_design():
     pd.testing.assert_series_equal(
         *(each.groupby(keys)["count"].sum() for each in (again.tables["sizes"], SIZES))
     )
-    assert "4 samples of sizes" in bl.validate(again.spec)
+    assert " 4 samples" in bl.validate(again.spec)
     monthly = (
         SIZES.query("step == 1")
         .drop(columns="step")
@@ -245,7 +247,7 @@ def test_a_simulated_table_of_sizes_keeps_its_design():
     spec = small(
         {"sizes": monthly, "catch": CATCH.query("step == 1").drop(columns="step")}, {"steps": None}
     )
-    assert "4 samples of sizes" in bl.validate(bl.simulate(spec).spec)
+    assert " 4 samples" in bl.validate(bl.simulate(spec).spec)
 
 
 def test_status_quo_keeps_each_area_s_fishing_and_so_an_equilibrium():
@@ -293,8 +295,8 @@ def test_growth_from_a_fit_varies_with_its_scores():
     assessment = assess(bl.load_spec(FIVE_REGIONS))
     structure, values = assessment.fishery.structure, true_values(assessment)
     assert list(np.flatnonzero(structure.growth_of < 0)) == [8, 9, 10]  # July to September
-    moved = structure.life(values | {"growth_score": values["growth_score"] + 1}).growth
-    assert np.abs(moved - structure.life(values).growth).max() > 0.01
+    moved = structure.vital_rates(values | {"growth_score": values["growth_score"] + 1}).growth
+    assert np.abs(moved - structure.vital_rates(values).growth).max() > 0.01
 
 
 def test_the_report_shows_the_sizes_and_their_residuals(tmp_path):
@@ -302,58 +304,55 @@ def test_the_report_shows_the_sizes_and_their_residuals(tmp_path):
     assert fit.tree["posterior_predictive"].sizes["thinned_draw"] == 450
     bl.write_results(fit, tmp_path)
     page = (tmp_path / "report.html").read_text()
-    assert all(
-        words in page
-        for words in ("Sizes in all seasons", "Which sizes does the model miss", "migrate")
-    )
+    assert all(words in page for words in ("all seasons", "model miss", "migrate"))
 
 
 @pytest.mark.parametrize(
     ("spec", "words"),
     [
-        (small({"sizes": SIZES.assign(length=SIZES["length"] / 2)}), "Give lengths in mm"),
-        (small({"sizes": SIZES.assign(length=SIZES["length"] * 10)}), "larger than the last class"),
+        (small({"sizes": SIZES.assign(length=SIZES["length"] / 2)}), "first class.* 60 mm"),
+        (small({"sizes": SIZES.assign(length=SIZES["length"] * 10)}), "last class.* 112 mm"),
         (
             small({"sizes": SIZES.drop(columns="area")}),
-            "zone S has several areas, and this row names none",
+            "zone S.*several areas",
         ),
-        (small({"sizes": SIZES.assign(area="inn")}), 'Did you mean "in"'),
+        (small({"sizes": SIZES.assign(area="inn")}), '"inn".*"in"'),
         (
             small({"sizes": SIZES.assign(season=SIZES["season"] + 1)}),
-            "outside the catch table's seasons",
+            r"season \d+ .*outside",
         ),
-        (small(sizes_of="landed"), "could not be landed"),
+        (small(sizes_of="landed"), "sizes_of.* 3%"),
         (
             small(
                 {"sizes": LEGAL},
                 {"regulations": [{"sex": "female", "maximum_size": 80}]},
                 sizes_of="landed",
             ),
-            "in, female could not be landed",
+            "sizes_of.* 3%.* in, female",
         ),
         (
             small({"cpue": RATES}, {"regulations": [{"sex": "female", "minimum_size": 80}]}),
-            "row 0, .* lands no animal",
+            'row 0, column "length".*regulations',
         ),
         (
             small(sections={"regulations": [{"maximum_size": 115}]}),
-            "cannot tell animals over 108 mm apart",
+            "108 mm.*size_range",
         ),
-        (small({"catch": CATCH.replace("out", "Total")}), "is a row of totals"),
-        (small(sizes_of="survey"), "the table survey has no index"),
-        (small(size_range=[80, 120]), "must begin at or below the legal size"),
-        (small(recruit_sizes=[40, 50]), "outside the classes"),
-        (small({"transitions": shift(np.arange(60, 112, 2), 2)}), "not growth from the lower edge"),
-        (small({"transitions": shift(np.arange(64, 112, 4), 4)}), "shares from length 60 sum to 0"),
+        (small({"catch": CATCH.replace("out", "Total")}), "totals"),
+        (small(sizes_of="survey"), "survey.*no index"),
+        (small(size_range=[80, 120]), "80 to 120 mm.* 76 mm"),
+        (small(recruit_sizes=[40, 50]), "recruit_sizes.*outside"),
+        (small({"transitions": shift(np.arange(60, 112, 2), 2)}), "lower edge.*60, 64, 68"),
+        (small({"transitions": shift(np.arange(64, 112, 4), 4)}), "length 60 .* 0,"),
         (
             small({"transitions": shift(np.arange(60, 112, 4), 4).assign(step=1)}),
-            "has 1 steps, and the model 2",
+            "1 steps.* 2",
         ),
         (small({"growth": GROWTH}), "SIMULATED"),
         (small({"growth": GROWTH}, {"simulated": True}), "growth_regions"),
-        (small({"growth": "none/fit.nc"}), "there is no such file"),
-        (small({"growth": GROWTH}, curve="von_bertalanffy"), "each give the growth"),
-        (small({"cpue": SIZES.rename(columns={"count": "cpue"})}), "lands no animal of this size"),
+        (small({"growth": "none/fit.nc"}), "fit.nc.*no such"),
+        (small({"growth": GROWTH}, curve="von_bertalanffy"), "growth.*`curve`"),
+        (small({"cpue": SIZES.rename(columns={"count": "cpue"})}), 'column "length".*regulations'),
     ],
 )
 def test_bad_input_is_refused_with_its_remedy(spec, words):
@@ -362,8 +361,8 @@ def test_bad_input_is_refused_with_its_remedy(spec, words):
 
 
 def test_what_samples_count_is_guessed_aloud():
-    assert "Caution: Sizes are taken to be of all that came up" in bl.validate(small())
-    assert "Caution: Sizes are taken to be of the landings" in bl.validate(small({"sizes": LEGAL}))
+    assert re.search("Caution.*commercial pots.*sizes_of", bl.validate(small()))
+    assert re.search("Caution.*landings.*sizes_of", bl.validate(small({"sizes": LEGAL})))
 
 
 def test_a_blank_catch_rate_leaves_the_other_bins_as_they_were():
@@ -385,7 +384,7 @@ def test_each_area_has_its_own_bins_and_a_season_with_others_draws_a_caution():
     )
     assert rows.query("zone == 'out'")["value"].tolist() == [100] * 4
     mixed = pd.concat([FINE.query("season == 2000"), coarse.query("season == 2001")])
-    assert "The sizes of in in 2001 have no row at 74 mm" in bl.validate(small({"sizes": mixed}))
+    assert re.search("Caution.* 2001 .* 74 mm", bl.validate(small({"sizes": mixed})))
 
 
 def test_a_survey_s_sizes_are_of_its_own_step():
@@ -406,7 +405,7 @@ def test_default_growth_follows_each_zone_s_biology():
     biology = {
         "female": {"asymptotic_length": {"N": 100, "S": 160}, "growth_rate": {"N": 0.1, "S": 0.3}}
     }
-    settings = assess(small(sections={"biology": biology})).settings
+    settings = assess(small(sections={"biology": biology})).priors
     np.testing.assert_allclose(settings["growth_at_legal_size"].median, [2.4, 25.2, 25.2])
 
 
@@ -418,7 +417,7 @@ def test_discards_are_by_area():
     assert (
         len(set(steady(small({"discards": released}, sections)).expected["discards"].values)) == 2
     )
-    with pytest.raises(bl.InputError, match="Sum each one's areas"):
+    with pytest.raises(bl.InputError, match=r"discards.*areas"):
         bl.validate(small({"discards": released}, sections, by_area=False, moves=[]))
 
 

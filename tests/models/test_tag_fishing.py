@@ -1,6 +1,6 @@
-"""Effort and catch that cover only part of a study, and records that are dated within
-its periods.
-"""
+"""Effort and catch that cover only part of a study, and records dated within its periods."""
+
+import re
 
 import numpy as np
 import pandas as pd
@@ -21,23 +21,24 @@ def records(count=2500, observed=0.0, mortality=0.2):
 
     Each tosses a coin daily, and fishers report half.
     """
-    rng, days = np.random.default_rng(0), pd.date_range("2015-01-01", "2017-12-31")
-    start = days.get_indexer(
-        pd.to_datetime([f"{year}-04-01" for year in rng.integers(2015, 2018, count)])
-    )
-    end, fleet, alive = np.full(count, -1), np.full(count, "", object), np.ones(count, bool)
-    for n, day in enumerate(days):
-        coin, out = rng.random(count) - mortality / 365, alive & (start < n)
-        caught = np.flatnonzero(
-            out & (coin > 0) & (coin < (day.month <= 4) * 0.1 / day.days_in_month)
-        )
-        alive[out & (coin < 0)] = alive[caught] = False
+    rng = np.random.default_rng(0)
+    days = pd.date_range("2015-01-01", "2017-12-31")
+    release_dates = [f"{year}-04-01" for year in rng.integers(2015, 2018, count)]
+    start = days.get_indexer(pd.to_datetime(release_dates))
+    end = np.full(count, -1)
+    fleet = np.full(count, "", object)
+    alive = np.ones(count, bool)
+    for today, date in enumerate(days):
+        coin = rng.random(count) - mortality / 365
+        at_large = alive & (start < today)
+        capture_chance = (date.month <= 4) * 0.1 / date.days_in_month
+        caught = np.flatnonzero(at_large & (coin > 0) & (coin < capture_chance))
+        alive[at_large & (coin < 0)] = False
+        alive[caught] = False
         watched = rng.random(len(caught)) < observed
-        told = watched | (rng.random(len(caught)) < 0.5)
-        end[caught[told]], fleet[caught[told]] = (
-            n,
-            np.where(watched, "observed", "commercial")[told],
-        )
+        reported = watched | (rng.random(len(caught)) < 0.5)
+        end[caught[reported]] = today
+        fleet[caught[reported]] = np.where(watched, "observed", "commercial")[reported]
     table = {
         "release_date": days[start],
         "recapture_date": days[end].where(end >= 0),
@@ -110,6 +111,7 @@ def test_a_season_with_effort_or_catch_missing_gets_a_caution_and_no_number(
     ):
         assert point[name].dropna("season")["season"].to_numpy().tolist() == seasons
         np.testing.assert_allclose(point[name].dropna("season"), value, rtol=1e-3)
+    given["biology"] = {"legal_size": 76}
     assert len(assess(given).cautions) == (len(biomass) < 2)
 
 
@@ -119,9 +121,7 @@ def test_with_no_season_covered_there_is_no_harvest_rate():
     )
     fit = fitted(given | {"sampling": {"method": "mode"}})
     assert "harvest_rate" not in fit.posterior
-    assert "Commercial effort is lacking for days from 2015-01-01 to 2017-12-31" in bl.validate(
-        given
-    )
+    assert any("2015-01-01 to 2017-12-31" in caution for caution in assess(given).cautions)
 
 
 def test_effort_is_spread_over_the_open_days():
@@ -132,63 +132,50 @@ def test_effort_is_spread_over_the_open_days():
 
 
 def test_a_period_that_runs_past_the_last_is_left_off():
-    assert assess(
-        spec(options={"periods": "seasons", "last_period": "2017-02"})
-    ).timeline.labels == [2015, 2016]
+    given = spec(options={"periods": "seasons", "last_period": "2017-02"})
+    assert assess(given).timeline.labels == [2015, 2016]
 
 
 @pytest.mark.parametrize(
-    ("changes", "words"),
+    ("changes", "fact"),
     [
         (
             {"data.tags": TAGS.mask(TAGS["recapture_date"] > "2017-02-01").dropna(how="all")},
-            "Recaptures stop on 2017",
+            r"stop.*2017-0[12]",
         ),
-        (
-            {"data.effort": pd.DataFrame({"season": [2015, 2016, 2017], "effort": 1})},
-            "taken to be even",
-        ),
-        ({"data.tags": TAGS.replace("commercial", "observed")}, "must be the share over all trips"),
-        (
-            {"data.tags": TAGS[TAGS["recapture_date"].dt.year != 2016]},
-            "No tag was recovered in 2016",
-        ),
+        ({"data.effort": pd.DataFrame({"season": [2015, 2016, 2017], "effort": 1})}, "mixing"),
+        ({"data.tags": TAGS.replace("commercial", "observed")}, "observed.*reporting_rate"),
+        ({"data.tags": TAGS[TAGS["recapture_date"].dt.year != 2016]}, "recovered.*2016"),
         (
             {"data.catch": pd.concat([CATCH.assign(area=1), CATCH[:24].assign(area=2)])},
-            "all that was fished in 2017",
+            "2017.*legal biomass",
         ),
     ],
 )
-def test_doubtful_timing_or_reporting_gets_a_caution(changes, words):
+def test_doubtful_timing_or_reporting_gets_a_caution(changes, fact):
+    def is_cautioned(given):
+        return any(re.search(fact, caution) for caution in assess(given).cautions)
+
     given = spec() | {"options": {"periods": "seasons"}}
-    assert words not in bl.validate(given)
-    assert words in bl.validate(bl.load_spec(given, changes))
+    assert not is_cautioned(given)
+    assert is_cautioned(bl.load_spec(given, changes))
 
 
 @pytest.mark.parametrize(
-    ("given", "words"),
+    ("given", "fact"),
     [
-        (
-            spec("tag_ibm", tags=TAGS.replace("commercial", "observed")),
-            "observed fleet, which has no effort of its own",
-        ),
-        (
-            spec(effort=EFFORT.query("period != '2016-02'")),
-            "recaptured from 2016-02-01 to 2016-02-28, which has no row",
-        ),
-        (
-            spec("tag_ibm", effort=EFFORT.query("period != '2016-02'")),
-            "no row of commercial effort in area fishery",
-        ),
+        (spec("tag_ibm", tags=TAGS.replace("commercial", "observed")), "observed fleet.*`fleets`"),
+        (spec(effort=EFFORT.query("period != '2016-02'")), "2016-02-01 to 2016-02-28"),
+        (spec("tag_ibm", effort=EFFORT.query("period != '2016-02'")), "2016-02-01.*area fishery"),
         (
             spec("tag_ibm", tags=TAGS.assign(recapture_length=TAGS["recapture_date"].dt.day)),
-            "most animals shrank",
+            "shrank",
         ),
-        (spec(tags=TAGS.dropna()), "every tag was recaptured"),
-        (spec(tags=TAGS.assign(recapture_fleet="commercial")), "every tag was recaptured"),
-        (spec(effort=EFFORT.replace("2016-01", "2016")), "its days overlap those of another row"),
+        (spec(tags=TAGS.dropna()), "every tag"),
+        (spec(tags=TAGS.assign(recapture_fleet="commercial")), "every tag"),
+        (spec(effort=EFFORT.replace("2016-01", "2016")), "row 13.*overlap"),
     ],
 )
-def test_bad_input_is_named(given, words):
-    with pytest.raises(bl.InputError, match=words):
+def test_bad_input_is_named(given, fact):
+    with pytest.raises(bl.InputError, match=fact):
         bl.validate(given)

@@ -19,7 +19,8 @@ def test_with_one_area_and_no_growth_the_likelihood_is_brownie_s():
 
     Brownie's counts add a multinomial coefficient, which is constant.
     """
-    rng, months = np.random.default_rng(0), pd.period_range("2015-01", periods=14, freq="M")
+    rng = np.random.default_rng(0)
+    months = pd.period_range("2015-01", periods=14, freq="M")
     start = rng.integers(0, 6, 400)
     end = start + rng.geometric(0.05, 400) - 1
     days = months.to_timestamp()
@@ -30,17 +31,16 @@ def test_with_one_area_and_no_growth_the_likelihood_is_brownie_s():
     cells = pd.DataFrame(
         {"release_period": months[start[end < 14]], "period": months[end[end < 14]]}
     ).astype(str)
+    release_months = pd.Series(months[start].astype(str), name="period")
     counts = {
-        "tag_releases": pd.Series(months[start].astype(str), name="period")
-        .value_counts()
-        .reset_index(name="released"),
+        "tag_releases": release_months.value_counts().reset_index(name="released"),
         "tag_recoveries": cells.value_counts().reset_index(name="recovered"),
     }
     effort = {
         "effort": pd.DataFrame({"period": months.astype(str), "effort": rng.uniform(50, 150, 14)})
     }
     fates = [counts["tag_recoveries"]["recovered"], np.bincount(start[end >= 14])]
-    own = {"male.growth_maximum": 1e-9, "tags.catchability_sd": 0}
+    no_growth = {"male.growth_maximum": 1e-9, "tags.catchability_sd": 0}
     for catchability, reporting, graded in ((1e-3, 0.6, 0), (4e-4, 0.9, 0.3)):
         priors = {
             "tags.catchability": catchability,
@@ -50,23 +50,20 @@ def test_with_one_area_and_no_growth_the_likelihood_is_brownie_s():
         priors |= {"natural_mortality": 0.3, "initial_retention": 0.9, "shedding_rate": 0.01}
         priors |= {"tags.catchability_step_sd": 0}
         single = assess(
-            {"model": "tag_ibm", "data": {"tags": tags} | effort, "priors": priors | own}
+            {"model": "tag_ibm", "data": {"tags": tags} | effort, "priors": priors | no_growth}
         )
         priors |= {"tag_recoveries.overdispersion": 0}
         cohorts = assess({"model": "brownie", "data": counts | effort, "priors": priors})
         with interpreted():
-            found = [
-                m.compile_logp(m.observed_RVs)(m.initial_point())
-                for m in (single.build(), cohorts.build())
-            ]
-        ways = [
-            log_factorials(single.known["released"])
-            - log_factorials(
-                single.known["reported"], single.known["released"] - single.known["reported"]
-            ),
-            log_factorials(np.bincount(start)) - log_factorials(*fates),
-        ]
-        assert found[0] - ways[0] == pytest.approx(found[1] - ways[1], abs=1e-6)
+            single_logp, cohort_logp = (
+                model.compile_logp(model.observed_RVs)(model.initial_point())
+                for model in (single.build(), cohorts.build())
+            )
+        released = single.design["released"]
+        reported = single.design["reported"]
+        single_ways = log_factorials(released) - log_factorials(reported, released - reported)
+        cohort_ways = log_factorials(np.bincount(start)) - log_factorials(*fates)
+        assert single_logp - single_ways == pytest.approx(cohort_logp - cohort_ways, abs=1e-6)
 
 
 def log_factorials(*counts):
@@ -74,35 +71,32 @@ def log_factorials(*counts):
 
 
 def test_tags_that_never_came_back_add_nothing_to_the_work():
-    never = TAGS[TAGS["recapture_date"].isna() & ~TAGS["tag"].duplicated(keep=False)].assign(
-        tag=None
-    )
-    more = pd.concat([TAGS, *[never] * 9], ignore_index=True)
-    before, after = (
-        assess(bl.load_spec(EXAMPLE, {"data.tags": each})).known for each in (TAGS, more)
-    )
+    never = TAGS[TAGS["recapture_date"].isna() & ~TAGS["tag"].duplicated(keep=False)]
+    more = pd.concat([TAGS, *[never.assign(tag=None)] * 9], ignore_index=True)
+    before = assess(bl.load_spec(EXAMPLE, {"data.tags": TAGS})).design
+    after = assess(bl.load_spec(EXAMPLE, {"data.tags": more})).design
     assert after["released"].sum() == len(more)
-    assert {name: np.shape(x) for name, x in before.items()} == {
-        name: np.shape(x) for name, x in after.items()
-    }
+    assert after.keys() == before.keys()
+    for name in before:
+        assert np.shape(after[name]) == np.shape(before[name]), name
 
 
 def test_the_growth_matrix_has_the_mean_and_cv_that_are_asked_for():
     assessment = assess(bl.load_spec(EXAMPLE, {"options.bin_width": 1}))
-    values = {name: setting.median for name, setting in assessment.settings.items()}
+    values = {name: prior.median for name, prior in assessment.priors.items()}
     values |= {"growth_minimum": np.ones(2), "growth_cv": 0.3}  # 15 mm a year, at every length
-    year, matrices = np.ones(1), equations.growth_matrices(values, assessment.known)
+    year = np.ones(1)
+    matrices = equations.growth_matrices(values, assessment.design)
     np.testing.assert_allclose(matrices.sum(axis=1), 1)
     assert matrices.min() > -1e-12
-    for matrix in assessment.known["steps"][:7, 0]:
+    for matrix in assessment.design["steps"][:7, 0]:
         year = np.convolve(year, matrices[matrix, :, 0])
     increment = np.arange(len(year))
     durations = assessment.timeline.calendar.durations
     # Sharing each among classes adds a variance of 1/4
     moults = (durations / (durations + 0.3**2)).sum()
-    assert (year @ increment, year @ (increment - 15) ** 2) == pytest.approx(
-        (15, 4.5**2 + moults / 4)
-    )
+    assert year @ increment == pytest.approx(15)
+    assert year @ (increment - 15) ** 2 == pytest.approx(4.5**2 + moults / 4)
 
 
 def test_half_centred_pooling_leaves_each_area_its_prior():
@@ -118,21 +112,16 @@ def test_half_centred_pooling_leaves_each_area_its_prior():
 def test_simulated_tags_agree_with_the_likelihood_s_expectations(tmp_path):
     values = {"tags.catchability": 3e-7, "tags.catchability_sd": 0, "tags.catchability_step_sd": 0}
     many = pd.concat([TAGS.assign(tag=None)] * 5, ignore_index=True)
-    bl.simulate(bl.load_spec(EXAMPLE, {"simulation.values": values, "data.tags": many})).save(
-        tmp_path
-    )
-    fit = known_fit(bl.load_spec(tmp_path / "spec.yaml", {"simulation.values": values}), draws=100)
-    assert {
-        check.verdict
-        for check in fit_details(fit).own_checks
-        if check.name in ("movement", "time_at_liberty")
-    } == {"pass"}
-    wrong = known_fit(
-        bl.load_spec(tmp_path / "spec.yaml", {"simulation.values": values}), migration=0.01
-    )
-    assert [
-        check.verdict for check in fit_details(wrong).own_checks if check.name == "movement"
-    ] == ["warn"]
+    changes = {"simulation.values": values}
+    bl.simulate(bl.load_spec(EXAMPLE, changes | {"data.tags": many})).save(tmp_path)
+    simulated = bl.load_spec(tmp_path / "spec.yaml", changes)
+
+    def verdicts_of(fit):
+        return {check.name: check.verdict for check in fit_details(fit).own_checks}
+
+    at_truth = verdicts_of(known_fit(simulated, draws=100))
+    assert at_truth["movement"] == at_truth["time_at_liberty"] == "pass"
+    assert verdicts_of(known_fit(simulated, migration=0.01))["movement"] == "warn"
 
 
 def test_the_shipped_study_is_the_simulator_s():

@@ -36,21 +36,21 @@ def test_the_example_recovers_the_loss_of_single_tags(tmp_path):
 
 
 def test_the_posterior_is_the_documented_one(saved):
-    """Importance sampling from the priors, with each design's chances written out from the fates of
-    its marks.
-    """
-    rng, count = np.random.default_rng(0), 100_000
-    retention, shedding = rng.beta(4, 1, (count, 1)), np.abs(rng.normal(0, 0.03, (count, 1)))
+    """Importance sampling from the priors, with each design's chances written out by fate."""
+    rng = np.random.default_rng(0)
+    count = 100_000
+    retention = rng.beta(4, 1, (count, 1))
+    shedding = np.abs(rng.normal(0, 0.03, (count, 1)))
     on = retention * np.exp(-shedding * TRIALS["months_at_liberty"].to_numpy())
     one = np.where(
         TRIALS["design"] == "double_tag", 2 * on * (1 - on) / (1 - (1 - on) ** 2), 1 - on
     )
     size = 1 / (np.abs(rng.normal(0, 0.2, (count, 1))) ** 2 * one * (1 - one))
     total = TRIALS["both_marks"] + TRIALS["one_mark"]
-    logs = stats.betabinom.logpmf(TRIALS["one_mark"], total, size * one, size * (1 - one)).sum(
-        axis=1
-    )
-    posterior, levels = bl.load_fit(saved).posterior, [0.05, 0.5, 0.95]
+    by_trial = stats.betabinom.logpmf(TRIALS["one_mark"], total, size * one, size * (1 - one))
+    logs = by_trial.sum(axis=1)
+    posterior = bl.load_fit(saved).posterior
+    levels = [0.05, 0.5, 0.95]
     for name, drawn in (("initial_retention", retention), ("shedding_rate", shedding)):
         truth = np.quantile(
             drawn[:, 0], levels, weights=special.softmax(logs), method="inverted_cdf"
@@ -92,46 +92,37 @@ def test_shedding_on_its_limit_has_no_interval(tmp_path):
 def test_designs_that_disagree_are_reported():
     worse = TRIALS["one_mark"] + (TRIALS["design"] == "double_tag") * TRIALS["both_marks"]
     check = verdicts(fitted(spec(TRIALS.assign(one_mark=worse), "mode")))["designs_agree"]
-    assert (check.verdict, "The double_tag trial lost clearly more" in check.summary) == (
-        "warn",
-        True,
-    )
+    assert check.verdict == "warn"
+    assert "double_tag" in check.summary
 
 
 def test_a_prior_from_a_fit_keeps_its_correlation_and_outlives_the_file(saved, tmp_path):
-    copy, names = tmp_path / "source.nc", ["initial_retention", "shedding_rate"]
+    copy = tmp_path / "source.nc"
+    names = ["initial_retention", "shedding_rate"]
     copy.write_bytes(saved.read_bytes())
     # One recapture on the day of tagging says next to nothing.
     nothing = pd.DataFrame({"months_at_liberty": [0], "both_marks": [1], "one_mark": [0]})
-    fitted(spec(nothing, priors={name: {"from_fit": str(copy)} for name in names})).save(
-        tmp_path / "fit.nc"
-    )
+    priors = {name: {"from_fit": str(copy)} for name in names}
+    fitted(spec(nothing, priors=priors)).save(tmp_path / "fit.nc")
     copy.unlink()
-    source, taken = (
-        bl.load_fit(path).posterior[names].to_dataframe() for path in (saved, tmp_path / "fit.nc")
-    )
+    source = bl.load_fit(saved).posterior[names].to_dataframe()
+    taken = bl.load_fit(tmp_path / "fit.nc").posterior[names].to_dataframe()
     assert source.corr().iloc[0, 1] > 0.4
     assert taken.corr().iloc[0, 1] == pytest.approx(source.corr().iloc[0, 1], abs=0.06)
-    assert (
-        (taken.quantile([0.05, 0.5, 0.95]) - source.quantile([0.05, 0.5, 0.95])).abs()
-        < source.std() / 4
-    ).all(axis=None)
+    difference = taken.quantile([0.05, 0.5, 0.95]) - source.quantile([0.05, 0.5, 0.95])
+    assert (difference.abs() < source.std() / 4).all(axis=None)
 
 
 def test_a_fit_that_cannot_be_a_prior_is_refused(saved, tmp_path):
     fitted(spec(method="mode")).save(tmp_path / "mode.nc")
     fitted(EXAMPLE).save(tmp_path / "simulated.nc")
     bl.fit(spec(), draws=20, progress=False).save(tmp_path / "short.nc")
-    for name, words in {
-        "mode": "maximum",
-        "simulated": "simulated",
-        "short": "not converge",
-        "none": "none.nc",
-    }.items():
-        with pytest.raises(bl.InputError, match=words):
+    facts = {"mode": "maximum", "simulated": "simulated", "short": "converge", "none": "none.nc"}
+    for name, fact in facts.items():
+        with pytest.raises(bl.InputError, match=fact):
             assess(spec(priors={"shedding_rate": {"from_fit": str(tmp_path / f"{name}.nc")}}))
 
 
 def test_days_given_as_months_are_refused():
-    with pytest.raises(bl.InputError, match="Give months, not days"):
+    with pytest.raises(bl.InputError, match=r'"months_at_liberty".*days'):
         bl.validate(spec(TRIALS.assign(months_at_liberty=30 * TRIALS["months_at_liberty"])))

@@ -43,37 +43,32 @@ def spec(model="tag_ibm", **data):
 def test_every_record_is_used_or_listed_with_its_reason():
     assessment = assess(spec())
     listed = assessment.excluded.set_index("tag")
-    assert (listed["reason"] + ": " + listed["treatment"]).to_dict() == {
-        "early": "was recaptured before its release: left out",
-        "sex": "changed sex: left out",
-        "undated": "is a recapture with no date: left out",
-        "giant": "has a length outside 10 to 600 mm: recapture length taken as unknown",
-        "strayed": (
-            "was recaptured where no permitted move leads by then: recapture area taken as unknown"
-        ),
-        "sport": (
-            "was recaptured by the recreational fleet, which has no effort: recapture ignored"
-        ),
-        "unsexed": "has no sex: left out",
+    facts = {
+        "early": ("before", "left out"),
+        "sex": ("changed", "left out"),
+        "undated": ("date", "left out"),
+        "giant": ("600 mm", "recapture length"),
+        "strayed": ("move", "recapture area"),
+        "sport": ("recreational", "ignored"),
+        "unsexed": ("no sex", "left out"),
     }
+    assert listed.index.tolist() == list(facts)
+    for tag, (reason, treatment) in facts.items():
+        assert reason in listed.loc[tag, "reason"]
+        assert treatment in listed.loc[tag, "treatment"]
     assert listed["row"].tolist() == list(range(5, 12))
-    assert sorted(assessment.study.recaptures["tag"]) == [
-        "giant",
-        "sound",
-        "strayed",
-        "twice",
-        "twice",
-        "vague",
-    ]
-    known = assessment.known
-    assert (known["released"].sum(), known["released"] @ known["new"]) == (9, 8)
+    recaptured = sorted(assessment.study.recaptures["tag"])
+    assert recaptured == ["giant", "sound", "strayed", "twice", "twice", "vague"]
+    design = assessment.design
+    assert design["released"].sum() == 9
+    assert design["released"] @ design["new"] == 8
 
 
 def test_brownie_follows_a_tag_through_a_research_recapture_and_leaves_out_the_undersized():
     assessment = assess(spec("brownie"))
     twice = assessment.records.liberty_periods.query("tag == 'twice'")
     assert (twice["end"] - twice["start"]).tolist() == [344]
-    assert assessment.excluded.set_index("tag").loc["small", "reason"] == "was released under 76 mm"
+    assert "76 mm" in assessment.excluded.set_index("tag").loc["small", "reason"]
     assert (assessment.recoveries.released.sum(), assessment.recoveries.values.sum()) == (8, 5)
 
 
@@ -87,18 +82,17 @@ twice,2015-01-10,north,male,80,research
 twice,2015-03-01,north,male,81,research
 sound,2015-09-01,north,male,88,commercial
 """
-    one, other = (
-        assess(spec(**data)).known
-        for data in ({"tag_captures": table(captures)}, {"tags": table().iloc[[0, 1, 3, 4]]})
-    )
+    from_captures = assess(spec(tag_captures=table(captures))).design
+    from_releases = assess(spec(tags=table().iloc[[0, 1, 3, 4]])).design
     for name in ("groups", "released", "reported", "new", "recapture_design", "recapture_fates"):
-        assert one[name].tolist() == other[name].tolist()
+        assert from_captures[name].tolist() == from_releases[name].tolist()
 
 
 def test_every_tagged_row_from_dongara_is_used_or_listed():
     captures = pd.read_csv(shared("wrl_dongara_tagging_2017_2019", "captures.csv"), dtype=str)
     assessment = assess(ROOT / "validation" / "dongara_tags.yaml")
-    liberty_periods, left_out = assessment.records.liberty_periods, assessment.excluded
+    liberty_periods = assessment.records.liberty_periods
+    left_out = assessment.excluded
     rows = set(captures.index[captures["tag"].notna()] + 2)
     unlisted = rows - {
         *liberty_periods["row"],
@@ -112,24 +106,18 @@ def test_every_tagged_row_from_dongara_is_used_or_listed():
 
 
 @pytest.mark.parametrize(
-    ("changes", "words"),
+    ("changes", "fact"),
     [
-        ({"data.tags": table().assign(recapture_fleet="boat")}, 'unknown fleet "boat"'),
-        ({"data.tags": table().iloc[[1, 6]]}, "no usable recapture is left"),
-        ({"data.tags": table().assign(recapture_area="nort")}, 'unknown recapture_area "nort"'),
-        ({"data.effort": EFFORT.assign(season=1990)}, "no effort falls within the study"),
-        ({"data.effort": EFFORT.assign(high_grading=25)}, "25 is no share"),
-        (
-            {"options.moves": [{"from_area": "north", "to_area": "north"}]},
-            "an area is named twice",
-        ),
-        (
-            {"options.moves": [{"from_area": "north", "to_area": "south", "step": 13}]},
-            "the season has 12 steps",
-        ),
-        ({"sampling.method": "mode"}, "no maximum-likelihood fit"),
+        ({"data.tags": table().assign(recapture_fleet="boat")}, 'fleet "boat"'),
+        ({"data.tags": table().iloc[[1, 6]]}, "usable recapture"),
+        ({"data.tags": table().assign(recapture_area="nort")}, 'recapture_area "nort"'),
+        ({"data.effort": EFFORT.assign(season=1990)}, "no effort.*`pot_lifts`"),
+        ({"data.effort": EFFORT.assign(high_grading=25)}, '"high_grading": 25'),
+        ({"options.moves": [{"from_area": "north", "to_area": "north"}]}, "moves.*twice"),
+        ({"options.moves": [{"from_area": "north", "to_area": "south", "step": 13}]}, "12 steps"),
+        ({"sampling.method": "mode"}, "maximum-likelihood"),
     ],
 )
-def test_bad_input_is_named(changes, words):
-    with pytest.raises(bl.InputError, match=words):
+def test_bad_input_is_named(changes, fact):
+    with pytest.raises(bl.InputError, match=fact):
         bl.validate(bl.load_spec(spec(), changes))

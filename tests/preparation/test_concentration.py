@@ -39,7 +39,7 @@ def test_a_worked_example():
     np.testing.assert_allclose(table["catch"], [3700, 1200])
     np.testing.assert_allclose(table["effective_effort"], [3700 / 1.75, 1200 / 2.5])
     np.testing.assert_allclose(table["concentration"], table["effective_effort"] / 1000)
-    assert "intervals are too narrow" in found.cautions[0]
+    assert "`design_effect`" in found.cautions[0]
 
 
 def test_a_month_with_no_sample_takes_the_last():
@@ -48,7 +48,7 @@ def test_a_month_with_no_sample_takes_the_last():
     )
     found = prepared(catch_by_depth=fishing)
     np.testing.assert_allclose(found.tables["concentration"]["catch"], [7400, 2400])
-    assert "2 of 4 months at a depth take another month's" in found.cautions[0]
+    assert "2 of 4 months" in found.cautions[0]
 
 
 def test_intervals_cover_the_truth_although_trips_differ():
@@ -73,11 +73,20 @@ def test_the_example_gives_its_table_and_figure(tmp_path):
 @pytest.mark.parametrize(
     ("tables", "words"),
     [
-        ({"seabed": TABLES["seabed"].assign(depth_to=40)}, "not overlap"),
-        ({"seabed": TABLES["seabed"].head(1)}, "two or more bands"),
-        ({"catch_by_depth": TABLES["catch_by_depth"].assign(depth=99)}, "had no depth in any band"),
-        ({"length_samples": TABLES["length_samples"].assign(period="1990-03")}, "no row is left"),
-        ({"length_samples": TABLES["length_samples"].assign(count=1)}, "under 20 legal animals"),
+        ({"seabed": TABLES["seabed"].assign(depth_to=40)}, "seabed, row 1: .*overlap"),
+        ({"seabed": TABLES["seabed"].head(1)}, "seabed: .*extent"),
+        (
+            {"catch_by_depth": TABLES["catch_by_depth"].assign(depth=99)},
+            "catch_by_depth: .*Depth: dropped 2",
+        ),
+        (
+            {"length_samples": TABLES["length_samples"].assign(period="1990-03")},
+            "length_samples: .*Strata: dropped",
+        ),
+        (
+            {"length_samples": TABLES["length_samples"].assign(count=1)},
+            "length_samples: .*20 legal",
+        ),
     ],
 )
 def test_bad_input_is_named(tables, words):

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -106,7 +108,7 @@ def test_a_moult_shows_in_the_length_differences():
         ["2001-02", 64, -0.25],
         ["2001-02", 68, 0.25],
     ]
-    assert "in 2001-02. That suggests a moult" in found.statements[-1]
+    assert re.search("2001-02.*moult", found.statements[-1])
 
 
 def test_a_month_with_no_lengths_is_dropped_and_said_to_be():
@@ -123,7 +125,7 @@ def test_the_command_writes_every_step_and_keeps_an_edited_spec(tmp_path):
         "prepare", "logbook", "spec.yaml", "--out", out, "--set", "title=<b>Mine</b>", cwd=tmp_path
     )
     assert process.returncode == 0, process.stderr
-    assert "Depth: dropped 66 of 1,066 logbook records" in process.stdout
+    assert re.search("Depth.* 66 of 1,066", process.stdout)
     page = (out / "report.html").read_text()
     assert page.count("<img") == 7
     assert "&lt;b&gt;Mine" in page
@@ -135,7 +137,7 @@ def test_the_command_writes_every_step_and_keeps_an_edited_spec(tmp_path):
 
 def test_an_input_is_never_replaced(tmp_path):
     logbook().to_csv(tmp_path / "daily.csv")
-    with pytest.raises(bl.InputError, match="input would be replaced"):
+    with pytest.raises(bl.InputError, match=r"daily\.csv.*replaced"):
         bl.write_results(prepared(str(tmp_path / "daily.csv")), tmp_path)
 
 
@@ -149,20 +151,20 @@ def test_the_shipped_tables_are_what_the_simulator_draws():
     [
         (
             {"records": logbook(date="31/02/2001")},
-            'row 0, column "date": "31/02/2001" is not a date',
+            'row 0, column "date": "31/02/2001"',
         ),
-        ({"records": logbook(date="1801-01-31")}, "no plausible year"),
-        ({"records": logbook(), "depth": [0, 10]}, 'has no column "depth"'),
-        ({"records": logbook(soak_days=24)}, "no row is left. Soak time: dropped 120 of 120"),
-        ({"records": logbook(area=["a", "b"] * 60)}, "several of area"),
+        ({"records": logbook(date="1801-01-31")}, 'column "date": 1801-01-31 .*year'),
+        ({"records": logbook(), "depth": [0, 10]}, 'options.depth: .*column "depth"'),
+        ({"records": logbook(soak_days=24)}, "Soak time.* 120 of 120"),
+        ({"records": logbook(area=["a", "b"] * 60)}, r"area \(a, b\)"),
         (
             {"records": logbook(), "lengths": LENGTHS.assign(length=760)},
-            "no lobster's length in mm",
+            'column "length": 760 .*mm',
         ),
-        ({"records": logbook(), "window": 28}, "odd number of days"),
+        ({"records": logbook(), "window": 28}, "options.window: .*odd"),
         (
             {"records": logbook(), "regulations": [{"zone": "A", "minimum_size": 77}]},
-            "one zone at a time",
+            "regulations.0.zone: .*one zone",
         ),
     ],
 )
@@ -174,9 +176,9 @@ def test_bad_input_is_named(arguments, words):
 @pytest.mark.parametrize(
     ("records", "changes", "words"),
     [
-        (logbook(100_000), {}, "takes 1,000 legal animals"),
-        (logbook(), {"biology.male.weight_coefficient": 1.6e-3}, "A legal animal weighs 460 kg"),
-        (logbook().drop(range(30, 60)), {}, "days before 2001-01-14, so they count as unfished"),
+        (logbook(100_000), {}, "1,000 legal animals"),
+        (logbook(), {"biology.male.weight_coefficient": 1.6e-3}, "460 kg"),
+        (logbook().drop(range(30, 60)), {}, "before 2001-01-14"),
     ],
 )
 def test_a_wrong_unit_or_a_missing_month_gets_a_caution(records, changes, words):

@@ -1,6 +1,4 @@
-"""The decision at a glance, in the terminal and on the report's first page, and the cautions beside
-it.
-"""
+"""The decision at a glance, in the terminal and on the report's first page, with its cautions."""
 
 import json
 import re
@@ -31,15 +29,15 @@ def checks_of(example):
 
 def verdict_of(projection, acceptable=None):
     if acceptable is not None:
-        setup_of(projection).criterion = replace(
-            setup_of(projection).criterion, acceptable=acceptable
+        setup_of(projection).risk_rule = replace(
+            setup_of(projection).risk_rule, acceptable=acceptable
         )
     return decision_row(summaries(projection)[0])[VERDICT]
 
 
 def test_the_terminal_ends_with_the_table_at_most_three_cautions_and_the_report(example):
     *_, asked, rows, rest = example.process.stdout.split("\n\n", 4)
-    assert "egg ratio falls below 0.14" in asked
+    assert re.search(r"egg ratio\D+below 0\.14", asked)
     assert rows.splitlines()[0].split()[:5] == ["Strategy", "Risk", "Acceptable?", "Worst", "zone"]
     *cautions, last = rest.split("\n\n")
     assert 1 <= len(cautions) <= 3
@@ -80,7 +78,7 @@ def test_the_report_opens_with_the_table_the_status_and_a_figure(example):
     page = (example.out / "report.html").read_text("utf-8")
     places = [
         page.index(part)
-        for part in (VERDICT, "the last fitted season", "<img", "Cautions", "Risk statements")
+        for part in (VERDICT, "<caption>The stock", "<img", "Cautions", "Risk statements")
     ]
     assert places == sorted(places)
 
@@ -88,26 +86,24 @@ def test_the_report_opens_with_the_table_the_status_and_a_figure(example):
 def test_the_terminal_shows_the_most_important_cautions(example):
     checks = [Check(name, "warn", name) for name in ("conflict", "inputs", "horizon", "management")]
     checks.append(Check("predictions", "fail", "predictions"))
-    said = at_a_glance(example.fit, bl.project(example.fit, MANAGEMENT), checks, None)
-    assert [text.split()[1] for text in said[-3:]] == ["management", "predictions", "horizon"]
-    assert "2 more" in said[-1]
+    paragraphs = at_a_glance(example.fit, bl.project(example.fit, MANAGEMENT), checks, None)
+    assert [text.split()[1] for text in paragraphs[-3:]] == ["management", "predictions", "horizon"]
+    assert "2 more" in paragraphs[-1]
 
 
 def test_a_risk_within_two_errors_of_the_acceptable_one_is_not_called(example):
     projection = bl.project(example.fit, MANAGEMENT | {"references": {"limit": 0.23}})
     risk, error = projection.comparison.loc[0, ["risk", "mcse"]]
-    for errors, verdict in ((-3, "No"), (1, "Too close to call"), (3, "Yes")):
+    for errors, verdict in ((-3, "No"), (1, "Too close"), (3, "Yes")):
         assert verdict_of(projection, risk + errors * error).startswith(verdict)
 
 
 def test_no_row_says_a_bare_yes_when_a_zone_fails_or_is_too_close_to_call(example):
     projection = bl.project(example.fit, MANAGEMENT | {"references": {"limit": 0.14}})
     of_any_zone = summaries(projection)[0].risk_if(zone="any").probability
-    assert verdict_of(projection, of_any_zone) == "Yes, but too close to call for at least one zone"
-    assert (
-        verdict_of(projection, of_any_zone / 2)
-        == f"Yes, but exceeded for at least one zone ({of_any_zone:.0%})"
-    )
+    assert re.fullmatch(r"Yes, .*too close.* zone", verdict_of(projection, of_any_zone))
+    exceeded = rf"Yes, .*exceeded.* zone \({of_any_zone:.0%}\)"
+    assert re.fullmatch(exceeded, verdict_of(projection, of_any_zone / 2))
     assert verdict_of(projection, 0.99) == "Yes"
 
 
@@ -116,7 +112,7 @@ def test_no_row_says_a_bare_yes_when_a_season_before_the_close_fails():
     level = 0.8 * fit.posterior["stock_egg_ratio"].isel(season=-1).median().item()
     section = {"horizon": 6, "references": {"limit": level}, "risk_rule": {"seasons": "closing"}}
     projection = future(fit, section, dip={"effort_multiplier": [3, 0, 0, 0, 0, 0]})
-    assert verdict_of(projection).startswith("Yes, but exceeded for at least one season")
+    assert re.match(r"Yes, .*exceeded[^(]*one season", verdict_of(projection))
 
 
 def test_no_row_says_a_bare_yes_when_its_quota_cannot_be_caught():
@@ -124,7 +120,7 @@ def test_no_row_says_a_bare_yes_when_its_quota_cannot_be_caught():
         known_fit(spec_of(regulations=[{"sex": "female", "closed": True}]), draws=100)
     )
     projection = future(fit, greed={"quota_multiplier": 10})
-    assert verdict_of(projection) == "Yes, but its quota usually cannot be caught"
+    assert re.fullmatch(r"Yes, .*quota.*caught", verdict_of(projection))
     assert {check.name: check.verdict for check in decision_checks(projection)}["effort"] == "warn"
 
 
@@ -171,29 +167,30 @@ def test_the_value_of_natural_mortality_at_which_the_advice_flips_is_stated(exam
 
 
 def test_a_known_turning_point_is_found_and_a_parameter_with_no_influence_is_left_out():
-    """The margin is a normal score of mortality, plus noise, so the risk is 20% where that score is
-    0.84 x 0.5.
+    """The margin is a normal score of mortality, plus noise with an sd of 0.5.
+
+    So the risk is 20% where that score is 0.84 x 0.5.
     """
-    fit, rng = (
-        known_fit(spec_of(data={"cpue": table(cpue=[1.0] * 4)}), draws=2),
-        np.random.default_rng(0),
-    )
-    pool = projection_details(future(fit, same={})).ensemble
-    score, count = rng.standard_normal(20_000), 20_000
+    fit = known_fit(spec_of(data={"cpue": table(cpue=[1.0] * 4)}), draws=2)
+    rng = np.random.default_rng(0)
+    ensemble = projection_details(future(fit, same={})).ensemble
+    count = 20_000
+    score = rng.standard_normal(count)
     posterior = (
-        fit.posterior[list(assessment_of(fit).settings)].isel(draw=[0] * count).copy(deep=True)
+        fit.posterior[list(assessment_of(fit).priors)].isel(draw=[0] * count).copy(deep=True)
     )
     posterior["natural_mortality"].values[0, :, 0] = 0.226 * np.exp(0.2 * score)
     posterior["efficiency_creep"].values[0, :, 0] = rng.normal(0.01, 0.005, count)
-    fit.tree["posterior"], pool.main.count = posterior, count
-    pool = replace(pool, members=[(pool.main, np.arange(count))])
-    found = turning_points(
-        risk_by_parameter(pool, {"same": score + 0.5 * rng.standard_normal(count)}), 0.2
+    fit.tree["posterior"] = posterior
+    ensemble.main.count = count
+    ensemble = replace(ensemble, members=[(ensemble.main, np.arange(count))])
+    points = turning_points(
+        risk_by_parameter(ensemble, {"same": score + 0.5 * rng.standard_normal(count)}), 0.2
     )
-    assert list(found["parameter"]) == ["natural_mortality"]
+    assert list(points["parameter"]) == ["natural_mortality"]
     turning_score = -0.5 * special.ndtri(0.2)
-    assert found["turns_at"][0] == pytest.approx(0.226 * np.exp(0.2 * turning_score), rel=0.01)
-    assert found["share_unsafe"][0] == pytest.approx(special.ndtr(turning_score), abs=0.02)
+    assert points["turns_at"][0] == pytest.approx(0.226 * np.exp(0.2 * turning_score), rel=0.01)
+    assert points["share_unsafe"][0] == pytest.approx(special.ndtr(turning_score), abs=0.02)
 
 
 def test_a_fixed_natural_mortality_is_pointed_out():

@@ -25,7 +25,8 @@ def page():
 
 
 def test_moving_the_quota_and_the_acceptable_risk_changes_what_is_shown(example, page):
-    faults, grid = [], pd.read_csv(example.out / "quota_grid.csv")
+    faults = []
+    grid = pd.read_csv(example.out / "quota_grid.csv")
     page.on("console", lambda message: faults.append(message.text))
     page.on("pageerror", lambda error: faults.append(error))
     page.goto((example.out / "report.html").as_uri())

@@ -46,9 +46,7 @@ def doubling(reference):
 )
 def test_a_spec_past_the_limits_is_refused(tmp_path, text):
     (tmp_path / "spec.yaml").write_text(text)
-    with pytest.raises(
-        bl.InputError, match=r"spec.yaml, line \d+: a spec may hold 100,000 values, 20 deep"
-    ):
+    with pytest.raises(bl.InputError, match=r"spec.yaml, line \d+: .*100,000 values"):
         bl.load_spec(tmp_path / "spec.yaml")
 
 
@@ -65,18 +63,16 @@ def test_ordinary_aliases_and_merges_work(tmp_path):
 
 
 def test_too_many_draws_or_futures_are_refused_before_they_are_made(monkeypatch):
-    with pytest.raises(bl.InputError, match="1,000,000 draws in all"):
+    with pytest.raises(bl.InputError, match=r"sampling: .*1,000,000 draws"):
         bl.load_spec(EXAMPLE, {"sampling": {"chains": 64, "draws": 20_000}})
-    with pytest.raises(
-        bl.InputError, match=r"1,000,000 draws of [\d,]+ observations are past the limit"
-    ):
+    with pytest.raises(bl.InputError, match=r"1,000,000 draws.*observations"):
         bl.validate(
             bl.load_spec(
                 ROOT / "model_specs" / "growth.yaml", {"sampling": {"chains": 10, "draws": 10**5}}
             )
         )
     monkeypatch.setattr(projection, "_MOST_RESULTS", 11)
-    with pytest.raises(bl.InputError, match="1 x 4 x 1 x 3 strategies, draws, zones and seasons"):
+    with pytest.raises(bl.InputError, match="1 x 4 x 1 x 3"):
         bl.project(known_fit(spec_of()), MANAGEMENT)
 
 

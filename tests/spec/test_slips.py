@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+import re
 
 import pytest
 from hypothesis import given, settings
@@ -179,14 +180,20 @@ def test_a_value_that_cannot_be_meant_is_refused_by_its_key(example, slip):
     ],
 )
 def test_a_value_that_is_only_unusual_works_and_is_cautioned_of_by_its_key(example, unusual):
-    said = bl.validate(bl.load_spec(SPECS[example], [unusual]))
+    summary = bl.validate(bl.load_spec(SPECS[example], [unusual]))
     key = [part for part in unusual.partition("=")[0].split(".") if part != "cv"][-1]
-    assert any(line.startswith("Caution") and f"{key}:" in line for line in said.splitlines())
+    assert any(line.startswith("Caution") and f"{key}:" in line for line in summary.splitlines())
 
 
 @pytest.mark.parametrize("example", SPECS)
 def test_the_examples_have_no_unusual_value(example):
     assert "Caution" not in bl.validate(SPECS[example])
+
+
+@pytest.mark.parametrize(("rate", "is_unusual"), [(0.0076, False), (12 * 0.0076, True)])
+def test_a_yearly_figure_for_the_monthly_shedding_rate_is_cautioned_of(rate, is_unusual):
+    spec = bl.load_spec(ROOT / "model_specs" / "tag_loss.yaml", {"priors.shedding_rate": rate})
+    assert bool(re.search("Caution.*shedding_rate.*month", bl.validate(spec))) == is_unusual
 
 
 def test_a_ramp_that_an_egg_ratio_cannot_climb_is_cautioned_of():
@@ -218,36 +225,36 @@ def test_a_stored_fit_with_slips_opens_and_names_each():
         bl.validate(folder / "spec.yaml")
     fit = bl.load_fit(folder)
     projection = bl.project(fit)
-    said = " ".join([*assessment_of(fit).cautions, *setup_of(projection).cautions])
+    cautions = " ".join([*assessment_of(fit).cautions, *setup_of(projection).cautions])
     for slip in (
         "creep_from",
         "from_season",
-        '"Two" is the sum',
+        '"Two"',
         "fraction",
         "effort_multiplier",
         "max_increase",
     ):
-        assert slip in said
+        assert slip in cautions
 
 
 @pytest.mark.parametrize(
-    "slip",
+    ("slip", "meant"),
     [
-        "management.strategies.Status qou.quota_t=9000",
-        "management.strategies.status quo={quota_t: 9000}",
-        "management.strategies.Egg rmp.rule.rate=0.2",
-        "management.references.limt=0.2",
-        "priors.natural_mortalty=null",
+        ("management.strategies.Status qou.quota_t=9000", "Status quo"),
+        ("management.strategies.status quo={quota_t: 9000}", "Status quo"),
+        ("management.strategies.Egg rmp.rule.rate=0.2", "Egg ramp"),
+        ("management.references.limt=0.2", "limit"),
+        ("priors.natural_mortalty=null", "natural_mortality"),
     ],
 )
-def test_a_mistyped_name_makes_nothing_new(slip):
-    with pytest.raises(bl.InputError, match="Did you mean"):
+def test_a_mistyped_name_makes_nothing_new(slip, meant):
+    with pytest.raises(bl.InputError, match=f'"{meant}"'):
         bl.validate(bl.load_spec(EXAMPLE, [slip]))
 
 
 def test_nor_does_it_in_a_study():
     alternatives = {"more": {"management.strategies.Status qou": {"quota_t": 9000}}}
-    with pytest.raises(bl.InputError, match='Did you mean "Status quo"'):
+    with pytest.raises(bl.InputError, match='"Status quo"'):
         StudyFile(
             Document.load(
                 {"study": "sensitivity", "spec": str(EXAMPLE), "alternatives": alternatives}

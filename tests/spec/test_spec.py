@@ -50,9 +50,9 @@ def test_set_overrides_any_key():
         "management.strategies.Status quo.effort_multiplier=[1, 1, 0.5, 1, 1]",
     ]
     assessment = assess(bl.load_spec(EXAMPLE, overrides))
-    assert assessment.settings["natural_mortality"].median == pytest.approx([0.3] * 3)
-    assert assessment.settings["egg_index.error"].free == [False]
-    assert assessment.settings["setose_large"].free == [True, False, True]
+    assert assessment.priors["natural_mortality"].median == pytest.approx([0.3] * 3)
+    assert assessment.priors["egg_index.error"].free == [False]
+    assert assessment.priors["setose_large"].free == [True, False, True]
     assert assessment.spec.regulations[2].maximum_size == 110
     assert assessment.spec.management.strategies["Status quo"].effort_multiplier["*"][2] == 0.5
 
@@ -60,23 +60,22 @@ def test_set_overrides_any_key():
 @pytest.mark.parametrize(
     ("sections", "message"),
     [
-        ({"priors": {"natural_mortalty": 0.2}}, 'Did you mean "natural_mortality"?'),
-        ({"optoins": {}}, 'Did you mean "options"?'),
-        ({"options": {"conditioning": "cacth"}}, 'Did you mean "catch"?'),
-        ({"priors": {"setose_large": 1.5}}, "must be from 0 to 1"),
+        ({"priors": {"natural_mortalty": 0.2}}, '"natural_mortality"'),
+        ({"optoins": {}}, '"options"'),
+        ({"options": {"conditioning": "cacth"}}, 'conditioning.*"cacth".*"catch"'),
+        ({"priors": {"setose_large": 1.5}}, "setose_large.*0 to 1"),
         (
             {"priors": {"natural_mortality": {"distribution": "lognormal", "mean": 0.2}}},
-            "takes median and cv",
+            "natural_mortality.*median.*cv",
         ),
-        ({"priors": {"natural_mortality": {"by_zone": {"Z": 0.2}}}}, 'unknown zone "Z"'),
-        ({"management": MANAGEMENT | {"horizon": 0}}, "management.horizon: 0 is not allowed"),
-        ({"management": MANAGEMENT | {"strategies": {}}}, "management.strategies: this is empty"),
+        ({"priors": {"natural_mortality": {"by_zone": {"Z": 0.2}}}}, 'zone "Z"'),
+        ({"management": MANAGEMENT | {"horizon": 0}}, "management.horizon: 0"),
+        ({"management": MANAGEMENT | {"strategies": {}}}, "management.strategies: .*empty"),
     ],
 )
 def test_a_mistake_is_named_with_its_remedy(sections, message):
-    with pytest.raises(bl.InputError) as caught:
+    with pytest.raises(bl.InputError, match=message):
         bl.validate(spec_of(**sections))
-    assert message in str(caught.value)
 
 
 @pytest.mark.parametrize(
@@ -86,7 +85,7 @@ def test_a_mistake_is_named_with_its_remedy(sections, message):
             "model: age_structured\ndata: {}\nsampling:\n  sed: 3\n",
             "line 4, sampling.sed: unknown key",
         ),
-        ("model: a\nmodel: b\n", 'line 2: "model" is given twice'),
+        ("model: a\nmodel: b\n", 'line 2: "model".*twice'),
         ("model: !!python/name:math.pi ''\n", "not valid YAML"),
     ],
 )
@@ -99,11 +98,11 @@ def test_a_yaml_mistake_gives_its_line(tmp_path, text, message):
 @pytest.mark.parametrize(
     ("use", "name", "words"),
     [
-        (bl.load_spec, "sensitivity", "line 4, study: .* Give it to `study`"),
-        (bl.load_spec, "optimise", "Give it to `project` or `optimise`"),
-        (bl.study, "tag_loss", "Give it to `run`"),
-        (lambda file: bl.prepare("logbook", file), "tag_loss", "Give it to `run`"),
-        (lambda file: bl.project(known_fit(spec_of()), file), "sensitivity", "Give it to `study`"),
+        (bl.load_spec, "sensitivity", "line 4, study: .*`study`"),
+        (bl.load_spec, "optimise", "`project`.*`optimise`"),
+        (bl.study, "tag_loss", "`run`"),
+        (lambda file: bl.prepare("logbook", file), "tag_loss", "`run`"),
+        (lambda file: bl.project(known_fit(spec_of()), file), "sensitivity", "`study`"),
     ],
 )
 def test_a_file_for_another_command_gets_one_message_that_names_it(use, name, words):
@@ -122,5 +121,5 @@ def test_an_override_of_null_removes_a_strategy_and_refuses_an_unknown_one():
         "Egg ramp"
         not in bl.load_spec(EXAMPLE, ["management.strategies.Egg ramp=null"]).management.strategies
     )
-    with pytest.raises(bl.InputError, match='Did you mean "Egg ramp"'):
+    with pytest.raises(bl.InputError, match='"Egg ramp"'):
         bl.load_spec(EXAMPLE, ["management.strategies.Egg rump=null"])

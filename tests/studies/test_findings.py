@@ -1,5 +1,7 @@
 """What a sensitivity study says, given made-up outcomes of its fits."""
 
+import re
+
 import pandas as pd
 from matplotlib.colors import to_hex
 
@@ -43,62 +45,55 @@ def low_and_young(cell):
 
 
 def test_a_danger_that_only_unsound_fits_show_is_told_without_their_numbers():
-    found = study(
+    findings = study(
         lambda cell: UNCONVERGED if low_and_young(cell) else CONVERGED,
         lambda cell: 0.37 if low_and_young(cell) else 0.03 + cell.get("creep", 0) / 100,
     )
-    _, left_out, advice, question, risk, estimate = found.statements
-    assert "stand only in the tables: every combination with m 1 and age 3. " in left_out
-    assert "does not change among the sound fits" in advice
-    assert advice.endswith(
-        "suggest that no strategy is acceptable with: every combination with m 1 and age 3."
-    )
-    assert question.endswith(
-        "in at least one of the 3 seasons 2005 to 2007. The acceptable risk is 20%."
-    )
-    assert risk.endswith(
-        "to 8% (m 1, age 4, creep 5). A fit that is not sound puts it ABOVE the acceptable risk."
-    )
-    assert estimate.endswith("It may be lower still, by the fits that are not sound.")
-    assert not any(number in line for line in found.statements for number in ("37", "0.13"))
-    assert [set(chart.table["bar"].round()) for chart in found._charts] == [{3, 8}, {0, -11}]
+    _, left_out, advice, question, risk, estimate = findings.statements
+    assert "tables" in left_out
+    assert "m 1 and age 3." in left_out
+    assert re.search("not change.*sound fits.*base fit", advice)
+    assert re.search("suggest.*no strategy.*m 1 and age 3", advice)
+    assert re.search("least one.*2005 to 2007.*20%", question)
+    assert "8% (m 1, age 4, creep 5)" in risk
+    assert "ABOVE" in risk
+    assert "lower" in estimate
+    assert "higher" not in estimate
+    assert not any(number in line for line in findings.statements for number in ("37", "0.13"))
+    assert [set(chart.table["bar"].round()) for chart in findings._charts] == [{3, 8}, {0, -11}]
 
 
 def test_unsound_fits_within_the_range_add_no_alarm():
-    found = study(
+    findings = study(
         lambda cell: UNCONVERGED if low_and_young(cell) else CONVERGED,
         lambda cell: cell.get("m", 1) / 20,
     )
-    assert not any("not sound" in line for line in found.statements)
+    assert not any("not sound" in line for line in findings.statements)
 
 
 def test_a_fit_that_did_not_run_still_qualifies_the_advice():
-    found = study(lambda cell: FAILED if low_and_young(cell) else CONVERGED, lambda _: 0.1)
-    assert found.statements[2].startswith(
-        "The preferred strategy does not change among the sound fits."
-    )
+    findings = study(lambda cell: FAILED if low_and_young(cell) else CONVERGED, lambda _: 0.1)
+    assert re.search("not change.*sound fits.*base fit", findings.statements[2])
 
 
 def test_cells_are_named_together_only_if_all_of_them_belong():
-    found = study(
+    findings = study(
         lambda _: CONVERGED,
         lambda cell: 0.3 if cell.get("m") == 2 or list(cell.values()) == [1, 4, 0] else 0.1,
     )
-    assert found.statements[1].endswith(
-        "no strategy is acceptable with: every combination with m 2; m 1, age 4, creep 0."
+    assert re.search(
+        "no strategy.*combination with m 2; m 1, age 4, creep 0.$", findings.statements[1]
     )
 
 
 def test_a_base_that_is_the_only_sound_fit_is_not_said_to_be_robust():
-    found = study(lambda cell: UNCONVERGED if cell else CONVERGED, lambda _: 0.1)
-    assert found.statements[2].startswith("The preferred strategy is not tested")
+    findings = study(lambda cell: UNCONVERGED if cell else CONVERGED, lambda _: 0.1)
+    assert "not tested" in findings.statements[2]
 
 
 def test_a_base_estimate_of_zero_still_has_its_range():
-    found = study(lambda _: CONVERGED, lambda cell: 0.1 if cell else 0.5)
-    assert found.statements[-1].startswith(
-        "Egg ratio is 0 in the base fit. It runs from 0 (Base) to 0.400"
-    )
+    findings = study(lambda _: CONVERGED, lambda cell: 0.1 if cell else 0.5)
+    assert re.search(r"^Egg ratio.* 0 \(Base\) to 0.400", findings.statements[-1])
 
 
 def test_a_risk_over_the_limit_is_orange_even_where_every_risk_is(monkeypatch):

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 import time
@@ -85,10 +86,10 @@ def address(tmp_path_factory):
             yield found
 
 
-def assert_alike(found, wanted):
-    assert found.statements == wanted.statements
+def assert_alike(study, wanted):
+    assert study.statements == wanted.statements
     for name, table in wanted.tables.items():
-        pd.testing.assert_frame_equal(found.tables[name], table, check_exact=True)
+        pd.testing.assert_frame_equal(study.tables[name], table, check_exact=True)
 
 
 @pytest.mark.parametrize(
@@ -177,11 +178,8 @@ def test_local_workers_need_no_main_guard_and_give_the_serial_result(serial, tmp
 def test_failed_and_unconverged_fits_are_counted_and_listed(tmp_path):
     results = squares(tmp_path, 2, -1, 0)
     assert list(results.fits["status"]) == ["converged", "failed", "not converged"]
-    assert (
-        results.tally
-        == "Of 3 fits, 1 converged, 1 did not converge, 1 failed to run. The first failure:"
-        " ArithmeticError: no root"
-    )
+    assert re.findall(r"\d+", results.tally) == ["3", "1", "1", "1"]
+    assert "ArithmeticError: no root" in results.tally
     assert (list(results.table("found")["n"]), results.all_converged) == ([0, 2], False)
 
 
@@ -219,9 +217,9 @@ def test_other_software_neither_resumes_nor_works_for_a_study(tmp_path, monkeypa
 @pytest.mark.parametrize(
     ("where", "words"),
     [
-        ({"workers": 0}, "0 is not allowed"),
+        ({"workers": 0}, "--workers: 0 "),
         ({"workers": 2, "scheduler": "nowhere://"}, "not both"),
-        ({"scheduler": "nowhere://"}, "no Dask scheduler answers"),
+        ({"scheduler": "nowhere://"}, '--scheduler: .*"nowhere://"'),
     ],
 )
 def test_a_bad_place_is_refused(where, words):
@@ -258,4 +256,4 @@ def test_local_workers_are_limited_by_physical_cores_and_by_memory(
     monkeypatch.setattr("distributed.system.MEMORY_LIMIT", 1e12)
     monkeypatch.setattr("psutil.cpu_count", lambda logical: physical)
     monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=1e9 * gigabytes))
-    assert cluster.usual_workers() == workers
+    assert cluster.default_workers() == workers

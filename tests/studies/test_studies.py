@@ -1,5 +1,7 @@
 """Studies of a trial whose posterior is a beta distribution."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from scipy import stats
 
 import bayeslobster as bl
 from bayeslobster._util.draws import flatten
-from bayeslobster.inference import fit as fitting
+from bayeslobster.inference import fitting
 from bayeslobster.inference.interpreted import interpreted
 from bayeslobster.inference.prior import draw_prior, log_density
 from bayeslobster.models.registry import prepare
@@ -75,7 +77,7 @@ def test_the_ratio_of_two_pooled_priors_is_pymc_s():
         assessment = assess(
             spec | {"priors": {"setose_small": {"distribution": "beta", "alpha": a, "beta": b}}}
         )
-        model, prior = assessment.build(), assessment.settings["setose_small"].distributions[0]
+        model, prior = assessment.build(), assessment.priors["setose_small"].distributions[0]
         with interpreted():
             point = model.initial_point()
             point["setose_small.shared_logodds__"] = np.log(np.array(0.2 / 0.8))
@@ -91,7 +93,7 @@ def test_the_ratio_of_two_pooled_priors_is_pymc_s():
                 terms, inputs=model.value_vars, on_unused_input="ignore"
             )(point)
         theirs = shared + zones[own].sum() - 2 * np.log(prior.linked_moments[1])
-        found.append(log_density("setose_small", assessment.settings, draws)[0] - theirs)
+        found.append(log_density("setose_small", assessment.priors, draws)[0] - theirs)
     assert found[0] == pytest.approx(found[1])
 
 
@@ -125,17 +127,15 @@ def test_a_simulation_gives_the_last_season_s_bias_and_says_which_fits_had_fewer
     rows = pd.DataFrame(
         {"replicate": [1, 1, 2, 2], "season": ["999", "1000"] * 2, "median": [0.1, 1.1, 0.3, 1.3]}
     )
-    said = simulation._errors(rows.assign(variable="depletion", truth=1.0, q05=0.9, q95=1.4))
-    assert said.startswith("over all seasons, depletion has a bias of -0.30 (± 0.10)")
-    assert "In 1000 alone the bias is 0.20 (± 0.10)" in said
+    statement = simulation._errors(rows.assign(variable="depletion", truth=1.0, q05=0.9, q95=1.4))
+    assert re.search(r"all seasons.*depletion.* -0.30 \(± 0.10\)", statement)
+    assert re.search(r"1000.* 0.20 \(± 0.10\)", statement)
     verdicts = pd.DataFrame(
         {"replicate": [1, 2], "check": "convergence", "verdict": ["fail", "pass"]}
     )
-    (said,) = alarms.statements(alarms.rates(verdicts.assign(alternative="Base")))
-    assert ("in 0 of 2 fits" in said, "left 1 of the fits with fewer checks" in said) == (
-        True,
-        True,
-    )
+    (statement,) = alarms.statements(alarms.rates(verdicts.assign(alternative="Base")))
+    assert "0 of 2 fits" in statement
+    assert re.search("converge.* 1 .*fewer checks", statement)
 
 
 def test_calibration_passes_a_sound_model_and_catches_one_that_ignores_its_data(
@@ -145,7 +145,7 @@ def test_calibration_passes_a_sound_model_and_catches_one_that_ignores_its_data(
     sound = run("calibration", spec, replicates=30)
     assert not sound.tables["calibration"]["uneven"].any()
     bl.write_results(sound, tmp_path)
-    assert "Does the truth rank evenly" in (tmp_path / "report.html").read_text("utf-8")
+    assert "rank evenly" in (tmp_path / "report.html").read_text("utf-8")
     monkeypatch.setattr(
         fitting, "fit", lambda *given: honest(*given, {"double_tags": np.ones(1, bool)})
     )
@@ -169,7 +169,7 @@ def test_the_command_marks_an_unconverged_alternative_and_keeps_users_text_as_te
     (tmp_path / "study.yaml").write_text(yaml.safe_dump(content))
     process = command("study", "study.yaml", "--workers", 1, cwd=tmp_path)
     assert process.returncode == 3, process.stderr
-    assert "These are not results, and stand only in the tables: =<b>short." in process.stdout
+    assert re.search("not results.*=<b>short", process.stdout)
     fits = pd.read_csv(tmp_path / "study" / "fits.csv")
     assert fits[["alternative", "status"]].values.tolist() == [
         ["Base", "converged"],
@@ -182,8 +182,8 @@ def test_the_command_marks_an_unconverged_alternative_and_keeps_users_text_as_te
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("study: sensitivity\n", "needs `alternatives`, `vary` or `grid`"),
-        ("study: calibration\nvary: {a: [1]}\n", "no use for `vary`"),
+        ("study: sensitivity\n", "`alternatives`.*`grid`"),
+        ("study: calibration\nvary: {a: [1]}\n", "no use.*`vary`"),
         (
             "study: sensitivity\nvary:\n  priors.shedding_rat: [0.1]\n",
             r'line 4, priors.shedding_rat.*"shedding_rate"',
@@ -272,13 +272,15 @@ def test_an_alternative_that_has_other_quantities_is_not_said_to_agree():
         "priors.initial_retention": 0.9,
         "priors.shedding_rate": {"distribution": "halfnormal", "sd": 0.1},
     }
-    said = " ".join(run("sensitivity", trial(80, 20), alternatives={"fixed": fixed}).statements)
-    assert "have none of the base fit's quantities, and are not compared in them: fixed." in said
-    assert "have quantities that the base fit lacks, which stand only in the tables: fixed." in said
-    assert "in the base fit, and no other has it." in said
+    statement = " ".join(
+        run("sensitivity", trial(80, 20), alternatives={"fixed": fixed}).statements
+    )
+    assert re.search("none of[^:]*quantities[^:]*: fixed", statement)
+    assert re.search("quantities[^:]*lacks[^:]*: fixed", statement)
+    assert "no other" in statement
 
 
-def test_a_parcel_keeps_priors_that_only_a_later_choice_of_order_would_use():
+def test_a_worker_s_inputs_keep_priors_that_only_a_later_choice_of_order_would_use():
     spec = bl.load_spec(
         ROOT / "model_specs" / "catch_forecast.yaml", {"priors.moving_average_1": 0.4}
     )

@@ -5,6 +5,7 @@ Expected values are written out, or come from the standard library.
 
 import datetime
 import io
+import re
 import zipfile
 
 import numpy as np
@@ -179,74 +180,74 @@ def test_a_date_may_be_three_columns_or_a_workbooks_own(tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("log", "date\n13/01/2019\n01/13/2019\n", "the other dates do not settle which"),
+        ("log", "date\n13/01/2019\n01/13/2019\n", "`dates: day_first`"),
         (
             "log",
             "date\n13/01/2019\n31/02/2019\n",
-            'row 3, column "date": "31/02/2019" is not a date, with its day first',
+            'row 3, column "date": "31/02/2019".*day first',
         ),
         (
             "catch",
             workbook(a=[["season", "catch_t"], [datetime.date(2001, 2, 1), 5]]),
             "`seasons_from_dates: true`",
         ),
-        ("catch", "season,catch_t\n2001-07-01,5\n", "is not a season"),
-        ("catch", workbook(a=[[1]], b=[[2]]), 'has no sheet "catch". Name one with `sheet`: a, b'),
+        ("catch", "season,catch_t\n2001-07-01,5\n", 'column "season": "2001-07-01".*1993/94'),
+        ("catch", workbook(a=[[1]], b=[[2]]), '"catch".*`sheet`: a, b'),
         (
             "catch",
             "zone,season,catch_t\nA,2001,5\nB,2001,6\nTotal,2001,11\n",
-            "row 4: is a row of totals",
+            "row 4: .*totals",
         ),
         (
             "double_tags",
             "months_at_liberty,both_marks,one_mark\n1,9,1\n2,8,2\n3,5,2\n12,22,5\n",
-            "row 5: is the total",
+            r"row 5: .*\btotal\b",
         ),
         (
             "catch",
             "season,catch_t\n2001,500\n2002,9999\n",
-            'row 3, column "catch_t": 9999 looks like a code',
+            'row 3, column "catch_t": 9999 .*missing',
         ),
-        ("log", "date,value\n2019-01-06,-999\n2019-01-07,20\n", "`missing: [-999]`"),
-        ("catch", "season,catch_t\n2001,11000000\n", "If the column is in kg"),
+        ("log", "date,value\n2019-01-06,-999\n2019-01-07,20\n", r"`missing: \[-999\]`"),
+        ("catch", "season,catch_t\n2001,11000000\n", "11,000,000 t.*`unit: kg`"),
         ("tag_captures", "tag,date,length\n1,2019-01-06,7.6\n", "`length_unit: cm`"),
-        ("catch", 'season,catch_t,gear\n2001,5,"6 inch\n2002,6,pot\n', "row 2: a quote opens here"),
+        ("catch", 'season,catch_t,gear\n2001,5,"6 inch\n2002,6,pot\n', "row 2: .*quote"),
         (
             "catch",
             "season,catch_t\n2001,5\nseason,catch_t,zone\n2002,6,A\n",
-            "rows 1 and 3 are different headers",
+            "rows 1 and 3 .*headers",
         ),
         (
             "catch",
             workbook(a=[["season", "catch_t"], [2001, "#REF!"]]),
-            'row 2, column "catch_t": a formula gave #REF!',
+            'row 2, column "catch_t": .*formula.*#REF!',
         ),
         (
             "catch",
             workbook(a=[["season", "catch_t"], [2001, "=2+3"]]),
-            "a formula gave #UNCALCULATED",
+            "formula.*#UNCALCULATED",
         ),
         (
             "catch",
             "area,season,catch_t\nA,2001,5\nTotal (all areas),2001,5\n",
-            "row 3: is a row of totals",
+            "row 3: .*totals",
         ),
         (
             "log",
             "boat,date,value\nA,2019-01-06,5\nTotal,2019-01-06,5\n",
-            "row 3: is a row of totals",
+            "row 3: .*totals",
         ),
         ("log", "date\n19-01-31\n", "`dates: year_first`"),
         (
             "effort",
             "period,effort\n2011-12,5\n2012-13,5\n",
-            "some of these read as months and some as seasons",
+            'column "period": .*months.*seasons',
         ),
     ],
     ids=range(19),
 )
 def test_what_is_ambiguous_or_no_data_is_refused_by_its_cause(tmp_path, name, content, message):
-    assert message in refusal(tmp_path, content, name)
+    assert re.search(message, refusal(tmp_path, content, name))
 
 
 def test_the_spec_settles_codes_and_units(tmp_path):
@@ -278,7 +279,7 @@ def test_stored_numbers_and_labels_keep_their_meaning(tmp_path):
         ["", "2019-01-31", 280],
         ["900123456789012345", "2019-01-31", 280],
     ]
-    assert "must be in t or kg" in refusal(
+    assert "t or kg" in refusal(
         tmp_path, "season,Kilos (000)\n2001,5", columns={"catch": "Kilos (000)"}, unit="kg"
     )
     book, content = (
@@ -317,17 +318,15 @@ def test_a_file_past_the_limits_is_refused_before_it_is_read(tmp_path, monkeypat
     book, content = openpyxl.Workbook(), io.BytesIO()
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(content)
-    assert "stray cell as far out as row 1,048,576 or column 16,384" in refusal(
-        tmp_path, content.getvalue()
-    )
+    assert re.search("row 1,048,576.*column 16,384", refusal(tmp_path, content.getvalue()))
     monkeypatch.setattr(files, "MOST_CELLS", 5)
-    assert "has 6 cells" in refusal(tmp_path, CATCH.to_parquet())
-    assert "has 9 cells" in refusal(tmp_path, CATCH.to_csv(index=False))
+    assert " 6 cells" in refusal(tmp_path, CATCH.to_parquet())
+    assert " 9 cells" in refusal(tmp_path, CATCH.to_csv(index=False))
     monkeypatch.setattr(files, "MOST_BYTES", 10**6)
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", bytes(3 * 10**6))
-    assert "unpacks to 3 MB" in refusal(tmp_path, packed.getvalue())
-    assert "is 2 MB, and the limit is 1" in refusal(tmp_path, bytes(2 * 10**6))
+    assert " 3 MB" in refusal(tmp_path, packed.getvalue())
+    assert re.search(r" 2 MB.*limit.* 1\b", refusal(tmp_path, bytes(2 * 10**6)))
 
 
 def messy(file, name="tag_captures", **columns):

@@ -3,6 +3,7 @@ cautioned of.
 """
 
 import io
+import re
 import zipfile
 
 import numpy as np
@@ -132,7 +133,7 @@ def test_a_formula_that_was_never_calculated_is_not_a_catch_of_zero(tmp_path):
 @pytest.mark.parametrize("workbook", [xls, ods])
 def test_a_spreadsheet_s_errors_are_refused_in_every_format(tmp_path, workbook):
     for error in ("#REF!", "#DIV/0!"):
-        with pytest.raises(bl.InputError, match=f'row 3, column "catch_t": a formula gave {error}'):
+        with pytest.raises(bl.InputError, match=f'row 3, column "catch_t": .*formula.*{error}'):
             read(tmp_path, workbook([["season", "catch_t"], [2001, 5], [2002, error]]))
     assert read(tmp_path, workbook([["season", "catch_t"], [2001, 5], [2002, "#N/A"]]))[
         "catch"
@@ -178,11 +179,11 @@ def test_a_zone_that_is_the_sum_of_others_is_found_by_its_values(model, name, pa
     spec = spec_of(catch, model=model, data={"cpue": table(1980, cpue=[1.0, 1.1], zone="A")})
     with pytest.raises(
         bl.InputError,
-        match=rf'"{name.replace("+", ".")}" is the sum of {", ".join(parts[:-1])} and C',
+        match=rf'"{name.replace("+", ".")}".*sum.*{", ".join(parts[:-1])} and C',
     ):
         bl.validate(spec)
     spec["data"]["catch"] = {"file": catch, "where": {"zone": [*"ABC", name]}}
-    assert "is the sum" not in bl.validate(spec)
+    assert not re.search(rf'"{re.escape(name)}".*sum', bl.validate(spec))
 
 
 def test_constant_quotas_that_happen_to_add_up_are_only_cautioned_of():
@@ -192,7 +193,7 @@ def test_constant_quotas_that_happen_to_add_up_are_only_cautioned_of():
             for zone, quota in zip("ABC", (100, 200, 300), strict=True)
         }
     )
-    assert '"C" is the sum' in bl.validate(spec_of(catch))
+    assert re.search('"C".*sum', bl.validate(spec_of(catch)))
 
 
 @pytest.mark.parametrize(
@@ -207,7 +208,7 @@ def test_constant_quotas_that_happen_to_add_up_are_only_cautioned_of():
     ],
 )
 def test_a_mass_in_a_multiple_of_a_unit_is_refused(tmp_path, title):
-    with pytest.raises(bl.InputError, match="must be in t or kg"):
+    with pytest.raises(bl.InputError, match=f"{re.escape(title)}.*t or kg"):
         read(
             tmp_path,
             f"season,{title}\n2001,11.2\n",
@@ -228,9 +229,9 @@ def test_a_mass_in_a_multiple_of_a_unit_is_refused(tmp_path, title):
         ("season,catch_t,vessels,note\n1984,987,40,\n1985,1,118,42,\n", '"1,118"'),
         ("Landings in millions of kg\nzone,2001,2002\nA,5,6\n", "millions of kg"),
         ("Catch (kg x 1000)\nzone,2001,2002\nA,5,6\n", "x 1000"),
-        ("Catch (10^3 kg)\nzone,2001,2002\nA,5,6\n", "must be in t or kg"),
+        ("Catch (10^3 kg)\nzone,2001,2002\nA,5,6\n", r"10\^3 kg.*t or kg"),
         ("Landings in pounds (1 t = 2205 lb)\nzone,2001,2002\nA,5,6\n", "in pounds"),
-        ("Catch (t),2001,2002\nLandings,5,6\nTACC,7,7\n", '"TACC" would be read as a zone'),
+        ("Catch (t),2001,2002\nLandings,5,6\nTACC,7,7\n", '"TACC".*zone'),
         ("Catch (t),2001,2002,2003?\nA,5,6,7\n", 'column "2003\\?"'),
         ("zone,2001,2002\nA,5,6\n", "unit"),
         ("season,A,B\n2001,5,6\n", "`across: zone`"),
@@ -307,7 +308,7 @@ def test_a_wide_table_is_read(tmp_path, content, source):
 
 
 def test_a_wide_table_with_two_units_or_an_open_first_class_is_refused(tmp_path):
-    with pytest.raises(bl.InputError, match="both t and kg"):
+    with pytest.raises(bl.InputError, match="t and kg"):
         read(tmp_path, "season,A (t),B (kg)\n2001,5,6000\n", across="zone", unit="t")
     with pytest.raises(bl.InputError, match='"<76"'):
         read(tmp_path, "season,<76,76,78\n2001,5,6,7\n", "sizes")
@@ -324,13 +325,14 @@ def test_a_wide_table_with_two_units_or_an_open_first_class_is_refused(tmp_path)
 )
 def test_a_heading_that_contradicts_a_column_s_unit_is_cautioned_of(tmp_path, heading, doubtful):
     (tmp_path / "catch.csv").write_text(f'"{heading}"\nseason,catch_kg\n2001,987\n2002,940\n')
-    assert ("The heading of" in bl.validate(spec_of(str(tmp_path / "catch.csv")))) == doubtful
+    summary = bl.validate(spec_of(str(tmp_path / "catch.csv")))
+    assert bool(re.search("heading .*catch.csv.* kg", summary)) == doubtful
 
 
 def test_a_zone_of_sums_with_one_mistyped_cell_is_cautioned_of():
     summed = ZONES.groupby("season", as_index=False)["catch_t"].sum().assign(zone="Combined")
     summed.loc[3, "catch_t"] += 900
-    assert '"Combined" is the sum' in bl.validate(spec_of(pd.concat([ZONES, summed])))
+    assert re.search('"Combined".*sum', bl.validate(spec_of(pd.concat([ZONES, summed]))))
 
 
 def test_a_table_on_its_side_is_read(tmp_path):
@@ -390,18 +392,18 @@ def test_a_matrix_of_transitions_is_read_and_its_last_row_must_sum_to_1(tmp_path
             == 0.5
         )
     else:
-        with pytest.raises(bl.InputError, match=r"from length 108 sum to 0\.5"):
+        with pytest.raises(bl.InputError, match=r"length 108.*0\.5"):
             bl.validate(spec)
 
 
 def test_a_mistyped_label_is_not_a_new_series_in_silence():
     cpue = table(cpue=[1.0, 1.1, 0.9, 1.2], series=["Logbook", "Logbook", "Logbok", "Logbook"])
-    assert '"Logbok" is one letter from "Logbook"' in bl.validate(spec_of(data={"cpue": cpue}))
+    assert re.search('"Logbok".*letter.*"Logbook"', bl.validate(spec_of(data={"cpue": cpue})))
     both = {"file": cpue, "where": {"series": ["Logbook", "Logbok"]}}
     assert "one letter" not in bl.validate(spec_of(data={"cpue": both}))
     frame = surveys([(100, 50), (90, 60), (80, 30)], [50, 30, 50]).replace({"before": "preharvest"})
     frame.loc[2, "survey"] = "preharvest."
-    with pytest.raises(bl.InputError, match=r'"preharvest\." differs from "preharvest"'):
+    with pytest.raises(bl.InputError, match=r'"preharvest\.".*"preharvest".*punctuation'):
         bl.validate(index_removal(frame))
 
 

@@ -1,3 +1,5 @@
+import re
+
 import pandas as pd
 import pytest
 
@@ -49,25 +51,21 @@ def test_every_problem_in_a_file_is_reported_with_its_place_and_remedy(tmp_path)
         f'catch.csv, row {row}, column "{column}"'
         for row, column in ((2, "catch_t"), (3, "season"), (4, "catch_t"))
     )
-    assert (
-        problems[0]
-        == "-999 is negative. If it means unknown, empty the cell, or list it under `missing`."
-    )
+    assert re.search("-999.*negative.*`missing`", problems[0])
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "the file is empty"),
-        ("season,catch_t\n", "no rows under the header"),
-        ("season,catch\n1993,5\n", "the unit is not stated"),
-        ("year,catch_t\n1993,5\n", "columns: {season: its title}"),
-        ("season,catch_t\n1993,5\n1993,6\n", "row 3: has the same season as row 2"),
-        ("season,catch_t\n1993,1,200\n", "row 2: has more cells than the header"),
-        ("season;catch_t\n1993;1,200\n", "can be read in two ways"),
+        ("", "catch.csv: .*empty"),
+        ("season,catch_t\n", "catch.csv: .*no rows"),
+        ("season,catch\n1993,5\n", 'column "catch": .*not stated'),
+        ("year,catch_t\n1993,5\n", r'"season".*`columns: \{season:'),
+        ("season,catch_t\n1993,5\n1993,6\n", "row 3: .*season.*row 2"),
+        ("season,catch_t\n1993,1,200\n", "row 2: .*more cells"),
+        ("season;catch_t\n1993;1,200\n", '"1,200".*`decimal:'),
     ],
 )
 def test_what_cannot_be_read_safely_is_refused(tmp_path, content, message):
-    with pytest.raises(bl.InputError) as caught:
+    with pytest.raises(bl.InputError, match=message):
         read(tmp_path, content)
-    assert message in str(caught.value)

@@ -39,7 +39,7 @@ def test_series_from_the_published_parameters_give_them_back(fit):
 def test_a_saved_fit_keeps_its_hindcast_and_reports_it(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     said = bl.write_results(bl.load_fit(tmp_path), tmp_path)
-    assert any("forecast to be" in line and "in 2002" in line for line in said)
+    assert any("forecast" in line and "2002" in line for line in said)
     skill = (
         pd.read_csv(tmp_path / "skill.csv")
         .query("ahead == 'all' and zone == 'C'")

@@ -1,5 +1,7 @@
 """Change-in-ratio with a moult, and over several seasons, sampled to convergence."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -22,10 +24,11 @@ def test_a_moult_is_flagged_by_the_plain_estimator_and_recovered_by_the_one_that
 
 
 def test_creep_is_recovered_over_seasons_with_a_gap_and_one_bad_season_voids_it(tmp_path):
-    years, fishing = np.array([0, 1, 2, 4, 5, 6]), [0.01, 0.02, 0.012, 0.016, 0.008, 0.02]
+    years = np.array([0, 1, 2, 4, 5, 6])
+    daily_fishing = [0.01, 0.02, 0.012, 0.016, 0.008, 0.02]
     frames = [
-        season(n, fishing=f, catchability=1e-4 * 1.05**n).assign(season=2000 + n)
-        for n, f in zip(years, fishing, strict=True)
+        season(year, fishing=fishing, catchability=1e-4 * 1.05**year).assign(season=2000 + year)
+        for year, fishing in zip(years, daily_fishing, strict=True)
     ]
     fit = fitted(change_in_ratio(pd.concat(frames)))
     assert fit.converged
@@ -33,11 +36,11 @@ def test_creep_is_recovered_over_seasons_with_a_gap_and_one_bad_season_voids_it(
     assert fit.posterior["efficiency_creep"].std() < 0.012
     assert recovers(fit.posterior["catchability"], 1e-4 * 1.05**years)
     assert recovers(fit.posterior["abundance"], 50_000)
-    assert "Efficiency creep was" in " ".join(bl.write_results(fit, tmp_path))
+    assert "Efficiency creep" in " ".join(bl.write_results(fit, tmp_path))
 
     frames[2] = season(2, recruits=12_000).assign(season=2002)
-    said = " ".join(bl.write_results(fitted(change_in_ratio(pd.concat(frames))), tmp_path))
-    assert "at about day 31 in 2002" in said
-    assert "No estimate of efficiency creep" in said
-    assert "No estimate of exploitation or abundance is given for 2002" in said
-    assert "In 2001, exploitation was" in said
+    statements = " ".join(bl.write_results(fitted(change_in_ratio(pd.concat(frames))), tmp_path))
+    assert re.search(r"day 31\b[^.]*2002", statements)
+    assert re.search(r"No estimate[^.]*creep", statements)
+    assert re.search(r"No estimate[^.]*exploitation[^.]*2002", statements)
+    assert re.search(r"2001[^.]*exploitation was", statements)

@@ -48,9 +48,9 @@ def test_without_the_fast_path_a_refit_has_the_conjugate_posterior_of_the_rows_l
         mean = pm.Normal("mean")
         pm.Normal("y", mean, 1, observed=np.array([1.0, 2.0, 30.0]), dims="row")
     density = Density(model, fast=False).with_data({"y_weight": np.array([1.0, 1.0, 0.0])})
-    posterior, stats = DensitySampler(density, Sampling(chains=2, tune=200)).draw(
-        2000, lambda _: None
-    )
+    posterior, stats = DensitySampler(
+        density, Sampling(chains=2, tune=200), np.tile(density.start, (2, 1))
+    ).draw(2000, lambda _: None)
     np.testing.assert_allclose(
         [posterior["mean"].mean(), posterior["mean"].var()], [1, 1 / 3], atol=0.05
     )

@@ -10,11 +10,12 @@ import pandas as pd
 import pytest
 
 import bayeslobster as bl
-from bayeslobster.inference.fit import log_likelihood, predict
+from bayeslobster.inference.predictions import log_likelihood, predict
 from bayeslobster.inference.simulation import true_point
 from tests.helpers import ROOT, assess
 
-TAGS, DRAWS = 100_000, 4000
+TAGS = 100_000
+DRAWS = 4000
 LIBRARIES = 0.6e9  # bytes that are loaded before any table is
 
 
@@ -27,23 +28,17 @@ LIBRARIES = 0.6e9  # bytes that are loaded before any table is
     ],
 )
 def test_memory_stays_under_two_gigabytes(model, table, folder):
-    rows = pd.read_csv(ROOT / "data" / folder / f"{table}.csv").sample(
-        TAGS, replace=True, random_state=1
-    )
-    assessment = assess(
-        bl.load_spec(
-            ROOT / "model_specs" / f"{model}.yaml", {f"data.{table}": rows.assign(tag=None)}
-        )
-    )
+    rows = pd.read_csv(ROOT / "data" / folder / f"{table}.csv")
+    rows = rows.sample(TAGS, replace=True, random_state=1).assign(tag=None)
+    spec = bl.load_spec(ROOT / "model_specs" / f"{model}.yaml", {f"data.{table}": rows})
+    assessment = assess(spec)
     rng = np.random.default_rng(0)
     posterior = true_point(assessment, rng).isel(draw=[0] * DRAWS).assign_coords(draw=range(DRAWS))
     tracemalloc.start()
     try:
         derived = assessment.derive(posterior)
-        predicted, terms = (
-            predict(assessment, posterior, derived, rng),
-            log_likelihood(assessment, posterior, derived),
-        )
+        predicted = predict(assessment, posterior, derived, rng)
+        terms = log_likelihood(assessment, posterior, derived)
         for name, data in assessment.observed.items():
             data.views(predicted[name].to_numpy()[0])
         peak = tracemalloc.get_traced_memory()[1]

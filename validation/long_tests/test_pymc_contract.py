@@ -6,8 +6,10 @@ Graphs are interpreted wherever that is possible, since compiling them all would
 import numpy as np
 import pymc as pm
 import pytensor
+import pytensor.tensor as pt
 import pytest
 import xarray as xr
+from pytensor.graph.rewriting.basic import dfs_rewriter, node_rewriter
 
 import bayeslobster as bl
 from bayeslobster.inference.draws import with_fixed
@@ -19,6 +21,16 @@ from tests.models.parameterisations import PLAIN, both_densities, near_the_start
 FIXTURES = ROOT / "tests" / "fixtures" / "format_1"
 SPECS = {name: FIXTURES / name / "spec.yaml" for name in [*MODELS, "integrated"]}
 every_model = pytest.mark.parametrize("name", SPECS)
+
+
+@node_rewriter([pt.add])
+def in_halves(_, node):
+    """NumPy adds at most 32 terms at once, and a large model's log density has more."""
+    terms = node.inputs
+    return [pt.add(*terms[:15]) + pt.add(*terms[15:])] if len(terms) > 30 else None
+
+
+IN_NUMPY = pytensor.compile.Mode("py", "fast_compile").register((dfs_rewriter(in_halves), 100))
 
 
 def values_at(model, point, variables):
@@ -46,9 +58,9 @@ def test_the_natural_and_reparameterised_models_have_the_same_posterior(name):
 @every_model
 def test_pymc_can_intervene_observe_draw_and_sample(name):
     model = bl.build_model(SPECS[name])
-    settings = assess(SPECS[name]).settings
+    priors = assess(SPECS[name]).priors
     assert [
-        key for key, prior in settings.items() if any(prior.free) and key not in model.named_vars
+        key for key, prior in priors.items() if any(prior.free) and key not in model.named_vars
     ] == []
     first = model.free_RVs[0]
     with interpreted():
@@ -57,9 +69,6 @@ def test_pymc_can_intervene_observe_draw_and_sample(name):
         assert first.name in [rv.name for rv in pm.observe(model, {first.name: value}).observed_RVs]
         assert first.name in pm.model_to_graphviz(model).source
         prior = pm.sample_prior_predictive(50, model=model, random_seed=1)
-        # NumPy adds at most 32 terms at once, so a large model samples only its last six variables.
-        if len(model.free_RVs) > 15:
-            model = pm.do(model, values_at(model, model.initial_point(), model.free_RVs[:-6]))
         quick = {
             "chains": 1,
             "cores": 1,
@@ -72,6 +81,7 @@ def test_pymc_can_intervene_observe_draw_and_sample(name):
             model=model,
             nuts_sampler="pymc",
             nuts={"max_treedepth": 2},
+            compile_kwargs={"mode": IN_NUMPY},
             random_seed=1,
             **quick,
         )
@@ -83,7 +93,8 @@ def test_pymc_can_intervene_observe_draw_and_sample(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["age_structured", "size_structured", "integrated", "biomass_dynamics", "settlement"]
+    "name",
+    ["age_structured", "size_structured", "integrated", "biomass_dynamics", "settlement", "growth"],
 )
 def test_the_graph_s_quantities_are_those_of_a_fit(name):
     assessment = assess(SPECS[name])
@@ -117,7 +128,7 @@ def test_under_effort_twice_the_recruits_give_twice_the_indices_and_the_same_egg
         bl.load_spec(spec, {"data.catch": commercial.rename(columns={"catch": "catch_t"})})
     )
     point = near_the_start(model, np.random.default_rng(0), 0.1)
-    recruits = assessment.settings["median_recruits"].median
+    recruits = assessment.priors["median_recruits"].median
     results = []
     for multiple in (1, 2):
         changed = pm.do(model, {"median_recruits": multiple * recruits})

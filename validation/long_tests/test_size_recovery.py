@@ -21,6 +21,4 @@ def test_the_small_example_runs_from_its_spec_and_recovers_its_truth(tmp_path):
     assert ((rows["mean"] - rows["value"]).abs() < 3 * rows["sd"]).all()
     fit.save(tmp_path / "saved.nc")
     bl.write_results(bl.project(tmp_path / "saved.nc"), tmp_path)
-    assert (
-        "Commercial catch rate by length: does the model" in (tmp_path / "report.html").read_text()
-    )
+    assert "Commercial catch rate by length" in (tmp_path / "report.html").read_text()

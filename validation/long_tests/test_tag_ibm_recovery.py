@@ -28,35 +28,27 @@ def test_single_lobsters_give_back_harvest_reporting_loss_growth_and_movement(br
     assert len(rows) == len(truth)
     assert ((rows["mean"] - rows["value"]).abs() < 3 * rows["sd"]).all()
     # Wide intervals would pass that too. A study this small says little of movement.
-    assert (rows["sd"] / rows["value"]).groupby(rows["variable"]).median().drop(
-        "movement"
-    ).max() < 0.5
-    assert {
-        verdicts(brief)[name].verdict for name in ("movement", "time_at_liberty", "separation")
-    } == {"pass"}
+    cv = (rows["sd"] / rows["value"]).groupby(rows["variable"]).median()
+    assert cv.drop("movement").max() < 0.5
+    for name in ("movement", "time_at_liberty", "separation"):
+        assert verdicts(brief)[name].verdict == "pass"
 
 
 def test_the_fit_opens_again_and_has_its_figures(brief, tmp_path):
     brief.save(tmp_path / "saved.nc")
     bl.write_results(bl.load_fit(tmp_path / "saved.nc"), tmp_path)
     page = (tmp_path / "report.html").read_text()
-    for words in (
-        "tag-loss residuals",
-        "stray from the growth curves",
-        "recaptured where the model expects",
-    ):
-        assert words in page
+    for figure in ("tag-loss residuals", "growth curves", "recaptured where"):
+        assert figure in page
 
 
 def test_the_whole_gradient_matches_finite_differences():
-    density, rng = (
-        Density(assess(EXAMPLE).build(reparameterised=True), shape_generic=True),
-        np.random.default_rng(0),
-    )
+    density = Density(assess(EXAMPLE).build(reparameterised=True), shape_generic=True)
+    rng = np.random.default_rng(0)
     point = density.start + rng.normal(0, 0.1, density.start.size)
-    slope = density(point)[1]
-    for variable, own in zip(density.model.value_vars, density.slices, strict=True):
+    gradient = density(point)[1]
+    for variable, elements in zip(density.model.value_vars, density.slices, strict=True):
         step = np.zeros(point.size)
-        step[own] = 1e-5 * rng.normal(size=step[own].size)
+        step[elements] = 1e-5 * rng.normal(size=step[elements].size)
         change = (density(point + step)[0] - density(point - step)[0]) / 2
-        assert slope @ step == pytest.approx(change, rel=1e-4, abs=1e-9), variable.name
+        assert gradient @ step == pytest.approx(change, rel=1e-4, abs=1e-9), variable.name

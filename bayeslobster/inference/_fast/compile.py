@@ -32,6 +32,11 @@ def fewer_collections() -> Iterator[None]:
         gc.collect()
 
 
+def cached(graph: Graph, example: Sequence[Floats]) -> Any:
+    """What `compiled` would give, if that needs no compiling, or else None."""
+    return compile_cache.find(compile_cache.key(graph.logp, graph.values, graph.others), example)
+
+
 def compiled(graph: Graph, example: Sequence[Floats]) -> Any:
     """A Numba `function(*values, *others) -> ([log density, *gradient],)`, ready for arguments like
     these.

@@ -14,6 +14,7 @@ from contextlib import suppress
 from typing import Any
 
 import pytensor
+from pytensor.compile.builders import SymbolicOp
 from pytensor.graph import Constant
 from pytensor.graph.traversal import toposort
 from pytensor.link.numba import cache as disk
@@ -41,27 +42,29 @@ def key(logp: Array, values: Sequence[Array], others: Sequence[Array]) -> str | 
 
 
 def _form(inputs: Sequence[Array], outputs: Sequence[Array]) -> object:
-    place: dict[Array, object] = {variable: n for n, variable in enumerate(inputs)}
+    places: dict[Array, object] = {variable: n for n, variable in enumerate(inputs)}
 
     def of(variable: Array) -> object:
         if not isinstance(variable, Constant):
             # Rewriting drops any that is new
-            return place.setdefault(variable, (len(place), repr(variable.type)))
+            return places.setdefault(variable, (len(places), repr(variable.type)))
         if variable.data is None:
             return None  # whose type prints as an address, which differs between processes
         return repr(variable.type), disk.hash_from_pickle_dump(variable.data)
 
-    steps: list[object] = [repr(each.type) for each in inputs]
+    steps: list[object] = [repr(variable.type) for variable in inputs]
     for node in toposort(outputs):
-        steps.append(
-            (
-                disk.hash_from_pickle_dump(node.op),
-                [*map(of, node.inputs)],
-                [repr(each.type) for each in node.outputs],
-            )
-        )
-        place |= {each: (len(steps), n) for n, each in enumerate(node.outputs)}
+        output_types = [repr(output.type) for output in node.outputs]
+        steps.append((_form_of_op(node.op), [*map(of, node.inputs)], output_types))
+        places |= {output: (len(steps), n) for n, output in enumerate(node.outputs)}
     return steps, [*map(of, outputs)]
+
+
+def _form_of_op(op: Any) -> object:
+    """The pickle of an operation that holds a graph has serial numbers, which mean nothing."""
+    if isinstance(op, SymbolicOp):
+        return type(op).__module__, str(op), _form(op.inner_inputs, op.inner_outputs)
+    return disk.hash_from_pickle_dump(op)
 
 
 def find(key: str | None, example: Sequence[Floats]) -> Any:

@@ -2,13 +2,13 @@
 
 A small model's gradient takes a few microseconds, and a call through Python takes ten times that
 and holds the GIL. The density is reached by its address, so it is never linked or optimised again.
-Everything that a chain needs is found through a `plan`, an array of addresses, so the two callbacks
-are the same for every model and load from Numba's cache.
+Everything that a chain needs is found through `pointers`, an array of addresses, so the two
+callbacks are the same for every model and load from Numba's cache.
 """
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numba
 import numpy as np
@@ -23,7 +23,10 @@ from nutpie.compile_pymc import CompiledPyMCModel, address_as_void_pointer
 from bayeslobster._util.arrays import Floats
 from bayeslobster.inference.preconditioner import Preconditioner
 
-_ENTRY, _ARGUMENTS, _POSITION, _RESULT, _CENTRE, _AXES, _DRAWS, _PLAN = range(8)
+if TYPE_CHECKING:
+    from bayeslobster.inference.log_density import Density
+
+_ENTRY, _ARGUMENTS, _POSITION, _RESULT, _CENTRE, _AXES, _DRAWS, _STEPS, _STOP, _POINTERS = range(10)
 _WORD = ir.IntType(64)
 _DOUBLES = types.CPointer(types.float64)
 _ENTRY_TYPE = ir.FunctionType(_WORD, [_WORD, _WORD])
@@ -42,32 +45,50 @@ class LogpCallback:
         function: Any,
         arguments: Sequence[Any],
         position: Floats,
-        metric: Preconditioner | None,
+        preconditioner: Preconditioner | None,
     ) -> None:
         table = [
             word
             for array in arguments
             for word in (array.ctypes.data, *array.shape, *array.strides)
         ]
-        frame = [metric.centre, metric.axes.astype(np.float32)] if metric else []
+        whitening = (
+            [preconditioner.centre, preconditioner.axes.astype(np.float32)]
+            if preconditioner
+            else []
+        )
         arrays = [
             np.array(table, np.int64),
             position,
             np.empty(position.size + 1),
-            *map(np.ascontiguousarray, frame),
+            *map(np.ascontiguousarray, whitening),
         ]
         self.size = position.size
-        self._plan = np.zeros(_PLAN, np.int64)
+        self._pointers = np.zeros(_POINTERS, np.int64)
         self._kept = (arguments, arrays)
-        self._plan[_ENTRY] = _entry(function, tuple(map(numba.typeof, arguments)))
-        self._plan[_ARGUMENTS : _ARGUMENTS + len(arrays)] = [array.ctypes.data for array in arrays]
+        self._pointers[_ENTRY] = _entry(function, tuple(map(numba.typeof, arguments)))
+        self._pointers[_ARGUMENTS : _ARGUMENTS + len(arrays)] = [
+            array.ctypes.data for array in arrays
+        ]
 
     @property
     def draws_made(self) -> int:
-        return int(self._plan[_DRAWS])
+        return int(self._pointers[_DRAWS])
+
+    @property
+    def steps_taken(self) -> int:
+        return int(self._pointers[_STEPS])
+
+    def stop(self) -> None:
+        """Refuse every later step, so that a long trajectory ends at once."""
+        self._pointers[_STOP] = 1
+
+    def evaluate(self, positions: Floats, results: Floats) -> None:
+        """Fill each row of `results` with [log density, *gradient], without holding the GIL."""
+        _evaluate_rows(self._pointers, positions, results)
 
     def for_nutpie(self, start: Floats) -> Any:
-        """A model whose one variable is `position`, in the metric's coordinates."""
+        """A model whose one variable is `position`, in the preconditioner's coordinates."""
         return CompiledPyMCModel(
             dims={},
             compiled_logp_func=_log_density,
@@ -75,7 +96,7 @@ class LogpCallback:
             initial_point_func=lambda _: np.ascontiguousarray(start),
             shared_data={},
             shared_var_keys={},
-            user_data=self._plan,
+            user_data=self._pointers,
             n_expanded=self.size,
             shape_info=(["position"], [slice(None)], [(self.size,)]),
             logp_func=self,  # keeps the arrays alive for as long as the sampler runs
@@ -86,12 +107,21 @@ class LogpCallback:
         )
 
 
+def callback(density: "Density", whitening: Preconditioner | None) -> LogpCallback:
+    """What one chain calls. It has its own memory, so that chains can run at once."""
+    position = np.empty(density.start.size)
+    return LogpCallback(density.compiled, density.arguments(position), position, whitening)
+
+
 def after_tuning(trace: Any, statistics: Iterable[str]) -> dict[str, Any]:
     """The positions and statistics in one chain's raw trace."""
     (draws,), (stats,) = trace.get_arrow_trace()
     tuning = int(stats["tuning"].to_numpy().sum())
-    kept = {name: stats[name].to_numpy()[tuning:] for name in statistics}
-    return kept | {"position": pyarrow.array(draws["position"]).slice(tuning).flatten().to_numpy()}
+    # A running chain may have recorded a draw and not yet its statistics.
+    count = max(min(draws.num_rows, stats.num_rows) - tuning, 0)
+    kept = {name: stats[name].to_numpy()[tuning : tuning + count] for name in statistics}
+    positions = pyarrow.array(draws["position"]).slice(tuning, count).flatten().to_numpy()
+    return kept | {"position": positions}
 
 
 @cache
@@ -163,6 +193,19 @@ def _at(address: int, size: int) -> Any:
     return carray(address_as_void_pointer(address), size, np.float64)
 
 
+@numba.njit(cache=True, nogil=True)
+def _evaluate_rows(pointers: Any, positions: Floats, results: Floats) -> None:
+    rows, size = positions.shape
+    position = _at(pointers[_POSITION], size)
+    result = _at(pointers[_RESULT], size + 1)
+    for row in range(rows):
+        for n in range(size):
+            position[n] = positions[row, n]
+        failed = _call(pointers[_ENTRY], pointers[_ARGUMENTS], pointers[_RESULT])
+        for n in range(size + 1):
+            results[row, n] = np.nan if failed else result[n]
+
+
 @numba.njit(cache=True, fastmath={"reassoc", "contract"})
 def _unwhiten(position: Floats, centre: Floats, axes: Any, z: Floats) -> None:
     """position = centre + axes @ z.
@@ -190,26 +233,29 @@ def _whiten_gradient(slope: Floats, gradient: Floats, axes: Any) -> None:
 
 
 @numba.cfunc(types.int64(types.int64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr), cache=True)
-def _log_density(size: int, point: Any, gradient: Any, logp: Any, plan_pointer: Any) -> int:
-    plan = carray(plan_pointer, _PLAN, np.int64)
+def _log_density(size: int, point: Any, gradient: Any, logp: Any, address: Any) -> int:
+    pointers = carray(address, _POINTERS, np.int64)
+    if pointers[_STOP]:
+        return _REJECT
+    pointers[_STEPS] += 1
     z = carray(point, size)
     slope = carray(gradient, size)
-    position = _at(plan[_POSITION], size)
-    result = _at(plan[_RESULT], size + 1)
-    framed = plan[_AXES] != 0
-    axes = carray(address_as_void_pointer(plan[_AXES]), (size, size), np.float32)
-    if framed:
-        _unwhiten(position, _at(plan[_CENTRE], size), axes, z)
+    position = _at(pointers[_POSITION], size)
+    result = _at(pointers[_RESULT], size + 1)
+    is_whitened = pointers[_AXES] != 0
+    axes = carray(address_as_void_pointer(pointers[_AXES]), (size, size), np.float32)
+    if is_whitened:
+        _unwhiten(position, _at(pointers[_CENTRE], size), axes, z)
     else:
         for n in range(size):
             position[n] = z[n]
-    if _call(plan[_ENTRY], plan[_ARGUMENTS], plan[_RESULT]):
+    if _call(pointers[_ENTRY], pointers[_ARGUMENTS], pointers[_RESULT]):
         return _REJECT
     for value in result:
         if not np.isfinite(value):
             return _REJECT
     logp[0] = result[0]
-    if framed:
+    if is_whitened:
         _whiten_gradient(slope, result[1:], axes)
     else:
         for n in range(size):
@@ -218,8 +264,8 @@ def _log_density(size: int, point: Any, gradient: Any, logp: Any, plan_pointer: 
 
 
 @numba.cfunc(types.int64(types.int64, types.int64, _DOUBLES, _DOUBLES, types.voidptr), cache=True)
-def _record(size: int, _: int, point: Any, kept: Any, plan_pointer: Any) -> int:
+def _record(size: int, _: int, point: Any, kept: Any, address: Any) -> int:
     for n in range(size):
         kept[n] = point[n]
-    carray(plan_pointer, _PLAN, np.int64)[_DRAWS] += 1
+    carray(address, _POINTERS, np.int64)[_DRAWS] += 1
     return 0

@@ -8,9 +8,16 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from bayeslobster._util.arrays import Array, Floats, Values
+from bayeslobster._util.arrays import Array, Floats, Values, namespace
 from bayeslobster._util.draws import draws_of
-from bayeslobster.models.base import Assessment, Derived, FreeParameter, Likelihood, Quantity
+from bayeslobster.models.base import (
+    Assessment,
+    Derived,
+    FreeParameter,
+    Labelled,
+    Likelihood,
+    Quantity,
+)
 from bayeslobster.observations.depletion.abundance import (
     EXPLOITATION,
     catchability_sd,
@@ -33,8 +40,9 @@ _NEAR_UNIFORM = 1.7  # the sd of a normal logit whose share is most nearly unifo
 
 
 class Depletion(Assessment):
-    """Exploitation is pooled across seasons: its logit is Normal(logit(median_exploitation),
-    exploitation_sd).
+    """A model of the fall in a stock as a season's catch is taken. Seasons are pooled.
+
+    logit(exploitation) ~ Normal(logit(median_exploitation), exploitation_sd)
     """
 
     shape_generic = True
@@ -44,7 +52,8 @@ class Depletion(Assessment):
     table: str
     cells: Cells
     removals: Removals | None
-    known: dict[str, Array]  # the design, as the equations take it
+    catchability_by_cell: bool  # whether each area and season has its own
+    design: dict[str, Array]  # the design, as the equations take it
 
     @property
     def pooled(self) -> bool:
@@ -52,9 +61,7 @@ class Depletion(Assessment):
 
     @property
     def deviations(self) -> dict[str, str]:
-        """The standard normal variables, one value for each cell, that the model has, and the sd
-        that scales each.
-        """
+        """The model's standard normal variables over cells, and the sd that scales each."""
         scales = {
             "removals_deviation": "removals_error",
             "catchability_deviation": f"{self.table}.catchability_sd",
@@ -62,17 +69,21 @@ class Depletion(Assessment):
         return {
             name: sd
             for name, sd in scales.items()
-            if sd in self.settings and not self.settings[sd].is_zero
+            if sd in self.priors and not self.priors[sd].is_zero
         }
 
     def declare(
-        self, own: dict[str, Parameter], coords: Mapping[str, Any], *, catchability_varies: bool
+        self,
+        parameters: dict[str, Parameter],
+        coords: Mapping[str, Any],
+        *,
+        catchability_varies: bool,
     ) -> None:
-        """Settle the priors, coordinates and headline, given the model's own parameters."""
+        """Resolve the priors, coordinates and headline, given the model's own parameters."""
         cells = self.cells
         pooled = self.pooled
         median = beta(2, 2) if pooled else fixed(0.5)
-        spread = lognormal(0.7, 0.6) if pooled else fixed(_NEAR_UNIFORM)
+        sd = lognormal(0.7, 0.6) if pooled else fixed(_NEAR_UNIFORM)
         shared = {
             "median_exploitation": Parameter(
                 "Exploitation in a typical season",
@@ -82,9 +93,7 @@ class Depletion(Assessment):
                 cells.areas,
                 pooled=True,
             ),
-            "exploitation_sd": Parameter(
-                "Sd of logit exploitation between seasons", POSITIVE, spread
-            ),
+            "exploitation_sd": Parameter("Sd of logit exploitation between seasons", POSITIVE, sd),
         }
         if catchability_varies:
             shared[f"{self.table}.catchability_sd"] = catchability_sd(pooled=pooled)
@@ -96,11 +105,15 @@ class Depletion(Assessment):
             self.headline |= {"abundance": Quantity("Abundance", self.removals.unit)}
             self.notes.append(self.removals.note)
             self.cautions += self.removals.cautions
-        self.settings = resolve(shared | own, self.spec)
+        self.priors = resolve(shared | parameters, self.spec)
         if self.by_mode:
-            self.settings = {name: self.settings[name] for name in own}
+            self.priors = {name: self.priors[name] for name in parameters}
         self.coords = {
-            **{parameter.dim: parameter.labels for parameter in own.values() if parameter.dim},
+            **{
+                parameter.dim: parameter.labels
+                for parameter in parameters.values()
+                if parameter.dim
+            },
             **{observed.dim: range(len(observed.rows)) for observed in self.observed.values()},
             **cells.coords,
             **coords,
@@ -111,19 +124,38 @@ class Depletion(Assessment):
         """What each data set's likelihood is centred on."""
 
     @abstractmethod
-    def catchability(self, values: Values) -> xr.DataArray | None: ...
+    def catchability(self, values: Values, design: Values) -> tuple[tuple[str, ...], Array] | None:
+        """Its dimensions and its values, if the data give it."""
+
+    def quantities(self, values: Values, design: Values) -> Labelled:
+        """What the parameters imply, from draws or from a graph's variables. A gap is NaN."""
+        cells = self.cells
+        fished = self.removals.total > 0 if self.removals else 1
+        quantities = {"exploitation": (cells.dims, cells.on_grid(values[EXPLOITATION] * fished))}
+        if self.removals:
+            logs = log_abundance(values, design)
+            quantities["abundance"] = cells.dims, cells.on_grid(namespace(logs).exp(logs))
+        if catchability := self.catchability(values, design):
+            quantities["catchability"] = catchability
+        return quantities
+
+    def graph_quantities(self, values: Values) -> Labelled:
+        design = {name: values[f"{self.table}_{name}"] for name in self.design}
+        return self.quantities(values, design)
 
     def derive(self, posterior: xr.Dataset) -> Derived:
         values = draws_of(posterior)
-        fished = self.removals.total > 0 if self.removals else 1
-        quantities = {"exploitation": self.cells.on_grid(values[EXPLOITATION] * fished)}
-        if self.removals:
-            quantities["abundance"] = self.cells.on_grid(np.exp(log_abundance(values, self.known)))
-        if (catchability := self.catchability(values)) is not None:
-            quantities["catchability"] = catchability
+        quantities = {}
+        for name, (dims, draws) in self.quantities(values, self.design).items():
+            coords = {dim: list(self.coords[dim]) for dim in dims}
+            by_cell = name != "catchability" or self.catchability_by_cell
+            attrs = {"has_gaps": 1} if by_cell else {}
+            quantities[name] = xr.DataArray(
+                np.ascontiguousarray(draws), coords, ("chain", "draw", *dims), attrs=attrs
+            )
         expected = {
-            name: (("chain", "draw", self.observed[name].dim), each)
-            for name, each in self.expected(values).items()
+            name: (("chain", "draw", self.observed[name].dim), draws)
+            for name, draws in self.expected(values).items()
         }
         return Derived(xr.Dataset(quantities), xr.Dataset(expected))
 
@@ -131,15 +163,13 @@ class Depletion(Assessment):
         centre = special.logit(values["median_exploitation"])[self.cells.area]
         latent = {EXPLOITATION: special.expit(rng.normal(centre, values["exploitation_sd"]))}
         latent |= {name: rng.standard_normal(len(self.cells)) for name in self.deviations}
-        return {name: (("cell",), each) for name, each in latent.items()}
+        return {name: (("cell",), drawn) for name, drawn in latent.items()}
 
     def likelihood(self) -> Likelihood:
-        exploitation = FreeParameter(
-            ("cell",), np.full(len(self.cells), 0.5), 0.0, self.greatest_exploitation()
-        )
-        return Likelihood(
-            {EXPLOITATION: exploitation, **FreeParameter.of(self.settings)}, self.expected
-        )
+        start = np.full(len(self.cells), 0.5)
+        exploitation = FreeParameter(("cell",), start, 0.0, self.greatest_exploitation())
+        free = {EXPLOITATION: exploitation, **FreeParameter.of(self.priors)}
+        return Likelihood(free, self.expected)
 
     def greatest_exploitation(self) -> Floats:
         """Of each cell, by maximum likelihood."""

@@ -35,20 +35,18 @@ class Series:
 
     @cached_property
     def variance(self) -> Floats:
-        """With the scatter between neighbouring samples, which a trend or a step
-        hardly inflates.
-        """
-        steps = np.diff(self.logs) ** 2
+        """With the scatter between neighbours, which a trend or a step hardly inflates."""
+        squared_steps = np.diff(self.logs) ** 2
         counting = self.counting[1:] + self.counting[:-1]
 
         def excess(extra: float) -> float:
-            return float(np.mean(steps / (counting + 2 * extra)) - 1)
+            return float(np.mean(squared_steps / (counting + 2 * extra)) - 1)
 
         if len(self.logs) < _LEAST_FOR_SCATTER:
             return self.counting + self.assumed
         if excess(0) <= 0:
             return self.counting
-        return self.counting + scipy.optimize.brentq(excess, 0, steps.max())
+        return self.counting + scipy.optimize.brentq(excess, 0, squared_steps.max())
 
     def change(self, along: Floats, taken_out: Floats | None = None) -> tuple[float, float]:
         """The log change from first to last on a straight line, and that in standard errors.
@@ -60,55 +58,54 @@ class Series:
             return 0.0, 0.0
         centred = along - np.average(along, weights=1 / self.variance)
         weights = np.ptp(along) * centred / self.variance / np.sum(centred**2 / self.variance)
-        variance = weights**2 @ self.variance + (
-            0 if taken_out is None else np.var(taken_out @ weights)
-        )
-        return float(weights @ self.logs), float(weights @ self.logs / np.sqrt(variance))
+        change = weights @ self.logs
+        variance = weights**2 @ self.variance
+        if taken_out is not None:
+            variance = variance + np.var(taken_out @ weights)
+        return float(change), float(change / np.sqrt(variance))
+
+    def _depletion_curve(self, progress: Floats) -> Floats:
+        """log(1 - exploitation x progress), for the exploitation that fits best."""
+        exploitation = -np.expm1(-np.linspace(0.01, 7, 200))
+        curves = np.log1p(-exploitation[:, None] * progress / (progress.max() or 1))
+        residuals = self.logs - curves
+        residuals -= np.average(residuals, axis=1, weights=1 / self.variance, keepdims=True)
+        return curves[np.argmin(residuals**2 @ (1 / self.variance))]
 
     def jump(self, progress: Floats) -> tuple[int, float, float]:
-        """The clearest rise between two adjacent runs of samples: where, its log size, and a bound
-        on its p-value.
+        """The clearest rise between two adjacent runs of samples.
 
-        Long runs' means hide a rise in the fall round it, so each pair is also tried as two
-        parallel lines. Those are drawn against the depletion curve that fits best, whose bend would
-        otherwise pass for a step.
+        Gives where it is, its log size, and a bound on its p-value. Long runs' means hide a rise in
+        the fall round it, so each pair is also tried as two parallel lines. Those are drawn against
+        the depletion curve that fits best, whose bend would otherwise pass for a step.
         """
         count = len(self.logs)
-        found = list[tuple[float, int, float]]()
         if count < _LEAST_FOR_SCATTER:
             return 0, 0.0, 1.0
-        curves = np.log1p(
-            np.expm1(-np.linspace(0.01, 7, 200))[:, None] * progress / (progress.max() or 1)
-        )
-        gaps = self.logs - curves
-        gaps -= np.average(gaps, axis=1, weights=1 / self.variance, keepdims=True)
-        along = curves[np.argmin(gaps**2 @ (1 / self.variance))]
-        terms = (
-            np.array([np.ones(count), along, self.logs, along**2, along * self.logs])
-            / self.variance
-        )
-        sums = np.cumsum(np.pad(terms, ((0, 0), (1, 0))), axis=1)
+        curve = self._depletion_curve(progress)
+        terms = np.array([np.ones(count), curve, self.logs, curve**2, curve * self.logs])
+        sums = np.cumsum(np.pad(terms / self.variance, ((0, 0), (1, 0))), axis=1)
+        candidates = list[tuple[float, int, float]]()  # of score, place and size
         width = _LEAST_WINDOW
         while 2 * width <= count:
             at = np.arange(width, count - width + 1)
-            # Each [run, place]
+            # Weighted sums over [run, place], for a regression of the logs (y) on the curve (x)
             weight, x, y, xx, xy = np.diff(sums[:, [at - width, at, at + width]], axis=1)
             (rise,) = np.diff(y / weight, axis=0)
-            (gap,) = np.diff(x / weight, axis=0)
-            variance = (1 / weight).sum(0)
-            spread = np.maximum((xx - x**2 / weight).sum(0), 1e-9)
-            step = rise - gap * (xy - x * y / weight).sum(0) / spread
-            found += zip(rise / np.sqrt(variance), at, rise, strict=True)
-            found += zip(step / np.sqrt(variance + gap**2 / spread), at, step, strict=True)
+            (curve_change,) = np.diff(x / weight, axis=0)
+            rise_variance = (1 / weight).sum(axis=0)
+            sum_of_squares = np.maximum((xx - x**2 / weight).sum(axis=0), 1e-9)
+            sum_of_products = (xy - x * y / weight).sum(axis=0)
+            step = rise - curve_change * sum_of_products / sum_of_squares
+            step_variance = rise_variance + curve_change**2 / sum_of_squares
+            candidates += zip(rise / np.sqrt(rise_variance), at, rise, strict=True)
+            candidates += zip(step / np.sqrt(step_variance), at, step, strict=True)
             width *= 2
-        score, where, size = max(found)
+        score, where, size = max(candidates)
         # Bonferroni's bound, had the series been flat. The scatter has about two thirds of its
         # degrees of freedom.
-        return (
-            int(where),
-            float(size),
-            min(1.0, len(found) * float(special.stdtr(2 * count / 3, -score))),
-        )
+        p_value = len(candidates) * float(special.stdtr(2 * count / 3, -score))
+        return int(where), float(size), min(1.0, p_value)
 
 
 def percent_change(log_change: float) -> str:
@@ -119,15 +116,16 @@ def percent_change(log_change: float) -> str:
 
 def worst(table: list[dict[str, Any]]) -> Literal["pass", "warn", "fail"]:
     verdicts = {row["verdict"] for row in table}
-    return "fail" if "fail" in verdicts else "warn" if "warn" in verdicts else "pass"
+    if "fail" in verdicts:
+        return "fail"
+    return "warn" if "warn" in verdicts else "pass"
 
 
 def prior_variance(assessment: Depletion, name: str) -> float:
     """The variance beyond counting error that a data set's prior expects."""
-    setting = assessment.settings.get(f"{name}.overdispersion") or assessment.settings.get(
-        f"{name}.error"
-    )
-    return float(np.mean(setting.distributions[0].quantile(_GRID) ** 2)) if setting else 0.0
+    priors = assessment.priors
+    prior = priors.get(f"{name}.overdispersion") or priors.get(f"{name}.error")
+    return float(np.mean(prior.distributions[0].quantile(_GRID) ** 2)) if prior else 0.0
 
 
 def direction(
@@ -144,93 +142,86 @@ def direction(
     """
     cells = assessment.cells
     samples = observed.rows
-    table, rises, doubts, flat = (list[Any]() for _ in range(4))
     modelled = np.zeros((1, 1, len(samples))) if modelled is None else modelled
     logs = observed.logs(observed.values) - np.median(modelled, axis=(0, 1))
+    assumed_variance = prior_variance(assessment, observed.name)
     progress = samples["progress"].to_numpy()
-    key = "day" if "day" in samples else "survey"
+    time_column = "day" if "day" in samples else "survey"
+    table = []
+    rises = []
+    doubts = []
+    flat = []
     for cell, place in enumerate(cells.places):
         rows = (samples["cell"] == cell).to_numpy()
-        own = Series(
-            logs[rows], observed.log_variance[rows], prior_variance(assessment, observed.name)
-        )
-        change, score = own.change(progress[rows], modelled[..., rows])
-        where, jump, p_jump = own.jump(progress[rows])
-        verdict = "fail"
-        step = (
-            f"{percent_change(jump)} at about {key} "
-            f"{samples[key][rows].iloc[where]}{cells.within(cell)}"
-        )
+        series = Series(logs[rows], observed.log_variance[rows], assumed_variance)
+        change, score = series.change(progress[rows], modelled[..., rows])
+        where, jump, p_jump = series.jump(progress[rows])
+        jump_time = samples[time_column][rows].iloc[where]
+        step = f"{percent_change(jump)} at about {time_column} {jump_time}{cells.within(cell)}"
+        fished = assessment.removals is None or assessment.removals.total[cell] > 0
         if score > _CLEAR:
+            verdict = "fail"
             rises.append(f"{percent_change(change)}{cells.within(cell)}")
         elif p_jump < _RARE / len(cells):
+            verdict = "fail"
             rises.append(step)
         elif p_jump < _UNUSUAL / len(cells):
             verdict = "warn"
             doubts.append(step)
-        elif score > -_CLEAR and (
-            assessment.removals is None or assessment.removals.total[cell] > 0
-        ):
+        elif score > -_CLEAR and fished:
             verdict = "warn"
             flat.append(cells.within(cell))
         else:
             verdict = "pass"
-        table.append(
-            {
-                **place,
-                "verdict": verdict,
-                "change": np.expm1(change),
-                "score": score,
-                "p_jump": p_jump,
-            }
-        )
-    said = []
+        statistics = {"change": np.expm1(change), "score": score, "p_jump": p_jump}
+        table.append({**place, "verdict": verdict, **statistics})
+    sentences = []
     if rises:
-        said.append(
+        sentences.append(
             f"The {subject} moves the wrong way: it {'; it '.join(rises)}. Removals can only lower "
             f"it. {advice}"
         )
     if doubts:
-        said.append(
+        sentences.append(
             f"The {subject} {'; it '.join(doubts)}. If that is not chance, exploitation is "
             "understated."
         )
     if flat:
-        said.append(
+        sentences.append(
             f"The {subject} does not clearly fall{','.join(flat)}, so the data set no lower limit "
             "to exploitation."
         )
-    return Check(
-        name, worst(table), " ".join(said) or f"The {subject} falls as animals are removed.", table
-    )
+    summary = " ".join(sentences) or f"The {subject} falls as animals are removed."
+    return Check(name, worst(table), summary, table)
 
 
 def identifiability(
     assessment: Depletion, posterior: xr.Dataset, advice: str, *, hopeless: bool = False
 ) -> Check:
-    """The prior's weight is the share of its variance that remains, for the logit of exploitation
-    meaned over seasons.
+    """The prior's weight in each area's logit of exploitation, averaged over seasons.
 
-    In a normal model, that is exactly how far the estimate would follow a shift of the prior.
+    That is the share of its variance that remains. In a normal model, it is exactly how far the
+    estimate would follow a shift of the prior.
     """
     cells = assessment.cells
-    table = []
+    priors = assessment.priors
     logits = special.logit(np.clip(posterior[EXPLOITATION].to_numpy(), 1e-15, 1 - 1e-15))
     fished = assessment.removals.total > 0 if assessment.removals else True
-    between = np.mean(assessment.settings["exploitation_sd"].distributions[0].quantile(_GRID) ** 2)
-    for n, median in enumerate(assessment.settings["median_exploitation"].distributions):
-        own = (cells.area == n) & fished
-        prior = np.var(special.logit(median.quantile(_GRID))) + between / own.sum()
-        weight = (
-            1.0 if hopeless else min(1.0, float(np.var(logits[..., own].mean(axis=-1)) / prior))
-        )
+    between_seasons = np.mean(priors["exploitation_sd"].distributions[0].quantile(_GRID) ** 2)
+    table = []
+    weights = []
+    for number, median in enumerate(priors["median_exploitation"].distributions):
+        area = cells.areas[number]
+        in_area = (cells.area == number) & fished
+        before = np.var(special.logit(median.quantile(_GRID))) + between_seasons / in_area.sum()
+        after = np.var(logits[..., in_area].mean(axis=-1))
+        weight = 1.0 if hopeless else min(1.0, float(after / before))
         verdict = "warn" if weight > _PRIOR_MATTERS else "pass"
-        table.append({"area": cells.areas[n], "verdict": verdict, "prior_weight": weight})
-    weights = ", ".join(
-        f"{row['prior_weight']:.0%}" + f" in area {row['area']}" * ("area" in cells.dims)
-        for row in table
+        table.append({"area": area, "verdict": verdict, "prior_weight": weight})
+        weights.append(f"{weight:.0%} in area {area}" if "area" in cells.dims else f"{weight:.0%}")
+    summary = (
+        f"The prior has {', '.join(weights)} of the weight in the general level of exploitation."
     )
-    summary = f"The prior has {weights} of the weight in the general level of exploitation."
     if max(row["prior_weight"] for row in table) > _PRIOR_DECIDES:
         summary = (
             "The prior is deciding: the data cannot separate catchability from depletion. "

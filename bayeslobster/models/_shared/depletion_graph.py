@@ -27,14 +27,13 @@ def begin(assessment: Depletion) -> tuple[dict[str, Array], dict[str, Array]]:
 
     Gives the parameters and the design.
     """
-    known = {
+    design = {
         name: pm.Data(f"{assessment.table}_{name}", array)
-        for name, array in assessment.known.items()
+        for name, array in assessment.design.items()
     }
-    values = add_parameters(without_zero_sds(assessment.settings), as_data=True)
-    centre = pm.math.logit(values["median_exploitation"])[
-        pm.Data("area_of_cell", assessment.cells.area)
-    ]
+    values = add_parameters(without_zero_sds(assessment.priors), as_data=True)
+    area_of_cell = pm.Data("area_of_cell", assessment.cells.area)
+    centre = pm.math.logit(values["median_exploitation"])[area_of_cell]
     zeros = np.zeros(len(assessment.cells))
     logit = pm.Normal(
         "logit_exploitation", centre, values["exploitation_sd"], dims="cell", initval=zeros
@@ -42,82 +41,71 @@ def begin(assessment: Depletion) -> tuple[dict[str, Array], dict[str, Array]]:
     values[EXPLOITATION] = pm.Deterministic(EXPLOITATION, pm.math.sigmoid(logit), dims="cell")
     if "removals_deviation" in assessment.deviations:
         values["removals_deviation"] = pm.Normal("removals_deviation", dims="cell", initval=zeros)
-    return values, known
+    return values, design
 
 
 def add_factor(
     assessment: Depletion,
     name: str,
-    rest: Array,
+    log_rest: Array,
     observed: ObservationModel,
     group: Array,
     used: Array = True,
 ) -> dict[str, Array]:
-    """Add a parameter that multiplies the expected value of some rows, sampled as the mean log that
-    it gives them.
+    """Add a parameter that multiplies the expected value of some rows.
 
-    `rest` is each row's log expected value without it, and `group` is the element that applies to
-    the row.
+    It is sampled as the mean log that it gives them. `log_rest` is each row's log expected value
+    without it, and `group` is the element that applies to the row.
     """
-    setting = assessment.settings.get(name)
-    if setting is None or not setting.centred_on_index:
+    prior = assessment.priors.get(name)
+    if prior is None or not prior.centred_on_index:
         return {}
     weight = _weights(observed, group, used)
-    loose = np.array([distribution.arguments[1] > _TIGHT for distribution in setting.distributions])
-    start = np.where(
-        loose, np.exp(np.bincount(group, weight * observed.logs(observed.values))), setting.median
-    )
-    anchor = _sums(f"{name}.level", rest, group, weight * loose[group])
-    level = add_centred_catchability(f"{name}.level", setting, anchor, start, as_data=True)
-    return {name: pm.Deterministic(name, pt.exp(level - anchor), dims=setting.parameter.dim)}
+    log_sd = np.array([distribution.arguments[1] for distribution in prior.distributions])
+    loose = log_sd > _TIGHT
+    mean_log_observed = np.bincount(group, weight * observed.logs(observed.values))
+    start = np.where(loose, np.exp(mean_log_observed), prior.median)
+    mean_log_rest = _sums(f"{name}.level", log_rest, group, weight * loose[group])
+    level = add_centred_catchability(f"{name}.level", prior, mean_log_rest, start, as_data=True)
+    return {name: pm.Deterministic(name, pt.exp(level - mean_log_rest), dims=prior.parameter.dim)}
 
 
 def add_deviation(
     assessment: Depletion,
     values: dict[str, Array],
-    rest: Array,
+    log_rest: Array,
     observed: ObservationModel,
     cell: Array,
 ) -> dict[str, Array]:
-    """Add each cell's standard normal deviation of log catchability, sampled in scores of its rough
-    posterior.
+    """Add each cell's standard normal deviation of log catchability.
 
-    That suits NUTS whether the prior or the data say more, where a centred or a non-centred form
-    suits only one.
+    It is sampled partially non-centred, scaled by an approximate posterior. That suits NUTS whether
+    the prior or the data say more, where a centred or a non-centred form suits only one.
     """
-    if (sd_name := assessment.deviations.get("catchability_deviation")) is None:
+    name = "catchability_deviation"
+    if name not in assessment.deviations:
         return {}
+    zeros = np.zeros(len(assessment.cells))
     if assessment.natural:
-        zeros = np.zeros(len(assessment.cells))
-        return {
-            "catchability_deviation": pm.Normal(
-                "catchability_deviation", dims="cell", initval=zeros
-            )
-        }
-    sd = values[sd_name]
+        return {name: pm.Normal(name, dims="cell", initval=zeros)}
+
+    def summed_by_cell(label: str, by_row: Floats) -> Array:
+        return pm.Data(f"catchability_score.{label}", np.bincount(cell, by_row))
+
+    sd = values[assessment.deviations[name]]
     weight = _weights(observed, cell, True)
-    mean_log, counting, share = (
-        pm.Data(f"catchability_score.{name}", np.bincount(cell, each))
-        for name, each in (
-            ("mean_log", weight * observed.logs(observed.values)),
-            ("counting", weight**2 * observed.log_variance),
-            ("share", weight**2),
-        )
-    )
-    gap = mean_log - _sums("catchability_score", rest, cell, weight)
-    extra: Array = values.get(
-        f"{observed.name}.overdispersion", values.get(f"{observed.name}.error", 0)
-    )
-    noise = counting + share * extra**2
-    shift = sd * gap / (sd**2 + noise)
+    mean_log = summed_by_cell("mean_log", weight * observed.logs(observed.values))
+    counting_variance = summed_by_cell("counting", weight**2 * observed.log_variance)
+    squared_weights = summed_by_cell("share", weight**2)
+    residual = mean_log - _sums("catchability_score", log_rest, cell, weight)
+    error: Array = values.get(f"{observed.name}.error", 0)
+    extra_sd: Array = values.get(f"{observed.name}.overdispersion", error)
+    noise = counting_variance + squared_weights * extra_sd**2
+    # The approximate posterior's mean and sd
+    shift = sd * residual / (sd**2 + noise)
     scale = pt.sqrt(noise / (sd**2 + noise))
-    start = np.zeros(len(assessment.cells))
-    score = pm.Normal("catchability_score", -shift / scale, 1 / scale, dims="cell", initval=start)
-    return {
-        "catchability_deviation": pm.Deterministic(
-            "catchability_deviation", shift + scale * score, dims="cell"
-        )
-    }
+    score = pm.Normal("catchability_score", -shift / scale, 1 / scale, dims="cell", initval=zeros)
+    return {name: pm.Deterministic(name, shift + scale * score, dims="cell")}
 
 
 def _weights(observed: ObservationModel, group: Array, used: Array) -> Floats:
@@ -127,5 +115,6 @@ def _weights(observed: ObservationModel, group: Array, used: Array) -> Floats:
 
 
 def _sums(name: str, terms: Array, group: Array, weight: Floats) -> Array:
+    """The weighted sum of each group's terms."""
     zeros = pm.Data(f"{name}.zeros", np.zeros(group.max() + 1))
     return zeros[pm.Data(f"{name}.group", group)].inc(pm.Data(f"{name}.weight", weight) * terms)

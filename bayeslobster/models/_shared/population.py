@@ -1,6 +1,7 @@
 """A state-space population model, as an assessment."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -8,20 +9,27 @@ import pandas as pd
 
 from bayeslobster._util import wording
 from bayeslobster._util.arrays import Floats, Values
+from bayeslobster._util.draws import flatten
 from bayeslobster._util.results import Check
 from bayeslobster.fishery.biology import SEXES
+from bayeslobster.fishery.borrowed import biology_keys
+from bayeslobster.fishery.fleets import Fleets
 from bayeslobster.models.base import FISHERY_SECTIONS, Assessment, Derived, Labelled, Quantity
 from bayeslobster.observations.base import HeldOutRows
-from bayeslobster.parameters import ar1
+from bayeslobster.observations.row_labels import labels_of_sums
 from bayeslobster.parameters.resolve import resolve
-from bayeslobster.population import messages, priors, simulation, structure
+from bayeslobster.parameters.variation import Variations
+from bayeslobster.population import at_length, description, messages, priors, simulation, structure
 from bayeslobster.population.fishery import Fishery
 from bayeslobster.population.predictions import messages as integrated
 from bayeslobster.population.predictions import registry
 from bayeslobster.population.predictions import series as data
+from bayeslobster.population.reach import reach
 from bayeslobster.population.stock import Stock
+from bayeslobster.processes import recruitment
 from bayeslobster.spec.spec import Spec
-from bayeslobster.tables.fishery import TABLES
+from bayeslobster.tables import covariates
+from bayeslobster.tables.fishery import TABLES, with_labels
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Table
 
@@ -44,6 +52,7 @@ class PopulationModel(Assessment):
     Structure: ClassVar[type[structure.Structure]]
     Observations: ClassVar[type[data.Observations]] = data.Observations
     has_stock = True
+    can_vary = True
     sections = FISHERY_SECTIONS
     profiled = "natural_mortality"
 
@@ -53,31 +62,70 @@ class PopulationModel(Assessment):
         self.observations = self.Observations(fishery, tables)
         self.observed = self.observations.observed
         self.components = list(self.observations.components.values())
-        self.informs_scale = [each.observed.name for each in self.components if each.informs_scale]
+        self.informs_scale = [
+            component.observed.name for component in self.components if component.informs_scale
+        ]
         declared = priors.parameters(self.observations)
-        self.settings = resolve(declared, spec)
-        fishery.structure.settle(self.settings)
+        self.variations = Variations.of(
+            spec,
+            declared,
+            fishery.can_vary() | self.observations.can_vary(),
+            fishery.seasons,
+            covariates.Covariates(tables.get(covariates.NAME)),
+        )
+        declared |= self.variations.parameters()
+        self.priors = resolve(declared, spec)
+        self.variations.check_priors(self.priors, spec)
+        fishery.structure.configure(self.priors, self.variations)
         self.coords = {
             "season": fishery.seasons,
             "step": fishery.calendar.step_names,
             "cohort": fishery.cohorts,
             "sex": SEXES,
+            fishery.recruit_dim: fishery.of_recruit_areas(np.array(fishery.areas.names)).tolist(),
+            **({"state": options.states} if options.states else {}),
             "zone": fishery.zones,
             fishery.structure.dim: fishery.structure.labels,
             **({"settlement_season": fishery.settlement.seasons} if fishery.settlement else {}),
             **{parameter.dim: parameter.labels for parameter in declared.values() if parameter.dim},
             **{observed.dim: range(len(observed.rows)) for observed in self.observed.values()},
         }
+        fishery.named.check(fishery.rules, [*declared, *self.coords, *self.observed])
+        messages.check_fleets(self.observations, self.priors)
         self.notes = messages.notes(fishery) + [
-            note for each in self.components for note in each.notes
+            note for component in self.components for note in component.notes
         ]
-        self.cautions = messages.cautions(self.observations, self.settings)
-        self.cautions += [caution for each in self.components for caution in each.cautions]
-        self.cautions += integrated.cautions(self.observed, self.settings)
+        self.cautions = messages.cautions(self.observations, self.priors)
+        self.cautions += [
+            caution for component in self.components for caution in component.cautions
+        ]
+        self.cautions += self.variations.idle(partial(reach, self.observations))
+        self.cautions += integrated.cautions(self.observed, self.priors)
 
     @staticmethod
     def schemas(options: Any) -> Mapping[str, Table]:
-        return TABLES | registry.schemas(options)
+        return with_labels(TABLES, Fleets.of(options.fleets).names) | registry.schemas(options)
+
+    @property
+    def latent_count(self) -> int:
+        sizes = {dim: len(labels) for dim, labels in self.coords.items()}
+        settlements = sizes.get("puerulus_series", 0) * sizes.get("settlement_season", 0)
+        return sizes["cohort"] * sizes[self.fishery.recruit_dim] + settlements
+
+    def biology_used(self) -> list[str]:
+        unused = tuple(self.fishery.structure.unused_biology(self.priors))
+        return [key for key in biology_keys() if not key.endswith(unused)]
+
+    def borrowed(self) -> dict[str, float]:
+        of_mortality = ["natural_mortality", *self.variations.own_values("natural_mortality")]
+        return super().borrowed() | {
+            f"priors.{name}": float(self.priors[name].median.flat[0])
+            for name in of_mortality
+            if self.priors[name].is_default
+        }
+
+    def describe(self) -> list[str]:
+        return description.describe(self.observations) + super().describe()
 
     def graph(self) -> "pm.Model":
         from bayeslobster.models._shared.population_graph import build
@@ -89,11 +137,11 @@ class PopulationModel(Assessment):
 
         return graph_quantities(self, values)
 
-    def hold_out(self, hidden: HeldOutRows) -> dict[str, Floats]:
-        changes = super().hold_out(hidden)
+    def hold_out(self, held_out: HeldOutRows) -> dict[str, Floats]:
+        changes = super().hold_out(held_out)
         settlement = self.fishery.settlement
-        if settlement and "puerulus" in hidden:
-            changes["settlement_variance"] = settlement.variances(hidden["puerulus"])
+        if settlement and "puerulus" in held_out:
+            changes["settlement_variance"] = settlement.variances(held_out["puerulus"])
         return changes
 
     def derive(self, posterior: "xr.Dataset") -> Derived:
@@ -101,43 +149,63 @@ class PopulationModel(Assessment):
 
         return derive(self, posterior)
 
-    def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
-        def series(dims: tuple[str, str], mean: Any, prefix: str) -> Any:
-            shocks = rng.standard_normal([len(self.coords[dim]) for dim in dims])
-            sd = values[f"{prefix}_sd"][:, None]
-            correlation = values[f"{prefix}_autocorrelation"]
-            return dims, ar1.draw(mean, sd, correlation, shocks)
+    def without_error(self, name: str, expected: Floats, values: Mapping[str, Floats]) -> Floats:
+        if component := self.observations.components.get(name):
+            return component.without_error(expected, values)
+        if (index := self.observations.indices.get(name)) and index.errors:
+            expected = expected / index.correlated_error(values)
+        return super().without_error(name, expected, values)
 
+    def row_labels(self, name: str) -> pd.DataFrame:
+        if name in ("catch", "sizes"):
+            rows = self.observed[name].rows
+            table = self.tables[name].frame
+            labels = labels_of_sums(rows, self.fishery.located[name].frame, table)
+            own = [key for key in ("series", "sex", "state", "length") if key in table]
+            return labels.join(rows[own])
+        component = self.observations.components.get(name)
+        of_component = component.row_labels() if component else None
+        return super().row_labels(name) if of_component is None else of_component
+
+    def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
         fishery = self.fishery
-        latent = {}
         log_settlement = None
         if fishery.settlement:
-            mean = np.log(values["median_settlement"])[:, None]
-            latent["log_settlement"] = series(
-                ("puerulus_series", "settlement_season"), mean, "settlement"
-            )
-            log_settlement = latent["log_settlement"][1]
-        mean = fishery.expected_log_recruits(values, log_settlement, fishery.cohorts)
-        return latent | {"log_recruits": series((fishery.areas.dim, "cohort"), mean, "recruitment")}
+            shape = len(self.coords["puerulus_series"]), len(fishery.settlement.seasons)
+            log_settlement = recruitment.log_settlement(values).draw(shape, rng)
+        expected = fishery.log_recruits(values, log_settlement, fishery.cohorts)
+        log_recruits = expected.draw(expected.mean.shape, rng)
+        if curve := fishery.curve:
+            without_curve = values, log_settlement, log_recruits - expected.mean
+            effect = curve.in_turn(*without_curve, fishery.area_conditioning_series)
+            log_settlement, log_recruits = curve.states(*without_curve, effect)
+        latent = {}
+        if fishery.settlement:
+            latent["log_settlement"] = ("puerulus_series", "settlement_season"), log_settlement
+        return latent | {"log_recruits": ((fishery.areas.dim, "cohort"), log_recruits)}
 
     def simulated_tables(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
     ) -> dict[str, pd.DataFrame]:
         tables = simulation.simulated_tables(self.observations, observations, expected)
-        for each in self.components:
-            tables |= each.simulated_tables(observations[each.observed.name])
-        return tables
+        for component in self.components:
+            tables |= component.simulated_tables(observations[component.observed.name])
+        known = [name for name in (covariates.NAME, at_length.NAME) if name in self.tables]
+        return tables | {name: self.tables[name].frame for name in known}
 
     @property
     def excluded(self) -> pd.DataFrame | None:
-        listed = [each.exclusions.table for each in self.components if each.exclusions]
+        listed = [
+            component.exclusions.table for component in self.components if component.exclusions
+        ]
         return pd.concat(listed, ignore_index=True) if listed else None
 
     def input_checks(self) -> list[Check]:
-        return [check for each in self.components for check in each.input_checks()]
+        return [check for component in self.components for check in component.input_checks()]
 
     def checks(self, posterior: "xr.Dataset") -> list[Check]:
-        return [check for each in self.components for check in each.checks(posterior)]
+        own = [check for component in self.components for check in component.checks(posterior)]
+        return own + (self.fishery.curve.checks(flatten(posterior)) if self.fishery.curve else [])
 
     def status(self, posterior: "xr.Dataset") -> str:
         last = posterior.isel(season=-1)

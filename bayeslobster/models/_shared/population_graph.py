@@ -1,111 +1,172 @@
 """A population model as a PyMC model."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayeslobster._util.arrays import Array, Values
-from bayeslobster.kernels.population_numba import recruits_from_abundance
+from bayeslobster._util.arrays import Array, Floats, Values
+from bayeslobster.kernels.population_numba import MAX_FISHING, recruits_from_abundance
 from bayeslobster.observations.indices import Settlement
-from bayeslobster.parameters.ar1 import autoregressive, log_density
+from bayeslobster.parameters.ar1 import Autoregression
 from bayeslobster.parameters.resolve import ResolvedPrior
 from bayeslobster.parameters.variables import add_centred_catchability, add_parameters
 from bayeslobster.population.dynamics import Trajectory
 from bayeslobster.population.fishery import SPIN_UP_SEASONS
+from bayeslobster.population.stock_recruit import WITHOUT_CURVE
+from bayeslobster.processes import recruitment
 
 if TYPE_CHECKING:
     from bayeslobster.models._shared.population import PopulationModel
 
 # Roughly the sd to which sizes fix a log recruitment; it affects the sampler's speed alone
 _RECRUITMENT_DATA_SD = 0.15
+_MULTIPLES = 1.3 ** np.arange(1, 15)
+_EASY_FISHING = 0.7  # F in one step
+_SETTLEMENT_DIMS = ("puerulus_series", "settlement_season")
 
 
 def build(assessment: "PopulationModel") -> pm.Model:
-    """Settlement drives recruitment, the engine carries recruits through the fishery, and each data
-    set observes it.
+    """Settlement drives recruitment, the engine runs the stock, and each data set observes it.
 
     Egg ratios and the other reported quantities are left out of the graph, which would otherwise
     compile and sample more slowly. `derive` computes them from the draws.
     """
     fishery = assessment.fishery
-    observations = assessment.observations
     with pm.Model(coords=assessment.coords) as model:
         values = add_parameters(_without_zero_spread(assessment))
-        log_settlement = fishery.settlement and _settlement(
-            fishery.settlement, values, around_data=not assessment.natural
-        )
-        expected = fishery.expected_log_recruits(values, log_settlement, fishery.cohorts)
         conditioning_series = pm.Data(
             "conditioned_on",
             fishery.area_conditioning_series,
             dims=("season", "step", fishery.areas.dim),
         )
-        if assessment.natural:
-            run = _run_from_deviations
-        elif not fishery.structure.enters_fishery:
-            run = _run_from_scores
-        elif fishery.catch_conditioned:
-            run = _run_from_stock
-        else:
-            run = _run_from_recruits
-        course = run(assessment, values, expected, conditioning_series)
-        for name, measured in observations.measured(course, values, log_settlement).items():
-            observed = observations.observed[name]
-            setting = assessment.settings.get(f"{name}.catchability")
-            if name in observations.sets and setting and setting.centred_on_index:
-                index = observations.sets[name]
-                values[f"{name}.level"] = add_centred_catchability(
-                    f"{name}.level", setting, index.anchor(measured), index.level()
-                )
-            for factor in observations.factors(name):
-                if (setting := assessment.settings[factor.name]).centred_on_index:
-                    level = f"{factor.name}.level"
-                    values[level] = add_centred_catchability(
-                        level, setting, factor.anchor(measured), factor.start
-                    )
-                measured = factor.applied(measured, factor.value(measured, values))
-            observed.observe(observed.expected(measured, values), values)
+        add_states = _generative_states if assessment.natural else _sampled_states
+        trajectory = add_states(assessment, values, conditioning_series)
+        log_settlement = values.get("log_settlement")
+        predictions = assessment.observations.unscaled(trajectory, values, log_settlement)
+        for name, unscaled in predictions.items():
+            _observe(assessment, name, unscaled, values)
     return model
+
+
+def _observe(
+    assessment: "PopulationModel", name: str, unscaled: Array, values: dict[str, Array]
+) -> None:
+    """Add a data set, and any catchability of it that is sampled as the level of its prediction."""
+    observations = assessment.observations
+    catchability = assessment.priors.get(f"{name}.catchability")
+    if name in observations.sets and catchability and catchability.centred_on_index:
+        index = observations.sets[name]
+        values[f"{name}.level"] = add_centred_catchability(
+            f"{name}.level", catchability, index.mean_log_prediction(unscaled), index.level()
+        )
+    for factor in observations.factors(name):
+        prior = assessment.priors[factor.name]
+        if prior.centred_on_index:
+            values[f"{factor.name}.level"] = add_centred_catchability(
+                f"{factor.name}.level", prior, factor.mean_log_prediction(unscaled), factor.start
+            )
+        unscaled = factor.applied(unscaled, factor.value(unscaled, values))
+    observed = observations.observed[name]
+    observed.observe(observed.expected(unscaled, values), values)
 
 
 def _without_zero_spread(assessment: "PopulationModel") -> dict[str, ResolvedPrior]:
     """An overdispersion of 0 takes its term out of the model."""
     return {
-        n: each
-        for n, each in assessment.settings.items()
-        if not (each.is_zero and n.endswith("overdispersion"))
+        name: prior
+        for name, prior in assessment.priors.items()
+        if not (prior.is_zero and name.endswith("overdispersion"))
     }
 
 
-def _settlement(settlement: Settlement, values: Values, *, around_data: bool) -> Array:
-    """True log settlement. `around_data` gives it the same prior, sampled as errors from the index.
+def _log_level(settlement: Settlement) -> Floats:
+    """[series, season] the mean log of each series."""
+    return np.log(settlement.observed.level())[:, None] * np.ones(len(settlement.seasons))
+
+
+def _generative_states(
+    assessment: "PopulationModel", values: dict[str, Array], conditioning_series: Array
+) -> Trajectory:
+    """The deviations are the variable, so that a change in expected recruits carries through."""
+    fishery = assessment.fishery
+    curve = fishery.curve
+    follows_eggs = bool(curve and curve.on_settlement)
+    log_settlement = None
+    if fishery.settlement:
+        name = WITHOUT_CURVE if follows_eggs else "log_settlement"
+        start = _log_level(fishery.settlement)
+        log_settlement = recruitment.log_settlement(values).variable(name, _SETTLEMENT_DIMS, start)
+    prior = fishery.log_recruits(values, log_settlement, fishery.cohorts)
+    dims = (fishery.areas.dim, "cohort")
+    zeros = fishery.of_recruit_areas(np.zeros((len(fishery.areas.names), len(fishery.cohorts))))
+    about_zero = replace(prior, mean=pt.as_tensor(zeros), sd=fishery.of_recruit_areas(prior.sd))
+    own_dims = (fishery.recruit_dim, "cohort")
+    deviation = about_zero.variable("recruitment_deviation", own_dims, start=zeros)
+    deviation = fishery.in_every_area(deviation, 0.0)
+    log_recruits = prior.mean + deviation
+    if curve:
+        effect = curve.in_turn(values, log_settlement, deviation, conditioning_series)
+        log_settlement, log_recruits = curve.states(values, log_settlement, deviation, effect)
+    if follows_eggs:
+        log_settlement = pm.Deterministic("log_settlement", log_settlement, dims=_SETTLEMENT_DIMS)
+    values["log_settlement"] = log_settlement
+    values["log_recruits"] = pm.Deterministic("log_recruits", log_recruits, dims=dims)
+    return _run(assessment, values, values["log_recruits"], conditioning_series)
+
+
+def _sampled_states(
+    assessment: "PopulationModel", values: dict[str, Array], conditioning_series: Array
+) -> Trajectory:
+    """The same prior on settlement and recruitment, in the form that suits the model.
+
+    A stock-recruit curve changes only their expected values, so their density waits for the run.
+    """
+    fishery = assessment.fishery
+    if fishery.settlement:
+        settlement_jacobian = _add_settlement(fishery.settlement, values)
+    log_settlement = values.get("log_settlement")
+    prior = fishery.log_recruits(values, log_settlement, fishery.cohorts)
+    if not fishery.structure.enters_fishery:
+        run = _run_from_scores
+    elif fishery.catch_conditioned and fishery.options.start != "free":
+        run = _run_from_stock
+    else:
+        run = _run_from_recruits
+    trajectory, log_jacobian = run(assessment, values, prior, conditioning_series)
+    log_recruits = values["log_recruits"]
+    if fishery.curve:
+        values |= fishery.curve.effect(trajectory, values)
+        prior = fishery.log_recruits(values, log_settlement, fishery.cohorts)
+    if fishery.settlement:
+        density = fishery.log_settlement(values).log_density(log_settlement).sum()
+        pm.Potential("settlement_prior", density + settlement_jacobian)
+    if log_jacobian is not None:
+        density = fishery.of_recruit_areas(prior.log_density(log_recruits)).sum()
+        pm.Potential("recruitment_prior", density + log_jacobian)
+    return trajectory
+
+
+def _add_settlement(settlement: Settlement, values: dict[str, Array]) -> Array:
+    """Add true log settlement, sampled as errors from the index. Gives the log Jacobian.
 
     The smaller the index's error, the closer settlement must lie to it. Scaling by that error
     removes the funnel.
     """
     observed = settlement.observed
-    dims = ("puerulus_series", "settlement_season")
-    mean = pt.log(values["median_settlement"])[:, None]
-    sd = values["settlement_sd"]
-    correlation = values["settlement_autocorrelation"]
-    level = np.log(observed.level())[:, None] * np.ones(len(settlement.seasons))
-    if not around_data:
-        return autoregressive("log_settlement", mean, sd, correlation, dims=dims, start=level)
+    dims = _SETTLEMENT_DIMS
     above = observed.logs(observed.values) - np.log(observed.level())[observed.series]
     anomaly = settlement.on_grid(above, observed.values > 0, 0.0)
     own_variance = pm.Data("settlement_variance", settlement.variances(), dims=dims)
     # Roughly the posterior of each season, had its prior a variance of 1/4.
-    trust = 1 / (1 + 4 * (own_variance + values["puerulus.error"] ** 2))
-    scale = pt.sqrt(1 - trust) / 2
+    shrinkage = 1 / (1 + 4 * (own_variance + values["puerulus.error"] ** 2))
+    scale = pt.sqrt(1 - shrinkage) / 2
     score = pm.Flat("settlement_score", dims=dims)
-    log_settlement = pm.Deterministic(
-        "log_settlement", level + trust * anomaly + scale * score, dims=dims
-    )
-    prior = log_density(log_settlement, mean, sd[..., None], correlation[..., None])
-    pm.Potential("settlement_prior", prior.sum() + pt.log(scale).sum())
-    return log_settlement
+    log_settlement = _log_level(settlement) + shrinkage * anomaly + scale * score
+    values["log_settlement"] = pm.Deterministic("log_settlement", log_settlement, dims=dims)
+    return pt.log(scale).sum()
 
 
 def _run(
@@ -114,50 +175,40 @@ def _run(
     """The stock that these [area, cohort] recruits give, with what each data set counts of it."""
     fishery = assessment.fishery
     observations = assessment.observations
-    population = fishery.population(observations.tallies(), observations.samples())
+    population = fishery.population(observations.summaries(), observations.samples())
     return fishery.run(population, values, pt.exp(log_recruits), conditioning_series)
 
 
-def _run_from_deviations(
-    assessment: "PopulationModel", values: Values, expected: Array, conditioning_series: Array
-) -> Trajectory:
-    """log recruits = their expectation + an AR(1) deviation, so a change in the expectation carries
-    through.
-    """
-    fishery = assessment.fishery
-    dims = (fishery.areas.dim, "cohort")
-    zeros = np.zeros((len(fishery.areas.names), len(fishery.cohorts)))
-    sd = values["recruitment_sd"]
-    correlation = values["recruitment_autocorrelation"]
-    deviation = autoregressive(
-        "recruitment_deviation", pt.as_tensor(zeros), sd, correlation, dims=dims, start=zeros
-    )
-    log_recruits = pm.Deterministic("log_recruits", expected + deviation, dims=dims)
-    return _run(assessment, values, log_recruits, conditioning_series)
-
-
 def _run_from_recruits(
-    assessment: "PopulationModel", values: Values, expected: Array, conditioning_series: Array
-) -> Trajectory:
-    """The data inform recruitment itself, so it is sampled directly and not as a deviation from its
-    expectation.
+    assessment: "PopulationModel",
+    values: dict[str, Array],
+    prior: Autoregression,
+    conditioning_series: Array,
+) -> tuple[Trajectory, Array]:
+    """The data inform recruitment itself, so that is sampled, and not its deviation.
+
+    Each `_run_from` adds `log_recruits`. It gives the run, and the log Jacobian from its variable
+    to that, or None if the variable has the prior's density already.
     """
     fishery = assessment.fishery
-    log_recruits = autoregressive(
-        "log_recruits",
-        expected,
-        values["recruitment_sd"],
-        values["recruitment_autocorrelation"],
-        dims=(fishery.areas.dim, "cohort"),
-        start=np.log(assessment.settings["median_recruits"].median)[:, None]
-        + np.zeros(len(fishery.cohorts)),
-    )
-    return _run(assessment, values, log_recruits, conditioning_series)
+    log_median = np.log(assessment.priors["median_recruits"].median)
+    start = log_median[:, None] + np.zeros(len(fishery.cohorts))
+    dims = (fishery.areas.dim, "cohort")
+    waits = fishery.curve and not fishery.curve.on_settlement
+    if waits:
+        values["log_recruits"] = pm.Flat("log_recruits", dims=dims, initval=start)
+    else:
+        values["log_recruits"] = prior.variable("log_recruits", dims, start)
+    trajectory = _run(assessment, values, values["log_recruits"], conditioning_series)
+    return trajectory, 0.0 if waits else None
 
 
 def _run_from_scores(
-    assessment: "PopulationModel", values: Values, expected: Array, conditioning_series: Array
-) -> Trajectory:
+    assessment: "PopulationModel",
+    values: dict[str, Array],
+    prior: Autoregression,
+    conditioning_series: Array,
+) -> tuple[Trajectory, Array]:
     """The same prior on recruitment, sampled in scores of a rough posterior.
 
     Cohorts blur as they grow, so the data fix each only loosely, and a small `recruitment_sd` would
@@ -165,33 +216,57 @@ def _run_from_scores(
     score stands for that, unscaled.
     """
     fishery = assessment.fishery
-    settings = assessment.settings
-    sd = values["recruitment_sd"][..., None]
-    correlation = values["recruitment_autocorrelation"][..., None]
-    trust = 1 / (1 + (sd / _RECRUITMENT_DATA_SD) ** 2)
-    dims = (fishery.areas.dim, "cohort")
-    scale = pt.sqrt(trust) * sd
-    score = pm.Flat("cohort_score", dims=dims)
-    deaths = (values["natural_mortality"] - settings["natural_mortality"].median) * (
-        fishery.structure.entry_years + 1
+    priors = assessment.priors
+    own = fishery.of_recruit_areas
+    sd = own(prior.sd)[..., None]
+    shrinkage = 1 / (1 + (sd / _RECRUITMENT_DATA_SD) ** 2)
+    scale = pt.sqrt(shrinkage) * sd
+    shape = own(np.zeros((len(fishery.areas.names), len(fishery.cohorts)))).shape
+    start = np.full(shape, np.log(_recruits_needed(assessment)))
+    score = pm.Flat("cohort_score", dims=(fishery.recruit_dim, "cohort"), initval=start)
+    extra_mortality = values["natural_mortality"] - priors["natural_mortality"].median
+    extra_deaths = extra_mortality * (fishery.structure.entry_years + 1)
+    level = own(np.log(priors["median_recruits"].median) + extra_deaths) + score.mean(axis=1)
+    pattern = shrinkage * own(prior.mean) + scale * score
+    log_recruits = pattern + (level - pattern.mean(axis=1))[:, None]
+    values["log_recruits"] = pm.Deterministic(
+        "log_recruits",
+        fishery.in_every_area(log_recruits, prior.mean),
+        dims=(fishery.areas.dim, "cohort"),
     )
-    level = np.log(settings["median_recruits"].median) + deaths + score.mean(axis=1)
-    shape = trust * expected + scale * score
-    log_recruits = pm.Deterministic(
-        "log_recruits", shape + (level - shape.mean(axis=1))[:, None], dims=dims
-    )
-    prior = log_density(log_recruits, expected, sd, correlation)
-    pm.Potential(
-        "recruitment_prior", prior.sum() + (len(fishery.cohorts) - 1) * pt.log(scale).sum()
-    )
-    return _run(assessment, values, log_recruits, conditioning_series)
+    log_jacobian = (len(fishery.cohorts) - 1) * pt.log(scale).sum()
+    return _run(assessment, values, values["log_recruits"], conditioning_series), log_jacobian
+
+
+def _recruits_needed(assessment: "PopulationModel") -> float:
+    """The multiple of the priors' median recruits from which a search starts.
+
+    It is 1, unless that stock could not supply the catch. A collapsed stock hardly responds to its
+    parameters, so a search that began with one might never leave it.
+    """
+    fishery = assessment.fishery
+    values = {name: prior.median for name, prior in assessment.priors.items()}
+    population = fishery.population({}, {})
+
+    def greatest_fishing(multiple: float) -> float:
+        medians = multiple * values["median_recruits"]
+        recruits = medians[:, None] * np.ones(len(fishery.cohorts))
+        larger = values | {"median_recruits": medians}
+        run = fishery.run(population, larger, recruits, fishery.area_conditioning_series)
+        return float(run.fishing.max())
+
+    if not fishery.catch_conditioned or greatest_fishing(1) < MAX_FISHING:
+        return 1
+    return next((n for n in _MULTIPLES if greatest_fishing(n) < _EASY_FISHING), 1)
 
 
 def _run_from_stock(
-    assessment: "PopulationModel", values: Values, expected: Array, conditioning_series: Array
-) -> Trajectory:
-    """The same prior on recruitment, sampled through the mean of log recruitment and log stock
-    size.
+    assessment: "PopulationModel",
+    values: dict[str, Array],
+    prior: Autoregression,
+    conditioning_series: Array,
+) -> tuple[Trajectory, Array]:
+    """The same prior on recruitment, sampled through a blend of recruitment and stock size.
 
     With catches given, a small stock is the small difference of large recruitments and large
     catches. So the data pin recruitments down ever more tightly as the stock shrinks, and NUTS
@@ -212,19 +287,17 @@ def _run_from_stock(
     # first, are left out of the stock. That reserve fades as the score falls, so that every
     # positive recruitment has a score.
     fade = pt.sigmoid(2 * score + 4)
-    reserve = (1.4 * animals[:, :-1] + 0.7 * animals[:, 1:]) * fade
-    population = fishery.population(observations.tallies(), observations.samples(), topped_up=True)
-    course = fishery.run(population, values, product, conditioning_series, reserve)
+    abundance_offset = (1.4 * animals[:, :-1] + 0.7 * animals[:, 1:]) * fade
+    population = fishery.population(
+        observations.summaries(), observations.samples(), topped_up=True
+    )
+    trajectory = fishery.run(population, values, product, conditioning_series, abundance_offset)
 
     recruits, rise = recruits_from_abundance(
-        product, course.history.surplus[:: fishery.calendar.steps].T
+        product, trajectory.output.net_abundance[:: fishery.calendar.steps].T
     )
-    log_recruits = pm.Deterministic("log_recruits", pt.log(recruits), dims=("zone", "cohort"))
-    sd = values["recruitment_sd"][..., None]
-    correlation = values["recruitment_autocorrelation"][..., None]
-    log_jacobian = pt.log(2 * rise * (product / recruits + reserve * (1 - fade)))
-    pm.Potential(
-        "recruitment_prior",
-        log_density(log_recruits, expected, sd, correlation).sum() + log_jacobian.sum(),
+    values["log_recruits"] = pm.Deterministic(
+        "log_recruits", pt.log(recruits), dims=("zone", "cohort")
     )
-    return course
+    log_jacobian = pt.log(2 * rise * (product / recruits + abundance_offset * (1 - fade)))
+    return trajectory, log_jacobian.sum()

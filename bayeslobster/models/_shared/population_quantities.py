@@ -10,10 +10,13 @@ import xarray as xr
 
 from bayeslobster._util.arrays import Array, Floats, Values, namespace
 from bayeslobster._util.draws import flatten
-from bayeslobster.fishery.regulations import COMMERCIAL
+from bayeslobster.fishery.fleets import COMMERCIAL
 from bayeslobster.models.base import THINNED, Derived, Labelled, thinning
-from bayeslobster.population.dynamics import FleetSelectivity, Trajectory, status_summaries
-from bayeslobster.population.fishery import SPIN_UP_SEASONS
+from bayeslobster.parameters.terms import BASELINE
+from bayeslobster.population.dynamics import Population, Trajectory
+from bayeslobster.population.fishery import SPIN_UP_SEASONS, Fishery
+from bayeslobster.population.stock_recruit import EFFECT, FIRST_EGGS, FIRST_RATIO, WITHOUT_CURVE
+from bayeslobster.population.summaries import status_summaries
 
 if TYPE_CHECKING:
     from bayeslobster.models._shared.population import PopulationModel
@@ -24,17 +27,27 @@ def each_draw(draws: Mapping[str, Floats]) -> Iterator[dict[str, Floats]]:
         yield {name: array[n, ...] for name, array in draws.items()}
 
 
-def _status(totals: Any, unfished: str) -> dict[str, Any]:
-    """Egg ratio = egg production / that of the unfished stock, and harvest rate = landings / legal
-    biomass.
+def _status(totals: Any, fishery: Fishery) -> dict[str, Any]:
+    """The reported quantities, from the totals of some areas.
+
+    egg ratio = egg production / that of the unfished stock
+    harvest rate = landings / legal biomass
     """
-    baseline = "equilibrium_eggs" if unfished == "equilibrium" else "unfished_eggs"
+    baseline = "equilibrium_eggs" if fishery.options.unfished == "equilibrium" else "unfished_eggs"
     return {
         "egg_ratio": totals["eggs"] / totals[baseline],
         "egg_ratio_equilibrium": totals["eggs"] / totals["equilibrium_eggs"],
         "harvest_rate": totals["landed"] / totals["legal_biomass"],
-        **{name: totals[name] for name in ("eggs", "legal_biomass", "recruits")},
+        **{
+            name: totals[name]
+            for name in ("eggs", "legal_biomass", "recruits", *fishery.quantities)
+        },
     }
+
+
+def _of_curve(fishery: Fishery) -> dict[str, tuple[str, ...]]:
+    """What any stock-recruit curve adds to a fit, with its dimensions."""
+    return {EFFECT: (fishery.curve.dim,), FIRST_EGGS: (), FIRST_RATIO: ()} if fishery.curve else {}
 
 
 def graph_quantities(assessment: "PopulationModel", values: Values) -> Labelled:
@@ -45,8 +58,8 @@ def graph_quantities(assessment: "PopulationModel", values: Values) -> Labelled:
     fishery = assessment.fishery
     areas = fishery.areas
     runs = _Quantities(assessment)
-    course, never, steady = runs.trajectories(values, values["conditioned_on"])
-    amounts = runs.amounts(values, course, never, steady)
+    trajectory, never_fished, at_equilibrium = runs.trajectories(values, values["conditioned_on"])
+    amounts = runs.amounts(values, trajectory, never_fished, at_equilibrium)
     amounts["equilibrium_eggs"] = amounts["equilibrium_eggs"] * np.ones((len(fishery.seasons), 1))
     in_zone = np.array(
         [[areas.zone_of[area] == zone for area in areas.names] for zone in fishery.zones], float
@@ -57,15 +70,21 @@ def graph_quantities(assessment: "PopulationModel", values: Values) -> Labelled:
     quantities: dict[str, Any] = {}
     for prefix, (dims, members) in scales.items():
         totals = {name: members @ amount.T for name, amount in amounts.items()}
-        for name, quantity in _status(totals, fishery.options.unfished).items():
+        for name, quantity in _status(totals, fishery).items():
             quantities[prefix + name] = dims, quantity
-    for name, value in runs.predictions(course, values, thinned=False).items():
-        if name in assessment.settings:
-            quantities[name] = assessment.settings[name].dims, value
-    expected = fishery.expected_log_recruits(values, values.get("log_settlement"), fishery.cohorts)
-    return quantities | {
-        "recruitment_deviation": ((areas.dim, "cohort"), values["log_recruits"] - expected)
-    }
+    for name, value in runs.predictions(trajectory, values, thinned=False).items():
+        if name in assessment.priors:
+            quantities[name] = assessment.priors[name].dims, value
+    if fishery.curve:
+        of_curve = fishery.curve.effect(trajectory, values)
+        values = {**values, **of_curve}
+        quantities |= {name: (dims, of_curve[name]) for name, dims in _of_curve(fishery).items()}
+    if fishery.curve and fishery.curve.on_settlement:
+        without = values["log_settlement"] - values[EFFECT]
+        quantities[WITHOUT_CURVE] = ("puerulus_series", fishery.curve.dim), without
+    expected = fishery.log_recruits(values, values.get("log_settlement"), fishery.cohorts).mean
+    deviation = fishery.of_recruit_areas(values["log_recruits"] - expected)
+    return quantities | {"recruitment_deviation": ((fishery.recruit_dim, "cohort"), deviation)}
 
 
 def derive(assessment: "PopulationModel", posterior: xr.Dataset) -> Derived:
@@ -76,10 +95,10 @@ def derive(assessment: "PopulationModel", posterior: xr.Dataset) -> Derived:
     draws = posterior.sizes["draw"]
     thinned = thinning(posterior, observed)
     quantities = _Quantities(assessment)
-    found = defaultdict[str, list[Floats]](list)
+    by_draw = defaultdict[str, list[Floats]](list)
     for n, values in enumerate(each_draw(flatten(posterior))):
         for name, result in quantities.of(values, thinned=n % draws % thinned.step == 0).items():
-            found[name].append(result.copy())  # a view would keep the draw's whole history alive
+            by_draw[name].append(result.copy())  # a view would keep the draw's whole history alive
 
     def labelled(name: str, *dims: str, draw: str = "draw") -> xr.DataArray:
         coords: dict[str, Any] = {dim: list(assessment.coords[dim]) for dim in dims}
@@ -87,12 +106,12 @@ def derive(assessment: "PopulationModel", posterior: xr.Dataset) -> Derived:
             "chain": posterior["chain"],
             draw: posterior["draw"].values[thinned if draw == THINNED else ...],
         }
-        array = np.stack(found.pop(name))
+        array = np.stack(by_draw.pop(name))
         return xr.DataArray(
             array.reshape(chains, -1, *array.shape[1:]), coords, ("chain", draw, *dims)
         )
 
-    names = ("eggs", "unfished_eggs", "legal_biomass", "landed", "recruits")
+    names = ("eggs", "unfished_eggs", "legal_biomass", "landed", "recruits", *fishery.quantities)
     amounts = xr.Dataset({name: labelled(name, "season", areas.dim) for name in names}).transpose(
         ..., "season"
     )
@@ -105,12 +124,15 @@ def derive(assessment: "PopulationModel", posterior: xr.Dataset) -> Derived:
         scales |= {"": by_zone.transpose("chain", "draw", "zone", ...), "area_": amounts}
     results = xr.Dataset()
     for prefix, totals in scales.items():
-        for name, quantity in _status(totals, fishery.options.unfished).items():
+        for name, quantity in _status(totals, fishery).items():
             results[prefix + name] = quantity
-    for name in filter(found.__contains__, assessment.settings):
-        results[name] = labelled(name, str(assessment.settings[name].parameter.dim))
+    for name in filter(by_draw.__contains__, assessment.priors):
+        results[name] = labelled(name, str(assessment.priors[name].parameter.dim))
+    for name, dims in _of_curve(fishery).items():
+        results[name] = labelled(name, *dims)
+    by_state = ["state"] if fishery.options.states else []
     state = {
-        name: labelled(name, areas.dim, "sex", fishery.structure.dim)
+        name: labelled(name, areas.dim, *by_state, "sex", fishery.structure.dim)
         for name in ("first_numbers", "numbers", "unfished_numbers")
     }
     state |= {name: labelled(name, "season", "step", areas.dim) for name in ("fishing", "landings")}
@@ -123,101 +145,105 @@ def derive(assessment: "PopulationModel", posterior: xr.Dataset) -> Derived:
 
 
 class _Quantities:
-    """Runs each draw three times: as fished, never fished, and for one season of the unfished
-    equilibrium.
-    """
+    """Runs each draw three times: as fished, never fished, and at the unfished equilibrium."""
 
     def __init__(self, assessment: "PopulationModel") -> None:
-        self.fishery, self.observations = fishery, observations = (
-            assessment.fishery,
-            assessment.observations,
-        )
-        counts = status_summaries(fishery.rules, fishery.structure)
-        self.fished = fishery.population(observations.tallies() | counts, observations.samples())
-        self.unfished = replace(
-            self.fished,
-            catch_conditioned=0 * self.fished.catch_conditioned,
-            tallies=counts,
-            samples={},
-        )
-        first = replace(fishery.rules, seasons=fishery.seasons[:1])
-        counts = status_summaries(first, fishery.structure)
-        self.one_season = replace(
-            self.unfished,
-            rules=first,
-            catch_conditioned=self.unfished.catch_conditioned[:1],
-            tallies=counts,
-        )
-        self.gears: list[FleetSelectivity] = []
+        self.fishery = fishery = assessment.fishery
+        self.observations = observations = assessment.observations
+        summaries = observations.summaries() | status_summaries(fishery.rules, fishery.structure)
+        summaries |= fishery.named.summaries(fishery.rules)
+        self.fished = fishery.population(summaries, observations.samples())
+        self.unfished = Population.unfished(self.fished.rules, fishery.cohorts, fishery.gear)
+        first_season = replace(fishery.rules, seasons=fishery.seasons[:1])
+        self.one_season = Population.unfished(first_season, [BASELINE], fishery.gear)
 
     def trajectories(
         self, values: Values, conditioning_series: Array
     ) -> tuple[Trajectory, Trajectory, Trajectory]:
         recruits = namespace(values["log_recruits"]).exp(values["log_recruits"])
-        course = self.fishery.run(self.fished, values, recruits, conditioning_series)
-        # Without fishing, no parameter of the gear matters.
-        self.gears = self.gears or [each.gear(values) for each in (self.unfished, self.one_season)]
-        life = course.life
-        mean = recruits[:, SPIN_UP_SEASONS:].mean(axis=1)
-        start = self.unfished.equilibrium(life, values["median_recruits"])
-        never = self.unfished.run(life, self.gears[0], start, recruits)
-        steady = self.one_season.run(
-            life, self.gears[1], self.unfished.equilibrium(life, mean), mean[:, None]
-        )
-        return course, never, steady
+        fished = self.fishery.run(self.fished, values, recruits, conditioning_series)
+        rates = fished.vital_rates
+        gear = self.unfished.selectivity(values)
+
+        at_median = self.unfished.equilibrium(rates, values["median_recruits"])
+        never_fished = self.unfished.run(rates, gear, at_median, recruits)
+
+        mean_recruits = recruits[:, SPIN_UP_SEASONS:].mean(axis=1)
+        at_mean = self.unfished.equilibrium(rates, mean_recruits)
+        baseline = self.fishery.structure.of_first_period(rates)
+        at_equilibrium = self.one_season.run(baseline, gear, at_mean, mean_recruits[:, None])
+        return fished, never_fished, at_equilibrium
 
     def amounts(
-        self, values: Values, course: Trajectory, never: Trajectory, steady: Trajectory
+        self,
+        values: Values,
+        trajectory: Trajectory,
+        never_fished: Trajectory,
+        at_equilibrium: Trajectory,
     ) -> dict[str, Array]:
         """Each is [season, area], but for the equilibrium's eggs, which are [area]."""
         step = self.fishery.spawning_step
         log_recruits = values["log_recruits"][:, SPIN_UP_SEASONS:]
+        recruits = namespace(log_recruits).exp(log_recruits).T
         return {
-            "eggs": course.count("eggs", step)[SPIN_UP_SEASONS:],
-            "unfished_eggs": never.count("eggs", step)[SPIN_UP_SEASONS:],
-            "equilibrium_eggs": steady.count("eggs", step)[0],
-            "legal_biomass": course.legal_biomass[SPIN_UP_SEASONS:],
-            "recruits": namespace(log_recruits).exp(log_recruits).T,
-            "landed": course.landings[SPIN_UP_SEASONS:].sum(axis=(1, 3)),
+            "eggs": trajectory.count("eggs", step)[SPIN_UP_SEASONS:],
+            "unfished_eggs": never_fished.count("eggs", step)[SPIN_UP_SEASONS:],
+            "equilibrium_eggs": at_equilibrium.count("eggs", step)[0],
+            "legal_biomass": trajectory.legal_biomass[SPIN_UP_SEASONS:],
+            "recruits": recruits * self.fishery.structure.has_recruits,
+            "landed": trajectory.landings[SPIN_UP_SEASONS:].sum(axis=(1, 3)),
+        } | {
+            name: trajectory.count(name, counted_in)[SPIN_UP_SEASONS:]
+            for name, counted_in in self.fishery.quantities.items()
         }
 
     def of(self, values: Values, *, thinned: bool) -> dict[str, Floats]:
         """All that a fit keeps of one draw."""
-        course, never, steady = self.trajectories(values, self.fishery.area_conditioning_series)
-        amounts = self.amounts(values, course, never, steady)
-        life = course.life
+        trajectory, never_fished, at_equilibrium = self.trajectories(
+            values, self.fishery.area_conditioning_series
+        )
+        amounts = self.amounts(values, trajectory, never_fished, at_equilibrium)
+        vital_rates = trajectory.vital_rates
         shape = self.fished.shape
-        entered = life.entry[0].reshape(shape) * amounts["recruits"][0, :, None, None]
+        entered = (
+            vital_rates.recruit_distribution[0].reshape(shape)
+            * amounts["recruits"][0, :, None, None]
+        )
+        first_step = SPIN_UP_SEASONS * self.fishery.calendar.steps
+        with_recruits = trajectory.output.numbers[first_step].reshape(shape)
         state = {
-            "fishing": course.fishing[SPIN_UP_SEASONS:, ..., COMMERCIAL].astype(np.float32),
-            "landings": course.landings[SPIN_UP_SEASONS:, ..., COMMERCIAL].astype(np.float32),
-            "first_numbers": np.maximum(
-                course.history.numbers[SPIN_UP_SEASONS * len(life.entry)].reshape(shape) - entered,
-                0,
-            ),
-            "numbers": course.final,
-            "unfished_numbers": never.final,
+            "fishing": trajectory.fishing[SPIN_UP_SEASONS:, ..., COMMERCIAL].astype(np.float32),
+            "landings": trajectory.landings[SPIN_UP_SEASONS:, ..., COMMERCIAL].astype(np.float32),
         }
-        return amounts | state | self.predictions(course, values, thinned=thinned)
+        numbers = {
+            "first_numbers": np.maximum(with_recruits - entered, 0),
+            "numbers": trajectory.final,
+            "unfished_numbers": never_fished.final,
+        }
+        stored_shape = self.fished.layout.shape if self.fishery.options.states else shape
+        state |= {name: by_cell.reshape(stored_shape) for name, by_cell in numbers.items()}
+        if self.fishery.curve:
+            amounts |= self.fishery.curve.effect(trajectory, values)
+        return amounts | state | self.predictions(trajectory, values, thinned=thinned)
 
-    def predictions(self, course: Trajectory, values: Values, *, thinned: bool) -> dict[str, Array]:
-        """Each data set's expectation, and any catchability that is sampled as the level of an
-        index.
-        """
+    def predictions(
+        self, trajectory: Trajectory, values: Values, *, thinned: bool
+    ) -> dict[str, Array]:
+        """Each data set's expectation, and any catchability that is sampled as a level."""
         observations = self.observations
         results: dict[str, Array] = {}
-        for name, measured in observations.measured(
-            course, values, values.get("log_settlement")
-        ).items():
+        before_scaling = observations.unscaled(trajectory, values, values.get("log_settlement"))
+        for name, unscaled in before_scaling.items():
             observed = observations.observed[name]
             for factor in observations.factors(name):
-                value = factor.value(measured, values)
-                results |= {factor.name: value} if f"{factor.name}.level" in values else {}
-                measured = factor.applied(measured, value)
+                value = factor.value(unscaled, values)
+                if f"{factor.name}.level" in values:
+                    results[factor.name] = value
+                unscaled = factor.applied(unscaled, value)
             if thinned or not observed.thinned:
-                results[f"expected {name}"] = observed.expected(measured, values)
+                results[f"expected {name}"] = observed.expected(unscaled, values)
             if f"{name}.level" in values:
                 results[f"{name}.catchability"] = observations.sets[name].catchability(
-                    measured, values
+                    unscaled, values
                 )
         return results

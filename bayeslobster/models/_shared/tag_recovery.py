@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster._util.arrays import Floats
+from bayeslobster._util.arrays import Array, Floats, Values
 from bayeslobster._util.results import Chart, Check
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.calendar import Calendar, date_names
@@ -17,7 +17,7 @@ from bayeslobster.models.base import Quantity
 from bayeslobster.observations.tags.fishing import EFFORT_TABLES, Fishing
 from bayeslobster.observations.tags.records import Records
 from bayeslobster.observations.tags.reporting import LEVEL, REPORTING, STEP_SD, fishing_prior
-from bayeslobster.observations.tags.timeline import Timeline, span_days
+from bayeslobster.observations.tags.timeline import Timeline, day_after, span_days
 from bayeslobster.parameters.declaration import (
     BELOW_ONE,
     NOT_NEGATIVE,
@@ -27,40 +27,77 @@ from bayeslobster.parameters.declaration import (
     fixed,
     lognormal,
 )
+from bayeslobster.parameters.variation import Variations
+from bayeslobster.tables import covariates
 
 _MOST_OF = 0.9
 _RARE = 0.001
+_CAN_VARY = ("natural_mortality", "apparent_mortality", "high_grading", LEVEL)
 
 
 class Recovery(Tagging):
-    """Log catchability in each step of the season is Normal(log tags.catchability,
-    tags.catchability_step_sd).
+    """A model of tags that a fishery recovers.
+
+    log(catchability in a step) ~ Normal(log(tags.catchability), tags.catchability_step_sd)
     """
 
+    can_vary = True
     timeline: Timeline
     fishing: Fishing
     records: Records | None = None
 
+    def declare_variation(self, declared: Mapping[str, Parameter]) -> dict[str, Parameter]:
+        timeline = self.timeline
+        axes = {"step": [str(step + 1) for step in range(timeline.calendar.steps)]}
+        self.variations = Variations.of(
+            self.spec,
+            declared,
+            dict.fromkeys(_CAN_VARY, axes),
+            list(range(timeline.season[0], timeline.season[-1] + 1)),
+            covariates.Covariates(self.tables.get(covariates.NAME)),
+        )
+        if self.by_mode and any(term.written.deviations for term in self.variations.terms()):
+            raise InputError(
+                f"{self.spec.place('varies')}: deviations have no meaning without their prior. Use "
+                "`blocks`, or remove `method: mode`."
+            )
+        # The terms' weights are constants of the graph.
+        self.shape_generic = not self.variations.varying
+        return self.variations.parameters()
+
+    def varied(self, values: Values) -> dict[str, Array]:
+        """The values, with each that varies as `NAME by period`. The catchability's is a ratio."""
+        grid = {"season": self.timeline.season, "step": self.timeline.step}
+        by_period = {
+            f"{name} by period": self.variations.apply(
+                name, 1.0 if name == LEVEL else values[name][..., None], values, grid
+            )
+            for name in self.variations.varying
+        }
+        return {**values, **by_period}
+
     def study_period(
         self, calendar: Calendar, first_day: int, last_day: int, origin: str
     ) -> Timeline:
-        if self.options.last_period:
-            last_day = span_days(pd.Series([self.options.last_period]), calendar.start)[1][0] - 1
+        last_period = self.options.last_period
+        if last_period:
+            last_day = day_after(last_period, calendar.start) - 1
         timeline = Timeline.over(
-            calendar, int(first_day), int(last_day), origin, whole=bool(self.options.last_period)
+            calendar, int(first_day), int(last_day), origin, whole=bool(last_period)
         )
-        said = (
+        note = (
             f"The study runs from the period of {timeline.labels[0]} to that of "
             f"{timeline.labels[-1]}"
         )
-        advice = ", the last in the tag data. If tags were sought for longer, state `last_period`"
-        self.notes.append(f"{said}{'' if self.options.last_period else advice}.")
+        if not last_period:
+            note += (
+                ", the last in the tag data. If tags were sought for longer, state `last_period`"
+            )
+        self.notes.append(f"{note}.")
         return timeline
 
     def check_timing(self, records: Records, *, mixing: bool) -> None:
-        """Caution if records are taken to have met more of their first or last period's fishing
-        than they did.
-        """
+        """Caution if records are taken to meet too much of a first or last period's fishing."""
         timeline = self.timeline
         ends = records.liberty_periods["end"].dropna()
         if timeline.years.max() > 0.5 and self.fishing.is_seasonal and not mixing:
@@ -72,13 +109,13 @@ class Recovery(Tagging):
         final = ends[timeline.index(ends) == timeline.count - 1]
         if self.options.last_period or final.empty:
             return
-        gone = max(
-            self.fishing.share_gone([final.max()], area)[0]
-            for area in range(len(self.fishing.covered))
-        )
-        if gone < _MOST_OF and gone ** len(final) < _RARE:
+        last_day = final.max()
+        areas = range(len(self.fishing.covered))
+        gone = max(self.fishing.share_gone([last_day], area)[0] for area in areas)
+        chance_of_none_later = gone ** len(final)
+        if gone < _MOST_OF and chance_of_none_later < _RARE:
             self.cautions.append(
-                f"Recaptures stop on {date_names([final.max()])[0]}, with {1 - gone:.0%} of the "
+                f"Recaptures stop on {date_names([last_day])[0]}, with {1 - gone:.0%} of the "
                 "last period's fishing to come. If the records stop there too, that period's "
                 "fishing looks too light. State `last_period`."
             )
@@ -108,11 +145,11 @@ class Recovery(Tagging):
             "Share of the commercial catch put back by choice", BELOW_ONE, fixed(0)
         )
         if commercial:
-            labels = self._reporting_periods()
-            over: Any = (
-                {"dim": "reporting_period", "labels": labels, "pooled": True} if labels else {}
-            )
-            declared["reporting_rate"] = replace(REPORTING, **over)
+            declared["reporting_rate"] = REPORTING
+            if labels := self._reporting_periods():
+                declared["reporting_rate"] = replace(
+                    REPORTING, dim="reporting_period", labels=labels, pooled=True
+                )
         return declared
 
     def _reporting_periods(self) -> list[str]:
@@ -124,25 +161,19 @@ class Recovery(Tagging):
         names = np.array(timeline.season if pattern == "by_season" else timeline.labels, str)
         firsts = np.sort(np.unique(names, return_index=True)[1])
         if isinstance(pattern, list):
-            firsts = np.append(
-                0,
-                timeline.index(
-                    span_days(pd.Series(pattern, dtype=str), timeline.calendar.start)[0]
-                ),
-            )
+            change_days, _ = span_days(pd.Series(pattern, dtype=str), timeline.calendar.start)
+            firsts = np.append(0, timeline.index(change_days))
             if (np.diff(np.append(firsts, timeline.count)) <= 0).any():
                 raise InputError(
                     f"{self.spec.place('options', 'reporting')}: each change must fall in a period "
                     f"of its own, after {names[0]} and up to {names[-1]}. Mend the list."
                 )
-        self.known["reporting_period"] = (
-            np.searchsorted(firsts, np.arange(timeline.count), "right") - 1
-        )
+        periods = np.arange(timeline.count)
+        self.design["reporting_period"] = np.searchsorted(firsts, periods, "right") - 1
         return list(names[firsts].tolist())
 
     def harvest_headline(self) -> dict[str, Quantity]:
         timeline = self.timeline
-        with_biomass = self.fishing.catch is not None
         self.cautions += self.fishing.cautions
         if partial := sorted(set(timeline.season.tolist()) - set(timeline.whole_seasons)):
             remarks = self.notes if timeline.whole_seasons else self.cautions
@@ -152,20 +183,17 @@ class Recovery(Tagging):
             )
         if not self.fishing.covered.any():
             return {"natural_mortality": Quantity("Natural mortality", "a year")}
-        self.notes.append(
+        reference = self.options.reference_harvest_rate
+        headline = {"harvest_rate": Quantity("Harvest rate", "", reference=reference)}
+        note = (
             "Tagged animals are taken to be fished as untagged ones are. The harvest rate is the "
             "share landed of those that are of legal size all season"
-            + ", and legal biomass is the catch divided by it" * with_biomass
-            + "."
         )
-        headline = {
-            "harvest_rate": Quantity(
-                "Harvest rate", "", reference=self.options.reference_harvest_rate
-            )
-        }
-        return headline | (
-            {"legal_biomass": Quantity("Legal biomass", "t")} if with_biomass else {}
-        )
+        if self.fishing.catch is not None:
+            headline["legal_biomass"] = Quantity("Legal biomass", "t")
+            note += ", and legal biomass is the catch divided by it"
+        self.notes.append(f"{note}.")
+        return headline
 
     def draw_steps(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
         scatter = values.get(STEP_SD, 0) * rng.standard_normal(self.timeline.calendar.steps)
@@ -174,7 +202,7 @@ class Recovery(Tagging):
     def fishing_tables(self) -> dict[str, pd.DataFrame]:
         return {
             name: self.tables[name].frame
-            for name in (*EFFORT_TABLES, "catch")
+            for name in (*EFFORT_TABLES, "catch", covariates.NAME)
             if name in self.tables
         }
 
@@ -189,11 +217,5 @@ class Recovery(Tagging):
         if "catchability" not in posterior or self.timeline.calendar.steps == 1:
             return []
         bands = Chart.bands(posterior["catchability"], x="step")
-        return [
-            Chart(
-                "How does catchability vary through the season?",
-                "Step beginning",
-                "Per unit of effort",
-                bands,
-            )
-        ]
+        question = "How does catchability vary through the season?"
+        return [Chart(question, "Step beginning", "Per unit of effort", bands)]

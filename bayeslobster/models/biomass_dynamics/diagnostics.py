@@ -19,8 +19,8 @@ _WIDE = 0.4  # a log sd
 
 def in_words(posterior: xr.Dataset) -> str:
     last = flatten(posterior.isel(season=-1))
-    low = last["b_over_bmsy"] < 1
-    hard = last["harvest_over_msy"] > 1
+    overfished = last["b_over_bmsy"] < 1
+    overfishing = last["harvest_over_msy"] > 1
     return (
         f"In {posterior['season'][-1].item()} biomass was "
         f"{wording.interval(last['biomass'], unit=' t')}, or "
@@ -28,35 +28,32 @@ def in_words(posterior: xr.Dataset) -> str:
         f"{wording.interval(last['harvest_rate'], wording.ratio)}, and that at MSY is "
         f"{wording.interval(last['msy_harvest_rate'], wording.ratio)}. MSY is "
         f"{wording.interval(last['msy'], unit=' t')}. The probability that biomass was below Bmsy "
-        f"is {wording.percent(low.mean())}, and that the harvest rate was above that at MSY, "
-        f"{wording.percent(hard.mean())}."
+        f"is {wording.percent(overfished.mean())}, and that the harvest rate was above that at "
+        f"MSY, {wording.percent(overfishing.mean())}."
     )
 
 
-def separation(posterior: xr.Dataset, settings: Mapping[str, ResolvedPrior]) -> Check:
-    """A large, slow stock and a small, fast one can fall alike. Only a recovery tells
-    them apart.
+def separation(posterior: xr.Dataset, priors: Mapping[str, ResolvedPrior]) -> Check:
+    """Whether the data tell the growth rate from the capacity.
+
+    A large, slow stock and a small, fast one can fall alike. Only a recovery tells them apart.
     """
-    names = ("intrinsic_growth", "capacity")
-    if not all(settings[name].free[0] for name in names):
-        return Check(
-            "separation",
-            "info",
-            "The growth rate or the capacity is fixed, and the other rests on that value.",
-        )
-    draws = [posterior[name].to_numpy().ravel() for name in names]
-    kept = float(settings[names[0]].distributions[0].score(draws[0]).std())
+    if not (priors["intrinsic_growth"].free[0] and priors["capacity"].free[0]):
+        summary = "The growth rate or the capacity is fixed, and the other rests on that value."
+        return Check("separation", "info", summary)
+    growth_rate = posterior["intrinsic_growth"].to_numpy().ravel()
+    capacity = posterior["capacity"].to_numpy().ravel()
+    spread_kept = float(priors["intrinsic_growth"].distributions[0].score(growth_rate).std())
     with np.errstate(invalid="ignore"):
-        correlation = float(np.nan_to_num(np.corrcoef(np.log(draws))[0, 1]))
+        correlation = float(np.nan_to_num(np.corrcoef(np.log([growth_rate, capacity]))[0, 1]))
     facts = (
-        f"The growth rate keeps {kept:.0%} of its prior's spread, and its correlation with "
+        f"The growth rate keeps {spread_kept:.0%} of its prior's spread, and its correlation with "
         f"capacity is {correlation:.2f}."
     )
-    table = [{"spread_kept": kept, "correlation": correlation}]
-    if kept < _BARELY_NARROWED and np.log(draws[0]).std() < _WIDE:
-        return Check(
-            "separation", "pass", f"The data tell growth rate from capacity. {facts}", table
-        )
+    table = [{"spread_kept": spread_kept, "correlation": correlation}]
+    if spread_kept < _BARELY_NARROWED and np.log(growth_rate).std() < _WIDE:
+        summary = f"The data tell growth rate from capacity. {facts}"
+        return Check("separation", "pass", summary, table)
     summary = (
         f"The data barely separate growth rate from capacity. {facts} So biomass, MSY and risk "
         "rest on the priors of intrinsic_growth and capacity: try others. Only a recovery under "
@@ -65,11 +62,11 @@ def separation(posterior: xr.Dataset, settings: Mapping[str, ResolvedPrior]) -> 
     return Check("separation", "warn", summary, table)
 
 
-def production_chart(posterior: xr.Dataset, catch: Floats) -> Chart:
-    """Biomass is relative to each draw's capacity, since the data fix that far better than its
-    tonnes.
+def production_chart(values: Mapping[str, Floats], catch: Floats) -> Chart:
+    """The production curve, with the catches.
+
+    Biomass is relative to each draw's capacity, since the data fix that far better than its tonnes.
     """
-    values = flatten(posterior)
     shares = np.linspace(0.001, 1, 60)
     biomass = values["capacity"][:, None] * shares
     curve = pd.DataFrame({"x": shares})

@@ -8,6 +8,8 @@ import numpy as np
 
 from bayeslobster._util.arrays import Array, Values, namespace
 
+GROWTH_BY_SEASON = "intrinsic_growth by season"
+
 
 def _ratio(function: str, x: Array) -> Array:
     """expm1(x) / x or log1p(x) / x, which are 1 at 0."""
@@ -16,17 +18,26 @@ def _ratio(function: str, x: Array) -> Array:
     return getattr(xp, function)(safe) / safe
 
 
-def log_growth(values: Values, log_biomass: Array) -> Array:
-    """log(1 + production / biomass).
+def growth_rate(values: Values) -> Array:
+    """[..., season or 1] r, which the spec may let vary."""
+    varied = values.get(GROWTH_BY_SEASON)
+    return values["intrinsic_growth"][..., None] if varied is None else varied
 
-    Above capacity the fall is exponential, so that biomass stays positive.
+
+def log_growth(values: Values, log_biomass: Array) -> Array:
+    """log(1 + production / biomass), over a season (Pella and Tomlinson 1969).
+
+    production / biomass = r (1 - (biomass / K) ** (n - 1)) / (n - 1)
+
+    r is `intrinsic_growth`, per year, K is `capacity`, in t, and n is `production_shape`: 2 gives
+    Schaefer's curve, and 1 gives Fox's. Above capacity the fall is exponential, so that biomass
+    stays positive.
     """
     xp = namespace(log_biomass)
     shape = values["production_shape"][..., None]
-    depleted = log_biomass - xp.log(values["capacity"])[..., None]
-    rate = (
-        -values["intrinsic_growth"][..., None] * depleted * _ratio("expm1", (shape - 1) * depleted)
-    )
+    log_depletion = log_biomass - xp.log(values["capacity"])[..., None]
+    fox_rate = -growth_rate(values) * log_depletion
+    rate = fox_rate * _ratio("expm1", (shape - 1) * log_depletion)
     return xp.where(rate > 0, xp.log1p(abs(rate)), rate)
 
 
@@ -44,7 +55,10 @@ def shock(
 
 
 def reference_points(values: Values) -> dict[str, Array]:
-    """Of the curve without shocks."""
+    """Bmsy and MSY, in t, and the harvest rate at MSY, of the curve without shocks.
+
+    Bmsy = K n ** (-1 / (n - 1)), and MSY = r Bmsy / n
+    """
     shape = values["production_shape"]
     bmsy = values["capacity"] * namespace(shape).exp(-_ratio("log1p", shape - 1))
     msy = values["intrinsic_growth"] * bmsy / shape
@@ -52,7 +66,11 @@ def reference_points(values: Values) -> dict[str, Array]:
 
 
 def steady_biomass(values: Values, harvest_rate: Array) -> Array:
-    """[..., level] what lasts at each harvest rate, which is 0 where production cannot keep up."""
-    need = harvest_rate / (1 - harvest_rate) / values["intrinsic_growth"][..., None]
-    gap = np.maximum(-(values["production_shape"][..., None] - 1) * need, -1 + 1e-15)
-    return values["capacity"][..., None] * np.exp(-need * _ratio("log1p", gap)) * (gap > -1 + 1e-15)
+    """[..., level] the equilibrium at each harvest rate, or 0 if production cannot keep up."""
+    # The production that replaces the catch, as a share of biomass and in units of r
+    needed = harvest_rate / (1 - harvest_rate) / growth_rate(values)
+    extinct = -1 + 1e-15
+    # (biomass / K) ** (n - 1) - 1
+    gap = np.maximum(-(values["production_shape"][..., None] - 1) * needed, extinct)
+    depletion = np.exp(-needed * _ratio("log1p", gap))
+    return values["capacity"][..., None] * depletion * (gap > extinct)

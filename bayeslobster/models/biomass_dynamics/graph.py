@@ -21,49 +21,55 @@ def build(assessment: "BiomassDynamics") -> pm.Model:
     they imply, which leaves out the histories in which a recorded catch could not have been taken.
     Drawn from the prior, such a history has a stock that collapses.
     """
-    history = assessment.history
+    data = assessment.production_data
     with pm.Model(coords=assessment.coords) as model:
-        values = add_parameters(assessment.settings)
+        values = add_parameters(assessment.priors)
+        values = data.in_seasons(values, data.seasons)
         names = [name for name in assessment.STATE_PARAMETERS if name in values]
+        ranks = "".join(",(t)" if values[name].ndim else ",()" for name in names)
 
         # The first of `given` only tells PyMC how many states there are.
-        def log_density(logs: Array, *given: Array) -> Array:
-            own = dict(zip(names, given[1:], strict=True))
-            legal = pt.log(pt.exp(logs[1:]) + history.catch)
-            mean, sd = equations.shock(own, history.anomaly, history.unknown, history.variance)
-            first = pm.Normal.dist(
-                pt.log(own["capacity"] * own["initial_b_over_k"]), own["process_sd"]
-            )
-            later = pm.Normal.dist(logs[:-1] + equations.log_growth(own, logs[:-1]) + mean, sd)
-            return pm.logp(first, logs[0]) + pt.sum(pm.logp(later, legal) + logs[1:] - legal)
+        def log_density(log_biomass: Array, *given: Array) -> Array:
+            parameters = dict(zip(names, given[1:], strict=True))
+            log_legal = pt.log(pt.exp(log_biomass[1:]) + data.catch)
+            mean, sd = equations.shock(parameters, data.anomaly, data.unknown, data.variance)
+            log_initial = pt.log(parameters["capacity"] * parameters["initial_b_over_k"])
+            first = pm.Normal.dist(log_initial, parameters["process_sd"])
+            log_grown = log_biomass[:-1] + equations.log_growth(parameters, log_biomass[:-1])
+            later = pm.Normal.dist(log_grown + mean, sd)
+            # The last two terms are the Jacobian from log legal biomass to the next log biomass.
+            of_later = pm.logp(later, log_legal) + log_biomass[1:] - log_legal
+            return pm.logp(first, log_biomass[0]) + pt.sum(of_later)
 
         def random(*given: Floats, rng: np.random.Generator, size: Array) -> Floats:
             parameters = dict(zip(names, map(np.asarray, given[1:]), strict=True))
             return assessment.draw_biomass(parameters, rng, tries=1, may_collapse=True)
 
-        def support_point(logs: Array, size: Array, start: Array, *_: Array) -> Array:
+        def support_point(log_biomass: Array, size: Array, start: Array, *_: Array) -> Array:
             return start
 
-        start = np.log(assessment.settings["capacity"].median / 2) + np.zeros(
-            len(history.seasons) + 1
-        )
-        logs = pm.CustomDist(
+        half_capacity = assessment.priors["capacity"].median / 2
+        start = np.log(half_capacity) + np.zeros(len(data.seasons) + 1)
+        log_biomass = pm.CustomDist(
             "log_biomass",
             start,
             *(values[name] for name in names),
             logp=log_density,
             random=random,
             support_point=support_point,
-            signature=f"(n){',()' * len(names)}->(n)",
+            signature=f"(n){ranks}->(n)",
             dims="boundary",
             initval=start,
         )
-        for name, measured in assessment.measured(values, logs).items():
+        for name, unscaled in assessment.unscaled_predictions(values, log_biomass).items():
             observed = assessment.indices[name]
-            setting = assessment.settings[f"{name}.catchability"]
-            if setting.centred_on_index:
+            resolved = assessment.priors[f"{name}.catchability"]
+            if resolved.centred_on_index:
                 values[f"{name}.level"] = add_centred_catchability(
-                    f"{name}.level", setting, observed.anchor(measured), observed.level()
+                    f"{name}.level",
+                    resolved,
+                    observed.mean_log_prediction(unscaled),
+                    observed.level(),
                 )
-            observed.observe(observed.expected(measured, values), values)
+            observed.observe(observed.expected(unscaled, values), values)
     return model

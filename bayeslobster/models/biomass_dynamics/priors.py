@@ -19,9 +19,9 @@ from bayeslobster.parameters.declaration import (
 SHAPES = {"schaefer": 2, "fox": 1}
 
 
-def parameters(history: ProductionData, indices: Mapping[str, Lognormal]) -> dict[str, Parameter]:
-    capacity = 10 * history.catch.mean()
-    shape = SHAPES.get(history.options.production)
+def parameters(data: ProductionData, indices: Mapping[str, Lognormal]) -> dict[str, Parameter]:
+    capacity = 10 * data.catch.mean()
+    shape = SHAPES.get(data.options.production)
     declared = {
         "intrinsic_growth": Parameter("The growth rate r, per year", POSITIVE, lognormal(0.4, 0.7)),
         "capacity": Parameter("The unfished biomass K, t", POSITIVE, lognormal(capacity, 1.5)),
@@ -33,7 +33,7 @@ def parameters(history: ProductionData, indices: Mapping[str, Lognormal]) -> dic
             "Log sd of a season's shock to biomass", POSITIVE, lognormal(0.08, 0.5)
         ),
     }
-    if history.has_settlement:
+    if data.has_settlement:
         declared["settlement_effect"] = Parameter(
             "Power of settlement in legal biomass", REAL, normal(0, 0.25)
         )

@@ -21,63 +21,80 @@ _UNBOUNDED = 10.0
 def separation(assessment: "Brownie", draws: Values) -> Check:
     """The likelihood's own information on the level of reporting, at the estimate.
 
-    No prior enters it.
-
     It is what remains of that parameter's score once it is regressed on the scores of the others.
+    No prior enters it.
     """
-    values = {name: np.median(each, axis=(0, 1)) for name, each in draws.items()}
+    estimate = {name: np.median(drawn, axis=(0, 1)) for name, drawn in draws.items()}
     observed = assessment.recoveries
-    known = assessment.known
 
-    def means(changes: Values) -> Floats:
-        chance = recovery_chances({**values, **changes}, known)
-        cells = np.append(chance, 1 - np.bincount(observed.cohort, chance))
-        return cells * np.append(observed.released[observed.cohort], observed.released)
+    def expected_counts(changes: Values) -> Floats:
+        """Of each cell's recoveries, and then of each cohort's tags that never come back."""
+        chance = recovery_chances(assessment.varied({**estimate, **changes}), assessment.design)
+        fates = np.append(chance, 1 - np.bincount(observed.cohort, chance))
+        return fates * np.append(observed.released[observed.cohort], observed.released)
 
-    base = means({})
-    noise = np.sqrt(np.maximum(base, 1e-12) * (1 + values.get(f"{NAME}.overdispersion", 0)))
+    expected = expected_counts({})
+    overdispersion = estimate.get(f"{NAME}.overdispersion", 0)
+    count_sd = np.sqrt(np.maximum(expected, 1e-12) * (1 + overdispersion))
 
-    def scores(name: str, *, together: bool = False) -> list[Floats]:
-        value = values[name]
-        steps = [1.0] if together else np.eye(value.size).reshape(-1, *value.shape)
-        return [
-            (means({name: value + _STEP * step * (value + (value == 0))}) - base) / _STEP / noise
-            for step in steps
-        ]
+    def score(name: str, direction: Floats | float) -> Floats:
+        """The change in each count, in sds, for a proportional change in a parameter."""
+        value = estimate[name]
+        nudged = value + _STEP * direction * (value + (value == 0))
+        return (expected_counts({name: nudged}) - expected) / _STEP / count_sd
 
-    def factor(others: list[Floats]) -> float:
-        (own,) = scores("reporting_rate", together=True)
-        matrix = np.transpose(others)
-        left = np.linalg.norm(own - matrix @ np.linalg.lstsq(matrix, own, rcond=1e-9)[0])
-        return float(np.exp(min(_Z90 / max(left, 1e-9), np.log(_UNBOUNDED) + 1)))
+    def scores(name: str) -> list[Floats]:
+        """One for each element of the parameter."""
+        value = estimate[name]
+        directions = np.eye(value.size).reshape(-1, *value.shape)
+        return [score(name, direction) for direction in directions]
 
-    def words(found: float) -> str:
-        return f"{found:.1f}" if found < _UNBOUNDED else f"over {_UNBOUNDED:.0f}"
+    def uncertainty_factor(other_scores: list[Floats]) -> float:
+        reporting_score = score("reporting_rate", 1.0)
+        predictors = np.transpose(other_scores)
+        coefficients = np.linalg.lstsq(predictors, reporting_score, rcond=1e-9)[0]
+        unexplained = np.linalg.norm(reporting_score - predictors @ coefficients)
+        return float(np.exp(min(_Z90 / max(unexplained, 1e-9), np.log(_UNBOUNDED) + 1)))
 
-    fishing = scores("period_factor" if "period_factor" in values else "catchability")
-    fishing += scores("mixing_catchability") if "mixing_catchability" in values else []
-    alone = factor(fishing + scores("natural_mortality"))
-    given = factor(fishing)
-    table = [{"factor": alone, "factor_given_natural_mortality": given}]
-    found = (
-        f"The recoveries alone leave the reporting rate uncertain by a factor of {words(alone)} "
-        "(90% interval)"
+    fishing_scores = scores("period_factor" if "period_factor" in estimate else "catchability")
+    if "mixing_catchability" in estimate:
+        fishing_scores += scores("mixing_catchability")
+    for name in assessment.variations.parameters():
+        fishing_scores += scores(name)
+    factor = uncertainty_factor(fishing_scores + scores("natural_mortality"))
+    factor_given_mortality = uncertainty_factor(fishing_scores)
+    table = [{"factor": factor, "factor_given_natural_mortality": factor_given_mortality}]
+    finding = (
+        "The recoveries alone leave the reporting rate uncertain by a factor of "
+        f"{_in_words(factor)} (90% interval)"
     )
-    if alone < _LOOSE:
-        return Check(
-            "separation", "pass", f"{found}, so they separate it from fishing mortality.", table
+    if factor < _LOOSE:
+        summary = f"{finding}, so they separate it from fishing mortality."
+        return Check("separation", "pass", summary, table)
+    finding += f", or of {_in_words(factor_given_mortality)} if natural mortality were known."
+    if assumptions := _assumptions(assessment):
+        summary = (
+            f"Reporting and fishing mortality are separated only by the prior. {finding} So the "
+            f"harvest rate rests on what was assumed ({assumptions})."
         )
-    settings = assessment.settings
-    basis = "; ".join(
-        f"{name}: {settings[name].priors[0]}" + ", a default" * settings[name].is_default
-        for name in ("reporting_rate", "natural_mortality")
-        if not (assessment.by_mode and any(settings[name].free))
-    )
-    found += f", or of {words(given)} if natural mortality were known."
-    summary = (
-        f"Reporting and fishing mortality are separated only by the prior. {found} So the harvest "
-        f"rate rests on what was assumed ({basis})."
-        if basis
-        else f"Reporting and fishing mortality are hardly separated. {found} Fix one of those two."
-    )
+    else:
+        summary = (
+            f"Reporting and fishing mortality are hardly separated. {finding} Fix one of those two."
+        )
     return Check("separation", "warn", summary, table)
+
+
+def _in_words(factor: float) -> str:
+    return f"{factor:.1f}" if factor < _UNBOUNDED else f"over {_UNBOUNDED:.0f}"
+
+
+def _assumptions(assessment: "Brownie") -> str:
+    """The priors or fixed values of reporting and natural mortality that the fit used."""
+    assumptions = []
+    for name in ("reporting_rate", "natural_mortality"):
+        prior = assessment.priors[name]
+        if assessment.by_mode and any(prior.free):
+            continue
+        default = ", a default" if prior.is_default else ""
+        assumptions.append(f"{name}: {prior.by_label[0]}{default}")
+    return "; ".join(assumptions)

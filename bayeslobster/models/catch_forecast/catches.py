@@ -15,7 +15,9 @@ class Catches(Lognormal):
     """
 
     def sd(self, values: Values) -> Array:
-        return shock_sizes(values, self.rows["series"].to_numpy(), self.rows["peers"].to_numpy())[2]
+        series = self.rows["series"].to_numpy()
+        _, _, sd_given_peers = shock_sizes(values, series, self.rows["peers"].to_numpy())
+        return sd_given_peers
 
     def observe(self, expected: Array, values: Values) -> None:
         import pymc as pm
@@ -24,5 +26,5 @@ class Catches(Lognormal):
             pm.Data(f"{self.name}_{name}", self.rows[column].to_numpy(), dims=self.dim)
             for name, column in (("of_series", "series"), ("peers", "peers"), ("data", "value"))
         )
-        sd = shock_sizes(values, series, peers)[2]
+        _, _, sd = shock_sizes(values, series, peers)
         pm.LogNormal(self.name, pm.math.log(expected), sd, observed=data, dims=self.dim)

@@ -1,8 +1,7 @@
-"""Catch from settlement and effort, with ARIMA errors: Craine et al.'s equations 1 to 4, joined, on
-a log scale.
+"""Catch from settlement and effort, with ARIMA errors.
 
-They work on NumPy arrays, with draws first, and on PyTensor variables. `known` holds the rows'
-covariates.
+These are Craine et al.'s equations 1 to 4, joined, on a log scale. They work on NumPy arrays, with
+draws first, and on PyTensor variables. `design` holds the rows' covariates.
 """
 
 from collections.abc import Sequence
@@ -17,6 +16,9 @@ AR = [f"autoregression_{lag + 1}" for lag in range(MOST_AR)]
 MA = [f"moving_average_{lag + 1}" for lag in range(MOST_MA)]
 LAG_SHARE = "settlement_share_"
 UNIT = "intervention_unit"
+# Columns of the design's `layout`
+SEEN = 1  # whether the row was observed
+PEERS = 2  # how many other zones' rows of its season and phase come before it
 
 
 def switches(order: Order, *, covariates: bool = True) -> dict[str, Array]:
@@ -31,47 +33,50 @@ def switches(order: Order, *, covariates: bool = True) -> dict[str, Array]:
 
 def lag_weights(values: Values) -> list[Array]:
     """Each lag but the last takes a share of what the shorter ones leave."""
+    names = [name for name in values if name.removeprefix(LAG_SHARE).isdecimal()]
     weights = []
-    left = 1.0
-    for name in sorted(
-        (name for name in values if name.removeprefix(LAG_SHARE).isdecimal()),
-        key=lambda n: (len(n), n),
-    ):
-        weights.append(left * values[name])
-        left = left - weights[-1]
-    return [*weights, left + 0 * values["median_catch"]]
+    remainder = 1.0
+    for name in sorted(names, key=lambda name: (len(name), name)):
+        weights.append(remainder * values[name])
+        remainder = remainder - weights[-1]
+    return [*weights, remainder + 0 * values["median_catch"]]
 
 
-def log_relation(values: Values, known: Values, effort: Array, *, per_effort: bool) -> Array:
-    """The log of each row's median, before its error.
+def log_relation(values: Values, design: Values, effort: Array, *, per_effort: bool) -> Array:
+    """The log of each row's median catch, in t, or catch rate, before its error.
 
-    Settlement and effort are relative to their usual levels.
+    median = median_catch x f(E) x g(P) x the effects of interventions
+
+    Effort E and settlement P at the lags are relative to their usual levels, where f = g = 1.
+
+    f(E) = E or, with `effort_depletion` F, (1 - exp(-F E)) / (1 - exp(-F))
+    g(P) = P ** settlement_exponent or, with `saturation` s, P / (1 - s + s P)
+
+    For a catch rate, f is divided by E.
     """
     xp = namespace(values["median_catch"], effort)
-    series = known["series"]
+    series = design["series"]
     effect = 0.0 * effort if per_effort else xp.log(effort)
     if "effort_depletion" in values:
-        fishing = values["effort_depletion"][..., series]
-        effect = effect + xp.log(xp.expm1(-fishing * effort) / (effort * xp.expm1(-fishing)))
+        usual_f = values["effort_depletion"][..., series]
+        effect = effect + xp.log(xp.expm1(-usual_f * effort) / (effort * xp.expm1(-usual_f)))
     if "settlement_exponent" in values:
-        effect = effect + values["settlement_exponent"][..., series] * xp.log(
-            known["lagged"].mean(axis=-1)
-        )
+        exponent = values["settlement_exponent"][..., series]
+        effect = effect + exponent * xp.log(design["lagged"].mean(axis=-1))
     if "saturation" in values:
-        mixed = sum(
-            weight[..., series] * known["lagged"][:, n]
+        settlement = sum(
+            weight[..., series] * design["lagged"][:, n]
             for n, weight in enumerate(lag_weights(values))
         )
-        effect = effect - xp.log(1 / mixed + values["saturation"][..., series] * (1 - 1 / mixed))
+        saturation = values["saturation"][..., series]
+        effect = effect - xp.log(1 / settlement + saturation * (1 - 1 / settlement))
     level = xp.log(values["median_catch"])[..., series]
     if "intervention_effect" in values:
-        change = (values["intervention_effect"][..., None, :] * known["in_force"]).sum(axis=-1)
-        effect = effect + (
-            log_added(change * values[UNIT][..., series] / xp.exp(level + effect))
-            if UNIT in values
-            else change
-        )
-    return level + known["covariates"] * effect
+        change = (values["intervention_effect"][..., None, :] * design["in_force"]).sum(axis=-1)
+        if UNIT in values:
+            change = log_added(change * values[UNIT][..., series] / xp.exp(level + effect))
+        effect = effect + change
+    return level + design["covariates"] * effect
 
 
 def log_added(share: Array) -> Array:
@@ -85,26 +90,25 @@ def from_partials(partials: Sequence[Array]) -> list[Array]:
 
     Any inside (-1, 1) give a stationary one.
     """
-    found: list[Array] = []
+    terms: list[Array] = []
     for partial in partials:
-        found = [
-            *(own - partial * mirror for own, mirror in zip(found, reversed(found), strict=True)),
-            partial,
-        ]
-    return found
+        mirrored = zip(terms, reversed(terms), strict=True)
+        terms = [*(term - partial * mirror for term, mirror in mirrored), partial]
+    return terms
 
 
-def coefficients(values: Values, known: Values) -> tuple[Array, Array]:
-    """[zone, lag] of the autoregression, with any differencing multiplied in, and of the moving
-    average.
+def coefficients(values: Values, design: Values) -> tuple[Array, Array]:
+    """[zone, lag] of the autoregression, and of the moving average.
+
+    Any differencing is multiplied into the autoregression.
     """
-    xp = namespace(values[AR[0]], known["terms"])
-    partials = [xp.tanh(values[name]) * known["terms"][n] for n, name in enumerate(AR + MA)]
+    xp = namespace(values[AR[0]], design["terms"])
+    partials = [xp.tanh(values[name]) * design["terms"][n] for n, name in enumerate(AR + MA)]
     ar = from_partials(partials[:MOST_AR])
-    ma = from_partials([-each for each in partials[MOST_AR:]])
+    ma = from_partials([-partial for partial in partials[MOST_AR:]])
     ar = [
-        own - known["differences"] * before
-        for own, before in zip([*ar, 0 * ar[0]], [-1, *ar], strict=True)
+        term - design["differences"] * previous
+        for term, previous in zip([*ar, 0 * ar[0]], [-1, *ar], strict=True)
     ]
     return xp.stack(ar, axis=-1), -xp.stack(ma, axis=-1)
 
@@ -117,18 +121,17 @@ def shock_sizes(values: Values, series: Array, peers: Array) -> tuple[Array, Arr
     return sd, sd * slope, sd * (1 - peers * correlation * slope) ** 0.5
 
 
-def errors(values: Values, known: Values, relation: Array, unseen: Array) -> tuple[Array, Array]:
+def errors(values: Values, design: Values, relation: Array, unseen: Array) -> tuple[Array, Array]:
     """The mean and sd of each row's error, given the rows above.
 
     `unseen` is the standard shock of a row not seen.
     """
-    sd, pull, spread = shock_sizes(values, known["series"], known["layout"][:, 2])
-    given = namespace(relation).where(
-        known["layout"][:, 1], known["log_value"] - relation, spread * unseen
-    )
-    reals = [given, sd, pull, *coefficients(values, known)]
-    if given.ndim == 1:
-        return call("arma", "centres", [each[None] for each in reals], [known["layout"]])[0][
-            0
-        ], spread
-    return call("arma", "centres", reals, [known["layout"]])[0], spread
+    layout = design["layout"]
+    sd, peer_slope, spread = shock_sizes(values, design["series"], layout[:, PEERS])
+    residual = design["log_value"] - relation
+    given = namespace(relation).where(layout[:, SEEN], residual, spread * unseen)
+    reals = [given, sd, peer_slope, *coefficients(values, design)]
+    if given.ndim > 1:
+        return call("arma", "centres", reals, [layout])[0], spread
+    as_one_draw = [array[None] for array in reals]
+    return call("arma", "centres", as_one_draw, [layout])[0][0], spread

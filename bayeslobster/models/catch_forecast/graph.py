@@ -23,22 +23,19 @@ def build(assessment: "CatchForecast") -> pm.Model:
     series = assessment.series
     past = assessment.series.past
     with pm.Model(coords=assessment.coords) as model:
-        settings = assessment.settings if assessment.natural else assessment.all_terms
-        values = add_parameters(settings, as_data=True, centred=False)
-        own = {name: array[past] for name, array in assessment.known.items()} | assessment.switches
-        known = {name: pm.Data(f"forecast_{name}", array) for name, array in own.items()}
-        seen, unseen = (
-            pm.Data(f"forecast_{name}", np.flatnonzero(mask[past]))
-            for name, mask in (("seen", series.seen), ("unseen", ~series.seen))
-        )
-        shocks = pm.Normal(
-            "unseen_shock", dims="unseen", initval=np.zeros((~series.seen[past]).sum())
-        )
+        priors = assessment.priors if assessment.natural else assessment.all_terms
+        values = add_parameters(priors, as_data=True, centred=False)
+        fitted = {name: array[past] for name, array in assessment.design.items()}
+        fitted |= assessment.switches
+        design = {name: pm.Data(f"forecast_{name}", array) for name, array in fitted.items()}
+        is_seen = series.seen[past]
+        seen = pm.Data("forecast_seen", np.flatnonzero(is_seen))
+        unseen = pm.Data("forecast_unseen", np.flatnonzero(~is_seen))
+        shocks = pm.Normal("unseen_shock", dims="unseen", initval=np.zeros((~is_seen).sum()))
         relation = equations.log_relation(
-            values, known, known["effort"], per_effort=assessment.per_effort
+            values, design, design["effort"], per_effort=assessment.per_effort
         )
-        centre, _ = equations.errors(
-            values, known, relation, pt.zeros_like(known["effort"])[unseen].set(shocks)
-        )
+        shock_of_row = pt.zeros_like(design["effort"])[unseen].set(shocks)
+        centre, _ = equations.errors(values, design, relation, shock_of_row)
         assessment.catches.observe(pt.exp((relation + centre)[seen]), values)
     return model

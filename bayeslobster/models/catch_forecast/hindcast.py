@@ -1,5 +1,6 @@
-"""Forecasts made as if in earlier seasons, which choose the order of the errors and measure the
-model's skill.
+"""Forecasts made as if in earlier seasons.
+
+They choose the order of the errors, and measure the model's skill.
 """
 
 from collections.abc import Iterator
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayeslobster._util.arrays import Floats
+from bayeslobster._util.arrays import Floats, Values
 from bayeslobster._util.draws import flatten
 from bayeslobster._util.results import Check
 from bayeslobster.errors import InputError
@@ -18,6 +19,8 @@ from bayeslobster.models.catch_forecast.equations import switches
 from bayeslobster.models.catch_forecast.options import Order
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from bayeslobster.models.catch_forecast.model import CatchForecast
 
 JOINT = "this model"
@@ -38,29 +41,62 @@ def crps(draws: Floats, observed: Floats) -> Floats:
 def recorded(assessment: "CatchForecast") -> pd.DataFrame:
     """[season, zone] what is forecast. It is unknown unless every phase is known."""
     series = assessment.series
-    table = (
-        series.values.rename("value")
-        .reset_index()
-        .merge(series.pairs)
-        .pivot(index="season", columns="series", values="value")
-    )
+    rows = series.values.rename("value").reset_index().merge(series.pairs)
+    table = rows.pivot(index="season", columns="series", values="value")
     return pd.DataFrame(outlook.by_zone(series, table.to_numpy(), 1), table.index, series.zones)
 
 
 def _earlier(assessment: "CatchForecast") -> Iterator["CatchForecast"]:
-    last = assessment.series.ahead[0] - 2
-    for origin in range(
-        max(last - assessment.options.hindcast.origins + 1, assessment.series.fitted[0]), last + 1
-    ):
+    """The assessment as of each origin at which every series could have been forecast."""
+    series = assessment.series
+    last = series.ahead[0] - 2
+    first = max(last - assessment.options.hindcast.origins + 1, series.fitted[0])
+    for origin in range(first, last + 1):
         try:
             earlier = assessment.as_of(origin)
         except InputError:  # too few seasons by then, or a gap in settlement
             continue
-        if (
-            earlier.series.labels == assessment.series.labels
-            and earlier.series.ahead[0] == origin + 1
-        ):
+        if earlier.series.labels == series.labels and earlier.series.ahead[0] == origin + 1:
             yield earlier
+
+
+def _scored(
+    earlier: "CatchForecast",
+    name: str,
+    switched: Values,
+    posterior: "xr.Dataset",
+    truth: pd.DataFrame,
+) -> pd.DataFrame:
+    """One candidate's forecasts from one origin, by zone and season, against what followed."""
+    from arviz_stats.base import array_stats
+
+    series = earlier.series
+    origin = series.ahead[0] - 1
+    rng = earlier.generator(posterior)
+    _, by_scenario = outlook.carry_on(earlier, flatten(posterior), switched, rng)
+    draws = outlook.by_zone(series, by_scenario[:, 0], 1).reshape(len(by_scenario), -1)
+    observed = truth.reindex(series.ahead).to_numpy().T.ravel()
+    past = truth.loc[:origin]
+
+    cells = pd.MultiIndex.from_product([series.zones, series.ahead], names=["zone", "season"])
+    table = cells.to_frame(index=False).assign(
+        model=name, origin=origin, observed=observed, crps=crps(draws, observed)
+    )
+    table[["q05", "median", "q95"]] = np.quantile(draws, [0.05, 0.5, 0.95], axis=0).T
+    table["naive"] = table["zone"].map(past.ffill().iloc[-1])
+    table["scale"] = table["zone"].map(past.mean())
+    table["log_score"] = _log_score(draws, observed)
+    table["r_hat"] = array_stats.rhat(draws.T.reshape(len(table), posterior.sizes["chain"], -1))
+    return table
+
+
+def _log_score(draws: Floats, observed: Floats) -> Floats:
+    """The log density of what was observed, under a lognormal fitted to [draw, forecast]."""
+    logs = np.log(np.maximum(draws, 1e-300))
+    with np.errstate(all="ignore"):
+        log_sd = logs.std(axis=0)
+        scores = (np.log(observed) - logs.mean(axis=0)) / log_sd
+        return -(scores**2) / 2 - np.log(np.sqrt(2 * np.pi) * log_sd * observed)
 
 
 def run(assessment: "CatchForecast", refit: Refit) -> pd.DataFrame | None:
@@ -68,51 +104,22 @@ def run(assessment: "CatchForecast", refit: Refit) -> pd.DataFrame | None:
 
     `chosen` marks the order that an origin would use.
     """
-    from arviz_stats.base import array_stats
-
     options = assessment.options
     truth = recorded(assessment)
-    parts = []
     candidates = {str(order): switches(order) for order in options.orders}
     if options.relation != "none" or assessment.series.effort_zones or options.interventions:
         candidates[BASELINE] = switches(_BASELINE_ORDER, covariates=False)
     changes = [
-        {f"forecast_{name}": array for name, array in each.items()} for each in candidates.values()
+        {f"forecast_{name}": array for name, array in switched.items()}
+        for switched in candidates.values()
     ]
     assessments = list(_earlier(assessment))
-    for earlier, fits in zip(
-        assessments, refit(assessments, changes, options.hindcast.draws), strict=True
-    ):
-        origin = earlier.series.ahead[0] - 1
-        seasons = earlier.series.ahead
-        cells = pd.MultiIndex.from_product(
-            [earlier.series.zones, seasons], names=["zone", "season"]
-        ).to_frame(index=False)
-        past = truth.loc[:origin]
-        observed = truth.reindex(seasons).to_numpy().T.ravel()
-        for (name, own), (posterior, divergences) in zip(candidates.items(), fits, strict=True):
-            forecast = outlook.carry_on(
-                earlier, flatten(posterior), own, earlier.generator(posterior)
-            )[1][:, 0]
-            draws = outlook.by_zone(earlier.series, forecast, 1).reshape(len(forecast), -1)
-            table = cells.assign(
-                model=name, origin=origin, observed=observed, crps=crps(draws, observed)
-            )
-            table[["q05", "median", "q95"]] = np.quantile(draws, [0.05, 0.5, 0.95], axis=0).T
-            table["naive"], table["scale"] = (
-                table["zone"].map(past.ffill().iloc[-1]),
-                table["zone"].map(past.mean()),
-            )
-            logs = np.log(np.maximum(draws, 1e-300))
-            with np.errstate(all="ignore"):
-                scores = (np.log(observed) - logs.mean(axis=0)) / logs.std(axis=0)
-                table["log_score"] = -(scores**2) / 2 - np.log(
-                    np.sqrt(2 * np.pi) * logs.std(axis=0) * observed
-                )
-            table["r_hat"] = array_stats.rhat(
-                draws.T.reshape(len(table), posterior.sizes["chain"], -1)
-            )
-            parts.append(table.assign(divergences=divergences)[observed > 0])
+    refits = refit(assessments, changes, options.hindcast.draws)
+    parts = []
+    for earlier, fits in zip(assessments, refits, strict=True):
+        for name, (posterior, divergences) in zip(candidates, fits, strict=True):
+            scored = _scored(earlier, name, candidates[name], posterior, truth)
+            parts.append(scored.assign(divergences=divergences)[scored["observed"] > 0])
     if not sum(map(len, parts)):
         return None
     table = pd.concat(parts, ignore_index=True)
@@ -130,10 +137,9 @@ def best_order(table: pd.DataFrame, orders: list[Order], by: float = np.inf) -> 
     A few seasons rank the orders poorly, so the first is kept unless another beats it by a standard
     error.
     """
-    known = table[table["season"] <= by]
-    scores = (
-        (known["crps"] / known["scale"]).groupby([known["season"], known["model"]]).mean().unstack()
-    )
+    settled = table[table["season"] <= by]
+    relative_crps = settled["crps"] / settled["scale"]
+    scores = relative_crps.groupby([settled["season"], settled["model"]]).mean().unstack()
     if len(scores) < _LEAST_SCORED:
         return orders[0]
     gains = scores.rsub(scores[str(orders[0])], axis=0)
@@ -146,26 +152,19 @@ def skill(table: pd.DataFrame) -> pd.DataFrame:
 
     MASE is the median's mean error over that of repeating the origin's value.
     """
-    own = table[table["chosen"] == 1].assign(model=JOINT)
-    naive = own.assign(
-        model=NAIVE, median=own["naive"], crps=(own["naive"] - own["observed"]).abs(), q05=np.nan
-    )
-    rows = pd.concat(
-        [own, table[~table["model"].str.startswith("ARIMA")], naive], ignore_index=True
-    )
+    chosen = table[table["chosen"] == 1].assign(model=JOINT)
+    naive_error = (chosen["naive"] - chosen["observed"]).abs()
+    naive = chosen.assign(model=NAIVE, median=chosen["naive"], crps=naive_error, q05=np.nan)
+    baseline = table[~table["model"].str.startswith("ARIMA")]
+    rows = pd.concat([chosen, baseline, naive], ignore_index=True)
+    covered = 1.0 * rows["observed"].between(rows["q05"], rows["q95"])
     rows = rows.assign(
         error=(rows["median"] - rows["observed"]).abs(),
         naive_error=(rows["naive"] - rows["observed"]).abs(),
-        coverage=(1.0 * rows["observed"].between(rows["q05"], rows["q95"])).where(
-            rows["q05"].notna()
-        ),
+        coverage=covered.where(rows["q05"].notna()),
     )
-    rows = pd.concat(
-        [
-            rows.assign(ahead="all"),
-            rows.assign(ahead=(rows["season"] - rows["origin"]).astype(str)),
-        ]
-    )
+    seasons_ahead = (rows["season"] - rows["origin"]).astype(str)
+    rows = pd.concat([rows.assign(ahead="all"), rows.assign(ahead=seasons_ahead)])
     groups = rows.groupby(["model", "zone", "ahead"], sort=False)
     means = groups[["error", "naive_error", "crps", "coverage"]].mean()
     means = means.assign(
@@ -174,7 +173,7 @@ def skill(table: pd.DataFrame) -> pd.DataFrame:
     return means[["forecasts", "mase", "crps", "coverage"]].reset_index()
 
 
-def check(table: pd.DataFrame | None, what: str, *, saw_effort: bool) -> Check:
+def check(table: pd.DataFrame | None, target_words: str, *, saw_effort: bool) -> Check:
     if table is None:
         return Check(
             "hindcast",
@@ -182,22 +181,27 @@ def check(table: pd.DataFrame | None, what: str, *, saw_effort: bool) -> Check:
             "No hindcast was made, so the skill of these forecasts is untested.",
         )
     scores = skill(table).query("ahead == 'all'").drop(columns="ahead")
-    own = scores[scores["model"] == JOINT]
+    of_model = scores[scores["model"] == JOINT]
     used = table[table["chosen"] == 1]
-    each = [
+    by_zone = [
         f"zone {row.zone} MASE {row.mase:.2f}, coverage {row.coverage:.0%}"
-        for row in own.itertuples()
+        for row in of_model.itertuples()
     ]
-    said = [
+    summary = (
         f"Forecasts made as if in each of {used['origin'].min()} to {used['origin'].max()} score: "
-        f"{'; '.join(each)}. A MASE under 1 beats repeating the last season, and coverage should "
-        "be near 90%." + " These forecasts were given the effort that followed." * saw_effort
-    ]
-    if poor := ", ".join(own.loc[own["mase"] >= 1, "zone"]):
-        said.append(f"In zone {poor} the last season's {what} would have done as well.")
-    if narrow := ", ".join(own.loc[own["coverage"] < _LEAST_COVERAGE, "zone"]):
-        said.append(f"In zone {narrow} the intervals were too narrow.")
+        f"{'; '.join(by_zone)}. A MASE under 1 beats repeating the last season, and coverage "
+        "should be near 90%."
+    )
+    if saw_effort:
+        summary += " These forecasts were given the effort that followed."
+    doubts = []
+    if poor := ", ".join(of_model.loc[of_model["mase"] >= 1, "zone"]):
+        doubts.append(f"In zone {poor} the last season's {target_words} would have done as well.")
+    if narrow := ", ".join(of_model.loc[of_model["coverage"] < _LEAST_COVERAGE, "zone"]):
+        doubts.append(f"In zone {narrow} the intervals were too narrow.")
     if not used["r_hat"].max() <= _GREATEST_R_HAT:
-        said.append("The chains of some of those fits disagree. Raise the option `hindcast.draws`.")
+        doubts.append(
+            "The chains of some of those fits disagree. Raise the option `hindcast.draws`."
+        )
     rows = scores.astype(object).where(scores.notna(), None).to_dict("records")
-    return Check("hindcast", "warn" if len(said) > 1 else "pass", " ".join(said), rows)
+    return Check("hindcast", "warn" if doubts else "pass", " ".join([summary, *doubts]), rows)

@@ -8,10 +8,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster._util.arrays import Floats
+from bayeslobster._util.arrays import Floats, Values
 from bayeslobster._util.draws import draws_of, flatten
 from bayeslobster._util.results import Chart, Check
-from bayeslobster.models.base import Assessment, Derived, Findings, Quantity, Refit, by_chain
+from bayeslobster.models.base import (
+    Assessment,
+    Derived,
+    Findings,
+    Labelled,
+    Quantity,
+    Refit,
+    by_chain,
+)
 from bayeslobster.models.catch_forecast import (
     departure,
     equations,
@@ -23,6 +31,7 @@ from bayeslobster.models.catch_forecast import (
 from bayeslobster.models.catch_forecast.catches import Catches
 from bayeslobster.models.catch_forecast.options import Options
 from bayeslobster.models.catch_forecast.series import Series
+from bayeslobster.observations.row_labels import labels_of_sums
 from bayeslobster.observations.screening.outliers import outliers
 from bayeslobster.parameters.declaration import fixed
 from bayeslobster.parameters.resolve import ResolvedPrior, resolve
@@ -52,16 +61,15 @@ class CatchForecast(Assessment):
         self.series = series = Series(spec, options, tables, later_effort=later_effort)
         self.per_effort = options.target == "cpue"
         self.forecast_name = f"{options.target}_forecast"
-        self.what = "catch rate" if self.per_effort else "catch"
-        self.headline = {
-            self.forecast_name: Quantity(f"Forecast {self.what}", "" if self.per_effort else "t")
-        }
+        self.target_words = "catch rate" if self.per_effort else "catch"
+        headline = Quantity(f"Forecast {self.target_words}", "" if self.per_effort else "t")
+        self.headline = {self.forecast_name: headline}
         self.effects, in_force = series.interventions(
             known_by=series.fitted[-1] if in_hindcast else np.inf
         )
         self.scenarios = outlook.scenarios(series)
         self.switches = equations.switches(options.orders[0])
-        self.known = {
+        self.design = {
             "series": series.series,
             "layout": series.layout(),
             "lagged": series.lagged,
@@ -70,17 +78,18 @@ class CatchForecast(Assessment):
             "log_value": np.log(series.rows["value"].where(series.seen, 1).to_numpy()),
         }
         rows = series.rows.assign(
-            label=np.array(series.labels)[series.series], peers=self.known["layout"][:, 2], cv=0.0
+            label=np.array(series.labels)[series.series],
+            peers=self.design["layout"][:, equations.PEERS],
+            cv=0.0,
         )
         unit = "Catch rate" if self.per_effort else "Catch, t"
-        self.catches = Catches(
-            options.target, f"Each {self.what}, given all before it", unit, rows[series.seen]
-        )
+        title = f"Each {self.target_words}, given all before it"
+        self.catches = Catches(options.target, title, unit, rows[series.seen])
         self.observed = {options.target: self.catches}
 
         declared = priors.parameters(series, self.effects["label"].tolist())
         self.all_terms = resolve(declared, spec)
-        self.settings = self.all_terms | {
+        self.priors = self.all_terms | {
             name: ResolvedPrior(
                 declared[name], [fixed(0)] * len(series.zones), pooled=False, is_default=True
             )
@@ -101,8 +110,8 @@ class CatchForecast(Assessment):
             self.cautions = [*series.cautions, *outliers(series.tables)]
             self.cautions += [
                 f'"{name}" begins after the last fitted season, so its effect is its prior alone.'
-                for name, each in options.interventions.items()
-                if each.from_season > series.fitted[-1]
+                for name, intervention in options.interventions.items()
+                if intervention.from_season > series.fitted[-1]
             ]
 
     @staticmethod
@@ -114,34 +123,28 @@ class CatchForecast(Assessment):
             )
 
         tables = {name: by_phase(name) for name in (options.target, "effort")}
-        return tables | (
-            {}
-            if options.relation == "none"
-            else {"puerulus": replace(TABLES["puerulus"], required=True)}
-        )
+        if options.relation != "none":
+            tables["puerulus"] = replace(TABLES["puerulus"], required=True)
+        return tables
 
     def _notes(self) -> list[str]:
         series = self.series
         orders = self.options.orders
         notes = [
-            (
-                f"The commercial {self.what} of {series.fitted[0]} to {series.fitted[-1]} is "
-                f"fitted, and that of {series.ahead[0]} to {series.ahead[-1]} is forecast. "
-                "Settlement is taken as it was measured."
-            ),
-            (
-                f"The errors are {orders[0]}."
-                if len(orders) == 1
-                else f"A hindcast chooses among {', '.join(map(str, orders))}."
-            ),
+            f"The commercial {self.target_words} of {series.fitted[0]} to {series.fitted[-1]} is "
+            f"fitted, and that of {series.ahead[0]} to {series.ahead[-1]} is forecast. "
+            "Settlement is taken as it was measured."
         ]
+        if len(orders) == 1:
+            notes.append(f"The errors are {orders[0]}.")
+        else:
+            notes.append(f"A hindcast chooses among {', '.join(map(str, orders))}.")
         if len(series.phases) > 1:
-            notes.append(
-                f"Each zone's {' and '.join(series.phases)} make one series, in that order."
-            )
+            phases = " and ".join(series.phases)
+            notes.append(f"Each zone's {phases} make one series, in that order.")
         if series.effort_zones:
             notes.append(
-                f"The {self.what} follows effort only in these zones: "
+                f"The {self.target_words} follows effort only in these zones: "
                 f"{', '.join(series.effort_zones)}. A scenario multiplies the table's effort "
                 "there, or its last, and takes the result as certain."
             )
@@ -162,14 +165,16 @@ class CatchForecast(Assessment):
     def pending_selection(self) -> str | None:
         return "orders" if len(self.options.orders) > 1 else None
 
+    @property
+    def sampled_priors(self) -> Mapping[str, ResolvedPrior]:
+        return self.all_terms
+
     def select_structure(self, refit: Refit) -> Self:
-        if (table := hindcast.run(self, refit)) is None:
-            order = self.options.orders[0]
-        else:
-            order = hindcast.best_order(table, self.options.orders)
-        chosen = type(self)(
-            self.spec, self.options.model_copy(update={"orders": [order]}), self.tables
-        )
+        table = hindcast.run(self, refit)
+        orders = self.options.orders
+        order = orders[0] if table is None else hindcast.best_order(table, orders)
+        options = self.options.model_copy(update={"orders": [order]})
+        chosen = type(self)(self.spec, options, self.tables)
         chosen.hindcast = table
         chosen.cautions = self.cautions
         return chosen
@@ -181,20 +186,44 @@ class CatchForecast(Assessment):
 
     def generator(self, posterior: xr.Dataset) -> np.random.Generator:
         """Of future shocks. It is seeded by the draws, so that further draws get further shocks."""
-        return np.random.default_rng(
-            posterior["unseen_shock"].to_numpy()[:, 0, 0].astype(float).view(np.uint64)
+        first_shocks = posterior["unseen_shock"].to_numpy()[:, 0, 0]
+        return np.random.default_rng(first_shocks.astype(float).view(np.uint64))
+
+    def graph_quantities(self, values: Values) -> Labelled:
+        """The lags' weights and the interventions' effects, from draws or from PyMC variables.
+
+        The forecasts are not among them, since they also depend on future shocks.
+        """
+        return outlook.parameter_quantities(self.series, self.effects, values)
+
+    def without_error(self, name: str, expected: Floats, values: Mapping[str, Floats]) -> Floats:
+        """What settlement, effort and interventions predict, without the ARIMA error."""
+        log_median = equations.log_relation(
+            values, self.design | self.switches, self.series.effort, per_effort=self.per_effort
         )
+        return np.asarray(np.exp(log_median[:, self.series.seen]))
+
+    def row_labels(self, name: str) -> pd.DataFrame:
+        rows = self.catches.rows
+        table = self.tables[name].frame
+        labels = labels_of_sums(rows, self.series.tables[name].frame, table)
+        phases = self.series.phases
+        # A phase that is one category of the table goes by that.
+        members = [member for listed in phases.values() for member in listed]
+        if len(members) == len(phases) and set(members) <= set(table.get("category", ())):
+            return labels.assign(category=np.array(members)[rows["phase"]])
+        names = np.array(list(phases))
+        return labels.assign(phase=names[rows["phase"]]) if names[0] else labels
 
     def derive(self, posterior: xr.Dataset) -> Derived:
         values = flatten(posterior)
-        expected, forecast = outlook.carry_on(
-            self, values, self.switches, self.generator(posterior)
+        rng = self.generator(posterior)
+        medians, forecast = outlook.carry_on(self, values, self.switches, rng)
+        quantities = {**outlook.forecast_totals(self, forecast), **self.graph_quantities(values)}
+        expected = {self.catches.name: ((self.catches.dim,), medians)}
+        return Derived(
+            by_chain(quantities, posterior, self.coords), by_chain(expected, posterior, self.coords)
         )
-        found = (
-            outlook.quantities(self, values, forecast),
-            {self.catches.name: ((self.catches.dim,), expected)},
-        )
-        return Derived(*(by_chain(each, posterior, self.coords) for each in found))
 
     def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
         return {"unseen_shock": (("unseen",), rng.standard_normal(len(self.coords["unseen"])))}
@@ -202,21 +231,22 @@ class CatchForecast(Assessment):
     def simulate(
         self, point: xr.Dataset, expected: Mapping[str, Floats], rng: np.random.Generator
     ) -> dict[str, pd.DataFrame]:
-        """Each catch depends on those drawn before it, so the whole series is drawn as if none had
-        been seen.
+        """New tables from one draw.
+
+        Each catch depends on those before it, so the whole series is drawn as if none were seen.
         """
-        values = {name: each[0, 0] for name, each in draws_of(point).items()}
-        known = self.known | self.switches
+        values = {name: array[0, 0] for name, array in draws_of(point).items()}
+        design = self.design | self.switches
         shocks = rng.standard_normal(len(self.series.rows))
         shocks[self.series.past & ~self.series.seen] = values["unseen_shock"]
-        known["layout"] = known["layout"] * (np.arange(known["layout"].shape[1]) != 1)
+        design["layout"] = design["layout"].copy()
+        design["layout"][:, equations.SEEN] = 0
         relation = equations.log_relation(
-            values, known, self.series.effort, per_effort=self.per_effort
+            values, design, self.series.effort, per_effort=self.per_effort
         )
-        centre, spread = equations.errors(values, known, relation, shocks)
-        return self.simulated_tables(
-            {self.catches.name: np.exp(relation + centre + spread * shocks)[self.series.seen]}, {}
-        )
+        centre, spread = equations.errors(values, design, relation, shocks)
+        drawn = np.exp(relation + centre + spread * shocks)[self.series.seen]
+        return self.simulated_tables({self.catches.name: drawn}, {})
 
     def simulated_tables(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
@@ -225,13 +255,11 @@ class CatchForecast(Assessment):
         series = self.series
         rows = self.catches.rows
         table = rows[["zone", "season"]].assign(**{name: observations[name]})
-        if (members := list(series.phases.values()))[0]:
+        members = list(series.phases.values())
+        if members[0]:
             by_step = members[0][0].isdecimal() and "step" in series.tables[name].frame
-            table.insert(
-                2,
-                "step" if by_step else "category",
-                [members[phase][0] for phase in rows["phase"]],
-            )
+            first_members = [members[phase][0] for phase in rows["phase"]]
+            table.insert(2, "step" if by_step else "category", first_members)
         others = {
             key: data.frame.drop(columns="period", errors="ignore")
             for key, data in series.tables.items()
@@ -239,17 +267,17 @@ class CatchForecast(Assessment):
         return others | {name: table}
 
     def checks(self, posterior: xr.Dataset) -> list[Check]:
-        values = {name: each.mean(axis=0) for name, each in flatten(posterior).items()}
-        known = self.known | self.switches
+        values = {name: draws.mean(axis=0) for name, draws in flatten(posterior).items()}
+        design = self.design | self.switches
         seen = self.series.seen
         relation = equations.log_relation(
-            values, known, self.series.effort, per_effort=self.per_effort
+            values, design, self.series.effort, per_effort=self.per_effort
         )
-        residuals = self.catches.rows.assign(residual=(known["log_value"] - relation)[seen])
+        residuals = self.catches.rows.assign(residual=(design["log_value"] - relation)[seen])
         saw_effort = self.options.hindcast.effort == "recorded" and bool(self.series.effort_zones)
         return [
-            departure.check(residuals, self.what),
-            hindcast.check(self.hindcast, self.what, saw_effort=saw_effort),
+            departure.check(residuals, self.target_words),
+            hindcast.check(self.hindcast, self.target_words, saw_effort=saw_effort),
         ]
 
     def findings(self, posterior: xr.Dataset) -> Findings:

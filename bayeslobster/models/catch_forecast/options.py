@@ -4,8 +4,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
-from bayeslobster._util.schema import OneOrMore, Season, Section
-from bayeslobster.spec.management import Span
+from bayeslobster._util.schema import OneOrMore, Season, Section, Span
 from bayeslobster.spec.strategy import Schedule
 
 MOST_AR = 3

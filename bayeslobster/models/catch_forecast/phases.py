@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayeslobster.errors import InputError, Problems, normalise_label
-from bayeslobster.fishery.regulations import COMMERCIAL, FLEETS
+from bayeslobster.fishery.fleets import COMMERCIAL, FLEETS
 from bayeslobster.tables.reader import Data
 
 WHOLE_SEASON = ""
@@ -25,19 +25,20 @@ def phases_of(data: Data, given: Mapping[str, list[str]], place: str) -> dict[st
         return dict(given)
     if "category" not in data.frame:
         return {WHOLE_SEASON: []}
-    found = sorted(set(data.frame["category"]))
-    if len(found) > 1 and not set(map(normalise_label, found)) <= set(_USUAL):
+    categories = sorted(set(data.frame["category"]))
+    if len(categories) > 1 and not set(map(normalise_label, categories)) <= set(_USUAL):
         raise InputError(
             f'{data.origin}, column "{data.headers["category"]}": the spec does not say in which '
             "order these are "
-            f"fished. List them under `options`, as `phases: [{', '.join(found)}]`."
+            f"fished. List them under `options`, as `phases: [{', '.join(categories)}]`."
         )
-    return {name: [name] for name in sorted(found, key=normalise_label, reverse=True)}
+    return {name: [name] for name in sorted(categories, key=normalise_label, reverse=True)}
 
 
 def gather(data: Data, column: str, phases: Mapping[str, list[str]]) -> pd.Series:
-    """The commercial total by season, phase (from 0) and zone. It is unknown if any of its
-    rows is.
+    """The commercial total by season, phase (from 0) and zone.
+
+    It is unknown if any of its rows is.
     """
     frame = data.frame
     if "fleet" in frame:
@@ -62,14 +63,14 @@ def gather(data: Data, column: str, phases: Mapping[str, list[str]]) -> pd.Serie
 
 def _phase(data: Data, phases: Mapping[str, list[str]]) -> pd.Series:
     frame = data.frame
-    number = {
+    phase_of = {
         normalise_label(member): n
         for n, members in enumerate(phases.values())
         for member in members
     }
-    if not number:
+    if not phase_of:
         return pd.Series(0, frame.index)
-    column = "step" if all(map(str.isdecimal, number)) and "step" in frame else "category"
+    column = "step" if all(map(str.isdecimal, phase_of)) and "step" in frame else "category"
     if column not in frame:
         if len(phases) == 1:
             return pd.Series(0, frame.index)
@@ -77,29 +78,30 @@ def _phase(data: Data, phases: Mapping[str, list[str]]) -> pd.Series:
             f'{data.origin}: no column "category" or "step" tells {" from ".join(phases)}. Add '
             "one, or join them in one phase with the option `phases`."
         )
-    found = frame[column].map(lambda label: number.get(normalise_label(label), np.nan))
+    phase = frame[column].map(lambda label: phase_of.get(normalise_label(label), np.nan))
     Problems(
         f'{data.place(row, column)}: {column} "{label}" is in no phase. Add it to the option '
         "`phases`, or leave it out with `where`."
-        for row, label in frame.loc[found.isna(), column].drop_duplicates().items()
+        for row, label in frame.loc[phase.isna(), column].drop_duplicates().items()
     ).check()
-    return found.astype(int)
+    return phase.astype(int)
 
 
 def _part_phases(data: Data, frame: pd.DataFrame, column: str) -> Iterator[str]:
-    """A step with no row has nothing, so a zone that starts or stops partway through a phase would
-    understate it.
+    """A problem for each zone that starts or stops partway through a phase.
+
+    A step with no row has nothing, so that phase would be understated.
     """
-    for (zone, own), (sign, words) in product(
-        frame.groupby("zone"), ((1, "ends before"), (-1, "begins after"))
-    ):
-        end = own.sort_values(["season", "step"], ascending=sign > 0).iloc[-1]
-        other = own[(own["season"] == end["season"] - sign) & (own["phase"] == end["phase"])]
-        missed = other.loc[sign * other["step"] > sign * end["step"], column].sum()
-        if missed > _NEGLIGIBLE * other[column].sum():
+    ends = ((1, "ends before"), (-1, "begins after"))
+    for (zone, rows), (sign, words) in product(frame.groupby("zone"), ends):
+        end = rows.sort_values(["season", "step"], ascending=sign > 0).iloc[-1]
+        adjacent_season = end["season"] - sign
+        adjacent = rows[(rows["season"] == adjacent_season) & (rows["phase"] == end["phase"])]
+        missed = adjacent.loc[sign * adjacent["step"] > sign * end["step"], column].sum()
+        total = adjacent[column].sum()
+        if missed > _NEGLIGIBLE * total:
             yield (
                 f"{data.origin}: in zone {zone}, season {end['season']} {words} the time that "
-                f"holds {missed / other[column].sum():.0%} of the {column} in "
-                f"{end['season'] - sign}. Remove the part season, or add the missing rows, with 0 "
-                "if there was no fishing."
+                f"holds {missed / total:.0%} of the {column} in {adjacent_season}. Remove the part "
+                "season, or add the missing rows, with 0 if there was no fishing."
             )

@@ -32,7 +32,7 @@ def parameters(series: Series, effects: Sequence[str]) -> dict[str, Parameter]:
     meaning = f"Median {options.target} at the usual settlement and effort, before any intervention"
     declared = {
         "median_catch": by_series(
-            meaning, POSITIVE, [lognormal(level, 1) for level in series.usual]
+            meaning, POSITIVE, [lognormal(level, 1) for level in series.usual_value]
         )
     }
     if options.relation == "log_log":

@@ -42,12 +42,8 @@ class Series:
             self.tables[target], options.phases, spec.place("options", "phases")
         )
         self.values = values = gather(self.tables[target], target, self.phases)
-        pairs = (
-            values[values > 0]
-            .reset_index()[["zone", "phase"]]
-            .drop_duplicates()
-            .sort_values(["zone", "phase"])
-        )
+        pairs = values[values > 0].reset_index()[["zone", "phase"]]
+        pairs = pairs.drop_duplicates().sort_values(["zone", "phase"])
         if idle := sorted(set(self.zones) - set(pairs["zone"])):
             raise InputError(
                 f"{tables[target].origin}: zone {', '.join(idle)} has no {target}. Leave it out "
@@ -60,16 +56,12 @@ class Series:
             f"{zone} {list(self.phases)[phase]}".strip() for zone, phase in pairs.to_numpy()
         ]
 
-        known = catch.seasons_of(self.tables[target])
-        self.settlement = self._settlement(range(known[0], known[-1] + 1))
-        reach = (
-            max(known[-1], self.settlement.index.max())
-            + max(options.puerulus_lags)
-            + _BLIND_HORIZON
-        )
-        rows = pd.DataFrame({"season": range(known[0] - _LEAD, reach + 1)}).merge(
-            self.pairs, how="cross"
-        )
+        recorded = catch.seasons_of(self.tables[target])
+        self.settlement = self._settlement(range(recorded[0], recorded[-1] + 1))
+        last_data = max(recorded[-1], self.settlement.index.max())
+        furthest = last_data + max(options.puerulus_lags) + _BLIND_HORIZON
+        seasons = pd.DataFrame({"season": range(recorded[0] - _LEAD, furthest + 1)})
+        rows = seasons.merge(self.pairs, how="cross")
         rows = rows.sort_values(KEYS, ignore_index=True).join(values.rename("value"), KEYS)
         lagged = self._lagged(rows)
         rows = rows.assign(driven=np.isfinite(lagged).all(axis=1), effort=self._effort(rows))
@@ -80,22 +72,22 @@ class Series:
         self.seen = rows["seen"].to_numpy()
         self.series = rows["series"].to_numpy()
         self.future = rows["season"].isin(self.ahead).to_numpy()
-        self.usual_settlement = self._usual(np.log(lagged[rows.index].mean(axis=1)))
-        self.lagged = np.nan_to_num(
-            lagged[rows.index] / self.usual_settlement[self.series, None], nan=1.0
-        )
-        self.usual = self._usual(np.log(rows["value"].where(self.seen)))
+        self.usual_settlement = self._geometric_mean(np.log(lagged[rows.index].mean(axis=1)))
+        relative_settlement = lagged[rows.index] / self.usual_settlement[self.series, None]
+        self.lagged = np.nan_to_num(relative_settlement, nan=1.0)
+        self.usual_value = self._geometric_mean(np.log(rows["value"].where(self.seen)))
         # [series]
         self.zone_mean = rows[self.seen].groupby("z")["value"].mean().to_numpy()[self.pairs["z"]]
         self._scale_effort()
 
     def _cut(self, name: str, data: Data, later_effort: bool) -> Data:
         first, last = self.options.seasons or (-np.inf, np.inf)
-        span = (
-            -np.inf if name == "puerulus" else first,
-            np.inf if name == "effort" and later_effort else last,
-        )
-        if not (inside := data.frame["season"].between(*span)).any():
+        if name == "puerulus":
+            first = -np.inf
+        if name == "effort" and later_effort:
+            last = np.inf
+        inside = data.frame["season"].between(first, last)
+        if not inside.any():
             raise InputError(
                 f"{self.spec.place('options', 'seasons')}: {data.origin} has none of them. Choose "
                 "others."
@@ -108,21 +100,22 @@ class Series:
             return pd.DataFrame(1.0, seasons, self.zones)
         place = self.spec.place("options", "puerulus_series")
         zones = dict(zip(self.zones, self.zones, strict=True))
-        found = indices.settlement(
+        matched = indices.settlement(
             self.tables["puerulus"], zones, seasons, self.options.puerulus_series, place
         )
-        rows = found.observed.rows.assign(value=np.exp(found.observed.logs(found.observed.values)))
-        table = rows.pivot(index="season", columns="label", values="value")[found.observed.labels]
-        return table.iloc[:, found.series_of_area].set_axis(self.zones, axis=1)
+        observed = matched.observed
+        rows = observed.rows.assign(value=np.exp(observed.logs(observed.values)))
+        table = rows.pivot(index="season", columns="label", values="value")[observed.labels]
+        return table.iloc[:, matched.series_of_area].set_axis(self.zones, axis=1)
 
     def _lagged(self, rows: pd.DataFrame) -> Floats:
         """[row, lag]"""
         if self.options.relation == "none":
             return np.ones((len(rows), 1))
-        each = np.arange(len(rows)), rows["z"].to_numpy()
+        in_its_zone = np.arange(len(rows)), rows["z"].to_numpy()
         lags = sorted(set(self.options.puerulus_lags))
         return np.column_stack(
-            [self.settlement.reindex(rows["season"] - lag).to_numpy()[each] for lag in lags]
+            [self.settlement.reindex(rows["season"] - lag).to_numpy()[in_its_zone] for lag in lags]
         )
 
     def _effort(self, rows: pd.DataFrame) -> pd.Series:
@@ -134,9 +127,8 @@ class Series:
             named = self.zones if options.effort_zones is None else options.effort_zones
             self.effort_zones = [match(zone, self.zones, "zone", place) for zone in named]
         if not self.effort_zones:
-            if unused := [
-                key for key in ("depletion", "scenarios", "effort_zones") if getattr(options, key)
-            ]:
+            needing_effort = ("depletion", "scenarios", "effort_zones")
+            if unused := [key for key in needing_effort if getattr(options, key)]:
                 raise InputError(
                     f"{place}: `{unused[0]}` needs an effort table. Add one, or remove it."
                 )
@@ -146,9 +138,8 @@ class Series:
                 f"{place}: effort changes a catch rate only with `depletion: true`. Add that, or "
                 "drop effort."
             )
-        effort = rows.join(
-            gather(self.tables["effort"], "effort", self.phases).rename("own"), KEYS
-        )["own"]
+        totals = gather(self.tables["effort"], "effort", self.phases)
+        effort = rows.join(totals.rename("effort"), KEYS)["effort"]
         return effort.where(rows["zone"].isin(self.effort_zones), 1.0)
 
     def _choose_seasons(self, rows: pd.DataFrame) -> None:
@@ -173,11 +164,10 @@ class Series:
         under_way = (recorded["season"] == self.fitted[-1]).sum() < len(self.labels)
         first = self.fitted.stop - under_way
         driven = rows.groupby("season")["driven"].all()
-        stop = (
-            self.fitted.stop + _BLIND_HORIZON
-            if self.options.relation == "none"
-            else driven.loc[first:].idxmin()
-        )
+        if self.options.relation == "none":
+            stop = self.fitted.stop + _BLIND_HORIZON
+        else:
+            stop = driven.loc[first:].idxmin()
         self.ahead = range(first, stop)
         if not self.ahead:
             raise InputError(
@@ -198,62 +188,55 @@ class Series:
                 "or effort is unknown."
             )
 
-    def _usual(self, logs: Array) -> Floats:
-        """The geometric mean over each series' fitted rows."""
-        return np.exp(
-            np.bincount(self.series[self.seen], np.asarray(logs)[self.seen])
-            / np.bincount(self.series[self.seen])
-        )
+    def _geometric_mean(self, logs: Array) -> Floats:
+        """[series] over its fitted rows, from the log of each row."""
+        series = self.series[self.seen]
+        return np.exp(np.bincount(series, np.asarray(logs)[self.seen]) / np.bincount(series))
 
     def _scale_effort(self) -> None:
-        """Effort that is not recorded is the last that was, and `stale` counts the
-        seasons since.
+        """Set each row's effort, relative to its series' usual.
+
+        Effort that is not recorded is the last that was, and `stale` counts the seasons since.
         """
         rows = self.rows
-        exerted = self.rows["effort"].where(self.rows["effort"] > 0)
-        relative = exerted / self._usual(np.log(exerted))[self.series]
+        exerted = rows["effort"].where(rows["effort"] > 0)
+        relative = exerted / self._geometric_mean(np.log(exerted))[self.series]
         self.effort = relative.groupby(self.series).ffill().fillna(1).to_numpy()
-        self.stale = (
-            rows["season"] - rows["season"].where(exerted.notna()).groupby(self.series).ffill()
-        ).fillna(0)
-        by_season = (
-            rows[self.past]
-            .assign(log=np.log(exerted))
-            .pivot(index="season", columns="series", values="log")
-        )
+        last_recorded = rows["season"].where(exerted.notna()).groupby(self.series).ffill()
+        self.stale = (rows["season"] - last_recorded).fillna(0)
+        logs = rows[self.past].assign(log=np.log(exerted))
+        by_season = logs.pivot(index="season", columns="series", values="log")
         # [season, series]
         self.effort_changes = by_season.diff().dropna(how="all").fillna(0).to_numpy()
 
     def layout(self) -> Array:
-        """The ARMA kernel's `rows`."""
+        """The ARMA kernel's `rows`: zone, whether seen, peers, and the zone's earlier rows."""
         rows = self.rows
-        place = pd.Series(np.arange(len(self.rows)), self.rows.index)
-        earlier = [
-            place.groupby(rows["z"]).shift(lag + 1, fill_value=-1) for lag in range(MOST_AR + 1)
-        ]
-        return np.column_stack(
-            [rows["z"], self.seen, rows.groupby(["season", "phase"]).cumcount(), *earlier]
-        )
+        positions = pd.Series(np.arange(len(rows)), rows.index).groupby(rows["z"])
+        earlier = [positions.shift(lag + 1, fill_value=-1) for lag in range(MOST_AR + 1)]
+        peers = rows.groupby(["season", "phase"]).cumcount()
+        return np.column_stack([rows["z"], self.seen, peers, *earlier])
 
     def interventions(self, *, known_by: float) -> tuple[pd.DataFrame, Floats]:
         """Each intervention's series, and over [row, effect] the share of that effect in force."""
         effects = []
         shares = []
-        for name, each in self.options.interventions.items():
+        for name, intervention in self.options.interventions.items():
             place = self.spec.place("options", "interventions", name)
-            zones = [match(zone, self.zones, "zone", place) for zone in each.zone or self.zones]
-            if each.from_season + each.seasons - 1 <= self.fitted[0]:
+            zones = [
+                match(zone, self.zones, "zone", place) for zone in intervention.zone or self.zones
+            ]
+            if intervention.from_season + intervention.seasons - 1 <= self.fitted[0]:
                 raise InputError(
                     f"{place}: is in force in every fitted season, so has no effect to see. "
                     "Remove it."
                 )
-            ramp = np.clip(
-                (self.rows["season"].to_numpy() - each.from_season + 1) / each.seasons, 0, 1
-            )
-            for series, zone in self.pairs.loc[
-                self.pairs["zone"].isin(zones), ["series", "zone"]
-            ].to_numpy():
+            seasons_in_force = self.rows["season"].to_numpy() - intervention.from_season + 1
+            ramp = np.clip(seasons_in_force / intervention.seasons, 0, 1)
+            is_known = intervention.from_season <= known_by
+            affected = self.pairs[self.pairs["zone"].isin(zones)]
+            for series, zone in affected[["series", "zone"]].to_numpy():
                 effects.append((name, series, zone, f"{name}, {self.labels[series]}"))
-                shares.append(ramp * (self.series == series) * (each.from_season <= known_by))
+                shares.append(ramp * (self.series == series) * is_known)
         table = pd.DataFrame(effects, columns=["name", "series", "zone", "label"])
         return table, np.reshape(shares, (len(shares), len(self.rows))).T

@@ -23,23 +23,18 @@ def build(assessment: "ChangeInRatio") -> pm.Model:
     """
     split = assessment.samples.split
     totals = assessment.samples.totals
-    cell = assessment.known["cell"]
+    cell = assessment.design["cell"]
     with pm.Model(coords=assessment.coords) as model:
-        values, known = begin(assessment)
-        with_ratio = known["with_ratio"]
-        values |= add_factor(
-            assessment,
-            RATIO,
-            log_ratio(values, known)[with_ratio],
-            split,
-            split.rows["cell"].values,
-        )
+        values, design = begin(assessment)
+        with_ratio = design["with_ratio"]
+        log_ratios = log_ratio(values, design)[with_ratio]
+        values |= add_factor(assessment, RATIO, log_ratios, split, split.rows["cell"].to_numpy())
         if totals:
-            series = assessment.known["catchability_of_cell"][cell]
-            values |= add_factor(
-                assessment, CATCHABILITY, log_total_rate(values, known), totals, series
-            )
-            values |= add_deviation(assessment, values, log_total_rate(values, known), totals, cell)
-            totals.observe(pm.math.exp(log_total_rate(values, known)), values)
-        split.observe(pm.math.exp(log_ratio(values, known)[with_ratio]), values)
+            series = assessment.design["catchability_of_cell"][cell]
+            log_rate = log_total_rate(values, design)
+            values |= add_factor(assessment, CATCHABILITY, log_rate, totals, series)
+            log_rate = log_total_rate(values, design)
+            values |= add_deviation(assessment, values, log_rate, totals, cell)
+            totals.observe(pm.math.exp(log_total_rate(values, design)), values)
+        split.observe(pm.math.exp(log_ratio(values, design)[with_ratio]), values)
     return model

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster._util.arrays import Array, Floats, Values
+from bayeslobster._util.arrays import Array, Floats, Values, namespace
 from bayeslobster._util.draws import draws_of
 from bayeslobster._util.results import Check
 from bayeslobster.models._shared.depletion import Depletion
@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 class ChangeInRatio(Depletion):
     Options = Options
     table = NAME
+    catchability_by_cell = True
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:
         super().__init__(spec, options, tables)
@@ -48,23 +49,10 @@ class ChangeInRatio(Depletion):
         self.cautions = list(samples.cautions)
         self.observed = {data.name: data for data in (samples.totals, samples.split) if data}
         self.has_catchability = samples.with_effort and samples.removals is not None
-        self.known = self._design()
-        closed = (
-            "but for the removals and one moult a season"
-            if options.moult
-            else "but for the removals"
-        )
-        self.notes = [
-            f"Both classes are closed {closed}, and no reference animal is removed. Their "
-            "catchabilities may differ and may change, but only together"
-            + " or with the modelled terms" * bool(samples.terms)
-            + ".",
-            *["Abundance includes the animals that moult in, and exploitation is a share of it."]
-            * options.moult,
-            *samples.notes,
-        ]
+        self.design = self._design()
+        self.notes = [*self._assumptions(), *samples.notes]
         self.declare(priors.parameters(self), {}, catchability_varies=self.has_catchability)
-        if "efficiency_creep" in self.settings:
+        if "efficiency_creep" in self.priors:
             self.headline = {
                 **self.headline,
                 "efficiency_creep": Quantity("Efficiency creep", "a year"),
@@ -74,21 +62,35 @@ class ChangeInRatio(Depletion):
     def schemas(options: Any) -> Mapping[str, Table]:
         return {NAME: table(options)}
 
+    def _assumptions(self) -> list[str]:
+        moult = " and one moult a season" if self.options.moult else ""
+        terms = " or with the modelled terms" if self.samples.terms else ""
+        notes = [
+            f"Both classes are closed but for the removals{moult}, and no reference animal is "
+            f"removed. Their catchabilities may differ and may change, but only together{terms}."
+        ]
+        if self.options.moult:
+            notes.append(
+                "Abundance includes the animals that moult in, and exploitation is a share of it."
+            )
+        return notes
+
     def _design(self) -> dict[str, Array]:
         samples = self.samples
-        frame = self.samples.frame
-        rows = self.samples.rows
-        lengths = frame.groupby("cell").size().to_numpy()[:, None]
+        frame = samples.frame
+        rows = samples.rows
+        day_counts = frame.groupby("cell").size().to_numpy()[:, None]
+        first_rows = np.cumsum(day_counts, axis=0) - day_counts
+        offsets = np.minimum(np.arange(day_counts.max()), day_counts - 1)
         seasons = np.array([place.get("season", 0) for place in self.cells.places], float)
-        known = {
+        catchability_of_cell = self.cells.area if self.removals else np.arange(len(self.cells))
+        design = {
             # Over every row of the table, with or without a sample.
             "cell_of_day": frame["cell"].to_numpy(),
             "day": frame["day"].to_numpy(float),
             "progress_of_day": frame["progress"].to_numpy(),
             # [cell, n] its rows, with the last repeated to fill the line.
-            "days_of_cell": (
-                np.cumsum(lengths, 0) - lengths + np.minimum(np.arange(lengths.max()), lengths - 1)
-            ),
+            "days_of_cell": first_rows + offsets,
             "sample": np.flatnonzero(samples.is_sample),
             # Over the samples.
             "cell": rows["cell"].to_numpy(),
@@ -97,13 +99,13 @@ class ChangeInRatio(Depletion):
             "with_ratio": np.flatnonzero(samples.has_ratio),
             # Over the cells.
             "years": seasons - seasons[0],
-            "catchability_of_cell": (
-                self.cells.area if self.removals else np.arange(len(self.cells))
-            ),
+            "catchability_of_cell": catchability_of_cell,
         }
         if samples.terms:
-            known["terms"] = np.column_stack(list(samples.terms.values()))
-        return known | ({"log_scale": np.log(self.removals.scale)} if self.removals else {})
+            design["terms"] = np.column_stack(list(samples.terms.values()))
+        if self.removals:
+            design["log_scale"] = np.log(self.removals.scale)
+        return design
 
     def graph(self) -> "pm.Model":
         from bayeslobster.models.change_in_ratio.graph import build
@@ -111,17 +113,18 @@ class ChangeInRatio(Depletion):
         return build(self)
 
     def expected(self, values: Values) -> dict[str, Floats]:
-        totals = (
-            {TOTALS: np.exp(log_total_rate(values, self.known))} if self.samples.with_effort else {}
-        )
-        return totals | {NAME: np.exp(log_ratio(values, self.known)[..., self.known["with_ratio"]])}
+        design = self.design
+        expected = {}
+        if self.samples.with_effort:
+            expected[TOTALS] = np.exp(log_total_rate(values, design))
+        expected[NAME] = np.exp(log_ratio(values, design)[..., design["with_ratio"]])
+        return expected
 
-    def catchability(self, values: Values) -> xr.DataArray | None:
-        return (
-            self.cells.on_grid(np.exp(log_catchability(values, self.known)))
-            if self.has_catchability
-            else None
-        )
+    def catchability(self, values: Values, design: Values) -> tuple[tuple[str, ...], Array] | None:
+        if not self.has_catchability:
+            return None
+        logs = log_catchability(values, design)
+        return self.cells.dims, self.cells.on_grid(namespace(logs).exp(logs))
 
     def simulated_tables(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
@@ -129,16 +132,12 @@ class ChangeInRatio(Depletion):
         return {NAME: self.samples.table_with(observations)}
 
     def checks(self, posterior: xr.Dataset) -> list[Check]:
-        values = draws_of(
-            posterior.isel(draw=slice(None, None, max(1, posterior.sizes["draw"] // 100)))
-        )
-        found = [diagnostics.ratio_falls(self, values)]
+        thinning = max(1, posterior.sizes["draw"] // 100)
+        values = draws_of(posterior.isel(draw=slice(None, None, thinning)))
+        checks = [diagnostics.ratio_falls(self, values)]
         if self.samples.with_effort:
-            found.append(diagnostics.equal_catchability(self, values))
+            checks.append(diagnostics.equal_catchability(self, values))
         if not self.by_mode:
-            found.append(
-                identifiability(
-                    self, posterior, "More samples, over more of the season, would help."
-                )
-            )
-        return found
+            advice = "More samples, over more of the season, would help."
+            checks.append(identifiability(self, posterior, advice))
+        return checks

@@ -14,8 +14,10 @@ if TYPE_CHECKING:
 
 def build(assessment: "Growth") -> pm.Model:
     with pm.Model(coords=assessment.coords) as model:
-        known = {name: pm.Data(f"growth_{name}", array) for name, array in assessment.known.items()}
-        values = add_parameters(assessment.settings, as_data=True)
+        design = {
+            name: pm.Data(f"growth_{name}", array) for name, array in assessment.design.items()
+        }
+        values = add_parameters(assessment.priors, as_data=True)
         if assessment.form == "monthly":
             scores = {
                 name: pm.Normal(
@@ -23,7 +25,7 @@ def build(assessment: "Growth") -> pm.Model:
                 )
                 for name, dims in growth.TIMING_SCORES.items()
             }
-            timing = growth.timing(scores, values["growth_timing_sd"], known["growing"])
+            timing = growth.timing(scores, values["growth_timing_sd"], design["growing"])
             values["growth_timing"] = pm.Deterministic("growth_timing", timing, dims=growth.TIMING)
-        assessment.increments.observe(growth.moments(assessment.form, values, known), values)
+        assessment.increments.observe(growth.moments(assessment.form, values, design), values)
     return model

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from bayeslobster._util.arrays import Floats
 from bayeslobster._util.results import Check
 from bayeslobster.fishery.biology import SEXES
 
@@ -22,24 +23,25 @@ _FEW = 10
 _MANY_OUTLIERS = 0.1
 
 
+def _distinct(lengths: Floats) -> str:
+    return " or ".join(f"{length:g}" for length in np.unique(lengths))
+
+
 def notes(assessment: "Growth") -> Iterator[str]:
     options = assessment.options
     animals = assessment.animals
-    known = assessment.known
-    why = (
-        f"there are dates and {len(animals.rows):,} animals"
-        if animals.dated
-        else "there are no dates"
-    )
-    yield _FORMS[assessment.form] + (
-        "." if options.curve else f", because {why}. The option `curve` chooses another."
-    )
-    legal, mature = (
-        " or ".join(f"{x:g}" for x in np.unique(known[key]))
-        for key in ("legal_size", "maturity_size")
-    )
-    phase = f", and females mature at {mature} mm" * (assessment.form == "monthly")
-    yield f"The legal size is {legal} mm{phase}. Growth at other lengths is in annual_increment."
+    design = assessment.design
+    if options.curve:
+        yield f"{_FORMS[assessment.form]}."
+    else:
+        reason = "there are no dates"
+        if animals.dated:
+            reason = f"there are dates and {len(animals.rows):,} animals"
+        yield f"{_FORMS[assessment.form]}, because {reason}. The option `curve` chooses another."
+    sizes = f"The legal size is {_distinct(design['legal_size'])} mm"
+    if assessment.form == "monthly":
+        sizes += f", and females mature at {_distinct(design['maturity_size'])} mm"
+    yield f"{sizes}. Growth at other lengths is in annual_increment."
     low, high = animals.rows["release_length"].quantile([0.025, 0.975])
     yield (
         f"95% of animals were released at {low:.0f} to {high:.0f} mm. Beyond those, growth rests "
@@ -56,17 +58,18 @@ def cautions(assessment: "Growth") -> Iterator[str]:
     rows = assessment.animals.rows
     years = assessment.animals.years
     counts = rows.groupby(["region", "sex"]).size()
-    if few := [
-        f"{sex}s in {name}"
-        for name, sex in product(assessment.regions, SEXES)
-        if counts.get((name, sex), 0) < _FEW
-    ]:
+    scarce = [
+        f"{sex}s in {region}"
+        for region, sex in product(assessment.regions, SEXES)
+        if counts.get((region, sex), 0) < _FEW
+    ]
+    if scarce:
         yield (
-            f"There are under {_FEW} {', '.join(few)}, so their growth is mostly that of the "
+            f"There are under {_FEW} {', '.join(scarce)}, so their growth is mostly that of the "
             "others."
         )
     low, high = rows["release_length"].quantile([0.01, 0.99])
-    if not all(low <= legal <= high for legal in assessment.known["legal_size"]):
+    if not all(low <= legal <= high for legal in assessment.design["legal_size"]):
         yield (
             "Hardly any animal was released near the legal size, so growth there is a guess. Check "
             "its value."

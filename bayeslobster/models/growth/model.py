@@ -2,14 +2,14 @@
 
 import calendar
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster._util.arrays import Array, Floats
+from bayeslobster._util.arrays import Array, Floats, Values
 from bayeslobster._util.draws import draws_of
 from bayeslobster._util.results import Chart, Check
 from bayeslobster._util.schema import every_zone
@@ -17,7 +17,7 @@ from bayeslobster.errors import InputError
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.calendar import DAYS, Calendar, day_of_year, month_positions
 from bayeslobster.kernels import growth
-from bayeslobster.models.base import THINNED, Assessment, Derived, Quantity, thinning
+from bayeslobster.models.base import THINNED, Assessment, Derived, Labelled, Quantity, thinning
 from bayeslobster.models.growth import messages
 from bayeslobster.models.growth.transitions import transition_table
 from bayeslobster.observations.growth_increments import increments
@@ -41,11 +41,17 @@ ENOUGH_FOR_MONTHS = 500
 _MOST_REGIONS = 40
 
 
+def _each_draw(posterior: xr.Dataset) -> Iterator[Values]:
+    values = draws_of(posterior)
+    for draw in np.ndindex(posterior.sizes["chain"], posterior.sizes["draw"]):
+        yield {name: array[draw] for name, array in values.items()}
+
+
 class Growth(Assessment):
     Options = Options
     sections = ("steps", "biology")
     shape_generic = True
-    place = "region"
+    spatial_dim = "region"
     sampling_defaults = {"tune": 300}
     first_draws = 600
     headline = {
@@ -61,33 +67,26 @@ class Growth(Assessment):
             raise InputError(
                 f"{animals.data.origin}: has over {_MOST_REGIONS} regions. Merge some."
             )
-        sizes = {
-            key: np.array(
-                every_zone(getattr(spec.biology, key), regions, spec.place("biology", key))
-            )
-            for key in ("legal_size", "maturity_size")
-        }
+        sizes = {key: self._by_region(key) for key in ("legal_size", "maturity_size")}
         rows = animals.rows.assign(months=growth.MONTHS * animals.years)
         seen = np.append(rows["release_length"], sizes["legal_size"])
         lengths = increments.table_lengths(seen)
-        when = (
-            month_positions(rows[["start", "end"]].to_numpy().T)
-            if self.form == "monthly"
-            else (0, rows["months"])
-        )
-        self.known: dict[str, Array] = sizes | {
+        months_at_liberty: Array = (0, rows["months"])
+        if self.form == "monthly":
+            months_at_liberty = month_positions(rows[["start", "end"]].to_numpy().T)
+        release_length = rows["release_length"].to_numpy()
+        region = pd.Index(regions).get_indexer(rows["region"])
+        sex = pd.Index(SEXES).get_indexer(rows["sex"])
+        self.design: dict[str, Array] = sizes | {
             "lengths": lengths,
             "growing": 1.0 * ~np.isin(np.arange(growth.MONTHS) + 1, options.no_growth_months),
-            "animals": growth.growth_intervals(lengths, rows["release_length"].to_numpy(), *when),
-            "group": (
-                2 * pd.Index(regions).get_indexer(rows["region"])
-                + pd.Index(SEXES).get_indexer(rows["sex"])
-            ),
+            "animals": growth.growth_intervals(lengths, release_length, *months_at_liberty),
+            "group": len(SEXES) * region + sex,
         }
-        moments = partial(curves.moments, self.form, known=self.known)
+        moments = partial(curves.moments, self.form, design=self.design)
         self.increments = Increments.of(rows, options.selectivity, moments)
         self.observed = {NAME: self.increments}
-        self.settings = resolve(self._parameters(), spec)
+        self.priors = resolve(self._parameters(), spec)
         self.coords = {
             "region": regions,
             "sex": SEXES,
@@ -103,26 +102,32 @@ class Growth(Assessment):
     def schemas(options: Any) -> Mapping[str, Table]:
         return {NAME: GROWTH_INCREMENTS}
 
+    def _by_region(self, key: str) -> Floats:
+        """One of the lengths in the spec's `biology`."""
+        given = getattr(self.spec.biology, key)
+        return np.array(every_zone(given, self.regions, self.spec.place("biology", key)))
+
     def _choose_form(self) -> curves.Form:
         options = self.options
         dated = self.animals.dated
-        count = len(self.animals.rows)
-        asked: curves.Form | None = options.curve or (
-            "monthly" if options.no_growth_months else None
-        )
+        asked: curves.Form | None = options.curve
+        if not asked and options.no_growth_months:
+            asked = "monthly"
         if asked == "monthly" and not dated:
             raise InputError(
                 f"{self.spec.place('options')}: monthly growth needs both dates. Add them, or use "
                 "a curve."
             )
-        if options.no_growth_months and (
-            asked != "monthly" or len(set(options.no_growth_months)) == growth.MONTHS
-        ):
+        never_grows = len(set(options.no_growth_months)) == growth.MONTHS
+        if options.no_growth_months and (asked != "monthly" or never_grows):
             raise InputError(
                 f"{self.spec.place('options', 'no_growth_months')}: this needs `curve: monthly`, "
                 "and some months that do have growth. Remove it."
             )
-        return asked or ("monthly" if dated and count >= ENOUGH_FOR_MONTHS else "von_bertalanffy")
+        if asked:
+            return asked
+        enough = len(self.animals.rows) >= ENOUGH_FOR_MONTHS
+        return "monthly" if dated and enough else "von_bertalanffy"
 
     def _parameters(self) -> dict[str, Parameter]:
         scale = Parameter(
@@ -133,70 +138,87 @@ class Growth(Assessment):
             SEXES,
         )
         of_curves = curves.parameters(
-            self.form, self.known["legal_size"].mean(), "region", self.regions
+            self.form, self.design["legal_size"].mean(), "region", self.regions
         )
         return of_curves | {"growth_scale": scale} | increments.parameters()
 
     def shape(self, dims: Sequence[str]) -> list[int]:
         return [len(self.coords[dim]) for dim in dims]
 
+    def biology_used(self) -> list[str]:
+        return ["legal_size", *["maturity_size"] * (self.form == "monthly")]
+
     def graph(self) -> "pm.Model":
         from bayeslobster.models.growth.graph import build
 
         return build(self)
 
+    def _design_over(self, length: Floats, first: Floats, last: Floats) -> Values:
+        """The design for animals of some `length` that grow between two days.
+
+        The arguments broadcast to [region, sex, ...], which is the design's `shape`.
+        """
+        if self.form == "monthly":
+            months = month_positions(first), month_positions(last)
+        else:
+            months = first * growth.MONTHS / DAYS, last * growth.MONTHS / DAYS
+        further_axes = [1] * (np.ndim(length) - 2)
+        group = np.arange(len(SEXES) * len(self.regions)).reshape(-1, len(SEXES), *further_axes)
+        group, *intervals = np.broadcast_arrays(group, length, *months)
+        return self.design | {
+            "animals": growth.growth_intervals(self.design["lengths"], *intervals),
+            "group": group.ravel(),
+            "shape": group.shape,
+        }
+
+    def _moments(self, values: Values, design: Values) -> Array:
+        """[(mean, variance), region, sex, ...] of one draw, on a design from `_design_over`."""
+        return curves.moments(self.form, values, design).reshape((2, *design["shape"]))
+
     def moments_over(
         self, posterior: xr.Dataset, length: Floats, first: Floats, last: Floats
-    ) -> Iterator[Floats]:
-        """For each draw, [(mean, variance), region, sex, ...] of animals that grow between two
-        days.
+    ) -> list[Floats]:
+        """For each draw, the moments of the increments of animals between two days."""
+        design = self._design_over(length, first, last)
+        return [self._moments(values, design) for values in _each_draw(posterior)]
 
-        The arguments broadcast to [region, sex, ...].
-        """
-        group = np.arange(2 * len(self.regions)).reshape(-1, 2, *[1] * (np.ndim(length) - 2))
-        months = (
-            month_positions if self.form == "monthly" else lambda days: days * growth.MONTHS / DAYS
-        )
-        group, *journey = np.broadcast_arrays(group, length, months(first), months(last))
-        known = self.known | {
-            "animals": growth.growth_intervals(self.known["lengths"], *journey),
-            "group": group.ravel(),
+    @cached_property
+    def _annual_design(self) -> Values:
+        """A year from the season's first day, at each reported length and then the legal size."""
+        lengths = [[[*self.coords["length"], legal]] for legal in self.design["legal_size"]]
+        start = np.array(day_of_year(self.spec.season_start))
+        return self._design_over(np.array(lengths), start, start + DAYS)
+
+    def graph_quantities(self, values: Values) -> Labelled:
+        """Mean growth in a year, in mm, from one draw or from the PyMC model's variables."""
+        mean = self._moments(values, self._annual_design)[0]
+        at_legal_size = {
+            f"{sex}_increment": (("region",), mean[:, n, -1]) for n, sex in enumerate(SEXES)
         }
-        values = draws_of(posterior)
-        for at in np.ndindex(posterior.sizes["chain"], posterior.sizes["draw"]):
-            yield curves.moments(self.form, {n: x[at] for n, x in values.items()}, known).reshape(
-                2, *group.shape
-            )
+        return {**at_legal_size, "annual_increment": (("region", "sex", "length"), mean[..., :-1])}
 
     def derive(self, posterior: xr.Dataset) -> Derived:
-        """A year's growth is from the first day of the season."""
-        lengths = np.array(
-            [[[*self.coords["length"], legal]] for legal in self.known["legal_size"]]
-        )
-        start = np.array(day_of_year(self.spec.season_start))
-        lead = ("chain", "draw")
-        means = np.array(
-            [each[0] for each in self.moments_over(posterior, lengths, start, start + DAYS)]
-        )
-        means = means.reshape(*(posterior.sizes[dim] for dim in lead), *means.shape[1:])
-        found: dict[str, Any] = {
-            f"{sex}_increment": ((*lead, "region"), means[..., n, -1])
-            for n, sex in enumerate(SEXES)
-        }
-        found["annual_increment"] = (*lead, "region", "sex", "length"), means[..., :-1]
-        quantities = xr.Dataset(
-            found, {dim: list(self.coords[dim]) for dim in ("region", "sex", "length")}
-        )
+        by_draw = [self.graph_quantities(values) for values in _each_draw(posterior)]
+        lead_shape = posterior.sizes["chain"], posterior.sizes["draw"]
+        variables = {}
+        for name, (dims, first) in by_draw[0].items():
+            draws = [quantities[name][1] for quantities in by_draw]
+            variables[name] = ("chain", "draw", *dims), np.reshape(draws, lead_shape + first.shape)
+        coords = {dim: list(self.coords[dim]) for dim in ("region", "sex", "length")}
+        return Derived(xr.Dataset(variables, coords), self._expected(posterior))
+
+    def _expected(self, posterior: xr.Dataset) -> xr.Dataset:
+        """Each animal's mean true increment."""
+        draw_dim = "draw"
+        coords = {}
         if self.increments.thinned:
             posterior = posterior.isel(draw=thinning(posterior, self.observed))
-            lead = ("chain", THINNED)
-        expected = self.increments.by_draw(
+            draw_dim = THINNED
+            coords = {THINNED: posterior["draw"].to_numpy()}
+        means = self.increments.by_draw(
             draws_of(posterior), lambda moments, *_: moments[0].astype(np.float32)
         )
-        coords = {THINNED: posterior["draw"].to_numpy()} if self.increments.thinned else {}
-        return Derived(
-            quantities, xr.Dataset({NAME: ((*lead, self.increments.dim), expected)}, coords)
-        )
+        return xr.Dataset({NAME: (("chain", draw_dim, self.increments.dim), means)}, coords)
 
     def transitions(
         self,
@@ -212,7 +234,7 @@ class Growth(Assessment):
     def result_tables(self, posterior: xr.Dataset) -> dict[str, pd.DataFrame]:
         return {
             "transitions.csv": self.transitions(posterior),
-            "growth.csv": as_table(posterior, self.known),
+            "growth.csv": as_table(posterior, self.design),
         }
 
     def draw_latent(self, values: Mapping[str, Floats], rng: np.random.Generator) -> dict[str, Any]:
@@ -222,12 +244,8 @@ class Growth(Assessment):
             name: rng.standard_normal(self.shape(dims))
             for name, dims in curves.TIMING_SCORES.items()
         }
-        return {
-            "growth_timing": (
-                curves.TIMING,
-                curves.timing(scores, values["growth_timing_sd"], self.known["growing"]),
-            )
-        }
+        timing = curves.timing(scores, values["growth_timing_sd"], self.design["growing"])
+        return {"growth_timing": (curves.TIMING, timing)}
 
     def simulated_tables(
         self, observations: Mapping[str, Floats], expected: Mapping[str, Floats]
@@ -247,13 +265,13 @@ class Growth(Assessment):
     def charts(self, tree: xr.DataTree) -> list[Chart]:
         posterior = tree["posterior"].to_dataset()
         bands = Chart.bands(posterior["annual_increment"], x="length", panel="region", series="sex")
-        found = [
+        figures = [
             Chart("How much does an animal grow in a year?", "Length, mm", "Increment, mm", bands)
         ]
         if self.form == "monthly":
             timing = posterior["growth_timing"].assign_coords(month=range(1, growth.MONTHS + 1))
             bands = Chart.bands(timing, x="month", panel="region", series="phase")
-            found.append(
+            figures.append(
                 Chart("When do animals grow?", "Month", "Share of the year's growth", bands)
             )
-        return found
+        return figures

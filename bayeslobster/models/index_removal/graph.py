@@ -17,26 +17,21 @@ if TYPE_CHECKING:
 
 
 def build(assessment: "IndexRemoval") -> pm.Model:
+    """Each factor of catchability is added in turn, given the catch rates without it."""
     observed = assessment.surveys.observed
-    design = assessment.known
-    series = design["catchability_of_cell"][design["cell"]]
-    later = design["is_later"] > 0
-    first = ~later | ~np.isin(series, series[~later])
+    cell = assessment.design["cell"]
+    later_survey = assessment.design["later_survey"]
+    is_later = assessment.design["is_later"] > 0
+    series = assessment.design["catchability_of_cell"][cell]
+    # A series' first surveys fix its catchability or, if it has none, all of its surveys do.
+    fixes_level = ~is_later | ~np.isin(series, series[~is_later])
     with pm.Model(coords=assessment.coords) as model:
-        values, known = begin(assessment)
-        values |= add_factor(
-            assessment, CATCHABILITY, log_catch_rate(values, known), observed, series, first
-        )
-        values |= add_factor(
-            assessment,
-            RELATIVE,
-            log_catch_rate(values, known),
-            observed,
-            design["later_survey"],
-            later,
-        )
-        values |= add_deviation(
-            assessment, values, log_catch_rate(values, known), observed, design["cell"]
-        )
-        observed.observe(pm.math.exp(log_catch_rate(values, known)), values)
+        values, design = begin(assessment)
+        log_rate = log_catch_rate(values, design)
+        values |= add_factor(assessment, CATCHABILITY, log_rate, observed, series, fixes_level)
+        log_rate = log_catch_rate(values, design)
+        values |= add_factor(assessment, RELATIVE, log_rate, observed, later_survey, is_later)
+        log_rate = log_catch_rate(values, design)
+        values |= add_deviation(assessment, values, log_rate, observed, cell)
+        observed.observe(pm.math.exp(log_catch_rate(values, design)), values)
     return model

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeslobster._util.arrays import Floats, Values
+from bayeslobster._util.arrays import Array, Floats, Values, namespace
 from bayeslobster._util.results import Check
 from bayeslobster.models._shared import depletion_diagnostics
 from bayeslobster.models._shared.depletion import Depletion
@@ -46,10 +46,10 @@ class IndexRemoval(Depletion):
         self.cells = surveys.cells
         self.removals = surveys.removals
         self.observed = {NAME: surveys.observed}
-        self.by_season = options.catchability == "by_season"
+        self.catchability_by_cell = options.catchability == "by_season"
         self.later_surveys = surveys.later_surveys
         later = surveys.later
-        self.known = {
+        self.design = {
             "cell": surveys.rows["cell"].to_numpy(),
             "progress": surveys.rows["progress"].to_numpy(),
             "log_scale": np.log(surveys.removals.scale),
@@ -68,7 +68,9 @@ class IndexRemoval(Depletion):
         ]
         self.cautions = list(surveys.cautions)
         self.declare(
-            self._parameters(), {"survey": surveys.labels}, catchability_varies=not self.by_season
+            self._parameters(),
+            {"survey": surveys.labels},
+            catchability_varies=not self.catchability_by_cell,
         )
 
     @staticmethod
@@ -76,16 +78,14 @@ class IndexRemoval(Depletion):
         return {NAME: TABLE}
 
     def _parameters(self) -> dict[str, Parameter]:
-        cells = self.cells
-        known = self.known
+        """Each catchability's vague prior is centred on its value if exploitation were a half."""
+        design = self.design
         observed = self.surveys.observed
-        series = known["catchability_of_cell"][known["cell"]]
-        per_animal = observed.logs(observed.values) - log_catch_rate(
-            {EXPLOITATION: np.full(len(cells), 0.5)}, known
-        )
-        return priors.parameters(
-            self.surveys, np.exp(np.bincount(series, per_animal) / np.bincount(series))
-        )
+        series = design["catchability_of_cell"][design["cell"]]
+        log_stock = log_catch_rate({EXPLOITATION: np.full(len(self.cells), 0.5)}, design)
+        log_catchability = observed.logs(observed.values) - log_stock
+        guesses = np.exp(np.bincount(series, log_catchability) / np.bincount(series))
+        return priors.parameters(self.surveys, guesses)
 
     def graph(self) -> "pm.Model":
         from bayeslobster.models.index_removal.graph import build
@@ -93,21 +93,21 @@ class IndexRemoval(Depletion):
         return build(self)
 
     def expected(self, values: Values) -> dict[str, Floats]:
-        return {NAME: np.exp(log_catch_rate(values, self.known))}
+        return {NAME: np.exp(log_catch_rate(values, self.design))}
 
-    def catchability(self, values: Values) -> xr.DataArray:
-        if self.by_season:
-            return self.cells.on_grid(values[CATCHABILITY])
-        found = xr.DataArray(
-            values[CATCHABILITY], {"area": self.cells.areas}, ("chain", "draw", "area")
-        )
-        if self.options.catchability == "by_survey":
-            first = np.ones((*found.shape[:2], 1))
-            relative = np.concatenate([first, values.get(RELATIVE, first[..., :0])], axis=-1)
-            found = found * xr.DataArray(
-                relative, {"survey": self.surveys.labels}, ("chain", "draw", "survey")
-            )
-        return found if "area" in self.cells.dims else found.squeeze("area", drop=True)
+    def catchability(self, values: Values, design: Values) -> tuple[tuple[str, ...], Array]:
+        catchability = values[CATCHABILITY]
+        if self.catchability_by_cell:
+            return self.cells.dims, self.cells.on_grid(catchability)
+        by_area = "area" in self.cells.dims
+        if self.options.catchability == "constant":
+            return (("area",), catchability) if by_area else ((), catchability[..., 0])
+        xp = namespace(catchability)
+        relative = xp.ones_like(catchability[..., :1])  # in the first survey
+        if RELATIVE in values:
+            relative = xp.concatenate([relative, values[RELATIVE]], axis=-1)
+        by_survey = catchability[..., None] * relative[..., None, :]
+        return (("area", "survey"), by_survey) if by_area else (("survey",), by_survey[..., 0, :])
 
     def greatest_exploitation(self) -> Floats:
         """Abundance need only exceed what had been removed by the last survey that is fitted."""
@@ -119,14 +119,14 @@ class IndexRemoval(Depletion):
         return {NAME: self.surveys.table_with(observations[NAME])}
 
     def checks(self, posterior: xr.Dataset) -> list[Check]:
-        found = []
+        checks = []
         observed = self.surveys.observed
         if self.options.catchability != "by_survey":
             advice = (
                 "So animals recruited, or catchability rose. Fit a period without that or, with "
                 "several seasons, use `catchability: by_survey`."
             )
-            found.append(
+            checks.append(
                 depletion_diagnostics.direction(
                     self, "catch_rate_assumption", "catch rate", observed, advice
                 )
@@ -140,8 +140,8 @@ class IndexRemoval(Depletion):
                     "exploitation. If catchability is known to be steady, use `catchability: "
                     "constant`."
                 )
-                hopeless = len(self.cells) == 1 and self.settings[RELATIVE].is_default
-            found.append(
+                hopeless = len(self.cells) == 1 and self.priors[RELATIVE].is_default
+            checks.append(
                 depletion_diagnostics.identifiability(self, posterior, advice, hopeless=hopeless)
             )
-        return found
+        return checks

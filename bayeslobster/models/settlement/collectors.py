@@ -59,12 +59,8 @@ class Collectors:
             month=frame.get("month", 0), effort=frame.get("effort", 1.0) * options.collector_area
         )
         _check(data, frame)
-        self.ledger.record(
-            "counts",
-            "rows",
-            "had no count or no effort",
-            unused := frame["count"].isna() | (frame["effort"] == 0),
-        )
+        unused = frame["count"].isna() | (frame["effort"] == 0)
+        self.ledger.record("counts", "rows", "had no count or no effort", unused)
         self.rows = rows = frame[~unused]
         if not rows["count"].any():
             raise InputError(
@@ -83,16 +79,15 @@ class Collectors:
         self.zone_of = rows.groupby("site")["zone"].first() if "zone" in rows else None
 
     def means(self, winsorize: int = 0) -> pd.DataFrame:
-        """The `index` and its `sd` by site and season: the sum over months of the mean count for a
-        unit of effort.
+        """The `index` and its `sd` by site and season.
 
-        It is unknown where the months that were missed usually hold more than a tenth of the
-        settlement.
+        The index is the sum over months of the mean count for a unit of effort. It is unknown where
+        the months that were missed usually hold more than a tenth of the settlement.
         """
         rows = self.rows.assign(rate=self.rows["count"] / self.rows["effort"])
         visits = rows.groupby(VISIT)[["rate", "effort"]].apply(_visit, winsorize).reset_index()
-        usual = visits.groupby("month")["mean"].mean()
-        visits["share"] = visits["month"].map(usual / usual.sum())
+        by_month = visits.groupby("month")["mean"].mean()
+        visits["share"] = visits["month"].map(by_month / by_month.sum())
         sums = visits.groupby(["site", "season"])[["mean", "variance", "share"]].sum(skipna=False)
         table = pd.DataFrame({"index": sums["mean"], "sd": np.sqrt(sums["variance"])})
         return table.where(sums["share"] >= _COMPLETE).reindex(self.cells)
@@ -113,9 +108,8 @@ def _visit(rows: pd.DataFrame, winsorize: int) -> pd.Series:
     mean = np.average(rates, weights=weights)
     kept = count - 2 * ends
     squares = np.sum((weights / weights.mean() * (rates - mean)) ** 2)
-    return pd.Series(
-        {"mean": mean, "variance": squares / (kept * (kept - 1)) if kept > 1 else np.nan}
-    )
+    variance = squares / (kept * (kept - 1)) if kept > 1 else np.nan
+    return pd.Series({"mean": mean, "variance": variance})
 
 
 def _check(data: Data, frame: pd.DataFrame) -> None:
@@ -127,9 +121,11 @@ def _check(data: Data, frame: pd.DataFrame) -> None:
             for row in frame.index[frame.duplicated([*VISIT, "collector"])]
         )
     if "zone" in frame:
-        usual = frame.groupby("site")["zone"].transform("first")
+        first_zone = frame.groupby("site")["zone"].transform("first")
         problems.extend(
             f'{data.place(row, "zone")}: site "{site}" is also in another zone. Give each site one.'
-            for row, site in frame.loc[frame["zone"] != usual, "site"].drop_duplicates().items()
+            for row, site in frame.loc[frame["zone"] != first_zone, "site"]
+            .drop_duplicates()
+            .items()
         )
     problems.check()

@@ -45,27 +45,19 @@ class _SiteCounts(Counts):
     def views(self, drawn: Floats) -> list[tuple[ObservationModel, Floats]]:
         groups = self.rows.groupby(["label", "season"])
         totals = pd.DataFrame(drawn.T).groupby(groups.ngroup().to_numpy()).sum().to_numpy().T
-        return [
-            (
-                Counts(
-                    self.name,
-                    self.title,
-                    self.unit,
-                    groups[["value", "effort"]].sum().reset_index(),
-                ),
-                totals,
-            )
-        ]
+        rows = groups[["value", "effort"]].sum().reset_index()
+        return [(Counts(self.name, self.title, self.unit, rows), totals)]
 
 
 class SettlementIndex(Assessment):
-    """With months, a visit's collectors are summed, since they share that month's pulse of
-    settlers.
+    """A hierarchical model of the counts on collectors.
+
+    With months, a visit's collectors are summed, since they share that month's pulse of settlers.
     """
 
     Options = Options
     headline = {"settlement_index": Quantity("Settlement", "")}
-    place = "site"
+    spatial_dim = "site"
     first_draws = 700
     sampling_defaults = {"tune": 300}
 
@@ -86,19 +78,18 @@ class SettlementIndex(Assessment):
             pd.Series("", sites) if collectors.zone_of is None else collectors.zone_of, sort=True
         )
         # A layer that could not be told from the one above or below it is left out.
-        self.layers = [(_COAST, "coast", "coast_sd")] * (len(sites) > 1)
-        self.layers += [(_ZONE, "zone", "zone_sd")] * (1 < len(zones) < len(sites)) + [
-            (_SITE, "site", "site_sd")
-        ]
+        self.layers = list[tuple[str, str, str]]()  # each one's name, dimension and sd
+        if len(sites) > 1:
+            self.layers.append((_COAST, "coast", "coast_sd"))
+        if 1 < len(zones) < len(sites):
+            self.layers.append((_ZONE, "zone", "zone_sd"))
+        self.layers.append((_SITE, "site", "site_sd"))
 
-        rates = (
-            (rows.groupby("site")["count"].sum() + 0.5)
-            / rows.groupby("site")["effort"].sum()
-            * len(collectors.months)
-        )
+        by_site = rows.groupby("site")
+        rates = (by_site["count"].sum() + 0.5) / by_site["effort"].sum() * len(collectors.months)
         self.start = np.log(rates.to_numpy())[:, None] * np.ones(len(collectors.seasons))
         declared = self._parameters(float(np.exp(self.start.mean())))
-        self.settings = resolve(declared, spec)
+        self.priors = resolve(declared, spec)
         self.coords = {
             "season": collectors.seasons,
             "coast": ["all sites"],
@@ -106,21 +97,21 @@ class SettlementIndex(Assessment):
             self.counts.dim: range(len(rows)),
             **{parameter.dim: parameter.labels for parameter in declared.values() if parameter.dim},
         }
+        summed = ", summed over the months" if self.monthly else ""
+        preferred = ", those of its zone first" if len(self.layers) > 2 else ""
         self.notes = [
-            "A site's index is its mean count for a unit of effort"
-            + ", summed over the months" * self.monthly
-            + ".",
+            f"A site's index is its mean count for a unit of effort{summed}.",
             "A site that was not sampled is filled from its own other seasons and from the other "
-            "sites" + ", those of its zone first" * (len(self.layers) > 2) + ".",
+            f"sites{preferred}.",
         ]
 
     @staticmethod
     def schemas(options: Any) -> Mapping[str, Table]:
         return {NAME: TABLE}
 
-    def _parameters(self, usual: float) -> dict[str, Parameter]:
+    def _parameters(self, typical_index: float) -> dict[str, Parameter]:
         collectors = self.collectors
-        of = {
+        whose = {
             "coast": "all sites share",
             "zone": "a zone's sites share",
             "site": "is a site's own",
@@ -130,7 +121,7 @@ class SettlementIndex(Assessment):
             "site_settlement": Parameter(
                 "Median index",
                 POSITIVE,
-                lognormal(usual, 5),
+                lognormal(typical_index, 5),
                 "site",
                 collectors.sites,
                 zones,
@@ -138,7 +129,7 @@ class SettlementIndex(Assessment):
             ),
             **{
                 sd: Parameter(
-                    f"Sd of the log settlement that {of[dim]}", POSITIVE, lognormal(0.4, 0.6)
+                    f"Sd of the log settlement that {whose[dim]}", POSITIVE, lognormal(0.4, 0.6)
                 )
                 for _, dim, sd in self.layers
             },
@@ -167,14 +158,21 @@ class SettlementIndex(Assessment):
         return level + values.get(_COAST, 0) + (values[_ZONE][self.zone] if _ZONE in values else 0)
 
     def expected(self, values: Values) -> Array:
-        """Each row's count for a unit of effort."""
+        """Each row's count for a unit of effort: its site's index times its month's share."""
         logs = values[_SITE]
-        rate = namespace(logs).exp(logs.reshape((*([len(logs)] if logs.ndim > 2 else []), -1)))[
-            ..., self.cell
-        ]
-        if (weight := values.get("month_weight")) is None:
+        by_cell = logs.reshape((len(logs), -1) if logs.ndim > 2 else (-1,))
+        rate = namespace(logs).exp(by_cell)[..., self.cell]
+        weight = values.get("month_weight")
+        if weight is None:
             return rate
         return rate * (weight / weight.sum(axis=-1, keepdims=True))[..., self.month]
+
+    def row_labels(self, name: str) -> pd.DataFrame:
+        if not self.monthly:
+            return super().row_labels(name)
+        visits = self.counts.rows[VISIT]
+        zone_of = self.collectors.zone_of
+        return visits if zone_of is None else visits.join(zone_of, "site")
 
     def graph(self) -> "pm.Model":
         from bayeslobster.models.settlement.graph import build
@@ -221,13 +219,15 @@ class SettlementIndex(Assessment):
         self, posterior: xr.Dataset | None, cautions: list[str], *, converged: bool
     ) -> Preparation:
         """What `prepare settlement` gives. Without a posterior it has only the means."""
-        found = indices.findings(self.collectors, self.options, posterior)
+        findings = indices.findings(self.collectors, self.options, posterior)
         tables = indices.tables(self.collectors, self.options, posterior) | {
             "dropped": self.collectors.ledger.table
         }
-        said = found.statements if converged else []
+        statements = findings.statements if converged else []
         cautions = self.cautions if posterior is None else cautions
-        return Preparation(tables, None, said, cautions, self.spec, found.charts, converged)
+        return Preparation(
+            tables, None, statements, cautions, self.spec, findings.charts, converged
+        )
 
     def result_tables(self, posterior: xr.Dataset) -> dict[str, pd.DataFrame]:
         return {

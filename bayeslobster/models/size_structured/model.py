@@ -15,19 +15,22 @@ from bayeslobster._util.output import fit_file
 from bayeslobster._util.results import Chart, Check
 from bayeslobster._util.schema import every_zone
 from bayeslobster.errors import InputError
+from bayeslobster.fishery.fleets import Fleets
 from bayeslobster.models._shared.population import PopulationModel, headline
 from bayeslobster.models.size_structured import charts
 from bayeslobster.models.size_structured.options import Options
 from bayeslobster.observations.growth_increments.increments import NAME
+from bayeslobster.observations.length_compositions.samples import BIAS
 from bayeslobster.population.lengths import Sizes
 from bayeslobster.population.predictions import registry
+from bayeslobster.population.predictions.length_tables import STATED
 from bayeslobster.population.predictions.lengths import SizeObservations
 from bayeslobster.processes import growth_posterior as posterior
 from bayeslobster.spec.from_fit import usable_fit
 from bayeslobster.spec.spec import Spec
-from bayeslobster.tables.fishery import GROWTH, RECORDS
+from bayeslobster.tables.fishery import GROWTH, RECORDS, with_labels
 from bayeslobster.tables.reader import Data
-from bayeslobster.tables.source import Table
+from bayeslobster.tables.source import Column, Table
 from bayeslobster.tables.tags import GROWTH_INCREMENTS
 
 _CROWDED = 0.15
@@ -48,8 +51,12 @@ class SizeStructured(PopulationModel):
 
     @staticmethod
     def schemas(options: Any) -> Mapping[str, Table]:
+        records = with_labels(RECORDS, Fleets.of(options.fleets).names, options.states)
+        if options.size_samples.sample_size == "stated":
+            stated = {STATED: Column("amount", is_rate=True)}
+            records["sizes"] = Table({**records["sizes"].columns, **stated})
         return (
-            RECORDS
+            records
             | GROWTH
             | registry.schemas(options)
             | {NAME: replace(GROWTH_INCREMENTS, required=False)}
@@ -59,13 +66,11 @@ class SizeStructured(PopulationModel):
     def read_tables(cls, spec: Spec, schemas: Mapping[str, Table]) -> dict[str, Data]:
         """The table `growth` may be a growth fit, or its results folder."""
         source = spec.data.get("growth")
-        place = spec.place("data", "growth")
-        if not (
-            source
-            and isinstance(source.file, str)
-            and fit_file(spec.document.folder / source.file).suffix == ".nc"
-        ):
+        if not source or not isinstance(source.file, str):
             return spec.read_tables(schemas)
+        if fit_file(spec.document.folder / source.file).suffix != ".nc":
+            return spec.read_tables(schemas)
+        place = spec.place("data", "growth")
         tree = usable_fit(spec, source.file, place)
         if tree.attrs["model"] != "growth":
             raise InputError(
@@ -74,14 +79,11 @@ class SizeStructured(PopulationModel):
             )
         draws = tree["posterior"].to_dataset()
         biology = json.loads(tree.attrs["spec"])["biology"]
-        sizes = {
-            key: np.array(every_zone(biology[key], draws["region"].values.tolist(), place))
-            for key in posterior.SIZES
-        }
-        data = spec.data | {
-            "growth": source.model_copy(update={"file": posterior.as_table(draws, sizes)})
-        }
-        tables = spec.model_copy(update={"data": data}).read_tables(schemas)
+        regions = draws["region"].values.tolist()
+        sizes = {key: np.array(every_zone(biology[key], regions, place)) for key in posterior.SIZES}
+        as_table = source.model_copy(update={"file": posterior.as_table(draws, sizes)})
+        with_table = spec.model_copy(update={"data": spec.data | {"growth": as_table}})
+        tables = with_table.read_tables(schemas)
         return tables | {"growth": replace(tables["growth"], origin=source.file)}
 
     def simulated_tables(
@@ -94,16 +96,17 @@ class SizeStructured(PopulationModel):
 
     def checks(self, posterior: xr.Dataset) -> list[Check]:
         draws = draws_of(posterior)
-        medians = {name: np.median(draws[name], axis=(0, 1)) for name in self.settings}
-        biases = [sizes.bias_check(draws) for sizes in self.observations.sizes.values()]
+        medians = {name: np.median(draws[name], axis=(0, 1)) for name in self.priors}
+        biases = [
+            sizes.bias_check(draws) for sizes in self.observations.sizes.values() if BIAS in draws
+        ]
         return [*biases, self._last_class(medians), *super().checks(posterior)]
 
     def _last_class(self, values: Mapping[str, Floats]) -> Check:
         population = self.fishery.population({}, {})
         classes = self.fishery.rules.classes
-        numbers = population.equilibrium(
-            self.fishery.structure.life(values), values["median_recruits"]
-        )
+        vital_rates = self.fishery.structure.vital_rates(values, population.seasons)
+        numbers = population.equilibrium(vital_rates, values["median_recruits"])
         eggs = (numbers.reshape(population.shape) * classes.mean(classes.eggs)).sum(axis=(0, 1))
         summary = (
             f"The last size class would give {eggs[-1] / eggs.sum():.0%} of an unfished stock's "
@@ -118,8 +121,7 @@ class SizeStructured(PopulationModel):
         )
 
     def charts(self, tree: xr.DataTree) -> list[Chart]:
-        assert isinstance(self.fishery.structure, Sizes)
         return [
             *charts.residuals(self.observations, tree),
-            *charts.curves(self.fishery.structure, tree),
+            *charts.curves(self.fishery, tree),
         ]

@@ -3,12 +3,14 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
-from bayeslobster._util.schema import ByZone, Section
+from bayeslobster._util.schema import ByZone, OneOrMore, Section
 from bayeslobster.fishery.calendar import Day
+from bayeslobster.fishery.curves import WrittenCurve
 from bayeslobster.observations.growth_increments.options import IncrementOptions
 from bayeslobster.population import options
+from bayeslobster.population.predictions.length_tables import SizeSamples
 from bayeslobster.processes.movement import Move
 
 type Span = Annotated[list[PositiveFloat], Field(min_length=2, max_length=2)]
@@ -29,15 +31,20 @@ class Options(options.Options):
     bin_width: Annotated[float, Field(ge=0.25, le=50)] = 2
     # In place of those two
     bin_edges: Annotated[list[PositiveFloat], Field(min_length=4)] | None = None
+    recruit_areas: OneOrMore[str] = []  # every area
     recruit_sizes: Span | None = None
+    recruit_curve: WrittenCurve | None = None
     recruit_shares: dict[Day, PositiveFloat] = {}  # all on the season's first day
     seasonal_mortality: Window | None = None
     large_between: Span | None = None
+    setose_curve: WrittenCurve | None = None
     moves: list[Move] = []
     curve: Literal["von_bertalanffy", "inverse_logistic"] | None = None
+    growth_steps: OneOrMore[PositiveInt] = []  # at whose ends animals moult; by default, all
     growth_regions: dict[str, str] = {}
     sizes_of: ByZone[Sampled] = {}  # by series
     pool_sizes: bool = True
+    size_samples: SizeSamples = SizeSamples()
     growth_increments: IncrementOptions = IncrementOptions()
 
     @model_validator(mode="after")

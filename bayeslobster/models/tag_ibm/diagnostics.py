@@ -14,7 +14,7 @@ from bayeslobster._util.results import Chart, Check
 from bayeslobster.fishery.calendar import DAYS
 from bayeslobster.kernels import tags
 from bayeslobster.models.tag_ibm import equations
-from bayeslobster.observations.tags.fleets import KINDS
+from bayeslobster.observations.tags.fleets import KINDS, OBSERVED
 from bayeslobster.processes.movement import migrating
 
 if TYPE_CHECKING:
@@ -28,17 +28,16 @@ _PRIOR_DECIDES = 0.5
 def expected_reports(
     assessment: "TagIbm", values: Values, subsets: Sequence[Array] = (1,)
 ) -> Floats:
-    """[subset of the groups, time, fleet, area]"""
-    known = assessment.known
-    course = equations.course(values, known, assessment.study.gears)
-    grid = equations.grid(known)
-    released = known["released"] * equations.retained(values, known)
-    return np.array(
-        [
-            tags.expected_reports(course, grid, known["groups"], known["late"], released * own)
-            for own in subsets
-        ]
-    )
+    """The tags expected to be reported, over [subset of the groups, time, fleet, area]."""
+    design = assessment.design
+    tag_rates = equations.tag_rates(values, design, assessment.study.gears)
+    grid = equations.grid(design)
+    released = design["released"] * equations.retained(values, design)
+    reports = [
+        tags.expected_reports(tag_rates, grid, design["groups"], design["late"], released * subset)
+        for subset in subsets
+    ]
+    return np.array(reports)
 
 
 class Diagnostics:
@@ -52,88 +51,79 @@ class Diagnostics:
         self.draws = draws[:: max(1, len(draws) // _DRAWS)]
 
     def _expected(self, subsets: Sequence[Array]) -> Floats:
-        return np.asarray(
-            np.mean(
-                [expected_reports(self.assessment, each, subsets) for each in self.draws], axis=0
-            )
-        )
+        by_draw = [expected_reports(self.assessment, draw, subsets) for draw in self.draws]
+        return np.asarray(np.mean(by_draw, axis=0))
 
     def movement(self) -> pd.DataFrame:
         """Recaptures with a place, by the areas of release and recapture."""
         study = self.study
-        areas = range(len(self.study.areas))
-        home = study.known["groups"][:, 1] // (2 * len(study.lengths))
-        expected = self._expected([home == area for area in areas]).sum(axis=(1, 2))
-        back = study.recaptures[study.recaptures["place"] >= 0]
+        release_area = study.design["groups"][:, 1] // (2 * len(study.lengths))
+        subsets = [release_area == area for area in range(len(study.areas))]
+        expected = self._expected(subsets).sum(axis=(1, 2))
+        located = study.recaptures[study.recaptures["place"] >= 0]
         observed = np.zeros(expected.shape)
-        np.add.at(observed, (back["area"], back["place"]), 1)
+        np.add.at(observed, (located["area"], located["place"]), 1)
         expected *= (observed.sum(axis=1) / np.maximum(expected.sum(axis=1), 1e-300))[:, None]
         rows = [
-            (study.areas[a], study.areas[b], observed[a, b], expected[a, b])
-            for a, b in np.argwhere(expected > 0)
+            (study.areas[source], study.areas[end], observed[source, end], expected[source, end])
+            for source, end in np.argwhere(expected > 0)
         ]
-        return pd.DataFrame(
-            rows, columns=["release_area", "recapture_area", "observed", "expected"]
-        )
+        columns = ["release_area", "recapture_area", "observed", "expected"]
+        return pd.DataFrame(rows, columns=columns)
 
     def liberty(self) -> pd.DataFrame:
         """Recaptures by the steps since release."""
         study = self.study
-        count = self.study.timeline.count
-        times = np.unique(study.known["groups"][:, 0])
-        by_time = self._expected([study.known["groups"][:, 0] == time for time in times]).sum(
-            axis=(2, 3)
-        )
-        expected = np.bincount(
-            np.maximum(np.arange(count) - times[:, None], 0).ravel(), by_time.ravel(), count
-        )
-        observed = np.bincount(
-            study.recaptures["end_time"] - study.recaptures["time"], minlength=count
-        )
-        return pd.DataFrame({"steps": range(count), "observed": observed, "expected": expected})
+        steps = study.timeline.count
+        release_time = study.design["groups"][:, 0]
+        times = np.unique(release_time)
+        # Both over [time of release, time of recapture]
+        reports = self._expected([release_time == time for time in times]).sum(axis=(2, 3))
+        lag = np.maximum(np.arange(steps) - times[:, None], 0)
+        expected = np.bincount(lag.ravel(), reports.ravel(), steps)
+        steps_at_liberty = study.recaptures["end_time"] - study.recaptures["time"]
+        observed = np.bincount(steps_at_liberty, minlength=steps)
+        return pd.DataFrame({"steps": range(steps), "observed": observed, "expected": expected})
 
     def growth(self) -> pd.DataFrame:
-        known = self.assessment.known
-        gears = self.study.gears
-        arguments = equations.grid(known), known["recapture_design"], known["recapture_fates"]
-        mean, sd = np.mean(
-            [
-                tags.recaptured(equations.course(each, known, gears), *arguments)[1]
-                for each in self.draws
-            ],
-            0,
-        )
-        length = known["recapture_fates"][:, 3]
+        """The recaptures whose lengths are fitted, with each one's residual in sds as `score`."""
+        design = self.assessment.design
+        grid = equations.grid(design)
+        fates = design["recapture_fates"]
+        by_draw = []
+        for draw in self.draws:
+            tag_rates = equations.tag_rates(draw, design, self.study.gears)
+            _, mean_and_sd = tags.recaptured(tag_rates, grid, design["recapture_design"], fates)
+            by_draw.append(mean_and_sd)
+        mean, sd = np.mean(by_draw, axis=0)
+        length = fates[:, 3]
         return self.study.recaptures.assign(score=(length - mean) / sd)[length >= 0]
 
     def checks(self) -> list[Check]:
-        mend = (
-            ""
-            if self.study.options.mixing
-            else " If the excess is in the step of release, try `mixing: true`."
-        )
-        found = [
-            _counts_agree("time_at_liberty", self.liberty(), "after {steps} steps at liberty", mend)
-        ]
+        advice = ""
+        if not self.study.options.mixing:
+            advice = " If the excess is in the step of release, try `mixing: true`."
+        when = "after {steps} steps at liberty"
+        checks = [_counts_agree("time_at_liberty", self.liberty(), when, advice)]
         if self.study.routes.moves:
-            words = "from area {release_area} in area {recapture_area}"
-            found.append(_counts_agree("movement", self.movement(), words, " Check `moves`."))
-        if "reporting_rate" in self.assessment.settings:
-            found.append(self._separation())
-        return found
+            where = "from area {release_area} in area {recapture_area}"
+            checks.append(_counts_agree("movement", self.movement(), where, " Check `moves`."))
+        if "reporting_rate" in self.assessment.priors:
+            checks.append(self._separation())
+        return checks
 
     def _separation(self) -> Check:
-        setting = self.assessment.settings["reporting_rate"]
-        prior = setting.distributions[0]
+        """The prior's weight is the share of its variance that remains in the posterior."""
+        prior = self.assessment.priors["reporting_rate"].distributions[0]
         draws = self.posterior["reporting_rate"].to_numpy()
         weight = 1.0 if prior.fixed else min(1.0, float(prior.score(draws).var(axis=(0, 1)).max()))
-        seen = int((self.study.recaptures["fleet"] == KINDS.index("observed")).sum())
+        observed = int((self.study.recaptures["fleet"] == OBSERVED).sum())
         summary = (
-            f"Observed trips gave {seen:,} recaptures, and the prior has {weight:.0%} of the "
+            f"Observed trips gave {observed:,} recaptures, and the prior has {weight:.0%} of the "
             "weight in reporting."
         )
-        table = [{"observed_recaptures": seen, "prior_weight": weight}]
-        if seen and weight <= _PRIOR_DECIDES:
+        table = [{"observed_recaptures": observed, "prior_weight": weight}]
+        if observed and weight <= _PRIOR_DECIDES:
             return Check("separation", "pass", summary, table)
         summary = (
             f"Reporting and fishing mortality are separated only by the prior. {summary} So the "
@@ -142,86 +132,80 @@ class Diagnostics:
         return Check("separation", "warn", summary, table)
 
     def charts(self) -> list[Chart]:
+        charts = [self._increment_chart()]
+        residuals = self.growth()
+        if len(residuals):
+            charts.append(_growth_residual_chart(residuals))
+        if self.study.routes.moves:
+            charts += [self._migration_chart(), self._movement_chart()]
+        return [*charts, self._liberty_chart()]
+
+    def _increment_chart(self) -> Chart:
+        increment = self.posterior["annual_increment"]
+        bands = Chart.bands(increment, x="length", panel="area", series="sex")
+        question = "How much does an animal grow in a year?"
+        return Chart(question, "Length, mm", "Increment, mm", bands)
+
+    def _migration_chart(self) -> Chart:
         study = self.study
-        values = draws_of(self.posterior)
-        known = self.assessment.known
-        found = [
-            Chart(
-                "How much does an animal grow in a year?",
-                "Length, mm",
-                "Increment, mm",
-                Chart.bands(
-                    self.posterior["annual_increment"], x="length", panel="area", series="sex"
-                ),
-            )
-        ]
-        if len(back := self.growth()):
-            against = {
-                "Release length, mm": back["release_length"],
-                "Months at liberty": (back["end"] - back["start"]) * 12 / DAYS,
-                "Release area": back["release_area"],
-                "Fleet": back["fleet"].map(dict(enumerate(KINDS))),
-            }
-            parts = [
-                pd.DataFrame({"panel": name, "x": x, "y": back["score"], "series": back["sex"]})
-                for name, x in against.items()
-            ]
-            question = "Do recapture lengths stray from the growth curves?"
-            found.append(Chart(question, "", "Residual, in sd", pd.concat(parts), level=0))
-        if study.routes.moves:
-            coords: Any = {"move": study.routes.moves, "length": study.lengths}
-            shares = xr.DataArray(migrating(values, known), coords, ("chain", "draw", *coords))
-            released = shares.sel(length=slice(study.tags["release_length"].quantile(0.99)))
-            bands = Chart.bands(released, x="length", panel="move")
-            found.append(Chart("Which lengths migrate?", "Length, mm", "Share in a step", bands))
-            table = self.movement().rename(columns={"recapture_area": "x", "observed": "y"})
-            table = table.assign(
-                panel="Released in " + table["release_area"], **_poisson_band(table["expected"])
-            )
-            found.append(
-                Chart(
-                    "Were tags recaptured where the model expects?",
-                    "Area of recapture",
-                    "Tags",
-                    table,
-                    root=True,
-                )
-            )
+        coords: Any = {"move": study.routes.moves, "length": study.lengths}
+        leaving = migrating(draws_of(self.posterior), self.assessment.design)
+        shares = xr.DataArray(leaving, coords, ("chain", "draw", *coords))
+        longest = study.tags["release_length"].quantile(0.99)
+        bands = Chart.bands(shares.sel(length=slice(longest)), x="length", panel="move")
+        return Chart("Which lengths migrate?", "Length, mm", "Share in a step", bands)
+
+    def _movement_chart(self) -> Chart:
+        table = self.movement().rename(columns={"recapture_area": "x", "observed": "y"})
+        panel = "Released in " + table["release_area"]
+        table = table.assign(panel=panel, **_poisson_band(table["expected"]))
+        question = "Were tags recaptured where the model expects?"
+        return Chart(question, "Area of recapture", "Tags", table, root=True)
+
+    def _liberty_chart(self) -> Chart:
         table = self.liberty().rename(columns={"steps": "x", "observed": "y"})
         table = table.assign(**_poisson_band(table["expected"]))
-        return [
-            *found,
-            Chart(
-                "Do recaptures dwindle as the model expects?", "Steps since release", "Tags", table
-            ),
-        ]
+        question = "Do recaptures dwindle as the model expects?"
+        return Chart(question, "Steps since release", "Tags", table)
+
+
+def _growth_residual_chart(recaptures: pd.DataFrame) -> Chart:
+    covariates = {
+        "Release length, mm": recaptures["release_length"],
+        "Months at liberty": (recaptures["end"] - recaptures["start"]) * 12 / DAYS,
+        "Release area": recaptures["release_area"],
+        "Fleet": recaptures["fleet"].map(dict(enumerate(KINDS))),
+    }
+    residuals = {"y": recaptures["score"], "series": recaptures["sex"]}
+    panels = [
+        pd.DataFrame({"panel": name, "x": covariate, **residuals})
+        for name, covariate in covariates.items()
+    ]
+    question = "Do recapture lengths stray from the growth curves?"
+    return Chart(question, "", "Residual, in sd", pd.concat(panels), level=0)
 
 
 def _poisson_band(mean: pd.Series) -> dict[str, Any]:
     from scipy import stats
 
-    return {
-        name: stats.poisson.ppf(level, mean)
-        for name, level in (("low", 0.05), ("median", 0.5), ("high", 0.95))
-    }
+    levels = {"low": 0.05, "median": 0.5, "high": 0.95}
+    return {name: stats.poisson.ppf(level, mean) for name, level in levels.items()}
 
 
-def _counts_agree(name: str, table: pd.DataFrame, words: str, advice: str) -> Check:
+def _counts_agree(name: str, table: pd.DataFrame, row_template: str, advice: str) -> Check:
     """Bonferroni's bound on the rarest count, as Poisson."""
     count = table["observed"]
     mean = table["expected"]
-    tail = np.minimum(
-        special.pdtr(count, mean), np.where(count > 0, special.pdtrc(count - 1, mean), 1)
-    )
+    at_most = special.pdtr(count, mean)
+    at_least = np.where(count > 0, special.pdtrc(count - 1, mean), 1)
+    tail = np.minimum(at_most, at_least)
     rows = table.to_dict("records")
-    worst = int(np.argmin(tail))
     if 2 * tail.min() * len(table) > _RARE:
-        return Check(
-            name, "pass", f"Recaptures follow the model in {name.replace('_', ' ')}.", rows
-        )
-    row = rows[worst]
+        summary = f"Recaptures follow the model in {name.replace('_', ' ')}."
+        return Check(name, "pass", summary, rows)
+    worst = rows[int(np.argmin(tail))]
     summary = (
-        f"There were {row['observed']:,.0f} recaptures {words.format_map(row)}, where the model "
-        f"expects {row['expected']:,.1f}. So its rates may be biased.{advice}"
+        f"There were {worst['observed']:,.0f} recaptures {row_template.format_map(worst)}, where "
+        f"the model expects {worst['expected']:,.1f}. So its rates may be biased.{advice}"
     )
     return Check(name, "warn", summary, rows)

@@ -1,5 +1,6 @@
-"""The individual-based model in PyMC: how many of each group of tags come back, and then when,
-where and how long.
+"""The individual-based model in PyMC.
+
+The likelihood is of how many of each group of tags come back, and then of when, where and how long.
 """
 
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,7 @@ from bayeslobster.kernels import tags
 from bayeslobster.kernels.tags import Grid, TagRates
 from bayeslobster.models._shared.tagging_graph import add_catchability, begin
 from bayeslobster.models.tag_ibm import equations
-from bayeslobster.models.tag_ibm.fates import draw_recaptures
+from bayeslobster.models.tag_ibm.simulation import draw_recaptures
 from bayeslobster.observations.tags.distributions import Binomials
 from bayeslobster.observations.tags.reporting import SD
 from bayeslobster.parameters.variables import OfTensors
@@ -24,37 +25,35 @@ if TYPE_CHECKING:
 
 
 def build(assessment: "TagIbm") -> pm.Model:
-    model, values, known = begin(assessment)
+    model, values, design = begin(assessment)
     with model:
         add_catchability(assessment, values)
         if SD in values:
             dims = ("area", "study_season")
-            score = pm.Normal(
-                "season_score",
-                dims=dims,
-                initval=np.zeros([len(assessment.coords[d]) for d in dims]),
-            )
+            zeros = np.zeros([len(assessment.coords[dim]) for dim in dims])
+            score = pm.Normal("season_score", dims=dims, initval=zeros)
             values["season_factor"] = pm.Deterministic(
                 "season_factor", pt.exp(values[SD] * score), dims=dims
             )
-        course = equations.course(values, known, assessment.study.gears)
-        grid = equations.grid(known)
-        chance = tags.ever_reported(course, grid, known["groups"], known["late"])
-        Binomials(
-            "tags",
-            known["released"],
-            equations.retained(values, known) * chance,
-            observed=known["reported"],
+        tag_rates = equations.tag_rates(assessment.varied(values), design, assessment.study.gears)
+        grid = equations.grid(design)
+        chance = tags.ever_reported(tag_rates, grid, design["groups"], design["late"])
+        retained = equations.retained(values, design)
+        Binomials("tags", design["released"], retained * chance, observed=design["reported"])
+        Recaptures(
+            "recaptures",
+            design["recapture_design"],
+            chance[design["recapture_group"]],
+            *tag_rates,
+            *grid,
+            observed=design["recapture_fates"],
         )
-        design = known["recapture_design"], chance[known["recapture_group"]]
-        Recaptures("recaptures", *design, *course, *grid, observed=known["recapture_fates"])
     return model
 
 
 def _unpack(parameters: Array) -> tuple[TagRates, Grid]:
-    return TagRates(*parameters[: len(TagRates._fields)]), Grid(
-        *parameters[len(TagRates._fields) :]
-    )
+    rate_count = len(TagRates._fields)
+    return TagRates(*parameters[:rate_count]), Grid(*parameters[rate_count:])
 
 
 class _RecapturesRV(RandomVariable):
@@ -71,13 +70,14 @@ class _RecapturesRV(RandomVariable):
 
 
 class Recaptures(OfTensors, pm.Continuous):
-    """The time, area, fleet and length of each recapture, given that it was reported, which has
-    this `chance`.
+    """The time, area, fleet and length of each recapture, given that it was reported.
 
-    `design` is each one's time, cell and lateness of release, and its excess of growth.
+    `chance` is that of being reported. `design` is each one's time, cell and lateness of release,
+    and its excess of growth.
     """
 
     rv_op = _RecapturesRV()
 
     def logp(value: Array, design: Array, chance: Array, *others: Array) -> Array:
-        return tags.recaptured(*_unpack(others), design, value)[0] - pt.log(chance).sum()
+        log_chance_of_fates, _ = tags.recaptured(*_unpack(others), design, value)
+        return log_chance_of_fates - pt.log(chance).sum()

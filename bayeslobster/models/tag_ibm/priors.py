@@ -20,7 +20,7 @@ from bayeslobster.spec.priors import Prior
 
 def annual_effort(study: Study, gear: int) -> float:
     """Of a typical area that the gear fishes."""
-    by_area = study.known["amount"][:, study.known["gear"] == gear].sum(axis=(0, 1))
+    by_area = study.design["amount"][:, study.design["gear"] == gear].sum(axis=(0, 1))
     return float(by_area[by_area > 0].mean() / study.timeline.years.sum())
 
 
@@ -53,9 +53,9 @@ def _fishing(study: Study) -> dict[str, Parameter]:
         declared["area_catchability"] = Parameter(
             meaning, POSITIVE, lognormal(1, 1), "area", study.areas
         )
-    for n, gear in enumerate(study.gears[1:], 1):
+    for number, gear in enumerate(study.gears[1:], 1):
         # These gears may take far fewer than a commercial fleet does.
-        prior = fishing_prior(annual_effort(study, n), least=0.001)
+        prior = fishing_prior(annual_effort(study, number), least=0.001)
         meaning = f"Of {gear} effort, in a typical step"
         declared[f"{gear}.catchability"] = Parameter(
             meaning, POSITIVE, prior, "area", study.areas, pooled=True
@@ -71,9 +71,9 @@ def _fishing(study: Study) -> dict[str, Parameter]:
 
 
 def _growth(study: Study) -> dict[str, Parameter]:
-    return growth.parameters(
-        "inverse_logistic", float(study.legal_size.mean()), "area", study.areas
-    ) | {
+    legal_size = float(study.legal_size.mean())
+    curve = growth.parameters("inverse_logistic", legal_size, "area", study.areas)
+    return curve | {
         "growth_cv": Parameter(
             "CV of a year's growth between animals", NOT_NEGATIVE, lognormal(0.3, 0.4)
         ),

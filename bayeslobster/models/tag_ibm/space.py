@@ -25,26 +25,22 @@ def area_names(spec: Spec, options: Options, tables: Mapping[str, Data]) -> list
 
     One named only by a recapture is likely a slip.
     """
-    named = [
-        data.frame[key]
-        for data in tables.values()
-        for key in ("release_area", "area")
-        if key in data.frame
-    ]
-    labels = options.areas or sorted(
-        {label for column in named for label in column.unique() if label}, key=_natural
-    )
+    named = set[str]()
+    for data in tables.values():
+        for column in ("release_area", "area"):
+            if column in data.frame:
+                named.update(data.frame[column].unique())
+    labels = options.areas or sorted(filter(None, named), key=_numbers_first)
     areas = list({normalise_label(label): label for label in labels}.values()) or [ONLY_ZONE]
     if len(areas) > _MOST_AREAS or WHOLE_STOCK in map(normalise_label, areas):
         raise InputError(
             f"{spec.place('options', 'areas')}: there may be {_MOST_AREAS} areas, and none called "
-            f'"{WHOLE_STOCK}". '
-            f"These are: {', '.join(areas[:50])}. Merge or rename them."
+            f'"{WHOLE_STOCK}". These are: {", ".join(areas[:50])}. Merge or rename them.'
         )
     return areas
 
 
-def _natural(label: str) -> tuple[int, str]:
+def _numbers_first(label: str) -> tuple[int, str]:
     return len(label) if label.isdecimal() else 1000, label
 
 
@@ -56,51 +52,54 @@ class Links(Routes):
         active = self.active
         source = self.source
         end = self.end
-        count = len(areas)
+        area_count = len(areas)
         links = list[tuple[int, int]]()
         signs = list[Floats]()
         self.links_of_step = np.zeros((calendar.steps, 2), int)
-        self.hops = np.tile(np.eye(count), (calendar.steps, 1, 1))
+        # [step, from, to] 1 if half of that step's migration can make the journey
+        self.hops = np.tile(np.eye(area_count), (calendar.steps, 1, 1))
         for pattern in np.unique(active[active.any(axis=1)], axis=0):
-            own = np.flatnonzero(pattern[self.move])
-            steps = (active == pattern).all(axis=1)
-            first = len(links)
-            links += [*((a, a) for a in range(count)), *zip(source[own], end[own], strict=True)]
-            signs += [
-                *(-1.0 * (pattern[self.move] & (source == a)) for a in range(count)),
-                *np.eye(len(source))[own],
-            ]
-            self.links_of_step[steps] = first, len(links)
-            self.hops[np.flatnonzero(steps)[:, None], source[own], end[own]] = 1
+            is_open = pattern[self.move]
+            open_routes = np.flatnonzero(is_open)
+            steps = np.flatnonzero((active == pattern).all(axis=1))
+            first_link = len(links)
+            for area in range(area_count):  # staying, from which each route out is taken away
+                links.append((area, area))
+                signs.append(-1.0 * (is_open & (source == area)))
+            for route in open_routes:
+                links.append((source[route], end[route]))
+                signs.append(np.eye(len(source))[route])
+            self.links_of_step[steps] = first_link, len(links)
+            self.hops[steps[:, None], source[open_routes], end[open_routes]] = 1
         self.links = np.array(links, int).reshape(-1, 2)
         # [link, route] how each route adds to each link
         self.signs = np.reshape(signs, (len(links), len(source)))
-        self.leads = (np.linalg.matrix_power(self.hops.max(axis=0), count) > 0).astype(int)
+        self.leads = (np.linalg.matrix_power(self.hops.max(axis=0), area_count) > 0).astype(int)
 
     def reachable(self, steps: Array) -> Array:
-        """[release time, recapture time, from, to] whether a tag can be there, half-way through
-        that step's moves.
+        """Whether a tag can be there, half-way through the moves of the step of recapture.
+
+        The result is over [release time, recapture time, from, to].
         """
         times = len(steps)
-        count = len(self.leads)
-        found = np.zeros((times, times, count, count), bool)
-        at_start = np.zeros((times, count, count))
-        for t, step in enumerate(steps):
-            at_start[t] = np.eye(count)
-            found[:, t] = at_start @ self.hops[step] > 0
-            at_start = (found[:, t] @ self.hops[step] > 0).astype(float)
-        return found
+        areas = len(self.leads)
+        reachable = np.zeros((times, times, areas, areas), bool)
+        at_start = np.zeros((times, areas, areas))
+        for time, step in enumerate(steps):
+            at_start[time] = np.eye(areas)
+            reachable[:, time] = at_start @ self.hops[step] > 0
+            at_start = (reachable[:, time] @ self.hops[step] > 0).astype(float)
+        return reachable
 
 
-def midpoints(released: pd.Series, back: pd.Series, legal_size: float, width: float) -> Floats:
+def midpoints(lengths: pd.Series, recaptured: pd.Series, legal_size: float, width: float) -> Floats:
     """Of length classes, with an edge at the legal size. The kernel needs a multiple of four.
 
-    Every class costs time, so a rare giant that never came `back` adds none, and is put in the
-    last.
+    `lengths` are at release. Every class costs time, so a rare giant that was never recaptured adds
+    none, and is put in the last.
     """
-    longest = np.fmax(released.quantile(0.999, "higher"), released[back].max())
-    first, last = (
-        math.floor((length - legal_size) / width) for length in (released.min(), longest + _ROOM)
-    )
+    longest = np.fmax(lengths.quantile(0.999, "higher"), lengths[recaptured].max())
+    first = math.floor((lengths.min() - legal_size) / width)
+    last = math.floor((longest + _ROOM - legal_size) / width)
     count = math.ceil((max(last, 0) - first + 1) / 4) * 4
     return legal_size + width * (first + np.arange(count) + 0.5)

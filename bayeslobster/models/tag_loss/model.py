@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 
 class TagLoss(Tagging):
+    """Trials with two marks, fitted alone. `loss.Trials` gives the equations."""
+
     Options = loss.Options
     headline = {
         "initial_retention": Quantity("Initial retention", "", digits=3),
@@ -37,7 +39,8 @@ class TagLoss(Tagging):
     def graph(self) -> "pm.Model":
         from bayeslobster.models._shared.tagging_graph import begin
 
-        return begin(self)[0]
+        model, _, _ = begin(self)
+        return model
 
     def likelihood(self) -> Likelihood:
-        return Likelihood(FreeParameter.of(self.settings), self.expected)
+        return Likelihood(FreeParameter.of(self.priors), self.expected)

@@ -1,6 +1,4 @@
-"""What index-removal and change-in-ratio share: a cell's abundance, and the priors
-of catchability.
-"""
+"""What index-removal and change-in-ratio share: abundance, and the priors of catchability."""
 
 from bayeslobster._util.arrays import Array, Values, namespace
 from bayeslobster.parameters.declaration import NOT_NEGATIVE, Parameter, fixed, halfnormal
@@ -19,9 +17,10 @@ def catchability_sd(*, pooled: bool) -> Parameter:
     return Parameter("Sd of log catchability between seasons", NOT_NEGATIVE, prior)
 
 
-def log_abundance(values: Values, known: Values) -> Array:
-    """Of each cell: its true removals over its exploitation."""
-    found = known["log_scale"] - namespace(values[EXPLOITATION]).log(values[EXPLOITATION])
+def log_abundance(values: Values, design: Values) -> Array:
+    """Of each cell: abundance = true removals / exploitation, in the unit of the removals."""
+    exploitation = values[EXPLOITATION]
+    logs = design["log_scale"] - namespace(exploitation).log(exploitation)
     if "removals_deviation" in values:
-        found = found + values["removals_error"][..., None] * values["removals_deviation"]
-    return found
+        logs = logs + values["removals_error"][..., None] * values["removals_deviation"]
+    return logs

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from bayeslobster._util.arrays import Floats
+from bayeslobster._util.arrays import Array, namespace
 from bayeslobster._util.schema import WHOLE_STOCK
 from bayeslobster.errors import InputError, Problems
 from bayeslobster.tables.reader import Data
 
-_FAR = 20
+_FAR = 20  # times a typical season's removals
 
 
 class Cells:
@@ -23,28 +22,26 @@ class Cells:
         frame = data.frame
         self.data = data
         self.dims = tuple(dim for dim in ("area", "season") if dim in frame)
-        self.of_row = (
-            frame.groupby(list(self.dims)).ngroup() if self.dims else pd.Series(0, frame.index)
-        )
-        firsts = frame.loc[self.of_row.drop_duplicates().sort_values().index]
-        self.places: list[dict[str, Any]] = firsts[list(self.dims)].to_dict("records") or [{}]
+        if self.dims:
+            self.of_row = frame.groupby(list(self.dims)).ngroup()
+        else:
+            self.of_row = pd.Series(0, frame.index)
+        first_rows = frame.loc[self.of_row.drop_duplicates().sort_values().index]
+        self.places: list[dict[str, Any]] = first_rows[list(self.dims)].to_dict("records") or [{}]
         self.labels = [" ".join(map(str, place.values())) or WHOLE_STOCK for place in self.places]
-        self.areas = list(dict.fromkeys(place.get("area", WHOLE_STOCK) for place in self.places))
-        self.area = np.array(
-            [self.areas.index(place.get("area", WHOLE_STOCK)) for place in self.places]
-        )
+        area_names = [place.get("area", WHOLE_STOCK) for place in self.places]
+        self.areas = list(dict.fromkeys(area_names))
+        self.area = np.array([self.areas.index(name) for name in area_names])
 
     def __len__(self) -> int:
         return len(self.places)
 
     @property
     def coords(self) -> dict[str, Sequence[Any]]:
-        seasons = (
-            {"season": sorted({place["season"] for place in self.places})}
-            if "season" in self.dims
-            else {}
-        )
-        return {"cell": self.labels, "area": self.areas, **seasons}
+        coords: dict[str, Sequence[Any]] = {"cell": self.labels, "area": self.areas}
+        if "season" in self.dims:
+            coords["season"] = sorted({place["season"] for place in self.places})
+        return coords
 
     def within(self, cell: int) -> str:
         return f" in {self.labels[cell]}" if self.dims else ""
@@ -52,16 +49,18 @@ class Cells:
     def as_file(self, frame: pd.DataFrame) -> pd.DataFrame:
         return frame.rename(columns={name: f"{name}_t" for name in self.data.masses})
 
-    def on_grid(self, values: Floats) -> xr.DataArray:
-        """[chain, draw, cell] as [chain, draw, area, season], with only the dimensions that the
-        table has.
+    def on_grid(self, values: Array) -> Array:
+        """[..., cell] as [..., area, season], with only the dimensions that the table has.
+
+        It is NaN where there is no cell.
         """
-        coords = {dim: list(self.coords[dim]) for dim in self.dims}
-        grid = np.full((*values.shape[:2], *map(len, coords.values())), np.nan)
+        if not self.dims:
+            return values[..., 0]
+        coords = self.coords
+        cell_at = np.full([len(coords[dim]) for dim in self.dims], -1)
         for cell, place in enumerate(self.places):
-            at: Any = (..., *(coords[dim].index(place[dim]) for dim in self.dims))
-            grid[at] = values[..., cell]
-        return xr.DataArray(grid, coords, ("chain", "draw", *self.dims), attrs={"has_gaps": 1})
+            cell_at[tuple(coords[dim].index(place[dim]) for dim in self.dims)] = cell
+        return namespace(values).where(cell_at >= 0, values[..., cell_at], np.nan)
 
 
 class Removals:
@@ -76,19 +75,13 @@ class Removals:
         removed = data.frame["removals"]
         self.unit = "t" if "removals" in data.masses else "animals"
         self.total = removed.groupby(cells.of_row).max().to_numpy()
-        typical = (
-            pd.Series(self.total)
-            .where(self.total > 0)
-            .groupby(cells.area)
-            .transform("median")
-            .to_numpy()
-        )
+        if_fished = pd.Series(self.total).where(self.total > 0)
+        typical = if_fished.groupby(cells.area).transform("median").to_numpy()
         if np.isnan(typical).any():
-            area = f" in area {cells.areas[cells.area[np.isnan(typical)][0]]}" * (
-                "area" in cells.dims
-            )
+            unfished_area = cells.areas[cells.area[np.isnan(typical)][0]]
+            where = f" in area {unfished_area}" if "area" in cells.dims else ""
             raise InputError(
-                f'{data.origin}, column "{data.headers["removals"]}": nothing was removed{area}, '
+                f'{data.origin}, column "{data.headers["removals"]}": nothing was removed{where}, '
                 "so there is no depletion to measure. Give the catch taken in the season up to "
                 "each row."
             )
@@ -100,10 +93,10 @@ class Removals:
             f"{self.scale[cell] / typical[cell]:.2g} times a typical season's."
             for cell in far.tolist()
         ]
-        later = np.flatnonzero(np.diff(cells.area) == 0) + 1
-        first = removed.groupby(cells.of_row).min().to_numpy()[later]
-        last = self.total[later - 1]
-        if len(later) and np.all((first >= last) & (last > 0)):
+        later_seasons = np.flatnonzero(np.diff(cells.area) == 0) + 1
+        at_start = removed.groupby(cells.of_row).min().to_numpy()[later_seasons]
+        previous_total = self.total[later_seasons - 1]
+        if len(later_seasons) and np.all((at_start >= previous_total) & (previous_total > 0)):
             self.cautions.append(
                 f"In {data.origin} each season's removals carry on from the last season's. Each "
                 "should start from 0."
@@ -128,18 +121,14 @@ def sampled_only(data: Data, sampled: pd.Series) -> tuple[Data, list[str]]:
     cells = Cells(data)
     used = sampled.groupby(cells.of_row).any()
     unused = ", ".join(label for label, kept in zip(cells.labels, used, strict=True) if not kept)
-    said = (
-        [f"{data.origin} has no sample of {unused}, for which nothing is estimated."]
-        if unused
-        else []
-    )
-    return replace(data, frame=data.frame[cells.of_row.map(used)]), said
+    cautions = []
+    if unused:
+        cautions.append(f"{data.origin} has no sample of {unused}, for which nothing is estimated.")
+    return replace(data, frame=data.frame[cells.of_row.map(used)]), cautions
 
 
 def check_cumulative(cells: Cells, order: pd.Series) -> None:
-    """Removals may not fall from one row to the next, among the rows that have a place
-    in `order`.
-    """
+    """Removals may not fall from one row to the next, among those with a place in `order`."""
     data = cells.data
     rows = order.dropna().sort_values(kind="stable").index
     removed = data.frame.loc[rows, "removals"]

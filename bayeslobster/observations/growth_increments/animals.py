@@ -1,6 +1,4 @@
-"""One increment for each animal, from its first release to its last recapture, and what was set
-aside.
-"""
+"""One increment for each animal, from its first release to its last recapture."""
 
 import numpy as np
 import pandas as pd
@@ -20,7 +18,9 @@ _RARELY_CAUGHT = 0.01
 
 
 class Animals:
-    """`rows` has each one's region, sex, release_length, increment `value`, and `start` and `end`
+    """The usable recaptures, and the records that were set aside.
+
+    `rows` has each animal's region, sex, release_length, increment `value`, and `start` and `end`
     in days.
     """
 
@@ -47,37 +47,31 @@ class Animals:
             "years and not days."
             for row in rows.index[rows["end"] - rows["start"] > _LONGEST * DAYS]
         ).check()
-        never = rows["end"].isna() & rows["recapture_length"].isna()
-        self.notes = [f"{never.sum():,} rows of {data.origin} have no recapture."] * bool(
-            never.any()
-        )
-        self.rows = rows[~never]
+        never_recaptured = rows["end"].isna() & rows["recapture_length"].isna()
+        self.notes = list[str]()
+        if never_recaptured.any():
+            self.notes.append(
+                f"{never_recaptured.sum():,} rows of {data.origin} have no recapture."
+            )
+        self.rows = rows[~never_recaptured]
         self._screen()
         refuse_shrinking(self.rows, data)
         self._join()
-        rows = self.rows
-        least = options.growth_after_days
-        self._leave_out(
-            rows["end"] - rows["start"] < max(least, 1e-9),
-            f"was at liberty under {least or 1} days",
-            False,
-        )
+        least_days = options.growth_after_days
+        too_soon = self.rows["end"] - self.rows["start"] < max(least_days, 1e-9)
+        self._leave_out(too_soon, f"was at liberty under {least_days or 1} days", fault=False)
         if options.selectivity:
             rare = options.selectivity.odds(self.rows["release_length"]) > 1 / _RARELY_CAUGHT
-            self._leave_out(
-                rare,
-                "was released at a length that `selectivity` says is hardly ever caught",
-                False,
-            )
+            reason = "was released at a length that `selectivity` says is hardly ever caught"
+            self._leave_out(rare, reason, fault=False)
         if self.rows.empty:
             raise InputError(
                 f"{data.origin}: no usable recapture is left. {self.exclusions.reasons} Lengths "
                 "are in mm."
             )
         rows = self.rows.assign(value=self.rows["recapture_length"] - self.rows["release_length"])
-        self.rows = rows.assign(label=rows["region"] + ", " + rows["sex"]).sort_values(
-            ["label", "release_length"]
-        )
+        rows["label"] = rows["region"] + ", " + rows["sex"]
+        self.rows = rows.sort_values(["label", "release_length"])
 
     def _leave_out(self, chosen: pd.Series, reason: str, fault: bool = True) -> None:
         self.exclusions.add(self.rows[chosen], reason, LEFT_OUT, fault=fault)
@@ -85,8 +79,8 @@ class Animals:
 
     def _screen(self) -> None:
         sexed = self.rows[self.rows["sex"].isin(SEXES) & (self.rows["tag"] != "")]
-        both = sexed["tag"][sexed.groupby("tag")["sex"].transform("nunique") > 1]
-        self._leave_out(self.rows["tag"].isin(both), "changed sex")
+        of_both_sexes = sexed["tag"][sexed.groupby("tag")["sex"].transform("nunique") > 1]
+        self._leave_out(self.rows["tag"].isin(of_both_sexes), "changed sex")
         self._leave_out(~self.rows["sex"].isin(SEXES), "has no sex")
         self._leave_out(self.rows["region"] == "", "has no region")
         self._leave_out(self.rows[["start", "end"]].isna().any(axis=1), "has no time at liberty")
@@ -99,8 +93,9 @@ class Animals:
             )
 
     def _join(self) -> None:
-        """An animal's increments share its measurements and its own pace, so they are not
-        independent.
+        """Keep one row for each animal.
+
+        Its increments share its measurements and its own pace, so they are not independent.
         """
         rows = self.rows.sort_values(["start", "end"], ascending=[True, False], kind="stable")
         animal = rows["tag"].where(rows["tag"] != "", " " + rows["row"].astype(str))

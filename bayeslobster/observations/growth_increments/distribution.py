@@ -28,11 +28,11 @@ class Measured(OfTensors, pm.Continuous):
 
     def logp(
         value: Array,
-        found: Array,
+        moments: Array,
         error: Array,
         outliers: Array,
         odds: Array,
         _: Array,
         nodes: Array,
     ) -> Array:
-        return log_density(value, found, error, outliers, odds, nodes).sum()
+        return log_density(value, moments, error, outliers, odds, nodes).sum()

@@ -12,10 +12,8 @@ from bayeslobster.kernels import growth
 from bayeslobster.observations.base import ObservationModel
 from bayeslobster.observations.counts import aggregate_counts
 from bayeslobster.observations.growth_increments.measurement import (
-    _GROUPS,
-    _LEAST,
-    _ROOM,
     draw_increments,
+    gain_by_selection,
     log_density,
 )
 from bayeslobster.observations.growth_increments.options import Selectivity
@@ -23,6 +21,10 @@ from bayeslobster.parameters.declaration import BELOW_ONE, NOT_NEGATIVE, Paramet
 
 NAME = "growth_increments"
 _MANY = 5000  # animals
+_ROOM = 40  # mm of growth that is allowed for beyond what was seen
+_GROUPS = 10  # the most means that a predictive check shows of one region and sex
+_LEAST = 10  # animals in each of those
+_FEW_DRAWS = 25
 
 
 def parameters() -> dict[str, Parameter]:
@@ -43,7 +45,8 @@ def table_lengths(seen: Floats) -> Floats:
 
 def error_sd(values: Values) -> Array:
     """Half a millimetre is the least error for which a sum over increments 1 mm apart is smooth."""
-    return namespace(error := values.get("length_error", 0.0)).sqrt(error**2 + 0.25)
+    error = values.get("length_error", 0.0)
+    return namespace(error).sqrt(error**2 + 0.25)
 
 
 @dataclass(frozen=True)
@@ -86,9 +89,8 @@ class Increments(ObservationModel):
     @cached_property
     def nodes(self) -> Floats:
         """Their number is rounded up, so that data of one design can share a compiled model."""
-        return growth.quadrature(
-            16 * np.ceil((max(self.rows["value"].quantile(0.99), 0) + _ROOM) / 16), self.width
-        )
+        greatest = max(self.rows["value"].quantile(0.99), 0) + _ROOM
+        return growth.quadrature(16 * np.ceil(greatest / 16), self.width)
 
     def logs(self, values: Floats) -> Floats:
         return np.arcsinh(values)
@@ -121,11 +123,11 @@ class Increments(ObservationModel):
     def by_draw(self, values: Mapping[str, Floats], function: Callable[..., Floats]) -> Floats:
         """`function` takes one draw's moments, error and share of outliers."""
         lead = np.shape(values["outlier_share"])
-        found = []
-        for at in np.ndindex(lead):
-            own = {name: each[at] for name, each in values.items()}
-            found.append(function(self.moments(own), error_sd(own), own["outlier_share"]))
-        return np.reshape(found, (*lead, -1))
+        results = []
+        for index in np.ndindex(lead):
+            draw = {name: array[index] for name, array in values.items()}
+            results.append(function(self.moments(draw), error_sd(draw), draw["outlier_share"]))
+        return np.reshape(results, (*lead, -1))
 
     def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
         return self.by_draw(
@@ -139,33 +141,59 @@ class Increments(ObservationModel):
             values, partial(draw_increments, odds=self.odds, width=self.width, rng=rng)
         )
 
+    def without_error(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
+        """The mean increment of the animals that are recaptured, which grew the more if small.
+
+        That gain changes little between draws, so it is taken at the median moments of a few.
+        """
+        small = self.odds > 1e-4
+        if not small.any():
+            return expected
+        few = np.unique(np.linspace(0, len(expected) - 1, _FEW_DRAWS).astype(int))
+        by_draw = [self.moments({key: each[n] for key, each in values.items()}) for n in few]
+        moments = np.median(by_draw, axis=0)[:, small]
+        gain = np.ones(len(small))
+        gain[small] = gain_by_selection(moments, self.odds[small], self.width)
+        return expected * gain
+
+    def residual(self, fitted: Floats) -> Floats:
+        """value - fitted, in mm."""
+        return self.values - fitted
+
+    def fitted_views(self, fitted: Floats) -> list[Floats | None]:
+        """Mean increments do not make a histogram, which shows the spread between animals."""
+        stacked = np.vstack([self.values, fitted])
+        means = [self._means("", self.rows[key], stacked) for key in ("release_length", "months")]
+        return [None, None, *(sums[0] for _, sums in means)]
+
     def views(self, drawn: Floats) -> list[tuple[ObservationModel, Floats]]:
         """Histograms by sex, and means by region and sex.
 
-        Each row of `both` is the data or a prediction.
+        The first row of `stacked` is the data, and each other is a prediction.
         """
         rows = self.rows
-        both = np.vstack([self.values, drawn[:: max(1, len(drawn) // 1000, drawn.size // 10**7)]])
-        lengths = rows["release_length"].to_numpy() + both
+        stride = max(1, len(drawn) // 1000, drawn.size // 10**7)
+        stacked = np.vstack([self.values, drawn[::stride]])
+        lengths = rows["release_length"].to_numpy() + stacked
         return [
-            self._histogram("Increments", both, 2),
+            self._histogram("Increments", stacked, 2),
             self._histogram("Recapture lengths", lengths, 4),
-            self._means("Release length, mm", rows["release_length"], both),
-            self._means("Months at liberty", rows["months"], both),
+            self._means("Release length, mm", rows["release_length"], stacked),
+            self._means("Months at liberty", rows["months"], stacked),
         ]
 
-    def _histogram(self, title: str, both: Floats, width: int) -> tuple[ObservationModel, Floats]:
+    def _histogram(
+        self, title: str, stacked: Floats, width: int
+    ) -> tuple[ObservationModel, Floats]:
         """The first and last bins hold the tails."""
-        bins = (
-            np.clip(both / width, *np.quantile(both[0] / width, [0.005, 0.995])).round().astype(int)
-        )
+        limits = np.quantile(stacked[0] / width, [0.005, 0.995])
+        bins = np.clip(stacked / width, *limits).round().astype(int)
         places = np.arange(bins.min(), bins.max() + 1)
         sexes = self.rows["sex"].to_numpy()
         labels, sex = np.unique(sexes, return_inverse=True)
         cells = bins - places[0] + len(places) * sex
-        counts = np.array(
-            [np.bincount(each, minlength=len(places) * len(labels)) for each in cells], float
-        )
+        cell_count = len(places) * len(labels)
+        counts = np.array([np.bincount(of_row, minlength=cell_count) for of_row in cells], float)
         table = {
             "label": labels.repeat(len(places)),
             "x": np.tile(width * places, len(labels)),
@@ -173,19 +201,20 @@ class Increments(ObservationModel):
         }
         return aggregate_counts(NAME, title, pd.DataFrame(table), "mm", "animals"), counts[1:]
 
-    def _means(self, title: str, along: pd.Series, both: Floats) -> tuple[ObservationModel, Floats]:
+    def _means(
+        self, title: str, along: pd.Series, stacked: Floats
+    ) -> tuple[ObservationModel, Floats]:
         """Over runs of animals in order of `along`.
 
         Each increment is cut to the data's range, to tame outliers.
         """
         by_label = along.groupby(self.rows["label"])
         runs = np.clip(by_label.transform("size") // _LEAST, 1, _GROUPS)
-        groups = along.groupby(
-            [self.rows["label"], np.ceil(by_label.rank(method="first", pct=True) * runs - 1e-9)]
-        )
+        run = np.ceil(by_label.rank(method="first", pct=True) * runs - 1e-9)
+        groups = along.groupby([self.rows["label"], run])
         member = groups.ngroup().to_numpy()[:, None] == np.arange(groups.ngroups)
-        sums = np.maximum(np.clip(both, *np.quantile(both[0], [0.02, 0.995])) @ member, 0)
+        tamed = np.clip(stacked, *np.quantile(stacked[0], [0.02, 0.995]))
+        sums = np.maximum(tamed @ member, 0)
         table = groups.agg(x="mean", effort="size").droplevel(1).reset_index().assign(value=sums[0])
-        return aggregate_counts(
-            NAME, f"Mean increment by {title.split(',')[0].lower()}", table, title, "mm"
-        ), sums[1:]
+        heading = f"Mean increment by {title.split(',')[0].lower()}"
+        return aggregate_counts(NAME, heading, table, title, "mm"), sums[1:]

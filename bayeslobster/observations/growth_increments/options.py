@@ -14,8 +14,9 @@ type BinWidth = Annotated[float, Field(ge=0.5, le=20)]
 
 
 class Selectivity(Section):
-    """The chance that a pot holds an animal is 1 / (1 + exp(-(its length - `length`)
-    / `width`)).
+    """Logistic selectivity of the pots, with lengths in mm.
+
+    The chance that a pot holds an animal is 1 / (1 + exp(-(its length - `length`) / `width`)).
     """
 
     length: PositiveFloat

@@ -34,43 +34,40 @@ class Exclusions:
         fault: bool = True,
     ) -> None:
         """A record with no `fault` is sound, and only outside what the model describes."""
-        found = {
+        columns = {
             "row": records[row],
             "tag": records["tag"],
             "reason": reason,
             "treatment": treatment,
             "fault": fault,
         }
-        self._listed.append(pd.DataFrame(found))
+        self._listed.append(pd.DataFrame(columns))
 
     @property
     def table(self) -> pd.DataFrame:
-        listed = pd.concat(self._listed, ignore_index=True).sort_values(
-            "row", kind="stable", ignore_index=True
-        )
+        listed = pd.concat(self._listed, ignore_index=True)
+        listed = listed.sort_values("row", kind="stable", ignore_index=True)
         return listed.assign(file=self.origin)[["file", "row", "tag", "reason", "treatment"]]
 
     @property
     def _counts(self) -> pd.DataFrame:
-        return (
-            pd.concat(self._listed)
-            .groupby(["reason", "treatment", "fault"], sort=False, as_index=False)
-            .size()
-        )
+        keys = ["reason", "treatment", "fault"]
+        return pd.concat(self._listed).groupby(keys, sort=False, as_index=False).size()
 
     @property
     def reasons(self) -> str:
         listed = "; ".join(
             f"{row.reason} ({row.size:,}, {row.treatment})" for row in self._counts.itertuples()
         )
-        return (
-            f"These records of {self.origin} were set aside: each that {listed}." if listed else ""
-        )
+        if not listed:
+            return ""
+        return f"These records of {self.origin} were set aside: each that {listed}."
 
     def check(self, used: str, advice: str = "") -> Check:
-        if (counts := self._counts).empty:
+        counts = self._counts
+        if counts.empty:
             return Check("tag_records", "pass", f"No record was set aside. {used}")
         faulty = bool(counts["fault"].any())
-        summary = f"{used} {self.reasons} excluded.csv lists them.{advice * faulty}"
+        summary = f"{used} {self.reasons} excluded.csv lists them.{advice if faulty else ''}"
         table = counts.rename(columns={"size": "records"}).to_dict("records")
         return Check("tag_records", "warn" if faulty else "info", summary, table)

@@ -32,28 +32,29 @@ def doubtful_errors(tables: Mapping[str, Data]) -> Iterator[str]:
             typical = implied.loc[rows.index, error].median()
             if not _LEAST_CV <= typical <= _MOST_CV:
                 yield _absurd(data, str(error), typical)
-        if len(apart := implied.index[implied.max(axis=1) > _DISAGREEMENT * implied.min(axis=1)]):
-            unused = [
-                error for error in implied.loc[apart[0]].dropna().index if error != used[apart[0]]
-            ]
+        disagreeing = implied.index[implied.max(axis=1) > _DISAGREEMENT * implied.min(axis=1)]
+        if len(disagreeing):
+            kept = used[disagreeing[0]]
+            stated = implied.loc[disagreeing[0]].dropna().index
+            columns = wording.listed([kept, *(error for error in stated if error != kept)])
             yield (
-                f"In {len(apart)} rows of {data.origin}, from row {data.row_number(apart.min())}, "
-                f"the columns {wording.listed([used[apart[0]], *unused])} disagree. Only "
-                f"{used[apart[0]]} is used. Keep the right one."
+                f"In {len(disagreeing)} rows of {data.origin}, from row "
+                f"{data.row_number(disagreeing.min())}, the columns {columns} disagree. Only "
+                f"{kept} is used. Keep the right one."
             )
 
 
 def _absurd(data: Data, error: str, cv: float) -> str:
-    said = (
+    opening = (
         f'The column "{data.headers[error]}" of {data.origin} implies a typical cv of '
         f"{wording.number(cv, 2)}, so the "
     )
     if cv > _MOST_CV:
-        return said + (
+        return opening + (
             "values count for almost nothing. A cv is a proportion, and an sd has the value's own "
             "unit."
         )
-    return said + (
+    return opening + (
         "values are taken as almost exact. If it is the sd of their logs, give `columns: {log_sd: "
         "its title}`."
     )

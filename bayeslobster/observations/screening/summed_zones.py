@@ -1,6 +1,4 @@
-"""A zone or an area that is the sum of others, whatever it is called, and would count their catch
-twice.
-"""
+"""A zone or an area that is the sum of others, and would count their catch twice."""
 
 from collections.abc import Iterator, Mapping
 from itertools import combinations
@@ -29,66 +27,61 @@ def summed_zones(spec: FisherySpec, tables: Mapping[str, Data], problems: Proble
             continue
         data = tables[name]
         source = spec.data.get(name)
-        wanted = (
-            {normalise_label(label) for labels in source.where.values() for label in labels}
-            if source
-            else set()
-        )
+        selected = source.where.values() if source else ()
+        wanted = {normalise_label(label) for labels in selected for label in labels}
         for place in filter(data.frame.__contains__, _PLACES):
             for label, parts, is_sure in _sums(data.frame, place, column):
                 if normalise_label(label) in wanted:
                     continue
                 first_row = data.frame.index[data.frame[place] == label].min()
-                said = (
+                message = (
                     f'{data.place(first_row, place)}: the {column} of "{label}" is the sum of '
                     f"{wording.listed(parts)} season after season, so it would count twice. "
                     "Delete its rows, or choose the others with `where`. If it is a real "
                     f"{place}, list it under `where` too."
                 )
-                (problems if is_sure else cautions).append(said)
+                (problems if is_sure else cautions).append(message)
     return cautions
 
 
+def _rounding(totals: pd.DataFrame) -> float:
+    """The most by which a value may have been rounded, to the tonne or to a few decimals."""
+    values = totals.stack().dropna()
+    exact = (digits for digits in range(3) if np.allclose(values, values.round(digits), rtol=0))
+    return 10.0 ** -next(exact, 3) / 2
+
+
+def _subsets(count: int) -> Iterator[list[int]]:
+    """Of two or more places, with the largest first."""
+    sizes = range(count, 1, -1) if count <= _MOST_FOR_SUBSETS else [count]
+    for size in sizes:
+        yield from map(list, combinations(range(count), size))
+
+
 def _sums(frame: pd.DataFrame, place: str, column: str) -> Iterator[tuple[str, list[str], bool]]:
-    """Each label whose totals are the sum of some others', those others, and whether that is beyond
-    doubt.
-    """
+    """Each label whose totals are the sum of others', those others, and whether that is sure."""
     times = [key for key in (*_TIMES, "fleet", "category") if key in frame]
     if not times or frame[place].nunique() < 3:
         return
     totals = frame.groupby([*times, place])[column].sum(min_count=1).unstack(place)
-    # Each value may have been rounded, to the tonne or to fewer digits than that.
-    known = totals.stack().dropna()
-    rounding = (
-        10.0
-        ** -next(
-            (digits for digits in range(3) if np.allclose(known, known.round(digits), rtol=0)), 3
-        )
-        / 2
-    )
-    for label, own in totals.items():
-        rows = totals[own > 0].fillna(0)
+    rounding = _rounding(totals)
+    for label in totals:
+        rows = totals[totals[label] > 0].fillna(0)
         others = [name for name in totals if name != label and rows[name].any()]
         if len(rows) < 2 or len(others) < 2:
             continue
-        sizes = range(len(others), 1, -1) if len(others) <= _MOST_FOR_SUBSETS else [len(others)]
         values = rows[others].to_numpy()
         whole = rows[label].to_numpy()
-        for parts in (
-            list(parts) for size in sizes for parts in combinations(range(len(others)), size)
-        ):
+        for parts in _subsets(len(others)):
             allowed = np.minimum((len(parts) + 1) * rounding, 0.02 * whole) + 1e-3 * whole
             agrees = np.abs(values[:, parts].sum(axis=1) - whole) <= allowed
-            if (
-                not agrees.all()
-                and agrees.mean() >= _MOSTLY
-                and len(set(whole[agrees])) >= 2 * _CONVINCING
-            ):
+            if agrees.all():
+                is_all_others = len(parts) == len(others)
+                is_sure = len(set(whole)) >= (_CONVINCING if is_all_others else 2 * _CONVINCING)
+                if is_sure or is_all_others:
+                    yield str(label), [others[n] for n in parts], is_sure
+                break
+            if agrees.mean() >= _MOSTLY and len(set(whole[agrees])) >= 2 * _CONVINCING:
                 # As when one of its cells is mistyped
                 yield str(label), [others[n] for n in parts], False
-                break
-            if agrees.all():
-                needed = _CONVINCING if len(parts) == len(others) else 2 * _CONVINCING
-                if len(set(whole)) >= needed or len(parts) == len(others):
-                    yield str(label), [others[n] for n in parts], len(set(whole)) >= needed
                 break

@@ -19,10 +19,10 @@ _LONG_STEP = 0.26  # years, in which the stock may change much
 def unused_timing(
     tables: Mapping[str, Data], calendar: Calendar, *, whole_season: bool = False
 ) -> list[str]:
-    """An observation is compared with the stock's mean over its step or, if `whole_season`, over
-    its season.
+    """A caution for each table, already placed in the calendar, whose timing is lost.
 
-    The tables have been placed in the calendar.
+    An observation is compared with the stock's mean over its step or, if `whole_season`, over its
+    season.
     """
     cautions = []
     for name in filter(tables.__contains__, _OBSERVED):
@@ -42,15 +42,14 @@ def unused_timing(
 
 def _months_lost(data: Data, calendar: Calendar, *, whole_season: bool) -> list[str]:
     frame = data.frame.assign(month=[int(period[5:]) for period in data.frame["period"]])
-    frame = (
-        frame.assign(step=1)
-        if whole_season
-        else frame[calendar.durations[frame["step"] - 1] > _LONG_STEP]
-    )
+    if whole_season:
+        frame = frame.assign(step=1)
+    else:
+        frame = frame[calendar.durations[frame["step"] - 1] > _LONG_STEP]
     if frame.empty:
         return []
     span = "season" if whole_season or calendar.steps == 1 else "step"
-    said = (
+    caution = (
         f"The month of each row of {data.origin} is not used: it is compared with the mean stock "
         f"of its whole {span}."
     )
@@ -61,17 +60,17 @@ def _months_lost(data: Data, calendar: Calendar, *, whole_season: bool) -> list[
             moved |= set(rows["month"])
     if moved:
         names = wording.listed([months.month_name[month] for month in sorted(moved)])
-        said += (
+        caution += (
             f" Its timing changes between seasons, among {names}, and that will be read as a "
             "change in the stock."
         )
     if whole_season:
-        return [said + " Give each timing a `series` of its own." * bool(moved)]
-    firsts = sorted(
-        {(mid_month(month) - 14 - calendar.start) % 365: month for month in frame["month"]}.items()
-    )
-    days = [f"1 {months.month_abbr[month]}" for _, month in firsts]
+        return [f"{caution} Give each timing a `series` of its own." if moved else caution]
+    month_of_first_day = {
+        (mid_month(month) - 14 - calendar.start) % 365: month for month in frame["month"]
+    }
+    days = [f"1 {months.month_abbr[month]}" for _, month in sorted(month_of_first_day.items())]
     return [
-        f"{said} To use it, give the spec shorter `steps`, with ones that begin on "
+        f"{caution} To use it, give the spec shorter `steps`, with ones that begin on "
         f"{wording.listed(days)}."
     ]

@@ -35,23 +35,24 @@ class _RecoveriesRV(RandomVariable):
 
 
 class DirichletMultinomial(OfTensors, pm.Discrete):
-    """Each cohort's recoveries by period, where those that never come back make up the rest."""
+    """Each cohort's recoveries by period, where those that never come back make up the rest.
+
+    `extra` is the variance that is added, as a multiple of the multinomial's.
+    """
 
     rv_op = _RecoveriesRV()
 
     def logp(value: Array, chance: Array, cohort: Array, released: Array, extra: Array) -> Array:
-        some = value.nonzero()[0]
+        nonzero = value.nonzero()[0]
         zeros = pt.zeros(released.shape)
         size = concentration(released, extra)
-        count = pt.concatenate([value[some], released - zeros[cohort].inc(value)])
-        weight = pt.concatenate(
-            [size[cohort[some]] * chance[some], size * (1 - zeros[cohort].inc(chance))]
-        )
-        fates = pt.gammaln(weight + count) - pt.gammaln(weight) - pt.gammaln(count + 1)
-        return (
-            fates.sum()
-            - (pt.gammaln(size + released) - pt.gammaln(size) - pt.gammaln(released + 1)).sum()
-        )
+        never_recovered = released - zeros[cohort].inc(value)
+        chance_of_never = 1 - zeros[cohort].inc(chance)
+        count = pt.concatenate([value[nonzero], never_recovered])
+        weight = pt.concatenate([size[cohort[nonzero]] * chance[nonzero], size * chance_of_never])
+        by_fate = pt.gammaln(weight + count) - pt.gammaln(weight) - pt.gammaln(count + 1)
+        by_cohort = pt.gammaln(size + released) - pt.gammaln(size) - pt.gammaln(released + 1)
+        return by_fate.sum() - by_cohort.sum()
 
 
 class _PlainRecoveriesRV(_RecoveriesRV):
@@ -64,13 +65,12 @@ class Multinomial(OfTensors, pm.Discrete):
     rv_op = _PlainRecoveriesRV()
 
     def logp(value: Array, chance: Array, cohort: Array, released: Array, extra: Array) -> Array:
-        some = value.nonzero()[0]
+        nonzero = value.nonzero()[0]
         zeros = pt.zeros(released.shape)
-        count = pt.concatenate([value[some], released - zeros[cohort].inc(value)])
-        share = pt.concatenate([chance[some], 1 - zeros[cohort].inc(chance)])
-        return (count * pt.log(share) - pt.gammaln(count + 1)).sum() + pt.gammaln(
-            released + 1
-        ).sum()
+        count = pt.concatenate([value[nonzero], released - zeros[cohort].inc(value)])
+        share = pt.concatenate([chance[nonzero], 1 - zeros[cohort].inc(chance)])
+        by_fate = count * pt.log(share) - pt.gammaln(count + 1)
+        return by_fate.sum() + pt.gammaln(released + 1).sum()
 
 
 class _ReportedRV(RandomVariable):
@@ -84,15 +84,15 @@ class _ReportedRV(RandomVariable):
 
 
 class Binomials(OfTensors, pm.Discrete):
-    """How many of each group of tags are ever reported."""
+    """How many of each group of tags are ever reported: Binomial(released, chance)."""
 
     rv_op = _ReportedRV()
 
     def logp(value: Array, released: Array, chance: Array) -> Array:
-        some = value.nonzero()[0]
-        count = value[some]
-        size = released[some]
+        nonzero = value.nonzero()[0]
+        count = value[nonzero]
+        size = released[nonzero]
         ways = pt.gammaln(size + 1) - pt.gammaln(count + 1) - pt.gammaln(size - count + 1)
-        return ((released - value) * pt.log1p(-chance)).sum() + (
-            ways + count * pt.log(chance[some])
-        ).sum()
+        unreported = (released - value) * pt.log1p(-chance)
+        reported = ways + count * pt.log(chance[nonzero])
+        return unreported.sum() + reported.sum()

@@ -19,20 +19,19 @@ class Fleets:
     """The kind of fleet that each of the user's labels names. A blank is commercial."""
 
     def __init__(self, labels: Mapping[Kind, Sequence[str]], place: str) -> None:
-        given = [
-            (normalise_label(label), KINDS.index(kind))
-            for kind, own in labels.items()
-            for label in own
-        ]
-        if len(dict(given)) < len(set(given)):
-            raise InputError(f"{place}: a label stands under two kinds of fleet. Keep one.")
-        self.kind_of = {"": COMMERCIAL} | {kind: n for n, kind in enumerate(KINDS)} | dict(given)
+        self.kind_of = {"": COMMERCIAL} | {kind: number for number, kind in enumerate(KINDS)}
+        stated = dict[str, int]()
+        for kind, labels_of_kind in labels.items():
+            number = KINDS.index(kind)
+            for label in labels_of_kind:
+                if stated.setdefault(normalise_label(label), number) != number:
+                    raise InputError(f"{place}: a label stands under two kinds of fleet. Keep one.")
+        self.kind_of |= stated
 
     def kinds(self, data: Data, column: str = "fleet") -> pd.Series:
         labels = data.frame.get(column, pd.Series("", data.frame.index))
-        kinds = labels.map(
-            {label: self.kind_of.get(normalise_label(label), -1) for label in labels.unique()}
-        )
+        kind_of = {label: self.kind_of.get(normalise_label(label), -1) for label in labels.unique()}
+        kinds = labels.map(kind_of)
         Problems(
             f'{data.place(row, column)}: unknown fleet "{label}". Use one of {", ".join(KINDS)}, '
             f"or say which it is under `options`, as `fleets: {{research: [{label}]}}`."

@@ -37,26 +37,27 @@ class Options(Section):
 
 def parameters(*, trials: bool) -> dict[str, Parameter]:
     retention = beta(4, 1) if trials else fixed(1)
+    shedding = halfnormal(0.03) if trials else fixed(0)
     declared = {
         "initial_retention": Parameter(
             "Share of tags that are not lost at once", ABOVE_0_TO_1, retention
         ),
-        "shedding_rate": Parameter(
-            "Later loss, per month", NOT_NEGATIVE, halfnormal(0.03) if trials else fixed(0)
-        ),
+        "shedding_rate": Parameter("Later loss, per month", NOT_NEGATIVE, shedding),
     }
-    return declared | (
-        {f"{NAME}.overdispersion": overdispersion("the odds of loss")} if trials else {}
-    )
+    if trials:
+        declared[f"{NAME}.overdispersion"] = overdispersion("the odds of loss")
+    return declared
 
 
-def cautions(settings: Mapping[str, ResolvedPrior], *, trials: bool) -> list[str]:
-    unstated = [name for name in parameters(trials=False) if settings[name].is_default]
+def cautions(priors: Mapping[str, ResolvedPrior], *, trials: bool) -> list[str]:
+    unstated = [name for name in parameters(trials=False) if priors[name].is_default]
+    if trials or not unstated:
+        return []
     return [
         f"There is no table double_tags and no prior for {' or '.join(unstated)}, so no tag is "
         "taken to be lost that way. Any that are make fishing look lighter, or natural mortality "
         "higher."
-    ] * bool(unstated and not trials)
+    ]
 
 
 class Trials:
@@ -69,23 +70,27 @@ class Trials:
     def __init__(self, data: Data, options: Options) -> None:
         self.data = data
         frame = data.frame
-        if (months := frame["months_at_liberty"]).max() > _LONGEST:
+        months = frame["months_at_liberty"]
+        if months.max() > _LONGEST:
             place = data.place(months.idxmax(), "months_at_liberty")
             raise InputError(
                 f"{place}: {months.max():g} months is over 20 years. Give months, not days."
             )
         total = frame["both_marks"] + frame["one_mark"]
-        rows = frame.assign(
-            label=frame.get("design", options.design), value=frame["one_mark"], total=total
-        )[total > 0]
+        label = frame.get("design", options.design)
+        rows = frame.assign(label=label, value=frame["one_mark"], total=total)[total > 0]
         if rows.empty:
             raise InputError(f"{data.origin}: no animal was recaptured. Check the columns.")
         rows = rows.sort_values(["label", "months_at_liberty"], kind="stable")
-        words = NAME, "Recaptures with one mark lost", "share"
         self.observed = Split(
-            *words, rows, along="months_at_liberty", along_title="Months at liberty"
+            NAME,
+            "Recaptures with one mark lost",
+            "share",
+            rows,
+            along="months_at_liberty",
+            along_title="Months at liberty",
         )
-        self.known = {
+        self.design = {
             "trial_months": rows["months_at_liberty"].to_numpy(float),
             "trial_tags": np.where(rows["label"] == "double_tag", 2.0, 1.0),
         }
@@ -96,48 +101,41 @@ class Trials:
         ]
 
     @staticmethod
-    def odds(values: Values, known: Values) -> Array:
+    def odds(values: Values, design: Values) -> Array:
+        """Of one mark against both, for each row."""
         retention = values["initial_retention"][..., None]
         shedding = values["shedding_rate"][..., None]
         xp = namespace(retention, shedding)
-        return (
-            known["trial_tags"] * xp.expm1(shedding * known["trial_months"] - xp.log(retention))
-            + 1e-12
-        )
+        odds_of_loss = xp.expm1(shedding * design["trial_months"] - xp.log(retention))
+        return design["trial_tags"] * odds_of_loss + 1e-12
 
     def table_with(self, one_mark: Floats) -> pd.DataFrame:
         rows = self.observed.rows
-        return rows[list(self.data.frame)].assign(
-            one_mark=one_mark, both_marks=rows["total"] - one_mark
-        )
+        both_marks = rows["total"] - one_mark
+        return rows[list(self.data.frame)].assign(one_mark=one_mark, both_marks=both_marks)
 
     def _residuals(self, posterior: xr.Dataset) -> pd.DataFrame:
-        odds = np.median(self.odds(draws_of(posterior), self.known), axis=(0, 1))
+        """The `excess` of animals with one mark, and its binomial variance, by design and month."""
+        odds = np.median(self.odds(draws_of(posterior), self.design), axis=(0, 1))
         rows = self.observed.rows
         share = odds / (1 + odds)
-        rows = rows.assign(
-            gap=rows["value"] - rows["total"] * share, variance=rows["total"] * share * (1 - share)
-        )
+        expected = rows["total"] * share
+        rows = rows.assign(excess=rows["value"] - expected, variance=expected * (1 - share))
         months = rows["months_at_liberty"].round()
-        return rows.groupby(["label", months])[["gap", "variance", "total"]].sum().reset_index()
+        return rows.groupby(["label", months])[["excess", "variance"]].sum().reset_index()
 
     def checks(self, posterior: xr.Dataset) -> list[Check]:
-        """Overdispersion can hide a steady difference between the designs, so this test allows for
-        none.
-        """
+        """Overdispersion can hide a steady difference between the designs, so none is allowed."""
         if len(self.observed.labels) < 2:
             return []
-        sums = self._residuals(posterior).groupby("label")[["gap", "variance"]].sum()
-        contrast = np.diff(sums["gap"] / sums["variance"])[0] / np.sqrt(
-            (1 / sums["variance"]).sum()
-        )
-        table = [{"p_value": (p_value := float(2 * special.ndtr(-abs(contrast))))}]
+        sums = self._residuals(posterior).groupby("label")[["excess", "variance"]].sum()
+        difference = np.diff(sums["excess"] / sums["variance"])[0]
+        contrast = difference / np.sqrt((1 / sums["variance"]).sum())
+        p_value = float(2 * special.ndtr(-abs(contrast)))
+        table = [{"p_value": p_value}]
         if p_value > _RARE:
-            return [
-                Check(
-                    "designs_agree", "pass", "Both designs of trial show the same tag loss.", table
-                )
-            ]
+            summary = "Both designs of trial show the same tag loss."
+            return [Check("designs_agree", "pass", summary, table)]
         summary = (
             f"The {sums.index[int(contrast > 0)]} trial lost clearly more tags than the other "
             "design, so one rate describes neither. Fit each alone, with `where`, and use the "
@@ -147,7 +145,7 @@ class Trials:
 
     def chart(self, posterior: xr.Dataset) -> Chart:
         rows = self._residuals(posterior)
-        score = rows["gap"] / np.sqrt(rows["variance"])
+        score = rows["excess"] / np.sqrt(rows["variance"])
         points = pd.DataFrame({"panel": rows["label"], "x": rows["months_at_liberty"], "y": score})
         question = "Do tag-loss residuals drift with time at liberty?"
         return Chart(question, "Months at liberty", "Excess loss, in sd", points, level=0)

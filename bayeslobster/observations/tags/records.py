@@ -1,5 +1,6 @@
-"""Tag records as spells at liberty, each from a release to the first reported recapture, and what
-was set aside.
+"""Tag records as periods at liberty, and what was set aside.
+
+Each period runs from a release to the first reported recapture.
 """
 
 from collections.abc import Mapping
@@ -29,10 +30,8 @@ _RECAPTURE = {
 class Records:
     """`liberty_periods` is in order of animal and time.
 
-    `start` and `end` are days, and `end` is NaN if it was never reported.
-
-    A spell is `again` if its tag had already been at liberty, and so had passed the risk of initial
-    loss.
+    `start` and `end` are days, and `end` is NaN if it was never reported. A period is `again` if
+    its tag had already been at liberty, and so had passed the risk of initial loss.
     """
 
     def __init__(self, tables: Mapping[str, Data], fleets: Fleets) -> None:
@@ -50,30 +49,26 @@ class Records:
             frame[column] = frame.get(column, np.nan if kind.kind == "amount" else "")
         frame["fleet"] = fleets.kinds(self.data, "recapture_fleet" if name == "tags" else "fleet")
         frame["row"] = frame.index
-        self.liberty_periods = (
-            self._from_releases(frame) if name == "tags" else self._from_captures(frame)
-        )
+        if name == "tags":
+            self.liberty_periods = self._from_releases(frame)
+        else:
+            self.liberty_periods = self._from_captures(frame)
         self._screen()
 
     def _from_releases(self, frame: pd.DataFrame) -> pd.DataFrame:
-        # A row with no tag number is an animal of its own.
-        animal = frame["tag"].where(frame["tag"] != "", " " + frame["row"].astype(str))
-        start = day_numbers(frame["release_date"])
-        end = day_numbers(frame["recapture_date"])
-        liberty_periods = frame.assign(
-            animal=animal, start=start, end=end, recapture_row=frame["row"]
+        periods = frame.assign(
+            # A row with no tag number is an animal of its own.
+            animal=frame["tag"].where(frame["tag"] != "", " " + frame["row"].astype(str)),
+            start=day_numbers(frame["release_date"]),
+            end=day_numbers(frame["recapture_date"]),
+            recapture_row=frame["row"],
         )
-        liberty_periods = liberty_periods.sort_values(
-            ["animal", "start", "end"], kind="stable"
-        ).reset_index(drop=True)
-        repeated = liberty_periods.duplicated(["animal", "start"])
-        self.exclusions.add(
-            liberty_periods[repeated],
-            "repeats a release, of which only the first recapture counts",
-            LEFT_OUT,
-        )
-        liberty_periods = liberty_periods[~repeated]
-        return liberty_periods.assign(again=liberty_periods["animal"].duplicated())
+        periods = periods.sort_values(["animal", "start", "end"], kind="stable", ignore_index=True)
+        repeated = periods.duplicated(["animal", "start"])
+        reason = "repeats a release, of which only the first recapture counts"
+        self.exclusions.add(periods[repeated], reason, LEFT_OUT)
+        periods = periods[~repeated]
+        return periods.assign(again=periods["animal"].duplicated())
 
     def _from_captures(self, frame: pd.DataFrame) -> pd.DataFrame:
         if untagged := (frame["tag"] == "").sum():
@@ -84,83 +79,82 @@ class Records:
         frame = frame.assign(
             start=day_numbers(frame["date"]),
             animal=frame["tag"],
-            known=frame["is_recapture"].isin(YES),
+            stated_recapture=frame["is_recapture"].isin(YES),
         )
-        frame = frame.sort_values(["animal", "start", "known"], kind="stable").reset_index(
-            drop=True
-        )
-        repeated = frame.duplicated(["animal", "start", "known"])
+        keys = ["animal", "start", "stated_recapture"]
+        frame = frame.sort_values(keys, kind="stable", ignore_index=True)
+        repeated = frame.duplicated(keys)
         self.exclusions.add(frame[repeated], "repeats a capture on the same day", LEFT_OUT)
         frame = frame[~repeated]
-        again = frame["known"] | (frame["animal"].duplicated() & ~frame["is_recapture"].isin(NO))
-        usually = ~again | (frame["fleet"] == RESEARCH)
-        freed = (
-            frame["retention"].isin(["released", "returned"])
-            | ((frame["retention"] == "") & usually)
-        ) & ~frame["dead"].isin(YES)
+
+        implied_recapture = frame["animal"].duplicated() & ~frame["is_recapture"].isin(NO)
+        again = frame["stated_recapture"] | implied_recapture
+        stated_release = frame["retention"].isin(["released", "returned"])
+        implied_release = (frame["retention"] == "") & (~again | (frame["fleet"] == RESEARCH))
+        freed = (stated_release | implied_release) & ~frame["dead"].isin(YES)
         was_free = freed.groupby(frame["animal"]).shift(fill_value=False)
         self.exclusions.add(frame[~again & ~freed], "was not released alive", LEFT_OUT)
-        self.exclusions.add(
-            frame[again & ~was_free], "is a recapture with no release before it", UNSEEN
-        )
-        after = frame.assign(again=again).groupby("animal").shift(-1)
-        after = after[after["again"].eq(True)].reindex(frame.index)
+        reason = "is a recapture with no release before it"
+        self.exclusions.add(frame[again & ~was_free], reason, UNSEEN)
+
+        next_capture = frame.assign(again=again).groupby("animal").shift(-1)
+        recapture = next_capture[next_capture["again"].eq(True)].reindex(frame.index)
         return frame.assign(
             again=again,
             release_area=frame["area"],
             release_length=frame["length"],
-            end=after["start"],
-            recapture_area=after["area"].fillna(""),
-            recapture_sex=after["sex"].fillna(""),
-            recapture_length=after["length"],
-            fleet=after["fleet"].fillna(-1).astype(int),
-            recapture_row=after["row"].fillna(-1).astype(int),
+            end=recapture["start"],
+            recapture_area=recapture["area"].fillna(""),
+            recapture_sex=recapture["sex"].fillna(""),
+            recapture_length=recapture["length"],
+            fleet=recapture["fleet"].fillna(-1).astype(int),
+            recapture_row=recapture["row"].fillna(-1).astype(int),
         )[freed]
 
     def _screen(self) -> None:
-        """Records that cannot be true, whatever the model."""
-        liberty_periods = self.liberty_periods
-        told = (liberty_periods[["recapture_area", "recapture_sex"]] != "").any(
-            axis=1
-        ) | liberty_periods["recapture_length"].notna()
-        if "recapture_fleet" in liberty_periods:
-            told |= liberty_periods["recapture_fleet"] != ""
-        self.leave_out(told & liberty_periods["end"].isna(), "is a recapture with no date")
-        self._all_returned = self.liberty_periods["end"].notna().all()
-        self.leave_out(
-            self.liberty_periods["end"] < self.liberty_periods["start"],
-            "was recaptured before its release",
-        )
-        liberty_periods = self.liberty_periods
-        seen = {
-            sex: (liberty_periods[["sex", "recapture_sex"]] == sex).any(axis=1)
-            for sex in ("female", "male")
-        }
-        female, male = (
-            each.groupby(liberty_periods["animal"]).transform("any") for each in seen.values()
-        )
-        self.liberty_periods = liberty_periods.assign(
-            sex=np.select([female, male], ["female", "male"], "")
-        )
+        """Set aside the records that cannot be true, whatever the model."""
+        self._screen_dates()
+        self._screen_sexes()
+        self._screen_overlaps()
+        self._screen_lengths()
+        same_day = self.liberty_periods["end"] == self.liberty_periods["start"]
+        self.ignore(same_day, "was recaptured on the day of its release", fault=False)
+
+    def _screen_dates(self) -> None:
+        periods = self.liberty_periods
+        labels = periods.filter(["recapture_area", "recapture_sex", "recapture_fleet"])
+        described = (labels != "").any(axis=1) | periods["recapture_length"].notna()
+        self.leave_out(described & periods["end"].isna(), "is a recapture with no date")
+        periods = self.liberty_periods
+        self._all_returned = periods["end"].notna().all()
+        self.leave_out(periods["end"] < periods["start"], "was recaptured before its release")
+
+    def _screen_sexes(self) -> None:
+        """An animal has the sex that any of its records gives."""
+        periods = self.liberty_periods
+        sexes = periods[["sex", "recapture_sex"]]
+        female = self._for_whole_animal((sexes == "female").any(axis=1))
+        male = self._for_whole_animal((sexes == "male").any(axis=1))
+        self.liberty_periods = periods.assign(sex=np.select([female, male], ["female", "male"], ""))
         self.leave_out(female & male, "changed sex")
-        liberty_periods = self.liberty_periods
-        overlaps = liberty_periods.groupby("animal")["start"].shift(-1) < liberty_periods[
-            "end"
-        ].fillna(np.inf)
-        twice = overlaps.groupby(liberty_periods["animal"]).transform("any")
-        self.leave_out(twice, "has a tag that was released again while still at liberty")
+
+    def _screen_overlaps(self) -> None:
+        periods = self.liberty_periods
+        next_release = periods.groupby("animal")["start"].shift(-1)
+        overlaps = self._for_whole_animal(next_release < periods["end"].fillna(np.inf))
+        self.leave_out(overlaps, "has a tag that was released again while still at liberty")
+
+    def _screen_lengths(self) -> None:
+        shortest, longest = LENGTHS
         for column in ("release_length", "recapture_length"):
-            odd = (
-                ~self.liberty_periods[column].between(*LENGTHS)
-                & self.liberty_periods[column].notna()
-            )
-            self.forget(odd, column, "has a length outside {} to {} mm".format(*LENGTHS))
+            length = self.liberty_periods[column]
+            implausible = length.notna() & ~length.between(shortest, longest)
+            self.forget(implausible, column, f"has a length outside {shortest} to {longest} mm")
         refuse_shrinking(self.liberty_periods, self.data)
-        self.ignore(
-            self.liberty_periods["end"] == self.liberty_periods["start"],
-            "was recaptured on the day of its release",
-            fault=False,
-        )
+
+    def _for_whole_animal(self, chosen: pd.Series) -> pd.Series:
+        """Every period of an animal that has any chosen."""
+        return chosen.groupby(self.liberty_periods["animal"]).transform("any")
 
     def leave_out(self, chosen: pd.Series, reason: str, *, fault: bool = True) -> None:
         """Drop the release, and any recapture with it."""
@@ -168,60 +162,48 @@ class Records:
         self.liberty_periods = self.liberty_periods[~chosen]
 
     def forget(self, chosen: pd.Series, column: str, reason: str) -> None:
-        row = "recapture_row" if column in _RECAPTURE else "row"
-        self.exclusions.add(
-            self.liberty_periods[chosen],
-            reason,
-            f"{column.replace('_', ' ')} taken as unknown",
-            row,
-        )
-        self.liberty_periods = self.liberty_periods.assign(
-            **{column: self.liberty_periods[column].mask(chosen, _RECAPTURE.get(column, np.nan))}
-        )
+        """Take one column of these periods as unknown."""
+        periods = self.liberty_periods
+        row_column = "recapture_row" if column in _RECAPTURE else "row"
+        treatment = f"{column.replace('_', ' ')} taken as unknown"
+        self.exclusions.add(periods[chosen], reason, treatment, row_column)
+        blanked = periods[column].mask(chosen, _RECAPTURE.get(column, np.nan))
+        self.liberty_periods = periods.assign(**{column: blanked})
 
     def ignore(self, chosen: pd.Series, reason: str, *, fault: bool = True) -> None:
         """Carry on as if these recaptures had not been reported.
 
-        A spell that began with one joins the one before.
+        A period that began with one joins the one before.
         """
-        liberty_periods = self.liberty_periods
-        chosen = chosen & liberty_periods["end"].notna()
-        self.exclusions.add(liberty_periods[chosen], reason, UNSEEN, "recapture_row", fault=fault)
-        follows = (
-            chosen.groupby(liberty_periods["animal"]).shift(fill_value=False)
-            & liberty_periods["again"]
-        )
-        last = liberty_periods.assign(
-            **{
-                name: liberty_periods[name].mask(chosen, blank)
-                for name, blank in _RECAPTURE.items()
-            }
-        )
-        last = last[~follows.shift(-1, fill_value=False)]
-        self.liberty_periods = liberty_periods[~follows].assign(
-            **{name: last[name].to_numpy() for name in _RECAPTURE}
-        )
+        periods = self.liberty_periods
+        chosen = chosen & periods["end"].notna()
+        self.exclusions.add(periods[chosen], reason, UNSEEN, "recapture_row", fault=fault)
+        follows_chosen = chosen.groupby(periods["animal"]).shift(fill_value=False)
+        joins_previous = follows_chosen & periods["again"]
+        # A run of joined periods has the release of its first, and the recapture of its last.
+        is_last = ~joins_previous.shift(-1, fill_value=False)
+        recaptures = {
+            column: periods[column].mask(chosen, blank)[is_last].to_numpy()
+            for column, blank in _RECAPTURE.items()
+        }
+        self.liberty_periods = periods[~joins_previous].assign(**recaptures)
 
     def keep_before(self, day: int) -> None:
-        self.leave_out(
-            self.liberty_periods["start"] >= day, "was released after the last period", fault=False
-        )
-        self.ignore(
-            self.liberty_periods["end"] >= day, "was recaptured after the last period", fault=False
-        )
+        released_after = self.liberty_periods["start"] >= day
+        self.leave_out(released_after, "was released after the last period", fault=False)
+        recaptured_after = self.liberty_periods["end"] >= day
+        self.ignore(recaptured_after, "was recaptured after the last period", fault=False)
 
     def check(self) -> Check:
-        used = (
-            f"{len(self.liberty_periods):,} releases and {self.liberty_periods['end'].count():,} "
-            "recaptures are used."
-        )
+        periods = self.liberty_periods
+        used = f"{len(periods):,} releases and {periods['end'].count():,} recaptures are used."
         advice = (
             " Mend those that you can, since each real recapture that is lost makes fishing look "
             "lighter."
         )
         return self.exclusions.check(used, advice)
 
-    def need(self) -> None:
+    def require_both_fates(self) -> None:
         """Rates of capture need both tags that came back and tags that did not."""
         if not self.liberty_periods["end"].count():
             raise InputError(

@@ -6,21 +6,21 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import special
 
 from bayeslobster._util.arrays import Array, Floats, Values
 from bayeslobster.observations.base import ObservationModel
-from bayeslobster.observations.counts import aggregate_counts, log_rising
+from bayeslobster.observations.counts import aggregate_counts, binomial_residual, log_rising
 from bayeslobster.observations.tags.recovery_draws import by_fate, concentration, draw_recoveries
 
 
 @dataclass(frozen=True)
 class Recoveries(ObservationModel):
-    """Each cohort is Dirichlet-multinomial over its periods and never coming back, or else plainly
-    multinomial.
+    """Each cohort is Dirichlet-multinomial over its periods and never coming back.
 
-    What is expected is a tag's chance of being reported in each. Rows are in order of `cohort`, and
-    then of `lag`.
+    With no overdispersion it is multinomial. What is expected is a tag's chance of being reported
+    in each period. Rows are in order of `cohort`, and then of `lag`.
     """
 
     released: Array = field(kw_only=True)  # by cohort
@@ -28,6 +28,13 @@ class Recoveries(ObservationModel):
     @cached_property
     def cohort(self) -> Array:
         return self.rows["cohort"].to_numpy()
+
+    @property
+    def exposure(self) -> Floats:
+        return np.asarray(self.released[self.cohort], float)
+
+    def residual(self, fitted: Floats) -> Floats:
+        return binomial_residual(self.values, fitted, self.exposure)
 
     def _extra(self, values: Mapping[str, Floats]) -> Floats:
         return np.asarray(values.get(f"{self.name}.overdispersion", 0.0))
@@ -40,40 +47,39 @@ class Recoveries(ObservationModel):
         return 1 / (self.values + 0.5)
 
     def views(self, drawn: Floats) -> list[tuple[ObservationModel, Floats]]:
-        found: list[tuple[ObservationModel, Floats]] = []
-        for column, words, axis in (
+        views: list[tuple[ObservationModel, Floats]] = []
+        for column, by, axis_title in (
             ("recovery_time", "period", "Period of recovery"),
             ("lag", "time at liberty", "Periods since release"),
             ("release_time", "release", "Period of release"),
         ):
-            group, places = pd.factorize(self.rows[column], sort=True)
-            rows = pd.DataFrame(
-                {"label": f"by {words}", "x": places, "value": np.bincount(group, self.values)}
-            )
-            sums = drawn @ (group[:, None] == np.arange(len(places))).astype(drawn.dtype)
-            found.append((aggregate_counts(self.name, f"Recoveries by {words}", rows, axis), sums))
-        return found
+            group, positions = pd.factorize(self.rows[column], sort=True)
+            observed = np.bincount(group, self.values)
+            rows = pd.DataFrame({"label": f"by {by}", "x": positions, "value": observed})
+            in_group = (group[:, None] == np.arange(len(positions))).astype(drawn.dtype)
+            counts = aggregate_counts(self.name, f"Recoveries by {by}", rows, axis_title)
+            views.append((counts, drawn @ in_group))
+        return views
 
     def observe(self, expected: Array, values: Values) -> None:
         import pymc as pm
 
         from bayeslobster.observations.tags.distributions import DirichletMultinomial, Multinomial
 
-        extra = values.get(f"{self.name}.overdispersion")
-        design = (
-            pm.Data(f"{self.name}_cohort", self.cohort),
-            pm.Data(f"{self.name}_released", self.released),
-        )
+        family = DirichletMultinomial if f"{self.name}.overdispersion" in values else Multinomial
+        extra = values.get(f"{self.name}.overdispersion", 0.0)
+        cohort = pm.Data(f"{self.name}_cohort", self.cohort)
+        released = pm.Data(f"{self.name}_released", self.released)
         data = pm.Data(f"{self.name}_data", self.values.astype(int), dims=self.dim)
-        family = Multinomial if extra is None else DirichletMultinomial
-        family(
-            self.name,
-            expected,
-            *design,
-            0.0 if extra is None else extra,
-            observed=data,
-            dims=self.dim,
-        )
+        family(self.name, expected, cohort, released, extra, observed=data, dims=self.dim)
+
+    def hold_out(self, rows: NDArray[np.bool_]) -> dict[str, Floats]:
+        """Without the recoveries, the priors can reach values that would make some impossible.
+
+        A weight of 0 does not cancel a log likelihood of minus infinity, so the counts go too.
+        """
+        changes = super().hold_out(rows)
+        return changes | {f"{self.name}_data": np.zeros(len(rows))} if rows.all() else changes
 
     def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
         """Of each cohort."""
@@ -81,13 +87,12 @@ class Recoveries(ObservationModel):
         extra = self._extra(values)[..., None]
         shares = by_fate(expected, self.cohort, np.ones(len(self.released)))
         size = concentration(self.released, extra)
-        plain = (special.xlogy(counts, shares) - special.gammaln(counts + 1)).sum(
-            -1
-        ) + special.gammaln(self.released + 1)
+        terms = special.xlogy(counts, shares) - special.gammaln(counts + 1)
+        multinomial = terms.sum(axis=-1) + special.gammaln(self.released + 1)
         if not extra.any():
-            return plain
+            return multinomial
         mixed = log_rising(np.where(counts > 0, size[..., None] * shares, 1), counts).sum(axis=-1)
-        return plain + np.where(extra > 0, mixed - log_rising(size, self.released), 0)
+        return multinomial + np.where(extra > 0, mixed - log_rising(size, self.released), 0)
 
     @property
     def units(self) -> pd.Series:
@@ -96,6 +101,5 @@ class Recoveries(ObservationModel):
     def draw(
         self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator
     ) -> Floats:
-        return np.asarray(
-            draw_recoveries(expected, self.cohort, self.released, self._extra(values), rng), float
-        )
+        drawn = draw_recoveries(expected, self.cohort, self.released, self._extra(values), rng)
+        return np.asarray(drawn, float)

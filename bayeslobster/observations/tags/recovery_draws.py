@@ -18,14 +18,15 @@ def draw_recoveries(
 ) -> Array:
     shares = by_fate(chance, cohort, np.ones(len(released)))
     if np.any(extra):
-        shares = (
-            rng.gamma(shares * concentration(released, extra[..., None])[..., None])
-            + 1e-300 * shares
-        )
+        size = concentration(released, extra[..., None])[..., None]
+        shares = rng.gamma(shares * size) + 1e-300 * shares
         shares /= shares.sum(axis=-1, keepdims=True)
-    return rng.multinomial(released, shares)[
-        ..., cohort, np.arange(len(cohort)) - np.searchsorted(cohort, cohort)
-    ]
+    return rng.multinomial(released, shares)[..., cohort, _position_in(cohort)]
+
+
+def _position_in(cohort: Array) -> Array:
+    """Each cell's place among its cohort's."""
+    return np.arange(len(cohort)) - np.searchsorted(cohort, cohort)
 
 
 def by_fate(cells: Floats, cohort: Array, whole: Floats) -> Floats:
@@ -33,7 +34,7 @@ def by_fate(cells: Floats, cohort: Array, whole: Floats) -> Floats:
 
     The last fate is never coming back, and makes up the `whole`.
     """
-    lag = np.arange(len(cohort)) - np.searchsorted(cohort, cohort)
+    lag = _position_in(cohort)
     table = np.zeros((*cells.shape[:-1], len(whole), lag.max() + 2))
     table[..., cohort, lag] = cells
     table[..., -1] = whole - table.sum(axis=-1)

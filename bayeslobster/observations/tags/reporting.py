@@ -1,6 +1,4 @@
-"""The options and parameters of tags that a fishery recovers: reporting, mixing
-and catchability.
-"""
+"""Options and parameters of tags that a fishery recovers: reporting, mixing and catchability."""
 
 from typing import Annotated, Any
 
@@ -44,22 +42,22 @@ class Options(TagOptions):
     @field_validator("reporting", mode="before")
     @classmethod
     def _pattern_or_changes(cls, given: Any) -> Any:
+        if given in _PATTERNS:
+            return given
         try:
-            return (
-                given
-                if given in _PATTERNS
-                else sorted({parse_span(each) for each in as_list(given)})
-            )
+            return sorted({parse_span(period) for period in as_list(given)})
         except ValueError:
             raise ValueError(
                 f"write {', '.join(_PATTERNS)}, or the periods when it changed, as [2016-07]."
             ) from None
 
 
-def reporting(values: Values, known: Values) -> Array:
-    """Over the periods."""
+def reporting(values: Values, design: Values) -> Array:
+    """The share of caught tags that are reported, over [..., period or 1]."""
     rate = values["reporting_rate"]
-    return rate[..., known["reporting_period"]] if "reporting_period" in known else rate[..., None]
+    return (
+        rate[..., design["reporting_period"]] if "reporting_period" in design else rate[..., None]
+    )
 
 
 def mixing(periods: int) -> Parameter:

@@ -40,16 +40,23 @@ def span_days(spans: pd.Series, season_start: int) -> tuple[Array, Array]:
     """The first day of each `1960` or `2015-03`, and the day after its last."""
     year = spans.str[:4].astype(int).to_numpy()
     month = pd.to_numeric(spans.str[5:]).to_numpy()
-    whole = np.isnan(month)
-    index = np.nan_to_num(month, nan=1).astype(int)
-    first, after = (
-        np.where(whole, season_start + n * DAYS, month_days(index - 1 + n)) for n in (0, 1)
-    )
+    is_season = np.isnan(month)
+    month_number = np.nan_to_num(month, nan=1).astype(int)
+    first = np.where(is_season, season_start, month_days(month_number - 1))
+    after = np.where(is_season, season_start + DAYS, month_days(month_number))
     return year * DAYS + first, year * DAYS + after
+
+
+def day_after(span: str, season_start: int) -> int:
+    """The day after the last of one season or month."""
+    _, after = span_days(pd.Series([span]), season_start)
+    return int(after[0])
 
 
 @dataclass(frozen=True)
 class Timeline:
+    """A run of `count` periods, each a step of the calendar, from the period `first`."""
+
     calendar: Calendar
     first: int
     count: int
@@ -59,7 +66,9 @@ class Timeline:
         cls, calendar: Calendar, first_day: int, last_day: int, origin: str, *, whole: bool
     ) -> "Timeline":
         """With `whole`, a period that runs past the last day is left off."""
-        first, last = (period_of(calendar, [first_day, last_day + whole]) - [0, whole]).tolist()
+        first, last = period_of(calendar, [first_day, last_day]).tolist()
+        if whole:
+            last = int(period_of(calendar, last_day + 1)) - 1
         if not 0 <= last - first < MOST_PERIODS:
             raise InputError(
                 f"{origin}: the study would run from {first_day // DAYS} to {last_day // DAYS}, "
@@ -87,9 +96,7 @@ class Timeline:
 
     @property
     def times(self) -> Array:
-        """For a figure's axis: the season or, if it has several periods, each one's start as a
-        decimal year.
-        """
+        """For a figure's axis: each period's start as a decimal year, or its season if whole."""
         return self.edges[:-1] / DAYS if self.calendar.steps > 1 else self.season
 
     @cached_property
@@ -99,10 +106,8 @@ class Timeline:
         if self.calendar.steps == 1:
             return list(self.season.tolist())
         if self.calendar == monthly(self.calendar.start):
-            return [
-                f"{day // DAYS}-{np.searchsorted(month_days(np.arange(12)), day % DAYS) + 1:02}"
-                for day in starts
-            ]
+            months = np.searchsorted(month_days(np.arange(12)), self.edges[:-1] % DAYS) + 1
+            return [f"{day // DAYS}-{month:02}" for day, month in zip(starts, months, strict=True)]
         return [f"{day_name(day)} {day // DAYS}" for day in starts]
 
     @cached_property
@@ -113,9 +118,8 @@ class Timeline:
     @property
     def periods_of_seasons(self) -> Array:
         """[whole season, step]"""
-        return np.flatnonzero(np.isin(self.season, self.whole_seasons)).reshape(
-            -1, self.calendar.steps
-        )
+        periods = np.flatnonzero(np.isin(self.season, self.whole_seasons))
+        return periods.reshape(-1, self.calendar.steps)
 
     def index(self, days: Array) -> Array:
         return period_of(self.calendar, days) - self.first
@@ -125,18 +129,21 @@ def row_days(name: str, data: Data, spec: Spec, calendar: Calendar) -> tuple[Arr
     """The first day of each row of a fishery table, and the day after its last."""
     frame = data.frame
     source = spec.data[name]
-    own = source and source.season_start
-    start = day_of_year(own) if own else calendar.start
+    stated_start = source and source.season_start
+    season_start = day_of_year(stated_start) if stated_start else calendar.start
     if "date" in frame:
-        return (days := day_numbers(frame["date"]).astype(int)), days + 1
-    first, after = span_days(
-        frame["period"] if "period" in frame else frame["season"].astype(str), start
-    )
+        days = day_numbers(frame["date"]).astype(int)
+        return days, days + 1
+    spans = frame["period"] if "period" in frame else frame["season"].astype(str)
+    first, after = span_days(spans, season_start)
     if "step" not in frame or (after - first < DAYS).any():
         return first, after
     steps = Calendar.cut_at(day_of_year(spec.season_start), map(day_of_year, spec.steps or ()))
     check_steps(data, steps, steps_given=spec.steps is not None)
     step = frame["step"].to_numpy() - 1
-    first = first - start + (start := start if own else steps.start)
-    first = first + (steps.start + np.array(steps.step_starts)[step] - start) % DAYS
+    new_year = first - season_start
+    if not stated_start:
+        season_start = steps.start
+    days_into_season = (steps.start + np.array(steps.step_starts)[step] - season_start) % DAYS
+    first = new_year + season_start + days_into_season
     return first, first + np.bincount(steps.step_of_day)[step]

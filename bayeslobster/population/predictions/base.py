@@ -15,7 +15,8 @@ from bayeslobster._util.results import Check
 from bayeslobster.observations.base import ObservationModel
 from bayeslobster.observations.screening.exclusions import Exclusions
 from bayeslobster.parameters.declaration import Parameter
-from bayeslobster.population.dynamics import StockSummary, Trajectory
+from bayeslobster.population.dynamics import Trajectory
+from bayeslobster.population.summaries import StockSummary
 
 
 @dataclass(frozen=True)
@@ -43,20 +44,18 @@ class ScaleParameter:
     def start(self) -> Floats:
         return np.exp(self._weight @ self.observed.logs(self.observed.values))
 
-    def anchor(self, measured: Array) -> Array:
-        return self._weight @ namespace(measured).log(measured)
+    def mean_log_prediction(self, unscaled: Array) -> Array:
+        return self._weight @ namespace(unscaled).log(unscaled)
 
-    def value(self, measured: Array, values: Values) -> Array:
+    def value(self, unscaled: Array, values: Values) -> Array:
         level = values.get(f"{self.name}.level")
-        return (
-            values[self.name]
-            if level is None
-            else namespace(level).exp(level - self.anchor(measured))
-        )
+        if level is None:
+            return values[self.name]
+        return namespace(level).exp(level - self.mean_log_prediction(unscaled))
 
-    def applied(self, measured: Array, value: Array) -> Array:
-        xp = namespace(measured, value)
-        return measured * xp.exp(xp.log(value) @ self._member)
+    def applied(self, unscaled: Array, value: Array) -> Array:
+        xp = namespace(unscaled, value)
+        return unscaled * xp.exp(xp.log(value) @ self._member)
 
 
 class Prediction(ABC):
@@ -74,19 +73,27 @@ class Prediction(ABC):
     def __init__(self) -> None:
         self.notes = list[str]()
         self.cautions = list[str]()
-        self.tallies = dict[str, StockSummary]()  # as `Population` takes them
+        self.summaries = dict[str, StockSummary]()  # as `Population` takes them
         self.samples = dict[str, StockSummary]()
 
     @abstractmethod
     def parameters(self) -> dict[str, Parameter]: ...
 
     @abstractmethod
-    def measure(self, course: Trajectory, values: Values) -> Array:
+    def measure(self, trajectory: Trajectory, values: Values) -> Array:
         """What each row is expected to be, before any `factors`."""
 
     @abstractmethod
     def simulated_tables(self, drawn: Floats) -> Mapping[str, pd.DataFrame]:
         """Its tables, with these observations in place of their own."""
+
+    def without_error(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
+        """[draw, row] with any observation error that `measure` put in taken out again."""
+        return self.observed.without_error(expected, values)
+
+    def row_labels(self) -> pd.DataFrame | None:
+        """Of each row, if the rows are not those of a table."""
+        return None
 
     def input_checks(self) -> list[Check]:
         return []

@@ -29,8 +29,8 @@ class GrowthIncrements(Prediction):
 
     def __init__(self, fishery: Fishery, data: Data) -> None:
         super().__init__()
-        own = getattr(fishery.options, increments.NAME)
-        self.animals = animals = Animals(data, own)
+        options = getattr(fishery.options, increments.NAME)
+        self.animals = animals = Animals(data, options)
         rows = animals.rows.assign(months=growth.MONTHS * animals.years)
         self.exclusions = animals.exclusions
         if len(fishery.areas.names) > 1 and "region" not in data.frame:
@@ -42,15 +42,15 @@ class GrowthIncrements(Prediction):
         area = places.areas_of(fishery, data, "region", rows["region"])
         release = rows["release_length"].to_numpy()
         lengths = increments.table_lengths(np.append(release, fishery.structure.labels))
-        known = {
+        design = {
             "legal_size": fishery.rules.classes.legal_size[:, 0, 0, 0],
             "lengths": lengths,
             "animals": growth.growth_intervals(lengths, release, 0, rows["months"]),
             "group": len(SEXES) * area + pd.Index(SEXES).get_indexer(rows["sex"]),
         }
         form: curves.Form = getattr(fishery.options, "curve", None) or "von_bertalanffy"
-        self.moments = partial(curves.moments, form, known=known)
-        self.observed = increments.Increments.of(rows, own.selectivity, self.moments)
+        self.moments = partial(curves.moments, form, design=design)
+        self.observed = increments.Increments.of(rows, options.selectivity, self.moments)
         self.notes += [
             *animals.notes,
             f"{len(rows):,} increments inform the growth, which is even through the year.",
@@ -59,10 +59,10 @@ class GrowthIncrements(Prediction):
     def parameters(self) -> dict[str, Parameter]:
         return increments.parameters()
 
-    def measure(self, course: Trajectory, values: Values) -> Array:
+    def measure(self, trajectory: Trajectory, values: Values) -> Array:
         """A graph's likelihood takes both moments. Outside one, what is expected is the mean."""
-        found = self.moments(values)
-        return found[0].astype(np.float32) if namespace(found) is np else found
+        moments = self.moments(values)
+        return moments[0].astype(np.float32) if namespace(moments) is np else moments
 
     def simulated_tables(self, drawn: Floats) -> Mapping[str, pd.DataFrame]:
         return {increments.NAME: self.animals.table_with(drawn)}

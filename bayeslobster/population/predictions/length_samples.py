@@ -1,15 +1,14 @@
-"""Where the rows of a table by size lie in the model: their bins, their steps, and the animals that
-they count.
-"""
+"""Where the rows of a table by size lie in the model: their bins, their steps and their animals."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from bayeslobster._util.arrays import Array, Floats
+from bayeslobster._util.arrays import Array, Floats, sum_by
 from bayeslobster.fishery.biology import SEXES
-from bayeslobster.fishery.regulations import COMMERCIAL
+from bayeslobster.fishery.fleets import COMMERCIAL
 from bayeslobster.kernels._calls import call
 from bayeslobster.population.dynamics import Trajectory
 from bayeslobster.population.fishery import SPIN_UP_SEASONS, Fishery
@@ -25,31 +24,32 @@ def overlap(lower: Floats, edges: Floats) -> Floats:
 
 
 def over_steps(fishery: Fishery, parts: pd.DataFrame) -> pd.DataFrame:
-    """Give a step to parts that have none: any `survey_step`, or else each step in proportion to
-    its fishing.
+    """Give a step to parts that have none.
+
+    It is any `survey_step`, or else each step in proportion to its fishing.
     """
     if "step" in parts:
         return parts
-    shares = fishery.area_conditioning_series[parts["t"], :, parts["z"]]
+    by_fleet = fishery.area_catch.copy()
+    by_fleet[..., COMMERCIAL] = fishery.area_conditioning_series
+    shares = by_fleet[parts["t"], :, parts["z"], parts["fleet"]]
     stated = parts.get("survey_step", pd.Series(np.nan, parts.index)).to_numpy(float)
     single = ~np.isnan(stated) | ~shares.any(axis=1)
-    shares[single] = (
-        np.arange(shares.shape[1])
-        == np.nan_to_num(stated - 1, nan=fishery.spawning_step)[single, None]
-    )
+    single_step = np.nan_to_num(stated - 1, nan=fishery.spawning_step)
+    shares[single] = np.arange(shares.shape[1]) == single_step[single, None]
     row, step = np.nonzero(shares)
-    own = parts.iloc[row]
-    return own.assign(
-        step=step + 1, share=own["share"] * shares[row, step] / shares.sum(axis=1)[row]
-    )
+    repeated = parts.iloc[row]
+    share = repeated["share"] * shares[row, step] / shares.sum(axis=1)[row]
+    return repeated.assign(step=step + 1, share=share)
 
 
 class LengthSamplePredictor:
     """Counts the model's animals as a table's rows did.
 
-    `parts` has t, step, z, sex, share, pool, and `counts`, the name of one of `Population.samples`.
-    `rows` has pool and length, and `bins` are the lower edges of each pool's. With `scaled`, a part
-    is a composition, or else a catch rate.
+    `parts` has t, step, z, fleet, sex, state, share, pool, and `counts`, the name of one of
+    `Population.samples`. `rows` has pool and length, and `bins` are the lower edges of each pool's.
+    With `scaled`, a part is a composition, or else a catch rate. If they are `joint`, the parts
+    of one `visit` make one composition. A pool counts no animal below its `least` length.
     """
 
     def __init__(
@@ -60,65 +60,87 @@ class LengthSamplePredictor:
         edges: Floats,
         *,
         scaled: bool,
+        joint: bool = False,
+        least: Floats | float = 0,
     ) -> None:
-        distinct = {lower: n for n, lower in enumerate(dict.fromkeys(bins))}
-        overlaps = [overlap(np.array(lower), edges) for lower in distinct]
-        own = np.array([distinct[x] for x in bins])
+        kinds = list(zip(bins, np.broadcast_to(least, len(bins)), strict=True))
+        distinct = {kind: n for n, kind in enumerate(dict.fromkeys(kinds))}
+        overlaps = [overlap(np.maximum(lower, start), edges) for lower, start in distinct]
+        binning = np.array([distinct[kind] for kind in kinds])
         self.overlap = np.hstack(overlaps)
-        self.counted = np.array([each.sum(axis=1) for each in overlaps])
+        self.counted = np.array([shares.sum(axis=1) for shares in overlaps])
         columns = pd.MultiIndex.from_tuples(
-            [(n, length) for lower, n in distinct.items() for length in lower]
+            [(n, length) for (lower, _), n in distinct.items() for length in lower]
         )
-        column = columns.get_indexer(pd.MultiIndex.from_arrays([own[rows["pool"]], rows["length"]]))
+        wanted = pd.MultiIndex.from_arrays([binning[rows["pool"]], rows["length"]])
+        column = columns.get_indexer(wanted)
         self.cell = rows["pool"].to_numpy() * len(columns) + column
         self.parts = parts
-        self.scale = np.where(scaled, own[parts["pool"]], -1)
+        self.joint = joint
+        self.binning = binning[parts["pool"]]
+        self.scale = np.where(scaled and not joint, self.binning, -1)
         self._indices: dict[int, Array] = {}
 
     def can_land(self, fishery: Fishery) -> Array:
         """[row] whether the regulations let any of its animals be landed."""
         parts = self.parts
         rules = fishery.rules
-        kept = rules.retention.kept[
-            0, rules.block_of_season[parts["t"]], parts["step"] - 1, COMMERCIAL, parts["z"]
+        block = rules.block_of_season[parts["t"]]
+        kept = rules.retention.kept[0, block, parts["step"] - 1, parts["fleet"], parts["z"]]
+        counted = [
+            rules.classes.among(sex, state and [state])
+            for sex, state in zip(parts["sex"], parts["state"], strict=True)
         ]
-        sexes = parts["sex"].to_numpy()[:, None] != np.array(SEXES[::-1])
-        pools = (
-            pd.DataFrame((kept * sexes[..., None]).sum(axis=1))
-            .groupby(parts["pool"].to_numpy())
-            .sum()
-        )
+        by_part = pd.DataFrame((kept * counted).sum(axis=1))
+        pools = by_part.groupby(parts["pool"].to_numpy()).sum()
         return (pools.to_numpy() @ self.overlap).ravel()[self.cell] > 0
 
-    def _index(self, course: Trajectory) -> Array:
-        population = course.population
+    def _index(self, trajectory: Trajectory) -> Array:
+        """[part, column] where the kernel finds each part's animals."""
+        population = trajectory.population
         parts = self.parts
-        _, sexes, classes = population.shape
-        tallies = len(population.layout.at_start)
-        time = (
-            (parts["t"] + SPIN_UP_SEASONS) * population.rules.calendar.steps + parts["step"] - 1
-        ).to_numpy()
-        own = tallies + pd.Index(list(population.samples)).get_indexer(parts["counts"])
-        row = population.layout.selectivity_index[time] * (tallies + len(population.samples)) + own
+        _, groups, classes = population.shape
+        summaries = len(population.layout.at_start)
+        steps = population.rules.calendar.steps
+        time = ((parts["t"] + SPIN_UP_SEASONS) * steps + parts["step"] - 1).to_numpy()
+        summary = summaries + pd.Index(list(population.samples)).get_indexer(parts["counts"])
+        summaries = summaries + len(population.samples)
+        row = population.layout.selectivity_index[time] * summaries + summary
         sex = pd.Index(SEXES).get_indexer(parts["sex"])
-        first = (parts["z"] * sexes + np.maximum(sex, 0)) * classes
-        return np.column_stack(
-            [time, row, first, np.where(sex < 0, sexes, 1), self.scale, parts["pool"]]
-        )
+        known_states = list(filter(None, population.rules.classes.states))
+        state = pd.Index(known_states).get_indexer(parts["state"])
+        # A part with no state runs over all the area's groups, and one with no sex skips none.
+        first_group = parts["z"] * groups + np.maximum(state, 0) * len(SEXES)
+        end_group = first_group + np.where(state < 0, groups, len(SEXES))
+        first_group = first_group + np.maximum(sex, 0)
+        stride = np.where(sex < 0, 1, len(SEXES))
+        cells = [classes * first_group, classes * end_group, classes * stride]
+        pool = np.arange(len(parts)) if self.joint else parts["pool"]
+        return np.column_stack([time, row, *cells, self.scale, pool])
 
-    def count(self, course: Trajectory) -> Array:
-        """[row]"""
-        if (key := len(course.population.tallies)) not in self._indices:
-            self._indices[key] = self._index(course)
-        history = course.history
-        weight = course.gear.weight.reshape((-1, int(np.prod(course.population.shape))))
-        reals = [
-            history.numbers,
-            history.mortality,
-            weight,
-            self.parts["share"].to_numpy(float),
-            self.counted,
-        ]
-        return (
-            call("compositions", "pools", reals, [self._indices[key]])[0] @ self.overlap
-        ).ravel()[self.cell]
+    def count(self, trajectory: Trajectory) -> Array:
+        """[row] the animals in its bin."""
+        key = len(trajectory.population.summaries)
+        if key not in self._indices:
+            self._indices[key] = self._index(trajectory)
+        history = trajectory.output
+        weight = trajectory.gear.summary_coefficients.reshape(
+            (-1, int(np.prod(trajectory.population.shape)))
+        )
+        shares = self.parts["share"].to_numpy(float)
+        reals = [history.numbers, history.mortality, weight, shares, self.counted]
+        by_class = call("compositions", "pools", reals, [self._indices[key]])[0]
+        if self.joint:
+            by_class = self._pooled(by_class)
+        return (by_class @ self.overlap).ravel()[self.cell]
+
+    @cached_property
+    def _visit(self) -> Array:
+        """[part] A visit that has no step of its own is one for each step."""
+        return self.parts.groupby(["visit", "step"]).ngroup().to_numpy()
+
+    def _pooled(self, by_part: Array) -> Array:
+        """[pool, class] from [part, class], with each visit scaled to its share of the sample."""
+        measured = (by_part * self.counted[self.binning]).sum(axis=1)
+        scale = self.parts["share"].to_numpy(float) / sum_by(measured, self._visit)[self._visit]
+        return sum_by(by_part * scale[:, None], self.parts["pool"].to_numpy())

@@ -17,16 +17,18 @@ _ENOUGH = 3  # seasons
 
 
 def cautions(
-    observed: Mapping[str, ObservationModel], settings: Mapping[str, ResolvedPrior]
+    observed: Mapping[str, ObservationModel], priors: Mapping[str, ResolvedPrior]
 ) -> list[str]:
-    said = list(_counted_twice(observed))
+    messages = list(_counted_twice(observed))
     if TAGS in observed:
-        said += loss.cautions(settings, trials=loss.NAME in observed)
-        said += [
-            "There is no prior for reporting_rate. Tags then fix the stock's size only by how fast "
-            "their returns fall away, which natural mortality and tag loss can also explain."
-        ] * settings["reporting_rate"].is_default
-    return said
+        messages += loss.cautions(priors, trials=loss.NAME in observed)
+        if priors["reporting_rate"].is_default:
+            messages.append(
+                "There is no prior for reporting_rate. Tags then fix the stock's size only by how "
+                "fast their returns fall away, which natural mortality and tag loss can also "
+                "explain."
+            )
+    return messages
 
 
 def _counted_twice(observed: Mapping[str, ObservationModel]) -> Iterator[str]:
@@ -53,14 +55,13 @@ def _in_proportion(index: ObservationModel, surveys: ObservationModel) -> bool:
     rates = surveys.rows.assign(
         rate=surveys.shown(surveys.values), place=surveys.rows.get("area", "")
     )
-    both = index.rows[["label", "season", "value"]].merge(
-        rates[["season", "survey", "place", "rate"]]
+    rates = rates[["season", "survey", "place", "rate"]]
+    pairs = index.rows[["label", "season", "value"]].merge(rates)
+    pairs = pairs[(pairs["value"] > 0) & (pairs["rate"] > 0)]
+    pairs = pairs.assign(
+        log_ratio=np.log(pairs["value"] / pairs["rate"]), log_rate=np.log(pairs["rate"])
     )
-    both = both[(both["value"] > 0) & (both["rate"] > 0)]
-    groups = both.assign(gap=np.log(both["value"] / both["rate"]), own=np.log(both["rate"]))
-    found = groups.groupby(["label", "survey", "place"]).agg(
-        gap=("gap", "std"), own=("own", "std"), n=("gap", "size")
-    )
-    return bool(
-        ((found["gap"] < _ALIKE) & (found["own"] > 10 * _ALIKE) & (found["n"] >= _ENOUGH)).any()
-    )
+    groups = pairs.groupby(["label", "survey", "place"])
+    ratio_is_constant = groups["log_ratio"].std() < _ALIKE
+    rate_varies = groups["log_rate"].std() > 10 * _ALIKE
+    return bool((ratio_is_constant & rate_varies & (groups.size() >= _ENOUGH)).any())

@@ -9,7 +9,7 @@ import pandas as pd
 from bayeslobster._util import wording
 from bayeslobster._util.arrays import Array, Floats, namespace
 from bayeslobster.errors import InputError, Problems, normalise_label, suggest
-from bayeslobster.fishery.regulations import COMMERCIAL
+from bayeslobster.fishery.fleets import COMMERCIAL
 from bayeslobster.observations.catch import outside
 from bayeslobster.observations.depletion.cells import Cells, Removals
 from bayeslobster.population.dynamics import Trajectory
@@ -36,10 +36,9 @@ def areas_of(fishery: Fishery, data: Data, column: str, labels: pd.Series | None
     others = [(label, name) for (_, label), name in areas.written.items()]
     others += [(normalise_label(zone), name) for name, zone in areas.zone_of.items()]
     count = Counter(label for label, _ in set(others))
-    known = {label: name for label, name in others if count[label] == 1} | {
-        normalise_label(name): name for name in areas.names
-    }
-    index = {label: areas.names.index(name) for label, name in known.items()} | {"": -1}
+    area_of = {label: name for label, name in others if count[label] == 1}
+    area_of |= {normalise_label(name): name for name in areas.names}
+    index = {label: areas.names.index(name) for label, name in area_of.items()} | {"": -1}
     Problems(
         f'{data.place(row, column)}: the model has no {areas.dim} "{label}". '
         f"{suggest(label, areas.names)}"
@@ -70,10 +69,8 @@ def catch_taken(fishery: Fishery, where: pd.DataFrame) -> Floats:
 
     Effort stands in if that is unknown.
     """
-    catch, conditioning_series = (
-        each[where["t"], :, where["z"]]
-        for each in (fishery.area_catch.sum(axis=-1), fishery.area_conditioning_series)
-    )
+    catch = fishery.area_catch.sum(axis=-1)[where["t"], :, where["z"]]
+    conditioning_series = fishery.area_conditioning_series[where["t"], :, where["z"]]
     timed = fishery.catch_conditioned or "step" in fishery.tables["catch"].frame
     amount = np.where((catch.sum(axis=1) > 0)[:, None] & timed, catch, conditioning_series)
     taken = np.pad(amount.cumsum(axis=1), [(0, 0), (1, 0)])
@@ -83,51 +80,56 @@ def catch_taken(fishery: Fishery, where: pd.DataFrame) -> Floats:
 def share_removed(
     fishery: Fishery, cells: Cells, removals: Removals
 ) -> tuple[pd.Series, list[str]]:
-    """Each row's removals as a share of the catch of its season and area, and any doubt that they
-    are that catch.
+    """Each row's removals as a share of the catch of its season and area.
+
+    Also gives any doubts that they are that catch.
     """
     data = cells.data
     where = located(fishery, cells.data)
     by_mass = removals.unit == "t"
     catch = pd.Series(fishery.area_catch.sum(axis=(1, 3))[where["t"], where["z"]], where.index)
     tonnes = data.frame["removals"] * (1 if by_mass else fishery.structure.landed_mass[where["z"]])
+    about = "" if by_mass else "about "
+    excessive = tonnes[tonnes > catch * (_SLACK if by_mass else _FAR)]
     Problems(
-        f"{data.place(row, 'removals')}: is "
-        f"{'about ' * (not by_mass)}{wording.number(tonnes[row])} t, and the catch of that season "
-        f"and {fishery.areas.dim} is {wording.number(catch[row])} t. Give those of the same "
-        "place, and end the title in _t or _kg for a mass."
-        for row in (
-            tonnes[tonnes > catch * (_SLACK if by_mass else _FAR)].groupby(cells.of_row).idxmax()
-        )
+        f"{data.place(row, 'removals')}: is {about}{wording.number(tonnes[row])} t, and the catch "
+        f"of that season and {fishery.areas.dim} is {wording.number(catch[row])} t. Give those of "
+        "the same place, and end the title in _t or _kg for a mass."
+        for row in excessive.groupby(cells.of_row).idxmax()
     ).check()
     share = tonnes / catch.where(catch > 0)
     doubts = []
     if share.max() < _MOST_OF * (1 if by_mass else _SMALLEST):
         taken = "the catch so far" if by_mass else "the whole catch by each season's last row"
         doubts.append(
-            f"The removals of {data.origin} reach at most "
-            f"{'about ' * (not by_mass)}{share.max():.0%} of a season's catch, and are taken to "
-            f"be {taken} in the whole {fishery.areas.dim}. If not, its depletion is misread."
+            f"The removals of {data.origin} reach at most {about}{share.max():.0%} of a season's "
+            f"catch, and are taken to be {taken} in the whole {fishery.areas.dim}. If not, its "
+            "depletion is misread."
         )
     if by_mass and catch.isna().any():
         doubts.append(
             f"Where a season's catch is unknown, its last removals in {data.origin} are taken to "
             "be all of it."
         )
-    return (share.clip(upper=1).fillna(removals.progress) if by_mass else removals.progress), doubts
+    if by_mass:
+        return share.clip(upper=1).fillna(removals.progress), doubts
+    return removals.progress, doubts
 
 
 def pooling(fishery: Fishery, data: Data, labels: pd.Series | None) -> list[str]:
-    own = sorted(set(() if labels is None else labels) - {""})
-    said = (
-        f"The model has one {fishery.areas.dim}, so it holds all {len(own)} areas of {data.origin}."
-    )
-    return [said] * (len(fishery.areas.names) == 1 < len(own))
+    """A note, if a model of one area holds a table's several."""
+    count = 0 if labels is None else len(set(labels) - {""})
+    if len(fishery.areas.names) > 1 or count <= 1:
+        return []
+    return [
+        f"The model has one {fishery.areas.dim}, so it holds all {count} areas of {data.origin}."
+    ]
 
 
 def with_areas(fishery: Fishery, data: Data) -> Data:
     """The table with any column `zone` folded into `area`."""
-    if "zone" not in (frame := data.frame):
+    frame = data.frame
+    if "zone" not in frame:
         return data
     pairs = zip(frame["zone"], frame.get("area", frame["zone"]), strict=True)
     area = [
@@ -158,8 +160,10 @@ class WithinStepAbundance:
         self.time, self.area = distinct.T
         self.share = np.clip(share, 0, 1)
 
-    def count(self, course: Trajectory, sample: str) -> Array:
-        numbers, mortality = (course.at(each, self.time, self.area) for each in course.history[2:4])
-        counted = numbers * course.sample_weight(sample, self.time, self.area)
+    def count(self, trajectory: Trajectory, sample: str) -> Array:
+        numbers, mortality = (
+            trajectory.at(array, self.time, self.area) for array in trajectory.output[2:4]
+        )
+        counted = numbers * trajectory.sample_weight(sample, self.time, self.area)
         dead = (-counted * namespace(mortality).expm1(-mortality)).sum(axis=1)
         return counted.sum(axis=1)[self.of_row] - self.share * dead[self.of_row]

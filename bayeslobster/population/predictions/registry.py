@@ -9,12 +9,14 @@ from bayeslobster.observations.depletion.change_in_ratio import samples
 from bayeslobster.observations.depletion.index_removal import surveys
 from bayeslobster.observations.growth_increments import increments
 from bayeslobster.observations.tags import loss
+from bayeslobster.population import at_length
 from bayeslobster.population.fishery import Fishery
 from bayeslobster.population.predictions import estimates, tag_releases
 from bayeslobster.population.predictions.base import Prediction
 from bayeslobster.population.predictions.depletion import DepletionSurveys, RatioSamples
 from bayeslobster.population.predictions.increments import GrowthIncrements
 from bayeslobster.population.predictions.tags import DoubleTags, Tags
+from bayeslobster.tables import covariates
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Column, Table
 from bayeslobster.tables.tags import DOUBLE_TAGS
@@ -41,7 +43,9 @@ def schemas(options: Any) -> dict[str, Table]:
                 **samples.table(options.ratio_samples).columns,
             }
         ),
-        estimates.NAME: estimates.TABLE,
+        estimates.NAME: estimates.table(options.quantities),
+        covariates.NAME: covariates.TABLE,
+        at_length.NAME: at_length.TABLE,
     }
 
 
@@ -52,12 +56,13 @@ def components(fishery: Fishery, tables: Mapping[str, Data]) -> dict[str, Predic
         for name, kind in _OF_ONE_TABLE.items()
         if name in tables
     ]
-    makers += [partial(Tags, fishery, tables)] * bool(tables.keys() & tag_releases.TABLES)
+    if tables.keys() & tag_releases.TABLES:
+        makers.append(partial(Tags, fishery, tables))
     problems = Problems()
-    found = list[Prediction]()
+    predictions = list[Prediction]()
     for make in makers:
         with problems.gather():
-            found.append(make())
+            predictions.append(make())
     problems.extend(
         f"{fishery.spec.place('data', name, 'season_start')}: this table's seasons must be the "
         "spec's. Remove it."
@@ -65,4 +70,4 @@ def components(fishery: Fishery, tables: Mapping[str, Data]) -> dict[str, Predic
         if (source := fishery.spec.data[name]) and source.season_start
     )
     problems.check()
-    return {each.observed.name: each for each in found}
+    return {prediction.observed.name: prediction for prediction in predictions}

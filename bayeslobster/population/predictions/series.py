@@ -1,29 +1,36 @@
 """What a population model observes, and what it expects each observation to be."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from bayeslobster._util.arrays import Array, Values, namespace
-from bayeslobster.errors import Problems
-from bayeslobster.fishery.biology import SEXES
-from bayeslobster.fishery.regulations import COMMERCIAL
+from bayeslobster.errors import Problems, match, suggest
+from bayeslobster.fishery.fleets import COMMERCIAL
 from bayeslobster.observations.base import ObservationModel
 from bayeslobster.observations.indices import index_rows
 from bayeslobster.observations.lognormal import DEFAULT_CV, Lognormal
 from bayeslobster.parameters.declaration import Parameter
-from bayeslobster.population.dynamics import StockSummary, Trajectory, status_summaries
+from bayeslobster.parameters.terms import Axes
+from bayeslobster.population.dynamics import Trajectory
 from bayeslobster.population.fishery import SPIN_UP_SEASONS, Fishery
+from bayeslobster.population.gear import Seen
+from bayeslobster.population.options import Index
 from bayeslobster.population.predictions.base import ScaleParameter
+from bayeslobster.population.predictions.indices import IndexModel, with_shared_catchability
+from bayeslobster.population.predictions.recruit_index import RecruitIndex
 from bayeslobster.population.predictions.registry import components
+from bayeslobster.population.summaries import IN_POTS, StockSummary, status_summaries
 from bayeslobster.tables.reader import Data
 
 _INDICES = {
     "cpue": ("cpue", "Commercial catch rate", "catch per unit of effort"),
     "egg_index": ("index", "Egg index", "index"),
     "survey": ("index", "Survey index", "animals per unit of effort"),
+    "abundance": ("index", "Index of abundance", "index"),
     "discards": ("catch", "Females released", "t"),
 }
 # Conditioned on catch, landings differ from the record only if the stock could not have supplied
@@ -34,13 +41,18 @@ _TRACE = 1e-9
 
 
 class Observations:
-    """`sets` are the fishery's own lognormal series, and `components` the data that other
-    assessments also fit.
+    """Every data set of a population model.
+
+    `sets` are the fishery's own lognormal series, and `components` the data that other assessments
+    also fit.
     """
 
     def __init__(self, fishery: Fishery, tables: Mapping[str, Data]) -> None:
         self.fishery = fishery
         self.sets: dict[str, Lognormal] = {}
+        self.recruit_index: RecruitIndex | None = None
+        # The `zone`, `series` and `gear` of any survey that measured sizes where it has no index
+        self.unindexed_gears = pd.DataFrame(columns=["zone", "series", "gear"], dtype=str)
         problems = Problems()
         with problems.gather():
             self.components = components(fishery, tables)
@@ -48,34 +60,78 @@ class Observations:
             self._add_catch()
         if fishery.settlement is not None:
             self.sets["puerulus"] = fishery.settlement.observed
+        elif fishery.puerulus is not None:
+            self.recruit_index = RecruitIndex(fishery)
+            self.sets["puerulus"] = replace(fishery.puerulus.observed, rows=self.recruit_index.rows)
         for name, (column, title, unit) in _INDICES.items():
             if name in fishery.tables:
                 with problems.gather():
-                    rows = index_rows(fishery.located[name], column, fishery.seasons)
-                    self.sets[name] = Lognormal(
-                        name, title, unit, self._possible(name, column, self._locate(rows))
-                    )
+                    self.sets[name] = Lognormal(name, title, unit, self._index_rows(name, column))
+        offered = self._indexing
+        problems.extend(
+            f"{fishery.spec.place('options', 'indices', name)}: the spec has no table of indices "
+            f'named "{name}". {suggest(name, offered)}'
+            for name in fishery.options.indices
+            if name not in offered
+        )
         problems.check()
+
+    def _index_rows(self, name: str, column: str) -> pd.DataFrame:
+        fishery = self.fishery
+        data = fishery.located[name]
+        if "quantity" in data.frame:
+            known = {
+                label: match(label, fishery.named.written, "quantity", data.place(row, "quantity"))
+                for row, label in data.frame["quantity"].drop_duplicates().items()
+            }
+            data = replace(
+                data, frame=data.frame.assign(quantity=data.frame["quantity"].map(known))
+            )
+        rows = self._possible(name, column, self._locate(index_rows(data, column, fishery.seasons)))
+        option = fishery.options.indices.get(name, Index())
+        return with_shared_catchability(
+            rows, option, fishery.spec.place("options", "indices", name)
+        )
+
+    @property
+    def _indexing(self) -> list[str]:
+        """The tables that have a catchability."""
+        names = [name for name in _INDICES if name in self.fishery.tables and name != "discards"]
+        return names + ["puerulus"] * bool(self.recruit_index)
+
+    @cached_property
+    def indices(self) -> dict[str, IndexModel]:
+        return {name: IndexModel(self.fishery, self.sets[name]) for name in self._indexing}
+
+    def can_vary(self) -> dict[str, Axes]:
+        return {f"{name}.catchability": index.axes for name, index in self.indices.items()}
+
+    def fleets_sampled(self) -> set[int]:
+        """Those whose catch has been measured by size."""
+        return set()
 
     @property
     def observed(self) -> Mapping[str, ObservationModel]:
-        return {**self.sets, **{name: each.observed for name, each in self.components.items()}}
+        return {
+            **self.sets,
+            **{name: component.observed for name, component in self.components.items()},
+        }
 
     def parameters(self) -> dict[str, Parameter]:
         """Of any data sets beyond `sets`."""
-        return {
-            name: own
-            for each in self.components.values()
-            for name, own in each.parameters().items()
-        }
+        declared = dict[str, Parameter]()
+        for component in self.components.values():
+            declared |= component.parameters()
+        return declared
 
     def _locate(self, rows: pd.DataFrame) -> pd.DataFrame:
         zone = pd.Index(self.fishery.areas.names).get_indexer(rows["zone"])
         return rows.assign(t=rows["season"] - self.fishery.seasons[0], z=zone)
 
     def _add_catch(self) -> None:
-        """A season's landings by both fleets or, where catchability differs by step, a step's
-        commercial ones.
+        """A season's landings by all fleets.
+
+        Where catchability differs by step, it is a step's commercial landings.
         """
         fishery = self.fishery
         catch = self.fishery.area_catch
@@ -89,45 +145,51 @@ class Observations:
             conditioning_series = conditioning_series.sum(axis=1, keepdims=True)
             total = catch.sum(axis=-1)
         index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
-        value, *amounts = (
-            np.moveaxis(each, -1, 0).ravel()
-            for each in (total, conditioning_series, catch[..., COMMERCIAL])
-        )
-        fished, landed = np.array(amounts) > 0
-        rows = self._locate(pd.DataFrame({"value": value}, index).reset_index())
-        rows["label"] = rows["zone"] + (
-            ", step " + rows["step"].astype(str) if "step" in rows else ""
-        )
+
+        def by_row(by_time_and_area: Array) -> Array:
+            return np.moveaxis(by_time_and_area, -1, 0).ravel()
+
+        fished = by_row(conditioning_series) > 0
+        landed = by_row(catch[..., COMMERCIAL]) > 0
+        rows = self._locate(pd.DataFrame({"value": by_row(total)}, index).reset_index())
+        rows["label"] = rows["zone"]
+        if "step" in rows:
+            rows["label"] += ", step " + rows["step"].astype(str)
+        without_effort = rows.loc[landed & ~fished, ["label", "season"]]
         Problems(
             f"{fishery.tables['effort'].origin}: {fishery.areas.dim} {label} has commercial catch "
             f"in {season} but no effort. Mend one of them."
-            for label, season in rows.loc[landed & ~fished, ["label", "season"]].itertuples(
-                index=False
-            )
+            for label, season in without_effort.itertuples(index=False)
         ).check()
         kept = rows[rows["value"].notna() & (fished | (rows["value"] > 0))]
         if "step" in rows:
-            kept = kept[kept.groupby("label")["value"].transform("any")].sort_values(
-                ["z", "step"], kind="stable"
-            )
+            ever_landed = kept.groupby("label")["value"].transform("any")
+            kept = kept[ever_landed].sort_values(["z", "step"], kind="stable")
         cv = _CONDITIONED_CV if fishery.catch_conditioned else DEFAULT_CV
         self.sets["catch"] = Lognormal(
-            "catch", "Landed catch", "t", kept.assign(cv=cv), exact=fishery.catch_conditioned
+            "catch",
+            "Landed catch",
+            "t",
+            kept.assign(cv=cv),
+            is_conditioning=fishery.catch_conditioned,
         )
-        if fishery.catch_conditioned and fishery.starts_fished.any():
-            first = rows[rows["t"] == 0][fishery.starts_fished].assign(
-                cv=fishery.options.initial_catch_cv
-            )
+        first = fishery.start.catches().assign(cv=fishery.options.initial_catch_cv)
+        if len(first):
             self.sets["initial_catch"] = Lognormal(
-                "initial_catch", "Catch before the first season", "t", first, exact=True
+                "initial_catch",
+                "Catch before the first season",
+                "t",
+                first,
+                is_conditioning=True,
+                is_assumed=True,
             )
 
     def _possible(self, name: str, column: str, rows: pd.DataFrame) -> pd.DataFrame:
-        """Refuse a catch rate or a release where the model has no fishing, or no rule, to produce
-        it.
-        """
+        """Refuse a catch rate or a release that no fishing, or no regulation, could produce."""
         fishery = self.fishery
         data = self.fishery.tables[name]
+        if name == "abundance":
+            return self._in_quantity(rows)
         if name not in ("cpue", "discards"):
             return rows
         possible = fishery.area_conditioning_series.sum(axis=1)[rows["t"], rows["z"]] > 0
@@ -135,13 +197,11 @@ class Observations:
         if name == "discards":
             cause += ", or no regulation made fishers release these animals"
             for category in set(rows["category"]):
-                released = self.tallies_for_discards[category].weight.any(axis=(0, 4, 5))[
-                    fishery.rules.block_of_season
-                ]
-                ever = (released & (fishery.area_conditioning_series > 0)).any(axis=1)[
-                    rows["t"], rows["z"]
-                ]
-                possible &= ever | (rows["category"] != category).to_numpy()
+                by_block = self.discard_summaries[category].summary_coefficients.any(axis=(0, 4, 5))
+                must_release = by_block[fishery.rules.block_of_season]
+                released = (must_release & (fishery.area_conditioning_series > 0)).any(axis=1)
+                of_other_category = (rows["category"] != category).to_numpy()
+                possible &= released[rows["t"], rows["z"]] | of_other_category
         Problems(
             f"{data.place(row, column)}: in this zone and season {cause}. "
             "Leave the cell empty, or mend the other input."
@@ -149,51 +209,68 @@ class Observations:
         ).check()
         return rows[possible]
 
+    def _in_quantity(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Refuse an index of a quantity that is 0 in its area."""
+        fishery = self.fishery
+        problems = Problems()
+        for row, (name, area) in rows[["quantity", "z"]].drop_duplicates().iterrows():
+            coefficients = fishery.named.summary(name, fishery.rules).summary_coefficients
+            if not coefficients[..., area, :, :].any():
+                problems.append(
+                    f"{fishery.tables['abundance'].place(row, 'quantity')}: {name} has no animals "
+                    f"in {fishery.areas.names[area]}. Mend the row, or the quantity."
+                )
+        problems.check()
+        return rows
+
     @cached_property
-    def tallies_for_discards(self) -> dict[str, StockSummary]:
+    def discard_summaries(self) -> dict[str, StockSummary]:
         retention = self.fishery.rules.retention
         return {
-            name: StockSummary(getattr(retention, name)[:, :, :, COMMERCIAL])
+            name: StockSummary(getattr(retention, name)[:, :, :, COMMERCIAL], IN_POTS)
             for name in ("setose", "oversize")
         }
 
     @cached_property
     def _survey_keys(self) -> pd.DataFrame:
-        """Series of one name in one zone share a selectivity, and those of one name and sex share a
-        tally.
+        """The selectivity, `gear`, and the stock summary, `summary`, of each survey row.
+
+        Series of one name in one zone share the first, and those of one name and sex the second.
         """
         rows = self.sets["survey"].rows
         keys = rows.reindex(columns=["zone", "series", "sex"], fill_value="")
         keys["gear"] = [
             ", ".join(filter(None, pair)) for pair in zip(keys["zone"], keys["series"], strict=True)
         ]
-        keys["tally"] = "survey " + keys["series"] + "\n" + keys["sex"]
+        keys["summary"] = "survey " + keys["series"] + "\n" + keys["sex"]
         return keys
 
     @property
     def survey_gears(self) -> dict[str, str]:
         """The zone of each survey selectivity."""
-        zones = self._survey_keys["zone"].map(self.fishery.areas.zone_of)
-        return dict(zip(self._survey_keys["gear"], zones, strict=True))
+        keys = pd.concat([self._survey_keys, self.unindexed_gears])
+        return dict(zip(keys["gear"], keys["zone"].map(self.fishery.areas.zone_of), strict=True))
 
-    def tallies(self) -> dict[str, StockSummary]:
+    def summaries(self) -> dict[str, StockSummary]:
         """What the engine must count for the likelihood."""
         fishery = self.fishery
-        tallies = {}
-        if "egg_index" in self.sets:
-            tallies["eggs"] = status_summaries(fishery.rules, fishery.structure)["eggs"]
+        summaries = {}
+        if "egg_index" in self.sets or fishery.curve:
+            summaries["eggs"] = status_summaries(fishery.rules, fishery.structure)["eggs"]
         if "discards" in self.sets:
-            tallies |= self.tallies_for_discards
+            summaries |= self.discard_summaries
         if "survey" in self.sets:
-            legal = fishery.rules.classes.mean(fishery.rules.classes.legal)
-            for name, keys in self._survey_keys.groupby("tally"):
-                counted = np.array([keys["sex"].iloc[0] in ("", sex) for sex in SEXES])[:, None]
-                tallies[str(name)] = StockSummary.of(
-                    legal * counted, survey=self._gears_by_area(keys)
-                )
-        return tallies | {
-            name: own for each in self.components.values() for name, own in each.tallies.items()
-        }
+            classes = fishery.rules.classes
+            for name, keys in self._survey_keys.groupby("summary"):
+                counted = classes.mean(classes.legal) * classes.among(keys["sex"].iloc[0])
+                seen = Seen(survey=self._gears_by_area(keys))
+                summaries[str(name)] = StockSummary.of(counted, seen)
+        if "abundance" in self.sets:
+            for name in self.sets["abundance"].rows["quantity"].unique():
+                summaries[name] = fishery.named.summary(name, fishery.rules)
+        for component in self.components.values():
+            summaries |= component.summaries
+        return summaries
 
     def _gears_by_area(self, keys: pd.DataFrame) -> tuple[int, ...]:
         gears = list(self.survey_gears)
@@ -202,42 +279,49 @@ class Observations:
 
     def samples(self) -> dict[str, StockSummary]:
         """What the likelihood counts for itself, class by class."""
-        return {
-            name: own for each in self.components.values() for name, own in each.samples.items()
-        }
+        samples = dict[str, StockSummary]()
+        for component in self.components.values():
+            samples |= component.samples
+        return samples
 
     @cached_property
     def _cells(self) -> dict[str, Array]:
-        """Where each row is in the array that `measured` takes it from."""
+        """Where each row is in the array that `unscaled` takes it from."""
         fishery = self.fishery
         cells = dict[str, Array]()
-        names = ["commercial", "recreational", *self.tallies()]
+        names = [*fishery.fleets.names, *self.summaries()]
         for name, observed in self.sets.items():
             rows = observed.rows
             if name == "puerulus":
-                assert fishery.settlement is not None
-                seasons = fishery.settlement.seasons
+                assert fishery.puerulus is not None
+                seasons = fishery.puerulus.seasons
                 cells[name] = (observed.series, rows["season"].to_numpy() - seasons.start)
                 continue
             season = rows["t"].to_numpy() + SPIN_UP_SEASONS
             zone = rows["z"].to_numpy()
-            step = (
-                rows["step"].to_numpy() - 1
-                if "step" in rows
-                else np.full(len(rows), fishery.spawning_step)
-            )
+            if "step" in rows:
+                step = rows["step"].to_numpy() - 1
+            elif "quantity" in rows:
+                step = rows["quantity"].map(fishery.named.step).to_numpy()
+            else:
+                step = np.full(len(rows), fishery.spawning_step)
             match name:
+                case "initial_catch" if "fleet" in rows:
+                    cells[name] = (0 * season, zone, pd.Index(names).get_indexer(rows["fleet"]))
                 case "initial_catch":
                     cells[name] = (0 * season, zone)
                 case "survey":
+                    summary = pd.Index(names).get_indexer(self._survey_keys["summary"])
+                    cells[name] = (season, step, zone, summary)
+                case "egg_index":
+                    cells[name] = (season, step, zone, np.full(len(rows), names.index("eggs")))
+                case "abundance":
                     cells[name] = (
                         season,
                         step,
                         zone,
-                        pd.Index(names).get_indexer(self._survey_keys["tally"]),
+                        pd.Index(names).get_indexer(rows["quantity"]),
                     )
-                case "egg_index":
-                    cells[name] = (season, step, zone, np.full(len(rows), names.index("eggs")))
                 case "discards":
                     cells[name] = (season, zone, pd.Index(names).get_indexer(rows["category"]))
                 case "cpue" | "catch" if "step" in rows:
@@ -246,48 +330,48 @@ class Observations:
                     cells[name] = (season, zone)
         return cells
 
-    def measured(
-        self, course: Trajectory, values: Values, log_settlement: Array
+    def unscaled(
+        self, trajectory: Trajectory, values: Values, log_settlement: Array
     ) -> dict[str, Array]:
         """What each observation measures, before its catchability.
 
-        `course` must count `tallies()` first.
+        `trajectory` must count `summaries()` first.
         """
-        measured = {
-            name: self._measure(name, course, values)
+        unscaled = {
+            name: self._measure(name, trajectory, values)
             for name in self.observed
             if name != "puerulus"
         }
-        if "puerulus" in self.sets:
-            measured["puerulus"] = namespace(log_settlement).exp(
-                log_settlement[self._cells["puerulus"]]
-            )
-        if "cpue" in self.sets:
-            rows = self.sets["cpue"].rows
-            measured["cpue"] *= self.fishery.efficiency(values)[
-                rows["t"].to_numpy(), rows["z"].to_numpy()
-            ]
-        return measured
+        if self.recruit_index:
+            unscaled["puerulus"] = self.recruit_index.measure(values)
+        elif "puerulus" in self.sets:
+            log_index = log_settlement[self._cells["puerulus"]]
+            unscaled["puerulus"] = namespace(log_settlement).exp(log_index)
+        for name, index in self.indices.items():
+            unscaled[name] = index.unscaled(unscaled[name], values)
+        return unscaled
 
     def factors(self, name: str) -> Sequence[ScaleParameter]:
         return self.components[name].factors if name in self.components else ()
 
-    def _measure(self, name: str, course: Trajectory, values: Values) -> Array:
+    def _measure(self, name: str, trajectory: Trajectory, values: Values) -> Array:
         if name in self.components:
-            return self.components[name].measure(course, values)
+            return self.components[name].measure(trajectory, values)
         cell = self._cells[name]
+        by_season = len(cell) == 2  # it has no step
         match name:
-            case "catch" | "initial_catch":
-                return (course.landings.sum(axis=(1, 3)) if len(cell) == 2 else course.landings)[
-                    cell
-                ]
+            case "catch" | "initial_catch" if by_season:
+                return trajectory.landings.sum(axis=(1, 3))[cell]
+            case "initial_catch":
+                return trajectory.landings.sum(axis=1)[cell]
+            case "catch":
+                return trajectory.landings[cell]
             case "discards":
-                return course.taken[cell] + _TRACE
-            case "cpue" if len(cell) == 2:
+                return trajectory.taken[cell] + _TRACE
+            case "cpue" if by_season:
                 # A season's catch over its effort: biomass open to the fleet, weighted by when it
                 # fished.
-                effort = (
-                    course.fishing[..., COMMERCIAL] / self.fishery.step_catchability(values)
-                ).sum(axis=1)
-                return course.taken[..., COMMERCIAL][cell] / effort[cell]
-        return course.tallies[cell]
+                commercial_f = trajectory.fishing[..., COMMERCIAL]
+                effort = (commercial_f / self.fishery.step_catchability(values)).sum(axis=1)
+                return trajectory.taken[..., COMMERCIAL][cell] / effort[cell]
+        return trajectory.summaries[cell]

@@ -1,6 +1,4 @@
-"""The parameters of change-in-ratio that it does not share with index-removal, and their default
-priors.
-"""
+"""The parameters of change-in-ratio that index-removal lacks, and their default priors."""
 
 import math
 from collections.abc import Sequence
@@ -28,31 +26,23 @@ if TYPE_CHECKING:
     from bayeslobster.models.change_in_ratio.model import ChangeInRatio
 
 
-def _by_term(samples: Samples, of: str, sd: float) -> Parameter:
-    return Parameter(
-        f"Change in log {of} for each unit of a term",
-        REAL,
-        normal(0, sd),
-        "term",
-        list(samples.terms),
-    )
+def _by_term(samples: Samples, subject: str, sd: float) -> Parameter:
+    meaning = f"Change in log {subject} for each unit of a term"
+    return Parameter(meaning, REAL, normal(0, sd), "term", list(samples.terms))
 
 
 def of_ratio(samples: Samples) -> dict[str, Parameter]:
     sums = samples.rows.groupby("cell")[["exploited", "reference"]].sum()
     meaning = "Abundance of the exploited class, in units of the reference"
-    ratios = sums["exploited"] / sums["reference"]
-    return {
-        RATIO: Parameter(
-            meaning,
-            POSITIVE,
-            list(map(around, ratios)),
-            "cell",
-            samples.cells.labels,
-            scales_index=True,
-        ),
+    guesses = [around(ratio) for ratio in sums["exploited"] / sums["reference"]]
+    cells = samples.cells.labels
+    declared = {
+        RATIO: Parameter(meaning, POSITIVE, guesses, "cell", cells, scales_index=True),
         f"{NAME}.overdispersion": overdispersion("the ratio"),
-    } | ({f"{NAME}.ratio_effect": _by_term(samples, "ratio", 0.2)} if samples.terms else {})
+    }
+    if samples.terms:
+        declared[f"{NAME}.ratio_effect"] = _by_term(samples, "ratio", 0.2)
+    return declared
 
 
 def parameters(assessment: "ChangeInRatio") -> dict[str, Parameter]:
@@ -67,11 +57,13 @@ def parameters(assessment: "ChangeInRatio") -> dict[str, Parameter]:
     declared = of_ratio(samples)
     if assessment.options.moult:
         days = samples.rows.groupby("cell")["day"].agg(["min", "max"]).to_numpy(float)
-        span = samples.frame["day"].min(), samples.frame["day"].max()
+        earliest = samples.frame["day"].min()
+        latest = samples.frame["day"].max()
+        within = f"within the days of the samples, from {earliest} to {latest}"
         declared |= {
             "moult_day": by_cell(
                 "The day by which half have moulted",
-                Domain(*span, "within the days of the samples, from {} to {}".format(*span)),
+                Domain(earliest, latest, within),
                 [Prior(distribution="uniform", lower=first, upper=last) for first, last in days],
             ),
             "moult_duration": Parameter(

@@ -73,9 +73,8 @@ class Options(Terms):
 
 
 def table(options: Terms) -> Table:
-    covariates = dict.fromkeys(
-        map(title_of, options.covariates), Column("number", required=True, blank=True)
-    )
+    covariate = Column("number", required=True, blank=True)
+    covariates = {title_of(name): covariate for name in options.covariates}
     return Table(_COLUMNS | covariates, required=True)
 
 
@@ -93,7 +92,7 @@ class Samples:
         frame = frame.assign(label=[cells.labels[cell] for cell in frame["cell"]])
         _check_enough(cells, frame)
         self.removals = None
-        self.notes = []
+        self.notes = list[str]()
         if "removals" in frame:
             if options.timing:
                 raise InputError(
@@ -104,47 +103,52 @@ class Samples:
             self.removals = Removals(cells)
             self.frame = frame.assign(progress=self.removals.progress)
         else:
-            frame = frame[counted.loc[frame.index]]
-            days = frame.groupby("cell")["day"]
-            daily = days.size().min() > 2 and (2 * days.size() > days.max() - days.min()).all()
-            timing = options.timing or ("catch" if daily else "steady")
-            gap = days.diff() / (days.transform("max") - days.transform("min"))
-            if (
-                timing == "catch"
-                and not options.timing
-                and gap.max() > _LONG_GAP
-                and days.diff()[gap.idxmax()] > 7
-            ):
-                self.cautions.append(
-                    f"No sample was taken in the {days.diff()[gap.idxmax()] - 1:.0f} days before "
-                    f"{data.place(gap.idxmax())}, and they count as unfished. If they were "
-                    "fished, the estimate is biased: give `removals`, or state `timing`."
-                )
-            done = (
-                frame.groupby("cell")["exploited"].cumsum() if timing == "catch" else frame["day"]
-            )
-            self.frame = frame.assign(progress=from_0_to_1(done, frame["cell"]))
-            self.notes.append(
-                f"{_TIMINGS[timing]} Exploitation is from the first sample to the last."
-            )
+            sampled = frame[counted.loc[frame.index]]
+            self.frame = sampled.assign(progress=self._assumed_progress(sampled, options))
         # An empty sample says nothing of the ratio, but with its effort it is a catch rate.
-        self.is_sample = (
-            counted.loc[self.frame.index] if self.with_effort else self.frame["total"] > 0
-        ).to_numpy()
+        is_sample = counted.loc[self.frame.index] if self.with_effort else self.frame["total"] > 0
+        self.is_sample = is_sample.to_numpy()
         self.rows = rows = self.frame[self.is_sample]
         self.has_ratio = (rows["total"] > 0).to_numpy()
         self.terms = self._terms(spec, options)
         self.totals = None
         if self.with_effort:
-            words = TOTALS, "Catch rate of both classes", "per unit of effort"
             self.totals = Counts(
-                *words, rows.assign(value=rows["total"]), along="day", along_title="Day"
+                TOTALS,
+                "Catch rate of both classes",
+                "per unit of effort",
+                rows.assign(value=rows["total"]),
+                along="day",
+                along_title="Day",
             )
-        words = (NAME, "The exploited class", "share of the sample")
-        split = rows.assign(value=rows["exploited"])
         self.split = Split(
-            *words, split[self.has_ratio], along="day", along_title="Day", totals=self.totals
+            NAME,
+            "The exploited class",
+            "share of the sample",
+            rows.assign(value=rows["exploited"])[self.has_ratio],
+            along="day",
+            along_title="Day",
+            totals=self.totals,
         )
+
+    def _assumed_progress(self, frame: pd.DataFrame, options: Options) -> pd.Series:
+        """The share of the fishing that is done by each sample, if the table has no removals."""
+        days = frame.groupby("cell")["day"]
+        near_daily = days.size().min() > 2 and (2 * days.size() > days.max() - days.min()).all()
+        timing = options.timing or ("catch" if near_daily else "steady")
+        if timing == "catch" and not options.timing:
+            gap = days.diff()
+            gap_share = gap / (days.transform("max") - days.transform("min"))
+            row = gap_share.idxmax()
+            if gap_share[row] > _LONG_GAP and gap[row] > 7:
+                self.cautions.append(
+                    f"No sample was taken in the {gap[row] - 1:.0f} days before "
+                    f"{self.cells.data.place(row)}, and they count as unfished. If they were "
+                    "fished, the estimate is biased: give `removals`, or state `timing`."
+                )
+        self.notes.append(f"{_TIMINGS[timing]} Exploitation is from the first sample to the last.")
+        done = frame.groupby("cell")["exploited"].cumsum() if timing == "catch" else frame["day"]
+        return from_0_to_1(done, frame["cell"])
 
     def table_with(self, observations: Mapping[str, Floats]) -> pd.DataFrame:
         split = self.split.given(observations)
@@ -163,11 +167,8 @@ class Samples:
         data = self.cells.data
         if options.lunar:
             seasons = rows["season"] if "season" in rows else [2000] * len(rows)
-            day = (
-                np.array([first_date(season, spec.season_start).toordinal() for season in seasons])
-                + rows["day"]
-                - 1
-            )
+            starts = [first_date(season, spec.season_start).toordinal() for season in seasons]
+            day = np.array(starts) + rows["day"] - 1
             phase = 2 * np.pi * (day.to_numpy() - _NEW_MOON) / _LUNAR_MONTH
             terms = {"lunar_cosine": np.cos(phase), "lunar_sine": np.sin(phase)}
         problems = Problems()
@@ -189,16 +190,15 @@ class Samples:
 
 
 def from_0_to_1(values: pd.Series, cell: pd.Series) -> pd.Series:
-    least, greatest = (values.groupby(cell).transform(end) for end in ("min", "max"))
+    least = values.groupby(cell).transform("min")
+    greatest = values.groupby(cell).transform("max")
     return ((values - least) / (greatest - least)).fillna(0)
 
 
 def _counted(data: Data) -> pd.Series:
-    check_counts(
-        data,
-        _CLASSES,
-        "Give counts, not catch rates. `prepare logbook` turns weights into counts.",
-    )
+    """Whether each row has both classes counted."""
+    advice = "Give counts, not catch rates. `prepare logbook` turns weights into counts."
+    check_counts(data, _CLASSES, advice)
     given = data.frame[_CLASSES].notna()
     Problems(
         f"{data.place(row, given.loc[row].idxmin())}: only one class was counted. Give both, or "
@@ -210,10 +210,10 @@ def _counted(data: Data) -> pd.Series:
 
 def _check_enough(cells: Cells, frame: pd.DataFrame) -> None:
     problems = Problems()
-    for cell, own in frame.groupby("cell"):
-        if (own["total"] > 0).sum() < 2 or not own[_CLASSES].sum().all():
+    for cell, rows in frame.groupby("cell"):
+        if (rows["total"] > 0).sum() < 2 or not rows[_CLASSES].sum().all():
             problems.append(
-                f"{cells.data.place(own.index[0])}: a change in ratio{cells.within(cell)} needs "
+                f"{cells.data.place(rows.index[0])}: a change in ratio{cells.within(cell)} needs "
                 "two samples, and some animals of each class. Add samples, or leave these rows "
                 "out with `where`."
             )

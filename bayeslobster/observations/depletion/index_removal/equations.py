@@ -8,25 +8,24 @@ CATCHABILITY = f"{NAME}.catchability"
 RELATIVE = f"{NAME}.relative_catchability"
 
 
-def log_catch_rate(values: Values, known: Values) -> Array:
-    """Catchability x the animals not yet removed, for each survey.
+def log_catch_rate(values: Values, design: Values) -> Array:
+    """The log of each survey's expected catch per unit of effort.
 
-    The stock is closed within a season.
+        catch rate = catchability x (N - r) = catchability x N (1 - exploitation x progress)
 
-    A factor of catchability that is not among the values counts as 1.
+    N is the cell's abundance and r the removals before the survey. The stock is closed within a
+    season. A factor of catchability that is not among the values counts as 1.
     """
     exploitation = values[EXPLOITATION]
-    cell = known["cell"]
+    cell = design["cell"]
     xp = namespace(exploitation)
-    of_cell = log_abundance(values, known)
+    of_cell = log_abundance(values, design)
     if CATCHABILITY in values:
-        of_cell = of_cell + xp.log(values[CATCHABILITY])[..., known["catchability_of_cell"]]
+        of_cell = of_cell + xp.log(values[CATCHABILITY])[..., design["catchability_of_cell"]]
     if "catchability_deviation" in values:
-        of_cell = (
-            of_cell
-            + values[f"{NAME}.catchability_sd"][..., None] * values["catchability_deviation"]
-        )
-    found = of_cell[..., cell] + xp.log1p(-exploitation[..., cell] * known["progress"])
+        sd = values[f"{NAME}.catchability_sd"][..., None]
+        of_cell = of_cell + sd * values["catchability_deviation"]
+    logs = of_cell[..., cell] + xp.log1p(-exploitation[..., cell] * design["progress"])
     if RELATIVE in values:
-        found = found + known["is_later"] * xp.log(values[RELATIVE])[..., known["later_survey"]]
-    return found
+        logs = logs + design["is_later"] * xp.log(values[RELATIVE])[..., design["later_survey"]]
+    return logs

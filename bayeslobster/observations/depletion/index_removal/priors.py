@@ -19,10 +19,12 @@ def parameters(surveys: Surveys, guesses: Floats) -> dict[str, Parameter]:
     cells = surveys.cells
     options = surveys.options
     by_season = options.catchability == "by_season"
+    meaning = "Catch rate per unit of stock"
+    if surveys.later_surveys:
+        meaning += f", in the survey {surveys.labels[0]}"
     declared = {
         CATCHABILITY: Parameter(
-            "Catch rate per unit of stock"
-            + f", in the survey {surveys.labels[0]}" * bool(surveys.later_surveys),
+            meaning,
             POSITIVE,
             [around(guess) for guess in guesses],
             "cell" if by_season else "area",

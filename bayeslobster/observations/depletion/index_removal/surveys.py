@@ -78,9 +78,8 @@ class Surveys:
         value = self._values(data, options)
         if options.surveys is not None:
             labels = data.frame["survey"]
-            value = value.where(
-                labels.isin([match(label, labels, "survey", place) for label in options.surveys])
-            )
+            chosen = [match(label, labels, "survey", place) for label in options.surveys]
+            value = value.where(labels.isin(chosen))
         data, self.cautions = sampled_only(data, value.notna() & (value > 0).any())
         self.cells = cells = Cells(data)
         self.removals = Removals(cells)
@@ -92,15 +91,13 @@ class Surveys:
         self.observed = self._observed(options)
         self.later_surveys = self.labels[1:] if options.catchability == "by_survey" else []
         self.later = pd.Index(self.later_surveys).get_indexer(self.rows["survey"])
-        self.catchability_of_cell = (
-            np.arange(len(cells)) if options.catchability == "by_season" else cells.area
-        )
-        falls = (
-            data.frame.sort_index()["removals"].groupby(cells.of_row).diff().groupby(cells.of_row)
-        )
-        if ((falls.min() < 0) & (falls.max() > 0)).all() and pd.to_numeric(
-            rows["survey"], errors="coerce"
-        ).isna().all():
+        by_season = options.catchability == "by_season"
+        self.catchability_of_cell = np.arange(len(cells)) if by_season else cells.area
+        changes = data.frame.sort_index()["removals"].groupby(cells.of_row).diff()
+        changes_by_cell = changes.groupby(cells.of_row)
+        rise_and_fall = ((changes_by_cell.min() < 0) & (changes_by_cell.max() > 0)).all()
+        unnumbered = pd.to_numeric(rows["survey"], errors="coerce").isna().all()
+        if rise_and_fall and unnumbered:
             self.cautions.append(
                 f"By their removals the surveys run {', '.join(list(rank)[:6])}, which is not "
                 f"their order in {data.origin}. If that is wrong, give all that had been removed "
@@ -110,9 +107,8 @@ class Surveys:
     def table_with(self, observations: Floats) -> pd.DataFrame:
         column = "catch_rate" if self.options.observation == "lognormal" else "count"
         frame = self.cells.data.frame.drop(columns=["count", "catch_rate"], errors="ignore")
-        return self.cells.as_file(
-            frame.assign(**{column: pd.Series(observations, self.rows.index)})
-        )
+        frame[column] = pd.Series(observations, self.rows.index)
+        return self.cells.as_file(frame)
 
     def _values(self, data: Data, options: SurveyOptions) -> pd.Series:
         """Counts, or for the lognormal catch rates, whichever of the two each row gives."""
@@ -121,10 +117,10 @@ class Surveys:
                 f'{data.origin}: no column "count" or "catch_rate". Name the one that holds it in '
                 "the spec, as `columns: {count: its title}`."
             )
-        count, rate, effort = (
-            column
-            for _, column in data.frame.reindex(columns=["count", "catch_rate", "effort"]).items()
-        )
+        columns = data.frame.reindex(columns=["count", "catch_rate", "effort"])
+        count = columns["count"]
+        rate = columns["catch_rate"]
+        effort = columns["effort"]
         if options.observation == "lognormal":
             check_effort(data, count.notna() & rate.isna())
             return rate.fillna(count / effort)
@@ -135,11 +131,8 @@ class Surveys:
                 "lognormal."
             )
         if "count" in data.frame and not self.fractional:
-            check_counts(
-                data,
-                ["count"],
-                "Call the column catch_rate if it is one. For weights, use the lognormal.",
-            )
+            advice = "Call the column catch_rate if it is one. For weights, use the lognormal."
+            check_counts(data, ["count"], advice)
         if (count.isna() & rate.notna()).any():
             self.notes.append(
                 f"Counts are catch rate times effort{'' if self.fractional else ', rounded'}. That "
@@ -149,9 +142,7 @@ class Surveys:
         return count.fillna(rate * effort if self.fractional else (rate * effort).round())
 
     def _observed(self, options: SurveyOptions) -> ObservationModel:
-        """A series runs through a season if there are more surveys than seasons, and otherwise
-        through the seasons.
-        """
+        """A series runs through a season, unless there are fewer surveys than seasons."""
         cells = self.cells
         rows = self.rows
         if len(self.labels) >= len(cells.coords.get("season", [0])):
@@ -162,18 +153,30 @@ class Surveys:
             label = (rows["area"] + " " if "area" in rows else "") + rows["survey"]
             along = "season"
             title = "Season"
-        rows = rows.assign(label=label)
-        words = (NAME, "Survey catch rate", "per unit of effort")
+        rows = _with_table_unit(rows.assign(label=label), options)
+        naming = (NAME, "Survey catch rate", "per unit of effort")
         if options.observation != "lognormal":
-            return Counts(*words, rows, along=along, along_title=title)
+            return Counts(*naming, rows, along=along, along_title=title)
         Problems(
-            f"{cells.data.place(own.index[0])}: every catch rate of {label} is 0, which a "
+            f"{cells.data.place(series.index[0])}: every catch rate of {label} is 0, which a "
             "lognormal cannot describe. Use counts, or leave these cells empty."
-            for label, own in rows.groupby("label")
-            if not own["value"].any()
+            for label, series in rows.groupby("label")
+            if not series["value"].any()
         ).check()
         cv = rows["cv"].where(rows["cv"] > 0).fillna(DEFAULT_CV) if "cv" in rows else DEFAULT_CV
-        return Lognormal(*words, rows.assign(cv=cv), along=along, along_title=title)
+        return Lognormal(*naming, rows.assign(cv=cv), along=along, along_title=title)
+
+
+def _with_table_unit(rows: pd.DataFrame, options: SurveyOptions) -> pd.DataFrame:
+    """A row may give a count where a catch rate is fitted, or the reverse."""
+    given = rows.reindex(columns=["count", "catch_rate", "effort"])
+    if options.observation == "lognormal":
+        fitted, other, factor = given["catch_rate"], given["count"], given["effort"]
+    else:
+        fitted, other, factor = given["count"], given["catch_rate"], 1 / given["effort"]
+    return rows.assign(
+        as_written=fitted.fillna(other), to_table_unit=factor.where(fitted.isna(), 1)
+    )
 
 
 def _ranks(cells: Cells) -> dict[str, int]:
@@ -188,15 +191,16 @@ def _ranks(cells: Cells) -> dict[str, int]:
     stated = pd.to_numeric(digits, errors="coerce")
     check_cumulative(cells, stated)
     labels = list(frame.loc[stated.sort_values(kind="stable").index, "survey"].unique())
-    removed = frame.assign(cell=cells.of_row).pivot(
-        index="cell", columns="survey", values="removals"
-    )[labels]
-    before = (removed.to_numpy()[:, :, None] < removed.to_numpy()[:, None, :]).any(axis=0)
+    frame = frame.assign(cell=cells.of_row)
+    removed = frame.pivot(index="cell", columns="survey", values="removals")[labels].to_numpy()
+    # [survey, survey] whether less had been removed by the first, in any cell
+    before = (removed[:, :, None] < removed[:, None, :]).any(axis=0)
     Problems(
         f'{data.origin}, column "{data.headers["removals"]}": more had been removed by survey '
-        f'"{labels[a]}" than by "{labels[b]}" in one season, and less in another. Give all that '
-        "had been removed in the season by the time of each survey, not what was removed since "
-        "the last."
-        for a, b in np.argwhere(np.triu(before & before.T))
+        f'"{labels[one]}" than by "{labels[other]}" in one season, and less in another. Give all '
+        "that had been removed in the season by the time of each survey, not what was removed "
+        "since the last."
+        for one, other in np.argwhere(np.triu(before & before.T))
     ).check()
-    return {labels[n]: rank for rank, n in enumerate(np.argsort(before.sum(axis=0), kind="stable"))}
+    order = np.argsort(before.sum(axis=0), kind="stable")
+    return {labels[survey]: rank for rank, survey in enumerate(order)}

@@ -1,0 +1,212 @@
+"""Fitting an assessment: by NUTS, by the quick approximation, or by maximum likelihood."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.progress import Progress
+from bayeslobster.errors import InputError
+from bayeslobster.inference import storage
+from bayeslobster.inference.convergence import Convergence, summarise
+from bayeslobster.inference.draws import Draws, joined, with_fixed
+from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fitted import fitted_group
+from bayeslobster.inference.mle import maximise, summarise_mode
+from bayeslobster.inference.predictions import log_likelihood, predict
+from bayeslobster.inference.prior import prior_groups
+from bayeslobster.inference.seeds import generator
+from bayeslobster.models.base import Assessment
+from bayeslobster.observations.base import HeldOutRows
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_PREDICTIONS_AT_MODE = 1000
+_FEW_DIVERGENCES = 0.02  # of the draws. More are a fault of the model, that no step will mend
+
+
+def fit(
+    assessment: Assessment,
+    progress: Progress,
+    held_out: HeldOutRows | None = None,
+    extend: "Callable[[pm.Model], object] | None" = None,
+    checkpoint: Path | None = None,
+) -> Fit:
+    """`held_out` rows are predicted, and not fitted.
+
+    A fit does not record them, so such a one must not be saved.
+    """
+    if assessment.by_mode:
+        if extend is not None:
+            raise InputError(
+                f"{assessment.spec.place('sampling', 'method')}: a fit by maximum likelihood has "
+                "no PyMC model to extend. Remove `method`."
+            )
+        return _by_likelihood(assessment)
+    assessment = assessment.select_structure(partial(_earlier_fits, progress=progress))
+    posterior = _Posterior(assessment, progress, extend)
+    if assessment.is_quick:
+        return _by_laplace(posterior, held_out)
+    return _by_nuts(posterior, held_out, checkpoint)
+
+
+def _earlier_fits(
+    assessments: Sequence[Assessment],
+    changes: Sequence[Mapping[str, Floats]],
+    draws: int,
+    progress: Progress,
+) -> Iterator[list[tuple[xr.Dataset, int]]]:
+    """A `base.Refit`, by the method of the fit itself."""
+    from bayeslobster.inference import laplace, nuts
+
+    with progress.task("Fitting earlier seasons", len(assessments) * len(changes)) as advance:
+        for assessment in assessments:
+            method = laplace if assessment.is_quick else nuts
+            fits = []
+            for posterior, faults in method.brief_fits(assessment, list(changes), draws):
+                fits.append((with_fixed(assessment, posterior), faults))
+                advance(1)
+            yield fits
+
+
+def _by_likelihood(assessment: Assessment) -> Fit:
+    """The posterior is one point. Predictions are many, all drawn from that point."""
+    mode = maximise(assessment)
+    point = mode.draws_at(mode.coordinates[None])
+    with np.errstate(all="ignore"):
+        derived = assessment.derive(point)
+        groups = {
+            "posterior": point.merge(derived.quantities),
+            "sample_stats": xr.Dataset({"lp": (("chain", "draw"), [[mode.log_likelihood]])}),
+            "fitted": fitted_group(assessment, [(point, derived.expected)]),
+        }
+        summary = summarise_mode(assessment, mode, groups["posterior"])
+    if converged := mode.covariance is not None:
+        again = replace(derived, expected=derived.expected.isel(draw=[0] * _PREDICTIONS_AT_MODE))
+        rng = generator(assessment.spec.sampling.seed, "predictions")
+        groups["posterior_predictive"] = joined(None, predict(assessment, point, again, rng))
+    return Fit(storage.assemble(assessment, groups, summary, converged=converged), assessment)
+
+
+class _Posterior:
+    """The groups of a fit, which grow as draws are added."""
+
+    def __init__(
+        self,
+        assessment: Assessment,
+        progress: Progress,
+        extend: "Callable[[pm.Model], object] | None",
+    ) -> None:
+        from bayeslobster.inference.extension import Extension
+
+        self.assessment = assessment
+        self.progress = progress
+        self.extension = None if extend is None else Extension(assessment, extend)
+        self.groups = dict[str, xr.Dataset]()
+        self.parameters: list[str] = []  # as against the quantities derived from them
+        self._expectations: list[tuple[xr.Dataset, xr.Dataset]] = []  # with the draws of each
+        self.rng = generator(assessment.spec.sampling.seed, "predictions")
+
+    def clear(self) -> None:
+        self.groups = {}
+        self._expectations = []
+
+    def add(self, draws: Draws) -> None:
+        assessment = self.assessment
+        variables, stats = draws
+        parameters = with_fixed(assessment, variables)
+        self.parameters = list(map(str, parameters))
+        derived = assessment.derive(parameters)
+        self._expectations.append((parameters, derived.expected))
+        predicted = predict(assessment, parameters, derived, self.rng)
+        new = {
+            "posterior": parameters.merge(derived.quantities),
+            "sample_stats": stats,
+            "posterior_predictive": predicted.astype(np.float32),
+            "log_likelihood": log_likelihood(assessment, parameters, derived),
+        }
+        if derived.state:
+            new["state"] = derived.state
+        self.groups = {name: joined(self.groups.get(name), group) for name, group in new.items()}
+
+    def as_fit(self, summary: pd.DataFrame, *, converged: bool) -> Fit:
+        assessment = self.assessment
+        posterior = self.groups["posterior"]
+        rng = generator(assessment.spec.sampling.seed, "prior")
+        groups = self.groups | prior_groups(assessment, posterior, rng)
+        groups["fitted"] = fitted_group(assessment, self._expectations)
+        if self.extension:
+            with self.progress.task("Predicting the added observations"):
+                drawn, terms = self.extension.predictions(posterior, self.rng)
+            groups["posterior_predictive"].update(drawn)
+            groups["log_likelihood"].update(terms)
+            groups["observed_data"] = self.extension.observed_data()
+            assessment.extension = self.extension.name
+            assessment.cautions.append(self.extension.caution)
+        return Fit(storage.assemble(assessment, groups, summary, converged=converged), assessment)
+
+
+def _by_laplace(posterior: _Posterior, held_out: HeldOutRows | None) -> Fit:
+    from bayeslobster.inference.laplace import approximate
+
+    assessment = posterior.assessment
+    progress = posterior.progress
+    draws, mode, approximation = approximate(assessment, progress, held_out, posterior.extension)
+    with progress.task("Deriving quantities"), np.errstate(all="ignore"):
+        posterior.add(draws)
+        summary = summarise(posterior.groups["posterior"], independent=True)
+        mode = with_fixed(assessment, mode)
+        terms = log_likelihood(assessment, mode, assessment.derive(mode))
+    by_data = {str(name): float(array.sum(dtype=float)) for name, array in terms.items()}
+    fit = posterior.as_fit(summary, converged=approximation.converged)
+    fit.tree.attrs["approximation"] = replace(approximation, log_likelihood=by_data).as_json()
+    return fit
+
+
+def _by_nuts(posterior: _Posterior, held_out: HeldOutRows | None, checkpoint: Path | None) -> Fit:
+    """Sample until the fit converges, or until neither more draws nor smaller steps can help.
+
+    A few divergences mean that the steps are too long somewhere. Then the draws so far are thrown
+    away, and the chains go on with smaller steps.
+    """
+    from bayeslobster.inference.nuts import Chains
+
+    progress = posterior.progress
+    chains = Chains(posterior.assessment, progress, held_out, posterior.extension, checkpoint)
+    raised_to = None
+    divergences = 0
+    while True:
+        variables, stats = chains.draw()
+        divergences += int(stats["diverging"].sum())
+        are_few = 0 < divergences <= _FEW_DIVERGENCES * chains.drawn * stats.sizes["chain"]
+        if are_few and chains.can_take_smaller_steps:
+            raised_to = chains.take_smaller_steps()
+            progress.say(
+                f"{divergences} diverged. Drawing again, at target_accept {raised_to:.4g}."
+            )
+            posterior.clear()
+            divergences = 0
+            continue
+        with progress.task("Deriving quantities and checking convergence"):
+            posterior.add((variables, stats))
+            so_far = posterior.groups["posterior"]
+            summary = summarise(so_far[posterior.parameters])
+            # The many quantities need no diagnostics yet if the parameters call for more draws.
+            if chains.can_extend and Convergence.of(summary, divergences).only_short_of_draws:
+                continue
+            if quantities := so_far.drop_vars(posterior.parameters):
+                summary = pd.concat([summary, summarise(quantities)], ignore_index=True)
+        convergence = Convergence.of(summary, divergences)
+        if not (chains.can_extend and convergence.only_short_of_draws):
+            break
+    fit = posterior.as_fit(summary, converged=convergence.converged)
+    if raised_to:
+        fit.tree.attrs["target_accept"] = raised_to
+    return fit

@@ -1,0 +1,117 @@
+"""A quick fit: draws from the normal approximation at the posterior mode."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import xarray as xr
+
+from bayeslobster._util.arrays import Floats
+from bayeslobster._util.progress import Progress
+from bayeslobster.inference.approximation import Approximation, OtherMode
+from bayeslobster.inference.coordinates import Coordinates
+from bayeslobster.inference.draws import Draws
+from bayeslobster.inference.evaluation import Evaluate
+from bayeslobster.inference.extension import Extension
+from bayeslobster.inference.mode_search import Mode
+from bayeslobster.inference.seeds import generator
+from bayeslobster.inference.starts import Search, search
+from bayeslobster.inference.twins import density_of, evaluator_of
+from bayeslobster.models.base import Assessment
+from bayeslobster.observations.base import HeldOutRows
+
+DRAWS = 1000  # in all, unless the spec states how many a chain has
+_MOST_TRIES = 5
+
+
+def approximate(
+    assessment: Assessment,
+    progress: Progress,
+    held_out: HeldOutRows | None = None,
+    extension: Extension | None = None,
+) -> tuple[Draws, xr.Dataset, Approximation]:
+    """The draws, the parameters at the mode, and how the search went.
+
+    The draws are independent. They are dealt into chains only so that the fit has the usual shape.
+    """
+    sampling = assessment.spec.sampling
+    extended = extension.model if extension else None
+    added = extension.added if extension else []
+    with progress.task("Compiling the model"):
+        density = density_of(assessment, extended)
+        changes = assessment.hold_out(held_out or {})
+        evaluate = evaluator_of(assessment, density, changes, is_extended=extended is not None)
+    with progress.task("Finding the mode, from several starts"):
+        coordinates = Coordinates.of(density, assessment.sampled_priors, added)
+        modes = search(evaluate, density.start, coordinates, generator(sampling.seed, "starts"))
+    shape = sampling.chains, sampling.draws or max(DRAWS // sampling.chains, 4)
+    rng = generator(sampling.seed, "sampling")
+    positions, log_density, share_impossible = _draw(modes.best, evaluate, shape, rng)
+    stats = xr.Dataset({"lp": (("chain", "draw"), log_density)})
+    at_mode = density.constrain(modes.best.conditional.position[None, None])
+    approximation = _describe(modes, coordinates, share_impossible)
+    return (density.constrain(positions), stats), at_mode, approximation
+
+
+def brief_fits(
+    assessment: Assessment, changes: list[Mapping[str, Floats]], draws: int
+) -> Iterator[tuple[xr.Dataset, int]]:
+    """As `nuts.brief_fits`, from one start. A search that fails counts as one divergence."""
+    seed = assessment.spec.sampling.seed
+    density = density_of(assessment)
+    coordinates = Coordinates.of(density, assessment.sampled_priors)
+    for change in changes:
+        evaluate = evaluator_of(assessment, density, change, is_extended=False)
+        mode = search(
+            evaluate, density.start, coordinates, generator(seed, "starts"), rounds=0
+        ).best
+        positions, *_ = _draw(mode, evaluate, (2, draws), generator(seed, "sampling"))
+        yield density.constrain(positions), int(not mode.is_maximum)
+
+
+def _draw(
+    mode: Mode, evaluate: Evaluate, shape: tuple[int, int], rng: np.random.Generator
+) -> tuple[Floats, Floats, float]:
+    """Positions over [chain, draw, element], their log densities, and the share drawn again.
+
+        position ~ Normal(mode + mean shift, the inverse of minus the Hessian)
+
+    A position at which the density cannot be computed is drawn again.
+    """
+    count = shape[0] * shape[1]
+    positions = np.tile(mode.conditional.position, (count, 1))
+    log_density = np.full(count, mode.conditional.log_density)
+    wanted = np.arange(count)
+    shares_impossible = list[float]()
+    while wanted.size and len(shares_impossible) < _MOST_TRIES:
+        drawn = mode.mean + rng.standard_normal((wanted.size, len(mode.axes))) @ mode.axes.T
+        densities, _ = evaluate(drawn)
+        is_possible = np.isfinite(densities)
+        positions[wanted[is_possible]] = drawn[is_possible]
+        log_density[wanted[is_possible]] = densities[is_possible]
+        wanted = wanted[~is_possible]
+        shares_impossible.append(float(1 - is_possible.mean()))
+    return positions.reshape(*shape, -1), log_density.reshape(shape), shares_impossible[0]
+
+
+def _describe(modes: Search, coordinates: Coordinates, share_impossible: float) -> Approximation:
+    best = modes.best
+    flat = best.flat_direction
+    other_modes = []
+    for mode in modes.modes[1:]:
+        apart = (mode.conditional.position - best.conditional.position) / best.sds
+        # A parameter that a spec can name says more than a state does.
+        named = apart * coordinates.is_parameter
+        differs_in = coordinates.leading(named if np.abs(named).max() > 1 else apart)
+        other_modes.append(OtherMode(mode.log_mass - best.log_mass, differs_in))
+    return Approximation(
+        largest_gradient=best.distance_left,
+        steepest=coordinates.leading(best.axes @ best.gradient_in_sds / best.sds),
+        flat_in=[] if flat is None else coordinates.leading(flat / coordinates.spread),
+        starts=len(modes.reached),
+        starts_agreeing=modes.reached.count(0),
+        starts_lost=modes.reached.count(None),
+        is_settled=modes.is_settled,
+        other_modes=other_modes,
+        log_marginal_likelihood=best.log_mass,
+        share_impossible=share_impossible,
+    )
