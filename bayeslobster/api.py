@@ -132,6 +132,7 @@ def fit(
     progress: bool = True,
     extend: "Callable[[pm.Model], object] | None" = None,
     checkpoint: str | Path | None = None,
+    start_from: Fit | str | Path | None = None,
 ) -> Fit:
     """Sample the posterior: by NUTS or, with `sampling: {method: laplace}`, approximately.
 
@@ -148,6 +149,9 @@ def fit(
     checkpoint : path, optional
         A folder in which NUTS saves its draws as it goes. A later call with the same inputs
         resumes from them, and one with other inputs replaces them.
+    start_from : Fit or path, optional
+        A converged quick fit of a like model. A quick fit then searches from its mode alone,
+        which is faster, and would miss a second mode.
 
     Returns
     -------
@@ -169,7 +173,20 @@ def fit(
     for caution in input_cautions(assessment):
         shown.say(f"Check the input: {caution}")
     folder = None if checkpoint is None else Path(checkpoint)
-    return fitting.fit(assessment, shown, extend=extend, checkpoint=folder)
+    mode = None if start_from is None else _earlier_mode(assessment, _loaded(start_from))
+    return fitting.fit(assessment, shown, extend=extend, checkpoint=folder, earlier_mode=mode)
+
+
+def _earlier_mode(assessment: Assessment, earlier: Fit) -> dict[str, float]:
+    if not assessment.is_quick:
+        raise InputError("--start-from: only a quick fit takes it. Add --quick, or remove it.")
+    mode = fit_details(earlier).mode_to_start_from
+    if not mode or earlier.spec.model != assessment.spec.model:
+        raise InputError(
+            f"--start-from: that is not a converged quick fit of the model {assessment.spec.model}"
+            ". Name one that is, or remove it."
+        )
+    return mode
 
 
 def load_fit(path: str | Path) -> Fit:

@@ -192,6 +192,10 @@ def run(
     chains: Annotated[int | None, typer.Option(help="How many chains.")] = None,
     overrides: Overrides = None,
     quick: Quick = False,
+    start_from: Annotated[
+        Path | None,
+        typer.Option(metavar="FIT", help="With --quick, search from this quick fit's mode alone."),
+    ] = None,
 ) -> None:
     """Fit the model, project the spec's strategies, and write the report.
 
@@ -203,7 +207,13 @@ def run(
             loaded = bl.load_spec(spec, _with_method(overrides, quick=quick))
             check_writable(out)
             fit = bl.fit(
-                loaded, seed=seed, draws=draws, tune=tune, chains=chains, checkpoint=checkpoint
+                loaded,
+                seed=seed,
+                draws=draws,
+                tune=tune,
+                chains=chains,
+                checkpoint=checkpoint,
+                start_from=start_from,
             )
         title = "Projecting and reporting" if loaded.management else "Reporting"
         with _keeping(fit, out), Progress(shown=True).task(title):

@@ -77,11 +77,14 @@ options:
   estimates: {harvest_rate_of: exploitable_biomass}
   indices:
     cpue:
+      power: true
       errors:
         - {deviations: ar1, by: zone}
     survey:
+      power: true
       errors:
         - {deviations: ar1, seasons: [1992, 2022]}
+        - {name: local, deviations: ar1, by: area, seasons: [1992, 2022], where: {area: [2, 4, 5, 8]}}
 
 varies:
   vulnerability: {name: white, where: {state: white}}
@@ -91,13 +94,17 @@ varies:
       by: [area, step]
       where: [{step: [4, 5, 6]}, {step: [2, 3], area: [1, 2, 3, 4, 5, 6, 7]}]
     - {name: year_round, blocks: [2013], by: area}
+    - name: steps
+      blocks: [2013]
+      by: [area, step]
+      where: [{step: [5, 6]}, {step: [2, 3], area: [1, 2, 3, 4, 5, 6, 7]}]
   efficiency_creep: {blocks: [2009]}
   large_vulnerability:
     - {blocks: [2009], by: area}
     - {name: step, by: [area, step], where: {step: [1, 2, 3, 5, 6]}}
   male.large_vulnerability_ratio: {by: area}
   whitening.share: {name: deep, where: {area: [2, 4, 6, 8]}, own_values: true}
-  survey.large_vulnerability: {name: male, by: area, where: {sex: male, area: [2, 4, 5, 6, 8]}}
+  survey.large_vulnerability: {name: male, by: area, where: {sex: male}}
   setose_share: {own_values: true, by: step, blocks: [1993, 2014]}
   setose_curve.midpoint: {own_values: true, by: step}
 
@@ -125,6 +132,8 @@ regulations:
 
 priors:
   discard_mortality: 0.05
+  # Its 95% interval is the range that IMuLT allows, from 0 to 5% a year.
+  efficiency_creep: {distribution: normal, mean: 0.025, sd: 0.0125}
   selectivity_width: 2.64
   survey.selectivity_width: 2.64
   whitening.share: {distribution: beta, mean: 0.7, sd: 0.15}

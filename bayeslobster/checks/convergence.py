@@ -65,6 +65,12 @@ def _mode(search: Approximation) -> Check:
         }
     ]
     starts = f"{search.starts_agreeing} of {search.starts} starts reached this mode."
+    is_from_earlier_fit = search.starts == 1
+    if is_from_earlier_fit:
+        starts = (
+            "The search started from an earlier fit's mode alone, so it would miss any other mode. "
+            "Run it from no earlier fit before you rely on it."
+        )
     if search.starts_lost:
         starts += f" {search.starts_lost} reached none."
     if not search.converged:
@@ -82,7 +88,9 @@ def _mode(search: Approximation) -> Check:
             f" Another mode, which differs in {wording.listed(mode.differs_in)}, is "
             f"{-mode.log_probability:,.1f} lower in log probability, and is left out."
         )
-    return Check(NAME, "warn" if search.other_modes else "pass", summary, table)
+    return Check(
+        NAME, "warn" if search.other_modes or is_from_earlier_fit else "pass", summary, table
+    )
 
 
 def _finite(value: Any) -> Any:

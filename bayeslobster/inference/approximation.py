@@ -38,6 +38,8 @@ class Approximation:
     share_impossible: float  # of the normal draws, which were drawn again
     # Of each data set, at the mode
     log_likelihood: dict[str, float] = field(default_factory=dict)
+    # The mode on the sampler's scale, by `Coordinates.names`. Another search may start from it.
+    position: dict[str, float] = field(default_factory=dict)
 
     @property
     def faults(self) -> list[str]:

@@ -140,6 +140,13 @@ class FitDetails:
         return Approximation.from_json(self.fit.tree.attrs["approximation"])
 
     @property
+    def mode_to_start_from(self) -> dict[str, float] | None:
+        """Only a converged quick fit has one, since a search from it looks for no other mode."""
+        if self.assessment.is_quick and self.approximation.converged:
+            return self.approximation.position
+        return None
+
+    @property
     def faults(self) -> list[str]:
         """Each way in which the fit has not converged."""
         if self.assessment.by_mode:

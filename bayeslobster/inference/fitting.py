@@ -38,10 +38,12 @@ def fit(
     held_out: HeldOutRows | None = None,
     extend: "Callable[[pm.Model], object] | None" = None,
     checkpoint: Path | None = None,
+    earlier_mode: Mapping[str, float] | None = None,
 ) -> Fit:
     """`held_out` rows are predicted, and not fitted.
 
-    A fit does not record them, so such a one must not be saved.
+    A fit does not record them, so such a one must not be saved. A quick fit starts from any
+    `earlier_mode`.
     """
     if assessment.by_mode:
         if extend is not None:
@@ -53,7 +55,7 @@ def fit(
     assessment = assessment.select_structure(partial(_earlier_fits, progress=progress))
     posterior = _Posterior(assessment, progress, extend)
     if assessment.is_quick:
-        return _by_laplace(posterior, held_out)
+        return _by_laplace(posterior, held_out, earlier_mode)
     return _by_nuts(posterior, held_out, checkpoint)
 
 
@@ -153,12 +155,16 @@ class _Posterior:
         return Fit(storage.assemble(assessment, groups, summary, converged=converged), assessment)
 
 
-def _by_laplace(posterior: _Posterior, held_out: HeldOutRows | None) -> Fit:
+def _by_laplace(
+    posterior: _Posterior, held_out: HeldOutRows | None, earlier_mode: Mapping[str, float] | None
+) -> Fit:
     from bayeslobster.inference.laplace import approximate
 
     assessment = posterior.assessment
     progress = posterior.progress
-    draws, mode, approximation = approximate(assessment, progress, held_out, posterior.extension)
+    draws, mode, approximation = approximate(
+        assessment, progress, held_out, posterior.extension, earlier_mode
+    )
     with progress.task("Deriving quantities"), np.errstate(all="ignore"):
         posterior.add(draws)
         summary = summarise(posterior.groups["posterior"], independent=True)

@@ -14,7 +14,7 @@ from bayeslobster.inference.evaluation import Evaluate
 from bayeslobster.inference.extension import Extension
 from bayeslobster.inference.mode_search import Mode
 from bayeslobster.inference.seeds import generator
-from bayeslobster.inference.starts import Search, search
+from bayeslobster.inference.starts import Search, search, search_near
 from bayeslobster.inference.twins import density_of, evaluator_of
 from bayeslobster.models.base import Assessment
 from bayeslobster.observations.base import HeldOutRows
@@ -28,9 +28,11 @@ def approximate(
     progress: Progress,
     held_out: HeldOutRows | None = None,
     extension: Extension | None = None,
+    earlier_mode: Mapping[str, float] | None = None,
 ) -> tuple[Draws, xr.Dataset, Approximation]:
     """The draws, the parameters at the mode, and how the search went.
 
+    `earlier_mode` is another fit's `Approximation.position`, which is then the only start.
     The draws are independent. They are dealt into chains only so that the fit has the usual shape.
     """
     sampling = assessment.spec.sampling
@@ -40,9 +42,14 @@ def approximate(
         density = density_of(assessment, extended)
         changes = assessment.hold_out(held_out or {})
         evaluate = evaluator_of(assessment, density, changes, is_extended=extended is not None)
-    with progress.task("Finding the mode, from several starts"):
-        coordinates = Coordinates.of(density, assessment.sampled_priors, added)
-        modes = search(evaluate, density.start, coordinates, generator(sampling.seed, "starts"))
+    coordinates = Coordinates.of(density, assessment.sampled_priors, added)
+    of_starts = generator(sampling.seed, "starts")
+    if earlier_mode:
+        with progress.task("Finding the mode, from the earlier fit's"):
+            modes = search_near(earlier_mode, evaluate, density.start, coordinates, of_starts)
+    else:
+        with progress.task("Finding the mode, from several starts"):
+            modes = search(evaluate, density.start, coordinates, of_starts)
     shape = sampling.chains, sampling.draws or max(DRAWS // sampling.chains, 4)
     rng = generator(sampling.seed, "sampling")
     positions, log_density, share_impossible = _draw(modes.best, evaluate, shape, rng)
@@ -114,4 +121,5 @@ def _describe(modes: Search, coordinates: Coordinates, share_impossible: float) 
         other_modes=other_modes,
         log_marginal_likelihood=best.log_mass,
         share_impossible=share_impossible,
+        position=dict(zip(coordinates.names, best.conditional.position.tolist(), strict=True)),
     )

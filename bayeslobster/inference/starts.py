@@ -1,5 +1,6 @@
 """Climbing from dispersed starts, to find whether the posterior has more than one mode."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,6 +73,19 @@ def search(
     modes = [modes[0], *(mode for mode in modes[1:] if mode.is_maximum)]
     rank = {id(mode): n for n, mode in enumerate(modes)}
     return Search(modes, [rank.get(id(mode)) for mode in reached], modes[0] is best)
+
+
+def search_near(
+    earlier_mode: Mapping[str, float],
+    evaluate: Evaluate,
+    medians: Floats,
+    coordinates: Coordinates,
+    rng: np.random.Generator,
+) -> Search:
+    """Climb from another fit's mode alone. What that lacks starts at the priors' medians."""
+    pairs = zip(coordinates.names, medians, strict=True)
+    start = np.array([earlier_mode.get(name, median) for name, median in pairs])
+    return search(evaluate, _possible(start, medians, evaluate), coordinates, rng, rounds=0)
 
 
 def _mode_from(start: Floats, mode_search: ModeSearch, modes: list[Mode]) -> Mode | None:

@@ -77,9 +77,13 @@ def plans(
     return [make() for name, make in makers.items() if name in wanted - already_run]
 
 
-def run_refit(inputs: AssessmentInputs, refit: Refit) -> JobResult:
+def run_refit(
+    inputs: AssessmentInputs, refit: Refit, full_mode: Mapping[str, float] | None
+) -> JobResult:
+    """A peel leaves out few of the data, so a quick one starts from the mode with all of them."""
+    earlier_mode = None if refit.last_season is None else full_mode
     assessment = inputs.open({f"priors.{name}": value for name, value in refit.fixed.items()})
-    fit = fitting.fit(assessment, Progress(shown=False), refit.held_out)
+    fit = fitting.fit(assessment, Progress(shown=False), refit.held_out, earlier_mode=earlier_mode)
     return JobResult.of(fit, summarise(fit, refit))
 
 
@@ -155,7 +159,11 @@ def run(
     refits = {refit.name: refit for plan in wanted for refit in plan.refits}
     if refits and assessment.is_quick != assessment_of(fit).is_quick:
         refits = {_ALL_DATA: Refit(_ALL_DATA), **refits}
-    jobs = [Job({"refit": name}, run_refit, (inputs, refit)) for name, refit in refits.items()]
+    full_mode = fit_details(fit).mode_to_start_from
+    jobs = [
+        Job({"refit": name}, run_refit, (inputs, refit, full_mode))
+        for name, refit in refits.items()
+    ]
     results = runner.run(jobs)
     outcomes = dict(zip(refits, results.outcomes, strict=True))
     again = outcomes.get(_ALL_DATA)

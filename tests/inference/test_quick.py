@@ -85,6 +85,30 @@ def test_a_planted_second_mode_is_found_by_both_methods():
     assert "root" in verdicts(by_nuts)["convergence"].summary
 
 
+def root_near(mean):
+    def extend(model):
+        pm.Normal("square", pm.Normal("root", mean, 0.5) ** 2, 0.2, observed=4)
+
+    return extend
+
+
+@pytest.mark.parametrize("root", [-2, 2])
+def test_a_search_from_an_earlier_fit_stays_in_its_mode_and_warns_of_that(root, tmp_path):
+    quick(trial(16, 4), extend=root_near(root)).save(tmp_path / "fit.nc")
+    fit = quick(trial(160, 40), extend=second_mode, start_from=tmp_path)
+    assert fit.posterior["root"].mean() == pytest.approx(root, abs=0.02)
+    assert fit.posterior["initial_retention"].mean() == pytest.approx(164 / 205, abs=0.004)
+    assert verdicts(fit)["convergence"].verdict == "warn"
+
+
+def test_only_a_quick_fit_starts_from_another_and_only_from_one_that_converged():
+    for earlier in (quick(trial(160, 40), extend=second_mode), fitted(trial(160, 40))):
+        with pytest.raises(bl.InputError, match="not a converged quick fit"):
+            quick(trial(160, 40), start_from=earlier)
+    with pytest.raises(bl.InputError, match="Add --quick"):
+        bl.fit(trial(160, 40), start_from=quick(trial(160, 40)))
+
+
 def test_a_quick_fit_is_no_prior_for_one_that_would_not_be_marked(tmp_path):
     quick(trial(160, 40)).save(tmp_path / "fit.nc")
     spec = trial(16, 4)

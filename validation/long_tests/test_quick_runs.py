@@ -127,6 +127,9 @@ def test_quick_refits_of_a_fit_by_nuts_are_set_against_a_quick_fit(small_spec, q
         unpeeled["median"], by_quick_fit.median(("chain", "draw")), rtol=1e-3
     )
 
+    from_its_mode = bl.check(quick_run[0], "retrospective", peels=2, workers=1)
+    np.testing.assert_allclose(from_its_mode.peels["median"], peels["median"], rtol=0.02)
+
 
 @pytest.mark.parametrize("name", [*MODELS, "integrated"])
 def test_every_element_of_every_model_has_its_own_name_and_variances_are_told_apart(name):
