@@ -79,18 +79,23 @@ def _mode(search: Approximation) -> Check:
             advice = "The data allow two stories: settle it with data, or a prior you can defend."
         summary = f"Not converged: {'; '.join(search.faults)}. {starts} {advice}"
         return Check(NAME, "fail", summary, table)
+    hessian = "the Hessian is positive definite."
+    if search.is_rough:
+        hessian = (
+            "the Hessian is positive definite in all but the variance parameters. In those it is "
+            "only a rough estimate, as the model is so large, so doubt their intervals."
+        )
     summary = (
         f"Converged: the largest gradient is {search.largest_gradient:.1g} per posterior sd, and "
-        f"the Hessian is positive definite. {starts}"
+        f"{hessian} {starts}"
     )
     for mode in search.other_modes[:_MOST_NAMED]:
         summary += (
             f" Another mode, which differs in {wording.listed(mode.differs_in)}, is "
             f"{-mode.log_probability:,.1f} lower in log probability, and is left out."
         )
-    return Check(
-        NAME, "warn" if search.other_modes or is_from_earlier_fit else "pass", summary, table
-    )
+    is_doubtful = search.other_modes or is_from_earlier_fit or search.is_rough
+    return Check(NAME, "warn" if is_doubtful else "pass", summary, table)
 
 
 def _finite(value: Any) -> Any:

@@ -36,6 +36,7 @@ class Approximation:
     other_modes: list[OtherMode]
     log_marginal_likelihood: float
     share_impossible: float  # of the normal draws, which were drawn again
+    is_rough: bool = False  # whether the variance parameters' Hessian fell short of its precision
     # Of each data set, at the mode
     log_likelihood: dict[str, float] = field(default_factory=dict)
     # The mode on the sampler's scale, by `Coordinates.names`. Another search may start from it.

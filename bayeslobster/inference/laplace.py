@@ -121,5 +121,6 @@ def _describe(modes: Search, coordinates: Coordinates, share_impossible: float) 
         other_modes=other_modes,
         log_marginal_likelihood=best.log_mass,
         share_impossible=share_impossible,
+        is_rough=best.is_rough,
         position=dict(zip(coordinates.names, best.conditional.position.tolist(), strict=True)),
     )

@@ -32,6 +32,11 @@ _SKEW_PROBES = 32
 _ROUGH_PROBES = 4
 _CLOSE_PROBES = 20
 _HESSIAN_ERROR = 0.5  # allowed in the final one, as a share of the curvature in any direction
+# Where exact traces would take more gradients than this, the final Hessian has at most so many
+# random directions.
+_DEAR_TRACES = 30_000
+_MOST_PROBES = 80
+_LEAST_ROUGH_CURVATURE = 1.0  # an sd of 1 on the log or logit scale, as of a wide default prior
 _CLOSE = 1.0  # posterior sds from the mode, within which the gradient is exact
 _FAR = 8.0
 _HOPELESS = 20.0  # in log density, below the best mode
@@ -47,6 +52,7 @@ class Mode:
     marginal_hessian: Floats
     # The mean of u less its mode, to first order in the posterior's skewness
     mean_shift: Floats
+    is_rough: bool = False  # whether the final `marginal_hessian` fell short of its precision
 
     @cached_property
     def _principal_axes(self) -> tuple[Floats, Floats]:
@@ -197,18 +203,23 @@ class ModeSearch:
     def _with_final_hessian(self, mode: Mode) -> Mode:
         """Double the random directions until their two halves agree, or the traces are exact.
 
-        So only an exact Hessian is ever found not to be positive definite.
+        So only an exact Hessian is ever found not to be positive definite. In a very large model
+        that would take longer than NUTS does, so the doubling stops early.
         """
         hessian_from = partial(self._hessian, mode.conditional, mode.mean_shift)
+        axes = mode.conditional.axes.shape[1]
+        is_dear = 2 * axes * (self.is_variance.sum() + 1) > _DEAR_TRACES
         count = _CLOSE_PROBES
         earlier = None
-        while count < mode.conditional.axes.shape[1]:
+        while count < axes:
             first_half, second_half = np.split(self.climber.probes(count), 2)
             earlier = hessian_from(first_half) if earlier is None else earlier
             later = hessian_from(second_half)
             estimate = (earlier + later) / 2
             if _is_precise(estimate, error=(earlier - later) / 2):
                 return replace(mode, marginal_hessian=estimate)
+            if is_dear and count >= _MOST_PROBES:
+                return replace(mode, marginal_hessian=_curving_down(estimate), is_rough=True)
             earlier = estimate
             count *= 2
         return replace(mode, marginal_hessian=hessian_from(self.climber.probes(count)))
@@ -306,6 +317,12 @@ class ModeSearch:
         tried = self.climber.mode(self.climber.climbed(here.position, axes, reach), here.axes)
         is_better = tried and tried.is_maximum and self._objective(tried) > self._objective(here)
         return tried if is_better else None
+
+
+def _curving_down(hessian: Floats) -> Floats:
+    """A rough Hessian cannot tell a weak curvature from none, so each is given a least value."""
+    strengths, directions = np.linalg.eigh(hessian)
+    return np.asarray(directions * np.maximum(strengths, _LEAST_ROUGH_CURVATURE) @ directions.T)
 
 
 def _is_precise(hessian: Floats, error: Floats) -> bool:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, special, stats
 
+from bayeslobster.inference import mode_search
 from bayeslobster.inference.coordinates import Coordinates
 from bayeslobster.inference.starts import chain_starts, search
 
@@ -157,11 +158,11 @@ def test_a_flat_variance_parameter_is_blamed_and_not_the_state_that_follows_it()
     assert coordinates(2).leading(flat) == ["x0"]
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_weakly_informed_sds_of_a_large_model_have_their_own_uncertainty(seed):
+def weakly_informed_sds(seed):
     """y ~ Normal(u, 3), u ~ Normal(0, sd) and log sd ~ Normal(0, 3), for 8 sds with 25 u each.
 
     The elements are a rotation of the u, so a few random directions estimate the traces poorly.
+    Gives the mode that is found, and the true mode and curvature of each log sd.
     """
     y = np.hypot(3, 1.5) * stats.norm.ppf((np.arange(25) + 0.5) / 25)
     rotation = stats.ortho_group.rvs(200, random_state=seed)
@@ -184,5 +185,24 @@ def test_weakly_informed_sds_of_a_large_model_have_their_own_uncertainty(seed):
 
     start = np.zeros(208)
     mode = search(joint, start, coordinates(208, 8), np.random.default_rng(seed), rounds=0).best
+    return mode, best, curvature
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_weakly_informed_sds_of_a_large_model_have_their_own_uncertainty(seed):
+    mode, _, curvature = weakly_informed_sds(seed)
     assert mode.is_maximum
+    assert not mode.is_rough
     np.testing.assert_allclose(np.linalg.eigvalsh(mode.marginal_hessian), curvature, rtol=0.6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_where_exact_traces_are_too_dear_the_mode_is_right_and_its_hessian_is_marked_rough(
+    seed, monkeypatch
+):
+    monkeypatch.setattr(mode_search, "_DEAR_TRACES", 0)
+    monkeypatch.setattr(mode_search, "_HESSIAN_ERROR", 0)
+    mode, best, curvature = weakly_informed_sds(seed)
+    assert mode.is_maximum
+    assert mode.is_rough
+    np.testing.assert_allclose(mode.conditional.position[:8], best, atol=0.2 * curvature**-0.5)
