@@ -32,8 +32,8 @@ _SKEW_PROBES = 32
 _ROUGH_PROBES = 4
 _CLOSE_PROBES = 20
 _HESSIAN_ERROR = 0.5  # allowed in the final one, as a share of the curvature in any direction
-# Where exact traces would take more gradients than this, the final Hessian has at most so many
-# random directions.
+# A model is very large if exact traces would take more gradients than this. Its final Hessian has
+# at most so many random directions.
 _DEAR_TRACES = 30_000
 _MOST_PROBES = 80
 _LEAST_ROUGH_CURVATURE = 1.0  # an sd of 1 on the log or logit scale, as of a wide default prior
@@ -124,6 +124,8 @@ class ModeSearch:
         self.climber = climber
         self.is_variance = coordinates.is_variance
         self.pooling_power = coordinates.pooling_power[self.is_variance]
+        for_exact_traces = 2 * np.sum(~self.is_variance) * (np.sum(self.is_variance) + 1)
+        self.is_very_large = for_exact_traces > _DEAR_TRACES
 
     def mode(self, start: ConditionalMode) -> Mode:
         mode = self._roughly(start)
@@ -198,7 +200,10 @@ class ModeSearch:
     def _judged(self, conditional: ConditionalMode, *, exactly: bool) -> Mode:
         gradient, shift = self._gradient(conditional, exactly=exactly)
         signs = self.climber.probes(_CLOSE_PROBES if exactly else _ROUGH_PROBES)
-        return Mode(conditional, gradient, self._hessian(conditional, shift, signs), shift)
+        hessian = self._hessian(conditional, shift, signs)
+        if self.is_very_large:
+            hessian = _curving_down(hessian)
+        return Mode(conditional, gradient, hessian, shift)
 
     def _with_final_hessian(self, mode: Mode) -> Mode:
         """Double the random directions until their two halves agree, or the traces are exact.
@@ -207,18 +212,16 @@ class ModeSearch:
         that would take longer than NUTS does, so the doubling stops early.
         """
         hessian_from = partial(self._hessian, mode.conditional, mode.mean_shift)
-        axes = mode.conditional.axes.shape[1]
-        is_dear = 2 * axes * (self.is_variance.sum() + 1) > _DEAR_TRACES
         count = _CLOSE_PROBES
         earlier = None
-        while count < axes:
+        while count < mode.conditional.axes.shape[1]:
             first_half, second_half = np.split(self.climber.probes(count), 2)
             earlier = hessian_from(first_half) if earlier is None else earlier
             later = hessian_from(second_half)
             estimate = (earlier + later) / 2
             if _is_precise(estimate, error=(earlier - later) / 2):
                 return replace(mode, marginal_hessian=estimate)
-            if is_dear and count >= _MOST_PROBES:
+            if self.is_very_large and count >= _MOST_PROBES:
                 return replace(mode, marginal_hessian=_curving_down(estimate), is_rough=True)
             earlier = estimate
             count *= 2
@@ -322,7 +325,8 @@ class ModeSearch:
 def _curving_down(hessian: Floats) -> Floats:
     """A rough Hessian cannot tell a weak curvature from none, so each is given a least value."""
     strengths, directions = np.linalg.eigh(hessian)
-    return np.asarray(directions * np.maximum(strengths, _LEAST_ROUGH_CURVATURE) @ directions.T)
+    strengths = np.maximum(np.abs(strengths), _LEAST_ROUGH_CURVATURE)
+    return np.asarray(directions * strengths @ directions.T)
 
 
 def _is_precise(hessian: Floats, error: Floats) -> bool:
