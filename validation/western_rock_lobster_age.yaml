@@ -11,11 +11,11 @@ notes:
     Regulations after 2000 are assumed. The 1993/94 package stays in force throughout, and no day is declared closed,
     because the catch table gives the timing of the catch and the old closed season is now fished.
   - >-
-    Berried females are assumed to be half of the mature females from October to January. Growth and maturity are
-    those of Hall et al. (2000) in every season.
+    Berried females are assumed to be half of the mature females from October to January. Growth is that of
+    Hall et al. (2000) in every season, and maturity is IMuLT's.
   - >-
     Egg ratios depend strongly on efficiency creep and on the vulnerability of large animals, more than the intervals
-    here show. docs/validation.md compares three sets of assumptions.
+    here show.
 
 data:
   catch:
@@ -50,10 +50,12 @@ biology: # Hall et al. (2000), section 4.6, except length_cv and berried, which 
   length_cv: 0.06
   female: {asymptotic_length: 122.5, growth_rate: 0.240, weight_coefficient: 2.5053e-6, weight_exponent: 2.778}
   male: {asymptotic_length: 141.4, growth_rate: 0.236, weight_coefficient: 1.6068e-6, weight_exponent: 2.8682}
-  maturity_size: {A: 65, B: 90, C: 95}
+  maturity_size: {A: 62, B: 71, C: 74} # these two describe IMuLT's table of maturity
+  maturity_width: {A: 3.9, B: 4.6, C: 3.9}
   fecundity_coefficient: 1.92
   fecundity_exponent: 2.69
   broods: 2
+  repeat_spawning: {length: {A: 78.4, B: 83.2, C: 90.2}, width: {A: 6.4, B: 5.6, C: 3.6}} # as in the case study
   spawning_day: 15 Nov
   berried: {from_day: 1 Oct, to_day: 31 Jan, share: 0.5}
 

@@ -8,7 +8,7 @@ notes:
     and Regional Development, Western Australia, from a development run of IMuLT (de Lestang and Punt), and are not an
     official release.
   - >-
-    Regulations, maturity and fecundity are assumed as in the age model's spec. Each zone is taken whole, so the
+    Regulations are assumed as in the age model's spec, and maturity is Hall et al.'s. Each zone is taken whole, so the
     vulnerability of large animals stands for their move to deep water too.
   - >-
     Growth is fixed near the reference fit's, so its uncertainty is left out. Samples of sizes are not in
