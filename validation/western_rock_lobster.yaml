@@ -134,6 +134,7 @@ priors:
   discard_mortality: 0.05
   # Its 95% interval is the range that IMuLT allows, from 0 to 5% a year.
   efficiency_creep: {distribution: normal, mean: 0.025, sd: 0.0125}
+  efficiency_creep.block_value: {distribution: normal, mean: 0.01, sd: 0.005} # the default, from 2009
   selectivity_width: 2.64
   survey.selectivity_width: 2.64
   whitening.share: {distribution: beta, mean: 0.7, sd: 0.15}

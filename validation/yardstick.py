@@ -26,7 +26,7 @@ def source_table(name: str, folder: str = "wrl_assessment_1975_2022") -> pd.Data
     return pd.read_csv(DATA / folder / f"{name}.csv").rename(columns=_NAMES)
 
 
-def _rows_of(fitted: pd.DataFrame, data_set: str) -> pd.DataFrame:
+def rows_of(fitted: pd.DataFrame, data_set: str) -> pd.DataFrame:
     rows = fitted[fitted["data_set"] == data_set]
     return rows.astype({"area": int, "season": int, "step": int})
 
@@ -86,12 +86,12 @@ def size_scores(series: str, ours: pd.DataFrame) -> list[dict[str, object]]:
 def scores(fitted: pd.DataFrame) -> pd.DataFrame:
     """From the table of `fitted.csv`. The coverage of size samples is that of their bins."""
     cpue = source_table("commercial_cpue").query("step >= 2")
-    table = [{"data": "cpue"} | index_scores(cpue, _rows_of(fitted, "cpue"), ["area", "step"])]
+    table = [{"data": "cpue"} | index_scores(cpue, rows_of(fitted, "cpue"), ["area", "step"])]
     for series, survey in source_table("survey_indices").groupby("series"):
-        ours = _rows_of(fitted, "survey").query("series == @series")
+        ours = rows_of(fitted, "survey").query("series == @series")
         table.append({"data": series} | index_scores(survey, ours, ["area", "sex"]))
     for series in ("commercial_monitoring", "ibss"):
-        of_sizes = size_scores(series, _rows_of(fitted, "sizes"))
+        of_sizes = size_scores(series, rows_of(fitted, "sizes"))
         table += [{"data": f"{series} sizes"} | row for row in of_sizes]
     return pd.DataFrame(table)
 
