@@ -19,7 +19,7 @@ type FleetName = Literal["commercial", "recreational"] | str  # or one that the 
 class Fleet(Section):
     """A fleet that takes no catch is a survey."""
 
-    selectivity: WrittenCurve | None = None  # by default, that of the model's pots
+    selectivity: WrittenCurve | None = None  # by default the commercial fleet's, or the pots'
     retention: WrittenCurve | None = None  # the share that it keeps, of those that it may
     regulated: bool = True  # if not, it heeds only the regulations that name it
     sizes: OneOrMore[str] | None = None  # the series of samples from it; by default, of its name

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, model_validator
 
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.schema import OneOrMore, Season, Section
@@ -32,6 +32,10 @@ def _limit(value: Any) -> Any:
     return NO_LIMIT if normalise_label(value) == "none" else value
 
 
+def _no_minimum(value: Any) -> Any:
+    return 0 if normalise_label(value) == "none" else value
+
+
 def _in_words(value: Any) -> str:
     if isinstance(value, list | tuple):
         value = " and ".join(map(str, value))
@@ -54,7 +58,7 @@ class Regulation(Section):
     from_day: Day | None = None
     to_day: Day | None = None
 
-    minimum_size: PositiveFloat | None = None
+    minimum_size: Annotated[NonNegativeFloat, BeforeValidator(_no_minimum)] | None = None
     maximum_size: Annotated[float, Field(gt=0), BeforeValidator(_limit)] | None = None
     protect_setose: bool | None = None
     protect_berried: bool | None = None

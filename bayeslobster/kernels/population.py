@@ -40,7 +40,9 @@ def equilibrium(
         layout.growth_of[first_season],
         layout.movement_of[first_season],
         layout.routes,
-        np.array([areas * states, sexes, classes]),
-        *layout.circuits,
+        np.array([areas * states, sexes, classes, layout.bands_down]),
     ]
-    return call("equilibrium", "equilibrium", [survival, entering, growth, movement], integers)[0]
+    reals = [survival, entering, growth, movement]
+    if layout.bands_down:
+        return call("shrinking", "equilibrium_with_shrinking", reals, integers)[0]
+    return call("equilibrium", "equilibrium", reals, [*integers, *layout.circuits])[0]

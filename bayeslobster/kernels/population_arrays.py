@@ -24,7 +24,7 @@ class Rates(NamedTuple):
     # [regime, summary, cell] what an animal adds to a summary; fleets' landings come first
     summary_coefficients: Array
     f_or_catch: Array  # [time, area, fleet] F over the step, or the catch to take
-    growth: Array  # [matrix, band, cell] share that moves up `band` classes
+    growth: Array  # [matrix, band, cell] share that moves up `band` - `bands_down` classes
     movement: Array  # [matrix, route, sex and class] share that takes the route
     # [time, area] animals that `population_numba.recruits_from_abundance` leaves out of the stock
     abundance_offset: Array
@@ -94,6 +94,7 @@ class Layout:
     tops_up: NDArray[np.bool_]
     # [route, (from, to)] blocks, where block = area x states + state
     routes: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))
+    bands_down: int = 0  # the most classes by which an animal can shrink in a step
 
     @property
     def cells(self) -> int:
@@ -123,7 +124,7 @@ class Layout:
             self.movement_of,
             self.tops_up,
             self.routes,
-            self.shape,
+            (*self.shape, self.bands_down),
         )
         return tuple(np.ascontiguousarray(part, np.int64) for part in parts)
 
@@ -148,6 +149,9 @@ class Layout:
         )
         for name, shape, needed in zip(Rates._fields, shapes, wanted, strict=True):
             check_shape(name, shape, needed)
+        bands = Rates(*shapes).growth[1]
+        if bands is not None and bands <= self.bands_down:
+            raise ValueError(f"`growth` has {bands} bands, and {self.bands_down} lead down.")
 
     @cached_property
     def row_counts(self) -> tuple[int, ...]:

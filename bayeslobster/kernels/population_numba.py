@@ -308,8 +308,8 @@ def _fish(
 
 
 @_inlined
-def _folded(growth: Floats, classes: int) -> Floats:
-    """What would pass the last class stays in it.
+def _folded(growth: Floats, classes: int, down: int) -> Floats:
+    """What would pass the last class, or the first, stays in it.
 
     Then no share leaves its area and sex, so cells make one window.
 
@@ -321,22 +321,28 @@ def _folded(growth: Floats, classes: int) -> Floats:
             for i in range(uint64(growth.shape[2])):
                 folded[k, b, i] = growth[k, b, i]
             for last in range(classes - 1, growth.shape[2], classes):
-                for room in range(min(b, classes)):
-                    folded[k, room, last - room] += folded[k, b, last - room]
+                for room in range(min(b - down, classes)):
+                    folded[k, down + room, last - room] += folded[k, b, last - room]
                     folded[k, b, last - room] = 0.0
+        for b in range(down):
+            for first in range(0, growth.shape[2], classes):
+                for room in range(min(down - b, classes)):
+                    folded[k, down - room, first + room] += folded[k, b, first + room]
+                    folded[k, b, first + room] = 0.0
     return folded
 
 
 @helper
-def _grow(source: Floats, first: int, target: Floats, folded: Floats, k: int) -> None:
-    """Move a share of each class up b classes.
+def _grow(source: Floats, first: int, target: Floats, folded: Floats, k: int, down: int) -> None:
+    """Move a share of each class up b - `down` classes.
 
     The cells of `source` begin at `first`, and lie among zeros.
     """
     _, bands, cells = folded.shape
     for i in range(uint64(target.size)):
         target[i] = 0.0
-    add_long(target, 0, folded, k * bands * cells, cells - 1, source, first, -1, bands, cells)
+    shares = k * bands * cells + down
+    add_long(target, 0, folded, shares, cells - 1, source, first + down, -1, bands, cells)
 
 
 @helper
@@ -357,7 +363,7 @@ def _back_through_deaths(
 
 @helper
 def _add_growth_slopes(
-    d_growth: Floats, k: int, before: Floats, d_after: Floats, held: int
+    d_growth: Floats, k: int, before: Floats, d_after: Floats, held: int, down: int
 ) -> None:
     """From some steps' numbers before growth and slopes after it, which are
     [matrix, step, cell among zeros].
@@ -373,7 +379,7 @@ def _add_growth_slopes(
             first,
             size,
             d_after,
-            first + b,
+            first + b - down,
             size,
             held,
             cells,
@@ -404,10 +410,11 @@ def forward(
     change = np.empty(fleets)
     slopes = np.zeros((fleets, fleets))
     matrix = np.zeros((fleets, fleets))
-    folded = _folded(growth, shape[3])
+    down = shape[4]
+    folded = _folded(growth, shape[3], down)
     bands = growth.shape[1]
     state = np.zeros(cells + BLOCK)
-    survivors = np.zeros(bands + cells + BLOCK)
+    survivors = np.zeros(bands + cells + down + BLOCK)
     grown = np.empty(cells)
     state[:cells] = initial
 
@@ -455,7 +462,7 @@ def forward(
         if k >= 0:
             for i in range(uint64(cells)):
                 survivors[uint64(bands) + i] = numbers[t, i] * decay[0, i]
-            _grow(survivors, bands, state, folded, k)
+            _grow(survivors, bands, state, folded, k, down)
         else:
             for i in range(uint64(cells)):
                 state[i] = numbers[t, i] * decay[0, i]
@@ -509,7 +516,8 @@ def adjoint(
     of_movement = wanted[2]
     d_movement = np.zeros(movement.shape)
     d_abundance_offset = np.zeros(abundance_offset.shape)
-    folded = _folded(growth, classes)
+    down = shape[4]
+    folded = _folded(growth, classes, down)
     bands = growth.shape[1]
     d_growth = np.zeros(folded.shape)
     held = np.zeros(len(growth), np.int64)
@@ -550,7 +558,7 @@ def adjoint(
                 grown[i] = numbers[t, i] * decay[0, i]
                 d_moved[i] = carried[i]
             if k >= 0 and of_movement:
-                _grow(before, first, grown, folded, k)
+                _grow(before, first, grown, folded, k, down)
             for route in range(routes.shape[0]):
                 origin = uint64(routes[route, 0] * per_block)
                 end = uint64(routes[route, 1] * per_block)
@@ -563,10 +571,11 @@ def adjoint(
             for i in range(uint64(cells)):
                 d_after[k, slot, gap + i] = carried[i]
                 carried[i] = 0.0
-            add_long(carried, 0, folded, k * bands * cells, cells, d_after, first, 1, bands, cells)
+            shares = k * bands * cells
+            add_long(carried, 0, folded, shares, cells, d_after, first - down, 1, bands, cells)
             held[k] += of_growth
             if held[k] == _HELD:
-                _add_growth_slopes(d_growth, k, before, d_after, _HELD)
+                _add_growth_slopes(d_growth, k, before, d_after, _HELD, down)
                 held[k] = 0
 
         _back_through_deaths(carried, d_total, decay, numbers, t)
@@ -670,11 +679,15 @@ def adjoint(
                     carried[i] += total
 
     for k in range(len(growth)):
-        _add_growth_slopes(d_growth, k, before, d_after, held[k])
+        _add_growth_slopes(d_growth, k, before, d_after, held[k], down)
         for b in range(1, bands):
             for last in range(classes - 1, cells, classes):
-                for room in range(min(b, classes)):
-                    d_growth[k, b, last - room] = d_growth[k, room, last - room]
+                for room in range(min(b - down, classes)):
+                    d_growth[k, b, last - room] = d_growth[k, down + room, last - room]
+        for b in range(down):
+            for least in range(0, cells, classes):
+                for room in range(min(down - b, classes)):
+                    d_growth[k, b, least + room] = d_growth[k, down - room, least + room]
     d_initial = carried[:cells]
     d_growth = d_growth[:-1]
     return (

@@ -206,9 +206,10 @@ class OperatingModel:
         return ratios | totals | {"harvest_rate": landed / totals["legal_biomass"]}
 
     def projected(self, amounts: Amounts, samples: Samples) -> ProjectedQuantities:
-        """The outcome of a run over the decision's seasons, with the effort that it needs."""
+        """The outcome of a run over the decision's seasons, with its effort and catch rate."""
         effort = with_total(amounts["effort"]) / with_total(self.status_quo_effort[samples])
-        return self.outcome(amounts, samples) | {"effort_multiplier": effort}
+        cpue = np.concatenate([seen.cpue(amounts, samples) for seen in self.observations], axis=-1)
+        return self.outcome(amounts, samples) | {"effort_multiplier": effort, "relative_cpue": cpue}
 
 
 @dataclass(frozen=True)

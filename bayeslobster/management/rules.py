@@ -3,9 +3,10 @@
 A rule sees only what a manager would, and is carried out with error.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
@@ -21,6 +22,7 @@ from bayeslobster.spec.strategy import Rule, Strategy
 NOISES = ("legal_biomass", "ratio", "cpue", "puerulus", "implementation")
 _ASSESSED = ("legal_biomass", "ratio")  # estimated by the assessment, and not observed directly
 _LAGS = {"cpue": [1], "puerulus": [3, 4]}
+_RATIOS = ("egg_ratio", "b_over_bmsy")
 # Of status quo: a limited rise is measured from this, so that a closed fishery can reopen
 _LEAST_BASE = 0.1
 
@@ -32,7 +34,13 @@ def settings_of(rule: Rule, stock: Stock, location: str) -> dict[str, Floats]:
         raise InputError(
             f"{location}: a file cannot name code to run. Pass the function itself, from Python."
         )
-    if rule.kind == "puerulus" and not stock.has_settlement:
+    if rule.of in _RATIOS and rule.of not in stock.ratios:
+        raise InputError(
+            f"{location}: this model has no {rule.of}. Write `of: {next(iter(stock.ratios))}`."
+        )
+    if rule.points:
+        every_zone(rule.points, zones, f"{location}.points")
+    if rule.indicator == "puerulus" and not stock.has_settlement:
         raise InputError(
             f"{location}: the fit has no puerulus table. Add one, or use another kind of rule."
         )
@@ -42,7 +50,7 @@ def settings_of(rule: Rule, stock: Stock, location: str) -> dict[str, Floats]:
         )
     given = {
         key: getattr(rule, key)
-        for key in ("quota_t", "effort_multiplier", "rate", "limit", "target")
+        for key in ("quota_t", "effort_multiplier", "rate", "limit", "target", "at_status_quo")
     }
     settings = {
         key: np.array(every_zone(by_zone, zones, f"{location}.{key}"))
@@ -52,6 +60,18 @@ def settings_of(rule: Rule, stock: Stock, location: str) -> dict[str, Floats]:
     if rule.kind == "ramp" and (settings["limit"] >= settings["target"]).any():
         raise InputError(f"{location}: the limit must be below the target. Mend them.")
     return settings
+
+
+def on_lines(index: Floats, points: Sequence[tuple[float, float]]) -> Floats:
+    """The height of the lines between some points, which is level beyond the first and last.
+
+    Two points at one place make a step, and the second holds at that place itself.
+    """
+    height = np.full(index.shape, points[0][1], float)
+    for (left, at_left), (right, at_right) in pairwise(points):
+        along = np.clip((index - left) / (right - left), 0, 1) if right > left else index >= left
+        height += along * (at_right - at_left)
+    return np.maximum(height, 0)
 
 
 def ramps_beyond_reach(strategies: Mapping[str, Strategy], stock: Stock) -> list[str]:
@@ -98,8 +118,8 @@ class SimulatedObservations:
             for name in names
         }
 
-    def truth(self, amounts: Amounts, samples: NDArray[np.intp] | slice) -> dict[str, Floats]:
-        """Catch rate is relative to status quo's.
+    def cpue(self, amounts: Amounts, samples: NDArray[np.intp] | slice) -> Floats:
+        """The commercial catch rate, relative to status quo's.
 
         With no fishing it follows legal biomass, as a survey's would.
         """
@@ -109,6 +129,12 @@ class SimulatedObservations:
         if_fished = amounts["catch"] / np.where(fished, amounts["effort"], 1) * status_quo["effort"]
         if_unfished = status_quo["catch"] * amounts["legal_biomass"] / status_quo["legal_biomass"]
         rate = np.where(fished, if_fished, if_unfished)
+        relative = self._as_seen(rate) / np.maximum(self._as_seen(status_quo["catch"]), 1e-300)
+        if self.cpue_power is None:
+            return relative
+        return np.asarray(relative ** self.cpue_power[samples, None, None])
+
+    def truth(self, amounts: Amounts, samples: NDArray[np.intp] | slice) -> dict[str, Floats]:
         truth = {
             "catch": self._as_seen(amounts["catch"]),
             "legal_biomass": self._as_seen(amounts["legal_biomass"]),
@@ -116,10 +142,8 @@ class SimulatedObservations:
                 self._as_seen(amounts[self.stock.amount])
                 / self._as_seen(amounts[base_of(self.ratio)])
             ),
-            "cpue": self._as_seen(rate) / self._as_seen(status_quo["catch"]),
+            "cpue": self.cpue(amounts, samples),
         }
-        if self.cpue_power is not None:
-            truth["cpue"] = truth["cpue"] ** self.cpue_power[samples, None, None]
         if (settlement := amounts.get("settlement")) is not None:
             truth["puerulus"] = (
                 settlement.mean(axis=-1, keepdims=True) if self.whole else settlement
@@ -200,6 +224,9 @@ class ManagementProcedure:
             for name, values in truth.items()
         }
         wanted = np.broadcast_to(self._decide(t, seen), self.last_decision.shape)
+        if rule.min_change:
+            is_small = np.abs(wanted - self.last_decision) < rule.min_change * self.last_decision
+            wanted = np.where(is_small, self.last_decision, wanted)
         if rule.max_decrease is not None:
             wanted = np.maximum(wanted, self.last_decision * (1 - rule.max_decrease))
         if rule.max_increase is not None:
@@ -216,6 +243,7 @@ class ManagementProcedure:
         harvest_rate    quota = rate x last season's legal biomass - the other fleets' catch
         ramp            the same, with rate x clip((ratio - limit) / (target - limit), 0, 1)
         cpue, puerulus  status quo x (mean lagged index / target) ** gain
+        piecewise       the height of its lines at the mean lagged indicator
         """
         rule = self.rule
         settings = self.settings
@@ -224,11 +252,21 @@ class ManagementProcedure:
         def before(name: str, lag: int = 1) -> Floats:
             return seen[name][:, t - lag] if lag <= t else history[name][t - lag]
 
+        def lagged(name: str) -> Floats:
+            lags = rule.lags or _LAGS.get(name, [1])
+            return np.asarray(sum(before(name, lag) for lag in lags) / len(lags))
+
+        def shares(written: Mapping[str, object] | None) -> Floats | float:
+            """Tonnes that name no zone are a total, which is shared as at status quo."""
+            is_total = list(written or ()) == [EVERY]
+            return self.base[t] / max(self.base[t].sum(), 1e-300) if is_total else 1
+
+        def quota_at(rate: Floats) -> Floats:
+            return np.maximum(rate * before("legal_biomass") - self.of_other_fleets[t], 0)
+
         match rule.kind:
             case "constant_catch":
-                is_total = list(rule.quota_t or ()) == [EVERY]
-                shares = self.base[t] / max(self.base[t].sum(), 1e-300) if is_total else 1
-                return settings["quota_t"] * shares
+                return settings["quota_t"] * shares(rule.quota_t)
             case "constant_effort":
                 return settings["effort_multiplier"]
             case "harvest_rate" | "ramp":
@@ -238,13 +276,23 @@ class ManagementProcedure:
                     rate = rate * np.clip(
                         above_limit / (settings["target"] - settings["limit"]), 0, 1
                     )
-                return np.maximum(rate * before("legal_biomass") - self.of_other_fleets[t], 0)
+                return quota_at(rate)
             case "cpue" | "puerulus":
-                lags = rule.lags or _LAGS[rule.kind]
-                index = sum(before(rule.kind, lag) for lag in lags) / len(lags)
                 gain = 1 if rule.gain is None else rule.gain
-                return self.status_quo * (index / settings.get("target", 1)) ** gain
+                return self.status_quo * (lagged(rule.kind) / settings.get("target", 1)) ** gain
+            case "piecewise":
+                index = lagged("ratio" if rule.of in _RATIOS else rule.indicator)
+                height = self._on_lines(index * settings.get("at_status_quo", 1))
+                if rule.sets == "harvest_rate":
+                    return quota_at(height)
+                return height * shares(rule.points) if rule.control == "quota_t" else height
         return self._ask(t, seen)
+
+    def _on_lines(self, index: Floats) -> Floats:
+        """[..., zone] by each zone's own points."""
+        zones = [WHOLE_STOCK] if self.rule.whole_stock else self.observations.stock.zones
+        by_zone = every_zone(self.rule.points or {}, zones, self.location)
+        return np.stack([on_lines(index[..., z], own) for z, own in enumerate(by_zone)], axis=-1)
 
     def _ask(self, t: int, seen: Mapping[str, Floats]) -> Floats:
         """The user's function gets copies, so nothing that it is given leads to the true state."""

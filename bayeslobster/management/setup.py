@@ -110,6 +110,11 @@ class ManagementSetup:
                 f"{document.place('management', 'attribution')}: the fit has no regulations. "
                 "Remove it."
             )
+        if management.attribution and not stock.can_replay:
+            problems.append(
+                f"{document.place('management', 'attribution')}: history cannot be run again "
+                "through seasons that are one step. Remove it, or `single_step_until`."
+            )
         planner = self.planner(stock.conditioning_series)
         for name, strategy in [("", Strategy()), *management.strategies.items()]:
             with problems.gather():

@@ -23,6 +23,8 @@ def describe(observations: Observations) -> list[str]:
         )
     if fishery.curve:
         lines.append(fishery.curve.describe())
+    if single_step := fishery.structure.single_step:
+        lines.append(f"each season until {single_step.last_season} is one step")
     if options.start == "free":
         lines.append("the numbers of the first season are estimated")
     if not fishery.structure.has_recruits.all():
@@ -61,7 +63,8 @@ def _fleets(fishery: Fishery) -> Iterator[str]:
             facts = ["takes no catch"]
         else:
             continue
-        selectivity = f"on a {fleet.selectivity}" if fleet.selectivity else "as pots do"
+        usual = "as pots do" if fishery.gear.has_pots else "as the commercial fleet does"
+        selectivity = f"on a {fleet.selectivity}" if fleet.selectivity else usual
         facts.append(f"selects {selectivity}")
         if fleet.retention:
             facts.append(f"retains on a {fleet.retention}")

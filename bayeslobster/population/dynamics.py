@@ -95,6 +95,10 @@ class Population:
     def fleets(self) -> int:
         return len(self.rules.fleets)
 
+    @property
+    def _has_single_steps(self) -> bool:
+        return bool(self.structure.single_step.holds(self.seasons).any())
+
     @cached_property
     def rate_index(self) -> RateIndex:
         return self.structure.rate_index(self.seasons)
@@ -177,6 +181,7 @@ class Population:
             ),
             tops_up=np.tile(np.arange(steps) == 0, len(self.catch_conditioned)) & self.topped_up,
             routes=self.structure.transfers.routes,
+            bands_down=self.structure.bands_down,
             **self.rate_index._asdict(),
         )
 
@@ -199,6 +204,8 @@ class Population:
             with_setose(shares.released, setose),
         )
         selected = by_regime(gear.joined([gear.counted(seen) for seen in self.seen]))
+        if any(seen.when for seen in self.seen):
+            setose = by_regime(gear.joined([gear.as_when(seen).setose for seen in self.seen]))
         counted = selected * with_setose(shares.summary_coefficients, setose)
         return FleetSelectivity(deaths, counted, by_regime(gear.selectivity(IN_POTS)))
 
@@ -212,6 +219,8 @@ class Population:
         vital_rates = self.structure.of_first_period(vital_rates)
         distribution = vital_rates.recruit_distribution.reshape((steps, areas, -1))
         entering = (distribution * recruits[:, None]).reshape((steps, -1))
+        if self._has_single_steps:
+            entering = entering * self.structure.entry_multiples(self.seasons)[0, :, None]
         survival = namespace(recruits).exp(-vital_rates.natural_mortality - deaths)
         return engine.equilibrium(
             survival, entering, vital_rates.growth, vital_rates.movement, self._active_layout
@@ -261,13 +270,16 @@ class Population:
             deaths = vital_rates.natural_mortality
             with_none = namespace(deaths).concatenate([deaths, np.zeros((1, cells))])
             of_engine = vital_rates._replace(natural_mortality=with_none)
+        entering = by_time(recruits)
+        if self._has_single_steps:
+            entering = entering * self.structure.entry_multiples(self.seasons).reshape(times, 1)
         by_fleet = (times, areas, self.fleets)
         summary_coefficients = (
             gear.summary_coefficients[:, :counted] if self.samples else gear.summary_coefficients
         )
         rates = Rates(
             initial=initial.reshape((cells,)),
-            recruits=by_time(recruits),
+            recruits=entering,
             abundance_offset=by_time(abundance_offset)
             if self.topped_up
             else np.zeros((times, areas)),
@@ -319,6 +331,10 @@ class Trajectory:
 
     def count(self, summary: str, step: int) -> Array:
         """[season, area]"""
+        population = self.population
+        if single_step := population.structure.single_step:
+            steps = single_step.step_in(population.seasons, step)
+            return self.summaries[..., self.index(summary)][np.arange(len(steps)), steps]
         return self.summaries[:, step, :, self.index(summary)]
 
     def at(self, by_cell: Array, time: Array, area: Array) -> Array:
@@ -347,6 +363,9 @@ class Trajectory:
         growing_in = by_time.reshape((-1, len(structure.growth_of), areas, groups * classes))
         if not structure.variations.differ(structure.can_vary(), "season"):
             growing_in = growing_in[0]
+        if structure.single_step:  # whose growth all follows its fishing
+            has_steps = ~structure.single_step.holds(self.population.seasons)
+            growing_in = growing_in * has_steps[:, None, None, None]
         return at_start + (numbers * growing_in).sum(axis=(1, 3))
 
     @property

@@ -88,12 +88,12 @@ class Fishery(Stock):
         self.structure = structure(spec, options, tables, self.calendar, areas)
         self.fleets = Fleets.of(options.fleets)
         self.gear = Gear(self.structure, self.fleets)
-        self.named = Quantities.of(options.quantities, areas, spec)
         self.past_regulations = self.regulation_schedule(self.seasons)
         removals.check_regulations(
             spec.regulations, self.past_regulations, spec.document, "regulations"
         )
         self.rules = areas.rules(self.past_regulations, self.structure.own)
+        self.named = Quantities.of(options.quantities, areas, spec, self.rules)
         conditioning = options.conditioning or ("effort" if "effort" in tables else "catch")
         self.catch_conditioned = conditioning == "catch"
         self.catch_by_step = (
@@ -101,6 +101,10 @@ class Fishery(Stock):
             and not self.catch_conditioned
             and "step" in self.tables["catch"].frame
         )
+        self.structure.single_step.check(
+            spec, self.seasons, catch_conditioned=self.catch_conditioned
+        )
+        self.can_replay = not self.structure.single_step
         self._read_removals()
         self.start = Start(self)
         self.recorded_catch = areas.total(self.area_catch, 2)
@@ -143,9 +147,9 @@ class Fishery(Stock):
         )
         with problems.gather():
             conditioned_fleets = fleets if self.catch_conditioned else fleets[1:]
-            self.area_catch = by_step(
-                self.located["catch"], "catch", must_be_known=conditioned_fleets
-            )
+            catch = by_step(self.located["catch"], "catch", must_be_known=conditioned_fleets)
+            single_step = self.structure.single_step
+            self.area_catch: Floats = single_step.merged(catch, self.seasons, self.calendar.steps)
         self.recorded_effort = None
         if effort is not None:
             with problems.gather():

@@ -8,9 +8,10 @@ import numpy as np
 
 from bayeslobster._util.arrays import Array, Floats, Ints, Values, namespace
 from bayeslobster.errors import Problems
-from bayeslobster.fishery.fleets import Fleets
+from bayeslobster.fishery.fleets import COMMERCIAL, Fleets
 from bayeslobster.parameters.declaration import POSITIVE, Parameter, fixed
 from bayeslobster.parameters.terms import Axes
+from bayeslobster.parameters.variation import STEP_LENGTHS
 from bayeslobster.population.structure import Structure
 from bayeslobster.processes import retention
 from bayeslobster.processes.curves import NamedCurve
@@ -28,12 +29,13 @@ class Seen(NamedTuple):
     selected_by: int | None = None  # a fleet
     retained_by: int | None = None  # a fleet, whose retention curve applies
     survey: tuple[int, ...] | None = None  # [area] a survey's gear, in place of a fleet's
+    when: tuple[int, int] | None = None  # a season and step whose gear it is, at every time
 
 
 class Gear:
-    """A fleet's selectivity is that of the model's pots, or else its own curve.
+    """A fleet's selectivity is its own curve, or else the commercial fleet's, or else the pots'.
 
-    Either is multiplied by `vulnerability`, which is 1 unless the spec lets it vary.
+    Each is multiplied by `vulnerability`, which is 1 unless the spec lets it vary.
     """
 
     def __init__(self, structure: Structure, fleets: Fleets) -> None:
@@ -49,6 +51,8 @@ class Gear:
                         curve = structure.curve(f"{name}.{kind}", written, typical, place)
                         self.curves[n, kind] = curve
         problems.check()
+        if commercial := self.curves.get((COMMERCIAL, "selectivity")):
+            self.curves = {(n, "selectivity"): commercial for n in range(len(fleets))} | self.curves
         written = getattr(structure.options, _SETOSE, None)
         place = structure.spec.place("options", _SETOSE)
         self.setose_curve = written and structure.curve(_SETOSE, written, _TYPICAL_SETOSE, place)
@@ -56,6 +60,11 @@ class Gear:
     @property
     def _every_curve(self) -> list[NamedCurve]:
         return [*self.curves.values(), *filter(None, [self.setose_curve])]
+
+    @property
+    def has_pots(self) -> bool:
+        """Whether any fleet has the selectivity of the model's pots."""
+        return (COMMERCIAL, "selectivity") not in self.curves
 
     def parameters(self) -> dict[str, Parameter]:
         declared = {}
@@ -75,6 +84,7 @@ class Gear:
             **dict.fromkeys([*structure.of_pots, VULNERABILITY, _DISCARDS], by_fleet),
             **dict.fromkeys([f"survey.{name}" for name in structure.of_pots], axes),
             **dict.fromkeys(structure.of_setose, axes),
+            STEP_LENGTHS: {},
         }
         for curve in self._every_curve:
             offered |= curve.can_vary(axes)
@@ -94,12 +104,11 @@ class Gear:
         )
 
     def _like(self, fleet: int | None, names: Sequence[str], curve: str = "") -> int | None:
-        """The first fleet that has the same of these parameters, and no curve of this kind."""
-        if fleet is None or (fleet, curve) in self.curves:
+        """The first fleet that has the same of these parameters, and of this kind of curve."""
+        if fleet is None or self.structure.variations.differ(names, "fleet"):
             return fleet
-        if self.structure.variations.differ(names, "fleet"):
-            return fleet
-        return next(other for other in range(fleet + 1) if (other, curve) not in self.curves)
+        own = self.curves.get((fleet, curve))
+        return next(other for other in range(fleet + 1) if self.curves.get((other, curve)) is own)
 
     def distinct(self, seen: Seen) -> Seen:
         """One form for all that have the same values, so that those are computed once."""
@@ -108,6 +117,7 @@ class Gear:
             None if seen.survey else self._like(seen.selected_by, selecting, "selectivity"),
             seen.retained_by if (seen.retained_by, "retention") in self.curves else None,
             seen.survey,
+            seen.when,
         )
 
     @cached_property
@@ -138,6 +148,28 @@ class GearValues:
         self.rows = len(seasons)
         self._grid = self.structure.grid(season=seasons[:, None], step=steps[:, None])
         self._selectivities: dict[Seen, Array] = {}
+        self._at_other_times: dict[tuple[int, int], GearValues] = {}
+        self._mean_over_steps = None
+        single_step = self.structure.single_step
+        if single_step.holds(seasons).any() and steps.any():
+            durations = self.structure.calendar.durations
+            self._mean_over_steps = single_step.mean_over_steps(seasons, steps, durations)
+
+    def as_when(self, seen: Seen) -> "GearValues":
+        """The gear of the time that `seen` names, or else this."""
+        if seen.when is None:
+            return self
+        if seen.when not in self._at_other_times:
+            season, step = np.array(seen.when)[:, None]
+            self._at_other_times[seen.when] = GearValues(self.gear, self.values, season, step)
+        return self._at_other_times[seen.when]
+
+    def _by_row(self, by_step: Array) -> Array:
+        """In a season that is one step, the gear is the mean of the calendar's steps."""
+        if self._mean_over_steps is None or by_step.ndim < 5:
+            return by_step
+        weights = self._mean_over_steps[..., None, None, None, None]
+        return (weights * by_step).sum(axis=1)
 
     def _grid_of(self, fleet: int | None) -> dict[str, Array]:
         return self._grid | {"fleet": np.array(-1 if fleet is None else fleet)}
@@ -156,13 +188,14 @@ class GearValues:
         names = self.structure.of_setose
         share = self.structure.setose({name: self._parameter(name, None) for name in names})
         if curve := self.gear.setose_curve:
-            return share * curve.at(self.values, self.structure.variations, self._grid)
-        return share
+            share = share * curve.at(self.values, self.structure.variations, self._grid)
+        return self._by_row(share)
 
     def selectivity(self, seen: Seen) -> Array:
         seen = self.gear.distinct(seen)._replace(retained_by=None)
         if seen not in self._selectivities:
-            self._selectivities[seen] = self._selectivity(seen.selected_by, seen.survey)
+            by_step = self._selectivity(seen.selected_by, seen.survey)
+            self._selectivities[seen] = self._by_row(by_step)
         return self._selectivities[seen]
 
     def _selectivity(self, fleet: int | None, survey: Sequence[int] | None) -> Array:
@@ -184,13 +217,18 @@ class GearValues:
 
     def counted(self, seen: Seen) -> Array:
         """Selectivity x any retention curve."""
+        if seen.when:
+            return self.as_when(seen).counted(seen._replace(when=None))
         fleet = self.gear.distinct(seen).retained_by
         selectivity = self.selectivity(seen)
-        return selectivity if fleet is None else selectivity * self._curve(fleet, "retention")
+        return selectivity if fleet is None else selectivity * self._retention(fleet)
+
+    def _retention(self, fleet: int) -> Array:
+        return self._by_row(self._curve(fleet, "retention"))
 
     def _fishing(self, seen: Seen, discards_like: int | None) -> retention.Fishing:
-        retained = None if seen.retained_by is None else self._curve(seen.retained_by, "retention")
-        discard_mortality = self._parameter(_DISCARDS, discards_like)
+        retained = None if seen.retained_by is None else self._retention(seen.retained_by)
+        discard_mortality = self._by_row(self._parameter(_DISCARDS, discards_like))
         return retention.Fishing(self.selectivity(seen), retained, discard_mortality)
 
     def of_fleets(self) -> retention.Fishing:
@@ -220,7 +258,7 @@ class GearValues:
         for key in firsts:
             if isinstance(key, Seen):
                 counted = self.counted(key)
-                parts += [counted, counted * self.setose]
+                parts += [counted, counted * self.as_when(key).setose]
             else:
                 parts += retention.share_multipliers(self._fishing(*key), self.setose)  # type: ignore[misc]
         multipliers = np.empty((self.rows, len(parts), *self.structure.shape))

@@ -1,6 +1,6 @@
 """Bins of size as the classes of a population model (Hall et al. 2000, section 4.2)."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -39,7 +39,6 @@ _RECRUITS = 4 / 76
 _LARGE = np.array([84, 91]) / 76
 _HALF_SELECTED = 0.892
 _SELECTION = 0.035
-_OF_CURVE = ("growth_rate", "growth_at_legal_size", "_ratio")
 
 
 class Sizes(Structure):
@@ -95,9 +94,7 @@ class Sizes(Structure):
 
     def unused_biology(self, priors: Mapping[str, ResolvedPrior]) -> list[str]:
         unused = [*super().unused_biology(priors), "entry_length", "moult_increment", "length_cv"]
-        # Growth in `biology` only centres the default priors of a von Bertalanffy curve.
-        centred = [name for name in self.growth.parameters() if name.endswith(_OF_CURVE)]
-        if not any(priors[name].is_default for name in centred):
+        if not self.growth.uses_biology(priors):
             unused += ["asymptotic_length", "growth_rate"]
         return unused
 
@@ -145,6 +142,11 @@ class Sizes(Structure):
         by_step = np.bincount(steps, list(shares.values()), self.calendar.steps) / sum(
             shares.values()
         )
+        if self.single_step and not by_step[0]:
+            raise InputError(
+                f"{self.spec.place('options', 'recruit_shares')}: with `single_step_until`, some "
+                "recruits must enter in the first step. Give its first day a share."
+            )
         if self.options.recruit_curve and not self.options.recruit_sizes:
             low, high = self.edges[[0, -1]]
         return by_step, np.diff(np.clip(self.edges, low, high)) / (high - low)
@@ -183,6 +185,11 @@ class Sizes(Structure):
         in_first_state = self.classes.among(states=self.classes.states[:1]) / len(SEXES)
         entering = in_first_state * self.has_recruits[:, None, None]
         return self._by_step[:, None] * (by_class * entering).ravel()
+
+    def entry_multiples(self, seasons: Sequence[int]) -> Floats:
+        by_step = np.tile(self._by_step, (len(seasons), 1))
+        entering = self.single_step.merged(by_step, seasons, self.calendar.steps)
+        return np.divide(entering, by_step, out=np.ones(by_step.shape), where=by_step > 0)
 
     def parameters(self) -> dict[str, Parameter]:
         by_area = self.areas.parameter
@@ -244,6 +251,16 @@ class Sizes(Structure):
     def growth_of(self) -> Ints:  # type: ignore[override]
         return self.growth.of_step
 
+    @property
+    def bands_down(self) -> int:
+        return self.growth.bands_down
+
+    @cached_property
+    def band_ends(self) -> Ints:
+        """[band, class] the class that an animal ends in."""
+        moved = np.arange(self.growth.band_count) - self.bands_down
+        return np.clip(moved[:, None] + np.arange(len(self.labels)), 0, len(self.labels) - 1)
+
     @cached_property
     def _special_years(self) -> Floats:
         window = self.options.seasonal_mortality
@@ -276,10 +293,9 @@ class Sizes(Structure):
 
     @cached_property
     def _crossing(self) -> Floats:
-        """[band, cell] the legal mass that an animal brings in by moving up that many classes."""
+        """[band, cell] the legal mass that an animal brings in by taking that band."""
         legal, mass = (self.own.mean(each) for each in (self.own.legal, self.own.mass))
-        count = len(self.labels)
-        ends = np.minimum(np.arange(self.growth.band_count)[:, None] + np.arange(count), count - 1)
+        ends = self.band_ends
         return np.moveaxis(
             (legal[..., ends] - legal[..., None, :]) * mass[..., ends], 2, 0
         ).reshape(len(ends), -1)
@@ -304,10 +320,12 @@ class Sizes(Structure):
         entry = f"on a {self.options.recruit_curve}" if self._recruit_curve else ""
         if self.options.recruit_sizes or not entry:
             entry = f"at {low:g} to {high:.3g} mm {entry}".strip()
+        commercial = self.options.fleets.get("commercial")
+        of_pots = f", and vulnerability changes between {small:.3g} and {large:.3g} mm"
         yield (
             f"There are {len(self.labels)} classes of {self.options.size_measure}, from "
-            f"{self.edges[0]:g} mm to {self.edges[-2]:g} mm and over. Recruits enter {entry}, "
-            f"and vulnerability changes between {small:.3g} and {large:.3g} mm."
+            f"{self.edges[0]:g} mm to {self.edges[-2]:g} mm and over. Recruits enter {entry}"
+            f"{'' if commercial and commercial.selectivity else of_pots}."
         )
         yield self.growth.note
 

@@ -76,7 +76,9 @@ def check_fleets(observations: Observations, priors: Mapping[str, ResolvedPrior]
             parameter
             for (owner, _), curve in fishery.gear.curves.items()
             for parameter in curve.parameters()
-            if owner == fleet and fleet not in sampled and priors[parameter].is_default
+            if owner == fleet
+            and curve.name.startswith(f"{name}.")  # and not the commercial fleet's
+            if fleet not in sampled and priors[parameter].is_default
         ]
         if uninformed:
             others = "" if fleet == COMMERCIAL else f' in a series "{name}"'

@@ -55,7 +55,19 @@ def parameters(observations: Observations) -> dict[str, Parameter]:
         | (fishery.curve.written.parameters() if fishery.curve else {})
         | observations.parameters()
     )
+    for name in _unused_of_pots(fishery, declared):
+        del declared[name]
     return declared | _without_recruits(declared, fishery.structure.has_recruits)
+
+
+def _unused_of_pots(fishery: Fishery, declared: dict[str, Parameter]) -> list[str]:
+    """Where every fleet has a curve, they serve only a survey that has none of its own."""
+    if fishery.gear.has_pots:
+        return []
+    has_survey = "survey" in fishery.tables
+    return [
+        name for name in fishery.structure.of_pots if not has_survey or f"survey.{name}" in declared
+    ]
 
 
 def _without_recruits(declared: dict[str, Parameter], has_recruits: Array) -> dict[str, Parameter]:

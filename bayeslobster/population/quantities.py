@@ -1,7 +1,7 @@
 """Named sums over the stock, which can be observed, reported, projected and used as references."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
@@ -28,6 +28,7 @@ _TAKEN = (
     *("log_recruits", "log_settlement", "recruitment_deviation", "conditioned_on", "strategy"),
     *("reference", "chain", "draw", "fit_sample", "log_egg_effect", "initial_eggs"),
     *("initial_spawning_ratio", "cohort_score", "settlement_score", "zone_score", "pooled"),
+    "relative_cpue",
 )
 _BEGINNINGS = ("stock_", "area_", "closing_", "egg_ratio")
 
@@ -44,6 +45,8 @@ class Quantity(Section):
     maximum_size: PositiveFloat | None = None
     selected_by: str | None = None  # a fleet
     retained_by: str | None = None  # a fleet, under the regulations of the time
+    # Whether those two are always the last fitted season's, so that seasons can be compared
+    as_in_last_season: bool = False
     step: PositiveInt = 1
     mean_over_step: bool = False  # in place of the step's start
 
@@ -51,6 +54,8 @@ class Quantity(Section):
     def _ordered(self) -> Self:
         if (self.minimum_size or 0) >= (self.maximum_size or np.inf):
             raise ValueError("minimum_size is not below maximum_size. Swap them.")
+        if self.as_in_last_season and not (self.selected_by or self.retained_by):
+            raise ValueError("as_in_last_season needs selected_by or retained_by. Add one.")
         return self
 
     def __str__(self) -> str:
@@ -63,6 +68,7 @@ class Quantity(Section):
             self.area and f"in {wording.listed(self.area)}",
             self.selected_by and f"as the {self.selected_by} fleet selects them",
             self.retained_by and f"that the {self.retained_by} fleet would land",
+            self.as_in_last_season and "with the last fitted season's gear and regulations",
             f"{'over' if self.mean_over_step else 'at the start of'} step {self.step}",
         ]
         return ", ".join(str(part) for part in parts if part)
@@ -75,11 +81,15 @@ class Quantities:
     written: Mapping[str, Quantity]
     areas: Areas
     spec: Spec
+    last_rules: RegulationSchedule  # of the last fitted season, by area
 
     @classmethod
-    def of(cls, written: Mapping[str, Quantity], areas: Areas, spec: Spec) -> "Quantities":
+    def of(
+        cls, written: Mapping[str, Quantity], areas: Areas, spec: Spec, rules: RegulationSchedule
+    ) -> "Quantities":
         exploitable = Quantity(selected_by="commercial", retained_by="commercial")
-        return cls({EXPLOITABLE: exploitable, **written}, areas, spec)
+        last_rules = replace(rules, seasons=rules.seasons[-1:])
+        return cls({EXPLOITABLE: exploitable, **written}, areas, spec, last_rules)
 
     def step(self, name: str) -> int:
         """From 0."""
@@ -119,11 +129,16 @@ class Quantities:
             for fleet in (quantity.selected_by, quantity.retained_by)
         )
         seen = Seen(selected_by, retained_by)
+        steps = slice(None)
+        if quantity.as_in_last_season:
+            rules = self.last_rules
+            seen = seen._replace(when=(rules.seasons[0], self.step(name)))
+            steps = slice(self.step(name), quantity.step)
         by_node = self._by_node(quantity, rules, place)
         at_start = not quantity.mean_over_step
         if retained_by is None:
             return StockSummary.of(rules.classes.mean(by_node), seen, at_start=at_start)
-        return StockSummary(rules.retained(by_node)[:, :, :, retained_by], seen, at_start)
+        return StockSummary(rules.retained(by_node)[:, :, steps, retained_by], seen, at_start)
 
     def _by_node(self, quantity: Quantity, rules: RegulationSchedule, place: str) -> Floats:
         """[area, group, class, node] what an animal adds."""

@@ -71,6 +71,7 @@ class Stock(ABC):
     spawning_step: int  # at whose start the amount is counted
     catch_conditioned: bool  # how the commercial fleet was conditioned
     has_settlement: bool
+    can_replay: bool = True  # whether a projector can run the fitted seasons again
     recorded_catch: Floats  # [season, step, zone, fleet] tonnes; NaN where unknown
     # [season, step, zone] the commercial catch or effort that the model is conditioned on
     conditioning_series: Floats

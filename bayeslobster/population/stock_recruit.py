@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from bayeslobster._util.arrays import Array, Floats, Values, namespace
 from bayeslobster._util.results import Check
 from bayeslobster.errors import InputError
-from bayeslobster.parameters.terms import BASELINE
 from bayeslobster.population.dynamics import Population, Trajectory
 from bayeslobster.population.summaries import status_summaries
 from bayeslobster.processes.recruitment import LEAST_MULTIPLE
@@ -53,7 +52,7 @@ class FittedCurve:
     @cached_property
     def _one_season(self) -> Population:
         first_season = replace(self.fishery.rules, seasons=self.fishery.seasons[:1])
-        return Population.unfished(first_season, [BASELINE], self.fishery.gear)
+        return Population.unfished(first_season, self.fishery.cohorts[:1], self.fishery.gear)
 
     def _equilibrium_eggs(self, trajectory: Trajectory, values: Values, deaths: Array) -> Array:
         """Of the whole stock at median recruitment, with these further [step, cell] deaths."""

@@ -19,9 +19,10 @@ from bayeslobster.fishery.curves import Curve
 from bayeslobster.parameters.declaration import POSITIVE, Parameter, lognormal
 from bayeslobster.parameters.resolve import ResolvedPrior
 from bayeslobster.parameters.terms import BASELINE, Axes
-from bayeslobster.parameters.variation import Variations
+from bayeslobster.parameters.variation import STEP_LENGTHS, Variations
 from bayeslobster.population import at_length
 from bayeslobster.population.areas import Areas
+from bayeslobster.population.single_step import KEY, SingleStep
 from bayeslobster.population.transfers import Transfers
 from bayeslobster.processes.curves import NamedCurve
 from bayeslobster.processes.transfers import states_reached
@@ -79,6 +80,7 @@ class Structure(ABC):
         self.calendar = calendar
         self.areas = areas
         self.variations = Variations()
+        self.single_step = SingleStep(getattr(options, KEY, None) or BASELINE)
         self._at_length = tables.get(at_length.NAME)
 
     def completed(self, classes: Classes) -> tuple[Classes, Classes]:
@@ -192,7 +194,7 @@ class Structure(ABC):
         if self._mortality_curve:
             of_mortality |= self._mortality_curve.can_vary(axes)
         return {
-            "mortality": of_mortality,
+            "mortality": of_mortality | {STEP_LENGTHS: {}},
             "growth": self.growth_can_vary(),
             "transfers": self.transfers.can_vary(),
         }
@@ -206,6 +208,7 @@ class Structure(ABC):
     def configure(self, priors: Mapping[str, ResolvedPrior], variations: Variations) -> None:
         """Finish whatever depends on the priors."""
         self.variations = variations
+        variations.single_step_until = self.single_step.last_season
         self.transfers.check(priors)
 
     def rate_index(self, seasons: Sequence[int]) -> RateIndex:
@@ -251,6 +254,7 @@ class Structure(ABC):
             annual = annual * (1 + (ratio - 1) * height)
         in_step = self.years_at_risk(values)[:, None, None, None] * annual
         by_cell = in_step * np.ones((len(periods), steps, *self.shape))
+        by_cell = self.single_step.merged(by_cell, periods, steps)
         return by_cell.reshape((len(periods) * steps, int(np.prod(self.shape))))
 
     def years_at_risk(self, values: Values) -> Array:
@@ -260,6 +264,15 @@ class Structure(ABC):
     @abstractmethod
     def recruit_distribution(self, values: Values) -> Array:
         """[step, cell]. Recruits are in the first state."""
+
+    def entry_multiples(self, seasons: Sequence[int]) -> Floats:
+        """[season, step] of that distribution. A season that is one step has all in its first."""
+        return np.ones((len(seasons), self.calendar.steps))
+
+    @property
+    def bands_down(self) -> int:
+        """How many of a growth matrix's bands lead to a lower class."""
+        return 0
 
     @abstractmethod
     def growth_matrices(self, values: Values, periods: Ints) -> Array:

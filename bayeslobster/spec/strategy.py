@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Field,
     NonNegativeFloat,
@@ -25,6 +26,7 @@ _KEYS = {  # of each kind of rule: those that it needs, and those that it may ha
     "ramp": (("rate", "limit", "target"), ()),
     "cpue": ((), ("target", "gain", "lags")),
     "puerulus": ((), ("target", "gain", "lags")),
+    "piecewise": (("of", "points"), ("sets", "lags", "at_status_quo")),
     "function": (("function",), ("sets",)),
 }
 _KEYS_OF_ANY_KIND = {key for needed, allowed in _KEYS.values() for key in needed + allowed}
@@ -47,9 +49,29 @@ type Cv = Annotated[float, Field(ge=0, le=2)]
 _Lag = Annotated[int, Field(ge=1, le=20)]
 
 
+def _in_order(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    at = [place for place, _ in points]
+    if at != sorted(at) or max(map(at.count, at)) > 2:
+        raise ValueError("list the points in order of their first numbers. Two at one make a step.")
+    return points
+
+
+type Indicator = Literal["cpue", "puerulus", "legal_biomass", "egg_ratio", "b_over_bmsy"]
+type Points = Annotated[
+    list[tuple[NonNegativeFloat, NonNegativeFloat]], Field(min_length=2), AfterValidator(_in_order)
+]
+
+
 class Rule(Section):
     kind: Literal[
-        "constant_catch", "constant_effort", "harvest_rate", "ramp", "cpue", "puerulus", "function"
+        "constant_catch",
+        "constant_effort",
+        "harvest_rate",
+        "ramp",
+        "cpue",
+        "puerulus",
+        "piecewise",
+        "function",
     ]
     quota_t: ByZone[NonNegativeFloat] | None = None
     effort_multiplier: ByZone[NonNegativeFloat] | None = None
@@ -59,13 +81,17 @@ class Rule(Section):
     gain: Annotated[float, Field(ge=0, le=10)] | None = None
     lags: Annotated[OneOrMore[_Lag], Field(min_length=1)] | None = None
     function: Annotated[Any, PlainSerializer(_named)] = None
-    sets: Literal["quota_t", "effort_multiplier"] | None = None
+    sets: Literal["quota_t", "effort_multiplier", "harvest_rate"] | None = None
+    of: Indicator | None = None  # what a piecewise rule goes by
+    points: ByZone[Points] | None = None  # pairs of that and of what it sets
+    at_status_quo: ByZone[PositiveFloat] | None = None  # the catch rate then, in those points' unit
 
     # Whose catch it sets, in their planned proportions
     fleets: Annotated[OneOrMore[str], Field(min_length=1)] = ["commercial"]
     whole_stock: bool = False
     max_increase: NonNegativeFloat | None = None
     max_decrease: Annotated[float, Field(ge=0, le=1)] | None = None
+    min_change: Annotated[float, Field(ge=0, le=1)] | None = None  # a smaller one is not made
     observation_cv: Cv = 0.15
     observation_autocorrelation: Annotated[float, Field(ge=0, lt=1)] = 0.5
     implementation_cv: Cv = 0.05
@@ -90,10 +116,24 @@ class Rule(Section):
             raise ValueError(f"a {self.kind} rule has no use for `{unused[0]}`. Remove it.")
         if self.fleets != ["commercial"] and self.control != "quota_t":
             raise ValueError("only the commercial fleet has an effort to set. Remove `fleets`.")
+        if self.at_status_quo and self.of != "cpue":
+            raise ValueError("at_status_quo is a catch rate, so it needs `of: cpue`. Remove it.")
+        if self.sets == "harvest_rate" and not self.points:
+            raise ValueError("a function sets quota_t or effort_multiplier. Choose one of those.")
+        highest = max((y for points in (self.points or {}).values() for _, y in points), default=0)
+        if self.sets == "harvest_rate" and highest >= 1:
+            raise ValueError("a harvest rate is a share. Write 30% as 0.3.")
         return self
 
     @property
+    def indicator(self) -> str:
+        """What it goes by, if that is one series."""
+        return self.of or self.kind
+
+    @property
     def control(self) -> str:
+        if self.sets == "harvest_rate":
+            return "quota_t"
         return self.sets or ("effort_multiplier" if self.kind == "constant_effort" else "quota_t")
 
 

@@ -79,6 +79,15 @@ RECORDS = TABLES | {
     "cpue": Table({**_SERIES, **_SEX, **_WHEN, "length": Column("size"), "cpue": _RATE, **_ERROR}),
     "discards": Table({**TABLES["discards"].columns, "area": _OPTIONAL_LABEL}),
     "sizes": Table({**_SERIES, **_SEX, **_WHEN, "length": _LENGTH, "count": _COUNT}),
+    "sex_ratios": Table(
+        {
+            **_SERIES,
+            "sex": Column("label", required=True, choices=SEXES),
+            **_WHEN,
+            "count": Column("amount", required=True),
+            "sample_size": Column("amount", required=True, is_rate=True),
+        }
+    ),
 }
 """Those tables, and what a model of sizes can observe too."""
 
@@ -116,7 +125,8 @@ def with_labels(
     )
     added = {"catch": {"fleet": fleet}, "effort": {"fleet": fleet}}
     if states:
-        added["sizes"] = {"state": Column("label", blank=True, choices=tuple(states))}
+        state = {"state": Column("label", blank=True, choices=tuple(states))}
+        added |= {"sizes": state, "sex_ratios": state}
     return {
         name: replace(table, columns={**table.columns, **added.get(name, {})})
         for name, table in tables.items()

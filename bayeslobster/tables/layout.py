@@ -199,7 +199,7 @@ def find_columns(
             )
         elif places:
             positions[name] = places[0]
-        elif column.required or name in source.columns:
+        elif (column.required and name not in source.labels) or name in source.columns:
             sought = source.titles.get(name, name)
             may_be_wide = column.kind in get_args(Value) and "zone" in table.columns
             hint = _IF_WIDE if may_be_wide else ""
@@ -244,7 +244,7 @@ def _unit(name: str, column: Column, title: str, source: Source, origin: str) ->
     return next(iter(stated), None)
 
 
-def _label(text: str) -> str:
+def label_of(text: str) -> str:
     return normalise_label(text.removesuffix(TYPED)).removesuffix(".0")
 
 
@@ -260,15 +260,15 @@ def select(rows: Rows, header: list[str], source: Source, origin: str) -> Rows:
                 f"{suggest(column, filter(None, header))}"
             )
         n = titles.index(title)
-        present = {_label(row[n]): row[n] for _, row in rows}
+        present = {label_of(row[n]): row[n] for _, row in rows}
         Problems(
             f'{origin}, column "{header[n]}": `where` asks for "{value}", which no row has. '
             f"{suggest(value, present.values())}"
             for value in values
-            if _label(value) not in present
+            if label_of(value) not in present
         ).check()
-        wanted = set(map(_label, values))
-        selected = [(number, row) for number, row in selected if _label(row[n]) in wanted]
+        wanted = set(map(label_of, values))
+        selected = [(number, row) for number, row in selected if label_of(row[n]) in wanted]
     if not selected:
         raise InputError(f"{origin}: no row meets every condition of `where`. Remove one.")
     return selected

@@ -110,7 +110,7 @@ def read_table(
     )
     wanted = {normalise_label(label) for asked in source.where.values() for label in asked}
     totals = screening.totals(rows, set(without_note.values()), wanted)
-    as_text = replace(data, frame=_text_frame(rows, positions))
+    as_text = replace(data, frame=_recoded(_text_frame(rows, positions), source, origin))
     data = replace(data, frame=_parsed(as_text, table, style, totals))
 
     data = _with_labels(data, table, source)
@@ -193,6 +193,19 @@ def _text_frame(rows: layout.Rows, positions: Mapping[str, int]) -> pd.DataFrame
     index = pd.Index([number for number, _ in rows], name="row")
     columns = {name: [row[n] for _, row in rows] for name, n in positions.items()}
     return pd.DataFrame(columns, index, dtype=object)
+
+
+def _recoded(texts: pd.DataFrame, source: Source, origin: str) -> pd.DataFrame:
+    """With each code of `recode` replaced by its meaning. Other cells stay as they are."""
+    for column, meanings in source.recode.items():
+        if column not in texts:
+            raise InputError(
+                f'{origin}: `recode` names "{column}", which is not a column that is read. '
+                f"{suggest(column, texts.columns)}"
+            )
+        meaning_of = {layout.label_of(code): meaning for code, meaning in meanings.items()}
+        texts[column] = [meaning_of.get(layout.label_of(text), text) for text in texts[column]]
+    return texts
 
 
 def _convert_to_tonnes_and_mm(frame: pd.DataFrame, units: Mapping[str, str]) -> None:

@@ -56,6 +56,7 @@ class Source(Section):
     columns: dict[str, Annotated[Any, AfterValidator(_title)]] = {}
     where: dict[str, OneOrMore[str]] = {}
     labels: dict[str, str] = {}  # that every row has, for columns that the file lacks
+    recode: dict[str, dict[str, str]] = {}  # by column, what each of the file's own codes means
     # The column whose values are the titles of a wide table, unless seasons or sizes are
     across: str | None = None
     unit: Literal["t", "kg"] | None = None

@@ -12,7 +12,7 @@ from bayeslobster.kernels.population_ops import PopulationAdjoint
 from tests.kernels.twin import twin
 
 TIMES, STEPS, AREAS, STATES, CELLS = 21, 3, 2, 2, 32
-CASES = ["effort", "catch", "mixed", "heavy", "light", "topped up"]
+CASES = ["effort", "catch", "mixed", "heavy", "light", "topped up", "shrinking"]
 
 
 def random_stock(case, seed=0, fleets=2):
@@ -29,6 +29,7 @@ def random_stock(case, seed=0, fleets=2):
     if case == "heavy":  # mortality beyond the series' range, and catches that cannot be taken
         f_or_catch *= 6
     light = 0.1 if case == "light" else 1  # mortality within the short series' range
+    down = 2 if case == "shrinking" else 0
     dead_selectivity = rng.uniform(0.2, 1, (2, fleets, CELLS))
     summary_coefficients = rng.uniform(0.3, 1, (2, fleets + 2, CELLS))
     summary_coefficients[:, :fleets] *= dead_selectivity
@@ -40,7 +41,7 @@ def random_stock(case, seed=0, fleets=2):
         dead_selectivity=dead_selectivity,
         summary_coefficients=summary_coefficients,
         f_or_catch=light * f_or_catch,
-        growth=rng.dirichlet(np.ones(3), (2, CELLS)).swapaxes(1, 2),
+        growth=rng.dirichlet(np.ones(3 + down), (2, CELLS)).swapaxes(1, 2),
         movement=rng.uniform(0, 0.3, (2, 4, CELLS // AREAS // STATES)),
         abundance_offset=rng.uniform(0, 300, (TIMES, AREAS)),
     )
@@ -55,6 +56,7 @@ def random_stock(case, seed=0, fleets=2):
         movement_of=np.resize([0, 0, -1, 1, 0, -1], TIMES),
         tops_up=np.full(TIMES, case == "topped up"),
         routes=np.array([[0, 1], [1, 2], [0, 2], [3, 1]]),
+        bands_down=down,
     )
     return rates, layout
 

@@ -36,11 +36,12 @@ ROUTES = {
     "a circuit, then a block": [[0, 1], [1, 2], [2, 0], [2, 3]],
     "a circuit beside a block": [[3, 2], [2, 3], [2, 0], [1, 0]],
     "one way": [[3, 1], [1, 0], [3, 0], [2, 0]],
+    "a circuit, and shrinking": [[0, 1], [1, 2], [2, 0], [2, 3]],
 }
 
 
 def with_routes(name):
-    rates, layout = random_stock("effort")
+    rates, layout = random_stock("shrinking" if "shrinking" in name else "effort")
     one_season = {name: getattr(layout, name)[:STEPS] for name in ("mortality_of", "movement_of")}
     rates = rates._replace(
         natural_mortality=rates.natural_mortality[:STEPS], movement=rates.movement[:1]

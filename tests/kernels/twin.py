@@ -41,7 +41,9 @@ def twin(rates, layout):
         if growing >= 0:
             matrix = np.zeros((len(state), len(state)))
             for (band, cell), share in np.ndenumerate(rates.growth[growing]):
-                matrix[cell + min(band, classes - 1 - cell % classes), cell] += share
+                start = cell % classes
+                end = np.clip(start + band - layout.bands_down, 0, classes - 1)
+                matrix[cell - start + end, cell] += share
             state = matrix @ state
         if moving >= 0:
             before = state.reshape(areas * states, -1)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import bayeslobster as bl
+from bayeslobster.management.rules import on_lines
 from tests.helpers import MANAGEMENT, future, known_fit, spec_of, steady, table, whole, zoned
 
 EXACT = {"observation_cv": 0, "implementation_cv": 0}
@@ -155,3 +156,58 @@ def test_a_fit_whose_spec_held_a_function_opens_and_asks_for_it(tmp_path):
 def test_a_faulty_rule_is_refused(strategy, message):
     with pytest.raises(bl.InputError, match=message):
         future(steady(spec_of()), bad=strategy)
+
+
+PLATEAU = [[0.5, 0], [1, 100], [2, 100], [2, 120]]
+
+
+def test_a_piecewise_rule_has_its_slopes_plateaus_and_steps():
+    index = np.array([0, 0.75, 1.5, 1.999, 2, 9])
+    np.testing.assert_allclose(on_lines(index, PLATEAU), [0, 50, 100, 100, 120, 120])
+
+
+def test_piecewise_rules_can_be_the_ramp_and_the_proportional_rule():
+    fit = steady(spec_of(TWO_ZONES))
+    named = {
+        "ramp": {"kind": "ramp", "rate": 0.5, "limit": 0.1, "target": 0.9},
+        "cpue": {"kind": "cpue", "lags": [1, 2]},
+    }
+    lines = {
+        "ramp": {"of": "egg_ratio", "sets": "harvest_rate", "points": [[0.1, 0], [0.9, 0.5]]},
+        # Status quo is 400 t in all, at a catch rate of 2.
+        "cpue": {"of": "cpue", "lags": [1, 2], "at_status_quo": 2, "points": [[0, 0], [20, 4000]]},
+    }
+    wanted = future(fit, **{name: {"rule": rule} for name, rule in named.items()})
+    found = future(fit, **{name: {"rule": {"kind": "piecewise", **lines[name]}} for name in lines})
+    np.testing.assert_allclose(found.draws["catch"], wanted.draws["catch"], rtol=1e-5)
+
+
+def test_a_change_below_the_minimum_is_not_made():
+    wanted = iter([104, 106, 110, 0])
+    rule = {"function": lambda _: next(wanted), "min_change": 0.05, **EXACT}
+    projection = future(steady(spec_of()), sticky={"rule": rule})
+    np.testing.assert_allclose(whole(projection, "quota", "sticky")[0], [100, 106, 106], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("changes", "fault"),
+    [
+        ({"points": PLATEAU[::-1]}, "in order"),
+        ({"sets": "harvest_rate"}, "is a share"),
+        ({"of": "b_over_bmsy"}, "no b_over_bmsy"),
+        ({"of": "puerulus"}, "no puerulus"),
+        ({"of": "egg_ratio", "at_status_quo": 2}, "of: cpue"),
+        ({"points": {"A": PLATEAU}}, "no value for zone B"),
+    ],
+)
+def test_a_faulty_piecewise_rule_is_refused(changes, fault):
+    rule = {"kind": "piecewise", "of": "cpue", "points": PLATEAU} | changes
+    with pytest.raises(bl.InputError, match=fault):
+        future(steady(spec_of(TWO_ZONES)), faulty={"rule": rule})
+
+
+def test_projected_cpue_is_catch_over_effort_against_status_quos():
+    projection = future(steady(spec_of(TWO_ZONES)), more={"quota_multiplier": 1.3})
+    draws = projection.draws.sel(zone=["A", "B"])
+    np.testing.assert_allclose(draws["relative_cpue"], 1.3 / draws["effort_multiplier"], rtol=1e-5)
+    assert (draws["relative_cpue"].diff("season") != 0).all()

@@ -77,6 +77,8 @@ class PopulationModel(Assessment):
         self.priors = resolve(declared, spec)
         self.variations.check_priors(self.priors, spec)
         fishery.structure.configure(self.priors, self.variations)
+        for component in self.components:
+            component.configure()
         self.coords = {
             "season": fishery.seasons,
             "step": fishery.calendar.step_names,

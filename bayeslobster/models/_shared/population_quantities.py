@@ -169,8 +169,14 @@ class _Quantities:
         never_fished = self.unfished.run(rates, gear, at_median, recruits)
 
         mean_recruits = recruits[:, SPIN_UP_SEASONS:].mean(axis=1)
-        at_mean = self.unfished.equilibrium(rates, mean_recruits)
-        baseline = self.fishery.structure.of_first_period(rates)
+        structure = self.fishery.structure
+        # The first period's rates are the baseline's, unless its seasons are one step.
+        baseline = (
+            structure.vital_rates(values)
+            if structure.single_step
+            else structure.of_first_period(rates)
+        )
+        at_mean = self.one_season.equilibrium(baseline, mean_recruits)
         at_equilibrium = self.one_season.run(baseline, gear, at_mean, mean_recruits[:, None])
         return fished, never_fished, at_equilibrium
 
@@ -208,6 +214,7 @@ class _Quantities:
         entered = (
             vital_rates.recruit_distribution[0].reshape(shape)
             * amounts["recruits"][0, :, None, None]
+            * self.fishery.structure.entry_multiples(self.fishery.seasons[:1])[0, 0]
         )
         first_step = SPIN_UP_SEASONS * self.fishery.calendar.steps
         with_recruits = trajectory.output.numbers[first_step].reshape(shape)

@@ -92,11 +92,9 @@ def curves(fishery: Fishery, tree: xr.DataTree) -> Iterator[Chart]:
 
 def _increment(sizes: Sizes, values: dict[str, np.ndarray], season: np.ndarray) -> np.ndarray:
     """[area, group, class] as the model has it, so that growth ends in the last class."""
-    count = len(sizes.labels)
     matrices = sizes.growth_matrices(values, season)
     matrices = matrices.reshape(*matrices.shape[:2], *sizes.shape)
-    ends = np.minimum(np.arange(matrices.shape[1])[:, None] + np.arange(count), count - 1)
     final = np.broadcast_to(sizes.midpoints, matrices.shape[2:])
     for matrix in sizes.growth_of[sizes.growth_of >= 0][::-1]:
-        final = np.einsum("baxc,axbc->axc", matrices[matrix], final[..., ends])
+        final = np.einsum("baxc,axbc->axc", matrices[matrix], final[..., sizes.band_ends])
     return np.asarray(final - sizes.midpoints)

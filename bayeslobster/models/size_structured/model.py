@@ -53,7 +53,11 @@ class SizeStructured(PopulationModel):
     def schemas(options: Any) -> Mapping[str, Table]:
         records = with_labels(RECORDS, Fleets.of(options.fleets).names, options.states)
         if options.size_samples.sample_size == "stated":
-            stated = {STATED: Column("amount", is_rate=True)}
+            # Only a count's share of its sample is then used, so the table may hold shares.
+            stated = {
+                "count": Column("amount", required=True),
+                STATED: Column("amount", is_rate=True),
+            }
             records["sizes"] = Table({**records["sizes"].columns, **stated})
         return (
             records

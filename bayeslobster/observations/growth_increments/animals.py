@@ -21,10 +21,10 @@ class Animals:
     """The usable recaptures, and the records that were set aside.
 
     `rows` has each animal's region, sex, release_length, increment `value`, and `start` and `end`
-    in days.
+    in days. Unless growth goes `by_region`, an animal needs none.
     """
 
-    def __init__(self, data: Data, options: IncrementOptions) -> None:
+    def __init__(self, data: Data, options: IncrementOptions, *, by_region: bool = True) -> None:
         self.data = data
         self.exclusions = Exclusions(data)
         frame = data.frame.sort_index()
@@ -34,14 +34,19 @@ class Animals:
         elif "years_at_liberty" in frame:
             start = np.zeros(len(frame))
             end = DAYS * frame["years_at_liberty"]
+        elif "days_at_liberty" in frame:
+            start = np.zeros(len(frame))
+            end = frame["days_at_liberty"]
         else:
             raise InputError(
                 f"{data.origin}: this needs the columns release_date and recapture_date, or else "
-                "years_at_liberty. Name those that hold them in the spec, as `columns: "
-                "{years_at_liberty: its title}`."
+                "years_at_liberty or days_at_liberty. Name those that hold them in the spec, as "
+                "`columns: {years_at_liberty: its title}`."
             )
         given = {"tag": frame.get("tag", ""), "region": frame.get("region", ONLY_ZONE)}
         rows = frame.assign(start=start, end=end, row=frame.index, **given)
+        if not by_region:
+            rows["region"] = rows["region"].replace("", ONLY_ZONE)
         Problems(
             f"{data.place(row)}: is over {_LONGEST} years at liberty. Mend its dates, or give "
             "years and not days."
@@ -120,9 +125,8 @@ class Animals:
                 "recapture_date": date_names(rows["end"]),
             }
         length = np.maximum(rows["release_length"] + increments, 0).round(1)
-        return rows[["tag", "region", "sex", "release_length"]].assign(
-            recapture_length=length, **when
-        )
+        labels = rows.filter(["tag", "region", "sex", "release_season", "release_length"])
+        return labels.assign(recapture_length=length, **when)
 
     @property
     def years(self) -> pd.Series:

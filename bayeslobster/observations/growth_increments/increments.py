@@ -121,13 +121,17 @@ class Increments(ObservationModel):
         )
 
     def by_draw(self, values: Mapping[str, Floats], function: Callable[..., Floats]) -> Floats:
-        """`function` takes one draw's moments, error and share of outliers."""
+        """`function` takes one draw's `arguments`."""
         lead = np.shape(values["outlier_share"])
         results = []
         for index in np.ndindex(lead):
             draw = {name: array[index] for name, array in values.items()}
-            results.append(function(self.moments(draw), error_sd(draw), draw["outlier_share"]))
+            results.append(function(*self.arguments(draw)))
         return np.reshape(results, (*lead, -1))
+
+    def arguments(self, draw: Mapping[str, Floats]) -> tuple[Array, ...]:
+        """Of the density and of the random generator."""
+        return self.moments(draw), error_sd(draw), draw["outlier_share"]
 
     def log_likelihood(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
         return self.by_draw(

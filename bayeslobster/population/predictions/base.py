@@ -79,6 +79,9 @@ class Prediction(ABC):
     @abstractmethod
     def parameters(self) -> dict[str, Parameter]: ...
 
+    def configure(self) -> None:  # noqa: B027
+        """Finish whatever depends on how the parameters vary."""
+
     @abstractmethod
     def measure(self, trajectory: Trajectory, values: Values) -> Array:
         """What each row is expected to be, before any `factors`."""

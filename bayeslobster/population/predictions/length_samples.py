@@ -28,8 +28,13 @@ def over_steps(fishery: Fishery, parts: pd.DataFrame) -> pd.DataFrame:
 
     It is any `survey_step`, or else each step in proportion to its fishing.
     """
-    if "step" in parts:
-        return parts
+    if "step" not in parts:
+        parts = _spread_over_steps(fishery, parts)
+    seasons = parts["t"].to_numpy() + fishery.seasons[0]
+    return parts.assign(step=fishery.structure.single_step.step_in(seasons, parts["step"] - 1) + 1)
+
+
+def _spread_over_steps(fishery: Fishery, parts: pd.DataFrame) -> pd.DataFrame:
     by_fleet = fishery.area_catch.copy()
     by_fleet[..., COMMERCIAL] = fishery.area_conditioning_series
     shares = by_fleet[parts["t"], :, parts["z"], parts["fleet"]]

@@ -47,6 +47,11 @@ def of_series(given: Mapping[str, float], series: pd.Series, usual: float, place
     return series.map(named).astype(float).fillna(given.get(EVERY, usual))
 
 
+def has_counts(count: pd.Series) -> bool:
+    """Whether a column holds numbers of animals, and not shares."""
+    return bool((count % 1 == 0).all())
+
+
 def weighted(data: Data, option: SizeSamples, place: str) -> pd.DataFrame:
     """Each visit's `count`s scaled to sum to its sample size x its weight.
 
@@ -93,12 +98,13 @@ def drawn_table(
     rows = rows.assign(count=drawn)
     rng = np.random.default_rng(0)
     tables = []
+    is_counted = has_counts(fishery.tables["sizes"].frame["count"])
     visits = parts.drop_duplicates("visit").groupby("sample")
     for (_, bins), (_, of_sample) in zip(rows.groupby("sample"), visits, strict=True):
         undealt = bins["count"].to_numpy().round().astype(int)
         for visit in of_sample.to_dict("records"):
             if option.is_weighted:
-                dealt = (visit["measured"] * bins["count"] / bins["count"].sum()).round()
+                dealt = visit["measured"] * bins["count"] / bins["count"].sum()
             else:
                 dealt = rng.multivariate_hypergeometric(undealt, int(visit["measured"]))
                 undealt -= dealt
@@ -107,7 +113,8 @@ def drawn_table(
                 for key in (["period"] if "period" in visit else TIME)
                 if key in visit
             }
-            table = bins[SERIES].assign(**when, length=bins["length"], count=np.array(dealt, int))
+            count = np.round(dealt).astype(int) if is_counted else dealt
+            table = bins[SERIES].assign(**when, length=bins["length"], count=count)
             if option.sample_size == "stated":
                 table[STATED] = visit["size"] / visit["weight"]
             tables.append(table)

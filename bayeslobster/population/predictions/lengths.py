@@ -34,6 +34,7 @@ from bayeslobster.population.predictions.length_tables import (
     SizeSamples,
     capped,
     drawn_table,
+    has_counts,
     of_series,
     weighted,
 )
@@ -269,9 +270,10 @@ class SizeObservations(Observations):
             together.append("the steps of a season")
         pooling = f", in which {' and '.join(together)} are pooled" if together else ""
         worth = f" They count as {rows['value'].sum():,.0f} animals." * option.is_weighted
+        measured = f"{frame['measured'].sum():,.0f} measured animals make"
         self.notes.append(
-            f"{frame['measured'].sum():,.0f} measured animals make {rows['sample'].nunique():,} "
-            f"samples of sizes{pooling}.{worth}"
+            f"{measured if has_counts(frame['measured']) else 'There are'} "
+            f"{rows['sample'].nunique():,} samples of sizes{pooling}.{worth}"
         )
 
     def _least_measured(self, series: pd.Series, bins: Sequence[tuple[float, ...]]) -> Floats:

@@ -61,6 +61,7 @@ def located(fishery: Fishery, data: Data) -> pd.DataFrame:
         )
     strays = frame[~frame["season"].isin(fishery.seasons)].drop_duplicates("season")
     Problems(outside(data, row, fishery.seasons) for row in strays.index).check()
+    fishery.structure.single_step.refuse_timed(frame["season"].to_numpy(), data.origin)
     return pd.DataFrame({"t": frame["season"] - fishery.seasons[0], "z": area})
 
 

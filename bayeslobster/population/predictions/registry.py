@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from bayeslobster.errors import Problems
+from bayeslobster.observations import sex_ratios
 from bayeslobster.observations.depletion.change_in_ratio import samples
 from bayeslobster.observations.depletion.index_removal import surveys
 from bayeslobster.observations.growth_increments import increments
@@ -15,6 +16,7 @@ from bayeslobster.population.predictions import estimates, tag_releases
 from bayeslobster.population.predictions.base import Prediction
 from bayeslobster.population.predictions.depletion import DepletionSurveys, RatioSamples
 from bayeslobster.population.predictions.increments import GrowthIncrements
+from bayeslobster.population.predictions.sex_ratios import SexRatiosInPots
 from bayeslobster.population.predictions.tags import DoubleTags, Tags
 from bayeslobster.tables import covariates
 from bayeslobster.tables.reader import Data
@@ -27,6 +29,7 @@ _OF_ONE_TABLE: dict[str, Callable[[Fishery, Data], Prediction]] = {
     samples.NAME: RatioSamples,
     increments.NAME: GrowthIncrements,
     estimates.NAME: estimates.Estimates,
+    sex_ratios.NAME: SexRatiosInPots,
 }
 
 

@@ -305,6 +305,7 @@ class Observations:
                 step = rows["quantity"].map(fishery.named.step).to_numpy()
             else:
                 step = np.full(len(rows), fishery.spawning_step)
+            step = fishery.structure.single_step.step_in(rows["season"].to_numpy(), step)
             match name:
                 case "initial_catch" if "fleet" in rows:
                     cells[name] = (0 * season, zone, pd.Index(names).get_indexer(rows["fleet"]))

@@ -89,6 +89,8 @@ class Tags(Prediction):
         self.has_trials = loss.NAME in tables
         reader = Recorded if are_records(fishery.spec, tables) else Counted
         self.releases = releases = reader(fishery, tables)
+        at_liberty = fishery.seasons[0] + releases.times // fishery.calendar.steps
+        fishery.structure.single_step.refuse_timed(at_liberty, "The tags")
         self.records = releases.records if isinstance(releases, Recorded) else None
         self.exclusions = self.records.exclusions if self.records else None
         self.observed = self._recoveries()
