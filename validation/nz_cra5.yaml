@@ -58,7 +58,7 @@ options:
   states: [immature, mature]
   mature_states: mature
   transfers:
-    - {name: maturation, from_state: immature, to_state: mature, sex: female, step: 1, curve: logistic}
+    - {name: maturation, from_state: immature, to_state: mature, sex: female, per_year: true, curve: logistic}
   fleets:
     commercial: {selectivity: double_normal}
     illegal: {regulated: false}

@@ -31,7 +31,7 @@ options:
   puerulus_lags: 1
   states: [immature, mature]
   mature_states: mature
-  transfers: [{name: maturation, from_state: immature, to_state: mature, sex: female, step: 1, curve: logistic}]
+  transfers: [{name: maturation, from_state: immature, to_state: mature, sex: female, per_year: true, curve: logistic}]
   fleets: {illegal: {regulated: false}}
   sizes_of: caught
   size_samples: {joint: true, sample_size: stated, weight: 100} # The table has shares. This puts up to 1,000 animals behind them.

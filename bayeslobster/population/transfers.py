@@ -16,6 +16,7 @@ from bayeslobster.fishery.biology import SEXES
 from bayeslobster.parameters.declaration import Parameter
 from bayeslobster.parameters.resolve import ResolvedPrior
 from bayeslobster.parameters.terms import Axes
+from bayeslobster.parameters.variation import STEP_LENGTHS
 from bayeslobster.processes import movement
 from bayeslobster.processes.transfers import StateChange
 
@@ -113,7 +114,11 @@ class Transfers:
         offered: dict[str, Axes] = {name: {"move": self.moves.moves} for name in _VARYING_MOVES}
         for change in self.changes:
             offered |= change.can_vary(self.structure.axes("zone", "area", "sex"))
-        return offered
+        return offered | ({STEP_LENGTHS: {}} if any(self._per_year) else {})
+
+    @property
+    def _per_year(self) -> list[bool]:
+        return [change.written.per_year for change in self.changes]
 
     def check(self, priors: Mapping[str, ResolvedPrior]) -> None:
         """Refuse transfers that could together take more animals than a state has."""
@@ -143,13 +148,25 @@ class Transfers:
         if len(self.moved):
             stages.append(self.move_pattern[..., None] * self._moving(values, periods))
         if len(self.changed):
-            stages.append(self.change_pattern * self._changing(values, periods))
+            stages.append(self._pattern_of_changes(periods) * self._changing(values, periods))
         if self.then.any() or self.instead.any():
             stages = self._in_turn(*stages)
         shares = stages[0]
         if len(stages) > 1:
             shares = namespace(*stages).concatenate(stages, axis=2)
         return shares.reshape((len(periods) * len(self.move_pattern), len(self.routes), per_block))
+
+    def _pattern_of_changes(self, periods: Ints) -> Floats:
+        """[..., matrix, change and area, sex and class] the part of its share that a step takes."""
+        if not any(self._per_year):
+            return np.asarray(self.change_pattern)
+        structure = self.structure
+        calendar = structure.calendar
+        years = np.tile(calendar.durations, (len(periods), 1))
+        years = structure.single_step.merged(years, periods, calendar.steps)
+        per_year = np.repeat(self._per_year, len(structure.areas.names))
+        # Every step then has a matrix.
+        return np.asarray(self.change_pattern * np.where(per_year, years[..., None], 1)[..., None])
 
     def _moving(self, values: Values, periods: Ints) -> Array:
         """[period, 1, route, sex and class]"""

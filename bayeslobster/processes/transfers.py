@@ -27,6 +27,7 @@ class Transfer(Section):
     to_state: str
     sex: Literal["female", "male"] | None = None
     step: OneOrMore[PositiveInt] | None = None  # at whose end; by default the season's last
+    per_year: bool = False  # in place of `step`: each step takes its part of a year's share
     curve: WrittenCurve | None = None
 
     @property
@@ -47,6 +48,8 @@ class Transfer(Section):
             )
         if self.from_state == self.to_state:
             raise InputError(f"{place}: this leads from a state to itself. Mend or remove it.")
+        if self.step and self.per_year:
+            raise InputError(f"{place}: per_year spreads it over every step. Remove it, or `step`.")
         if max(self.step or [1]) > steps:
             raise InputError(f"{place}: the season has {steps} steps. Mend `step` or `steps`.")
 
@@ -76,6 +79,7 @@ class StateChange:
     def active(self) -> Array:
         """[step, sex] 1 where it happens."""
         in_step = np.isin(np.arange(1, self.steps + 1), self.written.step or self.steps)
+        in_step |= self.written.per_year
         return 1.0 * np.outer(in_step, [self.written.sex in (None, sex) for sex in SEXES])
 
     def parameters(self) -> dict[str, Parameter]:
@@ -108,7 +112,8 @@ class StateChange:
         animals = f"{written.sex}s" if written.sex else "animals"
         steps = ", ".join(map(str, written.step or [self.steps]))
         curve = f", on a {written.curve}" if written.curve else ""
+        when = "through the year" if written.per_year else f"at the end of step {steps}"
         return (
-            f"{written.title}: {animals} pass from {written.from_state} to {written.to_state} at "
-            f"the end of step {steps}{curve}"
+            f"{written.title}: {animals} pass from {written.from_state} to {written.to_state} "
+            f"{when}{curve}"
         )

@@ -89,9 +89,19 @@ def test_an_unfished_stock_that_shrinks_stays_at_its_equilibrium():
             )
 
 
-def test_seasons_of_one_step_are_those_of_a_calendar_with_one():
+def test_each_step_takes_its_part_of_a_change_that_is_per_year():
+    transfer = {"from_state": "immature", "to_state": "mature", "per_year": True}
+    assessment = assess(fishery(options=MATURING | {"transfers": [transfer]}))
+    values = true_values(assessment) | {"immature_to_mature.share": np.array(0.6)}
+    shares = assessment.fishery.structure.vital_rates(values).movement
+    np.testing.assert_allclose(shares.T / np.array([181, 184]), 0.6 / 365)
+
+
+@pytest.mark.parametrize("per_year", [False, True])
+def test_seasons_of_one_step_are_those_of_a_calendar_with_one(per_year):
     """Vulnerabilities of 1 and 0.5 have the mean of the steps' 181 and 184 days."""
-    options = SCHNUTE | MATURING | {"start": "unfished"}
+    options = SCHNUTE | MATURING | {"start": "unfished", "mature_states": "mature"}
+    options["transfers"] = [MATURING["transfers"][0] | {"per_year": per_year}]
     options["quantities"] = {"later": {"selected_by": "commercial", "mean_over_step": True}}
     regulations = [{"protect_setose": True}]
     males = {"name": "males", "where": {"sex": "male"}}

@@ -73,6 +73,29 @@ def test_vulnerable_biomass_is_under_the_last_seasons_rules(at_mode):
     )
 
 
+def test_predicted_sizes_and_sex_ratios_are_the_references(at_mode):
+    observations = at_mode.assessment.observations
+    values = at_mode.values | {"log_recruits": np.zeros((1, len(at_mode.run.population.seasons)))}
+    measured = observations.unscaled(at_mode.run, values, None)
+    sizes, ratios = (
+        observations.observed[name].rows.assign(
+            share=observations.observed[name].expected(measured[name], values)
+        )
+        for name in ("sizes", "sex_ratios")
+    )
+    theirs = reference_table("size_samples")["mpd_class_share"].iloc[ratios.index - 2]
+    np.testing.assert_allclose(ratios["share"], theirs, atol=0.003)
+
+    table = at_mode.assessment.tables["sizes"].frame
+    predicted = reference_table("size_frequency_fit")["mpd_predicted"].to_numpy()
+    both = sizes.merge(
+        table.assign(theirs=predicted[table.index - 2]),
+        on=["series", "sex", "state", "season", "step", "length"],
+    )
+    assert len(both) == 4260
+    np.testing.assert_allclose(both["share"], both["theirs"], atol=0.003)
+
+
 def test_each_tags_increment_and_their_likelihood_are_the_references(at_mode):
     increments = at_mode.assessment.observed["growth_increments"]
     theirs = reference_table("tags").iloc[increments.rows.index - 2]

@@ -81,7 +81,8 @@ def curves(fishery: Fishery, tree: xr.DataTree) -> Iterator[Chart]:
             f"Which sizes pass from {change.written.from_state} to {change.written.to_state}?"
         )
         sexes = np.array(SEXES)[changes].tolist()
-        yield chart(question, "Share in a step", shares, panel=sizes.areas.names, series=sexes)
+        unit = "Share in a year" if change.written.per_year else "Share in a step"
+        yield chart(question, unit, shares, panel=sizes.areas.names, series=sexes)
     if (moves := sizes.transfers.moves).moves:
         design = moves.design | {"lengths": sizes.midpoints}
         moving = [movement.migrating(values, design) for values in draws]
