@@ -191,6 +191,8 @@ management:
     Status quo: {}
     Quota up by half: {quota_multiplier: 1.5}
     Harvest rate of 0.2: {rule: {kind: harvest_rate, rate: 0.2, max_increase: 0.2}}
+  optimise:
+    free: [{control: quota_multiplier, between: [0.3, 2], by: zone}]
   economics:
     prices: prices_all_year.csv
     costs: ../data/rock_lobster/costs.csv

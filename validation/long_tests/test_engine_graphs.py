@@ -27,6 +27,15 @@ STATES = {
     "mature_states": "old",
     "transfers": [{"from_state": "young", "to_state": "old", "curve": "ramp", "step": [1, 2]}],
 }
+INCREMENTS = pd.DataFrame(
+    {
+        "sex": ["male", "female", "male", "male"],
+        "release_length": [70, 75, 90, 82],
+        "recapture_length": [76, 74, 130, 85],
+        "days_at_liberty": [300, 70, 400, 200],
+        "release_season": [2001, 2003, 2006, 2008],
+    }
+)
 PUERULUS = table(1997, index=[40, 80, 30, 55, 70, 20, 45, 60, 90, 35, 50, 65, 42])
 
 
@@ -90,6 +99,20 @@ SPECS = {
             "cpue.catchability": {"blocks": [2004]},
             "efficiency_creep": {"blocks": [2004]},
         },
+    ),
+    "shrinking, seasons of one step, and sex ratios": fishery(
+        data={
+            "sex_ratios": SIZES.query("length == 76").assign(count=[3, 1, 2, 5, 0, 4]),
+            "growth_increments": INCREMENTS,
+        },
+        options=STATES
+        | {
+            "transfers": [{"from_state": "young", "to_state": "old", "per_year": True}],
+            "curve": "schnute",
+            "single_step_until": 2003,
+            "recruit_shares": {"1 Jan": 0.5, "1 Jul": 0.5},
+        },
+        varies={"vulnerability": {"by": "step"}, "male.growth_increment": {"blocks": [2005]}},
     ),
     "a curve of recruits": fishery("age_structured", options={"stock_recruit": "ricker"}),
     "a curve of recruits, under effort": fishery(
