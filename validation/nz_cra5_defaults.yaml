@@ -1,4 +1,5 @@
-# The data of nz_cra5.yaml, whose notes credit them, on this package's default growth, selectivity, errors and priors.
+# The data of nz_cra5.yaml, whose notes credit them, on this package's default growth, errors and priors.
+# The default pots, creep and power of settlement are the western rock lobster's, so they are not used.
 model: size_structured
 title: Red rock lobster in CRA 5, on the defaults
 notes: ["This is a software check, and no official assessment."]
@@ -28,18 +29,20 @@ options:
   start: unfished
   size_measure: tail width
   size_range: [30, 92]
+  recruitment: index
   puerulus_lags: 1
   states: [immature, mature]
   mature_states: mature
   transfers: [{name: maturation, from_state: immature, to_state: mature, sex: female, per_year: true, curve: logistic}]
-  fleets: {illegal: {regulated: false}}
+  fleets: {commercial: {selectivity: double_normal}, illegal: {regulated: false}}
   sizes_of: caught
   size_samples: {joint: true, sample_size: stated, weight: 100} # The table has shares. This puts up to 1,000 animals behind them.
   quantities:
     vulnerable_biomass: {selected_by: commercial, retained_by: commercial, as_in_last_season: true}
     spawning_biomass: {mature_females: true}
 varies:
-  selectivity_length: {by: sex}
+  commercial.selectivity.peak: &epochs [{by: sex}, {by: sex, blocks: [1993]}]
+  commercial.selectivity.left_width: *epochs
   vulnerability: {name: others, by: [sex, step], where: [{sex: female}, {step: 2}]}
 biology:
   {species: none, legal_size: 54, fecundity_coefficient: 1, fecundity_exponent: 2.5452, broods: 1,
@@ -55,7 +58,7 @@ regulations:
   - {from_season: 1988, sex: male, minimum_size: 54}
   - {from_season: 1992, sex: female, minimum_size: 60}
   - {from_season: 1979, from_day: 1 Apr, to_day: 30 Sep, sex: female, state: mature, closed: true}
-priors: {natural_mortality: {distribution: lognormal, median: 0.1114, cv: 0.4}, discard_mortality: 0.1, setose_share: 0}
+priors: {natural_mortality: {distribution: lognormal, median: 0.1114, cv: 0.4}, discard_mortality: 0.1, setose_share: 0, efficiency_creep: 0}
 sampling: {seed: 1}
 management:
   horizon: 4

@@ -145,15 +145,16 @@ def cautions(**sections):
 
 
 LATE = {"blocks": [2005]}
-OWN_CURVE = {"commercial": {"selectivity": {"shape": "table", "at": [60, 80], "values": [0, 1]}}}
+OWN_CURVE = {"trawl": {"selectivity": {"shape": "table", "at": [60, 80], "values": [0, 1]}}}
 IDLE = {
     "natural_mortality.x_ratio": {
         "options": RED_MALES,
         "varies": {M: {"name": "x", "where": RED_FEMALES}},
     },
     "selectivity_length.block_ratio": {
+        "data": {"catch": catches(commercial=40, trawl=5)},
         "options": {"fleets": OWN_CURVE},
-        "varies": {"selectivity_length": LATE},
+        "varies": {"selectivity_length": LATE | {"where": {"fleet": "trawl"}}},
     },
     "cpue.catchability.block_ratio[2005 to 2009]": {
         "data": {"cpue": by_step(cpue=1.0).query("season < 2005")},
