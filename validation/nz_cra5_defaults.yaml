@@ -31,18 +31,19 @@ options:
   size_range: [30, 92]
   recruitment: index
   puerulus_lags: 1
+  indices: {cpue: {share_catchability: [["fishery, step 1", "fishery, step 2"]]}}
   states: [immature, mature]
   mature_states: mature
   transfers: [{name: maturation, from_state: immature, to_state: mature, sex: female, per_year: true, curve: logistic}]
-  fleets: {commercial: {selectivity: double_normal}, illegal: {regulated: false}}
+  fleets: {commercial: {selectivity: logistic}, illegal: {regulated: false}}
   sizes_of: caught
   size_samples: {joint: true, sample_size: stated, weight: 100} # The table has shares. This puts up to 1,000 animals behind them.
   quantities:
     vulnerable_biomass: {selected_by: commercial, retained_by: commercial, as_in_last_season: true}
     spawning_biomass: {mature_females: true}
 varies:
-  commercial.selectivity.peak: &epochs [{by: sex}, {by: sex, blocks: [1993]}]
-  commercial.selectivity.left_width: *epochs
+  commercial.selectivity.midpoint: &epochs [{by: sex}, {by: sex, blocks: [1993]}]
+  commercial.selectivity.width: *epochs
   vulnerability: {name: others, by: [sex, step], where: [{sex: female}, {step: 2}]}
 biology:
   {species: none, legal_size: 54, fecundity_coefficient: 1, fecundity_exponent: 2.5452, broods: 1,
@@ -63,7 +64,5 @@ sampling: {seed: 1}
 management:
   horizon: 4
   acceptable_risk: 0.1
-  references:
-    Bref: {quantity: vulnerable_biomass, seasons: [1979, 1988]}
-    soft limit: {quantity: spawning_biomass, at: unfished, fraction: 0.2}
+  references: {Bref: {quantity: vulnerable_biomass, seasons: [1979, 1988]}, soft limit: {quantity: spawning_biomass, at: unfished, fraction: 0.2}}
   strategies: {433 t: {quota_t: 433}, 650 t: {quota_t: 650}, 900 t: {quota_t: 900}}
