@@ -127,8 +127,16 @@ def test_quick_refits_of_a_fit_by_nuts_are_set_against_a_quick_fit(small_spec, q
         unpeeled["median"], by_quick_fit.median(("chain", "draw")), rtol=1e-3
     )
 
-    from_its_mode = bl.check(quick_run[0], "retrospective", peels=2, workers=1)
-    np.testing.assert_allclose(from_its_mode.peels["median"], peels["median"], rtol=0.02)
+    # With 4,000 draws each, the difference of two medians has a Monte Carlo error of 0.03 sd.
+    many = QUICK | {"sampling.draws": 2000}
+    from_its_mode, from_the_priors = (
+        bl.check(fit, "retrospective", peels=2, overrides=many, workers=1).peels.query(
+            "last_season < 2007"
+        )
+        for fit in (quick_run[0], by_nuts)
+    )
+    sd = (from_the_priors["upper"] - from_the_priors["lower"]) / 3.29
+    assert (abs(from_its_mode["median"] - from_the_priors["median"]) <= 0.12 * sd).all()
 
 
 @pytest.mark.parametrize("name", [*MODELS, "integrated"])
