@@ -8,7 +8,7 @@ notes:
     and Regional Development, Western Australia, from a development run of IMuLT (de Lestang and Punt), and are not an
     official release.
   - >-
-    Regulations are assumed as in the age model's spec, and maturity is Hall et al.'s. Each zone is taken whole, so the
+    Regulations are assumed as in the age model's spec, and maturity is IMuLT's. Each zone is taken whole, so the
     vulnerability of large animals stands for their move to deep water too.
   - >-
     Growth is fixed near the reference fit's, so its uncertainty is left out. Samples of sizes are not in
@@ -53,15 +53,17 @@ options:
   puerulus_series: {A: B}
   sizes_of: {commercial_monitoring: caught, ibss: survey}
 
-biology: # Hall et al. (2000), section 4.6, except berried, which is assumed
+biology: # Hall et al. (2000), section 4.6, except maturity, which is IMuLT's, and berried, which is assumed
   species: western rock lobster
   legal_size: 76
   female: {weight_coefficient: 2.5053e-6, weight_exponent: 2.778}
   male: {weight_coefficient: 1.6068e-6, weight_exponent: 2.8682}
-  maturity_size: {A: 65, B: 90, C: 95}
+  maturity_size: {A: 62, B: 71, C: 74}
+  maturity_width: {A: 3.9, B: 4.6, C: 3.9}
   fecundity_coefficient: 1.92
   fecundity_exponent: 2.69
   broods: 2
+  repeat_spawning: {length: {A: 78.4, B: 83.2, C: 90.2}, width: {A: 6.4, B: 5.6, C: 3.6}}
   spawning_day: 15 Nov
   berried: {from_day: 1 Oct, to_day: 31 Jan, share: 0.5}
 
