@@ -123,7 +123,7 @@ class Fishery(Stock):
         # That which drives recruitment
         self.settlement = None if options.recruitment == "index" else self.puerulus
         self.has_settlement = self.settlement is not None
-        self.curve = options.stock_recruit and FittedCurve(self, options.stock_recruit)
+        self.curve = FittedCurve(self, options.stock_recruit) if options.stock_recruit else None
 
     def _read_removals(self) -> None:
         problems = Problems()
