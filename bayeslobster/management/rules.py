@@ -17,12 +17,12 @@ from bayeslobster._util.schema import EVERY, WHOLE_STOCK, every_zone
 from bayeslobster.errors import InputError
 from bayeslobster.parameters import ar1
 from bayeslobster.population.stock import Amounts, CompiledStrategy, Stock, base_of
+from bayeslobster.spec.management import RATIOS
 from bayeslobster.spec.strategy import Rule, Strategy
 
 NOISES = ("legal_biomass", "ratio", "cpue", "puerulus", "implementation")
 _ASSESSED = ("legal_biomass", "ratio")  # estimated by the assessment, and not observed directly
 _LAGS = {"cpue": [1], "puerulus": [3, 4]}
-_RATIOS = ("egg_ratio", "b_over_bmsy")
 # Of status quo: a limited rise is measured from this, so that a closed fishery can reopen
 _LEAST_BASE = 0.1
 
@@ -34,7 +34,7 @@ def settings_of(rule: Rule, stock: Stock, location: str) -> dict[str, Floats]:
         raise InputError(
             f"{location}: a file cannot name code to run. Pass the function itself, from Python."
         )
-    if rule.of in _RATIOS and rule.of not in stock.ratios:
+    if rule.of in RATIOS and rule.of not in stock.ratios:
         raise InputError(
             f"{location}: this model has no {rule.of}. Write `of: {next(iter(stock.ratios))}`."
         )
@@ -281,7 +281,7 @@ class ManagementProcedure:
                 gain = 1 if rule.gain is None else rule.gain
                 return self.status_quo * (lagged(rule.kind) / settings.get("target", 1)) ** gain
             case "piecewise":
-                index = lagged("ratio" if rule.of in _RATIOS else rule.indicator)
+                index = lagged("ratio" if rule.of in RATIOS else rule.indicator)
                 height = self._on_lines(index * settings.get("at_status_quo", 1))
                 if rule.sets == "harvest_rate":
                     return quota_at(height)
