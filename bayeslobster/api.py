@@ -484,6 +484,33 @@ def simulate(spec: SpecSource) -> Simulation:
     return simulation.simulate(_prepared(_bayesian(spec)))
 
 
+def import_assessment(kind: str, path: str | Path, out: str | Path) -> str:
+    """Turn another tool's assessment into a spec and its tables.
+
+    Parameters
+    ----------
+    kind : str
+        The tool: `gmacs`.
+    path : path
+        The folder with its input files.
+    out : path
+        The folder for `spec.yaml` and the tables. No file is replaced.
+
+    Returns
+    -------
+    str
+        What was translated exactly, and what was changed. An option that cannot be translated
+        raises `InputError`, and then nothing is written.
+
+    Examples
+    --------
+    >>> print(bl.import_assessment("gmacs", "king_crab", "imported"))
+    """
+    from bayeslobster.importers import registry as importers
+
+    return importers.import_assessment(kind, Path(path), Path(out))
+
+
 def prepare(
     kind: str,
     spec: str | Path | Mapping[str, Any],

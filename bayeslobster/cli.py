@@ -182,6 +182,18 @@ def prepare(
     _conclude(lines, out, converged=prepared.converged)
 
 
+@app.command("import")
+def import_(
+    kind: Annotated[str, typer.Argument(metavar="KIND", help="The tool: gmacs.")],
+    path: Annotated[Path, typer.Argument(metavar="PATH", help="The folder with gmacs.dat.")],
+    out: Out,
+) -> None:
+    """Turn another tool's assessment into a spec and its tables, and say what was changed."""
+    with _bad_input_exits():
+        _say(bl.import_assessment(kind, path, out))
+    _say(f"\nNext: bayeslobster run {out / 'spec.yaml'} --quick")
+
+
 @app.command()
 def run(
     spec: SpecPath,

@@ -146,6 +146,7 @@ priors:
 
 sampling:
   seed: 1
+  target_accept: 0.99 # At 0.9 and at 0.975 a few draws diverge, where the early selectivity is poorly known.
 
 management:
   horizon: 4

@@ -37,7 +37,7 @@ options:
   transfers: [{name: maturation, from_state: immature, to_state: mature, sex: female, per_year: true, curve: logistic}]
   fleets: {commercial: {selectivity: logistic}, illegal: {regulated: false}}
   sizes_of: caught
-  size_samples: {joint: true, sample_size: stated, weight: 100} # The table has shares. This puts up to 1,000 animals behind them.
+  size_samples: {joint: true, sample_size: stated}
   quantities:
     vulnerable_biomass: {selected_by: commercial, retained_by: commercial, as_in_last_season: true}
     spawning_biomass: {mature_females: true}

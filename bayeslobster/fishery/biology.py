@@ -1,7 +1,7 @@
 """Growth, weight and egg production, and the lengths found in each class of a population model."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.resources import files
 from typing import Annotated, Any, Literal
@@ -96,11 +96,27 @@ class Classes:
     legal_size: Floats
     moult_increment: float
     mass: Floats  # tonnes per animal
-    mature: Floats  # share of the node that is mature and female
+    mature: Floats  # share of the node that is mature and of the `spawning_sex`
     fecundity: Floats  # eggs of a mature female
     open_from: float = np.inf  # the length above which animals are not told apart
     states: tuple[str, ...] = ("",)
-    empty_groups: tuple[int, ...] = ()  # a state that one sex never reaches
+    empty_groups: tuple[int, ...] = ()  # a state that one sex never reaches, or a sex left out
+    spawning_sex: str = SEXES[FEMALE]
+    # From each of these seasons, [zone, sex, class] multiples of `mass`
+    mass_ratios: Mapping[int, Floats] = field(default_factory=dict)
+
+    def weight_period(self, season: int) -> int:
+        """The season whose weights hold in this one, or 0 if they never change."""
+        begun = [first for first in self.mass_ratios if first <= season]
+        return max(begun, default=min(self.mass_ratios, default=0))
+
+    def of_males_alone(self) -> "Classes":
+        """Their maturity takes the place of the females'. This must come before any states."""
+        return replace(self, mature=self.mature[:, ::-1], spawning_sex="male")
+
+    @property
+    def mass_stands_for_eggs(self) -> bool:
+        return self.spawning_sex != SEXES[FEMALE]
 
     @property
     def occupied(self) -> NDArray[np.bool_]:
@@ -113,7 +129,7 @@ class Classes:
 
     @property
     def eggs(self) -> Floats:
-        return self.mature * self.fecundity
+        return self.mature * (self.mass if self.mass_stands_for_eggs else self.fecundity)
 
     @property
     def sex_of_group(self) -> NDArray[np.intp]:
@@ -141,7 +157,7 @@ class Classes:
         classes = replace(self, states=tuple(states), **by_group)
         if not mature:
             return classes
-        is_mature = classes.among(SEXES[FEMALE], mature)[..., None]
+        is_mature = classes.among(self.spawning_sex, mature)[..., None]
         return replace(classes, mature=is_mature * np.ones(classes.length.shape))
 
     @property

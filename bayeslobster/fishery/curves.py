@@ -4,19 +4,20 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from bayeslobster._util.schema import Section
 
 
 class Curve(Section):
-    """It lies from 0 to 1. `processes.curves` has the equations."""
+    """It lies from 0 to 1, unless it is scaled. `processes.curves` has the equations."""
 
-    shape: Literal["logistic", "double_normal", "ramp", "free", "table"]
+    shape: Literal["logistic", "double_normal", "ramp", "gamma", "free", "table"]
     of: Literal["length", "age"] = "length"
     falling: bool = False  # one minus the shape
     at: Annotated[list[NonNegativeFloat], Field(min_length=1)] | None = None  # knots
     values: list[Annotated[float, Field(ge=0, le=1)]] | None = None  # at them
+    one_at: PositiveFloat | None = None  # it is divided by its height in the class nearest this
 
     @model_validator(mode="after")
     def _keys_of_its_shape(self) -> Self:

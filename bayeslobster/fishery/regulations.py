@@ -200,7 +200,7 @@ class _Fates:
 class RegulationSchedule:
     """The regulations in force over some seasons.
 
-    A block is a set of seasons in which the same rows are in force.
+    A block is a set of seasons in which the same rows are in force, and animals weigh the same.
     """
 
     rows: Sequence[Regulation]
@@ -214,11 +214,24 @@ class RegulationSchedule:
     @cached_property
     def _blocks(self) -> tuple[Any, Any]:
         """Which rows are in force, over [block, row], and each season's block."""
-        in_force = np.array(
-            [[True, *(row.in_force(season) for row in self.rows)] for season in self.seasons]
-        )
-        blocks, block_of_season = np.unique(in_force, axis=0, return_inverse=True)
-        return blocks[:, 1:], block_of_season.ravel()
+        by_season = [
+            [self.classes.weight_period(season), *(row.in_force(season) for row in self.rows)]
+            for season in self.seasons
+        ]
+        blocks, block_of_season = np.unique(by_season, axis=0, return_inverse=True)
+        return blocks[:, 1:] > 0, block_of_season.ravel()
+
+    @cached_property
+    def mass_ratio(self) -> Floats:
+        """Each block's weights over the classes' own. It broadcasts to
+        [block, step, zone, group, class].
+        """
+        classes = self.classes
+        if not classes.mass_ratios:
+            return np.ones((1, 1, 1, 1, 1))
+        _, firsts = np.unique(self.block_of_season, return_index=True)
+        ratios = [classes.mass_ratios[classes.weight_period(self.seasons[n])] for n in firsts]
+        return np.array(ratios)[:, None, :, classes.sex_of_group]
 
     @property
     def block_of_season(self) -> Any:
@@ -259,12 +272,13 @@ class RegulationSchedule:
     def retention(self) -> Retention:
         fates = self._fates
         mass = self.classes.mass
+        ratio = self.mass_ratio[:, :, None]
         return Retention(
             caught=self._by_step(fates.caught),
             kept=self._by_step(fates.kept),
-            landed=self._by_step(fates.kept * mass),
-            setose=self._by_step(fates.setose * mass),
-            oversize=self._by_step(fates.oversize * mass),
+            landed=self._by_step(fates.kept * mass) * ratio,
+            setose=self._by_step(fates.setose * mass) * ratio,
+            oversize=self._by_step(fates.oversize * mass) * ratio,
         )
 
     def retained(self, by_node: Floats) -> Floats:

@@ -134,4 +134,6 @@ def _element(variable: str, label: str, n: int, priors: Mapping[str, ResolvedPri
     spread = 1.0 if is_score else prior.linked_moments[1]
     if np.isfinite(prior.lower) and not is_score:
         spread = min(spread, _WIDEST_SPREAD)
+    if prior.stated_start is not None and np.isfinite(prior.lower):
+        spread = min(spread, _STATE_SPREAD)  # most of such a prior is no place to start
     return _Element(variable, parameter, name, True, is_variance, spread)

@@ -35,19 +35,27 @@ def reference_point(solve: Solver, point: str | float, amount: str) -> Reference
     def per_recruit(equilibria: Equilibria) -> Floats:
         return (equilibria[amount] / equilibria.get("recruits", 1))[..., -1]
 
-    def merit(fishing: Floats) -> Floats:
-        """[sample, level] It is greatest at the point."""
+    def measured(fishing: Floats) -> Floats:
+        """[sample, level] what is greatest at the point, or else the spawning ratio's excess."""
         equilibria = solve(fishing)
         if isinstance(point, str):
             return equilibria[_MAXIMISED[point]][..., -1]
-        return -((per_recruit(equilibria) / per_recruit(unfished) - point) ** 2)
+        return per_recruit(equilibria) / per_recruit(unfished) - point
 
-    best = merit(FISHING[None]).argmax(axis=1)
+    is_peak = isinstance(point, str)
+    coarse = measured(FISHING[None])
+    best = (coarse if is_peak else -np.abs(coarse)).argmax(axis=1)
     low = FISHING[np.maximum(best - 1, 0), None]
     high = FISHING[np.minimum(best + 1, len(FISHING) - 1), None]
-    fishing = low + (high - low) * _peak(merit(low + (high - low) * _CLOSER))[:, None]
+    closer = measured(low + (high - low) * _CLOSER)
+    fishing = low + (high - low) * (_peak(closer) if is_peak else _crossing(closer))[:, None]
     levels = {name: draws[:, 0] for name, draws in solve(fishing).items()}
     return ReferencePoint(levels, fishing[:, 0] < FISHING[-1] * (1 - 1e-9))
+
+
+def _crossing(excess: Floats) -> Floats:
+    """[sample] where along `_CLOSER` each row falls through 0, or else its end."""
+    return np.array([np.interp(0, -row, _CLOSER) for row in excess])
 
 
 def _peak(merits: Floats) -> Floats:

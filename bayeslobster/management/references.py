@@ -29,6 +29,7 @@ class References:
     quantities  what is held against each reference
     levels      of each that is stated, by zone
     baselines   of each that is a mean, weights on the fitted seasons
+    recruiting  of each equilibrium that has the recruitment of some seasons, those weights
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class References:
         self.quantities: dict[str, tuple[str, ...]] = {}
         self.levels: dict[str, dict[str, float]] = {}
         self.baselines: dict[str, Floats] = {}
+        self.recruiting: dict[str, Floats] = {}
         problems = Problems()
         for name, reference in written.items():
             location = document.place("management", "references", name)
@@ -74,7 +76,9 @@ class References:
                 self.levels[name] = {WHOLE_STOCK: reference.level[EVERY]}  # an amount is a total
         if reference.seasons:
             self.baselines[name] = season_weights(stock, reference.seasons, location)
-        if reference.spawning_ratio and not stock.has_sizes:
+        if reference.recruits_of:
+            self.recruiting[name] = season_weights(stock, reference.recruits_of, location)
+        if (reference.spawning_ratio or reference.recruits_of) and not stock.has_sizes:
             raise InputError(f"{location}: this model has no eggs per recruit. Use `b_over_k`.")
 
     @property
@@ -102,6 +106,9 @@ class References:
                 whole = np.einsum("ntz,t->nz", past, self.baselines[name])
             else:
                 whole = point(name).levels[quantity]
+            if name in self.recruiting:
+                recruits = fitted("recruits")[..., -1] @ self.recruiting[name]
+                whole = whole * (recruits / point(name).levels["recruits"][:, -1])[:, None]
             # A quantity of some areas is 0 in the other zones.
             has_level = (whole > 0).any(axis=0)
             fraction = self.written[name].fraction or 1
@@ -116,11 +123,14 @@ class References:
         share = f"{100 * (reference.fraction or 1):g}% of its"
         if reference.seasons:
             return f"{share} mean in {reference.seasons[0]} to {reference.seasons[1]}"
+        point = f"equilibrium at {str(reference.at).upper()}"
         if reference.spawning_ratio:
-            return f"{share} equilibrium at a spawning ratio of {reference.spawning_ratio:g}"
-        if reference.at == "unfished":
-            return f"{share} unfished equilibrium"
-        return f"{share} equilibrium at {str(reference.at).upper()}"
+            point = f"equilibrium at a spawning ratio of {reference.spawning_ratio:g}"
+        elif reference.at == "unfished":
+            point = "unfished equilibrium"
+        if span := reference.recruits_of:
+            point += f" with the recruitment of {span[0]} to {span[1]}"
+        return f"{share} {point}"
 
     def measures(self, name: str) -> str:
         """The amount behind a reference. Only those of one amount can be compared."""

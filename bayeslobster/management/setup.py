@@ -113,7 +113,7 @@ class ManagementSetup:
         if management.attribution and not stock.can_replay:
             problems.append(
                 f"{document.place('management', 'attribution')}: history cannot be run again "
-                "through seasons that are one step. Remove it, or `single_step_until`."
+                "through seasons that are one step, or weights that change. Remove it, or those."
             )
         planner = self.planner(stock.conditioning_series)
         for name, strategy in [("", Strategy()), *management.strategies.items()]:

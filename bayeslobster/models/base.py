@@ -121,7 +121,7 @@ class FreeParameter:
             if any(resolved.free):
                 domain = resolved.parameter.domain
                 free = resolved.shaped(resolved.free) > 0
-                start = resolved.median
+                start = resolved.start
                 lower = np.where(free, domain.lower, start)
                 upper = np.where(free, domain.upper, start)
                 unknowns[name] = cls(resolved.dims, start, lower, upper, domain.ends)

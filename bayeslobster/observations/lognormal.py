@@ -26,6 +26,8 @@ class Lognormal(ObservationModel):
     A zero is a value somewhere below `limit`.
     """
 
+    error_by_series: bool = False  # whether `error` has a value for each catchability
+
     @cached_property
     def limit(self) -> Floats:
         """0 in a series without zeros.
@@ -93,7 +95,8 @@ class Lognormal(ObservationModel):
 
     def sd(self, values: Values) -> Array:
         error = values.get(f"{self.name}.error", np.zeros(()))
-        return namespace(error).sqrt(self.log_variance + error[..., None] ** 2)
+        by_row = error[..., self.catchability_of_row] if self.error_by_series else error[..., None]
+        return namespace(error).sqrt(self.log_variance + by_row**2)
 
     def observe(self, expected: Array, values: Values) -> None:
         import pymc as pm

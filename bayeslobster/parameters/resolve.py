@@ -64,6 +64,12 @@ class ResolvedPrior:
         return self.shaped([distribution.quantile(0.5) for distribution in self.distributions])
 
     @property
+    def start(self) -> Floats:
+        """Where a search begins: the median, unless the prior says otherwise."""
+        stated = self.shaped([d.stated_start is not None for d in self.distributions]) > 0
+        return np.where(stated, self.shaped([d.start for d in self.distributions]), self.median)
+
+    @property
     def dims(self) -> tuple[str, ...]:
         return (self.parameter.dim,) if self.parameter.dim else ()
 
@@ -150,6 +156,8 @@ def _check_domain(prior: Prior, domain: Domain, place: str) -> None:
             f"{place}: `from_fit` cannot be used here. Write a distribution or a number."
         )
     distribution = prior.resolve()
+    if prior.start is not None and not domain.lower < prior.start < domain.upper:
+        raise InputError(f"{place}: its `start` is impossible. It must be {domain.words}.")
     if distribution.family == "empirical":
         quantiles = distribution.arguments
         if not domain.lower < min(quantiles) < max(quantiles) < domain.upper:

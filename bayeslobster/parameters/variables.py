@@ -136,7 +136,7 @@ def _variable(
 ) -> Array:
     first = distributions[0]
     arguments = _arguments(name, distributions, vector=vector, as_data=as_data)
-    start = np.array([d.quantile(0.5) for d in distributions]).reshape(-1 if vector else ())
+    start = np.array([d.start for d in distributions]).reshape(-1 if vector else ())
     if first.family == "normal" and math.isfinite(first.lower):
         upper = first.upper if math.isfinite(first.upper) else None
         return pm.TruncatedNormal(

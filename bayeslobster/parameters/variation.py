@@ -10,7 +10,7 @@ grid, and need not know how it varies.
 """
 
 import zlib
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from bayeslobster._util.arrays import Array, Floats, Ints, Values, namespace
 from bayeslobster.errors import Problems, suggest
 from bayeslobster.parameters.declaration import Parameter
 from bayeslobster.parameters.resolve import ResolvedPrior
-from bayeslobster.parameters.terms import BASELINE, Axes, Grid, Term, TermMaker
+from bayeslobster.parameters.terms import Axes, Grid, Term, TermMaker
 from bayeslobster.spec.spec import Spec
 from bayeslobster.spec.variation import Future
 from bayeslobster.tables.covariates import Covariates
@@ -28,6 +28,8 @@ from bayeslobster.tables.covariates import Covariates
 _SHOWN = 3  # names in a caution
 STEP_LENGTHS = "lengths of the steps"
 """Stands among the parameters of a process that differs in the seasons that are one step."""
+MORTALITY_SHARES = "shares of natural mortality"
+"""Likewise, for the steps' shares of a season's natural deaths."""
 
 
 class Periods(NamedTuple):
@@ -48,7 +50,8 @@ class Variations:
 
     def __init__(self, varying: Mapping[str, Varying] | None = None) -> None:
         self.varying = dict(varying or {})
-        self.single_step_until = BASELINE  # the last of any seasons that are one step
+        # Inputs that differ by season. Each gives a key, which is equal in seasons that are alike.
+        self.known: dict[str, Callable[[int], Hashable]] = {}
         self._periods: dict[object, Periods] = {}
 
     @classmethod
@@ -136,14 +139,11 @@ class Variations:
 
     def differ(self, names: Collection[str], axis: str) -> bool:
         """Whether any of these parameters differs by an axis, or by `season`."""
-        if axis == "season" and self._last_single_step(names) > BASELINE:
+        if axis == "season" and self.known.keys() & names:
             return True
         return any(
             term.in_time if axis == "season" else axis in term.axes for term in self.terms(names)
         )
-
-    def _last_single_step(self, names: Collection[str]) -> int:
-        return self.single_step_until if STEP_LENGTHS in names else BASELINE
 
     def periods(
         self, names: Collection[str], seasons: Sequence[int], draws: Values | None = None
@@ -164,8 +164,8 @@ class Variations:
             return future[:, :, min(ahead, future.shape[2] - 1)].tobytes()
 
         def of_all_terms(season: int) -> object:
-            is_single_step = BASELINE < season <= self._last_single_step(names)
-            return is_single_step, *(signature(term, season) for term in terms)
+            of_inputs = tuple(key(season) for name, key in self.known.items() if name in names)
+            return of_inputs, *(signature(term, season) for term in terms)
 
         first_seen: dict[object, int] = {}
         firsts = [first_seen.setdefault(of_all_terms(year), n) for n, year in enumerate(seasons)]

@@ -46,10 +46,14 @@ def _partition(fishery: Fishery) -> str:
     parts = [f"{areas} {fishery.areas.dim}{'s' * (areas > 1)}"]
     if states := fishery.options.states:
         parts.append(f"{len(states)} states ({', '.join(states)})")
-    parts += ["2 sexes", f"{classes} classes of {structure.dim}"]
+    parts += [
+        "2 sexes" if len(structure.sexes) > 1 else f"{structure.sexes[0]}s alone",
+        f"{classes} classes of {structure.dim}",
+    ]
+    cells = np.prod(structure.shape) * len(structure.sexes) // 2
     steps = fishery.calendar.steps
     return (
-        f"{' x '.join(parts)} = {np.prod(structure.shape):,} cells, over {len(fishery.seasons)} "
+        f"{' x '.join(parts)} = {cells:,} cells, over {len(fishery.seasons)} "
         f"seasons of {steps} step{'s' * (steps > 1)}"
     )
 

@@ -27,6 +27,7 @@ from bayeslobster.population.stock import Projector, Stock
 from bayeslobster.population.stock_recruit import EFFECT, FittedCurve
 from bayeslobster.population.structure import Structure
 from bayeslobster.population.summaries import StockSummary
+from bayeslobster.population.uncertain_catch import UncertainCatch
 from bayeslobster.processes import recruitment, settlement_scenarios
 from bayeslobster.processes.catchability import relative_catchability, varying_catchability
 from bayeslobster.spec.management import Scenario
@@ -44,6 +45,13 @@ SPIN_UP_SEASONS = 3
 """Seasons run before the first, at its fishing, so that the youngest animals start with their own
 recruitments.
 """
+
+
+def in_mature_biomass(text: str) -> str:
+    """Words on eggs, for a stock of males alone."""
+    for of_eggs, of_mass in (("egg production", "mature biomass"), ("egg ratio", "biomass ratio")):
+        text = text.replace(of_eggs, of_mass).replace(of_eggs.capitalize(), of_mass.capitalize())
+    return text
 
 
 class Fishery(Stock):
@@ -85,7 +93,9 @@ class Fishery(Stock):
         self.spawning_step = self.calendar.step_of(
             day_of_year(spec.biology.spawning_day or spec.season_start)
         )
-        self.structure = structure(spec, options, tables, self.calendar, areas)
+        self.structure = structure(spec, options, tables, self.calendar, areas, self.seasons[-1])
+        if self.structure.classes.mass_stands_for_eggs:
+            self.words = {name: in_mature_biomass(word) for name, word in self.words.items()}
         self.fleets = Fleets.of(options.fleets)
         self.gear = Gear(self.structure, self.fleets)
         self.past_regulations = self.regulation_schedule(self.seasons)
@@ -95,7 +105,8 @@ class Fishery(Stock):
         self.rules = areas.rules(self.past_regulations, self.structure.own)
         self.named = Quantities.of(options.quantities, areas, spec, self.rules)
         conditioning = options.conditioning or ("effort" if "effort" in tables else "catch")
-        self.catch_conditioned = conditioning == "catch"
+        self.catch_conditioned = conditioning != "effort"
+        self.uncertain_catch = UncertainCatch(self) if conditioning == "catch_with_error" else None
         self.catch_by_step = (
             structure.by_step
             and not self.catch_conditioned
@@ -104,10 +115,13 @@ class Fishery(Stock):
         self.structure.single_step.check(
             spec, self.seasons, catch_conditioned=self.catch_conditioned
         )
-        self.can_replay = not self.structure.single_step
+        self.can_replay = not (self.structure.single_step or self.structure.classes.mass_ratios)
         self._read_removals()
         self.start = Start(self)
         self.recorded_catch = areas.total(self.area_catch, 2)
+        if self.uncertain_catch:  # the model's own landings stand for those that were guessed
+            guessed = self.uncertain_catch.guessed.query(f"f == {COMMERCIAL}")
+            self.recorded_catch[guessed["t"], :, areas.zone[guessed["z"]], COMMERCIAL] = np.nan
         self.conditioning_series = areas.total(self.area_conditioning_series, 2)
 
         self.puerulus = None
@@ -147,7 +161,8 @@ class Fishery(Stock):
         )
         with problems.gather():
             conditioned_fleets = fleets if self.catch_conditioned else fleets[1:]
-            catch = by_step(self.located["catch"], "catch", must_be_known=conditioned_fleets)
+            table = self.uncertain_catch.rough if self.uncertain_catch else self.located["catch"]
+            catch = by_step(table, "catch", must_be_known=conditioned_fleets)
             single_step = self.structure.single_step
             self.area_catch: Floats = single_step.merged(catch, self.seasons, self.calendar.steps)
         self.recorded_effort = None
@@ -428,6 +443,8 @@ class Fishery(Stock):
         catch = np.pad(self.area_catch, [(SPIN_UP_SEASONS, 0), (0, 0), (0, 0), (0, 0)])
         is_commercial = np.arange(len(self.fleets)) == COMMERCIAL
         f_or_catch = xp.where(is_commercial, commercial[..., None], np.nan_to_num(catch))
+        if self.uncertain_catch:
+            f_or_catch = f_or_catch * self.uncertain_catch.multiples(values)
 
         vital_rates = self.structure.vital_rates(values, population.seasons)
         gear = population.selectivity(values)
@@ -438,5 +455,5 @@ class Fishery(Stock):
             initial_deaths = initial_deaths + population.first_deaths(gear, of_others)
         initial = population.equilibrium(vital_rates, values["median_recruits"], initial_deaths)
         if population.idle_seasons:
-            initial = initial * values[INITIAL_RATIO]
+            initial = initial * self.structure.in_every_cell(values[INITIAL_RATIO])
         return population.run(vital_rates, gear, initial, recruits, f_or_catch, abundance_offset)

@@ -1,14 +1,15 @@
 """What a size model's growth curves share: their strata, and when in the year animals grow."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from bayeslobster._util.arrays import Array, Floats, Ints, Values
+from bayeslobster._util.arrays import Array, Floats, Ints, Values, namespace
 from bayeslobster.errors import InputError
+from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.calendar import DAYS
 from bayeslobster.parameters.declaration import Parameter
 from bayeslobster.parameters.resolve import ResolvedPrior
@@ -112,6 +113,17 @@ class GrowthOnCurves(ABC):
         return {
             name: (apply(name, values[name][:, None], values, grid) * every_stratum).ravel()
             for name in self.by_area
+        }
+
+    def _by_group(self, values: Values, periods: Ints, names: Iterable[str]) -> dict[str, Array]:
+        """Each `SEX.name` over the strata and sexes. An absent sex has the other's."""
+        by_stratum = self._by_stratum(values, periods)
+        xp = namespace(*by_stratum.values())
+        present = self.sizes.sexes
+        sexes = [sex if sex in present else present[0] for sex in SEXES]
+        return {
+            name: xp.stack([by_stratum[f"{sex}.{name}"] for sex in sexes], axis=1).ravel()
+            for name in names
         }
 
     def configure(self, priors: Mapping[str, ResolvedPrior]) -> None:

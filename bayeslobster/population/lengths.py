@@ -22,7 +22,8 @@ from bayeslobster.parameters.declaration import (
 )
 from bayeslobster.parameters.resolve import ResolvedPrior
 from bayeslobster.parameters.terms import BASELINE, Axes
-from bayeslobster.parameters.variation import Variations
+from bayeslobster.parameters.variation import MORTALITY_SHARES, Variations
+from bayeslobster.population import mortality_shares
 from bayeslobster.population.areas import Areas
 from bayeslobster.population.structure import RateIndex, Structure, VitalRates
 from bayeslobster.population.transitions import growth_for
@@ -62,8 +63,9 @@ class Sizes(Structure):
         tables: Mapping[str, Data],
         calendar: Calendar,
         areas: Areas,
+        last_season: int,
     ) -> None:
-        super().__init__(spec, options, tables, calendar, areas)
+        super().__init__(spec, options, tables, calendar, areas, last_season)
         legal = every_zone(
             spec.biology.legal_size, areas.zones, spec.place("biology", "legal_size")
         )
@@ -78,19 +80,30 @@ class Sizes(Structure):
         own = self.own
         if not own.eggs.any(axis=(1, 2, 3)).all():
             raise InputError(
-                f"{spec.place('biology', 'maturity_size')}: no female lays eggs, as none of the "
-                "classes is mature. Give this key, in mm and below the largest class."
+                f"{spec.place('biology', 'maturity_size')}: no {own.spawning_sex} breeds, as none "
+                "of the classes is mature. Give this key, in mm and below the largest class."
             )
         first_legal = np.minimum(
             np.searchsorted(self.midpoints, self.legal_size), len(self.labels) - 1
         )
-        self.landed_mass = own.mean(own.mass).mean(axis=1)[np.arange(len(first_legal)), first_legal]
+        mass = own.mean(own.mass)[:, self._is_of_its_sexes].mean(axis=1)
+        self.landed_mass = mass[np.arange(len(first_legal)), first_legal]
         self.large_between = low, high = options.large_between or _LARGE * self.unit
         self.large = np.clip((self.midpoints - low) / (high - low), 0, 1)
         self.recruit_sizes = options.recruit_sizes or [edges[0], edges[0] + _RECRUITS * self.unit]
         self.entry_years = max(6.5 * (1 - np.mean(self.recruit_sizes) / self.unit), 0)
         self._by_step, self._by_class = self._entry()
         self.growth = growth_for(self, tables)
+        self.mortality_shares = None
+        if data := tables.get(mortality_shares.NAME):
+            if options.seasonal_mortality:
+                raise InputError(
+                    f"{spec.place('options', 'seasonal_mortality')}: the table "
+                    f"{mortality_shares.NAME} says when animals die. Remove one of them."
+                )
+            self.mortality_shares = mortality_shares.MortalityShares.of(
+                data, calendar, steps_given=spec.steps is not None
+            )
 
     def unused_biology(self, priors: Mapping[str, ResolvedPrior]) -> list[str]:
         unused = [*super().unused_biology(priors), "entry_length", "moult_increment", "length_cv"]
@@ -101,6 +114,11 @@ class Sizes(Structure):
     @property
     def unit(self) -> float:
         return float(self.legal_size.min())
+
+    @property
+    def _is_of_its_sexes(self) -> Array:
+        """[group]"""
+        return np.isin(np.array(SEXES)[self.own.sex_of_group], self.sexes)
 
     def _edges(self) -> Floats:
         """By default the legal size is an edge."""
@@ -175,15 +193,23 @@ class Sizes(Structure):
         place = self.spec.place("options", "recruit_curve")
         return written and self.curve("recruit_curve", written, typical, place)
 
+    @cached_property
+    def _moult_curve(self) -> NamedCurve | None:
+        written = self.options.moult_curve
+        return written and self.curve(
+            "moult_curve", written, 1, self.spec.place("options", "moult_curve")
+        )
+
     def recruit_distribution(self, values: Values) -> Array:
-        """Half are of each sex, and their density at a length is in proportion to any curve."""
+        """The sexes have equal shares, and their density at a length is in proportion to any curve."""
         by_class = self._by_class * np.ones(self.shape)
         if self._recruit_curve:
             grid = self.grid(season=np.array(BASELINE))
             by_class = by_class * (self._recruit_curve.at(values, self.variations, grid) + 1e-300)
             by_class = by_class / by_class.sum(axis=-1, keepdims=True)
-        in_first_state = self.classes.among(states=self.classes.states[:1]) / len(SEXES)
-        entering = in_first_state * self.has_recruits[:, None, None]
+        in_first_state = self.classes.among(states=self.classes.states[:1])
+        by_group = in_first_state * self._is_of_its_sexes[:, None] / len(self.sexes)
+        entering = by_group * self.has_recruits[:, None, None]
         return self._by_step[:, None] * (by_class * entering).ravel()
 
     def entry_multiples(self, seasons: Sequence[int]) -> Floats:
@@ -212,8 +238,8 @@ class Sizes(Structure):
         if self.options.seasonal_mortality:
             meaning = "Natural mortality on its special days, relative to the others"
             declared["seasonal_mortality_ratio"] = Parameter(meaning, POSITIVE, lognormal(1.7, 0.2))
-        if self._recruit_curve:
-            declared |= self._recruit_curve.parameters()
+        for curve in filter(None, [self._recruit_curve, self._moult_curve]):
+            declared |= curve.parameters()
         return declared | self.growth.parameters() | super().parameters()
 
     def survey_parameters(self) -> dict[str, Parameter]:
@@ -236,11 +262,16 @@ class Sizes(Structure):
         return curve.can_vary(self.axes("zone", "area", "sex")) if curve else {}
 
     def growth_can_vary(self) -> dict[str, Axes]:
-        return self.growth.can_vary()
+        axes = self.axes("zone", "area", "sex", "state")
+        return self.growth.can_vary() | (
+            self._moult_curve.can_vary(axes) if self._moult_curve else {}
+        )
 
     def configure(self, priors: Mapping[str, ResolvedPrior], variations: Variations) -> None:
         super().configure(priors, variations)
         self.growth.configure(priors)
+        if (shares := self.mortality_shares) and np.ptp(shares.shares, axis=0).any():
+            variations.known[MORTALITY_SHARES] = lambda season: shares.in_seasons(season).tobytes()
         if variations.differ(self._of_recruit_curve, "season"):
             raise InputError(
                 f"{self.spec.place('varies')}: the sizes of recruits can differ by zone, area and "
@@ -267,17 +298,37 @@ class Sizes(Structure):
         days = self.calendar.window(window.from_day, window.to_day)
         return np.bincount(self.calendar.step_of_day, days) / len(days)
 
-    def years_at_risk(self, values: Values) -> Array:
+    def years_at_risk(self, values: Values, periods: Ints) -> Array:
+        if self.mortality_shares:
+            return self.mortality_shares.in_seasons(periods)
         if not self.options.seasonal_mortality:
             return self.calendar.durations
         ratio = values["seasonal_mortality_ratio"]
         return years_at_risk(self.calendar.durations, ratio, self._special_years)
 
     def growth_matrices(self, values: Values, periods: Ints) -> Array:
+        """With m for the share that moults, m x the increments' shares, and the rest stay."""
+        matrices = self._increment_matrices(values, periods)
+        if not self._moult_curve:
+            return matrices
+        grid = self.grid(season=periods[:, None, None])
+        moulting = self._moult_curve.at(values, self.variations, grid)
+        moulting = moulting * np.ones((len(periods), 1, 1, *self.shape))
+        by_period = (
+            int(self.growth_of.max()) + 1,
+            self.growth.band_count,
+            int(np.prod(self.shape)),
+        )
+        moulting = moulting.reshape((len(periods), 1, 1, by_period[-1]))
+        staying = (np.arange(self.growth.band_count) == self.bands_down)[:, None]
+        matrices = moulting * matrices.reshape((-1, *by_period)) + (1 - moulting) * staying
+        return matrices.reshape((len(periods) * by_period[0], *by_period[1:]))
+
+    def _increment_matrices(self, values: Values, periods: Ints) -> Array:
         """States that grow alike share one calculation."""
         matrices = self.growth.matrices(values, periods)
         areas, groups, classes = self.shape
-        if groups == len(SEXES) or self.variations.differ(self.growth_can_vary(), "state"):
+        if groups == len(SEXES) or self.variations.differ(self.growth.can_vary(), "state"):
             return matrices
         by_sex = np.arange(areas * len(SEXES) * classes).reshape(areas, len(SEXES), classes)
         return matrices[..., by_sex[:, self.classes.sex_of_group].ravel()]
@@ -328,6 +379,13 @@ class Sizes(Structure):
             f"{'' if commercial and commercial.selectivity else of_pots}."
         )
         yield self.growth.note
+        if self._moult_curve:
+            yield f"The share that moults follows a {self.options.moult_curve}."
+        if self.own.mass_stands_for_eggs:
+            yield (
+                "There are males alone, so their mature biomass in tonnes stands for egg "
+                "production, in `eggs` and in each egg ratio."
+            )
 
     def cautions(self, priors: Mapping[str, ResolvedPrior]) -> Iterator[str]:
         yield from self.growth.cautions(priors)

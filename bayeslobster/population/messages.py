@@ -19,10 +19,11 @@ def notes(fishery: Fishery) -> list[str]:
     zoned = len(fishery.zones) > 1
     zone_list = f"Zones: {', '.join(fishery.zones)}. " if zoned else ""
     conditioned_on = "catch" if fishery.catch_conditioned else "effort"
+    counted = "Mature males" if fishery.structure.classes.mass_stands_for_eggs else "Eggs"
     messages = [
         f"{zone_list}Seasons: {fishery.seasons[0]} to {fishery.seasons[-1]}, in steps that begin "
         f"on {', '.join(steps)}.",
-        f"The commercial fleet is conditioned on {conditioned_on}. Eggs are counted on "
+        f"The commercial fleet is conditioned on {conditioned_on}. {counted} are counted on "
         f"{steps[fishery.spawning_step]}.",
     ]
     if areas.dim == "area":

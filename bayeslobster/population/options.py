@@ -42,6 +42,7 @@ class Index(Section):
     """How the series of one table observe the stock."""
 
     power: bool = False  # whether an index is a power of what it measures
+    error_by_series: bool = False  # whether each catchability's rows have their own extra error
     # Each list names series that have one catchability
     share_catchability: list[Annotated[list[str], Field(min_length=2)]] = []
     errors: OneOrMore[Variation] = []  # beside those that are independent

@@ -10,7 +10,6 @@ from itertools import product
 import numpy as np
 
 from bayeslobster._util.arrays import Array, Floats
-from bayeslobster.fishery.biology import SEXES
 from bayeslobster.parameters.declaration import (
     BELOW_ONE,
     CREEP,
@@ -145,7 +144,9 @@ def _of_start(fishery: Fishery) -> dict[str, Parameter]:
     if fishery.options.start != "free":
         return {}
     structure = fishery.structure
-    cells = product(fishery.areas.names, structure.classes.states, SEXES, structure.labels)
+    cells = product(
+        fishery.areas.names, structure.classes.states, structure.sexes, structure.labels
+    )
     labels = [", ".join(filter(None, [*names, f"{size:g}"])) for *names, size in cells]
     meaning = "Numbers in the first season, over those of the unfished equilibrium"
     return {INITIAL_RATIO: Parameter(meaning, POSITIVE, lognormal(0.5, 1.5), "cell", labels)}
@@ -194,9 +195,11 @@ def _of_indices(observations: Observations) -> dict[str, Parameter]:
             declared |= index.parameters()
         if not observed.is_conditioning:
             meaning = f"Log sd of {observed.title.lower()} beyond its stated cv"
-            declared[f"{name}.error"] = Parameter(
-                meaning, NOT_NEGATIVE, lognormal(_ERRORS[name], 0.5)
-            )
+            error = Parameter(meaning, NOT_NEGATIVE, lognormal(_ERRORS[name], 0.5))
+            if observed.error_by_series:
+                like = declared[f"{name}.catchability"]
+                error = replace(error, dim=like.dim, labels=like.labels, zones=like.zones)
+            declared[f"{name}.error"] = error
     return declared
 
 

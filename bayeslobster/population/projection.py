@@ -115,7 +115,7 @@ class PopulationProjector(Projector):
     @cached_property
     def _status_summaries(self) -> Floats:
         """[(eggs, legal mass), cell]"""
-        summaries = status_summaries(self.fishery.rules, self.fishery.structure)
+        summaries = status_summaries(self.fishery.named.last_rules, self.fishery.structure)
         return np.stack([summary.summary_coefficients[0].ravel() for summary in summaries.values()])
 
     def _population(self, plan: CompiledStrategy) -> Population:

@@ -41,6 +41,7 @@ class Quantity(Section):
     state: OneOrMore[str] | None = None
     area: OneOrMore[str] | None = None
     mature_females: bool = False
+    mature: bool = False  # in a model of one sex
     minimum_size: PositiveFloat | None = None
     maximum_size: PositiveFloat | None = None
     selected_by: str | None = None  # a fleet
@@ -59,7 +60,9 @@ class Quantity(Section):
         return self
 
     def __str__(self) -> str:
-        animals = "mature females" if self.mature_females else f"{self.sex or 'animal'}s"
+        animals = f"{'mature ' * self.mature}{self.sex or 'animal'}s"
+        if self.mature_females:
+            animals = "mature females"
         parts = [
             f"{'numbers' if self.unit == 'animals' else self.unit} of {animals}",
             self.state and f"that are {' or '.join(self.state)}",
@@ -136,9 +139,14 @@ class Quantities:
             steps = slice(self.step(name), quantity.step)
         by_node = self._by_node(quantity, rules, place)
         at_start = not quantity.mean_over_step
+        is_mass = quantity.unit == "tonnes" or (
+            quantity.unit == "eggs" and rules.classes.mass_stands_for_eggs
+        )
+        ratio = rules.mass_ratio**is_mass
         if retained_by is None:
-            return StockSummary.of(rules.classes.mean(by_node), seen, at_start=at_start)
-        return StockSummary(rules.retained(by_node)[:, :, steps, retained_by], seen, at_start)
+            return StockSummary.of(rules.classes.mean(by_node) * ratio, seen, at_start=at_start)
+        retained = rules.retained(by_node)[:, :, steps, retained_by]
+        return StockSummary(retained * ratio, seen, at_start)
 
     def _by_node(self, quantity: Quantity, rules: RegulationSchedule, place: str) -> Floats:
         """[area, group, class, node] what an animal adds."""
@@ -159,5 +167,12 @@ class Quantities:
         if quantity.unit == "eggs":
             return np.asarray(counted * classes.eggs)
         if quantity.mature_females:
+            counted = counted * classes.mature * classes.among("female")[..., None]
+        elif quantity.mature:
+            if counted[:, classes.among(classes.spawning_sex)[:, 0] == 0].any():
+                raise InputError(
+                    f"{place}: with two sexes, the model knows only the females' maturity. Use "
+                    "`mature_females`, or give males a `minimum_size` or a `state`."
+                )
             counted = counted * classes.mature
         return np.asarray(counted * classes.mass if quantity.unit == "tonnes" else counted)

@@ -35,7 +35,7 @@ class SchnuteGrowth(GrowthOnCurves):
             f"{sex}.{name}": replace(
                 by_area(meaning, POSITIVE, prior), similarity="growth_similarity"
             )
-            for sex in SEXES
+            for sex in self.sizes.sexes
             for name, (meaning, prior) in schnute.priors(self.lengths).items()
         }
 
@@ -62,12 +62,7 @@ class SchnuteGrowth(GrowthOnCurves):
 
     def _curves(self, values: Values, periods: Ints) -> schnute.Schnute:
         """Its groups are each stratum's sexes."""
-        by_stratum = self._by_stratum(values, periods)
-        xp = namespace(*by_stratum.values())
-        by_group = {
-            name: xp.stack([by_stratum[f"{sex}.{name}"] for sex in SEXES], axis=1).ravel()
-            for name in schnute.priors(self.lengths)
-        }
+        by_group = self._by_group(values, periods, schnute.priors(self.lengths))
         return schnute.Schnute(by_group, self.lengths)
 
     def matrices(self, values: Values, periods: Ints) -> Array:

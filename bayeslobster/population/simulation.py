@@ -24,7 +24,7 @@ def simulated_tables(
             frame = data.frame.drop(columns=["season", "step"])
         else:
             frame = data.frame.copy()
-        if name == "catch":
+        if name == "catch" and not fishery.uncertain_catch:
             frame["catch"] = _catch(observations, drawn[name], expected[name])
         elif name in observations.sets:
             rows = observations.sets[name].rows

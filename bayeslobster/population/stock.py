@@ -61,7 +61,7 @@ class Stock(ABC):
     # Of a ratio that cannot see a change in recruitment, the form that is judged under a scenario
     # for settlement.
     scenario_ratios: ClassVar[Mapping[str, str]] = {}
-    words: ClassVar[Mapping[str, str]]  # for the amount, and each of those
+    words: Mapping[str, str]  # for the amount, and each of those
     has_sizes: ClassVar[bool] = True
 
     fleets: Fleets = USUAL_FLEETS

@@ -14,12 +14,13 @@ import numpy as np
 from bayeslobster._util.arrays import Array, Floats, Ints, Values
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.biology import SEXES, Classes
+from bayeslobster.fishery.borrowed import biology_keys
 from bayeslobster.fishery.calendar import Calendar
 from bayeslobster.fishery.curves import Curve
 from bayeslobster.parameters.declaration import POSITIVE, Parameter, lognormal
 from bayeslobster.parameters.resolve import ResolvedPrior
 from bayeslobster.parameters.terms import BASELINE, Axes
-from bayeslobster.parameters.variation import STEP_LENGTHS, Variations
+from bayeslobster.parameters.variation import MORTALITY_SHARES, STEP_LENGTHS, Variations
 from bayeslobster.population import at_length
 from bayeslobster.population.areas import Areas
 from bayeslobster.population.single_step import KEY, SingleStep
@@ -73,7 +74,13 @@ class Structure(ABC):
     entry_years: float  # roughly, from recruitment to legal size
 
     def __init__(
-        self, spec: Spec, options: Any, tables: Mapping[str, Data], calendar: Calendar, areas: Areas
+        self,
+        spec: Spec,
+        options: Any,
+        tables: Mapping[str, Data],
+        calendar: Calendar,
+        areas: Areas,
+        last_season: int,
     ) -> None:
         self.spec = spec
         self.options = options
@@ -81,7 +88,10 @@ class Structure(ABC):
         self.areas = areas
         self.variations = Variations()
         self.single_step = SingleStep(getattr(options, KEY, None) or BASELINE)
+        only_sex = getattr(options, "only_sex", None)
+        self.sexes: Sequence[str] = [only_sex] if only_sex else SEXES  # that recruits are of
         self._at_length = tables.get(at_length.NAME)
+        self._last_season = last_season
 
     def completed(self, classes: Classes) -> tuple[Classes, Classes]:
         """By zone and by area, with any table's weights, maturity and fecundity, and the states."""
@@ -93,19 +103,29 @@ class Structure(ABC):
             )
         empty = tuple(
             group
-            for group, (state, sex) in enumerate(product(options.states, SEXES))
-            if state not in states_reached(options.states, options.transfers, sex)
+            for group, (state, sex) in enumerate(product(options.states or [""], SEXES))
+            if sex not in self.sexes
+            or (state and state not in states_reached(options.states, options.transfers, sex))
+        )
+        if "female" not in self.sexes:
+            classes = classes.of_males_alone()
+        with_table = at_length.with_table(
+            classes, self._at_length, self.areas, self.sexes, self._last_season
         )
         by_zone, by_area = (
             replace(each.with_states(options.states, options.mature_states), empty_groups=empty)
-            for each in at_length.with_table(classes, self._at_length, self.areas)
+            for each in with_table
         )
         return by_zone, by_area
 
     def unused_biology(self, priors: Mapping[str, ResolvedPrior]) -> list[str]:
-        """How the keys of `biology` end, for which something else stands."""
+        """The keys of `biology`, whole or after a sex, for which something else stands."""
         columns = self._at_length.frame if self._at_length else ()
         unused = [key for column in columns for key in at_length.REPLACES.get(column, ())]
+        left_out = [sex for sex in SEXES if sex not in self.sexes]
+        unused += [key for key in biology_keys() if key.partition(".")[0] in left_out]
+        if self.classes.mass_stands_for_eggs:
+            unused += at_length.REPLACES["fecundity"]
         return unused + ["maturity_size"] * bool(self.options.mature_states)
 
     @property
@@ -127,6 +147,14 @@ class Structure(ABC):
     def has_recruits(self) -> Array:
         """[area] whether recruits enter it. The others are stocked by moves alone."""
         return np.ones(len(self.areas.names), bool)
+
+    def in_every_cell(self, of_its_sexes: Array) -> Array:
+        """[cell] from a vector over the areas, states, `sexes` and classes."""
+        if len(self.sexes) == len(SEXES):
+            return of_its_sexes
+        areas, groups, classes = self.shape
+        places = np.arange(areas * groups // len(SEXES) * classes).reshape(-1, 1, classes)
+        return of_its_sexes[places.repeat(len(SEXES), axis=1).ravel()]
 
     @cached_property
     def transfers(self) -> Transfers:
@@ -158,8 +186,13 @@ class Structure(ABC):
 
     def curve(self, name: str, written: Curve, typical: float, place: str) -> NamedCurve:
         """`typical` is about where a curve of length rises, as a multiple of the legal size."""
+        if written.one_at and not name.endswith(".selectivity"):
+            raise InputError(
+                f"{place}: this is a share, and `one_at` may take it past 1. Remove it."
+            )
         if written.of == "length":
-            curve = NamedCurve(name, written, self.lengths, typical * self.unit)
+            widths = 0.0 if self.edges is None else np.diff(self.edges)
+            curve = NamedCurve(name, written, self.lengths, typical * self.unit, widths)
         elif self.dim == "age":
             ages = np.array(self.labels) * np.ones(self.shape)
             curve = NamedCurve(name, written, ages, _TYPICAL_AGE)
@@ -194,7 +227,7 @@ class Structure(ABC):
         if self._mortality_curve:
             of_mortality |= self._mortality_curve.can_vary(axes)
         return {
-            "mortality": of_mortality | {STEP_LENGTHS: {}},
+            "mortality": of_mortality | {STEP_LENGTHS: {}, MORTALITY_SHARES: {}},
             "growth": self.growth_can_vary(),
             "transfers": self.transfers.can_vary(),
         }
@@ -208,7 +241,8 @@ class Structure(ABC):
     def configure(self, priors: Mapping[str, ResolvedPrior], variations: Variations) -> None:
         """Finish whatever depends on the priors."""
         self.variations = variations
-        variations.single_step_until = self.single_step.last_season
+        if self.single_step:
+            variations.known[STEP_LENGTHS] = lambda season: bool(self.single_step.holds([season]))
         self.transfers.check(priors)
 
     def rate_index(self, seasons: Sequence[int]) -> RateIndex:
@@ -252,13 +286,13 @@ class Structure(ABC):
             ratio = self.variations.apply(_MORTALITY_RATIO, values[_MORTALITY_RATIO], values, grid)
             height = self._mortality_curve.at(values, self.variations, grid)
             annual = annual * (1 + (ratio - 1) * height)
-        in_step = self.years_at_risk(values)[:, None, None, None] * annual
+        in_step = self.years_at_risk(values, periods)[..., None, None, None] * annual
         by_cell = in_step * np.ones((len(periods), steps, *self.shape))
         by_cell = self.single_step.merged(by_cell, periods, steps)
         return by_cell.reshape((len(periods) * steps, int(np.prod(self.shape))))
 
-    def years_at_risk(self, values: Values) -> Array:
-        """[step] its share of a year's natural mortality."""
+    def years_at_risk(self, values: Values, periods: Ints) -> Array:
+        """[step], or [period, step]: its share of a year's natural mortality."""
         return self.calendar.durations
 
     @abstractmethod

@@ -26,7 +26,7 @@ class StockSummary:
 
     @classmethod
     def of(cls, by_cell: Floats, seen: Seen, *, at_start: bool = False) -> "StockSummary":
-        """From [area, group, class], whatever the regulations."""
+        """From [..., area, group, class], whatever the regulations."""
         return cls(np.array([1, 0]).reshape(2, 1, 1, 1, 1, 1) * by_cell, seen, at_start)
 
     @classmethod
@@ -36,9 +36,10 @@ class StockSummary:
 
 
 def status_summaries(rules: RegulationSchedule, structure: Structure) -> dict[str, StockSummary]:
+    classes = rules.classes
     by_cell = {
-        "eggs": rules.classes.mean(rules.classes.eggs),
-        "legal_biomass": structure.legal_mass(rules.classes),
+        "eggs": classes.mean(classes.eggs) * rules.mass_ratio**classes.mass_stands_for_eggs,
+        "legal_biomass": structure.legal_mass(classes) * rules.mass_ratio,
     }
     return {
         name: StockSummary.of(coefficients, EVERY_ANIMAL, at_start=True)

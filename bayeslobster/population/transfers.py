@@ -97,10 +97,10 @@ class Transfers:
             if not classes.has_any(None, [state])
         )
         problems.check()
-        if not classes.has_any("female", structure.options.mature_states):
+        if not classes.has_any(classes.spawning_sex, structure.options.mature_states):
             raise InputError(
-                f"{structure.spec.place('options', 'mature_states')}: no female ever reaches "
-                "these, so there are no eggs. Mend the `sex` of the `transfers`."
+                f"{structure.spec.place('options', 'mature_states')}: no {classes.spawning_sex} ever "
+                "reaches these, so there are no eggs. Mend the `sex` of the `transfers`."
             )
         return changes
 

@@ -15,11 +15,14 @@ from bayeslobster.parameters.terms import Axes
 from bayeslobster.population.gamma_growth import GammaGrowth
 from bayeslobster.population.growth_curves import GrowthOnCurves
 from bayeslobster.population.growth_regions import regions_of_areas, source_in_words
+from bayeslobster.population.linear_growth import LinearGrowth
 from bayeslobster.population.schnute_growth import SchnuteGrowth
 from bayeslobster.tables.reader import Data
 
 if TYPE_CHECKING:
     from bayeslobster.population.lengths import Sizes
+
+_OF_CURVES: dict[str, type[GrowthOnCurves]] = {"schnute": SchnuteGrowth, "linear": LinearGrowth}
 
 
 def growth_for(sizes: "Sizes", tables: Mapping[str, Data]) -> "FixedTransitions | GrowthOnCurves":
@@ -36,6 +39,11 @@ def growth_for(sizes: "Sizes", tables: Mapping[str, Data]) -> "FixedTransitions 
         raise InputError(
             f"{spec.place('data')}: {' and '.join(given)} each give the growth. Keep one."
         )
+    if options.moult_curve and "growth_increments" in tables:
+        raise InputError(
+            f"{spec.place('options', 'moult_curve')}: growth_increments include the animals that "
+            "did not moult, so their curve allows for those. Remove this, or use recapture_sizes."
+        )
     if max(options.growth_steps, default=1) > sizes.calendar.steps:
         raise InputError(
             f"{spec.place('options', 'growth_steps')}: the season has {sizes.calendar.steps} "
@@ -48,16 +56,16 @@ def growth_for(sizes: "Sizes", tables: Mapping[str, Data]) -> "FixedTransitions 
                 f"{spec.place('options', 'growth_regions')}: there is no table of growth. "
                 "Remove it."
             )
-        kind = SchnuteGrowth if options.curve == "schnute" else GammaGrowth
-        return kind(sizes, has_increments="growth_increments" in tables)
+        has_tags = bool(tables.keys() & {"growth_increments", "recapture_sizes"})
+        return _OF_CURVES.get(options.curve, GammaGrowth)(sizes, has_increments=has_tags)
     for note in set(data.frame.get("note", [])):
         if "NOT CONVERGED" in note or ("SIMULATED" in note and not spec.simulated):
             raise InputError(f'{data.origin}: is marked "{note}" Use a converged fit of real data.')
 
-    if "transitions" in tables and options.growth_steps:
+    if "transitions" in tables and len(options.growth_steps) > ("step" not in data.frame):
         raise InputError(
             f"{spec.place('options', 'growth_steps')}: the table transitions says when animals "
-            "grow. Remove this, and give that table a column `step`."
+            "grow. Remove this, and give that table a column `step`. A year's table may have one."
         )
     if "transitions" in tables:
         return FixedTransitions(sizes, data)
@@ -67,7 +75,8 @@ def growth_for(sizes: "Sizes", tables: Mapping[str, Data]) -> "FixedTransitions 
 class FixedTransitions:
     """Growth as a table of fixed shares.
 
-    Without a column `step`, they are a year's, and apply at the end of the season.
+    Without a column `step`, they are a year's, and apply at the end of the season, or of its
+    one `growth_steps`.
     """
 
     bands_down = 0
@@ -93,7 +102,8 @@ class FixedTransitions:
         )
         problems = Problems()
         for matrix, area, sex in np.ndindex(len(table_steps), len(self.regions), len(SEXES)):
-            scope = {"region": self.regions[area], "sex": SEXES[sex], "step": table_steps[matrix]}
+            like = SEXES[sex] if SEXES[sex] in sizes.sexes else sizes.sexes[0]
+            scope = {"region": self.regions[area], "sex": like, "step": table_steps[matrix]}
             scope = {key: value for key, value in scope.items() if key in frame}
             rows = frame
             written = data.frame
@@ -119,7 +129,8 @@ class FixedTransitions:
         problems.check()
         self._matrices = (shares / shares.sum(axis=1, keepdims=True)).reshape(*shares.shape[:2], -1)
         self.band_count = shares.shape[1]
-        self.of_step = np.arange(steps) if "step" in frame else np.array([-1] * (steps - 1) + [0])
+        is_moult = np.isin(np.arange(1, steps + 1), sizes.options.growth_steps or [steps])
+        self.of_step = np.arange(steps) if "step" in frame else is_moult - 1
 
     @staticmethod
     def _placed(data: Data, lower: Array) -> pd.DataFrame:

@@ -3,6 +3,7 @@
     logistic         1 / (1 + exp(-(x - midpoint) / width))
     double_normal    0.5 ^ (((x - peak) / width) ^ 2), with a left_width and a right_width
     ramp             a line from 0 at start to 1 at start + span
+    gamma            the gamma density with this mean and scale, over its peak, averaged in a class
     free             lines between estimated heights at some knots, and level beyond them
     table            the same, between stated values
 
@@ -31,9 +32,11 @@ _PARAMETERS = {
         "left_width": ("How far below that it is a half", 0.1),
         "right_width": ("How far above that it is a half", 0.6),
     },
+    "gamma": {"mean": ("Its mean", 1.0), "scale": ("Its variance over its mean", 0.005)},
     "ramp": {"start": ("Where it leaves 0", 0.9), "span": ("How much further it is 1", 0.2)},
 }
-_LOCATIONS = ("midpoint", "peak", "start")
+_LOCATIONS = ("midpoint", "peak", "start", "mean")
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class NamedCurve:
     curve: Curve
     x: Floats  # [area, group, class] the length or age of each class
     typical: float  # about where the curve is expected to rise
+    widths: Floats | float = 0.0  # [class]
 
     @property
     def _knots(self) -> list[str]:
@@ -101,13 +105,30 @@ class NamedCurve:
             case "ramp":
                 along = (self.x - parameter("start")) / parameter("span")
                 height = namespace(along).clip(along, 0, 1)
+            case "gamma":
+                nodes = self.x[..., None] + np.multiply.outer(self.widths, _NODES / 2)
+                mean, scale = (parameter(key)[..., None] for key in ("mean", "scale"))
+                height = (_gamma(nodes, mean, scale) * _WEIGHTS / 2).sum(axis=-1)
             case "free":
                 knot = np.arange(len(knots)).reshape(*[1] * (np.ndim(grid["season"]) - 1), -1)
                 grid = {**grid, KNOT: knot}
                 height = (parameter("height")[..., None, :] * _between(self.x, knots)).sum(axis=-1)
             case _:
                 height = np.interp(self.x, knots, self.curve.values or [])
-        return 1 - height if self.curve.falling else height
+        if self.curve.falling:
+            height = 1 - height
+        if self.curve.one_at is None:
+            return height
+        nearest = np.abs(self.x - self.curve.one_at).argmin(axis=-1, keepdims=True)
+        is_nearest = nearest == np.arange(self.x.shape[-1])
+        return height / ((height * is_nearest).sum(axis=-1, keepdims=True) + 1e-300)
+
+
+def _gamma(x: Floats, mean: Array, scale: Array) -> Array:
+    """(x / peak) ^ (peak / scale) exp(-(x - peak) / scale), where peak = mean - scale"""
+    xp = namespace(mean, scale)
+    peak = xp.maximum(mean - scale, 1e-9)
+    return xp.exp((peak * xp.log(np.maximum(x, 1e-9) / peak) + peak - x) / scale)
 
 
 def _between(x: Floats, knots: Sequence[float]) -> Floats:

@@ -83,11 +83,12 @@ class NormalBands:
     """
 
     edges: Floats  # of the classes
+    may_shrink: bool = True
 
     @property
     def down(self) -> int:
         """How many bands lead to a lower class."""
-        return int(np.ceil((len(self.edges) - 2) / _SHRINKING))
+        return int(np.ceil((len(self.edges) - 2) / _SHRINKING)) * self.may_shrink
 
     @property
     def count(self) -> int:

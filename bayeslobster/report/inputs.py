@@ -50,7 +50,10 @@ def _table_lines(assessment: Assessment) -> list[str]:
         facts = [f"{len(frame)} rows of {data.origin}"]
         if "season" in frame:
             facts.append(f"seasons {frame['season'].min()} to {frame['season'].max()}")
-        if "catch" in frame:
+        if "fate" in frame:  # the rows overlap, and each has tonnes or else animals
+            facts.append(f"fates: {', '.join(frame['fate'].unique())}")
+            frame = frame.drop(columns=["catch", "animals"], errors="ignore")
+        elif "catch" in frame:
             facts.append(f"{frame['catch'].sum():,.0f} t in all")
         unknown = frame.isna().sum()
         facts += [f"{count} unknown in {column}" for column, count in unknown.items() if count]

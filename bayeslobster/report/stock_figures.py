@@ -26,7 +26,7 @@ from bayeslobster.report.drawing import (
 )
 
 _QUESTIONS = {
-    "egg_ratio": "How much of unfished egg production remains?",
+    "egg_ratio": "How much of unfished {eggs} remains?",
     "egg_ratio_equilibrium": "How much remains, against an unfished stock at mean recruitment?",
     "b_over_bmsy": "How does biomass compare with that at MSY?",
     "b_over_k": "How much of the unfished biomass remains?",
@@ -51,10 +51,13 @@ def _past(posterior: xr.Dataset, name: str, zone: str) -> Floats:
 
 
 def ratios(fit: Fit, projection: Projection | None, mark: str) -> list[Picture]:
-    headline = assessment_of(fit).headline
+    assessment = assessment_of(fit)
+    headline = assessment.headline
+    eggs = assessment.stock().word("eggs") if assessment.has_stock else ""
+    questions = {name: question.format(eggs=eggs) for name, question in _QUESTIONS.items()}
     return [
         _past_and_future(fit, projection, name, batch, question, headline[name].unit, mark)
-        for name, question in _QUESTIONS.items()
+        for name, question in questions.items()
         if name in fit.posterior
         for batch in _batches(projection)
     ]

@@ -44,6 +44,7 @@ class Reference(Section):
     at: Literal["unfished", "msy", "mey"] | None = None  # its equilibrium there
     spawning_ratio: Share | None = None  # its equilibrium at this share of eggs per recruit
     fraction: PositiveFloat | None = None  # of that mean or equilibrium
+    recruits_of: Span | None = None  # the seasons whose mean recruitment that equilibrium has
     risk_of: Literal["below", "above"] | None = None  # by default below, or above a harvest rate
 
     @model_validator(mode="after")
@@ -56,6 +57,8 @@ class Reference(Section):
             )
         if self.ratio and self.quantity:
             raise ValueError(f"{self.ratio} is itself the quantity. Remove `quantity`.")
+        if self.recruits_of and (not self.point or self.quantity == "harvest_rate"):
+            raise ValueError("recruits_of sets the size of an equilibrium's stock. Remove it.")
         if self.at == "unfished" and self.quantity == "harvest_rate":
             raise ValueError("an unfished stock has no harvest rate. Choose another point.")
         return self

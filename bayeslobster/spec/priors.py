@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from statistics import NormalDist
@@ -50,6 +50,12 @@ class Distribution:
     arguments: tuple[float, ...]
     lower: float = -math.inf
     upper: float = math.inf
+    stated_start: float | None = None
+
+    @property
+    def start(self) -> float:
+        """Where a search for the mode begins."""
+        return float(self.quantile(0.5)) if self.stated_start is None else self.stated_start
 
     @property
     def fixed(self) -> bool:
@@ -152,6 +158,7 @@ class Prior(Section):
     lower: float | None = None
     upper: float | None = None
     mass: Annotated[float, Field(gt=0, lt=1)] | None = None
+    start: float | None = None  # of the search for the mode, in place of the median
     by_zone: "dict[str, WrittenPrior | None] | None" = None
     from_fit: Annotated[str, BeforeValidator(_path_as_text)] | None = None
     # What is taken from that fit: the parameter's name there, its quantiles, and its correlations
@@ -175,6 +182,8 @@ class Prior(Section):
             return self
         if self.distribution == "empirical":
             given -= {"from_fit", "source", "correlations"}
+        elif self.distribution != "fixed":
+            given.discard("start")
         forms = _FORMS[self.distribution]
         if "lower" in given and self.distribution != "uniform":
             given.discard("mass")
@@ -188,6 +197,12 @@ class Prior(Section):
         return self
 
     def resolve(self) -> Distribution:
+        distribution = replace(self._distribution(), stated_start=self.start)
+        if self.start is not None and not distribution.lower < self.start < distribution.upper:
+            raise ValueError("`start` must lie inside the prior's limits. Move or remove it.")
+        return distribution
+
+    def _distribution(self) -> Distribution:
         assert self.distribution is not None
         if self.quantiles is not None:
             if len(self.quantiles) != len(empirical.SCORES) or np.diff(self.quantiles).min() <= 0:
@@ -196,7 +211,7 @@ class Prior(Section):
                     "them."
                 )
             return Distribution("empirical", tuple(self.quantiles))
-        given = {key: value for key, value in self if isinstance(value, float)}
+        given = {key: value for key, value in self if isinstance(value, float) and key != "start"}
         low, high = _SUPPORT.get(self.distribution, (-math.inf, math.inf))
         for key in ("mean", *_INTERVAL):
             if key in given and not low < given[key] < high:

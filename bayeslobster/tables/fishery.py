@@ -24,6 +24,14 @@ _RATE = Column("amount", required=True, blank=True, is_rate=True)
 _CV = dict.fromkeys(("cv", "log_sd"), Column("amount", blank=True, is_rate=True))
 _ERROR = {**_CV, "sd": _CV["cv"]}
 DISCARDS = ("setose", "oversize")
+FATES = ("landed", "released", "caught")
+CATCH_WITH_ERROR = {
+    "catch": Column("mass", blank=True),
+    "animals": Column("amount", blank=True),
+    "fate": Column("label", choices=FATES),
+    **_CV,
+}
+"""The columns that the catch table gains, or changes, when it is taken to have errors."""
 
 TABLES = {
     "catch": Table(
@@ -58,6 +66,7 @@ TABLES = {
             **_SERIES,
             "quantity": Column("label", required=True),
             **_WHEN,
+            "step_elapsed": Column("amount", blank=True, is_rate=True),
             "index": _RATE,
             **_ERROR,
         }

@@ -115,8 +115,8 @@ class PopulationModel(Assessment):
         return sizes["cohort"] * sizes[self.fishery.recruit_dim] + settlements
 
     def biology_used(self) -> list[str]:
-        unused = tuple(self.fishery.structure.unused_biology(self.priors))
-        return [key for key in biology_keys() if not key.endswith(unused)]
+        unused = set(self.fishery.structure.unused_biology(self.priors))
+        return [key for key in biology_keys() if not unused & {key, key.rpartition(".")[2]}]
 
     def borrowed(self) -> dict[str, float]:
         of_mortality = ["natural_mortality", *self.variations.own_values("natural_mortality")]
@@ -159,7 +159,7 @@ class PopulationModel(Assessment):
         return super().without_error(name, expected, values)
 
     def row_labels(self, name: str) -> pd.DataFrame:
-        if name in ("catch", "sizes"):
+        if name in ("catch", "sizes") and name not in self.observations.components:
             rows = self.observed[name].rows
             table = self.tables[name].frame
             labels = labels_of_sums(rows, self.fishery.located[name].frame, table)
@@ -216,8 +216,8 @@ class PopulationModel(Assessment):
             for name in ("egg_ratio", "egg_ratio_equilibrium", "harvest_rate")
         )
         return (
-            f"In {last['season'].item()} the whole stock's egg ratio was {ratio}. Against an "
-            f"unfished stock at mean recruitment it was {steady}. Legal biomass was "
+            f"In {last['season'].item()} the whole stock's {self.fishery.word('egg_ratio')} was "
+            f"{ratio}. Against an unfished stock at mean recruitment it was {steady}. Legal biomass was "
             f"{wording.interval(last['stock_legal_biomass'].to_numpy(), unit=' t')}, and the "
             f"harvest rate was {rate}."
         )

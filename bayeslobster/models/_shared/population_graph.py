@@ -191,7 +191,7 @@ def _run_from_recruits(
     to that, or None if the variable has the prior's density already.
     """
     fishery = assessment.fishery
-    log_median = np.log(assessment.priors["median_recruits"].median)
+    log_median = np.log(assessment.priors["median_recruits"].start)
     start = log_median[:, None] + np.zeros(len(fishery.cohorts))
     dims = (fishery.areas.dim, "cohort")
     waits = fishery.curve and not fishery.curve.on_settlement
@@ -224,9 +224,9 @@ def _run_from_scores(
     shape = own(np.zeros((len(fishery.areas.names), len(fishery.cohorts)))).shape
     start = np.full(shape, np.log(_recruits_needed(assessment)))
     score = pm.Flat("cohort_score", dims=(fishery.recruit_dim, "cohort"), initval=start)
-    extra_mortality = values["natural_mortality"] - priors["natural_mortality"].median
+    extra_mortality = values["natural_mortality"] - priors["natural_mortality"].start
     extra_deaths = extra_mortality * (fishery.structure.entry_years + 1)
-    level = own(np.log(priors["median_recruits"].median) + extra_deaths) + score.mean(axis=1)
+    level = own(np.log(priors["median_recruits"].start) + extra_deaths) + score.mean(axis=1)
     pattern = shrinkage * own(prior.mean) + scale * score
     log_recruits = pattern + (level - pattern.mean(axis=1))[:, None]
     values["log_recruits"] = pm.Deterministic(
@@ -245,7 +245,7 @@ def _recruits_needed(assessment: "PopulationModel") -> float:
     parameters, so a search that began with one might never leave it.
     """
     fishery = assessment.fishery
-    values = {name: prior.median for name, prior in assessment.priors.items()}
+    values = {name: prior.start for name, prior in assessment.priors.items()}
     population = fishery.population({}, {})
 
     def greatest_fishing(multiple: float) -> float:

@@ -177,6 +177,7 @@ class _Quantities:
             else structure.of_first_period(rates)
         )
         at_mean = self.one_season.equilibrium(baseline, mean_recruits)
+        gear = self.one_season.selectivity(values)
         at_equilibrium = self.one_season.run(baseline, gear, at_mean, mean_recruits[:, None])
         return fished, never_fished, at_equilibrium
 

@@ -19,8 +19,11 @@ from bayeslobster.fishery.fleets import Fleets
 from bayeslobster.models._shared.population import PopulationModel, headline
 from bayeslobster.models.size_structured import charts
 from bayeslobster.models.size_structured.options import Options
+from bayeslobster.observations import recapture_sizes
 from bayeslobster.observations.growth_increments.increments import NAME
 from bayeslobster.observations.length_compositions.samples import BIAS
+from bayeslobster.population import mortality_shares
+from bayeslobster.population.fishery import in_mature_biomass
 from bayeslobster.population.lengths import Sizes
 from bayeslobster.population.predictions import registry
 from bayeslobster.population.predictions.length_tables import STATED
@@ -28,7 +31,7 @@ from bayeslobster.population.predictions.lengths import SizeObservations
 from bayeslobster.processes import growth_posterior as posterior
 from bayeslobster.spec.from_fit import usable_fit
 from bayeslobster.spec.spec import Spec
-from bayeslobster.tables.fishery import GROWTH, RECORDS, with_labels
+from bayeslobster.tables.fishery import CATCH_WITH_ERROR, GROWTH, RECORDS, with_labels
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Column, Table
 from bayeslobster.tables.tags import GROWTH_INCREMENTS
@@ -48,6 +51,11 @@ class SizeStructured(PopulationModel):
         super().__init__(spec, options, tables)
         self.notes += self.observations.notes
         self.cautions += self.observations.cautions
+        if self.fishery.structure.classes.mass_stands_for_eggs:
+            self.headline = {
+                name: replace(quantity, title=in_mature_biomass(quantity.title))
+                for name, quantity in self.headline.items()
+            }
 
     @staticmethod
     def schemas(options: Any) -> Mapping[str, Table]:
@@ -59,9 +67,14 @@ class SizeStructured(PopulationModel):
                 STATED: Column("amount", is_rate=True),
             }
             records["sizes"] = Table({**records["sizes"].columns, **stated})
+        if options.conditioning == "catch_with_error":
+            columns = {**records["catch"].columns, **CATCH_WITH_ERROR}
+            records["catch"] = replace(records["catch"], columns=columns)
         return (
             records
             | GROWTH
+            | {mortality_shares.NAME: mortality_shares.TABLE}
+            | {recapture_sizes.NAME: recapture_sizes.table(Fleets.of(options.fleets).names)}
             | registry.schemas(options)
             | {NAME: replace(GROWTH_INCREMENTS, required=False)}
         )
@@ -96,7 +109,8 @@ class SizeStructured(PopulationModel):
         tables = super().simulated_tables(observations, expected)
         if "sizes" in observations:
             tables["sizes"] = self.observations.sizes_table(observations["sizes"])
-        return tables | {name: data.frame for name, data in self.tables.items() if name in GROWTH}
+        known = (*GROWTH, mortality_shares.NAME)
+        return tables | {name: data.frame for name, data in self.tables.items() if name in known}
 
     def checks(self, posterior: xr.Dataset) -> list[Check]:
         draws = draws_of(posterior)

@@ -14,7 +14,7 @@ from bayeslobster.population.predictions.length_tables import SizeSamples
 from bayeslobster.processes.movement import Move
 
 type Span = Annotated[list[PositiveFloat], Field(min_length=2, max_length=2)]
-type Sampled = Literal["caught", "landed", "survey"]
+type Sampled = Literal["caught", "landed", "released", "survey"]
 
 
 class Window(Section):
@@ -25,6 +25,8 @@ class Window(Section):
 class Options(options.Options):
     """A length that is left out is set from the legal size."""
 
+    conditioning: Literal["catch", "effort", "catch_with_error"] | None = None  # type: ignore[assignment]
+    only_sex: Literal["female", "male"] | None = None
     by_area: bool = True
     single_step_until: Season | None = None  # the last of any early seasons that are one step
     size_measure: Annotated[str, Field(max_length=40)] = "carapace length"
@@ -40,7 +42,8 @@ class Options(options.Options):
     large_between: Span | None = None
     setose_curve: WrittenCurve | None = None
     moves: list[Move] = []
-    curve: Literal["von_bertalanffy", "inverse_logistic", "schnute"] | None = None
+    curve: Literal["von_bertalanffy", "inverse_logistic", "schnute", "linear"] | None = None
+    moult_curve: WrittenCurve | None = None  # the share that grows, in each step with growth
     growth_lengths: Span | None = None  # at which Schnute's curve is stated
     growth_steps: OneOrMore[PositiveInt] = []  # at whose ends animals moult; by default, all
     growth_regions: dict[str, str] = {}

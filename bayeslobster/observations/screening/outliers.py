@@ -34,7 +34,7 @@ def outliers(tables: Mapping[str, Data]) -> list[str]:
         frame = data.frame.dropna(subset=column).reset_index()
         removals = name in ("catch", "effort")
         suspects = []
-        within_zone = ("fleet",) if removals else _SERIES
+        within_zone = ("fleet", "fate") if removals else _SERIES
         keys = ["zone", *(key for key in within_zone if key in frame)]
         for (zone, *_), rows in frame.groupby(keys):
             series = rows.groupby("season")[column].agg("sum" if removals else "mean")

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayeslobster._util.arrays import Array, Floats, sum_by
+from bayeslobster._util.arrays import Array, Floats, namespace, sum_by
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.fleets import COMMERCIAL
 from bayeslobster.kernels._calls import call
@@ -48,6 +48,21 @@ def _spread_over_steps(fishery: Fishery, parts: pd.DataFrame) -> pd.DataFrame:
     return repeated.assign(step=step + 1, share=share)
 
 
+def _weights(trajectory: Trajectory) -> Array:
+    """[regime, summary, ...] with its fleet's landings taken from each sample of the released."""
+    population = trajectory.population
+    weights = trajectory.gear.summary_coefficients
+    names = [""] * len(population.layout.at_start) + list(population.samples)
+    is_released = np.array([name.startswith("released ") for name in names])
+    if not is_released.any():
+        return weights
+    landed = [
+        names.index(name.replace("released ", "landed ", is_it))
+        for name, is_it in zip(names, is_released.tolist(), strict=True)
+    ]
+    return weights - is_released[:, None, None, None] * weights[:, np.array(landed)]
+
+
 class LengthSamplePredictor:
     """Counts the model's animals as a table's rows did.
 
@@ -86,6 +101,11 @@ class LengthSamplePredictor:
         self.scale = np.where(scaled and not joint, self.binning, -1)
         self._indices: dict[int, Array] = {}
 
+    @cached_property
+    def _at_start(self) -> Array:
+        """[part] whether it is of the stock as its step begins."""
+        return np.asarray(self.parts.get("at_start", np.zeros(len(self.parts))), bool)
+
     def can_land(self, fishery: Fishery) -> Array:
         """[row] whether the regulations let any of its animals be landed."""
         parts = self.parts
@@ -108,9 +128,10 @@ class LengthSamplePredictor:
         summaries = len(population.layout.at_start)
         steps = population.rules.calendar.steps
         time = ((parts["t"] + SPIN_UP_SEASONS) * steps + parts["step"] - 1).to_numpy()
+        time = time + self._at_start * len(population.layout.selectivity_index)
         summary = summaries + pd.Index(list(population.samples)).get_indexer(parts["counts"])
         summaries = summaries + len(population.samples)
-        row = population.layout.selectivity_index[time] * summaries + summary
+        row = np.tile(population.layout.selectivity_index, 2)[time] * summaries + summary
         sex = pd.Index(SEXES).get_indexer(parts["sex"])
         known_states = list(filter(None, population.rules.classes.states))
         state = pd.Index(known_states).get_indexer(parts["state"])
@@ -128,12 +149,15 @@ class LengthSamplePredictor:
         key = len(trajectory.population.summaries)
         if key not in self._indices:
             self._indices[key] = self._index(trajectory)
-        history = trajectory.output
-        weight = trajectory.gear.summary_coefficients.reshape(
-            (-1, int(np.prod(trajectory.population.shape)))
-        )
+        numbers = trajectory.output.numbers
+        mortality = trajectory.output.mortality
+        if self._at_start.any():  # such parts read a second history, in whose steps nothing dies
+            xp = namespace(numbers)
+            numbers = xp.concatenate([numbers[:-1], numbers[:-1]])
+            mortality = xp.concatenate([mortality, 0 * mortality])
+        weight = _weights(trajectory).reshape((-1, int(np.prod(trajectory.population.shape))))
         shares = self.parts["share"].to_numpy(float)
-        reals = [history.numbers, history.mortality, weight, shares, self.counted]
+        reals = [numbers, mortality, weight, shares, self.counted]
         by_class = call("compositions", "pools", reals, [self._indices[key]])[0]
         if self.joint:
             by_class = self._pooled(by_class)

@@ -12,7 +12,7 @@ import pandas as pd
 from pydantic import Field, PositiveFloat
 
 from bayeslobster._util.arrays import Floats
-from bayeslobster._util.schema import EVERY, ByZone, Section
+from bayeslobster._util.schema import EVERY, ByZone, OneOrMore, Section
 from bayeslobster.errors import InputError, Problems, match
 from bayeslobster.population.fishery import Fishery
 from bayeslobster.tables.reader import Data
@@ -24,15 +24,20 @@ STATED = "sample_size"
 
 class SizeSamples(Section):
     joint: bool = False  # whether a sample's sexes and states are fitted together
-    likelihood: Literal["dirichlet_multinomial", "multinomial"] = "dirichlet_multinomial"
+    likelihood: Literal["dirichlet_multinomial", "multinomial", "robust_normal"] = (
+        "dirichlet_multinomial"
+    )
     sample_size: Literal["counted", "stated"] = "counted"
     weight: ByZone[Annotated[float, Field(gt=0, le=100)]] = {}  # of that size, by series
     at_most: ByZone[PositiveFloat] = {}  # that a weighted sample counts as, by series
     measured_from: ByZone[PositiveFloat] = {}  # mm, by series, if no smaller animal was recorded
+    at_step_start: OneOrMore[str] = []  # the series that are of the stock then, and not over a step
 
     @property
     def is_weighted(self) -> bool:
-        return self.sample_size == "stated" or bool(self.weight or self.at_most)
+        """Whether counts may be fractions."""
+        is_scaled = self.sample_size == "stated" or bool(self.weight or self.at_most)
+        return is_scaled or self.likelihood == "robust_normal"
 
     @property
     def together(self) -> list[str]:

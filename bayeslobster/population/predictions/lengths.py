@@ -14,6 +14,7 @@ from bayeslobster.errors import InputError, Problems, match, normalise_label
 from bayeslobster.fishery.fleets import COMMERCIAL
 from bayeslobster.observations.base import ObservationModel
 from bayeslobster.observations.catch import outside
+from bayeslobster.observations.length_compositions.robust import RobustCompositions
 from bayeslobster.observations.length_compositions.samples import (
     BIAS,
     BIAS_BASIS,
@@ -45,6 +46,7 @@ from bayeslobster.tables.reader import Data
 _WORDS = {
     "caught": "all that came up in {} pots",
     "landed": "the {} landings",
+    "released": "what the {} fleet released",
     "survey": "that survey's catch",
 }
 _ALIKE = 0.85  # the share of two names that matches, if one is a typing error for the other
@@ -123,6 +125,8 @@ class SizeObservations(Observations):
         """Declare what a kind of sample counts, and give its name."""
         name = f"{kind} {series if kind == 'survey' else fleet}"
         rules = self.fishery.rules
+        if kind == "released":  # counted as all that is caught, less the landings
+            self._counts("landed", series, fleet)
         if kind == "landed":
             self._samples[name] = StockSummary.kept(rules, fleet)
         elif name not in self._samples:
@@ -242,25 +246,30 @@ class SizeObservations(Observations):
         landed = predictor_of(parts).can_land(fishery)
         by_series = rows.assign(protected=rows["value"] * ~landed).groupby("series")
         kinds = {
-            name: self._kind(data, str(name), own_rows, fleet_of[str(name)])
+            str(name): self._kind(data, str(name), own_rows, fleet_of[str(name)])
             for name, own_rows in by_series
         }
         self.parts = parts.assign(
             counts=[self._counts(kinds[name], name, fleet_of[name]) for name in parts["series"]]
         )
+        at_start = [
+            match(name, kinds, "series", place("at_step_start")) for name in option.at_step_start
+        ]
+        self.parts["at_start"] = parts["series"].isin(at_start)
         surveyed = parts[parts["series"].map(kinds) == "survey"].groupby(["series", "zone"])["t"]
         if surveyed.ngroups and "step" not in parts:
             self.parts["survey_step"] = surveyed.transform(
                 lambda group: self._survey_step(*group.name)
             )
         self.predictors["sizes"] = predictor_of(self.parts)
-        self.sizes["sizes"] = Compositions(
+        family = RobustCompositions if option.likelihood == "robust_normal" else Compositions
+        self.sizes["sizes"] = family(
             "sizes",
             "Sizes",
             "animals",
             rows,
             measure=self.measure,
-            is_multinomial=option.likelihood == "multinomial",
+            is_multinomial=option.likelihood != "dirichlet_multinomial",
             is_weighted=option.is_weighted,
         )
         together = []

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from bayeslobster.errors import Problems
-from bayeslobster.observations import sex_ratios
+from bayeslobster.observations import recapture_sizes, sex_ratios
 from bayeslobster.observations.depletion.change_in_ratio import samples
 from bayeslobster.observations.depletion.index_removal import surveys
 from bayeslobster.observations.growth_increments import increments
@@ -14,8 +14,10 @@ from bayeslobster.population import at_length
 from bayeslobster.population.fishery import Fishery
 from bayeslobster.population.predictions import estimates, tag_releases
 from bayeslobster.population.predictions.base import Prediction
+from bayeslobster.population.predictions.catch import ObservedCatch
 from bayeslobster.population.predictions.depletion import DepletionSurveys, RatioSamples
 from bayeslobster.population.predictions.increments import GrowthIncrements
+from bayeslobster.population.predictions.recapture_sizes import GrownAnimals
 from bayeslobster.population.predictions.sex_ratios import SexRatiosInPots
 from bayeslobster.population.predictions.tags import DoubleTags, Tags
 from bayeslobster.tables import covariates
@@ -30,6 +32,7 @@ _OF_ONE_TABLE: dict[str, Callable[[Fishery, Data], Prediction]] = {
     increments.NAME: GrowthIncrements,
     estimates.NAME: estimates.Estimates,
     sex_ratios.NAME: SexRatiosInPots,
+    recapture_sizes.NAME: GrownAnimals,
 }
 
 
@@ -61,6 +64,8 @@ def components(fishery: Fishery, tables: Mapping[str, Data]) -> dict[str, Predic
     ]
     if tables.keys() & tag_releases.TABLES:
         makers.append(partial(Tags, fishery, tables))
+    if fishery.uncertain_catch:
+        makers.insert(0, partial(ObservedCatch, fishery.uncertain_catch))
     problems = Problems()
     predictions = list[Prediction]()
     for make in makers:

@@ -38,6 +38,7 @@ _INDICES = {
 _CONDITIONED_CV = 0.01
 # Keeps a logarithm finite where a fixed parameter leaves nothing to release.
 _TRACE = 1e-9
+_ELAPSED = "step_elapsed"
 
 
 class Observations:
@@ -56,8 +57,10 @@ class Observations:
         problems = Problems()
         with problems.gather():
             self.components = components(fishery, tables)
-        with problems.gather():
-            self._add_catch()
+        if not fishery.uncertain_catch:
+            with problems.gather():
+                self._add_catch()
+        self._add_initial_catch()
         if fishery.settlement is not None:
             self.sets["puerulus"] = fishery.settlement.observed
         elif fishery.puerulus is not None:
@@ -68,6 +71,9 @@ class Observations:
                 with problems.gather():
                     self.sets[name] = Lognormal(name, title, unit, self._index_rows(name, column))
         offered = self._indexing
+        for name, option in fishery.options.indices.items():
+            if option.error_by_series and name in offered and name in self.sets:
+                self.sets[name] = replace(self.sets[name], error_by_series=True)
         problems.extend(
             f"{fishery.spec.place('options', 'indices', name)}: the spec has no table of indices "
             f'named "{name}". {suggest(name, offered)}'
@@ -173,6 +179,9 @@ class Observations:
             kept.assign(cv=cv),
             is_conditioning=fishery.catch_conditioned,
         )
+
+    def _add_initial_catch(self) -> None:
+        fishery = self.fishery
         first = fishery.start.catches().assign(cv=fishery.options.initial_catch_cv)
         if len(first):
             self.sets["initial_catch"] = Lognormal(
@@ -212,7 +221,11 @@ class Observations:
     def _in_quantity(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Refuse an index of a quantity that is 0 in its area."""
         fishery = self.fishery
-        problems = Problems()
+        problems = Problems(
+            f"{fishery.tables['abundance'].place(row, _ELAPSED)}: is a share of the step. Write "
+            "its middle as 0.5."
+            for row in rows.index[rows.reindex(columns=[_ELAPSED])[_ELAPSED] > 1]
+        )
         for row, (name, area) in rows[["quantity", "z"]].drop_duplicates().iterrows():
             coefficients = fishery.named.summary(name, fishery.rules).summary_coefficients
             if not coefficients[..., area, :, :].any():
@@ -282,7 +295,32 @@ class Observations:
         samples = dict[str, StockSummary]()
         for component in self.components.values():
             samples |= component.samples
+        for name in self._timed["quantity"].unique():
+            samples[f"{name} by class"] = self.fishery.named.summary(name, self.fishery.rules)
         return samples
+
+    @cached_property
+    def _timed(self) -> pd.DataFrame:
+        """The rows of `abundance` that say when in their step they were measured, by place."""
+        rows = self.sets["abundance"].rows if "abundance" in self.sets else pd.DataFrame()
+        return rows.reset_index().reindex(columns=["quantity", _ELAPSED]).dropna()
+
+    def _abundance(self, trajectory: Trajectory) -> Array:
+        """Its quantity or, at a stated time, that sum over the survivors: N exp(-Z x elapsed)."""
+        cell = self._cells["abundance"]
+        measured = trajectory.summaries[cell]
+        season, step, area, _ = cell
+        time = season * self.fishery.calendar.steps + step
+        for name, timed in self._timed.groupby("quantity"):
+            rows = timed.index.to_numpy()
+            where = time[rows], area[rows]
+            deaths = trajectory.at(trajectory.output.mortality, *where)
+            survival = namespace(deaths).exp(-timed[[_ELAPSED]].to_numpy(float) * deaths)
+            alive = trajectory.at(trajectory.output.numbers, *where) * survival
+            counted = (alive * trajectory.sample_weight(f"{name} by class", *where)).sum(axis=1)
+            placing = np.eye(len(time))[rows]
+            measured = measured * (1 - placing.sum(axis=0)) + counted @ placing
+        return measured
 
     @cached_property
     def _cells(self) -> dict[str, Array]:
@@ -367,6 +405,8 @@ class Observations:
                 return trajectory.landings.sum(axis=1)[cell]
             case "catch":
                 return trajectory.landings[cell]
+            case "abundance":
+                return self._abundance(trajectory)
             case "discards":
                 return trajectory.taken[cell] + _TRACE
             case "cpue" if by_season:

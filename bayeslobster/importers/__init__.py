@@ -1,0 +1,1 @@
+"""Another tool's input files in; a spec and its tables out."""
