@@ -38,7 +38,7 @@ from bayeslobster.spec.spec import (
     load_spec,
 )
 from bayeslobster.spec.study import BASE, StudyFile
-from bayeslobster.studies import calibration, review, sensitivity
+from bayeslobster.studies import calibration, mse, reliability, review, sensitivity
 from bayeslobster.studies import simulation as replicating
 from bayeslobster.studies.cluster import ClusterConfig
 from bayeslobster.studies.result import Study
@@ -404,7 +404,7 @@ def study(
     progress: bool = True,
     quick: bool = False,
 ) -> Study:
-    """Run a sensitivity, simulation or calibration study.
+    """Run a study of sensitivity, simulation, calibration or risk, or evaluate strategies.
 
     Parameters
     ----------
@@ -458,6 +458,10 @@ def study(
             result = sensitivity.run(file.design, assessments, runner)
         elif file.design.study == "calibration":
             result = calibration.run(file.design, assessments[BASE], runner)
+        elif file.design.study == "risk":
+            result = reliability.run(file.design, assessments, file.changes, runner)
+        elif file.design.study == "mse":
+            result = mse.run(file.design, assessments[BASE], document, runner)
         else:
             result = replicating.run(file.design, assessments, file.changes, runner)
     is_quick = any(assessment.is_quick for assessment in assessments.values())

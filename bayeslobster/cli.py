@@ -358,7 +358,7 @@ def study(
     scheduler: Scheduler = None,
     quick: Quick = False,
 ) -> None:
-    """Run a sensitivity, simulation or calibration study. Run it again to resume."""
+    """Run a study of many fits, as a sensitivity study or an MSE. Run it again to resume."""
     from bayeslobster.report.study import check_folder
 
     with _bad_input_exits():

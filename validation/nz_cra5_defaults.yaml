@@ -1,4 +1,4 @@
-# The data of nz_cra5.yaml, whose notes credit them, on this package's default growth, errors and priors.
+# The data of nz_cra5.yaml, whose notes credit them, with this package's default likelihoods and priors, and no weight tuned.
 # The default pots, creep and power of settlement are the western rock lobster's, so they are not used.
 model: size_structured
 title: Red rock lobster in CRA 5, on the defaults
@@ -29,6 +29,7 @@ options:
   start: unfished
   size_measure: tail width
   size_range: [30, 92]
+  curve: schnute
   recruitment: index
   puerulus_lags: 1
   indices: {cpue: {share_catchability: [["fishery, step 1", "fishery, step 2"]]}}

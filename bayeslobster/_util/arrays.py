@@ -15,10 +15,11 @@ type Values = Mapping[str, Array]  # of parameters, or of a design, by name
 
 def namespace(*arrays: Array) -> ModuleType:
     """`pytensor.tensor` if any argument is symbolic, and `numpy` otherwise."""
-    if any(hasattr(array, "owner") for array in arrays):
-        import pytensor.tensor
+    for array in arrays:
+        if type(array) is not np.ndarray and hasattr(array, "owner"):
+            import pytensor.tensor
 
-        return pytensor.tensor
+            return pytensor.tensor
     return np
 
 

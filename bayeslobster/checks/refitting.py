@@ -56,6 +56,7 @@ def summarise(fit: Fit, refit: Refit | None = None) -> RefitSummary:
         tables |= {"scores": _scores(fit), "marginal": _marginal(fit)}
     if assessment_of(fit).has_stock:
         tables["series"] = _series(fit)
+        tables["covariance"] = _covariance(fit)
     if assessment_of(fit).informs_scale:
         mean_biomass = fit.posterior["stock_legal_biomass"].mean("season")
         tables["scale"] = pd.DataFrame(
@@ -74,6 +75,16 @@ def _series(fit: Fit) -> pd.DataFrame:
         assert array is not None
         parts.append(Chart.bands(array).assign(quantity=name))
     return pd.concat(parts, ignore_index=True)
+
+
+def _covariance(fit: Fit) -> pd.DataFrame:
+    """Of the log of the stock's size, with a row and a column for each season."""
+    array = whole(fit.posterior, assessment_of(fit).stock().amount)
+    assert array is not None
+    logs = np.log(np.maximum(array.to_numpy().reshape(-1, array.sizes["season"]), 1e-300))
+    seasons = array["season"].to_numpy()
+    table = pd.DataFrame(np.cov(logs.T), columns=list(map(str, seasons)))
+    return table.assign(season=seasons)
 
 
 def _scores(fit: Fit) -> pd.DataFrame:

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import product
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,9 @@ from bayeslobster.inference.fit import Fit, assessment_of
 
 NAME = "retrospective"
 _USUAL_RANGE = (-0.15, 0.2)
+_RARE_SDS = 2.33
+# Of the peels' variance. The full fit's own is a noisy stand-in for its mean over all later data.
+_LEAST_LEARNT = 0.2
 _USUAL_PEELS = 5
 _LEAST_SEASONS = 5
 NO_PEELS = "it needs a model of a stock, with over five seasons and observations in its last ones"
@@ -81,12 +86,26 @@ def judge(
     low, high = _USUAL_RANGE
     rho, count, inside = table.loc[name]
     summary = f"Mohn's rho for {words} is {rho:+.2f} over {count:.0f} peels, "
-    in_range = low <= rho <= high
-    if in_range:
+    sd = _sd_if_right(full, peeled)
+    log_rho = np.log1p(ends.loc[ends["quantity"] == name, "revision"].clip(lower=-0.999)).mean()
+    least, most = np.expm1(np.array([-_RARE_SDS, _RARE_SDS]) * sd)
+    if_right = f"a model that is right gives {least:+.2f} to {most:+.2f} in 98% of such fits"
+    table.loc[name, ["least_if_right", "most_if_right"]] = least, most
+    verdict: Literal["pass", "warn", "info"]
+    if low <= rho <= high:
+        verdict = "pass"
         summary += f"within the usual range of {low} to {high}."
-    else:
+    elif abs(log_rho) < _RARE_SDS * sd:
+        verdict = "info"
         summary += (
-            f"outside the usual range of {low} to {high}. Later data have revised each last "
+            f"outside the usual range of {low} to {high}. That may be chance: the peels are so "
+            f"uncertain that {if_right}."
+        )
+    else:
+        verdict = "warn"
+        summary += (
+            f"outside the usual range of {low} to {high}, and {if_right}. Later data have revised "
+            "each last "
             f"season's estimate {'down' if rho > 0 else 'up'} on average, so today's may be too "
             f"{'high' if rho > 0 else 'low'}. The full fit lies inside the 90% interval of "
             f"{inside:.0f} of them."
@@ -95,9 +114,31 @@ def judge(
         " A peel drops observations, and keeps the later catch or effort that the model is "
         "conditioned on."
     )
-    records = table.dropna().reset_index().to_dict("records")
+    records = [
+        row.dropna().to_dict() for _, row in table.dropna(subset="rho").reset_index().iterrows()
+    ]
     chart = _chart(titles, full["series"], peel_series)
-    return Check(NAME, "pass" if in_range else "warn", summary, records, [chart])
+    return Check(NAME, verdict, summary, records, [chart])
+
+
+def _sd_if_right(full: RefitSummary, peeled: Sequence[tuple[Refit, RefitSummary]]) -> float:
+    """Of the mean log revision, over the later data that the peels themselves predict.
+
+    If the model is right, more data move an estimate by just as much as they narrow it. So for the
+    log estimates of seasons s and t, with s the later,
+
+        covariance of their revisions = their covariance in the peel to s - that in the full fit
+    """
+
+    def covariance(summary: RefitSummary, first: int, second: int) -> float:
+        table = summary["covariance"]
+        return float(table.loc[table["season"] == first, str(second)].item())
+
+    by_end = {int(refit.last_season or 0): summary for refit, summary in peeled}
+    pairs = list(product(by_end, repeat=2))
+    in_peels = np.mean([covariance(by_end[max(pair)], *pair) for pair in pairs])
+    in_full = np.mean([covariance(full, *pair) for pair in pairs])
+    return float(np.sqrt(max(in_peels - in_full, _LEAST_LEARNT * in_peels)))
 
 
 def _chart(titles: dict[str, str], full: pd.DataFrame, peeled: pd.DataFrame) -> Chart:

@@ -11,8 +11,8 @@ import yaml
 
 from bayeslobster._util.output import csv_writer, text_writer, write_new
 from bayeslobster.errors import InputError
-from bayeslobster.models import registry
 from bayeslobster.management.setup import own_setup
+from bayeslobster.models import registry
 from bayeslobster.spec.spec import load_spec
 
 SPEC = "spec.yaml"

@@ -17,6 +17,10 @@ SAMPLER_STATS = {
 }
 
 
+class Diverged(Exception):
+    """A sampler gave up a round of draws at its first divergence, as it had been asked to."""
+
+
 def with_fixed(assessment: Assessment, draws: xr.Dataset) -> xr.Dataset:
     """Add the parameters that were fixed, so that the posterior has the same variables whatever the
     priors.

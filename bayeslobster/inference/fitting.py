@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     import pymc as pm
 
 _PREDICTIONS_AT_MODE = 1000
-_FEW_DIVERGENCES = 0.02  # of the draws. More are a fault of the model, that no step will mend
 
 
 def fit(
@@ -179,7 +178,7 @@ def _by_laplace(
 def _by_nuts(posterior: _Posterior, held_out: HeldOutRows | None, checkpoint: Path | None) -> Fit:
     """Sample until the fit converges, or until neither more draws nor smaller steps can help.
 
-    A few divergences mean that the steps are too long somewhere. Then the draws so far are thrown
+    A divergence means that the steps are too long somewhere. Then the draws so far are thrown
     away, and the chains go on with smaller steps.
     """
     from bayeslobster.inference.nuts import Chains
@@ -189,19 +188,14 @@ def _by_nuts(posterior: _Posterior, held_out: HeldOutRows | None, checkpoint: Pa
     raised_to = None
     divergences = 0
     while True:
-        variables, stats = chains.draw()
-        divergences += int(stats["diverging"].sum())
-        are_few = 0 < divergences <= _FEW_DIVERGENCES * chains.drawn * stats.sizes["chain"]
-        if are_few and chains.can_take_smaller_steps:
+        if (draws := chains.draw()) is None:
             raised_to = chains.take_smaller_steps()
-            progress.say(
-                f"{divergences} diverged. Drawing again, at target_accept {raised_to:.4g}."
-            )
+            progress.say(f"A draw diverged. Drawing again, at target_accept {raised_to:.4g}.")
             posterior.clear()
-            divergences = 0
             continue
+        divergences += int(draws[1]["diverging"].sum())
         with progress.task("Deriving quantities and checking convergence"):
-            posterior.add((variables, stats))
+            posterior.add(draws)
             so_far = posterior.groups["posterior"]
             summary = summarise(so_far[posterior.parameters])
             # The many quantities need no diagnostics yet if the parameters call for more draws.

@@ -75,6 +75,26 @@ def brief_fits(
         yield density.constrain(positions), int(not mode.is_maximum)
 
 
+def from_one_start(
+    assessment: Assessment, earlier_mode: Mapping[str, float], draws: int
+) -> tuple[xr.Dataset, dict[str, float]] | None:
+    """One chain of draws, and their mode. None if the search finds no maximum.
+
+    It starts from as much of another fit's mode as it has a use for.
+    """
+    seed = assessment.spec.sampling.seed
+    density = density_of(assessment)
+    coordinates = Coordinates.of(density, assessment.sampled_priors)
+    evaluate = evaluator_of(assessment, density, {}, is_extended=False)
+    rng = generator(seed, "starts")
+    mode = search_near(earlier_mode, evaluate, density.start, coordinates, rng).best
+    if not mode.is_maximum:
+        return None
+    positions, *_ = _draw(mode, evaluate, (1, draws), generator(seed, "sampling"))
+    position = dict(zip(coordinates.names, mode.conditional.position.tolist(), strict=True))
+    return density.constrain(positions), position
+
+
 def _draw(
     mode: Mode, evaluate: Evaluate, shape: tuple[int, int], rng: np.random.Generator
 ) -> tuple[Floats, Floats, float]:

@@ -15,7 +15,7 @@ from bayeslobster._util.progress import Task
 from bayeslobster.inference import preconditioner
 from bayeslobster.inference._fast.nutpie_callback import after_tuning, callback
 from bayeslobster.inference.checkpoint import Checkpoint
-from bayeslobster.inference.draws import SAMPLER_STATS, Draws
+from bayeslobster.inference.draws import SAMPLER_STATS, Diverged, Draws
 from bayeslobster.inference.evaluation import Evaluator
 from bayeslobster.inference.log_density import Density
 from bayeslobster.inference.pace import Pace
@@ -76,6 +76,7 @@ class NutpieSampler:
         self.final_tune = max(sampling.tune - self._warm_up_length, 10)
         self._stages_begun = 0
         self._stop = threading.Event()
+        self.stops_at_divergence = False
 
     @property
     def _warm_up_length(self) -> int:
@@ -95,6 +96,7 @@ class NutpieSampler:
             options |= {"mindepth": sampling.tree_depth, "maxdepth": sampling.tree_depth}
         stages = [*self.warm_up, _Stage(self.final_tune, draws, _FINAL_HESSIANS, options=options)]
         self.warm_up = []
+        self._stop.clear()
         pool = ThreadPoolExecutor(cores())
         try:
             for stage in stages:
@@ -120,6 +122,9 @@ class NutpieSampler:
             return self._chain(f"{name}-chain{n}", stage, whitening, starts[n], seeds[n], advance)
 
         traces = list(pool.map(run_chain, range(chains)))
+        if self._stop.is_set():
+            # The chains stay where the stage began, so it is no matter when this was noticed.
+            raise Diverged
         by_chain = {key: np.array([trace[key] for trace in traces]) for key in traces[0]}
         positions = by_chain["position"].reshape(chains, -1, size)
         self.latest = whitening.to_position(positions) if whitening else positions
@@ -138,6 +143,12 @@ class NutpieSampler:
         self.checkpoint.save(name, {"centre": whitening.centre, "axes": whitening.axes})
         return whitening
 
+    def _count_divergences(self, chain: str, stage: _Stage, trace: _Trace) -> None:
+        count = 0 if stage.is_warm_up else int(trace["diverging"].sum())
+        self.pace.diverged(chain, count)
+        if count and self.stops_at_divergence:
+            self._stop.set()
+
     def _chain(
         self,
         name: str,
@@ -154,7 +165,7 @@ class NutpieSampler:
         drawn_before = len(saved["logp"]) if saved else 0
         first = {"start": start}
         if saved:
-            self.pace.diverged(name, 0 if stage.is_warm_up else int(saved["diverging"].sum()))
+            self._count_divergences(name, stage, saved)
             advance.skip(drawn_before + stage.tune * (drawn_before == stage.draws))
             if drawn_before == stage.draws:
                 return saved
@@ -166,7 +177,7 @@ class NutpieSampler:
                 trace = {key: np.concatenate([saved[key], trace[key]]) for key in trace}
             if len(trace["logp"]):
                 self.checkpoint.save(name, trace | first)
-            self.pace.diverged(name, 0 if stage.is_warm_up else int(trace["diverging"].sum()))
+            self._count_divergences(name, stage, trace)
             return trace
 
         chain = callback(self.density, whitening)

@@ -14,7 +14,7 @@ from bayeslobster.inference import fast_path
 from bayeslobster.inference.checkpoint import Checkpoint
 from bayeslobster.inference.convergence import smaller_steps
 from bayeslobster.inference.coordinates import Coordinates
-from bayeslobster.inference.draws import Draws
+from bayeslobster.inference.draws import Diverged, Draws
 from bayeslobster.inference.evaluation import Evaluator
 from bayeslobster.inference.extension import Extension
 from bayeslobster.inference.log_density import Density
@@ -35,6 +35,7 @@ _BRIEF_JITTER = 0.2
 
 class Sampler(Protocol):
     sampling: Sampling
+    stops_at_divergence: bool  # whether it may raise `Diverged`, to spare the rest of the draws
 
     @property
     def tuning(self) -> int:
@@ -82,8 +83,11 @@ class Chains:
     def can_extend(self) -> bool:
         return self.drawn < self._limit
 
-    def draw(self) -> Draws:
-        """The draws asked for and, on each later call, half as many again as there are."""
+    def draw(self) -> Draws | None:
+        """The draws asked for and, on each later call, half as many again as there are.
+
+        None if one diverged, and smaller steps can be tried.
+        """
         count = self._first_draws
         title = "Sampling"
         if self.drawn:
@@ -93,7 +97,13 @@ class Chains:
         # One thread for linear algebra, since chains have the cores and since rounding would depend
         # on the count.
         with self.progress.task(title, total) as advance, threadpool_limits(1):
-            draws = self.sampler.draw(count, advance)
+            self.sampler.stops_at_divergence = self.can_take_smaller_steps
+            try:
+                draws = self.sampler.draw(count, advance)
+            except Diverged:
+                return None
+        if self.can_take_smaller_steps and draws[1]["diverging"].any():
+            return None
         self.drawn += count
         return draws
 

@@ -18,11 +18,11 @@ class Pace:
         self._progress = progress
         self._lock = threading.Lock()
         self._began = time.monotonic()
-        self._divergences: dict[str, int] = {}
         self._has_warned = False
         self.begin_stage()
 
     def begin_stage(self) -> None:
+        self._divergences: dict[str, int] = {}
         self._draws = 0
         self._steps = 0
 

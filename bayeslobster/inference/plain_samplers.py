@@ -19,6 +19,8 @@ from bayeslobster.spec.spec import Sampling
 class PyMCSampler:
     """PyMC's own NUTS. Chains run in turn in this process, so no script needs a main guard."""
 
+    stops_at_divergence = False
+
     def __init__(self, model: pm.Model, sampling: Sampling) -> None:
         check_start(model)
         self.model = model
@@ -60,6 +62,8 @@ class PyMCSampler:
 
 class DensitySampler:
     """nutpie calling a density through Python, for refits whose data are not the PyMC model's."""
+
+    stops_at_divergence = False
 
     def __init__(self, density: Density, sampling: Sampling, starts: Floats) -> None:
         self.density = density

@@ -96,7 +96,7 @@ class Layout:
     routes: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))
     bands_down: int = 0  # the most classes by which an animal can shrink in a step
 
-    @property
+    @cached_property
     def cells(self) -> int:
         return int(np.prod(self.shape))
 
@@ -130,6 +130,8 @@ class Layout:
 
     def check(self, shapes: list[tuple[Any, ...]]) -> None:
         """Refuse rates of the wrong shape, since the kernel does not check bounds."""
+        if tuple(shapes) in self._checked:
+            return
         areas, _, sexes, classes = self.shape
         times, _, fleets = self.catch_conditioned.shape
         check_shape("catch_conditioned", self.catch_conditioned.shape, (times, areas, fleets))
@@ -152,6 +154,12 @@ class Layout:
         bands = Rates(*shapes).growth[1]
         if bands is not None and bands <= self.bands_down:
             raise ValueError(f"`growth` has {bands} bands, and {self.bands_down} lead down.")
+        self._checked.add(tuple(shapes))
+
+    @cached_property
+    def _checked(self) -> set[tuple[Any, ...]]:
+        """Every draw of a fit has the same shapes."""
+        return set()
 
     @cached_property
     def row_counts(self) -> tuple[int, ...]:

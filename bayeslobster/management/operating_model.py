@@ -17,7 +17,12 @@ from bayeslobster.inference.fit import Fit, assessment_of
 from bayeslobster.inference.seeds import generator
 from bayeslobster.management.plans import Keys
 from bayeslobster.management.reference_points import ReferencePoint, Solver, reference_point
-from bayeslobster.management.rules import NOISES, ManagementProcedure, SimulatedObservations
+from bayeslobster.management.rules import (
+    NOISES,
+    Assessor,
+    ManagementProcedure,
+    SimulatedObservations,
+)
 from bayeslobster.management.setup import ManagementSetup
 from bayeslobster.models.base import Assessment
 from bayeslobster.parameters import ar1
@@ -162,14 +167,16 @@ class OperatingModel:
         keys: Keys,
         plan: CompiledStrategy,
         prepared: object,
+        assessor: Assessor | None = None,
     ) -> Amounts:
         """With the `quota` that was set, and the `shortfall` of what was to be taken."""
         quota = plan.catch[..., COMMERCIAL].sum(axis=1)
         procedure = None
         if rule := strategy.rule:
             location = self.setup.document.place(*keys, "rule")
+            observations = self.observations[rule.whole_stock]
             procedure = ManagementProcedure(
-                rule, plan, self.observations[rule.whole_stock], samples, self._noise, location
+                rule, plan, observations, samples, self._noise, location, assessor
             )
         cap = self.setup.effort_cap
         most_effort = None if cap is None else cap * self.status_quo_effort[samples]

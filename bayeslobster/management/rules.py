@@ -3,7 +3,7 @@
 A rule sees only what a manager would, and is carried out with error.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -25,6 +25,12 @@ _ASSESSED = ("legal_biomass", "ratio")  # estimated by the assessment, and not o
 _LAGS = {"cpue": [1], "puerulus": [3, 4]}
 # Of status quo: a limited rise is measured from this, so that a closed fishery can reopen
 _LEAST_BASE = 0.1
+
+type Assessor = Callable[[int, Amounts, Floats], Mapping[str, Floats] | None]
+"""Takes a season from 0, the amounts of those before it, and their catch rates as observed. Gives
+the last one's estimated `legal_biomass` and `ratio` over [sample, 1], or None if no new assessment
+was made.
+"""
 
 
 def settings_of(rule: Rule, stock: Stock, location: str) -> dict[str, Floats]:
@@ -181,8 +187,10 @@ class ManagementProcedure:
         samples: NDArray[np.intp],
         noise: Mapping[str, Floats],
         location: str,
+        assessor: Assessor | None = None,
     ) -> None:
         self.rule = rule
+        self.assessor = assessor
         self.observations = observations
         self.samples = samples
         self.location = location
@@ -223,7 +231,9 @@ class ManagementProcedure:
             name: values * self.errors[name][:, :t] if name in self.errors else values
             for name, values in truth.items()
         }
-        wanted = np.broadcast_to(self._decide(t, seen), self.last_decision.shape)
+        estimates = self.assessor(t, amounts, seen["cpue"]) if self.assessor else {}
+        wanted = self.last_decision if estimates is None else self._decide(t, seen, estimates)
+        wanted = np.broadcast_to(wanted, self.last_decision.shape)
         if rule.min_change:
             is_small = np.abs(wanted - self.last_decision) < rule.min_change * self.last_decision
             wanted = np.where(is_small, self.last_decision, wanted)
@@ -237,7 +247,9 @@ class ManagementProcedure:
         self.applied[:, t] = self.decided[:, t] * self.errors["implementation"][:, t]
         return self.applied[:, t]
 
-    def _decide(self, t: int, seen: Mapping[str, Floats]) -> Floats:
+    def _decide(
+        self, t: int, seen: Mapping[str, Floats], estimates: Mapping[str, Floats]
+    ) -> Floats:
         """The quota or effort that the rule wants in season `t`, before any limit on change.
 
         harvest_rate    quota = rate x last season's legal biomass - the other fleets' catch
@@ -250,6 +262,8 @@ class ManagementProcedure:
         history = self.observations.assessed[0]
 
         def before(name: str, lag: int = 1) -> Floats:
+            if name in estimates:
+                return estimates[name]
             return seen[name][:, t - lag] if lag <= t else history[name][t - lag]
 
         def lagged(name: str) -> Floats:

@@ -95,7 +95,7 @@ class Population:
     def fleets(self) -> int:
         return len(self.rules.fleets)
 
-    @property
+    @cached_property
     def _has_single_steps(self) -> bool:
         return bool(self.structure.single_step.holds(self.seasons).any())
 
@@ -144,7 +144,7 @@ class Population:
     def _counted(self) -> list[StockSummary]:
         return [*self.summaries.values(), *self.samples.values()]
 
-    @property
+    @cached_property
     def seen(self) -> list[Seen]:
         """The gear of each fleet's landings, summary and sample."""
         of_fleets = [Seen(fleet, fleet) for fleet in range(self.fleets)]
@@ -258,7 +258,7 @@ class Population:
         areas = self.shape[0]
         counted = len(self.layout.at_start)
         times = len(self.layout.selectivity_index)
-        cells = int(np.prod(self.shape))
+        cells = self.layout.cells
         regimes = self.shares.kept.shape[1]
 
         def by_time(by_season: Array) -> Array:

@@ -419,6 +419,13 @@ class Fishery(Stock):
         varied = self.variations.apply("catchability", baseline, values, grid)
         return varied / baseline * np.ones((len(seasons), 1, 1))
 
+    @cached_property
+    def _catch_by_cohort(self) -> Floats:
+        """`area_catch`, after none in the spin-up."""
+        return np.nan_to_num(
+            np.pad(self.area_catch, [(SPIN_UP_SEASONS, 0), (0, 0), (0, 0), (0, 0)])
+        )
+
     def run(
         self,
         population: Population,
@@ -440,9 +447,8 @@ class Fishery(Stock):
             commercial = catchability * conditioning_series
         initial_f = self.start.commercial(values, commercial[0])
         commercial = xp.concatenate([initial_f * np.ones((SPIN_UP_SEASONS, 1, 1)), commercial])
-        catch = np.pad(self.area_catch, [(SPIN_UP_SEASONS, 0), (0, 0), (0, 0), (0, 0)])
         is_commercial = np.arange(len(self.fleets)) == COMMERCIAL
-        f_or_catch = xp.where(is_commercial, commercial[..., None], np.nan_to_num(catch))
+        f_or_catch = xp.where(is_commercial, commercial[..., None], self._catch_by_cohort)
         if self.uncertain_catch:
             f_or_catch = f_or_catch * self.uncertain_catch.multiples(values)
 

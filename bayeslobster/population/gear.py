@@ -41,6 +41,7 @@ class Gear:
     def __init__(self, structure: Structure, fleets: Fleets) -> None:
         self.structure = structure
         self.fleets = fleets
+        self._distinct = dict[Hashable, Seen]()
         self.curves = dict[tuple[int, str], NamedCurve]()
         problems = Problems()
         for n, (name, fleet) in enumerate(fleets.items()):
@@ -112,6 +113,12 @@ class Gear:
 
     def distinct(self, seen: Seen) -> Seen:
         """One form for all that have the same values, so that those are computed once."""
+        key = seen, self.structure.variations
+        if key not in self._distinct:
+            self._distinct[key] = self._first_alike(seen)
+        return self._distinct[key]
+
+    def _first_alike(self, seen: Seen) -> Seen:
         selecting = [*self.structure.of_pots, VULNERABILITY]
         return Seen(
             None if seen.survey else self._like(seen.selected_by, selecting, "selectivity"),
@@ -151,7 +158,7 @@ class GearValues:
         self._at_other_times: dict[tuple[int, int], GearValues] = {}
         self._mean_over_steps = None
         single_step = self.structure.single_step
-        if single_step.holds(seasons).any() and steps.any():
+        if single_step and single_step.holds(seasons).any() and steps.any():
             durations = self.structure.calendar.durations
             self._mean_over_steps = single_step.mean_over_steps(seasons, steps, durations)
 

@@ -37,6 +37,8 @@ class SingleStep:
 
     def merged(self, amounts: Array, seasons: Seasons, steps: int) -> Array:
         """[season, step, ...] with each such season's sum in its first step."""
+        if not self:
+            return amounts
         holds = self.holds(seasons).reshape(-1, *[1] * (amounts.ndim - 1))
         if not holds.any():
             return amounts

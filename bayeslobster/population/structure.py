@@ -2,6 +2,7 @@
 pots. Natural deaths, movement and changes of state are alike in every model.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -289,7 +290,7 @@ class Structure(ABC):
         in_step = self.years_at_risk(values, periods)[..., None, None, None] * annual
         by_cell = in_step * np.ones((len(periods), steps, *self.shape))
         by_cell = self.single_step.merged(by_cell, periods, steps)
-        return by_cell.reshape((len(periods) * steps, int(np.prod(self.shape))))
+        return by_cell.reshape((len(periods) * steps, math.prod(self.shape)))
 
     def years_at_risk(self, values: Values, periods: Ints) -> Array:
         """[step], or [period, step]: its share of a year's natural mortality."""

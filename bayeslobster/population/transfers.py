@@ -99,8 +99,8 @@ class Transfers:
         problems.check()
         if not classes.has_any(classes.spawning_sex, structure.options.mature_states):
             raise InputError(
-                f"{structure.spec.place('options', 'mature_states')}: no {classes.spawning_sex} ever "
-                "reaches these, so there are no eggs. Mend the `sex` of the `transfers`."
+                f"{structure.spec.place('options', 'mature_states')}: no {classes.spawning_sex} "
+                "ever reaches these, so there are no eggs. Mend the `sex` of the `transfers`."
             )
         return changes
 

@@ -32,6 +32,12 @@ _OF_A_STUDY = (
     "alarms",
     "ranks",
     "calibration",
+    "outcomes",
+    "reliability",
+    "scores",
+    "ensemble",
+    "weights",
+    "histories",
 )
 _OF_A_REVIEW = (*REFITTING, "refits", "peels")
 _QUICK_REFITS = "APPROXIMATE REFITS: the checks that refit used quick fits."

@@ -16,13 +16,14 @@ from bayeslobster.spec.spec import Seed, Spec
 
 BASE = "Base"
 _MOST_FITS = 100_000
-_USED_BY = {
-    "replicates": ("simulation", "calibration"),
-    "seed": ("simulation", "calibration"),
+TRUTH = "truth."  # begins the key of a change to a risk study's truth, which its fit does not know
+_USED_BY: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("replicates", "seed"), ("simulation", "calibration", "risk", "mse")),
     "keep_fits": ("simulation", "calibration"),
-    "checks": ("simulation", "calibration"),
-    "reweight": ("sensitivity",),
-    **dict.fromkeys(("alternatives", "vary", "grid"), ("sensitivity", "simulation")),
+    "checks": ("simulation", "calibration", "risk"),
+    **dict.fromkeys(("reweight", "ensemble"), ("sensitivity",)),
+    **dict.fromkeys(("alternatives", "vary", "grid"), ("sensitivity", "simulation", "risk")),
+    "assessments": ("mse",),
 }
 
 type Changes = dict[str, Any]  # dotted keys of the spec, and their values
@@ -35,8 +36,20 @@ def _spec(value: Any) -> Any:
     raise ValueError("this must be the name of a spec's file, or the spec's own keys.")
 
 
+class RepeatedAssessment(Section):
+    """What a control rule refits, to the catch and catch rates that the operating model gives."""
+
+    every: Annotated[int, Field(ge=1, le=100)] = 3  # seasons
+    model: Literal["biomass_dynamics", "age_structured"] = "biomass_dynamics"
+    # These are the sections of its spec
+    options: dict[str, Any] = {}
+    priors: dict[str, Any] = {}
+    biology: dict[str, Any] = {}
+    regulations: list[dict[str, Any]] = []
+
+
 class Design(Section):
-    study: Literal["sensitivity", "simulation", "calibration"]
+    study: Literal["sensitivity", "simulation", "calibration", "risk", "mse"]
     title: str = ""
     spec: Annotated[Any, PlainValidator(_spec)]
     set: Changes = {}
@@ -48,6 +61,9 @@ class Design(Section):
     seed: Seed = 1
     checks: Literal["none", "cheap", "all"] = "none"
     keep_fits: bool = False
+    # How the alternatives are weighted in one statement of risk, or each one's weight
+    ensemble: Literal["equal", "hindcast"] | dict[str, Annotated[float, Field(ge=0)]] | None = None
+    assessments: dict[str, RepeatedAssessment] = {}  # by the strategy that goes by each
 
     @model_validator(mode="after")
     def _suits_its_kind(self) -> Self:
@@ -131,6 +147,8 @@ class StudyFile:
         changed = spec.copy()
         places = self.document.places
         for key, value in changes.items():
+            if self.design.study == "risk" and key.startswith(TRUTH) and keys != ("set",):
+                continue
             at = places.get((*keys, key)) or places.get(keys) or self.document.name
             changed.set((key, value), at)
         return changed

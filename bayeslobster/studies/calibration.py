@@ -11,7 +11,6 @@ import xarray as xr
 
 from bayeslobster._util import wording
 from bayeslobster._util.arrays import Floats
-from bayeslobster._util.draws import draws_of
 from bayeslobster._util.progress import Progress
 from bayeslobster._util.results import Chart
 from bayeslobster.errors import InputError
@@ -19,74 +18,25 @@ from bayeslobster.inference import fitting
 from bayeslobster.inference.convergence import elements
 from bayeslobster.inference.fit import Fit, assessment_of, fit_details
 from bayeslobster.inference.predictions import log_likelihood
-from bayeslobster.inference.prior import draw_prior
 from bayeslobster.inference.seeds import generator
-from bayeslobster.inference.simulation import draw_tables
-from bayeslobster.models.base import Assessment, Derived
-from bayeslobster.models.registry import prepare
-from bayeslobster.spec.spec import load_spec
+from bayeslobster.models.base import Assessment
 from bayeslobster.spec.study import BASE, Design
 from bayeslobster.studies import alarms
 from bayeslobster.studies.inputs import AssessmentInputs
 from bayeslobster.studies.result import Study
 from bayeslobster.studies.runner import Job, JobResult, Results, Runner
 from bayeslobster.studies.simulation import followed
+from bayeslobster.studies.truths import from_priors
 
-_TRIES = 500
 _RARE = 0.01
 _MOST_PANELS = 32
-
-
-def _plausible(
-    design: Assessment, point: xr.Dataset, derived: Derived, rng: np.random.Generator
-) -> bool:
-    """Whether to keep a truth, given the data that the model is conditioned on.
-
-    Those data are never drawn anew, so a truth is kept with probability
-
-        likelihood(data | truth) / likelihood(data | an exact match)
-    """
-    values = draws_of(point)
-    log_ratio = 0.0
-    for name, data in design.observed.items():
-        if data.is_conditioning:
-            at_truth = data.log_likelihood(derived.expected[name].to_numpy(), values)
-            at_exact_match = data.log_likelihood(data.values, values)
-            log_ratio += np.sum(at_truth - at_exact_match)
-    return bool(np.log(rng.random()) < log_ratio)
-
-
-def _draw(design: Assessment, rng: np.random.Generator) -> tuple[xr.Dataset, Assessment, int]:
-    """A truth, the assessment of its data, and how many were refused first.
-
-    Refusing data sets for what they hold leaves the ranks even.
-    """
-    cause = "No stock that was drawn could have yielded the catches."
-    for tries in range(_TRIES):
-        with np.errstate(all="ignore"):
-            point = draw_prior(design, 1, rng)
-            if point is None:
-                continue
-            derived = design.derive(point)
-            if not _plausible(design, point, derived, rng):
-                continue
-            try:
-                _, content = draw_tables(design, point, derived, rng)
-                spec = load_spec(content, {"sampling.seed": int(rng.integers(2**32))})
-                return point, prepare(spec), tries
-            except ValueError as error:  # an `InputError`, or a count too large to draw
-                cause = str(error).splitlines()[0]
-    raise InputError(
-        f"{_TRIES} draws from the priors gave no usable tables. Narrow the vague ones. The last: "
-        f"{cause}"
-    )
 
 
 def replicate(
     inputs: AssessmentInputs, seed: int, number: int, checks: str, keep: bool
 ) -> JobResult:
     rng = generator(seed, f"replicate {number}")
-    point, assessment, refused = _draw(inputs.open(), rng)
+    point, assessment, refused = from_priors(inputs.open(), rng)
     fit = fitting.fit(assessment, Progress(shown=False))
     tables = {"ranks": ranks(fit, point, rng), "refused": pd.DataFrame({"refused": [refused]})}
     return JobResult.of(fit, tables | {"verdicts": alarms.verdicts(fit, checks)}, keep=keep)
@@ -153,7 +103,13 @@ def uniformity(rows: pd.DataFrame) -> pd.Series:
     )
 
 
-def run(design: Design, base: Assessment, runner: Runner) -> Study:
+def by_variable(ranked: pd.DataFrame) -> pd.DataFrame:
+    table = ranked.groupby("variable", sort=False).apply(uniformity)
+    table = table.astype({"replicates": int}).reset_index()
+    return table.assign(uneven=table["p"] < _RARE / len(table))
+
+
+def refuse_unsuitable(base: Assessment) -> None:
     if base.by_mode:
         raise InputError(
             f"{base.spec.place('sampling', 'method')}: calibration tests a posterior. Remove it."
@@ -162,6 +118,10 @@ def run(design: Design, base: Assessment, runner: Runner) -> Study:
         raise InputError(
             f"{base.spec.place('options', option)}: calibration tests one model. Give just one."
         )
+
+
+def run(design: Design, base: Assessment, runner: Runner) -> Study:
+    refuse_unsuitable(base)
     inputs = AssessmentInputs.of(base, pinned=True)
     jobs = []
     for number in range(1, design.replicates + 1):
@@ -176,9 +136,7 @@ def summary(results: Results, title: str) -> Study:
     charts = []
     ranked = results.table("ranks")
     if len(ranked):
-        by_variable = ranked.groupby("variable", sort=False).apply(uniformity)
-        table = by_variable.astype({"replicates": int}).reset_index()
-        table["uneven"] = table["p"] < _RARE / len(table)
+        table = by_variable(ranked)
         tables |= {"ranks": ranked, "calibration": table}
         in_interval = ranked["rank"].between(0.05, 0.95)
         coverage = in_interval.groupby([ranked["replicate"], ranked["variable"]]).mean()

@@ -38,6 +38,10 @@ class AssessmentInputs:
         tables = assessment.tables | (assessment.economics_tables if managed else {})
         return cls(spec, tables, accepted_earlier=bool(assessment.objections))
 
+    def changed(self, overrides: Overrides) -> dict[str, Any]:
+        """The content of its spec, after these changes."""
+        return dict(load_spec(self.spec, overrides).document.content)
+
     def open(self, overrides: Overrides = ()) -> Assessment:
         leniency = already_accepted() if self.accepted_earlier else nullcontext(list[str]())
         with leniency as objections:

@@ -1,6 +1,7 @@
 """What other priors, options or data do to the estimates, the risks and the advice."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,10 +19,10 @@ from bayeslobster.management.risk import USUALLY
 from bayeslobster.management.setup import keys_of, own_setup
 from bayeslobster.models.base import Assessment
 from bayeslobster.spec.study import BASE, Design
-from bayeslobster.studies import reweighting
+from bayeslobster.studies import ensemble, reweighting
 from bayeslobster.studies.findings import COLUMNS, NONE, StudyFindings
 from bayeslobster.studies.inputs import AssessmentInputs
-from bayeslobster.studies.result import Study
+from bayeslobster.studies.result import Study, page_of
 from bayeslobster.studies.runner import CONVERGED, FITS, Job, JobResult, Results, Runner
 
 
@@ -34,15 +35,15 @@ def _tables(fit: Fit) -> dict[str, pd.DataFrame]:
     setup = own_setup(assessment_of(fit))
     if not setup:
         return {"quantities": quantities}
-    ensemble = Ensemble.of(fit, setup)
-    projection = project(ensemble, setup.management.strategies)
+    futures = Ensemble.of(fit, setup)
+    projection = project(futures, setup.management.strategies)
     details = projection_details(projection)
     risks = projection.comparison.filter(
         ["strategy", "risk", "mcse", "catch", "net_present_value", "probability_shortfall"]
     )
     rows = []
     for name in details.solved:
-        quota = quotas.tonnes(ensemble, details.strategies[name], keys_of(name))
+        quota = quotas.tonnes(futures, details.strategies[name], keys_of(name))
         rows.append((f'the quota of "{name}"', "t", quota, np.nan, np.nan))
     rows += quantities.itertuples(index=False)
     return {
@@ -75,6 +76,9 @@ def run(design: Design, assessments: Mapping[str, Assessment], runner: Runner) -
             location = assessment.spec.place("management", "pool")
             raise InputError(f"{location}: a study varies one fit. Set it to null.")
     base = assessments[BASE]
+    if design.ensemble is not None:
+        setups = {name: own_setup(assessment) for name, assessment in assessments.items()}
+        ensemble.check(design, setups, "ensemble")
     jobs = {
         name: Job(
             {"alternative": name}, alternative, (AssessmentInputs.of(assessment, managed=True),)
@@ -84,7 +88,7 @@ def run(design: Design, assessments: Mapping[str, Assessment], runner: Runner) -
     changed = {
         name: reweighting.changed_priors(base, assessment)
         for name, assessment in assessments.items()
-        if name != BASE and design.reweight and not base.is_quick
+        if name != BASE and design.reweight and not base.is_quick and design.ensemble != "hindcast"
     }
     waiting = {name: priors for name, priors in changed.items() if priors is not None}
     outcomes = dict[str, JobResult]()
@@ -118,7 +122,31 @@ def run(design: Design, assessments: Mapping[str, Assessment], runner: Runner) -
     method_table = pd.DataFrame([methods[name] for name in jobs]).reindex(
         columns=["method", "pareto_k", "effective_draws", "file"]
     )
-    return _study(design, results, results.fits.join(method_table), assessments)
+    study = _study(design, results, results.fits.join(method_table), assessments)
+    if design.ensemble is None or "risks" not in study.tables:
+        return study
+
+    def sound_fit(name: str) -> Fit | None:
+        if outcomes[name].status != CONVERGED:
+            return None
+        return Fit(storage.read(runner.file(jobs[name], ".nc"))[0], assessments[name])
+
+    weights = ensemble.weights(design, list(jobs), sound_fit, runner)
+    return _with_ensemble(study, design, weights, base)
+
+
+def _with_ensemble(study: Study, design: Design, weights: pd.DataFrame, base: Assessment) -> Study:
+    setup = own_setup(base)
+    assert setup
+    pooled = ensemble.pooled(study.tables["risks"], weights)
+    tally, *others = study.statements
+    captions = {"ensemble": "Risk over the ensemble", "weights": "Each member's weight"}
+    return replace(
+        study,
+        statements=[tally, *ensemble.statements(design, pooled, setup), *others],
+        tables=study.tables | {"ensemble": pooled, "weights": weights},
+        _captions=captions | page_of(study).captions,
+    )
 
 
 def preferred(risks: pd.DataFrame) -> pd.Series:

@@ -56,14 +56,14 @@ def _of_truth(changes: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in changes.items() if key.partition(".")[0] == "simulation"}
 
 
-def _portable(changes: Mapping[str, Any], assessment: Assessment) -> dict[str, Any]:
+def portable(changes: Mapping[str, Any], assessment: Assessment) -> dict[str, Any]:
     """Changes that a replicate can use: it has no files and no management."""
     for key, value in changes.items():
         section = key.partition(".")[0]
         if section == "management":
             raise InputError(
-                f"{assessment.spec.place(*key.split('.'))}: a simulation study projects nothing. "
-                "Remove it."
+                f"{assessment.spec.place(*key.split('.'))}: this study's alternatives cannot "
+                "change management. Remove it."
             )
         chooses_rows = key.split(".")[2:3] == ["where"]
         if section == "data" and value is not None and not chooses_rows:
@@ -143,7 +143,7 @@ def run(
     runner: Runner,
 ) -> Study:
     inputs = AssessmentInputs.of(assessments[BASE])
-    changes = {name: _portable(overrides, assessments[name]) for name, overrides in changes.items()}
+    changes = {name: portable(overrides, assessments[name]) for name, overrides in changes.items()}
     for overrides in changes.values():
         true_values(inputs.open(_of_truth(overrides)))
     jobs = [

@@ -1,6 +1,5 @@
 study: calibration
-replicates: 20
-checks: cheap
+replicates: 100
 spec: # Zone C of the README's fishery, with fewer ages and rules.
   model: age_structured
   data:
@@ -12,5 +11,3 @@ spec: # Zone C of the README's fishery, with fewer ages and rules.
   season_start: 15 Nov
   options: {max_age: 8}
   regulations: [{from_season: 1992, protect_setose: true}, {from_season: 1992, sex: female, maximum_size: 115}]
-set:
-  sampling: {chains: 2, draws: 700, max_draws: 1600}

@@ -1,6 +1,5 @@
 study: calibration
-replicates: 200
-checks: cheap
+replicates: 100
 spec:
   model: brownie
   data:
@@ -9,5 +8,3 @@ spec:
     double_tags: ../../data/tagging/double_tags.csv
   priors:
     reporting_rate: {distribution: beta, lower: 0.37, upper: 0.59}
-set:
-  sampling: {chains: 2, draws: 700, max_draws: 2500}

@@ -1,5 +1,4 @@
 study: calibration
-replicates: 60
-checks: cheap
+replicates: 100
 spec: ../../model_specs/catch_forecast.yaml
-set: {sampling: {chains: 2, draws: 700, max_draws: 2500}, options.orders: [1, 0, 1], options.hindcast.origins: 0}
+set: {options.orders: [1, 0, 1], options.hindcast.origins: 0}

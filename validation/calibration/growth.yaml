@@ -1,10 +1,7 @@
 study: calibration
-replicates: 50
-checks: cheap
+replicates: 100
 spec:
   model: growth
   data:
     growth_increments: {file: ../../data/growth/growth_increments.csv, where: {region: Dongara, sex: male}}
   options: {curve: von_bertalanffy}
-set:
-  sampling: {chains: 2, draws: 700, max_draws: 2500}

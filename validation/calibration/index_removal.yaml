@@ -1,8 +1,6 @@
 study: calibration
-replicates: 200
-checks: cheap
+replicates: 100
 spec: ../../model_specs/tasmania_index_removal.yaml
 set:
-  sampling: {chains: 2, draws: 1000, max_draws: 2500}
   # The default allows a factor of 1,000 either way, which would mostly give counts of 0 or of millions.
   priors.depletion_surveys.catchability: {distribution: lognormal, median: 2.0e-5, cv: 0.7}

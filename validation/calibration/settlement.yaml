@@ -1,6 +1,5 @@
 study: calibration
-replicates: 40
-checks: cheap
+replicates: 100
 spec:
   model: settlement
   season_start: 1 May
@@ -8,5 +7,3 @@ spec:
     collectors: {file: ../../data/settlement/collectors.csv, where: {month: [9, 10]}}
   priors: # The default's cv of 5 would often give a site no animal at all.
     site_settlement: {distribution: lognormal, median: 15, cv: 1}
-set:
-  sampling: {chains: 2, draws: 700, max_draws: 2500}

@@ -1,6 +1,3 @@
 study: calibration
-replicates: 20
-checks: cheap
-spec: ../../model_specs/tail_width.yaml
-set:
-  sampling: {chains: 2, draws: 700, max_draws: 1600}
+replicates: 100
+spec: ../small_size_fishery.yaml

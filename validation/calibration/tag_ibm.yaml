@@ -1,6 +1,5 @@
 study: calibration
-replicates: 20
-checks: cheap
+replicates: 100
 spec:
   model: tag_ibm
   season_start: 15 Jan
@@ -15,5 +14,3 @@ spec:
     moves: [{step: 7, from_area: 7, to_area: 8}]
   priors:
     high_grading: 0.25
-set:
-  sampling: {chains: 2, draws: 700, max_draws: 1600}

@@ -22,7 +22,8 @@ class Frame:
     """GMACS's year is a season here, and its season a step.
 
     Its recruits enter as a season ends, and here as the next step begins. So a last step, of no
-    length, is added if they enter at the year's end. That step is also the next year's first moment.
+    length, is added if they enter at the year's end. That step is also the next year's first
+    moment.
     """
 
     def __init__(self, files: Files) -> None:
@@ -49,7 +50,8 @@ class Frame:
 
     @cached_property
     def step_days(self) -> list[str]:
-        """First days, which only label the steps. Each has a day, and its mean share of the rest."""
+        """First days, which only label the steps. Each has a day, and its mean share of the rest.
+        """
         lengths = 1 + (DAYS - self.steps) * self.mortality_shares.mean(axis=0)
         starts = np.append(0, np.floor(lengths[:-1]).cumsum()).astype(int)
         starts = np.minimum(starts, DAYS - self.steps + np.arange(self.steps))

@@ -217,9 +217,9 @@ class PopulationModel(Assessment):
         )
         return (
             f"In {last['season'].item()} the whole stock's {self.fishery.word('egg_ratio')} was "
-            f"{ratio}. Against an unfished stock at mean recruitment it was {steady}. Legal biomass was "
-            f"{wording.interval(last['stock_legal_biomass'].to_numpy(), unit=' t')}, and the "
-            f"harvest rate was {rate}."
+            f"{ratio}. Against an unfished stock at mean recruitment it was {steady}. Legal "
+            f"biomass was {wording.interval(last['stock_legal_biomass'].to_numpy(), unit=' t')}, "
+            f"and the harvest rate was {rate}."
         )
 
     def stock(self) -> Stock:

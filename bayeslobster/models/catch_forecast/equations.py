@@ -52,7 +52,8 @@ def log_relation(values: Values, design: Values, effort: Array, *, per_effort: b
     f(E) = E or, with `effort_depletion` F, (1 - exp(-F E)) / (1 - exp(-F))
     g(P) = P ** settlement_exponent or, with `saturation` s, P / (1 - s + s P)
 
-    For a catch rate, f is divided by E.
+    With an `effort_exponent`, f is raised to that. With a `power_weight` w, log g is w times that
+    of the first form and 1 - w times that of the second. For a catch rate, f is divided by E.
     """
     xp = namespace(values["median_catch"], effort)
     series = design["series"]
@@ -60,8 +61,13 @@ def log_relation(values: Values, design: Values, effort: Array, *, per_effort: b
     if "effort_depletion" in values:
         usual_f = values["effort_depletion"][..., series]
         effect = effect + xp.log(xp.expm1(-usual_f * effort) / (effort * xp.expm1(-usual_f)))
+    if "effort_exponent" in values:
+        of_catch = effect + xp.log(effort) * per_effort
+        effect = effect + (values["effort_exponent"][..., series] - 1) * of_catch
+    is_blended = "power_weight" in values
+    power_weight = values["power_weight"][..., series] if is_blended else 1
     if "settlement_exponent" in values:
-        exponent = values["settlement_exponent"][..., series]
+        exponent = power_weight * values["settlement_exponent"][..., series]
         effect = effect + exponent * xp.log(design["lagged"].mean(axis=-1))
     if "saturation" in values:
         settlement = sum(
@@ -69,7 +75,8 @@ def log_relation(values: Values, design: Values, effort: Array, *, per_effort: b
             for n, weight in enumerate(lag_weights(values))
         )
         saturation = values["saturation"][..., series]
-        effect = effect - xp.log(1 / settlement + saturation * (1 - 1 / settlement))
+        saturated = -xp.log(1 / settlement + saturation * (1 - 1 / settlement))
+        effect = effect + ((1 - power_weight) * saturated if is_blended else saturated)
     level = xp.log(values["median_catch"])[..., series]
     if "intervention_effect" in values:
         change = (values["intervention_effect"][..., None, :] * design["in_force"]).sum(axis=-1)

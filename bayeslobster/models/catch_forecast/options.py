@@ -44,13 +44,14 @@ class Options(Section):
     target: Literal["catch", "cpue"] = "catch"
     seasons: Span | None = None
     phases: Annotated[dict[str, OneOrMore[str]], BeforeValidator(_phases)] = {}
-    relation: Literal["saturating", "log_log", "none"] = "saturating"
+    relation: Literal["saturating", "log_log", "blended", "none"] = "saturating"
     puerulus_lags: Annotated[
         OneOrMore[Annotated[int, Field(ge=1, le=20)]], Field(min_length=1, max_length=6)
     ] = [3, 4]
     puerulus_series: dict[str, str] = {}
     effort_zones: OneOrMore[str] | None = None
     depletion: bool = False
+    effort_power: bool = False  # whether catch follows an estimated power of effort
     orders: Annotated[list[Order], BeforeValidator(_orders), Field(min_length=1, max_length=24)] = [
         Order(1, 0, 0),
         Order(0, 0, 0),

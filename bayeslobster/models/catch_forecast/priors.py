@@ -35,11 +35,11 @@ def parameters(series: Series, effects: Sequence[str]) -> dict[str, Parameter]:
             meaning, POSITIVE, [lognormal(level, 1) for level in series.usual_value]
         )
     }
-    if options.relation == "log_log":
+    if options.relation in ("log_log", "blended"):
         declared["settlement_exponent"] = by_series(
             "Power of mean settlement", REAL, normal(0.25, 0.25)
         )
-    if options.relation == "saturating":
+    if options.relation in ("saturating", "blended"):
         meaning = "Catch at the usual settlement, as a share of the most that settlement can give"
         declared["saturation"] = by_series(meaning, SHARE, beta(4, 1.5))
         lags = sorted(set(options.puerulus_lags))
@@ -51,6 +51,12 @@ def parameters(series: Series, effects: Sequence[str]) -> dict[str, Parameter]:
             declared[f"{LAG_SHARE}{lag}"] = by_series(
                 meaning, SHARE, beta(2, 2 * (len(lags) - 1 - n))
             )
+    if options.relation == "blended":
+        meaning = "Weight of the power curve, against the saturating one"
+        declared["power_weight"] = by_series(meaning, SHARE, [beta(1, 1)] * len(zones))
+    if options.effort_power:
+        meaning = "Power of effort in the catch"
+        declared["effort_exponent"] = by_series(meaning, REAL, [normal(0.5, 0.5)] * len(zones))
     if options.depletion:
         declared["effort_depletion"] = by_series(
             "F at the usual effort", POSITIVE, lognormal(0.6, 0.8)

@@ -127,13 +127,13 @@ class Series:
             named = self.zones if options.effort_zones is None else options.effort_zones
             self.effort_zones = [match(zone, self.zones, "zone", place) for zone in named]
         if not self.effort_zones:
-            needing_effort = ("depletion", "scenarios", "effort_zones")
+            needing_effort = ("depletion", "effort_power", "scenarios", "effort_zones")
             if unused := [key for key in needing_effort if getattr(options, key)]:
                 raise InputError(
                     f"{place}: `{unused[0]}` needs an effort table. Add one, or remove it."
                 )
             return pd.Series(1.0, rows.index)
-        if options.target == "cpue" and not options.depletion:
+        if options.target == "cpue" and not (options.depletion or options.effort_power):
             raise InputError(
                 f"{place}: effort changes a catch rate only with `depletion: true`. Add that, or "
                 "drop effort."

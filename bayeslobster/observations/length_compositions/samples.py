@@ -101,15 +101,16 @@ class Compositions(ObservationModel):
 
     def bias(self, values: Values) -> tuple[pd.DataFrame, Array]:
         """Each bin's row, and the factor by which samples differ from the model there."""
-        first, _, basis = self.bins
-        return self.rows.iloc[first], namespace(values[BIAS]).exp(values[BIAS] @ basis)
+        return self.rows.iloc[self.bins[0]], self._bias_of_bins(values)
+
+    def _bias_of_bins(self, values: Values) -> Array:
+        return namespace(values[BIAS]).exp(values[BIAS] @ self.bins[2])
 
     def _bias_of_rows(self, values: Values) -> Array | float:
         if self.is_multinomial:
             return 1.0
-        _, factors = self.bias(values)
         _, pair_of_row, _ = self.bins
-        return factors[..., pair_of_row]
+        return self._bias_of_bins(values)[..., pair_of_row]
 
     def bias_check(self, draws: Mapping[str, Floats]) -> Check:
         rows, factors = self.bias({BIAS: draws[BIAS].mean(axis=(0, 1))})

@@ -35,7 +35,7 @@ class ObservedCatch(Prediction):
     def __init__(self, catch: UncertainCatch) -> None:
         super().__init__()
         self.catch = catch
-        self.fishery = fishery = catch.fishery
+        self.fishery = catch.fishery
         rows = catch.rows
         label = rows["zone"] + ", " + rows["fleet"] + ", " + rows["fate"] + ", " + rows["unit"]
         rows = rows.assign(label=label).sort_values(["label", "season"], kind="stable")
@@ -52,8 +52,8 @@ class ObservedCatch(Prediction):
         guessed = catch.guessed
         if fleets := guessed.loc[guessed["f"] != COMMERCIAL, "fleet"].unique().tolist():
             self.cautions.append(
-                f"No row gives some landings of {wording.listed(fleets)} in tonnes, so their status "
-                "quo is a rough guess. Set it in each strategy, under `fleets`."
+                f"No row gives some landings of {wording.listed(fleets)} in tonnes, so their "
+                "status quo is a rough guess. Set it in each strategy, under `fleets`."
             )
 
     def _summary(self, fleet: int, part: str, unit: str) -> StockSummary:

@@ -142,12 +142,13 @@ class IndexModel:
     def unscaled(self, measured: Array, values: Values) -> Array:
         """[row] the index over its baseline catchability."""
         fishery = self.fishery
-        rows = self.observed.rows
         if self.option.power:
             measured = self._rough * (measured / self._rough) ** values[f"{self.name}.power"]
         if self.name == "cpue":
             efficiency = fishery.efficiency(values, fishery.seasons)
-            measured = measured * efficiency[rows["t"].to_numpy(), rows["z"].to_numpy()]
+            measured = (
+                measured * efficiency[self.grid["season"] - fishery.seasons[0], self.grid["area"]]
+            )
         name = f"{self.name}.catchability"
         measured = fishery.variations.apply(name, measured, values, self.grid)
         return measured * self.correlated_error(values) if self.errors else measured

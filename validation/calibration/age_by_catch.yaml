@@ -1,4 +1,0 @@
-study: calibration
-replicates: 20
-checks: cheap
-spec: ../small_fishery.yaml
