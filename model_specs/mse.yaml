@@ -7,9 +7,9 @@ replicates: 100
 set:
   management.horizon: 20
   management.strategies:
-    Ramp: {rule: &ramp {kind: ramp, rate: 0.2, limit: 0.15, target: 0.4, max_increase: 0.3}}
+    Ramp: {rule: &ramp {kind: ramp, rate: 0.1, limit: 0.15, target: 0.4, max_increase: 0.3}}
     Ramp, biased assessment: {rule: *ramp}
-    Constant rate: {rule: {kind: harvest_rate, rate: 0.2, max_increase: 0.3}}
+    Constant rate: {rule: {kind: harvest_rate, rate: 0.1, max_increase: 0.3}}
 assessments:
   Ramp: {every: 3, model: biomass_dynamics}
   Ramp, biased assessment: # It is sure that the stock is far larger than it is.

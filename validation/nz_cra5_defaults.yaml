@@ -43,8 +43,8 @@ options:
     vulnerable_biomass: {selected_by: commercial, retained_by: commercial, as_in_last_season: true}
     spawning_biomass: {mature_females: true}
 varies:
-  commercial.selectivity.midpoint: &epochs [{by: sex}, {by: sex, blocks: [1993]}]
-  commercial.selectivity.width: *epochs
+  commercial.selectivity.midpoint: [{by: sex}, {by: sex, blocks: [1993]}]
+  commercial.selectivity.width: {by: sex}
   vulnerability: {name: others, by: [sex, step], where: [{sex: female}, {step: 2}]}
 biology:
   {species: none, legal_size: 54, fecundity_coefficient: 1, fecundity_exponent: 2.5452, broods: 1,
