@@ -14,6 +14,7 @@ import yaml
 import bayeslobster as bl
 from bayeslobster.cli import app
 from tests.helpers import ROOT, command
+from validation import evidence
 
 PAGES = {
     path: path.read_text("utf-8")
@@ -116,3 +117,9 @@ def test_every_public_name_is_listed_and_loads():
     assert [
         name for name in bl.__all__ if name not in listed or not callable(getattr(bl, name))
     ] == []
+
+
+def test_every_table_of_evidence_is_as_its_measured_figures_give_it():
+    pages = {path.name: path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md")}
+    assert [name for name, page in pages.items() if evidence.with_tables(page) != page] == []
+    assert set(re.findall(r"<!-- evidence: (\w+)", "".join(pages.values()))) == set(evidence.TABLES)

@@ -1,4 +1,4 @@
-"""The joint forecast against the published methods, on the real series before quota.
+"""Two forms of the joint forecast, against each other and the published methods.
 
     uv run --with statsmodels python -m validation.forecast_hindcast
 
@@ -17,9 +17,16 @@ from statsmodels.tsa.arima.model import ARIMA
 import bayeslobster as bl
 from bayeslobster.inference.fit import assessment_of
 from bayeslobster.models.catch_forecast import hindcast
+from validation.record import record
+from validation.simulated_catches import simulate
 
 HERE = Path(__file__).parent
-SPEC, DRAWS = HERE / "western_rock_lobster_forecast.yaml", 4000
+SPEC = HERE / "western_rock_lobster_forecast.yaml"
+DRAWS = 4000
+FORMS = {
+    "saturating": {},
+    "blended": {"options.relation": "blended", "options.effort_power": True},
+}
 
 
 def covariates(
@@ -93,44 +100,71 @@ def two_stage(
     )
 
 
-def main() -> None:
-    fit, rng = bl.fit(SPEC), np.random.default_rng(1)
-    table = assessment_of(fit).hindcast
-    data = pd.read_csv(HERE / bl.load_spec(SPEC).data["catch"].file).set_index("season")
-    parts = [table]
-    for (zone, origin), own in table[table["chosen"] == 1].groupby(["zone", "origin"]):
-        given, used = covariates(data[data["zone"] == zone], origin, rng), zone != "A"
+def hindcasts(spec: Path, changes: dict) -> pd.DataFrame:
+    """The forecasts of each form of the joint model, and its two baselines."""
+    parts = []
+    for form, options in FORMS.items():
+        loaded = bl.load_spec(spec, changes | options)
+        table = assessment_of(bl.fit(loaded, progress=False)).hindcast
+        parts.append(table[table["chosen"] == 1].assign(model=form, chosen=0))
+    last = parts[0]
+    error = (last["naive"] - last["observed"]).abs()
+    naive = last.assign(model=hindcast.NAIVE, median=last["naive"], crps=error, q05=np.nan)
+    return pd.concat([*parts, table[table["model"] == hindcast.BASELINE], naive])
+
+
+def published(table: pd.DataFrame, data: pd.DataFrame) -> pd.DataFrame:
+    """The published methods' forecasts of the same seasons."""
+    rng = np.random.default_rng(1)
+    parts = []
+    for (zone, origin), own in table[table["model"] == "saturating"].groupby(["zone", "origin"]):
+        given = covariates(data[data["zone"] == zone], origin, rng)
+        with_effort = zone != "A"
         methods = {
             "log-log": log_log(*given, False, rng),
-            "log-log with effort": log_log(*given, used, rng),
+            "log-log with effort": log_log(*given, with_effort, rng),
+            "two-stage": two_stage(*given, with_effort, rng),
         }
-        for name, draws in (methods | {"two-stage": two_stage(*given, used, rng)}).items():
+        for name, draws in methods.items():
             draws = draws[:, own["season"] - origin - 1]
-            ends = dict(
-                zip(
-                    ("q05", "median", "q95"),
-                    np.quantile(draws, [0.05, 0.5, 0.95], axis=0),
-                    strict=True,
-                )
-            )
-            parts.append(
-                own.assign(
-                    model=name,
-                    chosen=0,
-                    crps=hindcast.crps(draws, own["observed"].to_numpy()),
-                    **ends,
-                )
-            )
-    skill = hindcast.skill(pd.concat(parts)).round(3)
-    skill.to_csv(HERE / "forecast_hindcast.csv", index=False)
-    used = (
-        table[table["chosen"] == 1]
-        .groupby("origin")
-        .agg({"model": "first", "r_hat": "max", "divergences": "max"})
+            low, median, high = np.quantile(draws, [0.05, 0.5, 0.95], axis=0)
+            crps = hindcast.crps(draws, own["observed"].to_numpy())
+            parts.append(own.assign(model=name, crps=crps, q05=low, median=median, q95=high))
+    return pd.concat(parts)
+
+
+def before_quota(data: pd.DataFrame) -> pd.DataFrame:
+    table = hindcasts(SPEC, {})
+    return pd.concat([table, published(table, data)])
+
+
+def under_quota(data: pd.DataFrame) -> pd.DataFrame:
+    """Catch rates from 2008 on, since a quota's catch does not follow settlement."""
+    cpue = data.assign(cpue=1000 * data["commercial_catch_t"] / data["implied_effort_potlifts"])
+    changes = {
+        "data.catch": None,
+        "data.cpue": cpue.reset_index()[["season", "zone", "cpue"]].dropna(),
+        "options.target": "cpue",
+        "options.seasons": [1975, 2022],
+        "options.orders": [1, 0, 0],
+        "options.hindcast": {"origins": 15},
+    }
+    return hindcasts(SPEC, changes)
+
+
+def simulated(_: pd.DataFrame) -> pd.DataFrame:
+    """Series from the saturating curve, with catch in proportion to effort."""
+    changes = {"options.orders": [1, 0, 0], "options.hindcast": {"origins": 4}}
+    spec = HERE.parent / "model_specs" / "catch_forecast.yaml"
+    return pd.concat(
+        hindcasts(spec, changes | {"data": simulate(seed)[0], "sampling.draws": 100})
+        for seed in range(1, 6)
     )
-    print(fit, used, skill.query("ahead == 'all'").sort_values("zone").to_string(), sep="\n")
-    bl.write_results(fit, "results/forecast")
 
 
 if __name__ == "__main__":
-    main()
+    series = pd.read_csv(HERE / bl.load_spec(SPEC).data["catch"].file).set_index("season")
+    for study in (before_quota, under_quota, simulated):
+        forecasts = study(series)
+        skill = hindcast.skill(forecasts).assign(greatest_r_hat=forecasts["r_hat"].max())
+        record("forecast_hindcast", skill, series=study.__name__.replace("_", " "))

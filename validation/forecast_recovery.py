@@ -10,6 +10,7 @@ import pandas as pd
 import bayeslobster as bl
 from bayeslobster.studies.runner import Job, JobResult
 from validation import replicates
+from validation.record import MEASURED
 from validation.simulated_catches import simulate
 
 HERE = Path(__file__).parent
@@ -49,5 +50,5 @@ if __name__ == "__main__":
     table = rows.groupby(["parameter", "zone", "category"])[
         ["truth", "mean", "sd", "coverage"]
     ].mean()
-    table.round(3).assign(source="simulated").to_csv(HERE / "forecast_recovery.csv")
+    table.round(3).assign(source="simulated").to_csv(MEASURED / "forecast_recovery.csv")
     print(table.round(3), table.groupby("parameter")["coverage"].mean(), sep="\n")

@@ -1,8 +1,9 @@
-"""Two GMACS assessments beside their imported forms.
+"""Record two GMACS assessments beside their imported forms.
 
     uv run python -m validation.gmacs STOCK RESULTS [STOCK RESULTS ...]
 
-Each STOCK is SMBKC or EAG, and its RESULTS the folder that a run of its imported spec wrote.
+Each STOCK is SMBKC or EAG, and its RESULTS the folder that a run of its imported spec wrote,
+quickly or by NUTS.
 """
 
 import re
@@ -14,18 +15,24 @@ import pandas as pd
 import xarray as xr
 
 import bayeslobster as bl
+from bayeslobster._util.schema import EVERY
 from bayeslobster.importers.gmacs import files
 from bayeslobster.importers.gmacs.frame import Frame
 from bayeslobster.inference.approximation import Approximation
 from bayeslobster.inference.draws import with_fixed
 from bayeslobster.inference.fit import assessment_of
 from bayeslobster.inference.twins import density_of
+from bayeslobster.management.operating_model import OperatingModel
+from bayeslobster.management.setup import own_setup
 from bayeslobster.population.fishery import SPIN_UP_SEASONS
 from bayeslobster.population.uncertain_catch import SCORE
+from bayeslobster.spec.strategy import Strategy
+from validation.record import record
 
 DATA = Path(__file__).parents[2] / "shared" / "data" / "gmacs"
 BIOMASS = "mature_male_biomass"
 _ROUNDS = 60
+_FEW_DRAWS = 400
 
 # Our parameters, by the numbers of GMACS's in reference_parameters.csv
 _AS_THEY_ARE = {
@@ -138,7 +145,6 @@ def biomass(stock: str, fit: bl.Fit) -> pd.DataFrame:
 
 def biomass_at_mode(fit: bl.Fit) -> np.ndarray:
     """[season] of a quick fit."""
-
     assessment = assessment_of(fit)
     position = np.array(
         list(Approximation.from_json(fit.tree.attrs["approximation"]).position.values())
@@ -156,22 +162,58 @@ def reference_levels(stock: str, results: Path) -> pd.DataFrame:
     return theirs.assign(median=ours.median("sample"), our_sd=ours.std("sample"))
 
 
-def _gap(ours: np.ndarray, theirs: pd.Series) -> str:
-    gap = ours / theirs - 1
-    worst = gap.abs().idxmax()
-    return f"{gap.abs().mean():.1%} on average, and at most {gap[worst]:+.1%}, in {worst}"
+def f35(fit: bl.Fit) -> np.ndarray:
+    """[draw] the directed F that leaves 35% of the unfished mature biomass of a recruit."""
+    model = OperatingModel(fit, own_setup(assessment_of(fit)))
+    samples = np.arange(_FEW_DRAWS)
+    plan = model.planner.plan(Strategy(effort_multiplier={EVERY: [1.0]}), ("management",))
+    plan.catch[:] = 0
+    multiples = np.tile(np.linspace(0, 4, 41), (len(samples), 1))  # of the last season's effort
+    amounts = model.projector.batch(samples).equilibrium(model.projector.prepare(plan), multiples)
+    biomass = amounts[BIOMASS][..., 0]
+    needed = [np.interp(-0.35, -row / row[0], multiples[0]) for row in biomass]
+    last = fit.tree["state"]["fishing"].isel(season=-1).max(["step", "zone"])
+    return needed * last.to_numpy().ravel()[samples]
 
 
-def report(stock: str, results: Path) -> None:
+def gaps(stock: str, results: Path) -> pd.DataFrame:
+    """Of a quick fit: ours over GMACS's, less 1."""
     fit = bl.load_fit(results)
     table = biomass(stock, fit)
-    print(stock, "converged" if fit.converged else "NOT CONVERGED")
-    print("The median differs by", _gap(table["median"].to_numpy(), table["gmacs"]))
-    if assessment_of(fit).is_quick:
-        print("The mode differs by", _gap(biomass_at_mode(fit), table["gmacs"]))
-    print(table.iloc[::-10][::-1].round(3), reference_levels(stock, results).round(1), sep="\n")
+    levels = reference_levels(stock, results)
+    row = dict(levels["median"] / levels["estimate"] - 1)
+    if stock == "EAG":  # SMBKC's proxy for Fmsy is its natural mortality
+        theirs = reference_table(stock, "management").set_index("quantity")["estimate"]
+        row["f35"] = np.median(f35(fit)) / theirs["Fmsy (1)"] - 1
+    for name, ours in {"median": table["median"], "mode": biomass_at_mode(fit)}.items():
+        gap = ours / table["gmacs"] - 1
+        row |= {f"{name}_mean": gap.abs().mean(), f"{name}_greatest": gap[gap.abs().idxmax()]}
+    return pd.DataFrame([row])
+
+
+def side_by_side(stock: str, results: Path) -> pd.DataFrame:
+    """Biomass in every tenth season back from the last, and the reference levels, in tonnes."""
+    table = biomass(stock, bl.load_fit(results)).iloc[::-10][::-1]
+    seasons = {
+        "quantity": [f"Biomass in {season}" for season in table.index],
+        "gmacs": table["gmacs"],
+        "gmacs_sd": table["gmacs"] * table["gmacs_log_sd"],
+        "median": table["median"],
+        "our_sd": table["median"] * table["log_sd"],
+    }
+    levels = reference_levels(stock, results).rename(
+        columns={"estimate": "gmacs", "sd": "gmacs_sd"}
+    )
+    levels = levels.assign(quantity=["Bmsy", "Unfished biomass"])
+    return pd.concat([pd.DataFrame(seasons), levels[list(seasons)]])
 
 
 if __name__ == "__main__":
-    for name, folder in zip(sys.argv[1::2], sys.argv[2::2], strict=True):
-        report(name, Path(folder))
+    for name, folder in zip(sys.argv[1::2], map(Path, sys.argv[2::2]), strict=True):
+        fitted = bl.load_fit(folder)
+        if not fitted.converged:
+            raise SystemExit(f"{folder} has not converged.")
+        if assessment_of(fitted).is_quick:
+            record("gmacs_gaps", gaps(name, folder), stock=name)
+        else:
+            record("gmacs_posterior", side_by_side(name, folder), stock=name)

@@ -12,6 +12,7 @@ import pandas as pd
 import bayeslobster as bl
 from bayeslobster.studies.runner import Job, JobResult
 from validation import replicates
+from validation.record import MEASURED
 
 HERE, AREA = Path(__file__).parent, 0.557
 
@@ -91,7 +92,7 @@ def main() -> None:
         coverage=[table["covered"].mean(), np.nan],
         converged=[table["converged"].mean(), np.nan],
     )
-    scores.round(3).rename_axis("method").to_csv(HERE / "hidden_sites.csv")
+    scores.round(3).rename_axis("method").to_csv(MEASURED / "hidden_sites.csv")
     print(scores)
 
 

@@ -6,8 +6,6 @@ defaults, and the other is told that counting is the only error, as the maxima a
 chains, and one compiled graph for all cells. Writes index_removal_study.csv beside this file.
 """
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
@@ -15,6 +13,7 @@ import bayeslobster as bl
 from bayeslobster.inference.fit import fit_details
 from bayeslobster.studies.runner import Job, JobResult
 from validation import replicates
+from validation.record import MEASURED
 
 ABUNDANCE = 1e6
 # Exploitation by season, and catchability x effort in the two surveys.
@@ -105,7 +104,7 @@ def main() -> None:
     table.insert(0, "exploitation", [" ".join(map(str, shares)) for shares, _ in cells])
     table.insert(1, "catchability_ratio", [after / before for _, (before, after) in cells])
     table = table.assign(replicates=arguments.replicates, source="simulated").round(3)
-    table.to_csv(Path(__file__).with_suffix(".csv"), index=False)
+    table.to_csv(MEASURED / "index_removal_study.csv", index=False)
     print(table.to_string(index=False))
 
 

@@ -15,6 +15,7 @@ from bayeslobster.studies.runner import Job, JobResult
 from bayeslobster.studies.simulation import against, measures
 from validation import replicates
 from validation import simulated_fishery as simulated
+from validation.record import MEASURED
 
 SPEC = Path(__file__).parent.parent / "model_specs" / "integrated.yaml"
 _NO_TAGS = dict.fromkeys(["data.tags", "data.double_tags", "priors.reporting_rate"])
@@ -74,7 +75,7 @@ def main() -> None:
         .apply(more_measures)
     )
     table = table.drop(columns=["bias", "bias_se", "rmse"]).round(3).assign(source="simulated")
-    table.to_csv(Path(__file__).with_name("integrated_study.csv"))
+    table.to_csv(MEASURED / "integrated_study.csv")
     print(table.to_string())
 
 

@@ -1,8 +1,8 @@
-"""New Zealand's assessment of CRA 5 beside ours.
+"""Record New Zealand's assessment of CRA 5 beside ours.
 
-    uv run python -m validation.nz_cra5 RESULTS [RESULTS ...]
+    uv run python -m validation.nz_cra5 SPEC RESULTS [SPEC RESULTS ...]
 
-Each RESULTS is the folder that a run of `nz_cra5.yaml` or `nz_cra5_defaults.yaml` wrote.
+Each SPEC is nz_cra5 or nz_cra5_defaults, and its RESULTS the folder that a run of it wrote.
 """
 
 import sys
@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 import bayeslobster as bl
+from validation.record import record
 
 HERE = Path(__file__).parent
 SPEC = HERE / "nz_cra5.yaml"
@@ -91,7 +92,23 @@ def comparison(results: Path) -> pd.DataFrame:
     )
 
 
+def risks(results: Path) -> pd.DataFrame:
+    """Of falling below each level at the start of any season from 2016 to 2019."""
+    with xr.open_dataset(results / "projection.nc") as stored:
+        projection = stored.sel(zone="all", season=slice(2016, 2019)).load()
+    judged = {"Bref": "vulnerable_biomass", "soft limit": "spawning_biomass"}
+    below = {
+        name: projection[quantity] < projection["reference_level"].sel(reference=name)
+        for name, quantity in judged.items()
+    }
+    shares = {name: each.any("season").mean("sample").to_series() for name, each in below.items()}
+    return pd.DataFrame(shares).reset_index()
+
+
 if __name__ == "__main__":
-    print("The reference", reference_posterior().round(3), sep="\n")
-    for folder in sys.argv[1:]:
-        print(folder, comparison(Path(folder)).round(3), sep="\n")
+    record("nz_posterior", reference_posterior().reset_index(names="quantity"), spec="reference")
+    for spec, folder in zip(sys.argv[1::2], map(Path, sys.argv[2::2]), strict=True):
+        if not bl.load_fit(folder).converged:
+            raise SystemExit(f"{folder} has not converged.")
+        record("nz_posterior", comparison(folder).reset_index(names="quantity"), spec=spec)
+        record("nz_risks", risks(folder), spec=spec)

@@ -43,7 +43,7 @@ options:
     vulnerable_biomass: {selected_by: commercial, retained_by: commercial, as_in_last_season: true}
     spawning_biomass: {mature_females: true}
 varies:
-  commercial.selectivity.midpoint: [{by: sex}, {by: sex, blocks: [1993]}]
+  commercial.selectivity.midpoint: [{by: sex}, {blocks: [1993]}]
   commercial.selectivity.width: {by: sex}
   vulnerability: {name: others, by: [sex, step], where: [{sex: female}, {step: 2}]}
 biology:

@@ -14,6 +14,7 @@ import bayeslobster as bl
 from bayeslobster.studies.runner import Job, JobResult
 from validation import replicates
 from validation import simulated_tags as simulated
+from validation.record import MEASURED
 
 SPECS = Path(__file__).parent.parent / "model_specs"
 KEYS = ["variable", "season", "label"]
@@ -86,7 +87,7 @@ def main() -> None:
         [Job({"seed": n}, replicate, (arguments.model, n)) for n in seeds], arguments
     )
     table = rows.groupby("variable").apply(measures).round(3).assign(source="simulated")
-    table.to_csv(Path(__file__).with_name(f"tagging_study_{arguments.model}.csv"))
+    table.to_csv(MEASURED / f"tagging_study_{arguments.model}.csv")
     print(table.to_string())
 
 

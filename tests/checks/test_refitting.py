@@ -237,17 +237,34 @@ def test_leaving_out_names_the_largest_shift_if_another_is_more_surprising():
     assert re.search(r"larger.*sharp\D+100 t\D+150", summary)
 
 
-def test_a_constructed_rho_of_a_tenth_is_positive_where_peels_are_too_high():
-    def series(medians):
-        frame = table(median=medians, quantity="biomass")
-        return {"series": frame.assign(low=frame["median"] - 1, high=frame["median"] + 1)}
+def series(medians, log_sd=0.1):
+    """A summary whose seasons are independent."""
+    frame = table(median=medians, quantity="biomass")
+    covariance = table(**dict(zip(frame["season"].astype(str), log_sd**2 * np.eye(4), strict=True)))
+    frame = frame.assign(low=frame["median"] - 1, high=frame["median"] + 1)
+    return {"series": frame, "covariance": covariance}
 
+
+def test_a_constructed_rho_of_a_tenth_is_positive_where_peels_are_too_high():
     peeled = [
         (Refit("", last_season=2002), series([9, 9, 230, 9])),
         (Refit("", last_season=2001), series([9, 105, 9, 9])),
     ]
     check = retrospective.judge({"biomass": "biomass"}, series([50, 100, 200, 400]), peeled)
     assert (check.verdict, check.table[0]["rho"]) == ("pass", pytest.approx(0.1))
+
+
+@pytest.mark.parametrize(("peel_sd", "verdict"), [(0.5, "info"), (0.15, "warn")])
+def test_a_large_rho_is_judged_by_how_much_the_later_data_taught(peel_sd, verdict):
+    """Each log revision has the variance that was lost, and the mean of two has half of that."""
+    peeled = [
+        (Refit("", last_season=2002), series([9, 9, 280, 9], peel_sd)),
+        (Refit("", last_season=2001), series([9, 140, 9, 9], peel_sd)),
+    ]
+    check = retrospective.judge({"biomass": "biomass"}, series([50, 100, 200, 400]), peeled)
+    assert check.verdict == verdict
+    sd = np.sqrt((peel_sd**2 - 0.1**2) / 2)
+    assert check.table[0]["most_if_right"] == pytest.approx(np.expm1(2.33 * sd))
 
 
 def test_peels_go_by_season_where_an_index_ends_early_or_skips():

@@ -128,3 +128,12 @@ def test_draws_with_a_few_divergences_are_replaced_by_draws_with_smaller_steps(
     assert fit.converged == redrawn
     assert ("replaced" in convergence(fit).summary) == redrawn
     assert (fit.tree["sample_stats"]["step_size"].mean() < 0.9 * step_sizes[0]) == redrawn
+
+
+def test_a_round_given_up_at_a_divergence_leaves_the_right_posterior():
+    """Steps this long diverge, and the exact posterior is a beta."""
+    spec = trial(3, 1, sampling={"target_accept": 0.05})
+    fit, again = (bl.fit(spec, progress=False) for _ in range(2))
+    assert "replaced" in convergence(fit).summary
+    np.testing.assert_array_equal(retention(fit), retention(again))
+    assert retention(fit).mean() == pytest.approx(stats.beta(4 + 3, 1 + 1).mean(), abs=0.015)

@@ -106,6 +106,28 @@ def test_a_forecast_is_the_paper_s_curve_times_the_decaying_last_error():
     np.testing.assert_allclose(forecast[0, 0, 0], expected, rtol=1e-6)
 
 
+@pytest.mark.parametrize("target", ["catch", "cpue"])
+def test_a_blend_is_the_geometric_mean_of_the_two_curves_times_a_power_of_effort(target):
+    data = {"effort": table(effort=[1, 2] * 5), "cpue": table(cpue=[1.0] * 10)}
+    if target == "catch":
+        del data["cpue"]
+
+    def forecast(relation, **truth):
+        options = {"scenarios": {"same": 1, "more": 4}, "orders": [0, 0, 0], "effort_power": True}
+        spec = spec_of(data=data, relation=relation, target=target, **options)
+        if target == "cpue":
+            del spec["data"]["catch"]
+        fit = known_fit(spec, forecast_error=1e-9, effort_exponent=0.5, **truth)
+        return fit.posterior[f"{target}_forecast"][0, 0]
+
+    power = forecast("log_log", settlement_exponent=0.3).sel(scenario="same")
+    saturating = forecast("saturating", saturation=0.7).sel(scenario="same")
+    blend = forecast("blended", settlement_exponent=0.3, saturation=0.7, power_weight=0.25)
+    same, more = blend.sel(scenario="same"), blend.sel(scenario="more")
+    np.testing.assert_allclose(same, power**0.25 * saturating**0.75, rtol=1e-6)
+    np.testing.assert_allclose(more / same, 2 if target == "catch" else 2 / 4, rtol=1e-6)
+
+
 def test_a_planned_closure_has_no_catch():
     spec = spec_of(data={"effort": table(effort=[1] * 11 + [0, 1])}, scenarios={"shut": [0, 1, 1]})
     forecast = known_fit(spec).posterior["catch_forecast"][0, 0, :, 0]

@@ -117,7 +117,7 @@ class Reader:
         tokens.none("functional maturity")
         growth = self._growth()
         mortality = self._natural_mortality()
-        gear = self._gear()
+        selectivity, retention, retains = self._gear()
         indices = self._indices()
         self._fishing()
         size_tables = self._size_tables()
@@ -125,9 +125,23 @@ class Reader:
         catch_emphasis = tokens.numbers(self.data.catch_tables, "the emphasis on a catch", 0, 1e6)
         penalties = self._penalties()
         tokens.end()
-        biology = weights, mature, legal, last_recruit_class, growth, mortality
-        weighting = size_tables, tag_emphasis, catch_emphasis, penalties
-        return ControlFile(recruitment, *biology, *gear, indices, *weighting)
+        return ControlFile(
+            recruitment,
+            weights,
+            mature,
+            legal,
+            last_recruit_class,
+            growth,
+            mortality,
+            selectivity,
+            retention,
+            retains,
+            indices,
+            size_tables,
+            tag_emphasis,
+            catch_emphasis,
+            penalties,
+        )
 
     def _estimate(self, name: str, *, phase_first: bool = False) -> Estimate:
         return Estimate.read(self.tokens, name, self.last_phase, phase_first=phase_first)

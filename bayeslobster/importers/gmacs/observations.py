@@ -65,7 +65,7 @@ def add_indices(frame: Frame, imported: Imported, parameters: Parameters) -> Non
     errors: dict[str, WrittenPrior] = {}
     shared = []
     for series, of_series in labels.groupby(rows["series"]):
-        index = frame.control.indices[int(series) - 1]  # type: ignore[call-overload]
+        index = frame.control.indices[int(series) - 1]
         own = of_series.unique().tolist()
         shared += [own] * (len(own) > 1)
         per_animal = 1 / frame.animals_in_a_unit if in_animals[of_series.index[0]] else 1

@@ -135,7 +135,8 @@ class SizeStructured(PopulationModel):
         return Check(
             "last_class",
             "warn",
-            f"{summary} They grow no more, so egg ratios are too high. Raise `size_range`.",
+            f"{summary} They grow no more in the model, so egg ratios are too high if real animals "
+            "do. In that case, raise `size_range`.",
         )
 
     def charts(self, tree: xr.DataTree) -> list[Chart]:

@@ -133,7 +133,7 @@ class GrownAnimals(Prediction):
         xp = namespace(trajectory.vital_rates.growth, trajectory.gear.summary_coefficients)
         reached = []
         for (area, sex), own in self.releases.groupby(["z", "sex"]):
-            matrix = self._season_matrix(trajectory, int(area), str(sex))  # type: ignore[call-overload]
+            matrix = self._season_matrix(trajectory, int(area), str(sex))
             powers = xp.stack(list(accumulate([matrix] * own["years"].max(), matmul)))
             reached.append(powers[own["years"].to_numpy() - 1, own["release_class"].to_numpy()])
 

@@ -1,0 +1,232 @@
+"""Write the manual's tables of evidence, from the figures in `validation/measured`.
+
+    uv run python -m validation.evidence
+
+A table stands between the comments `evidence: NAME` and `end`, and is made by the function here
+that has its name.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from validation.record import read
+
+DOCS = Path(__file__).parent.parent / "docs"
+_MARKED = re.compile(r"(<!-- evidence: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+type Rows = Iterable[Sequence[object]]  # the heading, and then the body
+TABLES: dict[str, Callable[[], Rows]] = {}
+
+
+def table(function: Callable[[], Rows]) -> Callable[[], Rows]:
+    TABLES[function.__name__] = function
+    return function
+
+
+def _figure(value: float) -> str:
+    """To three significant figures."""
+    places = 2 - int(np.floor(np.log10(abs(value))))
+    return f"{round(value, places):,.{max(places, 0)}f}"
+
+
+def _interval(row) -> str:
+    return f"{_figure(row.q50)} ({_figure(row.q05)} to {_figure(row.q95)})"
+
+
+def _with_error(share: float, error: float, places: int = 0) -> str:
+    return f"{share:.{places}%} ({100 * error:.{places}f})"
+
+
+def _risk(share: float) -> str:
+    return "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
+@table
+def gmacs_gaps() -> Rows:
+    yield "Stock", "Our median", "Our mode", "Bmsy", "Unfished biomass", "F35%"
+    for row in read("gmacs_gaps").itertuples():
+        yield (
+            row.stock,
+            f"{row.median_mean:.1%}, {row.median_greatest:+.1%}",
+            f"{row.mode_mean:.1%}, {row.mode_greatest:+.1%}",
+            f"{row.Bmsy:+.1%}",
+            f"{row.unfished:+.1%}",
+            "Not used" if np.isnan(row.f35) else f"{row.f35:+.1%}",
+        )
+
+
+@table
+def gmacs_posterior() -> Rows:
+    yield "Stock", "Mature males, t", "GMACS", "Ours"
+    for row in read("gmacs_posterior").itertuples():
+        their_sd = "" if np.isnan(row.gmacs_sd) else f" ± {row.gmacs_sd:,.0f}"
+        ours = f"{row.median:,.0f} ± {row.our_sd:,.0f}"
+        yield row.stock, row.quantity, f"{row.gmacs:,.0f}{their_sd}", ours
+
+
+def _nz_beside_reference(spec: str) -> Rows:
+    yield "", "Reference", "Ours", "Shift of the median, in its sds", "Width, over its width"
+    rows = read("nz_posterior").set_index(["spec", "quantity"])
+    for ours in rows.loc[spec].itertuples():
+        theirs = rows.loc["reference"].loc[ours.Index]
+        shift = f"{ours.shift_in_sds:+.2f}"
+        yield ours.Index, _interval(theirs), _interval(ours), shift, f"{ours.width_ratio:.2f}"
+
+
+@table
+def nz_posterior() -> Rows:
+    return _nz_beside_reference("nz_cra5")
+
+
+@table
+def nz_defaults() -> Rows:
+    return _nz_beside_reference("nz_cra5_defaults")
+
+
+@table
+def nz_risks() -> Rows:
+    yield "Size-limited catch", "B below Bref", "Spawning biomass below 20% of unfished"
+    for _, row in read("nz_risks").query("spec == 'nz_cra5'").iterrows():
+        yield row["strategy"], _risk(row["Bref"]), _risk(row["soft limit"])
+
+
+@table
+def calibration() -> Rows:
+    yield (
+        *("Study", "Replicates", "Converged", "Variables", "Coverage, with its standard error"),
+        *("Its range over variables", "Variables outside a band", "Power"),
+    )
+    for row in read("calibration").itertuples():
+        yield (
+            *(f"`{row.study}`", row.replicates, row.converged, row.variables),
+            _with_error(row.coverage, row.coverage_se, 1),
+            f"{row.least_coverage:.0%} to {row.greatest_coverage:.0%}",
+            f"{row.miscovered} in coverage, {row.uneven} in ranks",
+            f"{row.power:.0%}",
+        )
+
+
+@table
+def risk_bands() -> Rows:
+    yield "Band", "Replicates", "Mean stated risk", "Happened, with its 90% interval"
+    for row in read("risk_bands").query("study == 'risk'").itertuples():
+        happened = f"{row.happened:.1%} ({row.low:.1%} to {row.high:.1%})"
+        yield row.band, row.replicates, f"{row.stated:.1%}", happened
+
+
+@table
+def risk_scores() -> Rows:
+    yield (
+        *("The truth", "Replicates", "Converged", "Mean stated risk"),
+        *("Happened, with the standard error of the gap", "Brier score", "If the risks were right"),
+        *("Coverage of catch", "Fits with a warning"),
+    )
+    for row in read("risk_scores").itertuples():
+        yield (
+            "As the model has it" if row.alternative == "Base" else row.alternative,
+            *(row.replicates, row.converged, f"{row.stated:.0%}"),
+            _with_error(row.happened, row.difference_se),
+            *(f"{row.brier:.3f}", f"{row.brier_expected:.3f}", f"{row.value_coverage:.0%}"),
+            "Not checked" if np.isnan(getattr(row, "alarms", np.nan)) else f"{row.alarms:.0f}",
+        )
+
+
+@table
+def mse() -> Rows:
+    yield "Rule", "Risk", "Mean catch, t", "Closing egg ratio", "Estimate / truth", "Failed refits"
+    for row in read("mse").itertuples():
+        yield (
+            *(row.strategy, _with_error(row.risk, row.risk_se)),
+            *(f"{row.catch:,.0f} ({row.catch_se:.0f})", f"{row.closing_egg_ratio:.2f}"),
+            *(f"{row.estimate_over_truth:.2f}", f"{row.failed_refits:,} of {row.refits:,}"),
+        )
+
+
+@table
+def index_removal() -> Rows:
+    yield (
+        *("Exploitation by season", "Ratio of catchabilities", "Bayesian, default"),
+        *("Bayesian, Poisson", "2qIR maximum", "Unusable maxima"),
+    )
+    designs = read("index_removal_study").groupby(
+        ["exploitation", "catchability_ratio"], sort=False
+    )
+    for (exploitation, ratio), rows in designs:
+        rows = rows.set_index("estimator").loc[["Bayesian", "Bayesian Poisson", "2qIR maximum"]]
+        scores = [f"{row.exploitation_rmse:.3f}, {row.coverage:.0%}" for row in rows.itertuples()]
+        unusable = f"{rows['unusable'].iloc[-1]:.1%}"
+        yield exploitation.replace(" ", ", "), f"{ratio:g}", *scores, unusable
+
+
+@table
+def tagging() -> Rows:
+    yield "Model", "Quantity", "Relative bias", "Relative RMSE", "Coverage, with its standard error"
+    for model in ("brownie", "tag_ibm"):
+        rows = read(f"tagging_study_{model}")
+        title = f"`{model}`: {rows['replicates'][0]:.0f} fits, {rows['converged'][0]:.0%} converged"
+        for row in rows.itertuples():
+            yield (
+                *(title if row.Index == 0 else "", f"`{row.variable}`"),
+                *(f"{row.relative_bias:+.1%}", f"{row.relative_rmse:.1%}"),
+                _with_error(row.coverage, row.coverage_se),
+            )
+
+
+@table
+def integrated() -> Rows:
+    yield (
+        *("The fit has", "Legal biomass: bias", "Coverage, with its standard error"),
+        *("Width of the 90% interval, over the truth", "Egg ratio: bias", "Coverage", "Width"),
+    )
+    for name, rows in read("integrated_study").groupby("fit", sort=False):
+        cells = [name]
+        for row in rows.itertuples():
+            coverage = _with_error(row.coverage, row.coverage_se)
+            cells += [f"{row.relative_bias:+.0%}", coverage, f"{row.width:.2f}"]
+        yield cells
+
+
+@table
+def hidden_sites() -> Rows:
+    yield (
+        *("Error of the filled index, young per square metre", "Mean absolute"),
+        *("Root mean square", "The same, of log(index + 0.1)"),
+    )
+    words = {
+        "hierarchical": "The hierarchical model",
+        "neighbour": "A neighbour, scaled by the ratio of means",
+    }
+    for row in read("hidden_sites").itertuples():
+        yield words[row.method], f"{row.mae:.2f}", f"{row.rmse:.2f}", f"{row.log_rmse:.2f}"
+
+
+@table
+def forecasts() -> Rows:
+    yield "Series", "Method", "Zone A", "Zone B", "Zone C"
+    rows = read("forecast_hindcast").query("ahead == 'all'")
+    for (series, method), zones in rows.groupby(["series", "model"], sort=False):
+        scores = [
+            f"{row.mase:.2f}, {_figure(row.crps)}"
+            + ("" if pd.isna(row.coverage) else f", {row.coverage:.0%}")
+            for row in zones.sort_values("zone").itertuples()
+        ]
+        yield series.capitalize(), method.capitalize(), *scores
+
+
+def markdown(rows: Rows) -> str:
+    heading, *body = (f"| {' | '.join(map(str, row))} |\n" for row in rows)
+    rule = "|---" * (heading.count("|") - 1) + "|\n"
+    return "".join([heading, rule, *body])
+
+
+def with_tables(page: str) -> str:
+    return _MARKED.sub(lambda found: found[1] + markdown(TABLES[found[2]]()) + found[3], page)
+
+
+if __name__ == "__main__":
+    for path in DOCS.glob("*.md"):
+        path.write_text(with_tables(path.read_text("utf-8")), "utf-8")
