@@ -68,23 +68,24 @@ def gmacs_posterior() -> Rows:
         yield row.stock, row.quantity, f"{row.gmacs:,.0f}{their_sd}", ours
 
 
-def _nz_beside_reference(spec: str) -> Rows:
+@table
+def nz_posterior() -> Rows:
     yield "", "Reference", "Ours", "Shift of the median, in its sds", "Width, over its width"
     rows = read("nz_posterior").set_index(["spec", "quantity"])
-    for ours in rows.loc[spec].itertuples():
+    for ours in rows.loc["nz_cra5"].itertuples():
         theirs = rows.loc["reference"].loc[ours.Index]
         shift = f"{ours.shift_in_sds:+.2f}"
         yield ours.Index, _interval(theirs), _interval(ours), shift, f"{ours.width_ratio:.2f}"
 
 
 @table
-def nz_posterior() -> Rows:
-    return _nz_beside_reference("nz_cra5")
-
-
-@table
 def nz_defaults() -> Rows:
-    return _nz_beside_reference("nz_cra5_defaults")
+    yield "", "With the reference's weights", "On our defaults", "With multinomial sizes"
+    specs = ["nz_cra5", "nz_cra5_defaults", "multinomial"]
+    for quantity, rows in read("nz_posterior").groupby("quantity", sort=False):
+        yield quantity, *map(_interval, rows.set_index("spec").loc[specs].itertuples())
+    risks = read("nz_risks").query("strategy == '900 t'").set_index("spec")
+    yield "Risk below Bref at 900 t", *map(_risk, risks.loc[specs, "Bref"])
 
 
 @table

@@ -140,10 +140,16 @@ def before_quota(data: pd.DataFrame) -> pd.DataFrame:
 
 def under_quota(data: pd.DataFrame) -> pd.DataFrame:
     """Catch rates from 2008 on, since a quota's catch does not follow settlement."""
-    cpue = data.assign(cpue=1000 * data["commercial_catch_t"] / data["implied_effort_potlifts"])
+    rows = data.set_index("zone", append=True)
+    columns = {
+        "cpue": (1000 * rows["commercial_catch_t"] / rows["implied_effort_potlifts"], "cpue"),
+        "effort": (rows["implied_effort_potlifts"], "effort"),
+        "puerulus": (rows["puerulus_index"], "index"),
+    }
     changes = {
-        "data.catch": None,
-        "data.cpue": cpue.reset_index()[["season", "zone", "cpue"]].dropna(),
+        "data": {
+            key: each.dropna().reset_index(name=name) for key, (each, name) in columns.items()
+        },
         "options.target": "cpue",
         "options.seasons": [1975, 2022],
         "options.orders": [1, 0, 0],

@@ -2,7 +2,8 @@
 
     uv run python -m validation.nz_cra5 SPEC RESULTS [SPEC RESULTS ...]
 
-Each SPEC is nz_cra5 or nz_cra5_defaults, and its RESULTS the folder that a run of it wrote.
+Each RESULTS is the folder that a run wrote. Its SPEC is nz_cra5, nz_cra5_defaults, or multinomial
+for the defaults with `--set options.size_samples.likelihood=multinomial`.
 """
 
 import sys
@@ -94,15 +95,9 @@ def comparison(results: Path) -> pd.DataFrame:
 
 def risks(results: Path) -> pd.DataFrame:
     """Of falling below each level at the start of any season from 2016 to 2019."""
-    with xr.open_dataset(results / "projection.nc") as stored:
-        projection = stored.sel(zone="all", season=slice(2016, 2019)).load()
-    judged = {"Bref": "vulnerable_biomass", "soft limit": "spawning_biomass"}
-    below = {
-        name: projection[quantity] < projection["reference_level"].sel(reference=name)
-        for name, quantity in judged.items()
-    }
-    shares = {name: each.any("season").mean("sample").to_series() for name, each in below.items()}
-    return pd.DataFrame(shares).reset_index()
+    rows = pd.read_csv(results / "risk.csv").query("zone == 'all' and season == 'any'")
+    table = rows.pivot_table("probability_below", "strategy", "reference", sort=False)
+    return table[["Bref", "soft limit"]].reset_index()
 
 
 if __name__ == "__main__":

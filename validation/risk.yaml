@@ -4,7 +4,7 @@ title: Stated risks, where the model is right
 replicates: 300
 spec: small_fishery.yaml
 set:
-  sampling: null # the defaults
+  sampling: {chains: 2, draws: 400, max_draws: 3000, tune: 200, target_accept: 0.95} # It extends itself until it converges.
   management:
     acceptable_risk: 0.1
     references: {limit: {egg_ratio: 0.25}}

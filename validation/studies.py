@@ -67,7 +67,7 @@ def record_study(name: str, folder: Path) -> None:
             scores = scores.join(alarms["alarms"], on="alternative")
         record("risk_scores", scores, study=name)
         record("risk_bands", tables["reliability"], study=name)
-    elif "calibration" in tables:
+    if "calibration" in tables and fits.get("alternative", pd.Series()).nunique() < 2:
         summary = calibration(fits, tables["ranks"], tables["calibration"])
         record("calibration", summary, study=name)
         record("calibration_by_variable", tables["calibration"], study=name)

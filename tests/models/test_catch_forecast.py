@@ -277,8 +277,14 @@ def test_simulated_catches_follow_the_true_shocks_of_the_seasons_before_them():
     assert np.abs(scores).max() < 4
 
 
-@pytest.mark.parametrize("form", ["added", "multiplied"])
-def test_the_graph_names_the_quantities_that_a_fit_derives(form):
-    given = bl.load_spec(EXAMPLE, {"options.intervention_form": form})
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"options.intervention_form": "added"},
+        {"options.relation": "blended", "options.effort_power": True},
+    ],
+)
+def test_the_graph_names_the_quantities_that_a_fit_derives(changes):
+    given = bl.load_spec(EXAMPLE, {"options.intervention_form": "multiplied"} | changes)
     names = ["lag_weight", "intervention_change", "intervention_transfer"]
     assert_graph_names_what_a_fit_derives(given, names)

@@ -62,7 +62,7 @@ def log_relation(values: Values, design: Values, effort: Array, *, per_effort: b
         usual_f = values["effort_depletion"][..., series]
         effect = effect + xp.log(xp.expm1(-usual_f * effort) / (effort * xp.expm1(-usual_f)))
     if "effort_exponent" in values:
-        of_catch = effect + xp.log(effort) * per_effort
+        of_catch = effect + xp.log(effort) if per_effort else effect
         effect = effect + (values["effort_exponent"][..., series] - 1) * of_catch
     is_blended = "power_weight" in values
     power_weight = values["power_weight"][..., series] if is_blended else 1
