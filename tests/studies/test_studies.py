@@ -214,7 +214,7 @@ def test_a_bad_study_is_refused_before_any_fit(text, words, tmp_path):
 
 
 def test_a_simulation_refuses_a_change_to_management_before_any_fit():
-    with pytest.raises(bl.InputError, match="projects nothing"):
+    with pytest.raises(bl.InputError, match="cannot change management"):
         run(
             "simulation",
             spec_of(management=MANAGEMENT),

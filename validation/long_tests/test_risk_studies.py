@@ -22,14 +22,14 @@ def test_a_risk_study_runs_forward_the_truth_and_not_the_fit():
 
 def test_an_assessment_that_overstates_the_stock_takes_more_and_leaves_less():
     too_large = {"distribution": "lognormal", "median": 150_000, "cv": 0.05}
-    assessments = {"sound": {"every": 5}, "biased": {"every": 5, "priors": {"capacity": too_large}}}
+    assessments = {"sound": {"every": 4}, "biased": {"every": 4, "priors": {"capacity": too_large}}}
     strategies = {"informed": RATE, "sound": RATE, "biased": RATE}
     found = run("mse", strategies, replicates=3, assessments=assessments)
     table = found.tables["performance"].set_index("strategy")
     assert table.loc["sound", "estimate_over_truth"] == pytest.approx(1, abs=0.5)
     assert table["estimate_over_truth"].idxmax() == "biased"
     assert table["closing_b_over_bmsy"].idxmin() == "biased"
-    assert table["refits"].tolist()[1:] == [3 * 2, 3 * 2]  # in the first and sixth of ten seasons
+    assert table["refits"].tolist()[1:] == [3 * 3, 3 * 3]  # in seasons 1, 5 and 9 of ten
     first_catch = found.tables["histories"].groupby(["strategy", "replicate"])["catch"].first()
     assert (first_catch["biased"] > first_catch["informed"]).all()
 
