@@ -201,8 +201,7 @@ class Sizes(Structure):
         )
 
     def recruit_distribution(self, values: Values) -> Array:
-        """The sexes have equal shares, and their density at a length is in proportion to any curve.
-        """
+        """The sexes have equal shares, and their density at a length follows any curve."""
         by_class = self._by_class * np.ones(self.shape)
         if self._recruit_curve:
             grid = self.grid(season=np.array(BASELINE))

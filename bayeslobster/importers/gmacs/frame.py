@@ -50,8 +50,7 @@ class Frame:
 
     @cached_property
     def step_days(self) -> list[str]:
-        """First days, which only label the steps. Each has a day, and its mean share of the rest.
-        """
+        """First days, which only label the steps. Each step has a day and a share of the rest."""
         lengths = 1 + (DAYS - self.steps) * self.mortality_shares.mean(axis=0)
         starts = np.append(0, np.floor(lengths[:-1]).cumsum()).astype(int)
         starts = np.minimum(starts, DAYS - self.steps + np.arange(self.steps))
