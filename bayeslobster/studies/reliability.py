@@ -24,8 +24,8 @@ from bayeslobster.spec.study import BASE, TRUTH, Design
 from bayeslobster.studies import alarms, calibration
 from bayeslobster.studies.inputs import AssessmentInputs
 from bayeslobster.studies.result import Study
-from bayeslobster.studies.runner import Job, JobResult, Results, Runner
-from bayeslobster.studies.simulation import portable
+from bayeslobster.studies.runner import JobResult, Results, Runner
+from bayeslobster.studies.simulation import portable, replicate_jobs
 from bayeslobster.studies.truths import from_priors, true_future
 
 BANDS = (0, 0.1, 0.3, 0.7, 1)
@@ -88,15 +88,7 @@ def run(
     changes = {name: portable(own, assessments[name]) for name, own in changes.items()}
     for own in changes.values():
         own_setup(inputs.open(_of_truth(own)))
-    jobs = [
-        Job(
-            {"alternative": name, "replicate": number},
-            replicate,
-            (inputs, own, design.seed, number, design.checks),
-        )
-        for number in range(1, design.replicates + 1)
-        for name, own in changes.items()
-    ]
+    jobs = replicate_jobs(design, replicate, inputs, changes)
     return _study(runner.run(jobs), design.title or f"The risks that {base.spec.model} states")
 
 

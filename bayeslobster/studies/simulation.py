@@ -1,6 +1,6 @@
 """Many fits to data simulated from known values: their bias, coverage and alarms."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -136,6 +136,25 @@ def measures(rows: pd.DataFrame) -> pd.Series:
     )
 
 
+def replicate_jobs(
+    design: Design,
+    function: Callable[..., JobResult],
+    inputs: AssessmentInputs,
+    changes: Mapping[str, Mapping[str, Any]],
+    *further: Any,
+) -> list[Job]:
+    """A job for each replicate of each alternative. Alternatives share a replicate's seed."""
+    return [
+        Job(
+            {"alternative": name, "replicate": number},
+            function,
+            (inputs, overrides, design.seed, number, design.checks, *further),
+        )
+        for number in range(1, design.replicates + 1)
+        for name, overrides in changes.items()
+    ]
+
+
 def run(
     design: Design,
     assessments: Mapping[str, Assessment],
@@ -146,15 +165,7 @@ def run(
     changes = {name: portable(overrides, assessments[name]) for name, overrides in changes.items()}
     for overrides in changes.values():
         true_values(inputs.open(_of_truth(overrides)))
-    jobs = [
-        Job(
-            {"alternative": name, "replicate": number},
-            replicate,
-            (inputs, overrides, design.seed, number, design.checks, design.keep_fits),
-        )
-        for number in range(1, design.replicates + 1)
-        for name, overrides in changes.items()
-    ]
+    jobs = replicate_jobs(design, replicate, inputs, changes, design.keep_fits)
     return _study(design, assessments[BASE], runner.run(jobs))
 
 
