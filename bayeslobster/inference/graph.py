@@ -84,10 +84,12 @@ def log_density(model: pm.Model, *, shape_generic: bool) -> tuple[Graph, list[Fl
         inputs[name] = pt.tensor(dtype=array.dtype.name, shape=shape)
     given = {frozen[variable.name]: inputs[variable.name] for variable in model.data_vars}
 
-    variables = [*frozen.free_RVs, *frozen.observed_RVs, *frozen.potentials]
+    observed = list(frozen.observed_RVs)
+    potentials = frozen.potentials if shape_generic else _potentials_as_variables(frozen)
+    variables = [*frozen.free_RVs, *observed, *potentials]
     terms = []
     for variable, term in zip(variables, frozen.logp(variables, sum=False), strict=True):
-        if variable in frozen.observed_RVs:
+        if variable in observed:
             term = term * inputs[f"{variable.name}_weight"]
         terms.append(term.sum())
     logp = pt.add(*terms)
@@ -104,6 +106,19 @@ def log_density(model: pm.Model, *, shape_generic: bool) -> tuple[Graph, list[Fl
     ]
     logp, constants = _constants_to_inputs(logp, given | dict(zip(values, unsized, strict=True)))
     return Graph(logp, unsized, [*inputs.values(), *constants], frozen), list(constants.values())
+
+
+def _potentials_as_variables(model: pm.Model) -> list[Array]:
+    """Add an observed variable for each potential, whose log density is that potential.
+
+    PyMC rewrites the graph behind its variables, and not that behind its potentials. What the two
+    share, such as a run of the population engine, would then be compiled and computed twice.
+    """
+    with model, interpreted():
+        return [
+            pm.CustomDist(f"{term.name}_term", term.sum(), logp=lambda _, own: own, observed=0.0)
+            for term in model.potentials
+        ]
 
 
 def _any_length(shape: Sequence[int | None]) -> tuple[int | None, ...]:

@@ -19,7 +19,7 @@ class Ages(Structure):
     """
 
     dim = "age"
-    enters_fishery = True
+    keeps_cohorts_apart = True
     entry_years = 1.0
     of_pots = ("large_vulnerability",)
     of_setose = ("setose_small", "setose_large")

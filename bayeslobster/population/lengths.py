@@ -40,6 +40,7 @@ _RECRUITS = 4 / 76
 _LARGE = np.array([84, 91]) / 76
 _HALF_SELECTED = 0.892
 _SELECTION = 0.035
+_SOON_FISHED = 1.5  # years from recruitment to legal size
 
 
 class Sizes(Structure):
@@ -110,6 +111,11 @@ class Sizes(Structure):
         if not self.growth.uses_biology(priors):
             unused += ["asymptotic_length", "growth_rate"]
         return unused
+
+    @property
+    def enters_fishery(self) -> bool:
+        all_at_once = not (self._by_step[1:].any() or self.single_step)
+        return all_at_once and self.has_recruits.all() and self.entry_years <= _SOON_FISHED
 
     @property
     def unit(self) -> float:

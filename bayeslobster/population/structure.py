@@ -60,8 +60,8 @@ class Structure(ABC):
     by_step: ClassVar[bool] = False
     # Whether `vulnerability` says which undersized animals come aboard
     selective: ClassVar[bool] = False
-    # Whether recruits enter at a season's start, to be fished in the next
-    enters_fishery: ClassVar[bool] = False
+    # Whether a recruit's class says how long ago it entered
+    keeps_cohorts_apart: ClassVar[bool] = False
     # The parameters that `vulnerability` and `setose` read
     of_pots: ClassVar[tuple[str, ...]]
     of_setose: ClassVar[tuple[str, ...]]
@@ -128,6 +128,11 @@ class Structure(ABC):
         if self.classes.mass_stands_for_eggs:
             unused += at_length.REPLACES["fecundity"]
         return unused + ["maturity_size"] * bool(self.options.mature_states)
+
+    @property
+    def enters_fishery(self) -> bool:
+        """Whether all recruits enter at a season's start, to be fished by the next."""
+        return True
 
     @property
     def shape(self) -> tuple[int, ...]:

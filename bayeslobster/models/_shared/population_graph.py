@@ -129,12 +129,13 @@ def _sampled_states(
         settlement_jacobian = _add_settlement(fishery.settlement, values)
     log_settlement = values.get("log_settlement")
     prior = fishery.log_recruits(values, log_settlement, fishery.cohorts)
-    if not fishery.structure.enters_fishery:
-        run = _run_from_scores
-    elif fishery.catch_conditioned and fishery.options.start != "free":
+    catch_is_exact = fishery.catch_conditioned and not fishery.uncertain_catch
+    if catch_is_exact and fishery.structure.enters_fishery and fishery.options.start != "free":
         run = _run_from_stock
-    else:
+    elif fishery.structure.keeps_cohorts_apart:
         run = _run_from_recruits
+    else:
+        run = _run_from_scores
     trajectory, log_jacobian = run(assessment, values, prior, conditioning_series)
     log_recruits = values["log_recruits"]
     if fishery.curve:
@@ -277,11 +278,10 @@ def _run_from_stock(
     """
     fishery = assessment.fishery
     observations = assessment.observations
-    tonnes = np.pad(
-        fishery.recorded_catch.sum(axis=(1, 3)), [(SPIN_UP_SEASONS, 1), (0, 0)], "edge"
-    ).T
+    tonnes = np.pad(fishery.area_catch.sum(axis=(1, 3)), [(SPIN_UP_SEASONS, 1), (0, 0)], "edge").T
     animals = tonnes / fishery.structure.landed_mass[:, None]
-    score = pm.Flat("cohort_score", dims=("zone", "cohort"), initval=np.ones_like(animals[:, 1:]))
+    dims = (fishery.areas.dim, "cohort")
+    score = pm.Flat("cohort_score", dims=dims, initval=np.ones_like(animals[:, 1:]))
     product = animals.mean(axis=1, keepdims=True) ** 2 * pt.exp(2 * score)
     # Animals that will be caught by the middle of next season, with an allowance for those that die
     # first, are left out of the stock. That reserve fades as the score falls, so that every
@@ -296,8 +296,6 @@ def _run_from_stock(
     recruits, rise = recruits_from_abundance(
         product, trajectory.output.net_abundance[:: fishery.calendar.steps].T
     )
-    values["log_recruits"] = pm.Deterministic(
-        "log_recruits", pt.log(recruits), dims=("zone", "cohort")
-    )
+    values["log_recruits"] = pm.Deterministic("log_recruits", pt.log(recruits), dims=dims)
     log_jacobian = pt.log(2 * rise * (product / recruits + abundance_offset * (1 - fade)))
     return trajectory, log_jacobian.sum()
