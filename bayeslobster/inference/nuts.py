@@ -28,7 +28,7 @@ from bayeslobster.observations.base import HeldOutRows
 from bayeslobster.spec.spec import Sampling
 
 _LEAST_MORE = 250
-_GREATEST_RAISED = 0.995  # of `target_accept`
+_GREATEST_RAISED = 0.998  # of `target_accept`
 _BRIEF = {"chains": 2, "tune": 150, "adaptation": "diag", "target_accept": 0.9}
 _BRIEF_JITTER = 0.2
 
