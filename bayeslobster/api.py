@@ -48,6 +48,7 @@ from bayeslobster.studies.runner import Runner
 if TYPE_CHECKING:
     import pandas as pd
     import pymc as pm
+    from matplotlib.figure import Figure
 
 give_pytensor_a_folder()
 
@@ -587,6 +588,41 @@ def transition_matrices(
             f"{fit.spec.place()}: this is a fit of {fit.spec.model}. Pass one of the growth model."
         )
     return assessment.transitions(fit.posterior, steps, bin_width)
+
+
+def figures(
+    result: Fit | Projection | Optimum | Preparation | Comparison | Review | Study,
+) -> "dict[str, Figure]":
+    """Draw every figure of a result's report, to change or to save for your own document.
+
+    Parameters
+    ----------
+    result : Fit, Projection, Optimum, Preparation, Comparison, Review or Study
+
+    Returns
+    -------
+    dict of str to matplotlib.figure.Figure
+        Each under its title, in the report's order. A later release may add, reword or redraw
+        figures.
+
+    Examples
+    --------
+    >>> drawn = bl.figures(bl.project("results"))
+    >>> drawn["When does the risk come?"].savefig("risk.svg")
+    """
+    from bayeslobster.report import comparison, preparation, results
+    from bayeslobster.report.figures import by_question
+    from bayeslobster.report.study import review_pictures, study_pictures
+
+    if isinstance(result, Review):
+        return by_question(review_pictures(result))
+    if isinstance(result, Study):
+        return by_question(study_pictures(result))
+    if isinstance(result, Preparation):
+        return by_question(preparation.pictures(result))
+    if isinstance(result, Comparison):
+        return by_question(comparison.pictures(result))
+    return by_question(results.pictures(result))
 
 
 def write_results(

@@ -154,6 +154,10 @@ def text_writer(text: str) -> Writer:
 
 
 def csv_writer(frame: "pd.DataFrame", note: str = "", digits: int = 6) -> Writer:
+    return text_writer(csv_text(frame, note, digits))
+
+
+def csv_text(frame: "pd.DataFrame", note: str = "", digits: int = 6) -> str:
     """Any note goes in every row.
 
     A label that a spreadsheet would run as a formula gets a leading apostrophe.
@@ -165,4 +169,5 @@ def csv_writer(frame: "pd.DataFrame", note: str = "", digits: int = 6) -> Writer
 
     text_columns = frame.select_dtypes(exclude="number").columns
     safe = frame.assign(**{name: frame[name].map(as_text) for name in text_columns})
-    return text_writer(safe.to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n"))
+    text = safe.to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n")
+    return without_controls(text)

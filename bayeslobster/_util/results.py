@@ -26,6 +26,7 @@ class Chart:
     level: float | None = None  # a line to compare with
     root: bool = False  # whether y has a square-root scale
     centre: str = "median"  # what the column `median` holds
+    shows_misfit: bool = False  # as against an estimate
 
     @staticmethod
     def either(second: pd.Series, *names: str) -> pd.Categorical:

@@ -14,16 +14,17 @@ from bayeslobster._util.arrays import Floats
 from bayeslobster._util.schema import EVERY, WHOLE_STOCK
 from bayeslobster.errors import InputError
 from bayeslobster.fishery.fleets import COMMERCIAL
-from bayeslobster.inference.fit import Fit
+from bayeslobster.inference.fit import Fit, assessment_of
 from bayeslobster.management import quotas, summaries
 from bayeslobster.management.attribution import attribution
 from bayeslobster.management.equilibrium import equilibrium
 from bayeslobster.management.longer_horizon import longer_horizon
 from bayeslobster.management.operating_model import Ensemble, with_total
 from bayeslobster.management.plans import remarks
+from bayeslobster.management.references import References
 from bayeslobster.management.risk import risk_table, with_closing
 from bayeslobster.management.risk_by_parameter import risk_by_parameter
-from bayeslobster.management.setup import ManagementSetup, keys_of
+from bayeslobster.management.setup import ManagementSetup, keys_of, own_setup
 from bayeslobster.management.status import status_table
 from bayeslobster.spec.strategy import Strategy
 
@@ -161,6 +162,12 @@ def projection_details(projection: Projection) -> ProjectionDetails:
 
 def setup_of(projection: Projection) -> ManagementSetup:
     return projection._details.setup
+
+
+def references_of(fit: Fit, projection: Projection | None) -> References | None:
+    """Those that were projected, or else those of the fit's own spec."""
+    setup = setup_of(projection) if projection else own_setup(assessment_of(fit))
+    return setup.references if setup else None
 
 
 def project(ensemble: Ensemble, strategies: Mapping[str, Strategy]) -> Projection:

@@ -10,10 +10,9 @@ from matplotlib.ticker import MaxNLocator
 
 from bayeslobster._util.results import Chart
 from bayeslobster.report import drawing
-from bayeslobster.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Picture
+from bayeslobster.report.drawing import BLUE, COLOURS, GREY, ORANGE, Picture
 
 _PANELS_IN_A_FIGURE = 16
-_COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY, "black")
 _FEW = 9
 _CROWD = 300
 _GREATEST_RESIDUAL = 5
@@ -30,7 +29,7 @@ def draw(chart: Chart, mark: str) -> list[Picture]:
         panel=chart.table.get("panel", ""), series=chart.table.get("series", "")
     )
     series_names = pd.Categorical(table["series"]).categories
-    colours = dict(zip(series_names, cycle(_COLOURS)))
+    colours = dict(zip(series_names, cycle(COLOURS)))
     if "bar" in table:
         return [_bars(chart, table, colours, mark)]
     pictures = []
@@ -49,9 +48,11 @@ def draw(chart: Chart, mark: str) -> list[Picture]:
                 if bubbles:
                     _bubbles(panel, points)
                 elif "median" in points:
-                    _intervals(panel, points, colours[series], series, chart.centre, categorical)
+                    _intervals(panel, points, colours[series], series, chart, categorical)
                 else:
                     _points(panel, points, colours[series], series, categorical)
+            if rows["x"].dtype.kind == "i" and not (categorical or bubbles):
+                drawing.season_axis(panel, 5)
             _finish_panel(panel, chart, rows, name)
         pictures.append(drawing.finish(figure, chart.question, mark))
     return pictures
@@ -87,15 +88,16 @@ def _finish_panel(panel: Axes, chart: Chart, rows: pd.DataFrame, name: str) -> N
 
 
 def _intervals(
-    panel: Axes, rows: pd.DataFrame, colour: str, name: str, centre: str, categorical: bool
+    panel: Axes, rows: pd.DataFrame, colour: str, name: str, chart: Chart, categorical: bool
 ) -> None:
     """A series' estimates as a line, error bars or a band, with any observations over them."""
     x = rows["x"].to_numpy(float)
     median = rows["median"]
     default_name = "Predicted" if "y" in rows else "Estimate"
-    label = f"{name or default_name}: {centre} and 90% interval"
+    label = f"{name or default_name}: {chart.centre} and 90% interval"
     if rows["low"].isna().all():
-        marked = [-1] if len(x) > _FEW else None
+        marks_end = chart.x_title == "Season"  # as the last season of a peel
+        marked = [-1] * marks_end if len(x) > _FEW else None
         panel.plot(x, median, color=colour, lw=1.1, marker="o", ms=4, markevery=marked, label=name)
     elif categorical:
         errors = median - rows["low"], rows["high"] - median

@@ -12,29 +12,40 @@ from bayeslobster.report.html import fill, rows_of
 from bayeslobster.report.statements import banners, heading
 
 
+def _mark(compared: Comparison) -> str:
+    """The banners, in short, of the fits whose numbers are shown."""
+    shown = set(compared.shared["fit"])
+    if compared.ranking is not None:
+        shown.update(compared.ranking["fit"])
+    texts = [
+        text
+        for name, fit in fits_of(compared).items()
+        if name in shown or (fit.converged and not fit.failed_assumptions)
+        for text in banners(fit)
+    ]
+    return heading(list(dict.fromkeys(texts)))
+
+
+def pictures(compared: Comparison) -> list[drawing.Picture]:
+    overlays = []
+    for quantity, bands in compared.shared.groupby("quantity"):
+        bands = bands.rename(columns={"season": "x", "q05": "low", "q95": "high"})
+        bands = bands.assign(series=(bands["fit"] + " " + bands["part"]).str.strip())
+        title = quantity.replace("_", " ")
+        question = f"Do the fits agree on {title}?"
+        overlays.append(Chart(question, "Season", wording.capital(title), bands))
+    with drawing.style():
+        return charts.draw_all(overlays, _mark(compared))
+
+
 def write(compared: Comparison, folder: Path) -> list[str]:
     if any((folder / name).exists() for name in ("fit.nc", "projection.nc")):
         raise InputError(
             f"{folder}: holds other results, whose report would be replaced. Choose another."
         )
-    fit_banners = [(name, text) for name, fit in fits_of(compared).items() for text in banners(fit)]
-    warnings = [f"{name}: {text}" for name, text in fit_banners]
-    shown_fits = set(compared.shared["fit"])
-    if compared.ranking is not None:
-        shown_fits.update(compared.ranking["fit"])
-    for name, fit in fits_of(compared).items():
-        if fit.converged and not fit.failed_assumptions:
-            shown_fits.add(name)
-    shown_banners = [text for name, text in fit_banners if name in shown_fits]
-    mark = heading(list(dict.fromkeys(shown_banners)))
-    figures = []
-    with drawing.style():
-        for quantity, bands in compared.shared.groupby("quantity"):
-            bands = bands.rename(columns={"season": "x", "q05": "low", "q95": "high"})
-            bands = bands.assign(series=(bands["fit"] + " " + bands["part"]).str.strip())
-            title = quantity.replace("_", " ")
-            chart = Chart(f"Do the fits agree on {title}?", "Season", wording.capital(title), bands)
-            figures += charts.draw(chart, mark)
+    fits = fits_of(compared)
+    warnings = [f"{name}: {text}" for name, fit in fits.items() for text in banners(fit)]
+    mark = _mark(compared)
     ranking = [] if compared.ranking is None else compared.ranking.round(2).to_dict("records")
     differences = compared.differences
     results = compared.results
@@ -47,7 +58,7 @@ def write(compared: Comparison, folder: Path) -> list[str]:
         ranking=ranking,
         differences=rows_of(differences, titles_as_given=True),
         results=rows_of(results, titles_as_given=True),
-        figures=figures,
+        figures=pictures(compared),
     )
     tables = {
         "ranking.csv": compared.ranking,

@@ -10,17 +10,14 @@ from bayeslobster._util.schema import ANY, WHOLE_STOCK
 from bayeslobster.management.attribution import TOTAL
 from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection, setup_of
-from bayeslobster.report import advice, decision_tables, strategy_figures
+from bayeslobster.report import advice, decision_tables
 from bayeslobster.report.explorer import explorer
+from bayeslobster.report.html import Rows
 from bayeslobster.report.verdicts import summaries
 from bayeslobster.spec import yaml_text
 
-type Rows = list[dict[str, str]]
 
-
-def section(
-    projection: Projection, optimum: Optimum | None, checks: list[Check], mark: str
-) -> dict[str, Any]:
+def section(projection: Projection, optimum: Optimum | None, checks: list[Check]) -> dict[str, Any]:
     """What the template shows of a converged fit's strategies."""
     strategies = summaries(projection)
     has_long_run = "optima" in projection.tables
@@ -37,16 +34,6 @@ def section(
         "long_run": advice.long_run(projection) if has_long_run else [],
         "hold": hold,
         "attribution": _attribution_rows(projection) if hold else [],
-        "figures": {
-            "opening": [strategy_figures.trade_off(strategies, mark)],
-            "risk": [
-                strategy_figures.frontier(projection, optimum, mark),
-                *strategy_figures.risk_over_time(strategies, mark),
-            ],
-            "parameters": strategy_figures.risk_by_parameter(projection, mark),
-            "long_run": [strategy_figures.equilibrium(projection, mark)] if has_long_run else [],
-            "attribution": strategy_figures.attribution(projection, mark) if hold else [],
-        },
     }
 
 

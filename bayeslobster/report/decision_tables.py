@@ -94,7 +94,7 @@ def gain_row(summary: StrategySummary) -> Row:
     if economics:
         gain = summary.money("gain")
         row["Net present value (90% interval)"] = summary.money("net_present_value")
-        row["Its mean in the worst tenth of futures"] = wording.amount(
+        row["Its mean in the worst tenth of replicates"] = wording.amount(
             value["downside"], economics.currency
         )
     better = with_error(value["probability_better"], value["probability_better_mcse"])

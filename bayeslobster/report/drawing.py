@@ -30,6 +30,7 @@ RED = "#d55e00"
 PURPLE = "#cc79a7"
 GREY = "#999999"
 SKY = "#56b4e9"
+COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY, "black")
 WIDTH = 10.5
 _STYLE: Any = {
     "text.parse_math": False,  # a user's $ stays a $
@@ -45,8 +46,16 @@ _STYLE: Any = {
 @dataclass(frozen=True)
 class Picture:
     question: str
-    png: str  # base64
+    figure: Figure
     note: str = ""  # on any label that could not be drawn
+
+    @property
+    def png(self) -> str:
+        """In base64."""
+        buffer = io.BytesIO()
+        with style():
+            self.figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
+        return base64.b64encode(buffer.getvalue()).decode()
 
 
 @contextmanager
@@ -108,7 +117,7 @@ def compact(axis: Any, *, commas: bool = True) -> None:
 
 
 def finish(figure: Figure, question: str, mark: str, padding: float = 0.04) -> Picture:
-    """Add the title and legend, and draw the figure.
+    """Add the title and legend, and lay the figure out.
 
     `mark` is the report's banners in short. It is drawn in, so that it stays with a figure that is
     copied out of the report.
@@ -129,6 +138,4 @@ def finish(figure: Figure, question: str, mark: str, padding: float = 0.04) -> P
     note = use_fonts_for(figure)
     # Laying out once here spares `savefig` a trial drawing.
     ConstrainedLayoutEngine(h_pad=padding).execute(figure)
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
-    return Picture(question, base64.b64encode(buffer.getvalue()).decode(), note)
+    return Picture(question, figure, note)

@@ -1,8 +1,5 @@
 """The part of a report in which a manager moves a quota and the acceptable risk."""
 
-import base64
-import hashlib
-from importlib.resources import files
 from typing import Any
 
 from bayeslobster._util import wording
@@ -11,10 +8,8 @@ from bayeslobster.management.risk import USUALLY
 
 
 def explorer(projection: Projection) -> dict[str, Any]:
-    """The page's policy lets no script run but the one with this `digest`."""
     grid = projection.tables["quota_grid"]
     management = setup_of(projection).management
-    script = files(__package__).joinpath("explorer.js").read_text("utf-8")
     rows = [
         {
             "risk": row.risk,
@@ -33,8 +28,6 @@ def explorer(projection: Projection) -> dict[str, Any]:
         "start": int((grid["quota_t"] - projection.draws.attrs["status_quo_catch"]).abs().argmin()),
         "limit": round(100 * management.acceptable_risk, 1),
         "draws": f"{grid['draws'].iloc[0]:,}",
-        "script": script,
-        "digest": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     }
 
 

@@ -1,6 +1,7 @@
 """The report: one HTML file that needs no network."""
 
 import json
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,27 +14,18 @@ from bayeslobster.checks.scores import scores
 from bayeslobster.inference.fit import Fit, assessment_of, fit_details
 from bayeslobster.management.operating_model import OperatingModel
 from bayeslobster.management.optimum import Optimum
-from bayeslobster.management.projection import Projection, setup_of
-from bayeslobster.management.references import References
+from bayeslobster.management.projection import Projection, references_of, setup_of
 from bayeslobster.management.setup import own_setup
 from bayeslobster.management.status import status_table
 from bayeslobster.parameters.declaration import element_name
-from bayeslobster.report import (
-    charts,
-    decision,
-    drawing,
-    estimates,
-    fit_figures,
-    stock_figures,
-    variation,
-)
+from bayeslobster.report import decision, estimates, figures
 from bayeslobster.report.decision_tables import status_rows
 from bayeslobster.report.glossary import terms_in
-from bayeslobster.report.html import fill, rows_of
-from bayeslobster.report.statements import banners, cautions, heading, statements
+from bayeslobster.report.html import Rows, fill, rows_of
+from bayeslobster.report.statements import MOST_CAUTIONS, banners, cautions, heading, statements
 from bayeslobster.spec import yaml_text
 
-type Rows = list[dict[str, str]]
+_BRIEF = 300  # characters
 
 
 def render(
@@ -51,18 +43,11 @@ def render(
     findings = fit_details(fit).findings
     all_banners = [*banners(fit), *more_banners]
     mark = heading(all_banners)
-    with drawing.style():
-        strategies = None
-        if projection and fit.converged:
-            strategies = decision.section(projection, optimum, checks, mark)
-        figures = _figures(fit, projection, checks, mark)
+    strategies = None
     column_titles = []
-    script_digest = None
-    if strategies:
-        figures["opening"] = strategies["figures"]["opening"]
+    if projection and fit.converged:
+        strategies = decision.section(projection, optimum, checks)
         column_titles = [*strategies["table"][0], *strategies["views"][0], *strategies["gains"][0]]
-        if strategies["explorer"]:
-            script_digest = strategies["explorer"]["digest"]
     check_tables = {
         check.name: rows_of(pd.DataFrame(check.table))
         for check in checks
@@ -79,7 +64,6 @@ def render(
         statements=statement_texts,
         decision=strategies,
         status=_status(fit, projection, status),
-        script=script_digest,
         counts_eggs="egg_ratio" in assessment.headline,
         has_stock=assessment.has_stock,
         heading=findings.heading if findings else "Estimates",
@@ -88,10 +72,11 @@ def render(
         quick=_quick_checks(checks) if assessment.is_quick else [],
         evidence=check_tables,
         cautions=caution_texts,
+        brief_cautions=list(map(_opening, caution_texts[:MOST_CAUTIONS])),
         assumptions=assumption_texts,
         terms=terms_in([*statement_texts, *caution_texts, *assumption_texts, *column_titles]),
         scores=rows_of(scores(fit)),
-        figures=figures,
+        figures=figures.by_place(fit, projection, checks, optimum, mark),
         parameters=_parameter_rows(fit),
         **_provenance(fit, projection),
     )
@@ -101,28 +86,14 @@ def _quick_checks(checks: list[Check]) -> list[Check]:
     return [check for name in quick.NAMES for check in checks if check.name == name]
 
 
-def _figures(
-    fit: Fit, projection: Projection | None, checks: list[Check], mark: str
-) -> dict[str, list[drawing.Picture]]:
-    """Those that compare no strategies, by their place in the report."""
-    assessment = assessment_of(fit)
-    figures = {"predictions": fit_figures.predictions(fit, mark), "opening": []}
-    if assessment.has_stock:
-        figures["ratios"] = stock_figures.ratios(fit, projection, mark)
-        figures["history"] = [stock_figures.history(fit, mark), *stock_figures.kobe(fit, mark)]
-        figures["history"] += stock_figures.quantities(fit, projection, mark)
-    elif findings := fit_details(fit).findings:
-        figures["opening"] = charts.draw_all(findings.charts, mark)
-    else:
-        figures["opening"] = estimates.figures(fit, mark)
-    figures["model"] = charts.draw_all([*variation.charts(fit), *assessment.charts(fit.tree)], mark)
-    check_charts = [chart for check in checks for chart in check.charts]
-    figures["checks"] = charts.draw_all(check_charts, mark)
-    if not assessment.by_mode:
-        figures["priors"] = fit_figures.priors(fit, mark)
-    if fit.spec.sampling.method == "nuts":
-        figures["chains"] = [fit_figures.chains(fit, mark)]
-    return figures
+def _opening(caution: str) -> str:
+    """As many whole sentences as suit a summary of one sheet."""
+    opening, *later = re.split(r"(?<=\.) (?=[A-Z])", caution)
+    for sentence in later:
+        if len(opening) + len(sentence) > _BRIEF:
+            return f"{opening} ..."
+        opening += f" {sentence}"
+    return opening
 
 
 def _provenance(fit: Fit, projection: Projection | None) -> dict[str, Any]:
@@ -172,18 +143,12 @@ def stock_status(fit: Fit, projection: Projection | None) -> pd.DataFrame | None
     return status_table(fit, OperatingModel(fit, setup) if setup else None)
 
 
-def _references(fit: Fit, projection: Projection | None) -> References | None:
-    """Those that were projected, or else those of the fit's own spec."""
-    setup = setup_of(projection) if projection else own_setup(assessment_of(fit))
-    return setup.references if setup else None
-
-
 def _status(
     fit: Fit, projection: Projection | None, status: pd.DataFrame | None
 ) -> dict[str, Any] | None:
     if status is None or not fit.converged:
         return None
-    references = _references(fit, projection)
+    references = references_of(fit, projection)
     if not references:
         return None
     stock = assessment_of(fit).stock()

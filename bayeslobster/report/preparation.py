@@ -19,13 +19,11 @@ def write(prepared: Preparation, folder: Path) -> list[str]:
     The spec is the user's to edit, so one that is there stays.
     """
     source = source_of(prepared)
-    banners = []
+    banners = _banners(prepared)
     label = {}
     if source.simulated:
-        banners.append(SIMULATED)
         label["source"] = "simulated"
     if not prepared.converged:
-        banners.append(UNCONVERGED)
         label["note"] = UNCONVERGED
     writers: dict[str, Writer] = {
         f"{name}.csv": csv_writer(table.assign(**label), digits=9)
@@ -45,8 +43,6 @@ def write(prepared: Preparation, folder: Path) -> list[str]:
         raise InputError(
             f"{folder}: holds the results of a fit, whose report would be replaced. Choose another."
         )
-    with drawing.style():
-        figures = _figures(prepared, heading(banners))
     dropped = prepared.tables["dropped"].rename(columns=str.capitalize).to_dict("records")
     page = fill(
         "preparation",
@@ -55,7 +51,7 @@ def write(prepared: Preparation, folder: Path) -> list[str]:
         mark=heading(banners),
         prepared=prepared,
         dropped=dropped,
-        figures=figures,
+        figures=pictures(prepared),
     )
     writers["report.html"] = text_writer(page)
     ending = []
@@ -76,6 +72,16 @@ def write(prepared: Preparation, folder: Path) -> list[str]:
         *(f"Caution: {text}" for text in prepared.cautions),
         *ending,
     ]
+
+
+def _banners(prepared: Preparation) -> list[str]:
+    conditions = {SIMULATED: source_of(prepared).simulated, UNCONVERGED: not prepared.converged}
+    return [text for text, holds in conditions.items() if holds]
+
+
+def pictures(prepared: Preparation) -> list[drawing.Picture]:
+    with drawing.style():
+        return _figures(prepared, heading(_banners(prepared)))
 
 
 def _figures(prepared: Preparation, mark: str) -> list[drawing.Picture]:

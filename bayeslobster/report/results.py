@@ -4,6 +4,7 @@ import json
 import os
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from bayeslobster._util.output import Writer, csv_writer, text_writer, write_together
@@ -15,10 +16,18 @@ from bayeslobster.inference.fit import Fit, assessment_of
 from bayeslobster.inference.fitted_table import fitted_table
 from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection, projection_details, setup_of
-from bayeslobster.report import variation
+from bayeslobster.report import figures, variation
+from bayeslobster.report.drawing import Picture
 from bayeslobster.report.estimates import exceedance
 from bayeslobster.report.page import assumptions, render, stock_status
-from bayeslobster.report.statements import APPROXIMATE, UNCONVERGED, banners, cautions, statements
+from bayeslobster.report.statements import (
+    APPROXIMATE,
+    UNCONVERGED,
+    banners,
+    cautions,
+    heading,
+    statements,
+)
 from bayeslobster.report.terminal import at_a_glance
 from bayeslobster.spec import yaml_text
 from bayeslobster.tables import economics
@@ -62,12 +71,24 @@ class Account:
     brief: list[str]  # those that a command ends with
 
 
+def _parts(result: Fit | Projection | Optimum) -> tuple[Fit, Projection | None, Optimum | None]:
+    if isinstance(result, Fit):
+        return result, None, None
+    if isinstance(result, Projection):
+        return projection_details(result).fit, result, None
+    return projection_details(result.projection).fit, result.projection, result
+
+
+def pictures(result: Fit | Projection | Optimum) -> list[Picture]:
+    fit, projection, optimum = _parts(result)
+    checks = run_checks(fit, projection)
+    by_place = figures.by_place(fit, projection, checks, optimum, heading(banners(fit)))
+    return list(chain.from_iterable(by_place.values()))
+
+
 def write(result: Fit | Projection | Optimum, folder: Path, *, with_fit: bool) -> Account:
     """Replace the folder's results as one set."""
-    optimum = result if isinstance(result, Optimum) else None
-    result = result.projection if isinstance(result, Optimum) else result
-    projection = result if isinstance(result, Projection) else None
-    fit = projection_details(result).fit if isinstance(result, Projection) else result
+    fit, projection, optimum = _parts(result)
     checks = run_checks(fit, projection)
     mark = " ".join(banners(fit))
     doubts = " ".join(text for text in banners(fit) if text in (UNCONVERGED, APPROXIMATE))

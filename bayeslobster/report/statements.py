@@ -22,6 +22,7 @@ APPROXIMATE = (
     "NUTS before giving advice."
 )
 
+MOST_CAUTIONS = 3  # that a summary shows
 _FAILURES = ("catchability", "predictions", "refits")
 # A fault in the question comes first, then a model that fails, then whatever could turn a verdict.
 _IMPORTANCE = (

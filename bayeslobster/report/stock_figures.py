@@ -1,6 +1,5 @@
 """Figures of the stock's past and its futures."""
 
-import math
 from itertools import batched, cycle
 
 import numpy as np
@@ -8,8 +7,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bayeslobster._util.arrays import Floats
+from bayeslobster._util.results import Chart
 from bayeslobster._util.schema import WHOLE_STOCK
-from bayeslobster._util.wording import capital, percent, zone_name
+from bayeslobster._util.wording import capital, zone_name
 from bayeslobster.inference.fit import Fit, assessment_of
 from bayeslobster.management.projection import Projection, setup_of
 from bayeslobster.report import drawing
@@ -31,7 +31,7 @@ _QUESTIONS = {
     "b_over_bmsy": "How does biomass compare with that at MSY?",
     "b_over_k": "How much of the unfished biomass remains?",
 }
-_LINES = ((RED, "--"), (GREEN, ":"), (PURPLE, "-."), ("black", (0, (6, 2, 1, 2, 1, 2))))
+REFERENCE_LINES = ((RED, "--"), (GREEN, ":"), (PURPLE, "-."), ("black", (0, (6, 2, 1, 2, 1, 2))))
 _STRATEGIES_IN_A_ROW = 6
 _MOST_DRAWN = 18
 
@@ -41,7 +41,7 @@ def _zones(posterior: xr.Dataset) -> list[str]:
     return [WHOLE_STOCK, *zones] if len(zones) > 1 else [WHOLE_STOCK]
 
 
-def _past(posterior: xr.Dataset, name: str, zone: str) -> Floats:
+def past(posterior: xr.Dataset, name: str, zone: str) -> Floats:
     """The fitted draws, over [draw, season]."""
     if zone == WHOLE_STOCK:
         array = posterior.get(f"stock_{name}", posterior[name])
@@ -111,8 +111,8 @@ def _past_and_future(
         len(zones), len(widths), 1.75, sharey="row", sharex="col", width_ratios=widths
     )
     for row, zone in zip(axes, zones, strict=True):
-        past = _past(posterior, name, zone)
-        fan(row[0], seasons, past, BLUE, "Fitted: ")
+        fitted = past(posterior, name, zone)
+        fan(row[0], seasons, fitted, BLUE, "Fitted: ")
         row[0].set_ylabel(f"{short(capital(zone_name(zone)), 20)}\n({unit})")
         if name not in _QUESTIONS:
             drawing.compact(row[0].yaxis)
@@ -123,7 +123,7 @@ def _past_and_future(
             for panel, strategy in zip(row[1:], strategies, strict=True):
                 future = projection.draws[shown].sel(strategy=strategy, zone=zone)
                 # The last fitted season's quantiles join the projected fan to the past.
-                start = np.quantile(past[:, -1], np.linspace(0, 1, len(future)))
+                start = np.quantile(fitted[:, -1], np.linspace(0, 1, len(future)))
                 joined = np.column_stack([start, future.to_numpy()])
                 fan(panel, [seasons[-1], *future["season"].values], joined, ORANGE, label)
             _reference_lines(row, projection, name, zone)
@@ -140,7 +140,7 @@ def _past_and_future(
 def _reference_lines(panels: list[Axes], projection: Projection, name: str, zone: str) -> None:
     references = setup_of(projection).references
     stated_first = sorted(references.quantities, key=lambda each: each not in references.levels)
-    for reference, (colour, dashes) in zip(stated_first, cycle(_LINES)):
+    for reference, (colour, dashes) in zip(stated_first, cycle(REFERENCE_LINES)):
         level = float(
             projection.draws["reference_level"].sel(reference=reference, zone=zone).median()
         )
@@ -162,7 +162,7 @@ def history(fit: Fit, mark: str) -> Picture:
     figure, axes = drawing.grid(len(zones), len(quantities), 1.6, sharex=True)
     for row, zone in zip(axes, zones, strict=True):
         for panel, name in zip(row, quantities, strict=True):
-            fan(panel, posterior["season"].values, _past(posterior, name, zone), BLUE)
+            fan(panel, posterior["season"].values, past(posterior, name, zone), BLUE)
             panel.set_ylim(bottom=0)
             drawing.compact(panel.yaxis)
         row[0].set_ylabel(short(capital(zone_name(zone)), 20))
@@ -173,54 +173,24 @@ def history(fit: Fit, mark: str) -> Picture:
     return drawing.finish(figure, "How large has the stock been, and how hard was it fished?", mark)
 
 
-def kobe(fit: Fit, mark: str) -> list[Picture]:
-    """Of a converged model that has reference points at MSY."""
-    if "harvest_over_msy" not in fit.posterior or not fit.converged:
+def at_a_glance(fit: Fit, mark: str) -> Picture:
+    """The whole stock's first ratio and its harvest rate, for a summary that has no strategies."""
+    headline = assessment_of(fit).headline
+    ratio = next(name for name in headline if name in _QUESTIONS)
+    figure, axes = drawing.panels(2, 2)
+    for panel, name in zip(axes, (ratio, "harvest_rate"), strict=True):
+        fan(panel, fit.posterior["season"].values, past(fit.posterior, name, WHOLE_STOCK), BLUE)
+        title = f"{headline[name].title} ({headline[name].unit})"
+        panel.set(title=title, xlabel="Season", ylim=(0, None))
+        season_axis(panel, 5)
+    return drawing.finish(figure, "What state is the whole stock in?", mark)
+
+
+def recruitment(fit: Fit) -> list[Chart]:
+    """Each draw's recruits over their own mean, so that doubt about the stock's size drops out."""
+    if "recruits" not in fit.posterior:
         return []
-    biomass = _past(fit.posterior, "b_over_bmsy", WHOLE_STOCK)
-    harvest = _past(fit.posterior, "harvest_over_msy", WHOLE_STOCK)
-    path = np.median([biomass, harvest], axis=1)
-    seasons = fit.posterior["season"].values
-    last_season_extent = np.quantile([biomass[:, -1], harvest[:, -1]], 0.97, axis=1)
-    extent = np.maximum(path.max(axis=1), last_season_extent)
-    right, top = 1.15 * np.maximum(extent, 1.5)
-    figure, ((panel,),) = drawing.grid(1, 1, 4)
-    for overfished, overfishing, colour in (
-        (True, True, RED),
-        (True, False, ORANGE),
-        (False, True, ORANGE),
-        (False, False, GREEN),
-    ):
-        x_range = (0, 1) if overfished else (1, right)
-        y_range = (1, top) if overfishing else (0, 1)
-        panel.fill_between(x_range, *y_range, color=colour, alpha=0.13, lw=0)
-        share = np.mean(
-            ((biomass[:, -1] < 1) == overfished) & ((harvest[:, -1] > 1) == overfishing)
-        )
-        words = (
-            f"{'Below' if overfished else 'Above'} Bmsy, "
-            f"fished {'above' if overfishing else 'below'} the MSY rate: {percent(share)}"
-        )
-        corner = {
-            "ha": "left" if overfished else "right",
-            "va": "top" if overfishing else "bottom",
-            "transform": panel.transAxes,
-        }
-        panel.text(0.01 if overfished else 0.99, 0.98 if overfishing else 0.02, words, **corner)
-    thinned = slice(None, None, math.ceil(len(biomass) / 600))
-    label = f"Draws for {seasons[-1]}, which the shares count"
-    panel.plot(
-        biomass[thinned, -1], harvest[thinned, -1], ".", color=BLUE, ms=3, alpha=0.4, label=label
-    )
-    panel.plot(*path, ".-", color="black", lw=1, label="The median of each season")
-    for end in (0, -1):
-        panel.annotate(
-            str(seasons[end]), path[:, end], (5, 5), textcoords="offset points", fontweight="bold"
-        )
-    panel.set(
-        xlabel="Biomass over Bmsy",
-        ylabel="Harvest rate over that at MSY",
-        xlim=(0, right),
-        ylim=(0, top),
-    )
-    return [drawing.finish(figure, "Is the stock below Bmsy, and is it fished too hard?", mark)]
+    recruits = fit.posterior["recruits"]
+    bands = Chart.bands(recruits / recruits.mean("season"), panel="zone", x="season").dropna()
+    question = "Which seasons had strong or weak recruitment?"
+    return [Chart(question, "Season", "Recruits over their mean", bands, level=1)]

@@ -198,7 +198,7 @@ def equilibrium(projection: Projection, mark: str) -> Picture:
                 panel.axvline(rate, color=colour, ls=dashes, label=label)
         panel.set(title=title, xlabel="Harvest rate")
         drawing.compact(panel.yaxis)
-    return drawing.finish(figure, "What lasts at each harvest rate?", mark)
+    return drawing.finish(figure, "What is the equilibrium at each harvest rate?", mark)
 
 
 def attribution(projection: Projection, mark: str) -> list[Picture]:

@@ -1,6 +1,7 @@
 """The files of a study, and of a fit's review."""
 
 from collections.abc import Mapping
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
@@ -13,7 +14,8 @@ from bayeslobster._util.output import (
     write_together,
 )
 from bayeslobster.errors import InputError
-from bayeslobster.report import charts, drawing
+from bayeslobster.report import charts, drawing, figures
+from bayeslobster.report.drawing import Picture
 from bayeslobster.report.html import fill, rows_of
 from bayeslobster.report.page import render, stock_status
 from bayeslobster.report.results import checks_writer
@@ -61,17 +63,25 @@ def _csv(tables: Mapping[str, pd.DataFrame], mark: str) -> dict[str, Writer]:
     return {f"{name}.csv": csv_writer(table, mark) for name, table in tables.items()}
 
 
+def _study_banners(study: Study) -> list[str]:
+    conditions = {
+        SIMULATED: page_of(study).simulated,
+        APPROXIMATE: page_of(study).is_quick,
+        _INCOMPLETE: not study.converged,
+    }
+    return [text for text, holds in conditions.items() if holds]
+
+
+def study_pictures(study: Study) -> list[Picture]:
+    with drawing.style():
+        return charts.draw_all(page_of(study).charts, heading(_study_banners(study)))
+
+
 def write_study(study: Study, folder: Path) -> list[str]:
     check_folder(folder, review=False)
-    labels = {SIMULATED: page_of(study).simulated, APPROXIMATE: page_of(study).is_quick}
-    warnings = [text for text, holds in labels.items() if holds]
-    of_every_table = " ".join(warnings)
-    if not study.converged:
-        warnings.append(_INCOMPLETE)
-    mark = heading(warnings)
+    warnings = _study_banners(study)
+    of_every_table = " ".join(text for text in warnings if text != _INCOMPLETE)
     fits = study.tables["fits"]
-    with drawing.style():
-        figures = charts.draw_all(page_of(study).charts, mark)
     shown = {
         caption: study.tables[name]
         for name, caption in page_of(study).captions.items()
@@ -87,15 +97,31 @@ def write_study(study: Study, folder: Path) -> list[str]:
         "study",
         title=page_of(study).title,
         banners=warnings,
-        mark=mark,
+        mark=heading(warnings),
         statements=study.statements,
-        figures=figures,
+        figures=study_pictures(study),
         tables=tables,
     )
     writers = _csv(study.tables, of_every_table)
     writers["report.html"] = text_writer(page)
     write_together(folder, writers, outdated=[f"{name}.csv" for name in _OF_A_STUDY])
     return [*warnings, *study.statements]
+
+
+def _refit_banners(review: Review) -> list[str]:
+    fit, *_ = subject_of(review)
+    conditions = {
+        _INCOMPLETE: fit.converged and not review.converged,
+        _QUICK_REFITS: review.is_quick and APPROXIMATE not in banners(fit),
+    }
+    return [text for text, holds in conditions.items() if holds]
+
+
+def review_pictures(review: Review) -> list[Picture]:
+    fit, projection, _ = subject_of(review)
+    mark = heading(banners(fit) + _refit_banners(review))
+    by_place = figures.by_place(fit, projection, review.checks, None, mark)
+    return list(chain.from_iterable(by_place.values()))
 
 
 def write_review(review: Review, folder: Path) -> list[str]:
@@ -106,9 +132,7 @@ def write_review(review: Review, folder: Path) -> list[str]:
     tables["refits"] = review.fits
     if len(review.peels):
         tables["peels"] = review.peels
-    of_refits = [_INCOMPLETE] if fit.converged and not review.converged else []
-    if review.is_quick and APPROXIMATE not in banners(fit):
-        of_refits.append(_QUICK_REFITS)
+    of_refits = _refit_banners(review)
     warnings = banners(fit) + of_refits
     status = stock_status(fit, projection)
     page = render(fit, projection, review.checks, status, for_review=True, more_banners=of_refits)

@@ -11,10 +11,9 @@ from bayeslobster.management.optimum import Optimum
 from bayeslobster.management.projection import Projection, projection_details
 from bayeslobster.report import advice
 from bayeslobster.report.decision_tables import VERDICT, Row, decision_row, legend
-from bayeslobster.report.statements import banners, cautions, statements
+from bayeslobster.report.statements import MOST_CAUTIONS, banners, cautions, statements
 from bayeslobster.report.verdicts import summaries
 
-_MOST_CAUTIONS = 3
 _WIDTH = 110
 _NUMBERS = ("Catch", "Effort", "Net value")  # which line up on the right
 
@@ -39,7 +38,7 @@ def at_a_glance(
         *projection_details(projection).solved.values(),
     ]
     warnings = cautions(checks)
-    shown = [f"Caution: {text}" for text in warnings[:_MOST_CAUTIONS]]
+    shown = [f"Caution: {text}" for text in warnings[:MOST_CAUTIONS]]
     if len(warnings) > len(shown):
         shown[-1] += f" (The report has {len(warnings) - len(shown)} more.)"
     return [

@@ -10,7 +10,7 @@ import pandas as pd
 from bayeslobster._util import wording
 from bayeslobster._util.arrays import Floats, Values
 from bayeslobster._util.draws import flatten
-from bayeslobster._util.results import Check
+from bayeslobster._util.results import Chart, Check
 from bayeslobster.fishery.biology import SEXES
 from bayeslobster.fishery.borrowed import biology_keys
 from bayeslobster.fishery.fleets import Fleets
@@ -208,6 +208,11 @@ class PopulationModel(Assessment):
     def checks(self, posterior: "xr.Dataset") -> list[Check]:
         own = [check for component in self.components for check in component.checks(posterior)]
         return own + (self.fishery.curve.checks(flatten(posterior)) if self.fishery.curve else [])
+
+    def charts(self, tree: "xr.DataTree") -> list[Chart]:
+        from bayeslobster.models._shared.population_charts import Curves
+
+        return Curves(self.fishery, tree["posterior"].to_dataset()).charts()
 
     def status(self, posterior: "xr.Dataset") -> str:
         last = posterior.isel(season=-1)

@@ -288,4 +288,6 @@ class Brownie(Recovery):
             {"x": rows["recovery_time"], "y": rows["release_time"], "residual": residual}
         )
         question = "Do any releases or periods have too many or too few recoveries?"
-        return Chart(question, "Period of recovery", "Period of release", bubbles)
+        return Chart(
+            question, "Period of recovery", "Period of release", bubbles, shows_misfit=True
+        )

@@ -140,7 +140,4 @@ class SizeStructured(PopulationModel):
         )
 
     def charts(self, tree: xr.DataTree) -> list[Chart]:
-        return [
-            *charts.residuals(self.observations, tree),
-            *charts.curves(self.fishery, tree),
-        ]
+        return [*charts.residuals(self.observations, tree), *super().charts(tree)]

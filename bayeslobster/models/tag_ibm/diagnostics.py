@@ -160,13 +160,13 @@ class Diagnostics:
         panel = "Released in " + table["release_area"]
         table = table.assign(panel=panel, **_poisson_band(table["expected"]))
         question = "Were tags recaptured where the model expects?"
-        return Chart(question, "Area of recapture", "Tags", table, root=True)
+        return Chart(question, "Area of recapture", "Tags", table, root=True, shows_misfit=True)
 
     def _liberty_chart(self) -> Chart:
         table = self.liberty().rename(columns={"steps": "x", "observed": "y"})
         table = table.assign(**_poisson_band(table["expected"]))
         question = "Do recaptures dwindle as the model expects?"
-        return Chart(question, "Steps since release", "Tags", table)
+        return Chart(question, "Steps since release", "Tags", table, shows_misfit=True)
 
 
 def _growth_residual_chart(recaptures: pd.DataFrame) -> Chart:
@@ -182,7 +182,7 @@ def _growth_residual_chart(recaptures: pd.DataFrame) -> Chart:
         for name, covariate in covariates.items()
     ]
     question = "Do recapture lengths stray from the growth curves?"
-    return Chart(question, "", "Residual, in sd", pd.concat(panels), level=0)
+    return Chart(question, "", "Residual, in sd", pd.concat(panels), level=0, shows_misfit=True)
 
 
 def _poisson_band(mean: pd.Series) -> dict[str, Any]:
