@@ -2,7 +2,6 @@
 
 import json
 import re
-import shlex
 import shutil
 from functools import partial
 
@@ -13,32 +12,18 @@ import yaml
 
 import bayeslobster as bl
 from bayeslobster.cli import app
-from tests.helpers import ROOT, command
+from bayeslobster.spec.study import Design
+from tests.helpers import ROOT
+from tests.manual import PAGES, blocks, follow, page
 from validation import evidence
 
-PAGES = {
-    path: path.read_text("utf-8")
-    for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-}
-
-
-def blocks(language, *texts):
-    return [
-        block
-        for text in texts
-        for block in re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
-    ]
+SCHEMA = json.loads((ROOT / "bayeslobster" / "spec.schema.json").read_text("utf-8"))
 
 
 @pytest.mark.usefixtures("example")  # which has compiled its model
-def test_the_first_assessment_runs_as_written(tmp_path):
-    statuses = []
-    for line in "".join(blocks("sh", PAGES[ROOT / "docs" / "first-assessment.md"])).splitlines():
-        _, *arguments = shlex.split(line)
-        few = ["--chains", 2, "--tune", 40, "--draws", 20] * (arguments[0] == "run")
-        statuses.append(command(*arguments, *few, cwd=tmp_path).returncode)
-    assert statuses == [0, 0, 3, 3]
-    assert "2006" in (tmp_path / "my_fishery" / "longer" / "risk.csv").read_text()
+def test_the_tutorial_runs_as_written(tmp_path):
+    assert follow(page("tutorial.md"), tmp_path) == [0, 0, 3, 3]
+    assert "2006" in (tmp_path / "my_fishery" / "rule" / "risk.csv").read_text()
 
 
 @pytest.mark.usefixtures("example")
@@ -49,18 +34,19 @@ def test_the_python_of_the_manual_runs_as_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(bl, "fit", partial(bl.fit, chains=2, tune=40, draws=20, progress=False))
     names = {}
-    for page in ("commands.md", "management.md"):
-        (block,) = blocks("python", PAGES[ROOT / "docs" / page])
+    for name in ("commands.md", "management.md", "report.md"):
+        (block,) = blocks("python", page(name))
         exec(block, names)
     assert names["fit"].spec.sampling.seed == 2
     assert (tmp_path / "results" / "risk.csv").exists()
+    assert (tmp_path / "landings.svg").read_text("utf-8").count("<svg") == 1
 
 
 def test_the_page_on_pymc_runs_as_written(monkeypatch):
     monkeypatch.chdir(ROOT)
     monkeypatch.setattr(bl, "fit", partial(bl.fit, chains=2, tune=40, draws=20, progress=False))
     names = {}
-    exec("\n".join(blocks("python", PAGES[ROOT / "docs" / "pymc.md"])), names)
+    exec("\n".join(blocks("python", page("pymc.md"))), names)
     assert (names["msy"] > 0).all()
     assert "dive_catchability" in names["fit"].posterior
 
@@ -79,20 +65,47 @@ def test_every_command_and_flag_that_is_shown_exists():
         }
 
 
-def test_every_part_of_a_spec_that_is_shown_fits_the_schema():
-    schema = json.loads((ROOT / "bayeslobster" / "spec.schema.json").read_text("utf-8"))
-    parts = [
-        part
-        for part in map(yaml.safe_load, blocks("yaml", *PAGES.values()))
-        if set(part) <= set(schema["properties"])
+def faults_of(part, path):
+    """Of a block of YAML, which may be a spec, a section of one, or a study."""
+    if "study" in part:
+        return set(part) - set(Design.model_fields)
+    if path.name == "building-a-model.md":
+        part = {"model": "size_structured", "options": part}
+    elif "strategies" in part:
+        part = {"management": part}
+    errors = jsonschema.Draft202012Validator(SCHEMA).iter_errors(part)
+    # A part lacks keys, and one with no model could be of any.
+    return [
+        error.message
+        for error in errors
+        if error.validator != "required" and ("model" in part or "options" not in error.path)
     ]
-    errors = [
-        error
-        for part in parts
-        for error in jsonschema.Draft202012Validator(schema).iter_errors(part)
+
+
+def test_every_spec_that_is_shown_fits_the_schema():
+    faults = [
+        (path.name, faults_of(yaml.safe_load(block), path))
+        for path, text in PAGES.items()
+        for block in blocks("yaml", text)
     ]
-    assert len(parts) > 5
-    assert [error.message for error in errors if error.validator != "required"] == []
+    assert len(faults) > 40
+    assert [(name, found) for name, found in faults if found] == []
+
+
+def test_the_pages_read_as_plain_text():
+    """A table's row cannot be wrapped, and nor can a command."""
+    long = [
+        (path.name, line[:40])
+        for path, text in PAGES.items()
+        for line in text.splitlines()
+        if len(line) > 200 and path.name != "reference.md"
+    ]
+    assert long == []
+
+
+def test_each_figure_stands_once():
+    shown = re.findall(r"!\[[^]]+\]\((?:docs/)?([^)]+)\)", "".join(PAGES.values()))
+    assert sorted(shown) == sorted(path.name for path in (ROOT / "docs").glob("*.png"))
 
 
 def test_every_link_leads_to_a_file_and_a_heading():
@@ -103,17 +116,17 @@ def test_every_link_leads_to_a_file_and_a_heading():
         }
 
     broken = []
-    for page, text in PAGES.items():
+    for path, text in PAGES.items():
         for file, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", text):
-            target = (page.parent / file).resolve() if file else page
-            broken += [(page.name, file, anchor)] * (
+            target = (path.parent / file).resolve() if file else path
+            broken += [(path.name, file, anchor)] * (
                 not target.exists() or bool(anchor and anchor not in anchors(target))
             )
     assert broken == []
 
 
 def test_every_public_name_is_listed_and_loads():
-    listed = set(re.findall(r"`(\w+)", PAGES[ROOT / "docs" / "commands.md"]))
+    listed = set(re.findall(r"`(\w+)", page("commands.md")))
     assert [
         name for name in bl.__all__ if name not in listed or not callable(getattr(bl, name))
     ] == []
@@ -121,5 +134,5 @@ def test_every_public_name_is_listed_and_loads():
 
 def test_every_table_of_evidence_is_as_its_measured_figures_give_it():
     pages = {path.name: path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md")}
-    assert [name for name, page in pages.items() if evidence.with_tables(page) != page] == []
+    assert [name for name, text in pages.items() if evidence.with_tables(text) != text] == []
     assert set(re.findall(r"<!-- evidence: (\w+)", "".join(pages.values()))) == set(evidence.TABLES)

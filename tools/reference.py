@@ -24,12 +24,12 @@ _SHORT = {"type": ["number", "string", "boolean", "array", "null"], "title": "sh
 _BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
 _WORDS = {"string": "text", "integer": "whole number", "boolean": "true or false"}
 _HAVE_DEFAULTS = ("Biology", "SexBiology")  # those of the western rock lobster
-_INTRODUCTION = """# Spec reference
+_INTRODUCTION = """# Every key and column
 
 Every key and table, generated from the code by `python -m tools.reference`. [Specs](spec.md) and
 each model's page explain them. A key or column in bold is required. Where a key takes a list, or
 values by zone, one value will do. A number outside its usual range gets a caution, and one that is
-far outside is [refused](spec.md#slips).
+far outside is [refused](spec.md#data-entry-errors).
 
 `init` puts `spec.schema.json` beside the spec, so an editor with YAML support completes keys and
 marks unknown ones. `validate` checks much more.

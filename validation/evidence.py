@@ -15,7 +15,7 @@ import pandas as pd
 
 from validation.record import read
 
-DOCS = Path(__file__).parent.parent / "docs"
+ROOT = Path(__file__).parent.parent
 _MARKED = re.compile(r"(<!-- evidence: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 type Rows = Iterable[Sequence[object]]  # the heading, and then the body
@@ -93,6 +93,33 @@ def nz_risks() -> Rows:
     yield "Size-limited catch", "B below Bref", "Spawning biomass below 20% of unfished"
     for _, row in read("nz_risks").query("spec == 'nz_cra5'").iterrows():
         yield row["strategy"], _risk(row["Bref"]), _risk(row["soft limit"])
+
+
+@table
+def hall2000() -> Rows:
+    yield "Zone", "Season", "Egg ratio: ours", "Independent", "Printed"
+    for row in read("hall2000").itertuples():
+        yield row.zone, row.season, f"{row.engine:.3f}", f"{row.independent:.3f}", row.printed
+
+
+@table
+def quick_against_nuts() -> Rows:
+    """The package ships these figures, since a quick fit's report quotes them."""
+    yield (
+        *("Spec", "Quantities", "Largest shift of a median, sd"),
+        *("Widths of 90% intervals, over NUTS's", "Largest difference in a risk, points"),
+    )
+
+    def marked(text: str, misses: bool) -> str:
+        return f"**{text}**" if misses else text
+
+    for row in pd.read_csv(ROOT / "bayeslobster" / "checks" / "quick_accuracy.csv").itertuples():
+        ends = (row.least_width, row.greatest_width)
+        yield (
+            *(f"`{row.spec}`", row.quantities, marked(f"{row.shift:.2f}", row.shift > 0.3)),
+            " to ".join(marked(f"{width:.2f}", abs(width - 1) > 0.25) for width in ends),
+            "" if np.isnan(row.risk) else marked(f"{100 * row.risk:+.1f}", abs(row.risk) > 0.05),
+        )
 
 
 @table
@@ -221,7 +248,7 @@ def forecasts() -> Rows:
 def markdown(rows: Rows) -> str:
     heading, *body = (f"| {' | '.join(map(str, row))} |\n" for row in rows)
     rule = "|---" * (heading.count("|") - 1) + "|\n"
-    return "".join([heading, rule, *body])
+    return "".join(["\n", heading, rule, *body, "\n"])
 
 
 def with_tables(page: str) -> str:
@@ -229,5 +256,5 @@ def with_tables(page: str) -> str:
 
 
 if __name__ == "__main__":
-    for path in DOCS.glob("*.md"):
+    for path in ROOT.glob("docs/*.md"):
         path.write_text(with_tables(path.read_text("utf-8")), "utf-8")

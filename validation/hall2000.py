@@ -11,6 +11,7 @@ import pandas as pd
 import bayeslobster as bl
 from bayeslobster.fishery.biology import Classes
 from bayeslobster.fishery.economics import Economics
+from validation.record import record
 
 HERE = Path(__file__).parent
 ZONES, GRADES = list("ABC"), list("ABCDEFG")
@@ -119,7 +120,7 @@ def net_values() -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    print(egg_ratios().round(4).to_string(index=False))
+    record("hall2000", egg_ratios())
     print(relaxation().round(4))
     table = net_values()
     print(

@@ -166,8 +166,8 @@ def long_run(projection: Projection) -> list[str]:
             maximum = wording.money(*optima[name].quantile([0.5, 0.05, 0.95]), economics.currency)  # type: ignore[call-arg]
         rate = wording.interval(optima[f"{name}_harvest_rate"], wording.ratio)
         sentences.append(
-            f"Equilibrium {objective} is greatest ({name.upper()}) at a harvest rate of {rate}, where "
-            f"it is {maximum} a season."
+            f"Equilibrium {objective} is greatest ({name.upper()}) at a harvest rate of {rate}, "
+            f"where it is {maximum} a season."
         )
     if steepness := setup_of(projection).management.settlement.steepness:
         sentences.append(

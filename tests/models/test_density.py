@@ -4,11 +4,15 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from pytensor.graph import FunctionGraph
+from pytensor.graph.rewriting.basic import MergeOptimizer
 from scipy import stats
 
 import bayeslobster as bl
 from bayeslobster.inference.interpreted import interpreted
 from bayeslobster.inference.log_density import check_start
+from bayeslobster.inference.twins import density_of
+from bayeslobster.kernels.population_ops import Population
 from bayeslobster.parameters import ar1
 from tests.helpers import assess, spec_of, table, zoned
 from tests.models.parameterisations import both_densities, near_the_start
@@ -28,6 +32,11 @@ def small_spec(**sections):
     return spec_of(data=data, **sections)
 
 
+def size_spec():
+    """Its recruits are soon fished, so it is sampled through its stock as an age model is."""
+    return small_spec(model="size_structured", options={"size_range": [60, 108], "bin_width": 8})
+
+
 def collectors_spec():
     """Three sites in two zones, with two months, a zero and a gap."""
     cells = [
@@ -40,7 +49,12 @@ def collectors_spec():
 
 
 @pytest.mark.parametrize(
-    ("spec", "scores"), [(small_spec, "cohort_score"), (collectors_spec, "coast_layer_score")]
+    ("spec", "scores"),
+    [
+        (small_spec, "cohort_score"),
+        (size_spec, "cohort_score"),
+        (collectors_spec, "coast_layer_score"),
+    ],
 )
 @pytest.mark.parametrize("lowered", [0, 3])  # the second is where a cohort's reserve fades
 def test_the_reparameterisation_leaves_the_posterior_as_it_is(spec, scores, lowered):
@@ -51,6 +65,12 @@ def test_the_reparameterisation_leaves_the_posterior_as_it_is(spec, scores, lowe
 
     sampled, generative = both_densities(assess(spec()), move)
     assert sampled == pytest.approx(generative, abs=1e-4)
+
+
+def test_a_gradient_runs_the_engine_once_though_a_potential_shares_it():
+    graph = FunctionGraph(outputs=[density_of(assess(small_spec()))._functions.graph.logp])
+    MergeOptimizer().rewrite(graph)
+    assert sum(isinstance(node.op, Population) for node in graph.apply_nodes) == 1
 
 
 def test_an_index_has_lognormal_errors_and_a_zero_is_censored():

@@ -2,6 +2,7 @@ import html
 import re
 
 import pandas as pd
+import pytest
 
 import bayeslobster as bl
 from bayeslobster._util.wording import number
@@ -12,7 +13,9 @@ from tests.helpers import MANAGEMENT, as_converged, known_fit, spec_of, table, z
 
 def test_the_report_is_offline(example):
     page = (example.out / "report.html").read_text("utf-8")
-    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    assert all(
+        link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', page)
+    )
 
 
 def test_the_first_page_explains_its_own_terms_and_no_others(example):
@@ -21,6 +24,34 @@ def test_the_first_page_explains_its_own_terms_and_no_others(example):
     )
     assert {"Egg ratio", "90% interval", "Net present value"} <= set(terms)
     assert "Bmsy" not in terms
+
+
+def test_keys_are_shown_as_code_and_no_backtick_is_left(example):
+    page = (example.out / "report.html").read_text("utf-8")
+    assert "<code>recreational_multiplier</code>" in page
+    assert "`" not in page.partition("<script>")[0]
+
+
+def test_python_draws_the_figures_of_the_page_from_the_fit_s_own_numbers(tmp_path):
+    cpue = table(cpue=[1.0, 0.8, None, 1.3])
+    fit = as_converged(known_fit(spec_of(catch=[100, 110, 90, 70], data={"cpue": cpue})))
+    bl.write_results(fit, tmp_path)
+    figures = bl.figures(fit)
+    shown = re.findall(r'<img alt="([^"]*)"', (tmp_path / "report.html").read_text("utf-8"))
+    assert list(figures) == list(map(html.unescape, shown))
+
+    def panel(words):
+        (figure,) = (figure for question, figure in figures.items() if words in question)
+        return figure.axes[0]
+
+    assert [bar.get_height() for bar in panel("landed").patches] == [100, 110, 90, 70]
+    assert [2000, 2001, 2003] in [list(line.get_xdata()) for line in panel("cover").lines]
+    fitted = pd.read_csv(tmp_path / "fitted.csv").query("data_set == 'cpue'")
+    assert panel("residuals").lines[0].get_ydata() == pytest.approx(fitted["residual"])
+    medians = fit.posterior[["stock_egg_ratio", "stock_harvest_rate"]].median(("chain", "draw"))
+    assert pytest.approx(medians.to_array().data) == panel("moved together").lines[1].get_xydata().T
+    female, _ = panel("How long").lines
+    assert female.get_ydata()[1] == pytest.approx(78, abs=0.01)  # the entry length
 
 
 def test_rounding_up_to_a_power_of_ten_adds_no_digit():

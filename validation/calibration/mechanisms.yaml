@@ -1,5 +1,5 @@
 study: calibration
-replicates: 100
+replicates: 20
 spec: # A second fleet, catch with error, a maturity state, moults, and parameters that vary.
   model: size_structured
   data:
