@@ -1,4 +1,4 @@
-"""MkDocs hooks, which make the site whole without a network or any script of mathematics.
+"""MkDocs hooks, which make the site whole without a network.
 
 The pages are plain Markdown, with links to files elsewhere in the repository. The site gets a copy
 of each such file, and a page for each notebook.
@@ -10,13 +10,18 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from latex2mathml.converter import convert
+import ziamath
 from mkdocs.structure.files import File, Files
 from nbconvert import MarkdownExporter
 
 ROOT = Path(__file__).parent.parent
+_SIZE = 18  # pixels
+_MARGIN = 1  # pixel, which ziamath leaves round a drawing
 _OUTSIDE = re.compile(r"\]\(\.\./([^)#]+)\)")
 _EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+
+ziamath.config.svg2 = False  # whose symbols would repeat their ids within a page
+ziamath.config.precision = 2
 
 
 def _in_site(path: str) -> str:
@@ -50,13 +55,16 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 
 
 def on_page_content(content: str, **_: Any) -> str:
-    """Browsers typeset MathML themselves."""
+    """Each equation becomes an SVG drawing, so that a reader needs no font for mathematics."""
 
     def typeset(equation: re.Match[str]) -> str:
         tag, latex = equation.groups()
-        mathml = convert(html.unescape(latex), display="block" if tag == "div" else "inline")
-        if unknown := re.search(r"\\[a-zA-Z]+", mathml):
-            raise ValueError(f"{unknown[0]} cannot be typeset, in: {latex}")
-        return f'<{tag} class="arithmatex">{mathml}</{tag}>'
+        drawn = ziamath.Latex(html.unescape(latex), size=_SIZE, inline=tag == "span")
+        svg = drawn.svg().replace('fill="black"', 'fill="currentColor"')
+        below_baseline = f"vertical-align: {drawn.getyofst() - _MARGIN:.1f}px"
+        svg = svg.replace("<svg ", f'<svg style="{below_baseline}" ', 1)
+        label = html.escape(html.unescape(latex).strip())
+        style = "text-align: center; overflow-x: auto; margin: 1em 0" if tag == "div" else ""
+        return f'<{tag} role="img" aria-label="{label}" style="{style}">{svg}</{tag}>'
 
     return _EQUATION.sub(typeset, content)

@@ -53,6 +53,8 @@ def draw(chart: Chart, mark: str) -> list[Picture]:
                     _points(panel, points, colours[series], series, categorical)
             if rows["x"].dtype.kind == "i" and not (categorical or bubbles):
                 drawing.season_axis(panel, 5)
+                if rows["x"].nunique() == 1:
+                    panel.set_xlim(rows["x"].min() - 0.9, rows["x"].max() + 0.9)
             _finish_panel(panel, chart, rows, name)
         pictures.append(drawing.finish(figure, chart.question, mark))
     return pictures

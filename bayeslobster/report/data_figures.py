@@ -4,7 +4,6 @@ from itertools import cycle
 
 import numpy as np
 
-from bayeslobster._util.schema import WHOLE_STOCK
 from bayeslobster._util.wording import capital, zone_name
 from bayeslobster.inference.fit import Fit, assessment_of
 from bayeslobster.observations.base import ObservationModel
@@ -30,12 +29,10 @@ def figures(fit: Fit, mark: str) -> list[Picture]:
 
 def _seasons_by_series(observed: ObservationModel) -> dict[str, list[int]]:
     rows = observed.rows
-    if len(observed.labels) > _MOST_SERIES:
-        return {f"{observed.title}: {len(observed.labels)} series": rows["season"].unique()}
-    names = rows["label"].map(lambda label: f"{observed.title}: {label}")
-    if observed.labels == [WHOLE_STOCK]:
-        names[:] = observed.title
-    return dict(rows.groupby(names, sort=False)["season"].unique())
+    if observed.along != "season" or not 1 < len(observed.labels) <= _MOST_SERIES:
+        return {observed.title: rows["season"].unique()}
+    by_label = rows.groupby("label", sort=False)["season"].unique()
+    return {f"{observed.title}: {label}": seasons for label, seasons in by_label.items()}
 
 
 def _coverage(data_sets: list[ObservationModel], mark: str) -> Picture:

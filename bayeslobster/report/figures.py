@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 type Figures = dict[str, list[Picture]]
 
+_SUMMARY_HEIGHT = 6.5  # inches
 # In the order of the report
 _PLACES = (
     *("summary", "data", "predictions", "residuals"),
@@ -70,7 +71,7 @@ def by_question(pictures: Iterable[Picture]) -> "dict[str, Figure]":
 def _of_fit(fit: Fit, checks: list[Check], mark: str) -> Figures:
     assessment = assessment_of(fit)
     own = [*assessment.charts(fit.tree), *variation.charts(fit)]
-    of_misfit = [*residual_figures.by_season(fit), *(chart for chart in own if chart.shows_misfit)]
+    of_misfit = [*residual_figures.over_time(fit), *(chart for chart in own if chart.shows_misfit)]
     sizes = residual_figures.sizes_by_season(fit, mark)
     return {
         "data": data_figures.figures(fit, mark),
@@ -98,7 +99,8 @@ def _of_stock(fit: Fit, projection: Projection | None, mark: str) -> Figures:
 def _of_estimates(fit: Fit, mark: str) -> Figures:
     findings = fit_details(fit).findings
     pictures = charts.draw_all(findings.charts, mark) if findings else estimates.figures(fit, mark)
-    in_summary = 1 if fit.converged else 0
+    fits_a_sheet = bool(pictures) and pictures[0].figure.get_figheight() <= _SUMMARY_HEIGHT
+    in_summary = 1 if fit.converged and fits_a_sheet else 0
     return {"summary": pictures[:in_summary], "estimates": pictures[in_summary:]}
 
 

@@ -1,4 +1,4 @@
-"""Figures of where a fit misses: residuals by season, and each season's sizes."""
+"""Figures of where a fit misses: residuals over time, and each season's sizes."""
 
 from collections.abc import Iterator
 from itertools import batched
@@ -21,21 +21,22 @@ _MOST_SEASONS = 12
 _SERIES_IN_A_FIGURE = 8
 
 
-def by_season(fit: Fit) -> Iterator[Chart]:
+def over_time(fit: Fit) -> Iterator[Chart]:
     """The residuals of `fitted.csv`. Data by size have figures of their own."""
     for name, observed in assessment_of(fit).observed.items():
         rows = observed.rows
         is_tested = not (observed.is_conditioning or observed.is_assumed)
-        if not is_tested or "length" in rows or "season" not in rows:
+        along = observed.along
+        if not is_tested or along not in ("season", "day") or along not in rows or "length" in rows:
             continue
         with np.errstate(all="ignore"):
             residuals = observed.residual(fitted_values(fit)[name])
-        table = pd.DataFrame({"panel": rows["label"], "x": rows["season"], "y": residuals})
+        table = pd.DataFrame({"panel": rows["label"], "x": rows[along], "y": residuals})
         table = table[np.isfinite(residuals)].replace({"panel": {WHOLE_STOCK: ""}})
         unit = "log(observed / fitted)" if isinstance(observed, Lognormal) else "Pearson residual"
         question = f"{observed.title}: do the residuals drift, or come in runs?"
         if table["x"].nunique() > 1:
-            yield Chart(question, "Season", unit, table, level=0)
+            yield Chart(question, observed.along_title, unit, table, level=0)
 
 
 def sizes_by_season(fit: Fit, mark: str) -> Iterator[Picture]:

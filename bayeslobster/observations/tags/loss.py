@@ -148,4 +148,6 @@ class Trials:
         score = rows["excess"] / np.sqrt(rows["variance"])
         points = pd.DataFrame({"panel": rows["label"], "x": rows["months_at_liberty"], "y": score})
         question = "Do tag-loss residuals drift with time at liberty?"
-        return Chart(question, "Months at liberty", "Excess loss, in sd", points, level=0)
+        return Chart(
+            question, "Months at liberty", "Excess loss, in sd", points, level=0, shows_misfit=True
+        )
