@@ -31,6 +31,10 @@ each model's page explain them. A key or column in bold is required. Where a key
 values by zone, one value will do. A number outside its usual range gets a caution, and one that is
 far outside is [refused](spec.md#data-entry-errors).
 
+"Names, each with" means a mapping, as `{A: 76, B: 77}`. A column that ends in `_t` may end in
+`_kg`. The tables are those of the default options. A column `fleet` also takes any fleet that the
+spec declares, and other options add columns, such as `state` and `sample_size`.
+
 `init` puts `spec.schema.json` beside the spec, so an editor with YAML support completes keys and
 marks unknown ones. `validate` checks much more.
 """
@@ -173,7 +177,7 @@ class _Page:
 def _plausible(path: tuple[str, ...], kind: str) -> str:
     names = tuple(part for part in path if part != "NAME" and part not in MODELS)
     found = ranges.find(names, ranges.KEYS)
-    if found is None or "section" in kind:
+    if found is None or "section" in kind or kind.startswith("`"):
         return ""
     low, high = found.usual
     if found.scale == "seasons":

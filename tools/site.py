@@ -60,6 +60,8 @@ def on_page_content(content: str, **_: Any) -> str:
     def typeset(equation: re.Match[str]) -> str:
         tag, latex = equation.groups()
         drawn = ziamath.Latex(html.unescape(latex), size=_SIZE, inline=tag == "span")
+        if drawn.getsize()[1] > 8 * _SIZE:  # as a bracket that ziamath has stretched without limit
+            raise ValueError(f"This equation is drawn too tall. Write it in another way: {latex}")
         svg = drawn.svg().replace('fill="black"', 'fill="currentColor"')
         below_baseline = f"vertical-align: {drawn.getyofst() - _MARGIN:.1f}px"
         svg = svg.replace("<svg ", f'<svg style="{below_baseline}" ', 1)

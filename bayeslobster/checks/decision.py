@@ -164,7 +164,8 @@ def _describe_turning_point(point: pd.Series) -> str:
         f"The advice depends on where the prior of {point['parameter']} is centred. "
         f'The risk of "{point["strategy"]}" is {lowest} in the lowest tenth of its draws, '
         f"and {highest} in the highest. "
-        f"It is unacceptable {point['unsafe_side']} about {wording.number(point['turns_at'])}, "
+        f"The risk is unacceptable if that parameter is {point['unsafe_side']} about "
+        f"{wording.number(point['turns_at'])}, "
         f"where {point['share_unsafe']:.0%} of the draws lie."
     )
 

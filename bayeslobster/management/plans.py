@@ -404,8 +404,8 @@ def remarks(name: str, strategy: Strategy, plan: CompiledStrategy) -> list[str]:
         notes.append(f"the first season's quotas are {listed}")
     if rule := strategy.rule:
         notes.append(
-            f"the rule sees each season with a cv of {rule.observation_cv:g}, its estimates keep "
-            "the fit's present error, and it is carried out with a cv of "
+            f"the rule sees each season with a cv of {rule.observation_cv:g}, it never "
+            "learns of any error in this assessment, and it is carried out with a cv of "
             f"{rule.implementation_cv:g}"
         )
     return [f'In "{name}", {text}.' for text in notes]

@@ -227,7 +227,7 @@ class Sizes(Structure):
         by_area = self.areas.parameter
         declared = {
             "male.large_vulnerability_ratio": Parameter(
-                "Males' over females'", POSITIVE, lognormal(1, 0.3)
+                "Large males' selectivity over large females'", POSITIVE, lognormal(1, 0.3)
             ),
             "selectivity_length": by_area(
                 "Size at which pots hold half of the animals",

@@ -12,6 +12,11 @@ from bayeslobster.parameters.resolve import ResolvedPrior
 from bayeslobster.population.fishery import Fishery
 from bayeslobster.population.predictions.series import Observations
 
+_OF_HALL_ET_AL = (
+    *("selectivity_length", "selectivity_width", "large_vulnerability", "efficiency_creep"),
+    *("puerulus_exponent", "setose_share", "setose_small", "setose_large"),
+)
+
 
 def notes(fishery: Fishery) -> list[str]:
     steps = fishery.calendar.step_names
@@ -55,6 +60,14 @@ def notes(fishery: Fishery) -> list[str]:
                     "assumed."
                 )
     return messages
+
+
+def borrowed_priors(fishery: Fishery, priors: Mapping[str, ResolvedPrior]) -> list[str]:
+    """A note for a spec that borrows no biology, since these defaults still apply to it."""
+    names = [name for name in _OF_HALL_ET_AL if name in priors and priors[name].is_default]
+    if fishery.spec.biology.species != "none" or not names:
+        return []
+    return [f"These default priors come from the western rock lobster: {', '.join(names)}."]
 
 
 def check_fleets(observations: Observations, priors: Mapping[str, ResolvedPrior]) -> None:

@@ -91,15 +91,15 @@ def _of_stock(observations: Observations, animals: Floats) -> dict[str, Paramete
             "Natural mortality, per year", POSITIVE, lognormal(_NATURAL_MORTALITY, 0.2)
         ),
         "median_recruits": by_area(
-            "Recruits after median settlement", POSITIVE, [lognormal(n, 0.8) for n in recruits]
+            "Recruits in a typical season", POSITIVE, [lognormal(n, 0.8) for n in recruits]
         ),
         "recruitment_sd": by_area(
-            "Sd of log recruitment that settlement leaves unexplained",
+            "Sd of the deviations in log recruitment",
             POSITIVE,
             lognormal(0.2 if observations.fishery.settlement else 0.35, 0.4),
         ),
         "recruitment_autocorrelation": Parameter(
-            "Its correlation from one season to the next", BELOW_ONE, beta(2, 3)
+            "Correlation of successive recruitment deviations", BELOW_ONE, beta(2, 3)
         ),
         "large_vulnerability": by_area(
             "Catchability of large animals relative to small", POSITIVE, lognormal(0.45, 0.8)

@@ -86,6 +86,9 @@ class Stock(ABC):
         """Of the named quantities."""
         return {}
 
+    def unit(self, quantity: str) -> str:
+        return {"eggs": "eggs", "harvest_rate": "share", **self.units}.get(quantity, "t")
+
     def word(self, quantity: str) -> str:
         return self.words.get(quantity, quantity.replace("_", " "))
 

@@ -26,14 +26,17 @@ from bayeslobster.parameters.variation import Variations
 KNOT = "knot"
 # Each parameter's meaning, and its default prior's median as a multiple of a typical size
 _PARAMETERS = {
-    "logistic": {"midpoint": ("Where it is a half", 1.0), "width": ("Its scale", 0.04)},
+    "logistic": {
+        "midpoint": ("Where the curve is a half", 1.0),
+        "width": ("The logistic curve's scale", 0.04),
+    },
     "double_normal": {
-        "peak": ("Where it is 1", 1.1),
-        "left_width": ("How far below that it is a half", 0.1),
-        "right_width": ("How far above that it is a half", 0.6),
+        "peak": ("Where the curve is 1", 1.1),
+        "left_width": ("How far below its peak it is a half", 0.1),
+        "right_width": ("How far above its peak it is a half", 0.6),
     },
     "gamma": {"mean": ("Its mean", 1.0), "scale": ("Its variance over its mean", 0.005)},
-    "ramp": {"start": ("Where it leaves 0", 0.9), "span": ("How much further it is 1", 0.2)},
+    "ramp": {"start": ("Where the ramp leaves 0", 0.9), "span": ("How much further it is 1", 0.2)},
 }
 _LOCATIONS = ("midpoint", "peak", "start", "mean")
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)

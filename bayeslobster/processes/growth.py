@@ -163,9 +163,11 @@ def parameters(
             "Von Bertalanffy's K for females, per year", lognormal(0.2, 0.7), "growth_rate"
         ),
         "male.growth_at_legal_size_ratio": pooled(
-            "Males' over females'", lognormal(1.1, 0.3), "male_growth"
+            "Males' growth at legal size over females'", lognormal(1.1, 0.3), "male_growth"
         ),
-        "male.growth_rate_ratio": pooled("Males' over females'", lognormal(1, 0.5), "male_growth"),
+        "male.growth_rate_ratio": pooled(
+            "Males' growth rate over females'", lognormal(1, 0.5), "male_growth"
+        ),
     }
     if form == "monthly":
         declared |= {

@@ -51,7 +51,7 @@ def _turning_rows(checks: list[Check]) -> Rows:
             "Risk in its highest tenth": wording.percent(point.risk_in_highest_tenth),
             "Unacceptable": f"{point.unsafe_side} {wording.number(point.turns_at)}",
             "Draws that lie there": f"{point.share_unsafe:.0%}",
-            "Share of the prior's sd that the data leave": f"{point.prior_share:.0%}",
+            "Posterior sd over prior sd": f"{point.prior_share:.0%}",
         }
         for point in points.dropna(subset="turns_at").itertuples()
     ]

@@ -25,7 +25,7 @@ def legend(projection: Projection) -> str:
     means = "Catch, effort and net value" if setup.valuation else "Catch and effort"
     return (
         f"{setup.question} {means} are commercial, and are means a season. Effort is a multiple "
-        "of status quo's."
+        "of that in the status quo season."
     )
 
 
@@ -110,7 +110,8 @@ def gain_row(summary: StrategySummary) -> Row:
 def status_rows(status: pd.DataFrame, stock: Stock, references: References) -> list[Row]:
     """`status.csv` with a row for each zone.
 
-    It gives the ratios that have levels, and the chance of being below each level.
+    It gives the ratios that have levels, the quantity that risk is judged on, and the chance of
+    being below each level.
     """
     cells = {(row.zone, row.quantity, row.reference): row for row in status.itertuples()}
     rows = []
@@ -133,6 +134,12 @@ def status_rows(status: pd.DataFrame, stock: Stock, references: References) -> l
                         cell.median, cell.lower, cell.upper, wording.ratio
                     )
                     chance += f" (level {references.levels[reference][cell.zone]:g})"
+            elif not chances:  # the first reference, by which risk is judged
+                name = wording.capital(stock.word(quantity))
+                title = f"{name}, {stock.unit(quantity)} (90% interval)"
+                estimates[title] = (
+                    wording.with_interval(cell.median, cell.lower, cell.upper) if cell else ""
+                )
             chances[f'Chance of being {side} "{reference}"'] = chance
         rows.append({"Zone": "Whole stock" if zone == WHOLE_STOCK else zone} | estimates | chances)
     return rows

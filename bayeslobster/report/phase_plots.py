@@ -38,7 +38,7 @@ def _path(panel: Axes, fit: Fit, status: Floats, fishing: Floats) -> Floats:
     panel.plot(*some, ".", color=BLUE, ms=3, alpha=0.4, label=f"Draws for {seasons[-1]}")
     panel.plot(*medians, ".-", color="black", lw=1, label="The median of each season")
     for end in (0, -1):
-        place = medians[:, end]
+        place = tuple(medians[:, end])
         panel.annotate(str(seasons[end]), place, (5, 5), textcoords="offset points", weight="bold")
     return np.asarray(np.maximum(medians.max(axis=1), np.quantile(last, 0.97, axis=1)))
 

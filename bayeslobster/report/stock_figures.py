@@ -71,7 +71,6 @@ def quantities(fit: Fit, projection: Projection | None, mark: str) -> list[Pictu
     if projection:
         written = setup_of(projection).references.written
         names += [reference.quantity for reference in written.values() if reference.quantity]
-    units = {"eggs": "eggs", "harvest_rate": "share", **stock.units}
     return [
         _past_and_future(
             fit,
@@ -79,7 +78,7 @@ def quantities(fit: Fit, projection: Projection | None, mark: str) -> list[Pictu
             name,
             batch,
             f"How has {stock.word(name)} changed?",
-            units.get(name, "t"),
+            stock.unit(name),
             mark,
         )
         for name in dict.fromkeys(names)

@@ -74,7 +74,7 @@ _FITTED_SEASON = Range("season")  # which its model holds to the seasons of the 
 
 KEYS: dict[str, Range] = {
     # Biology
-    "legal_size": Range("mm", (25, 200), (10, 600), remedy="Give it in mm."),
+    "legal_size": Range("mm", (25, 300), (10, 600), remedy="Give it in mm."),
     "entry_length": _length((0.7, 1.5), (0.2, 8)),
     "moult_increment": _length((0.01, 0.3)),
     "length_cv": _cv(0.2),
@@ -176,8 +176,8 @@ KEYS: dict[str, Range] = {
     ),
     "timing.share": _share(),
     "rule.rate": _share((0.01, 0.8)),
-    "rule.limit": _multiple("the rule's reference", (0, 1), (0, 3)),
-    "rule.target": _multiple("the rule's reference", (0.02, 2), (0, 6)),
+    "rule.limit": _multiple("unfished eggs, or Bmsy", (0, 1), (0, 3)),
+    "rule.target": _multiple("unfished eggs, or Bmsy", (0.02, 2), (0, 6)),
     "rule.gain": Range("power", (0, 3)),
     "rule.lags": _LAG,
     "max_increase": _share((0, 1), (0, 4)),

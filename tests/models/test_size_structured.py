@@ -361,7 +361,7 @@ def test_bad_input_is_refused_with_its_remedy(spec, words):
 
 
 def test_what_samples_count_is_guessed_aloud():
-    assert re.search("Caution.*commercial pots.*sizes_of", bl.validate(small()))
+    assert re.search("Caution.*commercial gear.*sizes_of", bl.validate(small()))
     assert re.search("Caution.*landings.*sizes_of", bl.validate(small({"sizes": LEGAL})))
 
 
@@ -433,3 +433,10 @@ def test_results_written_beside_a_table_of_growth_leave_it_there(tmp_path):
     assert [(tmp_path / name).read_text() for name in ("growth.csv", "transitions.csv")] == [
         "an input"
     ] * 2
+
+
+def test_a_spec_that_borrows_no_biology_is_told_which_priors_it_still_borrows():
+    spec = ROOT / "model_specs" / "changing_fishery.yaml"
+    (note,) = (line for line in bl.validate(spec).splitlines() if "default priors come" in line)
+    assert "selectivity_length" in note
+    assert "efficiency_creep" not in note  # which the spec fixes

@@ -97,6 +97,7 @@ class PopulationModel(Assessment):
         self.notes = messages.notes(fishery) + [
             note for component in self.components for note in component.notes
         ]
+        self.notes += messages.borrowed_priors(fishery, self.priors)
         self.cautions = messages.cautions(self.observations, self.priors)
         self.cautions += [
             caution for component in self.components for caution in component.cautions

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 import xarray as xr
 
-from bayeslobster._util.arrays import Floats
+from bayeslobster._util.arrays import Floats, Ints
 from bayeslobster._util.draws import flatten
 from bayeslobster._util.results import Chart
 from bayeslobster.fishery.biology import SEXES
@@ -136,7 +136,7 @@ class Curves:
             yield self._chart("Which sizes migrate?", unit, moving, panel=moves.moves)
 
 
-def _increment(sizes: Sizes, values: dict[str, Floats], season: Floats) -> Floats:
+def _increment(sizes: Sizes, values: dict[str, Floats], season: Ints) -> Floats:
     """[area, group, class] as the model has it, so that growth ends in the last class."""
     matrices = sizes.growth_matrices(values, season)
     matrices = matrices.reshape(*matrices.shape[:2], *sizes.shape)

@@ -44,7 +44,7 @@ from bayeslobster.population.summaries import StockSummary
 from bayeslobster.tables.reader import Data
 
 _WORDS = {
-    "caught": "all that came up in {} pots",
+    "caught": "all that came up in {} gear",
     "landed": "the {} landings",
     "released": "what the {} fleet released",
     "survey": "that survey's catch",
