@@ -75,7 +75,7 @@ def test_each_row_of_the_table_quotes_the_files(example):
 
 
 def test_the_report_opens_with_the_table_the_status_and_a_figure(example):
-    page = (example.out / "report.html").read_text("utf-8")
+    page = (example.out / "report.html").read_text("utf-8").partition("<main")[2]
     places = [
         page.index(part)
         for part in (VERDICT, "<caption>The stock", "<img", "Cautions", "Risk statements")

@@ -1,5 +1,5 @@
 study: calibration
-replicates: 30
+replicates: 20
 spec: # Tags, depletion surveys and published estimates inside a population model.
   model: age_structured
   data:

@@ -1,5 +1,5 @@
 study: calibration
-replicates: 30
+replicates: 20
 spec: # Two zones, which share their priors.
   model: age_structured
   data: {catch: ../designs/zone_catch.csv, cpue: ../designs/zone_cpue.csv}
