@@ -13,7 +13,7 @@ import yaml
 import bayeslobster as bl
 from bayeslobster.cli import app
 from bayeslobster.spec.study import Design
-from tests.helpers import ROOT
+from tests.helpers import MANAGEMENT, ROOT
 from tests.manual import PAGES, blocks, follow, page
 from validation import evidence
 
@@ -73,6 +73,8 @@ def faults_of(part, path):
         part = {"model": "size_structured", "options": part}
     elif "strategies" in part:
         part = {"management": part}
+    if "management" in part:
+        part = part | {"management": MANAGEMENT | part["management"]}
     errors = jsonschema.Draft202012Validator(SCHEMA).iter_errors(part)
     # A part lacks keys, and one with no model could be of any.
     return [

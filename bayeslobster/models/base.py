@@ -278,8 +278,8 @@ class Assessment(ABC):
         values = {name: each[0, 0] for name, each in draws_of(point).items()}
         drawn = dict[str, Floats]()
         for name, data in self.observed.items():
-            design = data.given(drawn).designed_for(expected[name])
-            drawn[name] = design.draw(expected[name], values, rng)
+            design, of_design = data.given(drawn).designed_for(expected[name], values)
+            drawn[name] = design.draw(of_design, values, rng)
         return self.simulated_tables(drawn, expected)
 
     @property

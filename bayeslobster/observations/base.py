@@ -106,12 +106,13 @@ class ObservationModel(ABC):
         """This data set, had those before it come out as drawn."""
         return self
 
-    def designed_for(self, expected: Floats) -> Self:
+    def designed_for(self, expected: Floats, values: Values) -> tuple[Self, Floats]:
         """This data set, with any design that follows its values made to follow those expected.
 
-        New tables are drawn from that, so that a fit of them assumes what made them.
+        New tables are drawn from that, so that a fit of them assumes what made them. It comes with
+        what is expected under that design.
         """
-        return self
+        return self, expected
 
     @abstractmethod
     def logs(self, values: Floats) -> Floats:

@@ -41,7 +41,8 @@ def over_time(fit: Fit) -> Iterator[Chart]:
 
 def sizes_by_season(fit: Fit, mark: str) -> Iterator[Picture]:
     for name, sizes in assessment_of(fit).observed.items():
-        if not isinstance(sizes, Compositions):
+        # Recaptures by size are compositions too, but of releases and not of seasons.
+        if not isinstance(sizes, Compositions) or "middle" not in sizes.rows:
             continue
         rows = sizes.rows.assign(fitted=fitted_values(fit)[name])
         for series in batched(rows.groupby("label", sort=False), _SERIES_IN_A_FIGURE):

@@ -440,3 +440,20 @@ def test_a_spec_that_borrows_no_biology_is_told_which_priors_it_still_borrows():
     (note,) = (line for line in bl.validate(spec).splitlines() if "default priors come" in line)
     assert "selectivity_length" in note
     assert "efficiency_creep" not in note  # which the spec fixes
+
+
+def test_simulated_sizes_have_the_bias_that_a_fit_of_them_assumes():
+    """The waves of the bias follow the counts, and these start as nothing like the stock's."""
+    lengths = np.arange(68, 124, 8)
+    counts = pd.DataFrame({"season": 2002, "length": lengths, "count": [1] * 6 + [10**7]})
+    known = {"sizes.bias": 0.4, "sizes.effective_size": 1e9, "sizes.effective_size_within": 1e9}
+    spec = {
+        "model": "size_structured",
+        "data": {"catch": table(catch_t=[100, 110, 90, 100]), "sizes": counts},
+        "options": {"size_range": [68, 124], "bin_width": 8, "sizes_of": "caught"},
+        "simulation": {"values": known | {"recruitment_sd": 1e-12}},
+    }
+    drawn = bl.simulate(spec).tables["sizes"]
+    fit = known_fit(spec | {"data": spec["data"] | {"sizes": drawn}})
+    shares = drawn["count"] / drawn["count"].sum()
+    np.testing.assert_allclose(shares, fit.expected["sizes"][0], atol=0.002)

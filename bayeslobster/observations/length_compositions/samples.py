@@ -21,6 +21,7 @@ EFFECTIVE = "sizes.effective_size"
 WITHIN = "sizes.effective_size_within"
 BIAS = "sizes.bias"
 BIAS_BASIS = ("slope", "bend", "twist")
+_ROUNDS = 10  # in which simulated counts and their bias come to agree
 _GROUPS = 4
 _GREAT_BIAS = 2.5
 _BOUNDLESS = 1e12  # an effective size at which a sample is drawn as a multinomial
@@ -186,9 +187,18 @@ class Compositions(ObservationModel):
         between = _total(expected, group) * values[EFFECTIVE][..., kind[first_of_group]]
         return between, expected * values[WITHIN][..., kind]
 
-    def designed_for(self, expected: Floats) -> Self:
-        """The groups of bins follow the counts."""
-        return replace(self, grouped_by=expected * self.exposure)
+    def designed_for(self, expected: Floats, values: Values) -> tuple[Self, Floats]:
+        """The groups of bins follow the counts, and so do the waves of the bias.
+
+        The bias changes the counts in turn, so a few rounds bring the two to agree.
+        """
+        if self.is_multinomial or not np.any(values[BIAS]):
+            return replace(self, grouped_by=expected * self.exposure), expected
+        unbiased = self.without_error(expected, values)
+        for _ in range(_ROUNDS):
+            design = replace(self, grouped_by=expected * self.exposure)
+            expected = design.expected(unbiased, values)
+        return design, expected
 
     def logs(self, values: Floats) -> Floats:
         return np.log(values + 0.5)
