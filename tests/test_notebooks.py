@@ -30,6 +30,15 @@ def run(tmp_path, monkeypatch):
     return cells
 
 
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+def test_a_notebook_shows_the_outputs_of_a_clean_run(path):
+    text = path.read_text("utf-8")
+    code = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "code"]
+    assert [cell["execution_count"] for cell in code] == list(range(1, len(code) + 1))
+    assert code[-1]["outputs"]
+    assert "site-packages" not in text  # as a warning or an error would show
+
+
 @pytest.mark.usefixtures("example")  # which has compiled its model
 def test_the_risk_statement(run, capsys):
     names = run("1_risk_statement")

@@ -20,6 +20,14 @@ def test_a_log_hears_of_a_long_task_at_most_twice_a_minute_with_the_time_left(mo
     ]
 
 
+def test_a_notebook_gets_plain_lines(monkeypatch, capsys):
+    monkeypatch.setattr("rich.console._is_jupyter", lambda: True)
+    monkeypatch.setenv("FORCE_COLOR", "1")  # as Jupyter's kernel does
+    with progress.Progress(shown=True).task("Sampling", 2) as advance:
+        advance(2)
+    assert capsys.readouterr().err == "Sampling ...\n"
+
+
 def test_steps_that_an_earlier_run_made_do_not_shorten_the_time_left(monkeypatch):
     clock = SimpleNamespace(now=0, monotonic=lambda: clock.now)
     monkeypatch.setattr(progress, "time", clock)

@@ -78,14 +78,21 @@ class Progress:
     """
 
     def __init__(self, shown: bool) -> None:
-        self.console = Console(stderr=True, quiet=not shown, highlight=False)
+        # A notebook gets plain lines. Without ipywidgets, each refresh of a bar would warn there.
+        self.console = Console(
+            stderr=True,
+            quiet=not shown,
+            highlight=False,
+            force_jupyter=False,
+            force_terminal=False if Console().is_jupyter else None,
+        )
 
     def say(self, text: str) -> None:
         self.console.print(printable(text), markup=False, emoji=False, soft_wrap=True)
 
     @contextmanager
     def task(self, title: str, total: int | None = None) -> Iterator[Task]:
-        if self.console.quiet or not (self.console.is_terminal or self.console.is_jupyter):
+        if self.console.quiet or not self.console.is_terminal:
             yield self._in_lines(title, total)
             return
         columns = (

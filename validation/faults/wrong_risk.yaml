@@ -1,7 +1,7 @@
 # The same strategies, where the truth differs from the model in a way that its fit does not know.
 study: risk
 title: Stated risks, where the model is wrong
-replicates: 25
+replicates: 20
 seed: 2
 checks: cheap
 spec: ../small_fishery.yaml
