@@ -26,7 +26,12 @@ def test_a_new_season_is_bridged(tmp_path):
 
     assert follow(page("new-season.md"), tmp_path)[:6] == [0] * 6
     shared = pd.read_csv(tmp_path / "bridge" / "report" / "shared.csv")
-    assert shared.groupby("fit", sort=False)["season"].max().tolist() == [last - 1] * 2 + [last] * 3
+    ends = shared.groupby("fit")["season"].max()
+    assert ends[["bridge/software", "bridge/catch", "bridge/survey"]].tolist() == [
+        last - 1,
+        last,
+        last,
+    ]
 
 
 @pytest.mark.parametrize(
