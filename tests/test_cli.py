@@ -116,3 +116,11 @@ def test_a_console_that_cannot_show_a_label_still_shows_the_rest(tmp_path):
         arguments, capture_output=True, check=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
     )
     assert process.stdout.startswith(b"?? +/- 1: model age_structured")
+
+
+def test_an_override_reaches_a_prior_whose_name_has_three_parts():
+    spec = {"model": "age_structured", "data": {"catch": "catch.csv"}}
+    name = "cpue.catchability.block_ratio"
+    prior = {"distribution": "lognormal", "median": 1, "cv": 0.5}
+    changed = bl.load_spec(spec, {f"priors.{name}": prior, f"priors.{name}.median": 1.5})
+    assert changed.priors[name].median == 1.5

@@ -210,7 +210,8 @@ def _key_length(holder: Iterable[Any], parts: list[str], path: Keys) -> int:
     if path == ("set",):  # of a study, whose keys are themselves dotted
         return len(parts)
     if path in (("priors",), ("simulation", "values")):
-        return 2 if parts[1:] and parts[1] not in Prior.model_fields else 1
+        ends = (n for n in range(1, len(parts)) if parts[n] in Prior.model_fields)
+        return next(ends, len(parts))
     for length in range(len(parts), 1, -1):
         if ".".join(parts[:length]) in holder:
             return length

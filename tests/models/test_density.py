@@ -6,6 +6,7 @@ import pymc as pm
 import pytest
 from pytensor.graph import FunctionGraph
 from pytensor.graph.rewriting.basic import MergeOptimizer
+from pytensor.graph.traversal import toposort
 from scipy import stats
 
 import bayeslobster as bl
@@ -65,6 +66,17 @@ def test_the_reparameterisation_leaves_the_posterior_as_it_is(spec, scores, lowe
 
     sampled, generative = both_densities(assess(spec()), move)
     assert sampled == pytest.approx(generative, abs=1e-4)
+
+
+def test_only_nuts_samples_a_size_model_through_its_stock():
+    """Through the stock, a cohort's recruits depend on the catches of earlier seasons."""
+
+    def uses_the_engine(method):
+        model = assess(size_spec() | {"sampling": {"method": method}}).build(reparameterised=True)
+        nodes = toposort([model["log_recruits"]])
+        return any(isinstance(node.op, Population) for node in nodes)
+
+    assert (uses_the_engine("nuts"), uses_the_engine("laplace")) == (True, False)
 
 
 def test_a_gradient_runs_the_engine_once_though_a_potential_shares_it():

@@ -129,8 +129,7 @@ def _sampled_states(
         settlement_jacobian = _add_settlement(fishery.settlement, values)
     log_settlement = values.get("log_settlement")
     prior = fishery.log_recruits(values, log_settlement, fishery.cohorts)
-    catch_is_exact = fishery.catch_conditioned and not fishery.uncertain_catch
-    if catch_is_exact and fishery.structure.enters_fishery and fishery.options.start != "free":
+    if _is_sampled_through_stock(assessment):
         run = _run_from_stock
     elif fishery.structure.keeps_cohorts_apart:
         run = _run_from_recruits
@@ -148,6 +147,20 @@ def _sampled_states(
         density = fishery.of_recruit_areas(prior.log_density(log_recruits)).sum()
         pm.Potential("recruitment_prior", density + log_jacobian)
     return trajectory
+
+
+def _is_sampled_through_stock(assessment: "PopulationModel") -> bool:
+    """Whether `_run_from_stock` suits the model.
+
+    It spares NUTS a funnel in a size model too. But that model's normal approximation is then the
+    poorer: on the example `integrated`, its egg ratio is 0.7 posterior sd too high, and not 0.1.
+    """
+    fishery = assessment.fishery
+    structure = fishery.structure
+    if assessment.is_quick and not structure.keeps_cohorts_apart:
+        return False
+    catch_is_exact = fishery.catch_conditioned and not fishery.uncertain_catch
+    return catch_is_exact and structure.enters_fishery and fishery.options.start != "free"
 
 
 def _add_settlement(settlement: Settlement, values: dict[str, Array]) -> Array:
