@@ -6,6 +6,7 @@ import sys
 
 from typer.testing import CliRunner
 
+import bayeslobster as bl
 from bayeslobster import api
 from bayeslobster.cli import app
 from tests.helpers import EXAMPLE, command
