@@ -6,13 +6,17 @@ of each such file, and a page for each notebook.
 
 import html
 import re
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import ziamath
 from mkdocs.structure.files import File, Files
 from nbconvert import MarkdownExporter
+from nbconvert.preprocessors import CoalesceStreamsPreprocessor
+
+with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+    import ziamath  # which finds its font in a way that Python 3.12 deprecates
 
 ROOT = Path(__file__).parent.parent
 _SIZE = 18  # pixels
@@ -33,7 +37,9 @@ def _in_site(path: str) -> str:
 
 def _notebook(path: str, config: Any) -> Iterator[File]:
     name = Path(path).stem
-    page, resources = MarkdownExporter().from_filename(str(ROOT / path), {"unique_key": name})
+    exporter = MarkdownExporter(preprocessors=[CoalesceStreamsPreprocessor])
+    page, resources = exporter.from_filename(str(ROOT / path), {"unique_key": name})
+    page = page.replace(' border="1" class="dataframe"', "")  # so that the theme styles it
     yield File.generated(config, _in_site(path), content=page)
     for image, content in resources["outputs"].items():
         yield File.generated(config, f"notebooks/{image}", content=content)
