@@ -54,10 +54,21 @@ def calibration(fits: pd.DataFrame, ranks: pd.DataFrame, variables: pd.DataFrame
     return pd.DataFrame([row])
 
 
+def _faults(fits: pd.DataFrame, alarms: pd.DataFrame, performance: pd.DataFrame) -> pd.DataFrame:
+    """For each planted fault: the fits in which each check warned, and the egg ratio's errors."""
+    statuses = fits.groupby("alternative", sort=False)["status"]
+    table = statuses.agg(fits="size", converged=lambda status: (status == "converged").sum())
+    egg_ratio = performance.query("variable == 'stock_egg_ratio'").set_index("alternative")
+    counts = alarms.pivot_table("alarms", "alternative", "check")
+    return table.join([egg_ratio[["bias", "coverage"]], counts]).reset_index()
+
+
 def record_study(name: str, folder: Path) -> None:
     tables = {path.stem: pd.read_csv(path) for path in folder.glob("*.csv")}
     fits = tables["fits"]
-    if "performance" in tables:
+    if "estimates" in tables:
+        record("faults", _faults(fits, tables["alarms"], tables["performance"]), study=name)
+    elif "performance" in tables:
         record("mse", tables["performance"], study=name)
     if "reliability" in tables:
         converged = (fits["status"] == "converged").groupby(fits["alternative"]).sum()

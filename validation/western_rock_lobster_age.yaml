@@ -1,10 +1,6 @@
 # The age-structured model on the real western rock lobster series, 1975-2022.
 # The series are not part of this project. They are read from a `shared` folder beside the checkout.
-# docs/validation.md also has it with these changes, each given to `run` after `--set`:
-#   the maturity of Hall et al.  'biology.maturity_size={A: 65, B: 90, C: 95}' biology.maturity_width=null biology.repeat_spawning=null
-#   creep of 1% a year           priors.efficiency_creep=0.01
-#   their selectivity            'priors.large_vulnerability={by_zone: {A: 1, B: 0.186, C: 0.385}}'
-#   harvest rates from tags      'data.estimates={file: western_rock_lobster_harvest_rates.csv, season_start: 15 Jan}'
+# `uv run python -m validation.real_age_fits` also fits it under other assumptions, for docs/validation.md.
 model: age_structured
 title: Western rock lobster, 1975-2022 (a software check, not an assessment)
 notes:

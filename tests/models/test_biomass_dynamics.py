@@ -9,7 +9,7 @@ from scipy import optimize, stats
 import bayeslobster as bl
 from bayeslobster.inference.interpreted import interpreted
 from bayeslobster.models.biomass_dynamics import equations
-from tests.helpers import ROOT, fitted, known_fit, recovers, table, verdicts
+from tests.helpers import ROOT, assess, fitted, known_fit, recovers, table, verdicts
 from validation import simulated_biomass as truth
 
 EXAMPLE = ROOT / "model_specs" / "biomass_dynamics.yaml"
@@ -163,3 +163,21 @@ def test_the_equilibrium_curve_gives_msy_and_gordon_s_mey():
 def test_bad_input_is_refused(changes, message):
     with pytest.raises(bl.InputError, match=message):
         bl.validate(spec_of(**changes))
+
+
+@pytest.mark.parametrize("rate", [0.05, 0.4, 2.5])
+def test_the_scale_that_nuts_samples_has_the_density_of_the_generative_model(rate):
+    spec = spec_of(priors=KNOWN | {"intrinsic_growth": rate, "process_sd": 0.1})
+    natural = bl.build_model(spec)
+    sampled = assess(spec).build(reparameterised=True)
+    states = sampled["log_biomass"]
+    on_scale = sampled.rvs_to_values[states]
+    (log_biomass,) = sampled.replace_rvs_by_values([states])
+    position = np.linspace(-0.3, 0.1, 7)
+    with interpreted():
+        at = [log_biomass.eval({on_scale: position + step}) for step in np.eye(8, 7, -1)]
+        jacobian = np.array(at[1:]) - at[0]  # exact, as the change of scale is linear
+        expected = pm.logp(natural["log_biomass"], at[0]).eval() + np.linalg.slogdet(jacobian)[1]
+        assert sampled.logp([states]).eval({on_scale: position}) == pytest.approx(expected)
+        back = sampled.rvs_to_transforms[states].forward(at[0], *states.owner.inputs).eval()
+    assert back == pytest.approx(position)

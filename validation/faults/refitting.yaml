@@ -1,9 +1,9 @@
-# The faults of cheap.yaml, under the checks that refit. Each replicate makes 13 fits, which are too short to converge.
+# The faults of cheap.yaml, under the checks that refit. Each replicate makes 13 quick fits.
 study: simulation
 title: Planted faults, and the checks that refit
 spec: ../small_fishery.yaml
-set: {sampling: {chains: 2, draws: 250, tune: 200, target_accept: 0.96}}
-replicates: 5
+set: {sampling.method: laplace}
+replicates: 10
 seed: 2
 checks: all
 alternatives:

@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 
 from bayeslobster._util.arrays import Array, Floats
 from bayeslobster.models.biomass_dynamics import equations
+from bayeslobster.models.biomass_dynamics.state_scale import AboutEquilibrium
 from bayeslobster.parameters.variables import add_centred_catchability, add_parameters
 
 if TYPE_CHECKING:
@@ -50,6 +51,8 @@ def build(assessment: "BiomassDynamics") -> pm.Model:
 
         half_capacity = assessment.priors["capacity"].median / 2
         start = np.log(half_capacity) + np.zeros(len(data.seasons) + 1)
+        # A quick fit is a normal distribution, whose accuracy was measured on log biomass itself.
+        is_plain = assessment.natural or assessment.is_quick
         log_biomass = pm.CustomDist(
             "log_biomass",
             start,
@@ -60,6 +63,7 @@ def build(assessment: "BiomassDynamics") -> pm.Model:
             signature=f"(n){ranks}->(n)",
             dims="boundary",
             initval=start,
+            default_transform=None if is_plain else AboutEquilibrium(names, data.catch.mean()),
         )
         for name, unscaled in assessment.unscaled_predictions(values, log_biomass).items():
             observed = assessment.indices[name]
