@@ -15,7 +15,7 @@ import yaml
 
 import bayeslobster as bl
 from bayeslobster.inference.evaluation import Evaluator
-from bayeslobster.inference.twins import density_of
+from bayeslobster.inference.log_density import density_of
 from bayeslobster.models.registry import prepare
 from tests.helpers import ROOT
 

@@ -21,7 +21,7 @@ from bayeslobster.importers.gmacs.frame import Frame
 from bayeslobster.inference.approximation import Approximation
 from bayeslobster.inference.draws import with_fixed
 from bayeslobster.inference.fit import assessment_of
-from bayeslobster.inference.twins import density_of
+from bayeslobster.inference.log_density import density_of
 from bayeslobster.management.operating_model import OperatingModel
 from bayeslobster.management.setup import own_setup
 from bayeslobster.population.fishery import SPIN_UP_SEASONS

@@ -107,7 +107,7 @@ def _scores(fit: Fit) -> pd.DataFrame:
 def _marginal(fit: Fit) -> pd.DataFrame:
     """The log marginal likelihood: by Laplace's approximation, or else by bridge sampling."""
     from bayeslobster.inference.evaluation import Evaluator
-    from bayeslobster.inference.twins import density_of
+    from bayeslobster.inference.log_density import density_of
 
     if assessment_of(fit).is_quick:
         estimate = fit_details(fit).approximation.log_marginal_likelihood, 0.0

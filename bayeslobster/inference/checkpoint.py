@@ -91,6 +91,8 @@ def _fingerprint(density: Density, sampling: Sampling) -> str:
     settings = [software(), sampling.model_dump(), variables]
     digest = hashlib.sha256(json.dumps(settings).encode())
     off_centre = density.start + 0.01 * np.cos(np.arange(density.start.size))
-    for array in map(np.asarray, [*density.arguments(density.start), *density(off_centre)]):
+    for array in map(
+        np.asarray, [*density.data.values(), density.program.memory, *density(off_centre)]
+    ):
         digest.update(repr(array.shape).encode() + array.tobytes())
     return digest.hexdigest()

@@ -28,9 +28,9 @@ class Evaluator:
         self.density = density
         self._fill = [self._through_python]
         if density.fast:
-            from bayeslobster.inference._fast.nutpie_callback import callback
+            from bayeslobster.inference._fast.nutpie_callback import LogpCallback
 
-            self._fill = [callback(density, None).evaluate for _ in range(cores())]
+            self._fill = [LogpCallback(density.player()).evaluate for _ in range(cores())]
 
     def __call__(self, positions: Floats) -> tuple[Floats, Floats]:
         positions = np.ascontiguousarray(positions)

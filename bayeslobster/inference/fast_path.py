@@ -13,7 +13,7 @@ from bayeslobster.spec.spec import Sampling
 def fault() -> str | None:
     """Why the fast path cannot be loaded, if it cannot."""
     try:
-        import_module("bayeslobster.inference._fast.compile")
+        import_module("bayeslobster.inference._fast.kernel_calls")
         import_module("bayeslobster.inference._fast.nutpie_callback")
     except (ImportError, AttributeError) as error:
         return str(error)

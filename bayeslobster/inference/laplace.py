@@ -10,12 +10,12 @@ from bayeslobster._util.progress import Progress
 from bayeslobster.inference.approximation import Approximation, OtherMode
 from bayeslobster.inference.coordinates import Coordinates
 from bayeslobster.inference.draws import Draws
-from bayeslobster.inference.evaluation import Evaluate
+from bayeslobster.inference.evaluation import Evaluate, Evaluator
 from bayeslobster.inference.extension import Extension
+from bayeslobster.inference.log_density import density_of
 from bayeslobster.inference.mode_search import Mode
 from bayeslobster.inference.seeds import generator
 from bayeslobster.inference.starts import Search, search, search_near
-from bayeslobster.inference.twins import density_of, evaluator_of
 from bayeslobster.models.base import Assessment
 from bayeslobster.observations.base import HeldOutRows
 
@@ -38,10 +38,10 @@ def approximate(
     sampling = assessment.spec.sampling
     extended = extension.model if extension else None
     added = extension.added if extension else []
-    with progress.task("Compiling the model"):
+    with progress.task("Preparing the model"):
         density = density_of(assessment, extended)
         changes = assessment.hold_out(held_out or {})
-        evaluate = evaluator_of(assessment, density, changes, is_extended=extended is not None)
+        evaluate = Evaluator(density.with_data(changes))
     coordinates = Coordinates.of(density, assessment.sampled_priors, added)
     of_starts = generator(sampling.seed, "starts")
     if earlier_mode:
@@ -67,7 +67,7 @@ def brief_fits(
     density = density_of(assessment)
     coordinates = Coordinates.of(density, assessment.sampled_priors)
     for change in changes:
-        evaluate = evaluator_of(assessment, density, change, is_extended=False)
+        evaluate = Evaluator(density.with_data(change))
         mode = search(
             evaluate, density.start, coordinates, generator(seed, "starts"), rounds=0
         ).best
@@ -85,7 +85,7 @@ def from_one_start(
     seed = assessment.spec.sampling.seed
     density = density_of(assessment)
     coordinates = Coordinates.of(density, assessment.sampled_priors)
-    evaluate = evaluator_of(assessment, density, {}, is_extended=False)
+    evaluate = Evaluator(density)
     rng = generator(seed, "starts")
     mode = search_near(earlier_mode, evaluate, density.start, coordinates, rng).best
     if not mode.is_maximum:

@@ -17,9 +17,11 @@ from pytensor.graph import vectorize_graph
 from bayeslobster._util.arrays import Array, Floats
 from bayeslobster._util.draws import flatten
 from bayeslobster.errors import InputError
-from bayeslobster.inference import graph
+from bayeslobster.inference import fast_path, graph
 from bayeslobster.inference.interpreted import interpreted
-from bayeslobster.kernels import _numba  # noqa: F401, as it makes PyTensor's cache safe too
+from bayeslobster.inference.tape.density import density_program
+from bayeslobster.inference.tape.playing import Player, Program
+from bayeslobster.models.base import Assessment
 
 _BATCH = 100
 _OF_DATA = (
@@ -55,31 +57,14 @@ def dims_of(model: pm.Model, variable: Array) -> tuple[str, ...]:
 
 
 class _Functions:
-    """What is compiled from a model. Its data are arguments, so other data need no compiling."""
+    """What is made from a model's graph. Its data are arguments, so other data can share it."""
 
-    def __init__(self, model: pm.Model, *, shape_generic: bool) -> None:
+    def __init__(self, model: pm.Model) -> None:
         self.model = model
-        self.graph, self.constants = graph.log_density(model, shape_generic=shape_generic)
-        self._compiled: dict[bool, Any] = {}
 
-    def compiled(self, example: Sequence[Floats], *, fast: bool) -> Any:
-        """`function(*values, *data, *constants) -> ([log density, *gradient],)`"""
-        if fast not in self._compiled:
-            if fast:
-                from bayeslobster.inference._fast import compile
-
-                self._compiled[fast] = compile.compiled(self.graph, example)
-            else:
-                self._compiled[fast] = self.graph.function()
-        return self._compiled[fast]
-
-    def load(self, example: Sequence[Floats]) -> bool:
-        """Whether the fast function is in memory or on disk."""
-        from bayeslobster.inference._fast import compile
-
-        if True not in self._compiled and (function := compile.cached(self.graph, example)):
-            self._compiled[True] = function
-        return True in self._compiled
+    @cached_property
+    def graph(self) -> graph.Graph:
+        return graph.log_density(self.model)
 
     @cached_property
     def unconstrain(self) -> Callable[..., list[Floats]]:
@@ -114,15 +99,15 @@ class _Functions:
             )
 
 
-# Spares a study's small fits even the writing of their graphs
+# Spares a study's small fits the writing of their graphs
 _recent: deque[_Functions] = deque(maxlen=8)
 
 
 class Density:
-    """It is compiled when it is first called, once for tables of any size.
+    """Its tape is recorded when it is first called.
 
     A `shape_generic` model takes its sizes from its data and gives every variable an `initval`,
-    which spares a second fit in the process even the writing of its graph. Without `fast`, nothing
+    which spares a second fit in the process the writing of its graph. Without `fast`, nothing
     in `_fast` is imported.
     """
 
@@ -134,7 +119,7 @@ class Density:
             (each for each in list(_recent) if shape_generic and graph.alike(each.model, model)),
             None,
         )
-        self._functions = earlier or _Functions(model, shape_generic=shape_generic)
+        self._functions = earlier or _Functions(model)
         if shape_generic:
             initial = (
                 np.array(model.rvs_to_initial_values[rv], float)[None] for rv in model.free_RVs
@@ -152,44 +137,45 @@ class Density:
             _recent.append(self._functions)
 
     @cached_property
-    def compiled(self) -> Any:
-        function = self._functions.compiled(self.arguments(self.start.copy()), fast=self.fast)
-        if not np.isfinite(self._call(function, self.start)[0]):
+    def program(self) -> Program:
+        form = self._functions.graph
+        start = dict(zip(form.values, self._split(self.start), strict=True))
+        data = {variable: self.data[name] for name, variable in form.arguments.items()}
+        program = density_program(form.logp, start, data)
+        if not np.isfinite(program.result.of(program.memory)[0]):
             check_start(self.model)
-        return function
+        return program
 
-    def load_compiled(self) -> bool:
-        """Whether the density is ready to call, with no compiling."""
-        return self.fast and self._functions.load(self.arguments(self.start.copy()))
+    def player(self) -> Player:
+        """For one thread. Its result is [log density, *gradient]."""
+        if not self.fast:
+            return Player(self.program)
+        from bayeslobster.inference._fast.kernel_calls import kernel_call
 
-    def interpreted(self, positions: Floats) -> Floats:
-        """The log density at a few positions, slowly, and with nothing compiled."""
-        function = self._functions.graph.interpreted()
-        with np.errstate(all="ignore"):
-            return np.array([sum(function(*self.arguments(position))) for position in positions])
+        return Player(self.program, kernel_call)
+
+    @cached_property
+    def _player(self) -> Player:
+        return self.player()
 
     @property
     def _own_data(self) -> list[Floats]:
         return [self.data[variable.name] for variable in self.model.data_vars]
 
-    def arguments(self, position: Floats) -> list[Floats]:
-        return [*self._split(position), *self.data.values(), *self._functions.constants]
-
     def __call__(self, position: Floats) -> tuple[float, Floats]:
-        return self._call(self.compiled, position)
-
-    def _call(self, function: Any, position: Floats) -> tuple[float, Floats]:
-        try:
-            (result,) = function(*self.arguments(np.array(position)))
-        except ZeroDivisionError:
+        player = self._player
+        player.position[:] = position
+        if not player():
             return -np.inf, np.zeros(position.size)
-        return float(result[0]), result[1:]
+        return float(player.result[0]), player.result[1:].copy()
 
     def with_data(self, changes: Mapping[str, Floats]) -> "Density":
         """The density with other values, of the same shapes, in some of `graph.arguments`."""
         if not changes:
             return self
         changed = copy.copy(self)
+        for recorded in ("program", "_player"):
+            vars(changed).pop(recorded, None)
         changed.data = self.data | {
             name: np.full(self.data[name].shape, each, self.data[name].dtype)
             for name, each in changes.items()
@@ -241,3 +227,10 @@ class Density:
             flat[..., part].reshape(flat.shape[:-1] + shape)
             for part, shape in zip(self.slices, self.shapes, strict=True)
         ]
+
+
+def density_of(assessment: Assessment, extended: pm.Model | None = None) -> Density:
+    """The density that NUTS samples, or whose mode a quick fit finds."""
+    model = extended or assessment.build(reparameterised=True)
+    fast = fast_path.is_used(assessment.spec.sampling)
+    return Density(model, shape_generic=assessment.shape_generic and extended is None, fast=fast)

@@ -13,7 +13,7 @@ import xarray as xr
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.progress import Task
 from bayeslobster.inference import preconditioner
-from bayeslobster.inference._fast.nutpie_callback import after_tuning, callback
+from bayeslobster.inference._fast.nutpie_callback import LogpCallback, after_tuning
 from bayeslobster.inference.checkpoint import Checkpoint
 from bayeslobster.inference.draws import SAMPLER_STATS, Diverged, Draws
 from bayeslobster.inference.evaluation import Evaluator
@@ -180,7 +180,7 @@ class NutpieSampler:
             self._count_divergences(name, stage, trace)
             return trace
 
-        chain = callback(self.density, whitening)
+        chain = LogpCallback(self.density.player(), whitening)
         running = nutpie.sample(
             chain.for_nutpie(start),
             seed=seed + drawn_before,

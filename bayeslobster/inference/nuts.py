@@ -17,12 +17,11 @@ from bayeslobster.inference.coordinates import Coordinates
 from bayeslobster.inference.draws import Diverged, Draws
 from bayeslobster.inference.evaluation import Evaluator
 from bayeslobster.inference.extension import Extension
-from bayeslobster.inference.log_density import Density
+from bayeslobster.inference.log_density import Density, density_of
 from bayeslobster.inference.pace import Pace
 from bayeslobster.inference.plain_samplers import DensitySampler, PyMCSampler
 from bayeslobster.inference.seeds import generator
 from bayeslobster.inference.starts import chain_starts
-from bayeslobster.inference.twins import compiled_density, density_of
 from bayeslobster.models.base import Assessment
 from bayeslobster.observations.base import HeldOutRows
 from bayeslobster.spec.spec import Sampling
@@ -70,13 +69,14 @@ class Chains:
                 model = extended or assessment.build(reparameterised=True)
                 self.sampler = PyMCSampler(model, sampling)
             return
-        with progress.task("Compiling the model"):
-            density = compiled_density(assessment, extended).with_data(changes)
+        with progress.task("Preparing the model"):
+            density = density_of(assessment, extended).with_data(changes)
+            evaluate = Evaluator(density)
         checkpoint = Checkpoint.of(checkpoint_folder, density, sampling, progress)
         with progress.task("Looking for modes, where the chains will start"):
             added = extension.added if extension else []
             coordinates = Coordinates.of(density, assessment.sampled_priors, added)
-            starts = _starts(density, coordinates, sampling, checkpoint)
+            starts = _starts(evaluate, coordinates, sampling, checkpoint)
         self.sampler = _sampler_of(density, sampling, starts, checkpoint, progress)
 
     @property
@@ -123,12 +123,12 @@ class Chains:
 
 
 def _starts(
-    density: Density, coordinates: Coordinates, sampling: Sampling, checkpoint: Checkpoint
+    evaluate: Evaluator, coordinates: Coordinates, sampling: Sampling, checkpoint: Checkpoint
 ) -> Floats:
     if saved := checkpoint.load("starts"):
         return np.asarray(saved["starts"])
     rng = generator(sampling.seed, "starts")
-    starts = chain_starts(Evaluator(density), density.start, coordinates, sampling.chains, rng)
+    starts = chain_starts(evaluate, evaluate.density.start, coordinates, sampling.chains, rng)
     checkpoint.save("starts", {"starts": starts})
     return starts
 

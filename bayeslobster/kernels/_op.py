@@ -33,6 +33,16 @@ class KernelOp(Op):
         ):
             cell[0] = result
 
+    def wanted_pullback(
+        self,
+        inputs: Sequence[Any],
+        outputs: Sequence[Any],
+        cotangents: Sequence[Any],
+        is_wanted: Sequence[bool],
+    ) -> list[Any]:
+        """`pullback`, which may be meaningless for the inputs whose slopes are not wanted."""
+        return self.pullback(inputs, outputs, cotangents)
+
 
 class FirstOutputOp(KernelOp):
     """Only the first output has a gradient, and only in the first `varying` inputs."""

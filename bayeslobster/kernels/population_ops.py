@@ -9,11 +9,18 @@ from pytensor.gradient import DisconnectedType, disconnected_type
 from pytensor.graph import Apply, FunctionGraph, node_rewriter
 from pytensor.tensor.rewriting.basic import register_specialize
 
+from bayeslobster._util.arrays import Ints
 from bayeslobster.kernels import population_numba as kernel
 from bayeslobster.kernels._op import KernelOp
 from bayeslobster.kernels.population_arrays import Rates
 
 _REALS = len(kernel.FLOAT_RANKS)
+
+
+def _optional(by_rate: Sequence[bool]) -> Ints:
+    """The flags of the three rates whose gradients the adjoint can skip."""
+    flags = Rates(*by_rate)
+    return np.array([flags.recruit_distribution, flags.growth, flags.movement], np.int64)
 
 
 class Population(KernelOp):
@@ -44,6 +51,15 @@ class Population(KernelOp):
     def pullback(
         self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
     ) -> list[Any]:
+        return self.wanted_pullback(inputs, outputs, cotangents, [True] * len(inputs))
+
+    def wanted_pullback(
+        self,
+        inputs: Sequence[Any],
+        outputs: Sequence[Any],
+        cotangents: Sequence[Any],
+        is_wanted: Sequence[bool],
+    ) -> list[Any]:
         # The two outputs by cell are large, so the kernel skips them when the loss does not use
         # them.
         unused = [
@@ -54,9 +70,8 @@ class Population(KernelOp):
             u if isinstance(c.type, DisconnectedType) else c
             for c, u in zip(cotangents, unused, strict=True)
         ]
-        gradients = PopulationAdjoint()(
-            *inputs, *outputs, *given, pt.as_tensor(np.ones(3, np.int64)), return_list=True
-        )
+        wanted = pt.as_tensor(_optional(is_wanted[:_REALS]))
+        gradients = PopulationAdjoint()(*inputs, *outputs, *given, wanted, return_list=True)
         return [*gradients, *(disconnected_type() for _ in inputs[_REALS:])]
 
 
@@ -78,14 +93,7 @@ def _skip_unused_gradients(graph: FunctionGraph, node: Apply) -> list[Any] | Non
 
     Only the whole graph shows whether one is used.
     """
-    outputs = Rates(*node.outputs)
-    used = np.array(
-        [
-            bool(graph.clients[each])
-            for each in (outputs.recruit_distribution, outputs.growth, outputs.movement)
-        ],
-        np.int64,
-    )
+    used = _optional([bool(graph.clients[output]) for output in node.outputs])
     if np.array_equal(used, getattr(node.inputs[-1], "data", used)):
         return None
     return node.op.make_node(*node.inputs[:-1], pt.as_tensor(used)).outputs

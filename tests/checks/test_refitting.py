@@ -16,7 +16,7 @@ from bayeslobster.inference.draws import with_fixed
 from bayeslobster.inference.interpreted import interpreted
 from bayeslobster.inference.log_density import Density
 from bayeslobster.models.registry import prepare
-from tests.helpers import assess, command, fitted, known_fit, spec_of, table
+from tests.helpers import command, fitted, known_fit, spec_of, table
 
 CATCH = np.interp(range(20), [0, 7, 11, 14, 19], [500, 1000, 1000, 600, 600])
 TRUTH = {"capacity": 8000, "intrinsic_growth": 0.4, "initial_b_over_k": 0.9, "process_sd": 0.04}
@@ -141,8 +141,7 @@ def test_a_refit_that_does_not_converge_cannot_pass_and_marks_the_report(tmp_pat
     assert "converge: Without cpue; Without survey" in checks["leave_out"].summary
 
 
-def test_other_numbers_compile_nothing_and_give_pymc_s_density_less_any_hidden_rows():
-    first = Density(assess(fishery()).build(reparameterised=True))
+def test_a_refit_has_pymc_s_density_less_the_hidden_rows():
     other = {
         "data.catch": table(catch_t=0.9 * CATCH),
         "priors.capacity.median": 9000,
@@ -150,7 +149,6 @@ def test_other_numbers_compile_nothing_and_give_pymc_s_density_less_any_hidden_r
     }
     assessment = prepare(bl.load_spec(fishery(cpue=3), other))
     density = Density(model := assessment.build(reparameterised=True))
-    assert density.compiled is first.compiled
     with interpreted():
         assert density(density.start)[0] == pytest.approx(
             model.compile_logp()(model.initial_point())

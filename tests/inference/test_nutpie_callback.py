@@ -5,7 +5,7 @@ import pymc as pm
 from scipy import optimize
 
 from bayeslobster.inference._fast import nutpie_callback
-from bayeslobster.inference._fast.nutpie_callback import callback
+from bayeslobster.inference._fast.nutpie_callback import LogpCallback
 from bayeslobster.inference.log_density import Density
 from bayeslobster.inference.preconditioner import Preconditioner
 from tests.helpers import TASMANIA, assess, index_removal, surveys
@@ -32,7 +32,7 @@ def test_what_nutpie_calls_is_the_model_s_own_density_for_tables_of_any_size():
     assert density._functions is first._functions
     size = density.start.size
     metric = Preconditioner(density.start, 0.2 * rng.standard_normal((size, size)))
-    chain, point = callback(density, metric), rng.standard_normal(size)
+    chain, point = LogpCallback(density.player(), metric), rng.standard_normal(size)
     status, logp, gradient = call(chain, point)
 
     values = dict(
@@ -47,7 +47,9 @@ def test_what_nutpie_calls_is_the_model_s_own_density_for_tables_of_any_size():
     np.testing.assert_allclose(
         gradient, optimize.approx_fprime(point, lambda z: call(chain, z)[1], 1e-6), atol=1e-3
     )
-    np.testing.assert_allclose(call(callback(density, None), metric.to_position(point))[1], logp)
+    np.testing.assert_allclose(
+        call(LogpCallback(density.player()), metric.to_position(point))[1], logp
+    )
     assert call(chain, point * 1e6)[0] > 0
 
 

@@ -4,15 +4,12 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from pytensor.graph import FunctionGraph
-from pytensor.graph.rewriting.basic import MergeOptimizer
 from pytensor.graph.traversal import toposort
 from scipy import stats
 
 import bayeslobster as bl
 from bayeslobster.inference.interpreted import interpreted
-from bayeslobster.inference.log_density import check_start
-from bayeslobster.inference.twins import density_of
+from bayeslobster.inference.log_density import check_start, density_of
 from bayeslobster.kernels.population_ops import Population
 from bayeslobster.parameters import ar1
 from tests.helpers import assess, spec_of, table, zoned
@@ -80,9 +77,8 @@ def test_only_nuts_samples_a_size_model_through_its_stock():
 
 
 def test_a_gradient_runs_the_engine_once_though_a_potential_shares_it():
-    graph = FunctionGraph(outputs=[density_of(assess(small_spec()))._functions.graph.logp])
-    MergeOptimizer().rewrite(graph)
-    assert sum(isinstance(node.op, Population) for node in graph.apply_nodes) == 1
+    steps = density_of(assess(small_spec())).program.steps
+    assert sum(isinstance(step.node.op, Population) for step in steps if hasattr(step, "node")) == 1
 
 
 def test_an_index_has_lognormal_errors_and_a_zero_is_censored():

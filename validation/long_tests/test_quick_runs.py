@@ -1,4 +1,4 @@
-"""Quick fits of population models: their outputs, their refits, and what they compile."""
+"""Quick fits of population models: their outputs and their refits."""
 
 import json
 
@@ -8,14 +8,11 @@ import pytest
 import xarray as xr
 
 import bayeslobster as bl
-from bayeslobster.inference import graph
-from bayeslobster.inference._fast import compile as compiling
-from bayeslobster.inference._fast import compile_cache
 from bayeslobster.inference.coordinates import Coordinates
-from bayeslobster.inference.twins import Slice, compiled_density, density_of, evaluator_of
+from bayeslobster.inference.log_density import density_of
 from bayeslobster.models.registry import MODELS
 from tests.conftest import SMALL
-from tests.helpers import EXAMPLE, ROOT, assess, command
+from tests.helpers import ROOT, assess, command
 
 QUICK = {"sampling.method": "laplace"}
 
@@ -55,15 +52,7 @@ def test_every_output_of_a_quick_run_is_marked_approximate(quick_run):
     assert bl.load_fit(out).converged
 
 
-@pytest.fixture
-def no_compiling(quick_run, monkeypatch):
-    def refuse(*_):
-        raise AssertionError("A graph was compiled.")
-
-    monkeypatch.setattr(compiling, "single_pass_compile", refuse)
-
-
-def test_a_season_more_and_a_fixed_parameter_compile_nothing(small_spec, quick_run, no_compiling):
+def test_quick_fits_with_a_season_more_or_a_fixed_parameter_can_be_compared(small_spec, quick_run):
     longer = {}
     for name in ("catch", "cpue", "puerulus"):
         table = pd.read_csv(small_spec.with_name(f"{name}.csv"))
@@ -78,40 +67,6 @@ def test_a_season_more_and_a_fixed_parameter_compile_nothing(small_spec, quick_r
     assert "options.max_age" not in set(compared.differences["key"])
     assert "log marginal likelihood" in set(compared.results["result"])
     assert set(compared.ranking["fit"]) == {"free", "fixed"}
-
-
-def test_fixing_a_pooled_parameter_gives_the_fixed_model_s_own_density(request):
-    compiled_density(assess(EXAMPLE))
-    request.getfixturevalue("no_compiling")
-    assessment = assess(bl.load_spec(EXAMPLE, QUICK | {"priors.natural_mortality": 0.3}))
-    density = density_of(assessment)
-    evaluate = evaluator_of(assessment, density, {}, is_extended=False)
-    assert isinstance(evaluate, Slice)
-    rng = np.random.default_rng(0)
-    point, direction = 0.2 * rng.standard_normal((2, density.start.size))
-    points = density.start + point + 1e-5 * np.outer([0, 1, -1], direction)
-    here, ahead, behind = density.interpreted(points)
-    log_density, gradient = evaluate(points[:1])
-    assert log_density[0] == pytest.approx(here, abs=1e-6)
-    assert gradient[0] @ direction == pytest.approx((ahead - behind) / 2e-5, rel=1e-5)
-
-
-@pytest.mark.parametrize("name", ["rock_lobster", "tail_width", "biomass_dynamics", "settlement"])
-def test_a_model_s_graph_is_the_same_with_a_season_fewer(name):
-    def key(assessment):
-        form, _ = graph.log_density(assessment.build(reparameterised=True), shape_generic=False)
-        return compile_cache.key(form.logp, form.values, form.others)
-
-    spec = bl.load_spec(ROOT / "model_specs" / f"{name}.yaml")
-    whole = assess(spec)
-    last = max(whole.coords["season"])
-    shorter = {
-        name: type(data)(**vars(data) | {"frame": data.frame[data.frame["season"] < last]})
-        for name, data in whole.tables.items()
-    }
-    peeled = type(whole)(whole.spec, whole.options, shorter)
-    assert max(peeled.coords["season"]) == last - 1
-    assert key(peeled) == key(whole) is not None
 
 
 def test_quick_refits_of_a_fit_by_nuts_are_set_against_a_quick_fit(small_spec, quick_run, tmp_path):

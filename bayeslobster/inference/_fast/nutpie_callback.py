@@ -1,75 +1,44 @@
-"""Lets nutpie call a compiled density without passing through Python.
+"""Lets nutpie play a density's tape without passing through Python.
 
 A small model's gradient takes a few microseconds, and a call through Python takes ten times that
-and holds the GIL. The density is reached by its address, so it is never linked or optimised again.
-Everything that a chain needs is found through `pointers`, an array of addresses, so the two
-callbacks are the same for every model and load from Numba's cache.
+and holds the GIL. Everything that a chain needs is found through `pointers`, an array of addresses,
+so the two callbacks are the same for every model and load from Numba's cache.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import cache
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import Any
 
 import numba
 import numpy as np
 import pyarrow
-from llvmlite import ir
 from numba import carray, types
-from numba.core import cgutils
-from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import intrinsic
 from nutpie.compile_pymc import CompiledPyMCModel, address_as_void_pointer
 
 from bayeslobster._util.arrays import Floats
 from bayeslobster.inference.preconditioner import Preconditioner
+from bayeslobster.inference.tape.playing import Player
+from bayeslobster.kernels.tape_numba import call_at
 
-if TYPE_CHECKING:
-    from bayeslobster.inference.log_density import Density
-
-_ENTRY, _ARGUMENTS, _POSITION, _RESULT, _CENTRE, _AXES, _DRAWS, _STEPS, _STOP, _POINTERS = range(10)
-_WORD = ir.IntType(64)
+# The first three are the player's `words`.
+_PLAY, _TAPE, _LENGTH, _POSITION, _RESULT, _CENTRE, _AXES, _DRAWS, _STEPS, _STOP = range(10)
+_POINTERS = 10
 _DOUBLES = types.CPointer(types.float64)
-_ENTRY_TYPE = ir.FunctionType(_WORD, [_WORD, _WORD])
 _REJECT = 1  # nutpie takes a positive status as a divergence, and carries on
 
 
 class LogpCallback:
-    """One chain's view of a Numba `function(*arguments) -> ([log density, *gradient],)`.
+    """What one chain calls. It has its own player, so that chains can run at once."""
 
-    It has been called once already. The arguments are arrays, and those that are parameters are
-    views of `position`.
-    """
-
-    def __init__(
-        self,
-        function: Any,
-        arguments: Sequence[Any],
-        position: Floats,
-        preconditioner: Preconditioner | None,
-    ) -> None:
-        table = [
-            word
-            for array in arguments
-            for word in (array.ctypes.data, *array.shape, *array.strides)
-        ]
-        whitening = (
-            [preconditioner.centre, preconditioner.axes.astype(np.float32)]
-            if preconditioner
-            else []
-        )
-        arrays = [
-            np.array(table, np.int64),
-            position,
-            np.empty(position.size + 1),
-            *map(np.ascontiguousarray, whitening),
-        ]
-        self.size = position.size
+    def __init__(self, player: Player, preconditioner: Preconditioner | None = None) -> None:
+        arrays = [player.position, player.result]
+        if preconditioner:
+            whitening = preconditioner.centre, preconditioner.axes.astype(np.float32)
+            arrays += map(np.ascontiguousarray, whitening)
+        self.size = player.position.size
+        self._kept = (player, arrays)
         self._pointers = np.zeros(_POINTERS, np.int64)
-        self._kept = (arguments, arrays)
-        self._pointers[_ENTRY] = _entry(function, tuple(map(numba.typeof, arguments)))
-        self._pointers[_ARGUMENTS : _ARGUMENTS + len(arrays)] = [
-            array.ctypes.data for array in arrays
-        ]
+        known = [*player.words, *(array.ctypes.data for array in arrays)]
+        self._pointers[: len(known)] = known
 
     @property
     def draws_made(self) -> int:
@@ -107,12 +76,6 @@ class LogpCallback:
         )
 
 
-def callback(density: "Density", whitening: Preconditioner | None) -> LogpCallback:
-    """What one chain calls. It has its own memory, so that chains can run at once."""
-    position = np.empty(density.start.size)
-    return LogpCallback(density.compiled, density.arguments(position), position, whitening)
-
-
 def after_tuning(trace: Any, statistics: Iterable[str]) -> dict[str, Any]:
     """The positions and statistics in one chain's raw trace."""
     (draws,), (stats,) = trace.get_arrow_trace()
@@ -122,70 +85,6 @@ def after_tuning(trace: Any, statistics: Iterable[str]) -> dict[str, Any]:
     kept = {name: stats[name].to_numpy()[tuning : tuning + count] for name in statistics}
     positions = pyarrow.array(draws["position"]).slice(tuning, count).flatten().to_numpy()
     return kept | {"position": positions}
-
-
-@cache
-@global_compiler_lock
-def _entry(function: Any, kinds: tuple[Any, ...]) -> int:
-    """The address of `entry(table, result)`, which calls the function on the arrays that the table
-    describes.
-    """
-    # PyTensor gives a function with many arguments as f(*arguments), which Numba compiles for one
-    # tuple.
-    packed = kinds not in function.overloads
-    signature = (
-        next(each for each in function.overloads if tuple(each[0]) == kinds) if packed else kinds
-    )
-    compiled = function.overloads[signature]
-    context = compiled.target_context.subtarget(enable_nrt=True)
-    returned = compiled.signature.return_type
-    address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-    name = f"entry_{address}"  # a process has one table of symbols
-    library = context.codegen().create_library(name)
-    module = library.create_ir_module(name)
-    entry = ir.Function(module, _ENTRY_TYPE, name)
-    builder = ir.IRBuilder(entry.append_basic_block())
-    table, result = (
-        builder.inttoptr(*pair)
-        for pair in zip(entry.args, (_WORD.as_pointer(), ir.DoubleType().as_pointer()), strict=True)
-    )
-    words = (
-        builder.load(builder.gep(table, [_WORD(n)]))
-        for n in range(sum(1 + 2 * kind.ndim for kind in kinds))
-    )
-
-    def argument(kind: Any) -> Any:
-        array = context.make_array(kind)(context, builder)
-        data = builder.inttoptr(next(words), array.data.type)
-        shape, strides = ([next(words) for _ in range(kind.ndim)] for _ in range(2))
-        size = context.get_abi_sizeof(context.get_data_type(kind.dtype))
-        return context.populate_array(
-            array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
-        )._getvalue()
-
-    callee = builder.inttoptr(
-        _WORD(address), context.call_conv.get_function_type(returned, signature).as_pointer()
-    )
-    values = list(map(argument, kinds))
-    values = [context.make_tuple(builder, signature[0], values)] if packed else values
-    status, outputs = context.call_conv.call_function(builder, callee, returned, signature, values)
-    with builder.if_then(status.is_error):
-        builder.ret(_WORD(_REJECT))
-    assert returned[0] == types.float64[::1], returned
-    output = context.make_array(returned[0])(context, builder, builder.extract_value(outputs, 0))
-    cgutils.raw_memcpy(builder, result, output.data, output.nitems, 8)
-    context.nrt.decref(builder, returned, outputs)
-    builder.ret(_WORD(0))
-    library.add_ir_module(module)
-    return int(library.get_pointer_to_function(name))
-
-
-@intrinsic
-def _call(_: Any, address: Any, table: Any, result: Any) -> tuple[Any, Callable[..., Any]]:
-    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        return builder.call(builder.inttoptr(arguments[0], _ENTRY_TYPE.as_pointer()), arguments[1:])
-
-    return types.int64(address, table, result), generate
 
 
 @numba.njit(cache=True)
@@ -201,7 +100,7 @@ def _evaluate_rows(pointers: Any, positions: Floats, results: Floats) -> None:
     for row in range(rows):
         for n in range(size):
             position[n] = positions[row, n]
-        failed = _call(pointers[_ENTRY], pointers[_ARGUMENTS], pointers[_RESULT])
+        failed = call_at(pointers[_PLAY], pointers[_TAPE], pointers[_LENGTH])
         for n in range(size + 1):
             results[row, n] = np.nan if failed else result[n]
 
@@ -249,7 +148,7 @@ def _log_density(size: int, point: Any, gradient: Any, logp: Any, address: Any) 
     else:
         for n in range(size):
             position[n] = z[n]
-    if _call(pointers[_ENTRY], pointers[_ARGUMENTS], pointers[_RESULT]):
+    if call_at(pointers[_PLAY], pointers[_TAPE], pointers[_LENGTH]):
         return _REJECT
     for value in result:
         if not np.isfinite(value):
