@@ -1,8 +1,10 @@
 """Posterior summaries, and whether the draws behind them can be trusted."""
 
 import hashlib
+import math
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -10,12 +12,14 @@ import pandas as pd
 import xarray as xr
 
 from bayeslobster._util.arrays import Floats
+from bayeslobster.kernels.population_draws import cores, in_threads
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 SEPARATE_R_HAT = 1.1  # above this the chains are in different places
 _LABELS = ("zone", "season")
 _BLOCK = 256
+_LEAST_IN_A_THREAD = 8
 
 
 @dataclass(frozen=True)
@@ -108,14 +112,20 @@ def summarise(posterior: xr.Dataset, *, independent: bool = False) -> pd.DataFra
         # With one zone, each of the whole stock's quantities is a copy, and diagnostics are slow.
         key = draws.shape, hashlib.sha1(draws.tobytes()).digest()
         if key not in by_content:
-            starts = range(0, len(draws), _BLOCK)
-            blocks = [_statistics(draws[n : n + _BLOCK], independent) for n in starts]
-            by_content[key] = pd.concat(blocks, ignore_index=True)
+            by_content[key] = _in_blocks(draws, independent)
         part = elements(array).join(by_content[key])
         if array.attrs.get("has_gaps"):
             part = part[~np.isnan(draws).all(axis=(1, 2))]
         parts.append(part)
     return pd.concat(parts, ignore_index=True)
+
+
+def _in_blocks(draws: Floats, independent: bool) -> pd.DataFrame:
+    """Sorting and Fourier transforms take most of the time, and can share the cores."""
+    count = max(math.ceil(len(draws) / _BLOCK), min(cores(), len(draws) // _LEAST_IN_A_THREAD), 1)
+    of_block = partial(_statistics, independent=independent)
+    with warnings.catch_warnings(action="ignore"):
+        return pd.concat(in_threads(of_block, np.array_split(draws, count)), ignore_index=True)
 
 
 def _statistics(draws: Floats, independent: bool) -> pd.DataFrame:
@@ -134,10 +144,7 @@ def _statistics(draws: Floats, independent: bool) -> pd.DataFrame:
     elif varies.any():
         from arviz_stats.base import array_stats
 
-        with warnings.catch_warnings(action="ignore"):
-            table["ess_bulk"][varies] = array_stats.ess(draws[varies], method="bulk")
-            table["ess_tail"][varies] = array_stats.ess(
-                draws[varies], method="tail", prob=(0.05, 0.95)
-            )
-            table["r_hat"][varies] = array_stats.rhat(draws[varies])
+        table["ess_bulk"][varies] = array_stats.ess(draws[varies], method="bulk")
+        table["ess_tail"][varies] = array_stats.ess(draws[varies], method="tail", prob=(0.05, 0.95))
+        table["r_hat"][varies] = array_stats.rhat(draws[varies])
     return pd.DataFrame(table)

@@ -30,7 +30,7 @@ class Evaluator:
         if density.fast:
             from bayeslobster.inference._fast.nutpie_callback import LogpCallback
 
-            self._fill = [LogpCallback(density.player()).evaluate for _ in range(cores())]
+            self._fill = [LogpCallback(density.program).evaluate for _ in range(cores())]
 
     def __call__(self, positions: Floats) -> tuple[Floats, Floats]:
         positions = np.ascontiguousarray(positions)

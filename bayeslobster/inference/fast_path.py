@@ -1,6 +1,6 @@
 """Whether `_fast` can be used.
 
-It relies on names that Numba, PyTensor and nutpie may change without notice.
+It relies on names that nutpie may change without notice.
 """
 
 from functools import cache
@@ -13,7 +13,6 @@ from bayeslobster.spec.spec import Sampling
 def fault() -> str | None:
     """Why the fast path cannot be loaded, if it cannot."""
     try:
-        import_module("bayeslobster.inference._fast.kernel_calls")
         import_module("bayeslobster.inference._fast.nutpie_callback")
     except (ImportError, AttributeError) as error:
         return str(error)
@@ -30,6 +29,6 @@ def note(sampling: Sampling) -> str | None:
         return None
     return (
         "Sampling with PyMC's own NUTS, which has the same posterior and is slower, because the "
-        f"installed Numba, PyTensor or nutpie is not the tested version ({fault()}). Reinstall "
-        "bayeslobster to restore those versions."
+        f"installed nutpie is not the tested version ({fault()}). Reinstall bayeslobster to "
+        "restore that version."
     )

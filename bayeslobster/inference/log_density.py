@@ -19,9 +19,9 @@ from bayeslobster._util.draws import flatten
 from bayeslobster.errors import InputError
 from bayeslobster.inference import fast_path, graph
 from bayeslobster.inference.interpreted import interpreted
-from bayeslobster.inference.tape.density import density_program
-from bayeslobster.inference.tape.playing import Player, Program
 from bayeslobster.models.base import Assessment
+from bayeslobster.tape.playing import Player, Program
+from bayeslobster.tape.programs import density_program
 
 _BATCH = 100
 _OF_DATA = (
@@ -138,6 +138,7 @@ class Density:
 
     @cached_property
     def program(self) -> Program:
+        """Its result is [log density, *gradient]."""
         form = self._functions.graph
         start = dict(zip(form.values, self._split(self.start), strict=True))
         data = {variable: self.data[name] for name, variable in form.arguments.items()}
@@ -146,17 +147,9 @@ class Density:
             check_start(self.model)
         return program
 
-    def player(self) -> Player:
-        """For one thread. Its result is [log density, *gradient]."""
-        if not self.fast:
-            return Player(self.program)
-        from bayeslobster.inference._fast.kernel_calls import kernel_call
-
-        return Player(self.program, kernel_call)
-
     @cached_property
     def _player(self) -> Player:
-        return self.player()
+        return Player(self.program)
 
     @property
     def _own_data(self) -> list[Floats]:

@@ -180,7 +180,7 @@ class NutpieSampler:
             self._count_divergences(name, stage, trace)
             return trace
 
-        chain = LogpCallback(self.density.player(), whitening)
+        chain = LogpCallback(self.density.program, whitening)
         running = nutpie.sample(
             chain.for_nutpie(start),
             seed=seed + drawn_before,

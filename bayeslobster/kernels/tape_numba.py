@@ -21,6 +21,8 @@ from numba.extending import intrinsic
 
 from bayeslobster.kernels._numba import Floats
 
+type Words = tuple[int, int, int]  # the address of a function, and its two arguments
+
 WORD = ir.IntType(64)
 # Of what `CALL` calls, and of `play` itself. Anything but 0 is a failure.
 FUNCTION_TYPE = ir.FunctionType(WORD, [WORD, WORD])

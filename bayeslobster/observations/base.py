@@ -58,6 +58,10 @@ class ObservationModel(ABC):
         """What the likelihood is centred on, given what the rows measure."""
         return unscaled
 
+    def kept(self, expected: Array) -> Array:
+        """[row] the part of `expected` that a fit keeps."""
+        return expected
+
     def shown(self, values: Floats) -> Floats:
         """Values as a figure shows them, comparable between rows."""
         return values

@@ -32,7 +32,7 @@ def test_what_nutpie_calls_is_the_model_s_own_density_for_tables_of_any_size():
     assert density._functions is first._functions
     size = density.start.size
     metric = Preconditioner(density.start, 0.2 * rng.standard_normal((size, size)))
-    chain, point = LogpCallback(density.player(), metric), rng.standard_normal(size)
+    chain, point = LogpCallback(density.program, metric), rng.standard_normal(size)
     status, logp, gradient = call(chain, point)
 
     values = dict(
@@ -48,7 +48,7 @@ def test_what_nutpie_calls_is_the_model_s_own_density_for_tables_of_any_size():
         gradient, optimize.approx_fprime(point, lambda z: call(chain, z)[1], 1e-6), atol=1e-3
     )
     np.testing.assert_allclose(
-        call(LogpCallback(density.player()), metric.to_position(point))[1], logp
+        call(LogpCallback(density.program), metric.to_position(point))[1], logp
     )
     assert call(chain, point * 1e6)[0] > 0
 

@@ -16,8 +16,8 @@ from nutpie.compile_pymc import CompiledPyMCModel, address_as_void_pointer
 
 from bayeslobster._util.arrays import Floats
 from bayeslobster.inference.preconditioner import Preconditioner
-from bayeslobster.inference.tape.playing import Player
 from bayeslobster.kernels.tape_numba import call_at
+from bayeslobster.tape.playing import Player, Program
 
 # The first three are the player's `words`.
 _PLAY, _TAPE, _LENGTH, _POSITION, _RESULT, _CENTRE, _AXES, _DRAWS, _STEPS, _STOP = range(10)
@@ -29,7 +29,8 @@ _REJECT = 1  # nutpie takes a positive status as a divergence, and carries on
 class LogpCallback:
     """What one chain calls. It has its own player, so that chains can run at once."""
 
-    def __init__(self, player: Player, preconditioner: Preconditioner | None = None) -> None:
+    def __init__(self, program: Program, preconditioner: Preconditioner | None = None) -> None:
+        player = Player(program)
         arrays = [player.position, player.result]
         if preconditioner:
             whitening = preconditioner.centre, preconditioner.axes.astype(np.float32)

@@ -1,6 +1,5 @@
 """Egg ratios, biomass, harvest rates and expected observations, for every draw."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -17,6 +16,7 @@ from bayeslobster.population.dynamics import Population, Trajectory
 from bayeslobster.population.fishery import SPIN_UP_SEASONS, Fishery
 from bayeslobster.population.stock_recruit import EFFECT, FIRST_EGGS, FIRST_RATIO, WITHOUT_CURVE
 from bayeslobster.population.summaries import status_summaries
+from bayeslobster.tape.draws import for_each_draw, in_numpy
 
 if TYPE_CHECKING:
     from bayeslobster.models._shared.population import PopulationModel
@@ -92,13 +92,11 @@ def derive(assessment: "PopulationModel", posterior: xr.Dataset) -> Derived:
     areas = assessment.fishery.areas
     observed = assessment.observed
     chains = posterior.sizes["chain"]
-    draws = posterior.sizes["draw"]
     thinned = thinning(posterior, observed)
     quantities = _Quantities(assessment)
-    by_draw = defaultdict[str, list[Floats]](list)
-    for n, values in enumerate(each_draw(flatten(posterior))):
-        for name, result in quantities.of(values, thinned=n % draws % thinned.step == 0).items():
-            by_draw[name].append(result.copy())  # a view would keep the draw's whole history alive
+    by_draw = for_each_draw(quantities.of, flatten(posterior))
+    if any(data.thinned for data in observed.values()):
+        by_draw |= in_numpy(quantities.of_large_tables, flatten(posterior.isel(draw=thinned)))
 
     def labelled(name: str, *dims: str, draw: str = "draw") -> xr.DataArray:
         coords: dict[str, Any] = {dim: list(assessment.coords[dim]) for dim in dims}
@@ -106,7 +104,7 @@ def derive(assessment: "PopulationModel", posterior: xr.Dataset) -> Derived:
             "chain": posterior["chain"],
             draw: posterior["draw"].values[thinned if draw == THINNED else ...],
         }
-        array = np.stack(by_draw.pop(name))
+        array = by_draw.pop(name)
         return xr.DataArray(
             array.reshape(chains, -1, *array.shape[1:]), coords, ("chain", draw, *dims)
         )
@@ -204,8 +202,8 @@ class _Quantities:
             for name, counted_in in self.fishery.quantities.items()
         }
 
-    def of(self, values: Values, *, thinned: bool) -> dict[str, Floats]:
-        """All that a fit keeps of one draw."""
+    def of(self, values: Values) -> dict[str, Array]:
+        """All that a fit keeps of every draw."""
         trajectory, never_fished, at_equilibrium = self.trajectories(
             values, self.fishery.area_conditioning_series
         )
@@ -224,7 +222,7 @@ class _Quantities:
             "landings": trajectory.landings[SPIN_UP_SEASONS:, ..., COMMERCIAL].astype(np.float32),
         }
         numbers = {
-            "first_numbers": np.maximum(with_recruits - entered, 0),
+            "first_numbers": namespace(entered).maximum(with_recruits - entered, 0),
             "numbers": trajectory.final,
             "unfished_numbers": never_fished.final,
         }
@@ -232,7 +230,16 @@ class _Quantities:
         state |= {name: by_cell.reshape(stored_shape) for name, by_cell in numbers.items()}
         if self.fishery.curve:
             amounts |= self.fishery.curve.effect(trajectory, values)
-        return amounts | state | self.predictions(trajectory, values, thinned=thinned)
+        return amounts | state | self.predictions(trajectory, values, thinned=False)
+
+    def of_large_tables(self, values: Values) -> dict[str, Floats]:
+        """The expectations that a fit keeps of only some draws."""
+        fishery = self.fishery
+        recruits = np.exp(values["log_recruits"])
+        trajectory = fishery.run(self.fished, values, recruits, fishery.area_conditioning_series)
+        expected = self.predictions(trajectory, values, thinned=True)
+        large = [name for name, data in self.observations.observed.items() if data.thinned]
+        return {f"expected {name}": expected[f"expected {name}"] for name in large}
 
     def predictions(
         self, trajectory: Trajectory, values: Values, *, thinned: bool
@@ -249,7 +256,7 @@ class _Quantities:
                     results[factor.name] = value
                 unscaled = factor.applied(unscaled, value)
             if thinned or not observed.thinned:
-                results[f"expected {name}"] = observed.expected(unscaled, values)
+                results[f"expected {name}"] = observed.kept(observed.expected(unscaled, values))
             if f"{name}.level" in values:
                 results[f"{name}.catchability"] = observations.sets[name].catchability(
                     unscaled, values

@@ -77,6 +77,10 @@ class Increments(ObservationModel):
     def thinned(self) -> bool:
         return len(self.rows) > _MANY
 
+    def kept(self, expected: Array) -> Array:
+        """The mean increment, of the two moments that the likelihood takes."""
+        return expected[0].astype(np.float32) if expected.ndim == 2 else expected
+
     @cached_property
     def odds(self) -> Floats:
         length = self.rows["release_length"].to_numpy()

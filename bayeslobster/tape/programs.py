@@ -1,4 +1,4 @@
-"""The program that gives a log density and its gradient."""
+"""Programs that give a log density with its gradient, or any results of a graph."""
 
 import itertools
 import warnings
@@ -11,10 +11,10 @@ import pytensor.tensor as pt
 from pytensor.graph import graph_replace
 
 from bayeslobster._util.arrays import Array, Floats
-from bayeslobster.inference.tape.playing import Program
-from bayeslobster.inference.tape.recording import Tape, Traced
-from bayeslobster.inference.tape.slopes import gradient
-from bayeslobster.inference.tape.translation import NotRecordable, Translation, slopes_through
+from bayeslobster.tape.playing import Program
+from bayeslobster.tape.recording import Tape, Traced
+from bayeslobster.tape.slopes import gradient
+from bayeslobster.tape.translation import NotRecordable, Translation, slopes_through
 
 
 def density_program(
@@ -30,6 +30,16 @@ def density_program(
         return _compiled(logp, start, data)
 
 
+def results_program(
+    outputs: Sequence[Array], start: Mapping[Array, Floats]
+) -> tuple[Program, list[tuple[int, ...]]]:
+    """From the values of `start`'s variables to the outputs, each end to end; and their shapes."""
+    position = _new_position(start)
+    places = [*map(position.tape.places, _translation(position, start).of(outputs))]
+    result = position.at(np.concatenate(places, axis=None))
+    return Program(position, result), [each.shape for each in places]
+
+
 def _parts(position: Array, start: Mapping[Array, Floats]) -> list[Array]:
     edges = itertools.pairwise(np.cumsum([0, *(part.size for part in start.values())]))
     return [
@@ -42,12 +52,16 @@ def _new_position(start: Mapping[Array, Floats]) -> Traced:
     return Tape().new(np.concatenate([*start.values()], axis=None))
 
 
+def _translation(position: Traced, start: Mapping[Array, Floats]) -> Translation:
+    parts = map(position.at, _parts(position.places, start))
+    return Translation(position.tape, dict(zip(start, parts, strict=True)))
+
+
 def _recorded(logp: Array, start: Mapping[Array, Floats], data: Mapping[Array, Floats]) -> Program:
     position = _new_position(start)
-    tape = position.tape
-    values = dict(zip(start, map(position.at, _parts(position.places, start)), strict=True))
-    (total,) = Translation(tape, {**values, **data}).of([logp])
-    total = position.at(tape.places(total))
+    translation = _translation(position, start)
+    translation.known |= data
+    total = position.at(position.tape.places(*translation.of([logp])))
     slopes = gradient(total, position, slopes_through)
     return Program(position, position.at(np.append(total.places, slopes.places)))
 

@@ -13,8 +13,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from bayeslobster._util.arrays import Array, Ints
-from bayeslobster.inference.tape.recording import ONE, ZERO, Arithmetic, Call, Tape, Traced
 from bayeslobster.kernels.tape_numba import Operation
+from bayeslobster.tape.recording import ONE, ZERO, Arithmetic, Call, Tape, Traced
 
 type Derivative = Callable[[Traced, Traced, Traced], Traced | float]  # from x, y and the result
 type Term = tuple[Ints, Ints, Ints | int]  # the places of x, of the slope of r, and of dr/dx

@@ -2,7 +2,7 @@
 
 import ctypes
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
@@ -11,14 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayeslobster._util.arrays import Array, Floats, Ints
-from bayeslobster.inference.tape.recording import Arithmetic, Call, Traced
-from bayeslobster.inference.tape.translation import perform
+from bayeslobster.kernels._address import kernel_call
 from bayeslobster.kernels._op import KernelOp
-from bayeslobster.kernels.tape_numba import Operation, play
-
-type Words = tuple[int, int, int]  # a function's address, and its two arguments
-type KernelCall = Callable[[Any, Sequence[Array], Sequence[Floats]], tuple[Words, object]]
-"""How a step calls a kernel on these inputs to fill these outputs, and what must live as long."""
+from bayeslobster.kernels.tape_numba import Operation, Words, play
+from bayeslobster.tape.recording import Arithmetic, Call, Traced
+from bayeslobster.tape.translation import perform
 
 _FUNCTION = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
 _FAILED = 1
@@ -104,11 +101,9 @@ class Player:
     """It has its own memory, so that each thread can have one.
 
     Fill `position`, call it, and read `result`. Compiled code does the same through `words`.
-    Without a `kernel_call`, kernels are called through Python, as any operation that the tape lacks
-    is.
     """
 
-    def __init__(self, program: Program, kernel_call: KernelCall | None = None) -> None:
+    def __init__(self, program: Program) -> None:
         memory = program.memory.copy()
         self.position = program.position.of(memory)
         self.result = program.result.of(memory)
@@ -121,7 +116,7 @@ class Player:
                 continue
             inputs = [x.of(memory) if isinstance(x, _Part) else x for x in step.inputs]
             outputs = [output.of(memory) for output in step.outputs]
-            if kernel_call and isinstance(step.node.op, KernelOp):
+            if isinstance(step.node.op, KernelOp):
                 words, kept = kernel_call(step.node.op.kernel, inputs, outputs)
             else:
                 words, kept = _through_python(step.node, inputs, outputs)
@@ -138,6 +133,8 @@ class Player:
 def _through_python(
     node: Any, inputs: Sequence[Array], outputs: Sequence[Floats]
 ) -> tuple[Words, object]:
+    """As `kernel_call`, for an operation that the tape lacks."""
+
     def call(*_: int) -> int:
         # An error cannot pass through compiled code. It is the density's, at this position.
         try:

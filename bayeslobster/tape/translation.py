@@ -17,9 +17,9 @@ from pytensor.tensor import TensorType
 from pytensor.tensor.extra_ops import Unique
 
 from bayeslobster._util.arrays import Array
-from bayeslobster.inference.tape import operations
-from bayeslobster.inference.tape.recording import ZERO, Call, Tape, Traced
 from bayeslobster.kernels._op import KernelOp
+from bayeslobster.tape import operations
+from bayeslobster.tape.recording import ZERO, Call, Tape, Traced
 
 
 class NotRecordable(Exception):

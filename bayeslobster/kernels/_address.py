@@ -11,8 +11,7 @@ from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 
 from bayeslobster._util.arrays import Array, Floats
-from bayeslobster.inference.tape.playing import Words
-from bayeslobster.kernels.tape_numba import FUNCTION_TYPE, WORD
+from bayeslobster.kernels.tape_numba import FUNCTION_TYPE, WORD, Words
 
 _FAILED = 1
 
@@ -20,7 +19,10 @@ _FAILED = 1
 def kernel_call(
     kernel: Any, inputs: Sequence[Array], outputs: Sequence[Floats]
 ) -> tuple[Words, object]:
-    """A `playing.KernelCall`. The kernel has one signature, and gives a tuple of arrays."""
+    """How a step calls the kernel on these inputs to fill these outputs, and what it needs kept.
+
+    The kernel has one signature, and gives a tuple of arrays.
+    """
     (signature,) = kernel.signatures
     arrays = [
         np.ascontiguousarray(array, str(kind.dtype))

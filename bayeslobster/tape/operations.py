@@ -17,8 +17,8 @@ from pytensor.tensor.math import Dot
 from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
 
 from bayeslobster._util.arrays import Array, Ints
-from bayeslobster.inference.tape.recording import Tape, Traced
 from bayeslobster.kernels.tape_numba import Operation
+from bayeslobster.tape.recording import Tape, Traced
 
 type Operand = Traced | Array
 

@@ -8,10 +8,10 @@ import pytest
 from scipy import special, stats
 
 from bayeslobster.inference.log_density import Density
-from bayeslobster.inference.tape.density import density_program
-from bayeslobster.inference.tape.playing import Player
-from bayeslobster.inference.tape.recording import Tape
 from bayeslobster.kernels.tape_numba import Operation
+from bayeslobster.tape.playing import Player
+from bayeslobster.tape.programs import density_program
+from bayeslobster.tape.recording import Tape
 
 AS_WRITTEN = pytensor.compile.Mode(linker="py", optimizer=None)
 MATRIX = np.array([[0.0, 1, 2], [1, 0, -3], [0.5, 0.5, 0]])
