@@ -13,6 +13,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from bayeslobster._util import wording
+from validation import case_study
+from validation import real_age_fits as age_fits
 from validation.record import read
 
 ROOT = Path(__file__).parent.parent
@@ -159,8 +162,100 @@ def risk_scores() -> Rows:
             *(row.replicates, row.converged, f"{row.stated:.0%}"),
             _with_error(row.happened, row.difference_se),
             *(f"{row.brier:.3f}", f"{row.brier_expected:.3f}", f"{row.value_coverage:.0%}"),
-            "Not checked" if np.isnan(getattr(row, "alarms", np.nan)) else f"{row.alarms:.0f}",
+            "Not checked" if np.isnan(row.alarms) else f"{row.alarms:.0f}",
         )
+
+
+def _faults(study: str, checks: Sequence[str]) -> Rows:
+    """A check that could not be made, as `conflict` of one index, raised no alarm."""
+    rows = read("faults").query(f"study == '{study}'").fillna(0)
+    names = ["Any check" if check == "any" else f"`{check}`" for check in checks]
+    yield f"Of {rows['fits'].max()} fits", "Converged", *names, "Egg ratio: bias, and coverage"
+    for _, row in rows.iterrows():
+        yield (
+            *(
+                "**No fault**" if row["alternative"] == "Base" else row["alternative"],
+                row["converged"],
+            ),
+            *(f"{row[check]:.0f}" for check in checks),
+            f"{row['bias']:+.2f}, {row['coverage']:.0%}",
+        )
+
+
+@table
+def cheap_checks() -> Rows:
+    return _faults("cheap", ["any", "predictions", "calibration", "prior_conflict", "conflict"])
+
+
+@table
+def refitting_checks() -> Rows:
+    rows = _faults("refitting", ["retrospective", "hindcast", "leave_out", "profile"])
+    return [row[:-1] for row in rows]
+
+
+def _named_fit(name: str, rows: pd.DataFrame) -> str:
+    return name if rows["converged"].all() else f"{name} (not converged)"
+
+
+def _in_order(name: str, fits: Iterable[str]) -> list[tuple[str, pd.DataFrame]]:
+    """Each fit's rows of a table."""
+    rows = read(name)
+    return [(fit, rows[rows["fit"] == fit]) for fit in fits]
+
+
+@table
+def real_age_fits() -> Rows:
+    fits = _in_order("real_age_fits", age_fits.FITS)
+    yield "Whole stock", *fits[0][1]["quantity"]
+    for name, rows in fits:
+        yield _named_fit(name, rows), *map(_interval, rows.itertuples())
+
+
+@table
+def case_study_scores() -> Rows:
+    yield (
+        "Data",
+        "Rows",
+        "Measure",
+        "This fit",
+        "IMuLT",
+        "Constant",
+        "In the 90% predictive interval",
+    )
+    words = {"commercial_monitoring sizes": "Catch samples", "ibss sizes": "IBSS lengths"}
+    for row in read("case_study_scores").itertuples():
+        scores = row.ours, row.imult, row.constant
+        yield (
+            *(words.get(row.data, row.data.upper()), f"{row.rows:,}", wording.capital(row.measure)),
+            *(f"**{_figure(each)}**" if each == min(scores) else _figure(each) for each in scores),
+            "" if np.isnan(row.coverage) else f"{row.coverage:.0%}",
+        )
+
+
+@table
+def case_study_stock() -> Rows:
+    yield (
+        "",
+        "Natural mortality of reds, a year",
+        "Exploitable biomass in 2015, t",
+        "Egg ratio in 1992",
+    )
+    for name, rows in _in_order("case_study_stock", case_study.FITS):
+        cells = [_interval(row) if row.q05 < row.q95 else row.q50 for row in rows.itertuples()]
+        yield _named_fit(name, rows), *cells
+
+
+@table
+def case_study_decision() -> Rows:
+    yield "Strategy", *case_study.FITS
+    fits = pd.concat(rows for _, rows in _in_order("case_study_decision", case_study.FITS))
+    for strategy, rows in fits.groupby("strategy", sort=False):
+        cells = [
+            f"{_figure(row.catch)} t, AUD {row.net_value / 1e6:.0f}m, "
+            f"{row.probability_shortfall:.0%}"
+            for row in rows.itertuples()
+        ]
+        yield "The best quota for each zone" if strategy == "Best" else strategy, *cells
 
 
 @table

@@ -27,6 +27,7 @@ class Chart:
     root: bool = False  # whether y has a square-root scale
     centre: str = "median"  # what the column `median` holds
     shows_misfit: bool = False  # as against an estimate
+    marks_ends: bool = False  # whether a dot ends each line, as at the last season of a peel
 
     @staticmethod
     def either(second: pd.Series, *names: str) -> pd.Categorical:

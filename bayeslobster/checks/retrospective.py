@@ -145,4 +145,5 @@ def _chart(titles: dict[str, str], full: pd.DataFrame, peeled: pd.DataFrame) -> 
     table = pd.concat([full.assign(series="All data"), peeled.assign(low=np.nan, high=np.nan)])
     panels = table["quantity"].map(titles).map(wording.capital)
     question = "Do later data revise the estimates in one direction?"
-    return Chart(question, "Season", "Estimate", table.assign(x=table["season"], panel=panels))
+    table = table.assign(x=table["season"], panel=panels)
+    return Chart(question, "Season", "Estimate", table, marks_ends=True)

@@ -7,9 +7,12 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.logprob.utils import local_check_parameter_to_ninf_switch, local_remove_check_parameter
 from pymc.pytensorf import rewrite_pregrad
 from pytensor.compile import SharedVariable
+from pytensor.graph import rewrite_graph
 from pytensor.graph.basic import equal_computations
+from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.traversal import graph_inputs
 
 from bayeslobster._util.arrays import Array, Floats
@@ -50,8 +53,11 @@ class Graph:
     arguments: Mapping[str, Array]  # the variable of each of `arguments` that it uses
 
 
-def log_density(model: pm.Model) -> Graph:
-    """PyTensor puts it in a numerically stable form, as it does before any gradient."""
+def log_density(model: pm.Model, *, checks_bounds: bool) -> Graph:
+    """PyTensor puts it in a numerically stable form, as it does before any gradient.
+
+    With `checks_bounds`, it is minus infinity where a distribution's parameter is out of range.
+    """
     weights = {name: pytensor.shared(ones) for name, ones in _weights(model).items()}
     variables = [*model.free_RVs, *model.observed_RVs, *model.potentials]
     with interpreted():
@@ -60,7 +66,11 @@ def log_density(model: pm.Model) -> Graph:
             if variable in model.observed_RVs:
                 term = term * weights[f"{variable.name}_weight"]
             terms.append(term.sum())
-        logp = rewrite_pregrad(pt.add(*terms))
+        rule = (
+            local_check_parameter_to_ninf_switch if checks_bounds else local_remove_check_parameter
+        )
+        logp = rewrite_graph(pt.add(*terms), include=(), custom_rewrite=in2out(rule))
+        logp = rewrite_pregrad(logp)
     inputs = set(graph_inputs([logp]))
     used = {
         name: each for name, each in (_own_arguments(model) | weights).items() if each in inputs

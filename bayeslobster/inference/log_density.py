@@ -59,12 +59,13 @@ def dims_of(model: pm.Model, variable: Array) -> tuple[str, ...]:
 class _Functions:
     """What is made from a model's graph. Its data are arguments, so other data can share it."""
 
-    def __init__(self, model: pm.Model) -> None:
+    def __init__(self, model: pm.Model, *, checks_bounds: bool) -> None:
         self.model = model
+        self.checks_bounds = checks_bounds
 
     @cached_property
     def graph(self) -> graph.Graph:
-        return graph.log_density(self.model)
+        return graph.log_density(self.model, checks_bounds=self.checks_bounds)
 
     @cached_property
     def unconstrain(self) -> Callable[..., list[Floats]]:
@@ -104,14 +105,22 @@ _recent: deque[_Functions] = deque(maxlen=8)
 
 
 class Density:
-    """Its tape is recorded when it is first called.
+    """Its tape is recorded when it is first called. Only one thread may call it at a time.
 
     A `shape_generic` model takes its sizes from its data and gives every variable an `initval`,
     which spares a second fit in the process the writing of its graph. Without `fast`, nothing
-    in `_fast` is imported.
+    in `_fast` is imported. Only a model that a user has extended needs PyMC's checks of each
+    distribution's parameters, since a spec's priors are checked when it is read.
     """
 
-    def __init__(self, model: pm.Model, *, shape_generic: bool = False, fast: bool = True) -> None:
+    def __init__(
+        self,
+        model: pm.Model,
+        *,
+        shape_generic: bool = False,
+        fast: bool = True,
+        is_extended: bool = False,
+    ) -> None:
         self.model = model
         self.fast = fast
         self.data = graph.arguments(model)
@@ -119,7 +128,7 @@ class Density:
             (each for each in list(_recent) if shape_generic and graph.alike(each.model, model)),
             None,
         )
-        self._functions = earlier or _Functions(model)
+        self._functions = earlier or _Functions(model, checks_bounds=is_extended)
         if shape_generic:
             initial = (
                 np.array(model.rvs_to_initial_values[rv], float)[None] for rv in model.free_RVs
@@ -224,6 +233,8 @@ class Density:
 
 def density_of(assessment: Assessment, extended: pm.Model | None = None) -> Density:
     """The density that NUTS samples, or whose mode a quick fit finds."""
-    model = extended or assessment.build(reparameterised=True)
     fast = fast_path.is_used(assessment.spec.sampling)
-    return Density(model, shape_generic=assessment.shape_generic and extended is None, fast=fast)
+    if extended:
+        return Density(extended, fast=fast, is_extended=True)
+    model = assessment.build(reparameterised=True)
+    return Density(model, shape_generic=assessment.shape_generic, fast=fast)

@@ -13,8 +13,6 @@ from numba.core.compiler_lock import global_compiler_lock
 from bayeslobster._util.arrays import Array, Floats
 from bayeslobster.kernels.tape_numba import FUNCTION_TYPE, WORD, Words
 
-_FAILED = 1
-
 
 def kernel_call(
     kernel: Any, inputs: Sequence[Array], outputs: Sequence[Floats]
@@ -75,7 +73,7 @@ def _entry(kernel: Any) -> int:
     arguments = [*map(argument, kinds)]
     status, results = convention.call_function(builder, callee, returned, kinds, arguments)
     with builder.if_then(status.is_error):
-        builder.ret(WORD(_FAILED))
+        builder.ret(WORD(0))
     failed = cgutils.false_bit
     for n, kind in enumerate(returned):
         assert kind.layout == "C", kind
@@ -87,6 +85,6 @@ def _entry(kernel: Any) -> int:
         is_wanted = builder.icmp_signed("!=", size, WORD(0))
         failed = builder.or_(failed, builder.and_(is_wanted, builder.not_(fits)))
     context.nrt.decref(builder, returned, results)
-    builder.ret(builder.zext(failed, WORD))
+    builder.ret(builder.zext(builder.not_(failed), WORD))
     library.add_ir_module(module)
     return int(library.get_pointer_to_function(name))

@@ -11,6 +11,7 @@ Letters: s step, a block, c circuit, b band, j a sex and class, i a cell, and k 
 
 import numba
 import numpy as np
+from numba import uint64
 
 from bayeslobster.kernels._numba import FLAGS, Floats, Ints, arrays, helper
 
@@ -25,6 +26,42 @@ def _staying(growth: Floats, k: int, i: int, is_last: bool) -> float:
     for b in range(growth.shape[1] if is_last else 1):
         share += growth[k, b, i]
     return share
+
+
+@helper
+def _grow_on(grown: Floats, matrix: Floats, i: int, room: int, survivors: float) -> None:
+    """Add cell i's survivors to the `room` classes above it. The last takes all that would pass."""
+    within = min(len(matrix), room)
+    for b in range(uint64(1), uint64(within)):
+        grown[i + b] += survivors * matrix[b, i]
+    passing = 0.0
+    for b in range(uint64(within), uint64(len(matrix))):
+        passing += matrix[b, i]
+    grown[i + uint64(room)] += survivors * passing
+
+
+@helper
+def _onward(d_grown: Floats, matrix: Floats, i: int, room: int) -> float:
+    """The adjoint of `_grow_on`, in its `survivors`."""
+    total = 0.0
+    for b in range(1, len(matrix)):
+        total += matrix[uint64(b), i] * d_grown[i + uint64(min(b, room))]
+    return total
+
+
+@helper
+def _add_growth_slopes(
+    d_matrix: Floats, d_grown: Floats, numbers: Floats, survival: Floats, classes: int
+) -> None:
+    """Of one step, whose `numbers` are those before any die."""
+    for b in range(uint64(len(d_matrix))):
+        for first in range(0, len(numbers), classes):
+            last = uint64(first + classes - 1)
+            passing_from = uint64(first + max(classes - np.int64(b), 0))
+            for i in range(uint64(first), passing_from):
+                d_matrix[b, i] += d_grown[i + b] * numbers[i] * survival[i]
+            for i in range(passing_from, last + uint64(1)):
+                d_matrix[b, i] += d_grown[last] * numbers[i] * survival[i]
 
 
 @helper
@@ -186,8 +223,8 @@ def equilibrium(
             initial[i] = found[1, steps - 1, a]
             tape[0, s, i] = found[1, s - 1, a] + entering[s, i]
             tape[1, s, i] = found[0, s, a]
-            for b in range(1, growth.shape[1] if k >= 0 and room else 0):
-                tape[1, s, i + min(b, room)] += tape[0, s, i] * survival[s, i] * growth[k, b, i]
+            if k >= 0 and room:
+                _grow_on(tape[1, s], growth[k], uint64(i), room, tape[0, s, i] * survival[s, i])
     return initial, tape
 
 
@@ -216,9 +253,7 @@ def equilibrium_adjoint(
         for s, a in np.ndindex(stay.shape):
             i = a * per_block + j
             k = growth_of[s]
-            onward = 0.0
-            for b in range(1, growth.shape[1] if k >= 0 and room else 0):
-                onward += growth[k, b, i] * d_grown[s, i + min(b, room)]
+            onward = _onward(d_grown[s], growth[k], uint64(i), room) if k >= 0 and room else 0.0
             stay[s, a] = survival[s, i] * _staying(growth, k, i, room == 0)
             d_survival[s, i] = onward
             added[s, a] = survival[s, i] * onward + (s == 0) * d_initial[i]
@@ -234,12 +269,13 @@ def equilibrium_adjoint(
             d_survivors = d_survival[s, i] + _staying(growth, k, i, room == 0) * d_grown[s, i]
             d_survival[s, i] = d_survivors * tape[0, s, i]
             d_entering[s, i] = d_survivors * survival[s, i]
-            for b in range(growth.shape[1] if k >= 0 else 0):
-                d_growth[k, b, i] += d_grown[s, i + min(b, room)] * tape[0, s, i] * survival[s, i]
         for s in range(steps):
             for route in range(routes.shape[0] if movement_of[s] >= 0 else 0):
                 start = routes[route, 0]
                 end = routes[route, 1]
                 gain = found[1, s, end] - found[1, s, start]
                 d_movement[movement_of[s], route, j] += gain * tape[1, s, start * per_block + j]
+    for s in range(steps):
+        if growth_of[s] >= 0:
+            _add_growth_slopes(d_growth[growth_of[s]], d_grown[s], tape[0, s], survival[s], classes)
     return d_survival, d_entering, d_growth, d_movement

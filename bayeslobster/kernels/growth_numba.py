@@ -47,24 +47,33 @@ def _spread(table: Floats, row: int, x: float, amount: float) -> None:
 
 @helper
 def _month(animals: Floats, group: Ints, i: int, k: int) -> tuple[int, float]:
-    """The row of the table for an animal's k-th month at liberty, and the share of that month,
-    which is 0 after.
-    """
-    month = int(animals[i, 1]) + k
-    return 12 * group[i] + month % 12, min(month + 1.0, animals[i, 2]) - max(
-        1.0 * month, animals[i, 1]
-    )
+    """The row of the table for an animal's k-th month at liberty, and the share of that month."""
+    month = uint64(np.int64(animals[i, 1]) + k)
+    share = min(month + 1.0, animals[i, 2]) - max(1.0 * month, animals[i, 1])
+    return uint64(12 * group[i]) + month % uint64(12), share
 
 
-@helper
-def _months(animals: Floats) -> tuple[int, int]:
-    """The most months of one animal, and their total."""
-    most = total = 0
+@numba.njit(**FLAGS)
+def _longest_first(animals: Floats) -> tuple[Ints, Ints]:
+    """The animals by their months at liberty, and how many of them have a k-th."""
+    months = np.zeros(len(animals), np.int64)
+    most = 0
     for i in range(len(animals)):
-        months = math.ceil(animals[i, 2]) - int(animals[i, 1])
-        most = max(most, months)
-        total = total + months
-    return most, total
+        if animals[i, 2] > animals[i, 1]:
+            months[i] = math.ceil(animals[i, 2]) - int(animals[i, 1])
+            most = max(most, months[i])
+    with_more = np.zeros(most + 1, np.int64)
+    for count in months:
+        if count:
+            with_more[count - 1] += 1
+    for k in range(most - 1, -1, -1):
+        with_more[k] += with_more[k + 1]
+    order = np.empty(len(animals), np.int64)
+    placed = np.zeros(most + 1, np.int64)
+    for i in range(len(animals)):
+        order[with_more[months[i]] + placed[months[i]]] = i
+        placed[months[i]] += 1
+    return order, with_more
 
 
 @numba.njit(arrays(numba.float64, 2, 1, 2) + arrays(numba.int64, 1), **FLAGS)
@@ -78,31 +87,34 @@ def moments(table: Floats, scale: Floats, animals: Floats, group: Ints) -> tuple
     is read at m - s and m + s, which gives the exact moments if it is straight. Months are the
     outer loop, so that the processor overlaps animals.
     """
-    most, total = _months(animals)
+    order, at_liberty = _longest_first(animals)
     found = np.zeros((2, len(group)))
+    total = 0
+    for count in at_liberty:
+        total += count
     tape = np.empty((total, 6))
-    at = 0
-    for k in range(most):
-        for i in range(len(group)):
+    at = uint64(0)
+    for k in range(len(at_liberty)):
+        for n in range(uint64(at_liberty[k])):
+            i = uint64(order[n])
             row, w = _month(animals, group, i, k)
-            if w > 0:
-                x = animals[i, 0] + found[0, i]
-                v = found[1, i]
-                s = math.sqrt(v + _LEAST_VARIANCE)
-                up, up_slope = _spline(table, row, x + s)
-                down, down_slope = _spline(table, row, x - s)
-                gain = w * (up + down) / 2
-                ratio = 1 + w * (up - down) / (2 * s)
-                found[0, i] = found[0, i] + gain
-                found[1, i] = v * ratio**2 + scale[group[i]] * gain
-                tape[at, 0] = x
-                tape[at, 1] = s
-                tape[at, 2] = gain
-                tape[at, 3] = ratio
-                tape[at, 4] = up_slope
-                tape[at, 5] = down_slope
-                at = at + 1
-    return found, tape[:at]
+            x = animals[i, 0] + found[0, i]
+            v = found[1, i]
+            s = math.sqrt(v + _LEAST_VARIANCE)
+            up, up_slope = _spline(table, row, x + s)
+            down, down_slope = _spline(table, row, x - s)
+            gain = w * (up + down) / 2
+            ratio = 1 + w * (up - down) / (2 * s)
+            found[0, i] = found[0, i] + gain
+            found[1, i] = v * ratio**2 + scale[uint64(group[i])] * gain
+            tape[at, 0] = x
+            tape[at, 1] = s
+            tape[at, 2] = gain
+            tape[at, 3] = ratio
+            tape[at, 4] = up_slope
+            tape[at, 5] = down_slope
+            at += uint64(1)
+    return found, tape
 
 
 @numba.njit(
@@ -111,31 +123,34 @@ def moments(table: Floats, scale: Floats, animals: Floats, group: Ints) -> tuple
 def moments_adjoint(
     table: Floats, scale: Floats, animals: Floats, group: Ints, tape: Floats, d_found: Floats
 ) -> tuple[Floats, ...]:
+    order, at_liberty = _longest_first(animals)
     d_table = np.zeros(table.shape)
     d_scale = np.zeros(scale.shape)
     carried = d_found.copy()
-    at = len(tape)
-    for k in range(_months(animals)[0] - 1, -1, -1):
-        for i in range(len(group) - 1, -1, -1):
+    first = len(tape)
+    for k in range(len(at_liberty) - 1, -1, -1):
+        first -= at_liberty[k]
+        for n in range(uint64(at_liberty[k])):
+            i = uint64(order[n])
+            at = uint64(first) + n
+            g = uint64(group[i])
             row, w = _month(animals, group, i, k)
-            if w > 0:
-                at -= 1
-                x = tape[at, 0]
-                s = tape[at, 1]
-                gain = tape[at, 2]
-                ratio = tape[at, 3]
-                d_v = carried[1, i]
-                d_gain = carried[0, i] + scale[group[i]] * d_v
-                d_gap = 2 * (s * s - _LEAST_VARIANCE) * ratio * d_v / s
-                d_up = w * (d_gain + d_gap) / 2
-                d_down = w * (d_gain - d_gap) / 2
-                _spread(d_table, row, x + s, d_up)
-                _spread(d_table, row, x - s, d_down)
-                d_up = d_up * tape[at, 4]
-                d_down = d_down * tape[at, 5]
-                carried[0, i] += d_up + d_down
-                carried[1, i] = d_v * ratio**2 + (d_up - d_down - d_gap * (ratio - 1)) / (2 * s)
-                d_scale[group[i]] += gain * d_v
+            x = tape[at, 0]
+            s = tape[at, 1]
+            gain = tape[at, 2]
+            ratio = tape[at, 3]
+            d_v = carried[1, i]
+            d_gain = carried[0, i] + scale[g] * d_v
+            d_gap = 2 * (s * s - _LEAST_VARIANCE) * ratio * d_v / s
+            d_up = w * (d_gain + d_gap) / 2
+            d_down = w * (d_gain - d_gap) / 2
+            _spread(d_table, row, x + s, d_up)
+            _spread(d_table, row, x - s, d_down)
+            d_up = d_up * tape[at, 4]
+            d_down = d_down * tape[at, 5]
+            carried[0, i] += d_up + d_down
+            carried[1, i] = d_v * ratio**2 + (d_up - d_down - d_gap * (ratio - 1)) / (2 * s)
+            d_scale[g] += gain * d_v
     return d_table, d_scale
 
 
@@ -208,6 +223,18 @@ def measured(found: Floats, noise: Floats, animals: Floats, nodes: Floats) -> tu
     return logs, slopes
 
 
+@numba.njit(**FLAGS)
+def _is_even(band: Ints) -> Ints:
+    """[node] whether every cell has the same band, so that they can be taken in vectors."""
+    is_even = np.empty(len(band), np.int64)
+    for k in range(len(band)):
+        differs = 0
+        for i in range(uint64(band.shape[1])):
+            differs |= band[k, i] ^ band[k, 0]
+        is_even[k] = differs == 0
+    return is_even
+
+
 _MATRIX_INPUTS = arrays(numba.float64, 2, 2, 2, 2) + arrays(numba.int64, 2)
 
 
@@ -225,6 +252,7 @@ def matrices(
     last = nodes.shape[1]
     found = np.zeros((count, band.max() + 2, cells))
     tape = np.empty((count, last, cells))
+    is_even = _is_even(band)
     for m in range(count):
         peak = shape[m] * (np.log(shape[m] / rate[m]) - 1)
         total = np.zeros(cells)
@@ -242,6 +270,13 @@ def matrices(
         for k in range(last):
             for i in range(cells):
                 tape[m, k, i] /= total[i]
+            if is_even[k]:
+                b = uint64(band[k, 0])
+                for i in range(uint64(cells)):
+                    found[m, b, i] += tape[m, k, i] * (1 - upper[k, i])
+                for i in range(uint64(cells)):
+                    found[m, b + uint64(1), i] += tape[m, k, i] * upper[k, i]
+                continue
             for i in range(cells):
                 b = uint64(band[k, i])
                 above = tape[m, k, i] * upper[k, i]
@@ -264,13 +299,21 @@ def matrices_adjoint(
     d_shape = np.zeros(shape.shape)
     d_rate = np.zeros(shape.shape)
     d_weight = np.empty((last, cells))
+    is_even = _is_even(band)
     for m in range(count):
         mean = np.zeros(cells)
         for k in range(last):
+            if is_even[k]:
+                b = uint64(band[k, 0])
+                for i in range(uint64(cells)):
+                    below = d_found[m, b, i]
+                    d_weight[k, i] = below + upper[k, i] * (d_found[m, b + uint64(1), i] - below)
+            else:
+                for i in range(cells):
+                    below = d_found[m, uint64(band[k, i]), i]
+                    above = d_found[m, uint64(band[k, i] + 1), i]
+                    d_weight[k, i] = below + upper[k, i] * (above - below)
             for i in range(cells):
-                below = d_found[m, uint64(band[k, i]), i]
-                above = d_found[m, uint64(band[k, i] + 1), i]
-                d_weight[k, i] = below + upper[k, i] * (above - below)
                 mean[i] += tape[m, k, i] * d_weight[k, i]
         for k in range(last):
             x = nodes[0, k]

@@ -24,7 +24,7 @@ from bayeslobster.kernels._numba import Floats
 type Words = tuple[int, int, int]  # the address of a function, and its two arguments
 
 WORD = ir.IntType(64)
-# Of what `CALL` calls, and of `play` itself. Anything but 0 is a failure.
+# Of what `CALL` calls, and of `play` itself. Each gives 1 if it succeeded, and otherwise 0.
 FUNCTION_TYPE = ir.FunctionType(WORD, [WORD, WORD])
 # With no fast arithmetic, an operation gives the same result in every loop.
 _EXACT = {"cache": True, "error_model": "numpy"}
@@ -37,7 +37,7 @@ class Operation(IntEnum):
     SUBTRACT = auto()
     MULTIPLY = auto()
     DIVIDE = auto()
-    SCALE = auto()  # x y, which is 0 where x is 0, even if y is infinite or NaN
+    SCALE = auto()  # x y, which is 0 where either is 0, even if the other is infinite or NaN
     SUM = auto()  # of `SCALE`, over neighbouring rows that have the same result
     EXP = auto()
     LOG = auto()
@@ -136,6 +136,12 @@ def _rarer(operation: int, x: float, y: float) -> float:
     return _digamma(x)
 
 
+@numba.njit(inline="always", **_EXACT)
+def _scaled(x: float, y: float) -> float:
+    product = x * y
+    return 0.0 if math.isnan(product) and (x == 0 or y == 0) else product
+
+
 @numba.njit(_nrt=False, inline="always", **_EXACT)
 def _sums(memory: Floats, rows: Any) -> None:
     place = rows[0, 0]
@@ -145,22 +151,19 @@ def _sums(memory: Floats, rows: Any) -> None:
             memory[place] = total
             place = rows[n, 0]
             total = 0.0
-        x = memory[rows[n, 1]]
-        product = x * memory[rows[n, 2]]
-        total += product if x != 0 else 0.0
+        total += _scaled(memory[rows[n, 1]], memory[rows[n, 2]])
     memory[place] = total
 
 
 @numba.cfunc(types.int64(types.int64, types.int64), **_EXACT)
 def play(address: int, count: int) -> int:
-    """Take the `count` steps at this address. Gives 0, or what a call that failed gave."""
+    """Take the `count` steps at this address, as far as any call that fails."""
     steps = carray(pointer_at(address), (count, 4), types.int64)
     for step in range(count):
         operation = steps[step, 0]
         if operation == Operation.CALL:
-            status = call_at(steps[step, 1], steps[step, 2], steps[step, 3])
-            if status:
-                return status
+            if not call_at(steps[step, 1], steps[step, 2], steps[step, 3]):
+                return 0
             continue
         # Its length is not used, since no place is negative or checked.
         memory = carray(pointer_at(steps[step, 1]), 1, types.float64)
@@ -169,9 +172,7 @@ def play(address: int, count: int) -> int:
             _sums(memory, rows)
         elif operation == Operation.SCALE:
             for n in range(len(rows)):
-                x = memory[rows[n, 1]]
-                product = x * memory[rows[n, 2]]
-                memory[rows[n, 0]] = product if x != 0 else 0.0
+                memory[rows[n, 0]] = _scaled(memory[rows[n, 1]], memory[rows[n, 2]])
         elif operation == Operation.MULTIPLY:
             for n in range(len(rows)):
                 memory[rows[n, 0]] = memory[rows[n, 1]] * memory[rows[n, 2]]
@@ -205,4 +206,4 @@ def play(address: int, count: int) -> int:
         else:
             for n in range(len(rows)):
                 memory[rows[n, 0]] = _rarer(operation, memory[rows[n, 1]], memory[rows[n, 2]])
-    return 0
+    return 1

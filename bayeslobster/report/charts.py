@@ -98,8 +98,7 @@ def _intervals(
     default_name = "Predicted" if "y" in rows else "Estimate"
     label = f"{name or default_name}: {chart.centre} and 90% interval"
     if rows["low"].isna().all():
-        marks_end = chart.x_title == "Season"  # as the last season of a peel
-        marked = [-1] * marks_end if len(x) > _FEW else None
+        marked = [-1] * chart.marks_ends if len(x) > _FEW else None
         panel.plot(x, median, color=colour, lw=1.1, marker="o", ms=4, markevery=marked, label=name)
     elif categorical:
         errors = median - rows["low"], rows["high"] - median

@@ -1,6 +1,7 @@
 """Which figures a fit's report has, and where each stands."""
 
 from collections.abc import Iterable
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from bayeslobster._util.results import Check
@@ -53,6 +54,10 @@ def by_place(
         elif assessment_of(fit).has_stock and fit.converged:
             figures["summary"] = [stock_figures.at_a_glance(fit, mark)]
     return figures
+
+
+def in_order(figures: Figures) -> list[Picture]:
+    return list(chain.from_iterable(figures.values()))
 
 
 def by_question(pictures: Iterable[Picture]) -> "dict[str, Figure]":

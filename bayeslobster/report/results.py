@@ -4,7 +4,6 @@ import json
 import os
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
 from pathlib import Path
 
 from bayeslobster._util.output import Writer, csv_writer, text_writer, write_together
@@ -83,7 +82,7 @@ def pictures(result: Fit | Projection | Optimum) -> list[Picture]:
     fit, projection, optimum = _parts(result)
     checks = run_checks(fit, projection)
     by_place = figures.by_place(fit, projection, checks, optimum, heading(banners(fit)))
-    return list(chain.from_iterable(by_place.values()))
+    return figures.in_order(by_place)
 
 
 def write(result: Fit | Projection | Optimum, folder: Path, *, with_fit: bool) -> Account:

@@ -1,7 +1,6 @@
 """The files of a study, and of a fit's review."""
 
 from collections.abc import Mapping
-from itertools import chain
 from pathlib import Path
 
 import pandas as pd
@@ -121,7 +120,7 @@ def review_pictures(review: Review) -> list[Picture]:
     fit, projection, _ = subject_of(review)
     mark = heading(banners(fit) + _refit_banners(review))
     by_place = figures.by_place(fit, projection, review.checks, None, mark)
-    return list(chain.from_iterable(by_place.values()))
+    return figures.in_order(by_place)
 
 
 def write_review(review: Review, folder: Path) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 import pytensor.scalar as ps
 import pytensor.scalar.math as special
 from pytensor.compile.ops import DeepCopyOp, ViewOp
-from pytensor.graph import Apply, Op
+from pytensor.graph import Apply
 from pytensor.tensor import basic, subtensor
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
@@ -62,15 +62,18 @@ _MADE_OF_OTHERS: dict[type, Callable[..., Traced]] = {
     ps.Invert: lambda x: 1 - x,
     ps.IsNan: lambda x: 1 - x.apply(Operation.EQUAL, x),
     ps.IsInf: lambda x: x.apply(Operation.ABS).apply(Operation.EQUAL, np.inf),
-    ps.Clip: lambda x, low, high: x.apply(Operation.MAXIMUM, low).apply(Operation.MINIMUM, high),
+    ps.Sign: lambda x: (-1 * x).apply(Operation.LESS) - x.apply(Operation.LESS),
+    ps.Clip: lambda x, low, high: _chosen(
+        x.apply(Operation.LESS, low), low, x.apply(Operation.MINIMUM, high)
+    ),
+    special.Log1mexp: lambda x: _chosen(
+        x.apply(Operation.LESS, -np.log(2)),
+        (-1 * x.apply(Operation.EXP)).apply(Operation.LOG1P),
+        (-1 * x.apply(Operation.EXPM1)).apply(Operation.LOG),
+    ),
 }
 _LOGICAL = (ps.AND, ps.OR, ps.Invert)  # which work bit by bit on whole numbers
 _UNCHANGED = (SpecifyShape, basic.ScalarFromTensor, basic.TensorFromScalar, ViewOp, DeepCopyOp)
-
-
-def is_unchecked(op: Op) -> bool:
-    """PyMC's checks of a distribution's parameters. Priors are checked when the spec is read."""
-    return bool(getattr(op, "can_be_replaced_by_ninf", False))
 
 
 def record(tape: Tape, node: Apply, inputs: Sequence[Operand]) -> list[Operand] | None:
@@ -95,6 +98,8 @@ def _element_by_element(node: Apply, inputs: list[Traced]) -> Traced | None:
     x, *others = inputs
     if kind in _LOGICAL and dtypes[-1] != "bool":
         return None
+    if kind is ps.Add and dtypes[-1] == "bool":
+        kind = ps.OR
     if kind is ps.Switch:
         return _chosen(x if dtypes[0] == "bool" else 1 - x.apply(Operation.EQUAL), *others)
     if kind is ps.Cast:
@@ -105,7 +110,7 @@ def _element_by_element(node: Apply, inputs: list[Traced]) -> Traced | None:
         return _MADE_OF_OTHERS[kind](*inputs)
     if kind not in _SAME_AS:
         return None
-    if kind in (ps.Add, ps.Mul):
+    if kind in (ps.Add, ps.Mul, ps.OR):
         # Constants come together first, and then the small arrays, which takes the fewest steps.
         inputs.sort(key=lambda each: (not each.is_constant, each.places.size))
         return reduce(partial(x.tape.apply, _SAME_AS[kind]), inputs)
@@ -178,7 +183,7 @@ def _rearranged(tape: Tape, op: Any, inputs: Sequence[Operand]) -> list[Ints] | 
         return [np.broadcast_to(places, [*map(int, settings)])]
     if isinstance(op, basic.Split):
         return np.split(places, np.cumsum(settings[-1])[:-1], op.axis)
-    return [places] if isinstance(op, _UNCHANGED) else None
+    return [places] if type(op) in _UNCHANGED else None
 
 
 def _index(op: Any, settings: Sequence[Array]) -> tuple[Any, ...]:

@@ -18,8 +18,9 @@ from bayeslobster.tape.recording import Arithmetic, Call, Traced
 from bayeslobster.tape.translation import perform
 
 _FUNCTION = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
-_FAILED = 1
-_IN_PYTHON = threading.Lock()  # an operation may keep its work between calls
+_IN_PYTHON = threading.RLock()  # an operation may keep its work between calls
+# What an operation raises where it has no value, as for a matrix that is not positive definite
+_IMPOSSIBLE = (ArithmeticError, ValueError, AssertionError)
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ class Program:
         new_place = np.cumsum(is_used) - 1
 
         def part(array: Traced) -> _Part:
+            """An array of a call is kept whole or not at all, so it stays contiguous."""
             if not is_used[array.places].any():
                 return _Part(0, (0,) if array.places.size else array.shape)
             return _Part(int(new_place[array.places.flat[0]]), array.shape)
@@ -69,7 +71,7 @@ class Program:
         self.result = part(result)
         self.steps = list[_Rows | _Called]()
         for operation, alike in groupby(steps, lambda step: getattr(step, "operation", None)):
-            if operation:
+            if operation is not None:
                 rows = np.concatenate([step.rows for step in alike])  # type: ignore[union-attr]
                 self.steps.append(_Rows(operation, new_place[rows].astype(np.uint32)))
                 continue
@@ -100,7 +102,8 @@ def _steps_that_matter(
 class Player:
     """It has its own memory, so that each thread can have one.
 
-    Fill `position`, call it, and read `result`. Compiled code does the same through `words`.
+    Fill `position`, call it, and read `result`. Compiled code does the same through `words`, for
+    as long as the player lives.
     """
 
     def __init__(self, program: Program) -> None:
@@ -108,6 +111,7 @@ class Player:
         self.position = program.position.of(memory)
         self.result = program.result.of(memory)
         self._kept: list[object] = [program]
+        self._errors = list[BaseException]()
         steps = []
         for step in program.steps:
             if isinstance(step, _Rows):
@@ -119,7 +123,7 @@ class Player:
             if isinstance(step.node.op, KernelOp):
                 words, kept = kernel_call(step.node.op.kernel, inputs, outputs)
             else:
-                words, kept = _through_python(step.node, inputs, outputs)
+                words, kept = _through_python(step.node, inputs, outputs, self._errors)
             steps.append((Operation.CALL, *words))
             self._kept.append(kept)
         self._steps: Ints = np.array(steps, np.int64)
@@ -127,24 +131,33 @@ class Player:
 
     def __call__(self) -> bool:
         """Whether every step could be taken."""
-        return not play.ctypes(*self.words[1:])
+        succeeded = play.ctypes(*self.words[1:])
+        self.raise_any_error()
+        return bool(succeeded)
+
+    def raise_any_error(self) -> None:
+        """One in a Python step, such as Ctrl-C, cannot pass through compiled code, and waits."""
+        if self._errors:
+            raise self._errors.pop()
 
 
 def _through_python(
-    node: Any, inputs: Sequence[Array], outputs: Sequence[Floats]
+    node: Any, inputs: Sequence[Array], outputs: Sequence[Floats], errors: list[BaseException]
 ) -> tuple[Words, object]:
     """As `kernel_call`, for an operation that the tape lacks."""
 
-    def call(*_: int) -> int:
-        # An error cannot pass through compiled code. It is the density's, at this position.
+    def call(*_: int) -> bool:
         try:
             with _IN_PYTHON:
                 for output, result in zip(outputs, perform(node, inputs), strict=True):
                     if output.size:
                         output[...] = np.reshape(result, output.shape)
-        except Exception:
-            return _FAILED
-        return 0
+        except _IMPOSSIBLE:
+            return False
+        except BaseException as error:
+            errors[:] = [error]
+            return False
+        return True
 
     function = _FUNCTION(call)
     return (ctypes.cast(function, ctypes.c_void_p).value or 0, 0, 0), function

@@ -14,7 +14,7 @@ from bayeslobster._util.arrays import Array, Floats
 from bayeslobster.tape.playing import Program
 from bayeslobster.tape.recording import Tape, Traced
 from bayeslobster.tape.slopes import gradient
-from bayeslobster.tape.translation import NotRecordable, Translation, slopes_through
+from bayeslobster.tape.translation import Translation, slopes_through
 
 
 def density_program(
@@ -26,7 +26,7 @@ def density_program(
     """
     try:
         return _recorded(logp, start, data)
-    except NotRecordable:
+    except NotImplementedError:  # which PyTensor raises too, for an operation with no Python code
         return _compiled(logp, start, data)
 
 
@@ -53,7 +53,10 @@ def _new_position(start: Mapping[Array, Floats]) -> Traced:
 
 
 def _translation(position: Traced, start: Mapping[Array, Floats]) -> Translation:
-    parts = map(position.at, _parts(position.places, start))
+    parts = [
+        position.at(places) if places.size else np.zeros(places.shape)
+        for places in _parts(position.places, start)
+    ]
     return Translation(position.tape, dict(zip(start, parts, strict=True)))
 
 
@@ -74,7 +77,8 @@ def _compiled(logp: Array, start: Mapping[Array, Floats], data: Mapping[Array, F
         warnings.filterwarnings("ignore", "Loop fusion failed")
         constants = {variable: pt.as_tensor(numbers) for variable, numbers in data.items()}
         logp = graph_replace(logp, constants, strict=False)
-        result = pt.concatenate([part.ravel() for part in (logp, *pt.grad(logp, values))])
+        slopes = pt.grad(logp, values, disconnected_inputs="ignore")
+        result = pt.concatenate([part.ravel() for part in (logp, *slopes)])
         function = pm.compile(values, result, on_unused_input="ignore")
 
     @pytensor.wrap_py(itypes=[pt.dvector], otypes=[pt.dvector])

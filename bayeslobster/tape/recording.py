@@ -137,7 +137,7 @@ class Tape:
     def sums(self, count: int, group: Ints, x: Ints, y: Ints | int = ONE) -> Ints:
         """The places of `count` totals, to each of which its `group` adds x y.
 
-        A term whose x is 0 adds nothing, even if its y is infinite or NaN.
+        A term with a 0 adds nothing, even if its other factor is infinite or NaN.
         """
         group, x, y = (each.ravel() for each in np.broadcast_arrays(group, x, y))
         counts = (x != ZERO) & (y != ZERO)
@@ -178,6 +178,7 @@ class Tape:
         self.is_constant[results] = ~varies
         if varies.any():
             self.steps.append(Arithmetic(first, operation, rows[varies[result_of_row]].astype(int)))
+        # A constant moves to the place that its equals share, unless it has to stay contiguous.
         if operation != Operation.COPY and not varies.all():
             results[~varies] = self.places(self.numbers[results[~varies]])
         self._recorded[key] = results

@@ -2,7 +2,7 @@
 
     slope of x = sum, over each result r that x is used for, of slope of r x dr/dx
 
-A slope is that of the log density. A result whose slope is 0 passes nothing back, so a branch that
+A slope is that of the log density. A term with a 0 in it is 0, so a branch that
 was not taken cannot spoil the gradient with a NaN.
 """
 

@@ -14,15 +14,18 @@ from pytensor.graph import Apply, Constant
 from pytensor.graph.op import HasInnerGraph
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorType
+from pytensor.tensor.basic import ARange
+from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.extra_ops import Unique
 
 from bayeslobster._util.arrays import Array
 from bayeslobster.kernels._op import KernelOp
+from bayeslobster.kernels.tape_numba import Operation
 from bayeslobster.tape import operations
-from bayeslobster.tape.recording import ZERO, Call, Tape, Traced
+from bayeslobster.tape.recording import ONE, ZERO, Call, Tape, Traced
 
 
-class NotRecordable(Exception):
+class NotRecordable(NotImplementedError):
     """The graph has a loop, a shape that may depend on the parameters, or a step with no slope."""
 
 
@@ -54,42 +57,66 @@ class Translation:
             return self.known[variable]
         if isinstance(variable, Constant):
             return variable.data
-        assert isinstance(variable, SharedVariable), f"{variable} has no value"
+        if not isinstance(variable, SharedVariable):
+            raise NotRecordable(str(variable))
         return variable.get_value()
 
     def _results(self, node: Apply, inputs: list[Traced | Array]) -> Sequence[Traced | Array]:
-        if isinstance(node.op, OpFromGraph):
+        if isinstance(node.op, OpFromGraph) and node.op.pullback_overrides is None:
             inner = Translation(self.tape, dict(zip(node.op.inner_inputs, inputs, strict=True)))
             return inner.of(node.op.inner_outputs)
-        if operations.is_unchecked(node.op):
-            return inputs[:1]
         if not any(isinstance(each, Traced) for each in inputs):
             return _performed_once(node, inputs)
+        if any("complex" in getattr(each.type, "dtype", "") for each in node.outputs):
+            raise NotRecordable(str(node.op))
         results = operations.record(self.tape, node, inputs)
         return self._call(node, inputs) if results is None else results
 
     def _call(self, node: Apply, inputs: list[Traced | Array]) -> list[Traced]:
         """A step for a kernel, or for any operation that the tape lacks."""
-        varying = [var for var, each in zip(node.inputs, inputs, strict=True) if _varies(each)]
+        varying = [var for var, each in zip(node.inputs, inputs, strict=True) if _is_traced(each)]
         kinds = {getattr(var.type, "dtype", None) for var in [*varying, *node.outputs]}
-        if kinds != {"float64"} or isinstance(node.op, Unique | HasInnerGraph):
+        if kinds != {"float64"} or isinstance(node.op, Unique | ARange | HasInnerGraph):
             raise NotRecordable(str(node.op))
         tape = self.tape
-        inputs = [tape.contiguous(each) if _varies(each) else each for each in inputs]
+        if isinstance(node.op, Elemwise):
+            node, inputs = _without_broadcasting(node, inputs)
+        inputs = [tape.contiguous(each) if _is_traced(each) else each for each in inputs]
         for step in tape.steps:
             if not (isinstance(step, Call) and step.node.op == node.op):
                 continue
             if len(step.inputs) == len(inputs) and all(map(_are_same, step.inputs, inputs)):
                 return step.outputs
-        examples = _performed_once(node, [x.example if _varies(x) else x for x in inputs])
+        examples = _performed_once(node, [x.example if _is_traced(x) else x for x in inputs])
         first = tape.size
         outputs = [tape.new(np.asarray(example)) for example in examples]
         tape.steps.append(Call(first, node, inputs, outputs))
         return outputs
 
 
+def _without_broadcasting(node: Apply, inputs: Sequence[Array]) -> tuple[Apply, list[Array]]:
+    """The same operation on arrays of one shape, so that each element has slopes of its own."""
+    shape = np.broadcast_shapes(*(each.shape for each in inputs))
+    variables = [TensorType(each.type.dtype, shape)() for each in node.inputs]
+    broadcast = [
+        x.at(np.broadcast_to(x.places, shape)) if _is_traced(x) else np.broadcast_to(x, shape)
+        for x in inputs
+    ]
+    return node.op.make_node(*variables), broadcast
+
+
 def slopes_through(call: Call, slopes: Sequence[Traced]) -> list[Traced | Array | None]:
-    """Those of the call's inputs, by its operation's own rule, from those of its outputs."""
+    """Those of the call's inputs, from those of its outputs."""
+    if not isinstance(call.node.op, Elemwise) or len(slopes) > 1:
+        return _pulled_back(call, slopes)
+    # The operation's own rule would turn a slope of 0 into NaN, in a branch that is not taken.
+    (slope,) = slopes
+    derivatives = _pulled_back(call, [slope.at(np.full(slope.shape, ONE))])
+    return [None if each is None else slope.apply(Operation.SCALE, each) for each in derivatives]
+
+
+def _pulled_back(call: Call, slopes: Sequence[Traced]) -> list[Traced | Array | None]:
+    """By the operation's own rule."""
     node = call.node
     given = dict(zip([*node.inputs, *node.outputs], [*call.inputs, *call.outputs], strict=True))
     cotangents = []
@@ -97,17 +124,14 @@ def slopes_through(call: Call, slopes: Sequence[Traced]) -> list[Traced | Array 
         cotangent = output.type() if (slope.places != ZERO).any() else disconnected_type()
         given[cotangent] = slope
         cotangents.append(cotangent)
-    wanted = [*map(_varies, call.inputs)]
+    wanted = [*map(_is_traced, call.inputs)]
     if isinstance(node.op, KernelOp):
-        pulled_back = node.op.wanted_pullback(node.inputs, node.outputs, cotangents, wanted)
+        variables = node.op.wanted_pullback(node.inputs, node.outputs, cotangents, wanted)
     else:
-        try:
-            pulled_back = node.op.pullback(node.inputs, node.outputs, cotangents)
-        except NotImplementedError:
-            raise NotRecordable(str(node.op)) from None
+        variables = node.op.pullback(node.inputs, node.outputs, cotangents)
     translation = Translation(slopes[0].tape, given)
     found: list[Traced | Array | None] = []
-    for variable, is_wanted in zip(pulled_back, wanted, strict=True):
+    for variable, is_wanted in zip(variables, wanted, strict=True):
         if is_wanted and isinstance(variable.type, NullType):
             raise NotRecordable(str(node.op))
         has_slope = is_wanted and not isinstance(variable.type, DisconnectedType)
@@ -115,14 +139,14 @@ def slopes_through(call: Call, slopes: Sequence[Traced]) -> list[Traced | Array 
     return found
 
 
-def _varies(array: Traced | Array) -> bool:
+def _is_traced(array: Traced | Array) -> bool:
     return isinstance(array, Traced)
 
 
 def _are_same(one: Array, other: Array) -> bool:
     if isinstance(one, Traced) and isinstance(other, Traced):
         return np.array_equal(one.places, other.places)
-    return not (_varies(one) or _varies(other)) and np.array_equal(one, other)
+    return not (_is_traced(one) or _is_traced(other)) and np.array_equal(one, other)
 
 
 def _performed_once(node: Apply, inputs: Sequence[Array]) -> list[Array]:

@@ -5,8 +5,10 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from pytensor.ifelse import ifelse
 from scipy import special, stats
 
+from bayeslobster.inference.evaluation import Evaluator
 from bayeslobster.inference.log_density import Density
 from bayeslobster.kernels.tape_numba import Operation
 from bayeslobster.tape.playing import Player
@@ -27,6 +29,8 @@ ON_THE_TAPE = {
     "limits": lambda x: pt.maximum(x, x[0, 1]) * pt.minimum(x, 1) + abs(x - 1) + x.clip(0.6, 1.4),
     "logic": lambda x: x * ((x > 1) & (x <= 1.6) | ~(x >= 0.5)) + pt.neq(x, 1) * (x < 0.9).any(),
     "a branch with no value": lambda x: pt.where(x > 1, pt.sqrt(x - 1), pt.log(1 - x)),
+    "a branch with no slope": lambda x: pt.sqrt(pt.where(x > 1, x, 0)),
+    "adding truths": lambda x: x * ((x > 0.5) + (x > 1)) + pt.sign(x - 1) * pt.log1mexp(-x),
     "a branch by the data": lambda x: pt.where(MATRIX[:2] > 0, pt.log(MATRIX[:2] * x), x),
     "sums": lambda x: x.sum(axis=0) * x.mean() + x.prod(axis=1)[:, None] + x.max(axis=1)[:, None],
     "running totals": lambda x: x.cumsum(axis=1) * x.cumprod(axis=0),
@@ -40,10 +44,12 @@ ON_THE_TAPE = {
 }
 THROUGH_PYTHON = {
     "a function that it lacks": lambda x: pt.sin(x) * x,
+    "one in a branch": lambda x: pt.where(x < 1, pt.arcsin(x), 0) + pt.arctan2(x, x[0]),
     "linear algebra": lambda x: pt.linalg.solve(pt.linalg.cholesky(x @ x.T + np.eye(2)), x),
 }
 COMPILED = {
     "a shape that varies": lambda x: x[x > 1] ** 2,
+    "no Python code": lambda x: ifelse(pt.as_tensor(2.0) > 1, x**2, -x),
     "a loop": lambda x: pytensor.scan(pt.mul, [x[0]], x[1, 0], return_updates=False),
 }
 
@@ -97,19 +103,44 @@ def test_no_step_is_repeated_unused_or_of_the_data_alone():
     assert sum(len(step.rows) for step in program.steps if step.operation == Operation.EXP) == 3
 
 
-def test_an_operation_that_fails_at_a_position_makes_it_impossible():
-    class OnlyPositive(pytensor.graph.Op):
+def failing_below_zero(error):
+    """The density of a standard normal and log(x) / 2, whose operation raises this below 0."""
+
+    class LogRoot(pytensor.graph.Op):
         itypes = otypes = (pt.dscalar,)
 
         def perform(self, node, inputs, outputs):
-            outputs[0][0] = np.array(np.log(np.linalg.cholesky([[float(inputs[0])]])[0, 0]))
+            if inputs[0] < 0:
+                raise error
+            outputs[0][0] = np.array(np.log(inputs[0]) / 2)
 
         def pullback(self, inputs, outputs, cotangents):
             return [cotangents[0] / (2 * inputs[0])]
 
     with pm.Model() as model:
-        pm.Potential("log root", OnlyPositive()(pm.Normal("x", initval=2.0)))
-    density = Density(model)
+        pm.Potential("log root", LogRoot()(pm.Normal("x", initval=2.0)))
+    return Density(model)
+
+
+def test_an_operation_with_no_value_at_a_position_makes_it_impossible():
+    density = failing_below_zero(np.linalg.LinAlgError)
     assert density(np.array([-1.0]))[0] == -np.inf
     log_density, slope = density(np.array([4.0]))
     assert (log_density, *slope) == pytest.approx((stats.norm.logpdf(4) + np.log(2), -4 + 1 / 8))
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, TypeError])
+def test_ctrl_c_or_a_bug_in_an_operation_reaches_the_caller(error):
+    density = failing_below_zero(error)
+    with pytest.raises(error):
+        density(np.array([-1.0]))
+    with pytest.raises(error):
+        Evaluator(density)(np.array([[1.0], [-1.0]]))
+
+
+def test_a_user_s_own_distribution_has_no_density_outside_its_bounds():
+    with pm.Model() as model:
+        pm.Bernoulli("y", 0.5 + pm.Normal("x", initval=0.0), observed=[1, 1])
+    density = Density(model, is_extended=True)
+    assert density(np.array([1.0]))[0] == -np.inf
+    assert density(np.array([0.2]))[0] == pytest.approx(stats.norm.logpdf(0.2) + 2 * np.log(0.7))

@@ -30,13 +30,13 @@ class LogpCallback:
     """What one chain calls. It has its own player, so that chains can run at once."""
 
     def __init__(self, program: Program, preconditioner: Preconditioner | None = None) -> None:
-        player = Player(program)
+        self._player = player = Player(program)
         arrays = [player.position, player.result]
         if preconditioner:
             whitening = preconditioner.centre, preconditioner.axes.astype(np.float32)
             arrays += map(np.ascontiguousarray, whitening)
         self.size = player.position.size
-        self._kept = (player, arrays)
+        self._kept = arrays
         self._pointers = np.zeros(_POINTERS, np.int64)
         known = [*player.words, *(array.ctypes.data for array in arrays)]
         self._pointers[: len(known)] = known
@@ -56,6 +56,7 @@ class LogpCallback:
     def evaluate(self, positions: Floats, results: Floats) -> None:
         """Fill each row of `results` with [log density, *gradient], without holding the GIL."""
         _evaluate_rows(self._pointers, positions, results)
+        self._player.raise_any_error()
 
     def for_nutpie(self, start: Floats) -> Any:
         """A model whose one variable is `position`, in the preconditioner's coordinates."""
@@ -101,7 +102,7 @@ def _evaluate_rows(pointers: Any, positions: Floats, results: Floats) -> None:
     for row in range(rows):
         for n in range(size):
             position[n] = positions[row, n]
-        failed = call_at(pointers[_PLAY], pointers[_TAPE], pointers[_LENGTH])
+        failed = not call_at(pointers[_PLAY], pointers[_TAPE], pointers[_LENGTH])
         for n in range(size + 1):
             results[row, n] = np.nan if failed else result[n]
 
@@ -149,7 +150,7 @@ def _log_density(size: int, point: Any, gradient: Any, logp: Any, address: Any) 
     else:
         for n in range(size):
             position[n] = z[n]
-    if call_at(pointers[_PLAY], pointers[_TAPE], pointers[_LENGTH]):
+    if not call_at(pointers[_PLAY], pointers[_TAPE], pointers[_LENGTH]):
         return _REJECT
     for value in result:
         if not np.isfinite(value):
