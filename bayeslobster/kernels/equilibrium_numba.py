@@ -54,10 +54,11 @@ def _add_growth_slopes(
     d_matrix: Floats, d_grown: Floats, numbers: Floats, survival: Floats, classes: int
 ) -> None:
     """Of one step, whose `numbers` are those before any die."""
-    for b in range(uint64(len(d_matrix))):
+    for band in range(len(d_matrix)):
+        b = uint64(band)
         for first in range(0, len(numbers), classes):
             last = uint64(first + classes - 1)
-            passing_from = uint64(first + max(classes - np.int64(b), 0))
+            passing_from = uint64(first + max(classes - band, 0))
             for i in range(uint64(first), passing_from):
                 d_matrix[b, i] += d_grown[i + b] * numbers[i] * survival[i]
             for i in range(passing_from, last + uint64(1)):
