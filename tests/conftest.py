@@ -1,4 +1,4 @@
-"""The two population models that the tests compile and sample.
+"""The two population models that the tests sample.
 
 Every test that needs real draws shares them.
 """
@@ -48,7 +48,7 @@ management:
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """One process runs all the tests of a shared fit, or else of a file, so that nothing is
-    compiled twice.
+    fitted twice.
     """
     for item in items:
         shares_a_fit = {"example", "small"} & set(item.fixturenames)

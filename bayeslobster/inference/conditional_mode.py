@@ -1,6 +1,6 @@
 """The mode of a posterior with its variance parameters held, and its curvature there.
 
-Only gradients are compiled, so the higher derivatives are their finite differences. Those are taken
+Only gradients are exact, so the higher derivatives are their finite differences. Those are taken
 along axes of one conditional sd, so that one step suits every parameter.
 """
 

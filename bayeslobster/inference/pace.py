@@ -17,7 +17,8 @@ class Pace:
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
         self._lock = threading.Lock()
-        self._began = time.monotonic()
+        self._task: Task | None = None
+        self._began = 0.0  # when the first draws of that task were made
         self._has_warned = False
         self.begin_stage()
 
@@ -33,6 +34,10 @@ class Pace:
     def record(self, task: Task, draws: int, steps: int, *, is_tuning: bool) -> None:
         """A chain has made so many more draws, in so many more leapfrog steps."""
         with self._lock:
+            if task is not self._task:
+                # Its first draws follow a pause for Hessians, and say little of the time left.
+                self._task = task
+                self._began = time.monotonic()
             self._draws += draws
             self._steps += steps
             steps_a_draw = self._steps / max(self._draws, 1)

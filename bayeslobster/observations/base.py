@@ -137,7 +137,7 @@ class ObservationModel(ABC):
         """Add the data to the current model."""
 
     def hold_out(self, rows: NDArray[np.bool_]) -> dict[str, Floats]:
-        """The changes to the compiled density's arguments that take these rows out of the
+        """The changes to the density's arguments that take these rows out of the
         likelihood.
         """
         return (

@@ -41,8 +41,8 @@ def add_parameters(
 ) -> dict[str, Array]:
     """Add every parameter to the current model, except those for `add_centred_catchability`.
 
-    `as_data` keeps the numbers of unpooled priors out of the graph, so that other numbers need no
-    compiling. Without `centred`, pooled zones are half centred, which NUTS prefers where the data
+    `as_data` keeps the numbers of unpooled priors out of the graph, so that other numbers can
+    share it. Without `centred`, pooled zones are half centred, which NUTS prefers where the data
     fix some and say little of others.
     """
     stated = [prior for resolved in priors.values() for prior in resolved.by_label]
@@ -185,8 +185,8 @@ def _pooled(
 ) -> dict[str, Array]:
     """Each zone's value of these parameters, under the prior of `pooling`.
 
-    The scores of all parameters make one variable, since a variable each would double the time to
-    compile.
+    The scores of all parameters make one variable, since a variable each would double the size of
+    the graph.
     """
     distributions = [resolved.distributions[0] for resolved in priors.values()]
     zone_counts = [len(resolved.by_label) for resolved in priors.values()]

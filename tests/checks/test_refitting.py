@@ -1,4 +1,4 @@
-"""The checks that refit, on a surplus-production model, whose one design is compiled once."""
+"""The checks that refit, on a surplus-production model."""
 
 import json
 import re

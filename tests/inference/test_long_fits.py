@@ -78,6 +78,22 @@ def test_a_slow_fit_says_so_once_and_early(monkeypatch, capsys, seconds_a_draw, 
     assert "3 divergences" in task.status
 
 
+def test_the_slow_start_of_an_extension_is_not_taken_for_its_pace(monkeypatch, capsys):
+    clock = SimpleNamespace(now=0)
+    clock.monotonic = lambda: clock.now
+    for module in (pace, progress):
+        monkeypatch.setattr(module, "time", clock)
+    watcher = pace.Pace(progress.Progress(shown=True))
+    first = progress.Task(4000)
+    clock.now = 60
+    watcher.record(first, 4000, 120_000, is_tuning=False)
+    extension = progress.Task(2000)
+    clock.now = 70
+    watcher.record(extension, 10, 300, is_tuning=True)
+    assert extension.seconds_left > 15 * 60
+    assert "slow" not in capsys.readouterr().err
+
+
 def test_bfmi_is_twice_one_less_the_energy_s_autocorrelation():
     shocks = np.random.default_rng(0).standard_normal((2, 50_000))
     energy = shocks.copy()

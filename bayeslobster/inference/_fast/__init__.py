@@ -1,1 +1,1 @@
-"""Fast compiling and sampling, by parts of Numba, PyTensor and nutpie that are not public."""
+"""Fast sampling, by parts of nutpie that are not public."""

@@ -32,7 +32,7 @@ def build(assessment: "PopulationModel") -> pm.Model:
     """Settlement drives recruitment, the engine runs the stock, and each data set observes it.
 
     Egg ratios and the other reported quantities are left out of the graph, which would otherwise
-    compile and sample more slowly. `derive` computes them from the draws.
+    take longer to write. `derive` computes them from the draws.
     """
     fishery = assessment.fishery
     with pm.Model(coords=assessment.coords) as model:

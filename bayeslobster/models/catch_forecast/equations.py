@@ -22,7 +22,7 @@ PEERS = 2  # how many other zones' rows of its season and phase come before it
 
 
 def switches(order: Order, *, covariates: bool = True) -> dict[str, Array]:
-    """What sets one candidate model apart. They are data, so that one compiled graph serves all."""
+    """What sets one candidate model apart. They are data, so that one graph serves all."""
     terms = np.concatenate([np.arange(MOST_AR) < order.ar, np.arange(MOST_MA) < order.ma])
     return {
         "terms": 1.0 * terms,

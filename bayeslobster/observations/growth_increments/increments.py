@@ -92,7 +92,7 @@ class Increments(ObservationModel):
 
     @cached_property
     def nodes(self) -> Floats:
-        """Their number is rounded up, so that data of one design can share a compiled model."""
+        """They reach beyond nearly all of the measured increments."""
         greatest = max(self.rows["value"].quantile(0.99), 0) + _ROOM
         return growth.quadrature(16 * np.ceil(greatest / 16), self.width)
 
