@@ -56,6 +56,7 @@ class Graph:
 def log_density(model: pm.Model, *, checks_bounds: bool) -> Graph:
     """PyTensor puts it in a numerically stable form, as it does before any gradient.
 
+    In that form a potential and a likelihood that share a run of the engine are seen to share it.
     With `checks_bounds`, it is minus infinity where a distribution's parameter is out of range.
     """
     weights = {name: pytensor.shared(ones) for name, ones in _weights(model).items()}

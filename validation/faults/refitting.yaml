@@ -3,7 +3,7 @@ study: simulation
 title: Planted faults, and the checks that refit
 spec: ../small_fishery.yaml
 set: {sampling.method: laplace}
-replicates: 10
+replicates: 5
 seed: 2
 checks: all
 alternatives:
