@@ -36,10 +36,9 @@ def both_densities(assessment, move):
     generative = assessment.build()
     sampled = assessment.build(reparameterised=True)
     add_quantities(assessment, sampled)
-    generative_names = {rv.name for rv in generative.free_RVs}
-    natural = [rv for rv in generative.free_RVs if sampled[rv.name] not in sampled.free_RVs]
-    own = [rv for rv in sampled.free_RVs if rv.name not in generative_names]
-    scores = [sampled.rvs_to_values[rv].name for rv in own]
+    shared = {each.name for each in generative.value_vars} & {v.name for v in sampled.value_vars}
+    natural = [rv for rv in generative.free_RVs if generative.rvs_to_values[rv].name not in shared]
+    scores = [value.name for value in sampled.value_vars if value.name not in shared]
 
     def unconstrained(rv):
         transform = generative.rvs_to_transforms[rv]
