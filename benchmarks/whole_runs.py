@@ -143,12 +143,12 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             checkouts = {
-                "release": Checkout(unpack_release(folder / "source"), folder / "release", seed),
                 "today": Checkout(ROOT, folder / "today", seed),
+                "release": Checkout(unpack_release(folder / "source"), folder / "release", seed),
             }
-            for version, checkout in checkouts.items():
-                keep(version, seed, of_the_readme(checkout))
+            keep("today", seed, of_the_readme(checkouts["today"]))
             keep("today", seed, of_changes(checkouts["today"]))
+            keep("release", seed, of_the_readme(checkouts["release"]))
             for spec in arguments.only:
                 for version, checkout in checkouts.items():
                     keep(version, seed, of_another(checkout, spec))

@@ -53,8 +53,8 @@ class Graph:
     arguments: Mapping[str, Array]  # the variable of each of `arguments` that it uses
 
 
-def log_density(model: pm.Model, *, checks_bounds: bool) -> Graph:
-    """PyTensor puts it in a numerically stable form, as it does before any gradient.
+def log_density(model: pm.Model, *, checks_bounds: bool, as_written: bool) -> Graph:
+    """Unless it is wanted `as_written`, PyTensor puts it in a standard and numerically stable form.
 
     In that form a potential and a likelihood that share a run of the engine are seen to share it.
     With `checks_bounds`, it is minus infinity where a distribution's parameter is out of range.
@@ -71,7 +71,8 @@ def log_density(model: pm.Model, *, checks_bounds: bool) -> Graph:
             local_check_parameter_to_ninf_switch if checks_bounds else local_remove_check_parameter
         )
         logp = rewrite_graph(pt.add(*terms), include=(), custom_rewrite=in2out(rule))
-        logp = rewrite_pregrad(logp)
+        if not as_written:
+            logp = rewrite_pregrad(logp)
     inputs = set(graph_inputs([logp]))
     used = {
         name: each for name, each in (_own_arguments(model) | weights).items() if each in inputs

@@ -59,13 +59,13 @@ def dims_of(model: pm.Model, variable: Array) -> tuple[str, ...]:
 class _Functions:
     """What is made from a model's graph. Its data are arguments, so other data can share it."""
 
-    def __init__(self, model: pm.Model, *, checks_bounds: bool) -> None:
+    def __init__(self, model: pm.Model, **options: bool) -> None:
         self.model = model
-        self.checks_bounds = checks_bounds
+        self._options = options  # of `graph.log_density`
 
     @cached_property
     def graph(self) -> graph.Graph:
-        return graph.log_density(self.model, checks_bounds=self.checks_bounds)
+        return graph.log_density(self.model, **self._options)
 
     @cached_property
     def unconstrain(self) -> Callable[..., list[Floats]]:
@@ -120,6 +120,7 @@ class Density:
         shape_generic: bool = False,
         fast: bool = True,
         is_extended: bool = False,
+        as_written: bool = False,
     ) -> None:
         self.model = model
         self.fast = fast
@@ -128,7 +129,9 @@ class Density:
             (each for each in list(_recent) if shape_generic and graph.alike(each.model, model)),
             None,
         )
-        self._functions = earlier or _Functions(model, checks_bounds=is_extended)
+        self._functions = earlier or _Functions(
+            model, checks_bounds=is_extended, as_written=as_written
+        )
         if shape_generic:
             initial = (
                 np.array(model.rvs_to_initial_values[rv], float)[None] for rv in model.free_RVs
@@ -237,4 +240,9 @@ def density_of(assessment: Assessment, extended: pm.Model | None = None) -> Dens
     if extended:
         return Density(extended, fast=fast, is_extended=True)
     model = assessment.build(reparameterised=True)
-    return Density(model, shape_generic=assessment.shape_generic, fast=fast)
+    return Density(
+        model,
+        shape_generic=assessment.shape_generic,
+        fast=fast,
+        as_written=assessment.stable_as_written,
+    )

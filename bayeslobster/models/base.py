@@ -136,6 +136,8 @@ class Assessment(ABC):
     sections: ClassVar[tuple[str, ...]] = ()  # those of `FISHERY_SECTIONS` that it uses
     # Whether its graph takes every size and prior from `pm.Data`
     shape_generic: bool = False
+    # Whether its graph is numerically stable as written, which spares each fit rewriting it
+    stable_as_written: ClassVar[bool] = False
     can_vary: ClassVar[bool] = False  # whether it takes the spec's `varies`
     sampling_defaults: ClassVar[Mapping[str, float]] = {}  # in place of the spec's
     spatial_dim: ClassVar[str] = "area"  # what a headline quantity differs by, beside the season

@@ -47,6 +47,7 @@ class BiomassDynamics(Assessment):
         "settlement_effect",
         equations.GROWTH_BY_SEASON,
     )
+    stable_as_written = True
     can_vary = True
     has_stock = True
     sections = ("steps",)
