@@ -1,9 +1,11 @@
 """NUTS by nutpie, with a warm-up in stages that each start from a better preconditioner."""
 
+import math
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ import xarray as xr
 
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.progress import Task
-from bayeslobster.inference import preconditioner
+from bayeslobster.inference import preconditioner, stages
 from bayeslobster.inference._fast.nutpie_callback import LogpCallback, after_tuning
 from bayeslobster.inference.checkpoint import Checkpoint
 from bayeslobster.inference.draws import SAMPLER_STATS, Diverged, Draws
@@ -21,29 +23,26 @@ from bayeslobster.inference.log_density import Density
 from bayeslobster.inference.pace import Pace
 from bayeslobster.inference.preconditioner import Preconditioner
 from bayeslobster.inference.seeds import generator
+from bayeslobster.inference.stages import Stage
 from bayeslobster.kernels.population_draws import cores
 from bayeslobster.spec.spec import Sampling
 
-# Each early stage of warm-up: its share of `tune`, its greatest tree depth, and the Hessians taken
-# before it.
-_WARM_UP = ((0.05, 5, 2), (0.05, 5, 2), (0.1, 6, 4), (0.35, 7, 6))
-_FINAL_HESSIANS = 16
 _MAX_DENSE = 2000
+_LEAST_TO_REFINE = 10  # draws in a chain
+_MOST_GRADIENTS = 2000  # that refine a preconditioner
+_NEVER = 10**9
+# Where the preconditioner is trusted, nutpie scales nothing. Each step then follows a unit normal
+# exactly, so only the posterior's departure from that limits its length.
+_ON_A_SPHERE = {
+    "mass_matrix_switch_freq": _NEVER,
+    "early_window_switch_freq": _NEVER,
+    "exact_normal_trajectory": True,
+    "max_step_size": 1.1,  # three steps then cross the sphere; one of pi would only mirror a draw
+}
 _SECONDS_BETWEEN_LOOKS = 0.2
 _SECONDS_BETWEEN_SAVES = 5
 
 type _Trace = dict[str, Any]  # one chain's whitened positions, end to end, and its statistics
-
-
-@dataclass(frozen=True)
-class _Stage:
-    """Every chain tunes its step and its scales, and then draws."""
-
-    tune: int
-    draws: int
-    hessians: int
-    is_warm_up: bool = False
-    options: dict[str, Any] = field(default_factory=dict)  # nutpie's
 
 
 class NutpieSampler:
@@ -59,7 +58,10 @@ class NutpieSampler:
         starts: Floats,
         checkpoint: Checkpoint,
         pace: Pace,
+        *,
+        may_lengthen_paths: bool = False,
     ) -> None:
+        self.may_lengthen_paths = may_lengthen_paths
         self.density = density
         self.sampling = sampling
         self.checkpoint = checkpoint
@@ -67,13 +69,10 @@ class NutpieSampler:
         self.rng = generator(sampling.seed, "sampling")
         self.latest = starts[:, None]  # [chain, draw, value]
         self.is_dense = sampling.adaptation == "hessian" and density.start.size <= _MAX_DENSE
-        self.warm_up = []
-        for share, depth, hessians in _WARM_UP if self.is_dense else ():
-            length = max(round(share * sampling.tune), 4)
-            tune = max(length // 3, min(15, length - 2))
-            options = {"maxdepth": depth, "adaptation": "diag"}
-            self.warm_up.append(_Stage(tune, length - tune, hessians, True, options))
+        self.warm_up = stages.warm_up(sampling.tune) if self.is_dense else []
         self.final_tune = max(sampling.tune - self._warm_up_length, 10)
+        self.whitening: Preconditioner | None = None
+        self.tree_depth = sampling.tree_depth
         self._stages_begun = 0
         self._stop = threading.Event()
         self.stops_at_divergence = False
@@ -87,20 +86,14 @@ class NutpieSampler:
         return self.final_tune + self._warm_up_length
 
     def draw(self, draws: int, advance: Task) -> Draws:
-        sampling = self.sampling
-        options: dict[str, Any] = {
-            "adaptation": "diag" if self.is_dense or sampling.adaptation == "diag" else "low_rank",
-            "target_accept": sampling.target_accept,
-        }
-        if sampling.tree_depth:
-            options |= {"mindepth": sampling.tree_depth, "maxdepth": sampling.tree_depth}
-        stages = [*self.warm_up, _Stage(self.final_tune, draws, _FINAL_HESSIANS, options=options)]
-        self.warm_up = []
         self._stop.clear()
         pool = ThreadPoolExecutor(cores())
+        run = partial(self._run, pool=pool, advance=advance)
         try:
-            for stage in stages:
-                stats = self._run(stage, pool, advance)
+            if self.is_dense:
+                stats = run(Stage(1, draws, step=self._warmed_up(run)))
+            else:
+                stats = run(Stage(self.final_tune, draws))
         except BaseException:
             self._stop.set()
             raise
@@ -108,12 +101,27 @@ class NutpieSampler:
             pool.shutdown(cancel_futures=True)
         return self.density.constrain(self.latest), stats
 
-    def _run(self, stage: _Stage, pool: ThreadPoolExecutor, advance: Task) -> xr.Dataset:
+    def _warmed_up(self, run: Callable[[Stage], xr.Dataset]) -> float:
+        """Take any warm-up that is left, and give the step that all chains will share.
+
+        One chain's own step is tuned only to about 15%, and the longest would diverge first.
+        """
+        warm_up, self.warm_up = self.warm_up, []
+        for stage in warm_up:
+            stats = run(stage)
+        if warm_up and self.may_lengthen_paths and not self.tree_depth:
+            self.tree_depth = stages.longer_path(self.latest, stats["n_steps"].to_numpy())
+        steps = run(stages.of_the_step(self.final_tune - 1))["step_size"]
+        return float(np.exp(np.log(steps).mean()))
+
+    def _run(self, stage: Stage, pool: ThreadPoolExecutor, advance: Task) -> xr.Dataset:
         """Carry every chain on from where it is."""
         self._stages_begun += 1
         name = f"stage{self._stages_begun}"
         chains, _, size = self.latest.shape
-        whitening = self._whitening(name, stage.hessians)
+        if self.is_dense and stage.is_warm_up:
+            self.whitening = self._whitening(name, stage.hessians)
+        whitening = self.whitening
         starts = whitening.from_position(self.latest[:, -1]) if whitening else self.latest[:, -1]
         seeds = [int(self.rng.integers(1, 2**32)) for _ in range(chains)]
         self.pace.begin_stage()
@@ -132,18 +140,46 @@ class NutpieSampler:
             {ours: (("chain", "draw"), by_chain[theirs]) for theirs, ours in SAMPLER_STATS.items()}
         )
 
-    def _whitening(self, name: str, hessians: int) -> Preconditioner | None:
+    def _whitening(self, name: str, hessians: int) -> Preconditioner:
         """A chain's saved draws are on the scale of this, so it is saved before them."""
-        if not self.is_dense:
-            return None
         if saved := self.checkpoint.load(name):
             return Preconditioner(saved["centre"], saved["axes"])
+        evaluate = self._evaluate
         draws = self.latest.reshape(-1, self.latest.shape[-1])
-        whitening = preconditioner.estimate(Evaluator(self.density), draws, hessians)
+        whitening = self.whitening
+        if hessians or whitening is None:
+            whitening = preconditioner.estimate(evaluate, draws, hessians)
+        if self.latest.shape[1] >= _LEAST_TO_REFINE:
+            spaced = draws[:: math.ceil(len(draws) / _MOST_GRADIENTS)]
+            whitening = preconditioner.refined(whitening, evaluate, spaced)
         self.checkpoint.save(name, {"centre": whitening.centre, "axes": whitening.axes})
         return whitening
 
-    def _count_divergences(self, chain: str, stage: _Stage, trace: _Trace) -> None:
+    @cached_property
+    def _evaluate(self) -> Evaluator:
+        return Evaluator(self.density)
+
+    def _options(self, stage: Stage) -> dict[str, Any]:
+        """nutpie's."""
+        sampling = self.sampling
+        is_low_rank = not self.is_dense and sampling.adaptation != "diag"
+        options: dict[str, Any] = {"adaptation": "low_rank" if is_low_rank else "diag"}
+        if not stage.is_early:
+            options["target_accept"] = sampling.target_accept
+        if self._keeps_scales(stage):
+            options |= _ON_A_SPHERE
+        if stage.step:
+            options |= {"step_size_adapt_method": repr(stage.step), "initial_step": stage.step}
+        if stage.most_depth:
+            options["maxdepth"] = stage.most_depth
+        elif self.tree_depth:
+            options |= {"mindepth": self.tree_depth, "maxdepth": self.tree_depth}
+        return options
+
+    def _keeps_scales(self, stage: Stage) -> bool:
+        return self.is_dense and not stage.is_early
+
+    def _count_divergences(self, chain: str, stage: Stage, trace: _Trace) -> None:
         count = 0 if stage.is_warm_up else int(trace["diverging"].sum())
         self.pace.diverged(chain, count)
         if count and self.stops_at_divergence:
@@ -152,7 +188,7 @@ class NutpieSampler:
     def _chain(
         self,
         name: str,
-        stage: _Stage,
+        stage: Stage,
         whitening: Preconditioner | None,
         start: Floats,
         seed: int,
@@ -182,7 +218,7 @@ class NutpieSampler:
 
         chain = LogpCallback(self.density.program, whitening)
         running = nutpie.sample(
-            chain.for_nutpie(start),
+            chain.for_nutpie(start, unit_scales=self._keeps_scales(stage)),
             seed=seed + drawn_before,
             tune=stage.tune,
             draws=stage.draws - drawn_before,
@@ -191,7 +227,7 @@ class NutpieSampler:
             blocking=False,
             # Making a DataTree of each stage would take longer than sampling a small model does.
             return_raw_trace=True,
-            **stage.options,
+            **self._options(stage),
         )
         draws_shown = 0
         steps_shown = 0

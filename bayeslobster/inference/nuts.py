@@ -77,7 +77,9 @@ class Chains:
             added = extension.added if extension else []
             coordinates = Coordinates.of(density, assessment.sampled_priors, added)
             starts = _starts(evaluate, coordinates, sampling, checkpoint)
-        self.sampler = _sampler_of(density, sampling, starts, checkpoint, progress)
+        self.sampler = _sampler_of(
+            density, sampling, starts, checkpoint, progress, has_ridge=assessment.has_ridge
+        )
 
     @property
     def can_extend(self) -> bool:
@@ -155,10 +157,17 @@ def brief_fits(
 
 
 def _sampler_of(
-    density: Density, sampling: Sampling, starts: Floats, checkpoint: Checkpoint, progress: Progress
+    density: Density,
+    sampling: Sampling,
+    starts: Floats,
+    checkpoint: Checkpoint,
+    progress: Progress,
+    *,
+    has_ridge: bool = False,
 ) -> Sampler:
     if not fast_path.is_used(sampling):
         return DensitySampler(density, sampling, starts)
     from bayeslobster.inference.nutpie_sampler import NutpieSampler
 
-    return NutpieSampler(density, sampling, starts, checkpoint, Pace(progress))
+    pace = Pace(progress)
+    return NutpieSampler(density, sampling, starts, checkpoint, pace, may_lengthen_paths=has_ridge)

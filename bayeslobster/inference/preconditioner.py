@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from bayeslobster.inference.evaluation import Evaluate
 
 _STEP = 1e-5
+_LEAST_WEIGHT = 20  # of an earlier preconditioner, in draws
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,29 @@ def estimate(evaluate: "Evaluate", draws: Floats, hessians: int) -> Precondition
     # draws' principal components lets the sampler's own scaling of each axis find that.
     z = metric.from_position(draws)
     return Preconditioner(metric.centre, metric.axes @ np.linalg.eigh(z.T @ z)[1])
+
+
+def refined(earlier: Preconditioner, evaluate: "Evaluate", draws: Floats) -> Preconditioner:
+    """The preconditioner on whose scale the draws and their gradients have the same covariance.
+
+    In a normal posterior a gradient is minus its draw, so chance cancels between the two, as in
+    nutpie's own adaptation. The earlier preconditioner counts as a draw for each dimension.
+    """
+    z = earlier.from_position(draws)
+    slopes = evaluate(draws)[1] @ earlier.axes
+    weight = max(z.shape[1], _LEAST_WEIGHT)
+
+    def scatter(rows: Floats) -> Floats:
+        centred = rows - rows.mean(axis=0)
+        return np.asarray(centred.T @ centred + weight * np.eye(rows.shape[1]))
+
+    # The covariance C for which C @ scatter(slopes) @ C = scatter(z)
+    root = np.linalg.cholesky(scatter(slopes))
+    strengths, directions = np.linalg.eigh(root.T @ scatter(z) @ root)
+    axes = np.linalg.solve(root.T, directions * np.abs(strengths) ** 0.25)
+    # The mean gradient is 0 but for chance, and so shows how far off the mean draw is.
+    centre = z.mean(axis=0) + axes @ axes.T @ slopes.mean(axis=0)
+    return Preconditioner(earlier.to_position(centre), earlier.axes @ axes)
 
 
 def _curvature(evaluate: "Evaluate", position: Floats) -> Floats:

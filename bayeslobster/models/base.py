@@ -146,6 +146,8 @@ class Assessment(ABC):
     # The parameter that `check` fixes at other values, unless told another
     profiled: ClassVar[str | None] = None
     first_draws: ClassVar[int] = 1000  # a chain, before any extension, unless the spec says
+    # Whether its posterior has a long ridge, on which longer paths cost less than more draws do
+    has_ridge: ClassVar[bool] = False
 
     natural: bool = False  # whether this is the copy from which `build` makes the generative model
     extension: str | None = None  # the name of any function that added to the model that was fitted

@@ -20,8 +20,9 @@ from bayeslobster.kernels.tape_numba import call_at
 from bayeslobster.tape.playing import Player, Program
 
 # The first three are the player's `words`.
-_PLAY, _TAPE, _LENGTH, _POSITION, _RESULT, _CENTRE, _AXES, _DRAWS, _STEPS, _STOP = range(10)
-_POINTERS = 10
+_PLAY, _TAPE, _LENGTH, _POSITION, _RESULT, _CENTRE, _AXES = range(7)
+_DRAWS, _STEPS, _STOP, _UNIT_SCALES = range(7, 11)
+_POINTERS = 11
 _DOUBLES = types.CPointer(types.float64)
 _REJECT = 1  # nutpie takes a positive status as a divergence, and carries on
 
@@ -58,8 +59,13 @@ class LogpCallback:
         _evaluate_rows(self._pointers, positions, results)
         self._player.raise_any_error()
 
-    def for_nutpie(self, start: Floats) -> Any:
-        """A model whose one variable is `position`, in the preconditioner's coordinates."""
+    def for_nutpie(self, start: Floats, *, unit_scales: bool = False) -> Any:
+        """A model whose one variable is `position`, in the preconditioner's coordinates.
+
+        nutpie takes its first scales from one gradient, which it asks for before any step. For
+        `unit_scales`, that gradient is given as ones.
+        """
+        self._pointers[_UNIT_SCALES] = unit_scales
         return CompiledPyMCModel(
             dims={},
             compiled_logp_func=_log_density,
@@ -156,7 +162,9 @@ def _log_density(size: int, point: Any, gradient: Any, logp: Any, address: Any) 
         if not np.isfinite(value):
             return _REJECT
     logp[0] = result[0]
-    if is_whitened:
+    if pointers[_UNIT_SCALES] and pointers[_STEPS] == 1:
+        slope[:] = 1.0
+    elif is_whitened:
         _whiten_gradient(slope, result[1:], axes)
     else:
         for n in range(size):

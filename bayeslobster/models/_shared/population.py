@@ -52,6 +52,7 @@ class PopulationModel(Assessment):
     Structure: ClassVar[type[structure.Structure]]
     Observations: ClassVar[type[data.Observations]] = data.Observations
     has_stock = True
+    has_ridge = True  # of the stock's size against mortality
     can_vary = True
     sections = FISHERY_SECTIONS
     profiled = "natural_mortality"
