@@ -1,5 +1,6 @@
 """Posterior draws as plain arrays."""
 
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,3 +31,9 @@ def normal_scores(draws: Floats) -> Floats:
     score = the standard normal quantile of (rank - 1/2) / n
     """
     return np.asarray(special.ndtri((draws.argsort().argsort() + 0.5) / len(draws)))
+
+
+def each_draw(draws: Mapping[str, Floats]) -> Iterator[dict[str, Floats]]:
+    """From arrays over [draw, ...]."""
+    for n in range(len(next(iter(draws.values())))):
+        yield {name: array[n, ...] for name, array in draws.items()}

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from bayeslobster._util.arrays import Floats
-from bayeslobster.kernels.population_draws import cores, in_threads
+from bayeslobster._util.threads import cores, in_threads
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayeslobster._util.arrays import Floats
-from bayeslobster.kernels.population_draws import cores, in_threads
+from bayeslobster._util.threads import cores, in_threads
 
 if TYPE_CHECKING:
     from bayeslobster.inference.log_density import Density

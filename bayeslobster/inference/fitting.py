@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,7 +14,7 @@ import xarray as xr
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.progress import Progress
 from bayeslobster.errors import InputError
-from bayeslobster.inference import storage
+from bayeslobster.inference import fast_path, storage
 from bayeslobster.inference.convergence import Convergence, summarise
 from bayeslobster.inference.draws import Draws, joined, with_fixed
 from bayeslobster.inference.fit import Fit
@@ -22,6 +23,7 @@ from bayeslobster.inference.mle import maximise, summarise_mode
 from bayeslobster.inference.predictions import log_likelihood, predict
 from bayeslobster.inference.prior import prior_groups
 from bayeslobster.inference.seeds import generator
+from bayeslobster.kernels.ahead import compiled_meanwhile
 from bayeslobster.models.base import Assessment
 from bayeslobster.observations.base import HeldOutRows
 
@@ -51,11 +53,21 @@ def fit(
                 "no PyMC model to extend. Remove `method`."
             )
         return _by_likelihood(assessment)
+    _load_kernels(assessment)
     assessment = assessment.select_structure(partial(_earlier_fits, progress=progress))
     posterior = _Posterior(assessment, progress, extend)
     if assessment.is_quick:
         return _by_laplace(posterior, held_out, earlier_mode)
     return _by_nuts(posterior, held_out, checkpoint)
+
+
+def _load_kernels(assessment: Assessment) -> None:
+    """A first fit has to compile them, and shares that between two cores."""
+    with compiled_meanwhile(assessment.kernels_aside):
+        for module in assessment.other_kernels:
+            import_module(f"bayeslobster.kernels.{module}")
+        import_module("bayeslobster.inference.nuts")
+        fast_path.is_used(assessment.spec.sampling)
 
 
 def _earlier_fits(
@@ -140,6 +152,10 @@ class _Posterior:
     def as_fit(self, summary: pd.DataFrame, *, converged: bool) -> Fit:
         assessment = self.assessment
         posterior = self.groups["posterior"]
+        if assessment.rounds_quantities:
+            quantities = storage.to_seven_digits(posterior.drop_vars(self.parameters))
+            self.groups["posterior"] = posterior = posterior.assign(quantities)
+            self.groups["state"] = storage.to_seven_digits(self.groups["state"])
         rng = generator(assessment.spec.sampling.seed, "prior")
         groups = self.groups | prior_groups(assessment, posterior, rng)
         groups["fitted"] = fitted_group(assessment, self._expectations)

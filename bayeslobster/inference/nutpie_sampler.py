@@ -14,6 +14,7 @@ import xarray as xr
 
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.progress import Task
+from bayeslobster._util.threads import cores
 from bayeslobster.inference import preconditioner, stages
 from bayeslobster.inference._fast.nutpie_callback import LogpCallback, after_tuning
 from bayeslobster.inference.checkpoint import Checkpoint
@@ -24,7 +25,6 @@ from bayeslobster.inference.pace import Pace
 from bayeslobster.inference.preconditioner import Preconditioner
 from bayeslobster.inference.seeds import generator
 from bayeslobster.inference.stages import Stage
-from bayeslobster.kernels.population_draws import cores
 from bayeslobster.spec.spec import Sampling
 
 _MAX_DENSE = 2000

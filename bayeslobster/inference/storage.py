@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayeslobster._util.arrays import Floats
 from bayeslobster._util.output import fit_file
 from bayeslobster._util.version import versions
 from bayeslobster.errors import already_accepted
@@ -18,6 +19,23 @@ from bayeslobster.models.registry import prepare
 from bayeslobster.spec.spec import load_spec
 from bayeslobster.tables.fit_file import FORMAT, FORMAT_VERSION, open_fit
 from bayeslobster.tables.reader import Data
+
+_SPARE_BITS = 29  # that double precision has beyond single
+_WORTH_COMPRESSING = 100_000  # bytes
+_COMPRESSED = {"zlib": True, "complevel": 1, "shuffle": True}
+_DRAWS_IN_A_CHUNK = 500
+
+
+def to_seven_digits(draws: xr.Dataset) -> xr.Dataset:
+    """Doubles with the digits of single precision. Compressed, they take under half the room."""
+
+    def rounded(numbers: Floats) -> Floats:
+        if numbers.dtype != np.float64:
+            return numbers
+        bits = numbers.view(np.uint64) + (1 << _SPARE_BITS - 1)
+        return (bits >> _SPARE_BITS << _SPARE_BITS).view(np.float64)
+
+    return draws.copy(data={name: rounded(array.to_numpy()) for name, array in draws.items()})
 
 
 def resolved_spec(assessment: Assessment) -> dict[str, Any]:
@@ -123,8 +141,22 @@ def encode(tree: xr.DataTree | xr.Dataset) -> memoryview:
     """
     import dask
 
+    encoding: Any = None
+    if isinstance(tree, xr.DataTree):
+        encoding = {node.path: _compression(node) for node in tree.subtree}
     with dask.config.set(scheduler="synchronous"):
-        return tree.to_netcdf(engine="h5netcdf")
+        return tree.to_netcdf(engine="h5netcdf", encoding=encoding)
+
+
+def _compression(node: xr.DataTree) -> dict[Any, Any]:
+    """netCDF's own, which loses nothing and which every reader undoes unasked."""
+    encoding = {}
+    for name, array in node.data_vars.items():
+        if array.dims[:1] == ("chain",) and array.nbytes > _WORTH_COMPRESSING:
+            _, draws, *others = array.shape
+            chunk = 1, min(draws, _DRAWS_IN_A_CHUNK), *others
+            encoding[name] = _COMPRESSED | {"chunksizes": chunk}
+    return encoding
 
 
 def write(tree: xr.DataTree | xr.Dataset, path: Path) -> None:

@@ -12,7 +12,8 @@ from bayeslobster._util.arrays import Array, namespace
 
 def call(family: str, name: str, reals: list[Array], integers: list[Array]) -> Array:
     if namespace(*reals, *integers) is not np:
-        return import_module(f"{__package__}.{family}_ops").OPS[name](*reals, *integers)
+        op = import_module(f"{__package__}.{family}_ops").OPS[name]
+        return op(*reals, *integers, return_list=True)
     arguments = [np.ascontiguousarray(x, float) for x in reals] + [
         np.ascontiguousarray(x, np.int64) for x in integers
     ]

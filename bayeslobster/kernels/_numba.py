@@ -8,7 +8,10 @@ Numba's own reader ignores. A file that fails it counts as absent, and so is com
 import contextlib
 import hashlib
 import io
+import re
+import sys
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +28,8 @@ from bayeslobster._util.caches import (
     scratch_folder,
 )
 
+_FOLDER = Path(__file__).parent
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
@@ -32,12 +37,15 @@ Ints = NDArray[np.int64]
 FLAGS = {
     "cache": True,
     "nogil": True,
+    "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
 }
-# For a function that allocates nothing, counting references to its arguments would take longer than
+# For a function that only kernels call, and that so needs no code for Python to call it by
+INNER = FLAGS | {"cache": False, "no_cpython_wrapper": True}
+# For one that also allocates nothing, counting references to its arguments would take longer than
 # its sums do.
-helper = numba.njit(_nrt=False, forceinline=True, **FLAGS)
+helper = numba.njit(_nrt=False, forceinline=True, **INNER)
 
 
 def arrays(kind: numba.types.Type, *ranks: int) -> tuple[numba.types.Array, ...]:
@@ -45,22 +53,24 @@ def arrays(kind: numba.types.Type, *ranks: int) -> tuple[numba.types.Array, ...]
     return tuple(numba.types.Array(kind, rank, "C", readonly=True) for rank in ranks)
 
 
-def _watching_shared_files(locator: Any) -> type:
-    """Numba's cache notices an edit only to a function's own file, and kernels also hold code from
-    these.
-    """
-    folder = Path(__file__).parent
-    shared = hashlib.sha256(
-        b"".join((folder / name).read_bytes() for name in ("_numba.py", "_simd.py"))
-    )
+@cache
+def _digest(module: str) -> str:
+    """Of a file in this folder, and of all there that it imports."""
+    source = (_FOLDER / f"{module}.py").read_text("utf-8")
+    imported = re.findall(rf"(?m)^from {__package__}\.(\w+) import", source)
+    return hashlib.sha256("".join([source, *map(_digest, imported)]).encode()).hexdigest()
+
+
+def _watching_imports(locator: Any) -> type:
+    """Numba's cache notices an edit only to a function's own file, and not to one that it calls."""
 
     class Watching(locator):
         @classmethod
         def from_function(cls, function: Any, file: str) -> Any:
-            return super().from_function(function, file) if Path(file).parent == folder else None
+            return super().from_function(function, file) if Path(file).parent == _FOLDER else None
 
         def get_source_stamp(self) -> Any:
-            return super().get_source_stamp(), shared.hexdigest()
+            return _digest(Path(self._py_file).stem)
 
     return Watching
 
@@ -79,7 +89,22 @@ _LOCATORS = (
     caching.UserWideCacheLocator,
     _ScratchLocator,
 )
-caching.CacheImpl._locator_classes[:0] = map(_watching_shared_files, _LOCATORS)
+caching.CacheImpl._locator_classes[:0] = map(_watching_imports, _LOCATORS)
+
+
+def awaits_compiling(module: str) -> bool:
+    """Whether a file of kernels is missing from a cache that outlasts this process."""
+    if f"{__package__}.{module}" in sys.modules:
+        return False
+    locator = caching.CompileResultCacheImpl(arrays).locator
+    if isinstance(locator, _ScratchLocator):
+        return False
+    stamp = _digest(module).encode()
+    indexes = Path(locator.get_cache_path()).glob(f"{module}.*.nbi")
+    try:
+        return not any(stamp in index.read_bytes() for index in indexes)
+    except OSError:
+        return True
 
 
 _CHECKSUM_BYTES = 32

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from numba import uint64
 
-from bayeslobster.kernels._numba import FLAGS, Floats, Ints, arrays, helper
+from bayeslobster.kernels._numba import FLAGS, INNER, Floats, Ints, arrays, helper
 
 _LEAST_VARIANCE = 0.01  # keeps the two lengths at which a curve is read apart
 
@@ -53,7 +53,7 @@ def _month(animals: Floats, group: Ints, i: int, k: int) -> tuple[int, float]:
     return uint64(12 * group[i]) + month % uint64(12), share
 
 
-@numba.njit(**FLAGS)
+@numba.njit(**INNER)
 def _longest_first(animals: Floats) -> tuple[Ints, Ints]:
     """The animals by their months at liberty, and how many of them have a k-th."""
     months = np.zeros(len(animals), np.int64)
@@ -223,7 +223,7 @@ def measured(found: Floats, noise: Floats, animals: Floats, nodes: Floats) -> tu
     return logs, slopes
 
 
-@numba.njit(**FLAGS)
+@numba.njit(**INNER)
 def _is_even(band: Ints) -> Ints:
     """[node] whether every cell has the same band, so that they can be taken in vectors."""
     is_even = np.empty(len(band), np.int64)

@@ -9,13 +9,32 @@ from numpy.typing import NDArray
 
 from bayeslobster._util.arrays import Array, Ints
 
+# A catch that needs more than this in one step (99.3% of the fully vulnerable animals) is taken
+# only in part.
+MAX_FISHING = 5.0
+# Of `Rates`, `Layout.arrays` and `KernelOutput`
+FLOAT_RANKS = (1, 2, 2, 2, 3, 3, 3, 3, 3, 2)
+INT_RANKS = (1, 3, 1, 1, 1, 1, 1, 2, 1)
+OUTPUT_RANKS = (3, 3, 2, 2, 2)
+
+
+def recruits_from_abundance(product: Array, net_abundance: Array) -> tuple[Array, Array]:
+    """The positive R for which R x (R + net abundance) = product, and dR / d product.
+
+    With R an area's recruits and `net_abundance` its other animals less an offset, the product
+    fixes a blend of recruitment and stock size. Samplers move more easily in that than in
+    recruitment alone.
+    """
+    root = (net_abundance**2 + 4 * product) ** 0.5
+    return (root - net_abundance) / 2, 1 / root
+
 
 class Rates(NamedTuple):
     """What may depend on parameters. A cell is one area, state, sex and class, in that order."""
 
     initial: Array  # [cell] numbers before the first step's recruits
     # [time, area] a number or, where the layout tops up, the product of
-    # `population_numba.recruits_from_abundance`
+    # `recruits_from_abundance`
     recruits: Array
     recruit_distribution: Array  # [step, cell] share of an area's recruits that enters each cell
     natural_mortality: Array  # [row, cell] natural mortality over a step
@@ -26,7 +45,7 @@ class Rates(NamedTuple):
     f_or_catch: Array  # [time, area, fleet] F over the step, or the catch to take
     growth: Array  # [matrix, band, cell] share that moves up `band` - `bands_down` classes
     movement: Array  # [matrix, route, sex and class] share that takes the route
-    # [time, area] animals that `population_numba.recruits_from_abundance` leaves out of the stock
+    # [time, area] animals that `recruits_from_abundance` leaves out of the stock
     abundance_offset: Array
 
 
@@ -90,7 +109,7 @@ class Layout:
     mortality_of: Ints  # which row of natural mortality applies
     growth_of: Ints  # which growth matrix ends the step, or -1
     movement_of: Ints  # which matrix of transfers ends the step, or -1
-    # [time] whether recruits come from `population_numba.recruits_from_abundance`
+    # [time] whether recruits come from `recruits_from_abundance`
     tops_up: NDArray[np.bool_]
     # [route, (from, to)] blocks, where block = area x states + state
     routes: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))

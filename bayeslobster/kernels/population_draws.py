@@ -1,16 +1,14 @@
 """Runs the engine for one season of many draws, on every core."""
 
-import os
-from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from collections.abc import Mapping
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayeslobster._util.arrays import Floats, Ints
+from bayeslobster._util.threads import cores, in_threads
 from bayeslobster.kernels.population_arrays import Layout, check_shape
 
 # The outcomes; each fleet's landings are followed by the other summaries'
@@ -76,20 +74,6 @@ class Season(NamedTuple):
         return self._replace(**{name: getattr(self, name)[:steps] for name in by_step})
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """A forked process has none of its parent's threads."""
-    return ThreadPoolExecutor(cores())
-
-
-def in_threads[T](function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
-    return list(_pool(os.getpid()).map(function, items))
-
-
 def _check(
     by_draw: Mapping[str, Floats], season: Season, layout: Layout, spawning_step: int
 ) -> None:
@@ -148,7 +132,7 @@ def advance(
     spawning_step: int,
 ) -> Floats:
     """[draw, area, outcome] of one season. `numbers`, over [draw, cell], is carried on in place."""
-    from bayeslobster.kernels.population_numba import one_season
+    from bayeslobster.kernels.season_numba import one_season
 
     inputs = {"recruits": recruits, **fishing._asdict(), **draws._asdict()}
     _check({"numbers": numbers, **inputs}, season, layout, spawning_step)

@@ -10,11 +10,11 @@ from pytensor.graph import Apply, FunctionGraph, node_rewriter
 from pytensor.tensor.rewriting.basic import register_specialize
 
 from bayeslobster._util.arrays import Ints
-from bayeslobster.kernels import population_numba as kernel
+from bayeslobster.kernels import population_adjoint_numba, population_numba
 from bayeslobster.kernels._op import KernelOp
-from bayeslobster.kernels.population_arrays import Rates
+from bayeslobster.kernels.population_arrays import FLOAT_RANKS, Rates
 
-_REALS = len(kernel.FLOAT_RANKS)
+_REALS = len(FLOAT_RANKS)
 
 
 def _optional(by_rate: Sequence[bool]) -> Ints:
@@ -26,7 +26,7 @@ def _optional(by_rate: Sequence[bool]) -> Ints:
 class Population(KernelOp):
     """Inputs are `Rates` and then `Layout.arrays`; outputs are `KernelOutput`."""
 
-    kernel = staticmethod(kernel.forward)
+    kernel = staticmethod(population_numba.forward)
 
     def make_node(self, *arguments: Any) -> Apply:
         inputs = [
@@ -80,7 +80,7 @@ class PopulationAdjoint(KernelOp):
     are wanted.
     """
 
-    kernel = staticmethod(kernel.adjoint)
+    kernel = staticmethod(population_adjoint_numba.adjoint)
 
     def make_node(self, *inputs: Any) -> Apply:
         return Apply(self, list(inputs), [x.type() for x in inputs[:_REALS]])

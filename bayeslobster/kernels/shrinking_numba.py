@@ -10,7 +10,7 @@ Letters: s step, k growth matrix, b band, i a cell, x a sex, and u and v a block
 import numba
 import numpy as np
 
-from bayeslobster.kernels._numba import FLAGS, Floats, Ints, arrays, helper
+from bayeslobster.kernels._numba import FLAGS, INNER, Floats, Ints, arrays, helper
 
 _INPUTS = arrays(numba.float64, 2, 2, 3, 3) + arrays(numba.int64, 1, 1, 2, 1)
 
@@ -36,7 +36,7 @@ def _add(total: Floats, to: int, share: float, numbers: Floats, of: int) -> None
         total[numba.uint64(to), column] += share * numbers[numba.uint64(of), column]
 
 
-@numba.njit(**FLAGS)
+@numba.njit(**INNER)
 def _step(
     numbers: Floats, s: int, survival: Floats, growth: Floats, movement: Floats,
     growth_of: Ints, movement_of: Ints, routes: Ints, shape: Ints,

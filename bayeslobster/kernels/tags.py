@@ -40,6 +40,11 @@ class Grid(NamedTuple):
     lengths: Array  # [class] midpoints
 
 
+def moults(increment: Array, chance: Array, fits: Array) -> Array:
+    """`TagRates.growth`. `moults_numba` defines the arguments."""
+    return call("moults", "moults", [increment, chance, fits], [])[0]
+
+
 def _by_cell(by_kind: Array, grid: Grid) -> Array:
     shape = by_kind.shape
     return (by_kind.reshape((-1, shape[3])) @ grid.is_kind).reshape((shape[0], shape[1], -1))

@@ -19,7 +19,7 @@ import numba
 import numpy as np
 from numba import uint64
 
-from bayeslobster.kernels._numba import FLAGS, Floats, Ints, arrays, helper
+from bayeslobster.kernels._numba import FLAGS, INNER, Floats, Ints, arrays, helper
 from bayeslobster.kernels._simd import add
 
 # Share of an area's chance, in its longest classes, that a recaptured tag's path may leave out
@@ -62,7 +62,7 @@ def _replay(
             add(slopes, c + b * dc, states, w + b * dw, 0, d_states, out, 0, 1, n)
 
 
-@numba.njit(**FLAGS)
+@numba.njit(**INNER)
 def _joined(survive: Floats, growth: Floats, movement: Floats, gap: int) -> tuple[Floats, int, int]:
     """All coefficients, and where growth and movement begin among them. Survival begins
     at `gap`.
@@ -72,7 +72,7 @@ def _joined(survive: Floats, growth: Floats, movement: Floats, gap: int) -> tupl
     return coefficients, gap + survive.size, gap + survive.size + growth.size
 
 
-@numba.njit(**FLAGS)
+@numba.njit(**INNER)
 def _parted(
     slopes: Floats, survive: Floats, growth: Floats, movement: Floats, gap: int
 ) -> tuple[Floats, ...]:
@@ -192,7 +192,7 @@ def _ends_empty(states: Floats, start: int, held: int, size: int, n: int) -> boo
     return True
 
 
-@numba.njit(_nrt=False, **FLAGS)
+@numba.njit(_nrt=False, **INNER)
 def _follow(
     tape: Ints, states: Floats, coefficients: Floats, areas: Ints, in_use: Ints, steps: Ints,
     links: Ints, leads: Ints,

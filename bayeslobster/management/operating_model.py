@@ -44,7 +44,9 @@ _LIGHT_EFFORT = 0.01  # of status quo's
 
 def with_total(array: Floats) -> Floats:
     """The [..., zone] array, with the sum of its zones as one more."""
-    return np.concatenate([array, array @ np.ones((array.shape[-1], 1))], axis=-1)
+    # Zone by zone, since NumPy is slow along so short an axis
+    by_zone = np.moveaxis(array, -1, 0)
+    return np.moveaxis(np.stack([*by_zone, sum(by_zone, np.zeros(()))]), 0, -1)
 
 
 def fitted_quantity(fit: Fit, name: str) -> Floats:

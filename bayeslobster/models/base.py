@@ -146,6 +146,11 @@ class Assessment(ABC):
     # The parameter that `check` fixes at other values, unless told another
     profiled: ClassVar[str | None] = None
     first_draws: ClassVar[int] = 1000  # a chain, before any extension, unless the spec says
+    # Files in `kernels`: those that a first fit compiles in a second process, and in its own
+    kernels_aside: ClassVar[tuple[str, ...]] = ()
+    other_kernels: ClassVar[tuple[str, ...]] = ()
+    # Whether a fit keeps what is derived, and its state, to seven digits, as there is so much of it
+    rounds_quantities: ClassVar[bool] = False
     # Whether its posterior has a long ridge, on which longer paths cost less than more draws do
     has_ridge: ClassVar[bool] = False
 

@@ -70,8 +70,10 @@ class Areas:
 
     def total(self, by_area: Floats, axis: int) -> Floats:
         """The sum over each zone's areas."""
-        first_areas = np.searchsorted(self.zone, range(len(self.zones)))
-        return np.add.reduceat(by_area, first_areas, axis=axis)
+        if len(self.zone) == len(self.zones):
+            return np.array(by_area)
+        by_zone = [by_area.compress(self.zone == n, axis) for n in range(len(self.zones))]
+        return np.stack([sum(np.moveaxis(areas, axis, 0)) for areas in by_zone], axis)
 
     def parameter(
         self, meaning: str, domain: Domain, default: Prior | Sequence[Prior]

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayeslobster._util.arrays import Floats
+from bayeslobster._util.threads import in_threads
 from bayeslobster.fishery.fleets import COMMERCIAL, FLEETS, RECREATIONAL
 from bayeslobster.kernels import population as engine
 from bayeslobster.kernels.population_arrays import Layout
@@ -21,7 +22,6 @@ from bayeslobster.kernels.population_draws import (
     Season,
     SeasonFishing,
     advance,
-    in_threads,
 )
 from bayeslobster.population.effort_cap import within_cap
 from bayeslobster.population.stock import Amounts, Batch, CompiledStrategy, ControlRule, base_of
@@ -71,8 +71,11 @@ class PopulationBatch(Batch):
 
     def _of_fleets(self, by_zone: Floats, fleets: Sequence[int] = (COMMERCIAL,)) -> Floats:
         """[sample, area, fleet] these multiples for some fleets, and 1 for the others."""
-        is_scaled = np.isin(range(len(self.fishery.fleets)), fleets)
-        return np.where(is_scaled, by_zone[:, self.fishery.areas.zone, None], 1.0)
+        by_area = by_zone[:, self.fishery.areas.zone]
+        multiples = np.ones((*by_area.shape, len(self.fishery.fleets)))
+        for fleet in fleets:
+            multiples[..., fleet] = by_area
+        return multiples
 
     def _start(self, name: str) -> Floats:
         return self.projector.state[name][self.samples].reshape(len(self.samples), -1)

@@ -68,7 +68,7 @@ class Population:
     summaries: Mapping[str, StockSummary]
     # Weighed like summaries, but left to the caller to count
     samples: Mapping[str, StockSummary] = field(default_factory=dict)
-    # Whether recruits are given through `population_numba.recruits_from_abundance`
+    # Whether recruits are given through `population_arrays.recruits_from_abundance`
     topped_up: bool = False
     is_fished: bool = True  # if not, no regulation matters, and one regime serves every season
     idle_seasons: int = 0  # first ones, in which nothing is born, dies, grows or moves

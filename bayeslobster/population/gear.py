@@ -42,6 +42,7 @@ class Gear:
         self.structure = structure
         self.fleets = fleets
         self._distinct = dict[Hashable, Seen]()
+        self._rows = dict[Hashable, tuple[Ints, Ints, Ints]]()
         self.curves = dict[tuple[int, str], NamedCurve]()
         problems = Problems()
         for n, (name, fleet) in enumerate(fleets.items()):
@@ -93,6 +94,12 @@ class Gear:
 
     def rows(self, seasons: Sequence[int]) -> tuple[Ints, Ints, Ints]:
         """A season and a step for each distinct row of the gear, and [season, step] its row."""
+        key = tuple(seasons), self.structure.variations
+        if key not in self._rows:
+            self._rows[key] = self._distinct_rows(seasons)
+        return self._rows[key]
+
+    def _distinct_rows(self, seasons: Sequence[int]) -> tuple[Ints, Ints, Ints]:
         variations = self.structure.variations
         periods = variations.periods(self.can_vary, seasons)
         steps = np.arange(self.structure.calendar.steps)

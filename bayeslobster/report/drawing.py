@@ -36,6 +36,7 @@ _STYLE: Any = {
     "text.parse_math": False,  # a user's $ stays a $
     "font.size": 9,
     "axes.titlesize": 9.5,
+    "axes.titley": 1.0,  # to find a place for each title would take a seventh of the time
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -133,9 +134,10 @@ def finish(figure: Figure, question: str, mark: str, padding: float = 0.04) -> P
         figure.legend(
             list(entries.values()), list(entries), loc="outside lower center", ncols=columns
         )
-    for text in figure.findobj(Text):
+    texts = figure.findobj(Text)
+    for text in texts:
         text.set_text(without_controls(text.get_text()))
-    note = use_fonts_for(figure)
+    note = use_fonts_for(texts)
     # Laying out once here spares `savefig` a trial drawing.
     ConstrainedLayoutEngine(h_pad=padding).execute(figure)
     return Picture(question, figure, note)

@@ -1,10 +1,10 @@
 """Fonts for labels that matplotlib's own font cannot draw, such as Japanese or Thai ones."""
 
 import logging
+from collections.abc import Sequence
 from functools import cache
 
 from matplotlib import font_manager
-from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 _DEFAULT_FONT = "DejaVu Sans"
@@ -33,12 +33,11 @@ def _say_once(note: str) -> None:
     logging.getLogger("bayeslobster").warning("Note: %s", note)
 
 
-def use_fonts_for(figure: Figure) -> str:
-    """Give the figure's text whatever fonts it needs.
+def use_fonts_for(texts: Sequence[Text]) -> str:
+    """Give a figure's text whatever fonts it needs.
 
     The result is a note if some of it can be drawn by none.
     """
-    texts: list[Text] = figure.findobj(Text)
     characters = {
         character for text in texts for character in text.get_text() if not character.isascii()
     }

@@ -119,10 +119,11 @@ def _past_and_future(
             under_scenario = setup_of(projection).stock.scenario_ratios.get(name)
             shown = under_scenario if under_scenario in projection.draws else name
             label = "Projected: " if shown == name else "Projected, against usual recruitment: "
+            # The last fitted season's quantiles join the projected fan to the past.
+            ranks = np.linspace(0, len(fitted) - 1, projection.draws.sizes["sample"])
+            start = np.interp(ranks, np.arange(len(fitted)), np.sort(fitted[:, -1]))
             for panel, strategy in zip(row[1:], strategies, strict=True):
                 future = projection.draws[shown].sel(strategy=strategy, zone=zone)
-                # The last fitted season's quantiles join the projected fan to the past.
-                start = np.quantile(fitted[:, -1], np.linspace(0, 1, len(future)))
                 joined = np.column_stack([start, future.to_numpy()])
                 fan(panel, [seasons[-1], *future["season"].values], joined, ORANGE, label)
             _reference_lines(row, projection, name, zone)

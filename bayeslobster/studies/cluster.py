@@ -12,8 +12,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
+from bayeslobster._util.threads import cores
 from bayeslobster.errors import InputError
-from bayeslobster.kernels.population_draws import cores
 
 _LOOPBACK = "127.0.0.1"
 _PATIENCE = 120  # seconds

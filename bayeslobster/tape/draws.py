@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from bayeslobster._util.arrays import Array, Floats, Values
-from bayeslobster.kernels.population_draws import cores, in_threads
+from bayeslobster._util.draws import each_draw
+from bayeslobster._util.threads import cores, in_threads
 
 type OfDraw = Callable[[Values], Mapping[str, Array]]
 """From one draw's values, as NumPy arrays or as PyTensor variables, some named results."""
@@ -22,8 +23,8 @@ def for_each_draw(function: OfDraw, draws: Mapping[str, Floats]) -> dict[str, Fl
 def in_numpy(function: OfDraw, draws: Mapping[str, Floats]) -> dict[str, Floats]:
     count = len(next(iter(draws.values())))
     results = dict[str, Floats]()
-    for n in range(count):
-        for name, result in function({key: each[n, ...] for key, each in draws.items()}).items():
+    for n, values in enumerate(each_draw(draws)):
+        for name, result in function(values).items():
             if name not in results:
                 results[name] = np.empty((count, *result.shape), result.dtype)
             results[name][n] = result

@@ -53,6 +53,9 @@ class PopulationModel(Assessment):
     Observations: ClassVar[type[data.Observations]] = data.Observations
     has_stock = True
     has_ridge = True  # of the stock's size against mortality
+    kernels_aside = ("population_adjoint_numba", "equilibrium_numba")
+    other_kernels: ClassVar[tuple[str, ...]] = ("season_numba",)
+    rounds_quantities = True
     can_vary = True
     sections = FISHERY_SECTIONS
     profiled = "natural_mortality"

@@ -6,10 +6,9 @@ import numpy as np
 import xarray as xr
 
 from bayeslobster._util.arrays import Floats, Ints
-from bayeslobster._util.draws import flatten
+from bayeslobster._util.draws import each_draw, flatten
 from bayeslobster._util.results import Chart
 from bayeslobster.fishery.biology import SEXES
-from bayeslobster.models._shared.population_quantities import each_draw
 from bayeslobster.population.fishery import Fishery
 from bayeslobster.population.gear import GearValues, Seen
 from bayeslobster.population.lengths import Sizes

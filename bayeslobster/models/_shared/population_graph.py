@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayeslobster._util.arrays import Array, Floats, Values
-from bayeslobster.kernels.population_numba import MAX_FISHING, recruits_from_abundance
+from bayeslobster.kernels.population_arrays import MAX_FISHING, recruits_from_abundance
 from bayeslobster.observations.indices import Settlement
 from bayeslobster.parameters.ar1 import Autoregression
 from bayeslobster.parameters.resolve import ResolvedPrior

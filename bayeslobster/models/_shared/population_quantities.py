@@ -1,6 +1,5 @@
 """Egg ratios, biomass, harvest rates and expected observations, for every draw."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -20,11 +19,6 @@ from bayeslobster.tape.draws import for_each_draw, in_numpy
 
 if TYPE_CHECKING:
     from bayeslobster.models._shared.population import PopulationModel
-
-
-def each_draw(draws: Mapping[str, Floats]) -> Iterator[dict[str, Floats]]:
-    for n in range(len(draws["natural_mortality"])):
-        yield {name: array[n, ...] for name, array in draws.items()}
 
 
 def _status(totals: Any, fishery: Fishery) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Growth from the increments of tagged animals (Hall et al. 2000, section 4.1)."""
 
 import calendar
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayeslobster._util.arrays import Array, Floats, Values
-from bayeslobster._util.draws import draws_of
+from bayeslobster._util.draws import draws_of, each_draw, flatten
 from bayeslobster._util.results import Chart, Check
 from bayeslobster._util.schema import every_zone
 from bayeslobster.errors import InputError
@@ -33,6 +33,7 @@ from bayeslobster.spec.spec import Spec
 from bayeslobster.tables.reader import Data
 from bayeslobster.tables.source import Table
 from bayeslobster.tables.tags import GROWTH_INCREMENTS
+from bayeslobster.tape.draws import for_each_draw
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -41,10 +42,12 @@ ENOUGH_FOR_MONTHS = 500
 _MOST_REGIONS = 40
 
 
-def _each_draw(posterior: xr.Dataset) -> Iterator[Values]:
-    values = draws_of(posterior)
-    for draw in np.ndindex(posterior.sizes["chain"], posterior.sizes["draw"]):
-        yield {name: array[draw] for name, array in values.items()}
+def _reported(annual: Array) -> Labelled:
+    """From [..., region, sex, length], where the last length is the legal size."""
+    at_legal_size = {
+        f"{sex}_increment": (("region",), annual[..., n, -1]) for n, sex in enumerate(SEXES)
+    }
+    return {**at_legal_size, "annual_increment": (("region", "sex", "length"), annual[..., :-1])}
 
 
 class Growth(Assessment):
@@ -53,6 +56,7 @@ class Growth(Assessment):
     shape_generic = True
     spatial_dim = "region"
     sampling_defaults = {"tune": 300}
+    kernels_aside = ("growth_numba",)
     first_draws = 600
     headline = {
         f"{sex}_increment": Quantity(f"A legal-sized {sex}'s growth", "mm a year") for sex in SEXES
@@ -180,7 +184,7 @@ class Growth(Assessment):
     ) -> list[Floats]:
         """For each draw, the moments of the increments of animals between two days."""
         design = self._design_over(length, first, last)
-        return [self._moments(values, design) for values in _each_draw(posterior)]
+        return [self._moments(values, design) for values in each_draw(flatten(posterior))]
 
     @cached_property
     def _annual_design(self) -> Values:
@@ -189,21 +193,20 @@ class Growth(Assessment):
         start = np.array(day_of_year(self.spec.season_start))
         return self._design_over(np.array(lengths), start, start + DAYS)
 
+    def _annual_increments(self, values: Values) -> dict[str, Array]:
+        """[region, sex, length] mean growth in a year, in mm."""
+        return {"mean": self._moments(values, self._annual_design)[0]}
+
     def graph_quantities(self, values: Values) -> Labelled:
-        """Mean growth in a year, in mm, from one draw or from the PyMC model's variables."""
-        mean = self._moments(values, self._annual_design)[0]
-        at_legal_size = {
-            f"{sex}_increment": (("region",), mean[:, n, -1]) for n, sex in enumerate(SEXES)
-        }
-        return {**at_legal_size, "annual_increment": (("region", "sex", "length"), mean[..., :-1])}
+        return _reported(self._annual_increments(values)["mean"])
 
     def derive(self, posterior: xr.Dataset) -> Derived:
-        by_draw = [self.graph_quantities(values) for values in _each_draw(posterior)]
-        lead_shape = posterior.sizes["chain"], posterior.sizes["draw"]
-        variables = {}
-        for name, (dims, first) in by_draw[0].items():
-            draws = [quantities[name][1] for quantities in by_draw]
-            variables[name] = ("chain", "draw", *dims), np.reshape(draws, lead_shape + first.shape)
+        annual = for_each_draw(self._annual_increments, flatten(posterior))["mean"]
+        annual = annual.reshape(posterior.sizes["chain"], -1, *annual.shape[1:])
+        variables = {
+            name: (("chain", "draw", *dims), draws)
+            for name, (dims, draws) in _reported(annual).items()
+        }
         coords = {dim: list(self.coords[dim]) for dim in ("region", "sex", "length")}
         return Derived(xr.Dataset(variables, coords), self._expected(posterior))
 

@@ -44,6 +44,7 @@ class SizeStructured(PopulationModel):
     Structure = Sizes
     Observations = SizeObservations
     headline = headline("animals")
+    other_kernels = ("season_numba", "compositions_numba")
     first_draws = 800
     observations: SizeObservations
 

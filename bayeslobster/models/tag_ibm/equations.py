@@ -6,7 +6,7 @@ Values are of one draw. A kind is a set of sexes and length classes that are fis
 import numpy as np
 
 from bayeslobster._util.arrays import Array, Floats, Values, namespace
-from bayeslobster.kernels.tags import Grid, TagRates
+from bayeslobster.kernels.tags import Grid, TagRates, moults
 from bayeslobster.observations.tags import mortality
 from bayeslobster.observations.tags.reporting import LEVEL, reporting
 from bayeslobster.processes.growth import logistic_curves, logistic_growth, logistic_rate
@@ -17,28 +17,14 @@ def growth_matrices(values: Values, design: Values) -> Array:
     """The chance of growing by each number of classes in a step, over [step length, band, cell].
 
     An animal moults with the chance t / (t + growth_cv ** 2) in a step of t years, which gives a
-    year's growth that CV. A quadratic spline shares the moult's increment among bands, so the mean
-    is exact and the matrix is smooth.
+    year's growth that CV.
     """
     years = design["durations"][:, None, None]
     mean_increment = logistic_growth(logistic_curves(values), design["lengths"], years[..., None])
-    xp = namespace(mean_increment)
     moult_chance = years / (years + values["growth_cv"] ** 2)
-    by_cell = mean_increment.reshape((years.shape[0], -1))[:, None]
-    classes_per_moult = by_cell / moult_chance / design["width"]
-
-    def beyond(band: Array) -> Array:
-        """A moult's mean excess over a number of classes."""
-        near = xp.minimum(xp.maximum(classes_per_moult - band + 0.5, 0), 1)
-        return near**2 / 2 + xp.maximum(classes_per_moult - band - 0.5, 0)
-
-    band = design["bands"][:, None]
-    reaches_band = xp.where(band > 1, beyond(band - 1), classes_per_moult) - beyond(band)
-    at_least = moult_chance * design["fits"] * reaches_band
-    zeros = xp.zeros_like(at_least[:, :1])
-    this_band_or_more = xp.concatenate([zeros + 1, at_least], axis=1)
-    next_band_or_more = xp.concatenate([at_least, zeros], axis=1)
-    return this_band_or_more - next_band_or_more
+    by_cell = mean_increment.reshape((years.shape[0], -1))
+    classes_per_moult = by_cell / moult_chance[:, 0] / design["width"]
+    return moults(classes_per_moult, moult_chance[:, 0, 0], design["fits"])
 
 
 def movement_links(values: Values, design: Values) -> Array:

@@ -297,7 +297,6 @@ class Study:
             "lengths": self.lengths,
             "width": np.array(float(width)),
             "durations": durations,
-            "bands": bands.astype(float),
             "fits": 1.0 * (class_of_cell + bands[:, None] < classes),
         }
         if routes.moves:

@@ -3,11 +3,14 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import batched, starmap
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayeslobster._util.arrays import Array, Floats, Values, namespace
+from bayeslobster._util.threads import in_threads
 from bayeslobster.kernels import growth
 from bayeslobster.observations.base import ObservationModel
 from bayeslobster.observations.counts import aggregate_counts
@@ -25,6 +28,7 @@ _ROOM = 40  # mm of growth that is allowed for beyond what was seen
 _GROUPS = 10  # the most means that a predictive check shows of one region and sex
 _LEAST = 10  # animals in each of those
 _FEW_DRAWS = 25
+_DRAWS_AT_ONCE = 100
 
 
 def parameters() -> dict[str, Parameter]:
@@ -124,13 +128,27 @@ class Increments(ObservationModel):
             dims=self.dim,
         )
 
-    def by_draw(self, values: Mapping[str, Floats], function: Callable[..., Floats]) -> Floats:
-        """`function` takes one draw's `arguments`."""
+    def by_draw(
+        self,
+        values: Mapping[str, Floats],
+        function: Callable[..., Floats],
+        *,
+        in_turn: bool = False,
+    ) -> Floats:
+        """`function` takes one draw's `arguments`.
+
+        Draws share the cores, except that one that draws random numbers is called `in_turn`.
+        """
         lead = np.shape(values["outlier_share"])
+
+        def of_draw(index: tuple[int, ...]) -> Any:
+            arguments = self.arguments({name: array[index] for name, array in values.items()})
+            return arguments if in_turn else function(*arguments)
+
         results = []
-        for index in np.ndindex(lead):
-            draw = {name: array[index] for name, array in values.items()}
-            results.append(function(*self.arguments(draw)))
+        for some in batched(np.ndindex(lead), _DRAWS_AT_ONCE):
+            found = in_threads(of_draw, some)
+            results += starmap(function, found) if in_turn else found
         return np.reshape(results, (*lead, -1))
 
     def arguments(self, draw: Mapping[str, Floats]) -> tuple[Array, ...]:
@@ -145,9 +163,8 @@ class Increments(ObservationModel):
     def draw(
         self, expected: Floats, values: Mapping[str, Floats], rng: np.random.Generator
     ) -> Floats:
-        return self.by_draw(
-            values, partial(draw_increments, odds=self.odds, width=self.width, rng=rng)
-        )
+        drawn = partial(draw_increments, odds=self.odds, width=self.width, rng=rng)
+        return self.by_draw(values, drawn, in_turn=True)
 
     def without_error(self, expected: Floats, values: Mapping[str, Floats]) -> Floats:
         """The mean increment of the animals that are recaptured, which grew the more if small.
