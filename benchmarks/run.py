@@ -1,57 +1,59 @@
-"""Times bayeslobster beside TMB, JAX, Stan, NumPyro and JAGS, on simulated and published data.
+"""Times bayeslobster beside TMB, JAX, Stan and JAGS. Use an idle machine.
 
-Use an idle machine.
+    uv run --group peers python -m benchmarks.run [--only CASE ...] [--seeds 1 2 3]
 
-The peers are Debian's r-cran-tmb, r-cran-rstan, r-cran-rjags and r-cran-jsonlite, and
-`uv run --group peers`.
+It needs Debian's r-cran-tmb, r-cran-rstan, libboost-dev, r-cran-rjags and r-cran-jsonlite. The
+figures go to `validation/measured`.
 """
 
 import argparse
-import json
 import multiprocessing
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from pathlib import Path
 
+import pandas as pd
+
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
 from benchmarks.cases.measuring import Row, Unmeasurable, use_cores
+from validation.record import record
 
-CORES = {"size_gradient": 1, "ibm_gradient": 1, "age_fit": 2, "index_removal_fit": 2}
+CORES = {"size_gradient": 1, "ibm_gradient": 1, "age_fit": 2, "size_fit": 2, "index_removal_fit": 2}
 
 
-def measure(case: str) -> list[Row]:
+def measure(case: str, seed: int) -> list[Row]:
     use_cores(CORES[case])
-    return import_module(f"benchmarks.cases.{case}").measure()
+    return import_module(f"benchmarks.cases.{case}").measure(seed)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--json", type=Path, metavar="FILE", help="Where to write the results.")
+    parser.add_argument("--json", type=Path, metavar="FILE", help="Write the results here too.")
     parser.add_argument(
         "--only", choices=CORES, nargs="+", default=CORES, metavar="CASE", help=", ".join(CORES)
     )
-    arguments, rows, failed = parser.parse_args(), list[dict[str, object]](), False
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
+    arguments = parser.parse_args()
+    tables = []
+    failed = False
     for case in arguments.only:
         # A process each, because libraries count the cores as they load.
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            try:
-                found = pool.submit(measure, case).result()
-            except (Unmeasurable, ModuleNotFoundError) as error:
-                print(
-                    f"{case} was not measured: {error}\n{__doc__.splitlines()[-1]}",
-                    file=sys.stderr,
-                )
-                found, failed = [], True
-        for row in found:
-            print(
-                f"{case}, {row.peer}: {row.ours:.3g} against {row.theirs:.3g} {row.unit}, "
-                f"{row.speedup:.3g} times"
-            )
-            rows.append({"case": case, **row._asdict(), "speedup": row.speedup})
-        if arguments.json:
-            arguments.json.write_text(json.dumps(rows, indent=1) + "\n", "utf-8")
+            for seed in arguments.seeds:
+                try:
+                    rows = pool.submit(measure, case, seed).result()
+                except (Unmeasurable, ModuleNotFoundError) as error:
+                    print(f"{case}, seed {seed}, was not measured: {error}", file=sys.stderr)
+                    failed = True
+                    continue
+                table = pd.DataFrame(rows).assign(speedup=[row.speedup for row in rows])
+                print(f"{case}, seed {seed}\n{table.to_string(index=False)}", flush=True)
+                record("peers", table, case=case, run=f"seed {seed}")
+                tables.append(table.assign(case=case, seed=seed))
+                if arguments.json:
+                    pd.concat(tables).to_json(arguments.json, orient="records", indent=1)
     return int(failed)
 
 

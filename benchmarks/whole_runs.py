@@ -43,6 +43,7 @@ class Checkout:
     def _python(self, *arguments: object) -> "subprocess.Popen[str]":
         environment = os.environ | {
             "PYTHONPATH": str(self.source),
+            "PYTHONDONTWRITEBYTECODE": "",  # an installed package has its bytecode
             "NUMBA_CACHE_DIR": str(self.scratch / "numba"),
             "PYTENSOR_FLAGS": f"base_compiledir={self.scratch / 'pytensor'}",
         }

@@ -1,10 +1,13 @@
 """Compiled code that is damaged, or that has nowhere to be kept."""
 
 import os
+import shutil
 import subprocess
 import sys
 
 import pytest
+
+from bayeslobster.kernels import _numba
 
 KERNEL = """
 import numba
@@ -88,3 +91,35 @@ print("compiled")
     assert (process.stdout.strip(), "cannot be kept" in process.stderr) == ("compiled", True), (
         process.stderr
     )
+
+
+AHEAD = """
+import sys
+from bayeslobster.kernels import ahead
+from bayeslobster.kernels._numba import awaits_compiling
+
+ahead.cores = lambda: 2
+print(awaits_compiling("moults_numba"))
+with ahead.compiled_meanwhile(["moults_numba"]):
+    pass
+print(awaits_compiling("moults_numba"), "bayeslobster.kernels.moults_numba" in sys.modules)
+from bayeslobster.kernels.moults_numba import moults
+print(sum(moults.stats.cache_hits.values()))
+"""
+
+
+def test_a_kernel_that_another_process_compiled_is_loaded_from_the_cache(tmp_path):
+    process = python("-c", AHEAD, NUMBA_CACHE_DIR=str(tmp_path))
+    assert process.stdout.split() == ["True", "False", "False", "1"], process.stderr
+
+
+def test_a_kernel_is_compiled_again_after_an_edit_to_any_file_that_it_calls(tmp_path, monkeypatch):
+    shutil.copytree(_numba._FOLDER, tmp_path, dirs_exist_ok=True, ignore=lambda *_: ["__pycache__"])
+    monkeypatch.setattr(_numba, "_FOLDER", tmp_path)
+    monkeypatch.setattr(_numba, "_digest", _numba._digest.__wrapped__)
+    modules = "season_numba", "population_adjoint_numba", "equilibrium_numba"
+    before = [*map(_numba._digest, modules)]
+    with (tmp_path / "_fishing.py").open("a") as file:
+        file.write("# an edit\n")
+    after = map(_numba._digest, modules)
+    assert [old != new for old, new in zip(before, after, strict=True)] == [True, True, False]

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from bayeslobster._util import wording
-from validation import case_study
+from validation import case_study, speed_table
 from validation import real_age_fits as age_fits
 from validation.record import read
 
@@ -340,48 +340,9 @@ def forecasts() -> Rows:
         yield series.capitalize(), method.capitalize(), *scores
 
 
-# The work, its unit, and its target
-_WHOLE_RUNS = {
-    "cold": ("The README's example, after installing", "s", "3 times"),
-    "warm": ("The same, again", "s", "2 times"),
-    "file": ("Its `fit.nc`", "MB", "30 MB"),
-    "projection": ("100 strategies x 4,000 of its draws x 5 seasons", "s", "3 times"),
-    "fleet": ("To sampling, after adding a fleet", "s", "30 s"),
-    "block": ("After adding a block", "s", "30 s"),
-    "index": ("After adding an index", "s", "30 s"),
-    "growth first": ("`growth`, to its first sampling", "s", ""),
-    "growth warm": ("`growth`, whole", "s", "2 times"),
-    "tag_ibm first": ("`tag_ibm`, to its first sampling", "s", ""),
-    "tag_ibm warm": ("`tag_ibm`, whole", "s", "2 times"),
-    "five_regions first": ("`five_regions`, to its first sampling", "s", ""),
-    "five_regions warm": ("`five_regions`, whole", "s", "3 times"),
-}
-
-
-def _span(values: pd.Series, form: str) -> str:
-    ends = dict.fromkeys(format(end, form) for end in (values.min(), values.max()))
-    return " to ".join(ends) if values.notna().any() else ""
-
-
 @table
-def whole_runs() -> Rows:
-    yield "Work", "Seeds", "Release 0.1", "Today", "Ratio", "Target"
-    measured = read("whole_runs")
-    for work, (title, unit, target) in _WHOLE_RUNS.items():
-        rows = measured[measured["work"] == work]
-        if rows.empty:
-            yield title, 0, "", "", "", target
-            continue
-        runs = rows.pivot_table("value", "run", "version").reindex(columns=["release", "today"])
-        ratios = runs["release"] / runs["today"]
-        limit, _, kind = target.partition(" ")
-        if (
-            target
-            and not (ratios >= int(limit) if kind == "times" else runs["today"] < int(limit)).all()
-        ):
-            target += ", **missed**"
-        cells = [f"{text} {unit}" if (text := _span(runs[each], ".0f")) else "" for each in runs]
-        yield _named_fit(title, rows), len(runs), *cells, _span(ratios, ".1f"), target
+def speed() -> Rows:
+    return speed_table.rows()
 
 
 def markdown(rows: Rows) -> str:

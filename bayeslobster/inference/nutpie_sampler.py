@@ -31,18 +31,28 @@ _MAX_DENSE = 2000
 _LEAST_TO_REFINE = 10  # draws in a chain
 _MOST_GRADIENTS = 2000  # that refine a preconditioner
 _NEVER = 10**9
-# Where the preconditioner is trusted, nutpie scales nothing. Each step then follows a unit normal
-# exactly, so only the posterior's departure from that limits its length.
-_ON_A_SPHERE = {
-    "mass_matrix_switch_freq": _NEVER,
-    "early_window_switch_freq": _NEVER,
-    "exact_normal_trajectory": True,
-    "max_step_size": 1.1,  # three steps then cross the sphere; one of pi would only mirror a draw
-}
+_LONGEST_STEP = 1.1  # three then cross a unit sphere; one of pi would only mirror a draw
+_USUAL_REJECTION = 0.1
 _SECONDS_BETWEEN_LOOKS = 0.2
 _SECONDS_BETWEEN_SAVES = 5
 
+type _Run = Callable[[Stage], xr.Dataset]
 type _Trace = dict[str, Any]  # one chain's whitened positions, end to end, and its statistics
+
+
+def _on_a_sphere(target_accept: float) -> dict[str, Any]:
+    """nutpie's options to scale nothing, and to follow a unit normal exactly.
+
+    Then only the posterior's departure from that limits a step. The longest step shrinks as the
+    root of the share to be rejected, as a tuned one does, so a higher `target_accept` always tells.
+    """
+    shrinkage = math.sqrt(min((1 - target_accept) / _USUAL_REJECTION, 1))
+    return {
+        "mass_matrix_switch_freq": _NEVER,
+        "early_window_switch_freq": _NEVER,
+        "exact_normal_trajectory": True,
+        "max_step_size": _LONGEST_STEP * shrinkage,
+    }
 
 
 class NutpieSampler:
@@ -69,7 +79,10 @@ class NutpieSampler:
         self.rng = generator(sampling.seed, "sampling")
         self.latest = starts[:, None]  # [chain, draw, value]
         self.is_dense = sampling.adaptation == "hessian" and density.start.size <= _MAX_DENSE
-        self.warm_up = stages.warm_up(sampling.tune) if self.is_dense else []
+        self.is_large = self.is_dense and density.start.size >= stages.LARGE
+        self.warm_up = list[Stage]()
+        if self.is_dense:
+            self.warm_up = stages.warm_up(sampling.tune, is_large=self.is_large)
         self.final_tune = max(sampling.tune - self._warm_up_length, 10)
         self.whitening: Preconditioner | None = None
         self.tree_depth = sampling.tree_depth
@@ -90,10 +103,11 @@ class NutpieSampler:
         pool = ThreadPoolExecutor(cores())
         run = partial(self._run, pool=pool, advance=advance)
         try:
-            if self.is_dense:
-                stats = run(Stage(1, draws, step=self._warmed_up(run)))
+            self._warm_up(run)
+            if self.is_large:
+                stats = run(Stage(1, draws, is_on_sphere=True, step=self._shared_step(run)))
             else:
-                stats = run(Stage(self.final_tune, draws))
+                stats = run(Stage(self.final_tune, draws, stages.FINAL_HESSIANS))
         except BaseException:
             self._stop.set()
             raise
@@ -101,16 +115,16 @@ class NutpieSampler:
             pool.shutdown(cancel_futures=True)
         return self.density.constrain(self.latest), stats
 
-    def _warmed_up(self, run: Callable[[Stage], xr.Dataset]) -> float:
-        """Take any warm-up that is left, and give the step that all chains will share.
-
-        One chain's own step is tuned only to about 15%, and the longest would diverge first.
-        """
+    def _warm_up(self, run: _Run) -> None:
+        """Only the first call has any stages to take."""
         warm_up, self.warm_up = self.warm_up, []
         for stage in warm_up:
             stats = run(stage)
-        if warm_up and self.may_lengthen_paths and not self.tree_depth:
+        if warm_up and self.is_large and self.may_lengthen_paths and not self.tree_depth:
             self.tree_depth = stages.longer_path(self.latest, stats["n_steps"].to_numpy())
+
+    def _shared_step(self, run: _Run) -> float:
+        """One chain's own is tuned only to about 15%, and the longest would diverge first."""
         steps = run(stages.of_the_step(self.final_tune - 1))["step_size"]
         return float(np.exp(np.log(steps).mean()))
 
@@ -119,8 +133,8 @@ class NutpieSampler:
         self._stages_begun += 1
         name = f"stage{self._stages_begun}"
         chains, _, size = self.latest.shape
-        if self.is_dense and stage.is_warm_up:
-            self.whitening = self._whitening(name, stage.hessians)
+        if self.is_dense and not stage.step:  # a step suits the preconditioner that it was tuned in
+            self.whitening = self._whitening(name, stage)
         whitening = self.whitening
         starts = whitening.from_position(self.latest[:, -1]) if whitening else self.latest[:, -1]
         seeds = [int(self.rng.integers(1, 2**32)) for _ in range(chains)]
@@ -140,16 +154,16 @@ class NutpieSampler:
             {ours: (("chain", "draw"), by_chain[theirs]) for theirs, ours in SAMPLER_STATS.items()}
         )
 
-    def _whitening(self, name: str, hessians: int) -> Preconditioner:
+    def _whitening(self, name: str, stage: Stage) -> Preconditioner:
         """A chain's saved draws are on the scale of this, so it is saved before them."""
         if saved := self.checkpoint.load(name):
             return Preconditioner(saved["centre"], saved["axes"])
         evaluate = self._evaluate
         draws = self.latest.reshape(-1, self.latest.shape[-1])
         whitening = self.whitening
-        if hessians or whitening is None:
-            whitening = preconditioner.estimate(evaluate, draws, hessians)
-        if self.latest.shape[1] >= _LEAST_TO_REFINE:
+        if stage.hessians or whitening is None:
+            whitening = preconditioner.estimate(evaluate, draws, stage.hessians)
+        if stage.is_on_sphere and self.latest.shape[1] >= _LEAST_TO_REFINE:
             spaced = draws[:: math.ceil(len(draws) / _MOST_GRADIENTS)]
             whitening = preconditioner.refined(whitening, evaluate, spaced)
         self.checkpoint.save(name, {"centre": whitening.centre, "axes": whitening.axes})
@@ -164,10 +178,10 @@ class NutpieSampler:
         sampling = self.sampling
         is_low_rank = not self.is_dense and sampling.adaptation != "diag"
         options: dict[str, Any] = {"adaptation": "low_rank" if is_low_rank else "diag"}
-        if not stage.is_early:
+        if stage.is_on_sphere or not stage.is_warm_up:
             options["target_accept"] = sampling.target_accept
-        if self._keeps_scales(stage):
-            options |= _ON_A_SPHERE
+        if stage.is_on_sphere:
+            options |= _on_a_sphere(sampling.target_accept)
         if stage.step:
             options |= {"step_size_adapt_method": repr(stage.step), "initial_step": stage.step}
         if stage.most_depth:
@@ -175,9 +189,6 @@ class NutpieSampler:
         elif self.tree_depth:
             options |= {"mindepth": self.tree_depth, "maxdepth": self.tree_depth}
         return options
-
-    def _keeps_scales(self, stage: Stage) -> bool:
-        return self.is_dense and not stage.is_early
 
     def _count_divergences(self, chain: str, stage: Stage, trace: _Trace) -> None:
         count = 0 if stage.is_warm_up else int(trace["diverging"].sum())
@@ -218,7 +229,7 @@ class NutpieSampler:
 
         chain = LogpCallback(self.density.program, whitening)
         running = nutpie.sample(
-            chain.for_nutpie(start, unit_scales=self._keeps_scales(stage)),
+            chain.for_nutpie(start, unit_scales=stage.is_on_sphere),
             seed=seed + drawn_before,
             tune=stage.tune,
             draws=stage.draws - drawn_before,

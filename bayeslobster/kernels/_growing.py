@@ -8,21 +8,22 @@ import numpy as np
 from numba import uint64
 
 from bayeslobster.kernels._numba import INNER, Floats, helper
-from bayeslobster.kernels._simd import add_long
+from bayeslobster.kernels._simd import BLOCK, add_long
 
 # Steps whose slopes in a growth matrix are summed at once, which spares most writes to them
-HELD = 6
+HELD = 8
 
 
 @numba.njit(**INNER)
-def with_ends_folded(growth: Floats, classes: int, down: int) -> Floats:
+def with_ends_folded(growth: Floats, classes: int, down: int, spare: int) -> Floats:
     """What would pass the last class, or the first, stays in it.
 
     Then no share leaves its area and sex, so cells make one window.
 
-    A matrix of zeros follows, for windows to overrun.
+    A matrix of zeros follows, for windows to overrun. Each band ends in `spare` zeros: with one,
+    the shares that `grow` reads together are aligned in memory.
     """
-    folded = np.zeros((len(growth) + 1, growth.shape[1], growth.shape[2]))
+    folded = np.zeros((len(growth) + 1, growth.shape[1], growth.shape[2] + spare))
     for k in range(len(growth)):
         for b in range(growth.shape[1]):
             for i in range(uint64(growth.shape[2])):
@@ -43,13 +44,14 @@ def with_ends_folded(growth: Floats, classes: int, down: int) -> Floats:
 def grow(source: Floats, first: int, target: Floats, folded: Floats, k: int, down: int) -> None:
     """Move a share of each class up b - `down` classes.
 
-    The cells of `source` begin at `first`, and lie among zeros.
+    The cells of `source` begin at `first`, and lie among zeros. `target` has a spare block.
     """
-    _, bands, cells = folded.shape
+    _, bands, row = folded.shape
+    cells = target.size - BLOCK
     for i in range(uint64(target.size)):
         target[i] = 0.0
-    shares = k * bands * cells + down
-    add_long(target, 0, folded, shares, cells - 1, source, first + down, -1, bands, cells)
+    shares = k * bands * row + down
+    add_long(target, 0, folded, shares, row - 1, source, first + down, -1, bands, cells)
 
 
 @helper

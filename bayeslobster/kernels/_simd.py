@@ -4,6 +4,7 @@ Numba vectorises only long loops, and those windows are short. Nor does it vecto
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numba
@@ -15,6 +16,25 @@ from numba.extending import intrinsic
 from bayeslobster.kernels._numba import FLAGS, Floats, helper
 
 BLOCK = 4  # a window may overrun by less than this
+_VECTOR = ir.VectorType(ir.DoubleType(), BLOCK)
+
+
+def _blocks_at(
+    context: Any, builder: Any, signature: Any, arguments: Any, blocks: int, n: int, offset: Any
+) -> list[Any]:
+    """The addresses of some blocks of the nth argument, from a flat offset."""
+    data = context.make_array(signature.args[n])(context, builder, arguments[n]).data
+    first = builder.bitcast(builder.gep(data, [offset]), _VECTOR.as_pointer())
+    return [builder.gep(first, [offset.type(block)]) for block in range(blocks)]
+
+
+def _load(builder: Any, address: Any) -> Any:
+    return builder.load(address, align=8)
+
+
+def _add_product(builder: Any, total: Any, x: Any, y: Any) -> None:
+    product = builder.fmul(x, y, flags=["contract"])
+    builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
 
 
 def _adder(blocks: int) -> Any:
@@ -23,30 +43,16 @@ def _adder(blocks: int) -> Any:
         _: Any, out: Any, o: Any, x: Any, i: Any, di: Any, y: Any, k: Any, dk: Any, terms: Any
     ) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-            vector = ir.VectorType(ir.DoubleType(), BLOCK)
-
-            def at(n: int, offset: Any) -> list[Any]:
-                data = context.make_array(signature.args[n])(context, builder, arguments[n]).data
-                first = builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
-                return [builder.gep(first, [offset.type(block)]) for block in range(blocks)]
-
+            at = partial(_blocks_at, context, builder, signature, arguments, blocks)
             targets = at(0, arguments[1])
-            totals = [
-                cgutils.alloca_once_value(builder, builder.load(target, align=8))
-                for target in targets
-            ]
+            totals = [cgutils.alloca_once_value(builder, _load(builder, each)) for each in targets]
             with cgutils.for_range(builder, arguments[8]) as loop:
                 offsets = (
                     builder.add(arguments[n + 1], builder.mul(loop.index, arguments[n + 2]))
                     for n in (2, 5)
                 )
                 for total, *places in zip(totals, *map(at, (2, 5), offsets), strict=True):
-                    product = builder.fmul(
-                        *(builder.load(place, align=8) for place in places), flags=["contract"]
-                    )
-                    builder.store(
-                        builder.fadd(builder.load(total), product, flags=["contract"]), total
-                    )
+                    _add_product(builder, total, *(_load(builder, place) for place in places))
             for total, target in zip(totals, targets, strict=True):
                 builder.store(builder.load(total), target, align=8)
 
@@ -56,8 +62,55 @@ def _adder(blocks: int) -> Any:
     return add
 
 
+def _slider(blocks: int, direction: int) -> Any:
+    """As `_adder`, where dk is the `direction`.
+
+    A term then reads the blocks of y that the fourth before it read, moved on by one. So terms are
+    taken four apart, and each fetches only one new block.
+    """
+
+    @intrinsic
+    def add(_: Any, out: Any, o: Any, x: Any, i: Any, di: Any, y: Any, k: Any, terms: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            _, o, _, i, di, _, k, terms = arguments
+            whole = o.type
+            at = partial(_blocks_at, context, builder, signature, arguments, blocks)
+
+            def y_at(term: Any) -> list[Any]:
+                return at(5, builder.add(k, builder.mul(term, whole(direction))))[::direction]
+
+            targets = at(0, o)
+            totals = [cgutils.alloca_once_value(builder, _load(builder, each)) for each in targets]
+            window = [cgutils.alloca_once(builder, _VECTOR) for _ in range(blocks - 1)]
+            firsts = builder.select(
+                builder.icmp_signed("<", terms, whole(BLOCK)), terms, whole(BLOCK)
+            )
+            with cgutils.for_range(builder, firsts) as first:
+                for slot, place in zip(window, y_at(first.index), strict=False):
+                    builder.store(_load(builder, place), slot)
+                with cgutils.for_range_slice(builder, first.index, terms, whole(BLOCK)) as (
+                    term,
+                    _,
+                ):
+                    held = [*map(builder.load, window), _load(builder, y_at(term)[-1])]
+                    places = at(2, builder.add(i, builder.mul(term, di)))
+                    for total, place, factor in zip(totals, places, held[::direction], strict=True):
+                        _add_product(builder, total, _load(builder, place), factor)
+                    for slot, later in zip(window, held[1:], strict=True):
+                        builder.store(later, slot)
+            for total, target in zip(totals, targets, strict=True):
+                builder.store(builder.load(total), target, align=8)
+
+        whole = numba.int64
+        return numba.void(out, whole, x, whole, whole, y, whole, whole), emit
+
+    return add
+
+
 _add_block = _adder(1)
 _add_five_blocks = _adder(5)
+_slide_up = _slider(5, 1)
+_slide_down = _slider(5, -1)
 
 
 @helper
@@ -79,7 +132,12 @@ def add_long(
     """`add`, with enough separate sums to keep the processor's multipliers busy."""
     done = n - n % (5 * BLOCK)
     for j in range(0, done, 5 * BLOCK):
-        _add_five_blocks(out, o + j, x, i + j, di, y, k + j, dk, terms)
+        if dk == 1:
+            _slide_up(out, o + j, x, i + j, di, y, k + j, terms)
+        elif dk == -1:
+            _slide_down(out, o + j, x, i + j, di, y, k + j, terms)
+        else:
+            _add_five_blocks(out, o + j, x, i + j, di, y, k + j, dk, terms)
     add(out, o + done, x, i + done, di, y, k + done, dk, terms, n - done)
 
 

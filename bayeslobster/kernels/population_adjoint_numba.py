@@ -82,7 +82,7 @@ def adjoint(
     d_movement = np.zeros(movement.shape)
     d_abundance_offset = np.zeros(abundance_offset.shape)
     down = shape[4]
-    folded = with_ends_folded(growth, classes, down)
+    folded = with_ends_folded(growth, classes, down, 0)
     bands = growth.shape[1]
     d_growth = np.zeros(folded.shape)
     held = np.zeros(len(growth), np.int64)

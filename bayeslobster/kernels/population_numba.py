@@ -58,7 +58,7 @@ def forward(
     slopes = np.zeros((fleets, fleets))
     matrix = np.zeros((fleets, fleets))
     down = shape[4]
-    folded = with_ends_folded(growth, shape[3], down)
+    folded = with_ends_folded(growth, shape[3], down, 1)
     bands = growth.shape[1]
     state = np.zeros(cells + BLOCK)
     survivors = np.zeros(bands + cells + down + BLOCK)

@@ -1,32 +1,35 @@
-"""The least bulk ESS per second, warm-up included and compiling left out, of an age model of 3
-zones and 48 seasons.
+"""NUTS on the product's age model, of 3 zones and 48 seasons.
 
 The fishery is the shipped example, simulated over more seasons. Its zones are not pooled and its
 setose shares are fixed, which keeps the peers short. They sample in our coordinates, from our
 starting point.
 """
 
-import time
+import math
+from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special
 
 import bayeslobster as bl
 from bayeslobster._util.arrays import Floats
 from bayeslobster._util.progress import Progress
-from bayeslobster.inference.log_density import Density
+from bayeslobster.inference.log_density import density_of
 from bayeslobster.inference.nuts import Chains
 from bayeslobster.models.registry import prepare
 from bayeslobster.population.fishery import SPIN_UP_SEASONS
-from benchmarks.cases.measuring import RATE, ROOT, Row, in_r, least_ess, same_posterior
+from benchmarks.cases import sampling
+from benchmarks.cases.in_r import in_r
+from benchmarks.cases.measuring import ROOT, Row
+from benchmarks.cases.sampling import CHAINS, TARGET_ACCEPT, Run
 from benchmarks.peers import age_numpyro
 
-_SEASONS, _CHAINS, _TUNE, _DRAWS = range(1951, 1999), 2, 400, 3000
-# Warm-up and draws. NumPyro needs the longer warm-up for its metric, and Stan would take half an
-# hour over as many.
-_LENGTHS = {"NumPyro": (1000, _DRAWS), "Stan": (400, 600)}
+_SEASONS = range(1951, 1999)
+_DRAWS = 2500
 _LOGS = (
     "natural_mortality",
     "median_recruits",
@@ -39,7 +42,7 @@ _ERRORS = "catch.error", "puerulus.error", "egg_index.error"
 _CORRELATIONS = "recruitment_autocorrelation", "settlement_autocorrelation"
 
 
-def fishery() -> Any:
+def fishery(seed: int) -> Any:
     """The example's first ten seasons of effort recur before it begins."""
 
     def longer(name: str) -> pd.DataFrame:
@@ -71,9 +74,7 @@ def fishery() -> Any:
     priors |= {name: values[name] for name in ("setose_small", "setose_large")}
     changes = {"data": tables, "priors": priors, "simulation.values": values, "management": None}
     simulated = bl.simulate(bl.load_spec(example, changes)).spec
-    return prepare(
-        bl.load_spec(simulated, {"sampling": {"chains": _CHAINS, "tune": _TUNE, "draws": _DRAWS}})
-    )
+    return prepare(bl.load_spec(simulated, {"sampling": {"chains": CHAINS, "seed": seed}}))
 
 
 def _for_peers(assessment: Any) -> dict[str, Any]:
@@ -150,64 +151,67 @@ def _for_peers(assessment: Any) -> dict[str, Any]:
 
 
 def _as_peers(posterior: xr.Dataset) -> dict[str, Floats]:
+    """Their variables, in the order of their flat position."""
+
     def stacked(names: tuple[str, ...]) -> Floats:
         return np.stack([posterior[name] for name in names], axis=2)
 
     same = {"egg_level": "egg_index.level", "creep": "efficiency_creep"}
     same |= {name: name for name in ("settlement_score", "log_recruits")}
-    found = {"logs": np.log(stacked(_LOGS)), "log_error": np.log(stacked(_ERRORS))}
-    return (
-        found
-        | {"correlation": stacked(_CORRELATIONS)}
-        | {new: posterior[old].values for new, old in same.items()}
-    )
-
-
-def _stan(
-    data: dict[str, Any], start: dict[str, Floats], chains: int, tune: int, draws: int
-) -> dict[str, Any]:
-    data, start = (
-        {name: np.asarray(each).tolist() for name, each in given.items()} for given in (data, start)
-    )
-    found, _ = in_r("stan.R", data=data, start=start, chains=chains, tune=tune, draws=draws)
-    columns, names = (
-        np.reshape(found["draws"], (-1, chains, draws)),
-        pd.Series(found["names"]).str.split("[").str[0],
-    )
-    shapes = {name: (*np.shape(each)[::-1], chains, draws) for name, each in start.items()}
-    return found | {
-        "draws": {
-            name: columns[names == name].reshape(shapes[name]).T.swapaxes(0, 1) for name in start
-        }
+    return {
+        "logs": np.log(stacked(_LOGS)),
+        "log_error": np.log(stacked(_ERRORS)),
+        "correlation": special.logit(stacked(_CORRELATIONS)),
+        **{new: posterior[old].values for new, old in same.items()},
     }
 
 
-def measure() -> list[Row]:
-    assessment = fishery()
-    density = Density(assessment.build(reparameterised=True))
-    start = {
-        name: each[0, 0]
-        for name, each in _as_peers(density.constrain(density.start[None, None])).items()
-    }
-    density(density.start)  # compiles it
-    begun = time.perf_counter()
-    posterior, stats = Chains(assessment, Progress(shown=False)).draw()
-    effort = {"steps": float(stats["n_steps"].mean()), "divergences": int(stats["diverging"].sum())}
-    ours = {"seconds": time.perf_counter() - begun, "draws": _as_peers(posterior), **effort}
+def _flat(posterior: xr.Dataset) -> Floats:
+    parts = _as_peers(posterior).values()
+    return np.concatenate([part.reshape(*part.shape[:2], -1) for part in parts], axis=-1)
 
-    def rate(name: str, run: dict[str, Any]) -> float:
-        ess, words = (
-            least_ess(run["draws"]),
-            "{seconds:.0f} s, {steps:.0f} steps a draw, {divergences} divergences",
-        )
-        slowest = min(run["draws"], key=lambda key: least_ess({key: run["draws"][key]}))
-        print(f"  {name}: ESS {ess:.0f}, of {slowest}, in {words.format(**run)}", flush=True)
-        return ess / float(run["seconds"])
 
-    own, data, rows = rate("bayeslobster", ours), _for_peers(assessment), []
-    for peer, run in {"NumPyro": age_numpyro.sample, "Stan": _stan}.items():
-        rows.append(
-            Row(peer, own, rate(peer, theirs := run(data, start, _CHAINS, *_LENGTHS[peer])), RATE)
-        )
-        same_posterior(peer, ours["draws"], theirs["draws"])
-    return rows
+@cache
+def _compile_stan() -> None:
+    in_r("stan_compile.R")
+
+
+def _stan(data: dict[str, Any], ours: Run, seed: int) -> Run:
+    """It is given the covariance of our draws as its metric, at no cost."""
+    _compile_stan()
+    draws = ours.positions.reshape(-1, ours.positions.shape[-1])
+    centre = draws.mean(axis=0)
+    axes = np.linalg.cholesky(np.cov(draws.T))
+    data = data | {"N": centre.size, "centre": centre, "axes": axes}
+    lists = {name: np.asarray(each).tolist() for name, each in data.items()}
+    settings = {"chains": CHAINS, "tune": 150, "draws": 1000, "target_accept": TARGET_ACCEPT}
+    found, _ = in_r("stan.R", data=lists, seed=seed, **settings)
+    whitened = np.reshape(found["draws"], (centre.size, CHAINS, -1)).transpose(1, 2, 0)
+    return Run(centre + whitened @ axes.T, *found["seconds"], found["steps"], found["divergences"])
+
+
+def measure(seed: int) -> list[Row]:
+    assessment = fishery(seed)
+    density = density_of(assessment)
+    density(density.start)  # loads the kernels
+    ours = sampling.by_us(lambda: Chains(assessment, Progress(shown=False)).sampler, _DRAWS)
+    ours = ours._replace(positions=_flat(density.constrain(ours.positions)))
+
+    at_start = density.constrain(density.start[None, None])
+    start = _flat(at_start)[0, 0]
+    shapes = {name: part.shape[2:] for name, part in _as_peers(at_start).items()}
+    edges = np.cumsum([0, *map(math.prod, shapes.values())])
+
+    def parts(position: Any) -> dict[str, Any]:
+        pieces = zip(shapes.items(), pairwise(edges), strict=True)
+        return {name: position[low:high].reshape(shape) for (name, shape), (low, high) in pieces}
+
+    data = _for_peers(assessment)
+    gradient = age_numpyro.gradient(data, parts)
+    gradient(start)  # compiles it
+    options = {"seed": seed, "tune": 600, "draws": _DRAWS, "adaptation": "low_rank"}
+    jax = sampling.by_nutpie([gradient] * CHAINS, start, **options)
+    return [
+        sampling.beside(ours, "JAX under low-rank nutpie", jax),
+        sampling.beside(ours, "Stan, given our covariance", _stan(data, ours, seed)),
+    ]

@@ -20,7 +20,8 @@ from bayeslobster.inference.log_density import Density
 from bayeslobster.kernels import tags
 from bayeslobster.models.registry import prepare
 from bayeslobster.models.tag_ibm import equations
-from benchmarks.cases.measuring import Row, in_r, milliseconds, same_density
+from benchmarks.cases.in_r import in_tmb
+from benchmarks.cases.measuring import Row, milliseconds, same_density
 from validation import simulated_tags, tagging_study
 
 _SAMPLE = 400
@@ -66,14 +67,14 @@ def _rows(
     }
 
 
-def measure() -> list[Row]:
+def measure(seed: int) -> list[Row]:
     assessment = prepare(
         tagging_study.spec("tag_ibm", simulated_tags.study(simulated_tags.PAPER, seed=1), seed=1)
     )
     density, design, rng = (
         Density(assessment.build(reparameterised=True), shape_generic=True),
         assessment.design,
-        np.random.default_rng(1),
+        np.random.default_rng(seed),
     )
     point = with_fixed(assessment, density.constrain(density.start[None, None]))
     values = {name: each[0] for name, each in flatten(point).items()}
@@ -106,7 +107,7 @@ def measure() -> list[Row]:
         }
     )
     data = {peer: shared | rows for peer, rows in cases.items()}
-    found, _ = in_r("tmb.R", template="tags", parameters=tag_rates._asdict(), data=data)
+    found = in_tmb("tmb.R", "tags", parameters=tag_rates._asdict(), data=data)
     # Compared in logs of the parameters, since a path that we drop as negligible can have a large
     # slope.
     scale = np.concatenate(tag_rates, axis=None)

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,8 @@ import pandas as pd
 import bayeslobster as bl
 from bayeslobster._util.arrays import Floats
 from bayeslobster.models.registry import prepare
-from benchmarks.cases.measuring import ROOT, Row, in_r, least_ess, same_posterior
+from benchmarks.cases.in_r import in_r
+from benchmarks.cases.measuring import ROOT, Row, least_ess, same_posterior
 
 type Run = tuple[dict[str, Floats], float]  # draws and seconds
 
@@ -30,27 +32,18 @@ _NAMES = {name: name for name in ("exploitation", "median_exploitation", "exploi
 _NAMES |= {name: f"{_TABLE}.{name}" for name in ("catchability_sd", "overdispersion")}
 
 
-def _ours(draws: int) -> Run:
+def _ours(seed: int, draws: int) -> Run:
     with tempfile.TemporaryDirectory() as out:
         start = time.perf_counter()
-        command = [
-            sys.executable,
-            "-m",
-            "bayeslobster",
-            "run",
-            _SPEC,
-            "--out",
-            out,
-            "--draws",
-            str(draws),
-        ]
+        settings = "--out", out, "--draws", str(draws), "--seed", str(seed)
+        command = [sys.executable, "-m", "bayeslobster", "run", _SPEC, *settings]
         subprocess.run(command, capture_output=True, check=False)
         seconds, posterior = time.perf_counter() - start, bl.load_fit(out).posterior
     found = {new: posterior[old].to_numpy() for new, old in _NAMES.items()}
     return found | {"log_catchability": np.log(posterior["catchability"].to_numpy())}, seconds
 
 
-def _jags(draws: int) -> Run:
+def _jags(seed: int, draws: int) -> Run:
     assessment: Any = prepare(bl.load_spec(_SPEC))
     known, observed = assessment.design, assessment.surveys.observed
     survey = ((known["later_survey"] + 1) * known["is_later"]).astype(int)
@@ -83,7 +76,13 @@ def _jags(draws: int) -> Run:
     }
     names = [*_NAMES, "log_catchability"]
     found, seconds = in_r(
-        "jags.R", data=data, start=start, names=names, draws=draws, thin=1 + draws // 4000
+        "jags.R",
+        data=data,
+        start=start,
+        names=names,
+        seed=seed,
+        draws=draws,
+        thin=1 + draws // 4000,
     )
     chains = [pd.DataFrame(chain) for chain in found["chains"]]
     return {
@@ -92,16 +91,16 @@ def _jags(draws: int) -> Run:
 
 
 def _enough(name: str, run: Callable[[int], Run], draws: int) -> Run:
-    """A first run finds how many draws are needed, and the last gives the median of three times."""
+    """A first run finds how many draws are needed."""
     draws = int(draws * _ESS / least_ess(run(draws)[0]))
     while (ess := least_ess((found := run(draws))[0])) < _ESS:
         draws = int(1.05 * draws * _ESS / ess)
-    seconds = float(np.median([found[1], run(draws)[1], run(draws)[1]]))
     print(f"  {name}: ESS {ess:.0f} from {draws:,} draws a chain")
-    return found[0], seconds
+    return found
 
 
-def measure() -> list[Row]:
-    ours, theirs = _enough("bayeslobster", _ours, 1000), _enough("JAGS", _jags, 4000)
+def measure(seed: int) -> list[Row]:
+    ours = _enough("bayeslobster", partial(_ours, seed), 1000)
+    theirs = _enough("JAGS", partial(_jags, seed), 4000)
     same_posterior("JAGS", ours[0], theirs[0])
     return [Row("JAGS", ours[1], theirs[1], "s")]

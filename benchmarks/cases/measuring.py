@@ -1,13 +1,12 @@
-"""What the cases share: cores, clocks, R, and the checks that two sides agree."""
+"""What the cases share: cores, clocks, and the checks that two sides agree."""
 
-import json
 import os
-import shutil
 import subprocess
+import sys
 import tempfile
-import time
 import timeit
 from collections.abc import Callable, Mapping
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +16,6 @@ import psutil
 from bayeslobster._util.arrays import Floats
 
 ROOT = Path(__file__).parent.parent.parent
-PEERS = ROOT / "benchmarks" / "peers"
 RATE = "ESS/s"
 
 
@@ -30,6 +28,10 @@ class Row(NamedTuple):
     ours: float
     theirs: float
     unit: str
+    # Of runs of NUTS
+    their_ess: float | None = None
+    our_divergences: int | None = None
+    their_divergences: int | None = None
 
     @property
     def speedup(self) -> float:
@@ -50,29 +52,19 @@ def milliseconds(function: Callable[[], object]) -> float:
     return 1000 * float(np.median(timeit.repeat(function, number=number, repeat=9))) / number
 
 
-def in_r(script: str, **given: Any) -> tuple[dict[str, Any], float]:
-    """The result of a script in `peers`, and the seconds that its process took.
-
-    Arrays go flat, in C order.
-    """
-    if not shutil.which("Rscript"):
-        raise Unmeasurable("R is not installed.")
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        shutil.copytree(PEERS, folder, dirs_exist_ok=True)
-        (folder / "given.json").write_text(
-            json.dumps(given, default=lambda array: array.ravel().tolist())
-        )
-        start = time.perf_counter()
-        process = subprocess.run(
-            ["Rscript", script], cwd=folder, capture_output=True, text=True, check=False
-        )
-        seconds = time.perf_counter() - start
-        if process.returncode:
-            raise Unmeasurable(
-                f"{script} failed:\n{process.stdout[-1000:]}{process.stderr[-3000:]}"
-            )
-        return json.loads((folder / "found.json").read_text()), seconds
+@cache
+def compile_kernels(*modules: str) -> float:
+    """The seconds more that a first fit takes to load these, the tape and the sampler."""
+    code = (
+        "from bayeslobster.kernels.ahead import compiled_meanwhile\n"
+        f"with compiled_meanwhile({modules[1:]}):\n"
+        f"    import bayeslobster.kernels.{modules[0]}, bayeslobster.inference.nutpie_sampler"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+        load = partial(subprocess.run, [sys.executable, "-c", code], env=environment, check=True)
+        cold, warm = timeit.repeat(load, number=1, repeat=2)
+    return cold - warm
 
 
 def same_density(
@@ -82,7 +74,7 @@ def same_density(
     for what, own, other in zip(("log density", "gradient"), ours, theirs, strict=True):
         if not (gap := np.max(np.abs(own - np.asarray(other)) / (1 + np.abs(own)))) < tolerance:
             raise Unmeasurable(f"{peer} differs in the {what}, by {gap:.2g}.")
-        print(f"  {peer} agrees on the {what}, to {gap:.1g}")
+        print(f"  {peer} agrees on the {what}, to {gap:.1g}", flush=True)
 
 
 def least_ess(draws: Mapping[str, Floats]) -> float:

@@ -33,18 +33,30 @@ data {
   vector[3] error_sigma;
   vector[2] creep_prior;
   vector[2] correlation_prior;
+  // A dense metric, which this version of rstan cannot be given in any other way
+  int N;
+  vector[N] centre;
+  matrix[N, N] axes;
 }
 parameters {
-  vector[Z] logs[8];  // of M, recruits, their sd, vulnerability, catchability, exponent, settlement and its sd
-  vector[Z] egg_level;
-  vector[3] log_error;  // of catch, puerulus and eggs
-  vector[Z] creep;
-  vector<lower=0, upper=1>[2] correlation;  // of recruitment and settlement
-  vector[P] settlement_score[Z];
-  vector[T] log_recruits[Z];
+  vector[N] whitened;
 }
 model {
+  vector[N] x = centre + axes * whitened;
+  vector[Z] logs[8];  // of M, recruits, their sd, vulnerability, catchability, exponent, settlement and its sd
+  vector[3] log_error = segment(x, 8 * Z + 1, 3);  // of catch, puerulus and eggs
+  vector[2] correlation = inv_logit(segment(x, 8 * Z + 4, 2));  // of recruitment and settlement
+  vector[Z] egg_level = segment(x, 8 * Z + 6, Z);
+  vector[Z] creep = segment(x, 9 * Z + 6, Z);
+  vector[P] settlement_score[Z];
+  vector[T] log_recruits[Z];
   vector[3] extra = exp(2 * log_error);
+  for (k in 1:8) logs[k] = segment(x, (k - 1) * Z + 1, Z);
+  for (z in 1:Z) {
+    settlement_score[z] = segment(x, 10 * Z + 6 + (z - 1) * P, P);
+    log_recruits[z] = segment(x, 10 * Z + 6 + Z * P + (z - 1) * T, T);
+  }
+  target += sum(log(correlation) + log1m(correlation));
   for (k in 1:8) logs[k] ~ normal(mu[k], sigma[k]);
   log_error ~ normal(error_mu, error_sigma);
   creep ~ normal(creep_prior[1], creep_prior[2]);

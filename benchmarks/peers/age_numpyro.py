@@ -1,8 +1,6 @@
 """`age.stan` in NumPyro. Only the passage from season to season is a loop."""
 
-import time
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
@@ -10,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 from numpyro import distributions as dist
-from numpyro.infer import MCMC, NUTS, init_to_value
+from numpyro.infer.util import potential_energy
 
 numpyro.enable_x64()
 
@@ -87,31 +85,9 @@ def _model(d: Mapping[str, Any]) -> None:
         numpyro.sample(name, dist.Normal(mean, jnp.sqrt(variance + extra[n])), obs=d[name])
 
 
-def sample(
-    data: Mapping[str, Any], start: Mapping[str, Any], chains: int, tune: int, draws: int
-) -> dict[str, Any]:
-    """A core a chain.
-
-    Compiling is not timed. The few parameters that all seasons share have a dense metric.
-    """
-    numpyro.set_host_device_count(chains)
-    compiling = list[float]()
-    jax.monitoring.register_event_duration_secs_listener(
-        lambda event, seconds, **_: compiling.append(
-            seconds * event.endswith("backend_compile_duration")
-        )
+def gradient(data: Mapping[str, Any], parts: Callable[[Any], dict[str, Any]]) -> Callable[..., Any]:
+    """Of a flat position, whose `parts` are the model's variables, the correlations as logits."""
+    compiled = jax.jit(
+        jax.value_and_grad(lambda x: -potential_energy(_model, (data,), {}, parts(x)))
     )
-    shared = tuple(name for name in start if name not in ("settlement_score", "log_recruits"))
-    kernel = NUTS(
-        partial(_model, data), init_strategy=init_to_value(values=dict(start)), dense_mass=[shared]
-    )
-    run = MCMC(kernel, num_warmup=tune, num_samples=draws, num_chains=chains, progress_bar=False)
-    begun = time.perf_counter()
-    run.run(jax.random.key(1), extra_fields=("num_steps",))
-    found = {name: np.asarray(each) for name, each in run.get_samples(group_by_chain=True).items()}
-    seconds, fields = time.perf_counter() - begun - sum(compiling), run.get_extra_fields()
-    effort = {
-        "steps": float(fields["num_steps"].mean()),
-        "divergences": int(fields["diverging"].sum()),
-    }
-    return {"draws": found, "seconds": seconds, **effort}
+    return lambda position: jax.block_until_ready(compiled(position))

@@ -1,12 +1,8 @@
-# Compiles a template, and gives its value, its gradient and the time of a gradient for each set of data.
-library(TMB)
-given <- jsonlite::fromJSON("given.json", simplifyDataFrame = FALSE, simplifyMatrix = FALSE)
-compile(paste0(given$template, ".cpp"), flags = "-O3 -march=native", framework = "TMBad", safebounds = FALSE,
-        libinit = FALSE, openmp = FALSE)
-dyn.load(dynlib(given$template))
+# Gives a template's value, its gradient and the time of a gradient, for each set of data.
+source("tmb_load.R")
 
 measure <- function(data) {
-  model <- MakeADFun(data, given$parameters, DLL = given$template, silent = TRUE, checkParameterOrder = FALSE)
+  model <- taped(data)
   # The tape is evaluated only from the first parameter that has changed, so each call moves them all.
   points <- list(model$par, model$par * (1 + 1e-12))
   batch <- function(number) system.time(for (n in 1:number) model$gr(points[[n %% 2 + 1]]))[["elapsed"]] / number

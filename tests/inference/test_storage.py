@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -63,3 +64,24 @@ def test_a_file_that_is_no_usable_fit_is_refused(small, tmp_path):
     for path, message in cases.items():
         with pytest.raises(bl.InputError, match=message):
             bl.load_fit(path)
+
+
+def test_seven_digits_are_those_of_single_precision_over_the_whole_range_of_double():
+    numbers = np.random.default_rng(0).normal(0, 1e6, 1000)
+    extremes = [0, np.nan, np.inf, -np.inf, 1e300, -1e-300]
+    draws = xr.Dataset({"usual": ("n", numbers), "extreme": ("m", extremes), "whole": 2**40 + 1})
+    rounded = storage.to_seven_digits(draws)
+    np.testing.assert_array_equal(rounded["usual"], numbers.astype(np.float32).astype(float))
+    np.testing.assert_allclose(rounded["extreme"], extremes, rtol=6e-8)
+    assert rounded["whole"] == 2**40 + 1
+
+
+def test_a_population_fit_is_stored_whole_in_far_less_room_and_keeps_its_parameters_exact(example):
+    fit = bl.load_fit(example.out)
+    posterior = fit.posterior
+    assert (posterior["eggs"] == posterior["eggs"].astype(np.float32)).all()
+    assert (posterior["log_recruits"] != posterior["log_recruits"].astype(np.float32)).any()
+    encoded = storage.encode(fit.tree)
+    with xr.open_datatree(encoded, engine="h5netcdf") as stored:
+        xr.testing.assert_identical(stored.load(), fit.tree)
+    assert len(encoded) < 0.7 * fit.tree.nbytes

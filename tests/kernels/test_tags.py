@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from bayeslobster.kernels import tags, tags_numba
+from bayeslobster.kernels.moults_numba import moults, moults_adjoint
 from bayeslobster.kernels.tags import Grid, TagRates
 from bayeslobster.models.tag_ibm.simulation import draw_fates, draw_recaptures
 
@@ -171,3 +172,20 @@ def test_drawn_fates_and_expected_reports_match_the_twin():
         counts = np.zeros(truth.shape)
         np.add.at(counts, tuple(where), 1)
         assert np.all(np.abs(counts - mean) <= 4 * np.sqrt(mean))
+
+
+def test_the_adjoint_of_moults_matches_finite_differences():
+    rng = np.random.default_rng(4)
+    increment, chance = rng.uniform(0, 7, (3, 40)), rng.uniform(0.2, 0.9, 3)
+    fits = 1.0 * (np.arange(40) % 20 + np.arange(1, 7)[:, None] < 20)
+    weights = rng.standard_normal((3, 7, 40))
+    gradients = moults_adjoint(increment, chance, fits, weights)
+    for n, gradient in enumerate(gradients):
+        step = 1e-6 * rng.standard_normal(gradient.shape)
+        steps = (step, 0) if n == 0 else (0, step)
+        ahead, behind = (
+            moults(increment + sign * steps[0], chance + sign * steps[1], fits)[0]
+            for sign in (1, -1)
+        )
+        change = np.sum(weights * (ahead - behind)) / 2
+        assert np.sum(gradient * step) == pytest.approx(change, rel=1e-6)

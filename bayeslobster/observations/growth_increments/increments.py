@@ -145,7 +145,7 @@ class Increments(ObservationModel):
             arguments = self.arguments({name: array[index] for name, array in values.items()})
             return arguments if in_turn else function(*arguments)
 
-        results = []
+        results = list[Floats]()
         for some in batched(np.ndindex(lead), _DRAWS_AT_ONCE):
             found = in_threads(of_draw, some)
             results += starmap(function, found) if in_turn else found
