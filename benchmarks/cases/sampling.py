@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,25 +54,25 @@ def by_us(prepare: Callable[[], Sampler], draws: int) -> Run:
 
 def by_nutpie(gradients: Sequence[Gradient], start: Floats, **options: Any) -> Run:
     """With one of the `gradients` for each chain. Its time is split by the count of steps."""
-    waiting = list(gradients)
+    idle = SimpleQueue[Gradient]()
+    for gradient in gradients:
+        idle.put(gradient)
 
-    def for_a_chain() -> Gradient:
-        gradient = waiting.pop()
-
-        def as_numpy(position: Floats) -> tuple[float, Floats]:
-            log_density, slopes = gradient(position)
-            return float(log_density), np.asarray(slopes)
-
-        return as_numpy
+    def by_one_that_is_idle(position: Floats) -> tuple[float, Floats]:
+        gradient = idle.get()
+        log_density, slopes = gradient(position)
+        idle.put(gradient)
+        return float(log_density), np.asarray(slopes)
 
     model = from_pyfunc(
         start.size,
-        for_a_chain,
+        lambda: by_one_that_is_idle,
         lambda *_: lambda position: {"position": position},
         [np.dtype(float)],
         [start.shape],
         ["position"],
-        make_initial_point_fn=lambda _: start,
+        # nutpie refuses a start at which any slope is exactly 0.
+        make_initial_point_fn=lambda seed: np.random.default_rng(seed).normal(start, 0.001),
     )
     begun = time.perf_counter()
     trace = nutpie.sample(

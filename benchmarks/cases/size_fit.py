@@ -3,7 +3,8 @@
 Every side starts at the medians of the priors. Ours takes the product's steps from the PyMC model
 to the draws, and makes no report. Each peer has the fastest of its forms.
 
-TMB's NUTS is nutpie's, which is first given TMB's mode and covariance as its metric.
+TMB first finds its mode with the variances held. Its fit with random effects starts from there, and
+so does its NUTS, which is nutpie's with that mode's covariance as its metric.
 """
 
 import time
@@ -75,8 +76,8 @@ def _fastest_forms() -> tuple[dict[str, Any], Gradient]:
     return _MODEL.data | {"form": form}, fastest_in_jax(_MODEL, density)[1]
 
 
-def _tmb_mode(data: dict[str, Any], is_estimated: Any, *, random: bool) -> dict[str, Any]:
-    given = {"parameters": _MODEL.start, "data": data, "scale": _SPREAD[is_estimated]}
+def _tmb_mode(data: Any, start: Any, is_estimated: Any, *, random: bool) -> dict[str, Any]:
+    given = {"parameters": start, "data": data, "scale": _SPREAD[is_estimated]}
     found = in_tmb("tmb_mode.R", "size", random=random, **given)
     return found | {"covariance": np.reshape(found["covariance"], (is_estimated.sum(), -1))}
 
@@ -98,7 +99,8 @@ def _tmb_under_nuts(data: dict[str, Any], held: dict[str, Any], seed: int) -> Ru
 
     def whitened(gradient: Gradient, z: Floats) -> tuple[float, Floats]:
         log_density, slopes = gradient(centre + axes @ z)
-        return log_density, slopes @ axes
+        with np.errstate(invalid="ignore"):
+            return log_density, slopes @ axes
 
     with ExitStack() as stack:
         serve = partial(served_by_tmb, "size", parameters=_MODEL.start, data=data)
@@ -118,10 +120,12 @@ def measure(seed: int) -> list[Row]:
     their_compiling = compile_tmb("size")
 
     mode, quick = _our_quick_fit(seed)
-    # TMB differentiates an atomic operation three times far more slowly than it does a plain tape.
-    marginal = _tmb_mode(data | {"form": TMB_FORMS.index("sparse")}, _IS_PARAMETER, random=True)
+    held = _tmb_mode(data, _MODEL.start, ~_IS_VARIANCE, random=False)
+    own, log_recruits = np.split(held["mode"], [_OWN])
+    from_there = _MODEL.start | {"own": own, "log_recruits": log_recruits}
+    marginal = _tmb_mode(data, from_there, _IS_PARAMETER, random=True)
+    marginal["seconds"] += held["seconds"]
     _same_mode(mode, marginal)
-    held = _tmb_mode(data, ~_IS_VARIANCE, random=False)
     with_compiling = quick + our_compiling, marginal["seconds"] + their_compiling
 
     ours = sampling.by_us(partial(_our_sampler, seed), 3000)
