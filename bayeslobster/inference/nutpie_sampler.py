@@ -121,7 +121,8 @@ class NutpieSampler:
         for stage in warm_up:
             stats = run(stage)
         if warm_up and self.is_large and self.may_lengthen_paths and not self.tree_depth:
-            self.tree_depth = stages.longer_path(self.latest, stats["n_steps"].to_numpy())
+            step = float(stats["step_size"].mean())
+            self.tree_depth = stages.longer_path(self.latest, stats["n_steps"].to_numpy(), step)
 
     def _shared_step(self, run: _Run) -> float:
         """One chain's own is tuned only to about 15%, and the longest would diverge first."""

@@ -19,6 +19,7 @@ FINAL_HESSIANS = 16  # of a small model, before its draws
 _EARLY = ((0.05, 5, 2), (0.05, 5, 2), (0.1, 6, 4))
 _LATER_IF_SMALL = ((0.35, 7, 6),)
 _LATER_IF_LARGE = ((0.3, 7, 8), (0.35, 7, 0))
+_MOST_STEPS = 128  # as in warm-up, which so shows nothing of longer paths
 _SLOW = 0.5  # correlation of successive draws, at which three are worth one
 
 
@@ -56,15 +57,15 @@ def of_the_step(length: int) -> Stage:
     return Stage(length - draws, draws, is_warm_up=True, is_on_sphere=True)
 
 
-def longer_path(positions: Floats, steps: Floats) -> int | None:
-    """A tree depth that doubles NUTS's usual path, if some parameter needs that.
+def longer_path(positions: Floats, steps: Floats, step: float) -> int | None:
+    """The tree depth of about a whole turn round the sphere, if some parameter is slow.
 
-    NUTS stops when most directions have turned back, which leaves a walk along a ridge of short
-    steps. Twice the path more than doubles the ESS there. No depth is fixed if NUTS often takes
-    longer paths than that. `positions` is [chain, draw, value], and `steps` [chain, draw].
+    NUTS stops after half a turn, when most directions have turned back, and so only walks along a
+    ridge. No depth is fixed if NUTS often goes further than a whole turn. `positions` is
+    [chain, draw, value], and `steps` is [chain, draw], each of them `step` long.
     """
     centred = positions - positions.mean(axis=(0, 1))
     lagged = (centred[:, 1:] * centred[:, :-1]).mean(axis=(0, 1))
     is_slow = (lagged > _SLOW * centred.var(axis=(0, 1))).any()
-    depth = math.ceil(math.log2(np.median(steps) + 1)) + 1
-    return depth if is_slow and np.quantile(steps, 0.95) < 2**depth else None
+    depth = round(math.log2(2 * math.pi / step + 1))
+    return depth if is_slow and np.quantile(steps, 0.95) < 2**depth <= _MOST_STEPS else None

@@ -41,13 +41,13 @@ def test_a_normal_s_centre_and_covariance_are_found_with_far_less_than_sampling_
 @pytest.mark.parametrize(
     ("correlation", "long_steps", "depth"), [(0.7, 15, 5), (0.2, 15, None), (0.7, 63, None)]
 )
-def test_paths_are_doubled_for_a_slow_parameter_unless_nuts_often_goes_further(
+def test_paths_make_a_whole_turn_for_a_slow_parameter_unless_nuts_often_goes_further(
     correlation, long_steps, depth
 ):
     positions = np.random.default_rng(2).standard_normal((4, 200, 20))
     positions[..., 3] = signal.lfilter([1], [1, -correlation], positions[..., 3])
     steps = np.where(np.arange(200) % 5, 15, long_steps) * np.ones((4, 1))
-    assert stages.longer_path(positions, steps) == depth
+    assert stages.longer_path(positions, steps, 0.25) == depth
 
 
 @pytest.mark.parametrize("tune", [100, 400, 3000])
