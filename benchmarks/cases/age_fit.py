@@ -209,7 +209,7 @@ def measure(seed: int) -> list[Row]:
     data = _for_peers(assessment)
     gradient = age_numpyro.gradient(data, parts)
     gradient(start)  # compiles it
-    options = {"seed": seed, "tune": 1000, "draws": 4000, **sampling.LOW_RANK}
+    options = {"seed": seed, "tune": 1000, "draws": 4000, "adaptation": "low_rank"}
     jax = sampling.by_nutpie([gradient] * CHAINS, start, **options)
     return [
         sampling.beside(ours, "JAX under low-rank nutpie", jax),

@@ -16,8 +16,6 @@ from benchmarks.cases.measuring import RATE, Row, least_ess, same_posterior
 
 CHAINS = 2
 TARGET_ACCEPT = 0.9  # our default, which the peers need too if they are not to diverge
-# With a lower cutoff than its default, nutpie learns more of the correlations.
-LOW_RANK = {"adaptation": "low_rank", "mass_matrix_eigval_cutoff": 1.5}
 _ENOUGH = 1000  # effective draws
 
 type Gradient = Callable[[Floats], tuple[Any, Any]]

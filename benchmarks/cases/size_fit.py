@@ -130,7 +130,7 @@ def measure(seed: int) -> list[Row]:
 
     ours = sampling.by_us(partial(_our_sampler, seed), 3000)
     start = np.concatenate([*_MODEL.start.values()], axis=None)
-    options = {"seed": seed, "tune": 500, "draws": 1500, **sampling.LOW_RANK}
+    options = {"seed": seed, "tune": 500, "draws": 1500, "adaptation": "low_rank"}
     jax = sampling.by_nutpie([in_jax] * CHAINS, start, **options)
     tmb = _tmb_under_nuts(data, held, seed)
     beside_tmb = sampling.beside(ours, "TMB under NUTS", tmb)
