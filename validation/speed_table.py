@@ -79,7 +79,10 @@ def _beside_the_release() -> Iterator[Row]:
 def _beside_peers() -> Iterator[Row]:
     measured = read("peers")
     for case, title in _CASES.items():
-        for peer, runs in measured[measured["case"] == case].groupby("peer", sort=False):
+        of_case = measured[measured["case"] == case]
+        if of_case.empty:
+            yield title, "", 0, "", "", "", ""
+        for peer, runs in of_case.groupby("peer", sort=False):
             unit = runs["unit"].iloc[0]
             method = {"ESS/s": ", by NUTS", "s": ", by a quick fit" * (case == "size_fit")}
             yield _row(title + method.get(unit, ""), peer, runs, unit, _PEER_TARGETS.get(peer, ""))

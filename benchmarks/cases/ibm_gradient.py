@@ -50,7 +50,8 @@ def _likelihood(
 def _rows(
     design: dict[str, Any], retained: Floats, group: Any, lost: Floats, back: Any
 ) -> dict[str, Any]:
-    design, fates = design["recapture_design"][back], design["recapture_fates"][back]
+    releases = design["recapture_design"][back]
+    fates = design["recapture_fates"][back]
     return {
         **{
             "groups": design["groups"][group],
@@ -59,11 +60,11 @@ def _rows(
             "lost": lost,
         },
         **{
-            "design": design,
+            "design": releases,
             "fates": fates,
-            "recaptures": np.hstack([design[:, :2], fates[:, :3]]),
+            "recaptures": np.hstack([releases[:, :2], fates[:, :3]]),
         },
-        "measures": np.hstack([design[:, 2:], fates[:, 3:]]),
+        "measures": np.hstack([releases[:, 2:], fates[:, 3:]]),
     }
 
 
