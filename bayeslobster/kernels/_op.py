@@ -72,14 +72,14 @@ class FirstOutputOp(KernelOp):
 
 
 class TapedOp(FirstOutputOp):
-    """Its `adjoint` takes its inputs, its second output and the cotangent of its first."""
+    """Its `adjoint` takes its inputs, any further outputs, and the cotangent of its first."""
 
     adjoint: type[FirstOutputOp]
 
     def pullback(
         self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
     ) -> list[Any]:
-        gradients = self.adjoint()(*inputs, outputs[1], cotangents[0])
+        gradients = self.adjoint()(*inputs, *outputs[1:], cotangents[0])
         return [*gradients, *(disconnected_type() for _ in inputs[self.varying :])]
 
 

@@ -1,4 +1,4 @@
-"""Arithmetic in vector registers: sums of products over sliding windows, and a logarithm.
+"""Arithmetic in vector registers: sums of products over sliding windows, `log` and `exp`.
 
 Numba vectorises only long loops, and those windows are short. Nor does it vectorise a library call.
 """
@@ -176,3 +176,15 @@ def log(x: float) -> float:
     tail = 1 / 11 + s * (1 / 13 + s * (1 / 15 + s * (1 / 17 + s / 19)))
     series = 1 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * (1 / 9 + s * tail))))
     return exponent * math.log(2) + 2 * z * series
+
+
+@helper
+def exp(x: float) -> float:
+    """To about 1 part in 10^9 where it matters, and level below -100."""
+    u = max(x, -100.0) / 256
+    y = 1 + u * (
+        1 + u * (1 / 2 + u * (1 / 6 + u * (1 / 24 + u * (1 / 120 + u * (1 / 720 + u / 5040)))))
+    )
+    for _ in range(8):
+        y *= y
+    return y

@@ -40,7 +40,7 @@ def moments(table: Array, scale: Array, animals: Array, group: Array) -> Array:
     These are the moments of the product of the months' transition matrices.
     """
     reals = [table.reshape((-1, table.shape[-1])) / SPACING, scale / SPACING, animals]
-    in_spacings = call("growth", "moments", reals, [group])[0]
+    in_spacings = call("moments", "moments", reals, [group])[0]
     return in_spacings * np.array([[SPACING], [SPACING**2]]) + _TRACE
 
 
@@ -61,9 +61,9 @@ def quadrature(greatest: float, selection_width: float) -> Floats:
 def log_density(
     moments: Array, error: Array, outliers: Array, animals: Array, nodes: Array
 ) -> Array:
-    """Of each measured increment. `growth_numba.measured` defines the arguments."""
+    """Of each measured increment. `measured_numba` defines the arguments."""
     noise = namespace(error, outliers).stack([error, outliers])
-    return call("growth", "measured", [moments, noise, animals, nodes], [])[0]
+    return call("measured", "measured", [moments, noise, animals, nodes], [])[0]
 
 
 def transitions(moments: Floats, width: float, bands: int) -> Floats:
@@ -119,4 +119,4 @@ class Bands:
         """[matrix, band, cell] from the moments of [matrix, cell]."""
         mean, variance = (moments[n].reshape((-1, self.band.shape[1])) for n in range(2))
         reals = [mean**2 / variance, mean / variance, self.nodes, self.upper]
-        return call("growth", "matrices", reals, [self.band])[0]
+        return call("matrices", "matrices", reals, [self.band])[0]

@@ -1,12 +1,7 @@
 """The kernels of growth by moults as PyTensor Ops."""
 
-from collections.abc import Sequence
-from typing import Any
-
-from pytensor.gradient import disconnected_type
-
 from bayeslobster.kernels import moults_numba
-from bayeslobster.kernels._op import FirstOutputOp
+from bayeslobster.kernels._op import FirstOutputOp, TapedOp
 
 
 class MoultsAdjoint(FirstOutputOp):
@@ -16,15 +11,11 @@ class MoultsAdjoint(FirstOutputOp):
     gives_gradients = True
 
 
-class Moults(FirstOutputOp):
+class Moults(TapedOp):
     kernel = staticmethod(moults_numba.moults)
     varying = 2
     ranks = (3,)
-
-    def pullback(
-        self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
-    ) -> list[Any]:
-        return [*MoultsAdjoint()(*inputs, cotangents[0]), disconnected_type()]
+    adjoint = MoultsAdjoint
 
 
 OPS = {"moults": Moults()}

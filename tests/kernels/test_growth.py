@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from bayeslobster.kernels import growth, growth_numba
+from bayeslobster.kernels import growth, measured_numba, moments_numba
 
 LENGTHS = growth.table_lengths(40, 180)
 SHARES = np.array([14, 24, 20, 1, 1, 1, 0, 0, 0, 17, 21, 1]) / 100
@@ -85,10 +85,10 @@ def test_both_gradients_match_finite_differences():
     )
 
     def run(table, scale, noise):
-        found, tape = growth_numba.moments(table, scale, animals, group)
-        logs, slopes = growth_numba.measured(found, noise, records, nodes)
+        (found,) = moments_numba.moments(table, scale, animals, group)
+        logs, slopes = measured_numba.measured(found, noise, records, nodes)
         return logs.sum(), [
-            *growth_numba.moments_adjoint(table, scale, animals, group, tape, slopes[:2]),
+            *moments_numba.moments_adjoint(table, scale, animals, group, slopes[:2]),
             slopes[2:].sum(1),
         ]
 
@@ -99,6 +99,23 @@ def test_both_gradients_match_finite_differences():
             for sign in (1, -1)
         )
         assert np.sum(slope * step) == pytest.approx((up - down) / 2, rel=1e-5)
+
+
+@pytest.mark.parametrize("count", [0, 1, 31, 32, 33, 70])
+def test_an_animal_fares_alike_alone_and_in_any_batch(count):
+    rng = np.random.default_rng(count)
+    first = rng.uniform(0, 12, count)
+    months = rng.uniform(0, 30, count) * (np.arange(count) % 7 != 3)  # some come back at once
+    animals = growth.growth_intervals(LENGTHS, rng.uniform(50, 120, count), first, first + months)
+    records = np.column_stack([rng.uniform(-3, 40, count), rng.uniform(0, 5, count), 0.01 + first])
+    table, nodes = (SHARES[:, None] * maturing(LENGTHS))[None], growth.quadrature(60, 3)
+
+    def log_density(rows):
+        found = growth.moments(table, np.array([SCALE]), animals[rows], np.zeros(len(rows)))
+        return growth.log_density(found, 0.8, 0.01, records[rows], nodes)
+
+    alone = [log_density([n])[0] for n in range(count)]
+    np.testing.assert_allclose(log_density(np.arange(count)), alone, rtol=1e-12)
 
 
 @pytest.mark.parametrize("width", [0.5, 2, 10])

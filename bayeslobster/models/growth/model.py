@@ -56,7 +56,8 @@ class Growth(Assessment):
     shape_generic = True
     spatial_dim = "region"
     sampling_defaults = {"tune": 300}
-    kernels_aside = ("growth_numba",)
+    kernels_aside = ("moments_numba",)
+    other_kernels = ("measured_numba",)
     first_draws = 600
     headline = {
         f"{sex}_increment": Quantity(f"A legal-sized {sex}'s growth", "mm a year") for sex in SEXES
