@@ -35,7 +35,7 @@ KERNELS = {
         "pools_adjoint"
     ),
     "growth": "moments moments_adjoint measured",
-    "tag_ibm": "ever_reported recaptured",
+    "tag_ibm": "ever_reported ever_reported_adjoint recaptured",
     "catch_forecast": "centres centres_adjoint",
 }
 _OPERATION = re.compile(

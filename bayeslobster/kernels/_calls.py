@@ -14,7 +14,13 @@ def call(family: str, name: str, reals: list[Array], integers: list[Array]) -> A
     if namespace(*reals, *integers) is not np:
         op = import_module(f"{__package__}.{family}_ops").OPS[name]
         return op(*reals, *integers, return_list=True)
-    arguments = [np.ascontiguousarray(x, float) for x in reals] + [
-        np.ascontiguousarray(x, np.int64) for x in integers
+    kernel = getattr(import_module(f"{__package__}.{family}_numba"), name)
+    return kernel(*contiguous(reals, integers))
+
+
+def contiguous(reals: list[Array], integers: list[Array]) -> list[Array]:
+    """As a kernel takes them."""
+    return [
+        *(np.ascontiguousarray(x, float) for x in reals),
+        *(np.ascontiguousarray(x, np.int64) for x in integers),
     ]
-    return getattr(import_module(f"{__package__}.{family}_numba"), name)(*arguments)

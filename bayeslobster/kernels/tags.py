@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeslobster._util.arrays import Array, Floats, namespace
-from bayeslobster.kernels._calls import call
+from bayeslobster.kernels._calls import call, contiguous
 
 
 class TagRates(NamedTuple):
@@ -36,7 +36,6 @@ class Grid(NamedTuple):
     links: Array  # [link, (from, to)]
     leads: Array  # [area, area] 1 if any path joins them
     kind_of: Array  # [sex and class]
-    is_kind: Array  # [kind, sex and class] the same, as 0 and 1
     lengths: Array  # [class] midpoints
 
 
@@ -45,18 +44,12 @@ def moults(increment: Array, chance: Array, fits: Array) -> Array:
     return call("moults", "moults", [increment, chance, fits], [])[0]
 
 
-def _by_cell(by_kind: Array, grid: Grid) -> Array:
-    shape = by_kind.shape
-    return (by_kind.reshape((-1, shape[3])) @ grid.is_kind).reshape((shape[0], shape[1], -1))
-
-
-def _backward_inputs(tag_rates: TagRates, grid: Grid) -> list[Array]:
-    return [
-        _by_cell(tag_rates.survive, grid),
-        tag_rates.growth,
-        tag_rates.movement,
-        _by_cell(tag_rates.report.sum(axis=2), grid),
-    ]
+def _backward_inputs(
+    tag_rates: TagRates, grid: Grid, groups: Array, late: Array
+) -> tuple[list[Array], list[Array]]:
+    report = tag_rates.report.sum(axis=2)
+    reals = [tag_rates.survive, tag_rates.growth, tag_rates.movement, report, late]
+    return reals, [grid.steps, grid.links, grid.kind_of, groups]
 
 
 def ever_reported(tag_rates: TagRates, grid: Grid, groups: Array, late: Array) -> Array:
@@ -65,8 +58,7 @@ def ever_reported(tag_rates: TagRates, grid: Grid, groups: Array, late: Array) -
     A tag released a share `late` of the way through a step joins at its end with that chance, and
     else at its start.
     """
-    reals = [*_backward_inputs(tag_rates, grid), late, np.zeros(0)]
-    return call("tags", "ever_reported", reals, [grid.steps, grid.links, groups])[0]
+    return call("reported", "ever_reported", *_backward_inputs(tag_rates, grid, groups, late))[0]
 
 
 def expected_reports(
@@ -76,10 +68,13 @@ def expected_reports(
 
     The adjoint of the chance of being reported is the number of tags that are there.
     """
-    reals = [*_backward_inputs(tag_rates, grid), late, released]
-    present = call("tags", "ever_reported", reals, [grid.steps, grid.links, groups])[4]
-    by_kind = present.reshape(*tag_rates.survive.shape[:3], -1) @ grid.is_kind.T
-    return np.einsum("vtak,vtfak->tfa", by_kind, tag_rates.report)
+    from bayeslobster.kernels.reported_numba import ever_reported_adjoint
+
+    inputs = _backward_inputs(tag_rates, grid, groups, late)
+    _, at_start = call("reported", "ever_reported", *inputs)
+    released = np.ascontiguousarray(released, float)
+    *_, present = ever_reported_adjoint(*contiguous(*inputs), at_start, released)
+    return np.einsum("vtak,vtfak->tfa", present, tag_rates.report)
 
 
 def recaptured(tag_rates: TagRates, grid: Grid, design: Array, fates: Array) -> tuple[Array, Array]:
@@ -91,14 +86,8 @@ def recaptured(tag_rates: TagRates, grid: Grid, design: Array, fates: Array) -> 
     xp = namespace(design, fates)
     tags = xp.concatenate([design[:, :2], fates[:, :3]], axis=1)
     measures = xp.concatenate([design[:, 2:], fates[:, 3:]], axis=1)
-    reals = [
-        _by_cell(tag_rates.survive, grid),
-        tag_rates.growth,
-        tag_rates.movement,
-        tag_rates.report,
-        tag_rates.rate,
-        tag_rates.error,
-    ]
+    reals = [tag_rates.survive, tag_rates.growth, tag_rates.movement, tag_rates.report]
+    reals += [tag_rates.rate, tag_rates.error, grid.lengths, measures]
     integers = [grid.steps, grid.links, grid.leads, grid.kind_of, tags]
-    total, moments, *_ = call("tags", "recaptured", [*reals, grid.lengths, measures], integers)
+    total, moments, *_ = call("recaptured", "recaptured", reals, integers)
     return total.sum(), moments

@@ -140,18 +140,22 @@ class Tape:
         A term with a 0 adds nothing, even if its other factor is infinite or NaN.
         """
         group, x, y = (each.ravel() for each in np.broadcast_arrays(group, x, y))
-        counts = (x != ZERO) & (y != ZERO)
-        group, x, y = group[counts], x[counts], y[counts]
+        kept = np.flatnonzero((x != ZERO) & (y != ZERO))
+        kept = kept[np.argsort(group[kept], kind="stable")]
+        group, x, y = group[kept], x[kept], y[kept]
         totals = np.full(count, ZERO)
-        is_alone = np.bincount(group, minlength=count)[group] == 1
+        terms = np.bincount(group, minlength=count)[group]
+        is_alone = terms == 1
+        is_plain_pair = (terms == 2) & (np.bincount(group, y == ONE, count)[group] == 2)
         if is_alone.any():
             alone = Traced(self, x[is_alone]), Traced(self, y[is_alone])
             totals[group[is_alone]] = self.apply(Operation.SCALE, *alone).places
-        if not is_alone.all():
-            terms = np.flatnonzero(~is_alone)
-            terms = terms[np.argsort(group[terms], kind="stable")]
-            filled, result_of_term = np.unique(group[terms], return_inverse=True)
-            totals[filled] = self._record(Operation.SUM, result_of_term, x[terms], y[terms])
+        if is_plain_pair.any():
+            pairs = Traced(self, x[is_plain_pair][::2]), Traced(self, x[is_plain_pair][1::2])
+            totals[group[is_plain_pair][::2]] = self.apply(Operation.ADD, *pairs).places
+        if (others := ~(is_alone | is_plain_pair)).any():
+            filled, result_of_term = np.unique(group[others], return_inverse=True)
+            totals[filled] = self._record(Operation.SUM, result_of_term, x[others], y[others])
         return totals
 
     def contiguous(self, array: Traced) -> Traced:

@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayeslobster.kernels import tags, tags_numba
+from bayeslobster.kernels import tags
+from bayeslobster.kernels._calls import contiguous
 from bayeslobster.kernels.moults_numba import moults, moults_adjoint
+from bayeslobster.kernels.recaptured_numba import recaptured
+from bayeslobster.kernels.reported_numba import ever_reported, ever_reported_adjoint
 from bayeslobster.kernels.tags import Grid, TagRates
 from bayeslobster.models.tag_ibm.simulation import draw_fates, draw_recaptures
 
@@ -26,7 +29,6 @@ GRID = Grid(
     LINKS,
     np.triu(np.ones((3, 3), int)),
     KIND_OF,
-    np.eye(KINDS)[KIND_OF].T,
     60.0 + 2 * np.arange(CLASSES),
 )
 # Time, cell and lateness of release, and excess growth. Then time, area, fleet and length of
@@ -126,28 +128,26 @@ def test_the_adjoints_match_finite_differences(kernel, variants):
     rates = random_rates(variants)
     rng = np.random.default_rng(0)
     weights = rng.normal(size=len(DESIGN))
+    measures = np.c_[DESIGN[:, 2:], FATES[:, 3]]
+    numbers = np.c_[DESIGN[:, :2], FATES[:, :3]].astype(int)
     if kernel == "ever_reported":
-        reals = tags._backward_inputs(rates, GRID)
-        late = np.ascontiguousarray(DESIGN[:, 2])
-        groups = np.ascontiguousarray(DESIGN[:, :2], int)
-        others = late, weights, STEPS, LINKS, groups
+        inputs = contiguous(*tags._backward_inputs(rates, GRID, DESIGN[:, :2], DESIGN[:, 2]))
+        function = ever_reported
+        gradients = ever_reported_adjoint(*inputs, function(*inputs)[1], weights)
     else:
-        survive = tags._by_cell(rates.survive, GRID)
-        report = np.ascontiguousarray(rates.report)
-        reals = [survive, rates.growth, rates.movement, report, rates.rate, rates.error]
-        weights = [1]
-        measures = np.c_[DESIGN[:, 2:], FATES[:, 3]]
-        numbers = np.c_[DESIGN[:, :2], FATES[:, :3]].astype(int)
-        others = GRID.lengths, measures, STEPS, LINKS, GRID.leads, KIND_OF, numbers
-    function = getattr(tags_numba, kernel)
+        integers = [STEPS, LINKS, GRID.leads, KIND_OF, numbers]
+        reals = [rates.survive, rates.growth, rates.movement, rates.report, rates.rate, rates.error]
+        inputs = contiguous([*reals, GRID.lengths, measures], integers)
+        function, weights = recaptured, [1]
+        gradients = function(*inputs)[2:]
 
     def output(position, step):
-        changed = [*reals[:position], reals[position] + step, *reals[position + 1 :]]
-        return function(*changed, *others)[0] @ weights
+        changed = [*inputs[:position], inputs[position] + step, *inputs[position + 1 :]]
+        return function(*changed)[0] @ weights
 
-    for position, gradient in enumerate(function(*reals, *others)[-len(reals) :]):
+    for position, gradient in enumerate(gradients):
         for _ in range(5):
-            step = 1e-6 * reals[position] * rng.normal(size=reals[position].shape)
+            step = 1e-6 * inputs[position] * rng.normal(size=gradient.shape)
             change = (output(position, step) - output(position, -step)) / 2
             assert np.sum(gradient * step) == pytest.approx(change, rel=1e-5, abs=1e-14)
 

@@ -61,7 +61,7 @@ class _RecapturesRV(RandomVariable):
     dtype = "float64"
     signature = (
         "(n,four),(n),(v,t,a,k),(v,t,f,a,k),(m,b,c),(j,l),(c),(one),"
-        "(t,three),(j,two),(a,a),(s),(k,s),(l)->(n,four)"
+        "(t,three),(j,two),(a,a),(s),(l)->(n,four)"
     )
 
     @classmethod

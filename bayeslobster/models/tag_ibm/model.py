@@ -46,8 +46,8 @@ class TagIbm(Recovery):
     Options = Options
     sections = ("steps", "biology", "regulations")
     sampling_defaults = {"tune": 300}
-    kernels_aside = ("tags_numba",)
-    other_kernels = ("moults_numba",)
+    kernels_aside = ("recaptured_numba",)
+    other_kernels = ("moults_numba", "reported_numba")
     first_draws = 700  # a gradient takes milliseconds
 
     def __init__(self, spec: Spec, options: Any, tables: dict[str, Data]) -> None:

@@ -280,7 +280,6 @@ class Study:
             "short": short[:, first_of_kind],
             "undersize": 1.0 * (short[:, first_of_kind] > 0),
             "kind_of": kind_of,
-            "is_kind": is_kind,
         }
 
     def _growth_and_movement(self) -> dict[str, Array]:

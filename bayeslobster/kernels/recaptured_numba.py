@@ -1,4 +1,4 @@
-"""The chances of a tag's fates, and their adjoint.
+"""The chance of each recapture, and the gradient of their summed logs.
 
 A cell is one area, sex and length class, in that order. In each step a tag moves, grows, is
 reported or survives, and moves again. Every one of those stages is a sum of products,
@@ -9,8 +9,8 @@ where C holds all the coefficients and W every state so far. Each is written on 
 done, and one routine replays the tape backwards for the gradient. States are spaced by zeros and
 growth never passes the last class, so a window may overrun a state, and all run in blocks of four.
 
-Letters: t time, v variant (the last is for a tag's first step), a area, k link, i tag or group, n a
-window's length.
+Letters: t time, v variant (the last is for a tag's first step), a area, k link, i tag, n a window's
+length.
 """
 
 import math
@@ -19,6 +19,7 @@ import numba
 import numpy as np
 from numba import uint64
 
+from bayeslobster.kernels._kinds import gather, spread
 from bayeslobster.kernels._numba import FLAGS, INNER, Floats, Ints, arrays, helper
 from bayeslobster.kernels._simd import add
 
@@ -46,7 +47,12 @@ def _do(
 
 @helper
 def _replay(
-    tape: Ints, done: int, states: Floats, coefficients: Floats, d_states: Floats, slopes: Floats
+    tape: Ints,
+    done: int,
+    states: Floats,
+    coefficients: Floats,
+    d_states: Floats,
+    d_coefficients: Floats,
 ) -> None:
     for r in range(done - 1, -1, -1):
         row = uint64(r)
@@ -59,116 +65,41 @@ def _replay(
         n = tape[row, 6]
         add(d_states, w, coefficients, c, dc - dw, d_states, out, -dw, terms, n)
         for b in range(terms):
-            add(slopes, c + b * dc, states, w + b * dw, 0, d_states, out, 0, 1, n)
+            add(d_coefficients, c + b * dc, states, w + b * dw, 0, d_states, out, 0, 1, n)
 
 
 @numba.njit(**INNER)
-def _joined(survive: Floats, growth: Floats, movement: Floats, gap: int) -> tuple[Floats, int, int]:
-    """All coefficients, and where growth and movement begin among them. Survival begins
-    at `gap`.
-    """
-    edge = np.zeros(gap)
-    coefficients = np.concatenate((edge, survive.ravel(), growth.ravel(), movement.ravel(), edge))
-    return coefficients, gap + survive.size, gap + survive.size + growth.size
+def _joined(survive: Floats, growth: Floats, movement: Floats, kind_of: Ints, gap: int) -> Floats:
+    """Survival by cell, growth and movement, end to end, between two gaps of zeros."""
+    by_kind = survive.reshape((-1, survive.shape[3]))
+    at_growth = gap + len(by_kind) * len(kind_of)
+    coefficients = np.zeros(at_growth + growth.size + movement.size + gap)
+    spread(coefficients[gap:], by_kind, kind_of)
+    _copy(coefficients[at_growth:], growth.reshape(-1))
+    _copy(coefficients[at_growth + growth.size :], movement.reshape(-1))
+    return coefficients
+
+
+@helper
+def _copy(target: Floats, source: Floats) -> None:
+    for j in range(uint64(len(source))):
+        target[j] = source[j]
 
 
 @numba.njit(**INNER)
-def _parted(
-    slopes: Floats, survive: Floats, growth: Floats, movement: Floats, gap: int
-) -> tuple[Floats, ...]:
-    middle = gap + survive.size
-    return (
-        slopes[gap:middle].reshape(survive.shape),
-        slopes[middle : middle + growth.size].reshape(growth.shape),
-        slopes[middle + growth.size : -gap].reshape(movement.shape),
-    )
-
-
-@numba.njit(arrays(numba.float64, 3, 3, 2, 3, 1, 1) + arrays(numba.int64, 2, 2, 2), **FLAGS)
-def ever_reported(
-    survive: Floats, growth: Floats, movement: Floats, report: Floats, late: Floats,
-    weights: Floats,
-    steps: Ints, links: Ints, groups: Ints,
-) -> tuple[Floats, ...]:  # fmt: skip
-    """The chance that a tag of each group is ever reported, found for all cells at once, backwards
-    in time.
-
-    If there are `weights`, it also gives the gradient of the weighted sum in each of the first four
-    arguments.
-    """
-    variants, times, cells = survive.shape
-    bands = growth.shape[1]
-    classes = movement.shape[1]
-    gap = bands + 4
-    coefficients, at_growth, at_movement = _joined(survive, growth, movement, gap)
-    size = cells + gap
-    free = gap + cells + gap
-    done = 0
-    states = np.zeros(free + times * (1 + 3 * variants) * size)
-    tape = np.empty((times * (1 + variants) * (2 * len(links) + 2), 7), np.int64)
-    at_start = np.full((variants, times + 1), gap)
-    at_report = np.empty((variants, times), np.int64)
-    for t in range(times - 1, -1, -1):
-        matrix, first, last = steps[t]
-        after = at_start[0, t + 1]
-        for v in range(-1, variants):
-            source = after
-            if v >= 0:
-                at_report[v, t] = free
-                for j in range(cells):
-                    states[free + j] = report[v, t, j]
-                c = gap + (v * times + t) * cells
-                done = _do(tape, done, states, coefficients, free, c, 0, after, 0, 1, cells)
-                c = at_growth + matrix * bands * cells
-                source = free + size
-                done = _do(
-                    tape, done, states, coefficients, source, c, cells, free, 1, bands, cells
-                )
-                free += 2 * size
-            if last > first:
-                for k in range(first, last):
-                    for sex in range(2):
-                        out = free + (2 * links[k, 0] + sex) * classes
-                        w = source + (2 * links[k, 1] + sex) * classes
-                        done = _do(
-                            tape,
-                            done,
-                            states,
-                            coefficients,
-                            out,
-                            at_movement + k * classes,
-                            0,
-                            w,
-                            0,
-                            1,
-                            classes,
-                        )
-                source = free
-                free = free + size
-            if v >= 0:
-                at_start[v, t] = source
-            else:
-                after = source
-
-    chances = np.empty(len(groups))
-    d_states = np.zeros(states.size if weights.size else 0)
-    for i in range(len(groups)):
-        now = at_start[-1, groups[i, 0]] + groups[i, 1]
-        then = at_start[0, groups[i, 0] + 1] + groups[i, 1]
-        chances[i] = (1 - late[i]) * states[now] + late[i] * states[then]
-        if weights.size:
-            d_states[now] += (1 - late[i]) * weights[i]
-            d_states[then] += late[i] * weights[i]
-    slopes = np.zeros(coefficients.size)
-    d_report = np.zeros(report.shape)
-    if weights.size:
-        _replay(tape, done, states, coefficients, d_states, slopes)
-        for v in range(variants):
-            for t in range(times):
-                for j in range(cells):
-                    d_report[v, t, j] = d_states[at_report[v, t] + j]
-    d_survive, d_growth, d_movement = _parted(slopes, survive, growth, movement, gap)
-    return chances, d_survive, d_growth, d_movement, d_report
+def _bands_in_use(growth: Floats, classes: int) -> Ints:
+    """[matrix, area and sex] one more than the most classes that any tag grows by."""
+    matrices, bands, cells = growth.shape
+    in_use = np.ones((matrices, cells // classes), np.int64)
+    for matrix in range(matrices):
+        for row in range(cells // classes):
+            for b in range(1, bands):
+                count = 0
+                for j in range(uint64(row * classes), uint64((row + 1) * classes)):
+                    count += growth[matrix, b, j] != 0
+                if count:
+                    in_use[matrix, row] = b + 1
+    return in_use
 
 
 @helper
@@ -303,7 +234,7 @@ def _follow(
 
 
 @numba.njit(
-    arrays(numba.float64, 3, 3, 2, 5, 1, 1, 1, 2) + arrays(numba.int64, 2, 2, 2, 1, 2), **FLAGS
+    arrays(numba.float64, 4, 3, 2, 5, 1, 1, 1, 2) + arrays(numba.int64, 2, 2, 2, 1, 2), **FLAGS
 )
 def recaptured(
     survive: Floats, growth: Floats, movement: Floats, report: Floats, rate: Floats, error: Floats,
@@ -316,24 +247,21 @@ def recaptured(
     Also gives the mean and sd of each length, and the gradient of the sum in each of the first six
     arguments.
     """
-    variants, times, cells = survive.shape
-    bands = growth.shape[1]
+    variants, times = survive.shape[:2]
+    _, bands, cells = growth.shape
     classes = movement.shape[1]
     count = len(leads)
     gap = bands + 4
     inverse = 1 / error[0]
-    coefficients, at_growth, at_movement = _joined(survive, growth, movement, gap)
+    coefficients = _joined(survive, growth, movement, kind_of, gap)
+    at_growth = gap + variants * times * cells
+    at_movement = at_growth + growth.size
     shape = variants, times, cells, bands, classes, gap, at_growth, at_movement
-    in_use = np.ones((len(growth), 2 * count), np.int64)  # bands
-    for matrix in range(len(growth)):
-        for row in range(2 * count):
-            for b in range(1, bands):
-                if growth[matrix, b, row * classes : (row + 1) * classes].any():
-                    in_use[matrix, row] = b + 1
+    in_use = _bands_in_use(growth, classes)
     states = np.zeros(gap + (4 * times + 2) * count * (classes + gap))
     d_states = np.zeros(states.size)
     tape = np.empty((2 * times * (len(links) + count), 7), np.int64)
-    slopes = np.zeros(coefficients.size)
+    d_coefficients = np.zeros(coefficients.size)
     d_report = np.zeros(report.shape)
     d_rate = np.zeros(cells)
     total = np.zeros(1)
@@ -380,9 +308,9 @@ def recaptured(
                     pull = 0.0
                     z = (length - centre) * inverse
                     if length >= 0:
-                        spread = 1 / (3 + z * z)
-                        density = _STUDENT * spread**2 * inverse
-                        pull = 4 * z * spread * inverse
+                        nearness = 1 / (3 + z * z)
+                        density = _STUDENT * nearness**2 * inverse
+                        pull = 4 * z * nearness * inverse
                     if not backwards:
                         chance = chance + there * seen * density
                         caught = caught + there * seen
@@ -401,8 +329,13 @@ def recaptured(
         moments[1, i] = math.sqrt(
             max(second_moment / caught - moments[0, i] ** 2, 0) + 3 * error[0] ** 2
         )
-        _replay(tape, done, states, coefficients, d_states, slopes)
+        _replay(tape, done, states, coefficients, d_states, d_coefficients)
         _clear(states, w + held * size)
         _clear(d_states, w + held * size)
-    d_survive, d_growth, d_movement = _parted(slopes, survive, growth, movement, gap)
+    d_survive = np.zeros(survive.shape)
+    for v in range(variants):
+        for t in range(times):
+            gather(d_survive[v, t], d_coefficients[gap + (v * times + t) * cells :], kind_of)
+    d_growth = d_coefficients[at_growth:at_movement].reshape(growth.shape)
+    d_movement = d_coefficients[at_movement:-gap].reshape(movement.shape)
     return total, moments, d_survive, d_growth, d_movement, d_report, d_rate, d_error
