@@ -96,13 +96,12 @@ print("compiled")
 AHEAD = """
 import sys
 from bayeslobster.kernels import ahead
-from bayeslobster.kernels._numba import awaits_compiling
 
 ahead.cores = lambda: 2
-print(awaits_compiling("moults_numba"))
+print(ahead.are_compiled(["moults_numba"]))
 with ahead.compiled_meanwhile(["moults_numba"]):
     pass
-print(awaits_compiling("moults_numba"), "bayeslobster.kernels.moults_numba" in sys.modules)
+print(ahead.are_compiled(["moults_numba"]), "bayeslobster.kernels.moults_numba" in sys.modules)
 from bayeslobster.kernels.moults_numba import moults
 print(sum(moults.stats.cache_hits.values()))
 """
@@ -110,7 +109,7 @@ print(sum(moults.stats.cache_hits.values()))
 
 def test_a_kernel_that_another_process_compiled_is_loaded_from_the_cache(tmp_path):
     process = python("-c", AHEAD, NUMBA_CACHE_DIR=str(tmp_path))
-    assert process.stdout.split() == ["True", "False", "False", "1"], process.stderr
+    assert process.stdout.split() == ["False", "True", "False", "1"], process.stderr
 
 
 def test_a_kernel_is_compiled_again_after_an_edit_to_any_file_that_it_calls(tmp_path, monkeypatch):

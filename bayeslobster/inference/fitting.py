@@ -23,7 +23,7 @@ from bayeslobster.inference.mle import maximise, summarise_mode
 from bayeslobster.inference.predictions import log_likelihood, predict
 from bayeslobster.inference.prior import prior_groups
 from bayeslobster.inference.seeds import generator
-from bayeslobster.kernels.ahead import compiled_meanwhile
+from bayeslobster.kernels.ahead import are_compiled, compiled_meanwhile
 from bayeslobster.models.base import Assessment
 from bayeslobster.observations.base import HeldOutRows
 
@@ -53,7 +53,7 @@ def fit(
                 "no PyMC model to extend. Remove `method`."
             )
         return _by_likelihood(assessment)
-    _load_kernels(assessment)
+    _load_kernels(assessment, progress)
     assessment = assessment.select_structure(partial(_earlier_fits, progress=progress))
     posterior = _Posterior(assessment, progress, extend)
     if assessment.is_quick:
@@ -61,8 +61,10 @@ def fit(
     return _by_nuts(posterior, held_out, checkpoint)
 
 
-def _load_kernels(assessment: Assessment) -> None:
+def _load_kernels(assessment: Assessment, progress: Progress) -> None:
     """A first fit has to compile them, and shares that between two cores."""
+    if not are_compiled([*assessment.kernels_aside, *assessment.other_kernels]):
+        progress.say("Compiling this model's arithmetic, once for this installation ...")
     with compiled_meanwhile(assessment.kernels_aside):
         for module in assessment.other_kernels:
             import_module(f"bayeslobster.kernels.{module}")

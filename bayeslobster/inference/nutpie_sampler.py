@@ -69,9 +69,9 @@ class NutpieSampler:
         checkpoint: Checkpoint,
         pace: Pace,
         *,
-        may_lengthen_paths: bool = False,
+        has_ridge: bool = False,
     ) -> None:
-        self.may_lengthen_paths = may_lengthen_paths
+        self.has_ridge = has_ridge
         self.density = density
         self.sampling = sampling
         self.checkpoint = checkpoint
@@ -120,7 +120,7 @@ class NutpieSampler:
         warm_up, self.warm_up = self.warm_up, []
         for stage in warm_up:
             stats = run(stage)
-        if warm_up and self.is_large and self.may_lengthen_paths and not self.tree_depth:
+        if warm_up and self.is_large and self.has_ridge and not self.tree_depth:
             step = float(stats["step_size"].mean())
             self.tree_depth = stages.longer_path(self.latest, stats["n_steps"].to_numpy(), step)
 
@@ -142,7 +142,7 @@ class NutpieSampler:
         self.pace.begin_stage()
 
         def run_chain(n: int) -> _Trace:
-            return self._chain(f"{name}-chain{n}", stage, whitening, starts[n], seeds[n], advance)
+            return self._chain(f"{name}-chain{n}", stage, starts[n], seeds[n], advance)
 
         traces = list(pool.map(run_chain, range(chains)))
         if self._stop.is_set():
@@ -197,15 +197,7 @@ class NutpieSampler:
         if count and self.stops_at_divergence:
             self._stop.set()
 
-    def _chain(
-        self,
-        name: str,
-        stage: Stage,
-        whitening: Preconditioner | None,
-        start: Floats,
-        seed: int,
-        advance: Task,
-    ) -> _Trace:
+    def _chain(self, name: str, stage: Stage, start: Floats, seed: int, advance: Task) -> _Trace:
         """One chain's part of a stage. After any saved draws it tunes again, from the last."""
         saved = self.checkpoint.load(name)
         if saved and not np.array_equal(saved.pop("start"), start):
@@ -228,7 +220,7 @@ class NutpieSampler:
             self._count_divergences(name, stage, trace)
             return trace
 
-        chain = LogpCallback(self.density.program, whitening)
+        chain = LogpCallback(self.density.program, self.whitening)
         running = nutpie.sample(
             chain.for_nutpie(start, unit_scales=stage.is_on_sphere),
             seed=seed + drawn_before,

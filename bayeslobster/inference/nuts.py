@@ -170,4 +170,4 @@ def _sampler_of(
     from bayeslobster.inference.nutpie_sampler import NutpieSampler
 
     pace = Pace(progress)
-    return NutpieSampler(density, sampling, starts, checkpoint, pace, may_lengthen_paths=has_ridge)
+    return NutpieSampler(density, sampling, starts, checkpoint, pace, has_ridge=has_ridge)

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from bayeslobster.inference.evaluation import Evaluate
 
 _STEP = 1e-5
-_LEAST_WEIGHT = 20  # of an earlier preconditioner, in draws
 
 
 @dataclass(frozen=True)
@@ -62,19 +61,19 @@ def refined(earlier: Preconditioner, evaluate: "Evaluate", draws: Floats) -> Pre
     nutpie's own adaptation. The earlier preconditioner counts as a draw for each dimension.
     """
     z = earlier.from_position(draws)
-    slopes = evaluate(draws)[1] @ earlier.axes
-    weight = max(z.shape[1], _LEAST_WEIGHT)
+    gradients = evaluate(draws)[1] @ earlier.axes
+    weight = z.shape[1]
 
     def scatter(rows: Floats) -> Floats:
         centred = rows - rows.mean(axis=0)
         return np.asarray(centred.T @ centred + weight * np.eye(rows.shape[1]))
 
-    # The covariance C for which C @ scatter(slopes) @ C = scatter(z)
-    root = np.linalg.cholesky(scatter(slopes))
+    # The covariance C for which C @ scatter(gradients) @ C = scatter(z)
+    root = np.linalg.cholesky(scatter(gradients))
     strengths, directions = np.linalg.eigh(root.T @ scatter(z) @ root)
     axes = np.linalg.solve(root.T, directions * np.abs(strengths) ** 0.25)
     # The mean gradient is 0 but for chance, and so shows how far off the mean draw is.
-    centre = z.mean(axis=0) + axes @ axes.T @ slopes.mean(axis=0)
+    centre = z.mean(axis=0) + axes @ axes.T @ gradients.mean(axis=0)
     return Preconditioner(earlier.to_position(centre), earlier.axes @ axes)
 
 

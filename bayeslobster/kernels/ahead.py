@@ -12,6 +12,12 @@ from contextlib import contextmanager
 from bayeslobster._util.threads import cores
 
 
+def are_compiled(modules: Sequence[str]) -> bool:
+    from bayeslobster.kernels._numba import awaits_compiling
+
+    return not any(map(awaits_compiling, modules))
+
+
 @contextmanager
 def compiled_meanwhile(modules: Sequence[str]) -> Iterator[None]:
     """Of some files in this folder, which the block should not import. Its end waits for them."""

@@ -61,10 +61,11 @@ def test_a_normal_posterior_is_crossed_in_a_few_steps_however_many_its_dimension
     sds = np.geomspace(0.001, 0.5, 150)
     with pm.Model() as model:
         pm.Normal("x", 1, sds, shape=150)
-    posterior, stats = sampled(model, 500)
+    posterior, stats = sampled(model, 2000)
     assert stats["n_steps"].mean() <= 7
     assert stats["step_size"].mean() > 0.8
-    np.testing.assert_allclose(posterior["x"].std(("chain", "draw")), sds, rtol=0.12)
+    # Of a spread, four draws tell about as much as one independent one. So its error is 1.6%.
+    np.testing.assert_allclose(posterior["x"].std(("chain", "draw")), sds, rtol=0.08)
 
 
 def test_a_skewed_posterior_has_its_exact_moments_from_chains_that_share_a_step():

@@ -49,7 +49,8 @@ def test_python_draws_the_figures_of_the_page_from_the_fit_s_own_numbers(tmp_pat
     fitted = pd.read_csv(tmp_path / "fitted.csv").query("data_set == 'cpue'")
     assert panel("residuals").lines[0].get_ydata() == pytest.approx(fitted["residual"])
     medians = fit.posterior[["stock_egg_ratio", "stock_harvest_rate"]].median(("chain", "draw"))
-    assert pytest.approx(medians.to_array().data) == panel("moved together").lines[1].get_xydata().T
+    drawn = panel("moved together").lines[1].get_xydata().T
+    assert pytest.approx(medians.to_dataarray().data) == drawn
     female, _ = panel("How long").lines
     assert female.get_ydata()[1] == pytest.approx(78, abs=0.01)  # the entry length
 

@@ -5,7 +5,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from pytensor.ifelse import ifelse
+from pytensor.conditional.op import ifelse
 from scipy import special, stats
 
 from bayeslobster.inference.evaluation import Evaluator
