@@ -3,13 +3,12 @@
 A kind is a set of sexes and classes that are fished alike. `kind_of` is [sex and class].
 """
 
-import numba
 from numba import uint64
 
-from bayeslobster.kernels._numba import INNER, Floats, Ints
+from bayeslobster.kernels._numba import Floats, Ints, subroutine
 
 
-@numba.njit(_nrt=False, **INNER)
+@subroutine
 def spread(by_cell: Floats, by_kind: Floats, kind_of: Ints) -> None:
     """Fill [area and sex and class] from [area, kind]."""
     per_area = uint64(len(kind_of))
@@ -18,7 +17,7 @@ def spread(by_cell: Floats, by_kind: Floats, kind_of: Ints) -> None:
             by_cell[area * per_area + j] = by_kind[area, uint64(kind_of[j])]
 
 
-@numba.njit(_nrt=False, **INNER)
+@subroutine
 def gather(by_kind: Floats, by_cell: Floats, kind_of: Ints) -> None:
     """The adjoint of `spread`. Areas are the inner loop, so that no sum waits for the last."""
     per_area = uint64(len(kind_of))

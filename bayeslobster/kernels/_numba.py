@@ -46,6 +46,7 @@ INNER = FLAGS | {"cache": False, "no_cpython_wrapper": True}
 # For one that also allocates nothing, counting references to its arguments would take longer than
 # its sums do.
 helper = numba.njit(_nrt=False, forceinline=True, **INNER)
+subroutine = numba.njit(_nrt=False, **INNER)  # the same, if it need not be copied into each caller
 
 
 def arrays(kind: numba.types.Type, *ranks: int) -> tuple[numba.types.Array, ...]:

@@ -114,6 +114,19 @@ _slide_down = _slider(5, -1)
 
 
 @helper
+def clear(array: Floats) -> None:
+    for j in range(numba.uint64(len(array))):
+        array[j] = 0.0
+
+
+@helper
+def add_to(total: Floats, x: Floats) -> None:
+    """As far as the shorter of them goes."""
+    for j in range(numba.uint64(min(len(total), len(x)))):
+        total[j] += x[j]
+
+
+@helper
 def add(
     out: Floats, o: int, x: Floats, i: int, di: int, y: Floats, k: int, dk: int, terms: int, n: int
 ) -> None:

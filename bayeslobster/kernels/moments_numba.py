@@ -22,7 +22,7 @@ import numpy as np
 from numba import uint64
 
 from bayeslobster.kernels._batches import BATCH, fields, greatest_first
-from bayeslobster.kernels._numba import FLAGS, INNER, Floats, Ints, arrays, helper
+from bayeslobster.kernels._numba import FLAGS, INNER, Floats, Ints, arrays, helper, subroutine
 
 _LEAST_VARIANCE = 0.01  # keeps the two lengths at which a curve is read apart
 _UP, _DOWN = 0, 1
@@ -79,7 +79,7 @@ def _read(month: Any, side: int, n: int) -> float:
     return float(month.nearest[side, n] + u * rise + (u * u + 0.25) * bend / 2)
 
 
-@numba.njit(_nrt=False, **INNER)
+@subroutine
 def _grow(batch: Any, month: Any, k: int, curves: Floats, nodes: int) -> None:
     """Through the k-th month. Only the middle loop cannot be taken in vectors."""
     for n in range(BATCH):

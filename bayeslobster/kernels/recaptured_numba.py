@@ -20,8 +20,8 @@ import numpy as np
 from numba import uint64
 
 from bayeslobster.kernels._kinds import gather, spread
-from bayeslobster.kernels._numba import FLAGS, INNER, Floats, Ints, arrays, helper
-from bayeslobster.kernels._simd import add
+from bayeslobster.kernels._numba import FLAGS, INNER, Floats, Ints, arrays, helper, subroutine
+from bayeslobster.kernels._simd import add, add_to, clear
 
 # Share of an area's chance, in its longest classes, that a recaptured tag's path may leave out
 _NEGLIGIBLE = 1e-7
@@ -75,15 +75,9 @@ def _joined(survive: Floats, growth: Floats, movement: Floats, kind_of: Ints, ga
     at_growth = gap + len(by_kind) * len(kind_of)
     coefficients = np.zeros(at_growth + growth.size + movement.size + gap)
     spread(coefficients[gap:], by_kind, kind_of)
-    _copy(coefficients[at_growth:], growth.reshape(-1))
-    _copy(coefficients[at_growth + growth.size :], movement.reshape(-1))
+    add_to(coefficients[at_growth:], growth.reshape(-1))
+    add_to(coefficients[at_growth + growth.size :], movement.reshape(-1))
     return coefficients
-
-
-@helper
-def _copy(target: Floats, source: Floats) -> None:
-    for j in range(uint64(len(source))):
-        target[j] = source[j]
 
 
 @numba.njit(**INNER)
@@ -103,12 +97,6 @@ def _bands_in_use(growth: Floats, classes: int) -> Ints:
 
 
 @helper
-def _clear(states: Floats, size: int) -> None:
-    for j in range(size):
-        states[uint64(j)] = 0.0
-
-
-@helper
 def _ends_empty(states: Floats, start: int, held: int, size: int, n: int) -> bool:
     """Whether the longest four classes hold nothing of note in any area."""
     for h in range(held):
@@ -123,7 +111,7 @@ def _ends_empty(states: Floats, start: int, held: int, size: int, n: int) -> boo
     return True
 
 
-@numba.njit(_nrt=False, **INNER)
+@subroutine
 def _follow(
     tape: Ints, states: Floats, coefficients: Floats, areas: Ints, in_use: Ints, steps: Ints,
     links: Ints, leads: Ints,
@@ -330,8 +318,8 @@ def recaptured(
             max(second_moment / caught - moments[0, i] ** 2, 0) + 3 * error[0] ** 2
         )
         _replay(tape, done, states, coefficients, d_states, d_coefficients)
-        _clear(states, w + held * size)
-        _clear(d_states, w + held * size)
+        clear(states[: w + held * size])
+        clear(d_states[: w + held * size])
     d_survive = np.zeros(survive.shape)
     for v in range(variants):
         for t in range(times):

@@ -19,39 +19,27 @@ import numpy as np
 from numba import uint64
 
 from bayeslobster.kernels._kinds import gather, spread
-from bayeslobster.kernels._numba import FLAGS, INNER, Floats, Ints, arrays
+from bayeslobster.kernels._numba import FLAGS, Floats, Ints, arrays, subroutine
+from bayeslobster.kernels._simd import add_to, clear
 
 # The rows of a step's workings. Each has spare zeros at its end, which growth reads.
 _SURVIVE, _AFTER_FISHING, _BEFORE_FISHING, _BEFORE_GROWTH = range(4)
-_inner = numba.njit(_nrt=False, **INNER)
 
 
-@_inner
-def _clear(array: Floats) -> None:
-    for j in range(uint64(len(array))):
-        array[j] = 0.0
-
-
-@_inner
-def _add(total: Floats, x: Floats) -> None:
-    for j in range(uint64(min(len(total), len(x)))):
-        total[j] += x[j]
-
-
-@_inner
+@subroutine
 def _add_product(total: Floats, t: int, x: Floats, i: int, y: Floats, j: int, count: int) -> None:
     """Of `count` numbers, from a place in each array."""
     for n in range(uint64(count)):
         total[uint64(t) + n] += x[uint64(i) + n] * y[uint64(j) + n]
 
 
-@_inner
+@subroutine
 def _move(before: Floats, after: Floats, movement: Floats, links: Ints, step: Ints) -> None:
     """The chance before half of a step's movement, from that after it."""
     classes = movement.shape[1]
-    _clear(before)
+    clear(before)
     if step[1] == step[2]:
-        _add(before, after)
+        add_to(before, after)
     for k in range(step[1], step[2]):
         for sex in range(2):
             origin = (2 * links[k, 0] + sex) * classes
@@ -59,14 +47,14 @@ def _move(before: Floats, after: Floats, movement: Floats, links: Ints, step: In
             _add_product(before, origin, movement[k], 0, after, destination, classes)
 
 
-@_inner
+@subroutine
 def _move_adjoint(
     d_after: Floats, d_movement: Floats, d_before: Floats,
     after: Floats, movement: Floats, links: Ints, step: Ints,
 ) -> None:  # fmt: skip
     classes = movement.shape[1]
     if step[1] == step[2]:
-        _add(d_after, d_before)
+        add_to(d_after, d_before)
     for k in range(step[1], step[2]):
         for sex in range(2):
             origin = (2 * links[k, 0] + sex) * classes
@@ -75,7 +63,7 @@ def _move_adjoint(
             _add_product(d_movement[k], 0, after, destination, d_before, origin, classes)
 
 
-@_inner
+@subroutine
 def _fish_and_grow(
     work: Floats, survive: Floats, report: Floats, growth: Floats, kind_of: Ints
 ) -> None:
@@ -84,7 +72,7 @@ def _fish_and_grow(
     spread(work[_SURVIVE], survive, kind_of)
     spread(work[_BEFORE_FISHING], report, kind_of)
     _add_product(work[_BEFORE_FISHING], 0, work[_SURVIVE], 0, work[_AFTER_FISHING], 0, cells)
-    _clear(work[_BEFORE_GROWTH])
+    clear(work[_BEFORE_GROWTH])
     for b in range(bands):
         _add_product(work[_BEFORE_GROWTH], 0, growth[b], 0, work[_BEFORE_FISHING], b, cells)
 
@@ -101,7 +89,7 @@ def ever_reported(
     variants, times = survive.shape[:2]
     _, bands, cells = growth.shape
     at_start = np.empty((variants, times + 1, cells))
-    _clear(at_start[0, times])
+    clear(at_start[0, times])
     work = np.zeros((4, cells + bands))
     for t in range(times - 1, -1, -1):
         _move(work[_AFTER_FISHING], at_start[0, t + 1], movement, links, steps[t])
@@ -144,20 +132,20 @@ def ever_reported_adjoint(
         step = steps[t]
         matrix = step[0]
         _move(work[_AFTER_FISHING], at_start[t + 1], movement, links, step)
-        _clear(d_after_fishing)
+        clear(d_after_fishing)
         for v in range(variants):
             _fish_and_grow(work, survive[v, t], report[v, t], growth[matrix], kind_of)
-            _clear(d_before_growth)
+            clear(d_before_growth)
             _move_adjoint(
                 d_before_growth, d_movement, d_at_start[v, t],
                 work[_BEFORE_GROWTH], movement, links, step,
             )  # fmt: skip
-            _clear(d_before_fishing)
+            clear(d_before_fishing)
             for b in range(bands):
                 d_band = d_growth[matrix, b]
                 _add_product(d_band, 0, d_before_growth, 0, work[_BEFORE_FISHING], b, cells)
                 _add_product(d_before_fishing, b, d_before_growth, 0, growth[matrix, b], 0, cells)
-            _clear(d_surviving)
+            clear(d_surviving)
             _add_product(d_surviving, 0, d_before_fishing, 0, work[_AFTER_FISHING], 0, cells)
             _add_product(d_after_fishing, 0, d_before_fishing, 0, work[_SURVIVE], 0, cells)
             gather(d_survive[v, t], d_surviving, kind_of)
